@@ -1,0 +1,47 @@
+/* The disk under one search: a spill file in each scratch directory, divided into equal slots. It
+ * creates nothing until the first slot is wanted. This is the job's side of it; the store's side is
+ * in io/slots.h. */
+#pragma once
+
+#include "core/context.h"
+#include "io/sealed.h"
+
+#define SPW_SCRATCH_MAX 32
+
+typedef struct spw_disk spw_disk;
+
+/* Where a run keeps its files. Strings stay valid until the disk is freed. */
+typedef struct {
+    const char *run_dir;                  /* absolute */
+    const char *run_id;                   /* unique to the run; spill files are named after it */
+    const char *scratch[SPW_SCRATCH_MAX]; /* absolute, and they exist */
+    size_t scratch_count;
+    uint64_t other_bytes; /* to set aside of --disk for the run directory's other files */
+} spw_places;
+
+/* Creates the run directory if need be, and describes it. Called once, from any worker. */
+typedef spw_status spw_places_fn(void *job, spw_places *places, spw_error *err);
+
+spw_status spw_disk_new(const spw_context *context, spw_places_fn *find_places, void *job,
+                        spw_disk **disk, spw_error *err);
+
+/* Closes the files, after the engine. If no checkpoint names them, it removes them too. */
+void spw_disk_free(spw_disk *disk);
+
+/* Whether what is in RAM will soon no longer fit on the disk, so that now is the last chance of a
+ * checkpoint. The disk then asks the meter for a pause. Reading it clears it. */
+bool spw_disk_wants_checkpoint(spw_disk *disk);
+
+/* What the automatic options came to, or would come to if the search spilled. */
+typedef struct {
+    const char *io, *compress;
+    bool direct;
+    uint64_t cap;         /* 0 if not known before the first spill */
+    uint64_t store_bytes; /* --store-memory; 0 if there was no store */
+} spw_disk_settings;
+
+spw_disk_settings spw_disk_report(const spw_disk *disk);
+
+/* Calls `visit` with the path of each spill file of a run in `directory`. */
+void spw_disk_visit_files(const char *directory, const char *run_id,
+                          void (*visit)(void *context, const char *path), void *context);

@@ -1,0 +1,148 @@
+#include "core/budget.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "core/util.h"
+
+#define MAPPED_FROM (64 * SPW_KIB)
+#define HUGE_PAGE (2 * SPW_MIB)
+#define MALLOC_OVERHEAD 24
+
+void spw_budget_init(spw_budget *budget, uint64_t limit, uint64_t overhead)
+{
+    budget->limit = limit;
+    atomic_init(&budget->used, overhead);
+}
+
+static uint64_t left_after(const spw_budget *budget, uint64_t used)
+{
+    return used < budget->limit ? budget->limit - used : 0;
+}
+
+uint64_t spw_budget_left(const spw_budget *budget)
+{
+    return left_after(budget, atomic_load(&budget->used));
+}
+
+static spw_status refuse(const spw_budget *budget, uint64_t bytes, const char *what, spw_error *err)
+{
+    /* A spare MiB covers the difference between one start-up and the next. */
+    uint64_t needed_mib = bytes / SPW_MIB + atomic_load(&budget->used) / SPW_MIB + 3;
+    return spw_fail(err, SPW_ENOMEM,
+                    "the memory budget of %s has no room for %s (%s): at least --memory %lluM is "
+                    "needed",
+                    spw_size_text(budget->limit).text, what, spw_size_text(bytes).text,
+                    (unsigned long long)needed_mib);
+}
+
+spw_status spw_budget_require(const spw_budget *budget, uint64_t bytes, const char *what,
+                              spw_error *err)
+{
+    return bytes <= spw_budget_left(budget) ? SPW_OK : refuse(budget, bytes, what, err);
+}
+
+spw_status spw_budget_take(spw_budget *budget, uint64_t bytes, const char *what, spw_error *err)
+{
+    uint64_t used = atomic_load(&budget->used);
+    do {
+        if (bytes > left_after(budget, used))
+            return refuse(budget, bytes, what, err);
+    } while (!atomic_compare_exchange_weak(&budget->used, &used, used + bytes));
+    return SPW_OK;
+}
+
+void spw_budget_give(spw_budget *budget, uint64_t bytes)
+{
+    atomic_fetch_sub(&budget->used, bytes);
+}
+
+static size_t whole_pages(size_t bytes)
+{
+    return bytes > SIZE_MAX / 2 ? bytes : spw_round_up(bytes, (size_t)sysconf(_SC_PAGESIZE));
+}
+
+/* Huge pages need an aligned address, so map more than `bytes` and trim both ends. */
+static void *map(size_t bytes)
+{
+    size_t slack = bytes >= HUGE_PAGE ? HUGE_PAGE : 0;
+    char *start =
+        mmap(NULL, bytes + slack, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    if (start == MAP_FAILED)
+        return NULL;
+    if (!slack)
+        return start;
+    size_t head = -(uintptr_t)start % HUGE_PAGE;
+    if (head)
+        munmap(start, head);
+    munmap(start + head + bytes, slack - head);
+    madvise(start + head, bytes, MADV_HUGEPAGE); /* a refusal costs only speed */
+    return start + head;
+}
+
+static void *allocate(spw_budget *budget, size_t bytes, bool mapped, const char *what,
+                      spw_error *err)
+{
+    size_t charge = mapped ? whole_pages(bytes) : bytes + MALLOC_OVERHEAD;
+    if (spw_budget_take(budget, charge, what, err) != SPW_OK)
+        return NULL;
+    void *memory = mapped ? map(charge) : calloc(1, bytes ? bytes : 1);
+    if (!memory) {
+        spw_budget_give(budget, charge);
+        spw_error_set(err, SPW_ENOMEM,
+                      "the system refused %s for %s, although --memory %s allows it: lower "
+                      "--memory, or raise the system's limit",
+                      spw_size_text(bytes).text, what, spw_size_text(budget->limit).text);
+    }
+    return memory;
+}
+
+void *spw_alloc(spw_budget *budget, size_t bytes, const char *what, spw_error *err)
+{
+    return allocate(budget, bytes, bytes >= MAPPED_FROM, what, err);
+}
+
+void *spw_alloc_pages(spw_budget *budget, size_t bytes, const char *what, spw_error *err)
+{
+    return allocate(budget, bytes, true, what, err);
+}
+
+void spw_free_pages(spw_budget *budget, void *memory, size_t bytes)
+{
+    if (!memory)
+        return;
+    munmap(memory, whole_pages(bytes));
+    spw_budget_give(budget, whole_pages(bytes));
+}
+
+void spw_free(spw_budget *budget, void *memory, size_t bytes)
+{
+    if (bytes >= MAPPED_FROM) {
+        spw_free_pages(budget, memory, bytes);
+    } else if (memory) {
+        free(memory);
+        spw_budget_give(budget, bytes + MALLOC_OVERHEAD);
+    }
+}
+
+spw_status spw_reserve(spw_budget *budget, void *array, size_t *capacity, size_t count,
+                       size_t item_size, const char *what, spw_error *err)
+{
+    if (count <= *capacity)
+        return SPW_OK;
+    size_t wanted = SPW_MAX(count, *capacity + *capacity / 2 + 1), bytes;
+    if (__builtin_mul_overflow(wanted, item_size, &bytes))
+        bytes = SIZE_MAX;
+    void *grown = spw_alloc(budget, bytes, what, err), *old;
+    if (!grown)
+        return spw_error_status(err);
+    memcpy(&old, array, sizeof old);
+    if (old)
+        memcpy(grown, old, *capacity * item_size);
+    spw_free(budget, old, *capacity * item_size);
+    memcpy(array, &grown, sizeof grown);
+    *capacity = wanted;
+    return SPW_OK;
+}

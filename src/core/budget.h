@@ -1,0 +1,42 @@
+/* The memory budget. Whatever grows with the input or the search is allocated here, so that the
+ * process's peak resident size stays under --memory. Every call is safe from any thread. */
+#pragma once
+
+#include <stdatomic.h>
+
+#include "core/error.h"
+
+typedef struct {
+    uint64_t limit;        /* --memory */
+    _Atomic uint64_t used; /* includes what the process held before the budget began */
+} spw_budget;
+
+/* `overhead` is the part of `limit` that is spoken for: code, stacks and small allocations. */
+void spw_budget_init(spw_budget *budget, uint64_t limit, uint64_t overhead);
+
+uint64_t spw_budget_left(const spw_budget *budget);
+
+/* Fails, saying what --memory would do, unless `bytes` are left. `what` names their use, as in "the
+ * pattern databases". Call it with a step's whole need first, so that the advice is enough. */
+spw_status spw_budget_require(const spw_budget *budget, uint64_t bytes, const char *what,
+                              spw_error *err);
+
+/* Accounts for memory that is allocated elsewhere, such as inside a library. */
+spw_status spw_budget_take(spw_budget *budget, uint64_t bytes, const char *what, spw_error *err);
+void spw_budget_give(spw_budget *budget, uint64_t bytes);
+
+/* Zeroed memory, or NULL with `err` set. From 64 KiB up it is mapped: page-aligned, touched only on
+ * use, and returned to the system when freed. From 2 MiB up it asks for huge pages. */
+void *spw_alloc(spw_budget *budget, size_t bytes, const char *what, spw_error *err);
+
+/* As spw_alloc, but page-aligned at any size, as direct I/O needs. */
+void *spw_alloc_pages(spw_budget *budget, size_t bytes, const char *what, spw_error *err);
+
+/* `bytes` is the size that was asked for. NULL is ignored. */
+void spw_free(spw_budget *budget, void *memory, size_t bytes);
+void spw_free_pages(spw_budget *budget, void *memory, size_t bytes);
+
+/* Makes room for `count` items in a growing array. `array` is the address of its pointer, which
+ * starts NULL with `*capacity` 0. New items are zero. Free it at capacity * item_size bytes. */
+spw_status spw_reserve(spw_budget *budget, void *array, size_t *capacity, size_t count,
+                       size_t item_size, const char *what, spw_error *err);

@@ -1,0 +1,16 @@
+/* The services that a job lends to domains and engines. It outlives them all. */
+#pragma once
+
+#include "core/budget.h"
+#include "core/options.h"
+#include "core/pool.h"
+
+typedef struct spw_tables spw_tables;
+
+typedef struct {
+    const spw_options *options; /* with `threads`, `memory`, `cpu` and `tables` resolved */
+    spw_budget *budget;
+    spw_meter *meter;
+    spw_pool *pool;
+    spw_tables *tables;
+} spw_context;

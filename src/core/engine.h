@@ -1,0 +1,65 @@
+/* The interface between a job and its search engines. The job calls from one thread. */
+#pragma once
+
+#include "core/context.h"
+#include "core/path.h"
+
+typedef struct spw_disk spw_disk;
+typedef struct spw_writer spw_writer;
+typedef struct spw_reader spw_reader;
+
+typedef struct {
+    spw_context context;
+    const spw_domain *domain;
+    spw_disk *disk;
+    /* `run` returns, as for a pause, soon after the meter counts this many expansions; 0 for never.
+     */
+    uint64_t expansion_limit;
+} spw_search;
+
+typedef struct {
+    spw_cost f;
+    uint64_t states;
+} spw_layer;
+
+/* What a search that ended has proved. Free it with spw_outcome_free. */
+typedef struct {
+    bool solved; /* otherwise there is no solution */
+    spw_path path;
+    uint64_t expanded_below_cost;
+    /* The distinct states of each f below the cost, if the engine counts them exactly. */
+    bool has_layers;
+    spw_layer *layers;
+    size_t layer_count, layer_capacity;
+} spw_outcome;
+
+static inline void spw_outcome_free(spw_outcome *outcome, spw_budget *budget)
+{
+    spw_path_free(&outcome->path, budget);
+    spw_free(budget, outcome->layers, outcome->layer_capacity * sizeof *outcome->layers);
+    *outcome = (spw_outcome){ 0 };
+}
+
+typedef struct {
+    const char *name;
+
+    /* Begins a search, or with `saved` goes on with one. It takes what the budget has left, and
+     * holds no more states in RAM than --store-memory. `search` outlives the engine. */
+    spw_status (*open)(const spw_search *search, spw_reader *saved, void **engine, spw_error *err);
+
+    /* Searches, and keeps the meter's bounds current, until it has `*finished` and filled the
+     * zeroed `outcome`, or until a pause is asked for; then it may be saved, and run again. After a
+     * failure it can only be closed. */
+    spw_status (*run)(void *engine, spw_outcome *outcome, bool *finished, spw_error *err);
+
+    /* A checkpoint is `flush`, which puts every state on the disk, then `save`. Both are NULL for
+     * an engine that starts again when resumed. */
+    spw_status (*flush)(void *engine, spw_error *err);
+    void (*save)(void *engine, spw_writer *writer);
+
+    void (*close)(void *engine);
+
+    /* Optional: whether a pattern of inputs gives the same on `cpu`'s kernels as on portable ones.
+     */
+    bool (*self_check)(spw_cpu cpu);
+} spw_engine;

@@ -1,0 +1,21 @@
+/* What this process may use: the defaults for --memory and --threads. */
+#pragma once
+
+#include <stddef.h>
+#include <stdint.h>
+
+typedef struct {
+    uint64_t bytes;
+    const char *origin; /* a constant such as "the cgroup's limit" */
+} spw_memory_room;
+
+/* The least of what the machine's RAM, this process's cgroup and its ancestors, and RLIMIT_AS and
+ * RLIMIT_DATA leave. `root` prefixes /proc and /sys: "" but in tests. */
+spw_memory_room spw_machine_memory(const char *root);
+
+/* The CPUs in the affinity mask, capped by the cgroup's quota; at least 1. */
+size_t spw_machine_cpus(const char *root);
+
+/* The process's resident size now, and its peak. */
+uint64_t spw_resident_bytes(void);
+uint64_t spw_peak_resident_bytes(void);

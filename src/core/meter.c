@@ -1,0 +1,72 @@
+#include "core/meter.h"
+
+#include <stdarg.h>
+#include <stdlib.h>
+
+spw_status spw_meter_init(spw_meter *meter, size_t workers, spw_error *err)
+{
+    *meter = (spw_meter){ .counters = calloc(workers, sizeof(spw_counters)), .workers = workers };
+    if (!meter->counters)
+        return spw_fail_memory(err);
+    spw_meter_reset(meter);
+    return SPW_OK;
+}
+
+void spw_meter_destroy(spw_meter *meter)
+{
+    free(meter->counters);
+    meter->counters = NULL;
+}
+
+void spw_meter_reset(spw_meter *meter)
+{
+    for (size_t worker = 0; worker < meter->workers; worker++) {
+#define ZERO(name) meter->counters[worker].name = 0;
+        SPW_COUNTERS(ZERO)
+#undef ZERO
+    }
+    spw_meter_phase(meter, "starting", 0);
+    meter->lower_bound = 0;
+    meter->upper_bound = SPW_DEAD_END;
+    meter->layer_states = 0;
+    meter->layer_forecast = 0;
+    meter->disk_bytes = 0;
+    meter->peak_disk_bytes = 0;
+}
+
+spw_totals spw_meter_totals(const spw_meter *meter)
+{
+    spw_totals totals = { 0 };
+    for (size_t worker = 0; worker < meter->workers; worker++) {
+#define ADD(name) totals.name += meter->counters[worker].name;
+        SPW_COUNTERS(ADD)
+#undef ADD
+    }
+    return totals;
+}
+
+void spw_meter_phase(spw_meter *meter, const char *phase, uint64_t total)
+{
+    meter->phase = phase;
+    meter->phase_done = 0;
+    meter->phase_total = total;
+}
+
+spw_status spw_meter_check(const spw_meter *meter, spw_error *err)
+{
+    if (atomic_load_explicit(&meter->stop, memory_order_relaxed))
+        return spw_fail(err, SPW_EINTERRUPTED, "stopped while %s", atomic_load(&meter->phase));
+    return SPW_OK;
+}
+
+void spw_warn(spw_meter *meter, const char *format, ...)
+{
+    if (!meter->warn)
+        return;
+    char warning[1024];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(warning, sizeof warning, format, arguments);
+    va_end(arguments);
+    meter->warn(meter->warn_context, warning);
+}

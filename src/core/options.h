@@ -1,0 +1,98 @@
+/* The one list of options. The struct, the parser, --help, the record's settings and what a run
+ * directory stores all expand from it, so a new option is one line. */
+#pragma once
+
+#include <jansson.h>
+
+#include "core/cpu.h"
+#include "core/error.h"
+
+typedef enum {
+    SPW_IO_AUTO,
+    SPW_IO_URING,
+    SPW_IO_POSIX
+} spw_io;
+typedef enum {
+    SPW_AUTO,
+    SPW_ON,
+    SPW_OFF
+} spw_toggle;
+
+/* --compress. SPW_COMPRESS_ZSTD + n stands for zstd at level n, from 1 to 19. */
+enum {
+    SPW_COMPRESS_AUTO,
+    SPW_COMPRESS_NONE,
+    SPW_COMPRESS_PACK,
+    SPW_COMPRESS_ZSTD
+};
+
+/* The C type of each kind of option. Zero and NULL are the default: auto, none or off. A CHOICE
+ * holds the position of its word in the argument, and a NUMBER is 0 unless given. */
+#define SPW_TYPE_TEXT char *
+#define SPW_TYPE_SIZE uint64_t
+#define SPW_TYPE_TIME double
+#define SPW_TYPE_NUMBER int64_t
+#define SPW_TYPE_CHOICE int
+#define SPW_TYPE_CODEC int
+#define SPW_TYPE_SWITCH bool
+
+/* A FIXED option defines the problem or shapes the stored search, so a resumed run cannot change
+ * it; a FREE one may change. */
+/* clang-format off */
+#define SPW_OPTIONS(X) \
+    /* field, name, kind, on resume, argument, help */ \
+    X(id, "id", TEXT, FIXED, "1,5-9", "only these instances") \
+    X(domain, "domain", TEXT, FIXED, "NAME", "tiles, msa, grid, sas, hanoi or pancake; by default, from the contents") \
+    X(size, "size", TEXT, FIXED, "WxH", "tiles: the shape of a board that is not square") \
+    X(goal, "goal", TEXT, FIXED, "GOAL", "tiles: blank-first, blank-last, snail, or a board") \
+    X(matrix, "matrix", TEXT, FIXED, "MATRIX", "alignment: blosum62, pam250, dna, or a file") \
+    X(gap, "gap", NUMBER, FIXED, "N", "alignment: the penalty for a letter against a gap") \
+    X(gap_gap, "gap-gap", NUMBER, FIXED, "N", "alignment: the penalty for a gap against a gap (0)") \
+    X(map, "map", TEXT, FIXED, "FILE", "grid: the map of a scenario file") \
+    X(plan_file, "plan-file", TEXT, FREE, "FILE", "planning: also write the plan here") \
+    X(algorithm, "algorithm", TEXT, FIXED, "NAME", "auto, ddd or astar") \
+    X(heuristic, "heuristic", TEXT, FIXED, "NAME", "auto, blind, or one of the domain's own") \
+    X(check, "check", SWITCH, FREE, NULL, "test the domain's promises on every state expanded; slow") \
+    X(threads, "threads", NUMBER, FREE, "N", "workers (the CPUs that the process may use)") \
+    X(memory, "memory", SIZE, FREE, "SIZE", "cap on the process's peak resident size (75% of what is free to it)") \
+    X(store_memory, "store-memory", SIZE, FREE, "SIZE", "cap on the states held in RAM (what --memory leaves)") \
+    X(disk, "disk", SIZE, FREE, "SIZE", "cap on scratch files (90% of the free space)") \
+    X(scratch, "scratch", TEXT, FREE, "DIR[,DIR...]", "where to spill (--run-dir, $SPILLWAY_SCRATCH or ./scratch)") \
+    X(tables, "tables", TEXT, FREE, "DIR", "the pattern database cache ($SPILLWAY_TABLES or the XDG cache)") \
+    X(compress, "compress", CODEC, FREE, "auto|none|pack|zstd[:LEVEL]", "how spilled blocks are encoded") \
+    X(io, "io", CHOICE, FREE, "auto|uring|posix", "io_uring, or pread and pwrite") \
+    X(direct, "direct", CHOICE, FREE, "auto|on|off", "bypass the page cache") \
+    X(cpu, "cpu", CHOICE, FREE, "auto|portable|avx2|avx512", "which kernels to run") \
+    X(time_limit, "time-limit", TIME, FREE, "TIME", "for each instance") \
+    X(total_time_limit, "total-time-limit", TIME, FREE, "TIME", "for the whole command, the last checkpoint included") \
+    X(run_dir, "run-dir", TEXT, FREE, "DIR", "keep checkpoints and results here, or resume from here") \
+    X(checkpoint_every, "checkpoint-every", TIME, FREE, "TIME", "time between checkpoints (10m)") \
+    X(self_contained, "self-contained", SWITCH, FREE, NULL, "copy spilled states into the run directory at each checkpoint")
+/* clang-format on */
+
+struct spw_options {
+#define SPW_FIELD(field, name, kind, ...) SPW_TYPE_##kind field;
+    SPW_OPTIONS(SPW_FIELD)
+#undef SPW_FIELD
+
+    /* The text that each option was set to, or NULL if it was not. */
+    struct {
+#define SPW_FIELD(field, ...) char *field;
+        SPW_OPTIONS(SPW_FIELD)
+#undef SPW_FIELD
+    } given;
+};
+
+/* A deep copy; of the defaults if `options` is NULL. Returns NULL when out of memory. */
+spw_options *spw_options_copy(const spw_options *options);
+
+/* The text that option `index`, as numbered by spw_option_at, was set to; NULL if it was not. */
+const char *spw_options_given(const spw_options *options, size_t index);
+
+/* Sets in `stored` whatever `changes` sets, but refuses a FIXED option whose value would differ,
+ * naming both values. */
+spw_status spw_options_resume(spw_options *stored, const spw_options *changes, spw_error *err);
+
+/* Adds every option's current value to `settings` by name: sizes in bytes, times in seconds,
+ * choices as words, and null for none. */
+spw_status spw_options_report(const spw_options *options, json_t *settings, spw_error *err);

@@ -1,0 +1,92 @@
+/* Small helpers that every layer uses. */
+#pragma once
+
+#include <stdint.h>
+#include <stdio.h>
+#include <time.h>
+
+#define SPW_COUNT(array) (sizeof(array) / sizeof((array)[0]))
+/* These evaluate an argument twice. */
+#define SPW_MIN(a, b) ((a) < (b) ? (a) : (b))
+#define SPW_MAX(a, b) ((a) > (b) ? (a) : (b))
+#define SPW_CLAMP(value, low, high) SPW_MIN(SPW_MAX(value, low), high)
+
+#define SPW_KIB ((size_t)1 << 10)
+#define SPW_MIB ((size_t)1 << 20)
+#define SPW_CACHE_LINE 64
+
+/* For a function that thin wrappers specialise by passing constants. */
+#define SPW_SPECIALISED static inline __attribute__((always_inline))
+
+static inline uint64_t spw_div_up(uint64_t value, uint64_t unit)
+{
+    return (value + unit - 1) / unit;
+}
+
+static inline uint64_t spw_round_up(uint64_t value, uint64_t unit)
+{
+    return spw_div_up(value, unit) * unit;
+}
+
+/* The bits needed to write `value`; 0 for 0. */
+static inline unsigned spw_bit_width(uint64_t value)
+{
+    return value ? 64 - (unsigned)__builtin_clzll(value) : 0;
+}
+
+/* The largest power of two up to `value`; 1 for 0. */
+static inline uint64_t spw_floor_pow2(uint64_t value)
+{
+    return UINT64_C(1) << (63 - __builtin_clzll(value | 1));
+}
+
+/* A word with its low `bits` bits set, from 0 to 64. */
+static inline uint64_t spw_low_bits(unsigned bits)
+{
+    return bits >= 64 ? UINT64_MAX : (UINT64_C(1) << bits) - 1;
+}
+
+/* The finaliser of Steele, Lea and Flood's SplitMix64: a fast bijection that mixes well. */
+static inline uint64_t spw_mix(uint64_t x)
+{
+    x = (x ^ x >> 30) * UINT64_C(0xbf58476d1ce4e5b9);
+    x = (x ^ x >> 27) * UINT64_C(0x94d049bb133111eb);
+    return x ^ x >> 31;
+}
+
+/* The next number of a seeded sequence that is the same on every machine. */
+static inline uint64_t spw_random(uint64_t *seed)
+{
+    return spw_mix(*seed += UINT64_C(0x9e3779b97f4a7c15));
+}
+
+/* A number below `bound`. */
+static inline uint64_t spw_random_below(uint64_t *seed, uint64_t bound)
+{
+    return (uint64_t)((__uint128_t)spw_random(seed) * bound >> 64);
+}
+
+static inline uint64_t spw_now_ns(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec;
+}
+
+/* A size as an option would take it, such as "1.5G". Use it as spw_size_text(bytes).text. */
+typedef struct {
+    char text[24];
+} spw_size_string;
+
+static inline spw_size_string spw_size_text(uint64_t bytes)
+{
+    static const char *const units[] = { "", "K", "M", "G", "T" };
+    size_t unit = 0;
+    double value = (double)bytes;
+    for (; value >= 1024 && unit + 1 < SPW_COUNT(units); unit++)
+        value /= 1024;
+    spw_size_string size;
+    int decimals = value < 100 && value != (double)(int)value;
+    snprintf(size.text, sizeof size.text, "%.*f%s", decimals, value, units[unit]);
+    return size;
+}

@@ -1,0 +1,12 @@
+/* Problems over a user's spw_space. A state of their domain holds the user's bytes as they lie in
+ * memory, followed by zeros up to a whole word. */
+#pragma once
+
+#include "core/problem.h"
+
+/* Validates `space`, which must outlive the problem, and copies `start`. A NULL `id` is "1". */
+spw_status spw_space_problem_new(const spw_space *space, const void *start, const char *id,
+                                 spw_budget *budget, spw_problem **problem, spw_error *err);
+
+/* Adds a problem for each line of the input but blank ones and those that begin with '#'. */
+spw_status spw_program_read(const spw_program *program, spw_input *input, spw_error *err);

@@ -2,6 +2,8 @@
  * line ended by one '\n'. */
 #pragma once
 
+#include <string.h>
+
 #include "core/budget.h"
 #include "core/util.h"
 
@@ -15,7 +17,7 @@ typedef struct {
 } spw_text;
 
 /* Reads a file, or standard input for "-". A missing, unreadable, binary or oversized one is
- * SPW_EINPUT. */
+ * SPW_EINPUT. A failure here or in spw_text_decode leaves `text` zeroed. */
 spw_status spw_text_load(spw_text *text, spw_budget *budget, const char *path, spw_error *err);
 
 /* Copies `bytes`, which may be UTF-8, Latin-1 or UTF-16, with any kind of line ending. */
@@ -29,6 +31,20 @@ typedef struct {
     size_t length;
 } spw_span;
 #define SPW_SPAN_ARGS(span) (int)SPW_MIN((span).length, 60), (span).start
+
+static inline spw_span spw_span_of(const char *string)
+{
+    return (spw_span){ string, strlen(string) };
+}
+
+/* What follows the first `offset` bytes, which `span` must have. */
+static inline spw_span spw_span_from(spw_span span, size_t offset)
+{
+    return (spw_span){ span.start + offset, span.length - offset };
+}
+
+/* Without the white space around it. */
+spw_span spw_span_trim(spw_span span);
 
 /* Walks a text's lines. Begin with { .text = text }. */
 typedef struct {

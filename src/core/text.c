@@ -1,0 +1,90 @@
+/* Lines, words and numbers. Nothing here depends on the locale. */
+#include "core/text.h"
+
+#include <stdarg.h>
+#include <string.h>
+
+static bool is_space(char c)
+{
+    return c == ' ' || (c >= '\t' && c <= '\r');
+}
+
+spw_span spw_span_trim(spw_span span)
+{
+    while (span.length && is_space(span.start[0]))
+        span = spw_span_from(span, 1);
+    while (span.length && is_space(span.start[span.length - 1]))
+        span.length--;
+    return span;
+}
+
+bool spw_next_line(spw_lines *lines, spw_span *line)
+{
+    if (lines->offset >= lines->text->size)
+        return false;
+    const char *start = lines->text->data + lines->offset;
+    size_t length = (size_t)(strchrnul(start, '\n') - start);
+    lines->offset += length + 1;
+    lines->number++;
+    *line = spw_span_trim((spw_span){ start, length });
+    return true;
+}
+
+static bool separates(char c, const char *separators)
+{
+    return is_space(c) || (separators && *separators && strchr(separators, c));
+}
+
+bool spw_next_word(spw_span *rest, const char *separators, spw_span *word)
+{
+    while (rest->length && separates(rest->start[0], separators))
+        *rest = spw_span_from(*rest, 1);
+    size_t length = 0;
+    while (length < rest->length && !separates(rest->start[length], separators))
+        length++;
+    *word = (spw_span){ rest->start, length };
+    *rest = spw_span_from(*rest, length);
+    return length > 0;
+}
+
+static int lower(char c)
+{
+    return c >= 'A' && c <= 'Z' ? c - 'A' + 'a' : c;
+}
+
+bool spw_span_is(spw_span span, const char *word)
+{
+    for (size_t i = 0; i < span.length; i++)
+        if (!word[i] || lower(span.start[i]) != lower(word[i]))
+            return false;
+    return !word[span.length];
+}
+
+bool spw_span_integer(spw_span span, int64_t *value)
+{
+    bool negative = span.length && span.start[0] == '-';
+    size_t first = negative || (span.length && span.start[0] == '+');
+    int64_t sum = 0;
+    for (size_t i = first; i < span.length; i++) {
+        int digit = span.start[i] - '0';
+        if (digit < 0 || digit > 9 || __builtin_mul_overflow(sum, 10, &sum) ||
+            __builtin_add_overflow(sum, negative ? -digit : digit, &sum))
+            return false;
+    }
+    if (first == span.length)
+        return false;
+    *value = sum;
+    return true;
+}
+
+void spw_error_set_line(spw_error *err, const spw_lines *lines, const char *format, ...)
+{
+    char cause[sizeof err->message];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(cause, sizeof cause, format, arguments);
+    va_end(arguments);
+    /* A long name is cut short so that the cause fits. */
+    spw_error_set(err, SPW_EINPUT, "%.500s:%zu: %s", lines->text->name, SPW_MAX(lines->number, 1),
+                  cause);
+}

@@ -7,6 +7,8 @@
 #include "core/cpu.h"
 #include "core/error.h"
 
+#define SPW_THREADS_MAX 1024
+
 typedef enum {
     SPW_IO_AUTO,
     SPW_IO_URING,
@@ -27,8 +29,10 @@ enum {
 };
 
 /* The C type of each kind of option. Zero and NULL are the default: auto, none or off. A CHOICE
- * holds the position of its word in the argument, and a NUMBER is 0 unless given. */
+ * holds the position of its word in the argument, a NAME is a TEXT in which "auto" is NULL, and a
+ * NUMBER is 0 unless given. The options own their texts, and release them with free. */
 #define SPW_TYPE_TEXT char *
+#define SPW_TYPE_NAME char *
 #define SPW_TYPE_SIZE uint64_t
 #define SPW_TYPE_TIME double
 #define SPW_TYPE_NUMBER int64_t
@@ -42,7 +46,7 @@ enum {
 #define SPW_OPTIONS(X) \
     /* field, name, kind, on resume, argument, help */ \
     X(id, "id", TEXT, FIXED, "1,5-9", "only these instances") \
-    X(domain, "domain", TEXT, FIXED, "NAME", "tiles, msa, grid, sas, hanoi or pancake; by default, from the contents") \
+    X(domain, "domain", NAME, FIXED, "NAME", "tiles, msa, grid, sas, hanoi or pancake; by default, from the contents") \
     X(size, "size", TEXT, FIXED, "WxH", "tiles: the shape of a board that is not square") \
     X(goal, "goal", TEXT, FIXED, "GOAL", "tiles: blank-first, blank-last, snail, or a board") \
     X(matrix, "matrix", TEXT, FIXED, "MATRIX", "alignment: blosum62, pam250, dna, or a file") \
@@ -50,8 +54,8 @@ enum {
     X(gap_gap, "gap-gap", NUMBER, FIXED, "N", "alignment: the penalty for a gap against a gap (0)") \
     X(map, "map", TEXT, FIXED, "FILE", "grid: the map of a scenario file") \
     X(plan_file, "plan-file", TEXT, FREE, "FILE", "planning: also write the plan here") \
-    X(algorithm, "algorithm", TEXT, FIXED, "NAME", "auto, ddd or astar") \
-    X(heuristic, "heuristic", TEXT, FIXED, "NAME", "auto, blind, or one of the domain's own") \
+    X(algorithm, "algorithm", NAME, FIXED, "NAME", "auto, ddd or astar") \
+    X(heuristic, "heuristic", NAME, FIXED, "NAME", "auto, blind, or one of the domain's own") \
     X(check, "check", SWITCH, FREE, NULL, "test the domain's promises on every state expanded; slow") \
     X(threads, "threads", NUMBER, FREE, "N", "workers (the CPUs that the process may use)") \
     X(memory, "memory", SIZE, FREE, "SIZE", "cap on the process's peak resident size (75% of what is free to it)") \

@@ -1,0 +1,81 @@
+/* The inner loops behind ddd/sort.h, in one set for each CPU level and record width. */
+#pragma once
+
+#include "ddd/sort.h"
+
+/* Where a kernel takes `words`, it is the width that the set was chosen for. */
+typedef struct {
+    size_t leaf_records; /* the most that sort_leaf takes; at least 8 */
+    size_t merge_parts;  /* beyond this many parts, sorting is faster than merging */
+
+    /* Sorts up to leaf_records records into `to`, which may be `from`. */
+    void (*sort_leaf)(size_t words, const uint64_t *from, uint64_t *to, size_t count);
+
+    /* Copies more than leaf_records records, with those below `pivot` first, and counts those. */
+    size_t (*partition)(size_t words, const uint64_t *from, uint64_t *to, size_t count,
+                        const uint64_t *pivot);
+
+    /* Merges the sorted stretches on either side of record `middle`, and keeps every copy. */
+    void (*merge)(size_t words, const uint64_t *from, uint64_t *to, size_t middle, size_t count);
+
+    /* Combines the copies of each key in sorted `records`, and returns how many are left. */
+    size_t (*combine)(const spw_layout *layout, uint64_t *records, size_t count);
+
+    /* Optional. Does the bulk of a subtraction between sequences of like density, and returns how
+     * many of `closed` are done with. The last few records are left to the caller. */
+    size_t (*subtract)(const spw_layout *layout, spw_subtraction *subtraction,
+                       const uint64_t *closed, size_t count);
+} spw_kernels;
+
+const spw_kernels *spw_kernels_for(spw_cpu cpu, size_t words);
+
+const spw_kernels *spw_kernels_portable(size_t words);
+/* These two serve one or two words, on x86-64. */
+const spw_kernels *spw_kernels_avx2(size_t words);
+const spw_kernels *spw_kernels_avx512(size_t words);
+
+/* Sorts `records` in place and keeps every copy. A range that is still unsorted after `depth`
+ * partitions is merge-sorted, which bounds the worst case. */
+void spw_quicksort(const spw_kernels *kernels, size_t words, uint64_t *records, uint64_t *spare,
+                   size_t count, unsigned depth);
+
+/* Whether a < b, once the bits of `ignored` are left out of word 0. Narrow records take no branch,
+ * since a sort's comparisons cannot be predicted. */
+SPW_SPECIALISED bool spw_record_less(size_t words, const uint64_t *a, const uint64_t *b,
+                                     uint64_t ignored)
+{
+    if (words == 1)
+        return (a[0] | ignored) < (b[0] | ignored);
+    for (; words > 4; words--)
+        if (a[words - 1] != b[words - 1])
+            return a[words - 1] < b[words - 1];
+    bool less =
+        ((__uint128_t)a[1] << 64 | a[0] | ignored) < ((__uint128_t)b[1] << 64 | b[0] | ignored);
+    for (size_t w = 2; w < words; w++)
+        less = (a[w] < b[w]) | ((a[w] == b[w]) & less);
+    return less;
+}
+
+SPW_SPECIALISED bool spw_same_key(size_t words, const uint64_t *a, const uint64_t *b,
+                                  uint64_t payload_mask)
+{
+    uint64_t difference = (a[0] ^ b[0]) & ~payload_mask;
+    for (size_t w = 1; w < words; w++)
+        difference |= a[w] ^ b[w];
+    return !difference;
+}
+
+/* `to` may be `from`. */
+SPW_SPECIALISED void spw_record_copy(size_t words, uint64_t *to, const uint64_t *from)
+{
+    memmove(to, from, words * sizeof *to);
+}
+
+/* `condition ? a : b` within one array, by arithmetic, which compilers do not turn into a branch.
+ */
+SPW_SPECIALISED const uint64_t *spw_record_pick(bool condition, const uint64_t *a,
+                                                const uint64_t *b)
+{
+    return (const uint64_t *)((const char *)b +
+                              (((const char *)a - (const char *)b) & -(ptrdiff_t)condition));
+}

@@ -67,6 +67,7 @@ typedef struct {
     const char *name;
     const char *argument; /* a placeholder such as "SIZE"; NULL for a switch */
     const char *help;
+    bool fixed; /* a resumed run cannot change it */
 } spw_option_info;
 
 /* Describes the options in turn; NULL past the last. */

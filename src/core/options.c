@@ -23,13 +23,14 @@ typedef enum {
     SWITCH
 } option_kind;
 
+enum {
+    FREE,
+    FIXED
+};
+
 typedef struct {
     spw_option_info info;
     option_kind kind;
-    enum {
-        FREE,
-        FIXED
-    } on_resume;
     size_t offset, size; /* of the field */
     size_t given_offset;
 } option;
@@ -42,21 +43,19 @@ typedef union {
     int64_t number;
     int choice;
     bool on;
-} value;
+} field_value;
 
 static const option all_options[] = {
 #define DESCRIBE(field, name, kind, on_resume, argument, help) \
-    { { name, argument, help },                                \
+    { { name, argument, help, (on_resume) == FIXED },          \
       kind,                                                    \
-      on_resume,                                               \
       offsetof(spw_options, field),                            \
       sizeof(SPW_TYPE_##kind),                                 \
       offsetof(spw_options, given.field) },
     SPW_OPTIONS(DESCRIBE)
 #undef DESCRIBE
 };
-#define EACH_OPTION(o) \
-    for (const option *o = all_options; o < all_options + SPW_COUNT(all_options); o++)
+static const option *const options_end = all_options + SPW_COUNT(all_options);
 
 /* A NUMBER that is not listed may be anything from 0 up. */
 static const struct {
@@ -78,9 +77,9 @@ static char **text_at(const spw_options *options, size_t offset)
     return (char **)((char *)options + offset);
 }
 
-static value value_of(const spw_options *options, const option *o)
+static field_value value_of(const spw_options *options, const option *o)
 {
-    value v = { 0 };
+    field_value v = { 0 };
     memcpy(&v, (const char *)options + o->offset, o->size);
     return v;
 }
@@ -200,7 +199,7 @@ static spw_status parse_codec(const option *o, const char *text, int *codec, spw
 }
 
 /* A text in `*v` is the caller's to free. */
-static spw_status parse(const option *o, const char *text, value *v, spw_error *err)
+static spw_status parse(const option *o, const char *text, field_value *v, spw_error *err)
 {
     switch (o->kind) {
     case SIZE:
@@ -234,7 +233,7 @@ static spw_status set(spw_options *options, const option *o, const char *text, s
         return spw_fail(err, SPW_EINPUT, "--%s needs a value", o->info.name);
 
     char *given = strdup(text);
-    value v = { 0 };
+    field_value v = { 0 };
     spw_status status = given ? parse(o, text, &v, err) : spw_fail_memory(err);
     if (status != SPW_OK) {
         free(given);
@@ -248,11 +247,12 @@ static spw_status set(spw_options *options, const option *o, const char *text, s
     return SPW_OK;
 }
 
-spw_status spw_options_set(spw_options *options, const char *name, const char *text, spw_error *err)
+spw_status spw_options_set(spw_options *options, const char *name, const char *value,
+                           spw_error *err)
 {
-    EACH_OPTION (o)
+    for (const option *o = all_options; o < options_end; o++)
         if (strcmp(o->info.name, name) == 0)
-            return set(options, o, text, err);
+            return set(options, o, value, err);
     return spw_fail(err, SPW_EINPUT, "there is no option --%.60s", name);
 }
 
@@ -277,7 +277,7 @@ void spw_options_free(spw_options *options)
 {
     if (!options)
         return;
-    EACH_OPTION (o) {
+    for (const option *o = all_options; o < options_end; o++) {
         if (holds_text(o))
             free(*text_at(options, o->offset));
         free(*text_at(options, o->given_offset));
@@ -298,7 +298,7 @@ spw_options *spw_options_copy(const spw_options *options)
         return copy;
     *copy = *options;
     bool whole = true;
-    EACH_OPTION (o) {
+    for (const option *o = all_options; o < options_end; o++) {
         if (holds_text(o))
             whole &= own(text_at(copy, o->offset));
         whole &= own(text_at(copy, o->given_offset));
@@ -311,7 +311,7 @@ spw_options *spw_options_copy(const spw_options *options)
 
 static bool same_value(const spw_options *a, const spw_options *b, const option *o)
 {
-    value x = value_of(a, o), y = value_of(b, o);
+    field_value x = value_of(a, o), y = value_of(b, o);
     return holds_text(o) && x.text && y.text ? strcmp(x.text, y.text) == 0 : x.size == y.size;
 }
 
@@ -319,15 +319,15 @@ spw_status spw_options_resume(spw_options *stored, const spw_options *changes, s
 {
     if (!changes)
         return SPW_OK;
-    EACH_OPTION (o) {
+    for (const option *o = all_options; o < options_end; o++) {
         const char *was = *text_at(stored, o->given_offset);
         const char *wanted = *text_at(changes, o->given_offset);
-        if (wanted && o->on_resume == FIXED && !same_value(stored, changes, o))
+        if (wanted && o->info.fixed && !same_value(stored, changes, o))
             return spw_fail(err, SPW_EINPUT,
                             "a resumed run cannot change --%s from '%.400s' to '%.400s'",
                             o->info.name, was ? was : "auto", wanted);
     }
-    EACH_OPTION (o) {
+    for (const option *o = all_options; o < options_end; o++) {
         const char *wanted = *text_at(changes, o->given_offset);
         if (wanted)
             SPW_TRY(set(stored, o, wanted, err));
@@ -337,7 +337,7 @@ spw_status spw_options_resume(spw_options *stored, const spw_options *changes, s
 
 static json_t *report(const spw_options *options, const option *o)
 {
-    value v = value_of(options, o);
+    field_value v = value_of(options, o);
     switch (o->kind) {
     case TEXT:
     case NAME:
@@ -364,7 +364,7 @@ static json_t *report(const spw_options *options, const option *o)
 
 spw_status spw_options_report(const spw_options *options, json_t *settings, spw_error *err)
 {
-    EACH_OPTION (o)
+    for (const option *o = all_options; o < options_end; o++)
         if (json_object_set_new(settings, o->info.name, report(options, o)) != 0)
             return spw_fail_memory(err);
     return SPW_OK;

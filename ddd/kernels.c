@@ -3,7 +3,14 @@
 
 const spw_kernels *spw_kernels_for(spw_cpu cpu, size_t words)
 {
+#if defined(__x86_64__)
+    if (words <= 2 && cpu == SPW_CPU_AVX512)
+        return spw_kernels_avx512(words);
+    if (words <= 2 && cpu == SPW_CPU_AVX2)
+        return spw_kernels_avx2(words);
+#else
     (void)cpu;
+#endif
     return spw_kernels_portable(words);
 }
 

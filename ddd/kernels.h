@@ -79,3 +79,37 @@ SPW_SPECIALISED const uint64_t *spw_record_pick(bool condition, const uint64_t *
     return (const uint64_t *)((const char *)b +
                               (((const char *)a - (const char *)b) & -(ptrdiff_t)condition));
 }
+
+/* Defines the set `name` from the including file's sort_leaf, partition, merge and combine.
+ * `width` is a constant or the run-time `words`. */
+#define SPW_DEFINE_KERNELS(name, width, leaf, parts, subtractor)                                   \
+    static void name##_sort_leaf(size_t words, const uint64_t *from, uint64_t *to, size_t count)   \
+    {                                                                                              \
+        (void)words;                                                                               \
+        sort_leaf(width, from, to, count);                                                         \
+    }                                                                                              \
+    static size_t name##_partition(size_t words, const uint64_t *from, uint64_t *to, size_t count, \
+                                   const uint64_t *pivot)                                          \
+    {                                                                                              \
+        (void)words;                                                                               \
+        return partition(width, from, to, count, pivot);                                           \
+    }                                                                                              \
+    static void name##_merge(size_t words, const uint64_t *from, uint64_t *to, size_t middle,      \
+                             size_t count)                                                         \
+    {                                                                                              \
+        (void)words;                                                                               \
+        merge(width, from, to, middle, count);                                                     \
+    }                                                                                              \
+    static size_t name##_combine(const spw_layout *layout, uint64_t *records, size_t count)        \
+    {                                                                                              \
+        size_t words = layout->words;                                                              \
+        (void)words;                                                                               \
+        return combine(width, *layout, records, count);                                            \
+    }                                                                                              \
+    static const spw_kernels name = { .leaf_records = (leaf),                                      \
+                                      .merge_parts = (parts),                                      \
+                                      .sort_leaf = name##_sort_leaf,                               \
+                                      .partition = name##_partition,                               \
+                                      .merge = name##_merge,                                       \
+                                      .combine = name##_combine,                                   \
+                                      .subtract = (subtractor) }

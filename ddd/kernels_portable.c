@@ -109,43 +109,11 @@ SPW_SPECIALISED size_t combine(size_t words, spw_layout layout, uint64_t *record
     return kept + (count > 0); /* the last record was compared with itself */
 }
 
-/* Defines the set `name`, in which `width` is a constant or the run-time `words`. */
-#define DEFINE_KERNELS(name, width)                                                                \
-    static void name##_sort_leaf(size_t words, const uint64_t *from, uint64_t *to, size_t count)   \
-    {                                                                                              \
-        (void)words;                                                                               \
-        sort_leaf(width, from, to, count);                                                         \
-    }                                                                                              \
-    static size_t name##_partition(size_t words, const uint64_t *from, uint64_t *to, size_t count, \
-                                   const uint64_t *pivot)                                          \
-    {                                                                                              \
-        (void)words;                                                                               \
-        return partition(width, from, to, count, pivot);                                           \
-    }                                                                                              \
-    static void name##_merge(size_t words, const uint64_t *from, uint64_t *to, size_t middle,      \
-                             size_t count)                                                         \
-    {                                                                                              \
-        (void)words;                                                                               \
-        merge(width, from, to, middle, count);                                                     \
-    }                                                                                              \
-    static size_t name##_combine(const spw_layout *layout, uint64_t *records, size_t count)        \
-    {                                                                                              \
-        size_t words = layout->words;                                                              \
-        (void)words;                                                                               \
-        return combine(width, *layout, records, count);                                            \
-    }                                                                                              \
-    static const spw_kernels name = { .leaf_records = LEAF_RECORDS,                                \
-                                      .merge_parts = SIZE_MAX,                                     \
-                                      .sort_leaf = name##_sort_leaf,                               \
-                                      .partition = name##_partition,                               \
-                                      .merge = name##_merge,                                       \
-                                      .combine = name##_combine }
-
-DEFINE_KERNELS(one_word, 1);
-DEFINE_KERNELS(two_words, 2);
-DEFINE_KERNELS(three_words, 3);
-DEFINE_KERNELS(four_words, 4);
-DEFINE_KERNELS(any_words, words);
+SPW_DEFINE_KERNELS(one_word, 1, LEAF_RECORDS, SIZE_MAX, NULL);
+SPW_DEFINE_KERNELS(two_words, 2, LEAF_RECORDS, SIZE_MAX, NULL);
+SPW_DEFINE_KERNELS(three_words, 3, LEAF_RECORDS, SIZE_MAX, NULL);
+SPW_DEFINE_KERNELS(four_words, 4, LEAF_RECORDS, SIZE_MAX, NULL);
+SPW_DEFINE_KERNELS(any_words, words, LEAF_RECORDS, SIZE_MAX, NULL);
 
 const spw_kernels *spw_kernels_portable(size_t words)
 {

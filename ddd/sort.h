@@ -33,7 +33,7 @@ typedef struct {
 } spw_subtraction;
 
 /* Drops each record that has a copy in `closed` whose g is no greater. Call it with the successive
- * stretches of one sorted sequence; `closed` is only read, and has no slack. */
+ * stretches of one sorted sequence with no key twice; `closed` is only read, and has no slack. */
 void spw_subtract(const spw_layout *layout, spw_cpu cpu, spw_subtraction *subtraction,
                   const uint64_t *closed, size_t count);
 

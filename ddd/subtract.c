@@ -54,9 +54,10 @@ SPW_SPECIALISED void subtract(size_t words, spw_layout layout, const spw_kernels
     size_t waiting =
         gallop(words, layout.payload_mask, subtraction->records + subtraction->next * words,
                subtraction->count - subtraction->next, closed + (count - 1) * words);
-    size_t ratio = kernels->subtract ? VECTOR_GALLOP_RATIO : GALLOP_RATIO, done = 0;
-    bool few_records = waiting < count / ratio, few_closed = count < waiting / ratio;
-    if (kernels->subtract && !few_records && !few_closed)
+    bool few_records = waiting < count / GALLOP_RATIO, few_closed = count < waiting / GALLOP_RATIO;
+    size_t done = 0;
+    if (kernels->subtract &&
+        SPW_MIN(waiting, count) > SPW_MAX(waiting, count) / VECTOR_GALLOP_RATIO)
         done = kernels->subtract(&layout, subtraction, closed, count);
 
     spw_subtraction rest = *subtraction;

@@ -1,0 +1,206 @@
+#include <errno.h>
+#include <getopt.h>
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "cli/cli.h"
+
+enum {
+    BOARD,
+    COUNT,
+    SEED,
+    WALK,
+    PROGRESS,
+    JSON,
+    HELP,
+    VERSION,
+    OWN_OPTIONS
+};
+
+static const spw_option_info own_options[OWN_OPTIONS] = {
+    [BOARD] = { "board", "\"T0 T1 ...\"", "one instance, in place of a file", true },
+    [COUNT] = { "count", "N", "how many instances (1)", true },
+    [SEED] = { "seed", "S", "the same seed gives the same instances (1)", true },
+    [WALK] = { "walk", "N", "take N random moves from the goal, in place of a uniform choice",
+               true },
+    [PROGRESS] = { "progress", "auto|on|off", "report progress (on a terminal)", false },
+    [JSON] = { "json", NULL, "print one JSON object a line", false },
+    [HELP] = { "help", NULL, "print this page", false },
+    [VERSION] = { "version", NULL, "print the version", false },
+};
+
+/* What getopt_long returns for an operand, and for option 0. */
+enum {
+    OPERAND = 1,
+    FIRST_OPTION = 256
+};
+
+const spw_option_info *spw_cli_option_at(size_t index)
+{
+    return index < OWN_OPTIONS ? &own_options[index] : spw_option_at(index - OWN_OPTIONS);
+}
+
+static bool has_word(const char *list, const char *word)
+{
+    size_t length = strlen(word);
+    for (const char *at = list; (at = strstr(at, word)); at += length)
+        if ((at == list || at[-1] == ' ') && (at[length] == ' ' || !at[length]))
+            return true;
+    return false;
+}
+
+bool spw_cli_lists_option(const spw_cli_command *command, size_t index)
+{
+    const spw_option_info *option = spw_cli_option_at(index);
+    if (index == HELP || has_word(command->options, option->name))
+        return true;
+    return index >= OWN_OPTIONS && (has_word(command->options, "*") ||
+                                    (has_word(command->options, "*free") && !option->fixed));
+}
+
+static spw_status parse_count(size_t index, const char *text, uint64_t most, uint64_t *count,
+                              spw_error *err)
+{
+    char *end;
+    errno = 0;
+    *count = strtoull(text, &end, 10);
+    if (*text >= '0' && *text <= '9' && !*end && errno == 0 && *count <= most)
+        return SPW_OK;
+    return spw_cli_error(err, SPW_EINPUT,
+                         "--%s takes a whole number from 0 to %" PRIu64 ", not '%.60s'",
+                         own_options[index].name, most, text);
+}
+
+static spw_status parse_progress(const char *text, spw_cli_toggle *progress, spw_error *err)
+{
+    static const char *const words[] = { "auto", "on", "off" };
+    for (*progress = SPW_CLI_AUTO; *progress <= SPW_CLI_OFF; ++*progress)
+        if (strcmp(text, words[*progress]) == 0)
+            return SPW_OK;
+    return spw_cli_error(err, SPW_EINPUT, "--progress takes auto|on|off, not '%.60s'", text);
+}
+
+static spw_status take_option(spw_cli *cli, size_t index, const char *value, spw_error *err)
+{
+    switch (index) {
+    case BOARD:
+        if (cli->board)
+            return spw_cli_error(err, SPW_EINPUT, "--board is given twice; put several in a file");
+        cli->board = value;
+        return SPW_OK;
+    case COUNT:
+        return parse_count(index, value, INT64_MAX, &cli->count, err);
+    case SEED:
+        return parse_count(index, value, UINT64_MAX, &cli->seed, err);
+    case WALK:
+        return parse_count(index, value, INT64_MAX, (uint64_t *)&cli->walk, err);
+    case PROGRESS:
+        return parse_progress(value, &cli->progress, err);
+    case JSON:
+        cli->json = true;
+        return SPW_OK;
+    case HELP:
+        cli->help = true;
+        return SPW_OK;
+    case VERSION:
+        cli->version = true;
+        return SPW_OK;
+    default:
+        return spw_options_set(cli->options, spw_cli_option_at(index)->name, value, err);
+    }
+}
+
+/* The first operand names the command. */
+static spw_status take_operand(spw_cli *cli, char *word, spw_error *err)
+{
+    if (cli->command) {
+        cli->operands[cli->operand_count++] = word;
+        return SPW_OK;
+    }
+    if (strcmp(word, "help") == 0)
+        return take_option(cli, HELP, "", err);
+    for (size_t i = 0; (cli->command = spw_cli_command_at(cli, i)); i++)
+        if (strcmp(cli->command->name, word) == 0)
+            return SPW_OK;
+    return spw_cli_error(err, SPW_EINPUT, "there is no command '%.60s'; see '%s --help'", word,
+                         cli->name);
+}
+
+/* Words what getopt_long refused with `code`. `word` is the argument that it last finished. */
+static spw_status refuse_option(const spw_cli *cli, int code, const char *word, spw_error *err)
+{
+    if (optopt >= FIRST_OPTION)
+        return spw_cli_error(err, SPW_EINPUT, "--%s %s",
+                             spw_cli_option_at(optopt - FIRST_OPTION)->name,
+                             code == ':' ? "needs a value" : "takes no value");
+    const char letter[] = { '-', (char)optopt, '\0' };
+    return spw_cli_error(err, SPW_EINPUT, "there is no option %.60s; see '%s %s%s--help'",
+                         optopt ? letter : word, cli->name, cli->command ? cli->command->name : "",
+                         cli->command ? " " : "");
+}
+
+static struct option *new_getopt_table(void)
+{
+    size_t count = OWN_OPTIONS;
+    while (spw_cli_option_at(count))
+        count++;
+    struct option *table = calloc(count + 1, sizeof *table);
+    for (size_t i = 0; table && i < count; i++) {
+        const spw_option_info *option = spw_cli_option_at(i);
+        /* The library's switches also take "=off", to undo one that a run directory holds. */
+        int bare = i < OWN_OPTIONS ? no_argument : optional_argument;
+        table[i] = (struct option){ .name = option->name,
+                                    .has_arg = option->argument ? required_argument : bare,
+                                    .val = FIRST_OPTION + (int)i };
+    }
+    return table;
+}
+
+/* An option that shapes one command's work would be silently lost on another. */
+static spw_status check_belonging(const spw_cli *cli, const bool given[OWN_OPTIONS], spw_error *err)
+{
+    if (!cli->command)
+        return spw_cli_error(err, SPW_EINPUT,
+                             "name a command, as in '%s solve FILE'; see '%s --help'", cli->name,
+                             cli->name);
+    for (size_t i = 0; i < OWN_OPTIONS; i++)
+        if (given[i] && own_options[i].fixed && !spw_cli_lists_option(cli->command, i))
+            return spw_cli_error(err, SPW_EINPUT, "%s does not take --%s", cli->command->name,
+                                 own_options[i].name);
+    return SPW_OK;
+}
+
+spw_status spw_cli_parse(spw_cli *cli, int argc, char **argv, spw_error *err)
+{
+    struct option *table = new_getopt_table();
+    cli->options = spw_options_new();
+    cli->operands = calloc((size_t)argc + 1, sizeof *cli->operands);
+    if (!table || !cli->options || !cli->operands) {
+        free(table);
+        return spw_cli_error(err, SPW_ENOMEM, "the system refused to allocate memory");
+    }
+
+    bool given[OWN_OPTIONS] = { false };
+    spw_error later;
+    spw_error *fault = err;
+    optind = 0; /* starts getopt afresh */
+    for (int code; (code = getopt_long(argc, argv, "-:h", table, NULL)) != -1;) {
+        spw_status status;
+        size_t index = code == 'h' ? HELP : (size_t)code - FIRST_OPTION;
+        if (index < OWN_OPTIONS)
+            given[index] = true;
+        if (code == OPERAND)
+            status = take_operand(cli, optarg, fault);
+        else if (code == '?' || code == ':')
+            status = refuse_option(cli, code, argv[optind - 1], fault);
+        else
+            status = take_option(cli, index, optarg, fault);
+        fault = status == SPW_OK ? fault : &later;
+    }
+    free(table);
+    /* What follows "--". */
+    for (int i = optind; i < argc; i++)
+        fault = take_operand(cli, argv[i], fault) == SPW_OK ? fault : &later;
+    return fault == err ? check_belonging(cli, given, err) : err->status;
+}

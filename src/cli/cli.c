@@ -1,0 +1,95 @@
+/* The entry point: prepares the process, and hands over to a command. */
+#include "cli/cli.h"
+
+#include <malloc.h>
+#include <signal.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/resource.h>
+
+const spw_cli_command *spw_cli_command_at(const spw_cli *cli, size_t index)
+{
+    static const spw_cli_command *const commands[] = { &spw_cli_solve,
+                                                       &spw_cli_resume,
+                                                       &spw_cli_verify,
+                                                       &spw_cli_generate,
+                                                       &spw_cli_tables,
+                                                       &spw_cli_clean,
+                                                       NULL };
+    for (const spw_cli_command *const *command = commands; *command; command++)
+        if (!(cli->program && (*command)->built_in_only) && index-- == 0)
+            return *command;
+    return NULL;
+}
+
+typedef struct {
+    struct sigaction broken_pipe, file_too_large;
+    struct rlimit files;
+    bool raised_files;
+} process_state;
+
+static void prepare_process(process_state *saved)
+{
+    /* A write that fails then returns an error, which can be reported and checkpointed. */
+    const struct sigaction ignore = { .sa_handler = SIG_IGN };
+    sigaction(SIGPIPE, &ignore, &saved->broken_pipe);
+    sigaction(SIGXFSZ, &ignore, &saved->file_too_large);
+
+    saved->raised_files = getrlimit(RLIMIT_NOFILE, &saved->files) == 0 &&
+                          setrlimit(RLIMIT_NOFILE, &(struct rlimit){ saved->files.rlim_max,
+                                                                     saved->files.rlim_max }) == 0;
+
+#ifdef M_ARENA_MAX
+    /* Each further arena reserves 64 MiB of address space, which `ulimit -v` counts. And unless the
+     * threshold is fixed, glibc raises it, and large blocks stay resident after they are freed. */
+    mallopt(M_ARENA_MAX, 1);
+    mallopt(M_MMAP_THRESHOLD, 128 * 1024);
+#endif
+}
+
+static void restore_process(const process_state *saved)
+{
+    if (saved->raised_files)
+        setrlimit(RLIMIT_NOFILE, &saved->files);
+    sigaction(SIGXFSZ, &saved->file_too_large, NULL);
+    sigaction(SIGPIPE, &saved->broken_pipe, NULL);
+}
+
+static int dispatch(spw_cli *cli, int argc, char **argv)
+{
+    spw_error err;
+    spw_status status = spw_cli_parse(cli, argc, argv, &err);
+    if (cli->help) {
+        spw_cli_print_help(cli);
+        return 0;
+    }
+    if (cli->version) {
+        if (cli->program)
+            fprintf(cli->out, "%s, on ", cli->name);
+        fprintf(cli->out, "spillway %s\n", spw_version());
+        return 0;
+    }
+    return status == SPW_OK ? cli->command->run(cli) : spw_cli_fail(cli, NULL, &err);
+}
+
+int spw_main(int argc, char **argv, const spw_program *program, FILE *out, FILE *err)
+{
+    const char *invocation = argc > 0 ? argv[0] : "spillway", *slash = strrchr(invocation, '/');
+    spw_cli cli = { .invocation = invocation,
+                    .name = slash ? slash + 1 : invocation,
+                    .program = program,
+                    .out = out,
+                    .err = err,
+                    .count = 1,
+                    .seed = 1,
+                    .walk = -1 };
+    process_state saved;
+    prepare_process(&saved);
+    int exit_code = dispatch(&cli, argc, argv);
+    if (!spw_cli_flush(&cli))
+        exit_code = spw_exit_code(SPW_EIO);
+    restore_process(&saved);
+    free(cli.operands);
+    spw_options_free(cli.options);
+    return exit_code;
+}

@@ -1,0 +1,139 @@
+#include <errno.h>
+#include <jansson.h>
+#include <limits.h>
+#include <stdarg.h>
+#include <string.h>
+
+#include "cli/cli.h"
+
+spw_status spw_cli_error(spw_error *err, spw_status status, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(err->message, sizeof err->message, format, arguments);
+    va_end(arguments);
+    return err->status = status;
+}
+
+/* Names come from files, and a control character in one would command the terminal. */
+static void make_printable(char *text)
+{
+    for (; *text; text++)
+        if ((unsigned char)*text < ' ' || *text == '\x7f')
+            *text = '?';
+}
+
+void spw_cli_say(const spw_cli *cli, const char *format, ...)
+{
+    char line[2 * PATH_MAX];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(line, sizeof line, format, arguments);
+    va_end(arguments);
+    make_printable(line);
+    fprintf(cli->err, "%s: %s\n", cli->name, line);
+    fflush(cli->err);
+}
+
+bool spw_cli_flush(spw_cli *cli)
+{
+    if (!cli->output_lost && (fflush(cli->out) != 0 || ferror(cli->out))) {
+        spw_cli_say(cli, "cannot write to standard output: %s", strerror(errno));
+        cli->output_lost = true;
+    }
+    return !cli->output_lost;
+}
+
+/* Harnesses take anything on standard error for a crash, so with --json only these go there. */
+static bool is_real_failure(spw_status status)
+{
+    return status == SPW_EIO || status == SPW_ECORRUPT || status == SPW_EINTERNAL ||
+           status == SPW_EDOMAIN;
+}
+
+int spw_cli_print_result(spw_cli *cli, const spw_result *result)
+{
+    spw_status status = spw_result_status(result);
+    if (cli->json)
+        fprintf(cli->out, "%s\n", spw_result_json(result));
+    else
+        fputs(spw_result_text(result), cli->out);
+    spw_cli_flush(cli);
+    if (cli->json ? is_real_failure(status) : status != SPW_OK)
+        spw_cli_say(cli, "%s", spw_result_message(result));
+    return spw_result_exit_code(result);
+}
+
+int spw_cli_fail(spw_cli *cli, const char *file, const spw_error *failure)
+{
+    spw_result *result = cli->json ? spw_result_of_error(file, failure) : NULL;
+    if (result)
+        spw_cli_print_result(cli, result);
+    else
+        spw_cli_say(cli, "%s", failure->message);
+    spw_result_free(result);
+    return spw_exit_code(failure->status);
+}
+
+int spw_cli_refuse_operands(spw_cli *cli)
+{
+    spw_error err;
+    spw_cli_error(&err, SPW_EINPUT, "%s takes %s; see '%s %s --help'", cli->command->name,
+                  cli->command->operands, cli->name, cli->command->name);
+    return spw_cli_fail(cli, NULL, &err);
+}
+
+/* A path need not be UTF-8, as JSON must be; then only its ASCII is kept. */
+static json_t *json_of(const char *text)
+{
+    json_t *string = text ? json_string(text) : json_null();
+    if (string || !text)
+        return string;
+    char ascii[PATH_MAX];
+    snprintf(ascii, sizeof ascii, "%s", text);
+    for (char *c = ascii; *c; c++)
+        if ((unsigned char)*c > 0x7f)
+            *c = '?';
+    return json_string(ascii);
+}
+
+void spw_cli_print_entry(void *listing, const spw_entry *entry)
+{
+    spw_cli_listing *totals = listing;
+    spw_cli *cli = totals->cli;
+    totals->entries++;
+    totals->faults += entry->fault != NULL;
+    if (cli->json) {
+        json_t *record = json_pack("{so so sI so}", "path", json_of(entry->path), "description",
+                                   json_of(entry->description), "bytes", (json_int_t)entry->bytes,
+                                   "fault", json_of(entry->fault));
+        if (record) {
+            json_dumpf(record, cli->out, JSON_COMPACT);
+            fputc('\n', cli->out);
+        } else {
+            spw_cli_say(cli, "out of memory while listing %s", entry->path);
+            cli->output_lost = true;
+        }
+        json_decref(record);
+    } else {
+        char line[2 * PATH_MAX];
+        snprintf(line, sizeof line, "%6s  %s  %s%s", spw_cli_scale((double)entry->bytes, 1024).text,
+                 entry->path, entry->fault ? "UNUSABLE: " : "",
+                 entry->fault ? entry->fault : entry->description);
+        make_printable(line);
+        fprintf(cli->out, "%s\n", line);
+    }
+    spw_cli_flush(cli);
+}
+
+spw_cli_figure spw_cli_scale(double value, unsigned base)
+{
+    const char *suffix = " KMGTPE";
+    for (; value >= base - 0.5 && suffix[1]; suffix++)
+        value /= base;
+    bool scaled = *suffix != ' ';
+    spw_cli_figure figure;
+    snprintf(figure.text, sizeof figure.text, "%.*f%.*s", scaled && value < 99.95, value, scaled,
+             suffix);
+    return figure;
+}

@@ -1,0 +1,204 @@
+#include "cli/progress.h"
+
+#include <inttypes.h>
+#include <math.h>
+#include <stdarg.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/ioctl.h>
+#include <time.h>
+#include <unistd.h>
+
+#define RATE_SECONDS 3.0 /* the time over which the rate is smoothed */
+#define PARTS_MAX 10
+#define PART_BYTES 48
+#define LINE_BYTES (PARTS_MAX * (PART_BYTES + 2))
+
+/* On a narrow terminal the least important parts are left out. */
+typedef enum {
+    DETAIL,
+    USEFUL,
+    IMPORTANT,
+    VITAL
+} importance;
+
+typedef struct {
+    struct {
+        char text[PART_BYTES];
+        importance rank;
+    } parts[PARTS_MAX];
+    size_t count;
+} line_parts;
+
+static double clock_seconds(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return (double)now.tv_sec + (double)now.tv_nsec * 1e-9;
+}
+
+spw_cli_progress spw_cli_progress_start(const spw_cli *cli)
+{
+    bool terminal = isatty(fileno(cli->err));
+    const char *type = getenv("TERM");
+    return (spw_cli_progress){
+        .cli = cli,
+        .enabled = cli->progress == SPW_CLI_ON || (cli->progress == SPW_CLI_AUTO && terminal),
+        .on_terminal = terminal && !(type && strcmp(type, "dumb") == 0),
+        .began = clock_seconds(),
+    };
+}
+
+static spw_cli_figure duration(double seconds)
+{
+    unsigned s = (unsigned)fmin(seconds, 999 * 86400.0);
+    spw_cli_figure figure;
+    if (s < 60)
+        snprintf(figure.text, sizeof figure.text, "%us", s);
+    else if (s < 3600)
+        snprintf(figure.text, sizeof figure.text, "%um%02us", s / 60, s % 60);
+    else if (s < 86400)
+        snprintf(figure.text, sizeof figure.text, "%uh%02um", s / 3600, s / 60 % 60);
+    else
+        snprintf(figure.text, sizeof figure.text, "%ud%02uh", s / 86400, s / 3600 % 24);
+    return figure;
+}
+
+__attribute__((format(printf, 3, 4))) static void add(line_parts *line, importance rank,
+                                                      const char *format, ...)
+{
+    char *text = line->parts[line->count].text;
+    line->parts[line->count++].rank = rank;
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(text, PART_BYTES, format, arguments);
+    va_end(arguments);
+    /* A byte must be a column, or the line would wrap. */
+    for (; *text; text++)
+        if (*text < ' ' || *text > '~')
+            *text = '?';
+}
+
+static void describe_search(const spw_progress *now, double rate, line_parts *line)
+{
+    add(line, VITAL, "f=%" PRId64, now->lower_bound);
+    add(line, VITAL, "%s states", spw_cli_scale((double)now->expanded, 1000).text);
+    add(line, IMPORTANT, "%s/s", spw_cli_scale(rate, 1000).text);
+    if (!now->layer_forecast)
+        return;
+    double done = (double)now->layer_states, forecast = (double)now->layer_forecast;
+    add(line, IMPORTANT, "layer %s/~%s", spw_cli_scale(done, 1000).text,
+        spw_cli_scale(forecast, 1000).text);
+    if (done < forecast && rate >= 1)
+        add(line, DETAIL, "~%s left", duration((forecast - done) / rate).text);
+}
+
+static line_parts describe(const spw_progress *now, double rate)
+{
+    line_parts line = { .count = 0 };
+    if (now->id && *now->id)
+        add(&line, DETAIL, "#%.16s", now->id);
+    add(&line, DETAIL, "%s", duration(now->seconds).text);
+    const char *phase = now->phase ? now->phase : "starting";
+    if (now->phase_total)
+        add(&line, VITAL, "%s %.0f%%", phase,
+            floor(fmin(100, 100 * (double)now->phase_done / (double)now->phase_total)));
+    else
+        add(&line, VITAL, "%s", phase);
+    if (now->expanded)
+        describe_search(now, rate, &line);
+    add(&line, USEFUL, "RAM %s", spw_cli_scale((double)now->memory_bytes, 1024).text);
+    add(&line, USEFUL, "disk %s", spw_cli_scale((double)now->disk_bytes, 1024).text);
+    return line;
+}
+
+/* Joins as many parts as fit in `width` columns, the most important first. */
+static void fit(const line_parts *line, size_t width, char text[LINE_BYTES])
+{
+    bool kept[PARTS_MAX] = { false };
+    size_t used = 0;
+    for (int rank = VITAL; rank >= DETAIL; rank--)
+        for (size_t i = 0; i < line->count; i++) {
+            size_t length = strlen(line->parts[i].text) + (used ? 2 : 0);
+            if (line->parts[i].rank == (importance)rank && used + length <= width) {
+                kept[i] = true;
+                used += length;
+            }
+        }
+    char *end = text;
+    *end = '\0';
+    for (size_t i = 0; i < line->count; i++)
+        if (kept[i])
+            end = stpcpy(stpcpy(end, end == text ? "" : "  "), line->parts[i].text);
+}
+
+/* One column is left free, as some terminals wrap on filling the last. */
+static size_t terminal_width(FILE *stream)
+{
+    struct winsize size;
+    bool known = ioctl(fileno(stream), TIOCGWINSZ, &size) == 0 && size.ws_col > 0;
+    return (known ? size.ws_col : 80) - 1;
+}
+
+/* A resumed search starts with a large count, so the rate comes from differences alone. */
+static void update_rate(spw_cli_progress *progress, const spw_progress *now)
+{
+    double elapsed = now->seconds - progress->seconds;
+    if (!progress->has_sample || now->expanded < progress->expanded || !progress->expanded) {
+        progress->rate = 0;
+    } else if (elapsed > 0) {
+        double latest = (double)(now->expanded - progress->expanded) / elapsed;
+        double weight = progress->rate > 0 ? 1 - exp(-elapsed / RATE_SECONDS) : 1;
+        progress->rate += (latest - progress->rate) * weight;
+    }
+    progress->has_sample = true;
+    progress->seconds = now->seconds;
+    progress->expanded = now->expanded;
+}
+
+void spw_cli_progress_show(void *context, const spw_progress *now)
+{
+    spw_cli_progress *progress = context;
+    if (!progress->enabled)
+        return;
+    update_rate(progress, now);
+    double age = clock_seconds() - progress->began;
+    if (!progress->on_terminal && age < progress->next_line)
+        return;
+
+    FILE *stream = progress->cli->err;
+    line_parts line = describe(now, progress->rate);
+    char text[LINE_BYTES];
+    fit(&line, progress->on_terminal ? terminal_width(stream) : SIZE_MAX, text);
+    fprintf(stream, progress->on_terminal ? "\r%s\033[K" : "%s\n", text);
+    fflush(stream);
+    progress->drawn = progress->on_terminal;
+    /* About 40 lines in the first hour, and later one an hour. */
+    progress->next_line = age + fmin(1 + age / 5, 3600);
+}
+
+static void clear_line(spw_cli_progress *progress)
+{
+    if (!progress->drawn)
+        return;
+    fputs("\r\033[K", progress->cli->err);
+    fflush(progress->cli->err);
+    progress->drawn = false;
+}
+
+void spw_cli_progress_warn(void *context, const char *warning)
+{
+    spw_cli_progress *progress = context;
+    /* A warning of a full disk is of little use once the record is out, so one who watches gets it
+     * at once. */
+    if (progress->cli->json && !progress->enabled)
+        return;
+    clear_line(progress);
+    spw_cli_say(progress->cli, "warning: %s", warning);
+}
+
+void spw_cli_progress_end(spw_cli_progress *progress)
+{
+    clear_line(progress);
+    progress->has_sample = false;
+}

@@ -52,12 +52,19 @@ static int lower(char c)
     return c >= 'A' && c <= 'Z' ? c - 'A' + 'a' : c;
 }
 
+bool spw_span_same(spw_span a, spw_span b)
+{
+    if (a.length != b.length)
+        return false;
+    for (size_t i = 0; i < a.length; i++)
+        if (lower(a.start[i]) != lower(b.start[i]))
+            return false;
+    return true;
+}
+
 bool spw_span_is(spw_span span, const char *word)
 {
-    for (size_t i = 0; i < span.length; i++)
-        if (!word[i] || lower(span.start[i]) != lower(word[i]))
-            return false;
-    return !word[span.length];
+    return spw_span_same(span, spw_span_of(word));
 }
 
 bool spw_span_integer(spw_span span, int64_t *value)

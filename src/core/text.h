@@ -60,7 +60,8 @@ bool spw_next_line(spw_lines *lines, spw_span *line);
  * none. */
 bool spw_next_word(spw_span *rest, const char *separators, spw_span *word);
 
-/* Compares with ASCII case ignored. */
+/* Compare with ASCII case ignored. */
+bool spw_span_same(spw_span a, spw_span b);
 bool spw_span_is(spw_span span, const char *word);
 
 /* False unless all of `span` is one decimal integer that fits. */

@@ -12,6 +12,11 @@ spw_status spw_checkpoint_write(const char *path, const spw_search *search, cons
                                 void *engine, void (*put_header)(void *job, spw_writer *writer),
                                 void *job, spw_error *err);
 
+/* Whether the disk seems to have room for a checkpoint of a paused engine. A search that could go
+ * on without one should skip it when there is none, since a checkpoint that fails ends the search.
+ */
+bool spw_checkpoint_fits(spw_disk *disk);
+
 /* To resume: open the manifest, read the job's header from it, open the domain that the header
  * names, then restore the engine on a new disk. The caller closes the reader. Restoring changes no
  * file, and a missing spill file is SPW_EIO. */

@@ -113,17 +113,22 @@ void spw_put_string(spw_writer *writer, const char *string)
         spw_put_bytes(writer, string, strlen(string));
 }
 
+void spw_writer_abandon(spw_writer *writer)
+{
+    close(writer->fd);
+    unlink(writer->temporary);
+    free(writer);
+}
+
 spw_status spw_writer_close(spw_writer *writer, spw_error *err)
 {
     write_frame(writer, true);
-    spw_status status = writer->failure.status;
-    if (status == SPW_OK) {
-        status = spw_publish(writer->fd, writer->temporary, writer->path, err);
-    } else {
+    if (writer->failure.status != SPW_OK) {
         *err = writer->failure;
-        close(writer->fd);
-        unlink(writer->temporary);
+        spw_writer_abandon(writer);
+        return spw_error_status(err);
     }
+    spw_status status = spw_publish(writer->fd, writer->temporary, writer->path, err);
     free(writer);
     return status;
 }
@@ -211,6 +216,11 @@ spw_status spw_reader_open(const char *path, const spw_file_kind *kind, spw_read
 uint32_t spw_reader_version(const spw_reader *reader)
 {
     return le32toh(reader->frame.version);
+}
+
+uint64_t spw_reader_size(const spw_reader *reader)
+{
+    return reader->size;
 }
 
 void spw_get_bytes(spw_reader *reader, void *data, size_t bytes)

@@ -22,16 +22,19 @@ void spw_put_string(spw_writer *writer, const char *string); /* may be NULL */
 /* Makes the file durable under its name, or removes it and reports the first failure. Frees
  * `writer` either way. */
 spw_status spw_writer_close(spw_writer *writer, spw_error *err);
+/* Frees `writer`, and leaves the old file as it was. */
+void spw_writer_abandon(spw_writer *writer);
 
 /* Checks the whole file first. Damage is SPW_ECORRUPT, with the file and offset. */
 spw_status spw_reader_open(const char *path, const spw_file_kind *kind, spw_reader **reader,
                            spw_error *err);
 uint32_t spw_reader_version(const spw_reader *reader);
+uint64_t spw_reader_size(const spw_reader *reader); /* of the file */
 /* After a failure these give zeros and NULL. */
 uint64_t spw_get(spw_reader *reader);
 uint64_t spw_get_at_most(spw_reader *reader, uint64_t most); /* a larger value is a failure */
-size_t
-spw_get_count(spw_reader *reader); /* of things that follow, so it is at most the bytes left */
+/* A number of things that follow, so at most the bytes left. */
+size_t spw_get_count(spw_reader *reader);
 void spw_get_bytes(spw_reader *reader, void *data, size_t bytes);
 char *spw_get_string(spw_reader *reader); /* the caller frees it */
 /* The first failure so far. */

@@ -1,0 +1,257 @@
+/* Finds, makes and removes a search's spill files. */
+#include <dirent.h>
+#include <errno.h>
+#include <linux/magic.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <sys/vfs.h>
+#include <unistd.h>
+
+#include "core/file.h"
+#include "io/volumes.h"
+
+#define NAME_PREFIX "spillway-"
+#define NAME_SUFFIX ".spill"
+
+spw_status spw_disk_new(const spw_context *context, spw_places_fn *find_places, void *job,
+                        spw_disk **disk, spw_error *err)
+{
+    spw_disk *made = calloc(1, sizeof *made);
+    if (!made)
+        return spw_fail_memory(err);
+    made->context = *context;
+    made->find_places = find_places;
+    made->job = job;
+    made->cap = made->room = context->options->disk;
+    pthread_mutex_init(&made->lock, NULL);
+    *disk = made;
+    return SPW_OK;
+}
+
+void spw_disk_free(spw_disk *disk)
+{
+    if (!disk)
+        return;
+    for (spw_volume *volume = disk->volumes; volume < disk->volumes + disk->volume_count;
+         volume++) {
+        spw_spill_close(&volume->file, !disk->checkpointed);
+        spw_spill_close(&volume->mirror, !disk->checkpointed);
+        spw_free(disk->context.budget, volume->slots, volume->capacity * sizeof *volume->slots);
+    }
+    pthread_mutex_destroy(&disk->lock);
+    free(disk);
+}
+
+static bool is_spill_name(const char *name, const char *run_id)
+{
+    size_t prefix = strlen(NAME_PREFIX), id = strlen(run_id);
+    if (strncmp(name, NAME_PREFIX, prefix) != 0 || strncmp(name + prefix, run_id, id) != 0 ||
+        name[prefix + id] != '-')
+        return false;
+    const char *number = name + prefix + id + 1;
+    size_t digits = strspn(number, "0123456789");
+    return digits > 0 && strcmp(number + digits, NAME_SUFFIX) == 0;
+}
+
+void spw_disk_visit_files(const char *directory, const char *run_id,
+                          void (*visit)(void *context, const char *path), void *context)
+{
+    DIR *entries = opendir(directory);
+    if (!entries)
+        return;
+    char path[PATH_MAX];
+    spw_error too_long;
+    for (const struct dirent *entry; (entry = readdir(entries));)
+        if (is_spill_name(entry->d_name, run_id) &&
+            spw_format_path(path, &too_long, "%s/%s", directory, entry->d_name) == SPW_OK)
+            visit(context, path);
+    closedir(entries);
+}
+
+static spw_status name_file(const spw_disk *disk, const char *directory, size_t volume,
+                            char path[PATH_MAX], spw_error *err)
+{
+    return spw_format_path(path, err, "%s/" NAME_PREFIX "%s-%zu" NAME_SUFFIX, directory,
+                           disk->places.run_id, volume);
+}
+
+static bool is_same_file(const char *a, const char *b)
+{
+    struct stat first, second;
+    return a && b && stat(a, &first) == 0 && stat(b, &second) == 0 &&
+           first.st_dev == second.st_dev && first.st_ino == second.st_ino;
+}
+
+static bool lies_in(const spw_disk *disk, size_t volume, const char *directory)
+{
+    char path[PATH_MAX];
+    spw_error too_long;
+    return name_file(disk, directory, volume, path, &too_long) == SPW_OK &&
+           is_same_file(path, disk->volumes[volume].file.path);
+}
+
+static spw_status ask_for_places(spw_disk *disk, spw_error *err)
+{
+    if (disk->places.run_dir)
+        return SPW_OK;
+    spw_places places = { 0 };
+    SPW_TRY(disk->find_places(disk->job, &places, err));
+    disk->places = places;
+    return SPW_OK;
+}
+
+static spw_status add_volume(spw_disk *disk, const char *directory, bool create, spw_error *err)
+{
+    if (disk->volume_count == SPW_VOLUMES_MAX)
+        return spw_fail(err, SPW_EINPUT, "one search can spill to at most %d directories in all",
+                        SPW_VOLUMES_MAX);
+    char path[PATH_MAX];
+    spw_volume *volume = &disk->volumes[disk->volume_count];
+    spw_toggle direct = disk->context.options->direct;
+    SPW_TRY(name_file(disk, directory, disk->volume_count, path, err));
+    SPW_TRY(spw_spill_open(&volume->file, path, create, direct != SPW_OFF, err));
+    disk->volume_count++;
+    volume->in_run_dir = is_same_file(directory, disk->places.run_dir);
+    if (direct == SPW_ON && !volume->file.direct)
+        spw_warn(disk->context.meter, "%s refuses direct I/O, so the page cache is used",
+                 directory);
+    return spw_volume_count_slots(disk, volume, err);
+}
+
+spw_status spw_disk_open_mirror(spw_disk *disk, size_t volume, bool create, spw_error *err)
+{
+    char path[PATH_MAX];
+    SPW_TRY(name_file(disk, disk->places.run_dir, volume, path, err));
+    return spw_spill_open(&disk->volumes[volume].mirror, path, create,
+                          disk->context.options->direct != SPW_OFF, err);
+}
+
+static bool holds_next_volume(const spw_disk *disk, const char *directory)
+{
+    char path[PATH_MAX];
+    spw_error too_long;
+    return name_file(disk, directory, disk->volume_count, path, &too_long) == SPW_OK &&
+           access(path, F_OK) == 0;
+}
+
+spw_status spw_disk_reopen_volume(spw_disk *disk, const char *directory, bool mirrored,
+                                  spw_error *err)
+{
+    SPW_TRY(ask_for_places(disk, err));
+    const spw_places *places = &disk->places;
+    const char *found = *directory ? directory : places->run_dir;
+    for (size_t i = 0; i <= places->scratch_count && !holds_next_volume(disk, found); i++) {
+        const char *other = i < places->scratch_count ? places->scratch[i] : places->run_dir;
+        if (holds_next_volume(disk, other))
+            found = other;
+    }
+    size_t index = disk->volume_count;
+    SPW_TRY(add_volume(disk, found, false, err));
+
+    /* A mirror that will not open is made again at the next checkpoint. */
+    spw_error ignored;
+    spw_volume *volume = &disk->volumes[index];
+    volume->mirror_is_current = mirrored && spw_volume_is_mirrored(disk, volume) &&
+                                spw_disk_open_mirror(disk, index, false, &ignored) == SPW_OK;
+    return SPW_OK;
+}
+
+/* A process that was killed may have left files that no checkpoint names. */
+static void remove_if_stray(void *context, const char *path)
+{
+    const spw_disk *disk = context;
+    for (size_t i = 0; i < disk->volume_count; i++)
+        if (is_same_file(path, disk->volumes[i].file.path) ||
+            is_same_file(path, disk->volumes[i].mirror.path))
+            return;
+    unlink(path);
+}
+
+static bool shares_device_with_earlier(const spw_places *places, size_t index)
+{
+    struct stat own, other;
+    for (size_t i = 0; i < index; i++)
+        if (stat(places->scratch[index], &own) == 0 && stat(places->scratch[i], &other) == 0 &&
+            own.st_dev == other.st_dev)
+            return true;
+    return false;
+}
+
+static spw_status find_room(spw_disk *disk, spw_error *err)
+{
+    uint64_t free_bytes = 0;
+    for (size_t i = 0; i < disk->places.scratch_count; i++) {
+        struct statfs info;
+        const char *directory = disk->places.scratch[i];
+        if (statfs(directory, &info) != 0)
+            return spw_fail_errno(err, errno, "%s: cannot find the free space", directory);
+        if (!shares_device_with_earlier(&disk->places, i))
+            free_bytes += (uint64_t)info.f_bavail * (uint64_t)info.f_bsize;
+        if (info.f_type == TMPFS_MAGIC || info.f_type == RAMFS_MAGIC)
+            spw_warn(disk->context.meter,
+                     "the scratch directory %s is in RAM (tmpfs), so spilling there saves little "
+                     "memory: give --scratch a directory on a disk",
+                     directory);
+    }
+    uint64_t held = spw_disk_bytes(disk), given = disk->context.options->disk;
+    disk->cap = given ? given : held + free_bytes / 10 * 9;
+    disk->room = SPW_MIN(disk->cap, held + free_bytes);
+    return SPW_OK;
+}
+
+static spw_status give_volume(spw_disk *disk, const char *directory, spw_error *err)
+{
+    size_t index = 0;
+    while (index < disk->volume_count && !lies_in(disk, index, directory))
+        index++;
+    if (index == disk->volume_count) {
+        if (spw_disk_bytes(disk) + 2 * SPW_SPILL_HEADER_BYTES > disk->cap)
+            return spw_fail(err, SPW_EDISK,
+                            "%s: the disk budget of %s has no room for a spill file", directory,
+                            spw_size_text(disk->cap).text);
+        SPW_TRY(add_volume(disk, directory, true, err));
+    }
+    disk->volumes[index].in_scratch = true;
+    return SPW_OK;
+}
+
+spw_status spw_disk_prepare(spw_disk *disk, spw_error *err)
+{
+    if (disk->prepared)
+        return SPW_OK;
+    SPW_TRY(ask_for_places(disk, err));
+    const spw_places *places = &disk->places;
+    spw_disk_visit_files(places->run_dir, places->run_id, remove_if_stray, disk);
+    for (size_t i = 0; i < places->scratch_count; i++)
+        spw_disk_visit_files(places->scratch[i], places->run_id, remove_if_stray, disk);
+    SPW_TRY(find_room(disk, err));
+
+    /* A full directory is skipped. */
+    size_t usable = 0;
+    for (size_t i = 0; i < places->scratch_count; i++) {
+        spw_status status = give_volume(disk, places->scratch[i], err);
+        if (status != SPW_OK && status != SPW_EDISK)
+            return status;
+        usable += status == SPW_OK;
+    }
+    disk->prepared = usable > 0;
+    return disk->prepared ? SPW_OK : SPW_EDISK;
+}
+
+spw_disk_settings spw_disk_report(const spw_disk *disk)
+{
+    const spw_options *options = disk->context.options;
+    spw_disk_settings settings = {
+        .io = options->io == SPW_IO_POSIX || disk->lacks_ring ? "posix" : "uring",
+        .compress = options->compress == SPW_COMPRESS_NONE                      ? "none"
+                    : options->compress >= SPW_COMPRESS_ZSTD || disk->used_zstd ? "zstd"
+                                                                                : "pack",
+        .direct = options->direct != SPW_OFF,
+        .cap = disk->cap,
+        .store_bytes = disk->backlog.store_bytes,
+    };
+    for (size_t i = 0; i < disk->volume_count; i++)
+        settings.direct &= disk->volumes[i].file.direct;
+    return settings;
+}

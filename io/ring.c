@@ -1,0 +1,74 @@
+#include "io/ring.h"
+
+#include <liburing.h>
+#include <sched.h>
+#include <stdlib.h>
+
+#include "core/file.h"
+
+spw_ring *spw_ring_new(unsigned depth)
+{
+    spw_ring *ring = malloc(sizeof *ring);
+    if (ring && io_uring_queue_init(depth, ring, 0) == 0)
+        return ring;
+    free(ring);
+    return NULL;
+}
+
+void spw_ring_free(spw_ring *ring)
+{
+    if (ring)
+        io_uring_queue_exit(ring);
+    free(ring);
+}
+
+/* Whatever the ring left undone is done by plain calls. That covers a short transfer and a kernel
+ * that lacks the operation, and a real fault happens again there, and is worded there. */
+static spw_status finish_plainly(spw_transfer *transfer, spw_error *err)
+{
+    size_t done = transfer->done, left = transfer->bytes - done;
+    uint64_t offset = transfer->offset + done;
+    transfer->done = transfer->bytes;
+    if (transfer->is_write)
+        return spw_write_at(transfer->fd, transfer->data + done, left, offset, transfer->path, err);
+    return spw_read_at(transfer->fd, transfer->data + done, left, offset, transfer->path, err);
+}
+
+spw_status spw_ring_start(spw_ring *ring, spw_transfer *transfer, spw_error *err)
+{
+    transfer->done = 0;
+    struct io_uring_sqe *entry = ring ? io_uring_get_sqe(ring) : NULL;
+    if (!entry)
+        return finish_plainly(transfer, err);
+
+    io_uring_prep_rw(transfer->is_write ? IORING_OP_WRITE : IORING_OP_READ, entry, transfer->fd,
+                     transfer->data, (unsigned)transfer->bytes, transfer->offset);
+    io_uring_sqe_set_data(entry, transfer);
+    if (io_uring_submit(ring) > 0 && io_uring_sq_ready(ring) == 0) {
+        transfer->in_flight = true;
+        return SPW_OK;
+    }
+    /* The entry is still queued, and cannot be taken back, so make it harmless. */
+    io_uring_prep_nop(entry);
+    io_uring_sqe_set_data(entry, NULL);
+    return finish_plainly(transfer, err);
+}
+
+spw_status spw_ring_await(spw_ring *ring, spw_transfer *transfer, spw_error *err)
+{
+    while (transfer->in_flight) {
+        struct io_uring_cqe *completion;
+        if (io_uring_wait_cqe(ring, &completion) != 0) {
+            /* A signal, or the kernel is short of memory. It still holds the buffer. */
+            sched_yield();
+            continue;
+        }
+        spw_transfer *finished = io_uring_cqe_get_data(completion);
+        if (finished) {
+            finished->done = completion->res > 0 ? (size_t)completion->res : 0;
+            finished->in_flight = false;
+        }
+        io_uring_cqe_seen(ring, completion);
+    }
+    return finish_plainly(transfer, err);
+}

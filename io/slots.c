@@ -1,0 +1,260 @@
+/* Deals out the slots of the spill files, within the disk budget. */
+#include <inttypes.h>
+
+#include "io/volumes.h"
+
+#define GROWTH_MAX (64 * SPW_MIB)
+
+/* ---- Accounts ---- */
+
+static uint64_t copies_of(const spw_disk *disk, const spw_volume *volume)
+{
+    return spw_volume_is_mirrored(disk, volume) ? 2 : 1;
+}
+
+uint64_t spw_disk_bytes(const spw_disk *disk)
+{
+    uint64_t bytes = disk->places.other_bytes + disk->manifest_bytes;
+    for (size_t i = 0; i < disk->volume_count; i++)
+        bytes += disk->volumes[i].file.size * copies_of(disk, &disk->volumes[i]);
+    return bytes;
+}
+
+uint64_t spw_disk_bytes_to_checkpoint(const spw_disk *disk)
+{
+    uint64_t bytes = spw_disk_bytes(disk), copies = 1;
+    for (size_t i = 0; i < disk->volume_count; i++) {
+        const spw_volume *volume = &disk->volumes[i];
+        if (volume->in_scratch) {
+            bytes -= volume->free_count * disk->slot_bytes * copies_of(disk, volume);
+            copies = SPW_MAX(copies, copies_of(disk, volume));
+        }
+    }
+    return bytes + disk->backlog.unsaved_bytes * copies + disk->backlog.manifest_bytes;
+}
+
+void spw_disk_measure(spw_disk *disk)
+{
+    spw_meter *meter = disk->context.meter;
+    uint64_t bytes = disk->manifest_bytes;
+    for (size_t i = 0; i < disk->volume_count; i++)
+        bytes += disk->volumes[i].file.size + disk->volumes[i].mirror.size;
+    meter->disk_bytes = bytes;
+    if (bytes > meter->peak_disk_bytes)
+        meter->peak_disk_bytes = bytes;
+}
+
+static void look_ahead(spw_disk *disk)
+{
+    if (!disk->room)
+        return;
+    uint64_t forecast = disk->backlog.forecast_bytes, needed = spw_disk_bytes_to_checkpoint(disk);
+    if (forecast > disk->room && !disk->warned_of_forecast) {
+        disk->warned_of_forecast = true;
+        spw_warn(disk->context.meter,
+                 "this layer is forecast to need %s of disk, and there is room for %s",
+                 spw_size_text(forecast).text, spw_size_text(disk->room).text);
+    }
+    disk->scarce =
+        forecast > disk->room / 10 * 9 || needed - disk->backlog.unsaved_bytes > disk->room / 2;
+
+    /* Ask once on the way up, and only for a search that has begun to spill. */
+    if (needed < disk->room / 10 * 7) {
+        disk->had_room = true;
+    } else if (needed > disk->room / 20 * 17 && disk->had_room && disk->prepared) {
+        disk->had_room = false;
+        disk->wants_checkpoint = true;
+        disk->context.meter->pause = true;
+    }
+}
+
+void spw_slots_expect(spw_disk *disk, const spw_backlog *backlog)
+{
+    pthread_mutex_lock(&disk->lock);
+    disk->backlog = *backlog;
+    look_ahead(disk);
+    pthread_mutex_unlock(&disk->lock);
+}
+
+bool spw_disk_wants_checkpoint(spw_disk *disk)
+{
+    return atomic_exchange(&disk->wants_checkpoint, false);
+}
+
+bool spw_slots_are_scarce(const spw_disk *disk)
+{
+    return disk->scarce;
+}
+
+void spw_slots_note_no_ring(spw_disk *disk)
+{
+    if (!atomic_exchange(&disk->lacks_ring, true))
+        spw_warn(disk->context.meter, "the system refuses io_uring, so pread and pwrite are used");
+}
+
+void spw_slots_note_zstd(spw_disk *disk)
+{
+    disk->used_zstd = true;
+}
+
+/* ---- Growing and shrinking ---- */
+
+size_t spw_slots_settle_size(spw_disk *disk, size_t wanted)
+{
+    if (!disk->slot_bytes)
+        disk->slot_bytes = wanted;
+    return disk->slot_bytes;
+}
+
+static spw_status reserve_slots(spw_disk *disk, spw_volume *volume, size_t count, spw_error *err)
+{
+    return spw_reserve(disk->context.budget, &volume->slots, &volume->capacity, count,
+                       sizeof *volume->slots, "the map of the spill files", err);
+}
+
+spw_status spw_volume_count_slots(spw_disk *disk, spw_volume *volume, spw_error *err)
+{
+    uint64_t room = volume->file.size - SPW_SPILL_HEADER_BYTES;
+    size_t count = room ? room / disk->slot_bytes : 0;
+    SPW_TRY(reserve_slots(disk, volume, count, err));
+    volume->free_count += count - volume->count;
+    volume->count = count;
+    spw_disk_measure(disk);
+    return SPW_OK;
+}
+
+static size_t growth_step(const spw_disk *disk, const spw_volume *volume)
+{
+    return SPW_CLAMP(volume->count / 16, 1, GROWTH_MAX / disk->slot_bytes);
+}
+
+static spw_status grow(spw_disk *disk, spw_volume *volume, spw_error *err)
+{
+    uint64_t taken = spw_disk_bytes(disk) + disk->backlog.manifest_bytes;
+    uint64_t allowed =
+        taken < disk->cap ? (disk->cap - taken) / copies_of(disk, volume) / disk->slot_bytes : 0;
+    allowed = SPW_MIN(allowed, UINT32_MAX - volume->count);
+    if (!allowed)
+        return spw_fail(err, SPW_EDISK, "the spill files have filled the disk budget of %s: %s",
+                        spw_size_text(disk->cap).text,
+                        disk->context.options->disk
+                            ? "raise --disk"
+                            : "free some space, or add a directory to --scratch");
+
+    size_t step = SPW_MIN(growth_step(disk, volume), allowed);
+    SPW_TRY(reserve_slots(disk, volume, volume->count + step, err));
+    spw_status status;
+    do
+        status =
+            spw_spill_resize(&volume->file, spw_slot_offset(disk, volume->count + step), true, err);
+    while (status == SPW_EDISK && (step /= 2));
+    return status == SPW_OK ? spw_volume_count_slots(disk, volume, err) : status;
+}
+
+void spw_volume_trim(spw_disk *disk, spw_volume *volume, size_t least)
+{
+    if (volume->free_count < least)
+        return;
+    size_t count = volume->count;
+    while (count > 0 && volume->slots[count - 1] == 0)
+        count--;
+    spw_error harmless;
+    uint64_t size = spw_slot_offset(disk, count);
+    if (volume->count - count < least ||
+        spw_spill_resize(&volume->file, size, false, &harmless) != SPW_OK)
+        return;
+    if (volume->mirror.size > size)
+        spw_spill_resize(&volume->mirror, size, false, &harmless);
+    volume->free_count -= volume->count - count;
+    volume->count = count;
+    spw_disk_measure(disk);
+}
+
+/* ---- Slots ---- */
+
+/* The lowest, so that the end of the file can be given back. */
+static uint32_t take_free_slot(spw_volume *volume)
+{
+    while (volume->slots[volume->lowest_free] != 0)
+        volume->lowest_free++;
+    volume->slots[volume->lowest_free] = 1;
+    volume->free_count--;
+    return (uint32_t)volume->lowest_free++;
+}
+
+static spw_status take_slot(spw_disk *disk, spw_slot *slot, spw_error *err)
+{
+    SPW_TRY(spw_disk_prepare(disk, err));
+    look_ahead(disk);
+    for (size_t tried = 0; tried < disk->volume_count; tried++) {
+        size_t index = disk->next_volume++ % disk->volume_count;
+        spw_volume *volume = &disk->volumes[index];
+        if (!volume->in_scratch)
+            continue;
+        spw_status status = volume->free_count ? SPW_OK : grow(disk, volume, err);
+        if (status == SPW_OK)
+            *slot = (spw_slot){ (uint32_t)index, take_free_slot(volume) };
+        if (status != SPW_EDISK)
+            return status;
+    }
+    return SPW_EDISK;
+}
+
+spw_status spw_slot_take(spw_disk *disk, spw_slot *slot, spw_error *err)
+{
+    pthread_mutex_lock(&disk->lock);
+    spw_status status = take_slot(disk, slot, err);
+    pthread_mutex_unlock(&disk->lock);
+    return status;
+}
+
+void spw_slot_use(spw_disk *disk, spw_slot slot)
+{
+    pthread_mutex_lock(&disk->lock);
+    disk->volumes[slot.volume].slots[slot.number]++;
+    pthread_mutex_unlock(&disk->lock);
+}
+
+void spw_slot_release(spw_disk *disk, spw_slot slot)
+{
+    spw_volume *volume = &disk->volumes[slot.volume];
+    pthread_mutex_lock(&disk->lock);
+    if (--volume->slots[slot.number] == 0) {
+        volume->free_count++;
+        volume->lowest_free = SPW_MIN(volume->lowest_free, slot.number);
+        /* Space that will be wanted again in a moment is not worth giving back. */
+        if (volume->free_count % 64 == 0)
+            spw_volume_trim(disk, volume, SPW_MAX(volume->count / 4, 64));
+    }
+    pthread_mutex_unlock(&disk->lock);
+}
+
+spw_spill_file *spw_slot_locate(spw_disk *disk, spw_slot slot, uint64_t *offset)
+{
+    *offset = spw_slot_offset(disk, slot.number);
+    return &disk->volumes[slot.volume].file;
+}
+
+void spw_slot_save(spw_disk *disk, spw_slot slot, spw_writer *writer)
+{
+    disk->volumes[slot.volume].slots[slot.number] |= SPW_SLOT_NAMING;
+    spw_put(writer, slot.volume);
+    spw_put(writer, slot.number);
+}
+
+spw_status spw_slot_restore(spw_disk *disk, spw_reader *reader, spw_slot *slot, spw_error *err)
+{
+    slot->volume = (uint32_t)spw_get_at_most(reader, disk->volume_count - 1);
+    slot->number = (uint32_t)spw_get_at_most(reader, UINT32_MAX);
+    SPW_TRY(spw_reader_status(reader, err));
+    spw_volume *volume = &disk->volumes[slot->volume];
+    if (slot->number >= volume->count)
+        return spw_fail(err, SPW_ECORRUPT,
+                        "%s: cut short at byte %" PRIu64 ": the checkpoint needs %" PRIu64 " bytes",
+                        volume->file.path, volume->file.size,
+                        spw_slot_offset(disk, (size_t)slot->number + 1));
+    uint32_t *word = &volume->slots[slot->number];
+    volume->free_count -= *word == 0;
+    *word = (*word + 1) | SPW_SLOT_NAMED;
+    return SPW_OK;
+}

@@ -1,0 +1,43 @@
+/* The store's side of the disk: equal slots, counted by use. A slot that the last checkpoint names
+ * is not given out again. Safe from any thread, but for saving and restoring. */
+#pragma once
+
+#include "io/disk.h"
+#include "io/spill_file.h"
+
+typedef struct {
+    uint32_t volume, number;
+} spw_slot;
+
+/* The size of a slot, a multiple of SPW_IO_ALIGNMENT. The first `wanted` settles it for good. */
+size_t spw_slots_settle_size(spw_disk *disk, size_t wanted);
+
+/* A free slot with one use, from each scratch directory in turn. SPW_EDISK if there is no room. */
+spw_status spw_slot_take(spw_disk *disk, spw_slot *slot, spw_error *err);
+void spw_slot_use(spw_disk *disk, spw_slot slot);
+void spw_slot_release(spw_disk *disk, spw_slot slot);
+
+/* The slot's file, and where in it the slot begins. */
+spw_spill_file *spw_slot_locate(spw_disk *disk, spw_slot slot, uint64_t *offset);
+
+/* Writes a slot to a manifest, which thereby names it. */
+void spw_slot_save(spw_disk *disk, spw_slot slot, spw_writer *writer);
+/* Reads one back, with one more use. */
+spw_status spw_slot_restore(spw_disk *disk, spw_reader *reader, spw_slot *slot, spw_error *err);
+
+/* What the store has yet to write. */
+typedef struct {
+    uint64_t store_bytes;    /* the most that it keeps in RAM */
+    uint64_t unsaved_bytes;  /* what a checkpoint would add to the spill files now */
+    uint64_t manifest_bytes; /* and the size of its manifest */
+    uint64_t forecast_bytes; /* what it will have spilled by the end of this layer */
+} spw_backlog;
+
+void spw_slots_expect(spw_disk *disk, const spw_backlog *backlog);
+
+/* Whether space is short enough to be worth a slower codec. */
+bool spw_slots_are_scarce(const spw_disk *disk);
+
+/* Notes what the automatic options came to, for spw_disk_report. */
+void spw_slots_note_no_ring(spw_disk *disk);
+void spw_slots_note_zstd(spw_disk *disk);

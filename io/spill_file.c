@@ -1,0 +1,130 @@
+#include "io/spill_file.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdalign.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/file.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "core/file.h"
+#include "core/util.h"
+
+#define CACHE_WINDOW (16 * SPW_MIB)
+
+/* The magic number, then version 1 as a little-endian 32-bit number, then zeros. */
+static const char header[SPW_SPILL_HEADER_BYTES] = "SPWSPILL\1";
+
+static spw_status write_header(spw_spill_file *file, spw_error *err)
+{
+    if (ftruncate(file->fd, 0) != 0)
+        return spw_fail_errno(err, errno, "%s: truncate", file->path);
+    file->size = sizeof header;
+    return spw_write_at(file->fd, header, sizeof header, 0, file->path, err);
+}
+
+static spw_status check_header(spw_spill_file *file, spw_error *err)
+{
+    struct stat info;
+    if (fstat(file->fd, &info) != 0)
+        return spw_fail_errno(err, errno, "%s: stat", file->path);
+    file->size = (uint64_t)info.st_size;
+
+    char found[sizeof header];
+    SPW_TRY(spw_read_at(file->fd, found, sizeof found, 0, file->path, err));
+    for (size_t i = 0; i < sizeof header; i++)
+        if (found[i] != header[i])
+            return spw_fail(err, SPW_ECORRUPT,
+                            "%s: damaged at byte %zu: it is not a spill file of this release",
+                            file->path, i);
+    return SPW_OK;
+}
+
+/* Some file systems take the flag and then refuse the transfers, so try one. */
+static bool go_direct(int fd)
+{
+    alignas(SPW_IO_ALIGNMENT) char probe[SPW_SPILL_HEADER_BYTES];
+    if (fcntl(fd, F_SETFL, O_DIRECT) != 0)
+        return false;
+    if (pread(fd, probe, sizeof probe, 0) == sizeof probe)
+        return true;
+    fcntl(fd, F_SETFL, 0);
+    return false;
+}
+
+spw_status spw_spill_open(spw_spill_file *file, const char *path, bool create, bool direct,
+                          spw_error *err)
+{
+    *file = (spw_spill_file){ .path = strdup(path), .fd = -1 };
+    if (!file->path)
+        return spw_fail_memory(err);
+
+    spw_status status;
+    bool made = false;
+    file->fd = open(path, O_RDWR | O_CLOEXEC | O_NOFOLLOW | (create ? O_CREAT : 0), 0666);
+    if (file->fd < 0) {
+        status = spw_fail_errno(err, errno, "%s: cannot %s the spill file", path,
+                                create ? "create" : "open");
+    } else if (flock(file->fd, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK) {
+        status = spw_fail(err, SPW_EIO, "%s: another process is using this spill file", path);
+    } else {
+        made = create;
+        status = create ? write_header(file, err) : check_header(file, err);
+    }
+    if (status == SPW_OK)
+        file->direct = direct && go_direct(file->fd);
+    else
+        spw_spill_close(file, made);
+    return status;
+}
+
+void spw_spill_close(spw_spill_file *file, bool remove)
+{
+    if (!file->path)
+        return;
+    if (remove)
+        unlink(file->path);
+    if (file->fd >= 0)
+        close(file->fd);
+    free(file->path);
+    *file = (spw_spill_file){ 0 };
+}
+
+spw_status spw_spill_resize(spw_spill_file *file, uint64_t size, bool reserve, spw_error *err)
+{
+    int code = EOPNOTSUPP;
+    if (reserve && size > file->size)
+        do
+            code =
+                fallocate(file->fd, 0, (off_t)file->size, (off_t)(size - file->size)) ? errno : 0;
+        while (code == EINTR);
+    if (code == EOPNOTSUPP || code == ENOSYS)
+        code = ftruncate(file->fd, (off_t)size) ? errno : 0;
+    if (code == 0) {
+        file->size = size;
+        return SPW_OK;
+    }
+    /* A claim that failed may have kept the part that it got. */
+    if (size > file->size && ftruncate(file->fd, (off_t)file->size) != 0)
+        return spw_fail_errno(err, errno, "%s: truncate", file->path);
+    return spw_fail_errno(err, code, "%s: cannot resize the spill file to %s", file->path,
+                          spw_size_text(size).text);
+}
+
+spw_status spw_spill_limit_cache(spw_spill_file *file, size_t bytes_moved, spw_error *err)
+{
+    if (file->direct)
+        return SPW_OK;
+    uint64_t before = atomic_fetch_add(&file->bytes_moved, bytes_moved);
+    if (before / CACHE_WINDOW == (before + bytes_moved) / CACHE_WINDOW)
+        return SPW_OK;
+    /* Only clean pages can be dropped: wait for the last window, and start writing this one. The
+     * wait may be the only report of a failed write. */
+    if (sync_file_range(file->fd, 0, 0, SYNC_FILE_RANGE_WAIT_BEFORE | SYNC_FILE_RANGE_WRITE) != 0 &&
+        errno != ENOSYS && errno != EINVAL && errno != EPERM)
+        return spw_fail_errno(err, errno, "%s: write", file->path);
+    posix_fadvise(file->fd, 0, 0, POSIX_FADV_DONTNEED);
+    return SPW_OK;
+}

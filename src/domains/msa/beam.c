@@ -1,0 +1,264 @@
+/* Beam search for an upper bound: a sweep by levels that keeps only each level's best states.
+ *
+ * The exact search grows like a high power of the bound's slack, so beams of growing width are
+ * tried for as long as they pay. */
+#include <math.h>
+
+#include "domains/msa/lattice.h"
+
+#define FIRST_WIDTH 4
+#define WIDTH_GROWTH 4
+#define WIDTH_MAX 16384
+
+/* Widening ends after this many beams in a row gain nothing, or when the next would take more than
+ * this share of the exact search. */
+#define FRUITLESS_MAX 2
+#define SHARE_MAX 0.1
+
+/* With many rows, a state is asked for only about this many of its best children. */
+#define FAN_OUT 64
+
+typedef struct {
+    spw_cost f, h;
+    uint64_t state[];
+} node;
+
+/* Holds up to twice the beam's width, and is then cut back to it. */
+typedef struct {
+    char *nodes;
+    uint32_t *slots; /* a hash table of 1 + each node's index */
+    size_t count;
+    spw_cost cutoff; /* no higher f can be among the best */
+} level;
+
+typedef struct {
+    const spw_domain *domain;
+    size_t words, node_bytes, width;
+    level ring[SPW_MSA_SEQUENCES_MAX + 1];
+    size_t ring_size;
+    uint32_t last_level;
+
+    spw_cost bound;            /* the cheapest alignment so far */
+    double expanded, forecast; /* by this sweep, and by an exact one under the bound */
+    spw_cost reach;            /* how far above its own f a state is asked for children */
+    spw_cost parent_g;
+    size_t offspring;
+} beam;
+
+static node *node_at(const beam *b, const level *l, size_t index)
+{
+    return (node *)(l->nodes + index * b->node_bytes);
+}
+
+static size_t slot_count(const beam *b)
+{
+    return 4 * b->width;
+}
+
+static uint32_t *find_slot(const beam *b, const level *l, const uint64_t *state)
+{
+    uint64_t hash = 0;
+    for (size_t w = 0; w < b->words; w++)
+        hash = spw_mix(hash ^ state[w]);
+    for (;; hash++) {
+        uint32_t *slot = &l->slots[hash & (slot_count(b) - 1)];
+        if (!*slot)
+            return slot;
+        uint64_t difference = 0;
+        for (size_t w = 0; w < b->words; w++)
+            difference |= node_at(b, l, *slot - 1)->state[w] ^ state[w];
+        if (!difference)
+            return slot;
+    }
+}
+
+static size_t count_up_to(const beam *b, const level *l, spw_cost f)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < l->count; i++)
+        count += node_at(b, l, i)->f <= f;
+    return count;
+}
+
+/* Keeps the `width` nodes of least f. */
+static void cut_back(beam *b, level *l)
+{
+    spw_cost low = SPW_COST_MAX, high = 0;
+    for (size_t i = 0; i < l->count; i++) {
+        low = SPW_MIN(low, node_at(b, l, i)->f);
+        high = SPW_MAX(high, node_at(b, l, i)->f);
+    }
+    while (low < high) {
+        spw_cost middle = low + (high - low) / 2;
+        if (count_up_to(b, l, middle) >= b->width)
+            high = middle;
+        else
+            low = middle + 1;
+    }
+    l->cutoff = low - 1;
+
+    size_t ties = b->width - count_up_to(b, l, l->cutoff), kept = 0;
+    memset(l->slots, 0, slot_count(b) * sizeof *l->slots);
+    for (size_t i = 0; i < l->count; i++) {
+        const node *n = node_at(b, l, i);
+        if (n->f > low || (n->f == low && ties == 0))
+            continue;
+        ties -= n->f == low;
+        uint32_t *slot = find_slot(b, l, n->state);
+        memmove(node_at(b, l, kept), n, b->node_bytes);
+        *slot = (uint32_t)++kept;
+    }
+    l->count = kept;
+}
+
+static void offer(beam *b, level *l, const uint64_t *state, spw_cost f, spw_cost h)
+{
+    if (f > l->cutoff)
+        return;
+    uint32_t *slot = find_slot(b, l, state);
+    if (*slot) {
+        node *known = node_at(b, l, *slot - 1);
+        known->f = SPW_MIN(known->f, f);
+        return;
+    }
+    node *n = node_at(b, l, l->count++);
+    *slot = (uint32_t)l->count;
+    n->f = f;
+    n->h = h;
+    memcpy(n->state, state, b->words * sizeof *state);
+    if (l->count == 2 * b->width)
+        cut_back(b, l);
+}
+
+static void offer_children(spw_children *children)
+{
+    beam *b = children->engine;
+    for (size_t i = 0; i < children->count; i++) {
+        const spw_edge *edge = &children->edges[i];
+        offer(b, &b->ring[edge->class % b->ring_size], children->states + i * b->words,
+              b->parent_g + edge->cost + edge->h, edge->h);
+    }
+    b->offspring += children->count;
+}
+
+/* Steers `reach` towards FAN_OUT children, and widens it at once for a state that would get none.
+ */
+static spw_status expand_node(beam *b, const node *n, uint32_t depth, spw_error *err)
+{
+    uint64_t states[FAN_OUT * SPW_MSA_WORDS_MAX];
+    spw_edge edges[FAN_OUT];
+    spw_cost room = b->bound - 1 - n->f, limit;
+    spw_parents parents = { 1, n->state, &n->h, &depth, &limit };
+    b->parent_g = n->f - n->h;
+    b->offspring = 0;
+    for (spw_cost reach = b->reach;; reach *= 2) {
+        spw_children children = { b->words, 0, FAN_OUT, states, edges, offer_children, b };
+        limit = n->h + SPW_MIN(reach, room);
+        SPW_TRY(b->domain->expand(b->domain, 0, &parents, &children, err));
+        offer_children(&children);
+        if (b->offspring > 0 || reach >= room)
+            break;
+    }
+    if (b->offspring > FAN_OUT)
+        b->reach = SPW_MAX(SPW_MIN(b->reach, room) * 7 / 8, 1);
+    else if (b->reach < room && b->reach < SPW_COST_MAX / 4)
+        b->reach += b->reach / 16 + 1;
+    return SPW_OK;
+}
+
+/* Guesses how many states of the level are below the bound. Around the best state, f rises in each
+ * of the level's k - 1 dimensions. */
+static double forecast_level(const beam *b, const level *l)
+{
+    if (l->cutoff == SPW_COST_MAX)
+        return (double)l->count;
+    spw_cost least = l->cutoff;
+    for (size_t i = 0; i < l->count; i++)
+        least = SPW_MIN(least, node_at(b, l, i)->f);
+    double ratio = (double)(b->bound - least) / (double)(l->cutoff + 2 - least);
+    return (double)l->count * pow(ratio, (double)b->ring_size - 2);
+}
+
+static void empty_level(const beam *b, level *l)
+{
+    if (l->count > 0)
+        memset(l->slots, 0, slot_count(b) * sizeof *l->slots);
+    l->count = 0;
+    l->cutoff = SPW_COST_MAX;
+}
+
+static spw_status sweep(beam *b, spw_meter *meter, spw_error *err)
+{
+    spw_cost h;
+    uint32_t depth;
+    SPW_TRY(b->domain->evaluate(b->domain, 0, b->domain->start, 1, &h, &depth, err));
+    offer(b, &b->ring[0], b->domain->start, h, h);
+    b->expanded = b->forecast = 0;
+    b->reach = b->domain->dearest_move;
+
+    spw_meter_phase(meter, "seeking a bound", b->last_level);
+    for (; depth < b->last_level; meter->phase_done = ++depth) {
+        level *l = &b->ring[depth % b->ring_size];
+        if (l->count > b->width)
+            cut_back(b, l);
+        for (size_t i = 0; i < l->count; i++) {
+            SPW_TRY(spw_meter_check(meter, err));
+            SPW_TRY(expand_node(b, node_at(b, l, i), depth, err));
+        }
+        b->expanded += (double)l->count;
+        b->forecast += forecast_level(b, l);
+        empty_level(b, l);
+    }
+    const level *last = &b->ring[depth % b->ring_size];
+    if (last->count > 0)
+        b->bound = node_at(b, last, 0)->f;
+    return SPW_OK;
+}
+
+static size_t level_bytes(const beam *b)
+{
+    return 2 * b->width * b->node_bytes + slot_count(b) * sizeof(uint32_t);
+}
+
+static spw_status run_beam(beam *b, const spw_context *context, spw_error *err)
+{
+    size_t bytes = b->ring_size * level_bytes(b);
+    char *memory = spw_alloc(context->budget, bytes, "the beam search", err);
+    if (!memory)
+        return spw_error_status(err);
+    for (size_t i = 0; i < b->ring_size; i++) {
+        char *nodes = memory + i * level_bytes(b);
+        uint32_t *slots = (uint32_t *)(nodes + 2 * b->width * b->node_bytes);
+        b->ring[i] = (level){ .nodes = nodes, .slots = slots, .cutoff = SPW_COST_MAX };
+    }
+    spw_status status = sweep(b, context->meter, err);
+    spw_free(context->budget, memory, bytes);
+    return status;
+}
+
+spw_status spw_msa_upper_bound(const spw_msa_lattice *lattice, const spw_context *context,
+                               spw_cost *bound, spw_error *err)
+{
+    size_t words = spw_state_words(&lattice->base);
+    beam b = { .domain = &lattice->base,
+               .words = words,
+               .node_bytes = sizeof(node) + words * sizeof(uint64_t),
+               .width = FIRST_WIDTH,
+               .ring_size = lattice->pairs.row_count + 1,
+               .bound = SPW_COST_MAX };
+    for (size_t row = 0; row < lattice->pairs.row_count; row++)
+        b.last_level += lattice->pairs.rows[row].length;
+
+    for (int fruitless = 0; fruitless < FRUITLESS_MAX;) {
+        spw_cost before = b.bound;
+        SPW_TRY(run_beam(&b, context, err));
+        context->meter->upper_bound = SPW_MIN(context->meter->upper_bound, b.bound);
+        fruitless = b.bound < before ? 0 : fruitless + 1;
+        b.width *= WIDTH_GROWTH;
+        if (b.width > WIDTH_MAX || WIDTH_GROWTH * b.expanded >= SHARE_MAX * b.forecast ||
+            b.ring_size * level_bytes(&b) > spw_budget_left(context->budget) / 2)
+            break;
+    }
+    *bound = b.bound;
+    return SPW_OK;
+}

@@ -1,0 +1,253 @@
+/* Finds the columns that keep a child within its limit, without trying all 2^k of them.
+ *
+ * A child's f is a sum over the pairs of rows, and a pair's term depends only on which of its two
+ * rows move. The first DENSE_ROWS rows have so few choices that all are summed, with no branches.
+ * Any further rows are settled one by one, by branch and bound. */
+#include "domains/msa/lattice.h"
+
+#define ROWS SPW_MSA_SEQUENCES_MAX
+#define DENSE_ROWS 6
+
+/* A price is (cost + h) << COST_BITS | cost, so that one addition keeps both sums. */
+typedef int64_t price;
+#define COST_BITS 23
+#define COST_MASK ((1 << COST_BITS) - 1)
+_Static_assert(SPW_MSA_PAIRS_MAX *SPW_MSA_PAIR_COST_MAX <= COST_MASK, "a column's cost fits");
+#define LIMIT_MAX ((spw_cost)SPW_MSA_PAIRS_MAX << 32)
+_Static_assert(LIMIT_MAX < INT64_MAX >> COST_BITS, "a column's price fits");
+
+/* One parent's expansion. */
+typedef struct {
+    const spw_msa_lattice *lattice;
+    spw_children *children;
+    const uint64_t *state;
+    uint32_t parent, level;
+    price ceiling;
+
+    uint32_t at[ROWS];
+    uint32_t ended;    /* the rows that have no letter left */
+    uint32_t required; /* rows that must all move */
+    uint32_t excluded; /* rows that must not all move */
+
+    /* For each pair, by whether its first row moves, plus 2 if its second does. */
+    price terms[SPW_MSA_PAIRS_MAX][4];
+    price dense[1 << DENSE_ROWS]; /* the terms among the dense rows, summed for each move */
+    price open[ROWS + 1];         /* no move's terms among the first n rows sum to less */
+} expansion;
+
+static inline size_t pair_index(size_t first, size_t second)
+{
+    return second * (second - 1) / 2 + first;
+}
+
+static inline price least_of(price a, price b)
+{
+    return a < b ? a : b;
+}
+
+/* `longest` is the most letters that any row has left after the move. */
+SPW_SPECIALISED void price_pairs(expansion *e, size_t rows, int32_t longest)
+{
+    const spw_msa_pairs *pairs = &e->lattice->pairs;
+    const spw_msa_costs *costs = pairs->costs;
+    const spw_msa_pair *pair = pairs->pairs;
+    int32_t padding = pairs->toll * longest;
+    for (size_t j = 1; j < rows; j++)
+        for (size_t i = 0; i < j; i++, pair++) {
+            uint32_t x = e->at[i], dx = ~e->ended >> i & 1, y = e->at[j], dy = ~e->ended >> j & 1;
+            int32_t both = costs->letters[pairs->rows[i].symbols[x]][pairs->rows[j].symbols[y]];
+            int32_t cost[4] = { costs->gap_gap, costs->gap, costs->gap, both }, h[4];
+            if (pairs->whole) {
+                size_t here = (size_t)x * pair->width + y, below = here + dx * pair->width;
+                size_t cells[4] = { here, below, here + dy, below + dy };
+                for (int m = 0; m < 4; m++)
+                    h[m] = pair->plain[cells[m]];
+                if (pair->padded)
+                    for (int m = 0; m < 4; m++)
+                        h[m] = SPW_MAX(h[m], pair->padded[cells[m]] + padding);
+            } else {
+                for (uint32_t m = 0; m < 4; m++)
+                    h[m] = spw_msa_plain_bound(pairs, pair, x + (dx & m), y + (dy & m >> 1));
+            }
+            for (int m = 0; m < 4; m++)
+                e->terms[pair_index(i, j)][m] = ((price)h[m] + cost[m]) << COST_BITS | cost[m];
+        }
+}
+
+/* Fills sums[move] with `base` plus the extra[i] of each row i that moves. */
+SPW_SPECIALISED void sum_subsets(price *sums, size_t rows, price base, const price *extra)
+{
+    sums[0] = base;
+#pragma GCC unroll 8
+    for (size_t i = 0; i < rows; i++)
+        for (size_t move = 0; move < (size_t)1 << i; move++)
+            sums[move + ((size_t)1 << i)] = sums[move] + extra[i];
+}
+
+/* Begins with no row moving, and doubles the table for each row that then may. */
+SPW_SPECIALISED void sum_dense_rows(expansion *e, size_t rows)
+{
+    price alone[DENSE_ROWS] = { 0 }, none = 0;
+    for (size_t j = 1; j < rows; j++)
+        for (size_t i = 0; i < j; i++) {
+            const price *term = e->terms[pair_index(i, j)];
+            none += term[0];
+            alone[i] += term[1] - term[0];
+            alone[j] += term[2] - term[0];
+        }
+    e->dense[0] = none;
+#pragma GCC unroll 8
+    for (size_t j = 0; j < rows; j++) {
+        price together[DENSE_ROWS], *moving = e->dense + ((size_t)1 << j);
+        for (size_t i = 0; i < j; i++) {
+            const price *term = e->terms[pair_index(i, j)];
+            together[i] = term[3] - term[2] - term[1] + term[0];
+        }
+        sum_subsets(moving, j, alone[j], together);
+        for (size_t move = 0; move < (size_t)1 << j; move++)
+            moving[move] += e->dense[move];
+    }
+}
+
+static inline void add_child(const expansion *e, uint32_t move, price total)
+{
+    const spw_msa_step *low = &e->lattice->steps[0][move & 255];
+    const spw_msa_step *high = &e->lattice->steps[1][move >> 8];
+    spw_cost cost = total & COST_MASK;
+    spw_edge edge = { .cost = cost,
+                      .h = (total >> COST_BITS) - cost,
+                      .parent = e->parent,
+                      .move = move,
+                      .class = e->level + low->levels + high->levels };
+    uint64_t *child = spw_child(e->children, edge);
+    for (size_t w = 0; w < e->children->words; w++)
+        child[w] = e->state[w] + low->words[w] + high->words[w];
+}
+
+/* Adds the children that join `settled` to a move of the dense rows, whose prices are `totals`. */
+SPW_SPECIALISED void add_children(const expansion *e, size_t rows, uint32_t settled,
+                                  const price *totals)
+{
+    uint64_t within = 0;
+    for (size_t move = (size_t)1 << rows; move-- > 0;)
+        within = 2 * within + (totals[move] <= e->ceiling);
+    for (; within; within &= within - 1) {
+        uint32_t dense = (uint32_t)__builtin_ctzll(within), move = settled | dense;
+        if (move && !(move & e->ended) && !(~move & e->required) && (~move & e->excluded))
+            add_child(e, move, totals[dense]);
+    }
+}
+
+/* The rows from `rows` up are settled, and the terms among them come to `paid`. owed[i] holds row
+ * i's terms with them if it stays, and if it moves. */
+static void settle(const expansion *e, size_t rows, uint32_t settled, price paid, price owed[][2])
+{
+    if (rows == DENSE_ROWS) {
+        price extra[DENSE_ROWS], totals[1 << DENSE_ROWS];
+        for (size_t i = 0; i < DENSE_ROWS; i++) {
+            paid += owed[i][0];
+            extra[i] = owed[i][1] - owed[i][0];
+        }
+        sum_subsets(totals, DENSE_ROWS, paid, extra);
+        for (size_t move = 0; move < SPW_COUNT(totals); move++)
+            totals[move] += e->dense[move];
+        add_children(e, DENSE_ROWS, settled, totals);
+        return;
+    }
+
+    size_t row = rows - 1;
+    for (uint32_t moves = e->required >> row & 1; moves <= (~e->ended >> row & 1); moves++) {
+        price now_paid = paid + owed[row][moves], now_owed[ROWS][2];
+        price least = now_paid + e->open[row];
+        for (size_t i = 0; i < row; i++) {
+            const price *term = &e->terms[pair_index(i, row)][2 * moves];
+            now_owed[i][0] = owed[i][0] + term[0];
+            now_owed[i][1] = owed[i][1] + term[1];
+            least += least_of(now_owed[i][0], now_owed[i][1]);
+        }
+        if (least <= e->ceiling)
+            settle(e, row, settled | moves << row, now_paid, now_owed);
+    }
+}
+
+static void branch_and_bound(expansion *e, size_t rows)
+{
+    e->open[DENSE_ROWS] = e->dense[0];
+    for (size_t move = 1; move < SPW_COUNT(e->dense); move++)
+        e->open[DENSE_ROWS] = least_of(e->open[DENSE_ROWS], e->dense[move]);
+    for (size_t j = DENSE_ROWS; j + 1 < rows; j++) {
+        e->open[j + 1] = e->open[j];
+        for (size_t i = 0; i < j; i++) {
+            const price *term = e->terms[pair_index(i, j)];
+            e->open[j + 1] += least_of(least_of(term[0], term[1]), least_of(term[2], term[3]));
+        }
+    }
+    price owed[ROWS][2] = { { 0 } };
+    settle(e, rows, 0, 0, owed);
+}
+
+SPW_SPECIALISED void expand_state(expansion *e, size_t rows)
+{
+    const spw_msa_pairs *pairs = &e->lattice->pairs;
+    uint32_t longest = 0, leaders = 0;
+    e->ended = 0;
+    for (size_t row = 0; row < rows; row++) {
+        e->at[row] = spw_msa_position(e->lattice, e->state, row);
+        e->ended |= (uint32_t)(e->at[row] == pairs->rows[row].length) << row;
+        longest = SPW_MAX(longest, pairs->rows[row].length - e->at[row]);
+    }
+    if (pairs->toll)
+        for (size_t row = 0; row < rows; row++)
+            leaders |= (uint32_t)(pairs->rows[row].length - e->at[row] == longest) << row;
+
+    /* The padding shrinks only if all the longest rows move, so those moves have their own terms.
+     */
+    for (int shrinks = 1; shrinks >= !leaders; shrinks--) {
+        e->required = shrinks ? leaders : 0;
+        e->excluded = shrinks ? UINT32_MAX : leaders;
+        price_pairs(e, rows, (int32_t)longest - shrinks);
+        sum_dense_rows(e, SPW_MIN(rows, DENSE_ROWS));
+        if (rows <= DENSE_ROWS)
+            add_children(e, rows, 0, e->dense);
+        else
+            branch_and_bound(e, rows);
+    }
+}
+
+SPW_SPECIALISED void expand_batch(const spw_msa_lattice *lattice, const spw_parents *parents,
+                                  spw_children *children, size_t rows)
+{
+    expansion e;
+    e.lattice = lattice;
+    e.children = children;
+    for (e.parent = 0; e.parent < parents->count; e.parent++) {
+        spw_cost limit = parents->limit[e.parent];
+        if (limit < 0)
+            continue;
+        e.state = parents->states + e.parent * children->words;
+        e.level = parents->classes[e.parent];
+        e.ceiling = SPW_MIN(limit, LIMIT_MAX) << COST_BITS | COST_MASK;
+        expand_state(&e, rows);
+    }
+}
+
+spw_status spw_msa_expand(const spw_domain *domain, size_t worker, const spw_parents *parents,
+                          spw_children *children, spw_error *err)
+{
+    (void)worker, (void)err;
+    const spw_msa_lattice *lattice = (const spw_msa_lattice *)domain;
+    size_t rows = lattice->pairs.row_count;
+    if (rows == 2)
+        expand_batch(lattice, parents, children, 2);
+    else if (rows == 3)
+        expand_batch(lattice, parents, children, 3);
+    else if (rows == 4)
+        expand_batch(lattice, parents, children, 4);
+    else if (rows == 5)
+        expand_batch(lattice, parents, children, 5);
+    else if (rows == 6)
+        expand_batch(lattice, parents, children, 6);
+    else if (rows > DENSE_ROWS)
+        expand_batch(lattice, parents, children, rows);
+    return SPW_OK;
+}

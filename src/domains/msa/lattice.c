@@ -1,0 +1,196 @@
+/* Chooses the heuristic, and opens the domain. */
+#include "domains/msa/lattice.h"
+
+#define BANDED_PREFIX "pairwise:"
+
+/* auto spends no more than this on tables until a search has shown that it needs to. */
+#define FIRST_RUNG_BYTES (256 * SPW_MIB)
+#define RUNG_GROWTH_BITS 3
+/* Filling this much of a table takes about as long as one expansion. */
+#define BYTES_PER_EXPANSION 256
+
+static spw_status parse_heuristic(const char *name, spw_msa_heuristic *heuristic, spw_error *err)
+{
+    size_t prefix = strlen(BANDED_PREFIX);
+    int64_t width;
+    if (strcmp(name, "blind") == 0)
+        *heuristic = (spw_msa_heuristic){ 0 };
+    else if (strcmp(name, "pairwise") == 0)
+        *heuristic = (spw_msa_heuristic){ .width = SPW_MSA_WHOLE };
+    else if (strcmp(name, "padded") == 0)
+        *heuristic = (spw_msa_heuristic){ .width = SPW_MSA_WHOLE, .padded = true };
+    else if (strncmp(name, BANDED_PREFIX, prefix) == 0 &&
+             spw_span_integer(spw_span_of(name + prefix), &width) && width > 0 &&
+             width < SPW_MSA_WHOLE)
+        *heuristic = (spw_msa_heuristic){ .width = (uint32_t)width };
+    else
+        return spw_fail(err, SPW_EINPUT,
+                        "alignment has no heuristic '%s': use auto, blind, pairwise, "
+                        "pairwise:WIDTH or padded",
+                        name);
+    return SPW_OK;
+}
+
+static void name_heuristic(spw_msa_lattice *lattice, spw_msa_heuristic heuristic)
+{
+    snprintf(lattice->heuristic, sizeof lattice->heuristic, BANDED_PREFIX "%u", heuristic.width);
+    lattice->base.heuristic = heuristic.width == 0              ? "blind"
+                              : heuristic.width < SPW_MSA_WHOLE ? lattice->heuristic
+                              : heuristic.padded                ? "padded"
+                                                                : "pairwise";
+}
+
+static spw_msa_heuristic strongest_within(const spw_msa_problem *problem, uint64_t bytes)
+{
+    spw_msa_heuristic heuristic = { SPW_MSA_WHOLE,
+                                    problem->gap_gap > 0 && problem->sequences.count > 2 };
+    if (spw_msa_pairs_bytes(problem, heuristic) > bytes)
+        heuristic.padded = false;
+    while (heuristic.width > 1 && spw_msa_pairs_bytes(problem, heuristic) > bytes)
+        heuristic.width -= (heuristic.width + 7) / 8;
+    return heuristic;
+}
+
+static spw_msa_heuristic choose_heuristic(const spw_msa_problem *problem,
+                                          const spw_context *context, unsigned rung,
+                                          uint64_t *patience)
+{
+    uint64_t left = spw_budget_left(context->budget);
+    uint64_t room = left - SPW_MIN(left, spw_search_room(context));
+    uint64_t allowance = FIRST_RUNG_BYTES << SPW_MIN(rung * RUNG_GROWTH_BITS, 30);
+    spw_msa_heuristic now = strongest_within(problem, SPW_MIN(room, allowance));
+    spw_msa_heuristic next =
+        strongest_within(problem, SPW_MIN(room, allowance << RUNG_GROWTH_BITS));
+    if (next.width != now.width || next.padded != now.padded)
+        *patience = spw_msa_pairs_bytes(problem, next) / BYTES_PER_EXPANSION;
+    return now;
+}
+
+static spw_status read_features(const spw_domain *domain, size_t worker, const uint64_t *state,
+                                uint32_t *values, spw_error *err)
+{
+    (void)worker, (void)err;
+    for (size_t row = 0; row < domain->feature_count; row++)
+        values[row] = spw_msa_position((const spw_msa_lattice *)domain, state, row);
+    return SPW_OK;
+}
+
+static spw_status abstract_moves(const spw_domain *domain, const uint32_t *variables,
+                                 const uint32_t *values, size_t count,
+                                 void (*emit)(void *listener, const uint32_t *values),
+                                 void *listener, spw_error *err)
+{
+    (void)err;
+    /* If some row is unseen, a move may change nothing that is seen. */
+    for (uint32_t move = count == domain->feature_count; move < UINT32_C(1) << count; move++) {
+        uint32_t next[SPW_MSA_SEQUENCES_MAX];
+        bool legal = true;
+        for (size_t i = 0; i < count; i++) {
+            next[i] = values[i] + (move >> i & 1);
+            legal &= next[i] < domain->feature_sizes[variables[i]];
+        }
+        if (legal)
+            emit(listener, next);
+    }
+    return SPW_OK;
+}
+
+static spw_status evaluate(const spw_domain *domain, size_t worker, const uint64_t *states,
+                           size_t count, spw_cost *h, uint32_t *classes, spw_error *err)
+{
+    (void)worker, (void)err;
+    const spw_msa_lattice *lattice = (const spw_msa_lattice *)domain;
+    for (size_t i = 0; i < count; i++, states += spw_state_words(domain)) {
+        uint32_t at[SPW_MSA_SEQUENCES_MAX];
+        classes[i] = 0;
+        for (size_t row = 0; row < lattice->pairs.row_count; row++)
+            classes[i] += at[row] = spw_msa_position(lattice, states, row);
+        h[i] = spw_msa_pairs_estimate(&lattice->pairs, at);
+    }
+    return SPW_OK;
+}
+
+static spw_status is_goal(const spw_domain *domain, size_t worker, const uint64_t *state,
+                          bool *goal, spw_error *err)
+{
+    (void)worker, (void)err;
+    const spw_msa_lattice *lattice = (const spw_msa_lattice *)domain;
+    *goal = memcmp(state, lattice->goal, spw_state_words(domain) * sizeof *state) == 0;
+    return SPW_OK;
+}
+
+static void close_lattice(spw_domain *domain)
+{
+    spw_msa_lattice *lattice = (spw_msa_lattice *)domain;
+    spw_msa_pairs_free(&lattice->pairs, lattice->budget);
+    spw_free(lattice->budget, lattice, sizeof *lattice);
+}
+
+static void lay_out_states(spw_msa_lattice *lattice, const spw_msa_sequences *sequences)
+{
+    unsigned used = 0;
+    for (size_t row = 0; row < sequences->count; row++) {
+        uint64_t length = sequences->at[row].length;
+        unsigned bits = SPW_MAX(spw_bit_width(length), 1);
+        if (used % 64 + bits > 64)
+            used = (unsigned)spw_round_up(used, 64);
+        spw_msa_field field = { used / 64, used % 64, (uint32_t)spw_low_bits(bits) };
+        used += bits;
+
+        lattice->fields[row] = field;
+        lattice->feature_sizes[row] = (uint32_t)length + 1;
+        lattice->goal[field.word] |= length << field.shift;
+        for (unsigned byte = 0; byte < 256; byte++)
+            if (byte >> row % 8 & 1) {
+                spw_msa_step *step = &lattice->steps[row / 8][byte];
+                step->levels++;
+                step->words[field.word] |= UINT64_C(1) << field.shift;
+            }
+    }
+    lattice->base.state_bits = used;
+}
+
+static spw_status fill_lattice(spw_msa_lattice *lattice, const spw_msa_problem *problem,
+                               const spw_context *context, const char *name, unsigned rung,
+                               spw_error *err)
+{
+    spw_msa_heuristic heuristic;
+    if (name)
+        SPW_TRY(parse_heuristic(name, &heuristic, err));
+    else
+        heuristic = choose_heuristic(problem, context, rung, &lattice->base.patience);
+    name_heuristic(lattice, heuristic);
+    lay_out_states(lattice, &problem->sequences);
+    SPW_TRY(spw_msa_pairs_build(&lattice->pairs, problem, heuristic, context, err));
+    return spw_msa_upper_bound(lattice, context, &lattice->base.upper_bound, err);
+}
+
+spw_status spw_msa_open(const spw_problem *base, const spw_context *context, const char *heuristic,
+                        unsigned rung, spw_domain **domain, spw_error *err)
+{
+    const spw_msa_problem *problem = (const spw_msa_problem *)base;
+    spw_msa_lattice *lattice = spw_alloc(context->budget, sizeof *lattice, "the alignment", err);
+    if (!lattice)
+        return spw_error_status(err);
+    size_t rows = problem->sequences.count;
+    lattice->budget = context->budget;
+    lattice->base = (spw_domain){
+        .properties = SPW_ACYCLIC | SPW_CONSISTENT,
+        .start = lattice->start,
+        .dearest_move = problem->costs.dearest * (spw_cost)(rows * (rows - 1) / 2),
+        .evaluate = evaluate,
+        .expand = spw_msa_expand,
+        .is_goal = is_goal,
+        .close = close_lattice,
+        .feature_count = rows,
+        .feature_sizes = lattice->feature_sizes,
+        .features = read_features,
+        .abstract_moves = abstract_moves,
+    };
+    spw_status status = fill_lattice(lattice, problem, context, heuristic, rung, err);
+    if (status == SPW_OK)
+        *domain = &lattice->base;
+    else
+        close_lattice(&lattice->base);
+    return status;
+}

@@ -1,0 +1,193 @@
+#include "domains/msa/pairs.h"
+
+/* Smaller tables are filled before another thread would wake. */
+#define PARALLEL_FROM (4 * SPW_MIB)
+
+static int32_t toll_of(const spw_msa_costs *costs, spw_msa_heuristic heuristic)
+{
+    /* Any toll up to gap_gap gives a bound. One above a gap's cost would reward needless gaps. */
+    return heuristic.padded ? SPW_MIN(costs->gap_gap, costs->gap) : 0;
+}
+
+static size_t row_bytes(size_t length)
+{
+    return spw_round_up((length + 1) * (sizeof(int32_t) + 1), sizeof(int32_t));
+}
+
+static size_t table_entries(size_t first_length, size_t second_length, uint32_t width)
+{
+    return (first_length + 1) * SPW_MIN(second_length + 1, width);
+}
+
+uint64_t spw_msa_pairs_bytes(const spw_msa_problem *problem, spw_msa_heuristic heuristic)
+{
+    const spw_msa_sequence *at = problem->sequences.at;
+    uint64_t bytes = 0, tables = toll_of(&problem->costs, heuristic) ? 2 : 1;
+    for (size_t j = 0; j < problem->sequences.count; j++) {
+        bytes += row_bytes(at[j].length);
+        for (size_t i = 0; i < j; i++)
+            bytes += tables * sizeof(int32_t) *
+                     table_entries(at[i].length, at[j].length, heuristic.width);
+    }
+    return bytes;
+}
+
+/* Gives each symbol a share, so that no column costs a pair less than its letters' shares. */
+static void find_shares(spw_msa_pairs *pairs, const spw_msa_matrix *matrix, int32_t *shares)
+{
+    pairs->surplus = pairs->costs->gap;
+    for (int a = 0; a < SPW_MSA_SYMBOLS; a++) {
+        shares[a] = matrix->has[a] ? pairs->costs->gap : 0;
+        for (int b = 0; b < SPW_MSA_SYMBOLS; b++)
+            if (matrix->has[b])
+                shares[a] = SPW_MIN(shares[a], pairs->costs->letters[a][b] / 2);
+        pairs->surplus = SPW_MIN(pairs->surplus, pairs->costs->gap - shares[a]);
+    }
+}
+
+/* Returns the memory that follows the row's. */
+static int32_t *place_row(spw_msa_row *row, const spw_msa_sequence *sequence, const int32_t *shares,
+                          int32_t *memory)
+{
+    row->length = (uint32_t)sequence->length;
+    row->least = memory;
+    row->symbols = (uint8_t *)(memory + row->length + 1);
+    for (size_t i = row->length; i-- > 0;) {
+        row->symbols[i] = (uint8_t)spw_msa_symbol(sequence->letters[i]);
+        row->least[i] = row->least[i + 1] + shares[row->symbols[i]];
+    }
+    return memory + row_bytes(row->length) / sizeof *memory;
+}
+
+/* Centres the diagonals between the start's and the goal's. Returns the memory that follows. */
+static int32_t *place_pair(spw_msa_pair *pair, uint32_t width, bool padded, int32_t *memory)
+{
+    size_t entries = table_entries(pair->first->length, pair->second->length, width);
+    pair->width = SPW_MIN(pair->second->length + 1, width);
+    pair->shift = ((int32_t)pair->second->length - (int32_t)pair->first->length) / 2 -
+                  (int32_t)pair->width / 2;
+    pair->plain = memory;
+    pair->padded = padded ? memory + entries : NULL;
+    return memory + (padded ? 2 : 1) * entries;
+}
+
+/* Fills line `x` of a whole table, in which each column costs `toll` less. */
+static void fill_whole_line(const spw_msa_costs *costs, const spw_msa_pair *pair, int32_t *table,
+                            uint32_t x, int32_t toll)
+{
+    int32_t *line = table + (size_t)x * pair->width, gap = costs->gap - toll;
+    uint32_t end = pair->second->length;
+    if (x == pair->first->length) {
+        for (uint32_t y = 0; y <= end; y++)
+            line[y] = (int32_t)(end - y) * gap;
+        return;
+    }
+    const int32_t *next = line + pair->width, *letters = costs->letters[pair->first->symbols[x]];
+    int32_t best = line[end] = next[end] + gap;
+    for (uint32_t y = end; y-- > 0;) {
+        int32_t onward =
+            SPW_MIN(next[y] + gap, next[y + 1] + letters[pair->second->symbols[y]] - toll);
+        line[y] = best = SPW_MIN(onward, best + gap);
+    }
+}
+
+static void fill_banded_line(const spw_msa_pairs *pairs, const spw_msa_pair *pair, uint32_t x)
+{
+    const int32_t *letters = pairs->costs->letters[pair->first->symbols[x]];
+    uint32_t start = spw_msa_line_start(pair, x);
+    for (uint32_t y = start + pair->width; y-- > start;) {
+        bool more_x = x < pair->first->length, more_y = y < pair->second->length;
+        int32_t best = more_x || more_y ? INT32_MAX : 0;
+        if (more_x)
+            best = pairs->costs->gap + spw_msa_plain_bound(pairs, pair, x + 1, y);
+        if (more_y) {
+            int32_t cost = pairs->costs->gap + spw_msa_plain_bound(pairs, pair, x, y + 1);
+            best = SPW_MIN(best, cost);
+        }
+        if (more_x && more_y) {
+            int32_t cost =
+                letters[pair->second->symbols[y]] + spw_msa_plain_bound(pairs, pair, x + 1, y + 1);
+            best = SPW_MIN(best, cost);
+        }
+        pair->plain[(size_t)x * pair->width + y - start] = best;
+    }
+}
+
+typedef struct {
+    const spw_msa_pairs *pairs;
+    spw_meter *meter;
+} table_job;
+
+static spw_status fill_pair(void *context, size_t worker, size_t task, spw_error *err)
+{
+    (void)worker;
+    const table_job *job = context;
+    const spw_msa_pairs *pairs = job->pairs;
+    const spw_msa_pair *pair = &pairs->pairs[task];
+    for (uint32_t x = pair->first->length + 1; x-- > 0;) {
+        SPW_TRY(spw_meter_check(job->meter, err));
+        if (pair->width > pair->second->length)
+            fill_whole_line(pairs->costs, pair, pair->plain, x, 0);
+        else
+            fill_banded_line(pairs, pair, x);
+        if (pair->padded)
+            fill_whole_line(pairs->costs, pair, pair->padded, x, pairs->toll);
+        job->meter->phase_done += (pair->padded ? 2 : 1) * sizeof(int32_t) * pair->width;
+    }
+    return SPW_OK;
+}
+
+spw_status spw_msa_pairs_build(spw_msa_pairs *pairs, const spw_msa_problem *problem,
+                               spw_msa_heuristic heuristic, const spw_context *context,
+                               spw_error *err)
+{
+    pairs->costs = &problem->costs;
+    pairs->row_count = problem->sequences.count;
+    pairs->blind = heuristic.width == 0;
+    pairs->whole = heuristic.width == SPW_MSA_WHOLE;
+    pairs->toll = toll_of(pairs->costs, heuristic);
+    pairs->bytes = spw_msa_pairs_bytes(problem, heuristic);
+    pairs->memory = spw_alloc(context->budget, pairs->bytes, "the pairwise tables", err);
+    if (!pairs->memory)
+        return spw_error_status(err);
+
+    int32_t shares[SPW_MSA_SYMBOLS], *memory = pairs->memory;
+    find_shares(pairs, &problem->matrix, shares);
+    for (size_t j = 0; j < pairs->row_count; j++) {
+        memory = place_row(&pairs->rows[j], &problem->sequences.at[j], shares, memory);
+        for (size_t i = 0; i < j; i++) {
+            spw_msa_pair *pair = &pairs->pairs[pairs->pair_count++];
+            *pair = (spw_msa_pair){ .first = &pairs->rows[i], .second = &pairs->rows[j] };
+            memory = place_pair(pair, heuristic.width, pairs->toll > 0, memory);
+        }
+    }
+
+    spw_meter_phase(context->meter, "aligning pairs", pairs->bytes);
+    table_job job = { pairs, context->meter };
+    size_t workers = pairs->bytes < PARALLEL_FROM ? 1 : spw_pool_size(context->pool);
+    return spw_pool_for(context->pool, workers, pairs->pair_count, fill_pair, &job, err);
+}
+
+void spw_msa_pairs_free(spw_msa_pairs *pairs, spw_budget *budget)
+{
+    spw_free(budget, pairs->memory, pairs->bytes);
+    pairs->memory = NULL;
+}
+
+spw_cost spw_msa_pairs_estimate(const spw_msa_pairs *pairs, const uint32_t *at)
+{
+    spw_cost longest = 0, sum = 0;
+    for (size_t i = 0; i < pairs->row_count; i++)
+        longest = SPW_MAX(longest, pairs->rows[i].length - at[i]);
+
+    const spw_msa_pair *pair = pairs->pairs;
+    for (size_t j = 1; j < pairs->row_count; j++)
+        for (size_t i = 0; i < j; i++, pair++) {
+            spw_cost bound = spw_msa_plain_bound(pairs, pair, at[i], at[j]);
+            if (pair->padded)
+                bound = SPW_MAX(bound, pair->padded[(size_t)at[i] * pair->width + at[j]] +
+                                           pairs->toll * longest);
+            sum += bound;
+        }
+    return sum;
+}

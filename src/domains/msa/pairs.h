@@ -1,0 +1,78 @@
+/* The heuristics. Each is a sum, over all pairs of rows, of a bound on what that pair has yet to
+ * pay. Every pair's bound is consistent by itself.
+ *
+ * pairwise        The cost of the best alignment of the two suffixes.
+ * pairwise:WIDTH  The same, from a table that keeps only WIDTH diagonals. Outside them a cruder
+ *                 bound stands in, so it is exact where leaving them is too dear to pay.
+ * padded          Also counts gaps against gaps. If the longest suffix of any row has R letters, a
+ *                 pair that aligns in n columns has at least R - n such columns to come. A second
+ *                 table holds the least of cost - toll * n, and adding toll * R gives a bound. */
+#pragma once
+
+#include "domains/msa/problem.h"
+
+#define SPW_MSA_PAIRS_MAX (SPW_MSA_SEQUENCES_MAX * (SPW_MSA_SEQUENCES_MAX - 1) / 2)
+
+/* A width that keeps every diagonal. */
+#define SPW_MSA_WHOLE (SPW_MSA_LENGTH_MAX + 1)
+
+typedef struct {
+    uint32_t length;
+    uint8_t *symbols; /* with a spare one at the end */
+    int32_t *least;   /* for each suffix, the sum of its letters' least shares of a column's cost */
+} spw_msa_row;
+
+/* A table has a line of `width` entries for each position in `first`. */
+typedef struct {
+    const spw_msa_row *first, *second;
+    uint32_t width;
+    int32_t shift; /* from that position to where its line begins in `second` */
+    int32_t *plain, *padded;
+} spw_msa_pair;
+
+typedef struct {
+    const spw_msa_costs *costs;
+    size_t row_count, pair_count;
+    spw_msa_row rows[SPW_MSA_SEQUENCES_MAX];
+    spw_msa_pair pairs[SPW_MSA_PAIRS_MAX]; /* (0, 1), (0, 2), (1, 2), (0, 3) and so on */
+    bool blind, whole;
+    int32_t toll;    /* 0 unless the heuristic is padded */
+    int32_t surplus; /* the least that a gap costs beyond its letter's share */
+    void *memory;
+    size_t bytes;
+} spw_msa_pairs;
+
+typedef struct {
+    uint32_t width; /* 0 for the blind heuristic */
+    bool padded;    /* only with SPW_MSA_WHOLE */
+} spw_msa_heuristic;
+
+uint64_t spw_msa_pairs_bytes(const spw_msa_problem *problem, spw_msa_heuristic heuristic);
+
+/* Fills the zeroed `pairs`, which must not move. Free it after a failure too. */
+spw_status spw_msa_pairs_build(spw_msa_pairs *pairs, const spw_msa_problem *problem,
+                               spw_msa_heuristic heuristic, const spw_context *context,
+                               spw_error *err);
+void spw_msa_pairs_free(spw_msa_pairs *pairs, spw_budget *budget);
+
+static inline uint32_t spw_msa_line_start(const spw_msa_pair *pair, uint32_t x)
+{
+    int32_t last = (int32_t)(pair->second->length + 1 - pair->width);
+    return (uint32_t)SPW_CLAMP((int32_t)x + pair->shift, 0, last);
+}
+
+/* The bound for the suffixes from `x` and `y`, without padding. */
+static inline int32_t spw_msa_plain_bound(const spw_msa_pairs *pairs, const spw_msa_pair *pair,
+                                          uint32_t x, uint32_t y)
+{
+    if (pairs->blind)
+        return 0;
+    uint32_t place = y - spw_msa_line_start(pair, x);
+    if (place < pair->width)
+        return pair->plain[(size_t)x * pair->width + place];
+    int32_t excess = (int32_t)(pair->first->length - x) - (int32_t)(pair->second->length - y);
+    return pair->first->least[x] + pair->second->least[y] + pairs->surplus * __builtin_abs(excess);
+}
+
+/* The heuristic's value where row i has used at[i] letters. */
+spw_cost spw_msa_pairs_estimate(const spw_msa_pairs *pairs, const uint32_t *at);

@@ -1,0 +1,39 @@
+/* An alignment problem: sequences, and the sum-of-pairs objective. */
+#pragma once
+
+#include "core/problem.h"
+#include "domains/msa/fasta.h"
+
+/* The objective as the search sees it: what a pair of rows pays in one column, never below 0.
+ *
+ * A score s becomes the cost 2(K - s), where K is the best score, a gap penalty g becomes 2g + K,
+ * and the gap-against-gap penalty is doubled. So each letter pays an extra K to each other row,
+ * wherever it stands, and every alignment costs `offset` - 2 * its score. */
+typedef struct {
+    int32_t letters[SPW_MSA_SYMBOLS][SPW_MSA_SYMBOLS];
+    int32_t gap, gap_gap;
+    int32_t dearest;
+    spw_cost offset;
+} spw_msa_costs;
+
+#define SPW_MSA_PAIR_COST_MAX (4 * SPW_MSA_ENTRY_MAX)
+
+typedef struct {
+    spw_problem base;
+    spw_msa_sequences sequences;
+
+    /* The objective as the user gave it. */
+    spw_msa_matrix matrix;
+    const char *matrix_name;
+    int32_t gap, gap_gap;
+
+    spw_msa_costs costs;
+} spw_msa_problem;
+
+/* The members of the problem's type. A move is a column: bit i says that row i has a letter. */
+spw_status spw_msa_open(const spw_problem *base, const spw_context *context, const char *heuristic,
+                        unsigned rung, spw_domain **domain, spw_error *err);
+spw_status spw_msa_report(const spw_problem *base, const spw_context *context, const spw_path *path,
+                          json_t *record, FILE *text, spw_error *err);
+spw_status spw_msa_verify(const spw_problem *base, const spw_context *context, const json_t *record,
+                          spw_error *err);

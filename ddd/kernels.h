@@ -3,6 +3,9 @@
 
 #include "ddd/sort.h"
 
+/* A range this long would not fit the first-level cache together with a copy. */
+#define SPW_IN_PLACE_WORDS 2048
+
 /* Where a kernel takes `words`, it is the width that the set was chosen for. */
 typedef struct {
     size_t leaf_records; /* the most that sort_leaf takes; at least 8 */
@@ -14,6 +17,10 @@ typedef struct {
     /* Copies more than leaf_records records, with those below `pivot` first, and counts those. */
     size_t (*partition)(size_t words, const uint64_t *from, uint64_t *to, size_t count,
                         const uint64_t *pivot);
+
+    /* Optional. As partition, for SPW_IN_PLACE_WORDS or more. Uses only the start of `spare`. */
+    size_t (*partition_in_place)(size_t words, uint64_t *records, uint64_t *spare, size_t count,
+                                 const uint64_t *pivot);
 
     /* Merges the sorted stretches on either side of record `middle`, and keeps every copy. */
     void (*merge)(size_t words, const uint64_t *from, uint64_t *to, size_t middle, size_t count);
@@ -81,8 +88,8 @@ SPW_SPECIALISED const uint64_t *spw_record_pick(bool condition, const uint64_t *
 }
 
 /* Defines the set `name` from the including file's sort_leaf, partition, merge and combine.
- * `width` is a constant or the run-time `words`. */
-#define SPW_DEFINE_KERNELS(name, width, leaf, parts, subtractor)                                   \
+ * `width` is a constant or the run-time `words`. The other fields follow it. */
+#define SPW_DEFINE_KERNELS(name, width, ...)                                                       \
     static void name##_sort_leaf(size_t words, const uint64_t *from, uint64_t *to, size_t count)   \
     {                                                                                              \
         (void)words;                                                                               \
@@ -106,10 +113,8 @@ SPW_SPECIALISED const uint64_t *spw_record_pick(bool condition, const uint64_t *
         (void)words;                                                                               \
         return combine(width, *layout, records, count);                                            \
     }                                                                                              \
-    static const spw_kernels name = { .leaf_records = (leaf),                                      \
-                                      .merge_parts = (parts),                                      \
-                                      .sort_leaf = name##_sort_leaf,                               \
+    static const spw_kernels name = { .sort_leaf = name##_sort_leaf,                               \
                                       .partition = name##_partition,                               \
                                       .merge = name##_merge,                                       \
                                       .combine = name##_combine,                                   \
-                                      .subtract = (subtractor) }
+                                      __VA_ARGS__ }

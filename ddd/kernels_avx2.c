@@ -8,7 +8,6 @@
 
 #define LANE_BITS 2
 #define ORDER_BIAS (UINT64_C(1) << 63)
-#define LEAF_BATCHES(words) 16
 #define MERGE_PARTS 128
 
 typedef __m256i lanes;
@@ -83,6 +82,16 @@ SPW_SPECIALISED lanes lanes_min(lanes a, lanes b)
 SPW_SPECIALISED lanes lanes_max(lanes a, lanes b)
 {
     return lanes_select(lanes_less(b, a), a, b);
+}
+
+SPW_SPECIALISED void lanes_order_wide(lanes *a_low, lanes *a_high, lanes *b_low, lanes *b_high)
+{
+    lane_mask exchange = lanes_less_wide(*b_low, *b_high, *a_low, *a_high);
+    lanes low = (*a_low ^ *b_low) & exchange, high = (*a_high ^ *b_high) & exchange;
+    *a_low ^= low;
+    *b_low ^= low;
+    *a_high ^= high;
+    *b_high ^= high;
 }
 
 SPW_SPECIALISED lanes lanes_swap(lanes v, unsigned bits)

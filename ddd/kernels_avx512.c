@@ -8,8 +8,8 @@
 
 #define LANE_BITS 3
 #define ORDER_BIAS 0
-#define LEAF_BATCHES(words) 16
 #define MERGE_PARTS 128
+#define XOR_OF_THREE 0x96
 
 typedef __m512i lanes;
 typedef __mmask8 lane_mask;
@@ -88,6 +88,17 @@ SPW_SPECIALISED lanes lanes_min(lanes a, lanes b)
 SPW_SPECIALISED lanes lanes_max(lanes a, lanes b)
 {
     return _mm512_max_epu64(a, b);
+}
+
+SPW_SPECIALISED void lanes_order_wide(lanes *a_low, lanes *a_high, lanes *b_low, lanes *b_high)
+{
+    lanes low = lanes_select(lanes_less(*b_high, *a_high), *b_low, *a_low);
+    low = _mm512_mask_min_epu64(low, lanes_equal(*a_high, *b_high), *a_low, *b_low);
+    *b_low = _mm512_ternarylogic_epi64(*a_low, *b_low, low, XOR_OF_THREE);
+    *a_low = low;
+    lanes high = lanes_min(*a_high, *b_high);
+    *b_high = lanes_max(*a_high, *b_high);
+    *a_high = high;
 }
 
 SPW_SPECIALISED lanes lanes_swap(lanes v, unsigned bits)

@@ -1,50 +1,44 @@
-/* A quicksort that partitions from one array into the other, so that no kernel has to swap. */
+/* A quicksort. Short ranges are partitioned from one array into the other, which needs no branch.
+ * Long ones are partitioned in place where a kernel can, which halves the traffic to memory. */
 #include "ddd/kernels.h"
 
-#define NINTHER_FROM 256
-#define SAMPLE_81_FROM 8192
+#define SAMPLE_9_FROM 128
+#define SAMPLE_81_FROM 4096
 
 typedef struct {
     const spw_kernels *kernels;
     size_t words;
-    uint64_t *arrays[2]; /* the result goes to the first */
     uint64_t seed;
     uint64_t pivot[SPW_RECORD_WORDS_MAX];
 } sorter;
 
-/* A stretch of positions whose records are in arrays[side]. The same stretch of the other array is
- * free. */
 typedef struct {
-    size_t first, count;
-    unsigned side;
+    uint64_t *records, *spare;
+    uint64_t *home; /* which of those two the sorted records belong in */
+    size_t count;
 } range;
 
-static uint64_t *records_of(const sorter *sort, range part, unsigned side)
+static range flipped(range part)
 {
-    return sort->arrays[side] + part.first * sort->words;
+    return (range){ part.spare, part.records, part.home, part.count };
 }
 
 static void bring_home(const sorter *sort, range part)
 {
-    if (part.side != 0)
-        memcpy(records_of(sort, part, 0), records_of(sort, part, 1),
-               part.count * sort->words * sizeof(uint64_t));
+    if (part.records != part.home)
+        memcpy(part.home, part.records, part.count * sort->words * sizeof(uint64_t));
 }
 
 static void merge_sort(const sorter *sort, range part)
 {
     size_t words = sort->words, leaf = sort->kernels->leaf_records;
-    uint64_t *records = records_of(sort, part, part.side);
     for (size_t i = 0; i < part.count; i += leaf)
-        sort->kernels->sort_leaf(words, records + i * words, records + i * words,
+        sort->kernels->sort_leaf(words, part.records + i * words, part.records + i * words,
                                  SPW_MIN(leaf, part.count - i));
-    for (size_t run = leaf; run < part.count; run *= 2, part.side ^= 1) {
-        const uint64_t *from = records_of(sort, part, part.side);
-        uint64_t *to = records_of(sort, part, !part.side);
+    for (size_t run = leaf; run < part.count; run *= 2, part = flipped(part))
         for (size_t i = 0; i < part.count; i += 2 * run)
-            sort->kernels->merge(words, from + i * words, to + i * words,
+            sort->kernels->merge(words, part.records + i * words, part.spare + i * words,
                                  SPW_MIN(run, part.count - i), SPW_MIN(2 * run, part.count - i));
-    }
     bring_home(sort, part);
 }
 
@@ -60,7 +54,7 @@ SPW_SPECIALISED const uint64_t *median(size_t words, const uint64_t *a, const ui
 SPW_SPECIALISED void sample_pivot(size_t words, sorter *sort, const uint64_t *records, size_t count)
 {
     const uint64_t *medians[27];
-    size_t triples = count >= SAMPLE_81_FROM ? 27 : count >= NINTHER_FROM ? 3 : 1;
+    size_t triples = count >= SAMPLE_81_FROM ? 27 : count >= SAMPLE_9_FROM ? 3 : 1;
     size_t step = triples == 27 ? count / 81 : triples == 3 ? count / 9 : count / 3;
     size_t third = triples * step * words;
     records += spw_random_below(&sort->seed, step) * words;
@@ -72,15 +66,14 @@ SPW_SPECIALISED void sample_pivot(size_t words, sorter *sort, const uint64_t *re
     spw_record_copy(words, sort->pivot, medians[0]);
 }
 
-static void choose_pivot(sorter *sort, range part)
+static void choose_pivot(sorter *sort, const uint64_t *records, size_t count)
 {
-    const uint64_t *records = records_of(sort, part, part.side);
     if (sort->words == 1)
-        sample_pivot(1, sort, records, part.count);
+        sample_pivot(1, sort, records, count);
     else if (sort->words == 2)
-        sample_pivot(2, sort, records, part.count);
+        sample_pivot(2, sort, records, count);
     else
-        sample_pivot(sort->words, sort, records, part.count);
+        sample_pivot(sort->words, sort, records, count);
 }
 
 /* Adds one to the pivot. False if it was the greatest record there can be. */
@@ -93,27 +86,38 @@ static bool raise_pivot(sorter *sort)
 }
 
 /* Splits off and returns the records of `part` that are below the pivot. */
-static range split(const sorter *sort, range *part)
+SPW_SPECIALISED range split(const sorter *sort, range *part)
 {
-    size_t below =
-        sort->kernels->partition(sort->words, records_of(sort, *part, part->side),
-                                 records_of(sort, *part, !part->side), part->count, sort->pivot);
-    range low = { part->first, below, !part->side };
-    *part = (range){ part->first + below, part->count - below, !part->side };
+    const spw_kernels *kernels = sort->kernels;
+    size_t words = sort->words;
+    range low = *part;
+    if (kernels->partition_in_place && low.count * words >= SPW_IN_PLACE_WORDS) {
+        /* Both sides use the same spare records in turn, so those stay in the cache. */
+        low.count =
+            kernels->partition_in_place(words, low.records, low.spare, low.count, sort->pivot);
+    } else {
+        low.count = kernels->partition(words, low.records, low.spare, low.count, sort->pivot);
+        low = flipped(low);
+        part->spare = low.spare + low.count * words;
+    }
+    part->records = low.records + low.count * words;
+    part->home += low.count * words;
+    part->count -= low.count;
     return low;
 }
 
-static void sort_range(sorter *sort, range part, unsigned depth)
+static void sort_range(sorter *sort, const range *whole, unsigned depth)
 {
+    range part = *whole;
     while (part.count > sort->kernels->leaf_records) {
         if (depth-- == 0) {
             merge_sort(sort, part);
             return;
         }
-        choose_pivot(sort, part);
+        choose_pivot(sort, part.records, part.count);
         range low = split(sort, &part);
         if (low.count > 0) {
-            sort_range(sort, low, depth);
+            sort_range(sort, &low, depth);
         } else if (raise_pivot(sort)) {
             /* The pivot was the least record, so its equals are in order however many they are. */
             bring_home(sort, split(sort, &part));
@@ -122,15 +126,14 @@ static void sort_range(sorter *sort, range part, unsigned depth)
             return;
         }
     }
-    sort->kernels->sort_leaf(sort->words, records_of(sort, part, part.side),
-                             records_of(sort, part, 0), part.count);
+    sort->kernels->sort_leaf(sort->words, part.records, part.home, part.count);
 }
 
 void spw_quicksort(const spw_kernels *kernels, size_t words, uint64_t *records, uint64_t *spare,
                    size_t count, unsigned depth)
 {
-    sorter sort = { .kernels = kernels, .words = words, .arrays = { records, spare } };
-    sort_range(&sort, (range){ .count = count }, depth);
+    sorter sort = { .kernels = kernels, .words = words };
+    sort_range(&sort, &(range){ records, spare, records, count }, depth);
 }
 
 spw_records spw_sort(const spw_layout *layout, spw_cpu cpu, uint64_t *records, uint64_t *spare,

@@ -5,7 +5,7 @@
  *   lanes_of             a word in every lane
  *   lanes_load_where     touches only the marked lanes' memory; the others get all ones
  *   lanes_store_where
- *   lanes_less, lanes_less_wide, lanes_min, lanes_max
+ *   lanes_less, lanes_min, lanes_max, and for two words lanes_less_wide, lanes_order_wide
  *                        in unsigned order, for words that were XORed with ORDER_BIAS
  *   lanes_equal, lanes_select, mask_not, mask_xor, mask_count
  *   lanes_before         marks the lanes whose number is below a count, which may be negative
@@ -14,7 +14,7 @@
  *   lanes_ahead          lane i takes lane i + distance, or the last one
  *   lanes_to_front       the marked lanes and then the others, both in order
  *   lanes_zip            interleaves two vectors; lanes_unzip undoes it
- *   LEAF_BATCHES(words), MERGE_PARTS
+ *   MERGE_PARTS
  */
 #pragma once
 
@@ -124,16 +124,13 @@ SPW_SPECIALISED void batch_zip(batch *a, batch *b)
  * has `reversed_bit`, if that is not 0, it is the other way round. */
 SPW_SPECIALISED void batch_order(size_t words, batch *a, batch *b, unsigned reversed_bit)
 {
+    batch min = *a, max = *b;
     if (words == 1) {
-        lanes min = lanes_min(a->low, b->low), max = lanes_max(a->low, b->low);
-        a->low = reversed_bit ? lanes_select(lanes_with_bit(reversed_bit), max, min) : min;
-        b->low = reversed_bit ? lanes_select(lanes_with_bit(reversed_bit), min, max) : max;
-        return;
+        min.low = lanes_min(a->low, b->low);
+        max.low = lanes_max(a->low, b->low);
+    } else {
+        lanes_order_wide(&min.low, &min.high, &max.low, &max.high);
     }
-    lane_mask exchange = batch_less(words, *b, *a);
-    if (reversed_bit)
-        exchange = mask_xor(exchange, lanes_with_bit(reversed_bit));
-    batch first = batch_select(exchange, *b, *a);
-    *b = batch_select(exchange, *a, *b);
-    *a = first;
+    *a = reversed_bit ? batch_select(lanes_with_bit(reversed_bit), max, min) : min;
+    *b = reversed_bit ? batch_select(lanes_with_bit(reversed_bit), min, max) : max;
 }

@@ -3,31 +3,64 @@
 
 #include "ddd/vector_network.h"
 
-/* Each batch is stored whole at both ends of the unfilled gap, with its low records first. The gap
- * is kept to whole batches, so that the last two stores coincide. */
+#define BLOCK_RECORDS (8 * LANES)
+#define PREFETCH_WORDS 512
+
+/* Stores a batch whole at both ends of the `size` unfilled records at `gap`, with its low records
+ * first, and returns where the gap begins after that. `size` is not between one batch and two. */
+SPW_SPECIALISED uint64_t *distribute(size_t words, batch v, lane_mask low, uint64_t *gap,
+                                     size_t size)
+{
+    v = batch_to_front(v, low);
+    batch_store(words, gap, v);
+    batch_store(words, gap + (size - LANES) * words, v);
+    return gap + mask_count(low) * words;
+}
+
 SPW_SPECIALISED size_t partition(size_t words, const uint64_t *from, uint64_t *to, size_t count,
                                  const uint64_t *pivot)
 {
     batch bound = batch_biased(batch_of(words, pivot)), v = batch_load(words, from);
     size_t odd = count % LANES;
-    /* Lanes that are not of the odd records land in the middle, where neither end counts them. */
+    /* Lanes beyond the odd records land in the middle of the batch, where neither end counts them.
+     */
     lane_mask low =
         batch_less(words, batch_biased(v), bound) | mask_not(lanes_before((ptrdiff_t)odd));
-    v = batch_to_front(v, low);
-    batch_store(words, to, v);
-    batch_store(words, to + (count - LANES) * words, v);
-    uint64_t *gap = to + (mask_count(low) - (LANES - odd)) * words;
+    uint64_t *gap = distribute(words, v, low, to, count) - (LANES - odd) * words;
     from += odd * words;
-    for (size_t left = count - odd; left > 0; from += LANES * words) {
-        left -= LANES;
+    for (size_t left = count - odd; left > 0; left -= LANES, from += LANES * words) {
         v = batch_load(words, from);
-        low = batch_less(words, batch_biased(v), bound);
-        v = batch_to_front(v, low);
-        batch_store(words, gap, v);
-        batch_store(words, gap + left * words, v);
-        gap += mask_count(low) * words;
+        gap = distribute(words, v, batch_less(words, batch_biased(v), bound), gap, left);
     }
     return (size_t)(gap - to) / words;
+}
+
+/* Sets a block aside from each end to make room, and then always reads from the end that has less.
+ * What was set aside fills the last gap. */
+SPW_SPECIALISED size_t partition_in_place(size_t words, uint64_t *records, uint64_t *spare,
+                                          size_t count, const uint64_t *pivot)
+{
+    const size_t block = BLOCK_RECORDS * words, aside = 2 * BLOCK_RECORDS + count % BLOCK_RECORDS;
+    uint64_t *gap = records, *unread = records + block;
+    uint64_t *unread_end = unread + (count - aside) * words;
+    memcpy(spare, records, block * sizeof *spare);
+    memcpy(spare + block, unread_end, (aside * words - block) * sizeof *spare);
+    batch bound = batch_biased(batch_of(words, pivot));
+    for (size_t left = count; left > aside;) {
+        bool forward = (size_t)(unread - gap) <= block;
+        const uint64_t *from = forward ? unread : unread_end - LANES * words;
+        ptrdiff_t direction = forward ? 1 : -1;
+        unread += forward ? block : 0;
+        unread_end -= forward ? 0 : block;
+        for (size_t i = 0; i < BLOCK_RECORDS / LANES; i++, left -= LANES) {
+            for (size_t w = 0; w < LANES * words; w += SPW_CACHE_LINE / sizeof *from)
+                __builtin_prefetch(from + direction * PREFETCH_WORDS + w);
+            batch v = batch_load(words, from);
+            gap = distribute(words, v, batch_less(words, batch_biased(v), bound), gap, left);
+            from += direction * (ptrdiff_t)(LANES * words);
+        }
+    }
+    return (size_t)(gap - records) / words + partition(words, spare, gap, aside, pivot);
 }
 
 /* Leaves in `a` the least two batches of `a` and `b`, sorted, and counts those that were of `b`. */
@@ -152,12 +185,24 @@ SPW_SPECIALISED size_t subtract(size_t words, spw_layout layout, spw_subtraction
     return (size_t)(group - closed) / words;
 }
 
-static size_t subtract_narrow(const spw_layout *layout, spw_subtraction *subtraction,
+static size_t narrow_partition_in_place(size_t words, uint64_t *records, uint64_t *spare,
+                                        size_t count, const uint64_t *pivot)
+{
+    return words == 1 ? partition_in_place(1, records, spare, count, pivot)
+                      : partition_in_place(2, records, spare, count, pivot);
+}
+
+static size_t narrow_subtract(const spw_layout *layout, spw_subtraction *subtraction,
                               const uint64_t *closed, size_t count)
 {
     return layout->words == 1 ? subtract(1, *layout, subtraction, closed, count)
                               : subtract(2, *layout, subtraction, closed, count);
 }
 
-SPW_DEFINE_KERNELS(one_word, 1, LEAF_BATCHES(1) * LANES, MERGE_PARTS, subtract_narrow);
-SPW_DEFINE_KERNELS(two_words, 2, LEAF_BATCHES(2) * LANES, MERGE_PARTS, subtract_narrow);
+#define DEFINE_VECTOR_KERNELS(name, words)                                                  \
+    SPW_DEFINE_KERNELS(                                                                     \
+        name, words, .leaf_records = REGISTERS / (words)*LANES, .merge_parts = MERGE_PARTS, \
+        .partition_in_place = narrow_partition_in_place, .subtract = narrow_subtract)
+
+DEFINE_VECTOR_KERNELS(one_word, 1);
+DEFINE_VECTOR_KERNELS(two_words, 2);

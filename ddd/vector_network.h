@@ -6,7 +6,7 @@
 
 #include "ddd/vector_batch.h"
 
-#define ROWS_MAX 16
+#define REGISTERS 16 /* that a leaf fills */
 
 /* An odd-even merge sort of each column. */
 SPW_SPECIALISED void sort_columns(size_t words, batch *v, unsigned row_bits)
@@ -71,7 +71,7 @@ SPW_SPECIALISED void transpose(batch *v, unsigned row_bits)
 SPW_SPECIALISED void sort_rows(size_t words, const uint64_t *from, uint64_t *to, size_t count,
                                unsigned row_bits)
 {
-    batch v[ROWS_MAX];
+    batch v[REGISTERS];
     unsigned rows = 1U << row_bits;
     UNROLLED
     for (unsigned i = 0; i < rows; i++)
@@ -99,7 +99,7 @@ SPW_SPECIALISED void sort_leaf(size_t words, const uint64_t *from, uint64_t *to,
         sort_rows(words, from, to, count, 1);
     else if (count <= 4 * LANES)
         sort_rows(words, from, to, count, 2);
-    else if (count <= 8 * LANES || LEAF_BATCHES(words) == 8)
+    else if (count <= 8 * LANES || words == 2)
         sort_rows(words, from, to, count, 3);
     else
         sort_rows(words, from, to, count, 4);

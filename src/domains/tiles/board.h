@@ -36,3 +36,9 @@ static inline int spw_tiles_neighbour(unsigned width, unsigned height, unsigned 
         return cell / width + 1 < height ? (int)(cell + width) : -1;
     }
 }
+
+/* The used-move marks of a child that `move` led to: only the move back. */
+static inline unsigned spw_tiles_mark_back(unsigned move)
+{
+    return 1U << (SPW_TILES_MOVES - 1 - move);
+}

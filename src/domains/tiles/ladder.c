@@ -1,0 +1,142 @@
+#include "domains/tiles/ladder.h"
+
+#include "core/problem.h"
+
+/* The Manhattan distance solves any board up to this size faster than a table can be read. */
+#define TABLE_FREE_CELLS 9
+#define SMALLEST_PATTERN 4
+
+/* Rough costs in nanoseconds of one thread. Only their ratios matter. */
+#define NS_PER_EXPANSION 100
+#define NS_PER_FILE 1000000
+#define NS_PER_BYTE_READ 1
+#define NS_PER_BYTE_BUILT 50
+
+/* What it takes to have a recipe's tables in RAM. */
+typedef struct {
+    uint64_t bytes;         /* of all of them */
+    uint64_t missing_bytes; /* of those not yet there */
+    uint64_t build_bytes;   /* borrowed meanwhile */
+    uint64_t ns;
+} price;
+
+static spw_table_state state_of(const spw_context *context, const spw_tiles_pattern *pattern)
+{
+    return spw_table_find(context, spw_tiles_pattern_key(pattern).text);
+}
+
+static price price_of(const spw_tiles_recipe *recipe, const spw_context *context)
+{
+    spw_tiles_pattern patterns[SPW_PARTS_MAX];
+    size_t count = spw_tiles_recipe_patterns(recipe, patterns);
+    price total = { 0 };
+    for (const spw_tiles_pattern *pattern = patterns; pattern < patterns + count; pattern++) {
+        spw_table_state state = state_of(context, pattern);
+        uint64_t bytes = pattern->table_bytes + 8 * SPW_KIB; /* with its header and padding */
+        total.bytes += bytes;
+        if (state == SPW_TABLE_LOADED)
+            continue;
+        total.missing_bytes += bytes;
+        total.ns += NS_PER_FILE + bytes * NS_PER_BYTE_READ;
+        if (state == SPW_TABLE_ABSENT) {
+            total.build_bytes = SPW_MAX(total.build_bytes, spw_tiles_pattern_build_bytes(pattern));
+            total.ns += bytes * NS_PER_BYTE_BUILT;
+        }
+    }
+    return total;
+}
+
+static size_t list_rungs(const spw_puzzle *puzzle, const spw_context *context,
+                         spw_tiles_recipe *recipes, price *prices)
+{
+    spw_error never; /* every name here suits the puzzle */
+    spw_tiles_recipe_named(puzzle, "manhattan", &recipes[0], &never);
+    prices[0] = (price){ 0 };
+    unsigned cells = puzzle->width * puzzle->height;
+    if (cells <= TABLE_FREE_CELLS || cells > SPW_PATTERN_CELLS_MAX)
+        return 1;
+
+    uint64_t room = spw_budget_left(context->budget) + spw_tables_idle_bytes(context);
+    size_t count = 1;
+    for (unsigned largest = SMALLEST_PATTERN; largest <= SPW_PATTERN_TILES_MAX; largest++) {
+        spw_tiles_name name = spw_tiles_pdb_name(cells - 1, largest);
+        spw_tiles_recipe_named(puzzle, name.text, &recipes[count], &never);
+        price cost = prices[count] = price_of(&recipes[count], context);
+        count += cost.bytes + SPW_MAX(cost.build_bytes, spw_search_room(context)) <= room;
+    }
+    return count;
+}
+
+size_t spw_tiles_ladder(const spw_puzzle *puzzle, const spw_context *context,
+                        spw_tiles_recipe recipes[SPW_RUNGS_MAX])
+{
+    price prices[SPW_RUNGS_MAX];
+    return list_rungs(puzzle, context, recipes, prices);
+}
+
+/* The rung to take after `rung`: the next, unless a higher one costs little more. */
+static size_t next_rung(const price *prices, size_t count, size_t rung)
+{
+    size_t next = rung + 1;
+    for (size_t higher = next + 1; higher < count; higher++)
+        if (prices[higher].ns <= 2 * prices[next].ns)
+            next = higher;
+    return next;
+}
+
+spw_tiles_recipe spw_tiles_climb(const spw_puzzle *puzzle, const spw_context *context,
+                                 unsigned rung, uint64_t *patience)
+{
+    spw_tiles_recipe recipes[SPW_RUNGS_MAX];
+    price prices[SPW_RUNGS_MAX];
+    size_t count = list_rungs(puzzle, context, recipes, prices), chosen = count - 1;
+
+    /* The first attempt takes the best tables in RAM. For a later one, those have just failed. */
+    while (prices[chosen].missing_bytes)
+        chosen--;
+    if (rung)
+        chosen = SPW_MIN(next_rung(prices, count, SPW_MAX(chosen, rung - 1)), count - 1);
+
+    *patience = 0;
+    if (chosen + 1 < count)
+        *patience = 1 + prices[next_rung(prices, count, chosen)].ns / NS_PER_EXPANSION;
+    return recipes[chosen];
+}
+
+static spw_status acquire_table(spw_tiles_shelf *shelf, size_t index, const spw_context *context,
+                                spw_error *err)
+{
+    spw_tiles_key key = spw_tiles_pattern_key(&shelf->patterns[index]);
+    spw_table_spec spec = { .key = key.text,
+                            .bytes = shelf->patterns[index].table_bytes,
+                            .build = spw_tiles_pattern_build,
+                            .builder = &shelf->patterns[index] };
+    return spw_table_acquire(context, &spec, &shelf->tables[index], err);
+}
+
+spw_status spw_tiles_shelf_acquire(spw_tiles_shelf *shelf, const spw_tiles_recipe *recipe,
+                                   const spw_context *context, spw_error *err)
+{
+    /* Hold the tables that are in RAM before making room for the rest. */
+    shelf->count = spw_tiles_recipe_patterns(recipe, shelf->patterns);
+    for (size_t i = 0; i < shelf->count; i++)
+        if (state_of(context, &shelf->patterns[i]) == SPW_TABLE_LOADED)
+            SPW_TRY(acquire_table(shelf, i, context, err));
+
+    price cost = price_of(recipe, context);
+    if (!cost.missing_bytes)
+        return SPW_OK;
+    spw_tables_trim(context);
+    SPW_TRY(spw_budget_require(context->budget, cost.missing_bytes + cost.build_bytes,
+                               "the pattern databases", err));
+    for (size_t i = 0; i < shelf->count; i++)
+        if (!shelf->tables[i])
+            SPW_TRY(acquire_table(shelf, i, context, err));
+    return SPW_OK;
+}
+
+void spw_tiles_shelf_release(spw_tiles_shelf *shelf, const spw_context *context)
+{
+    for (size_t i = 0; i < shelf->count; i++)
+        spw_table_release(context, shelf->tables[i]);
+}

@@ -1,0 +1,29 @@
+/* The automatic choice of a heuristic: a ladder from the Manhattan distance to the largest tables
+ * that the budget holds. A search stays on a rung for about as long as the next would take to get.
+ */
+#pragma once
+
+#include "domains/tiles/partition.h"
+
+#define SPW_RUNGS_MAX 4
+
+/* Lists the heuristics that fit the budget beside a search, weakest first, and returns their
+ * number, which is at least 1. */
+size_t spw_tiles_ladder(const spw_puzzle *puzzle, const spw_context *context,
+                        spw_tiles_recipe recipes[SPW_RUNGS_MAX]);
+
+/* The heuristic for a search's attempt number `rung`, and the domain's `patience` with it. */
+spw_tiles_recipe spw_tiles_climb(const spw_puzzle *puzzle, const spw_context *context,
+                                 unsigned rung, uint64_t *patience);
+
+/* The tables of one recipe, held in RAM. */
+typedef struct {
+    size_t count;
+    spw_tiles_pattern patterns[SPW_PARTS_MAX];
+    const void *tables[SPW_PARTS_MAX];
+} spw_tiles_shelf;
+
+/* Fills the zeroed `shelf`, which must be released even if this fails. */
+spw_status spw_tiles_shelf_acquire(spw_tiles_shelf *shelf, const spw_tiles_recipe *recipe,
+                                   const spw_context *context, spw_error *err);
+void spw_tiles_shelf_release(spw_tiles_shelf *shelf, const spw_context *context);

@@ -1,0 +1,278 @@
+/* The domain's callbacks that take one state at a time. */
+#include "domains/tiles/search.h"
+
+/* Parents whose table bits are fetched together. */
+#define GROUP 16
+
+/* A state taken apart. */
+typedef struct {
+    uint8_t cell[SPW_TILES_CELLS_MAX]; /* by slot */
+    uint8_t slot[SPW_TILES_CELLS_MAX]; /* by cell, but for the blank's */
+    unsigned blank;
+} position;
+
+/* A move whose effect on each view is on its way from memory. */
+typedef struct {
+    uint32_t parent, move;
+    unsigned slot, from, to;
+    spw_tiles_bit falls[SPW_VIEWS_MAX];
+} pending_move;
+
+/* The state lies above `offset` bits. */
+static void unpack(const spw_tiles *tiles, const uint64_t *words, unsigned offset, position *board)
+{
+    unsigned bits = tiles->field_bits, slots = tiles->slots, blank = slots * (slots + 1) / 2;
+    for (unsigned slot = 0; slot < slots; slot++, offset += bits) {
+        uint64_t field = words[offset / 64] >> offset % 64;
+        if (offset % 64 + bits > 64)
+            field |= words[offset / 64 + 1] << (64 - offset % 64);
+        unsigned cell = (unsigned)field & ((1U << bits) - 1);
+        board->cell[slot] = (uint8_t)cell;
+        board->slot[cell] = (uint8_t)slot;
+        blank -= cell;
+    }
+    board->blank = blank;
+}
+
+static void project(const spw_tiles_part *part, const position *board, uint8_t *cells)
+{
+    for (unsigned tile = 0; tile < part->pattern->tiles; tile++)
+        cells[tile] = part->turned[board->cell[part->slots[tile]]];
+}
+
+static spw_tiles_bit find_bit(const spw_tiles *tiles, const spw_tiles_view *view,
+                              const position *board, unsigned slot)
+{
+    static const uint8_t zero = 0;
+    if (!view->part_count)
+        return (spw_tiles_bit){
+            &zero, 0, spw_tiles_nears_home(tiles, slot, board->cell[slot], board->blank)
+        };
+    const spw_tiles_part *part = &view->parts[view->part_of[slot]];
+    uint8_t cells[SPW_PATTERN_TILES_MAX];
+    project(part, board, cells);
+    return spw_tiles_edge_bit(part->pattern, part->table, cells, view->tile_of[slot],
+                              part->turned[board->blank]);
+}
+
+static spw_status measure(const spw_tiles *tiles, const spw_tiles_view *view, const position *board,
+                          int *sum, spw_error *err)
+{
+    *sum = 0;
+    if (!view->part_count)
+        for (unsigned slot = 0; slot < tiles->slots; slot++)
+            *sum += spw_tiles_from_home(tiles, slot, board->cell[slot]);
+    for (const spw_tiles_part *part = view->parts; part < view->parts + view->part_count; part++) {
+        uint8_t cells[SPW_PATTERN_TILES_MAX];
+        project(part, board, cells);
+        int distance = spw_tiles_pattern_distance(part->pattern, part->table, cells,
+                                                  part->turned[board->blank]);
+        if (distance < 0)
+            return spw_fail(err, SPW_ECORRUPT,
+                            "the table \"%s\" leads a board nowhere: run `spillway tables check`",
+                            spw_tiles_pattern_key(part->pattern).text);
+        *sum += distance;
+    }
+    return SPW_OK;
+}
+
+static spw_status evaluate(const spw_domain *domain, size_t worker, const uint64_t *states,
+                           size_t count, spw_cost *h, uint32_t *classes, spw_error *err)
+{
+    (void)worker;
+    const spw_tiles *tiles = spw_tiles_of(domain);
+    for (size_t i = 0; i < count; i++) {
+        position board;
+        unpack(tiles, states + i * spw_state_words(domain), 0, &board);
+        int sums[SPW_VIEWS_MAX] = { 0 };
+        for (size_t view = 0; view < tiles->view_count; view++)
+            SPW_TRY(measure(tiles, &tiles->views[view], &board, &sums[view], err));
+        h[i] = SPW_MAX(sums[0], sums[1]);
+        classes[i] = spw_tiles_class(tiles, board.blank,
+                                     tiles->view_count > 1 ? (sums[0] - sums[1]) / 2 : 0);
+    }
+    return SPW_OK;
+}
+
+static size_t list_moves(const spw_tiles *tiles, const uint64_t *state, uint32_t parent,
+                         pending_move *moves)
+{
+    position board;
+    unpack(tiles, state, 0, &board);
+    size_t count = 0;
+    for (uint32_t move = 0; move < SPW_TILES_MOVES; move++) {
+        int from = tiles->neighbour[board.blank][move];
+        if (from < 0)
+            continue;
+        pending_move *pending = &moves[count++];
+        *pending = (pending_move){ .parent = parent,
+                                   .move = move,
+                                   .slot = board.slot[from],
+                                   .from = (unsigned)from,
+                                   .to = board.blank };
+        for (size_t view = 0; view < tiles->view_count; view++) {
+            pending->falls[view] = find_bit(tiles, &tiles->views[view], &board, pending->slot);
+            __builtin_prefetch(pending->falls[view].byte);
+        }
+    }
+    return count;
+}
+
+static void play_move(const spw_tiles *tiles, const spw_parents *parents, const pending_move *move,
+                      spw_children *children)
+{
+    spw_cost h = parents->h[move->parent];
+    int lead = 0;
+    if (tiles->view_count == 1) {
+        h += spw_tiles_falls(move->falls[0]) ? -1 : 1;
+    } else if (tiles->view_count == 2) {
+        lead = spw_tiles_class_lead(tiles, parents->classes[move->parent]);
+        spw_cost first = h + 2 * SPW_MIN(lead, 0) + (spw_tiles_falls(move->falls[0]) ? -1 : 1);
+        spw_cost second = h - 2 * SPW_MAX(lead, 0) + (spw_tiles_falls(move->falls[1]) ? -1 : 1);
+        h = SPW_MAX(first, second);
+        lead = (int)(first - second) / 2;
+    }
+    if (1 + h > parents->limit[move->parent])
+        return;
+
+    size_t words = spw_state_words(&tiles->domain);
+    uint64_t *child =
+        spw_child(children, (spw_edge){ .cost = 1,
+                                        .h = h,
+                                        .parent = move->parent,
+                                        .move = move->move,
+                                        .class = spw_tiles_class(tiles, move->from, lead) });
+    for (size_t word = 0; word < words; word++)
+        child[word] = parents->states[move->parent * words + word];
+    spw_tiles_flip(child, move->slot * tiles->field_bits, move->from ^ move->to);
+}
+
+static spw_status expand(const spw_domain *domain, size_t worker, const spw_parents *parents,
+                         spw_children *children, spw_error *err)
+{
+    (void)worker, (void)err;
+    const spw_tiles *tiles = spw_tiles_of(domain);
+    for (uint32_t first = 0; first < parents->count; first += GROUP) {
+        pending_move moves[GROUP * SPW_TILES_MOVES];
+        size_t count = 0, end = SPW_MIN(first + GROUP, parents->count);
+        for (uint32_t parent = first; parent < end; parent++)
+            count += list_moves(tiles, parents->states + parent * spw_state_words(domain), parent,
+                                moves + count);
+        for (size_t i = 0; i < count; i++)
+            play_move(tiles, parents, &moves[i], children);
+    }
+    return SPW_OK;
+}
+
+/* For boards too large for the kernels, and so for tables. */
+static void expand_marked(const spw_domain *domain, size_t worker, const spw_marked_batch *batch,
+                          spw_marked_sink *sink)
+{
+    (void)worker;
+    const spw_tiles *tiles = spw_tiles_of(domain);
+    size_t words = spw_div_up(domain->state_bits + SPW_TILES_MOVES, 64);
+    unsigned blank = batch->class;
+    for (size_t first = 0; first < batch->count; first += GROUP) {
+        uint64_t children[SPW_TILES_MOVES][GROUP * SPW_TILES_WORDS_MAX];
+        size_t counts[SPW_TILES_MOVES] = { 0 };
+        for (size_t i = first; i < SPW_MIN(first + GROUP, batch->count); i++) {
+            const uint64_t *record = batch->records + i * words;
+            position board;
+            unpack(tiles, record, SPW_TILES_MOVES, &board);
+            for (unsigned move = 0; move < SPW_TILES_MOVES; move++) {
+                int from = tiles->neighbour[blank][move];
+                if (from < 0 || record[0] >> move & 1 ||
+                    spw_tiles_nears_home(tiles, board.slot[from], from, blank) == batch->uphill)
+                    continue;
+                uint64_t *child = children[move] + counts[move]++ * words;
+                memcpy(child, record, words * sizeof *child);
+                child[0] = (record[0] & ~spw_low_bits(SPW_TILES_MOVES)) | spw_tiles_mark_back(move);
+                spw_tiles_flip(child, SPW_TILES_MOVES + board.slot[from] * tiles->field_bits,
+                               from ^ blank);
+            }
+        }
+        for (unsigned move = 0; move < SPW_TILES_MOVES; move++)
+            if (counts[move])
+                sink->put(sink, tiles->neighbour[blank][move], children[move], counts[move]);
+    }
+}
+
+static spw_status is_goal(const spw_domain *domain, size_t worker, const uint64_t *state,
+                          bool *goal, spw_error *err)
+{
+    (void)worker, (void)err;
+    *goal = memcmp(state, spw_tiles_of(domain)->goal, spw_state_words(domain) * sizeof *state) == 0;
+    return SPW_OK;
+}
+
+/* Feature t is the cell of tile t, so feature 0 is the blank's. */
+static spw_status features(const spw_domain *domain, size_t worker, const uint64_t *state,
+                           uint32_t *values, spw_error *err)
+{
+    (void)worker, (void)err;
+    const spw_tiles *tiles = spw_tiles_of(domain);
+    position board;
+    unpack(tiles, state, 0, &board);
+    values[0] = board.blank;
+    for (unsigned slot = 0; slot < tiles->slots; slot++)
+        values[tiles->tile[slot]] = board.cell[slot];
+    return SPW_OK;
+}
+
+/* The index of `wanted` in `list`, or `count` if it is not there. */
+static size_t index_of(const uint32_t *list, size_t count, uint32_t wanted)
+{
+    size_t index = 0;
+    while (index < count && list[index] != wanted)
+        index++;
+    return index;
+}
+
+static spw_status abstract_moves(const spw_domain *domain, const uint32_t *variables,
+                                 const uint32_t *values, size_t count,
+                                 void (*emit)(void *listener, const uint32_t *values),
+                                 void *listener, spw_error *err)
+{
+    (void)err;
+    const spw_tiles *tiles = spw_tiles_of(domain);
+    size_t blank = index_of(variables, count, 0);
+    if (blank == count)
+        emit(listener, values); /* some other tile slides */
+
+    /* The blank swaps with a neighbour. If it is hidden, it may be on any cell that looks free. */
+    for (size_t mover = 0; mover < count; mover++) {
+        if (blank < count && mover != blank)
+            continue;
+        for (unsigned move = 0; move < SPW_TILES_MOVES; move++) {
+            int to = tiles->neighbour[values[mover]][move];
+            size_t displaced = index_of(values, count, (uint32_t)to);
+            if (to < 0 || (displaced < count && mover != blank))
+                continue;
+            uint32_t moved[SPW_TILES_CELLS_MAX];
+            memcpy(moved, values, count * sizeof *moved);
+            moved[mover] = (uint32_t)to;
+            if (displaced < count)
+                moved[displaced] = values[mover];
+            emit(listener, moved);
+        }
+    }
+    return SPW_OK;
+}
+
+void spw_tiles_use_plain(spw_tiles *tiles)
+{
+    spw_domain *domain = &tiles->domain;
+    domain->evaluate = evaluate;
+    domain->expand = expand;
+    domain->is_goal = is_goal;
+    if (tiles->view_count) {
+        domain->mark_bits = SPW_TILES_MOVES;
+        domain->expand_marked = expand_marked;
+    }
+    for (unsigned tile = 0; tile < tiles->cells; tile++)
+        tiles->feature_sizes[tile] = tiles->cells;
+    domain->feature_count = tiles->cells;
+    domain->feature_sizes = tiles->feature_sizes;
+    domain->features = features;
+    domain->abstract_moves = abstract_moves;
+}

@@ -1,0 +1,36 @@
+# shellcheck shell=bash
+# What the benchmarks share. They read published instances, known answers and the yardstick from the
+# directory $SHARED, and spill under $SPILLWAY_SCRATCH or ./scratch.
+
+spillway=${BUILD:-build}/spillway
+shared=${SHARED:-../shared}
+
+die() {
+    echo "$0: $*" >&2
+    exit 2
+}
+
+# run_sections 'ALL THE SECTIONS' [CHOSEN...]: calls section_NAME for each one chosen, else for all.
+# They keep their files in $work.
+run_sections() {
+    local sections section
+    read -ra sections <<<"$1"
+    for section in "${@:2}"; do
+        [[ " $1 " == *" $section "* ]] || die "the sections are: $1"
+    done
+    (($# == 1)) || sections=("${@:2}")
+    [[ -x $spillway ]] || die "$spillway is not built; run make"
+    [[ -d $shared/data ]] || die "$shared/data is absent; set SHARED to the benchmark data"
+
+    work=$(mktemp -d)
+    trap 'rm -rf "$work"' EXIT
+    echo "$("$spillway" --version), $(nproc) CPUs:$(grep -m 1 'model name' /proc/cpuinfo | cut -d : -f 2)"
+    for section in "${sections[@]}"; do
+        "section_$section"
+    done
+}
+
+# rows FILE: a table's rows, less its header.
+rows() {
+    tail -n +2 "$1"
+}

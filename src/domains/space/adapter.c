@@ -1,0 +1,238 @@
+#include "domains/space/adapter.h"
+
+#include <inttypes.h>
+
+/* Children are evaluated this many at a time, so that their table lookups overlap. */
+#define STAGE 128
+
+struct spw_adapter_pattern {
+    spw_pattern pattern;
+    spw_space abstract;
+    spw_pattern_table table;
+};
+
+static const spw_space *space_of(const spw_domain *domain)
+{
+    return &((const spw_adapter *)domain)->space;
+}
+
+/* Raises the estimates of at most STAGE states to the pattern's. */
+static spw_status look_up(const spw_adapter_pattern *source, const uint64_t *states, size_t words,
+                          size_t count, spw_cost *h, spw_error *err)
+{
+    const spw_space *abstract = &source->abstract;
+    size_t abstract_words = spw_space_words(abstract);
+    uint64_t ranks[STAGE], projection[SPW_STATE_WORDS_MAX];
+    for (size_t i = 0; i < count; i++) {
+        projection[0] = projection[1] = 0;
+        if (abstract_words > 2)
+            memset(projection, 0, abstract_words * sizeof *projection);
+        int code = source->pattern.project(abstract->context, states + i * words, projection);
+        SPW_TRY(spw_space_called(abstract, "project", code, err));
+        SPW_TRY(spw_pattern_rank(&source->pattern, projection, &ranks[i], err));
+        spw_pattern_prefetch(source->table, ranks[i]);
+    }
+    for (size_t i = 0; i < count; i++) {
+        spw_cost distance = spw_pattern_distance(source->table, ranks[i]);
+        h[i] = SPW_MAX(h[i], distance);
+    }
+    return SPW_OK;
+}
+
+static spw_status estimate(const spw_space *space, const uint64_t *state, spw_cost *h,
+                           spw_error *err)
+{
+    SPW_TRY(spw_space_called(space, "heuristic", space->heuristic(space->context, state, h), err));
+    if ((uint64_t)*h <= SPW_COST_MAX || *h == SPW_DEAD_END)
+        return SPW_OK;
+    return spw_fail(err, SPW_EDOMAIN,
+                    "%s: the estimate %" PRId64
+                    " is neither from 0 to SPW_COST_MAX nor SPW_DEAD_END",
+                    space->name, *h);
+}
+
+static spw_status evaluate(const spw_domain *domain, size_t worker, const uint64_t *states,
+                           size_t count, spw_cost *h, uint32_t *classes, spw_error *err)
+{
+    (void)worker;
+    const spw_adapter *adapter = (const spw_adapter *)domain;
+    const spw_space *space = &adapter->space;
+    size_t words = spw_state_words(domain);
+    memset(h, 0, count * sizeof *h);
+    memset(classes, 0, count * sizeof *classes);
+    for (size_t i = 0; space->heuristic && i < count; i++)
+        SPW_TRY(estimate(space, states + i * words, &h[i], err));
+    for (size_t i = 0; space->properties & SPW_ACYCLIC && i < count; i++) {
+        int code = space->level(space->context, states + i * words, &classes[i]);
+        SPW_TRY(spw_space_called(space, "level", code, err));
+    }
+    for (size_t p = 0; p < space->pattern_count; p++)
+        for (size_t i = 0; i < count; i += STAGE)
+            SPW_TRY(look_up(&adapter->patterns[p], states + i * words, words,
+                            SPW_MIN(STAGE, count - i), h + i, err));
+    return SPW_OK;
+}
+
+/* One call of expand_staged. */
+typedef struct {
+    const spw_domain *domain;
+    const spw_cost *limit;
+    spw_children *children;
+    spw_status status;
+    spw_error *err;
+} expansion;
+
+static void pass_on(spw_children *stage)
+{
+    expansion *call = stage->engine;
+    spw_cost h[STAGE];
+    uint32_t classes[STAGE];
+    size_t count = stage->count, words = stage->words;
+    if (call->status == SPW_OK)
+        call->status = evaluate(call->domain, 0, stage->states, count, h, classes, call->err);
+    if (call->status != SPW_OK)
+        return;
+    for (size_t i = 0; i < count; i++) {
+        spw_edge edge = stage->edges[i];
+        if (h[i] == SPW_DEAD_END || edge.cost + h[i] > call->limit[edge.parent])
+            continue;
+        edge.h = h[i];
+        edge.class = classes[i];
+        uint64_t *child = spw_child(call->children, edge);
+        child[0] = stage->states[i * words];
+        for (size_t w = 1; w < words; w++)
+            child[w] = stage->states[i * words + w];
+    }
+}
+
+static size_t stage_bytes(const spw_space *space)
+{
+    return STAGE * (sizeof(spw_edge) + spw_space_words(space) * sizeof(uint64_t));
+}
+
+static spw_status expand_staged(const spw_domain *domain, size_t worker, const spw_parents *parents,
+                                spw_children *children, spw_error *err)
+{
+    const spw_adapter *adapter = (const spw_adapter *)domain;
+    spw_edge *edges = (spw_edge *)(adapter->stages + worker * stage_bytes(&adapter->space));
+    expansion call = { domain, parents->limit, children, SPW_OK, err };
+    spw_children stage = { .words = children->words,
+                           .capacity = STAGE,
+                           .states = (uint64_t *)(edges + STAGE),
+                           .edges = edges,
+                           .drain = pass_on,
+                           .engine = &call };
+    SPW_TRY(spw_space_expand(&adapter->space, parents->states, parents->count, &stage, err));
+    pass_on(&stage);
+    return call.status;
+}
+
+/* With nothing to evaluate, successors go straight into the engine's buffer. */
+static spw_status expand_directly(const spw_domain *domain, size_t worker,
+                                  const spw_parents *parents, spw_children *children,
+                                  spw_error *err)
+{
+    (void)worker;
+    return spw_space_expand(space_of(domain), parents->states, parents->count, children, err);
+}
+
+static spw_status is_goal(const spw_domain *domain, size_t worker, const uint64_t *state,
+                          bool *goal, spw_error *err)
+{
+    (void)worker;
+    return spw_space_is_goal(space_of(domain), state, goal, err);
+}
+
+static spw_status features(const spw_domain *domain, size_t worker, const uint64_t *state,
+                           uint32_t *values, spw_error *err)
+{
+    (void)worker;
+    const spw_space *space = space_of(domain);
+    return spw_space_called(space, "features", space->features(space->context, state, values), err);
+}
+
+static spw_status abstract_moves(const spw_domain *domain, const uint32_t *variables,
+                                 const uint32_t *values, size_t count,
+                                 void (*emit)(void *listener, const uint32_t *values),
+                                 void *listener, spw_error *err)
+{
+    return spw_space_abstract_moves(space_of(domain), variables, values, count, emit, listener,
+                                    err);
+}
+
+spw_status spw_adapter_init(spw_adapter *adapter, const spw_space *space, const void *start,
+                            const spw_context *context, spw_error *err)
+{
+    bool informed = space->heuristic || space->pattern_count;
+    bool staged = informed || space->properties & SPW_ACYCLIC;
+    adapter->space = *space;
+    adapter->context = context;
+    memcpy(adapter->start, start, space->state_size);
+    adapter->domain = (spw_domain){
+        .heuristic = informed ? "own" : "blind",
+        .state_bits = 8 * (unsigned)space->state_size,
+        /* Distances in abstractions are consistent, and so is their maximum. */
+        .properties = space->properties | (space->heuristic ? 0 : SPW_CONSISTENT),
+        .start = adapter->start,
+        .dearest_move = space->properties & SPW_UNIT_COST ? 1 : SPW_COST_MAX,
+        .upper_bound = SPW_DEAD_END,
+        .evaluate = evaluate,
+        .expand = staged ? expand_staged : expand_directly,
+        .is_goal = is_goal,
+        .feature_count = space->feature_count,
+        .feature_sizes = space->feature_sizes,
+        .features = space->features ? features : NULL,
+        .abstract_moves = space->abstract_moves ? abstract_moves : NULL,
+    };
+
+    size_t bytes = spw_pool_size(context->pool) * stage_bytes(space);
+    if (staged && !(adapter->stages = spw_alloc(context->budget, bytes, "the successors", err)))
+        return spw_error_status(err);
+    bytes = space->pattern_count * sizeof *adapter->patterns;
+    if (!(adapter->patterns = spw_alloc(context->budget, bytes, "the patterns", err)))
+        return spw_error_status(err);
+    for (size_t p = 0; p < space->pattern_count; p++) {
+        spw_adapter_pattern *each = &adapter->patterns[p];
+        SPW_TRY(spw_pattern_copy(&each->pattern, &each->abstract, space->patterns[p], err));
+        SPW_TRY(spw_pattern_acquire(context, &each->pattern, &each->table, err));
+    }
+    return SPW_OK;
+}
+
+void spw_adapter_destroy(spw_adapter *adapter)
+{
+    const spw_context *context = adapter->context;
+    size_t patterns = adapter->space.pattern_count;
+    for (size_t p = 0; adapter->patterns && p < patterns; p++)
+        spw_table_release(context, adapter->patterns[p].table.entries);
+    spw_free(context->budget, adapter->patterns, patterns * sizeof *adapter->patterns);
+    spw_free(context->budget, adapter->stages,
+             spw_pool_size(context->pool) * stage_bytes(&adapter->space));
+}
+
+static void close_adapter(spw_domain *domain)
+{
+    spw_adapter *adapter = (spw_adapter *)domain;
+    spw_adapter_destroy(adapter);
+    spw_free(adapter->context->budget, adapter, sizeof *adapter);
+}
+
+spw_status spw_adapter_open(const spw_space *space, const void *start, bool blind,
+                            const spw_context *context, spw_domain **domain, spw_error *err)
+{
+    spw_space searched = *space;
+    if (blind) {
+        searched.heuristic = NULL;
+        searched.pattern_count = 0;
+    }
+    spw_adapter *adapter = spw_alloc(context->budget, sizeof *adapter, "the domain", err);
+    if (!adapter)
+        return spw_error_status(err);
+    spw_status status = spw_adapter_init(adapter, &searched, start, context, err);
+    adapter->domain.close = close_adapter;
+    if (status == SPW_OK)
+        *domain = &adapter->domain;
+    else
+        close_adapter(&adapter->domain);
+    return status;
+}

@@ -1,0 +1,27 @@
+/* A batched spw_domain over a spw_space, which gives one state at a time. */
+#pragma once
+
+#include "domains/space/pattern.h"
+
+typedef struct spw_adapter_pattern spw_adapter_pattern;
+
+/* The first member of its owner's struct. */
+typedef struct {
+    spw_domain domain;
+    spw_space space;
+    const spw_context *context;
+    uint64_t start[SPW_STATE_WORDS_MAX];
+    spw_adapter_pattern *patterns;
+    char *stages; /* where each worker's children wait to be evaluated */
+} spw_adapter;
+
+/* Fills the zeroed `adapter` from a valid space, and loads its pattern databases. The heuristic is
+ * named "own", or "blind" if the space has none. The owner then sets `domain.close`, and may lower
+ * `domain.state_bits` within the same number of words. Destroy it even after a failure. */
+spw_status spw_adapter_init(spw_adapter *adapter, const spw_space *space, const void *start,
+                            const spw_context *context, spw_error *err);
+void spw_adapter_destroy(spw_adapter *adapter);
+
+/* A domain that is only an adapter. With `blind` it ignores the space's estimates. */
+spw_status spw_adapter_open(const spw_space *space, const void *start, bool blind,
+                            const spw_context *context, spw_domain **domain, spw_error *err);

@@ -1,0 +1,198 @@
+#include "domains/space/space.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+
+#include "core/util.h"
+
+#define KNOWN_PROPERTIES \
+    (SPW_UNDIRECTED | SPW_UNIT_COST | SPW_CONSISTENT | SPW_BIPARTITE | SPW_ACYCLIC)
+#define STRUCT_SIZE_MAX 4096
+
+spw_status spw_struct_copy(void *copy, size_t size, size_t least, const void *given,
+                           const char *type, spw_error *err)
+{
+    if (!given)
+        return spw_fail(err, SPW_EINPUT, "a %s is NULL", type);
+    size_t given_size = *(const size_t *)given;
+    if (given_size < least || given_size > STRUCT_SIZE_MAX || given_size % sizeof(size_t))
+        return spw_fail(err, SPW_EINPUT, "a %s has the size %zu: set it to sizeof(%s)", type,
+                        given_size, type);
+    for (size_t at = size; at < given_size; at++)
+        if (((const char *)given)[at])
+            return spw_fail(err, SPW_EUNSUPPORTED,
+                            "a %s uses members that spillway " SPW_VERSION " lacks", type);
+    memset(copy, 0, size);
+    memcpy(copy, given, SPW_MIN(size, given_size));
+    return SPW_OK;
+}
+
+static bool is_plain_name(const char *name)
+{
+    size_t length = 0;
+    while (name && name[length] >= ' ' && name[length] <= '~')
+        length++;
+    return length > 0 && length <= SPW_SPACE_NAME_MAX && !name[length];
+}
+
+static const char *find_fault(const spw_space *space)
+{
+    if (!space->successors || !space->is_goal)
+        return "successors and is_goal are required";
+    if (space->properties & ~KNOWN_PROPERTIES)
+        return "properties has a bit that this release does not know";
+    if (space->properties & SPW_ACYCLIC && !space->level)
+        return "SPW_ACYCLIC requires level";
+    if (space->properties & SPW_ACYCLIC && space->properties & SPW_UNDIRECTED)
+        return "a space cannot be both acyclic and undirected";
+    if (space->pattern_count && !space->patterns)
+        return "pattern_count requires patterns";
+    if (space->feature_count && (!space->feature_sizes || !space->features))
+        return "feature_count requires feature_sizes and features";
+    if (!space->feature_count && (space->features || space->abstract_moves))
+        return "features and abstract_moves require feature_count";
+    for (size_t v = 0; v < space->feature_count; v++)
+        if (!space->feature_sizes[v])
+            return "a feature's size is 0";
+    return NULL;
+}
+
+static spw_status copy_space_alone(spw_space *copy, const spw_space *given, spw_error *err)
+{
+    SPW_TRY(spw_struct_copy(copy, sizeof *copy, offsetof(spw_space, properties), given, "spw_space",
+                            err));
+    copy->size = sizeof *copy;
+    if (!is_plain_name(copy->name))
+        return spw_fail(err, SPW_EINPUT, "a space needs a name of 1 to %d printable ASCII bytes",
+                        SPW_SPACE_NAME_MAX);
+    if (copy->state_size < 1 || copy->state_size > SPW_STATE_SIZE_MAX)
+        return spw_fail(err, SPW_EINPUT, "%s: state_size is %zu, and must be from 1 to %d",
+                        copy->name, copy->state_size, SPW_STATE_SIZE_MAX);
+    if (copy->pattern_count > SPW_PATTERNS_MAX)
+        return spw_fail(err, SPW_EINPUT, "%s: pattern_count is %zu, and may be at most %d",
+                        copy->name, copy->pattern_count, SPW_PATTERNS_MAX);
+    if (copy->properties & SPW_BIPARTITE)
+        copy->properties |= SPW_UNDIRECTED;
+    const char *fault = find_fault(copy);
+    return fault ? spw_fail(err, SPW_EINPUT, "%s: %s", copy->name, fault) : SPW_OK;
+}
+
+spw_status spw_pattern_copy(spw_pattern *copy, spw_space *abstract, const spw_pattern *given,
+                            spw_error *err)
+{
+    size_t least = offsetof(spw_pattern, unrank) + sizeof copy->unrank;
+    SPW_TRY(spw_struct_copy(copy, sizeof *copy, least, given, "spw_pattern", err));
+    SPW_TRY(copy_space_alone(abstract, copy->abstract, err));
+    copy->abstract = abstract;
+    if (!copy->project || !copy->rank || !copy->unrank)
+        return spw_fail(err, SPW_EINPUT, "%s: a pattern requires project, rank and unrank",
+                        abstract->name);
+    if (copy->entries < 1 || copy->entries > SPW_PATTERN_ENTRIES_MAX)
+        return spw_fail(err, SPW_EINPUT, "%s: entries is %" PRIu64 ", and must be from 1 to 2^48",
+                        abstract->name, copy->entries);
+    return SPW_OK;
+}
+
+spw_status spw_space_copy(spw_space *copy, const spw_space *given, spw_error *err)
+{
+    SPW_TRY(copy_space_alone(copy, given, err));
+    for (size_t i = 0; i < copy->pattern_count; i++) {
+        spw_pattern pattern;
+        spw_space abstract;
+        SPW_TRY(spw_pattern_copy(&pattern, &abstract, copy->patterns[i], err));
+    }
+    return SPW_OK;
+}
+
+spw_status spw_space_is_goal(const spw_space *space, const void *state, bool *goal, spw_error *err)
+{
+    *goal = false;
+    return spw_space_called(space, "is_goal", space->is_goal(space->context, state, goal), err);
+}
+
+struct spw_successors {
+    spw_children *children;
+    size_t state_size;
+    uint32_t parent;
+    uint64_t least_cost, cost_range;
+    bool refused;
+    spw_edge refused_edge;
+};
+
+void spw_successor(spw_successors *successors, const void *state, uint32_t move, spw_cost cost)
+{
+    spw_edge edge = { .cost = cost, .parent = successors->parent, .move = move };
+    if (__builtin_expect((uint64_t)cost - successors->least_cost > successors->cost_range, 0)) {
+        successors->refused = true;
+        successors->refused_edge = edge;
+        return;
+    }
+    uint64_t *child = spw_child(successors->children, edge);
+    /* The common sizes are copied without a call. */
+    size_t size = successors->state_size;
+    if (size == 8) {
+        memcpy(child, state, 8);
+    } else if (size == 16) {
+        memcpy(child, state, 16);
+    } else {
+        child[(size - 1) / 8] = 0;
+        memcpy(child, state, size);
+    }
+}
+
+spw_status spw_space_expand(const spw_space *space, const uint64_t *states, size_t count,
+                            spw_children *children, spw_error *err)
+{
+    bool unit = space->properties & SPW_UNIT_COST;
+    spw_successors out = { .children = children,
+                           .state_size = space->state_size,
+                           .least_cost = unit,
+                           .cost_range = unit ? 0 : SPW_COST_MAX };
+    for (; out.parent < count; out.parent++, states += children->words) {
+        int code = space->successors(space->context, states, &out);
+        SPW_TRY(spw_space_called(space, "successors", code, err));
+    }
+    if (!out.refused)
+        return SPW_OK;
+    return spw_fail(err, SPW_EDOMAIN, "%s: move %" PRIu32 " costs %" PRId64 ", but %s", space->name,
+                    out.refused_edge.move, out.refused_edge.cost,
+                    unit ? "SPW_UNIT_COST was promised" : "a cost must be from 0 to SPW_COST_MAX");
+}
+
+typedef struct {
+    void (*emit)(void *listener, const uint32_t *values);
+    void *listener;
+} emitter;
+
+static void drain_to_emitter(spw_children *children)
+{
+    const emitter *to = children->engine;
+    if (children->count)
+        to->emit(to->listener, (const uint32_t *)children->states);
+}
+
+spw_status spw_space_abstract_moves(const spw_space *space, const uint32_t *variables,
+                                    const uint32_t *values, size_t count,
+                                    void (*emit)(void *listener, const uint32_t *values),
+                                    void *listener, spw_error *err)
+{
+    if (!count) {
+        emit(listener, values);
+        return SPW_OK;
+    }
+    spw_edge edge;
+    spw_children children = { .capacity = 1,
+                              .states = calloc(count, sizeof(uint64_t)),
+                              .edges = &edge,
+                              .drain = drain_to_emitter,
+                              .engine = &(emitter){ emit, listener } };
+    if (!children.states)
+        return spw_fail_memory(err);
+    spw_successors out = { .children = &children,
+                           .state_size = count * sizeof *values,
+                           .cost_range = UINT64_MAX };
+    int code = space->abstract_moves(space->context, variables, values, count, &out);
+    drain_to_emitter(&children);
+    free(children.states);
+    return spw_space_called(space, "abstract_moves", code, err);
+}

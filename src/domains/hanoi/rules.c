@@ -1,0 +1,76 @@
+/* The rules, as a spw_space. */
+#include "domains/hanoi/hanoi.h"
+
+#define PEGS SPW_HANOI_PEGS
+#define LOW_BITS UINT64_C(0x5555555555555555) /* of every disc */
+
+static int successors(void *context, const void *state, spw_successors *out)
+{
+    /* The low bit of each peg's smallest disc, or 0 for an empty peg. */
+    uint64_t pegs = *(const uint64_t *)state, top[PEGS];
+    uint64_t discs = LOW_BITS & spw_low_bits(2 * ((const spw_tower *)context)->discs);
+    for (unsigned peg = 0; peg < PEGS; peg++) {
+        uint64_t differ = pegs ^ peg * LOW_BITS, here = ~(differ | differ >> 1) & discs;
+        top[peg] = here & -here;
+    }
+    /* Between two pegs, the smaller top disc moves. Less 1, an empty peg's is the largest. */
+    for (unsigned a = 0; a < PEGS; a++)
+        for (unsigned b = a + 1; b < PEGS; b++) {
+            unsigned from = top[a] - 1 < top[b] - 1 ? a : b, to = a + b - from;
+            if (top[from])
+                spw_successor(out, &(uint64_t){ pegs ^ top[from] * (a ^ b) }, PEGS * from + to, 1);
+        }
+    return 0;
+}
+
+static int is_goal(void *context, const void *state, bool *goal)
+{
+    (void)context;
+    *goal = *(const uint64_t *)state == 0;
+    return 0;
+}
+
+static int features(void *context, const void *state, uint32_t *values)
+{
+    for (unsigned disc = 0; disc < ((const spw_tower *)context)->discs; disc++)
+        values[disc] = *(const uint64_t *)state >> 2 * disc & 3;
+    return 0;
+}
+
+/* A disc may move unless a smaller one of those given is on its peg or the other. */
+static int abstract_moves(void *context, const uint32_t *discs, const uint32_t *pegs, size_t count,
+                          spw_successors *out)
+{
+    (void)context;
+    uint32_t after[SPW_HANOI_DISCS_MAX];
+    memcpy(after, pegs, count * sizeof *pegs);
+    spw_successor(out, after, 0, 1);
+    for (size_t i = 0; i < count; i++) {
+        unsigned blocked = 0;
+        for (size_t j = 0; j < count; j++)
+            blocked |= (unsigned)(discs[j] < discs[i]) << pegs[j];
+        for (after[i] = 0; after[i] < PEGS; after[i]++)
+            if (after[i] != pegs[i] && !(blocked & (1U << pegs[i] | 1U << after[i])))
+                spw_successor(out, after, 0, 1);
+        after[i] = pegs[i];
+    }
+    return 0;
+}
+
+spw_space spw_hanoi_space(spw_tower *tower)
+{
+    for (unsigned disc = 0; disc < tower->discs; disc++)
+        tower->feature_sizes[disc] = PEGS;
+    return (spw_space){ .size = sizeof(spw_space),
+                        .name = "hanoi4",
+                        .version = 1,
+                        .state_size = sizeof(uint64_t),
+                        .context = tower,
+                        .successors = successors,
+                        .is_goal = is_goal,
+                        .properties = SPW_UNDIRECTED | SPW_UNIT_COST | SPW_CONSISTENT,
+                        .feature_count = tower->discs,
+                        .feature_sizes = tower->feature_sizes,
+                        .features = features,
+                        .abstract_moves = abstract_moves };
+}

@@ -1,0 +1,104 @@
+/* An instance is a permutation from 0 or from 1, top first. A solution is the size of each flip. */
+#include "core/solution.h"
+#include "domains/pancake/pancake.h"
+
+static void swap(spw_puzzle *pile, size_t a, size_t b)
+{
+    uint8_t held = pile->pieces[a];
+    pile->pieces[a] = pile->pieces[b];
+    pile->pieces[b] = held;
+}
+
+static void flip(spw_puzzle *pile, size_t count)
+{
+    for (size_t place = 0; place < count / 2; place++)
+        swap(pile, place, count - 1 - place);
+}
+
+static spw_status verify(const spw_problem *problem, const spw_context *context,
+                         const json_t *record, spw_error *err)
+{
+    (void)context;
+    const json_t *moves;
+    SPW_TRY(spw_solution_moves(record, &moves, err));
+    spw_puzzle pile = *(const spw_puzzle *)problem;
+    for (size_t i = 0; i < json_array_size(moves); i++) {
+        json_int_t count = json_integer_value(json_array_get(moves, i));
+        if (count < 2 || count > pile.count)
+            return spw_fail(err, SPW_EWRONG, "move %zu is not a flip of 2 to %u pancakes", i + 1,
+                            pile.count);
+        flip(&pile, (size_t)count);
+    }
+    bool sorted = true;
+    for (unsigned place = 0; place < pile.count; place++)
+        sorted &= pile.pieces[place] == place;
+    return spw_solution_ends(record, sorted, (spw_cost)json_array_size(moves), err);
+}
+
+static const char *accept(spw_puzzle *pile)
+{
+    bool from_one = !memchr(pile->pieces, 0, pile->count), seen[SPW_PIECES_MAX] = { false };
+    for (unsigned place = 0; place < pile->count; place++) {
+        uint8_t pancake = pile->pieces[place] -= from_one;
+        if (pancake >= pile->count || seen[pancake])
+            return "a stack of n pancakes has each of 1 to n, or of 0 to n - 1, once";
+        seen[pancake] = true;
+    }
+    return NULL;
+}
+
+/* A permutation may be a rectangle of tiles, a square after its number, or a row of a grid. */
+static bool could_be_tiles(const spw_puzzle *pile)
+{
+    for (unsigned side = 2; side * side <= pile->count; side++)
+        if (pile->count % side == 0 || pile->count == side * side + 1)
+            return true;
+    return pile->count <= 10;
+}
+
+static void shuffle(spw_puzzle *pile, int64_t walk, uint64_t *seed)
+{
+    for (unsigned place = 0; place < pile->count; place++) {
+        pile->pieces[place] = (uint8_t)(place + 1);
+        if (walk < 0)
+            swap(pile, place, spw_random_below(seed, place + 1));
+    }
+    for (; walk > 0 && pile->count > 1; walk--)
+        flip(pile, 2 + spw_random_below(seed, pile->count - 1));
+}
+
+static const spw_problem_type type = { .open = spw_pancake_open,
+                                       .report = spw_solution_report_numbers,
+                                       .verify = verify,
+                                       .free = spw_puzzle_free };
+
+static const spw_puzzle_kind kind = { .name = "pancake",
+                                      .space = "pancake",
+                                      .pieces = "pancakes",
+                                      .most = SPW_PIECES_MAX,
+                                      .type = &type,
+                                      .accept = accept,
+                                      .could_be_tiles = could_be_tiles };
+
+static bool recognises(const spw_text *text)
+{
+    return spw_puzzle_recognises(&kind, text);
+}
+
+static spw_status read_stacks(spw_input *input, spw_error *err)
+{
+    return spw_puzzle_read(&kind, input, err);
+}
+
+static spw_status generate(const char *shape, const spw_generation *generation,
+                           const spw_options *options, FILE *out, spw_error *err)
+{
+    (void)options;
+    return spw_puzzle_generate(&kind, shuffle, shape, generation, out, err);
+}
+
+const spw_format spw_pancake_format = { .name = "pancake",
+                                        .space = "pancake",
+                                        .recognises = recognises,
+                                        .read = read_stacks,
+                                        .generate = generate };

@@ -10,7 +10,7 @@
 #include "domains/tiles/pattern.h"
 
 /* Records taken at a time: enough to hide the wait for memory, and few enough to stay in cache. */
-#define SPW_TILES_CHUNK 512
+#define SPW_TILES_CHUNK 1024
 #define SPW_TILES_LANES_MAX 16
 #define SPW_TILES_ROOM (SPW_TILES_CHUNK + SPW_TILES_LANES_MAX)
 #define SPW_TILES_PLANES_MAX 4
@@ -43,10 +43,10 @@ typedef struct {
 
 /* Where one view's tables keep their bits for one step. */
 typedef struct {
-    /* By place. The first items are the pattern's other tiles in the table's order, each as
-     * 4 * field + plane; a smaller pattern is padded with the sliding tile. The last is the shift
-     * of the pattern's item in `numbers`. */
-    uint32_t mates[SPW_TILES_PLACES];
+    /* By place, with an item for each of the pattern's other tiles, in the table's order. A smaller
+     * pattern is padded with the sliding tile. A last item in `mate_shifts` is the shift of the
+     * pattern's item in `numbers`. */
+    uint32_t mate_planes[SPW_TILES_PLACES], mate_shifts[SPW_TILES_PLACES];
     /* By cell, with an item for each pattern: the cell's number among those off the edge, as the
      * table sees the board. It is 0 for the sliding tile, so padding adds nothing to a rank. */
     uint32_t numbers[SPW_TILES_PLACES];

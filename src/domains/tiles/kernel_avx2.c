@@ -36,9 +36,16 @@ SPW_SPECIALISED lanes squeeze(lanes v, unsigned mask)
     return (lanes)_mm256_permutevar8x32_epi32((__m256i)v, (__m256i)order);
 }
 
-SPW_SPECIALISED lanes choose(lanes which, lanes a, lanes b)
+/* b where `which` has the bit, and a elsewhere. */
+SPW_SPECIALISED lanes choose(lanes which, unsigned bit, lanes a, lanes b)
 {
-    return (lanes)_mm256_blendv_ps((__m256)a, (__m256)b, (__m256)(which << 31));
+    return (lanes)_mm256_blendv_ps((__m256)a, (__m256)b, (__m256)(which << (31 - bit)));
+}
+
+SPW_SPECIALISED lanes pick(const lanes *list, unsigned n, lanes which, unsigned bit)
+{
+    lanes low = choose(which, bit, list[0], list[1]);
+    return n == 2 ? low : choose(which, bit + 1, low, choose(which, bit, list[2], list[3]));
 }
 
 SPW_SPECIALISED lanes look_up_eight(const uint32_t *table, lanes at)
@@ -50,9 +57,9 @@ SPW_SPECIALISED lanes look_up_eight(const uint32_t *table, lanes at)
 /* Permutes beat a gather, which is slow on many processors. */
 SPW_SPECIALISED lanes look_up(const uint32_t *table, lanes at)
 {
-    lanes low = choose(at >> 3, look_up_eight(table, at), look_up_eight(table + 8, at));
-    lanes high = choose(at >> 3, look_up_eight(table + 16, at), look_up_eight(table + 24, at));
-    return choose(at >> 4, low, high);
+    const lanes quarters[] = { look_up_eight(table, at), look_up_eight(table + 8, at),
+                               look_up_eight(table + 16, at), look_up_eight(table + 24, at) };
+    return pick(quarters, 4, at, 3);
 }
 
 /* The exponent of v as a float. */

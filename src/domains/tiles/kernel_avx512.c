@@ -39,9 +39,17 @@ SPW_SPECIALISED lanes squeeze(lanes v, unsigned mask)
     return (lanes)_mm512_mask_compress_epi32((__m512i)v, (__mmask16)mask, (__m512i)v);
 }
 
-SPW_SPECIALISED lanes choose(lanes which, lanes a, lanes b)
+/* b where `which` has the bit, and a elsewhere. */
+SPW_SPECIALISED lanes choose(lanes which, unsigned bit, lanes a, lanes b)
 {
-    return (lanes)_mm512_mask_blend_epi32((__mmask16)odd_lanes(which), (__m512i)a, (__m512i)b);
+    __mmask16 has_bit = _mm512_test_epi32_mask((__m512i)which, _mm512_set1_epi32(1 << bit));
+    return (lanes)_mm512_mask_blend_epi32(has_bit, (__m512i)a, (__m512i)b);
+}
+
+SPW_SPECIALISED lanes pick(const lanes *list, unsigned n, lanes which, unsigned bit)
+{
+    lanes low = choose(which, bit, list[0], list[1]);
+    return n == 2 ? low : choose(which, bit + 1, low, choose(which, bit, list[2], list[3]));
 }
 
 SPW_SPECIALISED lanes look_up(const uint32_t *table, lanes at)

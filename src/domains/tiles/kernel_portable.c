@@ -32,9 +32,9 @@ SPW_SPECIALISED lanes look_up(const uint32_t *table, lanes at)
     return table[at % 32];
 }
 
-SPW_SPECIALISED lanes choose(lanes which, lanes a, lanes b)
+SPW_SPECIALISED lanes pick(const lanes *list, unsigned n, lanes which, unsigned bit)
 {
-    return a ^ ((a ^ b) & -(which & 1)); /* a branch would be a coin toss */
+    return list[(which >> bit) % n];
 }
 
 SPW_SPECIALISED lanes bit_index(lanes v)

@@ -6,7 +6,7 @@
  *   odd_lanes(v)               a mask of the lanes whose bit 0 is set
  *   squeeze(v, mask)           the lanes in the mask, first and in order
  *   look_up(table, at)         table[at % 32]
- *   choose(which, a, b)        b where bit 0 of `which` is set, and a elsewhere
+ *   pick(list, n, which, bit)  list[(which >> bit) % n], where n is 2 or 4
  *   bit_index(v)               the index of the only set bit, which is below 31
  *   drop_if_less(v, a, b)      v - (a < b), for small a and b
  *
@@ -124,26 +124,18 @@ SPW_SPECIALISED lanes slider_place(const spw_tiles_step *step, const lanes *plan
     return bit_index(found) & (SPW_TILES_PLACES - 1);
 }
 
-/* The cell in the field that the low bits of `mate` name, with other fields above it. */
-SPW_SPECIALISED lanes mate_cell(const lanes *planes, lanes mate, bool wide)
-{
-    lanes plane = choose(mate, planes[0], planes[1]), shift = mate & 28;
-    if (!wide)
-        return plane >> shift & 15;
-    plane = choose(mate >> 1, plane, choose(mate, planes[2], planes[3]));
-    return plane >> ((shift + (shift >> 2)) & 31);
-}
-
 /* The rank of spw_tiles_edge_bit. */
 SPW_SPECIALISED lanes rank_mates(const spw_tiles_step *step, const spw_tiles_lookup *lookup,
                                  const lanes *planes, lanes place, bool wide)
 {
-    lanes mates = look_up(lookup->mates, place), numbers[SPW_TILES_MATES];
-    lanes item = mates >> SPW_TILES_MATES * SPW_TILES_ITEM_BITS;
+    lanes in_plane = look_up(lookup->mate_planes, place);
+    lanes shifts = look_up(lookup->mate_shifts, place);
+    lanes item = shifts >> SPW_TILES_MATES * SPW_TILES_ITEM_BITS, numbers[SPW_TILES_MATES];
 #pragma GCC unroll 8
     for (unsigned mate = 0; mate < SPW_TILES_MATES; mate++) {
-        lanes cell = mate_cell(planes, mates >> mate * SPW_TILES_ITEM_BITS, wide);
-        numbers[mate] = look_up(lookup->numbers, cell) >> item & ITEM_MASK;
+        unsigned bit = mate * SPW_TILES_ITEM_BITS;
+        lanes cell = pick(planes, PLANES(wide), in_plane, bit) >> (shifts >> bit & ITEM_MASK);
+        numbers[mate] = look_up(lookup->numbers, wide ? cell : cell & 15) >> item & ITEM_MASK;
     }
     lanes rank = splat(0);
 #pragma GCC unroll 8
@@ -193,7 +185,7 @@ SPW_SPECIALISED void request_bytes(const spw_tiles_lookup *lookup, spw_tiles_fet
 {
     for (size_t i = first; i < end; i++) {
         const uint8_t *address = lookup->slices[fetch->place[i]] + fetch->rank[i] / 8;
-        __builtin_prefetch(address, 0, 2);
+        __builtin_prefetch(address, 0, 3);
         fetch->address[i] = address;
     }
 }

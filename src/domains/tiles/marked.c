@@ -113,26 +113,29 @@ static unsigned plane_of(const spw_tiles *tiles, unsigned slot)
     return is_wide(tiles) ? slot / 6 : (slot + 1) / 8;
 }
 
-static unsigned field_of(const spw_tiles *tiles, unsigned slot)
+static unsigned shift_of(const spw_tiles *tiles, unsigned slot)
 {
-    return is_wide(tiles) ? slot % 6 : (slot + 1) % 8;
+    return is_wide(tiles) ? slot % 6 * 5 : (slot + 1) % 8 * 4;
 }
 
 static unsigned place_of(const spw_tiles *tiles, unsigned slot)
 {
-    return plane_of(tiles, slot) + field_of(tiles, slot) * tiles->field_bits;
+    return plane_of(tiles, slot) + shift_of(tiles, slot);
 }
 
-static uint32_t list_mates(const spw_tiles *tiles, const spw_tiles_view *view, unsigned slot)
+static void list_mates(const spw_tiles *tiles, const spw_tiles_view *view, unsigned slot,
+                       spw_tiles_lookup *lookup)
 {
     const spw_tiles_part *part = &view->parts[view->part_of[slot]];
-    uint32_t mates = view->part_of[slot] * SPW_TILES_ITEM_BITS;
+    uint32_t planes = 0, shifts = view->part_of[slot] * SPW_TILES_ITEM_BITS;
     for (unsigned item = SPW_TILES_MATES; item--;) {
         unsigned tile = item + (item >= view->tile_of[slot]);
         unsigned mate = tile < part->pattern->tiles ? part->slots[tile] : slot;
-        mates = mates << SPW_TILES_ITEM_BITS | (4 * field_of(tiles, mate) + plane_of(tiles, mate));
+        planes = planes << SPW_TILES_ITEM_BITS | plane_of(tiles, mate);
+        shifts = shifts << SPW_TILES_ITEM_BITS | shift_of(tiles, mate);
     }
-    return mates;
+    lookup->mate_planes[place_of(tiles, slot)] = planes;
+    lookup->mate_shifts[place_of(tiles, slot)] = shifts;
 }
 
 static spw_tiles_probe plan_tables(const spw_tiles *tiles, const spw_tiles_view *view,
@@ -148,7 +151,7 @@ static spw_tiles_probe plan_tables(const spw_tiles *tiles, const spw_tiles_view 
                                          << index * SPW_TILES_ITEM_BITS;
         for (unsigned tile = 0; tile < part->pattern->tiles; tile++) {
             unsigned place = place_of(tiles, part->slots[tile]);
-            lookup->mates[place] = list_mates(tiles, view, part->slots[tile]);
+            list_mates(tiles, view, part->slots[tile], lookup);
             lookup->slices[place] = part->table + spw_tiles_slice(part->pattern, tile, from, to);
             probe.inverted |= (uint32_t)(from > to) << place;
         }
@@ -167,7 +170,7 @@ static planned_move plan_move(const spw_tiles *tiles, unsigned blank, unsigned m
                                     .cells = tiles->cells } };
     for (unsigned slot = 0; slot < tiles->slots; slot++) {
         plan.step.tops[plane_of(tiles, slot)] |=
-            1U << ((field_of(tiles, slot) + 1) * tiles->field_bits - 1);
+            1U << (shift_of(tiles, slot) + tiles->field_bits - 1);
         if (spw_tiles_nears_home(tiles, slot, plan.step.from, blank))
             plan.probes[0].inverted |= 1U << place_of(tiles, slot);
     }

@@ -1,0 +1,167 @@
+/* A state is y << x_bits | x, so that a move adds a constant to it. */
+#include "domains/grid/domain.h"
+
+#include <stdlib.h>
+
+enum {
+    FEATURE_X,
+    FEATURE_Y,
+    FEATURES
+};
+
+typedef struct {
+    spw_domain base;
+    const spw_map *map;
+    spw_budget *budget;
+    spw_point goal;
+    unsigned x_bits;
+    /* What h charges for a step along the longer axis, and adds for one along the shorter. */
+    spw_cost long_step, short_step;
+    uint64_t start, offsets[SPW_GRID_MOVES];
+    uint32_t feature_sizes[FEATURES];
+} grid_domain;
+
+static uint64_t pack(const grid_domain *grid, spw_point point)
+{
+    return ((uint64_t)point.y << grid->x_bits) + (uint64_t)point.x;
+}
+
+static spw_point unpack(const grid_domain *grid, uint64_t state)
+{
+    return (spw_point){ (int32_t)(state & spw_low_bits(grid->x_bits)),
+                        (int32_t)(state >> grid->x_bits) };
+}
+
+static spw_cost estimate(const grid_domain *grid, int32_t x, int32_t y)
+{
+    spw_cost dx = abs(x - grid->goal.x), dy = abs(y - grid->goal.y);
+    return SPW_MAX(dx, dy) * grid->long_step + SPW_MIN(dx, dy) * grid->short_step;
+}
+
+static spw_status evaluate(const spw_domain *domain, size_t worker, const uint64_t *states,
+                           size_t count, spw_cost *h, uint32_t *classes, spw_error *err)
+{
+    (void)worker, (void)err;
+    const grid_domain *grid = (const grid_domain *)domain;
+    for (size_t i = 0; i < count; i++) {
+        spw_point at = unpack(grid, states[i]);
+        h[i] = estimate(grid, at.x, at.y);
+        classes[i] = 0;
+    }
+    return SPW_OK;
+}
+
+static spw_status expand(const spw_domain *domain, size_t worker, const spw_parents *parents,
+                         spw_children *children, spw_error *err)
+{
+    (void)worker, (void)err;
+    const grid_domain *grid = (const grid_domain *)domain;
+    for (uint32_t parent = 0; parent < parents->count; parent++) {
+        uint64_t state = parents->states[parent];
+        spw_cost limit = parents->limit[parent];
+        spw_point at = unpack(grid, state);
+        for (unsigned left = grid->map->moves[spw_map_cell(grid->map, at)]; left;
+             left &= left - 1) {
+            uint32_t move = (uint32_t)__builtin_ctz(left);
+            spw_point step = spw_grid_steps[move];
+            spw_edge edge = { .cost = move < 4 ? SPW_GRID_STRAIGHT : SPW_GRID_DIAGONAL,
+                              .h = estimate(grid, at.x + step.x, at.y + step.y),
+                              .parent = parent,
+                              .move = move };
+            if (edge.cost + edge.h <= limit)
+                *spw_child(children, edge) = state + grid->offsets[move];
+        }
+    }
+    return SPW_OK;
+}
+
+static spw_status is_goal(const spw_domain *domain, size_t worker, const uint64_t *state,
+                          bool *goal, spw_error *err)
+{
+    (void)worker, (void)err;
+    const grid_domain *grid = (const grid_domain *)domain;
+    *goal = *state == pack(grid, grid->goal);
+    return SPW_OK;
+}
+
+static spw_status features(const spw_domain *domain, size_t worker, const uint64_t *state,
+                           uint32_t *values, spw_error *err)
+{
+    (void)worker, (void)err;
+    spw_point at = unpack((const grid_domain *)domain, *state);
+    values[FEATURE_X] = (uint32_t)at.x;
+    values[FEATURE_Y] = (uint32_t)at.y;
+    return SPW_OK;
+}
+
+/* Each coordinate changes by at most 1. */
+static spw_status abstract_moves(const spw_domain *domain, const uint32_t *variables,
+                                 const uint32_t *values, size_t count,
+                                 void (*emit)(void *listener, const uint32_t *values),
+                                 void *listener, spw_error *err)
+{
+    if (count > FEATURES)
+        return spw_fail(err, SPW_EINTERNAL, "a grid has only %d features", FEATURES);
+    unsigned combinations = count == 2 ? 9 : count == 1 ? 3 : 1;
+    for (unsigned changes = 0; changes < combinations; changes++) {
+        uint32_t next[FEATURES] = { 0 };
+        bool inside = true;
+        for (size_t i = 0; i < count; i++) {
+            next[i] = values[i] + (i ? changes / 3 : changes % 3) - 1;
+            inside &= next[i] < domain->feature_sizes[variables[i]];
+        }
+        if (inside)
+            emit(listener, next);
+    }
+    return SPW_OK;
+}
+
+static void close_domain(spw_domain *domain)
+{
+    grid_domain *grid = (grid_domain *)domain;
+    spw_free(grid->budget, grid, sizeof *grid);
+}
+
+spw_status spw_grid_open(const spw_route *route, spw_budget *budget, const char *heuristic,
+                         spw_domain **domain, spw_error *err)
+{
+    bool blind = heuristic && strcmp(heuristic, "blind") == 0;
+    if (heuristic && !blind && strcmp(heuristic, "octile") != 0)
+        return spw_fail(err, SPW_EINPUT, "--heuristic %.60s: grids have octile and blind",
+                        heuristic);
+    grid_domain *grid = spw_alloc(budget, sizeof *grid, "the grid", err);
+    if (!grid)
+        return spw_error_status(err);
+
+    const spw_map *map = route->map;
+    *grid = (grid_domain){
+        .map = map,
+        .budget = budget,
+        .goal = route->goal,
+        .x_bits = spw_bit_width((uint64_t)(map->width - 1) | 1),
+        .long_step = blind ? 0 : SPW_GRID_STRAIGHT,
+        .short_step = blind ? 0 : SPW_GRID_DIAGONAL - SPW_GRID_STRAIGHT,
+        .feature_sizes = { (uint32_t)map->width, (uint32_t)map->height },
+    };
+    grid->start = pack(grid, route->start);
+    for (unsigned move = 0; move < SPW_GRID_MOVES; move++)
+        grid->offsets[move] = pack(grid, spw_grid_steps[move]);
+    grid->base = (spw_domain){
+        .heuristic = blind ? "blind" : "octile",
+        .state_bits = grid->x_bits + spw_bit_width((uint64_t)map->height - 1),
+        .properties = SPW_UNDIRECTED | SPW_CONSISTENT,
+        .start = &grid->start,
+        .dearest_move = SPW_GRID_DIAGONAL,
+        .upper_bound = SPW_DEAD_END,
+        .evaluate = evaluate,
+        .expand = expand,
+        .is_goal = is_goal,
+        .close = close_domain,
+        .feature_count = FEATURES,
+        .feature_sizes = grid->feature_sizes,
+        .features = features,
+        .abstract_moves = abstract_moves,
+    };
+    *domain = &grid->base;
+    return SPW_OK;
+}

@@ -1,0 +1,53 @@
+/* A grid map, shared by all the instances on it. x is the column and y the row. */
+#pragma once
+
+#include "core/text.h"
+
+#define SPW_GRID_SIDE_MAX 65536
+
+/* Their ratio is so close to the square root of 2 that sums of them order paths of up to a billion
+ * moves as the real lengths do. */
+#define SPW_GRID_STRAIGHT INT64_C(1311738121)
+#define SPW_GRID_DIAGONAL INT64_C(1855077841)
+
+typedef struct {
+    int32_t x, y;
+} spw_point;
+
+/* The first four are straight, and the rest diagonal. */
+#define SPW_GRID_MOVES 8
+static const spw_point spw_grid_steps[SPW_GRID_MOVES] = {
+    { 0, -1 }, { -1, 0 }, { 1, 0 }, { 0, 1 }, { -1, -1 }, { 1, -1 }, { -1, 1 }, { 1, 1 },
+};
+
+/* A move stays within one kind of terrain, and so do the two cells that a diagonal passes. */
+typedef enum {
+    SPW_TERRAIN_BLOCKED,
+    SPW_TERRAIN_GROUND,
+    SPW_TERRAIN_WATER
+} spw_terrain;
+
+typedef struct {
+    const spw_text *text;
+    int32_t width, height;
+    uint8_t *terrain; /* row by row */
+    uint8_t *moves;   /* for each cell, bit m says that move m is legal */
+    uint64_t fingerprint;
+    size_t holders;
+} spw_map;
+
+static inline size_t spw_map_cell(const spw_map *map, spw_point point)
+{
+    return (size_t)point.y * (size_t)map->width + (size_t)point.x;
+}
+
+static inline bool spw_map_contains(const spw_map *map, int64_t x, int64_t y)
+{
+    return x >= 0 && x < map->width && y >= 0 && y < map->height;
+}
+
+/* Reads a Moving AI .map. The caller is its one holder, and `text` must outlive it. */
+spw_status spw_map_read(const spw_text *text, spw_budget *budget, spw_map **map, spw_error *err);
+
+/* Frees the map when its last holder lets go. */
+void spw_map_release(spw_map *map, spw_budget *budget);

@@ -1,0 +1,157 @@
+#include "domains/grid/problem.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <xxhash.h>
+
+#include "core/json.h"
+
+/* Lets a cost that was printed to six decimals pass. */
+#define COST_TOLERANCE 1e-6
+
+typedef struct {
+    spw_problem base;
+    spw_route route;
+} grid_problem;
+
+static const spw_route *route_of(const spw_problem *problem)
+{
+    return &((const grid_problem *)problem)->route;
+}
+
+static spw_status open_domain(const spw_problem *problem, const spw_context *context,
+                              const char *heuristic, unsigned rung, spw_domain **domain,
+                              spw_error *err)
+{
+    (void)rung;
+    return spw_grid_open(route_of(problem), context->budget, heuristic, domain, err);
+}
+
+static json_t *cost_value(const spw_problem *problem, spw_cost cost)
+{
+    (void)problem;
+    return json_real((double)cost / (double)SPW_GRID_STRAIGHT);
+}
+
+static spw_status report(const spw_problem *problem, const spw_context *context,
+                         const spw_path *path, json_t *record, FILE *text, spw_error *err)
+{
+    (void)context;
+    json_t *solution = json_array();
+    if (json_object_set_new(record, "solution", solution) != 0 ||
+        json_object_set_new(record, "length", json_integer((json_int_t)path->length)) != 0)
+        return spw_fail_memory(err);
+
+    spw_point at = route_of(problem)->start;
+    for (size_t i = 0;; i++) {
+        json_t *cell = json_array();
+        if (json_array_append_new(solution, cell) != 0 ||
+            json_array_append_new(cell, json_integer(at.x)) != 0 ||
+            json_array_append_new(cell, json_integer(at.y)) != 0)
+            return spw_fail_memory(err);
+        fprintf(text, "%d,%d%c", at.x, at.y, i == path->length ? '\n' : ' ');
+        if (i == path->length)
+            return SPW_OK;
+        at.x += spw_grid_steps[path->moves[i]].x;
+        at.y += spw_grid_steps[path->moves[i]].y;
+    }
+}
+
+static bool read_cell(const spw_map *map, const json_t *cell, spw_point *point)
+{
+    const json_t *x = json_array_get(cell, 0), *y = json_array_get(cell, 1);
+    if (json_array_size(cell) != 2 || !json_is_integer(x) || !json_is_integer(y) ||
+        !spw_map_contains(map, json_integer_value(x), json_integer_value(y)))
+        return false;
+    *point = (spw_point){ (int32_t)json_integer_value(x), (int32_t)json_integer_value(y) };
+    return true;
+}
+
+static uint8_t terrain_at(const spw_map *map, int32_t x, int32_t y)
+{
+    return map->terrain[spw_map_cell(map, (spw_point){ x, y })];
+}
+
+/* What is wrong with a step from an open cell; NULL if nothing is. */
+static const char *fault_of_step(const spw_map *map, spw_point from, spw_point to)
+{
+    uint8_t terrain = terrain_at(map, from.x, from.y);
+    if (SPW_MAX(abs(to.x - from.x), abs(to.y - from.y)) != 1)
+        return "does not go to a neighbouring cell";
+    if (terrain_at(map, to.x, to.y) != terrain)
+        return "enters a blocked cell";
+    if (terrain_at(map, to.x, from.y) != terrain || terrain_at(map, from.x, to.y) != terrain)
+        return "cuts a corner";
+    return NULL;
+}
+
+static spw_status verify(const spw_problem *problem, const spw_context *context,
+                         const json_t *record, spw_error *err)
+{
+    (void)context;
+    const spw_route *route = route_of(problem);
+    const json_t *solution = json_object_get(record, "solution");
+    spw_point at, next;
+    if (!read_cell(route->map, json_array_get(solution, 0), &at) || at.x != route->start.x ||
+        at.y != route->start.y)
+        return spw_fail(err, SPW_EWRONG, "the solution is not a list of cells from [%d, %d]",
+                        route->start.x, route->start.y);
+
+    size_t moves = json_array_size(solution) - 1, diagonals = 0;
+    for (size_t i = 1; i <= moves; i++, at = next) {
+        if (!read_cell(route->map, json_array_get(solution, i), &next))
+            return spw_fail(err, SPW_EWRONG, "move %zu does not go to a cell of the map", i);
+        const char *fault = fault_of_step(route->map, at, next);
+        if (fault)
+            return spw_fail(err, SPW_EWRONG, "move %zu, from [%d, %d] to [%d, %d], %s", i, at.x,
+                            at.y, next.x, next.y, fault);
+        diagonals += at.x != next.x && at.y != next.y;
+    }
+    if (at.x != route->goal.x || at.y != route->goal.y)
+        return spw_fail(err, SPW_EWRONG, "the path ends at [%d, %d], not at the goal [%d, %d]",
+                        at.x, at.y, route->goal.x, route->goal.y);
+
+    double length = (double)(moves - diagonals) + (double)diagonals * M_SQRT2;
+    const json_t *cost = json_object_get(record, "cost");
+    if (!json_is_number(cost) || fabs(json_number_value(cost) - length) > COST_TOLERANCE)
+        return spw_fail(err, SPW_EWRONG, "the path's length is %.6f, which is not the cost claimed",
+                        length);
+    return SPW_OK;
+}
+
+static spw_status settings(const spw_problem *problem, json_t *values, spw_error *err)
+{
+    json_t *name = spw_json_text(route_of(problem)->map->text->name);
+    return json_object_set_new(values, "map", name) == 0 ? SPW_OK : spw_fail_memory(err);
+}
+
+static void free_problem(spw_problem *problem, spw_budget *budget)
+{
+    spw_map_release(route_of(problem)->map, budget);
+    spw_free(budget, problem, sizeof(grid_problem));
+}
+
+static const spw_problem_type grid_type = { .open = open_domain,
+                                            .report = report,
+                                            .verify = verify,
+                                            .free = free_problem,
+                                            .settings = settings,
+                                            .cost_value = cost_value };
+
+spw_status spw_grid_add_problem(spw_input *input, const spw_route *route, size_t number,
+                                spw_error *err)
+{
+    grid_problem *grid = spw_alloc(input->budget, sizeof *grid, "the scenarios", err);
+    if (!grid)
+        return spw_error_status(err);
+    spw_point ends[] = { route->start, route->goal };
+    grid->base = (spw_problem){
+        .type = &grid_type,
+        .domain = "grid",
+        .fingerprint = XXH3_64bits_withSeed(ends, sizeof ends, route->map->fingerprint),
+    };
+    snprintf(grid->base.id, sizeof grid->base.id, "%zu", number);
+    grid->route = *route;
+    route->map->holders++;
+    return input->add(input, &grid->base, err);
+}

@@ -1,0 +1,141 @@
+#include "domains/tiles/problem.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+#include <xxhash.h>
+
+#include "domains/tiles/domain.h"
+#include "domains/tiles/rules.h"
+
+typedef struct {
+    spw_problem base;
+    spw_puzzle puzzle;
+    char why_unsolvable[];
+} tiles_problem;
+
+const spw_puzzle *spw_tiles_puzzle(const spw_problem *problem)
+{
+    return &((const tiles_problem *)problem)->puzzle;
+}
+
+static spw_shape shape_of(const spw_puzzle *puzzle)
+{
+    return (spw_shape){ puzzle->width, puzzle->height };
+}
+
+static spw_status open_domain(const spw_problem *problem, const spw_context *context,
+                              const char *heuristic, unsigned rung, spw_domain **domain,
+                              spw_error *err)
+{
+    return spw_tiles_open(spw_tiles_puzzle(problem), context, heuristic, rung, domain, err);
+}
+
+static spw_status report(const spw_problem *problem, const spw_context *context,
+                         const spw_path *path, json_t *record, FILE *text, spw_error *err)
+{
+    (void)context;
+    json_t *solution = json_array();
+    if (json_object_set_new(record, "solution", solution) != 0 ||
+        json_object_set_new(record, "length", json_integer((json_int_t)path->length)) != 0)
+        return spw_fail_memory(err);
+
+    spw_puzzle now = *spw_tiles_puzzle(problem);
+    unsigned blank = spw_tiles_blank_cell(now.start);
+    for (size_t i = 0; i < path->length; i++) {
+        int cell = spw_tiles_neighbour(now.width, now.height, blank, path->moves[i]);
+        if (cell < 0)
+            return spw_fail(err, SPW_EINTERNAL, "move %zu of the solution leaves the board", i + 1);
+        uint8_t tile = now.start[blank] = now.start[cell];
+        blank = (unsigned)cell;
+        if (json_array_append_new(solution, json_integer(tile)) != 0)
+            return spw_fail_memory(err);
+        fprintf(text, "%s%u%s", i ? " " : "", tile, i + 1 == path->length ? "\n" : "");
+    }
+    return SPW_OK;
+}
+
+static spw_status verify(const spw_problem *problem, const spw_context *context,
+                         const json_t *record, spw_error *err)
+{
+    (void)context;
+    const json_t *solution = json_object_get(record, "solution");
+    if (!json_is_array(solution))
+        return spw_fail(err, SPW_EWRONG, "the solution is not a list of tiles");
+
+    spw_puzzle now = *spw_tiles_puzzle(problem);
+    int width = (int)now.width, cells = (int)(now.width * now.height);
+    int blank = (int)spw_tiles_blank_cell(now.start);
+    size_t length = json_array_size(solution);
+    for (size_t i = 0; i < length; i++) {
+        json_int_t tile = json_integer_value(json_array_get(solution, i));
+        if (tile < 1 || tile >= cells)
+            return spw_fail(err, SPW_EWRONG, "move %zu is not a tile of this board", i + 1);
+        int cell = 0;
+        while (now.start[cell] != tile)
+            cell++;
+        if (abs(cell % width - blank % width) + abs(cell / width - blank / width) != 1)
+            return spw_fail(err, SPW_EWRONG, "move %zu: tile %d is not beside the blank", i + 1,
+                            (int)tile);
+        now.start[blank] = (uint8_t)tile;
+        now.start[cell] = 0;
+        blank = cell;
+    }
+    if (memcmp(now.start, now.goal, (size_t)cells) != 0)
+        return spw_fail(err, SPW_EWRONG, "the moves end at %s, not at the goal %s",
+                        spw_tiles_board_text(shape_of(&now), now.start).text,
+                        spw_tiles_goal_text(shape_of(&now), now.goal).text);
+    const json_t *cost = json_object_get(record, "cost");
+    if (!json_is_number(cost) || json_number_value(cost) != (double)length)
+        return spw_fail(err, SPW_EWRONG, "the moves cost %zu, which is not the cost claimed",
+                        length);
+    return SPW_OK;
+}
+
+static spw_status settings(const spw_problem *problem, json_t *values, spw_error *err)
+{
+    const spw_puzzle *puzzle = spw_tiles_puzzle(problem);
+    spw_tiles_string goal = spw_tiles_goal_text(shape_of(puzzle), puzzle->goal);
+    if (json_object_set_new(values, "goal", json_string(goal.text)) != 0 ||
+        json_object_set_new(values, "size", json_sprintf("%ux%u", puzzle->width, puzzle->height)))
+        return spw_fail_memory(err);
+    return SPW_OK;
+}
+
+static void free_problem(spw_problem *problem, spw_budget *budget)
+{
+    tiles_problem *tiles = (tiles_problem *)problem;
+    spw_free(budget, tiles, sizeof *tiles + strlen(tiles->why_unsolvable) + 1);
+}
+
+static const spw_problem_type tiles_type = { .open = open_domain,
+                                             .report = report,
+                                             .verify = verify,
+                                             .free = free_problem,
+                                             .settings = settings };
+
+spw_status spw_tiles_add_problem(spw_input *input, const spw_puzzle *puzzle, int64_t number,
+                                 spw_error *err)
+{
+    spw_shape shape = shape_of(puzzle);
+    char why[sizeof err->message] = "";
+    if (!spw_tiles_reaches(shape, puzzle->start, puzzle->goal))
+        snprintf(why, sizeof why, "the board has the wrong parity for the goal %s; %s",
+                 spw_tiles_goal_text(shape, puzzle->goal).text,
+                 spw_tiles_goal_hint(shape, puzzle->start).text);
+
+    size_t why_bytes = strlen(why) + 1;
+    tiles_problem *tiles = spw_alloc(input->budget, sizeof *tiles + why_bytes, "the boards", err);
+    if (!tiles)
+        return spw_error_status(err);
+    tiles->puzzle = *puzzle;
+    memcpy(tiles->why_unsolvable, why, why_bytes);
+    uint64_t of_start = XXH3_64bits_withSeed(puzzle->start, spw_shape_cells(shape), shape.width);
+    tiles->base = (spw_problem){
+        .type = &tiles_type,
+        .domain = "tiles",
+        .fingerprint = XXH3_64bits_withSeed(puzzle->goal, spw_shape_cells(shape), of_start),
+        .unsolvable = *why ? tiles->why_unsolvable : NULL,
+    };
+    snprintf(tiles->base.id, sizeof tiles->base.id, "%" PRId64, number);
+    return input->add(input, &tiles->base, err);
+}

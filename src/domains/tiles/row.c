@@ -1,0 +1,211 @@
+#include "domains/tiles/row.h"
+
+#define FEWEST_CELLS 4
+#define NEVER_PROSE 6 /* so many numbers in a row are meant as tiles */
+
+static bool is_word(const spw_token *token)
+{
+    return token->value < 0;
+}
+
+static bool mentions(const spw_token_line *line, const char *choices)
+{
+    for (size_t i = 0; i < line->count; i++)
+        if (is_word(&line->tokens[i]) && spw_tiles_word_in(line->tokens[i].text, choices))
+            return true;
+    return false;
+}
+
+/* An 8-puzzle needs no separators: "123456780", or "123 456 78_". */
+static void split_digits(spw_token_line *line)
+{
+    if (line->count != 1 && line->count != 3)
+        return;
+    spw_token cells[9];
+    size_t each = SPW_COUNT(cells) / line->count;
+    for (size_t i = 0; i < SPW_COUNT(cells); i++) {
+        cells[i] = line->tokens[i / each];
+        if (cells[i].text.length != each)
+            return;
+        const char *digit = cells[i].text.start + i % each;
+        if (!strchr("0123456789xX_.", *digit))
+            return;
+        cells[i] = (spw_token){ .text = { digit, 1 },
+                                .value = *digit >= '0' && *digit <= '9' ? *digit - '0' : 0 };
+    }
+    line->tokens[SPW_COUNT(cells)] = line->tokens[line->count];
+    memcpy(line->tokens, cells, sizeof cells);
+    line->count = SPW_COUNT(cells);
+}
+
+static void find_longest_run(spw_row *row)
+{
+    const spw_token *tokens = row->line.tokens;
+    for (size_t i = 0, from = 0; i < row->line.count; i++) {
+        if (is_word(&tokens[i]))
+            from = i + 1;
+        else if (tokens[i].joint == SPW_JOINT_COLON)
+            from = i;
+        if (i + 1 - from > row->count) {
+            row->first = from;
+            row->count = i + 1 - from;
+        }
+    }
+}
+
+/* Reads "4x3", "size: 4", "size 4 x 3" or "width 4, height 3". */
+static bool read_size(spw_row *row)
+{
+    const spw_token *tokens = row->line.tokens;
+    size_t count = row->line.count;
+    if (row->count >= FEWEST_CELLS || count > 4)
+        return false;
+    for (size_t i = 0; i < count; i++) {
+        if (!is_word(&tokens[i]))
+            continue;
+        int64_t sides[2], next = tokens[i + 1].value;
+        if (spw_tiles_split_shape(tokens[i].text, sides)) {
+            memcpy(row->sides, sides, sizeof sides);
+        } else if (spw_tiles_word_in(tokens[i].text, "width columns cols")) {
+            row->sides[0] = next;
+        } else if (spw_tiles_word_in(tokens[i].text, "height rows")) {
+            row->sides[1] = next;
+        } else if (spw_span_is(tokens[i].text, "size") && row->first + row->count == count &&
+                   (row->count > 1 || spw_tiles_is_side(next))) {
+            row->sides[0] = next;
+            row->sides[1] = tokens[count - 1].value;
+        }
+    }
+    return row->sides[0] >= 0 || row->sides[1] >= 0;
+}
+
+/* A label is a known word and then only fillers, so that a title is not taken for one. */
+static void read_label(spw_row *row)
+{
+    static const char goals[] = "goal target final desired solved end goal_state goalstate";
+    static const char starts[] = "start starting initial init start_state initial_state";
+    static const char fillers[] =
+        "state board position positions configuration is for of each tile";
+    const spw_token *token = row->line.tokens, *end = token + row->line.count;
+    token += spw_span_is(token->text, "the");
+    bool is_goal = spw_tiles_word_in(token->text, goals);
+    if (!is_goal && !spw_tiles_word_in(token->text, starts))
+        return;
+    if (spw_span_is(token->text, "end") && token + 1 == end && end->joint != SPW_JOINT_COLON)
+        return;
+    for (token++; token < end && spw_tiles_word_in(token->text, fillers);)
+        token++;
+    if (is_goal && token + 1 == end)
+        row->goal = spw_tiles_goal_named(token->text);
+    if (token == end || row->goal != SPW_GOAL_OTHER || (row->count && token == spw_row_cells(row)))
+        row->label = is_goal ? SPW_LABEL_GOAL : SPW_LABEL_START;
+}
+
+/* Sorts what surrounds the run, and drops the run if the line is prose. */
+static void weigh_words(spw_row *row)
+{
+    const spw_token *cells = spw_row_cells(row);
+    bool introduced = row->label || cells->joint == SPW_JOINT_COLON;
+    size_t words = 0, numbers_before = 0;
+    for (size_t i = 0; i < row->line.count; i++) {
+        const spw_token *token = &row->line.tokens[i];
+        bool before = i < row->first;
+        if (is_word(token)) {
+            words += !(before && row->label);
+            if (!row->word.length && !(before && introduced))
+                row->word = token->text;
+        } else if (before || i >= row->first + row->count) {
+            row->strays++;
+            if (before)
+                row->number = numbers_before++ ? -1 : token->value;
+        }
+    }
+    row->strays -= row->number >= 0;
+    bool is_note = introduced && words && row->count < FEWEST_CELLS;
+    bool is_wordy = 2 * words > row->count + row->strays && row->count < NEVER_PROSE;
+    if (is_note || is_wordy)
+        row->count = 0;
+}
+
+bool spw_tiles_next_row(spw_token_cursor *cursor, spw_row *row)
+{
+    if (!spw_tiles_next_tokens(cursor, &row->line))
+        return false;
+    row->first = row->count = row->strays = row->word.length = 0;
+    row->number = row->sides[0] = row->sides[1] = -1;
+    row->label = SPW_LABEL_NONE;
+    row->goal = SPW_GOAL_OTHER;
+    row->positions = row->hints_at_goal = false;
+
+    split_digits(&row->line);
+    find_longest_run(row);
+    if (row->count == row->line.count)
+        return true;
+    if (read_size(row)) {
+        row->count = 0;
+        return true;
+    }
+    read_label(row);
+    weigh_words(row);
+    row->positions = row->label && mentions(&row->line, "each") && mentions(&row->line, "tile");
+    row->hints_at_goal = !row->label &&
+                         mentions(&row->line, "goal goals target blank-last snail") &&
+                         !mentions(&row->line, "first blank-first");
+    return true;
+}
+
+static bool overlaps(const spw_token *a, const spw_token *b)
+{
+    return a->column < b->column + b->text.length && b->column < a->column + a->text.length;
+}
+
+/* Whether every tile stands under the one of `full` that it would with a blank at `place`, and the
+ * line runs on under the blank. */
+static bool lines_up(const spw_row *row, const spw_row *full, size_t place)
+{
+    const spw_token *cells = spw_row_cells(row), *above = spw_row_cells(full);
+    for (size_t i = 0; i < row->count; i++)
+        if (!overlaps(&cells[i], &above[i + (i >= place)]))
+            return false;
+    return cells[row->count].column > above[place].column;
+}
+
+/* Delimiters at the ends of a row may be only a border or padding, which a full row has too. */
+static bool is_delimited_empty(const spw_row *row, const spw_row *full, size_t place)
+{
+    const spw_token *cells = spw_row_cells(row), *end = &cells[row->count];
+    if (place > 0 && place < row->count)
+        return cells[place].empties > 0;
+    if (full)
+        return cells[place].empties > spw_row_cells(full)[place ? full->count : 0].empties;
+    bool framed = cells->joint == SPW_JOINT_BAR && end->joint == SPW_JOINT_BAR;
+    return cells[place].empties > (unsigned)framed;
+}
+
+static size_t count_places(const spw_row *row, const spw_row *full,
+                           bool (*is_empty)(const spw_row *, const spw_row *, size_t), size_t *last)
+{
+    size_t count = 0;
+    for (size_t place = 0; place <= row->count; place++)
+        if (is_empty(row, full, place)) {
+            *last = place;
+            count++;
+        }
+    return count;
+}
+
+bool spw_tiles_fill_empty_cell(spw_row *row, const spw_row *full)
+{
+    size_t place = 0, places = count_places(row, full, is_delimited_empty, &place);
+    if (places == 0 && full)
+        places = count_places(row, full, lines_up, &place);
+    if (places != 1 || row->line.count == SPW_TOKENS_MAX)
+        return false;
+
+    spw_token *blank = row->line.tokens + row->first + place;
+    memmove(blank + 1, blank, (row->line.count + 1 - row->first - place) * sizeof *blank);
+    row->line.count++;
+    row->count++;
+    *blank = (spw_token){ .text = spw_span_of("0") };
+    return true;
+}

@@ -106,6 +106,12 @@ void spw_put(spw_writer *writer, uint64_t value)
     spw_put_bytes(writer, digits, count);
 }
 
+void spw_put_words(spw_writer *writer, const uint64_t *words, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        spw_put_bytes(writer, &(uint64_t){ htole64(words[i]) }, sizeof *words);
+}
+
 void spw_put_string(spw_writer *writer, const char *string)
 {
     spw_put(writer, string ? strlen(string) + 1 : 0);
@@ -263,6 +269,13 @@ uint64_t spw_get_at_most(spw_reader *reader, uint64_t most)
 size_t spw_get_count(spw_reader *reader)
 {
     return spw_get_at_most(reader, reader->size - position_of(reader));
+}
+
+void spw_get_words(spw_reader *reader, uint64_t *words, size_t count)
+{
+    spw_get_bytes(reader, words, count * sizeof *words);
+    for (size_t i = 0; i < count; i++)
+        words[i] = le64toh(words[i]);
 }
 
 char *spw_get_string(spw_reader *reader)

@@ -18,7 +18,8 @@ spw_status spw_writer_open(const char *path, const spw_file_kind *kind, uint64_t
                            spw_writer **writer, spw_error *err);
 void spw_put(spw_writer *writer, uint64_t value);
 void spw_put_bytes(spw_writer *writer, const void *data, size_t bytes);
-void spw_put_string(spw_writer *writer, const char *string); /* may be NULL */
+void spw_put_words(spw_writer *writer, const uint64_t *words, size_t count); /* 8 bytes each */
+void spw_put_string(spw_writer *writer, const char *string);                 /* may be NULL */
 /* Makes the file durable under its name, or removes it and reports the first failure. Frees
  * `writer` either way. */
 spw_status spw_writer_close(spw_writer *writer, spw_error *err);
@@ -36,6 +37,7 @@ uint64_t spw_get_at_most(spw_reader *reader, uint64_t most); /* a larger value i
 /* A number of things that follow, so at most the bytes left. */
 size_t spw_get_count(spw_reader *reader);
 void spw_get_bytes(spw_reader *reader, void *data, size_t bytes);
+void spw_get_words(spw_reader *reader, uint64_t *words, size_t count);
 char *spw_get_string(spw_reader *reader); /* the caller frees it */
 /* The first failure so far. */
 spw_status spw_reader_status(const spw_reader *reader, spw_error *err);

@@ -1,0 +1,155 @@
+/* Moves blocks from RAM to the disk: to free a page, or for a checkpoint. */
+#include <sched.h>
+
+#include "io/store_state.h"
+
+/* What is needed late is needed in no known order, so the oldest goes first. The rest is read in
+ * the order in which it was written, so the newest is needed latest. */
+void spw_store_enqueue(spw_store *store, spw_page *page, spw_need need)
+{
+    page->queue = (int)need;
+    if (need == SPW_NEED_LATE)
+        TAILQ_INSERT_TAIL(&store->queues[need], page, link);
+    else
+        TAILQ_INSERT_HEAD(&store->queues[need], page, link);
+}
+
+void spw_store_dequeue(spw_store *store, spw_page *page)
+{
+    if (page->queue >= 0)
+        TAILQ_REMOVE(&store->queues[page->queue], page, link);
+    page->queue = -1;
+}
+
+static void withdraw(spw_store *store, spw_page *page)
+{
+    spw_store_dequeue(store, page);
+    for (size_t need = 0; need < SPW_NEEDS; need++)
+        if (store->crumbs[need] == page)
+            store->crumbs[need] = NULL;
+}
+
+void spw_store_unpin(spw_store *store, spw_page *page)
+{
+    if (--page->pins > 0 || !LIST_EMPTY(&page->blocks))
+        return;
+    withdraw(store, page);
+    spw_pages_give(&store->pages, page);
+    store->pages_held--;
+}
+
+/* The caller keeps the block and its page alive. */
+static spw_status save(spw_store *store, size_t worker, spw_block *block, bool lasting,
+                       spw_error *err)
+{
+    if (block->extent.bytes)
+        return SPW_OK;
+    spw_extent extent;
+    pthread_mutex_unlock(&store->lock);
+    spw_status status =
+        spw_lane_write(store->lanes[worker], lasting, block->records, block->count, &extent, err);
+    pthread_mutex_lock(&store->lock);
+    if (status != SPW_OK)
+        return status;
+    block->extent = extent;
+    block->writer = (uint16_t)worker;
+    store->unsaved_records -= block->count;
+    store->records_encoded += block->count;
+    store->bytes_encoded += extent.bytes;
+    return SPW_OK;
+}
+
+static spw_status evict(spw_store *store, size_t worker, spw_page *page, spw_error *err)
+{
+    bool lasting = page->queue == SPW_NEED_LATE;
+    withdraw(store, page);
+    page->pins++;
+    store->evictions++;
+    spw_status status = SPW_OK;
+    while (status == SPW_OK && !LIST_EMPTY(&page->blocks)) {
+        spw_block *block = LIST_FIRST(&page->blocks);
+        block->references++;
+        status = save(store, worker, block, lasting, err);
+        if (status == SPW_OK) {
+            LIST_REMOVE(block, link);
+            block->page = NULL;
+        }
+        spw_store_unref(store, block);
+    }
+    store->evictions--;
+    spw_store_unpin(store, page);
+    return status;
+}
+
+static spw_page *choose_victim(spw_store *store)
+{
+    for (size_t need = 0; need < SPW_NEEDS; need++)
+        for (spw_page *page = TAILQ_FIRST(&store->queues[need]); page;
+             page = TAILQ_NEXT(page, link))
+            if (!page->pins)
+                return page;
+    return NULL;
+}
+
+spw_status spw_store_find_page(spw_store *store, size_t worker, spw_page **page, spw_error *err)
+{
+    spw_store_announce_backlog(store);
+    for (;;) {
+        /* --store-memory gives way when there is nothing left to evict. */
+        spw_page *victim = store->pages_held >= store->page_cap ? choose_victim(store) : NULL;
+        if (!victim && (*page = spw_pages_take(&store->pages))) {
+            store->pages_held++;
+            return SPW_OK;
+        }
+        if (victim || (victim = choose_victim(store))) {
+            SPW_TRY(evict(store, worker, victim, err));
+        } else if (store->evictions) {
+            pthread_mutex_unlock(&store->lock);
+            sched_yield();
+            pthread_mutex_lock(&store->lock);
+        } else {
+            return spw_fail(err, SPW_ENOMEM,
+                            "only %s could be had for states, which is too little: raise --memory, "
+                            "or lower --threads",
+                            spw_size_text(store->pages.count * store->shape.page_bytes).text);
+        }
+    }
+}
+
+typedef struct {
+    spw_store *store;
+    spw_page *next[SPW_NEEDS];
+} flush_progress;
+
+static spw_status flush_pages(void *context, size_t worker, spw_error *err)
+{
+    flush_progress *progress = context;
+    spw_store *store = progress->store;
+    spw_status status = SPW_OK;
+    pthread_mutex_lock(&store->lock);
+    for (size_t need = 0; need < SPW_NEEDS; need++)
+        for (spw_page *page; status == SPW_OK && (page = progress->next[need]);) {
+            progress->next[need] = TAILQ_NEXT(page, link);
+            uint64_t unsaved = 0;
+            for (spw_block *block = LIST_FIRST(&page->blocks); block && status == SPW_OK;
+                 block = LIST_NEXT(block, link)) {
+                unsaved += block->extent.bytes ? 0 : block->count;
+                status = save(store, worker, block, need == SPW_NEED_LATE, err);
+            }
+            store->context.meter->phase_done += unsaved * spw_record_bytes(store);
+        }
+    pthread_mutex_unlock(&store->lock);
+    return status == SPW_OK ? spw_lane_flush(store->lanes[worker], err) : status;
+}
+
+spw_status spw_store_flush(spw_store *store, spw_error *err)
+{
+    spw_meter_phase(store->context.meter, "checkpoint",
+                    store->unsaved_records * spw_record_bytes(store));
+    flush_progress progress = { .store = store };
+    for (size_t need = 0; need < SPW_NEEDS; need++)
+        progress.next[need] = TAILQ_FIRST(&store->queues[need]);
+    SPW_TRY(spw_pool_run(store->context.pool, store->shape.workers, flush_pages, &progress, err));
+    spw_store_announce_backlog(store);
+    return SPW_OK;
+}

@@ -1,0 +1,328 @@
+#include "io/lane.h"
+
+#include <inttypes.h>
+#include <pthread.h>
+#include <xxhash.h>
+
+#include "io/codec.h"
+#include "io/ring.h"
+
+/* One fills with lasting blocks and one with the rest, while the others are written. */
+#define WRITE_BUFFERS 4
+#define RING_BYTES (16 * SPW_KIB)
+
+/* zstd takes about this long for each byte that it saves over packing. */
+#define ZSTD_NS_PER_BYTE_SAVED 16
+
+typedef struct {
+    spw_transfer transfer;
+    spw_slot slot;
+    bool holds_slot; /* and a use of it; changed under the lane's lock */
+    size_t filled;
+} write_buffer;
+
+typedef struct {
+    spw_transfer transfer;
+    spw_extent extent;
+} read_buffer;
+
+struct spw_lane {
+    spw_context context;
+    spw_disk *disk;
+    spw_counters *counters;
+    spw_codec *codec;
+    size_t page_bytes, slot_bytes;
+    uint8_t *memory;
+    uint64_t *decoded;
+
+    spw_ring *ring;
+    bool ring_was_sought;
+
+    pthread_mutex_t lock;
+    write_buffer writes[WRITE_BUFFERS];
+    write_buffer *filling[2]; /* by `lasting` */
+    size_t next_write;
+    uint64_t wait_per_slot_ns; /* a moving average */
+
+    read_buffer reads[SPW_READ_AHEAD];
+};
+
+/* ---- Memory ---- */
+
+/* A block is encoded before it is known to fit, so a page follows the slot. */
+static size_t write_buffer_bytes(size_t page_bytes)
+{
+    return spw_round_up((SPW_BLOCKS_PER_SLOT + 1) * page_bytes + SPW_CODEC_SLACK, SPW_IO_ALIGNMENT);
+}
+
+static size_t read_buffer_bytes(size_t page_bytes)
+{
+    return spw_round_up(page_bytes + 2 * SPW_IO_ALIGNMENT + SPW_CODEC_SLACK, SPW_IO_ALIGNMENT);
+}
+
+static size_t memory_bytes(size_t page_bytes)
+{
+    return WRITE_BUFFERS * write_buffer_bytes(page_bytes) +
+           SPW_READ_AHEAD * read_buffer_bytes(page_bytes) +
+           spw_round_up(page_bytes, SPW_IO_ALIGNMENT);
+}
+
+size_t spw_lane_bytes(size_t page_bytes, int compress)
+{
+    return sizeof(spw_lane) + RING_BYTES + memory_bytes(page_bytes) +
+           spw_codec_bytes(page_bytes, compress);
+}
+
+static void share_out_memory(spw_lane *lane)
+{
+    uint8_t *next = lane->memory;
+    for (size_t i = 0; i < WRITE_BUFFERS; i++, next += write_buffer_bytes(lane->page_bytes))
+        lane->writes[i].transfer = (spw_transfer){ .is_write = true, .data = next };
+    for (size_t i = 0; i < SPW_READ_AHEAD; i++, next += read_buffer_bytes(lane->page_bytes))
+        lane->reads[i].transfer.data = next;
+    lane->decoded = (uint64_t *)next;
+}
+
+spw_status spw_lane_new(const spw_context *context, spw_disk *disk, size_t worker, size_t words,
+                        size_t page_bytes, spw_lane **lane, spw_error *err)
+{
+    const char *what = "the disk buffers";
+    spw_lane *made = spw_alloc(context->budget, sizeof *made, what, err);
+    if (!made)
+        return spw_error_status(err);
+    *made = (spw_lane){ .context = *context,
+                        .disk = disk,
+                        .counters = &context->meter->counters[worker],
+                        .page_bytes = page_bytes,
+                        .slot_bytes = SPW_BLOCKS_PER_SLOT * page_bytes };
+    pthread_mutex_init(&made->lock, NULL);
+    made->memory = spw_alloc_pages(context->budget, memory_bytes(page_bytes), what, err);
+    if (!made->memory ||
+        spw_codec_new(context->budget, words, page_bytes, context->options->compress,
+                      context->options->cpu, &made->codec, err) != SPW_OK) {
+        spw_lane_free(made);
+        return spw_error_status(err);
+    }
+    share_out_memory(made);
+    *lane = made;
+    return SPW_OK;
+}
+
+/* ---- Transfers ---- */
+
+static spw_status start(spw_lane *lane, spw_transfer *transfer, spw_slot slot, size_t offset,
+                        size_t bytes, spw_error *err)
+{
+    if (!lane->ring_was_sought && lane->context.options->io != SPW_IO_POSIX) {
+        lane->ring = spw_ring_new(WRITE_BUFFERS + SPW_READ_AHEAD);
+        if (!lane->ring)
+            spw_slots_note_no_ring(lane->disk);
+    }
+    lane->ring_was_sought = true;
+
+    spw_spill_file *file = spw_slot_locate(lane->disk, slot, &transfer->offset);
+    transfer->fd = file->fd;
+    transfer->path = file->path;
+    transfer->offset += offset;
+    transfer->bytes = bytes;
+    spw_count(transfer->is_write ? &lane->counters->bytes_written : &lane->counters->bytes_read,
+              bytes);
+
+    uint64_t began = spw_now_ns();
+    spw_status status = spw_ring_start(lane->ring, transfer, err);
+    if (status == SPW_OK)
+        status = spw_spill_limit_cache(file, bytes, err);
+    spw_count(&lane->counters->io_wait_ns, spw_now_ns() - began);
+    return status;
+}
+
+static spw_status await(spw_lane *lane, spw_transfer *transfer, spw_error *err)
+{
+    if (transfer->done == transfer->bytes)
+        return SPW_OK;
+    uint64_t began = spw_now_ns();
+    spw_status status = spw_ring_await(lane->ring, transfer, err);
+    spw_count(&lane->counters->io_wait_ns, spw_now_ns() - began);
+    return status;
+}
+
+/* ---- Writing ---- */
+
+static spw_status send_off(spw_lane *lane, bool lasting, spw_error *err)
+{
+    write_buffer *buffer = lane->filling[lasting];
+    lane->filling[lasting] = NULL;
+    if (!buffer)
+        return SPW_OK;
+    size_t bytes = spw_round_up(buffer->filled, SPW_IO_ALIGNMENT);
+    return start(lane, &buffer->transfer, buffer->slot, 0, bytes, err);
+}
+
+/* After a failure the buffer keeps its slot, so that other workers still read the right bytes. */
+static spw_status retire(spw_lane *lane, write_buffer *buffer, spw_error *err)
+{
+    if (!buffer->holds_slot)
+        return SPW_OK;
+    SPW_TRY(await(lane, &buffer->transfer, err));
+    pthread_mutex_lock(&lane->lock);
+    buffer->holds_slot = false;
+    pthread_mutex_unlock(&lane->lock);
+    spw_slot_release(lane->disk, buffer->slot);
+    return SPW_OK;
+}
+
+/* Makes `*fresh` an empty buffer with a slot. */
+static spw_status take_buffer(spw_lane *lane, write_buffer **fresh, spw_error *err)
+{
+    write_buffer *buffer;
+    do
+        buffer = &lane->writes[lane->next_write++ % WRITE_BUFFERS];
+    while (buffer == lane->filling[0] || buffer == lane->filling[1]);
+    SPW_TRY(retire(lane, buffer, err));
+
+    spw_slot slot;
+    SPW_TRY(spw_slot_take(lane->disk, &slot, err));
+    pthread_mutex_lock(&lane->lock);
+    buffer->slot = slot;
+    buffer->holds_slot = true;
+    pthread_mutex_unlock(&lane->lock);
+    buffer->filled = 0;
+    *fresh = buffer;
+    return SPW_OK;
+}
+
+/* Moves the `bytes` that did not fit into a new slot, and writes the full one. */
+static spw_status spill_over(spw_lane *lane, bool lasting, size_t bytes, spw_error *err)
+{
+    uint64_t waited = lane->counters->io_wait_ns;
+    write_buffer *full = lane->filling[lasting], *fresh;
+    SPW_TRY(take_buffer(lane, &fresh, err));
+    memcpy(fresh->transfer.data, full->transfer.data + full->filled, bytes);
+    SPW_TRY(send_off(lane, lasting, err));
+    lane->filling[lasting] = fresh;
+    waited = lane->counters->io_wait_ns - waited;
+    lane->wait_per_slot_ns = (15 * lane->wait_per_slot_ns + waited) / 16;
+    return SPW_OK;
+}
+
+static int choose_method(spw_lane *lane)
+{
+    if (lane->context.options->compress != SPW_COMPRESS_AUTO)
+        return lane->context.options->compress;
+    /* The wait for a small slot is the disk's latency, which zstd would not shorten. */
+    size_t bytes = SPW_MAX(lane->slot_bytes, 128 * SPW_KIB);
+    if (lane->wait_per_slot_ns < ZSTD_NS_PER_BYTE_SAVED * bytes &&
+        !spw_slots_are_scarce(lane->disk))
+        return SPW_COMPRESS_PACK;
+    spw_slots_note_zstd(lane->disk);
+    return SPW_COMPRESS_ZSTD + 1;
+}
+
+spw_status spw_lane_write(spw_lane *lane, bool lasting, const uint64_t *records, size_t count,
+                          spw_extent *extent, spw_error *err)
+{
+    if (!lane->filling[lasting])
+        SPW_TRY(take_buffer(lane, &lane->filling[lasting], err));
+    write_buffer *buffer = lane->filling[lasting];
+    size_t bytes = spw_encode(lane->codec, choose_method(lane), records, count,
+                              buffer->transfer.data + buffer->filled);
+    if (buffer->filled + bytes > lane->slot_bytes)
+        SPW_TRY(spill_over(lane, lasting, bytes, err));
+
+    buffer = lane->filling[lasting];
+    *extent = (spw_extent){ buffer->slot, (uint32_t)buffer->filled, (uint32_t)bytes,
+                            XXH3_64bits(buffer->transfer.data + buffer->filled, bytes) };
+    buffer->filled += bytes;
+    spw_slot_use(lane->disk, buffer->slot);
+    spw_count(&lane->counters->records_written, count);
+    return SPW_OK;
+}
+
+spw_status spw_lane_flush(spw_lane *lane, spw_error *err)
+{
+    SPW_TRY(send_off(lane, false, err));
+    SPW_TRY(send_off(lane, true, err));
+    for (size_t i = 0; i < WRITE_BUFFERS; i++)
+        SPW_TRY(retire(lane, &lane->writes[i], err));
+    return SPW_OK;
+}
+
+/* ---- Reading ---- */
+
+static bool copy_if_held(spw_lane *writer, const spw_extent *extent, uint8_t *to)
+{
+    bool held = false;
+    pthread_mutex_lock(&writer->lock);
+    for (size_t i = 0; i < WRITE_BUFFERS && !held; i++) {
+        const write_buffer *buffer = &writer->writes[i];
+        held = buffer->holds_slot && buffer->slot.volume == extent->slot.volume &&
+               buffer->slot.number == extent->slot.number;
+        if (held)
+            memcpy(to, buffer->transfer.data + extent->offset, extent->bytes);
+    }
+    pthread_mutex_unlock(&writer->lock);
+    return held;
+}
+
+spw_status spw_lane_start_read(spw_lane *lane, size_t index, const spw_extent *extent,
+                               spw_lane *writer, spw_error *err)
+{
+    read_buffer *buffer = &lane->reads[index];
+    size_t lead = extent->offset % SPW_IO_ALIGNMENT;
+    buffer->extent = *extent;
+    buffer->transfer.done = buffer->transfer.bytes = 0;
+    if (copy_if_held(writer, extent, buffer->transfer.data + lead))
+        return SPW_OK;
+    return start(lane, &buffer->transfer, extent->slot, extent->offset - lead,
+                 spw_round_up(lead + extent->bytes, SPW_IO_ALIGNMENT), err);
+}
+
+spw_status spw_lane_finish_read(spw_lane *lane, size_t index, size_t count,
+                                const uint64_t **records, spw_error *err)
+{
+    read_buffer *buffer = &lane->reads[index];
+    const spw_extent *extent = &buffer->extent;
+    SPW_TRY(await(lane, &buffer->transfer, err));
+    const uint8_t *data = buffer->transfer.data + extent->offset % SPW_IO_ALIGNMENT;
+    if (XXH3_64bits(data, extent->bytes) == extent->checksum &&
+        spw_decode(lane->codec, data, extent->bytes, count, lane->decoded)) {
+        *records = lane->decoded;
+        return SPW_OK;
+    }
+    uint64_t offset;
+    const spw_spill_file *file = spw_slot_locate(lane->disk, extent->slot, &offset);
+    return spw_fail(err, SPW_ECORRUPT,
+                    "%s: damaged at byte %" PRIu64 ": the block of %" PRIu32
+                    " bytes there is not what was written; restore the file, or start again",
+                    file->path, offset + extent->offset, extent->bytes);
+}
+
+static void settle(spw_lane *lane, spw_transfer *transfer)
+{
+    spw_error unwanted;
+    if (transfer->in_flight)
+        spw_ring_await(lane->ring, transfer, &unwanted);
+}
+
+void spw_lane_cancel_reads(spw_lane *lane)
+{
+    for (size_t i = 0; i < SPW_READ_AHEAD; i++)
+        settle(lane, &lane->reads[i].transfer);
+}
+
+void spw_lane_free(spw_lane *lane)
+{
+    if (!lane)
+        return;
+    spw_lane_cancel_reads(lane);
+    for (write_buffer *buffer = lane->writes; buffer < lane->writes + WRITE_BUFFERS; buffer++) {
+        settle(lane, &buffer->transfer);
+        if (buffer->holds_slot)
+            spw_slot_release(lane->disk, buffer->slot);
+    }
+    spw_ring_free(lane->ring);
+    spw_codec_free(lane->codec);
+    spw_free_pages(lane->context.budget, lane->memory, memory_bytes(lane->page_bytes));
+    pthread_mutex_destroy(&lane->lock);
+    spw_free(lane->context.budget, lane, sizeof *lane);
+}

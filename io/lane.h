@@ -1,0 +1,49 @@
+/* One worker's way to the disk. It encodes blocks into slots, which are written behind its back,
+ * and reads blocks ahead. Only that worker may use it, or any one thread while the worker is idle.
+ */
+#pragma once
+
+#include "io/record.h"
+#include "io/slots.h"
+
+#define SPW_BLOCKS_PER_SLOT 4
+#define SPW_READ_AHEAD 4
+
+/* Where an encoded block lies. The checksum is kept apart from the data, so that a stale or
+ * misplaced block is caught like a damaged one. */
+typedef struct {
+    spw_slot slot;
+    uint32_t offset, bytes;
+    uint64_t checksum;
+} spw_extent;
+
+typedef struct spw_lane spw_lane;
+
+/* What a lane takes from the budget. A block's records fill at most `page_bytes` less
+ * SPW_CODEC_SLACK, and a slot is SPW_BLOCKS_PER_SLOT pages. */
+size_t spw_lane_bytes(size_t page_bytes, int compress);
+
+spw_status spw_lane_new(const spw_context *context, spw_disk *disk, size_t worker, size_t words,
+                        size_t page_bytes, spw_lane **lane, spw_error *err);
+void spw_lane_free(spw_lane *lane);
+
+/* Encodes a block, and gives its extent with one use of its slot. `records` is free at once.
+ * `lasting` blocks share slots only with each other, so that they pin no space of the short-lived.
+ */
+spw_status spw_lane_write(spw_lane *lane, bool lasting, const uint64_t *records, size_t count,
+                          spw_extent *extent, spw_error *err);
+
+/* Returns when all that was written is in the files. It is not yet durable. */
+spw_status spw_lane_flush(spw_lane *lane, spw_error *err);
+
+/* Starts to read a block into buffer `index`, below SPW_READ_AHEAD. The lane that wrote it, which
+ * may still hold it, is `writer`. */
+spw_status spw_lane_start_read(spw_lane *lane, size_t index, const spw_extent *extent,
+                               spw_lane *writer, spw_error *err);
+
+/* Waits for that read, checks it, and decodes it. `records` lasts until the next call. */
+spw_status spw_lane_finish_read(spw_lane *lane, size_t index, size_t count,
+                                const uint64_t **records, spw_error *err);
+
+/* Gives up the reads that were started and not finished. */
+void spw_lane_cancel_reads(spw_lane *lane);

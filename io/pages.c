@@ -1,0 +1,94 @@
+#include "io/pages.h"
+
+#include "core/util.h"
+
+/* Slabs double, so that a small search touches little memory and a large one gets huge pages. */
+#define FIRST_SLAB_BYTES (256 * SPW_KIB)
+#define LARGEST_SLAB_BYTES (32 * SPW_MIB)
+
+typedef struct spw_slab {
+    struct spw_slab *next;
+    void *memory;
+    size_t count;
+    spw_page pages[];
+} slab;
+
+static size_t header_bytes(size_t count)
+{
+    return sizeof(slab) + count * sizeof(spw_page);
+}
+
+static size_t affordable(const spw_pages *pages)
+{
+    uint64_t left = spw_budget_left(pages->budget);
+    return left > pages->reserve ? (left - pages->reserve) / (pages->page_bytes + sizeof(spw_page))
+                                 : 0;
+}
+
+void spw_pages_init(spw_pages *pages, spw_budget *budget, size_t page_bytes, uint64_t reserve)
+{
+    *pages = (spw_pages){ .budget = budget, .page_bytes = page_bytes, .reserve = reserve };
+    pages->limit = affordable(pages);
+    TAILQ_INIT(&pages->free);
+}
+
+static void free_slab(spw_pages *pages, slab *old)
+{
+    spw_free_pages(pages->budget, old->memory, old->count * pages->page_bytes);
+    spw_free(pages->budget, old, header_bytes(old->count));
+}
+
+void spw_pages_destroy(spw_pages *pages)
+{
+    while (pages->slabs) {
+        slab *old = pages->slabs;
+        pages->slabs = old->next;
+        free_slab(pages, old);
+    }
+}
+
+static bool add_slab(spw_pages *pages)
+{
+    size_t bytes =
+        SPW_CLAMP(pages->count * pages->page_bytes, FIRST_SLAB_BYTES, LARGEST_SLAB_BYTES);
+    pages->limit = SPW_MIN(pages->limit, pages->count + affordable(pages));
+    size_t count = SPW_MIN(spw_div_up(bytes, pages->page_bytes), pages->limit - pages->count);
+
+    spw_error refusal;
+    slab *made = count ? spw_alloc(pages->budget, header_bytes(count), "states", &refusal) : NULL;
+    if (!made)
+        return false;
+    made->count = count;
+    made->memory = spw_alloc_pages(pages->budget, count * pages->page_bytes, "states", &refusal);
+    if (!made->memory) {
+        free_slab(pages, made);
+        return false;
+    }
+    made->next = pages->slabs;
+    pages->slabs = made;
+    pages->count += count;
+    for (size_t i = 0; i < count; i++) {
+        made->pages[i].records = (uint64_t *)((char *)made->memory + i * pages->page_bytes);
+        TAILQ_INSERT_TAIL(&pages->free, &made->pages[i], link);
+    }
+    return true;
+}
+
+spw_page *spw_pages_take(spw_pages *pages)
+{
+    /* If the system refuses what the budget allows, make do with what there is. */
+    if (TAILQ_EMPTY(&pages->free) && !add_slab(pages)) {
+        pages->limit = pages->count;
+        return NULL;
+    }
+    spw_page *page = TAILQ_FIRST(&pages->free);
+    TAILQ_REMOVE(&pages->free, page, link);
+    *page = (spw_page){ .records = page->records };
+    return page;
+}
+
+void spw_pages_give(spw_pages *pages, spw_page *page)
+{
+    /* The page freed last is the likeliest to be in the cache. */
+    TAILQ_INSERT_HEAD(&pages->free, page, link);
+}

@@ -1,0 +1,37 @@
+/* A pool of equal pages, taken from the budget in slabs as they are first wanted. It has no lock.
+ */
+#pragma once
+
+#include <sys/queue.h>
+
+#include "core/budget.h"
+
+typedef struct spw_page {
+    uint64_t *records;
+    TAILQ_ENTRY(spw_page) link; /* in whichever list its holder keeps */
+    size_t count;               /* of records */
+
+    /* The store's own, while the page holds blocks. */
+    LIST_HEAD(, spw_block) blocks;
+    uint32_t pins;
+    int queue; /* the spw_need that it is listed under; -1 while it is being evicted */
+} spw_page;
+
+typedef TAILQ_HEAD(spw_page_list, spw_page) spw_page_list;
+
+typedef struct {
+    spw_budget *budget;
+    size_t page_bytes;
+    uint64_t reserve; /* of the budget, which the pool leaves for others */
+    size_t limit;     /* the pages that it can have; lowered if the budget proves smaller */
+    size_t count;     /* the pages that it has */
+    struct spw_slab *slabs;
+    spw_page_list free;
+} spw_pages;
+
+void spw_pages_init(spw_pages *pages, spw_budget *budget, size_t page_bytes, uint64_t reserve);
+void spw_pages_destroy(spw_pages *pages);
+
+/* An empty page, or NULL at the limit. */
+spw_page *spw_pages_take(spw_pages *pages);
+void spw_pages_give(spw_pages *pages, spw_page *page);

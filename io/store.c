@@ -1,0 +1,195 @@
+/* Divides the memory among workers, buffers and pages, and keeps the store's accounts. */
+#include "io/codec.h"
+#include "io/store_state.h"
+
+#define PAGE_BYTES_MIN SPW_KIB
+#define PAGE_BYTES_MAX (256 * SPW_KIB)
+#define PAGE_RECORDS_MIN 15
+#define PAGES_PER_WORKER 256
+#define BUFFER_PAGES_MIN 16
+#define BUFFER_BYTES_MAX (128 * SPW_MIB)
+
+/* Left in the budget for what engines allocate as they go: lists of runs, and the path. */
+static uint64_t reserve_of(uint64_t room)
+{
+    return SPW_CLAMP(room / 8, 256 * SPW_KIB, 32 * SPW_MIB) + room / 64;
+}
+
+/* Large pages make for long transfers and a small index, but a worker needs many of them. */
+static size_t choose_page_bytes(uint64_t allowance, size_t workers, size_t record_bytes)
+{
+    size_t bytes = spw_floor_pow2(allowance / (workers * PAGES_PER_WORKER));
+    bytes = SPW_MAX(bytes, SPW_MIN(spw_floor_pow2(allowance / 64), SPW_IO_ALIGNMENT));
+    bytes = SPW_CLAMP(bytes, PAGE_BYTES_MIN, PAGE_BYTES_MAX);
+    while (bytes < PAGE_RECORDS_MIN * record_bytes + SPW_CODEC_SLACK)
+        bytes *= 2;
+    return bytes;
+}
+
+static spw_status plan(const spw_search *search, uint64_t allowance, spw_store_shape *shape,
+                       spw_error *err)
+{
+    const spw_context *context = &search->context;
+    size_t threads = spw_pool_size(context->pool), record_bytes = shape->layout.words * 8;
+    size_t wanted = SPW_BLOCKS_PER_SLOT * choose_page_bytes(allowance, threads, record_bytes);
+    size_t page_bytes = spw_slots_settle_size(search->disk, wanted) / SPW_BLOCKS_PER_SLOT;
+
+    /* Another SPW_LOANS_MIN pages are a start for the index. */
+    uint64_t each =
+        spw_lane_bytes(page_bytes, context->options->compress) + 64 * SPW_KIB +
+        page_bytes * (SPW_WORK_BUFFERS * BUFFER_PAGES_MIN + SPW_WORKER_PAGES_MIN + SPW_LOANS_MIN);
+    uint64_t room = spw_budget_left(context->budget), least = each + reserve_of(2 * each);
+    SPW_TRY(spw_budget_require(context->budget, least, "the search's buffers", err));
+    shape->workers = SPW_CLAMP((room - reserve_of(room)) / each, 1, threads);
+    if (shape->workers < threads)
+        spw_warn(context->meter, "the memory budget has room for %zu of the %zu workers",
+                 shape->workers, threads);
+
+    uint64_t buffer_bytes = SPW_MIN(allowance / (20 * shape->workers), BUFFER_BYTES_MAX);
+    shape->page_bytes = page_bytes;
+    shape->block_records = (page_bytes - SPW_CODEC_SLACK) / record_bytes;
+    shape->buffer_records =
+        SPW_MAX(buffer_bytes / page_bytes, BUFFER_PAGES_MIN) * shape->block_records;
+    return SPW_OK;
+}
+
+static size_t store_bytes(size_t workers)
+{
+    return sizeof(spw_store) + workers * sizeof(spw_lane *);
+}
+
+static void set_up_pages(spw_store *store, uint64_t reserve)
+{
+    const spw_store_shape *shape = &store->shape;
+    uint64_t buffers =
+        shape->workers * SPW_WORK_BUFFERS * shape->buffer_records * spw_record_bytes(store);
+    spw_pages_init(&store->pages, store->context.budget, shape->page_bytes, reserve + buffers);
+    store->pages.reserve = reserve; /* the engine has its buffers before the first slab is taken */
+    uint64_t for_pages = store->allowance - SPW_MIN(buffers, store->allowance / 2);
+    store->page_cap = SPW_MAX(for_pages / shape->page_bytes, 1);
+    for (size_t need = 0; need < SPW_NEEDS; need++)
+        TAILQ_INIT(&store->queues[need]);
+}
+
+spw_status spw_store_new(const spw_search *search, const spw_layout *layout, spw_store **store,
+                         spw_error *err)
+{
+    const spw_context *context = &search->context;
+    uint64_t room = spw_budget_left(context->budget), reserve = reserve_of(room);
+    uint64_t allowance = room - SPW_MIN(reserve, room);
+    if (context->options->store_memory)
+        allowance = SPW_MIN(allowance, context->options->store_memory);
+    spw_store_shape shape = { .layout = *layout };
+    SPW_TRY(plan(search, allowance, &shape, err));
+
+    spw_store *made = spw_alloc(context->budget, store_bytes(shape.workers), "the store", err);
+    if (!made)
+        return spw_error_status(err);
+    made->shape = shape;
+    made->context = *context;
+    made->disk = search->disk;
+    made->allowance = allowance;
+    pthread_mutex_init(&made->lock, NULL);
+    for (size_t worker = 0; worker < shape.workers; worker++)
+        if (spw_lane_new(context, made->disk, worker, layout->words, shape.page_bytes,
+                         &made->lanes[worker], err) != SPW_OK) {
+            spw_store_free(made);
+            return spw_error_status(err);
+        }
+    set_up_pages(made, reserve);
+    spw_store_announce_backlog(made);
+    *store = made;
+    return SPW_OK;
+}
+
+void spw_store_free(spw_store *store)
+{
+    if (!store)
+        return;
+    for (size_t worker = 0; worker < store->shape.workers; worker++)
+        spw_lane_free(store->lanes[worker]);
+    spw_pages_destroy(&store->pages);
+    pthread_mutex_destroy(&store->lock);
+    spw_free(store->context.budget, store, store_bytes(store->shape.workers));
+}
+
+const spw_store_shape *spw_store_shape_of(const spw_store *store)
+{
+    return &store->shape;
+}
+
+spw_budget *spw_store_budget(const spw_store *store)
+{
+    return store->context.budget;
+}
+
+static size_t pages_for_states(const spw_store *store)
+{
+    return SPW_MIN(store->page_cap, store->pages.limit - store->index_pages);
+}
+
+/* ---- Loans ---- */
+
+spw_status spw_store_borrow(spw_store *store, size_t worker, spw_page **page, spw_error *err)
+{
+    pthread_mutex_lock(&store->lock);
+    spw_status status = spw_store_find_page(store, worker, page, err);
+    store->loans += status == SPW_OK;
+    pthread_mutex_unlock(&store->lock);
+    return status;
+}
+
+void spw_store_repay(spw_store *store, spw_page *page)
+{
+    pthread_mutex_lock(&store->lock);
+    store->loans--;
+    store->pages_held--;
+    spw_pages_give(&store->pages, page);
+    pthread_mutex_unlock(&store->lock);
+}
+
+bool spw_store_is_overdrawn(spw_store *store)
+{
+    pthread_mutex_lock(&store->lock);
+    size_t pages = pages_for_states(store), workers = store->shape.workers;
+    size_t kept = SPW_MAX(pages / 8, (SPW_WORKER_PAGES_MIN - SPW_LOANS_MIN) * workers);
+    bool overdrawn = store->loans >= SPW_LOANS_MIN * workers && store->loans + kept >= pages;
+    pthread_mutex_unlock(&store->lock);
+    return overdrawn;
+}
+
+/* ---- Forecasts ---- */
+
+/* At the rate that the codec has managed so far, with an eighth for the ends of slots. */
+static uint64_t bytes_on_disk(const spw_store *store, uint64_t records)
+{
+    double rate = store->records_encoded
+                      ? (double)store->bytes_encoded / (double)store->records_encoded
+                      : (double)spw_record_bytes(store);
+    return (uint64_t)((double)records * rate * 1.125);
+}
+
+void spw_store_announce_backlog(spw_store *store)
+{
+    const spw_store_shape *shape = &store->shape;
+    uint64_t unsaved = store->unsaved_records + store->loans * shape->block_records;
+    uint64_t in_ram = pages_for_states(store) * shape->block_records;
+    uint64_t spilled = store->forecast_records - SPW_MIN(in_ram, store->forecast_records);
+    /* A block's entry is its bounds, its extent, and at worst a run and a bucket of its own. */
+    uint64_t entry_bytes = 2 * spw_record_bytes(store) + 40;
+    spw_backlog backlog = {
+        .store_bytes = store->allowance,
+        .unsaved_bytes = bytes_on_disk(store, unsaved),
+        .manifest_bytes = (store->block_count + store->loans) * entry_bytes + 4 * SPW_KIB,
+        .forecast_bytes = bytes_on_disk(store, spilled),
+    };
+    spw_slots_expect(store->disk, &backlog);
+}
+
+void spw_store_forecast(spw_store *store, uint64_t records)
+{
+    pthread_mutex_lock(&store->lock);
+    store->forecast_records = records;
+    spw_store_announce_backlog(store);
+    pthread_mutex_unlock(&store->lock);
+}

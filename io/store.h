@@ -1,0 +1,121 @@
+/* The store holds blocks of sorted records: in RAM while the budget lasts, then on the disk. It
+ * also lends pages for records that are not yet sorted, so that both come out of one allowance.
+ *
+ * Calls that take a `worker` may run at once, one for each worker. After a failure the store can
+ * only be freed. */
+#pragma once
+
+#include "core/engine.h"
+#include "io/lane.h"
+#include "io/pages.h"
+
+/* When a block will next be read. The store evicts in this order. */
+typedef enum {
+    SPW_NEED_LATE,  /* in a later layer, or for the path */
+    SPW_NEED_OFTEN, /* again and again */
+    SPW_NEED_SOON,  /* once, and then never */
+    SPW_NEEDS
+} spw_need;
+
+/* An immutable stretch of records in ascending order, with no key twice. It lives while it has
+ * references. */
+typedef struct spw_block {
+    uint32_t count;
+
+    /* The store's own. */
+    uint16_t references;
+    uint16_t writer;
+    spw_page *page; /* NULL if it is not in RAM */
+    const uint64_t *records;
+    LIST_ENTRY(spw_block) link;
+    spw_extent extent; /* of 0 bytes if it is not on the disk */
+
+    uint64_t bounds[]; /* its first record, then its last */
+} spw_block;
+
+static inline const uint64_t *spw_block_first(const spw_block *block)
+{
+    return block->bounds;
+}
+
+static inline const uint64_t *spw_block_last(const spw_block *block, const spw_layout *layout)
+{
+    return block->bounds + layout->words;
+}
+
+/* The store leaves room in the budget for each worker to have this many work buffers. */
+#define SPW_WORK_BUFFERS 3
+/* Each worker can borrow this many pages, however low --store-memory is. */
+#define SPW_LOANS_MIN 32
+
+/* How the memory was divided. */
+typedef struct {
+    spw_layout layout;
+    size_t workers;        /* fewer than the pool's if the budget is too small for all */
+    size_t block_records;  /* the most in a block or a page */
+    size_t buffer_records; /* in a work buffer: those of at least 16 blocks */
+    size_t page_bytes;
+} spw_store_shape;
+
+typedef struct spw_store spw_store;
+
+/* Takes what the budget has left, as it is needed. */
+spw_status spw_store_new(const spw_search *search, const spw_layout *layout, spw_store **store,
+                         spw_error *err);
+/* Release every block first. */
+void spw_store_free(spw_store *store);
+
+const spw_store_shape *spw_store_shape_of(const spw_store *store);
+spw_budget *spw_store_budget(const spw_store *store);
+
+/* ---- Blocks ---- */
+
+/* Copies `count` records, at least one, into a block with one reference. */
+spw_status spw_store_put(spw_store *store, size_t worker, const uint64_t *records, size_t count,
+                         spw_need need, spw_block **block, spw_error *err);
+void spw_store_retain(spw_store *store, spw_block *const *blocks, size_t count);
+void spw_store_release(spw_store *store, spw_block *const *blocks, size_t count);
+void spw_store_advise(spw_store *store, spw_block *const *blocks, size_t count, spw_need need);
+
+/* Reads a list of blocks in turn, ahead of their use. A worker has one scan at a time. */
+typedef struct {
+    const uint64_t *records; /* of the current block, until the next call */
+    size_t count;
+
+    /* The store's own. */
+    spw_store *store;
+    size_t worker;
+    spw_block *const *blocks;
+    size_t block_count, delivered, prepared;
+    spw_page *pinned[SPW_READ_AHEAD]; /* NULL where the block comes from the disk */
+    spw_status status;
+    spw_error *err;
+} spw_scan;
+
+/* The caller keeps the blocks alive, and must end the scan, at any point. */
+spw_scan spw_scan_begin(spw_store *store, size_t worker, spw_block *const *blocks, size_t count,
+                        spw_error *err);
+/* False at the end, or after a failure. */
+bool spw_scan_next(spw_scan *scan);
+spw_status spw_scan_end(spw_scan *scan);
+
+/* ---- Pages on loan ---- */
+
+spw_status spw_store_borrow(spw_store *store, size_t worker, spw_page **page, spw_error *err);
+void spw_store_repay(spw_store *store, spw_page *page);
+
+/* Whether so many are out that the caller should turn some into blocks before it borrows more. */
+bool spw_store_is_overdrawn(spw_store *store);
+
+/* ---- Checkpoints ---- */
+
+/* Tells the store how many records it is likely to hold by the end of this layer. */
+void spw_store_forecast(spw_store *store, uint64_t records);
+
+/* Writes every block that is only in RAM. Call it from the job's thread, with no worker busy. */
+spw_status spw_store_flush(spw_store *store, spw_error *err);
+
+/* After a flush, puts a block in a manifest; and gets one back, with one reference. */
+void spw_store_save_block(spw_store *store, const spw_block *block, spw_writer *writer);
+spw_status spw_store_restore_block(spw_store *store, spw_reader *reader, spw_block **block,
+                                   spw_error *err);

@@ -4,7 +4,7 @@
 #if defined(__x86_64__)
 #include <immintrin.h>
 
-#include "ddd/lane_orders.h"
+#include "core/lanes.h"
 
 #define LANE_BITS 2
 #define ORDER_BIAS (UINT64_C(1) << 63)
@@ -113,10 +113,8 @@ SPW_SPECIALISED lanes lanes_ahead(lanes v, unsigned distance)
 SPW_SPECIALISED lanes lanes_to_front(lanes v, lane_mask marked)
 {
     /* The halves of the four lanes move as eight. */
-    lanes order =
-        _mm256_set1_epi32((int)lane_orders[_mm256_movemask_ps(_mm256_castsi256_ps(marked))]);
-    lanes nibbles = _mm256_setr_epi32(0, 4, 8, 12, 16, 20, 24, 28);
-    return _mm256_permutevar8x32_epi32(v, _mm256_srlv_epi32(order, nibbles));
+    const uint64_t *order = &spw_lanes_to_front[_mm256_movemask_ps(_mm256_castsi256_ps(marked))];
+    return _mm256_permutevar8x32_epi32(v, _mm256_cvtepu8_epi32(_mm_loadu_si64(order)));
 }
 
 SPW_SPECIALISED void lanes_zip(lanes *a, lanes *b)

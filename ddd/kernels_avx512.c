@@ -4,7 +4,7 @@
 #if defined(__x86_64__)
 #include <immintrin.h>
 
-#include "ddd/lane_orders.h"
+#include "core/lanes.h"
 
 #define LANE_BITS 3
 #define ORDER_BIAS 0
@@ -115,8 +115,8 @@ SPW_SPECIALISED lanes lanes_ahead(lanes v, unsigned distance)
 
 SPW_SPECIALISED lanes lanes_to_front(lanes v, lane_mask marked)
 {
-    lanes order = _mm512_set1_epi32((int)lane_orders[marked]);
-    return _mm512_permutexvar_epi64(_mm512_srlv_epi64(order, lane_numbers() << 2), v);
+    lanes order = _mm512_cvtepu8_epi64(_mm_loadu_si64(&spw_lanes_to_front[marked]));
+    return _mm512_permutexvar_epi64(order, v);
 }
 
 SPW_SPECIALISED void lanes_zip(lanes *a, lanes *b)

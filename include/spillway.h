@@ -198,7 +198,8 @@ typedef struct {
 typedef struct {
     size_t size;
     void *context;
-    /* Once for each instance, in order. The callee owns `result`. */
+    /* Once for each instance, in order. The callee owns `result`. A stop that comes during a
+     * checkpoint is reported from another thread. */
     void (*on_result)(void *context, spw_result *result);
     /* Several times a second, from another thread. */
     void (*on_progress)(void *context, const spw_progress *progress);

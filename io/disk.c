@@ -43,7 +43,7 @@ void spw_disk_free(spw_disk *disk)
     free(disk);
 }
 
-static bool is_spill_name(const char *name, const char *run_id)
+bool spw_is_spill_name(const char *name, const char *run_id)
 {
     size_t prefix = strlen(NAME_PREFIX), id = strlen(run_id);
     if (strncmp(name, NAME_PREFIX, prefix) != 0 || strncmp(name + prefix, run_id, id) != 0 ||
@@ -63,7 +63,7 @@ void spw_disk_visit_files(const char *directory, const char *run_id,
     char path[PATH_MAX];
     spw_error too_long;
     for (const struct dirent *entry; (entry = readdir(entries));)
-        if (is_spill_name(entry->d_name, run_id) &&
+        if (spw_is_spill_name(entry->d_name, run_id) &&
             spw_format_path(path, &too_long, "%s/%s", directory, entry->d_name) == SPW_OK)
             visit(context, path);
     closedir(entries);
@@ -76,19 +76,12 @@ static spw_status name_file(const spw_disk *disk, const char *directory, size_t 
                            disk->places.run_id, volume);
 }
 
-static bool is_same_file(const char *a, const char *b)
-{
-    struct stat first, second;
-    return a && b && stat(a, &first) == 0 && stat(b, &second) == 0 &&
-           first.st_dev == second.st_dev && first.st_ino == second.st_ino;
-}
-
 static bool lies_in(const spw_disk *disk, size_t volume, const char *directory)
 {
     char path[PATH_MAX];
     spw_error too_long;
     return name_file(disk, directory, volume, path, &too_long) == SPW_OK &&
-           is_same_file(path, disk->volumes[volume].file.path);
+           spw_same_file(path, disk->volumes[volume].file.path);
 }
 
 static spw_status ask_for_places(spw_disk *disk, spw_error *err)
@@ -112,7 +105,7 @@ static spw_status add_volume(spw_disk *disk, const char *directory, bool create,
     SPW_TRY(name_file(disk, directory, disk->volume_count, path, err));
     SPW_TRY(spw_spill_open(&volume->file, path, create, direct != SPW_OFF, err));
     disk->volume_count++;
-    volume->in_run_dir = is_same_file(directory, disk->places.run_dir);
+    volume->in_run_dir = spw_same_file(directory, disk->places.run_dir);
     if (direct == SPW_ON && !volume->file.direct)
         spw_warn(disk->context.meter, "%s refuses direct I/O, so the page cache is used",
                  directory);
@@ -162,8 +155,8 @@ static void remove_if_stray(void *context, const char *path)
 {
     const spw_disk *disk = context;
     for (size_t i = 0; i < disk->volume_count; i++)
-        if (is_same_file(path, disk->volumes[i].file.path) ||
-            is_same_file(path, disk->volumes[i].mirror.path))
+        if (spw_same_file(path, disk->volumes[i].file.path) ||
+            spw_same_file(path, disk->volumes[i].mirror.path))
             return;
     unlink(path);
 }

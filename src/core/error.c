@@ -30,6 +30,15 @@ void spw_error_set_errno(spw_error *err, int code, const char *format, ...)
     err->status = full ? SPW_EDISK : code == ENOMEM ? SPW_ENOMEM : SPW_EIO;
 }
 
+void spw_error_append(spw_error *err, const char *format, ...)
+{
+    size_t used = strlen(err->message);
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(err->message + used, sizeof err->message - used, format, arguments);
+    va_end(arguments);
+}
+
 int spw_exit_code(spw_status status)
 {
     switch (status) {

@@ -12,6 +12,10 @@ __attribute__((format(printf, 3, 4))) void spw_error_set(spw_error *err, spw_sta
 __attribute__((format(printf, 3, 4))) void spw_error_set_errno(spw_error *err, int code,
                                                                const char *format, ...);
 
+/* Adds to the message of a failure, as far as it fits. */
+__attribute__((format(printf, 2, 3))) void spw_error_append(spw_error *err, const char *format,
+                                                            ...);
+
 static inline spw_status spw_error_status(const spw_error *err)
 {
     return err->status == SPW_OK ? SPW_EINTERNAL : err->status;

@@ -70,6 +70,13 @@ spw_status spw_publish(int fd, const char *temporary, const char *path, spw_erro
     return spw_sync_parent(path, err);
 }
 
+bool spw_same_file(const char *path, const char *other)
+{
+    struct stat a, b;
+    return path && other && stat(path, &a) == 0 && stat(other, &b) == 0 && a.st_dev == b.st_dev &&
+           a.st_ino == b.st_ino;
+}
+
 spw_status spw_make_directories(const char *path, spw_error *err)
 {
     char prefix[PATH_MAX];

@@ -22,6 +22,9 @@ spw_status spw_sync_parent(const char *path, spw_error *err);
  */
 spw_status spw_publish(int fd, const char *temporary, const char *path, spw_error *err);
 
+/* Whether both paths exist and lead to one file or directory. Either may be NULL. */
+bool spw_same_file(const char *path, const char *other);
+
 /* As mkdir -p. */
 spw_status spw_make_directories(const char *path, spw_error *err);
 

@@ -1,0 +1,396 @@
+#include "solve/attempt.h"
+
+#include <stdlib.h>
+
+#include "core/check.h"
+#include "io/checkpoint.h"
+#include "solve/engines.h"
+
+/* An engine that expanded fewer states left too little in the heap to be worth releasing. */
+#define RELEASE_FROM_EXPANSIONS 20000
+
+static spw_standing *standing_of(const spw_attempt *attempt)
+{
+    return &attempt->job->keeper.standings[attempt->index];
+}
+
+static uint64_t expansions(const spw_attempt *attempt)
+{
+    return spw_meter_totals(attempt->search.context.meter).expanded;
+}
+
+/* ---- The domain ---- */
+
+static spw_status read_manifest(spw_attempt *attempt, spw_error *err)
+{
+    char path[PATH_MAX];
+    SPW_TRY(spw_rundir_manifest(&attempt->job->keeper.dir, attempt->index, path, err));
+    SPW_TRY(spw_checkpoint_open(path, &attempt->manifest, err));
+    SPW_TRY(spw_position_get(&attempt->position, attempt->manifest, path, err));
+    spw_attempt_inherit(attempt, &attempt->position.tally.totals);
+    if (!attempt->position.engine->save) {
+        spw_reader_close(attempt->manifest);
+        attempt->manifest = NULL;
+    }
+    return SPW_OK;
+}
+
+static spw_status open_heuristic(spw_attempt *attempt, spw_error *err)
+{
+    const spw_context *context = &attempt->search.context;
+    const spw_problem *problem = attempt->problem;
+    const spw_position *position = &attempt->position;
+    /* Saved states are sorted by the very heuristic that they were found with. */
+    const char *name =
+        attempt->manifest ? position->heuristic : attempt->job->keeper.options->heuristic;
+    spw_domain *domain;
+    spw_status status = problem->type->open(problem, context, name, position->rung, &domain, err);
+    if (status == SPW_ENOMEM && spw_tables_idle_bytes(context)) {
+        spw_tables_trim(context);
+        status = problem->type->open(problem, context, name, position->rung, &domain, err);
+    }
+    SPW_TRY(status);
+    attempt->domain = domain;
+    if (context->options->check) {
+        SPW_TRY(spw_check_wrap(attempt->domain, context, &domain, err));
+        attempt->domain = domain;
+    }
+    return SPW_OK;
+}
+
+static spw_status open_domain(spw_attempt *attempt, spw_error *err)
+{
+    SPW_TRY(open_heuristic(attempt, err));
+    const spw_context *context = &attempt->search.context;
+    const spw_domain *domain = attempt->search.domain = attempt->domain;
+    spw_position *position = &attempt->position;
+    if (!attempt->manifest) {
+        bool climbs = domain->patience && !attempt->job->keeper.options->heuristic;
+        position->rung_ends = climbs ? expansions(attempt) + domain->patience : 0;
+        free(position->heuristic);
+        if (!(position->heuristic = strdup(domain->heuristic)))
+            return spw_fail_memory(err);
+    }
+
+    /* Idle tables are kept for the next rung or instance only while the search can spare them. */
+    uint64_t spare = spw_budget_left(context->budget) / (position->rung_ends ? 1 : 8);
+    if (spw_tables_idle_bytes(context) > spare)
+        spw_tables_trim(context);
+
+    spw_tally *tally = &position->tally;
+    spw_cost h;
+    uint32_t class;
+    SPW_TRY(domain->evaluate(domain, 0, domain->start, 1, &h, &class, err));
+    tally->initial_h = h;
+    if (h != SPW_DEAD_END)
+        tally->lower_bound = SPW_MAX(tally->lower_bound, h);
+    tally->upper_bound = SPW_MIN(tally->upper_bound, domain->upper_bound);
+    spw_watcher_raise_bound(&attempt->job->watcher, tally->lower_bound);
+    return SPW_OK;
+}
+
+static void close_domain(spw_attempt *attempt)
+{
+    if (attempt->domain)
+        attempt->domain->close(attempt->domain);
+    attempt->domain = NULL;
+}
+
+/* ---- The engine ---- */
+
+static spw_status find_places(void *context, spw_places *places, spw_error *err)
+{
+    spw_attempt *attempt = context;
+    return spw_keeper_places(&attempt->job->keeper, attempt->index, attempt->manifest != NULL,
+                             &attempt->disk_id, places, err);
+}
+
+static bool is_on_trial(const spw_attempt *attempt)
+{
+    return !attempt->job->engine && attempt->position.engine == spw_trial_engine();
+}
+
+static spw_status restore_engine(spw_attempt *attempt, spw_error *err)
+{
+    void *engine;
+    SPW_TRY(spw_checkpoint_restore(attempt->manifest, &attempt->search, attempt->position.engine,
+                                   &engine, err));
+    attempt->engine = engine;
+    spw_reader_close(attempt->manifest);
+    attempt->manifest = NULL;
+    return spw_keeper_prepare(&attempt->job->keeper, err);
+}
+
+static spw_status open_engine(spw_attempt *attempt, spw_error *err)
+{
+    spw_job *job = attempt->job;
+    spw_search *search = &attempt->search;
+    const spw_engine *type = attempt->position.engine;
+    spw_totals totals = spw_meter_totals(search->context.meter);
+    spw_attempt_inherit(attempt, &totals);
+
+    search->expansion_limit = attempt->position.rung_ends;
+    if (is_on_trial(attempt)) {
+        attempt->trial_ends = totals.expanded + spw_trial_expansions(attempt->domain);
+        if (!search->expansion_limit || attempt->trial_ends < search->expansion_limit)
+            search->expansion_limit = attempt->trial_ends;
+    }
+    bool kept_at_limit = spw_attempt_worth_keeping(attempt) ||
+                         search->context.options->total_time_limit >= SPW_WORTH_KEEPING_SECONDS;
+    spw_watcher_expect_checkpoint(&job->watcher,
+                                  type->save && kept_at_limit ? job->services.budget.used : 0);
+
+    spw_disk *disk;
+    SPW_TRY(spw_disk_new(&search->context, find_places, attempt, &disk, err));
+    search->disk = disk;
+    if (attempt->manifest)
+        return restore_engine(attempt, err);
+    void *engine;
+    SPW_TRY(type->open(search, NULL, &engine, err));
+    attempt->engine = engine;
+    return SPW_OK;
+}
+
+/* Notes what the record needs of an engine that is paused, or about to close. */
+static void take_readings(spw_attempt *attempt)
+{
+    spw_watcher_extremes(&attempt->job->watcher);
+    if (attempt->search.disk && attempt->position.engine->save)
+        attempt->disk = spw_disk_report(attempt->search.disk);
+}
+
+static void close_engine(spw_attempt *attempt)
+{
+    if (!attempt->search.disk)
+        return;
+    take_readings(attempt);
+    if (attempt->engine)
+        attempt->position.engine->close(attempt->engine);
+    spw_disk_free(attempt->search.disk);
+    attempt->engine = NULL;
+    attempt->search.disk = NULL;
+    if (expansions(attempt) - attempt->inherited_expansions >= RELEASE_FROM_EXPANSIONS)
+        spw_release_heap();
+}
+
+/* Gives up the search so far, but for its bounds and counters, for the next rung or engine. */
+static spw_status start_again(spw_attempt *attempt, bool next_rung, spw_error *err)
+{
+    close_engine(attempt);
+    if (next_rung) {
+        close_domain(attempt);
+        attempt->position.rung++;
+    } else {
+        attempt->position.engine = spw_spilling_engine();
+    }
+    return spw_keeper_discard(&attempt->job->keeper, attempt->index, err);
+}
+
+/* ---- Checkpoints ---- */
+
+static void put_header(void *context, spw_writer *writer)
+{
+    const spw_attempt *attempt = context;
+    spw_position position = attempt->position;
+    position.tally = spw_attempt_tally(attempt);
+    spw_position_put(&position, writer);
+}
+
+/* On the watcher's thread, while the job's is writing a checkpoint. */
+static void report_stop(void *context)
+{
+    spw_attempt *attempt = context;
+    spw_error reason, ignored;
+    spw_watcher_verdict(&attempt->job->watcher, &reason);
+    spw_attempt_report(attempt, &reason, NULL, &ignored);
+}
+
+static spw_status write_checkpoint(spw_attempt *attempt, spw_error *err)
+{
+    spw_job *job = attempt->job;
+    char path[PATH_MAX];
+    SPW_TRY(spw_rundir_manifest(&job->keeper.dir, attempt->index, path, err));
+    spw_keeper_sync(&job->keeper);
+    take_readings(attempt);
+    standing_of(attempt)->has_manifest = true; /* a failure may come after the rename */
+    spw_watcher_begin_checkpoint(&job->watcher, attempt->reported ? NULL : report_stop, attempt);
+    spw_status status = spw_checkpoint_write(path, &attempt->search, attempt->position.engine,
+                                             attempt->engine, put_header, attempt, err);
+    spw_watcher_end_checkpoint(&job->watcher);
+    return status;
+}
+
+static spw_status checkpoint(spw_attempt *attempt, spw_error *err)
+{
+    spw_job *job = attempt->job;
+    spw_status status = spw_keeper_prepare(&job->keeper, err);
+    if (status == SPW_OK && spw_checkpoint_fits(attempt->search.disk))
+        return write_checkpoint(attempt, err);
+    if (status == SPW_OK)
+        spw_error_set(err, SPW_EDISK,
+                      "the disk has no room for the states in RAM: raise --disk, or add a "
+                      "directory to --scratch");
+    if (attempt->reported && job->keeper.journal)
+        return spw_error_status(err);
+    /* A search that has not needed the disk, or that much of it, may yet finish without. */
+    spw_warn(&job->services.meter, "no checkpoint was taken: %s", err->message);
+    spw_watcher_begin_checkpoint(&job->watcher, NULL, NULL);
+    spw_watcher_end_checkpoint(&job->watcher);
+    return SPW_OK;
+}
+
+/* ---- The search ---- */
+
+static spw_status answer_pause(spw_attempt *attempt, spw_error *err)
+{
+    uint64_t expanded = expansions(attempt), rung_ends = attempt->position.rung_ends;
+    if (rung_ends && expanded >= rung_ends)
+        return start_again(attempt, true, err);
+    if (is_on_trial(attempt) && expanded >= attempt->trial_ends)
+        return start_again(attempt, false, err);
+    bool disk_is_filling = spw_disk_wants_checkpoint(attempt->search.disk);
+    return disk_is_filling || attempt->job->watcher.checkpoint_due ? checkpoint(attempt, err)
+                                                                   : SPW_OK;
+}
+
+static spw_status answer_failure(spw_attempt *attempt, spw_status status, spw_error *err)
+{
+    bool outgrew_ram = status == SPW_ENOMEM && !attempt->position.engine->save;
+    if (outgrew_ram && (is_on_trial(attempt) || attempt->position.rung_ends))
+        return start_again(attempt, !is_on_trial(attempt), err);
+    return status;
+}
+
+/* Sets `*paused` if it stopped on the watcher's word, with the engine fit for a checkpoint. */
+static spw_status search(spw_attempt *attempt, spw_outcome *outcome, bool *paused, spw_error *err)
+{
+    spw_watcher *watcher = &attempt->job->watcher;
+    if (standing_of(attempt)->has_manifest)
+        SPW_TRY(read_manifest(attempt, err));
+    for (;;) {
+        spw_watcher_rearm(watcher);
+        spw_status status = spw_watcher_verdict(watcher, err);
+        if (status != SPW_OK) {
+            *paused = attempt->engine != NULL;
+            return status;
+        }
+        if (!attempt->domain)
+            SPW_TRY(open_domain(attempt, err));
+        if (attempt->position.tally.initial_h == SPW_DEAD_END)
+            return SPW_OK;
+
+        bool finished = false;
+        if (!attempt->engine)
+            status = open_engine(attempt, err);
+        if (status == SPW_OK)
+            status = attempt->position.engine->run(attempt->engine, outcome, &finished, err);
+        if (status == SPW_OK && finished)
+            return SPW_OK;
+        spw_outcome_free(outcome, attempt->search.context.budget);
+        if (status != SPW_OK)
+            SPW_TRY(answer_failure(attempt, status, err));
+        else if (spw_watcher_verdict(watcher, err) == SPW_OK)
+            SPW_TRY(answer_pause(attempt, err));
+    }
+}
+
+/* Adds to a failure what only the job knows. */
+static void explain(const spw_attempt *attempt, spw_error *ending)
+{
+    spw_job *job = attempt->job;
+    char path[PATH_MAX];
+    spw_error other;
+    if (ending->status == SPW_EINTERRUPTED && spw_watcher_verdict(&job->watcher, &other) != SPW_OK)
+        *ending = other;
+    if (ending->status == SPW_ENOMEM && !job->keeper.options->memory)
+        spw_error_append(ending, "; the budget is %s", job->services.memory_origin);
+    if (ending->status == SPW_ECORRUPT && standing_of(attempt)->has_manifest &&
+        spw_rundir_manifest(&job->keeper.dir, attempt->index, path, &other) == SPW_OK)
+        spw_error_append(ending, "; to start this instance again, remove %s", path);
+}
+
+/* The record comes first, as whoever asked for the stop may not wait for the checkpoint. */
+static spw_status stop(spw_attempt *attempt, const spw_error *reason, spw_error *err)
+{
+    spw_keeper *keeper = &attempt->job->keeper;
+    if (attempt->reported)
+        return SPW_OK; /* during a checkpoint, which is still current */
+    take_readings(attempt);
+    spw_status status = spw_attempt_report(attempt, reason, NULL, err);
+    spw_error failure;
+    if (spw_attempt_worth_keeping(attempt) &&
+        (keeper->dir.held || attempt->position.engine->save) &&
+        checkpoint(attempt, &failure) != SPW_OK)
+        spw_keeper_fail(keeper, &failure);
+    return status;
+}
+
+static spw_status conclude(spw_attempt *attempt, spw_error *err)
+{
+    spw_outcome outcome = { 0 };
+    spw_error ending;
+    bool paused = false;
+    const char *unsolvable = attempt->problem->unsolvable;
+    spw_status status = unsolvable ? SPW_OK : search(attempt, &outcome, &paused, &ending);
+    if (paused)
+        return stop(attempt, &ending, err);
+
+    close_engine(attempt);
+    close_domain(attempt);
+    if (status != SPW_OK)
+        explain(attempt, &ending);
+    else if (unsolvable || outcome.solved)
+        spw_error_set(&ending, SPW_OK, "%s", unsolvable ? unsolvable : "");
+    else
+        spw_error_set(&ending, SPW_OK, "no goal can be reached from the start");
+
+    if (attempt->reported) /* during a checkpoint, which then failed */
+        spw_keeper_fail(&attempt->job->keeper, &ending);
+    status = attempt->reported ? SPW_OK : spw_attempt_report(attempt, &ending, &outcome, err);
+    spw_outcome_free(&outcome, attempt->search.context.budget);
+    return status;
+}
+
+/* A checkpoint goes once its result is safe, or if it is too slight to hold on to. */
+static void tidy(spw_attempt *attempt)
+{
+    spw_keeper *keeper = &attempt->job->keeper;
+    const spw_standing *standing = standing_of(attempt);
+    bool wanted = !standing->finished && spw_attempt_worth_keeping(attempt);
+    keeper->worth_keeping |= wanted && keeper->journal;
+    if (wanted || !standing->has_manifest)
+        return;
+    spw_keeper_sync(keeper);
+    spw_error failure;
+    if ((!keeper->dir.named || keeper->failure.status == SPW_OK) &&
+        spw_keeper_discard(keeper, attempt->index, &failure) != SPW_OK)
+        spw_keeper_fail(keeper, &failure);
+}
+
+spw_status spw_attempt_instance(spw_job *job, size_t index, spw_error *err)
+{
+    const spw_instance *instance = &job->inputs.instances[index];
+    const spw_engine *first_engine =
+        job->services.options->store_memory ? spw_spilling_engine() : spw_trial_engine();
+    spw_attempt attempt = {
+        .job = job,
+        .index = index,
+        .problem = instance->problem,
+        .position = { .run_id = job->keeper.dir.id,
+                      .fingerprint = instance->problem->fingerprint,
+                      .engine = job->engine ? job->engine : first_engine,
+                      .tally = { .initial_h = SPW_DEAD_END, .upper_bound = SPW_DEAD_END } },
+        .search = { .context = job->services.context },
+        .disk = job->idle_disk,
+    };
+    spw_watcher_begin(&job->watcher, instance->file, instance->problem->id);
+    spw_attempt_start_clocks(&attempt);
+    spw_status status = conclude(&attempt, err);
+    close_engine(&attempt);
+    close_domain(&attempt);
+    spw_reader_close(attempt.manifest);
+    free(attempt.position.heuristic);
+    tidy(&attempt);
+    spw_watcher_end(&job->watcher);
+    return status;
+}

@@ -1,0 +1,42 @@
+/* One process's work on one instance, from its start or its checkpoint to its record. */
+#pragma once
+
+#include "solve/job.h"
+#include "solve/position.h"
+
+typedef struct {
+    spw_job *job;
+    size_t index;
+    const spw_problem *problem;
+    spw_position position; /* its tally is that of earlier processes, but for `initial_h` */
+    uint64_t began_ns, began_cpu_ns, began_tables_ns;
+
+    spw_reader *manifest; /* until its engine has been restored */
+    spw_domain *domain;
+    spw_search search;
+    void *engine;        /* of position.engine's type */
+    uint64_t trial_ends; /* the expansions at which --algorithm auto ends its trial; 0 if over */
+    spw_disk_id disk_id;
+    spw_disk_settings disk;
+    uint64_t inherited_expansions; /* those before this engine, all counted as worker 0's */
+    bool reported;
+} spw_attempt;
+
+/* Searches, reports and checkpoints the instance. Fails only if no record could be made. */
+spw_status spw_attempt_instance(spw_job *job, size_t index, spw_error *err);
+
+/* ---- attempt_report.c ---- */
+
+/* Starts the clocks, and then continues the counters of `position`'s tally. */
+void spw_attempt_start_clocks(spw_attempt *attempt);
+void spw_attempt_inherit(spw_attempt *attempt, const spw_totals *totals);
+
+spw_tally spw_attempt_tally(const spw_attempt *attempt);
+
+/* Whether the run directory would stay for this instance, were it to end now unfinished. */
+bool spw_attempt_worth_keeping(const spw_attempt *attempt);
+
+/* Makes the record and delivers it. If `ending` is SPW_OK but the outcome does not stand up to its
+ * replay, the record says that instead. `outcome` is NULL for an unfinished search. */
+spw_status spw_attempt_report(spw_attempt *attempt, const spw_error *ending,
+                              const spw_outcome *outcome, spw_error *err);

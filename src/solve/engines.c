@@ -1,0 +1,79 @@
+#include "solve/engines.h"
+
+#include "ddd/ddd.h"
+#include "inram/astar.h"
+
+static const struct {
+    const char *name;
+    const spw_engine *engine; /* NULL if the name is only reserved */
+    bool is_parallel;
+} engines[] = {
+    { .name = "ddd", .engine = &spw_ddd, .is_parallel = true },
+    { .name = "astar", .engine = &spw_astar },
+    { .name = "pfa" },
+    { .name = "hda" },
+    { .name = "sdd" },
+    { .name = "pbnf" },
+    { .name = "idastar" },
+};
+
+spw_status spw_engine_find(const char *name, const spw_engine **engine, spw_error *err)
+{
+    char offered[128] = "auto";
+    bool reserved = false;
+    for (size_t i = 0; i < SPW_COUNT(engines); i++) {
+        bool matches = strcmp(engines[i].name, name) == 0;
+        if (matches && engines[i].engine) {
+            *engine = engines[i].engine;
+            return SPW_OK;
+        }
+        reserved |= matches;
+        size_t used = strlen(offered);
+        if (engines[i].engine)
+            snprintf(offered + used, sizeof offered - used, ", %s", engines[i].name);
+    }
+    if (reserved)
+        return spw_fail(err, SPW_EUNSUPPORTED, "this spillway lacks --algorithm %s: it has %s",
+                        name, offered);
+    return spw_fail(err, SPW_EINPUT, "there is no --algorithm '%.60s': choose from %s", name,
+                    offered);
+}
+
+bool spw_engine_is_parallel(const spw_engine *engine)
+{
+    for (size_t i = 0; i < SPW_COUNT(engines); i++)
+        if (engines[i].engine == engine)
+            return engines[i].is_parallel;
+    return false;
+}
+
+bool spw_engines_trust(spw_cpu cpu)
+{
+    for (size_t i = 0; i < SPW_COUNT(engines); i++) {
+        const spw_engine *engine = engines[i].engine;
+        if (engine && engine->self_check && !engine->self_check(cpu))
+            return false;
+    }
+    return true;
+}
+
+const spw_engine *spw_trial_engine(void)
+{
+    return &spw_astar;
+}
+
+const spw_engine *spw_spilling_engine(void)
+{
+    return &spw_ddd;
+}
+
+uint64_t spw_trial_expansions(const spw_domain *domain)
+{
+    /* Sorting wins early where it has a tuned path, and late where spread costs in a small space
+     * make for many tiny buckets. */
+    if (domain->expand_marked)
+        return 4000;
+    if (domain->state_bits <= 32 && !spw_domain_has(domain, SPW_UNIT_COST))
+        return 2000000;
+    return 30000;
+}

@@ -1,0 +1,19 @@
+/* The search engines, by their --algorithm names, and the rule of --algorithm auto. */
+#pragma once
+
+#include "core/engine.h"
+
+/* SPW_EUNSUPPORTED for a name that the interface reserves but no engine has; else SPW_EINPUT. */
+spw_status spw_engine_find(const char *name, const spw_engine **engine, spw_error *err);
+
+/* Whether it shares a search out among the workers. */
+bool spw_engine_is_parallel(const spw_engine *engine);
+
+/* Whether every engine's kernels for `cpu` agree with the portable ones. */
+bool spw_engines_trust(spw_cpu cpu);
+
+/* --algorithm auto gives a search a trial in RAM, which is quickest for a small one, and starts it
+ * again on the engine that spills if it outgrows the trial. */
+const spw_engine *spw_trial_engine(void);
+const spw_engine *spw_spilling_engine(void);
+uint64_t spw_trial_expansions(const spw_domain *domain);

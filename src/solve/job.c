@@ -1,0 +1,201 @@
+#include "solve/job.h"
+
+#include <stdlib.h>
+
+#include "solve/attempt.h"
+#include "solve/engines.h"
+#include "solve/settings.h"
+
+const char *spw_version(void)
+{
+    return SPW_VERSION;
+}
+
+static spw_job *allocate_job(void)
+{
+    spw_job *job = calloc(1, sizeof *job);
+    if (job) {
+        job->watcher.services = &job->services;
+        job->inputs.context = &job->services.context;
+        job->keeper.inputs = &job->inputs;
+    }
+    return job;
+}
+
+static spw_status find_engine(spw_job *job, spw_error *err)
+{
+    const char *name = job->keeper.options->algorithm;
+    return name ? spw_engine_find(name, &job->engine, err) : SPW_OK;
+}
+
+/* Follows the keeper's options. */
+static spw_status configure(spw_job *job, spw_error *err)
+{
+    SPW_TRY(find_engine(job, err));
+    SPW_TRY(spw_services_open(&job->services, job->keeper.options, err));
+    return spw_selection_parse(&job->inputs.selection, job->services.options->id,
+                               &job->services.budget, err);
+}
+
+static spw_status hand_over(spw_status status, spw_job *made, spw_job **job)
+{
+    if (status == SPW_OK)
+        *job = made;
+    else
+        spw_job_free(made);
+    return status;
+}
+
+spw_status spw_job_new(const spw_options *options, spw_job **job, spw_error *err)
+{
+    spw_job *made = allocate_job();
+    if (!made)
+        return spw_fail_memory(err);
+    made->keeper.options = spw_options_copy(options);
+    return hand_over(made->keeper.options ? configure(made, err) : spw_fail_memory(err), made, job);
+}
+
+spw_status spw_job_open_program(const char *run_dir, const spw_program *program,
+                                const spw_options *changes, spw_job **job, spw_error *err)
+{
+    spw_job *made = allocate_job();
+    if (!made)
+        return spw_fail_memory(err);
+    spw_jobfile file = { 0 };
+    spw_status status = spw_keeper_open(&made->keeper, run_dir, changes, &file, err);
+    if (status == SPW_OK)
+        status = configure(made, err);
+    if (status == SPW_OK)
+        status = spw_inputs_set_program(&made->inputs, program, err);
+    if (status == SPW_OK)
+        status = spw_jobfile_load(&file, &made->keeper.dir, &made->inputs, err);
+    spw_jobfile_close(&file);
+    return hand_over(status, made, job);
+}
+
+spw_status spw_job_open(const char *run_dir, const spw_options *changes, spw_job **job,
+                        spw_error *err)
+{
+    return spw_job_open_program(run_dir, NULL, changes, job, err);
+}
+
+void spw_job_free(spw_job *job)
+{
+    if (!job)
+        return;
+    json_decref(job->settings);
+    spw_keeper_close(&job->keeper);
+    spw_inputs_free(&job->inputs);
+    spw_services_close(&job->services);
+    free(job);
+}
+
+/* ---- Adding instances ---- */
+
+static spw_status check_not_run(const spw_job *job, spw_error *err)
+{
+    return job->has_run ? spw_fail(err, SPW_EINPUT, "a job runs only once: make a new one")
+                        : SPW_OK;
+}
+
+spw_status spw_job_set_program(spw_job *job, const spw_program *program, spw_error *err)
+{
+    return spw_inputs_set_program(&job->inputs, program, err);
+}
+
+spw_status spw_job_add_file(spw_job *job, const char *path, spw_error *err)
+{
+    SPW_TRY(check_not_run(job, err));
+    return spw_inputs_add_file(&job->inputs, path, err);
+}
+
+spw_status spw_job_add_board(spw_job *job, const char *board, spw_error *err)
+{
+    SPW_TRY(check_not_run(job, err));
+    return spw_inputs_add_board(&job->inputs, board, err);
+}
+
+spw_status spw_job_add_space(spw_job *job, const spw_space *space, const void *start,
+                             const char *id, spw_error *err)
+{
+    SPW_TRY(check_not_run(job, err));
+    return spw_inputs_add_space(&job->inputs, space, start, id, err);
+}
+
+/* ---- Running ---- */
+
+static spw_status repeat_result(spw_job *job, uint64_t offset, spw_error *err)
+{
+    spw_result *result;
+    SPW_TRY(spw_journal_read(job->keeper.journal, offset, &result, err));
+    spw_watcher_deliver(&job->watcher, result);
+    return SPW_OK;
+}
+
+static spw_status run_instances(spw_job *job, spw_error *err)
+{
+    SPW_TRY(find_engine(job, err)); /* a run directory may have named one */
+    SPW_TRY(spw_settings_prepare(job, err));
+    for (size_t i = 0; i < job->inputs.count; i++) {
+        const spw_standing *standing = &job->keeper.standings[i];
+        SPW_TRY(standing->in_journal ? repeat_result(job, standing->offset, err)
+                                     : spw_attempt_instance(job, i, err));
+    }
+    return SPW_OK;
+}
+
+static spw_status run_watched(spw_job *job, spw_error *err)
+{
+    SPW_TRY(spw_keeper_begin(&job->keeper, err));
+    if (run_instances(job, err) != SPW_OK)
+        spw_keeper_fail(&job->keeper, err);
+    bool refused = job->has_reported && !job->has_searched;
+    return spw_keeper_end(&job->keeper, refused, &job->left_unfinished, err);
+}
+
+spw_status spw_job_run(spw_job *job, const spw_observer *observer, spw_error *err)
+{
+    SPW_TRY(check_not_run(job, err));
+    SPW_TRY(spw_selection_check(&job->inputs.selection, err));
+    if (job->inputs.count == 0)
+        return spw_fail(err, SPW_EINPUT, "there is no instance to solve");
+    SPW_TRY(spw_watcher_start(&job->watcher, observer, err));
+    job->has_run = true;
+    spw_status status = run_watched(job, err);
+    spw_watcher_stop(&job->watcher);
+    spw_keeper_close(&job->keeper);
+    return status;
+}
+
+void spw_job_request(spw_job *job, spw_request request)
+{
+    spw_watcher_request(&job->watcher, request);
+}
+
+const char *spw_job_unfinished_dir(const spw_job *job)
+{
+    return job->left_unfinished ? job->keeper.dir.path : NULL;
+}
+
+static void keep_result(void *place, spw_result *result)
+{
+    *(spw_result **)place = result;
+}
+
+spw_status spw_solve(const spw_space *space, const void *start, const spw_options *options,
+                     spw_result **result, spw_error *err)
+{
+    spw_job *job;
+    SPW_TRY(spw_job_new(options, &job, err));
+    spw_result *only = NULL;
+    spw_observer observer = { .size = sizeof observer, .context = &only, .on_result = keep_result };
+    spw_status status = spw_job_add_space(job, space, start, NULL, err);
+    if (status == SPW_OK)
+        status = spw_job_run(job, &observer, err);
+    spw_job_free(job);
+    if (status == SPW_OK)
+        *result = only;
+    else
+        spw_result_free(only);
+    return status;
+}

@@ -1,0 +1,23 @@
+/* A job, as the files of this folder see it. */
+#pragma once
+
+#include "core/engine.h"
+#include "solve/keeper.h"
+#include "solve/watcher.h"
+
+struct spw_job {
+    spw_services services;
+    spw_watcher watcher;
+    spw_inputs inputs;
+    spw_keeper keeper;
+
+    const spw_engine *engine;    /* the one that --algorithm names; NULL for auto */
+    json_t *settings;            /* what all its records share */
+    spw_disk_settings idle_disk; /* of a search that does not spill */
+
+    bool has_run;
+    bool has_searched; /* some instance was neither bad input nor an unsupported request */
+    bool has_reported;
+    bool left_unfinished;
+    size_t verify_from; /* where to look first for the instance of the next record */
+};

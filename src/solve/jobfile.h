@@ -1,0 +1,32 @@
+/* The job file: all that a run directory needs in order to go on with its job from nothing. It is
+ * sealed, and holds a head, the options, a list of the instances and copies of the inputs, which
+ * are read in that order. */
+#pragma once
+
+#include "io/sealed.h"
+#include "solve/inputs.h"
+#include "solve/rundir.h"
+
+/* `scratch` is the list that is in use, and `options` are those that the user set. */
+spw_status spw_jobfile_write(const spw_rundir *dir, const spw_paths *scratch,
+                             const spw_options *options, const spw_inputs *inputs, spw_error *err);
+
+typedef struct {
+    spw_reader *reader;
+    char *summary; /* of the instances, for people */
+    char *space;   /* as in spw_inputs */
+    spw_paths scratch;
+    spw_options *options;
+} spw_jobfile;
+
+/* Reads as far as the options, and fills in what `dir` says of the run. `file` starts zeroed, and
+ * is closed even on failure. */
+spw_status spw_jobfile_open(spw_jobfile *file, spw_rundir *dir, spw_error *err);
+void spw_jobfile_close(spw_jobfile *file);
+
+/* Either of these may follow. The first fails, naming both, unless the file's instances are those
+ * of `inputs`. The second reads the copies into the empty `inputs`. */
+spw_status spw_jobfile_compare(spw_jobfile *file, const spw_rundir *dir, const spw_inputs *inputs,
+                               spw_error *err);
+spw_status spw_jobfile_load(spw_jobfile *file, const spw_rundir *dir, spw_inputs *inputs,
+                            spw_error *err);

@@ -1,0 +1,352 @@
+#include "solve/keeper.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+#include <sys/random.h>
+#include <unistd.h>
+
+#include "solve/result.h"
+
+/* Results wait in RAM for a run directory that may never be made. Those beyond this share of the
+ * budget are solved again on resume, so the quick ones may fill only half of it. */
+#define WAITING_SHARE 64
+#define WAITING_MAX (8 * SPW_MIB)
+#define QUICK_NS 100000000
+/* Room within --disk for the instance's own result. */
+#define RESULT_ROOM (16 * SPW_KIB)
+
+static const spw_context *context_of(const spw_keeper *keeper)
+{
+    return keeper->inputs->context;
+}
+
+void spw_keeper_fail(spw_keeper *keeper, const spw_error *failure)
+{
+    if (keeper->failure.status == SPW_OK)
+        keeper->failure = *failure;
+}
+
+/* ---- Results ---- */
+
+static void drop_waiting(spw_keeper *keeper, spw_standing *standing)
+{
+    if (standing->waiting)
+        spw_free(context_of(keeper)->budget, standing->waiting, standing->waiting->bytes);
+    standing->waiting = NULL;
+}
+
+/* Only a named directory promises its results. An unnamed one merely saves work with them. */
+static void note_journal_failure(spw_keeper *keeper, const spw_error *failure)
+{
+    if (keeper->dir.named)
+        spw_keeper_fail(keeper, failure);
+}
+
+void spw_keeper_add(spw_keeper *keeper, size_t instance, const spw_result *result, uint64_t wall_ns)
+{
+    spw_error err;
+    spw_standing *standing = &keeper->standings[instance];
+    standing->finished = true;
+    if (keeper->journal) {
+        if (spw_journal_append(keeper->journal, instance, result, &err) != SPW_OK)
+            note_journal_failure(keeper, &err);
+        return;
+    }
+    spw_budget *budget = context_of(keeper)->budget;
+    uint64_t room = SPW_MIN(budget->limit / WAITING_SHARE, WAITING_MAX);
+    if (keeper->waiting_bytes + result->bytes > (wall_ns < QUICK_NS ? room / 2 : room))
+        return;
+    standing->waiting = spw_alloc(budget, result->bytes, "a result", &err);
+    if (standing->waiting) {
+        memcpy(standing->waiting, result, result->bytes);
+        keeper->waiting_bytes += result->bytes;
+    }
+}
+
+void spw_keeper_sync(spw_keeper *keeper)
+{
+    spw_error err;
+    if (keeper->journal && spw_journal_sync(keeper->journal, &err) != SPW_OK)
+        note_journal_failure(keeper, &err);
+}
+
+static void note_in_journal(void *context, size_t instance, uint64_t offset)
+{
+    spw_keeper *keeper = context;
+    if (instance < keeper->inputs->count)
+        keeper->standings[instance] =
+            (spw_standing){ .offset = offset, .in_journal = true, .finished = true };
+}
+
+static spw_status open_journal(spw_keeper *keeper, spw_error *err)
+{
+    SPW_TRY(spw_journal_open(&keeper->dir, context_of(keeper)->meter, note_in_journal, keeper,
+                             &keeper->journal, err));
+    for (size_t i = 0; i < keeper->inputs->count; i++) {
+        if (keeper->standings[i].waiting)
+            spw_keeper_add(keeper, i, keeper->standings[i].waiting, 0);
+        drop_waiting(keeper, &keeper->standings[i]);
+    }
+    return SPW_OK;
+}
+
+/* ---- Making the run directory ---- */
+
+static uint64_t new_run_id(void)
+{
+    uint64_t id;
+    if (getrandom(&id, sizeof id, GRND_NONBLOCK) != sizeof id)
+        id = spw_mix(spw_now_ns()) ^ spw_mix((uint64_t)getpid() ^ (uintptr_t)&id);
+    return id ? id : 1;
+}
+
+static spw_status advise(spw_status status, const char *advice, spw_error *err)
+{
+    if (status != SPW_OK)
+        spw_error_append(err, "; %s", advice);
+    return status;
+}
+
+static spw_status make_and_lock(spw_rundir *dir, spw_error *err)
+{
+    SPW_TRY(spw_make_directories(dir->path, err));
+    spw_status status = spw_sync_parent(dir->path, err);
+    if (status == SPW_OK)
+        status = spw_rundir_lock(dir, err);
+    if (status != SPW_OK && !dir->named)
+        rmdir(dir->path);
+    return status;
+}
+
+spw_status spw_keeper_prepare(spw_keeper *keeper, spw_error *err)
+{
+    spw_rundir *dir = &keeper->dir;
+    if (!dir->held)
+        SPW_TRY(advise(make_and_lock(dir, err), "name a usable directory with --scratch", err));
+    if (keeper->stale) {
+        /* The job file knows a directory before any file goes there, so that none is ever lost. */
+        for (size_t i = 0; i < keeper->scratch.count; i++)
+            SPW_TRY(spw_paths_add(&dir->scratch, keeper->scratch.paths[i], err));
+        SPW_TRY(spw_jobfile_write(dir, &keeper->scratch, keeper->options, keeper->inputs, err));
+        keeper->stale = false;
+    }
+    return keeper->journal ? SPW_OK : open_journal(keeper, err);
+}
+
+/* An unnamed run directory lies in the first scratch directory, and stands in for it. */
+static spw_status place_in_scratch(spw_keeper *keeper, spw_error *err)
+{
+    spw_paths *scratch = &keeper->scratch;
+    if (!scratch->count)
+        SPW_TRY(spw_paths_parse(scratch, spw_default_scratch(), err));
+    SPW_TRY(spw_format_path(keeper->dir.path, err, "%s/run-%016" PRIx64, scratch->paths[0],
+                            keeper->dir.id));
+    if (scratch->count == 1)
+        spw_paths_free(scratch);
+    return SPW_OK;
+}
+
+/* ---- Taking one over ---- */
+
+static spw_status note_manifest(void *context, const spw_run_file *file, spw_error *err)
+{
+    (void)err;
+    spw_keeper *keeper = context;
+    if (file->role == SPW_FILE_MANIFEST && file->instance < keeper->inputs->count)
+        keeper->standings[file->instance].has_manifest = true;
+    return SPW_OK;
+}
+
+/* A crash leaves the files of a search that had no checkpoint yet, or that had just finished. */
+static spw_status remove_if_orphan(void *context, const spw_run_file *file, spw_error *err)
+{
+    spw_keeper *keeper = context;
+    if (file->role == SPW_FILE_OF_JOB || file->instance >= keeper->inputs->count)
+        return SPW_OK;
+    const spw_standing *standing = &keeper->standings[file->instance];
+    return standing->has_manifest && !standing->finished ? SPW_OK
+                                                         : spw_remove_file(file->path, err);
+}
+
+static spw_status check_same_job(spw_keeper *keeper, spw_jobfile *file, spw_error *err)
+{
+    SPW_TRY(spw_jobfile_open(file, &keeper->dir, err));
+    SPW_TRY(spw_options_resume(file->options, keeper->options, err));
+    SPW_TRY(spw_jobfile_compare(file, &keeper->dir, keeper->inputs, err));
+    const spw_option_info *option;
+    for (size_t i = 0; (option = spw_option_at(i)); i++) {
+        const char *value = spw_options_given(file->options, i);
+        if (value &&
+            (value == file->options->given.algorithm || value == file->options->given.heuristic))
+            SPW_TRY(spw_options_set(keeper->options, option->name, value, err));
+    }
+    return SPW_OK;
+}
+
+static spw_status take_over(spw_keeper *keeper, spw_error *err)
+{
+    keeper->resumed = true;
+    spw_jobfile file = { 0 };
+    spw_status status = check_same_job(keeper, &file, err);
+    spw_jobfile_close(&file);
+    SPW_TRY(status);
+    keeper->dir.named |= !keeper->opened;
+    SPW_TRY(open_journal(keeper, err));
+    SPW_TRY(spw_rundir_visit(&keeper->dir, note_manifest, keeper, err));
+    return spw_rundir_visit(&keeper->dir, remove_if_orphan, keeper, err);
+}
+
+static spw_status make_or_take_over(spw_keeper *keeper, spw_error *err)
+{
+    spw_rundir *dir = &keeper->dir;
+    SPW_TRY(spw_locate(keeper->options->run_dir, dir->path, err));
+    dir->named = true;
+    if (spw_rundir_has(dir, SPW_RESULTS_FILE) && !spw_rundir_is_ours(dir))
+        return spw_fail(err, SPW_EINPUT,
+                        "%.800s: has a " SPW_RESULTS_FILE " but no run: use another --run-dir",
+                        dir->path);
+    SPW_TRY(make_and_lock(dir, err));
+    /* With no job file there is only what a crash left before writing it, or else damage. */
+    if (spw_rundir_has(dir, SPW_JOB_FILE) || spw_rundir_has(dir, SPW_JOURNAL_FILE) ||
+        spw_rundir_has(dir, SPW_RESULTS_FILE))
+        return take_over(keeper, err);
+    return spw_keeper_prepare(keeper, err);
+}
+
+spw_status spw_keeper_open(spw_keeper *keeper, const char *path, const spw_options *changes,
+                           spw_jobfile *file, spw_error *err)
+{
+    keeper->opened = true;
+    SPW_TRY(spw_rundir_claim(&keeper->dir, path, err));
+    SPW_TRY(spw_jobfile_open(file, &keeper->dir, err));
+    SPW_TRY(spw_options_resume(file->options, changes, err));
+    keeper->options = file->options;
+    file->options = NULL;
+    if (!keeper->options->scratch) {
+        keeper->scratch = file->scratch;
+        file->scratch = (spw_paths){ 0 };
+    }
+    return SPW_OK;
+}
+
+spw_status spw_keeper_begin(spw_keeper *keeper, spw_error *err)
+{
+    const spw_options *options = keeper->options;
+    keeper->standings = spw_alloc(context_of(keeper)->budget,
+                                  keeper->inputs->count * sizeof(spw_standing), "the job", err);
+    if (!keeper->standings)
+        return spw_error_status(err);
+    keeper->stale = true;
+    keeper->dir.id = new_run_id();
+    if (options->scratch)
+        SPW_TRY(spw_paths_parse(&keeper->scratch, options->scratch, err));
+    if (keeper->scratch.count > SPW_SCRATCH_MAX)
+        return spw_fail(err, SPW_EINPUT, "--scratch takes at most %d directories", SPW_SCRATCH_MAX);
+    if (keeper->opened)
+        return take_over(keeper, err);
+    return options->run_dir ? make_or_take_over(keeper, err) : place_in_scratch(keeper, err);
+}
+
+/* ---- The instances' disks ---- */
+
+typedef struct {
+    size_t instance;
+    uint64_t bytes;
+} other_files;
+
+static spw_status count_if_other(void *context, const spw_run_file *file, spw_error *err)
+{
+    (void)err;
+    other_files *others = context;
+    if (file->role == SPW_FILE_OF_JOB || file->instance != others->instance)
+        others->bytes += spw_round_up(file->bytes, 4 * SPW_KIB);
+    return SPW_OK;
+}
+
+static void add_place(spw_places *places, const char *directory)
+{
+    for (size_t i = 0; i < places->scratch_count; i++)
+        if (spw_same_file(places->scratch[i], directory))
+            return;
+    if (places->scratch_count < SPW_SCRATCH_MAX)
+        places->scratch[places->scratch_count++] = directory;
+}
+
+spw_status spw_keeper_places(spw_keeper *keeper, size_t instance, bool restoring, spw_disk_id *id,
+                             spw_places *places, spw_error *err)
+{
+    const spw_rundir *dir = &keeper->dir;
+    if (!restoring)
+        SPW_TRY(spw_keeper_prepare(keeper, err));
+    *id = spw_disk_id_of(dir->id, instance);
+    *places = (spw_places){ .run_dir = dir->path, .run_id = id->text };
+
+    char parent[PATH_MAX];
+    SPW_TRY(spw_rundir_file(dir, "..", parent, err));
+    for (size_t i = 0; i < keeper->scratch.count; i++) {
+        const char *directory = keeper->scratch.paths[i];
+        /* One that was used and is gone may be a disk that is not mounted: make nothing there. */
+        if (restoring && !keeper->options->self_contained &&
+            spw_paths_has(&dir->scratch, directory) && access(directory, F_OK) != 0)
+            continue;
+        SPW_TRY(advise(spw_make_directories(directory, err), "correct --scratch", err));
+        add_place(places, !dir->named && spw_same_file(directory, parent) ? dir->path : directory);
+    }
+    if (!places->scratch_count)
+        add_place(places, dir->path);
+
+    other_files others = { instance, RESULT_ROOM };
+    SPW_TRY(spw_rundir_visit(dir, count_if_other, &others, err));
+    places->other_bytes = others.bytes;
+    return SPW_OK;
+}
+
+spw_status spw_keeper_discard(spw_keeper *keeper, size_t instance, spw_error *err)
+{
+    if (keeper->standings[instance].has_manifest)
+        SPW_TRY(spw_rundir_discard(&keeper->dir, instance, err));
+    keeper->standings[instance].has_manifest = false;
+    return SPW_OK;
+}
+
+/* ---- The end ---- */
+
+spw_status spw_keeper_end(spw_keeper *keeper, bool refused, bool *unfinished, spw_error *err)
+{
+    *unfinished = false;
+    if (keeper->dir.held) {
+        bool work_left = false;
+        for (size_t i = 0; i < keeper->inputs->count; i++)
+            work_left |= !keeper->standings[i].finished;
+        bool stays = keeper->dir.named ? keeper->resumed || !refused
+                                       : work_left && (keeper->resumed || keeper->worth_keeping);
+        spw_error failure;
+        if (stays)
+            spw_keeper_sync(keeper);
+        spw_journal_close(keeper->journal); /* NFS cannot remove a directory with open files */
+        keeper->journal = NULL;
+        if (!stays && spw_rundir_remove(&keeper->dir, &failure) != SPW_OK)
+            spw_keeper_fail(keeper, &failure);
+        *unfinished = stays && work_left;
+    }
+    if (keeper->failure.status != SPW_OK)
+        *err = keeper->failure;
+    return keeper->failure.status;
+}
+
+void spw_keeper_close(spw_keeper *keeper)
+{
+    if (keeper->standings) {
+        for (size_t i = 0; i < keeper->inputs->count; i++)
+            drop_waiting(keeper, &keeper->standings[i]);
+        spw_free(context_of(keeper)->budget, keeper->standings,
+                 keeper->inputs->count * sizeof(spw_standing));
+    }
+    keeper->standings = NULL;
+    spw_journal_close(keeper->journal);
+    keeper->journal = NULL;
+    spw_options_free(keeper->options);
+    keeper->options = NULL;
+    spw_paths_free(&keeper->scratch);
+    spw_rundir_close(&keeper->dir);
+}

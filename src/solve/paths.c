@@ -1,0 +1,83 @@
+#include "solve/paths.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+bool spw_paths_has(const spw_paths *list, const char *path)
+{
+    for (size_t i = 0; i < list->count; i++)
+        if (strcmp(list->paths[i], path) == 0)
+            return true;
+    return false;
+}
+
+spw_status spw_paths_add(spw_paths *list, const char *path, spw_error *err)
+{
+    if (spw_paths_has(list, path))
+        return SPW_OK;
+    char **grown = realloc(list->paths, (list->count + 1) * sizeof *grown);
+    if (!grown)
+        return spw_fail_memory(err);
+    list->paths = grown;
+    if (!(grown[list->count] = strdup(path)))
+        return spw_fail_memory(err);
+    list->count++;
+    return SPW_OK;
+}
+
+void spw_paths_free(spw_paths *list)
+{
+    for (size_t i = 0; i < list->count; i++)
+        free(list->paths[i]);
+    free(list->paths);
+    *list = (spw_paths){ 0 };
+}
+
+spw_status spw_absolute(const char *path, char absolute[PATH_MAX], spw_error *err)
+{
+    char here[PATH_MAX] = "";
+    if (*path != '/' && !getcwd(here, sizeof here))
+        return spw_fail_errno(err, errno, "%s: cannot find the current directory", path);
+    while (*here && strncmp(path, "./", 2) == 0)
+        path += 1 + strspn(path + 1, "/");
+    SPW_TRY(spw_format_path(absolute, err, "%s%s%s", here, *here && here[1] ? "/" : "", path));
+    for (size_t end = strlen(absolute); end > 1 && absolute[end - 1] == '/'; end--)
+        absolute[end - 1] = '\0';
+    return SPW_OK;
+}
+
+spw_status spw_locate(const char *path, char absolute[PATH_MAX], spw_error *err)
+{
+    char ranked[PATH_MAX];
+    SPW_TRY(spw_format_path(ranked, err, "%s", path));
+    for (char *mark = ranked; (mark = strstr(mark, "%r"));) {
+        *mark = '0';
+        memmove(mark + 1, mark + 2, strlen(mark + 2) + 1);
+    }
+    return spw_absolute(ranked, absolute, err);
+}
+
+spw_status spw_paths_parse(spw_paths *list, const char *text, spw_error *err)
+{
+    for (const char *rest = text;; rest++) {
+        char item[PATH_MAX], located[PATH_MAX];
+        size_t length = strcspn(rest, ",");
+        if (length == 0)
+            return spw_fail(err, SPW_EINPUT, "the list of directories '%.200s' has an empty one",
+                            text);
+        SPW_TRY(spw_format_path(item, err, "%.*s", (int)length, rest));
+        SPW_TRY(spw_locate(item, located, err));
+        SPW_TRY(spw_paths_add(list, located, err));
+        rest += length;
+        if (!*rest)
+            return SPW_OK;
+    }
+}
+
+const char *spw_default_scratch(void)
+{
+    const char *named = getenv("SPILLWAY_SCRATCH");
+    return named && *named ? named : "scratch";
+}

@@ -1,0 +1,24 @@
+/* The directories that options name. */
+#pragma once
+
+#include "core/file.h"
+
+/* A list of different paths, which it owns. It starts zeroed. */
+typedef struct {
+    char **paths;
+    size_t count;
+} spw_paths;
+
+bool spw_paths_has(const spw_paths *list, const char *path);
+spw_status spw_paths_add(spw_paths *list, const char *path, spw_error *err);
+void spw_paths_free(spw_paths *list);
+
+spw_status spw_absolute(const char *path, char absolute[PATH_MAX], spw_error *err);
+/* As spw_absolute, with the rank for each "%r". */
+spw_status spw_locate(const char *path, char absolute[PATH_MAX], spw_error *err);
+
+/* Adds each of the directories in "DIR,DIR...", located. */
+spw_status spw_paths_parse(spw_paths *list, const char *text, spw_error *err);
+
+/* $SPILLWAY_SCRATCH, else "scratch". */
+const char *spw_default_scratch(void);

@@ -1,0 +1,274 @@
+#include "solve/rundir.h"
+
+#include <dirent.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/file.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "core/util.h"
+#include "io/disk.h"
+
+#define MANIFEST_PREFIX "spillway-"
+#define MANIFEST_SUFFIX ".checkpoint"
+#define DRAFT_SUFFIX ".new"
+#define ID_DIGITS 16
+/* A listing holds the lock for a moment, and a killed process for a little longer. */
+#define LOCK_TRIES 25
+#define LOCK_RETRY_US 10000
+
+/* In the order of their removal: what is left at any point is still known for a run directory. */
+static const char *const job_files[] = { SPW_RESULTS_FILE, SPW_JOURNAL_FILE,
+                                         (SPW_JOB_FILE DRAFT_SUFFIX), SPW_JOB_FILE, SPW_LOCK_FILE };
+
+spw_status spw_rundir_file(const spw_rundir *dir, const char *name, char path[PATH_MAX],
+                           spw_error *err)
+{
+    return spw_format_path(path, err, "%s/%s", dir->path, name);
+}
+
+bool spw_rundir_has(const spw_rundir *dir, const char *name)
+{
+    char path[PATH_MAX];
+    spw_error ignored;
+    return spw_rundir_file(dir, name, path, &ignored) == SPW_OK && access(path, F_OK) == 0;
+}
+
+bool spw_rundir_is_ours(const spw_rundir *dir)
+{
+    return spw_rundir_has(dir, SPW_JOB_FILE) || spw_rundir_has(dir, SPW_LOCK_FILE) ||
+           spw_rundir_has(dir, SPW_JOURNAL_FILE);
+}
+
+spw_status spw_rundir_manifest(const spw_rundir *dir, size_t instance, char path[PATH_MAX],
+                               spw_error *err)
+{
+    return spw_format_path(path, err, "%s/" MANIFEST_PREFIX "%zu" MANIFEST_SUFFIX, dir->path,
+                           instance + 1);
+}
+
+spw_disk_id spw_disk_id_of(uint64_t run_id, size_t instance)
+{
+    spw_disk_id id;
+    snprintf(id.text, sizeof id.text, "%0*" PRIx64 "-%zu", ID_DIGITS, run_id, instance + 1);
+    return id;
+}
+
+/* ---- The lock ---- */
+
+static spw_status fail_held(const spw_rundir *dir, int fd, spw_error *err)
+{
+    char holder[128] = "";
+    if (pread(fd, holder, sizeof holder - 1, 0) < 0)
+        *holder = '\0';
+    holder[strcspn(holder, "\n")] = '\0';
+    return spw_fail(err, SPW_EINPUT, "%.800s: is locked, as it is in use by %s", dir->path,
+                    *holder ? holder : "another process");
+}
+
+/* The name is only for messages, so a disk too full for it stops nothing. */
+static bool sign_lock(int fd)
+{
+    char host[HOST_NAME_MAX + 1] = "", line[128];
+    gethostname(host, sizeof host - 1);
+    int length = snprintf(line, sizeof line, "process %ld on %s\n", (long)getpid(), host);
+    return pwrite(fd, line, (size_t)length, 0) == length && ftruncate(fd, length) == 0;
+}
+
+spw_status spw_rundir_lock(spw_rundir *dir, spw_error *err)
+{
+    char path[PATH_MAX];
+    SPW_TRY(spw_rundir_file(dir, SPW_LOCK_FILE, path, err));
+    for (int tries = 1;; tries++) {
+        int fd = open(path, O_RDWR | O_CREAT | O_CLOEXEC, 0666);
+        if (fd < 0)
+            return spw_fail_errno(err, errno, "%s: create", path);
+        struct stat info;
+        int code = flock(fd, LOCK_EX | LOCK_NB) == 0 && fstat(fd, &info) == 0 ? 0 : errno;
+        /* A lock on a file that its last holder has just removed keeps nobody out. */
+        if (code == 0 && info.st_nlink > 0) {
+            sign_lock(fd);
+            dir->lock = fd;
+            dir->held = true;
+            return SPW_OK;
+        }
+        spw_status status = SPW_OK;
+        if (code != 0 && code != EWOULDBLOCK)
+            status = spw_fail_errno(err, code, "%s: lock", path);
+        else if (tries == LOCK_TRIES)
+            status = fail_held(dir, fd, err);
+        close(fd);
+        SPW_TRY(status);
+        usleep(LOCK_RETRY_US);
+    }
+}
+
+spw_status spw_rundir_claim(spw_rundir *dir, const char *path, spw_error *err)
+{
+    SPW_TRY(spw_locate(path, dir->path, err));
+    if (!spw_rundir_is_ours(dir))
+        return spw_fail(err, SPW_EINPUT, "%.900s: %s", path,
+                        access(dir->path, F_OK) == 0 ? "is not a run directory of spillway"
+                                                     : "there is no such run directory");
+    return spw_rundir_lock(dir, err);
+}
+
+spw_status spw_rundir_probe(const spw_rundir *dir, spw_error *err)
+{
+    char path[PATH_MAX];
+    SPW_TRY(spw_rundir_file(dir, SPW_LOCK_FILE, path, err));
+    int fd = open(path, O_RDONLY | O_CLOEXEC);
+    if (fd < 0)
+        return SPW_OK;
+    bool held = flock(fd, LOCK_SH | LOCK_NB) != 0 && errno == EWOULDBLOCK;
+    spw_status status = held ? fail_held(dir, fd, err) : SPW_OK;
+    close(fd);
+    return status;
+}
+
+void spw_rundir_close(spw_rundir *dir)
+{
+    if (dir->held)
+        close(dir->lock);
+    dir->held = false;
+    spw_paths_free(&dir->scratch);
+}
+
+/* ---- Finding the run's files ---- */
+
+/* Reads a number as spw_rundir_manifest writes it, and returns what follows; else NULL. */
+static const char *read_instance(const char *digits, size_t *instance)
+{
+    if (*digits < '1' || *digits > '9')
+        return NULL;
+    char *end;
+    *instance = strtoull(digits, &end, 10) - 1;
+    return end;
+}
+
+static bool is_manifest(const char *name, spw_run_file *file)
+{
+    if (strncmp(name, MANIFEST_PREFIX, strlen(MANIFEST_PREFIX)) != 0)
+        return false;
+    const char *suffix = read_instance(name + strlen(MANIFEST_PREFIX), &file->instance);
+    if (!suffix)
+        return false;
+    file->role = strcmp(suffix, MANIFEST_SUFFIX) == 0 ? SPW_FILE_MANIFEST : SPW_FILE_DRAFT;
+    return file->role == SPW_FILE_MANIFEST || strcmp(suffix, MANIFEST_SUFFIX DRAFT_SUFFIX) == 0;
+}
+
+/* Finds a disk id in `name`, and leaves it to the disk to say that the file is one of its own. */
+static bool is_spill(const spw_rundir *dir, const char *name, spw_run_file *file)
+{
+    for (const char *at = name; *at; at++) {
+        if (strspn(at, "0123456789abcdef") == ID_DIGITS && at[ID_DIGITS] == '-' &&
+            read_instance(at + ID_DIGITS + 1, &file->instance)) {
+            uint64_t run_id = dir->id ? dir->id : strtoull(at, NULL, 16);
+            file->role = SPW_FILE_SPILL;
+            return spw_is_spill_name(name, spw_disk_id_of(run_id, file->instance).text);
+        }
+    }
+    return false;
+}
+
+static bool classify(const spw_rundir *dir, const char *directory, const char *name,
+                     spw_run_file *file)
+{
+    if (directory == dir->path) {
+        for (size_t i = 0; i < SPW_COUNT(job_files); i++)
+            if (strcmp(name, job_files[i]) == 0)
+                return true;
+        if (is_manifest(name, file))
+            return true;
+    }
+    return is_spill(dir, name, file);
+}
+
+static spw_status visit_directory(const spw_rundir *dir, const char *directory,
+                                  spw_run_file_fn *visit, void *context, spw_error *err)
+{
+    DIR *listing = opendir(directory);
+    if (!listing && (errno == ENOENT || errno == ENOTDIR))
+        return SPW_OK;
+    if (!listing)
+        return spw_fail_errno(err, errno, "%s: list", directory);
+    spw_status status = SPW_OK;
+    while (status == SPW_OK) {
+        errno = 0;
+        const struct dirent *entry = readdir(listing);
+        if (!entry) {
+            status = errno ? spw_fail_errno(err, errno, "%s: list", directory) : SPW_OK;
+            break;
+        }
+        char path[PATH_MAX];
+        struct stat info;
+        spw_run_file file = { .path = path, .role = SPW_FILE_OF_JOB };
+        if (!classify(dir, directory, entry->d_name, &file))
+            continue;
+        status = spw_format_path(path, err, "%s/%s", directory, entry->d_name);
+        if (status == SPW_OK) {
+            file.bytes = stat(path, &info) == 0 ? (uint64_t)info.st_size : 0;
+            status = visit(context, &file, err);
+        }
+    }
+    closedir(listing);
+    return status;
+}
+
+spw_status spw_rundir_visit(const spw_rundir *dir, spw_run_file_fn *visit, void *context,
+                            spw_error *err)
+{
+    SPW_TRY(visit_directory(dir, dir->path, visit, context, err));
+    for (size_t i = 0; i < dir->scratch.count; i++)
+        if (!spw_same_file(dir->scratch.paths[i], dir->path))
+            SPW_TRY(visit_directory(dir, dir->scratch.paths[i], visit, context, err));
+    return SPW_OK;
+}
+
+/* ---- Removal ---- */
+
+spw_status spw_remove_file(const char *path, spw_error *err)
+{
+    return unlink(path) == 0 || errno == ENOENT ? SPW_OK
+                                                : spw_fail_errno(err, errno, "%s: remove", path);
+}
+
+static spw_status remove_if_of_instance(void *instance, const spw_run_file *file, spw_error *err)
+{
+    bool matches = file->role != SPW_FILE_OF_JOB && file->instance == *(size_t *)instance;
+    return matches ? spw_remove_file(file->path, err) : SPW_OK;
+}
+
+spw_status spw_rundir_discard(const spw_rundir *dir, size_t instance, spw_error *err)
+{
+    char manifest[PATH_MAX];
+    SPW_TRY(spw_rundir_manifest(dir, instance, manifest, err));
+    SPW_TRY(spw_remove_file(manifest, err));
+    SPW_TRY(spw_sync_parent(manifest, err));
+    return spw_rundir_visit(dir, remove_if_of_instance, &instance, err);
+}
+
+static spw_status remove_if_of_role(void *role, const spw_run_file *file, spw_error *err)
+{
+    return file->role == *(spw_file_role *)role ? spw_remove_file(file->path, err) : SPW_OK;
+}
+
+spw_status spw_rundir_remove(spw_rundir *dir, spw_error *err)
+{
+    for (spw_file_role role = SPW_FILE_MANIFEST; role <= SPW_FILE_SPILL; role++)
+        SPW_TRY(spw_rundir_visit(dir, remove_if_of_role, &role, err));
+    /* The results are ours only if the job's files, which come first, were made. */
+    bool own_results = spw_rundir_has(dir, SPW_JOB_FILE) || spw_rundir_has(dir, SPW_JOURNAL_FILE);
+    for (size_t i = own_results ? 0 : 1; i < SPW_COUNT(job_files); i++) {
+        char path[PATH_MAX];
+        SPW_TRY(spw_rundir_file(dir, job_files[i], path, err));
+        SPW_TRY(spw_remove_file(path, err));
+    }
+    spw_rundir_close(dir); /* NFS keeps a removed file in its directory while it is open */
+    rmdir(dir->path);
+    return SPW_OK;
+}

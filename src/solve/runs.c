@@ -1,0 +1,82 @@
+/* Listing and removing the run directories that jobs have left. */
+#include <dirent.h>
+#include <errno.h>
+#include <stdlib.h>
+
+#include "solve/jobfile.h"
+
+static spw_status add_bytes(void *sum, const spw_run_file *file, spw_error *err)
+{
+    (void)err;
+    *(uint64_t *)sum += file->bytes;
+    return SPW_OK;
+}
+
+static void describe(spw_rundir *dir, spw_entry_fn *visit, void *context)
+{
+    spw_jobfile file = { 0 };
+    spw_entry entry = { .path = dir->path };
+    spw_error unreadable, held, ignored;
+    if (spw_jobfile_open(&file, dir, &unreadable) != SPW_OK)
+        entry.fault = unreadable.message;
+    if (spw_rundir_probe(dir, &held) != SPW_OK)
+        entry.fault = held.message;
+    entry.description = file.summary ? file.summary : "an unknown job";
+    spw_rundir_visit(dir, add_bytes, &entry.bytes, &ignored);
+    visit(context, &entry);
+    spw_jobfile_close(&file);
+    spw_rundir_close(dir);
+}
+
+static spw_status list_directory(const char *scratch, spw_entry_fn *visit, void *context,
+                                 spw_error *err)
+{
+    struct dirent **entries;
+    int count = scandir(scratch, &entries, NULL, alphasort);
+    if (count < 0)
+        return errno == ENOENT ? SPW_OK : spw_fail_errno(err, errno, "%s: list", scratch);
+    for (int i = 0; i < count; i++) {
+        const char *name = entries[i]->d_name;
+        spw_rundir dir = { 0 };
+        spw_error too_long;
+        if (strcmp(name, ".") != 0 && strcmp(name, "..") != 0 &&
+            spw_format_path(dir.path, &too_long, "%s/%s", scratch, name) == SPW_OK &&
+            spw_rundir_is_ours(&dir))
+            describe(&dir, visit, context);
+        free(entries[i]);
+    }
+    free(entries);
+    return SPW_OK;
+}
+
+spw_status spw_runs_list(const spw_options *options, spw_entry_fn *visit, void *context,
+                         spw_error *err)
+{
+    spw_paths scratch = { 0 };
+    const char *list = options && options->scratch ? options->scratch : spw_default_scratch();
+    spw_status status = spw_paths_parse(&scratch, list, err);
+    for (size_t i = 0; status == SPW_OK && i < scratch.count; i++)
+        status = list_directory(scratch.paths[i], visit, context, err);
+    spw_paths_free(&scratch);
+    return status;
+}
+
+static spw_status remove_claimed(spw_rundir *dir, spw_error *err)
+{
+    /* With its job file damaged or gone, only the files in the directory itself can be found. */
+    spw_jobfile file = { 0 };
+    spw_status status =
+        spw_rundir_has(dir, SPW_JOB_FILE) ? spw_jobfile_open(&file, dir, err) : SPW_OK;
+    spw_jobfile_close(&file);
+    return status == SPW_OK || status == SPW_ECORRUPT ? spw_rundir_remove(dir, err) : status;
+}
+
+spw_status spw_runs_remove(const char *run_dir, spw_error *err)
+{
+    spw_rundir dir = { 0 };
+    spw_status status = spw_rundir_claim(&dir, run_dir, err);
+    if (status == SPW_OK)
+        status = remove_claimed(&dir, err);
+    spw_rundir_close(&dir);
+    return status;
+}

@@ -41,10 +41,7 @@ PARALLEL = $(if $(filter -j%,$(MAKEFLAGS)),,-j$(JOBS))
 .SECONDARY:
 .DELETE_ON_ERROR:
 
-all: $(BUILD)/libspillway.a $(BUILD)/libspillway.so
-ifneq ($(wildcard src/cli/main.c),)
-all: $(BUILD)/spillway $(EXAMPLES)
-endif
+all: $(BUILD)/spillway $(BUILD)/libspillway.a $(BUILD)/libspillway.so $(EXAMPLES)
 
 $(BUILD)/%.o: %.c
 	@mkdir -p $(@D)

@@ -6,13 +6,13 @@
 
 #include "domains/msa/lattice.h"
 
-#define FIRST_WIDTH 4
 #define WIDTH_GROWTH 4
 #define WIDTH_MAX 16384
 
 /* Widening ends after this many beams in a row gain nothing, or when the next would take more than
  * this share of the exact search. */
 #define FRUITLESS_MAX 2
+#define FRUITLESS_FROM 64 /* narrower ones do not count */
 #define SHARE_MAX 0.1
 
 /* With many rows, a state is asked for only about this many of its best children. */
@@ -236,29 +236,31 @@ static spw_status run_beam(beam *b, const spw_context *context, spw_error *err)
     return status;
 }
 
-spw_status spw_msa_upper_bound(const spw_msa_lattice *lattice, const spw_context *context,
-                               spw_cost *bound, spw_error *err)
+spw_status spw_msa_tighten_bound(spw_msa_lattice *lattice, const spw_context *context,
+                                 spw_msa_beams *series, size_t widest, spw_error *err)
 {
     size_t words = spw_state_words(&lattice->base);
     beam b = { .domain = &lattice->base,
                .words = words,
                .node_bytes = sizeof(node) + words * sizeof(uint64_t),
-               .width = FIRST_WIDTH,
+               .width = series->width,
                .ring_size = lattice->pairs.row_count + 1,
-               .bound = SPW_COST_MAX };
+               .bound = SPW_MIN(lattice->base.upper_bound, SPW_COST_MAX) };
     for (size_t row = 0; row < lattice->pairs.row_count; row++)
         b.last_level += lattice->pairs.rows[row].length;
 
-    for (int fruitless = 0; fruitless < FRUITLESS_MAX;) {
+    while (!series->done && b.width <= widest) {
         spw_cost before = b.bound;
         SPW_TRY(run_beam(&b, context, err));
         context->meter->upper_bound = SPW_MIN(context->meter->upper_bound, b.bound);
-        fruitless = b.bound < before ? 0 : fruitless + 1;
+        series->fruitless = b.bound < before ? 0 : series->fruitless + (b.width >= FRUITLESS_FROM);
         b.width *= WIDTH_GROWTH;
-        if (b.width > WIDTH_MAX || WIDTH_GROWTH * b.expanded >= SHARE_MAX * b.forecast ||
-            b.ring_size * level_bytes(&b) > spw_budget_left(context->budget) / 2)
-            break;
+        series->width = b.width;
+        series->forecast = b.forecast;
+        series->done = b.width > WIDTH_MAX || series->fruitless == FRUITLESS_MAX ||
+                       WIDTH_GROWTH * b.expanded >= SHARE_MAX * b.forecast ||
+                       b.ring_size * level_bytes(&b) > spw_budget_left(context->budget) / 2;
     }
-    *bound = b.bound;
+    lattice->base.upper_bound = b.bound;
     return SPW_OK;
 }

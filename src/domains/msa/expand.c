@@ -2,7 +2,8 @@
  *
  * A child's f is a sum over the pairs of rows, and a pair's term depends only on which of its two
  * rows move. The first DENSE_ROWS rows have so few choices that all are summed, with no branches.
- * Any further rows are settled one by one, by branch and bound. */
+ * Any further rows are settled one by one, by branch and bound. The triples' share is added only
+ * for the columns that the pairs let through. */
 #include "domains/msa/lattice.h"
 
 #define ROWS SPW_MSA_SEQUENCES_MAX
@@ -22,7 +23,8 @@ typedef struct {
     spw_children *children;
     const uint64_t *state;
     uint32_t parent, level;
-    price ceiling;
+    spw_cost limit;
+    price ceiling; /* on the pairs' terms */
 
     uint32_t at[ROWS];
     uint32_t ended;    /* the rows that have no letter left */
@@ -33,12 +35,10 @@ typedef struct {
     price terms[SPW_MSA_PAIRS_MAX][4];
     price dense[1 << DENSE_ROWS]; /* the terms among the dense rows, summed for each move */
     price open[ROWS + 1];         /* no move's terms among the first n rows sum to less */
-} expansion;
 
-static inline size_t pair_index(size_t first, size_t second)
-{
-    return second * (second - 1) / 2 + first;
-}
+    int32_t padding[SPW_MSA_PAIRS_MAX][4];  /* the part of each term's h that is padding */
+    int32_t excess[SPW_MSA_TRIPLES_MAX][8]; /* beyond that, by which of a triple's rows move */
+} expansion;
 
 static inline price least_of(price a, price b)
 {
@@ -62,16 +62,61 @@ SPW_SPECIALISED void price_pairs(expansion *e, size_t rows, int32_t longest)
                 size_t cells[4] = { here, below, here + dy, below + dy };
                 for (int m = 0; m < 4; m++)
                     h[m] = pair->plain[cells[m]];
-                if (pair->padded)
-                    for (int m = 0; m < 4; m++)
-                        h[m] = SPW_MAX(h[m], pair->padded[cells[m]] + padding);
+                for (int m = 0; m < 4 && pair->padded; m++) {
+                    int32_t more = SPW_MAX(pair->padded[cells[m]] + padding - h[m], 0);
+                    h[m] += e->padding[spw_msa_pair_index(i, j)][m] = more;
+                }
             } else {
                 for (uint32_t m = 0; m < 4; m++)
                     h[m] = spw_msa_plain_bound(pairs, pair, x + (dx & m), y + (dy & m >> 1));
             }
             for (int m = 0; m < 4; m++)
-                e->terms[pair_index(i, j)][m] = ((price)h[m] + cost[m]) << COST_BITS | cost[m];
+                e->terms[spw_msa_pair_index(i, j)][m] =
+                    ((price)h[m] + cost[m]) << COST_BITS | cost[m];
         }
+}
+
+/* Returns the least that the triples add to any child's h. */
+static int32_t price_triples(expansion *e)
+{
+    const spw_msa_triples *triples = &e->lattice->triples;
+    int32_t floor = 0;
+    for (size_t n = 0; n < triples->count; n++) {
+        const spw_msa_triple *t = &triples->at[n];
+        const spw_msa_slab *here = &t->slabs[e->at[t->rows[0]]];
+        const spw_msa_slab slabs[2] = { *here, here[~e->ended >> t->rows[0] & 1] };
+        uint32_t y = e->at[t->rows[1]], z = e->at[t->rows[2]];
+        int32_t *excess = e->excess[n], least = INT32_MAX;
+        for (uint32_t m = 0; m < 8; m++)
+            excess[m] = spw_msa_excess(&slabs[m & 1], y + (m >> 1 & 1), z + (m >> 2));
+        if (e->lattice->pairs.toll)
+            for (uint32_t m = 0; m < 8; m++) {
+                int32_t padding = e->padding[t->pairs[0]][m & 3] +
+                                  e->padding[t->pairs[1]][(m & 1) | (m >> 1 & 2)] +
+                                  e->padding[t->pairs[2]][m >> 1];
+                excess[m] = SPW_MAX(excess[m] - padding, 0);
+            }
+        for (uint32_t m = 0; m < 8; m++)
+            least = SPW_MIN(least, excess[m]);
+        floor += least;
+    }
+    return spw_msa_triples_share(floor, e->lattice->pairs.row_count);
+}
+
+/* In the order in which the triples are listed. */
+SPW_SPECIALISED int32_t triples_share(const expansion *e, size_t rows, uint32_t move)
+{
+    const int32_t(*excess)[8] = e->excess;
+    int32_t sum = 0;
+#pragma GCC unroll 4
+    for (size_t l = 2; l < rows; l++)
+#pragma GCC unroll 4
+        for (size_t j = 1; j < l; j++) {
+            uint32_t upper = (move >> l & 1) << 2 | (move >> j & 1) << 1;
+            for (size_t i = 0; i < j; i++)
+                sum += (*excess++)[upper | (move >> i & 1)];
+        }
+    return spw_msa_triples_share(sum, rows);
 }
 
 /* Fills sums[move] with `base` plus the extra[i] of each row i that moves. */
@@ -90,7 +135,7 @@ SPW_SPECIALISED void sum_dense_rows(expansion *e, size_t rows)
     price alone[DENSE_ROWS] = { 0 }, none = 0;
     for (size_t j = 1; j < rows; j++)
         for (size_t i = 0; i < j; i++) {
-            const price *term = e->terms[pair_index(i, j)];
+            const price *term = e->terms[spw_msa_pair_index(i, j)];
             none += term[0];
             alone[i] += term[1] - term[0];
             alone[j] += term[2] - term[0];
@@ -100,7 +145,7 @@ SPW_SPECIALISED void sum_dense_rows(expansion *e, size_t rows)
     for (size_t j = 0; j < rows; j++) {
         price together[DENSE_ROWS], *moving = e->dense + ((size_t)1 << j);
         for (size_t i = 0; i < j; i++) {
-            const price *term = e->terms[pair_index(i, j)];
+            const price *term = e->terms[spw_msa_pair_index(i, j)];
             together[i] = term[3] - term[2] - term[1] + term[0];
         }
         sum_subsets(moving, j, alone[j], together);
@@ -109,13 +154,19 @@ SPW_SPECIALISED void sum_dense_rows(expansion *e, size_t rows)
     }
 }
 
-static inline void add_child(const expansion *e, uint32_t move, price total)
+SPW_SPECIALISED void add_child(const expansion *e, size_t rows, uint32_t move, price total)
 {
+    spw_cost f = total >> COST_BITS;
+    if (e->lattice->triples.count > 0)
+        f += triples_share(e, rows, move);
+    if (f > e->limit)
+        return;
+
     const spw_msa_step *low = &e->lattice->steps[0][move & 255];
     const spw_msa_step *high = &e->lattice->steps[1][move >> 8];
     spw_cost cost = total & COST_MASK;
     spw_edge edge = { .cost = cost,
-                      .h = (total >> COST_BITS) - cost,
+                      .h = f - cost,
                       .parent = e->parent,
                       .move = move,
                       .class = e->level + low->levels + high->levels };
@@ -129,12 +180,12 @@ SPW_SPECIALISED void add_children(const expansion *e, size_t rows, uint32_t sett
                                   const price *totals)
 {
     uint64_t within = 0;
-    for (size_t move = (size_t)1 << rows; move-- > 0;)
+    for (size_t move = (size_t)1 << SPW_MIN(rows, DENSE_ROWS); move-- > 0;)
         within = 2 * within + (totals[move] <= e->ceiling);
     for (; within; within &= within - 1) {
         uint32_t dense = (uint32_t)__builtin_ctzll(within), move = settled | dense;
         if (move && !(move & e->ended) && !(~move & e->required) && (~move & e->excluded))
-            add_child(e, move, totals[dense]);
+            add_child(e, rows, move, totals[dense]);
     }
 }
 
@@ -151,7 +202,7 @@ static void settle(const expansion *e, size_t rows, uint32_t settled, price paid
         sum_subsets(totals, DENSE_ROWS, paid, extra);
         for (size_t move = 0; move < SPW_COUNT(totals); move++)
             totals[move] += e->dense[move];
-        add_children(e, DENSE_ROWS, settled, totals);
+        add_children(e, e->lattice->pairs.row_count, settled, totals);
         return;
     }
 
@@ -160,7 +211,7 @@ static void settle(const expansion *e, size_t rows, uint32_t settled, price paid
         price now_paid = paid + owed[row][moves], now_owed[ROWS][2];
         price least = now_paid + e->open[row];
         for (size_t i = 0; i < row; i++) {
-            const price *term = &e->terms[pair_index(i, row)][2 * moves];
+            const price *term = &e->terms[spw_msa_pair_index(i, row)][2 * moves];
             now_owed[i][0] = owed[i][0] + term[0];
             now_owed[i][1] = owed[i][1] + term[1];
             least += least_of(now_owed[i][0], now_owed[i][1]);
@@ -178,7 +229,7 @@ static void branch_and_bound(expansion *e, size_t rows)
     for (size_t j = DENSE_ROWS; j + 1 < rows; j++) {
         e->open[j + 1] = e->open[j];
         for (size_t i = 0; i < j; i++) {
-            const price *term = e->terms[pair_index(i, j)];
+            const price *term = e->terms[spw_msa_pair_index(i, j)];
             e->open[j + 1] += least_of(least_of(term[0], term[1]), least_of(term[2], term[3]));
         }
     }
@@ -206,6 +257,10 @@ SPW_SPECIALISED void expand_state(expansion *e, size_t rows)
         e->required = shrinks ? leaders : 0;
         e->excluded = shrinks ? UINT32_MAX : leaders;
         price_pairs(e, rows, (int32_t)longest - shrinks);
+        spw_cost limit = e->limit - price_triples(e);
+        if (limit < 0)
+            continue;
+        e->ceiling = SPW_MIN(limit, LIMIT_MAX) << COST_BITS | COST_MASK;
         sum_dense_rows(e, SPW_MIN(rows, DENSE_ROWS));
         if (rows <= DENSE_ROWS)
             add_children(e, rows, 0, e->dense);
@@ -221,12 +276,9 @@ SPW_SPECIALISED void expand_batch(const spw_msa_lattice *lattice, const spw_pare
     e.lattice = lattice;
     e.children = children;
     for (e.parent = 0; e.parent < parents->count; e.parent++) {
-        spw_cost limit = parents->limit[e.parent];
-        if (limit < 0)
-            continue;
+        e.limit = parents->limit[e.parent];
         e.state = parents->states + e.parent * children->words;
         e.level = parents->classes[e.parent];
-        e.ceiling = SPW_MIN(limit, LIMIT_MAX) << COST_BITS | COST_MASK;
         expand_state(&e, rows);
     }
 }

@@ -104,11 +104,11 @@ static void derive_costs(spw_msa_problem *problem)
         costs->offset += best * (spw_cost)((sequences->count - 1) * sequences->at[i].length);
 }
 
-/* The cost of any alignment of two of the sequences must fit a 32-bit table entry. */
+/* The cost of any alignment of three of the sequences must fit well within 32 bits. */
 static spw_status check_range(const spw_msa_problem *problem, spw_error *err)
 {
     const spw_msa_sequences *sequences = &problem->sequences;
-    size_t most = INT32_MAX / 2 / (size_t)problem->costs.dearest - 1;
+    size_t most = INT32_MAX / 8 / (size_t)problem->costs.dearest - 1;
     for (const spw_msa_sequence *s = sequences->at; s < sequences->at + sequences->count; s++)
         if (s->length > most)
             return spw_fail_line(err, &s->body,

@@ -1,70 +1,4 @@
-/* Chooses the heuristic, and opens the domain. */
 #include "domains/msa/lattice.h"
-
-#define BANDED_PREFIX "pairwise:"
-
-/* auto spends no more than this on tables until a search has shown that it needs to. */
-#define FIRST_RUNG_BYTES (256 * SPW_MIB)
-#define RUNG_GROWTH_BITS 3
-/* Filling this much of a table takes about as long as one expansion. */
-#define BYTES_PER_EXPANSION 256
-
-static spw_status parse_heuristic(const char *name, spw_msa_heuristic *heuristic, spw_error *err)
-{
-    size_t prefix = strlen(BANDED_PREFIX);
-    int64_t width;
-    if (strcmp(name, "blind") == 0)
-        *heuristic = (spw_msa_heuristic){ 0 };
-    else if (strcmp(name, "pairwise") == 0)
-        *heuristic = (spw_msa_heuristic){ .width = SPW_MSA_WHOLE };
-    else if (strcmp(name, "padded") == 0)
-        *heuristic = (spw_msa_heuristic){ .width = SPW_MSA_WHOLE, .padded = true };
-    else if (strncmp(name, BANDED_PREFIX, prefix) == 0 &&
-             spw_span_integer(spw_span_of(name + prefix), &width) && width > 0 &&
-             width < SPW_MSA_WHOLE)
-        *heuristic = (spw_msa_heuristic){ .width = (uint32_t)width };
-    else
-        return spw_fail(err, SPW_EINPUT,
-                        "alignment has no heuristic '%s': use auto, blind, pairwise, "
-                        "pairwise:WIDTH or padded",
-                        name);
-    return SPW_OK;
-}
-
-static void name_heuristic(spw_msa_lattice *lattice, spw_msa_heuristic heuristic)
-{
-    snprintf(lattice->heuristic, sizeof lattice->heuristic, BANDED_PREFIX "%u", heuristic.width);
-    lattice->base.heuristic = heuristic.width == 0              ? "blind"
-                              : heuristic.width < SPW_MSA_WHOLE ? lattice->heuristic
-                              : heuristic.padded                ? "padded"
-                                                                : "pairwise";
-}
-
-static spw_msa_heuristic strongest_within(const spw_msa_problem *problem, uint64_t bytes)
-{
-    spw_msa_heuristic heuristic = { SPW_MSA_WHOLE,
-                                    problem->gap_gap > 0 && problem->sequences.count > 2 };
-    if (spw_msa_pairs_bytes(problem, heuristic) > bytes)
-        heuristic.padded = false;
-    while (heuristic.width > 1 && spw_msa_pairs_bytes(problem, heuristic) > bytes)
-        heuristic.width -= (heuristic.width + 7) / 8;
-    return heuristic;
-}
-
-static spw_msa_heuristic choose_heuristic(const spw_msa_problem *problem,
-                                          const spw_context *context, unsigned rung,
-                                          uint64_t *patience)
-{
-    uint64_t left = spw_budget_left(context->budget);
-    uint64_t room = left - SPW_MIN(left, spw_search_room(context));
-    uint64_t allowance = FIRST_RUNG_BYTES << SPW_MIN(rung * RUNG_GROWTH_BITS, 30);
-    spw_msa_heuristic now = strongest_within(problem, SPW_MIN(room, allowance));
-    spw_msa_heuristic next =
-        strongest_within(problem, SPW_MIN(room, allowance << RUNG_GROWTH_BITS));
-    if (next.width != now.width || next.padded != now.padded)
-        *patience = spw_msa_pairs_bytes(problem, next) / BYTES_PER_EXPANSION;
-    return now;
-}
 
 static spw_status read_features(const spw_domain *domain, size_t worker, const uint64_t *state,
                                 uint32_t *values, spw_error *err)
@@ -105,7 +39,7 @@ static spw_status evaluate(const spw_domain *domain, size_t worker, const uint64
         classes[i] = 0;
         for (size_t row = 0; row < lattice->pairs.row_count; row++)
             classes[i] += at[row] = spw_msa_position(lattice, states, row);
-        h[i] = spw_msa_pairs_estimate(&lattice->pairs, at);
+        h[i] = spw_msa_estimate(lattice, at);
     }
     return SPW_OK;
 }
@@ -122,6 +56,7 @@ static spw_status is_goal(const spw_domain *domain, size_t worker, const uint64_
 static void close_lattice(spw_domain *domain)
 {
     spw_msa_lattice *lattice = (spw_msa_lattice *)domain;
+    spw_msa_triples_free(&lattice->triples, lattice->budget);
     spw_msa_pairs_free(&lattice->pairs, lattice->budget);
     spw_free(lattice->budget, lattice, sizeof *lattice);
 }
@@ -150,21 +85,6 @@ static void lay_out_states(spw_msa_lattice *lattice, const spw_msa_sequences *se
     lattice->base.state_bits = used;
 }
 
-static spw_status fill_lattice(spw_msa_lattice *lattice, const spw_msa_problem *problem,
-                               const spw_context *context, const char *name, unsigned rung,
-                               spw_error *err)
-{
-    spw_msa_heuristic heuristic;
-    if (name)
-        SPW_TRY(parse_heuristic(name, &heuristic, err));
-    else
-        heuristic = choose_heuristic(problem, context, rung, &lattice->base.patience);
-    name_heuristic(lattice, heuristic);
-    lay_out_states(lattice, &problem->sequences);
-    SPW_TRY(spw_msa_pairs_build(&lattice->pairs, problem, heuristic, context, err));
-    return spw_msa_upper_bound(lattice, context, &lattice->base.upper_bound, err);
-}
-
 spw_status spw_msa_open(const spw_problem *base, const spw_context *context, const char *heuristic,
                         unsigned rung, spw_domain **domain, spw_error *err)
 {
@@ -178,6 +98,7 @@ spw_status spw_msa_open(const spw_problem *base, const spw_context *context, con
         .properties = SPW_ACYCLIC | SPW_CONSISTENT,
         .start = lattice->start,
         .dearest_move = problem->costs.dearest * (spw_cost)(rows * (rows - 1) / 2),
+        .upper_bound = SPW_DEAD_END,
         .evaluate = evaluate,
         .expand = spw_msa_expand,
         .is_goal = is_goal,
@@ -187,7 +108,8 @@ spw_status spw_msa_open(const spw_problem *base, const spw_context *context, con
         .features = read_features,
         .abstract_moves = abstract_moves,
     };
-    spw_status status = fill_lattice(lattice, problem, context, heuristic, rung, err);
+    lay_out_states(lattice, &problem->sequences);
+    spw_status status = spw_msa_build_heuristic(lattice, problem, context, heuristic, rung, err);
     if (status == SPW_OK)
         *domain = &lattice->base;
     else

@@ -3,7 +3,7 @@
  */
 #pragma once
 
-#include "domains/msa/pairs.h"
+#include "domains/msa/triples.h"
 
 /* A count takes up to 20 bits, and never straddles two words. */
 #define SPW_MSA_WORDS_MAX ((SPW_MSA_SEQUENCES_MAX + 2) / 3)
@@ -22,6 +22,7 @@ typedef struct {
     spw_domain base;
     spw_budget *budget;
     spw_msa_pairs pairs;
+    spw_msa_triples triples;
     spw_msa_field fields[SPW_MSA_SEQUENCES_MAX];
     spw_msa_step steps[2][256]; /* for a move's low byte, and for its high byte */
     uint64_t start[SPW_MSA_WORDS_MAX], goal[SPW_MSA_WORDS_MAX];
@@ -40,6 +41,24 @@ static inline uint32_t spw_msa_position(const spw_msa_lattice *lattice, const ui
 spw_status spw_msa_expand(const spw_domain *domain, size_t worker, const spw_parents *parents,
                           spw_children *children, spw_error *err);
 
-/* The cost of a good alignment, found by beam search. */
-spw_status spw_msa_upper_bound(const spw_msa_lattice *lattice, const spw_context *context,
-                               spw_cost *bound, spw_error *err);
+/* Builds the named heuristic, or for NULL the automatic one of this rung, and finds the upper
+ * bound. Close the lattice after a failure too. */
+spw_status spw_msa_build_heuristic(spw_msa_lattice *lattice, const spw_msa_problem *problem,
+                                   const spw_context *context, const char *name, unsigned rung,
+                                   spw_error *err);
+
+/* The heuristic's value where row i has placed at[i] letters. */
+spw_cost spw_msa_estimate(const spw_msa_lattice *lattice, const uint32_t *at);
+
+/* Where a series of ever wider beam searches stands. Begin with a width that is a power of two. */
+typedef struct {
+    size_t width;    /* of the next beam */
+    int fruitless;   /* beams since the last gain */
+    bool done;       /* the next would not pay, with this heuristic */
+    double forecast; /* roughly, the states that an exact search would expand */
+} spw_msa_beams;
+
+/* Goes on with the series up to `widest`, and lowers the domain's `upper_bound` to the cost of the
+ * best alignment that it finds. The first beam always finds one. */
+spw_status spw_msa_tighten_bound(spw_msa_lattice *lattice, const spw_context *context,
+                                 spw_msa_beams *series, size_t widest, spw_error *err);

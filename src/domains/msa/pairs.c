@@ -3,10 +3,10 @@
 /* Smaller tables are filled before another thread would wake. */
 #define PARALLEL_FROM (4 * SPW_MIB)
 
-static int32_t toll_of(const spw_msa_costs *costs, spw_msa_heuristic heuristic)
+static int32_t toll_of(const spw_msa_costs *costs, spw_msa_shape shape)
 {
     /* Any toll up to gap_gap gives a bound. One above a gap's cost would reward needless gaps. */
-    return heuristic.padded ? SPW_MIN(costs->gap_gap, costs->gap) : 0;
+    return shape.padded ? SPW_MIN(costs->gap_gap, costs->gap) : 0;
 }
 
 static size_t row_bytes(size_t length)
@@ -19,15 +19,15 @@ static size_t table_entries(size_t first_length, size_t second_length, uint32_t 
     return (first_length + 1) * SPW_MIN(second_length + 1, width);
 }
 
-uint64_t spw_msa_pairs_bytes(const spw_msa_problem *problem, spw_msa_heuristic heuristic)
+uint64_t spw_msa_pairs_bytes(const spw_msa_problem *problem, spw_msa_shape shape)
 {
     const spw_msa_sequence *at = problem->sequences.at;
-    uint64_t bytes = 0, tables = toll_of(&problem->costs, heuristic) ? 2 : 1;
+    uint64_t bytes = 0, tables = toll_of(&problem->costs, shape) ? 2 : 1;
     for (size_t j = 0; j < problem->sequences.count; j++) {
         bytes += row_bytes(at[j].length);
         for (size_t i = 0; i < j; i++)
-            bytes += tables * sizeof(int32_t) *
-                     table_entries(at[i].length, at[j].length, heuristic.width);
+            bytes +=
+                tables * sizeof(int32_t) * table_entries(at[i].length, at[j].length, shape.width);
     }
     return bytes;
 }
@@ -138,15 +138,14 @@ static spw_status fill_pair(void *context, size_t worker, size_t task, spw_error
 }
 
 spw_status spw_msa_pairs_build(spw_msa_pairs *pairs, const spw_msa_problem *problem,
-                               spw_msa_heuristic heuristic, const spw_context *context,
-                               spw_error *err)
+                               spw_msa_shape shape, const spw_context *context, spw_error *err)
 {
     pairs->costs = &problem->costs;
     pairs->row_count = problem->sequences.count;
-    pairs->blind = heuristic.width == 0;
-    pairs->whole = heuristic.width == SPW_MSA_WHOLE;
-    pairs->toll = toll_of(pairs->costs, heuristic);
-    pairs->bytes = spw_msa_pairs_bytes(problem, heuristic);
+    pairs->blind = shape.width == 0;
+    pairs->whole = shape.width == SPW_MSA_WHOLE;
+    pairs->toll = toll_of(pairs->costs, shape);
+    pairs->bytes = spw_msa_pairs_bytes(problem, shape);
     pairs->memory = spw_alloc(context->budget, pairs->bytes, "the pairwise tables", err);
     if (!pairs->memory)
         return spw_error_status(err);
@@ -158,7 +157,7 @@ spw_status spw_msa_pairs_build(spw_msa_pairs *pairs, const spw_msa_problem *prob
         for (size_t i = 0; i < j; i++) {
             spw_msa_pair *pair = &pairs->pairs[pairs->pair_count++];
             *pair = (spw_msa_pair){ .first = &pairs->rows[i], .second = &pairs->rows[j] };
-            memory = place_pair(pair, heuristic.width, pairs->toll > 0, memory);
+            memory = place_pair(pair, shape.width, pairs->toll > 0, memory);
         }
     }
 
@@ -172,22 +171,4 @@ void spw_msa_pairs_free(spw_msa_pairs *pairs, spw_budget *budget)
 {
     spw_free(budget, pairs->memory, pairs->bytes);
     pairs->memory = NULL;
-}
-
-spw_cost spw_msa_pairs_estimate(const spw_msa_pairs *pairs, const uint32_t *at)
-{
-    spw_cost longest = 0, sum = 0;
-    for (size_t i = 0; i < pairs->row_count; i++)
-        longest = SPW_MAX(longest, pairs->rows[i].length - at[i]);
-
-    const spw_msa_pair *pair = pairs->pairs;
-    for (size_t j = 1; j < pairs->row_count; j++)
-        for (size_t i = 0; i < j; i++, pair++) {
-            spw_cost bound = spw_msa_plain_bound(pairs, pair, at[i], at[j]);
-            if (pair->padded)
-                bound = SPW_MAX(bound, pair->padded[(size_t)at[i] * pair->width + at[j]] +
-                                           pairs->toll * longest);
-            sum += bound;
-        }
-    return sum;
 }

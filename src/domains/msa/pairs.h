@@ -45,15 +45,19 @@ typedef struct {
 typedef struct {
     uint32_t width; /* 0 for the blind heuristic */
     bool padded;    /* only with SPW_MSA_WHOLE */
-} spw_msa_heuristic;
+} spw_msa_shape;
 
-uint64_t spw_msa_pairs_bytes(const spw_msa_problem *problem, spw_msa_heuristic heuristic);
+uint64_t spw_msa_pairs_bytes(const spw_msa_problem *problem, spw_msa_shape shape);
 
 /* Fills the zeroed `pairs`, which must not move. Free it after a failure too. */
 spw_status spw_msa_pairs_build(spw_msa_pairs *pairs, const spw_msa_problem *problem,
-                               spw_msa_heuristic heuristic, const spw_context *context,
-                               spw_error *err);
+                               spw_msa_shape shape, const spw_context *context, spw_error *err);
 void spw_msa_pairs_free(spw_msa_pairs *pairs, spw_budget *budget);
+
+static inline size_t spw_msa_pair_index(size_t first, size_t second)
+{
+    return second * (second - 1) / 2 + first;
+}
 
 static inline uint32_t spw_msa_line_start(const spw_msa_pair *pair, uint32_t x)
 {
@@ -73,6 +77,3 @@ static inline int32_t spw_msa_plain_bound(const spw_msa_pairs *pairs, const spw_
     int32_t excess = (int32_t)(pair->first->length - x) - (int32_t)(pair->second->length - y);
     return pair->first->least[x] + pair->second->least[y] + pairs->surplus * __builtin_abs(excess);
 }
-
-/* The heuristic's value where row i has used at[i] letters. */
-spw_cost spw_msa_pairs_estimate(const spw_msa_pairs *pairs, const uint32_t *at);

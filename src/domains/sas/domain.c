@@ -1,0 +1,278 @@
+#include "domains/sas/domain.h"
+
+#include "domains/sas/abstract.h"
+#include "domains/sas/heuristic.h"
+#include "domains/sas/inverse.h"
+
+/* The narrow path gathers about this many moves before it plays them. */
+#define MOVES_AT_ONCE 512
+
+typedef struct {
+    spw_sas_derivation parent, child;
+    uint64_t *moves; /* parent << 32 | operator */
+    uint64_t *states;
+    spw_edge *edges; /* with `states`, children that wait for their estimates */
+} workspace;
+
+/* An operator on a state of one word. */
+typedef struct {
+    uint64_t keep, set;
+    spw_cost cost;
+} narrow_operator;
+
+typedef struct {
+    spw_domain domain;
+    spw_sas_arena arena;
+    spw_sas_model model;
+    spw_sas_heuristic heuristic;
+    workspace *workspaces;
+    uint32_t *feature_variables;
+    narrow_operator *narrow;
+} sas_domain;
+
+static spw_status evaluate(const spw_domain *domain, size_t worker, const uint64_t *states,
+                           size_t count, spw_cost *h, uint32_t *classes, spw_error *err)
+{
+    (void)err;
+    const sas_domain *sas = (const sas_domain *)domain;
+    for (size_t done = 0; done < count; done += SPW_SAS_ESTIMATE_BATCH)
+        spw_sas_estimate(&sas->heuristic, worker, &sas->workspaces[worker].child,
+                         states + done * sas->model.layout.words,
+                         SPW_MIN(count - done, SPW_SAS_ESTIMATE_BATCH), h + done);
+    memset(classes, 0, count * sizeof *classes);
+    return SPW_OK;
+}
+
+static spw_status is_goal(const spw_domain *domain, size_t worker, const uint64_t *state,
+                          bool *goal, spw_error *err)
+{
+    (void)err;
+    const sas_domain *sas = (const sas_domain *)domain;
+    *goal = spw_sas_is_goal(&sas->model, &sas->workspaces[worker].child, state);
+    return SPW_OK;
+}
+
+/* ---- Expanding any task ---- */
+
+/* Estimates the waiting children, and hands over those that are of use. */
+static void deliver(const sas_domain *sas, size_t worker, size_t count, const spw_cost *limits,
+                    spw_children *children)
+{
+    const workspace *w = &sas->workspaces[worker];
+    size_t words = sas->model.layout.words;
+    spw_cost h[SPW_SAS_ESTIMATE_BATCH];
+    spw_sas_estimate(&sas->heuristic, worker, &w->child, w->states, count, h);
+    for (size_t i = 0; i < count; i++) {
+        spw_edge edge = w->edges[i];
+        edge.h = h[i];
+        if (edge.h == SPW_DEAD_END || edge.cost + edge.h > limits[edge.parent])
+            continue;
+        uint64_t *child = spw_child(children, edge);
+        for (size_t word = 0; word < words; word++)
+            child[word] = w->states[i * words + word];
+    }
+}
+
+static spw_status expand(const spw_domain *domain, size_t worker, const spw_parents *parents,
+                         spw_children *children, spw_error *err)
+{
+    (void)err;
+    const sas_domain *sas = (const sas_domain *)domain;
+    const spw_sas_model *model = &sas->model;
+    const workspace *w = &sas->workspaces[worker];
+    size_t words = model->layout.words, waiting = 0;
+    for (uint32_t p = 0; p < parents->count; p++) {
+        const uint64_t *parent = spw_sas_derive(model, &w->parent, parents->states + p * words);
+        const uint64_t *end = spw_sas_match(&model->applicable, parent, 0, w->moves);
+        for (const uint64_t *move = w->moves; move < end; move++) {
+            uint32_t op = (uint32_t)*move;
+            spw_sas_apply(model, op, parent, w->states + waiting * words);
+            w->edges[waiting++] =
+                (spw_edge){ .cost = model->task->operators[op].cost, .parent = p, .move = op };
+            if (waiting == SPW_SAS_ESTIMATE_BATCH) {
+                deliver(sas, worker, waiting, parents->limit, children);
+                waiting = 0;
+            }
+        }
+    }
+    deliver(sas, worker, waiting, parents->limit, children);
+    return SPW_OK;
+}
+
+/* ---- Expanding blindly, where a state is one word and effects are plain ---- */
+
+static void play_narrow(const sas_domain *sas, const uint64_t *parents, const uint64_t *moves,
+                        size_t count, spw_children *children)
+{
+    const spw_sas_model *model = &sas->model;
+    const narrow_operator *operators = sas->narrow;
+    spw_cost cheapest = model->cheapest;
+    spw_sas_clause goal = { 0 };
+    if (spw_sas_length(model->goal))
+        goal = model->clauses.items[model->goal.first];
+
+    for (size_t room; count; moves += room, count -= room) {
+        if (children->count == children->capacity) {
+            children->drain(children);
+            children->count = 0;
+        }
+        room = SPW_MIN(count, children->capacity - children->count);
+        uint64_t *restrict states = children->states + children->count;
+        spw_edge *restrict edges = children->edges + children->count;
+        children->count += room;
+        for (size_t i = 0; i < room; i++) {
+            uint32_t parent = (uint32_t)(moves[i] >> 32), move = (uint32_t)moves[i];
+            const narrow_operator *op = &operators[move];
+            states[i] = (parents[parent] & op->keep) | op->set;
+            spw_cost h = (states[i] & goal.mask) == goal.bits ? 0 : cheapest;
+            edges[i] = (spw_edge){ op->cost, h, parent, move, 0 };
+        }
+    }
+}
+
+static spw_status expand_narrow(const spw_domain *domain, size_t worker, const spw_parents *parents,
+                                spw_children *children, spw_error *err)
+{
+    (void)err;
+    const sas_domain *sas = (const sas_domain *)domain;
+    const spw_sas_matcher applicable = sas->model.applicable;
+    uint64_t *moves = sas->workspaces[worker].moves;
+    for (uint64_t p = 0; p < parents->count;) {
+        uint64_t *end = moves;
+        for (; p < parents->count && end < moves + MOVES_AT_ONCE; p++)
+            end = spw_sas_match(&applicable, &parents->states[p], p << 32, end);
+        play_narrow(sas, parents->states, moves, (size_t)(end - moves), children);
+    }
+    return SPW_OK;
+}
+
+static spw_status choose_expansion(sas_domain *sas, spw_error *err)
+{
+    const spw_sas_model *model = &sas->model;
+    sas->domain.expand = expand;
+    if (model->layout.full_words > 1 || model->has_conditional_effects ||
+        !spw_sas_is_blind(&sas->heuristic))
+        return SPW_OK;
+    SPW_TRY(SPW_SAS_NEW(&sas->arena, sas->narrow, model->task->operator_count, err));
+    for (uint32_t o = 0; o < model->task->operator_count; o++) {
+        narrow_operator *op = &sas->narrow[o];
+        spw_sas_apply(model, o, &(uint64_t){ UINT64_MAX }, &op->keep);
+        spw_sas_apply(model, o, &(uint64_t){ 0 }, &op->set);
+        op->cost = model->task->operators[o].cost;
+    }
+    sas->domain.expand = expand_narrow;
+    return SPW_OK;
+}
+
+/* ---- Features ---- */
+
+static spw_status features(const spw_domain *domain, size_t worker, const uint64_t *state,
+                           uint32_t *values, spw_error *err)
+{
+    (void)worker, (void)err;
+    const sas_domain *sas = (const sas_domain *)domain;
+    for (size_t f = 0; f < domain->feature_count; f++)
+        values[f] = spw_sas_get(state, sas->model.layout.fields[sas->feature_variables[f]]);
+    return SPW_OK;
+}
+
+static spw_status abstract_moves(const spw_domain *domain, const uint32_t *chosen,
+                                 const uint32_t *values, size_t count, spw_sas_emit_fn *emit,
+                                 void *listener, spw_error *err)
+{
+    const sas_domain *sas = (const sas_domain *)domain;
+    spw_budget *budget = sas->arena.budget;
+    uint32_t *variables = spw_alloc(budget, count * sizeof *variables, "the abstract moves", err);
+    if (!variables)
+        return spw_error_status(err);
+    for (size_t i = 0; i < count; i++)
+        variables[i] = sas->feature_variables[chosen[i]];
+    spw_status status = spw_sas_abstract_moves(sas->model.task, budget, variables, values, count,
+                                               emit, listener, err);
+    spw_free(budget, variables, count * sizeof *variables);
+    return status;
+}
+
+static spw_status list_features(sas_domain *sas, spw_error *err)
+{
+    const spw_sas_task *task = sas->model.task;
+    uint32_t *sizes;
+    SPW_TRY(SPW_SAS_NEW(&sas->arena, sizes, sas->model.layout.bits, err));
+    SPW_TRY(SPW_SAS_NEW(&sas->arena, sas->feature_variables, sas->model.layout.bits, err));
+    for (uint32_t v = 0; v < task->variable_count; v++)
+        if (!spw_sas_is_derived(task, v) && sas->model.layout.fields[v].width) {
+            sizes[sas->domain.feature_count] = task->variables[v].size;
+            sas->feature_variables[sas->domain.feature_count++] = v;
+        }
+    sas->domain.feature_sizes = sizes;
+    return SPW_OK;
+}
+
+/* ---- Opening ---- */
+
+static void close_domain(spw_domain *domain)
+{
+    sas_domain *sas = (sas_domain *)domain;
+    spw_sas_arena_free(&sas->arena);
+    spw_free(sas->arena.budget, sas, sizeof *sas);
+}
+
+static spw_status make_workspaces(sas_domain *sas, size_t workers, spw_error *err)
+{
+    const spw_sas_model *model = &sas->model;
+    spw_sas_arena *arena = &sas->arena;
+    SPW_TRY(SPW_SAS_NEW(arena, sas->workspaces, workers, err));
+    for (workspace *w = sas->workspaces; w < sas->workspaces + workers; w++) {
+        SPW_TRY(spw_sas_derivation_new(model, arena, &w->parent, err));
+        SPW_TRY(spw_sas_derivation_new(model, arena, &w->child, err));
+        SPW_TRY(SPW_SAS_NEW(arena, w->moves, MOVES_AT_ONCE + model->task->operator_count, err));
+        SPW_TRY(SPW_SAS_NEW(arena, w->states, SPW_SAS_ESTIMATE_BATCH * model->layout.words, err));
+        SPW_TRY(SPW_SAS_NEW(arena, w->edges, SPW_SAS_ESTIMATE_BATCH, err));
+    }
+    return SPW_OK;
+}
+
+static spw_status build(sas_domain *sas, const spw_sas_task *task, const spw_context *context,
+                        const char *heuristic, unsigned rung, spw_error *err)
+{
+    const spw_sas_model *model = &sas->model;
+    bool undirected;
+    SPW_TRY(spw_sas_model_build(task, &sas->arena, &sas->model, err));
+    SPW_TRY(spw_sas_prove_undirected(model, context->budget, &undirected, err));
+    SPW_TRY(make_workspaces(sas, spw_pool_size(context->pool), err));
+    SPW_TRY(
+        spw_sas_heuristic_open(model, context, heuristic, rung, &sas->arena, &sas->heuristic, err));
+    bool unit_cost = model->cheapest == 1 && model->dearest == 1;
+    sas->domain = (spw_domain){
+        .heuristic = sas->heuristic.name,
+        .state_bits = model->layout.bits,
+        .properties =
+            SPW_CONSISTENT | (unit_cost ? SPW_UNIT_COST : 0) | (undirected ? SPW_UNDIRECTED : 0),
+        .start = model->start,
+        .dearest_move = model->dearest,
+        .upper_bound = SPW_DEAD_END,
+        .patience = sas->heuristic.patience,
+        .evaluate = evaluate,
+        .is_goal = is_goal,
+        .close = close_domain,
+        .features = features,
+        .abstract_moves = abstract_moves,
+    };
+    SPW_TRY(list_features(sas, err));
+    return choose_expansion(sas, err);
+}
+
+spw_status spw_sas_open(const spw_sas_task *task, const spw_context *context, const char *heuristic,
+                        unsigned rung, spw_domain **domain, spw_error *err)
+{
+    sas_domain *sas = spw_alloc(context->budget, sizeof *sas, "the planning task", err);
+    if (!sas)
+        return spw_error_status(err);
+    sas->arena.budget = context->budget;
+    spw_status status = build(sas, task, context, heuristic, rung, err);
+    if (status == SPW_OK)
+        *domain = &sas->domain;
+    else
+        close_domain(&sas->domain);
+    return status;
+}

@@ -1,0 +1,81 @@
+#include "domains/sas/task.h"
+
+#include <xxhash.h>
+
+void spw_sas_task_free(spw_sas_task *task, spw_budget *budget)
+{
+    spw_free(budget, task->variables, task->variable_capacity * sizeof *task->variables);
+    spw_free(budget, task->operators, task->operator_capacity * sizeof *task->operators);
+    spw_free(budget, task->effects, task->effect_capacity * sizeof *task->effects);
+    spw_free(budget, task->rules, task->rule_capacity * sizeof *task->rules);
+    spw_free(budget, task->facts, task->fact_capacity * sizeof *task->facts);
+    *task = (spw_sas_task){ 0 };
+}
+
+uint64_t spw_sas_fingerprint(const spw_sas_task *task)
+{
+    uint64_t hash = XXH3_64bits(&task->goal, sizeof task->goal);
+#define ABSORB(items, count) hash = XXH3_64bits_withSeed(items, (count) * sizeof *(items), hash)
+    ABSORB(task->variables, task->variable_count);
+    ABSORB(task->effects, task->effect_count);
+    ABSORB(task->rules, task->rule_count);
+    ABSORB(task->facts, task->fact_count);
+    for (size_t o = 0; o < task->operator_count; o++) {
+        const spw_sas_operator *op = &task->operators[o];
+        ABSORB(op->name.start, op->name.length);
+        ABSORB(&op->cost, 1);
+        ABSORB(&op->preconditions, 1);
+        ABSORB(&op->effects, 1);
+    }
+#undef ABSORB
+    return hash;
+}
+
+int spw_sas_compare_facts(const void *left, const void *right)
+{
+    const spw_sas_fact *a = left, *b = right;
+    if (a->variable != b->variable)
+        return a->variable < b->variable ? -1 : 1;
+    return (a->value > b->value) - (a->value < b->value);
+}
+
+bool spw_sas_may_hold(const spw_sas_task *task, spw_sas_range facts, const uint32_t *values)
+{
+    SPW_SAS_EACH (f, facts) {
+        uint32_t value = values[task->facts[f].variable];
+        if (value != SPW_SAS_ANY && value != task->facts[f].value)
+            return false;
+    }
+    return true;
+}
+
+static bool must_hold(const spw_sas_task *task, spw_sas_range facts, const uint32_t *values)
+{
+    SPW_SAS_EACH (f, facts)
+        if (values[task->facts[f].variable] != task->facts[f].value)
+            return false;
+    return true;
+}
+
+bool spw_sas_may_yield(const spw_sas_task *task, const spw_sas_operator *op, const uint32_t *values,
+                       spw_sas_fact fact)
+{
+    for (uint32_t e = op->effects.end; e-- > op->effects.first;) {
+        const spw_sas_effect *effect = &task->effects[e];
+        if (effect->fact.variable != fact.variable)
+            continue;
+        if (effect->fact.value == fact.value && spw_sas_may_hold(task, effect->conditions, values))
+            return true;
+        if (must_hold(task, effect->conditions, values))
+            return false;
+    }
+    return values[fact.variable] == fact.value;
+}
+
+uint32_t spw_sas_required(const spw_sas_task *task, spw_sas_range facts, uint32_t variable)
+{
+    SPW_SAS_EACH (f, facts)
+        if (task->facts[f].variable == variable)
+            return task->facts[f].value;
+    return SPW_SAS_ANY;
+}

@@ -1,0 +1,104 @@
+/* A planning task, as Fast Downward's translator writes it: variables with finite domains,
+ * operators that change the basic ones, and rules that derive the rest. */
+#pragma once
+
+#include "core/text.h"
+
+#define SPW_SAS_VARIABLES_MAX (1 << 20)
+#define SPW_SAS_FACTS_MAX (1 << 24)     /* the sum of the variables' sizes */
+#define SPW_SAS_OPERATORS_MAX (1 << 24) /* and as many rules */
+
+/* In place of a value: any, or not known. */
+#define SPW_SAS_ANY UINT32_MAX
+
+typedef struct {
+    uint32_t first, end;
+} spw_sas_range;
+
+#define SPW_SAS_EACH(index, range) \
+    for (uint32_t index = (range).first; index < (range).end; index++)
+
+typedef struct {
+    uint32_t variable, value;
+} spw_sas_fact;
+
+typedef struct {
+    uint32_t size;
+    uint32_t initial;    /* if derived, the default: its value unless a rule applies */
+    int32_t layer;       /* -1 if basic; derived variables have two values */
+    uint32_t first_fact; /* the number of its value 0, among all values of all variables */
+} spw_sas_variable;
+
+/* Also a rule, whose fact is never a default. */
+typedef struct {
+    spw_sas_range conditions;
+    spw_sas_fact fact;
+} spw_sas_effect;
+
+/* All conditions are tested in the old state. Of two effects on a variable, the later wins. */
+typedef struct {
+    spw_span name; /* in the text that was read */
+    spw_cost cost;
+    spw_sas_range preconditions, effects;
+} spw_sas_operator;
+
+/* Each range of `facts` is sorted, and may repeat or contradict itself. */
+typedef struct {
+    bool has_costs; /* metric 1 */
+    uint32_t fact_total;
+    spw_sas_range goal;
+    spw_sas_variable *variables;
+    spw_sas_operator *operators;
+    spw_sas_effect *effects;
+    spw_sas_effect *rules; /* sorted by layer, and stratified */
+    spw_sas_fact *facts;
+    size_t variable_count, operator_count, effect_count, rule_count, fact_count;
+    size_t variable_capacity, operator_capacity, effect_capacity, rule_capacity, fact_capacity;
+} spw_sas_task;
+
+/* Fills the zeroed `task`, which refers to `text`. Free it after a failure too. */
+spw_status spw_sas_read(const spw_text *text, spw_budget *budget, spw_sas_task *task,
+                        spw_error *err);
+void spw_sas_task_free(spw_sas_task *task, spw_budget *budget);
+
+/* A hash of the task's meaning and its operators' names. */
+uint64_t spw_sas_fingerprint(const spw_sas_task *task);
+
+/* For qsort: by variable, then by value. */
+int spw_sas_compare_facts(const void *left, const void *right);
+
+/* In the next two, `values` has a value or SPW_SAS_ANY for each variable. */
+
+/* Whether no known value contradicts `facts`. */
+bool spw_sas_may_hold(const spw_sas_task *task, spw_sas_range facts, const uint32_t *values);
+
+/* Whether `op`, if applied in some state that has `values`, may leave `fact` true. The fact's
+ * variable must be basic and known. */
+bool spw_sas_may_yield(const spw_sas_task *task, const spw_sas_operator *op, const uint32_t *values,
+                       spw_sas_fact fact);
+
+/* The value that `facts` ask of `variable`, or SPW_SAS_ANY. */
+uint32_t spw_sas_required(const spw_sas_task *task, spw_sas_range facts, uint32_t variable);
+
+static inline uint32_t spw_sas_length(spw_sas_range range)
+{
+    return range.end - range.first;
+}
+
+static inline bool spw_sas_is_derived(const spw_sas_task *task, uint32_t variable)
+{
+    return task->variables[variable].layer >= 0;
+}
+
+static inline uint32_t spw_sas_fact_number(const spw_sas_task *task, spw_sas_fact fact)
+{
+    return task->variables[fact.variable].first_fact + fact.value;
+}
+
+static inline bool spw_sas_is_conditional(const spw_sas_task *task, const spw_sas_operator *op)
+{
+    SPW_SAS_EACH (e, op->effects)
+        if (spw_sas_length(task->effects[e].conditions))
+            return true;
+    return false;
+}

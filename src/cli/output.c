@@ -37,7 +37,9 @@ void spw_cli_say(const spw_cli *cli, const char *format, ...)
 
 bool spw_cli_flush(spw_cli *cli)
 {
-    if (!cli->output_lost && (fflush(cli->out) != 0 || ferror(cli->out))) {
+    /* Even lost output is flushed, or exit would try it once SIGPIPE is fatal again. */
+    bool failed = fflush(cli->out) != 0 || ferror(cli->out);
+    if (failed && !cli->output_lost) {
         spw_cli_say(cli, "cannot write to standard output: %s", strerror(errno));
         cli->output_lost = true;
     }

@@ -109,7 +109,3 @@ clean:
 
 -include $(wildcard tests/*/*.mk bench/*.mk)
 -include $(shell find $(BUILD) -name '*.d' 2>/dev/null)
-
-FORMAT_FILES := $(sort $(wildcard src/domains/*/format.c))
-BASE_FLAGS += '-DSPW_FORMATS(X)=$(patsubst src/domains/%/format.c,X(%),$(FORMAT_FILES))'
-$(BUILD)/src/domains/formats.o: $(FORMAT_FILES)

@@ -1,11 +1,13 @@
 #include "domains/formats.h"
 
-/* The Makefile defines SPW_FORMATS(X) from the folders that hold a format.c. */
-#define DECLARE(name) extern const spw_format spw_##name##_format;
-SPW_FORMATS(DECLARE)
+extern const spw_format spw_sas_format, spw_msa_format, spw_grid_format, spw_hanoi_format,
+    spw_pancake_format, spw_tiles_format;
 
-#define ADDRESS(name) &spw_##name##_format,
-static const spw_format *const formats[] = { SPW_FORMATS(ADDRESS) NULL };
+/* The first that recognises a text reads it. Tiles come last, as they claim any rows of numbers. */
+static const spw_format *const formats[] = {
+    &spw_sas_format,   &spw_msa_format,     &spw_grid_format,
+    &spw_hanoi_format, &spw_pancake_format, &spw_tiles_format,
+};
 
 const spw_format *spw_format_at(size_t index)
 {

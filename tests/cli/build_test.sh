@@ -1,0 +1,53 @@
+#!/usr/bin/env bash
+# What the build promises: `make deps` on a bare system, and the shared library's surface.
+source tests/cli/harness.sh
+project=$PWD
+
+# A PATH with make and the base tools, but no compiler, pkg-config or library. Its dpkg has only
+# libzstd-dev, and its apt-get only notes its calls, and installs nothing until it has updated.
+bare_system() {
+    mkdir bin
+    for tool in bash env make sed find; do
+        ln -s "$(command -v "$tool")" bin/
+    done
+    cat >bin/apt-get <<END
+#!$BASH
+echo "\$*" >>"$PWD/calls"
+[[ \$(<"$PWD/calls") == *update* ]]
+END
+    printf '#!%s\n%s\n' "$BASH" '[[ $* == *libzstd-dev ]] && echo installed' >bin/dpkg-query
+    printf '#!%s\n%s\n' "$BASH" 'exec "$@"' >bin/sudo
+    chmod +x bin/{apt-get,dpkg-query,sudo}
+}
+
+test_deps_installs_only_what_is_missing() {
+    bare_system
+    exits 0 env -i PATH="$PWD/bin" make -C "$project" deps
+    is_empty err
+    has out '^Installing gcc .*pkg-config liburing-dev libxxhash-dev '
+    has calls ' update$'
+    tail -n 1 calls | has /dev/stdin ' install .*pkg-config'
+}
+
+test_deps_names_what_it_cannot_install() {
+    bare_system
+    rm bin/apt-get
+    exits 2 env -i PATH="$PWD/bin" make -C "$project" deps
+    has err 'Missing.* liburing-dev'
+}
+
+test_the_shared_library_exports_the_public_header() {
+    local library=${spillway%/*}/libspillway.so
+    readelf -d "$library" | has /dev/stdin 'SONAME.*libspillway\.so\.[0-9]+\]'
+    nm -D --defined-only "$library" | awk '{ print $3 }' | sort >exported
+    grep -v '^typedef' "$project/include/spillway.h" | grep -oE '\<spw_[a-z_]+\(' | tr -d '(' | sort -u >declared
+    diff exported declared
+}
+
+test_the_command_line_uses_only_the_public_header() {
+    if grep -E '#include "' "$project"/src/cli/* | grep -vE '"(spillway|cli/[a-z]+)\.h"'; then
+        fail "an inner header"
+    fi
+}
+
+run_tests

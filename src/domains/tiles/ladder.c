@@ -6,11 +6,12 @@
 #define TABLE_FREE_CELLS 9
 #define SMALLEST_PATTERN 4
 
-/* Rough costs in nanoseconds of one thread. Only their ratios matter. */
+/* Rough costs in nanoseconds of one thread; only their ratios matter. Building is charged at half,
+ * since later runs gain from it too. */
 #define NS_PER_EXPANSION 100
 #define NS_PER_FILE 1000000
 #define NS_PER_BYTE_READ 1
-#define NS_PER_BYTE_BUILT 50
+#define NS_PER_BYTE_BUILT 25
 
 /* What it takes to have a recipe's tables in RAM. */
 typedef struct {

@@ -169,8 +169,8 @@ static planned_move plan_move(const spw_tiles *tiles, unsigned blank, unsigned m
                                     .to = blank,
                                     .cells = tiles->cells } };
     for (unsigned slot = 0; slot < tiles->slots; slot++) {
-        plan.step.tops[plane_of(tiles, slot)] |=
-            1U << (shift_of(tiles, slot) + tiles->field_bits - 1);
+        plan.step.tops[plane_of(tiles, slot)] |= 1U
+                                                 << (shift_of(tiles, slot) + tiles->field_bits - 1);
         if (spw_tiles_nears_home(tiles, slot, plan.step.from, blank))
             plan.probes[0].inverted |= 1U << place_of(tiles, slot);
     }

@@ -8,9 +8,9 @@ static const struct {
     const char *name, *picture;
 } drawn[] = {
     { 4, "pdb:5-5-5", ".abb aabb aacb cccc" },
-    { 4, "pdb:6-6-3", ".ccc aabb aabb aabb" },
+    { 4, "pdb:6-6-3", ".aaa aaac bbbc bbbc" },
     { 5, "pdb:4-4-4-4-4-4", ".aabb aacbb ddccc ddeff eeeff" },
-    { 5, "pdb:5-5-5-5-4", ".aabb aaabb ccebb ccedd ceddd" },
+    { 5, "pdb:5-5-5-5-4", ".aabb aaabb cceeb ccedd ceddd" },
     /* Korf and Felner's partition. */
     { 5, "pdb:6-6-6-6", ".aabb aaabb ccabb ccddd ccddd" },
     { 5, "pdb:6-6-6-6", "aaabb aaabb cc.bb ccddd ccddd" },

@@ -38,11 +38,11 @@ uint64_t spw_tiles_pattern_build_bytes(const spw_tiles_pattern *pattern)
     size_t orders = 1;
     for (unsigned factor = 2; factor <= pattern->tiles; factor++)
         orders *= factor;
-    /* A set has 1.4 regions on the 5x5 board, and no more than this on the narrowest. */
-    size_t regions = SPW_MIN(pattern->width, pattern->height) > 3 ? 2 : 4;
+    /* Counting the blocks would be slow. No board has more than this many for ten sets. */
+    size_t sets = spw_tiles_set_count(pattern);
+    size_t blocks = sets * (pattern->width * pattern->height >= 24 ? 17 : 26) / 10;
     size_t per_block = bytes_per_block(spw_div_up(orders, 64)) + sizeof(spw_tiles_block);
-    return spw_tiles_set_count(pattern) * (regions * per_block + sizeof(uint32_t)) +
-           2 * sizeof(spw_tiles_blocks);
+    return blocks * per_block + sets * sizeof(uint32_t) + 2 * sizeof(spw_tiles_blocks);
 }
 
 static bool is_odd(const builder *build, spw_cells taken)

@@ -4,12 +4,12 @@
 #include "domains/sas/heuristic.h"
 #include "domains/sas/inverse.h"
 
-/* The narrow path gathers about this many moves before it plays them. */
-#define MOVES_AT_ONCE 512
+/* The narrow path gathers about this many hits before it plays them. */
+#define HITS_AT_ONCE 256
 
 typedef struct {
     spw_sas_derivation parent, child;
-    uint64_t *moves; /* parent << 32 | operator */
+    spw_sas_hit *hits; /* tagged with their parents */
     uint64_t *states;
     spw_edge *edges; /* with `states`, children that wait for their estimates */
 } workspace;
@@ -83,9 +83,9 @@ static spw_status expand(const spw_domain *domain, size_t worker, const spw_pare
     size_t words = model->layout.words, waiting = 0;
     for (uint32_t p = 0; p < parents->count; p++) {
         const uint64_t *parent = spw_sas_derive(model, &w->parent, parents->states + p * words);
-        const uint64_t *end = spw_sas_match(&model->applicable, parent, 0, w->moves);
-        for (const uint64_t *move = w->moves; move < end; move++) {
-            uint32_t op = (uint32_t)*move;
+        const spw_sas_hit *end = spw_sas_match(&model->applicable, parent, p, w->hits);
+        for (spw_sas_hit *hit = w->hits; hit < end; hit += !hit->bits) {
+            uint32_t op = spw_sas_take_hit(hit);
             spw_sas_apply(model, op, parent, w->states + waiting * words);
             w->edges[waiting++] =
                 (spw_edge){ .cost = model->task->operators[op].cost, .parent = p, .move = op };
@@ -101,8 +101,10 @@ static spw_status expand(const spw_domain *domain, size_t worker, const spw_pare
 
 /* ---- Expanding blindly, where a state is one word and effects are plain ---- */
 
-static void play_narrow(const sas_domain *sas, const uint64_t *parents, const uint64_t *moves,
-                        size_t count, spw_children *children)
+/* Plays one operator of each hit, and returns how many hits have more, which it moves to the front.
+ * Going round in this way leaves no branch that depends on a state. */
+static size_t play_round(const sas_domain *sas, const uint64_t *parents, spw_sas_hit *hits,
+                         size_t count, spw_children *children)
 {
     const spw_sas_model *model = &sas->model;
     const narrow_operator *operators = sas->narrow;
@@ -111,23 +113,28 @@ static void play_narrow(const sas_domain *sas, const uint64_t *parents, const ui
     if (spw_sas_length(model->goal))
         goal = model->clauses.items[model->goal.first];
 
-    for (size_t room; count; moves += room, count -= room) {
+    size_t kept = 0;
+    for (size_t done = 0, room; done < count; done += room) {
         if (children->count == children->capacity) {
             children->drain(children);
             children->count = 0;
         }
-        room = SPW_MIN(count, children->capacity - children->count);
+        room = SPW_MIN(count - done, children->capacity - children->count);
         uint64_t *restrict states = children->states + children->count;
         spw_edge *restrict edges = children->edges + children->count;
         children->count += room;
         for (size_t i = 0; i < room; i++) {
-            uint32_t parent = (uint32_t)(moves[i] >> 32), move = (uint32_t)moves[i];
+            spw_sas_hit hit = hits[done + i];
+            uint32_t move = spw_sas_take_hit(&hit);
+            hits[kept] = hit;
+            kept += hit.bits != 0;
             const narrow_operator *op = &operators[move];
-            states[i] = (parents[parent] & op->keep) | op->set;
+            states[i] = (parents[hit.tag] & op->keep) | op->set;
             spw_cost h = (states[i] & goal.mask) == goal.bits ? 0 : cheapest;
-            edges[i] = (spw_edge){ op->cost, h, parent, move, 0 };
+            edges[i] = (spw_edge){ op->cost, h, hit.tag, move, 0 };
         }
     }
+    return kept;
 }
 
 static spw_status expand_narrow(const spw_domain *domain, size_t worker, const spw_parents *parents,
@@ -136,12 +143,13 @@ static spw_status expand_narrow(const spw_domain *domain, size_t worker, const s
     (void)err;
     const sas_domain *sas = (const sas_domain *)domain;
     const spw_sas_matcher applicable = sas->model.applicable;
-    uint64_t *moves = sas->workspaces[worker].moves;
-    for (uint64_t p = 0; p < parents->count;) {
-        uint64_t *end = moves;
-        for (; p < parents->count && end < moves + MOVES_AT_ONCE; p++)
-            end = spw_sas_match(&applicable, &parents->states[p], p << 32, end);
-        play_narrow(sas, parents->states, moves, (size_t)(end - moves), children);
+    spw_sas_hit *hits = sas->workspaces[worker].hits;
+    for (uint32_t p = 0; p < parents->count;) {
+        spw_sas_hit *end = hits;
+        for (; p < parents->count && end < hits + HITS_AT_ONCE; p++)
+            end = spw_sas_match(&applicable, &parents->states[p], p, end);
+        for (size_t count = (size_t)(end - hits); count;)
+            count = play_round(sas, parents->states, hits, count, children);
     }
     return SPW_OK;
 }
@@ -225,7 +233,8 @@ static spw_status make_workspaces(sas_domain *sas, size_t workers, spw_error *er
     for (workspace *w = sas->workspaces; w < sas->workspaces + workers; w++) {
         SPW_TRY(spw_sas_derivation_new(model, arena, &w->parent, err));
         SPW_TRY(spw_sas_derivation_new(model, arena, &w->child, err));
-        SPW_TRY(SPW_SAS_NEW(arena, w->moves, MOVES_AT_ONCE + model->task->operator_count, err));
+        SPW_TRY(
+            SPW_SAS_NEW(arena, w->hits, HITS_AT_ONCE + spw_sas_hits_max(&model->applicable), err));
         SPW_TRY(SPW_SAS_NEW(arena, w->states, SPW_SAS_ESTIMATE_BATCH * model->layout.words, err));
         SPW_TRY(SPW_SAS_NEW(arena, w->edges, SPW_SAS_ESTIMATE_BATCH, err));
     }

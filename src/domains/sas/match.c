@@ -54,8 +54,8 @@ static void sieve_condition(spw_sas_matcher *matcher, size_t condition)
                 clause = matcher->clauses.items[c];
         uint8_t mask = byte_of(clause.mask, byte), bits = byte_of(clause.bits, byte);
         for (unsigned value = 0; value < 256; value++)
-            sets[value][condition % SET_SIZE / 64] |= (uint64_t)((value & mask) == bits)
-                                                      << condition % 64;
+            sets[value].words[condition % SET_SIZE / 64] |= (uint64_t)((value & mask) == bits)
+                                                            << condition % 64;
     }
 }
 
@@ -137,13 +137,13 @@ static spw_status build_tree(builder *b, spw_sas_arena *arena, spw_error *err)
     return SPW_OK;
 }
 
-static uint64_t *descend(const spw_sas_matcher *matcher, const node *at, const uint64_t *state,
-                         uint64_t tag, uint64_t *found)
+static spw_sas_hit *descend(const spw_sas_matcher *matcher, const node *at, const uint64_t *state,
+                            uint32_t tag, spw_sas_hit *hits)
 {
     SPW_SAS_EACH (place, at->tested) {
         uint32_t condition = matcher->order[place];
         if (spw_sas_passes(&matcher->clauses, matcher->tests[condition], state))
-            *found++ = tag + condition;
+            *hits++ = (spw_sas_hit){ 1, condition, tag };
     }
     SPW_SAS_EACH (f, at->forks) {
         const fork_on *fork = &matcher->forks[f];
@@ -152,15 +152,15 @@ static uint64_t *descend(const spw_sas_matcher *matcher, const node *at, const u
         for (uint32_t left = spw_sas_length(fork->children); left > 1; left -= left / 2)
             child += child[left / 2].value <= value ? left / 2 : 0;
         if (child->value == value)
-            found = descend(matcher, child, state, tag, found);
+            hits = descend(matcher, child, state, tag, hits);
     }
-    return found;
+    return hits;
 }
 
-uint64_t *spw_sas_match_tree(const spw_sas_matcher *matcher, const uint64_t *state, uint64_t tag,
-                             uint64_t *found)
+spw_sas_hit *spw_sas_match_tree(const spw_sas_matcher *matcher, const uint64_t *state, uint32_t tag,
+                                spw_sas_hit *hits)
 {
-    return descend(matcher, matcher->nodes, state, tag, found);
+    return descend(matcher, matcher->nodes, state, tag, hits);
 }
 
 spw_status spw_sas_matcher_build(spw_sas_arena *arena, const spw_sas_layout *layout,

@@ -10,7 +10,9 @@
 #define SPW_SAS_SET_WORDS 4
 
 /* A set of 256 conditions. */
-typedef uint64_t spw_sas_set __attribute__((vector_size(8 * SPW_SAS_SET_WORDS)));
+typedef struct {
+    uint64_t words[SPW_SAS_SET_WORDS];
+} spw_sas_set;
 
 typedef struct {
     size_t count; /* of conditions */
@@ -33,25 +35,47 @@ spw_status spw_sas_matcher_build(spw_sas_arena *arena, const spw_sas_layout *lay
                                  const spw_sas_fact *facts, const spw_sas_range *conditions,
                                  size_t count, spw_sas_matcher *matcher, spw_error *err);
 
-uint64_t *spw_sas_match_tree(const spw_sas_matcher *matcher, const uint64_t *state, uint64_t tag,
-                             uint64_t *found);
+/* Some conditions that hold: `first` + b for each bit b of `bits`, which is not 0. */
+typedef struct {
+    uint64_t bits;
+    uint32_t first;
+    uint32_t tag; /* the caller's */
+} spw_sas_hit;
 
-/* Writes `tag` plus the number of each condition that holds in the full `state`, and returns the
- * end of what it wrote. */
-static inline uint64_t *spw_sas_match(const spw_sas_matcher *matcher, const uint64_t *state,
-                                      uint64_t tag, uint64_t *restrict found)
+/* The most room that one call of spw_sas_match needs, in hits. */
+static inline size_t spw_sas_hits_max(const spw_sas_matcher *matcher)
+{
+    return matcher->sets ? matcher->groups * SPW_SAS_SET_WORDS : matcher->count;
+}
+
+/* Removes a condition from the hit, and returns its number. */
+static inline uint32_t spw_sas_take_hit(spw_sas_hit *hit)
+{
+    uint32_t condition = hit->first + (uint32_t)__builtin_ctzll(hit->bits);
+    hit->bits &= hit->bits - 1;
+    return condition;
+}
+
+spw_sas_hit *spw_sas_match_tree(const spw_sas_matcher *matcher, const uint64_t *state, uint32_t tag,
+                                spw_sas_hit *hits);
+
+/* Writes the conditions that hold in the full `state`, and returns the end of what it wrote. */
+static inline spw_sas_hit *spw_sas_match(const spw_sas_matcher *matcher, const uint64_t *state,
+                                         uint32_t tag, spw_sas_hit *restrict hits)
 {
     if (!matcher->sets)
-        return spw_sas_match_tree(matcher, state, tag, found);
+        return spw_sas_match_tree(matcher, state, tag, hits);
     const uint8_t *bytes = (const uint8_t *)state;
     const spw_sas_set *sets = matcher->sets;
-    for (size_t group = 0; group < matcher->groups; group++) {
-        spw_sas_set holding = ~(spw_sas_set){ 0 };
+    for (uint32_t group = 0; group < matcher->groups; group++) {
+        uint64_t holding[SPW_SAS_SET_WORDS] = { UINT64_MAX, UINT64_MAX, UINT64_MAX, UINT64_MAX };
         for (size_t b = 0; b < matcher->tested_count; b++, sets += 256)
-            holding &= sets[bytes[matcher->tested_bytes[b]]];
-        for (size_t w = 0; w < SPW_SAS_SET_WORDS; w++, tag += 64)
-            for (uint64_t bits = holding[w]; bits; bits &= bits - 1)
-                *found++ = tag + (unsigned)__builtin_ctzll(bits);
+            for (size_t w = 0; w < SPW_SAS_SET_WORDS; w++)
+                holding[w] &= sets[bytes[matcher->tested_bytes[b]]].words[w];
+        for (uint32_t w = 0; w < SPW_SAS_SET_WORDS; w++) {
+            *hits = (spw_sas_hit){ holding[w], 64 * (group * SPW_SAS_SET_WORDS + w), tag };
+            hits += holding[w] != 0;
+        }
     }
-    return found;
+    return hits;
 }

@@ -25,7 +25,8 @@ struct spw_sas_regression {
     uint32_t projection_count, change_count;
     spw_sas_matcher matcher; /* of what each projection leaves true */
 
-    uint64_t *packed, *found;
+    uint64_t *packed;
+    spw_sas_hit *hits;
     uint32_t *values; /* by variable, for checking a predecessor */
     uint32_t digits[SPW_SAS_PATTERN_MAX];
 };
@@ -132,13 +133,13 @@ spw_status spw_sas_regression_build(const spw_sas_model *model, const spw_sas_pa
     SPW_TRY(SPW_SAS_NEW(arena, r->projections, task->operator_count, err));
     SPW_TRY(SPW_SAS_NEW(arena, r->changes, task->fact_count + task->effect_count, err));
     SPW_TRY(SPW_SAS_NEW(arena, r->packed, model->layout.words, err));
-    SPW_TRY(SPW_SAS_NEW(arena, r->found, task->operator_count, err));
     SPW_TRY(SPW_SAS_NEW(arena, r->values, task->variable_count, err));
     memset(r->values, 0xff, task->variable_count * sizeof *r->values);
     project_operators(r);
     keep_cheapest_of_equals(r);
     *regression = r;
-    return index_projections(r, arena, err);
+    SPW_TRY(index_projections(r, arena, err));
+    return SPW_SAS_NEW(arena, r->hits, spw_sas_hits_max(&r->matcher), err);
 }
 
 /* ---- Regressing ---- */
@@ -206,9 +207,9 @@ void spw_sas_regress(spw_sas_regression *r, uint32_t entry, spw_sas_predecessor_
         spw_sas_put(r->packed, digit->field, r->digits[d]);
         rest /= digit->size;
     }
-    const uint64_t *end = spw_sas_match(&r->matcher, r->packed, 0, r->found);
-    for (const uint64_t *found = r->found; found < end; found++) {
-        const projection *p = &r->projections[*found];
+    const spw_sas_hit *end = spw_sas_match(&r->matcher, r->packed, 0, r->hits);
+    for (spw_sas_hit *hit = r->hits; hit < end; hit += !hit->bits) {
+        const projection *p = &r->projections[spw_sas_take_hit(hit)];
         if (p->loose)
             try_values(&(trial){ r, p, visit, visitor }, p->changes.first, entry);
         else

@@ -1,9 +1,9 @@
 #include "tests/support/context.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 #include "core/tables.h"
+#include "tests/support/job.h"
 #include "tests/support/test.h"
 
 typedef struct {
@@ -13,26 +13,12 @@ typedef struct {
     spw_meter meter;
 } owned_context;
 
-static void set_options(spw_options *options, const char *list)
-{
-    spw_error err;
-    char *copy = strdup(list), *rest = copy;
-    for (char *value; (value = strtok_r(rest, " ", &rest));) {
-        const char *name = strsep(&value, "=");
-        ck_assert_ok(spw_options_set(options, name, value, &err), err);
-    }
-    free(copy);
-}
-
 spw_context *test_context(const char *options)
 {
     spw_error err;
     owned_context *owned = calloc(1, sizeof *owned);
     ck_assert_ptr_nonnull(owned);
-    owned->options = spw_options_new();
-    set_options(owned->options, "threads=1 memory=1G");
-    ck_assert_ok(spw_options_set(owned->options, "tables", test_directory(), &err), err);
-    set_options(owned->options, options);
+    owned->options = test_options("%s", options);
     if (owned->options->cpu == SPW_CPU_AUTO)
         owned->options->cpu = spw_cpu_widest();
 

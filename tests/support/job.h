@@ -1,0 +1,16 @@
+/* Short ways to run a job through the public interface. Options are "name=value name=value". */
+#pragma once
+
+#include "spillway.h"
+
+/* Over a default of one thread and 1G, with tables and scratch in test_directory(). */
+__attribute__((format(printf, 1, 2))) spw_options *test_options(const char *format, ...);
+
+/* Runs a job of one instance. */
+spw_result *test_run_job(spw_job *job);
+
+/* A job of one board; it frees `options`. */
+spw_job *test_board_job(const char *board, spw_options *options);
+
+/* A numeric field that the record must have. */
+double test_number(const spw_result *result, const char *field);

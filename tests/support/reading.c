@@ -36,7 +36,8 @@ static spw_status add(spw_input *input, spw_problem *problem, spw_error *err)
 
 test_reading test_reading_new(const spw_options *options, spw_budget *budget)
 {
-    return (test_reading){ .input = { .options = options, .budget = budget, .load = load, .add = add } };
+    return (test_reading){ .input = {
+                               .options = options, .budget = budget, .load = load, .add = add } };
 }
 
 static spw_status run(test_reading *reading, const spw_format *format, const char *name,

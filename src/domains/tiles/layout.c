@@ -264,7 +264,7 @@ static void begin_walk(row_walk *walk, const attempt *try, const spw_row *first,
     walk->row = *first;
     walk->row.first += lead;
     walk->row.count -= lead;
-    if (next_plain_row(&ahead, &second) && second.count == walk->row.count + 1)
+    if (!lead && next_plain_row(&ahead, &second) && second.count == walk->row.count + 1)
         spw_tiles_fill_empty_cell(&walk->row, &second);
     begin(&walk->cells, spw_row_cells(&walk->row), walk->row.count, walk->cursor.lines.number);
 }
@@ -297,8 +297,8 @@ static bool repeats_a_tile(const gathered *cells)
 static bool goes_on(spw_token_cursor cursor, size_t width, size_t cells)
 {
     spw_row next;
-    if (width > SPW_TILES_SIDE_MAX || !next_plain_row(&cursor, &next) || next.count > width ||
-        next.count + 1 < width)
+    if (width > SPW_TILES_SIDE_MAX || !spw_tiles_next_row(&cursor, &next) || next.label ||
+        next.count > width || next.count + 1 < width)
         return false;
     for (size_t i = 0; i < next.count; i++)
         if (spw_row_cells(&next)[i].value > (int64_t)cells)
@@ -306,7 +306,7 @@ static bool goes_on(spw_token_cursor cursor, size_t width, size_t cells)
     return false;
 }
 
-/* Takes as many rows as make a board. */
+/* Takes as many rows as make a board, after `lead` numbers that are not part of it. */
 static bool read_rows(const attempt *try, const spw_row *first, size_t lead, spw_token_cursor *end)
 {
     spw_written_board longest = { .one_line = false }, candidate;
@@ -314,12 +314,14 @@ static bool read_rows(const attempt *try, const spw_row *first, size_t lead, spw
     size_t width = 0;
     row_walk walk;
     begin_walk(&walk, try, first, lead);
-    while (walk_on(&walk) && !repeats_a_tile(&walk.cells))
-        if (check(&each, &walk.cells) == SPW_OK) {
+    while (walk_on(&walk) && !repeats_a_tile(&walk.cells)) {
+        bool lead_is_cell = lead && walk.cells.count + lead == walk.cells.rows * first->count;
+        if (!lead_is_cell && check(&each, &walk.cells) == SPW_OK) {
             longest = candidate;
             width = walk.row.count;
             *end = walk.cursor;
         }
+    }
     if (!width || goes_on(*end, width, spw_shape_cells(longest.shape)))
         return false;
     *try->board = longest;
@@ -364,6 +366,9 @@ static spw_status explain_rows(const attempt *try, const spw_row *first)
         bool square = width > 1 && walk.cells.rows == width && repeats_a_tile(&walk.cells);
         if ((!declared && (square || (apart && walk.cells.rows > 1))) || !walk_on(&walk))
             break;
+        if (walk.row.count != width && width == 1)
+            return spw_fail_line(try->err, &try->cursor->lines,
+                                 "the single numbers from here on make no board");
         if (walk.row.count != width)
             return spw_fail_line(try->err, &ahead.lines,
                                  "this row has %zu cells, but the one above has %zu%s",
@@ -385,7 +390,7 @@ static bool looks_like_row(const attempt *try, const spw_row *row)
     for (size_t i = 0; i < row->count && row->count <= SPW_TILES_SIDE_MAX; i++)
         if (spw_row_cells(row)[i].value > SPW_TILES_SIDE_MAX + 1)
             return true;
-    return row->count < 8;
+    return row->count < 8 || goes_on(*try->cursor, row->count, row->count);
 }
 
 spw_status spw_tiles_read_board(spw_token_cursor *cursor, const spw_row *row,

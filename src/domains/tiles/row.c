@@ -121,7 +121,8 @@ static void weigh_words(spw_row *row)
         }
     }
     row->strays -= row->number >= 0;
-    bool is_note = introduced && words && row->count < FEWEST_CELLS;
+    bool bracketed = row->count > 1 && cells[row->count].joint == SPW_JOINT_BRACKET;
+    bool is_note = introduced && words && row->count < FEWEST_CELLS && !bracketed;
     bool is_wordy = 2 * words > row->count + row->strays && row->count < NEVER_PROSE;
     if (is_note || is_wordy)
         row->count = 0;

@@ -77,40 +77,47 @@ static spw_status take_lone_number(spw_tiles_scan *scan, int64_t number, spw_sha
     return SPW_OK;
 }
 
+/* Whether a lone number before a faulty board is best taken as its size, which sharpens the
+ * message. */
+static bool suits(int64_t side, const spw_row *next)
+{
+    int64_t count = (int64_t)next->count;
+    return side == count || (spw_tiles_is_side(side) && side * side == count);
+}
+
 /* One or two numbers may be a heading, or the first cells of a narrow board. They are a heading if
- * a whole board follows, or if they begin none. */
+ * a whole board follows, or if they differ from the next row and begin no board. */
 static spw_status read_heading(spw_tiles_scan *scan, const spw_row *row, bool *is_heading,
                                spw_error *err)
 {
+    spw_tiles_scan ahead = *scan, here = *scan;
+    spw_row next;
+    *is_heading = false;
+    if (row->count == 0 || row->count > 2 || row->word.length || !next_cells(&ahead.cursor, &next))
+        return SPW_OK;
+
     const spw_token *cells = spw_row_cells(row);
     int64_t sides[] = { cells[0].value, cells[row->count - 1].value };
-    bool are_sides = spw_tiles_is_side(sides[0]) && spw_tiles_is_side(sides[1]);
-    spw_shape shape =
-        are_sides ? (spw_shape){ (unsigned)sides[0], (unsigned)sides[1] } : scan->given;
-
-    spw_tiles_scan ahead = *scan, here = *scan;
+    bool lone = row->count == 1;
+    bool paired = !lone && spw_tiles_is_side(sides[0]) && spw_tiles_is_side(sides[1]);
+    ahead.declared =
+        paired ? (spw_shape){ (unsigned)sides[0], (unsigned)sides[1] } : (spw_shape){ 0 };
     spw_written_board board;
-    spw_row next;
     spw_error ignored;
-    bool has_next = next_cells(&ahead.cursor, &next);
-    ahead.declared = row->count == 2 ? shape : (spw_shape){ 0 };
-    bool board_follows = has_next && read_board(&ahead, &next, &board, &ignored) == SPW_OK;
-    if (board_follows && row->count == 1) {
-        *is_heading = true;
-        scan->declared = (spw_shape){ 0 };
-        return take_lone_number(scan, sides[0], board.shape, err);
-    }
-    bool stands_out = !has_next || next.count != row->count || next.label ||
-                      (row->count == 2 && sides[0] == sides[1]);
-    *is_heading = (board_follows && are_sides) ||
-                  (stands_out && read_board(&here, row, &board, &ignored) != SPW_OK);
-    if (!*is_heading || (row->count == 1 && !are_sides && has_next && next.count <= 2))
+    bool board_follows = (lone || paired) && read_board(&ahead, &next, &board, &ignored) == SPW_OK;
+    bool stands_out = next.count != row->count || next.label || (paired && sides[0] == sides[1]);
+    *is_heading =
+        board_follows || (stands_out && read_board(&here, row, &board, &ignored) != SPW_OK);
+    if (!*is_heading)
         return SPW_OK;
-    scan->began_with_sides |= row->count == 2 && scan->boards == 0;
-    if (row->count == 1 && has_next && next.count > 2 && sides[0] != (int64_t)next.count &&
-        sides[0] * (are_sides ? sides[0] : 0) != (int64_t)next.count)
-        return SPW_OK; /* no size of the faulty board that follows, so let that speak */
-    return declare(scan, sides, err);
+
+    scan->declared = (spw_shape){ 0 };
+    if (lone && board_follows)
+        return take_lone_number(scan, sides[0], board.shape, err);
+    scan->began_with_sides |= paired && scan->boards == 0;
+    if (!lone || suits(sides[0], &next))
+        return declare(scan, sides, err);
+    return read_board(&ahead, &next, &board, err);
 }
 
 static spw_status invert(const spw_lines *at, spw_written_board *board, spw_error *err)
@@ -171,9 +178,8 @@ spw_status spw_tiles_next_entry(spw_tiles_scan *scan, spw_tiles_entry *entry, bo
         if (entry->named != SPW_GOAL_OTHER)
             return SPW_OK;
 
-        bool is_heading = false;
-        if (row.count == 1 || row.count == 2)
-            SPW_TRY(read_heading(scan, &row, &is_heading, err));
+        bool is_heading;
+        SPW_TRY(read_heading(scan, &row, &is_heading, err));
         if (row.count && !is_heading)
             return take_board(scan, &row, entry, err);
     }

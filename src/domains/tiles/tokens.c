@@ -83,7 +83,13 @@ static int64_t value_of(spw_span text)
     return spw_tiles_word_in(text, "x xx _ __ - -- . .. * – — · □ none null nan") ? 0 : -1;
 }
 
-/* A line such as +---+---+, or the stars of a heading. */
+/* A line such as |:--|:-:|, between the rows of a table. */
+static bool is_rule(spw_span line)
+{
+    return strspn(line.start, "-+=:| \t") >= line.length && memchr(line.start, '|', line.length);
+}
+
+/* A border such as +---+---+, or the stars around a heading. */
 static bool is_ornament(spw_span text)
 {
     return text.length > 2 && strspn(text.start, "-+_*~") >= text.length;
@@ -187,6 +193,8 @@ bool spw_tiles_next_tokens(spw_token_cursor *cursor, spw_token_line *line)
                 return false;
             cursor->rest =
                 (spw_span){ cursor->lines.text->data + from, cursor->lines.offset - from - 1 };
+            if (is_rule(cursor->rest))
+                cursor->rest.length = 0;
         }
         read_tokens(cursor, line);
     } while (line->count == 0);

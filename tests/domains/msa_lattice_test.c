@@ -1,0 +1,215 @@
+/* The alignment domain below the engines: expansion under limits, heuristics and features. */
+#include "domains/msa/lattice.h"
+#include "tests/support/context.h"
+#include "tests/support/reading.h"
+#include "tests/support/test.h"
+
+extern const spw_format spw_msa_format;
+
+typedef struct {
+    spw_context *context;
+    test_reading reading;
+    spw_domain *domain;
+} fixture;
+
+/* Rows that differ from one ancestor in about `percent` of their letters. */
+static void read_relatives(fixture *f, const char *options, size_t rows, size_t length, int percent)
+{
+    static char text[1 << 16];
+    uint64_t seed = rows;
+    size_t used = 0;
+    for (size_t row = 0; row < rows; row++) {
+        used += (size_t)sprintf(text + used, "\n>%zu\n", row);
+        for (size_t i = 0; i < length; i++) {
+            bool changed = (int)spw_random_below(&seed, 100) < percent;
+            if (!changed || spw_random_below(&seed, 4))
+                text[used++] =
+                    "ACDEFGHIKLMNPQRSTVWY"[(changed ? spw_random(&seed) : spw_mix(i)) % 20];
+        }
+    }
+    f->context = test_context(options);
+    f->reading = test_reading_new(f->context->options, f->context->budget);
+    ck_assert_ok(test_read_bytes(&f->reading, &spw_msa_format, (spw_span){ text, used }),
+                 f->reading.err);
+    f->domain = NULL;
+}
+
+static spw_status reopen(fixture *f, const char *heuristic, unsigned rung)
+{
+    if (f->domain)
+        f->domain->close(f->domain);
+    f->domain = NULL;
+    const spw_problem *problem = f->reading.problems[0];
+    return problem->type->open(problem, f->context, heuristic, rung, &f->domain, &f->reading.err);
+}
+
+static void finish(fixture *f)
+{
+    if (f->domain)
+        f->domain->close(f->domain);
+    test_reading_free(&f->reading);
+    test_context_free(f->context);
+}
+
+static spw_cost start_h(fixture *f, const char *heuristic)
+{
+    ck_assert_ok(reopen(f, heuristic, 0), f->reading.err);
+    spw_cost h;
+    uint32_t level;
+    f->domain->evaluate(f->domain, 0, f->domain->start, 1, &h, &level, &f->reading.err);
+    return h;
+}
+
+/* The children of one state. */
+typedef struct {
+    size_t count;
+    spw_edge edges[1 << 12];
+    uint64_t states[SPW_MSA_WORDS_MAX << 12];
+} brood;
+
+static void expand(const spw_domain *domain, const uint64_t *state, spw_cost limit, brood *out)
+{
+    spw_cost h;
+    uint32_t level;
+    spw_error err;
+    domain->evaluate(domain, 0, state, 1, &h, &level, &err);
+    spw_parents parents = { 1, state, &h, &level, &limit };
+    spw_children children = { .words = spw_state_words(domain),
+                              .capacity = SPW_COUNT(out->edges),
+                              .states = out->states,
+                              .edges = out->edges };
+    domain->expand(domain, 0, &parents, &children, &err);
+    out->count = children.count;
+    for (size_t i = 0; i < out->count; i++) {
+        spw_cost child_h;
+        const spw_edge *edge = &out->edges[i];
+        domain->evaluate(domain, 0, out->states + i * children.words, 1, &child_h, &level, &err);
+        if (edge->h != child_h || edge->class != level || edge->cost + edge->h < h ||
+            edge->cost + edge->h > limit || edge->cost > domain->dearest_move)
+            ck_abort_msg("%s: move %u is misreported", domain->heuristic, edge->move);
+    }
+}
+
+static size_t count_within(const brood *all, spw_cost limit)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < all->count; i++)
+        count += all->edges[i].cost + all->edges[i].h <= limit;
+    return count;
+}
+
+/* Walks from the start to the goal by fairly good moves. Twelve rows take two words. */
+START_TEST(a_limit_leaves_out_exactly_the_children_above_it)
+{
+    static const char *const heuristics[] = { "pairwise:4", "padded", "triples:60" };
+    static const size_t row_counts[] = { 3, 6, 7, 9, 12 };
+    static brood all, some;
+    size_t rows = row_counts[_i / 3];
+    fixture f;
+    /* A small budget keeps the weakest heuristic's beams narrow. */
+    read_relatives(&f, _i % 3 ? "gap=5 gap-gap=3" : "gap=5 gap-gap=3 memory=256K", rows, 36, 10);
+    ck_assert_ok(reopen(&f, heuristics[_i % 3], 0), f.reading.err);
+
+    size_t words = spw_state_words(f.domain);
+    uint64_t seed = (uint64_t)_i, state[SPW_MSA_WORDS_MAX] = { 0 };
+    for (int step = 0;; step++) {
+        uint32_t at[SPW_MSA_SEQUENCES_MAX], unfinished = 0;
+        f.domain->features(f.domain, 0, state, at, &f.reading.err);
+        for (size_t row = 0; row < rows; row++)
+            unfinished += at[row] + 1 < f.domain->feature_sizes[row];
+        expand(f.domain, state, SPW_DEAD_END, &all);
+        ck_assert_uint_eq(all.count, (1U << unfinished) - 1);
+        if (all.count == 0 || (rows > 9 && step == 4))
+            break;
+
+        const spw_edge *edge = &all.edges[spw_random_below(&seed, all.count)];
+        for (int round = 0; round < 3; round++) {
+            spw_cost limit = edge->cost + edge->h;
+            expand(f.domain, state, limit - 1, &some);
+            ck_assert_uint_eq(some.count, count_within(&all, limit - 1));
+            expand(f.domain, state, limit, &some);
+            ck_assert_uint_eq(some.count, count_within(&all, limit));
+            edge = &some.edges[spw_random_below(&seed, some.count)];
+        }
+        memcpy(state, some.states + (edge - some.edges) * words, words * sizeof *state);
+    }
+    finish(&f);
+}
+END_TEST
+
+START_TEST(each_heuristic_is_stronger_than_the_last)
+{
+    static const char *const order[] = { "blind", "pairwise:2", "pairwise", "padded", "triples" };
+    fixture f;
+    read_relatives(&f, "gap=6 gap-gap=6", 5, 50, 50);
+    spw_cost last = -1;
+    for (size_t i = 0; i < SPW_COUNT(order); i++) {
+        spw_cost h = start_h(&f, order[i]);
+        ck_assert_int_gt(h, last);
+        ck_assert_int_le(h, f.domain->upper_bound);
+
+        char name[32];
+        snprintf(name, sizeof name, "%s", f.domain->heuristic);
+        ck_assert_int_eq(start_h(&f, name), h);
+        ck_assert_str_eq(f.domain->heuristic, name);
+        last = h;
+    }
+    ck_assert_int_eq(reopen(&f, "pairwise:0", 0), SPW_EINPUT);
+    ck_assert_int_eq(reopen(&f, "manhattan", 0), SPW_EINPUT);
+    ck_assert_ptr_nonnull(strstr(f.reading.err.message, "padded"));
+    finish(&f);
+}
+END_TEST
+
+START_TEST(auto_keeps_a_band_of_tables_that_do_not_fit)
+{
+    fixture f;
+    read_relatives(&f, "memory=12M", 2, 2000, 1);
+    ck_assert_int_eq(reopen(&f, "pairwise", 0), SPW_ENOMEM);
+    spw_cost h = start_h(&f, NULL);
+    ck_assert_int_eq(strncmp(f.domain->heuristic, "pairwise:", 9), 0);
+    ck_assert_int_eq(h, f.domain->upper_bound);
+    ck_assert_uint_ge(spw_budget_left(f.context->budget), spw_search_room(f.context));
+    finish(&f);
+}
+END_TEST
+
+START_TEST(opening_stops_when_asked)
+{
+    fixture f;
+    read_relatives(&f, "", 4, 30, 30);
+    f.context->meter->stop = true;
+    ck_assert_int_eq(reopen(&f, NULL, 0), SPW_EINTERRUPTED);
+    finish(&f);
+}
+END_TEST
+
+static void note_values(void *listener, const uint32_t *values)
+{
+    *(unsigned *)listener |= 1U << (values[0] % 2 + 2 * (values[1] % 2));
+}
+
+START_TEST(abstract_moves_cover_the_columns)
+{
+    fixture f;
+    read_relatives(&f, "", 2 + (size_t)_i, 4, 0);
+    ck_assert_ok(reopen(&f, NULL, 0), f.reading.err);
+    const uint32_t variables[] = { 1, 0 }, inside[] = { 2, 0 }, at_an_end[] = { 4, 2 };
+    unsigned seen = 0, no_change = (unsigned)_i;
+    f.domain->abstract_moves(f.domain, variables, inside, 2, note_values, &seen, &f.reading.err);
+    ck_assert_uint_eq(seen, 2 | 4 | 8 | no_change);
+    seen = 0;
+    f.domain->abstract_moves(f.domain, variables, at_an_end, 2, note_values, &seen, &f.reading.err);
+    ck_assert_uint_eq(seen, 4 | no_change);
+    finish(&f);
+}
+END_TEST
+
+void test_cases(TCase *tests)
+{
+    tcase_add_loop_test(tests, a_limit_leaves_out_exactly_the_children_above_it, 0, 15);
+    tcase_add_test(tests, each_heuristic_is_stronger_than_the_last);
+    tcase_add_test(tests, auto_keeps_a_band_of_tables_that_do_not_fit);
+    tcase_add_test(tests, opening_stops_when_asked);
+    tcase_add_loop_test(tests, abstract_moves_cover_the_columns, 0, 2);
+}

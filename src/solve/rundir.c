@@ -87,7 +87,7 @@ spw_status spw_rundir_lock(spw_rundir *dir, spw_error *err)
         int fd = open(path, O_RDWR | O_CREAT | O_CLOEXEC, 0666);
         if (fd < 0)
             return spw_fail_errno(err, errno, "%s: create", path);
-        struct stat info;
+        struct stat info = { 0 };
         int code = flock(fd, LOCK_EX | LOCK_NB) == 0 && fstat(fd, &info) == 0 ? 0 : errno;
         /* A lock on a file that its last holder has just removed keeps nobody out. */
         if (code == 0 && info.st_nlink > 0) {

@@ -5,6 +5,17 @@
 
 #include "tests/support/test.h"
 
+void test_set_options(spw_options *options, const char *list)
+{
+    spw_error err;
+    char copy[2048];
+    snprintf(copy, sizeof copy, "%s", list);
+    for (char *rest = copy, *value; (value = strtok_r(rest, " ", &rest));) {
+        const char *name = strsep(&value, "=");
+        ck_assert_ok(spw_options_set(options, name, value, &err), err);
+    }
+}
+
 spw_options *test_options(const char *format, ...)
 {
     char list[2048] = "threads=1 memory=1G ";
@@ -18,10 +29,7 @@ spw_options *test_options(const char *format, ...)
     ck_assert_ptr_nonnull(options);
     ck_assert_ok(spw_options_set(options, "tables", test_directory(), &err), err);
     ck_assert_ok(spw_options_set(options, "scratch", test_directory(), &err), err);
-    for (char *rest = list, *value; (value = strtok_r(rest, " ", &rest));) {
-        const char *name = strsep(&value, "=");
-        ck_assert_ok(spw_options_set(options, name, value, &err), err);
-    }
+    test_set_options(options, list);
     return options;
 }
 

@@ -3,6 +3,8 @@
 
 #include "spillway.h"
 
+void test_set_options(spw_options *options, const char *list);
+
 /* Over a default of one thread and 1G, with tables and scratch in test_directory(). */
 __attribute__((format(printf, 1, 2))) spw_options *test_options(const char *format, ...);
 

@@ -383,7 +383,8 @@ spw_status spw_attempt_instance(spw_job *job, size_t index, spw_error *err)
         .search = { .context = job->services.context },
         .disk = job->idle_disk,
     };
-    spw_watcher_begin(&job->watcher, instance->file, instance->problem->id);
+    spw_watcher_begin(&job->watcher, instance->file, instance->problem->id,
+                      job->inputs.count - index - 1);
     spw_attempt_start_clocks(&attempt);
     spw_status status = conclude(&attempt, err);
     close_engine(&attempt);

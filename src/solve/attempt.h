@@ -15,7 +15,7 @@ typedef struct {
     spw_domain *domain;
     spw_search search;
     void *engine;        /* of position.engine's type */
-    uint64_t trial_ends; /* the expansions at which --algorithm auto ends its trial; 0 if over */
+    uint64_t trial_ends; /* the expansions at which --algorithm auto leaves its trial engine */
     spw_disk_id disk_id;
     spw_disk_settings disk;
     uint64_t inherited_expansions; /* those before this engine, all counted as worker 0's */
@@ -27,10 +27,12 @@ spw_status spw_attempt_instance(spw_job *job, size_t index, spw_error *err);
 
 /* ---- attempt_report.c ---- */
 
-/* Starts the clocks, and then continues the counters of `position`'s tally. */
 void spw_attempt_start_clocks(spw_attempt *attempt);
+
+/* Makes `totals` the meter's counters, for the next engine to add to. */
 void spw_attempt_inherit(spw_attempt *attempt, const spw_totals *totals);
 
+/* Of this process and all earlier ones. */
 spw_tally spw_attempt_tally(const spw_attempt *attempt);
 
 /* Whether the run directory would stay for this instance, were it to end now unfinished. */

@@ -1,3 +1,4 @@
+/* Accounting for an attempt, and reporting it. */
 #include "solve/attempt.h"
 
 #include "solve/engines.h"

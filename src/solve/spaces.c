@@ -33,7 +33,7 @@ static spw_status build_watched(const char *space, spw_services *services,
 
     spw_watcher watcher = { .services = services };
     SPW_TRY(spw_watcher_start(&watcher, observer, err));
-    spw_watcher_begin(&watcher, NULL, space);
+    spw_watcher_begin(&watcher, NULL, space, 0);
     spw_status status = format->build_tables(shape, &services->context, err);
     if (status == SPW_EINTERRUPTED && spw_watcher_verdict(&watcher, err) != SPW_OK)
         status = err->status;

@@ -14,6 +14,8 @@
 /* A slow disk's 100 MB/s, assumed until a checkpoint large enough to time has been taken. */
 #define ASSUMED_NS_PER_BYTE 10.0
 #define TIMED_FROM_BYTES (16 * SPW_MIB)
+#define UNMAPPED_BYTES_PER_SECOND 5e9
+#define SECONDS_PER_RECORD 50e-6
 
 /* A limit of 0 seconds is none. */
 static uint64_t time_after(uint64_t start_ns, double seconds)
@@ -92,7 +94,8 @@ static uint64_t unsaved_bytes(const spw_watcher *watcher, uint64_t resident)
 static uint64_t total_deadline(const spw_watcher *watcher, uint64_t resident)
 {
     double limit = watcher->services->options->total_time_limit;
-    double closing = SPW_MIN(limit / 10, 0.5) + (double)resident / 5e9;
+    double closing = SPW_MIN(limit / 10, 0.5) + (double)resident / UNMAPPED_BYTES_PER_SECOND +
+                     (double)watcher->instances_left * SECONDS_PER_RECORD;
     double flush = (double)unsaved_bytes(watcher, resident) * watcher->flush_ns_per_byte / 1e9;
     return time_after(watcher->services->began_ns, SPW_MAX(limit - closing - flush, limit / 2));
 }
@@ -275,7 +278,8 @@ void spw_watcher_rearm(spw_watcher *watcher)
     pthread_mutex_unlock(&watcher->lock);
 }
 
-void spw_watcher_begin(spw_watcher *watcher, const char *file, const char *id)
+void spw_watcher_begin(spw_watcher *watcher, const char *file, const char *id,
+                       size_t instances_left)
 {
     pthread_mutex_lock(&watcher->lock);
     spw_meter_reset(&watcher->services->meter);
@@ -285,7 +289,8 @@ void spw_watcher_begin(spw_watcher *watcher, const char *file, const char *id)
     watcher->deadline_ns = time_after(watcher->began_ns, watcher->services->options->time_limit);
     watcher->timed_out = false;
     watcher->extremes = (spw_extremes){ .upper_bound = SPW_DEAD_END };
-    watcher->written_at_checkpoint = 0;
+    watcher->resident_floor = 0;
+    watcher->instances_left = instances_left;
     if (watcher->began_ns >= total_deadline(watcher, 0))
         halt(watcher, SPW_HALT_TOTAL_LIMIT);
     spw_watcher_rearm(watcher);
@@ -359,6 +364,7 @@ void spw_watcher_expect_checkpoint(spw_watcher *watcher, uint64_t resident_floor
 {
     pthread_mutex_lock(&watcher->lock);
     watcher->resident_floor = resident_floor;
+    watcher->written_at_checkpoint = spw_meter_totals(&watcher->services->meter).bytes_written;
     pthread_mutex_unlock(&watcher->lock);
 }
 

@@ -38,6 +38,7 @@ typedef struct {
 
     const char *file, *id; /* `id` is NULL between instances */
     uint64_t began_ns, deadline_ns;
+    size_t instances_left;
     bool timed_out;
     spw_extremes extremes;
     uint64_t process_peak, quiet_resident; /* the second is 0 unless a brief instance sampled it */
@@ -55,8 +56,10 @@ void spw_watcher_stop(spw_watcher *watcher);
 /* Safe in a signal handler, and before the start or after the stop. */
 void spw_watcher_request(spw_watcher *watcher, spw_request request);
 
-/* Bracket each instance. The first resets the meter and starts the clock of --time-limit. */
-void spw_watcher_begin(spw_watcher *watcher, const char *file, const char *id);
+/* Bracket each instance. The first resets the meter and starts the clock of --time-limit.
+ * `instances_left` come after this one, and will need time for their records. */
+void spw_watcher_begin(spw_watcher *watcher, const char *file, const char *id,
+                       size_t instances_left);
 void spw_watcher_end(spw_watcher *watcher);
 
 /* SPW_ETIME or SPW_EINTERRUPTED, with the reason, once the current instance has to stop. */

@@ -8,7 +8,7 @@
 #include "tests/support/runs.h"
 
 /* One of the two hardest 8-puzzles, of 31 moves; the goal; and a board of the wrong parity. */
-#define BOARDS "4 8 0 6 5 4 7 2 3 1\n7 0 1 2 3 4 5 6 7 8\n12 0 2 1 3 4 5 6 7 8\n"
+#define BOARDS "4 8 0 6 5 4 7 2 3 1\n7 0 1 2 3 4 5 6 7 8\n8 0 2 1 3 4 5 6 7 8\n"
 /* Board 12 of Richard Korf, "Depth-first iterative-deepening" (1985), which takes 45 moves. */
 #define KORF_12 "14 1 9 6 4 8 12 5 7 2 3 0 10 11 13 15"
 
@@ -109,10 +109,10 @@ END_TEST
 
 START_TEST(ids_select_instances)
 {
-    test_run run = test_run_all(job_of_boards("id=12,5-8", "boards"));
+    test_run run = test_run_all(job_of_boards("id=8,5-7", "boards"));
     ck_assert_uint_eq(json_array_size(run.records), 2);
     ck_assert_str_eq(test_string(&run, 0, "id"), "7");
-    ck_assert_str_eq(test_string(&run, 1, "id"), "12");
+    ck_assert_str_eq(test_string(&run, 1, "id"), "8");
     json_decref(run.records);
 
     run = test_run_all(job_of_boards("id=4,5", "boards"));
@@ -131,7 +131,7 @@ START_TEST(a_bad_file_adds_nothing)
     ck_assert_int_eq(spw_job_add_file(job, "letter", &err), SPW_EINPUT);
     ck_assert_contains(err.message, "letter:2:");
     ck_assert_contains(err.message, "--domain");
-    test_write_file("spoilt", BOARDS "13 0 1 2 3 4 5 6 7 7\n");
+    test_write_file("spoilt", BOARDS "3 0 1 2 3 4 5 6 7 7\n");
     ck_assert_int_eq(spw_job_add_file(job, "spoilt", &err), SPW_EINPUT);
     test_run run = test_run_all(job);
     ck_assert_uint_eq(json_array_size(run.records), 3);

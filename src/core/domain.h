@@ -56,7 +56,13 @@ static inline uint64_t *spw_child(spw_children *children, spw_edge edge)
         children->drain(children);
         children->count = 0;
     }
-    children->edges[children->count] = edge;
+    /* Copied whole, the edge would go through the stack, and each child would stall on it. */
+    spw_edge *slot = &children->edges[children->count];
+    slot->cost = edge.cost;
+    slot->h = edge.h;
+    slot->parent = edge.parent;
+    slot->move = edge.move;
+    slot->class = edge.class;
     return children->states + children->count++ * children->words;
 }
 
@@ -96,7 +102,7 @@ struct spw_domain {
                            size_t count, spw_cost *h, uint32_t *classes, spw_error *err);
     spw_status (*expand)(const spw_domain *domain, size_t worker, const spw_parents *parents,
                          spw_children *children, spw_error *err);
-    /* Asked only of states whose h is 0. */
+    /* Engines ask only of states whose h is 0; the checking wrapper asks of any. */
     spw_status (*is_goal)(const spw_domain *domain, size_t worker, const uint64_t *state,
                           bool *goal, spw_error *err);
     void (*close)(spw_domain *domain);

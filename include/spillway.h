@@ -94,7 +94,8 @@ enum {
 typedef struct spw_successors spw_successors;
 
 /* Reports that `move` leads to `state`, which is copied, at `cost`, which may be 0. The moves of
- * one state must have different numbers. */
+ * one state must have different numbers. It may run the space's other callbacks before it returns.
+ */
 void spw_successor(spw_successors *successors, const void *state, uint32_t move, spw_cost cost);
 
 /* A graph, given one state at a time. A state is `state_size` bytes, aligned to 8, and two are the
@@ -141,7 +142,8 @@ typedef struct spw_pattern {
     /* The abstract state of a concrete one. Every concrete move must map to an abstract move that
      * costs no more, or to no change, and every goal to a goal. */
     int (*project)(void *context, const void *state, void *abstract_state);
-    /* A one-to-one numbering of the abstract states, below `entries`, and its inverse. */
+    /* A one-to-one numbering of the abstract states, below `entries`, and its inverse. `unrank`
+     * is given every number; for one that no state has, it may give any state. */
     int (*rank)(void *context, const void *abstract_state, uint64_t *rank);
     int (*unrank)(void *context, uint64_t rank, void *abstract_state);
 } spw_pattern;

@@ -12,9 +12,10 @@
 #define BLOCK_WORDS 256 /* of pending bits; a block is a worker's task */
 #define BLOCK_ENTRIES (BLOCK_WORDS * 64)
 #define BATCH 64
-#define PARALLEL_FROM 4096    /* entries that a round must expand to be worth waking workers */
-#define SKIPS_AN_EXPANSION 32 /* about what an expansion costs, in entries looked at and skipped \
-                               */
+#define PARALLEL_FROM 4096 /* entries that a round must expand to be worth waking workers */
+#define SKIPS_AN_EXPANSION                                                \
+    32 /* about what an expansion costs, in entries looked at and skipped \
+        */
 #define WIDTH_MAX sizeof(uint64_t)
 
 typedef struct builder builder;
@@ -87,22 +88,41 @@ static void relax(hand *self, uint64_t rank, spw_cost distance)
     }
 }
 
+/* Most children are no nearer than before. They are sifted out first, without a branch for the
+ * processor to mispredict. */
+SPW_SPECIALISED void relax_ranks(hand *self, const uint64_t *ranks, size_t count, size_t width)
+{
+    spw_pattern_table table = { self->build->entries, width };
+    uint64_t nearer[BATCH];
+    spw_cost distances[BATCH];
+    size_t kept = 0;
+    for (size_t i = 0; i < count; i++) {
+        spw_cost distance = self->distances[self->edges[i].parent] + self->edges[i].cost;
+        nearer[kept] = ranks[i];
+        distances[kept] = SPW_MIN(distance, SPW_COST_MAX);
+        kept += distances[kept] < spw_pattern_distance(table, ranks[i]);
+    }
+    for (size_t i = 0; i < kept; i++)
+        relax(self, nearer[i], distances[i]);
+}
+
 static void relax_children(spw_children *children)
 {
     hand *self = children->engine;
-    const builder *build = self->build;
+    const spw_pattern *pattern = self->build->pattern;
+    spw_pattern_table table = table_of(self->build);
     uint64_t ranks[BATCH];
     size_t count = self->failure.status == SPW_OK ? children->count : 0;
     for (size_t i = 0; i < count; i++) {
         const uint64_t *child = children->states + i * children->words;
-        if (spw_pattern_rank(build->pattern, child, &ranks[i], &self->failure) != SPW_OK)
+        if (spw_pattern_rank(pattern, child, &ranks[i], &self->failure) != SPW_OK)
             return;
-        spw_pattern_prefetch(table_of(build), ranks[i]);
+        spw_pattern_prefetch(table, ranks[i]);
     }
-    for (size_t i = 0; i < count; i++) {
-        spw_cost distance = self->distances[self->edges[i].parent] + self->edges[i].cost;
-        relax(self, ranks[i], SPW_MIN(distance, SPW_COST_MAX));
-    }
+    if (table.width == 1)
+        relax_ranks(self, ranks, count, 1);
+    else
+        relax_ranks(self, ranks, count, table.width);
 }
 
 static spw_status expand_parents(hand *self, spw_error *err)

@@ -9,6 +9,8 @@
     (SPW_UNDIRECTED | SPW_UNIT_COST | SPW_CONSISTENT | SPW_BIPARTITE | SPW_ACYCLIC)
 #define STRUCT_SIZE_MAX 4096
 
+_Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "a state's first byte is its lowest");
+
 spw_status spw_struct_copy(void *copy, size_t size, size_t least, const void *given,
                            const char *type, spw_error *err)
 {
@@ -119,24 +121,49 @@ struct spw_successors {
     spw_edge refused_edge;
 };
 
-void spw_successor(spw_successors *successors, const void *state, uint32_t move, spw_cost cost)
+static bool is_allowed(const spw_successors *successors, spw_cost cost)
+{
+    return (uint64_t)cost - successors->least_cost <= successors->cost_range;
+}
+
+__attribute__((noinline)) static void add_any(spw_successors *successors, const void *state,
+                                              uint32_t move, spw_cost cost)
 {
     spw_edge edge = { .cost = cost, .parent = successors->parent, .move = move };
-    if (__builtin_expect((uint64_t)cost - successors->least_cost > successors->cost_range, 0)) {
+    if (!is_allowed(successors, cost)) {
         successors->refused = true;
         successors->refused_edge = edge;
         return;
     }
     uint64_t *child = spw_child(successors->children, edge);
-    /* The common sizes are copied without a call. */
+    child[(successors->state_size - 1) / 8] = 0;
+    memcpy(child, state, successors->state_size);
+}
+
+/* The common case makes no call, and so saves no registers. */
+void spw_successor(spw_successors *successors, const void *state, uint32_t move, spw_cost cost)
+{
+    spw_children *children = successors->children;
     size_t size = successors->state_size;
-    if (size == 8) {
-        memcpy(child, state, 8);
-    } else if (size == 16) {
-        memcpy(child, state, 16);
+    if (size > 16 || children->count == children->capacity || !is_allowed(successors, cost)) {
+        add_any(successors, state, move, cost);
+        return;
+    }
+    spw_edge edge = { .cost = cost, .parent = successors->parent, .move = move };
+    uint64_t *child = spw_child(children, edge);
+    const uint8_t *bytes = state;
+    if (size >= 8) {
+        /* The last eight bytes, less those that the first word has. */
+        uint64_t last;
+        memcpy(child, bytes, 8);
+        memcpy(&last, bytes + size - 8, 8);
+        if (size > 8)
+            child[1] = last >> 8 * (16 - size);
     } else {
-        child[(size - 1) / 8] = 0;
-        memcpy(child, state, size);
+        uint64_t word = 0;
+        while (size-- > 0)
+            word = word << 8 | bytes[size];
+        child[0] = word;
     }
 }
 

@@ -100,10 +100,10 @@ START_TEST(entries_are_as_narrow_as_the_distances_allow)
                   { 0xfffffffe, 4 }, { 0xffffffff, 8 }, { SPW_COST_MAX, 8 } };
     test_graph *graph = test_graph_new((test_graph_spec){
         .nodes = 2, .degree = 1, .goals = 1, .shape = SPW_BIPARTITE, .state_size = 1 });
-    graph->space.properties = SPW_UNDIRECTED;
+    graph->space.properties = 0;
     spw_context *context = test_context("");
     for (size_t i = 0; i < SPW_COUNT(cases); i++, graph->space.version++) {
-        graph->arcs[0].cost = graph->arcs[1].cost = cases[i].distance;
+        graph->arcs[1].cost = cases[i].distance; /* from the goal to its predecessor */
         spw_pattern pattern = pattern_of(graph);
         spw_pattern_table table;
         spw_error err;

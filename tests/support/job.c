@@ -67,3 +67,16 @@ double test_number(const spw_result *result, const char *field)
         ck_abort_msg("no %s in %.2000s", field, spw_result_json(result));
     return value;
 }
+
+void test_assert_verdict(spw_job *job, const char *id, const char *cost, const char *solution,
+                         spw_status expected)
+{
+    char record[1000];
+    snprintf(record, sizeof record,
+             "{\"id\": \"%s\", \"status\": \"solved\", \"cost\": %s, \"solution\": %s}", id, cost,
+             solution);
+    spw_error err = { 0 };
+    bool checked;
+    if (spw_job_verify(job, record, &checked, &err) != expected)
+        ck_abort_msg("%s: %s", record, expected == SPW_OK ? err.message : "not refused as wrong");
+}

@@ -16,3 +16,7 @@ spw_job *test_board_job(const char *board, spw_options *options);
 
 /* A numeric field that the record must have. */
 double test_number(const spw_result *result, const char *field);
+
+/* Verifies a record for the instance `id`, whose cost and solution are given as JSON. */
+void test_assert_verdict(spw_job *job, const char *id, const char *cost, const char *solution,
+                         spw_status expected);

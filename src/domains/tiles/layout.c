@@ -2,6 +2,7 @@
  * guess at the layout fails instead of giving another board. */
 #include "domains/tiles/layout.h"
 
+#include <ctype.h>
 #include <inttypes.h>
 
 /* Columns after a board, such as its cost. More could be the rest of a larger board. */
@@ -112,9 +113,9 @@ static spw_status find_shape(const spw_lines *at, const gathered *cells, spw_sha
                              "the board has %zu cells, which is not a square: give --size WxH if "
                              "none is missing or extra",
                              cells->count);
-    return spw_fail_line(err, at, "%zu cells make no board: the shapes run from %dx%d to %dx%d",
-                         cells->count, SPW_TILES_SIDE_MIN, SPW_TILES_SIDE_MIN, SPW_TILES_SIDE_MAX,
-                         SPW_TILES_SIDE_MAX);
+    return spw_fail_line(err, at, "%zu cell%s make a board, whose sides are from %d to %d",
+                         cells->count, cells->count == 1 ? " does not" : "s do not",
+                         SPW_TILES_SIDE_MIN, SPW_TILES_SIDE_MAX);
 }
 
 /* The reading of one board. */
@@ -162,7 +163,8 @@ static spw_status check_window(const attempt *try, const spw_row *row, size_t le
     begin(&cells, tokens, count, try->cursor->lines.number);
     cells.width = (unsigned)inner_width(tokens, count);
     cells.rows = cells.width ? (unsigned)count / cells.width : 1;
-    try->board->number = lead == 1 ? tokens[-1].value : row->number;
+    bool numbered = lead == 1 && isdigit((unsigned char)*tokens[-1].text.start); /* not a bullet */
+    try->board->number = numbered ? tokens[-1].value : row->number;
     return check(try, &cells);
 }
 
@@ -181,15 +183,21 @@ static bool ends_board(const spw_row *row, size_t lead, size_t count)
     return count >= 16 && tokens[count].value != (int64_t)count;
 }
 
+/* Whether the punctuation says that the first or the last of the cells is not one of them. */
+static bool straddles(const spw_token *tokens, size_t lead, size_t count)
+{
+    spw_joint last = tokens[count - 1].joint;
+    if (lead && last > tokens[0].joint && last > strongest_joint(tokens, count - 1))
+        return true;
+    return strongest_joint(tokens, count) == SPW_JOINT_BRACKET && !inner_width(tokens, count) &&
+           tokens[1].joint != last;
+}
+
 static bool fits_window(const attempt *try, const spw_row *row, size_t lead, size_t count)
 {
-    if (count < 4 || lead + count > row->count || !ends_board(row, lead, count))
-        return false;
-    const spw_token *tokens = spw_row_cells(row) + lead;
-    if (strongest_joint(tokens, count) == SPW_JOINT_BRACKET && !inner_width(tokens, count) &&
-        tokens[1].joint != tokens[count - 1].joint)
-        return false;
-    return check_window(try, row, lead, count) == SPW_OK;
+    return count >= 4 && ends_board(row, lead, count) &&
+           !straddles(spw_row_cells(row) + lead, lead, count) &&
+           check_window(try, row, lead, count) == SPW_OK;
 }
 
 static bool holds_each_once(const spw_row *row)

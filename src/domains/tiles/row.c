@@ -79,7 +79,8 @@ static bool read_size(spw_row *row)
     return row->sides[0] >= 0 || row->sides[1] >= 0;
 }
 
-/* A label is a known word and then only fillers, so that a title is not taken for one. */
+/* A label is a known word and then only fillers, or else "goal ...:", so that a title is not taken
+ * for one. */
 static void read_label(spw_row *row)
 {
     static const char goals[] = "goal target final desired solved end goal_state goalstate";
@@ -97,7 +98,13 @@ static void read_label(spw_row *row)
         token++;
     if (is_goal && token + 1 == end)
         row->goal = spw_tiles_goal_named(token->text);
-    if (token == end || row->goal != SPW_GOAL_OTHER || (row->count && token == spw_row_cells(row)))
+    if (is_goal && token + 2 == end && spw_span_is(token->text, "blank"))
+        row->goal = spw_span_is(token[1].text, "first")  ? SPW_GOAL_BLANK_FIRST
+                    : spw_span_is(token[1].text, "last") ? SPW_GOAL_BLANK_LAST
+                                                         : SPW_GOAL_OTHER;
+    bool announces = spw_span_is(row->line.tokens->text, "goal") && end->joint == SPW_JOINT_COLON;
+    if (token == end || announces || row->goal != SPW_GOAL_OTHER ||
+        (row->count && token == spw_row_cells(row)))
         row->label = is_goal ? SPW_LABEL_GOAL : SPW_LABEL_START;
 }
 
@@ -106,10 +113,11 @@ static void weigh_words(spw_row *row)
 {
     const spw_token *cells = spw_row_cells(row);
     bool introduced = row->label || cells->joint == SPW_JOINT_COLON;
-    size_t words = 0, numbers_before = 0;
+    size_t words = 0, numbers_before = 0, tiles = 0;
     for (size_t i = 0; i < row->line.count; i++) {
         const spw_token *token = &row->line.tokens[i];
         bool before = i < row->first;
+        tiles += token->value > 0 && token->value <= SPW_TILES_CELLS_MAX;
         if (is_word(token)) {
             words += !(before && row->label);
             if (!row->word.length && !(before && introduced))
@@ -123,9 +131,17 @@ static void weigh_words(spw_row *row)
     row->strays -= row->number >= 0;
     bool bracketed = row->count > 1 && cells[row->count].joint == SPW_JOINT_BRACKET;
     bool is_note = introduced && words && row->count < FEWEST_CELLS && !bracketed;
-    bool is_wordy = 2 * words > row->count + row->strays && row->count < NEVER_PROSE;
+    bool is_wordy = words && 2 * words > tiles && row->count < NEVER_PROSE;
     if (is_note || is_wordy)
         row->count = 0;
+}
+
+static bool hints_at_goal(const spw_token_line *line)
+{
+    if (mentions(line, "blank-last snail spiral") ||
+        (mentions(line, "blank") && mentions(line, "last")))
+        return true;
+    return mentions(line, "goal goals target") && !mentions(line, "first blank-first");
 }
 
 bool spw_tiles_next_row(spw_token_cursor *cursor, spw_row *row)
@@ -149,9 +165,7 @@ bool spw_tiles_next_row(spw_token_cursor *cursor, spw_row *row)
     read_label(row);
     weigh_words(row);
     row->positions = row->label && mentions(&row->line, "each") && mentions(&row->line, "tile");
-    row->hints_at_goal = !row->label &&
-                         mentions(&row->line, "goal goals target blank-last snail") &&
-                         !mentions(&row->line, "first blank-first");
+    row->hints_at_goal = !row->label && hints_at_goal(&row->line);
     return true;
 }
 

@@ -21,7 +21,7 @@ typedef struct {
     spw_label label;
     spw_goal_kind goal; /* if a goal label is followed by a name */
     bool positions;     /* the label says that numbers are the positions of each tile */
-    bool hints_at_goal; /* prose speaks of a goal, in words that are not understood */
+    bool hints_at_goal; /* prose speaks of a goal that may not be blank-first */
     int64_t sides[2];   /* a width and a height that are named as such; else negative */
 } spw_row;
 

@@ -77,6 +77,12 @@ static spw_status take_lone_number(spw_tiles_scan *scan, int64_t number, spw_sha
     return SPW_OK;
 }
 
+/* "7." or "7:" */
+static bool is_numbering(const spw_token *lone)
+{
+    return lone->text.start[lone->text.length - 1] == '.' || lone[1].joint == SPW_JOINT_COLON;
+}
+
 /* Whether a lone number before a faulty board is best taken as its size, which sharpens the
  * message. */
 static bool suits(int64_t side, const spw_row *next)
@@ -85,18 +91,20 @@ static bool suits(int64_t side, const spw_row *next)
     return side == count || (spw_tiles_is_side(side) && side * side == count);
 }
 
-/* One or two numbers may be a heading, or the first cells of a narrow board. They are a heading if
- * a whole board follows, or if they differ from the next row and begin no board. */
+/* "4", "4 3" or "4 x 3" may be a heading, or the first cells of a narrow board. They are a heading
+ * if a whole board follows, or if they differ from the next row and begin no board. */
 static spw_status read_heading(spw_tiles_scan *scan, const spw_row *row, bool *is_heading,
                                spw_error *err)
 {
     spw_tiles_scan ahead = *scan, here = *scan;
     spw_row next;
     *is_heading = false;
-    if (row->count == 0 || row->count > 2 || row->word.length || !next_cells(&ahead.cursor, &next))
+    const spw_token *cells = spw_row_cells(row);
+    bool crossed = row->count == 3 && spw_span_is(cells[1].text, "x");
+    if (row->count == 0 || (row->count > 2 && !crossed) || row->word.length ||
+        !next_cells(&ahead.cursor, &next))
         return SPW_OK;
 
-    const spw_token *cells = spw_row_cells(row);
     int64_t sides[] = { cells[0].value, cells[row->count - 1].value };
     bool lone = row->count == 1;
     bool paired = !lone && spw_tiles_is_side(sides[0]) && spw_tiles_is_side(sides[1]);
@@ -112,6 +120,10 @@ static spw_status read_heading(spw_tiles_scan *scan, const spw_row *row, bool *i
         return SPW_OK;
 
     scan->declared = (spw_shape){ 0 };
+    if (lone && board_follows && is_numbering(cells)) {
+        scan->heading_number = sides[0];
+        return SPW_OK;
+    }
     if (lone && board_follows)
         return take_lone_number(scan, sides[0], board.shape, err);
     scan->began_with_sides |= paired && scan->boards == 0;
@@ -138,6 +150,8 @@ static spw_status take_board(spw_tiles_scan *scan, const spw_row *row, spw_tiles
     if (scan->positions)
         SPW_TRY(invert(&entry->at, &entry->board, err));
     if (!entry->is_goal) {
+        if (entry->board.number < 0)
+            entry->board.number = scan->heading_number;
         scan->boards++;
         bool numbered = entry->board.number >= 0 && entry->board.number < INT64_MAX;
         scan->last_number = numbered ? entry->board.number : scan->boards;
@@ -162,6 +176,7 @@ spw_status spw_tiles_next_entry(spw_tiles_scan *scan, spw_tiles_entry *entry, bo
 {
     *entry = (spw_tiles_entry){ .named = SPW_GOAL_OTHER };
     *found = true;
+    scan->heading_number = -1;
     spw_row row;
     while (spw_tiles_next_row(&scan->cursor, &row)) {
         SPW_TRY(declare(scan, row.sides, err));

@@ -18,10 +18,11 @@ typedef struct {
     spw_shape declared; /* by the latest size line */
     bool positions;     /* boards list the cell of each tile */
     int64_t boards, last_number;
-    int64_t promised;      /* a first line's count of boards, or 0 */
-    spw_lines promise_at;  /* where that stands */
-    bool began_with_sides; /* the first board follows a bare "W H" */
-    size_t goal_hint_line; /* where prose speaks of a goal; 0 if none does */
+    int64_t heading_number; /* of the coming board; or negative */
+    int64_t promised;       /* a first line's count of boards, or 0 */
+    spw_lines promise_at;   /* where that stands */
+    bool began_with_sides;  /* the first board follows a bare "W H" */
+    size_t goal_hint_line;  /* where prose speaks of a goal; 0 if none does */
 } spw_tiles_scan;
 
 static inline spw_tiles_scan spw_tiles_scan_of(const spw_text *text, spw_shape given)

@@ -1,5 +1,7 @@
 #include "domains/sas/arena.h"
 
+#include <stdlib.h>
+
 #define WHAT "the planning task's tables"
 
 spw_status spw_sas_arena_take(spw_sas_arena *arena, void *array, size_t count, size_t item_size,
@@ -23,6 +25,18 @@ void spw_sas_arena_free(spw_sas_arena *arena)
         spw_free(arena->budget, arena->blocks[i].memory, arena->blocks[i].bytes);
     spw_free(arena->budget, arena->blocks, arena->capacity * sizeof *arena->blocks);
     *arena = (spw_sas_arena){ .budget = arena->budget };
+}
+
+spw_status spw_sas_sort(spw_budget *budget, void *items, size_t count, size_t item_size,
+                        int (*compare)(const void *left, const void *right, void *context),
+                        void *context, spw_error *err)
+{
+    if (count < 2)
+        return SPW_OK;
+    SPW_TRY(spw_budget_take(budget, count * item_size, WHAT, err));
+    qsort_r(items, count, item_size, compare, context);
+    spw_budget_give(budget, count * item_size);
+    return SPW_OK;
 }
 
 /* A counting sort. The first pass counts two places up, so that the second, which advances each

@@ -1,4 +1,5 @@
-/* Memory from the budget that is freed all at once, and lists by key that are built in it. */
+/* What the planner's tables are built with: memory that is freed all at once, lists by key, and a
+ * sort. All draw on the budget. */
 #pragma once
 
 #include "core/budget.h"
@@ -21,6 +22,11 @@ spw_status spw_sas_arena_take(spw_sas_arena *arena, void *array, size_t count, s
     spw_sas_arena_take(arena, &(array), count, sizeof *(array), err)
 
 void spw_sas_arena_free(spw_sas_arena *arena);
+
+/* qsort_r, with the copy that the C library may make charged to the budget. */
+spw_status spw_sas_sort(spw_budget *budget, void *items, size_t count, size_t item_size,
+                        int (*compare)(const void *left, const void *right, void *context),
+                        void *context, spw_error *err);
 
 /* For each key, a list of numbers. */
 typedef struct {

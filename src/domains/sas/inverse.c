@@ -5,7 +5,7 @@
 
 #define FACTS_MAX 1024
 #define OPERATORS_MAX 8192
-#define EFFECTS_MAX (16 * OPERATORS_MAX)
+#define MENTIONS_MAX (32 * OPERATORS_MAX) /* of facts, by conditions and effects */
 #define ROUNDS_MAX 256
 
 typedef struct {
@@ -154,7 +154,8 @@ spw_status spw_sas_prove_undirected(const spw_sas_model *model, spw_budget *budg
     const spw_sas_task *task = model->task;
     *proved = false;
     if (model->has_conditional_effects || task->rule_count || task->fact_total > FACTS_MAX ||
-        task->operator_count > OPERATORS_MAX || task->effect_count > EFFECTS_MAX)
+        task->operator_count > OPERATORS_MAX ||
+        task->fact_count + task->effect_count > MENTIONS_MAX)
         return SPW_OK;
     prover *p = spw_alloc(budget, sizeof *p, "analysing the planning task", err);
     if (!p)

@@ -1,7 +1,5 @@
 #include "domains/sas/layout.h"
 
-#include <stdlib.h>
-
 typedef struct {
     uint32_t variable;
     bool changes;
@@ -26,8 +24,9 @@ static void measure_activity(const spw_sas_task *task, activity *activities)
     }
 }
 
-static int busiest_first(const void *left, const void *right)
+static int busiest_first(const void *left, const void *right, void *unused)
 {
+    (void)unused;
     const activity *a = left, *b = right;
     if (a->rate != b->rate)
         return a->rate > b->rate ? -1 : 1;
@@ -35,10 +34,9 @@ static int busiest_first(const void *left, const void *right)
 }
 
 /* Returns the bits of a stored state. */
-static uint32_t place_basic(const spw_sas_task *task, activity *activities, spw_sas_field *fields)
+static uint32_t place_basic(const spw_sas_task *task, const activity *activities,
+                            spw_sas_field *fields)
 {
-    measure_activity(task, activities);
-    qsort(activities, task->variable_count, sizeof *activities, busiest_first);
     uint32_t offset = 0;
     for (size_t i = 0; i < task->variable_count; i++) {
         const spw_sas_variable *variable = &task->variables[activities[i].variable];
@@ -57,6 +55,9 @@ spw_status spw_sas_lay_out(const spw_sas_task *task, spw_sas_arena *arena, spw_s
     activity *activities;
     SPW_TRY(SPW_SAS_NEW(arena, activities, task->variable_count, err));
     SPW_TRY(SPW_SAS_NEW(arena, layout->fields, task->variable_count, err));
+    measure_activity(task, activities);
+    SPW_TRY(spw_sas_sort(arena->budget, activities, task->variable_count, sizeof *activities,
+                         busiest_first, NULL, err));
     layout->bits = place_basic(task, activities, layout->fields);
     if (layout->bits > SPW_STATE_SIZE_MAX * 8)
         return spw_fail(err, SPW_EINPUT, "a state of this task takes %u bits, and the limit is %d",

@@ -1,7 +1,5 @@
 #include "domains/sas/match.h"
 
-#include <stdlib.h>
-
 #define SET_SIZE (64 * SPW_SAS_SET_WORDS)
 #define SIEVE_BYTES_MAX SPW_MIB
 #define LEAF_SIZE 4
@@ -127,7 +125,8 @@ static spw_status build_tree(builder *b, spw_sas_arena *arena, spw_error *err)
     SPW_TRY(SPW_SAS_NEW(arena, matcher->forks, most_nodes, err));
     for (uint32_t c = 0; c < matcher->count; c++)
         matcher->order[c] = c;
-    qsort_r(matcher->order, matcher->count, sizeof *matcher->order, compare_conditions, b);
+    SPW_TRY(spw_sas_sort(arena->budget, matcher->order, matcher->count, sizeof *matcher->order,
+                         compare_conditions, b, err));
 
     matcher->nodes[b->node_count++].tested.end = (uint32_t)matcher->count;
     for (uint32_t depth = 0, next = 0; depth < DEPTH_MAX; depth++)

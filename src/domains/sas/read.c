@@ -3,7 +3,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-#include "domains/sas/task.h"
+#include "domains/sas/arena.h"
 
 #define WHAT "the planning task"
 #define ITEMS_MAX (1 << 28) /* of any list that has no limit of its own */
@@ -365,9 +365,8 @@ static spw_status read_task(reader *r)
     SPW_TRY(read_list(r, "the number of rules", 0, SPW_SAS_OPERATORS_MAX, read_rule));
     if (skip_to_text(r))
         return FAIL(r, "expected the end of the file, not '%.*s'", SPW_SPAN_ARGS(r->rest));
-    if (task->rule_count)
-        qsort_r(task->rules, task->rule_count, sizeof *task->rules, compare_rules, task->variables);
-    return SPW_OK;
+    return spw_sas_sort(r->budget, task->rules, task->rule_count, sizeof *task->rules,
+                        compare_rules, task->variables, r->err);
 }
 
 spw_status spw_sas_read(const spw_text *text, spw_budget *budget, spw_sas_task *task,

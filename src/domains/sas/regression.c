@@ -1,7 +1,5 @@
 #include "domains/sas/regression.h"
 
-#include <stdlib.h>
-
 /* What an operator does to one digit of the pattern. */
 typedef struct {
     uint32_t digit;
@@ -95,7 +93,6 @@ static int compare_projections(const void *left, const void *right, void *regres
 
 static void keep_cheapest_of_equals(spw_sas_regression *r)
 {
-    qsort_r(r->projections, r->projection_count, sizeof *r->projections, compare_projections, r);
     uint32_t kept = 0;
     for (uint32_t p = 0; p < r->projection_count; p++)
         if (!kept || compare_changes(r, &r->projections[kept - 1], &r->projections[p]) != 0)
@@ -136,6 +133,8 @@ spw_status spw_sas_regression_build(const spw_sas_model *model, const spw_sas_pa
     SPW_TRY(SPW_SAS_NEW(arena, r->values, task->variable_count, err));
     memset(r->values, 0xff, task->variable_count * sizeof *r->values);
     project_operators(r);
+    SPW_TRY(spw_sas_sort(arena->budget, r->projections, r->projection_count, sizeof *r->projections,
+                         compare_projections, r, err));
     keep_cheapest_of_equals(r);
     *regression = r;
     SPW_TRY(index_projections(r, arena, err));

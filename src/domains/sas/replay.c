@@ -1,6 +1,6 @@
 #include "domains/sas/replay.h"
 
-#include <stdlib.h>
+#include "domains/sas/arena.h"
 
 #define WHAT "replaying the plan"
 
@@ -69,13 +69,12 @@ static int compare_readings(const void *left, const void *right, void *stride)
     return memcmp(left, right, *(const size_t *)stride);
 }
 
-/* Makes the distinct readings of `next` the current ones. */
+/* Makes the distinct readings of the sorted `next` the current ones. */
 static void move_on(replay *r)
 {
     readings list = r->next;
     r->next = (readings){ r->now.items, 0, r->now.capacity };
     r->now = (readings){ list.items, 1, list.capacity };
-    qsort_r(list.items, list.count, r->stride, compare_readings, &r->stride);
     for (size_t i = 1; i < list.count; i++)
         if (memcmp(reading_at(r, &list, r->now.count - 1), reading_at(r, &list, i), r->stride) != 0)
             memmove(reading_at(r, &list, r->now.count++), reading_at(r, &list, i), r->stride);
@@ -101,6 +100,8 @@ static spw_status play(replay *r, size_t step, const json_t *action, spw_error *
     if (!r->next.count)
         return spw_fail(err, SPW_EWRONG, "step %zu, '%.*s', %s", step, SPW_SPAN_ARGS(name),
                         known ? "is not applicable" : "is no action of the task");
+    SPW_TRY(spw_sas_sort(r->budget, r->next.items, r->next.count, r->stride, compare_readings,
+                         &r->stride, err));
     move_on(r);
     return SPW_OK;
 }

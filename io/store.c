@@ -5,7 +5,7 @@
 #define PAGE_BYTES_MIN SPW_KIB
 #define PAGE_BYTES_MAX (256 * SPW_KIB)
 #define PAGE_RECORDS_MIN 15
-#define PAGES_PER_WORKER 256
+#define PAGES_PER_WORKER 512
 #define BUFFER_PAGES_MIN 16
 #define BUFFER_BYTES_MAX (128 * SPW_MIB)
 
@@ -45,7 +45,7 @@ static spw_status plan(const spw_search *search, uint64_t allowance, spw_store_s
         spw_warn(context->meter, "the memory budget has room for %zu of the %zu workers",
                  shape->workers, threads);
 
-    uint64_t buffer_bytes = SPW_MIN(allowance / (20 * shape->workers), BUFFER_BYTES_MAX);
+    uint64_t buffer_bytes = SPW_MIN(allowance / (16 * shape->workers), BUFFER_BYTES_MAX);
     shape->page_bytes = page_bytes;
     shape->block_records = (page_bytes - SPW_CODEC_SLACK) / record_bytes;
     shape->buffer_records =

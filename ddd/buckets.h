@@ -1,0 +1,69 @@
+/* Buckets of records, and tables of them in order of address. Nothing here takes a lock of its own.
+ */
+#pragma once
+
+#include "io/run.h"
+
+/* Buckets that differ only in class make up one stage of a search. */
+typedef struct {
+    spw_cost major, minor;
+    uint64_t class;
+} spw_address;
+
+static inline bool spw_address_equal(const spw_address *a, const spw_address *b)
+{
+    return a->major == b->major && a->minor == b->minor && a->class == b->class;
+}
+
+/* A key may be in several runs, and in the pile any number of times. */
+typedef struct {
+    spw_address address;
+    spw_run *runs;
+    size_t run_count, run_capacity;
+    spw_page_list pile; /* borrowed pages of unsorted records, those with room first */
+    uint64_t pile_records;
+} spw_bucket;
+
+uint64_t spw_bucket_records(const spw_bucket *bucket);
+
+/* Takes over `run`, even when it fails, and leaves it zeroed. An empty run is dropped. */
+spw_status spw_bucket_add_run(spw_store *store, spw_bucket *bucket, spw_run *run, spw_error *err);
+
+/* Drops the empty runs, and orders the rest from the shortest to the longest. */
+void spw_bucket_tidy(spw_store *store, spw_bucket *bucket);
+
+/* A zeroed table is empty. */
+typedef struct {
+    spw_bucket **at;
+    size_t count, capacity;
+} spw_buckets;
+
+/* The index of the first bucket that is not below (major, minor, any class). */
+size_t spw_buckets_seek(const spw_buckets *table, spw_cost major, spw_cost minor);
+
+/* NULL if there is none. */
+spw_bucket *spw_buckets_find(const spw_buckets *table, spw_address address);
+spw_status spw_buckets_find_or_add(spw_store *store, spw_buckets *table, spw_address address,
+                                   spw_bucket **bucket, spw_error *err);
+
+/* Adds a run at an address, as spw_bucket_add_run; or a run that shares the blocks of one. */
+spw_status spw_buckets_add_run(spw_store *store, spw_buckets *table, spw_address address,
+                               spw_run *run, spw_error *err);
+spw_status spw_buckets_share_run(spw_store *store, spw_buckets *table, spw_address address,
+                                 const spw_run *run, spw_error *err);
+
+/* The records in the buckets from index `first` up to `end`. */
+uint64_t spw_buckets_records(const spw_buckets *table, size_t first, size_t end);
+
+/* Moves the records of those buckets to another table: to the same addresses, or if `address` is
+ * given, all to that one. */
+spw_status spw_buckets_move(spw_store *store, spw_buckets *from, size_t first, size_t end,
+                            spw_buckets *to, const spw_address *address, spw_error *err);
+
+void spw_buckets_drop(spw_store *store, spw_buckets *table, size_t first, size_t end);
+void spw_buckets_free(spw_store *store, spw_buckets *table);
+
+/* The piles must be empty, and the store flushed. */
+void spw_buckets_save(spw_store *store, const spw_buckets *table, spw_writer *writer);
+spw_status spw_buckets_restore(spw_store *store, spw_reader *reader, spw_buckets *table,
+                               spw_error *err);

@@ -1,0 +1,243 @@
+/* The second half of the external sort: workers merge runs, an interval at a time. */
+#include "ddd/sorter.h"
+
+/* Intervals of this size stay in the cache from the merge to their use. */
+#define INTERVAL_BYTES (512 * SPW_KIB)
+
+/* A merge that yields leaves more runs than it found, so it goes on for this long first. */
+#define MERGE_STINT_NS 1000000000
+
+/* Runs to be merged, and what is kept of them. */
+typedef struct {
+    spw_address address;
+    spw_run *runs;
+    size_t run_count;
+    spw_run kept;
+} strand;
+
+typedef struct {
+    spw_sorter *sorter;
+    const spw_sweeper *sweeper;
+    strand *strands;
+    size_t strand_count;
+    uint64_t steady_until; /* a pause that is not a stop is ignored before this time */
+
+    /* Under the sorter's lock. */
+    uint64_t interval_records;
+    size_t current;
+    spw_cutter cutter;
+    bool over;
+} sweep;
+
+static bool must_end(const sweep *work)
+{
+    const spw_sorter *sorter = work->sorter;
+    return spw_sorter_must_yield(sorter) &&
+           (sorter->halt || sorter->context.meter->stop || spw_now_ns() >= work->steady_until);
+}
+
+static void begin_strand(sweep *work)
+{
+    strand *next = &work->strands[work->current];
+    spw_cutter_begin(&work->cutter, work->sorter->store, next->runs, next->run_count);
+}
+
+/* Cuts the next interval, and returns its strand; NULL at the end. */
+static strand *cut_next(sweep *work, spw_interval *interval)
+{
+    while (!spw_cut(&work->cutter, work->interval_records, interval)) {
+        if (work->current + 1 == work->strand_count)
+            return NULL;
+        spw_cutter_end(&work->cutter);
+        work->current++;
+        begin_strand(work);
+    }
+    return &work->strands[work->current];
+}
+
+static spw_status visit_intervals(void *context, size_t worker, spw_error *err)
+{
+    sweep *work = context;
+    spw_sorter *sorter = work->sorter;
+    spw_bench *bench = sorter->benches[worker];
+    spw_interval *interval = &bench->interval;
+    spw_status status = SPW_OK;
+    pthread_mutex_lock(&sorter->lock);
+    for (strand *owner; !work->over && (owner = cut_next(work, interval));) {
+        pthread_mutex_unlock(&sorter->lock);
+        status = work->sweeper->visit(work->sweeper->context, worker, &owner->address, interval,
+                                      &bench->kept, err);
+        spw_store_release(sorter->store, interval->blocks, interval->block_count);
+        spw_sorter_release(sorter, worker);
+
+        pthread_mutex_lock(&sorter->lock);
+        if (status == SPW_OK)
+            status = spw_run_share(sorter->store, &owner->kept, bench->kept.blocks,
+                                   bench->kept.count, err);
+        sorter->context.meter->phase_done += bench->kept.records * sorter->shape.layout.words * 8;
+        spw_run_clear(sorter->store, &bench->kept);
+        work->over |= status != SPW_OK || must_end(work);
+    }
+    pthread_mutex_unlock(&sorter->lock);
+    return status;
+}
+
+/* The caller ends the cutter. */
+static spw_status run_sweep(sweep *work, spw_error *err)
+{
+    spw_sorter *sorter = work->sorter;
+    uint64_t records = 0, record_bytes = sorter->shape.layout.words * sizeof(uint64_t);
+    for (const strand *each = work->strands; each < work->strands + work->strand_count; each++)
+        for (size_t r = 0; r < each->run_count; r++)
+            records += each->runs[r].records;
+    size_t workers = spw_sorter_workers_for(sorter, records);
+    work->interval_records =
+        SPW_MIN(workers > 1 ? records / (4 * workers) : records, INTERVAL_BYTES / record_bytes);
+
+    spw_meter_phase(sorter->context.meter, work->sweeper->phase, records * record_bytes);
+    begin_strand(work);
+    SPW_TRY(spw_pool_run(sorter->context.pool, workers, visit_intervals, work, err));
+    for (size_t i = 0; i < work->strand_count; i++)
+        spw_run_order(sorter->store, &work->strands[i].kept);
+    return SPW_OK;
+}
+
+/* ---- Merging runs into longer ones ---- */
+
+typedef struct {
+    spw_sorter *sorter;
+    spw_need need;
+} merger;
+
+static spw_status merge_interval(void *context, size_t worker, const spw_address *address,
+                                 const spw_interval *interval, spw_run *kept, spw_error *err)
+{
+    (void)address;
+    const merger *merge = context;
+    spw_sorter *sorter = merge->sorter;
+    if (spw_interval_is_whole(&sorter->shape.layout, interval))
+        return spw_run_share(sorter->store, kept, interval->blocks, interval->block_count, err);
+    spw_records records;
+    SPW_TRY(spw_sorter_load(sorter, worker, interval, &records, err));
+    /* A block that outlives the merge is now only some other run's. */
+    spw_store_advise(sorter->store, interval->blocks, interval->block_count,
+                     merge->need == SPW_NEED_OFTEN ? SPW_NEED_LATE : merge->need);
+    return spw_run_append(sorter->store, worker, kept, records.records, records.count, merge->need,
+                          err);
+}
+
+/* Empties `count` runs of a bucket into a new one at its end. If it yields they keep their rest,
+ * of which a few records are in the new run too. */
+static spw_status merge_runs(spw_sorter *sorter, spw_bucket *bucket, size_t first, size_t count,
+                             spw_need need, uint64_t steady_until, spw_error *err)
+{
+    strand only = { .runs = bucket->runs + first, .run_count = count };
+    spw_sweeper sweeper = { "merging", &(merger){ sorter, need }, merge_interval, NULL };
+    sweep work = { sorter, &sweeper, &only, 1, .steady_until = steady_until };
+    spw_status status = run_sweep(&work, err);
+    spw_cutter_end(&work.cutter);
+    if (status == SPW_OK)
+        return spw_bucket_add_run(sorter->store, bucket, &only.kept, err);
+    spw_run_free(sorter->store, &only.kept);
+    return status;
+}
+
+spw_status spw_sorter_compact(spw_sorter *sorter, spw_bucket *bucket, spw_error *err)
+{
+    spw_bucket_tidy(sorter->store, bucket);
+    size_t count = 0, most = SPW_MIN(bucket->run_count, spw_fan_in(&sorter->shape));
+    uint64_t shorter = 0;
+    for (size_t r = 0; r < most; shorter += bucket->runs[r++].records)
+        if (bucket->runs[r].records <= shorter)
+            count = r + 1;
+    if (count < 4 || sorter->halt)
+        return SPW_OK;
+    SPW_TRY(
+        merge_runs(sorter, bucket, 0, count, SPW_NEED_OFTEN, spw_now_ns() + MERGE_STINT_NS, err));
+    spw_bucket_tidy(sorter->store, bucket);
+    return SPW_OK;
+}
+
+/* Merges the shortest runs, in as many passes as it takes for one cutter to manage them all. */
+static spw_status reduce_runs(spw_sorter *sorter, spw_bucket *bucket, bool *ready, spw_error *err)
+{
+    size_t fan_in = spw_fan_in(&sorter->shape);
+    sweep timer = { .sorter = sorter, .steady_until = spw_now_ns() + MERGE_STINT_NS };
+    while (!(*ready = bucket->run_count <= fan_in) && !must_end(&timer)) {
+        spw_bucket_tidy(sorter->store, bucket);
+        size_t runs = bucket->run_count, excess = runs - SPW_MIN(fan_in, runs);
+        for (size_t first = 0, count; excess > 0 && first + 1 < runs && !must_end(&timer);
+             first += count) {
+            count = SPW_MIN(SPW_MIN(fan_in, excess + 1), runs - first);
+            SPW_TRY(
+                merge_runs(sorter, bucket, first, count, SPW_NEED_SOON, timer.steady_until, err));
+            excess -= count - 1;
+        }
+        spw_bucket_tidy(sorter->store, bucket);
+    }
+    return SPW_OK;
+}
+
+/* ---- Sweeping a stage ---- */
+
+static spw_status prepare_stage(spw_sorter *sorter, bool *ready, spw_error *err)
+{
+    const spw_buckets *stage = &sorter->stage;
+    SPW_TRY(spw_sorter_sort_piles(sorter, stage, true, err));
+    *ready = stage->count > 0;
+    for (size_t i = 0; i < stage->count && *ready; i++)
+        if ((*ready = !stage->at[i]->pile_records))
+            SPW_TRY(reduce_runs(sorter, stage->at[i], ready, err));
+    return SPW_OK;
+}
+
+/* A sweep that ended early stopped in the middle of some blocks. Their rest goes back on a pile. */
+static spw_status put_back_remnant(sweep *work, spw_error *err)
+{
+    spw_sorter *sorter = work->sorter;
+    spw_interval *interval = &sorter->benches[0]->interval;
+    spw_cut_remnant(&work->cutter, interval);
+    spw_records records;
+    spw_status status = spw_sorter_load(sorter, 0, interval, &records, err);
+    spw_store_release(sorter->store, interval->blocks, interval->block_count);
+    if (status == SPW_OK)
+        status = spw_sorter_put(sorter, 0, &work->strands[work->current].address, records.records,
+                                records.count, err);
+    spw_sorter_release(sorter, 0);
+    return status;
+}
+
+static spw_status sweep_stage(spw_sorter *sorter, const spw_sweeper *sweeper, spw_error *err)
+{
+    size_t count = sorter->stage.count;
+    strand *strands = spw_alloc(sorter->context.budget, count * sizeof *strands, "a sweep", err);
+    if (!strands)
+        return spw_error_status(err);
+    for (size_t i = 0; i < count; i++) {
+        const spw_bucket *bucket = sorter->stage.at[i];
+        strands[i] = (strand){ bucket->address, bucket->runs, bucket->run_count, { 0 } };
+    }
+
+    sweep work = { sorter, sweeper, strands, count, .steady_until = 0 };
+    spw_status status = run_sweep(&work, err);
+    if (status == SPW_OK && work.over)
+        status = put_back_remnant(&work, err);
+    spw_cutter_end(&work.cutter);
+    for (strand *each = strands; each < strands + count; each++) {
+        if (status == SPW_OK && each->kept.count)
+            status = sweeper->finish(sweeper->context, &each->address, &each->kept, err);
+        spw_run_free(sorter->store, &each->kept);
+    }
+    spw_free(sorter->context.budget, strands, count * sizeof *strands);
+    return status;
+}
+
+spw_status spw_sorter_sweep(spw_sorter *sorter, const spw_sweeper *sweeper, spw_error *err)
+{
+    bool ready;
+    SPW_TRY(prepare_stage(sorter, &ready, err));
+    if (ready)
+        SPW_TRY(sweep_stage(sorter, sweeper, err));
+    return spw_buckets_move(sorter->store, &sorter->stage, 0, sorter->stage.count, &sorter->open,
+                            NULL, err);
+}

@@ -1,7 +1,5 @@
 #include "bench/bucket.h"
 
-#include <stdlib.h>
-
 #include "domains/tiles/domain.h"
 
 #define SCRAMBLE_MOVES 100000
@@ -35,16 +33,9 @@ void *bench_resize(void *memory, size_t bytes)
     return memory;
 }
 
-void bench_require(spw_status status, const spw_error *err)
-{
-    if (status != SPW_OK) {
-        fprintf(stderr, "%s\n", err->message);
-        exit(EXIT_FAILURE);
-    }
-}
-
 static spw_puzzle scrambled(unsigned side)
 {
+    side = SPW_CLAMP(side, SPW_TILES_SIDE_MIN, SPW_TILES_SIDE_MAX);
     spw_puzzle puzzle = { .width = side, .height = side };
     for (unsigned cell = 0; cell < side * side; cell++)
         puzzle.start[cell] = puzzle.goal[cell] = (uint8_t)cell;

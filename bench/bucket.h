@@ -1,6 +1,8 @@
 /* Realistic records for the micro-benchmarks. */
 #pragma once
 
+#include <stdlib.h>
+
 #include "core/context.h"
 #include "ddd/sort.h"
 
@@ -15,6 +17,13 @@ typedef struct {
 bench_bucket bench_find_bucket(const spw_context *context, unsigned side, const char *heuristic,
                                size_t count);
 
-/* These two end the program on failure. */
+/* As realloc, with SPW_SORT_SLACK added. Ends the program on failure. */
 void *bench_resize(void *memory, size_t bytes);
-void bench_require(spw_status status, const spw_error *err);
+
+static inline void bench_require(spw_status status, const spw_error *err)
+{
+    if (status != SPW_OK) {
+        fprintf(stderr, "%s\n", err->message);
+        exit(EXIT_FAILURE);
+    }
+}

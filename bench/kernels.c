@@ -128,7 +128,7 @@ static void report_all(const workload *w, spw_budget *budget)
     for (size_t length = 8; length < w->bucket.count; length *= 16)
         report(w, "sort, records", length, time_sort);
     report(w, "sort, records", w->bucket.count, time_sort);
-    for (size_t parts = 2; parts <= PARTS_MAX; parts *= parts == 2 ? 4 : 8)
+    for (size_t parts = 2; parts <= PARTS_MAX; parts *= 2)
         report(w, "merge, parts", parts, time_merge);
     for (size_t ratio = 1; ratio <= 256; ratio *= 16)
         report(w, "subtract, closed to open", ratio, time_subtract);

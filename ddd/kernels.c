@@ -24,6 +24,21 @@ static uint64_t digest_of(uint64_t digest, size_t words, spw_records result)
     return digest + result.count;
 }
 
+/* The pattern is too short for a sort to partition it in place. */
+static bool partitions_in_place(spw_cpu cpu, size_t words, uint64_t *records, uint64_t *spare,
+                                size_t count)
+{
+    const spw_kernels *kernels = spw_kernels_for(cpu, words);
+    if (!kernels->partition_in_place)
+        return true;
+    const uint64_t pivot[SPW_RECORD_WORDS_MAX] = { records[0], records[1] };
+    size_t below = kernels->partition_in_place(words, records, spare, count, pivot);
+    for (size_t i = 0; i < count; i++)
+        if (spw_record_less(words, records + i * words, pivot, 0) != (i < below))
+            return false;
+    return true;
+}
+
 /* Runs every kernel on keys that repeat and that use the sign bit, and digests the results. */
 static uint64_t exercise(spw_cpu cpu, size_t words)
 {
@@ -35,6 +50,7 @@ static uint64_t exercise(spw_cpu cpu, size_t words)
     for (size_t part = 0; part < 2; part++) {
         for (size_t i = 0; i < CHECK_RECORDS / 2 * words; i++)
             records[i] = spw_random(&seed) & varying;
+        digest += partitions_in_place(cpu, words, records, spare, CHECK_RECORDS / 2);
         spw_records sorted = spw_sort(&layout, cpu, records, spare, CHECK_RECORDS / 2);
         digest = digest_of(digest, words, sorted);
         memcpy(parts + total * words, sorted.records, sorted.count * words * sizeof *parts);

@@ -3,9 +3,6 @@
 
 #include "ddd/sort.h"
 
-/* A range this long would not fit the first-level cache together with a copy. */
-#define SPW_IN_PLACE_WORDS 2048
-
 /* Where a kernel takes `words`, it is the width that the set was chosen for. */
 typedef struct {
     size_t leaf_records; /* the most that sort_leaf takes; at least 8 */
@@ -18,7 +15,7 @@ typedef struct {
     size_t (*partition)(size_t words, const uint64_t *from, uint64_t *to, size_t count,
                         const uint64_t *pivot);
 
-    /* Optional. As partition, for SPW_IN_PLACE_WORDS or more. Uses only the start of `spare`. */
+    /* Optional. As partition, for 128 records or more. Uses only the start of `spare`. */
     size_t (*partition_in_place)(size_t words, uint64_t *records, uint64_t *spare, size_t count,
                                  const uint64_t *pivot);
 
@@ -59,7 +56,7 @@ SPW_SPECIALISED bool spw_record_less(size_t words, const uint64_t *a, const uint
     bool less =
         ((__uint128_t)a[1] << 64 | a[0] | ignored) < ((__uint128_t)b[1] << 64 | b[0] | ignored);
     for (size_t w = 2; w < words; w++)
-        less = (a[w] < b[w]) | ((a[w] == b[w]) & less);
+        less = (__uint128_t)a[w] << 64 < ((__uint128_t)b[w] << 64 | less);
     return less;
 }
 
@@ -86,6 +83,24 @@ SPW_SPECIALISED const uint64_t *spw_record_pick(bool condition, const uint64_t *
     return (const uint64_t *)((const char *)b +
                               (((const char *)a - (const char *)b) & -(ptrdiff_t)condition));
 }
+
+/* A loop over registers must vanish, or they become an array in memory. Under a sanitizer they are
+ * one anyway, and unrolling only slows the build. */
+#if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
+#define SPW_UNROLLED
+#else
+#define SPW_UNROLLED _Pragma("GCC unroll 16")
+#endif
+
+/* Runs the next statement for each comparison of places i < j in Batcher's odd-even merge sort of
+ * 1 << bits places. */
+/* clang-format off */
+#define SPW_ODD_EVEN_NETWORK(bits, i, j)                                                        \
+    SPW_UNROLLED for (unsigned level = 0, places = 1U << (bits); level < (bits); level++)       \
+    SPW_UNROLLED for (unsigned step = 0; step <= level; step++)                                 \
+    SPW_UNROLLED for (unsigned (i) = 0, (j) = 1U << (level - step); (j) < places; (i)++, (j)++) \
+        if ((i) >> (level + 1) == (j) >> (level + 1) && (step == 0 || (i) >> (level - step) & 1))
+/* clang-format on */
 
 /* Defines the set `name` from the including file's sort_leaf, partition, merge and combine.
  * `width` is a constant or the run-time `words`. The other fields follow it. */

@@ -1,12 +1,19 @@
 /* The kernels in plain C, for records of any width. */
 #include "ddd/kernels.h"
 
-#define LEAF_RECORDS 12
+#define LEAF_BITS 4
+#define LEAF_RECORDS (1 << LEAF_BITS)
 #define NARROW_WORDS 2
 
 /* Puts two narrow records in order, without a branch. */
 SPW_SPECIALISED void order_pair(size_t words, uint64_t *low, uint64_t *high)
 {
+    if (words == 1) {
+        uint64_t a = *low, b = *high;
+        *low = SPW_MIN(a, b);
+        *high = SPW_MAX(b, a);
+        return;
+    }
     uint64_t swap = -(uint64_t)spw_record_less(words, high, low, 0);
     for (size_t w = 0; w < words; w++) {
         uint64_t difference = (low[w] ^ high[w]) & swap;
@@ -15,19 +22,16 @@ SPW_SPECIALISED void order_pair(size_t words, uint64_t *low, uint64_t *high)
     }
 }
 
-/* An insertion sort that never stops early: the extra comparisons cost less than wrong guesses. */
-SPW_SPECIALISED void sort_narrow_leaf(size_t words, const uint64_t *from, uint64_t *to,
-                                      size_t count)
+/* Pads up to 1 << bits narrow records with the greatest one, and sorts them with a network. */
+SPW_SPECIALISED void sort_padded(size_t words, const uint64_t *from, uint64_t *to, size_t count,
+                                 unsigned bits)
 {
-    for (size_t i = 0; i < count; i++) {
-        uint64_t carried[NARROW_WORDS];
-        for (size_t w = 0; w < words; w++)
-            carried[w] = from[i * words + w];
-        for (size_t j = 0; j < i; j++)
-            order_pair(words, to + j * words, carried);
-        for (size_t w = 0; w < words; w++)
-            to[i * words + w] = carried[w];
-    }
+    uint64_t v[LEAF_RECORDS * NARROW_WORDS];
+    memset(v, 0xff, (words << bits) * sizeof *v);
+    memcpy(v, from, count * words * sizeof *v);
+    SPW_ODD_EVEN_NETWORK(bits, i, j)
+    order_pair(words, v + i * words, v + j * words);
+    memcpy(to, v, count * words * sizeof *v);
 }
 
 /* Counts the records that go before each, so that a wide record moves only once. */
@@ -52,10 +56,12 @@ SPW_SPECIALISED void sort_wide_leaf(size_t words, const uint64_t *from, uint64_t
 
 SPW_SPECIALISED void sort_leaf(size_t words, const uint64_t *from, uint64_t *to, size_t count)
 {
-    if (words <= NARROW_WORDS)
-        sort_narrow_leaf(words, from, to, count);
-    else
+    if (words > NARROW_WORDS)
         sort_wide_leaf(words, from, to, count);
+    else if (count <= LEAF_RECORDS / 2)
+        sort_padded(words, from, to, count, LEAF_BITS - 1);
+    else
+        sort_padded(words, from, to, count, LEAF_BITS);
 }
 
 SPW_SPECIALISED size_t partition(size_t words, const uint64_t *restrict from, uint64_t *restrict to,

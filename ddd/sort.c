@@ -4,6 +4,8 @@
 
 #define SAMPLE_9_FROM 128
 #define SAMPLE_81_FROM 4096
+/* From here on, a range and its copy fill the first-level cache. */
+#define IN_PLACE_WORDS 2048
 
 typedef struct {
     const spw_kernels *kernels;
@@ -91,7 +93,7 @@ SPW_SPECIALISED range split(const sorter *sort, range *part)
     const spw_kernels *kernels = sort->kernels;
     size_t words = sort->words;
     range low = *part;
-    if (kernels->partition_in_place && low.count * words >= SPW_IN_PLACE_WORDS) {
+    if (kernels->partition_in_place && low.count * words >= IN_PLACE_WORDS) {
         /* Both sides use the same spare records in turn, so those stay in the cache. */
         low.count =
             kernels->partition_in_place(words, low.records, low.spare, low.count, sort->pivot);

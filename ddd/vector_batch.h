@@ -5,8 +5,10 @@
  *   lanes_of             a word in every lane
  *   lanes_load_where     touches only the marked lanes' memory; the others get all ones
  *   lanes_store_where
- *   lanes_less, lanes_min, lanes_max, and for two words lanes_less_wide, lanes_order_wide
+ *   lanes_less, lanes_min, lanes_max
  *                        in unsigned order, for words that were XORed with ORDER_BIAS
+ *   lanes_less_wide      the same for records of two words
+ *   lanes_order_wide     leaves the lesser of two such records in a, and the greater in b
  *   lanes_equal, lanes_select, mask_not, mask_xor, mask_count
  *   lanes_before         marks the lanes whose number is below a count, which may be negative
  *   lanes_with_bit       marks the lanes whose number has a bit
@@ -14,14 +16,11 @@
  *   lanes_ahead          lane i takes lane i + distance, or the last one
  *   lanes_to_front       the marked lanes and then the others, both in order
  *   lanes_zip            interleaves two vectors; lanes_unzip undoes it
- *   MERGE_PARTS
+ *   MERGE_PARTS          as spw_kernels.merge_parts
  */
 #pragma once
 
 #define LANES ((size_t)1 << LANE_BITS)
-
-/* A loop over registers must vanish, or they become an array in memory. */
-#define UNROLLED _Pragma("GCC unroll 16")
 
 /* With one word `high` goes unused, and the compiler drops the work on it. */
 typedef struct {

@@ -67,7 +67,7 @@ SPW_SPECIALISED size_t partition_in_place(size_t words, uint64_t *records, uint6
 SPW_SPECIALISED size_t take_least(size_t words, batch a[2], const batch b[2])
 {
     size_t taken = 0;
-    UNROLLED
+    SPW_UNROLLED
     for (size_t i = 0; i < 2; i++) {
         batch own = batch_biased(a[i]), other = batch_swap(batch_biased(b[1 - i]), LANES - 1);
         lane_mask take = batch_less(words, other, own);
@@ -75,7 +75,7 @@ SPW_SPECIALISED size_t take_least(size_t words, batch a[2], const batch b[2])
         taken += mask_count(take);
     }
     /* They now rise and then fall, which is what a bitonic merge sorts. */
-    UNROLLED
+    SPW_UNROLLED
     for (size_t step = 0; step <= LANE_BITS; step++) {
         batch_order(words, &a[0], &a[1], 0);
         batch_zip(&a[0], &a[1]);
@@ -102,9 +102,10 @@ SPW_SPECIALISED void merge(size_t words, const uint64_t *from, uint64_t *to, siz
         i += stride - taken;
         j += taken;
     }
-    for (size_t left = middle - i + count - j; left > 0; to += stride * words) {
+    size_t left = middle - i + count - j;
+    for (; left > 0 && i < middle && j < count; to += stride * words) {
         batch a[2], b[2];
-        UNROLLED
+        SPW_UNROLLED
         for (size_t k = 0; k < 2; k++) {
             a[k] = batch_load_padded(words, from + i * words, middle - i, k);
             b[k] = batch_load_padded(words, from + j * words, count - j, k);
@@ -117,6 +118,8 @@ SPW_SPECIALISED void merge(size_t words, const uint64_t *from, uint64_t *to, siz
         j += taken;
         left -= SPW_MIN(left, stride);
     }
+    if (left > 0)
+        memcpy(to, from + (i < middle ? i : j) * words, left * words * sizeof *to);
 }
 
 SPW_SPECIALISED size_t combine(size_t words, spw_layout layout, uint64_t *records, size_t count)
@@ -133,7 +136,7 @@ SPW_SPECIALISED size_t combine(size_t words, spw_layout layout, uint64_t *record
         /* `reach` has the bits that a lane takes from the one `distance` ahead. */
         lanes given = lanes_select(repeats, lanes_of(layout.or_mask), lanes_of(0));
         lanes reach = lanes_ahead(given, 1);
-        UNROLLED
+        SPW_UNROLLED
         for (unsigned step = 0; step < LANE_BITS; step++) {
             v.low |= lanes_ahead(v.low, 1U << step) & reach;
             reach &= lanes_ahead(reach, 1U << step);
@@ -164,7 +167,7 @@ SPW_SPECIALISED size_t subtract(size_t words, spw_layout layout, spw_subtraction
         lanes copies = v.low;
         lane_mask found = lanes_before(0);
         for (;; group = SPW_MIN(group + LANES * words, last_group)) {
-            UNROLLED
+            SPW_UNROLLED
             for (size_t k = 0; k < LANES; k++) {
                 batch other = batch_of(words, group + k * words);
                 lane_mask same = batch_same_key(words, v, other, lanes_of(layout.payload_mask));

@@ -8,46 +8,28 @@
 
 #define REGISTERS 16 /* that a leaf fills */
 
-/* An odd-even merge sort of each column. */
-SPW_SPECIALISED void sort_columns(size_t words, batch *v, unsigned row_bits)
-{
-    UNROLLED
-    for (unsigned level = 0; level < row_bits; level++) {
-        UNROLLED
-        for (unsigned step = 0; step <= level; step++) {
-            unsigned run = 1U << level, distance = run >> step;
-            UNROLLED
-            for (unsigned i = 0; i < 1U << row_bits; i++) {
-                bool same_merge = i / (2 * run) == (i + distance) / (2 * run);
-                if (same_merge && (step == 0 || i & distance))
-                    batch_order(words, &v[i], &v[i + distance], 0);
-            }
-        }
-    }
-}
-
 /* A bitonic merge of each sorted group of 1 << level columns with its neighbour. */
 SPW_SPECIALISED void merge_columns(size_t words, batch *v, unsigned row_bits, unsigned level)
 {
     unsigned rows = 1U << row_bits, group = 1U << level, mirror = 2 * group - 1;
-    UNROLLED
+    SPW_UNROLLED
     for (unsigned i = 0; i < (rows + 1) / 2; i++) {
         batch opposite = batch_swap(v[rows - 1 - i], mirror);
         batch_order(words, &v[i], &opposite, group);
         if (rows > 1)
             v[rows - 1 - i] = batch_swap(opposite, mirror);
     }
-    UNROLLED
+    SPW_UNROLLED
     for (unsigned step = 1; step <= level; step++) {
-        UNROLLED
+        SPW_UNROLLED
         for (unsigned i = 0; i < rows; i++) {
             batch partner = batch_swap(v[i], group >> step);
             batch_order(words, &v[i], &partner, group >> step);
         }
     }
-    UNROLLED
+    SPW_UNROLLED
     for (unsigned step = 1; step <= row_bits; step++) {
-        UNROLLED
+        SPW_UNROLLED
         for (unsigned i = 0; i < rows; i++)
             if (!(i & rows >> step))
                 batch_order(words, &v[i], &v[i + (rows >> step)], 0);
@@ -58,9 +40,9 @@ SPW_SPECIALISED void merge_columns(size_t words, batch *v, unsigned row_bits, un
 SPW_SPECIALISED void transpose(batch *v, unsigned row_bits)
 {
     unsigned rows = 1U << row_bits;
-    UNROLLED
+    SPW_UNROLLED
     for (unsigned step = 1; step <= row_bits; step++) {
-        UNROLLED
+        SPW_UNROLLED
         for (unsigned i = 0; i < rows; i++)
             if (!(i & rows >> step))
                 batch_zip(&v[i], &v[i + (rows >> step)]);
@@ -73,16 +55,17 @@ SPW_SPECIALISED void sort_rows(size_t words, const uint64_t *from, uint64_t *to,
 {
     batch v[REGISTERS];
     unsigned rows = 1U << row_bits;
-    UNROLLED
+    SPW_UNROLLED
     for (unsigned i = 0; i < rows; i++)
         v[i] = batch_biased(i < rows / 2 ? batch_load(words, from + i * LANES * words)
                                          : batch_load_padded(words, from, count, i));
-    sort_columns(words, v, row_bits);
-    UNROLLED
+    SPW_ODD_EVEN_NETWORK(row_bits, i, j)
+    batch_order(words, &v[i], &v[j], 0);
+    SPW_UNROLLED
     for (unsigned level = 0; level < LANE_BITS; level++)
         merge_columns(words, v, row_bits, level);
     transpose(v, row_bits);
-    UNROLLED
+    SPW_UNROLLED
     for (unsigned i = 0; i < rows; i++) {
         if (i < rows / 2)
             batch_store(words, to + i * LANES * words, batch_biased(v[i]));

@@ -215,27 +215,12 @@ static void sweep(spw_cpu cpu, void (*check)(trial *))
     }
 }
 
-START_TEST(sort_agrees_with_qsort)
-{
-    sweep((spw_cpu)_i, check_sort);
-}
-END_TEST
+static void (*const checks[])(trial *) = { check_sort, check_depth_limit, check_merge,
+                                           check_subtract };
 
-START_TEST(sort_finishes_by_merging_at_its_depth_limit)
+START_TEST(agrees_with_the_oracle)
 {
-    sweep((spw_cpu)_i, check_depth_limit);
-}
-END_TEST
-
-START_TEST(merge_agrees_with_qsort)
-{
-    sweep((spw_cpu)_i, check_merge);
-}
-END_TEST
-
-START_TEST(subtract_keeps_new_and_improved_records)
-{
-    sweep((spw_cpu)_i, check_subtract);
+    sweep((spw_cpu)(_i / SPW_COUNT(checks)), checks[_i % SPW_COUNT(checks)]);
 }
 END_TEST
 
@@ -250,10 +235,8 @@ void test_cases(TCase *tests)
     for (int cpu = SPW_CPU_PORTABLE; cpu <= SPW_CPU_AVX512; cpu++) {
         if (!test_has_cpu((spw_cpu)cpu, "the sort's vector kernels"))
             continue;
-        tcase_add_loop_test(tests, sort_agrees_with_qsort, cpu, cpu + 1);
-        tcase_add_loop_test(tests, sort_finishes_by_merging_at_its_depth_limit, cpu, cpu + 1);
-        tcase_add_loop_test(tests, merge_agrees_with_qsort, cpu, cpu + 1);
-        tcase_add_loop_test(tests, subtract_keeps_new_and_improved_records, cpu, cpu + 1);
+        int count = SPW_COUNT(checks);
+        tcase_add_loop_test(tests, agrees_with_the_oracle, cpu * count, (cpu + 1) * count);
         tcase_add_loop_test(tests, kernels_agree_with_the_portable_ones, cpu, cpu + 1);
     }
 }

@@ -190,10 +190,10 @@ START_TEST(only_auto_climbs_to_a_stronger_heuristic)
                                            "goal=blank-first heuristic=manhattan" };
     spw_error err;
     spw_job *job = test_job(options[_i]);
-    /* Board 2 of Korf's paper is worth a table, and takes 55 moves. */
-    ck_assert_ok(spw_job_add_board(job, "13 5 4 10 9 12 8 14 2 3 7 1 0 15 11 6", &err), err);
+    /* Board 9 of Korf's paper is worth a table, and takes 46 moves. */
+    ck_assert_ok(spw_job_add_board(job, "3 14 9 11 5 4 8 2 13 12 6 7 10 1 15 0", &err), err);
     test_run run = test_run_all(job);
-    ck_assert_int_eq(test_integer(&run, 0, "cost"), 55);
+    ck_assert_int_eq(test_integer(&run, 0, "cost"), 46);
     ck_assert_contains(test_string(&run, 0, "settings.heuristic"), _i < 2 ? "pdb" : "manhattan");
     json_decref(run.records);
 }
@@ -234,7 +234,7 @@ START_TEST(a_tiny_budget_says_what_is_needed)
 }
 END_TEST
 
-/* Board 2 again, whose Manhattan search has some four million states. */
+/* Board 2 of Korf's paper, whose Manhattan search has some two million states below its cost. */
 static int solve_within(const char *options)
 {
     spw_error err;

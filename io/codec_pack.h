@@ -1,4 +1,5 @@
-/* The loops of the pack method. The file that includes this one supplies the work on one word:
+/* The loops of the pack method. The file that includes this one names them, as PACK and UNPACK, and
+ * supplies the work on one word:
  *
  *   squeeze(change, &mask, out)  writes its nonzero bytes, and returns how many they are
  *   spread(&change, mask, data)  puts them back, and returns the same
@@ -8,8 +9,7 @@
 
 #include "io/codec_methods.h"
 
-SPW_SPECIALISED uint8_t *pack(size_t words, const uint64_t *records, size_t count, uint8_t *out,
-                              const uint8_t *end)
+uint8_t *PACK(size_t words, const uint64_t *records, size_t count, uint8_t *out, const uint8_t *end)
 {
     size_t total = (count - 1) * words;
     uint8_t *masks = out;
@@ -44,8 +44,7 @@ SPW_SPECIALISED bool unpack_words(size_t words, const uint8_t *data, const uint8
     return data == end;
 }
 
-SPW_SPECIALISED bool unpack(size_t words, const uint8_t *data, const uint8_t *end, size_t count,
-                            uint64_t *records)
+bool UNPACK(size_t words, const uint8_t *data, const uint8_t *end, size_t count, uint64_t *records)
 {
     if (words == 1)
         return unpack_words(1, data, end, count, records);

@@ -23,17 +23,7 @@ SPW_SPECIALISED size_t spread(uint64_t *change, uint8_t mask, const uint8_t *dat
     return (size_t)__builtin_popcount(mask);
 }
 
+#define PACK spw_pack_avx2
+#define UNPACK spw_unpack_avx2
 #include "io/codec_pack.h"
-
-uint8_t *spw_pack_avx2(size_t words, const uint64_t *records, size_t count, uint8_t *out,
-                       const uint8_t *end)
-{
-    return pack(words, records, count, out, end);
-}
-
-bool spw_unpack_avx2(size_t words, const uint8_t *data, const uint8_t *end, size_t count,
-                     uint64_t *records)
-{
-    return unpack(words, data, end, count, records);
-}
 #endif

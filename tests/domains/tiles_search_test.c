@@ -107,11 +107,8 @@ static family check_node(const spw_puzzle *puzzle, const spw_domain *domain, con
 static size_t rank_board(const uint8_t *board, unsigned cells)
 {
     size_t rank = 0;
-    for (unsigned cell = 0; cell < cells; cell++) {
-        rank *= cells - cell;
-        for (unsigned later = cell + 1; later < cells; later++)
-            rank += board[later] < board[cell];
-    }
+    for (unsigned unused = (1U << cells) - 1; unused; unused &= ~(1U << *board++))
+        rank = rank * __builtin_popcount(unused) + __builtin_popcount(unused >> *board >> 1);
     return rank;
 }
 

@@ -54,11 +54,11 @@ START_TEST(the_audit_finds_any_flipped_bit)
     uint8_t *table = build(context, &pattern);
     for (size_t slice = 0; slice < pattern.table_bytes; slice += pattern.slice_bytes) {
         for (unsigned rank = 0; rank < 7 * 6; rank++) {
-            table[slice + rank / 8] ^= 1 << rank % 8;
+            table[slice + rank / 8] ^= (uint8_t)(1U << rank % 8);
             if (spw_tiles_audit_table(context, key, table, pattern.table_bytes, &err) !=
                 SPW_ECORRUPT)
                 ck_abort_msg("bit %u of the slice at %zu went unnoticed", rank, slice);
-            table[slice + rank / 8] ^= 1 << rank % 8;
+            table[slice + rank / 8] ^= (uint8_t)(1U << rank % 8);
         }
     }
     free(table);
@@ -162,19 +162,18 @@ END_TEST
 
 static const struct {
     unsigned side;
-    const char *heuristic;
     spw_status status;
-    const char *advice;
+    const char *heuristic, *advice;
 } refusals[] = {
-    { 4, "hamming", SPW_EINPUT, "pdb:6-6-3" },
-    { 4, "pdb:6-6-6-6", SPW_EINPUT, "15 tiles" },
-    { 4, "pdb:7-8", SPW_EINPUT, "up to 6 tiles" },
-    { 4, "pdb:6-6-3-", SPW_EINPUT, "manhattan" },
-    { 4, "pdb:6-6-3x", SPW_EINPUT, "manhattan" },
-    { 3, "pdb:1-1-1-1-1-1-2", SPW_EINPUT, "up to 6 patterns" },
-    { 3, "pdb:", SPW_EINPUT, "manhattan" },
-    { 6, "pdb:6-6-6-6-6-5", SPW_EINPUT, "at most 25 cells" },
-    { 5, "pdb:6-6-6-6", SPW_ENOMEM, "--memory 3" },
+    { 4, SPW_EINPUT, "hamming", "pdb:6-6-3" },
+    { 4, SPW_EINPUT, "pdb:6-6-6-6", "15 tiles" },
+    { 4, SPW_EINPUT, "pdb:7-8", "up to 6 tiles" },
+    { 4, SPW_EINPUT, "pdb:6-6-3-", "manhattan" },
+    { 4, SPW_EINPUT, "pdb:6-6-3x", "manhattan" },
+    { 3, SPW_EINPUT, "pdb:1-1-1-1-1-1-2", "up to 6 patterns" },
+    { 3, SPW_EINPUT, "pdb:", "manhattan" },
+    { 6, SPW_EINPUT, "pdb:6-6-6-6-6-5", "at most 25 cells" },
+    { 5, SPW_ENOMEM, "pdb:6-6-6-6", "--memory 3" },
 };
 
 START_TEST(unsuitable_heuristics_are_refused_with_advice)

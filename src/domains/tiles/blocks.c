@@ -92,7 +92,7 @@ spw_status spw_tiles_blocks_new(const spw_tiles_pattern *pattern, spw_budget *bu
         list_blocks(made);
         made->blocks = spw_alloc(budget, made->count * sizeof *made->blocks, WHAT, err);
     }
-    if (!made->blocks) {
+    if (!made->first_of_set || !made->blocks) {
         spw_tiles_blocks_free(made, budget);
         return spw_error_status(err);
     }

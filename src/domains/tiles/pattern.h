@@ -113,6 +113,15 @@ static inline unsigned spw_tiles_off_edge(unsigned cell, unsigned from, unsigned
     return cell - (cell > from) - (cell > to);
 }
 
+#define SPW_BYTE_ONES UINT64_C(0x0101010101010101)
+
+/* How many of eight bytes are less than `limit`, with no branch. All must be below 128. */
+static inline unsigned spw_bytes_below(uint64_t bytes, unsigned limit)
+{
+    uint64_t is_below = ((limit + 0x7f) * SPW_BYTE_ONES - bytes) >> 7 & SPW_BYTE_ONES;
+    return (unsigned)(is_below * SPW_BYTE_ONES >> 56);
+}
+
 /* One bit of a table, which can be prefetched before it is read. */
 typedef struct {
     const uint8_t *byte;
@@ -127,15 +136,13 @@ static inline spw_tiles_bit spw_tiles_edge_bit(const spw_tiles_pattern *pattern,
                                                unsigned mover, unsigned to)
 {
     unsigned from = cells[mover], radix = pattern->width * pattern->height - 2;
+    uint64_t spoken_for = 0x7f * SPW_BYTE_ONES << 16 | from << 8 | to;
     uint32_t rank = 0, weight = 1;
-    for (unsigned tile = 0; tile < pattern->tiles; tile++) {
-        if (tile == mover)
-            continue;
-        unsigned digit = cells[tile] - (cells[tile] > to) - (mover > tile && cells[tile] > from);
-        for (unsigned earlier = 0; earlier < tile; earlier++)
-            digit -= cells[earlier] < cells[tile];
-        rank += digit * weight;
-        weight *= radix--;
+    for (unsigned other = 0; other + 1 < pattern->tiles; other++) {
+        unsigned cell = cells[other + (other >= mover)];
+        rank += (cell - spw_bytes_below(spoken_for, cell)) * weight;
+        weight *= radix - other;
+        spoken_for = spoken_for << 8 | cell;
     }
     return (spw_tiles_bit){ table + spw_tiles_slice(pattern, mover, from, to) + rank / 8,
                             (uint8_t)(rank % 8), from > to };

@@ -27,12 +27,16 @@ static void place_tiles(const spw_tiles_blocks *blocks, uint32_t block, placemen
             cells[order][blocks->tile_at[order][position]] = (uint8_t)spw_lowest_cell(left);
 }
 
-static bool slide_falls(const auditor *audit, const spw_tiles_slide *slide, placement *cells,
-                        unsigned order)
+/* Finds and prefetches the table's bit for a slide, in each order. */
+static void find_bits(const auditor *audit, const spw_tiles_slide *slide, placement *cells,
+                      spw_tiles_bit *restrict bits)
 {
-    unsigned mover = audit->blocks->tile_at[order][slide->position];
-    return spw_tiles_falls(
-        spw_tiles_edge_bit(&audit->blocks->pattern, audit->table, cells[order], mover, slide->to));
+    const spw_tiles_blocks *blocks = audit->blocks;
+    for (unsigned order = 0; order < blocks->orders; order++) {
+        bits[order] = spw_tiles_edge_bit(&blocks->pattern, audit->table, cells[order],
+                                         blocks->tile_at[order][slide->position], slide->to);
+        __builtin_prefetch(bits[order].byte);
+    }
 }
 
 static uint8_t *labels_of(const auditor *audit, uint32_t block)
@@ -65,11 +69,13 @@ static spw_status label_states(const auditor *audit, uint32_t *queue, bool *queu
                 continue;
             queued[slide->target] = true;
             queue[tail++] = slide->target;
+            spw_tiles_bit bits[SPW_ORDERS_MAX];
+            find_bits(audit, slide, cells, bits);
             uint8_t *there = labels_of(audit, slide->target);
             for (unsigned order = 0; order < blocks->orders; order++)
                 if (here[order] != UNREACHED)
                     there[slide->reorder[order]] =
-                        (uint8_t)(here[order] + 1 - 2 * slide_falls(audit, slide, cells, order));
+                        (uint8_t)(here[order] + 1 - 2 * spw_tiles_falls(bits[order]));
         }
         audit->meter->phase_done++;
         SPW_TRY(spw_meter_check(audit->meter, err));
@@ -98,13 +104,17 @@ static spw_status check_block(void *context, size_t worker, size_t task, spw_err
     size_t count = spw_tiles_slides(blocks, block, slides);
     for (const spw_tiles_slide *slide = slides; slide < slides + count; slide++) {
         const uint8_t *there = labels_of(audit, slide->target);
+        /* The way back reads the same bits, so one way is enough. */
+        bool reads = slide->from < slide->to;
+        spw_tiles_bit bits[SPW_ORDERS_MAX];
+        if (reads)
+            find_bits(audit, slide, cells, bits);
         for (unsigned order = 0; order < blocks->orders; order++) {
             if (here[order] == UNREACHED)
                 continue;
             int label = there[slide->reorder[order]], rise = label - here[order];
-            /* The way back reads the same bit, so one way is enough. */
             if (label == UNREACHED || rise * rise != 1 ||
-                (slide->from < slide->to && slide_falls(audit, slide, cells, order) != (rise < 0)))
+                (reads && spw_tiles_falls(bits[order]) != (rise < 0)))
                 return refuse(audit, "two ways to one state give it different distances", err);
             descends[order] |= rise < 0;
         }

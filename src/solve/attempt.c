@@ -113,8 +113,11 @@ static bool is_on_trial(const spw_attempt *attempt)
 static spw_status restore_engine(spw_attempt *attempt, spw_error *err)
 {
     void *engine;
-    SPW_TRY(spw_checkpoint_restore(attempt->manifest, &attempt->search, attempt->position.engine,
-                                   &engine, err));
+    spw_status status = spw_checkpoint_restore(attempt->manifest, &attempt->search,
+                                               attempt->position.engine, &engine, err);
+    if (status == SPW_EIO)
+        attempt->job->missing_disk = *err;
+    SPW_TRY(status);
     attempt->engine = engine;
     spw_reader_close(attempt->manifest);
     attempt->manifest = NULL;
@@ -267,6 +270,9 @@ static spw_status search(spw_attempt *attempt, spw_outcome *outcome, bool *pause
     spw_watcher *watcher = &attempt->job->watcher;
     if (standing_of(attempt)->has_manifest)
         SPW_TRY(read_manifest(attempt, err));
+    if (attempt->job->missing_disk.status != SPW_OK)
+        return spw_fail(err, SPW_EIO, "not started, as the run's files cannot be reached: %.900s",
+                        attempt->job->missing_disk.message);
     for (;;) {
         spw_watcher_rearm(watcher);
         spw_status status = spw_watcher_verdict(watcher, err);
@@ -304,7 +310,8 @@ static void explain(const spw_attempt *attempt, spw_error *ending)
         *ending = other;
     if (ending->status == SPW_ENOMEM && !job->keeper.options->memory)
         spw_error_append(ending, "; the budget is %s", job->services.memory_origin);
-    if (ending->status == SPW_ECORRUPT && standing_of(attempt)->has_manifest &&
+    bool unrestored = ending->status == SPW_EIO && attempt->manifest && attempt->search.domain;
+    if ((unrestored || ending->status == SPW_ECORRUPT) && standing_of(attempt)->has_manifest &&
         spw_rundir_manifest(&job->keeper.dir, attempt->index, path, &other) == SPW_OK)
         spw_error_append(ending, "; to start this instance again, remove %s", path);
 }

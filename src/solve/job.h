@@ -15,6 +15,10 @@ struct spw_job {
     json_t *settings;            /* what all its records share */
     spw_disk_settings idle_disk; /* of a search that does not spill */
 
+    /* Why a checkpoint's spill files would not open. No search begins after that, so that nothing
+     * changes until the disk is back. */
+    spw_error missing_disk;
+
     bool has_run;
     bool has_searched; /* some instance was neither bad input nor an unsupported request */
     bool has_reported;

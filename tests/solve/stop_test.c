@@ -1,5 +1,7 @@
 /* Requests, time limits, progress and checkpoints while a job runs. */
+#include <fcntl.h>
 #include <signal.h>
+#include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -107,6 +109,58 @@ START_TEST(progress_can_cancel_and_the_record_comes_first)
     ck_assert_uint_eq(test_count_files("run/*.checkpoint"), 1);
     ck_assert_ptr_nonnull(spw_job_unfinished_dir(job));
     ck_assert_int_eq(spw_job_run(job, NULL, &err), SPW_EINPUT);
+    spw_job_free(job);
+}
+END_TEST
+
+#define DRAFT "run/spillway-1.checkpoint.new"
+
+/* Opening a pipe waits for its reader, so this checkpoint hangs until the record has come. */
+static void begin_endless_checkpoint(test_plane *plane)
+{
+    mkfifo(DRAFT, 0666);
+    test_plane_checkpoint(plane);
+}
+
+typedef struct {
+    test_plane plane;
+    uint64_t expanded;
+    size_t records;
+    int reader;
+} stalled_run;
+
+static void stop_once_stalled(void *context, const spw_progress *progress)
+{
+    stalled_run *run = context;
+    if (progress->expanded == run->expanded && test_count_files(DRAFT))
+        test_plane_stop(&run->plane);
+    run->expanded = progress->expanded;
+}
+
+static void release_checkpoint(void *context, spw_result *result)
+{
+    stalled_run *run = context;
+    run->records += spw_result_status(result) == SPW_EINTERRUPTED ? 1 : 100;
+    run->reader = open(DRAFT, O_RDONLY | O_NONBLOCK);
+    spw_result_free(result);
+}
+
+START_TEST(the_record_does_not_wait_for_a_checkpoint_under_way)
+{
+    stalled_run run = { 0 };
+    test_plane_init(&run.plane, SIDE);
+    run.plane.hook = begin_endless_checkpoint;
+    run.plane.hook_at = 1000;
+    spw_job *job = test_plane_job(&run.plane, SPILLING "run-dir=run", 1);
+    spw_observer observer = { .size = sizeof observer,
+                              .context = &run,
+                              .on_result = release_checkpoint,
+                              .on_progress = stop_once_stalled };
+    /* A pipe takes no manifest, and with the record gone only the job can say so. */
+    spw_error err;
+    ck_assert_int_eq(spw_job_run(job, &observer, &err), SPW_EIO);
+    ck_assert_uint_eq(run.records, 1);
+    close(run.reader);
     spw_job_free(job);
 }
 END_TEST
@@ -235,6 +289,7 @@ void test_cases(TCase *tests)
     tcase_add_loop_test(tests, a_stop_gives_every_instance_a_record, 0, 4);
     tcase_add_loop_test(tests, time_limits_end_one_instance_or_all, 0, 2);
     tcase_add_test(tests, progress_can_cancel_and_the_record_comes_first);
+    tcase_add_test(tests, the_record_does_not_wait_for_a_checkpoint_under_way);
     tcase_add_test(tests, a_stopped_search_goes_on_where_it_was);
     tcase_add_test(tests, the_timer_makes_a_run_directory);
     tcase_add_test(tests, a_search_in_ram_outlives_an_unusable_scratch);

@@ -36,7 +36,8 @@ struct spw_cli {
     const char *name;       /* its last part, which begins messages */
     const spw_program *program;
     FILE *out, *err;
-    bool output_lost; /* a write to `out` failed, and that has been reported */
+    bool output_lost;      /* a write to `out` failed, and that has been reported */
+    spw_error last_ending; /* the latest that a result's message explained */
 
     const spw_cli_command *command; /* NULL if none was named */
     char **operands;                /* what follows the command, less the options */

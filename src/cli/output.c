@@ -61,8 +61,13 @@ int spw_cli_print_result(spw_cli *cli, const spw_result *result)
     else
         fputs(spw_result_text(result), cli->out);
     spw_cli_flush(cli);
-    if (cli->json ? is_real_failure(status) : status != SPW_OK)
-        spw_cli_say(cli, "%s", spw_result_message(result));
+
+    /* A stop ends all the instances that are left, with the same words. */
+    const char *message = spw_result_message(result);
+    bool worth_saying = cli->json ? is_real_failure(status) : status != SPW_OK;
+    if (worth_saying && strcmp(message, cli->last_ending.message) != 0)
+        spw_cli_say(cli, "%s", message);
+    spw_cli_error(&cli->last_ending, status, "%s", message);
     return spw_result_exit_code(result);
 }
 

@@ -1,0 +1,108 @@
+#!/usr/bin/env bash
+# Signals, run directories and progress.
+source tests/cli/harness.sh
+
+endless=(solve endless.txt --heuristic manhattan --store-memory 4M --threads 1)
+
+start_searching() {
+    : >err
+    start "${endless[@]}" --json --progress on "$@"
+    await grep -q ' states' err
+}
+
+test_each_signal_ends_with_a_record_and_a_bound() {
+    while read -r signal code status; do
+        start_searching --run-dir "run-$signal"
+        kill "-$signal" "$pid"
+        ends "$code"
+        record ".status == \"$status\" and .lower_bound >= .initial_h and .expanded > 0"
+        has err "resume .*run-$signal$"
+    done <<'END'
+INT 26 interrupted
+TERM 26 interrupted
+XCPU 23 out-of-time
+END
+}
+
+test_sigusr1_saves_a_search_that_is_then_killed() {
+    start_searching --run-dir run
+    if compgen -G 'run/*.checkpoint'; then fail "a checkpoint that nothing asked for"; fi
+    kill -USR1 "$pid"
+    await compgen -G 'run/*.checkpoint'
+    kill -0 "$pid"
+    run 2 clean run
+    kill -KILL "$pid"
+    ends 137 2>/dev/null
+    run 23 resume run --json --time-limit 1ms
+    record '.status == "out-of-time" and .expanded > 0'
+}
+
+test_a_signal_ends_a_wait_for_input() {
+    mkfifo pipe
+    exec 3<>pipe
+    start solve - --json <pipe
+    await bash -c "((\$(ls /proc/$pid/task | wc -l) > $(is_sanitized && echo 2 || echo 1)))"
+    kill -INT "$pid"
+    ends 26
+    record '.status == "interrupted"'
+}
+
+test_a_second_sigint_exits_even_when_output_is_stuck() {
+    "$spillway" generate tiles:3x2 --count 2000 >many.txt
+    mkfifo out
+    exec 3<>out
+    start solve many.txt --json
+    read -r -u 3 _
+    rm out
+    await grep -q pipe_write "/proc/$pid/wchan"
+    kill -INT "$pid"
+    sleep 0.5
+    kill -INT "$pid"
+    ends 26
+}
+
+test_the_printed_command_resumes_the_run() {
+    local directory=$'it\'s a\n$run'
+    run 23 "${endless[@]}" --run-dir "$directory" --time-limit 0.1s
+    exits 23 bash -c "$(tail -n 1 err) --json"
+    record '.status == "out-of-time"'
+    is_empty err
+
+    run 2 resume "$directory" --heuristic blind
+    has err "'manhattan' to 'blind'"
+}
+
+test_a_stop_is_explained_once_for_all_instances() {
+    cat endless.txt endless.txt endless.txt endless.txt >four.txt
+    run 23 solve four.txt --heuristic manhattan --threads 1 --total-time-limit 0.2s
+    (($(grep -c out-of-time out) == 4)) || fail "not every instance has its line"
+    [[ -z $(uniq -d err) ]] || fail "a message is repeated"
+}
+
+test_clean_lists_and_removes_only_its_own_files() {
+    run 23 "${endless[@]}" --scratch scratch --run-dir scratch/run --time-limit 0.1s
+    run 0 clean --json
+    record '(.path | endswith("scratch/run")) and .bytes > 0'
+    echo mine >scratch/run/notes
+    run 0 clean scratch/run
+    [[ $(find scratch -type f) == scratch/run/notes ]] || fail "left: $(find scratch -type f)"
+    run 0 clean
+    is_empty out
+}
+
+test_progress_off_a_terminal_is_plain_lines() {
+    run 23 "${endless[@]}" --json --time-limit 1.6s --progress on
+    has err 'f=[0-9]+ .* states .*/s .*RAM [0-9.]+[MG]  disk '
+    if (($(wc -l <err) > 5)) || grep -q $'[\e\r]' err; then fail "not a few plain lines"; fi
+}
+
+test_progress_on_a_terminal_is_one_line_that_fits() {
+    command -v script >/dev/null || skip "script(1) is not installed"
+    TERM=xterm SHELL=/bin/bash exits 23 script -qec \
+        "stty cols 50; ${spillway@Q} ${endless[*]} --json --time-limit 0.7s >record" /dev/null
+    has out $'\r.*f=[0-9]+.*\e\\[K\r\e\\[K$'
+    (($(wc -l <out) == 0)) || fail "more than one line"
+    if sed $'s/\e\\[K//g' out | tr '\r' '\n' | grep -E '.{50}'; then fail "too wide"; fi
+}
+
+run_tests

@@ -13,7 +13,7 @@
 typedef int64_t price;
 #define COST_BITS 23
 #define COST_MASK ((1 << COST_BITS) - 1)
-_Static_assert(SPW_MSA_PAIRS_MAX *SPW_MSA_PAIR_COST_MAX <= COST_MASK, "a column's cost fits");
+_Static_assert(COST_MASK >= SPW_MSA_PAIRS_MAX * SPW_MSA_PAIR_COST_MAX, "a column's cost fits");
 #define LIMIT_MAX ((spw_cost)SPW_MSA_PAIRS_MAX << 32)
 _Static_assert(LIMIT_MAX < INT64_MAX >> COST_BITS, "a column's price fits");
 
@@ -36,8 +36,10 @@ typedef struct {
     price dense[1 << DENSE_ROWS]; /* the terms among the dense rows, summed for each move */
     price open[ROWS + 1];         /* no move's terms among the first n rows sum to less */
 
-    int32_t padding[SPW_MSA_PAIRS_MAX][4];  /* the part of each term's h that is padding */
-    int32_t excess[SPW_MSA_TRIPLES_MAX][8]; /* beyond that, by which of a triple's rows move */
+    int32_t padding[SPW_MSA_PAIRS_MAX][4]; /* the part of each term's h that is padding */
+
+    /* For each triple, by which of its rows move: its excess, and what the padding leaves of it. */
+    int32_t stored[SPW_MSA_TRIPLES_MAX][8], excess[SPW_MSA_TRIPLES_MAX][8];
 } expansion;
 
 static inline price least_of(price a, price b)
@@ -76,31 +78,53 @@ SPW_SPECIALISED void price_pairs(expansion *e, size_t rows, int32_t longest)
         }
 }
 
+/* Reads the square of excesses from (y, z) into every other place of `out`. */
+static inline void read_square(const spw_msa_slab *slab, uint32_t y, uint32_t z, int32_t *out)
+{
+    uint32_t line = y - slab->y.first, place = z - slab->z.first;
+    if (line < slab->y.count - 1 && place < slab->z.count - 1) {
+        const uint16_t *near = slab->excess + (size_t)line * slab->z.count + place;
+        const uint16_t *far = near + slab->z.count;
+        out[0] = near[0], out[2] = far[0], out[4] = near[1], out[6] = far[1];
+    } else {
+        for (uint32_t m = 0; m < 4; m++)
+            out[(size_t)2 * m] = spw_msa_excess(slab, y + (m & 1), z + (m >> 1));
+    }
+}
+
+static void read_triples(expansion *e)
+{
+    const spw_msa_triples *triples = &e->lattice->triples;
+    for (size_t n = 0; n < triples->count; n++) {
+        const uint8_t *rows = triples->at[n].rows;
+        const spw_msa_slab *slab = &triples->at[n].slabs[e->at[rows[0]]];
+        read_square(slab, e->at[rows[1]], e->at[rows[2]], e->stored[n]);
+        read_square(slab + (~e->ended >> rows[0] & 1), e->at[rows[1]], e->at[rows[2]],
+                    e->stored[n] + 1);
+    }
+}
+
 /* Returns the least that the triples add to any child's h. */
 static int32_t price_triples(expansion *e)
 {
     const spw_msa_triples *triples = &e->lattice->triples;
-    int32_t floor = 0;
+    int32_t sum = 0;
     for (size_t n = 0; n < triples->count; n++) {
-        const spw_msa_triple *t = &triples->at[n];
-        const spw_msa_slab *here = &t->slabs[e->at[t->rows[0]]];
-        const spw_msa_slab slabs[2] = { *here, here[~e->ended >> t->rows[0] & 1] };
-        uint32_t y = e->at[t->rows[1]], z = e->at[t->rows[2]];
-        int32_t *excess = e->excess[n], least = INT32_MAX;
-        for (uint32_t m = 0; m < 8; m++)
-            excess[m] = spw_msa_excess(&slabs[m & 1], y + (m >> 1 & 1), z + (m >> 2));
-        if (e->lattice->pairs.toll)
-            for (uint32_t m = 0; m < 8; m++) {
-                int32_t padding = e->padding[t->pairs[0]][m & 3] +
-                                  e->padding[t->pairs[1]][(m & 1) | (m >> 1 & 2)] +
-                                  e->padding[t->pairs[2]][m >> 1];
-                excess[m] = SPW_MAX(excess[m] - padding, 0);
-            }
-        for (uint32_t m = 0; m < 8; m++)
-            least = SPW_MIN(least, excess[m]);
-        floor += least;
+        const uint8_t *sides = triples->at[n].pairs;
+        const int32_t *xy = e->padding[sides[0]], *xz = e->padding[sides[1]];
+        const int32_t *yz = e->padding[sides[2]];
+        int32_t least = INT32_MAX;
+#pragma GCC unroll 8
+        for (uint32_t m = 0; m < 8; m++) {
+            int32_t excess = e->stored[n][m];
+            if (e->lattice->pairs.toll)
+                excess = SPW_MAX(excess - xy[m & 3] - xz[(m & 1) | (m >> 1 & 2)] - yz[m >> 1], 0);
+            e->excess[n][m] = excess;
+            least = SPW_MIN(least, excess);
+        }
+        sum += least;
     }
-    return spw_msa_triples_share(floor, e->lattice->pairs.row_count);
+    return spw_msa_triples_share(sum, e->lattice->pairs.row_count);
 }
 
 /* In the order in which the triples are listed. */
@@ -193,7 +217,7 @@ SPW_SPECIALISED void add_children(const expansion *e, size_t rows, uint32_t sett
  * i's terms with them if it stays, and if it moves. */
 static void settle(const expansion *e, size_t rows, uint32_t settled, price paid, price owed[][2])
 {
-    if (rows == DENSE_ROWS) {
+    if (rows <= DENSE_ROWS) {
         price extra[DENSE_ROWS], totals[1 << DENSE_ROWS];
         for (size_t i = 0; i < DENSE_ROWS; i++) {
             paid += owed[i][0];
@@ -208,7 +232,7 @@ static void settle(const expansion *e, size_t rows, uint32_t settled, price paid
 
     size_t row = rows - 1;
     for (uint32_t moves = e->required >> row & 1; moves <= (~e->ended >> row & 1); moves++) {
-        price now_paid = paid + owed[row][moves], now_owed[ROWS][2];
+        price now_paid = paid + (moves ? owed[row][1] : owed[row][0]), now_owed[ROWS][2];
         price least = now_paid + e->open[row];
         for (size_t i = 0; i < row; i++) {
             const price *term = &e->terms[spw_msa_pair_index(i, row)][2 * moves];
@@ -250,9 +274,9 @@ SPW_SPECIALISED void expand_state(expansion *e, size_t rows)
     if (pairs->toll)
         for (size_t row = 0; row < rows; row++)
             leaders |= (uint32_t)(pairs->rows[row].length - e->at[row] == longest) << row;
+    read_triples(e);
 
-    /* The padding shrinks only if all the longest rows move, so those moves have their own terms.
-     */
+    /* The padding shrinks only if all the longest rows move, so such moves are priced apart. */
     for (int shrinks = 1; shrinks >= !leaders; shrinks--) {
         e->required = shrinks ? leaders : 0;
         e->excluded = shrinks ? UINT32_MAX : leaders;

@@ -113,6 +113,7 @@ static const example refusals[] = {
     { "", "1 2 3 4 0 5 7 8 66", "no tile 66" },
     { "", "1 2 3 4 0 5 7 8 6.5", "\"6.5\" is not a tile" },
     { "", "Ones first, with the blank last\n1 2 3 4 0 5 7 8 6", "line 1 speaks of" },
+    { LAST, "1 2 3\n4 5 6 7 8\n9 10 11 0", "this row has 5 cells" },
     { "", "1 2 3 0 5 6 7 8", "8 cells" },
     { "", "1 2 3 0 O 6 7 8 5", "\"O\" is not a tile" },
     { "", "1 2 3 4 0 5 7 8 6\n1 2 3 4 0 5 7 8 -6", "input:2: \"-6\" is not a tile" },

@@ -3,120 +3,9 @@
 #include "domains/tiles/layout.h"
 
 #include <ctype.h>
-#include <inttypes.h>
 
 /* Columns after a board, such as its cost. More could be the rest of a larger board. */
 #define EXTRA_COLUMNS_MAX 5
-
-/* Cells, with the line of each for messages. */
-typedef struct {
-    size_t count;
-    int64_t values[SPW_TOKENS_MAX];
-    size_t lines[SPW_TOKENS_MAX];
-    unsigned rows, width; /* width is 0 if the rows differ, or there is just one */
-} gathered;
-
-static void gather(gathered *cells, const spw_token *tokens, size_t count, size_t line)
-{
-    cells->width = cells->count == cells->rows * count ? (unsigned)count : 0;
-    cells->rows++;
-    for (size_t i = 0; i < count && cells->count < SPW_TOKENS_MAX; i++) {
-        cells->values[cells->count] = tokens[i].value;
-        cells->lines[cells->count++] = line;
-    }
-}
-
-static void begin(gathered *cells, const spw_token *tokens, size_t count, size_t line)
-{
-    cells->count = cells->rows = 0;
-    gather(cells, tokens, count, line);
-}
-
-static spw_lines line_of(const spw_text *text, const gathered *cells, size_t index)
-{
-    return (spw_lines){ .text = text, .number = cells->lines[index] };
-}
-
-static spw_status check_tiles(const spw_text *text, const gathered *cells, spw_written_board *board,
-                              spw_error *err)
-{
-    size_t count = cells->count, times[SPW_TILES_CELLS_MAX] = { 0 }, repeat = 0;
-    board->blank_is_highest = false;
-    for (size_t i = 0; i < count; i++) {
-        spw_lines at = line_of(text, cells, i);
-        if (cells->values[i] > (int64_t)count)
-            return spw_fail_line(err, &at, "there is no tile %" PRId64 " on a board of %zu cells",
-                                 cells->values[i], count);
-        board->tiles[i] = (uint8_t)((size_t)cells->values[i] % count);
-        board->blank_is_highest |= cells->values[i] == (int64_t)count;
-        if (times[board->tiles[i]]++ && !repeat)
-            repeat = i;
-    }
-    if (!repeat)
-        return SPW_OK;
-
-    size_t missing = 0;
-    while (times[missing])
-        missing++;
-    spw_lines at = line_of(text, cells, repeat);
-    if (!board->tiles[repeat])
-        return spw_fail_line(err, &at, "the board has two blanks (0 or %zu), and no tile %zu",
-                             count, missing);
-    if (!missing)
-        return spw_fail_line(err, &at, "the board has tile %u twice, and no blank",
-                             board->tiles[repeat]);
-    return spw_fail_line(err, &at, "the board has tile %u twice, and no tile %zu",
-                         board->tiles[repeat], missing);
-}
-
-static spw_shape square_of(size_t cells)
-{
-    for (unsigned side = SPW_TILES_SIDE_MIN; side <= SPW_TILES_SIDE_MAX; side++)
-        if (side * side == cells)
-            return (spw_shape){ side, side };
-    return (spw_shape){ 0 };
-}
-
-static bool could_be_board(size_t cells)
-{
-    for (size_t side = SPW_TILES_SIDE_MIN; side <= SPW_TILES_SIDE_MAX; side++)
-        if (cells % side == 0 && spw_tiles_is_side((int64_t)(cells / side)))
-            return true;
-    return false;
-}
-
-static spw_status find_shape(const spw_lines *at, const gathered *cells, spw_shape declared,
-                             spw_shape *shape, spw_error *err)
-{
-    spw_shape square = square_of(cells->count), drawn = { 0 };
-    if (spw_tiles_is_side(cells->width) && spw_tiles_is_side(cells->rows))
-        drawn = (spw_shape){ cells->width, cells->rows };
-    *shape = declared.width ? declared : drawn.width ? drawn : square;
-
-    if (declared.width && cells->count != spw_shape_cells(declared))
-        return spw_fail_line(err, at, "the board has %zu cells, but a %ux%u board has %u",
-                             cells->count, declared.width, declared.height,
-                             spw_shape_cells(declared));
-    /* A square board may be wrapped at any width. */
-    if (drawn.width && !spw_shape_equal(*shape, drawn) && !spw_shape_equal(*shape, square))
-        return spw_fail_line(err, at, "the board is %u wide and %u high, but the size is %ux%u",
-                             drawn.width, drawn.height, declared.width, declared.height);
-    if (!declared.width && square.width && !spw_shape_equal(*shape, square))
-        return spw_fail_line(err, at,
-                             "these rows may be a board %u wide or a wrapped square one: give "
-                             "--size %ux%u or --size %ux%u",
-                             drawn.width, drawn.width, drawn.height, square.width, square.height);
-    if (shape->width)
-        return SPW_OK;
-    if (could_be_board(cells->count))
-        return spw_fail_line(err, at,
-                             "the board has %zu cells, which is not a square: give --size WxH if "
-                             "none is missing or extra",
-                             cells->count);
-    return spw_fail_line(err, at, "%zu cell%s make a board, whose sides are from %d to %d",
-                         cells->count, cells->count == 1 ? " does not" : "s do not",
-                         SPW_TILES_SIDE_MIN, SPW_TILES_SIDE_MAX);
-}
 
 /* The reading of one board. */
 typedef struct {
@@ -126,11 +15,9 @@ typedef struct {
     spw_error *err;
 } attempt;
 
-static spw_status check(const attempt *try, const gathered *cells)
+static spw_status check(const attempt *try, const spw_cells *cells)
 {
-    const spw_lines *at = &try->cursor->lines;
-    SPW_TRY(find_shape(at, cells, try->expected->shape, &try->board->shape, try->err));
-    return check_tiles(at->text, cells, try->board, try->err);
+    return spw_cells_check(cells, &try->cursor->lines, try->expected->shape, try->board, try->err);
 }
 
 /* ---- A board on one line ---- */
@@ -159,8 +46,8 @@ static size_t inner_width(const spw_token *tokens, size_t count)
 static spw_status check_window(const attempt *try, const spw_row *row, size_t lead, size_t count)
 {
     const spw_token *tokens = spw_row_cells(row) + lead;
-    gathered cells;
-    begin(&cells, tokens, count, try->cursor->lines.number);
+    spw_cells cells;
+    spw_cells_begin(&cells, tokens, count, try->cursor->lines.number);
     cells.width = (unsigned)inner_width(tokens, count);
     cells.rows = cells.width ? (unsigned)count / cells.width : 1;
     bool numbered = lead == 1 && isdigit((unsigned char)*tokens[-1].text.start); /* not a bullet */
@@ -219,7 +106,7 @@ static bool fits_line(const attempt *try, const spw_row *row)
     if (fits_window(try, row, 0, row->count))
         return true;
     /* "9 1 2 3 4 5 6 7 8 0" may be a 5x2 board, unless 9 is the number that is due. */
-    bool may_be_oblong = !expected->shape.width && could_be_board(row->count) &&
+    bool may_be_oblong = !expected->shape.width && spw_tiles_could_be_board(row->count) &&
                          holds_each_once(row) && tokens->value != expected->next_number;
     if (expected->only_tiles || may_be_oblong || row->count < 4)
         return false;
@@ -261,8 +148,8 @@ static bool next_plain_row(spw_token_cursor *cursor, spw_row *row)
 /* Walks the rows of a board, and fills the one that is a cell short. */
 typedef struct {
     spw_token_cursor cursor;
-    gathered cells;
-    spw_row row; /* the last one gathered */
+    spw_cells cells;
+    spw_row row; /* the last one spw_cells */
 } row_walk;
 
 static void begin_walk(row_walk *walk, const attempt *try, const spw_row *first, size_t lead)
@@ -274,7 +161,8 @@ static void begin_walk(row_walk *walk, const attempt *try, const spw_row *first,
     walk->row.count -= lead;
     if (!lead && next_plain_row(&ahead, &second) && second.count == walk->row.count + 1)
         spw_tiles_fill_empty_cell(&walk->row, &second);
-    begin(&walk->cells, spw_row_cells(&walk->row), walk->row.count, walk->cursor.lines.number);
+    spw_cells_begin(&walk->cells, spw_row_cells(&walk->row), walk->row.count,
+                    walk->cursor.lines.number);
 }
 
 static bool walk_on(row_walk *walk)
@@ -285,11 +173,11 @@ static bool walk_on(row_walk *walk)
     if (next.count + 1 == walk->row.count)
         spw_tiles_fill_empty_cell(&next, &walk->row);
     walk->row = next;
-    gather(&walk->cells, spw_row_cells(&next), next.count, walk->cursor.lines.number);
+    spw_cells_add_row(&walk->cells, spw_row_cells(&next), next.count, walk->cursor.lines.number);
     return true;
 }
 
-static bool repeats_a_tile(const gathered *cells)
+static bool repeats_a_tile(const spw_cells *cells)
 {
     bool seen[SPW_TILES_CELLS_MAX + 1] = { false };
     for (size_t i = 0; i < cells->count; i++) {
@@ -349,7 +237,7 @@ static spw_status explain_line(const attempt *try, const spw_row *row)
 {
     size_t declared = spw_shape_cells(try->expected->shape), rest = row->count - 1;
     bool numbered = !try->expected->only_tiles && (!holds_each_once(row) || declared) &&
-                    (declared ? rest == declared : square_of(rest).width > 0);
+                    (declared ? rest == declared : spw_tiles_square_of(rest).width > 0);
     SPW_TRY(check_window(try, row, numbered, row->count - numbered));
     return spw_fail_line(try->err, &try->cursor->lines,
                          "the line has numbers or brackets that do not fit one board");

@@ -1,15 +1,8 @@
 /* The third step of reading a tile file: the rows that make one board. */
 #pragma once
 
+#include "domains/tiles/cells.h"
 #include "domains/tiles/row.h"
-
-typedef struct {
-    spw_shape shape;
-    uint8_t tiles[SPW_TILES_CELLS_MAX];
-    int64_t number; /* the file's own; or negative */
-    bool one_line;
-    bool blank_is_highest; /* it was written as the number of cells */
-} spw_written_board;
 
 /* What the file and the options have said so far. */
 typedef struct {

@@ -25,6 +25,12 @@ typedef struct {
     uint32_t classes[BATCH_MAX];
 } batch;
 
+/* A node with an h of 0, at the g that it was just given. */
+typedef struct {
+    uint64_t g;
+    spw_node_id id;
+} candidate;
+
 typedef struct {
     const spw_search *search;
     const spw_domain *domain;
@@ -36,6 +42,9 @@ typedef struct {
     uint64_t charged; /* how much of it the job's budget has been told of */
     spw_nodes nodes;
     spw_open open;
+    /* These wait for their goal test until `expand` returns, so the domain is never re-entered. */
+    candidate *candidates;
+    size_t candidate_count, candidate_capacity;
 
     spw_node_id goal; /* the incumbent, or 0 */
     uint64_t ceiling; /* only a lower f is of use */
@@ -56,6 +65,21 @@ static size_t astar_bytes(size_t words)
     return sizeof(astar) + BATCH_MAX * words * sizeof(uint64_t);
 }
 
+/* The meter may know better bounds, from a search with another heuristic. */
+static void raise_lower_bound(const astar *a, uint64_t f)
+{
+    spw_meter *meter = a->search->context.meter;
+    if ((spw_cost)f > atomic_load_explicit(&meter->lower_bound, memory_order_relaxed))
+        atomic_store_explicit(&meter->lower_bound, (spw_cost)f, memory_order_relaxed);
+}
+
+static void lower_upper_bound(const astar *a, spw_cost cost)
+{
+    spw_meter *meter = a->search->context.meter;
+    if (cost < meter->upper_bound)
+        meter->upper_bound = cost;
+}
+
 /* Brings the job's budget into step with the store's. */
 static spw_status settle_budget(astar *a, spw_error *err)
 {
@@ -74,7 +98,7 @@ static spw_status explain_growth(const astar *a, spw_status status, spw_error *e
     if (status != SPW_ENOMEM)
         return status;
     const spw_context *context = &a->search->context;
-    bool capped = context->options->store_memory == a->store.limit;
+    bool capped = a->store.limit && context->options->store_memory == a->store.limit;
     return spw_fail(err, SPW_ENOMEM,
                     "astar keeps every state in RAM, and found no room for more than %zu under "
                     "--%s %s: raise that, or use --algorithm ddd, which spills to disk",
@@ -82,18 +106,15 @@ static spw_status explain_growth(const astar *a, spw_status status, spw_error *e
                     spw_size_text(capped ? a->store.limit : context->budget->limit).text);
 }
 
-/* Opens a node that has just been given a lower g, or makes it the incumbent. */
-static inline spw_status enqueue(astar *a, spw_node_id id, const spw_node *node, spw_cost h)
+/* Takes a node that has just been given a lower g. */
+static inline spw_status enqueue(astar *a, spw_node_id id, uint64_t g, spw_cost h)
 {
-    uint64_t g = node->g;
-    bool goal = false;
-    if (h == 0)
-        SPW_TRY(a->domain->is_goal(a->domain, 0, node->state, &goal, a->err));
-    if (!goal || g > SPW_COST_MAX)
-        return explain_growth(a, spw_open_push(&a->open, g + h, g, id, a->err), a->err);
-    a->goal = id;
-    a->ceiling = g;
-    a->search->context.meter->upper_bound = (spw_cost)g;
+    if (h != 0)
+        return spw_open_push(&a->open, g + h, g, id, a->err);
+    if (a->candidate_count == a->candidate_capacity)
+        SPW_TRY(spw_reserve(&a->store, &a->candidates, &a->candidate_capacity,
+                            a->candidate_count + 1, sizeof *a->candidates, "astar", a->err));
+    a->candidates[a->candidate_count++] = (candidate){ g, id };
     return SPW_OK;
 }
 
@@ -135,29 +156,47 @@ SPW_SPECIALISED spw_status store_children(astar *a, size_t count, size_t words)
         *node = (spw_node){ .g = g & INT64_MAX,
                             .parent = a->parents.ids[edge->parent],
                             .class = edge->class };
-        SPW_TRY(enqueue(a, slot->id, node, edge->h));
+        SPW_TRY(enqueue(a, slot->id, g, edge->h));
     }
     return SPW_OK;
+}
+
+static spw_status store(astar *a, size_t count)
+{
+    SPW_TRY(spw_nodes_reserve(&a->nodes, count, a->err));
+    return a->words == 1   ? store_children(a, count, 1)
+           : a->words == 2 ? store_children(a, count, 2)
+                           : store_children(a, count, a->words);
 }
 
 static void drain(spw_children *children)
 {
     astar *a = children->engine;
-    size_t count = children->count;
+    spw_count(&a->counters->generated, children->count);
     if (a->drained == SPW_OK)
-        a->drained = explain_growth(a, spw_nodes_reserve(&a->nodes, count, a->err), a->err);
-    if (a->drained != SPW_OK)
-        return;
-    a->drained = a->words == 1   ? store_children(a, count, 1)
-                 : a->words == 2 ? store_children(a, count, 2)
-                                 : store_children(a, count, a->words);
+        a->drained = explain_growth(a, store(a, children->count), a->err);
 }
 
-static void drain_generated(spw_children *children)
+/* Makes each candidate the incumbent, or opens it. */
+static spw_status test_candidates(astar *a, spw_error *err)
 {
-    const astar *a = children->engine;
-    spw_count(&a->counters->generated, children->count);
-    drain(children);
+    for (size_t i = 0; i < a->candidate_count; i++) {
+        candidate next = a->candidates[i];
+        const spw_node *node = spw_node_at(&a->nodes, next.id, a->words);
+        if (node->g != next.g || next.g >= a->ceiling)
+            continue;
+        bool goal;
+        SPW_TRY(a->domain->is_goal(a->domain, 0, node->state, &goal, err));
+        if (goal && next.g <= SPW_COST_MAX) {
+            a->goal = next.id;
+            a->ceiling = next.g;
+            lower_upper_bound(a, (spw_cost)next.g);
+        } else {
+            SPW_TRY(explain_growth(a, spw_open_push(&a->open, next.g, next.g, next.id, err), err));
+        }
+    }
+    a->candidate_count = 0;
+    return SPW_OK;
 }
 
 /* Stores the start as the child of no node. */
@@ -170,9 +209,8 @@ static spw_status seed(astar *a, spw_error *err)
         return SPW_OK;
     memcpy(a->child_states, domain->start, a->words * sizeof *domain->start);
     a->err = err;
-    a->children.count = 1;
-    drain(&a->children);
-    SPW_TRY(a->drained);
+    SPW_TRY(explain_growth(a, store(a, 1), err));
+    SPW_TRY(test_candidates(a, err));
     return settle_budget(a, err);
 }
 
@@ -210,13 +248,6 @@ static void pop_batch(astar *a, uint64_t f)
         kept++;
     }
     parents->count = kept;
-}
-
-static void raise_lower_bound(const astar *a, uint64_t f)
-{
-    spw_meter *meter = a->search->context.meter;
-    if ((spw_cost)f > atomic_load_explicit(&meter->lower_bound, memory_order_relaxed))
-        atomic_store_explicit(&meter->lower_bound, (spw_cost)f, memory_order_relaxed);
 }
 
 /* Records the expansions at the highest f so far, now known to lie below the cost. */
@@ -261,9 +292,19 @@ static spw_status expand_batch(astar *a, uint64_t f, spw_error *err)
                             popped->limit };
     a->children.count = 0;
     SPW_TRY(a->domain->expand(a->domain, 0, &parents, &a->children, err));
-    drain_generated(&a->children);
+    drain(&a->children);
     SPW_TRY(a->drained);
+    SPW_TRY(test_candidates(a, err));
     return settle_budget(a, err);
+}
+
+/* Frees all but the nodes themselves. */
+static void free_lists(astar *a)
+{
+    spw_open_free(&a->open);
+    spw_nodes_drop_index(&a->nodes);
+    spw_free(&a->store, a->candidates, a->candidate_capacity * sizeof *a->candidates);
+    a->candidates = NULL;
 }
 
 static spw_status trace_path(const astar *a, spw_path *path, spw_error *err)
@@ -283,8 +324,7 @@ static spw_status conclude(astar *a, spw_outcome *outcome, spw_error *err)
         return spw_fail(err, SPW_EDOMAIN,
                         "the domain promised a solution that costs at most %lld, but has none",
                         (long long)a->domain->upper_bound);
-    spw_open_free(&a->open);
-    spw_nodes_drop_index(&a->nodes);
+    free_lists(a);
     if (a->highest_f < a->ceiling)
         SPW_TRY(close_layer(a, err));
     SPW_TRY(settle_budget(a, err));
@@ -332,7 +372,7 @@ static void astar_close(void *engine)
     spw_budget *budget = a->search->context.budget;
     spw_path_free(&a->outcome.path, budget);
     spw_outcome_free(&a->outcome, &a->store);
-    spw_open_free(&a->open);
+    free_lists(a);
     spw_nodes_free(&a->nodes);
     spw_budget_give(budget, a->charged);
     spw_free(budget, a, astar_bytes(a->words));
@@ -362,11 +402,10 @@ static spw_status astar_open(const spw_search *search, spw_reader *saved, void *
                                   .capacity = SPW_MIN(CHILDREN_MAX, CHILD_WORDS_MAX / words),
                                   .states = a->child_states,
                                   .edges = a->edges,
-                                  .drain = drain_generated,
+                                  .drain = drain,
                                   .engine = a };
     a->ceiling = domain->upper_bound > SPW_COST_MAX ? UNBOUNDED : (uint64_t)domain->upper_bound + 1;
-    if (domain->upper_bound < context->meter->upper_bound)
-        context->meter->upper_bound = domain->upper_bound;
+    lower_upper_bound(a, domain->upper_bound);
 
     spw_status status = seed(a, err);
     if (status != SPW_OK) {

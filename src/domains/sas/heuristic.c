@@ -42,19 +42,18 @@ static spw_status open_rung(spw_sas_heuristic *heuristic, const spw_context *con
                             spw_sas_arena *arena, spw_error *err)
 {
     const spw_sas_model *model = heuristic->model;
-    rung = SPW_MIN(rung, SPW_COUNT(rung_entries) - 1);
-    uint32_t entries = affordable_entries(model, context, rung_entries[rung]);
-    spw_sas_pattern next = { .entries = 1 };
-    if (rung + 1 < SPW_COUNT(rung_entries))
-        SPW_TRY(spw_sas_choose_pattern(model,
-                                       affordable_entries(model, context, rung_entries[rung + 1]),
-                                       context->budget, &next, err));
+    size_t top = SPW_COUNT(rung_entries) - 1;
+    uint32_t entries = affordable_entries(model, context, rung_entries[SPW_MIN(rung, top)]);
+    uint32_t next_entries = rung < top ? rung_entries[(size_t)rung + 1] : 1;
+    spw_sas_pattern next;
+    SPW_TRY(spw_sas_choose_pattern(model, affordable_entries(model, context, next_entries),
+                                   context->budget, &next, err));
     if (entries == 1)
         strcpy(heuristic->name, "blind");
     else
         SPW_TRY(open_pdb(heuristic, context, entries, arena, err));
     if (next.entries > 3 * (uint64_t)SPW_MAX(heuristic->pdb.pattern.entries, 1))
-        heuristic->patience = (uint64_t)rung_entries[rung + 1] * EXPANSIONS_PER_ENTRY;
+        heuristic->patience = (uint64_t)next_entries * EXPANSIONS_PER_ENTRY;
     return SPW_OK;
 }
 

@@ -11,7 +11,7 @@
 typedef struct spw_sas_hmax spw_sas_hmax;
 
 spw_status spw_sas_hmax_build(const spw_sas_model *model, size_t workers, spw_sas_arena *arena,
-                              spw_sas_hmax **hmax, spw_error *err);
+                              spw_sas_hmax **built, spw_error *err);
 
 /* Estimates up to SPW_SAS_HMAX_BATCH stored states, in little more time than one. */
 void spw_sas_hmax_estimate(const spw_sas_hmax *hmax, size_t worker, const uint64_t *states,

@@ -16,7 +16,7 @@ typedef struct {
 } spw_sas_range;
 
 #define SPW_SAS_EACH(index, range) \
-    for (uint32_t index = (range).first; index < (range).end; index++)
+    for (uint32_t(index) = (range).first; (index) < (range).end; (index)++)
 
 typedef struct {
     uint32_t variable, value;

@@ -1,0 +1,96 @@
+/* Each engine on the tiles, through the public interface. */
+#include "tests/support/job.h"
+#include "tests/support/test.h"
+#include "tests/support/tiles.h"
+
+/* Instances 6 and 12 of Korf (1985), with their published costs. */
+#define KORF_6 "14 7 1 9 12 3 6 15 8 11 2 5 10 0 4 13"
+#define KORF_12 "14 1 9 6 4 8 12 5 7 2 3 0 10 11 13 15"
+#define KORF_6_COST 52
+#define KORF_12_COST 45
+
+#define SPILLING "algorithm=ddd store-memory=64K threads=2"
+
+typedef struct {
+    spw_cost cost;
+    double states_below_cost, bytes_written;
+} answer;
+
+static answer solve(const char *board, spw_options *options)
+{
+    spw_result *result = test_run_job(test_board_job(board, options));
+    ck_assert_msg(spw_result_solved(result), "%s", spw_result_json(result));
+    answer found = { spw_result_cost(result), test_number(result, "states_below_cost"), 0 };
+    spw_result_number(result, "bytes_written", &found.bytes_written);
+    spw_result_free(result);
+    return found;
+}
+
+static const struct {
+    const char *board, *options;
+    spw_cost cost;
+} published[] = {
+    { "8 0 6 5 4 7 2 3 1", "heuristic=blind", 31 }, /* the 8-puzzle's deepest layer */
+    { KORF_12, "heuristic=manhattan", KORF_12_COST },
+    { KORF_6, "heuristic=pdb:4-4-4-3", KORF_6_COST },
+    { KORF_6, "heuristic=pdb:4-4-4-3 cpu=portable", KORF_6_COST },
+};
+
+START_TEST(engines_agree_on_published_boards)
+{
+    const char *board = published[_i].board, *options = published[_i].options;
+    answer in_ram = solve(board, test_options("goal=blank-first algorithm=astar %s", options));
+    answer spilled = solve(board, test_options("goal=blank-first " SPILLING " %s", options));
+    ck_assert_int_eq(in_ram.cost, published[_i].cost);
+    ck_assert_int_eq(spilled.cost, published[_i].cost);
+    ck_assert_double_eq(spilled.states_below_cost, in_ram.states_below_cost);
+    ck_assert_double_gt(spilled.bytes_written, 0);
+}
+END_TEST
+
+START_TEST(auto_finds_the_same_cost)
+{
+    ck_assert_int_eq(solve(KORF_6, test_options("goal=blank-first")).cost, KORF_6_COST);
+}
+END_TEST
+
+static const struct {
+    unsigned width, height, moves;
+    const char *heuristic;
+} shapes[] = {
+    { 3, 4, 400, "pdb:4-4-3" },       { 7, 2, 200, "pdb:5-4-4" }, { 4, 5, 100, "pdb:4-4-4-4-3" },
+    { 5, 5, 100, "pdb:4-4-4-4-4-4" }, { 6, 6, 70, "manhattan" },  { 10, 10, 50, "manhattan" },
+};
+
+static void write_board(const spw_puzzle *puzzle, const uint8_t *board, char *text)
+{
+    for (unsigned cell = 0; cell < puzzle->width * puzzle->height; cell++)
+        text += sprintf(text, cell ? ",%d" : "%d", board[cell]);
+}
+
+START_TEST(engines_agree_on_random_goals)
+{
+    spw_puzzle puzzle = test_puzzle(shapes[_i].width, shapes[_i].height, 1 + _i);
+    test_scramble(&puzzle, shapes[_i].moves, _i);
+    char start[4 * SPW_TILES_CELLS_MAX], goal[4 * SPW_TILES_CELLS_MAX];
+    write_board(&puzzle, puzzle.start, start);
+    write_board(&puzzle, puzzle.goal, goal);
+
+    static const char *const engines[] = { "algorithm=astar check=on", SPILLING };
+    answer answers[2];
+    for (size_t i = 0; i < 2; i++)
+        answers[i] =
+            solve(start, test_options("size=%ux%u goal=%s heuristic=%s %s", puzzle.width,
+                                      puzzle.height, goal, shapes[_i].heuristic, engines[i]));
+    ck_assert_int_le(answers[0].cost, shapes[_i].moves);
+    ck_assert_int_eq(answers[1].cost, answers[0].cost);
+    ck_assert_double_eq(answers[1].states_below_cost, answers[0].states_below_cost);
+}
+END_TEST
+
+void test_cases(TCase *tests)
+{
+    tcase_add_loop_test(tests, engines_agree_on_published_boards, 0, SPW_COUNT(published));
+    tcase_add_test(tests, auto_finds_the_same_cost);
+    tcase_add_loop_test(tests, engines_agree_on_random_goals, 0, SPW_COUNT(shapes));
+}

@@ -1,0 +1,101 @@
+/* Each method, stopped again and again in mid-sweep, against an unbroken A* or Dijkstra. */
+#include "ddd/ddd.h"
+#include "domains/space/problem.h"
+#include "inram/astar.h"
+#include "tests/support/context.h"
+#include "tests/support/graph.h"
+#include "tests/support/search.h"
+#include "tests/support/test.h"
+#include "tests/support/tiles.h"
+
+static const char *const roomy[] = { "threads=1", NULL };
+static const char *const changing[] = { "store-memory=8K direct=off",
+                                        "store-memory=64K threads=3 compress=zstd direct=off",
+                                        "threads=2 io=posix direct=off", NULL };
+
+static spw_domain *open_tiles(void *puzzle, const spw_context *context)
+{
+    return test_open_tiles(puzzle, context, "manhattan");
+}
+
+/* Without its tuned path, and with only some of its promises. */
+static spw_domain *open_plain_tiles(void *puzzle, const spw_context *context)
+{
+    spw_domain *domain = open_tiles(puzzle, context);
+    domain->expand_marked = NULL;
+    return domain;
+}
+
+static spw_domain *open_directed_tiles(void *puzzle, const spw_context *context)
+{
+    spw_domain *domain = open_plain_tiles(puzzle, context);
+    domain->properties = SPW_UNIT_COST | SPW_CONSISTENT;
+    return domain;
+}
+
+START_TEST(layers_resume_to_the_same_counts)
+{
+    test_domain_fn *const openers[] = { open_tiles, open_plain_tiles, open_directed_tiles };
+    spw_puzzle puzzle = test_puzzle(4, 3, 0);
+    test_scramble(&puzzle, 1001, 5 + _i / 3);
+    test_journey oracle = test_search_in_legs(&spw_astar, open_tiles, &puzzle, roomy, 0);
+    test_journey journey = test_search_in_legs(&spw_ddd, openers[_i % 3], &puzzle, changing,
+                                               oracle.states_below_cost / 12);
+    ck_assert_int_eq(journey.cost, oracle.cost);
+    ck_assert_uint_eq(journey.states_below_cost, oracle.states_below_cost);
+    ck_assert_uint_ge(journey.legs, 6);
+}
+END_TEST
+
+static spw_domain *open_problem(void *opened, const spw_context *context)
+{
+    const spw_problem *problem = opened;
+    spw_error err;
+    spw_domain *domain = NULL;
+    ck_assert_ok(problem->type->open(problem, context, NULL, 0, &domain, &err), err);
+    return domain;
+}
+
+static const unsigned shapes[] = { 0, SPW_UNDIRECTED, SPW_ACYCLIC };
+
+START_TEST(bands_and_levels_resume_to_the_optimum)
+{
+    test_graph *graph = test_graph_new((test_graph_spec){ .seed = 100 + _i,
+                                                          .nodes = 6000,
+                                                          .degree = 3,
+                                                          .goals = 1,
+                                                          .shape = shapes[_i % 3],
+                                                          .costs = 1 + _i % 4,
+                                                          .estimates = _i / 4 % 3,
+                                                          .state_size = _i % 2 ? 3 : 24 });
+    uint32_t farthest = 0;
+    for (uint32_t node = 0; node < graph->spec.nodes; node++)
+        if (graph->distance[farthest] == SPW_DEAD_END ||
+            (graph->distance[node] != SPW_DEAD_END &&
+             graph->distance[node] > graph->distance[farthest]))
+            farthest = node;
+    uint64_t start[3];
+    test_graph_state(graph, farthest, start);
+
+    spw_error err;
+    spw_problem *problem;
+    spw_context *context = test_context("");
+    ck_assert_ok(spw_space_problem_new(&graph->space, start, NULL, context->budget, &problem, &err),
+                 err);
+    test_journey whole = test_search_in_legs(&spw_ddd, open_problem, problem, roomy, 0);
+    test_journey journey =
+        test_search_in_legs(&spw_ddd, open_problem, problem, changing, graph->expansions / 16 + 1);
+    ck_assert_int_eq(whole.cost, graph->distance[farthest]);
+    ck_assert_int_eq(journey.cost, graph->distance[farthest]);
+    ck_assert_uint_ge(journey.legs, 3);
+    problem->type->free(problem, context->budget);
+    test_context_free(context);
+    test_graph_free(graph);
+}
+END_TEST
+
+void test_cases(TCase *tests)
+{
+    tcase_add_loop_test(tests, layers_resume_to_the_same_counts, 0, 6);
+    tcase_add_loop_test(tests, bands_and_levels_resume_to_the_optimum, 0, 12);
+}

@@ -1,0 +1,220 @@
+#include <fcntl.h>
+#include <stdlib.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "core/file.h"
+#include "io/run.h"
+#include "tests/support/search.h"
+#include "tests/support/test.h"
+
+#define WORKERS 3
+#define RECORDS 20000
+
+static const spw_layout layout = { .words = 2, .payload_mask = 15 };
+
+typedef struct {
+    spw_search *search;
+    spw_store *store;
+    spw_run runs[WORKERS];
+} fixture;
+
+static fixture set_up(const char *options, size_t directories)
+{
+    spw_error err;
+    fixture f = { .search = test_search(options, directories) };
+    ck_assert_ok(spw_store_new(f.search, &layout, &f.store, &err), err);
+    return f;
+}
+
+static void tear_down(fixture *f)
+{
+    for (size_t i = 0; i < WORKERS; i++)
+        spw_run_free(f->store, &f->runs[i]);
+    spw_store_free(f->store);
+    test_search_free(f->search);
+    ck_assert_int_ne(access(test_spill_path(0), F_OK), 0);
+}
+
+static void make_record(size_t run, size_t index, uint64_t record[2])
+{
+    record[0] = spw_mix(index * WORKERS + run);
+    record[1] = 2 * index;
+}
+
+/* In pieces of every size, so that blocks both fill pages and share them. */
+static spw_status fill_run(void *context, size_t worker, spw_error *err)
+{
+    fixture *f = context;
+    uint64_t records[2 * 700], seed = worker;
+    for (size_t done = 0, count; done < RECORDS; done += count) {
+        count = 1 + spw_random_below(&seed, seed % 2 ? 700 : 20);
+        count = SPW_MIN(count, RECORDS - done);
+        for (size_t i = 0; i < count; i++)
+            make_record(worker, done + i, records + 2 * i);
+        SPW_TRY(spw_run_append(f->store, worker, &f->runs[worker], records, count,
+                               (spw_need)(done % SPW_NEEDS), err));
+    }
+    return SPW_OK;
+}
+
+/* Each worker reads a run that another wrote, and may still hold in its buffers. */
+static spw_status check_run(void *context, size_t worker, spw_error *err)
+{
+    fixture *f = context;
+    size_t which = (worker + 1) % spw_pool_size(f->search->context.pool), index = 0;
+    spw_scan scan =
+        spw_scan_begin(f->store, worker, f->runs[which].blocks, f->runs[which].count, err);
+    bool same = true;
+    while (spw_scan_next(&scan))
+        for (size_t i = 0; i < scan.count; i++) {
+            uint64_t record[2];
+            make_record(which, index++, record);
+            same &= memcmp(record, scan.records + 2 * i, sizeof record) == 0;
+        }
+    SPW_TRY(spw_scan_end(&scan));
+    return same && index == RECORDS ? SPW_OK : spw_fail(err, SPW_EWRONG, "run %zu differs", which);
+}
+
+static spw_status on_all(fixture *f, spw_worker_fn *work, spw_error *err)
+{
+    return spw_pool_run(f->search->context.pool, WORKERS, work, f, err);
+}
+
+static uint64_t size_of(const char *path)
+{
+    struct stat info;
+    return stat(path, &info) == 0 ? (uint64_t)info.st_size : 0;
+}
+
+static const char *const codecs[] = { "auto", "none", "pack", "zstd", "zstd:7" };
+static const char *const transfers[] = { "io=uring direct=on", "io=uring direct=off",
+                                         "io=posix direct=on", "io=posix direct=off" };
+
+START_TEST(runs_survive_eviction)
+{
+    char options[200];
+    snprintf(options, sizeof options, "threads=3 store-memory=%s compress=%s %s",
+             _i % 3 ? "300K" : "4K", codecs[_i % SPW_COUNT(codecs)],
+             transfers[_i / SPW_COUNT(codecs)]);
+    fixture f = set_up(options, 2);
+    spw_error err;
+    ck_assert_ok(on_all(&f, fill_run, &err), err);
+    ck_assert_ok(on_all(&f, check_run, &err), err);
+
+    spw_totals totals = spw_meter_totals(f.search->context.meter);
+    ck_assert_uint_gt(totals.records_written, WORKERS * RECORDS - 300 * 1024 / 16);
+    ck_assert_uint_gt(totals.bytes_read, 0);
+    for (size_t directory = 0; directory < 2; directory++)
+        ck_assert_uint_gt(size_of(test_spill_path(directory)), totals.bytes_written / 3);
+    tear_down(&f);
+}
+END_TEST
+
+START_TEST(what_fits_touches_no_file)
+{
+    fixture f = set_up("threads=3 memory=16M", 1);
+    spw_error err;
+    ck_assert_ok(on_all(&f, fill_run, &err), err);
+    ck_assert_ok(on_all(&f, check_run, &err), err);
+    ck_assert_uint_eq(size_of(test_spill_path(0)), 0);
+    tear_down(&f);
+}
+END_TEST
+
+START_TEST(a_run_is_probed_by_key)
+{
+    fixture f = set_up("store-memory=16K direct=off", 1);
+    spw_error err;
+    ck_assert_ok(on_all(&f, fill_run, &err), err);
+    for (size_t index = 0; index < RECORDS + 100; index += 37) {
+        uint64_t record[2];
+        bool found, absent_found;
+        make_record(0, index, record);
+        record[0] ^= index & layout.payload_mask;
+        ck_assert_ok(spw_run_contains(f.store, 0, &f.runs[0], record, &found, &err), err);
+        record[1]++;
+        ck_assert_ok(spw_run_contains(f.store, 0, &f.runs[0], record, &absent_found, &err), err);
+        ck_assert(found == (index < RECORDS) && !absent_found);
+    }
+    tear_down(&f);
+}
+END_TEST
+
+START_TEST(dead_runs_give_their_space_back)
+{
+    fixture f = set_up("store-memory=16K direct=off disk=600K compress=none", 1);
+    spw_error err;
+    for (size_t round = 0; round < 8; round++) {
+        ck_assert_ok(on_all(&f, fill_run, &err), err);
+        ck_assert_ok(on_all(&f, check_run, &err), err);
+        spw_run_free(f.store, &f.runs[0]);
+    }
+    ck_assert_uint_gt(spw_meter_totals(f.search->context.meter).bytes_written, 2000000);
+    tear_down(&f);
+}
+END_TEST
+
+START_TEST(the_disk_budget_is_a_hard_cap)
+{
+    fixture f = set_up("threads=3 store-memory=16K disk=200K", 2);
+    spw_error err;
+    ck_assert_int_eq(on_all(&f, fill_run, &err), SPW_EDISK);
+    ck_assert_ptr_nonnull(strstr(err.message, "--disk"));
+    uint64_t bytes = size_of(test_spill_path(0));
+    bytes += size_of(test_spill_path(1));
+    ck_assert(bytes > 100 * 1024 && bytes <= 200 * 1024);
+    ck_assert_uint_le(f.search->context.meter->peak_disk_bytes, 200 * 1024);
+    tear_down(&f);
+}
+END_TEST
+
+START_TEST(damage_is_named_by_file_and_offset)
+{
+    fixture f = set_up(_i % 2 ? "store-memory=16K io=posix" : "store-memory=16K", 1);
+    spw_error err;
+    ck_assert_ok(on_all(&f, fill_run, &err), err);
+    ck_assert_ok(spw_store_flush(f.store, &err), err);
+
+    const char *path = test_spill_path(0);
+    int fd = open(path, O_RDWR);
+    if (_i < 2)
+        ck_assert_ok(spw_write_at(fd, "damage", 6, SPW_SPILL_HEADER_BYTES + 2, path, &err), err);
+    else
+        ck_assert_int_eq(ftruncate(fd, 5 * SPW_SPILL_HEADER_BYTES), 0);
+    close(fd);
+    ck_assert_int_eq(on_all(&f, check_run, &err), SPW_ECORRUPT);
+    ck_assert(strstr(err.message, path) && strstr(err.message, _i < 2 ? "byte 4096" : "byte"));
+    tear_down(&f);
+}
+END_TEST
+
+START_TEST(a_small_budget_says_what_would_do)
+{
+    spw_search *search = test_search("memory=200K", 1);
+    spw_store *store;
+    spw_error err;
+    ck_assert_int_eq(spw_store_new(search, &layout, &store, &err), SPW_ENOMEM);
+    const char *advice = strstr(err.message, "--memory ");
+    ck_assert_ptr_nonnull(advice);
+    test_search_free(search);
+
+    char options[64];
+    snprintf(options, sizeof options, "memory=%ldM",
+             strtol(advice + strlen("--memory "), NULL, 10));
+    fixture f = set_up(options, 1);
+    ck_assert_ok(on_all(&f, fill_run, &err), err);
+    tear_down(&f);
+}
+END_TEST
+
+void test_cases(TCase *tests)
+{
+    tcase_add_loop_test(tests, runs_survive_eviction, 0, SPW_COUNT(codecs) * SPW_COUNT(transfers));
+    tcase_add_test(tests, what_fits_touches_no_file);
+    tcase_add_test(tests, a_run_is_probed_by_key);
+    tcase_add_test(tests, dead_runs_give_their_space_back);
+    tcase_add_test(tests, the_disk_budget_is_a_hard_cap);
+    tcase_add_loop_test(tests, damage_is_named_by_file_and_offset, 0, 4);
+    tcase_add_test(tests, a_small_budget_says_what_would_do);
+}

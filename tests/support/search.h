@@ -1,0 +1,27 @@
+/* A spw_search for tests of stores and engines, below the job. */
+#pragma once
+
+#include "core/engine.h"
+#include "core/problem.h"
+
+/* Options are as for test_context. It spills to `directories` scratch directories, "0" and on, in
+ * test_directory(), and has no domain. */
+spw_search *test_search(const char *options, size_t directories);
+void test_search_free(spw_search *search);
+
+/* The path of the spill file in one of those directories. It lasts until the next call. */
+const char *test_spill_path(size_t directory);
+
+/* Opens a domain on a context; the test closes it. */
+typedef spw_domain *test_domain_fn(void *problem, const spw_context *context);
+
+typedef struct {
+    spw_cost cost; /* SPW_DEAD_END if there is no solution */
+    uint64_t states_below_cost, expanded_below_cost, bytes_written;
+    unsigned legs;
+} test_journey;
+
+/* Searches in legs of `stride` expansions, or in one if that is 0. Each leg ends in a checkpoint,
+ * and the next starts from that alone, with the next of the NULL-terminated `options` in turn. */
+test_journey test_search_in_legs(const spw_engine *type, test_domain_fn *open, void *problem,
+                                 const char *const *options, uint64_t stride);

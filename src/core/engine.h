@@ -8,6 +8,17 @@ typedef struct spw_disk spw_disk;
 typedef struct spw_writer spw_writer;
 typedef struct spw_reader spw_reader;
 
+/* Makes a search a complete breadth-first enumeration. Its domain has unit costs, no goal and no
+ * dead end, and h is 0 unless it has a tuned path. */
+typedef struct {
+    spw_cost max_depth; /* the last depth to count; SPW_COST_MAX for all */
+    /* Optional. Gets each state once, in batches, on any worker of the rank that holds it; after a
+     * resume it gets again those since the checkpoint. */
+    spw_status (*visit)(void *context, size_t worker, spw_cost depth, const uint64_t *states,
+                        size_t count, spw_error *err);
+    void *context;
+} spw_enumeration;
+
 typedef struct {
     spw_context context;
     const spw_domain *domain;
@@ -15,12 +26,17 @@ typedef struct {
     /* `run` returns, as for a pause, soon after the meter counts this many expansions; 0 for never.
      */
     uint64_t expansion_limit;
+    const spw_enumeration *enumeration; /* NULL to search for a goal */
 } spw_search;
 
 typedef struct {
     spw_cost f;
     uint64_t states;
 } spw_layer;
+
+/* An enumeration reports up to this many deepest states, as far as they fit in this many words. */
+#define SPW_DEEPEST_MAX 20
+#define SPW_DEEPEST_WORDS (2 * SPW_STATE_WORDS_MAX)
 
 /* What a search that ended has proved. Free it with spw_outcome_free. */
 typedef struct {
@@ -31,6 +47,9 @@ typedef struct {
     bool has_layers;
     spw_layer *layers;
     size_t layer_count, layer_capacity;
+    /* An enumeration's layers are by depth. These are some states of the last, end to end. */
+    uint64_t deepest[SPW_DEEPEST_WORDS];
+    size_t deepest_count;
 } spw_outcome;
 
 static inline void spw_outcome_free(spw_outcome *outcome, spw_budget *budget)

@@ -58,24 +58,26 @@ static spw_domain *open_problem(void *opened, const spw_context *context)
 
 static const unsigned shapes[] = { 0, SPW_UNDIRECTED, SPW_ACYCLIC };
 
-START_TEST(bands_and_levels_resume_to_the_optimum)
+/* The farthest node with a way to the goal; in an acyclic graph the first, which reaches most. */
+static uint32_t hardest_start(const test_graph *graph)
 {
-    test_graph *graph = test_graph_new((test_graph_spec){ .seed = 100 + _i,
-                                                          .nodes = 6000,
-                                                          .degree = 3,
-                                                          .goals = 1,
-                                                          .shape = shapes[_i % 3],
-                                                          .costs = 1 + _i % 4,
-                                                          .estimates = _i / 4 % 3,
-                                                          .state_size = _i % 2 ? 3 : 24 });
-    uint32_t farthest = 0;
-    for (uint32_t node = 0; node < graph->spec.nodes; node++)
-        if (graph->distance[farthest] == SPW_DEAD_END ||
-            (graph->distance[node] != SPW_DEAD_END &&
-             graph->distance[node] > graph->distance[farthest]))
-            farthest = node;
+    uint32_t hardest = 0;
+    while (graph->distance[hardest] == SPW_DEAD_END)
+        hardest++;
+    for (uint32_t node = 0; node < graph->spec.nodes && graph->spec.shape != SPW_ACYCLIC; node++)
+        if (graph->distance[node] != SPW_DEAD_END &&
+            graph->distance[node] > graph->distance[hardest])
+            hardest = node;
+    return hardest;
+}
+
+/* Returns the number of legs. */
+static unsigned solve_in_legs(test_graph_spec spec)
+{
+    test_graph *graph = test_graph_new(spec);
+    uint32_t hardest = hardest_start(graph);
     uint64_t start[3];
-    test_graph_state(graph, farthest, start);
+    test_graph_state(graph, hardest, start);
 
     spw_error err;
     spw_problem *problem;
@@ -85,17 +87,32 @@ START_TEST(bands_and_levels_resume_to_the_optimum)
     test_journey whole = test_search_in_legs(&spw_ddd, open_problem, problem, roomy, 0);
     test_journey journey =
         test_search_in_legs(&spw_ddd, open_problem, problem, changing, graph->expansions / 16 + 1);
-    ck_assert_int_eq(whole.cost, graph->distance[farthest]);
-    ck_assert_int_eq(journey.cost, graph->distance[farthest]);
-    ck_assert_uint_ge(journey.legs, 3);
+    ck_assert_int_eq(whole.cost, graph->distance[hardest]);
+    ck_assert_int_eq(journey.cost, graph->distance[hardest]);
     problem->type->free(problem, context->budget);
     test_context_free(context);
     test_graph_free(graph);
+    return journey.legs;
+}
+
+START_TEST(bands_and_levels_resume_to_the_optimum)
+{
+    unsigned legs = 0;
+    for (test_costs costs = TEST_COSTS_SMALL; costs < TEST_COSTS_COUNT; costs++)
+        legs += solve_in_legs((test_graph_spec){ .seed = costs,
+                                                 .nodes = 6000,
+                                                 .degree = shapes[_i] == SPW_ACYCLIC ? 12 : 3,
+                                                 .goals = 1,
+                                                 .shape = shapes[_i],
+                                                 .costs = costs,
+                                                 .estimates = (costs + _i) % TEST_ESTIMATES_COUNT,
+                                                 .state_size = costs % 2 ? 3 : 24 });
+    ck_assert_uint_ge(legs, 16);
 }
 END_TEST
 
 void test_cases(TCase *tests)
 {
     tcase_add_loop_test(tests, layers_resume_to_the_same_counts, 0, 6);
-    tcase_add_loop_test(tests, bands_and_levels_resume_to_the_optimum, 0, 12);
+    tcase_add_loop_test(tests, bands_and_levels_resume_to_the_optimum, 0, SPW_COUNT(shapes));
 }

@@ -5,6 +5,7 @@
 #include "core/options.h"
 #include "core/pool.h"
 
+typedef struct spw_comm spw_comm;
 typedef struct spw_tables spw_tables;
 
 typedef struct {
@@ -13,4 +14,5 @@ typedef struct {
     spw_meter *meter;
     spw_pool *pool;
     spw_tables *tables;
+    spw_comm *comm; /* see comm/comm.h; engines always have one, and domains do not use it */
 } spw_context;

@@ -91,7 +91,9 @@ spw_status spw_services_open(spw_services *services, const spw_options *options,
                     resident_at_start() + PROCESS_OVERHEAD + SPW_RECORD_RESERVE +
                         (workers + 1) * THREAD_OVERHEAD);
     SPW_TRY(spw_meter_init(&services->meter, workers, err));
+    services->alone = SPW_COMM_ALONE;
     services->context = (spw_context){ .options = resolved,
+                                       .comm = &services->alone,
                                        .budget = &services->budget,
                                        .meter = &services->meter,
                                        .tables = spw_tables_new() };

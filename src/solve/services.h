@@ -2,6 +2,7 @@
  * and the budget, meter, workers and table cache that follow from them. */
 #pragma once
 
+#include "comm/comm.h"
 #include "core/context.h"
 
 /* What the budget's overhead holds back for building one record. */
@@ -13,6 +14,7 @@ typedef struct {
     spw_options *options;
     spw_budget budget;
     spw_meter meter;
+    spw_comm alone;
     char memory_origin[64]; /* "--memory", or such as "75% of the cgroup's limit" */
     uint64_t began_ns;
 } spw_services;

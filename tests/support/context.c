@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "comm/comm.h"
 #include "core/tables.h"
 #include "tests/support/job.h"
 #include "tests/support/test.h"
@@ -11,6 +12,7 @@ typedef struct {
     spw_options *options;
     spw_budget budget;
     spw_meter meter;
+    spw_comm alone;
 } owned_context;
 
 spw_context *test_context(const char *options)
@@ -24,7 +26,9 @@ spw_context *test_context(const char *options)
 
     spw_budget_init(&owned->budget, owned->options->memory, 0);
     ck_assert_ok(spw_meter_init(&owned->meter, owned->options->threads, &err), err);
+    owned->alone = SPW_COMM_ALONE;
     owned->context = (spw_context){ .options = owned->options,
+                                    .comm = &owned->alone,
                                     .budget = &owned->budget,
                                     .meter = &owned->meter,
                                     .tables = spw_tables_new() };

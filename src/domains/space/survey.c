@@ -160,7 +160,7 @@ spw_status spw_space_check(const spw_space *space, const void *start, uint64_t s
     spw_meter meter;
     spw_budget_init(&budget, options.memory, 0);
     SPW_TRY(spw_meter_init(&meter, 1, err));
-    spw_context context = { &options, &budget, &meter, NULL, spw_tables_new() };
+    spw_context context = { &options, &budget, &meter, .tables = spw_tables_new() };
     spw_status status =
         context.tables ? spw_pool_new(&meter, &context.pool, err) : spw_fail_memory(err);
     if (status == SPW_OK) {

@@ -1,0 +1,85 @@
+/* The ranks of a job, and what they do together. Only the job's thread, which is worker 0, calls.
+ *
+ * Every call that takes `err` is collective: all ranks make the same calls in the same order. Each
+ * begins with a vote that carries a status, so a rank that fails needs only to unwind to the job,
+ * whose spw_comm_agree meets whichever call the others make next. That call returns the failure on
+ * all of them, and so does every later one, at once, until spw_comm_recover. */
+#pragma once
+
+#include "core/budget.h"
+
+#define SPW_RANKS_MAX 65536
+#define SPW_VOTE_WORDS 16
+
+typedef struct spw_comm {
+    size_t rank, ranks;
+    size_t node_ranks;         /* those that share this rank's memory and CPUs, itself included */
+    struct spw_league *league; /* private; NULL for a rank alone */
+} spw_comm;
+
+/* A rank alone. It needs no closing, and its collectives return at once. */
+#define SPW_COMM_ALONE ((spw_comm){ .ranks = 1, .node_ranks = 1 })
+
+/* Gives SPW_OK if every rank's `status` is. Otherwise all get the status and message of one rank
+ * that failed. `err` holds this rank's failure on entry, if it has one. It is also the barrier. */
+spw_status spw_comm_agree(spw_comm *comm, spw_status status, spw_error *err);
+
+/* Forgets an agreed failure, and drops the packets in flight. For the job alone, at a point that
+ * every rank reaches, after spw_comm_agree and before the engine is closed. */
+void spw_comm_recover(spw_comm *comm);
+
+typedef enum { SPW_FOLD_SUM, SPW_FOLD_MIN, SPW_FOLD_MAX } spw_fold;
+
+/* Replaces each of `count` words, however many, by its sum, least or greatest over the ranks. */
+spw_status spw_comm_fold(spw_comm *comm, spw_fold fold, uint64_t *words, size_t count,
+                         spw_error *err);
+
+/* Sets `*flag` if any rank's is set. A rank's meter asks for a pause at a moment of its own, so
+ * engines pass that, and the expansion limit, through here before they act on it. */
+spw_status spw_comm_any(spw_comm *comm, bool *flag, spw_error *err);
+
+/* Copies `bytes` bytes, the same number on every rank, from rank `root` to the others. */
+spw_status spw_comm_broadcast(spw_comm *comm, size_t root, void *data, size_t bytes,
+                              spw_error *err);
+
+/* Rank r's words are words[starts[r]] up to words[starts[r + 1]]. */
+typedef struct {
+    uint64_t *words;
+    size_t count; /* over all ranks */
+    uint64_t *starts;
+    size_t bytes; /* of the one allocation that holds both */
+} spw_gathered;
+
+/* Gives every rank the words of all, which may differ in number, up to 2 GiB in total. On failure
+ * `*all` is zeroed. */
+spw_status spw_comm_gather(spw_comm *comm, spw_budget *budget, const uint64_t *words, size_t count,
+                           spw_gathered *all, spw_error *err);
+void spw_gathered_free(spw_gathered *all, spw_budget *budget);
+
+typedef struct {
+    const void *out;
+    size_t out_bytes; /* may be 0 */
+    void *in;
+    size_t in_capacity; /* under 2 GiB */
+    size_t in_bytes;    /* set to what came */
+    bool more;          /* set if any rank's is, so that all can loop until none has more to send */
+} spw_shift;
+
+/* Sends to rank + distance, and receives from rank - distance, both modulo the ranks. */
+spw_status spw_comm_shift(spw_comm *comm, size_t distance, spw_shift *shift, spw_error *err);
+
+/* A vote that does not block. Each rank fills `words`, and all learn the three folds of each. */
+typedef struct {
+    uint64_t words[SPW_VOTE_WORDS];
+    uint64_t sum[SPW_VOTE_WORDS], min[SPW_VOTE_WORDS], max[SPW_VOTE_WORDS];
+} spw_vote;
+
+/* Casts `vote->words`. Poll until it is done before any other collective, except when unwinding
+ * from a failure. A vote moves only while every rank polls, and failures come only through votes,
+ * so go on casting and polling even while idle or blocked. */
+spw_status spw_comm_cast(spw_comm *comm, const spw_vote *vote, spw_error *err);
+spw_status spw_comm_poll(spw_comm *comm, spw_vote *vote, bool *done, spw_error *err);
+
+/* One turn of a polling loop, on any thread, that has waited since `began_ns`. It yields at first,
+ * and then sleeps for a small part of the time waited, up to a millisecond. */
+void spw_nap(uint64_t began_ns);

@@ -1,0 +1,40 @@
+/* Messages of a fixed size between any two workers of any ranks, packed into packets. Worker w of
+ * rank r has the address r * workers + w. Messages arrive once each, in no promised order.
+ *
+ * No call blocks, so one thread may also drive several mailboxes in turn. A mailbox belongs to one
+ * thread at a time, and mailbox 0 to the job's thread: its calls also move the whole rank's packets
+ * to and from other ranks, so it must go on receiving while any worker runs. */
+#pragma once
+
+#include "comm/comm.h"
+
+typedef struct spw_post spw_post;
+typedef struct spw_mailbox spw_mailbox;
+
+/* All but `seed` must be the same on every rank. */
+typedef struct {
+    size_t workers; /* in each rank */
+    size_t words;   /* in a message */
+    uint64_t bytes; /* for this rank's packets; it takes less if that is plenty, more if it must */
+    uint64_t seed;  /* for tests: unless 0, packets are tiny and few, and are delayed at random */
+} spw_post_shape;
+
+/* Neither is collective. A rank has one post at a time, and sends nothing until all have opened
+ * theirs. Close it only after spw_comm_recover, or with nothing in flight. NULL is ignored. */
+spw_status spw_post_open(spw_comm *comm, spw_budget *budget, const spw_post_shape *shape,
+                         spw_post **post, spw_error *err);
+void spw_post_close(spw_post *post);
+
+spw_mailbox *spw_post_mailbox(spw_post *post, size_t worker);
+
+/* Room for one message to the address `to`, which may be the sender's own. Fill it before the next
+ * call on this mailbox. NULL means that all the sender's packets are in flight: receive, and try
+ * again. */
+uint64_t *spw_post_reserve(spw_mailbox *mailbox, size_t to);
+
+/* Sends the packets that are only partly filled. It always can. */
+void spw_post_flush(spw_mailbox *mailbox);
+
+/* The number of messages in the next packet, or 0 if none has come. They lie end to end at
+ * `*messages`, and stay valid, whatever is sent meanwhile, until this mailbox next receives. */
+size_t spw_post_receive(spw_mailbox *mailbox, const uint64_t **messages);

@@ -18,7 +18,9 @@ typedef struct {
 
 static answer solve(const char *board, spw_options *options)
 {
-    spw_result *result = test_run_job(test_board_job(board, options));
+    spw_job *job = test_board_job(board, options);
+    spw_result *result = test_run_job(job);
+    spw_job_free(job);
     ck_assert_msg(spw_result_solved(result), "%s", spw_result_json(result));
     answer found = { spw_result_cost(result), test_number(result, "states_below_cost"), 0 };
     spw_result_number(result, "bytes_written", &found.bytes_written);

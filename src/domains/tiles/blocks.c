@@ -13,10 +13,10 @@ size_t spw_tiles_set_count(const spw_tiles_pattern *pattern)
 static unsigned rank_order(const uint8_t *tile_at, unsigned tiles)
 {
     unsigned rank = 0;
-    for (unsigned position = 0; position < tiles; position++) {
-        rank *= tiles - position;
-        for (unsigned later = position + 1; later < tiles; later++)
-            rank += tile_at[later] < tile_at[position];
+    uint64_t placed = 0x7f * SPW_BYTE_ONES;
+    for (unsigned left = tiles; left; left--, tile_at++) {
+        rank = rank * left + *tile_at - spw_bytes_below(placed, *tile_at);
+        placed = placed << 8 | *tile_at;
     }
     return rank;
 }

@@ -297,7 +297,7 @@ static void cover(void *listener, const uint32_t *values)
 static spw_status check_features(exam *self, uint64_t seed)
 {
     const spw_domain *domain = self->domain;
-    uint32_t variables[ABSTRACT_VARIABLES_MAX], values[ABSTRACT_VARIABLES_MAX];
+    uint32_t variables[ABSTRACT_VARIABLES_MAX] = { 0 }, values[ABSTRACT_VARIABLES_MAX];
     size_t wanted = 1 + spw_random_below(&seed, ABSTRACT_VARIABLES_MAX);
     for (uint32_t v = 0; v < domain->feature_count; v++)
         if (spw_random_below(&seed, domain->feature_count - v) < wanted - self->variable_count)

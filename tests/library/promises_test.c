@@ -9,7 +9,7 @@ static const uint8_t start = 0;
 
 static test_graph *graph_of(unsigned shape, test_costs costs, test_estimates estimates)
 {
-    return test_graph_new((test_graph_spec){ 5, 200, 6, 3, shape, costs, estimates, 1 });
+    return test_graph_new((test_graph_spec){ 5, 200, 6, 3, shape, costs, estimates, 1, 0 });
 }
 
 /* Frees the graph. */

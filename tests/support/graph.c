@@ -203,6 +203,8 @@ test_graph *test_graph_new(test_graph_spec spec)
     add_arcs(graph, &seed);
     for (uint32_t goal = 0; goal < spec.goals; goal++)
         graph->goal[spec.nodes - 1 - spw_random_below(&seed, spec.nodes / 8 + 1)] = true;
+    for (uint32_t arc = 0; arc < graph->first_arc[spec.nodes]; arc++)
+        graph->arcs[arc].cost += graph->goal[graph->arcs[arc].to] ? spec.toll : 0;
     find_distances(graph);
     for (uint32_t node = 0; node < spec.nodes; node++)
         graph->estimate[node] = random_estimate(spec.estimates, graph->distance[node], &seed);

@@ -29,6 +29,7 @@ typedef struct {
     test_costs costs;
     test_estimates estimates;
     size_t state_size;
+    spw_cost toll; /* added to each arc into a goal, so that all else is searched first */
 } test_graph_spec;
 
 typedef struct {

@@ -1,0 +1,93 @@
+/* Every engine against Dijkstra's algorithm on seeded random graphs, through the public interface.
+ */
+#include "tests/support/graph.h"
+#include "tests/support/job.h"
+#include "tests/support/test.h"
+
+static const unsigned shapes[] = { 0, SPW_UNDIRECTED, SPW_BIPARTITE, SPW_ACYCLIC };
+static const int thread_counts[] = { 1, 2, 7 };
+static const size_t state_sizes[] = { 1, 2, 3, 7, 8, 9, 15, 16, 17, 24, 33, 100, 256, 1023, 1024 };
+
+#define SHAPES ((int)SPW_COUNT(shapes))
+#define KINDS (SHAPES * TEST_COSTS_COUNT * TEST_ESTIMATES_COUNT)
+
+static test_graph_spec spec_of(int kind, uint64_t seed)
+{
+    return (test_graph_spec){ .seed = seed,
+                              .shape = shapes[kind % SHAPES],
+                              .costs = kind / SHAPES % TEST_COSTS_COUNT,
+                              .estimates = kind / SHAPES / TEST_COSTS_COUNT };
+}
+
+/* Frees `options`, and returns the bytes that were spilled. */
+static double solve(const test_graph *graph, uint32_t start, spw_options *options)
+{
+    spw_error err;
+    spw_result *result;
+    uint8_t state[SPW_STATE_SIZE_MAX];
+    test_graph_state(graph, start, state);
+    ck_assert_ok(spw_solve(&graph->space, state, options, &result, &err), err);
+    test_graph_assert_answer(graph, start, result);
+    double spilled = test_number(result, "bytes_written");
+    spw_result_free(result);
+    spw_options_free(options);
+    return spilled;
+}
+
+/* Sparse ones have many dead ends, and often no solution. */
+START_TEST(small_graphs)
+{
+    for (uint64_t round = 0; round < (test_is_sanitized() ? 2 : 4); round++) {
+        uint64_t seed = 1000 * (uint64_t)_i + round;
+        test_graph_spec spec = spec_of(_i, seed);
+        spec.nodes = 2 + (uint32_t)spw_random_below(&seed, 255);
+        spec.degree = 1 + (uint32_t)spw_random_below(&seed, 5);
+        spec.goals = (uint32_t)spw_random_below(&seed, 10);
+        spec.state_size = state_sizes[spw_random_below(&seed, SPW_COUNT(state_sizes))];
+        test_graph *graph = test_graph_new(spec);
+        uint32_t start = (uint32_t)spw_random_below(&seed, spec.nodes / 4 + 1);
+        int threads = thread_counts[(_i + round) % SPW_COUNT(thread_counts)];
+        const char *check = round % 2 ? "on" : "off";
+        solve(graph, start, test_options("algorithm=astar threads=%d check=%s", threads, check));
+        solve(graph, start, test_options("algorithm=ddd threads=%d check=%s", threads, check));
+        test_graph_free(graph);
+    }
+}
+END_TEST
+
+/* The node that is farthest from the goal, among those early enough for an acyclic graph. */
+static uint32_t hard_start(const test_graph *graph)
+{
+    const spw_cost *distance = graph->distance;
+    uint32_t start = 0;
+    for (uint32_t node = 0; node < graph->spec.nodes / 16; node++)
+        if (distance[node] != SPW_DEAD_END &&
+            (distance[start] == SPW_DEAD_END || distance[node] > distance[start]))
+            start = node;
+    return start;
+}
+
+START_TEST(graphs_that_spill)
+{
+    uint64_t seed = (uint64_t)_i;
+    test_graph_spec spec = spec_of(_i, seed);
+    spec.state_size = state_sizes[1 + _i % (SPW_COUNT(state_sizes) - 1)];
+    spec.nodes = spec.state_size < 100 ? 12000 : 3000;
+    spec.degree = 5;
+    spec.goals = 1;
+    /* A cheap path through an acyclic graph is found too soon. */
+    spec.toll = spec.shape == SPW_ACYCLIC && spec.costs != TEST_COSTS_UNIT ? INT64_C(1) << 44 : 0;
+    test_graph *graph = test_graph_new(spec);
+    int threads = thread_counts[_i % SPW_COUNT(thread_counts)];
+    double spilled = solve(graph, hard_start(graph),
+                           test_options("algorithm=ddd store-memory=1K threads=%d", threads));
+    ck_assert_msg(spilled > 0, "nothing spilled in %lu expansions", (uint64_t)graph->expansions);
+    test_graph_free(graph);
+}
+END_TEST
+
+void test_cases(TCase *tests)
+{
+    tcase_add_loop_test(tests, small_graphs, 0, KINDS);
+    tcase_add_loop_test(tests, graphs_that_spill, 0, KINDS);
+}

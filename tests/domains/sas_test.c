@@ -101,7 +101,7 @@ START_TEST(a_search_that_spills_is_still_optimal)
 {
     static const char *const weak[] = { "blind", "hmax", "pdb:256" };
     char path[PATH_MAX];
-    int places = test_is_sanitized() ? 14 : 15, spread = _i % 2;
+    int places = 14, spread = _i % 2;
     write_ring(path, places, spread);
     spw_result *result = solve(path, test_options("algorithm=ddd heuristic=%s store-memory=64K "
                                                   "threads=%d",

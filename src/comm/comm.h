@@ -28,7 +28,11 @@ spw_status spw_comm_agree(spw_comm *comm, spw_status status, spw_error *err);
  * every rank reaches, after spw_comm_agree and before the engine is closed. */
 void spw_comm_recover(spw_comm *comm);
 
-typedef enum { SPW_FOLD_SUM, SPW_FOLD_MIN, SPW_FOLD_MAX } spw_fold;
+typedef enum {
+    SPW_FOLD_SUM,
+    SPW_FOLD_MIN,
+    SPW_FOLD_MAX
+} spw_fold;
 
 /* Replaces each of `count` words, however many, by its sum, least or greatest over the ranks. */
 spw_status spw_comm_fold(spw_comm *comm, spw_fold fold, uint64_t *words, size_t count,
@@ -74,10 +78,10 @@ typedef struct {
     uint64_t sum[SPW_VOTE_WORDS], min[SPW_VOTE_WORDS], max[SPW_VOTE_WORDS];
 } spw_vote;
 
-/* Casts `vote->words`. Poll until it is done before any other collective, except when unwinding
- * from a failure. A vote moves only while every rank polls, and failures come only through votes,
- * so go on casting and polling even while idle or blocked. */
-spw_status spw_comm_cast(spw_comm *comm, const spw_vote *vote, spw_error *err);
+/* Casts `vote->words`. Poll the same `vote` until it is done before any other collective, except
+ * when unwinding from a failure. A vote moves only while every rank polls, and failures come only
+ * through votes, so go on casting and polling even while idle or blocked. */
+spw_status spw_comm_cast(spw_comm *comm, spw_vote *vote, spw_error *err);
 spw_status spw_comm_poll(spw_comm *comm, spw_vote *vote, bool *done, spw_error *err);
 
 /* One turn of a polling loop, on any thread, that has waited since `began_ns`. It yields at first,

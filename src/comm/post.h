@@ -11,7 +11,7 @@
 typedef struct spw_post spw_post;
 typedef struct spw_mailbox spw_mailbox;
 
-/* All but `seed` must be the same on every rank. */
+/* `workers` and `words` must be the same on every rank. */
 typedef struct {
     size_t workers; /* in each rank */
     size_t words;   /* in a message */

@@ -19,7 +19,7 @@ write_boards() {
 
 fail() {
     echo "$*"
-    tail -n 5 out err 2>/dev/null | cut -c 1-2000
+    timeout 5 tail -n 5 out err 2>/dev/null | cut -c 1-2000
     exit 1
 }
 
@@ -87,6 +87,7 @@ start() {
 # ends CODE: waits for what `start` began.
 ends() {
     local status=0
+    await test ! -e "/proc/$pid"
     wait "$pid" || status=$?
     trap - EXIT
     ((status == $1)) || fail "exit $status, not $1"

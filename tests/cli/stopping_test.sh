@@ -41,23 +41,24 @@ test_a_signal_ends_a_wait_for_input() {
     mkfifo pipe
     exec 3<>pipe
     start solve - --json <pipe
-    await bash -c "((\$(ls /proc/$pid/task | wc -l) > $(is_sanitized && echo 2 || echo 1)))"
+    # The mask of the four signals that it takes over.
+    await grep -q '^SigBlk.*804202$' "/proc/$pid/status"
     kill -INT "$pid"
     ends 26
     record '.status == "interrupted"'
 }
 
 test_a_second_sigint_exits_even_when_output_is_stuck() {
-    "$spillway" generate tiles:3x2 --count 2000 >many.txt
+    if is_sanitized; then skip "a sanitizer's _exit waits to flush the output"; fi
     mkfifo out
     exec 3<>out
-    start solve many.txt --json
-    read -r -u 3 _
+    dd if=/dev/zero of=out oflag=nonblock bs=4096 count=9999 2>/dev/null || true
+    start_searching
     rm out
-    await grep -q pipe_write "/proc/$pid/wchan"
     kill -INT "$pid"
-    sleep 0.5
-    kill -INT "$pid"
+    sleep 0.3
+    kill -0 "$pid"
+    await bash -c "! kill -INT $pid"
     ends 26
 }
 

@@ -93,13 +93,14 @@ bench:
 CODE_FOLDERS := $(wildcard .ci bench ddd examples include io src tests tools)
 C_FILES := $(sort $(shell find $(CODE_FOLDERS) -name '*.[ch]'))
 TIDY_TARGETS := $(addprefix tidy/,$(filter %.c,$(C_FILES)))
-.PHONY: $(TIDY_TARGETS) tidy
+.PHONY: lint-format lint-scripts $(TIDY_TARGETS)
 lint:
 	@tools/deps lint
+	@$(MAKE) -k $(PARALLEL) lint-format lint-scripts $(TIDY_TARGETS)
+lint-format:
 	@clang-format --dry-run -Werror $(C_FILES)
+lint-scripts:
 	@grep -rlE '^#(!.*sh$$| shellcheck shell=)' $(CODE_FOLDERS) | xargs shellcheck -x
-	@$(MAKE) -k $(PARALLEL) tidy
-tidy: $(TIDY_TARGETS)
 $(TIDY_TARGETS): tidy/%:
 	@report=$$(clang-tidy --quiet $* -- $(BASE_FLAGS) $(call isa_flags,$*) 2>&1) || \
 		{ printf '%s\n' "$$report"; exit 1; }

@@ -234,6 +234,33 @@ START_TEST(random_maps_agree_with_dijkstra)
 }
 END_TEST
 
+/* A wall across an open map, with one gap or none, makes the search fill a whole side. */
+START_TEST(a_search_that_spills_is_right)
+{
+    enum {
+        SIDE = 64,
+        WALL = SIDE - 2
+    };
+    bool has_gap = _i;
+    char path[PATH_MAX];
+    FILE *file = create(path, ".map", 0);
+    fprintf(file, "type octile\nheight %d\nwidth %d\nmap\n", SIDE, SIDE);
+    for (int y = 0; y < SIDE; y++)
+        for (int x = 0; x <= SIDE; x++)
+            fputc(x == SIDE ? '\n' : y == WALL && !(has_gap && x == WALL) ? '@' : '.', file);
+    fclose(file);
+    file = create(path, ".scen", 0);
+    fprintf(file, "0 0.map %d %d 0 0 0 %d 0\n", SIDE, SIDE, SIDE - 1);
+    fclose(file);
+
+    static expectation expected;
+    expected = (expectation){ .count = 1, .tolerance = 1e-9 };
+    expected.lengths[0] = has_gap ? (WALL - 1) * M_SQRT2 + 3 + WALL : INFINITY;
+    solve_all(path, "algorithm=ddd store-memory=16K", &expected);
+    ck_assert(expected.bytes_written > 0);
+}
+END_TEST
+
 START_TEST(published_scenarios_have_their_lengths)
 {
     static const char *const names[] = { "arena", "den312d", "lak303d" };
@@ -257,7 +284,8 @@ void test_cases(TCase *tests)
     tcase_add_loop_test(tests, each_map_is_loaded_once, 0, 2);
     tcase_add_test(tests, paths_are_replayed_by_the_rules);
     tcase_add_loop_test(tests, random_maps_agree_with_dijkstra, 0, SPW_COUNT(searches));
-    if (test_has_shared("published grid scenarios"))
+    tcase_add_loop_test(tests, a_search_that_spills_is_right, 0, 2);
+if (test_has_shared("published grid scenarios"))
         tcase_add_loop_test(tests, published_scenarios_have_their_lengths, 0,
                             test_is_sanitized() ? 1 : 3);
 }

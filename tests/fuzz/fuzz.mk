@@ -10,7 +10,9 @@ $(BUILD)/tests/fuzz/%_test: $(call objects,tests/fuzz/%_test.c tests/fuzz/harnes
 		$(BUILD)/libsupport.a $(BUILD)/libspillway.a
 	$(CC) $(CFLAGS) $(LDFLAGS) $^ $(LIBS) $(shell pkg-config --libs check) -o $@
 
-$(BUILD)/fuzzer: $(call objects,tests/fuzz/harness.c tests/support/reading.c) $(BUILD)/libspillway.a
+# The engines are left out: no reader needs them, and their kernels are slow to instrument.
+$(BUILD)/fuzzer: $(call objects,tests/fuzz/harness.c tests/support/reading.c \
+		$(filter src/core/% src/domains/%,$(LIBRARY_SOURCES)))
 	$(CC) $(CFLAGS) $(LDFLAGS) -fsanitize=fuzzer $^ $(LIBS) -o $@
 
 .PHONY: fuzz

@@ -3,6 +3,7 @@
 
 #include "core/file.h"
 #include "tests/support/context.h"
+#include "tests/support/job.h"
 #include "tests/support/reading.h"
 #include "tests/support/test.h"
 
@@ -125,21 +126,18 @@ static void compare_result(void *context, spw_result *result)
     spw_result_free(result);
 }
 
-static void solve_all(const char *path, const char *options, expectation *expected)
+static void solve_all(const char *path, const char *settings, expectation *expected)
 {
     spw_error err;
     spw_job *job;
-    spw_context *context = test_context(options);
-    spw_options *copy = spw_options_copy(context->options);
-    ck_assert_ok(spw_options_set(copy, "scratch", test_directory(), &err), err);
-    ck_assert_ok(spw_job_new(copy, &job, &err), err);
+    spw_options *options = test_options("%s", settings);
+    ck_assert_ok(spw_job_new(options, &job, &err), err);
     ck_assert_ok(spw_job_add_file(job, path, &err), err);
     spw_observer observer = { sizeof observer, expected, .on_result = compare_result };
     ck_assert_ok(spw_job_run(job, &observer, &err), err);
     ck_assert_uint_eq(expected->seen, expected->count);
     spw_job_free(job);
-    spw_options_free(copy);
-    test_context_free(context);
+    spw_options_free(options);
 }
 
 #define SIDE_MAX 24
@@ -285,7 +283,7 @@ void test_cases(TCase *tests)
     tcase_add_test(tests, paths_are_replayed_by_the_rules);
     tcase_add_loop_test(tests, random_maps_agree_with_dijkstra, 0, SPW_COUNT(searches));
     tcase_add_loop_test(tests, a_search_that_spills_is_right, 0, 2);
-if (test_has_shared("published grid scenarios"))
+    if (test_has_shared("published grid scenarios"))
         tcase_add_loop_test(tests, published_scenarios_have_their_lengths, 0,
                             test_is_sanitized() ? 1 : 3);
 }

@@ -10,7 +10,11 @@ typedef struct {
     const char *name;
     const char *prefix, *ending; /* of the file, and of each line */
     int (*change_case)(int);
-enum { EIGHT_BIT, LITTLE, BIG } encoding;
+    enum {
+        EIGHT_BIT,
+        LITTLE,
+        BIG
+    } encoding;
     bool unended, wrapped;
     bool may_be_refused; /* with the file and the line; it may never be misread */
 } variant;

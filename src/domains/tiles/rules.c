@@ -49,7 +49,7 @@ static void fill_snail(spw_shape shape, uint8_t *goal)
                                           SPW_BLANK_UP };
     memset(goal, 0, spw_shape_cells(shape));
     unsigned cell = 0, turns = 0;
-for (unsigned tile = 1; shape.width && tile < spw_shape_cells(shape);) {
+    for (unsigned tile = 1; shape.width && tile < spw_shape_cells(shape);) {
         int next = spw_tiles_neighbour(shape.width, shape.height, cell, clockwise[turns % 4]);
         if (next < 0 || goal[next]) {
             turns++;

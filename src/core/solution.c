@@ -2,12 +2,20 @@
 
 #include <inttypes.h>
 
-spw_status spw_solution_report(const spw_path *path, spw_move_fn *move, json_t *record, FILE *text,
-                               spw_error *err)
+json_t *spw_solution_begin(const spw_path *path, json_t *record)
 {
     json_t *moves = json_array();
     if (json_object_set_new(record, "solution", moves) != 0 ||
         json_object_set_new(record, "length", json_integer((json_int_t)path->length)) != 0)
+        return NULL;
+    return moves;
+}
+
+spw_status spw_solution_report(const spw_path *path, spw_move_fn *move, json_t *record, FILE *text,
+                               spw_error *err)
+{
+    json_t *moves = spw_solution_begin(path, record);
+    if (!moves)
         return spw_fail_memory(err);
     for (size_t i = 0; i < path->length; i++) {
         if (json_array_append_new(moves, move(path->moves[i], text)) != 0)

@@ -3,6 +3,9 @@
 
 #include "core/problem.h"
 
+/* Sets the record's `length`, and returns its empty `solution`, or NULL when out of memory. */
+json_t *spw_solution_begin(const spw_path *path, json_t *record);
+
 /* Writes a move to `text`, and returns it as JSON, or NULL when out of memory. */
 typedef json_t *spw_move_fn(uint32_t move, FILE *text);
 

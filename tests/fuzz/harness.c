@@ -3,10 +3,12 @@
 #include <stdlib.h>
 
 #include "domains/formats.h"
+#include "domains/msa/problem.h"
 #include "tests/support/reading.h"
 
 #define BUDGET (64 * SPW_MIB)
 #define PROBLEMS_TO_TRY 2
+#define SEQUENCES_TO_OPEN 5
 
 static void require(bool holds, const char *promise, const char *detail)
 {
@@ -88,6 +90,13 @@ static void expand_start(const spw_problem *problem, const spw_context *context)
     domain->close(domain);
 }
 
+/* Opening an alignment searches for a bound, at a cost that doubles with each sequence. */
+static bool is_quick_to_open(const spw_problem *problem)
+{
+    return strcmp(problem->domain, "msa") != 0 ||
+           ((const spw_msa_problem *)problem)->sequences.count <= SEQUENCES_TO_OPEN;
+}
+
 static bool try_problem(const spw_problem *problem, const spw_context *context,
                         const json_t *record)
 {
@@ -96,7 +105,7 @@ static bool try_problem(const spw_problem *problem, const spw_context *context,
     require(!problem->type->settings || problem->type->settings(problem, settings, &err) == SPW_OK,
             "settings can be written", err.message);
     json_decref(settings);
-    if (!problem->unsolvable)
+    if (!problem->unsolvable && is_quick_to_open(problem))
         expand_start(problem, context);
     spw_status status = problem->type->verify(problem, context, record, &err);
     require_ending(status, SPW_EWRONG, &err);

@@ -5,6 +5,7 @@
 #include <xxhash.h>
 
 #include "core/json.h"
+#include "core/solution.h"
 
 /* Lets a cost that was printed to six decimals pass. */
 #define COST_TOLERANCE 1e-6
@@ -37,9 +38,8 @@ static spw_status report(const spw_problem *problem, const spw_context *context,
                          const spw_path *path, json_t *record, FILE *text, spw_error *err)
 {
     (void)context;
-    json_t *solution = json_array();
-    if (json_object_set_new(record, "solution", solution) != 0 ||
-        json_object_set_new(record, "length", json_integer((json_int_t)path->length)) != 0)
+    json_t *solution = spw_solution_begin(path, record);
+    if (!solution)
         return spw_fail_memory(err);
 
     spw_point at = route_of(problem)->start;
@@ -98,6 +98,10 @@ static spw_status verify(const spw_problem *problem, const spw_context *context,
                         route->start.x, route->start.y);
 
     size_t moves = json_array_size(solution) - 1, diagonals = 0;
+    const json_t *claimed = json_object_get(record, "length");
+    if (claimed && !json_is_null(claimed) && json_number_value(claimed) != (double)moves)
+        return spw_fail(err, SPW_EWRONG, "the solution has %zu moves, which is not its length",
+                        moves);
     for (size_t i = 1; i <= moves; i++, at = next) {
         if (!read_cell(route->map, json_array_get(solution, i), &next))
             return spw_fail(err, SPW_EWRONG, "move %zu does not go to a cell of the map", i);

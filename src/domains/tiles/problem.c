@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <xxhash.h>
 
+#include "core/solution.h"
 #include "domains/tiles/domain.h"
 #include "domains/tiles/rules.h"
 
@@ -34,9 +35,8 @@ static spw_status report(const spw_problem *problem, const spw_context *context,
                          const spw_path *path, json_t *record, FILE *text, spw_error *err)
 {
     (void)context;
-    json_t *solution = json_array();
-    if (json_object_set_new(record, "solution", solution) != 0 ||
-        json_object_set_new(record, "length", json_integer((json_int_t)path->length)) != 0)
+    json_t *solution = spw_solution_begin(path, record);
+    if (!solution)
         return spw_fail_memory(err);
 
     spw_puzzle now = *spw_tiles_puzzle(problem);
@@ -58,9 +58,8 @@ static spw_status verify(const spw_problem *problem, const spw_context *context,
                          const json_t *record, spw_error *err)
 {
     (void)context;
-    const json_t *solution = json_object_get(record, "solution");
-    if (!json_is_array(solution))
-        return spw_fail(err, SPW_EWRONG, "the solution is not a list of tiles");
+    const json_t *solution;
+    SPW_TRY(spw_solution_moves(record, &solution, err));
 
     spw_puzzle now = *spw_tiles_puzzle(problem);
     int width = (int)now.width, cells = (int)(now.width * now.height);
@@ -84,11 +83,7 @@ static spw_status verify(const spw_problem *problem, const spw_context *context,
         return spw_fail(err, SPW_EWRONG, "the moves end at %s, not at the goal %s",
                         spw_tiles_board_text(shape_of(&now), now.start).text,
                         spw_tiles_goal_text(shape_of(&now), now.goal).text);
-    const json_t *cost = json_object_get(record, "cost");
-    if (!json_is_number(cost) || json_number_value(cost) != (double)length)
-        return spw_fail(err, SPW_EWRONG, "the moves cost %zu, which is not the cost claimed",
-                        length);
-    return SPW_OK;
+    return spw_solution_ends(record, true, (spw_cost)length, err);
 }
 
 static spw_status settings(const spw_problem *problem, json_t *values, spw_error *err)

@@ -50,12 +50,13 @@ static void begin_band(spw_ddd_search *search, spw_cost f)
 {
     spw_cost size = search->expanded - search->expanded_mark, width = search->width;
     spw_cost seen = (spw_cost)spw_buckets_records(&search->seen, 0, search->seen.count);
-    if ((spw_cost)search->reopened > size / 4)
+    if (search->reopened > size / 4)
         width /= 2;
-    else if (size < seen / 16 + SMALL_BAND && (spw_cost)search->reopened <= size / 16)
+    else if (size < seen / 16 + SMALL_BAND && search->reopened <= size / 16)
         width = SPW_MAX(2 * width, search->waves > 1 ? (f - search->f) / 2 : 0);
     search->f = f;
     search->expanded_mark = search->expanded;
+    search->reopened_here = 0;
     search->reopened = 0;
     set_width(search, width);
     spw_buckets_drop(spw_ddd_store(search), &search->seen, 0,
@@ -78,10 +79,9 @@ static spw_status choose_wave(spw_ddd_search *search, spw_error *err)
                             &(spw_address){ .major = search->f }, err);
 }
 
-static spw_status sift_wave(spw_ddd_search *search, size_t worker, const spw_address *address,
-                            spw_records *records, spw_error *err)
+static spw_status defer_records(spw_ddd_search *search, size_t worker, spw_records *records,
+                                spw_error *err)
 {
-    (void)address;
     size_t words = search->sorter->shape.layout.words, kept = 0;
     spw_cost best = search->best;
     for (size_t i = 0; i < records->count; i++) {
@@ -96,9 +96,14 @@ static spw_status sift_wave(spw_ddd_search *search, size_t worker, const spw_add
         }
     }
     records->count = kept;
-    for (size_t i = search->seen.count; i-- > 0;)
-        SPW_TRY(spw_ddd_subtract(search, worker, search->seen.at[i], records, err));
     return SPW_OK;
+}
+
+static spw_bucket *wave_rival(const spw_ddd_search *search, const spw_address *address,
+                              size_t index)
+{
+    (void)address;
+    return index < search->seen.count ? search->seen.at[search->seen.count - 1 - index] : NULL;
 }
 
 /* A bucket of `seen` takes the waves up to its major, so that it can be dropped whole. */
@@ -118,5 +123,6 @@ static spw_status close_wave(spw_ddd_search *search, const spw_address *address,
 const spw_ddd_method spw_bands = { .number = 3,
                                    .choose = choose_wave,
                                    .address = band_address,
-                                   .sift = sift_wave,
+                                   .defer = defer_records,
+                                   .rival = wave_rival,
                                    .close = close_wave };

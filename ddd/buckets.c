@@ -4,7 +4,7 @@
 
 #define USE "the lists of buckets"
 
-uint64_t spw_bucket_records(const spw_bucket *bucket)
+uint64_t spw_bucket_records_here(const spw_bucket *bucket)
 {
     uint64_t records = bucket->pile_records;
     for (size_t i = 0; i < bucket->run_count; i++)
@@ -45,8 +45,9 @@ void spw_bucket_tidy(spw_store *store, spw_bucket *bucket)
         qsort(bucket->runs, kept, sizeof *bucket->runs, compare_lengths);
 }
 
-static void free_bucket(spw_store *store, spw_bucket *bucket)
+void spw_bucket_forget(spw_store *store, spw_bucket *bucket)
 {
+    uint64_t records = spw_bucket_records(bucket);
     for (spw_page *page; (page = TAILQ_FIRST(&bucket->pile));) {
         TAILQ_REMOVE(&bucket->pile, page, link);
         spw_store_repay(store, page);
@@ -54,7 +55,8 @@ static void free_bucket(spw_store *store, spw_bucket *bucket)
     for (size_t i = 0; i < bucket->run_count; i++)
         spw_run_free(store, &bucket->runs[i]);
     spw_free(spw_store_budget(store), bucket->runs, bucket->run_capacity * sizeof *bucket->runs);
-    spw_free(spw_store_budget(store), bucket, sizeof *bucket);
+    *bucket = (spw_bucket){ .address = bucket->address, .forgotten = records };
+    TAILQ_INIT(&bucket->pile);
 }
 
 static bool precedes(const spw_address *a, const spw_address *b)
@@ -129,6 +131,18 @@ spw_status spw_buckets_share_run(spw_store *store, spw_buckets *table, spw_addre
     return spw_buckets_add_run(store, table, address, &twin, err);
 }
 
+spw_status spw_buckets_share(spw_store *store, spw_buckets *table, spw_address address,
+                             const spw_bucket *source, spw_error *err)
+{
+    spw_bucket *target;
+    SPW_TRY(spw_buckets_find_or_add(store, table, address, &target, err));
+    target->elsewhere += source->elsewhere;
+    target->announced += source->announced;
+    for (size_t r = 0; r < source->run_count; r++)
+        SPW_TRY(spw_buckets_share_run(store, table, address, &source->runs[r], err));
+    return SPW_OK;
+}
+
 uint64_t spw_buckets_records(const spw_buckets *table, size_t first, size_t end)
 {
     uint64_t records = 0;
@@ -150,6 +164,8 @@ spw_status spw_buckets_move(spw_store *store, spw_buckets *from, size_t first, s
             SPW_TRY(spw_bucket_add_run(store, target, &source->runs[r], err));
         TAILQ_CONCAT(&target->pile, &source->pile, link);
         target->pile_records += source->pile_records;
+        target->elsewhere += source->elsewhere;
+        target->announced += source->announced;
     }
     spw_buckets_drop(store, from, first, end);
     return SPW_OK;
@@ -159,8 +175,10 @@ void spw_buckets_drop(spw_store *store, spw_buckets *table, size_t first, size_t
 {
     if (first == end)
         return;
-    for (size_t i = first; i < end; i++)
-        free_bucket(store, table->at[i]);
+    for (size_t i = first; i < end; i++) {
+        spw_bucket_forget(store, table->at[i]);
+        spw_free(spw_store_budget(store), table->at[i], sizeof(spw_bucket));
+    }
     memmove(table->at + first, table->at + end, (table->count - end) * sizeof *table->at);
     table->count -= end - first;
 }
@@ -180,6 +198,8 @@ void spw_buckets_save(spw_store *store, const spw_buckets *table, spw_writer *wr
         spw_put(writer, bucket->address.major);
         spw_put(writer, bucket->address.minor);
         spw_put(writer, bucket->address.class);
+        spw_put(writer, bucket->forgotten);
+        spw_put(writer, bucket->elsewhere);
         spw_put(writer, bucket->run_count);
         for (size_t r = 0; r < bucket->run_count; r++)
             spw_run_save(store, &bucket->runs[r], writer);
@@ -194,14 +214,19 @@ spw_status spw_buckets_restore(spw_store *store, spw_reader *reader, spw_buckets
         address.major = (spw_cost)spw_get_at_most(reader, SPW_DEAD_END);
         address.minor = (spw_cost)spw_get_at_most(reader, SPW_DEAD_END);
         address.class = spw_get(reader);
+        spw_bucket *bucket;
+        SPW_TRY(spw_buckets_find_or_add(store, table, address, &bucket, err));
+        bucket->forgotten = spw_get(reader);
+        bucket->elsewhere = spw_get(reader);
         for (size_t runs = spw_get_count(reader); runs > 0; runs--) {
             spw_run run = { 0 };
             if (spw_run_restore(store, reader, &run, err) != SPW_OK) {
                 spw_run_free(store, &run);
                 return spw_error_status(err);
             }
-            SPW_TRY(spw_buckets_add_run(store, table, address, &run, err));
+            SPW_TRY(spw_bucket_add_run(store, bucket, &run, err));
         }
+        bucket->announced = spw_bucket_records_here(bucket);
     }
     return spw_reader_status(reader, err);
 }

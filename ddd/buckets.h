@@ -2,6 +2,7 @@
  */
 #pragma once
 
+#include "comm/comm.h"
 #include "io/run.h"
 
 /* Buckets that differ only in class make up one stage of a search. */
@@ -22,9 +23,22 @@ typedef struct {
     size_t run_count, run_capacity;
     spw_page_list pile; /* borrowed pages of unsorted records, those with room first */
     uint64_t pile_records;
+
+    uint64_t forgotten; /* records that it once had, on any rank */
+    /* As of the last census: the records on other ranks, and those here. */
+    uint64_t elsewhere, announced;
 } spw_bucket;
 
-uint64_t spw_bucket_records(const spw_bucket *bucket);
+uint64_t spw_bucket_records_here(const spw_bucket *bucket);
+
+/* On all ranks, and with the forgotten. After a census it is the same on each. */
+static inline uint64_t spw_bucket_records(const spw_bucket *bucket)
+{
+    return spw_bucket_records_here(bucket) + bucket->elsewhere + bucket->forgotten;
+}
+
+/* Frees the runs, and keeps their count. */
+void spw_bucket_forget(spw_store *store, spw_bucket *bucket);
 
 /* Takes over `run`, even when it fails, and leaves it zeroed. An empty run is dropped. */
 spw_status spw_bucket_add_run(spw_store *store, spw_bucket *bucket, spw_run *run, spw_error *err);
@@ -52,6 +66,14 @@ spw_status spw_buckets_add_run(spw_store *store, spw_buckets *table, spw_address
 spw_status spw_buckets_share_run(spw_store *store, spw_buckets *table, spw_address address,
                                  const spw_run *run, spw_error *err);
 
+/* Adds to the bucket at an address all the runs of `source`, whose pile must be empty. */
+spw_status spw_buckets_share(spw_store *store, spw_buckets *table, spw_address address,
+                             const spw_bucket *source, spw_error *err);
+
+/* Collective. Tells each rank what the others' tables have gained and lost, so that all have the
+ * same buckets with the same counts, and so can make the same choices. */
+spw_status spw_buckets_census(spw_store *store, spw_comm *comm, spw_buckets *table, spw_error *err);
+
 /* The records in the buckets from index `first` up to `end`. */
 uint64_t spw_buckets_records(const spw_buckets *table, size_t first, size_t end);
 
@@ -63,7 +85,7 @@ spw_status spw_buckets_move(spw_store *store, spw_buckets *from, size_t first, s
 void spw_buckets_drop(spw_store *store, spw_buckets *table, size_t first, size_t end);
 void spw_buckets_free(spw_store *store, spw_buckets *table);
 
-/* The piles must be empty, and the store flushed. */
+/* The piles must be empty, the census current, and the store flushed. */
 void spw_buckets_save(spw_store *store, const spw_buckets *table, spw_writer *writer);
 spw_status spw_buckets_restore(spw_store *store, spw_reader *reader, spw_buckets *table,
                                spw_error *err);

@@ -12,6 +12,7 @@ struct spw_expander {
     size_t worker, batch_size;
 
     spw_address address; /* of the parents */
+    spw_cost child_f;    /* of marked children */
     spw_status status;   /* the sinks' first failure */
     spw_error *err;
     uint64_t generated;
@@ -25,21 +26,28 @@ struct spw_expander {
 
 /* ---- Goals and bounds ---- */
 
+/* Call it for the states whose h is `goal_h`. */
 static spw_status try_goal(spw_expander *self, const uint64_t *state, spw_cost g, uint64_t tag,
                            bool *is_goal)
 {
     spw_ddd_search *search = self->search;
-    SPW_TRY(search->domain->is_goal(search->domain, self->worker, state, is_goal, self->err));
+    size_t bytes = spw_state_words(search->domain) * sizeof *state;
+    bool reruns = search->phase == SPW_RERUNNING;
+    if (reruns)
+        *is_goal = g == search->goal_g && memcmp(state, search->goal, bytes) == 0;
+    else
+        SPW_TRY(search->domain->is_goal(search->domain, self->worker, state, is_goal, self->err));
     if (!*is_goal)
         return SPW_OK;
     pthread_mutex_lock(&search->sorter->lock);
     if (g < search->best) {
         search->best = g;
         search->goal_tag = tag;
-        memcpy(search->goal, state, spw_state_words(search->domain) * sizeof *state);
+        if (!reruns)
+            memcpy(search->goal, state, bytes);
     }
     pthread_mutex_unlock(&search->sorter->lock);
-    if (g <= search->f)
+    if (spw_ddd_is_settled_by(search, g))
         search->sorter->halt = true;
     return SPW_OK;
 }
@@ -59,8 +67,32 @@ static void count_work(spw_expander *self, uint64_t expanded)
     spw_count(&meter->counters[self->worker].expanded, expanded);
     spw_count(&meter->counters[self->worker].generated, self->generated);
     self->generated = 0;
-    if (whole->expansion_limit && spw_meter_totals(meter).expanded >= whole->expansion_limit)
+    if (spw_search_is_at_limit(whole))
         self->search->sorter->halt = true;
+}
+
+/* ---- Enumeration ---- */
+
+static spw_status show_states(spw_expander *self, const uint64_t *records, size_t count)
+{
+    const spw_ddd_search *search = self->search;
+    const spw_enumeration *enumeration = search->search->enumeration;
+    size_t words = search->sorter->shape.layout.words,
+           state_words = spw_state_words(search->domain);
+    for (size_t done = 0, batch; enumeration && enumeration->visit && done < count; done += batch) {
+        batch = SPW_MIN(self->batch_size, count - done);
+        for (size_t i = 0; i < batch; i++)
+            spw_unpack(search, records + (done + i) * words, self->states + i * state_words);
+        SPW_TRY(enumeration->visit(enumeration->context, self->worker, self->address.minor,
+                                   self->states, batch, self->err));
+    }
+    return SPW_OK;
+}
+
+static bool is_at_last_depth(const spw_expander *self)
+{
+    const spw_enumeration *enumeration = self->search->search->enumeration;
+    return enumeration && self->address.minor == enumeration->max_depth;
 }
 
 /* ---- Marked records ---- */
@@ -69,9 +101,12 @@ static void put_marked(spw_marked_sink *sink, uint32_t class, const uint64_t *re
 {
     spw_expander *self = (spw_expander *)sink;
     spw_ddd_search *search = self->search;
-    spw_address address = { self->address.major, self->address.minor + 1, class };
+    spw_address address = { self->child_f, self->address.minor + 1, class };
     self->generated += count;
-    for (size_t i = 0; address.minor == address.major && i < count && self->status == SPW_OK; i++) {
+    bool may_be_goal = address.major - address.minor == search->goal_h &&
+                       (search->phase == SPW_SEARCHING ||
+                        (address.minor == search->goal_g && class == search->goal_class));
+    for (size_t i = 0; may_be_goal && i < count && self->status == SPW_OK; i++) {
         bool is_goal;
         spw_unpack(search, records + i * search->sorter->shape.layout.words, self->states);
         self->status = try_goal(self, self->states, address.minor, 0, &is_goal);
@@ -81,18 +116,36 @@ static void put_marked(spw_marked_sink *sink, uint32_t class, const uint64_t *re
             spw_sorter_put(search->sorter, self->worker, &address, records, count, self->err);
 }
 
-static void expand_marked(spw_expander *self, const uint64_t *records, size_t count)
+static void play_marked(spw_expander *self, const uint64_t *records, size_t count, spw_cost f,
+                        bool uphill)
 {
-    const spw_address *address = &self->address;
-    bool uphill = address->class & SPW_CLIMBING;
+    const spw_domain *domain = self->search->domain;
     spw_marked_batch batch = { .count = count,
                                .records = records,
-                               .h = address->major - address->minor - (uphill ? 2 : 0),
-                               .class = (uint32_t)address->class,
+                               .h = f - self->address.minor,
+                               .class = (uint32_t)self->address.class,
                                .uphill = uphill };
-    const spw_domain *domain = self->search->domain;
+    self->child_f = uphill ? f + 2 : f;
     domain->expand_marked(domain, self->worker, &batch, &self->sink);
-    count_work(self, uphill ? 0 : count);
+}
+
+static void expand_marked(spw_expander *self, const uint64_t *records, size_t count)
+{
+    spw_ddd_search *search = self->search;
+    spw_cost f = self->address.major;
+    if (self->address.class & SPW_CLIMBING) {
+        play_marked(self, records, count, f - 2, true);
+        count_work(self, 0);
+        return;
+    }
+    if ((self->status = show_states(self, records, count)) != SPW_OK || is_at_last_depth(self))
+        return;
+    play_marked(self, records, count, f, false);
+    if (search->method->by_depth && f + 2 <= search->bound)
+        play_marked(self, records, count, f, true);
+    else if (search->method->by_depth)
+        note_pruned(search, (uint64_t)f + 2);
+    count_work(self, count);
 }
 
 /* Nothing is subtracted, so blocks that need no merge are expanded where they lie, and closed as
@@ -100,7 +153,8 @@ static void expand_marked(spw_expander *self, const uint64_t *records, size_t co
 static spw_status visit_marked(spw_expander *self, const spw_interval *interval, spw_run *kept)
 {
     spw_sorter *sorter = self->search->sorter;
-    bool closes = !(self->address.class & SPW_CLIMBING);
+    /* A climber is closed already, but a rerun begins with nothing closed. */
+    bool closes = !(self->address.class & SPW_CLIMBING) || self->search->phase == SPW_RERUNNING;
     if (spw_interval_is_whole(&sorter->shape.layout, interval)) {
         spw_scan scan = spw_scan_begin(sorter->store, self->worker, interval->blocks,
                                        interval->block_count, self->err);
@@ -154,7 +208,7 @@ static spw_status put_child(spw_expander *self, const uint64_t *state, const spw
         return spw_fail_promise(self->err, search->domain, state, "%s", fault);
 
     bool is_goal = false;
-    if (edge->h == 0)
+    if (edge->h == search->goal_h)
         SPW_TRY(try_goal(self, state, g, tag, &is_goal));
     if (is_goal)
         return SPW_OK;
@@ -211,6 +265,9 @@ static spw_status describe_parents(spw_expander *self, const uint64_t *records, 
 static spw_status expand_batch(spw_expander *self, const uint64_t *records, size_t count)
 {
     const spw_domain *domain = self->search->domain;
+    SPW_TRY(show_states(self, records, count));
+    if (is_at_last_depth(self))
+        return SPW_OK;
     SPW_TRY(describe_parents(self, records, count));
     spw_parents parents = { count, self->states, self->h, self->classes, self->limit };
     self->children.count = 0;
@@ -227,8 +284,10 @@ static spw_status visit_plain(spw_expander *self, const spw_interval *interval, 
     spw_sorter *sorter = search->sorter;
     spw_records records;
     SPW_TRY(spw_sorter_load(sorter, self->worker, interval, &records, self->err));
-    if (search->method->sift)
-        SPW_TRY(search->method->sift(search, self->worker, &self->address, &records, self->err));
+    if (search->method->defer)
+        SPW_TRY(search->method->defer(search, self->worker, &records, self->err));
+    if (search->method->rival)
+        SPW_TRY(spw_ddd_subtract(search, self->worker, &self->address, &records, self->err));
 
     size_t done = 0, words = sorter->shape.layout.words;
     while (done < records.count && !(done && spw_sorter_must_yield(sorter))) {
@@ -261,14 +320,26 @@ static spw_status visit(void *context, size_t worker, const spw_address *address
 static spw_status finish(void *context, const spw_address *address, spw_run *kept, spw_error *err)
 {
     spw_ddd_search *search = context;
-    search->expanded += (spw_cost)kept->records;
-    return search->method->close(search, address, kept, err);
+    search->newly_closed += kept->records;
+    spw_address home = *address;
+    if (home.class & SPW_CLIMBING)
+        home = (spw_address){ home.major - 2, home.minor, home.class & ~SPW_CLIMBING };
+    return search->method->close(search, &home, kept, err);
+}
+
+static spw_bucket *rival(void *context, const spw_address *address, size_t index)
+{
+    const spw_ddd_search *search = context;
+    return search->method->rival ? search->method->rival(search, address, index) : NULL;
 }
 
 spw_status spw_ddd_expand_stage(spw_ddd_search *search, spw_error *err)
 {
-    spw_sweeper sweeper = { search->least_g ? "diving" : "expanding", search, visit, finish };
-    return spw_sorter_sweep(search->sorter, &sweeper, err);
+    const char *phase = search->phase == SPW_RERUNNING ? "recovering the path"
+                        : search->least_g              ? "diving"
+                                                       : "expanding";
+    return spw_sorter_sweep(search->sorter, &(spw_sweeper){ phase, search, visit, finish, rival },
+                            err);
 }
 
 /* Wide states come in smaller batches, which keeps a batch in the cache. */

@@ -5,8 +5,8 @@
 static spw_address level_address(const spw_ddd_search *search, spw_cost f, spw_cost g,
                                  uint32_t level)
 {
-    (void)f, (void)g;
-    return (spw_address){ search->bound, level, 0 };
+    (void)search, (void)f, (void)g;
+    return (spw_address){ SPW_COST_MAX, level, 0 };
 }
 
 static spw_status choose_level(spw_ddd_search *search, spw_error *err)

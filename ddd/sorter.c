@@ -1,5 +1,7 @@
 #include "ddd/sorter.h"
 
+#include "io/codec.h"
+
 #define USE "the sort buffers"
 
 static size_t sorter_bytes(const spw_store_shape *shape)
@@ -43,11 +45,16 @@ spw_status spw_sorter_new(const spw_search *search, const spw_layout *layout, sp
     made->outlets_max = SPW_CLAMP(shape->buffer_records / shape->block_records,
                                   SPW_LOANS_MIN * 3 / 4, SPW_OUTLET_PLACES / 2);
     pthread_mutex_init(&made->lock, NULL);
-    for (size_t worker = 0; worker < shape->workers; worker++)
-        if (equip(made, worker, err) != SPW_OK) {
-            spw_sorter_free(made);
-            return spw_error_status(err);
-        }
+    spw_status status = SPW_OK;
+    for (size_t worker = 0; worker < shape->workers && status == SPW_OK; worker++)
+        status = equip(made, worker, err);
+    if (status == SPW_OK && made->context.comm->ranks > 1)
+        status = spw_codec_new(made->context.budget, layout->words, shape->page_bytes,
+                               SPW_COMPRESS_PACK, made->cpu, &made->codec, err);
+    if (status != SPW_OK) {
+        spw_sorter_free(made);
+        return status;
+    }
     *sorter = made;
     return SPW_OK;
 }
@@ -67,6 +74,7 @@ void spw_sorter_free(spw_sorter *sorter)
     }
     spw_buckets_free(sorter->store, &sorter->open);
     spw_buckets_free(sorter->store, &sorter->stage);
+    spw_codec_free(sorter->codec);
     spw_store_free(sorter->store);
     pthread_mutex_destroy(&sorter->lock);
     spw_free(budget, sorter, sorter_bytes(&sorter->shape));
@@ -89,12 +97,19 @@ spw_status spw_sorter_append(spw_sorter *sorter, size_t worker, spw_run *run, sp
                              spw_need need, spw_error *err)
 {
     const spw_store_shape *shape = &sorter->shape;
-    size_t piece = SPW_MAX(records.count / (8 * shape->workers), 128);
-    if (shape->workers == 1 || piece > shape->block_records / 2)
+    size_t workers = shape->workers * sorter->context.comm->ranks;
+    size_t piece = SPW_MAX(records.count / (8 * workers), 128);
+    if (workers == 1 || piece > shape->block_records / 2)
         piece = records.count;
     for (size_t done = 0; done < records.count; done += piece)
         SPW_TRY(spw_run_append(sorter->store, worker, run,
                                records.records + done * shape->layout.words,
                                SPW_MIN(piece, records.count - done), need, err));
     return SPW_OK;
+}
+
+spw_status spw_sorter_settle(spw_sorter *sorter, spw_error *err)
+{
+    SPW_TRY(spw_sorter_sort_piles(sorter, &sorter->open, false, err));
+    return spw_buckets_census(sorter->store, sorter->context.comm, &sorter->open, err);
 }

@@ -35,6 +35,7 @@ typedef struct {
     spw_store_shape shape;
     spw_cpu cpu;
     size_t outlets_max;
+    struct spw_codec *codec; /* for slices on their way to other ranks; NULL for a rank alone */
 
     pthread_mutex_t lock; /* for `open` and for handing out work */
     spw_buckets open;
@@ -78,9 +79,13 @@ typedef struct {
                         const spw_interval *interval, spw_run *kept, spw_error *err);
     /* Then, on the calling thread, gets all that was kept of each bucket, and may take it over. */
     spw_status (*finish)(void *context, const spw_address *address, spw_run *kept, spw_error *err);
+    /* Optional. The buckets that `visit` compares this one with, by index; NULL past the last. Over
+     * ranks their keys must go where its own do. */
+    spw_bucket *(*rival)(void *context, const spw_address *address, size_t index);
 } spw_sweeper;
 
-/* Sweeps the stage and empties it. When it must yield, it ends early, but after some progress. */
+/* Sweeps the stage and empties it. When it must yield, it ends early, but after some progress. Over
+ * ranks it is collective, and takes a census of the open buckets. */
 spw_status spw_sorter_sweep(spw_sorter *sorter, const spw_sweeper *sweeper, spw_error *err);
 
 /* The records of an interval, in the worker's first buffer. */
@@ -93,6 +98,15 @@ spw_status spw_sorter_append(spw_sorter *sorter, size_t worker, spw_run *run, sp
 
 /* Merges runs of like length in a bucket that keeps growing, so that they stay logarithmic. */
 spw_status spw_sorter_compact(spw_sorter *sorter, spw_bucket *bucket, spw_error *err);
+
+/* ---- Over ranks (deal.c) ---- */
+
+/* Collective. Gives each rank one key interval of the stage, which has no piles, and of its rivals.
+ */
+spw_status spw_sorter_deal(spw_sorter *sorter, const spw_sweeper *sweeper, spw_error *err);
+
+/* Collective. Sorts the open piles, and takes a census. */
+spw_status spw_sorter_settle(spw_sorter *sorter, spw_error *err);
 
 /* Waking the others costs more than a few records do. */
 static inline size_t spw_sorter_workers_for(const spw_sorter *sorter, uint64_t records)

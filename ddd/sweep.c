@@ -132,7 +132,7 @@ static spw_status merge_runs(spw_sorter *sorter, spw_bucket *bucket, size_t firs
                              spw_need need, uint64_t steady_until, spw_error *err)
 {
     strand only = { .runs = bucket->runs + first, .run_count = count };
-    spw_sweeper sweeper = { "merging", &(merger){ sorter, need }, merge_interval, NULL };
+    spw_sweeper sweeper = { "merging", &(merger){ sorter, need }, merge_interval, NULL, NULL };
     sweep work = { sorter, &sweeper, &only, 1, .steady_until = steady_until };
     spw_status status = run_sweep(&work, err);
     spw_cutter_end(&work.cutter);
@@ -180,10 +180,14 @@ static spw_status reduce_runs(spw_sorter *sorter, spw_bucket *bucket, bool *read
 
 /* ---- Sweeping a stage ---- */
 
-static spw_status prepare_stage(spw_sorter *sorter, bool *ready, spw_error *err)
+static spw_status prepare_stage(spw_sorter *sorter, const spw_sweeper *sweeper, bool *ready,
+                                spw_error *err)
 {
     const spw_buckets *stage = &sorter->stage;
-    SPW_TRY(spw_sorter_sort_piles(sorter, stage, true, err));
+    bool alone = sorter->context.comm->ranks == 1;
+    SPW_TRY(spw_sorter_sort_piles(sorter, stage, alone, err));
+    if (!alone)
+        SPW_TRY(spw_sorter_deal(sorter, sweeper, err));
     *ready = stage->count > 0;
     for (size_t i = 0; i < stage->count && *ready; i++)
         if ((*ready = !stage->at[i]->pile_records))
@@ -235,9 +239,14 @@ static spw_status sweep_stage(spw_sorter *sorter, const spw_sweeper *sweeper, sp
 spw_status spw_sorter_sweep(spw_sorter *sorter, const spw_sweeper *sweeper, spw_error *err)
 {
     bool ready;
-    SPW_TRY(prepare_stage(sorter, &ready, err));
+    SPW_TRY(prepare_stage(sorter, sweeper, &ready, err));
     if (ready)
         SPW_TRY(sweep_stage(sorter, sweeper, err));
-    return spw_buckets_move(sorter->store, &sorter->stage, 0, sorter->stage.count, &sorter->open,
-                            NULL, err);
+
+    /* What is left is news to the other ranks. */
+    spw_buckets *stage = &sorter->stage;
+    for (size_t i = 0; i < stage->count; i++)
+        stage->at[i]->elsewhere = stage->at[i]->announced = 0;
+    SPW_TRY(spw_buckets_move(sorter->store, stage, 0, stage->count, &sorter->open, NULL, err));
+    return spw_buckets_census(sorter->store, sorter->context.comm, &sorter->open, err);
 }

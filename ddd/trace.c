@@ -2,23 +2,20 @@
  * parent. */
 #include "ddd/packing.h"
 
+/* A state that may come just before `goal`. */
+typedef struct {
+    spw_cost g;
+    uint64_t tag; /* of its own parent */
+    uint64_t state[SPW_STATE_WORDS_MAX];
+} ancestor;
+
 typedef struct {
     spw_ddd_search *search;
     spw_error *err;
     spw_status status;
-
-    /* The earliest state of the path so far. */
-    uint64_t state[SPW_STATE_WORDS_MAX];
-    spw_cost g;
-    uint64_t parent_tag;
-
-    /* A state that may come before it. */
-    uint64_t candidate[SPW_STATE_WORDS_MAX];
-    spw_cost candidate_g;
-    uint64_t candidate_tag;
-    bool is_parent;
-
-    size_t unread; /* the closed buckets that a search by tags has yet to read */
+    ancestor parent;
+    spw_cost parent_h; /* SPW_DEAD_END until one is found; then 0, unless it was by a probe */
+    bool stopped;
 } tracer;
 
 static size_t state_bytes(const tracer *trace)
@@ -26,29 +23,35 @@ static size_t state_bytes(const tracer *trace)
     return spw_state_words(trace->search->domain) * sizeof(uint64_t);
 }
 
-/* ---- With inverse moves: a neighbour that was closed one step shallower is a parent. ---- */
+/* ---- With inverse moves: a neighbour that was closed one step shallower is a parent. The one of
+ * least f is best, as it makes a frontier search's next rerun cheapest. ---- */
 
 static void probe_neighbour(void *visitor, const uint64_t *neighbour, const spw_edge *edge)
 {
     tracer *trace = visitor;
     spw_ddd_search *search = trace->search;
-    spw_address address = { trace->g - 1 + edge->h, trace->g - 1, edge->class };
+    spw_address address = { search->goal_g - 1 + edge->h, search->goal_g - 1, edge->class };
     const spw_bucket *bucket = spw_buckets_find(&search->closed, address);
     uint64_t record[SPW_RECORD_WORDS_MAX];
     spw_pack(search, neighbour, 0, record);
-    for (size_t r = 0; bucket && r < bucket->run_count && !trace->is_parent && !trace->status;
-         r++) {
-        trace->status = spw_run_contains(spw_ddd_store(search), 0, &bucket->runs[r], record,
-                                         &trace->is_parent, trace->err);
-        memcpy(trace->candidate, neighbour, state_bytes(trace));
-        trace->candidate_g = address.minor;
+    for (size_t r = 0; bucket && r < bucket->run_count && edge->h < trace->parent_h; r++) {
+        bool found = false;
+        if (trace->status == SPW_OK)
+            trace->status = spw_run_find(spw_ddd_store(search), 0, &bucket->runs[r], record, &found,
+                                         trace->err);
+        if (found) {
+            memcpy(trace->parent.state, neighbour, state_bytes(trace));
+            trace->parent.g = address.minor;
+            trace->parent_h = edge->h;
+        }
     }
 }
 
-static spw_status find_parent_by_probes(tracer *trace)
+static spw_status probe_neighbours(tracer *trace)
 {
-    SPW_TRY(spw_visit_children(trace->search->domain, 0, trace->state, probe_neighbour, trace,
-                               trace->err));
+    const spw_ddd_search *search = trace->search;
+    SPW_TRY(
+        spw_visit_children(search->domain, 0, search->goal, probe_neighbour, trace, trace->err));
     return trace->status;
 }
 
@@ -59,82 +62,90 @@ static spw_status find_parent_by_probes(tracer *trace)
 static void compare_child(void *visitor, const uint64_t *child, const spw_edge *edge)
 {
     tracer *trace = visitor;
-    trace->is_parent |= trace->candidate_g + edge->cost == trace->g &&
-                        memcmp(child, trace->state, state_bytes(trace)) == 0;
+    if (trace->parent.g + edge->cost == trace->search->goal_g &&
+        memcmp(child, trace->search->goal, state_bytes(trace)) == 0)
+        trace->parent_h = 0;
 }
 
 static spw_status try_record(tracer *trace, const spw_address *address, const uint64_t *record)
 {
     spw_ddd_search *search = trace->search;
     const spw_domain *domain = search->domain;
-    spw_unpack(search, record, trace->candidate);
-    trace->candidate_tag = spw_parent_tag(search, record);
-    trace->candidate_g = address->minor;
+    ancestor *candidate = &trace->parent;
+    spw_unpack(search, record, candidate->state);
+    candidate->tag = spw_parent_tag(search, record);
+    candidate->g = address->minor;
     if (!search->method->by_layers) {
         spw_cost h;
         uint32_t class;
-        SPW_TRY(domain->evaluate(domain, 0, trace->candidate, 1, &h, &class, trace->err));
-        trace->candidate_g = spw_record_f(search, record) - h;
-        if (trace->candidate_g > trace->g || trace->g - trace->candidate_g > domain->dearest_move)
+        SPW_TRY(domain->evaluate(domain, 0, candidate->state, 1, &h, &class, trace->err));
+        candidate->g = spw_record_f(search, record) - h;
+        if (candidate->g > search->goal_g || search->goal_g - candidate->g > domain->dearest_move)
             return SPW_OK;
     }
-    return spw_visit_children(domain, 0, trace->candidate, compare_child, trace, trace->err);
+    return spw_visit_children(domain, 0, candidate->state, compare_child, trace, trace->err);
 }
 
-static spw_status search_run(tracer *trace, const spw_address *address, const spw_run *run)
+static bool goes_on(const tracer *trace)
+{
+    return trace->parent_h == SPW_DEAD_END && trace->status == SPW_OK && !trace->stopped;
+}
+
+static spw_status read_bucket(tracer *trace, const spw_bucket *bucket)
 {
     spw_ddd_search *search = trace->search;
     size_t words = search->sorter->shape.layout.words;
-    spw_status status = SPW_OK;
-    spw_scan scan = spw_scan_begin(spw_ddd_store(search), 0, run->blocks, run->count, trace->err);
-    while (!trace->is_parent && status == SPW_OK && spw_scan_next(&scan)) {
-        status = spw_meter_check(search->search->context.meter, trace->err);
-        for (size_t i = 0; i < scan.count && !trace->is_parent && status == SPW_OK; i++)
-            if (spw_own_tag(search, scan.records + i * words) == trace->parent_tag)
-                status = try_record(trace, address, scan.records + i * words);
+    for (size_t r = 0; r < bucket->run_count; r++) {
+        const spw_run *run = &bucket->runs[r];
+        spw_scan scan =
+            spw_scan_begin(spw_ddd_store(search), 0, run->blocks, run->count, trace->err);
+        while (goes_on(trace) && spw_scan_next(&scan)) {
+            for (size_t i = 0; i < scan.count && goes_on(trace); i++)
+                if (spw_own_tag(search, scan.records + i * words) == search->goal_tag)
+                    trace->status = try_record(trace, &bucket->address, scan.records + i * words);
+            trace->stopped = search->search->context.meter->stop;
+        }
+        SPW_TRY(spw_scan_end(&scan));
     }
-    SPW_TRY(spw_scan_end(&scan));
-    return status;
+    return trace->status;
 }
 
-static spw_status find_parent_by_tags(tracer *trace)
+static spw_status read_next_bucket(tracer *trace)
 {
-    const spw_ddd_search *search = trace->search;
-    while (!trace->is_parent && trace->unread > 0) {
-        const spw_bucket *bucket = search->closed.at[--trace->unread];
-        if (search->method->by_layers && bucket->address.minor != trace->g - 1)
-            continue;
-        for (size_t r = 0; r < bucket->run_count; r++)
-            SPW_TRY(search_run(trace, &bucket->address, &bucket->runs[r]));
-    }
+    spw_ddd_search *search = trace->search;
+    spw_bucket *const *closed = search->closed.at;
+    while (search->unread > 0 && search->method->by_layers &&
+           closed[search->unread - 1]->address.minor != search->goal_g - 1)
+        search->unread--;
+    if (search->unread == 0)
+        return SPW_OK;
+    SPW_TRY(read_bucket(trace, closed[search->unread - 1]));
+    SPW_TRY(spw_comm_any(spw_ddd_comm(search), &trace->stopped, trace->err));
+    if (trace->stopped)
+        trace->parent_h = SPW_DEAD_END;
+    else
+        search->unread--;
     return SPW_OK;
 }
 
-spw_status spw_ddd_trace(spw_ddd_search *search, spw_path *path, spw_error *err)
+spw_status spw_ddd_trace(spw_ddd_search *search, bool *lost, spw_error *err)
 {
-    const spw_domain *domain = search->domain;
     const spw_context *context = &search->search->context;
-    bool probes = search->method->by_layers && spw_domain_has(domain, SPW_UNDIRECTED);
-    tracer trace = { .search = search,
-                     .err = err,
-                     .g = search->best,
-                     .parent_tag = search->goal_tag,
-                     .unread = search->closed.count };
-    memcpy(trace.state, search->goal, state_bytes(&trace));
     spw_meter_phase(context->meter, "reading the path", 0);
-    for (;;) {
-        SPW_TRY(spw_path_prepend(path, context->budget, domain, trace.state, err));
-        if (trace.g == 0 && memcmp(trace.state, domain->start, state_bytes(&trace)) == 0)
-            return spw_path_finish(path, context->budget, domain, search->best, err);
+    bool probes = search->method->by_layers && spw_domain_has(search->domain, SPW_UNDIRECTED);
+    tracer trace = { .search = search, .err = err, .parent_h = SPW_DEAD_END };
+    SPW_TRY(probes ? probe_neighbours(&trace) : read_next_bucket(&trace));
 
-        trace.is_parent = false;
-        SPW_TRY(probes ? find_parent_by_probes(&trace) : find_parent_by_tags(&trace));
-        if (!trace.is_parent)
-            return spw_fail(err, SPW_EDOMAIN,
-                            "a state on the path has no parent among the closed states; the domain "
-                            "may have broken a promise, which --check would show");
-        memcpy(trace.state, trace.candidate, state_bytes(&trace));
-        trace.g = trace.candidate_g;
-        trace.parent_tag = trace.candidate_tag;
-    }
+    size_t finder;
+    SPW_TRY(spw_ddd_least_over_ranks(search, &trace.parent_h, &finder, err));
+    *lost = trace.parent_h == SPW_DEAD_END && (probes || search->unread == 0);
+    if (trace.parent_h == SPW_DEAD_END)
+        return SPW_OK;
+    SPW_TRY(spw_comm_broadcast(context->comm, finder, &trace.parent,
+                               offsetof(ancestor, state) + state_bytes(&trace), err));
+    memcpy(search->goal, trace.parent.state, state_bytes(&trace));
+    search->goal_g = trace.parent.g;
+    search->goal_tag = trace.parent.tag;
+    return spw_path_prepend(&search->outcome.path, context->budget, search->domain, search->goal,
+                            err);
 }

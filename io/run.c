@@ -75,8 +75,8 @@ size_t spw_run_seek(const spw_layout *layout, const spw_run *run, const uint64_t
     return low;
 }
 
-spw_status spw_run_contains(spw_store *store, size_t worker, const spw_run *run,
-                            const uint64_t *record, bool *found, spw_error *err)
+spw_status spw_run_find(spw_store *store, size_t worker, const spw_run *run, uint64_t *record,
+                        bool *found, spw_error *err)
 {
     const spw_layout *layout = &spw_store_shape_of(store)->layout;
     size_t index = spw_run_seek(layout, run, record);
@@ -87,6 +87,8 @@ spw_status spw_run_contains(spw_store *store, size_t worker, const spw_run *run,
     if (spw_scan_next(&scan)) {
         size_t below = spw_records_below(layout, scan.records, scan.count, record);
         *found = spw_key_compare(layout, scan.records + below * layout->words, record) == 0;
+        if (*found)
+            record[0] = scan.records[below * layout->words];
     }
     return spw_scan_end(&scan);
 }

@@ -28,9 +28,10 @@ void spw_run_free(spw_store *store, spw_run *run);
 /* The first block that does not end below `key`; `run->count` if all do. */
 size_t spw_run_seek(const spw_layout *layout, const spw_run *run, const uint64_t *key);
 
-/* Whether the run has the key of `record`. Reads at most one block. */
-spw_status spw_run_contains(spw_store *store, size_t worker, const spw_run *run,
-                            const uint64_t *record, bool *found, spw_error *err);
+/* Looks for the key of `record`, and if it is there gives `record` its payload. Reads at most one
+ * block. */
+spw_status spw_run_find(spw_store *store, size_t worker, const spw_run *run, uint64_t *record,
+                        bool *found, spw_error *err);
 
 /* As for blocks. A run that fails to be restored must still be freed. */
 void spw_run_save(spw_store *store, const spw_run *run, spw_writer *writer);

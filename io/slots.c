@@ -76,6 +76,15 @@ void spw_slots_expect(spw_disk *disk, const spw_backlog *backlog)
     pthread_mutex_unlock(&disk->lock);
 }
 
+uint64_t spw_slots_room(spw_disk *disk)
+{
+    const uint64_t ample = UINT64_C(1) << 44;
+    pthread_mutex_lock(&disk->lock);
+    uint64_t room = disk->room ? SPW_MIN(disk->room, ample) : ample;
+    pthread_mutex_unlock(&disk->lock);
+    return room;
+}
+
 bool spw_disk_wants_checkpoint(spw_disk *disk)
 {
     return atomic_exchange(&disk->wants_checkpoint, false);

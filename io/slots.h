@@ -35,6 +35,9 @@ typedef struct {
 
 void spw_slots_expect(spw_disk *disk, const spw_backlog *backlog);
 
+/* The bytes that the files may take; ample until that is known. */
+uint64_t spw_slots_room(spw_disk *disk);
+
 /* Whether space is short enough to be worth a slower codec. */
 bool spw_slots_are_scarce(const spw_disk *disk);
 

@@ -193,3 +193,13 @@ void spw_store_forecast(spw_store *store, uint64_t records)
     spw_store_announce_backlog(store);
     pthread_mutex_unlock(&store->lock);
 }
+
+uint64_t spw_store_capacity(spw_store *store)
+{
+    const uint64_t sample = 1024;
+    pthread_mutex_lock(&store->lock);
+    uint64_t records = pages_for_states(store) * store->shape.block_records +
+                       spw_slots_room(store->disk) / (bytes_on_disk(store, sample) + 1) * sample;
+    pthread_mutex_unlock(&store->lock);
+    return records;
+}

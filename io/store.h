@@ -112,6 +112,9 @@ bool spw_store_is_overdrawn(spw_store *store);
 /* Tells the store how many records it is likely to hold by the end of this layer. */
 void spw_store_forecast(spw_store *store, uint64_t records);
 
+/* Roughly how many it can hold, in RAM and on the disk together. */
+uint64_t spw_store_capacity(spw_store *store);
+
 /* Writes every block that is only in RAM. Call it from the job's thread, with no worker busy. */
 spw_status spw_store_flush(spw_store *store, spw_error *err);
 

@@ -29,6 +29,12 @@ typedef struct {
     const spw_enumeration *enumeration; /* NULL to search for a goal */
 } spw_search;
 
+static inline bool spw_search_is_at_limit(const spw_search *search)
+{
+    return search->expansion_limit &&
+           spw_meter_totals(search->context.meter).expanded >= search->expansion_limit;
+}
+
 typedef struct {
     spw_cost f;
     uint64_t states;

@@ -10,7 +10,7 @@ static const struct {
 } engines[] = {
     { .name = "ddd", .engine = &spw_ddd, .is_parallel = true },
     { .name = "astar", .engine = &spw_astar },
-    { .name = "pfa" },
+    { .name = "pfa", .engine = &spw_pfa, .is_parallel = true },
     { .name = "hda" },
     { .name = "sdd" },
     { .name = "pbnf" },

@@ -36,10 +36,11 @@ static spw_domain *open_directed_tiles(void *puzzle, const spw_context *context)
 START_TEST(layers_resume_to_the_same_counts)
 {
     test_domain_fn *const openers[] = { open_tiles, open_plain_tiles, open_directed_tiles };
+    const spw_engine *engine = _i % 5 < 3 ? &spw_ddd : &spw_pfa;
     spw_puzzle puzzle = test_puzzle(4, 3, 0);
-    test_scramble(&puzzle, 1001, 5 + _i / 3);
+    test_scramble(&puzzle, 1001, 5 + _i / 5);
     test_journey oracle = test_search_in_legs(&spw_astar, open_tiles, &puzzle, roomy, 0);
-    test_journey journey = test_search_in_legs(&spw_ddd, openers[_i % 3], &puzzle, changing,
+    test_journey journey = test_search_in_legs(engine, openers[_i % 5 % 3], &puzzle, changing,
                                                oracle.states_below_cost / 12);
     ck_assert_int_eq(journey.cost, oracle.cost);
     ck_assert_uint_eq(journey.states_below_cost, oracle.states_below_cost);
@@ -56,7 +57,14 @@ static spw_domain *open_problem(void *opened, const spw_context *context)
     return domain;
 }
 
-static const unsigned shapes[] = { 0, SPW_UNDIRECTED, SPW_ACYCLIC };
+static const struct {
+    const spw_engine *engine;
+    unsigned shape;
+} cases[] = { { &spw_ddd, 0 },
+              { &spw_ddd, SPW_UNDIRECTED },
+              { &spw_ddd, SPW_ACYCLIC },
+              { &spw_pfa, SPW_UNDIRECTED },
+              { &spw_pfa, SPW_ACYCLIC } };
 
 /* The farthest node with a way to the goal; in an acyclic graph the first, which reaches most. */
 static uint32_t hardest_start(const test_graph *graph)
@@ -72,7 +80,7 @@ static uint32_t hardest_start(const test_graph *graph)
 }
 
 /* Returns the number of legs. */
-static unsigned solve_in_legs(test_graph_spec spec)
+static unsigned solve_in_legs(const spw_engine *engine, test_graph_spec spec)
 {
     test_graph *graph = test_graph_new(spec);
     uint32_t hardest = hardest_start(graph);
@@ -84,9 +92,9 @@ static unsigned solve_in_legs(test_graph_spec spec)
     spw_context *context = test_context("");
     ck_assert_ok(spw_space_problem_new(&graph->space, start, NULL, context->budget, &problem, &err),
                  err);
-    test_journey whole = test_search_in_legs(&spw_ddd, open_problem, problem, roomy, 0);
+    test_journey whole = test_search_in_legs(engine, open_problem, problem, roomy, 0);
     test_journey journey =
-        test_search_in_legs(&spw_ddd, open_problem, problem, changing, graph->expansions / 16 + 1);
+        test_search_in_legs(engine, open_problem, problem, changing, graph->expansions / 16 + 1);
     ck_assert_int_eq(whole.cost, graph->distance[hardest]);
     ck_assert_int_eq(journey.cost, graph->distance[hardest]);
     problem->type->free(problem, context->budget);
@@ -99,11 +107,12 @@ START_TEST(bands_and_levels_resume_to_the_optimum)
 {
     unsigned legs = 0;
     for (test_costs costs = TEST_COSTS_SMALL; costs < TEST_COSTS_COUNT; costs++)
-        legs += solve_in_legs((test_graph_spec){ .seed = costs,
+        legs += solve_in_legs(cases[_i].engine,
+                              (test_graph_spec){ .seed = costs,
                                                  .nodes = 6000,
-                                                 .degree = shapes[_i] == SPW_ACYCLIC ? 12 : 3,
+                                                 .degree = cases[_i].shape == SPW_ACYCLIC ? 12 : 3,
                                                  .goals = 1,
-                                                 .shape = shapes[_i],
+                                                 .shape = cases[_i].shape,
                                                  .costs = costs,
                                                  .estimates = (costs + _i) % TEST_ESTIMATES_COUNT,
                                                  .state_size = costs % 2 ? 3 : 24 });
@@ -113,6 +122,6 @@ END_TEST
 
 void test_cases(TCase *tests)
 {
-    tcase_add_loop_test(tests, layers_resume_to_the_same_counts, 0, 6);
-    tcase_add_loop_test(tests, bands_and_levels_resume_to_the_optimum, 0, SPW_COUNT(shapes));
+    tcase_add_loop_test(tests, layers_resume_to_the_same_counts, 0, 10);
+    tcase_add_loop_test(tests, bands_and_levels_resume_to_the_optimum, 0, SPW_COUNT(cases));
 }

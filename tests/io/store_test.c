@@ -132,9 +132,9 @@ START_TEST(a_run_is_probed_by_key)
         bool found, absent_found;
         make_record(0, index, record);
         record[0] ^= index & layout.payload_mask;
-        ck_assert_ok(spw_run_contains(f.store, 0, &f.runs[0], record, &found, &err), err);
+        ck_assert_ok(spw_run_find(f.store, 0, &f.runs[0], record, &found, &err), err);
         record[1]++;
-        ck_assert_ok(spw_run_contains(f.store, 0, &f.runs[0], record, &absent_found, &err), err);
+        ck_assert_ok(spw_run_find(f.store, 0, &f.runs[0], record, &absent_found, &err), err);
         ck_assert(found == (index < RECORDS) && !absent_found);
     }
     tear_down(&f);

@@ -1,0 +1,217 @@
+/* Frontier search keeps only its latest closed states, and still finds the path.
+ *
+ * Now and then it keeps a copy of its frontier, a relay. The path is read back from the goal until
+ * a parent has been forgotten. Then the search is run again from the latest relay to the state
+ * whose parent is missing. The rerun keeps relays and closed states in the same way, so a long
+ * stretch divides itself. With a consistent heuristic the rerun's bound is that state's f, and f
+ * falls towards the start, so most reruns are a small part of what they repeat. */
+#include "ddd/packing.h"
+
+/* Closed states and relays may each take this share of a pass's states, and this of the stores. */
+#define SHARE_OF_PASS 10
+#define SHARE_OF_STORES 4
+#define RELAYS_PER_PASS 16
+
+static spw_cost pass_size(const spw_ddd_search *search)
+{
+    return SPW_MAX(search->expected, search->progress);
+}
+
+static spw_cost allowance(const spw_ddd_search *search)
+{
+    spw_cost share = SPW_MIN(pass_size(search) / SHARE_OF_PASS, search->capacity / SHARE_OF_STORES);
+    return SPW_MAX(share, search->trifle);
+}
+
+/* ---- Closed states ---- */
+
+/* The seeds of a dive stay for the next one. */
+static bool may_forget(const spw_ddd_search *search, const spw_bucket *bucket)
+{
+    return !bucket->forgotten && (!search->least_g || bucket->address.major == search->f);
+}
+
+/* A stage's minor rises with time. Layers keep their buckets, for the counts. An enumeration has no
+ * path, and keeps only its last depth. */
+static void forget_oldest(spw_ddd_search *search)
+{
+    spw_buckets *closed = &search->closed;
+    bool enumerates = search->search->enumeration;
+    while (search->held > (enumerates ? 0 : allowance(search))) {
+        spw_cost oldest = SPW_DEAD_END, newest = 0;
+        for (size_t i = 0; i < closed->count; i++)
+            if (may_forget(search, closed->at[i])) {
+                oldest = SPW_MIN(oldest, closed->at[i]->address.minor);
+                newest = SPW_MAX(newest, closed->at[i]->address.minor);
+            }
+        if (oldest == SPW_DEAD_END || (enumerates && oldest == newest))
+            return;
+        for (size_t i = closed->count; i-- > 0;) {
+            spw_bucket *bucket = closed->at[i];
+            if (bucket->address.minor != oldest || !may_forget(search, bucket))
+                continue;
+            spw_bucket_forget(spw_ddd_store(search), bucket);
+            search->held -= SPW_MIN((spw_cost)bucket->forgotten, search->held);
+            if (!search->method->by_layers)
+                spw_buckets_drop(spw_ddd_store(search), closed, i, i + 1);
+        }
+    }
+}
+
+/* ---- Relays ---- */
+
+static spw_cost size_of(const spw_buckets *open, const spw_buckets *seen)
+{
+    return (spw_cost)(spw_buckets_records(open, 0, open->count) +
+                      spw_buckets_records(seen, 0, seen->count));
+}
+
+static spw_status share_all(spw_store *store, spw_buckets *to, const spw_buckets *from,
+                            size_t count, spw_error *err)
+{
+    for (size_t i = 0; i < count; i++)
+        SPW_TRY(spw_buckets_share(store, to, from->at[i]->address, from->at[i], err));
+    return SPW_OK;
+}
+
+void spw_frontier_drop_relay(spw_ddd_search *search, size_t index)
+{
+    spw_relay *relay = &search->relays[index];
+    spw_buckets_free(spw_ddd_store(search), &relay->open);
+    spw_buckets_free(spw_ddd_store(search), &relay->seen);
+    memmove(relay, relay + 1, (--search->relay_count - index) * sizeof *relay);
+}
+
+static spw_cost spacing(const spw_ddd_search *search)
+{
+    return SPW_MAX(pass_size(search) / RELAYS_PER_PASS, search->trifle / 2);
+}
+
+/* A relay saves the work before it, for each target in the stretch after it. */
+static double worth_per_record(const spw_ddd_search *search, size_t index)
+{
+    const spw_relay *relay = &search->relays[index];
+    spw_cost after = index + 1 < search->relay_count
+                         ? relay[1].progress - relay->progress
+                         : SPW_MAX(pass_size(search) - relay->progress, spacing(search));
+    return (double)(relay->progress - relay[-1].progress) * (double)after /
+           (double)(size_of(&relay->open, &relay->seen) + 1);
+}
+
+static void thin_relays(spw_ddd_search *search)
+{
+    for (;;) {
+        size_t worst = 0;
+        spw_cost records = 0;
+        for (size_t i = 1; i < search->relay_count; i++) {
+            if (search->relays[i].pinned)
+                continue;
+            records += size_of(&search->relays[i].open, &search->relays[i].seen);
+            if (!worst || worth_per_record(search, i) < worth_per_record(search, worst))
+                worst = i;
+        }
+        if (records <= allowance(search) && search->relay_count < SPW_RELAYS_MAX)
+            return;
+        spw_frontier_drop_relay(search, worst);
+    }
+}
+
+spw_status spw_frontier_take_relay(spw_ddd_search *search, bool pinned, spw_error *err)
+{
+    spw_sorter *sorter = search->sorter;
+    SPW_TRY(spw_sorter_settle(sorter, err));
+    spw_relay *relay = &search->relays[search->relay_count++];
+    *relay = (spw_relay){ .progress = search->progress,
+                          .f = search->f,
+                          .top = search->top,
+                          .width = search->width,
+                          .pinned = pinned };
+    SPW_TRY(share_all(sorter->store, &relay->open, &sorter->open, sorter->open.count, err));
+    SPW_TRY(share_all(sorter->store, &relay->seen, &search->seen, search->seen.count, err));
+    thin_relays(search);
+    return SPW_OK;
+}
+
+spw_status spw_frontier_advance(spw_ddd_search *search, spw_error *err)
+{
+    forget_oldest(search);
+    if (search->search->enumeration || search->best != SPW_DEAD_END)
+        return SPW_OK;
+    spw_cost since = search->progress - search->relays[search->relay_count - 1].progress;
+    if (since < spacing(search) ||
+        size_of(&search->sorter->open, &search->seen) > allowance(search))
+        return SPW_OK;
+    return spw_frontier_take_relay(search, false, err);
+}
+
+/* ---- Reruns ---- */
+
+/* If a relay has the goal itself, the goal's parent came before that relay. Moves that cost nothing
+ * could lead back to the goal for ever, so this cannot be left for a rerun to find out. */
+static spw_status holds_goal(spw_ddd_search *search, const spw_relay *relay, bool *holds,
+                             spw_error *err)
+{
+    *holds = false;
+    for (size_t i = 0; i < relay->open.count && search->method == &spw_bands; i++)
+        for (size_t r = 0; r < relay->open.at[i]->run_count && !*holds; r++) {
+            uint64_t record[SPW_RECORD_WORDS_MAX];
+            spw_pack(search, search->goal, 0, record);
+            SPW_TRY(spw_run_find(spw_ddd_store(search), 0, &relay->open.at[i]->runs[r], record,
+                                 holds, err));
+            *holds &= spw_record_f(search, record) == search->goal_g + search->goal_h;
+        }
+    return spw_comm_any(spw_ddd_comm(search), holds, err);
+}
+
+static spw_status return_to(spw_ddd_search *search, const spw_relay *relay, spw_error *err)
+{
+    spw_sorter *sorter = search->sorter;
+    spw_buckets_free(sorter->store, &sorter->stage);
+    spw_buckets_free(sorter->store, &sorter->open);
+    spw_buckets_free(sorter->store, &search->closed);
+    spw_buckets_free(sorter->store, &search->seen);
+
+    bool consistent = spw_domain_has(search->domain, SPW_CONSISTENT);
+    search->phase = SPW_RERUNNING;
+    search->bound = consistent ? search->goal_g + search->goal_h : search->cost;
+    search->bound_is_proven = true;
+    search->best = search->agreed_best = SPW_DEAD_END;
+    search->held = search->least_g = 0;
+    search->progress = relay->progress;
+    search->f = relay->f;
+    search->top = relay->top;
+    search->width = relay->width;
+    size_t within = search->method->by_layers ? spw_buckets_seek(&relay->open, search->bound + 1, 0)
+                                              : relay->open.count;
+    SPW_TRY(share_all(sorter->store, &sorter->open, &relay->open, within, err));
+    return share_all(sorter->store, &search->seen, &relay->seen, relay->seen.count, err);
+}
+
+spw_status spw_frontier_rerun(spw_ddd_search *search, bool missed, spw_error *err)
+{
+    spw_cost h;
+    uint32_t class;
+    SPW_TRY(search->domain->evaluate(search->domain, 0, search->goal, 1, &h, &class, err));
+    search->goal_h = h;
+    search->goal_class = class;
+    for (; search->relay_count; missed = false) {
+        const spw_relay *relay = &search->relays[search->relay_count - 1];
+        if (!missed)
+            SPW_TRY(holds_goal(search, relay, &missed, err));
+        if (!missed)
+            return return_to(search, relay, err);
+        spw_frontier_drop_relay(search, search->relay_count - 1);
+    }
+    return spw_fail(
+        err, SPW_EDOMAIN,
+        "a state on the path has no parent that the search reached; the domain may have "
+        "broken a promise, which --check would show");
+}
+
+bool spw_frontier_has_passed_goal(const spw_ddd_search *search)
+{
+    const spw_address *next = &search->sorter->stage.at[0]->address;
+    if (search->method == &spw_bands)
+        return search->f > search->bound;
+    return next->minor >= (search->method->by_layers ? search->goal_g : search->goal_class);
+}

@@ -91,7 +91,7 @@ START_TEST(parity_agrees_with_exhaustive_search)
     for (unsigned factor = 2; factor <= cells; factor++)
         boards *= factor;
     uint64_t seed = (uint64_t)_i;
-    uint8_t goal[SMALL_CELLS_MAX], board[SMALL_CELLS_MAX];
+    uint8_t goal[SMALL_CELLS_MAX] = { 0 }, board[SMALL_CELLS_MAX];
     unrank((uint32_t)spw_random_below(&seed, boards), cells, goal);
     const uint8_t *depths = explore(shape, goal);
     for (uint32_t rank = 0; rank < boards; rank++) {

@@ -7,7 +7,7 @@
 static spw_status grow_index(spw_store *store, size_t worker, spw_error *err)
 {
     const spw_budget *budget = store->context.budget;
-    if (store->index_pages + SPW_WORKER_PAGES_MIN * store->shape.workers >= store->pages.limit)
+    if (!spw_store_can_spare_page(store))
         return spw_fail(err, SPW_ENOMEM,
                         "the index of the spilled states (%s) has filled the memory budget of %s: "
                         "at least --memory %s is needed",

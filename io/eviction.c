@@ -98,6 +98,8 @@ spw_status spw_store_find_page(spw_store *store, size_t worker, spw_page **page,
         /* --store-memory gives way when there is nothing left to evict. */
         spw_page *victim = store->pages_held >= store->page_cap ? choose_victim(store) : NULL;
         if (!victim && (*page = spw_pages_take(&store->pages))) {
+            if (spw_store_can_spare_page(store) && spw_pages_shed(&store->pages, *page))
+                continue;
             store->pages_held++;
             return SPW_OK;
         }

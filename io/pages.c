@@ -1,5 +1,8 @@
 #include "io/pages.h"
 
+#include <sys/mman.h>
+#include <unistd.h>
+
 #include "core/util.h"
 
 /* Slabs double, so that a small search touches little memory and a large one gets huge pages. */
@@ -40,6 +43,7 @@ static void free_slab(spw_pages *pages, slab *old)
 
 void spw_pages_destroy(spw_pages *pages)
 {
+    pages->budget->used += pages->shed * pages->page_bytes;
     while (pages->slabs) {
         slab *old = pages->slabs;
         pages->slabs = old->next;
@@ -91,4 +95,20 @@ void spw_pages_give(spw_pages *pages, spw_page *page)
 {
     /* The page freed last is the likeliest to be in the cache. */
     TAILQ_INSERT_HEAD(&pages->free, page, link);
+}
+
+bool spw_pages_shed(spw_pages *pages, spw_page *page)
+{
+    if (spw_budget_left(pages->budget) >= pages->reserve / 2 ||
+        pages->page_bytes < (size_t)sysconf(_SC_PAGESIZE))
+        return false;
+    /* The kernel would fill the hole again to make a huge page. */
+    for (const slab *each = pages->slabs; each && !pages->shed; each = each->next)
+        madvise(each->memory, each->count * pages->page_bytes, MADV_NOHUGEPAGE);
+    if (madvise(page->records, pages->page_bytes, MADV_DONTNEED) != 0)
+        return false;
+    spw_budget_give(pages->budget, pages->page_bytes);
+    pages->shed++;
+    pages->limit = --pages->count;
+    return true;
 }

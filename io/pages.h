@@ -25,6 +25,7 @@ typedef struct {
     uint64_t reserve; /* of the budget, which the pool leaves for others */
     size_t limit;     /* the pages that it can have; lowered if the budget proves smaller */
     size_t count;     /* the pages that it has */
+    size_t shed;      /* the pages that it has given back, which lie empty in its slabs */
     struct spw_slab *slabs;
     spw_page_list free;
 } spw_pages;
@@ -35,3 +36,6 @@ void spw_pages_destroy(spw_pages *pages);
 /* An empty page, or NULL at the limit. */
 spw_page *spw_pages_take(spw_pages *pages);
 void spw_pages_give(spw_pages *pages, spw_page *page);
+
+/* If others have used up half of the reserve, gives a taken page's memory back to the budget. */
+bool spw_pages_shed(spw_pages *pages, spw_page *page);

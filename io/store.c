@@ -15,11 +15,15 @@ static uint64_t reserve_of(uint64_t room)
     return SPW_CLAMP(room / 8, 256 * SPW_KIB, 32 * SPW_MIB) + room / 64;
 }
 
-/* Large pages make for long transfers and a small index, but a worker needs many of them. */
-static size_t choose_page_bytes(uint64_t allowance, size_t workers, size_t record_bytes)
+/* Large pages make for long transfers and a small index, but a worker needs many of them. Where the
+ * index has to live on the allowance too, it is better to leave some workers idle. */
+static size_t choose_page_bytes(const spw_context *context, uint64_t allowance, size_t record_bytes)
 {
+    size_t workers = spw_pool_size(context->pool);
     size_t bytes = spw_floor_pow2(allowance / (workers * PAGES_PER_WORKER));
     bytes = SPW_MAX(bytes, SPW_MIN(spw_floor_pow2(allowance / 64), SPW_IO_ALIGNMENT));
+    if (allowance != context->options->store_memory)
+        bytes = SPW_MAX(bytes, SPW_MIN(spw_floor_pow2(allowance / PAGES_PER_WORKER), 32 * SPW_KIB));
     bytes = SPW_CLAMP(bytes, PAGE_BYTES_MIN, PAGE_BYTES_MAX);
     while (bytes < PAGE_RECORDS_MIN * record_bytes + SPW_CODEC_SLACK)
         bytes *= 2;
@@ -31,7 +35,7 @@ static spw_status plan(const spw_search *search, uint64_t allowance, spw_store_s
 {
     const spw_context *context = &search->context;
     size_t threads = spw_pool_size(context->pool), record_bytes = shape->layout.words * 8;
-    size_t wanted = SPW_BLOCKS_PER_SLOT * choose_page_bytes(allowance, threads, record_bytes);
+    size_t wanted = SPW_BLOCKS_PER_SLOT * choose_page_bytes(context, allowance, record_bytes);
     size_t page_bytes = spw_slots_settle_size(search->disk, wanted) / SPW_BLOCKS_PER_SLOT;
 
     /* Another SPW_LOANS_MIN pages are a start for the index. */

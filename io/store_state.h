@@ -36,6 +36,11 @@ static inline size_t spw_record_bytes(const spw_store *store)
 
 /* The callers of all these hold the lock. Those that take a `worker` may drop it for a while. */
 
+static inline bool spw_store_can_spare_page(const spw_store *store)
+{
+    return store->index_pages + SPW_WORKER_PAGES_MIN * store->shape.workers < store->pages.limit;
+}
+
 /* An empty page, counted in `pages_held`, for which others may be evicted. */
 spw_status spw_store_find_page(spw_store *store, size_t worker, spw_page **page, spw_error *err);
 

@@ -189,6 +189,29 @@ START_TEST(damage_is_named_by_file_and_offset)
 }
 END_TEST
 
+/* Engines' lists grow with the search, long after the store has taken all that it could. */
+START_TEST(a_full_store_yields_to_other_users_of_the_budget)
+{
+    fixture f = set_up("memory=8M direct=off", 1);
+    spw_budget *budget = f.search->context.budget;
+    spw_error err;
+    spw_run filler = { 0 };
+    uint64_t records[2 * 64] = { 0 }, taken = 0;
+    for (size_t i = 0; i < 16000; i++) {
+        ck_assert_ok(spw_run_append(f.store, 0, &filler, records, 64, SPW_NEED_LATE, &err), err);
+        if (i >= 8000) {
+            ck_assert_ok(spw_budget_take(budget, 300, "a list", &err), err);
+            taken += 300;
+        }
+    }
+    ck_assert_ok(on_all(&f, fill_run, &err), err);
+    ck_assert_ok(on_all(&f, check_run, &err), err);
+    spw_budget_give(budget, taken);
+    spw_run_free(f.store, &filler);
+    tear_down(&f);
+}
+END_TEST
+
 START_TEST(a_small_budget_says_what_would_do)
 {
     spw_search *search = test_search("memory=200K", 1);
@@ -216,5 +239,6 @@ void test_cases(TCase *tests)
     tcase_add_test(tests, dead_runs_give_their_space_back);
     tcase_add_test(tests, the_disk_budget_is_a_hard_cap);
     tcase_add_loop_test(tests, damage_is_named_by_file_and_offset, 0, 4);
+    tcase_add_test(tests, a_full_store_yields_to_other_users_of_the_budget);
     tcase_add_test(tests, a_small_budget_says_what_would_do);
 }

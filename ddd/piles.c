@@ -1,13 +1,29 @@
 /* The first half of the external sort: records gather in piles of pages, and piles become runs. */
 #include "ddd/sorter.h"
 
-/* Sorts up to `most` records from a bucket's pile into a run of that bucket. The caller holds the
- * lock, which this drops for a while. */
-static spw_status sort_from_pile(spw_sorter *sorter, size_t worker, spw_bucket *bucket,
-                                 uint64_t most, spw_error *err)
+/* How a pile is divided: a little work is cut finer, so that every worker gets a share. */
+typedef struct {
+    uint64_t run_records, block_records;
+} grain;
+
+static spw_status append_in_blocks(spw_sorter *sorter, size_t worker, spw_run *run,
+                                   spw_records sorted, size_t block_records, spw_error *err)
+{
+    size_t piece = block_records < sorter->shape.block_records ? block_records : sorted.count;
+    for (size_t done = 0; done < sorted.count; done += piece)
+        SPW_TRY(spw_run_append(sorter->store, worker, run,
+                               sorted.records + done * sorter->shape.layout.words,
+                               SPW_MIN(piece, sorted.count - done), SPW_NEED_SOON, err));
+    return SPW_OK;
+}
+
+/* Sorts part of a bucket's pile into a run of that bucket. The caller holds the lock, which this
+ * drops for a while. */
+static spw_status sort_from_pile(spw_sorter *sorter, size_t worker, spw_bucket *bucket, grain most,
+                                 spw_error *err)
 {
     /* Equal pieces, so that no short run is left over. */
-    uint64_t pieces = spw_div_up(bucket->pile_records, most), count = 0;
+    uint64_t pieces = spw_div_up(bucket->pile_records, most.run_records), count = 0;
     uint64_t wanted = spw_div_up(bucket->pile_records, pieces);
     spw_page_list taken = TAILQ_HEAD_INITIALIZER(taken);
     for (spw_page *page; count < wanted && (page = TAILQ_LAST(&bucket->pile, spw_page_list)) &&
@@ -28,7 +44,7 @@ static spw_status sort_from_pile(spw_sorter *sorter, size_t worker, spw_bucket *
     }
     spw_run run = { 0 };
     spw_records sorted = spw_sort(layout, sorter->cpu, buffers[1], buffers[2], count);
-    spw_status status = spw_sorter_append(sorter, worker, &run, sorted, SPW_NEED_SOON, err);
+    spw_status status = append_in_blocks(sorter, worker, &run, sorted, most.block_records, err);
 
     pthread_mutex_lock(&sorter->lock);
     if (status == SPW_OK)
@@ -41,7 +57,7 @@ typedef struct {
     spw_sorter *sorter;
     const spw_buckets *buckets;
     size_t next;
-    uint64_t piece;
+    grain grain;
     bool may_yield, over;
 } pile_sort;
 
@@ -57,7 +73,7 @@ static spw_status sort_next_piles(void *context, size_t worker, spw_error *err)
             work->next++;
             continue;
         }
-        status = sort_from_pile(sorter, worker, bucket, work->piece, err);
+        status = sort_from_pile(sorter, worker, bucket, work->grain, err);
         work->over |= status != SPW_OK || (work->may_yield && spw_sorter_must_yield(sorter));
     }
     pthread_mutex_unlock(&sorter->lock);
@@ -71,10 +87,12 @@ spw_status spw_sorter_sort_piles(spw_sorter *sorter, const spw_buckets *buckets,
     for (size_t i = 0; i < buckets->count; i++)
         records += buckets->at[i]->pile_records;
     size_t workers = spw_sorter_workers_for(sorter, records / 8);
-    pile_sort work = { .sorter = sorter,
-                       .buckets = buckets,
-                       .piece = SPW_MIN(records / workers + 1, sorter->shape.buffer_records),
-                       .may_yield = may_yield };
+    size_t sharers = sorter->shape.workers * sorter->context.comm->ranks;
+    grain most = { SPW_MIN(records / workers + 1, sorter->shape.buffer_records),
+                   sharers > 1 ? SPW_MAX(records / (8 * sharers), 128) : UINT64_MAX };
+    pile_sort work = {
+        .sorter = sorter, .buckets = buckets, .grain = most, .may_yield = may_yield
+    };
     spw_meter_phase(sorter->context.meter, "sorting", 0);
     return spw_pool_run(sorter->context.pool, workers, sort_next_piles, &work, err);
 }
@@ -116,7 +134,8 @@ static spw_status relieve_store(spw_sorter *sorter, size_t worker, spw_error *er
                 fullest = sorter->open.at[i];
         if (!fullest->pile_records)
             break;
-        SPW_TRY(sort_from_pile(sorter, worker, fullest, sorter->shape.buffer_records, err));
+        SPW_TRY(sort_from_pile(sorter, worker, fullest,
+                               (grain){ sorter->shape.buffer_records, UINT64_MAX }, err));
     }
     return SPW_OK;
 }

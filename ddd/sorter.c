@@ -93,21 +93,6 @@ spw_status spw_sorter_load(spw_sorter *sorter, size_t worker, const spw_interval
     return SPW_OK;
 }
 
-spw_status spw_sorter_append(spw_sorter *sorter, size_t worker, spw_run *run, spw_records records,
-                             spw_need need, spw_error *err)
-{
-    const spw_store_shape *shape = &sorter->shape;
-    size_t workers = shape->workers * sorter->context.comm->ranks;
-    size_t piece = SPW_MAX(records.count / (8 * workers), 128);
-    if (workers == 1 || piece > shape->block_records / 2)
-        piece = records.count;
-    for (size_t done = 0; done < records.count; done += piece)
-        SPW_TRY(spw_run_append(sorter->store, worker, run,
-                               records.records + done * shape->layout.words,
-                               SPW_MIN(piece, records.count - done), need, err));
-    return SPW_OK;
-}
-
 spw_status spw_sorter_settle(spw_sorter *sorter, spw_error *err)
 {
     SPW_TRY(spw_sorter_sort_piles(sorter, &sorter->open, false, err));

@@ -92,10 +92,6 @@ spw_status spw_sorter_sweep(spw_sorter *sorter, const spw_sweeper *sweeper, spw_
 spw_status spw_sorter_load(spw_sorter *sorter, size_t worker, const spw_interval *interval,
                            spw_records *records, spw_error *err);
 
-/* Appends records to a run, in blocks that are small enough for all workers to get a share. */
-spw_status spw_sorter_append(spw_sorter *sorter, size_t worker, spw_run *run, spw_records records,
-                             spw_need need, spw_error *err);
-
 /* Merges runs of like length in a bucket that keeps growing, so that they stay logarithmic. */
 spw_status spw_sorter_compact(spw_sorter *sorter, spw_bucket *bucket, spw_error *err);
 

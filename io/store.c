@@ -44,7 +44,7 @@ static spw_status plan(const spw_search *search, uint64_t allowance, spw_store_s
         page_bytes * (SPW_WORK_BUFFERS * BUFFER_PAGES_MIN + SPW_WORKER_PAGES_MIN + SPW_LOANS_MIN);
     uint64_t room = spw_budget_left(context->budget), least = each + reserve_of(2 * each);
     SPW_TRY(spw_budget_require(context->budget, least, "the search's buffers", err));
-    shape->workers = SPW_CLAMP((room - reserve_of(room)) / each, 1, threads);
+    shape->workers = SPW_CLAMP(room / 3 * 2 / each, 1, threads);
     if (shape->workers < threads)
         spw_warn(context->meter, "the memory budget has room for %zu of the %zu workers",
                  shape->workers, threads);

@@ -49,7 +49,8 @@ static spw_status keep_all(void *context, size_t worker, const spw_address *addr
     SPW_TRY(spw_sorter_load(t->sorter, worker, interval, &records, err));
     if (t->halt_every && ++t->visits % t->halt_every == 0)
         t->sorter->halt = true;
-    return spw_sorter_append(t->sorter, worker, kept, records, SPW_NEED_LATE, err);
+    return spw_run_append(t->sorter->store, worker, kept, records.records, records.count,
+                          SPW_NEED_LATE, err);
 }
 
 static spw_status tick_off(void *context, const spw_address *address, spw_run *kept, spw_error *err)

@@ -11,7 +11,7 @@ BUILD ?= build
 JOBS ?= $(shell nproc)
 
 VERSION := $(shell sed -n 's/^.define SPW_VERSION "\(.*\)"/\1/p' include/spillway.h)
-SONAME := libspillway.so.$(firstword $(subst ., ,$(VERSION)))
+MAJOR := $(firstword $(subst ., ,$(VERSION)))
 
 # These call pkg-config only when a recipe uses them, so that `make deps` works without it.
 PACKAGES := liburing libzstd libxxhash jansson
@@ -27,7 +27,8 @@ ifneq ($(filter x86_64-%,$(shell $(CC) -dumpmachine 2>/dev/null)),)
 isa_flags = $(if $(filter %_avx2.c,$1),$(AVX2_FLAGS))$(if $(filter %_avx512.c,$1),$(AVX512_FLAGS))
 endif
 
-LIBRARY_SOURCES := $(filter-out src/cli/main.c,$(sort $(shell find src io ddd -name '*.c')))
+MPI_SOURCES := src/comm/mpi.c src/cli/main_mpi.c $(wildcard examples/mpi/*.c)
+LIBRARY_SOURCES := $(filter-out src/cli/main.c $(MPI_SOURCES),$(sort $(shell find src io ddd -name '*.c')))
 SUPPORT_SOURCES := $(wildcard tests/support/*.c)
 EXAMPLES := $(patsubst %.c,$(BUILD)/%,$(wildcard examples/*.c))
 TESTS ?= $(sort $(wildcard tests/*/*_test.c tests/*/*_test.sh))
@@ -49,14 +50,14 @@ $(BUILD)/%.o: %.c
 
 $(BUILD)/libspillway.a: $(call objects,$(LIBRARY_SOURCES))
 $(BUILD)/libsupport.a: $(call objects,$(SUPPORT_SOURCES))
-$(BUILD)/libspillway.a $(BUILD)/libsupport.a:
+$(BUILD)/libspillway.a $(BUILD)/libspillway-mpi.a $(BUILD)/libsupport.a:
 	rm -f $@
 	$(AR) rcs $@ $^
 
-$(BUILD)/libspillway.so: $(call objects,$(LIBRARY_SOURCES))
-	$(CC) $(CFLAGS) $(LDFLAGS) -shared -Wl,-soname,$(SONAME) $^ $(LIBS) -o $@.$(VERSION)
-	ln -sf $(@F).$(VERSION) $(@D)/$(SONAME)
-	ln -sf $(SONAME) $@
+$(BUILD)/libspillway.so $(BUILD)/libspillway-mpi.so: $(call objects,$(LIBRARY_SOURCES))
+	$(CC) $(CFLAGS) $(LDFLAGS) -shared -Wl,-soname,$(@F).$(MAJOR) $^ $(LIBS) -o $@.$(VERSION)
+	ln -sf $(@F).$(VERSION) $@.$(MAJOR)
+	ln -sf $(@F).$(MAJOR) $@
 
 $(BUILD)/spillway: $(BUILD)/src/cli/main.o $(BUILD)/libspillway.a
 	$(CC) $(CFLAGS) $(LDFLAGS) $^ $(LIBS) -o $@
@@ -64,6 +65,23 @@ $(BUILD)/spillway: $(BUILD)/src/cli/main.o $(BUILD)/libspillway.a
 # An example links to the shared library, so it can use nothing but the public interface.
 $(EXAMPLES): %: %.o $(BUILD)/libspillway.so
 	$(CC) $(CFLAGS) $(LDFLAGS) $^ -Wl,-rpath,'$$ORIGIN/..' $(LDLIBS) -o $@
+
+# MPI_PACKAGE is pkg-config's name for MPI. libspillway-mpi is all of libspillway, with MPI.
+MPI_PACKAGE ?= ompi-c
+MPI_FLAGS = $(patsubst -I%,-isystem %,$(shell pkg-config --cflags $(MPI_PACKAGE)))
+MPI_LIBS = $(shell pkg-config --libs $(MPI_PACKAGE))
+MPI_EXAMPLES := $(patsubst %.c,$(BUILD)/%,$(filter examples/%,$(MPI_SOURCES)))
+ifneq ($(shell pkg-config --exists $(MPI_PACKAGE) 2>/dev/null && echo found),)
+all: $(BUILD)/spillway-mpi $(BUILD)/libspillway-mpi.a $(BUILD)/libspillway-mpi.so $(MPI_EXAMPLES)
+endif
+$(call objects,$(MPI_SOURCES)) $(addprefix tidy/,$(MPI_SOURCES)): BASE_FLAGS += $(MPI_FLAGS)
+$(BUILD)/libspillway-mpi.a: $(call objects,$(LIBRARY_SOURCES))
+$(BUILD)/libspillway-mpi.a $(BUILD)/libspillway-mpi.so: $(BUILD)/src/comm/mpi.o
+$(BUILD)/libspillway-mpi.so: LIBS += $(MPI_LIBS)
+$(BUILD)/spillway-mpi: $(BUILD)/src/cli/main_mpi.o $(BUILD)/libspillway-mpi.a
+	$(CC) $(CFLAGS) $(LDFLAGS) $^ $(LIBS) $(MPI_LIBS) -o $@
+$(MPI_EXAMPLES): %: %.o $(BUILD)/libspillway-mpi.so
+	$(CC) $(CFLAGS) $(LDFLAGS) $^ -Wl,-rpath,'$$ORIGIN/../..' $(MPI_LIBS) $(LDLIBS) -o $@
 
 # Each tests/FOLDER/NAME_test.c is a program.
 $(BUILD)/tests/%_test: $(BUILD)/tests/%_test.o $(BUILD)/libsupport.a $(BUILD)/libspillway.a

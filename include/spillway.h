@@ -73,6 +73,19 @@ typedef struct {
 /* Describes the options in turn; NULL past the last. */
 const spw_option_info *spw_option_at(size_t index);
 
+/* ---- Ranks ---- */
+
+/* The processes that run a job together; spillway_mpi.h makes one. NULL is one process alone. */
+typedef struct spw_comm spw_comm;
+
+size_t spw_comm_rank(const spw_comm *comm);
+size_t spw_comm_ranks(const spw_comm *comm);
+
+/* Makes jobs with these options run over `comm`, which outlives them and serves one at a time.
+ * Every rank then makes the same calls to create, fill and run the job, and all get the same
+ * statuses and results. Only rank 0 reads files. spw_job_request may come on any one rank. */
+void spw_options_set_comm(spw_options *options, spw_comm *comm);
+
 /* ---- Describing a search space ---- */
 
 typedef int64_t spw_cost;
@@ -307,6 +320,9 @@ spw_status spw_job_open_program(const char *run_dir, const spw_program *program,
  * Returns the exit code. Call it from the main thread before starting others: it takes over SIGINT,
  * SIGTERM, SIGXCPU and SIGUSR1 while it runs, and a second SIGINT ends the process. */
 int spw_main(int argc, char **argv, const spw_program *program, FILE *out, FILE *err);
+/* spw_main on one rank of `comm`. All call it, and only rank 0 prints. */
+int spw_main_over(spw_comm *comm, int argc, char **argv, const spw_program *program, FILE *out,
+                  FILE *err);
 
 #pragma GCC visibility pop
 #ifdef __cplusplus

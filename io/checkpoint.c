@@ -1,9 +1,12 @@
 #include "io/checkpoint.h"
 
+#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
+#include "comm/comm.h"
 #include "core/file.h"
 #include "io/volumes.h"
 
@@ -123,6 +126,13 @@ bool spw_checkpoint_fits(spw_disk *disk)
     return !disk->prepared || spw_disk_bytes_to_checkpoint(disk) <= disk->room;
 }
 
+static spw_status promote(const char *pending, const char *path, spw_error *err)
+{
+    if (rename(pending, path) != 0)
+        return spw_fail_errno(err, errno, "%s: rename", pending);
+    return spw_sync_parent(path, err);
+}
+
 spw_status spw_checkpoint_write(const char *path, const spw_search *search, const spw_engine *type,
                                 void *engine, void (*put_header)(void *job, spw_writer *writer),
                                 void *job, spw_error *err)
@@ -130,13 +140,19 @@ spw_status spw_checkpoint_write(const char *path, const spw_search *search, cons
     spw_disk *disk = search->disk;
     if (type->flush)
         SPW_TRY(type->flush(engine, err));
+    spw_comm *comm = search->context.comm;
+    char pending[PATH_MAX];
+    uint64_t epoch = comm->ranks > 1 ? spw_mix(spw_now_ns() ^ (uint64_t)time(NULL) << 32) | 1 : 0;
+    SPW_TRY(spw_comm_broadcast(comm, 0, &epoch, sizeof epoch, err));
+    SPW_TRY(spw_format_path(pending, err, "%s%s", path, epoch ? SPW_PENDING_SUFFIX : ""));
 
     /* The old manifest is still there while the new one is written. */
     disk->manifest_bytes = size_of_file(path);
     uint64_t taken = spw_disk_bytes(disk);
     uint64_t room = !disk->cap ? UINT64_MAX : taken < disk->cap ? disk->cap - taken : 0;
     spw_writer *writer;
-    SPW_TRY(spw_writer_open(path, &manifest_kind, room, &writer, err));
+    SPW_TRY(spw_writer_open(pending, &manifest_kind, room, &writer, err));
+    spw_put(writer, epoch);
     put_header(job, writer);
     save_volumes(disk, writer);
     if (type->save)
@@ -149,7 +165,9 @@ spw_status spw_checkpoint_write(const char *path, const spw_search *search, cons
     }
     /* Even a failure may come after the rename. */
     disk->checkpointed = true;
-    SPW_TRY(spw_writer_close(writer, err));
+    SPW_TRY(spw_comm_agree(comm, spw_writer_close(writer, err), err));
+    if (epoch)
+        SPW_TRY(promote(pending, path, err));
     disk->manifest_bytes = size_of_file(path);
     disk->wants_checkpoint = false;
     spw_disk_measure(disk);
@@ -157,9 +175,57 @@ spw_status spw_checkpoint_write(const char *path, const spw_search *search, cons
     return SPW_OK;
 }
 
+/* Gives 0 for a file that is not there. */
+static spw_status read_epoch(const char *path, uint64_t *epoch, spw_error *err)
+{
+    *epoch = 0;
+    if (access(path, F_OK) != 0 && errno == ENOENT)
+        return SPW_OK;
+    spw_reader *reader;
+    SPW_TRY(spw_reader_open(path, &manifest_kind, &reader, err));
+    *epoch = spw_get(reader);
+    spw_reader_close(reader);
+    return SPW_OK;
+}
+
+spw_status spw_checkpoint_settle(const spw_context *context, const char *path, bool *found,
+                                 spw_error *err)
+{
+    enum {
+        NEWER,
+        OLDER,
+        ANY
+    };
+    char pending[PATH_MAX];
+    uint64_t own[2];
+    SPW_TRY(spw_format_path(pending, err, "%s" SPW_PENDING_SUFFIX, path));
+    SPW_TRY(read_epoch(pending, &own[NEWER], err));
+    SPW_TRY(read_epoch(path, &own[OLDER], err));
+
+    /* An epoch that all have is one of rank 0's. */
+    uint64_t offered[2] = { own[NEWER], own[OLDER] }, all_have[3] = { [ANY] = own[OLDER] != 0 };
+    SPW_TRY(spw_comm_broadcast(context->comm, 0, offered, sizeof offered, err));
+    for (size_t i = NEWER; i <= OLDER; i++)
+        all_have[i] = offered[i] && (offered[i] == own[NEWER] || offered[i] == own[OLDER]);
+    SPW_TRY(spw_comm_fold(context->comm, SPW_FOLD_MIN, all_have, SPW_COUNT(all_have), err));
+
+    *found = all_have[NEWER] || all_have[OLDER];
+    if (!*found && all_have[ANY])
+        return spw_fail(err, SPW_ECORRUPT, "%.900s: the ranks hold different checkpoints", path);
+    if (!*found && own[OLDER])
+        spw_warn(context->meter,
+                 "%s: another rank lacks this checkpoint, so the search starts again", path);
+    bool is_pending = *found && own[NEWER] == offered[all_have[NEWER] ? NEWER : OLDER];
+    if (own[NEWER] && !is_pending && unlink(pending) != 0)
+        return spw_fail_errno(err, errno, "%s: remove", pending);
+    return is_pending ? promote(pending, path, err) : SPW_OK;
+}
+
 spw_status spw_checkpoint_open(const char *path, spw_reader **reader, spw_error *err)
 {
-    return spw_reader_open(path, &manifest_kind, reader, err);
+    SPW_TRY(spw_reader_open(path, &manifest_kind, reader, err));
+    spw_get(*reader); /* the epoch */
+    return SPW_OK;
 }
 
 spw_status spw_checkpoint_restore(spw_reader *reader, const spw_search *search,

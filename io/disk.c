@@ -8,6 +8,7 @@
 #include <sys/vfs.h>
 #include <unistd.h>
 
+#include "comm/comm.h"
 #include "core/file.h"
 #include "io/volumes.h"
 
@@ -187,8 +188,10 @@ static spw_status find_room(spw_disk *disk, spw_error *err)
                      "memory: give --scratch a directory on a disk",
                      directory);
     }
+    /* The ranks of a node most likely spill to the same disks. */
+    uint64_t share = free_bytes / disk->context.comm->node_ranks;
     uint64_t held = spw_disk_bytes(disk), given = disk->context.options->disk;
-    disk->cap = given ? given : held + free_bytes / 10 * 9;
+    disk->cap = given ? given : held + share / 10 * 9;
     disk->room = SPW_MIN(disk->cap, held + free_bytes);
     return SPW_OK;
 }

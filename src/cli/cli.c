@@ -69,17 +69,37 @@ static int dispatch(spw_cli *cli, int argc, char **argv)
         fprintf(cli->out, "spillway %s\n", spw_version());
         return 0;
     }
-    return status == SPW_OK ? cli->command->run(cli) : spw_cli_fail(cli, NULL, &err);
+    if (status != SPW_OK)
+        return spw_cli_fail(cli, NULL, &err);
+    if (cli->command->over_ranks)
+        spw_options_set_comm(cli->options, cli->comm);
+    return cli->command->over_ranks || spw_comm_rank(cli->comm) == 0 ? cli->command->run(cli) : 0;
+}
+
+static ssize_t discard(void *cookie, const char *text, size_t bytes)
+{
+    (void)cookie, (void)text;
+    return (ssize_t)bytes;
 }
 
 int spw_main(int argc, char **argv, const spw_program *program, FILE *out, FILE *err)
 {
+    return spw_main_over(NULL, argc, argv, program, out, err);
+}
+
+int spw_main_over(spw_comm *comm, int argc, char **argv, const spw_program *program, FILE *out,
+                  FILE *err)
+{
+    FILE *nowhere = spw_comm_rank(comm)
+                        ? fopencookie(NULL, "w", (cookie_io_functions_t){ .write = discard })
+                        : NULL;
     const char *invocation = argc > 0 ? argv[0] : "spillway", *slash = strrchr(invocation, '/');
     spw_cli cli = { .invocation = invocation,
                     .name = slash ? slash + 1 : invocation,
                     .program = program,
-                    .out = out,
-                    .err = err,
+                    .comm = comm,
+                    .out = nowhere ? nowhere : out,
+                    .err = nowhere ? nowhere : err,
                     .count = 1,
                     .seed = 1,
                     .walk = -1 };
@@ -89,6 +109,8 @@ int spw_main(int argc, char **argv, const spw_program *program, FILE *out, FILE 
     if (!spw_cli_flush(&cli))
         exit_code = spw_exit_code(SPW_EIO);
     restore_process(&saved);
+    if (nowhere)
+        fclose(nowhere);
     free(cli.operands);
     spw_options_free(cli.options);
     return exit_code;

@@ -18,6 +18,7 @@ typedef struct {
      * script can pass one set to every command. */
     const char *options;
     bool built_in_only; /* of no use to a spw_program */
+    bool over_ranks;    /* otherwise rank 0 runs it alone */
     /* Returns the exit code. */
     int (*run)(spw_cli *cli);
 } spw_cli_command;
@@ -35,6 +36,7 @@ struct spw_cli {
     const char *invocation; /* argv[0] */
     const char *name;       /* its last part, which begins messages */
     const spw_program *program;
+    spw_comm *comm; /* NULL for one process */
     FILE *out, *err;
     bool output_lost;      /* a write to `out` failed, and that has been reported */
     spw_error last_ending; /* the latest that a result's message explained */

@@ -71,6 +71,8 @@ static void print_resume_command(const spw_cli *cli, const char *run_dir)
 {
     spw_cli_say(cli, "the run is saved; go on with:");
     fputs("  ", cli->err);
+    if (spw_comm_ranks(cli->comm) > 1)
+        fprintf(cli->err, "mpirun -n %zu ", spw_comm_ranks(cli->comm));
     print_quoted(cli->err, cli->invocation);
     fputs(*run_dir == '-' ? " resume ./" : " resume ", cli->err);
     print_quoted(cli->err, run_dir);

@@ -20,5 +20,6 @@ const spw_cli_command spw_cli_resume = {
     .details = "Goes on from the last checkpoint in a run directory, and prints the results of\n"
                "all its instances. The options below replace those that the run was given.\n",
     .options = "progress json *free",
+    .over_ranks = true,
     .run = run,
 };

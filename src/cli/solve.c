@@ -20,5 +20,6 @@ const spw_cli_command spw_cli_solve = {
                "input. States that do not fit in --memory spill to --scratch. Ctrl-C stops with\n"
                "the bound proved so far, and a second Ctrl-C exits at once.\n",
     .options = "board progress json *",
+    .over_ranks = true,
     .run = run,
 };

@@ -11,14 +11,15 @@
 #define SPW_RANKS_MAX 65536
 #define SPW_VOTE_WORDS 16
 
-typedef struct spw_comm {
+struct spw_comm {
     size_t rank, ranks;
-    size_t node_ranks;         /* those that share this rank's memory and CPUs, itself included */
+    size_t node_ranks;         /* those that share this rank's memory, itself included */
+    size_t cpu_ranks;          /* those that may run on its CPUs */
     struct spw_league *league; /* private; NULL for a rank alone */
-} spw_comm;
+};
 
 /* A rank alone. It needs no closing, and its collectives return at once. */
-#define SPW_COMM_ALONE ((spw_comm){ .ranks = 1, .node_ranks = 1 })
+#define SPW_COMM_ALONE ((spw_comm){ .ranks = 1, .node_ranks = 1, .cpu_ranks = 1 })
 
 /* Gives SPW_OK if every rank's `status` is. Otherwise all get the status and message of one rank
  * that failed. `err` holds this rank's failure on entry, if it has one. It is also the barrier. */

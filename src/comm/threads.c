@@ -107,7 +107,7 @@ spw_status spw_run_ranks(size_t ranks, spw_rank_fn *body, void *context, spw_err
     for (; ready < ranks; ready++) {
         member *next = &all.members[ready];
         *next = (member){ .link = { begin_send, begin_receive, is_done, peek },
-                          .comm = { .rank = ready, .ranks = ranks, .node_ranks = ranks },
+                          .comm = { ready, ranks, .node_ranks = ranks, .cpu_ranks = ranks },
                           .team = &all,
                           .lock = PTHREAD_MUTEX_INITIALIZER };
         status = spw_comm_open(&next->comm, &next->link, err);

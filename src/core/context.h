@@ -5,7 +5,6 @@
 #include "core/options.h"
 #include "core/pool.h"
 
-typedef struct spw_comm spw_comm;
 typedef struct spw_tables spw_tables;
 
 typedef struct {

@@ -214,9 +214,14 @@ static uint64_t soft_limit(int resource)
 
 spw_memory_room spw_machine_memory(const char *root)
 {
+    return spw_machine_memory_share(root, 1);
+}
+
+spw_memory_room spw_machine_memory_share(const char *root, size_t processes)
+{
     const spw_memory_room rooms[] = {
-        { machine_memory(root), "the machine's available RAM" },
-        { least_in_groups(root, "memory", group_memory), "the cgroup's limit" },
+        { machine_memory(root) / processes, "the machine's available RAM" },
+        { least_in_groups(root, "memory", group_memory) / processes, "the cgroup's limit" },
         { less(soft_limit(RLIMIT_AS), own_size(root, "VmSize:")), "the address-space limit" },
         { less(soft_limit(RLIMIT_DATA), own_size(root, "VmData:")), "the data-size limit" },
     };

@@ -332,6 +332,7 @@ spw_status spw_options_resume(spw_options *stored, const spw_options *changes, s
         if (wanted)
             SPW_TRY(set(stored, o, wanted, err));
     }
+    stored->comm = changes->comm;
     return SPW_OK;
 }
 

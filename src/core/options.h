@@ -85,6 +85,8 @@ struct spw_options {
         SPW_OPTIONS(SPW_FIELD)
 #undef SPW_FIELD
     } given;
+
+    spw_comm *comm; /* borrowed; NULL for one process */
 };
 
 /* A deep copy; of the defaults if `options` is NULL. Returns NULL when out of memory. */

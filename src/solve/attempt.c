@@ -5,6 +5,7 @@
 #include "core/check.h"
 #include "io/checkpoint.h"
 #include "solve/engines.h"
+#include "solve/ranks.h"
 
 /* An engine that expanded fewer states left too little in the heap to be worth releasing. */
 #define RELEASE_FROM_EXPANSIONS 20000
@@ -23,8 +24,17 @@ static uint64_t expansions(const spw_attempt *attempt)
 
 static spw_status read_manifest(spw_attempt *attempt, spw_error *err)
 {
+    spw_comm *comm = spw_attempt_comm(attempt);
+    bool found = standing_of(attempt)->has_manifest;
+    SPW_TRY(spw_comm_any(comm, &found, err));
+    if (!found)
+        return SPW_OK;
     char path[PATH_MAX];
     SPW_TRY(spw_rundir_manifest(&attempt->job->keeper.dir, attempt->index, path, err));
+    if (comm->ranks > 1)
+        SPW_TRY(spw_checkpoint_settle(&attempt->search.context, path, &found, err));
+    if (!found)
+        return spw_keeper_discard(&attempt->job->keeper, attempt->index, err);
     SPW_TRY(spw_checkpoint_open(path, &attempt->manifest, err));
     SPW_TRY(spw_position_get(&attempt->position, attempt->manifest, path, err));
     spw_attempt_inherit(attempt, &attempt->position.tally.totals);
@@ -35,14 +45,11 @@ static spw_status read_manifest(spw_attempt *attempt, spw_error *err)
     return SPW_OK;
 }
 
-static spw_status open_heuristic(spw_attempt *attempt, spw_error *err)
+static spw_status open_heuristic(spw_attempt *attempt, const char *name, spw_error *err)
 {
     const spw_context *context = &attempt->search.context;
     const spw_problem *problem = attempt->problem;
     const spw_position *position = &attempt->position;
-    /* Saved states are sorted by the very heuristic that they were found with. */
-    const char *name =
-        attempt->manifest ? position->heuristic : attempt->job->keeper.options->heuristic;
     spw_domain *domain;
     spw_status status = problem->type->open(problem, context, name, position->rung, &domain, err);
     if (status == SPW_ENOMEM && spw_tables_idle_bytes(context)) {
@@ -58,9 +65,42 @@ static spw_status open_heuristic(spw_attempt *attempt, spw_error *err)
     return SPW_OK;
 }
 
+static void close_domain(spw_attempt *attempt)
+{
+    if (attempt->domain)
+        attempt->domain->close(attempt->domain);
+    attempt->domain = NULL;
+}
+
+/* What a domain chooses depends on the rank's memory and cached tables, so rank 0's choice stands.
+ * The others have chosen for themselves meanwhile, as they nearly always choose the same. */
+static spw_status follow_rank_0(spw_attempt *attempt, spw_error *err)
+{
+    spw_comm *comm = spw_attempt_comm(attempt);
+    struct {
+        uint64_t patience;
+        char heuristic[1024];
+    } choice = { .patience = attempt->domain->patience };
+    snprintf(choice.heuristic, sizeof choice.heuristic, "%s", attempt->domain->heuristic);
+    SPW_TRY(spw_comm_broadcast(comm, 0, &choice, sizeof choice, err));
+    if (strncmp(choice.heuristic, attempt->domain->heuristic, sizeof choice.heuristic - 1) != 0) {
+        close_domain(attempt);
+        SPW_TRY(open_heuristic(attempt, choice.heuristic, err));
+    }
+    uint64_t upper_bound = (uint64_t)attempt->domain->upper_bound;
+    SPW_TRY(spw_comm_fold(comm, SPW_FOLD_MIN, &upper_bound, 1, err));
+    attempt->domain->upper_bound = (spw_cost)upper_bound;
+    attempt->domain->patience = choice.patience;
+    return SPW_OK;
+}
+
 static spw_status open_domain(spw_attempt *attempt, spw_error *err)
 {
-    SPW_TRY(open_heuristic(attempt, err));
+    /* Saved states are sorted by the very heuristic that they were found with. */
+    const char *name =
+        attempt->manifest ? attempt->position.heuristic : attempt->job->keeper.options->heuristic;
+    SPW_TRY(open_heuristic(attempt, name, err));
+    SPW_TRY(follow_rank_0(attempt, err));
     const spw_context *context = &attempt->search.context;
     const spw_domain *domain = attempt->search.domain = attempt->domain;
     spw_position *position = &attempt->position;
@@ -86,14 +126,7 @@ static spw_status open_domain(spw_attempt *attempt, spw_error *err)
         tally->lower_bound = SPW_MAX(tally->lower_bound, h);
     tally->upper_bound = SPW_MIN(tally->upper_bound, domain->upper_bound);
     spw_watcher_raise_bound(&attempt->job->watcher, tally->lower_bound);
-    return SPW_OK;
-}
-
-static void close_domain(spw_attempt *attempt)
-{
-    if (attempt->domain)
-        attempt->domain->close(attempt->domain);
-    attempt->domain = NULL;
+    return spw_ranks_require_same(context->comm, (uint64_t)h, "estimates of the start", err);
 }
 
 /* ---- The engine ---- */
@@ -115,10 +148,12 @@ static spw_status restore_engine(spw_attempt *attempt, spw_error *err)
     void *engine;
     spw_status status = spw_checkpoint_restore(attempt->manifest, &attempt->search,
                                                attempt->position.engine, &engine, err);
+    if (status == SPW_OK)
+        attempt->engine = engine;
+    status = spw_comm_agree(spw_attempt_comm(attempt), status, err);
     if (status == SPW_EIO)
         attempt->job->missing_disk = *err;
     SPW_TRY(status);
-    attempt->engine = engine;
     spw_reader_close(attempt->manifest);
     attempt->manifest = NULL;
     return spw_keeper_prepare(&attempt->job->keeper, err);
@@ -151,7 +186,7 @@ static spw_status open_engine(spw_attempt *attempt, spw_error *err)
     void *engine;
     SPW_TRY(type->open(search, NULL, &engine, err));
     attempt->engine = engine;
-    return SPW_OK;
+    return spw_comm_agree(search->context.comm, SPW_OK, err); /* before any packet is sent */
 }
 
 /* Notes what the record needs of an engine that is paused, or about to close. */
@@ -179,6 +214,7 @@ static void close_engine(spw_attempt *attempt)
 /* Gives up the search so far, but for its bounds and counters, for the next rung or engine. */
 static spw_status start_again(spw_attempt *attempt, bool next_rung, spw_error *err)
 {
+    spw_comm_recover(spw_attempt_comm(attempt));
     close_engine(attempt);
     if (next_rung) {
         close_domain(attempt);
@@ -216,7 +252,9 @@ static spw_status write_checkpoint(spw_attempt *attempt, spw_error *err)
     spw_keeper_sync(&job->keeper);
     take_readings(attempt);
     standing_of(attempt)->has_manifest = true; /* a failure may come after the rename */
-    spw_watcher_begin_checkpoint(&job->watcher, attempt->reported ? NULL : report_stop, attempt);
+    /* Ranks make their record together, which only the job's thread may do. */
+    bool reports = !attempt->reported && spw_attempt_comm(attempt)->ranks == 1;
+    spw_watcher_begin_checkpoint(&job->watcher, reports ? report_stop : NULL, attempt);
     spw_status status = spw_checkpoint_write(path, &attempt->search, attempt->position.engine,
                                              attempt->engine, put_header, attempt, err);
     spw_watcher_end_checkpoint(&job->watcher);
@@ -226,13 +264,16 @@ static spw_status write_checkpoint(spw_attempt *attempt, spw_error *err)
 static spw_status checkpoint(spw_attempt *attempt, spw_error *err)
 {
     spw_job *job = attempt->job;
-    spw_status status = spw_keeper_prepare(&job->keeper, err);
-    if (status == SPW_OK && spw_checkpoint_fits(attempt->search.disk))
-        return write_checkpoint(attempt, err);
-    if (status == SPW_OK)
-        spw_error_set(err, SPW_EDISK,
+    spw_error obstacle;
+    obstacle.status = spw_keeper_prepare(&job->keeper, &obstacle);
+    if (obstacle.status == SPW_OK && !spw_checkpoint_fits(attempt->search.disk))
+        spw_error_set(&obstacle, SPW_EDISK,
                       "the disk has no room for the states in RAM: raise --disk, or add a "
                       "directory to --scratch");
+    SPW_TRY(spw_ranks_consult(spw_attempt_comm(attempt), &obstacle, err));
+    if (obstacle.status == SPW_OK)
+        return write_checkpoint(attempt, err);
+    *err = obstacle;
     if (attempt->reported && job->keeper.journal)
         return spw_error_status(err);
     /* A search that has not needed the disk, or that much of it, may yet finish without. */
@@ -246,20 +287,28 @@ static spw_status checkpoint(spw_attempt *attempt, spw_error *err)
 
 static spw_status answer_pause(spw_attempt *attempt, spw_error *err)
 {
+    spw_error verdict;
+    SPW_TRY(spw_watcher_confer(&attempt->job->watcher, &verdict, err));
+    if (verdict.status != SPW_OK)
+        return SPW_OK;
     uint64_t expanded = expansions(attempt), rung_ends = attempt->position.rung_ends;
-    if (rung_ends && expanded >= rung_ends)
+    bool climbs = rung_ends && expanded >= rung_ends;
+    SPW_TRY(spw_comm_any(spw_attempt_comm(attempt), &climbs, err));
+    if (climbs)
         return start_again(attempt, true, err);
     if (is_on_trial(attempt) && expanded >= attempt->trial_ends)
         return start_again(attempt, false, err);
     bool disk_is_filling = spw_disk_wants_checkpoint(attempt->search.disk);
-    return disk_is_filling || attempt->job->watcher.checkpoint_due ? checkpoint(attempt, err)
-                                                                   : SPW_OK;
+    bool due = disk_is_filling || attempt->job->watcher.checkpoint_due;
+    SPW_TRY(spw_comm_any(spw_attempt_comm(attempt), &due, err));
+    return due ? checkpoint(attempt, err) : SPW_OK;
 }
 
 static spw_status answer_failure(spw_attempt *attempt, spw_status status, spw_error *err)
 {
     bool outgrew_ram = status == SPW_ENOMEM && !attempt->position.engine->save;
-    if (outgrew_ram && (is_on_trial(attempt) || attempt->position.rung_ends))
+    if (outgrew_ram && spw_attempt_comm(attempt)->ranks == 1 &&
+        (is_on_trial(attempt) || attempt->position.rung_ends))
         return start_again(attempt, !is_on_trial(attempt), err);
     return status;
 }
@@ -268,17 +317,18 @@ static spw_status answer_failure(spw_attempt *attempt, spw_status status, spw_er
 static spw_status search(spw_attempt *attempt, spw_outcome *outcome, bool *paused, spw_error *err)
 {
     spw_watcher *watcher = &attempt->job->watcher;
-    if (standing_of(attempt)->has_manifest)
-        SPW_TRY(read_manifest(attempt, err));
+    SPW_TRY(read_manifest(attempt, err));
     if (attempt->job->missing_disk.status != SPW_OK)
         return spw_fail(err, SPW_EIO, "not started, as the run's files cannot be reached: %.900s",
                         attempt->job->missing_disk.message);
     for (;;) {
         spw_watcher_rearm(watcher);
-        spw_status status = spw_watcher_verdict(watcher, err);
-        if (status != SPW_OK) {
+        spw_error verdict;
+        SPW_TRY(spw_watcher_confer(watcher, &verdict, err));
+        if (verdict.status != SPW_OK) {
             *paused = attempt->engine != NULL;
-            return status;
+            *err = verdict;
+            return verdict.status;
         }
         if (!attempt->domain)
             SPW_TRY(open_domain(attempt, err));
@@ -286,6 +336,7 @@ static spw_status search(spw_attempt *attempt, spw_outcome *outcome, bool *pause
             return SPW_OK;
 
         bool finished = false;
+        spw_status status = SPW_OK;
         if (!attempt->engine)
             status = open_engine(attempt, err);
         if (status == SPW_OK)
@@ -293,10 +344,8 @@ static spw_status search(spw_attempt *attempt, spw_outcome *outcome, bool *pause
         if (status == SPW_OK && finished)
             return SPW_OK;
         spw_outcome_free(outcome, attempt->search.context.budget);
-        if (status != SPW_OK)
-            SPW_TRY(answer_failure(attempt, status, err));
-        else if (spw_watcher_verdict(watcher, err) == SPW_OK)
-            SPW_TRY(answer_pause(attempt, err));
+        SPW_TRY(status == SPW_OK ? answer_pause(attempt, err)
+                                 : answer_failure(attempt, status, err));
     }
 }
 
@@ -306,7 +355,8 @@ static void explain(const spw_attempt *attempt, spw_error *ending)
     spw_job *job = attempt->job;
     char path[PATH_MAX];
     spw_error other;
-    if (ending->status == SPW_EINTERRUPTED && spw_watcher_verdict(&job->watcher, &other) != SPW_OK)
+    if (ending->status == SPW_EINTERRUPTED &&
+        spw_watcher_confer(&job->watcher, &other, ending) == SPW_OK && other.status != SPW_OK)
         *ending = other;
     if (ending->status == SPW_ENOMEM && !job->keeper.options->memory)
         spw_error_append(ending, "; the budget is %s", job->services.memory_origin);
@@ -325,10 +375,15 @@ static spw_status stop(spw_attempt *attempt, const spw_error *reason, spw_error 
     take_readings(attempt);
     spw_status status = spw_attempt_report(attempt, reason, NULL, err);
     spw_error failure;
-    if (spw_attempt_worth_keeping(attempt) &&
-        (keeper->dir.held || attempt->position.engine->save) &&
-        checkpoint(attempt, &failure) != SPW_OK)
+    spw_comm *comm = spw_attempt_comm(attempt);
+    bool keeps =
+        spw_attempt_worth_keeping(attempt) && (keeper->dir.held || attempt->position.engine->save);
+    spw_status saving = spw_comm_any(comm, &keeps, &failure);
+    if (saving == SPW_OK && keeps)
+        saving = checkpoint(attempt, &failure);
+    if (spw_comm_agree(comm, saving, &failure) != SPW_OK)
         spw_keeper_fail(keeper, &failure);
+    spw_comm_recover(comm);
     return status;
 }
 
@@ -342,6 +397,8 @@ static spw_status conclude(spw_attempt *attempt, spw_error *err)
     if (paused)
         return stop(attempt, &ending, err);
 
+    status = spw_comm_agree(spw_attempt_comm(attempt), status, &ending);
+    spw_comm_recover(spw_attempt_comm(attempt));
     close_engine(attempt);
     close_domain(attempt);
     if (status != SPW_OK)
@@ -359,26 +416,32 @@ static spw_status conclude(spw_attempt *attempt, spw_error *err)
 }
 
 /* A checkpoint goes once its result is safe, or if it is too slight to hold on to. */
-static void tidy(spw_attempt *attempt)
+static spw_status tidy(spw_attempt *attempt, spw_error *err)
 {
     spw_keeper *keeper = &attempt->job->keeper;
+    spw_comm *comm = spw_attempt_comm(attempt);
     const spw_standing *standing = standing_of(attempt);
     bool wanted = !standing->finished && spw_attempt_worth_keeping(attempt);
+    bool saved = standing->has_manifest;
+    SPW_TRY(spw_comm_any(comm, &wanted, err));
+    SPW_TRY(spw_comm_any(comm, &saved, err));
     keeper->worth_keeping |= wanted && keeper->journal;
-    if (wanted || !standing->has_manifest)
-        return;
+    if (wanted || !saved)
+        return SPW_OK;
     spw_keeper_sync(keeper);
+    bool unsafe = keeper->dir.named && keeper->failure.status != SPW_OK;
+    SPW_TRY(spw_comm_any(comm, &unsafe, err));
     spw_error failure;
-    if ((!keeper->dir.named || keeper->failure.status == SPW_OK) &&
-        spw_keeper_discard(keeper, attempt->index, &failure) != SPW_OK)
+    if (!unsafe && spw_keeper_discard(keeper, attempt->index, &failure) != SPW_OK)
         spw_keeper_fail(keeper, &failure);
+    return SPW_OK;
 }
 
 spw_status spw_attempt_instance(spw_job *job, size_t index, spw_error *err)
 {
     const spw_instance *instance = &job->inputs.instances[index];
-    const spw_engine *first_engine =
-        job->services.options->store_memory ? spw_spilling_engine() : spw_trial_engine();
+    bool skips_trial = job->services.options->store_memory || job->services.context.comm->ranks > 1;
+    const spw_engine *first_engine = skips_trial ? spw_spilling_engine() : spw_trial_engine();
     spw_attempt attempt = {
         .job = job,
         .index = index,
@@ -398,7 +461,9 @@ spw_status spw_attempt_instance(spw_job *job, size_t index, spw_error *err)
     close_domain(&attempt);
     spw_reader_close(attempt.manifest);
     free(attempt.position.heuristic);
-    tidy(&attempt);
+    spw_error untidy;
+    if (tidy(&attempt, &untidy) != SPW_OK)
+        spw_keeper_fail(&job->keeper, &untidy);
     spw_watcher_end(&job->watcher);
     return status;
 }

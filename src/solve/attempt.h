@@ -22,6 +22,11 @@ typedef struct {
     bool reported;
 } spw_attempt;
 
+static inline spw_comm *spw_attempt_comm(const spw_attempt *attempt)
+{
+    return attempt->search.context.comm;
+}
+
 /* Searches, reports and checkpoints the instance. Fails only if no record could be made. */
 spw_status spw_attempt_instance(spw_job *job, size_t index, spw_error *err);
 
@@ -38,7 +43,8 @@ spw_tally spw_attempt_tally(const spw_attempt *attempt);
 /* Whether the run directory would stay for this instance, were it to end now unfinished. */
 bool spw_attempt_worth_keeping(const spw_attempt *attempt);
 
-/* Makes the record and delivers it. If `ending` is SPW_OK but the outcome does not stand up to its
- * replay, the record says that instead. `outcome` is NULL for an unfinished search. */
+/* Collective. Makes the record and delivers it. If `ending` is SPW_OK but the outcome does not
+ * stand up to its replay, the record says that instead. `outcome` is NULL for an unfinished search.
+ */
 spw_status spw_attempt_report(spw_attempt *attempt, const spw_error *ending,
                               const spw_outcome *outcome, spw_error *err);

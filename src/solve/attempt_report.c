@@ -2,6 +2,7 @@
 #include "solve/attempt.h"
 
 #include "solve/engines.h"
+#include "solve/ranks.h"
 #include "solve/settings.h"
 
 /* A result that took this long is made durable at once. */
@@ -61,12 +62,11 @@ bool spw_attempt_worth_keeping(const spw_attempt *attempt)
            (double)(spw_now_ns() - began) / 1e9 >= SPW_WORTH_KEEPING_SECONDS;
 }
 
-/* Of the last engine's work in this process; 0 if it does not share its work out. */
-static double load_balance(const spw_attempt *attempt)
+/* Of the last engine's work in this run, over all ranks, if it shares its work out. */
+static spw_status load_balance(const spw_attempt *attempt, double *balance, spw_error *err)
 {
     const spw_meter *meter = &attempt->job->services.meter;
-    if (!spw_engine_is_parallel(attempt->position.engine))
-        return 0;
+    spw_comm *comm = spw_attempt_comm(attempt);
     uint64_t busiest = 0, all = 0;
     for (size_t worker = 0; worker < meter->workers; worker++) {
         uint64_t expanded = meter->counters[worker].expanded;
@@ -74,7 +74,11 @@ static double load_balance(const spw_attempt *attempt)
         busiest = SPW_MAX(busiest, expanded);
         all += expanded;
     }
-    return all ? (double)busiest * (double)meter->workers / (double)all : 1;
+    SPW_TRY(spw_comm_fold(comm, SPW_FOLD_MAX, &busiest, 1, err));
+    SPW_TRY(spw_comm_fold(comm, SPW_FOLD_SUM, &all, 1, err));
+    if (spw_engine_is_parallel(attempt->position.engine))
+        *balance = all ? (double)busiest * (double)(meter->workers * comm->ranks) / (double)all : 1;
+    return SPW_OK;
 }
 
 static json_t *settings_of(const spw_attempt *attempt, bool finished)
@@ -93,36 +97,57 @@ static json_t *settings_of(const spw_attempt *attempt, bool finished)
     return spw_settings(attempt->job, &choices);
 }
 
+/* Adds the other ranks' work to `account`, and their warnings to rank 0's. */
+static spw_status pool_accounts(const spw_attempt *attempt, spw_account *account, spw_error *err)
+{
+    const spw_context *context = &attempt->search.context;
+    SPW_TRY(spw_ranks_total(context->comm, &account->tally, err));
+    SPW_TRY(load_balance(attempt, &account->load_balance, err));
+    json_t *own = context->comm->rank ? spw_watcher_take_warnings(&attempt->job->watcher) : NULL;
+    spw_status status = spw_ranks_pass_warnings(context, own, err);
+    json_decref(own);
+    return status;
+}
+
+static spw_status make_result(const spw_attempt *attempt, spw_account account, spw_result **result,
+                              spw_error *err)
+{
+    spw_job *job = attempt->job;
+    const spw_services *services = &job->services;
+    char budget[160] = "";
+    if (!job->has_reported && !job->keeper.options->memory)
+        snprintf(budget, sizeof budget, "memory budget %s (%s)\n",
+                 spw_size_text(services->budget.limit).text, services->memory_origin);
+    account.preamble = budget;
+    account.warnings = spw_watcher_take_warnings(&job->watcher);
+    account.settings = settings_of(attempt, account.ending->status == SPW_OK);
+    spw_error setback;
+    spw_status status = spw_record(&account, &services->context, result, &setback);
+    if (status != SPW_OK) {
+        account.ending = &setback;
+        status = spw_record(&account, &services->context, result, err);
+    }
+    json_decref(account.warnings);
+    json_decref(account.settings);
+    return status;
+}
+
 spw_status spw_attempt_report(spw_attempt *attempt, const spw_error *ending,
                               const spw_outcome *outcome, spw_error *err)
 {
     spw_job *job = attempt->job;
-    const spw_services *services = &job->services;
-    char budget[128] = "";
-    if (!job->has_reported && !job->keeper.options->memory)
-        snprintf(budget, sizeof budget, "memory budget %s (%s)\n",
-                 spw_size_text(services->budget.limit).text, services->memory_origin);
+    spw_comm *comm = spw_attempt_comm(attempt);
     spw_account account = { .file = job->inputs.instances[attempt->index].file,
                             .problem = attempt->problem,
                             .ending = ending,
                             .outcome = outcome,
-                            .tally = spw_attempt_tally(attempt),
-                            .load_balance = load_balance(attempt),
-                            .warnings = spw_watcher_take_warnings(&job->watcher),
-                            .settings = settings_of(attempt, ending->status == SPW_OK),
-                            .preamble = budget };
-    spw_result *result;
-    spw_error setback;
-    spw_status status = spw_record(&account, &services->context, &result, &setback);
-    if (status != SPW_OK) {
-        account.ending = &setback;
-        status = spw_record(&account, &services->context, &result, err);
-    }
-    json_decref(account.warnings);
-    json_decref(account.settings);
-    SPW_TRY(status);
+                            .tally = spw_attempt_tally(attempt) };
+    SPW_TRY(pool_accounts(attempt, &account, err));
+    spw_result *result = NULL;
+    spw_status status = comm->rank ? SPW_OK : make_result(attempt, account, &result, err);
+    SPW_TRY(spw_ranks_share_result(comm, status, &result, err));
 
-    spw_status how = account.ending->status;
+    spw_status how = spw_result_status(result);
     if (how == SPW_OK)
         spw_keeper_add(&job->keeper, attempt->index, result, account.tally.wall_ns);
     job->has_searched |= how != SPW_EINPUT && how != SPW_EUNSUPPORTED;

@@ -7,8 +7,9 @@ static const struct {
     const char *name;
     const spw_engine *engine; /* NULL if the name is only reserved */
     bool is_parallel;
+    bool spans_ranks;
 } engines[] = {
-    { .name = "ddd", .engine = &spw_ddd, .is_parallel = true },
+    { .name = "ddd", .engine = &spw_ddd, .is_parallel = true, .spans_ranks = true },
     { .name = "astar", .engine = &spw_astar },
     { .name = "pfa", .engine = &spw_pfa, .is_parallel = true },
     { .name = "hda" },
@@ -37,6 +38,21 @@ spw_status spw_engine_find(const char *name, const spw_engine **engine, spw_erro
                         name, offered);
     return spw_fail(err, SPW_EINPUT, "there is no --algorithm '%.60s': choose from %s", name,
                     offered);
+}
+
+spw_status spw_engine_require_ranks(const spw_engine *engine, size_t ranks, spw_error *err)
+{
+    char offered[128] = "auto";
+    for (size_t i = 0; i < SPW_COUNT(engines); i++) {
+        if (engines[i].engine == engine && (engines[i].spans_ranks || ranks == 1))
+            return SPW_OK;
+        size_t used = strlen(offered);
+        if (engines[i].spans_ranks)
+            snprintf(offered + used, sizeof offered - used, ", %s", engines[i].name);
+    }
+    return spw_fail(err, SPW_EUNSUPPORTED,
+                    "--algorithm %s runs in one process, not on %zu ranks: choose from %s",
+                    engine->name, ranks, offered);
 }
 
 bool spw_engine_is_parallel(const spw_engine *engine)

@@ -6,6 +6,9 @@
 /* SPW_EUNSUPPORTED for a name that the interface reserves but no engine has; else SPW_EINPUT. */
 spw_status spw_engine_find(const char *name, const spw_engine **engine, spw_error *err);
 
+/* SPW_EUNSUPPORTED, naming the engines that can, unless it can run on this many ranks. */
+spw_status spw_engine_require_ranks(const spw_engine *engine, size_t ranks, spw_error *err);
+
 /* Whether it shares a search out among the workers. */
 bool spw_engine_is_parallel(const spw_engine *engine);
 

@@ -4,6 +4,7 @@
 
 #include "domains/space/problem.h"
 #include "solve/formats.h"
+#include "solve/ranks.h"
 
 static void drop_instances_from(spw_inputs *inputs, size_t first)
 {
@@ -86,7 +87,7 @@ static spw_status load_for_reader(spw_input *input, const char *path, const spw_
         source = source->next;
     if (!source) {
         spw_text loaded;
-        SPW_TRY(spw_text_load(&loaded, input->budget, path, err));
+        SPW_TRY(spw_ranks_load_text(inputs->context, path, &loaded, err));
         SPW_TRY(spw_inputs_keep(inputs, SPW_SOURCE_LOADED, &loaded, &source, err));
     }
     *text = &source->text;
@@ -114,7 +115,8 @@ static spw_status add_text(spw_inputs *inputs, spw_source_kind kind, spw_text *t
     spw_source *last = inputs->last_source, *source;
     size_t count = inputs->count;
     SPW_TRY(spw_inputs_keep(inputs, kind, text, &source, err));
-    spw_status status = spw_inputs_read(inputs, source, err);
+    spw_status status =
+        spw_comm_agree(inputs->context->comm, spw_inputs_read(inputs, source, err), err);
     if (status != SPW_OK) {
         drop_instances_from(inputs, count);
         drop_sources_after(inputs, last);
@@ -125,7 +127,7 @@ static spw_status add_text(spw_inputs *inputs, spw_source_kind kind, spw_text *t
 spw_status spw_inputs_add_file(spw_inputs *inputs, const char *path, spw_error *err)
 {
     spw_text text;
-    SPW_TRY(spw_text_load(&text, inputs->context->budget, path, err));
+    SPW_TRY(spw_ranks_load_text(inputs->context, path, &text, err));
     return add_text(inputs, SPW_SOURCE_FILE, &text, err);
 }
 

@@ -1,9 +1,12 @@
 #include "solve/job.h"
 
 #include <stdlib.h>
+#include <xxhash.h>
 
+#include "core/machine.h"
 #include "solve/attempt.h"
 #include "solve/engines.h"
+#include "solve/ranks.h"
 #include "solve/settings.h"
 
 const char *spw_version(void)
@@ -25,7 +28,10 @@ static spw_job *allocate_job(void)
 static spw_status find_engine(spw_job *job, spw_error *err)
 {
     const char *name = job->keeper.options->algorithm;
-    return name ? spw_engine_find(name, &job->engine, err) : SPW_OK;
+    if (!name)
+        return SPW_OK;
+    SPW_TRY(spw_engine_find(name, &job->engine, err));
+    return spw_engine_require_ranks(job->engine, spw_comm_ranks(job->keeper.options->comm), err);
 }
 
 /* Follows the keeper's options. */
@@ -37,8 +43,10 @@ static spw_status configure(spw_job *job, spw_error *err)
                                &job->services.budget, err);
 }
 
-static spw_status hand_over(spw_status status, spw_job *made, spw_job **job)
+static spw_status hand_over(spw_status status, const spw_options *options, spw_job *made,
+                            spw_job **job, spw_error *err)
 {
+    status = spw_ranks_settle(options ? options->comm : NULL, status, err);
     if (status == SPW_OK)
         *job = made;
     else
@@ -49,20 +57,17 @@ static spw_status hand_over(spw_status status, spw_job *made, spw_job **job)
 spw_status spw_job_new(const spw_options *options, spw_job **job, spw_error *err)
 {
     spw_job *made = allocate_job();
-    if (!made)
-        return spw_fail_memory(err);
-    made->keeper.options = spw_options_copy(options);
-    return hand_over(made->keeper.options ? configure(made, err) : spw_fail_memory(err), made, job);
+    bool whole = made && (made->keeper.options = spw_options_copy(options));
+    return hand_over(whole ? configure(made, err) : spw_fail_memory(err), options, made, job, err);
 }
 
 spw_status spw_job_open_program(const char *run_dir, const spw_program *program,
                                 const spw_options *changes, spw_job **job, spw_error *err)
 {
     spw_job *made = allocate_job();
-    if (!made)
-        return spw_fail_memory(err);
     spw_jobfile file = { 0 };
-    spw_status status = spw_keeper_open(&made->keeper, run_dir, changes, &file, err);
+    spw_status status =
+        made ? spw_keeper_open(&made->keeper, run_dir, changes, &file, err) : spw_fail_memory(err);
     if (status == SPW_OK)
         status = configure(made, err);
     if (status == SPW_OK)
@@ -70,7 +75,7 @@ spw_status spw_job_open_program(const char *run_dir, const spw_program *program,
     if (status == SPW_OK)
         status = spw_jobfile_load(&file, &made->keeper.dir, &made->inputs, err);
     spw_jobfile_close(&file);
-    return hand_over(status, made, job);
+    return hand_over(status, changes, made, job, err);
 }
 
 spw_status spw_job_open(const char *run_dir, const spw_options *changes, spw_job **job,
@@ -92,6 +97,11 @@ void spw_job_free(spw_job *job)
 
 /* ---- Adding instances ---- */
 
+static spw_status settle(const spw_job *job, spw_status status, spw_error *err)
+{
+    return spw_ranks_settle(job->services.context.comm, status, err);
+}
+
 static spw_status check_not_run(const spw_job *job, spw_error *err)
 {
     return job->has_run ? spw_fail(err, SPW_EINPUT, "a job runs only once: make a new one")
@@ -106,28 +116,31 @@ spw_status spw_job_set_program(spw_job *job, const spw_program *program, spw_err
 spw_status spw_job_add_file(spw_job *job, const char *path, spw_error *err)
 {
     SPW_TRY(check_not_run(job, err));
-    return spw_inputs_add_file(&job->inputs, path, err);
+    return settle(job, spw_inputs_add_file(&job->inputs, path, err), err);
 }
 
 spw_status spw_job_add_board(spw_job *job, const char *board, spw_error *err)
 {
     SPW_TRY(check_not_run(job, err));
-    return spw_inputs_add_board(&job->inputs, board, err);
+    return settle(job, spw_inputs_add_board(&job->inputs, board, err), err);
 }
 
 spw_status spw_job_add_space(spw_job *job, const spw_space *space, const void *start,
                              const char *id, spw_error *err)
 {
     SPW_TRY(check_not_run(job, err));
-    return spw_inputs_add_space(&job->inputs, space, start, id, err);
+    return settle(job, spw_inputs_add_space(&job->inputs, space, start, id, err), err);
 }
 
 /* ---- Running ---- */
 
 static spw_status repeat_result(spw_job *job, uint64_t offset, spw_error *err)
 {
-    spw_result *result;
-    SPW_TRY(spw_journal_read(job->keeper.journal, offset, &result, err));
+    spw_comm *comm = job->services.context.comm;
+    spw_result *result = NULL;
+    spw_status status =
+        comm->rank ? SPW_OK : spw_journal_read(job->keeper.journal, offset, &result, err);
+    SPW_TRY(spw_ranks_share_result(comm, status, &result, err));
     spw_watcher_deliver(&job->watcher, result);
     return SPW_OK;
 }
@@ -144,16 +157,51 @@ static spw_status run_instances(spw_job *job, spw_error *err)
     return SPW_OK;
 }
 
-static spw_status run_watched(spw_job *job, spw_error *err)
+/* Ranks that were told different things would search different spaces as if they were one. */
+static spw_status check_ranks(const spw_job *job, spw_error *err)
 {
-    SPW_TRY(spw_keeper_begin(&job->keeper, err));
-    if (run_instances(job, err) != SPW_OK)
-        spw_keeper_fail(&job->keeper, err);
-    bool refused = job->has_reported && !job->has_searched;
-    return spw_keeper_end(&job->keeper, refused, &job->left_unfinished, err);
+    const spw_context *context = &job->services.context;
+    uint64_t instances = job->inputs.count, options = 0;
+    for (size_t i = 0; i < job->inputs.count; i++)
+        instances = spw_mix(instances) ^ job->inputs.instances[i].problem->fingerprint;
+    const spw_option_info *option;
+    for (size_t i = 0; (option = spw_option_at(i)); i++) {
+        const char *value = option->fixed ? spw_options_given(job->keeper.options, i) : NULL;
+        options = value ? XXH3_64bits_withSeed(value, strlen(value), options + i) : options;
+    }
+    SPW_TRY(spw_ranks_require_same(context->comm, instances, "instances", err));
+    SPW_TRY(spw_ranks_require_same(context->comm, options, "options", err));
+
+    size_t threads = context->meter->workers;
+    size_t cpus = context->options->comm ? spw_machine_cpus("") : threads;
+    if (threads > cpus)
+        spw_warn(context->meter,
+                 "a rank has %zu threads but may use only %zu CPU%s: give mpirun --bind-to none or "
+                 "--map-by slot:PE=%zu, or srun --cpus-per-task=%zu",
+                 threads, cpus, cpus == 1 ? "" : "s", threads, threads);
+    return SPW_OK;
 }
 
-spw_status spw_job_run(spw_job *job, const spw_observer *observer, spw_error *err)
+static spw_status run_watched(spw_job *job, spw_error *err)
+{
+    spw_keeper *keeper = &job->keeper;
+    spw_status status = check_ranks(job, err);
+    if (status == SPW_OK)
+        status = spw_keeper_begin(keeper, err);
+    bool made_here = status == SPW_OK && !keeper->resumed;
+    status = spw_comm_agree(job->services.context.comm, status, err);
+    spw_error ignored;
+    if (status != SPW_OK && made_here) /* of no use without the other ranks' */
+        spw_keeper_end(keeper, true, &job->left_unfinished, &ignored);
+    SPW_TRY(status);
+
+    if (settle(job, run_instances(job, err), err) != SPW_OK)
+        spw_keeper_fail(keeper, err);
+    bool refused = job->has_reported && !job->has_searched;
+    return spw_keeper_end(keeper, refused, &job->left_unfinished, err);
+}
+
+static spw_status run_job(spw_job *job, const spw_observer *observer, spw_error *err)
 {
     SPW_TRY(check_not_run(job, err));
     SPW_TRY(spw_selection_check(&job->inputs.selection, err));
@@ -167,6 +215,11 @@ spw_status spw_job_run(spw_job *job, const spw_observer *observer, spw_error *er
     return status;
 }
 
+spw_status spw_job_run(spw_job *job, const spw_observer *observer, spw_error *err)
+{
+    return settle(job, run_job(job, observer, err), err);
+}
+
 void spw_job_request(spw_job *job, spw_request request)
 {
     spw_watcher_request(&job->watcher, request);
@@ -174,7 +227,9 @@ void spw_job_request(spw_job *job, spw_request request)
 
 const char *spw_job_unfinished_dir(const spw_job *job)
 {
-    return job->left_unfinished ? job->keeper.dir.path : NULL;
+    if (!job->left_unfinished)
+        return NULL;
+    return job->keeper.dir.ranks > 1 ? job->keeper.name : job->keeper.dir.path;
 }
 
 static void keep_result(void *place, spw_result *result)

@@ -78,6 +78,8 @@ spw_status spw_jobfile_write(const spw_rundir *dir, const spw_paths *scratch,
         spw_writer_open(path, &job_kind, options->disk ? options->disk : UINT64_MAX, &writer, err));
     spw_put(writer, dir->id);
     spw_put(writer, dir->named);
+    spw_put(writer, dir->rank);
+    spw_put(writer, dir->ranks);
     spw_put_string(writer, summarise(inputs).text);
     spw_put_string(writer, inputs->space);
     put_paths(writer, &dir->scratch);
@@ -131,6 +133,8 @@ spw_status spw_jobfile_open(spw_jobfile *file, spw_rundir *dir, spw_error *err)
     SPW_TRY(spw_reader_open(path, &job_kind, &file->reader, err));
     dir->id = spw_get(file->reader);
     dir->named = spw_get_at_most(file->reader, 1);
+    file->rank = spw_get(file->reader);
+    file->ranks = spw_get(file->reader);
     SPW_TRY(get_string(file->reader, &file->summary, err));
     SPW_TRY(get_string(file->reader, &file->space, err));
     SPW_TRY(get_paths(file->reader, &dir->scratch, err));

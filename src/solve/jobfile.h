@@ -13,6 +13,7 @@ spw_status spw_jobfile_write(const spw_rundir *dir, const spw_paths *scratch,
 
 typedef struct {
     spw_reader *reader;
+    size_t rank, ranks;
     char *summary; /* of the instances, for people */
     char *space;   /* as in spw_inputs */
     spw_paths scratch;

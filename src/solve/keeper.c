@@ -5,6 +5,7 @@
 #include <sys/random.h>
 #include <unistd.h>
 
+#include "solve/ranks.h"
 #include "solve/result.h"
 
 /* Results wait in RAM for a run directory that may never be made. Those beyond this share of the
@@ -14,6 +15,7 @@
 #define QUICK_NS 100000000
 /* Room within --disk for the instance's own result. */
 #define RESULT_ROOM (16 * SPW_KIB)
+#define STANDINGS_AT_ONCE 4096
 
 static const spw_context *context_of(const spw_keeper *keeper)
 {
@@ -97,7 +99,7 @@ static uint64_t new_run_id(void)
     uint64_t id;
     if (getrandom(&id, sizeof id, GRND_NONBLOCK) != sizeof id)
         id = spw_mix(spw_now_ns()) ^ spw_mix((uint64_t)getpid() ^ (uintptr_t)&id);
-    return id ? id : 1;
+    return id / 2 + 1; /* never 0, whatever rank is added */
 }
 
 static spw_status advise(spw_status status, const char *advice, spw_error *err)
@@ -137,13 +139,20 @@ spw_status spw_keeper_prepare(spw_keeper *keeper, spw_error *err)
 static spw_status place_in_scratch(spw_keeper *keeper, spw_error *err)
 {
     spw_paths *scratch = &keeper->scratch;
+    spw_rundir *dir = &keeper->dir;
+    const char *list = keeper->options->scratch ? keeper->options->scratch : spw_default_scratch();
     if (!scratch->count)
-        SPW_TRY(spw_paths_parse(scratch, spw_default_scratch(), err));
-    SPW_TRY(spw_format_path(keeper->dir.path, err, "%s/run-%016" PRIx64, scratch->paths[0],
-                            keeper->dir.id));
+        SPW_TRY(spw_paths_parse(scratch, list, dir->rank, err));
+    int length = (int)strcspn(list, ",");
+    while (length && list[length - 1] == '/')
+        length--;
+    SPW_TRY(spw_format_path(keeper->name, err, "%.*s/run-%016" PRIx64, length, list,
+                            dir->id - dir->rank));
+    SPW_TRY(spw_rundir_locate(dir, keeper->name, err));
     if (scratch->count == 1)
         spw_paths_free(scratch);
-    return SPW_OK;
+    /* Ranks make theirs at once, so that all have one or none has. */
+    return dir->ranks > 1 ? spw_keeper_prepare(keeper, err) : SPW_OK;
 }
 
 /* ---- Taking one over ---- */
@@ -168,9 +177,40 @@ static spw_status remove_if_orphan(void *context, const spw_run_file *file, spw_
                                                          : spw_remove_file(file->path, err);
 }
 
+static spw_status open_jobfile(spw_keeper *keeper, spw_jobfile *file, spw_error *err)
+{
+    spw_rundir *dir = &keeper->dir;
+    SPW_TRY(spw_jobfile_open(file, dir, err));
+    if (file->ranks != dir->ranks)
+        return spw_fail(err, SPW_EINPUT,
+                        "%.800s: holds a run on %zu rank%s, so it cannot go on with %zu", dir->path,
+                        file->ranks, file->ranks == 1 ? "" : "s", dir->ranks);
+    if (file->rank != dir->rank)
+        return spw_fail(err, SPW_EINPUT, "%.800s: is the run directory of rank %zu, not of %zu",
+                        dir->path, file->rank, dir->rank);
+    return SPW_OK;
+}
+
+/* Rank 0's journal says which instances are finished. */
+static spw_status share_standings(spw_keeper *keeper, spw_error *err)
+{
+    spw_comm *comm = context_of(keeper)->comm;
+    for (size_t first = 0; first < keeper->inputs->count; first += STANDINGS_AT_ONCE) {
+        spw_standing *standings = keeper->standings + first;
+        size_t count = SPW_MIN(keeper->inputs->count - first, STANDINGS_AT_ONCE);
+        bool finished[STANDINGS_AT_ONCE];
+        for (size_t i = 0; i < count; i++)
+            finished[i] = standings[i].finished;
+        SPW_TRY(spw_comm_broadcast(comm, 0, finished, count * sizeof *finished, err));
+        for (size_t i = 0; i < count; i++)
+            standings[i].finished = standings[i].in_journal = finished[i];
+    }
+    return SPW_OK;
+}
+
 static spw_status check_same_job(spw_keeper *keeper, spw_jobfile *file, spw_error *err)
 {
-    SPW_TRY(spw_jobfile_open(file, &keeper->dir, err));
+    SPW_TRY(open_jobfile(keeper, file, err));
     SPW_TRY(spw_options_resume(file->options, keeper->options, err));
     SPW_TRY(spw_jobfile_compare(file, &keeper->dir, keeper->inputs, err));
     const spw_option_info *option;
@@ -190,35 +230,61 @@ static spw_status take_over(spw_keeper *keeper, spw_error *err)
     spw_status status = check_same_job(keeper, &file, err);
     spw_jobfile_close(&file);
     SPW_TRY(status);
+    SPW_TRY(spw_ranks_require_same(context_of(keeper)->comm, keeper->dir.id - keeper->dir.rank,
+                                   "runs in their run directories", err));
     keeper->dir.named |= !keeper->opened;
     SPW_TRY(open_journal(keeper, err));
+    SPW_TRY(share_standings(keeper, err));
     SPW_TRY(spw_rundir_visit(&keeper->dir, note_manifest, keeper, err));
     return spw_rundir_visit(&keeper->dir, remove_if_orphan, keeper, err);
+}
+
+/* With no job file there is only what a crash left before writing it, or else damage. */
+static bool holds_a_run(const spw_rundir *dir)
+{
+    return spw_rundir_has(dir, SPW_JOB_FILE) || spw_rundir_has(dir, SPW_JOURNAL_FILE) ||
+           spw_rundir_has(dir, SPW_RESULTS_FILE);
+}
+
+static spw_status fail_missing(const spw_rundir *dir, spw_error *err)
+{
+    return spw_fail(err, SPW_EIO,
+                    "%.800s: is missing from a run that other ranks hold: start each rank on the "
+                    "node that it had, or remove the run with 'clean'",
+                    dir->path);
 }
 
 static spw_status make_or_take_over(spw_keeper *keeper, spw_error *err)
 {
     spw_rundir *dir = &keeper->dir;
-    SPW_TRY(spw_locate(keeper->options->run_dir, dir->path, err));
+    SPW_TRY(spw_format_path(keeper->name, err, "%s", keeper->options->run_dir));
+    SPW_TRY(spw_rundir_locate(dir, keeper->name, err));
     dir->named = true;
     if (spw_rundir_has(dir, SPW_RESULTS_FILE) && !spw_rundir_is_ours(dir))
         return spw_fail(err, SPW_EINPUT,
                         "%.800s: has a " SPW_RESULTS_FILE " but no run: use another --run-dir",
                         dir->path);
+    bool elsewhere = holds_a_run(dir);
+    SPW_TRY(spw_comm_any(context_of(keeper)->comm, &elsewhere, err));
+    if (elsewhere && !holds_a_run(dir))
+        return fail_missing(dir, err);
     SPW_TRY(make_and_lock(dir, err));
-    /* With no job file there is only what a crash left before writing it, or else damage. */
-    if (spw_rundir_has(dir, SPW_JOB_FILE) || spw_rundir_has(dir, SPW_JOURNAL_FILE) ||
-        spw_rundir_has(dir, SPW_RESULTS_FILE))
-        return take_over(keeper, err);
-    return spw_keeper_prepare(keeper, err);
+    return holds_a_run(dir) ? take_over(keeper, err) : spw_keeper_prepare(keeper, err);
 }
 
 spw_status spw_keeper_open(spw_keeper *keeper, const char *path, const spw_options *changes,
                            spw_jobfile *file, spw_error *err)
 {
     keeper->opened = true;
-    SPW_TRY(spw_rundir_claim(&keeper->dir, path, err));
-    SPW_TRY(spw_jobfile_open(file, &keeper->dir, err));
+    spw_rundir *dir = &keeper->dir;
+    dir->rank = spw_comm_rank(changes ? changes->comm : NULL);
+    dir->ranks = spw_comm_ranks(changes ? changes->comm : NULL);
+    SPW_TRY(spw_format_path(keeper->name, err, "%s", path));
+    SPW_TRY(spw_rundir_locate(dir, path, err));
+    if (dir->rank && !spw_rundir_is_ours(dir))
+        return fail_missing(dir, err); /* if rank 0's is too, its words are the ones shown */
+    SPW_TRY(spw_rundir_claim(dir, path, err));
+    SPW_TRY(open_jobfile(keeper, file, err));
     SPW_TRY(spw_options_resume(file->options, changes, err));
     keeper->options = file->options;
     file->options = NULL;
@@ -237,9 +303,14 @@ spw_status spw_keeper_begin(spw_keeper *keeper, spw_error *err)
     if (!keeper->standings)
         return spw_error_status(err);
     keeper->stale = true;
-    keeper->dir.id = new_run_id();
+    spw_comm *comm = context_of(keeper)->comm;
+    uint64_t id = new_run_id();
+    SPW_TRY(spw_comm_broadcast(comm, 0, &id, sizeof id, err));
+    keeper->dir.id = id + comm->rank;
+    keeper->dir.rank = comm->rank;
+    keeper->dir.ranks = comm->ranks;
     if (options->scratch)
-        SPW_TRY(spw_paths_parse(&keeper->scratch, options->scratch, err));
+        SPW_TRY(spw_paths_parse(&keeper->scratch, options->scratch, comm->rank, err));
     if (keeper->scratch.count > SPW_SCRATCH_MAX)
         return spw_fail(err, SPW_EINPUT, "--scratch takes at most %d directories", SPW_SCRATCH_MAX);
     if (keeper->opened)

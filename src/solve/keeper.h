@@ -1,5 +1,6 @@
 /* What a job keeps on disk: when its run directory is made, what goes in it, and whether it stays.
- * The job's thread calls, or a worker while that thread is inside an engine. */
+ * The job's thread calls, or a worker while that thread is inside an engine. Each rank has its own,
+ * and only spw_keeper_begin is collective. */
 #pragma once
 
 #include "io/disk.h"
@@ -20,6 +21,7 @@ typedef struct {
     spw_inputs *inputs;
     spw_options *options; /* as the user set them */
     spw_rundir dir;       /* has its path from the beginning, and is held once it exists */
+    char name[PATH_MAX];  /* of the run directory, as all ranks would be given it */
     spw_paths scratch;    /* where to spill; if empty, in the run directory */
     spw_journal *journal; /* NULL until the run directory is complete */
     spw_standing *standings;

@@ -48,18 +48,17 @@ spw_status spw_absolute(const char *path, char absolute[PATH_MAX], spw_error *er
     return SPW_OK;
 }
 
-spw_status spw_locate(const char *path, char absolute[PATH_MAX], spw_error *err)
+spw_status spw_locate(const char *path, size_t rank, char absolute[PATH_MAX], spw_error *err)
 {
-    char ranked[PATH_MAX];
+    char ranked[PATH_MAX], marked[PATH_MAX];
     SPW_TRY(spw_format_path(ranked, err, "%s", path));
-    for (char *mark = ranked; (mark = strstr(mark, "%r"));) {
-        *mark = '0';
-        memmove(mark + 1, mark + 2, strlen(mark + 2) + 1);
-    }
+    for (const char *mark; (mark = strstr(memcpy(marked, ranked, strlen(ranked) + 1), "%r"));)
+        SPW_TRY(spw_format_path(ranked, err, "%.*s%zu%s", (int)(mark - marked), marked, rank,
+                                mark + 2));
     return spw_absolute(ranked, absolute, err);
 }
 
-spw_status spw_paths_parse(spw_paths *list, const char *text, spw_error *err)
+spw_status spw_paths_parse(spw_paths *list, const char *text, size_t rank, spw_error *err)
 {
     for (const char *rest = text;; rest++) {
         char item[PATH_MAX], located[PATH_MAX];
@@ -68,7 +67,7 @@ spw_status spw_paths_parse(spw_paths *list, const char *text, spw_error *err)
             return spw_fail(err, SPW_EINPUT, "the list of directories '%.200s' has an empty one",
                             text);
         SPW_TRY(spw_format_path(item, err, "%.*s", (int)length, rest));
-        SPW_TRY(spw_locate(item, located, err));
+        SPW_TRY(spw_locate(item, rank, located, err));
         SPW_TRY(spw_paths_add(list, located, err));
         rest += length;
         if (!*rest)

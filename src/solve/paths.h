@@ -15,10 +15,10 @@ void spw_paths_free(spw_paths *list);
 
 spw_status spw_absolute(const char *path, char absolute[PATH_MAX], spw_error *err);
 /* As spw_absolute, with the rank for each "%r". */
-spw_status spw_locate(const char *path, char absolute[PATH_MAX], spw_error *err);
+spw_status spw_locate(const char *path, size_t rank, char absolute[PATH_MAX], spw_error *err);
 
 /* Adds each of the directories in "DIR,DIR...", located. */
-spw_status spw_paths_parse(spw_paths *list, const char *text, spw_error *err);
+spw_status spw_paths_parse(spw_paths *list, const char *text, size_t rank, spw_error *err);
 
 /* $SPILLWAY_SCRATCH, else "scratch". */
 const char *spw_default_scratch(void);

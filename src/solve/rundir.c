@@ -4,6 +4,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
+#include <libgen.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/file.h>
@@ -11,7 +12,7 @@
 #include <unistd.h>
 
 #include "core/util.h"
-#include "io/disk.h"
+#include "io/checkpoint.h"
 
 #define MANIFEST_PREFIX "spillway-"
 #define MANIFEST_SUFFIX ".checkpoint"
@@ -24,6 +25,16 @@
 /* In the order of their removal: what is left at any point is still known for a run directory. */
 static const char *const job_files[] = { SPW_RESULTS_FILE, SPW_JOURNAL_FILE,
                                          (SPW_JOB_FILE DRAFT_SUFFIX), SPW_JOB_FILE, SPW_LOCK_FILE };
+
+spw_status spw_rundir_locate(spw_rundir *dir, const char *name, spw_error *err)
+{
+    char shared[PATH_MAX];
+    dir->nested = dir->rank && !strstr(name, "%r");
+    SPW_TRY(spw_locate(name, dir->rank, dir->nested ? shared : dir->path, err));
+    if (!dir->nested)
+        return SPW_OK;
+    return spw_format_path(dir->path, err, "%s/" SPW_RANK_PREFIX "%zu", shared, dir->rank);
+}
 
 spw_status spw_rundir_file(const spw_rundir *dir, const char *name, char path[PATH_MAX],
                            spw_error *err)
@@ -109,7 +120,7 @@ spw_status spw_rundir_lock(spw_rundir *dir, spw_error *err)
 
 spw_status spw_rundir_claim(spw_rundir *dir, const char *path, spw_error *err)
 {
-    SPW_TRY(spw_locate(path, dir->path, err));
+    SPW_TRY(spw_rundir_locate(dir, path, err));
     if (!spw_rundir_is_ours(dir))
         return spw_fail(err, SPW_EINPUT, "%.900s: %s", path,
                         access(dir->path, F_OK) == 0 ? "is not a run directory of spillway"
@@ -150,15 +161,21 @@ static const char *read_instance(const char *digits, size_t *instance)
     return end;
 }
 
+static bool skip(const char **text, const char *prefix)
+{
+    bool found = strncmp(*text, prefix, strlen(prefix)) == 0;
+    *text += found ? strlen(prefix) : 0;
+    return found;
+}
+
 static bool is_manifest(const char *name, spw_run_file *file)
 {
-    if (strncmp(name, MANIFEST_PREFIX, strlen(MANIFEST_PREFIX)) != 0)
+    const char *suffix = skip(&name, MANIFEST_PREFIX) ? read_instance(name, &file->instance) : NULL;
+    if (!suffix || !skip(&suffix, MANIFEST_SUFFIX))
         return false;
-    const char *suffix = read_instance(name + strlen(MANIFEST_PREFIX), &file->instance);
-    if (!suffix)
-        return false;
-    file->role = strcmp(suffix, MANIFEST_SUFFIX) == 0 ? SPW_FILE_MANIFEST : SPW_FILE_DRAFT;
-    return file->role == SPW_FILE_MANIFEST || strcmp(suffix, MANIFEST_SUFFIX DRAFT_SUFFIX) == 0;
+    skip(&suffix, SPW_PENDING_SUFFIX);
+    file->role = skip(&suffix, DRAFT_SUFFIX) ? SPW_FILE_DRAFT : SPW_FILE_MANIFEST;
+    return !*suffix;
 }
 
 /* Finds a disk id in `name`, and leaves it to the disk to say that the file is one of its own. */
@@ -245,8 +262,11 @@ static spw_status remove_if_of_instance(void *instance, const spw_run_file *file
 
 spw_status spw_rundir_discard(const spw_rundir *dir, size_t instance, spw_error *err)
 {
-    char manifest[PATH_MAX];
+    char manifest[PATH_MAX], pending[PATH_MAX];
     SPW_TRY(spw_rundir_manifest(dir, instance, manifest, err));
+    SPW_TRY(spw_format_path(pending, err, "%s" SPW_PENDING_SUFFIX, manifest));
+    if (dir->ranks > 1)
+        SPW_TRY(spw_remove_file(pending, err));
     SPW_TRY(spw_remove_file(manifest, err));
     SPW_TRY(spw_sync_parent(manifest, err));
     return spw_rundir_visit(dir, remove_if_of_instance, &instance, err);
@@ -270,5 +290,8 @@ spw_status spw_rundir_remove(spw_rundir *dir, spw_error *err)
     }
     spw_rundir_close(dir); /* NFS keeps a removed file in its directory while it is open */
     rmdir(dir->path);
+    char outer[PATH_MAX];
+    if (dir->nested) /* the last rank to leave it succeeds */
+        rmdir(dirname(memcpy(outer, dir->path, sizeof outer)));
     return SPW_OK;
 }

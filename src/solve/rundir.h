@@ -7,15 +7,21 @@
 #define SPW_JOB_FILE "spillway.job"
 #define SPW_JOURNAL_FILE "spillway.journal"
 #define SPW_RESULTS_FILE "results.jsonl"
+#define SPW_RANK_PREFIX "rank-"
 
 typedef struct {
     char path[PATH_MAX]; /* absolute */
-    uint64_t id;         /* random; 0 if it is not known */
+    uint64_t id;         /* random, plus the rank; 0 if it is not known */
+    size_t rank, ranks;  /* whose it is; one process has 0 and 1 */
+    bool nested;         /* in rank 0's, as SPW_RANK_PREFIX and the rank */
     bool named;          /* by --run-dir, so it outlives its search */
     spw_paths scratch;   /* every other directory that may hold its spill files */
     bool held;
     int lock;
 } spw_rundir;
+
+/* Sets the path of the rank's directory, from a name that all ranks were given. */
+spw_status spw_rundir_locate(spw_rundir *dir, const char *name, spw_error *err);
 
 spw_status spw_rundir_file(const spw_rundir *dir, const char *name, char path[PATH_MAX],
                            spw_error *err);

@@ -2,6 +2,7 @@
 #include <dirent.h>
 #include <errno.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 #include "solve/jobfile.h"
 
@@ -12,8 +13,14 @@ static spw_status add_bytes(void *sum, const spw_run_file *file, spw_error *err)
     return SPW_OK;
 }
 
-static void describe(spw_rundir *dir, spw_entry_fn *visit, void *context)
+typedef struct {
+    spw_entry_fn *visit;
+    void *context;
+} listing;
+
+static void describe(spw_rundir *dir, void *context)
 {
+    const listing *to = context;
     spw_jobfile file = { 0 };
     spw_entry entry = { .path = dir->path };
     spw_error unreadable, held, ignored;
@@ -23,13 +30,40 @@ static void describe(spw_rundir *dir, spw_entry_fn *visit, void *context)
         entry.fault = held.message;
     entry.description = file.summary ? file.summary : "an unknown job";
     spw_rundir_visit(dir, add_bytes, &entry.bytes, &ignored);
-    visit(context, &entry);
+    to->visit(to->context, &entry);
     spw_jobfile_close(&file);
     spw_rundir_close(dir);
 }
 
-static spw_status list_directory(const char *scratch, spw_entry_fn *visit, void *context,
-                                 spw_error *err)
+static int is_of_rank(const struct dirent *entry)
+{
+    const char *number = entry->d_name + strlen(SPW_RANK_PREFIX);
+    return strncmp(entry->d_name, SPW_RANK_PREFIX, strlen(SPW_RANK_PREFIX)) == 0 && *number &&
+           !number[strspn(number, "0123456789")];
+}
+
+/* Visits the run directories of other ranks that lie in `outer`, and counts them. */
+static size_t visit_nested(const char *outer, void (*visit)(spw_rundir *dir, void *context),
+                           void *context)
+{
+    struct dirent **entries = NULL;
+    int count = scandir(outer, &entries, is_of_rank, versionsort);
+    size_t found = 0;
+    for (int i = 0; i < count; i++) {
+        spw_rundir dir = { 0 };
+        spw_error too_long;
+        if (spw_format_path(dir.path, &too_long, "%s/%s", outer, entries[i]->d_name) == SPW_OK &&
+            spw_rundir_is_ours(&dir)) {
+            visit(&dir, context);
+            found++;
+        }
+        free(entries[i]);
+    }
+    free(entries);
+    return found;
+}
+
+static spw_status list_directory(const char *scratch, listing *to, spw_error *err)
 {
     struct dirent **entries;
     int count = scandir(scratch, &entries, NULL, alphasort);
@@ -40,9 +74,11 @@ static spw_status list_directory(const char *scratch, spw_entry_fn *visit, void 
         spw_rundir dir = { 0 };
         spw_error too_long;
         if (strcmp(name, ".") != 0 && strcmp(name, "..") != 0 &&
-            spw_format_path(dir.path, &too_long, "%s/%s", scratch, name) == SPW_OK &&
-            spw_rundir_is_ours(&dir))
-            describe(&dir, visit, context);
+            spw_format_path(dir.path, &too_long, "%s/%s", scratch, name) == SPW_OK) {
+            if (spw_rundir_is_ours(&dir))
+                describe(&dir, to);
+            visit_nested(dir.path, describe, to);
+        }
         free(entries[i]);
     }
     free(entries);
@@ -54,9 +90,9 @@ spw_status spw_runs_list(const spw_options *options, spw_entry_fn *visit, void *
 {
     spw_paths scratch = { 0 };
     const char *list = options && options->scratch ? options->scratch : spw_default_scratch();
-    spw_status status = spw_paths_parse(&scratch, list, err);
+    spw_status status = spw_paths_parse(&scratch, list, 0, err);
     for (size_t i = 0; status == SPW_OK && i < scratch.count; i++)
-        status = list_directory(scratch.paths[i], visit, context, err);
+        status = list_directory(scratch.paths[i], &(listing){ visit, context }, err);
     spw_paths_free(&scratch);
     return status;
 }
@@ -71,7 +107,7 @@ static spw_status remove_claimed(spw_rundir *dir, spw_error *err)
     return status == SPW_OK || status == SPW_ECORRUPT ? spw_rundir_remove(dir, err) : status;
 }
 
-spw_status spw_runs_remove(const char *run_dir, spw_error *err)
+static spw_status remove_one(const char *run_dir, spw_error *err)
 {
     spw_rundir dir = { 0 };
     spw_status status = spw_rundir_claim(&dir, run_dir, err);
@@ -79,4 +115,24 @@ spw_status spw_runs_remove(const char *run_dir, spw_error *err)
         status = remove_claimed(&dir, err);
     spw_rundir_close(&dir);
     return status;
+}
+
+static void remove_nested(spw_rundir *dir, void *first_failure)
+{
+    spw_error err, *first = first_failure;
+    if (first->status == SPW_OK && remove_one(dir->path, &err) != SPW_OK)
+        *first = err;
+}
+
+spw_status spw_runs_remove(const char *run_dir, spw_error *err)
+{
+    spw_rundir outer = { 0 };
+    SPW_TRY(spw_rundir_locate(&outer, run_dir, err));
+    err->status = SPW_OK;
+    size_t nested = visit_nested(outer.path, remove_nested, err);
+    SPW_TRY(err->status);
+    if (!nested || spw_rundir_is_ours(&outer))
+        return remove_one(run_dir, err);
+    rmdir(outer.path); /* on a node that rank 0 did not run on */
+    return SPW_OK;
 }

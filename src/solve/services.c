@@ -15,22 +15,28 @@
 /* By default there are no more workers than the budget has shares of this size. */
 #define MEMORY_PER_WORKER (8 * SPW_MIB)
 
-static void resolve_memory_and_threads(spw_services *services)
+static spw_status resolve_memory_and_threads(spw_services *services, spw_comm *comm, spw_error *err)
 {
     spw_options *options = services->options;
     if (options->memory) {
         snprintf(services->memory_origin, sizeof services->memory_origin, "--memory");
     } else {
-        spw_memory_room room = spw_machine_memory("");
+        spw_memory_room room = spw_machine_memory_share("", comm->node_ranks);
         options->memory = room.bytes / 4 * 3;
-        snprintf(services->memory_origin, sizeof services->memory_origin, "75%% of %s",
-                 room.origin);
+        snprintf(services->memory_origin, sizeof services->memory_origin, "75%% of %s%s",
+                 comm->node_ranks > 1 ? "a rank's share of " : "", room.origin);
     }
     if (!options->threads) {
-        uint64_t cpus = spw_machine_cpus(""), shares = options->memory / MEMORY_PER_WORKER;
+        uint64_t cpus = spw_machine_cpus("") / comm->cpu_ranks;
+        uint64_t shares = options->memory / MEMORY_PER_WORKER;
         uint64_t threads = SPW_MIN(cpus, shares);
         options->threads = (int64_t)SPW_CLAMP(threads, 1, SPW_THREADS_MAX);
     }
+    /* Work is dealt out evenly, so every rank has as many workers as the one with fewest. */
+    uint64_t fewest = (uint64_t)options->threads;
+    SPW_TRY(spw_comm_fold(comm, SPW_FOLD_MIN, &fewest, 1, err));
+    options->threads = (int64_t)fewest;
+    return SPW_OK;
 }
 
 static spw_status resolve_cpu(spw_options *options, spw_error *err)
@@ -79,7 +85,13 @@ spw_status spw_services_open(spw_services *services, const spw_options *options,
     spw_options *resolved = services->options = spw_options_copy(options);
     if (!resolved)
         return spw_fail_memory(err);
-    resolve_memory_and_threads(services);
+    services->alone = SPW_COMM_ALONE;
+    spw_comm *comm = resolved->comm ? resolved->comm : &services->alone;
+    if (comm->rank) {
+        free(resolved->plan_file); /* which rank 0 writes */
+        resolved->plan_file = NULL;
+    }
+    SPW_TRY(resolve_memory_and_threads(services, comm, err));
     SPW_TRY(resolve_cpu(resolved, err));
     SPW_TRY(resolve_tables(resolved, err));
     if (resolved->checkpoint_every <= 0)
@@ -91,9 +103,8 @@ spw_status spw_services_open(spw_services *services, const spw_options *options,
                     resident_at_start() + PROCESS_OVERHEAD + SPW_RECORD_RESERVE +
                         (workers + 1) * THREAD_OVERHEAD);
     SPW_TRY(spw_meter_init(&services->meter, workers, err));
-    services->alone = SPW_COMM_ALONE;
     services->context = (spw_context){ .options = resolved,
-                                       .comm = &services->alone,
+                                       .comm = comm,
                                        .budget = &services->budget,
                                        .meter = &services->meter,
                                        .tables = spw_tables_new() };

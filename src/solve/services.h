@@ -15,7 +15,7 @@ typedef struct {
     spw_budget budget;
     spw_meter meter;
     spw_comm alone;
-    char memory_origin[64]; /* "--memory", or such as "75% of the cgroup's limit" */
+    char memory_origin[96]; /* "--memory", or such as "75% of the cgroup's limit" */
     uint64_t began_ns;
 } spw_services;
 

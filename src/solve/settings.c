@@ -51,7 +51,7 @@ spw_status spw_settings_prepare(spw_job *job, spw_error *err)
     SPW_TRY(spw_options_report(job->services.options, settings, err));
     bool whole = set(settings, "scratch", scratch_list(&job->keeper)) &&
                  set(settings, "memory-origin", json_string(job->services.memory_origin)) &&
-                 set(settings, "ranks", json_integer(1)) &&
+                 set(settings, "ranks", size_or_null(job->services.context.comm->ranks)) &&
                  set(settings, "version", json_string(SPW_VERSION));
     return whole ? SPW_OK : spw_fail_memory(err);
 }

@@ -328,6 +328,22 @@ spw_status spw_watcher_verdict(spw_watcher *watcher, spw_error *err)
                : SPW_OK;
 }
 
+spw_status spw_watcher_confer(spw_watcher *watcher, spw_error *verdict, spw_error *err)
+{
+    pthread_mutex_lock(&watcher->lock);
+    uint64_t stops[] = { watcher->halt, watcher->timed_out };
+    pthread_mutex_unlock(&watcher->lock);
+    spw_comm *comm = watcher->services->context.comm;
+    SPW_TRY(spw_comm_fold(comm, SPW_FOLD_MAX, stops, SPW_COUNT(stops), err));
+    if (stops[0])
+        halt(watcher, (spw_halt)stops[0]);
+    pthread_mutex_lock(&watcher->lock);
+    watcher->timed_out |= stops[1] != 0;
+    pthread_mutex_unlock(&watcher->lock);
+    verdict->status = stops[0] || stops[1] ? spw_watcher_verdict(watcher, verdict) : SPW_OK;
+    return SPW_OK;
+}
+
 /* The kernel keeps one peak for the process. If that has risen, it is this instance's, exactly;
  * otherwise samples have to do. */
 static uint64_t sample_peak(spw_watcher *watcher)

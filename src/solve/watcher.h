@@ -65,6 +65,10 @@ void spw_watcher_end(spw_watcher *watcher);
 /* SPW_ETIME or SPW_EINTERRUPTED, with the reason, once the current instance has to stop. */
 spw_status spw_watcher_verdict(spw_watcher *watcher, spw_error *err);
 
+/* Collective. Takes on the stops that other ranks have been asked for, and gives a `verdict` that
+ * is SPW_OK on all ranks or on none. */
+spw_status spw_watcher_confer(spw_watcher *watcher, spw_error *verdict, spw_error *err);
+
 /* Withdraws the meter's pause, unless a stop or a checkpoint is still wanted. */
 void spw_watcher_rearm(spw_watcher *watcher);
 

@@ -1,0 +1,210 @@
+/* The collectives, on every number of ranks up to 9, against what each should give by arithmetic. */
+#include <string.h>
+
+#include "tests/support/ranks.h"
+#include "tests/support/test.h"
+
+#define RANKS_MAX 9
+#define WORDS_MAX 1100
+
+static uint64_t word_of(size_t rank, size_t index)
+{
+    return spw_mix(rank * WORDS_MAX + index + 1) >> 8;
+}
+
+static void fill(uint64_t *words, size_t rank, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        words[i] = word_of(rank, i);
+}
+
+static void expect_words(const uint64_t *words, size_t rank, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        if (words[i] != word_of(rank, i))
+            ck_abort_msg("word %zu of rank %zu is wrong", i, rank);
+}
+
+static void expect_folded(const spw_comm *comm, spw_fold fold, const uint64_t *words, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        uint64_t folds[] = { [SPW_FOLD_SUM] = 0, [SPW_FOLD_MIN] = UINT64_MAX, [SPW_FOLD_MAX] = 0 };
+        for (size_t rank = 0; rank < comm->ranks; rank++) {
+            folds[SPW_FOLD_SUM] += word_of(rank, i);
+            folds[SPW_FOLD_MIN] = SPW_MIN(folds[SPW_FOLD_MIN], word_of(rank, i));
+            folds[SPW_FOLD_MAX] = SPW_MAX(folds[SPW_FOLD_MAX], word_of(rank, i));
+        }
+        if (words[i] != folds[fold])
+            ck_abort_msg("word %zu of %zu is wrong in fold %d", i, count, fold);
+    }
+}
+
+static spw_status try_fold(spw_comm *comm, spw_error *err)
+{
+    static const size_t counts[] = { 1, SPW_VOTE_WORDS, SPW_VOTE_WORDS + 1, WORDS_MAX };
+    uint64_t words[WORDS_MAX];
+    for (size_t i = 0; i < SPW_COUNT(counts); i++) {
+        spw_fold fold = (spw_fold)((i + comm->ranks) % 3);
+        fill(words, comm->rank, counts[i]);
+        SPW_TRY(spw_comm_fold(comm, fold, words, counts[i], err));
+        expect_folded(comm, fold, words, counts[i]);
+    }
+    return SPW_OK;
+}
+
+static spw_status try_broadcast(spw_comm *comm, spw_error *err)
+{
+    uint64_t words[WORDS_MAX];
+    for (size_t root = 0; root < comm->ranks; root++) {
+        fill(words, comm->rank, WORDS_MAX);
+        SPW_TRY(spw_comm_broadcast(comm, root, words, sizeof words, err));
+        expect_words(words, root, WORDS_MAX);
+    }
+    return SPW_OK;
+}
+
+/* Some ranks have nothing to give. */
+static size_t count_of(size_t rank)
+{
+    return rank % 3 == 1 ? 0 : 1 + word_of(rank, 0) % WORDS_MAX;
+}
+
+static spw_status gather_within(spw_comm *comm, uint64_t bytes, spw_error *err)
+{
+    uint64_t words[WORDS_MAX];
+    spw_budget budget;
+    spw_gathered all;
+    spw_budget_init(&budget, bytes, 0);
+    fill(words, comm->rank, WORDS_MAX);
+    spw_status status = spw_comm_gather(comm, &budget, words, count_of(comm->rank), &all, err);
+    for (size_t rank = 0; status == SPW_OK && rank < comm->ranks; rank++) {
+        ck_assert_uint_eq(all.starts[rank + 1] - all.starts[rank], count_of(rank));
+        expect_words(all.words + all.starts[rank], rank, count_of(rank));
+    }
+    spw_gathered_free(&all, &budget);
+    ck_assert_uint_eq(budget.used, 0);
+    return status;
+}
+
+static spw_status try_gather(spw_comm *comm, spw_error *err)
+{
+    return gather_within(comm, SPW_MIB, err);
+}
+
+static spw_status try_shift(spw_comm *comm, spw_error *err)
+{
+    uint64_t out[WORDS_MAX], in[WORDS_MAX];
+    fill(out, comm->rank, WORDS_MAX);
+    for (size_t distance = 0; distance < comm->ranks; distance++) {
+        size_t from = (comm->rank + comm->ranks - distance) % comm->ranks;
+        spw_shift shift = { out, count_of(comm->rank) * sizeof *out, in, sizeof in,
+                            .more = 2 * comm->rank == distance };
+        SPW_TRY(spw_comm_shift(comm, distance, &shift, err));
+        ck_assert_uint_eq(shift.in_bytes, count_of(from) * sizeof *in);
+        ck_assert(shift.more == (distance % 2 == 0));
+        expect_words(in, from, count_of(from));
+    }
+    return SPW_OK;
+}
+
+static spw_status try_vote(spw_comm *comm, spw_error *err)
+{
+    spw_vote vote;
+    fill(vote.words, comm->rank, SPW_VOTE_WORDS);
+    SPW_TRY(spw_comm_cast(comm, &vote, err));
+    uint64_t began = spw_now_ns();
+    for (bool done = false; !done; spw_nap(began))
+        SPW_TRY(spw_comm_poll(comm, &vote, &done, err));
+    expect_folded(comm, SPW_FOLD_SUM, vote.sum, SPW_VOTE_WORDS);
+    expect_folded(comm, SPW_FOLD_MIN, vote.min, SPW_VOTE_WORDS);
+    expect_folded(comm, SPW_FOLD_MAX, vote.max, SPW_VOTE_WORDS);
+    return SPW_OK;
+}
+
+static spw_status (*const collectives[])(spw_comm *, spw_error *) = {
+    try_fold, try_broadcast, try_gather, try_shift, try_vote
+};
+
+static void try_all(void *context, spw_comm *comm)
+{
+    (void)context;
+    spw_error err;
+    for (size_t i = 0; i < SPW_COUNT(collectives); i++)
+        ck_assert_ok(collectives[i](comm, &err), err);
+}
+
+START_TEST(collectives_give_every_rank_the_answer)
+{
+    test_on_ranks(_i, try_all, NULL);
+}
+END_TEST
+
+static void expect_failure(spw_comm *comm, spw_status own, spw_error *err, spw_status status,
+                           const char *words)
+{
+    ck_assert_int_eq(spw_comm_agree(comm, own, err), status);
+    ck_assert_msg(strstr(err->message, words), "%s", err->message);
+    bool flag = false;
+    ck_assert_int_eq(spw_comm_any(comm, &flag, err), status);
+    spw_comm_recover(comm);
+}
+
+/* Rank 1 is merely stopped, so the failure of rank 3 is the one that counts. */
+static void fail_before_each(void *context, spw_comm *comm)
+{
+    spw_error err;
+    for (size_t i = 0; i < SPW_COUNT(collectives); i++) {
+        spw_status status = comm->rank == 1   ? spw_fail(&err, SPW_EINTERRUPTED, "stopped")
+                            : comm->rank == 3 ? spw_fail(&err, SPW_EDISK, "no room")
+                                              : collectives[i](comm, &err);
+        ck_assert_int_ne(status, SPW_OK);
+        expect_failure(comm, status, &err, SPW_EDISK, "rank 3: no room");
+    }
+    try_all(context, comm);
+}
+
+START_TEST(a_failure_meets_any_collective)
+{
+    test_on_ranks(5, fail_before_each, NULL);
+}
+END_TEST
+
+static void fail_inside(void *context, spw_comm *comm)
+{
+    spw_error err;
+    spw_vote vote;
+    spw_status status = gather_within(comm, comm->rank == 2 ? 16 : SPW_MIB, &err);
+    expect_failure(comm, status, &err, SPW_ENOMEM, "rank 2: ");
+
+    /* With a vote of its own under way. */
+    if (comm->rank == 0) {
+        fill(vote.words, 0, SPW_VOTE_WORDS);
+        ck_assert_ok(spw_comm_cast(comm, &vote, &err), err);
+        status = spw_fail(&err, SPW_EIO, "unreadable");
+    } else {
+        ck_assert_ok(try_vote(comm, &err), err);
+        status = try_vote(comm, &err);
+    }
+    expect_failure(comm, status, &err, SPW_EIO, "rank 0: unreadable");
+
+    status = comm->rank ? try_shift(comm, &err) : try_fold(comm, &err);
+    expect_failure(comm, status, &err, SPW_EINTERNAL, "out of step");
+
+    spw_shift shift = { &vote, sizeof vote, &err, comm->rank ? sizeof err : 1, 0, false };
+    status = spw_comm_shift(comm, 1, &shift, &err);
+    expect_failure(comm, status, &err, SPW_EINTERNAL, "to a buffer of 1");
+    try_all(context, comm);
+}
+
+START_TEST(a_failure_inside_a_collective_reaches_all)
+{
+    test_on_ranks(3, fail_inside, NULL);
+}
+END_TEST
+
+void test_cases(TCase *tests)
+{
+    tcase_add_loop_test(tests, collectives_give_every_rank_the_answer, 1, RANKS_MAX + 1);
+    tcase_add_test(tests, a_failure_meets_any_collective);
+    tcase_add_test(tests, a_failure_inside_a_collective_reaches_all);
+}

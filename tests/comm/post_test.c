@@ -1,0 +1,173 @@
+/* Every worker sends numbered messages to every other, and each must arrive once, and whole. */
+#include <stdlib.h>
+
+#include "comm/post.h"
+#include "tests/support/context.h"
+#include "tests/support/ranks.h"
+#include "tests/support/test.h"
+
+enum { FROM, NUMBER, SEAL, WORDS };
+
+typedef struct {
+    size_t ranks, workers, rounds;
+    uint64_t bytes, seed;
+} trial;
+
+static const trial trials[] = {
+    { 1, 1, 3000, SPW_MIB, 0 }, { 1, 4, 9000, SPW_MIB, 0 }, { 3, 1, 20000, SPW_MIB, 0 },
+    { 2, 3, 9000, SPW_MIB, 0 }, { 3, 2, 300, 0, 0 },        { 1, 3, 20, 0, 1 },
+    { 4, 1, 20, 0, 2 },         { 2, 2, 20, 0, 3 },         { 3, 3, 8, 0, 4 },
+};
+
+typedef struct {
+    const trial *trial;
+    spw_comm *comm;
+    spw_post *post;
+    atomic_size_t finished; /* workers that have all their messages */
+} rank_state;
+
+static size_t check_arrivals(spw_mailbox *mailbox, size_t address, const trial *shape, bool *seen)
+{
+    const uint64_t *message;
+    size_t count = spw_post_receive(mailbox, &message);
+    for (size_t i = 0; i < count; i++, message += WORDS) {
+        size_t slot = message[FROM] * shape->rounds + message[NUMBER];
+        if (message[SEAL] != spw_mix(slot) + address || seen[slot])
+            ck_abort_msg("worker %zu got a stray or a second copy", address);
+        seen[slot] = true;
+    }
+    return count;
+}
+
+/* Worker 0 moves the rank's packets, so it stays until all ranks say that they have finished. */
+static spw_status serve_to_the_end(rank_state *rank, spw_error *err)
+{
+    const uint64_t *none;
+    uint64_t began = spw_now_ns();
+    for (spw_vote vote = { 0 }; vote.min[0] < rank->trial->workers;) {
+        vote.words[0] = rank->finished;
+        SPW_TRY(spw_comm_cast(rank->comm, &vote, err));
+        for (bool done = false; !done; spw_nap(began)) {
+            if (spw_post_receive(spw_post_mailbox(rank->post, 0), &none))
+                ck_abort_msg("more came than was sent");
+            SPW_TRY(spw_comm_poll(rank->comm, &vote, &done, err));
+        }
+    }
+    return SPW_OK;
+}
+
+static spw_status exchange(void *context, size_t worker, spw_error *err)
+{
+    rank_state *rank = context;
+    const trial *shape = rank->trial;
+    size_t all = shape->ranks * shape->workers, total = all * shape->rounds;
+    size_t address = rank->comm->rank * shape->workers + worker;
+    spw_mailbox *mailbox = spw_post_mailbox(rank->post, worker);
+    bool *seen = calloc(total, sizeof *seen);
+    ck_assert_ptr_nonnull(seen);
+    uint64_t began = spw_now_ns();
+    for (size_t sent = 0, received = 0; sent < total || received < total;) {
+        for (uint64_t *message; sent < total && (message = spw_post_reserve(mailbox, sent % all));
+             sent++) {
+            message[FROM] = address;
+            message[NUMBER] = sent / all;
+            message[SEAL] = spw_mix(address * shape->rounds + sent / all) + sent % all;
+        }
+        if (sent == total)
+            spw_post_flush(mailbox);
+        size_t count = check_arrivals(mailbox, address, shape, seen);
+        received += count;
+        if (count)
+            began = spw_now_ns();
+        else
+            spw_nap(began);
+    }
+    /* That ends the reading of the last packet, which its sender may be waiting for. */
+    ck_assert_uint_eq(check_arrivals(mailbox, address, shape, seen), 0);
+    free(seen);
+    rank->finished++;
+    return worker ? SPW_OK : serve_to_the_end(rank, err);
+}
+
+static spw_post *open_post(spw_comm *comm, spw_budget *budget, const trial *shape)
+{
+    spw_error err;
+    spw_post *post;
+    /* The ranks' packets differ in size. */
+    spw_post_shape wanted = { shape->workers, WORDS, shape->bytes >> 2 * comm->rank, shape->seed };
+    ck_assert_ok(spw_post_open(comm, budget, &wanted, &post, &err), err);
+    ck_assert_ok(spw_comm_agree(comm, SPW_OK, &err), err);
+    return post;
+}
+
+static void run_trial(void *context, spw_comm *comm)
+{
+    const trial *shape = context;
+    char threads[32];
+    snprintf(threads, sizeof threads, "threads=%zu", shape->workers);
+    spw_context *services = test_context(threads);
+    spw_error err;
+    rank_state rank = { shape, comm, open_post(comm, services->budget, shape), 0 };
+    ck_assert_ok(spw_pool_run(services->pool, shape->workers, exchange, &rank, &err), err);
+    spw_post_close(rank.post);
+    test_context_free(services);
+}
+
+START_TEST(every_message_arrives_once)
+{
+    test_on_ranks(trials[_i].ranks, run_trial, (void *)&trials[_i]);
+}
+END_TEST
+
+/* Nobody reads, so senders must be stopped; then nothing of it may reach the next post. */
+static void jam_then_recover(void *context, spw_comm *comm)
+{
+    const trial *shape = context;
+    spw_budget budget;
+    spw_budget_init(&budget, 64 * SPW_MIB, 0);
+    spw_post *post = open_post(comm, &budget, shape);
+    size_t all = shape->ranks * shape->workers;
+    for (size_t worker = shape->workers; worker--;) {
+        spw_mailbox *mailbox = spw_post_mailbox(post, worker);
+        for (size_t sent = 0; spw_post_reserve(mailbox, sent % all); sent++)
+            if (sent * WORDS * sizeof(uint64_t) > budget.used)
+                ck_abort_msg("more is in flight than the post has room for");
+        spw_post_reserve(mailbox, 0);
+        spw_post_flush(mailbox);
+        const uint64_t *messages;
+        spw_post_receive(mailbox, &messages);
+    }
+    spw_error err;
+    spw_status own = comm->rank == 1 ? spw_fail(&err, SPW_EDISK, "no room") : SPW_OK;
+    ck_assert_int_eq(spw_comm_agree(comm, own, &err), comm->ranks > 1 ? SPW_EDISK : SPW_OK);
+    spw_comm_recover(comm);
+    spw_post_close(post);
+    ck_assert_uint_eq(budget.used, 0);
+    run_trial(&(trial){ shape->ranks, shape->workers, 3, 0, 0 }, comm);
+}
+
+START_TEST(a_jammed_post_closes_after_a_failure)
+{
+    test_on_ranks(trials[_i].ranks, jam_then_recover, (void *)&trials[_i]);
+}
+END_TEST
+
+START_TEST(a_thousand_ranks_fit_a_modest_share)
+{
+    spw_error err;
+    spw_budget budget;
+    spw_post *post;
+    spw_budget_init(&budget, 64 * SPW_MIB, 0);
+    spw_comm comm = { .rank = 999, .ranks = 1000 };
+    spw_post_shape shape = { .workers = 32, .words = 4, .bytes = budget.limit };
+    ck_assert_ok(spw_post_open(&comm, &budget, &shape, &post, &err), err);
+    spw_post_close(post);
+}
+END_TEST
+
+void test_cases(TCase *tests)
+{
+    tcase_add_loop_test(tests, every_message_arrives_once, 0, SPW_COUNT(trials));
+    tcase_add_loop_test(tests, a_jammed_post_closes_after_a_failure, 0, SPW_COUNT(trials));
+    tcase_add_test(tests, a_thousand_ranks_fit_a_modest_share);
+}

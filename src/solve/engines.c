@@ -11,7 +11,7 @@ static const struct {
 } engines[] = {
     { .name = "ddd", .engine = &spw_ddd, .is_parallel = true, .spans_ranks = true },
     { .name = "astar", .engine = &spw_astar },
-    { .name = "pfa", .engine = &spw_pfa, .is_parallel = true },
+    { .name = "pfa", .engine = &spw_pfa, .is_parallel = true, .spans_ranks = true },
     { .name = "hda" },
     { .name = "sdd" },
     { .name = "pbnf" },

@@ -13,6 +13,8 @@ static const char *const changing[] = { "store-memory=8K direct=off",
                                         "store-memory=64K threads=3 compress=zstd direct=off",
                                         "threads=2 io=posix direct=off", NULL };
 
+static const size_t rank_counts[] = { 1, 2, 5 };
+
 static spw_domain *open_tiles(void *puzzle, const spw_context *context)
 {
     return test_open_tiles(puzzle, context, "manhattan");
@@ -40,11 +42,13 @@ START_TEST(layers_resume_to_the_same_counts)
     spw_puzzle puzzle = test_puzzle(4, 3, 0);
     test_scramble(&puzzle, 1001, 5 + _i / 5);
     test_journey oracle = test_search_in_legs(&spw_astar, open_tiles, &puzzle, roomy, 0);
-    test_journey journey = test_search_in_legs(engine, openers[_i % 5 % 3], &puzzle, changing,
-                                               oracle.states_below_cost / 12);
+    size_t ranks = rank_counts[_i / 5];
+    test_journey journey = test_search_over_ranks(ranks, engine, openers[_i % 5 % 3], &puzzle,
+                                                  changing, oracle.states_below_cost / 12 / ranks);
     ck_assert_int_eq(journey.cost, oracle.cost);
     ck_assert_uint_eq(journey.states_below_cost, oracle.states_below_cost);
     ck_assert_uint_ge(journey.legs, 6);
+    ck_assert((journey.states_sent > 0) == (ranks > 1));
 }
 END_TEST
 
@@ -92,9 +96,10 @@ static unsigned solve_in_legs(const spw_engine *engine, test_graph_spec spec)
     spw_context *context = test_context("");
     ck_assert_ok(spw_space_problem_new(&graph->space, start, NULL, context->budget, &problem, &err),
                  err);
+    size_t ranks = rank_counts[spec.seed % SPW_COUNT(rank_counts)];
     test_journey whole = test_search_in_legs(engine, open_problem, problem, roomy, 0);
-    test_journey journey =
-        test_search_in_legs(engine, open_problem, problem, changing, graph->expansions / 16 + 1);
+    test_journey journey = test_search_over_ranks(ranks, engine, open_problem, problem, changing,
+                                                  graph->expansions / 16 / ranks + 1);
     ck_assert_int_eq(whole.cost, graph->distance[hardest]);
     ck_assert_int_eq(journey.cost, graph->distance[hardest]);
     problem->type->free(problem, context->budget);
@@ -120,8 +125,18 @@ START_TEST(bands_and_levels_resume_to_the_optimum)
 }
 END_TEST
 
+START_TEST(interval_lists_balance_the_ranks)
+{
+    spw_puzzle puzzle = test_puzzle(4, 4, 0);
+    test_scramble(&puzzle, 140, 3);
+    test_journey journey = test_search_over_ranks(8, &spw_pfa, open_tiles, &puzzle, roomy, 0);
+    ck_assert_uint_le(journey.busiest, journey.expanded / 8 * 11 / 10);
+}
+END_TEST
+
 void test_cases(TCase *tests)
 {
-    tcase_add_loop_test(tests, layers_resume_to_the_same_counts, 0, 10);
+    tcase_add_loop_test(tests, layers_resume_to_the_same_counts, 0, 5 * SPW_COUNT(rank_counts));
     tcase_add_loop_test(tests, bands_and_levels_resume_to_the_optimum, 0, SPW_COUNT(cases));
+    tcase_add_test(tests, interval_lists_balance_the_ranks);
 }

@@ -1,13 +1,16 @@
 #include "tests/support/search.h"
 
+#include <pthread.h>
 #include <stdlib.h>
 
+#include "comm/threads.h"
 #include "core/file.h"
 #include "io/checkpoint.h"
 #include "tests/support/context.h"
 #include "tests/support/test.h"
 
 #define DIRECTORIES_MAX 3
+#define RANKS_MAX 8
 
 typedef struct {
     spw_search search;
@@ -77,38 +80,91 @@ static void *open_leg(const spw_engine *type, const spw_search *search, const ch
     return engine;
 }
 
-test_journey test_search_in_legs(const spw_engine *type, test_domain_fn *open, void *problem,
-                                 const char *const *options, uint64_t stride)
+typedef struct {
+    const spw_engine *type;
+    test_domain_fn *open;
+    void *problem;
+    const char *const *options;
+    uint64_t stride;
+    pthread_mutex_t lock; /* the set-up uses static buffers, and the problem's budget */
+    test_journey journeys[RANKS_MAX];
+} itinerary;
+
+/* Returns whether the search has finished. */
+static bool travel_leg(const itinerary *plan, spw_search *search, test_journey *journey)
 {
     spw_error err;
     char manifest[PATH_MAX];
-    snprintf(manifest, sizeof manifest, "%s/manifest", test_directory());
-    test_journey journey = { 0 };
-    const char *const *next_options = options;
-    for (bool finished = false; !finished; journey.legs++) {
-        spw_search *search = test_search(*next_options++, 2);
-        next_options = *next_options ? next_options : options;
-        spw_domain *domain = open(problem, &search->context);
-        search->domain = domain;
-        search->expansion_limit = stride;
+    ck_assert_ok(spw_format_path(manifest, &err, "%s/manifest", ((owned_search *)search)->run_dir),
+                 err);
+    bool finished;
+    spw_outcome outcome = { 0 };
+    void *engine = open_leg(plan->type, search, journey->legs++ ? manifest : NULL);
+    ck_assert_ok(plan->type->run(engine, &outcome, &finished, &err), err);
+    if (!finished)
+        ck_assert_ok(
+            spw_checkpoint_write(manifest, search, plan->type, engine, put_no_header, NULL, &err),
+            err);
 
-        spw_outcome outcome = { 0 };
-        void *engine = open_leg(type, search, journey.legs ? manifest : NULL);
-        ck_assert_ok(type->run(engine, &outcome, &finished, &err), err);
-        if (!finished)
-            ck_assert_ok(
-                spw_checkpoint_write(manifest, search, type, engine, put_no_header, NULL, &err),
-                err);
-        journey.bytes_written += spw_meter_totals(search->context.meter).bytes_written;
-        journey.cost = outcome.solved ? outcome.path.cost : SPW_DEAD_END;
-        journey.expanded_below_cost = outcome.expanded_below_cost;
-        for (size_t i = 0; i < outcome.layer_count; i++)
-            journey.states_below_cost += outcome.layers[i].states;
+    spw_totals totals = spw_meter_totals(search->context.meter);
+    journey->bytes_written += totals.bytes_written;
+    journey->states_sent += totals.states_sent;
+    journey->expanded += totals.expanded;
+    journey->cost = outcome.solved ? outcome.path.cost : SPW_DEAD_END;
+    journey->expanded_below_cost = outcome.expanded_below_cost;
+    for (size_t i = 0; i < outcome.layer_count; i++)
+        journey->states_below_cost += outcome.layers[i].states;
+    spw_outcome_free(&outcome, search->context.budget);
+    plan->type->close(engine);
+    return finished;
+}
 
-        spw_outcome_free(&outcome, search->context.budget);
-        type->close(engine);
+static void travel(void *context, spw_comm *comm)
+{
+    itinerary *plan = context;
+    const char *const *options = plan->options;
+    for (bool finished = false; !finished; options = options[1] ? options + 1 : plan->options) {
+        spw_error err;
+        pthread_mutex_lock(&plan->lock);
+        owned_search *owned = (owned_search *)test_search(*options, 2);
+        ck_assert_ok(
+            spw_format_path(owned->run_dir, &err, "%s/rank-%zu", test_directory(), comm->rank),
+            err);
+        ck_assert_ok(spw_make_directories(owned->run_dir, &err), err);
+        spw_domain *domain = plan->open(plan->problem, owned->context);
+        pthread_mutex_unlock(&plan->lock);
+
+        owned->search.context.comm = comm;
+        owned->search.domain = domain;
+        owned->search.expansion_limit = plan->stride;
+        finished = travel_leg(plan, &owned->search, &plan->journeys[comm->rank]);
         domain->close(domain);
-        test_search_free(search);
+        test_search_free(&owned->search);
     }
-    return journey;
+}
+
+test_journey test_search_over_ranks(size_t ranks, const spw_engine *type, test_domain_fn *open,
+                                    void *problem, const char *const *options, uint64_t stride)
+{
+    spw_error err;
+    itinerary plan = { type, open, problem, options, stride, .lock = PTHREAD_MUTEX_INITIALIZER };
+    ck_assert_uint_le(ranks, RANKS_MAX);
+    ck_assert_ok(spw_run_ranks(ranks, travel, &plan, &err), err);
+    test_journey all = plan.journeys[0];
+    all.busiest = all.expanded;
+    for (const test_journey *other = plan.journeys + 1; other < plan.journeys + ranks; other++) {
+        ck_assert_int_eq(other->cost, all.cost);
+        ck_assert_uint_eq(other->states_below_cost, all.states_below_cost);
+        all.bytes_written += other->bytes_written;
+        all.states_sent += other->states_sent;
+        all.expanded += other->expanded;
+        all.busiest = SPW_MAX(all.busiest, other->expanded);
+    }
+    return all;
+}
+
+test_journey test_search_in_legs(const spw_engine *type, test_domain_fn *open, void *problem,
+                                 const char *const *options, uint64_t stride)
+{
+    return test_search_over_ranks(1, type, open, problem, options, stride);
 }

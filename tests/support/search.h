@@ -18,6 +18,7 @@ typedef spw_domain *test_domain_fn(void *problem, const spw_context *context);
 typedef struct {
     spw_cost cost; /* SPW_DEAD_END if there is no solution */
     uint64_t states_below_cost, expanded_below_cost, bytes_written;
+    uint64_t states_sent, expanded, busiest; /* the last is the most that one rank expanded */
     unsigned legs;
 } test_journey;
 
@@ -25,3 +26,8 @@ typedef struct {
  * and the next starts from that alone, with the next of the NULL-terminated `options` in turn. */
 test_journey test_search_in_legs(const spw_engine *type, test_domain_fn *open, void *problem,
                                  const char *const *options, uint64_t stride);
+
+/* The same on `ranks` ranks, which are threads with a directory each, and must agree on the answer.
+ * `stride` is for each rank. */
+test_journey test_search_over_ranks(size_t ranks, const spw_engine *type, test_domain_fn *open,
+                                    void *problem, const char *const *options, uint64_t stride);

@@ -143,6 +143,13 @@ typedef struct spw_space {
     int (*features)(void *context, const void *state, uint32_t *values);
     int (*abstract_moves)(void *context, const uint32_t *variables, const uint32_t *values,
                           size_t count, spw_successors *out);
+
+    /* For enumerations. `visit` is given every state with its depth, in batches, where each state
+     * takes `state_size` bytes rounded up to a multiple of 8. After a resume it is given again
+     * those since the checkpoint. `print` writes a state on part of a line, for the record; without
+     * it a state is shown as its bytes. */
+    int (*visit)(void *context, const void *states, size_t count, uint64_t depth);
+    int (*print)(void *context, const void *state, FILE *out);
 } spw_space;
 
 /* A pattern database: the distances to the goal in a smaller, abstract space, built on first use
@@ -170,7 +177,7 @@ spw_status spw_space_check(const spw_space *space, const void *start, uint64_t s
 
 typedef struct spw_result spw_result;
 
-/* SPW_OK if the instance was solved or proved unsolvable; otherwise what ended it. */
+/* SPW_OK if the instance was solved, proved unsolvable or enumerated; otherwise what ended it. */
 spw_status spw_result_status(const spw_result *result);
 bool spw_result_solved(const spw_result *result);
 int spw_result_exit_code(const spw_result *result);
@@ -236,6 +243,9 @@ void spw_job_free(spw_job *job);
 spw_status spw_job_add_file(spw_job *job, const char *path, spw_error *err);
 /* Adds one instance written on a line, as for --board. */
 spw_status spw_job_add_board(spw_job *job, const char *board, spw_error *err);
+/* Adds the instance that starts at the goal of a built-in space such as "tiles:4x3", for a job with
+ * the option "enumerate". */
+spw_status spw_job_add_goal(spw_job *job, const char *space, spw_error *err);
 /* Adds the search of `space` from `start`, which is copied. `space` must outlive the job. */
 spw_status spw_job_add_space(spw_job *job, const spw_space *space, const void *start,
                              const char *id, spw_error *err);
@@ -267,6 +277,11 @@ spw_result *spw_result_of_error(const char *file, const spw_error *failure);
 /* A job of one instance. On SPW_OK the caller owns `*result`, whatever its outcome. */
 spw_status spw_solve(const spw_space *space, const void *start, const spw_options *options,
                      spw_result **result, spw_error *err);
+
+/* spw_solve with the option "enumerate": visits every state that `start` leads to, breadth first,
+ * and counts those at each depth. Every move counts 1, and `space` need have no `is_goal`. */
+spw_status spw_enumerate(const spw_space *space, const void *start, const spw_options *options,
+                         spw_result **result, spw_error *err);
 
 /* ---- Instances, tables and run directories ---- */
 

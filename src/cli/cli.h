@@ -23,8 +23,8 @@ typedef struct {
     int (*run)(spw_cli *cli);
 } spw_cli_command;
 
-extern const spw_cli_command spw_cli_solve, spw_cli_resume, spw_cli_verify, spw_cli_generate,
-    spw_cli_tables, spw_cli_clean;
+extern const spw_cli_command spw_cli_solve, spw_cli_resume, spw_cli_enumerate, spw_cli_verify,
+    spw_cli_generate, spw_cli_tables, spw_cli_clean;
 
 typedef enum {
     SPW_CLI_AUTO,

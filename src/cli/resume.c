@@ -16,7 +16,7 @@ static int run(spw_cli *cli)
 const spw_cli_command spw_cli_resume = {
     .name = "resume",
     .operands = "RUN_DIR",
-    .summary = "go on with a stopped solve",
+    .summary = "go on with a stopped solve or enumerate",
     .details = "Goes on from the last checkpoint in a run directory, and prints the results of\n"
                "all its instances. The options below replace those that the run was given.\n",
     .options = "progress json *free",

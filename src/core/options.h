@@ -54,6 +54,8 @@ enum {
     X(gap_gap, "gap-gap", NUMBER, FIXED, "N", "alignment: the penalty for a gap against a gap (0)") \
     X(map, "map", TEXT, FIXED, "FILE", "grid: the map of a scenario file") \
     X(plan_file, "plan-file", TEXT, FREE, "FILE", "planning: also write the plan here") \
+    X(enumerate, "enumerate", SWITCH, FIXED, NULL, "count the states at each depth, as the enumerate command does") \
+    X(max_depth, "max-depth", NUMBER, FIXED, "N", "enumerate: the last depth to count") \
     X(algorithm, "algorithm", NAME, FIXED, "NAME", "auto, ddd or astar") \
     X(heuristic, "heuristic", NAME, FIXED, "NAME", "auto, blind, or one of the domain's own") \
     X(check, "check", SWITCH, FREE, NULL, "test the domain's promises on every state expanded; slow") \

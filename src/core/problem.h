@@ -39,6 +39,13 @@ typedef struct {
     json_t *(*cost_value)(const spw_problem *problem, spw_cost cost);
     /* The text of `report` is all that may be printed, with no summary around it. */
     bool text_stands_alone;
+
+    /* Writes a state of `domain`, which `open` gave, on part of a line and in the user's terms. A
+     * problem that has this can be enumerated: with the "blind" heuristic, or with the one named
+     * here, which must give the domain a tuned path. */
+    spw_status (*print)(const spw_problem *problem, const spw_domain *domain, const uint64_t *state,
+                        FILE *text, spw_error *err);
+    const char *enumerates_with;
 } spw_problem_type;
 
 /* The first member of each domain's own problem. */
@@ -48,6 +55,9 @@ struct spw_problem {
     char id[64];            /* the file's own number for it, else counted from 1 */
     uint64_t fingerprint;   /* a hash of all that defines it, which a resumed run must match */
     const char *unsolvable; /* why, if that is known without a search; else NULL */
+    /* Optional. An enumeration shows it every state, on any worker. */
+    spw_status (*visit)(const spw_problem *problem, spw_cost depth, const uint64_t *states,
+                        size_t count, spw_error *err);
 };
 
 /* What a reader is given. */
@@ -81,6 +91,8 @@ typedef struct {
     /* The rest is optional. `shape` is what follows the colon in "tiles:4x3". */
     spw_status (*generate)(const char *shape, const spw_generation *generation,
                            const spw_options *options, FILE *out, spw_error *err);
+    /* Adds the one instance that starts at the goal. Every format with a `space` has it. */
+    spw_status (*add_goal)(const char *shape, spw_input *input, spw_error *err);
     spw_status (*build_tables)(const char *shape, const spw_context *context, spw_error *err);
     spw_table_audit_fn *audit_table;
 } spw_format;

@@ -51,7 +51,10 @@ static spw_status open_heuristic(spw_attempt *attempt, const char *name, spw_err
     const spw_problem *problem = attempt->problem;
     const spw_position *position = &attempt->position;
     spw_domain *domain;
-    spw_status status = problem->type->open(problem, context, name, position->rung, &domain, err);
+    spw_status status =
+        attempt->search.enumeration
+            ? spw_enumerator_open(&attempt->enumerator, problem, context, &domain, err)
+            : problem->type->open(problem, context, name, position->rung, &domain, err);
     if (status == SPW_ENOMEM && spw_tables_idle_bytes(context)) {
         spw_tables_trim(context);
         status = problem->type->open(problem, context, name, position->rung, &domain, err);
@@ -400,10 +403,11 @@ static spw_status conclude(spw_attempt *attempt, spw_error *err)
     status = spw_comm_agree(spw_attempt_comm(attempt), status, &ending);
     spw_comm_recover(spw_attempt_comm(attempt));
     close_engine(attempt);
-    close_domain(attempt);
+    if (!attempt->search.enumeration) /* whose record has states to show */
+        close_domain(attempt);
     if (status != SPW_OK)
         explain(attempt, &ending);
-    else if (unsolvable || outcome.solved)
+    else if (unsolvable || outcome.solved || attempt->search.enumeration)
         spw_error_set(&ending, SPW_OK, "%s", unsolvable ? unsolvable : "");
     else
         spw_error_set(&ending, SPW_OK, "no goal can be reached from the start");
@@ -437,22 +441,33 @@ static spw_status tidy(spw_attempt *attempt, spw_error *err)
     return SPW_OK;
 }
 
+static const spw_engine *first_engine(const spw_job *job)
+{
+    const spw_options *options = job->services.options;
+    if (job->engine)
+        return job->engine;
+    if (options->enumerate)
+        return spw_enumerating_engine();
+    bool skips_trial = options->store_memory || job->services.context.comm->ranks > 1;
+    return skips_trial ? spw_spilling_engine() : spw_trial_engine();
+}
+
 spw_status spw_attempt_instance(spw_job *job, size_t index, spw_error *err)
 {
     const spw_instance *instance = &job->inputs.instances[index];
-    bool skips_trial = job->services.options->store_memory || job->services.context.comm->ranks > 1;
-    const spw_engine *first_engine = skips_trial ? spw_spilling_engine() : spw_trial_engine();
     spw_attempt attempt = {
         .job = job,
         .index = index,
         .problem = instance->problem,
         .position = { .run_id = job->keeper.dir.id,
                       .fingerprint = instance->problem->fingerprint,
-                      .engine = job->engine ? job->engine : first_engine,
+                      .engine = first_engine(job),
                       .tally = { .initial_h = SPW_DEAD_END, .upper_bound = SPW_DEAD_END } },
         .search = { .context = job->services.context },
         .disk = job->idle_disk,
     };
+    if (job->services.options->enumerate)
+        attempt.search.enumeration = &attempt.enumerator.enumeration;
     spw_watcher_begin(&job->watcher, instance->file, instance->problem->id,
                       job->inputs.count - index - 1);
     spw_attempt_start_clocks(&attempt);

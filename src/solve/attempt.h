@@ -1,6 +1,7 @@
 /* One process's work on one instance, from its start or its checkpoint to its record. */
 #pragma once
 
+#include "solve/enumerator.h"
 #include "solve/job.h"
 #include "solve/position.h"
 
@@ -13,6 +14,7 @@ typedef struct {
 
     spw_reader *manifest; /* until its engine has been restored */
     spw_domain *domain;
+    spw_enumerator enumerator;
     spw_search search;
     void *engine;        /* of position.engine's type */
     uint64_t trial_ends; /* the expansions at which --algorithm auto leaves its trial engine */

@@ -121,6 +121,8 @@ static spw_status make_result(const spw_attempt *attempt, spw_account account, s
     account.preamble = budget;
     account.warnings = spw_watcher_take_warnings(&job->watcher);
     account.settings = settings_of(attempt, account.ending->status == SPW_OK);
+    if (attempt->search.enumeration)
+        spw_enumerator_account(&attempt->enumerator, &account);
     spw_error setback;
     spw_status status = spw_record(&account, &services->context, result, &setback);
     if (status != SPW_OK) {

@@ -8,10 +8,19 @@ static const struct {
     const spw_engine *engine; /* NULL if the name is only reserved */
     bool is_parallel;
     bool spans_ranks;
+    bool enumerates;
 } engines[] = {
-    { .name = "ddd", .engine = &spw_ddd, .is_parallel = true, .spans_ranks = true },
+    { .name = "ddd",
+      .engine = &spw_ddd,
+      .is_parallel = true,
+      .spans_ranks = true,
+      .enumerates = true },
     { .name = "astar", .engine = &spw_astar },
-    { .name = "pfa", .engine = &spw_pfa, .is_parallel = true, .spans_ranks = true },
+    { .name = "pfa",
+      .engine = &spw_pfa,
+      .is_parallel = true,
+      .spans_ranks = true,
+      .enumerates = true },
     { .name = "hda" },
     { .name = "sdd" },
     { .name = "pbnf" },
@@ -61,6 +70,19 @@ bool spw_engine_is_parallel(const spw_engine *engine)
         if (engines[i].engine == engine)
             return engines[i].is_parallel;
     return false;
+}
+
+bool spw_engine_enumerates(const spw_engine *engine)
+{
+    for (size_t i = 0; i < SPW_COUNT(engines); i++)
+        if (engines[i].engine == engine)
+            return engines[i].enumerates;
+    return false;
+}
+
+const spw_engine *spw_enumerating_engine(void)
+{
+    return &spw_pfa;
 }
 
 bool spw_engines_trust(spw_cpu cpu)

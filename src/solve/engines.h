@@ -12,6 +12,10 @@ spw_status spw_engine_require_ranks(const spw_engine *engine, size_t ranks, spw_
 /* Whether it shares a search out among the workers. */
 bool spw_engine_is_parallel(const spw_engine *engine);
 
+bool spw_engine_enumerates(const spw_engine *engine);
+/* That of --algorithm auto. */
+const spw_engine *spw_enumerating_engine(void);
+
 /* Whether every engine's kernels for `cpu` agree with the portable ones. */
 bool spw_engines_trust(spw_cpu cpu);
 

@@ -3,6 +3,7 @@
 #include <inttypes.h>
 
 #include "domains/space/problem.h"
+#include "solve/enumerator.h"
 #include "solve/formats.h"
 #include "solve/ranks.h"
 
@@ -59,6 +60,9 @@ static spw_status add_instance(spw_inputs *inputs, spw_problem *problem, const c
                                spw_error *err)
 {
     spw_budget *budget = inputs->context->budget;
+    const spw_options *options = inputs->context->options;
+    if (options->enumerate)
+        problem->fingerprint = spw_enumerator_fingerprint(problem->fingerprint, options);
     spw_status status = SPW_OK;
     if (spw_selection_takes(&inputs->selection, problem->id)) {
         status = spw_reserve(budget, &inputs->instances, &inputs->capacity, inputs->count + 1,
@@ -103,9 +107,14 @@ spw_status spw_inputs_read(spw_inputs *inputs, const spw_source *source, spw_err
                         .load = load_for_reader,
                         .add = add_for_reader,
                         .job = inputs };
+    const spw_format *format;
+    if (source->kind == SPW_SOURCE_GOAL) {
+        const char *shape;
+        SPW_TRY(spw_format_of_space(source->text.name, &format, &shape, err));
+        return format->add_goal(shape, &input, err);
+    }
     if (inputs->program)
         return spw_program_read(inputs->program, &input, err);
-    const spw_format *format;
     SPW_TRY(spw_format_of_input(&input, &format, err));
     return format->read(&input, err);
 }
@@ -136,6 +145,13 @@ spw_status spw_inputs_add_board(spw_inputs *inputs, const char *board, spw_error
     spw_text text;
     SPW_TRY(spw_text_decode(&text, inputs->context->budget, "--board", board, strlen(board), err));
     return add_text(inputs, SPW_SOURCE_BOARD, &text, err);
+}
+
+spw_status spw_inputs_add_goal(spw_inputs *inputs, const char *space, spw_error *err)
+{
+    spw_text text;
+    SPW_TRY(spw_text_decode(&text, inputs->context->budget, space, "", 0, err));
+    return add_text(inputs, SPW_SOURCE_GOAL, &text, err);
 }
 
 static void note_space(spw_inputs *inputs, const spw_space *space)

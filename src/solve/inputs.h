@@ -7,7 +7,8 @@
 typedef enum {
     SPW_SOURCE_FILE,
     SPW_SOURCE_BOARD,
-    SPW_SOURCE_LOADED /* by a reader, for another source */
+    SPW_SOURCE_LOADED, /* by a reader, for another source */
+    SPW_SOURCE_GOAL    /* of the built-in space that is the text's name */
 } spw_source_kind;
 
 typedef struct spw_source {
@@ -46,6 +47,7 @@ spw_status spw_inputs_read(spw_inputs *inputs, const spw_source *source, spw_err
 /* These add all or nothing. */
 spw_status spw_inputs_add_file(spw_inputs *inputs, const char *path, spw_error *err);
 spw_status spw_inputs_add_board(spw_inputs *inputs, const char *board, spw_error *err);
+spw_status spw_inputs_add_goal(spw_inputs *inputs, const char *space, spw_error *err);
 spw_status spw_inputs_add_space(spw_inputs *inputs, const spw_space *space, const void *start,
                                 const char *id, spw_error *err);
 

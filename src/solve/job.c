@@ -4,6 +4,7 @@
 #include <xxhash.h>
 
 #include "core/machine.h"
+#include "domains/space/space.h"
 #include "solve/attempt.h"
 #include "solve/engines.h"
 #include "solve/ranks.h"
@@ -28,10 +29,12 @@ static spw_job *allocate_job(void)
 static spw_status find_engine(spw_job *job, spw_error *err)
 {
     const char *name = job->keeper.options->algorithm;
-    if (!name)
-        return SPW_OK;
-    SPW_TRY(spw_engine_find(name, &job->engine, err));
-    return spw_engine_require_ranks(job->engine, spw_comm_ranks(job->keeper.options->comm), err);
+    if (name) {
+        SPW_TRY(spw_engine_find(name, &job->engine, err));
+        SPW_TRY(
+            spw_engine_require_ranks(job->engine, spw_comm_ranks(job->keeper.options->comm), err));
+    }
+    return spw_enumerator_check(job->keeper.options, job->engine, err);
 }
 
 /* Follows the keeper's options. */
@@ -123,6 +126,12 @@ spw_status spw_job_add_board(spw_job *job, const char *board, spw_error *err)
 {
     SPW_TRY(check_not_run(job, err));
     return settle(job, spw_inputs_add_board(&job->inputs, board, err), err);
+}
+
+spw_status spw_job_add_goal(spw_job *job, const char *space, spw_error *err)
+{
+    SPW_TRY(check_not_run(job, err));
+    return settle(job, spw_inputs_add_goal(&job->inputs, space, err), err);
 }
 
 spw_status spw_job_add_space(spw_job *job, const spw_space *space, const void *start,
@@ -252,5 +261,28 @@ spw_status spw_solve(const spw_space *space, const void *start, const spw_option
         *result = only;
     else
         spw_result_free(only);
+    return status;
+}
+
+static int is_never_goal(void *context, const void *state, bool *goal)
+{
+    (void)context, (void)state;
+    *goal = false;
+    return 0;
+}
+
+spw_status spw_enumerate(const spw_space *space, const void *start, const spw_options *options,
+                         spw_result **result, spw_error *err)
+{
+    spw_space goalless;
+    SPW_TRY(spw_struct_copy(&goalless, sizeof goalless, offsetof(spw_space, properties), space,
+                            "spw_space", err));
+    goalless.size = sizeof goalless;
+    goalless.is_goal = is_never_goal;
+    spw_options *own = spw_options_copy(options);
+    spw_status status = own ? spw_options_set(own, "enumerate", "on", err) : spw_fail_memory(err);
+    if (status == SPW_OK)
+        status = spw_solve(&goalless, start, own, result, err);
+    spw_options_free(own);
     return status;
 }

@@ -212,7 +212,7 @@ static spw_status load_text(spw_reader *reader, const char *name, spw_budget *bu
 
 static spw_status load_source(spw_reader *reader, spw_inputs *inputs, spw_error *err)
 {
-    spw_source_kind kind = (spw_source_kind)spw_get_at_most(reader, SPW_SOURCE_LOADED);
+    spw_source_kind kind = (spw_source_kind)spw_get_at_most(reader, SPW_SOURCE_GOAL);
     char *name;
     spw_text text;
     SPW_TRY(get_string(reader, &name, err));

@@ -17,6 +17,7 @@ static const char *const fields[] = {
     "file", "id", "domain", "status", "message", "warnings",
     "cost", "length", "solution", "initial_h", "lower_bound", "upper_bound",
     "expanded", "generated", "reopened", "expanded_below_cost", "states_below_cost", "layers",
+    "states", "radius", "widest_layer", "deepest",
     "peak_rss_bytes", "peak_disk_bytes", "bytes_written", "records_written", "bytes_read",
     "wall_seconds", "search_seconds", "cpu_seconds", "io_wait_seconds", "idle_seconds",
     "states_sent", "load_balance", "settings",
@@ -124,13 +125,13 @@ static void put_work(draft *record, const spw_account *account)
     }
 }
 
-static void put_layers(draft *record, const spw_problem *problem, const spw_outcome *outcome)
+static void put_layers(draft *record, const spw_outcome *outcome)
 {
     json_t *layers = json_array();
     uint64_t states = 0;
     for (size_t i = 0; i < outcome->layer_count; i++) {
         const spw_layer *layer = &outcome->layers[i];
-        json_t *pair = json_pack("[oI]", cost_value(problem, layer->f), (json_int_t)layer->states);
+        json_t *pair = json_pack("[II]", (json_int_t)layer->f, (json_int_t)layer->states);
         record->failed |= json_array_append_new(layers, pair) != 0;
         states += layer->states;
     }
@@ -155,7 +156,7 @@ static void put_proof(draft *record, const spw_account *account, const spw_path 
         put_count(record, "expanded_below_cost", account->outcome->expanded_below_cost);
     }
     if (account->outcome->has_layers)
-        put_layers(record, problem, account->outcome);
+        put_layers(record, account->outcome);
 }
 
 /* ---- The text for people ---- */
@@ -208,6 +209,12 @@ static spw_status write_solution(FILE *text, const spw_problem *problem, const s
     return status;
 }
 
+static const spw_findings *findings_of(const spw_account *account)
+{
+    return account->ending->status == SPW_OK && account->findings.report ? &account->findings
+                                                                         : NULL;
+}
+
 static spw_status finish_record(const draft *record, const spw_account *account,
                                 const spw_context *context, const spw_path *path,
                                 spw_result **result, spw_error *err)
@@ -221,12 +228,17 @@ static spw_status finish_record(const draft *record, const spw_account *account,
         write_summary(text, account, record->json);
     spw_status status =
         path ? write_solution(text, account->problem, context, path, record->json, err) : SPW_OK;
+    const spw_findings *findings = findings_of(account);
+    if (status == SPW_OK && findings)
+        status = findings->report(findings->source, account, record->json, text, err);
     bool whole = !ferror(text);
     whole &= fclose(text) == 0 && words;
     if (status == SPW_OK) {
         *result = whole ? seal(record, account->ending, path, words) : NULL;
         status = *result ? SPW_OK : spw_fail_memory(err);
     }
+    if (status == SPW_OK)
+        (*result)->has_findings = findings != NULL;
     free(words);
     return status;
 }
@@ -243,6 +255,8 @@ spw_status spw_record(const spw_account *account, const spw_context *context, sp
     SPW_TRY(spw_budget_take(context->budget, extra, "the solution's record", err));
 
     draft record = begin_record(account->file, account->ending, path != NULL);
+    if (!path && findings_of(account))
+        put(&record, "status", json_string(account->findings.status));
     put(&record, "id", spw_json_text(account->problem->id));
     put(&record, "domain", spw_json_text(account->problem->domain));
     put(&record, "warnings", json_incref(account->warnings));

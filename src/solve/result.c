@@ -63,7 +63,7 @@ bool spw_result_solved(const spw_result *result)
 
 int spw_result_exit_code(const spw_result *result)
 {
-    bool unsolvable = result->status == SPW_OK && !result->solved;
+    bool unsolvable = result->status == SPW_OK && !result->solved && !result->has_findings;
     return unsolvable ? EXIT_UNSOLVABLE : spw_exit_code(spw_result_status(result));
 }
 

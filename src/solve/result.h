@@ -5,7 +5,8 @@
 
 struct spw_result {
     uint64_t bytes; /* of the whole block; a multiple of 8 */
-    uint32_t status, solved;
+    uint32_t status;
+    uint16_t solved, has_findings;
     spw_cost cost;
     uint64_t length, state_words;
     uint64_t moves_at, message_at, json_at, text_at; /* offsets in the block */

@@ -129,6 +129,16 @@ static spw_status settings(const spw_problem *problem, json_t *values, spw_error
     return json_object_set_new(values, "map", name) == 0 ? SPW_OK : spw_fail_memory(err);
 }
 
+static spw_status print(const spw_problem *problem, const spw_domain *domain, const uint64_t *state,
+                        FILE *text, spw_error *err)
+{
+    (void)problem;
+    uint32_t cell[2];
+    SPW_TRY(domain->features(domain, 0, state, cell, err));
+    fprintf(text, "%u,%u", cell[0], cell[1]);
+    return SPW_OK;
+}
+
 static void free_problem(spw_problem *problem, spw_budget *budget)
 {
     spw_map_release(route_of(problem)->map, budget);
@@ -140,7 +150,8 @@ static const spw_problem_type grid_type = { .open = open_domain,
                                             .verify = verify,
                                             .free = free_problem,
                                             .settings = settings,
-                                            .cost_value = cost_value };
+                                            .cost_value = cost_value,
+                                            .print = print };
 
 spw_status spw_grid_add_problem(spw_input *input, const spw_route *route, size_t number,
                                 spw_error *err)

@@ -76,9 +76,20 @@ static void shuffle(spw_puzzle *tower, int64_t walk, uint64_t *seed)
     }
 }
 
-static const spw_problem_type type = {
-    .open = spw_hanoi_open, .report = report, .verify = verify, .free = spw_puzzle_free
-};
+static spw_status print(const spw_problem *problem, const spw_domain *domain, const uint64_t *state,
+                        FILE *text, spw_error *err)
+{
+    (void)domain, (void)err;
+    for (unsigned disc = 0; disc < ((const spw_puzzle *)problem)->count; disc++)
+        fprintf(text, "%s%u", disc ? " " : "", (unsigned)(*state >> 2 * disc) % PEGS);
+    return SPW_OK;
+}
+
+static const spw_problem_type type = { .open = spw_hanoi_open,
+                                       .report = report,
+                                       .verify = verify,
+                                       .free = spw_puzzle_free,
+                                       .print = print };
 
 static const spw_puzzle_kind kind = { .name = "hanoi",
                                       .space = "hanoi4",
@@ -106,6 +117,11 @@ static spw_status generate(const char *shape, const spw_generation *generation,
     return spw_puzzle_generate(&kind, shuffle, shape, generation, out, err);
 }
 
+static spw_status add_goal(const char *shape, spw_input *input, spw_error *err)
+{
+    return spw_puzzle_add_goal(&kind, shuffle, shape, input, err);
+}
+
 static spw_status build_tables(const char *shape, const spw_context *context, spw_error *err)
 {
     unsigned discs;
@@ -118,5 +134,6 @@ const spw_format spw_hanoi_format = { .name = "hanoi",
                                       .recognises = recognises,
                                       .read = read_towers,
                                       .generate = generate,
+                                      .add_goal = add_goal,
                                       .build_tables = build_tables,
                                       .audit_table = spw_hanoi_audit };

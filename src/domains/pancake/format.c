@@ -67,10 +67,24 @@ static void shuffle(spw_puzzle *pile, int64_t walk, uint64_t *seed)
         flip(pile, 2 + spw_random_below(seed, pile->count - 1));
 }
 
+static spw_status print(const spw_problem *problem, const spw_domain *domain, const uint64_t *state,
+                        FILE *text, spw_error *err)
+{
+    (void)problem;
+    uint32_t places[SPW_PIECES_MAX], pile[SPW_PIECES_MAX] = { 0 };
+    SPW_TRY(domain->features(domain, 0, state, places, err));
+    for (uint32_t pancake = 0; pancake < domain->feature_count; pancake++)
+        pile[places[pancake]] = pancake + 1;
+    for (size_t place = 0; place < domain->feature_count; place++)
+        fprintf(text, "%s%u", place ? " " : "", pile[place]);
+    return SPW_OK;
+}
+
 static const spw_problem_type type = { .open = spw_pancake_open,
                                        .report = spw_solution_report_numbers,
                                        .verify = verify,
-                                       .free = spw_puzzle_free };
+                                       .free = spw_puzzle_free,
+                                       .print = print };
 
 static const spw_puzzle_kind kind = { .name = "pancake",
                                       .space = "pancake",
@@ -97,8 +111,14 @@ static spw_status generate(const char *shape, const spw_generation *generation,
     return spw_puzzle_generate(&kind, shuffle, shape, generation, out, err);
 }
 
+static spw_status add_goal(const char *shape, spw_input *input, spw_error *err)
+{
+    return spw_puzzle_add_goal(&kind, shuffle, shape, input, err);
+}
+
 const spw_format spw_pancake_format = { .name = "pancake",
                                         .space = "pancake",
                                         .recognises = recognises,
                                         .read = read_stacks,
-                                        .generate = generate };
+                                        .generate = generate,
+                                        .add_goal = add_goal };

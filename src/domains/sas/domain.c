@@ -216,6 +216,20 @@ static spw_status list_features(sas_domain *sas, spw_error *err)
     return SPW_OK;
 }
 
+spw_status spw_sas_print(const spw_problem *problem, const spw_domain *domain,
+                         const uint64_t *state, FILE *text, spw_error *err)
+{
+    (void)problem, (void)err;
+    const sas_domain *sas = (const sas_domain *)domain;
+    for (size_t f = 0; f < domain->feature_count; f++) {
+        uint32_t variable = sas->feature_variables[f];
+        spw_sas_fact fact = { variable, spw_sas_get(state, sas->model.layout.fields[variable]) };
+        spw_span name = spw_sas_fact_name(sas->model.task, fact);
+        fprintf(text, "%s%.*s", f ? "; " : "", (int)name.length, name.start);
+    }
+    return SPW_OK;
+}
+
 /* ---- Opening ---- */
 
 static void close_domain(spw_domain *domain)

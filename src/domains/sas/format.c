@@ -96,9 +96,11 @@ static void free_problem(spw_problem *problem, spw_budget *budget)
     spw_free(budget, sas, sizeof *sas);
 }
 
-static const spw_problem_type problem_type = {
-    .open = open_problem, .report = report, .verify = verify, .free = free_problem
-};
+static const spw_problem_type problem_type = { .open = open_problem,
+                                               .report = report,
+                                               .verify = verify,
+                                               .free = free_problem,
+                                               .print = spw_sas_print };
 
 /* Whether the first words after any comments are "(define". Leaves `lines` at them. */
 static bool is_pddl(spw_lines *lines)

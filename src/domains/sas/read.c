@@ -202,15 +202,17 @@ static spw_status read_variable(reader *r)
         return FAIL(r, "a derived variable must have 2 values, not %" PRId64, size);
     if (task->fact_total + size > SPW_SAS_FACTS_MAX)
         return FAIL(r, "the variables have more than %d values in all", SPW_SAS_FACTS_MAX);
+    const char *names = r->lines.text->data + r->lines.offset;
     for (int64_t value = 0; value < size; value++) {
         SPW_TRY(read_line(r, "the name of a value", &name));
         if (spw_span_is(name, "end_variable"))
             return FAIL(r, "the variable names %" PRId64 " of its %" PRId64 " values", value, size);
     }
     SPW_TRY(GROW(r, task, variable));
-    task->variables[task->variable_count - 1] = (spw_sas_variable){
-        .size = (uint32_t)size, .layer = (int32_t)layer, .first_fact = task->fact_total
-    };
+    task->variables[task->variable_count - 1] = (spw_sas_variable){ .size = (uint32_t)size,
+                                                                    .layer = (int32_t)layer,
+                                                                    .first_fact = task->fact_total,
+                                                                    .names = names };
     task->fact_total += (uint32_t)size;
     return expect(r, "end_variable");
 }

@@ -79,3 +79,15 @@ uint32_t spw_sas_required(const spw_sas_task *task, spw_sas_range facts, uint32_
             return task->facts[f].value;
     return SPW_SAS_ANY;
 }
+
+spw_span spw_sas_fact_name(const spw_sas_task *task, spw_sas_fact fact)
+{
+    const char *line = task->variables[fact.variable].names;
+    for (uint32_t left = fact.value;;) {
+        size_t length = strcspn(line, "\n");
+        spw_span name = spw_span_trim((spw_span){ line, length });
+        if (name.length && left-- == 0)
+            return name;
+        line += length + 1;
+    }
+}

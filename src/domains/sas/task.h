@@ -27,6 +27,7 @@ typedef struct {
     uint32_t initial;    /* if derived, the default: its value unless a rule applies */
     int32_t layer;       /* -1 if basic; derived variables have two values */
     uint32_t first_fact; /* the number of its value 0, among all values of all variables */
+    const char *names;   /* of its values, one to a line, in the text that was read */
 } spw_sas_variable;
 
 /* Also a rule, whose fact is never a default. */
@@ -63,6 +64,9 @@ void spw_sas_task_free(spw_sas_task *task, spw_budget *budget);
 
 /* A hash of the task's meaning and its operators' names. */
 uint64_t spw_sas_fingerprint(const spw_sas_task *task);
+
+/* What the file calls it, such as "Atom at(ball1, rooma)". */
+spw_span spw_sas_fact_name(const spw_sas_task *task, spw_sas_fact fact);
 
 /* For qsort: by variable, then by value. */
 int spw_sas_compare_facts(const void *left, const void *right);

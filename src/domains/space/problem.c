@@ -1,5 +1,6 @@
 #include "domains/space/problem.h"
 
+#include <inttypes.h>
 #include <xxhash.h>
 
 #include "core/solution.h"
@@ -88,6 +89,29 @@ static spw_status verify(const spw_problem *problem, const spw_context *context,
     return spw_solution_ends(record, goal, total, err);
 }
 
+static spw_status print(const spw_problem *problem, const spw_domain *domain, const uint64_t *state,
+                        FILE *text, spw_error *err)
+{
+    (void)domain;
+    const spw_space *space = &((const space_problem *)problem)->space;
+    if (space->print)
+        return spw_space_called(space, "print", space->print(space->context, state, text), err);
+    for (size_t i = 0; i < space->state_size; i++)
+        fprintf(text, "%s%02x", i ? " " : "", ((const uint8_t *)state)[i]);
+    return SPW_OK;
+}
+
+static spw_status visit(const spw_problem *problem, spw_cost depth, const uint64_t *states,
+                        size_t count, spw_error *err)
+{
+    const spw_space *space = &((const space_problem *)problem)->space;
+    int code = space->visit(space->context, states, count, (uint64_t)depth);
+    if (code == 0)
+        return SPW_OK;
+    return spw_fail(err, SPW_EDOMAIN, "%s: the visit callback failed with %d at depth %" PRId64,
+                    space->name, code, depth);
+}
+
 static void free_problem(spw_problem *problem, spw_budget *budget)
 {
     spw_free(budget, problem, problem_bytes(&((space_problem *)problem)->space));
@@ -96,7 +120,8 @@ static void free_problem(spw_problem *problem, spw_budget *budget)
 static const spw_problem_type space_type = { .open = open_space,
                                              .report = spw_solution_report_numbers,
                                              .verify = verify,
-                                             .free = free_problem };
+                                             .free = free_problem,
+                                             .print = print };
 
 spw_status spw_space_problem_new(const spw_space *space, const void *start, const char *id,
                                  spw_budget *budget, spw_problem **problem, spw_error *err)
@@ -120,7 +145,8 @@ spw_status spw_space_problem_new(const spw_space *space, const void *start, cons
     self->problem =
         (spw_problem){ .type = &space_type,
                        .domain = copy.name,
-                       .fingerprint = XXH3_64bits_withSeed(start, copy.state_size, seed) };
+                       .fingerprint = XXH3_64bits_withSeed(start, copy.state_size, seed),
+                       .visit = copy.visit ? visit : NULL };
     snprintf(self->problem.id, sizeof self->problem.id, "%s", id ? id : "1");
     *problem = &self->problem;
     return SPW_OK;

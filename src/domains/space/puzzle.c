@@ -67,6 +67,22 @@ bool spw_puzzle_recognises(const spw_puzzle_kind *kind, const spw_text *text)
     return begun;
 }
 
+static spw_status add(const spw_puzzle_kind *kind, const spw_puzzle *puzzle, size_t number,
+                      spw_input *input, spw_error *err)
+{
+    spw_puzzle *kept = spw_alloc(input->budget, sizeof *kept, "the instances", err);
+    if (!kept)
+        return spw_error_status(err);
+    *kept = *puzzle;
+    kept->problem = (spw_problem){
+        .type = kind->type,
+        .domain = kind->name,
+        .fingerprint = XXH3_64bits_withSeed(puzzle->pieces, puzzle->count, kind->name[0]),
+    };
+    snprintf(kept->problem.id, sizeof kept->problem.id, "%zu", number);
+    return input->add(input, &kept->problem, err);
+}
+
 spw_status spw_puzzle_read(const spw_puzzle_kind *kind, spw_input *input, spw_error *err)
 {
     size_t count = 0;
@@ -77,17 +93,7 @@ spw_status spw_puzzle_read(const spw_puzzle_kind *kind, spw_input *input, spw_er
             continue;
         spw_puzzle puzzle;
         SPW_TRY(parse(kind, &lines, line, &puzzle, err));
-        puzzle.problem = (spw_problem){
-            .type = kind->type,
-            .domain = kind->name,
-            .fingerprint = XXH3_64bits_withSeed(puzzle.pieces, puzzle.count, kind->name[0]),
-        };
-        snprintf(puzzle.problem.id, sizeof puzzle.problem.id, "%zu", ++count);
-        spw_puzzle *kept = spw_alloc(input->budget, sizeof *kept, "the instances", err);
-        if (!kept)
-            return spw_error_status(err);
-        *kept = puzzle;
-        SPW_TRY(input->add(input, &kept->problem, err));
+        SPW_TRY(add(kind, &puzzle, ++count, input, err));
     }
     return count ? SPW_OK : spw_fail(err, SPW_EINPUT, "%s: holds no instance", input->text->name);
 }
@@ -123,4 +129,14 @@ spw_status spw_puzzle_generate(const spw_puzzle_kind *kind, spw_shuffle_fn *shuf
             fprintf(out, "%d%c", puzzle.pieces[i], i + 1 < count ? ' ' : '\n');
     }
     return ferror(out) ? spw_fail_errno(err, errno, "writing the instances") : SPW_OK;
+}
+
+spw_status spw_puzzle_add_goal(const spw_puzzle_kind *kind, spw_shuffle_fn *shuffle,
+                               const char *shape, spw_input *input, spw_error *err)
+{
+    spw_puzzle goal = { 0 };
+    SPW_TRY(spw_puzzle_shape(kind, shape, &goal.count, err));
+    shuffle(&goal, 0, &(uint64_t){ 0 });
+    kind->accept(&goal);
+    return add(kind, &goal, 1, input, err);
 }

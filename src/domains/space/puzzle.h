@@ -41,3 +41,7 @@ typedef void spw_shuffle_fn(spw_puzzle *puzzle, int64_t walk, uint64_t *seed);
 spw_status spw_puzzle_generate(const spw_puzzle_kind *kind, spw_shuffle_fn *shuffle,
                                const char *shape, const spw_generation *generation, FILE *out,
                                spw_error *err);
+
+/* As a format's `add_goal`. The goal is a walk of no moves. */
+spw_status spw_puzzle_add_goal(const spw_puzzle_kind *kind, spw_shuffle_fn *shuffle,
+                               const char *shape, spw_input *input, spw_error *err);

@@ -2,6 +2,7 @@
 #include <errno.h>
 
 #include "domains/tiles/domain.h"
+#include "domains/tiles/problem.h"
 #include "domains/tiles/reader.h"
 #include "domains/tiles/scan.h"
 
@@ -74,6 +75,14 @@ static spw_status generate(const char *space, const spw_generation *generation,
     return SPW_OK;
 }
 
+static spw_status add_goal(const char *space, spw_input *input, spw_error *err)
+{
+    spw_shape shape;
+    spw_puzzle puzzle;
+    SPW_TRY(solved_puzzle(space, input->options, &shape, &puzzle, err));
+    return spw_tiles_add_problem(input, &puzzle, 1, err);
+}
+
 static spw_status build_tables(const char *space, const spw_context *context, spw_error *err)
 {
     spw_shape shape;
@@ -89,5 +98,6 @@ const spw_format spw_tiles_format = { .name = "tiles",
                                       .recognises = spw_tiles_recognises,
                                       .read = spw_tiles_read,
                                       .generate = generate,
+                                      .add_goal = add_goal,
                                       .build_tables = build_tables,
                                       .audit_table = spw_tiles_audit_table };

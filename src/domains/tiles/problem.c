@@ -96,6 +96,18 @@ static spw_status settings(const spw_problem *problem, json_t *values, spw_error
     return SPW_OK;
 }
 
+static spw_status print(const spw_problem *problem, const spw_domain *domain, const uint64_t *state,
+                        FILE *text, spw_error *err)
+{
+    uint32_t cells[SPW_TILES_CELLS_MAX];
+    uint8_t board[SPW_TILES_CELLS_MAX];
+    SPW_TRY(domain->features(domain, 0, state, cells, err));
+    for (size_t tile = 0; tile < domain->feature_count; tile++)
+        board[cells[tile]] = (uint8_t)tile;
+    fputs(spw_tiles_board_text(shape_of(spw_tiles_puzzle(problem)), board).text, text);
+    return SPW_OK;
+}
+
 static void free_problem(spw_problem *problem, spw_budget *budget)
 {
     tiles_problem *tiles = (tiles_problem *)problem;
@@ -106,7 +118,9 @@ static const spw_problem_type tiles_type = { .open = open_domain,
                                              .report = report,
                                              .verify = verify,
                                              .free = free_problem,
-                                             .settings = settings };
+                                             .settings = settings,
+                                             .print = print,
+                                             .enumerates_with = "manhattan" };
 
 spw_status spw_tiles_add_problem(spw_input *input, const spw_puzzle *puzzle, int64_t number,
                                  spw_error *err)

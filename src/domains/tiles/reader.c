@@ -186,7 +186,9 @@ static spw_status add_boards(const survey *file, spw_tiles_scan scan, spw_input 
         spw_shape shape = entry.board.shape;
         spw_puzzle puzzle = { .width = shape.width, .height = shape.height };
         memcpy(puzzle.start, entry.board.tiles, spw_shape_cells(shape));
-        if (input->options->goal)
+        if (input->options->enumerate) /* which needs no goal */
+            memcpy(puzzle.goal, puzzle.start, sizeof puzzle.goal);
+        else if (input->options->goal)
             SPW_TRY(spw_tiles_parse_goal(input->options->goal, shape, puzzle.goal, err));
         else if (file->goals)
             SPW_TRY(written_goal(&goal, &entry, puzzle.goal, err));

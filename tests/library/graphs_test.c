@@ -50,6 +50,9 @@ START_TEST(small_graphs)
         const char *check = round % 2 ? "on" : "off";
         solve(graph, start, test_options("algorithm=astar threads=%d check=%s", threads, check));
         solve(graph, start, test_options("algorithm=ddd threads=%d check=%s", threads, check));
+        if (spec.shape)
+            solve(graph, start,
+                  test_options("algorithm=pfa threads=%d store-memory=1K direct=off", threads));
         test_graph_free(graph);
     }
 }
@@ -82,6 +85,9 @@ START_TEST(graphs_that_spill)
     double spilled = solve(graph, hard_start(graph),
                            test_options("algorithm=ddd store-memory=1K threads=%d", threads));
     ck_assert_msg(spilled > 0, "nothing spilled in %lu expansions", (uint64_t)graph->expansions);
+    if (spec.shape)
+        solve(graph, hard_start(graph),
+              test_options("algorithm=pfa store-memory=1K threads=%d direct=off", threads));
     test_graph_free(graph);
 }
 END_TEST

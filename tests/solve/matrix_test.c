@@ -1,0 +1,128 @@
+/* Every engine that spills, on every domain that it supports, against A* in RAM. */
+#include <math.h>
+
+#include "tests/support/job.h"
+#include "tests/support/runs.h"
+
+static const char *const engines[] = { "ddd", "pfa" };
+static const int thread_counts[] = { 1, 2, 7 };
+
+#define SWITCHES 12
+#define SIDE 90
+
+/* Switches that are set one by one, the first only while its neighbour is clear. With `reversible`
+ * each can be cleared again. */
+static void write_switches(FILE *file, bool reversible)
+{
+    fprintf(file, "begin_version\n3\nend_version\nbegin_metric\n0\nend_metric\n%d\n", SWITCHES);
+    for (int v = 0; v < SWITCHES; v++)
+        fprintf(file, "begin_variable\nv%d\n-1\n2\nclear\nset\nend_variable\n", v);
+    fputs("0\nbegin_state\n", file);
+    for (int v = 0; v < SWITCHES; v++)
+        fputs("0\n", file);
+    fprintf(file, "end_state\nbegin_goal\n%d\n", SWITCHES);
+    for (int v = 0; v < SWITCHES; v++)
+        fprintf(file, "%d 1\n", v);
+    fprintf(file, "end_goal\n%d\n", reversible ? 2 * SWITCHES : SWITCHES);
+    for (int v = 0; v < SWITCHES; v++)
+        for (int from = 0; from <= reversible; from++)
+            fprintf(file, "begin_operator\nflip %d %d\n%s1\n0 %d %d %d\n1\nend_operator\n", v, from,
+                    v == 0 ? "1\n1 0\n" : "0\n", v, from, !from);
+    fputs("0\n", file);
+}
+
+static void write_reversible_task(FILE *file)
+{
+    write_switches(file, true);
+}
+
+static void write_one_way_task(FILE *file)
+{
+    write_switches(file, false);
+}
+
+static void write_walled_grid(FILE *file)
+{
+    FILE *map = fopen("wall.map", "w");
+    ck_assert_ptr_nonnull(map);
+    fprintf(map, "type octile\nheight %d\nwidth %d\nmap\n", SIDE, SIDE);
+    for (int y = 0; y < SIDE; y++)
+        for (int x = 0; x <= SIDE; x++)
+            fputc(x == SIDE ? '\n' : y == SIDE - 2 && x != SIDE - 1 ? '@' : '.', map);
+    fclose(map);
+    fprintf(file, "version 1\n0 wall.map %d %d 0 0 0 %d 0\n", SIDE, SIDE, SIDE - 1);
+}
+
+static const struct {
+    const char *options, *text;
+    void (*write)(FILE *file);
+    bool is_directed;
+} cases[] = {
+    { "heuristic=manhattan", .text = "8 0 6 5 4 7 2 3 1\n" },
+    { "heuristic=blind", .text = "7 2 4 5 0 6 8 3 1\n" },
+    { "domain=hanoi heuristic=pdb:3", .text = "3 3 3 3 3 3 3\n" },
+    { "domain=pancake heuristic=blind", .text = "2 4 6 1 3 5 7\n" },
+    { "heuristic=blind",
+      .text = ">a\nMKVLAAGIVGLLLAQWERTY\n>b\nMKILAGGVLLSQWDRT\n>c\nMRVAAGLVALAHWEKTYF\n" },
+    { "heuristic=octile", .write = write_walled_grid },
+    { "heuristic=blind", .write = write_reversible_task },
+    { "heuristic=blind", .write = write_one_way_task, .is_directed = true },
+};
+
+static test_run solve(size_t index, const char *options)
+{
+    char all[200];
+    snprintf(all, sizeof all, "%s %s", cases[index].options, options);
+    spw_error err;
+    spw_job *job = test_job(all);
+    ck_assert_ok(spw_job_add_file(job, "input", &err), err);
+    return test_run_all(job);
+}
+
+static double cost_of(const test_run *run)
+{
+    ck_assert_msg(strcmp(test_string(run, 0, "status"), "solved") == 0, "%s",
+                  test_string(run, 0, "message"));
+    return json_number_value(test_field(run, 0, "cost"));
+}
+
+START_TEST(every_engine_is_optimal_on_every_domain)
+{
+    size_t index = _i % SPW_COUNT(cases);
+    const char *engine = engines[_i / SPW_COUNT(cases)];
+    test_enter_directory();
+    FILE *file = fopen("input", "w");
+    ck_assert_ptr_nonnull(file);
+    if (cases[index].write)
+        cases[index].write(file);
+    else
+        fputs(cases[index].text, file);
+    fclose(file);
+
+    test_run oracle = solve(index, "algorithm=astar");
+    for (size_t t = 0; t < SPW_COUNT(thread_counts); t++) {
+        char options[100];
+        snprintf(options, sizeof options, "algorithm=%s threads=%d store-memory=2K direct=off",
+                 engine, thread_counts[t]);
+        test_run run = solve(index, options);
+        if (cases[index].is_directed && strcmp(engine, "pfa") == 0) {
+            ck_assert_int_eq(test_integer(&run, 0, "exit"), 34);
+            ck_assert_contains(test_string(&run, 0, "message"), "ddd");
+        } else {
+            ck_assert(fabs(cost_of(&run) - cost_of(&oracle)) < 1e-9);
+            ck_assert_int_gt(test_integer(&run, 0, "bytes_written"), 0);
+            const json_t *layers = test_field(&run, 0, "layers");
+            bool counts = strcmp(engine, "hda") != 0 && strcmp(engine, "pbnf") != 0;
+            ck_assert(!counts || json_equal(layers, test_field(&oracle, 0, "layers")));
+        }
+        json_decref(run.records);
+    }
+    json_decref(oracle.records);
+}
+END_TEST
+
+void test_cases(TCase *tests)
+{
+    tcase_add_loop_test(tests, every_engine_is_optimal_on_every_domain, 0,
+                        SPW_COUNT(engines) * SPW_COUNT(cases));
+}

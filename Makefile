@@ -6,9 +6,12 @@
 # make deps     install the missing Debian packages, as the four targets above do first
 # make clean
 
-CFLAGS ?= -O3 -g
 BUILD ?= build
 JOBS ?= $(shell nproc)
+ifeq ($(origin CFLAGS),undefined)
+CFLAGS = -O3 -g
+$(BUILD)/tests/%.o: CFLAGS = -O1
+endif
 
 VERSION := $(shell sed -n 's/^.define SPW_VERSION "\(.*\)"/\1/p' include/spillway.h)
 MAJOR := $(firstword $(subst ., ,$(VERSION)))

@@ -12,10 +12,11 @@ static void drain_to_visitor(spw_children *children)
         call->visit(call->visitor, children->states + i * children->words, &children->edges[i]);
 }
 
-spw_status spw_visit_children(const spw_domain *domain, size_t worker, const uint64_t *state,
-                              spw_child_fn *visit, void *visitor, spw_error *err)
+/* `limit` is as in spw_parents. */
+static spw_status visit_within(const spw_domain *domain, size_t worker, const uint64_t *state,
+                               spw_cost limit, spw_child_fn *visit, void *visitor, spw_error *err)
 {
-    spw_cost h, limit = SPW_DEAD_END;
+    spw_cost h;
     uint32_t class;
     SPW_TRY(domain->evaluate(domain, worker, state, 1, &h, &class, err));
 
@@ -32,6 +33,12 @@ spw_status spw_visit_children(const spw_domain *domain, size_t worker, const uin
     SPW_TRY(domain->expand(domain, worker, &parents, &children, err));
     drain_to_visitor(&children);
     return SPW_OK;
+}
+
+spw_status spw_visit_children(const spw_domain *domain, size_t worker, const uint64_t *state,
+                              spw_child_fn *visit, void *visitor, spw_error *err)
+{
+    return visit_within(domain, worker, state, SPW_DEAD_END, visit, visitor, err);
 }
 
 spw_status spw_path_prepend(spw_path *path, spw_budget *budget, const spw_domain *domain,
@@ -93,7 +100,7 @@ spw_status spw_path_finish(spw_path *path, spw_budget *budget, const spw_domain 
     for (size_t i = 0; i < path->length && path->cost <= cost; i++) {
         const uint64_t *state = path->states + i * words;
         move_search search = { state + words, words, { .cost = SPW_DEAD_END } };
-        SPW_TRY(spw_visit_children(domain, 0, state, note_if_target, &search, err));
+        SPW_TRY(visit_within(domain, 0, state, cost - path->cost, note_if_target, &search, err));
         if (search.cheapest.cost == SPW_DEAD_END)
             return fail_replay("no move joins two of its states", err);
         path->moves[i] = search.cheapest.move;

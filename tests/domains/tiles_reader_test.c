@@ -78,6 +78,11 @@ static const example readings[] = {
       "1 4x4 " FIFTEEN " > blank-last" },
     { LAST, "1 2\n3 0\n1 2\n0 3", "1 2x2 1 2 3 0 > blank-last; 2 2x2 1 2 0 3 > blank-last" },
     { "", "1 2 3 0\n0 1 2 3", "1 2x2 1 2 3 0 > blank-first; 2 2x2 0 1 2 3 > blank-first" },
+    { "", "4 1 2 3 4 0 5 7 8 6\n7 1 0 2 3 4 5 6 7 8\n12 3 1 2 0 4 5 6 7 8",
+      "4 3x3 1 2 3 4 0 5 7 8 6 > blank-first; 7 3x3 1 0 2 3 4 5 6 7 8 > blank-first; "
+      "12 3x3 3 1 2 0 4 5 6 7 8 > blank-first" },
+    { LAST, "12 1 2 3 4 0 5 7 8 6\n9 10 11 13 14 15 16 17 18 19",
+      "1 10x2 12 1 2 3 4 0 5 7 8 6 9 10 11 13 14 15 16 17 18 19 > blank-last" },
     { "size=4x3", "1 2 3 4 5 6 7 0 9 10 11 8", OBLONG "blank-first" },
     { "", "4 3\n1 2 3 4 5 6 7 0 9 10 11 8", OBLONG "blank-first" },
     { "size=4x3", "3 4\n1 2 3 4 5 6 7 0 9 10 11 8", OBLONG "blank-first" },

@@ -202,6 +202,16 @@ static bool goes_on(spw_token_cursor cursor, size_t width, size_t cells)
     return false;
 }
 
+/* The rows of one grid share no tile, so two of them cannot both be boards. */
+static bool next_line_is_board(const attempt *try)
+{
+    spw_token_cursor ahead = *try->cursor;
+    spw_written_board board;
+    spw_row next;
+    return spw_tiles_next_row(&ahead, &next) && next.count && !next.line.overflowed &&
+           read_line(&(attempt){ &ahead, try->expected, &board, try->err }, &next);
+}
+
 /* Takes as many rows as make a board, after `lead` numbers that are not part of it. */
 static bool read_rows(const attempt *try, const spw_row *first, size_t lead, spw_token_cursor *end)
 {
@@ -309,7 +319,7 @@ spw_status spw_tiles_read_board(spw_token_cursor *cursor, const spw_row *row,
         *cursor = end;
         return SPW_OK;
     }
-    if (board->one_line && !goes_on(*cursor, row->count, row->count))
+    if (board->one_line && (!goes_on(*cursor, row->count, row->count) || next_line_is_board(&try)))
         return SPW_OK;
 
     if (row->word.length && !board->one_line)

@@ -24,6 +24,8 @@ static void publish_bounds(const spw_ddd_search *search)
     bool proved = search->phase != SPW_SEARCHING;
     spw_cost best = proved ? search->cost : search->best;
     spw_cost lower = proved ? best : SPW_MIN(search->f, best);
+    if (search->search->enumeration) /* whose progress is its depth */
+        lower = search->sorter->stage.count ? search->sorter->stage.at[0]->address.minor : 0;
     spw_cost upper = SPW_MIN(best, search->domain->upper_bound);
     if (lower > meter->lower_bound && lower != SPW_DEAD_END)
         meter->lower_bound = lower;

@@ -86,6 +86,18 @@ static const char *parse(void *context, const char *line, void *state)
     return *line ? "a ring has only 12 tokens" : NULL;
 }
 
+static int print(void *context, const void *state, FILE *out)
+{
+    (void)context;
+    const uint8_t *place = state;
+    int token_at[PLACES] = { 0 };
+    for (int t = 0; t < PLACES; t++)
+        token_at[place[t]] = t + 1;
+    for (int p = 0; p < PLACES; p++)
+        fprintf(out, p ? " %d" : "%d", token_at[p]);
+    return 0;
+}
+
 static spw_space space_of(const char *name, view *tokens)
 {
     return (spw_space){ .size = sizeof(spw_space),
@@ -110,6 +122,7 @@ int main(int argc, char **argv)
     spw_space ring = space_of("topspin-12-4", &(view){ 0, PLACES });
     ring.patterns = patterns;
     ring.pattern_count = 2;
+    ring.print = print;
     return spw_main(argc, argv, &(spw_program){ sizeof(spw_program), &ring, parse }, stdout,
                     stderr);
 }

@@ -1,0 +1,98 @@
+#!/usr/bin/env bash
+# Answers over real ranks, and the command line around them.
+source tests/mpi/harness.sh
+
+seeds=$PWD/tests/fuzz/seeds
+
+# One file for each domain but planning, which is directed and so not for every engine.
+write_instances() {
+    "$spillway" generate tiles:4x3 --count 2 --seed 5 >tiles.txt
+    "$spillway" generate hanoi4:8 --count 1 --seed 5 >hanoi.txt
+    "$spillway" generate pancake:12 --count 2 --seed 5 >pancake.txt
+    printf '>a\nMKVLATGWHERCYAAILK\n>b\nMKLATWERCYPAIK\n>c\nKVLSTGWHDRCAAILR\n>d\nMVLSGWHCYAVLK\n' >msa.fasta
+    printf 'type octile\nheight 5\nwidth 6\nmap\n......\n.@@@@.\n....@.\n@@@.@.\n....@.\n' >room.map
+    printf 'version 1\n0\troom.map\t6\t5\t0\t4\t5\t4\t0\n' >room.scen
+    sed '/^%%/,$d' "$seeds/sas-lamp" >lamp.sas
+    files=(tiles.txt hanoi.txt pancake.txt msa.fasta room.scen)
+}
+
+test_every_engine_agrees_with_one_process_on_every_domain() {
+    write_instances
+    local engine layout ranks threads costs
+    for engine in "${engines[@]}"; do
+        local inputs=("${files[@]}")
+        [[ $engine == pfa ]] || inputs+=(lamp.sas)
+        run 0 solve "${inputs[@]}" --json --algorithm astar
+        costs=$(jq -cs 'map(.cost)' out)
+        for layout in 1x1 2x1 5x1 2x2; do
+            ranks=${layout%x*} threads=${layout#*x}
+            on "$ranks" 0 solve "${inputs[@]}" --json --algorithm "$engine" --threads "$threads"
+            records "map(.cost) == $costs and all(.settings.ranks == $ranks and .load_balance >= 1)"
+            is_empty err
+        done
+    done
+    scratch_is_empty
+}
+
+test_ranks_that_share_no_files_spill_and_count_exactly() {
+    run 0 solve easy.txt --json --algorithm astar --heuristic manhattan
+    local layers engine
+    layers=$(jq -c .layers out)
+    mkdir node-0
+    cp easy.txt node-0
+    for engine in "${engines[@]}"; do
+        apart 3 0 solve easy.txt --json --algorithm "$engine" --heuristic manhattan \
+            --store-memory 64K --direct off --threads 1
+        record ".cost == 45 and (.layers // $layers) == $layers"
+        record '.bytes_written > 0 and .states_sent > 0 and .expanded >= 32090'
+        "$spillway" verify easy.txt out >/dev/null
+        scratch_is_empty node-*/scratch
+    done
+}
+
+test_only_rank_0_reads_and_writes_the_users_files() {
+    mkdir node-0
+    (cd node-0 && write_instances && mkdir plans)
+    apart 2 0 solve room.scen - lamp.sas --json --plan-file plans/plan <easy.txt
+    records 'map(.domain) == ["grid", "tiles", "sas"] and .[1].cost == 45'
+    has node-0/plans/plan '^; cost'
+
+    rm node-0/room.map
+    apart 2 2 solve room.scen
+    (($(grep -c room.map err) == 1)) || fail "not one message"
+}
+
+test_what_ranks_cannot_do_is_refused_once() {
+    on 2 34 solve easy.txt --algorithm astar --json
+    record ".message | test(\"astar.*2 ranks.*${engines[0]}, ${engines[1]}\")"
+    on 2 0 generate tiles:3x3 --count 3
+    (($(grep -c '^[0-9]' out) == 3)) || fail "not one list"
+
+    exits 2 "${mpirun[@]}" -n 1 "$spillway_mpi" solve easy.txt --algorithm ddd : \
+        -n 1 "$spillway_mpi" solve easy.txt --algorithm pfa
+    has err 'ranks 0 and 1 have different options'
+    exits 32 "${mpirun[@]}" -n 1 "$spillway_mpi" solve easy.txt : -n 1 "$spillway_mpi" solve
+    has err 'out of step'
+}
+
+test_the_ranks_of_a_node_share_it() {
+    run 0 solve easy.txt --json
+    local memory cpus
+    memory=$(jq .settings.memory out) cpus=$(jq .settings.threads out)
+    on 3 0 solve easy.txt --json
+    record ".settings.memory < $memory / 2 and .settings.threads <= ([1, $cpus / 3] | max)"
+    record '.warnings == []'
+    on 2 0 solve easy.txt --json --threads $((cpus + 1))
+    record '.warnings | length == 1 and (.[0] | test("--bind-to none"))'
+}
+
+test_a_program_runs_its_own_space() {
+    exits 0 "${mpirun[@]}" -n 3 "${spillway%/*}/examples/mpi/knight" 100
+    # Each two leaps gain three squares along the diagonal.
+    record '.cost == 66 and .settings.ranks == 3 and .states_sent > 0'
+    if readelf -d "$spillway" "${spillway%/*}/libspillway.so" | grep libmpi; then
+        fail "plain spillway links MPI"
+    fi
+}
+
+run_mpi_tests

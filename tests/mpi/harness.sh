@@ -1,0 +1,54 @@
+# shellcheck shell=bash
+# The end-to-end harness, with real ranks.
+source tests/cli/harness.sh
+
+spillway_mpi=$spillway-mpi
+mpirun=(mpirun -q --allow-run-as-root --oversubscribe --bind-to none --timeout 300)
+# Naming the transports also spares each start a search for network cards. Open MPI does not free
+# all that it allocates.
+export OMPI_MCA_pml=ob1 OMPI_MCA_btl=self,vader OMPI_MCA_oob_tcp_if_include=lo
+export OMPI_MCA_odls_base_sigkill_timeout=0 ASAN_OPTIONS=detect_leaks=0
+
+# shellcheck disable=SC2034
+engines=(ddd pfa)
+
+# on RANKS CODE ARGUMENT...
+on() {
+    exits "$2" "${mpirun[@]}" -n "$1" "$spillway_mpi" "${@:3}"
+}
+
+# apart RANKS CODE ARGUMENT...: over TCP, with rank r in the directory node-r. Checks the exit code
+# of every rank.
+apart() {
+    # shellcheck disable=SC2016
+    exits 0 "${mpirun[@]}" --mca btl tcp,self --mca btl_tcp_if_include lo -n "$1" bash -c '
+        mkdir -p "node-$OMPI_COMM_WORLD_RANK" && cd "node-$OMPI_COMM_WORLD_RANK" || exit
+        "$@"
+        echo $? >code' rank "$spillway_mpi" "${@:3}"
+    local rank
+    for ((rank = 0; rank < $1; rank++)); do
+        has "node-$rank/code" "^$2\$"
+    done
+}
+
+# launch RANKS ARGUMENT...: runs mpirun in the background as $pid, for `ends`.
+launch() {
+    "${mpirun[@]}" -n "$1" "$spillway_mpi" "${@:2}" </dev/null >out 2>err &
+    pid=$!
+    trap 'kill "$pid" 2>/dev/null || true' EXIT
+}
+
+# holder RUN_DIR: the process of the rank that holds it.
+holder() {
+    cut -d ' ' -f 2 "$1/spillway.lock"
+}
+
+run_mpi_tests() {
+    if [[ ! -x $spillway_mpi ]] || ! command -v mpirun >/dev/null; then
+        echo "SKIP ${0##*/}: MPI is not installed"
+    elif grep -qa __tsan_init "$spillway_mpi"; then
+        echo "SKIP ${0##*/}: Open MPI is not built for ThreadSanitizer"
+    else
+        run_tests
+    fi
+}

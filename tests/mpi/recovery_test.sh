@@ -1,0 +1,80 @@
+#!/usr/bin/env bash
+# Signals, lost ranks and full disks under mpirun.
+source tests/mpi/harness.sh
+
+spilling=(--heuristic manhattan --store-memory 512K --direct off --threads 1 --json)
+
+# Board 9 of the same paper as easy.txt. Its optimal solution has 46 moves.
+write_board() {
+    echo '3 14 9 11 5 4 8 2 13 12 6 7 10 1 15 0' >board.txt
+}
+
+test_a_killed_rank_is_resumed() {
+    write_board
+    local engine
+    for engine in "${engines[@]}"; do
+        launch 2 solve board.txt "${spilling[@]}" --algorithm "$engine" --run-dir "$engine" \
+            --checkpoint-every 10ms
+        until [[ -e $engine/rank-1/spillway-1.checkpoint ]]; do
+            kill -0 "$pid" || fail "it ended before a checkpoint"
+            sleep 0.005
+        done
+        kill -KILL "$(holder "$engine/rank-1")"
+        ends 137
+        on 2 0 resume "$engine" --json --checkpoint-every 1h
+        record '.cost == 46 and .warnings == []'
+        "$spillway" verify board.txt out >/dev/null
+        [[ -z $(find "$engine" -name '*.spill' -o -name '*.checkpoint*') ]] || fail "files are left"
+    done
+}
+
+test_a_full_disk_on_one_rank_stops_all_and_resumes() {
+    write_board
+    local engine
+    for engine in "${engines[@]}"; do
+        local command=("$spillway_mpi" solve board.txt --heuristic manhattan --store-memory 64K
+            --direct off --threads 1 --algorithm "$engine" --run-dir "$engine-%r")
+        exits 25 "${mpirun[@]}" -n 1 "${command[@]}" : -n 1 "${command[@]}" --disk 100K
+        (($(grep -c out-of-disk out) == 1)) || fail "not one result"
+        (($(grep -c 'mpi: rank 1: .*disk' err) == 1)) || fail "not one message"
+        has err "^  mpirun -n 2 .* resume $engine-%r\$"
+        on 2 0 resume "$engine-%r" --json --disk 1G --store-memory 1M
+        record '.cost == 46'
+    done
+}
+
+test_signals_reach_all_ranks_through_any_one() {
+    launch 3 solve endless.txt "${spilling[@]}" --run-dir run --progress on
+    await grep -q ' states' err
+    kill -USR1 "$pid"
+    await test -e run/rank-2/spillway-1.checkpoint
+    kill -TERM "$(holder run/rank-1)"
+    ends 26
+    record '.status == "interrupted" and .lower_bound >= .initial_h'
+    local expanded
+    expanded=$(jq .expanded out)
+
+    on 2 2 resume run
+    has err 'on 3 ranks, so it cannot go on with 2$'
+    run 2 resume run
+    has err 'on 3 ranks, so it cannot go on with 1$'
+    on 3 23 resume run --json --time-limit 50ms
+    record ".status == \"out-of-time\" and .expanded >= $expanded"
+
+    run 0 clean --scratch . --json
+    records 'length == 3'
+    run 0 clean run
+    [[ ! -e run ]] || fail "left: $(find run)"
+}
+
+test_the_budget_holds_on_every_rank() {
+    if is_sanitized; then skip "a sanitizer's own memory would count"; fi
+    local engine
+    for engine in "${engines[@]}"; do
+        on 2 23 solve endless.txt --json --heuristic manhattan --algorithm "$engine" --memory 32M \
+            --threads 1 --time-limit 0.7s
+        record '.peak_rss_bytes <= 32 * 1048576'
+    done
+}
+
+run_mpi_tests

@@ -16,7 +16,9 @@ uint64_t spw_sas_fingerprint(const spw_sas_task *task)
 {
     uint64_t hash = XXH3_64bits(&task->goal, sizeof task->goal);
 #define ABSORB(items, count) hash = XXH3_64bits_withSeed(items, (count) * sizeof *(items), hash)
-    ABSORB(task->variables, task->variable_count);
+    /* Where the names lie differs from process to process. */
+    for (size_t v = 0; v < task->variable_count; v++)
+        hash = XXH3_64bits_withSeed(&task->variables[v], offsetof(spw_sas_variable, names), hash);
     ABSORB(task->effects, task->effect_count);
     ABSORB(task->rules, task->rule_count);
     ABSORB(task->facts, task->fact_count);

@@ -38,5 +38,6 @@ const spw_cli_command spw_cli_enumerate = {
         "pancake:11, or from the start of each instance in a FILE. --algorithm is auto,\n"
         "pfa, ddd or sdd.\n",
     .options = "board progress json id domain size goal map max-depth algorithm *free",
+    .over_ranks = true,
     .run = run,
 };

@@ -1,4 +1,5 @@
-/* The collectives, on every number of ranks up to 9, against what each should give by arithmetic. */
+/* The collectives, on every number of ranks up to 9, against what each should give by arithmetic.
+ */
 #include <string.h>
 
 #include "tests/support/ranks.h"
@@ -121,9 +122,9 @@ static spw_status try_vote(spw_comm *comm, spw_error *err)
     return SPW_OK;
 }
 
-static spw_status (*const collectives[])(spw_comm *, spw_error *) = {
-    try_fold, try_broadcast, try_gather, try_shift, try_vote
-};
+static spw_status (*const collectives[])(spw_comm *, spw_error *) = { try_fold, try_broadcast,
+                                                                      try_gather, try_shift,
+                                                                      try_vote };
 
 static void try_all(void *context, spw_comm *comm)
 {

@@ -6,7 +6,12 @@
 #include "tests/support/ranks.h"
 #include "tests/support/test.h"
 
-enum { FROM, NUMBER, SEAL, WORDS };
+enum {
+    FROM,
+    NUMBER,
+    SEAL,
+    WORDS
+};
 
 typedef struct {
     size_t ranks, workers, rounds;

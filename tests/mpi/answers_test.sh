@@ -75,6 +75,21 @@ test_what_ranks_cannot_do_is_refused_once() {
     has err 'out of step'
 }
 
+test_ranks_follow_the_heuristic_of_rank_0() {
+    if is_sanitized; then skip "a sanitizer's budget would have room for the whole table"; fi
+    write_instances
+    local command=("$spillway_mpi" solve lamp.sas --heuristic pdb --threads 1 --json) alone
+    on 1 0 "${command[@]:1}"
+    alone=$(jq -c '[.cost, .settings.heuristic]' out)
+    exits 0 "${mpirun[@]}" -n 1 "${command[@]}" --memory 24M : -n 1 "${command[@]}"
+    record "$alone as [\$cost, \$name] | .cost == \$cost and .settings.heuristic != \$name"
+}
+
+test_ranks_enumerate_a_space() {
+    on 3 0 enumerate tiles:3x3 --json --threads 1
+    record '.states == 181440 and .radius == 31 and .settings.ranks == 3'
+}
+
 test_the_ranks_of_a_node_share_it() {
     run 0 solve easy.txt --json
     local memory cpus

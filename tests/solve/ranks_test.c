@@ -1,4 +1,5 @@
 /* Jobs on three ranks: what happens on one of them must end the same way on all. */
+#include <fcntl.h>
 #include <unistd.h>
 
 #include "tests/support/job.h"
@@ -136,10 +137,11 @@ START_TEST(a_failure_on_one_rank_is_the_record_of_all)
     ck_assert_uint_eq(test_count_files("run-*"), 0);
 
     test_plane_init(&ranks.planes[2], SIDE);
-    ranks.last_options = "memory=3M";
+    test_write_file("file", "");
+    ranks.last_options = "scratch=file/below";
     run = run_team(&ranks);
     ck_assert_contains(run->failure.message, "rank 2: ");
-    ck_assert_int_eq(run->failure.status, SPW_ENOMEM);
+    ck_assert_uint_eq(test_count_files("run-*"), 0);
     json_decref(run->records);
 }
 END_TEST
@@ -159,7 +161,13 @@ static void copy_file(const char *from, const char *to)
     ck_assert(fclose(in) == 0 && fclose(out) == 0);
 }
 
-enum { BEFORE_ALL_ARE_DURABLE, BEFORE_ALL_ARE_RENAMED, IN_THE_FIRST, MIXED_UP, CRASHES };
+enum {
+    BEFORE_ALL_ARE_DURABLE,
+    BEFORE_ALL_ARE_RENAMED,
+    IN_THE_FIRST,
+    MIXED_UP,
+    CRASHES
+};
 
 /* Leaves the manifests as a crash at that point in a checkpoint would. */
 START_TEST(ranks_resume_from_the_newest_epoch_that_all_have)
@@ -215,9 +223,10 @@ START_TEST(a_rank_without_its_own_directory_changes_nothing)
         ck_assert_uint_eq(test_count_files(directory), 0);
         move_file("away", directory);
     }
-    ranks.last_options = "run-dir=run1";
-    ck_assert_int_eq(run_team(&ranks)->failure.status, SPW_EINPUT);
-    ranks.last_options = "";
+    ck_assert_int_eq(renameat2(AT_FDCWD, "run1", AT_FDCWD, "run2", RENAME_EXCHANGE), 0);
+    run_team(&ranks);
+    ck_assert_contains(ranks.runs[0].failure.message, "of rank 2, not of 1");
+    ck_assert_int_eq(renameat2(AT_FDCWD, "run1", AT_FDCWD, "run2", RENAME_EXCHANGE), 0);
     finish(&ranks);
 }
 END_TEST
@@ -234,30 +243,6 @@ START_TEST(ranks_refuse_to_search_different_spaces)
 }
 END_TEST
 
-/* A rank that finds tables in its cache climbs to others than a rank that would have to build them.
- */
-static spw_job *job_with_own_cache(void *warm_rank, spw_options *options)
-{
-    test_set_options(options, options->comm->rank == *(size_t *)warm_rank ? "tables=warm" : "tables=cold");
-    return test_board_job("14 1 9 6 4 8 12 5 7 2 3 0 10 11 13 15", spw_options_copy(options));
-}
-
-START_TEST(ranks_follow_the_heuristic_of_rank_0)
-{
-    test_enter_directory();
-    spw_error err;
-    spw_options *options = test_options("goal=blank-first tables=warm heuristic=pdb:5-5-5");
-    ck_assert_ok(spw_tables_build("tiles:4x4", options, NULL, &err), err);
-    test_set_options(options, "heuristic=auto");
-    spw_result *result = test_run_ranks(2, options, job_with_own_cache, &(size_t){ _i });
-    ck_assert_msg(spw_result_solved(result), "%s", spw_result_message(result));
-    ck_assert_int_eq(spw_result_cost(result), 45);
-    bool used_the_warm_tables = strstr(spw_result_json(result), "pdb:5-5-5");
-    ck_assert_msg(used_the_warm_tables == (_i == 0), "%s", spw_result_json(result));
-    spw_result_free(result);
-}
-END_TEST
-
 void test_cases(TCase *tests)
 {
     tcase_add_loop_test(tests, a_stop_on_one_rank_is_resumed_on_all, 0,
@@ -266,5 +251,4 @@ void test_cases(TCase *tests)
     tcase_add_loop_test(tests, ranks_resume_from_the_newest_epoch_that_all_have, 0, CRASHES);
     tcase_add_test(tests, a_rank_without_its_own_directory_changes_nothing);
     tcase_add_test(tests, ranks_refuse_to_search_different_spaces);
-    tcase_add_loop_test(tests, ranks_follow_the_heuristic_of_rank_0, 0, 2);
 }

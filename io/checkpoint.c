@@ -56,8 +56,11 @@ static spw_status copy_slot(spw_disk *disk, spw_volume *volume, size_t number, v
 {
     spw_spill_file *from = &volume->file, *to = &volume->mirror;
     uint64_t offset = spw_slot_offset(disk, number);
+    uint64_t due_ns = spw_throttle_book(&disk->throttle, 2 * disk->slot_bytes);
     SPW_TRY(spw_read_at(from->fd, buffer, disk->slot_bytes, offset, from->path, err));
     SPW_TRY(spw_write_at(to->fd, buffer, disk->slot_bytes, offset, to->path, err));
+    spw_count(&disk->context.meter->counters[0].io_wait_ns,
+              spw_throttle_wait(&disk->throttle, due_ns));
     disk->context.meter->phase_done += disk->slot_bytes;
     SPW_TRY(spw_spill_limit_cache(from, disk->slot_bytes, err));
     return spw_spill_limit_cache(to, disk->slot_bytes, err);

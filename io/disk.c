@@ -25,6 +25,7 @@ spw_status spw_disk_new(const spw_context *context, spw_places_fn *find_places, 
     made->find_places = find_places;
     made->job = job;
     made->cap = made->room = context->options->disk;
+    spw_throttle_init(&made->throttle, context);
     pthread_mutex_init(&made->lock, NULL);
     *disk = made;
     return SPW_OK;

@@ -29,6 +29,7 @@ typedef struct {
 struct spw_lane {
     spw_context context;
     spw_disk *disk;
+    spw_throttle *throttle;
     spw_counters *counters;
     spw_codec *codec;
     size_t page_bytes, slot_bytes;
@@ -43,6 +44,7 @@ struct spw_lane {
     write_buffer *filling[2]; /* by `lasting` */
     size_t next_write;
     uint64_t wait_per_slot_ns; /* a moving average */
+    uint64_t read_delay_ns;    /* what the throttle has added to reads since the last slot */
 
     read_buffer reads[SPW_READ_AHEAD];
 };
@@ -92,6 +94,7 @@ spw_status spw_lane_new(const spw_context *context, spw_disk *disk, size_t worke
         return spw_error_status(err);
     *made = (spw_lane){ .context = *context,
                         .disk = disk,
+                        .throttle = spw_slots_throttle(disk),
                         .counters = &context->meter->counters[worker],
                         .page_bytes = page_bytes,
                         .slot_bytes = SPW_BLOCKS_PER_SLOT * page_bytes };
@@ -109,6 +112,15 @@ spw_status spw_lane_new(const spw_context *context, spw_disk *disk, size_t worke
 }
 
 /* ---- Transfers ---- */
+
+static void await_throttle(spw_lane *lane, spw_transfer *transfer)
+{
+    uint64_t waited = spw_throttle_wait(lane->throttle, transfer->due_ns);
+    transfer->due_ns = 0;
+    spw_count(&lane->counters->io_wait_ns, waited);
+    if (!transfer->is_write)
+        lane->read_delay_ns += waited;
+}
 
 static spw_status start(spw_lane *lane, spw_transfer *transfer, spw_slot slot, size_t offset,
                         size_t bytes, spw_error *err)
@@ -128,16 +140,20 @@ static spw_status start(spw_lane *lane, spw_transfer *transfer, spw_slot slot, s
     spw_count(transfer->is_write ? &lane->counters->bytes_written : &lane->counters->bytes_read,
               bytes);
 
+    transfer->due_ns = spw_throttle_book(lane->throttle, bytes);
     uint64_t began = spw_now_ns();
     spw_status status = spw_ring_start(lane->ring, transfer, err);
     if (status == SPW_OK)
         status = spw_spill_limit_cache(file, bytes, err);
     spw_count(&lane->counters->io_wait_ns, spw_now_ns() - began);
+    if (!lane->ring) /* pread and pwrite block */
+        await_throttle(lane, transfer);
     return status;
 }
 
 static spw_status await(spw_lane *lane, spw_transfer *transfer, spw_error *err)
 {
+    await_throttle(lane, transfer);
     if (transfer->done == transfer->bytes)
         return SPW_OK;
     uint64_t began = spw_now_ns();
@@ -200,7 +216,8 @@ static spw_status spill_over(spw_lane *lane, bool lasting, size_t bytes, spw_err
     memcpy(fresh->transfer.data, full->transfer.data + full->filled, bytes);
     SPW_TRY(send_off(lane, lasting, err));
     lane->filling[lasting] = fresh;
-    waited = lane->counters->io_wait_ns - waited;
+    waited = lane->counters->io_wait_ns - waited + lane->read_delay_ns;
+    lane->read_delay_ns = 0;
     lane->wait_per_slot_ns = (15 * lane->wait_per_slot_ns + waited) / 16;
     return SPW_OK;
 }
@@ -209,8 +226,10 @@ static int choose_method(spw_lane *lane)
 {
     if (lane->context.options->compress != SPW_COMPRESS_AUTO)
         return lane->context.options->compress;
-    /* The wait for a small slot is the disk's latency, which zstd would not shorten. */
-    size_t bytes = SPW_MAX(lane->slot_bytes, 128 * SPW_KIB);
+    /* The wait for a small slot is the disk's latency, which zstd would not shorten. A throttle
+     * has none. */
+    size_t least = lane->context.options->disk_rate ? 0 : 128 * SPW_KIB;
+    size_t bytes = SPW_MAX(lane->slot_bytes, least);
     if (lane->wait_per_slot_ns < ZSTD_NS_PER_BYTE_SAVED * bytes &&
         !spw_slots_are_scarce(lane->disk))
         return SPW_COMPRESS_PACK;
@@ -300,6 +319,7 @@ spw_status spw_lane_finish_read(spw_lane *lane, size_t index, size_t count,
 static void settle(spw_lane *lane, spw_transfer *transfer)
 {
     spw_error unwanted;
+    await_throttle(lane, transfer);
     if (transfer->in_flight)
         spw_ring_await(lane->ring, transfer, &unwanted);
 }

@@ -11,6 +11,7 @@ typedef struct {
     uint8_t *data;
     size_t bytes;
     uint64_t offset;
+    uint64_t due_ns; /* when a throttle lets it complete; 0 once it has */
 
     /* The ring's own. */
     size_t done;

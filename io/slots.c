@@ -267,3 +267,8 @@ spw_status spw_slot_restore(spw_disk *disk, spw_reader *reader, spw_slot *slot, 
     *word = (*word + 1) | SPW_SLOT_NAMED;
     return SPW_OK;
 }
+
+spw_throttle *spw_slots_throttle(spw_disk *disk)
+{
+    return &disk->throttle;
+}

@@ -4,6 +4,7 @@
 
 #include "io/disk.h"
 #include "io/spill_file.h"
+#include "io/throttle.h"
 
 typedef struct {
     uint32_t volume, number;
@@ -19,6 +20,9 @@ void spw_slot_release(spw_disk *disk, spw_slot slot);
 
 /* The slot's file, and where in it the slot begins. */
 spw_spill_file *spw_slot_locate(spw_disk *disk, spw_slot slot, uint64_t *offset);
+
+/* The one that all transfers to and from the slots go through. */
+spw_throttle *spw_slots_throttle(spw_disk *disk);
 
 /* Writes a slot to a manifest, which thereby names it. */
 void spw_slot_save(spw_disk *disk, spw_slot slot, spw_writer *writer);

@@ -27,6 +27,7 @@ struct spw_disk {
     spw_context context;
     spw_places_fn *find_places;
     void *job;
+    spw_throttle throttle;
 
     pthread_mutex_t lock;
     spw_places places; /* zero until they are wanted */

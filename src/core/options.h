@@ -68,7 +68,9 @@ enum {
     X(compress, "compress", CODEC, FREE, "auto|none|pack|zstd[:LEVEL]", "how spilled blocks are encoded") \
     X(io, "io", CHOICE, FREE, "auto|uring|posix", "io_uring, or pread and pwrite") \
     X(direct, "direct", CHOICE, FREE, "auto|on|off", "bypass the page cache") \
+    X(disk_rate, "disk-rate", SIZE, FREE, "SIZE", "limit reads plus writes to this many bytes a second") \
     X(cpu, "cpu", CHOICE, FREE, "auto|portable|avx2|avx512", "which kernels to run") \
+    X(trace, "trace", TEXT, FREE, "FILE", "write f, states, RAM, disk and I/O over time here") \
     X(time_limit, "time-limit", TIME, FREE, "TIME", "for each instance") \
     X(total_time_limit, "total-time-limit", TIME, FREE, "TIME", "for the whole command, the last checkpoint included") \
     X(run_dir, "run-dir", TEXT, FREE, "DIR", "keep checkpoints and results here, or resume from here") \

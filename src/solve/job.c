@@ -158,6 +158,7 @@ static spw_status run_instances(spw_job *job, spw_error *err)
 {
     SPW_TRY(find_engine(job, err)); /* a run directory may have named one */
     SPW_TRY(spw_settings_prepare(job, err));
+    SPW_TRY(spw_watcher_trace(&job->watcher, job->keeper.resumed, err));
     for (size_t i = 0; i < job->inputs.count; i++) {
         const spw_standing *standing = &job->keeper.standings[i];
         SPW_TRY(standing->in_journal ? repeat_result(job, standing->offset, err)

@@ -43,7 +43,8 @@ static void put_options(spw_writer *writer, const spw_options *options)
             continue;
         char path[PATH_MAX];
         spw_error ignored;
-        bool is_path = value == options->given.tables || value == options->given.plan_file;
+        bool is_path = value == options->given.tables || value == options->given.plan_file ||
+                       value == options->given.trace;
         spw_put_string(writer, option->name);
         spw_put_string(writer,
                        is_path && spw_absolute(value, path, &ignored) == SPW_OK ? path : value);

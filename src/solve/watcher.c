@@ -144,6 +144,8 @@ static void *watch(void *argument)
             resident = spw_resident_bytes();
             watcher->extremes.peak_rss = SPW_MAX(watcher->extremes.peak_rss, resident);
             note_bounds(watcher);
+            if (watcher->id)
+                spw_tracer_sample(&watcher->tracer, watcher->extremes.lower_bound, resident, false);
             if (watcher->id && watcher->observer.on_progress)
                 report_progress(watcher, now, resident);
             next_tick += spw_now_ns() - now; /* a slow observer must not hold the lock for ever */
@@ -260,8 +262,17 @@ void spw_watcher_stop(spw_watcher *watcher)
     pthread_mutex_unlock(&watcher->lock);
     pthread_join(watcher->thread, NULL);
     watcher->services->meter.warn = NULL;
+    spw_tracer_close(&watcher->tracer);
     drop_warnings(watcher);
     destroy_locks(watcher);
+}
+
+spw_status spw_watcher_trace(spw_watcher *watcher, bool resumed, spw_error *err)
+{
+    pthread_mutex_lock(&watcher->lock);
+    spw_status status = spw_tracer_open(&watcher->tracer, watcher->services, resumed, err);
+    pthread_mutex_unlock(&watcher->lock);
+    return spw_comm_agree(watcher->services->context.comm, status, err);
 }
 
 void spw_watcher_rearm(spw_watcher *watcher)
@@ -285,6 +296,7 @@ void spw_watcher_begin(spw_watcher *watcher, const char *file, const char *id,
     spw_meter_reset(&watcher->services->meter);
     watcher->file = file;
     watcher->id = id;
+    watcher->tracer.instance++;
     watcher->began_ns = spw_now_ns();
     watcher->deadline_ns = time_after(watcher->began_ns, watcher->services->options->time_limit);
     watcher->timed_out = false;
@@ -300,6 +312,9 @@ void spw_watcher_begin(spw_watcher *watcher, const char *file, const char *id,
 void spw_watcher_end(spw_watcher *watcher)
 {
     pthread_mutex_lock(&watcher->lock);
+    if (watcher->tracer.services)
+        spw_tracer_sample(&watcher->tracer, watcher->extremes.lower_bound, spw_resident_bytes(),
+                          true);
     watcher->id = NULL;
     watcher->deadline_ns = NEVER;
     drop_warnings(watcher);
@@ -402,7 +417,8 @@ void spw_watcher_end_checkpoint(spw_watcher *watcher)
     uint64_t now = spw_now_ns();
     uint64_t total = spw_meter_totals(&watcher->services->meter).bytes_written;
     uint64_t written = total - watcher->written_at_checkpoint;
-    if (written >= TIMED_FROM_BYTES) /* with half as much again in hand */
+    /* With half as much again in hand. --disk-rate slows this checkpoint, but not the last. */
+    if (written >= TIMED_FROM_BYTES && !watcher->services->options->disk_rate)
         watcher->flush_ns_per_byte =
             1.5 * (double)(now - watcher->checkpoint_began_ns) / (double)written;
     watcher->written_at_checkpoint = total;

@@ -5,7 +5,7 @@
 
 #include <pthread.h>
 
-#include "solve/services.h"
+#include "solve/tracer.h"
 
 #define SPW_WARNINGS_MAX 16
 
@@ -33,6 +33,7 @@ typedef struct {
     pthread_mutex_t lock; /* recursive; guards all below */
     bool ended;
     spw_observer observer;
+    spw_tracer tracer;
     char *warnings[SPW_WARNINGS_MAX];
     size_t warning_count;
 
@@ -52,6 +53,9 @@ typedef struct {
 
 spw_status spw_watcher_start(spw_watcher *watcher, const spw_observer *observer, spw_error *err);
 void spw_watcher_stop(spw_watcher *watcher);
+
+/* Starts --trace, as spw_tracer_open does. */
+spw_status spw_watcher_trace(spw_watcher *watcher, bool resumed, spw_error *err);
 
 /* Safe in a signal handler, and before the start or after the stop. */
 void spw_watcher_request(spw_watcher *watcher, spw_request request);

@@ -4,6 +4,7 @@
 # make lint     clang-format, clang-tidy and shellcheck
 # make bench    measure the speed goals, or those named: SECTIONS='speed grid'
 # make deps     install the missing Debian packages, as the four targets above do first
+# make install  and uninstall, dist and deb: see tools/packages.mk
 # make clean
 
 BUILD ?= build
@@ -129,5 +130,6 @@ $(TIDY_TARGETS): tidy/%:
 clean:
 	rm -rf $(BUILD)
 
+include tools/packages.mk
 -include $(wildcard tests/*/*.mk bench/*.mk)
 -include $(shell find $(BUILD) -name '*.d' 2>/dev/null)

@@ -32,6 +32,10 @@ void spw_disk_free(spw_disk *disk);
  * checkpoint. The disk then asks the meter for a pause. Reading it clears it. */
 bool spw_disk_wants_checkpoint(spw_disk *disk);
 
+/* Whether that has happened, or the engine has forecast more than the disk can hold. The disk asks
+ * for a pause then too. */
+bool spw_disk_seems_too_small(const spw_disk *disk);
+
 /* What the automatic options came to, or would come to if the search spilled. */
 typedef struct {
     const char *io, *compress;

@@ -51,6 +51,7 @@ static void look_ahead(spw_disk *disk)
     uint64_t forecast = disk->backlog.forecast_bytes, needed = spw_disk_bytes_to_checkpoint(disk);
     if (forecast > disk->room && !disk->warned_of_forecast) {
         disk->warned_of_forecast = true;
+        disk->seems_too_small = disk->context.meter->pause = true;
         spw_warn(disk->context.meter,
                  "this layer is forecast to need %s of disk, and there is room for %s",
                  spw_size_text(forecast).text, spw_size_text(disk->room).text);
@@ -63,7 +64,7 @@ static void look_ahead(spw_disk *disk)
         disk->had_room = true;
     } else if (needed > disk->room / 20 * 17 && disk->had_room && disk->prepared) {
         disk->had_room = false;
-        disk->wants_checkpoint = true;
+        disk->wants_checkpoint = disk->seems_too_small = true;
         disk->context.meter->pause = true;
     }
 }
@@ -88,6 +89,11 @@ uint64_t spw_slots_room(spw_disk *disk)
 bool spw_disk_wants_checkpoint(spw_disk *disk)
 {
     return atomic_exchange(&disk->wants_checkpoint, false);
+}
+
+bool spw_disk_seems_too_small(const spw_disk *disk)
+{
+    return disk->seems_too_small;
 }
 
 bool spw_slots_are_scarce(const spw_disk *disk)

@@ -185,7 +185,8 @@ void spw_store_announce_backlog(spw_store *store)
         .store_bytes = store->allowance,
         .unsaved_bytes = bytes_on_disk(store, unsaved),
         .manifest_bytes = (store->block_count + store->loans) * entry_bytes + 4 * SPW_KIB,
-        .forecast_bytes = bytes_on_disk(store, spilled),
+        /* Sorted states pack to about half. */
+        .forecast_bytes = bytes_on_disk(store, store->records_encoded ? spilled : spilled / 2),
     };
     spw_slots_expect(store->disk, &backlog);
 }

@@ -42,7 +42,7 @@ struct spw_disk {
     uint64_t manifest_bytes; /* of the last checkpoint */
     spw_backlog backlog;
     bool had_room, warned_of_forecast;
-    atomic_bool wants_checkpoint, scarce, lacks_ring, used_zstd;
+    atomic_bool wants_checkpoint, seems_too_small, scarce, lacks_ring, used_zstd;
 };
 
 /* The callers of these hold the lock, or are alone. */

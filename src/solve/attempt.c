@@ -214,18 +214,39 @@ static void close_engine(spw_attempt *attempt)
         spw_release_heap();
 }
 
-/* Gives up the search so far, but for its bounds and counters, for the next rung or engine. */
-static spw_status start_again(spw_attempt *attempt, bool next_rung, spw_error *err)
+/* Gives up the search so far, but for its bounds and counters. */
+static spw_status start_again(spw_attempt *attempt, const spw_engine *engine, spw_error *err)
 {
     spw_comm_recover(spw_attempt_comm(attempt));
     close_engine(attempt);
-    if (next_rung) {
-        close_domain(attempt);
-        attempt->position.rung++;
-    } else {
-        attempt->position.engine = spw_spilling_engine();
-    }
+    attempt->position.engine = engine;
     return spw_keeper_discard(&attempt->job->keeper, attempt->index, err);
+}
+
+static spw_status climb_rung(spw_attempt *attempt, spw_error *err)
+{
+    /* The stronger heuristic's search may fit the disk that this one's did not. */
+    bool keeps_engine = attempt->job->engine || is_on_trial(attempt);
+    SPW_TRY(
+        start_again(attempt, keeps_engine ? attempt->position.engine : spw_spilling_engine(), err));
+    close_domain(attempt);
+    attempt->position.rung++;
+    return SPW_OK;
+}
+
+static bool may_economise(const spw_attempt *attempt)
+{
+    return !attempt->job->engine && attempt->position.engine == spw_spilling_engine() &&
+           spw_frugal_engine(attempt->domain);
+}
+
+static spw_status economise(spw_attempt *attempt, spw_error *err)
+{
+    const spw_engine *engine = spw_frugal_engine(attempt->domain);
+    spw_warn(attempt->search.context.meter,
+             "the states would not fit the budgets, so the search starts again with --algorithm %s",
+             engine->name);
+    return start_again(attempt, engine, err);
 }
 
 /* ---- Checkpoints ---- */
@@ -298,9 +319,13 @@ static spw_status answer_pause(spw_attempt *attempt, spw_error *err)
     bool climbs = rung_ends && expanded >= rung_ends;
     SPW_TRY(spw_comm_any(spw_attempt_comm(attempt), &climbs, err));
     if (climbs)
-        return start_again(attempt, true, err);
+        return climb_rung(attempt, err);
     if (is_on_trial(attempt) && expanded >= attempt->trial_ends)
-        return start_again(attempt, false, err);
+        return start_again(attempt, spw_spilling_engine(), err);
+    bool outgrows_disk = may_economise(attempt) && spw_disk_seems_too_small(attempt->search.disk);
+    SPW_TRY(spw_comm_any(spw_attempt_comm(attempt), &outgrows_disk, err));
+    if (outgrows_disk)
+        return economise(attempt, err);
     bool disk_is_filling = spw_disk_wants_checkpoint(attempt->search.disk);
     bool due = disk_is_filling || attempt->job->watcher.checkpoint_due;
     SPW_TRY(spw_comm_any(spw_attempt_comm(attempt), &due, err));
@@ -309,10 +334,17 @@ static spw_status answer_pause(spw_attempt *attempt, spw_error *err)
 
 static spw_status answer_failure(spw_attempt *attempt, spw_status status, spw_error *err)
 {
+    if (spw_attempt_comm(attempt)->ranks > 1)
+        return status;
     bool outgrew_ram = status == SPW_ENOMEM && !attempt->position.engine->save;
-    if (outgrew_ram && spw_attempt_comm(attempt)->ranks == 1 &&
-        (is_on_trial(attempt) || attempt->position.rung_ends))
-        return start_again(attempt, !is_on_trial(attempt), err);
+    if (outgrew_ram && is_on_trial(attempt))
+        return start_again(attempt, spw_spilling_engine(), err);
+    if (outgrew_ram && attempt->position.rung_ends)
+        return climb_rung(attempt, err);
+    /* Where there is a checkpoint, whether to give it up is the user's choice. */
+    bool outgrew_budget = attempt->engine && (status == SPW_ENOMEM || status == SPW_EDISK);
+    if (outgrew_budget && may_economise(attempt) && !standing_of(attempt)->has_manifest)
+        return economise(attempt, err);
     return status;
 }
 

@@ -105,6 +105,11 @@ const spw_engine *spw_spilling_engine(void)
     return &spw_ddd;
 }
 
+const spw_engine *spw_frugal_engine(const spw_domain *domain)
+{
+    return spw_pfa_suits(domain) ? &spw_pfa : NULL;
+}
+
 uint64_t spw_trial_expansions(const spw_domain *domain)
 {
     /* Sorting wins early where it has a tuned path, and late where spread costs in a small space

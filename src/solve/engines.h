@@ -24,3 +24,6 @@ bool spw_engines_trust(spw_cpu cpu);
 const spw_engine *spw_trial_engine(void);
 const spw_engine *spw_spilling_engine(void);
 uint64_t spw_trial_expansions(const spw_domain *domain);
+
+/* The engine that it moves on to when the disk cannot hold the search; NULL if none suits. */
+const spw_engine *spw_frugal_engine(const spw_domain *domain);

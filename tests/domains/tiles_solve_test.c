@@ -1,4 +1,6 @@
 /* Each engine on the tiles, through the public interface. */
+#include <string.h>
+
 #include "tests/support/job.h"
 #include "tests/support/test.h"
 #include "tests/support/tiles.h"
@@ -56,6 +58,23 @@ START_TEST(auto_finds_the_same_cost)
 }
 END_TEST
 
+START_TEST(auto_moves_to_frontier_search_when_the_disk_is_small)
+{
+    for (int roomy = 0; roomy < 2; roomy++) {
+        spw_job *job = test_board_job(
+            KORF_6, test_options(
+                        "goal=blank-first heuristic=manhattan store-memory=256K direct=off disk=%s",
+                        roomy ? "1G" : "2M"));
+        spw_result *result = test_run_job(job);
+        ck_assert_msg(spw_result_solved(result), "%s", spw_result_json(result));
+        ck_assert_int_eq(spw_result_cost(result), KORF_6_COST);
+        ck_assert_ptr_nonnull(strstr(spw_result_json(result), roomy ? "\"ddd\"" : "\"pfa\""));
+        spw_result_free(result);
+        spw_job_free(job);
+    }
+}
+END_TEST
+
 static const struct {
     unsigned width, height, moves;
     const char *heuristic;
@@ -94,5 +113,6 @@ void test_cases(TCase *tests)
 {
     tcase_add_loop_test(tests, engines_agree_on_published_boards, 0, SPW_COUNT(published));
     tcase_add_test(tests, auto_finds_the_same_cost);
+    tcase_add_test(tests, auto_moves_to_frontier_search_when_the_disk_is_small);
     tcase_add_loop_test(tests, engines_agree_on_random_goals, 0, SPW_COUNT(shapes));
 }

@@ -6,11 +6,17 @@
 
 #include "cli/cli.h"
 
+#define REPEATS_MAX 1000
+
 enum {
     BOARD,
     COUNT,
     SEED,
     WALK,
+    VARY,
+    REPEAT,
+    OUT,
+    LAUNCHER,
     PROGRESS,
     JSON,
     HELP,
@@ -24,6 +30,11 @@ static const spw_option_info own_options[OWN_OPTIONS] = {
     [SEED] = { "seed", "S", "the same seed gives the same instances (1)", true },
     [WALK] = { "walk", "N", "take N random moves from the goal, in place of a uniform choice",
                true },
+    [VARY] = { "vary", "NAME=A,B,...",
+               "try each value of an option, or of ranks; give it for each option to vary", true },
+    [REPEAT] = { "repeat", "N", "runs of each combination (1)", true },
+    [OUT] = { "out", "DIR", "keep the results and the report here", true },
+    [LAUNCHER] = { "launcher", "COMMAND", "starts ranks; %n is their number (mpirun -n %n)", true },
     [PROGRESS] = { "progress", "auto|on|off", "report progress (on a terminal)", false },
     [JSON] = { "json", NULL, "print one JSON object a line", false },
     [HELP] = { "help", NULL, "print this page", false },
@@ -41,10 +52,10 @@ const spw_option_info *spw_cli_option_at(size_t index)
     return index < OWN_OPTIONS ? &own_options[index] : spw_option_at(index - OWN_OPTIONS);
 }
 
-static bool has_word(const char *list, const char *word)
+bool spw_cli_has_word(const char *list, const char *word)
 {
     size_t length = strlen(word);
-    for (const char *at = list; (at = strstr(at, word)); at += length)
+    for (const char *at = list; length && (at = strstr(at, word)); at += length)
         if ((at == list || at[-1] == ' ') && (at[length] == ' ' || !at[length]))
             return true;
     return false;
@@ -53,10 +64,19 @@ static bool has_word(const char *list, const char *word)
 bool spw_cli_lists_option(const spw_cli_command *command, size_t index)
 {
     const spw_option_info *option = spw_cli_option_at(index);
-    if (index == HELP || has_word(command->options, option->name))
+    if (index == HELP || spw_cli_has_word(command->options, option->name))
         return true;
-    return index >= OWN_OPTIONS && (has_word(command->options, "*") ||
-                                    (has_word(command->options, "*free") && !option->fixed));
+    return index >= OWN_OPTIONS &&
+           (spw_cli_has_word(command->options, "*") ||
+            (spw_cli_has_word(command->options, "*free") && !option->fixed));
+}
+
+const char *spw_cli_given(const spw_cli *cli, const char *name)
+{
+    for (size_t i = cli->setting_count; i-- > 0;)
+        if (strcmp(cli->settings[i].name, name) == 0)
+            return cli->settings[i].value ? cli->settings[i].value : "on";
+    return NULL;
 }
 
 static spw_status parse_count(size_t index, const char *text, uint64_t most, uint64_t *count,
@@ -83,6 +103,13 @@ static spw_status parse_progress(const char *text, spw_cli_toggle *progress, spw
 
 static spw_status take_option(spw_cli *cli, size_t index, const char *value, spw_error *err)
 {
+    /* One argument can hold any number of these, as in -hh. */
+    if (index == HELP) {
+        cli->help = true;
+        return SPW_OK;
+    }
+    cli->settings[cli->setting_count++] =
+        (spw_cli_setting){ spw_cli_option_at(index)->name, value };
     switch (index) {
     case BOARD:
         if (cli->board)
@@ -95,13 +122,16 @@ static spw_status take_option(spw_cli *cli, size_t index, const char *value, spw
         return parse_count(index, value, UINT64_MAX, &cli->seed, err);
     case WALK:
         return parse_count(index, value, INT64_MAX, (uint64_t *)&cli->walk, err);
+    case REPEAT:
+        return parse_count(index, value, REPEATS_MAX, &cli->repeat, err);
+    case VARY:
+    case OUT:
+    case LAUNCHER:
+        return SPW_OK;
     case PROGRESS:
         return parse_progress(value, &cli->progress, err);
     case JSON:
         cli->json = true;
-        return SPW_OK;
-    case HELP:
-        cli->help = true;
         return SPW_OK;
     case VERSION:
         cli->version = true;
@@ -176,7 +206,8 @@ spw_status spw_cli_parse(spw_cli *cli, int argc, char **argv, spw_error *err)
     struct option *table = new_getopt_table();
     cli->options = spw_options_new();
     cli->operands = calloc((size_t)argc + 1, sizeof *cli->operands);
-    if (!table || !cli->options || !cli->operands) {
+    cli->settings = calloc((size_t)argc + 1, sizeof *cli->settings);
+    if (!table || !cli->options || !cli->operands || !cli->settings) {
         free(table);
         return spw_cli_error(err, SPW_ENOMEM, "the system refused to allocate memory");
     }

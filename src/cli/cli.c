@@ -9,10 +9,11 @@
 
 const spw_cli_command *spw_cli_command_at(const spw_cli *cli, size_t index)
 {
-    static const spw_cli_command *const commands[] = { &spw_cli_solve,     &spw_cli_resume,
-                                                       &spw_cli_enumerate, &spw_cli_verify,
-                                                       &spw_cli_generate,  &spw_cli_tables,
-                                                       &spw_cli_clean,     NULL };
+    static const spw_cli_command *const commands[] = {
+        &spw_cli_solve,  &spw_cli_resume,   &spw_cli_enumerate,
+        &spw_cli_verify, &spw_cli_generate, &spw_cli_sweep,
+        &spw_cli_tables, &spw_cli_clean,    NULL
+    };
     for (const spw_cli_command *const *command = commands; *command; command++)
         if (!(cli->program && (*command)->built_in_only) && index-- == 0)
             return *command;
@@ -91,7 +92,9 @@ int spw_main_over(spw_comm *comm, int argc, char **argv, const spw_program *prog
                         ? fopencookie(NULL, "w", (cookie_io_functions_t){ .write = discard })
                         : NULL;
     const char *invocation = argc > 0 ? argv[0] : "spillway", *slash = strrchr(invocation, '/');
-    spw_cli cli = { .invocation = invocation,
+    spw_cli cli = { .argc = argc,
+                    .argv = argv,
+                    .invocation = invocation,
                     .name = slash ? slash + 1 : invocation,
                     .program = program,
                     .comm = comm,
@@ -99,6 +102,7 @@ int spw_main_over(spw_comm *comm, int argc, char **argv, const spw_program *prog
                     .err = nowhere ? nowhere : err,
                     .count = 1,
                     .seed = 1,
+                    .repeat = 1,
                     .walk = -1 };
     process_state saved;
     prepare_process(&saved);
@@ -109,6 +113,7 @@ int spw_main_over(spw_comm *comm, int argc, char **argv, const spw_program *prog
     if (nowhere)
         fclose(nowhere);
     free(cli.operands);
+    free(cli.settings);
     spw_options_free(cli.options);
     return exit_code;
 }

@@ -2,6 +2,8 @@
  * project's headers it includes only the public one. */
 #pragma once
 
+#include <jansson.h>
+
 #include "spillway.h"
 
 typedef struct spw_cli spw_cli;
@@ -24,7 +26,7 @@ typedef struct {
 } spw_cli_command;
 
 extern const spw_cli_command spw_cli_solve, spw_cli_resume, spw_cli_enumerate, spw_cli_verify,
-    spw_cli_generate, spw_cli_tables, spw_cli_clean;
+    spw_cli_generate, spw_cli_sweep, spw_cli_tables, spw_cli_clean;
 
 typedef enum {
     SPW_CLI_AUTO,
@@ -32,7 +34,14 @@ typedef enum {
     SPW_CLI_OFF
 } spw_cli_toggle;
 
+/* An option as it was given. A bare switch has no value. */
+typedef struct {
+    const char *name, *value;
+} spw_cli_setting;
+
 struct spw_cli {
+    int argc;
+    char **argv;
     const char *invocation; /* argv[0] */
     const char *name;       /* its last part, which begins messages */
     const spw_program *program;
@@ -45,12 +54,14 @@ struct spw_cli {
     char **operands;                /* what follows the command, less the options */
     size_t operand_count;
     spw_options *options;
+    spw_cli_setting *settings; /* every option, in order */
+    size_t setting_count;
 
     /* The options that are not the library's. */
     const char *board;
     bool json, help, version;
     spw_cli_toggle progress;
-    uint64_t count, seed;
+    uint64_t count, seed, repeat;
     int64_t walk;
 };
 
@@ -66,8 +77,15 @@ const spw_option_info *spw_cli_option_at(size_t index);
 bool spw_cli_lists_option(const spw_cli_command *command, size_t index);
 
 /* Fills `cli` from the arguments, and gives the first fault in them. It reads on past a fault, so
- * that --json governs the report wherever it stands. The caller frees `operands` and `options`. */
+ * that --json governs the report wherever it stands. The caller frees `operands`, `settings` and
+ * `options`. */
 spw_status spw_cli_parse(spw_cli *cli, int argc, char **argv, spw_error *err);
+
+/* The last value that an option was given, or NULL. */
+const char *spw_cli_given(const spw_cli *cli, const char *name);
+
+/* Whether `word` is in a list whose words are separated by spaces. */
+bool spw_cli_has_word(const char *list, const char *word);
 
 /* For the command, or for the program if there is none. */
 void spw_cli_print_help(const spw_cli *cli);
@@ -80,6 +98,16 @@ __attribute__((format(printf, 3, 4))) spw_status spw_cli_error(spw_error *err, s
 
 /* Writes one line to standard error, after the program's name. */
 __attribute__((format(printf, 2, 3))) void spw_cli_say(const spw_cli *cli, const char *format, ...);
+
+/* Replaces control characters. Names come from files, and one in them would command the terminal.
+ */
+void spw_cli_make_printable(char *text);
+
+/* Writes `word` so that a shell reads it back unchanged. */
+void spw_cli_print_quoted(FILE *stream, const char *word);
+
+/* A path need not be UTF-8, as JSON must be; then only its ASCII is kept. NULL gives null. */
+json_t *spw_cli_json_text(const char *text);
 
 /* Flushes standard output. The first failure is reported, and makes this false for good. */
 bool spw_cli_flush(spw_cli *cli);

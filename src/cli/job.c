@@ -46,36 +46,15 @@ static void on_result(void *context, spw_result *result)
         spw_job_request(run->job, SPW_REQUEST_STOP);
 }
 
-/* Writes `word` so that a shell reads it back unchanged. */
-static void print_quoted(FILE *stream, const char *word)
-{
-    static const char plain[] =
-        "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-+./:,@%";
-    if (*word && !word[strspn(word, plain)]) {
-        fputs(word, stream);
-        return;
-    }
-    fputc('\'', stream);
-    for (const unsigned char *c = (const unsigned char *)word; *c; c++) {
-        if (*c == '\'')
-            fputs("'\\''", stream);
-        else if (*c < ' ' || *c == 0x7f)
-            fprintf(stream, "'$'\\%03o''", *c);
-        else
-            fputc(*c, stream);
-    }
-    fputc('\'', stream);
-}
-
 static void print_resume_command(const spw_cli *cli, const char *run_dir)
 {
     spw_cli_say(cli, "the run is saved; go on with:");
     fputs("  ", cli->err);
     if (spw_comm_ranks(cli->comm) > 1)
         fprintf(cli->err, "mpirun -n %zu ", spw_comm_ranks(cli->comm));
-    print_quoted(cli->err, cli->invocation);
+    spw_cli_print_quoted(cli->err, cli->invocation);
     fputs(*run_dir == '-' ? " resume ./" : " resume ", cli->err);
-    print_quoted(cli->err, run_dir);
+    spw_cli_print_quoted(cli->err, run_dir);
     fputc('\n', cli->err);
     fflush(cli->err);
 }

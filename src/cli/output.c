@@ -1,5 +1,4 @@
 #include <errno.h>
-#include <jansson.h>
 #include <limits.h>
 #include <stdarg.h>
 #include <string.h>
@@ -15,8 +14,7 @@ spw_status spw_cli_error(spw_error *err, spw_status status, const char *format, 
     return err->status = status;
 }
 
-/* Names come from files, and a control character in one would command the terminal. */
-static void make_printable(char *text)
+void spw_cli_make_printable(char *text)
 {
     for (; *text; text++)
         if ((unsigned char)*text < ' ' || *text == '\x7f')
@@ -30,9 +28,29 @@ void spw_cli_say(const spw_cli *cli, const char *format, ...)
     va_start(arguments, format);
     vsnprintf(line, sizeof line, format, arguments);
     va_end(arguments);
-    make_printable(line);
+    spw_cli_make_printable(line);
     fprintf(cli->err, "%s: %s\n", cli->name, line);
     fflush(cli->err);
+}
+
+void spw_cli_print_quoted(FILE *stream, const char *word)
+{
+    static const char plain[] =
+        "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-+./:,@%=";
+    if (*word && !word[strspn(word, plain)]) {
+        fputs(word, stream);
+        return;
+    }
+    fputc('\'', stream);
+    for (const unsigned char *c = (const unsigned char *)word; *c; c++) {
+        if (*c == '\'')
+            fputs("'\\''", stream);
+        else if (*c < ' ' || *c == 0x7f)
+            fprintf(stream, "'$'\\%03o''", *c);
+        else
+            fputc(*c, stream);
+    }
+    fputc('\'', stream);
 }
 
 bool spw_cli_flush(spw_cli *cli)
@@ -90,8 +108,7 @@ int spw_cli_refuse_operands(spw_cli *cli)
     return spw_cli_fail(cli, NULL, &err);
 }
 
-/* A path need not be UTF-8, as JSON must be; then only its ASCII is kept. */
-static json_t *json_of(const char *text)
+json_t *spw_cli_json_text(const char *text)
 {
     json_t *string = text ? json_string(text) : json_null();
     if (string || !text)
@@ -111,9 +128,10 @@ void spw_cli_print_entry(void *listing, const spw_entry *entry)
     totals->entries++;
     totals->faults += entry->fault != NULL;
     if (cli->json) {
-        json_t *record = json_pack("{so so sI so}", "path", json_of(entry->path), "description",
-                                   json_of(entry->description), "bytes", (json_int_t)entry->bytes,
-                                   "fault", json_of(entry->fault));
+        json_t *record =
+            json_pack("{so so sI so}", "path", spw_cli_json_text(entry->path), "description",
+                      spw_cli_json_text(entry->description), "bytes", (json_int_t)entry->bytes,
+                      "fault", spw_cli_json_text(entry->fault));
         if (record) {
             json_dumpf(record, cli->out, JSON_COMPACT);
             fputc('\n', cli->out);
@@ -127,7 +145,7 @@ void spw_cli_print_entry(void *listing, const spw_entry *entry)
         snprintf(line, sizeof line, "%6s  %s  %s%s", spw_cli_scale((double)entry->bytes, 1024).text,
                  entry->path, entry->fault ? "UNUSABLE: " : "",
                  entry->fault ? entry->fault : entry->description);
-        make_printable(line);
+        spw_cli_make_printable(line);
         fprintf(cli->out, "%s\n", line);
     }
     spw_cli_flush(cli);

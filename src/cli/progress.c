@@ -30,7 +30,7 @@ typedef struct {
     size_t count;
 } line_parts;
 
-static double clock_seconds(void)
+double spw_cli_clock(void)
 {
     struct timespec now;
     clock_gettime(CLOCK_MONOTONIC, &now);
@@ -45,7 +45,7 @@ spw_cli_progress spw_cli_progress_start(const spw_cli *cli)
         .cli = cli,
         .enabled = cli->progress == SPW_CLI_ON || (cli->progress == SPW_CLI_AUTO && terminal),
         .on_terminal = terminal && !(type && strcmp(type, "dumb") == 0),
-        .began = clock_seconds(),
+        .began = spw_cli_clock(),
     };
 }
 
@@ -162,7 +162,7 @@ void spw_cli_progress_show(void *context, const spw_progress *now)
     if (!progress->enabled)
         return;
     update_rate(progress, now);
-    double age = clock_seconds() - progress->began;
+    double age = spw_cli_clock() - progress->began;
     if (!progress->on_terminal && age < progress->next_line)
         return;
 

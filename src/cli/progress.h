@@ -16,6 +16,9 @@ typedef struct {
     uint64_t expanded;
 } spw_cli_progress;
 
+/* The monotonic clock, in seconds. */
+double spw_cli_clock(void);
+
 spw_cli_progress spw_cli_progress_start(const spw_cli *cli);
 
 /* Observer callbacks, whose context is a spw_cli_progress or a struct that begins with one. */

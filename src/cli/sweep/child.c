@@ -1,0 +1,197 @@
+#include "cli/sweep/child.h"
+
+#include <ctype.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <math.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/prctl.h>
+#include <sys/wait.h>
+#include <time.h>
+#include <unistd.h>
+
+#include "cli/progress.h"
+
+/* timeout(1) signals its child and then its whole group, so one signal can arrive twice. */
+#define ECHO_SECONDS 0.1
+/* What a launcher leaves running gets this long to tidy up. */
+#define STRAGGLER_SECONDS 5
+
+void spw_parent_begin(spw_parent *parent, double seconds)
+{
+    *parent = (spw_parent){ .deadline = seconds > 0 ? spw_cli_clock() + seconds : 0 };
+    sigemptyset(&parent->watched);
+    for (const int *number = (const int[]){ SIGINT, SIGTERM, SIGXCPU, SIGUSR1, SIGCHLD, 0 };
+         *number; number++)
+        sigaddset(&parent->watched, *number);
+    struct sigaction hangup; /* nohup ignores it */
+    if (sigaction(SIGHUP, NULL, &hangup) == 0 && hangup.sa_handler != SIG_IGN)
+        sigaddset(&parent->watched, SIGHUP);
+    sigaction(SIGCHLD, &(struct sigaction){ .sa_handler = SIG_DFL }, &parent->previous_child);
+    sigprocmask(SIG_BLOCK, &parent->watched, &parent->previous_mask);
+}
+
+void spw_parent_end(spw_parent *parent)
+{
+    spw_parent_poll(parent);
+    sigprocmask(SIG_SETMASK, &parent->previous_mask, NULL);
+    sigaction(SIGCHLD, &parent->previous_child, NULL);
+}
+
+/* Waits up to `seconds` for a signal, and gives it; SIGXCPU for the deadline, and -1 for none. */
+static int next_signal(spw_parent *parent, double seconds)
+{
+    if (parent->deadline > 0) {
+        double left = parent->deadline - spw_cli_clock();
+        if (left <= 0) {
+            parent->deadline = 0;
+            return SIGXCPU;
+        }
+        seconds = fmin(seconds, left);
+    }
+    struct timespec wait = { (time_t)seconds, (long)(fmod(seconds, 1) * 1e9) };
+    return sigtimedwait(&parent->watched, NULL, &wait);
+}
+
+/* Whether the signal asks for a stop. */
+static bool note_stop(spw_parent *parent, int number)
+{
+    if (number < 0 || number == SIGCHLD || number == SIGUSR1)
+        return false;
+    if (parent->stop == SPW_OK)
+        parent->stop = number == SIGXCPU ? SPW_ETIME : SPW_EINTERRUPTED;
+    return true;
+}
+
+spw_status spw_parent_poll(spw_parent *parent)
+{
+    for (int number; (number = next_signal(parent, 0)) > 0;)
+        note_stop(parent, number);
+    return parent->stop;
+}
+
+/* The child leads a process group, so that a signal reaches all that it starts, and only once. If
+ * it cannot become the program, it writes the reason to `report`. */
+static _Noreturn void become(const spw_parent *parent, pid_t parent_id, char *const arguments[],
+                             const spw_child *child, int report)
+{
+    setpgid(0, 0);
+    sigaction(SIGTERM, &(struct sigaction){ .sa_handler = SIG_DFL }, NULL);
+    sigprocmask(SIG_UNBLOCK, &parent->watched, NULL);
+    prctl(PR_SET_PDEATHSIG, SIGTERM);
+    int nothing = open("/dev/null", O_RDONLY | O_CLOEXEC);
+    if (getppid() == parent_id && nothing >= 0 && dup2(nothing, STDIN_FILENO) >= 0 &&
+        dup2(fileno(child->out), STDOUT_FILENO) >= 0 &&
+        dup2(fileno(child->err), STDERR_FILENO) >= 0)
+        execvp(arguments[0], arguments);
+    int code = errno;
+    _exit(write(report, &code, sizeof code) < 0 ? 126 : 127);
+}
+
+/* Gives 0, or the reason why there is no child. */
+static int start(const spw_parent *parent, char *const arguments[], const spw_child *child,
+                 pid_t *id)
+{
+    int report[2];
+    if (pipe2(report, O_CLOEXEC) != 0)
+        return errno;
+    pid_t parent_id = getpid();
+    *id = fork();
+    if (*id == 0)
+        become(parent, parent_id, arguments, child, report[1]);
+    int code = *id < 0 ? errno : 0;
+    close(report[1]);
+    if (*id > 0 && read(report[0], &code, sizeof code) > 0)
+        waitpid(*id, NULL, 0);
+    close(report[0]);
+    return code;
+}
+
+/* The first request to stop is passed on, and a second kills. */
+static int await(spw_parent *parent, pid_t id)
+{
+    int status = 0;
+    double asked = 0;
+    while (waitpid(id, &status, WNOHANG) == 0) {
+        int number = next_signal(parent, 3600);
+        if (!note_stop(parent, number))
+            continue;
+        if (asked == 0) {
+            asked = spw_cli_clock();
+            kill(-id, SIGTERM);
+            kill(-id, SIGCONT);
+        } else if (spw_cli_clock() > asked + ECHO_SECONDS) {
+            kill(-id, SIGKILL);
+        }
+    }
+    return status;
+}
+
+static void end_stragglers(pid_t group)
+{
+    double patience = spw_cli_clock() + STRAGGLER_SECONDS;
+    for (int number = SIGTERM; kill(-group, number) == 0 && number != SIGKILL;) {
+        nanosleep(&(struct timespec){ .tv_nsec = 10 * 1000 * 1000 }, NULL);
+        number = spw_cli_clock() < patience ? 0 : SIGKILL;
+    }
+}
+
+static FILE *new_capture(void)
+{
+    int fd = memfd_create("spillway", MFD_CLOEXEC);
+    FILE *stream = fd < 0 ? NULL : fdopen(fd, "r");
+    if (fd >= 0 && !stream)
+        close(fd);
+    return stream;
+}
+
+spw_status spw_child_run(spw_parent *parent, char *const arguments[], spw_child *child,
+                         spw_error *err)
+{
+    *child = (spw_child){ .out = new_capture(), .err = new_capture() };
+    pid_t id = -1;
+    int code = child->out && child->err ? start(parent, arguments, child, &id) : errno;
+    if (code != 0 || id < 0) {
+        spw_status status = code == ENOENT ? SPW_EINPUT : SPW_EIO;
+        spw_cli_error(err, status, "cannot run %s: %s", arguments[0], strerror(code));
+        return status;
+    }
+    int status = await(parent, id);
+    end_stragglers(id);
+    child->exit_code = WIFEXITED(status) ? WEXITSTATUS(status) : -1;
+    child->signal = WIFSIGNALED(status) ? WTERMSIG(status) : 0;
+    rewind(child->out);
+    rewind(child->err);
+    return SPW_OK;
+}
+
+void spw_child_close(spw_child *child)
+{
+    if (child->out)
+        fclose(child->out);
+    if (child->err)
+        fclose(child->err);
+    *child = (spw_child){ 0 };
+}
+
+spw_status spw_child_explain(const spw_child *child, const char *who, spw_error *err)
+{
+    /* Runs of white space, and the rules that mpirun draws, become one space. */
+    char said[600];
+    size_t length = 0;
+    for (int c, previous = 0; length < sizeof said - 1 && (c = fgetc(child->err)) != EOF;
+         previous = c) {
+        bool rule = c == '-' && length >= 2 && previous == '-' && said[length - 2] == '-';
+        bool space = isspace(c) || iscntrl(c);
+        if (!rule && !(space && (!length || said[length - 1] == ' ')))
+            said[length++] = (char)(space ? ' ' : c);
+    }
+    length -= length && said[length - 1] == ' ';
+    said[length] = '\0';
+    if (child->signal)
+        return spw_cli_error(err, SPW_EINTERNAL, "%s was ended by signal %d (%s)%s%s", who,
+                             child->signal, strsignal(child->signal), length ? ": " : "", said);
+    return spw_cli_error(err, SPW_EINTERNAL, "%s exited with %d%s%s", who, child->exit_code,
+                         length ? ": " : "", said);
+}

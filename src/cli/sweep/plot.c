@@ -1,0 +1,282 @@
+#include "cli/sweep/plot.h"
+
+#include <math.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+/* In pixels. */
+#define WIDTH 640
+#define WIDE 1280
+#define HEIGHT 340
+#define LINE 22
+#define LETTER 8
+
+/* Times that differ by more than this factor get a logarithmic axis. */
+#define LINEAR_RANGE 12
+
+/* Masataka Okabe and Kei Ito's palette for colour-blind readers, with a grey for its yellow. Each
+ * series has a marker of its own too. */
+static const char *const colours[SPW_PLOT_SERIES_MAX] = { "#0072b2", "#e69f00", "#009e73",
+                                                          "#d55e00", "#cc79a7", "#56b4e9",
+                                                          "#222222", "#8c8c8c" };
+static const int markers[SPW_PLOT_SERIES_MAX] = { 7, 5, 9, 13, 11, 6, 4, 8 };
+
+/* ---- Data ---- */
+
+void spw_plot_series(spw_plot *plot, const char *label)
+{
+    if (!plot->series_count) {
+        plot->data = open_memstream(&plot->data_text, &plot->data_size);
+        plot->x_most = plot->y_most = 0;
+        plot->y_least = INFINITY;
+    } else if (plot->data) {
+        fputs("\n\n", plot->data);
+    }
+    snprintf(plot->series[plot->series_count++].text, sizeof(spw_label), "%s", label);
+}
+
+void spw_plot_point(spw_plot *plot, double x, spw_spread y)
+{
+    double divisor = plot->y_divisor > 0 ? plot->y_divisor : 1;
+    if (plot->data)
+        fprintf(plot->data, "%.9g %.9g %.9g %.9g\n", x, y.median / divisor, y.least / divisor,
+                y.most / divisor);
+    plot->x_most = fmax(plot->x_most, x);
+    plot->y_least = fmin(plot->y_least, y.least / divisor);
+    plot->y_most = fmax(plot->y_most, y.most / divisor);
+}
+
+static void scale(spw_plot *plot, const char *what, double most, double base,
+                  const char *const *units)
+{
+    for (plot->y_divisor = 1; most >= 2 * base * plot->y_divisor && units[1]; units++)
+        plot->y_divisor *= base;
+    snprintf(plot->y_title, sizeof plot->y_title, "%s (%s)", what, *units);
+}
+
+void spw_plot_bytes(spw_plot *plot, const char *what, double most)
+{
+    scale(plot, what, most, 1024,
+          (const char *const[]){ "bytes", "KiB", "MiB", "GiB", "TiB", NULL });
+}
+
+void spw_plot_count(spw_plot *plot, const char *what, double most)
+{
+    scale(plot, what, most, 1000,
+          (const char *const[]){ "count", "thousands", "millions", "billions", NULL });
+}
+
+/* ---- The script ---- */
+
+/* Gnuplot runs what stands in backticks, expands @ and %, and copies text into the SVG. So whatever
+ * means something to it, or to XML, becomes the character's full-width form, which means nothing.
+ */
+static void put_string(FILE *script, const char *text)
+{
+    fputc('\'', script);
+    for (const unsigned char *c = (const unsigned char *)text; *c; c++) {
+        if (strchr("\"#$%&';<>@\\`{}", *c))
+            fprintf(script, "\xef%c%c", 0xbc + ((*c - ' ') >> 6), 0x80 + ((*c - ' ') & 0x3f));
+        else
+            fputc(*c, script);
+    }
+    fputc('\'', script);
+}
+
+static void put_setting(FILE *script, const char *name, const char *text)
+{
+    fprintf(script, "set %s ", name);
+    put_string(script, text);
+    fputc('\n', script);
+}
+
+static int longest(const spw_label *labels, size_t count)
+{
+    size_t most = 0;
+    for (size_t i = 0; i < count; i++)
+        most = strlen(labels[i].text) > most ? strlen(labels[i].text) : most;
+    return (int)most;
+}
+
+static bool tics_are_crowded(const spw_plot *plot)
+{
+    return (longest(plot->tics, plot->tic_count) + 1) * (int)plot->tic_count * LETTER > WIDTH - 100;
+}
+
+/* The canvas grows to hold the key and the tics' labels. */
+static void put_canvas(FILE *script, const spw_plot *plot)
+{
+    int key_width = longest(plot->series, plot->series_count) * LETTER + 70;
+    int tic_width = longest(plot->tics, plot->tic_count) * LETTER;
+    int width = WIDTH, height = HEIGHT;
+    if (plot->style == SPW_PLOT_BARS) {
+        width = (int)fmax(WIDE, tic_width + WIDTH);
+        height = 80 + LINE * (int)plot->tic_count;
+    } else {
+        width = (int)fmax(width, fmax(key_width + 100, (double)plot->tic_count * LINE));
+        height += tics_are_crowded(plot) ? tic_width : 0;
+    }
+    int columns = (int)fmin((width - 90) / (double)key_width, (double)plot->series_count);
+    int rows = key_width > 70 ? ((int)plot->series_count + columns - 1) / columns : 0;
+    fprintf(script,
+            "set encoding utf8\n"
+            "set terminal svg size %d,%d dynamic noenhanced font 'sans-serif,13' background "
+            "'white'\n"
+            "set border 3 linecolor '#6b7280'\n"
+            "set tics nomirror out scale 0.5 textcolor '#374151'\n"
+            "set grid %ctics linetype 1 linecolor '#e5e7eb'\n"
+            "set bars 0.6\n"
+            "set rmargin 3\n"
+            "set tmargin %d\n",
+            width, height + rows * LINE, plot->style == SPW_PLOT_BARS ? 'x' : 'y', rows + 2);
+    fprintf(script,
+            "set key at screen 0.5,0.98 center top vertical maxrows %d Left reverse samplen 2\n",
+            rows ? rows : 1);
+}
+
+static void put_tics(FILE *script, const spw_plot *plot, char axis)
+{
+    fprintf(script, "set %ctics (", axis);
+    for (size_t i = 0; i < plot->tic_count; i++) {
+        put_string(script, plot->tics[i].text);
+        fprintf(script, " %zu%s", i, i + 1 < plot->tic_count ? ", " : ")\n");
+    }
+}
+
+static void put_y_range(FILE *script, const spw_plot *plot)
+{
+    double least = plot->y_least, most = plot->y_most;
+    if (plot->free_y) {
+        double margin = fmax(1, (most - least) / 20);
+        fprintf(script, "set yrange [%.9g:%.9g]\n", least - margin, most + margin);
+        if (most - least < 6)
+            fputs("set ytics 1\n", script);
+    } else if (plot->style != SPW_PLOT_STEPS && least > 0 && most > LINEAR_RANGE * least) {
+        fprintf(script, "set logscale y\nset yrange [%.9g:%.9g]\nset ytics (", least / 1.3,
+                most * 1.3);
+        int last = (int)ceil(log10(most)), first = (int)floor(log10(least));
+        for (int power = first; power <= last; power++)
+            fprintf(script, "1e%d, 2e%d, 5e%d%s", power, power, power, power < last ? ", " : ")\n");
+    } else {
+        fprintf(script, "set yrange [0:%.9g]\n", most > 0 ? most * 1.08 : 1);
+    }
+}
+
+static void put_axes(FILE *script, const spw_plot *plot)
+{
+    double last = (double)plot->tic_count - 1;
+    put_setting(script, "xlabel", plot->x_title);
+    if (plot->style == SPW_PLOT_BARS) {
+        put_tics(script, plot, 'y');
+        fprintf(script, "set yrange [%g:-0.7]\nset xrange [0:%.9g]\n", last + 0.7,
+                plot->y_most > 0 ? plot->y_most * 1.03 : 1);
+        return;
+    }
+    put_setting(script, "ylabel", plot->y_title);
+    put_y_range(script, plot);
+    if (!plot->tic_count) {
+        fprintf(script, "set xrange [0:%.9g]\n", plot->x_most > 0 ? plot->x_most * 1.05 : 1);
+        return;
+    }
+    put_tics(script, plot, 'x');
+    fprintf(script, "set xrange [-0.4:%g]\n", last + 0.4);
+    if (tics_are_crowded(plot))
+        fputs("set xtics rotate by 90 right\n", script);
+}
+
+static void put_series(FILE *script, const spw_plot *plot, size_t index)
+{
+    /* Series stand a little apart at a tic, so that none hides another. */
+    double place = (double)index - ((double)plot->series_count - 1) / 2;
+    double shift = plot->tic_count ? place * fmin(0.012 * (double)plot->tic_count, 0.08) : 0;
+    fprintf(script, "$data index %zu using ", index);
+    if (plot->style == SPW_PLOT_BARS) {
+        fputs("3:1:3:4:($1-0.36):($1+0.36) with boxxyerror fillstyle solid noborder", script);
+    } else if (plot->style == SPW_PLOT_STEPS) {
+        fprintf(script, "1:2 with %s linewidth 2", plot->free_y ? "steps" : "lines");
+    } else {
+        fprintf(script,
+                "($1+%g):2:3:4 with yerrorbars pointtype 0 linecolor '%s' notitle, \\\n"
+                "     $data index %zu using ($1+%g):2 with %s linewidth 1.6 pointtype %d "
+                "pointsize 0.7",
+                shift, colours[index], index, shift,
+                plot->style == SPW_PLOT_LINES ? "linespoints" : "points", markers[index]);
+    }
+    fprintf(script, " linecolor '%s' title ", colours[index]);
+    put_string(script, plot->series[index].text);
+}
+
+static void fill_script(FILE *script, const void *context)
+{
+    const spw_plot *plot = context;
+    put_canvas(script, plot);
+    put_axes(script, plot);
+    fprintf(script, "$data << END\n%sEND\n", plot->data_text);
+    for (size_t i = 0; i < plot->series_count; i++) {
+        fputs(i ? ", \\\n     " : "plot ", script);
+        put_series(script, plot, i);
+    }
+    fputc('\n', script);
+}
+
+/* ---- Drawing ---- */
+
+static void fill_text(FILE *file, const void *text)
+{
+    fputs(text, file);
+}
+
+static spw_status keep_drawing(const spw_plot *plot, const spw_child *child, const char *name,
+                               spw_error *err)
+{
+    char *text = NULL;
+    size_t capacity = 0;
+    const char *svg =
+        getdelim(&text, &capacity, '\0', child->out) > 0 ? strstr(text, "<svg") : NULL;
+    spw_status status = child->exit_code == 0 && svg
+                            ? spw_ledger_write(plot->parts->ledger, name, fill_text, text, err)
+                            : spw_child_explain(child, "gnuplot", err);
+    if (status == SPW_OK &&
+        json_array_append_new(plot->parts->figures,
+                              json_pack("{ss ss ss sb}", "section", plot->section, "caption",
+                                        plot->caption, "svg", svg, "wide",
+                                        plot->style == SPW_PLOT_BARS)) != 0)
+        status = spw_sweep_no_memory(err);
+    free(text);
+    return status;
+}
+
+static spw_status draw(const spw_plot *plot, spw_error *err)
+{
+    const spw_ledger *ledger = plot->parts->ledger;
+    char name[sizeof plot->name + 16];
+    snprintf(name, sizeof name, "plots/%s.gp", plot->name);
+    SPW_SWEEP_TRY(spw_ledger_write(ledger, name, fill_script, plot, err));
+
+    /* With its default settings, gnuplot reads no start-up file. */
+    spw_ledger_path script = spw_ledger_file(ledger, name);
+    snprintf(name, sizeof name, "plots/%s.svg", plot->name);
+    unlink(spw_ledger_file(ledger, name).text);
+    spw_child child;
+    spw_status status =
+        spw_child_run(plot->parent, (char *[]){ "gnuplot", "-d", script.text, NULL }, &child, err);
+    if (status == SPW_OK)
+        status = keep_drawing(plot, &child, name, err);
+    spw_child_close(&child);
+    return status;
+}
+
+void spw_plot_finish(spw_plot *plot)
+{
+    if (!plot->series_count)
+        return;
+    bool whole = plot->data && !ferror(plot->data);
+    whole &= plot->data && fclose(plot->data) == 0 && plot->data_text;
+    spw_error err;
+    if ((whole ? draw(plot, &err) : spw_sweep_no_memory(&err)) != SPW_OK)
+        plot->parts->plotting = err;
+    free(plot->data_text);
+    plot->data_text = NULL;
+    plot->series_count = 0;
+}

@@ -15,8 +15,11 @@ uint8_t *PACK(size_t words, const uint64_t *records, size_t count, uint8_t *out,
     uint8_t *masks = out;
     out += total;
 #pragma GCC unroll 4
-    for (size_t i = 0; i < total && out <= end; i++)
+    for (size_t i = 0; i < total; i++) {
+        if (out > end)
+            return NULL;
         out += squeeze(records[i] ^ records[i + words], &masks[i], out);
+    }
     return out <= end ? out : NULL;
 }
 

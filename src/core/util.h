@@ -15,8 +15,13 @@
 #define SPW_MIB ((size_t)1 << 20)
 #define SPW_CACHE_LINE 64
 
-/* For a function that thin wrappers specialise by passing constants. */
+/* For a function that thin wrappers specialise by passing constants. An unoptimised build would
+ * keep the branches that those constants rule out, and warn about them. */
+#ifdef __OPTIMIZE__
 #define SPW_SPECIALISED static inline __attribute__((always_inline))
+#else
+#define SPW_SPECIALISED static inline
+#endif
 
 static inline uint64_t spw_div_up(uint64_t value, uint64_t unit)
 {

@@ -11,6 +11,15 @@ static spw_status choose_depth(spw_ddd_search *search, spw_error *err)
         g = SPW_MIN(g, open->at[i]->address.minor);
     if (g >= search->best)
         return SPW_OK;
+    if (search->phase == SPW_RERUNNING && g >= search->meeting_g && g < search->goal_g) {
+        bool has_met;
+        search->meeting_g = g;
+        SPW_TRY(spw_frontier_meet(search, &has_met, err));
+        if (has_met) {
+            search->best = search->agreed_best = g;
+            return SPW_OK;
+        }
+    }
     for (size_t i = open->count; i-- > 0;)
         if (open->at[i]->address.minor == g)
             SPW_TRY(spw_buckets_move(sorter->store, open, i, i + 1, &sorter->stage, NULL, err));

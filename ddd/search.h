@@ -47,6 +47,7 @@ typedef enum {
     X(waves) \
     /* Frontier search. */ \
     X(held)            /* closed records that may yet be forgotten */ \
+    X(meeting_g)       /* the depth from which a rerun may be met from the goal's side */ \
     /* The path. */ \
     X(cost) \
     X(goal_g) \
@@ -228,6 +229,12 @@ void spw_frontier_drop_relay(spw_ddd_search *search, size_t index);
 spw_status spw_frontier_rerun(spw_ddd_search *search, bool missed, spw_error *err);
 /* Whether the chosen stage lies beyond every ancestor of `goal`. */
 bool spw_frontier_has_passed_goal(const spw_ddd_search *search);
+
+/* ---- meet.c ---- */
+
+/* In a rerun by depth whose least open g is `meeting_g`, looks for a way from there to `goal`. Then
+ * either `goal` is an open state of that depth, or `meeting_g` has been raised. */
+spw_status spw_frontier_meet(spw_ddd_search *search, bool *has_met, spw_error *err);
 
 /* ---- trace.c ---- */
 

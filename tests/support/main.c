@@ -41,7 +41,7 @@ bool test_is_sanitized(void)
 
 const char *test_directory(void)
 {
-    static char path[PATH_MAX];
+    static _Thread_local char path[PATH_MAX]; /* ranks that are threads call at once */
     spw_error err;
     ck_assert_ok(spw_format_path(path, &err, "%s/%ld", root, (long)getpid()), err);
     ck_assert_ok(spw_make_directories(path, &err), err);

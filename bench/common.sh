@@ -5,6 +5,12 @@
 spillway=${BUILD:-build}/spillway
 shared=${SHARED:-../shared}
 
+# over_ranks N: the command that stands for $spillway on N ranks of one thread, in $launch.
+over_ranks() {
+    launch=(mpirun -q --oversubscribe --bind-to none -n "$1" "$spillway-mpi")
+    ((EUID)) || launch=("${launch[0]}" --allow-run-as-root "${launch[@]:1}")
+}
+
 die() {
     echo "$0: $*" >&2
     exit 2

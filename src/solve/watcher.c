@@ -296,13 +296,14 @@ void spw_watcher_begin(spw_watcher *watcher, const char *file, const char *id,
     spw_meter_reset(&watcher->services->meter);
     watcher->file = file;
     watcher->id = id;
-    watcher->tracer.instance++;
     watcher->began_ns = spw_now_ns();
     watcher->deadline_ns = time_after(watcher->began_ns, watcher->services->options->time_limit);
     watcher->timed_out = false;
     watcher->extremes = (spw_extremes){ .upper_bound = SPW_DEAD_END };
     watcher->resident_floor = 0;
     watcher->instances_left = instances_left;
+    if (++watcher->tracer.instance == 1 && watcher->tracer.services)
+        spw_tracer_sample(&watcher->tracer, 0, spw_resident_bytes(), false);
     if (watcher->began_ns >= total_deadline(watcher, 0))
         halt(watcher, SPW_HALT_TOTAL_LIMIT);
     spw_watcher_rearm(watcher);

@@ -120,6 +120,7 @@ static void draw_codecs(spw_plot *plot)
     *plot = (spw_plot){ .parts = plot->parts,
                         .parent = plot->parent,
                         .style = SPW_PLOT_POINTS,
+                        .wide = true,
                         .section = "Codecs",
                         .caption = "Bytes a state against time, for each combination that spilled",
                         .x_title = SEARCH_TIME,
@@ -164,6 +165,7 @@ static void draw_time_shares(spw_plot *plot)
     *plot = (spw_plot){ .parts = plot->parts,
                         .parent = plot->parent,
                         .style = SPW_PLOT_BARS,
+                        .wide = true,
                         .section = "Where the time went",
                         .caption = "The average worker's time",
                         .x_title = SEARCH_TIME };

@@ -8,9 +8,10 @@
 /* In pixels. */
 #define WIDTH 640
 #define WIDE 1280
-#define HEIGHT 340
-#define LINE 22
+#define HEIGHT 360
+#define LINE 20
 #define LETTER 8
+#define KEY_SAMPLE 50
 
 /* Times that differ by more than this factor get a logarithmic axis. */
 #define LINEAR_RANGE 12
@@ -107,18 +108,18 @@ static bool tics_are_crowded(const spw_plot *plot)
 /* The canvas grows to hold the key and the tics' labels. */
 static void put_canvas(FILE *script, const spw_plot *plot)
 {
-    int key_width = longest(plot->series, plot->series_count) * LETTER + 70;
+    int key_width = longest(plot->series, plot->series_count) * LETTER + KEY_SAMPLE;
     int tic_width = longest(plot->tics, plot->tic_count) * LETTER;
-    int width = WIDTH, height = HEIGHT;
+    int width = plot->wide ? WIDE : WIDTH, height = HEIGHT;
     if (plot->style == SPW_PLOT_BARS) {
-        width = (int)fmax(WIDE, tic_width + WIDTH);
+        width = (int)fmax(width, tic_width + WIDTH);
         height = 80 + LINE * (int)plot->tic_count;
     } else {
         width = (int)fmax(width, fmax(key_width + 100, (double)plot->tic_count * LINE));
         height += tics_are_crowded(plot) ? tic_width : 0;
     }
-    int columns = (int)fmin((width - 90) / (double)key_width, (double)plot->series_count);
-    int rows = key_width > 70 ? ((int)plot->series_count + columns - 1) / columns : 0;
+    int columns = (int)fmin((width - 10) / (double)key_width, (double)plot->series_count);
+    int rows = key_width > KEY_SAMPLE ? ((int)plot->series_count + columns - 1) / columns : 0;
     fprintf(script,
             "set encoding utf8\n"
             "set terminal svg size %d,%d dynamic noenhanced font 'sans-serif,13' background "
@@ -128,8 +129,8 @@ static void put_canvas(FILE *script, const spw_plot *plot)
             "set grid %ctics linetype 1 linecolor '#e5e7eb'\n"
             "set bars 0.6\n"
             "set rmargin 3\n"
-            "set tmargin %d\n",
-            width, height + rows * LINE, plot->style == SPW_PLOT_BARS ? 'x' : 'y', rows + 2);
+            "set tmargin %g\n",
+            width, height + rows * LINE, plot->style == SPW_PLOT_BARS ? 'x' : 'y', rows + 1.2);
     fprintf(script,
             "set key at screen 0.5,0.98 center top vertical maxrows %d Left reverse samplen 2\n",
             rows ? rows : 1);
@@ -153,6 +154,9 @@ static void put_y_range(FILE *script, const spw_plot *plot)
         if (most - least < 6)
             fputs("set ytics 1\n", script);
     } else if (plot->style != SPW_PLOT_STEPS && least > 0 && most > LINEAR_RANGE * least) {
+        char title[sizeof plot->y_title + 16];
+        snprintf(title, sizeof title, "%s, log scale", plot->y_title);
+        put_setting(script, "ylabel", title);
         fprintf(script, "set logscale y\nset yrange [%.9g:%.9g]\nset ytics (", least / 1.3,
                 most * 1.3);
         int last = (int)ceil(log10(most)), first = (int)floor(log10(least));
@@ -240,8 +244,7 @@ static spw_status keep_drawing(const spw_plot *plot, const spw_child *child, con
     if (status == SPW_OK &&
         json_array_append_new(plot->parts->figures,
                               json_pack("{ss ss ss sb}", "section", plot->section, "caption",
-                                        plot->caption, "svg", svg, "wide",
-                                        plot->style == SPW_PLOT_BARS)) != 0)
+                                        plot->caption, "svg", svg, "wide", plot->wide)) != 0)
         status = spw_sweep_no_memory(err);
     free(text);
     return status;

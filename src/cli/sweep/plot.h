@@ -20,6 +20,7 @@ typedef struct {
     spw_plot_style style;
     const char *section; /* of the page */
     char name[64], caption[600], x_title[64], y_title[64];
+    bool wide;        /* it has a row of the page to itself */
     bool free_y;      /* the y axis need not start at 0 */
     double y_divisor; /* 0 for none */
     spw_label tics[SPW_PLOT_TICS_MAX];

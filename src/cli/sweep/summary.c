@@ -253,7 +253,7 @@ static int find_codecs(spw_summary *summary, size_t rate, size_t codec)
         if (winners[last])
             failed |= json_array_append_new(
                 summary->findings,
-                json_sprintf("%s disk-rate=%s%s%s%s%s, the fastest codec is %s.",
+                json_sprintf("%s disk-rate=%s%s%s%s%s, the fastest codec is compress=%s.",
                              stretch ? "From" : "At", rates->values[first],
                              stretch ? " to disk-rate=" : "", stretch ? rates->values[last] : "",
                              *rest.text ? ", with " : "", rest.text, winners[last]));

@@ -1,0 +1,255 @@
+#!/usr/bin/env bash
+# The sweep command.
+source tests/cli/harness.sh
+
+quick=(--heuristic manhattan --threads 1 --direct off)
+
+# Most tests do without gnuplot, which is slow to start.
+sweep() {
+    exits "$1" env PATH=/nonexistent "$spillway" sweep "${@:2}"
+}
+
+needs_gnuplot() {
+    command -v gnuplot >/dev/null || skip "gnuplot is absent"
+}
+
+# rows FILTER: the filter holds for the array of the rows in the directory d.
+rows() {
+    jq -es "$1" d/results.jsonl >/dev/null || fail "not so: $1"
+}
+
+# mock_ranks SCRIPT: makes a spillway-mpi that is not, and ./launch to run the script in its place.
+mock_ranks() {
+    cp "$spillway" spillway
+    ln -s spillway spillway-mpi
+    spillway=$PWD/spillway
+    printf '#!%s\nPATH=%q\n%s\n' "$BASH" "$PATH" "$1" >launch
+    chmod +x launch
+}
+
+test_budgets_engines_and_codecs_agree_and_are_plotted() {
+    needs_gnuplot
+    run 0 sweep easy.txt "${quick[@]}" --out d --vary store-memory=16M,512K,1M \
+        --vary algorithm=ddd,pfa,auto --vary compress=none,zstd
+    is_empty err
+    rows 'length == 18 and all(.cost == 45) and (map(.vary) | unique | length == 18)'
+    rows 'all(.settings.compress == .vary.compress)'
+    rows 'map(select(.bytes_written > 0).vary.algorithm) | unique | length == 3'
+    [[ $(grep -c ' 1/1 solved  *45 ' out) == 18 && $(grep -c $'\r$' d/results.csv) == 19 ]] ||
+        fail "rows are missing"
+    [[ $(grep solved out | cut -d ' ' -f 1 | uniq | xargs) == '512K 1M 16M' ]] || fail "not in order"
+    for plot in time-by-store-memory io-by-store-memory codecs time-shares trace-{f,states,space}; do
+        has "d/plots/$plot.svg" '</svg>'
+    done
+    has d/report.html 'search time \(s\)'
+    has d/report.html 'least store-memory within 10%'
+    has d/report.html '<code>spillway sweep easy.txt '
+    if grep -E '<script|src=|href="[^#]' d/report.html; then fail "not self-contained"; fi
+    scratch_is_empty scratch
+}
+
+test_repeats_interleave_and_only_what_is_missing_is_run() {
+    sweep 0 easy.txt "${quick[@]}" --out d --vary compress=none,zstd --repeat 2
+    rows 'map([.repeat, .vary.compress]) == [[1,"none"], [1,"zstd"], [2,"none"], [2,"zstd"]]'
+    has err 'plots are missing: cannot run gnuplot'
+    has d/report.html '2/2 solved'
+    cp d/results.jsonl before
+    sweep 0 easy.txt "${quick[@]}" --out d --vary compress=none,zstd --repeat 2 --json
+    is_empty err
+    cmp out before
+    sweep 0 easy.txt "${quick[@]}" --out d --vary compress=pack,none --repeat 3
+    head -n 4 d/results.jsonl | cmp - before
+    rows '.[4:] | map([.repeat, .vary.compress]) == [[1,"pack"], [2,"pack"], [3,"pack"], [3,"none"]]'
+    has out '^zstd  *2/2 solved'
+}
+
+# The times are replaced by known ones.
+test_medians_ranges_and_findings() {
+    command=(easy.txt "${quick[@]}" --out d --vary 'memory=1G,256M,512M' --repeat 3)
+    sweep 0 "${command[@]}"
+    jq -c '.search_seconds = {"1G": [9, 2, 1], "512M": [2.1, 2.2, 2.15], "256M": [0.5, 3, 2.3]}
+           [.vary.memory][.repeat - 1]' d/results.jsonl >edited
+    mv edited d/results.jsonl
+    sweep 0 "${command[@]}"
+    has out '^256M .* 2.300  0.500-3.000 '
+    has out 'best time is 2.000 s, with memory=1G'
+    has out 'least memory within 10% of the best time is 512M: 2.150 s'
+}
+
+test_the_report_names_the_rates_at_which_each_codec_wins() {
+    command=(easy.txt "${quick[@]}" --store-memory 256K --out d --vary 'disk-rate=none,2G,1G'
+        --vary 'compress=none,zstd')
+    sweep 0 "${command[@]}"
+    rows 'map(.settings["disk-rate"]) | unique == [null, 1073741824, 2147483648]'
+    jq -c '.search_seconds = if .vary.compress == "zstd" then 2 elif .vary["disk-rate"] == "none"
+           then 1 else 3 end' d/results.jsonl >edited
+    mv edited d/results.jsonl
+    sweep 0 "${command[@]}"
+    has out '^From disk-rate=1G to disk-rate=2G, the fastest codec is compress=zstd'
+    has out '^At disk-rate=none, the fastest codec is compress=none'
+}
+
+test_a_limit_is_a_row_and_auto_is_resolved_once() {
+    sweep 0 easy.txt --threads 1 --out d --vary memory=512M,1M,256M
+    rows 'map(.status) == ["solved", "out-of-memory", "solved"]'
+    rows "map(.settings.heuristic // empty) | unique == [$(jq .heuristic d/sweep.json)]"
+    has d/report.html 'Runs that did not finish'
+    # The next run is given the stored choice, and does not choose again.
+    jq '.heuristic = "no-such"' d/sweep.json >edited
+    mv edited d/sweep.json
+    sweep 0 easy.txt --threads 1 --out d --vary memory=300M
+    rows '.[3].message | test("no-such")'
+}
+
+test_an_interrupted_sweep_repeats_no_finished_run() {
+    command=(endless.txt "${quick[@]}" --store-memory 256K --disk-rate 100K --out d)
+    for signal in INT TERM KILL; do
+        rm -rf d
+        start sweep "${command[@]}" --vary time-limit=20ms,1h
+        await test -s d/traces/2.tsv
+        child=$(pgrep -P "$pid")
+        sweep 2 "${command[@]}" --vary time-limit=20ms
+        has err 'in use by another sweep'
+        kill "-$signal" "$pid"
+        if [[ $signal == KILL ]]; then ends 137 2>/dev/null; else ends 26; fi
+        await bash -c "! grep -sq '^State:.[^Z]' /proc/$child/status"
+        rows 'map(.status) == ["out-of-time"]'
+        scratch_is_empty scratch
+    done
+    cp d/results.jsonl before
+    sweep 23 "${command[@]}" --vary time-limit=20ms,1h --total-time-limit 300ms
+    sweep 0 "${command[@]}" --vary time-limit=20ms,30ms
+    head -n 1 d/results.jsonl | cmp - before
+    rows 'map(.run) == [1, 2]'
+}
+
+test_a_torn_run_is_done_again_and_other_damage_is_named() {
+    cat easy.txt easy.txt >two.txt
+    command=(two.txt "${quick[@]}" --out d --vary 'compress=none,zstd')
+    sweep 0 "${command[@]}"
+    head -n 2 d/results.jsonl >before
+    for cut in 1 200 "$(tail -n 1 d/results.jsonl | wc -c)"; do
+        truncate -s "-$cut" d/results.jsonl
+        sweep 0 "${command[@]}"
+        head -n 2 d/results.jsonl | cmp - before
+        rows 'map([.run, .id]) == [[1, "1"], [1, "2"], [2, "1"], [2, "2"]]'
+    done
+    sed -i '2s/.$//' d/results.jsonl
+    sweep 40 "${command[@]}"
+    has err 'results.jsonl:2: damaged'
+}
+
+test_runs_that_disagree_on_a_cost_end_the_sweep() {
+    sweep 0 easy.txt "${quick[@]}" --out d --vary compress=none
+    sed -i 's/"cost":45/"cost":47/' d/results.jsonl
+    for _ in 1 2; do
+        sweep 32 easy.txt "${quick[@]}" --out d --vary compress=none,zstd,pack
+        has err 'disagree.*compress=none.* has 47.*compress=zstd.* has 45'
+        has d/report.html 'runs disagree'
+        rows 'length == 2'
+    done
+    # Another goal is another problem.
+    sweep 0 --board '1 2 3 4 5 6 7 0 8' "${quick[@]}" --out goals \
+        --vary 'goal=blank-last,1\,2\,3\,4\,5\,6\,0\,7\,8,blank-first'
+    [[ $(jq -s 'map(.cost) | .[:2] == [1, 1] and .[2] > 1' goals/results.jsonl) == true ]] ||
+        fail "wrong costs"
+}
+
+test_another_experiment_is_refused() {
+    sweep 0 easy.txt "${quick[@]}" --out d --vary compress=none
+    cp -r d before
+    sweep 2 easy.txt "${quick[@]}" --out d --vary compress=none --threads 2
+    has err 'another experiment, with --threads "1" and not "2"'
+    sweep 2 easy.txt "${quick[@]}" --out d --vary io=posix
+    has err 'compress.* and not .*io'
+    echo "$korf_12" >>easy.txt
+    sweep 2 easy.txt "${quick[@]}" --out d --vary compress=none
+    has err checksum
+    diff -r d before
+    sed -i 's/"version": 1/"version": 2/' d/sweep.json
+    sweep 2 easy.txt "${quick[@]}" --out d --vary compress=none
+    has err 'format version 1'
+    rm d/sweep.json
+    sweep 2 easy.txt "${quick[@]}" --out d --vary compress=none
+    has err 'has a results.jsonl but no sweep'
+}
+
+test_slips_are_refused_before_any_run() {
+    many=$(seq -s , 64)
+    while IFS='|' read -r line message; do
+        read -ra words <<<"$line"
+        sweep 2 "${words[@]}" --out d </dev/null
+        has err "$message"
+        [[ ! -e d ]] || fail "$line: made a directory"
+    done <<END
+easy.txt|needs --vary
+easy.txt --vary memory|NAME=A,B
+easy.txt --vary colour=red|not an option that can be varied
+easy.txt --vary run-dir=a,b|not an option that can be varied
+easy.txt --vary memory=1G,lots|--memory takes a size
+easy.txt --vary memory=1G,|empty
+easy.txt --vary memory=1G,1G|twice
+easy.txt --vary memory=1G --memory 2G|twice
+easy.txt --vary algorithm=ddd,guess|guess
+easy.txt --vary ranks=0|whole numbers
+easy.txt --vary memory=1G --repeat 0|above 0
+easy.txt --vary threads=$many,65|at most 64 values
+easy.txt --vary threads=$many --vary gap=$many --vary io=auto,posix|at most 4096
+- --vary memory=1G|regular file
+absent.txt --vary memory=1G|absent.txt
+END
+    sweep 2 easy.txt --id 7 --vary memory=1G --out d
+    rows 'length == 0'
+}
+
+# shellcheck disable=SC2016
+test_ranks_go_through_the_launcher_and_a_crash_is_a_row() {
+    mock_ranks 'echo "$*" >>calls; echo a banner
+        case $2 in 2) echo "no slots" >&2; exit 1 ;; 3) kill -KILL $$ ;; esac; exec "${@:3}"'
+    sweep 0 easy.txt "${quick[@]}" --out d --vary ranks=1,2,3 --launcher ./launch
+    has calls '^-n 1 /.*/spillway-mpi solve --json .* -- easy.txt$'
+    rows '.[0].cost == 45 and (.[1].message | test("exited with 1: no slots"))'
+    rows '.[2].status == "error" and (.[2].message | test("signal 9"))'
+    sweep 0 easy.txt "${quick[@]}" --out d --vary ranks=4 --launcher ' ./launch  --tasks=%n $(x);'
+    has calls '^--tasks=4 \$\(x\); /'
+    sweep 2 easy.txt "${quick[@]}" --out d --vary ranks=5 --launcher ./absent
+    has err 'cannot run ./absent'
+    rows 'length == 4'
+}
+
+# shellcheck disable=SC2016
+test_what_a_launcher_starts_ends_with_the_sweep() {
+    mock_ranks 'sleep 600 & echo $! >rank; wait'
+    start sweep easy.txt "${quick[@]}" --out d --vary ranks=2 --launcher ./launch
+    await test -s rank
+    kill "$pid"
+    ends 26
+    if grep -s '^State:.[^Z]' "/proc/$(<rank)/status"; then fail "a process was left"; fi
+    rows 'length == 0'
+}
+
+# shellcheck disable=SC2016
+test_hostile_names_stay_text() {
+    needs_gnuplot
+    name='=1+"2",<script>`touch ran`'\''$(touch ran)&%s@x'
+    cp easy.txt "$name"
+    printf '>%s\nAC\n>b\nAG\n' "$name" >"-$name"$'\xff\n'
+    run 0 sweep "$name" "${quick[@]}" --store-memory 256K --out '<touch ran;' \
+        --vary 'scratch=`touch ran`,'\'';system("touch ran");'\'',<script>&\%s@x\,y' --vary compress=none,zstd
+    is_empty err
+    mv './<touch ran;' d
+    rows 'length == 6 and all(.cost == 45)'
+    [[ $(jq -r .file d/results.jsonl | uniq) == "$name" ]] || fail "the name has changed"
+    grep -qF ",\"'${name//\"/\"\"}\",\"1\"," d/results.csv || fail "the CSV has a formula"
+    has d/report.html '<code>=1\+&quot;2&quot;,&lt;script&gt;`touch ran`&#39;'
+    has d/plots/time-by-scratch.svg '｀touch ran｀'
+    if grep -E '[`"@%<]' d/plots/*.gp | grep -v '<< END$'; then fail "gnuplot got a command"; fi
+    if grep -i '<script' d/report.html d/plots/*.svg; then fail "markup got through"; fi
+    [[ ! -e ran ]] || fail "a command ran"
+
+    sweep 0 --vary threads=1 --out e -- "-$name"$'\xff\n'
+    has e/results.csv "^\"1\",1,1,\"'-=1"
+    iconv -f UTF-8 -t UTF-8 e/report.html e/results.csv e/sweep.json >/dev/null
+}
+
+run_tests

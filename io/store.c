@@ -127,6 +127,12 @@ spw_budget *spw_store_budget(const spw_store *store)
     return store->context.budget;
 }
 
+void spw_store_withhold(spw_store *store, uint64_t bytes)
+{
+    if (store->allowance == store->context.options->store_memory)
+        store->page_cap -= SPW_MIN(bytes / store->shape.page_bytes, store->page_cap - 1);
+}
+
 static size_t pages_for_states(const spw_store *store)
 {
     return SPW_MIN(store->page_cap, store->pages.limit - store->index_pages);

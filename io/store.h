@@ -68,6 +68,10 @@ void spw_store_free(spw_store *store);
 const spw_store_shape *spw_store_shape_of(const spw_store *store);
 spw_budget *spw_store_budget(const spw_store *store);
 
+/* Counts against --store-memory `bytes` that the engine holds itself. Call it before any other use.
+ */
+void spw_store_withhold(spw_store *store, uint64_t bytes);
+
 /* ---- Blocks ---- */
 
 /* Copies `count` records, at least one, into a block with one reference. */

@@ -48,7 +48,8 @@ static void carve_packet(carver *from, const spw_post *post, spw_chute *home, bo
 
 static size_t packets_each(const spw_post *post, const spw_post_shape *shape)
 {
-    return post->workers + post->comm->ranks - 1 + (shape->seed ? 0 : SPARE_PACKETS);
+    size_t spare = shape->seed ? 0 : SPW_MAX(shape->spare, SPARE_PACKETS);
+    return post->workers + post->comm->ranks - 1 + spare;
 }
 
 static void carve_all(carver *from, spw_post *post, const spw_post_shape *shape)

@@ -16,6 +16,7 @@ typedef struct {
     size_t workers; /* in each rank */
     size_t words;   /* in a message */
     uint64_t bytes; /* for this rank's packets; it takes less if that is plenty, more if it must */
+    size_t spare;   /* packets that a mailbox can have in flight, if more than the usual few */
     uint64_t seed;  /* for tests: unless 0, packets are tiny and few, and are delayed at random */
 } spw_post_shape;
 

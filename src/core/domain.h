@@ -84,6 +84,11 @@ typedef struct {
     bool uphill; /* play the unmarked moves that raise h, in place of those that lower it */
 } spw_marked_batch;
 
+/* The bits of a state that hold one feature's value. They may straddle two words. */
+typedef struct {
+    uint32_t offset, width; /* a width of 0 is for a feature that the others imply */
+} spw_feature_field;
+
 typedef struct spw_domain spw_domain;
 
 struct spw_domain {
@@ -115,6 +120,7 @@ struct spw_domain {
     /* Optional, and as in spw_space. `abstract_moves` calls `emit` with each set of values. */
     size_t feature_count;
     const uint32_t *feature_sizes;
+    const spw_feature_field *feature_fields; /* optional: lets a hash do without `features` */
     spw_status (*features)(const spw_domain *domain, size_t worker, const uint64_t *state,
                            uint32_t *values, spw_error *err);
     spw_status (*abstract_moves)(const spw_domain *domain, const uint32_t *variables,

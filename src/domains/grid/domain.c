@@ -19,6 +19,7 @@ typedef struct {
     spw_cost long_step, short_step;
     uint64_t start, offsets[SPW_GRID_MOVES];
     uint32_t feature_sizes[FEATURES];
+    spw_feature_field feature_fields[FEATURES];
 } grid_domain;
 
 static uint64_t pack(const grid_domain *grid, spw_point point)
@@ -159,9 +160,13 @@ spw_status spw_grid_open(const spw_route *route, spw_budget *budget, const char 
         .close = close_domain,
         .feature_count = FEATURES,
         .feature_sizes = grid->feature_sizes,
+        .feature_fields = grid->feature_fields,
         .features = features,
         .abstract_moves = abstract_moves,
     };
+    grid->feature_fields[FEATURE_X] = (spw_feature_field){ 0, grid->x_bits };
+    grid->feature_fields[FEATURE_Y] =
+        (spw_feature_field){ grid->x_bits, grid->base.state_bits - grid->x_bits };
     *domain = &grid->base;
     return SPW_OK;
 }

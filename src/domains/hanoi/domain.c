@@ -22,6 +22,7 @@ typedef struct {
     spw_adapter adapter;
     estimator estimator;
     char heuristic[16];
+    spw_feature_field feature_fields[SPW_HANOI_DISCS_MAX];
 } hanoi;
 
 /* The sum over groups: first the `first` smallest discs, then as many at a time as the table has.
@@ -151,6 +152,9 @@ spw_status spw_hanoi_open(const spw_problem *problem, const spw_context *context
     *domain = &self->adapter.domain;
     (*domain)->heuristic = group ? self->heuristic : "blind";
     (*domain)->state_bits = 2 * discs;
+    for (unsigned disc = 0; disc < discs; disc++)
+        self->feature_fields[disc] = (spw_feature_field){ 2 * disc, 2 };
+    (*domain)->feature_fields = self->feature_fields;
     (*domain)->patience = next > group ? patience_for(context, next) : 0;
     (*domain)->close = close_hanoi;
     return SPW_OK;

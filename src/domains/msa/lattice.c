@@ -70,6 +70,7 @@ static void lay_out_states(spw_msa_lattice *lattice, const spw_msa_sequences *se
         if (used % 64 + bits > 64)
             used = (unsigned)spw_round_up(used, 64);
         spw_msa_field field = { used / 64, used % 64, (uint32_t)spw_low_bits(bits) };
+        lattice->feature_fields[row] = (spw_feature_field){ used, bits };
         used += bits;
 
         lattice->fields[row] = field;
@@ -105,6 +106,7 @@ spw_status spw_msa_open(const spw_problem *base, const spw_context *context, con
         .close = close_lattice,
         .feature_count = rows,
         .feature_sizes = lattice->feature_sizes,
+        .feature_fields = lattice->feature_fields,
         .features = read_features,
         .abstract_moves = abstract_moves,
     };

@@ -27,6 +27,7 @@ typedef struct {
     spw_msa_step steps[2][256]; /* for a move's low byte, and for its high byte */
     uint64_t start[SPW_MSA_WORDS_MAX], goal[SPW_MSA_WORDS_MAX];
     uint32_t feature_sizes[SPW_MSA_SEQUENCES_MAX];
+    spw_feature_field feature_fields[SPW_MSA_SEQUENCES_MAX];
     char heuristic[24];
 } spw_msa_lattice;
 

@@ -205,14 +205,19 @@ static spw_status list_features(sas_domain *sas, spw_error *err)
 {
     const spw_sas_task *task = sas->model.task;
     uint32_t *sizes;
+    spw_feature_field *fields;
+    SPW_TRY(SPW_SAS_NEW(&sas->arena, fields, sas->model.layout.bits, err));
     SPW_TRY(SPW_SAS_NEW(&sas->arena, sizes, sas->model.layout.bits, err));
     SPW_TRY(SPW_SAS_NEW(&sas->arena, sas->feature_variables, sas->model.layout.bits, err));
     for (uint32_t v = 0; v < task->variable_count; v++)
         if (!spw_sas_is_derived(task, v) && sas->model.layout.fields[v].width) {
+            spw_sas_field field = sas->model.layout.fields[v];
+            fields[sas->domain.feature_count] = (spw_feature_field){ field.offset, field.width };
             sizes[sas->domain.feature_count] = task->variables[v].size;
             sas->feature_variables[sas->domain.feature_count++] = v;
         }
     sas->domain.feature_sizes = sizes;
+    sas->domain.feature_fields = fields;
     return SPW_OK;
 }
 

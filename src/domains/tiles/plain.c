@@ -271,6 +271,10 @@ void spw_tiles_use_plain(spw_tiles *tiles)
     }
     for (unsigned tile = 0; tile < tiles->cells; tile++)
         tiles->feature_sizes[tile] = tiles->cells;
+    for (unsigned slot = 0; slot < tiles->slots; slot++)
+        tiles->feature_fields[tiles->tile[slot]] =
+            (spw_feature_field){ slot * tiles->field_bits, tiles->field_bits };
+    domain->feature_fields = tiles->feature_fields;
     domain->feature_count = tiles->cells;
     domain->feature_sizes = tiles->feature_sizes;
     domain->features = features;

@@ -43,6 +43,7 @@ typedef struct {
     uint8_t tile[SPW_TILES_CELLS_MAX], home[SPW_TILES_CELLS_MAX]; /* by slot */
     uint64_t start[SPW_TILES_WORDS_MAX], goal[SPW_TILES_WORDS_MAX];
     uint32_t feature_sizes[SPW_TILES_CELLS_MAX];
+    spw_feature_field feature_fields[SPW_TILES_CELLS_MAX];
 
     size_t view_count; /* 0 for blind */
     spw_tiles_view views[SPW_VIEWS_MAX];

@@ -25,6 +25,7 @@ static MPI_Request *request_of(spw_transfer *transfer)
     return (MPI_Request *)&transfer->request;
 }
 
+/* NOLINTBEGIN(clang-analyzer-optin.mpi.MPI-Checker): a request is ended by is_done. */
 static void begin_send(spw_link *link, spw_transfer *transfer)
 {
     (transfer->tag == SPW_TAG_PACKET ? MPI_Issend : MPI_Isend)(
@@ -37,6 +38,7 @@ static void begin_receive(spw_link *link, spw_transfer *transfer)
     MPI_Irecv(transfer->data, (int)transfer->bytes, MPI_BYTE, (int)transfer->peer,
               (int)transfer->tag, world_of(link), request_of(transfer));
 }
+/* NOLINTEND(clang-analyzer-optin.mpi.MPI-Checker) */
 
 /* A request that is done becomes null, and a null one tests as done. */
 static bool is_done(spw_link *link, spw_transfer *transfer)

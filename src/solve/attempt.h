@@ -32,6 +32,12 @@ static inline spw_comm *spw_attempt_comm(const spw_attempt *attempt)
 /* Searches, reports and checkpoints the instance. Fails only if no record could be made. */
 spw_status spw_attempt_instance(spw_job *job, size_t index, spw_error *err);
 
+/* ---- attempt_domain.c ---- */
+
+/* Collective. Opens the heuristic of the manifest, else of the options or the current rung. */
+spw_status spw_attempt_open_domain(spw_attempt *attempt, spw_error *err);
+void spw_attempt_close_domain(spw_attempt *attempt);
+
 /* ---- attempt_report.c ---- */
 
 void spw_attempt_start_clocks(spw_attempt *attempt);

@@ -7,7 +7,7 @@ mpirun=(mpirun -q --allow-run-as-root --oversubscribe --bind-to none --timeout 3
 # Naming the transports also spares each start a search for network cards. Open MPI does not free
 # all that it allocates.
 export OMPI_MCA_pml=ob1 OMPI_MCA_btl=self,vader OMPI_MCA_oob_tcp_if_include=lo
-export OMPI_MCA_odls_base_sigkill_timeout=0 ASAN_OPTIONS=detect_leaks=0
+export OMPI_MCA_odls_base_sigkill_timeout=0 OMPI_MCA_mpi_yield_when_idle=0 ASAN_OPTIONS=detect_leaks=0
 
 # shellcheck disable=SC2034
 engines=(ddd pfa)

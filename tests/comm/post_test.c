@@ -99,7 +99,8 @@ static spw_post *open_post(spw_comm *comm, spw_budget *budget, const trial *shap
     spw_error err;
     spw_post *post;
     /* The ranks' packets differ in size. */
-    spw_post_shape wanted = { shape->workers, WORDS, shape->bytes >> 2 * comm->rank, shape->seed };
+    spw_post_shape wanted = { shape->workers, WORDS, shape->bytes >> 2 * comm->rank,
+                              .seed = shape->seed };
     ck_assert_ok(spw_post_open(comm, budget, &wanted, &post, &err), err);
     ck_assert_ok(spw_comm_agree(comm, SPW_OK, &err), err);
     return post;

@@ -45,6 +45,16 @@ void spw_bucket_tidy(spw_store *store, spw_bucket *bucket)
         qsort(bucket->runs, kept, sizeof *bucket->runs, compare_lengths);
 }
 
+size_t spw_bucket_like_runs(const spw_bucket *bucket, size_t most)
+{
+    size_t count = 0;
+    uint64_t shorter = 0;
+    for (size_t r = 0; r < SPW_MIN(bucket->run_count, most); shorter += bucket->runs[r++].records)
+        if (bucket->runs[r].records <= shorter)
+            count = r + 1;
+    return count;
+}
+
 void spw_bucket_forget(spw_store *store, spw_bucket *bucket)
 {
     uint64_t records = spw_bucket_records(bucket);

@@ -46,6 +46,10 @@ spw_status spw_bucket_add_run(spw_store *store, spw_bucket *bucket, spw_run *run
 /* Drops the empty runs, and orders the rest from the shortest to the longest. */
 void spw_bucket_tidy(spw_store *store, spw_bucket *bucket);
 
+/* In a tidy bucket, how many of the shortest runs, up to `most`, would at least double the longest
+ * of them if they were merged. */
+size_t spw_bucket_like_runs(const spw_bucket *bucket, size_t most);
+
 /* A zeroed table is empty. */
 typedef struct {
     spw_bucket **at;

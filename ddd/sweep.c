@@ -145,11 +145,7 @@ static spw_status merge_runs(spw_sorter *sorter, spw_bucket *bucket, size_t firs
 spw_status spw_sorter_compact(spw_sorter *sorter, spw_bucket *bucket, spw_error *err)
 {
     spw_bucket_tidy(sorter->store, bucket);
-    size_t count = 0, most = SPW_MIN(bucket->run_count, spw_fan_in(&sorter->shape));
-    uint64_t shorter = 0;
-    for (size_t r = 0; r < most; shorter += bucket->runs[r++].records)
-        if (bucket->runs[r].records <= shorter)
-            count = r + 1;
+    size_t count = spw_bucket_like_runs(bucket, spw_fan_in(&sorter->shape));
     if (count < 4 || sorter->halt)
         return SPW_OK;
     SPW_TRY(

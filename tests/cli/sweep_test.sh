@@ -29,7 +29,7 @@ mock_ranks() {
 
 test_budgets_engines_and_codecs_agree_and_are_plotted() {
     needs_gnuplot
-    run 0 sweep easy.txt "${quick[@]}" --out d --vary store-memory=16M,512K,1M \
+    run 0 sweep easy.txt "${quick[@]}" --out d --vary store-memory=16M,256K,1M \
         --vary algorithm=ddd,pfa,auto --vary compress=none,zstd
     is_empty err
     rows 'length == 18 and all(.cost == 45) and (map(.vary) | unique | length == 18)'
@@ -37,7 +37,7 @@ test_budgets_engines_and_codecs_agree_and_are_plotted() {
     rows 'map(select(.bytes_written > 0).vary.algorithm) | unique | length == 3'
     [[ $(grep -c ' 1/1 solved  *45 ' out) == 18 && $(grep -c $'\r$' d/results.csv) == 19 ]] ||
         fail "rows are missing"
-    [[ $(grep solved out | cut -d ' ' -f 1 | uniq | xargs) == '512K 1M 16M' ]] || fail "not in order"
+    [[ $(grep solved out | cut -d ' ' -f 1 | uniq | xargs) == '256K 1M 16M' ]] || fail "not in order"
     for plot in time-by-store-memory io-by-store-memory codecs time-shares trace-{f,states,space}; do
         has "d/plots/$plot.svg" '</svg>'
     done

@@ -1,14 +1,27 @@
 /* What a search that is over has to say besides its path. The closed buckets tell it all. */
 #include "ddd/packing.h"
 
-static spw_status add_to_layer(spw_ddd_search *search, size_t index, spw_cost f, uint64_t states,
-                               spw_error *err)
+static spw_status add_to_layer(const spw_ddd_search *search, spw_outcome *outcome, size_t index,
+                               spw_cost f, uint64_t states, spw_error *err)
 {
-    spw_outcome *outcome = &search->outcome;
     SPW_TRY(spw_reserve(search->search->context.budget, &outcome->layers, &outcome->layer_capacity,
                         index + 1, sizeof *outcome->layers, "the counts of the layers", err));
     outcome->layer_count = SPW_MAX(outcome->layer_count, index + 1);
     outcome->layers[index] = (spw_layer){ f, outcome->layers[index].states + states };
+    return SPW_OK;
+}
+
+/* Of the closed buckets before index `below`. */
+static spw_status list_layers(const spw_ddd_search *search, size_t below, spw_outcome *outcome,
+                              spw_error *err)
+{
+    const spw_buckets *closed = &search->closed;
+    for (size_t first = 0, end; first < below; first = end) {
+        spw_cost f = closed->at[first]->address.major;
+        end = spw_buckets_seek(closed, f + 1, 0);
+        SPW_TRY(add_to_layer(search, outcome, outcome->layer_count, f,
+                             spw_buckets_records(closed, first, end), err));
+    }
     return SPW_OK;
 }
 
@@ -17,12 +30,7 @@ static spw_status count_layers(spw_ddd_search *search, spw_error *err)
     const spw_buckets *closed = &search->closed;
     spw_outcome *outcome = &search->outcome;
     size_t below = spw_buckets_seek(closed, search->best, 0);
-    for (size_t first = 0, end; first < below; first = end) {
-        spw_cost f = closed->at[first]->address.major;
-        end = spw_buckets_seek(closed, f + 1, 0);
-        SPW_TRY(add_to_layer(search, outcome->layer_count, f,
-                             spw_buckets_records(closed, first, end), err));
-    }
+    SPW_TRY(list_layers(search, below, outcome, err));
     outcome->has_layers = true;
     outcome->expanded_below_cost = (uint64_t)search->expanded_mark;
     if (search->method->by_depth && !search->least_g)
@@ -79,7 +87,8 @@ static spw_status count_depths(spw_ddd_search *search, spw_error *err)
     for (size_t i = 0; i < search->closed.count; i++) {
         const spw_bucket *bucket = search->closed.at[i];
         spw_cost depth = bucket->address.minor;
-        SPW_TRY(add_to_layer(search, (size_t)depth, depth, spw_bucket_records(bucket), err));
+        SPW_TRY(
+            add_to_layer(search, outcome, (size_t)depth, depth, spw_bucket_records(bucket), err));
         /* All but the last depth have been forgotten. */
         for (size_t r = 0; r < bucket->run_count; r++)
             SPW_TRY(note_deepest(search, &bucket->runs[r], most, err));
@@ -104,4 +113,29 @@ spw_status spw_ddd_count(spw_ddd_search *search, bool *done, spw_error *err)
                                         : count_expansions(search, &stopped, err));
     *done = !stopped;
     return SPW_OK;
+}
+
+static double all_records(const spw_buckets *table)
+{
+    return (double)spw_buckets_records(table, 0, table->count);
+}
+
+spw_status spw_ddd_survey(void *engine, spw_outcome *outcome, spw_survey *survey, spw_error *err)
+{
+    const spw_ddd_search *search = engine;
+    const spw_buckets *closed = &search->closed;
+    const spw_sorter *sorter = search->sorter;
+    size_t below = spw_buckets_seek(closed, search->f, 0);
+    /* With marks, what is open is one depth, or shares the blocks of closed states. */
+    double others =
+        search->method->by_marks
+            ? 0
+            : all_records(&sorter->open) + all_records(&sorter->stage) + all_records(&search->seen);
+    *survey = (spw_survey){ .f = search->f,
+                            .begun = spw_buckets_records(closed, below, closed->count),
+                            .expanded = (uint64_t)search->expanded,
+                            .records_per_state = 1 + others / (all_records(closed) + 1),
+                            .record_bytes = sorter->shape.layout.words * sizeof(uint64_t) };
+    outcome->expanded_below_cost = (uint64_t)search->expanded_mark;
+    return list_layers(search, below, outcome, err);
 }

@@ -206,6 +206,7 @@ const spw_engine spw_ddd = { .name = "ddd",
                              .flush = flush,
                              .save = save,
                              .close = close_search,
+                             .survey = spw_ddd_survey,
                              .self_check = spw_sort_self_check };
 
 const spw_engine spw_pfa = {

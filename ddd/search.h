@@ -201,6 +201,9 @@ spw_status spw_ddd_remember(spw_ddd_search *search, spw_address address, const s
 /* Fills the outcome but for its path. A stop leaves `*done` false. */
 spw_status spw_ddd_count(spw_ddd_search *search, bool *done, spw_error *err);
 
+/* As spw_engine's `survey`, for a search that keeps its closed states. */
+spw_status spw_ddd_survey(void *engine, spw_outcome *outcome, spw_survey *survey, spw_error *err);
+
 /* ---- dives.c ---- */
 
 void spw_ddd_begin_layer(spw_ddd_search *search, spw_cost f);

@@ -177,7 +177,8 @@ spw_status spw_space_check(const spw_space *space, const void *start, uint64_t s
 
 typedef struct spw_result spw_result;
 
-/* SPW_OK if the instance was solved, proved unsolvable or enumerated; otherwise what ended it. */
+/* SPW_OK if the instance was solved, proved unsolvable, enumerated or estimated; otherwise what
+ * ended it. */
 spw_status spw_result_status(const spw_result *result);
 bool spw_result_solved(const spw_result *result);
 int spw_result_exit_code(const spw_result *result);
@@ -249,6 +250,11 @@ spw_status spw_job_add_goal(spw_job *job, const char *space, spw_error *err);
 /* Adds the search of `space` from `start`, which is copied. `space` must outlive the job. */
 spw_status spw_job_add_space(spw_job *job, const spw_space *space, const void *start,
                              const char *id, spw_error *err);
+
+/* Makes spw_job_run search each instance only for the option "time-limit", or 5 seconds, not
+ * counting its tables, and then forecast the further f-layers in the record's `forecast`. The job
+ * keeps no run directory. */
+spw_status spw_job_set_estimate(spw_job *job, spw_error *err);
 
 /* Solves the instances in turn. An instance's own ending, good or bad, is in its result; this fails
  * only for what no result reports, such as a held run directory or a failed last checkpoint. */

@@ -26,7 +26,7 @@ typedef struct {
 } spw_cli_command;
 
 extern const spw_cli_command spw_cli_solve, spw_cli_resume, spw_cli_enumerate, spw_cli_verify,
-    spw_cli_generate, spw_cli_sweep, spw_cli_tables, spw_cli_clean;
+    spw_cli_generate, spw_cli_estimate, spw_cli_sweep, spw_cli_tables, spw_cli_clean;
 
 typedef enum {
     SPW_CLI_AUTO,

@@ -65,6 +65,15 @@ static inline void spw_outcome_free(spw_outcome *outcome, spw_budget *budget)
     *outcome = (spw_outcome){ 0 };
 }
 
+/* How far a search that is not over has got, on all ranks. */
+typedef struct {
+    spw_cost f;     /* of the layer under way */
+    uint64_t begun; /* its states so far */
+    uint64_t expanded;
+    double records_per_state; /* that the store holds for each state expanded */
+    size_t record_bytes;
+} spw_survey;
+
 typedef struct {
     const char *name;
 
@@ -83,6 +92,10 @@ typedef struct {
     void (*save)(void *engine, spw_writer *writer);
 
     void (*close)(void *engine);
+
+    /* Optional, for a paused search with unit costs and a consistent heuristic. Gives the zeroed
+     * `outcome` the layers that are whole, and the expansions that they took. Not collective. */
+    spw_status (*survey)(void *engine, spw_outcome *outcome, spw_survey *survey, spw_error *err);
 
     /* Optional: whether a pattern of inputs gives the same on `cpu`'s kernels as on portable ones.
      */

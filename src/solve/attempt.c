@@ -91,6 +91,8 @@ static spw_status open_engine(spw_attempt *attempt, spw_error *err)
     spw_watcher_expect_checkpoint(&job->watcher,
                                   type->save && kept_at_limit ? job->services.budget.used : 0);
 
+    if (job->estimates)
+        SPW_TRY(spw_probe_begin(&attempt->probe, job, search, err));
     spw_disk *disk;
     SPW_TRY(spw_disk_new(&search->context, find_places, attempt, &disk, err));
     search->disk = disk;
@@ -267,6 +269,8 @@ static spw_status search(spw_attempt *attempt, spw_outcome *outcome, bool *pause
         return spw_fail(err, SPW_EIO, "not started, as the run's files cannot be reached: %.900s",
                         attempt->job->missing_disk.message);
     for (;;) {
+        if (attempt->job->estimates && !attempt->engine)
+            spw_watcher_reset_clock(watcher, false);
         spw_watcher_rearm(watcher);
         spw_error verdict;
         SPW_TRY(spw_watcher_confer(watcher, &verdict, err));

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "solve/enumerator.h"
-#include "solve/job.h"
+#include "solve/estimator.h"
 #include "solve/position.h"
 
 typedef struct {
@@ -15,6 +15,7 @@ typedef struct {
     spw_reader *manifest; /* until its engine has been restored */
     spw_domain *domain;
     spw_enumerator enumerator;
+    spw_probe probe;
     spw_search search;
     void *engine;        /* of position.engine's type */
     uint64_t trial_ends; /* the expansions at which --algorithm auto leaves its trial engine */

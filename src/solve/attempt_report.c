@@ -56,6 +56,8 @@ spw_tally spw_attempt_tally(const spw_attempt *attempt)
 bool spw_attempt_worth_keeping(const spw_attempt *attempt)
 {
     const spw_job *job = attempt->job;
+    if (job->estimates)
+        return false;
     /* When the whole job stops, the instances that it finished are at stake too. */
     uint64_t began = job->watcher.halt ? job->services.began_ns : attempt->began_ns;
     return job->keeper.dir.named || job->keeper.resumed ||
@@ -94,6 +96,8 @@ static json_t *settings_of(const spw_attempt *attempt, bool finished)
         .has_run_dir = keeper->dir.named || (!finished && (keeper->dir.held || about_to_save) &&
                                              spw_attempt_worth_keeping(attempt)),
     };
+    if (attempt->job->estimates)
+        choices.disk.store_bytes = attempt->probe.store_bytes;
     return spw_settings(attempt->job, &choices);
 }
 
@@ -123,12 +127,19 @@ static spw_status make_result(const spw_attempt *attempt, spw_account account, s
     account.settings = settings_of(attempt, account.ending->status == SPW_OK);
     if (attempt->search.enumeration)
         spw_enumerator_account(&attempt->enumerator, &account);
+    spw_estimate estimate = { .probe = &attempt->probe,
+                              .context = &services->context,
+                              .engine = attempt->engine,
+                              .disk_cap = attempt->disk.cap };
+    if (job->estimates)
+        spw_estimate_account(&estimate, attempt->position.engine, &account);
     spw_error setback;
     spw_status status = spw_record(&account, &services->context, result, &setback);
     if (status != SPW_OK) {
         account.ending = &setback;
         status = spw_record(&account, &services->context, result, err);
     }
+    spw_outcome_free(&estimate.outcome, services->context.budget);
     json_decref(account.warnings);
     json_decref(account.settings);
     return status;

@@ -19,6 +19,7 @@ struct spw_job {
      * changes until the disk is back. */
     spw_error missing_disk;
 
+    bool estimates; /* see spw_job_set_estimate */
     bool has_run;
     bool has_searched; /* some instance was neither bad input nor an unsupported request */
     bool has_reported;

@@ -17,7 +17,7 @@ static const char *const fields[] = {
     "file", "id", "domain", "status", "message", "warnings",
     "cost", "length", "solution", "initial_h", "lower_bound", "upper_bound",
     "expanded", "generated", "reopened", "expanded_below_cost", "states_below_cost", "layers",
-    "states", "radius", "widest_layer", "deepest",
+    "states", "radius", "widest_layer", "deepest", "forecast",
     "peak_rss_bytes", "peak_disk_bytes", "bytes_written", "records_written", "bytes_read",
     "wall_seconds", "search_seconds", "cpu_seconds", "io_wait_seconds", "idle_seconds",
     "states_sent", "load_balance", "settings",
@@ -238,7 +238,7 @@ static spw_status finish_record(const draft *record, const spw_account *account,
         status = *result ? SPW_OK : spw_fail_memory(err);
     }
     if (status == SPW_OK)
-        (*result)->has_findings = findings != NULL;
+        (*result)->has_findings = findings && findings->status;
     free(words);
     return status;
 }
@@ -255,7 +255,7 @@ spw_status spw_record(const spw_account *account, const spw_context *context, sp
     SPW_TRY(spw_budget_take(context->budget, extra, "the solution's record", err));
 
     draft record = begin_record(account->file, account->ending, path != NULL);
-    if (!path && findings_of(account))
+    if (findings_of(account) && account->findings.status)
         put(&record, "status", json_string(account->findings.status));
     put(&record, "id", spw_json_text(account->problem->id));
     put(&record, "domain", spw_json_text(account->problem->domain));

@@ -16,7 +16,7 @@ typedef struct spw_account spw_account;
 
 /* What a job that is not after a solution has to say, if its ending is SPW_OK. */
 typedef struct {
-    const char *status; /* in place of "unsolvable" */
+    const char *status; /* in place of "unsolvable"; NULL if the outcome speaks for itself */
     /* Sets its own fields in `record`, and writes whole lines to `text`. */
     spw_status (*report)(const void *source, const spw_account *account, json_t *record, FILE *text,
                          spw_error *err);

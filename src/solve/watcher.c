@@ -322,6 +322,15 @@ void spw_watcher_end(spw_watcher *watcher)
     pthread_mutex_unlock(&watcher->lock);
 }
 
+void spw_watcher_reset_clock(spw_watcher *watcher, bool running)
+{
+    pthread_mutex_lock(&watcher->lock);
+    watcher->deadline_ns =
+        running ? time_after(spw_now_ns(), watcher->services->options->time_limit) : NEVER;
+    watcher->timed_out = false;
+    pthread_mutex_unlock(&watcher->lock);
+}
+
 spw_status spw_watcher_verdict(spw_watcher *watcher, spw_error *err)
 {
     const spw_options *options = watcher->services->options;

@@ -66,6 +66,9 @@ void spw_watcher_begin(spw_watcher *watcher, const char *file, const char *id,
                        size_t instances_left);
 void spw_watcher_end(spw_watcher *watcher);
 
+/* Gives the instance all of --time-limit again, from now if `running`, else from a later call. */
+void spw_watcher_reset_clock(spw_watcher *watcher, bool running);
+
 /* SPW_ETIME or SPW_EINTERRUPTED, with the reason, once the current instance has to stop. */
 spw_status spw_watcher_verdict(spw_watcher *watcher, spw_error *err);
 

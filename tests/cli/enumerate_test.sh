@@ -27,7 +27,7 @@ test_published_layers_at_any_thread_count() {
     record ".layers == $(layers_of tiles:4x2)"
     run 0 enumerate tiles:5x5 --json --max-depth 12
     record ".layers == $(layers_of tiles:5x5.partial)[:13] and .radius == null"
-    scratch_is_empty
+    scratch_is_empty scratch
 }
 
 # A space has n! / 2, 4^n or n! states, and the deepest must take as many moves to solve.

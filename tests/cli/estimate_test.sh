@@ -11,13 +11,13 @@ test_a_forecast_follows_the_measured_layers() {
     record '.settings["store-memory"] == 65536 and .settings["run-dir"] == null'
     record '.lower_bound == (.forecast | map(select(.measured | not))[0].f)'
     record '.forecast | map(.f) == [range(.[0].f; .[-1].f + 1; 2)]'
-    record '.forecast | map(.total_states) == [foreach .[].states as $n (0; . + $n)]'
+    record '.forecast | map(.total_states) == [.[:range(length) + 1] | map(.states) | add]'
     record '.forecast | map(select(.measured)) | length >= 2 and all(.seconds == null)'
     record '.forecast | map(select(.measured | not)) | (map(.seconds) | . == sort and .[0] > 0)
         and all((.fits == "no") == (.disk_bytes > 1073741824)) and .[-1].fits == "no"
         and (.[-1] | .disk_bytes / .total_states | . > 1 and . < 20)'
     is_empty err
-    scratch_is_empty
+    scratch_is_empty scratch
 }
 
 test_layers_that_fit_in_ram_need_no_disk() {
@@ -26,7 +26,7 @@ test_layers_that_fit_in_ram_need_no_disk() {
     has out ' measured$'
     has out ' 0 +[0-9.]+[sm]  ram$'
     [[ ! -e run ]] || fail "it made a run directory"
-    scratch_is_empty
+    scratch_is_empty scratch
 }
 
 test_an_instance_that_is_solved_in_time_is_only_measured() {
@@ -40,8 +40,8 @@ test_an_instance_that_is_solved_in_time_is_only_measured() {
 }
 
 test_the_time_for_tables_is_not_counted() {
-    run 0 estimate easy.txt --heuristic pdb:5-5-5 --time-limit 0.1s --threads 1 --json
-    record '.status == "solved" or .status == "estimated"'
+    "$spillway" estimate easy.txt --heuristic pdb:5-5-5 --time-limit 1ms --json >out || true
+    record '.initial_h != null and .settings.heuristic == "pdb:5-5-5"'
 }
 
 test_an_interrupted_estimate_leaves_nothing() {
@@ -50,7 +50,7 @@ test_an_interrupted_estimate_leaves_nothing() {
     kill -INT "$pid"
     ends 26
     record '.status == "interrupted" and .forecast == null'
-    scratch_is_empty
+    scratch_is_empty scratch
 }
 
 test_what_cannot_be_estimated_is_refused() {

@@ -1,6 +1,7 @@
 #include "solve/engines.h"
 
 #include "ddd/ddd.h"
+#include "hda/hda.h"
 #include "inram/astar.h"
 
 static const struct {
@@ -21,7 +22,7 @@ static const struct {
       .is_parallel = true,
       .spans_ranks = true,
       .enumerates = true },
-    { .name = "hda" },
+    { .name = "hda", .engine = &spw_hda, .is_parallel = true, .spans_ranks = true },
     { .name = "sdd" },
     { .name = "pbnf" },
     { .name = "idastar" },

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "core/json.h"
+#include "hda/hda.h"
 
 static bool set(json_t *settings, const char *name, json_t *value)
 {
@@ -56,6 +57,13 @@ spw_status spw_settings_prepare(spw_job *job, spw_error *err)
     return whole ? SPW_OK : spw_fail_memory(err);
 }
 
+static const char *hash_of(const spw_options *options, const char *algorithm)
+{
+    if (!algorithm || strcmp(algorithm, spw_hda.name) != 0)
+        return NULL;
+    return options->hash ? options->hash : SPW_HASH_DEFAULT;
+}
+
 json_t *spw_settings(const spw_job *job, const spw_choices *choices)
 {
     const spw_options *options = job->services.options;
@@ -68,6 +76,7 @@ json_t *spw_settings(const spw_job *job, const spw_choices *choices)
     if (settings && set(settings, "domain", spw_json_text(problem->domain)) &&
         set(settings, "algorithm", spw_json_text(choices->algorithm)) &&
         set(settings, "heuristic", spw_json_text(choices->heuristic)) &&
+        set(settings, "hash", spw_json_text(hash_of(options, choices->algorithm))) &&
         set(settings, "store-memory", size_or_null(store)) &&
         set(settings, "disk", size_or_null(options->disk ? options->disk : disk->cap)) &&
         set(settings, "compress", spw_json_text(disk->compress)) &&

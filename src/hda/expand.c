@@ -1,0 +1,327 @@
+/* Turns a slice of the batch into messages in the outbox. A goal is noticed as it is generated. */
+#include "hda/search.h"
+
+#define CHILDREN_MAX 256
+#define CHILD_WORDS_MAX 1024
+#define PARENT_WORDS_MAX 2048
+/* A slice is sized to give about this many words of messages, which stay in the cache. */
+#define OUTBOX_WORDS 4096
+#define CLASS_BINS 1024
+
+typedef struct {
+    spw_marked_sink sink; /* first, so that it leads back here */
+    spw_hda_worker *w;
+    spw_status status; /* the first failure in taking children */
+    spw_error *err;
+
+    /* The parents. */
+    size_t count;
+    uint64_t states[PARENT_WORDS_MAX], g[SPW_BATCH_MAX];
+    uint32_t hashes[SPW_BATCH_MAX];
+
+    uint64_t child_f, child_h; /* on the tuned path */
+} expansion;
+
+static size_t item_words(const spw_hda_search *hda)
+{
+    return hda->words + 2;
+}
+
+/* Room for `count` more items, or NULL after a failure. */
+static uint64_t *extend(expansion *e, size_t count)
+{
+    spw_outbox *outbox = &e->w->outbox;
+    size_t words = item_words(e->w->hda);
+    if (e->status == SPW_OK && outbox->count + count > outbox->capacity)
+        e->status =
+            spw_reserve(e->w->hda->budget, &outbox->items, &outbox->capacity, outbox->count + count,
+                        words * sizeof(uint64_t), "the children of a batch", e->err);
+    return e->status == SPW_OK ? outbox->items + outbox->count * words : NULL;
+}
+
+/* ---- The general path ---- */
+
+SPW_SPECIALISED void take_children(expansion *e, const spw_children *children, size_t words)
+{
+    spw_hda_search *hda = e->w->hda;
+    uint64_t *first = extend(e, children->count), *item = first, ceiling = spw_hda_ceiling(hda);
+    bool needs_clue = !spw_domain_has(hda->domain, SPW_UNDIRECTED);
+    size_t bytes = spw_div_up(hda->domain->state_bits, 8), kept = 0;
+    for (size_t i = 0; first && i < children->count; i++) {
+        const spw_edge *edge = &children->edges[i];
+        const uint64_t *state = children->states + i * words;
+        uint64_t f = e->g[edge->parent] + edge->cost + edge->h;
+        if (f >= ceiling) {
+            if (f > SPW_COST_MAX)
+                hda->has_overflowed = true;
+            continue;
+        }
+        item[0] = spw_payload(f);
+        if (needs_clue)
+            item[0] |= spw_clue(item[0], state, e->states + edge->parent * words,
+                                e->hashes[edge->parent], bytes);
+        memcpy(item + 1, state, words * sizeof *state);
+        item[words + 1] = (uint64_t)edge->h << 1;
+        item[words + 2] = edge->parent;
+        item += words + 3;
+        kept++;
+    }
+    e->w->outbox.count += kept;
+}
+
+static void drain(spw_children *children)
+{
+    expansion *e = children->engine;
+    spw_count(&e->w->counters->generated, children->count);
+    if (children->words == 1)
+        take_children(e, children, 1);
+    else
+        take_children(e, children, children->words);
+}
+
+static spw_status expand(expansion *e, const uint64_t *records)
+{
+    spw_hda_worker *w = e->w;
+    const spw_hda_search *hda = w->hda;
+    const spw_domain *domain = hda->domain;
+    size_t words = hda->words - 1, count = 0;
+    uint64_t ceiling = spw_hda_ceiling(hda);
+    for (size_t i = 0; i < e->count; i++, records += hda->words) {
+        for (size_t word = 0; word < words; word++)
+            e->states[count * words + word] = records[1 + word];
+        e->g[count] = spw_payload_f(records[0]);
+        count += e->g[count] < ceiling;
+    }
+    if ((e->count = count) == 0)
+        return SPW_OK;
+
+    spw_cost h[SPW_BATCH_MAX], limit[SPW_BATCH_MAX];
+    uint32_t classes[SPW_BATCH_MAX];
+    SPW_TRY(domain->evaluate(domain, w->index, e->states, count, h, classes, e->err));
+    for (size_t i = 0; i < count; i++) {
+        if ((uint64_t)h[i] > e->g[i])
+            return spw_fail(e->err, SPW_EDOMAIN, "the heuristic gave one state two values");
+        e->g[i] -= h[i];
+        limit[i] = ceiling > SPW_COST_MAX ? SPW_DEAD_END : (spw_cost)(ceiling - 1 - e->g[i]);
+        e->hashes[i] = spw_node_hash(e->states + i * words, words);
+    }
+    spw_count(&w->counters->expanded, count);
+
+    uint64_t states[CHILD_WORDS_MAX];
+    spw_edge edges[CHILDREN_MAX];
+    spw_parents parents = { count, e->states, h, classes, limit };
+    spw_children children = { .words = words,
+                              .capacity = SPW_MIN(CHILDREN_MAX, CHILD_WORDS_MAX / words),
+                              .states = states,
+                              .edges = edges,
+                              .drain = drain,
+                              .engine = e };
+    SPW_TRY(domain->expand(domain, w->index, &parents, &children, e->err));
+    if (children.count)
+        drain(&children);
+    return e->status;
+}
+
+/* ---- The tuned path ---- */
+
+static uint32_t class_of(const spw_hda_search *hda, const uint64_t *record)
+{
+    return (uint32_t)record[0] >> hda->domain->mark_bits;
+}
+
+/* `marked` is the domain's form of a node, with the state above the marks in `wide` words. */
+SPW_SPECIALISED void unmark(const uint64_t *marked, size_t count, uint64_t *item, size_t words,
+                            size_t wide, unsigned bits, uint64_t payload, uint64_t h)
+{
+    for (size_t i = 0; i < count; i++, marked += wide, item += words + 3) {
+        item[0] = payload | (marked[0] & spw_low_bits(bits));
+        for (size_t word = 0; word < words; word++)
+            item[1 + word] =
+                marked[word] >> bits | (word + 1 < wide ? marked[word + 1] << (64 - bits) : 0);
+        item[words + 1] = h << 1;
+    }
+}
+
+static size_t marked_words(const spw_domain *domain)
+{
+    return spw_div_up(domain->state_bits + domain->mark_bits, 64);
+}
+
+static void put_marked(spw_marked_sink *sink, uint32_t class, const uint64_t *marked, size_t count)
+{
+    expansion *e = (expansion *)sink;
+    const spw_domain *domain = e->w->hda->domain;
+    uint64_t tag = (uint64_t) class << domain->mark_bits, payload = spw_payload(e->child_f);
+    if (tag > UINT32_MAX || spw_tag_bits(payload) < SPW_TAG_BITS)
+        e->status = spw_fail(e->err, SPW_EUNSUPPORTED, "hda has no room for this cost or class");
+    uint64_t *item = extend(e, count);
+    if (!item)
+        return;
+    size_t words = spw_state_words(domain), wide = marked_words(domain);
+    if (wide == 1)
+        unmark(marked, count, item, 1, 1, domain->mark_bits, payload | tag, e->child_h);
+    else
+        unmark(marked, count, item, words, wide, domain->mark_bits, payload | tag, e->child_h);
+    e->w->outbox.count += count;
+    spw_count(&e->w->counters->generated, count);
+}
+
+static spw_status expand_marked(expansion *e, const uint64_t *records)
+{
+    spw_hda_worker *w = e->w;
+    const spw_hda_search *hda = w->hda;
+    const spw_domain *domain = hda->domain;
+    unsigned bits = domain->mark_bits;
+    size_t words = hda->words, wide = marked_words(domain);
+    for (size_t i = 0; i < e->count; i++) {
+        const uint64_t *record = records + i * words;
+        uint64_t carry = record[0] & spw_low_bits(bits);
+        for (size_t word = 0; word < wide; word++) {
+            uint64_t state = word + 1 < words ? record[word + 1] : 0;
+            e->states[i * wide + word] = state << bits | carry;
+            carry = state >> (64 - bits);
+        }
+    }
+
+    spw_marked_batch batch = { .h = w->batch.address.minor,
+                               .uphill = w->batch.address.class == SPW_UPHILL };
+    e->sink.put = put_marked;
+    e->child_f = w->batch.address.major;
+    e->child_h = batch.h + (batch.uphill ? 1 : -1);
+    for (size_t first = 0, end; first < e->count; first = end) {
+        batch.class = class_of(hda, records + first * words);
+        for (end = first + 1;
+             end < e->count && class_of(hda, records + end * words) == batch.class;)
+            end++;
+        batch.records = e->states + first * wide;
+        batch.count = end - first;
+        domain->expand_marked(domain, w->index, &batch, &e->sink);
+    }
+    spw_count(&w->counters->expanded, batch.uphill ? 0 : e->count);
+    return e->status;
+}
+
+void spw_hda_group_batch(spw_hda_worker *w)
+{
+    const spw_hda_search *hda = w->hda;
+    size_t words = hda->words, count = w->batch.count;
+    uint64_t *records = w->batch.records, *copy = w->buffers[0];
+    uint32_t starts[CLASS_BINS + 1] = { 0 };
+    memcpy(copy, records, count * words * sizeof *copy);
+    for (size_t i = 0; i < count; i++)
+        starts[class_of(hda, copy + i * words) % CLASS_BINS + 1]++;
+    for (size_t bin = 1; bin < CLASS_BINS; bin++)
+        starts[bin] += starts[bin - 1];
+    for (size_t i = 0; i < count; i++, copy += words) {
+        uint64_t *place = records + starts[class_of(hda, copy) % CLASS_BINS]++ * words;
+        if (words == 2)
+            memcpy(place, copy, 2 * sizeof *copy);
+        else
+            memcpy(place, copy, words * sizeof *copy);
+    }
+}
+
+/* ---- Addressing the outbox ---- */
+
+static spw_status test_goals(spw_hda_worker *w, spw_error *err)
+{
+    spw_hda_search *hda = w->hda;
+    size_t words = hda->words, stride = item_words(hda);
+    for (size_t i = 0; i < w->outbox.count; i++) {
+        const uint64_t *item = w->outbox.items + i * stride;
+        if (item[words] != 0 || spw_payload_f(item[0]) >= spw_hda_ceiling(hda))
+            continue;
+        bool goal;
+        SPW_TRY(hda->domain->is_goal(hda->domain, w->index, item + 1, &goal, err));
+        if (goal) {
+            w->has_goal = true;
+            memcpy(w->goal, item, words * sizeof *item);
+            spw_hda_lower_ceiling(hda, spw_payload_f(item[0]));
+        }
+    }
+    return SPW_OK;
+}
+
+/* `parents` may be NULL. */
+static spw_status address_outbox(spw_hda_worker *w, const uint64_t *parents, size_t parent_count,
+                                 spw_error *err)
+{
+    const spw_hda_search *hda = w->hda;
+    spw_outbox *outbox = &w->outbox;
+    size_t stride = item_words(hda), ranks = hda->comm->ranks, workers = hda->worker_count;
+    if (outbox->count == 0 || ranks * workers == 1)
+        return SPW_OK;
+    uint64_t *codes = outbox->items + hda->words + 1, least = UINT64_MAX;
+    spw_hash_batch batch = {
+        outbox->items + 1, stride, outbox->count, parents, parent_count, codes
+    };
+    SPW_TRY(spw_hash_codes(&hda->hash, w->index, &batch, err));
+    for (size_t i = 0; i < batch.count * stride; i += stride) {
+        codes[i] = spw_code_rank(codes[i], ranks) * workers +
+                   spw_shard_worker(spw_code_shard(codes[i], ranks), workers);
+        least = SPW_MIN(least, outbox->items[i]);
+    }
+    outbox->least = spw_payload_f(least);
+    return SPW_OK;
+}
+
+static spw_status forward(expansion *e, const uint64_t *records, uint64_t h)
+{
+    size_t words = e->w->hda->words;
+    uint64_t *item = extend(e, e->count);
+    if (!item)
+        return e->status;
+    for (size_t i = 0; i < e->count; i++, item += words + 2) {
+        memcpy(item, records + i * words, words * sizeof *item);
+        item[words] = h << 1;
+    }
+    e->w->outbox.count += e->count;
+    return SPW_OK;
+}
+
+spw_status spw_hda_seed(spw_hda_worker *w, spw_error *err)
+{
+    const spw_hda_search *hda = w->hda;
+    const spw_domain *domain = hda->domain;
+    spw_cost h;
+    uint32_t class;
+    SPW_TRY(domain->evaluate(domain, w->index, domain->start, 1, &h, &class, err));
+    if ((uint64_t)h >= spw_hda_ceiling(hda))
+        return SPW_OK;
+    uint64_t record[SPW_RECORD_WORDS_MAX];
+    record[0] = spw_payload(h) | (hda->is_marked ? (uint64_t) class << domain->mark_bits : 0);
+    memcpy(record + 1, domain->start, (hda->words - 1) * sizeof *record);
+    expansion e = { .w = w, .err = err, .count = 1 };
+    SPW_TRY(forward(&e, record, h));
+    SPW_TRY(test_goals(w, err));
+    return address_outbox(w, NULL, 0, err);
+}
+
+spw_status spw_hda_step_batch(spw_hda_worker *w, spw_error *err)
+{
+    const spw_hda_search *hda = w->hda;
+    spw_batch *batch = &w->batch;
+    size_t most = SPW_MIN(PARENT_WORDS_MAX / hda->words, hda->is_marked ? SIZE_MAX : SPW_BATCH_MAX);
+    expansion e; /* too large to clear */
+    e.w = w;
+    e.status = SPW_OK;
+    e.err = err;
+    e.count = SPW_MIN(w->slice, batch->count);
+    batch->count -= e.count;
+    w->read_credit += e.count;
+    const uint64_t *records = batch->records + batch->count * hda->words;
+    if (batch->address.class == SPW_STRAY) {
+        SPW_TRY(forward(&e, records, batch->address.minor));
+        return address_outbox(w, NULL, 0, err);
+    }
+
+    bool was_full = e.count == w->slice;
+    SPW_TRY(hda->is_marked ? expand_marked(&e, records) : expand(&e, records));
+    if (w->outbox.count * item_words(hda) > OUTBOX_WORDS)
+        w->slice -= w->slice / 2;
+    else if (was_full)
+        w->slice = SPW_MIN(w->slice + w->slice / 8 + 1, most);
+    if (!hda->is_marked || e.child_h == 0)
+        SPW_TRY(test_goals(w, err));
+    return address_outbox(w, hda->is_marked ? NULL : e.states, e.count, err);
+}

@@ -8,6 +8,7 @@
 
 #include "comm/comm.h"
 #include "core/file.h"
+#include "core/machine.h"
 #include "io/volumes.h"
 
 #define SLOT_BYTES_MAX (64 * SPW_MIB)
@@ -31,6 +32,7 @@ static void save_volumes(const spw_disk *disk, spw_writer *writer)
             memcpy(directory, volume->file.path,
                    (size_t)(strrchr(volume->file.path, '/') - volume->file.path));
         spw_put_string(writer, directory);
+        spw_put(writer, volume->stamp);
         spw_put(writer, spw_volume_is_mirrored(disk, volume));
     }
 }
@@ -42,10 +44,11 @@ static spw_status restore_volumes(spw_disk *disk, spw_reader *reader, spw_error 
     spw_status status = spw_reader_status(reader, err);
     for (size_t i = 0; i < count && status == SPW_OK; i++) {
         char *directory = spw_get_string(reader);
+        uint64_t stamp = spw_get(reader);
         bool mirrored = spw_get(reader);
         status = spw_reader_status(reader, err);
         if (status == SPW_OK)
-            status = spw_disk_reopen_volume(disk, directory ? directory : "", mirrored, err);
+            status = spw_disk_reopen_volume(disk, directory ? directory : "", stamp, mirrored, err);
         free(directory);
     }
     return status;
@@ -66,8 +69,15 @@ static spw_status copy_slot(spw_disk *disk, spw_volume *volume, size_t number, v
     return spw_spill_limit_cache(to, disk->slot_bytes, err);
 }
 
+static bool mirror_lacks(const spw_volume *volume, size_t number)
+{
+    uint32_t names = volume->slots[number] & (SPW_SLOT_NAMED | SPW_SLOT_NAMING);
+    return volume->mirror_is_current ? names == SPW_SLOT_NAMING : names != 0;
+}
+
 /* A slot has the same offset in the mirror, so the copy can stand in for the file, and a slot that
- * is new to this checkpoint never overwrites one that the last checkpoint needs. */
+ * is new to this checkpoint never overwrites one that the last checkpoint needs. A new mirror
+ * gets its stamp only when it could serve either checkpoint. */
 static spw_status update_mirror(spw_disk *disk, size_t index, spw_error *err)
 {
     spw_volume *volume = &disk->volumes[index];
@@ -80,12 +90,17 @@ static spw_status update_mirror(spw_disk *disk, size_t index, spw_error *err)
         return spw_error_status(err);
 
     spw_status status = SPW_OK;
-    uint32_t copied = volume->mirror_is_current ? SPW_SLOT_NAMED : 0;
     for (size_t number = 0; number < volume->count && status == SPW_OK; number++)
-        if ((volume->slots[number] & (SPW_SLOT_NAMING | copied)) == SPW_SLOT_NAMING)
+        if (mirror_lacks(volume, number))
             status = copy_slot(disk, volume, number, buffer, err);
     spw_free_pages(budget, buffer, disk->slot_bytes);
-    return status == SPW_OK ? spw_sync(volume->mirror.fd, volume->mirror.path, err) : status;
+    SPW_TRY(status);
+    SPW_TRY(spw_sync(volume->mirror.fd, volume->mirror.path, err));
+    if (volume->mirror_is_current)
+        return SPW_OK;
+    SPW_TRY(spw_spill_stamp(&volume->mirror, volume->stamp, err));
+    SPW_TRY(spw_sync(volume->mirror.fd, volume->mirror.path, err));
+    return spw_sync_parent(volume->mirror.path, err);
 }
 
 static spw_status make_volumes_durable(spw_disk *disk, spw_error *err)
@@ -93,11 +108,12 @@ static spw_status make_volumes_durable(spw_disk *disk, spw_error *err)
     for (size_t i = 0; i < disk->volume_count; i++) {
         spw_volume *volume = &disk->volumes[i];
         SPW_TRY(spw_sync(volume->file.fd, volume->file.path, err));
-        SPW_TRY(spw_sync_parent(volume->file.path, err));
+        if (!volume->name_is_durable)
+            SPW_TRY(spw_sync_ancestors(volume->file.path, err));
+        volume->name_is_durable = true;
         if (spw_volume_is_mirrored(disk, volume)) {
             spw_meter_phase(disk->context.meter, "copying to the run directory", 0);
             SPW_TRY(update_mirror(disk, i, err));
-            SPW_TRY(spw_sync_parent(volume->mirror.path, err));
         }
     }
     return SPW_OK;
@@ -145,7 +161,7 @@ spw_status spw_checkpoint_write(const char *path, const spw_search *search, cons
         SPW_TRY(type->flush(engine, err));
     spw_comm *comm = search->context.comm;
     char pending[PATH_MAX];
-    uint64_t epoch = comm->ranks > 1 ? spw_mix(spw_now_ns() ^ (uint64_t)time(NULL) << 32) | 1 : 0;
+    uint64_t epoch = comm->ranks > 1 ? spw_unique_number() : 0;
     SPW_TRY(spw_comm_broadcast(comm, 0, &epoch, sizeof epoch, err));
     SPW_TRY(spw_format_path(pending, err, "%s%s", path, epoch ? SPW_PENDING_SUFFIX : ""));
 

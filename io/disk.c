@@ -10,6 +10,7 @@
 
 #include "comm/comm.h"
 #include "core/file.h"
+#include "core/machine.h"
 #include "io/volumes.h"
 
 #define NAME_PREFIX "spillway-"
@@ -96,7 +97,8 @@ static spw_status ask_for_places(spw_disk *disk, spw_error *err)
     return SPW_OK;
 }
 
-static spw_status add_volume(spw_disk *disk, const char *directory, bool create, spw_error *err)
+static spw_status add_volume(spw_disk *disk, const char *directory, uint64_t stamp, bool create,
+                             spw_error *err)
 {
     if (disk->volume_count == SPW_VOLUMES_MAX)
         return spw_fail(err, SPW_EINPUT, "one search can spill to at most %d directories in all",
@@ -105,7 +107,8 @@ static spw_status add_volume(spw_disk *disk, const char *directory, bool create,
     spw_volume *volume = &disk->volumes[disk->volume_count];
     spw_toggle direct = disk->context.options->direct;
     SPW_TRY(name_file(disk, directory, disk->volume_count, path, err));
-    SPW_TRY(spw_spill_open(&volume->file, path, create, direct != SPW_OFF, err));
+    SPW_TRY(spw_spill_open(&volume->file, path, stamp, create, direct != SPW_OFF, err));
+    volume->stamp = stamp;
     disk->volume_count++;
     volume->in_run_dir = spw_same_file(directory, disk->places.run_dir);
     if (direct == SPW_ON && !volume->file.direct)
@@ -118,38 +121,57 @@ spw_status spw_disk_open_mirror(spw_disk *disk, size_t volume, bool create, spw_
 {
     char path[PATH_MAX];
     SPW_TRY(name_file(disk, disk->places.run_dir, volume, path, err));
-    return spw_spill_open(&disk->volumes[volume].mirror, path, create,
+    return spw_spill_open(&disk->volumes[volume].mirror, path,
+                          create ? 0 : disk->volumes[volume].stamp, create,
                           disk->context.options->direct != SPW_OFF, err);
 }
 
-static bool holds_next_volume(const spw_disk *disk, const char *directory)
+static bool holds_volume(const spw_disk *disk, const char *directory, size_t volume)
 {
     char path[PATH_MAX];
     spw_error too_long;
-    return name_file(disk, directory, disk->volume_count, path, &too_long) == SPW_OK &&
-           access(path, F_OK) == 0;
+    return name_file(disk, directory, volume, path, &too_long) == SPW_OK && access(path, F_OK) == 0;
 }
 
-spw_status spw_disk_reopen_volume(spw_disk *disk, const char *directory, bool mirrored,
-                                  spw_error *err)
+/* If no place has it, the failure is that of the place where it was. */
+static spw_status find_volume(spw_disk *disk, const char *directory, uint64_t stamp, spw_error *err)
+{
+    const spw_places *places = &disk->places;
+    size_t index = disk->volume_count;
+    spw_status status = add_volume(disk, directory, stamp, false, err);
+    if (status != SPW_ECORRUPT && (status == SPW_OK || holds_volume(disk, directory, index)))
+        return status;
+    for (size_t i = 0; i <= places->scratch_count; i++) {
+        const char *other = i < places->scratch_count ? places->scratch[i] : places->run_dir;
+        if (!holds_volume(disk, other, index))
+            continue;
+        spw_error failure;
+        spw_status found = add_volume(disk, other, stamp, false, &failure);
+        if (found == SPW_OK)
+            return SPW_OK;
+        if (found != SPW_ECORRUPT || status != SPW_ECORRUPT)
+            *err = failure;
+        if (found != SPW_ECORRUPT)
+            break;
+    }
+    return spw_error_status(err);
+}
+
+spw_status spw_disk_reopen_volume(spw_disk *disk, const char *directory, uint64_t stamp,
+                                  bool mirrored, spw_error *err)
 {
     SPW_TRY(ask_for_places(disk, err));
-    const spw_places *places = &disk->places;
-    const char *found = *directory ? directory : places->run_dir;
-    for (size_t i = 0; i <= places->scratch_count && !holds_next_volume(disk, found); i++) {
-        const char *other = i < places->scratch_count ? places->scratch[i] : places->run_dir;
-        if (holds_next_volume(disk, other))
-            found = other;
-    }
+    const char *run_dir = disk->places.run_dir;
     size_t index = disk->volume_count;
-    SPW_TRY(add_volume(disk, found, false, err));
+    SPW_TRY(find_volume(disk, *directory ? directory : run_dir, stamp, err));
 
-    /* A mirror that will not open is made again at the next checkpoint. */
-    spw_error ignored;
+    /* A mirror that is gone or damaged is made again at the next checkpoint. */
     spw_volume *volume = &disk->volumes[index];
-    volume->mirror_is_current = mirrored && spw_volume_is_mirrored(disk, volume) &&
-                                spw_disk_open_mirror(disk, index, false, &ignored) == SPW_OK;
-    return SPW_OK;
+    if (!mirrored || !spw_volume_is_mirrored(disk, volume) || !holds_volume(disk, run_dir, index))
+        return SPW_OK;
+    spw_status status = spw_disk_open_mirror(disk, index, false, err);
+    volume->mirror_is_current = status == SPW_OK;
+    return status == SPW_ECORRUPT ? SPW_OK : status;
 }
 
 /* A process that was killed may have left files that no checkpoint names. */
@@ -207,7 +229,7 @@ static spw_status give_volume(spw_disk *disk, const char *directory, spw_error *
             return spw_fail(err, SPW_EDISK,
                             "%s: the disk budget of %s has no room for a spill file", directory,
                             spw_size_text(disk->cap).text);
-        SPW_TRY(add_volume(disk, directory, true, err));
+        SPW_TRY(add_volume(disk, directory, spw_unique_number(), true, err));
     }
     disk->volumes[index].in_scratch = true;
     return SPW_OK;

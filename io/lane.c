@@ -37,7 +37,7 @@ struct spw_lane {
     uint64_t *decoded;
 
     spw_ring *ring;
-    bool ring_was_sought;
+    bool wants_ring; /* and has not yet asked for one */
 
     pthread_mutex_t lock;
     write_buffer writes[WRITE_BUFFERS];
@@ -96,6 +96,8 @@ spw_status spw_lane_new(const spw_context *context, spw_disk *disk, size_t worke
                         .disk = disk,
                         .throttle = spw_slots_throttle(disk),
                         .counters = &context->meter->counters[worker],
+                        .wants_ring =
+                            context->options->io != SPW_IO_POSIX && worker < spw_rings_allowed(),
                         .page_bytes = page_bytes,
                         .slot_bytes = SPW_BLOCKS_PER_SLOT * page_bytes };
     pthread_mutex_init(&made->lock, NULL);
@@ -125,12 +127,12 @@ static void await_throttle(spw_lane *lane, spw_transfer *transfer)
 static spw_status start(spw_lane *lane, spw_transfer *transfer, spw_slot slot, size_t offset,
                         size_t bytes, spw_error *err)
 {
-    if (!lane->ring_was_sought && lane->context.options->io != SPW_IO_POSIX) {
+    if (lane->wants_ring) {
         lane->ring = spw_ring_new(WRITE_BUFFERS + SPW_READ_AHEAD);
         if (!lane->ring)
             spw_slots_note_no_ring(lane->disk);
     }
-    lane->ring_was_sought = true;
+    lane->wants_ring = false;
 
     spw_spill_file *file = spw_slot_locate(lane->disk, slot, &transfer->offset);
     transfer->fd = file->fd;

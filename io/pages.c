@@ -43,7 +43,8 @@ static void free_slab(spw_pages *pages, slab *old)
 
 void spw_pages_destroy(spw_pages *pages)
 {
-    pages->budget->used += pages->shed * pages->page_bytes;
+    if (pages->shed)
+        pages->budget->used += pages->shed * pages->page_bytes;
     while (pages->slabs) {
         slab *old = pages->slabs;
         pages->slabs = old->next;

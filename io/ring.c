@@ -3,8 +3,15 @@
 #include <liburing.h>
 #include <sched.h>
 #include <stdlib.h>
+#include <sys/resource.h>
 
 #include "core/file.h"
+
+size_t spw_rings_allowed(void)
+{
+    struct rlimit files;
+    return getrlimit(RLIMIT_NOFILE, &files) == 0 ? files.rlim_cur / 4 : SIZE_MAX;
+}
 
 spw_ring *spw_ring_new(unsigned depth)
 {

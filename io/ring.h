@@ -20,6 +20,9 @@ typedef struct {
 
 typedef struct io_uring spw_ring;
 
+/* How many rings a process may have, and still have descriptors for its files. */
+size_t spw_rings_allowed(void);
+
 /* A ring for `depth` transfers at once. NULL, which is as good but slower, if the system refuses.
  */
 spw_ring *spw_ring_new(unsigned depth);

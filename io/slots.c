@@ -1,9 +1,15 @@
 /* Deals out the slots of the spill files, within the disk budget. */
+#include <errno.h>
 #include <inttypes.h>
 
+#include "core/file.h"
 #include "io/volumes.h"
 
 #define GROWTH_MAX (64 * SPW_MIB)
+/* For a new job file and a result. */
+#define RUN_DIR_MARGIN (64 * SPW_KIB)
+/* Two manifests of large blocks take less than this part of what they describe. */
+#define MANIFESTS_SHARE 256
 
 /* ---- Accounts ---- */
 
@@ -143,6 +149,20 @@ static size_t growth_step(const spw_disk *disk, const spw_volume *volume)
     return SPW_CLAMP(volume->count / 16, 1, GROWTH_MAX / disk->slot_bytes);
 }
 
+/* A volume that filled the run directory's file system would leave no room for a checkpoint, though
+ * other volumes have room for the states. The manifest grows with those too. */
+static uint64_t slots_beside_manifests(const spw_disk *disk, const spw_volume *volume)
+{
+    uint64_t device, run_device;
+    uint64_t space = spw_free_space(volume->file.path, &device);
+    spw_free_space(disk->places.run_dir, &run_device);
+    if (device != run_device)
+        return UINT64_MAX;
+    uint64_t kept =
+        2 * disk->backlog.manifest_bytes + disk->room / MANIFESTS_SHARE + RUN_DIR_MARGIN;
+    return (space - SPW_MIN(kept, space)) / disk->slot_bytes;
+}
+
 static spw_status grow(spw_disk *disk, spw_volume *volume, spw_error *err)
 {
     uint64_t taken = spw_disk_bytes(disk) + disk->backlog.manifest_bytes;
@@ -155,6 +175,11 @@ static spw_status grow(spw_disk *disk, spw_volume *volume, spw_error *err)
                         disk->context.options->disk
                             ? "raise --disk"
                             : "free some space, or add a directory to --scratch");
+
+    uint64_t spare = slots_beside_manifests(disk, volume);
+    allowed = SPW_MIN(allowed, spare);
+    if (!allowed)
+        return spw_fail_errno(err, ENOSPC, "%s: cannot grow the spill file", volume->file.path);
 
     size_t step = SPW_MIN(growth_step(disk, volume), allowed);
     SPW_TRY(reserve_slots(disk, volume, volume->count + step, err));

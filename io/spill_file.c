@@ -1,5 +1,6 @@
 #include "io/spill_file.h"
 
+#include <endian.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <stdalign.h>
@@ -14,30 +15,54 @@
 
 #define CACHE_WINDOW (16 * SPW_MIB)
 
-/* The magic number, then version 1 as a little-endian 32-bit number, then zeros. */
-static const char header[SPW_SPILL_HEADER_BYTES] = "SPWSPILL\1";
+#define VERSION 1
 
-static spw_status write_header(spw_spill_file *file, spw_error *err)
+/* As it lies in the file, little-endian, with zeros for the rest. */
+typedef union {
+    struct {
+        char magic[8];
+        uint64_t version, stamp;
+    };
+    alignas(SPW_IO_ALIGNMENT) char bytes[SPW_SPILL_HEADER_BYTES];
+} header;
+
+static void fill_header(header *made, uint64_t stamp)
+{
+    memset(made, 0, sizeof *made);
+    memcpy(made->magic, "SPWSPILL", sizeof made->magic);
+    made->version = htole64(VERSION);
+    made->stamp = htole64(stamp);
+}
+
+spw_status spw_spill_stamp(spw_spill_file *file, uint64_t stamp, spw_error *err)
+{
+    header stamped;
+    fill_header(&stamped, stamp);
+    return spw_write_at(file->fd, &stamped, sizeof stamped, 0, file->path, err);
+}
+
+static spw_status begin_file(spw_spill_file *file, uint64_t stamp, spw_error *err)
 {
     if (ftruncate(file->fd, 0) != 0)
         return spw_fail_errno(err, errno, "%s: truncate", file->path);
-    file->size = sizeof header;
-    return spw_write_at(file->fd, header, sizeof header, 0, file->path, err);
+    file->size = sizeof(header);
+    return spw_spill_stamp(file, stamp, err);
 }
 
-static spw_status check_header(spw_spill_file *file, spw_error *err)
+static spw_status check_header(spw_spill_file *file, uint64_t stamp, spw_error *err)
 {
     struct stat info;
     if (fstat(file->fd, &info) != 0)
         return spw_fail_errno(err, errno, "%s: stat", file->path);
     file->size = (uint64_t)info.st_size;
 
-    char found[sizeof header];
-    SPW_TRY(spw_read_at(file->fd, found, sizeof found, 0, file->path, err));
-    for (size_t i = 0; i < sizeof header; i++)
-        if (found[i] != header[i])
+    header found, expected;
+    fill_header(&expected, stamp);
+    SPW_TRY(spw_read_at(file->fd, &found, sizeof found, 0, file->path, err));
+    for (size_t i = 0; i < sizeof found; i++)
+        if (found.bytes[i] != expected.bytes[i])
             return spw_fail(err, SPW_ECORRUPT,
-                            "%s: damaged at byte %zu: it is not a spill file of this release",
+                            "%s: damaged at byte %zu: it is not this checkpoint's spill file",
                             file->path, i);
     return SPW_OK;
 }
@@ -54,8 +79,8 @@ static bool go_direct(int fd)
     return false;
 }
 
-spw_status spw_spill_open(spw_spill_file *file, const char *path, bool create, bool direct,
-                          spw_error *err)
+spw_status spw_spill_open(spw_spill_file *file, const char *path, uint64_t stamp, bool create,
+                          bool direct, spw_error *err)
 {
     *file = (spw_spill_file){ .path = strdup(path), .fd = -1 };
     if (!file->path)
@@ -71,7 +96,7 @@ spw_status spw_spill_open(spw_spill_file *file, const char *path, bool create, b
         status = spw_fail(err, SPW_EIO, "%s: another process is using this spill file", path);
     } else {
         made = create;
-        status = create ? write_header(file, err) : check_header(file, err);
+        status = create ? begin_file(file, stamp, err) : check_header(file, stamp, err);
     }
     if (status == SPW_OK)
         file->direct = direct && go_direct(file->fd);

@@ -17,9 +17,11 @@ typedef struct {
     _Atomic uint64_t bytes_moved; /* through the page cache */
 } spw_spill_file;
 
-/* Opens a file, or with `create` makes a new one in its place. `direct` is a wish. */
-spw_status spw_spill_open(spw_spill_file *file, const char *path, bool create, bool direct,
-                          spw_error *err);
+/* Opens a file whose header has `stamp`, or with `create` makes a new one in its place. Any other
+ * file is SPW_ECORRUPT. `direct` is a wish. */
+spw_status spw_spill_open(spw_spill_file *file, const char *path, uint64_t stamp, bool create,
+                          bool direct, spw_error *err);
+spw_status spw_spill_stamp(spw_spill_file *file, uint64_t stamp, spw_error *err);
 void spw_spill_close(spw_spill_file *file, bool remove);
 
 /* With `reserve`, growing claims the space where the file system can, so that a full disk shows

@@ -17,6 +17,8 @@ typedef struct {
     spw_spill_file file;
     spw_spill_file mirror;  /* its copy in the run directory, for --self-contained */
     bool mirror_is_current; /* it holds every named slot */
+    uint64_t stamp;         /* tells it from a file of the same name that another host has left */
+    bool name_is_durable;
     bool in_run_dir;
     bool in_scratch; /* so it may take new data */
     uint32_t *slots;
@@ -51,11 +53,11 @@ struct spw_disk {
 spw_status spw_disk_prepare(spw_disk *disk, spw_error *err);
 
 /* Opens the next volume's file again, in `directory` ("" for the run directory), or wherever among
- * the places it now is. */
-spw_status spw_disk_reopen_volume(spw_disk *disk, const char *directory, bool mirrored,
-                                  spw_error *err);
+ * the places it or its mirror now is. */
+spw_status spw_disk_reopen_volume(spw_disk *disk, const char *directory, uint64_t stamp,
+                                  bool mirrored, spw_error *err);
 
-/* Opens the mirror of a volume, or with `create` makes an empty one. */
+/* Opens the mirror of a volume, or with `create` makes an empty one that has no stamp yet. */
 spw_status spw_disk_open_mirror(spw_disk *disk, size_t volume, bool create, spw_error *err);
 
 /* Makes `slots` cover the volume's file. */

@@ -7,6 +7,7 @@
 #include <stdarg.h>
 #include <string.h>
 #include <sys/stat.h>
+#include <sys/statvfs.h>
 #include <unistd.h>
 
 spw_status spw_read_at(int fd, void *data, size_t bytes, uint64_t offset, const char *path,
@@ -56,6 +57,24 @@ spw_status spw_sync_parent(const char *path, spw_error *err)
     return code ? spw_fail_errno(err, code, "%s: sync", parent) : SPW_OK;
 }
 
+spw_status spw_sync_ancestors(const char *path, spw_error *err)
+{
+    char copy[PATH_MAX];
+    SPW_TRY(spw_format_path(copy, err, "%s", path));
+    struct stat own, above;
+    for (const char *slash; (slash = strrchr(copy, '/')) && stat(copy, &own) == 0;) {
+        char parent[PATH_MAX] = "/";
+        memcpy(parent, copy, (size_t)(slash - copy));
+        /* No name was made in a directory that this process cannot write to. */
+        if (stat(parent, &above) != 0 || above.st_dev != own.st_dev ||
+            access(parent, R_OK | W_OK) != 0)
+            break;
+        SPW_TRY(spw_sync_parent(copy, err));
+        copy[slash - copy] = '\0';
+    }
+    return SPW_OK;
+}
+
 spw_status spw_publish(int fd, const char *temporary, const char *path, spw_error *err)
 {
     spw_status status = spw_sync(fd, temporary, err);
@@ -75,6 +94,19 @@ bool spw_same_file(const char *path, const char *other)
     struct stat a, b;
     return path && other && stat(path, &a) == 0 && stat(other, &b) == 0 && a.st_dev == b.st_dev &&
            a.st_ino == b.st_ino;
+}
+
+uint64_t spw_free_space(const char *path, uint64_t *device)
+{
+    char existing[PATH_MAX];
+    snprintf(existing, sizeof existing, "%s", path);
+    struct stat info = { 0 };
+    for (char *slash; stat(existing, &info) != 0 && (slash = strrchr(existing + 1, '/'));)
+        *slash = '\0';
+    *device = info.st_dev;
+    struct statvfs space;
+    bool is_known = statvfs(existing, &space) == 0 && space.f_blocks > 0;
+    return is_known ? (uint64_t)space.f_bavail * space.f_frsize : UINT64_MAX;
 }
 
 spw_status spw_make_directories(const char *path, spw_error *err)

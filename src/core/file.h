@@ -17,6 +17,9 @@ spw_status spw_sync(int fd, const char *path, spw_error *err);
 /* Makes the directory entry of `path` durable. */
 spw_status spw_sync_parent(const char *path, spw_error *err);
 
+/* The same for an absolute path and every directory above it, any of which may be as new. */
+spw_status spw_sync_ancestors(const char *path, spw_error *err);
+
 /* Syncs and closes `fd`, renames its file from `temporary` to `path`, and syncs the directory:
  * after any crash `path` is whole, old or new. Closes `fd` and removes `temporary` on failure too.
  */
@@ -24,6 +27,10 @@ spw_status spw_publish(int fd, const char *temporary, const char *path, spw_erro
 
 /* Whether both paths exist and lead to one file or directory. Either may be NULL. */
 bool spw_same_file(const char *path, const char *other);
+
+/* The bytes that this user may still write to the file system that has, or would have, `path`;
+ * UINT64_MAX if it does not say. `device` tells one file system from another. */
+uint64_t spw_free_space(const char *path, uint64_t *device);
 
 /* As mkdir -p. */
 spw_status spw_make_directories(const char *path, spw_error *err);

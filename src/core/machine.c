@@ -4,6 +4,7 @@
 #include <sched.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/random.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
@@ -268,4 +269,12 @@ uint64_t spw_peak_resident_bytes(void)
     uint64_t peak = own_size("", "VmHWM:");
     struct rusage usage;
     return peak || getrusage(RUSAGE_SELF, &usage) != 0 ? peak : (uint64_t)usage.ru_maxrss * SPW_KIB;
+}
+
+uint64_t spw_unique_number(void)
+{
+    uint64_t id;
+    if (getrandom(&id, sizeof id, GRND_NONBLOCK) != sizeof id)
+        id = spw_mix(spw_now_ns()) ^ spw_mix((uint64_t)getpid() ^ (uintptr_t)&id);
+    return id / 2 + 1; /* never 0, whatever rank is added */
 }

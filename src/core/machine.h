@@ -21,3 +21,6 @@ size_t spw_machine_cpus(const char *root);
 /* The process's resident size now, and its peak. */
 uint64_t spw_resident_bytes(void);
 uint64_t spw_peak_resident_bytes(void);
+
+/* A random number, not 0, that no other process or host is likely to have. */
+uint64_t spw_unique_number(void);

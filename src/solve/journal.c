@@ -181,8 +181,12 @@ spw_status spw_journal_open(const spw_rundir *dir, spw_meter *meter, spw_journal
     spw_status status = open_log(&made->entries, dir, SPW_JOURNAL_FILE, err);
     if (status == SPW_OK)
         status = open_log(&made->lines, dir, SPW_RESULTS_FILE, err);
-    if (status == SPW_OK && made->entries.size == 0)
+    /* A process that was killed may not have synced its last result or its last rename, and this
+     * one is about to reuse the space that they freed. */
+    if (status == SPW_OK)
         status = spw_sync_parent(made->entries.path, err);
+    if (status == SPW_OK && made->entries.size > 0)
+        status = spw_sync(made->entries.fd, made->entries.path, err);
     if (status == SPW_OK)
         status = scan(made, meter, found, context, err);
     if (status == SPW_OK)

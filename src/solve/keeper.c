@@ -2,9 +2,9 @@
 
 #include <inttypes.h>
 #include <stdlib.h>
-#include <sys/random.h>
 #include <unistd.h>
 
+#include "core/machine.h"
 #include "solve/ranks.h"
 #include "solve/result.h"
 
@@ -13,6 +13,8 @@
 #define WAITING_SHARE 64
 #define WAITING_MAX (8 * SPW_MIB)
 #define QUICK_NS 100000000
+/* A scratch directory with less than this part of another's free space is nearly full. */
+#define HOME_SHARE 64
 /* Room within --disk for the instance's own result. */
 #define RESULT_ROOM (16 * SPW_KIB)
 #define STANDINGS_AT_ONCE 4096
@@ -94,14 +96,6 @@ static spw_status open_journal(spw_keeper *keeper, spw_error *err)
 
 /* ---- Making the run directory ---- */
 
-static uint64_t new_run_id(void)
-{
-    uint64_t id;
-    if (getrandom(&id, sizeof id, GRND_NONBLOCK) != sizeof id)
-        id = spw_mix(spw_now_ns()) ^ spw_mix((uint64_t)getpid() ^ (uintptr_t)&id);
-    return id / 2 + 1; /* never 0, whatever rank is added */
-}
-
 static spw_status advise(spw_status status, const char *advice, spw_error *err)
 {
     if (status != SPW_OK)
@@ -112,7 +106,7 @@ static spw_status advise(spw_status status, const char *advice, spw_error *err)
 static spw_status make_and_lock(spw_rundir *dir, spw_error *err)
 {
     SPW_TRY(spw_make_directories(dir->path, err));
-    spw_status status = spw_sync_parent(dir->path, err);
+    spw_status status = spw_sync_ancestors(dir->path, err);
     if (status == SPW_OK)
         status = spw_rundir_lock(dir, err);
     if (status != SPW_OK && !dir->named)
@@ -135,7 +129,23 @@ spw_status spw_keeper_prepare(spw_keeper *keeper, spw_error *err)
     return keeper->journal ? SPW_OK : open_journal(keeper, err);
 }
 
-/* An unnamed run directory lies in the first scratch directory, and stands in for it. */
+/* The first that is not nearly full beside the others. */
+static const char *choose_home(const spw_paths *scratch)
+{
+    uint64_t space[SPW_SCRATCH_MAX], most = 0, device;
+    size_t count = SPW_MIN(scratch->count, SPW_SCRATCH_MAX);
+    for (size_t i = 0; i < count; i++) {
+        space[i] = spw_free_space(scratch->paths[i], &device);
+        most = space[i] == UINT64_MAX ? most : SPW_MAX(most, space[i]);
+    }
+    for (size_t i = 0; i < count; i++)
+        if (space[i] >= most / HOME_SHARE)
+            return scratch->paths[i];
+    return scratch->paths[0];
+}
+
+/* An unnamed run directory lies in a scratch directory, and stands in for it. Ranks have one name
+ * for theirs, so they take the first. */
 static spw_status place_in_scratch(spw_keeper *keeper, spw_error *err)
 {
     spw_paths *scratch = &keeper->scratch;
@@ -144,6 +154,9 @@ static spw_status place_in_scratch(spw_keeper *keeper, spw_error *err)
     if (!scratch->count)
         SPW_TRY(spw_paths_parse(scratch, list, dir->rank, err));
     int length = (int)strcspn(list, ",");
+    const char *home = scratch->count > 1 && dir->ranks == 1 ? choose_home(scratch) : NULL;
+    if (home && home != scratch->paths[0])
+        length = (int)strlen(list = home);
     while (length && list[length - 1] == '/')
         length--;
     SPW_TRY(spw_format_path(keeper->name, err, "%.*s/run-%016" PRIx64, length, list,
@@ -304,7 +317,7 @@ spw_status spw_keeper_begin(spw_keeper *keeper, spw_error *err)
         return spw_error_status(err);
     keeper->stale = true;
     spw_comm *comm = context_of(keeper)->comm;
-    uint64_t id = new_run_id();
+    uint64_t id = spw_unique_number();
     SPW_TRY(spw_comm_broadcast(comm, 0, &id, sizeof id, err));
     keeper->dir.id = id + comm->rank;
     keeper->dir.rank = comm->rank;

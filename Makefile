@@ -5,6 +5,7 @@
 # make bench    measure the speed goals, or those named: SECTIONS='speed grid'
 # make deps     install the missing Debian packages, as the four targets above do first
 # make install  and uninstall, dist and deb: see tools/packages.mk
+# make fixtures store this release's run directories in tests/faults/fixtures
 # make clean
 
 BUILD ?= build

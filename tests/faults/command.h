@@ -1,0 +1,27 @@
+/* Runs a command line in this process, under the fault layer. Checkpoints and stops come after set
+ * numbers of blocks have been put in the store, so with one thread a run repeats exactly. */
+#pragma once
+
+#include "tests/faults/layer.h"
+
+/* 0 is never. */
+typedef struct {
+    uint64_t checkpoint_every, stop_after;
+} schedule;
+
+typedef struct {
+    int exit_code;
+    char out[8192], err[2048];
+    fault_report faults;
+    uint64_t blocks, checkpoints;
+} ending;
+
+/* Words are split at spaces, and "spillway" is implied. The result lasts until the next call. */
+__attribute__((format(printf, 3, 4))) const ending *run_command(fault_plan plan, schedule when,
+                                                                const char *format, ...);
+
+/* Whether `record` has each of `fields`, which are "name":value with commas between. */
+bool has_fields(const char *record, const char *fields);
+
+/* An integer field of `record`; 0 if it has none. */
+long long count_in(const char *record, const char *name);

@@ -1,0 +1,117 @@
+#include "tests/faults/searches.h"
+
+#include <unistd.h>
+
+#include "tests/support/runs.h"
+
+#define EIGHT_PUZZLE "8 0 6 5 4 7 2 3 1\n"
+#define EIGHT_PUZZLE_ANSWER "\"cost\":31,\"states_below_cost\":6549"
+#define SIX_DISCS "3 3 3 3 3 3\n"
+#define SIX_DISCS_ANSWER "\"cost\":17,\"states_below_cost\":4090"
+#define THREE_PROTEINS ">a\nMKVLAAGIVGLLLAQW\n>b\nMRVTAGHLLCSAW\n>c\nKKLYAGPVGLSQWE\n"
+#define SOLVE_TILES "solve input --heuristic manhattan --algorithm "
+#define SOLVE_BLIND "solve input --heuristic blind --algorithm "
+
+/* The answers are those of astar. The first search is swept the most closely. */
+const search searches[] = {
+    { "ddd-layers", SOLVE_BLIND "ddd --domain hanoi", SIX_DISCS, SIX_DISCS_ANSWER,
+      "--scratch near,far/off --self-contained" },
+    { "ddd-marks", SOLVE_TILES "ddd", EIGHT_PUZZLE, EIGHT_PUZZLE_ANSWER, "--scratch near,far/off" },
+    { "ddd-levels", SOLVE_BLIND "ddd", THREE_PROTEINS, "\"cost\":-21", "" },
+    { "pfa", SOLVE_BLIND "pfa --domain hanoi", SIX_DISCS, SIX_DISCS_ANSWER, "" },
+    { "enumerate", "enumerate hanoi4:6", "", "\"states\":4096", "" },
+};
+
+const int search_count = SPW_COUNT(searches);
+
+void search_reset(const search *subject)
+{
+    image fresh = { 0 };
+    image_add(&fresh, "input", false,
+              (contents){ (uint8_t *)subject->input, strlen(subject->input) });
+    const char *directory = test_directory();
+    if (chdir(directory) != 0)
+        ck_abort_msg("cannot enter %s", directory);
+    image_write(&fresh, directory);
+}
+
+const ending *search_start(const search *subject, fault_plan plan, schedule when,
+                           const char *options)
+{
+    int verb = (int)strcspn(subject->command, " ");
+    return run_command(plan, when, "%.*s " MODEST " --threads 1 --run-dir run %s %s %s", verb,
+                       subject->command, subject->command + verb, subject->places, options);
+}
+
+const ending *search_go_on(const search *subject, fault_plan plan, schedule when,
+                           const char *options)
+{
+    if (access("run/spillway.job", F_OK) != 0)
+        return search_start(subject, plan, when, options);
+    return run_command(plan, when, "resume run --json %s", options);
+}
+
+uint64_t search_blocks(const search *subject)
+{
+    search_reset(subject);
+    const ending *end = search_start(subject, NO_FAULT, NO_PAUSE, "");
+    search_assert_right(subject->name, subject->answer, end);
+    ck_assert_msg(count_in(end->out, "bytes_read") > 0, "%s does not spill", subject->name);
+    return end->blocks;
+}
+
+const ending *search_stop_halfway(const search *subject)
+{
+    schedule when = { .stop_after = search_blocks(subject) / 2 };
+    search_reset(subject);
+    const ending *end = search_start(subject, NO_FAULT, when, "");
+    ck_assert_int_eq(end->exit_code, EXIT_STOPPED);
+    return end;
+}
+
+static bool stays_after_the_end(const char *path)
+{
+    static const char *const kept[] = { "input", "run/spillway.lock", "run/spillway.job",
+                                        "run/spillway.journal", "run/results.jsonl" };
+    for (size_t i = 0; i < SPW_COUNT(kept); i++)
+        if (strcmp(path, kept[i]) == 0)
+            return true;
+    return false;
+}
+
+const char *search_flaw(const char *answer, const ending *end)
+{
+    if (end->exit_code != 0 || !has_fields(end->out, answer))
+        return "not the right answer";
+    if (end->faults.leak)
+        return "a leak";
+
+    static char stray[256];
+    const char *flaw = "results.jsonl is not the record";
+    bool has_stray = false;
+    image files = { 0 };
+    image_read(&files, ".");
+    for (const image_entry *file = files.entries; file < files.entries + files.count; file++) {
+        if (strcmp(file->path, "run/results.jsonl") == 0 &&
+            strcmp((const char *)file->bytes.data, end->out) == 0)
+            flaw = NULL;
+        if (!file->is_directory && !stays_after_the_end(file->path))
+            has_stray = snprintf(stray, sizeof stray, "%s is left", file->path);
+    }
+    image_free(&files);
+    return has_stray ? stray : flaw;
+}
+
+void search_assert_right(const char *name, const char *answer, const ending *end)
+{
+    const char *flaw = search_flaw(answer, end);
+    if (flaw)
+        ck_abort_msg("%s: %s: %s%.1500s", name, flaw, end->err, end->out);
+}
+
+const ending *search_assert_finishes(const search *subject, fault_plan plan)
+{
+    const ending *end = search_go_on(subject, plan, NO_PAUSE, "");
+    search_assert_right(subject->name, subject->answer, end);
+    return end;
+}

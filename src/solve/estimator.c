@@ -9,7 +9,7 @@
 
 #define PROBE_TIME "5s"
 /* Small enough that a probe spills, and so measures the codec and the disk. */
-#define PROBE_STORE_BYTES_PER_WORKER (64 * SPW_MIB)
+#define PROBE_STORE_BYTES_PER_WORKER (32 * SPW_MIB)
 
 /* The rest of a store's memory holds buffers and the index. */
 #define STORE_SHARE_OF_STATES 0.75

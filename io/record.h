@@ -6,7 +6,8 @@
 #include "core/domain.h"
 #include "core/util.h"
 
-#define SPW_RECORD_WORDS_MAX (SPW_STATE_WORDS_MAX + 1)
+/* An engine that needs a second word of payload makes it part of the key. */
+#define SPW_RECORD_WORDS_MAX (SPW_STATE_WORDS_MAX + 2)
 
 typedef struct {
     size_t words;

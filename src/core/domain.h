@@ -120,7 +120,9 @@ struct spw_domain {
     /* Optional, and as in spw_space. `abstract_moves` calls `emit` with each set of values. */
     size_t feature_count;
     const uint32_t *feature_sizes;
-    const spw_feature_field *feature_fields; /* optional: lets a hash do without `features` */
+    const spw_feature_field *feature_fields; /* optional: lets an engine do without `features` */
+    const uint32_t *feature_numbers;         /* optional: what users call each, if not its index */
+    bool class_holds_feature_0;              /* modulo its size; every abstraction then has it */
     spw_status (*features)(const spw_domain *domain, size_t worker, const uint64_t *state,
                            uint32_t *values, spw_error *err);
     spw_status (*abstract_moves)(const spw_domain *domain, const uint32_t *variables,

@@ -30,6 +30,8 @@ void spw_meter_reset(spw_meter *meter)
     meter->upper_bound = SPW_DEAD_END;
     meter->layer_states = 0;
     meter->layer_forecast = 0;
+    meter->n_blocks = 0;
+    meter->largest_scope = 0;
     meter->disk_bytes = 0;
     meter->peak_disk_bytes = 0;
 }

@@ -18,7 +18,9 @@
     X(bytes_read)       \
     X(io_wait_ns)       \
     X(idle_ns)          \
-    X(states_sent)
+    X(states_sent)      \
+    X(cache_hits)       \
+    X(cache_misses)
 
 /* One worker's counters, on their own cache lines. Only that worker adds to them. */
 typedef struct {
@@ -43,6 +45,8 @@ typedef struct {
     _Atomic spw_cost lower_bound, upper_bound; /* proven; SPW_DEAD_END for no upper bound */
     _Atomic uint64_t layer_states, layer_forecast;
     _Atomic uint64_t disk_bytes, peak_disk_bytes;
+    _Atomic uint64_t n_blocks, largest_scope; /* 0 unless the engine has an abstraction */
+    char abstraction[512]; /* as --abstraction takes it; read it only while no engine runs */
 
     /* Asks the engine to return from `run` at its next quiet point. The job clears it. */
     atomic_bool pause;

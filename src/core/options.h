@@ -59,6 +59,8 @@ enum {
     X(algorithm, "algorithm", NAME, FIXED, "NAME", "auto, ddd or astar") \
     X(heuristic, "heuristic", NAME, FIXED, "NAME", "auto, blind, or one of the domain's own") \
     X(hash, "hash", NAME, FIXED, "NAME", "hda: zobrist, abstract-zobrist, abstraction, operator-zobrist, multiplicative or hyperplane") \
+    X(abstraction, "abstraction", NAME, FIXED, "N[,N...]", "sdd, pbnf: auto, none, or the features that tell n-blocks apart") \
+    X(abstract_graph, "abstract-graph", TEXT, FREE, "FILE", "sdd, pbnf: write the graph of n-blocks here, for Graphviz") \
     X(check, "check", SWITCH, FREE, NULL, "test the domain's promises on every state expanded; slow") \
     X(threads, "threads", NUMBER, FREE, "N", "workers (the CPUs that the process may use)") \
     X(memory, "memory", SIZE, FREE, "SIZE", "cap on the process's peak resident size (75% of what is free to it)") \

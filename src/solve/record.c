@@ -20,7 +20,8 @@ static const char *const fields[] = {
     "states", "radius", "widest_layer", "deepest", "forecast",
     "peak_rss_bytes", "peak_disk_bytes", "bytes_written", "records_written", "bytes_read",
     "wall_seconds", "search_seconds", "cpu_seconds", "io_wait_seconds", "idle_seconds",
-    "states_sent", "load_balance", "settings",
+    "states_sent", "load_balance", "n_blocks", "largest_scope", "cache_hits", "cache_misses",
+    "settings",
 };
 /* clang-format on */
 
@@ -123,6 +124,16 @@ static void put_work(draft *record, const spw_account *account)
         put_count(record, "states_sent", tally->totals.states_sent);
         put(record, "load_balance", json_real(account->load_balance));
     }
+}
+
+static void put_structure(draft *record, const spw_account *account, const spw_meter *meter)
+{
+    if (!meter->n_blocks)
+        return;
+    put_count(record, "n_blocks", meter->n_blocks);
+    put_count(record, "largest_scope", meter->largest_scope);
+    put_count(record, "cache_hits", account->tally.totals.cache_hits);
+    put_count(record, "cache_misses", account->tally.totals.cache_misses);
 }
 
 static void put_layers(draft *record, const spw_outcome *outcome)
@@ -263,6 +274,7 @@ spw_status spw_record(const spw_account *account, const spw_context *context, sp
     put(&record, "settings", json_incref(account->settings));
     put_proof(&record, account, path);
     put_work(&record, account);
+    put_structure(&record, account, context->meter);
     spw_status status = finish_record(&record, account, context, path, result, err);
     json_decref(record.json);
     if (extra > SPW_MIB)

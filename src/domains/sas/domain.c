@@ -218,6 +218,7 @@ static spw_status list_features(sas_domain *sas, spw_error *err)
         }
     sas->domain.feature_sizes = sizes;
     sas->domain.feature_fields = fields;
+    sas->domain.feature_numbers = sas->feature_variables;
     return SPW_OK;
 }
 

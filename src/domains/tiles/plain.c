@@ -275,6 +275,7 @@ void spw_tiles_use_plain(spw_tiles *tiles)
         tiles->feature_fields[tiles->tile[slot]] =
             (spw_feature_field){ slot * tiles->field_bits, tiles->field_bits };
     domain->feature_fields = tiles->feature_fields;
+    domain->class_holds_feature_0 = true;
     domain->feature_count = tiles->cells;
     domain->feature_sizes = tiles->feature_sizes;
     domain->features = features;

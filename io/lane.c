@@ -9,6 +9,7 @@
 
 /* One fills with lasting blocks and one with the rest, while the others are written. */
 #define WRITE_BUFFERS 4
+#define HINTS (2 * SPW_PREFETCH_MAX)
 #define RING_BYTES (16 * SPW_KIB)
 
 /* zstd takes about this long for each byte that it saves over packing. */
@@ -47,6 +48,9 @@ struct spw_lane {
     uint64_t read_delay_ns;    /* what the throttle has added to reads since the last slot */
 
     read_buffer reads[SPW_READ_AHEAD];
+    read_buffer hints[HINTS]; /* prefetched; with an extent of 0 bytes once they are used */
+    uint8_t *hint_memory;
+    size_t next_hint;
 };
 
 /* ---- Memory ---- */
@@ -128,7 +132,7 @@ static spw_status start(spw_lane *lane, spw_transfer *transfer, spw_slot slot, s
                         size_t bytes, spw_error *err)
 {
     if (lane->wants_ring) {
-        lane->ring = spw_ring_new(WRITE_BUFFERS + SPW_READ_AHEAD);
+        lane->ring = spw_ring_new(WRITE_BUFFERS + SPW_READ_AHEAD + HINTS);
         if (!lane->ring)
             spw_slots_note_no_ring(lane->disk);
     }
@@ -285,10 +289,9 @@ static bool copy_if_held(spw_lane *writer, const spw_extent *extent, uint8_t *to
     return held;
 }
 
-spw_status spw_lane_start_read(spw_lane *lane, size_t index, const spw_extent *extent,
-                               spw_lane *writer, spw_error *err)
+static spw_status start_read(spw_lane *lane, read_buffer *buffer, const spw_extent *extent,
+                             spw_lane *writer, spw_error *err)
 {
-    read_buffer *buffer = &lane->reads[index];
     size_t lead = extent->offset % SPW_IO_ALIGNMENT;
     buffer->extent = *extent;
     buffer->transfer.done = buffer->transfer.bytes = 0;
@@ -296,6 +299,65 @@ spw_status spw_lane_start_read(spw_lane *lane, size_t index, const spw_extent *e
         return SPW_OK;
     return start(lane, &buffer->transfer, extent->slot, extent->offset - lead,
                  spw_round_up(lead + extent->bytes, SPW_IO_ALIGNMENT), err);
+}
+
+static void settle(spw_lane *lane, spw_transfer *transfer)
+{
+    spw_error unwanted;
+    await_throttle(lane, transfer);
+    if (transfer->in_flight)
+        spw_ring_await(lane->ring, transfer, &unwanted);
+}
+
+static read_buffer *find_hint(spw_lane *lane, const spw_extent *extent)
+{
+    for (read_buffer *hint = lane->hints; lane->hint_memory && hint < lane->hints + HINTS; hint++)
+        if (hint->extent.checksum == extent->checksum && hint->extent.bytes == extent->bytes)
+            return hint;
+    return NULL;
+}
+
+spw_status spw_lane_prefetch(spw_lane *lane, const spw_extent *extent, spw_lane *writer,
+                             spw_error *err)
+{
+    size_t bytes = read_buffer_bytes(lane->page_bytes);
+    spw_budget *budget = lane->context.budget;
+    spw_error refusal;
+    if (!lane->hint_memory && lane->ring && spw_budget_left(budget) > 8 * HINTS * bytes)
+        lane->hint_memory = spw_alloc_pages(budget, HINTS * bytes, "reading ahead", &refusal);
+    if (!lane->hint_memory || find_hint(lane, extent))
+        return SPW_OK;
+    size_t index = lane->next_hint++ % HINTS;
+    read_buffer *hint = &lane->hints[index];
+    settle(lane, &hint->transfer);
+    hint->transfer.data = lane->hint_memory + index * bytes;
+    return start_read(lane, hint, extent, writer, err);
+}
+
+/* The hint's slot may have been given to others while it was read, so only its checksum counts. */
+static bool copy_if_hinted(spw_lane *lane, read_buffer *buffer, const spw_extent *extent)
+{
+    read_buffer *hint = find_hint(lane, extent);
+    if (!hint)
+        return false;
+    spw_error unwanted;
+    const uint8_t *data = hint->transfer.data + hint->extent.offset % SPW_IO_ALIGNMENT;
+    hint->extent.bytes = 0;
+    if (await(lane, &hint->transfer, &unwanted) != SPW_OK ||
+        XXH3_64bits(data, extent->bytes) != extent->checksum)
+        return false;
+    buffer->extent = *extent;
+    buffer->transfer.done = buffer->transfer.bytes = 0;
+    memcpy(buffer->transfer.data + extent->offset % SPW_IO_ALIGNMENT, data, extent->bytes);
+    return true;
+}
+
+spw_status spw_lane_start_read(spw_lane *lane, size_t index, const spw_extent *extent,
+                               spw_lane *writer, spw_error *err)
+{
+    read_buffer *buffer = &lane->reads[index];
+    return copy_if_hinted(lane, buffer, extent) ? SPW_OK
+                                                : start_read(lane, buffer, extent, writer, err);
 }
 
 spw_status spw_lane_finish_read(spw_lane *lane, size_t index, size_t count,
@@ -318,14 +380,6 @@ spw_status spw_lane_finish_read(spw_lane *lane, size_t index, size_t count,
                     file->path, offset + extent->offset, extent->bytes);
 }
 
-static void settle(spw_lane *lane, spw_transfer *transfer)
-{
-    spw_error unwanted;
-    await_throttle(lane, transfer);
-    if (transfer->in_flight)
-        spw_ring_await(lane->ring, transfer, &unwanted);
-}
-
 void spw_lane_cancel_reads(spw_lane *lane)
 {
     for (size_t i = 0; i < SPW_READ_AHEAD; i++)
@@ -342,7 +396,11 @@ void spw_lane_free(spw_lane *lane)
         if (buffer->holds_slot)
             spw_slot_release(lane->disk, buffer->slot);
     }
+    for (size_t i = 0; i < HINTS; i++)
+        settle(lane, &lane->hints[i].transfer);
     spw_ring_free(lane->ring);
+    spw_free_pages(lane->context.budget, lane->hint_memory,
+                   HINTS * read_buffer_bytes(lane->page_bytes));
     spw_codec_free(lane->codec);
     spw_free_pages(lane->context.budget, lane->memory, memory_bytes(lane->page_bytes));
     pthread_mutex_destroy(&lane->lock);

@@ -8,6 +8,7 @@
 
 #define SPW_BLOCKS_PER_SLOT 4
 #define SPW_READ_AHEAD 4
+#define SPW_PREFETCH_MAX 8
 
 /* Where an encoded block lies. The checksum is kept apart from the data, so that a stale or
  * misplaced block is caught like a damaged one. */
@@ -41,7 +42,13 @@ spw_status spw_lane_flush(spw_lane *lane, spw_error *err);
 spw_status spw_lane_start_read(spw_lane *lane, size_t index, const spw_extent *extent,
                                spw_lane *writer, spw_error *err);
 
-/* Waits for that read, checks it, and decodes it. `records` lasts until the next call. */
+/* Starts to read a block that spw_lane_start_read may be asked for soon. The lane keeps the last
+ * 2 * SPW_PREFETCH_MAX of these, if it has a ring and the budget has room to spare. */
+spw_status spw_lane_prefetch(spw_lane *lane, const spw_extent *extent, spw_lane *writer,
+                             spw_error *err);
+
+/* Waits for a read that was started, checks it, and decodes it. `records` lasts until the next
+ * call. */
 spw_status spw_lane_finish_read(spw_lane *lane, size_t index, size_t count,
                                 const uint64_t **records, spw_error *err);
 

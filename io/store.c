@@ -133,6 +133,12 @@ void spw_store_withhold(spw_store *store, uint64_t bytes)
         store->page_cap -= SPW_MIN(bytes / store->shape.page_bytes, store->page_cap - 1);
 }
 
+void spw_store_note_outside(spw_store *store, uint64_t bytes)
+{
+    store->outside = bytes;
+    spw_store_announce_backlog(store);
+}
+
 static size_t pages_for_states(const spw_store *store)
 {
     return SPW_MIN(store->page_cap, store->pages.limit - store->index_pages);
@@ -188,7 +194,7 @@ void spw_store_announce_backlog(spw_store *store)
     /* A block's entry is its bounds, its extent, and at worst a run and a bucket of its own. */
     uint64_t entry_bytes = 2 * spw_record_bytes(store) + 40;
     spw_backlog backlog = {
-        .store_bytes = store->allowance,
+        .store_bytes = store->allowance + store->outside,
         .unsaved_bytes = bytes_on_disk(store, unsaved),
         .manifest_bytes = (store->block_count + store->loans) * entry_bytes + 4 * SPW_KIB,
         /* Sorted states pack to about half. */

@@ -72,6 +72,9 @@ spw_budget *spw_store_budget(const spw_store *store);
  */
 void spw_store_withhold(spw_store *store, uint64_t bytes);
 
+/* Adds to the --store-memory that is reported the part that the engine kept for its own states. */
+void spw_store_note_outside(spw_store *store, uint64_t bytes);
+
 /* ---- Blocks ---- */
 
 /* Copies `count` records, at least one, into a block with one reference. */
@@ -102,6 +105,11 @@ spw_scan spw_scan_begin(spw_store *store, size_t worker, spw_block *const *block
 /* False at the end, or after a failure. */
 bool spw_scan_next(spw_scan *scan);
 spw_status spw_scan_end(spw_scan *scan);
+
+/* Starts to read those that are on the disk, of up to SPW_PREFETCH_MAX blocks that the worker is
+ * likely to scan soon. They need not stay alive. */
+spw_status spw_store_prefetch(spw_store *store, size_t worker, spw_block *const *blocks,
+                              size_t count, spw_error *err);
 
 /* ---- Pages on loan ---- */
 

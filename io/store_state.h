@@ -12,7 +12,7 @@ struct spw_store {
     spw_store_shape shape;
     spw_context context;
     spw_disk *disk;
-    uint64_t allowance; /* --store-memory as resolved */
+    uint64_t allowance, outside; /* together, --store-memory as resolved */
 
     pthread_mutex_t lock; /* for all below, and for the store's own fields of blocks and pages */
     spw_pages pages;

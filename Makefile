@@ -33,7 +33,7 @@ isa_flags = $(if $(filter %_avx2.c,$1),$(AVX2_FLAGS))$(if $(filter %_avx512.c,$1
 endif
 
 MPI_SOURCES := src/comm/mpi.c src/cli/main_mpi.c $(wildcard examples/mpi/*.c)
-LIBRARY_SOURCES := $(filter-out src/cli/main.c $(MPI_SOURCES),$(sort $(shell find src io ddd -name '*.c')))
+LIBRARY_SOURCES := $(filter-out src/cli/main.c $(MPI_SOURCES),$(sort $(shell find src io ddd sdd -name '*.c')))
 SUPPORT_SOURCES := $(wildcard tests/support/*.c)
 EXAMPLES := $(patsubst %.c,$(BUILD)/%,$(wildcard examples/*.c))
 TESTS ?= $(sort $(wildcard tests/*/*_test.c tests/*/*_test.sh))
@@ -113,7 +113,7 @@ bench:
 	@$(MAKE) -s $(PARALLEL) $(BUILD)/spillway
 	@BUILD=$(BUILD) bench/run $(SECTIONS)
 
-CODE_FOLDERS := $(wildcard .ci bench ddd examples include io src tests tools)
+CODE_FOLDERS := $(wildcard .ci bench ddd examples include io sdd src tests tools)
 C_FILES := $(sort $(shell find $(CODE_FOLDERS) -name '*.[ch]'))
 TIDY_TARGETS := $(addprefix tidy/,$(filter %.c,$(C_FILES)))
 .PHONY: lint-format lint-scripts $(TIDY_TARGETS)

@@ -3,6 +3,7 @@
 #include "ddd/ddd.h"
 #include "hda/hda.h"
 #include "inram/astar.h"
+#include "sdd/sdd.h"
 
 static const struct {
     const char *name;
@@ -23,8 +24,8 @@ static const struct {
       .spans_ranks = true,
       .enumerates = true },
     { .name = "hda", .engine = &spw_hda, .is_parallel = true, .spans_ranks = true },
-    { .name = "sdd" },
-    { .name = "pbnf" },
+    { .name = "sdd", .engine = &spw_sdd, .is_parallel = true, .enumerates = true },
+    { .name = "pbnf", .engine = &spw_pbnf, .is_parallel = true },
     { .name = "idastar" },
 };
 

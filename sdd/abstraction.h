@@ -1,0 +1,36 @@
+/* Chooses the features that tell n-blocks apart. */
+#pragma once
+
+#include "sdd/graph.h"
+
+/* SPW_EUNSUPPORTED, saying what is missing, unless the domain can be abstracted. */
+spw_status spw_abstraction_require(const spw_domain *domain, const char *engine, spw_error *err);
+
+/* Reads --abstraction, and adds the feature that the domain's class holds unless it is "none". */
+spw_status spw_abstraction_parse(const spw_domain *domain, const char *text,
+                                 spw_abstraction *abstraction, spw_error *err);
+void spw_abstraction_format(const spw_graph *graph, char *text, size_t size);
+
+/* The features of some states, a row for each. */
+typedef struct {
+    const spw_context *context;
+    const spw_domain *domain;
+    uint32_t *values;
+    size_t count, capacity;
+} spw_sample;
+
+spw_status spw_sample_init(spw_sample *sample, const spw_context *context, const spw_domain *domain,
+                           spw_error *err);
+void spw_sample_free(spw_sample *sample);
+
+/* Does nothing once the sample is full. */
+spw_status spw_sample_add(spw_sample *sample, const uint64_t *state, spw_error *err);
+
+/* Builds `finer` with one feature more than `coarse`: the one that should leave the sample's states
+ * in the smallest scopes. It is not whole if none splits them within the limits. */
+spw_status spw_abstraction_refine(const spw_graph *coarse, const spw_sample *sample,
+                                  spw_graph_limits limits, spw_graph *finer, spw_error *err);
+
+/* Builds the graph that a search begins with, which is just fine enough for the pool's workers. */
+spw_status spw_abstraction_begin(const spw_context *context, const spw_domain *domain,
+                                 spw_graph_limits limits, spw_graph *graph, spw_error *err);

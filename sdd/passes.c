@@ -1,0 +1,255 @@
+/* The course of a search. A pass searches from the start under a bound on f, and a dive from the
+ * deepest states of the last pass. Each is a series of rounds, between which no worker is busy.
+ * PBNF and an enumeration make one pass, with no bound. */
+#include "sdd/search.h"
+
+/* Of the last pass's states, in thousandths. */
+static const uint64_t dive_shares[] = { 2, 20, 100 };
+#define DIVES ((spw_cost)SPW_COUNT(dive_shares))
+#define DIVE_FROM_WORK 1000
+
+/* A pass that does less than twice the work of the last raises the bound by more, and so on. */
+#define GROWTH_MIN 2
+#define GROWTH_MAX 4
+/* A heuristic that tells no two states apart in a pass of this many is taken to be blind. */
+#define BLIND_FROM_WORK 64
+
+/* A round or a band with fewer expansions is not worth sharing out. */
+#define SHARED_FROM_WORK 128
+
+/* ---- Passes and dives ---- */
+
+static spw_cost highest_bound(const spw_sdd_search *search)
+{
+    return SPW_MIN(search->domain->upper_bound, SPW_COST_MAX);
+}
+
+static void reset(spw_sdd_search *search, spw_cost bound, spw_cost depth)
+{
+    spw_cost known = search->domain->upper_bound;
+    spw_sdd_clear(search);
+    spw_archive_free(search, &search->dive_archive);
+    for (size_t worker = 0; worker < search->workers; worker++)
+        search->benches[worker]->crumb_count = 0;
+    search->bound = bound;
+    search->least_pruned = known <= SPW_COST_MAX ? known + 1 : SPW_DEAD_END;
+    search->work = 0;
+    search->depth = search->dive_depth = depth;
+    search->crowded = 0;
+}
+
+static spw_status begin_pass(spw_sdd_search *search, spw_cost bound, spw_error *err)
+{
+    reset(search, bound, 0);
+    spw_archive_free(search, &search->archive);
+    spw_sdd_bench *bench = search->benches[0];
+    uint64_t *record;
+    SPW_TRY(spw_stage_reserve(bench, &record, err));
+    record[0] = spw_payload_of(search->is_best_first ? search->start_h : 0, search->start_h,
+                               search->start_class);
+    record[1] = 0;
+    spw_copy_words(record + search->shape.lead, search->domain->start, bench->children.words);
+    bench->dealing = SPW_OPEN | SPW_SEEN;
+    SPW_TRY(spw_stage_commit(bench, &search->start_class, 1, err));
+    SPW_TRY(spw_stage_deliver(bench, err));
+    bench->dealing = 0;
+    return SPW_OK;
+}
+
+/* Any goal that it finds is optimal, as its bound is the cost that is proved. */
+static spw_status begin_dive(spw_sdd_search *search, spw_cost depth, spw_error *err)
+{
+    reset(search, search->proved, depth);
+    search->least_pruned = search->proved + 1;
+    const spw_run *seeds = &search->archive.at[depth];
+    for (size_t i = seeds->count; i-- > 0;) {
+        spw_parcel parcel = { seeds->blocks[i], (uint64_t)depth & SPW_COST_MAX,
+                              SPW_OPEN | SPW_SEEN };
+        spw_store_retain(search->store, &parcel.block, 1);
+        SPW_TRY(spw_parcels_add(search, &search->backlog, parcel, err));
+    }
+    return SPW_OK;
+}
+
+/* The greatest depth at and beyond which lies a share of the last pass. */
+static spw_cost depth_of_share(const spw_sdd_search *search, uint64_t share)
+{
+    size_t depth = search->archive.capacity;
+    for (uint64_t deepest = 0; depth > 0 && deepest * 1000 < (uint64_t)search->last_work * share;)
+        deepest += search->archive.at[--depth].records;
+    return (spw_cost)depth;
+}
+
+static spw_status dive_or_pass(spw_sdd_search *search, spw_error *err)
+{
+    while (search->dives < DIVES) {
+        spw_cost depth = depth_of_share(search, dive_shares[search->dives++]);
+        if (depth > 0 && depth != search->dive_depth)
+            return begin_dive(search, depth, err);
+    }
+    return begin_pass(search, search->next_bound, err);
+}
+
+static void plan_next_pass(spw_sdd_search *search)
+{
+    spw_cost step = search->bound - search->last_bound, work = search->work;
+    bool is_slow = work < GROWTH_MIN * search->last_work;
+    if (is_slow)
+        step *= 2;
+    else if (work > GROWTH_MAX * search->last_work)
+        step /= 2;
+    if (!search->is_informed && work >= BLIND_FROM_WORK)
+        step = SPW_COST_MAX;
+    step = SPW_MIN(step, highest_bound(search) - search->bound);
+
+    search->proved = search->least_pruned;
+    search->next_bound = SPW_MAX(search->bound + step, search->proved);
+    bool dives_pay = search->by_layers && search->is_informed && !is_slow && work >= DIVE_FROM_WORK;
+    search->dives = dives_pay ? 0 : DIVES;
+    search->last_bound = search->bound;
+    search->last_work = work;
+}
+
+static spw_status end_pass(spw_sdd_search *search, bool *finished, spw_error *err)
+{
+    spw_sdd_tally_pass(search, !search->dive_depth);
+    if (search->dive_depth)
+        return dive_or_pass(search, err);
+    *finished = search->incumbent != SPW_DEAD_END || search->least_pruned == SPW_DEAD_END;
+    if (*finished)
+        return SPW_OK;
+    if (search->least_pruned > SPW_COST_MAX)
+        return spw_fail(err, SPW_EUNSUPPORTED,
+                        "no solution costs %lld or less, which is the limit on a path's cost",
+                        (long long)SPW_COST_MAX);
+    if (search->least_pruned > search->domain->upper_bound)
+        return spw_fail(err, SPW_EDOMAIN, "no solution is within the domain's upper bound");
+    plan_next_pass(search);
+    return dive_or_pass(search, err);
+}
+
+spw_status spw_sdd_start(spw_sdd_search *search, spw_error *err)
+{
+    const spw_domain *domain = search->domain;
+    search->width = 1;
+    search->dives = DIVES;
+    if (search->search->enumeration)
+        return begin_pass(search, SPW_COST_MAX, err);
+
+    search->proved = search->last_bound = search->start_h;
+    bool is_goal = false;
+    if (search->start_h == 0)
+        SPW_TRY(domain->is_goal(domain, 0, domain->start, &is_goal, err));
+    if (is_goal) {
+        search->incumbent = 0;
+        spw_copy_words(search->goal, domain->start, spw_state_words(domain));
+    }
+    return begin_pass(search, search->is_best_first ? highest_bound(search) : search->start_h, err);
+}
+
+/* ---- Rounds ---- */
+
+/* Goes on to the next depth once the sets are written, and lets go of the one that lies two back.
+ */
+static spw_status turn_layer(spw_sdd_search *search, spw_error *err)
+{
+    SPW_TRY(spw_sdd_empty_cache(search, true, err));
+    if (!TAILQ_EMPTY(&search->sets))
+        return SPW_OK;
+    size_t kept = 0;
+    for (size_t i = 0; i < search->listed_count; i++) {
+        spw_nblock *nblock = &search->nblocks[search->listed[i]];
+        for (size_t p = 0; p < nblock->parcels.count; p++)
+            if ((spw_cost)nblock->parcels.at[p].least < search->depth)
+                nblock->parcels.at[p].roles = 0;
+        spw_parcels_prune(search, &nblock->parcels);
+        nblock->is_listed = nblock->parcels.count > 0;
+        if (nblock->is_listed)
+            search->listed[kept++] = search->listed[i];
+    }
+    search->listed_count = kept;
+
+    const spw_archive *archive = search->dive_depth ? &search->dive_archive : &search->archive;
+    if (search->depth > 0 && (size_t)search->depth <= archive->capacity) {
+        const spw_run *retired = &archive->at[search->depth - 1];
+        spw_store_advise(search->store, retired->blocks, retired->count, SPW_NEED_LATE);
+    }
+    search->depth++;
+    return SPW_OK;
+}
+
+/* Wide bands make for large batches, but expand states before their best path is known. */
+static void fit_width(spw_sdd_search *search, uint64_t reopened)
+{
+    spw_cost width = search->width, least = spw_sdd_least_open(search);
+    uint64_t work = search->round.work, bands = SPW_MAX(search->round.bands, 1);
+    if (width > 1 && (4 * reopened > work || work > 64 * SHARED_FROM_WORK * bands))
+        spw_sdd_set_width(search, width / 2);
+    else if (work < SHARED_FROM_WORK * bands && 16 * reopened <= work && width < least / 16)
+        spw_sdd_set_width(search, 2 * width);
+}
+
+static spw_status run_round(spw_sdd_search *search, spw_error *err)
+{
+    spw_meter *meter = search->context.meter;
+    size_t workers = search->round.work < SHARED_FROM_WORK ? 1 : search->workers;
+    uint64_t reopened = spw_meter_totals(meter).reopened;
+    search->round.band_max = search->is_best_first ? SPW_COST_MAX : search->queue[0].band;
+    search->round.quota =
+        search->is_best_first ? 2 * SHARED_FROM_WORK + (uint64_t)search->work / 8 : UINT64_MAX;
+    search->round.work = search->round.bands = 0;
+    search->round.lacks_scopes =
+        search->workers > 1 &&
+        search->listed_count < 16 * search->workers * search->graph.largest_scope;
+    search->halt = false;
+    spw_meter_phase(meter, search->dive_depth ? "diving" : "expanding", 0);
+    SPW_TRY(spw_pool_run(search->context.pool, workers, spw_sdd_work, search, err));
+    search->work += (spw_cost)search->round.work;
+    if (!spw_domain_has(search->domain, SPW_UNIT_COST))
+        fit_width(search, spw_meter_totals(meter).reopened - reopened);
+    return SPW_OK;
+}
+
+static void show_progress(const spw_sdd_search *search)
+{
+    spw_meter *meter = search->context.meter;
+    spw_cost least = SPW_MIN(spw_sdd_least_open(search), search->least_pruned);
+    least = search->dive_depth || least == SPW_DEAD_END ? 0 : SPW_MIN(least, search->incumbent);
+    meter->lower_bound = SPW_MAX(meter->lower_bound, SPW_MAX(least, search->proved));
+    meter->upper_bound = SPW_MIN(search->incumbent, search->domain->upper_bound);
+    meter->layer_states = (uint64_t)search->work;
+}
+
+static spw_status advance(spw_sdd_search *search, bool *finished, spw_error *err)
+{
+    if (search->backlog.count)
+        return spw_sdd_deal_backlog(search, err);
+    show_progress(search);
+    spw_cost least = spw_sdd_least_open(search);
+    bool dive_is_dear = search->dive_depth && search->work > search->last_work;
+    if (least >= search->incumbent || dive_is_dear)
+        return end_pass(search, finished, err);
+    if (search->crowded)
+        return spw_sdd_refine(search, err);
+    if (search->by_layers && least > search->depth)
+        return turn_layer(search, err);
+    return run_round(search, err);
+}
+
+spw_status spw_sdd_run(void *engine, spw_outcome *outcome, bool *finished, spw_error *err)
+{
+    spw_sdd_search *search = engine;
+    *finished = false;
+    while (!*finished && search->incumbent > search->proved) {
+        if (spw_sdd_must_pause(search))
+            return SPW_OK;
+        SPW_TRY(advance(search, finished, err));
+    }
+    *finished = true;
+    outcome->solved = search->incumbent != SPW_DEAD_END;
+    if (outcome->solved) {
+        search->context.meter->lower_bound = search->context.meter->upper_bound = search->incumbent;
+        SPW_TRY(spw_sdd_trace(search, &outcome->path, err));
+    }
+    return spw_sdd_report_tally(search, outcome, err);
+}

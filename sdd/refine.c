@@ -1,0 +1,148 @@
+/* Makes the abstraction finer in mid-search. The parcels of the old n-blocks wait in a backlog, and
+ * are dealt to the new ones. */
+#include "sdd/abstraction.h"
+#include "sdd/search.h"
+
+/* The cache should hold this many scopes for each worker, so that sets outlast one turn. */
+#define SCOPES_CACHED 3
+/* A smaller n-block does not keep other workers waiting for long. */
+#define LONG_TURN_RECORDS 8192
+
+void spw_sdd_watch_scope(spw_sdd_bench *bench)
+{
+    spw_sdd_search *search = bench->search;
+    if (bench->largest_count <= (uint64_t)search->crowd)
+        return;
+    spw_node_list scope = spw_list_of(&search->graph.scopes, bench->turn.node);
+    uint64_t bytes = 0;
+    for (size_t i = 0; i < scope.count; i++) {
+        const spw_set *set = search->nblocks[scope.nodes[i]].set;
+        bytes += set ? UINT64_C(1) << set->order : 0;
+    }
+    if (bench->overflowed || bytes * SCOPES_CACHED * search->workers > search->cache.bytes ||
+        (search->round.lacks_scopes && bench->largest_count > LONG_TURN_RECORDS)) {
+        search->crowded = bench->largest_node + 1;
+        search->halt = true;
+    }
+}
+
+/* Takes records at even steps through the n-block. */
+static spw_status take_sample(spw_sdd_search *search, uint32_t node, spw_sample *sample,
+                              uint64_t *records, spw_error *err)
+{
+    spw_run seen;
+    SPW_TRY(spw_sdd_list_seen(search->benches[0], &search->nblocks[node], &seen, err));
+    *records = seen.records;
+    uint64_t step = seen.records / sample->capacity + 1, next = 0;
+    spw_status status = SPW_OK;
+    spw_scan scan = spw_scan_begin(search->store, 0, seen.blocks, seen.count, err);
+    for (; status == SPW_OK && spw_scan_next(&scan); next -= scan.count)
+        for (; status == SPW_OK && next < scan.count; next += step)
+            status = spw_sample_add(
+                sample, scan.records + next * search->shape.words + search->shape.lead, err);
+    spw_status ending = spw_scan_end(&scan);
+    return status == SPW_OK ? ending : status;
+}
+
+static spw_status move_to_backlog(spw_sdd_search *search, spw_error *err)
+{
+    spw_parcels *backlog = &search->backlog;
+    for (size_t i = 0; i < search->listed_count; i++) {
+        spw_parcels *parcels = &search->nblocks[search->listed[i]].parcels;
+        while (parcels->count)
+            SPW_TRY(spw_parcels_add(search, backlog, parcels->at[--parcels->count], err));
+    }
+    return SPW_OK;
+}
+
+static spw_status adopt(spw_sdd_search *search, spw_graph *finer, spw_error *err)
+{
+    SPW_TRY(move_to_backlog(search, err));
+    spw_sdd_unfurnish(search);
+    spw_graph_free(&search->graph);
+    search->graph = *finer;
+    *finer = (spw_graph){ 0 };
+    return spw_sdd_furnish(search, err);
+}
+
+spw_status spw_sdd_refine(spw_sdd_search *search, spw_error *err)
+{
+    spw_meter_phase(search->context.meter, "refining the abstraction", 0);
+    SPW_TRY(spw_sdd_empty_cache(search, true, err));
+    if (!TAILQ_EMPTY(&search->sets))
+        return SPW_OK;
+
+    spw_sample sample;
+    spw_graph finer = { 0 };
+    uint64_t records = 0;
+    SPW_TRY(spw_sample_init(&sample, &search->context, search->domain, err));
+    spw_status status = take_sample(search, search->crowded - 1, &sample, &records, err);
+    if (status == SPW_OK)
+        status = spw_abstraction_refine(&search->graph, &sample, search->graph_limits, &finer, err);
+    spw_sample_free(&sample);
+    if (status == SPW_EINTERRUPTED)
+        return SPW_OK; /* which is a pause, so that the search can be saved */
+
+    search->crowded = 0;
+    if (status == SPW_OK && finer.is_whole)
+        status = adopt(search, &finer, err);
+    else
+        search->crowd = 4 * SPW_MAX(search->crowd, (spw_cost)records);
+    spw_graph_free(&finer);
+    return status;
+}
+
+/* ---- The backlog ---- */
+
+static spw_status stage_records(spw_sdd_bench *bench, const uint64_t *records, size_t count,
+                                spw_error *err)
+{
+    size_t words = bench->search->shape.words;
+    for (size_t piece; count > 0; count -= piece, records += piece * words) {
+        uint64_t *place;
+        piece = SPW_MIN(count, bench->search->batch);
+        SPW_TRY(spw_sdd_unpack(bench, records, piece, err));
+        SPW_TRY(spw_stage_reserve(bench, &place, err));
+        memcpy(place, records, piece * words * sizeof *records);
+        SPW_TRY(spw_stage_commit(bench, bench->classes, piece, err));
+    }
+    return SPW_OK;
+}
+
+/* Deals some of the last parcels that are alike, so that their records may share new ones. */
+static spw_status deal_some(spw_sdd_bench *bench, spw_error *err)
+{
+    spw_sdd_search *search = bench->search;
+    spw_parcels *backlog = &search->backlog;
+    spw_parcel last = backlog->at[backlog->count - 1];
+    spw_block *blocks[64];
+    size_t count = 0;
+    for (; count < SPW_COUNT(blocks) && backlog->count; backlog->count--) {
+        const spw_parcel *parcel = &backlog->at[backlog->count - 1];
+        if (parcel->roles != last.roles || (search->by_layers && parcel->least != last.least))
+            break;
+        blocks[count++] = parcel->block;
+    }
+    bench->dealing = last.roles;
+    spw_status status = SPW_OK;
+    spw_scan scan = spw_scan_begin(search->store, 0, blocks, count, err);
+    while (status == SPW_OK && spw_scan_next(&scan))
+        status = stage_records(bench, scan.records, scan.count, err);
+    spw_status ending = spw_scan_end(&scan);
+    spw_store_release(search->store, blocks, count);
+    SPW_TRY(status == SPW_OK ? ending : status);
+    SPW_TRY(spw_stage_deliver(bench, err));
+    bench->dealing = 0;
+    return SPW_OK;
+}
+
+spw_status spw_sdd_deal_backlog(spw_sdd_search *search, spw_error *err)
+{
+    spw_meter *meter = search->context.meter;
+    spw_meter_phase(meter, "dealing states to n-blocks", 0);
+    while (search->backlog.count && !spw_meter_pausing(meter))
+        SPW_TRY(deal_some(search->benches[0], err));
+    if (!search->backlog.count)
+        spw_parcels_free(search, &search->backlog);
+    return SPW_OK;
+}

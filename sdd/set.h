@@ -1,0 +1,92 @@
+/* The records of a search by n-blocks, and hash tables of them.
+ *
+ * A record is a payload word; where costs vary, a word that counts the moves from the start; and
+ * the state. The payload holds its priority, which is g or f. Where they fit it also holds h and
+ * the class, which then need not be worked out again. */
+#pragma once
+
+#include <sys/queue.h>
+
+#include "core/domain.h"
+#include "core/util.h"
+
+typedef struct {
+    size_t words, lead; /* of a record, and before its state */
+} spw_record_shape;
+
+enum {
+    SPW_NOTED = 1, /* bits 2 to 23 are h, 24 to 39 the class, and the rest the priority */
+    SPW_BEATEN = 2 /* in a set: a later record has the same state and a lower priority */
+};
+
+static inline uint64_t spw_payload_of(spw_cost priority, spw_cost h, uint32_t class)
+{
+    if (priority >> 24 | h >> 22 | class >> 16)
+        return (uint64_t)priority << 2;
+    return (uint64_t)priority << 40 | (uint64_t) class << 24 | (uint64_t)h << 2 | SPW_NOTED;
+}
+
+static inline spw_cost spw_priority(const uint64_t *record)
+{
+    return (spw_cost)(record[0] & SPW_NOTED ? record[0] >> 40 : record[0] >> 2);
+}
+
+static inline spw_cost spw_noted_h(const uint64_t *record)
+{
+    return (spw_cost)(record[0] >> 2 & spw_low_bits(22));
+}
+
+static inline uint32_t spw_noted_class(const uint64_t *record)
+{
+    return (uint16_t)(record[0] >> 24);
+}
+
+/* Short copies are quicker this way than by memcpy. */
+static inline void spw_copy_words(uint64_t *to, const uint64_t *from, size_t words)
+{
+    if (words > 3) {
+        memmove(to, from, words * sizeof *to);
+        return;
+    }
+    to[0] = from[0];
+    to[words / 2] = from[words / 2];
+    to[words - 1] = from[words - 1];
+}
+
+/* Records in the order of their arrival, and an index that finds each state's best. */
+typedef struct spw_set {
+    spw_record_shape shape;
+    uint64_t *records;
+    uint32_t *slots; /* some bits of the hash, above the record's number plus 1 */
+    uint32_t count, capacity, number_mask;
+
+    /* The cache's own. */
+    uint32_t saved, queued; /* how many the n-block's parcels hold as seen, and have held as open */
+    uint32_t node;
+    unsigned order;
+    TAILQ_ENTRY(spw_set) link;
+} spw_set;
+
+size_t spw_set_bytes(spw_record_shape shape, size_t capacity);
+
+/* Makes an empty set that fills `bytes` of `memory`. */
+spw_set *spw_set_init(void *memory, size_t bytes, spw_record_shape shape);
+
+/* Gives an empty set the records of `old`, under the same numbers. */
+void spw_set_inherit(spw_set *set, const spw_set *old);
+
+typedef struct {
+    spw_cost least; /* priority of those added; SPW_DEAD_END if none was */
+    uint64_t reopened;
+} spw_additions;
+
+/* Adds each record unless the set has its state at no greater priority. There must be room for all.
+ * To beat a queued record of a priority up to `due` counts as reopening it. */
+spw_additions spw_set_add(spw_set *set, const uint64_t *records, size_t count, spw_cost due);
+
+/* The set's best record of the state in `record`, or NULL. */
+uint64_t *spw_set_find(const spw_set *set, const uint64_t *record);
+
+/* Copies those of records `first` up to `end` that are not beaten, and returns how many they are.
+ */
+size_t spw_set_copy(const spw_set *set, size_t first, size_t end, uint64_t *out);

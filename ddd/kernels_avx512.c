@@ -70,9 +70,15 @@ SPW_SPECIALISED lane_mask mask_xor(lane_mask a, lane_mask b)
     return _kxor_mask8(a, b);
 }
 
+SPW_SPECIALISED unsigned mask_bits(lane_mask mask)
+{
+    SPW_BEFORE_WIDENING(mask);
+    return mask;
+}
+
 SPW_SPECIALISED size_t mask_count(lane_mask mask)
 {
-    return (size_t)__builtin_popcount(mask);
+    return (size_t)__builtin_popcount(mask_bits(mask));
 }
 
 SPW_SPECIALISED lanes lanes_select(lane_mask where, lanes chosen, lanes otherwise)
@@ -115,7 +121,7 @@ SPW_SPECIALISED lanes lanes_ahead(lanes v, unsigned distance)
 
 SPW_SPECIALISED lanes lanes_to_front(lanes v, lane_mask marked)
 {
-    lanes order = _mm512_cvtepu8_epi64(_mm_loadu_si64(&spw_lanes_to_front[marked]));
+    lanes order = _mm512_cvtepu8_epi64(_mm_loadu_si64(&spw_lanes_to_front[mask_bits(marked)]));
     return _mm512_permutexvar_epi64(order, v);
 }
 

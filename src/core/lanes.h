@@ -10,3 +10,7 @@ extern const uint64_t spw_lanes_to_front[256];
 /* The front lanes, in order, to the marked places. The other places get 0x80, which a byte shuffle
  * takes for zero. */
 extern const uint64_t spw_lanes_from_front[256];
+
+/* Goes before any widening of an AVX-512 mask. gcc 12 fuses a comparison with the widening, and if
+ * it then spills the result, it stores the mask's width but loads the integer's. */
+#define SPW_BEFORE_WIDENING(mask) __asm__("" : "+r"(mask))

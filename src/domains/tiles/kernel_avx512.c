@@ -4,6 +4,8 @@
 #if defined(__x86_64__)
 #include <immintrin.h>
 
+#include "core/lanes.h"
+
 #define KERNEL spw_tiles_kernel_avx512
 #define LANES 16
 typedef uint32_t lanes __attribute__((vector_size(4 * LANES)));
@@ -30,7 +32,9 @@ SPW_SPECIALISED void zip(lanes even, lanes odd, lanes *a, lanes *b)
 
 SPW_SPECIALISED unsigned odd_lanes(lanes v)
 {
-    return _mm512_test_epi32_mask((__m512i)v, _mm512_set1_epi32(1));
+    __mmask16 odd = _mm512_test_epi32_mask((__m512i)v, _mm512_set1_epi32(1));
+    SPW_BEFORE_WIDENING(odd);
+    return odd;
 }
 
 SPW_SPECIALISED lanes squeeze(lanes v, unsigned mask)

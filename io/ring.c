@@ -3,9 +3,12 @@
 #include <liburing.h>
 #include <sched.h>
 #include <stdlib.h>
+#include <sys/mman.h>
 #include <sys/resource.h>
+#include <unistd.h>
 
 #include "core/file.h"
+#include "core/util.h"
 
 size_t spw_rings_allowed(void)
 {
@@ -22,10 +25,26 @@ spw_ring *spw_ring_new(unsigned depth)
     return NULL;
 }
 
+#if defined(__SANITIZE_THREAD__)
+/* liburing unmaps by raw system calls. ThreadSanitizer would miss them, and take the next ring at
+ * the same address for this one. It forgets only the whole pages that the C library unmaps. */
+static void close_ring(spw_ring *ring)
+{
+    size_t page = (size_t)sysconf(_SC_PAGESIZE);
+    munmap(ring->sq.sqes, spw_round_up(*ring->sq.kring_entries * sizeof *ring->sq.sqes, page));
+    munmap(ring->sq.ring_ptr, spw_round_up(ring->sq.ring_sz, page));
+    if (ring->cq.ring_ptr != ring->sq.ring_ptr)
+        munmap(ring->cq.ring_ptr, spw_round_up(ring->cq.ring_sz, page));
+    close(ring->ring_fd);
+}
+#else
+#define close_ring io_uring_queue_exit
+#endif
+
 void spw_ring_free(spw_ring *ring)
 {
     if (ring)
-        io_uring_queue_exit(ring);
+        close_ring(ring);
     free(ring);
 }
 

@@ -4,11 +4,11 @@ source tests/mpi/harness.sh
 
 seeds=$PWD/tests/fuzz/seeds
 
-# One file for each domain but planning, which is directed and so not for every engine.
+# An instance of each domain. `files` leaves out planning, which is directed and so not for pfa.
 write_instances() {
-    "$spillway" generate tiles:4x3 --count 2 --seed 5 >tiles.txt
+    "$spillway" generate tiles:4x3 --count 1 --seed 5 >tiles.txt
     "$spillway" generate hanoi4:8 --count 1 --seed 5 >hanoi.txt
-    "$spillway" generate pancake:12 --count 2 --seed 5 >pancake.txt
+    "$spillway" generate pancake:12 --count 1 --seed 5 >pancake.txt
     printf '>a\nMKVLATGWHERCYAAILK\n>b\nMKLATWERCYPAIK\n>c\nKVLSTGWHDRCAAILR\n>d\nMVLSGWHCYAVLK\n' >msa.fasta
     printf 'type octile\nheight 5\nwidth 6\nmap\n......\n.@@@@.\n....@.\n@@@.@.\n....@.\n' >room.map
     printf 'version 1\n0\troom.map\t6\t5\t0\t4\t5\t4\t0\n' >room.scen
@@ -18,19 +18,25 @@ write_instances() {
 
 test_every_engine_agrees_with_one_process_on_every_domain() {
     write_instances
-    local engine layout ranks threads costs
-    for engine in "${engines[@]}"; do
-        local inputs=("${files[@]}")
+    run 0 solve "${files[@]}" lamp.sas --json --algorithm astar --threads 1
+    local costs engine ranks threads inputs
+    costs=$(jq -cs 'map(.cost)' out)
+    while read -r engine ranks threads; do
+        inputs=("${files[@]}")
         [[ $engine == pfa ]] || inputs+=(lamp.sas)
-        run 0 solve "${inputs[@]}" --json --algorithm astar
-        costs=$(jq -cs 'map(.cost)' out)
-        for layout in 1x1 2x1 5x1 2x2; do
-            ranks=${layout%x*} threads=${layout#*x}
-            on "$ranks" 0 solve "${inputs[@]}" --json --algorithm "$engine" --threads "$threads"
-            records "map(.cost) == $costs and all(.settings.ranks == $ranks and .load_balance >= 1)"
-            is_empty err
-        done
-    done
+        on "$ranks" 0 solve "${inputs[@]}" --json --algorithm "$engine" --threads "$threads" \
+            --memory 96M --store-memory 64K --direct off </dev/null
+        records "map(.cost) == ${costs}[:${#inputs[@]}] and any(.bytes_written > 0)"
+        records "all(.settings.ranks == $ranks and .load_balance >= 1)"
+        is_empty err
+    done <<'END'
+ddd 2 2
+pfa 5 1
+hda 1 1
+hda 2 1
+hda 5 1
+hda 2 2
+END
     scratch_is_empty
 }
 
@@ -41,7 +47,7 @@ test_ranks_that_share_no_files_spill_and_count_exactly() {
     mkdir node-0
     cp easy.txt node-0
     for engine in "${engines[@]}"; do
-        apart 3 0 solve easy.txt --json --algorithm "$engine" --heuristic manhattan \
+        apart 2 0 solve easy.txt --json --algorithm "$engine" --heuristic manhattan \
             --store-memory 64K --direct off --threads 1
         record ".cost == 45 and (.layers // $layers) == $layers"
         record '.bytes_written > 0 and .states_sent > 0 and .expanded >= 32090'

@@ -10,7 +10,7 @@ export OMPI_MCA_pml=ob1 OMPI_MCA_btl=self,vader OMPI_MCA_oob_tcp_if_include=lo
 export OMPI_MCA_odls_base_sigkill_timeout=0 OMPI_MCA_mpi_yield_when_idle=0 ASAN_OPTIONS=detect_leaks=0
 
 # shellcheck disable=SC2034
-engines=(ddd pfa)
+engines=(ddd pfa hda)
 
 # on RANKS CODE ARGUMENT...
 on() {

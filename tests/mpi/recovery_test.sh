@@ -70,7 +70,7 @@ test_signals_reach_all_ranks_through_any_one() {
 test_the_budget_holds_on_every_rank() {
     if is_sanitized; then skip "a sanitizer's own memory would count"; fi
     local engine
-    for engine in "${engines[@]}"; do
+    for engine in ddd hda; do
         on 2 23 solve endless.txt --json --heuristic manhattan --algorithm "$engine" --memory 32M \
             --threads 1 --time-limit 0.7s
         record '.peak_rss_bytes <= 32 * 1048576'

@@ -11,7 +11,7 @@
 #define SIDE 60
 #define MANIFEST "spillway-1.checkpoint"
 
-static const char *const engines[] = { "ddd", "pfa" };
+static const char *const engines[] = { "ddd", "pfa", "hda" };
 
 /* Each rank searches a plane of its own, so that a hook can act on one alone. */
 typedef struct {
@@ -112,7 +112,7 @@ END_TEST
 
 static void break_down(test_plane *plane)
 {
-    plane->side = 0;
+    plane->space.version = 0;
 }
 
 static int is_goal_until_broken(void *context, const void *state, bool *goal)
@@ -120,7 +120,7 @@ static int is_goal_until_broken(void *context, const void *state, bool *goal)
     const test_plane *plane = context;
     const uint16_t *at = state;
     *goal = at[0] == SIDE - 1 && at[1] == SIDE - 1;
-    return plane->side == 0;
+    return plane->space.version == 0;
 }
 
 START_TEST(a_failure_on_one_rank_is_the_record_of_all)

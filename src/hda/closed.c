@@ -122,7 +122,9 @@ static spw_status subtract_closed(spw_hda_worker *w, spw_records *records, spw_e
 {
     subtraction s = { w, records, 0 };
     SPW_TRY(spw_hda_visit_closed(w, w->sweep.address.minor, subtract_run, &s, err));
-    spw_count(&w->counters->reopened, SPW_MIN(s.reopened, records->count));
+    uint64_t reopened = SPW_MIN(s.reopened, records->count);
+    spw_count(&w->counters->reopened, reopened);
+    w->band_reopened += reopened;
     return SPW_OK;
 }
 

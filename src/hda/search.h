@@ -87,7 +87,7 @@ typedef struct {
     uint64_t front; /* the least f of OPEN, when it last looked */
     /* Where costs are spread: bands at the front are 2^grain wide. */
     unsigned grain;
-    uint64_t band_end, band_yield;
+    uint64_t band_end, band_yield, band_reopened;
     spw_sieve screen; /* some states that it has opened, with their f plus 1 */
 
     spw_buckets closed; /* by h; or all in one, where costs are spread */

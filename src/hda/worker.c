@@ -5,6 +5,7 @@
 #define BUCKETS_CONSIDERED 256
 /* A check may read this many closed records for each of its own, and more only on credit. */
 #define READS_PER_NODE 4
+#define REOPENED_ONE_IN 32
 
 /* These are shares of the nodes that the worker has closed, so that waste stays in proportion. */
 static uint64_t batch_size(const spw_hda_worker *w)
@@ -131,11 +132,12 @@ static void fit_grain(spw_hda_worker *w)
     bool is_crowded = w->band_yield > 2 * band_size(w), is_over = w->front >= w->band_end;
     if (!is_crowded && !is_over)
         return;
-    if (is_crowded)
+    bool is_wasteful = w->band_reopened > w->band_yield / REOPENED_ONE_IN;
+    if (is_crowded || (is_wasteful && w->band_yield > band_size(w) / 4))
         w->grain -= w->grain > 0;
-    else if (w->band_yield > 0 && w->band_yield < band_size(w) / 2)
+    else if (w->band_yield > 0 && w->band_yield < band_size(w) / (is_wasteful ? 16 : 2))
         w->grain += w->grain < 60;
-    w->band_yield = 0;
+    w->band_yield = w->band_reopened = 0;
     w->band_end = ((w->front >> w->grain) + 1) << w->grain;
 }
 

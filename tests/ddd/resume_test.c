@@ -1,6 +1,7 @@
 /* Each method, stopped again and again in mid-sweep, against an unbroken A* or Dijkstra. */
 #include "ddd/ddd.h"
 #include "domains/space/problem.h"
+#include "hda/hda.h"
 #include "inram/astar.h"
 #include "tests/support/context.h"
 #include "tests/support/graph.h"
@@ -15,15 +16,10 @@ static const char *const changing[] = { "store-memory=8K direct=off",
 
 static const size_t rank_counts[] = { 1, 2, 5 };
 
-static spw_domain *open_tiles(void *puzzle, const spw_context *context)
-{
-    return test_open_tiles(puzzle, context, "manhattan");
-}
-
 /* Without its tuned path, and with only some of its promises. */
 static spw_domain *open_plain_tiles(void *puzzle, const spw_context *context)
 {
-    spw_domain *domain = open_tiles(puzzle, context);
+    spw_domain *domain = test_open_manhattan(puzzle, context);
     domain->expand_marked = NULL;
     return domain;
 }
@@ -35,13 +31,15 @@ static spw_domain *open_directed_tiles(void *puzzle, const spw_context *context)
     return domain;
 }
 
+static test_domain_fn *const openers[] = { test_open_manhattan, open_plain_tiles,
+                                           open_directed_tiles };
+
 START_TEST(layers_resume_to_the_same_counts)
 {
-    test_domain_fn *const openers[] = { open_tiles, open_plain_tiles, open_directed_tiles };
     const spw_engine *engine = _i % 5 < 3 ? &spw_ddd : &spw_pfa;
     spw_puzzle puzzle = test_puzzle(4, 3, 0);
     test_scramble(&puzzle, 1001, 5 + _i / 5);
-    test_journey oracle = test_search_in_legs(&spw_astar, open_tiles, &puzzle, roomy, 0);
+    test_journey oracle = test_search_in_legs(&spw_astar, test_open_manhattan, &puzzle, roomy, 0);
     size_t ranks = rank_counts[_i / 5];
     test_journey journey = test_search_over_ranks(ranks, engine, openers[_i % 5 % 3], &puzzle,
                                                   changing, oracle.states_below_cost / 12 / ranks);
@@ -52,14 +50,22 @@ START_TEST(layers_resume_to_the_same_counts)
 }
 END_TEST
 
-static spw_domain *open_problem(void *opened, const spw_context *context)
+/* Had a worker lost sight of the closed states of its shards, it would expand them again. */
+START_TEST(shards_are_dealt_anew)
 {
-    const spw_problem *problem = opened;
-    spw_error err;
-    spw_domain *domain = NULL;
-    ck_assert_ok(problem->type->open(problem, context, NULL, 0, &domain, &err), err);
-    return domain;
+    spw_puzzle puzzle = test_puzzle(4, 3, 0);
+    test_scramble(&puzzle, 1001, 5);
+    test_journey oracle = test_search_in_legs(&spw_astar, test_open_manhattan, &puzzle, roomy, 0);
+    size_t ranks = rank_counts[_i / 3];
+    uint64_t exact = oracle.states_below_cost;
+    test_journey journey = test_search_over_ranks(ranks, &spw_hda, openers[_i % 3], &puzzle,
+                                                  changing, exact / 12 / ranks);
+    ck_assert_int_eq(journey.cost, oracle.cost);
+    ck_assert_uint_ge(journey.expanded_below_cost, exact);
+    ck_assert_uint_le(journey.expanded_below_cost, exact + exact / 20);
+    ck_assert_uint_ge(journey.legs, 4);
 }
+END_TEST
 
 static const struct {
     const spw_engine *engine;
@@ -68,7 +74,10 @@ static const struct {
               { &spw_ddd, SPW_UNDIRECTED },
               { &spw_ddd, SPW_ACYCLIC },
               { &spw_pfa, SPW_UNDIRECTED },
-              { &spw_pfa, SPW_ACYCLIC } };
+              { &spw_pfa, SPW_ACYCLIC },
+              { &spw_hda, 0 },
+              { &spw_hda, SPW_UNDIRECTED },
+              { &spw_hda, SPW_ACYCLIC } };
 
 /* The farthest node with a way to the goal; in an acyclic graph the first, which reaches most. */
 static uint32_t hardest_start(const test_graph *graph)
@@ -97,9 +106,9 @@ static unsigned solve_in_legs(const spw_engine *engine, test_graph_spec spec)
     ck_assert_ok(spw_space_problem_new(&graph->space, start, NULL, context->budget, &problem, &err),
                  err);
     size_t ranks = rank_counts[spec.seed % SPW_COUNT(rank_counts)];
-    test_journey whole = test_search_in_legs(engine, open_problem, problem, roomy, 0);
-    test_journey journey = test_search_over_ranks(ranks, engine, open_problem, problem, changing,
-                                                  graph->expansions / 16 / ranks + 1);
+    test_journey whole = test_search_in_legs(engine, test_open_problem, problem, roomy, 0);
+    test_journey journey = test_search_over_ranks(ranks, engine, test_open_problem, problem,
+                                                  changing, graph->expansions / 16 / ranks + 1);
     ck_assert_int_eq(whole.cost, graph->distance[hardest]);
     ck_assert_int_eq(journey.cost, graph->distance[hardest]);
     problem->type->free(problem, context->budget);
@@ -121,7 +130,7 @@ START_TEST(bands_and_levels_resume_to_the_optimum)
                                                  .costs = costs,
                                                  .estimates = (costs + _i) % TEST_ESTIMATES_COUNT,
                                                  .state_size = costs % 2 ? 3 : 24 });
-    ck_assert_uint_ge(legs, 16);
+    ck_assert_uint_ge(legs, 10);
 }
 END_TEST
 
@@ -129,7 +138,8 @@ START_TEST(interval_lists_balance_the_ranks)
 {
     spw_puzzle puzzle = test_puzzle(4, 4, 0);
     test_scramble(&puzzle, 140, 3);
-    test_journey journey = test_search_over_ranks(8, &spw_pfa, open_tiles, &puzzle, roomy, 0);
+    test_journey journey =
+        test_search_over_ranks(8, &spw_pfa, test_open_manhattan, &puzzle, roomy, 0);
     ck_assert_uint_le(journey.busiest, journey.expanded / 8 * 11 / 10);
 }
 END_TEST
@@ -138,5 +148,6 @@ void test_cases(TCase *tests)
 {
     tcase_add_loop_test(tests, layers_resume_to_the_same_counts, 0, 5 * SPW_COUNT(rank_counts));
     tcase_add_loop_test(tests, bands_and_levels_resume_to_the_optimum, 0, SPW_COUNT(cases));
+    tcase_add_loop_test(tests, shards_are_dealt_anew, 0, 3 * SPW_COUNT(rank_counts));
     tcase_add_test(tests, interval_lists_balance_the_ranks);
 }

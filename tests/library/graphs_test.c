@@ -50,6 +50,8 @@ START_TEST(small_graphs)
         const char *check = round % 2 ? "on" : "off";
         solve(graph, start, test_options("algorithm=astar threads=%d check=%s", threads, check));
         solve(graph, start, test_options("algorithm=ddd threads=%d check=%s", threads, check));
+        solve(graph, start,
+              test_options("algorithm=hda threads=%d check=%s store-memory=1M", threads, check));
         if (spec.shape)
             solve(graph, start,
                   test_options("algorithm=pfa threads=%d store-memory=1K direct=off", threads));
@@ -85,6 +87,10 @@ START_TEST(graphs_that_spill)
     double spilled = solve(graph, hard_start(graph),
                            test_options("algorithm=ddd store-memory=1K threads=%d", threads));
     ck_assert_msg(spilled > 0, "nothing spilled in %lu expansions", (uint64_t)graph->expansions);
+    graph->expansions = 0;
+    spilled = solve(graph, hard_start(graph),
+                    test_options("algorithm=hda store-memory=1K threads=%d direct=off", threads));
+    ck_assert(spilled > 0 || graph->expansions < spec.nodes / 8); /* it can be lucky */
     if (spec.shape)
         solve(graph, hard_start(graph),
               test_options("algorithm=pfa store-memory=1K threads=%d direct=off", threads));

@@ -2,9 +2,10 @@
 #include <math.h>
 
 #include "tests/support/job.h"
+#include "tests/support/ranks.h"
 #include "tests/support/runs.h"
 
-static const char *const engines[] = { "ddd", "pfa" };
+static const char *const engines[] = { "ddd", "pfa", "hda" };
 static const int thread_counts[] = { 1, 2, 7 };
 
 #define SWITCHES 12
@@ -61,13 +62,25 @@ static const struct {
     { "heuristic=manhattan", .text = "8 0 6 5 4 7 2 3 1\n" },
     { "heuristic=blind", .text = "7 2 4 5 0 6 8 3 1\n" },
     { "domain=hanoi heuristic=pdb:3", .text = "3 3 3 3 3 3 3\n" },
-    { "domain=pancake heuristic=blind", .text = "2 4 6 1 3 5 7\n" },
+    { "domain=pancake heuristic=blind", .text = "1 3 7 5 2 6 4\n" },
     { "heuristic=blind",
       .text = ">a\nMKVLAAGIVGLLLAQWERTY\n>b\nMKILAGGVLLSQWDRT\n>c\nMRVAAGLVALAHWEKTYF\n" },
     { "heuristic=octile", .write = write_walled_grid },
     { "heuristic=blind", .write = write_reversible_task },
     { "heuristic=blind", .write = write_one_way_task, .is_directed = true },
 };
+
+static void write_input(size_t index)
+{
+    test_enter_directory();
+    FILE *file = fopen("input", "w");
+    ck_assert_ptr_nonnull(file);
+    if (cases[index].write)
+        cases[index].write(file);
+    else
+        fputs(cases[index].text, file);
+    fclose(file);
+}
 
 static test_run solve(size_t index, const char *options)
 {
@@ -90,14 +103,7 @@ START_TEST(every_engine_is_optimal_on_every_domain)
 {
     size_t index = _i % SPW_COUNT(cases);
     const char *engine = engines[_i / SPW_COUNT(cases)];
-    test_enter_directory();
-    FILE *file = fopen("input", "w");
-    ck_assert_ptr_nonnull(file);
-    if (cases[index].write)
-        cases[index].write(file);
-    else
-        fputs(cases[index].text, file);
-    fclose(file);
+    write_input(index);
 
     test_run oracle = solve(index, "algorithm=astar");
     for (size_t t = 0; t < SPW_COUNT(thread_counts); t++) {
@@ -121,8 +127,37 @@ START_TEST(every_engine_is_optimal_on_every_domain)
 }
 END_TEST
 
+/* Between them, the domains give each hash every shape. */
+START_TEST(every_hash_is_optimal_on_threads_and_ranks)
+{
+    const char *const hashes[] = { "zobrist",          "abstract-zobrist", "abstraction",
+                                   "operator-zobrist", "multiplicative",   "hyperplane" };
+    const struct {
+        int ranks, threads;
+    } shapes[] = { { 1, 2 }, { 1, 7 }, { 2, 1 }, { 5, 1 }, { 2, 2 } };
+    write_input(_i);
+    test_run oracle = solve(_i, "algorithm=astar");
+    bool is_alignment = strcmp(test_string(&oracle, 0, "domain"), "msa") == 0;
+    for (size_t h = 0; h < SPW_COUNT(hashes) - !is_alignment; h++) {
+        size_t shape = (_i + h) % SPW_COUNT(shapes);
+        spw_result *result = test_file_on_ranks(
+            shapes[shape].ranks,
+            test_options("%s algorithm=hda hash=%s threads=%d store-memory=2K direct=off",
+                         cases[_i].options, hashes[h], shapes[shape].threads),
+            "input");
+        ck_assert_msg(spw_result_solved(result), "%s: %s", hashes[h], spw_result_message(result));
+        ck_assert(fabs(test_number(result, "cost") - cost_of(&oracle)) < 1e-9);
+        ck_assert(test_number(result, "bytes_written") > 0);
+        ck_assert(test_number(result, "states_sent") > 0);
+        spw_result_free(result);
+    }
+    json_decref(oracle.records);
+}
+END_TEST
+
 void test_cases(TCase *tests)
 {
+    tcase_add_loop_test(tests, every_hash_is_optimal_on_threads_and_ranks, 0, SPW_COUNT(cases));
     tcase_add_loop_test(tests, every_engine_is_optimal_on_every_domain, 0,
                         SPW_COUNT(engines) * SPW_COUNT(cases));
 }

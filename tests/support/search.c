@@ -60,6 +60,15 @@ const char *test_spill_path(size_t directory)
     return path;
 }
 
+spw_domain *test_open_problem(void *opened, const spw_context *context)
+{
+    const spw_problem *problem = opened;
+    spw_error err;
+    spw_domain *domain = NULL;
+    ck_assert_ok(problem->type->open(problem, context, NULL, 0, &domain, &err), err);
+    return domain;
+}
+
 static void put_no_header(void *job, spw_writer *writer)
 {
     (void)job, (void)writer;

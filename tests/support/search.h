@@ -15,6 +15,9 @@ const char *test_spill_path(size_t directory);
 /* Opens a domain on a context; the test closes it. */
 typedef spw_domain *test_domain_fn(void *problem, const spw_context *context);
 
+/* A test_domain_fn for a spw_problem, with its automatic heuristic. */
+spw_domain *test_open_problem(void *opened, const spw_context *context);
+
 typedef struct {
     spw_cost cost; /* SPW_DEAD_END if there is no solution */
     uint64_t states_below_cost, expanded_below_cost, bytes_written;

@@ -42,3 +42,8 @@ spw_domain *test_open_tiles(const spw_puzzle *puzzle, const spw_context *context
     ck_assert_ok(spw_tiles_open(puzzle, context, heuristic, 0, &domain, &err), err);
     return domain;
 }
+
+spw_domain *test_open_manhattan(void *puzzle, const spw_context *context)
+{
+    return test_open_tiles(puzzle, context, "manhattan");
+}

@@ -14,3 +14,6 @@ void test_scramble(spw_puzzle *puzzle, unsigned moves, uint64_t seed);
 
 spw_domain *test_open_tiles(const spw_puzzle *puzzle, const spw_context *context,
                             const char *heuristic);
+
+/* A test_domain_fn for a spw_puzzle. */
+spw_domain *test_open_manhattan(void *puzzle, const spw_context *context);

@@ -1,7 +1,7 @@
 #include "io/throttle.h"
 
 /* An idle disk saves up this much time, which makes good the lateness of sleepers. */
-#define CREDIT_NS UINT64_C(2000000)
+#define CREDIT_NS UINT64_C(10000000)
 /* How often a sleeper looks for a stop. */
 #define NAP_NS UINT64_C(10000000)
 

@@ -222,13 +222,18 @@ static double scan_column(spw_plot *plot, FILE *trace, size_t column, const char
 {
     if (label)
         spw_plot_series(plot, label);
-    double most = 0;
+    /* Counters start again with each instance, and are drawn as running totals. */
+    bool counts = column == EXPANDED || column >= WRITTEN;
+    double most = 0, earlier = 0, instance = 0;
     rewind(trace);
     for (double sample[TRACE_COLUMNS]; next_sample(trace, sample);) {
-        double value = sample[column];
+        if (counts && sample[INSTANCE] != instance)
+            earlier = most;
+        instance = sample[INSTANCE];
+        double value = earlier + sample[column];
         most = fmax(most, value);
         /* There is no bound until the tables are ready. */
-        if (label && (column != F || most > 0))
+        if (label && (column != F || value > 0))
             spw_plot_point(plot, sample[SECONDS], (spw_spread){ value, value, value });
     }
     return most;

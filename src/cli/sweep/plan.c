@@ -62,12 +62,12 @@ static bool means_default(const char *unit, const char *value)
     return spw_cli_has_word(unit ? "default none auto" : "default", value);
 }
 
-/* A value in its unit; infinite for one that leaves the option at its default. */
+/* A value in its unit. A default counts as the most, but for that of ranks, which is none. */
 static double amount_of(const spw_axis *axis, const char *value)
 {
     static const char prefixes[] = "KMGT";
     if (means_default(axis->unit, value))
-        return INFINITY;
+        return strcmp(axis->name, "ranks") == 0 ? 0 : INFINITY;
     if (strcmp(axis->unit, "time") == 0)
         return seconds_of(value);
     char *suffix;

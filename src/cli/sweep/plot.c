@@ -21,7 +21,7 @@
 static const char *const colours[SPW_PLOT_SERIES_MAX] = { "#0072b2", "#e69f00", "#009e73",
                                                           "#d55e00", "#cc79a7", "#56b4e9",
                                                           "#222222", "#8c8c8c" };
-static const int markers[SPW_PLOT_SERIES_MAX] = { 7, 5, 9, 13, 11, 6, 4, 8 };
+static const int markers[SPW_PLOT_SERIES_MAX] = { 7, 5, 9, 13, 11, 15, 4, 8 };
 
 /* ---- Data ---- */
 

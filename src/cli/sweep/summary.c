@@ -207,10 +207,12 @@ static const spw_cell *fastest_at(const spw_summary *summary, size_t axis, size_
 
 static json_t *find_least_memory(const spw_summary *summary, size_t axis)
 {
-    double best = seconds(summary->fastest);
-    const spw_cell *cell = NULL;
-    for (size_t place = 0; seconds(cell) > best * CLOSE_ENOUGH; place++)
-        cell = fastest_at(summary, axis, place);
+    const spw_cell *cell = summary->fastest;
+    for (size_t place = cell->place[axis]; place-- > 0;) {
+        const spw_cell *smaller = fastest_at(summary, axis, place);
+        if (smaller && seconds(smaller) <= seconds(summary->fastest) * CLOSE_ENOUGH)
+            cell = smaller;
+    }
     spw_label rest = spw_label_cell(summary, cell, axis);
     return json_sprintf("The least %s within 10%% of the best time is %s: %.3f s%s%s.",
                         summary->axes[axis].name, summary->axes[axis].values[cell->place[axis]],

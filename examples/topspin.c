@@ -25,8 +25,8 @@ static int successors(void *context, const void *state, spw_successors *out)
         uint8_t after[PLACES];
         for (int t = 0; t < tokens->count; t++) {
             int offset = (place[t] + PLACES - move) % PLACES;
-            after[t] =
-                offset < TURNED ? (uint8_t)((move + TURNED - 1 - offset) % PLACES) : place[t];
+            int mirrored = (move + TURNED - 1 - offset) % PLACES;
+            after[t] = (uint8_t)(offset < TURNED ? mirrored : place[t]);
         }
         spw_successor(out, after, move, 1);
     }

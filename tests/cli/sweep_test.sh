@@ -242,8 +242,8 @@ test_hostile_names_stay_text() {
     [[ $(jq -r .file d/results.jsonl | uniq) == "$name" ]] || fail "the name has changed"
     grep -qF ",\"'${name//\"/\"\"}\",\"1\"," d/results.csv || fail "the CSV has a formula"
     has d/report.html '<code>=1\+&quot;2&quot;,&lt;script&gt;`touch ran`&#39;'
-    has d/plots/time-by-scratch.svg '｀touch ran｀'
-    if grep -E '[`"@%<]' d/plots/*.gp | grep -v '<< END$'; then fail "gnuplot got a command"; fi
+    has d/plots/time-by-scratch.svg '‵touch ran‵'
+    if grep -E '[`"%<]' d/plots/*.gp | grep -v '<< END$'; then fail "gnuplot got a command"; fi
     if grep -i '<script' d/report.html d/plots/*.svg; then fail "markup got through"; fi
     [[ ! -e ran ]] || fail "a command ran"
 

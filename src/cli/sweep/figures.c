@@ -34,6 +34,16 @@ static bool begins_series(const spw_summary *summary, const spw_cell *cell, size
     return cell->finished;
 }
 
+/* The series of a page, such that all pages are about as full. */
+static size_t series_per_page(const spw_summary *summary, size_t axis)
+{
+    size_t count = 0;
+    for (const spw_cell *cell = summary->cells; cell < cells_end(summary); cell++)
+        count += begins_series(summary, cell, axis);
+    size_t pages = (count + SPW_PLOT_SERIES_MAX - 1) / SPW_PLOT_SERIES_MAX;
+    return pages ? (count + pages - 1) / pages : 0;
+}
+
 static void draw_against(spw_plot *plot, size_t index, spw_measure measure, const char *stem)
 {
     const spw_summary *summary = &plot->parts->summary;
@@ -48,9 +58,10 @@ static void draw_against(spw_plot *plot, size_t index, spw_measure measure, cons
     for (plot->tic_count = 0; plot->tic_count < axis->count; plot->tic_count++)
         plot->tics[plot->tic_count] = spw_label_value(axis->values[plot->tic_count]);
 
+    size_t most = series_per_page(summary, index);
     const spw_cell *first = summary->cells;
     for (size_t page = 1; page <= PAGES_MAX; page++) {
-        for (; first < cells_end(summary) && plot->series_count < SPW_PLOT_SERIES_MAX; first++) {
+        for (; first < cells_end(summary) && plot->series_count < most; first++) {
             if (!begins_series(summary, first, index))
                 continue;
             spw_plot_series(plot, spw_label_cell(summary, first, index).text);

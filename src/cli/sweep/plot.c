@@ -16,12 +16,12 @@
 /* Times that differ by more than this factor get a logarithmic axis. */
 #define LINEAR_RANGE 12
 
-/* Masataka Okabe and Kei Ito's palette for colour-blind readers, with a grey for its yellow. Each
- * series has a marker of its own too. */
+/* Masataka Okabe and Kei Ito's palette for colour-blind readers, with a grey for its yellow.
+ * Similar colours have different markers. */
 static const char *const colours[SPW_PLOT_SERIES_MAX] = { "#0072b2", "#e69f00", "#009e73",
                                                           "#d55e00", "#cc79a7", "#56b4e9",
                                                           "#222222", "#8c8c8c" };
-static const int markers[SPW_PLOT_SERIES_MAX] = { 7, 5, 9, 13, 11, 15, 4, 8 };
+static const int markers[SPW_PLOT_SERIES_MAX] = { 7, 5, 9, 13, 11, 15, 5, 7 };
 
 /* ---- Data ---- */
 
@@ -70,17 +70,20 @@ void spw_plot_count(spw_plot *plot, const char *what, double most)
 
 /* ---- The script ---- */
 
-/* Gnuplot runs what stands in backticks, expands @ and %, and copies text into the SVG. So whatever
- * means something to it, or to XML, becomes the character's full-width form, which means nothing.
+/* Gnuplot runs what stands in backticks, takes % for a format, and copies text into the SVG. So a
+ * character that could leave the string, or mean something to XML, becomes one that looks like it.
  */
 static void put_string(FILE *script, const char *text)
 {
+    static const char special[] = "\"'`\\%&<>";
+    static const char *const lookalikes[] = { "″", "′", "‵", "∖", "⁒", "⅋", "‹", "›" };
     fputc('\'', script);
-    for (const unsigned char *c = (const unsigned char *)text; *c; c++) {
-        if (strchr("\"#$%&';<>@\\`{}", *c))
-            fprintf(script, "\xef%c%c", 0xbc + ((*c - ' ') >> 6), 0x80 + ((*c - ' ') & 0x3f));
+    for (; *text; text++) {
+        const char *found = strchr(special, *text);
+        if (found)
+            fputs(lookalikes[found - special], script);
         else
-            fputc(*c, script);
+            fputc(*text, script);
     }
     fputc('\'', script);
 }

@@ -20,6 +20,7 @@ const search searches[] = {
     { "ddd-levels", SOLVE_BLIND "ddd", THREE_PROTEINS, "\"cost\":-21", "" },
     { "pfa", SOLVE_BLIND "pfa --domain hanoi", SIX_DISCS, SIX_DISCS_ANSWER, "" },
     { "enumerate", "enumerate hanoi4:6", "", "\"states\":4096", "" },
+    { "hda", SOLVE_BLIND "hda --domain hanoi --threads 2", SIX_DISCS, "\"cost\":17", "" },
 };
 
 const int search_count = SPW_COUNT(searches);

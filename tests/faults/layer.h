@@ -48,7 +48,7 @@ typedef struct {
 } fault_report;
 
 /* Between these, every thread's calls go through the layer. */
-void fault_arm(fault_plan plan);
+void fault_arm(fault_plan chosen);
 fault_report fault_disarm(void);
 
 /* ---- For the wrappers ---- */

@@ -45,3 +45,19 @@ json_t *spw_json_text(const char *text)
     free(repaired);
     return string;
 }
+
+char *spw_json_dump(const json_t *value, size_t flags)
+{
+    /* Most records fit the first guess. */
+    for (size_t room = 4096, length;; room = length) {
+        char *text = malloc(room + 1);
+        length = text ? json_dumpb(value, text, room, flags) : 0;
+        if (length > 0 && length <= room) {
+            text[length] = '\0';
+            return text;
+        }
+        free(text);
+        if (length == 0)
+            return NULL;
+    }
+}

@@ -89,7 +89,7 @@ static spw_result *seal(const draft *record, const spw_error *ending, const spw_
                         const char *text)
 {
     char *json =
-        record->failed ? NULL : json_dumps(record->json, JSON_COMPACT | JSON_REAL_PRECISION(15));
+        record->failed ? NULL : spw_json_dump(record->json, JSON_COMPACT | JSON_REAL_PRECISION(15));
     spw_result *result = json ? spw_result_new(ending, path, json, text) : NULL;
     free(json);
     return result;

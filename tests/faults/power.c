@@ -33,7 +33,7 @@ struct node {
 };
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER;
-static node nodes[128]; /* the first is the root */
+static node nodes[512]; /* the first is the root */
 static size_t node_count;
 static char root[PATH_MAX];
 

@@ -9,6 +9,9 @@
 #define SIX_DISCS "3 3 3 3 3 3\n"
 #define SIX_DISCS_ANSWER "\"cost\":17,\"states_below_cost\":4090"
 #define THREE_PROTEINS ">a\nMKVLAAGIVGLLLAQW\n>b\nMRVTAGHLLCSAW\n>c\nKKLYAGPVGLSQWE\n"
+#define TIMES_4(text) text text text text
+#define TIMES_32(text) TIMES_4(TIMES_4(text text))
+#define OPEN_FIELD "type octile\nheight 32\nwidth 32\nmap\n" TIMES_32(TIMES_32(".") "\n")
 #define SOLVE_TILES "solve input --heuristic manhattan --algorithm "
 #define SOLVE_BLIND "solve input --heuristic blind --algorithm "
 
@@ -18,9 +21,14 @@ const search searches[] = {
       "--scratch near,far/off --self-contained" },
     { "ddd-marks", SOLVE_TILES "ddd", EIGHT_PUZZLE, EIGHT_PUZZLE_ANSWER, "--scratch near,far/off" },
     { "ddd-levels", SOLVE_BLIND "ddd", THREE_PROTEINS, "\"cost\":-21", "" },
+    { "ddd-bands",
+      "solve --domain grid --map input --board 0,0,31,31 --heuristic blind --algorithm ddd",
+      OPEN_FIELD, "\"cost\":43.8406204335659", "" },
     { "pfa", SOLVE_BLIND "pfa --domain hanoi", SIX_DISCS, SIX_DISCS_ANSWER, "" },
     { "enumerate", "enumerate hanoi4:6", "", "\"states\":4096", "" },
     { "hda", SOLVE_BLIND "hda --domain hanoi --threads 2", SIX_DISCS, "\"cost\":17", "" },
+    { "sdd", SOLVE_BLIND "sdd --domain hanoi", SIX_DISCS, SIX_DISCS_ANSWER, "" },
+    { "pbnf", SOLVE_BLIND "pbnf --domain hanoi --threads 2", SIX_DISCS, "\"cost\":17", "" },
 };
 
 const int search_count = SPW_COUNT(searches);
@@ -55,7 +63,7 @@ const ending *search_go_on(const search *subject, fault_plan plan, schedule when
 uint64_t search_blocks(const search *subject)
 {
     search_reset(subject);
-    const ending *end = search_start(subject, NO_FAULT, NO_PAUSE, "");
+    const ending *end = search_start(subject, NO_FAULT, NO_PAUSE, "--threads 1");
     search_assert_right(subject->name, subject->answer, end);
     ck_assert_msg(count_in(end->out, "bytes_read") > 0, "%s does not spill", subject->name);
     return end->blocks;

@@ -33,7 +33,7 @@ const ending *search_start(const search *subject, fault_plan plan, schedule when
 const ending *search_go_on(const search *subject, fault_plan plan, schedule when,
                            const char *options);
 
-/* How many blocks an unbroken run puts in the store. */
+/* How many blocks an unbroken run puts in the store, on one thread so that it never varies. */
 uint64_t search_blocks(const search *subject);
 
 /* Starts it afresh, and leaves it with a checkpoint. */

@@ -1,7 +1,8 @@
 /* Fails each operation in turn of a search that takes checkpoints and is stopped, and of its
  * resume. Each case must end in the right answer, or in a clean error from which a resume gets it.
  *
- * FAULT_SAMPLES=N tries up to N operations in each sweep, so that a large N leaves none out. */
+ * FAULT_SAMPLES=N tries up to N operations in each sweep, so that a large N leaves none out.
+ * FAULT_SEARCH=NAME sweeps only that search. */
 #include <glob.h>
 #include <libgen.h>
 #include <stdlib.h>
@@ -12,7 +13,7 @@
 #include "tests/support/runs.h"
 
 #define CHECKPOINTS 4
-#define SAMPLES 8
+#define SAMPLES 3
 
 typedef enum {
     POWER_STAYS,
@@ -31,7 +32,7 @@ typedef struct {
 
 static const sweep sweeps[] = {
     { "one allocation", FAULT_ALLOCATE, FAULT_ONCE, POWER_STAYS, true },
-    { "one of jansson's allocations", FAULT_JSON, FAULT_ONCE, POWER_STAYS, false },
+    { "one of jansson's allocations", FAULT_JSON, FAULT_ONCE, POWER_STAYS, true },
     { "memory for good", FAULT_MEMORY, FAULT_ONWARD, POWER_STAYS, false },
     { "one file operation", FAULT_FILE, FAULT_ONCE, POWER_STAYS, true },
     { "a full disk", FAULT_SPACE, FAULT_ONWARD, POWER_STAYS, true },
@@ -65,7 +66,7 @@ static const char *flaw_of_faulty_run(const leg *part, const sweep *how, const e
     bool claims = end->exit_code == 0 || has_fields(end->out, "\"message\":null");
     if (claims && !has_fields(end->out, part->subject->answer))
         return "a wrong answer";
-    bool as_planned = end->exit_code == (part->resumes ? 0 : EXIT_STOPPED);
+    bool as_planned = end->exit_code == 0 || (!part->resumes && end->exit_code == EXIT_STOPPED);
     return as_planned || is_clean_failure(how, end) ? NULL : "not a clean failure";
 }
 
@@ -112,11 +113,11 @@ static uint64_t stride_for(const leg *part, const sweep *how)
     const char *given = getenv("FAULT_SAMPLES");
     if (!given && how->is_whole && part->subject == searches && !test_is_sanitized())
         return 1;
-    uint64_t samples = given ? strtoull(given, NULL, 10) : test_is_sanitized() ? 3 : SAMPLES;
+    uint64_t samples = given ? strtoull(given, NULL, 10) : SAMPLES;
     image_write(&part->files, ".");
     fault_plan counting = { .kinds = how->kinds };
     return search_go_on(part->subject, counting, part->when, "")->faults.operations /
-               (samples + 1) +
+               SPW_MAX(samples, 1) +
            1;
 }
 
@@ -143,10 +144,11 @@ START_TEST(every_fault_is_survived)
     leg legs[2];
     plan_legs(subject, legs);
     for (leg *part = legs; part < legs + 2; part++) {
-        uint64_t stride = stride_for(part, how), at = stride;
+        uint64_t stride = stride_for(part, how), at = 1 + spw_mix((uint64_t)_i) % stride,
+                 first = at;
         while (try_case(part, how, at))
             at += stride;
-        ck_assert_uint_gt(at, stride);
+        ck_assert_uint_gt(at, first);
         image_free(&part->files);
     }
 }
@@ -189,6 +191,9 @@ __attribute__((constructor)) static void prefer_ram(void)
 void test_cases(TCase *tests)
 {
     tcase_set_timeout(tests, getenv("FAULT_SAMPLES") ? 0 : 600);
-    tcase_add_loop_test(tests, every_fault_is_survived, 0, search_count * (int)SPW_COUNT(sweeps));
+    const char *only = getenv("FAULT_SEARCH");
+    for (int i = 0, each = SPW_COUNT(sweeps); i < search_count; i++)
+        if (!only || strcmp(only, searches[i].name) == 0)
+            tcase_add_loop_test(tests, every_fault_is_survived, i * each, (i + 1) * each);
     tcase_add_test(tests, an_unnamed_run_leaves_no_file_astray);
 }

@@ -141,6 +141,8 @@ spw_status spw_cli_load_job(const spw_cli *cli, size_t files, spw_job **job, con
 typedef spw_status spw_cli_load_fn(const spw_cli *cli, spw_job **job, const char **file,
                                    spw_error *err);
 int spw_cli_run_job(spw_cli *cli, spw_cli_load_fn *load);
+/* The same, for a command that needs --board or an operand. */
+int spw_cli_run_inputs(spw_cli *cli, spw_cli_load_fn *load);
 
 /* ---- Signals ---- */
 

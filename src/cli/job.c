@@ -104,3 +104,9 @@ int spw_cli_run_job(spw_cli *cli, spw_cli_load_fn *load)
     spw_cli_signals_end(signals);
     return exit_code;
 }
+
+int spw_cli_run_inputs(spw_cli *cli, spw_cli_load_fn *load)
+{
+    return cli->board || cli->operand_count ? spw_cli_run_job(cli, load)
+                                            : spw_cli_refuse_operands(cli);
+}

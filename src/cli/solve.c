@@ -7,9 +7,7 @@ static spw_status load(const spw_cli *cli, spw_job **job, const char **file, spw
 
 static int run(spw_cli *cli)
 {
-    if (!cli->board && cli->operand_count == 0)
-        return spw_cli_refuse_operands(cli);
-    return spw_cli_run_job(cli, load);
+    return spw_cli_run_inputs(cli, load);
 }
 
 const spw_cli_command spw_cli_solve = {

@@ -133,6 +133,10 @@ spw_status spw_reach_wrap(spw_domain *inner, spw_budget *budget, spw_domain **re
         .expand_marked = inner->expand_marked ? expand_marked : NULL,
         .feature_count = inner->feature_count,
         .feature_sizes = inner->feature_sizes,
+        .feature_fields = inner->feature_fields,
+        .feature_numbers = inner->feature_numbers,
+        .class_holds_feature_0 =
+            inner->class_holds_feature_0 && !spw_domain_has(inner, SPW_ACYCLIC),
         .features = inner->features ? features : NULL,
         .abstract_moves = inner->abstract_moves ? abstract_moves : NULL,
     };

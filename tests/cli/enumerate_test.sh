@@ -22,6 +22,8 @@ test_published_layers_at_any_thread_count() {
             record ".layers == $(layers_of "$space") and .bytes_written > 0"
             is_empty err
         done
+        run 0 enumerate "$space" --json --algorithm sdd --threads 2 --store-memory 64K --direct off
+        record ".layers == $(layers_of "$space") and .settings.algorithm == \"sdd\""
     done
     run 0 enumerate tiles:4x2 --json --heuristic blind
     record ".layers == $(layers_of tiles:4x2)"

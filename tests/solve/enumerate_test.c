@@ -8,12 +8,14 @@
 #include "tests/support/runs.h"
 
 #define NODES_MAX 12000
+#define COLOURS 4
 #define UNREACHED UINT32_MAX
 
 static const unsigned shapes[] = { 0, SPW_UNDIRECTED, SPW_BIPARTITE, SPW_ACYCLIC };
 static const int thread_counts[] = { 1, 2, 7 };
 static const size_t state_sizes[] = { 2, 7, 8, 9, 24, 100 };
-static const char *const algorithms[] = { "auto", "pfa", "ddd" };
+static const uint32_t feature_sizes[] = { COLOURS };
+static const char *const algorithms[] = { "auto", "pfa", "ddd", "sdd" };
 
 /* ---- The oracle ---- */
 
@@ -111,6 +113,22 @@ static int level(void *context, const void *state, uint32_t *value)
     return space->level(space->context, state, value);
 }
 
+/* The one feature is a colour, which a move may change to any. */
+static int features(void *context, const void *state, uint32_t *values)
+{
+    *values = (uint32_t)test_graph_node(((const watched *)context)->graph, state) % COLOURS;
+    return 0;
+}
+
+static int abstract_moves(void *context, const uint32_t *variables, const uint32_t *values,
+                          size_t count, spw_successors *out)
+{
+    (void)context, (void)variables, (void)values, (void)count;
+    for (uint32_t colour = 0; colour < COLOURS; colour++)
+        spw_successor(out, &colour, colour, 1);
+    return 0;
+}
+
 static int visit(void *context, const void *states, size_t count, uint64_t depth)
 {
     watched *self = context;
@@ -155,6 +173,10 @@ static watched *watch_graph(int kind, uint32_t nodes)
                                .properties = graph->space.properties,
                                .heuristic = heuristic,
                                .level = level,
+                               .feature_count = 1,
+                               .feature_sizes = feature_sizes,
+                               .features = features,
+                               .abstract_moves = abstract_moves,
                                .visit = visit,
                                .print = print };
     self->forbidden = UNREACHED;
@@ -226,7 +248,8 @@ START_TEST(max_depth_is_the_last_that_is_counted)
     watched *self = watch_graph(_i, 500);
     uint32_t radius = radius_of(&self->truth), depths[] = { 0, 1, radius, radius + 1, 2 };
     uint32_t depth = depths[_i % SPW_COUNT(depths)];
-    spw_result *result = enumerate(self, test_options("max-depth=%u check=on", depth));
+    spw_result *result = enumerate(
+        self, test_options("max-depth=%u check=on algorithm=%s", depth, algorithms[_i % 4]));
     assert_answer(self, depth, result);
     release(self, result);
 }
@@ -270,7 +293,8 @@ START_TEST(a_failed_visit_ends_it)
 {
     watched *self = watch_graph(_i, 3000);
     self->forbidden = self->truth.queue[self->truth.reached / 2];
-    spw_result *result = enumerate(self, test_options("threads=%d", thread_counts[_i]));
+    spw_result *result = enumerate(
+        self, test_options("threads=%d algorithm=%s", thread_counts[_i % 3], algorithms[_i]));
     char expected[80];
     snprintf(expected, sizeof expected, "watched: the visit callback failed with 77 at depth %u",
              self->truth.depth[self->forbidden]);
@@ -299,7 +323,9 @@ START_TEST(a_task_reaches_its_dead_ends_too)
     test_enter_directory();
     char *text = test_task_text(task, _i % 3 ? 0 : 30);
     test_write_file("task.sas", text);
-    spw_result *result = test_file_on_ranks(1, test_options("enumerate=on check=on"), "task.sas");
+    spw_result *result = test_file_on_ranks(
+        1, test_options("enumerate=on check=on algorithm=%s", _i < 16 ? "auto" : "sdd"),
+        "task.sas");
     json_decref(assert_counts(truth, UNREACHED, result));
     spw_result_free(result);
     free(text);
@@ -310,10 +336,10 @@ END_TEST
 
 void test_cases(TCase *tests)
 {
-    tcase_add_loop_test(tests, a_graph_that_spills_is_counted_and_visited_once, 0, 12);
+    tcase_add_loop_test(tests, a_graph_that_spills_is_counted_and_visited_once, 0, 16);
     tcase_add_loop_test(tests, max_depth_is_the_last_that_is_counted, 0, 10);
     tcase_add_loop_test(tests, ranks_share_the_visits, 0, 4);
     tcase_add_loop_test(tests, a_stopped_enumeration_goes_on, 0, 4);
-    tcase_add_loop_test(tests, a_failed_visit_ends_it, 0, 3);
+    tcase_add_loop_test(tests, a_failed_visit_ends_it, 0, 4);
     tcase_add_loop_test(tests, a_task_reaches_its_dead_ends_too, 0, 24);
 }

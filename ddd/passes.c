@@ -144,7 +144,10 @@ spw_status spw_ddd_raise_bound(spw_ddd_search *search, spw_error *err)
     spw_cost bound = search->method == &spw_bands
                          ? least + with_room_for_paths(least - search->start_h)
                          : SPW_MAX(least, search->bound + SPW_MIN(step, SPW_COST_MAX));
-    if (search->f < least)
+    /* Bands go in order of f, so they must climb from the start's again. */
+    if (search->method == &spw_bands)
+        spw_ddd_begin_layer(search, search->start_h);
+    else if (search->f < least)
         spw_ddd_begin_layer(search, least);
 
     double growth = (double)search->progress / (double)SPW_MAX(search->last_progress, 1);

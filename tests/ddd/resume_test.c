@@ -134,6 +134,20 @@ START_TEST(bands_and_levels_resume_to_the_optimum)
 }
 END_TEST
 
+/* The toll is far above the first pass's bound, so there is a second. */
+START_TEST(a_later_pass_recovers_its_path)
+{
+    solve_in_legs(&spw_pfa, (test_graph_spec){ .seed = 3,
+                                               .nodes = 6000,
+                                               .degree = 3,
+                                               .goals = 1,
+                                               .shape = SPW_UNDIRECTED,
+                                               .costs = TEST_COSTS_SMALL,
+                                               .state_size = 24,
+                                               .toll = INT64_C(1) << 45 });
+}
+END_TEST
+
 START_TEST(interval_lists_balance_the_ranks)
 {
     spw_puzzle puzzle = test_puzzle(4, 4, 0);
@@ -149,5 +163,6 @@ void test_cases(TCase *tests)
     tcase_add_loop_test(tests, layers_resume_to_the_same_counts, 0, 5 * SPW_COUNT(rank_counts));
     tcase_add_loop_test(tests, bands_and_levels_resume_to_the_optimum, 0, SPW_COUNT(cases));
     tcase_add_loop_test(tests, shards_are_dealt_anew, 0, 3 * SPW_COUNT(rank_counts));
+    tcase_add_test(tests, a_later_pass_recovers_its_path);
     tcase_add_test(tests, interval_lists_balance_the_ranks);
 }

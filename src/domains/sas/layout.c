@@ -60,8 +60,9 @@ spw_status spw_sas_lay_out(const spw_sas_task *task, spw_sas_arena *arena, spw_s
                          busiest_first, NULL, err));
     layout->bits = place_basic(task, activities, layout->fields);
     if (layout->bits > SPW_STATE_SIZE_MAX * 8)
-        return spw_fail(err, SPW_EINPUT, "a state of this task takes %u bits, and the limit is %d",
-                        layout->bits, SPW_STATE_SIZE_MAX * 8);
+        return spw_fail(err, SPW_EINPUT,
+                        "%.900s: a state of this task takes %u bits, and the limit is %d",
+                        task->file, layout->bits, SPW_STATE_SIZE_MAX * 8);
     layout->words = spw_div_up(layout->bits, 64);
 
     uint32_t offset = (uint32_t)layout->words * 64;

@@ -375,6 +375,7 @@ spw_status spw_sas_read(const spw_text *text, spw_budget *budget, spw_sas_task *
                         spw_error *err)
 {
     reader r = { .lines.text = text, .task = task, .budget = budget, .err = err };
+    task->file = text->name;
     spw_status status = read_task(&r);
     spw_free(budget, r.preconditions, r.precondition_capacity * sizeof *r.preconditions);
     return status;

@@ -45,6 +45,7 @@ typedef struct {
 
 /* Each range of `facts` is sorted, and may repeat or contradict itself. */
 typedef struct {
+    const char *file;
     bool has_costs; /* metric 1 */
     uint32_t fact_total;
     spw_sas_range goal;

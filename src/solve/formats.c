@@ -24,15 +24,19 @@ spw_status spw_format_of_input(const spw_input *input, const spw_format **format
 {
     /* A board is tiles unless it is plainly something else, and that reader says what is wrong. */
     const char *name = input->options->domain;
+    bool has_tile_options = input->options->goal || input->options->size;
     const spw_format *candidate;
     *format = NULL;
     for (size_t i = 0; (candidate = spw_format_at(i)); i++) {
+        bool is_tiles = strcmp(candidate->name, "tiles") == 0;
+        if (!name && has_tile_options && candidate->space && !is_tiles)
+            continue; /* another puzzle that is written as numbers */
         if (name ? strcmp(candidate->name, name) == 0
                  : candidate->recognises && candidate->recognises(input->text)) {
             *format = candidate;
             return SPW_OK;
         }
-        if (!name && input->from_board && strcmp(candidate->name, "tiles") == 0)
+        if (!name && input->from_board && is_tiles)
             *format = candidate;
     }
     if (*format)

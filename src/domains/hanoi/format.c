@@ -57,13 +57,14 @@ static const char *accept(spw_puzzle *tower)
 }
 
 /* Only the 2x2 board has such small numbers: as a row, a size line, or all of it on one line, which
- * its number and size may precede. */
+ * its number and size may precede. With one tile mistyped, it still has three different ones. */
 static bool could_be_tiles(const spw_puzzle *tower)
 {
     unsigned used = 0;
     for (unsigned disc = 0; disc < tower->count; disc++)
         used |= 1U << tower->pieces[disc];
-    return tower->count <= 2 || (tower->count <= 7 && (used | 1) == 15);
+    return tower->count <= 2 || (tower->count <= 7 && (used | 1) == 15) ||
+           (tower->count == 4 && __builtin_popcount(used) == 3);
 }
 
 static void shuffle(spw_puzzle *tower, int64_t walk, uint64_t *seed)

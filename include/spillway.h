@@ -272,6 +272,10 @@ void spw_job_request(spw_job *job, spw_request request);
 /* After spw_job_run: the run directory, if it was kept and holds unfinished work; else NULL. */
 const char *spw_job_unfinished_dir(const spw_job *job);
 
+/* Before adding a file to verify: takes the goal, size, matrix and gaps from the `settings` of a
+ * JSON record, wherever neither the options nor the file give them. Other text changes nothing. */
+spw_status spw_job_assume(spw_job *job, const char *record, spw_error *err);
+
 /* Replays one JSON record against the job's instance that it names. SPW_EWRONG says what is wrong
  * with it. `checked` is false for a record that claims no solution. */
 spw_status spw_job_verify(spw_job *job, const char *record, bool *checked, spw_error *err);

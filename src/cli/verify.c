@@ -10,6 +10,7 @@ typedef struct {
     const char *path;
     FILE *stream;
     char *line;
+    const char *record; /* in `line` */
     size_t capacity, line_number;
     size_t verified, wrong, unsolved;
 } results_file;
@@ -46,20 +47,26 @@ static spw_status read_line(results_file *results, spw_error *err)
     }
 }
 
-static spw_status verify_line(spw_job *job, results_file *results, spw_error *err)
+/* Passes over blank lines. The record is NULL at the end. */
+static spw_status read_record(results_file *results, spw_error *err)
 {
     static const char byte_order_mark[] = "\xef\xbb\xbf";
-    spw_status status = read_line(results, err);
-    if (status != SPW_OK)
-        return status;
-    const char *record = results->line;
-    if (strncmp(record, byte_order_mark, strlen(byte_order_mark)) == 0)
-        record += strlen(byte_order_mark);
-    if (!record[strspn(record, " \t\r")])
-        return SPW_OK;
+    for (results->record = NULL; !results->record && !feof(results->stream);) {
+        if (read_line(results, err) != SPW_OK)
+            return err->status;
+        const char *text = results->line;
+        if (strncmp(text, byte_order_mark, strlen(byte_order_mark)) == 0)
+            text += strlen(byte_order_mark);
+        if (text[strspn(text, " \t\r")])
+            results->record = text;
+    }
+    return SPW_OK;
+}
 
+static spw_status verify_record(spw_job *job, results_file *results, spw_error *err)
+{
     bool checked = false;
-    status = spw_job_verify(job, record, &checked, err);
+    spw_status status = spw_job_verify(job, results->record, &checked, err);
     results->verified += status == SPW_OK && checked;
     results->unsolved += status == SPW_OK && !checked;
     results->wrong += status == SPW_EWRONG;
@@ -81,23 +88,45 @@ static int print_verdict(spw_cli *cli, const results_file *results)
     return spw_exit_code(good ? SPW_OK : SPW_EWRONG);
 }
 
+static int fail_at_line(spw_cli *cli, const results_file *results, const spw_error *cause)
+{
+    spw_error placed;
+    spw_cli_error(&placed, cause->status, "%s:%zu: %s", results->path, results->line_number,
+                  cause->message);
+    return spw_cli_fail(cli, results->path, &placed);
+}
+
+/* The first record has been read. */
 static int verify_all(spw_cli *cli, spw_job *job, results_file *results)
 {
-    while (!feof(results->stream)) {
-        spw_error cause, placed;
-        spw_status status = verify_line(job, results, &cause);
-        if (status == SPW_OK)
-            continue;
-        spw_cli_error(&placed, status, "%s:%zu: %s", results->path, results->line_number,
-                      cause.message);
-        int exit_code = spw_cli_fail(cli, results->path, &placed);
-        if (status != SPW_EWRONG)
-            return exit_code;
+    spw_error err;
+    while (results->record) {
+        spw_status status = verify_record(job, results, &err);
+        if (status == SPW_EWRONG)
+            fail_at_line(cli, results, &err);
+        if ((status != SPW_OK && status != SPW_EWRONG) || read_record(results, &err) != SPW_OK)
+            return fail_at_line(cli, results, &err);
     }
     return print_verdict(cli, results);
 }
 
-static int verify_file(spw_cli *cli, spw_job *job, const char *path)
+static int verify_stream(spw_cli *cli, size_t files, results_file *results)
+{
+    spw_error err;
+    if (read_record(results, &err) != SPW_OK)
+        return fail_at_line(cli, results, &err);
+
+    /* Several files may have been solved in as many ways. */
+    cli->assumed = files <= 1 ? results->record : NULL;
+    const char *file = NULL;
+    spw_job *job = NULL;
+    bool loaded = spw_cli_load_job(cli, files, &job, &file, &err) == SPW_OK;
+    int exit_code = loaded ? verify_all(cli, job, results) : spw_cli_fail(cli, file, &err);
+    spw_job_free(job);
+    return exit_code;
+}
+
+static int verify_file(spw_cli *cli, size_t files, const char *path)
 {
     bool piped = strcmp(path, "-") == 0;
     results_file results = { .path = path, .stream = piped ? stdin : fopen(path, "re") };
@@ -106,7 +135,7 @@ static int verify_file(spw_cli *cli, spw_job *job, const char *path)
         spw_cli_error(&err, SPW_EINPUT, "%s: %s", path, strerror(errno));
         return spw_cli_fail(cli, path, &err);
     }
-    int exit_code = verify_all(cli, job, &results);
+    int exit_code = verify_stream(cli, files, &results);
     free(results.line);
     if (!piped)
         fclose(results.stream);
@@ -118,7 +147,7 @@ static int run(spw_cli *cli)
     if (cli->operand_count < (cli->board ? 1U : 2U))
         return spw_cli_refuse_operands(cli);
     size_t files = cli->operand_count - 1;
-    const char *results = cli->operands[files], *file = NULL;
+    const char *results = cli->operands[files];
 
     spw_error err;
     for (size_t i = 0; i < files; i++)
@@ -126,11 +155,7 @@ static int run(spw_cli *cli)
             spw_cli_error(&err, SPW_EINPUT, "FILE and RESULTS cannot both be standard input");
             return spw_cli_fail(cli, NULL, &err);
         }
-    spw_job *job = NULL;
-    bool loaded = spw_cli_load_job(cli, files, &job, &file, &err) == SPW_OK;
-    int exit_code = loaded ? verify_file(cli, job, results) : spw_cli_fail(cli, file, &err);
-    spw_job_free(job);
-    return exit_code;
+    return verify_file(cli, files, results);
 }
 
 const spw_cli_command spw_cli_verify = {
@@ -139,7 +164,8 @@ const spw_cli_command spw_cli_verify = {
     .summary = "replay solutions, and check their moves and costs",
     .details = "Replays the solutions in RESULTS, as solve --json wrote them, on the instances\n"
                "in FILE, and checks that each is legal and has the cost claimed. Either may be -\n"
-               "for standard input. Give the options that defined the problem for solve.\n",
+               "for standard input. A goal, size, matrix or gap that neither the options nor\n"
+               "FILE give is taken from the first record's settings.\n",
     .options = "board json id domain size goal matrix gap gap-gap map",
     .run = run,
 };

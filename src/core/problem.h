@@ -65,6 +65,7 @@ typedef struct spw_input {
     const spw_text *text; /* outlives the problems, as do those from `load` */
     bool from_board;      /* the text is --board, not a file */
     const spw_options *options;
+    const json_t *assumed; /* a record's settings, which replace the defaults; or NULL */
     spw_budget *budget;
     /* Loads a file that the input refers to, such as a map. It goes through the job so that a run
      * directory keeps a copy. */

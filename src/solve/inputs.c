@@ -36,6 +36,7 @@ void spw_inputs_free(spw_inputs *inputs)
     drop_sources_after(inputs, NULL);
     spw_free(budget, inputs->instances, inputs->capacity * sizeof *inputs->instances);
     spw_selection_free(&inputs->selection, budget);
+    json_decref(inputs->assumed);
 }
 
 spw_status spw_inputs_keep(spw_inputs *inputs, spw_source_kind kind, spw_text *text,
@@ -103,6 +104,7 @@ spw_status spw_inputs_read(spw_inputs *inputs, const spw_source *source, spw_err
     spw_input input = { .text = &source->text,
                         .from_board = source->kind == SPW_SOURCE_BOARD,
                         .options = inputs->context->options,
+                        .assumed = inputs->assumed,
                         .budget = inputs->context->budget,
                         .load = load_for_reader,
                         .add = add_for_reader,

@@ -107,3 +107,21 @@ spw_status spw_job_verify(spw_job *job, const char *record, bool *checked, spw_e
     spw_budget_give(budget, bytes);
     return status;
 }
+
+spw_status spw_job_assume(spw_job *job, const char *record, spw_error *err)
+{
+    static const char *const names[] = { "goal", "size", "matrix", "gap", "gap-gap" };
+    spw_inputs *inputs = &job->inputs;
+    if (inputs->assumed || inputs->sources)
+        return spw_fail(err, SPW_EINPUT, "a job assumes one record, before any file is added");
+    SPW_TRY(spw_budget_require(&job->services.budget, strlen(record) * BYTES_PER_CHARACTER,
+                               "the record", err));
+    json_t *parsed = json_loads(record, 0, NULL);
+    bool whole = (inputs->assumed = json_object()) != NULL;
+    for (size_t i = 0; whole && i < SPW_COUNT(names); i++) {
+        json_t *value = json_object_get(json_object_get(parsed, "settings"), names[i]);
+        whole = !value || json_object_set(inputs->assumed, names[i], value) == 0;
+    }
+    json_decref(parsed);
+    return whole ? SPW_OK : spw_fail_memory(err);
+}

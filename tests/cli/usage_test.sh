@@ -127,4 +127,31 @@ test_verify_accepts_only_true_solutions() {
     run 2 verify easy.txt .
 }
 
+test_verify_takes_what_is_missing_from_the_record() {
+    printf '1 2 3\n4 5 6\n0 7 8\n' >grid.txt
+    "$spillway" solve grid.txt --goal blank-last --json >good
+    run 0 verify grid.txt good
+    run 1 verify grid.txt good --goal blank-first
+    { cat grid.txt && echo 'goal: 1 2 3 4 5 6 7 0 8'; } >told.txt
+    run 1 verify told.txt good
+
+    "$spillway" solve --board '3 1 2 0 4 5' --size 3x2 --goal blank-first --json >good
+    run 0 verify --board '3 1 2 0 4 5' good
+    printf '0 1 2 3\n1 0 2 3 4 5 6 7 8\n' >mixed.txt
+    "$spillway" solve mixed.txt --json | run 0 verify mixed.txt -
+
+    printf '>a\nHEAGAWGHEE\n>b\nPAWHEAE\n>c\nHEAE\n' >three.fasta
+    "$spillway" solve three.fasta --matrix pam250 --gap 5 --gap-gap 2 --json >good
+    run 0 verify three.fasta good
+    run 1 verify three.fasta good --gap-gap 0
+}
+
+test_a_mistyped_board_is_not_another_puzzle() {
+    run 2 solve --board '1 0 0 3'
+    has err 'two blanks'
+    run 2 solve --board '1 0 0 0' --goal blank-last
+    has err 'blanks'
+    run 0 solve --board '1 0 0 3' --domain hanoi
+}
+
 run_tests

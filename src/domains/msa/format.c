@@ -48,6 +48,8 @@ static spw_status choose_matrix(spw_msa_problem *problem, spw_input *input, spw_
 {
     const char *name = input->options->matrix;
     if (!name)
+        name = json_string_value(json_object_get(input->assumed, "matrix"));
+    if (!name)
         name = spw_fasta_is_nucleic(&problem->sequences) ? "dna" : "blosum62";
     problem->matrix_name = spw_msa_matrix_builtin(&problem->matrix, name);
     if (problem->matrix_name)
@@ -63,21 +65,28 @@ static spw_status choose_matrix(spw_msa_problem *problem, spw_input *input, spw_
     return spw_msa_matrix_read(&problem->matrix, text, err);
 }
 
-static spw_status choose_gaps(spw_msa_problem *problem, const spw_options *options, spw_error *err)
+static spw_status choose_gaps(spw_msa_problem *problem, const spw_input *input, spw_error *err)
 {
-    if (!options->given.gap && !problem->matrix.scores)
+    const spw_options *options = input->options;
+    const json_t *assumed = json_object_get(input->assumed, "gap");
+    if (!options->given.gap && !json_is_integer(assumed) && !problem->matrix.scores)
         return spw_fail(err, SPW_EINPUT,
                         "the matrix %s holds costs, so --gap must give a gap's cost in its units",
                         problem->matrix_name);
-    int64_t gap = options->given.gap ? options->gap : DEFAULT_GAP;
+    int64_t gap = options->given.gap         ? options->gap
+                  : json_is_integer(assumed) ? json_integer_value(assumed)
+                                             : DEFAULT_GAP;
+    int64_t gap_gap = options->given.gap_gap
+                          ? options->gap_gap
+                          : json_integer_value(json_object_get(input->assumed, "gap-gap"));
     if (gap < 1 || gap > SPW_MSA_ENTRY_MAX)
         return spw_fail(err, SPW_EINPUT, "--gap is a penalty from 1 to %d, not %lld",
                         SPW_MSA_ENTRY_MAX, (long long)gap);
-    if (options->gap_gap < 0 || options->gap_gap > SPW_MSA_ENTRY_MAX)
+    if (gap_gap < 0 || gap_gap > SPW_MSA_ENTRY_MAX)
         return spw_fail(err, SPW_EINPUT, "--gap-gap is a penalty from 0 to %d, not %lld",
-                        SPW_MSA_ENTRY_MAX, (long long)options->gap_gap);
+                        SPW_MSA_ENTRY_MAX, (long long)gap_gap);
     problem->gap = (int32_t)gap;
-    problem->gap_gap = (int32_t)options->gap_gap;
+    problem->gap_gap = (int32_t)gap_gap;
     return SPW_OK;
 }
 
@@ -132,7 +141,7 @@ static spw_status fill_problem(spw_msa_problem *problem, spw_input *input, spw_e
 {
     SPW_TRY(spw_fasta_read(&problem->sequences, input->text, input->budget, err));
     SPW_TRY(choose_matrix(problem, input, err));
-    SPW_TRY(choose_gaps(problem, input->options, err));
+    SPW_TRY(choose_gaps(problem, input, err));
     SPW_TRY(
         spw_fasta_check_letters(&problem->sequences, &problem->matrix, problem->matrix_name, err));
     derive_costs(problem);

@@ -122,6 +122,9 @@ static spw_status default_goal(const survey *file, const spw_input *input,
                                const spw_tiles_entry *entry, uint8_t *goal, spw_error *err)
 {
     const spw_written_board *board = &entry->board;
+    const char *assumed = json_string_value(json_object_get(input->assumed, "goal"));
+    if (assumed && spw_tiles_parse_goal(assumed, board->shape, goal, &(spw_error){ 0 }) == SPW_OK)
+        return SPW_OK;
     if (file->all_on_one_line && !input->from_board && !file->end.goal_hint_line) {
         spw_tiles_standard_goal(SPW_GOAL_BLANK_FIRST, board->shape, goal);
         return SPW_OK;
@@ -201,18 +204,31 @@ static spw_status add_boards(const survey *file, spw_tiles_scan scan, spw_input 
     return SPW_OK;
 }
 
+static spw_status survey_as(spw_shape given, const spw_input *input, spw_tiles_scan *scan,
+                            survey *file, spw_error *err)
+{
+    *scan = spw_tiles_scan_of(input->text, given);
+    scan->only_tiles = input->from_board;
+    *file = (survey){ .end = *scan, .all_on_one_line = true };
+    spw_status status = take_survey(file, input->budget, err);
+    spw_free(input->budget, file->numbers, file->number_capacity * sizeof *file->numbers);
+    return status;
+}
+
 spw_status spw_tiles_read(spw_input *input, spw_error *err)
 {
-    spw_shape given = { 0 };
+    spw_shape given = { 0 }, assumed;
     if (input->options->size)
         SPW_TRY(spw_tiles_parse_shape(input->options->size, "--size ", &given, err));
-    spw_tiles_scan scan = spw_tiles_scan_of(input->text, given);
-    scan.only_tiles = input->from_board;
 
-    survey file = { .end = scan, .all_on_one_line = true };
-    spw_status status = take_survey(&file, input->budget, err);
-    spw_free(input->budget, file.numbers, file.number_capacity * sizeof *file.numbers);
-    SPW_TRY(status);
+    /* A record's size yields to a file that it does not fit. */
+    spw_tiles_scan scan;
+    survey file;
+    spw_error misfit;
+    const char *size = json_string_value(json_object_get(input->assumed, "size"));
+    if (given.width || !size || spw_tiles_parse_shape(size, "", &assumed, &misfit) != SPW_OK ||
+        survey_as(assumed, input, &scan, &file, &misfit) != SPW_OK)
+        SPW_TRY(survey_as(given, input, &scan, &file, err));
     SPW_TRY(find_unlabelled_goal(&file, input, err));
     return add_boards(&file, scan, input, err);
 }

@@ -30,7 +30,7 @@ mock_ranks() {
 test_budgets_engines_and_codecs_agree_and_are_plotted() {
     needs_gnuplot
     run 0 sweep easy.txt "${quick[@]}" --out d --vary store-memory=16M,256K,1M \
-        --vary algorithm=ddd,pfa,hda --vary compress=none,zstd
+        --vary algorithm=ddd,sdd,hda --vary compress=none,zstd
     is_empty err
     rows 'length == 18 and all(.cost == 45) and (map(.vary) | unique | length == 18)'
     rows 'all(.settings.algorithm == .vary.algorithm and .settings.compress == .vary.compress)'

@@ -116,7 +116,7 @@ static void put_canvas(FILE *script, const spw_plot *plot)
     int width = plot->wide ? WIDE : WIDTH, height = HEIGHT;
     if (plot->style == SPW_PLOT_BARS) {
         width = (int)fmax(width, tic_width + WIDTH);
-        height = 80 + LINE * (int)plot->tic_count;
+        height = 110 + LINE * (int)plot->tic_count;
     } else {
         width = (int)fmax(width, fmax(key_width + 100, (double)plot->tic_count * LINE));
         height += tics_are_crowded(plot) ? tic_width : 0;

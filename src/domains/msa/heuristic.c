@@ -178,7 +178,10 @@ spw_status spw_msa_build_heuristic(spw_msa_lattice *lattice, const spw_msa_probl
     SPW_TRY(spw_msa_pairs_build(&lattice->pairs, problem, plan.shape, context, err));
 
     /* With more rows a forecast needs a wider beam, and the triples at stake cost more. */
-    size_t scout_width = SPW_MAX(SCOUT_WIDTH, 6 * lattice->pairs.pair_count);
+    size_t scout_width = SPW_MAX(SCOUT_WIDTH, 6 * lattice->pairs.pair_count), widest = SIZE_MAX;
+    /* With no estimate nearly every state is below any bound, so a tight one saves little. */
+    if (plan.shape.width == 0)
+        scout_width = widest = SCOUT_WIDTH;
     spw_msa_beams beams = { .width = FIRST_WIDTH };
     SPW_TRY(spw_msa_tighten_bound(lattice, context, &beams, scout_width, err));
 
@@ -194,5 +197,5 @@ spw_status spw_msa_build_heuristic(spw_msa_lattice *lattice, const spw_msa_probl
 
     if (lattice->triples.count > 0)
         beams = (spw_msa_beams){ .width = SCOUT_WIDTH };
-    return spw_msa_tighten_bound(lattice, context, &beams, SIZE_MAX, err);
+    return spw_msa_tighten_bound(lattice, context, &beams, widest, err);
 }

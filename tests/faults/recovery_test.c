@@ -72,7 +72,7 @@ typedef enum {
 static bool try_harm(const search *subject, image *files, image_entry *file, harm how, size_t at)
 {
     size_t size = file->bytes.size;
-    uint8_t bit = how == FLIP ? (uint8_t)(1 << at % 8) : 0;
+    uint8_t bit = (uint8_t)(how == FLIP ? 1 << at % 8 : 0);
     file->bytes.data[at] ^= bit;
     file->bytes.size = how == TRUNCATE ? at : size;
     image_write(files, ".");

@@ -7,6 +7,7 @@
 /* A slice is sized to give about this many words of messages, which stay in the cache. */
 #define OUTBOX_WORDS 4096
 #define CLASS_BINS 1024
+#define READS_EARNED 2 /* of closed records, by each parent */
 
 typedef struct {
     spw_marked_sink sink; /* first, so that it leads back here */
@@ -19,7 +20,7 @@ typedef struct {
     uint64_t states[PARENT_WORDS_MAX], g[SPW_BATCH_MAX];
     uint32_t hashes[SPW_BATCH_MAX];
 
-    uint64_t child_f, child_h; /* on the tuned path */
+    uint64_t child_f, child_h; /* on the tuned path; otherwise `child_h` is 0 */
 } expansion;
 
 static size_t item_words(const spw_hda_search *hda)
@@ -84,7 +85,8 @@ static spw_status expand(expansion *e, const uint64_t *records)
     spw_hda_worker *w = e->w;
     const spw_hda_search *hda = w->hda;
     const spw_domain *domain = hda->domain;
-    size_t words = hda->words - 1, count = 0;
+    size_t words = spw_state_words(domain), count = 0;
+    size_t capacity = SPW_MIN(CHILDREN_MAX, CHILD_WORDS_MAX / words);
     uint64_t ceiling = spw_hda_ceiling(hda);
     for (size_t i = 0; i < e->count; i++, records += hda->words) {
         for (size_t word = 0; word < words; word++)
@@ -111,7 +113,7 @@ static spw_status expand(expansion *e, const uint64_t *records)
     spw_edge edges[CHILDREN_MAX];
     spw_parents parents = { count, e->states, h, classes, limit };
     spw_children children = { .words = words,
-                              .capacity = SPW_MIN(CHILDREN_MAX, CHILD_WORDS_MAX / words),
+                              .capacity = capacity,
                               .states = states,
                               .edges = edges,
                               .drain = drain,
@@ -251,7 +253,7 @@ static spw_status address_outbox(spw_hda_worker *w, const uint64_t *parents, siz
     size_t stride = item_words(hda), ranks = hda->comm->ranks, workers = hda->worker_count;
     if (outbox->count == 0 || ranks * workers == 1)
         return SPW_OK;
-    uint64_t *codes = outbox->items + hda->words + 1, least = UINT64_MAX;
+    uint64_t *codes = outbox->items + hda->words + 1, least = outbox->items[0];
     spw_hash_batch batch = {
         outbox->items + 1, stride, outbox->count, parents, parent_count, codes
     };
@@ -306,9 +308,10 @@ spw_status spw_hda_step_batch(spw_hda_worker *w, spw_error *err)
     e.w = w;
     e.status = SPW_OK;
     e.err = err;
+    e.child_h = 0;
     e.count = SPW_MIN(w->slice, batch->count);
     batch->count -= e.count;
-    w->read_credit += e.count;
+    w->read_credit += READS_EARNED * e.count;
     const uint64_t *records = batch->records + batch->count * hda->words;
     if (batch->address.class == SPW_STRAY) {
         SPW_TRY(forward(&e, records, batch->address.minor));
@@ -321,7 +324,7 @@ spw_status spw_hda_step_batch(spw_hda_worker *w, spw_error *err)
         w->slice -= w->slice / 2;
     else if (was_full)
         w->slice = SPW_MIN(w->slice + w->slice / 8 + 1, most);
-    if (!hda->is_marked || e.child_h == 0)
+    if (e.child_h == 0)
         SPW_TRY(test_goals(w, err));
     return address_outbox(w, hda->is_marked ? NULL : e.states, e.count, err);
 }

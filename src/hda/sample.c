@@ -126,24 +126,24 @@ static spw_status choose_features(walk *w, void *scratch, spw_error *err)
     SPW_TRY(observe(w, features, err));
     uint64_t together = STEPS;
     for (size_t taken = 0; taken < SPW_MAX(count / 2, 1) && together > STEPS / 256; taken++) {
-        habits *best = NULL;
+        size_t best = count;
         uint64_t best_gain = 0, best_loss = 1;
-        for (habits *each = features; each < features + count; each++) {
-            uint64_t gain = count_new(each->separates, all.separates);
-            uint64_t loss = count_new(each->changes, all.changes) + STEPS / 64;
+        for (size_t f = 0; f < count; f++) {
+            uint64_t gain = count_new(features[f].separates, all.separates);
+            uint64_t loss = count_new(features[f].changes, all.changes) + STEPS / 64;
             if (gain * best_loss > best_gain * loss) {
-                best = each;
+                best = f;
                 best_gain = gain;
                 best_loss = loss;
             }
         }
-        if (!best)
+        if (best == count)
             break;
-        best->chosen = true;
+        features[best].chosen = true;
         together -= best_gain;
         for (size_t i = 0; i < SET_WORDS; i++) {
-            all.changes[i] |= best->changes[i];
-            all.separates[i] |= best->separates[i];
+            all.changes[i] |= features[best].changes[i];
+            all.separates[i] |= features[best].separates[i];
         }
     }
     for (size_t f = 0; f < count; f++)

@@ -4,7 +4,9 @@
 #define PACKETS_PER_STEP 64
 #define BUCKETS_CONSIDERED 256
 /* A check may read this many closed records for each of its own, and more only on credit. */
-#define READS_PER_NODE 4
+#define READS_PER_NODE 24
+/* What each counts for, once the worker has had to read from the disk. */
+#define DISK_READ_WEIGHT 4
 #define REOPENED_ONE_IN 32
 
 /* These are shares of the nodes that the worker has closed, so that waste stays in proportion. */
@@ -102,6 +104,8 @@ static uint64_t excess_reads(const spw_hda_worker *w, const spw_bucket *bucket)
 {
     forecast cost = { spw_bucket_records(bucket), w->hda->shape.block_records, 0 };
     spw_hda_visit_closed(w, bucket->address.minor, add_reads, &cost, NULL);
+    if (w->counters->bytes_read)
+        cost.reads *= DISK_READ_WEIGHT;
     return cost.reads - SPW_MIN(READS_PER_NODE * cost.nodes, cost.reads);
 }
 

@@ -100,12 +100,6 @@ START_TEST(two_workers_waste_little_and_structure_saves_messages)
 }
 END_TEST
 
-static spw_result *solve_with(const char *options)
-{
-    return test_run_job(
-        test_board_job("1 2 0 3 4 5 6 7 8", test_options("goal=blank-first %s", options)));
-}
-
 START_TEST(the_option_is_resolved_or_refused)
 {
     const struct {
@@ -119,10 +113,13 @@ START_TEST(the_option_is_resolved_or_refused)
         { "algorithm=hda hash=md5", "there is no --hash 'md5'", 2 },
     };
     for (size_t i = 0; i < SPW_COUNT(cases); i++) {
-        spw_result *result = solve_with(cases[i].options);
+        spw_job *job = test_board_job("1 2 0 3 4 5 6 7 8",
+                                      test_options("goal=blank-first %s", cases[i].options));
+        spw_result *result = test_run_job(job);
         ck_assert_int_eq(spw_result_exit_code(result), cases[i].exit);
         ck_assert_contains(spw_result_json(result), cases[i].said);
         spw_result_free(result);
+        spw_job_free(job);
     }
 }
 END_TEST

@@ -69,8 +69,8 @@ START_TEST(unruly_messages)
         spec.degree = 2 + (uint32_t)spw_random_below(&seed, 4);
         spec.goals = (uint32_t)spw_random_below(&seed, 4);
         spec.shape = shapes[spw_random_below(&seed, SPW_COUNT(shapes))];
-        spec.costs = spw_random_below(&seed, TEST_COSTS_COUNT);
-        spec.estimates = spw_random_below(&seed, TEST_ESTIMATES_COUNT);
+        spec.costs = (test_costs)spw_random_below(&seed, TEST_COSTS_COUNT);
+        spec.estimates = (test_estimates)spw_random_below(&seed, TEST_ESTIMATES_COUNT);
         spec.state_size = 1 + spw_random_below(&seed, 24);
 
         size_t ranks = run % 5 == 0 ? 2 + run % 2 : 1;

@@ -3,6 +3,7 @@
 #include "domains/space/problem.h"
 #include "hda/hda.h"
 #include "inram/astar.h"
+#include "sdd/sdd.h"
 #include "tests/support/context.h"
 #include "tests/support/graph.h"
 #include "tests/support/search.h"
@@ -67,6 +68,23 @@ START_TEST(shards_are_dealt_anew)
 }
 END_TEST
 
+/* The legs end in dives and in mid-layer, and those with little memory refine the abstraction. */
+START_TEST(n_blocks_resume_to_the_same_counts)
+{
+    const spw_engine *engine = _i < 2 ? &spw_sdd : &spw_pbnf;
+    spw_puzzle puzzle = test_puzzle(_i ? 3 : 4, 3, 0);
+    test_scramble(&puzzle, 1001, 5);
+    test_journey oracle = test_search_in_legs(&spw_astar, test_open_manhattan, &puzzle, roomy, 0);
+    uint64_t exact = oracle.states_below_cost;
+    test_journey journey =
+        test_search_in_legs(engine, openers[2 * (_i % 2)], &puzzle, changing, exact / 6 + 1);
+    ck_assert_int_eq(journey.cost, oracle.cost);
+    ck_assert_uint_eq(journey.states_below_cost, engine == &spw_sdd ? exact : 0);
+    ck_assert_uint_ge(journey.expanded_below_cost, exact);
+    ck_assert_uint_ge(journey.legs, 4);
+}
+END_TEST
+
 static const struct {
     const spw_engine *engine;
     unsigned shape;
@@ -77,7 +95,9 @@ static const struct {
               { &spw_pfa, SPW_ACYCLIC },
               { &spw_hda, 0 },
               { &spw_hda, SPW_UNDIRECTED },
-              { &spw_hda, SPW_ACYCLIC } };
+              { &spw_hda, SPW_ACYCLIC },
+              { &spw_sdd, 0 },
+              { &spw_pbnf, SPW_UNDIRECTED } };
 
 /* The farthest node with a way to the goal; in an acyclic graph the first, which reaches most. */
 static uint32_t hardest_start(const test_graph *graph)
@@ -95,7 +115,11 @@ static uint32_t hardest_start(const test_graph *graph)
 /* Returns the number of legs. */
 static unsigned solve_in_legs(const spw_engine *engine, test_graph_spec spec)
 {
+    bool by_n_blocks = engine == &spw_sdd || engine == &spw_pbnf;
+    spec.nodes /= by_n_blocks ? 5 : 1;
     test_graph *graph = test_graph_new(spec);
+    if (by_n_blocks)
+        test_graph_add_features(graph);
     uint32_t hardest = hardest_start(graph);
     uint64_t start[3];
     test_graph_state(graph, hardest, start);
@@ -105,7 +129,7 @@ static unsigned solve_in_legs(const spw_engine *engine, test_graph_spec spec)
     spw_context *context = test_context("");
     ck_assert_ok(spw_space_problem_new(&graph->space, start, NULL, context->budget, &problem, &err),
                  err);
-    size_t ranks = rank_counts[spec.seed % SPW_COUNT(rank_counts)];
+    size_t ranks = by_n_blocks ? 1 : rank_counts[spec.seed % SPW_COUNT(rank_counts)];
     test_journey whole = test_search_in_legs(engine, test_open_problem, problem, roomy, 0);
     test_journey journey = test_search_over_ranks(ranks, engine, test_open_problem, problem,
                                                   changing, graph->expansions / 16 / ranks + 1);
@@ -164,5 +188,6 @@ void test_cases(TCase *tests)
     tcase_add_loop_test(tests, bands_and_levels_resume_to_the_optimum, 0, SPW_COUNT(cases));
     tcase_add_loop_test(tests, shards_are_dealt_anew, 0, 3 * SPW_COUNT(rank_counts));
     tcase_add_test(tests, a_later_pass_recovers_its_path);
+    tcase_add_loop_test(tests, n_blocks_resume_to_the_same_counts, 0, 3);
     tcase_add_test(tests, interval_lists_balance_the_ranks);
 }

@@ -55,6 +55,10 @@ START_TEST(small_graphs)
         if (spec.shape)
             solve(graph, start,
                   test_options("algorithm=pfa threads=%d store-memory=1K direct=off", threads));
+        test_graph_add_features(graph);
+        solve(graph, start,
+              test_options("algorithm=sdd threads=%d check=%s store-memory=1M", threads, check));
+        solve(graph, start, test_options("algorithm=pbnf threads=%d store-memory=1M", threads));
         test_graph_free(graph);
     }
 }
@@ -98,8 +102,31 @@ START_TEST(graphs_that_spill)
 }
 END_TEST
 
+/* Random arcs put nearly every n-block in every scope, so the cache thrashes; hence the size. */
+START_TEST(n_blocks_that_spill)
+{
+    test_graph_spec spec = spec_of(_i, (uint64_t)_i);
+    spec.state_size = state_sizes[5 + _i % 6];
+    spec.nodes = 1200;
+    spec.degree = 4;
+    spec.goals = 1;
+    test_graph *graph = test_graph_new(spec);
+    test_graph_add_features(graph);
+    int threads = thread_counts[_i % SPW_COUNT(thread_counts)];
+    for (int best_first = 0; best_first < 2; best_first++) {
+        graph->expansions = 0;
+        double spilled = solve(graph, hard_start(graph),
+                               test_options("algorithm=%s store-memory=1K threads=%d direct=off",
+                                            best_first ? "pbnf" : "sdd", threads));
+        ck_assert(spilled > 0 || graph->expansions < 2 * spec.nodes);
+    }
+    test_graph_free(graph);
+}
+END_TEST
+
 void test_cases(TCase *tests)
 {
     tcase_add_loop_test(tests, small_graphs, 0, KINDS);
     tcase_add_loop_test(tests, graphs_that_spill, 0, KINDS);
+    tcase_add_loop_test(tests, n_blocks_that_spill, 0, KINDS);
 }

@@ -5,7 +5,7 @@
 #include "tests/support/ranks.h"
 #include "tests/support/runs.h"
 
-static const char *const engines[] = { "ddd", "pfa", "hda" };
+static const char *const engines[] = { "ddd", "pfa", "hda", "sdd", "pbnf" };
 static const int thread_counts[] = { 1, 2, 7 };
 
 #define SWITCHES 12

@@ -73,6 +73,45 @@ static int level(void *context, const void *state, uint32_t *value)
     return node < 0;
 }
 
+enum {
+    LEVEL,
+    PARITY
+};
+static const uint32_t feature_sizes[] = { [LEVEL] = 16, [PARITY] = 2 };
+
+static int features(void *context, const void *state, uint32_t *values)
+{
+    values[PARITY] = *(const uint8_t *)state % 2;
+    return level(context, state, &values[LEVEL]);
+}
+
+static int abstract_moves(void *context, const uint32_t *variables, const uint32_t *values,
+                          size_t count, spw_successors *out)
+{
+    unsigned shape = ((const test_graph *)context)->spec.shape;
+    for (uint32_t both = 0; both < 32; both++) {
+        uint32_t next[2];
+        bool may_follow = true;
+        for (size_t i = 0; i < count; i++) {
+            next[i] = variables[i] == LEVEL ? both / 2 : both % 2;
+            may_follow &= variables[i] == LEVEL
+                              ? shape != SPW_ACYCLIC || next[i] - values[i] - 1 < 2
+                              : shape != SPW_BIPARTITE || next[i] != values[i];
+        }
+        if (may_follow)
+            spw_successor(out, next, 0, 0);
+    }
+    return 0;
+}
+
+void test_graph_add_features(test_graph *graph)
+{
+    graph->space.feature_count = SPW_COUNT(feature_sizes);
+    graph->space.feature_sizes = feature_sizes;
+    graph->space.features = features;
+    graph->space.abstract_moves = abstract_moves;
+}
+
 static spw_cost random_cost(test_costs costs, uint64_t *seed)
 {
     switch (costs) {

@@ -51,6 +51,9 @@ typedef struct {
 test_graph *test_graph_new(test_graph_spec spec);
 void test_graph_free(test_graph *graph);
 
+/* Gives the space features and abstract moves, which it lacks at first. */
+void test_graph_add_features(test_graph *graph);
+
 /* Between nodes and states. test_graph_node gives -1 for bytes that are no node's. */
 void test_graph_state(const test_graph *graph, uint32_t node, void *state);
 int64_t test_graph_node(const test_graph *graph, const void *state);

@@ -181,7 +181,7 @@ static spw_status gather(spw_sdd_bench *bench, spw_nblock *nblock, size_t *count
     SPW_TRY(spw_sdd_reserve_blocks(bench, nblock->parcels.count, err));
     for (size_t i = 0, total = *count; i < nblock->parcels.count; i++) {
         spw_parcel *parcel = &nblock->parcels.at[i];
-        spw_cost least = parcel->least;
+        spw_cost least = (spw_cost)parcel->least;
         if (!(parcel->roles & SPW_OPEN))
             continue;
         if (least <= bench->turn.band && total + parcel->block->count <= search->buffer_records) {

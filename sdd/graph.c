@@ -130,12 +130,12 @@ static spw_status intern(builder *build, uint64_t key, uint32_t *node)
     spw_graph *graph = build->graph;
     if (3 * graph->count >= 2 * graph->slot_count)
         SPW_TRY(grow_slots(graph, build->err));
+    SPW_TRY(spw_reserve(graph->budget, &build->last_source, &build->source_capacity,
+                        graph->count + 1, sizeof *build->last_source, WHAT, build->err));
     uint32_t *slot = slot_of(graph, key);
     if (!*slot) {
         SPW_TRY(spw_reserve(graph->budget, &graph->keys, &graph->key_capacity, graph->count + 1,
                             sizeof *graph->keys, WHAT, build->err));
-        SPW_TRY(spw_reserve(graph->budget, &build->last_source, &build->source_capacity,
-                            graph->count + 1, sizeof *build->last_source, WHAT, build->err));
         graph->keys[graph->count++] = key;
         *slot = (uint32_t)graph->count;
     }

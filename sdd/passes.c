@@ -245,11 +245,15 @@ spw_status spw_sdd_run(void *engine, spw_outcome *outcome, bool *finished, spw_e
             return SPW_OK;
         SPW_TRY(advance(search, finished, err));
     }
-    *finished = true;
     outcome->solved = search->incumbent != SPW_DEAD_END;
     if (outcome->solved) {
-        search->context.meter->lower_bound = search->context.meter->upper_bound = search->incumbent;
-        SPW_TRY(spw_sdd_trace(search, &outcome->path, err));
+        spw_meter *meter = search->context.meter;
+        meter->lower_bound = meter->upper_bound = search->proved = search->incumbent;
+        /* A stop is taken as a pause, so that a resumed search has only the path left to find. */
+        spw_status status = spw_sdd_trace(search, &outcome->path, err);
+        *finished = status == SPW_OK;
+        if (!*finished)
+            return status == SPW_EINTERRUPTED ? SPW_OK : status;
     }
     return spw_sdd_report_tally(search, outcome, err);
 }

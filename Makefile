@@ -124,8 +124,10 @@ lint-format:
 	@clang-format --dry-run -Werror $(C_FILES)
 lint-scripts:
 	@grep -rlE '^#(!.*sh$$| shellcheck shell=)' $(CODE_FOLDERS) | xargs shellcheck -x
+# By default the analyser follows 225,000 steps of each function, which takes ten minutes in all.
+ANALYSER_FLAGS ?= -Xclang -analyzer-config -Xclang max-nodes=40000
 $(TIDY_TARGETS): tidy/%:
-	@report=$$(clang-tidy --quiet $* -- $(BASE_FLAGS) $(call isa_flags,$*) 2>&1) || \
+	@report=$$(clang-tidy --quiet $* -- $(ANALYSER_FLAGS) $(BASE_FLAGS) $(call isa_flags,$*) 2>&1) || \
 		{ printf '%s\n' "$$report"; exit 1; }
 
 clean:

@@ -200,7 +200,7 @@ static spw_status run_round(spw_sdd_search *search, spw_error *err)
     search->round.work = search->round.bands = 0;
     search->round.lacks_scopes =
         search->workers > 1 &&
-        search->listed_count < 16 * search->workers * search->graph.largest_scope;
+        search->listed_count < 4 * search->workers * search->graph.largest_scope;
     search->halt = false;
     spw_meter_phase(meter, search->dive_depth ? "diving" : "expanding", 0);
     SPW_TRY(spw_pool_run(search->context.pool, workers, spw_sdd_work, search, err));

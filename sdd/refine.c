@@ -3,8 +3,8 @@
 #include "sdd/abstraction.h"
 #include "sdd/search.h"
 
-/* The cache should hold this many scopes for each worker, so that sets outlast one turn. */
-#define SCOPES_CACHED 3
+/* The cache should hold this many scopes besides the workers', so that sets outlast one turn. */
+#define SPARE_SCOPES 1
 /* A smaller n-block does not keep other workers waiting for long. */
 #define LONG_TURN_RECORDS 8192
 
@@ -19,7 +19,7 @@ void spw_sdd_watch_scope(spw_sdd_bench *bench)
         const spw_set *set = search->nblocks[scope.nodes[i]].set;
         bytes += set ? UINT64_C(1) << set->order : 0;
     }
-    if (bench->overflowed || bytes * SCOPES_CACHED * search->workers > search->cache.bytes ||
+    if (bench->overflowed || bytes * (search->workers + SPARE_SCOPES) > search->cache.bytes ||
         (search->round.lacks_scopes && bench->largest_count > LONG_TURN_RECORDS)) {
         search->crowded = bench->largest_node + 1;
         search->halt = true;

@@ -49,11 +49,11 @@ static void forecast_layer(spw_ddd_search *search)
 void spw_ddd_begin_dive(spw_ddd_search *search, const spw_buckets *seeds, spw_cost seed_f)
 {
     spw_cost last = search->dives ? search->least_g : SPW_DEAD_END;
-    do
-        search->least_g = search->dives < (spw_cost)SPW_COUNT(dive_shares)
-                              ? depth_of_share(seeds, seed_f, dive_shares[search->dives])
-                              : 0;
-    while (search->dives++, search->least_g >= last);
+    for (search->least_g = last; search->least_g >= last;) {
+        size_t next = (size_t)search->dives++;
+        search->least_g =
+            next < SPW_COUNT(dive_shares) ? depth_of_share(seeds, seed_f, dive_shares[next]) : 0;
+    }
     search->seed_g = search->least_g;
     forecast_layer(search);
 }

@@ -72,6 +72,9 @@ static void look_ahead(spw_disk *disk)
         disk->had_room = false;
         disk->wants_checkpoint = disk->seems_too_small = true;
         disk->context.meter->pause = true;
+        spw_warn(disk->context.meter,
+                 "the states are about to fill the %s that the disk has room for",
+                 spw_size_text(disk->room).text);
     }
 }
 

@@ -6,7 +6,7 @@
 #define RADIUS_MAX 64
 #define BATCH 64
 /* The ball may have this share of the pass's states. */
-#define SHARE_OF_PASS 256
+#define SHARE_OF_PASS 1024
 
 /* The states at each distance from the goal. An entry is a state, and above it a word that holds
  * its h and class, so that a sorted shell is in the order of the buckets. */

@@ -72,9 +72,15 @@ static bool add_slab(spw_pages *pages)
     made->next = pages->slabs;
     pages->slabs = made;
     pages->count += count;
+    /* The first page of each huge page comes first, so that workers fault in different ones at
+     * once, rather than all waiting for the same. */
+    size_t stride = SPW_HUGE_PAGE / pages->page_bytes;
     for (size_t i = 0; i < count; i++) {
         made->pages[i].records = (uint64_t *)((char *)made->memory + i * pages->page_bytes);
-        TAILQ_INSERT_TAIL(&pages->free, &made->pages[i], link);
+        if (i % stride == 0)
+            TAILQ_INSERT_HEAD(&pages->free, &made->pages[i], link);
+        else
+            TAILQ_INSERT_TAIL(&pages->free, &made->pages[i], link);
     }
     return true;
 }

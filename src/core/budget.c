@@ -8,7 +8,6 @@
 #include "core/util.h"
 
 #define MAPPED_FROM (64 * SPW_KIB)
-#define HUGE_PAGE (2 * SPW_MIB)
 #define MALLOC_OVERHEAD 24
 
 void spw_budget_init(spw_budget *budget, uint64_t limit, uint64_t overhead)
@@ -67,14 +66,14 @@ static size_t whole_pages(size_t bytes)
 /* Huge pages need an aligned address, so map more than `bytes` and trim both ends. */
 static void *map(size_t bytes)
 {
-    size_t slack = bytes >= HUGE_PAGE ? HUGE_PAGE : 0;
+    size_t slack = bytes >= SPW_HUGE_PAGE ? SPW_HUGE_PAGE : 0;
     char *start =
         mmap(NULL, bytes + slack, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     if (start == MAP_FAILED)
         return NULL;
     if (!slack)
         return start;
-    size_t head = -(uintptr_t)start % HUGE_PAGE;
+    size_t head = -(uintptr_t)start % SPW_HUGE_PAGE;
     if (head)
         munmap(start, head);
     munmap(start + head + bytes, slack - head);

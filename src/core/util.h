@@ -14,6 +14,7 @@
 #define SPW_KIB ((size_t)1 << 10)
 #define SPW_MIB ((size_t)1 << 20)
 #define SPW_CACHE_LINE 64
+#define SPW_HUGE_PAGE (2 * SPW_MIB)
 
 /* For a function that thin wrappers specialise by passing constants. An unoptimised build would
  * keep the branches that those constants rule out, and warn about them. */

@@ -18,6 +18,7 @@ test_published_layers_at_any_thread_count() {
     done
     for space in tiles:3x3 hanoi4:8 pancake:8; do
         for threads in 1 2 7; do
+            ! is_sanitized || ((threads == 2)) || continue
             run 0 enumerate "$space" --json --threads "$threads" --store-memory 1K --direct off
             record ".layers == $(layers_of "$space") and .bytes_written > 0"
             is_empty err

@@ -184,9 +184,9 @@ END_TEST
 
 void test_cases(TCase *tests)
 {
-    tcase_add_loop_test(tests, layers_resume_to_the_same_counts, 0, 5 * SPW_COUNT(rank_counts));
-    tcase_add_loop_test(tests, bands_and_levels_resume_to_the_optimum, 0, SPW_COUNT(cases));
-    tcase_add_loop_test(tests, shards_are_dealt_anew, 0, 3 * SPW_COUNT(rank_counts));
+    test_add_long_loop(tests, layers_resume_to_the_same_counts, 5 * SPW_COUNT(rank_counts), 4);
+    test_add_long_loop(tests, bands_and_levels_resume_to_the_optimum, SPW_COUNT(cases), 2);
+    test_add_long_loop(tests, shards_are_dealt_anew, 3 * SPW_COUNT(rank_counts), 4);
     tcase_add_test(tests, a_later_pass_recovers_its_path);
     tcase_add_loop_test(tests, n_blocks_resume_to_the_same_counts, 0, 3);
     tcase_add_test(tests, interval_lists_balance_the_ranks);

@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <sys/mman.h>
 
+#include "io/ring.h"
 #include "tests/faults/layer.h"
 
 static bool refused(const char *name)
@@ -60,9 +61,20 @@ WRAP(void *, mmap, void *address, size_t bytes, int protection, int flags, int f
     return start;
 }
 
+/* liburing maps a ring out of sight of this layer, but a ThreadSanitizer build unmaps it in sight.
+ */
+static _Thread_local bool is_freeing_ring;
+
+WRAP(void, spw_ring_free, spw_ring *ring)
+{
+    is_freeing_ring = true;
+    real_spw_ring_free(ring);
+    is_freeing_ring = false;
+}
+
 WRAP(int, munmap, void *start, size_t bytes)
 {
-    fault_note_held(-(int64_t)bytes, 0);
+    fault_note_held(is_freeing_ring ? 0 : -(int64_t)bytes, 0);
     return real_munmap(start, bytes);
 }
 

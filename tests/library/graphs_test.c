@@ -126,7 +126,7 @@ END_TEST
 
 void test_cases(TCase *tests)
 {
-    tcase_add_loop_test(tests, small_graphs, 0, KINDS);
-    tcase_add_loop_test(tests, graphs_that_spill, 0, KINDS);
-    tcase_add_loop_test(tests, n_blocks_that_spill, 0, KINDS);
+    test_add_long_loop(tests, small_graphs, KINDS, 7);
+    test_add_long_loop(tests, graphs_that_spill, KINDS, 7);
+    test_add_long_loop(tests, n_blocks_that_spill, KINDS, 7);
 }

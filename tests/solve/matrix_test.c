@@ -157,7 +157,7 @@ END_TEST
 
 void test_cases(TCase *tests)
 {
-    tcase_add_loop_test(tests, every_hash_is_optimal_on_threads_and_ranks, 0, SPW_COUNT(cases));
-    tcase_add_loop_test(tests, every_engine_is_optimal_on_every_domain, 0,
-                        SPW_COUNT(engines) * SPW_COUNT(cases));
+    test_add_long_loop(tests, every_hash_is_optimal_on_threads_and_ranks, SPW_COUNT(cases), 3);
+    test_add_long_loop(tests, every_engine_is_optimal_on_every_domain,
+                       SPW_COUNT(engines) * SPW_COUNT(cases), 3);
 }

@@ -39,6 +39,15 @@ bool test_is_sanitized(void)
 #endif
 }
 
+void test_add_long_loop(TCase *tests, const TTest *test, size_t count, size_t stride)
+{
+#if !defined(__SANITIZE_THREAD__)
+    stride = 1;
+#endif
+    for (size_t i = 0; i < count; i += stride)
+        tcase_add_loop_test(tests, test, (int)i, (int)i + 1);
+}
+
 const char *test_directory(void)
 {
     static _Thread_local char path[PATH_MAX]; /* ranks that are threads call at once */

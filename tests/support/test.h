@@ -19,6 +19,11 @@ bool test_has_cpu(spw_cpu cpu, const char *what);
 /* Whether the program was built with a sanitizer, and so is slow and large. */
 bool test_is_sanitized(void);
 
+/* As tcase_add_loop_test from 0, for cases that ThreadSanitizer slows twentyfold. Under it only
+ * every `stride`th one runs, so choose a stride that shares no factor with the loop's dimensions.
+ */
+void test_add_long_loop(TCase *tests, const TTest *test, size_t count, size_t stride);
+
 /* An empty directory for the current test, removed when the program ends. */
 const char *test_directory(void);
 

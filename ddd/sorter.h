@@ -41,6 +41,9 @@ typedef struct {
     spw_buckets open;
     spw_buckets stage; /* the buckets for the next sweep */
 
+    /* Fading sums of what this rank was dealt and kept, in stages of one bucket. */
+    uint64_t lately_dealt, lately_kept;
+
     /* Ends a sweep as a pause does. The owner sets and clears it. */
     atomic_bool halt;
     spw_bench *benches[];

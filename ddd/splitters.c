@@ -94,16 +94,29 @@ static void thin(sample *points, size_t most)
     }
 }
 
-static void place_splitters(sample *all, spw_splitters *splitters)
+/* The records that this rank should be dealt for each that it is to keep, in 256ths. Copies of a
+ * state come from several ranks, and more so in the thick of the keys than at their ends. */
+static uint64_t appetite(const spw_sorter *sorter)
+{
+    if (sorter->stage.count > 1)
+        return 256;
+    uint64_t ratio = 256 * (sorter->lately_dealt + 1) / (sorter->lately_kept + 1);
+    return SPW_CLAMP(ratio, 256, 16 * 256);
+}
+
+static void place_splitters(sample *all, const uint64_t *appetites, spw_splitters *splitters)
 {
     sample chosen = { all->layout, splitters->words, all->point_words, 1 };
-    uint64_t total = sort_points(all), below = 0;
+    uint64_t total = sort_points(all), below = 0, hunger = 0, fed = appetites[0];
+    for (size_t rank = 0; rank < splitters->ranks; rank++)
+        hunger += appetites[rank];
     for (size_t i = 0; i < all->count; i++) {
         const spw_cut_point *point = point_at(all, i);
         below += point->weight;
-        while (chosen.count < splitters->ranks &&
-               (__uint128_t)below * splitters->ranks > (__uint128_t)total * chosen.count)
+        while ((__uint128_t)below * hunger > (__uint128_t)total * fed) {
+            fed += appetites[chosen.count];
             add_point(&chosen, point->group, point->key, 0);
+        }
     }
     while (chosen.count <= splitters->ranks)
         point_at(&chosen, chosen.count++)->group = UINT64_MAX;
@@ -132,13 +145,17 @@ spw_status spw_splitters_choose(const spw_sorter *sorter, const spw_hand *hands,
     size_t shown = SPW_MIN(SHOWN_PER_RANK * (ranks + 8), GATHERED_BYTES / point_bytes / ranks);
     thin(&points, SPW_MAX(shown, SHOWN_MIN));
 
-    spw_gathered all;
-    SPW_TRY(spw_comm_gather(sorter->context.comm, budget, points.words, points.count * point_words,
-                            &all, err));
-    place_splitters(&(sample){ points.layout, all.words, point_words, all.count / point_words },
-                    splitters);
+    spw_gathered all, appetites;
+    spw_comm *comm = sorter->context.comm;
+    SPW_TRY(spw_comm_gather(comm, budget, points.words, points.count * point_words, &all, err));
+    spw_status status =
+        spw_comm_gather(comm, budget, &(uint64_t){ appetite(sorter) }, 1, &appetites, err);
+    if (status == SPW_OK)
+        place_splitters(&(sample){ points.layout, all.words, point_words, all.count / point_words },
+                        appetites.words, splitters);
+    spw_gathered_free(&appetites, budget);
     spw_gathered_free(&all, budget);
-    return SPW_OK;
+    return status;
 }
 
 void spw_splitters_free(spw_splitters *splitters, spw_budget *budget)

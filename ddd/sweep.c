@@ -219,7 +219,12 @@ static spw_status sweep_stage(spw_sorter *sorter, const spw_sweeper *sweeper, sp
     }
 
     sweep work = { sorter, sweeper, strands, count, .steady_until = 0 };
+    uint64_t dealt = spw_bucket_records_here(sorter->stage.at[0]);
     spw_status status = run_sweep(&work, err);
+    if (count == 1) {
+        sorter->lately_dealt += dealt - sorter->lately_dealt / 8;
+        sorter->lately_kept += strands[0].kept.records - sorter->lately_kept / 8;
+    }
     if (status == SPW_OK && work.over)
         status = put_back_remnant(&work, err);
     spw_cutter_end(&work.cutter);

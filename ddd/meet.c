@@ -203,8 +203,8 @@ spw_status spw_frontier_meet(spw_ddd_search *search, bool *has_met, spw_error *e
     if ((*has_met = met != UINT64_MAX))
         return follow(&b, met, err);
 
-    /* Try again when the rerun is within reach. If it was, the path comes by a dive's deeper seeds.
-     */
-    search->meeting_g = search->goal_g - (spw_cost)(b.radius < gap ? b.radius : 0);
+    /* Try again when the rerun is within reach. If it was, the path joins the open states deeper
+     * down: by a dive's seeds, or because a pause left this depth half swept. */
+    search->meeting_g = SPW_MAX(search->goal_g - (spw_cost)b.radius, search->meeting_g + 1);
     return SPW_OK;
 }

@@ -159,7 +159,6 @@ typedef struct {
     spw_task_fn *work;
     void *context;
     size_t count;
-    const spw_meter *pausable; /* NULL to ignore pauses */
     atomic_size_t next;
     atomic_bool failed;
 } task_list;
@@ -167,7 +166,7 @@ typedef struct {
 static spw_status take_tasks(void *context, size_t worker, spw_error *err)
 {
     task_list *list = context;
-    while (!list->failed && !(list->pausable && list->next && spw_meter_pausing(list->pausable))) {
+    while (!list->failed) {
         size_t task = list->next++;
         if (task >= list->count)
             break;
@@ -185,13 +184,4 @@ spw_status spw_pool_for(spw_pool *pool, size_t workers, size_t count, spw_task_f
 {
     task_list list = { .work = work, .context = context, .count = count };
     return spw_pool_run(pool, SPW_MIN(workers, count), take_tasks, &list, err);
-}
-
-spw_status spw_pool_for_until_pause(spw_pool *pool, size_t workers, size_t count, spw_task_fn *work,
-                                    void *context, size_t *done, spw_error *err)
-{
-    task_list list = { .work = work, .context = context, .count = count, .pausable = pool->meter };
-    spw_status status = spw_pool_run(pool, SPW_MIN(workers, count), take_tasks, &list, err);
-    *done = SPW_MIN(list.next, count);
-    return status;
 }

@@ -27,8 +27,3 @@ spw_status spw_pool_run(spw_pool *pool, size_t workers, spw_worker_fn *work, voi
  * failed. */
 spw_status spw_pool_for(spw_pool *pool, size_t workers, size_t count, spw_task_fn *work,
                         void *context, spw_error *err);
-
-/* As spw_pool_for, but after the first task none starts once the meter asks for a pause. The tasks
- * that ran are exactly the first `*done`. */
-spw_status spw_pool_for_until_pause(spw_pool *pool, size_t workers, size_t count, spw_task_fn *work,
-                                    void *context, size_t *done, spw_error *err);

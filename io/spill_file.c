@@ -6,7 +6,6 @@
 #include <stdalign.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/file.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -14,6 +13,10 @@
 #include "core/util.h"
 
 #define CACHE_WINDOW (16 * SPW_MIB)
+
+/* The ring of a killed process outlives it, and holds the file and its lock until the transfers
+ * under way have ended. Until then they could overwrite ours. */
+#define LOCK_PATIENCE_NS UINT64_C(30000000000)
 
 #define VERSION 1
 
@@ -92,7 +95,7 @@ spw_status spw_spill_open(spw_spill_file *file, const char *path, uint64_t stamp
     if (file->fd < 0) {
         status = spw_fail_errno(err, errno, "%s: cannot %s the spill file", path,
                                 create ? "create" : "open");
-    } else if (flock(file->fd, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK) {
+    } else if (spw_lock_within(file->fd, LOCK_PATIENCE_NS) == EWOULDBLOCK) {
         status = spw_fail(err, SPW_EIO, "%s: another process is using this spill file", path);
     } else {
         made = create;

@@ -19,8 +19,8 @@
 #define DRAFT_SUFFIX ".new"
 #define ID_DIGITS 16
 /* A listing holds the lock for a moment, and a killed process for a little longer. */
+#define LOCK_PATIENCE_NS 250000000
 #define LOCK_TRIES 25
-#define LOCK_RETRY_US 10000
 
 /* In the order of their removal: what is left at any point is still known for a run directory. */
 static const char *const job_files[] = { SPW_RESULTS_FILE, SPW_JOURNAL_FILE,
@@ -99,7 +99,9 @@ spw_status spw_rundir_lock(spw_rundir *dir, spw_error *err)
         if (fd < 0)
             return spw_fail_errno(err, errno, "%s: create", path);
         struct stat info = { 0 };
-        int code = flock(fd, LOCK_EX | LOCK_NB) == 0 && fstat(fd, &info) == 0 ? 0 : errno;
+        int code = spw_lock_within(fd, LOCK_PATIENCE_NS);
+        if (code == 0 && fstat(fd, &info) != 0)
+            code = errno;
         /* A lock on a file that its last holder has just removed keeps nobody out. */
         if (code == 0 && info.st_nlink > 0) {
             sign_lock(fd);
@@ -110,11 +112,10 @@ spw_status spw_rundir_lock(spw_rundir *dir, spw_error *err)
         spw_status status = SPW_OK;
         if (code != 0 && code != EWOULDBLOCK)
             status = spw_fail_errno(err, code, "%s: lock", path);
-        else if (tries == LOCK_TRIES)
+        else if (code == EWOULDBLOCK || tries == LOCK_TRIES)
             status = fail_held(dir, fd, err);
         close(fd);
         SPW_TRY(status);
-        usleep(LOCK_RETRY_US);
     }
 }
 

@@ -3,6 +3,7 @@
 #include <glob.h>
 #include <limits.h>
 #include <signal.h>
+#include <sys/file.h>
 #include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -150,6 +151,24 @@ START_TEST(a_held_directory_is_refused)
     ck_assert_int_eq(spw_runs_remove("run", &err), SPW_EINPUT);
     spw_job_free(holder);
     assert_resumes("run", "");
+}
+END_TEST
+
+/* A child stands for the ring of a killed process. */
+START_TEST(a_spill_file_that_is_still_locked_is_waited_for)
+{
+    run_part(SPILLING "run-dir=run", test_plane_stop);
+    glob_t found;
+    ck_assert_int_eq(glob("run/*.spill", 0, NULL, &found), 0);
+    int fd = open(found.gl_pathv[0], O_RDWR);
+    globfree(&found);
+    ck_assert_int_eq(flock(fd, LOCK_EX), 0);
+    pid_t child = fork();
+    if (child == 0)
+        _exit(usleep(200000));
+    close(fd);
+    assert_resumes("run", "");
+    ck_assert_int_eq(waitpid(child, NULL, 0), child);
 }
 END_TEST
 
@@ -303,6 +322,7 @@ void test_cases(TCase *tests)
     tcase_add_test(tests, another_problem_or_setting_is_refused);
     tcase_add_test(tests, a_refused_request_does_not_bar_its_correction);
     tcase_add_test(tests, a_held_directory_is_refused);
+    tcase_add_test(tests, a_spill_file_that_is_still_locked_is_waited_for);
     tcase_add_test(tests, only_our_own_files_are_touched);
     tcase_add_test(tests, a_missing_disk_changes_nothing);
     tcase_add_test(tests, a_self_contained_run_outlives_its_scratch);

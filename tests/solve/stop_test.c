@@ -250,12 +250,14 @@ START_TEST(a_kill_loses_only_the_work_since_the_checkpoint)
         pid_t child = fork();
         if (child == 0) {
             plane.hook = checkpoint_then_die;
-            test_run_all(test_plane_job(&plane, SPILLING "run-dir=run scratch=a,b", 1));
+            test_run run =
+                test_run_all(test_plane_job(&plane, SPILLING "run-dir=run scratch=a,b", 1));
+            fprintf(stderr, "ended before its kill: %s\n", test_string(&run, 0, "message"));
             _exit(0);
         }
         int status;
         ck_assert_int_eq(waitpid(child, &status, 0), child);
-        ck_assert(WIFSIGNALED(status));
+        ck_assert(WIFSIGNALED(status) && WTERMSIG(status) == SIGKILL);
     }
     test_run run = test_run_all(test_plane_job(&plane, SPILLING "run-dir=run scratch=c", 1));
     assert_solved(&run, &plane);

@@ -30,20 +30,30 @@ test_copies_to_the_run_directory_count_too() {
         fail "$moved bytes in $took microseconds"
 }
 
+is_asleep() {
+    ! grep -q '^State:.[^S]' "/proc/$pid"/task/*/status
+}
+
 # At this rate one slot would take hours.
 # shellcheck disable=SC2016
 test_neither_a_stop_nor_its_checkpoint_waits_for_the_rate() {
     start solve endless.txt "${spilling[@]}" --disk-rate 1 --run-dir run --trace trace
     await awk '$7 + 0 > 0 { found = 1 } END { exit !found }' trace
-    sleep 0.3
+    await is_asleep
     kill "$pid"
     ends 26
     record '.status == "interrupted" and .io_wait_seconds > 0'
     compgen -G 'run/*.checkpoint' >/dev/null || fail "no checkpoint"
 }
 
+# On a busy machine it takes a lower rate to bind.
 test_auto_moves_to_zstd_when_the_rate_binds() {
-    run 0 solve easy.txt "${spilling[@]}" --threads 1 --disk-rate 500K
+    for rate in 500K 100K 20K; do
+        run 0 solve easy.txt "${spilling[@]}" --threads 1 --disk-rate "$rate"
+        if jq -e '.settings.compress == "zstd" or .io_wait_seconds > .search_seconds * 0.9' out; then
+            break
+        fi >/dev/null
+    done
     record '.cost == 45 and .settings.compress == "zstd"'
 }
 

@@ -97,13 +97,15 @@ test_what_cannot_be_enumerated_is_refused() {
 }
 
 test_a_run_directory_holds_one_enumeration() {
-    run 23 enumerate tiles:5x5 --goal blank-last --max-depth 19 --run-dir run --time-limit 1ms --json
+    # So slow a disk keeps it from finishing, however late the time limit is noticed.
+    run 23 enumerate tiles:5x5 --goal blank-last --max-depth 19 --run-dir run --time-limit 1ms --json \
+        --store-memory 256K --disk-rate 1
     record '.status == "out-of-time" and .states == null and .lower_bound == null'
     run 2 resume run --max-depth 5
     run 2 enumerate tiles:5x5 --goal blank-last --run-dir run
     run 2 solve --board "$(echo {1..24} 0)" --goal blank-last --run-dir run
     has err 'holds another problem'
-    run 0 resume run --time-limit 1h --json
+    run 0 resume run --time-limit 1h --store-memory 1G --disk-rate 1T --json
     jq -c .layers out >resumed
     run 0 resume run --json
     record '.status == "complete"'

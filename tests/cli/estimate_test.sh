@@ -2,11 +2,21 @@
 # The estimate command.
 source tests/cli/harness.sh
 
-brief=(--heuristic manhattan --threads 1 --direct off --time-limit 0.4s)
-if is_sanitized; then brief+=(--time-limit 2s); fi
+endless=(estimate endless.txt --heuristic manhattan --threads 1 --direct off)
+
+# probe OPTION...: an estimate that has seen several layers, however long the machine needs for it.
+probe() {
+    local limit status
+    for limit in 0.4s 2s 10s 50s; do
+        status=0
+        "$spillway" "${endless[@]}" --time-limit "$limit" --trace trace "$@" >out 2>err || status=$?
+        (($(tail -n 1 trace | cut -f 4) < 50000)) || break
+    done
+    ((status == 0)) || fail "exit $status"
+}
 
 test_a_forecast_follows_the_measured_layers() {
-    run 0 estimate endless.txt "${brief[@]}" --store-memory 64K --disk 1G --json
+    probe --store-memory 64K --disk 1G --json
     record '.status == "estimated" and .cost == null and .bytes_written > 0'
     record '.settings["store-memory"] == 65536 and .settings["run-dir"] == null'
     record '.lower_bound == (.forecast | map(select(.measured | not))[0].f)'
@@ -21,7 +31,7 @@ test_a_forecast_follows_the_measured_layers() {
 }
 
 test_layers_that_fit_in_ram_need_no_disk() {
-    run 0 estimate endless.txt "${brief[@]}" --memory 64G --run-dir run --checkpoint-every 0.1s
+    probe --memory 64G --run-dir run --checkpoint-every 0.1s
     has out ': estimated'
     has out ' measured$'
     has out ' 0 +[0-9.]+[sm]  ram$'
@@ -45,7 +55,7 @@ test_the_time_for_tables_is_not_counted() {
 }
 
 test_an_interrupted_estimate_leaves_nothing() {
-    start estimate endless.txt "${brief[@]}" --time-limit 1h --store-memory 64K --json
+    start "${endless[@]}" --time-limit 1h --store-memory 64K --json
     await compgen -G 'scratch/*/*'
     kill -INT "$pid"
     ends 26

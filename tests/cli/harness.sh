@@ -77,6 +77,11 @@ await() {
     fail "never came true: $*"
 }
 
+# has_died PID: it is gone, or waits for a parent that may never collect it.
+has_died() {
+    ! grep -sq '^State:.[^Z]' "/proc/$1"/task/*/status
+}
+
 # start ARGUMENT...: runs spillway in the background as $pid, which ends with the test at the latest.
 start() {
     "$spillway" "$@" <&0 >out 2>err &

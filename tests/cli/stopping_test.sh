@@ -7,7 +7,7 @@ endless=(solve endless.txt --heuristic manhattan --store-memory 4M --threads 1)
 start_searching() {
     : >err
     start "${endless[@]}" --json --progress on "$@"
-    await grep -q ' states' err
+    await grep -q '[1-9][^ ]* states' err
 }
 
 test_each_signal_ends_with_a_record_and_a_bound() {

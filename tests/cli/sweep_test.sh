@@ -112,7 +112,7 @@ test_an_interrupted_sweep_repeats_no_finished_run() {
         has err 'in use by another sweep'
         kill "-$signal" "$pid"
         if [[ $signal == KILL ]]; then ends 137 2>/dev/null; else ends 26; fi
-        await bash -c "! grep -sq '^State:.[^Z]' /proc/$child/status"
+        await has_died "$child"
         rows 'map(.status) == ["out-of-time"]'
         scratch_is_empty scratch
     done
@@ -224,7 +224,7 @@ test_what_a_launcher_starts_ends_with_the_sweep() {
     await test -s rank
     kill "$pid"
     ends 26
-    if grep -s '^State:.[^Z]' "/proc/$(<rank)/status"; then fail "a process was left"; fi
+    await has_died "$(<rank)"
     rows 'length == 0'
 }
 

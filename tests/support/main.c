@@ -7,7 +7,7 @@
 #include "core/file.h"
 #include "tests/support/test.h"
 
-static char root[PATH_MAX];
+static char root[PATH_MAX], directory[PATH_MAX];
 
 void test_skip(const char *what, const char *why)
 {
@@ -48,13 +48,17 @@ void test_add_long_loop(TCase *tests, const TTest *test, size_t count, size_t st
         tcase_add_loop_test(tests, test, (int)i, (int)i + 1);
 }
 
+/* Not named after the test's process: on a busy machine, ids come round again within a program. */
+static void make_test_directory(void)
+{
+    spw_error err;
+    ck_assert_ok(spw_format_path(directory, &err, "%s/XXXXXX", root), err);
+    ck_assert_ptr_nonnull(mkdtemp(directory));
+}
+
 const char *test_directory(void)
 {
-    static _Thread_local char path[PATH_MAX]; /* ranks that are threads call at once */
-    spw_error err;
-    ck_assert_ok(spw_format_path(path, &err, "%s/%ld", root, (long)getpid()), err);
-    ck_assert_ok(spw_make_directories(path, &err), err);
-    return path;
+    return directory;
 }
 
 static int remove_entry(const char *path, const struct stat *info, int type, struct FTW *walk)
@@ -75,6 +79,7 @@ int main(void)
     Suite *suite = suite_create(program_invocation_short_name);
     TCase *tests = tcase_create("all");
     tcase_set_timeout(tests, test_is_sanitized() ? 600 : 120);
+    tcase_add_checked_fixture(tests, make_test_directory, NULL);
     test_cases(tests);
     suite_add_tcase(suite, tests);
 

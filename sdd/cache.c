@@ -15,7 +15,7 @@ spw_status spw_sdd_write_set(spw_sdd_bench *bench, spw_nblock *nblock, size_t fi
     for (size_t next; first < end; first = next) {
         next = SPW_MIN(first + bench->search->buffer_records, end);
         size_t count = spw_set_copy(nblock->set, first, next, bench->sorting[0]);
-        SPW_TRY(spw_sdd_write(bench, nblock, bench->sorting[0], count, roles, true, err));
+        SPW_TRY(spw_sdd_write(bench, nblock, bench->sorting[0], count, roles, err));
     }
     return SPW_OK;
 }
@@ -117,20 +117,8 @@ static spw_status evict_all(void *context, size_t worker, spw_error *err)
 spw_status spw_sdd_empty_cache(spw_sdd_search *search, bool may_pause, spw_error *err)
 {
     size_t workers = SPW_CLAMP(search->round.work / 4096, 1, search->workers);
-    SPW_TRY(spw_pool_run(search->context.pool, may_pause ? workers : search->workers, evict_all,
-                         &(emptying){ search, may_pause }, err));
-    for (size_t worker = 0; worker < search->workers; worker++) {
-        /* Only a worker's own thread may write for it. */
-        spw_sdd_bench *first = search->benches[0], *bench = search->benches[worker];
-        if (bench != first) {
-            first->crumb_count = bench->crumb_count;
-            memcpy(first->crumbs, bench->crumbs,
-                   bench->crumb_count * search->shape.words * sizeof *bench->crumbs);
-            bench->crumb_count = 0;
-        }
-        SPW_TRY(spw_sdd_archive_crumbs(first, err));
-    }
-    return SPW_OK;
+    return spw_pool_run(search->context.pool, may_pause ? workers : search->workers, evict_all,
+                        &(emptying){ search, may_pause }, err);
 }
 
 /* ---- Loading ---- */
@@ -178,6 +166,16 @@ static void note_size(spw_sdd_bench *bench, uint32_t node, uint64_t count)
     }
 }
 
+/* A duplicate adds its marks to the record that came first, and parcels cannot change. So those
+ * among the first `count` that may have duplicates make way for their copies. */
+static void drop_originals(spw_sdd_search *search, spw_nblock *nblock, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        if (spw_sdd_may_have_duplicates(search, &nblock->parcels.at[i]))
+            nblock->parcels.at[i].roles = 0;
+    spw_parcels_prune(search, &nblock->parcels);
+}
+
 static spw_status load(spw_sdd_bench *bench, uint32_t node, size_t extra, spw_error *err)
 {
     spw_sdd_search *search = bench->search;
@@ -193,8 +191,12 @@ static spw_status load(spw_sdd_bench *bench, uint32_t node, size_t extra, spw_er
     spw_scan scan = spw_scan_begin(search->store, bench->worker, seen.blocks, seen.count, err);
     while (spw_scan_next(&scan))
         spw_set_add(nblock->set, scan.records, scan.count, 0);
-    nblock->set->saved = nblock->set->queued = nblock->set->count;
-    return spw_scan_end(&scan);
+    SPW_TRY(spw_scan_end(&scan));
+    if (search->shape.mark_bits)
+        drop_originals(search, nblock, nblock->parcels.count);
+    else
+        nblock->set->saved = nblock->set->queued = nblock->set->count;
+    return SPW_OK;
 }
 
 static spw_status grow(spw_sdd_bench *bench, uint32_t node, size_t extra, spw_error *err)
@@ -226,6 +228,23 @@ spw_status spw_sdd_fetch(spw_sdd_bench *bench, uint32_t node, size_t extra, spw_
 
 /* ---- Detecting duplicates ---- */
 
+/* Beats the children in the sieve that are duplicates of these older records. */
+static spw_status sift_block(spw_sdd_bench *bench, spw_nblock *nblock, spw_set *sieve,
+                             const uint64_t *records, size_t count, spw_error *err)
+{
+    spw_record_shape shape = sieve->shape;
+    uint64_t *copy = memcpy(bench->sorting[0], records, count * shape.words * sizeof *records);
+    for (size_t i = 0; i < count; i++) {
+        uint64_t *old = copy + i * shape.words, *child = spw_set_find(sieve, old);
+        if (child && spw_priority(old) <= spw_priority(child)) {
+            child[0] |= SPW_BEATEN;
+            old[shape.lead] |= child[shape.lead];
+        }
+    }
+    return shape.mark_bits ? spw_sdd_write(bench, nblock, copy, count, SPW_SEEN | SPW_OPEN, err)
+                           : SPW_OK;
+}
+
 /* For an n-block that does not fit: hashes the children instead, and streams it past them. */
 static spw_status sift(spw_sdd_bench *bench, spw_nblock *nblock, const uint64_t *records,
                        size_t count, spw_error *err)
@@ -235,17 +254,17 @@ static spw_status sift(spw_sdd_bench *bench, spw_nblock *nblock, const uint64_t 
     spw_set_add(sieve, records, count, 0);
     spw_run seen;
     SPW_TRY(spw_sdd_list_seen(bench, nblock, &seen, err));
+    size_t originals = nblock->parcels.count;
+    spw_status status = SPW_OK;
     spw_scan scan = spw_scan_begin(search->store, bench->worker, seen.blocks, seen.count, err);
-    while (spw_scan_next(&scan))
-        for (size_t i = 0; i < scan.count; i++) {
-            const uint64_t *old = scan.records + i * search->shape.words;
-            uint64_t *child = spw_set_find(sieve, old);
-            if (child && spw_priority(old) <= spw_priority(child))
-                child[0] |= SPW_BEATEN;
-        }
-    SPW_TRY(spw_scan_end(&scan));
+    while (status == SPW_OK && spw_scan_next(&scan))
+        status = sift_block(bench, nblock, sieve, scan.records, scan.count, err);
+    spw_status ending = spw_scan_end(&scan);
+    SPW_TRY(status == SPW_OK ? ending : status);
+    if (search->shape.mark_bits)
+        drop_originals(search, nblock, originals);
     count = spw_set_copy(sieve, 0, sieve->count, bench->sorting[0]);
-    return spw_sdd_write(bench, nblock, bench->sorting[0], count, SPW_SEEN | SPW_OPEN, true, err);
+    return spw_sdd_write(bench, nblock, bench->sorting[0], count, SPW_SEEN | SPW_OPEN, err);
 }
 
 spw_status spw_sdd_merge(spw_sdd_bench *bench, uint32_t node, const uint64_t *records, size_t count,

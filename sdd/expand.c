@@ -6,18 +6,17 @@
 
 /* ---- Children ---- */
 
-static spw_status offer_goal(spw_sdd_bench *bench, const uint64_t *state, const spw_edge *edge,
-                             bool *is_goal, spw_error *err)
+spw_status spw_sdd_offer_goal(spw_sdd_bench *bench, const uint64_t *state, spw_cost cost,
+                              spw_cost moves, bool *is_goal, spw_error *err)
 {
     spw_sdd_search *search = bench->search;
     SPW_TRY(search->domain->is_goal(search->domain, bench->worker, state, is_goal, err));
     if (!*is_goal)
         return SPW_OK;
-    spw_cost cost = bench->g[edge->parent] + edge->cost;
     pthread_mutex_lock(&search->ledger);
     if (cost < search->incumbent) {
         memcpy(search->goal, state, bench->children.words * sizeof *state);
-        search->goal_moves = (spw_cost)bench->moves[edge->parent] + 1;
+        search->goal_moves = moves;
         search->incumbent = search->context.meter->upper_bound = cost;
     }
     pthread_mutex_unlock(&search->ledger);
@@ -45,14 +44,16 @@ static spw_status stage_children(spw_sdd_bench *bench, spw_error *err)
             least_pruned = SPW_MIN(least_pruned, SPW_MIN(f, (uint64_t)SPW_COST_MAX + 1));
             continue;
         }
+        uint64_t moves = bench->moves[edge->parent] + 1;
         if (edge->h == 0 && seeks_goal) {
             bool is_goal;
-            SPW_TRY(offer_goal(bench, state, edge, &is_goal, err));
+            SPW_TRY(spw_sdd_offer_goal(bench, state, (spw_cost)g, (spw_cost)moves, &is_goal, err));
             if (is_goal)
                 continue;
         }
-        record[0] = spw_payload_of((spw_cost)(search->is_best_first ? f : g), edge->h, edge->class);
-        record[1] = bench->moves[edge->parent] + 1; /* or the state goes over it */
+        record[0] =
+            spw_payload_of(shape, (spw_cost)(search->is_best_first ? f : g), edge->h, edge->class);
+        record[1] = moves; /* or the state goes over it */
         spw_copy_words(record + shape.lead, state, children->words);
         record += shape.words;
         classes[count++] = edge->class;
@@ -73,24 +74,37 @@ static void drain(spw_children *children)
 
 /* ---- Parents ---- */
 
+/* A search with marks has no other use for the children's buffer. */
+const uint64_t *spw_sdd_plain_states(spw_sdd_bench *bench, size_t count)
+{
+    spw_record_shape shape = bench->search->shape;
+    size_t words = spw_words_of_state(shape);
+    if (!shape.mark_bits)
+        return bench->states;
+    for (size_t i = 0; i < count; i++)
+        spw_remove_marks(shape, bench->children.states + i * words, bench->states + i * words);
+    return bench->children.states;
+}
+
 spw_status spw_sdd_unpack(spw_sdd_bench *bench, const uint64_t *records, size_t count,
                           spw_error *err)
 {
     const spw_sdd_search *search = bench->search;
     const spw_record_shape shape = search->shape;
-    size_t words = shape.words - shape.lead;
+    size_t words = spw_words_of_state(shape);
     uint64_t all_noted = SPW_NOTED;
     for (size_t i = 0; i < count; i++, records += shape.words) {
         all_noted &= records[0];
         bench->g[i] = spw_priority(records);
-        bench->h[i] = spw_noted_h(records);
-        bench->classes[i] = spw_noted_class(records);
+        bench->h[i] = spw_noted_h(shape, records);
+        bench->classes[i] = spw_noted_class(shape, records);
         bench->moves[i] = records[shape.lead - 1];
         spw_copy_words(bench->states + i * words, records + shape.lead, words);
     }
     if (!all_noted)
-        SPW_TRY(search->domain->evaluate(search->domain, bench->worker, bench->states, count,
-                                         bench->h, bench->classes, err));
+        SPW_TRY(search->domain->evaluate(search->domain, bench->worker,
+                                         spw_sdd_plain_states(bench, count), count, bench->h,
+                                         bench->classes, err));
     for (size_t i = 0; i < count && search->is_best_first; i++)
         bench->g[i] -= bench->h[i];
     return SPW_OK;
@@ -112,19 +126,10 @@ static size_t drop_hopeless(spw_sdd_bench *bench, size_t count, spw_cost incumbe
     return kept;
 }
 
-static spw_status expand_batch(spw_sdd_bench *bench, const uint64_t *records, size_t count,
-                               spw_error *err)
+static spw_status play_plain(spw_sdd_bench *bench, size_t count, spw_error *err)
 {
     const spw_sdd_search *search = bench->search;
-    const spw_enumeration *enumeration = search->search->enumeration;
     spw_cost incumbent = search->incumbent;
-    SPW_TRY(spw_sdd_unpack(bench, records, count, err));
-    if (incumbent != SPW_DEAD_END && !(count = drop_hopeless(bench, count, incumbent)))
-        return SPW_OK;
-    SPW_TRY(spw_sdd_count(bench, count, err));
-    if (enumeration && bench->turn.band >= enumeration->max_depth)
-        return SPW_OK;
-
     /* Beyond the bound, only a child with a lower f than any yet pruned is of interest. */
     spw_cost ceiling = SPW_MIN(incumbent, bench->least_pruned);
     for (size_t i = 0; i < count; i++)
@@ -143,9 +148,26 @@ static spw_status expand_batch(spw_sdd_bench *bench, const uint64_t *records, si
         *err = failure;
         return bench->status;
     }
+    return status;
+}
+
+static spw_status expand_batch(spw_sdd_bench *bench, const uint64_t *records, size_t count,
+                               spw_error *err)
+{
+    const spw_sdd_search *search = bench->search;
+    const spw_enumeration *enumeration = search->search->enumeration;
+    spw_cost incumbent = search->incumbent;
+    SPW_TRY(spw_sdd_unpack(bench, records, count, err));
+    if (incumbent != SPW_DEAD_END && !(count = drop_hopeless(bench, count, incumbent)))
+        return SPW_OK;
+    SPW_TRY(spw_sdd_count(bench, count, err));
+    if (enumeration && bench->turn.band >= enumeration->max_depth)
+        return SPW_OK;
+
+    SPW_TRY((search->shape.mark_bits ? spw_sdd_play_marked : play_plain)(bench, count, err));
     bench->expanded += count;
     spw_count(&bench->counters->expanded, count);
-    return status;
+    return SPW_OK;
 }
 
 /* Takes the open records that only the n-block's set has: as parents if they fit. */
@@ -187,7 +209,7 @@ static spw_status gather(spw_sdd_bench *bench, spw_nblock *nblock, size_t *count
         if (least <= bench->turn.band && total + parcel->block->count <= search->buffer_records) {
             total += parcel->block->count;
             bench->blocks[blocks++] = parcel->block;
-            parcel->roles &= SPW_SEEN;
+            parcel->roles &= search->shape.mark_bits ? 0 : SPW_SEEN;
         } else {
             nblock->least = SPW_MIN(nblock->least, least);
         }
@@ -223,10 +245,9 @@ static spw_status put_back(spw_sdd_bench *bench, spw_nblock *nblock, uint64_t *r
         spw_cost one = spw_priority(records + count / 3 * words);
         spw_cost other = spw_priority(records + 2 * count / 3 * words);
         near = split(words, records, count, SPW_MIN(one, other), bench->sorting[0]);
-        SPW_TRY(
-            spw_sdd_write(bench, nblock, bench->sorting[0], count - near, SPW_OPEN, false, err));
+        SPW_TRY(spw_sdd_write(bench, nblock, bench->sorting[0], count - near, SPW_OPEN, err));
     }
-    return spw_sdd_write(bench, nblock, records, near, SPW_OPEN, false, err);
+    return spw_sdd_write(bench, nblock, records, near, SPW_OPEN, err);
 }
 
 /* To expand a record that has been beaten is only a waste, so this is skipped if there is no room.
@@ -261,6 +282,8 @@ static spw_status expand_some(spw_sdd_bench *bench, spw_nblock *nblock, spw_erro
         SPW_TRY(put_back(bench, nblock, bench->grouped, all - count, err));
         SPW_TRY(drop_beaten(bench, &count, err));
     }
+    if (search->shape.mark_bits)
+        spw_sdd_group_parents(bench, count);
     while (done < count && !(done && spw_sdd_must_yield(search))) {
         size_t batch = SPW_MIN(count - done, search->batch);
         SPW_TRY(expand_batch(bench, bench->parents + done * words, batch, err));
@@ -268,8 +291,8 @@ static spw_status expand_some(spw_sdd_bench *bench, spw_nblock *nblock, spw_erro
     }
     SPW_TRY(spw_stage_deliver(bench, err));
     spw_sdd_watch_scope(bench);
-    return spw_sdd_write(bench, nblock, bench->parents + done * words, count - done, SPW_OPEN,
-                         false, err);
+    SPW_TRY(spw_sdd_archive(bench, bench->parents, done, err));
+    return spw_sdd_write(bench, nblock, bench->parents + done * words, count - done, SPW_OPEN, err);
 }
 
 /* A best-first worker soon lets go, as a better n-block may be waiting for part of its scope. */
@@ -293,5 +316,5 @@ spw_status spw_sdd_work(void *search, size_t worker, spw_error *err)
         status = take_turn(bench, err);
         spw_sdd_release(bench, status != SPW_OK);
     }
-    return status;
+    return status == SPW_OK ? spw_sdd_flush_archive(bench, err) : status;
 }

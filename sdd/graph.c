@@ -42,13 +42,26 @@ static spw_feature_field field_of(const spw_domain *domain, uint32_t feature)
     return domain->feature_fields ? domain->feature_fields[feature] : (spw_feature_field){ 0 };
 }
 
+static bool has_field(const spw_domain *domain, uint32_t feature)
+{
+    return field_of(domain, feature).width || is_in_class(domain, feature);
+}
+
+bool spw_graph_reads_fields(const spw_domain *domain)
+{
+    for (uint32_t feature = 0; feature < domain->feature_count; feature++)
+        if (!has_field(domain, feature))
+            return false;
+    return true;
+}
+
 static void add_feature(const spw_graph *graph, size_t index, spw_state_view view, uint64_t *keys)
 {
     uint32_t feature = graph->abstraction.features[index];
     spw_feature_field field = field_of(graph->domain, feature);
     uint64_t stride = graph->strides[index], mask = spw_low_bits(field.width);
-    const uint64_t *word = view.states + field.offset / 64;
-    unsigned shift = field.offset % 64;
+    const uint64_t *word = view.states + (field.offset + view.mark_bits) / 64;
+    unsigned shift = (field.offset + view.mark_bits) % 64;
     uint32_t size = size_of(graph, index);
     if (is_in_class(graph->domain, feature))
         for (size_t i = 0; i < view.count; i++)
@@ -264,7 +277,7 @@ spw_status spw_graph_build(const spw_context *context, const spw_domain *domain,
     };
     for (size_t i = 0; i < abstraction->count; i++) {
         uint32_t feature = abstraction->features[i];
-        graph->has_fields &= field_of(domain, feature).width || is_in_class(domain, feature);
+        graph->has_fields &= has_field(domain, feature);
         graph->strides[i] = i ? graph->strides[i - 1] * size_of(graph, i - 1) : 1;
     }
     builder build = { .graph = graph, .limits = limits, .err = err };

@@ -75,7 +75,11 @@ typedef struct {
     const uint64_t *states;
     size_t stride, count; /* in words from one state to the next */
     const uint32_t *classes;
+    unsigned mark_bits; /* below each state; only if spw_graph_reads_fields */
 } spw_state_view;
+
+/* Whether any abstraction can do without the domain's `features`. */
+bool spw_graph_reads_fields(const spw_domain *domain);
 
 /* Gives each state's key. `values` has room for all of the domain's features. */
 spw_status spw_graph_project(const spw_graph *graph, size_t worker, spw_state_view view,

@@ -29,11 +29,9 @@ static void reset(spw_sdd_search *search, spw_cost bound, spw_cost depth)
     spw_cost known = search->domain->upper_bound;
     spw_sdd_clear(search);
     spw_archive_free(search, &search->dive_archive);
-    for (size_t worker = 0; worker < search->workers; worker++)
-        search->benches[worker]->crumb_count = 0;
     search->bound = bound;
     search->least_pruned = known <= SPW_COST_MAX ? known + 1 : SPW_DEAD_END;
-    search->work = 0;
+    search->work = search->breadth = search->most_breadth = 0;
     search->depth = search->dive_depth = depth;
     search->crowded = 0;
 }
@@ -45,10 +43,10 @@ static spw_status begin_pass(spw_sdd_search *search, spw_cost bound, spw_error *
     spw_sdd_bench *bench = search->benches[0];
     uint64_t *record;
     SPW_TRY(spw_stage_reserve(bench, &record, err));
-    record[0] = spw_payload_of(search->is_best_first ? search->start_h : 0, search->start_h,
-                               search->start_class);
+    record[0] = spw_payload_of(search->shape, search->is_best_first ? search->start_h : 0,
+                               search->start_h, search->start_class);
     record[1] = 0;
-    spw_copy_words(record + search->shape.lead, search->domain->start, bench->children.words);
+    spw_add_marks(search->shape, record + search->shape.lead, search->domain->start);
     bench->dealing = SPW_OPEN | SPW_SEEN;
     SPW_TRY(spw_stage_commit(bench, &search->start_class, 1, err));
     SPW_TRY(spw_stage_deliver(bench, err));
@@ -157,23 +155,22 @@ static spw_status turn_layer(spw_sdd_search *search, spw_error *err)
     if (!TAILQ_EMPTY(&search->sets))
         return SPW_OK;
     size_t kept = 0;
+    search->breadth = 0;
     for (size_t i = 0; i < search->listed_count; i++) {
         spw_nblock *nblock = &search->nblocks[search->listed[i]];
-        for (size_t p = 0; p < nblock->parcels.count; p++)
-            if ((spw_cost)nblock->parcels.at[p].least < search->depth)
-                nblock->parcels.at[p].roles = 0;
+        for (size_t p = 0; p < nblock->parcels.count; p++) {
+            spw_parcel *parcel = &nblock->parcels.at[p];
+            if ((spw_cost)parcel->least < search->depth)
+                parcel->roles = 0;
+            search->breadth += parcel->roles & SPW_OPEN ? parcel->block->count : 0;
+        }
         spw_parcels_prune(search, &nblock->parcels);
         nblock->is_listed = nblock->parcels.count > 0;
         if (nblock->is_listed)
             search->listed[kept++] = search->listed[i];
     }
     search->listed_count = kept;
-
-    const spw_archive *archive = search->dive_depth ? &search->dive_archive : &search->archive;
-    if (search->depth > 0 && (size_t)search->depth <= archive->capacity) {
-        const spw_run *retired = &archive->at[search->depth - 1];
-        spw_store_advise(search->store, retired->blocks, retired->count, SPW_NEED_LATE);
-    }
+    search->most_breadth = SPW_MAX(search->most_breadth, search->breadth);
     search->depth++;
     return SPW_OK;
 }

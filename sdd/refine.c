@@ -26,6 +26,14 @@ void spw_sdd_watch_scope(spw_sdd_bench *bench)
     }
 }
 
+static spw_status add_to_sample(spw_sdd_search *search, spw_sample *sample, const uint64_t *record,
+                                spw_error *err)
+{
+    uint64_t state[SPW_STATE_WORDS_MAX];
+    spw_remove_marks(search->shape, state, record + search->shape.lead);
+    return spw_sample_add(sample, state, err);
+}
+
 /* Takes records at even steps through the n-block. */
 static spw_status take_sample(spw_sdd_search *search, uint32_t node, spw_sample *sample,
                               uint64_t *records, spw_error *err)
@@ -38,8 +46,7 @@ static spw_status take_sample(spw_sdd_search *search, uint32_t node, spw_sample 
     spw_scan scan = spw_scan_begin(search->store, 0, seen.blocks, seen.count, err);
     for (; status == SPW_OK && spw_scan_next(&scan); next -= scan.count)
         for (; status == SPW_OK && next < scan.count; next += step)
-            status = spw_sample_add(
-                sample, scan.records + next * search->shape.words + search->shape.lead, err);
+            status = add_to_sample(search, sample, scan.records + next * search->shape.words, err);
     spw_status ending = spw_scan_end(&scan);
     return status == SPW_OK ? ending : status;
 }

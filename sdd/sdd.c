@@ -17,6 +17,10 @@
 #define BATCH_BYTES_MAX (16 * SPW_KIB)
 #define FIRST_CROWD 256
 
+/* Of a payload's note. Where each move changes h by 1, it is small, and the class may be large. */
+#define H_BITS 22
+#define MARKED_H_BITS 10
+
 /* ---- The workers' benches ---- */
 
 /* Takes the next array of a bench. Without a bench it only counts the bytes. */
@@ -35,9 +39,9 @@ static size_t lay_out(const spw_sdd_search *search, spw_sdd_bench *home, spw_sdd
                              &bench->sorting[1] };
     for (size_t i = 0; i < SPW_COUNT(buffers); i++)
         *buffers[i] = carve(home, &used, records * record_bytes);
-    bench->crumbs = carve(home, &used, search->block_records * record_bytes);
+    bench->pooled = carve(home, &used, search->block_records * record_bytes);
     bench->sieve = carve(home, &used, spw_set_bytes(search->shape, records));
-    bench->route_of_staged = carve(home, &used, records * sizeof *bench->route_of_staged);
+    bench->groups.place_of = carve(home, &used, records * sizeof *bench->groups.place_of);
     bench->features = carve(home, &used, search->domain->feature_count * sizeof *bench->features);
     bench->states = carve(home, &used, search->batch * record_bytes);
     bench->children.states = carve(home, &used, search->batch * record_bytes);
@@ -162,6 +166,8 @@ static spw_status set_up(spw_sdd_search *search, spw_reader *saved, spw_error *e
         by_depth && (spw_domain_has(domain, SPW_CONSISTENT) || search->search->enumeration);
     search->shape.lead = has_unit_costs ? 1 : 2;
     search->shape.words = search->shape.lead + spw_state_words(domain);
+    search->shape.h_bits = domain->expand_marked ? MARKED_H_BITS : H_BITS;
+    search->shape.mark_bits = search->by_layers && spw_sdd_can_mark(domain) ? domain->mark_bits : 0;
     search->incumbent = SPW_DEAD_END;
     SPW_TRY(
         domain->evaluate(domain, 0, domain->start, 1, &search->start_h, &search->start_class, err));

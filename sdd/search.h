@@ -9,6 +9,7 @@
 #include "io/run.h"
 #include "sdd/buddy.h"
 #include "sdd/graph.h"
+#include "sdd/groups.h"
 #include "sdd/set.h"
 
 /* What a parcel's records are kept for. */
@@ -53,7 +54,7 @@ typedef struct {
     uint64_t in_last_pass; /* in the last that was complete */
 } spw_tally_row;
 
-/* The records of each depth, as lists of blocks in no order. */
+/* The records of each depth that is kept, as lists of blocks in no order. */
 typedef struct {
     spw_run *at;
     size_t capacity;
@@ -71,20 +72,14 @@ typedef struct {
     X(dives)        /* that were tried or ruled out since the last pass */       \
     X(dive_depth)   /* of this dive's seeds; 0 in a pass */                      \
     X(depth)        /* being expanded, by layers */                              \
+    X(breadth)      /* the records at that depth */                              \
+    X(most_breadth) /* of any depth in this pass or dive */                      \
     X(width)        /* of a band of priorities: a power of two */                \
     X(is_informed)  /* whether some h was neither 0 nor the start's */           \
     X(tally_shift)  /* the low bits of f that the tally ignores */               \
     X(goal_moves)   /* from the start to the incumbent's goal */                 \
     X(crowd)        /* an n-block with no more records is not worth splitting */ \
     X(deepest_f)    /* the depth of `deepest` */
-
-#define SPW_ROUTES 1024
-
-/* The staged records that are bound for one n-block. */
-typedef struct {
-    uint64_t key;
-    uint32_t node, count; /* it is free if the count is 0 */
-} spw_route;
 
 typedef struct spw_sdd_search spw_sdd_search;
 
@@ -95,19 +90,17 @@ typedef struct {
     spw_counters *counters;
     size_t bytes; /* of this, and the arrays that follow it */
 
-    uint64_t *parents, *staged, *grouped, *sorting[2], *crumbs;
-    size_t staged_count, crumb_count;
-    void *sieve; /* room for a set */
+    uint64_t *parents, *staged, *grouped, *sorting[2], *pooled;
+    size_t pooled_count; /* on their way to the archive */
+    void *sieve;         /* room for a set */
     spw_block **blocks;
     size_t block_capacity;
 
-    spw_route routes[SPW_ROUTES]; /* a hash table */
-    uint16_t routes_used[SPW_ROUTES], *route_of_staged;
-    size_t route_count;
-    unsigned dealing; /* the roles of the staged records, if they come from the backlog */
+    spw_groups groups; /* of the staged records, by n-block */
+    unsigned dealing;  /* the roles of the staged records, if they come from the backlog */
     uint32_t *features;
 
-    /* The batch that is being expanded. */
+    /* The batch that is being expanded. Its states keep their marks. */
     uint64_t *states, moves[SPW_BATCH_MAX];
     spw_cost g[SPW_BATCH_MAX], h[SPW_BATCH_MAX], limit[SPW_BATCH_MAX];
     uint32_t classes[SPW_BATCH_MAX];
@@ -194,16 +187,12 @@ spw_status spw_parcels_add(spw_sdd_search *search, spw_parcels *parcels, spw_par
 void spw_parcels_prune(spw_sdd_search *search, spw_parcels *parcels);
 void spw_parcels_free(spw_sdd_search *search, spw_parcels *parcels);
 
-/* Adds records to an n-block's parcels. They are at most a buffer's worth, and are clobbered. Those
- * that are `new` to a search by layers also go in the archive. */
-spw_status spw_sdd_write(spw_sdd_bench *bench, spw_nblock *nblock, uint64_t *records, size_t count,
-                         unsigned roles, bool new, spw_error *err);
+/* Sorts up to a buffer's worth of records in place, and returns how many differ. */
+size_t spw_sdd_sort(const spw_sdd_bench *bench, uint64_t *records, size_t count);
 
-/* Archives the records that were too few for a block of their own. */
-spw_status spw_sdd_archive_crumbs(spw_sdd_bench *bench, spw_error *err);
-spw_status spw_archive_reach(spw_sdd_search *search, spw_archive *archive, size_t depth,
-                             spw_error *err);
-void spw_archive_free(spw_sdd_search *search, spw_archive *archive);
+/* Adds records to an n-block's parcels. They are at most a buffer's worth, and are clobbered. */
+spw_status spw_sdd_write(spw_sdd_bench *bench, spw_nblock *nblock, uint64_t *records, size_t count,
+                         unsigned roles, spw_error *err);
 
 /* Whether a duplicate of a child may be in the parcel. */
 bool spw_sdd_may_have_duplicates(const spw_sdd_search *search, const spw_parcel *parcel);
@@ -215,6 +204,22 @@ spw_status spw_sdd_reserve_blocks(spw_sdd_bench *bench, size_t count, spw_error 
  */
 spw_status spw_sdd_list_seen(spw_sdd_bench *bench, const spw_nblock *nblock, spw_run *seen,
                              spw_error *err);
+
+/* ---- The archive (archive.c) ---- */
+
+/* Takes records that have been expanded, if this is a depth to keep. Flush before the round ends.
+ */
+spw_status spw_sdd_archive(spw_sdd_bench *bench, const uint64_t *records, size_t count,
+                           spw_error *err);
+spw_status spw_sdd_flush_archive(spw_sdd_bench *bench, spw_error *err);
+
+/* The records at one depth of the way from the start to the frontier; NULL if they were not kept.
+ */
+const spw_run *spw_sdd_archived(const spw_sdd_search *search, spw_cost depth);
+
+spw_status spw_archive_reach(spw_sdd_search *search, spw_archive *archive, size_t depth,
+                             spw_error *err);
+void spw_archive_free(spw_sdd_search *search, spw_archive *archive);
 
 /* ---- The n-blocks and their queue (schedule.c) ---- */
 
@@ -277,8 +282,25 @@ spw_status spw_stage_deliver(spw_sdd_bench *bench, spw_error *err);
 spw_status spw_sdd_unpack(spw_sdd_bench *bench, const uint64_t *records, size_t count,
                           spw_error *err);
 
+/* The first `count` states of the bench's batch, without marks. */
+const uint64_t *spw_sdd_plain_states(spw_sdd_bench *bench, size_t count);
+
+/* Makes a state the incumbent's goal, if it is a goal and is cheaper. */
+spw_status spw_sdd_offer_goal(spw_sdd_bench *bench, const uint64_t *state, spw_cost cost,
+                              spw_cost moves, bool *is_goal, spw_error *err);
+
 /* One worker's part in a round. */
 spw_status spw_sdd_work(void *search, size_t worker, spw_error *err);
+
+/* ---- Expanding with marks (marks.c) ---- */
+
+bool spw_sdd_can_mark(const spw_domain *domain);
+
+/* Brings together those of the bench's parents that share h and class. The stage must be empty. */
+void spw_sdd_group_parents(spw_sdd_bench *bench, size_t count);
+
+/* Stages the children of the first `count` states of the bench's batch. */
+spw_status spw_sdd_play_marked(spw_sdd_bench *bench, size_t count, spw_error *err);
 
 /* ---- Refining (refine.c) ---- */
 

@@ -29,8 +29,8 @@ spw_set *spw_set_init(void *memory, size_t bytes, spw_record_shape shape)
 
 SPW_SPECIALISED uint64_t hash_of(spw_record_shape shape, const uint64_t *record)
 {
-    uint64_t hash = 0;
-    for (size_t w = shape.lead; w < shape.words; w++)
+    uint64_t hash = spw_mix(record[shape.lead] >> shape.mark_bits);
+    for (size_t w = shape.lead + 1; w < shape.words; w++)
         hash = spw_mix(hash ^ record[w]);
     return hash;
 }
@@ -53,8 +53,7 @@ SPW_SPECIALISED uint32_t *probe(spw_record_shape shape, const spw_set *set, uint
     uint32_t *slot = home_of(set, hash);
     for (; *slot; slot = slot + 1 == end ? set->slots : slot + 1)
         if ((*slot ^ (uint32_t)hash) <= set->number_mask &&
-            memcmp(record_in(shape, set, *slot) + shape.lead, record + shape.lead,
-                   (shape.words - shape.lead) * sizeof *record) == 0)
+            spw_have_same_state(shape, record_in(shape, set, *slot), record))
             break;
     return slot;
 }
@@ -82,6 +81,8 @@ SPW_SPECIALISED spw_additions add(spw_record_shape shape, bool inherited, spw_se
                 spw_cost priority = spw_priority(record);
                 if (*slot) {
                     uint64_t *rival = record_in(shape, &set, *slot);
+                    if (shape.mark_bits)
+                        rival[shape.lead] |= record[shape.lead];
                     if (spw_priority(rival) <= priority)
                         continue;
                     rival[0] |= SPW_BEATEN;
@@ -98,15 +99,20 @@ SPW_SPECIALISED spw_additions add(spw_record_shape shape, bool inherited, spw_se
     return added;
 }
 
+SPW_SPECIALISED spw_record_shape fixed(const spw_set *set, size_t words, size_t lead)
+{
+    return (spw_record_shape){ .words = words, .lead = lead, .mark_bits = set->shape.mark_bits };
+}
+
 SPW_SPECIALISED spw_additions add_by_shape(bool inherited, spw_set *set, const uint64_t *records,
                                            size_t count, spw_cost due)
 {
     if (set->shape.words == 2)
-        return add((spw_record_shape){ 2, 1 }, inherited, set, records, count, due);
+        return add(fixed(set, 2, 1), inherited, set, records, count, due);
     if (set->shape.words == 3 && set->shape.lead == 1)
-        return add((spw_record_shape){ 3, 1 }, inherited, set, records, count, due);
+        return add(fixed(set, 3, 1), inherited, set, records, count, due);
     if (set->shape.words == 3)
-        return add((spw_record_shape){ 3, 2 }, inherited, set, records, count, due);
+        return add(fixed(set, 3, 2), inherited, set, records, count, due);
     return add(set->shape, inherited, set, records, count, due);
 }
 

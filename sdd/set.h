@@ -1,8 +1,8 @@
 /* The records of a search by n-blocks, and hash tables of them.
  *
  * A record is a payload word; where costs vary, a word that counts the moves from the start; and
- * the state. The payload holds its priority, which is g or f. Where they fit it also holds h and
- * the class, which then need not be worked out again. */
+ * the state, above any marks. The payload holds its priority, which is g or f. Where they fit it
+ * also holds h and the class, which then need not be worked out again. */
 #pragma once
 
 #include <sys/queue.h>
@@ -12,18 +12,23 @@
 
 typedef struct {
     size_t words, lead; /* of a record, and before its state */
+    unsigned h_bits, mark_bits;
 } spw_record_shape;
 
 enum {
-    SPW_NOTED = 1, /* bits 2 to 23 are h, 24 to 39 the class, and the rest the priority */
+    SPW_NOTED = 1, /* from bit 2 come h, then the class, and from bit 40 the priority */
     SPW_BEATEN = 2 /* in a set: a later record has the same state and a lower priority */
 };
 
-static inline uint64_t spw_payload_of(spw_cost priority, spw_cost h, uint32_t class)
+#define SPW_NOTE_BITS 38
+
+static inline uint64_t spw_payload_of(spw_record_shape shape, spw_cost priority, spw_cost h,
+                                      uint32_t class)
 {
-    if (priority >> 24 | h >> 22 | class >> 16)
+    uint64_t note = (uint64_t) class << shape.h_bits | (uint64_t)h;
+    if ((uint64_t)(priority >> 24 | h >> shape.h_bits) | note >> SPW_NOTE_BITS)
         return (uint64_t)priority << 2;
-    return (uint64_t)priority << 40 | (uint64_t) class << 24 | (uint64_t)h << 2 | SPW_NOTED;
+    return (uint64_t)priority << 40 | note << 2 | SPW_NOTED;
 }
 
 static inline spw_cost spw_priority(const uint64_t *record)
@@ -31,14 +36,43 @@ static inline spw_cost spw_priority(const uint64_t *record)
     return (spw_cost)(record[0] & SPW_NOTED ? record[0] >> 40 : record[0] >> 2);
 }
 
-static inline spw_cost spw_noted_h(const uint64_t *record)
+static inline spw_cost spw_noted_h(spw_record_shape shape, const uint64_t *record)
 {
-    return (spw_cost)(record[0] >> 2 & spw_low_bits(22));
+    return (spw_cost)(record[0] >> 2 & ((UINT64_C(1) << shape.h_bits) - 1));
 }
 
-static inline uint32_t spw_noted_class(const uint64_t *record)
+static inline uint32_t spw_noted_class(spw_record_shape shape, const uint64_t *record)
 {
-    return (uint16_t)(record[0] >> 24);
+    return (uint32_t)((record[0] >> 2 & spw_low_bits(SPW_NOTE_BITS)) >> shape.h_bits);
+}
+
+static inline size_t spw_words_of_state(spw_record_shape shape)
+{
+    return shape.words - shape.lead;
+}
+
+/* Shifts a state up above marks that are all clear. */
+static inline void spw_add_marks(spw_record_shape shape, uint64_t *marked, const uint64_t *state)
+{
+    for (size_t w = 0; w < spw_words_of_state(shape); w++)
+        marked[w] =
+            state[w] << shape.mark_bits | (w ? state[w - 1] >> 1 >> (63 - shape.mark_bits) : 0);
+}
+
+static inline void spw_remove_marks(spw_record_shape shape, uint64_t *state, const uint64_t *marked)
+{
+    for (size_t w = 0, last = spw_words_of_state(shape) - 1; w <= last; w++)
+        state[w] = marked[w] >> shape.mark_bits |
+                   (w < last ? marked[w + 1] << 1 << (63 - shape.mark_bits) : 0);
+}
+
+SPW_SPECIALISED bool spw_have_same_state(spw_record_shape shape, const uint64_t *a,
+                                         const uint64_t *b)
+{
+    uint64_t difference = (a[shape.lead] ^ b[shape.lead]) >> shape.mark_bits;
+    for (size_t w = shape.lead + 1; w < shape.words; w++)
+        difference |= a[w] ^ b[w];
+    return !difference;
 }
 
 /* Short copies are quicker this way than by memcpy. */
@@ -80,8 +114,9 @@ typedef struct {
     uint64_t reopened;
 } spw_additions;
 
-/* Adds each record unless the set has its state at no greater priority. There must be room for all.
- * To beat a queued record of a priority up to `due` counts as reopening it. */
+/* Adds each record unless the set has its state at no greater priority. A duplicate leaves its
+ * marks. There must be room for all. To beat a queued record of a priority up to `due` counts as
+ * reopening it. */
 spw_additions spw_set_add(spw_set *set, const uint64_t *records, size_t count, spw_cost due);
 
 /* The set's best record of the state in `record`, or NULL. */

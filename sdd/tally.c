@@ -46,7 +46,7 @@ static spw_status add(spw_sdd_search *search, spw_layer sum, spw_error *err)
     return SPW_OK;
 }
 
-static void keep_deepest(spw_sdd_bench *bench, size_t count)
+static void keep_deepest(spw_sdd_bench *bench, const uint64_t *states, size_t count)
 {
     spw_sdd_search *search = bench->search;
     size_t words = bench->children.words;
@@ -55,8 +55,7 @@ static void keep_deepest(spw_sdd_bench *bench, size_t count)
     search->deepest_f = bench->g[0];
     size_t room = SPW_MIN(SPW_DEEPEST_MAX, SPW_DEEPEST_WORDS / words) - search->deepest_count;
     count = SPW_MIN(count, room);
-    memcpy(search->deepest + search->deepest_count * words, bench->states,
-           count * words * sizeof *bench->states);
+    memcpy(search->deepest + search->deepest_count * words, states, count * words * sizeof *states);
     search->deepest_count += count;
 }
 
@@ -76,18 +75,18 @@ spw_status spw_sdd_count(spw_sdd_bench *bench, size_t count, spw_error *err)
             *sum = (spw_layer){ f, sum->states + 1 };
     }
 
+    const uint64_t *states = enumeration ? spw_sdd_plain_states(bench, count) : NULL;
     spw_status status = SPW_OK;
     pthread_mutex_lock(&search->ledger);
     for (size_t i = 0; i < used && status == SPW_OK; i++)
         if (sums[i].states)
             status = add(search, sums[i], err);
     if (enumeration)
-        keep_deepest(bench, count);
+        keep_deepest(bench, states, count);
     pthread_mutex_unlock(&search->ledger);
     if (status != SPW_OK || !enumeration || !enumeration->visit)
         return status;
-    return enumeration->visit(enumeration->context, bench->worker, bench->g[0], bench->states,
-                              count, err);
+    return enumeration->visit(enumeration->context, bench->worker, bench->g[0], states, count, err);
 }
 
 void spw_sdd_tally_pass(spw_sdd_search *search, bool is_complete)

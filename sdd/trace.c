@@ -3,6 +3,7 @@
 
 typedef struct {
     spw_sdd_search *search;
+    spw_path *path;
     size_t words; /* of a state */
     uint64_t state[SPW_STATE_WORDS_MAX], parent[SPW_STATE_WORDS_MAX];
     spw_cost g, moves, parent_g;
@@ -11,82 +12,117 @@ typedef struct {
     spw_error *err;
 } tracer;
 
-/* ---- By layers: some neighbour is in the archive, one depth up ---- */
+static spw_status step_to(tracer *trace, const uint64_t *parent, spw_cost g)
+{
+    const spw_sdd_search *search = trace->search;
+    spw_copy_words(trace->state, parent, trace->words);
+    trace->g = g;
+    trace->moves--;
+    search->context.meter->phase_done++;
+    return spw_path_prepend(trace->path, search->context.budget, search->domain, parent,
+                            trace->err);
+}
 
+/* ---- By layers: some walk of a few moves ends in the nearest depth that the archive has ---- */
+
+/* A tree of walks. Each record's payload is the number of the record that it was reached from. */
 typedef struct {
     tracer *trace;
-    uint64_t *records; /* with a payload of 0, and so just before any stored record of the state */
+    uint64_t *records;
     size_t count, capacity;
-} neighbours;
+    size_t origin, first_end; /* the record being extended, and the first of the longest walks */
+    spw_cost g;               /* that the ends would have */
+} walks;
 
-static void add_neighbour(void *visitor, const uint64_t *child, const spw_edge *edge)
+static void add_end(void *visitor, const uint64_t *state, const spw_edge *edge)
 {
-    neighbours *list = visitor;
-    tracer *trace = list->trace;
-    size_t words = trace->search->shape.words;
-    if (trace->status != SPW_OK || trace->g - 1 + edge->h > trace->search->incumbent)
+    walks *tree = visitor;
+    tracer *trace = tree->trace;
+    spw_record_shape shape = trace->search->shape;
+    if (trace->status != SPW_OK || tree->g + edge->h > trace->search->incumbent)
         return;
-    trace->status = spw_reserve(trace->search->context.budget, &list->records, &list->capacity,
-                                list->count + 1, words * sizeof *child, "the solution", trace->err);
-    if (trace->status == SPW_OK)
-        spw_copy_words(list->records + list->count++ * words + 1, child, trace->words);
+    trace->status =
+        spw_reserve(trace->search->context.budget, &tree->records, &tree->capacity, tree->count + 1,
+                    shape.words * sizeof *state, "the solution", trace->err);
+    if (trace->status != SPW_OK)
+        return;
+    uint64_t *record = tree->records + tree->count++ * shape.words;
+    record[0] = tree->origin;
+    spw_add_marks(shape, record + 1, state);
 }
 
-static spw_layout layout_of_states(const spw_sdd_search *search)
+static void state_at(const walks *tree, size_t number, uint64_t *state)
 {
-    return (spw_layout){ .words = search->shape.words, .payload_mask = UINT64_MAX };
+    spw_record_shape shape = tree->trace->search->shape;
+    spw_remove_marks(shape, state, tree->records + number * shape.words + 1);
 }
 
-static bool may_hold_one(const neighbours *list, const spw_block *block)
+static spw_status extend(walks *tree)
 {
-    spw_layout layout = layout_of_states(list->trace->search);
-    for (size_t i = 0; i < list->count; i++) {
-        const uint64_t *record = list->records + i * layout.words;
-        if (spw_key_compare(&layout, spw_block_first(block), record) <= 0 &&
-            spw_key_compare(&layout, record, spw_block_last(block, &layout)) <= 0)
-            return true;
+    tracer *trace = tree->trace;
+    tree->origin = tree->first_end;
+    tree->first_end = tree->count;
+    tree->g--;
+    for (; tree->origin < tree->first_end && trace->status == SPW_OK; tree->origin++) {
+        state_at(tree, tree->origin, trace->parent);
+        SPW_TRY(
+            spw_visit_children(trace->search->domain, 0, trace->parent, add_end, tree, trace->err));
     }
-    return false;
+    return trace->status;
 }
 
-static spw_status seek_neighbours(const neighbours *list, const spw_run *layer)
+/* An end has no marks, so it sorts just before any stored record of its state. */
+static spw_status seek_ends(const walks *tree, const spw_run *layer, size_t *found)
 {
-    tracer *trace = list->trace;
-    spw_sdd_bench *bench = trace->search->benches[0];
-    spw_layout layout = layout_of_states(trace->search);
-    size_t count = 0;
-    SPW_TRY(spw_sdd_reserve_blocks(bench, layer->count, trace->err));
-    for (size_t i = 0; i < layer->count; i++)
-        if (may_hold_one(list, layer->blocks[i]))
-            bench->blocks[count++] = layer->blocks[i];
-
-    spw_scan scan = spw_scan_begin(trace->search->store, 0, bench->blocks, count, trace->err);
+    tracer *trace = tree->trace;
+    spw_record_shape shape = trace->search->shape;
+    spw_layout layout = { .words = shape.words, .payload_mask = UINT64_MAX };
+    spw_scan scan =
+        spw_scan_begin(trace->search->store, 0, layer->blocks, layer->count, trace->err);
     while (!trace->found && spw_scan_next(&scan))
-        for (size_t i = 0; i < list->count && !trace->found; i++) {
-            const uint64_t *record = list->records + i * layout.words;
-            size_t below = spw_records_below(&layout, scan.records, scan.count, record);
-            trace->found =
-                below < scan.count &&
-                spw_key_compare(&layout, scan.records + below * layout.words, record) == 0;
-            spw_copy_words(trace->parent, record + 1, trace->words);
+        for (size_t i = tree->first_end; i < tree->count && !trace->found; i++) {
+            const uint64_t *end = tree->records + i * shape.words;
+            size_t below = spw_records_below(&layout, scan.records, scan.count, end);
+            trace->found = below < scan.count &&
+                           spw_have_same_state(shape, scan.records + below * shape.words, end);
+            *found = i;
         }
     return spw_scan_end(&scan);
 }
 
-static spw_status find_neighbour(tracer *trace)
+/* Takes the steps from the root to a record. */
+static spw_status follow(const walks *tree, size_t number)
 {
-    spw_sdd_search *search = trace->search;
-    spw_cost depth = trace->parent_g = trace->g - 1;
-    spw_archive *archive =
-        search->dive_depth && depth > search->dive_depth ? &search->dive_archive : &search->archive;
-    SPW_TRY(spw_archive_reach(search, archive, (size_t)depth, trace->err));
-    neighbours list = { .trace = trace };
-    spw_status status =
-        spw_visit_children(search->domain, 0, trace->state, add_neighbour, &list, trace->err);
-    if (status == SPW_OK && (status = trace->status) == SPW_OK)
-        status = seek_neighbours(&list, &archive->at[depth]);
-    spw_free(search->context.budget, list.records,
-             list.capacity * search->shape.words * sizeof *list.records);
+    tracer *trace = tree->trace;
+    if (number == 0)
+        return SPW_OK;
+    SPW_TRY(follow(tree, tree->records[number * trace->search->shape.words]));
+    state_at(tree, number, trace->parent);
+    return step_to(trace, trace->parent, trace->g - 1);
+}
+
+static spw_status walk_to_archive(walks *tree)
+{
+    tracer *trace = tree->trace;
+    const spw_run *layer = NULL;
+    size_t end = 0;
+    add_end(tree, trace->state, &(spw_edge){ 0 });
+    while (!layer && tree->g > 0) {
+        SPW_TRY(extend(tree));
+        layer = spw_sdd_archived(trace->search, tree->g);
+    }
+    if (layer)
+        SPW_TRY(seek_ends(tree, layer, &end));
+    return trace->found ? follow(tree, end) : SPW_OK;
+}
+
+static spw_status step_by_layers(tracer *trace)
+{
+    const spw_sdd_search *search = trace->search;
+    walks tree = { .trace = trace, .g = trace->g };
+    spw_status status = walk_to_archive(&tree);
+    spw_free(search->context.budget, tree.records,
+             tree.capacity * search->shape.words * sizeof *tree.records);
     return status;
 }
 
@@ -135,7 +171,7 @@ static spw_status try_nblock(tracer *trace, const spw_nblock *nblock)
     return status == SPW_OK ? ending : status;
 }
 
-static spw_status find_parent(tracer *trace)
+static spw_status step_to_parent(tracer *trace)
 {
     const spw_sdd_search *search = trace->search;
     const spw_graph *graph = &search->graph;
@@ -143,38 +179,35 @@ static spw_status find_parent(tracer *trace)
     uint32_t class;
     uint64_t key;
     SPW_TRY(search->domain->evaluate(search->domain, 0, trace->state, 1, &h, &class, trace->err));
-    SPW_TRY(spw_graph_project(graph, 0, (spw_state_view){ trace->state, 0, 1, &class },
+    SPW_TRY(spw_graph_project(graph, 0, (spw_state_view){ trace->state, 0, 1, &class, 0 },
                               search->benches[0]->features, &key, trace->err));
     uint32_t node = spw_graph_find(graph, key);
     spw_node_list users =
         node == SPW_NO_NODE ? (spw_node_list){ 0 } : spw_list_of(&graph->users, node);
     for (size_t i = 0; i < users.count && !trace->found; i++)
         SPW_TRY(try_nblock(trace, &search->nblocks[users.nodes[i]]));
-    return SPW_OK;
+    return trace->found ? step_to(trace, trace->parent, trace->parent_g) : SPW_OK;
 }
 
 spw_status spw_sdd_trace(spw_sdd_search *search, spw_path *path, spw_error *err)
 {
     const spw_domain *domain = search->domain;
     spw_budget *budget = search->context.budget;
-    tracer trace = { search, spw_state_words(domain), .g = search->incumbent, .err = err };
+    tracer trace = { search, path, spw_state_words(domain), .g = search->incumbent, .err = err };
     trace.moves = search->shape.lead == 2 ? search->goal_moves : trace.g;
     spw_meter_phase(search->context.meter, "recovering the path", (uint64_t)trace.moves);
     spw_copy_words(trace.state, search->goal, trace.words);
-    for (; trace.moves > 0; trace.moves--, search->context.meter->phase_done++) {
-        SPW_TRY(spw_path_prepend(path, budget, domain, trace.state, err));
-        if (trace.moves == 1)
-            break;
+    SPW_TRY(spw_path_prepend(path, budget, domain, trace.state, err));
+    while (trace.moves > 1) {
         trace.found = false;
         SPW_TRY(spw_meter_check(search->context.meter, err));
-        SPW_TRY(search->by_layers ? find_neighbour(&trace) : find_parent(&trace));
+        SPW_TRY(search->by_layers ? step_by_layers(&trace) : step_to_parent(&trace));
         if (!trace.found)
             return spw_fail(err, SPW_EDOMAIN,
                             "a state of the solution has no parent; the domain may have broken a "
                             "promise, which --check would show");
-        spw_copy_words(trace.state, trace.parent, trace.words);
-        trace.g = trace.parent_g;
     }
-    SPW_TRY(spw_path_prepend(path, budget, domain, domain->start, err));
+    if (trace.moves == 1)
+        SPW_TRY(step_to(&trace, domain->start, 0));
     return spw_path_finish(path, budget, domain, search->incumbent, err);
 }

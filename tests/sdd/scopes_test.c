@@ -44,7 +44,7 @@ static uint32_t node_of(const spw_graph *graph, uint64_t state, uint32_t class)
 {
     spw_error err;
     uint64_t key;
-    spw_graph_project(graph, 0, (spw_state_view){ &state, 1, 1, &class }, NULL, &key, &err);
+    spw_graph_project(graph, 0, (spw_state_view){ &state, 1, 1, &class, 0 }, NULL, &key, &err);
     return spw_graph_find(graph, key);
 }
 

@@ -1,0 +1,51 @@
+#include "sdd/groups.h"
+
+#include "sdd/set.h"
+
+void spw_groups_note(spw_groups *groups, const uint64_t *keys, size_t stride, size_t count)
+{
+    uint16_t *place_of = groups->place_of + groups->records;
+    for (size_t i = 0; i < count; i++) {
+        uint64_t key = keys[i * stride];
+        size_t place = (key * UINT64_C(0x9e3779b97f4a7c15) >> 48) % SPW_GROUP_PLACES;
+        while (groups->table[place].count && groups->table[place].key != key)
+            place = (place + 1) % SPW_GROUP_PLACES;
+        if (!groups->table[place].count++) {
+            groups->table[place].key = key;
+            groups->places[groups->count++] = (uint16_t)place;
+        }
+        place_of[i] = (uint16_t)place;
+    }
+    groups->records += count;
+}
+
+SPW_SPECIALISED void scatter(size_t words, spw_groups *groups, const uint64_t *records,
+                             uint64_t *out)
+{
+    const uint16_t *place_of = groups->place_of;
+    for (size_t i = 0, count = groups->records; i < count; i++)
+        spw_copy_words(out + groups->table[place_of[i]].count++ * words, records + i * words,
+                       words);
+}
+
+void spw_groups_arrange(spw_groups *groups, const uint64_t *records, size_t words, uint64_t *out)
+{
+    uint32_t first = 0;
+    for (size_t i = 0; i < groups->count; i++) {
+        spw_group *group = &groups->table[groups->places[i]];
+        uint32_t count = group->count;
+        group->count = first;
+        first += count;
+    }
+    if (words == 2)
+        scatter(2, groups, records, out);
+    else
+        scatter(words, groups, records, out);
+}
+
+void spw_groups_clear(spw_groups *groups)
+{
+    while (groups->count)
+        groups->table[groups->places[--groups->count]].count = 0;
+    groups->records = 0;
+}

@@ -1,0 +1,35 @@
+/* A counting sort for records that have few distinct keys. A zeroed table is empty. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#define SPW_GROUP_PLACES 1024
+
+typedef struct {
+    uint64_t key;
+    uint32_t count; /* 0 if the place is free */
+} spw_group;
+
+typedef struct {
+    spw_group table[SPW_GROUP_PLACES];
+    uint16_t places[SPW_GROUP_PLACES]; /* of the groups, in the order in which they began */
+    uint16_t *place_of;                /* each record's; the owner provides the room */
+    size_t count, records;
+} spw_groups;
+
+/* Whether the keys of SPW_BATCH_MAX more records are sure to find places. */
+static inline bool spw_groups_have_room(const spw_groups *groups)
+{
+    return groups->count <= SPW_GROUP_PLACES / 2;
+}
+
+/* Takes the keys of the next `count` records, which lie `stride` words apart. */
+void spw_groups_note(spw_groups *groups, const uint64_t *keys, size_t stride, size_t count);
+
+/* Copies the records that were noted to `out`, one group after another. Each group's count becomes
+ * the number of the record after its last. */
+void spw_groups_arrange(spw_groups *groups, const uint64_t *records, size_t words, uint64_t *out);
+
+void spw_groups_clear(spw_groups *groups);

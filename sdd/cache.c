@@ -14,8 +14,8 @@ spw_status spw_sdd_write_set(spw_sdd_bench *bench, spw_nblock *nblock, size_t fi
 {
     for (size_t next; first < end; first = next) {
         next = SPW_MIN(first + bench->search->buffer_records, end);
-        size_t count = spw_set_copy(nblock->set, first, next, bench->sorting[0]);
-        SPW_TRY(spw_sdd_write(bench, nblock, bench->sorting[0], count, roles, err));
+        size_t count = spw_set_copy(nblock->set, first, next, bench->outgoing);
+        SPW_TRY(spw_sdd_write(bench, nblock, bench->outgoing, count, roles, err));
     }
     return SPW_OK;
 }
@@ -183,8 +183,11 @@ static spw_status load(spw_sdd_bench *bench, uint32_t node, size_t extra, spw_er
     spw_run seen;
     SPW_TRY(spw_sdd_list_seen(bench, nblock, &seen, err));
     note_size(bench, node, seen.records);
-    /* The next layer is likely to be as large as the last. */
-    size_t ample = seen.records + SPW_MAX(extra, search->by_layers ? seen.records : 0);
+    /* The next layer is likely to be as large as the last, and to come along several edges. */
+    size_t ample =
+        seen.records + (search->by_layers
+                            ? SPW_MAX(2 * extra, search->shape.mark_bits ? 0 : seen.records)
+                            : extra);
     SPW_TRY(provide(bench, node, ample, err));
     if (!nblock->set)
         return SPW_OK;
@@ -233,7 +236,7 @@ static spw_status sift_block(spw_sdd_bench *bench, spw_nblock *nblock, spw_set *
                              const uint64_t *records, size_t count, spw_error *err)
 {
     spw_record_shape shape = sieve->shape;
-    uint64_t *copy = memcpy(bench->sorting[0], records, count * shape.words * sizeof *records);
+    uint64_t *copy = memcpy(bench->outgoing, records, count * shape.words * sizeof *records);
     for (size_t i = 0; i < count; i++) {
         uint64_t *old = copy + i * shape.words, *child = spw_set_find(sieve, old);
         if (child && spw_priority(old) <= spw_priority(child)) {
@@ -263,8 +266,8 @@ static spw_status sift(spw_sdd_bench *bench, spw_nblock *nblock, const uint64_t 
     SPW_TRY(status == SPW_OK ? ending : status);
     if (search->shape.mark_bits)
         drop_originals(search, nblock, originals);
-    count = spw_set_copy(sieve, 0, sieve->count, bench->sorting[0]);
-    return spw_sdd_write(bench, nblock, bench->sorting[0], count, SPW_SEEN | SPW_OPEN, err);
+    count = spw_set_copy(sieve, 0, sieve->count, bench->outgoing);
+    return spw_sdd_write(bench, nblock, bench->outgoing, count, SPW_SEEN | SPW_OPEN, err);
 }
 
 spw_status spw_sdd_merge(spw_sdd_bench *bench, uint32_t node, const uint64_t *records, size_t count,

@@ -244,8 +244,8 @@ static spw_status put_back(spw_sdd_bench *bench, spw_nblock *nblock, uint64_t *r
     if (count >= SPLIT_FROM) {
         spw_cost one = spw_priority(records + count / 3 * words);
         spw_cost other = spw_priority(records + 2 * count / 3 * words);
-        near = split(words, records, count, SPW_MIN(one, other), bench->sorting[0]);
-        SPW_TRY(spw_sdd_write(bench, nblock, bench->sorting[0], count - near, SPW_OPEN, err));
+        near = split(words, records, count, SPW_MIN(one, other), bench->outgoing);
+        SPW_TRY(spw_sdd_write(bench, nblock, bench->outgoing, count - near, SPW_OPEN, err));
     }
     return spw_sdd_write(bench, nblock, records, near, SPW_OPEN, err);
 }

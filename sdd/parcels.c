@@ -42,31 +42,39 @@ size_t spw_sdd_sort(const spw_sdd_bench *bench, uint64_t *records, size_t count)
 {
     const spw_sdd_search *search = bench->search;
     spw_records sorted = spw_sort(&spw_store_shape_of(search->store)->layout,
-                                  search->context.options->cpu, records, bench->sorting[1], count);
+                                  search->context.options->cpu, records, bench->spare, count);
     if (sorted.records != records)
         memcpy(records, sorted.records, sorted.count * search->shape.words * sizeof *records);
     return sorted.count;
 }
 
+static spw_status write_parcel(spw_sdd_bench *bench, spw_nblock *nblock, uint64_t *records,
+                               size_t count, unsigned roles, spw_error *err)
+{
+    spw_sdd_search *search = bench->search;
+    count = spw_sdd_sort(bench, records, count);
+    spw_cost least = spw_priority(records);
+    for (size_t i = 1; i < count && !search->by_layers; i++)
+        least = SPW_MIN(least, spw_priority(records + i * search->shape.words));
+    if (roles & SPW_OPEN)
+        nblock->least = SPW_MIN(nblock->least, least);
+
+    spw_parcel parcel = { .least = (uint64_t)least & SPW_COST_MAX, .roles = roles & 3 };
+    spw_need need = roles & SPW_OPEN ? SPW_NEED_SOON : SPW_NEED_OFTEN;
+    SPW_TRY(spw_store_put(search->store, bench->worker, records, count, need, &parcel.block, err));
+    return spw_parcels_add(search, &nblock->parcels, parcel, err);
+}
+
+/* Each parcel is sorted alone, which is enough for the codec. The last goes first, as a sort may
+ * clobber what follows its records. */
 spw_status spw_sdd_write(spw_sdd_bench *bench, spw_nblock *nblock, uint64_t *records, size_t count,
                          unsigned roles, spw_error *err)
 {
-    spw_sdd_search *search = bench->search;
-    size_t words = search->shape.words;
-    spw_need need = roles & SPW_OPEN ? SPW_NEED_SOON : SPW_NEED_OFTEN;
-    spw_records left = { records, spw_sdd_sort(bench, records, count) };
-    for (size_t piece; left.count > 0; left.count -= piece, left.records += piece * words) {
-        piece = SPW_MIN(left.count, search->block_records);
-        spw_cost least = spw_priority(left.records);
-        for (size_t i = 1; i < piece && !search->by_layers; i++)
-            least = SPW_MIN(least, spw_priority(left.records + i * words));
-        if (roles & SPW_OPEN)
-            nblock->least = SPW_MIN(nblock->least, least);
-
-        spw_parcel parcel = { .least = (uint64_t)least & SPW_COST_MAX, .roles = roles & 3 };
-        SPW_TRY(spw_store_put(search->store, bench->worker, left.records, piece, need,
-                              &parcel.block, err));
-        SPW_TRY(spw_parcels_add(search, &nblock->parcels, parcel, err));
+    const spw_sdd_search *search = bench->search;
+    for (size_t first; count > 0; count = first) {
+        first = count - SPW_MIN(count, search->block_records);
+        SPW_TRY(write_parcel(bench, nblock, records + first * search->shape.words, count - first,
+                             roles, err));
     }
     return SPW_OK;
 }

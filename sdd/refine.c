@@ -3,8 +3,10 @@
 #include "sdd/abstraction.h"
 #include "sdd/search.h"
 
-/* The cache should hold this many scopes besides the workers', so that sets outlast one turn. */
+/* The cache should hold this many scopes besides the workers', so that sets outlast one turn. A
+ * best-first search comes back to a family of n-blocks many times in a row. */
 #define SPARE_SCOPES 1
+#define SPARE_SCOPES_BEST_FIRST 4
 /* A smaller n-block does not keep other workers waiting for long. */
 #define LONG_TURN_RECORDS 8192
 
@@ -19,7 +21,8 @@ void spw_sdd_watch_scope(spw_sdd_bench *bench)
         const spw_set *set = search->nblocks[scope.nodes[i]].set;
         bytes += set ? UINT64_C(1) << set->order : 0;
     }
-    if (bench->overflowed || bytes * (search->workers + SPARE_SCOPES) > search->cache.bytes ||
+    size_t spare = search->is_best_first ? SPARE_SCOPES_BEST_FIRST : SPARE_SCOPES;
+    if (bench->overflowed || bytes * (search->workers + spare) > search->cache.bytes ||
         (search->round.lacks_scopes && bench->largest_count > LONG_TURN_RECORDS)) {
         search->crowded = bench->largest_node + 1;
         search->halt = true;

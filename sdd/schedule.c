@@ -91,6 +91,16 @@ static spw_turn pop(spw_sdd_search *search)
     return first;
 }
 
+/* A family is the n-blocks that differ only in the feature that changes most. Most children stay in
+ * it, so it finishes the band while its sets are in the cache. */
+static bool waits_for_next_lap(const spw_sdd_search *search, uint64_t key)
+{
+    uint64_t last = search->last_turn.key;
+    if (search->graph.abstraction.count < 2 || !spw_domain_has(search->domain, SPW_UNIT_COST))
+        return key <= last;
+    return key / search->graph.strides[1] < last / search->graph.strides[1];
+}
+
 void spw_sdd_enqueue(spw_sdd_search *search, uint32_t node)
 {
     spw_nblock *nblock = &search->nblocks[node];
@@ -103,7 +113,7 @@ void spw_sdd_enqueue(spw_sdd_search *search, uint32_t node)
     const spw_turn *last = &search->last_turn;
     spw_turn turn = { nblock->least | (search->width - 1), search->graph.keys[node], 0, node };
     if (turn.band == last->band)
-        turn.lap = last->lap + (turn.key <= last->key);
+        turn.lap = last->lap + waits_for_next_lap(search, turn.key);
     if (!nblock->turn)
         raise_from(search, search->queue_count++, turn);
     else if (turn.band < search->queue[nblock->turn - 1].band)

@@ -35,10 +35,10 @@ static size_t lay_out(const spw_sdd_search *search, spw_sdd_bench *home, spw_sdd
 {
     size_t used = sizeof *bench, records = search->buffer_records;
     size_t record_bytes = search->shape.words * sizeof(uint64_t);
-    uint64_t **buffers[] = { &bench->parents, &bench->staged, &bench->grouped, &bench->sorting[0],
-                             &bench->sorting[1] };
+    uint64_t **buffers[] = { &bench->parents, &bench->staged, &bench->grouped, &bench->outgoing };
     for (size_t i = 0; i < SPW_COUNT(buffers); i++)
         *buffers[i] = carve(home, &used, records * record_bytes);
+    bench->spare = carve(home, &used, search->block_records * record_bytes);
     bench->pooled = carve(home, &used, search->block_records * record_bytes);
     bench->sieve = carve(home, &used, spw_set_bytes(search->shape, records));
     bench->groups.place_of = carve(home, &used, records * sizeof *bench->groups.place_of);
@@ -49,13 +49,13 @@ static size_t lay_out(const spw_sdd_search *search, spw_sdd_bench *home, spw_sdd
     return used;
 }
 
-/* A bench has about seven buffers, which share the room that the store leaves for work buffers. */
+/* A bench has about six buffers, which share the room that the store leaves for work buffers. */
 static spw_status make_benches(spw_sdd_search *search, spw_error *err)
 {
     const spw_store_shape *shape = spw_store_shape_of(search->store);
     size_t record_bytes = search->shape.words * sizeof(uint64_t), block = shape->block_records;
     size_t records =
-        SPW_MIN(shape->buffer_records * SPW_WORK_BUFFERS / 8, BUFFER_BYTES_MAX / record_bytes);
+        SPW_MIN(shape->buffer_records * SPW_WORK_BUFFERS / 7, BUFFER_BYTES_MAX / record_bytes);
     search->block_records = block;
     search->buffer_records = SPW_MAX(records / block, 2) * block;
     search->batch = SPW_MIN(SPW_MIN(BATCH_BYTES_MAX / record_bytes, block), SPW_BATCH_MAX);

@@ -90,9 +90,10 @@ typedef struct {
     spw_counters *counters;
     size_t bytes; /* of this, and the arrays that follow it */
 
-    uint64_t *parents, *staged, *grouped, *sorting[2], *pooled;
-    size_t pooled_count; /* on their way to the archive */
-    void *sieve;         /* room for a set */
+    uint64_t *parents, *staged, *grouped, *outgoing;
+    uint64_t *spare, *pooled; /* a block's worth each */
+    size_t pooled_count;      /* on their way to the archive */
+    void *sieve;              /* room for a set */
     spw_block **blocks;
     size_t block_capacity;
 
@@ -187,7 +188,7 @@ spw_status spw_parcels_add(spw_sdd_search *search, spw_parcels *parcels, spw_par
 void spw_parcels_prune(spw_sdd_search *search, spw_parcels *parcels);
 void spw_parcels_free(spw_sdd_search *search, spw_parcels *parcels);
 
-/* Sorts up to a buffer's worth of records in place, and returns how many differ. */
+/* Sorts up to a block's worth of records in place, and returns how many differ. */
 size_t spw_sdd_sort(const spw_sdd_bench *bench, uint64_t *records, size_t count);
 
 /* Adds records to an n-block's parcels. They are at most a buffer's worth, and are clobbered. */

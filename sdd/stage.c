@@ -29,9 +29,9 @@ static spw_status deal(spw_sdd_bench *bench, uint32_t node, const uint64_t *reco
                        spw_error *err)
 {
     spw_sdd_search *search = bench->search;
-    memcpy(bench->sorting[0], records, count * search->shape.words * sizeof *records);
+    memcpy(bench->outgoing, records, count * search->shape.words * sizeof *records);
     spw_status status =
-        spw_sdd_write(bench, &search->nblocks[node], bench->sorting[0], count, bench->dealing, err);
+        spw_sdd_write(bench, &search->nblocks[node], bench->outgoing, count, bench->dealing, err);
     spw_sdd_enqueue(search, node);
     return status;
 }

@@ -71,13 +71,13 @@ END_TEST
 /* The legs end in dives and in mid-layer, and those with little memory refine the abstraction. */
 START_TEST(n_blocks_resume_to_the_same_counts)
 {
-    const spw_engine *engine = _i < 2 ? &spw_sdd : &spw_pbnf;
+    const spw_engine *engine = _i < 3 ? &spw_sdd : &spw_pbnf;
     spw_puzzle puzzle = test_puzzle(_i ? 3 : 4, 3, 0);
     test_scramble(&puzzle, 1001, 5);
     test_journey oracle = test_search_in_legs(&spw_astar, test_open_manhattan, &puzzle, roomy, 0);
     uint64_t exact = oracle.states_below_cost;
     test_journey journey =
-        test_search_in_legs(engine, openers[2 * (_i % 2)], &puzzle, changing, exact / 6 + 1);
+        test_search_in_legs(engine, openers[_i % 3], &puzzle, changing, exact / 6 + 1);
     ck_assert_int_eq(journey.cost, oracle.cost);
     ck_assert_uint_eq(journey.states_below_cost, engine == &spw_sdd ? exact : 0);
     ck_assert_uint_ge(journey.expanded_below_cost, exact);
@@ -188,6 +188,6 @@ void test_cases(TCase *tests)
     test_add_long_loop(tests, bands_and_levels_resume_to_the_optimum, SPW_COUNT(cases), 2);
     test_add_long_loop(tests, shards_are_dealt_anew, 3 * SPW_COUNT(rank_counts), 4);
     tcase_add_test(tests, a_later_pass_recovers_its_path);
-    tcase_add_loop_test(tests, n_blocks_resume_to_the_same_counts, 0, 3);
+    tcase_add_loop_test(tests, n_blocks_resume_to_the_same_counts, 0, 4);
     tcase_add_test(tests, interval_lists_balance_the_ranks);
 }

@@ -28,6 +28,7 @@ const search searches[] = {
     { "enumerate", "enumerate hanoi4:6", "", "\"states\":4096", "" },
     { "hda", SOLVE_BLIND "hda --domain hanoi --threads 2", SIX_DISCS, "\"cost\":17", "" },
     { "sdd", SOLVE_BLIND "sdd --domain hanoi", SIX_DISCS, SIX_DISCS_ANSWER, "" },
+    { "sdd-marks", SOLVE_TILES "sdd", EIGHT_PUZZLE, EIGHT_PUZZLE_ANSWER, "" },
     { "pbnf", SOLVE_BLIND "pbnf --domain hanoi --threads 2", SIX_DISCS, "\"cost\":17", "" },
 };
 

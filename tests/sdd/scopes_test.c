@@ -107,7 +107,7 @@ START_TEST(a_coarse_abstraction_stays_within_the_budget)
 {
     const char *memory = test_is_sanitized() ? "1G" : "16M";
     char options[100];
-    snprintf(options, sizeof options, "abstraction=%s memory=%s store-memory=64K threads=2",
+    snprintf(options, sizeof options, "abstraction=%s memory=%s store-memory=8K threads=2",
              _i / 2 ? "0" : "none", memory);
     spw_result *result = solve_board(engines[_i % 2], options);
     ck_assert_msg(spw_result_solved(result), "%s", spw_result_json(result));
@@ -121,8 +121,8 @@ END_TEST
 
 START_TEST(a_scope_that_outgrows_the_cache_is_refined)
 {
-    spw_result *roomy = solve_board(engines[_i], "");
-    spw_result *tight = solve_board(engines[_i], "store-memory=64K");
+    spw_result *roomy = solve_board(engines[_i], "heuristic=blind");
+    spw_result *tight = solve_board(engines[_i], "heuristic=blind store-memory=64K");
     ck_assert_int_eq(spw_result_cost(tight), 31);
     ck_assert(test_number(roomy, "n_blocks") == 9 && test_number(tight, "n_blocks") >= 9 * 8);
     ck_assert(test_number(tight, "largest_scope") == 5);
@@ -181,7 +181,10 @@ static int cube_successors(void *context, const void *state, spw_successors *out
     for (size_t i = 0; i < 5; i++)
         world->overlaps += world->claims[at[0] + 1 + steps[i][0]][at[1] + 1 + steps[i][1]]++ > 0;
     world->together += world->at_work++ > 0;
-    if (at[2] == 0)
+    /* Once there is work for several, it lingers until another has come, however busy the CPU. */
+    if (at[0] + at[1] + at[2] > SIDE && !world->together)
+        nanosleep(&(struct timespec){ .tv_nsec = 2000000 }, NULL);
+    else if (at[2] == 0)
         sched_yield();
     world->at_work--;
     for (size_t i = 0; i < 5; i++)

@@ -2,6 +2,9 @@
 
 #include "comm/packets.h"
 
+/* A product then divides any address by the workers of a rank exactly, and does not overflow. */
+#define RECIPROCAL_BITS 46
+
 spw_mailbox *spw_post_mailbox(spw_post *post, size_t worker)
 {
     return &post->mailboxes[worker];
@@ -57,32 +60,52 @@ static __attribute__((noinline)) spw_packet *next_packet(spw_mailbox *mailbox, s
 {
     if (mailbox->filling[route])
         dispatch(mailbox, route);
-    spw_parcel *spare = spw_chute_next(&mailbox->returned, &mailbox->spare);
+    /* The packet that came back last is the likeliest to be in a cache. */
+    for (spw_parcel *back = spw_chute_take(&mailbox->returned), *next; back; back = next) {
+        next = back->next;
+        back->next = mailbox->spare;
+        mailbox->spare = back;
+    }
+    spw_parcel *spare = mailbox->spare;
     if (!spare)
         return NULL;
+    mailbox->spare = spare->next;
     spare->count = 0;
     mailbox->filling_count++;
     return mailbox->filling[route] = spare->packet;
 }
 
-uint64_t *spw_post_reserve(spw_mailbox *mailbox, size_t to)
+/* Addresses come in no order, so nothing here branches on them. */
+SPW_SPECIALISED size_t send_letters(spw_mailbox *mailbox, const uint64_t *letter, size_t count,
+                                    size_t words)
 {
     const spw_post *post = mailbox->post;
-    size_t route = to - post->first_address;
-    uint32_t worker = 0;
-    if (route >= post->workers) {
-        route = post->workers + (uint32_t)to / (uint32_t)post->workers;
-        worker = (uint32_t)to % (uint32_t)post->workers;
+    spw_packet **filling = mailbox->filling;
+    size_t workers = post->workers, first_address = post->first_address;
+    size_t capacity = post->capacity, header_words = post->header_words;
+    uint64_t reciprocal = spw_div_up(UINT64_C(1) << RECIPROCAL_BITS, workers);
+    for (size_t i = 0; i < count; i++, letter += words + 1) {
+        size_t to = letter[words], rank = to * reciprocal >> RECIPROCAL_BITS,
+               local = to - first_address;
+        size_t route = local ^ ((local ^ (workers + rank)) & -(size_t)(local >= workers));
+        spw_packet *packet = filling[route];
+        if (!packet || packet->whole.count == capacity)
+            if (!(packet = next_packet(mailbox, route)))
+                return i;
+        size_t place = packet->whole.count++;
+        if (header_words)
+            packet->workers[place] = (uint16_t)(to - rank * workers);
+        memcpy(packet->data + header_words + place * words, letter, words * sizeof *letter);
     }
-    spw_packet *packet = mailbox->filling[route];
-    if (!packet || packet->whole.count == post->capacity)
-        packet = next_packet(mailbox, route);
-    if (!packet)
-        return NULL;
-    size_t index = packet->whole.count++;
-    if (post->header_words)
-        packet->workers[index] = (uint16_t)worker;
-    return packet->data + post->header_words + index * post->words;
+    return count;
+}
+
+size_t spw_post_send(spw_mailbox *mailbox, const uint64_t *letters, size_t count)
+{
+    size_t words = mailbox->post->words;
+    return words == 3   ? send_letters(mailbox, letters, count, 3)
+           : words == 4 ? send_letters(mailbox, letters, count, 4)
+                        : send_letters(mailbox, letters, count, words);
 }
 
 static bool dawdles(spw_mailbox *mailbox)

@@ -28,10 +28,10 @@ void spw_post_close(spw_post *post);
 
 spw_mailbox *spw_post_mailbox(spw_post *post, size_t worker);
 
-/* Room for one message to the address `to`, which may be the sender's own. Fill it before the next
- * call on this mailbox. NULL means that all the sender's packets are in flight: receive, and try
- * again. */
-uint64_t *spw_post_reserve(spw_mailbox *mailbox, size_t to);
+/* Copies messages into packets, and returns how many it took. Each is followed by one word, its
+ * address, which may be the sender's own. It stops short when all the sender's packets are in
+ * flight: receive, and try again with the rest. */
+size_t spw_post_send(spw_mailbox *mailbox, const uint64_t *letters, size_t count);
 
 /* Sends the packets that are only partly filled. It always can. */
 void spw_post_flush(spw_mailbox *mailbox);

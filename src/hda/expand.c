@@ -6,8 +6,10 @@
 #define PARENT_WORDS_MAX 2048
 /* A slice is sized to give about this many words of messages, which stay in the cache. */
 #define OUTBOX_WORDS 4096
-#define CLASS_BINS 1024
-#define READS_EARNED 2 /* of closed records, by each parent */
+#define CLASS_DIGIT_BITS 10
+/* Of closed records, by eight parents. */
+#define READS_EARNED 16
+#define READS_EARNED_MARKED 2
 
 typedef struct {
     spw_marked_sink sink; /* first, so that it leads back here */
@@ -21,6 +23,7 @@ typedef struct {
     uint32_t hashes[SPW_BATCH_MAX];
 
     uint64_t child_f, child_h; /* on the tuned path; otherwise `child_h` is 0 */
+    uint64_t colour, least_f;  /* of the messages */
 } expansion;
 
 static size_t item_words(const spw_hda_search *hda)
@@ -48,6 +51,7 @@ SPW_SPECIALISED void take_children(expansion *e, const spw_children *children, s
     uint64_t *first = extend(e, children->count), *item = first, ceiling = spw_hda_ceiling(hda);
     bool needs_clue = !spw_domain_has(hda->domain, SPW_UNDIRECTED);
     size_t bytes = spw_div_up(hda->domain->state_bits, 8), kept = 0;
+    uint64_t colour = e->colour, least_f = e->least_f;
     for (size_t i = 0; first && i < children->count; i++) {
         const spw_edge *edge = &children->edges[i];
         const uint64_t *state = children->states + i * words;
@@ -62,11 +66,13 @@ SPW_SPECIALISED void take_children(expansion *e, const spw_children *children, s
             item[0] |= spw_clue(item[0], state, e->states + edge->parent * words,
                                 e->hashes[edge->parent], bytes);
         memcpy(item + 1, state, words * sizeof *state);
-        item[words + 1] = (uint64_t)edge->h << 1;
+        item[words + 1] = (uint64_t)edge->h << 1 | colour;
         item[words + 2] = edge->parent;
         item += words + 3;
         kept++;
+        least_f = SPW_MIN(least_f, f);
     }
+    e->least_f = least_f;
     e->w->outbox.count += kept;
 }
 
@@ -133,14 +139,14 @@ static uint32_t class_of(const spw_hda_search *hda, const uint64_t *record)
 
 /* `marked` is the domain's form of a node, with the state above the marks in `wide` words. */
 SPW_SPECIALISED void unmark(const uint64_t *marked, size_t count, uint64_t *item, size_t words,
-                            size_t wide, unsigned bits, uint64_t payload, uint64_t h)
+                            size_t wide, unsigned bits, uint64_t payload, uint64_t trailer)
 {
     for (size_t i = 0; i < count; i++, marked += wide, item += words + 3) {
         item[0] = payload | (marked[0] & spw_low_bits(bits));
         for (size_t word = 0; word < words; word++)
             item[1 + word] =
                 marked[word] >> bits | (word + 1 < wide ? marked[word + 1] << (64 - bits) : 0);
-        item[words + 1] = h << 1;
+        item[words + 1] = trailer;
     }
 }
 
@@ -160,10 +166,11 @@ static void put_marked(spw_marked_sink *sink, uint32_t class, const uint64_t *ma
     if (!item)
         return;
     size_t words = spw_state_words(domain), wide = marked_words(domain);
+    uint64_t trailer = e->child_h << 1 | e->colour;
     if (wide == 1)
-        unmark(marked, count, item, 1, 1, domain->mark_bits, payload | tag, e->child_h);
+        unmark(marked, count, item, 1, 1, domain->mark_bits, payload | tag, trailer);
     else
-        unmark(marked, count, item, words, wide, domain->mark_bits, payload | tag, e->child_h);
+        unmark(marked, count, item, words, wide, domain->mark_bits, payload | tag, trailer);
     e->w->outbox.count += count;
     spw_count(&e->w->counters->generated, count);
 }
@@ -188,7 +195,7 @@ static spw_status expand_marked(expansion *e, const uint64_t *records)
     spw_marked_batch batch = { .h = w->batch.address.minor,
                                .uphill = w->batch.address.class == SPW_UPHILL };
     e->sink.put = put_marked;
-    e->child_f = w->batch.address.major;
+    e->least_f = e->child_f = w->batch.address.major;
     e->child_h = batch.h + (batch.uphill ? 1 : -1);
     for (size_t first = 0, end; first < e->count; first = end) {
         batch.class = class_of(hda, records + first * words);
@@ -203,24 +210,34 @@ static spw_status expand_marked(expansion *e, const uint64_t *records)
     return e->status;
 }
 
+/* A stable counting sort by the digit of the tag at `shift`. Returns the OR of all the tags. */
+SPW_SPECIALISED uint32_t sort_by_digit(uint64_t *records, uint64_t *copy, size_t count,
+                                       unsigned shift, size_t words)
+{
+    uint32_t starts[(1 << CLASS_DIGIT_BITS) + 1] = { 0 }, tags = 0;
+    uint32_t mask = (1 << CLASS_DIGIT_BITS) - 1;
+    for (size_t i = 0; i < count * words; i += words) {
+        memcpy(copy + i, records + i, words * sizeof *copy);
+        tags |= (uint32_t)copy[i];
+        starts[((uint32_t)copy[i] >> shift & mask) + 1]++;
+    }
+    for (size_t digit = 1; digit <= mask; digit++)
+        starts[digit] += starts[digit - 1];
+    for (size_t i = 0; i < count * words; i += words)
+        memcpy(records + starts[(uint32_t)copy[i] >> shift & mask]++ * words, copy + i,
+               words * sizeof *copy);
+    return tags;
+}
+
 void spw_hda_group_batch(spw_hda_worker *w)
 {
-    const spw_hda_search *hda = w->hda;
-    size_t words = hda->words, count = w->batch.count;
-    uint64_t *records = w->batch.records, *copy = w->buffers[0];
-    uint32_t starts[CLASS_BINS + 1] = { 0 };
-    memcpy(copy, records, count * words * sizeof *copy);
-    for (size_t i = 0; i < count; i++)
-        starts[class_of(hda, copy + i * words) % CLASS_BINS + 1]++;
-    for (size_t bin = 1; bin < CLASS_BINS; bin++)
-        starts[bin] += starts[bin - 1];
-    for (size_t i = 0; i < count; i++, copy += words) {
-        uint64_t *place = records + starts[class_of(hda, copy) % CLASS_BINS]++ * words;
-        if (words == 2)
-            memcpy(place, copy, 2 * sizeof *copy);
-        else
-            memcpy(place, copy, words * sizeof *copy);
-    }
+    const spw_batch *batch = &w->batch;
+    size_t words = w->hda->words;
+    unsigned shift = w->hda->domain->mark_bits;
+    for (uint64_t tags = UINT32_MAX; tags >> shift; shift += CLASS_DIGIT_BITS)
+        tags = words == 2
+                   ? sort_by_digit(batch->records, w->buffers[0], batch->count, shift, 2)
+                   : sort_by_digit(batch->records, w->buffers[0], batch->count, shift, words);
 }
 
 /* ---- Addressing the outbox ---- */
@@ -231,7 +248,7 @@ static spw_status test_goals(spw_hda_worker *w, spw_error *err)
     size_t words = hda->words, stride = item_words(hda);
     for (size_t i = 0; i < w->outbox.count; i++) {
         const uint64_t *item = w->outbox.items + i * stride;
-        if (item[words] != 0 || spw_payload_f(item[0]) >= spw_hda_ceiling(hda))
+        if (item[words] >> 1 != 0 || spw_payload_f(item[0]) >= spw_hda_ceiling(hda))
             continue;
         bool goal;
         SPW_TRY(hda->domain->is_goal(hda->domain, w->index, item + 1, &goal, err));
@@ -245,25 +262,25 @@ static spw_status test_goals(spw_hda_worker *w, spw_error *err)
 }
 
 /* `parents` may be NULL. */
-static spw_status address_outbox(spw_hda_worker *w, const uint64_t *parents, size_t parent_count,
-                                 spw_error *err)
+static spw_status address_outbox(const expansion *e, const uint64_t *parents)
 {
+    spw_hda_worker *w = e->w;
     const spw_hda_search *hda = w->hda;
     spw_outbox *outbox = &w->outbox;
     size_t stride = item_words(hda), ranks = hda->comm->ranks, workers = hda->worker_count;
-    if (outbox->count == 0 || ranks * workers == 1)
+    if (outbox->count == 0 || spw_hda_is_alone(hda))
         return SPW_OK;
-    uint64_t *codes = outbox->items + hda->words + 1, least = outbox->items[0];
-    spw_hash_batch batch = {
-        outbox->items + 1, stride, outbox->count, parents, parent_count, codes
-    };
-    SPW_TRY(spw_hash_codes(&hda->hash, w->index, &batch, err));
-    for (size_t i = 0; i < batch.count * stride; i += stride) {
-        codes[i] = spw_code_rank(codes[i], ranks) * workers +
-                   spw_shard_worker(spw_code_shard(codes[i], ranks), workers);
-        least = SPW_MIN(least, outbox->items[i]);
+    uint64_t *codes = outbox->items + hda->words + 1;
+    spw_hash_batch batch = { outbox->items + 1, stride, outbox->count, parents, e->count, codes };
+    SPW_TRY(spw_hash_codes(&hda->hash, w->index, &batch, e->err));
+    size_t own = 0, self = w->address;
+    for (size_t i = 0, end = batch.count * stride; i < end; i += stride) {
+        codes[i] = spw_code_owner(codes[i], ranks, workers);
+        own += codes[i] == self;
     }
-    outbox->least = spw_payload_f(least);
+    w->tally.sent[e->colour] += batch.count;
+    w->least_sent = SPW_MIN(w->least_sent, e->least_f);
+    spw_count(&w->counters->states_sent, batch.count - own);
     return SPW_OK;
 }
 
@@ -275,7 +292,8 @@ static spw_status forward(expansion *e, const uint64_t *records, uint64_t h)
         return e->status;
     for (size_t i = 0; i < e->count; i++, item += words + 2) {
         memcpy(item, records + i * words, words * sizeof *item);
-        item[words] = h << 1;
+        item[words] = h << 1 | e->colour;
+        e->least_f = SPW_MIN(e->least_f, spw_payload_f(item[0]));
     }
     e->w->outbox.count += e->count;
     return SPW_OK;
@@ -293,10 +311,10 @@ spw_status spw_hda_seed(spw_hda_worker *w, spw_error *err)
     uint64_t record[SPW_RECORD_WORDS_MAX];
     record[0] = spw_payload(h) | (hda->is_marked ? (uint64_t) class << domain->mark_bits : 0);
     memcpy(record + 1, domain->start, (hda->words - 1) * sizeof *record);
-    expansion e = { .w = w, .err = err, .count = 1 };
+    expansion e = { .w = w, .err = err, .count = 1, .least_f = SPW_NO_F };
     SPW_TRY(forward(&e, record, h));
     SPW_TRY(test_goals(w, err));
-    return address_outbox(w, NULL, 0, err);
+    return address_outbox(&e, NULL);
 }
 
 spw_status spw_hda_step_batch(spw_hda_worker *w, spw_error *err)
@@ -309,13 +327,16 @@ spw_status spw_hda_step_batch(spw_hda_worker *w, spw_error *err)
     e.status = SPW_OK;
     e.err = err;
     e.child_h = 0;
+    e.colour = w->order & SPW_ORDER_COLOUR;
+    e.least_f = SPW_NO_F;
     e.count = SPW_MIN(w->slice, batch->count);
     batch->count -= e.count;
-    w->read_credit += READS_EARNED * e.count;
+    w->read_credit +=
+        spw_div_up((hda->is_marked ? READS_EARNED_MARKED : READS_EARNED) * e.count, 8);
     const uint64_t *records = batch->records + batch->count * hda->words;
     if (batch->address.class == SPW_STRAY) {
         SPW_TRY(forward(&e, records, batch->address.minor));
-        return address_outbox(w, NULL, 0, err);
+        return address_outbox(&e, NULL);
     }
 
     bool was_full = e.count == w->slice;
@@ -326,5 +347,5 @@ spw_status spw_hda_step_batch(spw_hda_worker *w, spw_error *err)
         w->slice = SPW_MIN(w->slice + w->slice / 8 + 1, most);
     if (e.child_h == 0)
         SPW_TRY(test_goals(w, err));
-    return address_outbox(w, hda->is_marked ? NULL : e.states, e.count, err);
+    return address_outbox(&e, hda->is_marked ? NULL : e.states);
 }

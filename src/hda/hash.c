@@ -66,7 +66,7 @@ static spw_status choose(const char *name, const spw_domain *domain, int *kind, 
 static spw_status draw_keys(spw_keys *keys, bool of_bytes, spw_error *err)
 {
     const spw_domain *domain = keys->domain;
-    keys->count = of_bytes ? spw_div_up(domain->state_bits, 8) : domain->feature_count;
+    keys->count = of_bytes ? 8 * spw_state_words(domain) : domain->feature_count;
     if (!(keys->first = spw_alloc(keys->budget, (keys->count + 1) * sizeof(size_t), USE, err)))
         return spw_error_status(err);
     for (size_t f = 0; f < keys->count; f++)
@@ -182,6 +182,7 @@ spw_status spw_hash_init(spw_hash *hash, const spw_context *context, const spw_d
     SPW_TRY(choose(name ? name : SPW_HASH_DEFAULT, domain, &kind, err));
     *hash = (spw_hash){ .keys = { .domain = domain, .budget = context->budget },
                         .words = spw_state_words(domain),
+                        .is_bytewise = kind == ZOBRIST,
                         .is_multiplicative = kind == MULTIPLICATIVE,
                         .is_hyperplane = kind == HYPERPLANE,
                         .fingerprint = (uint64_t)kind };
@@ -239,7 +240,22 @@ static void sum_whole(const spw_hash *hash, const spw_hash_batch *batch)
     for (size_t c = 0; c < hash->chunk_count; c++) {
         spw_chunk chunk = hash->chunks[c];
         for (size_t i = 0; i < end; i += stride)
-            sums[i] += look_up(&chunk, states + i);
+            sums[i] = (uint32_t)sums[i] + look_up(&chunk, states + i);
+    }
+}
+
+/* The same sum where the chunks are bytes, whose places are known in advance. */
+SPW_SPECIALISED void sum_bytes(const spw_hash *hash, const spw_hash_batch *batch, size_t words)
+{
+    const uint64_t *states = batch->states;
+    const uint32_t *keys = hash->keys.keys;
+    uint64_t *sums = batch->codes;
+    for (size_t i = 0, stride = batch->stride, end = batch->count * stride; i < end; i += stride) {
+        uint32_t sum = 0;
+        for (size_t word = 0; word < words; word++)
+            for (size_t byte = 0; byte < 8; byte++)
+                sum += keys[256 * (8 * word + byte) + (states[i + word] >> 8 * byte & 0xff)];
+        sums[i] = sum;
     }
 }
 
@@ -283,10 +299,22 @@ static spw_status sum_features(const spw_hash *hash, size_t worker, const spw_ha
         for (size_t f = 0; f < keys->count; f++) {
             if (values[f] >= spw_keys_size(keys, f))
                 return spw_fail(err, SPW_EDOMAIN, "feature %zu has a value beyond its size", f);
-            batch->codes[i] += spw_keys_of(keys, f)[values[f]];
+            batch->codes[i] = (uint32_t)batch->codes[i] + spw_keys_of(keys, f)[values[f]];
         }
     }
     return SPW_OK;
+}
+
+SPW_SPECIALISED void multiply(const spw_hash_batch *batch, size_t words)
+{
+    const uint64_t *states = batch->states;
+    uint64_t *codes = batch->codes;
+    for (size_t i = 0, stride = batch->stride, end = batch->count * stride; i < end; i += stride) {
+        uint64_t product = 0;
+        for (size_t word = 0; word < words; word++)
+            product = ((product >> 32 | product << 32) + states[i + word]) * GOLDEN_RATIO;
+        codes[i] = product >> 32;
+    }
 }
 
 /* Multiples of the golden ratio spread any stretch of planes evenly over the workers. */
@@ -303,22 +331,23 @@ spw_status spw_hash_codes(const spw_hash *hash, size_t worker, const spw_hash_ba
     size_t stride = batch->stride, end = batch->count * stride;
     uint64_t *codes = batch->codes;
     if (hash->is_multiplicative) {
-        for (size_t i = 0; i < end; i += stride) {
-            uint64_t product = 0;
-            for (size_t word = 0; word < hash->words; word++)
-                product =
-                    ((product >> 32 | product << 32) + batch->states[i + word]) * GOLDEN_RATIO;
-            codes[i] = product >> 32;
-        }
+        if (hash->words == 1)
+            multiply(batch, 1);
+        else
+            multiply(batch, hash->words);
         return SPW_OK;
     }
     if (!hash->chunks)
         SPW_TRY(sum_features(hash, worker, batch, err));
     else if (batch->parents && hash->chunk_count > WHOLE_CHUNKS_MAX)
         sum_from_parents(hash, batch);
+    else if (hash->is_bytewise && hash->words == 1)
+        sum_bytes(hash, batch, 1);
+    else if (hash->is_bytewise)
+        sum_bytes(hash, batch, hash->words);
     else
         sum_whole(hash, batch);
-    for (size_t i = 0; i < end; i += stride)
-        codes[i] = hash->is_hyperplane ? plane_code(hash, (uint32_t)codes[i]) : (uint32_t)codes[i];
+    for (size_t i = 0; hash->is_hyperplane && i < end; i += stride)
+        codes[i] = plane_code(hash, (uint32_t)codes[i]);
     return SPW_OK;
 }

@@ -18,7 +18,7 @@ typedef struct {
 typedef struct {
     spw_keys keys;
     size_t words;
-    bool is_multiplicative, is_hyperplane;
+    bool is_bytewise, is_multiplicative, is_hyperplane;
     uint32_t thickness, slices; /* a hyperplane is this many levels, or a level this many planes */
     uint64_t fingerprint;       /* equal only for hashes that give the same codes */
 
@@ -60,6 +60,12 @@ static inline size_t spw_code_shard(uint64_t code, size_t ranks)
 static inline size_t spw_shard_worker(size_t shard, size_t workers)
 {
     return shard * workers >> SPW_SHARD_BITS;
+}
+
+/* The address of the worker that has the code's shard. */
+static inline size_t spw_code_owner(uint64_t code, size_t ranks, size_t workers)
+{
+    return spw_shard_worker(code * ranks >> (32 - SPW_SHARD_BITS), workers);
 }
 
 static inline size_t spw_first_shard(size_t worker, size_t workers)

@@ -6,7 +6,7 @@
 extern const spw_engine spw_hda;
 
 /* The value of --hash that `auto` stands for. */
-#define SPW_HASH_DEFAULT "zobrist"
+#define SPW_HASH_DEFAULT "multiplicative"
 
 /* Ways to run that are for tests and measurements. */
 typedef struct {

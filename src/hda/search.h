@@ -29,11 +29,10 @@ enum {
 #define SPW_BATCH_BLOCKS 4
 
 /* A message is a node, then its h above the colour of its wave. In an outbox, its destination
- * follows. */
+ * follows, and it already counts as sent. */
 typedef struct {
     uint64_t *items;
     size_t next, count, capacity; /* those before `next` have gone */
-    uint64_t least;               /* f, while any is left */
 } spw_outbox;
 
 /* Nodes that were taken from a bucket. They are used from the end. */
@@ -58,6 +57,14 @@ typedef struct {
     spw_cutter cutter;
     spw_interval interval;
 } spw_sweep;
+
+/* On the tuned path a layer is searched in dives, each from about as many seeds as all before it.
+ * The seeds are the uphill buckets. */
+typedef struct {
+    uint64_t f;
+    spw_cost h;     /* the greatest of the seeds that are let in */
+    uint64_t seeds; /* how many those are */
+} spw_dive;
 
 /* A table of `size` entries, which can grow in place to `capacity`. */
 typedef struct {
@@ -101,6 +108,7 @@ typedef struct {
     spw_sweep sweep;
     spw_batch batch;
     spw_outbox outbox;
+    spw_dive dive;
     size_t slice;          /* parents to expand in one step */
     uint64_t read_credit;  /* closed records that small checks may read */
     uint64_t lead, lead_f; /* the nodes, and the highest f, that it took up ahead of the floor */
@@ -170,6 +178,12 @@ struct spw_hda_search {
     char more_padding[SPW_CACHE_LINE];
     spw_waves waves;
 };
+
+/* A worker that is alone needs no hash and no post. */
+static inline bool spw_hda_is_alone(const spw_hda_search *hda)
+{
+    return hda->worker_count * hda->comm->ranks == 1;
+}
 
 static inline uint64_t spw_hda_ceiling(const spw_hda_search *hda)
 {

@@ -26,7 +26,7 @@ static uint64_t least_held(const spw_hda_worker *w)
         least = SPW_MIN(least, (uint64_t)w->batch.address.major);
     if (w->sweep.kind == SPW_SWEEP_CHECK || w->sweep.kind == SPW_SWEEP_OPEN)
         least = SPW_MIN(least, (uint64_t)w->sweep.address.major);
-    return w->outbox.count ? SPW_MIN(least, w->outbox.least) : least;
+    return least;
 }
 
 void spw_hda_answer_wave(spw_hda_worker *w)

@@ -3,10 +3,12 @@
 
 #define PACKETS_PER_STEP 64
 #define BUCKETS_CONSIDERED 256
-/* A check may read this many closed records for each of its own, and more only on credit. */
+/* A check may read this many closed records for each of its own, and more only on credit.
+ * On the tuned path, where no filter spares it those reads, it has only credit. */
 #define READS_PER_NODE 24
 /* What each counts for, once the worker has had to read from the disk. */
 #define DISK_READ_WEIGHT 4
+#define DIVE_SEEDS_MIN 15
 #define REOPENED_ONE_IN 32
 
 /* These are shares of the nodes that the worker has closed, so that waste stays in proportion. */
@@ -45,44 +47,19 @@ static spw_status receive(spw_hda_worker *w, bool *worked, spw_error *err)
     return SPW_OK;
 }
 
-/* Posts what it can of the outbox, gathers the worker's own items at the front, and counts them. */
-SPW_SPECIALISED size_t post_items(spw_hda_worker *w, size_t words)
-{
-    spw_outbox *outbox = &w->outbox;
-    uint64_t colour = w->order & SPW_ORDER_COLOUR, *items = outbox->items;
-    size_t stride = words + 2, own = 0, next = outbox->next;
-    for (; next < outbox->count; next++) {
-        const uint64_t *item = items + next * stride;
-        bool is_own = item[words + 1] == w->address;
-        uint64_t *copy =
-            is_own ? items + own++ * stride : spw_post_reserve(w->mailbox, item[words + 1]);
-        if (!copy)
-            break;
-        memmove(copy, item, words * sizeof *item);
-        copy[words] = item[words] | colour;
-    }
-    size_t sent = next - outbox->next - own;
-    outbox->next = next;
-    w->tally.sent[colour] += sent;
-    spw_count(&w->counters->states_sent, sent);
-    if (sent)
-        w->least_sent = SPW_MIN(w->least_sent, outbox->least);
-    return own;
-}
-
 static spw_status send(spw_hda_worker *w, bool *worked, spw_error *err)
 {
-    const spw_hda_search *hda = w->hda;
     spw_outbox *outbox = &w->outbox;
-    size_t before = outbox->next, own = outbox->count;
-    if (hda->worker_count * hda->comm->ranks == 1)
-        outbox->next = own;
+    size_t stride = w->hda->words + 2, count = outbox->count - outbox->next;
+    const uint64_t *items = outbox->items + outbox->next * stride;
+    if (spw_hda_is_alone(w->hda))
+        SPW_TRY(spw_hda_accept(w, items, count, stride, err));
     else
-        own = hda->words == 2 ? post_items(w, 2) : post_items(w, hda->words);
-    *worked |= outbox->next != before;
-    if (outbox->next == outbox->count)
+        count = spw_post_send(w->mailbox, items, count);
+    *worked |= count > 0;
+    if ((outbox->next += count) == outbox->count)
         outbox->next = outbox->count = 0;
-    return spw_hda_accept(w, outbox->items, own, hda->words + 2, err);
+    return SPW_OK;
 }
 
 /* ---- Choosing ---- */
@@ -106,22 +83,64 @@ static uint64_t excess_reads(const spw_hda_worker *w, const spw_bucket *bucket)
     spw_hda_visit_closed(w, bucket->address.minor, add_reads, &cost, NULL);
     if (w->counters->bytes_read)
         cost.reads *= DISK_READ_WEIGHT;
-    return cost.reads - SPW_MIN(READS_PER_NODE * cost.nodes, cost.reads);
+    uint64_t paid = w->hda->is_marked ? 0 : READS_PER_NODE * cost.nodes;
+    return cost.reads - SPW_MIN(paid, cost.reads);
 }
 
-/* The deepest bucket of the least f that is worth its check; failing that the shallowest, whose
- * children will fill the others. */
-static spw_bucket *choose_by_depth(spw_hda_worker *w, size_t end)
+/* Lets in the deepest seeds that are left, until the layer's count passes a power of two. Workers
+ * have like shares of each bucket, so they agree on this without a word. */
+static void widen_dive(spw_hda_worker *w, size_t end)
 {
-    for (size_t i = 0; i + 1 < SPW_MIN(end, BUCKETS_CONSIDERED); i++) {
+    spw_dive *dive = &w->dive;
+    unsigned width = spw_bit_width(dive->seeds | DIVE_SEEDS_MIN);
+    for (size_t i = 0; i < end && spw_bit_width(dive->seeds) <= width; i++) {
+        dive->h = w->open.at[i]->address.minor;
+        dive->seeds += spw_bucket_records(w->open.at[i]);
+    }
+}
+
+/* Seeds climb, so those whose h is one less have yet to fill a bucket. Taking up the next ones too
+ * gives other workers the time to finish their part of it, which saves a second check. */
+static bool goes_before(const spw_bucket *deeper, const spw_bucket *unchecked)
+{
+    return deeper->address.class == SPW_UPHILL &&
+           deeper->address.minor + 2 >= unchecked->address.minor;
+}
+
+/* Of the first `end` buckets, the deepest that is worth its check; failing that the shallowest,
+ * whose children will fill the others. NULL if there are only seeds beyond the dive. */
+static spw_bucket *choose_in_dive(spw_hda_worker *w, size_t end)
+{
+    spw_bucket *shallowest = NULL;
+    for (size_t i = 0; i < end; i++) {
         spw_bucket *bucket = w->open.at[i];
-        uint64_t excess = bucket->address.class == SPW_UNCHECKED ? excess_reads(w, bucket) : 0;
+        spw_address address = bucket->address;
+        if (address.class == SPW_UPHILL) {
+            if (address.minor <= w->dive.h || w->front < w->dive.f)
+                shallowest = bucket;
+            continue;
+        }
+        uint64_t excess = address.class == SPW_UNCHECKED ? excess_reads(w, bucket) : 0;
         if (excess <= w->read_credit) {
             w->read_credit -= excess;
             return bucket;
         }
+        if (!shallowest || !goes_before(shallowest, bucket))
+            shallowest = bucket;
     }
-    return w->open.at[SPW_MIN(end, BUCKETS_CONSIDERED) - 1];
+    return shallowest;
+}
+
+static spw_bucket *choose_by_depth(spw_hda_worker *w, size_t end)
+{
+    end = SPW_MIN(end, BUCKETS_CONSIDERED);
+    if (w->front > w->dive.f)
+        w->dive = (spw_dive){ .f = w->front, .h = -1 };
+    spw_bucket *bucket = choose_in_dive(w, end);
+    if (bucket)
+        return bucket;
+    widen_dive(w, end);
+    return choose_in_dive(w, end);
 }
 
 static bool is_too_wide(const spw_hda_worker *w, const spw_bucket *bucket)
@@ -151,7 +170,7 @@ static bool may_take_up(spw_hda_worker *w, uint64_t nodes)
 {
     const spw_hda_search *hda = w->hda;
     uint64_t floor = atomic_load_explicit(&hda->floor, memory_order_relaxed);
-    if (w->front <= floor || hda->worker_count * hda->comm->ranks == 1)
+    if (w->front <= floor || spw_hda_is_alone(hda))
         return true;
     if (w->lead_f <= floor)
         w->lead = 0;
@@ -219,11 +238,11 @@ spw_status spw_hda_step(spw_hda_worker *w, bool *worked, spw_error *err)
 {
     spw_hda_search *hda = w->hda;
     SPW_TRY(receive(w, worked, err));
-    spw_hda_answer_wave(w);
     if (w->outbox.count == 0)
         SPW_TRY(work(w, worked, err));
     if (w->outbox.count > 0)
         SPW_TRY(send(w, worked, err));
+    spw_hda_answer_wave(w);
     if (w->batch.count == 0 || w->outbox.count > 0)
         spw_post_flush(w->mailbox);
     if (!*worked && !atomic_load_explicit(&hda->is_wanted, memory_order_relaxed))

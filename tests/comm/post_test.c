@@ -6,6 +6,8 @@
 #include "tests/support/ranks.h"
 #include "tests/support/test.h"
 
+#define LETTERS_AT_ONCE 1000
+
 enum {
     FROM,
     NUMBER,
@@ -30,6 +32,22 @@ typedef struct {
     spw_post *post;
     atomic_size_t finished; /* workers that have all their messages */
 } rank_state;
+
+/* Sends the letters from number `first` on, to each address in turn, and counts those that went. */
+static size_t send_some(spw_mailbox *mailbox, const trial *shape, size_t from, size_t first,
+                        size_t end)
+{
+    uint64_t letters[LETTERS_AT_ONCE][WORDS + 1];
+    size_t all = shape->ranks * shape->workers, count = SPW_MIN(end - first, LETTERS_AT_ONCE);
+    for (size_t i = 0; i < count; i++) {
+        size_t number = (first + i) / all, to = (first + i) % all;
+        letters[i][FROM] = from;
+        letters[i][NUMBER] = number;
+        letters[i][SEAL] = spw_mix(from * shape->rounds + number) + to;
+        letters[i][WORDS] = to;
+    }
+    return spw_post_send(mailbox, (const uint64_t *)letters, count);
+}
 
 static size_t check_arrivals(spw_mailbox *mailbox, size_t address, const trial *shape, bool *seen)
 {
@@ -72,12 +90,7 @@ static spw_status exchange(void *context, size_t worker, spw_error *err)
     ck_assert_ptr_nonnull(seen);
     uint64_t began = spw_now_ns();
     for (size_t sent = 0, received = 0; sent < total || received < total;) {
-        for (uint64_t *message; sent < total && (message = spw_post_reserve(mailbox, sent % all));
-             sent++) {
-            message[FROM] = address;
-            message[NUMBER] = sent / all;
-            message[SEAL] = spw_mix(address * shape->rounds + sent / all) + sent % all;
-        }
+        sent += send_some(mailbox, shape, address, sent, total);
         if (sent == total)
             spw_post_flush(mailbox);
         size_t count = check_arrivals(mailbox, address, shape, seen);
@@ -132,13 +145,13 @@ static void jam_then_recover(void *context, spw_comm *comm)
     spw_budget budget;
     spw_budget_init(&budget, 64 * SPW_MIB, 0);
     spw_post *post = open_post(comm, &budget, shape);
-    size_t all = shape->ranks * shape->workers;
     for (size_t worker = shape->workers; worker--;) {
         spw_mailbox *mailbox = spw_post_mailbox(post, worker);
-        for (size_t sent = 0; spw_post_reserve(mailbox, sent % all); sent++)
+        for (size_t sent = 0, more; (more = send_some(mailbox, shape, 0, sent, SIZE_MAX));
+             sent += more)
             if (sent * WORDS * sizeof(uint64_t) > budget.used)
                 ck_abort_msg("more is in flight than the post has room for");
-        spw_post_reserve(mailbox, 0);
+        send_some(mailbox, shape, 0, 0, 1);
         spw_post_flush(mailbox);
         const uint64_t *messages;
         spw_post_receive(mailbox, &messages);

@@ -106,7 +106,7 @@ START_TEST(the_option_is_resolved_or_refused)
         const char *options, *said;
         int exit;
     } cases[] = {
-        { "algorithm=hda", "\"hash\":\"zobrist\"", 0 },
+        { "algorithm=hda", "\"hash\":\"multiplicative\"", 0 },
         { "algorithm=hda hash=abstraction", "\"hash\":\"abstraction\"", 0 },
         { "algorithm=astar", "\"hash\":null", 0 },
         { "algorithm=hda hash=hyperplane", "abstraction, operator-zobrist, multiplicative\"", 34 },

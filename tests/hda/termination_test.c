@@ -2,10 +2,12 @@
  * None may stop early, hang, claim a bound that is false, or return a worse cost. */
 #include "domains/space/problem.h"
 #include "hda/hda.h"
+#include "inram/astar.h"
 #include "tests/support/context.h"
 #include "tests/support/graph.h"
 #include "tests/support/search.h"
 #include "tests/support/test.h"
+#include "tests/support/tiles.h"
 
 #define RUNS_EACH 50
 #define GROUPS 20
@@ -34,12 +36,19 @@ static spw_status run_and_check_bounds(void *engine, spw_outcome *outcome, bool 
     return SPW_OK;
 }
 
-static void solve(test_graph_spec spec, size_t ranks, const char *const *options, uint64_t stride)
+static void search(test_domain_fn *open, void *problem, size_t ranks, const char *const *options,
+                   uint64_t stride)
 {
     spw_engine unruly = spw_hda;
     unruly.open = open_unruly;
     unruly.run = run_and_check_bounds;
+    test_journey journey = test_search_over_ranks(ranks, &unruly, open, problem, options, stride);
+    if (journey.cost != optimum)
+        ck_abort_msg("seed %lu: the cost is %ld, not %ld", mode.seed, journey.cost, optimum);
+}
 
+static void solve(test_graph_spec spec, size_t ranks, const char *const *options, uint64_t stride)
+{
     test_graph *graph = test_graph_new(spec);
     uint64_t start[3];
     test_graph_state(graph, 0, start);
@@ -50,10 +59,7 @@ static void solve(test_graph_spec spec, size_t ranks, const char *const *options
     spw_budget budget;
     spw_budget_init(&budget, SPW_MIB, 0);
     ck_assert_ok(spw_space_problem_new(&graph->space, start, NULL, &budget, &problem, &err), err);
-    test_journey journey =
-        test_search_over_ranks(ranks, &unruly, test_open_problem, problem, options, stride);
-    if (journey.cost != optimum)
-        ck_abort_msg("seed %lu: the cost is %ld, not %ld", mode.seed, optimum, journey.cost);
+    search(test_open_problem, problem, ranks, options, stride);
     problem->type->free(problem, &budget);
     test_graph_free(graph);
 }
@@ -83,7 +89,23 @@ START_TEST(unruly_messages)
 }
 END_TEST
 
+/* The same on the tuned path, whose dives begin afresh after each checkpoint. */
+START_TEST(unruly_dives)
+{
+    spw_puzzle puzzle = test_puzzle(3, 3, _i);
+    test_scramble(&puzzle, 200, _i);
+    optimum = test_search_in_legs(&spw_astar, test_open_manhattan, &puzzle,
+                                  (const char *[]){ "", NULL }, 0)
+                  .cost;
+    mode = (spw_hda_mode){ .seed = 1 + _i, .in_turn = true };
+    const char *const legs[] = { "threads=3 store-memory=32K direct=off",
+                                 "threads=1 store-memory=32K direct=off", NULL };
+    search(test_open_manhattan, &puzzle, 1, legs, _i % 4 == 0 ? 200 : 0);
+}
+END_TEST
+
 void test_cases(TCase *tests)
 {
     tcase_add_loop_test(tests, unruly_messages, 0, GROUPS);
+    tcase_add_loop_test(tests, unruly_dives, 0, GROUPS);
 }

@@ -1,5 +1,6 @@
 /* Every engine that spills, on every domain that it supports, against A* in RAM. */
 #include <math.h>
+#include <stdlib.h>
 
 #include "tests/support/job.h"
 #include "tests/support/ranks.h"
@@ -127,19 +128,22 @@ START_TEST(every_engine_is_optimal_on_every_domain)
 }
 END_TEST
 
-/* Between them, the domains give each hash every shape. */
+/* Between them, the domains give each hash every shape. With EVERY_SHAPE in the environment each
+ * domain does, which takes five times as long. */
 START_TEST(every_hash_is_optimal_on_threads_and_ranks)
 {
     const char *const hashes[] = { "zobrist",          "abstract-zobrist", "abstraction",
                                    "operator-zobrist", "multiplicative",   "hyperplane" };
     const struct {
         int ranks, threads;
-    } shapes[] = { { 1, 2 }, { 1, 7 }, { 2, 1 }, { 5, 1 }, { 2, 2 } };
+    } shapes[] = { { 1, 1 }, { 1, 2 }, { 1, 7 }, { 2, 1 }, { 5, 1 }, { 2, 2 } };
     write_input(_i);
     test_run oracle = solve(_i, "algorithm=astar");
     bool is_alignment = strcmp(test_string(&oracle, 0, "domain"), "msa") == 0;
-    for (size_t h = 0; h < SPW_COUNT(hashes) - !is_alignment; h++) {
-        size_t shape = (_i + h) % SPW_COUNT(shapes);
+    size_t cells = (SPW_COUNT(hashes) - !is_alignment) * SPW_COUNT(shapes);
+    size_t stride = getenv("EVERY_SHAPE") ? 1 : SPW_COUNT(shapes) - 1;
+    for (size_t cell = 0; cell < cells; cell += stride) {
+        size_t h = cell / SPW_COUNT(shapes), shape = (_i + cell) % SPW_COUNT(shapes);
         spw_result *result = test_file_on_ranks(
             shapes[shape].ranks,
             test_options("%s algorithm=hda hash=%s threads=%d store-memory=2K direct=off",
@@ -148,7 +152,7 @@ START_TEST(every_hash_is_optimal_on_threads_and_ranks)
         ck_assert_msg(spw_result_solved(result), "%s: %s", hashes[h], spw_result_message(result));
         ck_assert(fabs(test_number(result, "cost") - cost_of(&oracle)) < 1e-9);
         ck_assert(test_number(result, "bytes_written") > 0);
-        ck_assert(test_number(result, "states_sent") > 0);
+        ck_assert((test_number(result, "states_sent") > 0) == (shape > 0));
         spw_result_free(result);
     }
     json_decref(oracle.records);

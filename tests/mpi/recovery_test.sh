@@ -9,22 +9,35 @@ write_board() {
     echo '3 14 9 11 5 4 8 2 13 12 6 7 10 1 15 0' >board.txt
 }
 
+# is_taken_over RUN_DIR PROCESS: whether another process has come to hold it.
+is_taken_over() {
+    [[ $(holder "$1") =~ ^[0-9]+$ && $(holder "$1") != "$2" ]]
+}
+
+# The endless instance keeps the ranks alive, however late the kill comes.
 test_a_killed_rank_is_resumed() {
     write_board
-    local engine
+    local engine victim
     for engine in "${engines[@]}"; do
-        launch 2 solve board.txt "${spilling[@]}" --algorithm "$engine" --run-dir "$engine" \
-            --checkpoint-every 10ms
-        until [[ -e $engine/rank-1/spillway-1.checkpoint ]]; do
+        launch 2 solve board.txt endless.txt "${spilling[@]}" --algorithm "$engine" \
+            --run-dir "$engine" --checkpoint-every 10ms
+        until compgen -G "$engine/rank-1/*.checkpoint" >/dev/null; do
             kill -0 "$pid" || fail "it ended before a checkpoint"
             sleep 0.005
         done
-        kill -KILL "$(holder "$engine/rank-1")"
+        victim=$(holder "$engine/rank-1")
+        kill -KILL "$victim"
         ends 137
-        on 2 0 resume "$engine" --json --checkpoint-every 1h
+
+        launch 2 resume "$engine" --json --checkpoint-every 1h
+        await is_taken_over "$engine/rank-1" "$victim"
+        await grep -q '"status":"solved"' "$engine/results.jsonl"
+        kill -TERM "$(holder "$engine/rank-1")"
+        ends 26
+        head -n 1 "$engine/results.jsonl" >out
         record '.cost == 46 and .warnings == []'
         "$spillway" verify board.txt out >/dev/null
-        [[ -z $(find "$engine" -name '*.spill' -o -name '*.checkpoint*') ]] || fail "files are left"
+        [[ -z $(find "$engine" -name 'spillway-1.*') ]] || fail "files are left"
     done
 }
 

@@ -68,13 +68,9 @@ static void expand_marked(const spw_domain *domain, size_t worker, const spw_mar
                           spw_marked_sink *sink)
 {
     checker *self = (checker *)domain;
-    size_t words = spw_div_up(domain->state_bits + domain->mark_bits, 64);
     for (size_t i = 0; i < batch->count && !self->claimed; i++) {
-        const uint64_t *record = batch->records + i * words;
-        uint64_t state[SPW_STATE_WORDS_MAX + 1];
-        for (size_t w = 0; w < words; w++)
-            state[w] = record[w] >> domain->mark_bits |
-                       (w + 1 < words ? record[w + 1] << (64 - domain->mark_bits) : 0);
+        uint64_t state[SPW_STATE_WORDS_MAX];
+        spw_unmark(domain, batch->records + i * spw_marked_words(domain), state);
         spw_error err;
         spw_status status = spw_examine_moves(&self->examiners[worker], state, batch->h,
                                               batch->class, SPW_DEAD_END, &err);

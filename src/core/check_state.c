@@ -237,30 +237,20 @@ static void add_records(spw_marked_sink *sink, uint32_t class, const uint64_t *r
         set->sum += XXH3_64bits_withSeed(records + i * set->words, set->words * 8, class);
 }
 
-static void mark_state(const spw_domain *domain, const uint64_t *state, uint64_t marks,
-                       uint64_t *record)
-{
-    for (size_t w = 0; w < spw_state_words(domain); w++) {
-        record[w] = state[w] << domain->mark_bits | marks;
-        marks = state[w] >> (64 - domain->mark_bits);
-    }
-    record[spw_state_words(domain)] = marks;
-}
-
 static spw_status check_marked(const exam *self, uint64_t marks, bool uphill)
 {
     const spw_domain *domain = self->domain;
     uint64_t record[SPW_STATE_WORDS_MAX + 1];
-    size_t words = spw_div_up(domain->state_bits + domain->mark_bits, 64);
+    size_t words = spw_marked_words(domain);
     record_set plain = { { add_records }, words, 0 }, marked = plain;
     for (size_t i = 0; i < self->count; i++) {
         const child *each = child_at(self, i);
         if ((each->edge.h > self->h) == uphill && !(marks >> each->edge.move & 1)) {
-            mark_state(domain, each->state, UINT64_C(1) << each->move_back, record);
+            spw_mark(domain, each->state, UINT64_C(1) << each->move_back, record);
             add_records(&plain.sink, each->edge.class, record, 1);
         }
     }
-    mark_state(domain, self->state, marks, record);
+    spw_mark(domain, self->state, marks, record);
     spw_marked_batch batch = { 1, record, self->h, self->class, uphill };
     domain->expand_marked(domain, self->room->worker, &batch, &marked.sink);
     if (plain.sum != marked.sum)

@@ -136,6 +136,30 @@ static inline size_t spw_state_words(const spw_domain *domain)
     return (domain->state_bits + 63) / 64;
 }
 
+static inline size_t spw_marked_words(const spw_domain *domain)
+{
+    return (domain->state_bits + domain->mark_bits + 63) / 64;
+}
+
+/* Between states and marked records, for a domain that has them. */
+static inline void spw_mark(const spw_domain *domain, const uint64_t *state, uint64_t marks,
+                            uint64_t *record)
+{
+    for (size_t w = 0; w < spw_marked_words(domain); w++) {
+        uint64_t word = w < spw_state_words(domain) ? state[w] : 0;
+        record[w] = word << domain->mark_bits | marks;
+        marks = word >> (64 - domain->mark_bits);
+    }
+}
+
+static inline void spw_unmark(const spw_domain *domain, const uint64_t *record, uint64_t *state)
+{
+    for (size_t w = 0; w < spw_state_words(domain); w++) {
+        uint64_t above = w + 1 < spw_marked_words(domain) ? record[w + 1] : 0;
+        state[w] = record[w] >> domain->mark_bits | above << (64 - domain->mark_bits);
+    }
+}
+
 static inline bool spw_domain_has(const spw_domain *domain, unsigned properties)
 {
     return (domain->properties & properties) == properties;

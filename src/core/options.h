@@ -56,7 +56,7 @@ enum {
     X(plan_file, "plan-file", TEXT, FREE, "FILE", "planning: also write the plan here") \
     X(enumerate, "enumerate", SWITCH, FIXED, NULL, "count the states at each depth, as the enumerate command does") \
     X(max_depth, "max-depth", NUMBER, FIXED, "N", "enumerate: the last depth to count") \
-    X(algorithm, "algorithm", NAME, FIXED, "NAME", "auto, ddd, pfa, hda, sdd, pbnf or astar") \
+    X(algorithm, "algorithm", NAME, FIXED, "NAME", "auto, ddd, pfa, hda, sdd, pbnf, astar or idastar") \
     X(heuristic, "heuristic", NAME, FIXED, "NAME", "auto, blind, or one of the domain's own") \
     X(hash, "hash", NAME, FIXED, "NAME", "hda: zobrist, abstract-zobrist, abstraction, operator-zobrist, multiplicative or hyperplane") \
     X(abstraction, "abstraction", NAME, FIXED, "N[,N...]", "sdd, pbnf: auto, none, or the features that tell n-blocks apart") \

@@ -1,17 +1,14 @@
 /* A* expands batches of nodes of equal f, which any order of ties allows, so that the cache misses
  * of their children overlap. A goal is noticed when it is generated. It becomes the incumbent, and
- * is optimal once no open node has a lower f.
- *
- * An expanded node has an f of at most SPW_COST_MAX, so its children's g fit 63 bits and their f
- * fit 64. */
+ * is optimal once no open node has a lower f. */
 #include "inram/astar.h"
 
+#include "inram/bounds.h"
 #include "inram/open.h"
 
 #define BATCH_MAX 128
 #define CHILDREN_MAX 256
 #define CHILD_WORDS_MAX 1024
-#define UNBOUNDED UINT64_MAX
 
 /* A batch wastes work in the last f-layer, where single steps would run straight to the goal. So it
  * has one node more for each this many expansions so far. */
@@ -63,21 +60,6 @@ typedef struct {
 static size_t astar_bytes(size_t words)
 {
     return sizeof(astar) + BATCH_MAX * words * sizeof(uint64_t);
-}
-
-/* The meter may know better bounds, from a search with another heuristic. */
-static void raise_lower_bound(const astar *a, uint64_t f)
-{
-    spw_meter *meter = a->search->context.meter;
-    if ((spw_cost)f > atomic_load_explicit(&meter->lower_bound, memory_order_relaxed))
-        atomic_store_explicit(&meter->lower_bound, (spw_cost)f, memory_order_relaxed);
-}
-
-static void lower_upper_bound(const astar *a, spw_cost cost)
-{
-    spw_meter *meter = a->search->context.meter;
-    if (cost < meter->upper_bound)
-        meter->upper_bound = cost;
 }
 
 /* Brings the job's budget into step with the store's. */
@@ -190,7 +172,7 @@ static spw_status test_candidates(astar *a, spw_error *err)
         if (goal && next.g <= SPW_COST_MAX) {
             a->goal = next.id;
             a->ceiling = next.g;
-            lower_upper_bound(a, (spw_cost)next.g);
+            spw_lower_upper_bound(a->search->context.meter, (spw_cost)next.g);
         } else {
             SPW_TRY(explain_growth(a, spw_open_push(&a->open, next.g, next.g, next.id, err), err));
         }
@@ -240,8 +222,7 @@ static void pop_batch(astar *a, uint64_t f)
         parents->ids[kept] = parents->ids[i];
         parents->g[kept] = g;
         parents->h[kept] = (spw_cost)(f - g);
-        parents->limit[kept] =
-            a->ceiling == UNBOUNDED ? SPW_DEAD_END : (spw_cost)(a->ceiling - 1 - g);
+        parents->limit[kept] = spw_limit_under(a->ceiling, g);
         parents->classes[kept] = node->class;
         for (size_t w = 0; w < words; w++)
             a->parent_states[kept * words + w] = node->state[w];
@@ -273,14 +254,11 @@ static spw_status expand_batch(astar *a, uint64_t f, spw_error *err)
     const batch *popped = &a->parents;
     if (popped->count == 0)
         return SPW_OK;
-    if (f > SPW_COST_MAX)
-        return spw_fail(err, SPW_EUNSUPPORTED,
-                        "no solution costs %lld or less, which is the limit on a path's cost",
-                        (long long)SPW_COST_MAX);
+    SPW_TRY(spw_require_affordable(f, err));
     if (f > a->highest_f) {
         SPW_TRY(close_layer(a, err));
         a->highest_f = f;
-        raise_lower_bound(a, f);
+        spw_raise_lower_bound(a->search->context.meter, f);
     }
     a->expanded += popped->count;
     a->expanded_at_highest_f += f == a->highest_f ? popped->count : 0;
@@ -320,10 +298,8 @@ static spw_status trace_path(const astar *a, spw_path *path, spw_error *err)
 
 static spw_status conclude(astar *a, spw_outcome *outcome, spw_error *err)
 {
-    if (!a->goal && a->ceiling != UNBOUNDED)
-        return spw_fail(err, SPW_EDOMAIN,
-                        "the domain promised a solution that costs at most %lld, but has none",
-                        (long long)a->domain->upper_bound);
+    if (!a->goal)
+        SPW_TRY(spw_require_no_promise(a->domain, err));
     free_lists(a);
     if (a->highest_f < a->ceiling)
         SPW_TRY(close_layer(a, err));
@@ -331,7 +307,7 @@ static spw_status conclude(astar *a, spw_outcome *outcome, spw_error *err)
     a->outcome.expanded_below_cost = a->expanded - a->expanded_at_highest_f;
     a->outcome.solved = a->goal != 0;
     if (a->goal) {
-        raise_lower_bound(a, a->ceiling);
+        spw_raise_lower_bound(a->search->context.meter, a->ceiling);
         SPW_TRY(trace_path(a, &a->outcome.path, err));
     }
     /* The job's budget has been charged for the layers, and stays so until the job frees them. */
@@ -404,8 +380,8 @@ static spw_status astar_open(const spw_search *search, spw_reader *saved, void *
                                   .edges = a->edges,
                                   .drain = drain,
                                   .engine = a };
-    a->ceiling = domain->upper_bound > SPW_COST_MAX ? UNBOUNDED : (uint64_t)domain->upper_bound + 1;
-    lower_upper_bound(a, domain->upper_bound);
+    a->ceiling = spw_first_ceiling(domain);
+    spw_lower_upper_bound(a->search->context.meter, domain->upper_bound);
 
     spw_status status = seed(a, err);
     if (status != SPW_OK) {

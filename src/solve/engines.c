@@ -3,50 +3,35 @@
 #include "ddd/ddd.h"
 #include "hda/hda.h"
 #include "inram/astar.h"
+#include "inram/idastar.h"
 #include "sdd/sdd.h"
 
 static const struct {
-    const char *name;
-    const spw_engine *engine; /* NULL if the name is only reserved */
+    const spw_engine *engine;
     bool is_parallel;
     bool spans_ranks;
     bool enumerates;
 } engines[] = {
-    { .name = "ddd",
-      .engine = &spw_ddd,
-      .is_parallel = true,
-      .spans_ranks = true,
-      .enumerates = true },
-    { .name = "astar", .engine = &spw_astar },
-    { .name = "pfa",
-      .engine = &spw_pfa,
-      .is_parallel = true,
-      .spans_ranks = true,
-      .enumerates = true },
-    { .name = "hda", .engine = &spw_hda, .is_parallel = true, .spans_ranks = true },
-    { .name = "sdd", .engine = &spw_sdd, .is_parallel = true, .enumerates = true },
-    { .name = "pbnf", .engine = &spw_pbnf, .is_parallel = true },
-    { .name = "idastar" },
+    { .engine = &spw_ddd, .is_parallel = true, .spans_ranks = true, .enumerates = true },
+    { .engine = &spw_astar },
+    { .engine = &spw_pfa, .is_parallel = true, .spans_ranks = true, .enumerates = true },
+    { .engine = &spw_hda, .is_parallel = true, .spans_ranks = true },
+    { .engine = &spw_sdd, .is_parallel = true, .enumerates = true },
+    { .engine = &spw_pbnf, .is_parallel = true },
+    { .engine = &spw_idastar, .is_parallel = true },
 };
 
 spw_status spw_engine_find(const char *name, const spw_engine **engine, spw_error *err)
 {
     char offered[128] = "auto";
-    bool reserved = false;
     for (size_t i = 0; i < SPW_COUNT(engines); i++) {
-        bool matches = strcmp(engines[i].name, name) == 0;
-        if (matches && engines[i].engine) {
+        if (strcmp(engines[i].engine->name, name) == 0) {
             *engine = engines[i].engine;
             return SPW_OK;
         }
-        reserved |= matches;
         size_t used = strlen(offered);
-        if (engines[i].engine)
-            snprintf(offered + used, sizeof offered - used, ", %s", engines[i].name);
+        snprintf(offered + used, sizeof offered - used, ", %s", engines[i].engine->name);
     }
-    if (reserved)
-        return spw_fail(err, SPW_EUNSUPPORTED, "this spillway lacks --algorithm %s: it has %s",
-                        name, offered);
     return spw_fail(err, SPW_EINPUT, "there is no --algorithm '%.60s': choose from %s", name,
                     offered);
 }
@@ -59,7 +44,7 @@ spw_status spw_engine_require_ranks(const spw_engine *engine, size_t ranks, spw_
             return SPW_OK;
         size_t used = strlen(offered);
         if (engines[i].spans_ranks)
-            snprintf(offered + used, sizeof offered - used, ", %s", engines[i].name);
+            snprintf(offered + used, sizeof offered - used, ", %s", engines[i].engine->name);
     }
     return spw_fail(err, SPW_EUNSUPPORTED,
                     "--algorithm %s runs in one process, not on %zu ranks: choose from %s",
@@ -91,7 +76,7 @@ bool spw_engines_trust(spw_cpu cpu)
 {
     for (size_t i = 0; i < SPW_COUNT(engines); i++) {
         const spw_engine *engine = engines[i].engine;
-        if (engine && engine->self_check && !engine->self_check(cpu))
+        if (engine->self_check && !engine->self_check(cpu))
             return false;
     }
     return true;

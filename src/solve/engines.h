@@ -3,7 +3,7 @@
 
 #include "core/engine.h"
 
-/* SPW_EUNSUPPORTED for a name that the interface reserves but no engine has; else SPW_EINPUT. */
+/* SPW_EINPUT, naming those that there are, if none has the name. */
 spw_status spw_engine_find(const char *name, const spw_engine **engine, spw_error *err);
 
 /* SPW_EUNSUPPORTED, naming the engines that can, unless it can run on this many ranks. */

@@ -397,7 +397,9 @@ spw_extremes spw_watcher_extremes(spw_watcher *watcher)
 void spw_watcher_raise_bound(spw_watcher *watcher, spw_cost lower_bound)
 {
     pthread_mutex_lock(&watcher->lock);
+    note_bounds(watcher);
     watcher->extremes.lower_bound = SPW_MAX(watcher->extremes.lower_bound, lower_bound);
+    watcher->services->meter.lower_bound = watcher->extremes.lower_bound;
     pthread_mutex_unlock(&watcher->lock);
 }
 

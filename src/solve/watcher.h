@@ -79,7 +79,8 @@ spw_status spw_watcher_confer(spw_watcher *watcher, spw_error *verdict, spw_erro
 /* Withdraws the meter's pause, unless a stop or a checkpoint is still wanted. */
 void spw_watcher_rearm(spw_watcher *watcher);
 
-/* Progress never shows a lower bound below this one, whichever engine is at work. */
+/* Progress never shows a lower bound below this one, whichever engine is at work, and the next
+ * engine finds it in the meter. Call it while none is open. */
 void spw_watcher_raise_bound(spw_watcher *watcher, spw_cost lower_bound);
 
 /* Takes in the meter's bounds and the resident size. Call it before an engine closes. */

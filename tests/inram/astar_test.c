@@ -1,12 +1,16 @@
-/* A* against Dijkstra's algorithm, on seeded random graphs. */
+/* A* against Dijkstra's algorithm, on seeded random graphs, and the limits that it shares with
+ * IDA*. */
 #include "inram/astar.h"
 
+#include "inram/idastar.h"
 #include "tests/support/context.h"
 #include "tests/support/test.h"
 
 #define VERTICES_MAX 6000
 #define DEGREE 3
 #define WORDS_MAX 40
+
+static const spw_engine *const engines[] = { &spw_astar, &spw_idastar };
 
 typedef enum {
     UNIT,
@@ -155,17 +159,17 @@ static graph *random_graph(uint64_t seed, size_t vertices, size_t goals, cost_ki
 }
 
 /* Searches to the end, with a pause every `stride` expansions. */
-static spw_status search(spw_context *context, const graph *g, uint64_t stride,
-                         spw_outcome *outcome, spw_error *err)
+static spw_status search(const spw_engine *type, spw_context *context, const graph *g,
+                         uint64_t stride, spw_outcome *outcome, spw_error *err)
 {
     spw_search request = { .context = *context, .domain = &g->domain, .expansion_limit = stride };
     void *engine;
     *outcome = (spw_outcome){ 0 };
     spw_meter_reset(context->meter);
-    SPW_TRY(spw_astar.open(&request, NULL, &engine, err));
+    SPW_TRY(type->open(&request, NULL, &engine, err));
     spw_status status = SPW_OK;
     for (bool finished = false; !finished && status == SPW_OK;) {
-        status = spw_astar.run(engine, outcome, &finished, err);
+        status = type->run(engine, outcome, &finished, err);
         uint64_t expanded = spw_meter_totals(context->meter).expanded;
         if (!finished && status == SPW_OK &&
             (expanded < request.expansion_limit ||
@@ -175,7 +179,7 @@ static spw_status search(spw_context *context, const graph *g, uint64_t stride,
             ck_abort_msg("the bounds exclude the optimum");
         request.expansion_limit = expanded + stride;
     }
-    spw_astar.close(engine);
+    type->close(engine);
     return status;
 }
 
@@ -213,7 +217,7 @@ START_TEST(agrees_with_dijkstra)
             g->domain.upper_bound = g->optimum + (spw_cost)(round % 2);
         spw_outcome outcome;
         spw_error err;
-        ck_assert_ok(search(context, g, round % 5 * 9, &outcome, &err), err);
+        ck_assert_ok(search(&spw_astar, context, g, round % 5 * 9, &outcome, &err), err);
         ck_assert_int_eq(outcome.solved ? outcome.path.cost : SPW_DEAD_END, g->optimum);
         if (estimates != NOISY)
             check_counts(g, &outcome);
@@ -235,7 +239,7 @@ START_TEST(every_budget_gives_the_answer_or_advice)
         spw_context *context = test_context(options);
         spw_outcome outcome;
         spw_error err;
-        spw_status status = search(context, g, 0, &outcome, &err);
+        spw_status status = search(&spw_astar, context, g, 0, &outcome, &err);
         if (status == SPW_OK) {
             check_counts(g, &outcome);
             answers++;
@@ -271,11 +275,12 @@ START_TEST(costs_reach_the_limit_and_no_further)
     spw_context *context = test_context("");
     spw_outcome outcome;
     spw_error err;
-    ck_assert_ok(search(context, chain(SPW_COST_MAX - 5, 5), 0, &outcome, &err), err);
+    ck_assert_ok(search(engines[_i], context, chain(SPW_COST_MAX - 5, 5), 0, &outcome, &err), err);
     ck_assert_int_eq(outcome.path.cost, SPW_COST_MAX);
     spw_outcome_free(&outcome, context->budget);
-    ck_assert_int_eq(search(context, chain(SPW_COST_MAX, SPW_COST_MAX), 0, &outcome, &err),
-                     SPW_EUNSUPPORTED);
+    ck_assert_int_eq(
+        search(engines[_i], context, chain(SPW_COST_MAX, SPW_COST_MAX), 0, &outcome, &err),
+        SPW_EUNSUPPORTED);
     test_context_free(context);
 }
 END_TEST
@@ -287,7 +292,7 @@ START_TEST(a_false_upper_bound_is_not_unsolvable)
     g->domain.upper_bound = g->optimum = 3;
     spw_outcome outcome;
     spw_error err;
-    ck_assert_int_eq(search(context, g, 0, &outcome, &err), SPW_EDOMAIN);
+    ck_assert_int_eq(search(engines[_i], context, g, 0, &outcome, &err), SPW_EDOMAIN);
     test_context_free(context);
 }
 END_TEST
@@ -300,11 +305,11 @@ START_TEST(a_pause_returns_unfinished)
     spw_error err;
     void *engine;
     bool finished;
-    ck_assert_ok(spw_astar.open(&request, NULL, &engine, &err), err);
+    ck_assert_ok(engines[_i]->open(&request, NULL, &engine, &err), err);
     context->meter->pause = true;
-    ck_assert_ok(spw_astar.run(engine, &outcome, &finished, &err), err);
+    ck_assert_ok(engines[_i]->run(engine, &outcome, &finished, &err), err);
     ck_assert(!finished);
-    spw_astar.close(engine);
+    engines[_i]->close(engine);
     test_context_free(context);
 }
 END_TEST
@@ -313,7 +318,7 @@ void test_cases(TCase *tests)
 {
     tcase_add_loop_test(tests, agrees_with_dijkstra, 0, COST_KINDS * ESTIMATE_KINDS);
     tcase_add_loop_test(tests, every_budget_gives_the_answer_or_advice, 0, 2);
-    tcase_add_test(tests, costs_reach_the_limit_and_no_further);
-    tcase_add_test(tests, a_false_upper_bound_is_not_unsolvable);
-    tcase_add_test(tests, a_pause_returns_unfinished);
+    tcase_add_loop_test(tests, costs_reach_the_limit_and_no_further, 0, SPW_COUNT(engines));
+    tcase_add_loop_test(tests, a_false_upper_bound_is_not_unsolvable, 0, SPW_COUNT(engines));
+    tcase_add_loop_test(tests, a_pause_returns_unfinished, 0, SPW_COUNT(engines));
 }

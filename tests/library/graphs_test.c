@@ -52,6 +52,7 @@ START_TEST(small_graphs)
         solve(graph, start, test_options("algorithm=ddd threads=%d check=%s", threads, check));
         solve(graph, start,
               test_options("algorithm=hda threads=%d check=%s store-memory=1M", threads, check));
+        solve(graph, start, test_options("algorithm=idastar threads=%d check=%s", threads, check));
         if (spec.shape)
             solve(graph, start,
                   test_options("algorithm=pfa threads=%d store-memory=1K direct=off", threads));

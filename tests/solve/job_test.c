@@ -89,7 +89,7 @@ START_TEST(bad_options_are_refused)
     static const struct {
         const char *options;
         int exit_code;
-    } cases[] = { { "algorithm=idastar", 34 }, { "algorithm=quick", 2 }, { "id=9-3", 2 } };
+    } cases[] = { { "algorithm=quick", 2 }, { "id=9-3", 2 } };
     spw_error err;
     spw_job *job;
     for (size_t i = 0; i < SPW_COUNT(cases); i++) {

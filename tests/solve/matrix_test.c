@@ -1,4 +1,4 @@
-/* Every engine that spills, on every domain that it supports, against A* in RAM. */
+/* Every engine, on every domain that it supports, against A* in RAM. */
 #include <math.h>
 #include <stdlib.h>
 
@@ -128,6 +128,21 @@ START_TEST(every_engine_is_optimal_on_every_domain)
 }
 END_TEST
 
+START_TEST(idastar_is_optimal_on_every_domain)
+{
+    write_input(_i);
+    test_run oracle = solve(_i, "algorithm=astar");
+    for (size_t t = 0; t < SPW_COUNT(thread_counts); t++) {
+        char options[100];
+        snprintf(options, sizeof options, "algorithm=idastar threads=%d", thread_counts[t]);
+        test_run run = solve(_i, options);
+        ck_assert(fabs(cost_of(&run) - cost_of(&oracle)) < 1e-9);
+        json_decref(run.records);
+    }
+    json_decref(oracle.records);
+}
+END_TEST
+
 /* Between them, the domains give each hash every shape. With EVERY_SHAPE in the environment each
  * domain does, which takes five times as long. */
 START_TEST(every_hash_is_optimal_on_threads_and_ranks)
@@ -161,6 +176,7 @@ END_TEST
 
 void test_cases(TCase *tests)
 {
+    test_add_long_loop(tests, idastar_is_optimal_on_every_domain, SPW_COUNT(cases), 3);
     test_add_long_loop(tests, every_hash_is_optimal_on_threads_and_ranks, SPW_COUNT(cases), 3);
     test_add_long_loop(tests, every_engine_is_optimal_on_every_domain,
                        SPW_COUNT(engines) * SPW_COUNT(cases), 3);

@@ -7,7 +7,7 @@
 spw_status spw_transpositions_init(spw_transpositions *table, spw_budget *budget, uint64_t bytes,
                                    size_t words, spw_error *err)
 {
-    *table = (spw_transpositions){ .budget = budget };
+    *table = (spw_transpositions){ .budget = budget, .words = words };
     size_t count = SPW_MIN(bytes / SHARD_BYTES_MIN, SHARDS_MAX);
     if (!count)
         return SPW_OK;
@@ -62,7 +62,7 @@ bool spw_transpositions_admit(spw_transpositions *table, const uint64_t *state, 
 {
     if (!table->shard_count)
         return true;
-    uint32_t hash = spw_node_hash(state, table->shards->nodes.words);
+    uint32_t hash = spw_node_hash(state, table->words);
     spw_table_shard *shard = &table->shards[hash % table->shard_count];
     pthread_mutex_lock(&shard->lock);
     bool admitted = admit(&shard->nodes, hash, state, g, iteration);

@@ -16,7 +16,7 @@ typedef struct {
     spw_budget *budget;
     uint64_t bytes;
     spw_table_shard *shards;
-    size_t shard_count;
+    size_t shard_count, words;
 } spw_transpositions;
 
 /* Sets aside `bytes` of the budget, and touches them only as it fills. If they are too few to be of

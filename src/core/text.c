@@ -84,6 +84,54 @@ bool spw_span_integer(spw_span span, int64_t *value)
     return true;
 }
 
+static bool is_whole_decimal(spw_span text, int64_t *value)
+{
+    size_t units = SPW_MIN(strspn(text.start, "0123456789"), text.length), end = units;
+    if (end < text.length && text.start[end] == '.')
+        end += 1 + strspn(text.start + end + 1, "0123456789");
+    int64_t shift = 0;
+    if (end < text.length && ((text.start[end] != 'e' && text.start[end] != 'E') ||
+                              !spw_span_integer(spw_span_from(text, end + 1), &shift)))
+        return false;
+    if (shift < 0 || shift > 2 || units > 9 ||
+        !spw_span_integer((spw_span){ text.start, units }, value))
+        return false;
+    size_t at = units + 1;
+    for (; shift > 0; shift--, at++)
+        *value = *value * 10 + (at < end ? text.start[at] - '0' : 0);
+    while (at < end && text.start[at] == '0')
+        at++;
+    return at >= end;
+}
+
+bool spw_span_whole(spw_span span, int64_t *value)
+{
+    if (spw_span_integer(span, value))
+        return true;
+    bool negative = span.length && span.start[0] == '-';
+    if (!is_whole_decimal(spw_span_from(span, negative), value))
+        return false;
+    *value = negative ? -*value : *value;
+    return true;
+}
+
+spw_status spw_refuse_spreadsheet_errors(const spw_text *text, spw_error *err)
+{
+    static const char *const errors[] = { "#DIV/0!", "#N/A",  "#NAME?", "#NULL!",
+                                          "#NUM!",   "#REF!", "#VALUE!" };
+    spw_lines lines = { .text = text };
+    for (spw_span line, cell; spw_next_line(&lines, &line);) {
+        const char *hash = memchr(line.start, '#', line.length);
+        spw_span rest = spw_span_from(line, hash ? (size_t)(hash - line.start) : line.length);
+        spw_next_word(&rest, ",;|\"", &cell);
+        for (size_t i = 0; i < SPW_COUNT(errors); i++)
+            if (spw_span_is(cell, errors[i]))
+                return spw_fail_line(err, &lines, "%s is a spreadsheet's error, not a number",
+                                     errors[i]);
+    }
+    return SPW_OK;
+}
+
 void spw_error_set_line(spw_error *err, const spw_lines *lines, const char *format, ...)
 {
     char cause[sizeof err->message];

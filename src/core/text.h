@@ -67,6 +67,13 @@ bool spw_span_is(spw_span span, const char *word);
 /* False unless all of `span` is one decimal integer that fits. */
 bool spw_span_integer(spw_span span, int64_t *value);
 
+/* The same, but also as spreadsheets and arrays of floats write 12: "12.0", "12." or "1.2000e+01".
+ */
+bool spw_span_whole(spw_span span, int64_t *value);
+
+/* For a reader whose comments begin with '#', which would lose the rest of a row to "#DIV/0!". */
+spw_status spw_refuse_spreadsheet_errors(const spw_text *text, spw_error *err);
+
 /* SPW_EINPUT, worded "FILE:LINE: cause", for the line last returned. */
 __attribute__((format(printf, 3, 4))) void
 spw_error_set_line(spw_error *err, const spw_lines *lines, const char *format, ...);

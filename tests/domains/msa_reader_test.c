@@ -127,6 +127,7 @@ static const struct {
     { AC, "matrix=m", "A C\nA 1 -1 4\n", ":2: row A has 3 entries for 2 columns" },
     { AC, "matrix=m", "A C\nA 1 -1\nC -2 1\n", ":3: the matrix is not symmetric" },
     { AC, "matrix=m", "A C\nA 1.5 -1\n", ":2: '1.5' is not a whole number" },
+    { AC, "matrix=m", "\"\",\"A\",\"C\"\n,,\nA,1.0,-1e+00\nC,2,1\n", "C/A is 2, but A/C is -1" },
     { AC, "matrix=m", "A C\nA 10001 -1\n", ":2: '10001' is not a whole number" },
 };
 

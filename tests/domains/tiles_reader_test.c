@@ -114,6 +114,7 @@ static const example refusals[] = {
     { "", "1 2 3 0\n77\n88\n1 2 3 0", "input:2: " },
     { "", "# nothing\n", "input: there is no board" },
     { "", "1 2 3 4 0 5 7 8 8", "input:1: the board has tile 8 twice, and no tile 6" },
+    { "", "#N/A,1,2,3,4,0,5,7,8,6\n2,1,2,3,4,0,5,7,8,6", "input:1: #N/A is a spreadsheet's" },
     { "", "1 2 3 4 0 5 7 8 9", "two blanks" },
     { "", "1 2 3 4 0 5 7 8 66", "no tile 66" },
     { "", "1 2 3 4 0 5 7 8 6.5", "\"6.5\" is not a tile" },

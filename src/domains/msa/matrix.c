@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-#define SEPARATORS ",;"
+#define SEPARATORS ",;\""
 
 typedef struct {
     spw_lines lines;
@@ -14,7 +14,7 @@ typedef struct {
 static bool next_content(spw_lines *lines, spw_span *line)
 {
     while (spw_next_line(lines, line))
-        if (line->length > 0 && line->start[0] != '#')
+        if (strspn(line->start, SEPARATORS " \t") < line->length && line->start[0] != '#')
             return true;
     return false;
 }
@@ -56,7 +56,7 @@ static spw_status read_entry(matrix_reader *reader, char row, char column, spw_s
                              spw_error *err)
 {
     int64_t value;
-    if (!spw_span_integer(word, &value) || value < -SPW_MSA_ENTRY_MAX || value > SPW_MSA_ENTRY_MAX)
+    if (!spw_span_whole(word, &value) || value < -SPW_MSA_ENTRY_MAX || value > SPW_MSA_ENTRY_MAX)
         return spw_fail_line(err, &reader->lines, "'%.*s' is not a whole number from %d to %d",
                              SPW_SPAN_ARGS(word), -SPW_MSA_ENTRY_MAX, SPW_MSA_ENTRY_MAX);
 

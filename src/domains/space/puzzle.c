@@ -4,7 +4,7 @@
 #include <strings.h>
 #include <xxhash.h>
 
-#define SEPARATORS ",;|()[]{}"
+#define SEPARATORS ",;|()[]{}\"'"
 
 /* A FASTA header may say anything, so it is never a title. */
 static bool names_puzzle(const spw_puzzle_kind *kind, spw_span line)
@@ -16,22 +16,46 @@ static bool names_puzzle(const spw_puzzle_kind *kind, spw_span line)
     return false;
 }
 
+/* A row of empty cells is as blank as a line with only a comment. */
 static spw_span without_comment(spw_span line)
 {
     const char *hash = memchr(line.start, '#', line.length);
-    return spw_span_trim(
-        (spw_span){ line.start, hash ? (size_t)(hash - line.start) : line.length });
+    line.length = hash ? (size_t)(hash - line.start) : line.length;
+    if (strspn(line.start, ",; \t") >= line.length)
+        line.length = 0;
+    return spw_span_trim(line);
+}
+
+/* Empty cells at the end only pad a short row. */
+static bool skips_a_cell(spw_span line)
+{
+    bool is_empty = true, skipped = false;
+    for (const char *at = line.start; at < line.start + line.length; at++) {
+        if (*at == ',' || *at == ';') {
+            skipped |= is_empty;
+            is_empty = true;
+        } else if (!strchr(" \t\"", *at)) {
+            if (skipped)
+                return true;
+            is_empty = false;
+        }
+    }
+    return false;
 }
 
 static spw_status parse(const spw_puzzle_kind *kind, const spw_lines *lines, spw_span line,
                         spw_puzzle *puzzle, spw_error *err)
 {
     *puzzle = (spw_puzzle){ 0 };
+    if (skips_a_cell(line))
+        return spw_fail_line(err, lines, "a cell is empty, so one of the %s may be missing",
+                             kind->pieces);
     for (spw_span word; spw_next_word(&line, SEPARATORS, &word);) {
-        size_t step = kind->single_digits ? 1 : word.length;
+        int64_t value;
+        bool is_decimal = strspn(word.start, "0123456789") < word.length;
+        size_t step = kind->single_digits && !is_decimal ? 1 : word.length;
         for (size_t at = 0; at < word.length; at += step) {
-            int64_t value;
-            if (!spw_span_integer((spw_span){ word.start + at, step }, &value) || value < 0 ||
+            if (!spw_span_whole((spw_span){ word.start + at, step }, &value) || value < 0 ||
                 value > UINT8_MAX)
                 return spw_fail_line(err, lines, "\"%.*s\" is not %s", SPW_SPAN_ARGS(word),
                                      kind->single_digits ? "a digit" : "a number from 0 to 255");
@@ -85,6 +109,7 @@ static spw_status add(const spw_puzzle_kind *kind, const spw_puzzle *puzzle, siz
 
 spw_status spw_puzzle_read(const spw_puzzle_kind *kind, spw_input *input, spw_error *err)
 {
+    SPW_TRY(spw_refuse_spreadsheet_errors(input->text, err));
     size_t count = 0;
     spw_lines lines = { .text = input->text };
     for (spw_span line; spw_next_line(&lines, &line);) {

@@ -217,6 +217,7 @@ static spw_status survey_as(spw_shape given, const spw_input *input, spw_tiles_s
 
 spw_status spw_tiles_read(spw_input *input, spw_error *err)
 {
+    SPW_TRY(spw_refuse_spreadsheet_errors(input->text, err));
     spw_shape given = { 0 }, assumed;
     if (input->options->size)
         SPW_TRY(spw_tiles_parse_shape(input->options->size, "--size ", &given, err));

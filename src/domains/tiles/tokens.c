@@ -68,31 +68,10 @@ bool spw_tiles_word_in(spw_span word, const char *choices)
     return false;
 }
 
-/* Spreadsheets and arrays of floats write 12 as "12.0", "12." or "1.2000e+01". */
-static bool is_whole_decimal(spw_span text, int64_t *value)
-{
-    size_t units = SPW_MIN(strspn(text.start, "0123456789"), text.length), end = units;
-    if (end < text.length && text.start[end] == '.')
-        end += 1 + strspn(text.start + end + 1, "0123456789");
-    int64_t shift = 0;
-    if (end < text.length && ((text.start[end] != 'e' && text.start[end] != 'E') ||
-                              !spw_span_integer(spw_span_from(text, end + 1), &shift)))
-        return false;
-    if (shift < 0 || shift > 2 || units > 9 ||
-        !spw_span_integer((spw_span){ text.start, units }, value))
-        return false;
-    size_t at = units + 1;
-    for (; shift > 0; shift--, at++)
-        *value = *value * 10 + (at < end ? text.start[at] - '0' : 0);
-    while (at < end && text.start[at] == '0')
-        at++;
-    return at >= end;
-}
-
 static int64_t value_of(spw_span text)
 {
     int64_t value;
-    if (spw_span_integer(text, &value) || is_whole_decimal(text, &value))
+    if (spw_span_whole(text, &value))
         return value;
     return spw_tiles_word_in(text, "x xx _ __ - -- . .. * b – — · □ none null nan") ? 0 : -1;
 }

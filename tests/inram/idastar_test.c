@@ -188,7 +188,7 @@ END_TEST
 
 START_TEST(every_budget_gives_the_answer_or_advice)
 {
-    spw_puzzle puzzle = board_of(0);
+    spw_puzzle puzzle = board_of(1);
     spw_cost cost = deepen(&puzzle).cost;
     spw_context *context = test_context("threads=2");
     spw_domain *domain = test_open_manhattan(&puzzle, context);

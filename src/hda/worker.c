@@ -9,6 +9,7 @@
 /* What each counts for, once the worker has had to read from the disk. */
 #define DISK_READ_WEIGHT 4
 #define DIVE_SEEDS_MIN 15
+#define DIVE_GAP 2 /* in h, within one dive */
 #define REOPENED_ONE_IN 32
 
 /* These are shares of the nodes that the worker has closed, so that waste stays in proportion. */
@@ -108,11 +109,15 @@ static bool goes_before(const spw_bucket *deeper, const spw_bucket *unchecked)
 }
 
 /* Of the first `end` buckets, the deepest that is worth its check; failing that the shallowest,
- * whose children will fill the others. NULL if there are only seeds beyond the dive. */
+ * whose children will fill the others. NULL if there are only seeds beyond the dive.
+ *
+ * Unchecked nodes well below the rest are the end of an earlier dive, which is where a goal would
+ * be, so they go first. */
 static spw_bucket *choose_in_dive(spw_hda_worker *w, size_t end)
 {
     spw_bucket *shallowest = NULL;
-    for (size_t i = 0; i < end; i++) {
+    spw_cost reach = SPW_COST_MAX;
+    for (size_t i = 0; i < end && w->open.at[i]->address.minor <= reach; i++) {
         spw_bucket *bucket = w->open.at[i];
         spw_address address = bucket->address;
         if (address.class == SPW_UPHILL) {
@@ -127,6 +132,8 @@ static spw_bucket *choose_in_dive(spw_hda_worker *w, size_t end)
         }
         if (!shallowest || !goes_before(shallowest, bucket))
             shallowest = bucket;
+        if (w->hda->is_marked)
+            reach = address.minor + DIVE_GAP;
     }
     return shallowest;
 }

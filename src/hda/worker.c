@@ -112,7 +112,7 @@ static bool goes_before(const spw_bucket *deeper, const spw_bucket *unchecked)
  * whose children will fill the others. NULL if there are only seeds beyond the dive.
  *
  * Unchecked nodes well below the rest are the end of an earlier dive, which is where a goal would
- * be, so they go first. */
+ * be, so they go first; but a mere handful has to wait for credit. */
 static spw_bucket *choose_in_dive(spw_hda_worker *w, size_t end)
 {
     spw_bucket *shallowest = NULL;
@@ -132,7 +132,7 @@ static spw_bucket *choose_in_dive(spw_hda_worker *w, size_t end)
         }
         if (!shallowest || !goes_before(shallowest, bucket))
             shallowest = bucket;
-        if (w->hda->is_marked)
+        if (w->hda->is_marked && spw_bucket_records(bucket) >= batch_size(w) / 4)
             reach = address.minor + DIVE_GAP;
     }
     return shallowest;

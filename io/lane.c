@@ -323,7 +323,7 @@ spw_status spw_lane_prefetch(spw_lane *lane, const spw_extent *extent, spw_lane 
     size_t bytes = read_buffer_bytes(lane->page_bytes);
     spw_budget *budget = lane->context.budget;
     spw_error refusal;
-    if (!lane->hint_memory && lane->ring && spw_budget_left(budget) > 8 * HINTS * bytes)
+    if (!lane->hint_memory && lane->ring && spw_budget_left(budget) > 3 * HINTS * bytes)
         lane->hint_memory = spw_alloc_pages(budget, HINTS * bytes, "reading ahead", &refusal);
     if (!lane->hint_memory || find_hint(lane, extent))
         return SPW_OK;

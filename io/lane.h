@@ -8,7 +8,7 @@
 
 #define SPW_BLOCKS_PER_SLOT 4
 #define SPW_READ_AHEAD 4
-#define SPW_PREFETCH_MAX 8
+#define SPW_PREFETCH_MAX 24
 
 /* Where an encoded block lies. The checksum is kept apart from the data, so that a stale or
  * misplaced block is caught like a damaged one. */

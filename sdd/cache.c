@@ -286,40 +286,52 @@ spw_status spw_sdd_merge(spw_sdd_bench *bench, uint32_t node, const uint64_t *re
 
 /* ---- Reading ahead ---- */
 
-static size_t list_needs(const spw_sdd_bench *bench, const spw_turn *turn, spw_block **blocks)
+typedef struct {
+    spw_block *blocks[SPW_PREFETCH_MAX];
+    size_t count;
+} wish_list;
+
+/* They get half of the list at most, so that there is room for the next parents. */
+static void wish_for_scope(const spw_sdd_bench *bench, wish_list *wishes)
 {
     const spw_sdd_search *search = bench->search;
-    spw_node_list scope = spw_list_of(&search->graph.scopes, turn->node);
-    size_t count = 0;
+    spw_node_list scope = spw_list_of(&search->graph.scopes, bench->turn.node);
     for (size_t i = 0; i < scope.count; i++) {
         const spw_nblock *nblock = &search->nblocks[scope.nodes[i]];
-        if (nblock->holder && (i > 0 || nblock->holder != bench->worker + 1))
-            continue;
-        /* Once a scan has begun it reads ahead by itself. */
-        size_t end = SPW_MIN(count + SPW_READ_AHEAD, SPW_PREFETCH_MAX);
-        for (size_t p = 0; p < nblock->parcels.count && count < end; p++) {
-            const spw_parcel *parcel = &nblock->parcels.at[p];
-            if ((i == 0 && parcel->roles & SPW_OPEN && (spw_cost)parcel->least <= turn->band) ||
-                (!nblock->set && spw_sdd_may_have_duplicates(search, parcel)))
-                blocks[count++] = parcel->block;
-        }
+        for (size_t p = 0; !nblock->set && p < nblock->parcels.count; p++)
+            if (wishes->count < SPW_PREFETCH_MAX / 2 &&
+                spw_sdd_may_have_duplicates(search, &nblock->parcels.at[p]))
+                wishes->blocks[wishes->count++] = nblock->parcels.at[p].block;
     }
-    return count;
+}
+
+static void wish_for_parents(const spw_sdd_bench *bench, const spw_turn *turn, wish_list *wishes)
+{
+    const spw_nblock *nblock = &bench->search->nblocks[turn->node];
+    if (nblock->holder && nblock->holder != bench->worker + 1)
+        return;
+    for (size_t p = 0; p < nblock->parcels.count && wishes->count < SPW_PREFETCH_MAX; p++) {
+        const spw_parcel *parcel = &nblock->parcels.at[p];
+        if (parcel->roles & SPW_OPEN && (spw_cost)parcel->least <= turn->band)
+            wishes->blocks[wishes->count++] = parcel->block;
+    }
 }
 
 spw_status spw_sdd_prefetch(spw_sdd_bench *bench, spw_error *err)
 {
     spw_sdd_search *search = bench->search;
-    spw_block *blocks[SPW_PREFETCH_MAX];
-    size_t count = 0;
+    wish_list wishes = { .count = 0 };
+    spw_turn next = bench->turn;
     if (!bench->counters->bytes_read)
         return SPW_OK;
+    wish_for_scope(bench, &wishes);
     pthread_mutex_lock(&search->lock);
-    if (search->queue_count)
-        count = list_needs(bench, &search->queue[0], blocks);
-    spw_store_retain(search->store, blocks, count);
+    if (spw_sdd_turn_goes_on(bench) || spw_sdd_foresee(bench, &next))
+        wish_for_parents(bench, &next, &wishes);
+    spw_store_retain(search->store, wishes.blocks, wishes.count);
     pthread_mutex_unlock(&search->lock);
-    spw_status status = spw_store_prefetch(search->store, bench->worker, blocks, count, err);
-    spw_store_release(search->store, blocks, count);
+    spw_status status =
+        spw_store_prefetch(search->store, bench->worker, wishes.blocks, wishes.count, err);
+    spw_store_release(search->store, wishes.blocks, wishes.count);
     return status;
 }

@@ -276,6 +276,7 @@ static spw_status expand_some(spw_sdd_bench *bench, spw_nblock *nblock, spw_erro
     const spw_sdd_search *search = bench->search;
     size_t words = search->shape.words, count, done = 0;
     SPW_TRY(gather(bench, nblock, &count, err));
+    SPW_TRY(spw_sdd_prefetch(bench, err));
     if (!search->by_layers) {
         size_t all = count;
         count = split(words, bench->parents, all, bench->turn.band, bench->grouped);
@@ -295,16 +296,11 @@ static spw_status expand_some(spw_sdd_bench *bench, spw_nblock *nblock, spw_erro
     return spw_sdd_write(bench, nblock, bench->parents + done * words, count - done, SPW_OPEN, err);
 }
 
-/* A best-first worker soon lets go, as a better n-block may be waiting for part of its scope. */
 static spw_status take_turn(spw_sdd_bench *bench, spw_error *err)
 {
-    const spw_sdd_search *search = bench->search;
-    spw_nblock *nblock = &search->nblocks[bench->turn.node];
-    SPW_TRY(spw_sdd_prefetch(bench, err));
     do
-        SPW_TRY(expand_some(bench, nblock, err));
-    while (!search->is_best_first && nblock->least <= bench->turn.band &&
-           !spw_sdd_must_yield(search));
+        SPW_TRY(expand_some(bench, &bench->search->nblocks[bench->turn.node], err));
+    while (spw_sdd_turn_goes_on(bench) && !spw_sdd_must_yield(bench->search));
     return SPW_OK;
 }
 

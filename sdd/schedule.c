@@ -91,14 +91,20 @@ static spw_turn pop(spw_sdd_search *search)
     return first;
 }
 
-/* A family is the n-blocks that differ only in the feature that changes most. Most children stay in
- * it, so it finishes the band while its sets are in the cache. */
+/* A family is the n-blocks that differ only in the feature that changes most, and most children
+ * stay in it. */
+static uint64_t family_of(const spw_sdd_search *search, uint64_t key)
+{
+    return search->graph.abstraction.count < 2 ? key : key / search->graph.strides[1];
+}
+
+/* A family finishes a band of one cost while its sets are in the cache. */
 static bool waits_for_next_lap(const spw_sdd_search *search, uint64_t key)
 {
     uint64_t last = search->last_turn.key;
     if (search->graph.abstraction.count < 2 || !spw_domain_has(search->domain, SPW_UNIT_COST))
         return key <= last;
-    return key / search->graph.strides[1] < last / search->graph.strides[1];
+    return family_of(search, key) < family_of(search, last);
 }
 
 void spw_sdd_enqueue(spw_sdd_search *search, uint32_t node)
@@ -188,6 +194,42 @@ static bool take_turn(spw_sdd_search *search, spw_turn *turn)
     return found;
 }
 
+static bool is_with_rival(const spw_sdd_bench *bench, uint64_t key)
+{
+    const spw_sdd_search *search = bench->search;
+    uint64_t family = family_of(search, key);
+    for (size_t worker = 0; worker < search->workers; worker++)
+        if (worker != bench->worker && search->families[worker] == family + 1)
+            return true;
+    return false;
+}
+
+/* The best turn of the best band in a family that no other worker is in. Workers that keep to their
+ * own families seldom meet, and each can tell what it will need next. */
+static bool find_own_turn(const spw_sdd_bench *bench, bool to_take, spw_turn *turn)
+{
+    spw_sdd_search *search = bench->search;
+    spw_turn passed[PASSED_OVER_MAX];
+    size_t count = 0;
+    bool found = false;
+    while (!found && count < PASSED_OVER_MAX && has_work(search) &&
+           (!count || search->queue[0].band == passed[0].band)) {
+        *turn = pop(search);
+        found =
+            !is_with_rival(bench, turn->key) && (!to_take || is_free(search, turn->node, false));
+        if (!found || !to_take)
+            passed[count++] = *turn;
+    }
+    while (count)
+        raise_from(search, search->queue_count++, passed[--count]);
+    return found;
+}
+
+bool spw_sdd_foresee(const spw_sdd_bench *bench, spw_turn *turn)
+{
+    return find_own_turn(bench, false, turn);
+}
+
 static void hold(spw_sdd_bench *bench)
 {
     spw_sdd_search *search = bench->search;
@@ -196,6 +238,7 @@ static void hold(spw_sdd_bench *bench)
         atomic_store_explicit(&search->nblocks[scope.nodes[i]].holder,
                               (uint16_t)(bench->worker + 1), memory_order_relaxed);
     search->busy++;
+    search->families[bench->worker] = family_of(search, bench->turn.key) + 1;
     search->round.bands += bench->turn.band > search->last_turn.band;
     search->last_turn = bench->turn;
     bench->expanded = bench->largest_count = 0;
@@ -209,8 +252,10 @@ bool spw_sdd_acquire(spw_sdd_bench *bench)
     spw_sdd_search *search = bench->search;
     bool found = false;
     pthread_mutex_lock(&search->lock);
-    while (!spw_sdd_must_yield(search) && !(found = take_turn(search, &bench->turn)) &&
-           search->busy) {
+    while (!spw_sdd_must_yield(search)) {
+        found = find_own_turn(bench, true, &bench->turn) || take_turn(search, &bench->turn);
+        if (found || !search->busy)
+            break;
         uint64_t began = spw_now_ns();
         pthread_cond_wait(&search->released, &search->lock);
         spw_count(&bench->counters->idle_ns, spw_now_ns() - began);
@@ -236,6 +281,7 @@ void spw_sdd_release(spw_sdd_bench *bench, bool failed)
         }
     }
     search->busy--;
+    search->families[bench->worker] = 0;
     search->least_pruned = SPW_MIN(search->least_pruned, bench->least_pruned);
     search->is_informed |= bench->is_informed;
     search->round.work += bench->expanded;

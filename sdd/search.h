@@ -150,6 +150,7 @@ struct spw_sdd_search {
     uint32_t *listed;           /* the n-blocks that may hold anything */
     spw_turn *queue, last_turn; /* a binary heap */
     size_t listed_count, queue_count, busy;
+    uint64_t families[SPW_THREADS_MAX]; /* the one that each busy worker is in, plus 1 */
     struct {
         spw_cost band_max;
         uint64_t work, quota, bands;
@@ -177,6 +178,14 @@ static inline bool spw_sdd_must_pause(const spw_sdd_search *search)
 static inline bool spw_sdd_must_yield(const spw_sdd_search *search)
 {
     return atomic_load_explicit(&search->halt, memory_order_relaxed) || spw_sdd_must_pause(search);
+}
+
+/* Whether the worker has more to do in its n-block. A best-first worker lets go at once, as a
+ * better n-block may be waiting for part of its scope. */
+static inline bool spw_sdd_turn_goes_on(const spw_sdd_bench *bench)
+{
+    const spw_sdd_search *search = bench->search;
+    return !search->is_best_first && search->nblocks[bench->turn.node].least <= bench->turn.band;
 }
 
 /* ---- Records in the store (parcels.c) ---- */
@@ -241,6 +250,9 @@ spw_cost spw_sdd_least_open(const spw_sdd_search *search);
 
 bool spw_turn_is_before(const spw_turn *a, const spw_turn *b);
 
+/* The turn that the worker is likely to take next, if any. Call it under the lock. */
+bool spw_sdd_foresee(const spw_sdd_bench *bench, spw_turn *turn);
+
 /* Waits for an n-block whose scope is free, and holds that scope. False when the round is over. */
 bool spw_sdd_acquire(spw_sdd_bench *bench);
 void spw_sdd_release(spw_sdd_bench *bench, bool failed);
@@ -265,7 +277,7 @@ void spw_sdd_drop_set(spw_sdd_search *search, spw_nblock *nblock);
 /* Moves every set to the store, between rounds. If `may_pause`, some may be left. */
 spw_status spw_sdd_empty_cache(spw_sdd_search *search, bool may_pause, spw_error *err);
 
-/* Starts to read what the n-block at the head of the queue will need. */
+/* Starts to read what the parents in hand will need, and the parents that come next. */
 spw_status spw_sdd_prefetch(spw_sdd_bench *bench, spw_error *err);
 
 /* ---- From records to their n-blocks (stage.c) ---- */

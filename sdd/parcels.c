@@ -16,6 +16,14 @@ spw_status spw_parcels_add(spw_sdd_search *search, spw_parcels *parcels, spw_par
     return status;
 }
 
+spw_status spw_parcels_move(spw_sdd_search *search, spw_parcels *to, spw_parcels *from,
+                            spw_error *err)
+{
+    while (from->count)
+        SPW_TRY(spw_parcels_add(search, to, from->at[--from->count], err));
+    return SPW_OK;
+}
+
 void spw_parcels_prune(spw_sdd_search *search, spw_parcels *parcels)
 {
     size_t kept = 0;

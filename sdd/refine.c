@@ -9,6 +9,8 @@
 #define SPARE_SCOPES_BEST_FIRST 4
 /* A smaller n-block does not keep other workers waiting for long. */
 #define LONG_TURN_RECORDS 8192
+/* A worker deals up to this many parcels at once. */
+#define HAND_MAX 32
 
 void spw_sdd_watch_scope(spw_sdd_bench *bench)
 {
@@ -54,20 +56,11 @@ static spw_status take_sample(spw_sdd_search *search, uint32_t node, spw_sample 
     return status == SPW_OK ? ending : status;
 }
 
-static spw_status move_to_backlog(spw_sdd_search *search, spw_error *err)
-{
-    spw_parcels *backlog = &search->backlog;
-    for (size_t i = 0; i < search->listed_count; i++) {
-        spw_parcels *parcels = &search->nblocks[search->listed[i]].parcels;
-        while (parcels->count)
-            SPW_TRY(spw_parcels_add(search, backlog, parcels->at[--parcels->count], err));
-    }
-    return SPW_OK;
-}
-
 static spw_status adopt(spw_sdd_search *search, spw_graph *finer, spw_error *err)
 {
-    SPW_TRY(move_to_backlog(search, err));
+    for (size_t i = 0; i < search->listed_count; i++)
+        SPW_TRY(spw_parcels_move(search, &search->backlog,
+                                 &search->nblocks[search->listed[i]].parcels, err));
     spw_sdd_unfurnish(search);
     spw_graph_free(&search->graph);
     search->graph = *finer;
@@ -119,39 +112,59 @@ static spw_status stage_records(spw_sdd_bench *bench, const uint64_t *records, s
     return SPW_OK;
 }
 
-/* Deals some of the last parcels that are alike, so that their records may share new ones. */
-static spw_status deal_some(spw_sdd_bench *bench, spw_error *err)
+typedef struct {
+    spw_block *blocks[HAND_MAX];
+    size_t count;
+    unsigned roles;
+} hand;
+
+/* Takes some of the last parcels that are alike, so that their records may share new ones. */
+static bool draw(spw_sdd_search *search, hand *drawn)
 {
-    spw_sdd_search *search = bench->search;
     spw_parcels *backlog = &search->backlog;
-    spw_parcel last = backlog->at[backlog->count - 1];
-    spw_block *blocks[64];
-    size_t count = 0;
-    for (; count < SPW_COUNT(blocks) && backlog->count; backlog->count--) {
-        const spw_parcel *parcel = &backlog->at[backlog->count - 1];
-        if (parcel->roles != last.roles || (search->by_layers && parcel->least != last.least))
+    drawn->count = 0;
+    pthread_mutex_lock(&search->lock);
+    for (size_t last = backlog->count - 1; drawn->count < HAND_MAX && backlog->count;
+         backlog->count--) {
+        const spw_parcel *parcel = &backlog->at[backlog->count - 1], *model = &backlog->at[last];
+        if (parcel->roles != model->roles || (search->by_layers && parcel->least != model->least))
             break;
-        blocks[count++] = parcel->block;
+        drawn->roles = parcel->roles;
+        drawn->blocks[drawn->count++] = parcel->block;
     }
-    bench->dealing = last.roles;
+    pthread_mutex_unlock(&search->lock);
+    return drawn->count > 0;
+}
+
+static spw_status deal_hand(spw_sdd_bench *bench, const hand *drawn, spw_error *err)
+{
+    spw_store *store = bench->search->store;
+    bench->dealing = drawn->roles;
     spw_status status = SPW_OK;
-    spw_scan scan = spw_scan_begin(search->store, 0, blocks, count, err);
+    spw_scan scan = spw_scan_begin(store, bench->worker, drawn->blocks, drawn->count, err);
     while (status == SPW_OK && spw_scan_next(&scan))
         status = stage_records(bench, scan.records, scan.count, err);
     spw_status ending = spw_scan_end(&scan);
-    spw_store_release(search->store, blocks, count);
+    spw_store_release(store, drawn->blocks, drawn->count);
     SPW_TRY(status == SPW_OK ? ending : status);
     SPW_TRY(spw_stage_deliver(bench, err));
     bench->dealing = 0;
     return SPW_OK;
 }
 
+static spw_status deal_hands(void *context, size_t worker, spw_error *err)
+{
+    spw_sdd_search *search = context;
+    for (hand drawn; !spw_meter_pausing(search->context.meter) && draw(search, &drawn);)
+        SPW_TRY(deal_hand(search->benches[worker], &drawn, err));
+    return SPW_OK;
+}
+
 spw_status spw_sdd_deal_backlog(spw_sdd_search *search, spw_error *err)
 {
-    spw_meter *meter = search->context.meter;
-    spw_meter_phase(meter, "dealing states to n-blocks", 0);
-    while (search->backlog.count && !spw_meter_pausing(meter))
-        SPW_TRY(deal_some(search->benches[0], err));
+    size_t workers = SPW_CLAMP(search->backlog.count / HAND_MAX, 1, search->workers);
+    spw_meter_phase(search->context.meter, "dealing states to n-blocks", 0);
+    SPW_TRY(spw_pool_run(search->context.pool, workers, deal_hands, search, err));
     if (!search->backlog.count)
         spw_parcels_free(search, &search->backlog);
     return SPW_OK;

@@ -193,6 +193,8 @@ static inline bool spw_sdd_turn_goes_on(const spw_sdd_bench *bench)
 /* Takes over a reference to the parcel's block, even when it fails. */
 spw_status spw_parcels_add(spw_sdd_search *search, spw_parcels *parcels, spw_parcel parcel,
                            spw_error *err);
+spw_status spw_parcels_move(spw_sdd_search *search, spw_parcels *to, spw_parcels *from,
+                            spw_error *err);
 /* Releases those that have no role left. */
 void spw_parcels_prune(spw_sdd_search *search, spw_parcels *parcels);
 void spw_parcels_free(spw_sdd_search *search, spw_parcels *parcels);

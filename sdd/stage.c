@@ -25,14 +25,21 @@ spw_status spw_stage_commit(spw_sdd_bench *bench, const uint32_t *classes, size_
     return SPW_OK;
 }
 
+/* No one holds the n-block, so the parcels are made apart, and join it under the lock. */
 static spw_status deal(spw_sdd_bench *bench, uint32_t node, const uint64_t *records, size_t count,
                        spw_error *err)
 {
     spw_sdd_search *search = bench->search;
+    spw_nblock *nblock = &search->nblocks[node], apart = { .least = SPW_DEAD_END };
     memcpy(bench->outgoing, records, count * search->shape.words * sizeof *records);
-    spw_status status =
-        spw_sdd_write(bench, &search->nblocks[node], bench->outgoing, count, bench->dealing, err);
+    spw_status status = spw_sdd_write(bench, &apart, bench->outgoing, count, bench->dealing, err);
+    pthread_mutex_lock(&search->lock);
+    if (status == SPW_OK)
+        status = spw_parcels_move(search, &nblock->parcels, &apart.parcels, err);
+    nblock->least = SPW_MIN(nblock->least, apart.least);
     spw_sdd_enqueue(search, node);
+    pthread_mutex_unlock(&search->lock);
+    spw_parcels_free(search, &apart.parcels);
     return status;
 }
 

@@ -9,6 +9,10 @@
 #define WHAT "building a pattern database"
 #define BLOCKS_PER_TASK 1024
 #define WORDS_MAX ((SPW_ORDERS_MAX + 63) / 64)
+#define ARRANGEMENTS_MAX (SPW_ORDERS_MAX / SPW_PATTERN_TILES_MAX)
+
+#define BIT_OF_EACH_BYTE UINT64_C(0x8040201008040201) /* bit n of byte n */
+#define BYTES_TO_BITS UINT64_C(0x0102040810204080)    /* a factor that gathers bit 0 of each byte */
 
 typedef struct {
     spw_meter *meter;
@@ -26,6 +30,10 @@ typedef struct {
     bool *has_front;
     unsigned depth;
     atomic_bool grew;
+
+    /* An arrangement's rank is the sum of each position's cell times its weight, less a discount.
+     */
+    uint32_t weights[SPW_PATTERN_TILES_MAX][ARRANGEMENTS_MAX], discounts[ARRANGEMENTS_MAX];
 } builder;
 
 static size_t bytes_per_block(size_t words)
@@ -48,11 +56,6 @@ uint64_t spw_tiles_pattern_build_bytes(const spw_tiles_pattern *pattern)
 static bool is_odd(const builder *build, spw_cells taken)
 {
     return __builtin_parity((taken ^ build->blocks->pattern.goal) & build->dark);
-}
-
-static bool bit_at(const uint64_t *bits, unsigned index)
-{
-    return bits[index / 64] >> index % 64 & 1;
 }
 
 /* Adds to `reached` the orders of this block that are one slide from the target's front. */
@@ -119,74 +122,108 @@ static spw_status advance_blocks(void *context, size_t worker, size_t task, spw_
     return spw_meter_check(build->meter, err);
 }
 
-/* The rank in a slice of each arrangement of the tiles that stand on `others`. Arrangements are
- * numbered as the orders that have tile 0 first, which are the first of all. */
-static void rank_arrangements(const spw_tiles_blocks *blocks, spw_cells others, unsigned low,
-                              unsigned high, uint32_t *ranks)
-{
-    const spw_tiles_pattern *pattern = &blocks->pattern;
-    uint32_t weight[SPW_PATTERN_TILES_MAX] = { 0, 1 }, cell[SPW_PATTERN_TILES_MAX];
-    for (unsigned tile = 2; tile < pattern->tiles; tile++)
-        weight[tile] = weight[tile - 1] * (pattern->width * pattern->height - tile);
-    for (unsigned position = 1; position < pattern->tiles; position++, others &= others - 1)
-        cell[position] = spw_tiles_off_edge(spw_lowest_cell(others), low, high);
+/* ---- Writing the table ----
+ *
+ * The tiles that stay put during a slide are in some arrangement. Arrangements are numbered as the
+ * orders that have tile 0 first, which are the first of all. */
 
-    for (unsigned order = 0; order < blocks->orders / pattern->tiles; order++) {
-        const uint8_t *tile_at = blocks->tile_at[order];
-        ranks[order] = 0;
-        for (unsigned position = 1; position < pattern->tiles; position++) {
-            uint32_t digit = cell[position];
-            for (unsigned lower = 1; lower < position; lower++)
-                digit -= tile_at[lower] < tile_at[position];
-            ranks[order] += digit * weight[tile_at[position]];
-        }
-    }
-}
-
-/* Writes the bits for a slide from `low` to `high` past tiles on `others`, in every order. */
-static void write_slide(const builder *build, spw_cells others, unsigned low, unsigned high)
+static void weigh_arrangements(builder *build)
 {
     const spw_tiles_blocks *blocks = build->blocks;
-    spw_cells before = others | spw_cell(low), after = others | spw_cell(high);
-    const uint64_t *twos_before =
-        build->twos + spw_tiles_block_of(blocks, before, high) * build->words;
-    const uint64_t *twos_after =
-        build->twos + spw_tiles_block_of(blocks, after, low) * build->words;
-    const uint16_t *order_before = blocks->reorder[0][spw_cells_below(others, low)];
-    const uint16_t *order_after = blocks->reorder[0][spw_cells_below(others, high)];
-    unsigned odd = is_odd(build, before), tiles = blocks->pattern.tiles;
-    unsigned arrangements = blocks->orders / tiles;
-
-    uint32_t ranks[SPW_ORDERS_MAX / SPW_PATTERN_TILES_MAX];
-    rank_arrangements(blocks, others, low, high, ranks);
-    for (unsigned mover = 0; mover < tiles; mover++) {
-        uint8_t *slice = build->table + spw_tiles_slice(&blocks->pattern, mover, low, high);
-        for (unsigned i = 0; i < arrangements; i++) {
-            unsigned order = mover * arrangements + i;
-            /* A fall from an even distance borrows from bit 1, and one from an odd does not. */
-            unsigned falls = odd ^ bit_at(twos_before, order_before[order]) ^
-                             bit_at(twos_after, order_after[order]);
-            slice[ranks[i] / 8] |= (uint8_t)(falls << ranks[i] % 8);
+    const spw_tiles_pattern *pattern = &blocks->pattern;
+    uint32_t weight[SPW_PATTERN_TILES_MAX] = { 0, 1 };
+    for (unsigned tile = 2; tile < pattern->tiles; tile++)
+        weight[tile] = weight[tile - 1] * (pattern->width * pattern->height - tile);
+    for (unsigned i = 0; i < blocks->orders / pattern->tiles; i++) {
+        const uint8_t *tile_at = blocks->tile_at[i];
+        for (unsigned position = 1; position < pattern->tiles; position++) {
+            build->weights[position][i] = weight[tile_at[position]];
+            for (unsigned lower = 1; lower < position; lower++)
+                if (tile_at[lower] < tile_at[position])
+                    build->discounts[i] += weight[tile_at[position]];
         }
     }
 }
 
-/* Task 2 * cell is the edge to the cell's right, and the next is the edge below it. */
+/* The rank in a slice of each arrangement of the tiles that stand on `others`. */
+static void rank_arrangements(const builder *build, spw_cells others, unsigned low, unsigned high,
+                              uint32_t *restrict ranks)
+{
+    for (unsigned i = 0; i < ARRANGEMENTS_MAX; i++)
+        ranks[i] = -build->discounts[i];
+    for (unsigned position = 1; others; position++, others &= others - 1) {
+        uint32_t cell = spw_tiles_off_edge(spw_lowest_cell(others), low, high);
+        for (unsigned i = 0; i < ARRANGEMENTS_MAX; i++)
+            ranks[i] += cell * build->weights[position][i];
+    }
+}
+
+/* Bit 1 of the distance in each order of a block, a byte each. */
+static void spread_twos(const builder *build, spw_cells taken, unsigned blank, uint64_t *bytes)
+{
+    const uint8_t *bits =
+        (const uint8_t *)(build->twos +
+                          build->words * spw_tiles_block_of(build->blocks, taken, blank));
+    for (size_t i = 0; i < build->words * 8; i++) {
+        uint64_t own_bit = bits[i] * SPW_BYTE_ONES & BIT_OF_EACH_BYTE;
+        bytes[i] = (own_bit + 0x7f * SPW_BYTE_ONES) >> 7 & SPW_BYTE_ONES;
+    }
+}
+
+/* For a slide from `low` to `high` past tiles on `others`, gives each of their arrangements a byte
+ * in `movers`, with a bit for each tile whose slide lowers the distance. */
+static void judge_slide(const builder *build, spw_cells others, unsigned low, unsigned high,
+                        uint8_t *movers)
+{
+    const spw_tiles_blocks *blocks = build->blocks;
+    unsigned tiles = blocks->pattern.tiles, arrangements = blocks->orders / tiles;
+    uint32_t ranks[ARRANGEMENTS_MAX];
+    rank_arrangements(build, others, low, high, ranks);
+    for (unsigned i = 0; i < arrangements; i++)
+        __builtin_prefetch(movers + ranks[i], 1);
+
+    uint64_t twos[2][WORDS_MAX * 8];
+    spread_twos(build, others | spw_cell(low), high, twos[0]);
+    spread_twos(build, others | spw_cell(high), low, twos[1]);
+    const uint8_t *before = (const uint8_t *)twos[0], *after = (const uint8_t *)twos[1];
+    const uint16_t *order_before = blocks->reorder[0][spw_cells_below(others, low)];
+    const uint16_t *order_after = blocks->reorder[0][spw_cells_below(others, high)];
+    /* A fall from an even distance borrows from bit 1, and one from an odd does not. */
+    unsigned odd = is_odd(build, others | spw_cell(low)) ? UINT8_MAX : 0;
+    for (unsigned i = 0; i < arrangements; i++) {
+        unsigned changes = 0;
+#pragma GCC unroll 8
+        for (unsigned mover = tiles; mover--;) {
+            unsigned order = mover * arrangements + i;
+            changes = 2 * changes + (before[order_before[order]] ^ after[order_after[order]]);
+        }
+        movers[ranks[i]] = (uint8_t)(changes ^ odd);
+    }
+}
+
+/* Task 2 * cell is the edge to the cell's right, and the next is the edge below it. Ranks come in
+ * no useful order, so the edge's bits are first gathered in a byte for each rank. */
 static spw_status write_edge(void *context, size_t worker, size_t task, spw_error *err)
 {
-    (void)worker;
     const builder *build = context;
     const spw_tiles_pattern *pattern = &build->blocks->pattern;
     unsigned low = (unsigned)task / 2, way = task % 2 ? SPW_BLANK_DOWN : SPW_BLANK_RIGHT;
     int high = spw_tiles_neighbour(pattern->width, pattern->height, low, way);
     if (high < 0)
         return SPW_OK;
+    uint64_t *movers = build->seen + worker * pattern->slice_bytes;
+    movers[pattern->slice_bytes - 1] = 0; /* the padding */
     for (spw_cells others = spw_cell(pattern->tiles - 1) - 1; others <= pattern->board;
          others = spw_next_set(others)) {
         if (!(others & (spw_cell(low) | spw_cell(high))))
-            write_slide(build, others, low, high);
+            judge_slide(build, others, low, high, (uint8_t *)movers);
         if (!others)
             break;
+    }
+    for (unsigned mover = 0; mover < pattern->tiles; mover++) {
+        uint8_t *slice = build->table + spw_tiles_slice(pattern, mover, low, high);
+        for (size_t i = 0; i < pattern->slice_bytes; i++)
+            slice[i] = (uint8_t)((movers[i] >> mover & SPW_BYTE_ONES) * BYTES_TO_BITS >> 56);
     }
     build->meter->phase_done += pattern->slice_bytes * pattern->tiles;
     return spw_meter_check(build->meter, err);
@@ -213,6 +250,10 @@ static spw_status search_and_write(builder *build, spw_pool *pool, spw_error *er
         build->grew = false;
         SPW_TRY(spw_pool_for(pool, workers, tasks, advance_blocks, build, err));
     } while (build->grew);
+
+    /* The writers work where `seen` and `front` were, which is room for at least one. */
+    weigh_arrangements(build);
+    workers = SPW_MIN(workers, 2 * blocks->count * build->words / pattern->slice_bytes);
     return spw_pool_for(pool, workers, 2 * cells, write_edge, build, err);
 }
 

@@ -41,9 +41,14 @@ static void forecast_layer(spw_ddd_search *search)
     meter->layer_forecast = forecast;
     meter->layer_states = layer_size(closed, search->f);
     /* A dive usually spares the search the rest of the layer. */
-    if (search->least_g == 0 && !search->is_frontier)
-        spw_store_forecast(spw_ddd_store(search), ((uint64_t)search->expanded_mark + forecast) /
-                                                      spw_ddd_comm(search)->ranks);
+    if (search->least_g)
+        return;
+    size_t ranks = spw_ddd_comm(search)->ranks;
+    if (search->method->by_marks) /* whose full sweep reaches the goal's depth last */
+        meter->expansions_foreseen = spw_meter_totals(meter).expanded + forecast / ranks;
+    if (!search->is_frontier)
+        spw_store_forecast(spw_ddd_store(search),
+                           ((uint64_t)search->expanded_mark + forecast) / ranks);
 }
 
 void spw_ddd_begin_dive(spw_ddd_search *search, const spw_buckets *seeds, spw_cost seed_f)

@@ -23,7 +23,7 @@ typedef struct {
     spw_context context;
     const spw_domain *domain;
     spw_disk *disk;
-    /* `run` returns, as for a pause, soon after the meter counts this many expansions; 0 for never.
+    /* `run` returns, as for a pause, soon after the meter's commitment reaches this; 0 for never.
      */
     uint64_t expansion_limit;
     const spw_enumeration *enumeration; /* NULL to search for a goal */
@@ -32,7 +32,7 @@ typedef struct {
 static inline bool spw_search_is_at_limit(const spw_search *search)
 {
     return search->expansion_limit &&
-           spw_meter_totals(search->context.meter).expanded >= search->expansion_limit;
+           spw_meter_commitment(search->context.meter) >= search->expansion_limit;
 }
 
 typedef struct {

@@ -30,6 +30,7 @@ void spw_meter_reset(spw_meter *meter)
     meter->upper_bound = SPW_DEAD_END;
     meter->layer_states = 0;
     meter->layer_forecast = 0;
+    meter->expansions_foreseen = 0;
     meter->n_blocks = 0;
     meter->largest_scope = 0;
     meter->disk_bytes = 0;
@@ -45,6 +46,12 @@ spw_totals spw_meter_totals(const spw_meter *meter)
 #undef ADD
     }
     return totals;
+}
+
+uint64_t spw_meter_commitment(const spw_meter *meter)
+{
+    uint64_t expanded = spw_meter_totals(meter).expanded, foreseen = meter->expansions_foreseen;
+    return SPW_MAX(expanded, foreseen);
 }
 
 void spw_meter_phase(spw_meter *meter, const char *phase, uint64_t total)

@@ -44,6 +44,8 @@ typedef struct {
     _Atomic uint64_t phase_done, phase_total;
     _Atomic spw_cost lower_bound, upper_bound; /* proven; SPW_DEAD_END for no upper bound */
     _Atomic uint64_t layer_states, layer_forecast;
+    /* What `expanded` is forecast to reach before the search can end; 0 if unknown. */
+    _Atomic uint64_t expansions_foreseen;
     _Atomic uint64_t disk_bytes, peak_disk_bytes;
     _Atomic uint64_t n_blocks, largest_scope; /* 0 unless the engine has an abstraction */
     char abstraction[512]; /* as --abstraction takes it; read it only while no engine runs */
@@ -66,6 +68,9 @@ void spw_meter_destroy(spw_meter *meter);
 void spw_meter_reset(spw_meter *meter);
 
 spw_totals spw_meter_totals(const spw_meter *meter);
+
+/* The expansions that are done, or that are foreseen if those are more. */
+uint64_t spw_meter_commitment(const spw_meter *meter);
 
 /* Names the work now under way, of `total` units, or 0 if unknown. Add to `phase_done` as it goes.
  */

@@ -122,6 +122,7 @@ static void close_engine(spw_attempt *attempt)
     spw_disk_free(attempt->search.disk);
     attempt->engine = NULL;
     attempt->search.disk = NULL;
+    attempt->search.context.meter->expansions_foreseen = 0;
     if (expansions(attempt) - attempt->inherited_expansions >= RELEASE_FROM_EXPANSIONS)
         spw_release_heap();
 }
@@ -228,7 +229,7 @@ static spw_status answer_pause(spw_attempt *attempt, spw_error *err)
     if (verdict.status != SPW_OK)
         return SPW_OK;
     uint64_t expanded = expansions(attempt), rung_ends = attempt->position.rung_ends;
-    bool climbs = rung_ends && expanded >= rung_ends;
+    bool climbs = rung_ends && spw_meter_commitment(attempt->search.context.meter) >= rung_ends;
     SPW_TRY(spw_comm_any(spw_attempt_comm(attempt), &climbs, err));
     if (climbs)
         return climb_rung(attempt, err);

@@ -77,7 +77,7 @@ spw_status spw_attempt_open_domain(spw_attempt *attempt, spw_error *err)
     }
 
     /* Idle tables are kept for the next rung or instance only while the search can spare them. */
-    uint64_t spare = spw_budget_left(context->budget) / (position->rung_ends ? 1 : 8);
+    uint64_t spare = spw_budget_left(context->budget) / (position->rung_ends ? 1 : 2);
     if (spw_tables_idle_bytes(context) > spare)
         spw_tables_trim(context);
 

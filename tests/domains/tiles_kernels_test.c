@@ -131,12 +131,23 @@ static const struct {
     uint64_t goal_seed;
     size_t steps, words;
 } cases[] = {
-    { 2, 2, "manhattan", 1, 100, 1 },    { 3, 2, "pdb:3-2", 2, 12000, 1 },
-    { 3, 3, "pdb:6-2", 0, 1000, 1 },     { 3, 3, "pdb:4-4", 3, 1000, 1 },
-    { 4, 4, "manhattan", 4, 1000, 1 },   { 4, 4, "pdb:5-5-5", 0, 1000, 1 },
-    { 4, 4, "pdb:4-4-4-3", 5, 1000, 1 }, { 6, 3, "pdb:5-3-3-3-2-1", 6, 1000, 2 },
-    { 5, 5, "manhattan", 7, 2000, 2 },   { 5, 5, "pdb:4-4-4-4-4-4", 0, 3000, 2 },
-    { 9, 3, "manhattan", 8, 1000, 3 },   { 10, 10, "manhattan", 9, 3000, 11 },
+    { 2, 2, "manhattan", 1, 100, 1 },
+    { 3, 2, "pdb:3-2", 2, 12000, 1 },
+    { 3, 3, "pdb:6-2", 0, 1000, 1 },
+    { 3, 3, "pdb:4-4", 3, 1000, 1 },
+    { 4, 4, "manhattan", 4, 1000, 1 },
+    { 4, 4, "pdb:5-5-5", 0, 1000, 1 },
+    { 4, 4, "pdb:4-4-4-3", 5, 1000, 1 },
+    { 6, 3, "pdb:5-3-3-3-2-1", 6, 1000, 2 },
+    { 5, 5, "manhattan", 7, 2000, 2 },
+    { 5, 5, "pdb:4-4-4-4-4-4", 0, 3000, 2 },
+    { 3, 3, "pdb:.aa/abb/abb+.ab/aab/abb+.aa/baa/bbb", 0, 2000, 1 },
+    { 4, 4, "fit:4-4-4-3", 10, 2000, 1 },
+    { 6, 3,
+      "pdb:.abbcc/aabdce/ddddee+.aaaab/cccddb/ceeddb+.abcde/aabcde/abbcde+.aabbc/ddabcc/deeeec", 0,
+      3000, 2 },
+    { 9, 3, "manhattan", 8, 1000, 3 },
+    { 10, 10, "manhattan", 9, 3000, 11 },
 };
 
 static void check_kernel(const char *options, size_t index)

@@ -117,10 +117,10 @@ static const struct {
     const char *heuristic;
     size_t states;
 } spaces[] = {
-    { 2, 2, "pdb:3", 12 },       { 2, 2, "pdb:1-1-1", 12 },  { 3, 2, "blind", 360 },
-    { 3, 2, "manhattan", 360 },  { 3, 2, "pdb:5", 360 },     { 2, 3, "pdb:4-1", 360 },
-    { 2, 3, "pdb:2-3", 360 },    { 4, 2, "pdb:6-1", 20160 }, { 2, 4, "pdb:4-3", 20160 },
-    { 3, 3, "pdb:4-4", 181440 },
+    { 2, 2, "pdb:3", 12 },      { 2, 2, "pdb:1-1-1", 12 },    { 3, 2, "blind", 360 },
+    { 3, 2, "manhattan", 360 }, { 3, 2, "pdb:5", 360 },       { 2, 3, "pdb:4-1", 360 },
+    { 2, 3, "pdb:2-3", 360 },   { 4, 2, "pdb:6-1", 20160 },   { 2, 4, "pdb:4-3", 20160 },
+    { 3, 2, "fit:3-2", 360 },   { 4, 2, "fit:3-2-2", 20160 }, { 3, 3, "pdb:4-4", 181440 },
 };
 
 /* A breadth-first search from the goal, over the whole space. */
@@ -130,7 +130,7 @@ static void check_space(size_t index, uint64_t seed)
     spw_puzzle puzzle = test_puzzle(spaces[index].width, spaces[index].height, seed);
     spw_domain *domain = test_open_tiles(&puzzle, context, spaces[index].heuristic);
     unsigned cells = puzzle.width * puzzle.height;
-    bool exact = !strchr(domain->heuristic, '-') && strchr(domain->heuristic, ':');
+    bool exact = !strchr(spaces[index].heuristic, '-') && strchr(spaces[index].heuristic, ':');
 
     struct visit {
         uint64_t state;

@@ -38,6 +38,7 @@ static const struct {
     { KORF_12, "heuristic=manhattan", KORF_12_COST },
     { KORF_6, "heuristic=pdb:4-4-4-3", KORF_6_COST },
     { KORF_6, "heuristic=pdb:4-4-4-3 cpu=portable", KORF_6_COST },
+    { KORF_6, "heuristic=fit:4-4-4-3", KORF_6_COST },
 };
 
 START_TEST(engines_agree_on_published_boards)
@@ -49,6 +50,32 @@ START_TEST(engines_agree_on_published_boards)
     ck_assert_int_eq(spilled.cost, published[_i].cost);
     ck_assert_double_eq(spilled.states_below_cost, in_ram.states_below_cost);
     ck_assert_double_gt(spilled.bytes_written, 0);
+}
+END_TEST
+
+#define FOUR_VIEWS \
+    "pdb:.abb/aabb/ccdd/ccdd+.aab/cabb/ccdb/cddd+.abb/aacb/dccb/dddc+.aaa/bbbb/cccc/dddd"
+
+START_TEST(every_engine_takes_four_partitions)
+{
+    static const char *const engines[] = { "ddd", "pfa", "hda", "sdd", "pbnf", "idastar" };
+    spw_job *job = test_board_job(KORF_12, test_options("goal=blank-first heuristic=" FOUR_VIEWS
+                                                        " algorithm=%s threads=2 "
+                                                        "store-memory=64K",
+                                                        engines[_i]));
+    spw_result *result = test_run_job(job);
+    ck_assert_msg(spw_result_solved(result), "%s", spw_result_json(result));
+    ck_assert_int_eq(spw_result_cost(result), KORF_12_COST);
+    spw_result_free(result);
+    spw_job_free(job);
+}
+END_TEST
+
+START_TEST(a_fit_shrinks_the_search)
+{
+    answer plain = solve(KORF_6, test_options("goal=blank-first heuristic=pdb:4-4-4-3"));
+    answer fitted = solve(KORF_6, test_options("goal=blank-first heuristic=fit:4-4-4-3"));
+    ck_assert_double_lt(fitted.states_below_cost, plain.states_below_cost);
 }
 END_TEST
 
@@ -112,6 +139,8 @@ END_TEST
 void test_cases(TCase *tests)
 {
     tcase_add_loop_test(tests, engines_agree_on_published_boards, 0, SPW_COUNT(published));
+    tcase_add_loop_test(tests, every_engine_takes_four_partitions, 0, 6);
+    tcase_add_test(tests, a_fit_shrinks_the_search);
     tcase_add_test(tests, auto_finds_the_same_cost);
     tcase_add_test(tests, auto_moves_to_frontier_search_when_the_disk_is_small);
     tcase_add_loop_test(tests, engines_agree_on_random_goals, 0, SPW_COUNT(shapes));

@@ -107,21 +107,20 @@ START_TEST(the_24_puzzle_has_korf_and_felners_patterns)
     spw_error err;
     spw_puzzle puzzle = test_puzzle(5, 5, 0);
     spw_tiles_recipe recipe;
-    spw_tiles_partition image;
     ck_assert_ok(spw_tiles_recipe_named(&puzzle, "pdb:6-6-6-6", &recipe, &err), err);
-    ck_assert(spw_tiles_reflect(&recipe, &image));
+    ck_assert_uint_eq(recipe.view_count, 2);
     for (size_t part = 0; part < 4; part++) {
         for (const unsigned *tile = published[part]; tile < published[part] + 6; tile++) {
-            ck_assert(recipe.partition.parts[part] & spw_cell(*tile));
-            ck_assert(image.parts[part] & spw_cell(*tile % 5 * 5 + *tile / 5));
+            ck_assert(recipe.views[0].parts[part] & spw_cell(*tile));
+            ck_assert(recipe.views[1].parts[part] & spw_cell(*tile % 5 * 5 + *tile / 5));
         }
     }
 
-    spw_tiles_pattern patterns[SPW_PARTS_MAX];
-    ck_assert_uint_eq(spw_tiles_recipe_patterns(&recipe, patterns), 2);
+    spw_tiles_patterns patterns = spw_tiles_recipe_patterns(&recipe);
+    ck_assert_uint_eq(patterns.count, 2);
     spw_context *context = test_context("");
     spw_tiles_blocks *blocks;
-    ck_assert_ok(spw_tiles_blocks_new(&patterns[0], context->budget, &blocks, &err), err);
+    ck_assert_ok(spw_tiles_blocks_new(&patterns.at[0], context->budget, &blocks, &err), err);
     ck_assert_uint_eq(blocks->count * blocks->orders, 181008000);
     spw_tiles_blocks_free(blocks, context->budget);
     test_context_free(context);
@@ -133,11 +132,11 @@ static void check_partition(const spw_puzzle *puzzle, unsigned largest)
     spw_error err;
     spw_tiles_recipe recipe;
     unsigned cells = puzzle->width * puzzle->height;
-    spw_tiles_name name = spw_tiles_pdb_name(cells - 1, largest);
+    spw_tiles_name name = spw_tiles_sizes_name("pdb:", cells - 1, largest);
     ck_assert_ok(spw_tiles_recipe_named(puzzle, name.text, &recipe, &err), err);
     spw_cells covered = spw_cell(recipe.blank);
-    for (size_t part = 0; part < recipe.partition.count; part++) {
-        spw_cells goal = recipe.partition.parts[part];
+    for (size_t part = 0; part < recipe.views[0].count; part++) {
+        spw_cells goal = recipe.views[0].parts[part];
         if (covered & goal || __builtin_popcount(goal) != name.text[4 + 2 * part] - '0')
             ck_abort_msg("%s on %ux%u: part %zu", name.text, puzzle->width, puzzle->height, part);
         covered |= goal;
@@ -172,6 +171,16 @@ static const struct {
     { 4, SPW_EINPUT, "pdb:6-6-3x", "manhattan" },
     { 3, SPW_EINPUT, "pdb:1-1-1-1-1-1-2", "up to 6 patterns" },
     { 3, SPW_EINPUT, "pdb:", "manhattan" },
+    { 3, SPW_EINPUT, "fit:4-5", "fit:4-4" },
+    { 3, SPW_EINPUT, "fit:.aa/abb/abb", "fit:4-4" },
+    { 3, SPW_EINPUT, "pdb:a.a/abb/abb", "pdb:.ab/" }, /* the blank's goal is elsewhere */
+    { 3, SPW_EINPUT, "pdb:.aa/abb/ab.", "pdb:.ab/" },
+    { 3, SPW_EINPUT, "pdb:.aa/acc/acc", "pdb:.ab/" },
+    { 3, SPW_EINPUT, "pdb:.aa/aaa/aab", "up to 6 tiles" },
+    { 3, SPW_EINPUT, "pdb:.aa/abb/ab", "pdb:.ab/" },
+    { 3, SPW_EINPUT, "pdb:.aaabbabb", "pdb:.ab/" },
+    { 3, SPW_EINPUT, "pdb:.aa/abb/abb+", "pdb:.ab/" },
+    { 2, SPW_EINPUT, "pdb:.a/aa+.a/ab+.a/ba+.b/aa+.a/bc", "up to 4 partitions" },
     { 6, SPW_EINPUT, "pdb:6-6-6-6-6-5", "at most 25 cells" },
     { 5, SPW_ENOMEM, "pdb:6-6-6-6", "--memory 3" },
 };
@@ -231,7 +240,8 @@ START_TEST(auto_keeps_within_the_budget)
     static const struct {
         const char *options, *best;
         unsigned side;
-    } limits[] = { { "memory=1G", "pdb:6-6-6-6", 5 }, { "memory=64M", "pdb:5-5-5-5-4", 5 },
+    } limits[] = { { "memory=2G", "fit:6-6-6-6", 5 }, { "memory=2G", "pdb:6-6-3", 4 },
+                   { "memory=1G", "pdb:6-6-6-6", 5 }, { "memory=64M", "pdb:5-5-5-5-4", 5 },
                    { "memory=8M", "manhattan", 5 },   { "memory=64M", "pdb:6-6-3", 4 },
                    { "memory=1G", "manhattan", 3 },   { "memory=1G", "manhattan", 6 } };
     for (size_t i = 0; i < SPW_COUNT(limits); i++) {

@@ -1,5 +1,6 @@
 /* Opens a puzzle for searching: picks the heuristic, gets its tables and lays out the states. */
-#include "domains/tiles/search.h"
+#include "domains/tiles/catalogue.h"
+#include "domains/tiles/fit.h"
 
 static void lay_out_board(spw_tiles *tiles, const spw_puzzle *puzzle)
 {
@@ -19,7 +20,7 @@ static void lay_out_board(spw_tiles *tiles, const spw_puzzle *puzzle)
 /* With a pattern's tiles side by side, neighbours in sorted order tend to read the same bits. */
 static void deal_slots(spw_tiles *tiles, const spw_puzzle *puzzle)
 {
-    const spw_tiles_partition *partition = &tiles->recipe.partition;
+    const spw_tiles_partition *partition = &tiles->recipe.views[0];
     unsigned dealt = 0;
     for (size_t part = 0; part < partition->count; part++)
         for (spw_cells left = partition->parts[part]; left; left &= left - 1)
@@ -39,35 +40,37 @@ static void deal_slots(spw_tiles *tiles, const spw_puzzle *puzzle)
     spw_tiles_pack(tiles, tiles->home, 0, tiles->goal);
 }
 
-static void add_part(const spw_tiles *tiles, spw_tiles_view *view, spw_cells goal)
+spw_tiles_part spw_tiles_part_of(const spw_tiles *tiles, spw_cells goal, unsigned symmetry,
+                                 const spw_tiles_pattern *pattern, const uint8_t *table)
 {
-    const spw_tiles_recipe *recipe = &tiles->recipe;
-    spw_tiles_pattern pattern =
-        spw_tiles_pattern_of(recipe->width, recipe->height, goal, recipe->blank);
-    unsigned symmetry = spw_tiles_pattern_normalise(&pattern);
-    size_t table = spw_tiles_find_pattern(tiles->shelf.patterns, &pattern);
-
-    spw_tiles_part *part = &view->parts[view->part_count];
-    part->pattern = &tiles->shelf.patterns[table];
-    part->table = tiles->shelf.tables[table];
+    spw_tiles_part part = { .pattern = pattern, .table = table };
     for (unsigned cell = 0; cell < tiles->cells; cell++)
-        part->turned[cell] = (uint8_t)spw_tiles_turn(recipe->width, recipe->height, symmetry, cell);
-    for (unsigned slot = 0; slot < tiles->slots; slot++) {
-        if (!(goal & spw_cell(tiles->home[slot])))
-            continue;
-        unsigned tile = spw_cells_below(pattern.goal, part->turned[tiles->home[slot]]);
-        part->slots[tile] = (uint8_t)slot;
-        view->part_of[slot] = (uint8_t)view->part_count;
-        view->tile_of[slot] = (uint8_t)tile;
-    }
-    view->part_count++;
+        part.turned[cell] =
+            (uint8_t)spw_tiles_turn(pattern->width, pattern->height, symmetry, cell);
+    for (unsigned slot = 0; slot < tiles->slots; slot++)
+        if (goal & spw_cell(tiles->home[slot]))
+            part.slots[spw_cells_below(pattern->goal, part.turned[tiles->home[slot]])] =
+                (uint8_t)slot;
+    return part;
 }
 
-static void add_view(spw_tiles *tiles, const spw_tiles_partition *partition)
+static void set_view(const spw_tiles *tiles, const spw_tiles_partition *partition,
+                     spw_tiles_view *view)
 {
-    spw_tiles_view *view = &tiles->views[tiles->view_count++];
-    for (size_t part = 0; part < partition->count; part++)
-        add_part(tiles, view, partition->parts[part]);
+    const spw_tiles_shelf *shelf = &tiles->shelf;
+    view->part_count = partition->count;
+    for (size_t index = 0; index < partition->count; index++) {
+        spw_cells goal = partition->parts[index];
+        unsigned symmetry;
+        size_t table = spw_tiles_patterns_find(&shelf->patterns, &tiles->recipe, goal, &symmetry);
+        spw_tiles_part *part = &view->parts[index];
+        *part = spw_tiles_part_of(tiles, goal, symmetry, &shelf->patterns.at[table],
+                                  shelf->tables[table]);
+        for (unsigned tile = 0; tile < part->pattern->tiles; tile++) {
+            view->part_of[part->slots[tile]] = (uint8_t)index;
+            view->tile_of[part->slots[tile]] = (uint8_t)tile;
+        }
+    }
 }
 
 static void close_tiles(spw_domain *domain)
@@ -83,11 +86,8 @@ static spw_status set_up(spw_tiles *tiles, const spw_puzzle *puzzle, spw_error *
     SPW_TRY(spw_tiles_shelf_acquire(&tiles->shelf, &tiles->recipe, &tiles->context, err));
     lay_out_board(tiles, puzzle);
     deal_slots(tiles, puzzle);
-    if (!tiles->recipe.blind)
-        add_view(tiles, &tiles->recipe.partition);
-    spw_tiles_partition image;
-    if (spw_tiles_reflect(&tiles->recipe, &image))
-        add_view(tiles, &image);
+    for (size_t view = 0; view < tiles->recipe.view_count; view++)
+        set_view(tiles, &tiles->recipe.views[view], &tiles->views[view]);
 
     tiles->domain = (spw_domain){
         .heuristic = tiles->recipe.name.text,
@@ -99,9 +99,35 @@ static spw_status set_up(spw_tiles *tiles, const spw_puzzle *puzzle, spw_error *
         .close = close_tiles,
     };
     spw_tiles_use_plain(tiles);
-    if (tiles->view_count && tiles->cells <= SPW_PATTERN_CELLS_MAX)
+    if (tiles->recipe.view_count && tiles->cells <= SPW_PATTERN_CELLS_MAX)
         return spw_tiles_tune(tiles, err);
     return SPW_OK;
+}
+
+static spw_status open_recipe(const spw_puzzle *puzzle, const spw_context *context,
+                              const spw_tiles_recipe *recipe, spw_domain **domain, spw_error *err)
+{
+    spw_tiles *tiles = spw_alloc(context->budget, sizeof *tiles, "the puzzle", err);
+    if (!tiles)
+        return spw_error_status(err);
+    tiles->context = *context;
+    tiles->recipe = *recipe;
+    spw_status status = set_up(tiles, puzzle, err);
+    if (status == SPW_OK)
+        *domain = &tiles->domain;
+    else
+        close_tiles(&tiles->domain);
+    return status;
+}
+
+static spw_status fit_recipe(const spw_puzzle *puzzle, const spw_context *context,
+                             spw_tiles_recipe *recipe, spw_error *err)
+{
+    spw_domain *unfitted;
+    SPW_TRY(open_recipe(puzzle, context, recipe, &unfitted, err));
+    spw_status status = spw_tiles_fit(spw_tiles_of(unfitted), recipe, err);
+    close_tiles(unfitted);
+    return status;
 }
 
 spw_status spw_tiles_open(const spw_puzzle *puzzle, const spw_context *context,
@@ -113,19 +139,24 @@ spw_status spw_tiles_open(const spw_puzzle *puzzle, const spw_context *context,
         SPW_TRY(spw_tiles_recipe_named(puzzle, heuristic, &recipe, err));
     else
         recipe = spw_tiles_climb(puzzle, context, rung, &patience);
+    if (recipe.awaits_fit)
+        SPW_TRY(fit_recipe(puzzle, context, &recipe, err));
+    SPW_TRY(open_recipe(puzzle, context, &recipe, domain, err));
+    (*domain)->patience = patience;
+    return SPW_OK;
+}
 
-    spw_tiles *tiles = spw_alloc(context->budget, sizeof *tiles, "the puzzle", err);
-    if (!tiles)
-        return spw_error_status(err);
-    tiles->context = *context;
-    tiles->recipe = recipe;
-    spw_status status = set_up(tiles, puzzle, err);
-    if (status != SPW_OK) {
-        close_tiles(&tiles->domain);
-        return status;
+static spw_status build_catalogue(const spw_tiles_recipe *recipe, const spw_context *context,
+                                  spw_error *err)
+{
+    spw_tiles_catalogue catalogue;
+    spw_tiles_catalogue_for(recipe, &catalogue);
+    for (size_t i = 0; i < catalogue.patterns.count; i++) {
+        const void *table;
+        SPW_TRY(spw_tiles_table_acquire(context, &catalogue.patterns.at[i], &table, err));
+        spw_table_release(context, table);
+        spw_tables_trim(context);
     }
-    tiles->domain.patience = patience;
-    *domain = &tiles->domain;
     return SPW_OK;
 }
 
@@ -139,11 +170,14 @@ spw_status spw_tiles_build_tables(const spw_puzzle *puzzle, const spw_context *c
     else
         count = spw_tiles_ladder(puzzle, context, recipes);
 
-    spw_status status = SPW_OK;
-    for (size_t i = 0; i < count && status == SPW_OK; i++) {
+    for (const spw_tiles_recipe *recipe = recipes; recipe < recipes + count; recipe++) {
+        /* A search holds these together, so they are refused if it could not. */
         spw_tiles_shelf shelf = { 0 };
-        status = spw_tiles_shelf_acquire(&shelf, &recipes[i], context, err);
+        spw_status status = spw_tiles_shelf_acquire(&shelf, recipe, context, err);
         spw_tiles_shelf_release(&shelf, context);
+        SPW_TRY(status);
+        if (recipe->awaits_fit)
+            SPW_TRY(build_catalogue(recipe, context, err));
     }
-    return status;
+    return SPW_OK;
 }

@@ -22,7 +22,7 @@
 
 typedef struct {
     alignas(SPW_CACHE_LINE) uint32_t planes[SPW_TILES_PLANES_MAX][SPW_TILES_ROOM];
-    uint16_t falls[SPW_TILES_ROOM]; /* from `judge`: for each vector, a bit for each lane */
+    uint32_t falls[SPW_TILES_ROOM]; /* the bits of the views that were judged to fall */
     size_t count;
 } spw_tiles_list;
 
@@ -56,9 +56,16 @@ typedef struct {
 /* How to tell whether a step lowers a view: it does if the table's bit, or 0 without a table,
  * differs from the place's bit in `inverted`. */
 typedef struct {
+    unsigned view;
     uint32_t inverted;
     const spw_tiles_lookup *lookup;
 } spw_tiles_probe;
+
+/* The states whose `falls`, within the bits of `views`, are these; or with `unless`, the others. */
+typedef struct {
+    uint32_t views, falls;
+    bool unless;
+} spw_tiles_filter;
 
 /* Every stage keeps the order of its input. */
 typedef struct {
@@ -68,12 +75,11 @@ typedef struct {
     /* Notes, for each state, whether the step lowers the probe's view. */
     void (*judge)(const spw_tiles_step *step, const spw_tiles_probe *probe, spw_tiles_list *list,
                   spw_tiles_fetch *fetch);
-    /* Copies the states that were judged to fall, or those that were not. */
-    void (*keep)(const spw_tiles_step *step, const spw_tiles_list *list, bool falling,
-                 spw_tiles_list *kept);
-    /* Plays the step on those same states, and returns the number of marked children. `children`
-     * has room for SPW_TILES_ROOM. */
-    size_t (*play)(const spw_tiles_step *step, const spw_tiles_list *list, bool falling,
+    /* Drops the states that do not pass the filter. */
+    void (*keep)(const spw_tiles_step *step, spw_tiles_list *list, spw_tiles_filter filter);
+    /* Plays the step on those that pass, and returns the number of marked children. `children` has
+     * room for SPW_TILES_ROOM. */
+    size_t (*play)(const spw_tiles_step *step, const spw_tiles_list *list, spw_tiles_filter filter,
                    uint64_t *children);
 } spw_tiles_kernel;
 

@@ -167,16 +167,22 @@ SPW_SPECIALISED void select_as(const spw_tiles_step *step, const uint64_t *recor
                          odd_lanes(~marks >> move) & live_lanes(count - whole), wide);
     }
     list->count = listed;
+    memset(list->falls, 0, listed * sizeof *list->falls);
 }
 
-SPW_SPECIALISED void judge_by_place(spw_tiles_step step, uint32_t inverted, spw_tiles_list *list,
-                                    bool wide)
+/* Notes bit 0 of each lane as the verdict on the probe's view. */
+SPW_SPECIALISED void note_falls(spw_tiles_list *list, size_t at, spw_tiles_probe probe, lanes bits)
+{
+    store(list->falls + at, load(list->falls + at) | (bits & 1) << probe.view);
+}
+
+SPW_SPECIALISED void judge_by_place(spw_tiles_step step, spw_tiles_probe probe,
+                                    spw_tiles_list *list, bool wide)
 {
     for (size_t at = 0, count = list->count; at < count; at += LANES) {
         lanes planes[SPW_TILES_PLANES_MAX];
         load_planes(list, at, planes, wide);
-        list->falls[at / LANES] =
-            (uint16_t)odd_lanes(splat(inverted) >> slider_place(&step, planes, wide));
+        note_falls(list, at, probe, splat(probe.inverted) >> slider_place(&step, planes, wide));
     }
 }
 
@@ -212,34 +218,36 @@ SPW_SPECIALISED void judge_by_table(spw_tiles_step step, spw_tiles_probe probe,
         fetch->byte[i] = *fetch->address[i];
     for (size_t at = 0; at < count; at += LANES) {
         lanes bit = load(fetch->byte + at) >> (load(fetch->rank + at) & 7);
-        list->falls[at / LANES] =
-            (uint16_t)odd_lanes(bit ^ splat(probe.inverted) >> load(fetch->place + at));
+        note_falls(list, at, probe, bit ^ splat(probe.inverted) >> load(fetch->place + at));
     }
 }
 
-SPW_SPECIALISED unsigned judged_lanes(const spw_tiles_list *list, size_t at, bool falling)
+SPW_SPECIALISED unsigned passing_lanes(lanes falls, spw_tiles_filter filter, size_t left)
 {
-    return (list->falls[at / LANES] ^ (falling ? 0 : ~0U)) & live_lanes(list->count - at);
+    /* Only 0 borrows from the top bit. */
+    unsigned equal = odd_lanes((((falls & filter.views) ^ filter.falls) - 1) >> 31);
+    return (filter.unless ? ~equal : equal) & live_lanes(left);
 }
 
-SPW_SPECIALISED void keep_as(const spw_tiles_list *list, bool falling,
-                             spw_tiles_list *restrict kept, bool wide)
+SPW_SPECIALISED void keep_as(spw_tiles_list *list, spw_tiles_filter filter, bool wide)
 {
-    size_t count = 0;
-    for (size_t at = 0; at < list->count; at += LANES) {
-        lanes planes[SPW_TILES_PLANES_MAX];
+    size_t kept = 0;
+    for (size_t at = 0, count = list->count; at < count; at += LANES) {
+        lanes planes[SPW_TILES_PLANES_MAX], falls = load(list->falls + at);
         load_planes(list, at, planes, wide);
-        count += append(kept, count, planes, judged_lanes(list, at, falling), wide);
+        unsigned mask = passing_lanes(falls, filter, count - at);
+        store(list->falls + kept, squeeze(falls, mask));
+        kept += append(list, kept, planes, mask, wide);
     }
-    kept->count = count;
+    list->count = kept;
 }
 
-SPW_SPECIALISED size_t play_as(spw_tiles_step step, const spw_tiles_list *list, bool falling,
-                               uint64_t *restrict children, bool wide)
+SPW_SPECIALISED size_t play_as(spw_tiles_step step, const spw_tiles_list *list,
+                               spw_tiles_filter filter, uint64_t *restrict children, bool wide)
 {
     size_t count = 0;
     for (size_t at = 0; at < list->count; at += LANES) {
-        unsigned mask = judged_lanes(list, at, falling);
+        unsigned mask = passing_lanes(load(list->falls + at), filter, list->count - at);
         lanes planes[SPW_TILES_PLANES_MAX];
         load_planes(list, at, planes, wide);
         for (unsigned plane = 0; plane < PLANES(wide); plane++) {
@@ -270,25 +278,24 @@ static void judge_stage(const spw_tiles_step *step, const spw_tiles_probe *probe
     else if (probe->lookup)
         judge_by_table(*step, *probe, list, fetch, false);
     else if (step->wide)
-        judge_by_place(*step, probe->inverted, list, true);
+        judge_by_place(*step, *probe, list, true);
     else
-        judge_by_place(*step, probe->inverted, list, false);
+        judge_by_place(*step, *probe, list, false);
 }
 
-static void keep_stage(const spw_tiles_step *step, const spw_tiles_list *list, bool falling,
-                       spw_tiles_list *kept)
+static void keep_stage(const spw_tiles_step *step, spw_tiles_list *list, spw_tiles_filter filter)
 {
     if (step->wide)
-        keep_as(list, falling, kept, true);
+        keep_as(list, filter, true);
     else
-        keep_as(list, falling, kept, false);
+        keep_as(list, filter, false);
 }
 
-static size_t play_stage(const spw_tiles_step *step, const spw_tiles_list *list, bool falling,
-                         uint64_t *children)
+static size_t play_stage(const spw_tiles_step *step, const spw_tiles_list *list,
+                         spw_tiles_filter filter, uint64_t *children)
 {
-    return step->wide ? play_as(*step, list, falling, children, true)
-                      : play_as(*step, list, falling, children, false);
+    return step->wide ? play_as(*step, list, filter, children, true)
+                      : play_as(*step, list, filter, children, false);
 }
 
 const spw_tiles_kernel KERNEL = { select_stage, judge_stage, keep_stage, play_stage };

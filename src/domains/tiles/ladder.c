@@ -1,10 +1,15 @@
 #include "domains/tiles/ladder.h"
 
 #include "core/problem.h"
+#include "domains/tiles/catalogue.h"
 
 /* The Manhattan distance solves any board up to this size faster than a table can be read. */
 #define TABLE_FREE_CELLS 9
 #define SMALLEST_PATTERN 4
+/* On smaller boards no search is long enough to repay a fit, and with fewer tables it gains little.
+ */
+#define FIT_FROM_CELLS 20
+#define FIT_FROM_TABLES 8
 
 /* Rough costs in nanoseconds of one thread; only their ratios matter. Building is charged at half,
  * since later runs gain from it too. */
@@ -12,6 +17,7 @@
 #define NS_PER_FILE 1000000
 #define NS_PER_BYTE_READ 1
 #define NS_PER_BYTE_BUILT 25
+#define NS_PER_FIT 500000000
 
 /* What it takes to have a recipe's tables in RAM. */
 typedef struct {
@@ -26,12 +32,11 @@ static spw_table_state state_of(const spw_context *context, const spw_tiles_patt
     return spw_table_find(context, spw_tiles_pattern_key(pattern).text);
 }
 
-static price price_of(const spw_tiles_recipe *recipe, const spw_context *context)
+static price price_of(const spw_tiles_patterns *patterns, const spw_context *context)
 {
-    spw_tiles_pattern patterns[SPW_PARTS_MAX];
-    size_t count = spw_tiles_recipe_patterns(recipe, patterns);
     price total = { 0 };
-    for (const spw_tiles_pattern *pattern = patterns; pattern < patterns + count; pattern++) {
+    for (const spw_tiles_pattern *pattern = patterns->at; pattern < patterns->at + patterns->count;
+         pattern++) {
         spw_table_state state = state_of(context, pattern);
         uint64_t bytes = pattern->table_bytes + 8 * SPW_KIB; /* with its header and padding */
         total.bytes += bytes;
@@ -47,6 +52,15 @@ static price price_of(const spw_tiles_recipe *recipe, const spw_context *context
     return total;
 }
 
+size_t spw_tiles_affordable_tables(const spw_context *context, const spw_tiles_patterns *patterns)
+{
+    size_t largest = 1;
+    for (size_t i = 0; i < patterns->count; i++)
+        largest = SPW_MAX(largest, patterns->at[i].table_bytes);
+    uint64_t room = spw_budget_left(context->budget) + spw_tables_idle_bytes(context);
+    return SPW_MIN(room / 2 / largest, SPW_TABLES_MAX);
+}
+
 static size_t list_rungs(const spw_puzzle *puzzle, const spw_context *context,
                          spw_tiles_recipe *recipes, price *prices)
 {
@@ -60,12 +74,23 @@ static size_t list_rungs(const spw_puzzle *puzzle, const spw_context *context,
     uint64_t room = spw_budget_left(context->budget) + spw_tables_idle_bytes(context);
     size_t count = 1;
     for (unsigned largest = SMALLEST_PATTERN; largest <= SPW_PATTERN_TILES_MAX; largest++) {
-        spw_tiles_name name = spw_tiles_pdb_name(cells - 1, largest);
+        spw_tiles_name name = spw_tiles_sizes_name("pdb:", cells - 1, largest);
         spw_tiles_recipe_named(puzzle, name.text, &recipes[count], &never);
-        price cost = prices[count] = price_of(&recipes[count], context);
+        spw_tiles_patterns patterns = spw_tiles_recipe_patterns(&recipes[count]);
+        price cost = prices[count] = price_of(&patterns, context);
         count += cost.bytes + SPW_MAX(cost.build_bytes, spw_search_room(context)) <= room;
     }
-    return count;
+    if (cells < FIT_FROM_CELLS)
+        return count;
+
+    /* A fit reads its catalogue a table at a time. */
+    spw_tiles_name name = spw_tiles_sizes_name("fit:", cells - 1, SPW_PATTERN_TILES_MAX);
+    spw_tiles_recipe_named(puzzle, name.text, &recipes[count], &never);
+    spw_tiles_catalogue catalogue;
+    spw_tiles_catalogue_for(&recipes[count], &catalogue);
+    prices[count] = price_of(&catalogue.patterns, context);
+    prices[count].ns += NS_PER_FIT;
+    return count + (spw_tiles_affordable_tables(context, &catalogue.patterns) >= FIT_FROM_TABLES);
 }
 
 size_t spw_tiles_ladder(const spw_puzzle *puzzle, const spw_context *context,
@@ -93,7 +118,7 @@ spw_tiles_recipe spw_tiles_climb(const spw_puzzle *puzzle, const spw_context *co
     size_t count = list_rungs(puzzle, context, recipes, prices), chosen = count - 1;
 
     /* The first attempt takes the best tables in RAM. For a later one, those have just failed. */
-    while (prices[chosen].missing_bytes)
+    while (prices[chosen].ns)
         chosen--;
     if (rung)
         chosen = SPW_MIN(next_rung(prices, count, SPW_MAX(chosen, rung - 1)), count - 1);
@@ -104,40 +129,46 @@ spw_tiles_recipe spw_tiles_climb(const spw_puzzle *puzzle, const spw_context *co
     return recipes[chosen];
 }
 
-static spw_status acquire_table(spw_tiles_shelf *shelf, size_t index, const spw_context *context,
-                                spw_error *err)
+spw_status spw_tiles_table_acquire(const spw_context *context, const spw_tiles_pattern *pattern,
+                                   const void **table, spw_error *err)
 {
-    spw_tiles_key key = spw_tiles_pattern_key(&shelf->patterns[index]);
+    if (spw_budget_left(context->budget) <
+            pattern->table_bytes + spw_tiles_pattern_build_bytes(pattern) &&
+        state_of(context, pattern) == SPW_TABLE_ABSENT)
+        spw_tables_trim(context);
+    spw_tiles_pattern copy = *pattern;
+    spw_tiles_key key = spw_tiles_pattern_key(pattern);
     spw_table_spec spec = { .key = key.text,
-                            .bytes = shelf->patterns[index].table_bytes,
+                            .bytes = pattern->table_bytes,
                             .build = spw_tiles_pattern_build,
-                            .builder = &shelf->patterns[index] };
-    return spw_table_acquire(context, &spec, &shelf->tables[index], err);
+                            .builder = &copy };
+    return spw_table_acquire(context, &spec, table, err);
 }
 
 spw_status spw_tiles_shelf_acquire(spw_tiles_shelf *shelf, const spw_tiles_recipe *recipe,
                                    const spw_context *context, spw_error *err)
 {
     /* Hold the tables that are in RAM before making room for the rest. */
-    shelf->count = spw_tiles_recipe_patterns(recipe, shelf->patterns);
-    for (size_t i = 0; i < shelf->count; i++)
-        if (state_of(context, &shelf->patterns[i]) == SPW_TABLE_LOADED)
-            SPW_TRY(acquire_table(shelf, i, context, err));
+    shelf->patterns = spw_tiles_recipe_patterns(recipe);
+    const spw_tiles_pattern *patterns = shelf->patterns.at;
+    for (size_t i = 0; i < shelf->patterns.count; i++)
+        if (state_of(context, &patterns[i]) == SPW_TABLE_LOADED)
+            SPW_TRY(spw_tiles_table_acquire(context, &patterns[i], &shelf->tables[i], err));
 
-    price cost = price_of(recipe, context);
+    price cost = price_of(&shelf->patterns, context);
     if (!cost.missing_bytes)
         return SPW_OK;
     spw_tables_trim(context);
     SPW_TRY(spw_budget_require(context->budget, cost.missing_bytes + cost.build_bytes,
                                "the pattern databases", err));
-    for (size_t i = 0; i < shelf->count; i++)
+    for (size_t i = 0; i < shelf->patterns.count; i++)
         if (!shelf->tables[i])
-            SPW_TRY(acquire_table(shelf, i, context, err));
+            SPW_TRY(spw_tiles_table_acquire(context, &patterns[i], &shelf->tables[i], err));
     return SPW_OK;
 }
 
 void spw_tiles_shelf_release(spw_tiles_shelf *shelf, const spw_context *context)
 {
-    for (size_t i = 0; i < shelf->count; i++)
+    for (size_t i = 0; i < shelf->patterns.count; i++)
         spw_table_release(context, shelf->tables[i]);
 }

@@ -5,7 +5,7 @@
 
 #include "domains/tiles/partition.h"
 
-#define SPW_RUNGS_MAX 4
+#define SPW_RUNGS_MAX 5
 
 /* Lists the heuristics that fit the budget beside a search, weakest first, and returns their
  * number, which is at least 1. */
@@ -16,11 +16,19 @@ size_t spw_tiles_ladder(const spw_puzzle *puzzle, const spw_context *context,
 spw_tiles_recipe spw_tiles_climb(const spw_puzzle *puzzle, const spw_context *context,
                                  unsigned rung, uint64_t *patience);
 
+/* How many tables like the largest of these a fitted heuristic may have: half of the budget's
+ * worth.
+ */
+size_t spw_tiles_affordable_tables(const spw_context *context, const spw_tiles_patterns *patterns);
+
+/* As spw_table_acquire, and makes room for the building too. */
+spw_status spw_tiles_table_acquire(const spw_context *context, const spw_tiles_pattern *pattern,
+                                   const void **table, spw_error *err);
+
 /* The tables of one recipe, held in RAM. */
 typedef struct {
-    size_t count;
-    spw_tiles_pattern patterns[SPW_PARTS_MAX];
-    const void *tables[SPW_PARTS_MAX];
+    spw_tiles_patterns patterns;
+    const void *tables[SPW_TABLES_MAX];
 } spw_tiles_shelf;
 
 /* Fills the zeroed `shelf`, which must be released even if this fails. */

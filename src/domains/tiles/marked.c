@@ -7,7 +7,7 @@
 
 /* One worker's buffers. */
 typedef struct {
-    spw_tiles_list unmarked, kept;
+    spw_tiles_list list;
     spw_tiles_fetch fetch;
     uint64_t children[2 * SPW_TILES_ROOM];
 } workbench;
@@ -32,43 +32,50 @@ typedef struct {
     const planned_move *move;
     workbench *bench;
     spw_marked_sink *sink;
+    bool uphill;
+    spw_tiles_sums sums;
+    uint32_t leaders, trailers; /* the views that equal h, and the others, a bit each */
 } pass;
 
-static void judge(const pass *run, size_t view, spw_tiles_list *list)
+static void judge(const pass *run, uint32_t views)
 {
-    run->kernel->judge(&run->move->step, &run->move->probes[view], list, &run->bench->fetch);
+    for (; views; views &= views - 1)
+        run->kernel->judge(&run->move->step, &run->move->probes[__builtin_ctz(views)],
+                           &run->bench->list, &run->bench->fetch);
 }
 
-static void deliver(const pass *run, const spw_tiles_list *list, bool falling, int lead)
+/* h falls if all the leaders do. The trailers only decide a child's class, so they are read only
+ * for the children that are wanted. */
+static void judge_views(const pass *run)
+{
+    for (uint32_t left = run->leaders; left;) {
+        uint32_t views = run->uphill ? left : left & -left;
+        judge(run, views);
+        left &= ~views;
+        if (left || run->trailers)
+            run->kernel->keep(&run->move->step, &run->bench->list,
+                              (spw_tiles_filter){ views, views, run->uphill });
+    }
+    judge(run, run->trailers);
+}
+
+/* Each set of views that can fall together leads to a class. */
+static void deliver(const pass *run)
 {
     const spw_tiles_step *step = &run->move->step;
-    size_t count = run->kernel->play(step, list, falling, run->bench->children);
-    if (count)
-        run->sink->put(run->sink, spw_tiles_class(run->tiles, step->from, lead),
+    uint32_t all = run->leaders | run->trailers;
+    for (uint32_t falls = 0, left = (uint32_t)run->bench->list.count; left && falls <= all;
+         falls++) {
+        if (((falls & run->leaders) == run->leaders) == run->uphill)
+            continue;
+        size_t count = run->kernel->play(
+            step, &run->bench->list, (spw_tiles_filter){ all, falls, false }, run->bench->children);
+        if (!count)
+            continue;
+        spw_tiles_sums sums = spw_tiles_moved(run->tiles, run->sums, falls);
+        run->sink->put(run->sink, spw_tiles_class(run->tiles, step->from, &sums),
                        run->bench->children, count);
-}
-
-/* The view in the lead decides whether h falls, so the other is read only for the children that are
- * wanted, to find their class. In a tie, h falls only if both views do. */
-static void play_two_views(const pass *run, int lead, bool uphill)
-{
-    spw_tiles_list *unmarked = &run->bench->unmarked, *kept = &run->bench->kept;
-    size_t ahead = lead < 0, behind = !ahead;
-    int wider = lead < 0 ? -1 : 1;
-
-    judge(run, ahead, unmarked);
-    run->kernel->keep(&run->move->step, unmarked, !uphill, kept);
-    judge(run, behind, kept);
-    deliver(run, kept, !uphill, lead);
-    if (uphill)
-        deliver(run, kept, true, lead + wider);
-    else if (lead)
-        deliver(run, kept, false, lead - wider);
-
-    if (uphill && !lead) {
-        run->kernel->keep(&run->move->step, unmarked, true, kept);
-        judge(run, behind, kept);
-        deliver(run, kept, false, -1);
+        left -= (uint32_t)count;
     }
 }
 
@@ -76,22 +83,24 @@ static void expand_on(const spw_tiles *tiles, const spw_tiles_kernel *kernel, si
                       const spw_marked_batch *batch, spw_marked_sink *sink)
 {
     unsigned blank = spw_tiles_class_blank(tiles, batch->class);
-    int lead = spw_tiles_class_lead(tiles, batch->class);
-    pass run = { tiles, kernel, NULL, &tiles->tuning->benches[worker], sink };
-    spw_tiles_list *unmarked = &run.bench->unmarked;
+    pass run = { .tiles = tiles,
+                 .kernel = kernel,
+                 .bench = &tiles->tuning->benches[worker],
+                 .sink = sink,
+                 .uphill = batch->uphill,
+                 .sums = spw_tiles_class_sums(tiles, batch->class) };
+    for (size_t view = 0; view < tiles->recipe.view_count; view++)
+        *(run.sums.of[view] == 0 ? &run.leaders : &run.trailers) |= 1U << view;
+
     for (size_t first = 0; first < batch->count; first += SPW_TILES_CHUNK) {
         for (unsigned move = 0; move < SPW_TILES_MOVES; move++) {
             if (tiles->neighbour[blank][move] < 0)
                 continue;
             run.move = &tiles->tuning->moves[blank][move];
             kernel->select(&run.move->step, batch->records + (first << run.move->step.wide),
-                           SPW_MIN(batch->count - first, SPW_TILES_CHUNK), unmarked);
-            if (tiles->view_count == 2) {
-                play_two_views(&run, lead, batch->uphill);
-            } else {
-                judge(&run, 0, unmarked);
-                deliver(&run, unmarked, !batch->uphill, 0);
-            }
+                           SPW_MIN(batch->count - first, SPW_TILES_CHUNK), &run.bench->list);
+            judge_views(&run);
+            deliver(&run);
         }
     }
 }
@@ -174,8 +183,10 @@ static planned_move plan_move(const spw_tiles *tiles, unsigned blank, unsigned m
         if (spw_tiles_nears_home(tiles, slot, plan.step.from, blank))
             plan.probes[0].inverted |= 1U << place_of(tiles, slot);
     }
-    for (size_t view = 0; lookups && view < tiles->view_count; view++)
+    for (size_t view = 0; lookups && view < tiles->recipe.view_count; view++) {
         plan.probes[view] = plan_tables(tiles, &tiles->views[view], &plan.step, &lookups[view]);
+        plan.probes[view].view = (unsigned)view;
+    }
     return plan;
 }
 
@@ -210,10 +221,9 @@ static uint64_t try_kernel(const spw_tiles *tiles, const spw_tiles_kernel *kerne
         records[i * hasher.words] = 1U << i % SPW_TILES_MOVES;
         spw_tiles_pack(tiles, cells, SPW_TILES_MOVES, records + i * hasher.words);
     }
-    spw_marked_batch batch = { .count = SELF_CHECK_STATES,
-                               .records = records,
-                               .class = spw_tiles_class(tiles, tiles->recipe.blank, 0),
-                               .uphill = true };
+    spw_marked_batch batch = {
+        .count = SELF_CHECK_STATES, .records = records, .class = tiles->recipe.blank, .uphill = true
+    };
     expand_on(tiles, kernel, 0, &batch, &hasher.sink);
     return hasher.hash;
 }
@@ -235,7 +245,7 @@ static const spw_tiles_kernel *kernel_for(spw_cpu cpu)
 spw_status spw_tiles_tune(spw_tiles *tiles, spw_error *err)
 {
     size_t workers = spw_pool_size(tiles->context.pool);
-    size_t lookups_per_move = tiles->shelf.count ? tiles->view_count : 0;
+    size_t lookups_per_move = tiles->shelf.patterns.count ? tiles->recipe.view_count : 0;
     size_t bytes = sizeof(spw_tiles_tuning) + workers * sizeof(workbench) +
                    tiles->cells * SPW_TILES_MOVES * lookups_per_move * sizeof(spw_tiles_lookup);
     spw_tiles_tuning *tuning = spw_alloc_pages(tiles->context.budget, bytes, WHAT, err);

@@ -18,7 +18,7 @@ spw_tiles_pattern spw_tiles_pattern_of(unsigned width, unsigned height, spw_cell
     spw_tiles_pattern pattern = { .width = width,
                                   .height = height,
                                   .goal = goal,
-                                  .tiles = (unsigned)__builtin_popcount(goal),
+                                  .tiles = spw_cell_count(goal),
                                   .board = spw_cell(cells) - 1 };
     pattern.past_first_column = pattern.board;
     for (unsigned row = 0; row < height; row++)

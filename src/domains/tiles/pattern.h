@@ -72,10 +72,15 @@ static inline unsigned spw_lowest_cell(spw_cells cells)
     return (unsigned)__builtin_ctz(cells);
 }
 
+static inline unsigned spw_cell_count(spw_cells cells)
+{
+    return (unsigned)__builtin_popcount(cells);
+}
+
 /* How many of `cells` come before `cell`. */
 static inline unsigned spw_cells_below(spw_cells cells, unsigned cell)
 {
-    return (unsigned)__builtin_popcount(cells & (spw_cell(cell) - 1));
+    return spw_cell_count(cells & (spw_cell(cell) - 1));
 }
 
 /* The cells that are one step from any of `cells`. */

@@ -34,10 +34,10 @@ static void unpack(const spw_tiles *tiles, const uint64_t *words, unsigned offse
     board->blank = blank;
 }
 
-static void project(const spw_tiles_part *part, const position *board, uint8_t *cells)
+static void project(const spw_tiles_part *part, const uint8_t *by_slot, uint8_t *cells)
 {
     for (unsigned tile = 0; tile < part->pattern->tiles; tile++)
-        cells[tile] = part->turned[board->cell[part->slots[tile]]];
+        cells[tile] = part->turned[by_slot[part->slots[tile]]];
 }
 
 static spw_tiles_bit find_bit(const spw_tiles *tiles, const spw_tiles_view *view,
@@ -50,9 +50,22 @@ static spw_tiles_bit find_bit(const spw_tiles *tiles, const spw_tiles_view *view
         };
     const spw_tiles_part *part = &view->parts[view->part_of[slot]];
     uint8_t cells[SPW_PATTERN_TILES_MAX];
-    project(part, board, cells);
+    project(part, board->cell, cells);
     return spw_tiles_edge_bit(part->pattern, part->table, cells, view->tile_of[slot],
                               part->turned[board->blank]);
+}
+
+spw_status spw_tiles_measure_part(const spw_tiles_part *part, const uint8_t *cells, unsigned blank,
+                                  int *distance, spw_error *err)
+{
+    uint8_t turned[SPW_PATTERN_TILES_MAX];
+    project(part, cells, turned);
+    *distance = spw_tiles_pattern_distance(part->pattern, part->table, turned, part->turned[blank]);
+    if (*distance < 0)
+        return spw_fail(err, SPW_ECORRUPT,
+                        "the table \"%s\" leads a board nowhere: run `spillway tables check`",
+                        spw_tiles_pattern_key(part->pattern).text);
+    return SPW_OK;
 }
 
 static spw_status measure(const spw_tiles *tiles, const spw_tiles_view *view, const position *board,
@@ -63,14 +76,8 @@ static spw_status measure(const spw_tiles *tiles, const spw_tiles_view *view, co
         for (unsigned slot = 0; slot < tiles->slots; slot++)
             *sum += spw_tiles_from_home(tiles, slot, board->cell[slot]);
     for (const spw_tiles_part *part = view->parts; part < view->parts + view->part_count; part++) {
-        uint8_t cells[SPW_PATTERN_TILES_MAX];
-        project(part, board, cells);
-        int distance = spw_tiles_pattern_distance(part->pattern, part->table, cells,
-                                                  part->turned[board->blank]);
-        if (distance < 0)
-            return spw_fail(err, SPW_ECORRUPT,
-                            "the table \"%s\" leads a board nowhere: run `spillway tables check`",
-                            spw_tiles_pattern_key(part->pattern).text);
+        int distance;
+        SPW_TRY(spw_tiles_measure_part(part, board->cell, board->blank, &distance, err));
         *sum += distance;
     }
     return SPW_OK;
@@ -84,12 +91,11 @@ static spw_status evaluate(const spw_domain *domain, size_t worker, const uint64
     for (size_t i = 0; i < count; i++) {
         position board;
         unpack(tiles, states + i * spw_state_words(domain), 0, &board);
-        int sums[SPW_VIEWS_MAX] = { 0 };
-        for (size_t view = 0; view < tiles->view_count; view++)
-            SPW_TRY(measure(tiles, &tiles->views[view], &board, &sums[view], err));
-        h[i] = SPW_MAX(sums[0], sums[1]);
-        classes[i] = spw_tiles_class(tiles, board.blank,
-                                     tiles->view_count > 1 ? (sums[0] - sums[1]) / 2 : 0);
+        spw_tiles_sums sums = { { 0 } };
+        for (size_t view = 0; view < tiles->recipe.view_count; view++)
+            SPW_TRY(measure(tiles, &tiles->views[view], &board, &sums.of[view], err));
+        h[i] = spw_tiles_largest(tiles, &sums);
+        classes[i] = spw_tiles_class(tiles, board.blank, &sums);
     }
     return SPW_OK;
 }
@@ -105,12 +111,12 @@ static size_t list_moves(const spw_tiles *tiles, const uint64_t *state, uint32_t
         if (from < 0)
             continue;
         pending_move *pending = &moves[count++];
-        *pending = (pending_move){ .parent = parent,
-                                   .move = move,
-                                   .slot = board.slot[from],
-                                   .from = (unsigned)from,
-                                   .to = board.blank };
-        for (size_t view = 0; view < tiles->view_count; view++) {
+        pending->parent = parent;
+        pending->move = move;
+        pending->slot = board.slot[from];
+        pending->from = (unsigned)from;
+        pending->to = board.blank;
+        for (size_t view = 0; view < tiles->recipe.view_count; view++) {
             pending->falls[view] = find_bit(tiles, &tiles->views[view], &board, pending->slot);
             __builtin_prefetch(pending->falls[view].byte);
         }
@@ -121,17 +127,14 @@ static size_t list_moves(const spw_tiles *tiles, const uint64_t *state, uint32_t
 static void play_move(const spw_tiles *tiles, const spw_parents *parents, const pending_move *move,
                       spw_children *children)
 {
-    spw_cost h = parents->h[move->parent];
-    int lead = 0;
-    if (tiles->view_count == 1) {
-        h += spw_tiles_falls(move->falls[0]) ? -1 : 1;
-    } else if (tiles->view_count == 2) {
-        lead = spw_tiles_class_lead(tiles, parents->classes[move->parent]);
-        spw_cost first = h + 2 * SPW_MIN(lead, 0) + (spw_tiles_falls(move->falls[0]) ? -1 : 1);
-        spw_cost second = h - 2 * SPW_MAX(lead, 0) + (spw_tiles_falls(move->falls[1]) ? -1 : 1);
-        h = SPW_MAX(first, second);
-        lead = (int)(first - second) / 2;
-    }
+    unsigned falls = 0;
+    for (size_t view = 0; view < tiles->recipe.view_count; view++)
+        falls |= (unsigned)spw_tiles_falls(move->falls[view]) << view;
+    spw_tiles_sums sums = { { 0 } };
+    if (tiles->recipe.view_count > 1)
+        sums = spw_tiles_class_sums(tiles, parents->classes[move->parent]);
+    sums = spw_tiles_moved(tiles, sums, falls);
+    spw_cost h = parents->h[move->parent] + spw_tiles_largest(tiles, &sums);
     if (1 + h > parents->limit[move->parent])
         return;
 
@@ -141,7 +144,7 @@ static void play_move(const spw_tiles *tiles, const spw_parents *parents, const 
                                         .h = h,
                                         .parent = move->parent,
                                         .move = move->move,
-                                        .class = spw_tiles_class(tiles, move->from, lead) });
+                                        .class = spw_tiles_class(tiles, move->from, &sums) });
     for (size_t word = 0; word < words; word++)
         child[word] = parents->states[move->parent * words + word];
     spw_tiles_flip(child, move->slot * tiles->field_bits, move->from ^ move->to);
@@ -265,7 +268,7 @@ void spw_tiles_use_plain(spw_tiles *tiles)
     domain->evaluate = evaluate;
     domain->expand = expand;
     domain->is_goal = is_goal;
-    if (tiles->view_count) {
+    if (tiles->recipe.view_count) {
         domain->mark_bits = SPW_TILES_MOVES;
         domain->expand_marked = expand_marked;
     }

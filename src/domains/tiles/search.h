@@ -4,14 +4,16 @@
  * slots, which keeps each pattern's tiles together. The blank is on the cell that is left over.
  *
  * A view is one additive estimate, which every move raises or lowers by exactly 1, and h is the
- * largest view. The class holds the blank's cell and the lead: half of what the first view exceeds
- * the second by. So a child's h and class follow from its parent's, and one bit for each view. */
+ * largest view. The class holds the blank's cell and the first view's lead over each of the others.
+ * So a child's h and class follow from its parent's, and one bit for each view. */
 #pragma once
 
 #include "domains/tiles/domain.h"
 #include "domains/tiles/ladder.h"
 
-#define SPW_VIEWS_MAX 2
+/* No view leads by this much: patterns of six tiles add far less to the Manhattan distance. It
+ * keeps a class within 28 bits. */
+#define SPW_LEAD_RADIX 212
 #define SPW_TILES_WORDS_MAX 11 /* 99 fields of 7 bits, and the marks */
 
 /* One pattern of a view. Its table may be for a rotated or reflected board. */
@@ -45,7 +47,6 @@ typedef struct {
     uint32_t feature_sizes[SPW_TILES_CELLS_MAX];
     spw_feature_field feature_fields[SPW_TILES_CELLS_MAX];
 
-    size_t view_count; /* 0 for blind */
     spw_tiles_view views[SPW_VIEWS_MAX];
     spw_tiles_tuning *tuning;
 } spw_tiles;
@@ -55,10 +56,30 @@ static inline const spw_tiles *spw_tiles_of(const spw_domain *domain)
     return (const spw_tiles *)domain;
 }
 
-/* Leads are numbered 0, -1, 1, -2 and so on, which keeps classes small. */
-static inline uint32_t spw_tiles_class(const spw_tiles *tiles, unsigned blank, int lead)
+/* What each view estimates for one state, or that less a constant. */
+typedef struct {
+    int of[SPW_VIEWS_MAX];
+} spw_tiles_sums;
+
+static inline int spw_tiles_largest(const spw_tiles *tiles, const spw_tiles_sums *sums)
 {
-    return blank + tiles->cells * (unsigned)(lead < 0 ? -2 * lead - 1 : 2 * lead);
+    int largest = sums->of[0];
+    for (size_t view = 1; view < tiles->recipe.view_count; view++)
+        largest = SPW_MAX(largest, sums->of[view]);
+    return largest;
+}
+
+/* A lead is even. Each is a digit, with 0, -2, 2, -4 and so on as 0, 1, 2, 3, which keeps classes
+ * small. */
+static inline uint32_t spw_tiles_class(const spw_tiles *tiles, unsigned blank,
+                                       const spw_tiles_sums *sums)
+{
+    uint32_t leads = 0;
+    for (size_t view = tiles->recipe.view_count; view > 1; view--) {
+        int lead = sums->of[0] - sums->of[view - 1];
+        leads = leads * SPW_LEAD_RADIX + (uint32_t)(lead < 0 ? -lead - 1 : lead);
+    }
+    return blank + tiles->cells * leads;
 }
 
 static inline unsigned spw_tiles_class_blank(const spw_tiles *tiles, uint32_t class)
@@ -66,10 +87,29 @@ static inline unsigned spw_tiles_class_blank(const spw_tiles *tiles, uint32_t cl
     return class % tiles->cells;
 }
 
-static inline int spw_tiles_class_lead(const spw_tiles *tiles, uint32_t class)
+/* The sums less h. */
+static inline spw_tiles_sums spw_tiles_class_sums(const spw_tiles *tiles, uint32_t class)
 {
-    int number = (int)(class / tiles->cells);
-    return number % 2 ? -(number + 1) / 2 : number / 2;
+    spw_tiles_sums sums = { { 0 } };
+    uint32_t leads = class / tiles->cells;
+    for (size_t view = 1; view < tiles->recipe.view_count; view++, leads /= SPW_LEAD_RADIX) {
+        int digit = (int)(leads % SPW_LEAD_RADIX);
+        sums.of[view] = digit % 2 ? digit + 1 : -digit;
+    }
+    int largest = spw_tiles_largest(tiles, &sums);
+    for (size_t view = 0; view < tiles->recipe.view_count; view++)
+        sums.of[view] -= largest;
+    return sums;
+}
+
+/* The sums after a move that lowers the views whose bits are set in `falls`, and raises the rest.
+ */
+static inline spw_tiles_sums spw_tiles_moved(const spw_tiles *tiles, spw_tiles_sums sums,
+                                             unsigned falls)
+{
+    for (size_t view = 0; view < tiles->recipe.view_count; view++)
+        sums.of[view] += 1 - 2 * (int)(falls >> view & 1);
+    return sums;
 }
 
 /* The Manhattan distance from `cell` to the goal cell of the tile in `slot`. */
@@ -102,6 +142,15 @@ static inline void spw_tiles_pack(const spw_tiles *tiles, const uint8_t *cells, 
     for (unsigned slot = 0; slot < tiles->slots; slot++)
         spw_tiles_flip(words, offset + slot * tiles->field_bits, cells[slot]);
 }
+
+/* The part for the tiles whose goal cells are `goal`, of the pattern and table that serve it
+ * through `symmetry`. */
+spw_tiles_part spw_tiles_part_of(const spw_tiles *tiles, spw_cells goal, unsigned symmetry,
+                                 const spw_tiles_pattern *pattern, const uint8_t *table);
+
+/* The part's estimate for the state whose slots are on `cells`. */
+spw_status spw_tiles_measure_part(const spw_tiles_part *part, const uint8_t *cells, unsigned blank,
+                                  int *distance, spw_error *err);
 
 /* Sets the callbacks that work on one state at a time, for boards of any size. */
 void spw_tiles_use_plain(spw_tiles *tiles);

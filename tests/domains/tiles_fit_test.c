@@ -1,0 +1,128 @@
+/* The parts of a fit: the catalogue, the sample, and the name of what it chooses. */
+#include "domains/tiles/catalogue.h"
+#include "domains/tiles/sample.h"
+#include "tests/support/context.h"
+#include "tests/support/test.h"
+#include "tests/support/tiles.h"
+
+/* Counted apart from spillway, by trying every cover of the board with connected sets. */
+START_TEST(the_24_puzzle_has_every_partition_with_squares)
+{
+    spw_error err;
+    spw_puzzle puzzle = test_puzzle(5, 5, 0);
+    spw_tiles_recipe recipe;
+    spw_tiles_catalogue catalogue;
+    ck_assert_ok(spw_tiles_recipe_named(&puzzle, "fit:6-6-6-6", &recipe, &err), err);
+    spw_tiles_catalogue_for(&recipe, &catalogue);
+    ck_assert_uint_eq(catalogue.count, 75);
+    ck_assert_uint_eq(catalogue.patterns.count, 25);
+}
+END_TEST
+
+static const struct {
+    unsigned width, height;
+    const char *name;
+} shapes[] = { { 2, 2, "fit:3" },       { 3, 3, "fit:4-4" },     { 4, 3, "fit:4-4-3" },
+               { 2, 7, "fit:4-3-3-3" }, { 4, 4, "fit:4-4-4-3" }, { 6, 3, "fit:3-3-3-3-3-2" } };
+
+/* A tile in two parts would be counted twice, and the answer might not be optimal. */
+START_TEST(partitions_cover_each_tile_once)
+{
+    for (uint64_t seed = 0; seed < 6; seed++) {
+        spw_error err;
+        spw_puzzle puzzle = test_puzzle(shapes[_i].width, shapes[_i].height, seed);
+        spw_tiles_recipe recipe;
+        spw_tiles_catalogue catalogue;
+        ck_assert_ok(spw_tiles_recipe_named(&puzzle, shapes[_i].name, &recipe, &err), err);
+        spw_tiles_catalogue_for(&recipe, &catalogue);
+        ck_assert_uint_ge(catalogue.count, recipe.view_count);
+        for (size_t i = 0; i < catalogue.count; i++) {
+            const spw_tiles_partition *partition = &catalogue.partitions[i];
+            uint64_t sum = spw_cell(recipe.blank), cells = 1;
+            for (size_t part = 0; part < partition->count; part++) {
+                sum += partition->parts[part];
+                cells += spw_cell_count(partition->parts[part]);
+            }
+            if (cells != puzzle.width * puzzle.height || sum != spw_low_bits((unsigned)cells))
+                ck_abort_msg("goal %d, partition %zu", (int)seed, i);
+        }
+    }
+}
+END_TEST
+
+/* Plays a trail on the start, and returns the f that it ends at. */
+static spw_cost follow(const spw_tiles *tiles, const spw_puzzle *puzzle, spw_tiles_trail trail)
+{
+    uint8_t cell_of[SPW_TILES_CELLS_MAX] = { 0 }, cells[SPW_TILES_CELLS_MAX] = { 0 };
+    for (unsigned cell = 0; cell < tiles->cells; cell++)
+        cell_of[puzzle->start[cell]] = (uint8_t)cell;
+    for (const spw_tiles_step_taken *step = trail.steps; step < trail.steps + trail.length;
+         step++) {
+        uint8_t *from = &cell_of[tiles->tile[step->slot]];
+        int apart = __builtin_abs(tiles->row[*from] - tiles->row[step->to]) +
+                    __builtin_abs(tiles->column[*from] - tiles->column[step->to]);
+        if (step->to != cell_of[0] || apart != 1)
+            ck_abort_msg("a trail has an illegal move");
+        cell_of[0] = *from;
+        *from = step->to;
+    }
+    for (unsigned slot = 0; slot < tiles->slots; slot++)
+        cells[slot] = cell_of[tiles->tile[slot]];
+    uint64_t state[SPW_TILES_WORDS_MAX] = { 0 };
+    spw_tiles_pack(tiles, cells, 0, state);
+    spw_error err;
+    spw_cost h;
+    uint32_t class;
+    ck_assert_ok(tiles->domain.evaluate(&tiles->domain, 0, state, 1, &h, &class, &err), err);
+    return (spw_cost)trail.length + h;
+}
+
+START_TEST(a_sample_is_of_legal_paths_to_one_layer)
+{
+    spw_error err;
+    spw_context *context = test_context("");
+    spw_puzzle puzzle = test_puzzle(shapes[_i].width, shapes[_i].height, _i);
+    test_scramble(&puzzle, 1000, _i);
+    spw_domain *domain = test_open_tiles(&puzzle, context, "manhattan");
+    const spw_tiles *tiles = spw_tiles_of(domain);
+    spw_tiles_sample *sample;
+    ck_assert_ok(spw_tiles_take_sample(tiles, &sample, &err), err);
+    spw_cost f = follow(tiles, &puzzle, sample->trails[0]);
+    ck_assert_int_gt(f, follow(tiles, &puzzle, (spw_tiles_trail){ sample->steps, 0 }));
+    for (size_t i = 0; i < SPW_TILES_SAMPLE_SIZE; i += 15)
+        ck_assert_int_eq(follow(tiles, &puzzle, sample->trails[i]), f);
+    spw_free(context->budget, sample, sample->bytes);
+    domain->close(domain);
+    test_context_free(context);
+}
+END_TEST
+
+/* A resumed search opens its heuristic by that name, and needs the same states and classes. */
+START_TEST(the_name_of_a_fit_gives_the_same_heuristic)
+{
+    spw_context *context = test_context("threads=3");
+    spw_puzzle puzzle = test_puzzle(shapes[_i].width, shapes[_i].height, _i);
+    test_scramble(&puzzle, 1000, _i);
+    spw_domain *fitted = test_open_tiles(&puzzle, context, shapes[_i].name);
+    ck_assert_mem_eq(fitted->heuristic, "pdb:", 4);
+    spw_domain *named = test_open_tiles(&puzzle, context, fitted->heuristic);
+    const spw_tiles_recipe *chosen = &spw_tiles_of(fitted)->recipe;
+    const spw_tiles_recipe *read = &spw_tiles_of(named)->recipe;
+    ck_assert_uint_eq(read->view_count, chosen->view_count);
+    for (size_t view = 0; view < chosen->view_count; view++)
+        ck_assert_mem_eq(read->views[view].parts, chosen->views[view].parts,
+                         chosen->views[view].count * sizeof(spw_cells));
+    ck_assert_mem_eq(named->start, fitted->start, spw_state_words(named) * sizeof *named->start);
+    named->close(named);
+    fitted->close(fitted);
+    test_context_free(context);
+}
+END_TEST
+
+void test_cases(TCase *tests)
+{
+    tcase_add_test(tests, the_24_puzzle_has_every_partition_with_squares);
+    tcase_add_loop_test(tests, partitions_cover_each_tile_once, 0, SPW_COUNT(shapes));
+    tcase_add_loop_test(tests, a_sample_is_of_legal_paths_to_one_layer, 0, SPW_COUNT(shapes));
+    tcase_add_loop_test(tests, the_name_of_a_fit_gives_the_same_heuristic, 0, SPW_COUNT(shapes));
+}

@@ -82,7 +82,8 @@ const uint64_t *spw_sdd_plain_states(spw_sdd_bench *bench, size_t count)
     if (!shape.mark_bits)
         return bench->states;
     for (size_t i = 0; i < count; i++)
-        spw_remove_marks(shape, bench->children.states + i * words, bench->states + i * words);
+        spw_unmark(bench->search->domain, bench->states + i * words,
+                   bench->children.states + i * words);
     return bench->children.states;
 }
 

@@ -6,7 +6,7 @@
 bool spw_sdd_can_mark(const spw_domain *domain)
 {
     return domain->expand_marked && spw_graph_reads_fields(domain) &&
-           domain->state_bits + domain->mark_bits <= 64 * spw_state_words(domain);
+           spw_marked_words(domain) == spw_state_words(domain);
 }
 
 void spw_sdd_group_parents(spw_sdd_bench *bench, size_t count)
@@ -34,11 +34,11 @@ typedef struct {
 
 static spw_status seek_goal(const player *play, const uint64_t *children, size_t count)
 {
-    spw_record_shape shape = play->bench->search->shape;
+    const spw_domain *domain = play->bench->search->domain;
     for (size_t i = 0; i < count; i++) {
         uint64_t state[SPW_STATE_WORDS_MAX];
         bool is_goal;
-        spw_remove_marks(shape, state, children + i * spw_words_of_state(shape));
+        spw_unmark(domain, children + i * spw_marked_words(domain), state);
         SPW_TRY(spw_sdd_offer_goal(play->bench, state, play->g, play->g, &is_goal, play->err));
     }
     return SPW_OK;

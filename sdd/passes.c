@@ -46,7 +46,7 @@ static spw_status begin_pass(spw_sdd_search *search, spw_cost bound, spw_error *
     record[0] = spw_payload_of(search->shape, search->is_best_first ? search->start_h : 0,
                                search->start_h, search->start_class);
     record[1] = 0;
-    spw_add_marks(search->shape, record + search->shape.lead, search->domain->start);
+    spw_sdd_put_state(search, record + search->shape.lead, search->domain->start);
     bench->dealing = SPW_OPEN | SPW_SEEN;
     SPW_TRY(spw_stage_commit(bench, &search->start_class, 1, err));
     SPW_TRY(spw_stage_deliver(bench, err));

@@ -35,7 +35,7 @@ static spw_status add_to_sample(spw_sdd_search *search, spw_sample *sample, cons
                                 spw_error *err)
 {
     uint64_t state[SPW_STATE_WORDS_MAX];
-    spw_remove_marks(search->shape, state, record + search->shape.lead);
+    spw_sdd_get_state(search, state, record + search->shape.lead);
     return spw_sample_add(sample, state, err);
 }
 

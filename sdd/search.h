@@ -170,6 +170,25 @@ struct spw_sdd_search {
     spw_archive archive, dive_archive;
 };
 
+/* Between a state and the words that a record has for it, in which no mark is set at first. */
+static inline void spw_sdd_put_state(const spw_sdd_search *search, uint64_t *words,
+                                     const uint64_t *state)
+{
+    if (search->shape.mark_bits)
+        spw_mark(search->domain, state, 0, words);
+    else
+        spw_copy_words(words, state, spw_words_of_state(search->shape));
+}
+
+static inline void spw_sdd_get_state(const spw_sdd_search *search, uint64_t *state,
+                                     const uint64_t *words)
+{
+    if (search->shape.mark_bits)
+        spw_unmark(search->domain, words, state);
+    else
+        spw_copy_words(state, words, spw_words_of_state(search->shape));
+}
+
 static inline bool spw_sdd_must_pause(const spw_sdd_search *search)
 {
     return spw_meter_pausing(search->context.meter) || spw_search_is_at_limit(search->search);

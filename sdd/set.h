@@ -51,21 +51,6 @@ static inline size_t spw_words_of_state(spw_record_shape shape)
     return shape.words - shape.lead;
 }
 
-/* Shifts a state up above marks that are all clear. */
-static inline void spw_add_marks(spw_record_shape shape, uint64_t *marked, const uint64_t *state)
-{
-    for (size_t w = 0; w < spw_words_of_state(shape); w++)
-        marked[w] =
-            state[w] << shape.mark_bits | (w ? state[w - 1] >> 1 >> (63 - shape.mark_bits) : 0);
-}
-
-static inline void spw_remove_marks(spw_record_shape shape, uint64_t *state, const uint64_t *marked)
-{
-    for (size_t w = 0, last = spw_words_of_state(shape) - 1; w <= last; w++)
-        state[w] = marked[w] >> shape.mark_bits |
-                   (w < last ? marked[w + 1] << 1 << (63 - shape.mark_bits) : 0);
-}
-
 SPW_SPECIALISED bool spw_have_same_state(spw_record_shape shape, const uint64_t *a,
                                          const uint64_t *b)
 {

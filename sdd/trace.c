@@ -48,13 +48,13 @@ static void add_end(void *visitor, const uint64_t *state, const spw_edge *edge)
         return;
     uint64_t *record = tree->records + tree->count++ * shape.words;
     record[0] = tree->origin;
-    spw_add_marks(shape, record + 1, state);
+    spw_sdd_put_state(trace->search, record + 1, state);
 }
 
 static void state_at(const walks *tree, size_t number, uint64_t *state)
 {
-    spw_record_shape shape = tree->trace->search->shape;
-    spw_remove_marks(shape, state, tree->records + number * shape.words + 1);
+    const spw_sdd_search *search = tree->trace->search;
+    spw_sdd_get_state(search, state, tree->records + number * search->shape.words + 1);
 }
 
 static spw_status extend(walks *tree)

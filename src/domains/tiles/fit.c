@@ -10,6 +10,7 @@
 #define WHAT "fitting a heuristic"
 #define TRAILS_PER_TASK 256
 #define BITS_IN_FLIGHT 64
+#define NOT_IN_PART UINT8_MAX
 
 /* About how much larger each f-layer is than the last. So a state whose h is 2 higher stands for a
  * search that is this much smaller. */
@@ -38,7 +39,7 @@ typedef struct {
 /* ---- Measuring ---- */
 
 /* Walks the trail, and adds up the bits of the moves that are the part's. */
-static int distance_after(const fitter *fit, const spw_tiles_trail *trail, const int8_t *tile_of)
+static int distance_after(const fitter *fit, const spw_tiles_trail *trail, const uint8_t *tile_of)
 {
     const spw_tiles_part *part = &fit->part;
     uint8_t cells[SPW_PATTERN_TILES_MAX];
@@ -49,11 +50,11 @@ static int distance_after(const fitter *fit, const spw_tiles_trail *trail, const
         spw_tiles_bit bits[BITS_IN_FLIGHT];
         size_t count = 0;
         for (; next < trail->length && count < BITS_IN_FLIGHT; next++) {
-            int tile = tile_of[trail->steps[next].slot];
-            if (tile < 0)
+            unsigned tile = tile_of[trail->steps[next].slot];
+            if (tile == NOT_IN_PART)
                 continue;
             uint8_t to = part->turned[trail->steps[next].to];
-            bits[count] = spw_tiles_edge_bit(part->pattern, part->table, cells, (unsigned)tile, to);
+            bits[count] = spw_tiles_edge_bit(part->pattern, part->table, cells, tile, to);
             __builtin_prefetch(bits[count++].byte);
             cells[tile] = to;
         }
@@ -67,10 +68,10 @@ static spw_status measure_trails(void *context, size_t worker, size_t task, spw_
 {
     (void)worker;
     fitter *fit = context;
-    int8_t tile_of[SPW_PATTERN_CELLS_MAX];
-    memset(tile_of, -1, sizeof tile_of);
+    uint8_t tile_of[SPW_PATTERN_CELLS_MAX];
+    memset(tile_of, NOT_IN_PART, sizeof tile_of);
     for (unsigned tile = 0; tile < fit->part.pattern->tiles; tile++)
-        tile_of[fit->part.slots[tile]] = (int8_t)tile;
+        tile_of[fit->part.slots[tile]] = (uint8_t)tile;
     for (size_t i = task * TRAILS_PER_TASK; i < (task + 1) * TRAILS_PER_TASK; i++)
         fit->distances[i] = (uint16_t)distance_after(fit, &fit->sample->trails[i], tile_of);
     return spw_meter_check(fit->tiles->context.meter, err);

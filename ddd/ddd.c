@@ -2,6 +2,7 @@
  * A checkpoint can come between any two steps. */
 #include "ddd/ddd.h"
 
+#include "core/bounds.h"
 #include "ddd/search.h"
 
 static const spw_ddd_method *choose_method(const spw_search *whole, bool is_frontier)
@@ -48,7 +49,7 @@ static void begin_tracing(spw_ddd_search *search)
 static spw_status end_pass(spw_ddd_search *search, spw_error *err)
 {
     if (search->best == SPW_DEAD_END && search->bound_is_proven)
-        return spw_fail(err, SPW_EDOMAIN, "no solution is within the domain's upper bound");
+        return spw_fail_upper_bound(search->bound, err);
     if (search->best == SPW_DEAD_END && search->least_pruned != SPW_DEAD_END)
         return spw_ddd_raise_bound(search, err);
 

@@ -1,7 +1,6 @@
 /* A pass searches under a bound on f, which also sizes its records. Another follows when a bound
  * that was only a guess proves too low. A* by layers needs one pass, and by bands nearly always. */
-#include <inttypes.h>
-
+#include "core/bounds.h"
 #include "ddd/packing.h"
 
 #define TAG_BITS_MIN 3
@@ -137,9 +136,7 @@ static spw_cost choose_step(const spw_ddd_search *search)
 spw_status spw_ddd_raise_bound(spw_ddd_search *search, spw_error *err)
 {
     if (search->bound == SPW_COST_MAX)
-        return spw_fail(err, SPW_EUNSUPPORTED,
-                        "no solution costs %" PRId64 " or less, which is the most that a path may",
-                        SPW_COST_MAX);
+        return spw_fail_too_dear(err);
     spw_cost least = SPW_MIN(search->least_pruned, SPW_COST_MAX), step = choose_step(search);
     spw_cost bound = search->method == &spw_bands
                          ? least + with_room_for_paths(least - search->start_h)

@@ -1,6 +1,7 @@
 /* The course of a search. A pass searches from the start under a bound on f, and a dive from the
  * deepest states of the last pass. Each is a series of rounds, between which no worker is busy.
  * PBNF and an enumeration make one pass, with no bound. */
+#include "core/bounds.h"
 #include "sdd/search.h"
 
 /* Of the last pass's states, in thousandths. */
@@ -117,11 +118,9 @@ static spw_status end_pass(spw_sdd_search *search, bool *finished, spw_error *er
     if (*finished)
         return SPW_OK;
     if (search->least_pruned > SPW_COST_MAX)
-        return spw_fail(err, SPW_EUNSUPPORTED,
-                        "no solution costs %lld or less, which is the limit on a path's cost",
-                        (long long)SPW_COST_MAX);
+        return spw_fail_too_dear(err);
     if (search->least_pruned > search->domain->upper_bound)
-        return spw_fail(err, SPW_EDOMAIN, "no solution is within the domain's upper bound");
+        return spw_fail_upper_bound(search->domain->upper_bound, err);
     plan_next_pass(search);
     return dive_or_pass(search, err);
 }

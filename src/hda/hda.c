@@ -1,4 +1,5 @@
 /* Divides the memory, and runs the workers until the search ends or pauses. */
+#include "core/bounds.h"
 #include "hda/search.h"
 
 #define USE "the workers of hda"
@@ -238,14 +239,8 @@ static spw_status conclude(spw_hda_search *hda, spw_outcome *outcome, spw_error 
     if ((outcome->solved = hda->ceiling < hda->first_ceiling))
         return spw_hda_trace(hda, &outcome->path, err);
     if (hda->first_ceiling <= SPW_COST_MAX)
-        return spw_fail(err, SPW_EDOMAIN,
-                        "the domain promised a solution that costs at most %lld, but has none",
-                        (long long)hda->first_ceiling - 1);
-    if (sums[1])
-        return spw_fail(err, SPW_EUNSUPPORTED,
-                        "no solution costs %lld or less, which is the limit on a path's cost",
-                        (long long)SPW_COST_MAX);
-    return SPW_OK;
+        return spw_fail_upper_bound((spw_cost)hda->first_ceiling - 1, err);
+    return sums[1] ? spw_fail_too_dear(err) : SPW_OK;
 }
 
 static spw_status hda_run(void *engine, spw_outcome *outcome, bool *finished, spw_error *err)

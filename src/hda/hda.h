@@ -5,7 +5,8 @@
 
 extern const spw_engine spw_hda;
 
-/* The value of --hash that `auto` stands for. */
+/* The value of --hash that `auto` stands for. A job that was saved with `auto` resumes with this,
+ * so another would need the checkpoint to name its own. */
 #define SPW_HASH_DEFAULT "multiplicative"
 
 /* Ways to run that are for tests and measurements. */

@@ -3,7 +3,7 @@
  * is optimal once no open node has a lower f. */
 #include "inram/astar.h"
 
-#include "inram/bounds.h"
+#include "core/bounds.h"
 #include "inram/open.h"
 
 #define BATCH_MAX 128

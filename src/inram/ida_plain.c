@@ -1,6 +1,6 @@
 /* Nodes of any domain. A record is a state and then a link: the index of its parent in the frame
  * above, and whether the move from there was free. */
-#include "inram/bounds.h"
+#include "core/bounds.h"
 #include "inram/ida.h"
 
 #define FREE_MOVE (UINT64_C(1) << 32)

@@ -1,7 +1,7 @@
 /* One iteration, shared by work stealing. A worker expands a slice of its deepest frame, and pushes
  * the children as a new one. With no frame it takes a slice of the shallowest that any has, which
  * is likely to last the longest. Slices are large, so one lock serves for all the stacks. */
-#include "inram/bounds.h"
+#include "core/bounds.h"
 #include "inram/ida.h"
 
 /* Wide slices waste work in the last iteration, where single steps would run straight to the goal.

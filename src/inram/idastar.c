@@ -5,7 +5,7 @@
  * no other. */
 #include "inram/idastar.h"
 
-#include "inram/bounds.h"
+#include "core/bounds.h"
 #include "inram/ida.h"
 
 #define WHAT "idastar"

@@ -1,4 +1,4 @@
-/* The bounds on a solution's cost, as the in-RAM engines keep and report them.
+/* The bounds on a solution's cost, as engines keep and report them.
  *
  * They expand no node whose f exceeds SPW_COST_MAX, so a child's g fits 63 bits and its f 64. */
 #pragma once
@@ -32,21 +32,31 @@ static inline spw_cost spw_limit_under(uint64_t ceiling, uint64_t g)
     return ceiling == SPW_NO_CEILING ? SPW_DEAD_END : (spw_cost)(ceiling - 1 - g);
 }
 
-static inline spw_status spw_require_affordable(uint64_t f, spw_error *err)
+/* For a search that found no goal, but left out states beyond SPW_COST_MAX. */
+static inline spw_status spw_fail_too_dear(spw_error *err)
 {
-    if (f <= SPW_COST_MAX)
-        return SPW_OK;
     return spw_fail(err, SPW_EUNSUPPORTED,
                     "no solution costs %lld or less, which is the limit on a path's cost",
                     (long long)SPW_COST_MAX);
 }
 
+/* For a search that found no goal within the domain's upper bound. */
+static inline spw_status spw_fail_upper_bound(spw_cost promised, spw_error *err)
+{
+    return spw_fail(err, SPW_EDOMAIN,
+                    "the domain promised a solution that costs at most %lld, but has none",
+                    (long long)promised);
+}
+
+static inline spw_status spw_require_affordable(uint64_t f, spw_error *err)
+{
+    return f <= SPW_COST_MAX ? SPW_OK : spw_fail_too_dear(err);
+}
+
 /* For a search that found no goal under its first ceiling. */
 static inline spw_status spw_require_no_promise(const spw_domain *domain, spw_error *err)
 {
-    if (spw_first_ceiling(domain) == SPW_NO_CEILING)
-        return SPW_OK;
-    return spw_fail(err, SPW_EDOMAIN,
-                    "the domain promised a solution that costs at most %lld, but has none",
-                    (long long)domain->upper_bound);
+    return spw_first_ceiling(domain) == SPW_NO_CEILING
+               ? SPW_OK
+               : spw_fail_upper_bound(domain->upper_bound, err);
 }

@@ -5,9 +5,10 @@
 #include "tests/support/test.h"
 #include "tests/support/tiles.h"
 
-/* Instances 6 and 12 of Korf (1985), with their published costs. */
+/* Instances 6, 12 and 17 of Korf (1985), and published costs. */
 #define KORF_6 "14 7 1 9 12 3 6 15 8 11 2 5 10 0 4 13"
 #define KORF_12 "14 1 9 6 4 8 12 5 7 2 3 0 10 11 13 15"
+#define KORF_17 "15 14 0 4 11 1 6 13 7 5 8 9 3 2 10 12"
 #define KORF_6_COST 52
 #define KORF_12_COST 45
 
@@ -79,6 +80,20 @@ START_TEST(a_fit_shrinks_the_search)
 }
 END_TEST
 
+/* These budgets hold only a few of the tables. A tenth is allowed for the sample's error. */
+START_TEST(a_fit_with_few_tables_is_no_worse_than_none)
+{
+    answer plain = solve(KORF_17, test_options("goal=blank-first heuristic=pdb:6-6-3"));
+    for (int memory = 36; memory <= 48; memory += 4) {
+        answer fitted = solve(
+            KORF_17,
+            test_options("goal=blank-first heuristic=fit:6-6-3 algorithm=ddd memory=%dM", memory));
+        ck_assert_int_eq(fitted.cost, plain.cost);
+        ck_assert_double_lt(fitted.states_below_cost, 1.1 * plain.states_below_cost);
+    }
+}
+END_TEST
+
 START_TEST(auto_finds_the_same_cost)
 {
     ck_assert_int_eq(solve(KORF_6, test_options("goal=blank-first")).cost, KORF_6_COST);
@@ -141,6 +156,8 @@ void test_cases(TCase *tests)
     tcase_add_loop_test(tests, engines_agree_on_published_boards, 0, SPW_COUNT(published));
     tcase_add_loop_test(tests, every_engine_takes_four_partitions, 0, 6);
     tcase_add_test(tests, a_fit_shrinks_the_search);
+    if (!test_is_sanitized()) /* whose own memory would not leave that much */
+        tcase_add_test(tests, a_fit_with_few_tables_is_no_worse_than_none);
     tcase_add_test(tests, auto_finds_the_same_cost);
     tcase_add_test(tests, auto_moves_to_frontier_search_when_the_disk_is_small);
     tcase_add_loop_test(tests, engines_agree_on_random_goals, 0, SPW_COUNT(shapes));

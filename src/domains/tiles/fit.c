@@ -183,13 +183,18 @@ static bool improve(const fitter *fit, choice *chosen, size_t view, size_t most_
     return gained;
 }
 
-/* Adds a view, and then replaces each in turn until none can be bettered. */
+/* Replaces each view in turn until none can be bettered. */
+static choice settle(const fitter *fit, choice chosen, size_t most_tables)
+{
+    for (size_t view = 0, settled = 0; settled < chosen.count; view = (view + 1) % chosen.count)
+        settled = improve(fit, &chosen, view, most_tables) ? 1 : settled + 1;
+    return chosen;
+}
+
 static choice extend(const fitter *fit, choice chosen, size_t most_tables)
 {
-    if (improve(fit, &chosen, chosen.count, most_tables))
-        for (size_t view = 0, settled = 1; settled < chosen.count; view = (view + 1) % chosen.count)
-            settled = improve(fit, &chosen, view, most_tables) ? 1 : settled + 1;
-    return chosen;
+    improve(fit, &chosen, chosen.count, most_tables);
+    return settle(fit, chosen, most_tables);
 }
 
 static choice choose(fitter *fit)
@@ -208,7 +213,11 @@ static choice choose(fitter *fit)
             break;
         chosen = wider;
     }
-    return chosen;
+
+    /* Where tables are few, the first view can use them up, and leave it no good partner. */
+    choice own = { .count = tiles->recipe.view_count, .views = { 0, 1 }, .work = INFINITY };
+    own = settle(fit, own, most_tables);
+    return own.work < chosen.work ? own : chosen;
 }
 
 spw_status spw_tiles_fit(const spw_tiles *unfitted, spw_tiles_recipe *fitted, spw_error *err)

@@ -150,11 +150,6 @@ SPW_SPECIALISED void unmark(const uint64_t *marked, size_t count, uint64_t *item
     }
 }
 
-static size_t marked_words(const spw_domain *domain)
-{
-    return spw_div_up(domain->state_bits + domain->mark_bits, 64);
-}
-
 static void put_marked(spw_marked_sink *sink, uint32_t class, const uint64_t *marked, size_t count)
 {
     expansion *e = (expansion *)sink;
@@ -165,7 +160,7 @@ static void put_marked(spw_marked_sink *sink, uint32_t class, const uint64_t *ma
     uint64_t *item = extend(e, count);
     if (!item)
         return;
-    size_t words = spw_state_words(domain), wide = marked_words(domain);
+    size_t words = spw_state_words(domain), wide = spw_marked_words(domain);
     uint64_t trailer = e->child_h << 1 | e->colour;
     if (wide == 1)
         unmark(marked, count, item, 1, 1, domain->mark_bits, payload | tag, trailer);
@@ -181,7 +176,7 @@ static spw_status expand_marked(expansion *e, const uint64_t *records)
     const spw_hda_search *hda = w->hda;
     const spw_domain *domain = hda->domain;
     unsigned bits = domain->mark_bits;
-    size_t words = hda->words, wide = marked_words(domain);
+    size_t words = hda->words, wide = spw_marked_words(domain);
     for (size_t i = 0; i < e->count; i++) {
         const uint64_t *record = records + i * words;
         uint64_t carry = record[0] & spw_low_bits(bits);

@@ -21,34 +21,54 @@ void spw_archive_free(spw_sdd_search *search, spw_archive *archive)
     *archive = (spw_archive){ 0 };
 }
 
+/* With a fringe, passes and dives all add to one archive. */
+static bool is_in_dive_archive(const spw_sdd_search *search, spw_cost depth)
+{
+    return !search->has_fringe && search->dive_depth && depth > search->dive_depth;
+}
+
 const spw_run *spw_sdd_archived(const spw_sdd_search *search, spw_cost depth)
 {
     const spw_archive *archive =
-        search->dive_depth && depth > search->dive_depth ? &search->dive_archive : &search->archive;
+        is_in_dive_archive(search, depth) ? &search->dive_archive : &search->archive;
     bool is_kept = (size_t)depth < archive->capacity && archive->at[depth].count;
     return is_kept ? &archive->at[depth] : NULL;
 }
 
-/* Every depth is kept once they have dwindled, as that is where dives begin. */
-static bool keeps_this_depth(const spw_sdd_search *search)
+/* Without a fringe, every depth is kept once they have dwindled, as that is where dives begin. */
+static bool is_for_archive(const spw_sdd_search *search, spw_cost depth)
 {
     if (!search->by_layers || search->search->enumeration ||
-        (search->dive_depth && search->depth == search->dive_depth))
+        (search->dive_depth && depth == search->dive_depth))
         return false;
-    return !search->shape.mark_bits || search->depth % MARKED_STRIDE == 0 ||
-           2 * search->breadth < search->most_breadth;
+    return !search->shape.mark_bits || depth % MARKED_STRIDE == 0 ||
+           (!search->has_fringe && 2 * search->breadth < search->most_breadth);
 }
 
-static spw_status add_block(spw_sdd_search *search, spw_block *block, spw_error *err)
+static bool is_for_fringe(const spw_sdd_search *search)
 {
-    spw_archive *archive = search->dive_depth ? &search->dive_archive : &search->archive;
-    size_t depth = (size_t)search->depth;
+    return search->has_fringe && !search->dive_depth;
+}
+
+static spw_status add_block(spw_sdd_search *search, spw_archive *archive, spw_cost depth,
+                            spw_block *block, spw_error *err)
+{
     pthread_mutex_lock(&search->ledger);
-    spw_status status = spw_archive_reach(search, archive, depth, err);
+    spw_status status = spw_archive_reach(search, archive, (size_t)depth, err);
     if (status == SPW_OK)
         status = spw_run_share(search->store, &archive->at[depth], &block, 1, err);
     pthread_mutex_unlock(&search->ledger);
     return status;
+}
+
+static spw_status file_block(spw_sdd_search *search, spw_cost depth, spw_block *block,
+                             spw_error *err)
+{
+    spw_archive *archive =
+        is_in_dive_archive(search, depth) ? &search->dive_archive : &search->archive;
+    if (is_for_archive(search, depth))
+        SPW_TRY(add_block(search, archive, depth, block, err));
+    return is_for_fringe(search) ? add_block(search, &search->fringe, depth, block, err) : SPW_OK;
 }
 
 spw_status spw_sdd_flush_archive(spw_sdd_bench *bench, spw_error *err)
@@ -61,7 +81,7 @@ spw_status spw_sdd_flush_archive(spw_sdd_bench *bench, spw_error *err)
     bench->pooled_count = 0;
     SPW_TRY(spw_store_put(search->store, bench->worker, bench->pooled, count, SPW_NEED_LATE, &block,
                           err));
-    spw_status status = add_block(search, block, err);
+    spw_status status = file_block(search, bench->pooled_depth, block, err);
     spw_store_release(search->store, &block, 1);
     return status;
 }
@@ -69,15 +89,17 @@ spw_status spw_sdd_flush_archive(spw_sdd_bench *bench, spw_error *err)
 spw_status spw_sdd_archive(spw_sdd_bench *bench, const uint64_t *records, size_t count,
                            spw_error *err)
 {
-    size_t words = bench->search->shape.words, full = bench->search->block_records;
-    if (!keeps_this_depth(bench->search))
+    const spw_sdd_search *search = bench->search;
+    size_t words = search->shape.words;
+    if (!is_for_archive(search, bench->turn.band) && !is_for_fringe(search))
         return SPW_OK;
-    for (size_t piece; count > 0; count -= piece, records += piece * words) {
-        piece = SPW_MIN(count, full - bench->pooled_count);
-        memcpy(bench->pooled + bench->pooled_count * words, records,
-               piece * words * sizeof *records);
-        bench->pooled_count += piece;
-        if (bench->pooled_count == full)
+    if (bench->pooled_depth != bench->turn.band)
+        SPW_TRY(spw_sdd_flush_archive(bench, err));
+    bench->pooled_depth = bench->turn.band;
+    for (size_t i = 0; i < count; i++) {
+        spw_copy_words(bench->pooled + bench->pooled_count * words, records + i * words, words);
+        bench->pooled_count += !spw_sdd_is_seed(bench, i);
+        if (bench->pooled_count == search->block_records)
             SPW_TRY(spw_sdd_flush_archive(bench, err));
     }
     return SPW_OK;

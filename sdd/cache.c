@@ -168,12 +168,12 @@ static void note_size(spw_sdd_bench *bench, uint32_t node, uint64_t count)
 
 /* A duplicate adds its marks to the record that came first, and parcels cannot change. So those
  * among the first `count` that may have duplicates make way for their copies. */
-static void drop_originals(spw_sdd_search *search, spw_nblock *nblock, size_t count)
+static void drop_originals(const spw_sdd_bench *bench, spw_nblock *nblock, size_t count)
 {
     for (size_t i = 0; i < count; i++)
-        if (spw_sdd_may_have_duplicates(search, &nblock->parcels.at[i]))
+        if (spw_sdd_may_have_duplicates(bench, &nblock->parcels.at[i]))
             nblock->parcels.at[i].roles = 0;
-    spw_parcels_prune(search, &nblock->parcels);
+    spw_parcels_prune(bench->search, &nblock->parcels);
 }
 
 static spw_status load(spw_sdd_bench *bench, uint32_t node, size_t extra, spw_error *err)
@@ -196,32 +196,38 @@ static spw_status load(spw_sdd_bench *bench, uint32_t node, size_t extra, spw_er
         spw_set_add(nblock->set, scan.records, scan.count, 0);
     SPW_TRY(spw_scan_end(&scan));
     if (search->shape.mark_bits)
-        drop_originals(search, nblock, nblock->parcels.count);
+        drop_originals(bench, nblock, nblock->parcels.count);
     else
         nblock->set->saved = nblock->set->queued = nblock->set->count;
     return SPW_OK;
 }
 
+static spw_status evict_held(spw_sdd_bench *bench, spw_nblock *nblock, spw_error *err)
+{
+    pthread_mutex_lock(&bench->search->lock);
+    spw_status status = evict(bench, nblock, err);
+    pthread_mutex_unlock(&bench->search->lock);
+    return status;
+}
+
 static spw_status grow(spw_sdd_bench *bench, uint32_t node, size_t extra, spw_error *err)
 {
-    spw_sdd_search *search = bench->search;
-    spw_nblock *nblock = &search->nblocks[node];
+    spw_nblock *nblock = &bench->search->nblocks[node];
     size_t wanted = nblock->set->count + extra;
     note_size(bench, node, wanted);
     if (wanted > nblock->set->capacity)
         SPW_TRY(provide(bench, node, wanted, err));
-    if (wanted <= nblock->set->capacity)
-        return SPW_OK;
-    pthread_mutex_lock(&search->lock);
-    spw_status status = evict(bench, nblock, err);
-    pthread_mutex_unlock(&search->lock);
-    return status;
+    return wanted <= nblock->set->capacity ? SPW_OK : evict_held(bench, nblock, err);
 }
 
 spw_status spw_sdd_fetch(spw_sdd_bench *bench, uint32_t node, size_t extra, spw_set **set,
                          spw_error *err)
 {
-    const spw_nblock *nblock = &bench->search->nblocks[node];
+    spw_nblock *nblock = &bench->search->nblocks[node];
+    /* With marks, a set holds one depth. */
+    if (nblock->set && bench->search->shape.mark_bits &&
+        spw_sdd_newest_depth(nblock->set) != bench->turn.band + 1)
+        SPW_TRY(evict_held(bench, nblock, err));
     spw_count(nblock->set ? &bench->counters->cache_hits : &bench->counters->cache_misses, 1);
     SPW_TRY(nblock->set ? grow(bench, node, extra, err) : load(bench, node, extra, err));
     *set = nblock->set;
@@ -265,7 +271,7 @@ static spw_status sift(spw_sdd_bench *bench, spw_nblock *nblock, const uint64_t 
     spw_status ending = spw_scan_end(&scan);
     SPW_TRY(status == SPW_OK ? ending : status);
     if (search->shape.mark_bits)
-        drop_originals(search, nblock, originals);
+        drop_originals(bench, nblock, originals);
     count = spw_set_copy(sieve, 0, sieve->count, bench->outgoing);
     return spw_sdd_write(bench, nblock, bench->outgoing, count, SPW_SEEN | SPW_OPEN, err);
 }
@@ -282,56 +288,4 @@ spw_status spw_sdd_merge(spw_sdd_bench *bench, uint32_t node, const uint64_t *re
     nblock->least = SPW_MIN(nblock->least, added.least);
     spw_count(&bench->counters->reopened, added.reopened);
     return SPW_OK;
-}
-
-/* ---- Reading ahead ---- */
-
-typedef struct {
-    spw_block *blocks[SPW_PREFETCH_MAX];
-    size_t count;
-} wish_list;
-
-/* They get half of the list at most, so that there is room for the next parents. */
-static void wish_for_scope(const spw_sdd_bench *bench, wish_list *wishes)
-{
-    const spw_sdd_search *search = bench->search;
-    spw_node_list scope = spw_list_of(&search->graph.scopes, bench->turn.node);
-    for (size_t i = 0; i < scope.count; i++) {
-        const spw_nblock *nblock = &search->nblocks[scope.nodes[i]];
-        for (size_t p = 0; !nblock->set && p < nblock->parcels.count; p++)
-            if (wishes->count < SPW_PREFETCH_MAX / 2 &&
-                spw_sdd_may_have_duplicates(search, &nblock->parcels.at[p]))
-                wishes->blocks[wishes->count++] = nblock->parcels.at[p].block;
-    }
-}
-
-static void wish_for_parents(const spw_sdd_bench *bench, const spw_turn *turn, wish_list *wishes)
-{
-    const spw_nblock *nblock = &bench->search->nblocks[turn->node];
-    if (nblock->holder && nblock->holder != bench->worker + 1)
-        return;
-    for (size_t p = 0; p < nblock->parcels.count && wishes->count < SPW_PREFETCH_MAX; p++) {
-        const spw_parcel *parcel = &nblock->parcels.at[p];
-        if (parcel->roles & SPW_OPEN && (spw_cost)parcel->least <= turn->band)
-            wishes->blocks[wishes->count++] = parcel->block;
-    }
-}
-
-spw_status spw_sdd_prefetch(spw_sdd_bench *bench, spw_error *err)
-{
-    spw_sdd_search *search = bench->search;
-    wish_list wishes = { .count = 0 };
-    spw_turn next = bench->turn;
-    if (!bench->counters->bytes_read)
-        return SPW_OK;
-    wish_for_scope(bench, &wishes);
-    pthread_mutex_lock(&search->lock);
-    if (spw_sdd_turn_goes_on(bench) || spw_sdd_foresee(bench, &next))
-        wish_for_parents(bench, &next, &wishes);
-    spw_store_retain(search->store, wishes.blocks, wishes.count);
-    pthread_mutex_unlock(&search->lock);
-    spw_status status =
-        spw_store_prefetch(search->store, bench->worker, wishes.blocks, wishes.count, err);
-    spw_store_release(search->store, wishes.blocks, wishes.count);
-    return status;
 }

@@ -51,8 +51,7 @@ static spw_status stage_children(spw_sdd_bench *bench, spw_error *err)
             if (is_goal)
                 continue;
         }
-        record[0] =
-            spw_payload_of(shape, (spw_cost)(search->is_best_first ? f : g), edge->h, edge->class);
+        record[0] = spw_payload_of(shape, (spw_cost)(search->by_f ? f : g), edge->h, edge->class);
         record[1] = moves; /* or the state goes over it */
         spw_copy_words(record + shape.lead, state, children->words);
         record += shape.words;
@@ -106,7 +105,7 @@ spw_status spw_sdd_unpack(spw_sdd_bench *bench, const uint64_t *records, size_t 
         SPW_TRY(search->domain->evaluate(search->domain, bench->worker,
                                          spw_sdd_plain_states(bench, count), count, bench->h,
                                          bench->classes, err));
-    for (size_t i = 0; i < count && search->is_best_first; i++)
+    for (size_t i = 0; i < count && search->by_f; i++)
         bench->g[i] -= bench->h[i];
     return SPW_OK;
 }
@@ -159,6 +158,7 @@ static spw_status expand_batch(spw_sdd_bench *bench, const uint64_t *records, si
     const spw_enumeration *enumeration = search->search->enumeration;
     spw_cost incumbent = search->incumbent;
     SPW_TRY(spw_sdd_unpack(bench, records, count, err));
+    SPW_TRY(spw_sdd_archive(bench, records, count, err));
     if (incumbent != SPW_DEAD_END && !(count = drop_hopeless(bench, count, incumbent)))
         return SPW_OK;
     SPW_TRY(spw_sdd_count(bench, count, err));
@@ -166,28 +166,35 @@ static spw_status expand_batch(spw_sdd_bench *bench, const uint64_t *records, si
         return SPW_OK;
 
     SPW_TRY((search->shape.mark_bits ? spw_sdd_play_marked : play_plain)(bench, count, err));
-    bench->expanded += count;
-    spw_count(&bench->counters->expanded, count);
+    size_t seeds = 0;
+    for (size_t i = 0; i < count && search->has_fringe; i++)
+        seeds += spw_sdd_is_seed(bench, i);
+    bench->expanded += count - seeds;
+    spw_count(&bench->counters->expanded, count - seeds);
     return SPW_OK;
 }
 
-/* Takes the open records that only the n-block's set has: as parents if they fit. */
+/* Takes the open records that only the n-block's set has: as parents if they fit. With marks they
+ * are not needed again, and so the set is dropped. */
 static spw_status take_newest(spw_sdd_bench *bench, spw_nblock *nblock, size_t *count,
                               spw_error *err)
 {
-    const spw_sdd_search *search = bench->search;
+    spw_sdd_search *search = bench->search;
     spw_set *set = nblock->set;
-    if (!set || set->queued == set->count)
+    if (!set || set->queued == set->count ||
+        (search->by_layers && spw_sdd_newest_depth(set) > bench->turn.band))
         return SPW_OK;
-    if (search->by_layers) {
-        nblock->least = search->depth + 1;
-        return SPW_OK;
-    }
     size_t first = set->queued, direct = search->buffer_records - search->block_records;
     size_t end = SPW_MIN(first + direct, set->count);
     set->queued = set->count;
     *count = spw_set_copy(set, first, end, bench->parents);
-    return spw_sdd_write_set(bench, nblock, end, set->count, SPW_OPEN, err);
+    SPW_TRY(spw_sdd_write_set(bench, nblock, end, set->count, SPW_OPEN, err));
+    if (search->shape.mark_bits) {
+        pthread_mutex_lock(&search->lock);
+        spw_sdd_drop_set(search, nblock);
+        pthread_mutex_unlock(&search->lock);
+    }
+    return SPW_OK;
 }
 
 /* Takes up to a buffer's worth of open records out of the n-block, from parcels that reach into the
@@ -197,10 +204,9 @@ static spw_status gather(spw_sdd_bench *bench, spw_nblock *nblock, size_t *count
     spw_sdd_search *search = bench->search;
     size_t words = search->shape.words, blocks = 0;
     *count = 0;
-    nblock->least = SPW_DEAD_END;
     SPW_TRY(take_newest(bench, nblock, count, err));
-    if (!search->by_layers)
-        nblock->least = SPW_DEAD_END;
+    const spw_set *set = nblock->set;
+    nblock->least = set && set->queued < set->count ? spw_sdd_newest_depth(set) : SPW_DEAD_END;
     SPW_TRY(spw_sdd_reserve_blocks(bench, nblock->parcels.count, err));
     for (size_t i = 0, total = *count; i < nblock->parcels.count; i++) {
         spw_parcel *parcel = &nblock->parcels.at[i];
@@ -258,7 +264,7 @@ static spw_status drop_beaten(spw_sdd_bench *bench, size_t *count, spw_error *er
     const spw_sdd_search *search = bench->search;
     size_t words = search->shape.words, kept = 0;
     spw_set *set;
-    if (!search->is_best_first && spw_domain_has(search->domain, SPW_UNIT_COST))
+    if (!search->by_f && spw_domain_has(search->domain, SPW_UNIT_COST))
         return SPW_OK;
     SPW_TRY(spw_sdd_fetch(bench, bench->turn.node, 0, &set, err));
     if (!set)
@@ -293,7 +299,6 @@ static spw_status expand_some(spw_sdd_bench *bench, spw_nblock *nblock, spw_erro
     }
     SPW_TRY(spw_stage_deliver(bench, err));
     spw_sdd_watch_scope(bench);
-    SPW_TRY(spw_sdd_archive(bench, bench->parents, done, err));
     return spw_sdd_write(bench, nblock, bench->parents + done * words, count - done, SPW_OPEN, err);
 }
 
@@ -310,7 +315,7 @@ spw_status spw_sdd_work(void *search, size_t worker, spw_error *err)
     spw_sdd_bench *bench = ((spw_sdd_search *)search)->benches[worker];
     spw_status status = SPW_OK;
     while (status == SPW_OK && spw_sdd_acquire(bench)) {
-        status = take_turn(bench, err);
+        status = (bench->hand.count ? spw_sdd_deal_hand : take_turn)(bench, err);
         spw_sdd_release(bench, status != SPW_OK);
     }
     return status == SPW_OK ? spw_sdd_flush_archive(bench, err) : status;

@@ -95,13 +95,13 @@ static void play_if_wanted(player *play, const spw_marked_batch *batch)
     spw_cost f = play->g + play->h;
     if (f > search->bound || f >= search->incumbent)
         bench->least_pruned = SPW_MIN(bench->least_pruned, f);
-    else
+    else if (f == search->bound || !search->has_fringe)
         search->domain->expand_marked(search->domain, bench->worker, batch, &play->sink);
 }
 
 spw_status spw_sdd_play_marked(spw_sdd_bench *bench, size_t count, spw_error *err)
 {
-    player play = { { put }, bench, bench->search->depth + 1, .err = err };
+    player play = { { put }, bench, bench->turn.band + 1, .err = err };
     bench->is_informed = true;
     for (size_t first = 0, end = 0; first < count && play.status == SPW_OK; first = end) {
         spw_marked_batch batch = { .records = bench->states + first * bench->children.words,

@@ -24,6 +24,17 @@ spw_status spw_parcels_move(spw_sdd_search *search, spw_parcels *to, spw_parcels
     return SPW_OK;
 }
 
+spw_status spw_parcels_share(spw_sdd_search *search, spw_parcels *parcels, const spw_run *run,
+                             spw_cost depth, unsigned roles, spw_error *err)
+{
+    for (size_t i = run->count; i-- > 0;) {
+        spw_parcel parcel = { run->blocks[i], (uint64_t)depth & SPW_COST_MAX, roles & 3 };
+        spw_store_retain(search->store, &parcel.block, 1);
+        SPW_TRY(spw_parcels_add(search, parcels, parcel, err));
+    }
+    return SPW_OK;
+}
+
 void spw_parcels_prune(spw_sdd_search *search, spw_parcels *parcels)
 {
     size_t kept = 0;
@@ -56,6 +67,14 @@ size_t spw_sdd_sort(const spw_sdd_bench *bench, uint64_t *records, size_t count)
     return sorted.count;
 }
 
+/* A search by layers reads each parcel once. A short one costs as much to read as a long one, and
+ * takes little room, so those stay in RAM. */
+static spw_need need_of(const spw_sdd_search *search, size_t count, unsigned roles)
+{
+    bool stays = search->by_layers ? count < search->block_records / 8 : roles & SPW_OPEN;
+    return stays ? SPW_NEED_SOON : SPW_NEED_OFTEN;
+}
+
 static spw_status write_parcel(spw_sdd_bench *bench, spw_nblock *nblock, uint64_t *records,
                                size_t count, unsigned roles, spw_error *err)
 {
@@ -68,7 +87,7 @@ static spw_status write_parcel(spw_sdd_bench *bench, spw_nblock *nblock, uint64_
         nblock->least = SPW_MIN(nblock->least, least);
 
     spw_parcel parcel = { .least = (uint64_t)least & SPW_COST_MAX, .roles = roles & 3 };
-    spw_need need = roles & SPW_OPEN ? SPW_NEED_SOON : SPW_NEED_OFTEN;
+    spw_need need = need_of(search, count, roles);
     SPW_TRY(spw_store_put(search->store, bench->worker, records, count, need, &parcel.block, err));
     return spw_parcels_add(search, &nblock->parcels, parcel, err);
 }
@@ -87,11 +106,15 @@ spw_status spw_sdd_write(spw_sdd_bench *bench, spw_nblock *nblock, uint64_t *rec
     return SPW_OK;
 }
 
-bool spw_sdd_may_have_duplicates(const spw_sdd_search *search, const spw_parcel *parcel)
+bool spw_sdd_may_have_duplicates(const spw_sdd_bench *bench, const spw_parcel *parcel)
 {
-    return parcel->roles & SPW_SEEN &&
-           !(search->by_layers && (spw_cost)parcel->least == search->depth &&
-             spw_domain_has(search->domain, SPW_BIPARTITE));
+    const spw_sdd_search *search = bench->search;
+    spw_cost deeper = (spw_cost)parcel->least - bench->turn.band;
+    if (!(parcel->roles & SPW_SEEN))
+        return false;
+    if (search->shape.mark_bits)
+        return deeper == 1;
+    return deeper != 0 || !search->by_layers || !spw_domain_has(search->domain, SPW_BIPARTITE);
 }
 
 spw_status spw_sdd_reserve_blocks(spw_sdd_bench *bench, size_t count, spw_error *err)
@@ -107,7 +130,7 @@ spw_status spw_sdd_list_seen(spw_sdd_bench *bench, const spw_nblock *nblock, spw
     *seen = (spw_run){ .blocks = bench->blocks };
     for (size_t i = 0; i < nblock->parcels.count; i++) {
         const spw_parcel *parcel = &nblock->parcels.at[i];
-        if (spw_sdd_may_have_duplicates(bench->search, parcel)) {
+        if (spw_sdd_may_have_duplicates(bench, parcel)) {
             seen->blocks[seen->count++] = parcel->block;
             seen->records += parcel->block->count;
         }

@@ -1,6 +1,7 @@
 /* The course of a search. A pass searches from the start under a bound on f, and a dive from the
  * deepest states of the last pass. Each is a series of rounds, between which no worker is busy.
- * PBNF and an enumeration make one pass, with no bound. */
+ * An enumeration makes one pass, with no bound. So does PBNF, unless it has a fringe: then each
+ * pass goes on from the last. */
 #include "core/bounds.h"
 #include "sdd/search.h"
 
@@ -30,11 +31,20 @@ static void reset(spw_sdd_search *search, spw_cost bound, spw_cost depth)
     spw_cost known = search->domain->upper_bound;
     spw_sdd_clear(search);
     spw_archive_free(search, &search->dive_archive);
+    spw_parcels_free(search, &search->seeds);
     search->bound = bound;
     search->least_pruned = known <= SPW_COST_MAX ? known + 1 : SPW_DEAD_END;
     search->work = search->breadth = search->most_breadth = 0;
     search->depth = search->dive_depth = depth;
     search->crowded = 0;
+}
+
+static spw_status begin_from_fringe(spw_sdd_search *search, spw_error *err)
+{
+    reset(search, search->proved, 0);
+    SPW_TRY(spw_sdd_sow(search, 0, err));
+    spw_archive_free(search, &search->fringe);
+    return SPW_OK;
 }
 
 static spw_status begin_pass(spw_sdd_search *search, spw_cost bound, spw_error *err)
@@ -44,15 +54,13 @@ static spw_status begin_pass(spw_sdd_search *search, spw_cost bound, spw_error *
     spw_sdd_bench *bench = search->benches[0];
     uint64_t *record;
     SPW_TRY(spw_stage_reserve(bench, &record, err));
-    record[0] = spw_payload_of(search->shape, search->is_best_first ? search->start_h : 0,
-                               search->start_h, search->start_class);
+    record[0] = spw_payload_of(search->shape, search->by_f ? search->start_h : 0, search->start_h,
+                               search->start_class);
     record[1] = 0;
     spw_sdd_put_state(search, record + search->shape.lead, search->domain->start);
-    bench->dealing = SPW_OPEN | SPW_SEEN;
+    bench->hand = (spw_hand){ .roles = SPW_OPEN | SPW_SEEN };
     SPW_TRY(spw_stage_commit(bench, &search->start_class, 1, err));
-    SPW_TRY(spw_stage_deliver(bench, err));
-    bench->dealing = 0;
-    return SPW_OK;
+    return spw_stage_deliver(bench, err);
 }
 
 /* Any goal that it finds is optimal, as its bound is the cost that is proved. */
@@ -60,22 +68,19 @@ static spw_status begin_dive(spw_sdd_search *search, spw_cost depth, spw_error *
 {
     reset(search, search->proved, depth);
     search->least_pruned = search->proved + 1;
-    const spw_run *seeds = &search->archive.at[depth];
-    for (size_t i = seeds->count; i-- > 0;) {
-        spw_parcel parcel = { seeds->blocks[i], (uint64_t)depth & SPW_COST_MAX,
-                              SPW_OPEN | SPW_SEEN };
-        spw_store_retain(search->store, &parcel.block, 1);
-        SPW_TRY(spw_parcels_add(search, &search->backlog, parcel, err));
-    }
-    return SPW_OK;
+    if (search->has_fringe)
+        return spw_sdd_sow(search, depth, err);
+    return spw_parcels_share(search, &search->backlog, &search->archive.at[depth], depth,
+                             SPW_OPEN | SPW_SEEN, err);
 }
 
 /* The greatest depth at and beyond which lies a share of the last pass. */
 static spw_cost depth_of_share(const spw_sdd_search *search, uint64_t share)
 {
-    size_t depth = search->archive.capacity;
+    const spw_archive *last = search->has_fringe ? &search->fringe : &search->archive;
+    size_t depth = last->capacity;
     for (uint64_t deepest = 0; depth > 0 && deepest * 1000 < (uint64_t)search->last_work * share;)
-        deepest += search->archive.at[--depth].records;
+        deepest += last->at[--depth].records;
     return (spw_cost)depth;
 }
 
@@ -86,7 +91,8 @@ static spw_status dive_or_pass(spw_sdd_search *search, spw_error *err)
         if (depth > 0 && depth != search->dive_depth)
             return begin_dive(search, depth, err);
     }
-    return begin_pass(search, search->next_bound, err);
+    return search->has_fringe ? begin_from_fringe(search, err)
+                              : begin_pass(search, search->next_bound, err);
 }
 
 static void plan_next_pass(spw_sdd_search *search)
@@ -141,18 +147,20 @@ spw_status spw_sdd_start(spw_sdd_search *search, spw_error *err)
         search->incumbent = 0;
         spw_copy_words(search->goal, domain->start, spw_state_words(domain));
     }
-    return begin_pass(search, search->is_best_first ? highest_bound(search) : search->start_h, err);
+    return begin_pass(search, search->by_f ? highest_bound(search) : search->start_h, err);
 }
 
 /* ---- Rounds ---- */
 
-/* Goes on to the next depth once the sets are written, and lets go of the one that lies two back.
- */
+/* Goes on to the next depth, and lets go of the one that lies two back. A set may have both, unless
+ * there are marks, so the sets are written first. */
 static spw_status turn_layer(spw_sdd_search *search, spw_error *err)
 {
-    SPW_TRY(spw_sdd_empty_cache(search, true, err));
-    if (!TAILQ_EMPTY(&search->sets))
-        return SPW_OK;
+    if (!search->shape.mark_bits) {
+        SPW_TRY(spw_sdd_empty_cache(search, true, err));
+        if (!TAILQ_EMPTY(&search->sets))
+            return SPW_OK;
+    }
     size_t kept = 0;
     search->breadth = 0;
     for (size_t i = 0; i < search->listed_count; i++) {
@@ -164,7 +172,8 @@ static spw_status turn_layer(spw_sdd_search *search, spw_error *err)
             search->breadth += parcel->roles & SPW_OPEN ? parcel->block->count : 0;
         }
         spw_parcels_prune(search, &nblock->parcels);
-        nblock->is_listed = nblock->parcels.count > 0;
+        search->breadth += nblock->set ? nblock->set->count : 0;
+        nblock->is_listed = nblock->set || nblock->parcels.count > 0;
         if (nblock->is_listed)
             search->listed[kept++] = search->listed[i];
     }
@@ -227,7 +236,7 @@ static spw_status advance(spw_sdd_search *search, bool *finished, spw_error *err
         return end_pass(search, finished, err);
     if (search->crowded)
         return spw_sdd_refine(search, err);
-    if (search->by_layers && least > search->depth)
+    if (search->by_layers && !search->has_fringe && least > search->depth)
         return turn_layer(search, err);
     return run_round(search, err);
 }

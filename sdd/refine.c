@@ -9,8 +9,6 @@
 #define SPARE_SCOPES_BEST_FIRST 4
 /* A smaller n-block does not keep other workers waiting for long. */
 #define LONG_TURN_RECORDS 8192
-/* A worker deals up to this many parcels at once. */
-#define HAND_MAX 32
 
 void spw_sdd_watch_scope(spw_sdd_bench *bench)
 {
@@ -23,10 +21,10 @@ void spw_sdd_watch_scope(spw_sdd_bench *bench)
         const spw_set *set = search->nblocks[scope.nodes[i]].set;
         bytes += set ? UINT64_C(1) << set->order : 0;
     }
-    size_t spare = search->is_best_first ? SPARE_SCOPES_BEST_FIRST : SPARE_SCOPES;
+    size_t spare = search->by_f ? SPARE_SCOPES_BEST_FIRST : SPARE_SCOPES;
     if (bench->overflowed || bytes * (search->workers + spare) > search->cache.bytes ||
         (search->round.lacks_scopes && bench->largest_count > LONG_TURN_RECORDS)) {
-        search->crowded = bench->largest_node + 1;
+        search->crowded = (uint32_t)bench->worker + 1;
         search->halt = true;
     }
 }
@@ -39,12 +37,13 @@ static spw_status add_to_sample(spw_sdd_search *search, spw_sample *sample, cons
     return spw_sample_add(sample, state, err);
 }
 
-/* Takes records at even steps through the n-block. */
-static spw_status take_sample(spw_sdd_search *search, uint32_t node, spw_sample *sample,
-                              uint64_t *records, spw_error *err)
+/* Takes records at even steps through the largest n-block of the worker's last turn. */
+static spw_status take_sample(spw_sdd_bench *bench, spw_sample *sample, uint64_t *records,
+                              spw_error *err)
 {
+    spw_sdd_search *search = bench->search;
     spw_run seen;
-    SPW_TRY(spw_sdd_list_seen(search->benches[0], &search->nblocks[node], &seen, err));
+    SPW_TRY(spw_sdd_list_seen(bench, &search->nblocks[bench->largest_node], &seen, err));
     *records = seen.records;
     uint64_t step = seen.records / sample->capacity + 1, next = 0;
     spw_status status = SPW_OK;
@@ -79,7 +78,7 @@ spw_status spw_sdd_refine(spw_sdd_search *search, spw_error *err)
     spw_graph finer = { 0 };
     uint64_t records = 0;
     SPW_TRY(spw_sample_init(&sample, &search->context, search->domain, err));
-    spw_status status = take_sample(search, search->crowded - 1, &sample, &records, err);
+    spw_status status = take_sample(search->benches[search->crowded - 1], &sample, &records, err);
     if (status == SPW_OK)
         status = spw_abstraction_refine(&search->graph, &sample, search->graph_limits, &finer, err);
     spw_sample_free(&sample);
@@ -93,79 +92,4 @@ spw_status spw_sdd_refine(spw_sdd_search *search, spw_error *err)
         search->crowd = 4 * SPW_MAX(search->crowd, (spw_cost)records);
     spw_graph_free(&finer);
     return status;
-}
-
-/* ---- The backlog ---- */
-
-static spw_status stage_records(spw_sdd_bench *bench, const uint64_t *records, size_t count,
-                                spw_error *err)
-{
-    size_t words = bench->search->shape.words;
-    for (size_t piece; count > 0; count -= piece, records += piece * words) {
-        uint64_t *place;
-        piece = SPW_MIN(count, bench->search->batch);
-        SPW_TRY(spw_sdd_unpack(bench, records, piece, err));
-        SPW_TRY(spw_stage_reserve(bench, &place, err));
-        memcpy(place, records, piece * words * sizeof *records);
-        SPW_TRY(spw_stage_commit(bench, bench->classes, piece, err));
-    }
-    return SPW_OK;
-}
-
-typedef struct {
-    spw_block *blocks[HAND_MAX];
-    size_t count;
-    unsigned roles;
-} hand;
-
-/* Takes some of the last parcels that are alike, so that their records may share new ones. */
-static bool draw(spw_sdd_search *search, hand *drawn)
-{
-    spw_parcels *backlog = &search->backlog;
-    drawn->count = 0;
-    pthread_mutex_lock(&search->lock);
-    for (size_t last = backlog->count - 1; drawn->count < HAND_MAX && backlog->count;
-         backlog->count--) {
-        const spw_parcel *parcel = &backlog->at[backlog->count - 1], *model = &backlog->at[last];
-        if (parcel->roles != model->roles || (search->by_layers && parcel->least != model->least))
-            break;
-        drawn->roles = parcel->roles;
-        drawn->blocks[drawn->count++] = parcel->block;
-    }
-    pthread_mutex_unlock(&search->lock);
-    return drawn->count > 0;
-}
-
-static spw_status deal_hand(spw_sdd_bench *bench, const hand *drawn, spw_error *err)
-{
-    spw_store *store = bench->search->store;
-    bench->dealing = drawn->roles;
-    spw_status status = SPW_OK;
-    spw_scan scan = spw_scan_begin(store, bench->worker, drawn->blocks, drawn->count, err);
-    while (status == SPW_OK && spw_scan_next(&scan))
-        status = stage_records(bench, scan.records, scan.count, err);
-    spw_status ending = spw_scan_end(&scan);
-    spw_store_release(store, drawn->blocks, drawn->count);
-    SPW_TRY(status == SPW_OK ? ending : status);
-    SPW_TRY(spw_stage_deliver(bench, err));
-    bench->dealing = 0;
-    return SPW_OK;
-}
-
-static spw_status deal_hands(void *context, size_t worker, spw_error *err)
-{
-    spw_sdd_search *search = context;
-    for (hand drawn; !spw_meter_pausing(search->context.meter) && draw(search, &drawn);)
-        SPW_TRY(deal_hand(search->benches[worker], &drawn, err));
-    return SPW_OK;
-}
-
-spw_status spw_sdd_deal_backlog(spw_sdd_search *search, spw_error *err)
-{
-    size_t workers = SPW_CLAMP(search->backlog.count / HAND_MAX, 1, search->workers);
-    spw_meter_phase(search->context.meter, "dealing states to n-blocks", 0);
-    SPW_TRY(spw_pool_run(search->context.pool, workers, deal_hands, search, err));
-    if (!search->backlog.count)
-        spw_parcels_free(search, &search->backlog);
-    return SPW_OK;
 }

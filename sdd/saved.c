@@ -2,7 +2,8 @@
 #include "sdd/search.h"
 
 #define MAGIC UINT64_C(0x6b636f6c622d6e) /* "n-block" */
-#define VERSION 1
+#define PLAIN_VERSION 1
+#define FRINGE_VERSION 2
 
 static void save_parcels(const spw_sdd_search *search, const spw_parcels *parcels,
                          spw_writer *writer)
@@ -29,7 +30,7 @@ void spw_sdd_save(void *engine, spw_writer *writer)
     const spw_abstraction *abstraction = &search->graph.abstraction;
     size_t words = spw_state_words(search->domain);
     spw_put(writer, MAGIC);
-    spw_put(writer, VERSION);
+    spw_put(writer, search->has_fringe ? FRINGE_VERSION : PLAIN_VERSION);
     spw_put(writer, search->domain->properties);
     spw_put(writer, abstraction->count);
     for (size_t i = 0; i < abstraction->count; i++)
@@ -52,6 +53,10 @@ void spw_sdd_save(void *engine, spw_writer *writer)
 
     save_archive(search, &search->archive, writer);
     save_archive(search, &search->dive_archive, writer);
+    if (search->has_fringe) {
+        save_archive(search, &search->fringe, writer);
+        save_parcels(search, &search->seeds, writer);
+    }
     save_parcels(search, &search->backlog, writer);
     spw_put(writer, search->listed_count);
     for (size_t i = 0; i < search->listed_count; i++) {
@@ -66,12 +71,19 @@ static spw_status fail_mismatch(spw_reader *reader, const char *what, spw_error 
     return spw_fail(err, SPW_ECORRUPT, "the checkpoint's %s does not suit this search", what);
 }
 
+spw_status spw_sdd_restore_version(spw_sdd_search *search, spw_reader *reader, spw_error *err)
+{
+    uint64_t version = spw_get(reader) == MAGIC ? spw_get(reader) : 0;
+    if (version != PLAIN_VERSION && !(version == FRINGE_VERSION && search->has_fringe))
+        return fail_mismatch(reader, "format", err);
+    search->has_fringe = version == FRINGE_VERSION;
+    return SPW_OK;
+}
+
 spw_status spw_sdd_restore_abstraction(const spw_sdd_search *search, spw_reader *reader,
                                        spw_abstraction *abstraction, spw_error *err)
 {
     const spw_domain *domain = search->domain;
-    if (spw_get(reader) != MAGIC || spw_get(reader) != VERSION)
-        return fail_mismatch(reader, "format", err);
     if (spw_get(reader) != domain->properties)
         return fail_mismatch(reader, "list of the domain's promises", err);
     abstraction->count =
@@ -149,6 +161,10 @@ spw_status spw_sdd_restore(spw_sdd_search *search, spw_reader *reader, spw_error
     SPW_TRY(restore_counts(search, reader, err));
     SPW_TRY(restore_archive(search, reader, &search->archive, err));
     SPW_TRY(restore_archive(search, reader, &search->dive_archive, err));
+    if (search->has_fringe) {
+        SPW_TRY(restore_archive(search, reader, &search->fringe, err));
+        SPW_TRY(restore_parcels(search, reader, &search->seeds, err));
+    }
     SPW_TRY(restore_parcels(search, reader, &search->backlog, err));
     for (size_t left = spw_get_count(reader); left > 0; left--)
         SPW_TRY(restore_nblock(search, reader, err));

@@ -43,7 +43,7 @@ void spw_sdd_clear(spw_sdd_search *search)
     while (search->listed_count)
         empty(search, &search->nblocks[search->listed[--search->listed_count]]);
     search->queue_count = 0;
-    search->last_turn = (spw_turn){ 0 };
+    search->last_turn = search->last_seed = (spw_turn){ 0 };
 }
 
 void spw_sdd_unfurnish(spw_sdd_search *search)
@@ -89,6 +89,12 @@ static spw_turn pop(spw_sdd_search *search)
     raise_from(search, place, queue[count]);
     search->nblocks[first.node].turn = 0;
     return first;
+}
+
+static void put_back(spw_sdd_search *search, const spw_turn *popped, size_t count)
+{
+    while (count)
+        raise_from(search, search->queue_count++, popped[--count]);
 }
 
 /* A family is the n-blocks that differ only in the feature that changes most, and most children
@@ -140,7 +146,8 @@ void spw_sdd_set_width(spw_sdd_search *search, spw_cost width)
 
 spw_cost spw_sdd_least_open(const spw_sdd_search *search)
 {
-    return search->queue_count ? search->queue[0].band & -search->width : SPW_DEAD_END;
+    spw_cost queued = search->queue_count ? search->queue[0].band & -search->width : SPW_DEAD_END;
+    return SPW_MIN(queued, spw_sdd_least_seed_depth(search));
 }
 
 /* ---- Scopes ---- */
@@ -163,9 +170,43 @@ static void set_hot(spw_sdd_search *search, uint32_t node, bool is_hot)
         search->nblocks[scope.nodes[i]].is_hot = is_hot;
 }
 
-static bool has_work(const spw_sdd_search *search)
+/* With a fringe no state is kept once it is expanded, so an n-block must wait until all its records
+ * of a depth have come. They have, if its neighbours are done with the depth before, and no other
+ * n-block or seed is far enough behind to give those more. */
+static bool is_ripe(const spw_sdd_search *search, const spw_turn *turn)
 {
-    return search->queue_count && search->queue[0].band <= search->round.band_max &&
+    spw_node_list users = spw_list_of(&search->graph.users, turn->node);
+    for (size_t i = 0; i < users.count && search->has_fringe; i++) {
+        const spw_nblock *user = &search->nblocks[users.nodes[i]];
+        if (user->holder || user->least < turn->band)
+            return false;
+    }
+    return true;
+}
+
+static bool can_take(const spw_sdd_search *search, const spw_turn *turn)
+{
+    return is_free(search, turn->node, false) && is_ripe(search, turn);
+}
+
+/* No turn of a higher band may be taken now. */
+static spw_cost horizon(const spw_sdd_search *search)
+{
+    spw_cost band = search->round.band_max;
+    if (!search->has_fringe || !search->queue_count)
+        return band;
+    band = SPW_MIN(search->queue[0].band + 1, spw_sdd_least_seed_depth(search));
+    for (size_t worker = 0; worker < search->workers; worker++) {
+        const spw_sdd_bench *bench = search->benches[worker];
+        if (bench->is_busy)
+            band = SPW_MIN(band, bench->hand.count ? bench->hand.least : bench->turn.band + 1);
+    }
+    return band;
+}
+
+static bool has_work(const spw_sdd_search *search, spw_cost band_max)
+{
+    return search->queue_count && search->queue[0].band <= band_max &&
            spw_sdd_least_open(search) < search->incumbent;
 }
 
@@ -176,71 +217,99 @@ static bool take_turn(spw_sdd_search *search, spw_turn *turn)
 {
     spw_turn passed[PASSED_OVER_MAX];
     size_t count = 0, heated = 0;
+    spw_cost band_max = horizon(search);
     bool found = false;
-    while (!found && count < PASSED_OVER_MAX && has_work(search)) {
+    while (!found && count < PASSED_OVER_MAX && has_work(search, band_max)) {
         *turn = pop(search);
         for (; heated < count && passed[heated].band < turn->band; heated++)
             if (is_free(search, passed[heated].node, true))
                 set_hot(search, passed[heated].node, true);
-        found = is_free(search, turn->node, false);
+        found = can_take(search, turn);
         if (!found)
             passed[count++] = *turn;
     }
-    for (size_t i = 0; i < count; i++) {
-        if (i < heated)
-            set_hot(search, passed[i].node, false);
-        raise_from(search, search->queue_count++, passed[i]);
-    }
+    while (heated)
+        set_hot(search, passed[--heated].node, false);
+    put_back(search, passed, count);
     return found;
 }
 
-static bool is_with_rival(const spw_sdd_bench *bench, uint64_t key)
+/* Workers that keep to their own families seldom meet, and each can tell what it will need next. */
+static bool is_with_rival(const spw_sdd_bench *bench, uint64_t family)
 {
     const spw_sdd_search *search = bench->search;
-    uint64_t family = family_of(search, key);
-    for (size_t worker = 0; worker < search->workers; worker++)
-        if (worker != bench->worker && search->families[worker] == family + 1)
+    for (size_t worker = 0; worker < search->workers; worker++) {
+        const spw_sdd_bench *rival = search->benches[worker];
+        if (rival != bench && (rival->family == family + 1 || rival->next_family == family + 1))
             return true;
+    }
     return false;
 }
 
-/* The best turn of the best band in a family that no other worker is in. Workers that keep to their
- * own families seldom meet, and each can tell what it will need next. */
-static bool find_own_turn(const spw_sdd_bench *bench, bool to_take, spw_turn *turn)
+/* Takes the best turn of the best band in a family that no other worker has claimed. */
+static bool take_own_turn(const spw_sdd_bench *bench, spw_turn *turn)
 {
     spw_sdd_search *search = bench->search;
     spw_turn passed[PASSED_OVER_MAX];
     size_t count = 0;
+    spw_cost band_max = horizon(search);
     bool found = false;
-    while (!found && count < PASSED_OVER_MAX && has_work(search) &&
-           (!count || search->queue[0].band == passed[0].band)) {
+    while (!found && count < PASSED_OVER_MAX && has_work(search, band_max)) {
         *turn = pop(search);
-        found =
-            !is_with_rival(bench, turn->key) && (!to_take || is_free(search, turn->node, false));
-        if (!found || !to_take)
+        band_max = turn->band;
+        found = !is_with_rival(bench, family_of(search, turn->key)) && can_take(search, turn);
+        if (!found)
             passed[count++] = *turn;
     }
-    while (count)
-        raise_from(search, search->queue_count++, passed[--count]);
+    put_back(search, passed, count);
     return found;
 }
 
-bool spw_sdd_foresee(const spw_sdd_bench *bench, spw_turn *turn)
+/* It looks no further than one more family, which it claims. */
+size_t spw_sdd_foresee(spw_sdd_bench *bench, spw_turn turns[SPW_FORESIGHT])
 {
-    return find_own_turn(bench, false, turn);
+    spw_sdd_search *search = bench->search;
+    spw_turn passed[PASSED_OVER_MAX];
+    size_t count = 0, foreseen = 0;
+    while (foreseen < SPW_FORESIGHT && count < PASSED_OVER_MAX &&
+           has_work(search, bench->turn.band)) {
+        spw_turn turn = passed[count++] = pop(search);
+        uint64_t family = family_of(search, turn.key);
+        if (is_with_rival(bench, family))
+            continue;
+        if (family + 1 != bench->family && !bench->next_family)
+            bench->next_family = family + 1;
+        if (family + 1 != bench->family && family + 1 != bench->next_family)
+            break;
+        turns[foreseen++] = turn;
+    }
+    put_back(search, passed, count);
+    return foreseen;
+}
+
+static spw_node_list held_scope(const spw_sdd_bench *bench)
+{
+    return bench->hand.count ? (spw_node_list){ 0 }
+                             : spw_list_of(&bench->search->graph.scopes, bench->turn.node);
 }
 
 static void hold(spw_sdd_bench *bench)
 {
     spw_sdd_search *search = bench->search;
-    spw_node_list scope = spw_list_of(&search->graph.scopes, bench->turn.node);
+    spw_node_list scope = held_scope(bench);
     for (size_t i = 0; i < scope.count; i++)
         atomic_store_explicit(&search->nblocks[scope.nodes[i]].holder,
                               (uint16_t)(bench->worker + 1), memory_order_relaxed);
+    if (scope.count) {
+        uint64_t family = family_of(search, bench->turn.key) + 1;
+        if (family != bench->family)
+            bench->next_family = 0;
+        bench->family = family;
+        search->round.bands += bench->turn.band > search->last_turn.band;
+        search->last_turn = bench->turn;
+    }
     search->busy++;
-    search->families[bench->worker] = family_of(search, bench->turn.key) + 1;
-    search->round.bands += bench->turn.band > search->last_turn.band;
-    search->last_turn = bench->turn;
+    bench->is_busy = true;
     bench->expanded = bench->largest_count = 0;
     bench->overflowed = false;
     bench->least_pruned = search->least_pruned;
@@ -253,7 +322,8 @@ bool spw_sdd_acquire(spw_sdd_bench *bench)
     bool found = false;
     pthread_mutex_lock(&search->lock);
     while (!spw_sdd_must_yield(search)) {
-        found = find_own_turn(bench, true, &bench->turn) || take_turn(search, &bench->turn);
+        found = spw_sdd_draw_seeds(bench) || take_own_turn(bench, &bench->turn) ||
+                take_turn(search, &bench->turn);
         if (found || !search->busy)
             break;
         uint64_t began = spw_now_ns();
@@ -262,6 +332,8 @@ bool spw_sdd_acquire(spw_sdd_bench *bench)
     }
     if (found)
         hold(bench);
+    else
+        bench->family = bench->next_family = 0;
     pthread_mutex_unlock(&search->lock);
     return found;
 }
@@ -269,7 +341,7 @@ bool spw_sdd_acquire(spw_sdd_bench *bench)
 void spw_sdd_release(spw_sdd_bench *bench, bool failed)
 {
     spw_sdd_search *search = bench->search;
-    spw_node_list scope = spw_list_of(&search->graph.scopes, bench->turn.node);
+    spw_node_list scope = held_scope(bench);
     pthread_mutex_lock(&search->lock);
     for (size_t i = 0; i < scope.count; i++) {
         spw_nblock *nblock = &search->nblocks[scope.nodes[i]];
@@ -280,8 +352,10 @@ void spw_sdd_release(spw_sdd_bench *bench, bool failed)
             TAILQ_INSERT_TAIL(&search->sets, nblock->set, link);
         }
     }
+    if (bench->hand.count)
+        search->last_seed = (spw_turn){ bench->hand.least, bench->hand.least_key, 0, 0 };
     search->busy--;
-    search->families[bench->worker] = 0;
+    bench->is_busy = false;
     search->least_pruned = SPW_MIN(search->least_pruned, bench->least_pruned);
     search->is_informed |= bench->is_informed;
     search->round.work += bench->expanded;

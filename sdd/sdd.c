@@ -139,6 +139,8 @@ static void close_search(void *engine)
     spw_budget *budget = search->context.budget;
     spw_sdd_unfurnish(search);
     spw_parcels_free(search, &search->backlog);
+    spw_parcels_free(search, &search->seeds);
+    spw_archive_free(search, &search->fringe);
     spw_archive_free(search, &search->archive);
     spw_archive_free(search, &search->dive_archive);
     for (size_t worker = 0; worker < search->workers; worker++) {
@@ -160,7 +162,11 @@ static spw_status set_up(spw_sdd_search *search, spw_reader *saved, spw_error *e
 {
     const spw_domain *domain = search->domain;
     bool has_unit_costs = spw_domain_has(domain, SPW_UNIT_COST);
-    bool by_depth = has_unit_costs && !search->is_best_first;
+    search->has_fringe = search->is_best_first && spw_sdd_can_mark(domain);
+    if (saved)
+        SPW_TRY(spw_sdd_restore_version(search, saved, err));
+    search->by_f = search->is_best_first && !search->has_fringe;
+    bool by_depth = has_unit_costs && !search->by_f;
     search->by_layers = by_depth && spw_domain_has(domain, SPW_UNDIRECTED);
     search->is_exact =
         by_depth && (spw_domain_has(domain, SPW_CONSISTENT) || search->search->enumeration);

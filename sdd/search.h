@@ -60,6 +60,17 @@ typedef struct {
     size_t capacity;
 } spw_archive;
 
+#define SPW_HAND_MAX 32
+
+/* Parcels that a worker deals at once. They are alike, so their records may share new ones. */
+typedef struct {
+    spw_block *blocks[SPW_HAND_MAX];
+    size_t count;
+    unsigned roles;
+    spw_cost least;
+    uint64_t least_key; /* of the n-blocks that they went to */
+} spw_hand;
+
 /* Where the search stands. A checkpoint holds these, in this order. */
 #define SPW_SDD_COURSE(X)                                                        \
     X(proved)       /* no solution costs less */                                 \
@@ -93,12 +104,13 @@ typedef struct {
     uint64_t *parents, *staged, *grouped, *outgoing;
     uint64_t *spare, *pooled; /* a block's worth each */
     size_t pooled_count;      /* on their way to the archive */
-    void *sieve;              /* room for a set */
+    spw_cost pooled_depth;
+    void *sieve; /* room for a set */
     spw_block **blocks;
     size_t block_capacity;
 
     spw_groups groups; /* of the staged records, by n-block */
-    unsigned dealing;  /* the roles of the staged records, if they come from the backlog */
+    spw_hand hand;     /* it has roles if the staged records come from it, and are not children */
     uint32_t *features;
 
     /* The batch that is being expanded. Its states keep their marks. */
@@ -109,7 +121,9 @@ typedef struct {
     spw_status status; /* of the children's drain */
     spw_error *err;
 
-    /* Since it took its n-block. */
+    /* Since it took its n-block, or its hand of seeds. */
+    bool is_busy;                 /* under the search's lock, as are the next */
+    uint64_t family, next_family; /* that it has claimed, plus 1 */
     spw_turn turn;
     uint64_t expanded, largest_count;
     uint32_t largest_node;
@@ -121,7 +135,9 @@ struct spw_sdd_search {
     const spw_search *search;
     const spw_domain *domain;
     spw_context context;
-    bool is_best_first; /* PBNF: priorities are f, not g */
+    bool is_best_first; /* PBNF, which has one of the next two */
+    bool by_f;          /* priorities are f, not g */
+    bool has_fringe;    /* a pass expands only the states whose f is the bound */
     bool by_layers;     /* only the last three depths are needed to detect duplicates */
     bool is_exact;      /* the tally is of distinct states, and by every f */
     spw_cost start_h;
@@ -137,6 +153,7 @@ struct spw_sdd_search {
     spw_graph_limits graph_limits;
     spw_nblock *nblocks;
     spw_parcels backlog; /* not yet dealt to n-blocks */
+    spw_parcels seeds;   /* what is left of the last pass's fringe; the shallowest comes last */
 
 #define SPW_FIELD(name) spw_cost name;
     SPW_SDD_COURSE(SPW_FIELD)
@@ -149,15 +166,15 @@ struct spw_sdd_search {
     TAILQ_HEAD(, spw_set) sets; /* the one that was used last comes last */
     uint32_t *listed;           /* the n-blocks that may hold anything */
     spw_turn *queue, last_turn; /* a binary heap */
+    spw_turn last_seed;         /* the depth and least key of the last hand of seeds */
     size_t listed_count, queue_count, busy;
-    uint64_t families[SPW_THREADS_MAX]; /* the one that each busy worker is in, plus 1 */
     struct {
         spw_cost band_max;
         uint64_t work, quota, bands;
         bool lacks_scopes; /* there are too few n-blocks to keep the workers apart */
     } round;
     atomic_bool halt;         /* ends the round */
-    _Atomic uint32_t crowded; /* the n-block that calls for a finer abstraction, plus 1 */
+    _Atomic uint32_t crowded; /* the worker whose scope calls for a finer abstraction, plus 1 */
 
     /* For the rest. */
     pthread_mutex_t ledger;
@@ -168,6 +185,7 @@ struct spw_sdd_search {
     uint64_t deepest[SPW_DEEPEST_WORDS];
     size_t deepest_count;
     spw_archive archive, dive_archive;
+    spw_archive fringe; /* every state whose f is the bound of the latest pass */
 };
 
 /* Between a state and the words that a record has for it, in which no mark is set at first. */
@@ -204,7 +222,13 @@ static inline bool spw_sdd_must_yield(const spw_sdd_search *search)
 static inline bool spw_sdd_turn_goes_on(const spw_sdd_bench *bench)
 {
     const spw_sdd_search *search = bench->search;
-    return !search->is_best_first && search->nblocks[bench->turn.node].least <= bench->turn.band;
+    return !search->by_f && search->nblocks[bench->turn.node].least <= bench->turn.band;
+}
+
+/* Whether state `i` of the bench's batch is back from the last pass, for its uphill moves. */
+static inline bool spw_sdd_is_seed(const spw_sdd_bench *bench, size_t i)
+{
+    return bench->search->has_fringe && bench->g[i] + bench->h[i] < bench->search->bound;
 }
 
 /* ---- Records in the store (parcels.c) ---- */
@@ -214,6 +238,9 @@ spw_status spw_parcels_add(spw_sdd_search *search, spw_parcels *parcels, spw_par
                            spw_error *err);
 spw_status spw_parcels_move(spw_sdd_search *search, spw_parcels *to, spw_parcels *from,
                             spw_error *err);
+/* Adds a run's blocks, which lie at that depth, so that its first comes last. */
+spw_status spw_parcels_share(spw_sdd_search *search, spw_parcels *parcels, const spw_run *run,
+                             spw_cost depth, unsigned roles, spw_error *err);
 /* Releases those that have no role left. */
 void spw_parcels_prune(spw_sdd_search *search, spw_parcels *parcels);
 void spw_parcels_free(spw_sdd_search *search, spw_parcels *parcels);
@@ -225,8 +252,8 @@ size_t spw_sdd_sort(const spw_sdd_bench *bench, uint64_t *records, size_t count)
 spw_status spw_sdd_write(spw_sdd_bench *bench, spw_nblock *nblock, uint64_t *records, size_t count,
                          unsigned roles, spw_error *err);
 
-/* Whether a duplicate of a child may be in the parcel. */
-bool spw_sdd_may_have_duplicates(const spw_sdd_search *search, const spw_parcel *parcel);
+/* Whether the parcel may have a duplicate of a child of the worker's turn. */
+bool spw_sdd_may_have_duplicates(const spw_sdd_bench *bench, const spw_parcel *parcel);
 
 /* Makes room in `bench->blocks`. */
 spw_status spw_sdd_reserve_blocks(spw_sdd_bench *bench, size_t count, spw_error *err);
@@ -238,8 +265,7 @@ spw_status spw_sdd_list_seen(spw_sdd_bench *bench, const spw_nblock *nblock, spw
 
 /* ---- The archive (archive.c) ---- */
 
-/* Takes records that have been expanded, if this is a depth to keep. Flush before the round ends.
- */
+/* Takes those to keep of the records of the bench's batch. Flush before the round ends. */
 spw_status spw_sdd_archive(spw_sdd_bench *bench, const uint64_t *records, size_t count,
                            spw_error *err);
 spw_status spw_sdd_flush_archive(spw_sdd_bench *bench, spw_error *err);
@@ -271,10 +297,14 @@ spw_cost spw_sdd_least_open(const spw_sdd_search *search);
 
 bool spw_turn_is_before(const spw_turn *a, const spw_turn *b);
 
-/* The turn that the worker is likely to take next, if any. Call it under the lock. */
-bool spw_sdd_foresee(const spw_sdd_bench *bench, spw_turn *turn);
+#define SPW_FORESIGHT 6
 
-/* Waits for an n-block whose scope is free, and holds that scope. False when the round is over. */
+/* Gives the turns that the worker is likely to take next, and returns their number. Call it under
+ * the lock. */
+size_t spw_sdd_foresee(spw_sdd_bench *bench, spw_turn turns[SPW_FORESIGHT]);
+
+/* Waits for an n-block whose scope is free, and holds that scope; or else draws a hand of seeds.
+ * False when the round is over. */
 bool spw_sdd_acquire(spw_sdd_bench *bench);
 void spw_sdd_release(spw_sdd_bench *bench, bool failed);
 
@@ -295,10 +325,18 @@ spw_status spw_sdd_write_set(spw_sdd_bench *bench, spw_nblock *nblock, size_t fi
 /* Forgets an n-block's set, under the lock. */
 void spw_sdd_drop_set(spw_sdd_search *search, spw_nblock *nblock);
 
+/* The depth of the records that came last to the set of a search by layers. */
+static inline spw_cost spw_sdd_newest_depth(const spw_set *set)
+{
+    return spw_priority(set->records + (set->count - 1) * set->shape.words);
+}
+
 /* Moves every set to the store, between rounds. If `may_pause`, some may be left. */
 spw_status spw_sdd_empty_cache(spw_sdd_search *search, bool may_pause, spw_error *err);
 
-/* Starts to read what the parents in hand will need, and the parents that come next. */
+/* ---- Reading ahead (prefetch.c) ---- */
+
+/* Starts to read what the parents in hand will need, and what the next turns will. */
 spw_status spw_sdd_prefetch(spw_sdd_bench *bench, spw_error *err);
 
 /* ---- From records to their n-blocks (stage.c) ---- */
@@ -344,12 +382,25 @@ void spw_sdd_watch_scope(spw_sdd_bench *bench);
 /* Splits the crowded n-block if it can, and then leaves every parcel in the backlog. */
 spw_status spw_sdd_refine(spw_sdd_search *search, spw_error *err);
 
-/* Deals the backlog to the n-blocks, until a pause. */
+/* ---- Dealing stored records to their n-blocks (deal.c) ---- */
+
+/* Deals the backlog, between rounds, until a pause. */
 spw_status spw_sdd_deal_backlog(spw_sdd_search *search, spw_error *err);
+
+/* Makes seeds of the fringe, from that depth on. */
+spw_status spw_sdd_sow(spw_sdd_search *search, spw_cost depth, spw_error *err);
+
+/* Of the seeds that no worker has drawn; SPW_DEAD_END if there is none. */
+spw_cost spw_sdd_least_seed_depth(const spw_sdd_search *search);
+
+/* Fills the worker's hand if the queue is about to reach the next seeds. Call it under the lock. */
+bool spw_sdd_draw_seeds(spw_sdd_bench *bench);
+spw_status spw_sdd_deal_hand(spw_sdd_bench *bench, spw_error *err);
 
 /* ---- Counting (tally.c) ---- */
 
-/* Counts the first `count` states of the bench's batch, and shows them to an enumeration. */
+/* Counts the first `count` states of the bench's batch, but for seeds, and shows them to an
+ * enumeration. */
 spw_status spw_sdd_count(spw_sdd_bench *bench, size_t count, spw_error *err);
 void spw_sdd_tally_pass(spw_sdd_search *search, bool is_complete);
 spw_status spw_sdd_report_tally(const spw_sdd_search *search, spw_outcome *outcome, spw_error *err);
@@ -363,7 +414,9 @@ spw_status spw_sdd_run(void *engine, spw_outcome *outcome, bool *finished, spw_e
 spw_status spw_sdd_trace(spw_sdd_search *search, spw_path *path, spw_error *err);
 
 void spw_sdd_save(void *engine, spw_writer *writer);
-/* The abstraction comes first, and the rest once there are n-blocks and a store. */
+/* The version comes first, as it settles `has_fringe`; then the abstraction; and the rest once
+ * there are n-blocks and a store. */
+spw_status spw_sdd_restore_version(spw_sdd_search *search, spw_reader *reader, spw_error *err);
 spw_status spw_sdd_restore_abstraction(const spw_sdd_search *search, spw_reader *reader,
                                        spw_abstraction *abstraction, spw_error *err);
 spw_status spw_sdd_restore(spw_sdd_search *search, spw_reader *reader, spw_error *err);

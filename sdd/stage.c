@@ -25,15 +25,20 @@ spw_status spw_stage_commit(spw_sdd_bench *bench, const uint32_t *classes, size_
     return SPW_OK;
 }
 
-/* No one holds the n-block, so the parcels are made apart, and join it under the lock. */
+/* The worker does not hold the n-block, so the parcels are made apart, and join it when it is free.
+ */
 static spw_status deal(spw_sdd_bench *bench, uint32_t node, const uint64_t *records, size_t count,
                        spw_error *err)
 {
     spw_sdd_search *search = bench->search;
     spw_nblock *nblock = &search->nblocks[node], apart = { .least = SPW_DEAD_END };
     memcpy(bench->outgoing, records, count * search->shape.words * sizeof *records);
-    spw_status status = spw_sdd_write(bench, &apart, bench->outgoing, count, bench->dealing, err);
+    spw_status status =
+        spw_sdd_write(bench, &apart, bench->outgoing, count, bench->hand.roles, err);
     pthread_mutex_lock(&search->lock);
+    while (nblock->holder)
+        pthread_cond_wait(&search->released, &search->lock);
+    bench->hand.least_key = SPW_MIN(bench->hand.least_key, search->graph.keys[node]);
     if (status == SPW_OK)
         status = spw_parcels_move(search, &nblock->parcels, &apart.parcels, err);
     nblock->least = SPW_MIN(nblock->least, apart.least);
@@ -49,12 +54,12 @@ static spw_status deliver_to(spw_sdd_bench *bench, uint64_t key, const uint64_t 
     const spw_sdd_search *search = bench->search;
     uint32_t node = spw_graph_find(&search->graph, key);
     if (node == SPW_NO_NODE ||
-        (!bench->dealing && search->nblocks[node].holder != bench->worker + 1))
+        (!bench->hand.roles && search->nblocks[node].holder != bench->worker + 1))
         return spw_fail(err, SPW_EDOMAIN,
                         "a child lies outside its parent's scope: abstract_moves leaves out a move "
                         "of the features %s",
                         search->context.meter->abstraction);
-    return (bench->dealing ? deal : spw_sdd_merge)(bench, node, records, count, err);
+    return (bench->hand.roles ? deal : spw_sdd_merge)(bench, node, records, count, err);
 }
 
 spw_status spw_stage_deliver(spw_sdd_bench *bench, spw_error *err)

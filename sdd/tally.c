@@ -69,6 +69,8 @@ spw_status spw_sdd_count(spw_sdd_bench *bench, size_t count, spw_error *err)
     for (size_t i = 0; i < count; i++) {
         spw_cost f = bench->g[i] + (enumeration ? 0 : bench->h[i]);
         spw_layer *sum = &sums[f & (SUMS - 1)];
+        if (spw_sdd_is_seed(bench, i))
+            continue;
         if (sum->states && sum->f != f)
             sums[used++] = (spw_layer){ f, 1 };
         else
@@ -93,7 +95,7 @@ void spw_sdd_tally_pass(spw_sdd_search *search, bool is_complete)
 {
     for (size_t i = 0; i < search->tally_count; i++) {
         spw_tally_row *row = &search->tally[i];
-        if (is_complete)
+        if (is_complete && row->in_pass)
             row->in_last_pass = row->in_pass;
         row->in_pass = 0;
     }

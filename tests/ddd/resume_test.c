@@ -68,18 +68,19 @@ START_TEST(shards_are_dealt_anew)
 }
 END_TEST
 
-/* The legs end in dives and in mid-layer, and those with little memory refine the abstraction. */
+/* The legs end in dives and in mid-layer, and those with little memory refine the abstraction.
+ * PBNF counts states only where it has a fringe. */
 START_TEST(n_blocks_resume_to_the_same_counts)
 {
     const spw_engine *engine = _i < 3 ? &spw_sdd : &spw_pbnf;
-    spw_puzzle puzzle = test_puzzle(_i ? 3 : 4, 3, 0);
+    spw_puzzle puzzle = test_puzzle(_i % 3 ? 3 : 4, 3, 0);
     test_scramble(&puzzle, 1001, 5);
     test_journey oracle = test_search_in_legs(&spw_astar, test_open_manhattan, &puzzle, roomy, 0);
     uint64_t exact = oracle.states_below_cost;
     test_journey journey =
         test_search_in_legs(engine, openers[_i % 3], &puzzle, changing, exact / 6 + 1);
     ck_assert_int_eq(journey.cost, oracle.cost);
-    ck_assert_uint_eq(journey.states_below_cost, engine == &spw_sdd ? exact : 0);
+    ck_assert_uint_eq(journey.states_below_cost, _i < 4 ? exact : 0);
     ck_assert_uint_ge(journey.expanded_below_cost, exact);
     ck_assert_uint_ge(journey.legs, 4);
 }

@@ -30,6 +30,7 @@ const search searches[] = {
     { "sdd", SOLVE_BLIND "sdd --domain hanoi", SIX_DISCS, SIX_DISCS_ANSWER, "" },
     { "sdd-marks", SOLVE_TILES "sdd", EIGHT_PUZZLE, EIGHT_PUZZLE_ANSWER, "" },
     { "pbnf", SOLVE_BLIND "pbnf --domain hanoi --threads 2", SIX_DISCS, "\"cost\":17", "" },
+    { "pbnf-fringe", SOLVE_TILES "pbnf --threads 2", EIGHT_PUZZLE, EIGHT_PUZZLE_ANSWER, "" },
 };
 
 const int search_count = SPW_COUNT(searches);

@@ -1,4 +1,4 @@
-/* The search by layers with marks, and the archive that it keeps. */
+/* The searches by layers with marks, which SDD and PBNF both make, and the archive. */
 #include "inram/astar.h"
 #include "sdd/sdd.h"
 #include "sdd/search.h"
@@ -8,6 +8,8 @@
 
 #define CELLS 12
 
+static const spw_engine *const engines[] = { &spw_sdd, &spw_pbnf };
+
 static spw_puzzle scrambled(unsigned width, uint64_t seed)
 {
     spw_puzzle puzzle = test_puzzle(width, 3, 0);
@@ -15,13 +17,13 @@ static spw_puzzle scrambled(unsigned width, uint64_t seed)
     return puzzle;
 }
 
-static test_journey assert_same_as_astar(spw_puzzle puzzle, test_domain_fn *open,
-                                         const char *options)
+static test_journey assert_same_as_astar(const spw_engine *engine, spw_puzzle puzzle,
+                                         test_domain_fn *open, const char *options)
 {
     test_journey oracle = test_search_in_legs(&spw_astar, test_open_manhattan, &puzzle,
                                               (const char *[]){ "threads=1", NULL }, 0);
     test_journey journey =
-        test_search_in_legs(&spw_sdd, open, &puzzle, (const char *[]){ options, NULL }, 0);
+        test_search_in_legs(engine, open, &puzzle, (const char *[]){ options, NULL }, 0);
     ck_assert_int_eq(journey.cost, oracle.cost);
     ck_assert_uint_eq(journey.states_below_cost, oracle.states_below_cost);
     return journey;
@@ -35,7 +37,8 @@ START_TEST(marks_outlast_the_cache)
         "store-memory=16K direct=off threads=1 abstraction=1",    /* sets are evicted */
         "store-memory=16K direct=off threads=3",                  /* n-blocks are split */
     };
-    test_journey journey = assert_same_as_astar(scrambled(4, 5), test_open_manhattan, options[_i]);
+    test_journey journey = assert_same_as_astar(engines[_i % 2], scrambled(4, 5),
+                                                test_open_manhattan, options[_i / 2]);
     ck_assert_uint_gt(journey.bytes_written, 0);
 }
 END_TEST
@@ -46,7 +49,7 @@ START_TEST(the_path_spans_the_depths_that_were_not_kept)
     for (unsigned moves = 0; moves < 40; moves++) {
         spw_puzzle puzzle = test_puzzle(3, 3, 0);
         test_scramble(&puzzle, moves, moves);
-        assert_same_as_astar(puzzle, test_open_manhattan, "threads=1");
+        assert_same_as_astar(engines[_i], puzzle, test_open_manhattan, "threads=1");
     }
 }
 END_TEST
@@ -104,8 +107,68 @@ static spw_domain *open_wide(void *puzzle, const spw_context *context)
 /* A payload has room for 28 bits. */
 START_TEST(a_class_may_have_any_width)
 {
-    class_bits = _i ? 32 : 28;
-    assert_same_as_astar(scrambled(4, 5), open_wide, "threads=1");
+    class_bits = _i / 2 ? 32 : 28;
+    assert_same_as_astar(engines[_i % 2], scrambled(4, 5), open_wide, "threads=1");
+}
+END_TEST
+
+/* ---- PBNF's fringe ---- */
+
+static const uint32_t columns = 6;
+
+static spw_status column_moves(const spw_domain *domain, const uint32_t *variables,
+                               const uint32_t *values, size_t count,
+                               void (*emit)(void *listener, const uint32_t *values), void *listener,
+                               spw_error *err)
+{
+    (void)domain, (void)variables, (void)count, (void)err;
+    for (uint32_t column = *values - 1, left = 3; left > 0; column++, left--)
+        if (column < columns)
+            emit(listener, &column);
+    return SPW_OK;
+}
+
+static spw_status column_of(const spw_domain *domain, size_t worker, const uint64_t *state,
+                            uint32_t *values, spw_error *err)
+{
+    spw_cost h;
+    SPW_TRY(domain->evaluate(domain, worker, state, 1, &h, values, err));
+    *values %= columns;
+    return SPW_OK;
+}
+
+/* The only feature is the blank's column, so an n-block has states of odd and even depths. */
+static spw_domain *open_by_column(void *puzzle, const spw_context *context)
+{
+    spw_domain *domain = test_open_manhattan(puzzle, context);
+    domain->feature_count = 1;
+    domain->feature_sizes = &columns;
+    domain->features = column_of;
+    domain->abstract_moves = column_moves;
+    return domain;
+}
+
+/* Had a worker expanded an n-block before all its states had come, some would count twice. */
+START_TEST(workers_at_different_depths_miss_no_duplicate)
+{
+    for (uint64_t seed = 1; seed <= 3; seed++) {
+        spw_puzzle puzzle = test_puzzle(columns, 2, 0);
+        test_scramble(&puzzle, 201, seed);
+        assert_same_as_astar(&spw_pbnf, puzzle, _i ? open_by_column : test_open_manhattan,
+                             "threads=4 store-memory=512K direct=off");
+    }
+}
+END_TEST
+
+/* Dives aside, each state is expanded once, where SDD's passes repeat each other. */
+START_TEST(a_pass_goes_on_from_the_last)
+{
+    test_journey passes =
+        assert_same_as_astar(&spw_sdd, scrambled(4, 5), test_open_manhattan, "threads=1");
+    test_journey fringe =
+        assert_same_as_astar(&spw_pbnf, scrambled(4, 5), test_open_manhattan, "threads=1");
+    ck_assert_uint_lt(fringe.expanded_below_cost, passes.expanded_below_cost);
+    ck_assert_uint_lt(fringe.expanded_below_cost, 2 * fringe.states_below_cost);
 }
 END_TEST
 
@@ -148,8 +211,10 @@ END_TEST
 
 void test_cases(TCase *tests)
 {
-    tcase_add_loop_test(tests, marks_outlast_the_cache, 0, 3);
-    tcase_add_test(tests, the_path_spans_the_depths_that_were_not_kept);
-    tcase_add_loop_test(tests, a_class_may_have_any_width, 0, 2);
+    tcase_add_loop_test(tests, marks_outlast_the_cache, 0, 6);
+    tcase_add_loop_test(tests, the_path_spans_the_depths_that_were_not_kept, 0, 2);
+    tcase_add_loop_test(tests, a_class_may_have_any_width, 0, 4);
+    tcase_add_loop_test(tests, workers_at_different_depths_miss_no_duplicate, 0, 2);
+    tcase_add_test(tests, a_pass_goes_on_from_the_last);
     tcase_add_loop_test(tests, the_archive_has_few_blocks_however_fine_the_abstraction, 0, 2);
 }

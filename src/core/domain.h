@@ -96,11 +96,13 @@ struct spw_domain {
     unsigned state_bits;   /* at least 1 */
     unsigned properties;   /* SPW_UNDIRECTED and the rest, for this heuristic */
     const uint64_t *start;
+    bool is_backward; /* it starts at the problem's goal, and its goal is the problem's start */
     spw_cost dearest_move; /* no move costs more; SPW_COST_MAX if unknown */
     spw_cost upper_bound;  /* some solution costs no more; SPW_DEAD_END if unknown */
 
     /* After this many expansions a stronger heuristic is worth its tables; 0 if there is none. */
     uint64_t patience;
+    unsigned rung; /* of auto's ladder, if that is above the one that was asked for */
 
     /* Gives each state's h, or SPW_DEAD_END, and its class, from nothing but the state. */
     spw_status (*evaluate)(const spw_domain *domain, size_t worker, const uint64_t *states,

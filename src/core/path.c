@@ -96,6 +96,7 @@ spw_status spw_path_finish(spw_path *path, spw_budget *budget, const spw_domain 
     if (memcmp(path->states, domain->start, words * sizeof *path->states) != 0)
         return fail_replay("it does not begin at the start", err);
 
+    path->is_backward = domain->is_backward;
     path->cost = 0;
     for (size_t i = 0; i < path->length && path->cost <= cost; i++) {
         const uint64_t *state = path->states + i * words;

@@ -6,6 +6,7 @@
 typedef struct {
     size_t length; /* in moves; there is one state more */
     spw_cost cost;
+    bool is_backward; /* as its domain was */
     uint64_t *states;
     uint32_t *moves;
     size_t state_count, state_capacity; /* in words */

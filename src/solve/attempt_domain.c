@@ -41,9 +41,9 @@ static spw_status follow_rank_0(spw_attempt *attempt, spw_error *err)
 {
     spw_comm *comm = spw_attempt_comm(attempt);
     struct {
-        uint64_t patience;
+        uint64_t patience, rung;
         char heuristic[1024];
-    } choice = { .patience = attempt->domain->patience };
+    } choice = { .patience = attempt->domain->patience, .rung = attempt->domain->rung };
     snprintf(choice.heuristic, sizeof choice.heuristic, "%s", attempt->domain->heuristic);
     SPW_TRY(spw_comm_broadcast(comm, 0, &choice, sizeof choice, err));
     if (strncmp(choice.heuristic, attempt->domain->heuristic, sizeof choice.heuristic - 1) != 0) {
@@ -54,6 +54,7 @@ static spw_status follow_rank_0(spw_attempt *attempt, spw_error *err)
     SPW_TRY(spw_comm_fold(comm, SPW_FOLD_MIN, &upper_bound, 1, err));
     attempt->domain->upper_bound = (spw_cost)upper_bound;
     attempt->domain->patience = choice.patience;
+    attempt->domain->rung = (unsigned)choice.rung;
     return SPW_OK;
 }
 
@@ -71,6 +72,7 @@ spw_status spw_attempt_open_domain(spw_attempt *attempt, spw_error *err)
         bool climbs = domain->patience && !attempt->job->keeper.options->heuristic;
         uint64_t expanded = spw_meter_totals(context->meter).expanded;
         position->rung_ends = climbs ? expanded + domain->patience : 0;
+        position->rung = SPW_MAX(position->rung, domain->rung);
         free(position->heuristic);
         if (!(position->heuristic = strdup(domain->heuristic)))
             return spw_fail_memory(err);

@@ -23,7 +23,8 @@ static const struct {
     unsigned width, height;
     const char *name;
 } shapes[] = { { 2, 2, "fit:3" },       { 3, 3, "fit:4-4" },     { 4, 3, "fit:4-4-3" },
-               { 2, 7, "fit:4-3-3-3" }, { 4, 4, "fit:4-4-4-3" }, { 6, 3, "fit:3-3-3-3-3-2" } };
+               { 2, 7, "fit:4-3-3-3" }, { 4, 4, "fit:4-4-4-3" }, { 6, 3, "fit:3-3-3-3-3-2" },
+               { 4, 3, "wide:5-5-1" } };
 
 /* A tile in two parts would be counted twice, and the answer might not be optimal. */
 START_TEST(partitions_cover_each_tile_once)
@@ -104,10 +105,11 @@ START_TEST(the_name_of_a_fit_gives_the_same_heuristic)
     spw_puzzle puzzle = test_puzzle(shapes[_i].width, shapes[_i].height, _i);
     test_scramble(&puzzle, 1000, _i);
     spw_domain *fitted = test_open_tiles(&puzzle, context, shapes[_i].name);
-    ck_assert_mem_eq(fitted->heuristic, "pdb:", 4);
+    ck_assert_mem_eq(fitted->heuristic, fitted->is_backward ? "rev:" : "pdb:", 4);
     spw_domain *named = test_open_tiles(&puzzle, context, fitted->heuristic);
     const spw_tiles_recipe *chosen = &spw_tiles_of(fitted)->recipe;
     const spw_tiles_recipe *read = &spw_tiles_of(named)->recipe;
+    ck_assert(named->is_backward == fitted->is_backward);
     ck_assert_uint_eq(read->view_count, chosen->view_count);
     for (size_t view = 0; view < chosen->view_count; view++)
         ck_assert_mem_eq(read->views[view].parts, chosen->views[view].parts,
@@ -119,10 +121,29 @@ START_TEST(the_name_of_a_fit_gives_the_same_heuristic)
 }
 END_TEST
 
+/* The two ends of a puzzle are alike to a fit, so it starts from the same board whichever is given
+ * as the start. */
+START_TEST(a_fit_chooses_the_direction)
+{
+    spw_context *context = test_context("");
+    spw_puzzle puzzle = test_puzzle(4, 4, 0);
+    test_scramble(&puzzle, 1000, _i);
+    spw_puzzle exchanged = spw_tiles_facing(&puzzle, true);
+    spw_domain *one = test_open_tiles(&puzzle, context, "fit:3-3-3-3-3");
+    spw_domain *other = test_open_tiles(&exchanged, context, "fit:3-3-3-3-3");
+    ck_assert(one->is_backward != other->is_backward);
+    ck_assert_str_eq(strchr(one->heuristic, ':'), strchr(other->heuristic, ':'));
+    other->close(other);
+    one->close(one);
+    test_context_free(context);
+}
+END_TEST
+
 void test_cases(TCase *tests)
 {
     tcase_add_test(tests, the_24_puzzle_has_every_partition_with_squares);
     tcase_add_loop_test(tests, partitions_cover_each_tile_once, 0, SPW_COUNT(shapes));
     tcase_add_loop_test(tests, a_sample_is_of_legal_paths_to_one_layer, 0, SPW_COUNT(shapes));
+    tcase_add_loop_test(tests, a_fit_chooses_the_direction, 0, 2);
     tcase_add_loop_test(tests, the_name_of_a_fit_gives_the_same_heuristic, 0, SPW_COUNT(shapes));
 }

@@ -1,4 +1,5 @@
 /* Each engine on the tiles, through the public interface. */
+#include <math.h>
 #include <string.h>
 
 #include "tests/support/job.h"
@@ -17,6 +18,7 @@
 typedef struct {
     spw_cost cost;
     double states_below_cost, bytes_written;
+    bool is_backward;
 } answer;
 
 static answer solve(const char *board, spw_options *options)
@@ -25,7 +27,9 @@ static answer solve(const char *board, spw_options *options)
     spw_result *result = test_run_job(job);
     spw_job_free(job);
     ck_assert_msg(spw_result_solved(result), "%s", spw_result_json(result));
-    answer found = { spw_result_cost(result), test_number(result, "states_below_cost"), 0 };
+    answer found = { spw_result_cost(result), NAN, 0,
+                     strstr(spw_result_json(result), "\"rev:") != NULL };
+    spw_result_number(result, "states_below_cost", &found.states_below_cost);
     spw_result_number(result, "bytes_written", &found.bytes_written);
     spw_result_free(result);
     return found;
@@ -40,6 +44,8 @@ static const struct {
     { KORF_6, "heuristic=pdb:4-4-4-3", KORF_6_COST },
     { KORF_6, "heuristic=pdb:4-4-4-3 cpu=portable", KORF_6_COST },
     { KORF_6, "heuristic=fit:4-4-4-3", KORF_6_COST },
+    { KORF_6, "heuristic=rev:4-4-4-3", KORF_6_COST },
+    { KORF_12, "heuristic=wide:3-3-3-3-3", KORF_12_COST },
 };
 
 START_TEST(engines_agree_on_published_boards)
@@ -57,18 +63,30 @@ END_TEST
 #define FOUR_VIEWS \
     "pdb:.abb/aabb/ccdd/ccdd+.aab/cabb/ccdb/cddd+.abb/aacb/dccb/dddc+.aaa/bbbb/cccc/dddd"
 
+static const char *const every_engine[] = { "ddd", "pfa", "hda", "sdd", "pbnf", "idastar" };
+
 START_TEST(every_engine_takes_four_partitions)
 {
-    static const char *const engines[] = { "ddd", "pfa", "hda", "sdd", "pbnf", "idastar" };
     spw_job *job = test_board_job(KORF_12, test_options("goal=blank-first heuristic=" FOUR_VIEWS
                                                         " algorithm=%s threads=2 "
                                                         "store-memory=64K",
-                                                        engines[_i]));
+                                                        every_engine[_i]));
     spw_result *result = test_run_job(job);
     ck_assert_msg(spw_result_solved(result), "%s", spw_result_json(result));
     ck_assert_int_eq(spw_result_cost(result), KORF_12_COST);
     spw_result_free(result);
     spw_job_free(job);
+}
+END_TEST
+
+/* The job verifies each solution from the start, and here they are found from the goal. */
+START_TEST(every_engine_searches_backwards)
+{
+    answer found =
+        solve(KORF_12, test_options("goal=blank-first heuristic=rev:4-4-4-3 algorithm=%s "
+                                    "threads=2 store-memory=64K",
+                                    every_engine[_i]));
+    ck_assert_int_eq(found.cost, KORF_12_COST);
 }
 END_TEST
 
@@ -83,11 +101,13 @@ END_TEST
 /* These budgets hold only a few of the tables. A tenth is allowed for the sample's error. */
 START_TEST(a_fit_with_few_tables_is_no_worse_than_none)
 {
-    answer plain = solve(KORF_17, test_options("goal=blank-first heuristic=pdb:6-6-3"));
+    answer ways[] = { solve(KORF_17, test_options("goal=blank-first heuristic=pdb:6-6-3")),
+                      solve(KORF_17, test_options("goal=blank-first heuristic=rev:6-6-3")) };
     for (int memory = 36; memory <= 48; memory += 4) {
         answer fitted = solve(
             KORF_17,
             test_options("goal=blank-first heuristic=fit:6-6-3 algorithm=ddd memory=%dM", memory));
+        answer plain = ways[fitted.is_backward];
         ck_assert_int_eq(fitted.cost, plain.cost);
         ck_assert_double_lt(fitted.states_below_cost, 1.1 * plain.states_below_cost);
     }
@@ -154,7 +174,8 @@ END_TEST
 void test_cases(TCase *tests)
 {
     tcase_add_loop_test(tests, engines_agree_on_published_boards, 0, SPW_COUNT(published));
-    tcase_add_loop_test(tests, every_engine_takes_four_partitions, 0, 6);
+    tcase_add_loop_test(tests, every_engine_takes_four_partitions, 0, SPW_COUNT(every_engine));
+    tcase_add_loop_test(tests, every_engine_searches_backwards, 0, SPW_COUNT(every_engine));
     tcase_add_test(tests, a_fit_shrinks_the_search);
     if (!test_is_sanitized()) /* whose own memory would not leave that much */
         tcase_add_test(tests, a_fit_with_few_tables_is_no_worse_than_none);

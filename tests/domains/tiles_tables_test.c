@@ -229,6 +229,14 @@ START_TEST(auto_climbs_and_remembers)
     context = test_context("");
     expect_rung(&puzzle, context, 0, "manhattan");
     expect_rung(&puzzle, context, 1, "pdb:5-5-5");
+
+    /* The job is told of the skip, or it could come back to a rung that has failed. */
+    unsigned rung = 1;
+    uint64_t patience;
+    spw_tables_trim(context);
+    spw_tiles_climb(&puzzle, context, &rung, &patience);
+    ck_assert_uint_eq(rung++, 2);
+    ck_assert_str_eq(spw_tiles_climb(&puzzle, context, &rung, &patience).name.text, "pdb:6-6-3");
     test_context_free(context);
 }
 END_TEST
@@ -240,10 +248,10 @@ START_TEST(auto_keeps_within_the_budget)
     static const struct {
         const char *options, *best;
         unsigned side;
-    } limits[] = { { "memory=2G", "fit:6-6-6-6", 5 }, { "memory=2G", "pdb:6-6-3", 4 },
-                   { "memory=1G", "pdb:6-6-6-6", 5 }, { "memory=64M", "pdb:5-5-5-5-4", 5 },
-                   { "memory=8M", "manhattan", 5 },   { "memory=64M", "pdb:6-6-3", 4 },
-                   { "memory=1G", "manhattan", 3 },   { "memory=1G", "manhattan", 6 } };
+    } limits[] = { { "memory=2G", "wide:6-6-6-6", 5 }, { "memory=2G", "pdb:6-6-3", 4 },
+                   { "memory=1G", "pdb:6-6-6-6", 5 },  { "memory=64M", "pdb:5-5-5-5-4", 5 },
+                   { "memory=8M", "manhattan", 5 },    { "memory=64M", "pdb:6-6-3", 4 },
+                   { "memory=1G", "manhattan", 3 },    { "memory=1G", "manhattan", 6 } };
     for (size_t i = 0; i < SPW_COUNT(limits); i++) {
         spw_context *context = test_context(limits[i].options);
         spw_puzzle puzzle = test_puzzle(limits[i].side, limits[i].side, 0);

@@ -1,7 +1,9 @@
 /* A sliding-tile puzzle. Cells are numbered row by row, and tile 0 is the blank. */
 #pragma once
 
+#include <stdbool.h>
 #include <stdint.h>
+#include <string.h>
 
 #define SPW_TILES_SIDE_MIN 2
 #define SPW_TILES_SIDE_MAX 10
@@ -41,4 +43,15 @@ static inline int spw_tiles_neighbour(unsigned width, unsigned height, unsigned 
 static inline unsigned spw_tiles_mark_back(unsigned move)
 {
     return 1U << (SPW_TILES_MOVES - 1 - move);
+}
+
+/* The puzzle, with its start and goal exchanged if `backward`. */
+static inline spw_puzzle spw_tiles_facing(const spw_puzzle *puzzle, bool backward)
+{
+    spw_puzzle faced = *puzzle;
+    if (backward) {
+        memcpy(faced.start, puzzle->goal, sizeof faced.start);
+        memcpy(faced.goal, puzzle->start, sizeof faced.goal);
+    }
+    return faced;
 }

@@ -1,12 +1,15 @@
 /* A pattern gains on the Manhattan distance where its tiles get in each other's way, which those
- * that end side by side do most. So a part must be connected, and from five tiles up it must hold a
- * 2x2 square; and of two partitions, the one that cuts fewer neighbours apart comes first. */
+ * that end side by side do most. So a part must be connected; and of two partitions, the one that
+ * cuts fewer neighbours apart comes first. */
 #include "domains/tiles/catalogue.h"
 
+/* Unless the catalogue is wide, it has few tables, and a part this large must hold a 2x2 square. */
+#define NARROW_TABLES_MAX 32
 #define SQUARE_FROM_TILES 5
 
 typedef struct {
     spw_tiles_pattern board;
+    bool is_wide;
     unsigned parts_left[SPW_PATTERN_TILES_MAX + 1]; /* by size */
     spw_tiles_partition partial;
 
@@ -27,14 +30,20 @@ static bool has_square(const cutter *cut, spw_cells part)
     return level_pairs(cut, part) & level_pairs(cut, part) >> cut->board.width;
 }
 
-static void offer(cutter *cut)
+static unsigned pairs_of(const cutter *cut, const spw_tiles_partition *partition)
 {
     unsigned pairs = 0;
-    for (size_t i = 0; i < cut->partial.count; i++) {
-        spw_cells part = cut->partial.parts[i];
+    for (size_t i = 0; i < partition->count; i++) {
+        spw_cells part = partition->parts[i];
         pairs += spw_cell_count(level_pairs(cut, part)) +
                  spw_cell_count(part & part >> cut->board.width);
     }
+    return pairs;
+}
+
+static void offer(cutter *cut)
+{
+    unsigned pairs = pairs_of(cut, &cut->partial);
     if (cut->count == SPW_CATALOGUE_MAX && pairs <= cut->pairs[cut->count - 1])
         return;
     cut->count = SPW_MIN(cut->count + 1, SPW_CATALOGUE_MAX);
@@ -52,7 +61,8 @@ static void offer(cutter *cut)
 static void grow_part(cutter *cut, spw_cells uncut, spw_cells part, spw_cells allowed)
 {
     unsigned size = spw_cell_count(part);
-    if (cut->parts_left[size] && (size < SQUARE_FROM_TILES || has_square(cut, part))) {
+    if (cut->parts_left[size] &&
+        (cut->is_wide || size < SQUARE_FROM_TILES || has_square(cut, part))) {
         spw_cells rest = uncut & ~part, first = rest & -rest;
         cut->parts_left[size]--;
         cut->partial.parts[cut->partial.count++] = part;
@@ -88,8 +98,9 @@ static bool is_listed(const spw_tiles_catalogue *catalogue, const spw_tiles_part
 static void list(spw_tiles_catalogue *catalogue, const spw_tiles_recipe *recipe,
                  const spw_tiles_partition *partition)
 {
+    size_t most = recipe->is_wide ? SPW_TABLES_MAX : NARROW_TABLES_MAX;
     if (catalogue->count < SPW_CATALOGUE_MAX && !is_listed(catalogue, partition) &&
-        spw_tiles_patterns_add(&catalogue->patterns, recipe, partition, SPW_TABLES_MAX))
+        spw_tiles_patterns_add(&catalogue->patterns, recipe, partition, most))
         catalogue->partitions[catalogue->count++] = *partition;
 }
 
@@ -97,15 +108,19 @@ void spw_tiles_catalogue_for(const spw_tiles_recipe *recipe, spw_tiles_catalogue
 {
     const spw_tiles_partition *model = &recipe->views[0];
     cutter cut = { .board = spw_tiles_pattern_of(recipe->width, recipe->height, model->parts[0],
-                                                 recipe->blank) };
+                                                 recipe->blank),
+                   .is_wide = recipe->is_wide };
     for (size_t part = 0; part < model->count; part++)
         cut.parts_left[spw_cell_count(model->parts[part])]++;
     spw_cells tiles = cut.board.board & ~spw_cell(recipe->blank), first = tiles & -tiles;
     grow_part(&cut, tiles, first, tiles & ~first);
 
+    catalogue->recipe = *recipe;
+    if (cut.count && cut.pairs[0] > pairs_of(&cut, model))
+        spw_tiles_recipe_adopt(&catalogue->recipe, &cut.best[0]);
     catalogue->count = catalogue->patterns.count = 0;
-    for (size_t view = 0; view < recipe->view_count; view++)
-        list(catalogue, recipe, &recipe->views[view]);
+    for (size_t view = 0; view < catalogue->recipe.view_count; view++)
+        list(catalogue, recipe, &catalogue->recipe.views[view]);
     for (size_t i = 0; i < cut.count; i++)
         list(catalogue, recipe, &cut.best[i]);
 }

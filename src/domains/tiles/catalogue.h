@@ -3,9 +3,12 @@
 
 #include "domains/tiles/partition.h"
 
-#define SPW_CATALOGUE_MAX 128
+#define SPW_CATALOGUE_MAX 256
+/* A wide fit is made this often, as the search that one gives is a better guide to the next. */
+#define SPW_WIDE_FITS 3
 
 typedef struct {
+    spw_tiles_recipe recipe; /* with more compact views, if there are any */
     size_t count;
     spw_tiles_partition partitions[SPW_CATALOGUE_MAX]; /* the recipe's own views come first */
     spw_tiles_patterns patterns;                       /* of them all */

@@ -1,6 +1,8 @@
 /* Opens a puzzle for searching: picks the heuristic, gets its tables and lays out the states. */
-#include "domains/tiles/catalogue.h"
+#include <math.h>
+
 #include "domains/tiles/fit.h"
+#include "domains/tiles/rules.h"
 
 static void lay_out_board(spw_tiles *tiles, const spw_puzzle *puzzle)
 {
@@ -94,6 +96,7 @@ static spw_status set_up(spw_tiles *tiles, const spw_puzzle *puzzle, spw_error *
         .state_bits = tiles->slots * tiles->field_bits,
         .properties = SPW_UNDIRECTED | SPW_UNIT_COST | SPW_CONSISTENT | SPW_BIPARTITE,
         .start = tiles->start,
+        .is_backward = tiles->recipe.is_backward,
         .dearest_move = 1,
         .upper_bound = SPW_DEAD_END,
         .close = close_tiles,
@@ -112,7 +115,8 @@ static spw_status open_recipe(const spw_puzzle *puzzle, const spw_context *conte
         return spw_error_status(err);
     tiles->context = *context;
     tiles->recipe = *recipe;
-    spw_status status = set_up(tiles, puzzle, err);
+    spw_puzzle faced = spw_tiles_facing(puzzle, recipe->is_backward);
+    spw_status status = set_up(tiles, &faced, err);
     if (status == SPW_OK)
         *domain = &tiles->domain;
     else
@@ -120,15 +124,62 @@ static spw_status open_recipe(const spw_puzzle *puzzle, const spw_context *conte
     return status;
 }
 
+/* ---- Fitting ---- */
+
+typedef struct {
+    spw_tiles_recipe recipe;
+    double effort;
+} best_fit;
+
+/* Samples the search with `trial`, which may become the best. Given a catalogue, it then makes
+ * `trial` a fit to that sample. */
+static spw_status try_recipe(const spw_puzzle *puzzle, const spw_context *context,
+                             const spw_tiles_catalogue *catalogue, spw_tiles_recipe *trial,
+                             best_fit *best, spw_error *err)
+{
+    spw_domain *domain;
+    spw_tiles_sample *sample;
+    SPW_TRY(open_recipe(puzzle, context, trial, &domain, err));
+    const spw_tiles *tiles = spw_tiles_of(domain);
+    spw_meter_phase(context->meter, "fitting the heuristic", 0);
+    spw_status status = spw_tiles_take_sample(tiles, &sample, err);
+    if (status == SPW_OK) {
+        double effort = spw_tiles_effort(tiles, sample);
+        if (!trial->awaits_fit && effort < best->effort)
+            *best = (best_fit){ *trial, effort };
+        if (catalogue)
+            status = spw_tiles_fit(tiles, sample, catalogue, trial, err);
+        spw_free(context->budget, sample, sample->bytes);
+    }
+    close_tiles(domain);
+    return status;
+}
+
+static spw_status fit_one_way(const spw_puzzle *puzzle, const spw_context *context,
+                              const spw_tiles_recipe *recipe, best_fit *best, spw_error *err)
+{
+    spw_tiles_catalogue catalogue;
+    spw_tiles_catalogue_for(recipe, &catalogue);
+    spw_tiles_recipe trial = catalogue.recipe;
+    for (int fits = recipe->is_wide ? SPW_WIDE_FITS : 1; fits > 0; fits--)
+        SPW_TRY(try_recipe(puzzle, context, &catalogue, &trial, best, err));
+    return try_recipe(puzzle, context, NULL, &trial, best, err);
+}
+
+/* A heuristic's errors differ at the two ends, so one direction's search can be many times as long
+ * as the other's. */
 static spw_status fit_recipe(const spw_puzzle *puzzle, const spw_context *context,
                              spw_tiles_recipe *recipe, spw_error *err)
 {
-    spw_domain *unfitted;
-    SPW_TRY(open_recipe(puzzle, context, recipe, &unfitted, err));
-    spw_status status = spw_tiles_fit(spw_tiles_of(unfitted), recipe, err);
-    close_tiles(unfitted);
-    return status;
+    best_fit best = { .effort = INFINITY };
+    SPW_TRY(fit_one_way(puzzle, context, recipe, &best, err));
+    spw_tiles_recipe_reverse(recipe, spw_tiles_blank_cell(puzzle->start));
+    SPW_TRY(fit_one_way(puzzle, context, recipe, &best, err));
+    *recipe = best.recipe;
+    return SPW_OK;
 }
+
+/* ---- Opening, and building ahead ---- */
 
 spw_status spw_tiles_open(const spw_puzzle *puzzle, const spw_context *context,
                           const char *heuristic, unsigned rung, spw_domain **domain, spw_error *err)
@@ -138,11 +189,12 @@ spw_status spw_tiles_open(const spw_puzzle *puzzle, const spw_context *context,
     if (heuristic)
         SPW_TRY(spw_tiles_recipe_named(puzzle, heuristic, &recipe, err));
     else
-        recipe = spw_tiles_climb(puzzle, context, rung, &patience);
+        recipe = spw_tiles_climb(puzzle, context, &rung, &patience);
     if (recipe.awaits_fit)
         SPW_TRY(fit_recipe(puzzle, context, &recipe, err));
     SPW_TRY(open_recipe(puzzle, context, &recipe, domain, err));
     (*domain)->patience = patience;
+    (*domain)->rung = rung;
     return SPW_OK;
 }
 
@@ -152,10 +204,25 @@ static spw_status build_catalogue(const spw_tiles_recipe *recipe, const spw_cont
     spw_tiles_catalogue catalogue;
     spw_tiles_catalogue_for(recipe, &catalogue);
     for (size_t i = 0; i < catalogue.patterns.count; i++) {
+        const spw_tiles_pattern *pattern = &catalogue.patterns.at[i];
         const void *table;
-        SPW_TRY(spw_tiles_table_acquire(context, &catalogue.patterns.at[i], &table, err));
+        if (spw_table_find(context, spw_tiles_pattern_key(pattern).text) != SPW_TABLE_ABSENT)
+            continue;
+        SPW_TRY(spw_tiles_table_acquire(context, pattern, &table, err));
         spw_table_release(context, table);
         spw_tables_trim(context);
+    }
+    return SPW_OK;
+}
+
+/* For the goal, and for a search back to any start. */
+static spw_status build_catalogues(spw_tiles_recipe recipe, const spw_context *context,
+                                   spw_error *err)
+{
+    SPW_TRY(build_catalogue(&recipe, context, err));
+    for (unsigned blank = 0; blank < recipe.width * recipe.height; blank++) {
+        spw_tiles_recipe_reverse(&recipe, blank);
+        SPW_TRY(build_catalogue(&recipe, context, err));
     }
     return SPW_OK;
 }
@@ -169,6 +236,7 @@ spw_status spw_tiles_build_tables(const spw_puzzle *puzzle, const spw_context *c
         SPW_TRY(spw_tiles_recipe_named(puzzle, heuristic, &recipes[0], err));
     else
         count = spw_tiles_ladder(puzzle, context, recipes);
+    count -= !heuristic && recipes[count - 1].is_wide;
 
     for (const spw_tiles_recipe *recipe = recipes; recipe < recipes + count; recipe++) {
         /* A search holds these together, so they are refused if it could not. */
@@ -177,7 +245,7 @@ spw_status spw_tiles_build_tables(const spw_puzzle *puzzle, const spw_context *c
         spw_tiles_shelf_release(&shelf, context);
         SPW_TRY(status);
         if (recipe->awaits_fit)
-            SPW_TRY(build_catalogue(recipe, context, err));
+            SPW_TRY(build_catalogues(*recipe, context, err));
     }
     return SPW_OK;
 }

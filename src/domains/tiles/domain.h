@@ -10,7 +10,7 @@ spw_status spw_tiles_open(const spw_puzzle *puzzle, const spw_context *context,
                           spw_error *err);
 
 /* Builds the tables of `heuristic` for the puzzle's shape and goal; for NULL, those of every rung
- * that auto could reach within the budget. The start is ignored. */
+ * that auto could reach within the budget, but for the wide fit. The start is ignored. */
 spw_status spw_tiles_build_tables(const spw_puzzle *puzzle, const spw_context *context,
                                   const char *heuristic, spw_error *err);
 

@@ -4,9 +4,6 @@
 
 #include <math.h>
 
-#include "domains/tiles/catalogue.h"
-#include "domains/tiles/sample.h"
-
 #define WHAT "fitting a heuristic"
 #define TRAILS_PER_TASK 256
 #define BITS_IN_FLIGHT 64
@@ -23,8 +20,8 @@ typedef uint16_t f_values[SPW_TILES_SAMPLE_SIZE];
 
 typedef struct {
     const spw_tiles *tiles;
-    spw_tiles_sample *sample;
-    spw_tiles_catalogue catalogue;
+    const spw_tiles_sample *sample;
+    const spw_tiles_catalogue *catalogue;
     uint8_t start[SPW_PATTERN_CELLS_MAX]; /* the cell of each slot */
 
     /* The part that is being measured. */
@@ -84,8 +81,8 @@ static spw_status measure_part(fitter *fit, spw_cells goal, unsigned blank, spw_
     SPW_TRY(spw_tiles_measure_part(&fit->part, fit->start, blank, &fit->start_distance, err));
     SPW_TRY(spw_pool_for(pool, spw_pool_size(pool), SPW_TILES_SAMPLE_SIZE / TRAILS_PER_TASK,
                          measure_trails, fit, err));
-    for (size_t index = 0; index < fit->catalogue.count; index++)
-        if (spw_tiles_has_part(&fit->catalogue.partitions[index], goal))
+    for (size_t index = 0; index < fit->catalogue->count; index++)
+        if (spw_tiles_has_part(&fit->catalogue->partitions[index], goal))
             for (size_t i = 0; i < SPW_TILES_SAMPLE_SIZE; i++)
                 fit->f[index][i] += fit->distances[i];
     return SPW_OK;
@@ -103,7 +100,7 @@ static bool is_first_with(const spw_tiles_catalogue *catalogue, size_t index, sp
 static spw_status measure_table(fitter *fit, size_t number, const uint8_t *table, unsigned blank,
                                 spw_error *err)
 {
-    const spw_tiles_catalogue *catalogue = &fit->catalogue;
+    const spw_tiles_catalogue *catalogue = fit->catalogue;
     for (size_t index = 0; index < catalogue->count; index++) {
         for (size_t part = 0; part < catalogue->partitions[index].count; part++) {
             spw_cells goal = catalogue->partitions[index].parts[part];
@@ -128,13 +125,14 @@ static spw_status measure_catalogue(fitter *fit, spw_error *err)
     SPW_TRY(tiles->domain.features(&tiles->domain, 0, tiles->start, cell_of_tile, err));
     for (unsigned slot = 0; slot < tiles->slots; slot++)
         fit->start[slot] = (uint8_t)cell_of_tile[tiles->tile[slot]];
-    for (size_t index = 0; index < fit->catalogue.count; index++)
+    for (size_t index = 0; index < fit->catalogue->count; index++)
         for (size_t i = 0; i < SPW_TILES_SAMPLE_SIZE; i++)
             fit->f[index][i] = (uint16_t)fit->sample->trails[i].length;
 
-    for (size_t number = 0; number < fit->catalogue.patterns.count; number++) {
+    for (size_t number = 0; number < fit->catalogue->patterns.count; number++) {
         const void *table;
-        SPW_TRY(spw_tiles_table_acquire(context, &fit->catalogue.patterns.at[number], &table, err));
+        SPW_TRY(
+            spw_tiles_table_acquire(context, &fit->catalogue->patterns.at[number], &table, err));
         spw_status status = measure_table(fit, number, table, cell_of_tile[0], err);
         spw_table_release(context, table);
         SPW_TRY(status);
@@ -154,8 +152,9 @@ static bool is_affordable(const fitter *fit, const choice *chosen, size_t most_t
     spw_tiles_patterns patterns = { 0 };
     bool fits = true;
     for (size_t view = 0; view < chosen->count && fits; view++)
-        fits = spw_tiles_patterns_add(&patterns, &fit->tiles->recipe,
-                                      &fit->catalogue.partitions[chosen->views[view]], most_tables);
+        fits =
+            spw_tiles_patterns_add(&patterns, &fit->tiles->recipe,
+                                   &fit->catalogue->partitions[chosen->views[view]], most_tables);
     return fits;
 }
 
@@ -170,7 +169,7 @@ static bool improve(const fitter *fit, choice *chosen, size_t view, size_t most_
     choice trial = *chosen;
     trial.count = SPW_MAX(chosen->count, view + 1);
     bool gained = false;
-    for (size_t index = 0; index < fit->catalogue.count; index++) {
+    for (size_t index = 0; index < fit->catalogue->count; index++) {
         trial.views[view] = index;
         trial.work = 0;
         for (size_t i = 0; i < SPW_TILES_SAMPLE_SIZE; i++)
@@ -203,7 +202,7 @@ static choice choose(fitter *fit)
     /* Only ratios matter, and these stay within a float's range. */
     for (int f = 0; f < F_MAX; f++)
         fit->work[f] = (float)pow(LAYER_GROWTH, SPW_CLAMP(fit->f[0][0] - f, -60, 60) / 2.0);
-    size_t most_tables = spw_tiles_affordable_tables(&tiles->context, &fit->catalogue.patterns);
+    size_t most_tables = spw_tiles_affordable_tables(&tiles->context, &fit->catalogue->patterns);
     most_tables = SPW_MAX(most_tables, tiles->shelf.patterns.count);
 
     choice chosen = extend(fit, (choice){ .work = INFINITY }, most_tables);
@@ -215,34 +214,40 @@ static choice choose(fitter *fit)
     }
 
     /* Where tables are few, the first view can use them up, and leave it no good partner. */
-    choice own = { .count = tiles->recipe.view_count, .views = { 0, 1 }, .work = INFINITY };
+    choice own = { .count = fit->catalogue->recipe.view_count,
+                   .views = { 0, 1 },
+                   .work = INFINITY };
     own = settle(fit, own, most_tables);
     return own.work < chosen.work ? own : chosen;
 }
 
-spw_status spw_tiles_fit(const spw_tiles *unfitted, spw_tiles_recipe *fitted, spw_error *err)
+spw_status spw_tiles_fit(const spw_tiles *sampled, const spw_tiles_sample *sample,
+                         const spw_tiles_catalogue *catalogue, spw_tiles_recipe *fitted,
+                         spw_error *err)
 {
-    const spw_context *context = &unfitted->context;
-    fitter *fit = spw_alloc(context->budget, sizeof *fit, WHAT, err);
+    spw_budget *budget = sampled->context.budget;
+    fitter *fit = spw_alloc(budget, sizeof *fit, WHAT, err);
     if (!fit)
         return spw_error_status(err);
-    fit->tiles = unfitted;
-    spw_tiles_catalogue_for(&unfitted->recipe, &fit->catalogue);
-    spw_meter_phase(context->meter, "fitting the heuristic", 0);
-    spw_status status = spw_tiles_take_sample(unfitted, &fit->sample, err);
-    if (status == SPW_OK)
-        status = measure_catalogue(fit, err);
+    fit->tiles = sampled;
+    fit->sample = sample;
+    fit->catalogue = catalogue;
+    spw_status status = measure_catalogue(fit, err);
     if (status == SPW_OK) {
         choice chosen = choose(fit);
-        *fitted = unfitted->recipe;
+        *fitted = catalogue->recipe;
         fitted->awaits_fit = false;
         fitted->view_count = chosen.count;
         for (size_t view = 0; view < chosen.count; view++)
-            fitted->views[view] = fit->catalogue.partitions[chosen.views[view]];
+            fitted->views[view] = catalogue->partitions[chosen.views[view]];
         fitted->name = spw_tiles_drawn_name(fitted);
     }
-    if (fit->sample)
-        spw_free(context->budget, fit->sample, fit->sample->bytes);
-    spw_free(context->budget, fit, sizeof *fit);
+    spw_free(budget, fit, sizeof *fit);
     return status;
+}
+
+double spw_tiles_effort(const spw_tiles *sampled, const spw_tiles_sample *sample)
+{
+    return log(sample->weight) - (double)sample->f / 2 * log(LAYER_GROWTH) +
+           (double)sampled->recipe.view_count * log(VIEW_COST);
 }

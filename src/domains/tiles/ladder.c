@@ -17,7 +17,9 @@
 #define NS_PER_FILE 1000000
 #define NS_PER_BYTE_READ 1
 #define NS_PER_BYTE_BUILT 25
-#define NS_PER_FIT 500000000
+#define NS_PER_FIT 1000000000
+/* It takes less, but as it only halves the search, that must be several times as long. */
+#define NS_PER_WIDE_FIT 30000000000
 
 /* What it takes to have a recipe's tables in RAM. */
 typedef struct {
@@ -52,16 +54,38 @@ static price price_of(const spw_tiles_patterns *patterns, const spw_context *con
     return total;
 }
 
+static uint64_t room_for_tables(const spw_context *context)
+{
+    return spw_budget_left(context->budget) + spw_tables_idle_bytes(context);
+}
+
 size_t spw_tiles_affordable_tables(const spw_context *context, const spw_tiles_patterns *patterns)
 {
     size_t largest = 1;
     for (size_t i = 0; i < patterns->count; i++)
         largest = SPW_MAX(largest, patterns->at[i].table_bytes);
-    uint64_t room = spw_budget_left(context->budget) + spw_tables_idle_bytes(context);
-    return SPW_MIN(room / 2 / largest, SPW_TABLES_MAX);
+    return SPW_MIN(room_for_tables(context) / 2 / largest, SPW_TABLES_MAX);
 }
 
-static size_t list_rungs(const spw_puzzle *puzzle, const spw_context *context,
+/* A fit reads its catalogue a table at a time. The search backwards needs few more, which are left
+ * out. False if it could not keep enough of them. */
+static bool price_fit(const spw_puzzle *puzzle, const spw_context *context, const char *prefix,
+                      spw_tiles_recipe *recipe, price *cost)
+{
+    spw_error never;
+    spw_tiles_name name =
+        spw_tiles_sizes_name(prefix, puzzle->width * puzzle->height - 1, SPW_PATTERN_TILES_MAX);
+    spw_tiles_recipe_named(puzzle, name.text, recipe, &never);
+    spw_tiles_catalogue catalogue;
+    spw_tiles_catalogue_for(recipe, &catalogue);
+    *cost = price_of(&catalogue.patterns, context);
+    cost->ns += recipe->is_wide ? NS_PER_WIDE_FIT : NS_PER_FIT;
+    if (cost->bytes > room_for_tables(context)) /* each fit of each direction reads them again */
+        cost->ns += cost->bytes * NS_PER_BYTE_READ * (recipe->is_wide ? 2 * SPW_WIDE_FITS - 1 : 1);
+    return spw_tiles_affordable_tables(context, &catalogue.patterns) >= FIT_FROM_TABLES;
+}
+
+static size_t list_rungs(const spw_puzzle *puzzle, const spw_context *context, bool with_wide,
                          spw_tiles_recipe *recipes, price *prices)
 {
     spw_error never; /* every name here suits the puzzle */
@@ -71,7 +95,7 @@ static size_t list_rungs(const spw_puzzle *puzzle, const spw_context *context,
     if (cells <= TABLE_FREE_CELLS || cells > SPW_PATTERN_CELLS_MAX)
         return 1;
 
-    uint64_t room = spw_budget_left(context->budget) + spw_tables_idle_bytes(context);
+    uint64_t room = room_for_tables(context);
     size_t count = 1;
     for (unsigned largest = SMALLEST_PATTERN; largest <= SPW_PATTERN_TILES_MAX; largest++) {
         spw_tiles_name name = spw_tiles_sizes_name("pdb:", cells - 1, largest);
@@ -80,24 +104,19 @@ static size_t list_rungs(const spw_puzzle *puzzle, const spw_context *context,
         price cost = prices[count] = price_of(&patterns, context);
         count += cost.bytes + SPW_MAX(cost.build_bytes, spw_search_room(context)) <= room;
     }
-    if (cells < FIT_FROM_CELLS)
+    if (cells < FIT_FROM_CELLS ||
+        !price_fit(puzzle, context, "fit:", &recipes[count], &prices[count]))
         return count;
-
-    /* A fit reads its catalogue a table at a time. */
-    spw_tiles_name name = spw_tiles_sizes_name("fit:", cells - 1, SPW_PATTERN_TILES_MAX);
-    spw_tiles_recipe_named(puzzle, name.text, &recipes[count], &never);
-    spw_tiles_catalogue catalogue;
-    spw_tiles_catalogue_for(&recipes[count], &catalogue);
-    prices[count] = price_of(&catalogue.patterns, context);
-    prices[count].ns += NS_PER_FIT;
-    return count + (spw_tiles_affordable_tables(context, &catalogue.patterns) >= FIT_FROM_TABLES);
+    count++;
+    return count +
+           (with_wide && price_fit(puzzle, context, "wide:", &recipes[count], &prices[count]));
 }
 
 size_t spw_tiles_ladder(const spw_puzzle *puzzle, const spw_context *context,
                         spw_tiles_recipe recipes[SPW_RUNGS_MAX])
 {
     price prices[SPW_RUNGS_MAX];
-    return list_rungs(puzzle, context, recipes, prices);
+    return list_rungs(puzzle, context, true, recipes, prices);
 }
 
 /* The rung to take after `rung`: the next, unless a higher one costs little more. */
@@ -111,17 +130,19 @@ static size_t next_rung(const price *prices, size_t count, size_t rung)
 }
 
 spw_tiles_recipe spw_tiles_climb(const spw_puzzle *puzzle, const spw_context *context,
-                                 unsigned rung, uint64_t *patience)
+                                 unsigned *rung, uint64_t *patience)
 {
     spw_tiles_recipe recipes[SPW_RUNGS_MAX];
     price prices[SPW_RUNGS_MAX];
-    size_t count = list_rungs(puzzle, context, recipes, prices), chosen = count - 1;
+    /* The wide catalogue takes longer to list than an easy board to solve. */
+    size_t count = list_rungs(puzzle, context, *rung > 0, recipes, prices), chosen = count - 1;
 
     /* The first attempt takes the best tables in RAM. For a later one, those have just failed. */
     while (prices[chosen].ns)
         chosen--;
-    if (rung)
-        chosen = SPW_MIN(next_rung(prices, count, SPW_MAX(chosen, rung - 1)), count - 1);
+    if (*rung)
+        chosen = SPW_MIN(next_rung(prices, count, SPW_MAX(chosen, *rung - 1)), count - 1);
+    *rung = (unsigned)chosen;
 
     *patience = 0;
     if (chosen + 1 < count)

@@ -5,16 +5,17 @@
 
 #include "domains/tiles/partition.h"
 
-#define SPW_RUNGS_MAX 5
+#define SPW_RUNGS_MAX 6
 
 /* Lists the heuristics that fit the budget beside a search, weakest first, and returns their
  * number, which is at least 1. */
 size_t spw_tiles_ladder(const spw_puzzle *puzzle, const spw_context *context,
                         spw_tiles_recipe recipes[SPW_RUNGS_MAX]);
 
-/* The heuristic for a search's attempt number `rung`, and the domain's `patience` with it. */
+/* The heuristic for a search that has failed on the rungs below `*rung`, which becomes its place in
+ * the ladder; and the domain's `patience` with it. */
 spw_tiles_recipe spw_tiles_climb(const spw_puzzle *puzzle, const spw_context *context,
-                                 unsigned rung, uint64_t *patience);
+                                 unsigned *rung, uint64_t *patience);
 
 /* How many tables like the largest of these a fitted heuristic may have: half of the budget's
  * worth.

@@ -1,6 +1,6 @@
 #include "domains/tiles/partition.h"
 
-#define PREFIX_LENGTH 4 /* of "pdb:" and "fit:" */
+#include "domains/tiles/rules.h"
 
 /* Partitions that beat the general rule. Each also serves the goals whose blank is on an image of
  * its dot. A name must always mean the same partition, since a resumed search finds its heuristic
@@ -70,8 +70,8 @@ static char letter_of(const spw_tiles_partition *partition, unsigned cell)
 
 spw_tiles_name spw_tiles_drawn_name(const spw_tiles_recipe *recipe)
 {
-    spw_tiles_name name = { "pdb:" };
-    char *end = name.text + PREFIX_LENGTH;
+    spw_tiles_name name = { "" };
+    char *end = stpcpy(name.text, recipe->is_backward ? "rev:" : "pdb:");
     for (size_t view = 0; view < recipe->view_count; view++) {
         for (unsigned cell = 0; cell < recipe->width * recipe->height; cell++) {
             if (cell % recipe->width == 0 && (view || cell))
@@ -159,6 +159,13 @@ static void add_reflection(spw_tiles_recipe *recipe)
     }
 }
 
+void spw_tiles_recipe_adopt(spw_tiles_recipe *recipe, const spw_tiles_partition *partition)
+{
+    recipe->views[0] = *partition;
+    recipe->view_count = 1;
+    add_reflection(recipe);
+}
+
 /* Reads "A-B-C", and returns the number of sizes; 0 unless they are valid and sum to `tiles`. */
 static size_t count_sizes(const char *digit, unsigned tiles, unsigned sizes[SPW_PARTS_MAX])
 {
@@ -177,6 +184,8 @@ static size_t count_sizes(const char *digit, unsigned tiles, unsigned sizes[SPW_
 static bool read_sizes(spw_tiles_recipe *recipe, const char *text)
 {
     unsigned sizes[SPW_PARTS_MAX] = { 0 };
+    recipe->view_count = 1;
+    recipe->views[0] = (spw_tiles_partition){ 0 };
     recipe->views[0].count = count_sizes(text, recipe->width * recipe->height - 1, sizes);
     if (!recipe->views[0].count)
         return false;
@@ -184,6 +193,13 @@ static bool read_sizes(spw_tiles_recipe *recipe, const char *text)
         cut_snake(recipe, sizes);
     add_reflection(recipe);
     return true;
+}
+
+void spw_tiles_recipe_reverse(spw_tiles_recipe *recipe, unsigned blank)
+{
+    recipe->is_backward = true;
+    recipe->blank = blank;
+    read_sizes(recipe, strchr(recipe->name.text, ':') + 1);
 }
 
 spw_tiles_name spw_tiles_sizes_name(const char *prefix, unsigned tiles, unsigned largest)
@@ -205,6 +221,11 @@ spw_tiles_name spw_tiles_sizes_name(const char *prefix, unsigned tiles, unsigned
 
 /* ---- Names ---- */
 
+static bool begins(const char *name, const char *prefix)
+{
+    return strncmp(name, prefix, strlen(prefix)) == 0;
+}
+
 /* `plain` has the shape and goal. */
 static spw_status refuse_name(spw_tiles_recipe plain, const char *name, spw_error *err)
 {
@@ -216,13 +237,14 @@ static spw_status refuse_name(spw_tiles_recipe plain, const char *name, spw_erro
                         plain.width, plain.height, name, SPW_PATTERN_CELLS_MAX);
     spw_tiles_name sizes = spw_tiles_sizes_name("", cells - 1, SPW_PATTERN_TILES_MAX);
     read_sizes(&plain, sizes.text);
-    return spw_fail(
-        err, SPW_EINPUT,
-        "a %ux%u board has no heuristic \"%.100s\": use auto, blind, manhattan, or "
-        "pattern databases such as pdb:%s, fit:%s or %s (up to %d partitions, each into "
-        "up to %d patterns of up to %d tiles, with %u tiles in all)",
-        plain.width, plain.height, name, sizes.text, sizes.text, spw_tiles_drawn_name(&plain).text,
-        SPW_VIEWS_MAX, SPW_PARTS_MAX, SPW_PATTERN_TILES_MAX, cells - 1);
+    return spw_fail(err, SPW_EINPUT,
+                    "a %ux%u board has no heuristic \"%.100s\": use auto, blind, manhattan, or "
+                    "pattern databases such as pdb:%s, rev:%s, fit:%s, wide:%s or %s (up to %d "
+                    "partitions, each into "
+                    "up to %d patterns of up to %d tiles, with %u tiles in all)",
+                    plain.width, plain.height, name, sizes.text, sizes.text, sizes.text, sizes.text,
+                    spw_tiles_drawn_name(&plain).text, SPW_VIEWS_MAX, SPW_PARTS_MAX,
+                    SPW_PATTERN_TILES_MAX, cells - 1);
 }
 
 spw_status spw_tiles_recipe_named(const spw_puzzle *puzzle, const char *name,
@@ -231,19 +253,20 @@ spw_status spw_tiles_recipe_named(const spw_puzzle *puzzle, const char *name,
     spw_tiles_recipe plain = { .width = puzzle->width,
                                .height = puzzle->height,
                                .blind = strcmp(name, "blind") == 0,
-                               .awaits_fit = strncmp(name, "fit:", PREFIX_LENGTH) == 0 };
+                               .is_backward = begins(name, "rev:"),
+                               .awaits_fit = begins(name, "fit:") || begins(name, "wide:"),
+                               .is_wide = begins(name, "wide:") };
     plain.view_count = !plain.blind;
     snprintf(plain.name.text, sizeof plain.name.text, "%s", name);
-    while (puzzle->goal[plain.blank])
-        plain.blank++;
+    plain.blank = spw_tiles_blank_cell(plain.is_backward ? puzzle->start : puzzle->goal);
     *recipe = plain;
     if (plain.blind || strcmp(name, "manhattan") == 0)
         return SPW_OK;
 
-    bool is_pdb = strncmp(name, "pdb:", PREFIX_LENGTH) == 0;
+    bool is_pdb = plain.is_backward || begins(name, "pdb:");
     if ((is_pdb || plain.awaits_fit) && plain.width * plain.height <= SPW_PATTERN_CELLS_MAX &&
-        (read_sizes(recipe, name + PREFIX_LENGTH) ||
-         (is_pdb && read_pictures(recipe, name + PREFIX_LENGTH))))
+        (read_sizes(recipe, strchr(name, ':') + 1) ||
+         (is_pdb && read_pictures(recipe, strchr(name, ':') + 1))))
         return SPW_OK;
     return refuse_name(plain, name, err);
 }

@@ -5,7 +5,7 @@
 
 #define SPW_PARTS_MAX 6
 #define SPW_VIEWS_MAX 4   /* each one more multiplies an engine's buckets by about six */
-#define SPW_TABLES_MAX 32 /* of one heuristic, or one catalogue */
+#define SPW_TABLES_MAX 72 /* of one heuristic, or one catalogue */
 
 /* A division of the goal's cells, all but the blank's, among additive patterns. */
 typedef struct {
@@ -22,7 +22,9 @@ typedef struct {
     spw_tiles_name name;
     unsigned width, height, blank;
     bool blind;
+    bool is_backward;  /* the search goes from the goal to the start, so `blank` is the start's */
     bool awaits_fit;   /* its views are to be replaced by those that suit the start; see fit.h */
+    bool is_wide;      /* from the larger catalogue */
     size_t view_count; /* 0 for blind; manhattan has one, of no parts */
     spw_tiles_partition views[SPW_VIEWS_MAX];
 } spw_tiles_recipe;
@@ -30,6 +32,13 @@ typedef struct {
 /* Refuses a name that does not suit the puzzle, and says which would. */
 spw_status spw_tiles_recipe_named(const spw_puzzle *puzzle, const char *name,
                                   spw_tiles_recipe *recipe, spw_error *err);
+
+/* Makes `recipe` the same kind of heuristic for a search that ends with the blank on another cell.
+ * It must have been named by its sizes. */
+void spw_tiles_recipe_reverse(spw_tiles_recipe *recipe, unsigned blank);
+
+/* Gives a recipe that one partition, and its reflection. */
+void spw_tiles_recipe_adopt(spw_tiles_recipe *recipe, const spw_tiles_partition *partition);
 
 /* The name, after `prefix`, that divides `tiles` among the fewest patterns of up to `largest`. */
 spw_tiles_name spw_tiles_sizes_name(const char *prefix, unsigned tiles, unsigned largest);

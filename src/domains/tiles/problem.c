@@ -39,7 +39,8 @@ static spw_status report(const spw_problem *problem, const spw_context *context,
     if (!solution)
         return spw_fail_memory(err);
 
-    spw_puzzle now = *spw_tiles_puzzle(problem);
+    /* A slide is undone by sliding the same tile. */
+    spw_puzzle now = spw_tiles_facing(spw_tiles_puzzle(problem), path->is_backward);
     unsigned blank = spw_tiles_blank_cell(now.start);
     for (size_t i = 0; i < path->length; i++) {
         int cell = spw_tiles_neighbour(now.width, now.height, blank, path->moves[i]);
@@ -47,10 +48,12 @@ static spw_status report(const spw_problem *problem, const spw_context *context,
             return spw_fail(err, SPW_EINTERNAL, "move %zu of the solution leaves the board", i + 1);
         uint8_t tile = now.start[blank] = now.start[cell];
         blank = (unsigned)cell;
-        if (json_array_append_new(solution, json_integer(tile)) != 0)
+        if (json_array_insert_new(solution, path->is_backward ? 0 : i, json_integer(tile)) != 0)
             return spw_fail_memory(err);
-        fprintf(text, "%s%u%s", i ? " " : "", tile, i + 1 == path->length ? "\n" : "");
     }
+    for (size_t i = 0; i < path->length; i++)
+        fprintf(text, "%d%c", (int)json_integer_value(json_array_get(solution, i)),
+                i + 1 == path->length ? '\n' : ' ');
     return SPW_OK;
 }
 

@@ -4,10 +4,15 @@
 #include "domains/tiles/sample.h"
 
 #define WHAT "a sample of the search"
-#define LAYERS 12           /* from the start's f up */
-#define NODES_PER_LAYER 256 /* at each depth */
-/* The sample is of the first layer as large as this: about where a fit repays its tables. */
-#define LAYER_WEIGHT 3e9
+#define LAYERS 12 /* from the start's f up */
+
+typedef struct {
+    double nodes;  /* kept of each layer at each depth */
+    double weight; /* the sample is of the first layer as large as this */
+} scale;
+
+/* A wide fit has more to choose from, and is for longer searches. */
+static const scale narrow = { 256, 3e8 }, wide = { 1024, 1e10 };
 
 typedef struct {
     uint64_t state[2];
@@ -19,6 +24,7 @@ typedef struct {
 
 typedef struct {
     const spw_tiles *tiles;
+    scale size;
     spw_cost start_h;
     uint64_t seed;
     node *nodes; /* by depth */
@@ -100,7 +106,7 @@ static void thin_out(tree *search, size_t first)
     size_t kept = first;
     for (size_t i = first; i < search->count; i++) {
         node candidate = search->nodes[i];
-        float least = (float)(weights[candidate.layer] / NODES_PER_LAYER);
+        float least = (float)(weights[candidate.layer] / search->size.nodes);
         if (candidate.weight < least * random_share(search))
             continue;
         candidate.weight = SPW_MAX(candidate.weight, least);
@@ -127,17 +133,23 @@ static spw_status grow(tree *search, spw_error *err)
     return SPW_OK;
 }
 
-/* Picks nodes of one layer by weight, at even steps. Returns the sum of their depths. */
-static size_t pick_nodes(const tree *search, uint32_t picks[SPW_TILES_SAMPLE_SIZE])
+static unsigned choose_layer(const tree *search, double *weight)
 {
     double weights[LAYERS];
     weigh_layers(search, 0, weights);
     unsigned layer = 0;
-    while (layer + 1 < LAYERS && weights[layer + 1] > 0 && weights[layer] < LAYER_WEIGHT)
+    while (layer + 1 < LAYERS && weights[layer + 1] > 0 && weights[layer] < search->size.weight)
         layer++;
+    *weight = weights[layer];
+    return layer;
+}
 
+/* Picks nodes of one layer by weight, at even steps. Returns the sum of their depths. */
+static size_t pick_nodes(const tree *search, unsigned layer, double weight,
+                         uint32_t picks[SPW_TILES_SAMPLE_SIZE])
+{
     size_t count = 0, depths = 0;
-    double passed = 0, step = weights[layer] / SPW_TILES_SAMPLE_SIZE;
+    double passed = 0, step = weight / SPW_TILES_SAMPLE_SIZE;
     for (uint32_t i = 0; i < search->count; i++) {
         passed += search->nodes[i].layer == layer ? search->nodes[i].weight : 0;
         for (; count < SPW_TILES_SAMPLE_SIZE && ((double)count + 0.5) * step < passed; count++) {
@@ -160,10 +172,15 @@ static spw_tiles_step_taken step_to(const tree *search, const node *child)
 static spw_status write_trails(const tree *search, spw_tiles_sample **sample, spw_error *err)
 {
     uint32_t picks[SPW_TILES_SAMPLE_SIZE] = { 0 };
-    size_t bytes = sizeof **sample + pick_nodes(search, picks) * sizeof(spw_tiles_step_taken);
+    double weight;
+    unsigned layer = choose_layer(search, &weight);
+    size_t bytes =
+        sizeof **sample + pick_nodes(search, layer, weight, picks) * sizeof(spw_tiles_step_taken);
     if (!(*sample = spw_alloc(search->tiles->context.budget, bytes, WHAT, err)))
         return spw_error_status(err);
     (*sample)->bytes = bytes;
+    (*sample)->f = search->start_h + 2 * (spw_cost)layer;
+    (*sample)->weight = weight;
     spw_tiles_step_taken *steps = (*sample)->steps;
     for (size_t i = 0; i < SPW_TILES_SAMPLE_SIZE; i++) {
         const node *last = &search->nodes[picks[i]];
@@ -177,7 +194,7 @@ static spw_status write_trails(const tree *search, spw_tiles_sample **sample, sp
 
 spw_status spw_tiles_take_sample(const spw_tiles *tiles, spw_tiles_sample **sample, spw_error *err)
 {
-    tree search = { .tiles = tiles };
+    tree search = { .tiles = tiles, .size = tiles->recipe.is_wide ? wide : narrow };
     spw_status status = grow(&search, err);
     if (status == SPW_OK)
         status = write_trails(&search, sample, err);

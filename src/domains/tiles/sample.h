@@ -17,7 +17,9 @@ typedef struct {
 #define SPW_TILES_SAMPLE_SIZE 4096
 
 typedef struct {
-    spw_tiles_trail trails[SPW_TILES_SAMPLE_SIZE]; /* all to states of the same f */
+    spw_tiles_trail trails[SPW_TILES_SAMPLE_SIZE]; /* all to states of one f */
+    spw_cost f;
+    double weight; /* about how many nodes of the search tree have that f */
     size_t bytes;
     spw_tiles_step_taken steps[];
 } spw_tiles_sample;

@@ -1,2 +1,2 @@
-$(BUILD)/bench/kernels: $(call objects,bench/kernels.c bench/bucket.c) $(BUILD)/libspillway.a
+$(BUILD)/bench/kernels $(BUILD)/bench/reads: %: %.o $(call objects,bench/bucket.c) $(BUILD)/libspillway.a
 	$(CC) $(CFLAGS) $(LDFLAGS) $^ $(LIBS) -o $@

@@ -32,6 +32,15 @@ spw_status spw_disk_new(const spw_context *context, spw_places_fn *find_places, 
     return SPW_OK;
 }
 
+void spw_disk_unlink(spw_disk *disk)
+{
+    for (spw_volume *volume = disk->volumes;
+         !disk->checkpointed && volume < disk->volumes + disk->volume_count; volume++) {
+        spw_spill_unlink(&volume->file);
+        spw_spill_unlink(&volume->mirror);
+    }
+}
+
 void spw_disk_free(spw_disk *disk)
 {
     if (!disk)

@@ -27,6 +27,8 @@ spw_status spw_disk_new(const spw_context *context, spw_places_fn *find_places, 
 
 /* Closes the files, after the engine. If no checkpoint names them, it removes them too. */
 void spw_disk_free(spw_disk *disk);
+/* The quick part of that: the names go, but their space is not yet given back. */
+void spw_disk_unlink(spw_disk *disk);
 
 /* Whether what is in RAM will soon no longer fit on the disk, so that now is the last chance of a
  * checkpoint. The disk then asks the meter for a pause. Reading it clears it. */

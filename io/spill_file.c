@@ -108,12 +108,19 @@ spw_status spw_spill_open(spw_spill_file *file, const char *path, uint64_t stamp
     return status;
 }
 
+void spw_spill_unlink(spw_spill_file *file)
+{
+    if (file->path && !file->is_unlinked)
+        unlink(file->path);
+    file->is_unlinked = true;
+}
+
 void spw_spill_close(spw_spill_file *file, bool remove)
 {
     if (!file->path)
         return;
     if (remove)
-        unlink(file->path);
+        spw_spill_unlink(file);
     if (file->fd >= 0)
         close(file->fd);
     free(file->path);

@@ -12,7 +12,7 @@
 typedef struct {
     char *path; /* NULL when it is not open */
     int fd;
-    bool direct;
+    bool direct, is_unlinked;
     uint64_t size;
     _Atomic uint64_t bytes_moved; /* through the page cache */
 } spw_spill_file;
@@ -23,6 +23,8 @@ spw_status spw_spill_open(spw_spill_file *file, const char *path, uint64_t stamp
                           bool direct, spw_error *err);
 spw_status spw_spill_stamp(spw_spill_file *file, uint64_t stamp, spw_error *err);
 void spw_spill_close(spw_spill_file *file, bool remove);
+/* Removes its name ahead of that. */
+void spw_spill_unlink(spw_spill_file *file);
 
 /* With `reserve`, growing claims the space where the file system can, so that a full disk shows
  * here, and not halfway through a write. On failure the size is unchanged. */

@@ -183,6 +183,7 @@ static spw_status load(spw_sdd_bench *bench, uint32_t node, size_t extra, spw_er
     spw_run seen;
     SPW_TRY(spw_sdd_list_seen(bench, nblock, &seen, err));
     note_size(bench, node, seen.records);
+    bench->thrashed += seen.records;
     /* The next layer is likely to be as large as the last, and to come along several edges. */
     size_t ample =
         seen.records + (search->by_layers
@@ -282,6 +283,7 @@ spw_status spw_sdd_merge(spw_sdd_bench *bench, uint32_t node, const uint64_t *re
     spw_nblock *nblock = &bench->search->nblocks[node];
     spw_set *set;
     SPW_TRY(spw_sdd_fetch(bench, node, count, &set, err));
+    bench->thrashed -= SPW_MIN(bench->thrashed, count);
     if (!set)
         return sift(bench, nblock, records, count, err);
     spw_additions added = spw_set_add(set, records, count, bench->turn.band);

@@ -109,6 +109,5 @@ static bool are_seeds_due(const spw_sdd_search *search)
 bool spw_sdd_draw_seeds(spw_sdd_bench *bench)
 {
     spw_sdd_search *search = bench->search;
-    return draw(bench, &search->seeds,
-                search->seeds.count && are_seeds_due(search) ? SEED_HAND : 0);
+    return search->seeds.count && are_seeds_due(search) && draw(bench, &search->seeds, SEED_HAND);
 }

@@ -67,11 +67,11 @@ size_t spw_sdd_sort(const spw_sdd_bench *bench, uint64_t *records, size_t count)
     return sorted.count;
 }
 
-/* A search by layers reads each parcel once. A short one costs as much to read as a long one, and
+/* A search with marks reads each parcel once. A short one costs as much to read as a long one, and
  * takes little room, so those stay in RAM. */
 static spw_need need_of(const spw_sdd_search *search, size_t count, unsigned roles)
 {
-    bool stays = search->by_layers ? count < search->block_records / 8 : roles & SPW_OPEN;
+    bool stays = search->shape.mark_bits ? count < search->block_records / 8 : roles & SPW_OPEN;
     return stays ? SPW_NEED_SOON : SPW_NEED_OFTEN;
 }
 

@@ -197,15 +197,17 @@ static void fit_width(spw_sdd_search *search, uint64_t reopened)
 static spw_status run_round(spw_sdd_search *search, spw_error *err)
 {
     spw_meter *meter = search->context.meter;
-    size_t workers = search->round.work < SHARED_FROM_WORK ? 1 : search->workers;
+    bool is_shared = search->round.work >= SHARED_FROM_WORK;
+    size_t workers = is_shared ? search->workers : 1;
     uint64_t reopened = spw_meter_totals(meter).reopened;
+    uint64_t quota = 2 * SHARED_FROM_WORK + (is_shared ? (uint64_t)search->work / 8 : 0);
     search->round.band_max = search->is_best_first ? SPW_COST_MAX : search->queue[0].band;
-    search->round.quota =
-        search->is_best_first ? 2 * SHARED_FROM_WORK + (uint64_t)search->work / 8 : UINT64_MAX;
+    search->round.quota = search->is_best_first || workers < search->workers ? quota : UINT64_MAX;
     search->round.work = search->round.bands = 0;
+    /* Seeds that are yet to be dealt may be for any n-block. */
+    size_t in_use = search->seeds.count ? search->graph.count : search->listed_count;
     search->round.lacks_scopes =
-        search->workers > 1 &&
-        search->listed_count < 4 * search->workers * search->graph.largest_scope;
+        search->workers > 1 && in_use < 4 * search->workers * search->graph.largest_scope;
     search->halt = false;
     spw_meter_phase(meter, search->dive_depth ? "diving" : "expanding", 0);
     SPW_TRY(spw_pool_run(search->context.pool, workers, spw_sdd_work, search, err));

@@ -10,6 +10,16 @@
 /* A smaller n-block does not keep other workers waiting for long. */
 #define LONG_TURN_RECORDS 8192
 
+/* Seeds double the cost of a small n-block. So with a fringe, a few that are too large are borne
+ * until a worker has loaded in vain this many times what the cache holds. */
+#define THRASHED_CACHES 4
+
+static bool has_thrashed(const spw_sdd_bench *bench)
+{
+    const spw_sdd_search *search = bench->search;
+    return spw_set_bytes(search->shape, bench->thrashed) > THRASHED_CACHES * search->cache.bytes;
+}
+
 void spw_sdd_watch_scope(spw_sdd_bench *bench)
 {
     spw_sdd_search *search = bench->search;
@@ -22,7 +32,8 @@ void spw_sdd_watch_scope(spw_sdd_bench *bench)
         bytes += set ? UINT64_C(1) << set->order : 0;
     }
     size_t spare = search->by_f ? SPARE_SCOPES_BEST_FIRST : SPARE_SCOPES;
-    if (bench->overflowed || bytes * (search->workers + spare) > search->cache.bytes ||
+    bool is_tight = bench->overflowed || bytes * (search->workers + spare) > search->cache.bytes;
+    if ((is_tight && (!search->has_fringe || has_thrashed(bench))) ||
         (search->round.lacks_scopes && bench->largest_count > LONG_TURN_RECORDS)) {
         search->crowded = (uint32_t)bench->worker + 1;
         search->halt = true;
@@ -86,6 +97,8 @@ spw_status spw_sdd_refine(spw_sdd_search *search, spw_error *err)
         return SPW_OK; /* which is a pause, so that the search can be saved */
 
     search->crowded = 0;
+    for (size_t worker = 0; worker < search->workers; worker++)
+        search->benches[worker]->thrashed = 0;
     if (status == SPW_OK && finer.is_whole)
         status = adopt(search, &finer, err);
     else

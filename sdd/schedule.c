@@ -171,8 +171,8 @@ static void set_hot(spw_sdd_search *search, uint32_t node, bool is_hot)
 }
 
 /* With a fringe no state is kept once it is expanded, so an n-block must wait until all its records
- * of a depth have come. They have, if its neighbours are done with the depth before, and no other
- * n-block or seed is far enough behind to give those more. */
+ * of a depth have come. They have if its neighbours are done with the depth before, which this
+ * tests, and if it is within the horizon, so that nothing can give those more. */
 static bool is_ripe(const spw_sdd_search *search, const spw_turn *turn)
 {
     spw_node_list users = spw_list_of(&search->graph.users, turn->node);
@@ -321,6 +321,7 @@ bool spw_sdd_acquire(spw_sdd_bench *bench)
     spw_sdd_search *search = bench->search;
     bool found = false;
     pthread_mutex_lock(&search->lock);
+    bench->hand = (spw_hand){ 0 };
     while (!spw_sdd_must_yield(search)) {
         found = spw_sdd_draw_seeds(bench) || take_own_turn(bench, &bench->turn) ||
                 take_turn(search, &bench->turn);

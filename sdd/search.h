@@ -121,6 +121,9 @@ typedef struct {
     spw_status status; /* of the children's drain */
     spw_error *err;
 
+    /* How many more records it has lately loaded again than it has delivered; at least 0. */
+    uint64_t thrashed;
+
     /* Since it took its n-block, or its hand of seeds. */
     bool is_busy;                 /* under the search's lock, as are the next */
     uint64_t family, next_family; /* that it has claimed, plus 1 */
@@ -217,7 +220,7 @@ static inline bool spw_sdd_must_yield(const spw_sdd_search *search)
     return atomic_load_explicit(&search->halt, memory_order_relaxed) || spw_sdd_must_pause(search);
 }
 
-/* Whether the worker has more to do in its n-block. A best-first worker lets go at once, as a
+/* Whether the worker has more to do in its n-block. A worker that goes by f lets go at once, as a
  * better n-block may be waiting for part of its scope. */
 static inline bool spw_sdd_turn_goes_on(const spw_sdd_bench *bench)
 {

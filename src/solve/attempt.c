@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "io/checkpoint.h"
+#include "io/slots.h"
 #include "solve/engines.h"
 #include "solve/ranks.h"
 
@@ -119,7 +120,8 @@ static void close_engine(spw_attempt *attempt)
     take_readings(attempt);
     if (attempt->engine)
         attempt->position.engine->close(attempt->engine);
-    spw_disk_free(attempt->search.disk);
+    spw_disk_unlink(attempt->search.disk);
+    attempt->spent_disk = attempt->search.disk;
     attempt->engine = NULL;
     attempt->search.disk = NULL;
     attempt->search.context.meter->expansions_foreseen = 0;
@@ -127,11 +129,18 @@ static void close_engine(spw_attempt *attempt)
         spw_release_heap();
 }
 
+static void free_disk(spw_attempt *attempt)
+{
+    spw_disk_free(attempt->spent_disk);
+    attempt->spent_disk = NULL;
+}
+
 /* Gives up the search so far, but for its bounds and counters. */
 static spw_status start_again(spw_attempt *attempt, const spw_engine *engine, spw_error *err)
 {
     spw_comm_recover(spw_attempt_comm(attempt));
     close_engine(attempt);
+    free_disk(attempt);
     attempt->position.engine = engine;
     return spw_keeper_discard(&attempt->job->keeper, attempt->index, err);
 }
@@ -350,6 +359,10 @@ static spw_status conclude(spw_attempt *attempt, spw_error *err)
     status = spw_comm_agree(spw_attempt_comm(attempt), status, &ending);
     spw_comm_recover(spw_attempt_comm(attempt));
     close_engine(attempt);
+    /* A file system can take a second to free each gigabyte, so an answer does not wait for that,
+     * unless the room may be needed to keep it. */
+    if (status != SPW_OK || (attempt->spent_disk && spw_slots_are_scarce(attempt->spent_disk)))
+        free_disk(attempt);
     if (!attempt->search.enumeration) /* whose record has states to show */
         spw_attempt_close_domain(attempt);
     if (status != SPW_OK)
@@ -420,6 +433,7 @@ spw_status spw_attempt_instance(spw_job *job, size_t index, spw_error *err)
     spw_attempt_start_clocks(&attempt);
     spw_status status = conclude(&attempt, err);
     close_engine(&attempt);
+    free_disk(&attempt);
     spw_attempt_close_domain(&attempt);
     spw_reader_close(attempt.manifest);
     free(attempt.position.heuristic);

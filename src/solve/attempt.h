@@ -20,6 +20,7 @@ typedef struct {
     void *engine;        /* of position.engine's type */
     uint64_t trial_ends; /* the expansions at which --algorithm auto leaves its trial engine */
     spw_disk_id disk_id;
+    spw_disk *spent_disk; /* of an engine that has closed, until its space is given back */
     spw_disk_settings disk;
     uint64_t inherited_expansions; /* those before this engine, all counted as worker 0's */
     bool reported;

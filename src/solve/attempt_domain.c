@@ -5,6 +5,8 @@
 #include "solve/attempt.h"
 #include "solve/ranks.h"
 
+#define BRIEF_RUNG_EXPANSIONS 100000000
+
 static spw_status open_heuristic(spw_attempt *attempt, const char *name, spw_error *err)
 {
     const spw_context *context = &attempt->search.context;
@@ -79,7 +81,8 @@ spw_status spw_attempt_open_domain(spw_attempt *attempt, spw_error *err)
     }
 
     /* Idle tables are kept for the next rung or instance only while the search can spare them. */
-    uint64_t spare = spw_budget_left(context->budget) / (position->rung_ends ? 1 : 2);
+    bool is_brief = position->rung_ends && domain->patience < BRIEF_RUNG_EXPANSIONS;
+    uint64_t spare = spw_budget_left(context->budget) / (is_brief ? 1 : 2);
     if (spw_tables_idle_bytes(context) > spare)
         spw_tables_trim(context);
 

@@ -270,9 +270,31 @@ START_TEST(auto_keeps_within_the_budget)
 }
 END_TEST
 
+START_TEST(the_way_back_is_built_for_any_start)
+{
+    spw_error err;
+    spw_context *context = test_context("");
+    spw_puzzle puzzle = test_puzzle(3, 3, 0);
+    ck_assert_ok(spw_tiles_build_tables(&puzzle, context, "rev:aab/a.b/abb", &err), err);
+    ck_assert_int_eq(spw_tiles_build_tables(&puzzle, context, "rev:4-3", &err), SPW_EINPUT);
+    ck_assert_ok(spw_tiles_build_tables(&puzzle, context, "rev:4-4", &err), err);
+    for (uint64_t seed = 0; seed < 20; seed++) {
+        spw_tiles_recipe recipe;
+        test_scramble(&puzzle, 7, seed);
+        ck_assert_ok(spw_tiles_recipe_named(&puzzle, "rev:4-4", &recipe, &err), err);
+        spw_tiles_patterns patterns = spw_tiles_recipe_patterns(&recipe);
+        for (size_t i = 0; i < patterns.count; i++)
+            ck_assert_int_ne(spw_table_find(context, spw_tiles_pattern_key(&patterns.at[i]).text),
+                             SPW_TABLE_ABSENT);
+    }
+    test_context_free(context);
+}
+END_TEST
+
 void test_cases(TCase *tests)
 {
     tcase_add_loop_test(tests, built_tables_pass_the_audit, 0, SPW_COUNT(keys));
+    tcase_add_test(tests, the_way_back_is_built_for_any_start);
     tcase_add_test(tests, the_audit_finds_any_flipped_bit);
     tcase_add_test(tests, the_audit_knows_its_own_keys);
     tcase_add_test(tests, a_build_stops_when_asked);

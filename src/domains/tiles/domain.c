@@ -126,6 +126,9 @@ static spw_status open_recipe(const spw_puzzle *puzzle, const spw_context *conte
 
 /* ---- Fitting ---- */
 
+/* More than a sample takes. The catalogue's idle tables give way to it. */
+#define SAMPLE_ROOM (256 * SPW_MIB)
+
 typedef struct {
     spw_tiles_recipe recipe;
     double effort;
@@ -141,6 +144,8 @@ static spw_status try_recipe(const spw_puzzle *puzzle, const spw_context *contex
     spw_tiles_sample *sample;
     SPW_TRY(open_recipe(puzzle, context, trial, &domain, err));
     const spw_tiles *tiles = spw_tiles_of(domain);
+    if (spw_budget_left(context->budget) < SAMPLE_ROOM)
+        spw_tables_trim(context);
     spw_meter_phase(context->meter, "fitting the heuristic", 0);
     spw_status status = spw_tiles_take_sample(tiles, &sample, err);
     if (status == SPW_OK) {
@@ -206,7 +211,9 @@ static spw_status build_catalogue(const spw_tiles_recipe *recipe, const spw_cont
     for (size_t i = 0; i < catalogue.patterns.count; i++) {
         const spw_tiles_pattern *pattern = &catalogue.patterns.at[i];
         const void *table;
-        if (spw_table_find(context, spw_tiles_pattern_key(pattern).text) != SPW_TABLE_ABSENT)
+        /* The many catalogues of the way back share most of their tables. */
+        if (recipe->is_backward &&
+            spw_table_find(context, spw_tiles_pattern_key(pattern).text) != SPW_TABLE_ABSENT)
             continue;
         SPW_TRY(spw_tiles_table_acquire(context, pattern, &table, err));
         spw_table_release(context, table);
@@ -227,25 +234,44 @@ static spw_status build_catalogues(spw_tiles_recipe recipe, const spw_context *c
     return SPW_OK;
 }
 
+static spw_status build_recipe(const spw_tiles_recipe *recipe, const spw_context *context,
+                               spw_error *err)
+{
+    /* A search holds these together, so they are refused if it could not. */
+    spw_tiles_shelf shelf = { 0 };
+    spw_status status = spw_tiles_shelf_acquire(&shelf, recipe, context, err);
+    spw_tiles_shelf_release(&shelf, context);
+    SPW_TRY(status);
+    return recipe->awaits_fit ? build_catalogues(*recipe, context, err) : SPW_OK;
+}
+
+/* A backward heuristic depends on the start's blank, so this tries it on every cell. */
+static spw_status build_named(spw_puzzle puzzle, const spw_context *context, const char *heuristic,
+                              spw_error *err)
+{
+    bool suits = false;
+    for (unsigned cell = 0; cell < puzzle.width * puzzle.height; cell++) {
+        spw_tiles_recipe recipe;
+        puzzle.start[spw_tiles_blank_cell(puzzle.start)] = puzzle.start[cell];
+        puzzle.start[cell] = 0;
+        if (spw_tiles_recipe_named(&puzzle, heuristic, &recipe, err) != SPW_OK)
+            continue;
+        suits = true;
+        SPW_TRY(build_recipe(&recipe, context, err));
+        if (!recipe.is_backward)
+            break;
+    }
+    return suits ? SPW_OK : spw_error_status(err);
+}
+
 spw_status spw_tiles_build_tables(const spw_puzzle *puzzle, const spw_context *context,
                                   const char *heuristic, spw_error *err)
 {
-    spw_tiles_recipe recipes[SPW_RUNGS_MAX];
-    size_t count = 1;
     if (heuristic)
-        SPW_TRY(spw_tiles_recipe_named(puzzle, heuristic, &recipes[0], err));
-    else
-        count = spw_tiles_ladder(puzzle, context, recipes);
-    count -= !heuristic && recipes[count - 1].is_wide;
-
-    for (const spw_tiles_recipe *recipe = recipes; recipe < recipes + count; recipe++) {
-        /* A search holds these together, so they are refused if it could not. */
-        spw_tiles_shelf shelf = { 0 };
-        spw_status status = spw_tiles_shelf_acquire(&shelf, recipe, context, err);
-        spw_tiles_shelf_release(&shelf, context);
-        SPW_TRY(status);
-        if (recipe->awaits_fit)
-            SPW_TRY(build_catalogues(*recipe, context, err));
-    }
+        return build_named(*puzzle, context, heuristic, err);
+    spw_tiles_recipe recipes[SPW_RUNGS_MAX];
+    size_t count = spw_tiles_ladder(puzzle, context, recipes);
+    for (size_t rung = 0; rung < count && !recipes[rung].is_wide; rung++)
+        SPW_TRY(build_recipe(&recipes[rung], context, err));
     return SPW_OK;
 }

@@ -2,6 +2,7 @@
 
 #include "core/problem.h"
 #include "domains/tiles/catalogue.h"
+#include "domains/tiles/rules.h"
 
 /* The Manhattan distance solves any board up to this size faster than a table can be read. */
 #define TABLE_FREE_CELLS 9
@@ -67,8 +68,17 @@ size_t spw_tiles_affordable_tables(const spw_context *context, const spw_tiles_p
     return SPW_MIN(room_for_tables(context) / 2 / largest, SPW_TABLES_MAX);
 }
 
-/* A fit reads its catalogue a table at a time. The search backwards needs few more, which are left
- * out. False if it could not keep enough of them. */
+static price price_of_catalogue(const spw_tiles_recipe *recipe, const spw_context *context,
+                                size_t *affordable)
+{
+    spw_tiles_catalogue catalogue;
+    spw_tiles_catalogue_for(recipe, &catalogue);
+    *affordable = spw_tiles_affordable_tables(context, &catalogue.patterns);
+    return price_of(&catalogue.patterns, context);
+}
+
+/* A fit reads its catalogues a table at a time. Those of the two directions share most of their
+ * tables, and nearly all unless they are wide. False if it could not keep enough of them. */
 static bool price_fit(const spw_puzzle *puzzle, const spw_context *context, const char *prefix,
                       spw_tiles_recipe *recipe, price *cost)
 {
@@ -76,13 +86,18 @@ static bool price_fit(const spw_puzzle *puzzle, const spw_context *context, cons
     spw_tiles_name name =
         spw_tiles_sizes_name(prefix, puzzle->width * puzzle->height - 1, SPW_PATTERN_TILES_MAX);
     spw_tiles_recipe_named(puzzle, name.text, recipe, &never);
-    spw_tiles_catalogue catalogue;
-    spw_tiles_catalogue_for(recipe, &catalogue);
-    *cost = price_of(&catalogue.patterns, context);
+    size_t affordable;
+    *cost = price_of_catalogue(recipe, context, &affordable);
+    if (recipe->is_wide) {
+        spw_tiles_recipe back = *recipe;
+        spw_tiles_recipe_reverse(&back, spw_tiles_blank_cell(puzzle->start));
+        uint64_t back_ns = price_of_catalogue(&back, context, &affordable).ns;
+        cost->ns = SPW_MAX(cost->ns, back_ns);
+    }
     cost->ns += recipe->is_wide ? NS_PER_WIDE_FIT : NS_PER_FIT;
     if (cost->bytes > room_for_tables(context)) /* each fit of each direction reads them again */
         cost->ns += cost->bytes * NS_PER_BYTE_READ * (recipe->is_wide ? 2 * SPW_WIDE_FITS - 1 : 1);
-    return spw_tiles_affordable_tables(context, &catalogue.patterns) >= FIT_FROM_TABLES;
+    return affordable >= FIT_FROM_TABLES;
 }
 
 static size_t list_rungs(const spw_puzzle *puzzle, const spw_context *context, bool with_wide,

@@ -135,6 +135,20 @@ START_TEST(a_scope_that_outgrows_the_cache_is_refined)
 }
 END_TEST
 
+/* A dive has large n-blocks before it has many. The board is Korf's first (1985), of 57 moves. */
+START_TEST(a_search_that_fits_is_not_refined)
+{
+    spw_job *job = test_board_job(
+        "14 13 15 7 11 12 9 5 6 0 2 1 4 8 10 3",
+        test_options("goal=blank-first heuristic=manhattan algorithm=%s threads=2", engines[_i]));
+    spw_result *result = test_run_job(job);
+    ck_assert_int_eq(spw_result_cost(result), 57);
+    ck_assert(test_number(result, "n_blocks") == 16 * 15);
+    spw_result_free(result);
+    spw_job_free(job);
+}
+END_TEST
+
 START_TEST(an_abstraction_can_be_given_and_drawn)
 {
     char options[PATH_MAX + 100], line[100];
@@ -418,6 +432,8 @@ void test_cases(TCase *tests)
     tcase_add_loop_test(tests, every_child_falls_in_its_parents_scope, 0, 2);
     tcase_add_loop_test(tests, a_coarse_abstraction_stays_within_the_budget, 0, 4);
     tcase_add_loop_test(tests, a_scope_that_outgrows_the_cache_is_refined, 0, 2);
+    if (!test_is_sanitized())
+        tcase_add_loop_test(tests, a_search_that_fits_is_not_refined, 0, 2);
     tcase_add_test(tests, an_abstraction_can_be_given_and_drawn);
     tcase_add_loop_test(tests, no_two_workers_hold_overlapping_scopes, 0, 2);
     tcase_add_loop_test(tests, a_space_that_cannot_be_abstracted_is_refused, 0, 2);

@@ -140,9 +140,11 @@ static spw_status try_recipe(const spw_puzzle *puzzle, const spw_context *contex
                              const spw_tiles_catalogue *catalogue, spw_tiles_recipe *trial,
                              best_fit *best, spw_error *err)
 {
-    spw_domain *domain;
+    spw_domain *domain = NULL;
     spw_tiles_sample *sample;
-    SPW_TRY(open_recipe(puzzle, context, trial, &domain, err));
+    open_recipe(puzzle, context, trial, &domain, err);
+    if (!domain)
+        return spw_error_status(err);
     const spw_tiles *tiles = spw_tiles_of(domain);
     if (spw_budget_left(context->budget) < SAMPLE_ROOM)
         spw_tables_trim(context);

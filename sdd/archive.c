@@ -22,15 +22,15 @@ void spw_archive_free(spw_sdd_search *search, spw_archive *archive)
 }
 
 /* With a fringe, passes and dives all add to one archive. */
-static bool is_in_dive_archive(const spw_sdd_search *search, spw_cost depth)
+static spw_archive *archive_for(spw_sdd_search *search, spw_cost depth)
 {
-    return !search->has_fringe && search->dive_depth && depth > search->dive_depth;
+    bool is_of_dive = !search->has_fringe && search->dive_depth && depth > search->dive_depth;
+    return is_of_dive ? &search->dive_archive : &search->archive;
 }
 
-const spw_run *spw_sdd_archived(const spw_sdd_search *search, spw_cost depth)
+const spw_run *spw_sdd_archived(spw_sdd_search *search, spw_cost depth)
 {
-    const spw_archive *archive =
-        is_in_dive_archive(search, depth) ? &search->dive_archive : &search->archive;
+    const spw_archive *archive = archive_for(search, depth);
     bool is_kept = (size_t)depth < archive->capacity && archive->at[depth].count;
     return is_kept ? &archive->at[depth] : NULL;
 }
@@ -64,10 +64,8 @@ static spw_status add_block(spw_sdd_search *search, spw_archive *archive, spw_co
 static spw_status file_block(spw_sdd_search *search, spw_cost depth, spw_block *block,
                              spw_error *err)
 {
-    spw_archive *archive =
-        is_in_dive_archive(search, depth) ? &search->dive_archive : &search->archive;
     if (is_for_archive(search, depth))
-        SPW_TRY(add_block(search, archive, depth, block, err));
+        SPW_TRY(add_block(search, archive_for(search, depth), depth, block, err));
     return is_for_fringe(search) ? add_block(search, &search->fringe, depth, block, err) : SPW_OK;
 }
 

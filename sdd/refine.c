@@ -10,8 +10,9 @@
 /* A smaller n-block does not keep other workers waiting for long. */
 #define LONG_TURN_RECORDS 8192
 
-/* Seeds double the cost of a small n-block. So with a fringe, a few that are too large are borne
- * until a worker has loaded in vain this many times what the cache holds. */
+/* With a fringe, every n-block is dealt seeds as well as children, so more of them cost more. A few
+ * that are too large are borne until a worker has loaded in vain this many times what the cache
+ * holds. */
 #define THRASHED_CACHES 4
 
 static bool has_thrashed(const spw_sdd_bench *bench)

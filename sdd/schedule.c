@@ -308,12 +308,19 @@ static void hold(spw_sdd_bench *bench)
         search->round.bands += bench->turn.band > search->last_turn.band;
         search->last_turn = bench->turn;
     }
-    search->busy++;
     bench->is_busy = true;
     bench->expanded = bench->largest_count = 0;
     bench->overflowed = false;
     bench->least_pruned = search->least_pruned;
     bench->is_informed = search->is_informed;
+}
+
+static bool is_anyone_busy(const spw_sdd_search *search)
+{
+    for (size_t worker = 0; worker < search->workers; worker++)
+        if (search->benches[worker]->is_busy)
+            return true;
+    return false;
 }
 
 bool spw_sdd_acquire(spw_sdd_bench *bench)
@@ -325,7 +332,7 @@ bool spw_sdd_acquire(spw_sdd_bench *bench)
     while (!spw_sdd_must_yield(search)) {
         found = spw_sdd_draw_seeds(bench) || take_own_turn(bench, &bench->turn) ||
                 take_turn(search, &bench->turn);
-        if (found || !search->busy)
+        if (found || !is_anyone_busy(search))
             break;
         uint64_t began = spw_now_ns();
         pthread_cond_wait(&search->released, &search->lock);
@@ -355,7 +362,6 @@ void spw_sdd_release(spw_sdd_bench *bench, bool failed)
     }
     if (bench->hand.count)
         search->last_seed = (spw_turn){ bench->hand.least, bench->hand.least_key, 0, 0 };
-    search->busy--;
     bench->is_busy = false;
     search->least_pruned = SPW_MIN(search->least_pruned, bench->least_pruned);
     search->is_informed |= bench->is_informed;

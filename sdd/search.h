@@ -170,7 +170,7 @@ struct spw_sdd_search {
     uint32_t *listed;           /* the n-blocks that may hold anything */
     spw_turn *queue, last_turn; /* a binary heap */
     spw_turn last_seed;         /* the depth and least key of the last hand of seeds */
-    size_t listed_count, queue_count, busy;
+    size_t listed_count, queue_count;
     struct {
         spw_cost band_max;
         uint64_t work, quota, bands;
@@ -275,7 +275,7 @@ spw_status spw_sdd_flush_archive(spw_sdd_bench *bench, spw_error *err);
 
 /* The records at one depth of the way from the start to the frontier; NULL if they were not kept.
  */
-const spw_run *spw_sdd_archived(const spw_sdd_search *search, spw_cost depth);
+const spw_run *spw_sdd_archived(spw_sdd_search *search, spw_cost depth);
 
 spw_status spw_archive_reach(spw_sdd_search *search, spw_archive *archive, size_t depth,
                              spw_error *err);

@@ -1,5 +1,6 @@
 #include "ddd/sorter.h"
 
+#include "core/lock.h"
 #include "io/codec.h"
 
 #define USE "the sort buffers"
@@ -44,7 +45,7 @@ spw_status spw_sorter_new(const spw_search *search, const spw_layout *layout, sp
     /* The pages in outlets must be a small part of those that may be borrowed. */
     made->outlets_max = SPW_CLAMP(shape->buffer_records / shape->block_records,
                                   SPW_LOANS_MIN * 3 / 4, SPW_OUTLET_PLACES / 2);
-    pthread_mutex_init(&made->lock, NULL);
+    spw_brief_lock_init(&made->lock);
     spw_status status = SPW_OK;
     for (size_t worker = 0; worker < shape->workers && status == SPW_OK; worker++)
         status = equip(made, worker, err);

@@ -22,7 +22,7 @@ typedef struct {
 /* What one worker has to itself. */
 typedef struct {
     uint64_t *buffers[SPW_WORK_BUFFERS]; /* the first holds its interval; the others sort piles */
-    spw_interval interval;
+    spw_interval intervals[2];           /* the one in hand, and one that is being read ahead */
     spw_run kept;
     spw_outlet outlets[SPW_OUTLET_PLACES]; /* a hash table */
     uint8_t places_in_use[SPW_OUTLET_PLACES];

@@ -55,30 +55,69 @@ static strand *cut_next(sweep *work, spw_interval *interval)
     return &work->strands[work->current];
 }
 
+/* An interval that a worker has been dealt; none if it has no owner. */
+typedef struct {
+    strand *owner;
+    spw_interval *interval;
+} share;
+
+static void deal(sweep *work, share *empty)
+{
+    empty->owner = work->over ? NULL : cut_next(work, empty->interval);
+}
+
+/* The caller holds the lock, which this drops for a while. */
+static spw_status visit_share(sweep *work, size_t worker, share now, share next, spw_error *err)
+{
+    spw_sorter *sorter = work->sorter;
+    spw_run *kept = &sorter->benches[worker]->kept;
+    spw_status status = SPW_OK;
+    pthread_mutex_unlock(&sorter->lock);
+    if (next.owner)
+        status = spw_store_prefetch(sorter->store, worker, next.interval->blocks,
+                                    SPW_MIN(next.interval->block_count, SPW_PREFETCH_MAX), err);
+    if (status == SPW_OK)
+        status = work->sweeper->visit(work->sweeper->context, worker, &now.owner->address,
+                                      now.interval, kept, err);
+    spw_store_release(sorter->store, now.interval->blocks, now.interval->block_count);
+    spw_sorter_release(sorter, worker);
+
+    pthread_mutex_lock(&sorter->lock);
+    if (status == SPW_OK)
+        status = spw_run_share(sorter->store, &now.owner->kept, kept->blocks, kept->count, err);
+    sorter->context.meter->phase_done += kept->records * sorter->shape.layout.words * 8;
+    spw_run_clear(sorter->store, kept);
+    work->over |= status != SPW_OK || must_end(work);
+    return status;
+}
+
+/* A worker that has just read the disk takes its next interval early, to read that meanwhile. In
+ * RAM this would only share out the end of a sweep less evenly. */
 static spw_status visit_intervals(void *context, size_t worker, spw_error *err)
 {
     sweep *work = context;
     spw_sorter *sorter = work->sorter;
-    spw_bench *bench = sorter->benches[worker];
-    spw_interval *interval = &bench->interval;
+    const spw_counters *counters = &sorter->context.meter->counters[worker];
+    spw_interval *intervals = sorter->benches[worker]->intervals;
+    share now = { .interval = &intervals[0] }, next = { .interval = &intervals[1] };
+    uint64_t bytes_read = counters->bytes_read;
     spw_status status = SPW_OK;
     pthread_mutex_lock(&sorter->lock);
-    for (strand *owner; !work->over && (owner = cut_next(work, interval));) {
-        pthread_mutex_unlock(&sorter->lock);
-        status = work->sweeper->visit(work->sweeper->context, worker, &owner->address, interval,
-                                      &bench->kept, err);
-        spw_store_release(sorter->store, interval->blocks, interval->block_count);
-        spw_sorter_release(sorter, worker);
-
-        pthread_mutex_lock(&sorter->lock);
-        if (status == SPW_OK)
-            status = spw_run_share(sorter->store, &owner->kept, bench->kept.blocks,
-                                   bench->kept.count, err);
-        sorter->context.meter->phase_done += bench->kept.records * sorter->shape.layout.words * 8;
-        spw_run_clear(sorter->store, &bench->kept);
-        work->over |= status != SPW_OK || must_end(work);
+    deal(work, &now);
+    while (now.owner && status == SPW_OK) {
+        if (counters->bytes_read > bytes_read)
+            deal(work, &next);
+        bytes_read = counters->bytes_read;
+        status = visit_share(work, worker, now, next, err);
+        share spent = { .interval = now.interval };
+        now = next;
+        next = spent;
+        if (!now.owner)
+            deal(work, &now);
     }
     pthread_mutex_unlock(&sorter->lock);
+    if (now.owner)
+        spw_store_release(sorter->store, now.interval->blocks, now.interval->block_count);
     return status;
 }
 
@@ -195,7 +234,7 @@ static spw_status prepare_stage(spw_sorter *sorter, const spw_sweeper *sweeper, 
 static spw_status put_back_remnant(sweep *work, spw_error *err)
 {
     spw_sorter *sorter = work->sorter;
-    spw_interval *interval = &sorter->benches[0]->interval;
+    spw_interval *interval = sorter->benches[0]->intervals;
     spw_cut_remnant(&work->cutter, interval);
     spw_records records;
     spw_status status = spw_sorter_load(sorter, 0, interval, &records, err);

@@ -38,6 +38,9 @@ bool spw_disk_wants_checkpoint(spw_disk *disk);
  * for a pause then too. */
 bool spw_disk_seems_too_small(const spw_disk *disk);
 
+/* Whether room is so short that it is worth time to save some, as with a slower codec. */
+bool spw_disk_is_scarce(const spw_disk *disk);
+
 /* What the automatic options came to, or would come to if the search spilled. */
 typedef struct {
     const char *io, *compress;

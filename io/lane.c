@@ -7,8 +7,6 @@
 #include "io/codec.h"
 #include "io/ring.h"
 
-/* One fills with lasting blocks and one with the rest, while the others are written. */
-#define WRITE_BUFFERS 4
 #define HINTS (2 * SPW_PREFETCH_MAX)
 #define RING_BYTES (16 * SPW_KIB)
 
@@ -25,6 +23,7 @@ typedef struct {
 typedef struct {
     spw_transfer transfer;
     spw_extent extent;
+    uint64_t number; /* of a hint, in the order of asking */
 } read_buffer;
 
 struct spw_lane {
@@ -33,7 +32,8 @@ struct spw_lane {
     spw_throttle *throttle;
     spw_counters *counters;
     spw_codec *codec;
-    size_t page_bytes, slot_bytes;
+    spw_lane_shape shape;
+    size_t slot_bytes;
     uint8_t *memory;
     uint64_t *decoded;
 
@@ -41,7 +41,7 @@ struct spw_lane {
     bool wants_ring; /* and has not yet asked for one */
 
     pthread_mutex_t lock;
-    write_buffer writes[WRITE_BUFFERS];
+    write_buffer writes[SPW_WRITE_BUFFERS_MAX];
     write_buffer *filling[2]; /* by `lasting` */
     size_t next_write;
     uint64_t wait_per_slot_ns; /* a moving average */
@@ -49,8 +49,8 @@ struct spw_lane {
 
     read_buffer reads[SPW_READ_AHEAD];
     read_buffer hints[HINTS]; /* prefetched; with an extent of 0 bytes once they are used */
-    uint8_t *hint_memory;
-    size_t next_hint;
+    size_t hint_count;        /* that have memory */
+    uint64_t hints_asked;
 };
 
 /* ---- Memory ---- */
@@ -66,31 +66,32 @@ static size_t read_buffer_bytes(size_t page_bytes)
     return spw_round_up(page_bytes + 2 * SPW_IO_ALIGNMENT + SPW_CODEC_SLACK, SPW_IO_ALIGNMENT);
 }
 
-static size_t memory_bytes(size_t page_bytes)
+static size_t memory_bytes(spw_lane_shape shape)
 {
-    return WRITE_BUFFERS * write_buffer_bytes(page_bytes) +
-           SPW_READ_AHEAD * read_buffer_bytes(page_bytes) +
-           spw_round_up(page_bytes, SPW_IO_ALIGNMENT);
+    return shape.write_buffers * write_buffer_bytes(shape.page_bytes) +
+           SPW_READ_AHEAD * read_buffer_bytes(shape.page_bytes) +
+           spw_round_up(shape.page_bytes, SPW_IO_ALIGNMENT);
 }
 
-size_t spw_lane_bytes(size_t page_bytes, int compress)
+size_t spw_lane_bytes(spw_lane_shape shape, int compress)
 {
-    return sizeof(spw_lane) + RING_BYTES + memory_bytes(page_bytes) +
-           spw_codec_bytes(page_bytes, compress);
+    return sizeof(spw_lane) + RING_BYTES + memory_bytes(shape) +
+           spw_codec_bytes(shape.page_bytes, compress);
 }
 
 static void share_out_memory(spw_lane *lane)
 {
     uint8_t *next = lane->memory;
-    for (size_t i = 0; i < WRITE_BUFFERS; i++, next += write_buffer_bytes(lane->page_bytes))
+    for (size_t i = 0; i < lane->shape.write_buffers;
+         i++, next += write_buffer_bytes(lane->shape.page_bytes))
         lane->writes[i].transfer = (spw_transfer){ .is_write = true, .data = next };
-    for (size_t i = 0; i < SPW_READ_AHEAD; i++, next += read_buffer_bytes(lane->page_bytes))
+    for (size_t i = 0; i < SPW_READ_AHEAD; i++, next += read_buffer_bytes(lane->shape.page_bytes))
         lane->reads[i].transfer.data = next;
     lane->decoded = (uint64_t *)next;
 }
 
-spw_status spw_lane_new(const spw_context *context, spw_disk *disk, size_t worker, size_t words,
-                        size_t page_bytes, spw_lane **lane, spw_error *err)
+spw_status spw_lane_new(const spw_context *context, spw_disk *disk, size_t worker,
+                        spw_lane_shape shape, spw_lane **lane, spw_error *err)
 {
     const char *what = "the disk buffers";
     spw_lane *made = spw_alloc(context->budget, sizeof *made, what, err);
@@ -102,12 +103,12 @@ spw_status spw_lane_new(const spw_context *context, spw_disk *disk, size_t worke
                         .counters = &context->meter->counters[worker],
                         .wants_ring =
                             context->options->io != SPW_IO_POSIX && worker < spw_rings_allowed(),
-                        .page_bytes = page_bytes,
-                        .slot_bytes = SPW_BLOCKS_PER_SLOT * page_bytes };
+                        .shape = shape,
+                        .slot_bytes = SPW_BLOCKS_PER_SLOT * shape.page_bytes };
     pthread_mutex_init(&made->lock, NULL);
-    made->memory = spw_alloc_pages(context->budget, memory_bytes(page_bytes), what, err);
+    made->memory = spw_alloc_pages(context->budget, memory_bytes(shape), what, err);
     if (!made->memory ||
-        spw_codec_new(context->budget, words, page_bytes, context->options->compress,
+        spw_codec_new(context->budget, shape.words, shape.page_bytes, context->options->compress,
                       context->options->cpu, &made->codec, err) != SPW_OK) {
         spw_lane_free(made);
         return spw_error_status(err);
@@ -132,7 +133,7 @@ static spw_status start(spw_lane *lane, spw_transfer *transfer, spw_slot slot, s
                         size_t bytes, spw_error *err)
 {
     if (lane->wants_ring) {
-        lane->ring = spw_ring_new(WRITE_BUFFERS + SPW_READ_AHEAD + HINTS);
+        lane->ring = spw_ring_new(SPW_WRITE_BUFFERS_MAX + SPW_READ_AHEAD + HINTS);
         if (!lane->ring)
             spw_slots_note_no_ring(lane->disk);
     }
@@ -198,7 +199,7 @@ static spw_status take_buffer(spw_lane *lane, write_buffer **fresh, spw_error *e
 {
     write_buffer *buffer;
     do
-        buffer = &lane->writes[lane->next_write++ % WRITE_BUFFERS];
+        buffer = &lane->writes[lane->next_write++ % lane->shape.write_buffers];
     while (buffer == lane->filling[0] || buffer == lane->filling[1]);
     SPW_TRY(retire(lane, buffer, err));
 
@@ -236,8 +237,7 @@ static int choose_method(spw_lane *lane)
      * has none. */
     size_t least = lane->context.options->disk_rate ? 0 : 128 * SPW_KIB;
     size_t bytes = SPW_MAX(lane->slot_bytes, least);
-    if (lane->wait_per_slot_ns < ZSTD_NS_PER_BYTE_SAVED * bytes &&
-        !spw_slots_are_scarce(lane->disk))
+    if (lane->wait_per_slot_ns < ZSTD_NS_PER_BYTE_SAVED * bytes && !spw_disk_is_scarce(lane->disk))
         return SPW_COMPRESS_PACK;
     spw_slots_note_zstd(lane->disk);
     return SPW_COMPRESS_ZSTD + 1;
@@ -267,7 +267,7 @@ spw_status spw_lane_flush(spw_lane *lane, spw_error *err)
 {
     SPW_TRY(send_off(lane, false, err));
     SPW_TRY(send_off(lane, true, err));
-    for (size_t i = 0; i < WRITE_BUFFERS; i++)
+    for (size_t i = 0; i < lane->shape.write_buffers; i++)
         SPW_TRY(retire(lane, &lane->writes[i], err));
     return SPW_OK;
 }
@@ -278,7 +278,7 @@ static bool copy_if_held(spw_lane *writer, const spw_extent *extent, uint8_t *to
 {
     bool held = false;
     pthread_mutex_lock(&writer->lock);
-    for (size_t i = 0; i < WRITE_BUFFERS && !held; i++) {
+    for (size_t i = 0; i < writer->shape.write_buffers && !held; i++) {
         const write_buffer *buffer = &writer->writes[i];
         held = buffer->holds_slot && buffer->slot.volume == extent->slot.volume &&
                buffer->slot.number == extent->slot.number;
@@ -311,26 +311,40 @@ static void settle(spw_lane *lane, spw_transfer *transfer)
 
 static read_buffer *find_hint(spw_lane *lane, const spw_extent *extent)
 {
-    for (read_buffer *hint = lane->hints; lane->hint_memory && hint < lane->hints + HINTS; hint++)
+    for (read_buffer *hint = lane->hints; hint < lane->hints + lane->hint_count; hint++)
         if (hint->extent.checksum == extent->checksum && hint->extent.bytes == extent->bytes)
             return hint;
     return NULL;
 }
 
+/* One that has been used, else a new one, else the oldest. NULL if there is no room for any. */
+static read_buffer *take_hint(spw_lane *lane)
+{
+    read_buffer *oldest = NULL, *end = lane->hints + lane->hint_count;
+    for (read_buffer *hint = lane->hints; hint < end; hint++) {
+        if (!hint->extent.bytes)
+            return hint;
+        if (!oldest || hint->number < oldest->number)
+            oldest = hint;
+    }
+    size_t bytes = read_buffer_bytes(lane->shape.page_bytes);
+    spw_budget *budget = lane->context.budget;
+    spw_error refusal;
+    if (lane->hint_count == HINTS || spw_budget_left(budget) < 2 * HINTS * bytes ||
+        !(end->transfer.data = spw_alloc_pages(budget, bytes, "reading ahead", &refusal)))
+        return oldest;
+    lane->hint_count++;
+    return end;
+}
+
 spw_status spw_lane_prefetch(spw_lane *lane, const spw_extent *extent, spw_lane *writer,
                              spw_error *err)
 {
-    size_t bytes = read_buffer_bytes(lane->page_bytes);
-    spw_budget *budget = lane->context.budget;
-    spw_error refusal;
-    if (!lane->hint_memory && lane->ring && spw_budget_left(budget) > 3 * HINTS * bytes)
-        lane->hint_memory = spw_alloc_pages(budget, HINTS * bytes, "reading ahead", &refusal);
-    if (!lane->hint_memory || find_hint(lane, extent))
+    read_buffer *hint = lane->ring && !find_hint(lane, extent) ? take_hint(lane) : NULL;
+    if (!hint)
         return SPW_OK;
-    size_t index = lane->next_hint++ % HINTS;
-    read_buffer *hint = &lane->hints[index];
     settle(lane, &hint->transfer);
-    hint->transfer.data = lane->hint_memory + index * bytes;
+    hint->number = lane->hints_asked++;
     return start_read(lane, hint, extent, writer, err);
 }
 
@@ -391,18 +405,20 @@ void spw_lane_free(spw_lane *lane)
     if (!lane)
         return;
     spw_lane_cancel_reads(lane);
-    for (write_buffer *buffer = lane->writes; buffer < lane->writes + WRITE_BUFFERS; buffer++) {
+    for (write_buffer *buffer = lane->writes; buffer < lane->writes + lane->shape.write_buffers;
+         buffer++) {
         settle(lane, &buffer->transfer);
         if (buffer->holds_slot)
             spw_slot_release(lane->disk, buffer->slot);
     }
-    for (size_t i = 0; i < HINTS; i++)
-        settle(lane, &lane->hints[i].transfer);
+    for (read_buffer *hint = lane->hints; hint < lane->hints + lane->hint_count; hint++) {
+        settle(lane, &hint->transfer);
+        spw_free_pages(lane->context.budget, hint->transfer.data,
+                       read_buffer_bytes(lane->shape.page_bytes));
+    }
     spw_ring_free(lane->ring);
-    spw_free_pages(lane->context.budget, lane->hint_memory,
-                   HINTS * read_buffer_bytes(lane->page_bytes));
     spw_codec_free(lane->codec);
-    spw_free_pages(lane->context.budget, lane->memory, memory_bytes(lane->page_bytes));
+    spw_free_pages(lane->context.budget, lane->memory, memory_bytes(lane->shape));
     pthread_mutex_destroy(&lane->lock);
     spw_free(lane->context.budget, lane, sizeof *lane);
 }

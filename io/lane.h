@@ -20,12 +20,21 @@ typedef struct {
 
 typedef struct spw_lane spw_lane;
 
-/* What a lane takes from the budget. A block's records fill at most `page_bytes` less
- * SPW_CODEC_SLACK, and a slot is SPW_BLOCKS_PER_SLOT pages. */
-size_t spw_lane_bytes(size_t page_bytes, int compress);
+/* One fills with lasting blocks and one with the rest, while the others are written. */
+#define SPW_WRITE_BUFFERS_MIN 4
+#define SPW_WRITE_BUFFERS_MAX 12
 
-spw_status spw_lane_new(const spw_context *context, spw_disk *disk, size_t worker, size_t words,
-                        size_t page_bytes, spw_lane **lane, spw_error *err);
+/* A block's records fill at most `page_bytes` less SPW_CODEC_SLACK, and a slot is
+ * SPW_BLOCKS_PER_SLOT pages. */
+typedef struct {
+    size_t words, page_bytes, write_buffers;
+} spw_lane_shape;
+
+/* What a lane takes from the budget. */
+size_t spw_lane_bytes(spw_lane_shape shape, int compress);
+
+spw_status spw_lane_new(const spw_context *context, spw_disk *disk, size_t worker,
+                        spw_lane_shape shape, spw_lane **lane, spw_error *err);
 void spw_lane_free(spw_lane *lane);
 
 /* Encodes a block, and gives its extent with one use of its slot. `records` is free at once.

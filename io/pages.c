@@ -37,7 +37,9 @@ void spw_pages_init(spw_pages *pages, spw_budget *budget, size_t page_bytes, uin
 
 static void free_slab(spw_pages *pages, slab *old)
 {
-    spw_free_pages(pages->budget, old->memory, old->count * pages->page_bytes);
+    /* After shedding, it would get no huge pages. */
+    (pages->shed ? spw_free_pages : spw_recycle)(pages->budget, old->memory,
+                                                 old->count * pages->page_bytes);
     spw_free(pages->budget, old, header_bytes(old->count));
 }
 
@@ -64,7 +66,7 @@ static bool add_slab(spw_pages *pages)
     if (!made)
         return false;
     made->count = count;
-    made->memory = spw_alloc_pages(pages->budget, count * pages->page_bytes, "states", &refusal);
+    made->memory = spw_alloc_recycled(pages->budget, count * pages->page_bytes, "states", &refusal);
     if (!made->memory) {
         free_slab(pages, made);
         return false;

@@ -105,7 +105,7 @@ bool spw_disk_seems_too_small(const spw_disk *disk)
     return disk->seems_too_small;
 }
 
-bool spw_slots_are_scarce(const spw_disk *disk)
+bool spw_disk_is_scarce(const spw_disk *disk)
 {
     return disk->scarce;
 }

@@ -42,9 +42,6 @@ void spw_slots_expect(spw_disk *disk, const spw_backlog *backlog);
 /* The bytes that the files may take; ample until that is known. */
 uint64_t spw_slots_room(spw_disk *disk);
 
-/* Whether space is short enough to be worth a slower codec. */
-bool spw_slots_are_scarce(const spw_disk *disk);
-
 /* Notes what the automatic options came to, for spw_disk_report. */
 void spw_slots_note_no_ring(spw_disk *disk);
 void spw_slots_note_zstd(spw_disk *disk);

@@ -1,4 +1,5 @@
 /* Divides the memory among workers, buffers and pages, and keeps the store's accounts. */
+#include "core/lock.h"
 #include "io/codec.h"
 #include "io/store_state.h"
 
@@ -6,6 +7,7 @@
 #define PAGE_BYTES_MAX (256 * SPW_KIB)
 #define PAGE_RECORDS_MIN 15
 #define PAGES_PER_WORKER 512
+#define PAGES_PER_WRITE_BUFFER 48
 #define BUFFER_PAGES_MIN 16
 #define BUFFER_BYTES_MAX (128 * SPW_MIB)
 
@@ -30,6 +32,16 @@ static size_t choose_page_bytes(const spw_context *context, uint64_t allowance, 
     return bytes;
 }
 
+/* More writes in flight ride out a disk's stalls. Each takes five pages. */
+static spw_lane_shape shape_lanes(const spw_context *context, uint64_t allowance, size_t words,
+                                  size_t page_bytes)
+{
+    uint64_t pages = allowance / spw_pool_size(context->pool) / page_bytes;
+    return (spw_lane_shape){ words, page_bytes,
+                             SPW_CLAMP(pages / PAGES_PER_WRITE_BUFFER, SPW_WRITE_BUFFERS_MIN,
+                                       SPW_WRITE_BUFFERS_MAX) };
+}
+
 static spw_status plan(const spw_search *search, uint64_t allowance, spw_store_shape *shape,
                        spw_error *err)
 {
@@ -38,9 +50,11 @@ static spw_status plan(const spw_search *search, uint64_t allowance, spw_store_s
     size_t wanted = SPW_BLOCKS_PER_SLOT * choose_page_bytes(context, allowance, record_bytes);
     size_t page_bytes = spw_slots_settle_size(search->disk, wanted) / SPW_BLOCKS_PER_SLOT;
 
+    spw_lane_shape lane = shape_lanes(context, allowance, shape->layout.words, page_bytes);
+
     /* Another SPW_LOANS_MIN pages are a start for the index. */
     uint64_t each =
-        spw_lane_bytes(page_bytes, context->options->compress) + 64 * SPW_KIB +
+        spw_lane_bytes(lane, context->options->compress) + 64 * SPW_KIB +
         page_bytes * (SPW_WORK_BUFFERS * BUFFER_PAGES_MIN + SPW_WORKER_PAGES_MIN + SPW_LOANS_MIN);
     uint64_t room = spw_budget_left(context->budget), least = each + reserve_of(2 * each);
     SPW_TRY(spw_budget_require(context->budget, least, "the search's buffers", err));
@@ -93,10 +107,10 @@ spw_status spw_store_new(const spw_search *search, const spw_layout *layout, spw
     made->context = *context;
     made->disk = search->disk;
     made->allowance = allowance;
-    pthread_mutex_init(&made->lock, NULL);
+    spw_brief_lock_init(&made->lock);
+    spw_lane_shape lane = shape_lanes(context, allowance, layout->words, shape.page_bytes);
     for (size_t worker = 0; worker < shape.workers; worker++)
-        if (spw_lane_new(context, made->disk, worker, layout->words, shape.page_bytes,
-                         &made->lanes[worker], err) != SPW_OK) {
+        if (spw_lane_new(context, made->disk, worker, lane, &made->lanes[worker], err) != SPW_OK) {
             spw_store_free(made);
             return spw_error_status(err);
         }

@@ -1,6 +1,7 @@
 /* Opens and closes a search by n-blocks, and divides the memory for it. */
 #include "sdd/sdd.h"
 
+#include "core/lock.h"
 #include "ddd/sort.h"
 #include "sdd/abstraction.h"
 #include "sdd/search.h"
@@ -197,8 +198,8 @@ static spw_status open_search(const spw_engine *type, const spw_search *given, s
     search->domain = given->domain;
     search->context = given->context;
     search->is_best_first = type == &spw_pbnf;
-    pthread_mutex_init(&search->lock, NULL);
-    pthread_mutex_init(&search->ledger, NULL);
+    spw_brief_lock_init(&search->lock);
+    spw_brief_lock_init(&search->ledger);
     pthread_cond_init(&search->released, NULL);
     TAILQ_INIT(&search->sets);
     spw_status status = set_up(search, saved, err);

@@ -14,6 +14,7 @@ void spw_budget_init(spw_budget *budget, uint64_t limit, uint64_t overhead)
 {
     budget->limit = limit;
     atomic_init(&budget->used, overhead);
+    budget->scrap = SPW_NO_SCRAP;
 }
 
 static uint64_t left_after(const spw_budget *budget, uint64_t used)
@@ -43,13 +44,20 @@ spw_status spw_budget_require(const spw_budget *budget, uint64_t bytes, const ch
     return bytes <= spw_budget_left(budget) ? SPW_OK : refuse(budget, bytes, what, err);
 }
 
-spw_status spw_budget_take(spw_budget *budget, uint64_t bytes, const char *what, spw_error *err)
+static spw_status charge(spw_budget *budget, uint64_t bytes, const char *what, spw_error *err)
 {
     uint64_t used = atomic_load(&budget->used);
     do {
         if (bytes > left_after(budget, used))
             return refuse(budget, bytes, what, err);
     } while (!atomic_compare_exchange_weak(&budget->used, &used, used + bytes));
+    return SPW_OK;
+}
+
+spw_status spw_budget_take(spw_budget *budget, uint64_t bytes, const char *what, spw_error *err)
+{
+    SPW_TRY(charge(budget, bytes, what, err));
+    spw_scrap_shrink(&budget->scrap, spw_budget_left(budget));
     return SPW_OK;
 }
 
@@ -81,15 +89,24 @@ static void *map(size_t bytes)
     return start + head;
 }
 
-static void *allocate(spw_budget *budget, size_t bytes, bool mapped, const char *what,
+typedef enum {
+    FROM_HEAP,
+    MAPPED,
+    RECYCLED_OR_MAPPED
+} source;
+
+static void *allocate(spw_budget *budget, size_t bytes, source from, const char *what,
                       spw_error *err)
 {
-    size_t charge = mapped ? whole_pages(bytes) : bytes + MALLOC_OVERHEAD;
-    if (spw_budget_take(budget, charge, what, err) != SPW_OK)
+    size_t cost = from == FROM_HEAP ? bytes + MALLOC_OVERHEAD : whole_pages(bytes);
+    if (charge(budget, cost, what, err) != SPW_OK)
         return NULL;
-    void *memory = mapped ? map(charge) : calloc(1, bytes ? bytes : 1);
+    void *memory = from == RECYCLED_OR_MAPPED ? spw_scrap_take(&budget->scrap, cost) : NULL;
+    spw_scrap_shrink(&budget->scrap, spw_budget_left(budget));
+    if (!memory)
+        memory = from == FROM_HEAP ? calloc(1, bytes ? bytes : 1) : map(cost);
     if (!memory) {
-        spw_budget_give(budget, charge);
+        spw_budget_give(budget, cost);
         spw_error_set(err, SPW_ENOMEM,
                       "the system refused %s for %s, although --memory %s allows it: lower "
                       "--memory, or raise the system's limit",
@@ -100,12 +117,30 @@ static void *allocate(spw_budget *budget, size_t bytes, bool mapped, const char 
 
 void *spw_alloc(spw_budget *budget, size_t bytes, const char *what, spw_error *err)
 {
-    return allocate(budget, bytes, bytes >= MAPPED_FROM, what, err);
+    return allocate(budget, bytes, bytes >= MAPPED_FROM ? MAPPED : FROM_HEAP, what, err);
 }
 
 void *spw_alloc_pages(spw_budget *budget, size_t bytes, const char *what, spw_error *err)
 {
-    return allocate(budget, bytes, true, what, err);
+    return allocate(budget, bytes, MAPPED, what, err);
+}
+
+void *spw_alloc_recycled(spw_budget *budget, size_t bytes, const char *what, spw_error *err)
+{
+    return allocate(budget, bytes, RECYCLED_OR_MAPPED, what, err);
+}
+
+void spw_recycle(spw_budget *budget, void *memory, size_t bytes)
+{
+    if (!memory)
+        return;
+    spw_scrap_add(&budget->scrap, memory, whole_pages(bytes));
+    spw_budget_give(budget, whole_pages(bytes));
+}
+
+void spw_budget_drop_scrap(spw_budget *budget)
+{
+    spw_scrap_shrink(&budget->scrap, 0);
 }
 
 void spw_free_pages(spw_budget *budget, void *memory, size_t bytes)

@@ -5,10 +5,12 @@
 #include <stdatomic.h>
 
 #include "core/error.h"
+#include "core/scrap.h"
 
 typedef struct {
     uint64_t limit;        /* --memory */
     _Atomic uint64_t used; /* includes what the process held before the budget began */
+    spw_scrap scrap;       /* counts as free, and is unmapped as its room is taken */
 } spw_budget;
 
 /* `overhead` is the part of `limit` that is spoken for: code, stacks and small allocations. */
@@ -35,6 +37,14 @@ void *spw_alloc_pages(spw_budget *budget, size_t bytes, const char *what, spw_er
 /* `bytes` is the size that was asked for. NULL is ignored. */
 void spw_free(spw_budget *budget, void *memory, size_t bytes);
 void spw_free_pages(spw_budget *budget, void *memory, size_t bytes);
+
+/* As spw_alloc_pages, for a caller that needs no zeroes: it may be memory that was recycled. */
+void *spw_alloc_recycled(spw_budget *budget, size_t bytes, const char *what, spw_error *err);
+
+/* As spw_free_pages, but the memory may stay resident until spw_budget_drop_scrap, which must be
+ * called before the budget ends. */
+void spw_recycle(spw_budget *budget, void *memory, size_t bytes);
+void spw_budget_drop_scrap(spw_budget *budget);
 
 /* Makes room for `count` items in a growing array. `array` is the address of its pointer, which
  * starts NULL with `*capacity` 0. New items are zero. Free it at capacity * item_size bytes. */

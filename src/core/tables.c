@@ -32,7 +32,7 @@ spw_tables *spw_tables_new(void)
 
 static void unload(loaded *table, spw_budget *budget)
 {
-    spw_free_pages(budget, table->data, table->bytes + PADDING);
+    spw_recycle(budget, table->data, table->bytes + PADDING);
     free(table);
 }
 
@@ -61,7 +61,7 @@ typedef struct {
     const spw_table_spec *spec;
     void *data;
     char path[PATH_MAX], draft[PATH_MAX];
-    bool filled, dirty, warned;
+    bool filled, warned;
 } request;
 
 /* Fills the table from its file, if that is there and sound. Fails only when asked to stop. */
@@ -76,7 +76,6 @@ static spw_status try_file(request *want, spw_error *err)
             status = spw_fail(err, SPW_ECORRUPT, "%s: the header at byte 0 is another table's",
                               want->path);
         } else {
-            want->dirty = true;
             status = spw_table_file_read(want->context, &file, want->data, err);
         }
         close(file.fd);
@@ -92,8 +91,7 @@ static spw_status try_file(request *want, spw_error *err)
 
 static spw_status build(const request *want, spw_error *err)
 {
-    if (want->dirty)
-        memset(want->data, 0, want->spec->bytes);
+    memset(want->data, 0, want->spec->bytes);
     spw_meter_phase(want->context->meter, "building tables", 0);
     return want->spec->build(want->context, want->spec->builder, want->data, err);
 }
@@ -178,12 +176,13 @@ static loaded *load(const spw_context *context, const spw_table_spec *spec, spw_
     }
     memcpy(table->key, spec->key, key_size);
     table->bytes = spec->bytes;
-    table->data = spw_alloc_pages(context->budget, spec->bytes + PADDING, WHAT, err);
+    table->data = spw_alloc_recycled(context->budget, spec->bytes + PADDING, WHAT, err);
     request want = { .context = context, .spec = spec, .data = table->data };
     if (!table->data || fill(&want, err) != SPW_OK) {
         unload(table, context->budget);
         return NULL;
     }
+    memset((char *)table->data + spec->bytes, 0, PADDING);
     table->next = context->tables->first;
     context->tables->first = table;
     return table;
@@ -232,6 +231,14 @@ void spw_tables_trim(const spw_context *context)
             unload(table, context->budget);
         }
     }
+}
+
+bool spw_tables_give_way(const spw_context *context, spw_status status)
+{
+    if (status != SPW_ENOMEM || !spw_tables_idle_bytes(context))
+        return false;
+    spw_tables_trim(context);
+    return true;
 }
 
 spw_table_state spw_table_find(const spw_context *context, const char *key)

@@ -36,6 +36,10 @@ spw_status spw_table_acquire(const spw_context *context, const spw_table_spec *s
 void spw_table_release(const spw_context *context, const void *table);
 void spw_tables_trim(const spw_context *context);
 
+/* Trims the tables if `status` is a want of memory that this may meet. True if it did, and so the
+ * step that failed is worth taking again. */
+bool spw_tables_give_way(const spw_context *context, spw_status status);
+
 spw_table_state spw_table_find(const spw_context *context, const char *key);
 
 /* The bytes that spw_tables_trim would give back to the budget. */

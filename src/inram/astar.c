@@ -369,6 +369,7 @@ static spw_status astar_open(const spw_search *search, spw_reader *saved, void *
     a->counters = &context->meter->counters[0];
     a->words = words;
 
+    spw_budget_drop_scrap(context->budget); /* whose room it would not see being taken */
     uint64_t room = spw_budget_left(context->budget), cap = context->options->store_memory;
     spw_budget_init(&a->store, cap ? SPW_MIN(cap, room) : room, 0);
     a->nodes = (spw_nodes){ .budget = &a->store, .words = words };

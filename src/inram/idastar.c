@@ -6,6 +6,7 @@
 #include "inram/idastar.h"
 
 #include "core/bounds.h"
+#include "core/lock.h"
 #include "inram/ida.h"
 
 #define WHAT "idastar"
@@ -171,7 +172,7 @@ static spw_status ida_open(const spw_search *search, spw_reader *saved, void **e
     ida->method = search->domain->expand_marked ? &spw_ida_marked : &spw_ida_plain;
     ida->words = ida->method->record_words(search->domain);
     ida->worker_count = workers;
-    pthread_mutex_init(&ida->lock, NULL);
+    spw_brief_lock_init(&ida->lock);
     pthread_cond_init(&ida->changed, NULL);
 
     spw_status status = divide_memory(ida, err);

@@ -3,7 +3,6 @@
 #include <stdlib.h>
 
 #include "io/checkpoint.h"
-#include "io/slots.h"
 #include "solve/engines.h"
 #include "solve/ranks.h"
 
@@ -361,7 +360,7 @@ static spw_status conclude(spw_attempt *attempt, spw_error *err)
     close_engine(attempt);
     /* A file system can take a second to free each gigabyte, so an answer does not wait for that,
      * unless the room may be needed to keep it. */
-    if (status != SPW_OK || (attempt->spent_disk && spw_slots_are_scarce(attempt->spent_disk)))
+    if (status != SPW_OK || (attempt->spent_disk && spw_disk_is_scarce(attempt->spent_disk)))
         free_disk(attempt);
     if (!attempt->search.enumeration) /* whose record has states to show */
         spw_attempt_close_domain(attempt);
@@ -435,6 +434,7 @@ spw_status spw_attempt_instance(spw_job *job, size_t index, spw_error *err)
     close_engine(&attempt);
     free_disk(&attempt);
     spw_attempt_close_domain(&attempt);
+    spw_budget_drop_scrap(&job->services.budget);
     spw_reader_close(attempt.manifest);
     free(attempt.position.heuristic);
     spw_error untidy;

@@ -17,10 +17,8 @@ static spw_status open_heuristic(spw_attempt *attempt, const char *name, spw_err
         attempt->search.enumeration
             ? spw_enumerator_open(&attempt->enumerator, problem, context, &domain, err)
             : problem->type->open(problem, context, name, position->rung, &domain, err);
-    if (status == SPW_ENOMEM && spw_tables_idle_bytes(context)) {
-        spw_tables_trim(context);
+    if (spw_tables_give_way(context, status))
         status = problem->type->open(problem, context, name, position->rung, &domain, err);
-    }
     SPW_TRY(status);
     attempt->domain = domain;
     if (context->options->check) {

@@ -80,7 +80,8 @@ static uint64_t unsaved_bytes(const spw_watcher *watcher, uint64_t resident)
     const spw_services *services = watcher->services;
     if (!watcher->resident_floor)
         return 0;
-    uint64_t bytes = resident > watcher->resident_floor ? resident - watcher->resident_floor : 0;
+    uint64_t bytes =
+        resident - SPW_MIN(watcher->resident_floor + services->budget.scrap.bytes, resident);
     if (services->options->store_memory)
         bytes = SPW_MIN(bytes, services->options->store_memory);
     if (!services->options->self_contained)

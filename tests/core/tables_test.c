@@ -302,6 +302,19 @@ START_TEST(idle_tables_make_way_within_the_budget)
 }
 END_TEST
 
+START_TEST(a_table_in_recycled_memory_has_nothing_of_the_last)
+{
+    spw_context *context = open_context("");
+    spw_error err;
+    const void *table;
+    use(context, LARGE_BYTES);
+    uint64_t scrap = context->budget->scrap.bytes;
+    ck_assert_ok(acquire(context, "test 1 other", 3 * SPW_MIB, &table, &err), err);
+    ck_assert_uint_lt(context->budget->scrap.bytes, scrap);
+    test_context_free(context);
+}
+END_TEST
+
 void test_cases(TCase *tests)
 {
     tcase_add_test(tests, a_table_is_built_once_and_kept_until_trimmed);
@@ -313,4 +326,5 @@ void test_cases(TCase *tests)
     tcase_add_test(tests, waiting_and_building_can_be_stopped);
     tcase_add_test(tests, a_cache_that_cannot_be_written_is_a_warning);
     tcase_add_test(tests, idle_tables_make_way_within_the_budget);
+    tcase_add_test(tests, a_table_in_recycled_memory_has_nothing_of_the_last);
 }

@@ -1,4 +1,5 @@
 /* The parts of a fit: the catalogue, the sample, and the name of what it chooses. */
+#include "core/tables.h"
 #include "domains/tiles/catalogue.h"
 #include "domains/tiles/sample.h"
 #include "tests/support/context.h"
@@ -139,11 +140,42 @@ START_TEST(a_fit_chooses_the_direction)
 }
 END_TEST
 
+static spw_status build_nothing(const spw_context *context, void *builder, void *table,
+                                spw_error *err)
+{
+    (void)context, (void)builder, (void)table, (void)err;
+    return SPW_OK;
+}
+
+/* The second fit finds all its tables in RAM, and so only its samples want room. */
+START_TEST(idle_tables_make_way_for_a_fit)
+{
+    spw_error err;
+    spw_context *context = test_context("memory=48M");
+    spw_puzzle puzzle = test_puzzle(3, 3, 0);
+    test_scramble(&puzzle, 1000, 0);
+    spw_domain *roomy = test_open_tiles(&puzzle, context, "fit:4-4");
+    spw_table_spec ballast = { "test 1 ballast", spw_budget_left(context->budget) - 2 * SPW_MIB,
+                               build_nothing, NULL };
+    const void *table;
+    ck_assert_ok(spw_table_acquire(context, &ballast, &table, &err), err);
+    spw_table_release(context, table);
+
+    spw_domain *tight = test_open_tiles(&puzzle, context, "fit:4-4");
+    ck_assert_int_ne(spw_table_find(context, ballast.key), SPW_TABLE_LOADED);
+    ck_assert_str_eq(tight->heuristic, roomy->heuristic);
+    tight->close(tight);
+    roomy->close(roomy);
+    test_context_free(context);
+}
+END_TEST
+
 void test_cases(TCase *tests)
 {
     tcase_add_test(tests, the_24_puzzle_has_every_partition_with_squares);
     tcase_add_loop_test(tests, partitions_cover_each_tile_once, 0, SPW_COUNT(shapes));
     tcase_add_loop_test(tests, a_sample_is_of_legal_paths_to_one_layer, 0, SPW_COUNT(shapes));
+    tcase_add_test(tests, idle_tables_make_way_for_a_fit);
     tcase_add_loop_test(tests, a_fit_chooses_the_direction, 0, 2);
     tcase_add_loop_test(tests, the_name_of_a_fit_gives_the_same_heuristic, 0, SPW_COUNT(shapes));
 }

@@ -18,7 +18,6 @@
 typedef struct {
     spw_cost cost;
     double states_below_cost, bytes_written;
-    bool is_backward;
 } answer;
 
 static answer solve(const char *board, spw_options *options)
@@ -27,8 +26,7 @@ static answer solve(const char *board, spw_options *options)
     spw_result *result = test_run_job(job);
     spw_job_free(job);
     ck_assert_msg(spw_result_solved(result), "%s", spw_result_json(result));
-    answer found = { spw_result_cost(result), NAN, 0,
-                     strstr(spw_result_json(result), "\"rev:") != NULL };
+    answer found = { spw_result_cost(result), NAN, 0 };
     spw_result_number(result, "states_below_cost", &found.states_below_cost);
     spw_result_number(result, "bytes_written", &found.bytes_written);
     spw_result_free(result);
@@ -101,13 +99,11 @@ END_TEST
 /* These budgets hold only a few of the tables. A tenth is allowed for the sample's error. */
 START_TEST(a_fit_with_few_tables_is_no_worse_than_none)
 {
-    answer ways[] = { solve(KORF_17, test_options("goal=blank-first heuristic=pdb:6-6-3")),
-                      solve(KORF_17, test_options("goal=blank-first heuristic=rev:6-6-3")) };
+    answer plain = solve(KORF_17, test_options("goal=blank-first heuristic=pdb:6-6-3"));
     for (int memory = 36; memory <= 48; memory += 4) {
         answer fitted = solve(
             KORF_17,
             test_options("goal=blank-first heuristic=fit:6-6-3 algorithm=ddd memory=%dM", memory));
-        answer plain = ways[fitted.is_backward];
         ck_assert_int_eq(fitted.cost, plain.cost);
         ck_assert_double_lt(fitted.states_below_cost, 1.1 * plain.states_below_cost);
     }

@@ -255,7 +255,7 @@ START_TEST(auto_keeps_within_the_budget)
     for (size_t i = 0; i < SPW_COUNT(limits); i++) {
         spw_context *context = test_context(limits[i].options);
         spw_puzzle puzzle = test_puzzle(limits[i].side, limits[i].side, 0);
-        size_t count = spw_tiles_ladder(&puzzle, context, recipes);
+        size_t count = spw_tiles_ladder(&puzzle, context, true, recipes);
         ck_assert_str_eq(recipes[count - 1].name.text, limits[i].best);
         ck_assert_int_eq(expect_rung(&puzzle, context, 0, "manhattan") > 0, count > 1);
         test_context_free(context);

@@ -153,6 +153,7 @@ void fuzz_run(const fuzz_case *sample, fuzz_tally *tally)
 
     json_decref(record);
     spw_tables_free(context.tables, &budget);
+    spw_budget_drop_scrap(&budget);
     spw_pool_free(context.pool);
     spw_meter_destroy(&meter);
     spw_options_free(options);

@@ -116,7 +116,8 @@ void spw_tiles_catalogue_for(const spw_tiles_recipe *recipe, spw_tiles_catalogue
     grow_part(&cut, tiles, first, tiles & ~first);
 
     catalogue->recipe = *recipe;
-    if (cut.count && cut.pairs[0] > pairs_of(&cut, model))
+    /* A standard partition may be better than a more compact one. */
+    if (recipe->is_snaked && cut.count && cut.pairs[0] > pairs_of(&cut, model))
         spw_tiles_recipe_adopt(&catalogue->recipe, &cut.best[0]);
     catalogue->count = catalogue->patterns.count = 0;
     for (size_t view = 0; view < catalogue->recipe.view_count; view++)

@@ -8,7 +8,7 @@
 #define SPW_WIDE_FITS 3
 
 typedef struct {
-    spw_tiles_recipe recipe; /* with more compact views, if there are any */
+    spw_tiles_recipe recipe; /* with more compact views, if it was snaked */
     size_t count;
     spw_tiles_partition partitions[SPW_CATALOGUE_MAX]; /* the recipe's own views come first */
     spw_tiles_patterns patterns;                       /* of them all */

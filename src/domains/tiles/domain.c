@@ -1,8 +1,6 @@
-/* Opens a puzzle for searching: picks the heuristic, gets its tables and lays out the states. */
-#include <math.h>
-
-#include "domains/tiles/fit.h"
+/* Opens a puzzle for searching with one heuristic: gets its tables and lays out the states. */
 #include "domains/tiles/rules.h"
+#include "domains/tiles/search.h"
 
 static void lay_out_board(spw_tiles *tiles, const spw_puzzle *puzzle)
 {
@@ -107,8 +105,9 @@ static spw_status set_up(spw_tiles *tiles, const spw_puzzle *puzzle, spw_error *
     return SPW_OK;
 }
 
-static spw_status open_recipe(const spw_puzzle *puzzle, const spw_context *context,
-                              const spw_tiles_recipe *recipe, spw_domain **domain, spw_error *err)
+spw_status spw_tiles_open_recipe(const spw_puzzle *puzzle, const spw_context *context,
+                                 const spw_tiles_recipe *recipe, spw_domain **domain,
+                                 spw_error *err)
 {
     spw_tiles *tiles = spw_alloc(context->budget, sizeof *tiles, "the puzzle", err);
     if (!tiles)
@@ -122,158 +121,4 @@ static spw_status open_recipe(const spw_puzzle *puzzle, const spw_context *conte
     else
         close_tiles(&tiles->domain);
     return status;
-}
-
-/* ---- Fitting ---- */
-
-/* More than a sample takes. The catalogue's idle tables give way to it. */
-#define SAMPLE_ROOM (256 * SPW_MIB)
-
-typedef struct {
-    spw_tiles_recipe recipe;
-    double effort;
-} best_fit;
-
-/* Samples the search with `trial`, which may become the best. Given a catalogue, it then makes
- * `trial` a fit to that sample. */
-static spw_status try_recipe(const spw_puzzle *puzzle, const spw_context *context,
-                             const spw_tiles_catalogue *catalogue, spw_tiles_recipe *trial,
-                             best_fit *best, spw_error *err)
-{
-    spw_domain *domain = NULL;
-    spw_tiles_sample *sample;
-    open_recipe(puzzle, context, trial, &domain, err);
-    if (!domain)
-        return spw_error_status(err);
-    const spw_tiles *tiles = spw_tiles_of(domain);
-    if (spw_budget_left(context->budget) < SAMPLE_ROOM)
-        spw_tables_trim(context);
-    spw_meter_phase(context->meter, "fitting the heuristic", 0);
-    spw_status status = spw_tiles_take_sample(tiles, &sample, err);
-    if (status == SPW_OK) {
-        double effort = spw_tiles_effort(tiles, sample);
-        if (!trial->awaits_fit && effort < best->effort)
-            *best = (best_fit){ *trial, effort };
-        if (catalogue)
-            status = spw_tiles_fit(tiles, sample, catalogue, trial, err);
-        spw_free(context->budget, sample, sample->bytes);
-    }
-    close_tiles(domain);
-    return status;
-}
-
-static spw_status fit_one_way(const spw_puzzle *puzzle, const spw_context *context,
-                              const spw_tiles_recipe *recipe, best_fit *best, spw_error *err)
-{
-    spw_tiles_catalogue catalogue;
-    spw_tiles_catalogue_for(recipe, &catalogue);
-    spw_tiles_recipe trial = catalogue.recipe;
-    for (int fits = recipe->is_wide ? SPW_WIDE_FITS : 1; fits > 0; fits--)
-        SPW_TRY(try_recipe(puzzle, context, &catalogue, &trial, best, err));
-    return try_recipe(puzzle, context, NULL, &trial, best, err);
-}
-
-/* A heuristic's errors differ at the two ends, so one direction's search can be many times as long
- * as the other's. */
-static spw_status fit_recipe(const spw_puzzle *puzzle, const spw_context *context,
-                             spw_tiles_recipe *recipe, spw_error *err)
-{
-    best_fit best = { .effort = INFINITY };
-    SPW_TRY(fit_one_way(puzzle, context, recipe, &best, err));
-    spw_tiles_recipe_reverse(recipe, spw_tiles_blank_cell(puzzle->start));
-    SPW_TRY(fit_one_way(puzzle, context, recipe, &best, err));
-    *recipe = best.recipe;
-    return SPW_OK;
-}
-
-/* ---- Opening, and building ahead ---- */
-
-spw_status spw_tiles_open(const spw_puzzle *puzzle, const spw_context *context,
-                          const char *heuristic, unsigned rung, spw_domain **domain, spw_error *err)
-{
-    spw_tiles_recipe recipe;
-    uint64_t patience = 0;
-    if (heuristic)
-        SPW_TRY(spw_tiles_recipe_named(puzzle, heuristic, &recipe, err));
-    else
-        recipe = spw_tiles_climb(puzzle, context, &rung, &patience);
-    if (recipe.awaits_fit)
-        SPW_TRY(fit_recipe(puzzle, context, &recipe, err));
-    SPW_TRY(open_recipe(puzzle, context, &recipe, domain, err));
-    (*domain)->patience = patience;
-    (*domain)->rung = rung;
-    return SPW_OK;
-}
-
-static spw_status build_catalogue(const spw_tiles_recipe *recipe, const spw_context *context,
-                                  spw_error *err)
-{
-    spw_tiles_catalogue catalogue;
-    spw_tiles_catalogue_for(recipe, &catalogue);
-    for (size_t i = 0; i < catalogue.patterns.count; i++) {
-        const spw_tiles_pattern *pattern = &catalogue.patterns.at[i];
-        const void *table;
-        /* The many catalogues of the way back share most of their tables. */
-        if (recipe->is_backward &&
-            spw_table_find(context, spw_tiles_pattern_key(pattern).text) != SPW_TABLE_ABSENT)
-            continue;
-        SPW_TRY(spw_tiles_table_acquire(context, pattern, &table, err));
-        spw_table_release(context, table);
-        spw_tables_trim(context);
-    }
-    return SPW_OK;
-}
-
-/* For the goal, and for a search back to any start. */
-static spw_status build_catalogues(spw_tiles_recipe recipe, const spw_context *context,
-                                   spw_error *err)
-{
-    SPW_TRY(build_catalogue(&recipe, context, err));
-    for (unsigned blank = 0; blank < recipe.width * recipe.height; blank++) {
-        spw_tiles_recipe_reverse(&recipe, blank);
-        SPW_TRY(build_catalogue(&recipe, context, err));
-    }
-    return SPW_OK;
-}
-
-static spw_status build_recipe(const spw_tiles_recipe *recipe, const spw_context *context,
-                               spw_error *err)
-{
-    /* A search holds these together, so they are refused if it could not. */
-    spw_tiles_shelf shelf = { 0 };
-    spw_status status = spw_tiles_shelf_acquire(&shelf, recipe, context, err);
-    spw_tiles_shelf_release(&shelf, context);
-    SPW_TRY(status);
-    return recipe->awaits_fit ? build_catalogues(*recipe, context, err) : SPW_OK;
-}
-
-/* A backward heuristic depends on the start's blank, so this tries it on every cell. */
-static spw_status build_named(spw_puzzle puzzle, const spw_context *context, const char *heuristic,
-                              spw_error *err)
-{
-    bool suits = false;
-    for (unsigned cell = 0; cell < puzzle.width * puzzle.height; cell++) {
-        spw_tiles_recipe recipe;
-        puzzle.start[spw_tiles_blank_cell(puzzle.start)] = puzzle.start[cell];
-        puzzle.start[cell] = 0;
-        if (spw_tiles_recipe_named(&puzzle, heuristic, &recipe, err) != SPW_OK)
-            continue;
-        suits = true;
-        SPW_TRY(build_recipe(&recipe, context, err));
-        if (!recipe.is_backward)
-            break;
-    }
-    return suits ? SPW_OK : spw_error_status(err);
-}
-
-spw_status spw_tiles_build_tables(const spw_puzzle *puzzle, const spw_context *context,
-                                  const char *heuristic, spw_error *err)
-{
-    if (heuristic)
-        return build_named(*puzzle, context, heuristic, err);
-    spw_tiles_recipe recipes[SPW_RUNGS_MAX];
-    size_t count = spw_tiles_ladder(puzzle, context, recipes);
-    for (size_t rung = 0; rung < count && !recipes[rung].is_wide; rung++)
-        SPW_TRY(build_recipe(&recipes[rung], context, err));
-    return SPW_OK;
 }

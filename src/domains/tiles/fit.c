@@ -236,11 +236,9 @@ spw_status spw_tiles_fit(const spw_tiles *sampled, const spw_tiles_sample *sampl
     if (status == SPW_OK) {
         choice chosen = choose(fit);
         *fitted = catalogue->recipe;
-        fitted->awaits_fit = false;
         fitted->view_count = chosen.count;
         for (size_t view = 0; view < chosen.count; view++)
             fitted->views[view] = catalogue->partitions[chosen.views[view]];
-        fitted->name = spw_tiles_drawn_name(fitted);
     }
     spw_free(budget, fit, sizeof *fit);
     return status;

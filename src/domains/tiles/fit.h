@@ -5,7 +5,7 @@
 #include "domains/tiles/catalogue.h"
 #include "domains/tiles/sample.h"
 
-/* Makes `fitted` the catalogue's views that promise the least search, by a sample of the search
+/* Gives `fitted` the catalogue's views that promise the least search, by a sample of the search
  * with `sampled`. They have no more tables than are affordable, or than `sampled` has. */
 spw_status spw_tiles_fit(const spw_tiles *sampled, const spw_tiles_sample *sample,
                          const spw_tiles_catalogue *catalogue, spw_tiles_recipe *fitted,

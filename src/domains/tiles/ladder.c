@@ -127,11 +127,11 @@ static size_t list_rungs(const spw_puzzle *puzzle, const spw_context *context, b
            (with_wide && price_fit(puzzle, context, "wide:", &recipes[count], &prices[count]));
 }
 
-size_t spw_tiles_ladder(const spw_puzzle *puzzle, const spw_context *context,
+size_t spw_tiles_ladder(const spw_puzzle *puzzle, const spw_context *context, bool with_wide,
                         spw_tiles_recipe recipes[SPW_RUNGS_MAX])
 {
     price prices[SPW_RUNGS_MAX];
-    return list_rungs(puzzle, context, true, recipes, prices);
+    return list_rungs(puzzle, context, with_wide, recipes, prices);
 }
 
 /* The rung to take after `rung`: the next, unless a higher one costs little more. */

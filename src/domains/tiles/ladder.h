@@ -9,7 +9,7 @@
 
 /* Lists the heuristics that fit the budget beside a search, weakest first, and returns their
  * number, which is at least 1. */
-size_t spw_tiles_ladder(const spw_puzzle *puzzle, const spw_context *context,
+size_t spw_tiles_ladder(const spw_puzzle *puzzle, const spw_context *context, bool with_wide,
                         spw_tiles_recipe recipes[SPW_RUNGS_MAX]);
 
 /* The heuristic for a search that has failed on the rungs below `*rung`, which becomes its place in

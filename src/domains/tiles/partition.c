@@ -189,7 +189,8 @@ static bool read_sizes(spw_tiles_recipe *recipe, const char *text)
     recipe->views[0].count = count_sizes(text, recipe->width * recipe->height - 1, sizes);
     if (!recipe->views[0].count)
         return false;
-    if (!copy_drawn(recipe, text))
+    recipe->is_snaked = !copy_drawn(recipe, text);
+    if (recipe->is_snaked)
         cut_snake(recipe, sizes);
     add_reflection(recipe);
     return true;

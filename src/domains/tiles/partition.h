@@ -25,6 +25,7 @@ typedef struct {
     bool is_backward;  /* the search goes from the goal to the start, so `blank` is the start's */
     bool awaits_fit;   /* its views are to be replaced by those that suit the start; see fit.h */
     bool is_wide;      /* from the larger catalogue */
+    bool is_snaked;    /* cut by the general rule, as no standard partition suits it */
     size_t view_count; /* 0 for blind; manhattan has one, of no parts */
     spw_tiles_partition views[SPW_VIEWS_MAX];
 } spw_tiles_recipe;

@@ -29,7 +29,9 @@ typedef struct {
     uint64_t seed;
     node *nodes; /* by depth */
     size_t count, capacity;
-    size_t first_parent; /* of the batch under way */
+    size_t first_parent;    /* of the batch under way */
+    double weights[LAYERS]; /* of the depths so far */
+    unsigned last_layer;    /* the first that is large enough, as far as is known */
 } tree;
 
 static double random_share(tree *search)
@@ -50,7 +52,8 @@ static void adopt_children(spw_children *children)
         size_t index = search->first_parent + edge->parent;
         const node *parent = &search->nodes[index];
         unsigned layer = parent->layer + (edge->h > h_of(search, parent));
-        if (layer == LAYERS || (index > 0 && spw_tiles_mark_back(parent->move) >> edge->move & 1))
+        if (layer > search->last_layer ||
+            (index > 0 && spw_tiles_mark_back(parent->move) >> edge->move & 1))
             continue;
         node *child = &search->nodes[search->count++];
         *child = (node){ .weight = parent->weight,
@@ -91,18 +94,12 @@ static spw_status expand_nodes(tree *search, size_t first, size_t count, spw_err
     return SPW_OK;
 }
 
-static void weigh_layers(const tree *search, size_t first, double weights[LAYERS])
-{
-    memset(weights, 0, LAYERS * sizeof *weights);
-    for (size_t i = first; i < search->count; i++)
-        weights[search->nodes[i].layer] += search->nodes[i].weight;
-}
-
 /* A light node survives by chance, and then weighs as much more as keeps the sample unbiased. */
 static void thin_out(tree *search, size_t first)
 {
-    double weights[LAYERS];
-    weigh_layers(search, first, weights);
+    double weights[LAYERS] = { 0 };
+    for (size_t i = first; i < search->count; i++)
+        weights[search->nodes[i].layer] += search->nodes[i].weight;
     size_t kept = first;
     for (size_t i = first; i < search->count; i++) {
         node candidate = search->nodes[i];
@@ -111,8 +108,17 @@ static void thin_out(tree *search, size_t first)
             continue;
         candidate.weight = SPW_MAX(candidate.weight, least);
         search->nodes[kept++] = candidate;
+        search->weights[candidate.layer] += candidate.weight;
     }
     search->count = kept;
+}
+
+/* Layers only gain weight, so none above one that is large enough will be wanted. */
+static void drop_needless_layers(tree *search)
+{
+    for (unsigned layer = 0; layer < search->last_layer; layer++)
+        if (search->weights[layer] >= search->size.weight)
+            search->last_layer = layer;
 }
 
 static spw_status grow(tree *search, spw_error *err)
@@ -123,25 +129,16 @@ static spw_status grow(tree *search, spw_error *err)
                         err));
     node *root = &search->nodes[search->count++];
     *root = (node){ .state = { domain->start[0], domain->start[1] }, .weight = 1 };
+    search->weights[0] = root->weight;
     SPW_TRY(domain->evaluate(domain, 0, root->state, 1, &search->start_h, &root->class, err));
     for (size_t first = 0, end; (end = search->count) > first; first = end) {
         for (size_t next = first; next < end; next += SPW_BATCH_MAX)
             SPW_TRY(expand_nodes(search, next, SPW_MIN(end - next, SPW_BATCH_MAX), err));
         thin_out(search, end);
+        drop_needless_layers(search);
         SPW_TRY(spw_meter_check(context->meter, err));
     }
     return SPW_OK;
-}
-
-static unsigned choose_layer(const tree *search, double *weight)
-{
-    double weights[LAYERS];
-    weigh_layers(search, 0, weights);
-    unsigned layer = 0;
-    while (layer + 1 < LAYERS && weights[layer + 1] > 0 && weights[layer] < search->size.weight)
-        layer++;
-    *weight = weights[layer];
-    return layer;
 }
 
 /* Picks nodes of one layer by weight, at even steps. Returns the sum of their depths. */
@@ -172,8 +169,10 @@ static spw_tiles_step_taken step_to(const tree *search, const node *child)
 static spw_status write_trails(const tree *search, spw_tiles_sample **sample, spw_error *err)
 {
     uint32_t picks[SPW_TILES_SAMPLE_SIZE] = { 0 };
-    double weight;
-    unsigned layer = choose_layer(search, &weight);
+    unsigned layer = search->last_layer;
+    while (search->weights[layer] == 0)
+        layer--;
+    double weight = search->weights[layer];
     size_t bytes =
         sizeof **sample + pick_nodes(search, layer, weight, picks) * sizeof(spw_tiles_step_taken);
     if (!(*sample = spw_alloc(search->tiles->context.budget, bytes, WHAT, err)))
@@ -194,7 +193,9 @@ static spw_status write_trails(const tree *search, spw_tiles_sample **sample, sp
 
 spw_status spw_tiles_take_sample(const spw_tiles *tiles, spw_tiles_sample **sample, spw_error *err)
 {
-    tree search = { .tiles = tiles, .size = tiles->recipe.is_wide ? wide : narrow };
+    tree search = { .tiles = tiles,
+                    .size = tiles->recipe.is_wide ? wide : narrow,
+                    .last_layer = LAYERS - 1 };
     spw_status status = grow(&search, err);
     if (status == SPW_OK)
         status = write_trails(&search, sample, err);

@@ -143,6 +143,11 @@ static inline void spw_tiles_pack(const spw_tiles *tiles, const uint8_t *cells, 
         spw_tiles_flip(words, offset + slot * tiles->field_bits, cells[slot]);
 }
 
+/* The recipe's views are taken as they are, even if it awaits a fit. */
+spw_status spw_tiles_open_recipe(const spw_puzzle *puzzle, const spw_context *context,
+                                 const spw_tiles_recipe *recipe, spw_domain **domain,
+                                 spw_error *err);
+
 /* The part for the tiles whose goal cells are `goal`, of the pattern and table that serve it
  * through `symmetry`. */
 spw_tiles_part spw_tiles_part_of(const spw_tiles *tiles, spw_cells goal, unsigned symmetry,

@@ -21,6 +21,7 @@ typedef struct {
     strand *strands;
     size_t strand_count;
     uint64_t steady_until; /* a pause that is not a stop is ignored before this time */
+    bool skips_whole;      /* an interval that needs no merge is not read */
 
     /* Under the sorter's lock. */
     uint64_t interval_records;
@@ -55,7 +56,8 @@ static strand *cut_next(sweep *work, spw_interval *interval)
     return &work->strands[work->current];
 }
 
-/* An interval that a worker has been dealt; none if it has no owner. */
+/* An interval that a worker has been dealt, and must visit even if the sweep ends meanwhile. There
+ * is none if it has no owner. */
 typedef struct {
     strand *owner;
     spw_interval *interval;
@@ -73,7 +75,8 @@ static spw_status visit_share(sweep *work, size_t worker, share now, share next,
     spw_run *kept = &sorter->benches[worker]->kept;
     spw_status status = SPW_OK;
     pthread_mutex_unlock(&sorter->lock);
-    if (next.owner)
+    if (next.owner &&
+        !(work->skips_whole && spw_interval_is_whole(&sorter->shape.layout, next.interval)))
         status = spw_store_prefetch(sorter->store, worker, next.interval->blocks,
                                     SPW_MIN(next.interval->block_count, SPW_PREFETCH_MAX), err);
     if (status == SPW_OK)
@@ -172,7 +175,7 @@ static spw_status merge_runs(spw_sorter *sorter, spw_bucket *bucket, size_t firs
 {
     strand only = { .runs = bucket->runs + first, .run_count = count };
     spw_sweeper sweeper = { "merging", &(merger){ sorter, need }, merge_interval, NULL, NULL };
-    sweep work = { sorter, &sweeper, &only, 1, .steady_until = steady_until };
+    sweep work = { sorter, &sweeper, &only, 1, .steady_until = steady_until, .skips_whole = true };
     spw_status status = run_sweep(&work, err);
     spw_cutter_end(&work.cutter);
     if (status == SPW_OK)

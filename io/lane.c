@@ -23,8 +23,13 @@ typedef struct {
 typedef struct {
     spw_transfer transfer;
     spw_extent extent;
-    uint64_t number; /* of a hint, in the order of asking */
 } read_buffer;
+
+typedef struct {
+    read_buffer read; /* with an extent of 0 bytes if it is of no use */
+    uint64_t asked_at;
+    unsigned claims; /* the reads still expected of it: two for a block that two intervals share */
+} hint_buffer;
 
 struct spw_lane {
     spw_context context;
@@ -48,8 +53,8 @@ struct spw_lane {
     uint64_t read_delay_ns;    /* what the throttle has added to reads since the last slot */
 
     read_buffer reads[SPW_READ_AHEAD];
-    read_buffer hints[HINTS]; /* prefetched; with an extent of 0 bytes once they are used */
-    size_t hint_count;        /* that have memory */
+    hint_buffer hints[HINTS];
+    size_t hint_count; /* that have memory */
     uint64_t hints_asked;
 };
 
@@ -309,57 +314,65 @@ static void settle(spw_lane *lane, spw_transfer *transfer)
         spw_ring_await(lane->ring, transfer, &unwanted);
 }
 
-static read_buffer *find_hint(spw_lane *lane, const spw_extent *extent)
+static hint_buffer *find_hint(spw_lane *lane, const spw_extent *extent)
 {
-    for (read_buffer *hint = lane->hints; hint < lane->hints + lane->hint_count; hint++)
-        if (hint->extent.checksum == extent->checksum && hint->extent.bytes == extent->bytes)
+    for (hint_buffer *hint = lane->hints; hint < lane->hints + lane->hint_count; hint++)
+        if (hint->read.extent.checksum == extent->checksum &&
+            hint->read.extent.bytes == extent->bytes)
             return hint;
     return NULL;
 }
 
-/* One that has been used, else a new one, else the oldest. NULL if there is no room for any. */
-static read_buffer *take_hint(spw_lane *lane)
+/* One that has been used or has waited too long, else a new one. NULL if there is no room for that.
+ */
+static hint_buffer *take_hint(spw_lane *lane, uint64_t reserve)
 {
-    read_buffer *oldest = NULL, *end = lane->hints + lane->hint_count;
-    for (read_buffer *hint = lane->hints; hint < end; hint++) {
-        if (!hint->extent.bytes)
+    hint_buffer *end = lane->hints + lane->hint_count;
+    for (hint_buffer *hint = lane->hints; hint < end; hint++)
+        if (!hint->claims || lane->hints_asked - hint->asked_at >= HINTS)
             return hint;
-        if (!oldest || hint->number < oldest->number)
-            oldest = hint;
-    }
     size_t bytes = read_buffer_bytes(lane->shape.page_bytes);
     spw_budget *budget = lane->context.budget;
     spw_error refusal;
-    if (lane->hint_count == HINTS || spw_budget_left(budget) < 2 * HINTS * bytes ||
-        !(end->transfer.data = spw_alloc_pages(budget, bytes, "reading ahead", &refusal)))
-        return oldest;
+    if (lane->hint_count == HINTS || spw_budget_left(budget) < reserve + bytes ||
+        !(end->read.transfer.data = spw_alloc_pages(budget, bytes, "reading ahead", &refusal)))
+        return NULL;
     lane->hint_count++;
     return end;
 }
 
 spw_status spw_lane_prefetch(spw_lane *lane, const spw_extent *extent, spw_lane *writer,
-                             spw_error *err)
+                             uint64_t reserve, spw_error *err)
 {
-    read_buffer *hint = lane->ring && !find_hint(lane, extent) ? take_hint(lane) : NULL;
-    if (!hint)
+    hint_buffer *hint = find_hint(lane, extent);
+    if (hint) {
+        hint->claims = SPW_MIN(hint->claims + 1, 2);
+        hint->asked_at = lane->hints_asked;
         return SPW_OK;
-    settle(lane, &hint->transfer);
-    hint->number = lane->hints_asked++;
-    return start_read(lane, hint, extent, writer, err);
+    }
+    lane->hints_asked++;
+    if (!lane->ring || !(hint = take_hint(lane, reserve)))
+        return SPW_OK;
+    settle(lane, &hint->read.transfer);
+    hint->claims = 1;
+    hint->asked_at = lane->hints_asked;
+    return start_read(lane, &hint->read, extent, writer, err);
 }
 
 /* The hint's slot may have been given to others while it was read, so only its checksum counts. */
 static bool copy_if_hinted(spw_lane *lane, read_buffer *buffer, const spw_extent *extent)
 {
-    read_buffer *hint = find_hint(lane, extent);
+    hint_buffer *hint = find_hint(lane, extent);
     if (!hint)
         return false;
     spw_error unwanted;
-    const uint8_t *data = hint->transfer.data + hint->extent.offset % SPW_IO_ALIGNMENT;
-    hint->extent.bytes = 0;
-    if (await(lane, &hint->transfer, &unwanted) != SPW_OK ||
-        XXH3_64bits(data, extent->bytes) != extent->checksum)
+    const uint8_t *data = hint->read.transfer.data + hint->read.extent.offset % SPW_IO_ALIGNMENT;
+    hint->claims -= hint->claims > 0;
+    if (await(lane, &hint->read.transfer, &unwanted) != SPW_OK ||
+        XXH3_64bits(data, extent->bytes) != extent->checksum) {
+        hint->read.extent.bytes = hint->claims = 0;
         return false;
+    }
     buffer->extent = *extent;
     buffer->transfer.done = buffer->transfer.bytes = 0;
     memcpy(buffer->transfer.data + extent->offset % SPW_IO_ALIGNMENT, data, extent->bytes);
@@ -411,9 +424,9 @@ void spw_lane_free(spw_lane *lane)
         if (buffer->holds_slot)
             spw_slot_release(lane->disk, buffer->slot);
     }
-    for (read_buffer *hint = lane->hints; hint < lane->hints + lane->hint_count; hint++) {
-        settle(lane, &hint->transfer);
-        spw_free_pages(lane->context.budget, hint->transfer.data,
+    for (hint_buffer *hint = lane->hints; hint < lane->hints + lane->hint_count; hint++) {
+        settle(lane, &hint->read.transfer);
+        spw_free_pages(lane->context.budget, hint->read.transfer.data,
                        read_buffer_bytes(lane->shape.page_bytes));
     }
     spw_ring_free(lane->ring);

@@ -51,10 +51,10 @@ spw_status spw_lane_flush(spw_lane *lane, spw_error *err);
 spw_status spw_lane_start_read(spw_lane *lane, size_t index, const spw_extent *extent,
                                spw_lane *writer, spw_error *err);
 
-/* Starts to read a block that spw_lane_start_read may be asked for soon. The lane keeps the last
- * 2 * SPW_PREFETCH_MAX of these, if it has a ring and the budget has room to spare. */
+/* Starts to read a block that spw_lane_start_read may be asked for soon. If it has a ring, the lane
+ * keeps up to 2 * SPW_PREFETCH_MAX of these, as far as that leaves `reserve` in the budget. */
 spw_status spw_lane_prefetch(spw_lane *lane, const spw_extent *extent, spw_lane *writer,
-                             spw_error *err);
+                             uint64_t reserve, spw_error *err);
 
 /* Waits for a read that was started, checks it, and decodes it. `records` lasts until the next
  * call. */

@@ -69,13 +69,15 @@ spw_status spw_scan_end(spw_scan *scan)
 spw_status spw_store_prefetch(spw_store *store, size_t worker, spw_block *const *blocks,
                               size_t count, spw_error *err)
 {
+    /* Below half of its reserve, the store would give up pages. */
+    uint64_t reserve = store->pages.reserve / 8 * 5;
     for (size_t i = 0; i < count; i++) {
         pthread_mutex_lock(&store->lock);
         bool is_in_ram = blocks[i]->page != NULL;
         pthread_mutex_unlock(&store->lock);
         if (!is_in_ram)
             SPW_TRY(spw_lane_prefetch(store->lanes[worker], &blocks[i]->extent,
-                                      store->lanes[blocks[i]->writer], err));
+                                      store->lanes[blocks[i]->writer], reserve, err));
     }
     return SPW_OK;
 }

@@ -95,6 +95,11 @@ typedef enum {
     RECYCLED_OR_MAPPED
 } source;
 
+static void *fresh(size_t bytes, source from)
+{
+    return from == FROM_HEAP ? calloc(1, bytes ? bytes : 1) : map(whole_pages(bytes));
+}
+
 static void *allocate(spw_budget *budget, size_t bytes, source from, const char *what,
                       spw_error *err)
 {
@@ -104,7 +109,11 @@ static void *allocate(spw_budget *budget, size_t bytes, source from, const char 
     void *memory = from == RECYCLED_OR_MAPPED ? spw_scrap_take(&budget->scrap, cost) : NULL;
     spw_scrap_shrink(&budget->scrap, spw_budget_left(budget));
     if (!memory)
-        memory = from == FROM_HEAP ? calloc(1, bytes ? bytes : 1) : map(cost);
+        memory = fresh(bytes, from);
+    if (!memory && budget->scrap.bytes) { /* the system's limit may be below the budget */
+        spw_budget_drop_scrap(budget);
+        memory = fresh(bytes, from);
+    }
     if (!memory) {
         spw_budget_give(budget, cost);
         spw_error_set(err, SPW_ENOMEM,

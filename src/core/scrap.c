@@ -23,14 +23,6 @@ static void keep(spw_scrap *scrap, void *memory, size_t bytes)
     scrap->bytes += bytes;
 }
 
-static piece detach(spw_scrap *scrap, piece **link)
-{
-    piece detached = **link;
-    *link = detached.next;
-    scrap->bytes -= detached.bytes;
-    return detached;
-}
-
 void spw_scrap_add(spw_scrap *scrap, void *memory, size_t bytes)
 {
     pthread_mutex_lock(&scrap->lock);
@@ -48,11 +40,13 @@ void *spw_scrap_take(spw_scrap *scrap, size_t bytes)
         link = &(*link)->next;
     char *memory = (char *)*link;
     if (memory) {
+        size_t all = (*link)->bytes;
+        *link = (*link)->next;
         /* The rest must begin on a huge page too. */
-        size_t all = detach(scrap, link).bytes;
         size_t rest_at = SPW_MIN(spw_round_up(bytes, SPW_HUGE_PAGE), all);
         keep(scrap, memory + bytes, rest_at - bytes);
         keep(scrap, memory + rest_at, all - rest_at);
+        scrap->bytes -= all;
     }
     pthread_mutex_unlock(&scrap->lock);
     return memory;
@@ -64,8 +58,10 @@ void spw_scrap_shrink(spw_scrap *scrap, uint64_t bytes)
         return;
     pthread_mutex_lock(&scrap->lock);
     while (scrap->bytes > bytes) {
-        piece *dropped = scrap->first;
-        munmap(dropped, detach(scrap, &scrap->first).bytes);
+        piece dropped = *scrap->first;
+        munmap(scrap->first, dropped.bytes);
+        scrap->first = dropped.next;
+        scrap->bytes -= dropped.bytes; /* only now may the test above let others by */
     }
     pthread_mutex_unlock(&scrap->lock);
 }

@@ -91,8 +91,8 @@ static spw_status try_file(request *want, spw_error *err)
 
 static spw_status build(const request *want, spw_error *err)
 {
-    memset(want->data, 0, want->spec->bytes);
     spw_meter_phase(want->context->meter, "building tables", 0);
+    memset(want->data, 0, want->spec->bytes);
     return want->spec->build(want->context, want->spec->builder, want->data, err);
 }
 
@@ -177,12 +177,13 @@ static loaded *load(const spw_context *context, const spw_table_spec *spec, spw_
     memcpy(table->key, spec->key, key_size);
     table->bytes = spec->bytes;
     table->data = spw_alloc_recycled(context->budget, spec->bytes + PADDING, WHAT, err);
+    if (table->data)
+        memset((char *)table->data + spec->bytes, 0, PADDING);
     request want = { .context = context, .spec = spec, .data = table->data };
     if (!table->data || fill(&want, err) != SPW_OK) {
         unload(table, context->budget);
         return NULL;
     }
-    memset((char *)table->data + spec->bytes, 0, PADDING);
     table->next = context->tables->first;
     context->tables->first = table;
     return table;

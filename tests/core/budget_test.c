@@ -1,5 +1,6 @@
 /* Recycled memory: it is used again, never twice at once, and never beyond the budget. */
 #include <sys/mman.h>
+#include <sys/resource.h>
 
 #include "core/budget.h"
 #include "core/util.h"
@@ -36,6 +37,24 @@ START_TEST(scrap_is_used_again_until_its_room_is_needed)
     spw_recycle(&budget, next, SPW_HUGE_PAGE);
     spw_budget_drop_scrap(&budget);
     ck_assert(!is_mapped(front) && !is_mapped(next));
+}
+END_TEST
+
+START_TEST(scrap_gives_way_to_a_limit_of_the_system)
+{
+    spw_budget budget;
+    spw_error err;
+    spw_budget_init(&budget, 4096 * SPW_MIB, 0);
+    struct rlimit before;
+    ck_assert_int_eq(getrlimit(RLIMIT_AS, &before), 0);
+    ck_assert_int_eq(setrlimit(RLIMIT_AS, &(struct rlimit){ 1024 * SPW_MIB, before.rlim_max }), 0);
+    for (size_t bytes = 600 * SPW_MIB; bytes <= 700 * SPW_MIB; bytes += 50 * SPW_MIB) {
+        void *memory = (_i ? spw_alloc : spw_alloc_recycled)(&budget, bytes, "a test", &err);
+        ck_assert_msg(memory, "%s", err.message);
+        spw_recycle(&budget, memory, bytes);
+    }
+    spw_budget_drop_scrap(&budget);
+    ck_assert_int_eq(setrlimit(RLIMIT_AS, &before), 0);
 }
 END_TEST
 
@@ -86,5 +105,7 @@ END_TEST
 void test_cases(TCase *tests)
 {
     tcase_add_test(tests, scrap_is_used_again_until_its_room_is_needed);
+    if (!test_is_sanitized()) /* whose own mappings pass any such limit */
+        tcase_add_loop_test(tests, scrap_gives_way_to_a_limit_of_the_system, 0, 2);
     tcase_add_loop_test(tests, holdings_never_overlap_or_pass_the_limit, 0, 3);
 }

@@ -46,9 +46,11 @@ static void forecast_layer(spw_ddd_search *search)
     size_t ranks = spw_ddd_comm(search)->ranks;
     if (search->method->by_marks) /* whose full sweep reaches the goal's depth last */
         meter->expansions_foreseen = spw_meter_totals(meter).expanded + forecast / ranks;
-    if (!search->is_frontier)
-        spw_store_forecast(spw_ddd_store(search),
-                           ((uint64_t)search->expanded_mark + forecast) / ranks);
+    if (search->is_frontier)
+        return;
+    meter->swept_f = search->f;
+    meter->swept_states = (uint64_t)search->expanded_mark + forecast;
+    spw_store_forecast(spw_ddd_store(search), meter->swept_states / ranks);
 }
 
 void spw_ddd_begin_dive(spw_ddd_search *search, const spw_buckets *seeds, spw_cost seed_f)

@@ -113,8 +113,15 @@ spw_status spw_ddd_begin(spw_ddd_search *search, spw_error *err)
     /* A sweep by depth expands all that its bound allows, so a loose one is no use to it. */
     bool by_depth = search->method->by_depth && !search->search->enumeration;
     search->bound_is_proven = domain->upper_bound != SPW_DEAD_END && !by_depth;
+    const spw_meter *meter = search->search->context.meter;
+    /* Elsewhere layers may grow slowly, and the early passes are needed to find the bound's stride.
+     */
+    if (by_depth && search->method->by_marks && meter->swept_f > h) {
+        search->f = meter->swept_f;
+        search->expected = (spw_cost)meter->swept_states;
+    }
     spw_cost bound = search->bound_is_proven                     ? domain->upper_bound
-                     : search->method == &spw_levels || by_depth ? h
+                     : search->method == &spw_levels || by_depth ? search->f
                      : search->method == &spw_bands              ? h + with_room_for_paths(step)
                                                                  : SPW_COST_MAX;
     return begin_pass(search, SPW_CLAMP(bound, h, SPW_COST_MAX), err);

@@ -151,6 +151,7 @@ static spw_status climb_rung(spw_attempt *attempt, spw_error *err)
     SPW_TRY(
         start_again(attempt, keeps_engine ? attempt->position.engine : spw_spilling_engine(), err));
     spw_attempt_close_domain(attempt);
+    attempt->search.context.meter->swept_f = 0;
     attempt->position.rung++;
     return SPW_OK;
 }

@@ -116,20 +116,32 @@ START_TEST(auto_finds_the_same_cost)
 }
 END_TEST
 
+static spw_result *solve_korf_6(const char *options)
+{
+    spw_job *job = test_board_job(
+        KORF_6, test_options("goal=blank-first heuristic=manhattan store-memory=256K direct=off %s",
+                             options));
+    spw_result *result = test_run_job(job);
+    spw_job_free(job);
+    ck_assert_msg(spw_result_solved(result), "%s", spw_result_json(result));
+    ck_assert_int_eq(spw_result_cost(result), KORF_6_COST);
+    return result;
+}
+
+/* pfa takes over where ddd had got to, so it repeats fewer layers than it would alone. */
 START_TEST(auto_moves_to_frontier_search_when_the_disk_is_small)
 {
-    for (int roomy = 0; roomy < 2; roomy++) {
-        spw_job *job = test_board_job(
-            KORF_6, test_options(
-                        "goal=blank-first heuristic=manhattan store-memory=256K direct=off disk=%s",
-                        roomy ? "1G" : "2M"));
-        spw_result *result = test_run_job(job);
-        ck_assert_msg(spw_result_solved(result), "%s", spw_result_json(result));
-        ck_assert_int_eq(spw_result_cost(result), KORF_6_COST);
-        ck_assert_ptr_nonnull(strstr(spw_result_json(result), roomy ? "\"ddd\"" : "\"pfa\""));
-        spw_result_free(result);
-        spw_job_free(job);
-    }
+    spw_result *roomy = solve_korf_6("disk=1G"), *tight = solve_korf_6("disk=2M");
+    spw_result *alone = solve_korf_6("algorithm=pfa");
+    ck_assert_ptr_nonnull(strstr(spw_result_json(roomy), "\"ddd\""));
+    ck_assert_ptr_nonnull(strstr(spw_result_json(tight), "\"pfa\""));
+    ck_assert_double_eq(test_number(tight, "states_below_cost"),
+                        test_number(roomy, "states_below_cost"));
+    ck_assert_double_lt(test_number(tight, "expanded_below_cost"),
+                        test_number(alone, "expanded_below_cost"));
+    spw_result_free(alone);
+    spw_result_free(tight);
+    spw_result_free(roomy);
 }
 END_TEST
 

@@ -101,6 +101,8 @@ ends() {
 run_tests() {
     local root name status failures=0
     root=$(mktemp -d)
+    # An mpirun that ends removes their common directory, though another may be starting in it.
+    export OMPI_MCA_orte_tmpdir_base=$root
     for name in $(compgen -A function test_); do
         mkdir "$root/$name"
         # Bash would ignore `set -e` if this were the condition of an `if`.

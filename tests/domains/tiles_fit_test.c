@@ -174,8 +174,8 @@ void test_cases(TCase *tests)
 {
     tcase_add_test(tests, the_24_puzzle_has_every_partition_with_squares);
     tcase_add_loop_test(tests, partitions_cover_each_tile_once, 0, SPW_COUNT(shapes));
-    tcase_add_loop_test(tests, a_sample_is_of_legal_paths_to_one_layer, 0, SPW_COUNT(shapes));
+    test_add_long_loop(tests, a_sample_is_of_legal_paths_to_one_layer, SPW_COUNT(shapes), 7);
     tcase_add_test(tests, idle_tables_make_way_for_a_fit);
-    tcase_add_loop_test(tests, a_fit_chooses_the_direction, 0, 2);
-    tcase_add_loop_test(tests, the_name_of_a_fit_gives_the_same_heuristic, 0, SPW_COUNT(shapes));
+    test_add_long_loop(tests, a_fit_chooses_the_direction, 2, 2);
+    test_add_long_loop(tests, the_name_of_a_fit_gives_the_same_heuristic, SPW_COUNT(shapes), 4);
 }

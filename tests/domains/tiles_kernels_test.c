@@ -204,9 +204,9 @@ END_TEST
 
 void test_cases(TCase *tests)
 {
-    tcase_add_loop_test(tests, portable_kernel_agrees, 0, SPW_COUNT(cases));
+    test_add_long_loop(tests, portable_kernel_agrees, SPW_COUNT(cases), 5);
     if (test_has_cpu(SPW_CPU_AVX2, "the tiles' AVX2 kernel"))
-        tcase_add_loop_test(tests, avx2_kernel_agrees, 0, SPW_COUNT(cases));
+        test_add_long_loop(tests, avx2_kernel_agrees, SPW_COUNT(cases), 5);
     if (test_has_cpu(SPW_CPU_AVX512, "the tiles' AVX-512 kernel"))
-        tcase_add_loop_test(tests, avx512_kernel_agrees, 0, SPW_COUNT(cases));
+        test_add_long_loop(tests, avx512_kernel_agrees, SPW_COUNT(cases), 5);
 }

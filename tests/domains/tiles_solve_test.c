@@ -181,7 +181,7 @@ END_TEST
 
 void test_cases(TCase *tests)
 {
-    tcase_add_loop_test(tests, engines_agree_on_published_boards, 0, SPW_COUNT(published));
+    test_add_long_loop(tests, engines_agree_on_published_boards, SPW_COUNT(published), 4);
     tcase_add_loop_test(tests, every_engine_takes_four_partitions, 0, SPW_COUNT(every_engine));
     tcase_add_loop_test(tests, every_engine_searches_backwards, 0, SPW_COUNT(every_engine));
     tcase_add_test(tests, a_fit_shrinks_the_search);

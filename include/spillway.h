@@ -19,7 +19,7 @@ extern "C" {
 #endif
 #pragma GCC visibility push(default)
 
-#define SPW_VERSION "0.1.0"
+#define SPW_VERSION "0.2.0"
 
 /* The version of the library that is linked, which may be newer than SPW_VERSION. */
 const char *spw_version(void);

@@ -1,6 +1,8 @@
 /* Resumes the run directories of every release. If this fails, a stored format has changed: raise
  * its version and go on reading the old one, or before a release run `make fixtures`. */
+#include <fcntl.h>
 #include <glob.h>
+#include <libgen.h>
 #include <limits.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -9,16 +11,23 @@
 #include "tests/faults/searches.h"
 #include "tests/support/runs.h"
 
+#define RESUME "resume run --json --scratch run --tables tables"
+
 static glob_t stored;
 
-START_TEST(a_stored_run_goes_on_to_the_right_answer)
+static void enter_copy_of(const char *fixture)
 {
-    const char *fixture = stored.gl_pathv[_i];
     image files = { 0 };
     image_read(&files, fixture);
     test_enter_directory();
     image_write(&files, ".");
     image_free(&files);
+}
+
+START_TEST(a_stored_run_goes_on_to_the_right_answer)
+{
+    const char *fixture = dirname(stored.gl_pathv[_i]);
+    enter_copy_of(fixture);
 
     char expected[256], *answer;
     FILE *file = fopen("expected", "r");
@@ -29,9 +38,29 @@ START_TEST(a_stored_run_goes_on_to_the_right_answer)
     long long expanded = strtoll(expected, &answer, 10);
 
     /* A search that had started again would have done next to nothing by its first block. */
-    const ending *end = run_command(NO_FAULT, (schedule){ .stop_after = 1 }, "resume run --json");
-    ck_assert_msg(count_in(end->out, "expanded") >= expanded, "%s: %s", fixture, end->err);
-    search_assert_right(fixture, answer + 1, run_command(NO_FAULT, NO_PAUSE, "resume run --json"));
+    const ending *end = run_command(NO_FAULT, (schedule){ .stop_after = 1 }, RESUME);
+    const char *stopped = strstr(end->out, "\"interrupted\"");
+    ck_assert_msg(stopped && count_in(stopped, "expanded") >= expanded, "%s: %s%s", fixture,
+                  end->err, end->out);
+    end = run_command(NO_FAULT, NO_PAUSE, RESUME);
+    if (access("tables", F_OK) == 0)
+        image_write(&(image){ 0 }, "tables");
+    search_assert_right(fixture, answer + 1, end);
+}
+END_TEST
+
+/* Each stored record names the release that made it, so none of these was solved again. */
+START_TEST(stored_results_are_kept)
+{
+    enter_copy_of(FIXTURES "/0.1.0/journal");
+    int fd = open("run/results.jsonl", O_RDONLY);
+    char *results = (char *)contents_of(fd).data;
+    close(fd);
+    ck_assert_int_eq(unlink("run/results.jsonl"), 0);
+    const ending *end = run_command(NO_FAULT, NO_PAUSE, RESUME);
+    ck_assert_ptr_nonnull(strstr(results, "\"version\":\"0.1.0\""));
+    ck_assert_mem_eq(end->out, results, strlen(results));
+    free(results);
 }
 END_TEST
 
@@ -45,7 +74,8 @@ END_TEST
 
 void test_cases(TCase *tests)
 {
-    glob(FIXTURES "/*/*", 0, NULL, &stored);
+    glob(FIXTURES "/*/*/expected", 0, NULL, &stored);
     tcase_add_loop_test(tests, a_stored_run_goes_on_to_the_right_answer, 0, (int)stored.gl_pathc);
+    tcase_add_test(tests, stored_results_are_kept);
     tcase_add_loop_test(tests, every_search_has_a_fixture, 0, search_count);
 }

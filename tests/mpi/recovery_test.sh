@@ -2,6 +2,7 @@
 # Signals, lost ranks and full disks under mpirun.
 source tests/mpi/harness.sh
 
+fixtures=$PWD/tests/faults/fixtures
 spilling=(--heuristic manhattan --store-memory 512K --direct off --threads 1 --json)
 
 # Board 9 of the same paper as easy.txt. Its optimal solution has 46 moves.
@@ -78,6 +79,19 @@ test_signals_reach_all_ranks_through_any_one() {
     records 'length == 3'
     run 0 clean run
     [[ ! -e run ]] || fail "left: $(find run)"
+}
+
+test_stored_runs_go_on_to_the_right_answer() {
+    local fixture expanded answer
+    for fixture in "$fixtures"/*/ranks/*; do
+        cp -r "$fixture/run" .
+        read -r expanded answer <"$fixture/expected"
+        on 2 0 resume run --json
+        record "contains({$answer}) and .warnings == []"
+        # Starting again would add all of the stored expansions to those of an unbroken run.
+        record ".expanded > $expanded and (.settings.algorithm != \"ddd\" or .expanded < 6549 + $expanded)"
+        rm -r run
+    done
 }
 
 test_the_budget_holds_on_every_rank() {

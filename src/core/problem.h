@@ -66,6 +66,9 @@ typedef struct spw_input {
     bool from_board;      /* the text is --board, not a file */
     const spw_options *options;
     const json_t *assumed; /* a record's settings, which replace the defaults; or NULL */
+    /* The text is that of a run which release 0.1.0 began. That release guessed where later ones
+     * refuse or know better, and the run can go on only with the problems that it guessed. */
+    bool as_0_1;
     spw_budget *budget;
     /* Loads a file that the input refers to, such as a map. It goes through the job so that a run
      * directory keeps a copy. */

@@ -105,6 +105,7 @@ spw_status spw_inputs_read(spw_inputs *inputs, const spw_source *source, spw_err
                         .from_board = source->kind == SPW_SOURCE_BOARD,
                         .options = inputs->context->options,
                         .assumed = inputs->assumed,
+                        .as_0_1 = inputs->as_0_1,
                         .budget = inputs->context->budget,
                         .load = load_for_reader,
                         .add = add_for_reader,

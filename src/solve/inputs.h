@@ -28,6 +28,7 @@ typedef struct {
     const spw_program *program; /* reads the sources in place of the built-in formats */
     char space[160];            /* the name and version of the user's own space, if any */
     json_t *assumed;            /* see spw_input */
+    bool as_0_1;                /* see spw_input */
     spw_selection selection;
     spw_source *sources, *last_source;
     size_t source_count;

@@ -61,6 +61,8 @@ spw_status spw_job_new(const spw_options *options, spw_job **job, spw_error *err
 {
     spw_job *made = allocate_job();
     bool whole = made && (made->keeper.options = spw_options_copy(options));
+    if (whole)
+        made->inputs.as_0_1 = spw_jobfile_reads_as_0_1(made->keeper.options);
     return hand_over(whole ? configure(made, err) : spw_fail_memory(err), options, made, job, err);
 }
 

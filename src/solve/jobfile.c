@@ -3,7 +3,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-static const spw_file_kind job_kind = { "SPWJOB\0\0", 1 };
+static const spw_file_kind job_kind = { "SPWJOB\0\0", 2 };
 
 typedef struct {
     char text[320];
@@ -81,6 +81,7 @@ spw_status spw_jobfile_write(const spw_rundir *dir, const spw_paths *scratch,
     spw_put(writer, dir->named);
     spw_put(writer, dir->rank);
     spw_put(writer, dir->ranks);
+    spw_put(writer, inputs->as_0_1);
     spw_put_string(writer, summarise(inputs).text);
     spw_put_string(writer, inputs->space);
     put_paths(writer, &dir->scratch);
@@ -136,6 +137,7 @@ spw_status spw_jobfile_open(spw_jobfile *file, spw_rundir *dir, spw_error *err)
     dir->named = spw_get_at_most(file->reader, 1);
     file->rank = spw_get(file->reader);
     file->ranks = spw_get(file->reader);
+    file->as_0_1 = spw_reader_version(file->reader) == 1 || spw_get_at_most(file->reader, 1);
     SPW_TRY(get_string(file->reader, &file->summary, err));
     SPW_TRY(get_string(file->reader, &file->space, err));
     SPW_TRY(get_paths(file->reader, &dir->scratch, err));
@@ -152,6 +154,28 @@ void spw_jobfile_close(spw_jobfile *file)
     free(file->space);
     spw_paths_free(&file->scratch);
     spw_options_free(file->options);
+}
+
+bool spw_jobfile_reads_as_0_1(const spw_options *options)
+{
+    spw_rundir dir = { .rank = spw_comm_rank(options->comm),
+                       .ranks = spw_comm_ranks(options->comm) };
+    spw_jobfile file = { 0 };
+    spw_error ignored;
+    bool opened =
+        options->run_dir && spw_rundir_locate(&dir, options->run_dir, &ignored) == SPW_OK &&
+        spw_rundir_has(&dir, SPW_JOB_FILE) && spw_jobfile_open(&file, &dir, &ignored) == SPW_OK;
+    spw_jobfile_close(&file);
+    spw_rundir_close(&dir);
+    return opened && file.as_0_1;
+}
+
+/* An input that 0.1.0 misread now gives other instances, or none. */
+static spw_status advise_release(const spw_jobfile *file, spw_status status, spw_error *err)
+{
+    if (status == SPW_EINPUT && file->as_0_1)
+        spw_error_append(err, "; release 0.1.0 began the run, and can finish it");
+    return status;
 }
 
 static spw_status compare_spaces(const spw_jobfile *file, const spw_rundir *dir,
@@ -181,10 +205,9 @@ static spw_status compare_instance(spw_reader *reader, const spw_rundir *dir,
     return status;
 }
 
-spw_status spw_jobfile_compare(spw_jobfile *file, const spw_rundir *dir, const spw_inputs *inputs,
-                               spw_error *err)
+static spw_status compare_instances(spw_jobfile *file, const spw_rundir *dir,
+                                    const spw_inputs *inputs, spw_error *err)
 {
-    SPW_TRY(compare_spaces(file, dir, inputs, err));
     size_t count = spw_get_count(file->reader);
     SPW_TRY(spw_reader_status(file->reader, err));
     if (count != inputs->count)
@@ -194,6 +217,13 @@ spw_status spw_jobfile_compare(spw_jobfile *file, const spw_rundir *dir, const s
     for (size_t i = 0; i < count; i++)
         SPW_TRY(compare_instance(file->reader, dir, inputs->instances[i].problem, err));
     return SPW_OK;
+}
+
+spw_status spw_jobfile_compare(spw_jobfile *file, const spw_rundir *dir, const spw_inputs *inputs,
+                               spw_error *err)
+{
+    SPW_TRY(compare_spaces(file, dir, inputs, err));
+    return advise_release(file, compare_instances(file, dir, inputs, err), err);
 }
 
 static spw_status load_text(spw_reader *reader, const char *name, spw_budget *budget,
@@ -223,6 +253,14 @@ static spw_status load_source(spw_reader *reader, spw_inputs *inputs, spw_error 
     return spw_inputs_keep(inputs, kind, &text, NULL, err);
 }
 
+static spw_status read_copies(spw_inputs *inputs, spw_error *err)
+{
+    for (const spw_source *source = inputs->sources; source; source = source->next)
+        if (source->kind != SPW_SOURCE_LOADED)
+            SPW_TRY(spw_inputs_read(inputs, source, err));
+    return SPW_OK;
+}
+
 spw_status spw_jobfile_load(spw_jobfile *file, const spw_rundir *dir, spw_inputs *inputs,
                             spw_error *err)
 {
@@ -239,8 +277,6 @@ spw_status spw_jobfile_load(spw_jobfile *file, const spw_rundir *dir, spw_inputs
     for (size_t count = spw_get_count(file->reader); count; count--)
         SPW_TRY(load_source(file->reader, inputs, err));
     SPW_TRY(spw_reader_status(file->reader, err));
-    for (const spw_source *source = inputs->sources; source; source = source->next)
-        if (source->kind != SPW_SOURCE_LOADED)
-            SPW_TRY(spw_inputs_read(inputs, source, err));
-    return SPW_OK;
+    inputs->as_0_1 = file->as_0_1;
+    return advise_release(file, read_copies(inputs, err), err);
 }

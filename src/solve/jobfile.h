@@ -14,6 +14,7 @@ spw_status spw_jobfile_write(const spw_rundir *dir, const spw_paths *scratch,
 typedef struct {
     spw_reader *reader;
     size_t rank, ranks;
+    bool as_0_1;   /* see spw_input */
     char *summary; /* of the instances, for people */
     char *space;   /* as in spw_inputs */
     spw_paths scratch;
@@ -25,8 +26,12 @@ typedef struct {
 spw_status spw_jobfile_open(spw_jobfile *file, spw_rundir *dir, spw_error *err);
 void spw_jobfile_close(spw_jobfile *file);
 
-/* Either of these may follow. The first fails, naming both, unless the file's instances are those
- * of `inputs`. The second reads the copies into the empty `inputs`. */
+/* Whether --run-dir holds a run whose inputs are to be read as release 0.1.0 read them. It takes no
+ * lock and leaves any fault to be found by whoever takes the directory over. */
+bool spw_jobfile_reads_as_0_1(const spw_options *options);
+
+/* Either of these may follow spw_jobfile_open. The first fails, naming both, unless the file's
+ * instances are those of `inputs`. The second reads the copies into the empty `inputs`. */
 spw_status spw_jobfile_compare(spw_jobfile *file, const spw_rundir *dir, const spw_inputs *inputs,
                                spw_error *err);
 spw_status spw_jobfile_load(spw_jobfile *file, const spw_rundir *dir, spw_inputs *inputs,

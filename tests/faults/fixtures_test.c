@@ -64,6 +64,24 @@ START_TEST(stored_results_are_kept)
 }
 END_TEST
 
+/* A batch script repeats its command. The file gives no goal, and 0.1.0 guessed one. */
+START_TEST(the_command_that_began_a_stored_run_goes_on_with_its_guess)
+{
+    enter_copy_of(FIXTURES "/0.1.0/tiles-no-goal");
+    const char *again = "solve input --run-dir run --json --scratch run " MODEST;
+    test_write_file("input", "1 0 2 3 4 5 6 7 8\n");
+    const ending *end = run_command(NO_FAULT, NO_PAUSE, "%s", again);
+    ck_assert_contains(end->out, "holds another problem");
+    ck_assert_contains(end->out, "release 0.1.0 began the run");
+
+    test_write_file("input", "8 0 6 5 4 7 2 3 1\n");
+    end = run_command(NO_FAULT, (schedule){ .stop_after = 1 }, "%s", again);
+    ck_assert_msg(end->exit_code == EXIT_STOPPED, "%s", end->err);
+    end = run_command(NO_FAULT, NO_PAUSE, "%s", again);
+    ck_assert_msg(has_fields(end->out, "\"cost\":31,\"goal\":\"blank-first\""), "%s", end->err);
+}
+END_TEST
+
 START_TEST(every_search_has_a_fixture)
 {
     char pattern[PATH_MAX];
@@ -77,5 +95,6 @@ void test_cases(TCase *tests)
     glob(FIXTURES "/*/*/expected", 0, NULL, &stored);
     tcase_add_loop_test(tests, a_stored_run_goes_on_to_the_right_answer, 0, (int)stored.gl_pathc);
     tcase_add_test(tests, stored_results_are_kept);
+    tcase_add_test(tests, the_command_that_began_a_stored_run_goes_on_with_its_guess);
     tcase_add_loop_test(tests, every_search_has_a_fixture, 0, search_count);
 }

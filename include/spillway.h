@@ -323,6 +323,19 @@ spw_status spw_runs_list(const spw_options *options, spw_entry_fn *visit, void *
  */
 spw_status spw_runs_remove(const char *run_dir, spw_error *err);
 
+/* ---- Locks ---- */
+
+/* What keeps a lock on a file system without flock. NULL stands for an flock. */
+typedef struct spw_lease spw_lease;
+
+/* Locks `fd`, which is open on `path`, as a run directory is locked. Waits up to `patience_ns` for
+ * a holder to let go and, unless that is 0, for as long as it takes to learn whether one is alive.
+ * Returns 0, EWOULDBLOCK if the file is held, or another errno. If this process stands still for so
+ * long that another host takes over its lease, `fd` stops working. */
+int spw_file_lock(int fd, const char *path, uint64_t patience_ns, spw_lease **lease);
+/* To unlock, call this and then close `fd`. NULL is ignored. */
+void spw_lease_end(spw_lease *lease);
+
 /* ---- The command line ---- */
 
 /* A space with a text form for its states, one to a line. Callbacks get the space's context. */

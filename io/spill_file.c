@@ -91,12 +91,15 @@ spw_status spw_spill_open(spw_spill_file *file, const char *path, uint64_t stamp
 
     spw_status status;
     bool made = false;
+    int code;
     file->fd = open(path, O_RDWR | O_CLOEXEC | O_NOFOLLOW | (create ? O_CREAT : 0), 0666);
     if (file->fd < 0) {
         status = spw_fail_errno(err, errno, "%s: cannot %s the spill file", path,
                                 create ? "create" : "open");
-    } else if (spw_lock_within(file->fd, LOCK_PATIENCE_NS) == EWOULDBLOCK) {
-        status = spw_fail(err, SPW_EIO, "%s: another process is using this spill file", path);
+    } else if ((code = spw_file_lock(file->fd, path, LOCK_PATIENCE_NS, &file->lease)) != 0) {
+        status = code == EWOULDBLOCK
+                     ? spw_fail(err, SPW_EIO, "%s: another process is using this spill file", path)
+                     : spw_fail_errno(err, code, "%s: cannot lock the spill file", path);
     } else {
         made = create;
         status = create ? begin_file(file, stamp, err) : check_header(file, stamp, err);
@@ -122,7 +125,7 @@ void spw_spill_close(spw_spill_file *file, bool remove)
     if (remove)
         spw_spill_unlink(file);
     if (file->fd >= 0)
-        close(file->fd);
+        spw_file_unlock(file->fd, file->lease);
     free(file->path);
     *file = (spw_spill_file){ 0 };
 }

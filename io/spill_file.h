@@ -3,7 +3,7 @@
 
 #include <stdatomic.h>
 
-#include "core/error.h"
+#include "core/file_lock.h"
 
 /* Direct I/O needs addresses, offsets and lengths that are multiples of this. */
 #define SPW_IO_ALIGNMENT 4096
@@ -12,6 +12,7 @@
 typedef struct {
     char *path; /* NULL when it is not open */
     int fd;
+    spw_lease *lease;
     bool direct, is_unlinked;
     uint64_t size;
     _Atomic uint64_t bytes_moved; /* through the page cache */

@@ -6,14 +6,11 @@
 #include <libgen.h>
 #include <stdarg.h>
 #include <string.h>
-#include <sys/file.h>
 #include <sys/stat.h>
 #include <sys/statvfs.h>
 #include <unistd.h>
 
 #include "core/util.h"
-
-#define LOCK_POLL_US 5000
 
 spw_status spw_read_at(int fd, void *data, size_t bytes, uint64_t offset, const char *path,
                        spw_error *err)
@@ -92,16 +89,6 @@ spw_status spw_publish(int fd, const char *temporary, const char *path, spw_erro
         return status;
     }
     return spw_sync_parent(path, err);
-}
-
-int spw_lock_within(int fd, uint64_t patience_ns)
-{
-    for (uint64_t began = spw_now_ns();; usleep(LOCK_POLL_US)) {
-        bool is_last_try = spw_now_ns() - began >= patience_ns;
-        int code = flock(fd, LOCK_EX | LOCK_NB) == 0 ? 0 : errno;
-        if (code != EWOULDBLOCK || is_last_try)
-            return code;
-    }
 }
 
 bool spw_same_file(const char *path, const char *other)

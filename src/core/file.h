@@ -25,10 +25,6 @@ spw_status spw_sync_ancestors(const char *path, spw_error *err);
  */
 spw_status spw_publish(int fd, const char *temporary, const char *path, spw_error *err);
 
-/* Takes the exclusive flock, waiting up to `patience_ns` for its holder to let go. Returns 0,
- * EWOULDBLOCK if it is still held, or the errno of a file system that has no locks. */
-int spw_lock_within(int fd, uint64_t patience_ns);
-
 /* Whether both paths exist and lead to one file or directory. Either may be NULL. */
 bool spw_same_file(const char *path, const char *other);
 

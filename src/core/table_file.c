@@ -5,7 +5,6 @@
 #include <fcntl.h>
 #include <inttypes.h>
 #include <string.h>
-#include <sys/file.h>
 #include <sys/stat.h>
 #include <unistd.h>
 #include <xxhash.h>
@@ -160,25 +159,27 @@ static bool is_still_named(int fd, const char *path)
            held.st_ino == named.st_ino;
 }
 
-spw_status spw_table_draft_claim(spw_meter *meter, const char *path, int *fd, spw_error *err)
+spw_status spw_table_draft_claim(spw_meter *meter, const char *path, int *fd, spw_lease **lease,
+                                 spw_error *err)
 {
     *fd = open(path, O_RDWR | O_CREAT | O_CLOEXEC | O_NOFOLLOW, 0666);
     if (*fd < 0)
         return spw_fail_errno(err, errno, "%s: create", path);
 
-    /* A file system without locks lets builders collide. They write the same bytes, and the
-     * checksums catch a file that is caught half written. */
     spw_status status = SPW_OK;
     bool waited = false;
-    while (status == SPW_OK && flock(*fd, LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK) {
+    int code = 0;
+    while (status == SPW_OK && (code = spw_file_lock(*fd, path, 0, lease)) == EWOULDBLOCK) {
         if (!waited)
             spw_meter_phase(meter, "waiting for another process's tables", 0);
         waited = true;
         nanosleep(&(struct timespec){ .tv_nsec = LOCK_POLL_NS }, NULL);
         status = spw_meter_check(meter, err);
     }
+    if (status == SPW_OK && code != 0)
+        status = spw_fail_errno(err, code, "%s: lock", path);
     if (status != SPW_OK || waited || !is_still_named(*fd, path)) {
-        close(*fd);
+        spw_file_unlock(*fd, *lease);
         *fd = -1;
     }
     return status;
@@ -204,9 +205,10 @@ void spw_table_drafts_clear(const char *directory)
         int fd = open(path, O_RDWR | O_CLOEXEC | O_NOFOLLOW);
         if (fd < 0)
             continue;
-        if (flock(fd, LOCK_EX | LOCK_NB) == 0 && is_still_named(fd, path))
+        spw_lease *lease;
+        if (spw_file_lock(fd, path, 0, &lease) == 0 && is_still_named(fd, path))
             unlink(path);
-        close(fd);
+        spw_file_unlock(fd, lease);
     }
     closedir(listing);
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "core/file.h"
+#include "core/file_lock.h"
 #include "core/tables.h"
 
 #define SPW_TABLE_SUFFIX ".table"
@@ -34,7 +35,8 @@ spw_status spw_table_file_write(const spw_context *context, int fd, const char *
 /* A table is written in a draft, which is also the lock on building it. This opens and locks the
  * draft at `path`. If another process holds it, waits for that one to end and gives `*fd` -1. The
  * holder must rename or remove the draft before closing it. */
-spw_status spw_table_draft_claim(spw_meter *meter, const char *path, int *fd, spw_error *err);
+spw_status spw_table_draft_claim(spw_meter *meter, const char *path, int *fd, spw_lease **lease,
+                                 spw_error *err);
 
 /* Removes the drafts of processes that died. */
 void spw_table_drafts_clear(const char *directory);

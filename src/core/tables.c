@@ -145,13 +145,14 @@ static spw_status fill(request *want, spw_error *err)
     SPW_TRY(spw_table_file_path(directory, key, SPW_DRAFT_SUFFIX, want->draft, err));
 
     int draft = -1;
+    spw_lease *lease = NULL;
     while (draft < 0) {
         SPW_TRY(try_file(want, err));
         if (want->filled)
             return SPW_OK;
         spw_status status = spw_make_directories(directory, err);
         if (status == SPW_OK)
-            status = spw_table_draft_claim(want->context->meter, want->draft, &draft, err);
+            status = spw_table_draft_claim(want->context->meter, want->draft, &draft, &lease, err);
         if (status == SPW_EINTERRUPTED)
             return status;
         if (status != SPW_OK) {
@@ -160,7 +161,7 @@ static spw_status fill(request *want, spw_error *err)
         }
     }
     spw_status status = build_under_lock(want, draft, err);
-    close(draft);
+    spw_file_unlock(draft, lease);
     return status;
 }
 

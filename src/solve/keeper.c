@@ -119,6 +119,7 @@ spw_status spw_keeper_prepare(spw_keeper *keeper, spw_error *err)
     spw_rundir *dir = &keeper->dir;
     if (!dir->held)
         SPW_TRY(advise(make_and_lock(dir, err), "name a usable directory with --scratch", err));
+    SPW_TRY(spw_lease_check(dir->lease, err));
     if (keeper->stale) {
         /* The job file knows a directory before any file goes there, so that none is ever lost. */
         for (size_t i = 0; i < keeper->scratch.count; i++)

@@ -7,7 +7,6 @@
 #include <libgen.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/file.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -99,7 +98,7 @@ spw_status spw_rundir_lock(spw_rundir *dir, spw_error *err)
         if (fd < 0)
             return spw_fail_errno(err, errno, "%s: create", path);
         struct stat info = { 0 };
-        int code = spw_lock_within(fd, LOCK_PATIENCE_NS);
+        int code = spw_file_lock(fd, path, LOCK_PATIENCE_NS, &dir->lease);
         if (code == 0 && fstat(fd, &info) != 0)
             code = errno;
         /* A lock on a file that its last holder has just removed keeps nobody out. */
@@ -114,7 +113,8 @@ spw_status spw_rundir_lock(spw_rundir *dir, spw_error *err)
             status = spw_fail_errno(err, code, "%s: lock", path);
         else if (code == EWOULDBLOCK || tries == LOCK_TRIES)
             status = fail_held(dir, fd, err);
-        close(fd);
+        spw_file_unlock(fd, dir->lease);
+        dir->lease = NULL;
         SPW_TRY(status);
     }
 }
@@ -136,8 +136,7 @@ spw_status spw_rundir_probe(const spw_rundir *dir, spw_error *err)
     int fd = open(path, O_RDONLY | O_CLOEXEC);
     if (fd < 0)
         return SPW_OK;
-    bool held = flock(fd, LOCK_SH | LOCK_NB) != 0 && errno == EWOULDBLOCK;
-    spw_status status = held ? fail_held(dir, fd, err) : SPW_OK;
+    spw_status status = spw_file_is_locked(fd, path) ? fail_held(dir, fd, err) : SPW_OK;
     close(fd);
     return status;
 }
@@ -145,7 +144,8 @@ spw_status spw_rundir_probe(const spw_rundir *dir, spw_error *err)
 void spw_rundir_close(spw_rundir *dir)
 {
     if (dir->held)
-        close(dir->lock);
+        spw_file_unlock(dir->lock, dir->lease);
+    dir->lease = NULL;
     dir->held = false;
     spw_paths_free(&dir->scratch);
 }
@@ -255,14 +255,22 @@ spw_status spw_remove_file(const char *path, spw_error *err)
                                                 : spw_fail_errno(err, errno, "%s: remove", path);
 }
 
+static spw_status remove_run_file(const spw_run_file *file, spw_error *err)
+{
+    if (file->role == SPW_FILE_SPILL)
+        spw_leases_remove(file->path);
+    return spw_remove_file(file->path, err);
+}
+
 static spw_status remove_if_of_instance(void *instance, const spw_run_file *file, spw_error *err)
 {
     bool matches = file->role != SPW_FILE_OF_JOB && file->instance == *(size_t *)instance;
-    return matches ? spw_remove_file(file->path, err) : SPW_OK;
+    return matches ? remove_run_file(file, err) : SPW_OK;
 }
 
 spw_status spw_rundir_discard(const spw_rundir *dir, size_t instance, spw_error *err)
 {
+    SPW_TRY(spw_lease_check(dir->lease, err));
     char manifest[PATH_MAX], pending[PATH_MAX];
     SPW_TRY(spw_rundir_manifest(dir, instance, manifest, err));
     SPW_TRY(spw_format_path(pending, err, "%s" SPW_PENDING_SUFFIX, manifest));
@@ -275,11 +283,12 @@ spw_status spw_rundir_discard(const spw_rundir *dir, size_t instance, spw_error 
 
 static spw_status remove_if_of_role(void *role, const spw_run_file *file, spw_error *err)
 {
-    return file->role == *(spw_file_role *)role ? spw_remove_file(file->path, err) : SPW_OK;
+    return file->role == *(spw_file_role *)role ? remove_run_file(file, err) : SPW_OK;
 }
 
 spw_status spw_rundir_remove(spw_rundir *dir, spw_error *err)
 {
+    SPW_TRY(spw_lease_check(dir->lease, err));
     for (spw_file_role role = SPW_FILE_MANIFEST; role <= SPW_FILE_SPILL; role++)
         SPW_TRY(spw_rundir_visit(dir, remove_if_of_role, &role, err));
     /* The results are ours only if the job's files, which come first, were made. */

@@ -1,6 +1,7 @@
 /* The files of one run: their names, their lock and their removal. docs/long-runs.md lists them. */
 #pragma once
 
+#include "core/file_lock.h"
 #include "solve/paths.h"
 
 #define SPW_LOCK_FILE "spillway.lock"
@@ -18,6 +19,7 @@ typedef struct {
     spw_paths scratch;   /* every other directory that may hold its spill files */
     bool held;
     int lock;
+    spw_lease *lease;
 } spw_rundir;
 
 /* Sets the path of the rank's directory, from a name that all ranks were given. */

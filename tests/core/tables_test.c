@@ -263,12 +263,13 @@ START_TEST(waiting_and_building_can_be_stopped)
     ck_assert_int_eq(count_files(context), 0);
 
     const char *path = path_of(context, SPW_DRAFT_SUFFIX);
-    ck_assert_ok(spw_table_draft_claim(context->meter, path, &draft, &err), err);
+    spw_lease *lease;
+    ck_assert_ok(spw_table_draft_claim(context->meter, path, &draft, &lease, &err), err);
     ck_assert_int_eq(acquire(context, KEY, 100, &table, &err), SPW_EINTERRUPTED);
     ck_assert_ptr_nonnull(strstr(err.message, "waiting"));
     spw_table_drafts_clear(context->options->tables);
     ck_assert_int_eq(count_files(context), 1);
-    close(draft);
+    spw_file_unlock(draft, lease);
     test_context_free(context);
 }
 END_TEST

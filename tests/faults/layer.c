@@ -12,6 +12,7 @@
 #define DESCRIPTORS_WATCHED 64
 
 static atomic_bool armed;
+static atomic_int flock_error;
 static _Thread_local bool suspended_here;
 
 static pthread_mutex_t lock = PTHREAD_MUTEX_INITIALIZER; /* for all below */
@@ -49,6 +50,18 @@ uint64_t fault_strikes(unsigned kind, const char *name, int code)
         raise(SIGKILL);
     errno = code;
     return number;
+}
+
+void fault_refuse_flock(int code)
+{
+    flock_error = code;
+}
+
+bool fault_refuses_flock(void)
+{
+    if (flock_error)
+        errno = flock_error;
+    return flock_error != 0;
 }
 
 /* ---- What is held ---- */

@@ -51,7 +51,13 @@ typedef struct {
 void fault_arm(fault_plan chosen);
 fault_report fault_disarm(void);
 
+/* From now on, armed or not, flock fails with this errno; with 0 it works again. */
+void fault_refuse_flock(int code);
+
 /* ---- For the wrappers ---- */
+
+/* If so, it sets errno. */
+bool fault_refuses_flock(void);
 
 /* Begins the definition of a function's stand-in, which may call real_NAME. */
 #define WRAP(type, name, ...)                               \

@@ -51,6 +51,11 @@ WRAP(int, rmdir, const char *path)
     return fault_strikes(FAULT_REMOVE, "rmdir", EIO) ? -1 : real_rmdir(path);
 }
 
+WRAP(int, flock, int fd, int operation)
+{
+    return fault_refuses_flock() ? -1 : real_flock(fd, operation);
+}
+
 /* ---- Contents ---- */
 
 /* One call in three is interrupted, and the others do a little over half. */

@@ -3,12 +3,12 @@
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/file.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include "cli/sweep/experiment.h"
 
+#define LOCK_PATIENCE_NS 250000000
 #define MANIFEST "sweep.json"
 #define FORMAT "spillway sweep"
 #define FORMAT_VERSION 1
@@ -207,9 +207,10 @@ static spw_status lock(spw_ledger *ledger, spw_error *err)
     spw_ledger_path path = spw_ledger_file(ledger, SPW_LEDGER_ROWS);
     if (!(ledger->rows = fopen(path.text, "a+e")))
         return fail_file(err, path.text);
-    if (flock(fileno(ledger->rows), LOCK_EX | LOCK_NB) != 0 && errno == EWOULDBLOCK)
+    errno = spw_file_lock(fileno(ledger->rows), path.text, LOCK_PATIENCE_NS, &ledger->lease);
+    if (errno == EWOULDBLOCK)
         return spw_cli_error(err, SPW_EINPUT, "%s is in use by another sweep", ledger->directory);
-    return SPW_OK;
+    return errno ? fail_file(err, path.text) : SPW_OK;
 }
 
 static spw_status load_manifest(spw_ledger *ledger, spw_error *err)
@@ -278,6 +279,7 @@ spw_status spw_ledger_open(spw_ledger *ledger, const spw_plan *plan, spw_error *
 
 void spw_ledger_close(spw_ledger *ledger)
 {
+    spw_lease_end(ledger->lease);
     if (ledger->rows)
         fclose(ledger->rows);
     json_decref(ledger->manifest);

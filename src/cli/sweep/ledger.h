@@ -10,7 +10,8 @@
 /* It starts zeroed. */
 typedef struct {
     const char *directory;
-    FILE *rows;       /* SPW_LEDGER_ROWS, whose lock is the directory's */
+    FILE *rows; /* SPW_LEDGER_ROWS, whose lock is the directory's */
+    spw_lease *lease;
     json_t *manifest; /* sweep.json */
     json_t *runs;     /* for each run the array of its rows, less their solutions and layers */
     json_int_t last_run;

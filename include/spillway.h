@@ -356,7 +356,8 @@ spw_status spw_job_open_program(const char *run_dir, const spw_program *program,
 
 /* The whole `spillway` command line, for `program`, or for the built-in domains if it is NULL.
  * Returns the exit code. Call it from the main thread before starting others: it takes over SIGINT,
- * SIGTERM, SIGXCPU and SIGUSR1 while it runs, and a second SIGINT ends the process. */
+ * SIGTERM, SIGXCPU and SIGUSR1 while it runs, with SIGHUP and the like unless they are ignored or
+ * handled, and a second SIGINT ends the process. Closed standard descriptors are reserved. */
 int spw_main(int argc, char **argv, const spw_program *program, FILE *out, FILE *err);
 /* spw_main on one rank of `comm`. All call it, and only rank 0 prints. */
 int spw_main_over(spw_comm *comm, int argc, char **argv, const spw_program *program, FILE *out,

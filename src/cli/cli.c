@@ -1,11 +1,12 @@
 /* The entry point: prepares the process, and hands over to a command. */
 #include "cli/cli.h"
 
+#include <fcntl.h>
 #include <malloc.h>
-#include <signal.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/resource.h>
+#include <unistd.h>
 
 const spw_cli_command *spw_cli_command_at(const spw_cli *cli, size_t index)
 {
@@ -19,6 +20,14 @@ const spw_cli_command *spw_cli_command_at(const spw_cli *cli, size_t index)
     return NULL;
 }
 
+void spw_cli_reserve_descriptors(void)
+{
+    /* open gives the lowest free number. */
+    for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++)
+        if (fcntl(fd, F_GETFD) < 0)
+            open("/dev/null", fd == STDIN_FILENO ? O_WRONLY : O_RDONLY);
+}
+
 typedef struct {
     struct sigaction broken_pipe, file_too_large;
     struct rlimit files;
@@ -27,6 +36,8 @@ typedef struct {
 
 static void prepare_process(process_state *saved)
 {
+    spw_cli_reserve_descriptors();
+
     /* A write that fails then returns an error, which can be reported and checkpointed. */
     const struct sigaction ignore = { .sa_handler = SIG_IGN };
     sigaction(SIGPIPE, &ignore, &saved->broken_pipe);

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <jansson.h>
+#include <signal.h>
 
 #include "spillway.h"
 
@@ -145,7 +146,15 @@ int spw_cli_run_job(spw_cli *cli, spw_cli_load_fn *load);
 /* The same, for a command that needs --board or an operand. */
 int spw_cli_run_inputs(spw_cli *cli, spw_cli_load_fn *load);
 
-/* ---- Signals ---- */
+/* ---- The process ---- */
+
+/* Takes the numbers of closed standard descriptors, so that no file of ours gets one and is printed
+ * into. Reading or writing them fails as before. Call it before anything is opened. */
+void spw_cli_reserve_descriptors(void);
+
+/* SIGUSR1, and the signals that stop a search: SIGINT, SIGTERM, SIGXCPU, and any other that would
+ * end a healthy process. So SIGHUP is left out under nohup, as is one that has a handler. */
+void spw_cli_signals_fill(sigset_t *set);
 
 /* Takes over the signals that stop a search. Call it before any other thread starts. At first there
  * is nothing to save, so they end the process, with a report. */

@@ -4,6 +4,7 @@
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 #include "cli/cli.h"
@@ -13,15 +14,65 @@
 /* timeout(1) signals its child and then its whole group, so one SIGINT can arrive twice. */
 static const struct timespec echo_time = { .tv_nsec = 100 * 1000 * 1000 };
 
+/* How long before the kernel's kill a command that is still loading gives up. */
+#define CPU_MARGIN_NS (100 * 1000 * 1000)
+
 struct spw_cli_signals {
     spw_cli *cli;
     sigset_t watched, previous_mask;
     pthread_t thread;
+    timer_t cpu_timer;
+    bool has_cpu_timer;
 
     pthread_mutex_t lock; /* guards the rest */
     bool directed, ending;
     spw_job *job;
 };
+
+static void add_if_fatal(sigset_t *set, int number)
+{
+    struct sigaction action;
+    if (sigaction(number, NULL, &action) == 0 && action.sa_handler == SIG_DFL)
+        sigaddset(set, number);
+}
+
+void spw_cli_signals_fill(sigset_t *set)
+{
+    static const int always[] = { SIGINT, SIGTERM, SIGXCPU, SIGUSR1 };
+    /* Those that report a crash are left alone, as nothing in RAM can be trusted after one. */
+    static const int others[] = { SIGHUP,    SIGQUIT, SIGUSR2, SIGALRM,
+                                  SIGVTALRM, SIGPROF, SIGIO,   SIGPWR };
+    sigemptyset(set);
+    for (size_t i = 0; i < sizeof always / sizeof *always; i++)
+        sigaddset(set, always[i]);
+    for (size_t i = 0; i < sizeof others / sizeof *others; i++)
+        add_if_fatal(set, others[i]);
+    for (int number = SIGRTMIN; number <= SIGRTMAX; number++)
+        add_if_fatal(set, number);
+}
+
+/* `ulimit -t` sets equal soft and hard limits, so the kernel sends SIGKILL with no SIGXCPU before.
+ * A running job watches the limit itself; this stands in until there is one. */
+static void start_cpu_timer(spw_cli_signals *signals)
+{
+    struct rlimit limit;
+    if (getrlimit(RLIMIT_CPU, &limit) != 0 || limit.rlim_max == 0 || limit.rlim_max > INT32_MAX)
+        return;
+    struct sigevent event = { .sigev_notify = SIGEV_SIGNAL, .sigev_signo = SIGXCPU };
+    struct itimerspec when = { .it_value = { (time_t)limit.rlim_max - 1,
+                                             1000000000 - CPU_MARGIN_NS } };
+    signals->has_cpu_timer =
+        timer_create(CLOCK_PROCESS_CPUTIME_ID, &event, &signals->cpu_timer) == 0;
+    if (signals->has_cpu_timer)
+        timer_settime(signals->cpu_timer, TIMER_ABSTIME, &when, NULL);
+}
+
+static void end_cpu_timer(spw_cli_signals *signals)
+{
+    if (signals->has_cpu_timer)
+        timer_delete(signals->cpu_timer);
+    signals->has_cpu_timer = false;
+}
 
 static _Noreturn void end_before_search(spw_cli *cli, int number)
 {
@@ -93,10 +144,7 @@ spw_status spw_cli_signals_start(spw_cli *cli, spw_cli_signals **signals, spw_er
     if (!started)
         return spw_cli_error(err, SPW_ENOMEM, "the system refused to allocate memory");
     *started = (spw_cli_signals){ .cli = cli, .lock = PTHREAD_MUTEX_INITIALIZER };
-    sigemptyset(&started->watched);
-    for (const int *number = (const int[]){ SIGINT, SIGTERM, SIGXCPU, SIGUSR1, 0 }; *number;
-         number++)
-        sigaddset(&started->watched, *number);
+    spw_cli_signals_fill(&started->watched);
     pthread_sigmask(SIG_BLOCK, &started->watched, &started->previous_mask);
 
     int code = start_thread(started);
@@ -105,12 +153,14 @@ spw_status spw_cli_signals_start(spw_cli *cli, spw_cli_signals **signals, spw_er
         free(started);
         return spw_cli_error(err, SPW_ENOMEM, "cannot start a thread: %s", strerror(code));
     }
+    start_cpu_timer(started);
     *signals = started;
     return SPW_OK;
 }
 
 void spw_cli_signals_direct(spw_cli_signals *signals, spw_job *job)
 {
+    end_cpu_timer(signals);
     pthread_mutex_lock(&signals->lock);
     signals->directed = true;
     signals->job = job;
@@ -121,6 +171,7 @@ void spw_cli_signals_end(spw_cli_signals *signals)
 {
     if (!signals)
         return;
+    end_cpu_timer(signals);
     pthread_mutex_lock(&signals->lock);
     signals->ending = true;
     pthread_kill(signals->thread, SIGUSR1);

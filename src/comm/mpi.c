@@ -3,6 +3,7 @@
 #include <signal.h>
 #include <stdlib.h>
 
+#include "cli/cli.h"
 #include "comm/link.h"
 #include "core/util.h"
 #include "spillway_mpi.h"
@@ -160,6 +161,7 @@ static int common_exit_code(spw_comm *comm, int own)
 
 int spw_mpi_main(int argc, char **argv, const spw_program *program, FILE *out, FILE *err)
 {
+    spw_cli_reserve_descriptors();
     int started, exit_code;
     MPI_Initialized(&started);
     if (!started)

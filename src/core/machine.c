@@ -258,6 +258,23 @@ size_t spw_machine_cpus(const char *root)
     return SPW_CLAMP(quota, 1, allowed);
 }
 
+double spw_cpu_limit_seconds(void)
+{
+    struct rlimit limit;
+    bool is_set = getrlimit(RLIMIT_CPU, &limit) == 0 && limit.rlim_max != RLIM_INFINITY;
+    return is_set ? (double)limit.rlim_max : 0;
+}
+
+/* Linux holds RLIMIT_CPU against the process's CPUCLOCK_PROF, which libc does not name. It counts
+ * whole ticks, and so drifts from CLOCK_PROCESS_CPUTIME_ID on a busy machine. */
+double spw_cpu_charged_seconds(void)
+{
+    const clockid_t profiling_clock = -8;
+    struct timespec used = { 0 };
+    clock_gettime(profiling_clock, &used);
+    return (double)used.tv_sec + (double)used.tv_nsec / 1e9;
+}
+
 uint64_t spw_resident_bytes(void)
 {
     return own_size("", "VmRSS:");

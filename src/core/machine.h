@@ -18,6 +18,11 @@ spw_memory_room spw_machine_memory_share(const char *root, size_t processes);
 /* The CPUs in the affinity mask, capped by the cgroup's quota; at least 1. */
 size_t spw_machine_cpus(const char *root);
 
+/* The seconds of CPU time at which the kernel kills this process, or 0 if it never does; and those
+ * that count against that so far. */
+double spw_cpu_limit_seconds(void);
+double spw_cpu_charged_seconds(void);
+
 /* The process's resident size now, and its peak. */
 uint64_t spw_resident_bytes(void);
 uint64_t spw_peak_resident_bytes(void);

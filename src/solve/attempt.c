@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "core/machine.h"
 #include "io/checkpoint.h"
 #include "solve/engines.h"
 #include "solve/ranks.h"
@@ -87,7 +88,8 @@ static spw_status open_engine(spw_attempt *attempt, spw_error *err)
             search->expansion_limit = attempt->trial_ends;
     }
     bool kept_at_limit = spw_attempt_worth_keeping(attempt) ||
-                         search->context.options->total_time_limit >= SPW_WORTH_KEEPING_SECONDS;
+                         search->context.options->total_time_limit >= SPW_WORTH_KEEPING_SECONDS ||
+                         spw_cpu_limit_seconds() >= SPW_WORTH_KEEPING_SECONDS;
     spw_watcher_expect_checkpoint(&job->watcher,
                                   type->save && kept_at_limit ? job->services.budget.used : 0);
 

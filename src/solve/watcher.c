@@ -13,9 +13,12 @@
 #define BRIEF_NS (SECOND_NS / 500)
 /* A slow disk's 100 MB/s, assumed until a checkpoint large enough to time has been taken. */
 #define ASSUMED_NS_PER_BYTE 10.0
+/* Sorting and encoding, likewise. */
+#define ASSUMED_CPU_NS_PER_BYTE 20.0
 #define TIMED_FROM_BYTES (16 * SPW_MIB)
 #define UNMAPPED_BYTES_PER_SECOND 5e9
 #define SECONDS_PER_RECORD 50e-6
+#define HALTING_SECONDS 0.5
 
 /* A limit of 0 seconds is none. */
 static uint64_t time_after(uint64_t start_ns, double seconds)
@@ -91,14 +94,38 @@ static uint64_t unsaved_bytes(const spw_watcher *watcher, uint64_t resident)
     return 2 * bytes + SPW_MIN(written - watcher->written_at_checkpoint, spilled);
 }
 
-/* When to stop so that the record, the checkpoint and the exit fit in --total-time-limit. */
+/* How much of `limit` seconds the search may have, so that the record, a checkpoint at
+ * `ns_per_byte` and the exit fit in the rest. Coming to a halt may take `halting` seconds. */
+static double search_seconds(const spw_watcher *watcher, uint64_t resident, double limit,
+                             double halting, double ns_per_byte)
+{
+    double closing = halting + (double)resident / UNMAPPED_BYTES_PER_SECOND +
+                     (double)watcher->instances_left * SECONDS_PER_RECORD;
+    double flush = (double)unsaved_bytes(watcher, resident) * ns_per_byte / 1e9;
+    return SPW_MAX(limit - closing - flush, limit / 2);
+}
+
+/* When to stop for --total-time-limit. */
 static uint64_t total_deadline(const spw_watcher *watcher, uint64_t resident)
 {
     double limit = watcher->services->options->total_time_limit;
-    double closing = SPW_MIN(limit / 10, 0.5) + (double)resident / UNMAPPED_BYTES_PER_SECOND +
-                     (double)watcher->instances_left * SECONDS_PER_RECORD;
-    double flush = (double)unsaved_bytes(watcher, resident) * watcher->flush_ns_per_byte / 1e9;
-    return time_after(watcher->services->began_ns, SPW_MAX(limit - closing - flush, limit / 2));
+    return time_after(watcher->services->began_ns,
+                      search_seconds(watcher, resident, limit, SPW_MIN(limit / 10, HALTING_SECONDS),
+                                     watcher->flush_ns_per_byte));
+}
+
+/* The soonest that it can be time to stop for the hard limit on CPU time, which kills with no
+ * warning. Every worker spends that time, until it has halted. */
+static uint64_t cpu_deadline(const spw_watcher *watcher, uint64_t now, uint64_t resident)
+{
+    double limit = spw_cpu_limit_seconds(), workers = (double)watcher->services->meter.workers;
+    if (limit == 0)
+        return NEVER;
+    double halting = SPW_MIN(limit / 4, workers * HALTING_SECONDS);
+    double left =
+        search_seconds(watcher, resident, limit, halting, watcher->flush_cpu_ns_per_byte) -
+        spw_cpu_charged_seconds();
+    return left > 0 ? time_after(now, left / workers) : now;
 }
 
 /* Acts on whatever has fallen due, and returns when it should next be called. */
@@ -107,6 +134,9 @@ static uint64_t keep_time(spw_watcher *watcher, uint64_t now, uint64_t resident)
     uint64_t total = watcher->halt ? NEVER : total_deadline(watcher, resident);
     if (now >= total)
         halt(watcher, SPW_HALT_TOTAL_LIMIT);
+    uint64_t cpu = watcher->halt ? NEVER : cpu_deadline(watcher, now, resident);
+    if (now >= cpu)
+        halt(watcher, SPW_HALT_CPU_LIMIT);
     if (now >= watcher->deadline_ns) {
         watcher->deadline_ns = NEVER;
         watcher->timed_out = true;
@@ -124,7 +154,10 @@ static uint64_t keep_time(spw_watcher *watcher, uint64_t now, uint64_t resident)
     /* A timer that is started during the wait cannot fall due sooner than its length from now, so
      * nobody has to wake this thread. */
     const spw_options *options = watcher->services->options;
-    const uint64_t times[] = { total, watcher->deadline_ns, watcher->next_checkpoint_ns,
+    const uint64_t times[] = { total,
+                               cpu,
+                               watcher->deadline_ns,
+                               watcher->next_checkpoint_ns,
                                time_after(now, options->time_limit),
                                time_after(now, options->checkpoint_every) };
     uint64_t next = NEVER;
@@ -238,6 +271,7 @@ spw_status spw_watcher_start(spw_watcher *watcher, const spw_observer *observer,
     watcher->deadline_ns = NEVER;
     watcher->next_checkpoint_ns = time_after(spw_now_ns(), services->options->checkpoint_every);
     watcher->flush_ns_per_byte = ASSUMED_NS_PER_BYTE;
+    watcher->flush_cpu_ns_per_byte = ASSUMED_CPU_NS_PER_BYTE;
     watcher->process_peak = spw_peak_resident_bytes();
     init_locks(watcher);
 
@@ -346,6 +380,10 @@ spw_status spw_watcher_verdict(spw_watcher *watcher, spw_error *err)
     case SPW_HALT_TOTAL_LIMIT:
         return spw_fail(err, SPW_ETIME, "reached --total-time-limit %s",
                         options->given.total_time_limit);
+    case SPW_HALT_CPU_LIMIT:
+        return spw_fail(err, SPW_ETIME,
+                        "the CPU time limit of %.0f s (ulimit -t) is nearly reached",
+                        spw_cpu_limit_seconds());
     case SPW_HALT_NONE:
         break;
     }
@@ -418,6 +456,7 @@ void spw_watcher_begin_checkpoint(spw_watcher *watcher, void (*on_stop)(void *),
     watcher->checkpoint_due = false;
     watcher->next_checkpoint_ns = NEVER;
     watcher->checkpoint_began_ns = spw_now_ns();
+    watcher->checkpoint_began_cpu = spw_cpu_charged_seconds();
     watcher->written_at_checkpoint = spw_meter_totals(&watcher->services->meter).bytes_written;
     watcher->on_stop = on_stop;
     watcher->listener = listener;
@@ -431,9 +470,12 @@ void spw_watcher_end_checkpoint(spw_watcher *watcher)
     uint64_t total = spw_meter_totals(&watcher->services->meter).bytes_written;
     uint64_t written = total - watcher->written_at_checkpoint;
     /* With half as much again in hand. --disk-rate slows this checkpoint, but not the last. */
-    if (written >= TIMED_FROM_BYTES && !watcher->services->options->disk_rate)
+    if (written >= TIMED_FROM_BYTES && !watcher->services->options->disk_rate) {
+        double cpu_ns = 1e9 * (spw_cpu_charged_seconds() - watcher->checkpoint_began_cpu);
         watcher->flush_ns_per_byte =
             1.5 * (double)(now - watcher->checkpoint_began_ns) / (double)written;
+        watcher->flush_cpu_ns_per_byte = 1.5 * cpu_ns / (double)written;
+    }
     watcher->written_at_checkpoint = total;
     watcher->next_checkpoint_ns = time_after(now, watcher->services->options->checkpoint_every);
     watcher->on_stop = NULL;

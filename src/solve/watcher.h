@@ -13,7 +13,8 @@ typedef enum {
     SPW_HALT_NONE,
     SPW_HALT_INTERRUPTED,
     SPW_HALT_TIME_UP,
-    SPW_HALT_TOTAL_LIMIT
+    SPW_HALT_TOTAL_LIMIT,
+    SPW_HALT_CPU_LIMIT
 } spw_halt;
 
 /* The bounds and the peak that the current instance has reached, over all its engines. */
@@ -46,7 +47,7 @@ typedef struct {
 
     uint64_t next_checkpoint_ns, checkpoint_began_ns, written_at_checkpoint;
     uint64_t resident_floor; /* what the engine's states lie above; 0 if they will not be saved */
-    double flush_ns_per_byte;
+    double flush_ns_per_byte, flush_cpu_ns_per_byte, checkpoint_began_cpu;
     void (*on_stop)(void *listener);
     void *listener;
 } spw_watcher;
@@ -87,7 +88,8 @@ void spw_watcher_raise_bound(spw_watcher *watcher, spw_cost lower_bound);
 spw_extremes spw_watcher_extremes(spw_watcher *watcher);
 
 /* Says that a stop will be followed by a checkpoint of what the process comes to hold above
- * `resident_floor` bytes, for which --total-time-limit must leave time; 0 if it will not. */
+ * `resident_floor` bytes, for which --total-time-limit and `ulimit -t` must leave time; 0 if it
+ * will not. */
 void spw_watcher_expect_checkpoint(spw_watcher *watcher, uint64_t resident_floor);
 
 /* Bracket each checkpoint; the second restarts the timer. If the instance has to stop in between,

@@ -82,9 +82,12 @@ has_died() {
     ! grep -sq '^State:.[^Z]' "/proc/$1"/task/*/status
 }
 
+# Bash, or nohup, would have a background process ignore some signals.
+signal_actions=(--default-signal)
+
 # start ARGUMENT...: runs spillway in the background as $pid, which ends with the test at the latest.
 start() {
-    "$spillway" "$@" <&0 >out 2>err &
+    env "${signal_actions[@]}" "$spillway" "$@" <&0 >out 2>err &
     pid=$!
     trap 'kill -KILL "$pid" 2>/dev/null || true' EXIT
 }

@@ -10,6 +10,13 @@ start_searching() {
     await grep -q '[1-9][^ ]* states' err
 }
 
+# is_saved RUN_DIR: it goes on from where a search had got to.
+is_saved() {
+    compgen -G "$1/*.checkpoint" >/dev/null || fail "$1 has no checkpoint"
+    run 23 resume "$1" --json --time-limit 1ms
+    record '.expanded > 0'
+}
+
 test_each_signal_ends_with_a_record_and_a_bound() {
     while read -r signal code status; do
         start_searching --run-dir "run-$signal"
@@ -17,11 +24,62 @@ test_each_signal_ends_with_a_record_and_a_bound() {
         ends "$code"
         record ".status == \"$status\" and .lower_bound >= .initial_h and .expanded > 0"
         has err "resume .*run-$signal$"
+        is_saved "run-$signal"
     done <<'END'
 INT 26 interrupted
 TERM 26 interrupted
 XCPU 23 out-of-time
+HUP 26 interrupted
+QUIT 26 interrupted
+USR2 26 interrupted
+ALRM 26 interrupted
+RTMIN 26 interrupted
 END
+}
+
+test_nohup_is_respected() {
+    signal_actions=(--ignore-signal=HUP)
+    start_searching --run-dir run
+    kill -HUP "$pid"
+    kill -XCPU "$pid"
+    ends 23
+}
+
+test_a_search_is_saved_when_its_terminal_is_gone() {
+    command -v script >/dev/null || skip "script(1) is not installed"
+    SHELL=/bin/bash env --default-signal script -qc \
+        "exec ${spillway@Q} ${endless[*]} --run-dir run" /dev/null </dev/null >out &
+    terminal=$!
+    trap 'kill -KILL "$terminal" 2>/dev/null || true' EXIT
+    await grep -q '[1-9][^ ]* states' out
+    kill -KILL "$terminal"
+    wait "$terminal" 2>/dev/null || true
+    await has_died "$(cut -d ' ' -f 2 run/spillway.lock)"
+    is_saved run
+}
+
+test_a_hard_cpu_limit_leaves_a_record_and_a_checkpoint() {
+    local seconds=1
+    if is_sanitized; then seconds=3; fi
+    exits 23 prlimit --cpu="$seconds" "$spillway" "${endless[@]}" --threads 2 --json --run-dir run
+    record '.status == "out-of-time" and .expanded > 0 and (.message | contains("ulimit -t"))'
+    is_saved run
+}
+
+test_a_hard_cpu_limit_leaves_a_record_before_the_search_too() {
+    if is_sanitized; then skip "a sanitizer's _exit can outlast the limit"; fi
+    exits 23 prlimit --cpu=1 "$spillway" tables build tiles:5x5 --heuristic pdb:6-6-6-6 \
+        --threads 1 --memory 2G --json
+    record '.status == "out-of-time"'
+}
+
+test_closed_descriptors_are_given_to_no_file() {
+    exits 40 bash -c '"$@" <&- >&- 2>&-' - "$spillway" solve easy.txt --json --progress on \
+        --heuristic manhattan --run-dir run --trace trace
+    [[ $(grep -rl '"status"' run trace | sort | xargs) == 'run/results.jsonl run/spillway.journal' &&
+        $(wc -l <run/results.jsonl) == 1 ]] || fail "a record has strayed"
+    run 0 resume run --json
+    record '.cost == 45 and .warnings == []'
 }
 
 test_sigusr1_saves_a_search_that_is_then_killed() {
@@ -41,8 +99,8 @@ test_a_signal_ends_a_wait_for_input() {
     mkfifo pipe
     exec 3<>pipe
     start solve - --json <pipe
-    # The mask of the four signals that it takes over.
-    await grep -q '^SigBlk.*804202$' "/proc/$pid/status"
+    # SIGINT is bit 1.
+    await grep -q '^SigBlk.*[2367abef]$' "/proc/$pid/status"
     kill -INT "$pid"
     ends 26
     record '.status == "interrupted"'

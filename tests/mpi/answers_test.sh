@@ -116,4 +116,12 @@ test_a_program_runs_its_own_space() {
     fi
 }
 
+test_closed_descriptors_are_given_to_no_file_of_mpi() {
+    exits 40 "${mpirun[@]}" -n 2 bash -c 'exec "$@" <&- >&- 2>&-' - "$spillway_mpi" solve easy.txt \
+        --json --progress on --heuristic manhattan --threads 1 --run-dir run
+    [[ $(grep -rl '"status"' run/spillway.lock run/spillway.job) == '' ]] || fail "a record has strayed"
+    on 2 0 resume run --json
+    record '.cost == 45 and .warnings == []'
+}
+
 run_mpi_tests

@@ -21,13 +21,8 @@
 void spw_parent_begin(spw_parent *parent, double seconds)
 {
     *parent = (spw_parent){ .deadline = seconds > 0 ? spw_cli_clock() + seconds : 0 };
-    sigemptyset(&parent->watched);
-    for (const int *number = (const int[]){ SIGINT, SIGTERM, SIGXCPU, SIGUSR1, SIGCHLD, 0 };
-         *number; number++)
-        sigaddset(&parent->watched, *number);
-    struct sigaction hangup; /* nohup ignores it */
-    if (sigaction(SIGHUP, NULL, &hangup) == 0 && hangup.sa_handler != SIG_IGN)
-        sigaddset(&parent->watched, SIGHUP);
+    spw_cli_signals_fill(&parent->watched);
+    sigaddset(&parent->watched, SIGCHLD);
     sigaction(SIGCHLD, &(struct sigaction){ .sa_handler = SIG_DFL }, &parent->previous_child);
     sigprocmask(SIG_BLOCK, &parent->watched, &parent->previous_mask);
 }

@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Signals, lost ranks and full disks under mpirun.
 source tests/mpi/harness.sh
+source tests/cli/slurm.sh
 
 fixtures=$PWD/tests/faults/fixtures
 spilling=(--heuristic manhattan --store-memory 512K --direct off --threads 1 --json)
@@ -102,6 +103,18 @@ test_the_budget_holds_on_every_rank() {
             --threads 1 --time-limit 0.7s
         record '.peak_rss_bytes <= 32 * 1048576'
     done
+}
+
+test_the_slurm_recipe_keeps_mpirun_from_killing_the_ranks() {
+    mkdir bin
+    printf '#!/bin/sh\nexec %q --allow-run-as-root --oversubscribe -n 2 "$@"\n' \
+        "$(command -v mpirun)" >bin/mpirun
+    SLURM_JOB_NUM_NODES=2 submit 10:00:00 endless.txt
+    await_search
+    kill -TERM -- "-$pid"
+    ends 26
+    record '.status == "interrupted" and .settings.ranks == 2'
+    was_requeued
 }
 
 run_mpi_tests

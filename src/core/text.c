@@ -67,6 +67,15 @@ bool spw_span_is(spw_span span, const char *word)
     return spw_span_same(span, spw_span_of(word));
 }
 
+bool spw_span_in(spw_span word, const char *choices)
+{
+    spw_span rest = spw_span_of(choices), choice;
+    while (spw_next_word(&rest, "", &choice))
+        if (spw_span_same(word, choice))
+            return true;
+    return false;
+}
+
 bool spw_span_integer(spw_span span, int64_t *value)
 {
     bool negative = span.length && span.start[0] == '-';

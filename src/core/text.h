@@ -63,6 +63,8 @@ bool spw_next_word(spw_span *rest, const char *separators, spw_span *word);
 /* Compare with ASCII case ignored. */
 bool spw_span_same(spw_span a, spw_span b);
 bool spw_span_is(spw_span span, const char *word);
+/* Whether `word` is one of the space-separated `choices`. */
+bool spw_span_in(spw_span word, const char *choices);
 
 /* False unless all of `span` is one decimal integer that fits. */
 bool spw_span_integer(spw_span span, int64_t *value);

@@ -201,6 +201,9 @@ static void write_summary(FILE *text, const spw_account *account, const json_t *
             fprintf(text, ", %s spilled to disk", spw_size_text(tally->totals.bytes_written).text);
         fputc(')', text);
     }
+    const char *goal = json_string_value(json_object_get(account->settings, "goal"));
+    if (goal && !json_is_true(json_object_get(account->settings, "enumerate")))
+        fprintf(text, ", goal %s", goal);
     fputc('\n', text);
     if (account->ending->status == SPW_OK && *account->ending->message)
         fprintf(text, "%s\n", account->ending->message);

@@ -79,7 +79,7 @@ test_a_trace_is_replaced_or_resumed_but_no_other_file_is() {
 
     run 2 solve easy.txt --trace easy.txt
     has err 'easy.txt: is not a trace'
-    [[ $(<easy.txt) == "$korf_12" ]] || fail "the input was overwritten"
+    [[ $(<easy.txt) == *"$korf_12" ]] || fail "the input was overwritten"
     run 2 solve easy.txt --trace missing/trace
     has err 'missing/trace: cannot open'
 }

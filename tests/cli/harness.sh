@@ -13,8 +13,8 @@ korf_12='14 1 9 6 4 8 12 5 7 2 3 0 10 11 13 15'
 # Writes that board to easy.txt, and to endless.txt one that the Manhattan distance cannot solve in
 # days: the 24-puzzle's goal turned half round.
 write_boards() {
-    echo "$korf_12" >easy.txt
-    echo {24..0} >endless.txt
+    printf '%s\n' 'goal: blank-first' "$korf_12" >easy.txt
+    printf '%s\n' 'goal: blank-first' "$(echo {24..0})" >endless.txt
 }
 
 fail() {

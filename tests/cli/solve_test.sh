@@ -54,10 +54,20 @@ test_a_board_may_come_from_the_command_line() {
     [[ ! -e scratch && ! -e tables ]] || fail "an easy board touched the disk"
 }
 
+test_no_goal_is_guessed_and_the_goal_is_named() {
+    echo '1 2 3 4 5 6 0 7 8' >bare.txt
+    run 2 solve bare.txt
+    has err 'bare.txt:1: .* --goal blank-first or --goal blank-last'
+    run 0 solve bare.txt --goal blank-last
+    has out 'optimal cost 2 .*, goal blank-last$'
+    run 0 generate tiles:4x4
+    has out '^goal: blank-first$'
+}
+
 test_a_malformed_board_is_refused_before_any_search() {
     { cat easy.txt && sed 's/ 9 / 8 /' easy.txt; } >bad.txt
     run 2 solve easy.txt bad.txt --json
-    record '.status == "error" and .file == "bad.txt" and (.message | test("bad.txt:2"))'
+    record '.status == "error" and .file == "bad.txt" and (.message | test("bad.txt:4"))'
     is_empty err
 }
 

@@ -138,7 +138,7 @@ test_verify_takes_what_is_missing_from_the_record() {
     "$spillway" solve --board '3 1 2 0 4 5' --size 3x2 --goal blank-first --json >good
     run 0 verify --board '3 1 2 0 4 5' good
     printf '0 1 2 3\n1 0 2 3 4 5 6 7 8\n' >mixed.txt
-    "$spillway" solve mixed.txt --json | run 0 verify mixed.txt -
+    "$spillway" solve mixed.txt --goal blank-first --json | run 0 verify mixed.txt -
 
     printf '>a\nHEAGAWGHEE\n>b\nPAWHEAE\n>c\nHEAE\n' >three.fasta
     "$spillway" solve three.fasta --matrix pam250 --gap 5 --gap-gap 2 --json >good

@@ -4,7 +4,7 @@
 
 #include "tests/support/runs.h"
 
-#define EIGHT_PUZZLE "8 0 6 5 4 7 2 3 1\n"
+#define EIGHT_PUZZLE "goal: blank-first\n8 0 6 5 4 7 2 3 1\n"
 #define EIGHT_PUZZLE_ANSWER "\"cost\":31,\"states_below_cost\":6549"
 #define SIX_DISCS "3 3 3 3 3 3\n"
 #define SIX_DISCS_ANSWER "\"cost\":17,\"states_below_cost\":4090"

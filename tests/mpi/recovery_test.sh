@@ -8,7 +8,7 @@ spilling=(--heuristic manhattan --store-memory 512K --direct off --threads 1 --j
 
 # Board 9 of the same paper as easy.txt. Its optimal solution has 46 moves.
 write_board() {
-    echo '3 14 9 11 5 4 8 2 13 12 6 7 10 1 15 0' >board.txt
+    echo '1 3 14 9 11 5 4 8 2 13 12 6 7 10 1 15 0' >board.txt
 }
 
 # is_taken_over RUN_DIR PROCESS: whether another process has come to hold it.

@@ -8,7 +8,7 @@
 #include "tests/support/runs.h"
 
 /* One of the two hardest 8-puzzles, of 31 moves; the goal; and a board of the wrong parity. */
-#define BOARDS "4 8 0 6 5 4 7 2 3 1\n7 0 1 2 3 4 5 6 7 8\n8 0 2 1 3 4 5 6 7 8\n"
+#define BOARDS "goal: blank-first\n4 8 0 6 5 4 7 2 3 1\n7 0 1 2 3 4 5 6 7 8\n8 0 2 1 3 4 5 6 7 8\n"
 /* Board 12 of Richard Korf, "Depth-first iterative-deepening" (1985), which takes 45 moves. */
 #define KORF_12 "14 1 9 6 4 8 12 5 7 2 3 0 10 11 13 15"
 

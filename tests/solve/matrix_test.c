@@ -60,8 +60,8 @@ static const struct {
     void (*write)(FILE *file);
     bool is_directed;
 } cases[] = {
-    { "heuristic=manhattan", .text = "8 0 6 5 4 7 2 3 1\n" },
-    { "heuristic=blind", .text = "7 2 4 5 0 6 8 3 1\n" },
+    { "heuristic=manhattan", .text = "goal: blank-first\n8 0 6 5 4 7 2 3 1\n" },
+    { "heuristic=blind", .text = "goal: blank-first\n7 2 4 5 0 6 8 3 1\n" },
     { "domain=hanoi heuristic=pdb:3", .text = "3 3 3 3 3 3 3\n" },
     { "domain=pancake heuristic=blind", .text = "1 3 7 5 2 6 4\n" },
     { "heuristic=blind",

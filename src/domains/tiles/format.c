@@ -50,7 +50,7 @@ static void walk(spw_puzzle *puzzle, int64_t moves, uint64_t *seed)
     }
 }
 
-/* One board a line, under a size and a goal only where the reader would assume others. */
+/* One board a line, under the goal, and under the size unless that is square. */
 static spw_status generate(const char *space, const spw_generation *generation,
                            const spw_options *options, FILE *out, spw_error *err)
 {
@@ -59,8 +59,7 @@ static spw_status generate(const char *space, const spw_generation *generation,
     SPW_TRY(solved_puzzle(space, options, &shape, &solved, err));
     if (shape.width != shape.height)
         fprintf(out, "size: %ux%u\n", shape.width, shape.height);
-    if (spw_tiles_goal_kind(shape, solved.goal) != SPW_GOAL_BLANK_FIRST)
-        fprintf(out, "goal: %s\n", spw_tiles_goal_text(shape, solved.goal).text);
+    fprintf(out, "goal: %s\n", spw_tiles_goal_text(shape, solved.goal).text);
 
     uint64_t seed = generation->seed;
     for (uint64_t i = 0; i < generation->count; i++) {

@@ -122,8 +122,18 @@ static bool fits_line(const attempt *try, const spw_row *row)
     return false;
 }
 
+/* Letters beside a board may name it or spell its moves. More of them are cells of a larger one. */
+static bool has_lettered_cells(const spw_row *row)
+{
+    uint32_t moves = spw_tiles_letter('u') | spw_tiles_letter('d') | spw_tiles_letter('l') |
+                     spw_tiles_letter('r');
+    return __builtin_popcount(spw_tiles_lone_letters(&row->line) & ~moves) >= 3;
+}
+
 static bool read_line(const attempt *try, const spw_row *row)
 {
+    if (has_lettered_cells(row))
+        return false;
     const spw_token *tokens = spw_row_cells(row);
     bool inner = false, outer = tokens[0].empties || tokens[row->count].empties;
     for (size_t i = 1; i < row->count; i++)
@@ -188,13 +198,27 @@ static bool repeats_a_tile(const spw_cells *cells)
     return false;
 }
 
+/* Whether a line of words has the form of a row, and stands right under a board's. Long words count
+ * only where the board falls short of a square. */
+static bool is_row_of_words(const spw_row *row, size_t lines_apart, size_t width, size_t cells)
+{
+    return !row->count && !row->label && row->word.length && lines_apart == 1 &&
+           row->line.count == width &&
+           (spw_tiles_is_terse(&row->line) ||
+            (cells > width && cells < width * width && !row->noted));
+}
+
 /* The first rows of a grid can be a board by themselves. They are not, if the next row has the same
- * width and a tile that is too high to begin another board of their size. */
+ * width, and words or a tile that is too high to begin another board of their size. */
 static bool goes_on(spw_token_cursor cursor, size_t width, size_t cells)
 {
     spw_row next;
-    if (width > SPW_TILES_SIDE_MAX || !spw_tiles_next_row(&cursor, &next) || next.label ||
-        next.count > width || next.count + 1 < width)
+    size_t above = cursor.lines.number;
+    if (width > SPW_TILES_SIDE_MAX || !spw_tiles_next_row(&cursor, &next) || next.label)
+        return false;
+    if (is_row_of_words(&next, cursor.lines.number - above, width, cells))
+        return true;
+    if (next.count > width || next.count + 1 < width)
         return false;
     for (size_t i = 0; i < next.count; i++)
         if (spw_row_cells(&next)[i].value > (int64_t)cells)
@@ -264,11 +288,13 @@ static spw_status explain_rows(const attempt *try, const spw_row *first)
     while (walk.cells.count < (declared ? declared : SPW_TILES_CELLS_MAX)) {
         spw_token_cursor ahead = walk.cursor;
         spw_row next;
-        if (!spw_tiles_next_row(&ahead, &next) || !next.count || next.label)
+        if (!spw_tiles_next_row(&ahead, &next) || next.label)
             break;
-        if (next.word.length)
-            return refuse_word(&ahead.lines, next.word, try->err);
         bool apart = ahead.lines.number > walk.cursor.lines.number + 1;
+        if (next.word.length && (next.count || (!apart && next.line.count == width)))
+            return refuse_word(&ahead.lines, next.word, try->err);
+        if (!next.count)
+            break;
         bool square = width > 1 && walk.cells.rows == width && repeats_a_tile(&walk.cells);
         if ((!declared && (square || (apart && walk.cells.rows > 1))) || !walk_on(&walk))
             break;

@@ -6,13 +6,11 @@
 #include "domains/tiles/problem.h"
 #include "domains/tiles/scan.h"
 
-#define LINES_TO_RECOGNISE 1000
-
 bool spw_tiles_recognises(const spw_text *text)
 {
     spw_token_cursor cursor = { .lines.text = text };
     spw_row row;
-    for (size_t i = 0; i < LINES_TO_RECOGNISE && spw_tiles_next_row(&cursor, &row); i++)
+    for (size_t i = 0; i < SPW_TILES_LINES_TO_RECOGNISE && spw_tiles_next_row(&cursor, &row); i++)
         if (row.count)
             return true;
     return false;
@@ -27,22 +25,35 @@ typedef struct {
 typedef struct {
     spw_tiles_scan end;
     size_t boards, goals;
-    bool goals_lead;      /* a goal comes before its boards, not after them */
-    bool all_on_one_line; /* every board */
+    bool goals_lead;     /* a goal comes before its boards, not after them */
+    bool as_in_research; /* every board is numbered, on one line, and of 16 cells or more */
     spw_tiles_entry first, second, first_goal;
+    bool in_pairs;      /* the boards have the captions of the first two in turn */
+    size_t solved_line; /* of an unknown label on a standard goal */
+    bool captions_differ;
     numbering *numbers;
     size_t number_count, number_capacity;
 } survey;
+
+static void note_caption(survey *file, const spw_tiles_entry *entry)
+{
+    const spw_written_board *board = &entry->board;
+    file->in_pairs &= entry->caption == (file->boards % 2 ? &file->second : &file->first)->caption;
+    file->captions_differ |= entry->caption != file->first.caption;
+    if (entry->label_line && spw_tiles_goal_kind(board->shape, board->tiles) != SPW_GOAL_OTHER)
+        file->solved_line = entry->label_line;
+}
 
 static spw_status note_board(survey *file, const spw_tiles_entry *entry, spw_budget *budget,
                              spw_error *err)
 {
     if (file->boards < 2)
         *(file->boards ? &file->second : &file->first) = *entry;
+    note_caption(file, entry);
     file->boards++;
-    file->all_on_one_line &= entry->board.one_line;
-
     bool numbered = entry->board.number >= 0;
+    file->as_in_research &=
+        numbered && entry->board.one_line && spw_shape_cells(entry->board.shape) >= 16;
     if (numbered != (file->first.board.number >= 0))
         return spw_fail_line(err, &entry->at,
                              "this board has %s number before its tiles, unlike the one on line "
@@ -118,6 +129,22 @@ static spw_status find_unlabelled_goal(survey *file, const spw_input *input, spw
     return SPW_OK;
 }
 
+/* Words that are not known may name the boards of a list. But they may mark a goal if they set
+ * apart a solved board, or every second one. */
+static spw_status refuse_unknown_label(const survey *file, const spw_input *input, spw_error *err)
+{
+    if (file->goals || !file->captions_differ || file->first.board.number >= 0 || input->as_0_1)
+        return SPW_OK;
+    spw_lines at = { .text = input->text, .number = file->solved_line };
+    if (!at.number && file->in_pairs && file->boards % 2 == 0 && file->second.caption)
+        at.number = file->second.label_line ? file->second.label_line : file->first.label_line;
+    if (!at.number)
+        return SPW_OK;
+    return spw_fail_line(err, &at,
+                         "this label is not known, and may mark a goal: write \"goal:\" if it "
+                         "does, and else \"start:\"");
+}
+
 static spw_status default_goal(const survey *file, const spw_input *input,
                                const spw_tiles_entry *entry, uint8_t *goal, spw_error *err)
 {
@@ -125,7 +152,7 @@ static spw_status default_goal(const survey *file, const spw_input *input,
     const char *assumed = json_string_value(json_object_get(input->assumed, "goal"));
     if (assumed && spw_tiles_parse_goal(assumed, board->shape, goal, &(spw_error){ 0 }) == SPW_OK)
         return SPW_OK;
-    if (file->all_on_one_line && !input->from_board && !file->end.goal_hint_line) {
+    if (input->as_0_1 || (file->as_in_research && !file->end.goal_hint_line)) {
         spw_tiles_standard_goal(SPW_GOAL_BLANK_FIRST, board->shape, goal);
         return SPW_OK;
     }
@@ -138,8 +165,7 @@ static spw_status default_goal(const survey *file, const spw_input *input,
                              "the board needs a goal, since the one that line %zu speaks of is not "
                              "understood: %s",
                              file->end.goal_hint_line, hint.text);
-    return spw_fail_line(err, &entry->at,
-                         "a board on several lines needs a goal, since conventions differ: %s",
+    return spw_fail_line(err, &entry->at, "the board needs a goal, since conventions differ: %s",
                          hint.text);
 }
 
@@ -207,9 +233,8 @@ static spw_status add_boards(const survey *file, spw_tiles_scan scan, spw_input 
 static spw_status survey_as(spw_shape given, const spw_input *input, spw_tiles_scan *scan,
                             survey *file, spw_error *err)
 {
-    *scan = spw_tiles_scan_of(input->text, given);
-    scan->only_tiles = input->from_board;
-    *file = (survey){ .end = *scan, .all_on_one_line = true };
+    *scan = spw_tiles_scan_of(input->text, given, input->from_board);
+    *file = (survey){ .end = *scan, .in_pairs = true, .as_in_research = !input->from_board };
     spw_status status = take_survey(file, input->budget, err);
     spw_free(input->budget, file->numbers, file->number_capacity * sizeof *file->numbers);
     return status;
@@ -231,5 +256,6 @@ spw_status spw_tiles_read(spw_input *input, spw_error *err)
         survey_as(assumed, input, &scan, &file, &misfit) != SPW_OK)
         SPW_TRY(survey_as(given, input, &scan, &file, err));
     SPW_TRY(find_unlabelled_goal(&file, input, err));
+    SPW_TRY(refuse_unknown_label(&file, input, err));
     return add_boards(&file, scan, input, err);
 }

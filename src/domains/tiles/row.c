@@ -1,5 +1,9 @@
 #include "domains/tiles/row.h"
 
+#include <ctype.h>
+
+#include "domains/labels.h"
+
 #define FEWEST_CELLS 4
 #define NEVER_PROSE 6 /* so many numbers in a row are meant as tiles */
 
@@ -11,31 +15,9 @@ static bool is_word(const spw_token *token)
 static bool mentions(const spw_token_line *line, const char *choices)
 {
     for (size_t i = 0; i < line->count; i++)
-        if (is_word(&line->tokens[i]) && spw_tiles_word_in(line->tokens[i].text, choices))
+        if (is_word(&line->tokens[i]) && spw_span_in(line->tokens[i].text, choices))
             return true;
     return false;
-}
-
-/* An 8-puzzle needs no separators: "123456780", or "123 456 78_". */
-static void split_digits(spw_token_line *line)
-{
-    if (line->count != 1 && line->count != 3)
-        return;
-    spw_token cells[9];
-    size_t each = SPW_COUNT(cells) / line->count;
-    for (size_t i = 0; i < SPW_COUNT(cells); i++) {
-        cells[i] = line->tokens[i / each];
-        if (cells[i].text.length != each)
-            return;
-        const char *digit = cells[i].text.start + i % each;
-        if (!strchr("0123456789xX_.", *digit))
-            return;
-        cells[i] = (spw_token){ .text = { digit, 1 },
-                                .value = *digit >= '0' && *digit <= '9' ? *digit - '0' : 0 };
-    }
-    line->tokens[SPW_COUNT(cells)] = line->tokens[line->count];
-    memcpy(line->tokens, cells, sizeof cells);
-    line->count = SPW_COUNT(cells);
 }
 
 static void find_longest_run(spw_row *row)
@@ -66,9 +48,9 @@ static bool read_size(spw_row *row)
         int64_t sides[2], next = tokens[i + 1].value;
         if (spw_tiles_split_shape(tokens[i].text, sides)) {
             memcpy(row->sides, sides, sizeof sides);
-        } else if (spw_tiles_word_in(tokens[i].text, "width columns cols")) {
+        } else if (spw_span_in(tokens[i].text, "width columns cols")) {
             row->sides[0] = next;
-        } else if (spw_tiles_word_in(tokens[i].text, "height rows")) {
+        } else if (spw_span_in(tokens[i].text, "height rows")) {
             row->sides[1] = next;
         } else if (spw_span_is(tokens[i].text, "size") && row->first + row->count == count &&
                    (row->count > 1 || spw_tiles_is_side(next))) {
@@ -79,22 +61,29 @@ static bool read_size(spw_row *row)
     return row->sides[0] >= 0 || row->sides[1] >= 0;
 }
 
+/* Whether the numbers after a label's word state some other fact, as in "Expected: 20 moves". */
+static bool states_a_figure(const spw_row *row)
+{
+    bool words_follow = row->first + row->count < row->line.count;
+    if (row->count == 1 && !words_follow)
+        return spw_row_cells(row)->joint == SPW_JOINT_COLON ||
+               mentions(&row->line, "from to expected");
+    return words_follow && row->count < FEWEST_CELLS &&
+           spw_row_cells(row)[row->count].joint != SPW_JOINT_BRACKET;
+}
+
 /* A label is a known word and then only fillers, or else "goal ...:", so that a title is not taken
  * for one. */
 static void read_label(spw_row *row)
 {
-    static const char goals[] = "goal target final desired solved end goal_state goalstate";
-    static const char starts[] = "start starting initial init start_state initial_state";
-    static const char fillers[] =
-        "state board position positions configuration is for of each tile";
     const spw_token *token = row->line.tokens, *end = token + row->line.count;
     token += spw_span_is(token->text, "the");
-    bool is_goal = spw_tiles_word_in(token->text, goals);
-    if (!is_goal && !spw_tiles_word_in(token->text, starts))
+    bool is_goal = spw_span_in(token->text, SPW_GOAL_LABELS);
+    if (!is_goal && !spw_span_in(token->text, SPW_START_LABELS))
         return;
     if (spw_span_is(token->text, "end") && token + 1 == end && end->joint != SPW_JOINT_COLON)
         return;
-    for (token++; token < end && spw_tiles_word_in(token->text, fillers);)
+    for (token++; token < end && spw_span_in(token->text, SPW_LABEL_FILLERS);)
         token++;
     if (is_goal && token + 1 == end)
         row->goal = spw_tiles_goal_named(token->text);
@@ -104,8 +93,16 @@ static void read_label(spw_row *row)
                                                          : SPW_GOAL_OTHER;
     bool announces = spw_span_is(row->line.tokens->text, "goal") && end->joint == SPW_JOINT_COLON;
     if (token == end || announces || row->goal != SPW_GOAL_OTHER ||
-        (row->count && token == spw_row_cells(row)))
+        (row->count && token == spw_row_cells(row) && !states_a_figure(row)))
         row->label = is_goal ? SPW_LABEL_GOAL : SPW_LABEL_START;
+}
+
+bool spw_tiles_is_terse(const spw_token_line *line)
+{
+    for (size_t i = 0; i < line->count; i++)
+        if (line->tokens[i].text.length > 2 || line->tokens[i + 1].joint == SPW_JOINT_COLON)
+            return false;
+    return true;
 }
 
 /* Sorts what surrounds the run, and drops the run if the line is prose. */
@@ -131,9 +128,32 @@ static void weigh_words(spw_row *row)
     row->strays -= row->number >= 0;
     bool bracketed = row->count > 1 && cells[row->count].joint == SPW_JOINT_BRACKET;
     bool is_note = introduced && words && row->count < FEWEST_CELLS && !bracketed;
-    bool is_wordy = words && 2 * words > tiles && row->count < NEVER_PROSE;
-    if (is_note || is_wordy)
+    bool is_captioned =
+        introduced && row->count >= FEWEST_CELLS && row->first + row->count == row->line.count;
+    bool is_wordy = words && 2 * words > tiles && row->count < NEVER_PROSE && !is_captioned;
+    bool has_spoilt_cells = tiles && row->line.count >= 3 && spw_tiles_is_terse(&row->line);
+    if (is_note)
+        row->noted = row->count;
+    if (is_note || (is_wordy && !has_spoilt_cells))
         row->count = 0;
+}
+
+/* The words before a board, or those of a line that may introduce one. Digits and lone letters are
+ * left out, since they only count the boards. */
+static uint64_t caption_of(const spw_row *row)
+{
+    const spw_token *tokens = row->line.tokens;
+    bool introduces = tokens[row->line.count].joint == SPW_JOINT_COLON;
+    uint64_t hash = 0;
+    for (size_t i = 0; i < (row->count ? row->first : row->line.count); i++) {
+        spw_span text = tokens[i].text;
+        if (isdigit((unsigned char)*text.start) && !row->count && !introduces)
+            return 0;
+        for (size_t at = 0; at < text.length && text.length > 1; at++)
+            if (!isdigit((unsigned char)text.start[at]))
+                hash = spw_mix(hash + (uint8_t)(text.start[at] | 0x20));
+    }
+    return hash;
 }
 
 static bool hints_at_goal(const spw_token_line *line)
@@ -148,13 +168,13 @@ bool spw_tiles_next_row(spw_token_cursor *cursor, spw_row *row)
 {
     if (!spw_tiles_next_tokens(cursor, &row->line))
         return false;
-    row->first = row->count = row->strays = row->word.length = 0;
+    row->caption = 0;
+    row->first = row->count = row->noted = row->strays = row->word.length = 0;
     row->number = row->sides[0] = row->sides[1] = -1;
     row->label = SPW_LABEL_NONE;
     row->goal = SPW_GOAL_OTHER;
     row->positions = row->hints_at_goal = false;
 
-    split_digits(&row->line);
     find_longest_run(row);
     if (row->count == row->line.count)
         return true;
@@ -164,6 +184,7 @@ bool spw_tiles_next_row(spw_token_cursor *cursor, spw_row *row)
     }
     read_label(row);
     weigh_words(row);
+    row->caption = caption_of(row);
     row->positions = row->label && mentions(&row->line, "each") && mentions(&row->line, "tile");
     row->hints_at_goal = !row->label && hints_at_goal(&row->line);
     return true;

@@ -171,6 +171,26 @@ static spw_status finish(const spw_tiles_scan *scan, const spw_tiles_entry *entr
     return SPW_OK;
 }
 
+/* "Board: 1 2 3" is no note if it begins a grid. */
+static void revive_note(const spw_tiles_scan *scan, spw_row *row)
+{
+    spw_tiles_scan ahead = *scan;
+    spw_written_board board;
+    spw_error ignored;
+    row->count = row->noted;
+    if (read_board(&ahead, row, &board, &ignored) != SPW_OK)
+        row->count = 0;
+}
+
+/* The file's title is no label, unless it ends in a colon. */
+static void note_caption(const spw_tiles_scan *scan, const spw_row *row, spw_tiles_entry *entry)
+{
+    bool is_title =
+        !scan->boards && !row->count && row->line.tokens[row->line.count].joint != SPW_JOINT_COLON;
+    entry->caption = row->caption;
+    entry->label_line = row->label || is_title ? 0 : scan->cursor.lines.number;
+}
+
 spw_status spw_tiles_next_entry(spw_tiles_scan *scan, spw_tiles_entry *entry, bool *found,
                                 spw_error *err)
 {
@@ -180,6 +200,10 @@ spw_status spw_tiles_next_entry(spw_tiles_scan *scan, spw_tiles_entry *entry, bo
     spw_row row;
     while (spw_tiles_next_row(&scan->cursor, &row)) {
         SPW_TRY(declare(scan, row.sides, err));
+        if (row.noted > 1)
+            revive_note(scan, &row);
+        if (row.caption)
+            note_caption(scan, &row, entry);
         scan->positions |= row.positions;
         if (row.hints_at_goal && !scan->goal_hint_line)
             scan->goal_hint_line = scan->cursor.lines.number;
@@ -202,6 +226,40 @@ spw_status spw_tiles_next_entry(spw_tiles_scan *scan, spw_tiles_entry *entry, bo
     return finish(scan, entry, err);
 }
 
+static bool has_hexadecimal_letters(spw_token_cursor cursor)
+{
+    uint32_t letters = 0;
+    spw_token_line line;
+    for (size_t i = 0; i < SPW_TILES_LINES_TO_RECOGNISE && spw_tiles_next_tokens(&cursor, &line);
+         i++)
+        letters |= spw_tiles_lone_letters(&line);
+    return __builtin_popcount(letters % spw_tiles_letter('g')) >= 4;
+}
+
+/* The line of the first fault; SIZE_MAX if there is none. */
+static size_t reach_of(spw_tiles_scan scan)
+{
+    spw_tiles_entry entry;
+    spw_error ignored;
+    for (bool found = true; found;)
+        if (spw_tiles_next_entry(&scan, &entry, &found, &ignored) != SPW_OK)
+            return scan.cursor.lines.number;
+    return SIZE_MAX;
+}
+
+/* Letters may also head columns or name boards, so they are tiles only if the text fails without.
+ */
+spw_tiles_scan spw_tiles_scan_of(const spw_text *text, spw_shape given, bool only_tiles)
+{
+    spw_tiles_scan decimal = { .cursor.lines.text = text,
+                               .given = given,
+                               .only_tiles = only_tiles };
+    spw_tiles_scan hexadecimal = decimal;
+    hexadecimal.cursor.hexadecimal = true;
+    size_t reach = has_hexadecimal_letters(decimal.cursor) ? reach_of(decimal) : SIZE_MAX;
+    return reach < SIZE_MAX && reach_of(hexadecimal) >= reach ? hexadecimal : decimal;
+}
+
 spw_status spw_tiles_parse_goal(const char *text, spw_shape shape, uint8_t *goal, spw_error *err)
 {
     spw_goal_kind kind = spw_tiles_goal_named(spw_span_of(text));
@@ -210,8 +268,7 @@ spw_status spw_tiles_parse_goal(const char *text, spw_shape shape, uint8_t *goal
         return SPW_OK;
     }
     const spw_text option = { .name = "--goal", .data = (char *)text, .size = strlen(text) };
-    spw_tiles_scan scan = spw_tiles_scan_of(&option, shape);
-    scan.only_tiles = true;
+    spw_tiles_scan scan = spw_tiles_scan_of(&option, shape, true);
     spw_tiles_entry entry, second;
     bool found, more = false;
     SPW_TRY(spw_tiles_next_entry(&scan, &entry, &found, err));

@@ -4,11 +4,15 @@
 
 #include "domains/tiles/layout.h"
 
+#define SPW_TILES_LINES_TO_RECOGNISE 1000
+
 typedef struct {
     spw_written_board board; /* not filled for a goal that is given by name */
     spw_lines at;
     bool is_goal;
     spw_goal_kind named;
+    uint64_t caption;  /* as in spw_row, of the last words before it */
+    size_t label_line; /* where those stand, if they have the form of a label but are none known */
 } spw_tiles_entry;
 
 typedef struct {
@@ -25,10 +29,7 @@ typedef struct {
     size_t goal_hint_line;  /* where prose speaks of a goal; 0 if none does */
 } spw_tiles_scan;
 
-static inline spw_tiles_scan spw_tiles_scan_of(const spw_text *text, spw_shape given)
-{
-    return (spw_tiles_scan){ .cursor.lines.text = text, .given = given };
-}
+spw_tiles_scan spw_tiles_scan_of(const spw_text *text, spw_shape given, bool only_tiles);
 
 spw_status spw_tiles_next_entry(spw_tiles_scan *scan, spw_tiles_entry *entry, bool *found,
                                 spw_error *err);

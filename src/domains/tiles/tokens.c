@@ -1,5 +1,7 @@
 #include "domains/tiles/tokens.h"
 
+#include <ctype.h>
+
 typedef enum {
     LETTER, /* part of a token */
     SPACE,
@@ -59,21 +61,31 @@ static symbol next_symbol(spw_span rest)
     return first < 128 ? (symbol){ ascii[first], 1 } : wide_symbol(rest);
 }
 
-bool spw_tiles_word_in(spw_span word, const char *choices)
+/* The letter that is all of `text`, in lower case; or 0. */
+static int lone_letter(spw_span text)
 {
-    spw_span rest = spw_span_of(choices), choice;
-    while (spw_next_word(&rest, "", &choice))
-        if (spw_span_same(word, choice))
-            return true;
-    return false;
+    int lower = text.length == 1 ? *text.start | 0x20 : 0;
+    return lower >= 'a' && lower <= 'z' ? lower : 0;
 }
 
-static int64_t value_of(spw_span text)
+uint32_t spw_tiles_lone_letters(const spw_token_line *line)
+{
+    uint32_t letters = 0;
+    for (const spw_token *token = line->tokens; token < line->tokens + line->count; token++)
+        if (token->value < 0 && lone_letter(token->text))
+            letters |= spw_tiles_letter(lone_letter(token->text));
+    return letters;
+}
+
+static int64_t value_of(const spw_token_cursor *cursor, spw_span text)
 {
     int64_t value;
     if (spw_span_whole(text, &value))
         return value;
-    return spw_tiles_word_in(text, "x xx _ __ - -- . .. * b – — · □ none null nan") ? 0 : -1;
+    int letter = lone_letter(text);
+    if (cursor->hexadecimal && letter && letter <= 'f')
+        return letter - 'a' + 10;
+    return spw_span_in(text, "x xx _ __ - -- . .. * b – — · □ none null nan") ? 0 : -1;
 }
 
 /* A line such as |:--|:-:|, between the rows of a table. */
@@ -150,6 +162,7 @@ static bool has_delimiter(spw_span span)
 
 static void read_tokens(spw_token_cursor *cursor, spw_token_line *line)
 {
+    static const char goals[] = "goal target final end finish expected destination to";
     const char *origin = cursor->rest.start;
     bool tabs_delimit = !has_delimiter(cursor->rest);
     size_t numbers = 0;
@@ -160,9 +173,9 @@ static void read_tokens(spw_token_cursor *cursor, spw_token_line *line)
         read_joint(cursor, line->count == 0, tabs_delimit, token);
         token->column = (size_t)(cursor->rest.start - origin);
         spw_span word = peek_word(cursor->rest);
-        int64_t value = word.length ? value_of(word) : -1;
+        int64_t value = word.length ? value_of(cursor, word) : -1;
         /* A goal that follows a board is read as a line of its own. */
-        if (!word.length || (value < 0 && numbers >= 4 && spw_tiles_word_in(word, "goal target")))
+        if (!word.length || (value < 0 && numbers >= 4 && spw_span_in(word, goals)))
             return;
         cursor->rest = spw_span_from(cursor->rest, word.length);
         numbers = value >= 0 ? numbers + 1 : 0;
@@ -174,6 +187,37 @@ static void read_tokens(spw_token_cursor *cursor, spw_token_line *line)
             line->count++;
         }
     }
+}
+
+/* A 3x3 or 4x4 board may end a line with nothing between its cells, as "123456780" or "123 456
+ * 78_". It shows in the many digits that differ. */
+static void split_cells(const spw_token_cursor *cursor, spw_token_line *line, size_t side,
+                        size_t words)
+{
+    size_t count = side * side, each = count / words;
+    if (line->count < words || line->count > words + 2) /* after a label or a number */
+        return;
+    spw_token cells[16], *first = line->tokens + line->count - words;
+    unsigned digits = 0;
+    bool has_blank_sign = false;
+    for (size_t i = 0; i < count; i++) {
+        const spw_token *word = &first[i / each];
+        if (word->text.length != each)
+            return;
+        spw_span cell = { word->text.start + i % each, 1 };
+        cells[i] = (spw_token){ .text = cell, .value = value_of(cursor, cell) };
+        if (isdigit((unsigned char)*cell.start))
+            digits |= 1U << cells[i].value;
+        else
+            has_blank_sign |= cells[i].value == 0;
+    }
+    /* After other words it may be any long number, unless it has each digit once. */
+    if (__builtin_popcount(digits) < (first == line->tokens ? 7 : has_blank_sign ? 8 : 9))
+        return;
+    cells[0].joint = first->joint;
+    first[count] = first[words];
+    memcpy(first, cells, count * sizeof *cells);
+    line->count += count - words;
 }
 
 bool spw_tiles_next_tokens(spw_token_cursor *cursor, spw_token_line *line)
@@ -191,5 +235,9 @@ bool spw_tiles_next_tokens(spw_token_cursor *cursor, spw_token_line *line)
         }
         read_tokens(cursor, line);
     } while (line->count == 0);
+    for (size_t side = 3; side <= 4; side++) {
+        split_cells(cursor, line, side, 1);
+        split_cells(cursor, line, side, side);
+    }
     return true;
 }

@@ -37,10 +37,16 @@ typedef struct {
     spw_lines lines;
     spw_span rest; /* of a line that goes on with a goal */
     bool in_comment;
+    bool hexadecimal; /* the letters A to F are the tiles 10 to 15 */
 } spw_token_cursor;
 
 /* The next line that has tokens. False at the end. */
 bool spw_tiles_next_tokens(spw_token_cursor *cursor, spw_token_line *line);
 
-/* Whether `word` is one of the space-separated `choices`, with case ignored. */
-bool spw_tiles_word_in(spw_span word, const char *choices);
+/* Bit n is set if the alphabet's letter n stands alone as a word of the line. */
+uint32_t spw_tiles_lone_letters(const spw_token_line *line);
+
+static inline uint32_t spw_tiles_letter(int lower_case)
+{
+    return UINT32_C(1) << (lower_case - 'a');
+}

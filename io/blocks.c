@@ -7,12 +7,14 @@
 static spw_status grow_index(spw_store *store, size_t worker, spw_error *err)
 {
     const spw_budget *budget = store->context.budget;
-    if (!spw_store_can_spare_page(store))
-        return spw_fail(err, SPW_ENOMEM,
-                        "the index of the spilled states (%s) has filled the memory budget of %s: "
-                        "at least --memory %s is needed",
-                        spw_size_text(store->index_pages * store->shape.page_bytes).text,
-                        spw_size_text(budget->limit).text, spw_size_text(2 * budget->limit).text);
+    if (!spw_store_can_spare_page(store)) {
+        spw_error_set(err, SPW_ENOMEM,
+                      "the index of the spilled states (%s) has filled the memory budget of %s",
+                      spw_size_text(store->index_pages * store->shape.page_bytes).text,
+                      spw_size_text(budget->limit).text);
+        spw_budget_advise(budget, 0, err);
+        return SPW_ENOMEM;
+    }
     spw_page *page;
     SPW_TRY(spw_store_find_page(store, worker, &page, err));
     store->pages_held--;

@@ -9,6 +9,7 @@
 
 #define MAPPED_FROM (64 * SPW_KIB)
 #define MALLOC_OVERHEAD 24
+#define SPARE_MIB 10 /* for the smallest search */
 
 void spw_budget_init(spw_budget *budget, uint64_t limit, uint64_t overhead)
 {
@@ -27,15 +28,22 @@ uint64_t spw_budget_left(const spw_budget *budget)
     return left_after(budget, atomic_load(&budget->used));
 }
 
+void spw_budget_advise(const spw_budget *budget, uint64_t bytes, spw_error *err)
+{
+    /* Later steps ask for more. The advice at least doubles, so that few tries reach any need. */
+    uint64_t so_far_mib = bytes / SPW_MIB + atomic_load(&budget->used) / SPW_MIB;
+    uint64_t advice_mib =
+        SPW_MAX(2 * spw_div_up(budget->limit, SPW_MIB), so_far_mib + so_far_mib / 2 + SPARE_MIB);
+    spw_error_append(err, "; how much the whole run needs is not known: try --memory %lluM",
+                     (unsigned long long)advice_mib);
+}
+
 static spw_status refuse(const spw_budget *budget, uint64_t bytes, const char *what, spw_error *err)
 {
-    /* A spare MiB covers the difference between one start-up and the next. */
-    uint64_t needed_mib = bytes / SPW_MIB + atomic_load(&budget->used) / SPW_MIB + 3;
-    return spw_fail(err, SPW_ENOMEM,
-                    "the memory budget of %s has no room for %s (%s): at least --memory %lluM is "
-                    "needed",
-                    spw_size_text(budget->limit).text, what, spw_size_text(bytes).text,
-                    (unsigned long long)needed_mib);
+    spw_error_set(err, SPW_ENOMEM, "the memory budget of %s has no room for %s (%s)",
+                  spw_size_text(budget->limit).text, what, spw_size_text(bytes).text);
+    spw_budget_advise(budget, bytes, err);
+    return SPW_ENOMEM;
 }
 
 spw_status spw_budget_require(const spw_budget *budget, uint64_t bytes, const char *what,

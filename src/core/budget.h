@@ -18,8 +18,11 @@ void spw_budget_init(spw_budget *budget, uint64_t limit, uint64_t overhead);
 
 uint64_t spw_budget_left(const spw_budget *budget);
 
-/* Fails, saying what --memory would do, unless `bytes` are left. `what` names their use, as in "the
- * pattern databases". Call it with a step's whole need first, so that the advice is enough. */
+/* Adds to the failure in `err` which --memory to try, when `bytes` more were wanted. */
+void spw_budget_advise(const spw_budget *budget, uint64_t bytes, spw_error *err);
+
+/* Fails with that advice unless `bytes` are left. `what` names their use, as in "the pattern
+ * databases". Call it with a step's whole need first, so that the advice covers the step. */
 spw_status spw_budget_require(const spw_budget *budget, uint64_t bytes, const char *what,
                               spw_error *err);
 

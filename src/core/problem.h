@@ -32,6 +32,10 @@ typedef struct {
     void (*free)(spw_problem *problem, spw_budget *budget);
 
     /* The rest is optional. */
+    /* Checks the job's own solution as `verify` would, and in its place, for a problem whose
+     * records may leave the moves in doubt. */
+    spw_status (*verify_path)(const spw_problem *problem, const spw_context *context,
+                              const spw_path *path, spw_error *err);
     /* Puts the options that the problem resolved, such as `goal`, in `settings`. */
     spw_status (*settings)(const spw_problem *problem, json_t *settings, spw_error *err);
     /* A cost or a bound in the user's units, where they differ from the search's. The mapping

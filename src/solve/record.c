@@ -214,7 +214,9 @@ static spw_status write_solution(FILE *text, const spw_problem *problem, const s
 {
     SPW_TRY(problem->type->report(problem, context, path, record, text, err));
     spw_error fault;
-    spw_status status = problem->type->verify(problem, context, record, &fault);
+    spw_status status = problem->type->verify_path
+                            ? problem->type->verify_path(problem, context, path, &fault)
+                            : problem->type->verify(problem, context, record, &fault);
     if (status == SPW_EWRONG)
         return spw_fail(err, SPW_EINTERNAL, "the solution that was found does not replay: %.900s",
                         fault.message);

@@ -25,6 +25,7 @@ typedef struct {
     spw_sas_arena arena;
     spw_sas_model model;
     spw_sas_heuristic heuristic;
+    spw_sas_transitions transitions;
     workspace *workspaces;
     uint32_t *feature_variables;
     narrow_operator *narrow;
@@ -195,8 +196,8 @@ static spw_status abstract_moves(const spw_domain *domain, const uint32_t *chose
         return spw_error_status(err);
     for (size_t i = 0; i < count; i++)
         variables[i] = sas->feature_variables[chosen[i]];
-    spw_status status = spw_sas_abstract_moves(sas->model.task, budget, variables, values, count,
-                                               emit, listener, err);
+    spw_status status =
+        spw_sas_abstract_moves(&sas->transitions, variables, values, count, emit, listener, err);
     spw_free(budget, variables, count * sizeof *variables);
     return status;
 }
@@ -219,7 +220,7 @@ static spw_status list_features(sas_domain *sas, spw_error *err)
     sas->domain.feature_sizes = sizes;
     sas->domain.feature_fields = fields;
     sas->domain.feature_numbers = sas->feature_variables;
-    return SPW_OK;
+    return spw_sas_transitions_build(task, &sas->arena, &sas->transitions, err);
 }
 
 spw_status spw_sas_print(const spw_problem *problem, const spw_domain *domain,
@@ -267,7 +268,7 @@ static spw_status build(sas_domain *sas, const spw_sas_task *task, const spw_con
     const spw_sas_model *model = &sas->model;
     bool undirected;
     SPW_TRY(spw_sas_model_build(task, &sas->arena, &sas->model, err));
-    SPW_TRY(spw_sas_prove_undirected(model, context->budget, &undirected, err));
+    SPW_TRY(spw_sas_prove_undirected(model, context, &undirected, err));
     SPW_TRY(make_workspaces(sas, spw_pool_size(context->pool), err));
     SPW_TRY(
         spw_sas_heuristic_open(model, context, heuristic, rung, &sas->arena, &sas->heuristic, err));

@@ -4,7 +4,7 @@
 #include <unistd.h>
 
 #include "core/file.h"
-#include "core/problem.h"
+#include "core/solution.h"
 #include "domains/sas/domain.h"
 #include "domains/sas/replay.h"
 
@@ -69,9 +69,8 @@ static spw_status report(const spw_problem *problem, const spw_context *context,
                          const spw_path *path, json_t *record, FILE *text, spw_error *err)
 {
     const spw_sas_task *task = task_of(problem);
-    json_t *plan = json_array();
-    if (json_object_set_new(record, "solution", plan) != 0 ||
-        json_object_set_new(record, "length", json_integer((json_int_t)path->length)) != 0)
+    json_t *plan = spw_solution_begin(path, record);
+    if (!plan)
         return spw_fail_memory(err);
     for (size_t i = 0; i < path->length; i++) {
         spw_span name = task->operators[path->moves[i]].name;
@@ -86,7 +85,21 @@ static spw_status report(const spw_problem *problem, const spw_context *context,
 static spw_status verify(const spw_problem *problem, const spw_context *context,
                          const json_t *record, spw_error *err)
 {
-    return spw_sas_replay(task_of(problem), context->budget, record, err);
+    const json_t *plan = json_object_get(record, "solution");
+    const json_t *claimed = json_object_get(record, "cost");
+    spw_cost cost = json_integer_value(claimed);
+    if (!json_is_array(plan))
+        return spw_fail(err, SPW_EWRONG, "the solution is not a list of action names");
+    if (!json_is_integer(claimed) || cost < 0)
+        return spw_fail(err, SPW_EWRONG, "the cost is not an integer of 0 or more");
+    SPW_TRY(spw_solution_moves(record, &plan, err));
+    return spw_sas_replay(task_of(problem), context->budget, plan, &cost, err);
+}
+
+static spw_status verify_path(const spw_problem *problem, const spw_context *context,
+                              const spw_path *path, spw_error *err)
+{
+    return spw_sas_replay_path(task_of(problem), context->budget, path, err);
 }
 
 static void free_problem(spw_problem *problem, spw_budget *budget)
@@ -100,6 +113,7 @@ static const spw_problem_type problem_type = { .open = open_problem,
                                                .report = report,
                                                .verify = verify,
                                                .free = free_problem,
+                                               .verify_path = verify_path,
                                                .print = spw_sas_print };
 
 /* Whether the first words after any comments are "(define". Leaves `lines` at them. */

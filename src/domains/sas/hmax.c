@@ -3,6 +3,7 @@
 #include "domains/sas/hmax.h"
 
 #define EVENTS_PER_FACT 16
+#define FEW_NEEDS 32
 
 typedef uint64_t lanes;
 
@@ -24,6 +25,7 @@ typedef struct {
     lanes *reached, *fresh; /* by fact; the fresh lanes have not yet fired their operators */
     uint32_t *ready;        /* the facts with fresh lanes */
     uint32_t *latest;       /* by fact, 1 + its last event, or 0 */
+    uint32_t *stuck;        /* by operator with many needs, the one that last held it back */
     event *events;
     uint32_t *heap; /* of events, by time */
 } workspace;
@@ -116,6 +118,7 @@ static spw_status make_workspace(const spw_sas_hmax *hmax, spw_sas_arena *arena,
     SPW_TRY(SPW_SAS_NEW(arena, w->fresh, hmax->truth + 1, err));
     SPW_TRY(SPW_SAS_NEW(arena, w->ready, hmax->truth + 1, err));
     SPW_TRY(SPW_SAS_NEW(arena, w->latest, hmax->truth + 1, err));
+    SPW_TRY(SPW_SAS_NEW(arena, w->stuck, hmax->operator_count, err));
     SPW_TRY(SPW_SAS_NEW(arena, w->events, hmax->event_capacity, err));
     return SPW_SAS_NEW(arena, w->heap, hmax->event_capacity, err);
 }
@@ -199,6 +202,29 @@ static void advance(exploration *x)
     }
 }
 
+/* A need that is still fresh will fire its operators itself. */
+static inline lanes met_in(const exploration *x, uint32_t need)
+{
+    uint32_t fact = x->hmax->facts[need];
+    return x->w.reached[fact] & ~x->w.fresh[fact];
+}
+
+/* Those of the lanes `in` that meet an operator's needs. It is asked once for each need, so a long
+ * list is taken up where it last failed. */
+static inline lanes enabled_in(const exploration *x, uint32_t number, lanes in)
+{
+    spw_sas_range needs = x->hmax->operators[number].needs;
+    uint32_t count = spw_sas_length(needs), *stuck = &x->w.stuck[number];
+    if (count <= FEW_NEEDS) {
+        SPW_SAS_EACH (need, needs)
+            in &= met_in(x, need);
+        return in;
+    }
+    for (uint32_t left = count; left && (in &= met_in(x, needs.first + *stuck)); left--)
+        *stuck = *stuck + 1 == count ? 0 : *stuck + 1;
+    return in;
+}
+
 /* Fires every operator that the ready facts enable in the `open` lanes. */
 static bool fire(exploration *x, lanes open)
 {
@@ -210,10 +236,7 @@ static bool fire(exploration *x, lanes open)
         spw_sas_range users = spw_sas_lookup(&hmax->users, fact);
         SPW_SAS_EACH (u, users) {
             const relaxed_operator *op = &hmax->operators[hmax->users.items[u]];
-            /* A need that is still fresh will fire the operator itself. */
-            lanes in = fresh;
-            SPW_SAS_EACH (f, op->needs)
-                in &= x->w.reached[hmax->facts[f]] & ~x->w.fresh[hmax->facts[f]];
+            lanes in = enabled_in(x, hmax->users.items[u], fresh);
             spw_cost time = SPW_MIN(x->now + op->cost, SPW_COST_MAX);
             for (uint32_t f = op->gives.first; in && f < op->gives.end; f++) {
                 lanes news = in & ~x->w.reached[hmax->facts[f]];

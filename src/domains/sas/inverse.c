@@ -148,8 +148,8 @@ static bool has_inverse(prover *p, const spw_sas_operator *op)
     return false;
 }
 
-spw_status spw_sas_prove_undirected(const spw_sas_model *model, spw_budget *budget, bool *proved,
-                                    spw_error *err)
+spw_status spw_sas_prove_undirected(const spw_sas_model *model, const spw_context *context,
+                                    bool *proved, spw_error *err)
 {
     const spw_sas_task *task = model->task;
     *proved = false;
@@ -157,13 +157,16 @@ spw_status spw_sas_prove_undirected(const spw_sas_model *model, spw_budget *budg
         task->operator_count > OPERATORS_MAX ||
         task->fact_count + task->effect_count > MENTIONS_MAX)
         return SPW_OK;
-    prover *p = spw_alloc(budget, sizeof *p, "analysing the planning task", err);
+    prover *p = spw_alloc(context->budget, sizeof *p, "analysing the planning task", err);
     if (!p)
         return spw_error_status(err);
     p->task = task;
     *proved = find_pairs(p);
-    for (size_t o = 0; *proved && o < task->operator_count; o++)
-        *proved = has_inverse(p, &task->operators[o]);
-    spw_free(budget, p, sizeof *p);
-    return SPW_OK;
+    spw_status status = SPW_OK;
+    for (size_t o = 0; *proved && o < task->operator_count; o++) {
+        status = spw_meter_check(context->meter, err);
+        *proved = status == SPW_OK && has_inverse(p, &task->operators[o]);
+    }
+    spw_free(context->budget, p, sizeof *p);
+    return status;
 }

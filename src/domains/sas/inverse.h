@@ -2,9 +2,10 @@
  * duplicates. */
 #pragma once
 
+#include "core/context.h"
 #include "domains/sas/model.h"
 
 /* Sets `*proved` only if every move from a reachable state can be undone by one of the same cost.
  * It does not try on large tasks, nor on those with axioms or conditional effects. */
-spw_status spw_sas_prove_undirected(const spw_sas_model *model, spw_budget *budget, bool *proved,
-                                    spw_error *err);
+spw_status spw_sas_prove_undirected(const spw_sas_model *model, const spw_context *context,
+                                    bool *proved, spw_error *err);

@@ -80,10 +80,11 @@ spw_status spw_sas_clauses_new(spw_sas_arena *arena, size_t facts, spw_sas_claus
     return SPW_SAS_NEW(arena, clauses->items, 2 * facts, err);
 }
 
-/* Writes the clause into that of the same word, and returns whether it overturned any bit. */
+/* Writes the clause into that of the same word, and returns whether it overturned any bit. Derived
+ * facts come in the order of their words, which may be thousands, so it looks from the end. */
 static bool merge(spw_sas_clauses *clauses, spw_sas_range *range, spw_sas_clause clause)
 {
-    SPW_SAS_EACH (c, *range) {
+    for (uint32_t c = range->end; c-- > range->first;) {
         spw_sas_clause *old = &clauses->items[c];
         if (old->word != clause.word)
             continue;

@@ -3,7 +3,7 @@
 
 #include "domains/sas/regression.h"
 
-#define POLL_EVERY 1024
+#define REPORT_EVERY 1024
 
 /* The entries that are reached but not expanded. Where all costs are equal they arrive in order,
  * and a plain queue serves; otherwise they form a heap. */
@@ -91,10 +91,9 @@ static spw_status fill(const spw_sas_model *model, spw_meter *meter, spw_sas_are
     open_goals(&open, pattern, goal, pattern->count, 0);
 
     for (uint64_t done = 0; open.first < open.end; done++) {
-        if (done % POLL_EVERY == 0) {
+        if (done % REPORT_EVERY == 0)
             meter->phase_done = done;
-            SPW_TRY(spw_meter_check(meter, err));
-        }
+        SPW_TRY(spw_meter_check(meter, err)); /* one entry may have all others as predecessors */
         uint32_t entry = pop_nearest(&open);
         open.current = pdb->distances[entry];
         spw_sas_regress(regression, entry, improve, &open);

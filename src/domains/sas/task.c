@@ -51,7 +51,7 @@ bool spw_sas_may_hold(const spw_sas_task *task, spw_sas_range facts, const uint3
     return true;
 }
 
-static bool must_hold(const spw_sas_task *task, spw_sas_range facts, const uint32_t *values)
+bool spw_sas_must_hold(const spw_sas_task *task, spw_sas_range facts, const uint32_t *values)
 {
     SPW_SAS_EACH (f, facts)
         if (values[task->facts[f].variable] != task->facts[f].value)
@@ -68,7 +68,7 @@ bool spw_sas_may_yield(const spw_sas_task *task, const spw_sas_operator *op, con
             continue;
         if (effect->fact.value == fact.value && spw_sas_may_hold(task, effect->conditions, values))
             return true;
-        if (must_hold(task, effect->conditions, values))
+        if (spw_sas_must_hold(task, effect->conditions, values))
             return false;
     }
     return values[fact.variable] == fact.value;
@@ -76,10 +76,15 @@ bool spw_sas_may_yield(const spw_sas_task *task, const spw_sas_operator *op, con
 
 uint32_t spw_sas_required(const spw_sas_task *task, spw_sas_range facts, uint32_t variable)
 {
-    SPW_SAS_EACH (f, facts)
-        if (task->facts[f].variable == variable)
-            return task->facts[f].value;
-    return SPW_SAS_ANY;
+    for (uint32_t end = facts.end; facts.first < end;) {
+        uint32_t middle = facts.first + (end - facts.first) / 2;
+        if (task->facts[middle].variable < variable)
+            facts.first = middle + 1;
+        else
+            end = middle;
+    }
+    bool found = spw_sas_length(facts) && task->facts[facts.first].variable == variable;
+    return found ? task->facts[facts.first].value : SPW_SAS_ANY;
 }
 
 spw_span spw_sas_fact_name(const spw_sas_task *task, spw_sas_fact fact)

@@ -72,10 +72,13 @@ spw_span spw_sas_fact_name(const spw_sas_task *task, spw_sas_fact fact);
 /* For qsort: by variable, then by value. */
 int spw_sas_compare_facts(const void *left, const void *right);
 
-/* In the next two, `values` has a value or SPW_SAS_ANY for each variable. */
+/* In the next three, `values` has a value or SPW_SAS_ANY for each variable. */
 
 /* Whether no known value contradicts `facts`. */
 bool spw_sas_may_hold(const spw_sas_task *task, spw_sas_range facts, const uint32_t *values);
+
+/* Whether the known values have all of `facts`. */
+bool spw_sas_must_hold(const spw_sas_task *task, spw_sas_range facts, const uint32_t *values);
 
 /* Whether `op`, if applied in some state that has `values`, may leave `fact` true. The fact's
  * variable must be basic and known. */

@@ -59,14 +59,6 @@ static spw_status probe_neighbours(tracer *trace)
  * bucket than its child, so one pass finds them all, and no cycle of free moves can trap it. ----
  */
 
-static void compare_child(void *visitor, const uint64_t *child, const spw_edge *edge)
-{
-    tracer *trace = visitor;
-    if (trace->parent.g + edge->cost == trace->search->goal_g &&
-        memcmp(child, trace->search->goal, state_bytes(trace)) == 0)
-        trace->parent_h = 0;
-}
-
 static spw_status try_record(tracer *trace, const spw_address *address, const uint64_t *record)
 {
     spw_ddd_search *search = trace->search;
@@ -83,7 +75,12 @@ static spw_status try_record(tracer *trace, const spw_address *address, const ui
         if (candidate->g > search->goal_g || search->goal_g - candidate->g > domain->dearest_move)
             return SPW_OK;
     }
-    return spw_visit_children(domain, 0, candidate->state, compare_child, trace, trace->err);
+    bool is_parent;
+    SPW_TRY(spw_is_parent(domain, candidate->state, search->goal, search->goal_g - candidate->g,
+                          &is_parent, trace->err));
+    if (is_parent)
+        trace->parent_h = 0;
+    return SPW_OK;
 }
 
 static bool goes_on(const tracer *trace)

@@ -8,6 +8,8 @@ typedef struct {
     uint64_t state[SPW_STATE_WORDS_MAX], parent[SPW_STATE_WORDS_MAX];
     spw_cost g, moves, parent_g;
     bool found;
+    const spw_set *last_set; /* where the last parent that was in RAM stood */
+    size_t last_place;
     spw_status status;
     spw_error *err;
 } tracer;
@@ -131,13 +133,6 @@ static spw_status step_by_layers(tracer *trace)
  * A state on an optimal path has never been beaten, so it keeps the number of moves that it was
  * first reached by. That falls at each step, even round a cycle that costs nothing. */
 
-static void note_if_state(void *visitor, const uint64_t *child, const spw_edge *edge)
-{
-    tracer *trace = visitor;
-    trace->found |= trace->parent_g + edge->cost == trace->g &&
-                    memcmp(child, trace->state, trace->words * sizeof *child) == 0;
-}
-
 static spw_status try_parents(tracer *trace, const uint64_t *record, size_t count)
 {
     const spw_sdd_search *search = trace->search;
@@ -151,8 +146,23 @@ static spw_status try_parents(tracer *trace, const uint64_t *record, size_t coun
         if (counts_moves ? trace->parent_g > trace->g : trace->parent_g != trace->g - 1)
             continue;
         spw_copy_words(trace->parent, bench->states, trace->words);
-        SPW_TRY(
-            spw_visit_children(search->domain, 0, trace->parent, note_if_state, trace, trace->err));
+        SPW_TRY(spw_is_parent(search->domain, trace->parent, trace->state,
+                              trace->g - trace->parent_g, &trace->found, trace->err));
+    }
+    return SPW_OK;
+}
+
+/* A set lists states as they were reached, so a parent is sought outwards from its child. */
+static spw_status try_set(tracer *trace, const spw_set *set)
+{
+    size_t words = trace->search->shape.words;
+    size_t low = set == trace->last_set ? trace->last_place : set->count, high = low;
+    while (!trace->found && high - low < set->count) {
+        bool goes_down = low > 0 && (high == set->count || (high - low) % 2 == 0);
+        size_t place = goes_down ? --low : high++;
+        SPW_TRY(try_parents(trace, set->records + place * words, 1));
+        if (trace->found)
+            trace->last_set = set, trace->last_place = place;
     }
     return SPW_OK;
 }
@@ -160,7 +170,7 @@ static spw_status try_parents(tracer *trace, const uint64_t *record, size_t coun
 static spw_status try_nblock(tracer *trace, const spw_nblock *nblock)
 {
     if (nblock->set)
-        return try_parents(trace, nblock->set->records, nblock->set->count);
+        return try_set(trace, nblock->set);
     spw_run seen;
     SPW_TRY(spw_sdd_list_seen(trace->search->benches[0], nblock, &seen, trace->err));
     spw_status status = SPW_OK;
@@ -184,6 +194,10 @@ static spw_status step_to_parent(tracer *trace)
     uint32_t node = spw_graph_find(graph, key);
     spw_node_list users =
         node == SPW_NO_NODE ? (spw_node_list){ 0 } : spw_list_of(&graph->users, node);
+    if (trace->last_set)
+        SPW_TRY(try_set(trace, trace->last_set));
+    if (!trace->found)
+        trace->last_set = NULL;
     for (size_t i = 0; i < users.count && !trace->found; i++)
         SPW_TRY(try_nblock(trace, &search->nblocks[users.nodes[i]]));
     return trace->found ? step_to(trace, trace->parent, trace->parent_g) : SPW_OK;

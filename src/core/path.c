@@ -76,6 +76,18 @@ static void note_if_target(void *visitor, const uint64_t *child, const spw_edge 
         search->cheapest = *edge;
 }
 
+spw_status spw_is_parent(const spw_domain *domain, const uint64_t *parent, const uint64_t *child,
+                         spw_cost cost, bool *is_parent, spw_error *err)
+{
+    spw_cost h;
+    uint32_t class;
+    SPW_TRY(domain->evaluate(domain, 0, child, 1, &h, &class, err));
+    move_search search = { child, spw_state_words(domain), { .cost = SPW_DEAD_END } };
+    SPW_TRY(visit_within(domain, 0, parent, cost + h, note_if_target, &search, err));
+    *is_parent = search.cheapest.cost == cost;
+    return SPW_OK;
+}
+
 static spw_status fail_replay(const char *fault, spw_error *err)
 {
     return spw_fail(err, SPW_EDOMAIN,

@@ -19,7 +19,6 @@ typedef struct {
     /* The search for its parent: the range of keys, and the bits of the hash, that it must have. */
     uint64_t low[SPW_RECORD_WORDS_MAX], high[SPW_RECORD_WORDS_MAX];
     uint64_t hash, hash_mask;
-    spw_cost cheapest;
     uint64_t *neighbours; /* each a state, and then its h */
     size_t neighbour_count, neighbour_capacity;
     spw_status status;
@@ -34,13 +33,6 @@ static spw_node_slot *slot_of(tracer *t, const uint64_t *state)
     return spw_nodes_find(&t->visited, spw_nodes_home(&t->visited, hash), hash, state, t->words);
 }
 
-static void note_if_leads_here(void *visitor, const uint64_t *child, const spw_edge *edge)
-{
-    tracer *t = visitor;
-    if (memcmp(child, t->state, t->words * sizeof *child) == 0)
-        t->cheapest = SPW_MIN(t->cheapest, edge->cost);
-}
-
 static spw_status try_record(tracer *t, const uint64_t *record)
 {
     const spw_domain *domain = t->hda->domain;
@@ -53,9 +45,9 @@ static spw_status try_record(tracer *t, const uint64_t *record)
     uint64_t g = spw_payload_f(record[0]) - h;
     if (g > t->g || t->g - g > (uint64_t)domain->dearest_move)
         return SPW_OK;
-    t->cheapest = SPW_DEAD_END;
-    SPW_TRY(spw_visit_children(domain, 0, record + 1, note_if_leads_here, t, t->err));
-    if ((t->is_found = (uint64_t)t->cheapest == t->g - g))
+    SPW_TRY(
+        spw_is_parent(domain, record + 1, t->state, (spw_cost)(t->g - g), &t->is_found, t->err));
+    if (t->is_found)
         memcpy(t->found, record, t->hda->words * sizeof *record);
     return SPW_OK;
 }

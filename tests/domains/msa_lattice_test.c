@@ -15,7 +15,7 @@ typedef struct {
 /* Rows that differ from one ancestor in about `percent` of their letters. */
 static void read_relatives(fixture *f, const char *options, size_t rows, size_t length, int percent)
 {
-    static char text[1 << 16];
+    static char text[1 << 17];
     uint64_t seed = rows;
     size_t used = 0;
     for (size_t row = 0; row < rows; row++) {
@@ -174,12 +174,112 @@ START_TEST(auto_keeps_a_band_of_tables_that_do_not_fit)
 }
 END_TEST
 
+static const spw_msa_lattice *lattice_of(const fixture *f)
+{
+    return (const spw_msa_lattice *)f->domain;
+}
+
+/* Whole tables would take 1.2G, and a band that fits the memory 150M. */
+START_TEST(long_close_rows_get_the_band_that_they_need)
+{
+    fixture f;
+    read_relatives(&f, "memory=200M", 3, 10000, 1);
+    spw_cost h = start_h(&f, NULL);
+    ck_assert_uint_lt(lattice_of(&f)->table_bytes_filled, 64 * SPW_MIB);
+    ck_assert_uint_lt(lattice_of(&f)->beam_expansions, 20 * 30000);
+    ck_assert_int_lt(f.domain->upper_bound - h, h / 1000);
+    finish(&f);
+}
+END_TEST
+
+/* The tables of a band this narrow are lowest at its edges, far from any good alignment. */
+START_TEST(a_narrow_band_does_not_lead_the_beams_astray)
+{
+    fixture f;
+    read_relatives(&f, "", 3, 1000, 10);
+    spw_cost h = start_h(&f, "pairwise"), bound = f.domain->upper_bound;
+    ck_assert_int_lt(start_h(&f, "pairwise:40"), h - (bound - h));
+    ck_assert_int_eq(f.domain->upper_bound, bound);
+    ck_assert_uint_lt(lattice_of(&f)->beam_expansions, 100 * 3000);
+    finish(&f);
+}
+END_TEST
+
+START_TEST(many_close_rows_take_a_few_expansions_a_column)
+{
+    fixture f;
+    read_relatives(&f, "", 16, 100, 1);
+    ck_assert_ok(reopen(&f, NULL, 0), f.reading.err);
+    ck_assert_uint_lt(lattice_of(&f)->beam_expansions, 5 * 100);
+    finish(&f);
+}
+END_TEST
+
+/* Runs of one letter align equally well anywhere, so even no slack takes a cube of cells. */
+START_TEST(triples_that_do_not_fit_are_not_built)
+{
+    static char text[2000];
+    int used = 0;
+    for (int row = 0; row < 3; row++) {
+        size_t length = row ? 600 : 300;
+        used += sprintf(text + used, "\n>%d\n", row);
+        memset(text + used, 'A', length);
+        used += (int)length;
+    }
+    fixture f = { .context = test_context("memory=24M") };
+    f.reading = test_reading_new(f.context->options, f.context->budget);
+    ck_assert_ok(test_read_bytes(&f.reading, &spw_msa_format, spw_span_of(text)), f.reading.err);
+    ck_assert_ok(reopen(&f, "triples", 0), f.reading.err);
+    ck_assert_str_eq(f.domain->heuristic, "padded");
+    finish(&f);
+}
+END_TEST
+
+static const spw_domain *counted;
+static size_t children_made;
+
+static spw_status expand_and_count(const spw_domain *domain, size_t worker,
+                                   const spw_parents *parents, spw_children *children,
+                                   spw_error *err)
+{
+    static brood all;
+    expand(counted, parents->states, parents->limit[0], &all);
+    children_made += all.count;
+    return spw_msa_expand(domain, worker, parents, children, err);
+}
+
+START_TEST(a_parent_is_tested_without_making_all_its_children)
+{
+    fixture f;
+    read_relatives(&f, "", 12, 20, 5);
+    spw_cost h = start_h(&f, "pairwise");
+    static brood best;
+    expand(f.domain, f.domain->start, f.domain->upper_bound, &best);
+    ck_assert_uint_gt(best.count, 0);
+    ck_assert_int_le(h, best.edges[0].cost + best.edges[0].h);
+
+    static spw_msa_lattice copy;
+    copy = *lattice_of(&f);
+    copy.base.expand = expand_and_count;
+    counted = f.domain;
+    for (int error = -1; error <= 1; error++) {
+        bool is_parent;
+        ck_assert_ok(spw_is_parent(&copy.base, f.domain->start, best.states,
+                                   best.edges[0].cost + error, &is_parent, &f.reading.err),
+                     f.reading.err);
+        ck_assert(is_parent == (error == 0));
+    }
+    ck_assert_uint_lt(children_made, 100);
+    finish(&f);
+}
+END_TEST
+
 START_TEST(opening_stops_when_asked)
 {
     fixture f;
     read_relatives(&f, "", 4, 30, 30);
     f.context->meter->stop = true;
-    ck_assert_int_eq(reopen(&f, NULL, 0), SPW_EINTERRUPTED);
+    ck_assert_int_eq(reopen(&f, _i ? "pairwise:5" : NULL, 0), SPW_EINTERRUPTED);
     finish(&f);
 }
 END_TEST
@@ -210,6 +310,11 @@ void test_cases(TCase *tests)
     tcase_add_loop_test(tests, a_limit_leaves_out_exactly_the_children_above_it, 0, 15);
     tcase_add_test(tests, each_heuristic_is_stronger_than_the_last);
     tcase_add_test(tests, auto_keeps_a_band_of_tables_that_do_not_fit);
-    tcase_add_test(tests, opening_stops_when_asked);
+    tcase_add_test(tests, long_close_rows_get_the_band_that_they_need);
+    tcase_add_test(tests, a_narrow_band_does_not_lead_the_beams_astray);
+    tcase_add_test(tests, many_close_rows_take_a_few_expansions_a_column);
+    tcase_add_test(tests, triples_that_do_not_fit_are_not_built);
+    tcase_add_test(tests, a_parent_is_tested_without_making_all_its_children);
+    tcase_add_loop_test(tests, opening_stops_when_asked, 0, 2);
     tcase_add_loop_test(tests, abstract_moves_cover_the_columns, 0, 2);
 }

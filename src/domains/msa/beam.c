@@ -1,7 +1,7 @@
 /* Beam search for an upper bound: a sweep by levels that keeps only each level's best states.
  *
  * The exact search grows like a high power of the bound's slack, so beams of growing width are
- * tried for as long as they pay. */
+ * tried for as long as they pay. The first is a dive, which follows the best child alone. */
 #include <math.h>
 
 #include "domains/msa/lattice.h"
@@ -187,6 +187,21 @@ static void empty_level(const beam *b, level *l)
     l->cutoff = SPW_COST_MAX;
 }
 
+/* Keeps the one level with the least f, and the furthest of those. */
+static void keep_best_level(beam *b, uint32_t depth)
+{
+    level *best = NULL;
+    for (size_t ahead = 1; ahead < b->ring_size; ahead++) {
+        level *l = &b->ring[(depth + ahead) % b->ring_size], *worse = l;
+        if (l->count == 0)
+            continue;
+        if (!best || node_at(b, l, 0)->f <= node_at(b, best, 0)->f)
+            worse = best, best = l;
+        if (worse)
+            empty_level(b, worse);
+    }
+}
+
 static spw_status sweep(beam *b, spw_meter *meter, spw_error *err)
 {
     spw_cost h;
@@ -205,6 +220,8 @@ static spw_status sweep(beam *b, spw_meter *meter, spw_error *err)
             SPW_TRY(spw_meter_check(meter, err));
             SPW_TRY(expand_node(b, node_at(b, l, i), depth, err));
         }
+        if (b->width == 1 && l->count > 0)
+            keep_best_level(b, depth);
         b->expanded += (double)l->count;
         b->forecast += forecast_level(b, l);
         empty_level(b, l);
@@ -220,7 +237,8 @@ static size_t level_bytes(const beam *b)
     return 2 * b->width * b->node_bytes + slot_count(b) * sizeof(uint32_t);
 }
 
-static spw_status run_beam(beam *b, const spw_context *context, spw_error *err)
+static spw_status run_beam(beam *b, spw_msa_lattice *lattice, const spw_context *context,
+                           spw_error *err)
 {
     size_t bytes = b->ring_size * level_bytes(b);
     char *memory = spw_alloc(context->budget, bytes, "the beam search", err);
@@ -233,7 +251,10 @@ static spw_status run_beam(beam *b, const spw_context *context, spw_error *err)
     }
     spw_status status = sweep(b, context->meter, err);
     spw_free(context->budget, memory, bytes);
-    return status;
+    SPW_TRY(status);
+    lattice->beam_expansions += (uint64_t)b->expanded;
+    context->meter->upper_bound = SPW_MIN(context->meter->upper_bound, b->bound);
+    return SPW_OK;
 }
 
 spw_status spw_msa_tighten_bound(spw_msa_lattice *lattice, const spw_context *context,
@@ -249,10 +270,15 @@ spw_status spw_msa_tighten_bound(spw_msa_lattice *lattice, const spw_context *co
     for (size_t row = 0; row < lattice->pairs.row_count; row++)
         b.last_level += lattice->pairs.rows[row].length;
 
+    /* Without a bound a beam would fill every level, where one path visits a few. */
+    if (b.bound == SPW_COST_MAX) {
+        b.width = 1;
+        SPW_TRY(run_beam(&b, lattice, context, err));
+        b.width = series->width;
+    }
     while (!series->done && b.width <= widest) {
         spw_cost before = b.bound;
-        SPW_TRY(run_beam(&b, context, err));
-        context->meter->upper_bound = SPW_MIN(context->meter->upper_bound, b.bound);
+        SPW_TRY(run_beam(&b, lattice, context, err));
         series->fruitless = b.bound < before ? 0 : series->fruitless + (b.width >= FRUITLESS_FROM);
         b.width *= WIDTH_GROWTH;
         series->width = b.width;

@@ -1,9 +1,9 @@
 /* Chooses and builds the heuristic, and the upper bound that goes with it. */
 #include "domains/msa/lattice.h"
 
-/* auto spends no more than this on pairs until a search has shown that it needs to. */
+/* auto takes whole tables of pairs up to this size. Beyond it, it takes the band that the pairs
+ * need, until a search has shown that triples are worth the whole tables. */
 #define FIRST_RUNG_BYTES (256 * SPW_MIB)
-#define RUNG_GROWTH_BITS 3
 /* Filling this much of a pair's table takes about as long as one expansion. */
 #define BYTES_PER_EXPANSION 256
 
@@ -15,12 +15,17 @@
 #define TRIPLE_BYTES_PER_STATE 32
 #define LEAST_GAIN_DIVISOR 10
 
+/* Guides widen until they show that a band not much wider is enough. */
+#define FIRST_GUIDE_WIDTH 64
+#define GUIDE_GROWTH 4
+
 #define ANY_SLACK (-1)
 
 typedef struct {
     spw_msa_shape shape;
     spw_toggle triples;
     int32_t slack;
+    bool shrinks; /* to the band that the pairs need */
 } recipe;
 
 static bool has_argument(const char *name, const char *prefix, int64_t least, int64_t most,
@@ -34,7 +39,9 @@ static bool has_argument(const char *name, const char *prefix, int64_t least, in
 static spw_status parse_name(const char *name, recipe *plan, spw_error *err)
 {
     int64_t value;
-    *plan = (recipe){ .shape = { SPW_MSA_WHOLE, .padded = true }, SPW_OFF, ANY_SLACK };
+    *plan = (recipe){ .shape = { SPW_MSA_WHOLE, .padded = true },
+                      .triples = SPW_OFF,
+                      .slack = ANY_SLACK };
     if (strcmp(name, "blind") == 0)
         plan->shape = (spw_msa_shape){ 0 };
     else if (strcmp(name, "pairwise") == 0)
@@ -44,7 +51,7 @@ static spw_status parse_name(const char *name, recipe *plan, spw_error *err)
     else if (strcmp(name, "triples") == 0)
         plan->triples = SPW_ON;
     else if (has_argument(name, "triples:", 0, INT32_MAX, &value))
-        *plan = (recipe){ plan->shape, SPW_ON, (int32_t)value };
+        *plan = (recipe){ .shape = plan->shape, .triples = SPW_ON, .slack = (int32_t)value };
     else if (strcmp(name, "padded") != 0)
         return spw_fail(err, SPW_EINPUT,
                         "alignment has no heuristic '%s': use auto, blind, pairwise[:WIDTH], "
@@ -57,7 +64,7 @@ static void write_name(spw_msa_lattice *lattice, const recipe *plan)
 {
     char *name = lattice->heuristic;
     size_t size = sizeof lattice->heuristic;
-    if (plan->triples == SPW_ON || lattice->triples.count > 0)
+    if (lattice->triples.memory)
         snprintf(name, size, "triples:%d", lattice->triples.slack);
     else if (plan->shape.width == SPW_MSA_WHOLE)
         snprintf(name, size, "%s", plan->shape.padded ? "padded" : "pairwise");
@@ -74,6 +81,14 @@ static uint64_t table_room(const spw_context *context)
     return left - SPW_MIN(left, spw_search_room(context));
 }
 
+static uint32_t longest_row(const spw_msa_problem *problem)
+{
+    size_t length = 0;
+    for (size_t i = 0; i < problem->sequences.count; i++)
+        length = SPW_MAX(length, problem->sequences.at[i].length);
+    return (uint32_t)length;
+}
+
 static bool gains_by_padding(const spw_msa_problem *problem)
 {
     return problem->gap_gap > 0 && problem->sequences.count > 2;
@@ -81,7 +96,7 @@ static bool gains_by_padding(const spw_msa_problem *problem)
 
 static spw_msa_shape strongest_within(const spw_msa_problem *problem, uint64_t bytes)
 {
-    spw_msa_shape shape = { SPW_MSA_WHOLE, gains_by_padding(problem) };
+    spw_msa_shape shape = { .width = SPW_MSA_WHOLE, .padded = gains_by_padding(problem) };
     if (spw_msa_pairs_bytes(problem, shape) > bytes)
         shape.padded = false;
     while (shape.width > 1 && spw_msa_pairs_bytes(problem, shape) > bytes)
@@ -89,19 +104,30 @@ static spw_msa_shape strongest_within(const spw_msa_problem *problem, uint64_t b
     return shape;
 }
 
-static recipe choose(const spw_msa_problem *problem, const spw_context *context, unsigned rung,
-                     uint64_t *patience)
+static recipe choose(const spw_msa_problem *problem, const spw_context *context, unsigned rung)
 {
     uint64_t room = table_room(context);
-    uint64_t allowance = FIRST_RUNG_BYTES << SPW_MIN(rung * RUNG_GROWTH_BITS, 30);
-    spw_msa_shape now = strongest_within(problem, SPW_MIN(room, allowance));
-    spw_msa_shape next = strongest_within(problem, SPW_MIN(room, allowance << RUNG_GROWTH_BITS));
-    if (next.width != now.width || next.padded != now.padded)
-        *patience = spw_msa_pairs_bytes(problem, next) / BYTES_PER_EXPANSION;
+    spw_msa_shape first = strongest_within(problem, SPW_MIN(room, FIRST_RUNG_BYTES));
+    bool settles = rung == 0 && first.width == SPW_MSA_WHOLE;
+    recipe plan = { .shape = settles ? first : strongest_within(problem, room),
+                    .triples = problem->sequences.count > 2 ? SPW_AUTO : SPW_OFF,
+                    .slack = ANY_SLACK };
+    plan.shrinks = plan.shape.width < SPW_MSA_WHOLE || (rung == 0 && !settles);
+    return plan;
+}
 
-    bool complete = now.width == SPW_MSA_WHOLE && now.padded == gains_by_padding(problem);
-    return (recipe){ now, complete && problem->sequences.count > 2 ? SPW_AUTO : SPW_OFF,
-                     ANY_SLACK };
+/* Triples need whole tables, and pay best on top of padding. */
+static bool is_complete(const spw_msa_problem *problem, spw_msa_shape shape)
+{
+    return shape.width == SPW_MSA_WHOLE && shape.padded == gains_by_padding(problem);
+}
+
+/* How long to search before the complete tables are worth building, if `room` holds them. */
+static uint64_t patience_for(const spw_msa_problem *problem, uint64_t room)
+{
+    spw_msa_shape best = strongest_within(problem, room);
+    bool gains = problem->sequences.count > 2 && is_complete(problem, best);
+    return gains ? spw_msa_pairs_bytes(problem, best) / BYTES_PER_EXPANSION : 0;
 }
 
 spw_cost spw_msa_estimate(const spw_msa_lattice *lattice, const uint32_t *at)
@@ -144,9 +170,7 @@ static spw_cost start_estimate(const spw_msa_lattice *lattice)
 static spw_status add_triples(spw_msa_lattice *lattice, const spw_context *context, uint64_t bytes,
                               spw_error *err)
 {
-    spw_cost slack = lattice->base.upper_bound;
-    for (size_t p = 0; p < lattice->pairs.pair_count; p++)
-        slack -= lattice->pairs.pairs[p].plain[0];
+    spw_cost slack = lattice->base.upper_bound - spw_msa_pairs_total(&lattice->pairs);
     return spw_msa_triples_build(&lattice->triples, &lattice->pairs,
                                  (int32_t)SPW_MIN(slack, INT32_MAX), bytes, context, err);
 }
@@ -160,42 +184,102 @@ static spw_status add_triples_if_they_pay(spw_msa_lattice *lattice, const spw_co
     uint64_t bytes = (uint64_t)SPW_MIN(room, TRIPLE_BYTES_PER_STATE * forecast);
     spw_cost before = start_estimate(lattice), gap = lattice->base.upper_bound - before;
     spw_status status = add_triples(lattice, context, bytes, err);
-    if (status != SPW_OK || lattice->triples.bytes > bytes ||
-        start_estimate(lattice) - before <= gap / LEAST_GAIN_DIVISOR)
+    if (status != SPW_OK || start_estimate(lattice) - before <= gap / LEAST_GAIN_DIVISOR)
         spw_msa_triples_free(&lattice->triples, context->budget);
     return status == SPW_ENOMEM ? SPW_OK : status;
+}
+
+static spw_status build_pairs(spw_msa_lattice *lattice, const spw_msa_problem *problem,
+                              spw_msa_shape shape, const spw_context *context, spw_error *err)
+{
+    spw_msa_pairs_free(&lattice->pairs, context->budget);
+    lattice->table_bytes_filled += spw_msa_pairs_bytes(problem, shape);
+    return spw_msa_pairs_build(&lattice->pairs, problem, shape, context, err);
+}
+
+/* With more rows a forecast needs a wider beam, and the triples at stake cost more. */
+static size_t scout_width(const spw_msa_lattice *lattice)
+{
+    return SPW_MAX(SCOUT_WIDTH, 6 * lattice->pairs.pair_count);
+}
+
+/* Finds an upper bound under a guide of up to `widest` diagonals, and the width at which a band is
+ * as good as whole tables for every state within that bound. */
+static spw_status survey(spw_msa_lattice *lattice, const spw_msa_problem *problem, uint32_t widest,
+                         const spw_context *context, uint32_t *needed, spw_error *err)
+{
+    const spw_msa_pairs *pairs = &lattice->pairs;
+    uint32_t most = SPW_MIN(widest, longest_row(problem) + 1);
+    spw_msa_shape guide = { .width = FIRST_GUIDE_WIDTH / GUIDE_GROWTH, .guide = true };
+    do {
+        guide.width = SPW_MIN(guide.width * GUIDE_GROWTH, most);
+        SPW_TRY(build_pairs(lattice, problem, guide, context, err));
+        *needed = spw_msa_width_needed(pairs, 0);
+    } while (guide.width < most &&
+             guide.width * GUIDE_GROWTH < SPW_MIN(*needed, longest_row(problem)));
+
+    spw_msa_beams beams = { .width = FIRST_WIDTH };
+    SPW_TRY(spw_msa_tighten_bound(lattice, context, &beams, scout_width(lattice), err));
+    spw_cost slack = SPW_MAX(lattice->base.upper_bound - spw_msa_pairs_total(pairs), 0);
+    *needed = spw_msa_width_needed(pairs, slack);
+    /* In a band that is too narrow no beam will find its way, so this is the last chance. */
+    return *needed > widest ? spw_msa_tighten_bound(lattice, context, &beams, SIZE_MAX, err)
+                            : SPW_OK;
+}
+
+static spw_status add_planned_triples(spw_msa_lattice *lattice, const recipe *plan, double forecast,
+                                      const spw_context *context, spw_error *err)
+{
+    if (plan->slack != ANY_SLACK)
+        return spw_msa_triples_build(&lattice->triples, &lattice->pairs, plan->slack, UINT64_MAX,
+                                     context, err);
+    if (plan->triples == SPW_ON)
+        return add_triples(lattice, context, table_room(context), err);
+    return plan->triples == SPW_AUTO ? add_triples_if_they_pay(lattice, context, forecast, err)
+                                     : SPW_OK;
+}
+
+/* Runs beams on the tables of pairs, and adds the triples once they can be sized. */
+static spw_status tighten_bounds(spw_msa_lattice *lattice, const recipe *plan,
+                                 const spw_context *context, spw_error *err)
+{
+    spw_msa_beams beams = { .width = FIRST_WIDTH };
+    /* With no estimate nearly every state is below any bound, so a tight one saves little. */
+    if (lattice->pairs.blind)
+        return spw_msa_tighten_bound(lattice, context, &beams, SCOUT_WIDTH, err);
+    SPW_TRY(spw_msa_tighten_bound(lattice, context, &beams, scout_width(lattice), err));
+    SPW_TRY(add_planned_triples(lattice, plan, beams.forecast, context, err));
+    context->meter->lower_bound = SPW_MAX(context->meter->lower_bound, start_estimate(lattice));
+    if (lattice->triples.count > 0)
+        beams = (spw_msa_beams){ .width = SCOUT_WIDTH };
+    return spw_msa_tighten_bound(lattice, context, &beams, SIZE_MAX, err);
 }
 
 spw_status spw_msa_build_heuristic(spw_msa_lattice *lattice, const spw_msa_problem *problem,
                                    const spw_context *context, const char *name, unsigned rung,
                                    spw_error *err)
 {
+    uint64_t room = table_room(context);
     recipe plan;
     if (name)
         SPW_TRY(parse_name(name, &plan, err));
     else
-        plan = choose(problem, context, rung, &lattice->base.patience);
-    SPW_TRY(spw_msa_pairs_build(&lattice->pairs, problem, plan.shape, context, err));
+        plan = choose(problem, context, rung);
 
-    /* With more rows a forecast needs a wider beam, and the triples at stake cost more. */
-    size_t scout_width = SPW_MAX(SCOUT_WIDTH, 6 * lattice->pairs.pair_count), widest = SIZE_MAX;
-    /* With no estimate nearly every state is below any bound, so a tight one saves little. */
-    if (plan.shape.width == 0)
-        scout_width = widest = SCOUT_WIDTH;
-    spw_msa_beams beams = { .width = FIRST_WIDTH };
-    SPW_TRY(spw_msa_tighten_bound(lattice, context, &beams, scout_width, err));
+    uint32_t needed = 0;
+    if (plan.shrinks || (plan.shape.width > 0 && plan.shape.width <= longest_row(problem)))
+        SPW_TRY(survey(lattice, problem, plan.shape.width, context, &needed, err));
+    if (plan.shrinks && needed < plan.shape.width)
+        plan.shape = (spw_msa_shape){ .width = needed };
+    if (!name && !is_complete(problem, plan.shape)) {
+        plan.triples = SPW_OFF;
+        lattice->base.patience = patience_for(problem, room);
+    }
 
-    if (plan.slack != ANY_SLACK)
-        SPW_TRY(spw_msa_triples_build(&lattice->triples, &lattice->pairs, plan.slack, UINT64_MAX,
-                                      context, err));
-    else if (plan.triples == SPW_ON)
-        SPW_TRY(add_triples(lattice, context, table_room(context), err));
-    else if (plan.triples == SPW_AUTO)
-        SPW_TRY(add_triples_if_they_pay(lattice, context, beams.forecast, err));
-    write_name(lattice, &plan);
+    SPW_TRY(build_pairs(lattice, problem, plan.shape, context, err));
     context->meter->lower_bound = SPW_MAX(context->meter->lower_bound, start_estimate(lattice));
-
-    if (lattice->triples.count > 0)
-        beams = (spw_msa_beams){ .width = SCOUT_WIDTH };
-    return spw_msa_tighten_bound(lattice, context, &beams, widest, err);
+    if (needed <= plan.shape.width)
+        SPW_TRY(tighten_bounds(lattice, &plan, context, err));
+    write_name(lattice, &plan);
+    return SPW_OK;
 }

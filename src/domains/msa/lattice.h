@@ -29,6 +29,7 @@ typedef struct {
     uint32_t feature_sizes[SPW_MSA_SEQUENCES_MAX];
     spw_feature_field feature_fields[SPW_MSA_SEQUENCES_MAX];
     char heuristic[24];
+    uint64_t table_bytes_filled, beam_expansions; /* all the work that opening it took */
 } spw_msa_lattice;
 
 static inline uint32_t spw_msa_position(const spw_msa_lattice *lattice, const uint64_t *state,

@@ -91,26 +91,42 @@ static void fill_whole_line(const spw_msa_costs *costs, const spw_msa_pair *pair
     }
 }
 
+/* The entry at any cell of a band, from the bounds after it. */
+static int32_t banded_entry(const spw_msa_pairs *pairs, const spw_msa_pair *pair, uint32_t x,
+                            uint32_t y)
+{
+    const spw_msa_costs *costs = pairs->costs;
+    bool more_x = x < pair->first->length, more_y = y < pair->second->length;
+    int32_t best = more_x || more_y ? INT32_MAX : 0;
+    if (more_x)
+        best = costs->gap + spw_msa_plain_bound(pairs, pair, x + 1, y);
+    if (more_y)
+        best = SPW_MIN(best, costs->gap + spw_msa_plain_bound(pairs, pair, x, y + 1));
+    if (more_x && more_y) {
+        int32_t both = costs->letters[pair->first->symbols[x]][pair->second->symbols[y]];
+        best = SPW_MIN(best, both + spw_msa_plain_bound(pairs, pair, x + 1, y + 1));
+    }
+    return best;
+}
+
+/* Only a line's two ends have neighbours outside the band. */
 static void fill_banded_line(const spw_msa_pairs *pairs, const spw_msa_pair *pair, uint32_t x)
 {
-    const int32_t *letters = pairs->costs->letters[pair->first->symbols[x]];
-    uint32_t start = spw_msa_line_start(pair, x);
-    for (uint32_t y = start + pair->width; y-- > start;) {
-        bool more_x = x < pair->first->length, more_y = y < pair->second->length;
-        int32_t best = more_x || more_y ? INT32_MAX : 0;
-        if (more_x)
-            best = pairs->costs->gap + spw_msa_plain_bound(pairs, pair, x + 1, y);
-        if (more_y) {
-            int32_t cost = pairs->costs->gap + spw_msa_plain_bound(pairs, pair, x, y + 1);
-            best = SPW_MIN(best, cost);
+    int32_t *line = pair->plain + (size_t)x * pair->width, gap = pairs->costs->gap;
+    uint32_t start = spw_msa_line_start(pair, x), place = pair->width - 1;
+    int32_t best = line[place] = banded_entry(pairs, pair, x, start + place);
+    if (x < pair->first->length) {
+        const int32_t *next = line + pair->width - (spw_msa_line_start(pair, x + 1) - start);
+        const int32_t *letters = pairs->costs->letters[pair->first->symbols[x]];
+        const uint8_t *symbols = pair->second->symbols + start;
+        while (place > 1) {
+            place--;
+            int32_t onward = SPW_MIN(next[place] + gap, next[place + 1] + letters[symbols[place]]);
+            line[place] = best = SPW_MIN(onward, best + gap);
         }
-        if (more_x && more_y) {
-            int32_t cost =
-                letters[pair->second->symbols[y]] + spw_msa_plain_bound(pairs, pair, x + 1, y + 1);
-            best = SPW_MIN(best, cost);
-        }
-        pair->plain[(size_t)x * pair->width + y - start] = best;
     }
+    while (place-- > 0)
+        line[place] = banded_entry(pairs, pair, x, start + place);
 }
 
 typedef struct {
@@ -144,6 +160,7 @@ spw_status spw_msa_pairs_build(spw_msa_pairs *pairs, const spw_msa_problem *prob
     pairs->row_count = problem->sequences.count;
     pairs->blind = shape.width == 0;
     pairs->whole = shape.width == SPW_MSA_WHOLE;
+    pairs->guide = shape.guide;
     pairs->toll = toll_of(pairs->costs, shape);
     pairs->bytes = spw_msa_pairs_bytes(problem, shape);
     pairs->memory = spw_alloc(context->budget, pairs->bytes, "the pairwise tables", err);
@@ -161,6 +178,8 @@ spw_status spw_msa_pairs_build(spw_msa_pairs *pairs, const spw_msa_problem *prob
         }
     }
 
+    if (pairs->blind)
+        return SPW_OK;
     spw_meter_phase(context->meter, "aligning pairs", pairs->bytes);
     table_job job = { pairs, context->meter };
     size_t workers = pairs->bytes < PARALLEL_FROM ? 1 : spw_pool_size(context->pool);
@@ -171,4 +190,28 @@ void spw_msa_pairs_free(spw_msa_pairs *pairs, spw_budget *budget)
 {
     spw_free(budget, pairs->memory, pairs->bytes);
     pairs->memory = NULL;
+    pairs->pair_count = 0;
+}
+
+spw_cost spw_msa_pairs_total(const spw_msa_pairs *pairs)
+{
+    spw_cost total = 0;
+    for (size_t p = 0; p < pairs->pair_count; p++)
+        total += spw_msa_plain_bound(pairs, &pairs->pairs[p], 0, 0);
+    return total;
+}
+
+/* To leave a band and come back takes as many gaps as it is wide, less one for rounding. */
+uint32_t spw_msa_width_needed(const spw_msa_pairs *guide, spw_cost slack)
+{
+    spw_cost width = 0, longest = 0;
+    for (const spw_msa_pair *pair = guide->pairs; pair < guide->pairs + guide->pair_count; pair++) {
+        spw_cost spare = spw_msa_plain_bound(guide, pair, 0, 0) + slack - pair->first->least[0] -
+                         pair->second->least[0];
+        if (spare > 0 && guide->surplus == 0)
+            return SPW_MSA_WHOLE;
+        width = SPW_MAX(width, spare / SPW_MAX(guide->surplus, 1) + 2);
+        longest = SPW_MAX(longest, pair->second->length);
+    }
+    return width > longest ? SPW_MSA_WHOLE : (uint32_t)width;
 }

@@ -6,7 +6,12 @@
  *                 bound stands in, so it is exact where leaving them is too dear to pay.
  * padded          Also counts gaps against gaps. If the longest suffix of any row has R letters, a
  *                 pair that aligns in n columns has at least R - n such columns to come. A second
- *                 table holds the least of cost - toll * n, and adding toll * R gives a bound. */
+ *                 table holds the least of cost - toll * n, and adding toll * R gives a bound.
+ *
+ * A guide is a band with the cost of some alignment standing in outside it. So it bounds from
+ * above, and is no heuristic. It keeps a beam search inside the band, which the cruder bound would
+ * lure out.
+ */
 #pragma once
 
 #include "domains/msa/problem.h"
@@ -35,7 +40,7 @@ typedef struct {
     size_t row_count, pair_count;
     spw_msa_row rows[SPW_MSA_SEQUENCES_MAX];
     spw_msa_pair pairs[SPW_MSA_PAIRS_MAX]; /* (0, 1), (0, 2), (1, 2), (0, 3) and so on */
-    bool blind, whole;
+    bool blind, whole, guide;
     int32_t toll;    /* 0 unless the heuristic is padded */
     int32_t surplus; /* the least that a gap costs beyond its letter's share */
     void *memory;
@@ -45,14 +50,22 @@ typedef struct {
 typedef struct {
     uint32_t width; /* 0 for the blind heuristic */
     bool padded;    /* only with SPW_MSA_WHOLE */
+    bool guide;     /* only without it */
 } spw_msa_shape;
 
 uint64_t spw_msa_pairs_bytes(const spw_msa_problem *problem, spw_msa_shape shape);
 
-/* Fills the zeroed `pairs`, which must not move. Free it after a failure too. */
+/* Fills the zeroed or freed `pairs`, which must not move. Free it after a failure too. */
 spw_status spw_msa_pairs_build(spw_msa_pairs *pairs, const spw_msa_problem *problem,
                                spw_msa_shape shape, const spw_context *context, spw_error *err);
 void spw_msa_pairs_free(spw_msa_pairs *pairs, spw_budget *budget);
+
+/* The sum of the tables' entries for the whole rows. */
+spw_cost spw_msa_pairs_total(const spw_msa_pairs *pairs);
+
+/* A width outside which every pair's bound is more than `slack` above its entry in `guide`. Up to
+ * SPW_MSA_WHOLE, for a band that would leave out nothing. */
+uint32_t spw_msa_width_needed(const spw_msa_pairs *guide, spw_cost slack);
 
 static inline size_t spw_msa_pair_index(size_t first, size_t second)
 {
@@ -74,6 +87,10 @@ static inline int32_t spw_msa_plain_bound(const spw_msa_pairs *pairs, const spw_
     uint32_t place = y - spw_msa_line_start(pair, x);
     if (place < pair->width)
         return pair->plain[(size_t)x * pair->width + place];
-    int32_t excess = (int32_t)(pair->first->length - x) - (int32_t)(pair->second->length - y);
-    return pair->first->least[x] + pair->second->least[y] + pairs->surplus * __builtin_abs(excess);
+    int32_t left_x = (int32_t)(pair->first->length - x),
+            left_y = (int32_t)(pair->second->length - y);
+    if (pairs->guide)
+        return pairs->costs->dearest * SPW_MAX(left_x, left_y);
+    return pair->first->least[x] + pair->second->least[y] +
+           pairs->surplus * __builtin_abs(left_x - left_y);
 }

@@ -153,10 +153,11 @@ static spw_status fill_triple(void *context, size_t worker, size_t task, spw_err
     const builder *b = context;
     const spw_msa_triple *t = &b->triples->at[task];
     for (uint32_t x = b->pairs->rows[t->rows[0]].length + 1; x-- > 0;) {
-        SPW_TRY(spw_meter_check(b->context->meter, err));
         const spw_msa_slab *slab = &t->slabs[x];
-        for (uint32_t y = slab->y.first + slab->y.count; y-- > slab->y.first;)
+        for (uint32_t y = slab->y.first + slab->y.count; y-- > slab->y.first;) {
+            SPW_TRY(spw_meter_check(b->context->meter, err));
             fill_line(b, t, x, y, b->lines + worker * LINES * b->stride);
+        }
         b->context->meter->phase_done += sizeof(uint16_t) * slab->y.count * slab->z.count;
     }
     return SPW_OK;
@@ -171,8 +172,12 @@ static spw_status build(builder *b, uint64_t allowance, spw_error *err)
         SPW_TRY(
             spw_pool_for(pool, spw_pool_size(pool), b->pairs->pair_count, find_windows, b, err));
         triples->bytes = lay_out(b, NULL);
-        if (triples->bytes <= allowance || triples->slack == 0)
+        if (triples->bytes <= allowance)
             break;
+        if (triples->slack == 0) {
+            triples->count = 0;
+            return SPW_OK;
+        }
         /* The size grows no faster than about the square of the slack. */
         triples->slack =
             (int32_t)(0.9 * sqrt((double)allowance / (double)triples->bytes) * triples->slack);

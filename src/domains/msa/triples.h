@@ -36,7 +36,8 @@ typedef struct {
 } spw_msa_triples;
 
 /* Fills the zeroed `triples` from whole tables of `pairs`, with the largest slack up to `slack`
- * whose tables fit in `allowance` bytes, or with 0. Free it after a failure too. */
+ * whose tables fit in `allowance` bytes. If none do, it builds none and leaves `memory` NULL. Free
+ * it after a failure too. */
 spw_status spw_msa_triples_build(spw_msa_triples *triples, const spw_msa_pairs *pairs,
                                  int32_t slack, uint64_t allowance, const spw_context *context,
                                  spw_error *err);

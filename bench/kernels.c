@@ -102,10 +102,13 @@ static void report_codec(const workload *w, spw_budget *budget, const char *name
     offsets[0] = 0;
     for (int repeat = 0; repeat < REPEATS; repeat++) {
         double start = cpu_ns();
-        for (size_t i = 0; i < blocks; i++)
-            offsets[i + 1] =
-                offsets[i] + spw_encode(codec, compress, w->sorted.records + i * block * w->words,
-                                        SPW_MIN(block, total - i * block), data + offsets[i]);
+        for (size_t i = 0, bytes = 0; i < blocks; i++) {
+            bench_require(spw_encode(codec, compress, w->sorted.records + i * block * w->words,
+                                     SPW_MIN(block, total - i * block), data + offsets[i], &bytes,
+                                     &err),
+                          &err);
+            offsets[i + 1] = offsets[i] + bytes;
+        }
         double middle = cpu_ns();
         for (size_t i = 0; i < blocks; i++)
             if (!spw_decode(codec, data + offsets[i], offsets[i + 1] - offsets[i],

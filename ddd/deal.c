@@ -91,8 +91,9 @@ static spw_status send_records(deal *work, size_t hand, bool *begins_run, const 
         if (work->outgoing_bytes + most > work->message_bytes)
             SPW_TRY(exchange(work, &(bool){ true }, err));
         uint8_t *place = outgoing(work) + work->outgoing_bytes;
-        size_t bytes = spw_encode(sorter->codec, SPW_COMPRESS_PACK, records + done * words, piece,
-                                  place + sizeof(slice));
+        size_t bytes;
+        SPW_TRY(spw_encode(sorter->codec, SPW_COMPRESS_PACK, records + done * words, piece,
+                           place + sizeof(slice), &bytes, err));
         slice header = { (uint32_t)hand, *begins_run, (uint32_t)piece, (uint32_t)bytes };
         memcpy(place, &header, sizeof header);
         work->outgoing_bytes += sizeof header + bytes;

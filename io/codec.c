@@ -15,13 +15,12 @@ enum {
 
 struct spw_codec {
     spw_budget *budget;
-    size_t bytes, words, block_records;
+    size_t words, block_records;
     uint8_t *(*pack)(size_t words, const uint64_t *records, size_t count, uint8_t *out,
                      const uint8_t *end);
     bool (*unpack)(size_t words, const uint8_t *data, const uint8_t *end, size_t count,
                    uint64_t *records);
-    int level;
-    spw_planes *planes; /* set up on first use, in the memory after this struct */
+    spw_planes *planes;
 };
 
 /* 0 if `compress` does not call for zstd. */
@@ -38,56 +37,50 @@ static size_t records_at_most(size_t block_bytes)
     return spw_div_up(block_bytes, sizeof(uint64_t));
 }
 
-static size_t own_bytes(size_t block_bytes, int compress)
-{
-    return sizeof(spw_codec) + spw_planes_bytes(records_at_most(block_bytes), zstd_level(compress));
-}
-
 size_t spw_codec_bytes(size_t block_bytes, int compress)
 {
-    return own_bytes(block_bytes, compress) + ROUNDING_BYTES;
+    return sizeof(spw_codec) +
+           spw_planes_bytes(records_at_most(block_bytes), zstd_level(compress)) + ROUNDING_BYTES;
 }
 
 spw_status spw_codec_new(spw_budget *budget, size_t words, size_t block_bytes, int compress,
                          spw_cpu cpu, spw_codec **codec, spw_error *err)
 {
-    size_t bytes = own_bytes(block_bytes, compress);
-    *codec = spw_alloc(budget, bytes, "a block codec", err);
-    if (!*codec)
+    spw_codec *made = *codec = spw_alloc(budget, sizeof *made, "a block codec", err);
+    if (!made)
         return spw_error_status(err);
-    **codec = (spw_codec){ .budget = budget,
-                           .bytes = bytes,
-                           .words = words,
-                           .block_records = records_at_most(block_bytes),
-                           .pack = spw_pack,
-                           .unpack = spw_unpack,
-                           .level = zstd_level(compress) };
+    *made = (spw_codec){ .budget = budget,
+                         .words = words,
+                         .block_records = records_at_most(block_bytes),
+                         .pack = spw_pack,
+                         .unpack = spw_unpack };
 #if defined(__x86_64__)
     if (cpu >= SPW_CPU_AVX2) {
-        (*codec)->pack = spw_pack_avx2;
-        (*codec)->unpack = spw_unpack_avx2;
+        made->pack = spw_pack_avx2;
+        made->unpack = spw_unpack_avx2;
     }
 #else
     (void)cpu;
 #endif
-    return SPW_OK;
+    spw_status status =
+        spw_planes_new(budget, made->block_records, zstd_level(compress), &made->planes, err);
+    if (status != SPW_OK) {
+        spw_codec_free(made);
+        *codec = NULL;
+    }
+    return status;
 }
 
 void spw_codec_free(spw_codec *codec)
 {
-    if (codec)
-        spw_free(codec->budget, codec, codec->bytes);
+    if (!codec)
+        return;
+    spw_planes_free(codec->planes);
+    spw_free(codec->budget, codec, sizeof *codec);
 }
 
-static spw_planes *planes_of(spw_codec *codec)
-{
-    if (!codec->planes)
-        codec->planes = spw_planes_init(codec + 1, codec->block_records, codec->level);
-    return codec->planes;
-}
-
-size_t spw_encode(spw_codec *codec, int compress, const uint64_t *records, size_t count,
-                  uint8_t *out)
+spw_status spw_encode(spw_codec *codec, int compress, const uint64_t *records, size_t count,
+                      uint8_t *out, size_t *bytes, spw_error *err)
 {
     size_t words = codec->words, first = words * sizeof *records, raw = count * first;
     /* A method must save at least the byte that names it. */
@@ -96,18 +89,17 @@ size_t spw_encode(spw_codec *codec, int compress, const uint64_t *records, size_
     int level = zstd_level(compress);
     if (count > 1 && level > 0) {
         out[0] = METHOD_PLANES;
-        end = spw_planes_encode(planes_of(codec), level, words, records, count, rest, limit);
+        end = rest;
+        SPW_TRY(spw_planes_encode(codec->planes, level, words, records, count, &end, limit, err));
     } else if (count > 1 && compress == SPW_COMPRESS_PACK) {
         out[0] = METHOD_PACK;
         end = codec->pack(words, records, count, rest, limit);
     }
-    if (!end) {
+    if (!end)
         out[0] = METHOD_NONE;
-        memcpy(out + 1, records, raw);
-        return 1 + raw;
-    }
-    memcpy(out + 1, records, first);
-    return (size_t)(end - out);
+    memcpy(out + 1, records, end ? first : raw);
+    *bytes = end ? (size_t)(end - out) : 1 + raw;
+    return SPW_OK;
 }
 
 bool spw_decode(spw_codec *codec, const uint8_t *data, size_t bytes, size_t count,
@@ -127,7 +119,7 @@ bool spw_decode(spw_codec *codec, const uint8_t *data, size_t bytes, size_t coun
     case METHOD_PACK:
         return codec->unpack(words, rest, end, count, records);
     case METHOD_PLANES:
-        return spw_planes_decode(planes_of(codec), words, rest, end, count, records);
+        return spw_planes_decode(codec->planes, words, rest, end, count, records);
     default:
         return false;
     }

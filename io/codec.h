@@ -22,10 +22,11 @@ spw_status spw_codec_new(spw_budget *budget, size_t words, size_t block_bytes, i
                          spw_cpu cpu, spw_codec **codec, spw_error *err);
 void spw_codec_free(spw_codec *codec);
 
-/* Encodes `count` ascending records, at least one, and returns the length. `compress` is not auto,
- * and is no stronger than the codec was made for. The bytes do not depend on the CPU. */
-size_t spw_encode(spw_codec *codec, int compress, const uint64_t *records, size_t count,
-                  uint8_t *out);
+/* Encodes `count` ascending records, at least one, and gives the length in `*bytes`. `compress` is
+ * not auto, and is no stronger than the codec was made for. The bytes do not depend on the CPU. It
+ * fails only when zstd can get no memory. */
+spw_status spw_encode(spw_codec *codec, int compress, const uint64_t *records, size_t count,
+                      uint8_t *out, size_t *bytes, spw_error *err);
 
 /* False unless `data`, which need not be aligned, is exactly the encoding of `count` records. Safe
  * on any bytes. */

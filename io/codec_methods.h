@@ -31,10 +31,13 @@ typedef struct spw_planes spw_planes;
 /* For blocks of up to `count` records, and zstd levels up to `level`; 0 is to decode only. */
 size_t spw_planes_bytes(size_t count, int level);
 
-/* `memory` has that many bytes, and is aligned to a word. There is nothing else to free. */
-spw_planes *spw_planes_init(void *memory, size_t count, int level);
+/* Takes that many bytes from the budget. Free `*planes` even after a failure. */
+spw_status spw_planes_new(spw_budget *budget, size_t count, int level, spw_planes **planes,
+                          spw_error *err);
+void spw_planes_free(spw_planes *planes);
 
-uint8_t *spw_planes_encode(spw_planes *planes, int level, size_t words, const uint64_t *records,
-                           size_t count, uint8_t *out, const uint8_t *end);
+/* zstd can fail, so this encoder leaves the end of its output, or NULL, in `*out`. */
+spw_status spw_planes_encode(spw_planes *planes, int level, size_t words, const uint64_t *records,
+                             size_t count, uint8_t **out, const uint8_t *end, spw_error *err);
 bool spw_planes_decode(spw_planes *planes, size_t words, const uint8_t *data, const uint8_t *end,
                        size_t count, uint64_t *records);

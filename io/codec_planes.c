@@ -1,7 +1,6 @@
 /* The zstd method. Each byte of a record has its own plane, which holds only the values that differ
  * from the record before. A plane is a zstd frame of its own, and so gets its own Huffman code:
  * that, more than matching, is what makes it small. */
-#define ZSTD_STATIC_LINKING_ONLY
 #include <zstd.h>
 
 #include "io/codec_methods.h"
@@ -11,63 +10,111 @@
 #define HEADER_BYTES 3
 #define FRAME_BYTES_MAX (((size_t)1 << 8 * HEADER_BYTES) - 1)
 
+#define WHAT "a block codec"
+#define DECOMPRESSOR_BYTES (96 * SPW_KIB)
+#define OPTIMAL_PARSER_FROM_LEVEL 11
+
 struct spw_planes {
+    spw_budget *budget;
+    size_t bytes;
+    size_t charged; /* to the budget, for zstd's two contexts */
     ZSTD_CCtx *compressor;
     ZSTD_DCtx *decompressor;
     uint8_t *masks, *values; /* a byte for each record */
+    uint8_t *frame;          /* room for any plane's, so that zstd fails only for a real fault */
 };
 
-/* zstd picks its tables by level and by length, and their size need not rise with either. */
-static size_t compressor_bytes(size_t count, int level)
+/* zstd's stable interface can measure a context but not forecast one. This bounds what zstd 1.5
+ * takes; settle_account charges any more that another version does. */
+static size_t context_bytes(size_t count, int level)
 {
-    size_t most = 0;
-    for (; level > 0; level--) {
-        for (size_t length = count; length > 0; length /= 2) {
-            size_t bytes = ZSTD_estimateCCtxSize_usingCParams(ZSTD_getCParams(level, length, 0));
-            most = SPW_MAX(most, bytes);
-        }
-    }
-    return spw_round_up(most, sizeof(uint64_t));
+    if (level == 0)
+        return DECOMPRESSOR_BYTES;
+    size_t window = 1;
+    while (window < count)
+        window *= 2;
+    size_t fixed = level < OPTIMAL_PARSER_FROM_LEVEL ? 28 * SPW_KIB : 192 * SPW_KIB;
+    size_t tables = level == 1 ? SPW_MIN(8 * window, 128 * SPW_KIB) : 22 * window;
+    return DECOMPRESSOR_BYTES + fixed + 4 * window + tables;
+}
+
+static size_t own_bytes(size_t count, int level)
+{
+    return sizeof(spw_planes) + 2 * count + (level > 0 ? ZSTD_compressBound(count) : 0);
 }
 
 size_t spw_planes_bytes(size_t count, int level)
 {
-    return sizeof(spw_planes) + compressor_bytes(count, level) + ZSTD_estimateDCtxSize() +
-           2 * count;
+    return own_bytes(count, level) + context_bytes(count, level);
 }
 
-spw_planes *spw_planes_init(void *memory, size_t count, int level)
+/* Charges what the contexts hold, or `least` if that is more. */
+static spw_status settle_account(spw_planes *planes, size_t least, spw_error *err)
 {
-    spw_planes *planes = memory;
-    uint8_t *next = (uint8_t *)(planes + 1);
-    size_t bytes = compressor_bytes(count, level);
-    planes->compressor = level > 0 ? ZSTD_initStaticCCtx(next, bytes) : NULL;
-    planes->decompressor = ZSTD_initStaticDCtx(next + bytes, ZSTD_estimateDCtxSize());
-    planes->masks = next + bytes + ZSTD_estimateDCtxSize();
-    planes->values = planes->masks + count;
-    return planes;
-}
-
-static uint8_t *put_plane(spw_planes *planes, int level, const uint8_t *plane, size_t length,
-                          uint8_t *out, const uint8_t *end)
-{
-    if (length >= FRAMED_FROM) {
-        if (end - out < HEADER_BYTES)
-            return NULL;
-        uint8_t *header = out;
-        out += HEADER_BYTES;
-        size_t frame =
-            ZSTD_compressCCtx(planes->compressor, out, (size_t)(end - out), plane, length, level);
-        if (ZSTD_isError(frame) || frame >= length || frame > FRAME_BYTES_MAX)
-            frame = 0;
-        memcpy(header, &frame, HEADER_BYTES);
-        if (frame > 0)
-            return out + frame;
+    size_t held = ZSTD_sizeof_CCtx(planes->compressor) + ZSTD_sizeof_DCtx(planes->decompressor);
+    size_t due = SPW_MAX(held, least);
+    if (due > planes->charged) {
+        SPW_TRY(spw_budget_take(planes->budget, due - planes->charged, WHAT, err));
+        planes->charged = due;
     }
-    if (length > (size_t)(end - out))
-        return NULL;
-    memcpy(out, plane, length);
-    return out + length;
+    return SPW_OK;
+}
+
+spw_status spw_planes_new(spw_budget *budget, size_t count, int level, spw_planes **planes,
+                          spw_error *err)
+{
+    size_t bytes = own_bytes(count, level);
+    spw_planes *made = *planes = spw_alloc(budget, bytes, WHAT, err);
+    if (!made)
+        return spw_error_status(err);
+    uint8_t *masks = (uint8_t *)(made + 1);
+    *made = (spw_planes){ .budget = budget,
+                          .bytes = bytes,
+                          .compressor = level > 0 ? ZSTD_createCCtx() : NULL,
+                          .decompressor = ZSTD_createDCtx(),
+                          .masks = masks,
+                          .values = masks + count,
+                          .frame = masks + 2 * count };
+    if (!made->decompressor || (level > 0 && !made->compressor))
+        return spw_fail_memory(err);
+    return settle_account(made, context_bytes(count, level), err);
+}
+
+void spw_planes_free(spw_planes *planes)
+{
+    if (!planes)
+        return;
+    ZSTD_freeCCtx(planes->compressor);
+    ZSTD_freeDCtx(planes->decompressor);
+    spw_budget_give(planes->budget, planes->charged);
+    spw_free(planes->budget, planes, planes->bytes);
+}
+
+/* Moves `*out` past the plane, or makes it NULL if the plane would pass `end`. */
+static spw_status put_plane(spw_planes *planes, int level, const uint8_t *plane, size_t length,
+                            uint8_t **out, const uint8_t *end, spw_error *err)
+{
+    size_t header = length >= FRAMED_FROM ? HEADER_BYTES : 0, frame = 0;
+    if (header) {
+        frame = ZSTD_compressCCtx(planes->compressor, planes->frame, ZSTD_compressBound(length),
+                                  plane, length, level);
+        /* With room for the worst case and a valid level, only an allocation can fail. */
+        if (ZSTD_isError(frame))
+            return spw_fail(err, SPW_ENOMEM, "zstd cannot compress a block: %s",
+                            ZSTD_getErrorName(frame));
+        SPW_TRY(settle_account(planes, 0, err));
+        if (frame >= length || frame > FRAME_BYTES_MAX)
+            frame = 0;
+    }
+    size_t stored = frame > 0 ? frame : length;
+    if (header + stored > (size_t)(end - *out)) {
+        *out = NULL;
+        return SPW_OK;
+    }
+    memcpy(*out, &frame, header);
+    memcpy(*out + header, frame > 0 ? planes->frame : plane, stored);
+    *out += header + stored;
+    return SPW_OK;
 }
 
 /* Returns where the next plane begins, or NULL. */
@@ -105,16 +152,16 @@ static size_t count_changes(const uint8_t *masks, size_t count, unsigned k)
     return changes;
 }
 
-uint8_t *spw_planes_encode(spw_planes *planes, int level, size_t words, const uint64_t *records,
-                           size_t count, uint8_t *out, const uint8_t *end)
+spw_status spw_planes_encode(spw_planes *planes, int level, size_t words, const uint64_t *records,
+                             size_t count, uint8_t **out, const uint8_t *end, spw_error *err)
 {
     uint8_t *masks = planes->masks, *values = planes->values;
     size_t later = count - 1, stride = words * sizeof *records;
-    for (size_t w = 0; w < words && out; w++) {
+    for (size_t w = 0; w < words && *out; w++) {
         for (size_t i = 0; i < later; i++)
             masks[i] = spw_nonzero_bytes(records[i * words + w] ^ records[(i + 1) * words + w]);
-        out = put_plane(planes, level, masks, later, out, end);
-        for (unsigned k = 0; k < 8 && out; k++) {
+        SPW_TRY(put_plane(planes, level, masks, later, out, end, err));
+        for (unsigned k = 0; k < 8 && *out; k++) {
             const uint8_t *column = (const uint8_t *)(records + words + w) + k;
             size_t length = 0;
 #pragma GCC unroll 4
@@ -122,10 +169,10 @@ uint8_t *spw_planes_encode(spw_planes *planes, int level, size_t words, const ui
                 values[length] = column[i * stride];
                 length += masks[i] >> k & 1;
             }
-            out = put_plane(planes, level, values, length, out, end);
+            SPW_TRY(put_plane(planes, level, values, length, out, end, err));
         }
     }
-    return out;
+    return SPW_OK;
 }
 
 bool spw_planes_decode(spw_planes *planes, size_t words, const uint8_t *data, const uint8_t *end,

@@ -254,8 +254,9 @@ spw_status spw_lane_write(spw_lane *lane, bool lasting, const uint64_t *records,
     if (!lane->filling[lasting])
         SPW_TRY(take_buffer(lane, &lane->filling[lasting], err));
     write_buffer *buffer = lane->filling[lasting];
-    size_t bytes = spw_encode(lane->codec, choose_method(lane), records, count,
-                              buffer->transfer.data + buffer->filled);
+    size_t bytes;
+    SPW_TRY(spw_encode(lane->codec, choose_method(lane), records, count,
+                       buffer->transfer.data + buffer->filled, &bytes, err));
     if (buffer->filled + bytes > lane->slot_bytes)
         SPW_TRY(spill_over(lane, lasting, bytes, err));
 

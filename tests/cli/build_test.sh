@@ -44,6 +44,15 @@ test_the_shared_library_exports_the_public_header() {
     diff exported declared
 }
 
+# The rest may change in any release of the shared library.
+test_only_the_stable_interface_of_zstd_is_used() {
+    nm -D --undefined-only "$spillway" | grep -oE '\<ZSTD_\w+' | sort -u >used
+    has used ZSTD_compress
+    # shellcheck disable=SC2046
+    cc -E $(pkg-config --cflags libzstd) - <<<'#include <zstd.h>' | grep -oE '\<ZSTD_\w+' >stable
+    if grep -vxFf stable used; then fail "these are for static linking only"; fi
+}
+
 test_the_command_line_uses_only_the_public_header() {
     if grep -E '#include "' "$project"/src/cli/* | grep -vE '"(spillway|cli/[a-z]+)\.h"'; then
         fail "an inner header"

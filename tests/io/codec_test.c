@@ -1,4 +1,6 @@
+#include <dlfcn.h>
 #include <stdlib.h>
+#include <zstd.h>
 
 #include "io/codec.h"
 #include "tests/support/test.h"
@@ -13,6 +15,23 @@ typedef struct {
     uint64_t *records, *decoded;
     uint8_t *block;
 } fixture;
+
+/* These stand in front of zstd's own, to play a failure and a version that takes more memory. */
+static bool zstd_fails;
+static size_t zstd_excess;
+
+size_t ZSTD_compressCCtx(ZSTD_CCtx *cctx, void *dst, size_t dstCapacity, const void *src,
+                         size_t srcSize, int compressionLevel)
+{
+    __typeof__(ZSTD_compressCCtx) *real = dlsym(RTLD_NEXT, __func__);
+    return real(cctx, dst, zstd_fails ? 0 : dstCapacity, src, srcSize, compressionLevel);
+}
+
+size_t ZSTD_sizeof_CCtx(const ZSTD_CCtx *cctx)
+{
+    __typeof__(ZSTD_sizeof_CCtx) *real = dlsym(RTLD_NEXT, __func__);
+    return real(cctx) + zstd_excess;
+}
 
 static void *buffer(size_t bytes)
 {
@@ -77,7 +96,10 @@ static void expect_records(fixture *f, const uint8_t *data, size_t bytes)
 
 static size_t encode(fixture *f, int compress)
 {
-    return spw_encode(f->codec, compress, f->records, f->count, f->block);
+    size_t bytes = 0;
+    spw_error err;
+    ck_assert_ok(spw_encode(f->codec, compress, f->records, f->count, f->block, &bytes, &err), err);
+    return bytes;
 }
 
 static void check_round_trip(size_t words, size_t count, int compress, spw_cpu cpu)
@@ -247,6 +269,41 @@ START_TEST(long_planes_have_a_fixed_format)
 }
 END_TEST
 
+START_TEST(a_failure_of_zstd_is_reported)
+{
+    fixture f;
+    open_fixture(&f, 1, 500, ZSTD(1), SPW_CPU_PORTABLE);
+    fill(&f, 2, 4, 1);
+    zstd_fails = true;
+    size_t bytes;
+    spw_error err;
+    ck_assert_int_ne(spw_encode(f.codec, ZSTD(1), f.records, f.count, f.block, &bytes, &err),
+                     SPW_OK);
+    ck_assert_ptr_nonnull(strstr(err.message, "zstd"));
+    zstd_fails = false;
+    expect_records(&f, f.block, encode(&f, ZSTD(1)));
+    close_fixture(&f);
+}
+END_TEST
+
+START_TEST(memory_that_zstd_takes_unforeseen_is_charged)
+{
+    fixture f;
+    open_fixture(&f, 1, 500, ZSTD(1), SPW_CPU_PORTABLE);
+    fill(&f, 2, 4, 1);
+    zstd_excess = SPW_MIB;
+    size_t bytes;
+    spw_error err;
+    ck_assert_int_eq(spw_encode(f.codec, ZSTD(1), f.records, f.count, f.block, &bytes, &err),
+                     SPW_ENOMEM);
+    f.budget.limit += SPW_MIB;
+    expect_records(&f, f.block, encode(&f, ZSTD(1)));
+    ck_assert_uint_gt(f.budget.used, SPW_MIB);
+    zstd_excess = 0;
+    close_fixture(&f);
+}
+END_TEST
+
 void test_cases(TCase *tests)
 {
     for (int cpu = SPW_CPU_PORTABLE; cpu <= SPW_CPU_AVX2; cpu++) {
@@ -258,6 +315,8 @@ void test_cases(TCase *tests)
     }
     tcase_add_test(tests, every_level_fits_its_context);
     tcase_add_test(tests, a_large_context_keeps_serving_small_blocks);
+    tcase_add_test(tests, a_failure_of_zstd_is_reported);
+    tcase_add_test(tests, memory_that_zstd_takes_unforeseen_is_charged);
     tcase_add_test(tests, small_blocks_need_little_memory);
     tcase_add_test(tests, long_planes_have_a_fixed_format);
 }

@@ -59,6 +59,9 @@ struct spw_problem {
     char id[64];            /* the file's own number for it, else counted from 1 */
     uint64_t fingerprint;   /* a hash of all that defines it, which a resumed run must match */
     const char *unsolvable; /* why, if that is known without a search; else NULL */
+    /* What is wrong with it, if that spoils no other instance of its file; else NULL. Then `open`
+     * fails with these words, and that result is final. */
+    const char *fault;
     /* Optional. An enumeration shows it every state, on any worker. */
     spw_status (*visit)(const spw_problem *problem, spw_cost depth, const uint64_t *states,
                         size_t count, spw_error *err);
@@ -78,6 +81,8 @@ typedef struct spw_input {
      * directory keeps a copy. */
     spw_status (*load)(struct spw_input *input, const char *path, const spw_text **text,
                        spw_error *err);
+    /* Whether there is such a file to load. A resumed run gets the answer that it had at first. */
+    spw_status (*has)(struct spw_input *input, const char *path, bool *found, spw_error *err);
     /* Takes over `problem`, even when it fails. */
     spw_status (*add)(struct spw_input *input, spw_problem *problem, spw_error *err);
     void *job;

@@ -161,7 +161,7 @@ spw_status spw_attempt_report(spw_attempt *attempt, const spw_error *ending,
     SPW_TRY(spw_ranks_share_result(comm, status, &result, err));
 
     spw_status how = spw_result_status(result);
-    if (how == SPW_OK)
+    if (how == SPW_OK || (how == SPW_EINPUT && attempt->problem->fault))
         spw_keeper_add(&job->keeper, attempt->index, result, account.tally.wall_ns);
     job->has_searched |= how != SPW_EINPUT && how != SPW_EUNSUPPORTED;
     job->has_reported = attempt->reported = true;

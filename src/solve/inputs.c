@@ -1,6 +1,7 @@
 #include "solve/inputs.h"
 
 #include <inttypes.h>
+#include <sys/stat.h>
 
 #include "domains/space/problem.h"
 #include "solve/enumerator.h"
@@ -82,14 +83,32 @@ static spw_status add_for_reader(spw_input *input, spw_problem *problem, spw_err
     return add_instance(input->job, problem, input->text->name, err);
 }
 
+static spw_source *find_loaded(const spw_inputs *inputs, const char *path)
+{
+    spw_source *source = inputs->sources;
+    while (source && (source->kind != SPW_SOURCE_LOADED || strcmp(source->text.name, path) != 0))
+        source = source->next;
+    return source;
+}
+
+static spw_status has_for_reader(spw_input *input, const char *path, bool *found, spw_error *err)
+{
+    const spw_inputs *inputs = input->job;
+    spw_comm *comm = inputs->context->comm;
+    *found = find_loaded(inputs, path) != NULL;
+    if (*found || inputs->are_copies)
+        return SPW_OK;
+    struct stat info;
+    *found = comm->rank == 0 && stat(path, &info) == 0 && S_ISREG(info.st_mode);
+    return spw_comm_any(comm, found, err);
+}
+
 /* A resumed job finds every file among the copies that its run directory kept. */
 static spw_status load_for_reader(spw_input *input, const char *path, const spw_text **text,
                                   spw_error *err)
 {
     spw_inputs *inputs = input->job;
-    spw_source *source = inputs->sources;
-    while (source && (source->kind != SPW_SOURCE_LOADED || strcmp(source->text.name, path) != 0))
-        source = source->next;
+    spw_source *source = find_loaded(inputs, path);
     if (!source) {
         spw_text loaded;
         SPW_TRY(spw_ranks_load_text(inputs->context, path, &loaded, err));
@@ -108,6 +127,7 @@ spw_status spw_inputs_read(spw_inputs *inputs, const spw_source *source, spw_err
                         .as_0_1 = inputs->as_0_1,
                         .budget = inputs->context->budget,
                         .load = load_for_reader,
+                        .has = has_for_reader,
                         .add = add_for_reader,
                         .job = inputs };
     const spw_format *format;

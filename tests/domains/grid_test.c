@@ -27,8 +27,16 @@ static const char *const refusals[][3] = {
     { MAP, MAP, "solve its .scen file" },
     { SCENARIO "0\ta.map\t4\t3\t0", MAP, "input:3: a scenario is" },
     { SCENARIO "0\ta.m", MAP, "input:3: a scenario is" },
-    { "0 a.map 4 3 2 0 0 0 1", MAP, "input:1: the start [2, 0] is blocked in a.map" },
-    { "0 a.map 4 3 0 0 0 3 1", MAP, "the goal [0, 3] is outside" },
+    { SCENARIO "0", MAP, "input:3: a scenario is" },
+    { SCENARIO "zero,a.map,four,three", MAP, "input:3: a scenario is" },
+    { SCENARIO "0 a.map 4 3 0 0 0.5 1 2", MAP, "input:3: a scenario is" },
+    { SCENARIO "#REF!,a.map,4,3,0,0,0,1,1", MAP, "input:3: #REF! is a spreadsheet's error" },
+    { SCENARIO "0 a.map 4 3 0 0 0 1", MAP, "input:3: this row has a field fewer" },
+    { "0,a.map,4,3,0,,0,1,1", MAP, "input:1: a cell among the six numbers is empty" },
+    { "0\ta.map\t4\t3\t0\t\t0\t1\t1", MAP, "input:1: a cell among the six numbers is empty" },
+    { "0 a.map 4 3 0 0 0 1 10 a.map 4 3 0 0 0 2 2", MAP, "input:1: the line names a second map" },
+    { "bucket,map,width,height,y1,x1,goal y,goal x\n", MAP, "input:1: by these headings" },
+    { "bucket,map,width,height,id,sx,sy,gx,gy\n", MAP, "input:1: by these headings" },
     { "0 a.map 3 4 0 0 0 1 1", MAP, "for a map 3 wide and 4 high" },
     { SCENARIO, "", "not a Moving AI map" },
     { SCENARIO, "type hex\n", "a.map:1: the map's type" },
@@ -56,7 +64,8 @@ START_TEST(each_map_is_loaded_once)
     spw_context *context = test_context(_i ? "map=other.map" : "");
     test_reading reading;
     ck_assert_ok(read_grid(&reading, context,
-                           SCENARIO "1,\"C:\\my maps\\b 2.map\",4,3,0,0,3,0\n2 a.map 4 3 0 0 0 2 2",
+                           SCENARIO
+                           "1,\"C:\\my maps\\b 2.map\",4,3,0,0,3,0,7\n2 maps/a.map 4 3 0 0 0 2 2",
                            MAP),
                  reading.err);
     ck_assert_uint_eq(reading.count, 3);
@@ -64,8 +73,32 @@ START_TEST(each_map_is_loaded_once)
     ck_assert(reading.problems[0]->fingerprint == reading.problems[1]->fingerprint);
     ck_assert(reading.problems[0]->fingerprint != reading.problems[2]->fingerprint);
     ck_assert_uint_eq(reading.text_count, _i ? 2 : 3);
-    ck_assert_str_eq(reading.texts[reading.text_count - 1].name, _i ? "other.map" : "b 2.map");
+    ck_assert_str_eq(reading.texts[reading.text_count - 1].name,
+                     _i ? "other.map" : "C:/my maps/b 2.map");
     test_reading_free(&reading);
+    test_context_free(context);
+}
+END_TEST
+
+static const char *const spellings[] = {
+    "Bucket,Map,Width,Height,Start X,Start Y,Goal X,Goal Y,Length\n0,a.map,4,3,0,2,3,1,\n",
+    "bucket;map;height;width;start_row;start_col;goal_row;goal_col\n0;a.map;3;4;2;0;1;3\n",
+    "# bucket map sx sy gx gy w h length\n0 a.map 0 2 3 1 4 3 3.41\n",
+    "bucket map map width map height start x start y goal x goal y\n0 a.map 4 3 0 2 3 1\n",
+    "Routes on a.map, week 3\n1\n0.0,a.map,4.0,3.0,0.0,2.0,3.0,1.0,3.41\n,,,\nTotal: 1\n",
+    "0\ta.map\t\t4\t3\t\t0\t2\t\t3\t1\t3.41\n",
+};
+
+START_TEST(headings_say_what_the_columns_are)
+{
+    spw_context *context = test_context("");
+    test_reading plain, other;
+    ck_assert_ok(read_grid(&plain, context, "0 a.map 4 3 0 2 3 1 3.41", MAP), plain.err);
+    ck_assert_ok(read_grid(&other, context, spellings[_i], MAP), other.err);
+    ck_assert_uint_eq(other.count, 1);
+    ck_assert(other.problems[0]->fingerprint == plain.problems[0]->fingerprint);
+    test_reading_free(&plain);
+    test_reading_free(&other);
     test_context_free(context);
 }
 END_TEST
@@ -280,6 +313,7 @@ void test_cases(TCase *tests)
 {
     tcase_add_loop_test(tests, faults_are_named, 0, SPW_COUNT(refusals));
     tcase_add_loop_test(tests, each_map_is_loaded_once, 0, 2);
+    tcase_add_loop_test(tests, headings_say_what_the_columns_are, 0, SPW_COUNT(spellings));
     tcase_add_test(tests, paths_are_replayed_by_the_rules);
     tcase_add_loop_test(tests, random_maps_agree_with_dijkstra, 0, SPW_COUNT(searches));
     tcase_add_loop_test(tests, a_search_that_spills_is_right, 0, 2);

@@ -1,5 +1,7 @@
 #include "tests/support/reading.h"
 
+#include <unistd.h>
+
 #include "domains/formats.h"
 
 static spw_status take_text(test_reading *reading, const char *name, spw_span bytes,
@@ -22,6 +24,13 @@ static spw_status load(spw_input *input, const char *path, const spw_text **text
     return take_text(reading, path, reading->companion, text, err);
 }
 
+static spw_status has(spw_input *input, const char *path, bool *found, spw_error *err)
+{
+    (void)err;
+    *found = ((test_reading *)input)->companion.start || access(path, F_OK) == 0;
+    return SPW_OK;
+}
+
 static spw_status add(spw_input *input, spw_problem *problem, spw_error *err)
 {
     test_reading *reading = (test_reading *)input;
@@ -36,8 +45,9 @@ static spw_status add(spw_input *input, spw_problem *problem, spw_error *err)
 
 test_reading test_reading_new(const spw_options *options, spw_budget *budget)
 {
-    return (test_reading){ .input = {
-                               .options = options, .budget = budget, .load = load, .add = add } };
+    return (test_reading){
+        .input = { .options = options, .budget = budget, .load = load, .has = has, .add = add }
+    };
 }
 
 static spw_status run(test_reading *reading, const spw_format *format, const char *name,

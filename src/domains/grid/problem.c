@@ -13,7 +13,13 @@
 typedef struct {
     spw_problem base;
     spw_route route;
+    char fault[];
 } grid_problem;
+
+static size_t bytes_with(const char *fault)
+{
+    return sizeof(grid_problem) + (fault ? strlen(fault) + 1 : 0);
+}
 
 static const spw_route *route_of(const spw_problem *problem)
 {
@@ -25,6 +31,8 @@ static spw_status open_domain(const spw_problem *problem, const spw_context *con
                               spw_error *err)
 {
     (void)rung;
+    if (problem->fault)
+        return spw_fail(err, SPW_EINPUT, "%s", problem->fault);
     return spw_grid_open(route_of(problem), context->budget, heuristic, domain, err);
 }
 
@@ -89,6 +97,8 @@ static spw_status verify(const spw_problem *problem, const spw_context *context,
                          const json_t *record, spw_error *err)
 {
     (void)context;
+    if (problem->fault)
+        return spw_fail(err, SPW_EWRONG, "nothing solves this instance: %.900s", problem->fault);
     const spw_route *route = route_of(problem);
     const json_t *solution = json_object_get(record, "solution");
     spw_point at, next;
@@ -142,7 +152,7 @@ static spw_status print(const spw_problem *problem, const spw_domain *domain, co
 static void free_problem(spw_problem *problem, spw_budget *budget)
 {
     spw_map_release(route_of(problem)->map, budget);
-    spw_free(budget, problem, sizeof(grid_problem));
+    spw_free(budget, problem, bytes_with(problem->fault));
 }
 
 static const spw_problem_type grid_type = { .open = open_domain,
@@ -154,9 +164,9 @@ static const spw_problem_type grid_type = { .open = open_domain,
                                             .print = print };
 
 spw_status spw_grid_add_problem(spw_input *input, const spw_route *route, size_t number,
-                                spw_error *err)
+                                const char *fault, spw_error *err)
 {
-    grid_problem *grid = spw_alloc(input->budget, sizeof *grid, "the scenarios", err);
+    grid_problem *grid = spw_alloc(input->budget, bytes_with(fault), "the scenarios", err);
     if (!grid)
         return spw_error_status(err);
     spw_point ends[] = { route->start, route->goal };
@@ -164,6 +174,7 @@ spw_status spw_grid_add_problem(spw_input *input, const spw_route *route, size_t
         .type = &grid_type,
         .domain = "grid",
         .fingerprint = XXH3_64bits_withSeed(ends, sizeof ends, route->map->fingerprint),
+        .fault = fault ? memcpy(grid->fault, fault, strlen(fault) + 1) : NULL,
     };
     snprintf(grid->base.id, sizeof grid->base.id, "%zu", number);
     grid->route = *route;

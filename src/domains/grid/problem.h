@@ -4,6 +4,7 @@
 #include "core/problem.h"
 #include "domains/grid/domain.h"
 
-/* The problem becomes a holder of the route's map. */
+/* The problem becomes a holder of the route's map. `fault`, which is copied, says what is wrong
+ * with the route's ends; it is NULL if nothing is. */
 spw_status spw_grid_add_problem(spw_input *input, const spw_route *route, size_t number,
-                                spw_error *err);
+                                const char *fault, spw_error *err);

@@ -280,6 +280,14 @@ spw_status spw_job_assume(spw_job *job, const char *record, spw_error *err);
  * with it. `checked` is false for a record that claims no solution. */
 spw_status spw_job_verify(spw_job *job, const char *record, bool *checked, spw_error *err);
 
+/* Before adding files: reads a file of JSON records or a plan file, where "-" is standard input.
+ * With `assume` it does spw_job_assume with the first record that has `settings`. */
+spw_status spw_job_load_results(spw_job *job, const char *path, bool assume, spw_error *err);
+
+/* Replays all that was loaded. `on_result` gets an error for each wrong solution, and last the
+ * verdict, as `spillway verify` prints them. This fails only if there can be no verdict. */
+spw_status spw_job_verify_results(spw_job *job, const spw_observer *observer, spw_error *err);
+
 /* The result for a failure that came before any search, such as bad input in `file`, which may be
  * NULL. Returns NULL when out of memory. */
 spw_result *spw_result_of_error(const char *file, const spw_error *failure);

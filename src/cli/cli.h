@@ -60,7 +60,7 @@ struct spw_cli {
 
     /* The options that are not the library's. */
     const char *board;
-    const char *assumed; /* a record whose settings the job is to assume as it loads */
+    const char *results; /* a file that the job is to verify */
     bool json, help, version;
     spw_cli_toggle progress;
     uint64_t count, seed, repeat;

@@ -12,8 +12,12 @@ spw_status spw_cli_load_job(const spw_cli *cli, size_t files, spw_job **job, con
     spw_status status = spw_job_new(cli->options, job, err);
     if (status == SPW_OK && cli->program)
         status = spw_job_set_program(*job, cli->program, err);
-    if (status == SPW_OK && cli->assumed)
-        status = spw_job_assume(*job, cli->assumed, err);
+    if (status == SPW_OK && cli->results) {
+        *file = cli->results;
+        /* Several files may have been solved in as many ways. */
+        status = spw_job_load_results(*job, *file, files <= 1, err);
+        *file = status == SPW_OK ? NULL : *file;
+    }
     if (status == SPW_OK && cli->board)
         status = spw_job_add_board(*job, cli->board, err);
     for (size_t i = 0; status == SPW_OK && i < files; i++) {

@@ -83,7 +83,7 @@ int spw_cli_print_result(spw_cli *cli, const spw_result *result)
     /* A stop ends all the instances that are left, with the same words. */
     const char *message = spw_result_message(result);
     bool worth_saying = cli->json ? is_real_failure(status) : status != SPW_OK;
-    if (worth_saying && strcmp(message, cli->last_ending.message) != 0)
+    if (worth_saying && *message && strcmp(message, cli->last_ending.message) != 0)
         spw_cli_say(cli, "%s", message);
     spw_cli_error(&cli->last_ending, status, "%s", message);
     return spw_result_exit_code(result);

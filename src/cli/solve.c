@@ -1,8 +1,46 @@
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
 #include "cli/cli.h"
+
+static bool is_operand(const spw_cli *cli, const struct stat *file)
+{
+    struct stat other;
+    for (size_t i = 0; i < cli->operand_count; i++)
+        if (stat(cli->operands[i], &other) == 0 && other.st_dev == file->st_dev &&
+            other.st_ino == file->st_ino)
+            return true;
+    return false;
+}
+
+/* A job removes an earlier plan as it starts, and this does so for one that cannot. Not all the
+ * inputs are known then, so only a file that ends as a plan does may go. */
+static void remove_earlier_plan(const spw_cli *cli)
+{
+    static const char ending[] = " cost)\n";
+    char tail[sizeof ending] = "";
+    const char *path = spw_cli_given(cli, "plan-file");
+    struct stat info;
+    if (!path || spw_comm_rank(cli->comm) || lstat(path, &info) != 0 || !S_ISREG(info.st_mode) ||
+        is_operand(cli, &info))
+        return;
+    FILE *file = fopen(path, "r+e");
+    if (!file)
+        return;
+    bool is_plan = fseek(file, -(long)strlen(ending), SEEK_END) == 0 &&
+                   fgets(tail, sizeof tail, file) && strcmp(tail, ending) == 0;
+    fclose(file);
+    if (is_plan)
+        unlink(path);
+}
 
 static spw_status load(const spw_cli *cli, spw_job **job, const char **file, spw_error *err)
 {
-    return spw_cli_load_job(cli, cli->operand_count, job, file, err);
+    spw_status status = spw_cli_load_job(cli, cli->operand_count, job, file, err);
+    if (status != SPW_OK)
+        remove_earlier_plan(cli);
+    return status;
 }
 
 static int run(spw_cli *cli)

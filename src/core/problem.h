@@ -36,6 +36,12 @@ typedef struct {
      * records may leave the moves in doubt. */
     spw_status (*verify_path)(const spw_problem *problem, const spw_context *context,
                               const spw_path *path, spw_error *err);
+    /* For --plan-file: writes the moves of a solution as its field's other tools read them. */
+    void (*write_plan)(const spw_problem *problem, const uint32_t *moves, size_t length, FILE *out);
+    /* `verify` for the text of such a file, which gives the plan's cost. A text of another form is
+     * SPW_EINPUT. */
+    spw_status (*verify_plan)(const spw_problem *problem, const spw_context *context,
+                              const spw_text *text, spw_cost *cost, spw_error *err);
     /* Puts the options that the problem resolved, such as `goal`, in `settings`. */
     spw_status (*settings)(const spw_problem *problem, json_t *settings, spw_error *err);
     /* A cost or a bound in the user's units, where they differ from the search's. The mapping

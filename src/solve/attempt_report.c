@@ -2,6 +2,7 @@
 #include "solve/attempt.h"
 
 #include "solve/engines.h"
+#include "solve/outputs.h"
 #include "solve/ranks.h"
 #include "solve/settings.h"
 
@@ -165,6 +166,7 @@ spw_status spw_attempt_report(spw_attempt *attempt, const spw_error *ending,
         spw_keeper_add(&job->keeper, attempt->index, result, account.tally.wall_ns);
     job->has_searched |= how != SPW_EINPUT && how != SPW_EUNSUPPORTED;
     job->has_reported = attempt->reported = true;
+    spw_outputs_note_result(job, attempt->index, result);
     spw_watcher_deliver(&job->watcher, result);
     if (how == SPW_OK && account.tally.wall_ns >= SYNC_FROM_NS)
         spw_keeper_sync(&job->keeper);

@@ -7,6 +7,7 @@
 #include "domains/space/space.h"
 #include "solve/attempt.h"
 #include "solve/engines.h"
+#include "solve/outputs.h"
 #include "solve/ranks.h"
 #include "solve/settings.h"
 
@@ -95,6 +96,7 @@ void spw_job_free(spw_job *job)
         return;
     json_decref(job->settings);
     spw_keeper_close(&job->keeper);
+    spw_verifier_free(&job->verifier, &job->services.budget);
     spw_inputs_free(&job->inputs);
     spw_services_close(&job->services);
     free(job);
@@ -145,13 +147,15 @@ spw_status spw_job_add_space(spw_job *job, const spw_space *space, const void *s
 
 /* ---- Running ---- */
 
-static spw_status repeat_result(spw_job *job, uint64_t offset, spw_error *err)
+static spw_status repeat_result(spw_job *job, size_t instance, spw_error *err)
 {
+    uint64_t offset = job->keeper.standings[instance].offset;
     spw_comm *comm = job->services.context.comm;
     spw_result *result = NULL;
     spw_status status =
         comm->rank ? SPW_OK : spw_journal_read(job->keeper.journal, offset, &result, err);
     SPW_TRY(spw_ranks_share_result(comm, status, &result, err));
+    spw_outputs_note_result(job, instance, result);
     spw_watcher_deliver(&job->watcher, result);
     return SPW_OK;
 }
@@ -163,7 +167,7 @@ static spw_status run_instances(spw_job *job, spw_error *err)
     SPW_TRY(spw_watcher_trace(&job->watcher, job->keeper.resumed, err));
     for (size_t i = 0; i < job->inputs.count; i++) {
         const spw_standing *standing = &job->keeper.standings[i];
-        SPW_TRY(standing->in_journal ? repeat_result(job, standing->offset, err)
+        SPW_TRY(standing->in_journal ? repeat_result(job, i, err)
                                      : spw_attempt_instance(job, i, err));
     }
     return SPW_OK;
@@ -201,6 +205,8 @@ static spw_status run_watched(spw_job *job, spw_error *err)
     if (status == SPW_OK)
         status = spw_keeper_begin(keeper, err);
     bool made_here = status == SPW_OK && !keeper->resumed;
+    if (status == SPW_OK)
+        status = spw_outputs_prepare(job, err);
     status = spw_comm_agree(job->services.context.comm, status, err);
     spw_error ignored;
     if (status != SPW_OK && made_here) /* of no use without the other ranks' */

@@ -3,6 +3,7 @@
 
 #include "core/engine.h"
 #include "solve/keeper.h"
+#include "solve/verify.h"
 #include "solve/watcher.h"
 
 struct spw_job {
@@ -10,6 +11,7 @@ struct spw_job {
     spw_watcher watcher;
     spw_inputs inputs;
     spw_keeper keeper;
+    spw_verifier verifier;
 
     const spw_engine *engine;    /* the one that --algorithm names; NULL for auto */
     json_t *settings;            /* what all its records share */
@@ -24,5 +26,4 @@ struct spw_job {
     bool has_searched; /* some instance was neither bad input nor an unsupported request */
     bool has_reported;
     bool left_unfinished;
-    size_t verify_from; /* where to look first for the instance of the next record */
 };

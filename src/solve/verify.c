@@ -1,9 +1,10 @@
-/* Replaying someone's record against the instance that it names. */
-#include "core/json.h"
-#include "solve/job.h"
+#include "solve/verify.h"
 
-/* What a byte of JSON text may come to as values in memory. */
-#define BYTES_PER_CHARACTER 48
+#include <stdlib.h>
+
+#include "core/json.h"
+#include "core/records.h"
+#include "solve/job.h"
 
 /* A record may name its file by another path, or come from a copy of it. */
 typedef enum {
@@ -11,6 +12,73 @@ typedef enum {
     SAME_NAME,
     ANY_FILE
 } closeness;
+
+/* ---- Finding the instance ---- */
+
+/* A record spells a byte that is not UTF-8 as U+FFFD, so only what comes before the first byte that
+ * is not ASCII can order ids. */
+static int compare_ids(const char *a, const char *b)
+{
+    for (;; a++, b++) {
+        int x = SPW_MIN((unsigned char)*a, 0x80), y = SPW_MIN((unsigned char)*b, 0x80);
+        if (x != y || x == 0 || x == 0x80)
+            return x - y;
+    }
+}
+
+static int compare_candidates(const void *left, const void *right)
+{
+    const spw_instance *a = ((const spw_candidate *)left)->instance;
+    const spw_instance *b = ((const spw_candidate *)right)->instance;
+    int order = compare_ids(a->problem->id, b->problem->id);
+    return order ? order : (a > b) - (a < b);
+}
+
+static void drop_candidates(spw_verifier *verifier, spw_budget *budget)
+{
+    spw_free(budget, verifier->candidates, verifier->count * sizeof *verifier->candidates);
+    verifier->candidates = NULL;
+    verifier->count = 0;
+}
+
+void spw_verifier_free(spw_verifier *verifier, spw_budget *budget)
+{
+    drop_candidates(verifier, budget);
+    spw_text_free(&verifier->results, budget);
+}
+
+spw_status spw_verifier_prepare(spw_job *job, spw_error *err)
+{
+    spw_verifier *verifier = &job->verifier;
+    spw_budget *budget = &job->services.budget;
+    size_t count = job->inputs.count;
+    if (verifier->count == count && verifier->instances == job->inputs.instances)
+        return SPW_OK;
+    drop_candidates(verifier, budget);
+    verifier->candidates = spw_alloc(budget, count * sizeof(spw_candidate), "the instances", err);
+    if (!verifier->candidates)
+        return spw_error_status(err);
+    verifier->instances = job->inputs.instances;
+    verifier->count = count;
+    for (size_t i = 0; i < count; i++)
+        verifier->candidates[i].instance = &job->inputs.instances[i];
+    qsort(verifier->candidates, count, sizeof(spw_candidate), compare_candidates);
+    return SPW_OK;
+}
+
+/* The first candidate whose id compares with `id` as `least` or more. */
+static size_t seek_id(const spw_verifier *verifier, const char *id, int least)
+{
+    size_t first = 0;
+    for (size_t end = verifier->count; first < end;) {
+        size_t middle = first + (end - first) / 2;
+        if (compare_ids(verifier->candidates[middle].instance->problem->id, id) < least)
+            first = middle + 1;
+        else
+            end = middle;
+    }
+    return first;
+}
 
 /* Compares with `text` as a record would spell it. */
 static bool is_spelt(const char *text, const char *spelling)
@@ -28,7 +96,7 @@ static bool is_spelt(const char *text, const char *spelling)
 static bool is_named(const spw_instance *instance, const char *file, const char *id,
                      closeness level)
 {
-    if (id && !is_spelt(instance->problem->id, id))
+    if (!is_spelt(instance->problem->id, id))
         return false;
     if (level == ANY_FILE)
         return true;
@@ -38,90 +106,120 @@ static bool is_named(const spw_instance *instance, const char *file, const char 
                               : is_spelt(basename(instance->file), basename(file));
 }
 
+/* ---- Checking a record ---- */
+
 static bool claims_solution(const json_t *record)
 {
     const json_t *status = json_object_get(record, "status");
     const json_t *solution = json_object_get(record, "solution");
     if (json_is_string(status))
-        return strcmp(json_string_value(status), "solved") == 0;
+        return spw_span_is(spw_span_of(json_string_value(status)), "solved");
     return solution && !json_is_null(solution);
 }
 
-/* A file may repeat an id, so the record is right if it solves any instance that fits. */
+/* Several instances may fit. The record is right if it solves any, and is about the first that it
+ * solves, or else the first that it fits, of those that have no record yet if there are such. */
 static spw_status replay(spw_job *job, const json_t *record, const char *id, closeness level,
-                         bool *found, spw_error *err)
+                         spw_candidate **subject, spw_error *err)
 {
+    const spw_verifier *verifier = &job->verifier;
     const char *file = json_string_value(json_object_get(record, "file"));
+    size_t first = seek_id(verifier, id, 0), end = seek_id(verifier, id, 1);
     spw_status status = SPW_OK;
-    for (size_t step = 0; step < job->inputs.count; step++) {
-        size_t index = (job->verify_from + step) % job->inputs.count;
-        const spw_instance *instance = &job->inputs.instances[index];
-        if (!is_named(instance, file, id, level))
-            continue;
-        *found = true;
-        const spw_problem *problem = instance->problem;
-        status = problem->type->verify(problem, &job->services.context, record, err);
-        if (status != SPW_EWRONG) {
-            job->verify_from = index + 1;
-            break;
+    for (int answered = 0; answered <= 1; answered++)
+        for (size_t i = first; i < end; i++) {
+            spw_candidate *candidate = &verifier->candidates[i];
+            if (candidate->answered != answered || !is_named(candidate->instance, file, id, level))
+                continue;
+            const spw_problem *problem = candidate->instance->problem;
+            if (claims_solution(record))
+                status = problem->type->verify(problem, &job->services.context, record, err);
+            if (!*subject || status != SPW_EWRONG)
+                *subject = candidate;
+            if (status != SPW_EWRONG)
+                return status;
         }
-    }
     return status;
 }
 
-static spw_status verify(spw_job *job, const json_t *record, bool *checked, spw_error *err)
+spw_status spw_verifier_check(spw_job *job, const json_t *record, spw_claim *claim, spw_error *err)
 {
-    if (!json_is_object(record))
-        return spw_fail(err, SPW_EINPUT, "a record is a JSON object, and this is not one");
     char number[24];
     const json_t *value = json_object_get(record, "id");
     snprintf(number, sizeof number, "%" JSON_INTEGER_FORMAT, json_integer_value(value));
     const char *id = json_is_integer(value) ? number : json_string_value(value);
-    if (!claims_solution(record) || (id && !spw_selection_takes(&job->inputs.selection, id)))
+    *claim = SPW_CLAIM_UNWANTED;
+    if (id && !spw_selection_takes(&job->inputs.selection, id))
         return SPW_OK;
+    *claim = claims_solution(record) ? SPW_CLAIM_SOLVED : SPW_CLAIM_UNSOLVED;
 
-    *checked = true;
-    if (!id && job->inputs.count != 1)
-        return spw_fail(err, SPW_EWRONG, "the record has no `id` to say which instance it solves");
-    for (closeness level = SAME_PATH; level <= ANY_FILE; level++) {
-        bool found = false;
-        spw_status status = replay(job, record, id, level, &found, err);
-        if (found)
+    SPW_TRY(spw_verifier_prepare(job, err));
+    if (!id && job->inputs.count == 1)
+        id = job->inputs.instances[0].problem->id;
+    for (closeness level = SAME_PATH; id && level <= ANY_FILE; level++) {
+        spw_candidate *subject = NULL;
+        spw_status status = replay(job, record, id, level, &subject, err);
+        if (subject) {
+            subject->answered = true;
             return status;
+        }
     }
-    return spw_fail(err, SPW_EWRONG, "the input has no instance '%.60s'", id ? id : "");
+    if (*claim == SPW_CLAIM_UNSOLVED)
+        return SPW_OK;
+    return id ? spw_fail(err, SPW_EWRONG, "the input has no instance '%.60s'", id)
+              : spw_fail(err, SPW_EWRONG, "the record has no `id` to say which instance it solves");
 }
 
-spw_status spw_job_verify(spw_job *job, const char *record, bool *checked, spw_error *err)
-{
-    *checked = false;
-    spw_budget *budget = &job->services.budget;
-    uint64_t bytes = strlen(record) * BYTES_PER_CHARACTER;
-    SPW_TRY(spw_budget_take(budget, bytes, "the record", err));
-    json_error_t fault;
-    json_t *parsed = json_loads(record, JSON_REJECT_DUPLICATES, &fault);
-    spw_status status = parsed ? verify(job, parsed, checked, err)
-                               : spw_fail(err, SPW_EINPUT, "not a JSON record: at column %d, %s",
-                                          fault.column, fault.text);
-    json_decref(parsed);
-    spw_budget_give(budget, bytes);
-    return status;
-}
-
-spw_status spw_job_assume(spw_job *job, const char *record, spw_error *err)
+spw_status spw_verifier_assume(spw_job *job, const json_t *record, spw_error *err)
 {
     static const char *const names[] = { "goal", "size", "matrix", "gap", "gap-gap" };
     spw_inputs *inputs = &job->inputs;
     if (inputs->assumed || inputs->sources)
         return spw_fail(err, SPW_EINPUT, "a job assumes one record, before any file is added");
-    SPW_TRY(spw_budget_require(&job->services.budget, strlen(record) * BYTES_PER_CHARACTER,
-                               "the record", err));
-    json_t *parsed = json_loads(record, 0, NULL);
     bool whole = (inputs->assumed = json_object()) != NULL;
     for (size_t i = 0; whole && i < SPW_COUNT(names); i++) {
-        json_t *value = json_object_get(json_object_get(parsed, "settings"), names[i]);
+        json_t *value = json_object_get(json_object_get(record, "settings"), names[i]);
         whole = !value || json_object_set(inputs->assumed, names[i], value) == 0;
     }
-    json_decref(parsed);
     return whole ? SPW_OK : spw_fail_memory(err);
+}
+
+/* ---- A record as a string ---- */
+
+static spw_status parse_one(spw_job *job, const char *record, spw_text *text, spw_records *records,
+                            spw_error *err)
+{
+    *records = (spw_records){ .lines.text = text, .budget = &job->services.budget };
+    SPW_TRY(spw_text_decode(text, records->budget, "the record", record, strlen(record), err));
+    SPW_TRY(spw_records_next(records, err));
+    spw_span whole = spw_span_trim((spw_span){ text->data, text->size });
+    if (!records->record || records->length != whole.length)
+        return spw_fail(err, SPW_EINPUT, "a record is one JSON object, and this is not");
+    return SPW_OK;
+}
+
+spw_status spw_job_verify(spw_job *job, const char *record, bool *checked, spw_error *err)
+{
+    spw_text text;
+    spw_records records;
+    spw_claim claim = SPW_CLAIM_UNWANTED;
+    spw_status status = parse_one(job, record, &text, &records, err);
+    if (status == SPW_OK)
+        status = spw_verifier_check(job, records.record, &claim, err);
+    *checked = claim == SPW_CLAIM_SOLVED;
+    spw_records_close(&records);
+    spw_text_free(&text, records.budget);
+    return status;
+}
+
+spw_status spw_job_assume(spw_job *job, const char *record, spw_error *err)
+{
+    spw_text text;
+    spw_records records;
+    spw_status status = parse_one(job, record, &text, &records, err);
+    if (status != SPW_ENOMEM)
+        status = spw_verifier_assume(job, records.record, err);
+    spw_records_close(&records);
+    spw_text_free(&text, records.budget);
+    return status;
 }

@@ -54,4 +54,103 @@ test_advice_on_memory_soon_works() {
     ((tries > 0)) || fail "1M was enough"
 }
 
+test_no_output_overwrites_an_input() {
+    corridor 2 >task.sas
+    printf 'type octile\nheight 1\nwidth 2\nmap\n..\n' >m.map
+    echo '0 m.map 2 1 0 0 1 0 1' >a.scen
+    ln -s task.sas soft && ln task.sas hard
+    run 0 solve task.sas --run-dir run
+    sha256sum task.sas m.map a.scen run/results.jsonl >sums
+    for option in --plan-file --abstract-graph --trace; do
+        for path in task.sas "$PWD/./task.sas" soft hard m.map a.scen; do
+            run 2 solve a.scen task.sas --algorithm sdd "$option" "$path"
+            has err 'would overwrite the input'
+        done
+        # shellcheck disable=SC2094 # which is the accident under test
+        run 2 solve - --algorithm sdd "$option" task.sas <task.sas
+        corridor 2 | run 2 solve - --algorithm sdd "$option" task.sas
+        run 2 resume run "$option" run/results.jsonl
+        has err "would overwrite the run's"
+        (mkdir -p away && cd away && run 2 resume ../run "$option" ../task.sas)
+    done
+    run 2 solve task.sas --plan-file both --trace both
+    run 2 solve task.sas --plan-file m.map --map m.map
+    run 2 solve absent.sas task.sas --plan-file task.sas
+    sha256sum --quiet -c sums
+    run 0 resume run
+}
+
+test_an_earlier_plan_does_not_outlive_a_failure() {
+    corridor 2 >task.sas
+    sed 's/^0 0 1 2$/0 0 1 0/' task.sas >stuck.sas
+    head -n 20 task.sas >cut.sas
+    while read -r code arguments; do
+        run 0 solve task.sas --plan-file plan
+        has plan '^\(walk 1\)$'
+        # shellcheck disable=SC2086
+        run "$code" solve $arguments --plan-file plan
+        [[ ! -e plan ]] || fail "the plan outlived: $arguments"
+    done <<END
+11 stuck.sas
+11 task.sas stuck.sas
+23 task.sas --total-time-limit 0.001ms
+22 task.sas --memory 1M
+2 task.sas --heuristic unknown
+2 cut.sas
+END
+    ln -s plan link
+    run 0 solve task.sas --plan-file link
+    run 11 solve stuck.sas --plan-file link
+    [[ -L link && ! -e plan ]] || fail "the plan outlived, through a link"
+}
+
+test_only_a_search_for_a_plan_removes_one() {
+    corridor 2 >task.sas
+    run 0 solve task.sas --plan-file plan --run-dir run
+    cp plan first
+    run 0 enumerate task.sas --plan-file plan
+    run 0 estimate task.sas --plan-file plan
+    run 0 verify task.sas plan --plan-file plan
+    run 0 solve easy.txt --plan-file plan
+    cmp plan first
+    run 0 resume run
+    cmp plan first
+    run 0 solve task.sas --plan-file /dev/stdout
+    has out 'walk 1'
+}
+
+test_a_plan_that_cannot_be_written_is_still_reported() {
+    corridor 2 >task.sas
+    run 25 solve task.sas --json --plan-file /dev/full
+    record '.cost == 2'
+    has err 'cannot write the plan'
+    run 40 solve task.sas --json --plan-file .
+    record '.expanded == 0'
+}
+
+test_verify_reads_plan_files() {
+    corridor 2 >task.sas
+    run 0 solve task.sas --plan-file plan
+    run 0 verify task.sas plan --json
+    record '.verified == 1 and .cost == 2'
+    while IFS='|' read -r code plan words; do
+        printf '%b' "$plan" >plan
+        run "$code" verify task.sas plan
+        cat out err >both && has both "$words"
+    done <<'END'
+0|(walk 0)\r\n\r\n( WALK  1 )|the plan costs 2
+0|; by another planner\n0.000: (walk 0) [1]\n1.000: (walk 1) ; (at last)\n; Cost: 2.0\n|^1 verified
+1|(walk 0)\n(walk 1)\n; cost = 1 (unit cost)\n|plan: the plan costs 2, not 1
+1|(walk 0)\n|does not end at a goal
+1|; cost = 0 (unit cost)\n|does not end at a goal
+1|(walk 1)\n(walk 0)\n|step 1, 'walk 1', is not applicable
+1|(walk 0) (walk 1)\n|is no action
+1||no solution to check
+2|(walk 0)\n(walk 1\n|plan:2: expected an action
+2|(walk 0)\n; cost = 1\n(walk 1)\n; cost = 2\n|plan:4: a second cost
+END
+    echo '(walk 0)' | run 2 verify easy.txt -
+    has err 'not a JSON record'
+}
+
 run_tests

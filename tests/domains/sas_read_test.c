@@ -55,6 +55,8 @@ static const struct {
     { "0 2|1 1 0", "0 2|0 1 0", "input:64: a rule cannot change variable 0" },
     { "end_rule|", "", "input:64: the file ends where end_rule should follow" },
     { "end_rule|", "end_rule|more|", "input:66: expected the end of the file" },
+    { "end_rule|", "end_rule|begin_SG|", "the output of Fast Downward's old preprocessor" },
+    { "end_rule|", "end_rule|begin_SG|end_CG|more|", "input:68: expected the end of the file" },
     { lamp, "; blocks|(define (problem p)|(:domain d))", "input:2: this is PDDL; translate it" },
 };
 
@@ -76,6 +78,7 @@ static const struct {
     { "begin_version|", "\xef\xbb\xbf||BEGIN_VERSION\r|", true },
     { "0 0 0 1|", "  0\t0  0 1 ||", true },
     { "end_rule|", "end_rule", true },
+    { "end_rule|", "end_rule|begin_SG|check 0|end_SG|begin_CG|0|end_CG|", true },
     { "|7|", "|8|", false },
     { "metric|1", "metric|0", false },
     { "push |", "shove|", false },

@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "core/records.h"
 #include "domains/formats.h"
 #include "domains/msa/problem.h"
 #include "tests/support/reading.h"
@@ -97,8 +98,38 @@ static bool is_quick_to_open(const spw_problem *problem)
            ((const spw_msa_problem *)problem)->sequences.count <= SEQUENCES_TO_OPEN;
 }
 
+static bool try_plan(const spw_problem *problem, const spw_context *context, const spw_text *plan)
+{
+    spw_error err = { 0 };
+    spw_cost cost;
+    spw_status status = problem->type->verify_plan(problem, context, plan, &cost, &err);
+    require_ending(status, status == SPW_EINPUT ? SPW_EINPUT : SPW_EWRONG, &err);
+    require(status != SPW_OK || (cost >= 0 && cost <= SPW_COST_MAX), "a plan has a cost",
+            problem->id);
+    return status == SPW_OK;
+}
+
+/* Whether any of the results solves the problem. */
+static bool try_results(const spw_problem *problem, const spw_context *context,
+                        const spw_text *results)
+{
+    if (problem->type->verify_plan && !spw_records_recognise(results))
+        return try_plan(problem, context, results);
+    spw_records records = { .lines.text = results, .budget = context->budget };
+    for (bool solved = false;;) {
+        spw_error err = { 0 };
+        require_ending(spw_records_next(&records, &err), SPW_EINPUT, &err);
+        if (!records.record)
+            return solved;
+        require(json_is_object(records.record), "a record is an object", results->name);
+        spw_status status = problem->type->verify(problem, context, records.record, &err);
+        require_ending(status, SPW_EWRONG, &err);
+        solved |= status == SPW_OK;
+    }
+}
+
 static bool try_problem(const spw_problem *problem, const spw_context *context,
-                        const json_t *record)
+                        const spw_text *results)
 {
     spw_error err = { 0 };
     json_t *settings = json_object();
@@ -107,13 +138,12 @@ static bool try_problem(const spw_problem *problem, const spw_context *context,
     json_decref(settings);
     if (!problem->unsolvable && is_quick_to_open(problem))
         expand_start(problem, context);
-    spw_status status = problem->type->verify(problem, context, record, &err);
-    require_ending(status, SPW_EWRONG, &err);
-    require(status != SPW_OK || !problem->unsolvable, "nothing solves the unsolvable", problem->id);
-    return status == SPW_OK;
+    bool solved = results->data && try_results(problem, context, results);
+    require(!solved || !problem->unsolvable, "nothing solves the unsolvable", problem->id);
+    return solved;
 }
 
-static void try_format(const spw_format *format, const fuzz_case *sample, const json_t *record,
+static void try_format(const spw_format *format, const fuzz_case *sample, const spw_text *results,
                        const spw_context *context, fuzz_tally *tally)
 {
     test_reading reading = test_reading_new(context->options, context->budget);
@@ -126,7 +156,7 @@ static void try_format(const spw_format *format, const fuzz_case *sample, const 
 
     ++*(status == SPW_OK ? &tally->read : &tally->refused);
     for (size_t i = 0; status == SPW_OK && i < SPW_MIN(reading.count, PROBLEMS_TO_TRY); i++)
-        tally->verified += try_problem(reading.problems[i], context, record);
+        tally->verified += try_problem(reading.problems[i], context, results);
     test_reading_free(&reading);
 }
 
@@ -142,16 +172,20 @@ void fuzz_run(const fuzz_case *sample, fuzz_tally *tally)
     require(spw_meter_init(&meter, 1, &err) == SPW_OK &&
                 spw_pool_new(&meter, &context.pool, &err) == SPW_OK,
             "a context can be made", err.message);
-    json_t *record = json_loadb(sample->record.start, sample->record.length, JSON_DECODE_ANY, NULL);
+    spw_text results;
+    require_ending(spw_text_decode(&results, &budget, "results", sample->record.start,
+                                   sample->record.length, &err),
+                   SPW_EINPUT, &err);
+    uint64_t used = budget.used;
 
     const spw_format *format;
     for (size_t i = 0; (format = spw_format_at(i)); i++)
         if (!options->domain || strcmp(options->domain, format->name) == 0) {
-            try_format(format, sample, record ? record : json_null(), &context, tally);
-            require(budget.used == 0, "all memory is given back", format->name);
+            try_format(format, sample, &results, &context, tally);
+            require(budget.used == used, "all memory is given back", format->name);
         }
 
-    json_decref(record);
+    spw_text_free(&results, &budget);
     spw_tables_free(context.tables, &budget);
     spw_budget_drop_scrap(&budget);
     spw_pool_free(context.pool);

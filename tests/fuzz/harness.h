@@ -1,7 +1,7 @@
 /* Feeds arbitrary bytes to every built-in reader, and aborts if one breaks its contract.
  *
  * Lines of "%%" part the bytes into up to four sections: the input; the file that it refers to,
- * such as a map; a JSON record to verify; and options, one "name=value" a line. */
+ * such as a map; JSON records or a plan file to verify; and options, one "name=value" a line. */
 #pragma once
 
 #include "core/problem.h"

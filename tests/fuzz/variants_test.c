@@ -135,6 +135,14 @@ START_TEST(a_variant_is_the_same_problem_or_a_named_fault)
         sample.input = rewrite(&input, how, original.input);
         sample.companion = rewrite(&companion, how, original.companion);
         spw_status status = read_case(&sample, &found, &err);
+        if (!how->may_be_refused) {
+            static buffer results;
+            fuzz_case saved = original;
+            fuzz_tally tally = { 0 };
+            saved.record = rewrite(&results, how, original.record);
+            fuzz_run(&saved, &tally);
+            ck_assert_msg(tally.verified > 0, "the results of %s with %s", seed.name, how->name);
+        }
         bool refused = status == SPW_EINPUT && how->may_be_refused && names_a_line(err.message);
         bool same =
             found == expected || (how->change_case && solution_holds(sample, how->change_case));

@@ -1,12 +1,13 @@
-/* Planning tasks as problems: recognising them, and writing their plans. */
+/* Planning tasks as problems: recognising them, and reporting their plans. */
 #include <errno.h>
 #include <libgen.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "core/file.h"
 #include "core/solution.h"
 #include "domains/sas/domain.h"
-#include "domains/sas/replay.h"
+#include "domains/sas/plan.h"
 
 #define LINES_TO_RECOGNISE 8
 
@@ -25,7 +26,11 @@ static spw_status check_plan_file(const char *path, spw_error *err)
 {
     char copy[PATH_MAX];
     SPW_TRY(spw_format_path(copy, err, "%s", path));
-    if (access(path, W_OK) == 0 || (errno == ENOENT && access(dirname(copy), W_OK | X_OK) == 0))
+    struct stat info;
+    if (stat(path, &info) == 0 && S_ISDIR(info.st_mode))
+        errno = EISDIR;
+    else if (access(path, W_OK) == 0 ||
+             (errno == ENOENT && access(dirname(copy), W_OK | X_OK) == 0))
         return SPW_OK;
     return spw_fail_errno(err, errno, "cannot write the plan to %s", path);
 }
@@ -39,35 +44,10 @@ static spw_status open_problem(const spw_problem *problem, const spw_context *co
     return spw_sas_open(task_of(problem), context, heuristic, rung, domain, err);
 }
 
-static void print_plan(const spw_sas_task *task, const spw_path *path, FILE *out)
-{
-    for (size_t i = 0; i < path->length; i++) {
-        spw_span name = task->operators[path->moves[i]].name;
-        fprintf(out, "(%.*s)\n", (int)name.length, name.start);
-    }
-}
-
-static spw_status write_plan_file(const spw_sas_task *task, const spw_path *path, const char *name,
-                                  spw_error *err)
-{
-    bool unit_cost = true;
-    for (size_t o = 0; o < task->operator_count; o++)
-        unit_cost &= task->operators[o].cost == 1;
-    FILE *file = fopen(name, "we");
-    if (file) {
-        print_plan(task, path, file);
-        fprintf(file, "; cost = %lld (%s cost)\n", (long long)path->cost,
-                unit_cost ? "unit" : "general");
-        bool failed = ferror(file);
-        if (fclose(file) == 0 && !failed)
-            return SPW_OK;
-    }
-    return spw_fail_errno(err, errno, "cannot write the plan to %s", name);
-}
-
 static spw_status report(const spw_problem *problem, const spw_context *context,
                          const spw_path *path, json_t *record, FILE *text, spw_error *err)
 {
+    (void)context;
     const spw_sas_task *task = task_of(problem);
     json_t *plan = spw_solution_begin(path, record);
     if (!plan)
@@ -77,9 +57,8 @@ static spw_status report(const spw_problem *problem, const spw_context *context,
         if (json_array_append_new(plan, json_stringn(name.start, name.length)) != 0)
             return spw_fail_memory(err);
     }
-    print_plan(task, path, text);
-    const char *plan_file = context->options->plan_file;
-    return plan_file ? write_plan_file(task, path, plan_file, err) : SPW_OK;
+    spw_sas_print_actions(task, path->moves, path->length, text);
+    return SPW_OK;
 }
 
 static spw_status verify(const spw_problem *problem, const spw_context *context,
@@ -102,6 +81,17 @@ static spw_status verify_path(const spw_problem *problem, const spw_context *con
     return spw_sas_replay_path(task_of(problem), context->budget, path, err);
 }
 
+static void write_plan(const spw_problem *problem, const uint32_t *moves, size_t length, FILE *out)
+{
+    spw_sas_write_plan(task_of(problem), moves, length, out);
+}
+
+static spw_status verify_plan(const spw_problem *problem, const spw_context *context,
+                              const spw_text *text, spw_cost *cost, spw_error *err)
+{
+    return spw_sas_verify_plan(task_of(problem), context->budget, text, cost, err);
+}
+
 static void free_problem(spw_problem *problem, spw_budget *budget)
 {
     sas_problem *sas = (sas_problem *)problem;
@@ -114,6 +104,8 @@ static const spw_problem_type problem_type = { .open = open_problem,
                                                .verify = verify,
                                                .free = free_problem,
                                                .verify_path = verify_path,
+                                               .write_plan = write_plan,
+                                               .verify_plan = verify_plan,
                                                .print = spw_sas_print };
 
 /* Whether the first words after any comments are "(define". Leaves `lines` at them. */

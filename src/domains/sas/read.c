@@ -356,6 +356,20 @@ static int compare_rules(const void *left, const void *right, void *variables)
     return order ? order : (int)(a->conditions.end - b->conditions.end);
 }
 
+/* Fast Downward's old preprocessor added graphs, which follow from the rest. */
+static bool skip_graphs(reader *r)
+{
+    spw_lines lines = r->lines;
+    spw_span line = r->rest;
+    if (!spw_span_is(line, "begin_SG"))
+        return false;
+    while (!spw_span_is(line, "end_CG"))
+        if (!spw_next_line(&lines, &line))
+            return false;
+    r->lines = lines;
+    return true;
+}
+
 static spw_status read_task(reader *r)
 {
     spw_sas_task *task = r->task;
@@ -365,7 +379,7 @@ static spw_status read_task(reader *r)
     SPW_TRY(read_start_and_goal(r));
     SPW_TRY(read_list(r, "the number of operators", 0, SPW_SAS_OPERATORS_MAX, read_operator));
     SPW_TRY(read_list(r, "the number of rules", 0, SPW_SAS_OPERATORS_MAX, read_rule));
-    if (skip_to_text(r))
+    if (skip_to_text(r) && (!skip_graphs(r) || skip_to_text(r)))
         return FAIL(r, "expected the end of the file, not '%.*s'", SPW_SPAN_ARGS(r->rest));
     return spw_sas_sort(r->budget, task->rules, task->rule_count, sizeof *task->rules,
                         compare_rules, task->variables, r->err);
@@ -377,6 +391,9 @@ spw_status spw_sas_read(const spw_text *text, spw_budget *budget, spw_sas_task *
     reader r = { .lines.text = text, .task = task, .budget = budget, .err = err };
     task->file = text->name;
     spw_status status = read_task(&r);
+    if (status == SPW_EINPUT && strstr(text->data, "\nbegin_SG"))
+        spw_error_append(err, "; this is the output of Fast Downward's old preprocessor: solve the "
+                              "translator's output.sas");
     spw_free(budget, r.preconditions, r.precondition_capacity * sizeof *r.preconditions);
     return status;
 }

@@ -31,6 +31,7 @@ enum {
 typedef struct {
     spw_option_info info;
     option_kind kind;
+    const char *users;
     size_t offset, size; /* of the field */
     size_t given_offset;
 } option;
@@ -46,11 +47,12 @@ typedef union {
 } field_value;
 
 static const option all_options[] = {
-#define DESCRIBE(field, name, kind, on_resume, argument, help) \
-    { { name, argument, help, (on_resume) == FIXED },          \
-      kind,                                                    \
-      offsetof(spw_options, field),                            \
-      sizeof(SPW_TYPE_##kind),                                 \
+#define DESCRIBE(field, name, kind, on_resume, users, argument, help) \
+    { { name, argument, help, (on_resume) == FIXED },                 \
+      kind,                                                           \
+      users,                                                          \
+      offsetof(spw_options, field),                                   \
+      sizeof(SPW_TYPE_##kind),                                        \
       offsetof(spw_options, given.field) },
     SPW_OPTIONS(DESCRIBE)
 #undef DESCRIBE
@@ -266,6 +268,14 @@ const spw_option_info *spw_option_at(size_t index)
 const char *spw_options_given(const spw_options *options, size_t index)
 {
     return *text_at(options, all_options[index].given_offset);
+}
+
+const char *spw_options_users(const spw_options *options, size_t index)
+{
+    const option *o = &all_options[index];
+    bool is_set = o->kind == NUMBER ? spw_options_given(options, index) != NULL
+                                    : value_of(options, o).size != 0;
+    return is_set ? o->users : NULL;
 }
 
 spw_options *spw_options_new(void)

@@ -41,44 +41,46 @@ enum {
 #define SPW_TYPE_SWITCH bool
 
 /* A FIXED option defines the problem or shapes the stored search, so a resumed run cannot change
- * it; a FREE one may change. */
+ * it; a FREE one may change. Its users are the domains or engines that it is for, or NULL for all.
+ */
+#define SPW_SPILLERS "ddd pfa hda sdd pbnf"
 /* clang-format off */
 #define SPW_OPTIONS(X) \
-    /* field, name, kind, on resume, argument, help */ \
-    X(id, "id", TEXT, FIXED, "1,5-9", "only these instances") \
-    X(domain, "domain", NAME, FIXED, "NAME", "tiles, msa, grid, sas, hanoi or pancake; by default, from the contents") \
-    X(size, "size", TEXT, FIXED, "WxH", "tiles: the shape of a board that is not square") \
-    X(goal, "goal", TEXT, FIXED, "GOAL", "tiles: blank-first, blank-last, snail, or a board") \
-    X(matrix, "matrix", TEXT, FIXED, "MATRIX", "alignment: blosum62, pam250, dna, or a file") \
-    X(gap, "gap", NUMBER, FIXED, "N", "alignment: the penalty for a letter against a gap") \
-    X(gap_gap, "gap-gap", NUMBER, FIXED, "N", "alignment: the penalty for a gap against a gap (0)") \
-    X(map, "map", TEXT, FIXED, "FILE", "grid: the map of a scenario file") \
-    X(plan_file, "plan-file", TEXT, FREE, "FILE", "planning: also write the plan here") \
-    X(enumerate, "enumerate", SWITCH, FIXED, NULL, "count the states at each depth, as the enumerate command does") \
-    X(max_depth, "max-depth", NUMBER, FIXED, "N", "enumerate: the last depth to count") \
-    X(algorithm, "algorithm", NAME, FIXED, "NAME", "auto, ddd, pfa, hda, sdd, pbnf, astar or idastar") \
-    X(heuristic, "heuristic", NAME, FIXED, "NAME", "auto, blind, or one of the domain's own") \
-    X(hash, "hash", NAME, FIXED, "NAME", "hda: zobrist, abstract-zobrist, abstraction, operator-zobrist, multiplicative or hyperplane") \
-    X(abstraction, "abstraction", NAME, FIXED, "N[,N...]", "sdd, pbnf: auto, none, or the features that tell n-blocks apart") \
-    X(abstract_graph, "abstract-graph", TEXT, FREE, "FILE", "sdd, pbnf: write the graph of n-blocks here, for Graphviz") \
-    X(check, "check", SWITCH, FREE, NULL, "test the domain's promises on every state expanded; slow") \
-    X(threads, "threads", NUMBER, FREE, "N", "workers (the CPUs that the process may use)") \
-    X(memory, "memory", SIZE, FREE, "SIZE", "cap on the process's peak resident size (75% of what is free to it)") \
-    X(store_memory, "store-memory", SIZE, FREE, "SIZE", "cap on the states held in RAM (what --memory leaves)") \
-    X(disk, "disk", SIZE, FREE, "SIZE", "cap on scratch files (90% of the free space)") \
-    X(scratch, "scratch", TEXT, FREE, "DIR[,DIR...]", "where to spill (--run-dir, $SPILLWAY_SCRATCH or ./scratch)") \
-    X(tables, "tables", TEXT, FREE, "DIR", "the pattern database cache ($SPILLWAY_TABLES or the XDG cache)") \
-    X(compress, "compress", CODEC, FREE, "auto|none|pack|zstd[:LEVEL]", "how spilled blocks are encoded") \
-    X(io, "io", CHOICE, FREE, "auto|uring|posix", "io_uring, or pread and pwrite") \
-    X(direct, "direct", CHOICE, FREE, "auto|on|off", "bypass the page cache") \
-    X(disk_rate, "disk-rate", SIZE, FREE, "SIZE", "limit reads plus writes to this many bytes a second") \
-    X(cpu, "cpu", CHOICE, FREE, "auto|portable|avx2|avx512", "which kernels to run") \
-    X(trace, "trace", TEXT, FREE, "FILE", "write f, states, RAM, disk and I/O over time here") \
-    X(time_limit, "time-limit", TIME, FREE, "TIME", "for each instance") \
-    X(total_time_limit, "total-time-limit", TIME, FREE, "TIME", "for the whole command, the last checkpoint included") \
-    X(run_dir, "run-dir", TEXT, FREE, "DIR", "keep checkpoints and results here, or resume from here") \
-    X(checkpoint_every, "checkpoint-every", TIME, FREE, "TIME", "time between checkpoints (10m)") \
-    X(self_contained, "self-contained", SWITCH, FREE, NULL, "copy spilled states into the run directory at each checkpoint")
+    /* field, name, kind, on resume, users, argument, help */ \
+    X(id, "id", TEXT, FIXED, NULL, "1,5-9", "only these instances") \
+    X(domain, "domain", NAME, FIXED, NULL, "NAME", "tiles, msa, grid, sas, hanoi or pancake; by default, from the contents") \
+    X(size, "size", TEXT, FIXED, "tiles", "WxH", "tiles: the shape of a board that is not square") \
+    X(goal, "goal", TEXT, FIXED, "tiles hanoi pancake", "GOAL", "tiles: blank-first, blank-last, snail, or a board; hanoi, pancake: a position") \
+    X(matrix, "matrix", TEXT, FIXED, "msa", "MATRIX", "alignment: blosum62, pam250, dna, or a file") \
+    X(gap, "gap", NUMBER, FIXED, "msa", "N", "alignment: the penalty for a letter against a gap") \
+    X(gap_gap, "gap-gap", NUMBER, FIXED, "msa", "N", "alignment: the penalty for a gap against a gap (0)") \
+    X(map, "map", TEXT, FIXED, "grid", "FILE", "grid: the map of a scenario file") \
+    X(plan_file, "plan-file", TEXT, FREE, "sas", "FILE", "planning: also write the plan here") \
+    X(enumerate, "enumerate", SWITCH, FIXED, NULL, NULL, "count the states at each depth, as the enumerate command does") \
+    X(max_depth, "max-depth", NUMBER, FIXED, NULL, "N", "enumerate: the last depth to count") \
+    X(algorithm, "algorithm", NAME, FIXED, NULL, "NAME", "auto, ddd, pfa, hda, sdd, pbnf, astar or idastar") \
+    X(heuristic, "heuristic", NAME, FIXED, NULL, "NAME", "auto, blind, or one of the domain's own") \
+    X(hash, "hash", NAME, FIXED, "hda", "NAME", "hda: zobrist, abstract-zobrist, abstraction, operator-zobrist, multiplicative or hyperplane") \
+    X(abstraction, "abstraction", NAME, FIXED, "sdd pbnf", "N[,N...]", "sdd, pbnf: auto, none, or the features that tell n-blocks apart") \
+    X(abstract_graph, "abstract-graph", TEXT, FREE, "sdd pbnf", "FILE", "sdd, pbnf: write the graph of n-blocks here, for Graphviz") \
+    X(check, "check", SWITCH, FREE, NULL, NULL, "test the domain's promises on every state expanded; slow") \
+    X(threads, "threads", NUMBER, FREE, NULL, "N", "workers (the CPUs that the process may use)") \
+    X(memory, "memory", SIZE, FREE, NULL, "SIZE", "cap on the process's peak resident size (75% of what is free to it)") \
+    X(store_memory, "store-memory", SIZE, FREE, NULL, "SIZE", "cap on the states held in RAM (what --memory leaves)") \
+    X(disk, "disk", SIZE, FREE, NULL, "SIZE", "cap on scratch files (90% of the free space)") \
+    X(scratch, "scratch", TEXT, FREE, NULL, "DIR[,DIR...]", "where to spill (--run-dir, $SPILLWAY_SCRATCH or ./scratch)") \
+    X(tables, "tables", TEXT, FREE, NULL, "DIR", "the pattern database cache ($SPILLWAY_TABLES or the XDG cache)") \
+    X(compress, "compress", CODEC, FREE, SPW_SPILLERS, "auto|none|pack|zstd[:LEVEL]", "how spilled blocks are encoded") \
+    X(io, "io", CHOICE, FREE, SPW_SPILLERS, "auto|uring|posix", "io_uring, or pread and pwrite") \
+    X(direct, "direct", CHOICE, FREE, SPW_SPILLERS, "auto|on|off", "bypass the page cache") \
+    X(disk_rate, "disk-rate", SIZE, FREE, SPW_SPILLERS, "SIZE", "limit reads plus writes to this many bytes a second") \
+    X(cpu, "cpu", CHOICE, FREE, NULL, "auto|portable|avx2|avx512", "which kernels to run") \
+    X(trace, "trace", TEXT, FREE, NULL, "FILE", "write f, states, RAM, disk and I/O over time here") \
+    X(time_limit, "time-limit", TIME, FREE, NULL, "TIME", "for each instance") \
+    X(total_time_limit, "total-time-limit", TIME, FREE, NULL, "TIME", "for the whole command, the last checkpoint included") \
+    X(run_dir, "run-dir", TEXT, FREE, NULL, "DIR", "keep checkpoints and results here, or resume from here") \
+    X(checkpoint_every, "checkpoint-every", TIME, FREE, NULL, "TIME", "time between checkpoints (10m)") \
+    X(self_contained, "self-contained", SWITCH, FREE, SPW_SPILLERS, NULL, "copy spilled states into the run directory at each checkpoint")
 /* clang-format on */
 
 struct spw_options {
@@ -101,6 +103,9 @@ spw_options *spw_options_copy(const spw_options *options);
 
 /* The text that option `index`, as numbered by spw_option_at, was set to; NULL if it was not. */
 const char *spw_options_given(const spw_options *options, size_t index);
+
+/* The names of its users, with spaces between; NULL if it is for all, or has its default value. */
+const char *spw_options_users(const spw_options *options, size_t index);
 
 /* Sets in `stored` whatever `changes` sets, but refuses a FIXED option whose value would differ,
  * naming both values. */

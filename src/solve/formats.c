@@ -1,6 +1,9 @@
 #include "solve/formats.h"
 
+#include <ctype.h>
+
 #include "domains/formats.h"
+#include "domains/space/puzzle.h"
 
 typedef struct {
     char text[160];
@@ -24,12 +27,14 @@ spw_status spw_format_of_input(const spw_input *input, const spw_format **format
 {
     /* A board is tiles unless it is plainly something else, and that reader says what is wrong. */
     const char *name = input->options->domain;
-    bool has_tile_options = input->options->goal || input->options->size;
+    const char *goal = input->options->goal;
+    bool has_tile_options = input->options->size || (goal && isalpha((unsigned char)*goal));
     const spw_format *candidate;
     *format = NULL;
     for (size_t i = 0; (candidate = spw_format_at(i)); i++) {
         bool is_tiles = strcmp(candidate->name, "tiles") == 0;
-        if (!name && has_tile_options && candidate->space && !is_tiles)
+        if (!name && has_tile_options && candidate->space && !is_tiles &&
+            !spw_puzzle_is_named(candidate->name, input->text))
             continue; /* another puzzle that is written as numbers */
         if (name ? strcmp(candidate->name, name) == 0
                  : candidate->recognises && candidate->recognises(input->text)) {

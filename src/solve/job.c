@@ -10,6 +10,7 @@
 #include "solve/outputs.h"
 #include "solve/ranks.h"
 #include "solve/settings.h"
+#include "solve/unused.h"
 
 const char *spw_version(void)
 {
@@ -163,6 +164,7 @@ static spw_status repeat_result(spw_job *job, size_t instance, spw_error *err)
 static spw_status run_instances(spw_job *job, spw_error *err)
 {
     SPW_TRY(find_engine(job, err)); /* a run directory may have named one */
+    spw_unused_warn(job);
     SPW_TRY(spw_settings_prepare(job, err));
     SPW_TRY(spw_watcher_trace(&job->watcher, job->keeper.resumed, err));
     for (size_t i = 0; i < job->inputs.count; i++) {
@@ -225,6 +227,7 @@ static spw_status run_job(spw_job *job, const spw_observer *observer, spw_error 
     SPW_TRY(spw_selection_check(&job->inputs.selection, err));
     if (job->inputs.count == 0)
         return spw_fail(err, SPW_EINPUT, "there is no instance to solve");
+    SPW_TRY(spw_unused_refuse_goal(job, err));
     SPW_TRY(spw_watcher_start(&job->watcher, observer, err));
     job->has_run = true;
     spw_status status = run_watched(job, err);

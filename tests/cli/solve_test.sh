@@ -64,6 +64,32 @@ test_no_goal_is_guessed_and_the_goal_is_named() {
     has out '^goal: blank-first$'
 }
 
+test_a_goal_is_honoured_or_refused() {
+    printf '# hanoi\n0 0 0 0\n' >tower.txt
+    run 0 solve tower.txt --goal '2 2 2 2' --json
+    record '.cost == 9 and .settings.goal == "2 2 2 2" and .warnings == []'
+    cp out moved
+    run 0 verify tower.txt moved
+    run 1 verify tower.txt moved --goal 1111
+    run 0 enumerate pancake:3 --goal '2 3 1' --json
+    record '.deepest == ["2 1 3"]'
+
+    printf '>a\nACGT\n>b\nACT\n' >two.fasta
+    run 2 solve two.fasta --goal snail
+    has err 'msa takes no --goal'
+    run 0 solve two.fasta tower.txt --goal 1111
+}
+
+test_an_option_for_another_domain_or_engine_gets_a_warning() {
+    local solve=(solve --board '1 0 2 3' --goal blank-first --json)
+    run 0 "${solve[@]}" --gap-gap 0 --hash zobrist --abstraction auto --compress none --size 2x2
+    record '.warnings | map(split(" ")[0]) == ["--gap-gap", "--hash"]'
+    run 0 "${solve[@]}" --algorithm astar --compress none
+    record '.warnings == ["--compress has no effect here: it is only for ddd pfa hda sdd pbnf"]'
+    run 0 "${solve[@]}" --algorithm hda --hash zobrist --threads 1
+    record '.warnings == []'
+}
+
 test_a_malformed_board_is_refused_before_any_search() {
     { cat easy.txt && sed 's/ 9 / 8 /' easy.txt; } >bad.txt
     run 2 solve easy.txt bad.txt --json

@@ -85,6 +85,9 @@ static const struct {
 } puzzles[] = {
     { "hanoi", "0000000", hanoi_neighbours, 16384, { "auto", "pdb:4", "pdb:3" } },
     { "pancake", "1234567", pancake_neighbours, 5040, { "auto", "gap", "blind" } },
+    { "hanoi", "2222222", hanoi_neighbours, 16384, { "auto", "pdb:4", "pdb:3" } },
+    { "hanoi", "3102213", hanoi_neighbours, 16384, { "pdb:5", "pdb:2", "pdb:3" } },
+    { "pancake", "3617254", pancake_neighbours, 5040, { "auto", "gap", "blind" } },
 };
 
 START_TEST(costs_agree_with_breadth_first_search)
@@ -92,7 +95,7 @@ START_TEST(costs_agree_with_breadth_first_search)
     static visit queue[16384];
     size_t count = search_all(puzzles[_i].goal, puzzles[_i].neighbours, queue);
     ck_assert_uint_eq(count, puzzles[_i].positions);
-    size_t trials = test_is_sanitized() ? 6 : 24;
+    size_t trials = test_is_sanitized() || _i >= 2 ? 6 : 24;
     for (size_t trial = 0; trial < trials; trial++) {
         const visit *sample = &queue[(count - 1) * trial / (trials - 1)];
         char board[2 * SIZE + 1];
@@ -102,6 +105,12 @@ START_TEST(costs_agree_with_breadth_first_search)
             test_options("domain=%s algorithm=%s heuristic=%s check=%s", puzzles[_i].domain,
                          trial % 2 ? "ddd" : "astar", puzzles[_i].heuristics[trial % 3],
                          trial < 6 ? "on" : "off");
+        spw_error err;
+        char goal[2 * SIZE + 1];
+        for (size_t piece = 0; piece < SIZE; piece++)
+            snprintf(goal + 2 * piece, 3, "%c ", puzzles[_i].goal[piece]);
+        if (_i >= 2) /* the first two have the usual goals */
+            ck_assert_ok(spw_options_set(options, "goal", goal, &err), err);
         assert_cost(board, options, sample->depth);
     }
 }
@@ -230,6 +239,85 @@ START_TEST(texts_are_recognised_and_read)
 }
 END_TEST
 
+/* `expected` is "ID START>GOAL" for each instance, with a digit a piece, or part of a refusal. */
+static const struct {
+    const spw_format *format;
+    const char *options, *text, *expected;
+} readings[] = {
+#define HANOI &spw_hanoi_format
+#define PANCAKE &spw_pancake_format
+    { HANOI, "", "From: 1 2 3\nTo: 2 2 2", "1 123>222;" },
+    { HANOI, "goal=111", "Goal state\n2 2 2\n123\n321", "1 123>111;2 321>111;" },
+    { PANCAKE, "goal=3,1,2", "0 1 2", "1 012>201;" },
+    { HANOI, "goal=11", "1 2 3", "input:1: there are 3 discs here, but 2 in the goal" },
+    { HANOI, "goal=blank-last", "1 2 3", "--goal:1: \"blank-last\" is not a digit" },
+    { HANOI, "", "goal: 11\n22\ngoal: 33", "input:3: this is a second goal" },
+    { HANOI, "", "22\ngoal:", "no position follows" },
+    { HANOI, "", "Ziel:\n222\n111", "input:1: \"Ziel:\" is not a digit" },
+    { HANOI, "", "Hanoi: 2 2 2\n111", "input:1: \"Hanoi:\" is not a digit" },
+    { HANOI, "", "22O22\n11111", "input:1: \"22O22\" is not a digit" },
+
+    { HANOI, "", "[[4, 1], [], [3, 2], []]", "1 0220>0000;" },
+    { HANOI, "", "{\"A\": [], \"B\": [0, 2], \"C\": [1], \"D\": []}", "1 121>000;" },
+    { HANOI, "goal=|||3,2,1", "3 2 | | 1 |", "1 200>333;" },
+    { HANOI, "",
+      "Peg 1: 2\nPeg 2:\nPeg 3: 3 1\nPeg 4: -\ngoal\nA:\nB: 3 2 1\nC:\nD:", "1 202>111;" },
+    { HANOI, "", "[[3, 2, 1], [], []]", "needs four lists" },
+    { HANOI, "", "[[3, 1, 2], [], [], []]", "a disc lies on a smaller one" },
+    { HANOI, "", "[[3, 1], [1], [], []]", "each disc once" },
+    { HANOI, "", "[3, 2, 1]\n[]\n[]\n[]", "input:2: there are no discs: if this is an empty peg" },
+
+    { HANOI, "", "Week 3, 2021\nsmall;medium;large\n1;2;3", "1 123>000;" },
+    { HANOI, "", "id,disc 1,disc 2,cost\n2,3,3,3\n7,1,0,1", "2 33>00;7 10>00;" },
+    { HANOI, "", "| d1 | d2 |\n|---|---|\n| 3 | 1 |", "1 31>00;" },
+    { PANCAKE, "", "name,stack,optimal\nfirst,\"2,1,3\",1", "first 102>012;" },
+    { PANCAKE, "", "p1\tp2\tp3\n3\t1\t2", "1 201>012;" },
+    { HANOI, "", "level,d1,d2\n2,3,3", "input:2: cannot tell what the column \"level\" holds" },
+    { HANOI, "", "Instance set one\n2 3 3", "input:2: this row does not fit the headings" },
+
+    { HANOI, "", "1,2,\n3,3,", "1 12>00;2 33>00;" },
+    { HANOI, "", "[1,2],\n[3,3,3],", "1 12>00;2 333>000;" },
+    { HANOI, "", "1,2,\n3,3,3", "input:1: a cell is empty" },
+    { HANOI, "", "3\t3\t3\n\t1\t2", "input:2: a cell is empty" },
+    { HANOI, "", "3\t3\t3\n1\t2\t", "input:2: a cell is empty" },
+    { HANOI, "", "3\t\t3", "input:1: a cell is empty" },
+    { HANOI, "", "|3|3|3|\n|1|2| |", "input:2: a cell is empty" },
+    { HANOI, "", "d1,d2,d3\n1,2,", "input:2: a cell is empty" },
+    { PANCAKE, "", "3;1;2\n2;1;", "input:2: a cell is empty" },
+};
+
+static void describe(const spw_pieces *position, char end, FILE *out)
+{
+    for (unsigned i = 0; i < position->count; i++)
+        fprintf(out, "%u", position->at[i]);
+    fputc(end, out);
+}
+
+START_TEST(goals_lists_headings_and_empty_cells_are_read_or_named)
+{
+    spw_context *context = test_context(readings[_i].options);
+    test_reading reading = test_reading_new(context->options, context->budget);
+    spw_status status =
+        test_read_bytes(&reading, readings[_i].format, spw_span_of(readings[_i].text));
+    char found[256] = "";
+    FILE *out = fmemopen(found, sizeof found, "w");
+    for (size_t i = 0; i < reading.count; i++) {
+        const spw_puzzle *puzzle = (const spw_puzzle *)reading.problems[i];
+        fprintf(out, "%s ", puzzle->problem.id);
+        describe(&puzzle->start, '>', out);
+        describe(&puzzle->goal, ';', out);
+    }
+    fclose(out);
+    if (status == SPW_OK)
+        ck_assert_str_eq(found, readings[_i].expected);
+    else
+        ck_assert_msg(strstr(reading.err.message, readings[_i].expected), "%s",
+                      reading.err.message);
+    test_reading_free(&reading);
+    test_context_free(context);
+}
+END_TEST
+
 static void assert_short(void *count, spw_result *result)
 {
     ck_assert(spw_result_solved(result) && spw_result_cost(result) <= 5);
@@ -247,7 +335,12 @@ START_TEST(generated_walks_are_read_back_and_solved)
     FILE *file = fopen(path, "w");
     ck_assert_int_eq(spw_generate(_i ? "pancake:256" : "hanoi4:0", 1, 1, 5, options, file, &err),
                      SPW_EINPUT);
-    ck_assert_ok(spw_generate(_i ? "pancake:16" : "hanoi4:4", 20, 1, 5, options, file, &err), err);
+    const char *space = (const char *[]){ "hanoi4:4", "pancake:16", "hanoi4:6", "pancake:8" }[_i];
+    spw_options *aimed = test_options(_i < 2   ? " "
+                                      : _i % 2 ? "goal=2,4,6,8,1,3,5,7"
+                                               : "goal=3,1,2,2,0,3");
+    ck_assert_ok(spw_generate(space, 20, 1, 5, aimed, file, &err), err);
+    spw_options_free(aimed);
     fclose(file);
 
     spw_cost count = 0;
@@ -265,10 +358,11 @@ END_TEST
 
 START_TEST(the_audit_refuses_any_wrong_entry)
 {
-    spw_context *context = test_context("heuristic=pdb:3");
+    spw_context *context = test_context(_i ? "heuristic=pdb:3 goal=120000000" : "heuristic=pdb:3");
     spw_error err;
     ck_assert_ok(spw_hanoi_format.build_tables("9", context, &err), err);
-    const char *key = "pattern 1 hanoi4 version 1 entries 64 width 1";
+    const char *key = _i ? "pattern 1 hanoi4-to-9 version 1 entries 64 width 1"
+                         : "pattern 1 hanoi4 version 1 entries 64 width 1";
     ck_assert_int_eq(spw_table_find(context, key), SPW_TABLE_LOADED);
     const void *table;
     ck_assert_ok(
@@ -294,6 +388,8 @@ void test_cases(TCase *tests)
     tcase_add_loop_test(tests, spilling_changes_nothing, 0, 2);
     tcase_add_test(tests, wrong_solutions_are_refused);
     tcase_add_test(tests, texts_are_recognised_and_read);
-    tcase_add_loop_test(tests, generated_walks_are_read_back_and_solved, 0, 2);
-    tcase_add_test(tests, the_audit_refuses_any_wrong_entry);
+    tcase_add_loop_test(tests, goals_lists_headings_and_empty_cells_are_read_or_named, 0,
+                        SPW_COUNT(readings));
+    tcase_add_loop_test(tests, generated_walks_are_read_back_and_solved, 0, 4);
+    tcase_add_loop_test(tests, the_audit_refuses_any_wrong_entry, 0, 2);
 }

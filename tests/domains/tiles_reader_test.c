@@ -87,8 +87,7 @@ static const char *const unknown_labels[] = {
     "Anfang: 1 2 3 4 0 5 7 8 6\nZiel: 8 7 6 5 4 3 2 1 0",
     "1 2 3 4 0 5 7 8 6\nWanted: 8 7 6 5 4 3 2 1 0",
     "\nWanted: 8 7 6 5 4 3 2 1 0\nStart: 1 2 3 4 0 5 7 8 6",
-    "\nEstado inicial: 1 2 0 3\nEstado meta\n2 1\n3 0\nEstado inicial: 1 0 2 3\nEstado meta\n2 "
-    "1\n3 0",
+    "\nLa salida: 1 2 0 3\nLa meta\n2 1\n3 0\nLa salida: 1 0 2 3\nLa meta\n2 1\n3 0",
     "Week 3\nBut:\n1 2 3 0\n1 0 3 2\n2 0 1 3",
     "1 0 3 2\nEnd\n1 2 3 0",
 };

@@ -1,5 +1,8 @@
 /* Additive pattern databases. A move shifts one disc, so the distances of separate groups of discs,
- * each taken as a smaller tower, add up. One table serves every group. */
+ * each taken as a smaller tower, add up. A table is for a group's part of the goal, so where the
+ * goal is one tower, one table serves every group. */
+#include <stdlib.h>
+
 #include "domains/hanoi/hanoi.h"
 #include "domains/space/adapter.h"
 
@@ -12,10 +15,31 @@ static const unsigned rungs[] = { 7, 10, 12, 13, 14, 15, GROUP_MAX };
 #define BUILT_AN_EXPANSION 4
 #define READ_AN_EXPANSION 256
 
+/* What a table is of. */
+typedef struct {
+    unsigned discs;
+    uint64_t goal;
+} part;
+
+/* The pegs are renamed, by an exclusive or, so that the group's largest disc ends on peg 0. */
+typedef struct {
+    unsigned shift;
+    uint64_t mask, renaming;
+    size_t table;
+} group;
+
+/* The discs that fill no whole group may be the largest or the smallest, so there may be two
+ * splits. */
+typedef struct {
+    size_t count, second_split, table_count;
+    group groups[SPW_HANOI_DISCS_MAX];
+    part parts[SPW_HANOI_DISCS_MAX];
+} grouping;
+
 typedef struct {
     spw_tower tower;
-    unsigned group; /* the discs in `table`; 0 for none */
-    spw_pattern_table table;
+    grouping plan;
+    spw_pattern_table tables[SPW_HANOI_DISCS_MAX];
 } estimator;
 
 typedef struct {
@@ -25,24 +49,51 @@ typedef struct {
     spw_feature_field feature_fields[SPW_HANOI_DISCS_MAX];
 } hanoi;
 
-/* The sum over groups: first the `first` smallest discs, then as many at a time as the table has.
- * It serves a smaller group too, as if the discs that it lacks lay at the bottom of the goal. */
-static spw_cost sum_groups(const estimator *self, uint64_t pegs, unsigned first)
+/* The table of a whole tower serves a smaller group too, as if the discs that it lacks lay at the
+ * bottom of the goal. */
+static void add_group(grouping *plan, uint64_t goal, unsigned first, unsigned discs, unsigned size)
+{
+    group *added = &plan->groups[plan->count++];
+    *added = (group){ .shift = 2 * first, .mask = spw_low_bits(2 * discs) };
+    added->renaming = (goal >> 2 * (first + discs - 1) & 3) * SPW_HANOI_LOW_BITS;
+    part wanted = { .goal = (goal >> added->shift ^ added->renaming) & added->mask };
+    wanted.discs = wanted.goal ? discs : size;
+    while (added->table < plan->table_count && (plan->parts[added->table].goal != wanted.goal ||
+                                                plan->parts[added->table].discs != wanted.discs))
+        added->table++;
+    if (added->table == plan->table_count)
+        plan->parts[plan->table_count++] = wanted;
+}
+
+/* Into groups of `size` discs; into none for 0. */
+static grouping split(const spw_tower *tower, unsigned size)
+{
+    grouping plan = { 0 };
+    unsigned discs = tower->discs;
+    size = SPW_MIN(size, discs);
+    for (unsigned first = 0; size && first < discs; first += size)
+        add_group(&plan, tower->goal, first, SPW_MIN(size, discs - first), size);
+    plan.second_split = plan.count;
+    for (unsigned end = discs; size && discs % size && end; end -= SPW_MIN(size, end))
+        add_group(&plan, tower->goal, end - SPW_MIN(size, end), SPW_MIN(size, end), size);
+    return plan;
+}
+
+static spw_cost sum_groups(const estimator *self, uint64_t pegs, size_t from, size_t to)
 {
     spw_cost sum = 0;
-    for (unsigned size = first; pegs; pegs >>= 2 * size, size = self->group)
-        sum += spw_pattern_distance(self->table, pegs & spw_low_bits(2 * size));
+    for (const group *g = self->plan.groups + from; g < self->plan.groups + to; g++)
+        sum += spw_pattern_distance(self->tables[g->table],
+                                    (pegs >> g->shift ^ g->renaming) & g->mask);
     return sum;
 }
 
-/* The discs that fill no whole group may be the largest or the smallest. */
 static int heuristic(void *context, const void *state, spw_cost *estimate)
 {
     const estimator *self = context;
     uint64_t pegs = *(const uint64_t *)state;
-    unsigned rest = self->tower.discs % self->group;
-    spw_cost large_rest = sum_groups(self, pegs, self->group);
-    spw_cost small_rest = rest ? sum_groups(self, pegs, rest) : 0;
+    spw_cost large_rest = sum_groups(self, pegs, 0, self->plan.second_split);
+    spw_cost small_rest = sum_groups(self, pegs, self->plan.second_split, self->plan.count);
     *estimate = SPW_MAX(large_rest, small_rest);
     return 0;
 }
@@ -62,46 +113,64 @@ static int unrank(void *context, uint64_t number, void *state)
     return 0;
 }
 
-static uint64_t entries_of(unsigned group)
+static uint64_t entries_of(unsigned discs)
 {
-    return UINT64_C(1) << 2 * group;
+    return UINT64_C(1) << 2 * discs;
 }
 
-static spw_status acquire_table(const spw_context *context, unsigned group,
-                                spw_pattern_table *table, spw_error *err)
+/* A pattern with all that it points to. */
+typedef struct {
+    spw_tower tower;
+    spw_space space;
+    spw_pattern pattern;
+} smaller_tower;
+
+static const spw_pattern *pattern_of(part of, smaller_tower *room)
 {
-    spw_space smaller = spw_hanoi_space(&(spw_tower){ .discs = group });
-    spw_pattern pattern = { sizeof pattern, &smaller, entries_of(group), NULL, rank, unrank };
-    return spw_pattern_acquire(context, &pattern, table, err);
+    room->tower = (spw_tower){ .discs = of.discs, .goal = of.goal };
+    room->space = spw_hanoi_space(&room->tower);
+    room->pattern = (spw_pattern){
+        sizeof room->pattern, &room->space, entries_of(of.discs), NULL, rank, unrank
+    };
+    return &room->pattern;
 }
 
 /* No distance in a tower of up to GROUP_MAX discs needs more than a byte. */
-static spw_pattern_key key_of(unsigned group)
+static spw_pattern_key key_of(part of)
 {
-    spw_space smaller = spw_hanoi_space(&(spw_tower){ .discs = group });
-    return spw_pattern_key_of(&(spw_pattern){ .abstract = &smaller, .entries = entries_of(group) },
-                              1);
+    smaller_tower room;
+    return spw_pattern_key_of(pattern_of(of, &room), 1);
 }
 
-/* The group at a rung, or at the highest below it whose table can be built in the budget. */
-static unsigned group_at(const spw_context *context, unsigned discs, size_t rung)
+/* The group at a rung, or at the highest below it whose tables can be built in the budget. */
+static unsigned group_at(const spw_context *context, const spw_tower *tower, size_t rung)
 {
     uint64_t room = spw_budget_left(context->budget) + spw_tables_idle_bytes(context);
     for (rung = SPW_MIN(rung, SPW_COUNT(rungs) - 1);; rung--) {
-        unsigned group = SPW_MIN(rungs[rung], discs);
-        if (rung == 0 || entries_of(group) / 8 * 9 + spw_search_room(context) <= room)
-            return group;
+        unsigned size = SPW_MIN(rungs[rung], tower->discs);
+        grouping plan = split(tower, size);
+        uint64_t bytes = entries_of(size) / 8;
+        for (size_t i = 0; i < plan.table_count; i++)
+            bytes += entries_of(plan.parts[i].discs);
+        if (rung == 0 || bytes + spw_search_room(context) <= room)
+            return size;
     }
 }
 
-/* Search for as long as the next table would take, so that neither wastes more than half. */
-static uint64_t patience_for(const spw_context *context, unsigned group)
+/* Search for as long as the next tables would take, so that neither wastes more than half. */
+static uint64_t patience_for(const spw_context *context, const spw_tower *tower, unsigned size)
 {
-    bool cached = spw_table_find(context, key_of(group).text) != SPW_TABLE_ABSENT;
-    return spw_div_up(entries_of(group), cached ? READ_AN_EXPANSION : BUILT_AN_EXPANSION);
+    grouping plan = split(tower, size);
+    uint64_t patience = 0;
+    for (const part *each = plan.parts; each < plan.parts + plan.table_count; each++) {
+        bool cached = spw_table_find(context, key_of(*each).text) != SPW_TABLE_ABSENT;
+        patience +=
+            spw_div_up(entries_of(each->discs), cached ? READ_AN_EXPANSION : BUILT_AN_EXPANSION);
+    }
+    return patience;
 }
 
-static spw_status parse_heuristic(const char *name, unsigned *group, spw_error *err)
+static spw_status parse_heuristic(const char *name, unsigned *size, spw_error *err)
 {
     int64_t discs = 0;
     bool pdb = strncmp(name, "pdb:", 4) == 0 && spw_span_integer(spw_span_of(name + 4), &discs);
@@ -109,15 +178,24 @@ static spw_status parse_heuristic(const char *name, unsigned *group, spw_error *
         return spw_fail(err, SPW_EINPUT,
                         "hanoi has no heuristic \"%s\"; it has auto, blind, and pdb:1 to pdb:%d",
                         name, GROUP_MAX);
-    *group = (unsigned)discs;
+    *size = (unsigned)discs;
     return SPW_OK;
+}
+
+static uint64_t state_of(const spw_pieces *pegs)
+{
+    uint64_t state = 0;
+    for (unsigned disc = 0; disc < pegs->count; disc++)
+        state |= (uint64_t)pegs->at[disc] << 2 * disc;
+    return state;
 }
 
 static void close_hanoi(spw_domain *domain)
 {
     hanoi *self = (hanoi *)domain;
     const spw_context *context = self->adapter.context;
-    spw_table_release(context, self->estimator.table.entries);
+    for (size_t i = 0; i < self->estimator.plan.table_count; i++)
+        spw_table_release(context, self->estimator.tables[i].entries);
     spw_adapter_destroy(&self->adapter);
     spw_free(context->budget, self, sizeof *self);
 }
@@ -126,51 +204,58 @@ spw_status spw_hanoi_open(const spw_problem *problem, const spw_context *context
                           unsigned rung, spw_domain **domain, spw_error *err)
 {
     const spw_puzzle *puzzle = (const spw_puzzle *)problem;
-    unsigned discs = puzzle->count, group = group_at(context, discs, rung);
-    unsigned next = name ? 0 : group_at(context, discs, (size_t)rung + 1);
+    unsigned discs = puzzle->start.count;
+    const spw_tower tower = { .discs = discs, .goal = state_of(&puzzle->goal) };
+    unsigned size = group_at(context, &tower, rung);
+    unsigned next = name ? 0 : group_at(context, &tower, (size_t)rung + 1);
     if (name)
-        SPW_TRY(parse_heuristic(name, &group, err));
-    uint64_t start = 0;
-    for (unsigned disc = 0; disc < discs; disc++)
-        start |= (uint64_t)puzzle->pieces[disc] << 2 * disc;
+        SPW_TRY(parse_heuristic(name, &size, err));
+    uint64_t start = state_of(&puzzle->start);
 
     hanoi *self = spw_alloc(context->budget, sizeof *self, "the domain", err);
     if (!self)
         return spw_error_status(err);
     estimator *estimates = &self->estimator;
-    *estimates = (estimator){ .tower.discs = discs, .group = SPW_MIN(group, discs) };
+    *estimates = (estimator){ .tower = tower, .plan = split(&tower, size) };
     spw_space space = spw_hanoi_space(&estimates->tower);
-    space.heuristic = group ? heuristic : NULL;
+    space.heuristic = size ? heuristic : NULL;
     spw_status status = spw_adapter_init(&self->adapter, &space, &start, context, err);
-    if (status == SPW_OK && group)
-        status = acquire_table(context, estimates->group, &estimates->table, err);
+    smaller_tower room;
+    for (size_t i = 0; status == SPW_OK && i < estimates->plan.table_count; i++)
+        status = spw_pattern_acquire(context, pattern_of(estimates->plan.parts[i], &room),
+                                     &estimates->tables[i], err);
     if (status != SPW_OK) {
         close_hanoi(&self->adapter.domain);
         return status;
     }
-    snprintf(self->heuristic, sizeof self->heuristic, "pdb:%u", group);
+    snprintf(self->heuristic, sizeof self->heuristic, "pdb:%u", size);
     *domain = &self->adapter.domain;
-    (*domain)->heuristic = group ? self->heuristic : "blind";
+    (*domain)->heuristic = size ? self->heuristic : "blind";
     (*domain)->state_bits = 2 * discs;
     for (unsigned disc = 0; disc < discs; disc++)
         self->feature_fields[disc] = (spw_feature_field){ 2 * disc, 2 };
     (*domain)->feature_fields = self->feature_fields;
-    (*domain)->patience = next > group ? patience_for(context, next) : 0;
+    (*domain)->patience = next > size ? patience_for(context, &tower, next) : 0;
     (*domain)->close = close_hanoi;
     return SPW_OK;
 }
 
-spw_status spw_hanoi_build_tables(unsigned discs, const spw_context *context, spw_error *err)
+spw_status spw_hanoi_build_tables(const spw_pieces *goal, const spw_context *context,
+                                  spw_error *err)
 {
+    const spw_tower tower = { .discs = goal->count, .goal = state_of(goal) };
     const char *name = context->options->heuristic;
     for (size_t rung = 0; rung < (name ? 1 : SPW_COUNT(rungs)); rung++) {
-        unsigned group = group_at(context, discs, rung);
+        unsigned size = group_at(context, &tower, rung);
         if (name)
-            SPW_TRY(parse_heuristic(name, &group, err));
-        spw_pattern_table table = { 0 };
-        if (group)
-            SPW_TRY(acquire_table(context, SPW_MIN(group, discs), &table, err));
-        spw_table_release(context, table.entries);
+            SPW_TRY(parse_heuristic(name, &size, err));
+        grouping plan = split(&tower, size);
+        for (size_t i = 0; i < plan.table_count; i++) {
+            smaller_tower room;
+            spw_pattern_table table;
+            SPW_TRY(spw_pattern_acquire(context, pattern_of(plan.parts[i], &room), &table, err));
+            spw_table_release(context, table.entries);
+        }
     }
     return SPW_OK;
 }
@@ -178,10 +263,11 @@ spw_status spw_hanoi_build_tables(unsigned discs, const spw_context *context, sp
 spw_status spw_hanoi_audit(const spw_context *context, const char *key, const void *table,
                            size_t bytes, spw_error *err)
 {
-    unsigned group = spw_bit_width(bytes) / 2;
-    if (group > GROUP_MAX || bytes != entries_of(group) || strcmp(key, key_of(group).text) != 0)
+    const char *goal = strstr(key, SPW_HANOI_GOAL_PREFIX);
+    part of = { .discs = spw_bit_width(bytes) / 2,
+                .goal = goal ? strtoull(goal + strlen(SPW_HANOI_GOAL_PREFIX), NULL, 16) : 0 };
+    if (of.discs > GROUP_MAX || bytes != entries_of(of.discs) || strcmp(key, key_of(of).text) != 0)
         return SPW_OK;
-    spw_space smaller = spw_hanoi_space(&(spw_tower){ .discs = group });
-    spw_pattern pattern = { sizeof pattern, &smaller, bytes, NULL, rank, unrank };
-    return spw_pattern_audit(context, &pattern, (spw_pattern_table){ table, 1 }, err);
+    smaller_tower room;
+    return spw_pattern_audit(context, pattern_of(of, &room), (spw_pattern_table){ table, 1 }, err);
 }

@@ -19,9 +19,9 @@ static spw_status report(const spw_problem *problem, const spw_context *context,
 }
 
 /* Moves the smallest disc on either peg, if it is on `from`. */
-static bool play(spw_puzzle *tower, json_int_t from, json_int_t to)
+static bool play(spw_pieces *tower, json_int_t from, json_int_t to)
 {
-    uint8_t *peg = tower->pieces, *end = peg + tower->count;
+    uint8_t *peg = tower->at, *end = peg + tower->count;
     while (peg < end && *peg != from && *peg != to)
         peg++;
     if (peg == end || *peg != from || to == from || to < 0 || to >= PEGS)
@@ -36,41 +36,79 @@ static spw_status verify(const spw_problem *problem, const spw_context *context,
     (void)context;
     const json_t *moves;
     SPW_TRY(spw_solution_moves(record, &moves, err));
-    spw_puzzle tower = *(const spw_puzzle *)problem;
+    const spw_puzzle *puzzle = (const spw_puzzle *)problem;
+    spw_pieces tower = puzzle->start;
     for (size_t i = 0; i < json_array_size(moves); i++) {
         json_int_t from, to;
         if (json_unpack(json_array_get(moves, i), "[II!]", &from, &to) || !play(&tower, from, to))
             return spw_fail(err, SPW_EWRONG, "move %zu is not a legal [from, to]", i + 1);
     }
-    bool at_goal = true;
-    for (unsigned disc = 0; disc < tower.count; disc++)
-        at_goal &= tower.pieces[disc] == 0;
+    bool at_goal = spw_pieces_equal(&tower, &puzzle->goal);
     return spw_solution_ends(record, at_goal, (spw_cost)json_array_size(moves), err);
 }
 
-static const char *accept(spw_puzzle *tower)
+static const char *accept(spw_pieces *tower)
 {
     for (unsigned disc = 0; disc < tower->count; disc++)
-        if (tower->pieces[disc] >= PEGS)
+        if (tower->at[disc] >= PEGS)
             return "a peg is 0, 1, 2 or 3";
     return NULL;
 }
 
+/* Whether no disc lies on a smaller one, if the lists begin at the bottom or else at the top. */
+static bool is_stacked(const spw_pieces *pegs, bool bottom_first)
+{
+    for (const spw_pieces *peg = pegs; peg < pegs + PEGS; peg++)
+        for (unsigned i = 1; i < peg->count; i++)
+            if ((peg->at[i] < peg->at[i - 1]) != bottom_first)
+                return false;
+    return true;
+}
+
+static const char *accept_lists(const spw_pieces *pegs, size_t count, spw_pieces *tower)
+{
+    if (count != PEGS)
+        return "as a list of discs for each peg, a position needs four lists, the empty ones too";
+    unsigned smallest = 1;
+    tower->count = 0;
+    for (size_t peg = 0; peg < PEGS; peg++) {
+        tower->count += pegs[peg].count;
+        smallest &= !memchr(pegs[peg].at, 0, pegs[peg].count);
+    }
+    if (tower->count == 0 || tower->count > SPW_HANOI_DISCS_MAX)
+        return "the pegs' lists must hold from 1 to 32 discs";
+    memset(tower->at, PEGS, tower->count);
+    for (uint8_t peg = 0; peg < PEGS; peg++)
+        for (unsigned i = 0; i < pegs[peg].count; i++) {
+            unsigned disc = pegs[peg].at[i] - smallest;
+            if (disc >= tower->count || tower->at[disc] != PEGS)
+                return "the pegs' lists must hold each disc once, numbered from 1 or from 0";
+            tower->at[disc] = peg;
+        }
+    return is_stacked(pegs, true) || is_stacked(pegs, false) ? NULL
+                                                             : "a disc lies on a smaller one";
+}
+
+static spw_pieces usual_goal(unsigned discs)
+{
+    return (spw_pieces){ .count = discs };
+}
+
 /* Only the 2x2 board has such small numbers: as a row, a size line, or all of it on one line, which
  * its number and size may precede. With one tile mistyped, it still has three different ones. */
-static bool could_be_tiles(const spw_puzzle *tower)
+static bool could_be_tiles(const spw_pieces *tower)
 {
     unsigned used = 0;
     for (unsigned disc = 0; disc < tower->count; disc++)
-        used |= 1U << tower->pieces[disc];
+        used |= 1U << tower->at[disc];
     return tower->count <= 2 || (tower->count <= 7 && (used | 1) == 15) ||
            (tower->count == 4 && __builtin_popcount(used) == 3);
 }
 
-static void shuffle(spw_puzzle *tower, int64_t walk, uint64_t *seed)
+static void shuffle(spw_pieces *tower, int64_t walk, uint64_t *seed)
 {
     for (unsigned disc = 0; walk < 0 && disc < tower->count; disc++)
-        tower->pieces[disc] = (uint8_t)spw_random_below(seed, PEGS);
+        tower->at[disc] = (uint8_t)spw_random_below(seed, PEGS);
     while (walk > 0) {
         json_int_t move = (json_int_t)spw_random_below(seed, PEGS * PEGS);
         walk -= play(tower, move / PEGS, move % PEGS);
@@ -81,7 +119,7 @@ static spw_status print(const spw_problem *problem, const spw_domain *domain, co
                         FILE *text, spw_error *err)
 {
     (void)domain, (void)err;
-    for (unsigned disc = 0; disc < ((const spw_puzzle *)problem)->count; disc++)
+    for (unsigned disc = 0; disc < ((const spw_puzzle *)problem)->start.count; disc++)
         fprintf(text, "%s%u", disc ? " " : "", (unsigned)(*state >> 2 * disc) % PEGS);
     return SPW_OK;
 }
@@ -90,6 +128,7 @@ static const spw_problem_type type = { .open = spw_hanoi_open,
                                        .report = report,
                                        .verify = verify,
                                        .free = spw_puzzle_free,
+                                       .settings = spw_puzzle_settings,
                                        .print = print };
 
 static const spw_puzzle_kind kind = { .name = "hanoi",
@@ -99,7 +138,10 @@ static const spw_puzzle_kind kind = { .name = "hanoi",
                                       .single_digits = true,
                                       .type = &type,
                                       .accept = accept,
-                                      .could_be_tiles = could_be_tiles };
+                                      .accept_lists = accept_lists,
+                                      .could_be_tiles = could_be_tiles,
+                                      .usual_goal = usual_goal,
+                                      .shuffle = shuffle };
 
 static bool recognises(const spw_text *text)
 {
@@ -114,20 +156,19 @@ static spw_status read_towers(spw_input *input, spw_error *err)
 static spw_status generate(const char *shape, const spw_generation *generation,
                            const spw_options *options, FILE *out, spw_error *err)
 {
-    (void)options;
-    return spw_puzzle_generate(&kind, shuffle, shape, generation, out, err);
+    return spw_puzzle_generate(&kind, shape, generation, options, out, err);
 }
 
 static spw_status add_goal(const char *shape, spw_input *input, spw_error *err)
 {
-    return spw_puzzle_add_goal(&kind, shuffle, shape, input, err);
+    return spw_puzzle_add_goal(&kind, shape, input, err);
 }
 
 static spw_status build_tables(const char *shape, const spw_context *context, spw_error *err)
 {
-    unsigned discs;
-    SPW_TRY(spw_puzzle_shape(&kind, shape, &discs, err));
-    return spw_hanoi_build_tables(discs, context, err);
+    spw_pieces goal;
+    SPW_TRY(spw_puzzle_goal(&kind, shape, context->options->goal, &goal, err));
+    return spw_hanoi_build_tables(&goal, context, err);
 }
 
 const spw_format spw_hanoi_format = { .name = "hanoi",

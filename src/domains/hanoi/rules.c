@@ -1,8 +1,10 @@
 /* The rules, as a spw_space. */
+#include <inttypes.h>
+
 #include "domains/hanoi/hanoi.h"
 
 #define PEGS SPW_HANOI_PEGS
-#define LOW_BITS UINT64_C(0x5555555555555555) /* of every disc */
+#define LOW_BITS SPW_HANOI_LOW_BITS
 
 static int successors(void *context, const void *state, spw_successors *out)
 {
@@ -25,8 +27,7 @@ static int successors(void *context, const void *state, spw_successors *out)
 
 static int is_goal(void *context, const void *state, bool *goal)
 {
-    (void)context;
-    *goal = *(const uint64_t *)state == 0;
+    *goal = *(const uint64_t *)state == ((const spw_tower *)context)->goal;
     return 0;
 }
 
@@ -61,8 +62,9 @@ spw_space spw_hanoi_space(spw_tower *tower)
 {
     for (unsigned disc = 0; disc < tower->discs; disc++)
         tower->feature_sizes[disc] = PEGS;
+    snprintf(tower->name, sizeof tower->name, SPW_HANOI_GOAL_PREFIX "%" PRIx64, tower->goal);
     return (spw_space){ .size = sizeof(spw_space),
-                        .name = "hanoi4",
+                        .name = tower->goal ? tower->name : "hanoi4",
                         .version = 1,
                         .state_size = sizeof(uint64_t),
                         .context = tower,

@@ -153,11 +153,15 @@ spw_status spw_pancake_open(const spw_problem *problem, const spw_context *conte
     if (!self)
         return spw_error_status(err);
     self->budget = context->budget;
-    self->count = puzzle->count;
-    self->bits = spw_bit_width((puzzle->count - 1) | 1);
+    self->count = puzzle->start.count;
+    self->bits = spw_bit_width((self->count - 1) | 1);
     self->blind = blind;
+    /* The search knows each pancake by its place in the goal, so it always sorts. */
+    uint8_t home[SPW_PIECES_MAX];
+    for (unsigned place = 0; place < self->count; place++)
+        home[puzzle->goal.at[place]] = (uint8_t)place;
     for (unsigned place = self->count; place-- > 0;) {
-        push(self->start, WORDS_MAX, self->bits, puzzle->pieces[place]);
+        push(self->start, WORDS_MAX, self->bits, home[puzzle->start.at[place]]);
         push(self->goal, WORDS_MAX, self->bits, place);
         self->feature_sizes[place] = self->count;
     }

@@ -2,14 +2,14 @@
 #include "core/solution.h"
 #include "domains/pancake/pancake.h"
 
-static void swap(spw_puzzle *pile, size_t a, size_t b)
+static void swap(spw_pieces *pile, size_t a, size_t b)
 {
-    uint8_t held = pile->pieces[a];
-    pile->pieces[a] = pile->pieces[b];
-    pile->pieces[b] = held;
+    uint8_t held = pile->at[a];
+    pile->at[a] = pile->at[b];
+    pile->at[b] = held;
 }
 
-static void flip(spw_puzzle *pile, size_t count)
+static void flip(spw_pieces *pile, size_t count)
 {
     for (size_t place = 0; place < count / 2; place++)
         swap(pile, place, count - 1 - place);
@@ -21,7 +21,8 @@ static spw_status verify(const spw_problem *problem, const spw_context *context,
     (void)context;
     const json_t *moves;
     SPW_TRY(spw_solution_moves(record, &moves, err));
-    spw_puzzle pile = *(const spw_puzzle *)problem;
+    const spw_puzzle *puzzle = (const spw_puzzle *)problem;
+    spw_pieces pile = puzzle->start;
     for (size_t i = 0; i < json_array_size(moves); i++) {
         json_int_t count = json_integer_value(json_array_get(moves, i));
         if (count < 2 || count > pile.count)
@@ -29,17 +30,15 @@ static spw_status verify(const spw_problem *problem, const spw_context *context,
                             pile.count);
         flip(&pile, (size_t)count);
     }
-    bool sorted = true;
-    for (unsigned place = 0; place < pile.count; place++)
-        sorted &= pile.pieces[place] == place;
-    return spw_solution_ends(record, sorted, (spw_cost)json_array_size(moves), err);
+    bool at_goal = spw_pieces_equal(&pile, &puzzle->goal);
+    return spw_solution_ends(record, at_goal, (spw_cost)json_array_size(moves), err);
 }
 
-static const char *accept(spw_puzzle *pile)
+static const char *accept(spw_pieces *pile)
 {
-    bool from_one = !memchr(pile->pieces, 0, pile->count), seen[SPW_PIECES_MAX] = { false };
+    bool from_one = !memchr(pile->at, 0, pile->count), seen[SPW_PIECES_MAX] = { false };
     for (unsigned place = 0; place < pile->count; place++) {
-        uint8_t pancake = pile->pieces[place] -= from_one;
+        uint8_t pancake = pile->at[place] -= from_one;
         if (pancake >= pile->count || seen[pancake])
             return "a stack of n pancakes has each of 1 to n, or of 0 to n - 1, once";
         seen[pancake] = true;
@@ -48,7 +47,7 @@ static const char *accept(spw_puzzle *pile)
 }
 
 /* A permutation may be a rectangle of tiles, a square after its number, or a row of a grid. */
-static bool could_be_tiles(const spw_puzzle *pile)
+static bool could_be_tiles(const spw_pieces *pile)
 {
     for (unsigned side = 2; side * side <= pile->count; side++)
         if (pile->count % side == 0 || pile->count == side * side + 1)
@@ -56,13 +55,18 @@ static bool could_be_tiles(const spw_puzzle *pile)
     return pile->count <= 10;
 }
 
-static void shuffle(spw_puzzle *pile, int64_t walk, uint64_t *seed)
+static spw_pieces usual_goal(unsigned count)
 {
-    for (unsigned place = 0; place < pile->count; place++) {
-        pile->pieces[place] = (uint8_t)(place + 1);
-        if (walk < 0)
-            swap(pile, place, spw_random_below(seed, place + 1));
-    }
+    spw_pieces pile = { .count = count };
+    for (unsigned place = 0; place < count; place++)
+        pile.at[place] = (uint8_t)place;
+    return pile;
+}
+
+static void shuffle(spw_pieces *pile, int64_t walk, uint64_t *seed)
+{
+    for (unsigned place = 0; walk < 0 && place < pile->count; place++)
+        swap(pile, place, spw_random_below(seed, place + 1));
     for (; walk > 0 && pile->count > 1; walk--)
         flip(pile, 2 + spw_random_below(seed, pile->count - 1));
 }
@@ -70,11 +74,11 @@ static void shuffle(spw_puzzle *pile, int64_t walk, uint64_t *seed)
 static spw_status print(const spw_problem *problem, const spw_domain *domain, const uint64_t *state,
                         FILE *text, spw_error *err)
 {
-    (void)problem;
+    const spw_pieces *goal = &((const spw_puzzle *)problem)->goal;
     uint32_t places[SPW_PIECES_MAX], pile[SPW_PIECES_MAX] = { 0 };
     SPW_TRY(domain->features(domain, 0, state, places, err));
     for (uint32_t pancake = 0; pancake < domain->feature_count; pancake++)
-        pile[places[pancake]] = pancake + 1;
+        pile[places[pancake]] = goal->at[pancake] + 1U;
     for (size_t place = 0; place < domain->feature_count; place++)
         fprintf(text, "%s%u", place ? " " : "", pile[place]);
     return SPW_OK;
@@ -84,15 +88,19 @@ static const spw_problem_type type = { .open = spw_pancake_open,
                                        .report = spw_solution_report_numbers,
                                        .verify = verify,
                                        .free = spw_puzzle_free,
+                                       .settings = spw_puzzle_settings,
                                        .print = print };
 
 static const spw_puzzle_kind kind = { .name = "pancake",
                                       .space = "pancake",
                                       .pieces = "pancakes",
                                       .most = SPW_PIECES_MAX,
+                                      .written_from = 1,
                                       .type = &type,
                                       .accept = accept,
-                                      .could_be_tiles = could_be_tiles };
+                                      .could_be_tiles = could_be_tiles,
+                                      .usual_goal = usual_goal,
+                                      .shuffle = shuffle };
 
 static bool recognises(const spw_text *text)
 {
@@ -107,13 +115,12 @@ static spw_status read_stacks(spw_input *input, spw_error *err)
 static spw_status generate(const char *shape, const spw_generation *generation,
                            const spw_options *options, FILE *out, spw_error *err)
 {
-    (void)options;
-    return spw_puzzle_generate(&kind, shuffle, shape, generation, out, err);
+    return spw_puzzle_generate(&kind, shape, generation, options, out, err);
 }
 
 static spw_status add_goal(const char *shape, spw_input *input, spw_error *err)
 {
-    return spw_puzzle_add_goal(&kind, shuffle, shape, input, err);
+    return spw_puzzle_add_goal(&kind, shape, input, err);
 }
 
 const spw_format spw_pancake_format = { .name = "pancake",

@@ -3,6 +3,6 @@
 
 #include "domains/space/puzzle.h"
 
-/* As a problem's `open`, for a spw_puzzle whose pieces are the stack, top first. */
+/* As a problem's `open`, for a spw_puzzle whose positions are stacks, top first. */
 spw_status spw_pancake_open(const spw_problem *problem, const spw_context *context,
                             const char *name, unsigned rung, spw_domain **domain, spw_error *err);

@@ -1,126 +1,191 @@
 #include "domains/space/puzzle.h"
 
 #include <errno.h>
-#include <strings.h>
 #include <xxhash.h>
 
-#define SEPARATORS ",;|()[]{}\"'"
+#include "domains/space/puzzle_scan.h"
 
-/* A FASTA header may say anything, so it is never a title. */
-static bool names_puzzle(const spw_puzzle_kind *kind, spw_span line)
+typedef struct {
+    char text[4 * SPW_PIECES_MAX + 1];
+} position_text;
+
+static position_text text_of(const spw_puzzle_kind *kind, const spw_pieces *position)
 {
-    size_t length = strlen(kind->name);
-    for (size_t at = 0; at + length <= line.length && line.start[0] != '>'; at++)
-        if (strncasecmp(line.start + at, kind->name, length) == 0)
-            return true;
-    return false;
+    position_text line = { "" };
+    for (size_t i = 0, used = 0; i < position->count; i++)
+        used += (size_t)snprintf(line.text + used, sizeof line.text - used, "%s%u", i ? " " : "",
+                                 position->at[i] + kind->written_from);
+    return line;
 }
 
-/* A row of empty cells is as blank as a line with only a comment. */
-static spw_span without_comment(spw_span line)
+static bool is_usual(const spw_puzzle_kind *kind, const spw_pieces *goal)
 {
-    const char *hash = memchr(line.start, '#', line.length);
-    line.length = hash ? (size_t)(hash - line.start) : line.length;
-    if (strspn(line.start, ",; \t") >= line.length)
-        line.length = 0;
-    return spw_span_trim(line);
-}
-
-/* Empty cells at the end only pad a short row. */
-static bool skips_a_cell(spw_span line)
-{
-    bool is_empty = true, skipped = false;
-    for (const char *at = line.start; at < line.start + line.length; at++) {
-        if (*at == ',' || *at == ';') {
-            skipped |= is_empty;
-            is_empty = true;
-        } else if (!strchr(" \t\"", *at)) {
-            if (skipped)
-                return true;
-            is_empty = false;
-        }
-    }
-    return false;
-}
-
-static spw_status parse(const spw_puzzle_kind *kind, const spw_lines *lines, spw_span line,
-                        spw_puzzle *puzzle, spw_error *err)
-{
-    *puzzle = (spw_puzzle){ 0 };
-    if (skips_a_cell(line))
-        return spw_fail_line(err, lines, "a cell is empty, so one of the %s may be missing",
-                             kind->pieces);
-    for (spw_span word; spw_next_word(&line, SEPARATORS, &word);) {
-        int64_t value;
-        bool is_decimal = strspn(word.start, "0123456789") < word.length;
-        size_t step = kind->single_digits && !is_decimal ? 1 : word.length;
-        for (size_t at = 0; at < word.length; at += step) {
-            if (!spw_span_whole((spw_span){ word.start + at, step }, &value) || value < 0 ||
-                value > UINT8_MAX)
-                return spw_fail_line(err, lines, "\"%.*s\" is not %s", SPW_SPAN_ARGS(word),
-                                     kind->single_digits ? "a digit" : "a number from 0 to 255");
-            if (puzzle->count == kind->most)
-                return spw_fail_line(err, lines, "there may be at most %u %s", kind->most,
-                                     kind->pieces);
-            puzzle->pieces[puzzle->count++] = (uint8_t)value;
-        }
-    }
-    if (!puzzle->count)
-        return spw_fail_line(err, lines, "there are no %s", kind->pieces);
-    const char *fault = kind->accept(puzzle);
-    return fault ? spw_fail_line(err, lines, "%s", fault) : SPW_OK;
+    spw_pieces usual = kind->usual_goal(goal->count);
+    return spw_pieces_equal(goal, &usual);
 }
 
 bool spw_puzzle_recognises(const spw_puzzle_kind *kind, const spw_text *text)
 {
-    bool begun = false;
-    spw_lines lines = { .text = text };
-    for (spw_span line; spw_next_line(&lines, &line);) {
-        spw_span numbers = without_comment(line);
-        if (!begun && names_puzzle(kind, numbers.length ? numbers : line))
-            return true;
-        if (!numbers.length)
-            continue;
-        spw_puzzle puzzle;
+    if (spw_puzzle_is_named(kind->name, text))
+        return true;
+    spw_puzzle_scan scan = { .kind = kind, .lines.text = text };
+    for (size_t count = 0;; count++) {
+        spw_puzzle_entry entry;
         spw_error ignored;
-        if (parse(kind, &lines, numbers, &puzzle, &ignored) != SPW_OK ||
-            (!begun && kind->could_be_tiles(&puzzle)))
+        bool found;
+        if (spw_puzzle_next_entry(&scan, &entry, &found, &ignored) != SPW_OK)
             return false;
-        begun = true;
+        if (!found)
+            return count > 0;
+        if (count == 0 && entry.could_be_tiles)
+            return false;
     }
-    return begun;
 }
 
-static spw_status add(const spw_puzzle_kind *kind, const spw_puzzle *puzzle, size_t number,
-                      spw_input *input, spw_error *err)
+/* ---- Goals ---- */
+
+/* The release that began a run ignored --goal. */
+static const char *goal_option(const spw_input *input)
 {
-    spw_puzzle *kept = spw_alloc(input->budget, sizeof *kept, "the instances", err);
-    if (!kept)
+    return input->as_0_1 ? NULL : input->options->goal;
+}
+
+static spw_status parse_goal(const spw_puzzle_kind *kind, const char *text, spw_pieces *goal,
+                             spw_error *err)
+{
+    const spw_text option = { .name = "--goal", .data = (char *)text, .size = strlen(text) };
+    spw_puzzle_scan scan = { .kind = kind, .lines.text = &option, .begun = true };
+    spw_puzzle_entry entry, second;
+    bool found, more = false;
+    SPW_TRY(spw_puzzle_next_entry(&scan, &entry, &found, err));
+    if (found)
+        SPW_TRY(spw_puzzle_next_entry(&scan, &second, &more, err));
+    if (!found || more)
+        return spw_fail(err, SPW_EINPUT, "--goal %.60s: a goal is one position of the %s", text,
+                        kind->pieces);
+    *goal = entry.position;
+    return SPW_OK;
+}
+
+spw_status spw_puzzle_goal(const spw_puzzle_kind *kind, const char *shape, const char *goal,
+                           spw_pieces *position, spw_error *err)
+{
+    int64_t count;
+    if (!shape || !spw_span_integer(spw_span_of(shape), &count) || count < 1 || count > kind->most)
+        return spw_fail(err, SPW_EINPUT, "give the number of %s, from 1 to %u, as in %s:12",
+                        kind->pieces, kind->most, kind->space);
+    *position = kind->usual_goal((unsigned)count);
+    if (goal)
+        SPW_TRY(parse_goal(kind, goal, position, err));
+    if (position->count != count)
+        return spw_fail(err, SPW_EINPUT, "--goal has %u %s, but %s:%.20s has %d", position->count,
+                        kind->pieces, kind->space, shape, (int)count);
+    return SPW_OK;
+}
+
+/* ---- Instances ---- */
+
+static spw_status add(const spw_puzzle_kind *kind, const spw_pieces *start, const spw_pieces *goal,
+                      spw_span id, spw_input *input, spw_error *err)
+{
+    spw_puzzle *puzzle = spw_alloc(input->budget, sizeof *puzzle, "the instances", err);
+    if (!puzzle)
         return spw_error_status(err);
-    *kept = *puzzle;
-    kept->problem = (spw_problem){
-        .type = kind->type,
-        .domain = kind->name,
-        .fingerprint = XXH3_64bits_withSeed(puzzle->pieces, puzzle->count, kind->name[0]),
+    uint64_t fingerprint = XXH3_64bits_withSeed(start->at, start->count, kind->name[0]);
+    if (!is_usual(kind, goal))
+        fingerprint = XXH3_64bits_withSeed(goal->at, goal->count, fingerprint);
+    *puzzle = (spw_puzzle){
+        .problem = { .type = kind->type, .domain = kind->name, .fingerprint = fingerprint },
+        .kind = kind,
+        .start = *start,
+        .goal = *goal,
     };
-    snprintf(kept->problem.id, sizeof kept->problem.id, "%zu", number);
-    return input->add(input, &kept->problem, err);
+    snprintf(puzzle->problem.id, sizeof puzzle->problem.id, "%.*s", SPW_SPAN_ARGS(id));
+    return input->add(input, &puzzle->problem, err);
+}
+
+/* What a first pass over the file finds. */
+typedef struct {
+    spw_pieces goal; /* of no pieces if there is none */
+    unsigned most;   /* pieces in a position */
+} survey;
+
+static spw_status take_survey(spw_puzzle_scan scan, survey *file, spw_error *err)
+{
+    for (;;) {
+        spw_puzzle_entry entry;
+        bool found;
+        SPW_TRY(spw_puzzle_next_entry(&scan, &entry, &found, err));
+        if (!found)
+            return SPW_OK;
+        file->most = SPW_MAX(file->most, entry.position.count);
+        if (entry.is_goal && file->goal.count && !spw_pieces_equal(&file->goal, &entry.position))
+            return spw_fail_line(err, &scan.lines,
+                                 "this is a second goal, and a file has only one");
+        if (entry.is_goal)
+            file->goal = entry.position;
+    }
+}
+
+static spw_pieces default_goal(const spw_puzzle_kind *kind, const spw_input *input, unsigned count)
+{
+    const char *assumed = json_string_value(json_object_get(input->assumed, "goal"));
+    spw_pieces goal;
+    spw_error ignored;
+    if (assumed && parse_goal(kind, assumed, &goal, &ignored) == SPW_OK && goal.count == count)
+        return goal;
+    return kind->usual_goal(count);
+}
+
+static spw_status add_entry(const spw_puzzle_scan *scan, const spw_puzzle_entry *entry,
+                            const survey *file, size_t number, spw_input *input, spw_error *err)
+{
+    const spw_puzzle_kind *kind = scan->kind;
+    const spw_pieces *start = &entry->position;
+    /* A delimiter may end every line, but in a short row it shows a cell that was left empty. */
+    if (entry->has_empty_end && start->count < file->most && !input->as_0_1)
+        return spw_puzzle_refuse_empty_cell(scan, err);
+    spw_pieces goal = file->goal.count ? file->goal : default_goal(kind, input, start->count);
+    if (goal.count != start->count)
+        return spw_fail_line(err, &scan->lines, "there are %u %s here, but %u in the goal",
+                             start->count, kind->pieces, goal.count);
+    char counted[24];
+    snprintf(counted, sizeof counted, "%zu", number);
+    return add(kind, start, &goal, entry->id.length ? entry->id : spw_span_of(counted), input, err);
 }
 
 spw_status spw_puzzle_read(const spw_puzzle_kind *kind, spw_input *input, spw_error *err)
 {
     SPW_TRY(spw_refuse_spreadsheet_errors(input->text, err));
+    spw_puzzle_scan scan = { .kind = kind, .lines.text = input->text, .begun = input->from_board };
+    survey file = { 0 };
+    SPW_TRY(take_survey(scan, &file, err));
+    if (goal_option(input))
+        SPW_TRY(parse_goal(kind, goal_option(input), &file.goal, err));
+
     size_t count = 0;
-    spw_lines lines = { .text = input->text };
-    for (spw_span line; spw_next_line(&lines, &line);) {
-        line = without_comment(line);
-        if (!line.length || (!count && names_puzzle(kind, line)))
-            continue;
-        spw_puzzle puzzle;
-        SPW_TRY(parse(kind, &lines, line, &puzzle, err));
-        SPW_TRY(add(kind, &puzzle, ++count, input, err));
+    for (bool found = true; found;) {
+        spw_puzzle_entry entry;
+        SPW_TRY(spw_puzzle_next_entry(&scan, &entry, &found, err));
+        if (found && !entry.is_goal)
+            SPW_TRY(add_entry(&scan, &entry, &file, ++count, input, err));
     }
     return count ? SPW_OK : spw_fail(err, SPW_EINPUT, "%s: holds no instance", input->text->name);
+}
+
+spw_status spw_puzzle_add_goal(const spw_puzzle_kind *kind, const char *shape, spw_input *input,
+                               spw_error *err)
+{
+    spw_pieces goal;
+    SPW_TRY(spw_puzzle_goal(kind, shape, goal_option(input), &goal, err));
+    return add(kind, &goal, &goal, spw_span_of("1"), input, err);
+}
+
+spw_status spw_puzzle_settings(const spw_problem *problem, json_t *settings, spw_error *err)
+{
+    const spw_puzzle *puzzle = (const spw_puzzle *)problem;
+    json_t *goal = json_string(text_of(puzzle->kind, &puzzle->goal).text);
+    return json_object_set_new(settings, "goal", goal) == 0 ? SPW_OK : spw_fail_memory(err);
 }
 
 void spw_puzzle_free(spw_problem *problem, spw_budget *budget)
@@ -128,40 +193,20 @@ void spw_puzzle_free(spw_problem *problem, spw_budget *budget)
     spw_free(budget, problem, sizeof(spw_puzzle));
 }
 
-spw_status spw_puzzle_shape(const spw_puzzle_kind *kind, const char *shape, unsigned *count,
-                            spw_error *err)
+spw_status spw_puzzle_generate(const spw_puzzle_kind *kind, const char *shape,
+                               const spw_generation *generation, const spw_options *options,
+                               FILE *out, spw_error *err)
 {
-    int64_t value;
-    if (!shape || !spw_span_integer(spw_span_of(shape), &value) || value < 1 || value > kind->most)
-        return spw_fail(err, SPW_EINPUT, "give the number of %s, from 1 to %u, as in %s:12",
-                        kind->pieces, kind->most, kind->space);
-    *count = (unsigned)value;
-    return SPW_OK;
-}
-
-spw_status spw_puzzle_generate(const spw_puzzle_kind *kind, spw_shuffle_fn *shuffle,
-                               const char *shape, const spw_generation *generation, FILE *out,
-                               spw_error *err)
-{
-    unsigned count;
-    SPW_TRY(spw_puzzle_shape(kind, shape, &count, err));
-    fprintf(out, "# %s:%u\n", kind->space, count);
+    spw_pieces goal;
+    SPW_TRY(spw_puzzle_goal(kind, shape, options->goal, &goal, err));
+    fprintf(out, "# %s:%u\n", kind->space, goal.count);
+    if (!is_usual(kind, &goal))
+        fprintf(out, "goal: %s\n", text_of(kind, &goal).text);
     uint64_t seed = generation->seed;
     for (uint64_t made = 0; made < generation->count && !ferror(out); made++) {
-        spw_puzzle puzzle = { .count = count };
-        shuffle(&puzzle, generation->walk, &seed);
-        for (unsigned i = 0; i < count; i++)
-            fprintf(out, "%d%c", puzzle.pieces[i], i + 1 < count ? ' ' : '\n');
+        spw_pieces position = goal;
+        kind->shuffle(&position, generation->walk, &seed);
+        fprintf(out, "%s\n", text_of(kind, &position).text);
     }
     return ferror(out) ? spw_fail_errno(err, errno, "writing the instances") : SPW_OK;
-}
-
-spw_status spw_puzzle_add_goal(const spw_puzzle_kind *kind, spw_shuffle_fn *shuffle,
-                               const char *shape, spw_input *input, spw_error *err)
-{
-    spw_puzzle goal = { 0 };
-    SPW_TRY(spw_puzzle_shape(kind, shape, &goal.count, err));
-    shuffle(&goal, 0, &(uint64_t){ 0 });
-    kind->accept(&goal);
-    return add(kind, &goal, 1, input, err);
 }

@@ -1,47 +1,65 @@
-/* Puzzles whose instance is a line of small numbers, such as Hanoi and pancakes.
- *
- * '#' begins a comment, and a title before the instances is a line that names the puzzle. */
+/* Puzzles whose position is a line of small numbers, such as Hanoi and pancakes. */
 #pragma once
 
 #include "core/problem.h"
 
 #define SPW_PIECES_MAX 255
+#define SPW_LISTS_MAX 4
+
+typedef struct {
+    unsigned count;
+    uint8_t at[SPW_PIECES_MAX];
+} spw_pieces;
+
+typedef struct spw_puzzle_kind spw_puzzle_kind;
 
 typedef struct {
     spw_problem problem;
-    unsigned count;
-    uint8_t pieces[SPW_PIECES_MAX];
+    const spw_puzzle_kind *kind;
+    spw_pieces start, goal;
 } spw_puzzle;
 
-typedef struct {
-    const char *name;   /* of the domain */
-    const char *space;  /* in a SPACE argument */
-    const char *pieces; /* what they are called */
-    unsigned most;      /* pieces */
-    bool single_digits; /* which need nothing between them */
+struct spw_puzzle_kind {
+    const char *name;      /* of the domain */
+    const char *space;     /* in a SPACE argument */
+    const char *pieces;    /* what they are called */
+    unsigned most;         /* pieces */
+    unsigned written_from; /* what is printed for a piece of value 0 */
+    bool single_digits;    /* which need nothing between them */
     const spw_problem_type *type;
     /* Puts the pieces in standard form. Returns NULL, or what is wrong with them. */
-    const char *(*accept)(spw_puzzle *puzzle);
-    /* Whether a file that begins with this instance could be meant as sliding tiles. */
-    bool (*could_be_tiles)(const spw_puzzle *puzzle);
-} spw_puzzle_kind;
+    const char *(*accept)(spw_pieces *position);
+    /* Optional: the same for a position that is written as `count` lists, one for each place. Only
+     * the first SPW_LISTS_MAX are given. */
+    const char *(*accept_lists)(const spw_pieces *lists, size_t count, spw_pieces *position);
+    /* Whether a file that begins with this position could be meant as sliding tiles. */
+    bool (*could_be_tiles)(const spw_pieces *position);
+    spw_pieces (*usual_goal)(unsigned count);
+    /* Changes the position uniformly, or if `walk` >= 0 by that many moves. */
+    void (*shuffle)(spw_pieces *position, int64_t walk, uint64_t *seed);
+};
 
-/* Whether the text's title or opening comments name the puzzle, or all its lines are instances that
- * cannot be tile boards. */
+static inline bool spw_pieces_equal(const spw_pieces *a, const spw_pieces *b)
+{
+    return a->count == b->count && memcmp(a->at, b->at, a->count) == 0;
+}
+
+/* Whether the text's title or opening comments name the puzzle. */
+bool spw_puzzle_is_named(const char *name, const spw_text *text);
+
+/* Whether it is named, or all its lines are positions that cannot be tile boards. */
 bool spw_puzzle_recognises(const spw_puzzle_kind *kind, const spw_text *text);
+
+/* The position that a SPACE such as "hanoi4:14" and --goal give, from the "14". */
+spw_status spw_puzzle_goal(const spw_puzzle_kind *kind, const char *shape, const char *goal,
+                           spw_pieces *position, spw_error *err);
+
+/* As a format's and a problem type's members of these names. */
 spw_status spw_puzzle_read(const spw_puzzle_kind *kind, spw_input *input, spw_error *err);
-void spw_puzzle_free(spw_problem *problem, spw_budget *budget);
-
-/* The number of pieces in the "14" of "hanoi4:14". */
-spw_status spw_puzzle_shape(const spw_puzzle_kind *kind, const char *shape, unsigned *count,
-                            spw_error *err);
-
-/* Fills the zeroed pieces, as they are written: uniformly, or if `walk` >= 0 by that many moves. */
-typedef void spw_shuffle_fn(spw_puzzle *puzzle, int64_t walk, uint64_t *seed);
-spw_status spw_puzzle_generate(const spw_puzzle_kind *kind, spw_shuffle_fn *shuffle,
-                               const char *shape, const spw_generation *generation, FILE *out,
+spw_status spw_puzzle_generate(const spw_puzzle_kind *kind, const char *shape,
+                               const spw_generation *generation, const spw_options *options,
+                               FILE *out, spw_error *err);
+spw_status spw_puzzle_add_goal(const spw_puzzle_kind *kind, const char *shape, spw_input *input,
                                spw_error *err);
-
-/* As a format's `add_goal`. The goal is a walk of no moves. */
-spw_status spw_puzzle_add_goal(const spw_puzzle_kind *kind, spw_shuffle_fn *shuffle,
-                               const char *shape, spw_input *input, spw_error *err);
+spw_status spw_puzzle_settings(const spw_problem *problem, json_t *settings, spw_error *err);
+void spw_puzzle_free(spw_problem *problem, spw_budget *budget);

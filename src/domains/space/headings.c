@@ -1,0 +1,114 @@
+#include "domains/space/headings.h"
+
+#include <ctype.h>
+
+#define NAMES "id no no. nr index instance name"
+#define RESULTS "cost moves length steps optimal solution"
+
+/* Walks the cells of a line. Quotes and brackets keep delimiters inside a cell. */
+typedef struct {
+    spw_span rest;
+    char delimiter;
+    bool ended;
+} cells;
+
+static size_t find_outside(spw_span text, char wanted)
+{
+    bool quoted = false;
+    size_t depth = 0, at = 0;
+    for (; at < text.length && (text.start[at] != wanted || quoted || depth); at++) {
+        quoted ^= text.start[at] == '"';
+        depth += text.start[at] == '[';
+        depth -= depth && text.start[at] == ']';
+    }
+    return at;
+}
+
+static cells cells_of(spw_span line)
+{
+    const char *delimiter = "|;,\t ";
+    while (delimiter[1] && find_outside(line, *delimiter) == line.length)
+        delimiter++;
+    if (line.length > 1 && *line.start == '|' && line.start[line.length - 1] == '|')
+        line = (spw_span){ line.start + 1, line.length - 2 };
+    return (cells){ .rest = line, .delimiter = *delimiter };
+}
+
+static bool next_cell(cells *walk, spw_span *cell)
+{
+    if (walk->ended)
+        return false;
+    if (walk->delimiter == ' ')
+        walk->rest = spw_span_trim(walk->rest);
+    *cell = (spw_span){ walk->rest.start, find_outside(walk->rest, walk->delimiter) };
+    walk->ended = cell->length == walk->rest.length;
+    walk->rest = spw_span_from(walk->rest, cell->length + !walk->ended);
+    return true;
+}
+
+static spw_span unquoted(spw_span cell)
+{
+    cell = spw_span_trim(cell);
+    bool quoted = cell.length > 1 && *cell.start == '"' && cell.start[cell.length - 1] == '"';
+    return quoted ? (spw_span){ cell.start + 1, cell.length - 2 } : cell;
+}
+
+static bool is_numbered(spw_span heading)
+{
+    return heading.length && isalpha((unsigned char)*heading.start) &&
+           isdigit((unsigned char)heading.start[heading.length - 1]);
+}
+
+spw_headings spw_headings_of(spw_span line)
+{
+    cells walk = cells_of(line);
+    spw_headings found = { .may_be_prose = walk.delimiter == ' ' };
+    for (spw_span cell; next_cell(&walk, &cell); found.columns++) {
+        cell = unquoted(cell);
+        if (found.columns == found.before && (!cell.length || spw_span_in(cell, NAMES)))
+            found.before++;
+        else if (spw_span_in(cell, RESULTS) || (found.after && !is_numbered(cell)) || !cell.length)
+            found.after++;
+        else if (is_numbered(cell) && !found.after)
+            found.numbered++;
+        else
+            found.stranger = cell;
+    }
+    size_t numbered = found.numbered;
+    if (numbered < 2 || found.stranger.length)
+        found.numbered = 0;
+    if (numbered < 2)
+        found.stranger.length = 0;
+    return found;
+}
+
+spw_status spw_headings_apply(const spw_headings *headings, const spw_lines *at, spw_span *row,
+                              spw_span *id, spw_error *err)
+{
+    if (!headings->before && !headings->after && !headings->stranger.length)
+        return SPW_OK;
+    cells walk = cells_of(*row);
+    spw_span pieces = { row->start, 0 }, first = pieces;
+    size_t count = 0, end = headings->columns - headings->after;
+    for (spw_span cell; next_cell(&walk, &cell); count++) {
+        if (count == 0)
+            first = cell;
+        if (count == headings->before)
+            pieces.start = cell.start;
+        if (count >= headings->before && count < end)
+            pieces.length = (size_t)(cell.start + cell.length - pieces.start);
+    }
+    bool fits = count == headings->columns;
+    if (headings->stranger.length && fits)
+        return spw_fail_line(err, at, "cannot tell what the column \"%.*s\" holds: remove it",
+                             SPW_SPAN_ARGS(headings->stranger));
+    if (!headings->before && !headings->after)
+        return SPW_OK;
+    if (!fits || (headings->may_be_prose && !headings->numbered && end != headings->before + 1))
+        return spw_fail_line(
+            err, at,
+            "this row does not fit the headings above; if they are a title, begin it with '#'");
+    *row = spw_span_trim(pieces);
+    *id = headings->before ? unquoted(first) : *id;
+    return SPW_OK;
+}

@@ -1,0 +1,21 @@
+/* Column headings over rows of pieces. Any number may pass for a disc, so only its heading shows
+ * that a column holds something else. */
+#pragma once
+
+#include "core/text.h"
+
+/* Zeroed, it stands for none. */
+typedef struct {
+    size_t columns;
+    size_t before, after; /* columns that are known to hold no pieces, such as "id" and "cost" */
+    size_t numbered;      /* the columns between, if all are headed like "d1"; else 0 */
+    spw_span stranger;    /* a heading that is not numbered, among several that are */
+    bool may_be_prose;    /* only spaces part its words */
+} spw_headings;
+
+/* Any title may be given. One that is only prose changes no row. */
+spw_headings spw_headings_of(spw_span line);
+
+/* Cuts `row` down to its pieces, and gives its first cell as `id` if that names it. */
+spw_status spw_headings_apply(const spw_headings *headings, const spw_lines *at, spw_span *row,
+                              spw_span *id, spw_error *err);

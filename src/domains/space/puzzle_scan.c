@@ -1,0 +1,322 @@
+#include "domains/space/puzzle_scan.h"
+
+#include <ctype.h>
+#include <strings.h>
+
+#include "domains/labels.h"
+
+#define SEPARATORS ",;|()[]{}\"'"
+#define DIGITS "0123456789"
+
+/* A row of empty cells, or a table's rule, is as blank as a line with only a comment. */
+static spw_span without_comment(spw_span line)
+{
+    const char *hash = memchr(line.start, '#', line.length);
+    line.length = hash ? (size_t)(hash - line.start) : line.length;
+    if (strspn(line.start, ",;\"|:+-= \t") >= line.length)
+        line.length = 0;
+    return spw_span_trim(line);
+}
+
+static bool next_content(spw_lines *lines, spw_span *line)
+{
+    while (spw_next_line(lines, line))
+        if ((*line = without_comment(*line)).length)
+            return true;
+    return false;
+}
+
+static bool has_any(spw_span span, const char *characters)
+{
+    for (; *characters; characters++)
+        if (memchr(span.start, *characters, span.length))
+            return true;
+    return false;
+}
+
+/* ---- Titles and labels ---- */
+
+static bool mentions(spw_span line, const char *name)
+{
+    for (size_t at = 0; at + strlen(name) <= line.length; at++)
+        if (strncasecmp(line.start + at, name, strlen(name)) == 0)
+            return true;
+    return false;
+}
+
+/* How many pieces a number in a line of words may stand for: Hanoi needs nothing between them. */
+static size_t pieces_in(spw_span number, bool ends_line)
+{
+    bool is_packed =
+        number.length >= (ends_line ? 3 : 4) && strspn(number.start, "0123") >= number.length;
+    return is_packed ? number.length : 1;
+}
+
+/* A title has no more numbers than words, and not so many in a row that they may be a position. A
+ * FASTA header may say anything, so it is never one. */
+static bool is_title(spw_span line)
+{
+    size_t words = 0, letters = 0, numbers = 0, run = 0;
+    spw_span rest = line;
+    for (spw_span word; spw_next_word(&rest, SEPARATORS ":=", &word) && run < 3;) {
+        int64_t value;
+        if (!spw_span_whole(word, &value)) {
+            words += !isdigit((unsigned char)*word.start);
+            for (size_t i = 0; i < word.length; i++)
+                letters += isalpha((unsigned char)word.start[i]) || word.start[i] & 0x80;
+            run = 0;
+        } else if (value / 100 != 20) { /* not a year */
+            numbers++;
+            run += pieces_in(word, !rest.length);
+        }
+    }
+    return run < 3 && letters > 1 && words >= SPW_MAX(numbers, 1) && *line.start != '>';
+}
+
+bool spw_puzzle_is_named(const char *name, const spw_text *text)
+{
+    spw_lines lines = { .text = text };
+    for (spw_span line; spw_next_line(&lines, &line);) {
+        spw_span content = without_comment(line);
+        if (mentions(content.length ? content : line, name))
+            return *line.start != '>';
+        if (content.length && !is_title(content))
+            return false;
+    }
+    return false;
+}
+
+/* Takes a label such as "Goal state:" from the front of `line`. Alone on a line, it needs no colon.
+ */
+static bool take_label(spw_span *line, const char *labels)
+{
+    spw_span head = *line, tail = { line->start + line->length, 0 }, word;
+    head.length = SPW_MIN(strcspn(head.start, ":=\n"), head.length);
+    if (head.length < line->length)
+        tail = spw_span_from(*line, head.length + 1);
+    if (!spw_next_word(&head, SEPARATORS, &word) || !spw_span_in(word, labels))
+        return false;
+    while (spw_next_word(&head, SEPARATORS, &word))
+        if (!spw_span_in(word, SPW_LABEL_FILLERS))
+            return false;
+    *line = spw_span_trim(tail);
+    return true;
+}
+
+/* ---- A row of pieces ---- */
+
+static spw_status read_numbers(const spw_puzzle_scan *scan, spw_span text, bool single_digits,
+                               spw_pieces *pieces, spw_error *err)
+{
+    const spw_puzzle_kind *kind = scan->kind;
+    pieces->count = 0;
+    for (spw_span word; spw_next_word(&text, SEPARATORS, &word);) {
+        int64_t value;
+        size_t step = single_digits && strspn(word.start, DIGITS) >= word.length ? 1 : word.length;
+        for (size_t at = 0; at < word.length; at += step) {
+            if (!spw_span_whole((spw_span){ word.start + at, step }, &value) || value < 0 ||
+                value > UINT8_MAX)
+                return spw_fail_line(err, &scan->lines, "\"%.*s\" is not %s", SPW_SPAN_ARGS(word),
+                                     single_digits ? "a digit" : "a number from 0 to 255");
+            if (pieces->count == kind->most)
+                return spw_fail_line(err, &scan->lines, "there may be at most %u %s", kind->most,
+                                     kind->pieces);
+            pieces->at[pieces->count++] = (uint8_t)value;
+        }
+    }
+    return SPW_OK;
+}
+
+/* Whether an empty cell stands before a full one. Notes one that stands after the last. */
+static bool skips_a_cell(spw_span row, bool *ends_empty)
+{
+    const char *delimiters = has_any(row, ",;") ? ",;" : has_any(row, "|") ? "|" : "\t";
+    bool is_framed = *row.start == '|', is_empty = true, skipped = false;
+    for (const char *at = row.start + is_framed; at < row.start + row.length; at++) {
+        if (strchr(delimiters, *at)) {
+            skipped |= is_empty;
+            is_empty = true;
+        } else if (isalnum((unsigned char)*at)) {
+            if (skipped)
+                return true;
+            is_empty = false;
+        }
+    }
+    *ends_empty |= skipped || (is_empty && !is_framed && !has_any(row, ")]}"));
+    return false;
+}
+
+static spw_status read_row(const spw_puzzle_scan *scan, spw_span row, spw_puzzle_entry *entry,
+                           spw_error *err)
+{
+    const spw_puzzle_kind *kind = scan->kind;
+    if (row.length && skips_a_cell(row, &entry->has_empty_end))
+        return spw_puzzle_refuse_empty_cell(scan, err);
+    SPW_TRY(read_numbers(scan, row, kind->single_digits, &entry->position, err));
+    if (!entry->position.count)
+        return spw_fail_line(
+            err, &scan->lines, "there are no %s%s", kind->pieces,
+            kind->accept_lists ? ": if this is an empty peg, put all four lists on one line" : "");
+    if (entry->position.count < scan->headings.numbered)
+        return spw_puzzle_refuse_empty_cell(scan, err);
+    const char *fault = kind->accept(&entry->position);
+    if (fault)
+        return spw_fail_line(err, &scan->lines, "%s", fault);
+    entry->could_be_tiles = kind->could_be_tiles(&entry->position);
+    return SPW_OK;
+}
+
+/* ---- A list for each place ---- */
+
+typedef struct {
+    spw_span texts[SPW_LISTS_MAX];
+    size_t count; /* which may be more */
+} lists;
+
+static void add_list(lists *found, const char *start, const char *end)
+{
+    if (found->count < SPW_LISTS_MAX)
+        found->texts[found->count] = (spw_span){ start, (size_t)(end - start) };
+    found->count++;
+}
+
+/* The innermost brackets of "[[3, 2], [1], [], []]" or "{A: [3, 2], B: [1], C: [], D: []}". */
+static lists bracketed_lists(spw_span row)
+{
+    lists found = { 0 };
+    const char *open = NULL;
+    for (const char *at = row.start; at < row.start + row.length; at++) {
+        if (strchr("([{", *at)) {
+            open = at + 1;
+        } else if (open && strchr(")]}", *at)) {
+            add_list(&found, open, at);
+            open = NULL;
+        }
+    }
+    return found;
+}
+
+/* The parts of "3 2 | 1 | |" or "3,2;1;;". It is a plain row unless several numbers share a part.
+ */
+static lists delimited_lists(spw_span row)
+{
+    lists found = { 0 };
+    bool shared = false;
+    size_t filled = 0;
+    for (const char *start = row.start, *end = row.start + row.length, *at = start; at <= end;
+         at++) {
+        if (at < end && !strchr(";|/", *at))
+            continue;
+        spw_span part = { start, (size_t)(at - start) }, word;
+        add_list(&found, start, at);
+        filled += spw_next_word(&part, SEPARATORS, &word);
+        shared |= spw_next_word(&part, SEPARATORS, &word);
+        start = at + 1;
+    }
+    if (!shared || (filled == 1 && found.count < SPW_LISTS_MAX))
+        found.count = 0;
+    return found;
+}
+
+/* The name in "A: 3 2 1" or "Peg 0: 3 2 1", or 0. It leaves the list in `row`. */
+static int take_place(spw_span *row)
+{
+    const char *colon = memchr(row->start, ':', row->length);
+    spw_span head = { row->start, colon ? (size_t)(colon - row->start) : 0 }, word;
+    bool announced = spw_next_word(&head, "\"'", &word) && spw_span_in(word, "peg rod pole tower");
+    if (announced)
+        spw_next_word(&head, "", &word);
+    if (word.length != 1 || (!announced && !isalpha((unsigned char)*word.start)))
+        return 0;
+    *row = spw_span_from(*row, (size_t)(colon + 1 - row->start));
+    return *word.start;
+}
+
+/* Lines with names that follow in order. It moves the scan to the last. */
+static lists named_lists(spw_puzzle_scan *scan, spw_span row)
+{
+    lists found = { 0 };
+    spw_lines ahead = scan->lines;
+    for (int first = take_place(&row), name = first; name && name == first + (int)found.count;) {
+        add_list(&found, row.start, row.start + row.length);
+        scan->lines = ahead;
+        name = next_content(&ahead, &row) ? take_place(&row) : 0;
+    }
+    return found;
+}
+
+/* None, if the row is a plain one. */
+static lists find_lists(spw_puzzle_scan *scan, spw_span row)
+{
+    lists found = bracketed_lists(row);
+    if (found.count < 2)
+        found = named_lists(scan, row);
+    return found.count ? found : delimited_lists(row);
+}
+
+static spw_status read_lists(const spw_puzzle_scan *scan, const lists *found,
+                             spw_puzzle_entry *entry, spw_error *err)
+{
+    spw_pieces numbers[SPW_LISTS_MAX];
+    entry->could_be_tiles = true; /* as the rows of a board */
+    for (size_t i = 0; i < SPW_MIN(found->count, SPW_LISTS_MAX); i++) {
+        spw_span text = spw_span_trim(found->texts[i]);
+        if (spw_span_in(text, "- empty"))
+            text.length = 0;
+        SPW_TRY(read_numbers(scan, text, false, &numbers[i], err));
+        entry->could_be_tiles &= numbers[i].count > 0;
+    }
+    const char *fault = scan->kind->accept_lists(numbers, found->count, &entry->position);
+    return fault ? spw_fail_line(err, &scan->lines, "%s", fault) : SPW_OK;
+}
+
+/* ---- The file ---- */
+
+/* Trimming a line takes the tabs that show an empty cell at its ends. */
+static bool has_tab_at_an_end(const spw_text *text, spw_span line)
+{
+    bool leads = line.start > text->data && line.start[-1] == '\t';
+    return has_any(line, "\t") && (leads || line.start[line.length] == '\t');
+}
+
+static bool is_place(const spw_puzzle_scan *scan, spw_span line)
+{
+    return scan->kind->accept_lists &&
+           (take_place(&line) || bracketed_lists(line).count >= SPW_LISTS_MAX);
+}
+
+/* One that ends in a colon may be a label that is not known. */
+static bool opens_with_title(const spw_puzzle_scan *scan, spw_span line)
+{
+    return !scan->begun && is_title(line) && !is_place(scan, line) &&
+           (line.start[line.length - 1] != ':' || mentions(line, scan->kind->name));
+}
+
+spw_status spw_puzzle_next_entry(spw_puzzle_scan *scan, spw_puzzle_entry *entry, bool *found,
+                                 spw_error *err)
+{
+    *entry = (spw_puzzle_entry){ 0 };
+    *found = true;
+    for (spw_span line; next_content(&scan->lines, &line);) {
+        bool is_goal = take_label(&line, SPW_GOAL_LABELS);
+        bool is_labelled = is_goal || take_label(&line, SPW_START_LABELS);
+        entry->is_goal |= is_goal;
+        scan->begun |= is_labelled;
+        if (!line.length)
+            continue;
+        if (opens_with_title(scan, line)) {
+            scan->headings = spw_headings_of(line);
+            continue;
+        }
+        scan->begun = true;
+        entry->has_empty_end = has_tab_at_an_end(scan->lines.text, line);
+        if (!is_labelled)
+            SPW_TRY(spw_headings_apply(&scan->headings, &scan->lines, &line, &entry->id, err));
+        lists places = scan->kind->accept_lists ? find_lists(scan, line) : (lists){ 0 };
+        return places.count ? read_lists(scan, &places, entry, err)
+                            : read_row(scan, line, entry, err);
+    }
+    *found = false;
+    return entry->is_goal ? spw_fail_line(err, &scan->lines, "no position follows the goal's label")
+                          : SPW_OK;
+}

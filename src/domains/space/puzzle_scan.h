@@ -1,0 +1,29 @@
+/* The positions of a Hanoi or pancake file in turn, with the titles, headings and labels applied.
+ */
+#pragma once
+
+#include "domains/space/headings.h"
+#include "domains/space/puzzle.h"
+
+/* Begin with the kind and the text. A copy looks ahead. */
+typedef struct {
+    const spw_puzzle_kind *kind;
+    spw_lines lines;
+    bool begun; /* so no title may come */
+    spw_headings headings;
+} spw_puzzle_scan;
+
+typedef struct {
+    spw_pieces position;
+    spw_span id; /* from a column that is headed so; or empty */
+    bool is_goal;
+    bool has_empty_end; /* the first or last cell is empty, or the line only ends in a delimiter */
+    bool could_be_tiles;
+} spw_puzzle_entry;
+
+spw_status spw_puzzle_next_entry(spw_puzzle_scan *scan, spw_puzzle_entry *entry, bool *found,
+                                 spw_error *err);
+
+#define spw_puzzle_refuse_empty_cell(scan, err)                                            \
+    spw_fail_line(err, &(scan)->lines, "a cell is empty, so one of the %s may be missing", \
+                  (scan)->kind->pieces)

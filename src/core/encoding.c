@@ -1,6 +1,7 @@
 /* Loads text, and brings every encoding and line ending to the one form that readers see. */
 #include <errno.h>
 #include <fcntl.h>
+#include <iconv.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -9,21 +10,8 @@
 
 #define WHAT "the input"
 #define HEAD_BYTES (4 * SPW_KIB) /* enough to tell the encoding */
-#define BYTE_ORDER_MARK 0xfeff
-#define REPLACEMENT 0xfffd
+#define BYTE_ORDER_MARK "\xef\xbb\xbf"
 #define DOS_END_OF_FILE 0x1a
-
-typedef enum {
-    BYTES, /* UTF-8, where a byte that does not fit is Latin-1 */
-    UTF16_LITTLE,
-    UTF16_BIG
-} encoding;
-
-typedef struct {
-    const uint8_t *at, *end;
-    encoding encoding;
-    bool met_latin1;
-} decoder;
 
 static spw_status refuse_known_binary(const char *name, const uint8_t *bytes, size_t size,
                                       spw_error *err)
@@ -56,26 +44,23 @@ static spw_status refuse_known_binary(const char *name, const uint8_t *bytes, si
     return SPW_OK;
 }
 
-/* Without a mark, UTF-16 shows in the zero high bytes of its ASCII characters. */
-static encoding encoding_of(const uint8_t *bytes, size_t size)
+/* The kind of UTF-16, or NULL. Without a mark, it shows in the zero high bytes of ASCII characters.
+ */
+static const char *utf16_of(const uint8_t *bytes, size_t size)
 {
     size_t units = SPW_MIN(size, HEAD_BYTES) / 2, zeros[2] = { 0 };
-    if (units && bytes[0] == 0xff && bytes[1] == 0xfe)
-        return UTF16_LITTLE;
-    if (units && bytes[0] == 0xfe && bytes[1] == 0xff)
-        return UTF16_BIG;
+    if (units && (memcmp(bytes, "\xff\xfe", 2) == 0 || memcmp(bytes, "\xfe\xff", 2) == 0))
+        return "UTF-16";
     for (size_t i = 0; i < 2 * units; i++)
         zeros[i % 2] += bytes[i] == 0;
-    if (SPW_MAX(zeros[0], zeros[1]) <= units / 2)
-        return BYTES;
-    return zeros[1] > zeros[0] ? UTF16_LITTLE : UTF16_BIG;
+    return zeros[1] > units / 2 ? "UTF-16LE" : zeros[0] > units / 2 ? "UTF-16BE" : NULL;
 }
 
 /* Refuses what the first bytes show not to be text, so that the rest need not be read. */
 static spw_status check_head(const char *name, const uint8_t *bytes, size_t size, spw_error *err)
 {
     SPW_TRY(refuse_known_binary(name, bytes, size, err));
-    size_t unit = encoding_of(bytes, size) == BYTES ? 1 : 2;
+    size_t unit = utf16_of(bytes, size) ? 2 : 1;
     for (size_t i = 0; i + unit <= SPW_MIN(size, HEAD_BYTES); i += unit)
         if (bytes[i] == 0 && bytes[i + unit - 1] == 0)
             return spw_fail(err, SPW_EINPUT,
@@ -84,77 +69,88 @@ static spw_status check_head(const char *name, const uint8_t *bytes, size_t size
     return SPW_OK;
 }
 
-static uint32_t next_from_bytes(decoder *in)
+typedef struct {
+    const char *from;     /* iconv's name for the encoding */
+    size_t read, written; /* it stops at the first byte that is not of that */
+    bool cut_short;       /* in the middle of a character */
+} conversion;
+
+/* To UTF-8. With no `out` it only measures; `out` has room for what that found. */
+static spw_status convert(conversion *job, const char *name, const uint8_t *bytes, size_t size,
+                          char *out, spw_error *err)
 {
-    static const uint32_t least[] = { 0, 0x80, 0x800, 0x10000 };
-    uint32_t lead = *in->at++;
-    if (lead < 0x80)
-        return lead;
-    size_t more = lead >= 0xf8 ? 0 : (lead >= 0xc0) + (lead >= 0xe0) + (lead >= 0xf0), got = 0;
-    uint32_t code = lead & 0x3fu >> more;
-    while (got < more && in->at + got < in->end && in->at[got] >> 6 == 2)
-        code = code << 6 | (in->at[got++] & 0x3fu);
-    if (!more || got < more || code < least[more] || code > 0x10ffff || code >> 11 == 0x1b) {
-        in->met_latin1 = true;
-        return lead;
+    iconv_t converter = iconv_open("UTF-8", job->from);
+    if ((intptr_t)converter == -1)
+        return spw_fail_errno(err, errno, "%s: cannot convert from %s", name, job->from);
+    char scratch[16 * SPW_KIB], *in = (char *)bytes;
+    size_t left = size, room = out ? job->written : sizeof scratch;
+    int obstacle;
+    job->written = 0;
+    do {
+        char *end = out ? out : scratch;
+        size_t spare = room;
+        obstacle = iconv(converter, &in, &left, &end, &spare) == (size_t)-1 ? errno : 0;
+        job->written += room - spare;
+    } while (obstacle == E2BIG && !out);
+    iconv_close(converter);
+    job->read = size - left;
+    job->cut_short = obstacle == EINVAL;
+    return SPW_OK;
+}
+
+/* Latin-1 has no sign of its own: it is what is neither UTF-16 nor UTF-8. Windows-1252 is Latin-1
+ * with quotes and dashes. The detectors of ICU and uchardet go by language, so a short file of
+ * numbers misleads them. */
+static spw_status measure(conversion *job, const char *name, const uint8_t *bytes, size_t size,
+                          spw_error *err)
+{
+    const char *utf16 = utf16_of(bytes, size);
+    job->from = utf16 ? utf16 : "UTF-8";
+    SPW_TRY(convert(job, name, bytes, size, NULL, err));
+    if (job->read < size && !utf16 && !(size >= 3 && memcmp(bytes, BYTE_ORDER_MARK, 3) == 0)) {
+        job->from = "WINDOWS-1252";
+        SPW_TRY(convert(job, name, bytes, size, NULL, err));
     }
-    in->at += more;
-    return code;
+    if (job->cut_short)
+        return spw_fail(err, SPW_EINPUT, "%s: the file is %s, but ends in half a character", name,
+                        job->from);
+    if (job->read < size)
+        return spw_fail(err, SPW_EINPUT, "%s: byte %zu is not %s: save the file as UTF-8", name,
+                        job->read, job->from);
+    return SPW_OK;
 }
 
-static uint32_t peek_unit(const decoder *in)
+/* Ends every line with one LF, in place, with two bytes to spare. Files that were joined have marks
+ * in the middle. */
+static spw_status unify_lines(spw_text *text, spw_error *err)
 {
-    bool big = in->encoding == UTF16_BIG;
-    return (uint32_t)in->at[!big] << 8 | in->at[big];
-}
-
-static uint32_t next_from_utf16(decoder *in)
-{
-    uint32_t first = peek_unit(in);
-    in->at += 2;
-    if (first < 0xd800 || first > 0xdfff)
-        return first;
-    if (first >= 0xdc00 || in->at == in->end || peek_unit(in) >> 10 != 0xdc00 >> 10)
-        return REPLACEMENT;
-    uint32_t second = peek_unit(in);
-    in->at += 2;
-    return 0x10000 + ((first & 0x3ff) << 10 | (second & 0x3ff));
-}
-
-/* Writes `code` as UTF-8 at out[size], unless `out` is NULL, and returns the new size. */
-static size_t put(char *out, size_t size, uint32_t code)
-{
-    static const uint8_t leads[] = { 0, 0xc0, 0xe0, 0xf0 };
-    unsigned more = (code >= 0x80) + (code >= 0x800) + (code >= 0x10000);
-    if (out) {
-        out[size] = (char)(leads[more] | code >> 6 * more);
-        for (unsigned i = 1; i <= more; i++)
-            out[size + i] = (char)(0x80 | (code >> 6 * (more - i) & 0x3f));
-    }
-    return size + 1 + more;
-}
-
-/* Converts all of `in` to `out`, or only measures it if `out` is NULL. `out` may be the input
- * itself if that is all UTF-8 and has a byte to spare. */
-static spw_status convert(decoder *in, char *out, size_t *size, const char *name, spw_error *err)
-{
-    size_t used = 0, line = 1;
-    uint32_t last = '\n';
-    while (in->at < in->end) {
-        uint32_t code = in->encoding == BYTES ? next_from_bytes(in) : next_from_utf16(in);
-        if (code == 0)
+    char *data = text->data, last = '\n';
+    size_t used = 0, line = 1, size = text->size;
+    size -= size && data[size - 1] == DOS_END_OF_FILE;
+    for (size_t at = 0; at < size; at++) {
+        char c = data[at];
+        if (c == '\0')
             return spw_fail(err, SPW_EINPUT, "%s:%zu: the file is binary, not text: there is a NUL",
-                            name, line);
-        /* Files that were joined have marks in the middle. */
-        if (code == BYTE_ORDER_MARK || (code == DOS_END_OF_FILE && in->at == in->end))
+                            text->name, line);
+        /* iconv passes these, but JSON cannot hold them. */
+        if ((uint8_t)c >= 0xf4 && memcmp(data + at, "\xf4\x90", 2) >= 0)
+            return spw_fail(err, SPW_EINPUT, "%s:%zu: a character is beyond Unicode", text->name,
+                            line);
+        if (size - at >= 3 && memcmp(data + at, BYTE_ORDER_MARK, 3) == 0) {
+            at += 2;
             continue;
-        if (code != '\n' || last != '\r') {
-            used = put(out, used, code == '\r' ? '\n' : code);
-            line += code == '\r' || code == '\n';
         }
-        last = code;
+        if (c == '\r' || (c == '\n' && last != '\r')) {
+            data[used++] = '\n';
+            line++;
+        } else if (c != '\n') {
+            data[used++] = c;
+        }
+        last = c;
     }
-    *size = last == '\n' || last == '\r' ? used : put(out, used, '\n');
+    if (used && data[used - 1] != '\n')
+        data[used++] = '\n';
+    data[text->size = used] = '\0';
     return SPW_OK;
 }
 
@@ -171,24 +167,21 @@ static spw_status decode(spw_text *text, spw_budget *budget, const uint8_t *byte
     if (size > SPW_TEXT_MAX)
         return refuse_size(text->name, err);
     SPW_TRY(check_head(text->name, bytes, size, err));
-    decoder in = { bytes, bytes + size, encoding_of(bytes, size), false }, trial = in;
-    if (in.encoding != BYTES && size % 2)
-        return spw_fail(err, SPW_EINPUT, "%s: the file is UTF-16, but ends in half a character",
-                        text->name);
-    SPW_TRY(convert(&trial, NULL, &text->size, text->name, err));
+    conversion job;
+    SPW_TRY(measure(&job, text->name, bytes, size, err));
+    if (text->data && strcmp(job.from, "UTF-8") == 0)
+        return unify_lines(text, err);
 
-    bool in_place = text->data && in.encoding == BYTES && !trial.met_latin1;
-    char *out = in_place ? text->data : spw_alloc(budget, text->size + 1, WHAT, err);
+    size_t capacity = job.written + 2;
+    char *out = spw_alloc(budget, capacity, WHAT, err);
     if (!out)
         return spw_error_status(err);
-    spw_status status = convert(&in, out, &text->size, text->name, err);
-    out[text->size] = '\0';
-    if (!in_place) {
-        spw_free(budget, text->data, text->capacity);
-        text->data = out;
-        text->capacity = text->size + 1;
-    }
-    return status;
+    spw_status status = convert(&job, text->name, bytes, size, out, err);
+    spw_free(budget, text->data, text->capacity);
+    text->data = out;
+    text->size = job.written;
+    text->capacity = capacity;
+    return status == SPW_OK ? unify_lines(text, err) : status;
 }
 
 static spw_status begin(spw_text *text, spw_budget *budget, const char *name, spw_error *err)

@@ -21,10 +21,11 @@ static const sample texts[] = {
     { BYTES("\xef\xbb\xbfx\n\xef\xbb\xbfy\n"), "x\ny\n" },
     { BYTES("a\r\n\x1a"), "a\n" },
     { BYTES("é € 😀"), "é € 😀\n" },
-    { BYTES("caf\xe9 é \xe2\x82"), "café é â\xc2\x82\n" },
+    { BYTES("caf\xe9"), "café\n" },
+    { BYTES("\x93x\x94\xa0\x96"), "“x”\u00a0–\n" },        /* as Windows saves it */
     { BYTES("\xc0\xaf \xed\xa0\xbd"), "À¯ í\xc2\xa0½\n" }, /* overlong, and a surrogate */
     { BYTES("\xff\xfe\xac\x20\r\0\n\0\x3d\xd8\x00\xde"), "€\n😀\n" },
-    { BYTES("\xfe\xff\x20\xac\xd8\x3d\0x"), "€\xef\xbf\xbdx\n" },
+    { BYTES("\xfe\xff\x20\xac\0x"), "€x\n" },
     { BYTES("a\0 \0\xe9\0"), "a é\n" },
     { BYTES("\0a\0 \0\xe9"), "a é\n" },
 };
@@ -35,6 +36,9 @@ static const sample refusals[] = {
     { BYTES("PK\3\4"), "zip" },
     { BYTES("\xff\xfe\0\0a\0\0\0"), "UTF-32" },
     { BYTES("\xff\xfex\0y"), "half a character" },
+    { BYTES("\xfe\xff\x20\xac\xd8\x3d\0x"), "byte 4 is not UTF-16" },
+    { BYTES("\xef\xbb\xbfx\xe9 y"), "byte 4 is not UTF-8" },
+    { BYTES("a\n\xf4\x90\x80\x80"), ":2: a character is beyond Unicode" },
     { BYTES("one two\0three"), "binary" },
     { BYTES("\0\0\0\0\0\0\0\0"), "binary" },
 };
@@ -78,6 +82,22 @@ START_TEST(every_encoding_comes_to_one_form)
     expect_text(&text, in->expected);
     ck_assert_ok(spw_text_load(&text, &budget, write_input(in->bytes, in->size), &err), err);
     expect_text(&text, in->expected);
+}
+END_TEST
+
+START_TEST(a_long_text_may_grow_as_it_is_converted)
+{
+    static char dashes[40000], expected[3 * sizeof dashes + 2];
+    memset(dashes, 0x96, sizeof dashes);
+    char *end = expected;
+    for (size_t i = 0; i < sizeof dashes; i++)
+        end = stpcpy(end, "–");
+    *end = '\n';
+    spw_text text;
+    spw_error err;
+    ck_assert_ok(spw_text_load(&text, &budget, write_input(dashes, sizeof dashes), &err), err);
+    ck_assert(strcmp(text.data, expected) == 0);
+    spw_text_free(&text, &budget);
 }
 END_TEST
 
@@ -157,6 +177,7 @@ END_TEST
 void test_cases(TCase *tests)
 {
     tcase_add_loop_test(tests, every_encoding_comes_to_one_form, 0, SPW_COUNT(texts));
+    tcase_add_test(tests, a_long_text_may_grow_as_it_is_converted);
     tcase_add_loop_test(tests, binary_input_is_named, 0, SPW_COUNT(refusals));
     tcase_add_test(tests, unreadable_and_oversized_files_are_refused);
     tcase_add_test(tests, standard_input_may_be_a_pipe);

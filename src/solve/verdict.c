@@ -3,7 +3,7 @@
 
 #include "core/json.h"
 #include "core/records.h"
-#include "solve/job.h"
+#include "solve/assumptions.h"
 #include "solve/result.h"
 
 #define MISSING_NAMED_MAX 1000
@@ -21,17 +21,9 @@ typedef struct {
 spw_status spw_job_load_results(spw_job *job, const char *path, bool assume, spw_error *err)
 {
     spw_text *text = &job->verifier.results;
-    spw_records records = { .lines.text = text, .budget = &job->services.budget };
-    spw_text_free(text, records.budget);
-    SPW_TRY(spw_text_load(text, records.budget, path, err));
-    if (!assume || !spw_records_recognise(text))
-        return SPW_OK;
-    do
-        SPW_TRY(spw_records_next(&records, err));
-    while (records.record && !json_is_object(json_object_get(records.record, "settings")));
-    spw_status status = spw_verifier_assume(job, records.record, err);
-    spw_records_close(&records);
-    return status;
+    spw_text_free(text, &job->services.budget);
+    SPW_TRY(spw_text_load(text, &job->services.budget, path, err));
+    return assume && spw_records_recognise(text) ? spw_assumptions_begin(job, err) : SPW_OK;
 }
 
 /* ---- Replaying ---- */
@@ -111,8 +103,6 @@ static spw_status check_results(verdict *v, spw_error *err)
     return status;
 }
 
-/* ---- What was missing, and what was taken on trust ---- */
-
 static spw_status find_missing(verdict *v, spw_error *err)
 {
     const spw_inputs *inputs = &v->job->inputs;
@@ -132,67 +122,6 @@ static spw_status find_missing(verdict *v, spw_error *err)
                           spw_json_text(inputs->instances[i].problem->id)));
     spw_free(inputs->context->budget, answered, inputs->count);
     return failed ? spw_fail_memory(err) : SPW_OK;
-}
-
-static bool is_given(const spw_options *options, const char *name)
-{
-    const spw_option_info *option;
-    for (size_t i = 0; (option = spw_option_at(i)); i++)
-        if (strcmp(option->name, name) == 0)
-            return spw_options_given(options, i) != NULL;
-    return false;
-}
-
-/* Whether the files read as the same problems without this setting of the record's. */
-static bool do_without(const spw_inputs *inputs, const char *name)
-{
-    spw_inputs again = { .context = inputs->context,
-                         .program = inputs->program,
-                         .assumed = json_copy(inputs->assumed),
-                         .selection = inputs->selection };
-    spw_error ignored;
-    bool same = json_object_del(again.assumed, name) == 0;
-    for (const spw_source *source = inputs->sources; same && source; source = source->next)
-        same = source->kind == SPW_SOURCE_LOADED ||
-               spw_inputs_read(&again, source, &ignored) == SPW_OK;
-    same &= again.count == inputs->count;
-    for (size_t i = 0; same && i < again.count; i++)
-        same = again.instances[i].problem->fingerprint == inputs->instances[i].problem->fingerprint;
-    again.selection = (spw_selection){ 0 };
-    spw_inputs_free(&again);
-    return same;
-}
-
-static spw_status note_taken(verdict *v, const spw_problem *problem, json_t *resolved,
-                             spw_error *err)
-{
-    const spw_inputs *inputs = &v->job->inputs;
-    if (problem->type->settings)
-        SPW_TRY(problem->type->settings(problem, resolved, err));
-    const char *name;
-    json_t *value;
-    json_object_foreach(inputs->assumed, name, value)
-    {
-        if (json_is_null(value) || !json_object_get(resolved, name) ||
-            is_given(inputs->context->options, name))
-            continue;
-        bool file_may_give = strcmp(name, "goal") == 0 || strcmp(name, "size") == 0;
-        if (!(file_may_give && do_without(inputs, name)) &&
-            json_object_set(v->taken, name, value) != 0)
-            return spw_fail_memory(err);
-    }
-    return SPW_OK;
-}
-
-static spw_status find_taken(verdict *v, spw_error *err)
-{
-    if (!v->job->inputs.count)
-        return SPW_OK;
-    json_t *resolved = json_object();
-    spw_status status = resolved ? note_taken(v, v->job->inputs.instances[0].problem, resolved, err)
-                                 : spw_fail_memory(err);
-    json_decref(resolved);
-    return status;
 }
 
 /* ---- In words ---- */
@@ -288,10 +217,10 @@ static spw_status judge(verdict *v, spw_error *err)
     if (!v->job->verifier.results.name)
         return spw_fail(err, SPW_EINPUT, "load the results before verifying them");
     SPW_TRY(spw_selection_check(&v->job->inputs.selection, err));
+    SPW_TRY(spw_assumptions_settle(v->job, v->taken, err));
     SPW_TRY(spw_verifier_prepare(v->job, err));
     SPW_TRY(check_results(v, err));
     SPW_TRY(find_missing(v, err));
-    SPW_TRY(find_taken(v, err));
     return deliver(v, result_of(v), err);
 }
 

@@ -108,13 +108,12 @@ static bool is_named(const spw_instance *instance, const char *file, const char 
 
 /* ---- Checking a record ---- */
 
+/* A solution is checked whatever the status says. */
 static bool claims_solution(const json_t *record)
 {
-    const json_t *status = json_object_get(record, "status");
+    const char *status = json_string_value(json_object_get(record, "status"));
     const json_t *solution = json_object_get(record, "solution");
-    if (json_is_string(status))
-        return spw_span_is(spw_span_of(json_string_value(status)), "solved");
-    return solution && !json_is_null(solution);
+    return (solution && !json_is_null(solution)) || (status && strcmp(status, "solved") == 0);
 }
 
 /* Several instances may fit. The record is right if it solves any, and is about the first that it

@@ -11,6 +11,7 @@ typedef struct {
 /* It starts zeroed. */
 typedef struct {
     spw_text results;              /* see spw_job_load_results */
+    bool goal_is_open;             /* they name none */
     spw_candidate *candidates;     /* the job's instances, by id */
     const spw_instance *instances; /* where the job had them then */
     size_t count;

@@ -35,6 +35,12 @@ test_what_came_from_the_record_is_named() {
     has out '^taken from the record: goal "blank-last"$'
     run 0 verify boards.txt results --goal blank-last --json
     record '.assumed == {}'
+    jq -c 'del(.settings)' results >bare
+    run 0 verify boards.txt bare --json
+    record '.verified == 3 and .assumed == {goal: "blank-last"}'
+    jq -c '.solution |= .[1:] | .cost -= 1 | .length -= 1' bare >spoilt
+    run 1 verify boards.txt spoilt
+    has out '^0 verified, 3 wrong'
     echo 'goal: blank-last' >>boards.txt
     run 0 verify boards.txt results --json
     record '.assumed == {}'
@@ -53,7 +59,8 @@ test_records_read_the_same_however_they_were_saved() {
     jq -s 'reverse' results >array
     jq -c '{id: (.id | tonumber), cost, length, solution, settings: {goal: .settings.goal}}' results |
         sed 's/[0-9]\+/&.0/g' >reals
-    for saved in cr wide indented array reals; do
+    sed 's/"solved"/"Solved "/' results >retyped
+    for saved in cr wide indented array reals retyped; do
         run 0 verify boards.txt "$saved"
         has out '^3 verified, 0 wrong'
     done

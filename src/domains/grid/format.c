@@ -36,7 +36,7 @@ static spw_status add_row(spw_atlas *atlas, const spw_scenarios *file, const spw
     spw_route route = { 0 };
     SPW_TRY(spw_atlas_find(atlas, &file->lines, row->map, &route.map, err));
     const spw_map *map = route.map;
-    int64_t width = row->numbers[SPW_SCENARIO_WIDTH], height = row->numbers[SPW_SCENARIO_HEIGHT];
+    int64_t width = row->numbers[SPW_COLUMN_WIDTH], height = row->numbers[SPW_COLUMN_HEIGHT];
     if (width != map->width || height != map->height)
         return spw_fail_line(err, &file->lines,
                              "the scenario is for a map %" PRId64 " wide and %" PRId64
@@ -44,7 +44,7 @@ static spw_status add_row(spw_atlas *atlas, const spw_scenarios *file, const spw
                              width, height, map->text->name, map->width, map->height);
     spw_error fault;
     bool is_sound =
-        take_ends(&file->lines, row->numbers + SPW_SCENARIO_START_X, &route, &fault) == SPW_OK;
+        take_ends(&file->lines, row->numbers + SPW_COLUMN_START_X, &route, &fault) == SPW_OK;
     return spw_grid_add_problem(atlas->input, &route, file->rows, is_sound ? NULL : fault.message,
                                 err);
 }

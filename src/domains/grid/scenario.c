@@ -1,11 +1,8 @@
 #include "domains/grid/scenario.h"
 
 #define SEPARATORS SPW_SCENARIO_SEPARATORS
-#define NUMBERS SPW_SCENARIO_NUMBERS
 #define LINES_TO_RECOGNISE 20
-#define CLUES_MIN                                                                  \
-    4 /* numbers that make a line a row, or names of columns that make it headings \
-       */
+#define NUMBERS_OF_A_ROW 4 /* so many make a line no title */
 
 bool spw_scenario_numbers(spw_span *rest, int64_t *values, size_t count)
 {
@@ -25,7 +22,8 @@ static bool parse_row(spw_span line, spw_scenario *row, spw_span *rest)
         return false;
     for (;;) {
         *rest = line;
-        if (spw_scenario_numbers(rest, row->numbers, NUMBERS))
+        if (spw_scenario_numbers(rest, row->numbers + SPW_COLUMN_WIDTH,
+                                 SPW_COLUMNS - SPW_COLUMN_WIDTH))
             return true;
         if (!spw_next_word(&line, SEPARATORS, &word))
             return false;
@@ -67,109 +65,24 @@ bool spw_scenarios_recognise(const spw_text *text)
     spw_scenario row;
     while (lines.number < LINES_TO_RECOGNISE && spw_next_line(&lines, &line))
         if (begins_map(line) || (names_map(line) && parse_row(line, &row, &other)) ||
+            spw_grid_headings_of(text, line).kind != SPW_GRID_HEADINGS_NONE ||
             (has_two_words(line, "version", &other) && is_known_version(other)))
             return true;
     return false;
 }
 
-/* ---- Cells ---- */
-
-/* Tabs or commas, say, if the line has any; else spaces. */
-static char delimiter_of(spw_span line)
-{
-    for (const char *delimiter = "\t;|,"; *delimiter; delimiter++)
-        if (memchr(line.start, *delimiter, line.length))
-            return *delimiter;
-    return ' ';
-}
-
-static spw_span take_cell(spw_span *rest, char delimiter)
-{
-    const char *end = memchr(rest->start, delimiter, rest->length);
-    spw_span cell = { rest->start, end ? (size_t)(end - rest->start) : rest->length };
-    *rest = spw_span_from(*rest, cell.length + (end != NULL));
-    return cell;
-}
-
 /* The length would move up into the place of a lost number. Runs of tabs may only align columns. */
 static bool lacks_cell(spw_span numbers, bool has_length)
 {
-    char delimiter = delimiter_of(numbers);
+    char delimiter = spw_grid_delimiter(numbers);
     if (delimiter == ' ' || (delimiter == '\t' && has_length))
         return false;
-    take_cell(&numbers, delimiter); /* the end of the map's */
-    for (spw_span word; numbers.length;) {
-        spw_span cell = take_cell(&numbers, delimiter);
-        if (!spw_next_word(&cell, SEPARATORS, &word))
+    spw_grid_take_cell(&numbers, delimiter); /* the end of the map's */
+    while (numbers.length)
+        if (!spw_grid_take_cell(&numbers, delimiter).length)
             return true;
-    }
     return false;
 }
-
-/* ---- Headings ---- */
-
-/* The number that a heading such as "map width", "Start X", "goal_row" or "sy" names, or NUMBERS.
- */
-static size_t number_headed(spw_span cell)
-{
-    static const char *const names[NUMBERS] = {
-        " width mapwidth w cols columns ",
-        " height mapheight h rows ",
-        " startx xstart sx xs x0 fromx sourcex startxcoordinate startcol startcolumn ",
-        " starty ystart sy ys y0 fromy sourcey startycoordinate startrow ",
-        " goalx xgoal gx xg endx tox targetx goalxcoordinate goalcol goalcolumn ",
-        " goaly ygoal gy yg endy toy targety goalycoordinate goalrow ",
-    };
-    char letters[32] = " ";
-    size_t length = 1;
-    for (size_t i = 0; i < cell.length && length < sizeof letters - 2; i++) {
-        char c = cell.start[i];
-        if (c >= 'A' && c <= 'Z')
-            c = (char)(c - 'A' + 'a');
-        if ((c >= 'a' && c <= 'z') || (c >= '0' && c <= '9'))
-            letters[length++] = c;
-    }
-    letters[length] = ' ';
-    size_t number = 0;
-    while (number < NUMBERS && !strstr(names[number], letters))
-        number++;
-    return number;
-}
-
-/* Follows headings that name all six numbers side by side. Others must not contradict the format.
- */
-static spw_status read_headings(spw_scenarios *file, spw_span line, spw_error *err)
-{
-    size_t order[NUMBERS], count = 0, first = 0, last = 0;
-    unsigned seen = 0;
-    bool as_usual = true;
-    char delimiter = delimiter_of(line);
-    for (size_t column = 0; line.length;) {
-        spw_span cell = take_cell(&line, delimiter);
-        size_t number = number_headed(cell);
-        column += cell.length != 0;
-        if (number == NUMBERS || seen >> number & 1)
-            continue;
-        first = count ? first : column;
-        last = column;
-        as_usual &= !count || number > order[count - 1];
-        seen |= 1U << number;
-        order[count++] = number;
-    }
-    if (count < CLUES_MIN)
-        return SPW_OK;
-    file->reordered = count == NUMBERS && last - first == NUMBERS - 1;
-    if (file->reordered)
-        memcpy(file->order, order, sizeof order);
-    else if (!as_usual || (delimiter != ' ' && last - first != order[count - 1] - order[0]))
-        return spw_fail_line(
-            err, &file->lines,
-            "by these headings, the columns after the map's are not width, height, "
-            "start x, start y, goal x and goal y");
-    return SPW_OK;
-}
-
-/* ---- Rows ---- */
 
 /* A title or a heading, which could not be a damaged row. */
 static bool is_prose(const spw_scenarios *file, spw_span line)
@@ -181,9 +94,11 @@ static bool is_prose(const spw_scenarios *file, spw_span line)
     spw_span rest = line;
     bool has_bucket = spw_scenario_numbers(&rest, &value, 1);
     bool is_tabbed = memchr(line.start, '\t', line.length);
-    if (numbers >= CLUES_MIN || (has_bucket && (numbers > 1 || is_tabbed || names_map(line))))
+    if (numbers >= NUMBERS_OF_A_ROW ||
+        (has_bucket && (numbers > 1 || is_tabbed || names_map(line))))
         return false;
-    bool may_be_row = has_bucket || (names_map(line) && (numbers || delimiter_of(line) != ' '));
+    bool may_be_row =
+        has_bucket || (names_map(line) && (numbers || spw_grid_delimiter(line) != ' '));
     return !file->rows || !may_be_row || file->as_0_1;
 }
 
@@ -197,10 +112,20 @@ static spw_status pass_over(spw_scenarios *file, spw_span line, spw_error *err)
         return spw_fail_line(err, &file->lines, "the version is %.*s, but only 1 is known",
                              SPW_SPAN_ARGS(version));
     if (line.start[0] != '#' && !is_prose(file, line))
+        return spw_fail_line(err, &file->lines, "%s",
+                             file->headings.kind == SPW_GRID_HEADINGS_PLACED
+                                 ? "the row lacks a map or a whole number under one of the headings"
+                                 : "a scenario is a bucket, a map, and the integers width, height, "
+                                   "start x, start y, goal x and goal y");
+    spw_grid_headings headings = spw_grid_headings_of(file->lines.text, line);
+    if (file->as_0_1 || headings.kind == SPW_GRID_HEADINGS_NONE)
+        return SPW_OK;
+    if (headings.kind == SPW_GRID_HEADINGS_UNCLEAR)
         return spw_fail_line(err, &file->lines,
-                             "a scenario is a bucket, a map, and the integers width, height, start "
-                             "x, start y, goal x and goal y");
-    return file->as_0_1 ? SPW_OK : read_headings(file, line, err);
+                             "these headings are not in the usual order, so they must name all of "
+                             "map, width, height, start x, start y, goal x and goal y");
+    file->headings = headings;
+    return SPW_OK;
 }
 
 static spw_status check_row(spw_scenarios *file, const spw_scenario *row, spw_span rest,
@@ -222,17 +147,30 @@ static spw_status check_row(spw_scenarios *file, const spw_scenario *row, spw_sp
     return SPW_OK;
 }
 
+static bool pick_row(const spw_scenarios *file, spw_span line, spw_scenario *row)
+{
+    spw_span cells[SPW_COLUMNS];
+    if (line.start[0] == '#' ||
+        !spw_grid_headings_pick(&file->headings, file->lines.text, line, cells))
+        return false;
+    row->map = cells[SPW_COLUMN_MAP];
+    for (size_t column = SPW_COLUMN_WIDTH; column < SPW_COLUMNS; column++)
+        if (!spw_span_whole(cells[column], &row->numbers[column]))
+            return false;
+    return true;
+}
+
 spw_status spw_scenarios_next(spw_scenarios *file, spw_scenario *row, bool *found, spw_error *err)
 {
-    spw_span line, rest;
-    while ((*found = spw_next_line(&file->lines, &line)) && !parse_row(line, row, &rest))
-        if (line.length)
-            SPW_TRY(pass_over(file, line, err));
-    if (!*found)
-        return SPW_OK;
-    file->rows++;
-    const spw_scenario written = *row;
-    for (size_t column = 0; file->reordered && column < NUMBERS; column++)
-        row->numbers[file->order[column]] = written.numbers[column];
-    return file->as_0_1 ? SPW_OK : check_row(file, row, rest, err);
+    for (spw_span line, rest; (*found = spw_next_line(&file->lines, &line));) {
+        bool placed = file->headings.kind == SPW_GRID_HEADINGS_PLACED;
+        if (!line.length)
+            continue;
+        if (placed ? pick_row(file, line, row) : parse_row(line, row, &rest)) {
+            file->rows++;
+            return placed || file->as_0_1 ? SPW_OK : check_row(file, row, rest, err);
+        }
+        SPW_TRY(pass_over(file, line, err));
+    }
+    return SPW_OK;
 }

@@ -2,31 +2,20 @@
  * x and y, and a published length. The first and the last are not used. */
 #pragma once
 
-#include "core/text.h"
+#include "domains/grid/headings.h"
 
 #define SPW_SCENARIO_SEPARATORS ",;|\"'"
 
-enum {
-    SPW_SCENARIO_WIDTH,
-    SPW_SCENARIO_HEIGHT,
-    SPW_SCENARIO_START_X,
-    SPW_SCENARIO_START_Y,
-    SPW_SCENARIO_GOAL_X,
-    SPW_SCENARIO_GOAL_Y,
-    SPW_SCENARIO_NUMBERS
-};
-
 typedef struct {
     spw_span map;
-    int64_t numbers[SPW_SCENARIO_NUMBERS];
+    int64_t numbers[SPW_COLUMNS]; /* but for the map's column */
 } spw_scenario;
 
 /* Walks the rows of a file. Begin with only `lines.text` and `as_0_1` set. */
 typedef struct {
     spw_lines lines;
-    bool as_0_1;                        /* see spw_input */
-    bool reordered;                     /* headings have given `order` */
-    size_t order[SPW_SCENARIO_NUMBERS]; /* which number each column holds */
+    bool as_0_1;                /* see spw_input */
+    spw_grid_headings headings; /* the last */
     size_t rows;
     bool had_length; /* the last row did */
 } spw_scenarios;

@@ -9,8 +9,8 @@
 
 #define WHAT "checking the domain"
 #define ABSTRACT_VARIABLES_MAX 4
-/* Room is made before the engine takes the budget, and grows only for a state with more moves. */
-#define CHILDREN_RESERVED 1024
+/* Of a state, apart from the expansion of its children, and in expansions. */
+#define EXAMINATION_EFFORT 8
 
 typedef struct {
     uint64_t key; /* what the children are sorted by at the moment */
@@ -63,11 +63,11 @@ static spw_status make_room(spw_examiner *room, size_t children, spw_error *err)
 }
 
 spw_status spw_examiner_init(spw_examiner *examiner, const spw_domain *domain, size_t worker,
-                             spw_budget *budget, spw_error *err)
+                             size_t children, spw_budget *budget, spw_error *err)
 {
     *examiner = (spw_examiner){ .domain = domain, .budget = budget, .worker = worker };
     examiner->values = spw_alloc(budget, domain->feature_count * sizeof(uint32_t), WHAT, err);
-    return examiner->values ? make_room(examiner, CHILDREN_RESERVED, err) : spw_error_status(err);
+    return examiner->values ? make_room(examiner, children, err) : spw_error_status(err);
 }
 
 void spw_examiner_destroy(spw_examiner *examiner)
@@ -119,6 +119,22 @@ static void sort_children(const exam *self)
     qsort(self->room->children, self->count, child_bytes(self->domain), compare_keys);
 }
 
+spw_status spw_check_edge(const spw_domain *domain, const uint64_t *state, spw_cost h,
+                          uint32_t class, const spw_edge *edge, spw_error *err)
+{
+    if (spw_domain_has(domain, SPW_CONSISTENT) && h - edge->h > edge->cost)
+        return spw_fail_promise(err, domain, state,
+                                "SPW_CONSISTENT: move %" PRIu32 " costs %" PRId64
+                                ", but lowers the estimate from %" PRId64 " to %" PRId64,
+                                edge->move, edge->cost, h, edge->h);
+    if (spw_domain_has(domain, SPW_ACYCLIC) && edge->class <= class)
+        return spw_fail_promise(err, domain, state,
+                                "SPW_ACYCLIC: move %" PRIu32 " goes from level %" PRIu32
+                                " to %" PRIu32,
+                                edge->move, class, edge->class);
+    return SPW_OK;
+}
+
 static spw_status check_child(const exam *self, const child *each)
 {
     const spw_domain *domain = self->domain;
@@ -140,14 +156,7 @@ static spw_status check_child(const exam *self, const child *each)
         return BROKEN(
             self, "move %" PRIu32 " costs %" PRId64 ", outside 0 to the dearest move's %" PRId64,
             move, edge->cost, domain->dearest_move);
-    if (spw_domain_has(domain, SPW_CONSISTENT) && self->h - h > edge->cost)
-        return BROKEN(self,
-                      "SPW_CONSISTENT: move %" PRIu32 " costs %" PRId64
-                      ", but lowers the estimate from %" PRId64 " to %" PRId64,
-                      move, edge->cost, self->h, h);
-    if (spw_domain_has(domain, SPW_ACYCLIC) && class <= self->class)
-        return BROKEN(self, "SPW_ACYCLIC: move %" PRIu32 " goes from level %" PRIu32 " to %" PRIu32,
-                      move, self->class, class);
+    SPW_TRY(spw_check_edge(domain, self->state, self->h, self->class, edge, self->err));
     if (domain->expand_marked && (llabs(h - self->h) != 1 || move >= domain->mark_bits))
         return BROKEN(self, "marks: move %" PRIu32 " has no mark, or does not change h by 1", move);
     return SPW_OK;
@@ -180,6 +189,7 @@ static spw_status check_inverses(exam *self)
     for (size_t i = 0; i < self->count; i++)
         child_at(self, i)->key = hash_state(self, child_at(self, i)->state);
     sort_children(self);
+    self->room->effort += self->count;
     for (size_t i = 0; i < self->count; i++) {
         self->visited = child_at(self, i);
         self->has_inverse = false;
@@ -330,6 +340,7 @@ spw_status spw_examine_moves(spw_examiner *examiner, const uint64_t *state, spw_
 {
     const spw_domain *domain = examiner->domain;
     exam self = { .room = examiner, .domain = domain, .state = state, .limit = limit, .err = err };
+    examiner->effort += EXAMINATION_EFFORT;
     SPW_TRY(domain->evaluate(domain, examiner->worker, state, 1, &self.h, &self.class, err));
     if (self.h != h || self.class != class)
         return BROKEN(&self,

@@ -11,11 +11,13 @@ typedef struct {
     uint32_t *values; /* of all features */
     char *children;
     size_t capacity;
+    uint64_t effort; /* of its examinations so far, in expansions */
 } spw_examiner;
 
-/* Destroy it even after a failure. */
+/* Makes room for `children` before the engine takes the budget; it grows for a state with more.
+ * Destroy it even after a failure. */
 spw_status spw_examiner_init(spw_examiner *examiner, const spw_domain *domain, size_t worker,
-                             spw_budget *budget, spw_error *err);
+                             size_t children, spw_budget *budget, spw_error *err);
 void spw_examiner_destroy(spw_examiner *examiner);
 
 /* Tests a state and its h, but not its moves. */

@@ -108,6 +108,12 @@ spw_status spw_path_finish(spw_path *path, spw_budget *budget, const spw_domain 
     if (memcmp(path->states, domain->start, words * sizeof *path->states) != 0)
         return fail_replay("it does not begin at the start", err);
 
+    spw_cost h;
+    uint32_t class;
+    SPW_TRY(domain->evaluate(domain, 0, domain->start, 1, &h, &class, err));
+    if (h > cost)
+        return fail_replay("it costs less than the start's estimate", err);
+
     path->is_backward = domain->is_backward;
     path->cost = 0;
     for (size_t i = 0; i < path->length && path->cost <= cost; i++) {

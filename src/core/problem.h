@@ -68,6 +68,7 @@ struct spw_problem {
     /* What is wrong with it, if that spoils no other instance of its file; else NULL. Then `open`
      * fails with these words, and that result is final. */
     const char *fault;
+    bool is_users; /* its domain is a user's code, whose promises are tested on a sample */
     /* Optional. An enumeration shows it every state, on any worker. */
     spw_status (*visit)(const spw_problem *problem, spw_cost depth, const uint64_t *states,
                         size_t count, spw_error *err);

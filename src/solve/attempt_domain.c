@@ -6,6 +6,8 @@
 #include "solve/ranks.h"
 
 #define BRIEF_RUNG_EXPANSIONS 100000000
+/* In expansions, for the whole job: a few milliseconds. */
+#define CHECK_HEAD_START 4096
 
 static spw_status open_heuristic(spw_attempt *attempt, const char *name, spw_error *err)
 {
@@ -21,10 +23,12 @@ static spw_status open_heuristic(spw_attempt *attempt, const char *name, spw_err
         status = problem->type->open(problem, context, name, position->rung, &domain, err);
     SPW_TRY(status);
     attempt->domain = domain;
-    if (context->options->check) {
+    uint64_t head_start = CHECK_HEAD_START / attempt->job->inputs.count;
+    if (context->options->check)
         SPW_TRY(spw_check_wrap(attempt->domain, context, &domain, err));
-        attempt->domain = domain;
-    }
+    else if (problem->is_users)
+        SPW_TRY(spw_check_sample(attempt->domain, context, head_start, &domain, err));
+    attempt->domain = domain;
     return SPW_OK;
 }
 

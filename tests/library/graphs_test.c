@@ -19,8 +19,12 @@ static test_graph_spec spec_of(int kind, uint64_t seed)
                               .estimates = kind / SHAPES / TEST_COSTS_COUNT };
 }
 
-/* Frees `options`, and returns the bytes that were spilled. */
-static double solve(const test_graph *graph, uint32_t start, spw_options *options)
+typedef struct {
+    double spilled, expanded;
+} effort;
+
+/* Frees `options`. */
+static effort solve(const test_graph *graph, uint32_t start, spw_options *options)
 {
     spw_error err;
     spw_result *result;
@@ -28,10 +32,10 @@ static double solve(const test_graph *graph, uint32_t start, spw_options *option
     test_graph_state(graph, start, state);
     ck_assert_ok(spw_solve(&graph->space, state, options, &result, &err), err);
     test_graph_assert_answer(graph, start, result);
-    double spilled = test_number(result, "bytes_written");
+    effort made = { test_number(result, "bytes_written"), test_number(result, "expanded") };
     spw_result_free(result);
     spw_options_free(options);
-    return spilled;
+    return made;
 }
 
 /* Sparse ones have many dead ends, and often no solution. */
@@ -89,13 +93,12 @@ START_TEST(graphs_that_spill)
     spec.toll = spec.shape == SPW_ACYCLIC && spec.costs != TEST_COSTS_UNIT ? INT64_C(1) << 44 : 0;
     test_graph *graph = test_graph_new(spec);
     int threads = thread_counts[_i % SPW_COUNT(thread_counts)];
-    double spilled = solve(graph, hard_start(graph),
-                           test_options("algorithm=ddd store-memory=1K threads=%d", threads));
-    ck_assert_msg(spilled > 0, "nothing spilled in %lu expansions", (uint64_t)graph->expansions);
-    graph->expansions = 0;
-    spilled = solve(graph, hard_start(graph),
-                    test_options("algorithm=hda store-memory=1K threads=%d direct=off", threads));
-    ck_assert(spilled > 0 || graph->expansions < spec.nodes / 8); /* it can be lucky */
+    effort made = solve(graph, hard_start(graph),
+                        test_options("algorithm=ddd store-memory=1K threads=%d", threads));
+    ck_assert_msg(made.spilled > 0, "nothing spilled in %.0f expansions", made.expanded);
+    made = solve(graph, hard_start(graph),
+                 test_options("algorithm=hda store-memory=1K threads=%d direct=off", threads));
+    ck_assert(made.spilled > 0 || made.expanded < spec.nodes / 8.0); /* it can be lucky */
     if (spec.shape)
         solve(graph, hard_start(graph),
               test_options("algorithm=pfa store-memory=1K threads=%d direct=off", threads));
@@ -115,11 +118,10 @@ START_TEST(n_blocks_that_spill)
     test_graph_add_features(graph);
     int threads = thread_counts[_i % SPW_COUNT(thread_counts)];
     for (int best_first = 0; best_first < 2; best_first++) {
-        graph->expansions = 0;
-        double spilled = solve(graph, hard_start(graph),
-                               test_options("algorithm=%s store-memory=1K threads=%d direct=off",
-                                            best_first ? "pbnf" : "sdd", threads));
-        ck_assert(spilled > 0 || graph->expansions < 2 * spec.nodes);
+        effort made = solve(graph, hard_start(graph),
+                            test_options("algorithm=%s store-memory=1K threads=%d direct=off",
+                                         best_first ? "pbnf" : "sdd", threads));
+        ck_assert(made.spilled > 0 || made.expanded < 2 * spec.nodes);
     }
     test_graph_free(graph);
 }

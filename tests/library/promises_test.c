@@ -1,4 +1,4 @@
-/* spw_space_check, and the option "check", on true promises and false ones. */
+/* spw_space_check, the option "check" and the default sample, on true promises and false ones. */
 #include <string.h>
 
 #include "tests/support/graph.h"
@@ -166,11 +166,164 @@ START_TEST(a_long_odd_cycle_is_found_within_the_states_allowed)
 }
 END_TEST
 
+/* ---- With default options ---- */
+
+static const char *const engines[] = { "auto", "astar",   "ddd", "pfa",
+                                       "hda",  "idastar", "sdd", "pbnf" };
+
+/* A row of cells, searched from the first for the last. Its flaws begin at cell `flawed`. */
+typedef struct {
+    uint32_t length, flawed;
+    enum {
+        SOUND,
+        ONE_WAY,
+        ESTIMATE_DROPS,
+        LEVEL_STALLS,
+        GOAL_ESTIMATED
+    } flaw;
+    _Atomic uint64_t calls;
+} row;
+
+static int row_successors(void *context, const void *state, spw_successors *out)
+{
+    row *self = context;
+    uint32_t cell = *(const uint32_t *)state;
+    self->calls++;
+    if (cell + 1 < self->length)
+        spw_successor(out, &(uint32_t){ cell + 1 }, 0, 1);
+    bool goes_back = self->flaw != LEVEL_STALLS && (self->flaw != ONE_WAY || cell < self->flawed);
+    if (cell > 0 && goes_back)
+        spw_successor(out, &(uint32_t){ cell - 1 }, 1, 1);
+    return 0;
+}
+
+static int row_is_goal(void *context, const void *state, bool *goal)
+{
+    *goal = *(const uint32_t *)state + 1 == ((const row *)context)->length;
+    return 0;
+}
+
+static int row_heuristic(void *context, const void *state, spw_cost *estimate)
+{
+    const row *self = context;
+    uint32_t cell = *(const uint32_t *)state;
+    *estimate = self->length - 1 - cell + (self->flaw == GOAL_ESTIMATED);
+    if (self->flaw == ESTIMATE_DROPS && cell >= self->flawed)
+        *estimate = 0;
+    return 0;
+}
+
+static int row_level(void *context, const void *state, uint32_t *level)
+{
+    uint32_t cell = *(const uint32_t *)state;
+    *level = cell - (cell == ((const row *)context)->flawed);
+    return 0;
+}
+
+static spw_result *search_row(row *self, const char *engine)
+{
+    unsigned shape = self->flaw == LEVEL_STALLS ? SPW_ACYCLIC : SPW_UNDIRECTED;
+    spw_space space = { .size = sizeof space,
+                        .name = "row",
+                        .state_size = sizeof(uint32_t),
+                        .context = self,
+                        .successors = row_successors,
+                        .is_goal = row_is_goal,
+                        .properties = shape | SPW_CONSISTENT | SPW_UNIT_COST,
+                        .heuristic = row_heuristic,
+                        .level = row_level };
+    spw_options *options = test_options("algorithm=%s memory=64M", engine);
+    spw_error err;
+    spw_result *result;
+    ck_assert_ok(spw_solve(&space, &(uint32_t){ 0 }, options, &result, &err), err);
+    spw_options_free(options);
+    return result;
+}
+
+static void assert_refuted(spw_result *result, const char *words)
+{
+    ck_assert_msg(spw_result_status(result) == SPW_EDOMAIN &&
+                      strstr(spw_result_message(result), words),
+                  "not %s: %.600s", words, spw_result_json(result));
+    ck_assert(!spw_result_solved(result));
+    spw_result_free(result);
+}
+
+START_TEST(a_small_search_finds_any_false_promise)
+{
+    static const struct {
+        unsigned shape, claim;
+        const char *name;
+    } cases[] = { { 0, SPW_UNDIRECTED, "SPW_UNDIRECTED" },
+                  { SPW_UNDIRECTED, SPW_CONSISTENT, "SPW_CONSISTENT" } };
+    for (size_t i = 0; i < SPW_COUNT(cases); i++) {
+        test_graph *graph = graph_of(cases[i].shape, TEST_COSTS_SMALL,
+                                     i ? TEST_ESTIMATES_INCONSISTENT : TEST_ESTIMATES_NONE);
+        test_graph_add_features(graph);
+        graph->space.properties |= cases[i].claim;
+        graph->estimate[start] = graph->distance[start];
+        spw_options *options = test_options("algorithm=%s threads=2 memory=64M", engines[_i]);
+        spw_error err;
+        spw_result *result;
+        ck_assert_ok(spw_solve(&graph->space, &start, options, &result, &err), err);
+        assert_refuted(result, cases[i].name);
+        spw_options_free(options);
+        test_graph_free(graph);
+    }
+}
+END_TEST
+
+/* All but the first are at a single state, which no sample would hit. */
+START_TEST(a_flaw_deep_in_a_long_search_is_found)
+{
+    assert_refuted(search_row(&(row){ 60000, 20000, ONE_WAY, 0 }, "astar"), "SPW_UNDIRECTED");
+    assert_refuted(search_row(&(row){ 9000, 8000, ESTIMATE_DROPS, 0 }, "astar"), "SPW_CONSISTENT");
+    assert_refuted(search_row(&(row){ 9000, 8000, LEVEL_STALLS, 0 }, "astar"), "SPW_ACYCLIC");
+    assert_refuted(search_row(&(row){ 9000, 0, GOAL_ESTIMATED, 0 }, "astar"), "a goal's estimate");
+}
+END_TEST
+
+START_TEST(an_overestimate_on_the_path_is_found)
+{
+    test_graph *graph = graph_of(0, TEST_COSTS_UNIT, TEST_ESTIMATES_INCONSISTENT);
+    graph->estimate[start] = graph->distance[start] + 100;
+    spw_options *options = test_options("algorithm=astar memory=64M");
+    spw_error err;
+    spw_result *result;
+    ck_assert_ok(spw_solve(&graph->space, &start, options, &result, &err), err);
+    assert_refuted(result, "the start's estimate");
+    spw_options_free(options);
+    test_graph_free(graph);
+}
+END_TEST
+
+static uint64_t calls_to_search(uint32_t length)
+{
+    row self = { .length = length };
+    spw_result *result = search_row(&self, "astar");
+    ck_assert(spw_result_solved(result));
+    spw_result_free(result);
+    return self.calls;
+}
+
+/* A cell is expanded by the search, and again by each of two replays. */
+START_TEST(the_sample_is_a_small_part_of_a_long_search)
+{
+    uint64_t cells = 50000, more = calls_to_search(60000) - calls_to_search(10000);
+    ck_assert_uint_gt(more, 3 * cells);
+    ck_assert_uint_lt(more, 3 * cells + cells / 500);
+}
+END_TEST
+
 void test_cases(TCase *tests)
 {
     tcase_add_test(tests, true_promises_pass);
     tcase_add_test(tests, a_false_property_is_named);
     tcase_add_test(tests, an_overestimate_is_found);
     tcase_add_loop_test(tests, moves_and_features_are_checked, 0, 4);
+    tcase_add_loop_test(tests, a_small_search_finds_any_false_promise, 0, SPW_COUNT(engines));
+    tcase_add_test(tests, a_flaw_deep_in_a_long_search_is_found);
+    tcase_add_test(tests, an_overestimate_on_the_path_is_found);
+    tcase_add_test(tests, the_sample_is_a_small_part_of_a_long_search);
     tcase_add_test(tests, a_long_odd_cycle_is_found_within_the_states_allowed);
 }

@@ -15,11 +15,17 @@
 
 static const char *const engines[] = { "sdd", "pbnf" };
 
+/* On trust, as the test of promises would expand states outside a scope, and find a hidden move
+ * before the engine could. */
 static spw_result *solve(const spw_space *space, const void *start, spw_options *options)
 {
     spw_error err;
-    spw_result *result;
-    ck_assert_ok(spw_solve(space, start, options, &result, &err), err);
+    spw_job *job;
+    ck_assert_ok(spw_job_new(options, &job, &err), err);
+    ck_assert_ok(spw_job_add_space(job, space, start, NULL, &err), err);
+    test_trust_spaces(job);
+    spw_result *result = test_run_job(job);
+    spw_job_free(job);
     spw_options_free(options);
     return result;
 }

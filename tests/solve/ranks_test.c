@@ -42,6 +42,7 @@ static void run_rank(void *context, spw_comm *comm)
         ck_assert_ok(spw_job_add_space(plane->job, &plane->space, (uint16_t[]){ x, 0 }, NULL, &err),
                      err);
     plane->expansions = 0;
+    test_trust_spaces(plane->job);
     ranks->runs[comm->rank] = test_run_all(plane->job);
     spw_options_free(options);
 }

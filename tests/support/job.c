@@ -3,6 +3,7 @@
 #include <stdarg.h>
 #include <string.h>
 
+#include "solve/job.h"
 #include "tests/support/test.h"
 
 void test_set_options(spw_options *options, const char *list)
@@ -36,6 +37,12 @@ spw_options *test_options(const char *format, ...)
 static void keep_result(void *kept, spw_result *result)
 {
     *(spw_result **)kept = result;
+}
+
+void test_trust_spaces(spw_job *job)
+{
+    for (size_t i = 0; i < job->inputs.count; i++)
+        job->inputs.instances[i].problem->is_users = false;
 }
 
 spw_result *test_run_job(spw_job *job)

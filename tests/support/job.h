@@ -8,6 +8,9 @@ void test_set_options(spw_options *options, const char *list);
 /* Over a default of one thread and 1G, with tables and scratch in test_directory(). */
 __attribute__((format(printf, 1, 2))) spw_options *test_options(const char *format, ...);
 
+/* Spares the job's spaces the test of their promises, so that only engines call them. */
+void test_trust_spaces(spw_job *job);
+
 /* Runs a job of one instance. */
 spw_result *test_run_job(spw_job *job);
 

@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "tests/support/job.h"
 #include "tests/support/runs.h"
 
 typedef struct {
@@ -65,6 +66,7 @@ spw_job *test_plane_job(test_plane *plane, const char *options, uint32_t count)
         cell start = { (uint16_t)x, 0 };
         ck_assert_ok(spw_job_add_space(plane->job, &plane->space, &start, NULL, &err), err);
     }
+    test_trust_spaces(plane->job);
     return plane->job;
 }
 

@@ -2,6 +2,8 @@
 
 #include <inttypes.h>
 
+#include "core/check.h"
+
 /* Children are evaluated this many at a time, so that their table lookups overlap. */
 #define STAGE 128
 
@@ -76,12 +78,29 @@ static spw_status evaluate(const spw_domain *domain, size_t worker, const uint64
 /* One call of expand_staged. */
 typedef struct {
     const spw_domain *domain;
-    const spw_cost *limit;
+    const spw_parents *parents;
     spw_children *children;
     spw_status status;
     spw_error *err;
 } expansion;
 
+__attribute__((noinline)) static void check_stage(const spw_children *stage, const spw_cost *h,
+                                                  const uint32_t *classes)
+{
+    expansion *call = stage->engine;
+    const spw_parents *parents = call->parents;
+    for (size_t i = 0; i < stage->count && call->status == SPW_OK; i++) {
+        spw_edge edge = stage->edges[i];
+        edge.h = h[i];
+        edge.class = classes[i];
+        if (edge.h != SPW_DEAD_END)
+            call->status = spw_check_edge(
+                call->domain, parents->states + edge.parent * stage->words, parents->h[edge.parent],
+                parents->classes[edge.parent], &edge, call->err);
+    }
+}
+
+/* The estimates and levels at both ends are at hand here, so every move is tested against them. */
 static void pass_on(spw_children *stage)
 {
     expansion *call = stage->engine;
@@ -92,17 +111,27 @@ static void pass_on(spw_children *stage)
         call->status = evaluate(call->domain, 0, stage->states, count, h, classes, call->err);
     if (call->status != SPW_OK)
         return;
+    const spw_parents parents = *call->parents;
+    spw_children *children = call->children;
+    spw_cost rises = 0; /* negative once f has fallen along some move */
     for (size_t i = 0; i < count; i++) {
         spw_edge edge = stage->edges[i];
-        if (h[i] == SPW_DEAD_END || edge.cost + h[i] > call->limit[edge.parent])
+        if (h[i] == SPW_DEAD_END || edge.cost + h[i] > parents.limit[edge.parent])
             continue;
+        rises |= edge.cost + h[i] - parents.h[edge.parent];
         edge.h = h[i];
         edge.class = classes[i];
-        uint64_t *child = spw_child(call->children, edge);
+        uint64_t *child = spw_child(children, edge);
         child[0] = stage->states[i * words];
         for (size_t w = 1; w < words; w++)
             child[w] = stage->states[i * words + w];
     }
+    bool is_suspect = rises < 0 && spw_domain_has(call->domain, SPW_CONSISTENT);
+    if (spw_domain_has(call->domain, SPW_ACYCLIC))
+        for (size_t i = 0; i < count; i++)
+            is_suspect |= classes[i] <= parents.classes[stage->edges[i].parent];
+    if (is_suspect)
+        check_stage(stage, h, classes);
 }
 
 static size_t stage_bytes(const spw_space *space)
@@ -115,7 +144,7 @@ static spw_status expand_staged(const spw_domain *domain, size_t worker, const s
 {
     const spw_adapter *adapter = (const spw_adapter *)domain;
     spw_edge *edges = (spw_edge *)(adapter->stages + worker * stage_bytes(&adapter->space));
-    expansion call = { domain, parents->limit, children, SPW_OK, err };
+    expansion call = { domain, parents, children, SPW_OK, err };
     spw_children stage = { .words = children->words,
                            .capacity = STAGE,
                            .states = (uint64_t *)(edges + STAGE),

@@ -146,6 +146,7 @@ spw_status spw_space_problem_new(const spw_space *space, const void *start, cons
         (spw_problem){ .type = &space_type,
                        .domain = copy.name,
                        .fingerprint = XXH3_64bits_withSeed(start, copy.state_size, seed),
+                       .is_users = true,
                        .visit = copy.visit ? visit : NULL };
     snprintf(self->problem.id, sizeof self->problem.id, "%s", id ? id : "1");
     *problem = &self->problem;

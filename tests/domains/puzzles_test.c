@@ -268,11 +268,19 @@ static const struct {
     { HANOI, "", "[3, 2, 1]\n[]\n[]\n[]", "input:2: there are no discs: if this is an empty peg" },
 
     { HANOI, "", "Week 3, 2021\nsmall;medium;large\n1;2;3", "1 123>000;" },
-    { HANOI, "", "id,disc 1,disc 2,cost\n2,3,3,3\n7,1,0,1", "2 33>00;7 10>00;" },
+    { HANOI, "", "id,disc 1,disc 2,cost\n2,3,3,3\n7.0,1,0,1", "2 33>00;7 10>00;" },
     { HANOI, "", "| d1 | d2 |\n|---|---|\n| 3 | 1 |", "1 31>00;" },
     { PANCAKE, "", "name,stack,optimal\nfirst,\"2,1,3\",1", "first 102>012;" },
     { PANCAKE, "", "p1\tp2\tp3\n3\t1\t2", "1 201>012;" },
-    { HANOI, "", "level,d1,d2\n2,3,3", "input:2: cannot tell what the column \"level\" holds" },
+    { HANOI, "", "level,d1,d2\n2,3,3", "input:2: the column \"level\" stands among" },
+    { HANOI, "", "cost,d1,d2\n2,3,3", "input:2: the column \"cost\" stands among" },
+    { HANOI, "", "d2,d1\n2,3", "input:1: the column \"d1\" is out of order" },
+    { HANOI, "", "d1,d2,\n2,3,1", "input:2: there are more discs than headings" },
+    { HANOI, "", "```\n,d1,d2,Notes\n0,2,3,easy\n```", "0 23>00;" },
+    { HANOI, "", "pegs,id\n233,1", "1 233>000;" },
+    { HANOI, "", "Instance,,\n2,3,3", "1 233>000;" },
+    { HANOI, "", "Set A,March,\n2,3,3", "1 233>000;" },
+    { HANOI, "", "A Hanoi instance\n2 3 3", "1 233>000;" },
     { HANOI, "", "Instance set one\n2 3 3", "input:2: this row does not fit the headings" },
 
     { HANOI, "", "1,2,\n3,3,", "1 12>00;2 33>00;" },
@@ -313,6 +321,20 @@ START_TEST(goals_lists_headings_and_empty_cells_are_read_or_named)
     else
         ck_assert_msg(strstr(reading.err.message, readings[_i].expected), "%s",
                       reading.err.message);
+    test_reading_free(&reading);
+    test_context_free(context);
+}
+END_TEST
+
+/* It ignored --goal and empty last cells. The fingerprint is the one that it stored. */
+START_TEST(a_run_that_0_1_began_keeps_its_problems)
+{
+    spw_context *context = test_context("goal=111");
+    test_reading reading = test_reading_new(context->options, context->budget);
+    reading.input.as_0_1 = true;
+    ck_assert_ok(test_read_bytes(&reading, HANOI, spw_span_of("3,3,3\n3,3,")), reading.err);
+    ck_assert_uint_eq(reading.count, 2);
+    ck_assert_uint_eq(reading.problems[0]->fingerprint, UINT64_C(0x436533cee8fb9236));
     test_reading_free(&reading);
     test_context_free(context);
 }
@@ -390,6 +412,7 @@ void test_cases(TCase *tests)
     tcase_add_test(tests, texts_are_recognised_and_read);
     tcase_add_loop_test(tests, goals_lists_headings_and_empty_cells_are_read_or_named, 0,
                         SPW_COUNT(readings));
+    tcase_add_test(tests, a_run_that_0_1_began_keeps_its_problems);
     tcase_add_loop_test(tests, generated_walks_are_read_back_and_solved, 0, 4);
     tcase_add_loop_test(tests, the_audit_refuses_any_wrong_entry, 0, 2);
 }

@@ -153,6 +153,7 @@ static const example readings[] = {
 };
 
 static const example refusals[] = {
+    { LAST, "c4,c3,c2,c1\n0,3,2,1", "input:1: the column \"c3\" is out of order" },
     { "", FIFTEEN, "input:1: the board needs a goal" },
     { "", "1 " FIFTEEN "\n2 1 2 3 4 0 5 7 8 6", "input:1: the board needs a goal" },
     { "", "The blank goes last\n1 " FIFTEEN, "line 1 speaks of" },

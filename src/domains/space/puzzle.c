@@ -1,6 +1,7 @@
 #include "domains/space/puzzle.h"
 
 #include <errno.h>
+#include <inttypes.h>
 #include <xxhash.h>
 
 #include "domains/space/puzzle_scan.h"
@@ -44,7 +45,7 @@ bool spw_puzzle_recognises(const spw_puzzle_kind *kind, const spw_text *text)
 
 /* ---- Goals ---- */
 
-/* The release that began a run ignored --goal. */
+/* Release 0.1.0 ignored --goal. */
 static const char *goal_option(const spw_input *input)
 {
     return input->as_0_1 ? NULL : input->options->goal;
@@ -138,7 +139,7 @@ static spw_pieces default_goal(const spw_puzzle_kind *kind, const spw_input *inp
 }
 
 static spw_status add_entry(const spw_puzzle_scan *scan, const spw_puzzle_entry *entry,
-                            const survey *file, size_t number, spw_input *input, spw_error *err)
+                            const survey *file, int64_t number, spw_input *input, spw_error *err)
 {
     const spw_puzzle_kind *kind = scan->kind;
     const spw_pieces *start = &entry->position;
@@ -149,9 +150,11 @@ static spw_status add_entry(const spw_puzzle_scan *scan, const spw_puzzle_entry 
     if (goal.count != start->count)
         return spw_fail_line(err, &scan->lines, "there are %u %s here, but %u in the goal",
                              start->count, kind->pieces, goal.count);
-    char counted[24];
-    snprintf(counted, sizeof counted, "%zu", number);
-    return add(kind, start, &goal, entry->id.length ? entry->id : spw_span_of(counted), input, err);
+    if (entry->id.length && !spw_span_whole(entry->id, &number))
+        return add(kind, start, &goal, entry->id, input, err);
+    char id[24];
+    snprintf(id, sizeof id, "%" PRId64, number);
+    return add(kind, start, &goal, spw_span_of(id), input, err);
 }
 
 spw_status spw_puzzle_read(const spw_puzzle_kind *kind, spw_input *input, spw_error *err)
@@ -163,7 +166,7 @@ spw_status spw_puzzle_read(const spw_puzzle_kind *kind, spw_input *input, spw_er
     if (goal_option(input))
         SPW_TRY(parse_goal(kind, goal_option(input), &file.goal, err));
 
-    size_t count = 0;
+    int64_t count = 0;
     for (bool found = true; found;) {
         spw_puzzle_entry entry;
         SPW_TRY(spw_puzzle_next_entry(&scan, &entry, &found, err));

@@ -13,7 +13,7 @@ static spw_span without_comment(spw_span line)
 {
     const char *hash = memchr(line.start, '#', line.length);
     line.length = hash ? (size_t)(hash - line.start) : line.length;
-    if (strspn(line.start, ",;\"|:+-= \t") >= line.length)
+    if (strspn(line.start, ",;\"|:+-=` \t") >= line.length)
         line.length = 0;
     return spw_span_trim(line);
 }
@@ -136,7 +136,7 @@ static bool skips_a_cell(spw_span row, bool *ends_empty)
         if (strchr(delimiters, *at)) {
             skipped |= is_empty;
             is_empty = true;
-        } else if (isalnum((unsigned char)*at)) {
+        } else if (!strchr(SEPARATORS " \t", *at)) {
             if (skipped)
                 return true;
             is_empty = false;
@@ -159,6 +159,8 @@ static spw_status read_row(const spw_puzzle_scan *scan, spw_span row, spw_puzzle
             kind->accept_lists ? ": if this is an empty peg, put all four lists on one line" : "");
     if (entry->position.count < scan->headings.numbered)
         return spw_puzzle_refuse_empty_cell(scan, err);
+    if (scan->headings.numbered && entry->position.count > scan->headings.numbered)
+        return spw_fail_line(err, &scan->lines, "there are more %s than headings", kind->pieces);
     const char *fault = kind->accept(&entry->position);
     if (fault)
         return spw_fail_line(err, &scan->lines, "%s", fault);
@@ -292,6 +294,15 @@ static bool opens_with_title(const spw_puzzle_scan *scan, spw_span line)
            (line.start[line.length - 1] != ':' || mentions(line, scan->kind->name));
 }
 
+/* The last title may be the headings, unless it is prose about the puzzle. */
+static spw_status take_title(spw_puzzle_scan *scan, spw_span line, spw_error *err)
+{
+    scan->headings = spw_headings_of(line);
+    if (scan->headings.may_be_prose && !scan->headings.numbered && mentions(line, scan->kind->name))
+        scan->headings = (spw_headings){ 0 };
+    return spw_headings_check_order(line, &scan->lines, err);
+}
+
 spw_status spw_puzzle_next_entry(spw_puzzle_scan *scan, spw_puzzle_entry *entry, bool *found,
                                  spw_error *err)
 {
@@ -305,7 +316,7 @@ spw_status spw_puzzle_next_entry(spw_puzzle_scan *scan, spw_puzzle_entry *entry,
         if (!line.length)
             continue;
         if (opens_with_title(scan, line)) {
-            scan->headings = spw_headings_of(line);
+            SPW_TRY(take_title(scan, line, err));
             continue;
         }
         scan->begun = true;

@@ -2,7 +2,7 @@
  */
 #pragma once
 
-#include "domains/space/headings.h"
+#include "domains/headings.h"
 #include "domains/space/puzzle.h"
 
 /* Begin with the kind and the text. A copy looks ahead. */

@@ -2,6 +2,8 @@
 
 #include <inttypes.h>
 
+#include "domains/headings.h"
+
 static bool same_sides(spw_shape a, spw_shape b)
 {
     return spw_shape_equal(a, b) || spw_shape_equal(a, (spw_shape){ b.height, b.width });
@@ -202,6 +204,8 @@ spw_status spw_tiles_next_entry(spw_tiles_scan *scan, spw_tiles_entry *entry, bo
         SPW_TRY(declare(scan, row.sides, err));
         if (row.noted > 1)
             revive_note(scan, &row);
+        if (!row.count)
+            SPW_TRY(spw_headings_check_order(row.line.text, &scan->cursor.lines, err));
         if (row.caption)
             note_caption(scan, &row, entry);
         scan->positions |= row.positions;

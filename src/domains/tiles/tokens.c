@@ -166,6 +166,7 @@ static void read_tokens(spw_token_cursor *cursor, spw_token_line *line)
     const char *origin = cursor->rest.start;
     bool tabs_delimit = !has_delimiter(cursor->rest);
     size_t numbers = 0;
+    line->text = cursor->rest;
     line->count = 0;
     line->overflowed = false;
     for (;;) {

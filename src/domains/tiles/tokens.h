@@ -26,6 +26,7 @@ typedef struct {
 } spw_token;
 
 typedef struct {
+    spw_span text;
     size_t count;
     bool overflowed; /* there were more */
     /* One more stands for the end of the line, and has no text. */

@@ -13,6 +13,9 @@ typedef struct {
     bool may_be_prose;    /* only spaces part its words */
 } spw_headings;
 
+/* Refuses a line of headings such as "d3,d2,d1". */
+spw_status spw_headings_check_order(spw_span line, const spw_lines *at, spw_error *err);
+
 /* Any title may be given. One that is only prose changes no row. */
 spw_headings spw_headings_of(spw_span line);
 

@@ -1,9 +1,9 @@
-#include "domains/space/headings.h"
+#include "domains/headings.h"
 
 #include <ctype.h>
 
 #define NAMES "id no no. nr index instance name"
-#define RESULTS "cost moves length steps optimal solution"
+#define RESULTS "cost moves length steps optimal solution note notes comment comments remarks"
 
 /* Walks the cells of a line. Quotes and brackets keep delimiters inside a cell. */
 typedef struct {
@@ -53,33 +53,68 @@ static spw_span unquoted(spw_span cell)
     return quoted ? (spw_span){ cell.start + 1, cell.length - 2 } : cell;
 }
 
-static bool is_numbered(spw_span heading)
+/* The "d" of "d12"; empty if the heading is not numbered. */
+static spw_span stem_of(spw_span heading, int64_t *number)
 {
-    return heading.length && isalpha((unsigned char)*heading.start) &&
-           isdigit((unsigned char)heading.start[heading.length - 1]);
+    spw_span stem = heading;
+    while (stem.length && isdigit((unsigned char)stem.start[stem.length - 1]))
+        stem.length--;
+    if (!stem.length || !isalpha((unsigned char)*stem.start) ||
+        !spw_span_integer(spw_span_from(heading, stem.length), number))
+        stem.length = 0;
+    return stem;
 }
 
+spw_status spw_headings_check_order(spw_span line, const spw_lines *at, spw_error *err)
+{
+    cells walk = cells_of(line);
+    spw_span last_stem = { 0 };
+    int64_t last = 0, number = 0;
+    for (spw_span cell; next_cell(&walk, &cell);) {
+        spw_span stem = stem_of(cell = unquoted(cell), &number);
+        if (!stem.length)
+            continue;
+        if (spw_span_same(stem, last_stem) && number < last)
+            return spw_fail_line(err, at,
+                                 "the column \"%.*s\" is out of order: put the columns in the "
+                                 "order of their numbers",
+                                 SPW_SPAN_ARGS(cell));
+        last_stem = stem;
+        last = number;
+    }
+    return SPW_OK;
+}
+
+/* An empty first heading is a data frame's index. Other empty ones are a spreadsheet's padding. */
 spw_headings spw_headings_of(spw_span line)
 {
     cells walk = cells_of(line);
     spw_headings found = { .may_be_prose = walk.delimiter == ' ' };
+    spw_span plain = { 0 }, first_after = { 0 };
+    size_t empties = 0;
+    int64_t number;
     for (spw_span cell; next_cell(&walk, &cell); found.columns++) {
         cell = unquoted(cell);
-        if (found.columns == found.before && (!cell.length || spw_span_in(cell, NAMES)))
+        empties += !cell.length;
+        bool is_known = spw_span_in(cell, NAMES " " RESULTS);
+        if (found.columns == found.before &&
+            (cell.length ? spw_span_in(cell, NAMES) : !found.columns)) {
             found.before++;
-        else if (spw_span_in(cell, RESULTS) || (found.after && !is_numbered(cell)) || !cell.length)
-            found.after++;
-        else if (is_numbered(cell) && !found.after)
+        } else if (stem_of(cell, &number).length) {
             found.numbered++;
-        else
-            found.stranger = cell;
+            found.stranger = first_after;
+        } else if (is_known || found.after) {
+            first_after = found.after++ ? first_after : cell;
+        } else if (cell.length) {
+            plain = cell;
+        }
     }
-    size_t numbered = found.numbered;
-    if (numbered < 2 || found.stranger.length)
+    if (found.numbered > 1 && plain.length)
+        found.stranger = plain;
+    if (found.numbered < 2 || found.stranger.length)
         found.numbered = 0;
-    if (numbered < 2)
-        found.stranger.length = 0;
-    return found;
+    bool is_padded_title = empties && found.columns - empties < 2;
+    return is_padded_title ? (spw_headings){ 0 } : found;
 }
 
 spw_status spw_headings_apply(const spw_headings *headings, const spw_lines *at, spw_span *row,
@@ -100,7 +135,8 @@ spw_status spw_headings_apply(const spw_headings *headings, const spw_lines *at,
     }
     bool fits = count == headings->columns;
     if (headings->stranger.length && fits)
-        return spw_fail_line(err, at, "cannot tell what the column \"%.*s\" holds: remove it",
+        return spw_fail_line(err, at,
+                             "the column \"%.*s\" stands among the numbered ones: remove it",
                              SPW_SPAN_ARGS(headings->stranger));
     if (!headings->before && !headings->after)
         return SPW_OK;

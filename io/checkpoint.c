@@ -105,18 +105,44 @@ static spw_status update_mirror(spw_disk *disk, size_t index, spw_error *err)
 
 static spw_status make_volumes_durable(spw_disk *disk, spw_error *err)
 {
-    for (size_t i = 0; i < disk->volume_count; i++) {
-        spw_volume *volume = &disk->volumes[i];
+    for (spw_volume *volume = disk->volumes; volume < disk->volumes + disk->volume_count;
+         volume++) {
         SPW_TRY(spw_sync(volume->file.fd, volume->file.path, err));
         if (!volume->name_is_durable)
             SPW_TRY(spw_sync_ancestors(volume->file.path, err));
         volume->name_is_durable = true;
-        if (spw_volume_is_mirrored(disk, volume)) {
+    }
+    return SPW_OK;
+}
+
+static spw_status update_mirrors(spw_disk *disk, spw_error *err)
+{
+    for (size_t i = 0; i < disk->volume_count; i++) {
+        if (spw_volume_is_mirrored(disk, &disk->volumes[i])) {
             spw_meter_phase(disk->context.meter, "copying to the run directory", 0);
             SPW_TRY(update_mirror(disk, i, err));
         }
     }
     return SPW_OK;
+}
+
+/* The new manifest never took the old one's place, so what only it named is not kept. */
+static void keep_last_checkpoint(spw_disk *disk)
+{
+    for (spw_volume *volume = disk->volumes; volume < disk->volumes + disk->volume_count;
+         volume++) {
+        size_t named = 0;
+        for (size_t i = 0; i < volume->count; i++) {
+            volume->slots[i] &= ~SPW_SLOT_NAMING;
+            named = volume->slots[i] & SPW_SLOT_NAMED ? i + 1 : named;
+        }
+        spw_error harmless;
+        if (volume->mirror_is_current)
+            spw_spill_resize(&volume->mirror, spw_slot_offset(disk, named), false, &harmless);
+        else
+            spw_spill_close(&volume->mirror, true);
+    }
+    disk->outlived_failure = true;
 }
 
 /* The new manifest is durable, so what only the old one named is free. */
@@ -135,14 +161,16 @@ static void supersede_last_checkpoint(spw_disk *disk)
     }
 }
 
-bool spw_checkpoint_fits(spw_disk *disk)
+spw_status spw_checkpoint_prepare(spw_disk *disk, spw_error *err)
 {
-    /* If the disk cannot be prepared, let the checkpoint say why. */
-    spw_error err;
-    spw_status status = disk->backlog.unsaved_bytes ? spw_disk_prepare(disk, &err) : SPW_OK;
-    if (status != SPW_OK)
-        return status != SPW_EDISK;
-    return !disk->prepared || spw_disk_bytes_to_checkpoint(disk) <= disk->room;
+    if (disk->backlog.unsaved_bytes)
+        SPW_TRY(spw_disk_prepare(disk, err));
+    return disk->volume_count ? spw_reserve_check(disk, err) : SPW_OK;
+}
+
+bool spw_checkpoint_failed_harmlessly(const spw_disk *disk)
+{
+    return disk->outlived_failure;
 }
 
 static spw_status promote(const char *pending, const char *path, spw_error *err)
@@ -152,13 +180,17 @@ static spw_status promote(const char *pending, const char *path, spw_error *err)
     return spw_sync_parent(path, err);
 }
 
-spw_status spw_checkpoint_write(const char *path, const spw_search *search, const spw_engine *type,
-                                void *engine, void (*put_header)(void *job, spw_writer *writer),
-                                void *job, spw_error *err)
+static ino_t inode_of(const char *path)
+{
+    struct stat info;
+    return stat(path, &info) == 0 ? info.st_ino : 0;
+}
+
+static spw_status write_manifest(const char *path, const spw_search *search, const spw_engine *type,
+                                 void *engine, void (*put_header)(void *job, spw_writer *writer),
+                                 void *job, spw_error *err)
 {
     spw_disk *disk = search->disk;
-    if (type->flush)
-        SPW_TRY(type->flush(engine, err));
     spw_comm *comm = search->context.comm;
     char pending[PATH_MAX];
     uint64_t epoch = comm->ranks > 1 ? spw_unique_number() : 0;
@@ -177,7 +209,7 @@ spw_status spw_checkpoint_write(const char *path, const spw_search *search, cons
     if (type->save)
         type->save(engine, writer);
 
-    spw_status status = make_volumes_durable(disk, err);
+    spw_status status = update_mirrors(disk, err);
     if (status != SPW_OK) {
         spw_writer_abandon(writer);
         return status;
@@ -192,6 +224,34 @@ spw_status spw_checkpoint_write(const char *path, const spw_search *search, cons
     spw_disk_measure(disk);
     supersede_last_checkpoint(disk);
     return SPW_OK;
+}
+
+static spw_status write_states(spw_disk *disk, const spw_engine *type, void *engine, spw_error *err)
+{
+    if (type->flush)
+        SPW_TRY(type->flush(engine, err));
+    return make_volumes_durable(disk, err);
+}
+
+spw_status spw_checkpoint_write(const char *path, const spw_search *search, const spw_engine *type,
+                                void *engine, void (*put_header)(void *job, spw_writer *writer),
+                                void *job, spw_error *err)
+{
+    spw_disk *disk = search->disk;
+    spw_reserve_release(disk);
+    disk->reserve.is_in_use = true;
+    disk->outlived_failure = false;
+    SPW_TRY(write_states(disk, type, engine, err));
+
+    ino_t last = inode_of(path);
+    spw_status status = spw_rescue_files(disk, err);
+    if (status == SPW_OK)
+        status = write_manifest(path, search, type, engine, put_header, job, err);
+    if (status != SPW_OK && status != SPW_ECORRUPT && search->context.comm->ranks == 1 &&
+        inode_of(path) == last)
+        keep_last_checkpoint(disk);
+    disk->reserve.is_in_use = false;
+    return status;
 }
 
 /* Gives 0 for a file that is not there. */

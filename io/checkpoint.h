@@ -13,15 +13,18 @@
 #define SPW_PENDING_SUFFIX ".next"
 
 /* Checkpoints a paused engine to `path`. `put_header` writes the job's part, after the flush, so
- * that counters include it. On failure the last checkpoint stands, and the search must stop. */
+ * that counters include it. On failure the last checkpoint stands, and the search must stop
+ * unless it was harmless. */
 spw_status spw_checkpoint_write(const char *path, const spw_search *search, const spw_engine *type,
                                 void *engine, void (*put_header)(void *job, spw_writer *writer),
                                 void *job, spw_error *err);
 
-/* Whether the disk seems to have room for a checkpoint of a paused engine. A search that could go
- * on without one should skip it when there is none, since a checkpoint that fails ends the search.
- */
-bool spw_checkpoint_fits(spw_disk *disk);
+/* Whether that failure touched only the manifest or a copy, so that the search may go on. */
+bool spw_checkpoint_failed_harmlessly(const spw_disk *disk);
+
+/* Fails if the disk has no room for a checkpoint of a paused engine. A search that could go on
+ * without one should then skip it. */
+spw_status spw_checkpoint_prepare(spw_disk *disk, spw_error *err);
 
 /* Before ranks resume: puts at `path` the manifest of the newest epoch that all of them have.
  * `*found` is false if there is none, as when a rank died in the first checkpoint. */

@@ -1,10 +1,8 @@
 /* Finds, makes and removes a search's spill files. */
 #include <dirent.h>
-#include <errno.h>
 #include <linux/magic.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 #include <sys/vfs.h>
 #include <unistd.h>
 
@@ -15,6 +13,8 @@
 
 #define NAME_PREFIX "spillway-"
 #define NAME_SUFFIX ".spill"
+/* For a file system that does not say what is free. The reserve finds its real end. */
+#define UNTOLD_SPACE (UINT64_C(1) << 50)
 
 spw_status spw_disk_new(const spw_context *context, spw_places_fn *find_places, void *job,
                         spw_disk **disk, spw_error *err)
@@ -34,6 +34,7 @@ spw_status spw_disk_new(const spw_context *context, spw_places_fn *find_places, 
 
 void spw_disk_unlink(spw_disk *disk)
 {
+    spw_reserve_release(disk);
     for (spw_volume *volume = disk->volumes;
          !disk->checkpointed && volume < disk->volumes + disk->volume_count; volume++) {
         spw_spill_unlink(&volume->file);
@@ -51,6 +52,7 @@ void spw_disk_free(spw_disk *disk)
         spw_spill_close(&volume->mirror, !disk->checkpointed);
         spw_free(disk->context.budget, volume->slots, volume->capacity * sizeof *volume->slots);
     }
+    spw_reserve_release(disk);
     pthread_mutex_destroy(&disk->lock);
     free(disk);
 }
@@ -63,7 +65,8 @@ bool spw_is_spill_name(const char *name, const char *run_id)
         return false;
     const char *number = name + prefix + id + 1;
     size_t digits = strspn(number, "0123456789");
-    return digits > 0 && strcmp(number + digits, NAME_SUFFIX) == 0;
+    return digits > 0 && (strcmp(number + digits, NAME_SUFFIX) == 0 ||
+                          strcmp(number + digits, NAME_SUFFIX ".new") == 0);
 }
 
 void spw_disk_visit_files(const char *directory, const char *run_id,
@@ -81,8 +84,8 @@ void spw_disk_visit_files(const char *directory, const char *run_id,
     closedir(entries);
 }
 
-static spw_status name_file(const spw_disk *disk, const char *directory, size_t volume,
-                            char path[PATH_MAX], spw_error *err)
+spw_status spw_disk_name_file(const spw_disk *disk, const char *directory, size_t volume,
+                              char path[PATH_MAX], spw_error *err)
 {
     return spw_format_path(path, err, "%s/" NAME_PREFIX "%s-%zu" NAME_SUFFIX, directory,
                            disk->places.run_id, volume);
@@ -92,7 +95,7 @@ static bool lies_in(const spw_disk *disk, size_t volume, const char *directory)
 {
     char path[PATH_MAX];
     spw_error too_long;
-    return name_file(disk, directory, volume, path, &too_long) == SPW_OK &&
+    return spw_disk_name_file(disk, directory, volume, path, &too_long) == SPW_OK &&
            spw_same_file(path, disk->volumes[volume].file.path);
 }
 
@@ -115,7 +118,7 @@ static spw_status add_volume(spw_disk *disk, const char *directory, uint64_t sta
     char path[PATH_MAX];
     spw_volume *volume = &disk->volumes[disk->volume_count];
     spw_toggle direct = disk->context.options->direct;
-    SPW_TRY(name_file(disk, directory, disk->volume_count, path, err));
+    SPW_TRY(spw_disk_name_file(disk, directory, disk->volume_count, path, err));
     SPW_TRY(spw_spill_open(&volume->file, path, stamp, create, direct != SPW_OFF, err));
     volume->stamp = stamp;
     disk->volume_count++;
@@ -129,7 +132,7 @@ static spw_status add_volume(spw_disk *disk, const char *directory, uint64_t sta
 spw_status spw_disk_open_mirror(spw_disk *disk, size_t volume, bool create, spw_error *err)
 {
     char path[PATH_MAX];
-    SPW_TRY(name_file(disk, disk->places.run_dir, volume, path, err));
+    SPW_TRY(spw_disk_name_file(disk, disk->places.run_dir, volume, path, err));
     return spw_spill_open(&disk->volumes[volume].mirror, path,
                           create ? 0 : disk->volumes[volume].stamp, create,
                           disk->context.options->direct != SPW_OFF, err);
@@ -139,15 +142,21 @@ static bool holds_volume(const spw_disk *disk, const char *directory, size_t vol
 {
     char path[PATH_MAX];
     spw_error too_long;
-    return name_file(disk, directory, volume, path, &too_long) == SPW_OK && access(path, F_OK) == 0;
+    return spw_disk_name_file(disk, directory, volume, path, &too_long) == SPW_OK &&
+           access(path, F_OK) == 0;
 }
 
 /* If no place has it, the failure is that of the place where it was. */
-static spw_status find_volume(spw_disk *disk, const char *directory, uint64_t stamp, spw_error *err)
+static spw_status find_volume(spw_disk *disk, const char *directory, uint64_t stamp, bool mirrored,
+                              spw_error *err)
 {
     const spw_places *places = &disk->places;
     size_t index = disk->volume_count;
     spw_status status = add_volume(disk, directory, stamp, false, err);
+    spw_error ignored;
+    if (status == SPW_EIO && mirrored && holds_volume(disk, directory, index) &&
+        add_volume(disk, places->run_dir, stamp, false, &ignored) == SPW_OK)
+        return SPW_OK;
     if (status != SPW_ECORRUPT && (status == SPW_OK || holds_volume(disk, directory, index)))
         return status;
     for (size_t i = 0; i <= places->scratch_count; i++) {
@@ -172,7 +181,7 @@ spw_status spw_disk_reopen_volume(spw_disk *disk, const char *directory, uint64_
     SPW_TRY(ask_for_places(disk, err));
     const char *run_dir = disk->places.run_dir;
     size_t index = disk->volume_count;
-    SPW_TRY(find_volume(disk, *directory ? directory : run_dir, stamp, err));
+    SPW_TRY(find_volume(disk, *directory ? directory : run_dir, stamp, mirrored, err));
 
     /* A mirror that is gone or damaged is made again at the next checkpoint. */
     spw_volume *volume = &disk->volumes[index];
@@ -180,7 +189,13 @@ spw_status spw_disk_reopen_volume(spw_disk *disk, const char *directory, uint64_
         return SPW_OK;
     spw_status status = spw_disk_open_mirror(disk, index, false, err);
     volume->mirror_is_current = status == SPW_OK;
-    return status == SPW_ECORRUPT ? SPW_OK : status;
+    if (status != SPW_OK)
+        return status == SPW_ECORRUPT ? SPW_OK : status;
+    if (volume->file.size >= volume->mirror.size)
+        return SPW_OK;
+    /* What was cut off now reads as damage does, from the mirror. */
+    SPW_TRY(spw_spill_resize(&volume->file, volume->mirror.size, false, err));
+    return spw_volume_count_slots(disk, volume, err);
 }
 
 /* A process that was killed may have left files that no checkpoint names. */
@@ -194,38 +209,44 @@ static void remove_if_stray(void *context, const char *path)
     unlink(path);
 }
 
-static bool shares_device_with_earlier(const spw_places *places, size_t index)
+static bool is_among(uint64_t device, const uint64_t *devices, size_t count)
 {
-    struct stat own, other;
-    for (size_t i = 0; i < index; i++)
-        if (stat(places->scratch[index], &own) == 0 && stat(places->scratch[i], &other) == 0 &&
-            own.st_dev == other.st_dev)
+    for (size_t i = 0; i < count; i++)
+        if (devices[i] == device)
             return true;
     return false;
 }
 
-static spw_status find_room(spw_disk *disk, spw_error *err)
+static void warn_if_in_ram(const spw_disk *disk, const char *directory)
 {
-    uint64_t free_bytes = 0;
-    for (size_t i = 0; i < disk->places.scratch_count; i++) {
-        struct statfs info;
-        const char *directory = disk->places.scratch[i];
-        if (statfs(directory, &info) != 0)
-            return spw_fail_errno(err, errno, "%s: cannot find the free space", directory);
-        if (!shares_device_with_earlier(&disk->places, i))
-            free_bytes += (uint64_t)info.f_bavail * (uint64_t)info.f_bsize;
-        if (info.f_type == TMPFS_MAGIC || info.f_type == RAMFS_MAGIC)
-            spw_warn(disk->context.meter,
-                     "the scratch directory %s is in RAM (tmpfs), so spilling there saves little "
-                     "memory: give --scratch a directory on a disk",
-                     directory);
+    struct statfs info;
+    if (statfs(directory, &info) == 0 && (info.f_type == TMPFS_MAGIC || info.f_type == RAMFS_MAGIC))
+        spw_warn(disk->context.meter,
+                 "the scratch directory %s is in RAM (tmpfs), so spilling there saves little "
+                 "memory: give --scratch a directory on a disk",
+                 directory);
+}
+
+static void find_room(spw_disk *disk)
+{
+    const spw_places *places = &disk->places;
+    uint64_t free_bytes = 0, devices[SPW_SCRATCH_MAX], run_device;
+    for (size_t i = 0; i < places->scratch_count; i++) {
+        uint64_t space = spw_free_space(places->scratch[i], &devices[i]);
+        if (!is_among(devices[i], devices, i))
+            free_bytes += SPW_MIN(space, UNTOLD_SPACE);
+        warn_if_in_ram(disk, places->scratch[i]);
     }
+    /* Mirrors count in the cap. On another file system they take none of scratch's room. */
+    spw_free_space(places->run_dir, &run_device);
+    if (disk->context.options->self_contained &&
+        !is_among(run_device, devices, places->scratch_count))
+        free_bytes *= 2;
     /* The ranks of a node most likely spill to the same disks. */
     uint64_t share = free_bytes / disk->context.comm->node_ranks;
     uint64_t held = spw_disk_bytes(disk), given = disk->context.options->disk;
     disk->cap = given ? given : held + share / 10 * 9;
-    disk->room = SPW_MIN(disk->cap, held + free_bytes);
-    return SPW_OK;
+    disk->room = disk->apparent_room = SPW_MIN(disk->cap, held + free_bytes);
 }
 
 static spw_status give_volume(spw_disk *disk, const char *directory, spw_error *err)
@@ -253,7 +274,7 @@ spw_status spw_disk_prepare(spw_disk *disk, spw_error *err)
     spw_disk_visit_files(places->run_dir, places->run_id, remove_if_stray, disk);
     for (size_t i = 0; i < places->scratch_count; i++)
         spw_disk_visit_files(places->scratch[i], places->run_id, remove_if_stray, disk);
-    SPW_TRY(find_room(disk, err));
+    find_room(disk);
 
     /* A full directory is skipped. */
     size_t usable = 0;

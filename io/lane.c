@@ -388,15 +388,35 @@ spw_status spw_lane_start_read(spw_lane *lane, size_t index, const spw_extent *e
                                                 : start_read(lane, buffer, extent, writer, err);
 }
 
+static bool is_intact(const read_buffer *buffer)
+{
+    const spw_extent *extent = &buffer->extent;
+    return XXH3_64bits(buffer->transfer.data + extent->offset % SPW_IO_ALIGNMENT, extent->bytes) ==
+           extent->checksum;
+}
+
+static bool read_copy(spw_lane *lane, read_buffer *buffer)
+{
+    const spw_extent *extent = &buffer->extent;
+    size_t lead = extent->offset % SPW_IO_ALIGNMENT;
+    return !buffer->transfer.in_flight &&
+           spw_slot_read_copy(lane->disk, extent->slot, extent->offset - lead,
+                              spw_round_up(lead + extent->bytes, SPW_IO_ALIGNMENT),
+                              buffer->transfer.data) &&
+           is_intact(buffer);
+}
+
 spw_status spw_lane_finish_read(spw_lane *lane, size_t index, size_t count,
                                 const uint64_t **records, spw_error *err)
 {
     read_buffer *buffer = &lane->reads[index];
     const spw_extent *extent = &buffer->extent;
-    SPW_TRY(await(lane, &buffer->transfer, err));
+    spw_status status = await(lane, &buffer->transfer, err);
+    bool intact = (status == SPW_OK && is_intact(buffer)) || read_copy(lane, buffer);
+    if (!intact && status != SPW_OK)
+        return status;
     const uint8_t *data = buffer->transfer.data + extent->offset % SPW_IO_ALIGNMENT;
-    if (XXH3_64bits(data, extent->bytes) == extent->checksum &&
-        spw_decode(lane->codec, data, extent->bytes, count, lane->decoded)) {
+    if (intact && spw_decode(lane->codec, data, extent->bytes, count, lane->decoded)) {
         *records = lane->decoded;
         return SPW_OK;
     }

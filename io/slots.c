@@ -163,6 +163,7 @@ static uint64_t slots_beside_manifests(const spw_disk *disk, const spw_volume *v
         return UINT64_MAX;
     uint64_t kept =
         2 * disk->backlog.manifest_bytes + disk->room / MANIFESTS_SHARE + RUN_DIR_MARGIN;
+    kept -= SPW_MIN(disk->reserve.in_run_dir.bytes, kept);
     return (space - SPW_MIN(kept, space)) / disk->slot_bytes;
 }
 
@@ -225,15 +226,14 @@ static uint32_t take_free_slot(spw_volume *volume)
     return (uint32_t)volume->lowest_free++;
 }
 
-static spw_status take_slot(spw_disk *disk, spw_slot *slot, spw_error *err)
+static spw_status take_from_any(spw_disk *disk, spw_slot *slot, bool *has_grown, spw_error *err)
 {
-    SPW_TRY(spw_disk_prepare(disk, err));
-    look_ahead(disk);
     for (size_t tried = 0; tried < disk->volume_count; tried++) {
         size_t index = disk->next_volume++ % disk->volume_count;
         spw_volume *volume = &disk->volumes[index];
         if (!volume->in_scratch)
             continue;
+        *has_grown = !volume->free_count;
         spw_status status = volume->free_count ? SPW_OK : grow(disk, volume, err);
         if (status == SPW_OK)
             *slot = (spw_slot){ (uint32_t)index, take_free_slot(volume) };
@@ -241,6 +241,20 @@ static spw_status take_slot(spw_disk *disk, spw_slot *slot, spw_error *err)
             return status;
     }
     return SPW_EDISK;
+}
+
+static spw_status take_slot(spw_disk *disk, spw_slot *slot, spw_error *err)
+{
+    SPW_TRY(spw_disk_prepare(disk, err));
+    spw_rescue_watch(disk);
+    bool has_grown = false;
+    spw_status status = take_from_any(disk, slot, &has_grown, err);
+    if (status == SPW_EDISK && spw_reserve_release(disk))
+        status = take_from_any(disk, slot, &has_grown, err);
+    if (status == SPW_OK)
+        spw_reserve_update(disk, has_grown);
+    look_ahead(disk);
+    return status;
 }
 
 spw_status spw_slot_take(spw_disk *disk, spw_slot *slot, spw_error *err)
@@ -276,6 +290,19 @@ spw_spill_file *spw_slot_locate(spw_disk *disk, spw_slot slot, uint64_t *offset)
 {
     *offset = spw_slot_offset(disk, slot.number);
     return &disk->volumes[slot.volume].file;
+}
+
+bool spw_slot_read_copy(spw_disk *disk, spw_slot slot, size_t offset, size_t bytes, void *data)
+{
+    const spw_volume *volume = &disk->volumes[slot.volume];
+    spw_error ignored;
+    if (!volume->mirror.path ||
+        spw_read_at(volume->mirror.fd, data, bytes, spw_slot_offset(disk, slot.number) + offset,
+                    volume->mirror.path, &ignored) != SPW_OK)
+        return false;
+    spw_warn(disk->context.meter, "%s: is damaged, so its copy in the run directory is read",
+             volume->file.path);
+    return true;
 }
 
 void spw_slot_save(spw_disk *disk, spw_slot slot, spw_writer *writer)

@@ -21,6 +21,10 @@ void spw_slot_release(spw_disk *disk, spw_slot slot);
 /* The slot's file, and where in it the slot begins. */
 spw_spill_file *spw_slot_locate(spw_disk *disk, spw_slot slot, uint64_t *offset);
 
+/* Reads an aligned part of a slot from the run directory's copy, if there is one. Only a checksum
+ * can tell whether the copy has that slot yet. */
+bool spw_slot_read_copy(spw_disk *disk, spw_slot slot, size_t offset, size_t bytes, void *data);
+
 /* The one that all transfers to and from the slots go through. */
 spw_throttle *spw_slots_throttle(spw_disk *disk);
 

@@ -10,6 +10,7 @@
 #include <unistd.h>
 
 #include "core/file.h"
+#include "core/file_copy.h"
 #include "core/util.h"
 
 #define CACHE_WINDOW (16 * SPW_MIB)
@@ -82,6 +83,38 @@ static bool go_direct(int fd)
     return false;
 }
 
+static spw_status lock(spw_spill_file *file, spw_error *err)
+{
+    int code = spw_file_lock(file->fd, file->path, LOCK_PATIENCE_NS, &file->lease);
+    if (code == EWOULDBLOCK)
+        return spw_fail(err, SPW_EIO, "%s: another process is using this spill file", file->path);
+    return code ? spw_fail_errno(err, code, "%s: cannot lock the spill file", file->path) : SPW_OK;
+}
+
+spw_status spw_spill_reclaim(spw_spill_file *file, spw_error *err)
+{
+    if (spw_file_is_only_at(file->fd, file->path))
+        return SPW_OK;
+    fcntl(file->fd, F_SETFL, 0);
+    spw_status status = spw_file_reclaim(file->fd, file->path, err);
+    file->direct = file->direct && go_direct(file->fd);
+    SPW_TRY(status);
+    spw_lease_end(file->lease);
+    return lock(file, err);
+}
+
+/* A file with another name is also a copy's, whose checkpoint it must go on serving. */
+static spw_status make_own(spw_spill_file *file, spw_error *err)
+{
+    if (spw_file_is_only_at(file->fd, file->path))
+        return SPW_OK;
+    spw_status status = spw_file_reclaim(file->fd, file->path, err);
+    if (status != SPW_OK)
+        spw_error_append(err, "; a copy of the run directory shares this file, so make room for "
+                              "both, or clean the copy");
+    return status;
+}
+
 spw_status spw_spill_open(spw_spill_file *file, const char *path, uint64_t stamp, bool create,
                           bool direct, spw_error *err)
 {
@@ -91,16 +124,11 @@ spw_status spw_spill_open(spw_spill_file *file, const char *path, uint64_t stamp
 
     spw_status status;
     bool made = false;
-    int code;
     file->fd = open(path, O_RDWR | O_CLOEXEC | O_NOFOLLOW | (create ? O_CREAT : 0), 0666);
     if (file->fd < 0) {
         status = spw_fail_errno(err, errno, "%s: cannot %s the spill file", path,
                                 create ? "create" : "open");
-    } else if ((code = spw_file_lock(file->fd, path, LOCK_PATIENCE_NS, &file->lease)) != 0) {
-        status = code == EWOULDBLOCK
-                     ? spw_fail(err, SPW_EIO, "%s: another process is using this spill file", path)
-                     : spw_fail_errno(err, code, "%s: cannot lock the spill file", path);
-    } else {
+    } else if ((status = make_own(file, err)) == SPW_OK && (status = lock(file, err)) == SPW_OK) {
         made = create;
         status = create ? begin_file(file, stamp, err) : check_header(file, stamp, err);
     }

@@ -23,6 +23,9 @@ typedef struct {
 spw_status spw_spill_open(spw_spill_file *file, const char *path, uint64_t stamp, bool create,
                           bool direct, spw_error *err);
 spw_status spw_spill_stamp(spw_spill_file *file, uint64_t stamp, spw_error *err);
+/* If the file has lost its name or gained another, goes on with a copy under its own. No write may
+ * be under way. */
+spw_status spw_spill_reclaim(spw_spill_file *file, spw_error *err);
 void spw_spill_close(spw_spill_file *file, bool remove);
 /* Removes its name ahead of that. */
 void spw_spill_unlink(spw_spill_file *file);

@@ -1,6 +1,7 @@
-/* The inside of a disk, shared by disk.c, slots.c and checkpoint.c. */
+/* The inside of a disk, shared by disk.c, slots.c, reserve.c, rescue.c and checkpoint.c. */
 #pragma once
 
+#include <limits.h>
 #include <pthread.h>
 
 #include "io/slots.h"
@@ -19,11 +20,27 @@ typedef struct {
     bool mirror_is_current; /* it holds every named slot */
     uint64_t stamp;         /* tells it from a file of the same name that another host has left */
     bool name_is_durable;
+    bool is_nameless; /* it was removed, and could not be written again */
     bool in_run_dir;
     bool in_scratch; /* so it may take new data */
     uint32_t *slots;
     size_t count, capacity, free_count, lowest_free;
 } spw_volume;
+
+/* Room that is held on one file system. */
+typedef struct {
+    bool is_open;
+    int fd;
+    uint64_t bytes;
+} spw_claim;
+
+typedef struct {
+    spw_claim in_scratch[SPW_SCRATCH_MAX], in_run_dir;
+    uint64_t serves_up_to; /* this value of spw_disk_bytes_to_checkpoint */
+    bool is_in_use;        /* by a checkpoint */
+    bool is_tight;         /* so it is to be tried again whenever a file grows */
+    bool run_dir_was_short;
+} spw_reserves;
 
 struct spw_disk {
     spw_context context;
@@ -40,9 +57,13 @@ struct spw_disk {
     size_t volume_count, next_volume;
 
     uint64_t cap;            /* --disk */
-    uint64_t room;           /* the cap, or less if less is free */
+    uint64_t apparent_room;  /* the cap, or less if less was said to be free */
+    uint64_t room;           /* that, or less if less could be claimed */
     uint64_t manifest_bytes; /* of the last checkpoint */
     spw_backlog backlog;
+    spw_reserves reserve;
+    uint64_t watched_ns;
+    bool outlived_failure; /* of the last checkpoint */
     bool had_room, warned_of_forecast;
     atomic_bool wants_checkpoint, seems_too_small, scarce, lacks_ring, used_zstd;
 };
@@ -59,6 +80,21 @@ spw_status spw_disk_reopen_volume(spw_disk *disk, const char *directory, uint64_
 
 /* Opens the mirror of a volume, or with `create` makes an empty one that has no stamp yet. */
 spw_status spw_disk_open_mirror(spw_disk *disk, size_t volume, bool create, spw_error *err);
+
+spw_status spw_disk_name_file(const spw_disk *disk, const char *directory, size_t volume,
+                              char path[PATH_MAX], spw_error *err);
+
+/* Brings the room that is held for a checkpoint up to date, and `room` with it. */
+void spw_reserve_update(spw_disk *disk, bool has_grown);
+/* Gives it back, and returns whether there was any. */
+bool spw_reserve_release(spw_disk *disk);
+/* SPW_EDISK unless a checkpoint has room now. Nothing is held afterwards. */
+spw_status spw_reserve_check(spw_disk *disk, spw_error *err);
+
+/* Asks for a checkpoint if a spill file has been removed. It looks at most once a second. */
+void spw_rescue_watch(spw_disk *disk);
+/* Writes again each file that has lost its name or gained another. No write may be under way. */
+spw_status spw_rescue_files(spw_disk *disk, spw_error *err);
 
 /* Makes `slots` cover the volume's file. */
 spw_status spw_volume_count_slots(spw_disk *disk, spw_volume *volume, spw_error *err);
@@ -77,7 +113,13 @@ void spw_disk_measure(spw_disk *disk);
 
 static inline bool spw_volume_is_mirrored(const spw_disk *disk, const spw_volume *volume)
 {
-    return disk->context.options->self_contained && !volume->in_run_dir;
+    return (disk->context.options->self_contained || volume->is_nameless) && !volume->in_run_dir;
+}
+
+static inline void spw_disk_ask_for_checkpoint(spw_disk *disk)
+{
+    disk->wants_checkpoint = true;
+    disk->context.meter->pause = true;
 }
 
 static inline uint64_t spw_slot_offset(const spw_disk *disk, size_t number)

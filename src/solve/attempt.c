@@ -214,14 +214,16 @@ static spw_status checkpoint(spw_attempt *attempt, spw_error *err)
     spw_job *job = attempt->job;
     spw_error obstacle;
     obstacle.status = spw_keeper_prepare(&job->keeper, &obstacle);
-    if (obstacle.status == SPW_OK && !spw_checkpoint_fits(attempt->search.disk))
-        spw_error_set(&obstacle, SPW_EDISK,
-                      "the disk has no room for the states in RAM: raise --disk, or add a "
-                      "directory to --scratch");
-    SPW_TRY(spw_ranks_consult(spw_attempt_comm(attempt), &obstacle, err));
     if (obstacle.status == SPW_OK)
-        return write_checkpoint(attempt, err);
-    *err = obstacle;
+        obstacle.status = spw_checkpoint_prepare(attempt->search.disk, &obstacle);
+    SPW_TRY(spw_ranks_consult(spw_attempt_comm(attempt), &obstacle, err));
+    if (obstacle.status == SPW_OK) {
+        spw_status status = write_checkpoint(attempt, err);
+        if (status == SPW_OK || !spw_checkpoint_failed_harmlessly(attempt->search.disk))
+            return status;
+    } else {
+        *err = obstacle;
+    }
     if (attempt->reported && job->keeper.journal)
         return spw_error_status(err);
     /* A search that has not needed the disk, or that much of it, may yet finish without. */

@@ -8,6 +8,7 @@
 #include <unistd.h>
 #include <xxhash.h>
 
+#include "core/file_copy.h"
 #include "solve/result.h"
 
 #define MAGIC "SPWJRNL"
@@ -159,6 +160,24 @@ static spw_status scan(spw_journal *journal, spw_meter *meter, spw_journal_fn *f
     return entries->end < entries->size ? cut_tail(entries, err) : SPW_OK;
 }
 
+static spw_status reclaim_log(const log_file *file, spw_error *err)
+{
+    return spw_file_is_only_at(file->fd, file->path) ? SPW_OK
+                                                     : spw_file_reclaim(file->fd, file->path, err);
+}
+
+bool spw_journal_is_in_place(const spw_journal *journal)
+{
+    return spw_file_is_only_at(journal->entries.fd, journal->entries.path) &&
+           spw_file_is_only_at(journal->lines.fd, journal->lines.path);
+}
+
+spw_status spw_journal_reclaim(spw_journal *journal, spw_error *err)
+{
+    SPW_TRY(reclaim_log(&journal->entries, err));
+    return reclaim_log(&journal->lines, err);
+}
+
 static spw_status open_log(log_file *file, const spw_rundir *dir, const char *name, spw_error *err)
 {
     SPW_TRY(spw_rundir_file(dir, name, file->path, err));
@@ -167,7 +186,7 @@ static spw_status open_log(log_file *file, const spw_rundir *dir, const char *na
     if (file->fd < 0 || fstat(file->fd, &info) != 0)
         return spw_fail_errno(err, errno, "%s: open", file->path);
     file->size = (uint64_t)info.st_size;
-    return SPW_OK;
+    return reclaim_log(file, err);
 }
 
 spw_status spw_journal_open(const spw_rundir *dir, spw_meter *meter, spw_journal_fn *found,
@@ -212,10 +231,21 @@ static spw_status outcome(const spw_journal *journal, spw_error *err)
     return journal->failure.status;
 }
 
+uint64_t spw_journal_bytes(const spw_journal *journal)
+{
+    return journal->entries.end + journal->lines.end;
+}
+
 spw_status spw_journal_append(spw_journal *journal, size_t instance, const spw_result *result,
-                              spw_error *err)
+                              uint64_t room, spw_error *err)
 {
     SPW_TRY(outcome(journal, err));
+    uint64_t bytes = sizeof(entry_header) + result->bytes + strlen(spw_result_json(result)) + 1;
+    if (spw_journal_bytes(journal) + bytes > room)
+        return spw_fail(err, SPW_EDISK,
+                        "%.800s: --disk leaves only %s for the results, so not all are stored: "
+                        "resume with a larger --disk",
+                        journal->entries.path, spw_size_text(room).text);
     entry_header header = { .magic = MAGIC,
                             .version = VERSION,
                             .instance = instance,

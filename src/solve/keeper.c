@@ -30,6 +30,50 @@ void spw_keeper_fail(spw_keeper *keeper, const spw_error *failure)
         keeper->failure = *failure;
 }
 
+static bool has_work_left(const spw_keeper *keeper)
+{
+    for (size_t i = 0; i < keeper->inputs->count; i++)
+        if (!keeper->standings[i].finished)
+            return true;
+    return false;
+}
+
+/* ---- Room ---- */
+
+typedef struct {
+    size_t instance;
+    uint64_t bytes;
+} other_files;
+
+static spw_status count_if_other(void *context, const spw_run_file *file, spw_error *err)
+{
+    (void)err;
+    other_files *others = context;
+    if (file->role == SPW_FILE_OF_JOB || file->instance != others->instance)
+        others->bytes += spw_round_up(file->bytes, 4 * SPW_KIB);
+    return SPW_OK;
+}
+
+/* What --disk leaves for the journal and the results. The instance's own files are about to go. */
+static spw_status find_journal_room(spw_keeper *keeper, size_t instance, uint64_t *room,
+                                    spw_error *err)
+{
+    uint64_t cap = keeper->options->disk;
+    *room = UINT64_MAX;
+    if (!cap)
+        return SPW_OK;
+    if (!keeper->bytes_beside_journal) {
+        other_files others = { instance, 0 };
+        SPW_TRY(spw_rundir_visit(&keeper->dir, count_if_other, &others, err));
+        keeper->bytes_beside_journal =
+            others.bytes - SPW_MIN(spw_journal_bytes(keeper->journal), others.bytes);
+    }
+    *room = cap - SPW_MIN(keeper->bytes_beside_journal, cap);
+    if (!keeper->dir.named) /* its results must not crowd out a search */
+        *room /= 2;
+    return SPW_OK;
+}
+
 /* ---- Results ---- */
 
 static void drop_waiting(spw_keeper *keeper, spw_standing *standing)
@@ -52,7 +96,9 @@ void spw_keeper_add(spw_keeper *keeper, size_t instance, const spw_result *resul
     spw_standing *standing = &keeper->standings[instance];
     standing->finished = true;
     if (keeper->journal) {
-        if (spw_journal_append(keeper->journal, instance, result, &err) != SPW_OK)
+        uint64_t room;
+        if (find_journal_room(keeper, instance, &room, &err) != SPW_OK ||
+            spw_journal_append(keeper->journal, instance, result, room, &err) != SPW_OK)
             note_journal_failure(keeper, &err);
         return;
     }
@@ -69,8 +115,13 @@ void spw_keeper_add(spw_keeper *keeper, size_t instance, const spw_result *resul
 
 void spw_keeper_sync(spw_keeper *keeper)
 {
+    if (!keeper->journal)
+        return;
     spw_error err;
-    if (keeper->journal && spw_journal_sync(keeper->journal, &err) != SPW_OK)
+    bool is_whole =
+        spw_journal_is_in_place(keeper->journal) && spw_rundir_has(&keeper->dir, SPW_JOB_FILE);
+    if ((!is_whole && spw_keeper_prepare(keeper, &err) != SPW_OK) ||
+        spw_journal_sync(keeper->journal, &err) != SPW_OK)
         note_journal_failure(keeper, &err);
 }
 
@@ -114,12 +165,51 @@ static spw_status make_and_lock(spw_rundir *dir, spw_error *err)
     return status;
 }
 
+/* While the directory was not locked, another run may have been begun in it. */
+static spw_status check_still_ours(const spw_rundir *dir, spw_error *err)
+{
+    if (!spw_rundir_has(dir, SPW_JOB_FILE))
+        return SPW_OK;
+    spw_rundir found = { 0 };
+    spw_jobfile file = { 0 };
+    memcpy(found.path, dir->path, sizeof found.path);
+    spw_status status = spw_jobfile_open(&file, &found, err);
+    spw_jobfile_close(&file);
+    spw_rundir_close(&found);
+    if (status == SPW_OK && found.id != dir->id)
+        return spw_fail(err, SPW_EIO, "%.800s: was removed, and now holds another run", dir->path);
+    return status;
+}
+
+/* A purge of scratch takes the oldest files first, which are those of the job. */
+static spw_status mend_after_purge(spw_keeper *keeper, spw_error *err)
+{
+    spw_rundir *dir = &keeper->dir;
+    if (!dir->held || spw_rundir_has_lost_lock(dir)) {
+        spw_rundir_unlock(dir);
+        SPW_TRY(make_and_lock(dir, err));
+        if (check_still_ours(dir, err) != SPW_OK) {
+            spw_rundir_unlock(dir);
+            return spw_error_status(err);
+        }
+    }
+    SPW_TRY(spw_lease_check(dir->lease, err));
+    if (!spw_rundir_has(dir, SPW_JOB_FILE)) {
+        spw_warn(context_of(keeper)->meter,
+                 "%s: its files were removed while in use, and are written again", dir->path);
+        keeper->stale = true;
+    }
+    return SPW_OK;
+}
+
 spw_status spw_keeper_prepare(spw_keeper *keeper, spw_error *err)
 {
     spw_rundir *dir = &keeper->dir;
-    if (!dir->held)
+    keeper->bytes_beside_journal = 0; /* whoever asks is about to write */
+    if (keeper->journal)
+        SPW_TRY(mend_after_purge(keeper, err));
+    else if (!dir->held)
         SPW_TRY(advise(make_and_lock(dir, err), "name a usable directory with --scratch", err));
-    SPW_TRY(spw_lease_check(dir->lease, err));
     if (keeper->stale) {
         /* The job file knows a directory before any file goes there, so that none is ever lost. */
         for (size_t i = 0; i < keeper->scratch.count; i++)
@@ -127,7 +217,15 @@ spw_status spw_keeper_prepare(spw_keeper *keeper, spw_error *err)
         SPW_TRY(spw_jobfile_write(dir, &keeper->scratch, keeper->options, keeper->inputs, err));
         keeper->stale = false;
     }
-    return keeper->journal ? SPW_OK : open_journal(keeper, err);
+    return keeper->journal ? spw_journal_reclaim(keeper->journal, err) : open_journal(keeper, err);
+}
+
+static spw_status check_scratch(const spw_keeper *keeper, spw_error *err)
+{
+    for (size_t i = 0; i < keeper->scratch.count; i++)
+        SPW_TRY(advise(spw_scratch_check(keeper->scratch.paths[i], err),
+                       "name a usable directory with --scratch", err));
+    return SPW_OK;
 }
 
 /* The first that is not nearly full beside the others. */
@@ -154,6 +252,9 @@ static spw_status place_in_scratch(spw_keeper *keeper, spw_error *err)
     const char *list = keeper->options->scratch ? keeper->options->scratch : spw_default_scratch();
     if (!scratch->count)
         SPW_TRY(spw_paths_parse(scratch, list, dir->rank, err));
+    /* Most searches never spill, so only a directory that the user chose may bar them. */
+    if (keeper->options->scratch || spw_named_scratch())
+        SPW_TRY(check_scratch(keeper, err));
     int length = (int)strcspn(list, ",");
     const char *home = scratch->count > 1 && dir->ranks == 1 ? choose_home(scratch) : NULL;
     if (home && home != scratch->paths[0])
@@ -187,8 +288,8 @@ static spw_status remove_if_orphan(void *context, const spw_run_file *file, spw_
     if (file->role == SPW_FILE_OF_JOB || file->instance >= keeper->inputs->count)
         return SPW_OK;
     const spw_standing *standing = &keeper->standings[file->instance];
-    return standing->has_manifest && !standing->finished ? SPW_OK
-                                                         : spw_remove_file(file->path, err);
+    bool is_needed = standing->has_manifest && !standing->finished && file->role != SPW_FILE_DRAFT;
+    return is_needed ? SPW_OK : spw_remove_file(file->path, err);
 }
 
 static spw_status open_jobfile(spw_keeper *keeper, spw_jobfile *file, spw_error *err)
@@ -249,6 +350,8 @@ static spw_status take_over(spw_keeper *keeper, spw_error *err)
     keeper->dir.named |= !keeper->opened;
     SPW_TRY(open_journal(keeper, err));
     SPW_TRY(share_standings(keeper, err));
+    if (has_work_left(keeper))
+        SPW_TRY(check_scratch(keeper, err));
     SPW_TRY(spw_rundir_visit(&keeper->dir, note_manifest, keeper, err));
     return spw_rundir_visit(&keeper->dir, remove_if_orphan, keeper, err);
 }
@@ -282,6 +385,8 @@ static spw_status make_or_take_over(spw_keeper *keeper, spw_error *err)
     SPW_TRY(spw_comm_any(context_of(keeper)->comm, &elsewhere, err));
     if (elsewhere && !holds_a_run(dir))
         return fail_missing(dir, err);
+    if (!elsewhere)
+        SPW_TRY(check_scratch(keeper, err));
     SPW_TRY(make_and_lock(dir, err));
     return holds_a_run(dir) ? take_over(keeper, err) : spw_keeper_prepare(keeper, err);
 }
@@ -333,20 +438,6 @@ spw_status spw_keeper_begin(spw_keeper *keeper, spw_error *err)
 }
 
 /* ---- The instances' disks ---- */
-
-typedef struct {
-    size_t instance;
-    uint64_t bytes;
-} other_files;
-
-static spw_status count_if_other(void *context, const spw_run_file *file, spw_error *err)
-{
-    (void)err;
-    other_files *others = context;
-    if (file->role == SPW_FILE_OF_JOB || file->instance != others->instance)
-        others->bytes += spw_round_up(file->bytes, 4 * SPW_KIB);
-    return SPW_OK;
-}
 
 static void add_place(spw_places *places, const char *directory)
 {
@@ -400,9 +491,7 @@ spw_status spw_keeper_end(spw_keeper *keeper, bool refused, bool *unfinished, sp
 {
     *unfinished = false;
     if (keeper->dir.held) {
-        bool work_left = false;
-        for (size_t i = 0; i < keeper->inputs->count; i++)
-            work_left |= !keeper->standings[i].finished;
+        bool work_left = has_work_left(keeper);
         bool stays = keeper->dir.named ? keeper->resumed || !refused
                                        : work_left && (keeper->resumed || keeper->worth_keeping);
         spw_error failure;

@@ -26,6 +26,7 @@ typedef struct {
     spw_journal *journal; /* NULL until the run directory is complete */
     spw_standing *standings;
     uint64_t waiting_bytes;
+    uint64_t bytes_beside_journal; /* of the run's other files; 0 until they are counted */
 
     bool opened;  /* by spw_keeper_open */
     bool resumed; /* the run directory was there before */
@@ -43,7 +44,8 @@ spw_status spw_keeper_open(spw_keeper *keeper, const char *path, const spw_optio
  * latter may add its algorithm and heuristic to them. */
 spw_status spw_keeper_begin(spw_keeper *keeper, spw_error *err);
 
-/* Makes the run directory if need be, and brings its job file up to date. */
+/* Makes the run directory if need be, brings its job file up to date, and writes again any file of
+ * the job that has been removed. */
 spw_status spw_keeper_prepare(spw_keeper *keeper, spw_error *err);
 
 /* For an instance's disk. While `restoring` it changes no file of the run. `id` must outlive

@@ -10,6 +10,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "core/file_copy.h"
 #include "core/util.h"
 #include "io/checkpoint.h"
 
@@ -22,8 +23,11 @@
 #define LOCK_TRIES 25
 
 /* In the order of their removal: what is left at any point is still known for a run directory. */
-static const char *const job_files[] = { SPW_RESULTS_FILE, SPW_JOURNAL_FILE,
-                                         (SPW_JOB_FILE DRAFT_SUFFIX), SPW_JOB_FILE, SPW_LOCK_FILE };
+static const char *const job_files[] = {
+    SPW_RESULTS_FILE, (SPW_RESULTS_FILE DRAFT_SUFFIX), (SPW_JOURNAL_FILE DRAFT_SUFFIX),
+    SPW_JOURNAL_FILE, (SPW_JOB_FILE DRAFT_SUFFIX),     SPW_JOB_FILE,
+    SPW_LOCK_FILE
+};
 
 spw_status spw_rundir_locate(spw_rundir *dir, const char *name, spw_error *err)
 {
@@ -97,12 +101,12 @@ spw_status spw_rundir_lock(spw_rundir *dir, spw_error *err)
         int fd = open(path, O_RDWR | O_CREAT | O_CLOEXEC, 0666);
         if (fd < 0)
             return spw_fail_errno(err, errno, "%s: create", path);
-        struct stat info = { 0 };
         int code = spw_file_lock(fd, path, LOCK_PATIENCE_NS, &dir->lease);
-        if (code == 0 && fstat(fd, &info) != 0)
-            code = errno;
+        /* `cp -l` has given it to another directory too, which is not to be locked with this. */
+        if (code == 0 && spw_file_is_at(fd, path) && !spw_file_is_only_at(fd, path))
+            unlink(path);
         /* A lock on a file that its last holder has just removed keeps nobody out. */
-        if (code == 0 && info.st_nlink > 0) {
+        if (code == 0 && spw_file_is_at(fd, path)) {
             sign_lock(fd);
             dir->lock = fd;
             dir->held = true;
@@ -141,12 +145,25 @@ spw_status spw_rundir_probe(const spw_rundir *dir, spw_error *err)
     return status;
 }
 
-void spw_rundir_close(spw_rundir *dir)
+bool spw_rundir_has_lost_lock(const spw_rundir *dir)
+{
+    char path[PATH_MAX];
+    spw_error ignored;
+    return dir->held && spw_rundir_file(dir, SPW_LOCK_FILE, path, &ignored) == SPW_OK &&
+           !spw_file_is_at(dir->lock, path);
+}
+
+void spw_rundir_unlock(spw_rundir *dir)
 {
     if (dir->held)
         spw_file_unlock(dir->lock, dir->lease);
     dir->lease = NULL;
     dir->held = false;
+}
+
+void spw_rundir_close(spw_rundir *dir)
+{
+    spw_rundir_unlock(dir);
     spw_paths_free(&dir->scratch);
 }
 
@@ -186,7 +203,7 @@ static bool is_spill(const spw_rundir *dir, const char *name, spw_run_file *file
         if (strspn(at, "0123456789abcdef") == ID_DIGITS && at[ID_DIGITS] == '-' &&
             read_instance(at + ID_DIGITS + 1, &file->instance)) {
             uint64_t run_id = dir->id ? dir->id : strtoull(at, NULL, 16);
-            file->role = SPW_FILE_SPILL;
+            file->role = strstr(at, DRAFT_SUFFIX) ? SPW_FILE_DRAFT : SPW_FILE_SPILL;
             return spw_is_spill_name(name, spw_disk_id_of(run_id, file->instance).text);
         }
     }

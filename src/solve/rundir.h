@@ -46,13 +46,17 @@ spw_status spw_rundir_lock(spw_rundir *dir, spw_error *err);
 spw_status spw_rundir_claim(spw_rundir *dir, const char *path, spw_error *err);
 /* Says who holds the lock, if anyone does, and changes nothing. */
 spw_status spw_rundir_probe(const spw_rundir *dir, spw_error *err);
-/* Gives up the lock, if it is held, and frees the list. */
+/* Whether the file that it holds the lock of has been removed. */
+bool spw_rundir_has_lost_lock(const spw_rundir *dir);
+/* Gives up the lock, if it is held. */
+void spw_rundir_unlock(spw_rundir *dir);
+/* Does that, and frees the list. */
 void spw_rundir_close(spw_rundir *dir);
 
 typedef enum {
     SPW_FILE_OF_JOB,
     SPW_FILE_MANIFEST,
-    SPW_FILE_DRAFT, /* of a manifest */
+    SPW_FILE_DRAFT, /* of a manifest, or of a spill file's copy */
     SPW_FILE_SPILL
 } spw_file_role;
 

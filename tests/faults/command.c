@@ -23,6 +23,11 @@ WRAP(spw_status, spw_store_put, spw_store *store, size_t worker, const uint64_t 
      size_t count, spw_need need, spw_block **block, spw_error *err)
 {
     uint64_t number = checkpointing ? 0 : ++blocks;
+    if (number && number == due.meddle_after) {
+        fault_suspend(true);
+        due.meddle();
+        fault_suspend(false);
+    }
     if (number && number == due.stop_after)
         spw_job_request(running, SPW_REQUEST_STOP);
     else if (number && due.checkpoint_every && number % due.checkpoint_every == 0)

@@ -7,6 +7,8 @@
 /* 0 is never. */
 typedef struct {
     uint64_t checkpoint_every, stop_after;
+    uint64_t meddle_after; /* blocks, by calling `meddle` with the layer suspended */
+    void (*meddle)(void);
 } schedule;
 
 typedef struct {

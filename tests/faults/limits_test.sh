@@ -81,6 +81,39 @@ test_a_limit_on_file_size_is_a_full_disk() {
     record "$solved"
 }
 
+test_the_disk_cap_counts_the_results() {
+    yes '1 2 0 3 4 5 6 7 8' | head -n 200 >boards || true
+    local boards=(solve boards --goal blank-first --heuristic manhattan --threads 1 --json)
+    run 25 "${boards[@]}" --run-dir run --disk 200K
+    records 'length == 200 and all(.cost == 2)'
+    has err 'larger --disk'
+    (($(bytes_in run) <= 200 * 1024 && $(bytes_in run) > 150 * 1024)) || fail "$(bytes_in run) bytes"
+    run 0 resume run --json --disk 10M
+    cp run/results.jsonl out
+    records 'length == 200 and all(.cost == 2)'
+}
+
+test_every_scratch_directory_is_checked_at_the_start() {
+    local bad quick=(solve easy.txt --heuristic manhattan)
+    touch file
+    ln -s unmounted/scratch dangling
+    for bad in file file/below dangling/below /proc/self/below; do
+        run 40 "${quick[@]}" --scratch "good,$bad"
+        has err "$bad: .*--scratch"
+        run 40 "${quick[@]}" --scratch "good,$bad" --run-dir run
+        SPILLWAY_SCRATCH=$bad run 40 "${quick[@]}"
+    done
+    [[ ! -e good && ! -e run ]] || fail "the check left a directory"
+    run 23 solve endless.txt --heuristic manhattan --run-dir run --time-limit 1ms
+    run 40 resume run --scratch file --time-limit 1ms
+}
+
+test_an_unusable_default_scratch_gives_way() {
+    touch scratch
+    TMPDIR=$PWD/temporary run 0 "${eight[@]}"
+    record "$solved"' and .bytes_written > 0 and (.settings.scratch | test("/temporary"))'
+}
+
 test_a_forecast_beyond_the_disk_is_a_warning() {
     run 25 solve endless.txt --json --heuristic manhattan --algorithm ddd --threads 1 \
         --store-memory 256K --disk 1M --direct off

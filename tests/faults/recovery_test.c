@@ -112,7 +112,8 @@ START_TEST(damage_gives_the_right_answer_or_names_the_file)
         }
     }
     ck_assert_uint_gt(refusals, 0);
-    ck_assert_uint_gt(spill_refusals, 0);
+    /* One of a spill file and its copy is enough. */
+    ck_assert((spill_refusals == 0) == (strstr(subject->places, "--self-contained") != NULL));
     image_free(&files);
 }
 END_TEST

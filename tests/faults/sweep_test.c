@@ -124,8 +124,9 @@ static uint64_t stride_for(const leg *part, const sweep *how)
 static void plan_legs(const search *subject, leg legs[2])
 {
     uint64_t blocks = search_blocks(subject), period = blocks / (CHECKPOINTS + 2) + 1;
-    legs[0] = (leg){ .subject = subject, .when = { period, blocks / 2 } };
-    legs[1] = (leg){ .subject = subject, .when = { period, 0 }, .resumes = true };
+    legs[0] = (leg){ .subject = subject,
+                     .when = { .checkpoint_every = period, .stop_after = blocks / 2 } };
+    legs[1] = (leg){ .subject = subject, .when = { .checkpoint_every = period }, .resumes = true };
     uint64_t checkpoints = 0;
     search_reset(subject);
     for (leg *part = legs; part < legs + 2; part++) {

@@ -8,6 +8,7 @@
 
 #include "tests/faults/layer.h"
 #include "tests/faults/power.h"
+#include "tests/faults/quota.h"
 
 WRAP(int, open, const char *path, int flags, ...)
 {
@@ -81,15 +82,24 @@ WRAP(ssize_t, pread, int fd, void *data, size_t bytes, off_t offset)
 
 WRAP(ssize_t, pwrite, int fd, const void *data, size_t bytes, off_t offset)
 {
-    bool fails = fault_strikes(FAULT_WRITE, "pwrite", ENOSPC) || shorten("pwrite", &bytes);
+    bool fails = fault_strikes(FAULT_WRITE, "pwrite", ENOSPC) || shorten("pwrite", &bytes) ||
+                 quota_refuses(fd, (uint64_t)offset, bytes);
     return fails ? -1 : real_pwrite(fd, data, bytes, offset);
 }
 
 WRAP(int, fallocate, int fd, int mode, off_t offset, off_t bytes)
 {
-    return fault_strikes(FAULT_WRITE, "fallocate", ENOSPC)
-               ? -1
-               : real_fallocate(fd, mode, offset, bytes);
+    bool fails = fault_strikes(FAULT_WRITE, "fallocate", ENOSPC) || quota_refuses_claims() ||
+                 quota_refuses(fd, (uint64_t)offset, (uint64_t)bytes);
+    return fails ? -1 : real_fallocate(fd, mode, offset, bytes);
+}
+
+WRAP(ssize_t, sendfile, int to, int from, off_t *offset, size_t bytes)
+{
+    uint64_t left = (uint64_t)(lseek(from, 0, SEEK_END) - *offset);
+    bool fails = fault_strikes(FAULT_WRITE, "sendfile", ENOSPC) || shorten("sendfile", &bytes) ||
+                 quota_refuses(to, (uint64_t)*offset, left < bytes ? left : bytes);
+    return fails ? -1 : real_sendfile(to, from, offset, bytes);
 }
 
 WRAP(int, ftruncate, int fd, off_t size)

@@ -1,4 +1,5 @@
 /* Options, inputs, records and the choice of engine and heuristic. */
+#include <limits.h>
 #include <stdlib.h>
 #include <sys/resource.h>
 #include <sys/wait.h>
@@ -60,7 +61,7 @@ END_TEST
 START_TEST(settings_are_resolved)
 {
     setenv("SPILLWAY_TABLES", "my-tables", 1);
-    setenv("SPILLWAY_SCRATCH", "/nowhere/a%r,/nowhere/b", 1);
+    setenv("SPILLWAY_SCRATCH", "a%r,b", 1);
     spw_error err;
     spw_job *job;
     test_write_file("boards", BOARDS);
@@ -76,7 +77,9 @@ START_TEST(settings_are_resolved)
         }
     }
     ck_assert_str_eq(test_string(&run, 0, "settings.tables"), "my-tables");
-    ck_assert_str_eq(test_string(&run, 0, "settings.scratch"), "/nowhere/a0,/nowhere/b");
+    char scratch[PATH_MAX];
+    snprintf(scratch, sizeof scratch, "%s/a0,%s/b", test_directory(), test_directory());
+    ck_assert_str_eq(test_string(&run, 0, "settings.scratch"), scratch);
     ck_assert_str_eq(test_string(&run, 0, "settings.version"), spw_version());
     ck_assert_contains(test_string(&run, 0, "settings.memory-origin"), "75% of");
     ck_assert_contains(test_string(&run, 0, "text"), "memory budget");

@@ -213,12 +213,17 @@ START_TEST(the_timer_makes_a_run_directory)
 }
 END_TEST
 
-START_TEST(a_search_in_ram_outlives_an_unusable_scratch)
+static void spoil_scratch(test_plane *plane)
 {
     test_write_file("scratch", "a file");
+    test_plane_checkpoint(plane);
+}
+
+START_TEST(a_search_in_ram_outlives_an_unusable_scratch)
+{
     test_plane plane;
     test_plane_init(&plane, 100);
-    plane.hook = test_plane_checkpoint;
+    plane.hook = spoil_scratch;
     plane.hook_at = 500;
     test_run run = test_run_all(test_plane_job(&plane, "algorithm=ddd", 1));
     assert_solved(&run, &plane);
@@ -226,7 +231,10 @@ START_TEST(a_search_in_ram_outlives_an_unusable_scratch)
     ck_assert_contains(warning ? warning : "", "no checkpoint");
     json_decref(run.records);
 
+    ck_assert_int_eq(unlink("scratch"), 0);
     test_plane_init(&plane, SIDE);
+    plane.hook = spoil_scratch;
+    plane.hook_at = 1;
     run = test_run_all(test_plane_job(&plane, SPILLING, 1));
     ck_assert_int_eq(test_integer(&run, 0, "exit"), 40);
     ck_assert_contains(test_string(&run, 0, "message"), "--scratch");

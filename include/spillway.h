@@ -228,6 +228,8 @@ typedef struct {
     void (*on_progress)(void *context, const spw_progress *progress);
     /* A warning, as it arises. The instance's record repeats it. */
     void (*on_warning)(void *context, const char *warning);
+    /* What was chosen for an instance, in words, as it starts. The record's settings repeat it. */
+    void (*on_remark)(void *context, const char *remark);
 } spw_observer;
 
 /* Copies `options`, which may be NULL for the defaults. */

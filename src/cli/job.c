@@ -74,6 +74,7 @@ static int run_loaded(spw_cli *cli, spw_job *job)
         .on_result = on_result,
         .on_progress = run.progress.enabled ? spw_cli_progress_show : NULL,
         .on_warning = spw_cli_progress_warn,
+        .on_remark = spw_cli_progress_remark,
     };
     spw_error err;
     spw_status status = spw_job_run(job, &observer, &err);

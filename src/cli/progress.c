@@ -197,6 +197,15 @@ void spw_cli_progress_warn(void *context, const char *warning)
     spw_cli_say(progress->cli, "warning: %s", warning);
 }
 
+void spw_cli_progress_remark(void *context, const char *remark)
+{
+    spw_cli_progress *progress = context;
+    if (progress->cli->json)
+        return;
+    clear_line(progress);
+    spw_cli_say(progress->cli, "%s", remark);
+}
+
 void spw_cli_progress_end(spw_cli_progress *progress)
 {
     clear_line(progress);

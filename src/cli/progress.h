@@ -24,6 +24,7 @@ spw_cli_progress spw_cli_progress_start(const spw_cli *cli);
 /* Observer callbacks, whose context is a spw_cli_progress or a struct that begins with one. */
 void spw_cli_progress_show(void *context, const spw_progress *now);
 void spw_cli_progress_warn(void *context, const char *warning);
+void spw_cli_progress_remark(void *context, const char *remark);
 
 /* Ends an instance's progress, and clears the line for other output. */
 void spw_cli_progress_end(spw_cli_progress *progress);

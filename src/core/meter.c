@@ -69,14 +69,27 @@ spw_status spw_meter_check(const spw_meter *meter, spw_error *err)
     return SPW_OK;
 }
 
+__attribute__((format(printf, 3, 0))) static void
+tell(void (*listener)(void *, const char *), void *context, const char *format, va_list arguments)
+{
+    char words[1024];
+    vsnprintf(words, sizeof words, format, arguments);
+    if (listener)
+        listener(context, words);
+}
+
 void spw_warn(spw_meter *meter, const char *format, ...)
 {
-    if (!meter->warn)
-        return;
-    char warning[1024];
     va_list arguments;
     va_start(arguments, format);
-    vsnprintf(warning, sizeof warning, format, arguments);
+    tell(meter->warn, meter->warn_context, format, arguments);
     va_end(arguments);
-    meter->warn(meter->warn_context, warning);
+}
+
+void spw_remark(spw_meter *meter, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    tell(meter->remark, meter->warn_context, format, arguments);
+    va_end(arguments);
 }

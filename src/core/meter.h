@@ -63,7 +63,8 @@ typedef struct {
 
     /* Optional, and called from any thread. */
     void (*warn)(void *context, const char *warning);
-    void *warn_context;
+    void (*remark)(void *context, const char *remark);
+    void *warn_context; /* for both */
 } spw_meter;
 
 spw_status spw_meter_init(spw_meter *meter, size_t workers, spw_error *err);
@@ -85,6 +86,8 @@ void spw_meter_phase(spw_meter *meter, const char *phase, uint64_t total);
 spw_status spw_meter_check(const spw_meter *meter, spw_error *err);
 
 __attribute__((format(printf, 2, 3))) void spw_warn(spw_meter *meter, const char *format, ...);
+/* Tells people what was chosen for them. It is no warning, and no record keeps it. */
+__attribute__((format(printf, 2, 3))) void spw_remark(spw_meter *meter, const char *format, ...);
 
 static inline bool spw_meter_pausing(const spw_meter *meter)
 {

@@ -64,8 +64,8 @@ static const struct {
     size_t offset;
     int64_t least, most;
 } ranges[] = {
-    { offsetof(spw_options, gap), 1, 1000000 },
-    { offsetof(spw_options, gap_gap), 0, 1000000 },
+    { offsetof(spw_options, gap), 1, 10000 },
+    { offsetof(spw_options, gap_gap), 0, 10000 },
     { offsetof(spw_options, threads), 1, SPW_THREADS_MAX },
 };
 

@@ -19,6 +19,11 @@ typedef enum {
     SPW_ON,
     SPW_OFF
 } spw_toggle;
+typedef enum {
+    SPW_MATRIX_AUTO,
+    SPW_MATRIX_SCORES,
+    SPW_MATRIX_COSTS
+} spw_matrix_kind;
 
 /* --compress. SPW_COMPRESS_ZSTD + n stands for zstd at level n, from 1 to 19. */
 enum {
@@ -52,6 +57,7 @@ enum {
     X(size, "size", TEXT, FIXED, "tiles", "WxH", "tiles: the shape of a board that is not square") \
     X(goal, "goal", TEXT, FIXED, "tiles hanoi pancake", "GOAL", "tiles: blank-first, blank-last, snail, or a board; hanoi, pancake: a position") \
     X(matrix, "matrix", TEXT, FIXED, "msa", "MATRIX", "alignment: blosum62, pam250, dna, or a file") \
+    X(matrix_kind, "matrix-kind", CHOICE, FIXED, "msa", "auto|scores|costs", "alignment: whether a matrix file is maximised or minimised; auto goes by its diagonal") \
     X(gap, "gap", NUMBER, FIXED, "msa", "N", "alignment: the penalty for a letter against a gap") \
     X(gap_gap, "gap-gap", NUMBER, FIXED, "msa", "N", "alignment: the penalty for a gap against a gap (0)") \
     X(map, "map", TEXT, FIXED, "grid", "FILE", "grid: the map of a scenario file") \
@@ -83,6 +89,7 @@ enum {
     X(self_contained, "self-contained", SWITCH, FREE, SPW_SPILLERS, NULL, "copy spilled states into the run directory at each checkpoint")
 /* clang-format on */
 
+/* NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): the order is that of --help. */
 struct spw_options {
 #define SPW_FIELD(field, name, kind, ...) SPW_TYPE_##kind field;
     SPW_OPTIONS(SPW_FIELD)

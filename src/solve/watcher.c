@@ -211,6 +211,15 @@ static void warn(void *context, const char *warning)
     pthread_mutex_unlock(&watcher->lock);
 }
 
+static void remark(void *context, const char *words)
+{
+    spw_watcher *watcher = context;
+    pthread_mutex_lock(&watcher->lock);
+    if (watcher->observer.on_remark)
+        watcher->observer.on_remark(watcher->observer.context, words);
+    pthread_mutex_unlock(&watcher->lock);
+}
+
 static void drop_warnings(spw_watcher *watcher)
 {
     while (watcher->warning_count)
@@ -285,6 +294,7 @@ spw_status spw_watcher_start(spw_watcher *watcher, const spw_observer *observer,
         return spw_fail(err, SPW_ENOMEM, "the system allows no more threads: lower --threads");
     }
     services->meter.warn = warn;
+    services->meter.remark = remark;
     services->meter.warn_context = watcher;
     return SPW_OK;
 }
@@ -296,7 +306,7 @@ void spw_watcher_stop(spw_watcher *watcher)
     pthread_cond_signal(&watcher->ending);
     pthread_mutex_unlock(&watcher->lock);
     pthread_join(watcher->thread, NULL);
-    watcher->services->meter.warn = NULL;
+    watcher->services->meter.warn = watcher->services->meter.remark = NULL;
     spw_tracer_close(&watcher->tracer);
     drop_warnings(watcher);
     destroy_locks(watcher);

@@ -91,6 +91,8 @@ static const struct {
     { "gap", "0" },
     { "threads", "18446744073709551617" },
     { "gap-gap", "-1" },
+    { "gap-gap", "10001" },
+    { "gap", "10001" },
     { "io", "uri" },
     { "io", "auto|uring" },
     { "compress", "zstd:0" },

@@ -21,6 +21,7 @@ typedef struct {
     char text[ROWS_MAX][LENGTH_MAX + 1]; /* of the letters from 'A' */
     int entry[LETTERS][LETTERS], sign;   /* a pair of letters costs sign * entry */
     int gap, gap_gap;
+    int decimals; /* the file's entries are over 10 to this power, and so is every cost here */
 } instance;
 
 static int draw(uint64_t *seed, int low, int high)
@@ -32,13 +33,12 @@ static instance random_instance(uint64_t *seed, size_t rows, int shortest, int l
 {
     int scale = draw(seed, 0, 4) ? 1 : 800;
     instance in = { .rows = rows, .sign = draw(seed, 0, 1) ? 1 : -1 };
+    int least = draw(seed, 0, 1) ? -9 : 0;
     in.gap = draw(seed, 1, 9) * scale;
     in.gap_gap = draw(seed, 0, 1) * draw(seed, 1, 12) * scale;
     for (int a = 0; a < LETTERS; a++)
         for (int b = 0; b <= a; b++)
-            in.entry[a][b] = in.entry[b][a] = draw(seed, in.sign < 0 ? -9 : 0, 9) * scale;
-    if (in.sign < 0)
-        in.entry[0][1] = in.entry[1][0] = -1;
+            in.entry[a][b] = in.entry[b][a] = draw(seed, least, 9) * scale;
 
     for (size_t i = 0; i < rows; i++) {
         for (int length = draw(seed, shortest, longest); length > 0; length--)
@@ -100,7 +100,7 @@ static void keep_result(void *context, spw_result *result)
 }
 
 /* Fails unless the file is solved at `cost`, and gives the named field of its record. */
-static double solve(const char *path, const char *options, long cost, const char *field)
+static double solve(const char *path, const char *options, double cost, const char *field)
 {
     char all[1024];
     snprintf(all, sizeof all, "scratch=%s %s", test_directory(), options);
@@ -114,10 +114,10 @@ static double solve(const char *path, const char *options, long cost, const char
     ck_assert_ok(spw_job_run(job, &observer, &err), err);
 
     double found, lower, upper, value = 0;
-    if (!spw_result_number(result, "cost", &found) || found != (double)cost ||
+    if (!spw_result_number(result, "cost", &found) || found != cost ||
         !spw_result_number(result, "lower_bound", &lower) || lower != found ||
         !spw_result_number(result, "upper_bound", &upper) || upper != found)
-        ck_abort_msg("%s: expected %ld, but got %.3000s", options, cost, spw_result_json(result));
+        ck_abort_msg("%s: expected %.15g, but got %.3000s", options, cost, spw_result_json(result));
     if (field)
         ck_assert(spw_result_number(result, field, &value));
     spw_result_free(result);
@@ -139,17 +139,22 @@ static double solve_instance(const instance *in, const char *options, long cost,
     char matrix[PATH_MAX], fasta[PATH_MAX], all[900];
     FILE *file = create(matrix, "matrix");
     fputs("A B C D\n", file);
-    for (int a = 0; a < LETTERS; a++)
-        fprintf(file, "%c %d %d %d %d\n", 'A' + a, in->entry[a][0], in->entry[a][1],
-                in->entry[a][2], in->entry[a][3]);
+    for (int a = 0; a < LETTERS; a++) {
+        fprintf(file, "\n%c", 'A' + a);
+        for (int b = 0; b < LETTERS; b++)
+            fprintf(file, " %de-%d", in->entry[a][b], in->decimals);
+    }
+    int unit = 1;
+    for (int i = 0; i < in->decimals; i++)
+        unit *= 10;
     fclose(file);
     file = create(fasta, "fasta");
     for (size_t i = 0; i < in->rows; i++)
         fprintf(file, ">%zu\n%s\n", i, in->text[i]);
     fclose(file);
-    snprintf(all, sizeof all, "matrix=%.500s gap=%d gap-gap=%d %s", matrix, in->gap, in->gap_gap,
-             options);
-    return solve(fasta, all, cost, field);
+    snprintf(all, sizeof all, "matrix=%.500s matrix-kind=%s gap=%d gap-gap=%d %s", matrix,
+             in->sign < 0 ? "scores" : "costs", in->gap / unit, in->gap_gap / unit, options);
+    return solve(fasta, all, (double)cost / unit, field);
 }
 
 START_TEST(random_alignments_are_optimal)
@@ -168,6 +173,22 @@ START_TEST(random_alignments_are_optimal)
             solve_instance(&in, options, cost, NULL);
         }
     }
+}
+END_TEST
+
+/* Four decimals take the entries and the penalties close to their limit. */
+START_TEST(fractions_are_summed_exactly)
+{
+    uint64_t seed = 50 + (uint64_t)_i;
+    instance in = _i < 8 ? random_instance(&seed, 3, 8, 12) : random_instance(&seed, 10, 1, 1);
+    int unit = _i % 2 ? 10000 : 10;
+    in.decimals = _i % 2 ? 4 : 1;
+    in.gap = draw(&seed, 1, 13) * unit;
+    in.gap_gap = draw(&seed, 0, 13) * unit;
+    for (int a = 0; a < LETTERS; a++)
+        for (int b = 0; b <= a; b++)
+            in.entry[a][b] = in.entry[b][a] = draw(&seed, -13 * unit, 13 * unit);
+    solve_instance(&in, _i % 4 < 2 ? "heuristic=triples" : "algorithm=ddd", least_cost(&in), NULL);
 }
 END_TEST
 
@@ -237,7 +258,7 @@ START_TEST(samples_meet_their_listed_optima)
             snprintf(line, sizeof line,
                      "matrix=" SAMPLES "/pam250-cost.txt gap=30 gap-gap=%d algorithm=%s",
                      30 * charged, engines[e]);
-            solve(path, line, costs[charged], NULL);
+            solve(path, line, (double)costs[charged], NULL);
         }
 }
 END_TEST
@@ -245,6 +266,7 @@ END_TEST
 void test_cases(TCase *tests)
 {
     tcase_add_loop_test(tests, random_alignments_are_optimal, 2, ROWS_MAX + 1);
+    tcase_add_loop_test(tests, fractions_are_summed_exactly, 0, 10);
     tcase_add_loop_test(tests, empty_sequences_align_in_no_columns, 0, SPW_COUNT(engines));
     tcase_add_loop_test(tests, a_search_that_spills_is_optimal, 0, 4);
     tcase_add_loop_test(tests, ten_close_sequences_are_aligned, 0, SPW_COUNT(engines));

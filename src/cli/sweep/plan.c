@@ -31,7 +31,8 @@ bool spw_plan_passes_on(const char *name)
 
 bool spw_option_defines_problem(const char *name)
 {
-    return spw_cli_has_word("id domain size goal matrix gap gap-gap map enumerate max-depth", name);
+    return spw_cli_has_word(
+        "id domain size goal matrix matrix-kind gap gap-gap map enumerate max-depth", name);
 }
 
 /* ---- Axes ---- */

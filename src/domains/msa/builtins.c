@@ -96,12 +96,14 @@ static void unfold(spw_msa_matrix *matrix, const char *symbols, const int8_t *tr
 {
     for (const char *row = symbols; *row; row++) {
         int a = spw_msa_symbol(*row);
-        matrix->has[a] = true;
+        matrix->listed[a] = true;
         for (const char *column = symbols; column <= row; column++) {
             int b = spw_msa_symbol(*column);
             matrix->entry[a][b] = matrix->entry[b][a] = (int32_t)*triangle++;
         }
     }
+    matrix->scale = 1;
+    matrix->scores = true;
     spw_msa_matrix_finish(matrix);
 }
 

@@ -11,10 +11,11 @@
 
 /* A price is (cost + h) << COST_BITS | cost, so that one addition keeps both sums. */
 typedef int64_t price;
-#define COST_BITS 23
+#define COST_BITS 26
 #define COST_MASK ((1 << COST_BITS) - 1)
 _Static_assert(COST_MASK >= SPW_MSA_PAIRS_MAX * SPW_MSA_PAIR_COST_MAX, "a column's cost fits");
-#define LIMIT_MAX ((spw_cost)SPW_MSA_PAIRS_MAX << 32)
+/* The limit on a row's length keeps a pair's term below 2^30. */
+#define LIMIT_MAX ((spw_cost)SPW_MSA_PAIRS_MAX << 30)
 _Static_assert(LIMIT_MAX < INT64_MAX >> COST_BITS, "a column's price fits");
 
 /* One parent's expansion. */

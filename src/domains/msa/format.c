@@ -1,23 +1,46 @@
-/* Makes an alignment problem from a FASTA file and the options. */
+/* Makes an alignment problem from a file of sequences and the options. */
 #include <xxhash.h>
 
 #include "core/json.h"
 #include "domains/msa/problem.h"
 
-/* Suits the built-in matrices, and others on their scale. */
-#define DEFAULT_GAP 8
-
 static void free_problem(spw_problem *base, spw_budget *budget)
 {
     spw_msa_problem *problem = (spw_msa_problem *)base;
-    spw_fasta_free(&problem->sequences, budget);
+    spw_msa_sequences_free(&problem->sequences, budget);
     spw_free(budget, problem, sizeof *problem);
+}
+
+static const char *alphabet_name(const spw_msa_problem *problem)
+{
+    return problem->matrix.alphabet == SPW_MSA_PROTEIN ? "protein" : "nucleotide";
+}
+
+static const char *kind_name(const spw_msa_problem *problem)
+{
+    return problem->matrix.scores ? "scores" : "costs";
+}
+
+static spw_status announce_and_open(const spw_problem *base, const spw_context *context,
+                                    const char *heuristic, unsigned rung, spw_domain **domain,
+                                    spw_error *err)
+{
+    const spw_msa_problem *problem = (const spw_msa_problem *)base;
+    if (rung == 0)
+        spw_remark(context->meter,
+                   "aligning %zu %s sequences by the %s of %.300s, with --gap %d --gap-gap %d",
+                   problem->sequences.count, alphabet_name(problem), kind_name(problem),
+                   problem->matrix_name, problem->gap, problem->gap_gap);
+    spw_msa_notes_warn(&problem->notes, context->meter);
+    return spw_msa_open(base, context, heuristic, rung, domain, err);
 }
 
 static spw_status add_settings(const spw_problem *base, json_t *settings, spw_error *err)
 {
     const spw_msa_problem *problem = (const spw_msa_problem *)base;
     if (json_object_set_new(settings, "matrix", spw_json_text(problem->matrix_name)) != 0 ||
+        json_object_set_new(settings, "matrix-kind", json_string(kind_name(problem))) != 0 ||
+        json_object_set_new(settings, "alphabet", json_string(alphabet_name(problem))) != 0 ||
         json_object_set_new(settings, "gap", json_integer(problem->gap)) != 0 ||
         json_object_set_new(settings, "gap-gap", json_integer(problem->gap_gap)) != 0)
         return spw_fail_memory(err);
@@ -27,15 +50,11 @@ static spw_status add_settings(const spw_problem *base, json_t *settings, spw_er
 static json_t *cost_value(const spw_problem *base, spw_cost cost)
 {
     const spw_msa_problem *problem = (const spw_msa_problem *)base;
-    if (!problem->matrix.scores)
-        return json_integer(cost);
-    /* Only a lower bound can be odd, and it rounds up. */
-    spw_cost doubled = cost - problem->costs.offset;
-    return json_integer((doubled + (doubled & 1)) / 2);
+    return spw_msa_number(problem, spw_msa_steps(problem, cost));
 }
 
 static const spw_problem_type problem_type = {
-    .open = spw_msa_open,
+    .open = announce_and_open,
     .report = spw_msa_report,
     .verify = spw_msa_verify,
     .free = free_problem,
@@ -44,89 +63,8 @@ static const spw_problem_type problem_type = {
     .text_stands_alone = true,
 };
 
-static spw_status choose_matrix(spw_msa_problem *problem, spw_input *input, spw_error *err)
-{
-    const char *name = input->options->matrix;
-    if (!name)
-        name = json_string_value(json_object_get(input->assumed, "matrix"));
-    if (!name)
-        name = spw_fasta_is_nucleic(&problem->sequences) ? "dna" : "blosum62";
-    problem->matrix_name = spw_msa_matrix_builtin(&problem->matrix, name);
-    if (problem->matrix_name)
-        return SPW_OK;
-
-    const spw_text *text;
-    spw_error cause;
-    spw_status status = input->load(input, name, &text, &cause);
-    if (status != SPW_OK)
-        return spw_fail(err, status, "--matrix takes blosum62, pam250, dna or a file: %s",
-                        cause.message);
-    problem->matrix_name = name;
-    return spw_msa_matrix_read(&problem->matrix, text, err);
-}
-
-static spw_status choose_gaps(spw_msa_problem *problem, const spw_input *input, spw_error *err)
-{
-    const spw_options *options = input->options;
-    const json_t *assumed = json_object_get(input->assumed, "gap");
-    if (!options->given.gap && !json_is_integer(assumed) && !problem->matrix.scores)
-        return spw_fail(err, SPW_EINPUT,
-                        "the matrix %s holds costs, so --gap must give a gap's cost in its units",
-                        problem->matrix_name);
-    int64_t gap = options->given.gap         ? options->gap
-                  : json_is_integer(assumed) ? json_integer_value(assumed)
-                                             : DEFAULT_GAP;
-    int64_t gap_gap = options->given.gap_gap
-                          ? options->gap_gap
-                          : json_integer_value(json_object_get(input->assumed, "gap-gap"));
-    if (gap < 1 || gap > SPW_MSA_ENTRY_MAX)
-        return spw_fail(err, SPW_EINPUT, "--gap is a penalty from 1 to %d, not %lld",
-                        SPW_MSA_ENTRY_MAX, (long long)gap);
-    if (gap_gap < 0 || gap_gap > SPW_MSA_ENTRY_MAX)
-        return spw_fail(err, SPW_EINPUT, "--gap-gap is a penalty from 0 to %d, not %lld",
-                        SPW_MSA_ENTRY_MAX, (long long)gap_gap);
-    problem->gap = (int32_t)gap;
-    problem->gap_gap = (int32_t)gap_gap;
-    return SPW_OK;
-}
-
-static void derive_costs(spw_msa_problem *problem)
-{
-    const spw_msa_matrix *matrix = &problem->matrix;
-    int32_t best = 0, scale = matrix->scores ? 2 : 1;
-    for (int a = 0; a < SPW_MSA_SYMBOLS && matrix->scores; a++)
-        for (int b = 0; b < SPW_MSA_SYMBOLS; b++)
-            best = SPW_MAX(best, matrix->entry[a][b]);
-
-    spw_msa_costs *costs = &problem->costs;
-    costs->gap = scale * problem->gap + best;
-    costs->gap_gap = scale * problem->gap_gap;
-    costs->dearest = SPW_MAX(costs->gap, costs->gap_gap);
-    for (int a = 0; a < SPW_MSA_SYMBOLS; a++)
-        for (int b = 0; b < SPW_MSA_SYMBOLS; b++) {
-            int32_t entry = matrix->entry[a][b];
-            costs->letters[a][b] = matrix->scores ? 2 * (best - entry) : entry;
-            costs->dearest = SPW_MAX(costs->dearest, costs->letters[a][b]);
-        }
-    const spw_msa_sequences *sequences = &problem->sequences;
-    for (size_t i = 0; i < sequences->count; i++)
-        costs->offset += best * (spw_cost)((sequences->count - 1) * sequences->at[i].length);
-}
-
-/* The cost of any alignment of three of the sequences must fit well within 32 bits. */
-static spw_status check_range(const spw_msa_problem *problem, spw_error *err)
-{
-    const spw_msa_sequences *sequences = &problem->sequences;
-    size_t most = INT32_MAX / 8 / (size_t)problem->costs.dearest - 1;
-    for (const spw_msa_sequence *s = sequences->at; s < sequences->at + sequences->count; s++)
-        if (s->length > most)
-            return spw_fail_line(err, &s->body,
-                                 "sequence '%.*s' has %zu letters, but with scores and penalties "
-                                 "this large the limit is %zu: scale them down",
-                                 SPW_SPAN_ARGS(s->header), s->length, most);
-    return SPW_OK;
-}
-
+/* The scale counts only if there are fractions, and the kind only if the entries' signs belie it.
+ * So the fingerprints that release 0.1.0 stored still hold. */
 static uint64_t fingerprint(const spw_msa_problem *problem)
 {
     const spw_msa_sequences *sequences = &problem->sequences;
@@ -134,19 +72,19 @@ static uint64_t fingerprint(const spw_msa_problem *problem)
                                          (uint64_t)problem->gap << 32 | (uint64_t)problem->gap_gap);
     for (size_t i = 0; i < sequences->count; i++)
         hash = XXH3_64bits_withSeed(sequences->at[i].letters, sequences->at[i].length, hash);
+    const spw_msa_matrix *matrix = &problem->matrix;
+    if (matrix->scale > 1 || matrix->scores != (spw_msa_matrix_least(matrix) < 0))
+        hash = spw_mix(hash + 2 * (uint64_t)matrix->scale + matrix->scores);
     return hash;
 }
 
 static spw_status fill_problem(spw_msa_problem *problem, spw_input *input, spw_error *err)
 {
-    SPW_TRY(spw_fasta_read(&problem->sequences, input->text, input->budget, err));
-    SPW_TRY(choose_matrix(problem, input, err));
-    SPW_TRY(choose_gaps(problem, input, err));
-    SPW_TRY(
-        spw_fasta_check_letters(&problem->sequences, &problem->matrix, problem->matrix_name, err));
-    derive_costs(problem);
+    SPW_TRY(spw_msa_sequences_read(&problem->sequences, &problem->notes, input->text, input->budget,
+                                   err));
+    SPW_TRY(spw_msa_choose_objective(problem, input, err));
     problem->base.fingerprint = fingerprint(problem);
-    return check_range(problem, err);
+    return SPW_OK;
 }
 
 static spw_status read_problem(spw_input *input, spw_error *err)
@@ -165,6 +103,6 @@ static spw_status read_problem(spw_input *input, spw_error *err)
 
 const spw_format spw_msa_format = {
     .name = "msa",
-    .recognises = spw_fasta_recognises,
+    .recognises = spw_msa_sequences_recognises,
     .read = read_problem,
 };

@@ -2,25 +2,28 @@
 #pragma once
 
 #include "core/problem.h"
-#include "domains/msa/fasta.h"
+#include "domains/msa/sequences.h"
 
 /* The objective as the search sees it: what a pair of rows pays in one column, never below 0.
  *
  * A score s becomes the cost 2(K - s), where K is the best score, a gap penalty g becomes 2g + K,
  * and the gap-against-gap penalty is doubled. So each letter pays an extra K to each other row,
- * wherever it stands, and every alignment costs `offset` - 2 * its score. */
+ * wherever it stands, and every alignment costs `offset` - 2 * its score. Costs of which some are
+ * negative are treated as the opposite scores. All are counted in the matrix's steps. */
 typedef struct {
     int32_t letters[SPW_MSA_SYMBOLS][SPW_MSA_SYMBOLS];
     int32_t gap, gap_gap;
     int32_t dearest;
+    int32_t factor; /* that 2, or 1 for costs that need no change */
     spw_cost offset;
 } spw_msa_costs;
 
-#define SPW_MSA_PAIR_COST_MAX (4 * SPW_MSA_ENTRY_MAX)
+#define SPW_MSA_PAIR_COST_MAX (4 * SPW_MSA_STEPS_MAX)
 
 typedef struct {
     spw_problem base;
     spw_msa_sequences sequences;
+    spw_msa_notes notes;
 
     /* The objective as the user gave it. */
     spw_msa_matrix matrix;
@@ -29,6 +32,14 @@ typedef struct {
 
     spw_msa_costs costs;
 } spw_msa_problem;
+
+/* Sets the matrix, the penalties and the costs, once the sequences are read. */
+spw_status spw_msa_choose_objective(spw_msa_problem *problem, spw_input *input, spw_error *err);
+
+/* A cost or a bound of the search as one of the objective, in the matrix's steps. */
+spw_cost spw_msa_steps(const spw_msa_problem *problem, spw_cost cost);
+/* So many steps in the user's units. Returns NULL when out of memory. */
+json_t *spw_msa_number(const spw_msa_problem *problem, spw_cost steps);
 
 /* The members of the problem's type. A move is a column: bit i says that row i has a letter. */
 spw_status spw_msa_open(const spw_problem *base, const spw_context *context, const char *heuristic,

@@ -31,8 +31,9 @@ spw_status spw_msa_report(const spw_problem *base, const spw_context *context, c
     }
     spw_free(context->budget, row, path->length + 1);
 
-    json_t *score = problem->matrix.scores ? json_integer((problem->costs.offset - path->cost) / 2)
-                                           : json_null();
+    json_t *score = problem->matrix.scores
+                        ? spw_msa_number(problem, -spw_msa_steps(problem, path->cost))
+                        : json_null();
     failed |= json_object_set_new(record, "length", json_integer((json_int_t)path->length));
     failed |= json_object_set_new(record, "solution", rows);
     failed |= json_object_set_new(record, "names", names);
@@ -62,10 +63,11 @@ static spw_status check_row(const spw_msa_sequence *sequence, size_t index, cons
     return SPW_OK;
 }
 
+/* In the matrix's steps. */
 static int32_t pair_cost(const spw_msa_problem *problem, char a, char b)
 {
     if (a == GAP || b == GAP)
-        return a == b ? problem->gap_gap : problem->gap;
+        return problem->matrix.scale * (a == b ? problem->gap_gap : problem->gap);
     int32_t entry = problem->matrix.entry[spw_msa_symbol(a)][spw_msa_symbol(b)];
     return problem->matrix.scores ? -entry : entry;
 }
@@ -92,9 +94,9 @@ static bool is_absent(const json_t *value)
     return !value || json_is_null(value);
 }
 
-static bool equals(const json_t *value, spw_cost number)
+static bool equals(const json_t *value, double number)
 {
-    return json_is_number(value) && json_number_value(value) == (double)number;
+    return json_is_number(value) && json_number_value(value) == number;
 }
 
 spw_status spw_msa_verify(const spw_problem *base, const spw_context *context, const json_t *record,
@@ -115,18 +117,20 @@ spw_status spw_msa_verify(const spw_problem *base, const spw_context *context, c
         rows[i] = json_string_value(json_array_get(solution, i));
     }
 
-    spw_cost cost;
-    SPW_TRY(sum_of_pairs(problem, rows, columns, &cost, err));
+    spw_cost steps;
+    SPW_TRY(sum_of_pairs(problem, rows, columns, &steps, err));
+    /* The quotient is the double nearest to the exact decimal, as is the record's number. */
+    double cost = (double)steps / problem->matrix.scale;
     if (!equals(json_object_get(record, "cost"), cost))
         return spw_fail(err, SPW_EWRONG,
                         "the record's cost is wrong: with --matrix %s --gap %d --gap-gap %d the "
-                        "alignment costs %lld",
-                        problem->matrix_name, problem->gap, problem->gap_gap, (long long)cost);
+                        "alignment costs %.15g",
+                        problem->matrix_name, problem->gap, problem->gap_gap, cost);
     const json_t *score = json_object_get(record, "score");
     if (!is_absent(score) && !equals(score, -cost))
         return spw_fail(err, SPW_EWRONG, "the record's score is not minus its cost");
     const json_t *length = json_object_get(record, "length");
-    if (!is_absent(length) && !equals(length, (spw_cost)columns))
+    if (!is_absent(length) && !equals(length, (double)columns))
         return spw_fail(err, SPW_EWRONG, "the record's length is wrong: there are %zu columns",
                         columns);
     return SPW_OK;

@@ -1,0 +1,195 @@
+/* Settles an alignment's objective from the options and the letters, and turns it into costs. */
+#include "domains/msa/alphabet.h"
+#include "domains/msa/problem.h"
+
+/* Suits the built-in matrices, and others on their scale. */
+#define DEFAULT_GAP 8
+
+static const char *assumed_text(const spw_input *input, const char *name)
+{
+    return json_string_value(json_object_get(input->assumed, name));
+}
+
+static spw_status choose_kind(spw_msa_problem *problem, const spw_input *input, spw_error *err)
+{
+    spw_msa_matrix *matrix = &problem->matrix;
+    const char *assumed = assumed_text(input, "matrix-kind");
+    bool is_of_0_1 = input->as_0_1 || (assumed_text(input, "matrix") && !assumed);
+    if (input->options->matrix_kind)
+        matrix->scores = input->options->matrix_kind == SPW_MATRIX_SCORES;
+    else if (assumed && spw_span_in(spw_span_of(assumed), "scores costs"))
+        matrix->scores = strcmp(assumed, "scores") == 0;
+    else if (is_of_0_1)
+        matrix->scores = spw_msa_matrix_least(matrix) < 0;
+    else if (spw_msa_matrix_diagonal(matrix))
+        matrix->scores = spw_msa_matrix_diagonal(matrix) > 0;
+    else
+        return spw_fail(err, SPW_EINPUT,
+                        "%.500s: the diagonal is neither above nor below the rest: give "
+                        "--matrix-kind scores to maximise, or costs to minimise",
+                        problem->matrix_name);
+    return SPW_OK;
+}
+
+static spw_status choose_matrix(spw_msa_problem *problem, spw_input *input, spw_error *err)
+{
+    const char *name =
+        input->options->matrix ? input->options->matrix : assumed_text(input, "matrix");
+    if (!name) {
+        spw_msa_alphabet alphabet;
+        if (input->as_0_1)
+            alphabet = spw_msa_alphabet_in_0_1(&problem->sequences);
+        else
+            SPW_TRY(spw_msa_alphabet_of(&problem->sequences, &alphabet, err));
+        name = alphabet == SPW_MSA_NUCLEOTIDE ? "dna" : "blosum62";
+    }
+    problem->matrix_name = spw_msa_matrix_builtin(&problem->matrix, name);
+    if (problem->matrix_name && input->options->matrix_kind == SPW_MATRIX_COSTS)
+        return spw_fail(err, SPW_EINPUT,
+                        "--matrix-kind costs is for a file: the matrix %s holds scores",
+                        problem->matrix_name);
+    if (problem->matrix_name)
+        return SPW_OK;
+
+    const spw_text *text;
+    spw_error cause;
+    spw_status status = input->load(input, name, &text, &cause);
+    if (status != SPW_OK)
+        return spw_fail(err, status, "--matrix takes blosum62, pam250, dna or a file: %s",
+                        cause.message);
+    problem->matrix_name = name;
+    SPW_TRY(spw_msa_matrix_read(&problem->matrix, text, err));
+    return choose_kind(problem, input, err);
+}
+
+static spw_status check_penalty(const spw_msa_problem *problem, const char *option, int64_t penalty,
+                                int least, spw_error *err)
+{
+    int most = SPW_MIN(SPW_MSA_ENTRY_MAX, SPW_MSA_STEPS_MAX / problem->matrix.scale);
+    if (penalty >= least && penalty <= most)
+        return SPW_OK;
+    return spw_fail(err, SPW_EINPUT, "%s is a penalty from %d to %d%s, not %lld", option, least,
+                    most, most < SPW_MSA_ENTRY_MAX ? " with a matrix of so many decimals" : "",
+                    (long long)penalty);
+}
+
+/* A record may have been through a program that writes 8 as 8.0. */
+static int64_t penalty_in(const json_t *value)
+{
+    return (int64_t)SPW_CLAMP(json_number_value(value), -1, INT32_MAX);
+}
+
+static spw_status choose_gaps(spw_msa_problem *problem, const spw_input *input, spw_error *err)
+{
+    const spw_options *options = input->options;
+    const json_t *assumed = json_object_get(input->assumed, "gap");
+    if (!options->given.gap && !json_is_number(assumed) && !problem->matrix.scores)
+        return spw_fail(err, SPW_EINPUT,
+                        "the matrix %s holds costs, so --gap must give a gap's cost in its units",
+                        problem->matrix_name);
+    int64_t gap = options->given.gap        ? options->gap
+                  : json_is_number(assumed) ? penalty_in(assumed)
+                                            : DEFAULT_GAP;
+    int64_t gap_gap = options->given.gap_gap
+                          ? options->gap_gap
+                          : penalty_in(json_object_get(input->assumed, "gap-gap"));
+    SPW_TRY(check_penalty(problem, "--gap", gap, 1, err));
+    SPW_TRY(check_penalty(problem, "--gap-gap", gap_gap, 0, err));
+    problem->gap = (int32_t)gap;
+    problem->gap_gap = (int32_t)gap_gap;
+    return SPW_OK;
+}
+
+/* Sees that the matrix scores a symbol that `row` has, if only as an unknown letter. */
+static spw_status cover_symbol(spw_msa_problem *problem, const spw_msa_sequence *row, int symbol,
+                               spw_error *err)
+{
+    spw_msa_matrix *matrix = &problem->matrix;
+    bool is_nucleic = matrix->alphabet == SPW_MSA_NUCLEOTIDE;
+    char letter = SPW_MSA_LETTERS[symbol];
+    if (is_nucleic && strchr("X*", letter))
+        spw_msa_matrix_stand_in(matrix, symbol, spw_msa_symbol('N'));
+
+    spw_lines lines = { .text = row->body.text, .number = row->first[symbol].line };
+    size_t position = row->first[symbol].position;
+    if (!matrix->has[symbol])
+        return spw_fail_line(
+            err, &lines, "sequence '%.*s', position %zu: the matrix %s has no '%c'",
+            SPW_SPAN_ARGS(row->header), position, problem->matrix_name, row->letters[position - 1]);
+    if (!matrix->listed[symbol] && !(is_nucleic && strchr("TUX", letter)))
+        spw_msa_note(&problem->notes, &lines,
+                     "sequence '%.*s', position %zu: the matrix has no '%c', so it counts as %c",
+                     SPW_SPAN_ARGS(row->header), position, row->letters[position - 1],
+                     matrix->listed[spw_msa_symbol('X')] ? 'X' : 'N');
+    return SPW_OK;
+}
+
+static spw_status cover_letters(spw_msa_problem *problem, spw_error *err)
+{
+    const spw_msa_sequences *sequences = &problem->sequences;
+    for (const spw_msa_sequence *s = sequences->at; s < sequences->at + sequences->count; s++)
+        for (size_t i = 0; i < s->length; i++) {
+            int symbol = spw_msa_symbol(s->letters[i]);
+            if (s->first[symbol].position == i + 1)
+                SPW_TRY(cover_symbol(problem, s, symbol, err));
+        }
+    return SPW_OK;
+}
+
+static void derive_costs(spw_msa_problem *problem)
+{
+    const spw_msa_matrix *matrix = &problem->matrix;
+    int32_t sign = matrix->scores ? -1 : 1;
+    int32_t bonus = matrix->scores ? spw_msa_matrix_most(matrix) : -spw_msa_matrix_least(matrix);
+
+    spw_msa_costs *costs = &problem->costs;
+    costs->factor = matrix->scores || bonus ? 2 : 1;
+    costs->gap = costs->factor * matrix->scale * problem->gap + bonus;
+    costs->gap_gap = costs->factor * matrix->scale * problem->gap_gap;
+    costs->dearest = SPW_MAX(costs->gap, costs->gap_gap);
+    for (int a = 0; a < SPW_MSA_SYMBOLS; a++)
+        for (int b = 0; b < SPW_MSA_SYMBOLS; b++) {
+            costs->letters[a][b] = costs->factor * (bonus + sign * matrix->entry[a][b]);
+            costs->dearest = SPW_MAX(costs->dearest, costs->letters[a][b]);
+        }
+    const spw_msa_sequences *sequences = &problem->sequences;
+    for (size_t i = 0; i < sequences->count; i++)
+        costs->offset += bonus * (spw_cost)((sequences->count - 1) * sequences->at[i].length);
+}
+
+/* The cost of any alignment of three of the sequences must fit well within 32 bits. */
+static spw_status check_range(const spw_msa_problem *problem, spw_error *err)
+{
+    const spw_msa_sequences *sequences = &problem->sequences;
+    size_t most = INT32_MAX / 8 / (size_t)problem->costs.dearest - 1;
+    for (const spw_msa_sequence *s = sequences->at; s < sequences->at + sequences->count; s++)
+        if (s->length > most)
+            return spw_fail_line(
+                err, &s->body,
+                "sequence '%.*s' has %zu letters, but with scores and penalties "
+                "this large or fine the limit is %zu: scale them down, or round them",
+                SPW_SPAN_ARGS(s->header), s->length, most);
+    return SPW_OK;
+}
+
+spw_status spw_msa_choose_objective(spw_msa_problem *problem, spw_input *input, spw_error *err)
+{
+    SPW_TRY(choose_matrix(problem, input, err));
+    SPW_TRY(choose_gaps(problem, input, err));
+    SPW_TRY(cover_letters(problem, err));
+    derive_costs(problem);
+    return check_range(problem, err);
+}
+
+json_t *spw_msa_number(const spw_msa_problem *problem, spw_cost steps)
+{
+    int32_t scale = problem->matrix.scale;
+    return steps % scale == 0 ? json_integer(steps / scale) : json_real((double)steps / scale);
+}
+
+spw_cost spw_msa_steps(const spw_msa_problem *problem, spw_cost cost)
+{
+    /* Only a lower bound can be odd, and it rounds up. */
+    spw_cost shifted = cost - problem->costs.offset;
+    return problem->costs.factor == 2 ? (shifted + (shifted & 1)) / 2 : shifted;
+}

@@ -1,0 +1,48 @@
+/* FASTA. A2M and A3M are FASTA in which small letters are insertions, which are residues too. */
+#include "domains/msa/read/reader.h"
+
+/* A file with a title is still recognised, so that the reader can say what is wrong with it. */
+#define TITLE_LINES_MAX 4
+
+static bool recognises(spw_lines lines)
+{
+    spw_span line;
+    for (int seen = 0; seen <= TITLE_LINES_MAX && spw_msa_next_content(&lines, &line); seen++)
+        if (line.start[0] == '>')
+            return true;
+    return false;
+}
+
+static spw_span before_comment(spw_span line)
+{
+    const char *comment = line.start[0] == '#' ? line.start : memchr(line.start, ';', line.length);
+    return (spw_span){ line.start, comment ? (size_t)(comment - line.start) : line.length };
+}
+
+static spw_status read_fasta(spw_msa_reader *reader, spw_error *err)
+{
+    spw_msa_sequence *row = NULL;
+    bool in_annotation = false;
+    for (spw_span line; spw_msa_next_line(&reader->lines, &line);) {
+        if (line.start[0] == '>') {
+            in_annotation = spw_msa_skips_annotation(reader, spw_span_from(line, 1));
+            if (!in_annotation)
+                SPW_TRY(spw_msa_add_row(reader, spw_span_from(line, 1), 0, &row, err));
+        } else if (spw_msa_begins(line, "#NAME?")) {
+            return spw_fail_line(
+                err, &reader->lines,
+                "#NAME? is what a spreadsheet made of a row that began with a gap");
+        } else if (in_annotation || before_comment(line).length == 0) {
+            continue;
+        } else if (!row) {
+            return spw_fail_line(
+                err, &reader->lines,
+                "text comes before the first '>' header; a comment begins with ';'");
+        } else {
+            SPW_TRY(spw_msa_add_free_text(reader, row, before_comment(line), err));
+        }
+    }
+    return SPW_OK;
+}
+
+const spw_msa_syntax spw_msa_fasta = { recognises, read_fasta };

@@ -1,0 +1,119 @@
+/* A spreadsheet's table: a line of column headings, of which one is "sequence", and a line for each
+ * sequence. */
+#include "domains/msa/read/reader.h"
+
+#define SEQUENCE_HEADINGS "sequence sequences seq"
+#define NAME_HEADINGS "name id header identifier accession entry label"
+#define TITLE_LINES_MAX 4
+#define NONE SIZE_MAX
+
+typedef struct {
+    char delimiter;
+    size_t count, name, sequence; /* columns */
+} headings;
+
+typedef struct {
+    spw_span text;
+    char quote; /* that it stood in, or 0 */
+} cell;
+
+/* As spw_msa_next_content, but with the empty first cells that trimming would lose. */
+static bool next_row(spw_lines *lines, spw_span *line)
+{
+    while (spw_msa_next_content(lines, line)) {
+        while (line->start > lines->text->data && line->start[-1] == '\t')
+            *line = (spw_span){ line->start - 1, line->length + 1 };
+        if (!spw_msa_consists_of(*line, ",; "))
+            return true;
+    }
+    return false;
+}
+
+/* After the last cell `rest` has no start. */
+static cell take_cell(spw_span *rest, char delimiter)
+{
+    if (!rest->start)
+        return (cell){ .text = { "", 0 } };
+    size_t end = 0;
+    for (bool quoted = false; end < rest->length && (quoted || rest->start[end] != delimiter);
+         end++)
+        quoted ^= rest->start[end] == '"';
+    spw_span text = spw_span_trim((spw_span){ rest->start, end });
+    *rest = end < rest->length ? spw_span_from(*rest, end + 1) : (spw_span){ 0 };
+    if (text.length >= 2 && text.start[0] == '"' && text.start[text.length - 1] == '"')
+        return (cell){ { text.start + 1, text.length - 2 }, '"' };
+    return (cell){ .text = text };
+}
+
+static cell cell_at(spw_span line, const headings *table, size_t column)
+{
+    for (; column > 0; column--)
+        take_cell(&line, table->delimiter);
+    return take_cell(&line, table->delimiter);
+}
+
+/* Without a heading that says so, the names are in the first other column. */
+static bool parse_headings(spw_span line, headings *table)
+{
+    size_t first = strcspn(line.start, "\t,;\n"), other = NONE;
+    *table = (headings){ (char)(first < line.length ? line.start[first] : ','), 0, NONE, NONE };
+    for (; line.start; table->count++) {
+        spw_span heading = take_cell(&line, table->delimiter).text;
+        if (table->sequence == NONE && spw_span_in(heading, SEQUENCE_HEADINGS))
+            table->sequence = table->count;
+        else if (table->name == NONE && spw_span_in(heading, NAME_HEADINGS))
+            table->name = table->count;
+        else if (other == NONE && heading.length > 0)
+            other = table->count;
+    }
+    table->name = table->name == NONE ? other : table->name;
+    return table->sequence != NONE && table->name != NONE;
+}
+
+static bool find_headings(spw_lines *lines, headings *table)
+{
+    spw_span line;
+    for (int seen = 0; seen <= TITLE_LINES_MAX && next_row(lines, &line); seen++)
+        if (parse_headings(line, table))
+            return true;
+    return false;
+}
+
+/* A puzzle's table may have such a heading too, over numbers. */
+static bool recognises(spw_lines lines)
+{
+    headings table;
+    spw_span line;
+    if (!find_headings(&lines, &table) || !next_row(&lines, &line))
+        return false;
+    spw_span first = cell_at(line, &table, table.sequence).text;
+    for (size_t i = 0; i < first.length; i++)
+        if (spw_msa_is_digit(first.start[i]))
+            return false;
+    return true;
+}
+
+static spw_status read_table(spw_msa_reader *reader, spw_error *err)
+{
+    headings table = { 0 };
+    find_headings(&reader->lines, &table);
+    for (spw_span line; next_row(&reader->lines, &line);) {
+        cell name = cell_at(line, &table, table.name);
+        spw_span rest = line;
+        size_t count = 0, filled = 0;
+        while (rest.start) {
+            count++;
+            filled = take_cell(&rest, table.delimiter).text.length ? count : filled;
+        }
+        if (filled > table.count || count <= table.sequence)
+            return spw_fail_line(err, &reader->lines, "this row has %zu cells under %zu headings",
+                                 count, table.count);
+        spw_msa_sequence *row;
+        SPW_TRY(spw_msa_add_row(reader, name.text, name.quote, &row, err));
+        SPW_TRY(
+            spw_msa_add_free_text(reader, row, cell_at(line, &table, table.sequence).text, err));
+    }
+    return SPW_OK;
+}
+
+const spw_msa_syntax spw_msa_table = { recognises, read_table };

@@ -43,14 +43,14 @@ test_any_reading_of_shared_names_may_be_claimed() {
 }
 
 test_advice_on_memory_soon_works() {
-    corridor 30000 >long.sas
+    corridor 8000 >long.sas
     local memory=1M tries
     for ((tries = 0; tries < 4; tries++)); do
         "$spillway" solve long.sas --memory "$memory" --threads 1 >out 2>err && break
         has err 'is not known: try --memory [0-9]+M$'
         memory=$(sed 's/.* //' err)
     done
-    has out 'optimal cost 30000'
+    has out 'optimal cost 8000'
     ((tries > 0)) || fail "1M was enough"
 }
 

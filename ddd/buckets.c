@@ -181,6 +181,14 @@ spw_status spw_buckets_move(spw_store *store, spw_buckets *from, size_t first, s
     return SPW_OK;
 }
 
+spw_status spw_buckets_fold(spw_store *store, size_t worker, spw_buckets *table, spw_error *err)
+{
+    for (size_t i = 0; i < table->count; i++)
+        for (size_t r = 0; r < table->at[i]->run_count; r++)
+            SPW_TRY(spw_run_fold(store, worker, &table->at[i]->runs[r], 0, err));
+    return SPW_OK;
+}
+
 void spw_buckets_drop(spw_store *store, spw_buckets *table, size_t first, size_t end)
 {
     if (first == end)

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "comm/comm.h"
-#include "io/run.h"
+#include "io/scan.h"
 
 /* Buckets that differ only in class make up one stage of a search. */
 typedef struct {
@@ -85,6 +85,9 @@ uint64_t spw_buckets_records(const spw_buckets *table, size_t first, size_t end)
  * given, all to that one. */
 spw_status spw_buckets_move(spw_store *store, spw_buckets *from, size_t first, size_t end,
                             spw_buckets *to, const spw_address *address, spw_error *err);
+
+/* Folds every run. */
+spw_status spw_buckets_fold(spw_store *store, size_t worker, spw_buckets *table, spw_error *err);
 
 void spw_buckets_drop(spw_store *store, spw_buckets *table, size_t first, size_t end);
 void spw_buckets_free(spw_store *store, spw_buckets *table);

@@ -138,6 +138,12 @@ static void save(void *engine, spw_writer *writer)
     spw_ddd_save(engine, writer);
 }
 
+static spw_status economise(void *engine, bool *done, spw_error *err)
+{
+    spw_ddd_search *search = engine;
+    return spw_ddd_hand_over(search, choose_method(search->search, true), done, err);
+}
+
 static size_t search_bytes(const spw_search *whole)
 {
     return sizeof(spw_ddd_search) + spw_pool_size(whole->context.pool) * sizeof(spw_expander *);
@@ -207,6 +213,7 @@ const spw_engine spw_ddd = { .name = "ddd",
                              .flush = flush,
                              .save = save,
                              .close = close_search,
+                             .economise = economise,
                              .survey = spw_ddd_survey,
                              .self_check = spw_sort_self_check };
 

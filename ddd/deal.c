@@ -113,7 +113,8 @@ static spw_status pass_on(deal *work, range *keys, spw_block *const *blocks, siz
 {
     const spw_layout *layout = &work->sorter->shape.layout;
     spw_status status = SPW_OK;
-    spw_scan scan = spw_scan_begin(work->sorter->store, 0, blocks, count, err);
+    spw_scan scan =
+        spw_scan_between(work->sorter->store, 0, blocks, count, keys->low, keys->high, err);
     while (status == SPW_OK && spw_scan_next(&scan)) {
         size_t from =
             keys->low ? spw_records_below(layout, scan.records, scan.count, keys->low) : 0;

@@ -80,8 +80,44 @@ static int next_against_floor(const spw_cutter *cutter, size_t r)
     return spw_key_compare(layout_of(cutter), spw_block_first(block), cutter->floor);
 }
 
-bool spw_cut(spw_cutter *cutter, uint64_t records, spw_interval *interval)
+static void drop_used_blocks(spw_cutter *cutter, size_t r)
 {
+    spw_run *run = &cutter->runs[r];
+    run->count -= cutter->next[r];
+    run->records = 0;
+    for (size_t i = 0; i < run->count; i++) {
+        run->blocks[i] = run->blocks[i + cutter->next[r]];
+        run->records += run->blocks[i]->count;
+    }
+    cutter->next[r] = 0;
+}
+
+static spw_status unfold_fronts(spw_cutter *cutter, size_t worker, spw_error *err)
+{
+    for (size_t r = 0; r < cutter->run_count; r++) {
+        spw_run *run = &cutter->runs[r];
+        while (cutter->next[r] < run->count &&
+               spw_block_is_directory(run->blocks[cutter->next[r]])) {
+            drop_used_blocks(cutter, r);
+            SPW_TRY(spw_run_unfold(cutter->store, worker, run, 0, err));
+        }
+    }
+    return SPW_OK;
+}
+
+spw_status spw_cutter_fold(spw_cutter *cutter, size_t worker, spw_error *err)
+{
+    for (size_t r = 0; r < cutter->run_count; r++) {
+        drop_used_blocks(cutter, r);
+        SPW_TRY(spw_run_fold(cutter->store, worker, &cutter->runs[r], 1, err));
+    }
+    return SPW_OK;
+}
+
+spw_status spw_cut(spw_cutter *cutter, size_t worker, uint64_t records, spw_interval *interval,
+                   spw_error *err)
+{
+    SPW_TRY(unfold_fronts(cutter, worker, err));
     size_t stops[SPW_FAN_IN_MAX], blocks = 0;
     uint64_t taken = 0;
     for (size_t r = 0; r < cutter->run_count; r++) {
@@ -98,7 +134,8 @@ bool spw_cut(spw_cutter *cutter, uint64_t records, spw_interval *interval)
 
     for (size_t r; !(interval->is_last = (r = lowest_run(cutter, stops)) == cutter->run_count);) {
         const spw_block *block = cutter->runs[r].blocks[stops[r]];
-        if (taken + block->count > records || blocks == SPW_INTERVAL_BLOCKS_MAX) {
+        if (taken + block->count > records || blocks == SPW_INTERVAL_BLOCKS_MAX ||
+            spw_block_is_directory(block)) {
             copy_key(cutter, interval->high, spw_block_first(block));
             break;
         }
@@ -109,7 +146,7 @@ bool spw_cut(spw_cutter *cutter, uint64_t records, spw_interval *interval)
     hand_over(cutter, stops, interval);
     if (!interval->is_last)
         copy_key(cutter, cutter->floor, interval->high);
-    return blocks > 0;
+    return SPW_OK;
 }
 
 void spw_cut_remnant(spw_cutter *cutter, spw_interval *interval)
@@ -123,15 +160,8 @@ void spw_cut_remnant(spw_cutter *cutter, spw_interval *interval)
 
 void spw_cutter_end(spw_cutter *cutter)
 {
-    for (size_t r = 0; r < cutter->run_count; r++) {
-        spw_run *run = &cutter->runs[r];
-        run->count -= cutter->next[r];
-        run->records = 0;
-        for (size_t i = 0; i < run->count; i++) {
-            run->blocks[i] = run->blocks[i + cutter->next[r]];
-            run->records += run->blocks[i]->count;
-        }
-    }
+    for (size_t r = 0; r < cutter->run_count; r++)
+        drop_used_blocks(cutter, r);
     cutter->run_count = 0;
 }
 
@@ -171,7 +201,8 @@ spw_status spw_interval_load(spw_store *store, size_t worker, spw_cpu cpu,
     return SPW_OK;
 }
 
-/* Lists the next blocks, from `*position` on, whose range holds a record that is still waiting. */
+/* Lists the next blocks, from `*position` on, whose range holds a record that is still waiting. A
+ * directory is listed alone. */
 static size_t list_rivals(const spw_layout *layout, const spw_run *closed, size_t *position,
                           const spw_subtraction *subtraction, spw_block **rivals)
 {
@@ -183,30 +214,49 @@ static size_t list_rivals(const spw_layout *layout, const spw_run *closed, size_
         const uint64_t *record = subtraction->records + next * layout->words;
         if (next == subtraction->count) {
             *position = closed->count;
-        } else if (spw_key_compare(layout, record, spw_block_last(block, layout)) <= 0) {
+        } else if (spw_key_compare(layout, record, spw_block_last(block, layout)) > 0) {
+            *position = spw_run_seek(layout, closed, record);
+        } else if (count && (spw_block_is_directory(block) || spw_block_is_directory(rivals[0]))) {
+            break;
+        } else {
             rivals[count++] = block;
             ++*position;
-        } else {
-            *position = spw_run_seek(layout, closed, record);
         }
     }
     return count;
 }
 
+static spw_status subtract_blocks(spw_store *store, size_t worker, spw_cpu cpu,
+                                  const spw_run *closed, spw_subtraction *subtraction,
+                                  spw_error *err)
+{
+    const spw_layout *layout = &spw_store_shape_of(store)->layout;
+    spw_block *rivals[SUBTRACTION_BLOCKS];
+    size_t position = 0;
+    for (size_t count; (count = list_rivals(layout, closed, &position, subtraction, rivals));) {
+        if (spw_block_is_directory(rivals[0])) {
+            spw_entries entries;
+            SPW_TRY(spw_directory_read(store, worker, rivals[0], &entries, err));
+            spw_run inner = { entries.at, .count = entries.count };
+            spw_status status = subtract_blocks(store, worker, cpu, &inner, subtraction, err);
+            spw_store_release(store, entries.at, entries.count);
+            SPW_TRY(status);
+            continue;
+        }
+        spw_scan scan = spw_scan_begin(store, worker, rivals, count, err);
+        while (spw_scan_next(&scan))
+            spw_subtract(layout, cpu, subtraction, scan.records, scan.count);
+        SPW_TRY(spw_scan_end(&scan));
+    }
+    return SPW_OK;
+}
+
 spw_status spw_subtract_run(spw_store *store, size_t worker, spw_cpu cpu, const spw_run *closed,
                             spw_records *records, uint64_t *reopened, spw_error *err)
 {
-    const spw_layout *layout = &spw_store_shape_of(store)->layout;
     spw_subtraction subtraction = { .records = records->records, .count = records->count };
-    spw_block *rivals[SUBTRACTION_BLOCKS];
-    size_t position = 0;
-    for (size_t count; (count = list_rivals(layout, closed, &position, &subtraction, rivals));) {
-        spw_scan scan = spw_scan_begin(store, worker, rivals, count, err);
-        while (spw_scan_next(&scan))
-            spw_subtract(layout, cpu, &subtraction, scan.records, scan.count);
-        SPW_TRY(spw_scan_end(&scan));
-    }
-    records->count = spw_subtract_finish(layout, &subtraction);
+    SPW_TRY(subtract_blocks(store, worker, cpu, closed, &subtraction, err));
+    records->count = spw_subtract_finish(&spw_store_shape_of(store)->layout, &subtraction);
     *reopened += subtraction.reopened;
     return SPW_OK;
 }

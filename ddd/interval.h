@@ -3,7 +3,7 @@
 #pragma once
 
 #include "ddd/sort.h"
-#include "io/run.h"
+#include "io/scan.h"
 
 #define SPW_FAN_IN_MAX 128
 #define SPW_INTERVAL_BLOCKS_MAX (4 * SPW_FAN_IN_MAX)
@@ -32,8 +32,13 @@ size_t spw_fan_in(const spw_store_shape *shape);
 
 void spw_cutter_begin(spw_cutter *cutter, spw_store *store, spw_run *runs, size_t run_count);
 
-/* Cuts the next interval, of about `records`. False when none is left. */
-bool spw_cut(spw_cutter *cutter, uint64_t records, spw_interval *interval);
+/* Cuts the next interval, of about `records`. It has no directory, and no block at all when none is
+ * left. */
+spw_status spw_cut(spw_cutter *cutter, size_t worker, uint64_t records, spw_interval *interval,
+                   spw_error *err);
+
+/* Folds what the runs have beyond their next blocks. */
+spw_status spw_cutter_fold(spw_cutter *cutter, size_t worker, spw_error *err);
 
 /* Cuts the rest of the blocks that the last interval split, and no others. After that the runs have
  * no key that was in an interval, and only spw_cutter_end may follow. */

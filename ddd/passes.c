@@ -10,8 +10,6 @@
 #define PATH_LENGTH_BITS 12
 #define UNKNOWN_MOVE_BITS 12
 
-#define PASS_GROWTH 3
-
 /* Sizes the payload to hold any f up to the bound, in as few words as will do. */
 static void size_payload(spw_ddd_search *search)
 {
@@ -32,6 +30,18 @@ static void size_payload(spw_ddd_search *search)
     search->tag_bits = tag_bits;
 }
 
+static spw_status fold_tables(void *owner, spw_error *err)
+{
+    spw_ddd_search *search = owner;
+    spw_store *store = spw_ddd_store(search);
+    for (size_t i = 0; i < search->relay_count; i++) {
+        SPW_TRY(spw_buckets_fold(store, 0, &search->relays[i].open, err));
+        SPW_TRY(spw_buckets_fold(store, 0, &search->relays[i].seen, err));
+    }
+    SPW_TRY(spw_buckets_fold(store, 0, &search->seen, err));
+    return spw_buckets_fold(store, 0, &search->closed, err);
+}
+
 spw_status spw_ddd_make_sorter(spw_ddd_search *search, spw_error *err)
 {
     const spw_domain *domain = search->domain;
@@ -45,7 +55,10 @@ spw_status spw_ddd_make_sorter(spw_ddd_search *search, spw_error *err)
         .or_mask = marks ? payload_mask : 0,
         .g_mask = marks ? 0 : payload_mask & ~spw_low_bits((unsigned)search->tag_bits),
     };
-    return spw_sorter_new(search->search, &layout, &search->sorter, err);
+    SPW_TRY(spw_sorter_new(search->search, &layout, &search->sorter, err));
+    search->sorter->fold_owned = fold_tables;
+    search->sorter->owner = search;
+    return SPW_OK;
 }
 
 void spw_ddd_end_pass(spw_ddd_search *search)
@@ -70,6 +83,38 @@ static spw_status open_start(spw_ddd_search *search, spw_error *err)
     return status;
 }
 
+static spw_status open_pass(spw_ddd_search *search, spw_error *err)
+{
+    if (search->start_h != SPW_DEAD_END && search->best != 0 && spw_ddd_comm(search)->rank == 0)
+        SPW_TRY(open_start(search, err));
+    SPW_TRY(spw_sorter_settle(search->sorter, err));
+    return search->is_frontier && !search->search->enumeration
+               ? spw_frontier_take_relay(search, true, err)
+               : SPW_OK;
+}
+
+spw_status spw_ddd_relay_start(spw_ddd_search *search, spw_error *err)
+{
+    spw_sorter *sorter = search->sorter;
+    spw_relay now = { sorter->open,  search->seen, search->progress, search->f, search->top,
+                      search->width, false };
+    sorter->open = search->seen = (spw_buckets){ 0 };
+    search->progress = 0;
+    search->width = 1;
+    if (search->method == &spw_bands)
+        search->f = search->top = search->start_h;
+    spw_status status = open_pass(search, err);
+
+    spw_buckets_free(sorter->store, &sorter->open);
+    sorter->open = now.open;
+    search->seen = now.seen;
+    search->progress = now.progress;
+    search->f = now.f;
+    search->top = now.top;
+    search->width = now.width;
+    return status;
+}
+
 /* `bound` is at least the start's h. */
 static spw_status begin_pass(spw_ddd_search *search, spw_cost bound, spw_error *err)
 {
@@ -83,12 +128,7 @@ static spw_status begin_pass(spw_ddd_search *search, spw_cost bound, spw_error *
     search->search->context.meter->layer_forecast = (uint64_t)search->expected;
     size_payload(search);
     SPW_TRY(spw_ddd_make_sorter(search, err));
-    if (search->start_h != SPW_DEAD_END && search->best != 0 && spw_ddd_comm(search)->rank == 0)
-        SPW_TRY(open_start(search, err));
-    SPW_TRY(spw_sorter_settle(search->sorter, err));
-    return search->is_frontier && !search->search->enumeration
-               ? spw_frontier_take_relay(search, true, err)
-               : SPW_OK;
+    return open_pass(search, err);
 }
 
 static spw_cost with_room_for_paths(spw_cost step)
@@ -127,7 +167,7 @@ spw_status spw_ddd_begin(spw_ddd_search *search, spw_error *err)
     return begin_pass(search, SPW_CLAMP(bound, h, SPW_COST_MAX), err);
 }
 
-/* How far to raise the bound for the next pass to be PASS_GROWTH times this one, at the rate at
+/* How far to raise the bound for the next pass to be SPW_PASS_GROWTH times this one, at the rate at
  * which this one grew. Integers keep the ranks in step. */
 static spw_cost choose_step(const spw_ddd_search *search)
 {
@@ -135,9 +175,9 @@ static spw_cost choose_step(const spw_ddd_search *search)
         return 0;
     spw_cost step = search->bound - search->last_bound;
     spw_cost gain = search->progress - search->last_progress;
-    if (gain >= search->last_progress * (PASS_GROWTH * PASS_GROWTH - 1))
+    if (gain >= search->last_progress * (SPW_PASS_GROWTH * SPW_PASS_GROWTH - 1))
         return step / 2;
-    return gain >= search->last_progress * (PASS_GROWTH - 1) / 2 ? step : 2 * step;
+    return gain >= search->last_progress * (SPW_PASS_GROWTH - 1) / 2 ? step : 2 * step;
 }
 
 spw_status spw_ddd_raise_bound(spw_ddd_search *search, spw_error *err)
@@ -155,7 +195,7 @@ spw_status spw_ddd_raise_bound(spw_ddd_search *search, spw_error *err)
         spw_ddd_begin_layer(search, least);
 
     double growth = (double)search->progress / (double)SPW_MAX(search->last_progress, 1);
-    search->expected = (spw_cost)((double)search->progress * SPW_CLAMP(growth, PASS_GROWTH, 8));
+    search->expected = (spw_cost)((double)search->progress * SPW_CLAMP(growth, SPW_PASS_GROWTH, 8));
     search->last_progress = search->progress;
     search->last_bound = search->bound;
     return begin_pass(search, SPW_MIN(bound, SPW_COST_MAX), err);

@@ -65,6 +65,9 @@ typedef struct {
 
 #define SPW_RELAYS_MAX 32
 
+/* Each pass is meant to be this many times the last. */
+#define SPW_PASS_GROWTH 3
+
 typedef struct spw_ddd_search spw_ddd_search;
 typedef struct spw_expander spw_expander;
 
@@ -162,6 +165,14 @@ spw_status spw_ddd_raise_bound(spw_ddd_search *search, spw_error *err);
 /* For records of the position's layout. */
 spw_status spw_ddd_make_sorter(spw_ddd_search *search, spw_error *err);
 void spw_ddd_end_pass(spw_ddd_search *search);
+/* In mid-pass, takes the relay that a frontier search would have taken at the start. */
+spw_status spw_ddd_relay_start(spw_ddd_search *search, spw_error *err);
+
+/* ---- handover.c ---- */
+
+/* As spw_engine's `economise`, where the frontier search would have that method. */
+spw_status spw_ddd_hand_over(spw_ddd_search *search, const spw_ddd_method *method, bool *done,
+                             spw_error *err);
 
 /* ---- position.c ---- */
 

@@ -44,6 +44,12 @@ typedef struct {
     /* Fading sums of what this rank was dealt and kept, in stages of one bucket. */
     uint64_t lately_dealt, lately_kept;
 
+    /* Optional. Folds the owner's runs, between two intervals of a sweep when the store is crowded.
+     */
+    spw_status (*fold_owned)(void *owner, spw_error *err);
+    void *owner;
+    uint64_t stage_mark, merge_mark, tables_mark; /* of the last folding, in and between sweeps */
+
     /* Ends a sweep as a pause does. The owner sets and clears it. */
     atomic_bool halt;
     spw_bench *benches[];

@@ -7,6 +7,9 @@
 /* A merge that yields leaves more runs than it found, so it goes on for this long first. */
 #define MERGE_STINT_NS 1000000000
 
+/* A bucket is compacted when this many runs are of like length. */
+#define MERGE_FROM 4
+
 /* Runs to be merged, and what is kept of them. */
 typedef struct {
     spw_address address;
@@ -28,6 +31,8 @@ typedef struct {
     size_t current;
     spw_cutter cutter;
     bool over;
+    bool breaks_off; /* for the index to be folded, after which it goes on */
+    uint64_t *folding_mark;
 } sweep;
 
 static bool must_end(const sweep *work)
@@ -43,19 +48,6 @@ static void begin_strand(sweep *work)
     spw_cutter_begin(&work->cutter, work->sorter->store, next->runs, next->run_count);
 }
 
-/* Cuts the next interval, and returns its strand; NULL at the end. */
-static strand *cut_next(sweep *work, spw_interval *interval)
-{
-    while (!spw_cut(&work->cutter, work->interval_records, interval)) {
-        if (work->current + 1 == work->strand_count)
-            return NULL;
-        spw_cutter_end(&work->cutter);
-        work->current++;
-        begin_strand(work);
-    }
-    return &work->strands[work->current];
-}
-
 /* An interval that a worker has been dealt, and must visit even if the sweep ends meanwhile. There
  * is none if it has no owner. */
 typedef struct {
@@ -63,9 +55,22 @@ typedef struct {
     spw_interval *interval;
 } share;
 
-static void deal(sweep *work, share *empty)
+static spw_status deal(sweep *work, size_t worker, share *empty, spw_error *err)
 {
-    empty->owner = work->over ? NULL : cut_next(work, empty->interval);
+    empty->owner = NULL;
+    while (!work->over && !work->breaks_off) {
+        spw_status status =
+            spw_cut(&work->cutter, worker, work->interval_records, empty->interval, err);
+        work->over = status != SPW_OK;
+        if (!work->over && empty->interval->block_count)
+            empty->owner = &work->strands[work->current];
+        if (work->over || empty->owner || work->current + 1 == work->strand_count)
+            return status;
+        spw_cutter_end(&work->cutter);
+        work->current++;
+        begin_strand(work);
+    }
+    return SPW_OK;
 }
 
 /* The caller holds the lock, which this drops for a while. */
@@ -91,6 +96,7 @@ static spw_status visit_share(sweep *work, size_t worker, share now, share next,
     sorter->context.meter->phase_done += kept->records * sorter->shape.layout.words * 8;
     spw_run_clear(sorter->store, kept);
     work->over |= status != SPW_OK || must_end(work);
+    work->breaks_off |= spw_store_wants_folding(sorter->store, work->folding_mark);
     return status;
 }
 
@@ -104,19 +110,19 @@ static spw_status visit_intervals(void *context, size_t worker, spw_error *err)
     spw_interval *intervals = sorter->benches[worker]->intervals;
     share now = { .interval = &intervals[0] }, next = { .interval = &intervals[1] };
     uint64_t bytes_read = counters->bytes_read;
-    spw_status status = SPW_OK;
     pthread_mutex_lock(&sorter->lock);
-    deal(work, &now);
+    spw_status status = deal(work, worker, &now, err);
     while (now.owner && status == SPW_OK) {
-        if (counters->bytes_read > bytes_read)
-            deal(work, &next);
+        if (counters->bytes_read > bytes_read &&
+            (status = deal(work, worker, &next, err)) != SPW_OK)
+            break;
         bytes_read = counters->bytes_read;
         status = visit_share(work, worker, now, next, err);
         share spent = { .interval = now.interval };
         now = next;
         next = spent;
-        if (!now.owner)
-            deal(work, &now);
+        if (!now.owner && status == SPW_OK)
+            status = deal(work, worker, &now, err);
     }
     pthread_mutex_unlock(&sorter->lock);
     if (now.owner)
@@ -124,8 +130,22 @@ static spw_status visit_intervals(void *context, size_t worker, spw_error *err)
     return status;
 }
 
-/* The caller ends the cutter. */
-static spw_status run_sweep(sweep *work, spw_error *err)
+static spw_status fold_strands(sweep *work, spw_error *err)
+{
+    spw_store *store = work->sorter->store;
+    SPW_TRY(spw_cutter_fold(&work->cutter, 0, err));
+    for (size_t i = 0; i < work->strand_count; i++) {
+        strand *each = &work->strands[i];
+        SPW_TRY(spw_run_fold(store, 0, &each->kept, 0, err));
+        for (size_t r = 0; i > work->current && r < each->run_count; r++)
+            SPW_TRY(spw_run_fold(store, 0, &each->runs[r], 0, err));
+    }
+    return SPW_OK;
+}
+
+/* The caller ends the cutter. `relieve` is optional, and is called whenever it has broken off. */
+static spw_status run_sweep(sweep *work, spw_status (*relieve)(spw_sorter *, spw_error *),
+                            spw_error *err)
 {
     spw_sorter *sorter = work->sorter;
     uint64_t records = 0, record_bytes = sorter->shape.layout.words * sizeof(uint64_t);
@@ -136,12 +156,36 @@ static spw_status run_sweep(sweep *work, spw_error *err)
     work->interval_records =
         SPW_MIN(workers > 1 ? records / (4 * workers) : records, INTERVAL_BYTES / record_bytes);
 
-    spw_meter_phase(sorter->context.meter, work->sweeper->phase, records * record_bytes);
+    spw_meter *meter = sorter->context.meter;
+    spw_meter_phase(meter, work->sweeper->phase, records * record_bytes);
     begin_strand(work);
-    SPW_TRY(spw_pool_run(sorter->context.pool, workers, visit_intervals, work, err));
-    for (size_t i = 0; i < work->strand_count; i++)
-        spw_run_order(sorter->store, &work->strands[i].kept);
-    return SPW_OK;
+    for (;;) {
+        SPW_TRY(spw_pool_run(sorter->context.pool, workers, visit_intervals, work, err));
+        for (size_t i = 0; i < work->strand_count; i++)
+            spw_run_order(sorter->store, &work->strands[i].kept);
+        if (!work->breaks_off)
+            return SPW_OK;
+        work->breaks_off = false;
+        uint64_t done = meter->phase_done;
+        SPW_TRY(fold_strands(work, err));
+        if (relieve)
+            SPW_TRY(relieve(sorter, err));
+        spw_meter_phase(meter, work->sweeper->phase, records * record_bytes);
+        meter->phase_done = done;
+    }
+}
+
+static spw_status fold_bucket(spw_sorter *sorter, spw_bucket *bucket, spw_error *err)
+{
+    return spw_buckets_fold(sorter->store, 0, &(spw_buckets){ &bucket, .count = 1 }, err);
+}
+
+/* All but the stage, which a cutter may be using. */
+static spw_status fold_tables(spw_sorter *sorter, spw_error *err)
+{
+    if (sorter->fold_owned)
+        SPW_TRY(sorter->fold_owned(sorter->owner, err));
+    return spw_buckets_fold(sorter->store, 0, &sorter->open, err);
 }
 
 /* ---- Merging runs into longer ones ---- */
@@ -175,25 +219,41 @@ static spw_status merge_runs(spw_sorter *sorter, spw_bucket *bucket, size_t firs
 {
     strand only = { .runs = bucket->runs + first, .run_count = count };
     spw_sweeper sweeper = { "merging", &(merger){ sorter, need }, merge_interval, NULL, NULL };
-    sweep work = { sorter, &sweeper, &only, 1, .steady_until = steady_until, .skips_whole = true };
-    spw_status status = run_sweep(&work, err);
+    sweep work = { sorter,
+                   &sweeper,
+                   &only,
+                   1,
+                   .steady_until = steady_until,
+                   .skips_whole = true,
+                   .folding_mark = &sorter->merge_mark };
+    spw_status status = run_sweep(&work, NULL, err);
     spw_cutter_end(&work.cutter);
     if (status == SPW_OK)
-        return spw_bucket_add_run(sorter->store, bucket, &only.kept, err);
+        status = spw_bucket_add_run(sorter->store, bucket, &only.kept, err);
     spw_run_free(sorter->store, &only.kept);
-    return status;
+    if (status != SPW_OK || !spw_store_wants_folding(sorter->store, &sorter->tables_mark))
+        return status;
+    SPW_TRY(fold_bucket(sorter, bucket, err));
+    return fold_tables(sorter, err);
+}
+
+/* Merges for as long as the bucket has `least` runs of like length. */
+static spw_status merge_like_runs(spw_sorter *sorter, spw_bucket *bucket, size_t least,
+                                  spw_need need, spw_error *err)
+{
+    sweep timer = { .sorter = sorter, .steady_until = spw_now_ns() + MERGE_STINT_NS };
+    for (;;) {
+        spw_bucket_tidy(sorter->store, bucket);
+        size_t count = spw_bucket_like_runs(bucket, spw_fan_in(&sorter->shape));
+        if (count < least || must_end(&timer))
+            return SPW_OK;
+        SPW_TRY(merge_runs(sorter, bucket, 0, count, need, timer.steady_until, err));
+    }
 }
 
 spw_status spw_sorter_compact(spw_sorter *sorter, spw_bucket *bucket, spw_error *err)
 {
-    spw_bucket_tidy(sorter->store, bucket);
-    size_t count = spw_bucket_like_runs(bucket, spw_fan_in(&sorter->shape));
-    if (count < 4 || sorter->halt)
-        return SPW_OK;
-    SPW_TRY(
-        merge_runs(sorter, bucket, 0, count, SPW_NEED_OFTEN, spw_now_ns() + MERGE_STINT_NS, err));
-    spw_bucket_tidy(sorter->store, bucket);
-    return SPW_OK;
+    return merge_like_runs(sorter, bucket, MERGE_FROM, SPW_NEED_OFTEN, err);
 }
 
 /* Merges the shortest runs, in as many passes as it takes for one cutter to manage them all. */
@@ -227,9 +287,23 @@ static spw_status prepare_stage(spw_sorter *sorter, const spw_sweeper *sweeper, 
     if (!alone)
         SPW_TRY(spw_sorter_deal(sorter, sweeper, err));
     *ready = stage->count > 0;
-    for (size_t i = 0; i < stage->count && *ready; i++)
+    for (size_t i = 0; i < stage->count && *ready; i++) {
         if ((*ready = !stage->at[i]->pile_records))
             SPW_TRY(reduce_runs(sorter, stage->at[i], ready, err));
+        if (spw_store_is_crowded(sorter->store))
+            SPW_TRY(fold_bucket(sorter, stage->at[i], err));
+    }
+    return SPW_OK;
+}
+
+/* Folding does little for short runs, so the open ones are merged too: as many at once as their
+ * sweep would have to, or fewer if the store stays crowded. */
+static spw_status relieve_index(spw_sorter *sorter, spw_error *err)
+{
+    SPW_TRY(fold_tables(sorter, err));
+    size_t least = spw_store_is_crowded(sorter->store) ? MERGE_FROM : spw_fan_in(&sorter->shape);
+    for (size_t i = 0; i < sorter->open.count; i++)
+        SPW_TRY(merge_like_runs(sorter, sorter->open.at[i], least, SPW_NEED_LATE, err));
     return SPW_OK;
 }
 
@@ -260,9 +334,9 @@ static spw_status sweep_stage(spw_sorter *sorter, const spw_sweeper *sweeper, sp
         strands[i] = (strand){ bucket->address, bucket->runs, bucket->run_count, { 0 } };
     }
 
-    sweep work = { sorter, sweeper, strands, count, .steady_until = 0 };
+    sweep work = { sorter, sweeper, strands, count, .folding_mark = &sorter->stage_mark };
     uint64_t dealt = spw_bucket_records_here(sorter->stage.at[0]);
-    spw_status status = run_sweep(&work, err);
+    spw_status status = run_sweep(&work, relieve_index, err);
     if (count == 1) {
         sorter->lately_dealt += dealt - sorter->lately_dealt / 8;
         sorter->lately_kept += strands[0].kept.records - sorter->lately_kept / 8;

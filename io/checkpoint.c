@@ -39,7 +39,7 @@ static void save_volumes(const spw_disk *disk, spw_writer *writer)
 
 static spw_status restore_volumes(spw_disk *disk, spw_reader *reader, spw_error *err)
 {
-    disk->slot_bytes = spw_get_at_most(reader, SLOT_BYTES_MAX);
+    disk->slot_bytes = disk->saved_slot_bytes = spw_get_at_most(reader, SLOT_BYTES_MAX);
     size_t count = spw_get_at_most(reader, SPW_VOLUMES_MAX);
     spw_status status = spw_reader_status(reader, err);
     for (size_t i = 0; i < count && status == SPW_OK; i++) {
@@ -148,6 +148,7 @@ static void keep_last_checkpoint(spw_disk *disk)
 /* The new manifest is durable, so what only the old one named is free. */
 static void supersede_last_checkpoint(spw_disk *disk)
 {
+    disk->stale_slots = 0;
     for (spw_volume *volume = disk->volumes; volume < disk->volumes + disk->volume_count;
          volume++) {
         volume->free_count = volume->lowest_free = 0;
@@ -313,5 +314,9 @@ spw_status spw_checkpoint_restore(spw_reader *reader, const spw_search *search,
     search->disk->checkpointed = true;
     search->disk->manifest_bytes = spw_reader_size(reader);
     SPW_TRY(restore_volumes(search->disk, reader, err));
-    return type->open(search, type->save ? reader : NULL, engine, err);
+    /* The store may write before it has read which slots the manifest names. */
+    spw_slots_change_all(search->disk, 0, SPW_SLOT_NAMING);
+    SPW_TRY(type->open(search, type->save ? reader : NULL, engine, err));
+    spw_slots_change_all(search->disk, SPW_SLOT_NAMING, 0);
+    return SPW_OK;
 }

@@ -30,13 +30,13 @@ void spw_disk_free(spw_disk *disk);
 /* The quick part of that: the names go, but their space is not yet given back. */
 void spw_disk_unlink(spw_disk *disk);
 
-/* Whether what is in RAM will soon no longer fit on the disk, so that now is the last chance of a
+/* Whether the disk or the memory is about to run out, so that now is the last chance of a
  * checkpoint. The disk then asks the meter for a pause. Reading it clears it. */
 bool spw_disk_wants_checkpoint(spw_disk *disk);
 
-/* Whether that has happened, or the engine has forecast more than the disk can hold. The disk asks
- * for a pause then too. */
-bool spw_disk_seems_too_small(const spw_disk *disk);
+/* Whether the states, with those in RAM, take most of the disk's room. It asks for a pause when
+ * they come to. */
+bool spw_disk_is_nearly_full(const spw_disk *disk);
 
 /* Whether room is so short that it is worth time to save some, as with a slower codec. */
 bool spw_disk_is_scarce(const spw_disk *disk);

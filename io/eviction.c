@@ -98,7 +98,7 @@ spw_status spw_store_find_page(spw_store *store, size_t worker, spw_page **page,
         /* --store-memory gives way when there is nothing left to evict. */
         spw_page *victim = store->pages_held >= store->page_cap ? choose_victim(store) : NULL;
         if (!victim && (*page = spw_pages_take(&store->pages))) {
-            if (spw_store_can_spare_page(store) && spw_pages_shed(&store->pages, *page))
+            if (spw_store_spare_pages(store) && spw_pages_shed(&store->pages, *page))
                 continue;
             store->pages_held++;
             return SPW_OK;
@@ -148,6 +148,10 @@ spw_status spw_store_flush(spw_store *store, spw_error *err)
 {
     spw_meter_phase(store->context.meter, "checkpoint",
                     store->unsaved_records * spw_record_bytes(store));
+    pthread_mutex_lock(&store->lock);
+    spw_status status = spw_store_reclaim(store, 0, err);
+    pthread_mutex_unlock(&store->lock);
+    SPW_TRY(status);
     flush_progress progress = { .store = store };
     for (size_t need = 0; need < SPW_NEEDS; need++)
         progress.next[need] = TAILQ_FIRST(&store->queues[need]);

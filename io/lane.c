@@ -4,7 +4,6 @@
 #include <pthread.h>
 #include <xxhash.h>
 
-#include "io/codec.h"
 #include "io/ring.h"
 
 #define HINTS (2 * SPW_PREFETCH_MAX)
@@ -53,6 +52,7 @@ struct spw_lane {
     uint64_t read_delay_ns;    /* what the throttle has added to reads since the last slot */
 
     read_buffer reads[SPW_READ_AHEAD];
+    read_buffer spare; /* for directories, which are read in the middle of scans */
     hint_buffer hints[HINTS];
     size_t hint_count; /* that have memory */
     uint64_t hints_asked;
@@ -66,7 +66,7 @@ static size_t write_buffer_bytes(size_t page_bytes)
     return spw_round_up((SPW_BLOCKS_PER_SLOT + 1) * page_bytes + SPW_CODEC_SLACK, SPW_IO_ALIGNMENT);
 }
 
-static size_t read_buffer_bytes(size_t page_bytes)
+size_t spw_extent_buffer_bytes(size_t page_bytes)
 {
     return spw_round_up(page_bytes + 2 * SPW_IO_ALIGNMENT + SPW_CODEC_SLACK, SPW_IO_ALIGNMENT);
 }
@@ -74,7 +74,7 @@ static size_t read_buffer_bytes(size_t page_bytes)
 static size_t memory_bytes(spw_lane_shape shape)
 {
     return shape.write_buffers * write_buffer_bytes(shape.page_bytes) +
-           SPW_READ_AHEAD * read_buffer_bytes(shape.page_bytes) +
+           (SPW_READ_AHEAD + 1) * spw_extent_buffer_bytes(shape.page_bytes) +
            spw_round_up(shape.page_bytes, SPW_IO_ALIGNMENT);
 }
 
@@ -90,9 +90,11 @@ static void share_out_memory(spw_lane *lane)
     for (size_t i = 0; i < lane->shape.write_buffers;
          i++, next += write_buffer_bytes(lane->shape.page_bytes))
         lane->writes[i].transfer = (spw_transfer){ .is_write = true, .data = next };
-    for (size_t i = 0; i < SPW_READ_AHEAD; i++, next += read_buffer_bytes(lane->shape.page_bytes))
+    for (size_t i = 0; i < SPW_READ_AHEAD;
+         i++, next += spw_extent_buffer_bytes(lane->shape.page_bytes))
         lane->reads[i].transfer.data = next;
-    lane->decoded = (uint64_t *)next;
+    lane->spare.transfer.data = next;
+    lane->decoded = (uint64_t *)(next + spw_extent_buffer_bytes(lane->shape.page_bytes));
 }
 
 spw_status spw_lane_new(const spw_context *context, spw_disk *disk, size_t worker,
@@ -138,7 +140,7 @@ static spw_status start(spw_lane *lane, spw_transfer *transfer, spw_slot slot, s
                         size_t bytes, spw_error *err)
 {
     if (lane->wants_ring) {
-        lane->ring = spw_ring_new(SPW_WRITE_BUFFERS_MAX + SPW_READ_AHEAD + HINTS);
+        lane->ring = spw_ring_new(SPW_WRITE_BUFFERS_MAX + SPW_READ_AHEAD + 1 + HINTS);
         if (!lane->ring)
             spw_slots_note_no_ring(lane->disk);
     }
@@ -248,25 +250,53 @@ static int choose_method(spw_lane *lane)
     return SPW_COMPRESS_ZSTD + 1;
 }
 
-spw_status spw_lane_write(spw_lane *lane, bool lasting, const uint64_t *records, size_t count,
-                          spw_extent *extent, spw_error *err)
+/* Where the next block goes, which has room for a page. */
+static spw_status find_place(spw_lane *lane, bool lasting, uint8_t **place, spw_error *err)
 {
     if (!lane->filling[lasting])
         SPW_TRY(take_buffer(lane, &lane->filling[lasting], err));
-    write_buffer *buffer = lane->filling[lasting];
-    size_t bytes;
-    SPW_TRY(spw_encode(lane->codec, choose_method(lane), records, count,
-                       buffer->transfer.data + buffer->filled, &bytes, err));
-    if (buffer->filled + bytes > lane->slot_bytes)
-        SPW_TRY(spill_over(lane, lasting, bytes, err));
+    *place = lane->filling[lasting]->transfer.data + lane->filling[lasting]->filled;
+    return SPW_OK;
+}
 
-    buffer = lane->filling[lasting];
+/* Keeps the `bytes` that were put there. */
+static spw_status commit(spw_lane *lane, bool lasting, size_t bytes, spw_extent *extent,
+                         spw_error *err)
+{
+    if (lane->filling[lasting]->filled + bytes > lane->slot_bytes)
+        SPW_TRY(spill_over(lane, lasting, bytes, err));
+    write_buffer *buffer = lane->filling[lasting];
     *extent = (spw_extent){ buffer->slot, (uint32_t)buffer->filled, (uint32_t)bytes,
                             XXH3_64bits(buffer->transfer.data + buffer->filled, bytes) };
     buffer->filled += bytes;
     spw_slot_use(lane->disk, buffer->slot);
+    return SPW_OK;
+}
+
+spw_status spw_lane_write(spw_lane *lane, bool lasting, const uint64_t *records, size_t count,
+                          spw_extent *extent, spw_error *err)
+{
+    uint8_t *place;
+    SPW_TRY(find_place(lane, lasting, &place, err));
+    size_t bytes;
+    SPW_TRY(spw_encode(lane->codec, choose_method(lane), records, count, place, &bytes, err));
+    SPW_TRY(commit(lane, lasting, bytes, extent, err));
     spw_count(&lane->counters->records_written, count);
     return SPW_OK;
+}
+
+spw_status spw_lane_write_bytes(spw_lane *lane, const uint8_t *data, size_t bytes,
+                                spw_extent *extent, spw_error *err)
+{
+    uint8_t *place;
+    SPW_TRY(find_place(lane, true, &place, err));
+    memcpy(place, data, bytes);
+    return commit(lane, true, bytes, extent, err);
+}
+
+uint8_t *spw_lane_spare_page(spw_lane *lane)
+{
+    return lane->spare.transfer.data;
 }
 
 spw_status spw_lane_flush(spw_lane *lane, spw_error *err)
@@ -332,7 +362,7 @@ static hint_buffer *take_hint(spw_lane *lane, uint64_t reserve)
     for (hint_buffer *hint = lane->hints; hint < end; hint++)
         if (!hint->claims || lane->hints_asked - hint->asked_at >= HINTS)
             return hint;
-    size_t bytes = read_buffer_bytes(lane->shape.page_bytes);
+    size_t bytes = spw_extent_buffer_bytes(lane->shape.page_bytes);
     spw_budget *budget = lane->context.budget;
     spw_error refusal;
     if (lane->hint_count == HINTS || spw_budget_left(budget) < reserve + bytes ||
@@ -406,26 +436,62 @@ static bool read_copy(spw_lane *lane, read_buffer *buffer)
            is_intact(buffer);
 }
 
-spw_status spw_lane_finish_read(spw_lane *lane, size_t index, size_t count,
-                                const uint64_t **records, spw_error *err)
+static spw_status fail_damaged(spw_lane *lane, const spw_extent *extent, spw_error *err)
 {
-    read_buffer *buffer = &lane->reads[index];
-    const spw_extent *extent = &buffer->extent;
-    spw_status status = await(lane, &buffer->transfer, err);
-    bool intact = (status == SPW_OK && is_intact(buffer)) || read_copy(lane, buffer);
-    if (!intact && status != SPW_OK)
-        return status;
-    const uint8_t *data = buffer->transfer.data + extent->offset % SPW_IO_ALIGNMENT;
-    if (intact && spw_decode(lane->codec, data, extent->bytes, count, lane->decoded)) {
-        *records = lane->decoded;
-        return SPW_OK;
-    }
     uint64_t offset;
     const spw_spill_file *file = spw_slot_locate(lane->disk, extent->slot, &offset);
     return spw_fail(err, SPW_ECORRUPT,
                     "%s: damaged at byte %" PRIu64 ": the block of %" PRIu32
                     " bytes there is not what was written; restore the file, or start again",
                     file->path, offset + extent->offset, extent->bytes);
+}
+
+static spw_status finish_read(spw_lane *lane, read_buffer *buffer, const uint8_t **data,
+                              spw_error *err)
+{
+    spw_status status = await(lane, &buffer->transfer, err);
+    *data = buffer->transfer.data + buffer->extent.offset % SPW_IO_ALIGNMENT;
+    if ((status == SPW_OK && is_intact(buffer)) || read_copy(lane, buffer))
+        return SPW_OK;
+    return status == SPW_OK ? fail_damaged(lane, &buffer->extent, err) : status;
+}
+
+static spw_status decode_read(spw_lane *lane, read_buffer *buffer, spw_codec *codec, size_t count,
+                              uint64_t *records, spw_error *err)
+{
+    const uint8_t *data;
+    SPW_TRY(finish_read(lane, buffer, &data, err));
+    return spw_decode(codec, data, buffer->extent.bytes, count, records)
+               ? SPW_OK
+               : fail_damaged(lane, &buffer->extent, err);
+}
+
+spw_status spw_lane_finish_read(spw_lane *lane, size_t index, size_t count,
+                                const uint64_t **records, spw_error *err)
+{
+    *records = lane->decoded;
+    return decode_read(lane, &lane->reads[index], lane->codec, count, lane->decoded, err);
+}
+
+spw_status spw_lane_read_bytes(spw_lane *lane, const spw_extent *extent, spw_lane *writer,
+                               const uint8_t **data, spw_error *err)
+{
+    spw_status status = start_read(lane, &lane->spare, extent, writer, err);
+    if (status == SPW_OK)
+        status = finish_read(lane, &lane->spare, data, err);
+    settle(lane, &lane->spare.transfer);
+    return status;
+}
+
+spw_status spw_lane_read_foreign(spw_lane *lane, const spw_extent *extent, uint8_t *buffer,
+                                 spw_codec *codec, size_t count, uint64_t *records, spw_error *err)
+{
+    read_buffer read = { .transfer.data = buffer };
+    spw_status status = start_read(lane, &read, extent, lane, err);
+    if (status == SPW_OK)
+        status = decode_read(lane, &read, codec, count, records, err);
+    settle(lane, &read.transfer);
+    return status;
 }
 
 void spw_lane_cancel_reads(spw_lane *lane)
@@ -448,7 +514,7 @@ void spw_lane_free(spw_lane *lane)
     for (hint_buffer *hint = lane->hints; hint < lane->hints + lane->hint_count; hint++) {
         settle(lane, &hint->read.transfer);
         spw_free_pages(lane->context.budget, hint->read.transfer.data,
-                       read_buffer_bytes(lane->shape.page_bytes));
+                       spw_extent_buffer_bytes(lane->shape.page_bytes));
     }
     spw_ring_free(lane->ring);
     spw_codec_free(lane->codec);

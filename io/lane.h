@@ -3,7 +3,7 @@
  */
 #pragma once
 
-#include "io/record.h"
+#include "io/codec.h"
 #include "io/slots.h"
 
 #define SPW_BLOCKS_PER_SLOT 4
@@ -60,6 +60,20 @@ spw_status spw_lane_prefetch(spw_lane *lane, const spw_extent *extent, spw_lane 
  * call. */
 spw_status spw_lane_finish_read(spw_lane *lane, size_t index, size_t count,
                                 const uint64_t **records, spw_error *err);
+
+/* Writes up to a page as it is, to last; and reads it back at once, even in the middle of a scan,
+ * into the spare page. */
+spw_status spw_lane_write_bytes(spw_lane *lane, const uint8_t *data, size_t bytes,
+                                spw_extent *extent, spw_error *err);
+spw_status spw_lane_read_bytes(spw_lane *lane, const spw_extent *extent, spw_lane *writer,
+                               const uint8_t **data, spw_error *err);
+uint8_t *spw_lane_spare_page(spw_lane *lane);
+
+/* Reads and decodes a block of a store with larger pages. `buffer` is aligned for direct I/O, and
+ * has the size that spw_extent_buffer_bytes gives for those pages. */
+spw_status spw_lane_read_foreign(spw_lane *lane, const spw_extent *extent, uint8_t *buffer,
+                                 spw_codec *codec, size_t count, uint64_t *records, spw_error *err);
+size_t spw_extent_buffer_bytes(size_t page_bytes);
 
 /* Gives up the reads that were started and not finished. */
 void spw_lane_cancel_reads(spw_lane *lane);

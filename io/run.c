@@ -1,30 +1,61 @@
 #include "io/run.h"
 
-static spw_status make_room(spw_store *store, spw_run *run, size_t more, spw_error *err)
+#define USE "the lists of runs"
+
+/* In a crowded store, a growing run is folded each time it has this many more blocks. */
+#define FOLDING_STRIDE (2 * SPW_DIRECTORY_MAX)
+
+spw_status spw_run_reserve(spw_store *store, spw_run *run, size_t more, spw_error *err)
 {
     return spw_reserve(spw_store_budget(store), &run->blocks, &run->capacity, run->count + more,
-                       sizeof *run->blocks, "the lists of runs", err);
+                       sizeof *run->blocks, USE, err);
+}
+
+void spw_run_shrink(spw_store *store, spw_run *run)
+{
+    spw_run tight = { .count = run->count, .records = run->records };
+    spw_error harmless;
+    if (!run->count || run->count > run->capacity / 2 ||
+        spw_run_reserve(store, &tight, 0, &harmless) != SPW_OK)
+        return;
+    memcpy(tight.blocks, run->blocks, run->count * sizeof *run->blocks);
+    spw_free(spw_store_budget(store), run->blocks, run->capacity * sizeof *run->blocks);
+    *run = tight;
+}
+
+static spw_status keep_short(spw_store *store, size_t worker, spw_run *run, spw_error *err)
+{
+    bool is_due = run->count % FOLDING_STRIDE == 0 && spw_store_is_crowded(store);
+    return is_due ? spw_run_fold(store, worker, run, 0, err) : SPW_OK;
 }
 
 spw_status spw_run_append(spw_store *store, size_t worker, spw_run *run, const uint64_t *records,
                           size_t count, spw_need need, spw_error *err)
 {
     const spw_store_shape *shape = spw_store_shape_of(store);
-    SPW_TRY(make_room(store, run, spw_div_up(count, shape->block_records), err));
     for (size_t done = 0, piece; done < count; done += piece) {
         piece = SPW_MIN(count - done, shape->block_records);
+        SPW_TRY(spw_run_reserve(store, run, spw_div_up(count - done, shape->block_records), err));
         SPW_TRY(spw_store_put(store, worker, records + done * shape->layout.words, piece, need,
                               &run->blocks[run->count], err));
         run->count++;
         run->records += piece;
+        SPW_TRY(keep_short(store, worker, run, err));
     }
     return SPW_OK;
+}
+
+spw_status spw_run_extend(spw_store *store, size_t worker, spw_run *run, spw_block *block,
+                          spw_error *err)
+{
+    SPW_TRY(spw_run_share(store, run, &block, 1, err));
+    return keep_short(store, worker, run, err);
 }
 
 spw_status spw_run_share(spw_store *store, spw_run *run, spw_block *const *blocks, size_t count,
                          spw_error *err)
 {
-    SPW_TRY(make_room(store, run, count, err));
+    SPW_TRY(spw_run_reserve(store, run, count, err));
     spw_store_retain(store, blocks, count);
     for (size_t i = 0; i < count; i++) {
         run->blocks[run->count++] = blocks[i];
@@ -73,40 +104,4 @@ size_t spw_run_seek(const spw_layout *layout, const spw_run *run, const uint64_t
             high = middle;
     }
     return low;
-}
-
-spw_status spw_run_find(spw_store *store, size_t worker, const spw_run *run, uint64_t *record,
-                        bool *found, spw_error *err)
-{
-    const spw_layout *layout = &spw_store_shape_of(store)->layout;
-    size_t index = spw_run_seek(layout, run, record);
-    *found = false;
-    if (index == run->count)
-        return SPW_OK;
-    spw_scan scan = spw_scan_begin(store, worker, run->blocks + index, 1, err);
-    if (spw_scan_next(&scan)) {
-        size_t below = spw_records_below(layout, scan.records, scan.count, record);
-        *found = spw_key_compare(layout, scan.records + below * layout->words, record) == 0;
-        if (*found)
-            record[0] = scan.records[below * layout->words];
-    }
-    return spw_scan_end(&scan);
-}
-
-void spw_run_save(spw_store *store, const spw_run *run, spw_writer *writer)
-{
-    spw_put(writer, run->count);
-    for (size_t i = 0; i < run->count; i++)
-        spw_store_save_block(store, run->blocks[i], writer);
-}
-
-spw_status spw_run_restore(spw_store *store, spw_reader *reader, spw_run *run, spw_error *err)
-{
-    size_t count = spw_get_count(reader);
-    SPW_TRY(make_room(store, run, count, err));
-    for (; run->count < count; run->count++) {
-        SPW_TRY(spw_store_restore_block(store, reader, &run->blocks[run->count], err));
-        run->records += run->blocks[run->count]->count;
-    }
-    return spw_reader_status(reader, err);
 }

@@ -10,7 +10,7 @@ typedef struct {
     uint64_t records;
 } spw_run;
 
-/* Appends sorted records, which begin a new block. */
+/* Appends sorted records, which begin a new block. It may fold the run, as spw_run_extend. */
 spw_status spw_run_append(spw_store *store, size_t worker, spw_run *run, const uint64_t *records,
                           size_t count, spw_need need, spw_error *err);
 
@@ -18,8 +18,16 @@ spw_status spw_run_append(spw_store *store, size_t worker, spw_run *run, const u
 spw_status spw_run_share(spw_store *store, spw_run *run, spw_block *const *blocks, size_t count,
                          spw_error *err);
 
+/* Appends one block, as spw_run_share, and now and then folds the run if the store is crowded. */
+spw_status spw_run_extend(spw_store *store, size_t worker, spw_run *run, spw_block *block,
+                          spw_error *err);
+
 /* Puts in order blocks of disjoint key ranges that were appended as they came. */
 void spw_run_order(const spw_store *store, spw_run *run);
+
+/* Makes room in its list for `more` blocks; and gives back the room that it has to spare. */
+spw_status spw_run_reserve(spw_store *store, spw_run *run, size_t more, spw_error *err);
+void spw_run_shrink(spw_store *store, spw_run *run);
 
 /* Empties the run, but keeps its list for more blocks. */
 void spw_run_clear(spw_store *store, spw_run *run);
@@ -28,11 +36,24 @@ void spw_run_free(spw_store *store, spw_run *run);
 /* The first block that does not end below `key`; `run->count` if all do. */
 size_t spw_run_seek(const spw_layout *layout, const spw_run *run, const uint64_t *key);
 
-/* Looks for the key of `record`, and if it is there gives `record` its payload. Reads at most one
- * block. */
-spw_status spw_run_find(spw_store *store, size_t worker, const spw_run *run, uint64_t *record,
-                        bool *found, spw_error *err);
+/* ---- Directories (directories.c) ---- */
 
-/* As for blocks. A run that fails to be restored must still be freed. */
+/* Replaces stretches of blocks that are on the disk by directories, from index `first` on. */
+spw_status spw_run_fold(spw_store *store, size_t worker, spw_run *run, size_t first,
+                        spw_error *err);
+
+/* Replaces the directory at `index` by its entries. */
+spw_status spw_run_unfold(spw_store *store, size_t worker, spw_run *run, size_t index,
+                          spw_error *err);
+
+/* ---- Checkpoints (saved_runs.c) ---- */
+
+/* After a flush, puts a run in a manifest; and gets one back, which must be freed even if that
+ * fails. */
 void spw_run_save(spw_store *store, const spw_run *run, spw_writer *writer);
 spw_status spw_run_restore(spw_store *store, spw_reader *reader, spw_run *run, spw_error *err);
+
+/* Likewise for one block. It is appended to `run`, in pieces if the pages are now smaller. */
+void spw_store_save_block(spw_store *store, const spw_block *block, spw_writer *writer);
+spw_status spw_store_restore_block(spw_store *store, spw_reader *reader, spw_run *run,
+                                   spw_error *err);

@@ -69,6 +69,12 @@ spw_status spw_writer_open(const char *path, const spw_file_kind *kind, uint64_t
     return SPW_OK;
 }
 
+void spw_writer_fail(spw_writer *writer, const spw_error *failure)
+{
+    if (writer->failure.status == SPW_OK)
+        writer->failure = *failure;
+}
+
 static void write_frame(spw_writer *writer, bool is_last)
 {
     size_t bytes = HEADER_BYTES + writer->filled;

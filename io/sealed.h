@@ -20,6 +20,8 @@ void spw_put(spw_writer *writer, uint64_t value);
 void spw_put_bytes(spw_writer *writer, const void *data, size_t bytes);
 void spw_put_words(spw_writer *writer, const uint64_t *words, size_t count); /* 8 bytes each */
 void spw_put_string(spw_writer *writer, const char *string);                 /* may be NULL */
+/* Spoils the file, for a caller that could not get what it had to put. */
+void spw_writer_fail(spw_writer *writer, const spw_error *failure);
 /* Makes the file durable under its name, or removes it and reports the first failure. Frees
  * `writer` either way. */
 spw_status spw_writer_close(spw_writer *writer, spw_error *err);

@@ -57,7 +57,6 @@ static void look_ahead(spw_disk *disk)
     uint64_t forecast = disk->backlog.forecast_bytes, needed = spw_disk_bytes_to_checkpoint(disk);
     if (forecast > disk->room && !disk->warned_of_forecast) {
         disk->warned_of_forecast = true;
-        disk->seems_too_small = disk->context.meter->pause = true;
         spw_warn(disk->context.meter,
                  "this layer is forecast to need %s of disk, and there is room for %s",
                  spw_size_text(forecast).text, spw_size_text(disk->room).text);
@@ -68,13 +67,18 @@ static void look_ahead(spw_disk *disk)
     /* Ask once on the way up, and only for a search that has begun to spill. */
     if (needed < disk->room / 10 * 7) {
         disk->had_room = true;
-    } else if (needed > disk->room / 20 * 17 && disk->had_room && disk->prepared) {
-        disk->had_room = false;
-        disk->wants_checkpoint = disk->seems_too_small = true;
-        disk->context.meter->pause = true;
+        disk->is_nearly_full = false;
+    } else if (needed > disk->room / 20 * 17 && !disk->is_nearly_full && disk->prepared) {
+        disk->is_nearly_full = disk->context.meter->pause = true;
+        disk->wants_checkpoint |= disk->had_room;
         spw_warn(disk->context.meter,
                  "the states are about to fill the %s that the disk has room for",
                  spw_size_text(disk->room).text);
+    }
+    /* A new checkpoint frees what only the last one needs. */
+    if (needed > disk->room / 20 * 17 && disk->stale_slots * disk->slot_bytes > disk->room / 16) {
+        disk->stale_slots = 0;
+        spw_disk_ask_for_checkpoint(disk);
     }
 }
 
@@ -82,6 +86,8 @@ void spw_slots_expect(spw_disk *disk, const spw_backlog *backlog)
 {
     pthread_mutex_lock(&disk->lock);
     disk->backlog = *backlog;
+    if (backlog->is_short_of_memory)
+        spw_disk_ask_for_checkpoint(disk);
     look_ahead(disk);
     pthread_mutex_unlock(&disk->lock);
 }
@@ -100,9 +106,9 @@ bool spw_disk_wants_checkpoint(spw_disk *disk)
     return atomic_exchange(&disk->wants_checkpoint, false);
 }
 
-bool spw_disk_seems_too_small(const spw_disk *disk)
+bool spw_disk_is_nearly_full(const spw_disk *disk)
 {
-    return disk->seems_too_small;
+    return disk->is_nearly_full;
 }
 
 bool spw_disk_is_scarce(const spw_disk *disk)
@@ -123,17 +129,44 @@ void spw_slots_note_zstd(spw_disk *disk)
 
 /* ---- Growing and shrinking ---- */
 
-size_t spw_slots_settle_size(spw_disk *disk, size_t wanted)
+size_t spw_slots_size(const spw_disk *disk)
 {
-    if (!disk->slot_bytes)
-        disk->slot_bytes = wanted;
     return disk->slot_bytes;
+}
+
+size_t spw_slots_saved_size(const spw_disk *disk)
+{
+    return disk->saved_slot_bytes;
+}
+
+uint64_t spw_slots_map_bytes(const spw_disk *disk)
+{
+    return disk->map_bytes;
 }
 
 static spw_status reserve_slots(spw_disk *disk, spw_volume *volume, size_t count, spw_error *err)
 {
-    return spw_reserve(disk->context.budget, &volume->slots, &volume->capacity, count,
-                       sizeof *volume->slots, "the map of the spill files", err);
+    size_t capacity = volume->capacity;
+    SPW_TRY(spw_reserve(disk->context.budget, &volume->slots, &volume->capacity, count,
+                        sizeof *volume->slots, "the map of the spill files", err));
+    disk->map_bytes += (volume->capacity - capacity) * sizeof *volume->slots;
+    return SPW_OK;
+}
+
+spw_status spw_slots_resize(spw_disk *disk, size_t bytes, spw_error *err)
+{
+    size_t parts = disk->slot_bytes / bytes;
+    for (size_t i = 0; i < disk->volume_count && parts > 1; i++)
+        SPW_TRY(reserve_slots(disk, &disk->volumes[i], disk->volumes[i].count * parts, err));
+    for (size_t i = 0; i < disk->volume_count && parts > 1; i++) {
+        spw_volume *volume = &disk->volumes[i];
+        volume->count *= parts;
+        volume->free_count *= parts;
+        for (size_t number = volume->count; number-- > 0;)
+            volume->slots[number] = volume->slots[number / parts];
+    }
+    disk->slot_bytes = bytes;
+    return SPW_OK;
 }
 
 spw_status spw_volume_count_slots(spw_disk *disk, spw_volume *volume, spw_error *err)
@@ -282,8 +315,27 @@ void spw_slot_release(spw_disk *disk, spw_slot slot)
         /* Space that will be wanted again in a moment is not worth giving back. */
         if (volume->free_count % 64 == 0)
             spw_volume_trim(disk, volume, SPW_MAX(volume->count / 4, 64));
+    } else {
+        disk->stale_slots += volume->slots[slot.number] == SPW_SLOT_NAMED;
     }
     pthread_mutex_unlock(&disk->lock);
+}
+
+void spw_slots_change_all(spw_disk *disk, uint32_t cleared, uint32_t set)
+{
+    for (spw_volume *volume = disk->volumes; volume < disk->volumes + disk->volume_count;
+         volume++) {
+        volume->free_count = volume->lowest_free = 0;
+        for (size_t number = 0; number < volume->count; number++) {
+            volume->slots[number] = (volume->slots[number] & ~cleared) | set;
+            volume->free_count += volume->slots[number] == 0;
+        }
+    }
+}
+
+void spw_slots_release_all(spw_disk *disk)
+{
+    spw_slots_change_all(disk, ~(SPW_SLOT_NAMED | SPW_SLOT_NAMING), 0);
 }
 
 spw_spill_file *spw_slot_locate(spw_disk *disk, spw_slot slot, uint64_t *offset)
@@ -315,17 +367,18 @@ void spw_slot_save(spw_disk *disk, spw_slot slot, spw_writer *writer)
 spw_status spw_slot_restore(spw_disk *disk, spw_reader *reader, spw_slot *slot, spw_error *err)
 {
     slot->volume = (uint32_t)spw_get_at_most(reader, disk->volume_count - 1);
-    slot->number = (uint32_t)spw_get_at_most(reader, UINT32_MAX);
+    size_t parts = disk->saved_slot_bytes / disk->slot_bytes;
+    size_t first = spw_get_at_most(reader, UINT32_MAX / parts) * parts;
     SPW_TRY(spw_reader_status(reader, err));
     spw_volume *volume = &disk->volumes[slot->volume];
-    if (slot->number >= volume->count)
+    if (first + parts > volume->count || !(volume->slots[first] & SPW_SLOT_NAMING))
         return spw_fail(err, SPW_ECORRUPT,
                         "%s: cut short at byte %" PRIu64 ": the checkpoint needs %" PRIu64 " bytes",
-                        volume->file.path, volume->file.size,
-                        spw_slot_offset(disk, (size_t)slot->number + 1));
-    uint32_t *word = &volume->slots[slot->number];
-    volume->free_count -= *word == 0;
-    *word = (*word + 1) | SPW_SLOT_NAMED;
+                        volume->file.path, volume->file.size, spw_slot_offset(disk, first + parts));
+    for (size_t number = first; number < first + parts; number++)
+        volume->slots[number] |= SPW_SLOT_NAMED;
+    slot->number = (uint32_t)first;
+    volume->slots[first]++;
     return SPW_OK;
 }
 

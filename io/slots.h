@@ -10,13 +10,22 @@ typedef struct {
     uint32_t volume, number;
 } spw_slot;
 
-/* The size of a slot, a multiple of SPW_IO_ALIGNMENT. The first `wanted` settles it for good. */
-size_t spw_slots_settle_size(spw_disk *disk, size_t wanted);
+/* The size of a slot, a multiple of SPW_IO_ALIGNMENT, or 0 before it is set; and the size that it
+ * had in the manifest that is being restored. */
+size_t spw_slots_size(const spw_disk *disk);
+size_t spw_slots_saved_size(const spw_disk *disk);
+
+/* Sets it, while no slot is in use. After the first time, it can only be divided. */
+spw_status spw_slots_resize(spw_disk *disk, size_t bytes, spw_error *err);
+
+/* What the RAM holds about the slots. */
+uint64_t spw_slots_map_bytes(const spw_disk *disk);
 
 /* A free slot with one use, from each scratch directory in turn. SPW_EDISK if there is no room. */
 spw_status spw_slot_take(spw_disk *disk, spw_slot *slot, spw_error *err);
 void spw_slot_use(spw_disk *disk, spw_slot slot);
 void spw_slot_release(spw_disk *disk, spw_slot slot);
+void spw_slots_release_all(spw_disk *disk);
 
 /* The slot's file, and where in it the slot begins. */
 spw_spill_file *spw_slot_locate(spw_disk *disk, spw_slot slot, uint64_t *offset);
@@ -39,6 +48,7 @@ typedef struct {
     uint64_t unsaved_bytes;  /* what a checkpoint would add to the spill files now */
     uint64_t manifest_bytes; /* and the size of its manifest */
     uint64_t forecast_bytes; /* what it will have spilled by the end of this layer */
+    bool is_short_of_memory; /* so now is the last chance of a checkpoint */
 } spw_backlog;
 
 void spw_slots_expect(spw_disk *disk, const spw_backlog *backlog);

@@ -1,6 +1,5 @@
 /* Divides the memory among workers, buffers and pages, and keeps the store's accounts. */
 #include "core/lock.h"
-#include "io/codec.h"
 #include "io/store_state.h"
 
 #define PAGE_BYTES_MIN SPW_KIB
@@ -10,6 +9,8 @@
 #define PAGES_PER_WRITE_BUFFER 48
 #define BUFFER_PAGES_MIN 16
 #define BUFFER_BYTES_MAX (128 * SPW_MIB)
+/* Of the spare pages, descriptors get this share before runs are folded. */
+#define INDEX_SHARE 8
 
 /* Left in the budget for what engines allocate as they go: lists of runs, and the path. */
 static uint64_t reserve_of(uint64_t room)
@@ -42,22 +43,42 @@ static spw_lane_shape shape_lanes(const spw_context *context, uint64_t allowance
                                        SPW_WRITE_BUFFERS_MAX) };
 }
 
+/* The least that one worker needs. */
+static uint64_t worker_bytes(const spw_context *context, uint64_t allowance, size_t words,
+                             size_t page_bytes)
+{
+    /* Another SPW_LOANS_MIN pages are a start for the index. */
+    size_t pages = SPW_WORK_BUFFERS * BUFFER_PAGES_MIN + SPW_WORKER_PAGES_MIN + SPW_LOANS_MIN;
+    spw_lane_shape lane = shape_lanes(context, allowance, words, page_bytes);
+    return spw_lane_bytes(lane, context->options->compress) + 64 * SPW_KIB + pages * page_bytes;
+}
+
+/* A resumed search keeps its pages, which spares it a copy of every block, unless they leave no
+ * room for a worker. */
+static spw_status settle_page_bytes(const spw_search *search, uint64_t allowance, size_t words,
+                                    size_t *page_bytes, spw_error *err)
+{
+    const spw_context *context = &search->context;
+    size_t wanted = choose_page_bytes(context, allowance, words * sizeof(uint64_t));
+    size_t kept = spw_slots_size(search->disk) / SPW_BLOCKS_PER_SLOT;
+    bool keeps = kept && (kept <= wanted || worker_bytes(context, allowance, words, kept) <=
+                                                spw_budget_left(context->budget) / 3 * 2);
+    *page_bytes = keeps ? kept : wanted;
+    return spw_slots_resize(search->disk, *page_bytes * SPW_BLOCKS_PER_SLOT, err);
+}
+
 static spw_status plan(const spw_search *search, uint64_t allowance, spw_store_shape *shape,
                        spw_error *err)
 {
     const spw_context *context = &search->context;
     size_t threads = spw_pool_size(context->pool), record_bytes = shape->layout.words * 8;
-    size_t wanted = SPW_BLOCKS_PER_SLOT * choose_page_bytes(context, allowance, record_bytes);
-    size_t page_bytes = spw_slots_settle_size(search->disk, wanted) / SPW_BLOCKS_PER_SLOT;
-
-    spw_lane_shape lane = shape_lanes(context, allowance, shape->layout.words, page_bytes);
-
-    /* Another SPW_LOANS_MIN pages are a start for the index. */
-    uint64_t each =
-        spw_lane_bytes(lane, context->options->compress) + 64 * SPW_KIB +
-        page_bytes * (SPW_WORK_BUFFERS * BUFFER_PAGES_MIN + SPW_WORKER_PAGES_MIN + SPW_LOANS_MIN);
-    uint64_t room = spw_budget_left(context->budget), least = each + reserve_of(2 * each);
+    size_t page_bytes;
+    SPW_TRY(settle_page_bytes(search, allowance, shape->layout.words, &page_bytes, err));
+    uint64_t each = worker_bytes(context, allowance, shape->layout.words, page_bytes);
+    uint64_t recut = spw_store_recut_bytes(search->disk);
+    uint64_t least = each + reserve_of(2 * each) + recut;
     SPW_TRY(spw_budget_require(context->budget, least, "the search's buffers", err));
+    uint64_t room = spw_budget_left(context->budget) - recut;
     shape->workers = SPW_CLAMP(room / 3 * 2 / each, 1, threads);
     if (shape->workers < threads)
         spw_warn(context->meter, "the memory budget has room for %zu of the %zu workers",
@@ -82,7 +103,11 @@ static void set_up_pages(spw_store *store, uint64_t reserve)
     uint64_t buffers =
         shape->workers * SPW_WORK_BUFFERS * shape->buffer_records * spw_record_bytes(store);
     spw_pages_init(&store->pages, store->context.budget, shape->page_bytes, reserve + buffers);
-    store->pages.reserve = reserve; /* the engine has its buffers before the first slab is taken */
+    /* The engine has its buffers before the first slab is taken. */
+    store->pages.reserve = store->reserve = reserve;
+    size_t spare = spw_store_spare_pages(store);
+    store->blocks_allowed = spare * shape->page_bytes / INDEX_SHARE / spw_descriptor_bytes(store);
+    store->spare_pages_low = spare / 4;
     uint64_t for_pages = store->allowance - SPW_MIN(buffers, store->allowance / 2);
     store->page_cap = SPW_MAX(for_pages / shape->page_bytes, 1);
     for (size_t need = 0; need < SPW_NEEDS; need++)
@@ -114,10 +139,15 @@ spw_status spw_store_new(const spw_search *search, const spw_layout *layout, spw
             spw_store_free(made);
             return spw_error_status(err);
         }
-    set_up_pages(made, reserve);
+    set_up_pages(made, reserve + spw_store_recut_bytes(made->disk));
     spw_store_announce_backlog(made);
     *store = made;
     return SPW_OK;
+}
+
+static size_t directory_bytes(const spw_store *store)
+{
+    return store->directory_uses.capacity * sizeof *store->directory_uses.at;
 }
 
 void spw_store_free(spw_store *store)
@@ -126,6 +156,9 @@ void spw_store_free(spw_store *store)
         return;
     for (size_t worker = 0; worker < store->shape.workers; worker++)
         spw_lane_free(store->lanes[worker]);
+    if (store->directory_uses.count) /* which spares reading the dead directories */
+        spw_slots_release_all(store->disk);
+    spw_free(store->context.budget, store->directory_uses.at, directory_bytes(store));
     spw_pages_destroy(&store->pages);
     pthread_mutex_destroy(&store->lock);
     spw_free(store->context.budget, store, store_bytes(store->shape.workers));
@@ -210,11 +243,19 @@ void spw_store_announce_backlog(spw_store *store)
     spw_backlog backlog = {
         .store_bytes = store->allowance + store->outside,
         .unsaved_bytes = bytes_on_disk(store, unsaved),
-        .manifest_bytes = (store->block_count + store->loans) * entry_bytes + 4 * SPW_KIB,
+        .manifest_bytes =
+            (store->block_count + store->blocks_folded + store->loans) * entry_bytes + 4 * SPW_KIB,
         /* Sorted states pack to about half. */
         .forecast_bytes = bytes_on_disk(store, store->records_encoded ? spilled : spilled / 2),
     };
+    if (spw_store_spare_pages(store) < store->spare_pages_low) {
+        store->spare_pages_low /= 4;
+        backlog.is_short_of_memory = true;
+    }
     spw_slots_expect(store->disk, &backlog);
+    /* These two grow by half at a time, into a copy, out of half of the reserve. */
+    store->pages.reserve =
+        store->reserve + 3 * SPW_MAX(spw_slots_map_bytes(store->disk), directory_bytes(store));
 }
 
 void spw_store_forecast(spw_store *store, uint64_t records)

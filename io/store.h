@@ -18,20 +18,30 @@ typedef enum {
 } spw_need;
 
 /* An immutable stretch of records in ascending order, with no key twice. It lives while it has
- * references. */
+ * references. A directory stands for a stretch of other blocks, whose descriptors are on the disk.
+ */
 typedef struct spw_block {
-    uint32_t count;
+    uint64_t count;
 
     /* The store's own. */
+    uint32_t leaves; /* the blocks of records that it stands for */
     uint16_t references;
     uint16_t writer;
     spw_page *page; /* NULL if it is not in RAM */
-    const uint64_t *records;
+    union {
+        const uint64_t *records;
+        uint32_t number; /* of a directory */
+    };
     LIST_ENTRY(spw_block) link;
     spw_extent extent; /* of 0 bytes if it is not on the disk */
 
     uint64_t bounds[]; /* its first record, then its last */
 } spw_block;
+
+static inline bool spw_block_is_directory(const spw_block *block)
+{
+    return block->leaves > 1;
+}
 
 static inline const uint64_t *spw_block_first(const spw_block *block)
 {
@@ -84,32 +94,34 @@ void spw_store_retain(spw_store *store, spw_block *const *blocks, size_t count);
 void spw_store_release(spw_store *store, spw_block *const *blocks, size_t count);
 void spw_store_advise(spw_store *store, spw_block *const *blocks, size_t count, spw_need need);
 
-/* Reads a list of blocks in turn, ahead of their use. A worker has one scan at a time. */
-typedef struct {
-    const uint64_t *records; /* of the current block, until the next call */
-    size_t count;
-
-    /* The store's own. */
-    spw_store *store;
-    size_t worker;
-    spw_block *const *blocks;
-    size_t block_count, delivered, prepared;
-    spw_page *pinned[SPW_READ_AHEAD]; /* NULL where the block comes from the disk */
-    spw_status status;
-    spw_error *err;
-} spw_scan;
-
-/* The caller keeps the blocks alive, and must end the scan, at any point. */
-spw_scan spw_scan_begin(spw_store *store, size_t worker, spw_block *const *blocks, size_t count,
-                        spw_error *err);
-/* False at the end, or after a failure. */
-bool spw_scan_next(spw_scan *scan);
-spw_status spw_scan_end(spw_scan *scan);
-
 /* Starts to read those that are on the disk, of up to SPW_PREFETCH_MAX blocks that the worker is
  * likely to scan soon. They need not stay alive. */
 spw_status spw_store_prefetch(spw_store *store, size_t worker, spw_block *const *blocks,
                               size_t count, spw_error *err);
+
+/* ---- The index ---- */
+
+/* Whether the descriptors have outgrown their share of the memory, so that runs should be folded.
+ */
+bool spw_store_is_crowded(const spw_store *store);
+
+/* Whether it is crowded, and has made enough blocks since `*mark` to pay for a walk over all of
+ * the caller's runs. If so it moves the mark, which starts at 0. */
+bool spw_store_wants_folding(const spw_store *store, uint64_t *mark);
+
+/* For an engine that cannot handle directories: the store is never crowded. */
+void spw_store_forbid_folding(spw_store *store);
+
+#define SPW_DIRECTORY_MAX 64
+
+typedef struct {
+    spw_block *at[SPW_DIRECTORY_MAX];
+    size_t count;
+} spw_entries;
+
+/* The blocks that a directory stands for, which the caller must release. */
+spw_status spw_directory_read(spw_store *store, size_t worker, const spw_block *directory,
+                              spw_entries *entries, spw_error *err);
 
 /* ---- Pages on loan ---- */
 
@@ -129,8 +141,3 @@ uint64_t spw_store_capacity(spw_store *store);
 
 /* Writes every block that is only in RAM. Call it from the job's thread, with no worker busy. */
 spw_status spw_store_flush(spw_store *store, spw_error *err);
-
-/* After a flush, puts a block in a manifest; and gets one back, with one reference. */
-void spw_store_save_block(spw_store *store, const spw_block *block, spw_writer *writer);
-spw_status spw_store_restore_block(spw_store *store, spw_reader *reader, spw_block **block,
-                                   spw_error *err);

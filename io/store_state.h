@@ -1,4 +1,4 @@
-/* The inside of a store, shared by store.c, blocks.c, eviction.c and scan.c. */
+/* The inside of a store, for the files of this folder. */
 #pragma once
 
 #include <pthread.h>
@@ -8,11 +8,18 @@
 /* With fewer pages than this for each worker, the loans would leave none for blocks. */
 #define SPW_WORKER_PAGES_MIN (SPW_LOANS_MIN + 16)
 
+/* By a directory's number: its uses, or if the number is free, the next one that is. */
+typedef struct {
+    uint32_t *at, count, first_free;
+    size_t capacity;
+} spw_directory_uses;
+
 struct spw_store {
     spw_store_shape shape;
     spw_context context;
     spw_disk *disk;
     uint64_t allowance, outside; /* together, --store-memory as resolved */
+    uint64_t reserve;            /* of the budget, for what engines allocate as they go */
 
     pthread_mutex_t lock; /* for all below, and for the store's own fields of blocks and pages */
     spw_pages pages;
@@ -22,8 +29,14 @@ struct spw_store {
     spw_page_list queues[SPW_NEEDS]; /* pages of blocks, the next to evict first */
     spw_page *crumbs[SPW_NEEDS];     /* the pages that small blocks are now being packed into */
     LIST_HEAD(, spw_block) unused;   /* descriptors, which are carved from index pages */
+    LIST_HEAD(, spw_block) dead_directories; /* which have yet to give up their entries */
+    spw_directory_uses directory_uses;
+    size_t spare_pages_low; /* when fewer are spare, it is time for a last checkpoint */
 
-    uint64_t block_count, unsaved_records, forecast_records;
+    _Atomic uint64_t block_count, blocks_made; /* descriptors; these are read without the lock */
+    uint64_t blocks_allowed;                   /* before the store is crowded */
+    uint64_t blocks_folded;                    /* which a manifest would list besides */
+    uint64_t unsaved_records, forecast_records;
     uint64_t records_encoded, bytes_encoded;
 
     spw_lane *lanes[];
@@ -34,11 +47,21 @@ static inline size_t spw_record_bytes(const spw_store *store)
     return store->shape.layout.words * sizeof(uint64_t);
 }
 
+static inline size_t spw_descriptor_bytes(const spw_store *store)
+{
+    return sizeof(spw_block) + 2 * spw_record_bytes(store);
+}
+
+/* What restoring takes from the budget, if the manifest's blocks are too large for the pages. */
+uint64_t spw_store_recut_bytes(const spw_disk *disk);
+
 /* The callers of all these hold the lock. Those that take a `worker` may drop it for a while. */
 
-static inline bool spw_store_can_spare_page(const spw_store *store)
+/* Those that could still go to the index, or back to the budget. */
+static inline size_t spw_store_spare_pages(const spw_store *store)
 {
-    return store->index_pages + SPW_WORKER_PAGES_MIN * store->shape.workers < store->pages.limit;
+    size_t needed = store->index_pages + SPW_WORKER_PAGES_MIN * store->shape.workers;
+    return store->pages.limit - SPW_MIN(needed, store->pages.limit);
 }
 
 /* An empty page, counted in `pages_held`, for which others may be evicted. */
@@ -50,8 +73,16 @@ void spw_store_dequeue(spw_store *store, spw_page *page);
 /* Frees the page when it has neither pins nor blocks. */
 void spw_store_unpin(spw_store *store, spw_page *page);
 
+/* A descriptor with one reference, for a block that is nowhere yet. */
+spw_status spw_store_new_block(spw_store *store, size_t worker, size_t count, spw_block **block,
+                               spw_error *err);
+void spw_store_free_block(spw_store *store, spw_block *block);
+
+/* Reads the dead directories, to give up what they held. */
+spw_status spw_store_reclaim(spw_store *store, size_t worker, spw_error *err);
+
 /* Drops one reference. */
 void spw_store_unref(spw_store *store, spw_block *block);
 
-/* Tells the disk what is on its way. */
+/* Tells the disk what is on its way, and whether the memory is running out. */
 void spw_store_announce_backlog(spw_store *store);

@@ -10,8 +10,9 @@
 #define SPW_VOLUMES_MAX (2 * SPW_SCRATCH_MAX)
 
 /* A slot's word is its number of uses, and these. It is free when the word is 0. */
-#define SPW_SLOT_NAMED (UINT32_C(1) << 31)  /* by the last checkpoint */
-#define SPW_SLOT_NAMING (UINT32_C(1) << 30) /* by the one being written */
+#define SPW_SLOT_NAMED (UINT32_C(1) << 31) /* by the last checkpoint */
+#define SPW_SLOT_NAMING \
+    (UINT32_C(1) << 30) /* by the one being written, or perhaps by one being read */
 
 /* One spill file and its slots. */
 typedef struct {
@@ -52,7 +53,8 @@ struct spw_disk {
     spw_places places; /* zero until they are wanted */
     bool prepared;     /* every scratch directory has its volume */
     bool checkpointed; /* a manifest may name the files */
-    size_t slot_bytes;
+    size_t slot_bytes, saved_slot_bytes;
+    _Atomic uint64_t map_bytes;
     spw_volume volumes[SPW_VOLUMES_MAX];
     size_t volume_count, next_volume;
 
@@ -60,12 +62,13 @@ struct spw_disk {
     uint64_t apparent_room;  /* the cap, or less if less was said to be free */
     uint64_t room;           /* that, or less if less could be claimed */
     uint64_t manifest_bytes; /* of the last checkpoint */
+    uint64_t stale_slots;    /* that it names, and that the search has since done with */
     spw_backlog backlog;
     spw_reserves reserve;
     uint64_t watched_ns;
     bool outlived_failure; /* of the last checkpoint */
     bool had_room, warned_of_forecast;
-    atomic_bool wants_checkpoint, seems_too_small, scarce, lacks_ring, used_zstd;
+    atomic_bool wants_checkpoint, is_nearly_full, scarce, lacks_ring, used_zstd;
 };
 
 /* The callers of these hold the lock, or are alone. */
@@ -98,6 +101,9 @@ spw_status spw_rescue_files(spw_disk *disk, spw_error *err);
 
 /* Makes `slots` cover the volume's file. */
 spw_status spw_volume_count_slots(spw_disk *disk, spw_volume *volume, spw_error *err);
+
+/* Clears and sets bits in the word of every slot. */
+void spw_slots_change_all(spw_disk *disk, uint32_t cleared, uint32_t set);
 
 /* Cuts the free slots off the end of the volume, if there are at least `least`. */
 void spw_volume_trim(spw_disk *disk, spw_volume *volume, size_t least);

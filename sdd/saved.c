@@ -99,10 +99,14 @@ static spw_status restore_parcels(spw_sdd_search *search, spw_reader *reader, sp
                                   spw_error *err)
 {
     for (size_t left = spw_get_count(reader); left > 0; left--) {
-        spw_parcel parcel = { .roles = spw_get_at_most(reader, SPW_OPEN | SPW_SEEN) & 3 };
-        parcel.least = spw_get_at_most(reader, SPW_COST_MAX) & SPW_COST_MAX;
-        SPW_TRY(spw_store_restore_block(search->store, reader, &parcel.block, err));
-        SPW_TRY(spw_parcels_add(search, parcels, parcel, err));
+        unsigned roles = (unsigned)spw_get_at_most(reader, SPW_OPEN | SPW_SEEN);
+        spw_cost least = (spw_cost)spw_get_at_most(reader, SPW_COST_MAX);
+        spw_run pieces = { 0 };
+        spw_status status = spw_store_restore_block(search->store, reader, &pieces, err);
+        if (status == SPW_OK)
+            status = spw_parcels_share(search, parcels, &pieces, least, roles, err);
+        spw_run_free(search->store, &pieces);
+        SPW_TRY(status);
     }
     return SPW_OK;
 }

@@ -130,6 +130,7 @@ static spw_status divide_memory(spw_sdd_search *search, spw_error *err)
         spw_store_new(&lesser, &(spw_layout){ .words = search->shape.words }, &search->store, err);
     spw_budget_give(budget, unit * NBLOCKS_SHARE);
     SPW_TRY(status);
+    spw_store_forbid_folding(search->store);
     spw_store_note_outside(search->store, cache_bytes);
     return make_benches(search, err);
 }

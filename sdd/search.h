@@ -6,7 +6,7 @@
 
 #include <pthread.h>
 
-#include "io/run.h"
+#include "io/scan.h"
 #include "sdd/buddy.h"
 #include "sdd/graph.h"
 #include "sdd/groups.h"

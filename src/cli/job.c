@@ -52,9 +52,12 @@ static void on_result(void *context, spw_result *result)
         spw_job_request(run->job, SPW_REQUEST_STOP);
 }
 
-static void print_resume_command(const spw_cli *cli, const char *run_dir)
+static void print_resume_command(const spw_cli *cli, const char *run_dir, bool is_saved)
 {
-    spw_cli_say(cli, "the run is saved; go on with:");
+    spw_cli_say(
+        cli, "%s; go on with:",
+        is_saved ? "the run is saved"
+                 : "the results so far are kept, but a search has no checkpoint and starts again");
     fputs("  ", cli->err);
     if (spw_comm_ranks(cli->comm) > 1)
         fprintf(cli->err, "mpirun -n %zu ", spw_comm_ranks(cli->comm));
@@ -89,7 +92,7 @@ static int run_loaded(spw_cli *cli, spw_job *job)
     }
     const char *run_dir = spw_job_unfinished_dir(job);
     if (run_dir && (!cli->json || run.progress.enabled))
-        print_resume_command(cli, run_dir);
+        print_resume_command(cli, run_dir, spw_job_is_saved(job));
     return run.exit_code;
 }
 

@@ -93,6 +93,11 @@ typedef struct {
 
     void (*close)(void *engine);
 
+    /* Optional, and collective. Turns a paused search into one of the engine that keeps fewer
+     * states, with the work that it has done. If it cannot, `*done` is false and nothing changes.
+     */
+    spw_status (*economise)(void *engine, bool *done, spw_error *err);
+
     /* Optional, for a paused search with unit costs and a consistent heuristic. Gives the zeroed
      * `outcome` the layers that are whole, and the expansions that they took. Not collective. */
     spw_status (*survey)(void *engine, spw_outcome *outcome, spw_survey *survey, spw_error *err);

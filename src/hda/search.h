@@ -105,6 +105,9 @@ typedef struct {
     spw_buckets unsettled;
     uint64_t settled;
 
+    uint64_t folding_mark;
+    bool merges_open; /* as the index is crowded with short runs */
+
     spw_sweep sweep;
     spw_batch batch;
     spw_outbox outbox;
@@ -260,6 +263,9 @@ spw_status spw_hda_count_below(spw_hda_worker *w, uint64_t f, uint64_t *count, s
 
 spw_status spw_hda_begin_check(spw_hda_worker *w, spw_bucket *bucket, spw_error *err);
 spw_status spw_hda_step_sweep(spw_hda_worker *w, spw_error *err);
+
+/* If the store is crowded, folds the worker's runs, and may begin a merge of open ones. */
+spw_status spw_hda_relieve_index(spw_hda_worker *w, spw_error *err);
 /* Ends a sweep early, and keeps what it has done. */
 spw_status spw_hda_cut_sweep(spw_hda_worker *w, spw_error *err);
 

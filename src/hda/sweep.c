@@ -31,6 +31,40 @@ static void begin_closed_merge(spw_hda_worker *w, spw_address shelf)
         begin(w, bucket, count, SPW_SWEEP_CLOSED);
 }
 
+/* Nodes that wait for their check have a run for each pile that was sorted. */
+static void begin_open_merge(spw_hda_worker *w)
+{
+    for (size_t i = w->open.count; i-- > 0;) {
+        spw_bucket *bucket = w->open.at[i];
+        if (bucket->address.class != SPW_UNCHECKED || bucket->run_count < MERGE_FROM)
+            continue;
+        spw_bucket_tidy(w->hda->store, bucket);
+        size_t count = spw_bucket_like_runs(bucket, spw_fan_in(&w->hda->shape));
+        if (count >= MERGE_FROM) {
+            begin(w, bucket, count, SPW_SWEEP_OPEN);
+            spw_hda_tidy_open(w, bucket);
+            return;
+        }
+    }
+    w->merges_open = false;
+}
+
+spw_status spw_hda_relieve_index(spw_hda_worker *w, spw_error *err)
+{
+    spw_store *store = w->hda->store;
+    if (spw_store_wants_folding(store, &w->folding_mark)) {
+        SPW_TRY(spw_buckets_fold(store, w->index, &w->open, err));
+        SPW_TRY(spw_buckets_fold(store, w->index, &w->closed, err));
+        SPW_TRY(spw_buckets_fold(store, w->index, &w->unsettled, err));
+        if (w->sweep.kind != SPW_SWEEP_NONE)
+            SPW_TRY(spw_cutter_fold(&w->sweep.cutter, w->index, err));
+        w->merges_open = spw_store_is_crowded(store);
+    }
+    if (w->merges_open && !w->batch.count && w->sweep.kind == SPW_SWEEP_NONE)
+        begin_open_merge(w);
+    return SPW_OK;
+}
+
 static spw_buckets *table_of(spw_hda_worker *w)
 {
     return w->sweep.kind == SPW_SWEEP_CLOSED ? &w->closed : &w->open;
@@ -102,7 +136,8 @@ static spw_status load_interval(spw_hda_worker *w, spw_records *records, spw_err
 spw_status spw_hda_step_sweep(spw_hda_worker *w, spw_error *err)
 {
     spw_sweep *sweep = &w->sweep;
-    if (!spw_cut(&sweep->cutter, w->hda->stint, &sweep->interval))
+    SPW_TRY(spw_cut(&sweep->cutter, w->index, w->hda->stint, &sweep->interval, err));
+    if (!sweep->interval.block_count)
         return finish(w, err);
     spw_records records;
     SPW_TRY(load_interval(w, &records, err));

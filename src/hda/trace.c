@@ -58,12 +58,9 @@ static spw_status search_run(void *context, const spw_run *run, spw_error *err)
     const spw_layout *layout = &t->hda->shape.layout;
     if (t->is_found)
         return SPW_OK;
-    size_t first = spw_run_seek(layout, run, t->low), end = first;
-    while (end < run->count &&
-           spw_key_compare(layout, spw_block_first(run->blocks[end]), t->high) <= 0)
-        end++;
     spw_status status = SPW_OK;
-    spw_scan scan = spw_scan_begin(t->hda->store, 0, run->blocks + first, end - first, err);
+    spw_scan scan =
+        spw_scan_between(t->hda->store, 0, run->blocks, run->count, t->low, t->high, err);
     while (!t->is_found && status == SPW_OK && spw_scan_next(&scan)) {
         status = spw_meter_check(t->hda->search->context.meter, err);
         for (size_t i = spw_records_below(layout, scan.records, scan.count, t->low);

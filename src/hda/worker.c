@@ -224,6 +224,8 @@ static spw_status take_up_work(spw_hda_worker *w, bool *worked, spw_error *err)
 static spw_status work(spw_hda_worker *w, bool *worked, spw_error *err)
 {
     bool halts = w->order & SPW_ORDER_HALT;
+    if (!halts)
+        SPW_TRY(spw_hda_relieve_index(w, err));
     if (w->batch.count) {
         *worked = true;
         return halts ? spw_hda_return_batch(w, err) : spw_hda_step_batch(w, err);

@@ -36,7 +36,8 @@ static spw_status read_manifest(spw_attempt *attempt, spw_error *err)
     SPW_TRY(spw_checkpoint_open(path, &attempt->manifest, err));
     SPW_TRY(spw_position_get(&attempt->position, attempt->manifest, path, err));
     spw_attempt_inherit(attempt, &attempt->position.tally.totals);
-    if (!attempt->position.engine->save) {
+    attempt->is_saved = attempt->position.engine->save;
+    if (!attempt->is_saved) {
         spw_reader_close(attempt->manifest);
         attempt->manifest = NULL;
     }
@@ -143,6 +144,7 @@ static spw_status start_again(spw_attempt *attempt, const spw_engine *engine, sp
     close_engine(attempt);
     free_disk(attempt);
     attempt->position.engine = engine;
+    attempt->is_saved = false;
     return spw_keeper_discard(&attempt->job->keeper, attempt->index, err);
 }
 
@@ -164,13 +166,17 @@ static bool may_economise(const spw_attempt *attempt)
            spw_frugal_engine(attempt->domain);
 }
 
-static spw_status economise(spw_attempt *attempt, spw_error *err)
+/* The engine lives on under its new name, and the last checkpoint stands until the next. */
+static spw_status economise(spw_attempt *attempt, bool *done, spw_error *err)
 {
-    const spw_engine *engine = spw_frugal_engine(attempt->domain);
+    SPW_TRY(attempt->position.engine->economise(attempt->engine, done, err));
+    if (!*done)
+        return SPW_OK;
+    attempt->position.engine = spw_frugal_engine(attempt->domain);
     spw_warn(attempt->search.context.meter,
-             "the states would not fit the budgets, so the search starts again with --algorithm %s",
-             engine->name);
-    return start_again(attempt, engine, err);
+             "the disk is nearly full, so the search goes on with --algorithm %s",
+             attempt->position.engine->name);
+    return SPW_OK;
 }
 
 /* ---- Checkpoints ---- */
@@ -206,6 +212,7 @@ static spw_status write_checkpoint(spw_attempt *attempt, spw_error *err)
     spw_status status = spw_checkpoint_write(path, &attempt->search, attempt->position.engine,
                                              attempt->engine, put_header, attempt, err);
     spw_watcher_end_checkpoint(&job->watcher);
+    attempt->is_saved |= status == SPW_OK && attempt->position.engine->save;
     return status;
 }
 
@@ -248,12 +255,14 @@ static spw_status answer_pause(spw_attempt *attempt, spw_error *err)
         return climb_rung(attempt, err);
     if (is_on_trial(attempt) && expanded >= attempt->trial_ends)
         return start_again(attempt, spw_spilling_engine(), err);
-    bool outgrows_disk = may_economise(attempt) && spw_disk_seems_too_small(attempt->search.disk);
-    SPW_TRY(spw_comm_any(spw_attempt_comm(attempt), &outgrows_disk, err));
-    if (outgrows_disk)
-        return economise(attempt, err);
-    bool disk_is_filling = spw_disk_wants_checkpoint(attempt->search.disk);
-    bool due = disk_is_filling || attempt->job->watcher.checkpoint_due;
+    bool moves = may_economise(attempt) && spw_disk_is_nearly_full(attempt->search.disk);
+    SPW_TRY(spw_comm_any(spw_attempt_comm(attempt), &moves, err));
+    if (moves)
+        SPW_TRY(economise(attempt, &moves, err));
+    /* What a move has forgotten is not free while a checkpoint names it. */
+    bool due = spw_disk_wants_checkpoint(attempt->search.disk) ||
+               attempt->job->watcher.checkpoint_due ||
+               (moves && standing_of(attempt)->has_manifest);
     SPW_TRY(spw_comm_any(spw_attempt_comm(attempt), &due, err));
     return due ? checkpoint(attempt, err) : SPW_OK;
 }
@@ -269,9 +278,13 @@ static spw_status answer_failure(spw_attempt *attempt, spw_status status, spw_er
         return climb_rung(attempt, err);
     /* Where there is a checkpoint, whether to give it up is the user's choice. */
     bool outgrew_budget = attempt->engine && (status == SPW_ENOMEM || status == SPW_EDISK);
-    if (outgrew_budget && may_economise(attempt) && !standing_of(attempt)->has_manifest)
-        return economise(attempt, err);
-    return status;
+    if (!outgrew_budget || !may_economise(attempt) || standing_of(attempt)->has_manifest)
+        return status;
+    const spw_engine *engine = spw_frugal_engine(attempt->domain);
+    spw_warn(attempt->search.context.meter,
+             "the states would not fit the budgets, so the search starts again with --algorithm %s",
+             engine->name);
+    return start_again(attempt, engine, err);
 }
 
 /* Sets `*paused` if it stopped on the watcher's word, with the engine fit for a checkpoint. */
@@ -394,6 +407,8 @@ static spw_status tidy(spw_attempt *attempt, spw_error *err)
     SPW_TRY(spw_comm_any(comm, &wanted, err));
     SPW_TRY(spw_comm_any(comm, &saved, err));
     keeper->worth_keeping |= wanted && keeper->journal;
+    attempt->job->has_lost_search |=
+        !standing->finished && expansions(attempt) > 0 && !(wanted && attempt->is_saved);
     if (wanted || !saved)
         return SPW_OK;
     spw_keeper_sync(keeper);

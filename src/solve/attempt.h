@@ -23,6 +23,7 @@ typedef struct {
     spw_disk *spent_disk; /* of an engine that has closed, until its space is given back */
     spw_disk_settings disk;
     uint64_t inherited_expansions; /* those before this engine, all counted as worker 0's */
+    bool is_saved; /* a whole checkpoint holds the search, or an earlier state of it */
     bool reported;
 } spw_attempt;
 

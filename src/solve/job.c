@@ -253,6 +253,11 @@ const char *spw_job_unfinished_dir(const spw_job *job)
     return job->keeper.dir.ranks > 1 ? job->keeper.name : job->keeper.dir.path;
 }
 
+bool spw_job_is_saved(const spw_job *job)
+{
+    return job->left_unfinished && !job->has_lost_search;
+}
+
 static void keep_result(void *place, spw_result *result)
 {
     *(spw_result **)place = result;

@@ -3,7 +3,9 @@
 #include "domains/space/problem.h"
 #include "hda/hda.h"
 #include "inram/astar.h"
+#include "io/store_state.h"
 #include "sdd/sdd.h"
+#include "tests/faults/layer.h"
 #include "tests/support/context.h"
 #include "tests/support/graph.h"
 #include "tests/support/search.h"
@@ -14,6 +16,24 @@ static const char *const roomy[] = { "threads=1", NULL };
 static const char *const changing[] = { "store-memory=8K direct=off",
                                         "store-memory=64K threads=3 compress=zstd direct=off",
                                         "threads=2 io=posix direct=off", NULL };
+
+/* Under --store-memory the index gets next to no room, as in a search of many times the memory. */
+static atomic_uint directories;
+
+WRAP(spw_status, spw_store_new, const spw_search *search, const spw_layout *layout,
+     spw_store **store, spw_error *err)
+{
+    SPW_TRY(real_spw_store_new(search, layout, store, err));
+    if (search->context.options->store_memory)
+        (*store)->blocks_allowed = 16;
+    return SPW_OK;
+}
+
+WRAP(void, spw_store_free, spw_store *store)
+{
+    directories += store ? store->directory_uses.count : 0;
+    real_spw_store_free(store);
+}
 
 static const size_t rank_counts[] = { 1, 2, 5 };
 
@@ -48,6 +68,23 @@ START_TEST(layers_resume_to_the_same_counts)
     ck_assert_uint_eq(journey.states_below_cost, oracle.states_below_cost);
     ck_assert_uint_ge(journey.legs, 6);
     ck_assert((journey.states_sent > 0) == (ranks > 1));
+    ck_assert(ranks > 1 || atomic_exchange(&directories, 0) > 0);
+}
+END_TEST
+
+/* The moves come in dives, in mid-stage and between layers. */
+START_TEST(layers_are_handed_over_to_a_frontier_search)
+{
+    spw_puzzle puzzle = test_puzzle(4, 3, 0);
+    test_scramble(&puzzle, 1001, 5);
+    test_journey oracle = test_search_in_legs(&spw_astar, test_open_manhattan, &puzzle, roomy, 0);
+    size_t ranks = rank_counts[_i % 7 == 6];
+    uint64_t stride = oracle.states_below_cost / 6 / ranks * (_i + 8) / 16;
+    test_journey journey =
+        test_search_economising(ranks, 1 + _i / 2 % 4, openers[_i % 2], &puzzle, changing, stride);
+    ck_assert(journey.has_economised);
+    ck_assert_int_eq(journey.cost, oracle.cost);
+    ck_assert_uint_eq(journey.states_below_cost, oracle.states_below_cost);
 }
 END_TEST
 
@@ -65,6 +102,7 @@ START_TEST(shards_are_dealt_anew)
     ck_assert_uint_ge(journey.expanded_below_cost, exact);
     ck_assert_uint_le(journey.expanded_below_cost, exact + exact / 20);
     ck_assert_uint_ge(journey.legs, 4);
+    ck_assert(ranks > 1 || atomic_exchange(&directories, 0) > 0);
 }
 END_TEST
 
@@ -87,18 +125,14 @@ START_TEST(n_blocks_resume_to_the_same_counts)
 END_TEST
 
 static const struct {
-    const spw_engine *engine;
+    const spw_engine *engine; /* NULL for ddd that goes on as pfa */
     unsigned shape;
-} cases[] = { { &spw_ddd, 0 },
-              { &spw_ddd, SPW_UNDIRECTED },
-              { &spw_ddd, SPW_ACYCLIC },
-              { &spw_pfa, SPW_UNDIRECTED },
-              { &spw_pfa, SPW_ACYCLIC },
-              { &spw_hda, 0 },
-              { &spw_hda, SPW_UNDIRECTED },
-              { &spw_hda, SPW_ACYCLIC },
-              { &spw_sdd, 0 },
-              { &spw_pbnf, SPW_UNDIRECTED } };
+} cases[] = {
+    { NULL, SPW_UNDIRECTED },     { NULL, SPW_ACYCLIC },     { &spw_ddd, 0 },
+    { &spw_ddd, SPW_UNDIRECTED }, { &spw_ddd, SPW_ACYCLIC }, { &spw_pfa, SPW_UNDIRECTED },
+    { &spw_pfa, SPW_ACYCLIC },    { &spw_hda, 0 },           { &spw_hda, SPW_UNDIRECTED },
+    { &spw_hda, SPW_ACYCLIC },    { &spw_sdd, 0 },           { &spw_pbnf, SPW_UNDIRECTED }
+};
 
 /* The farthest node with a way to the goal; in an acyclic graph the first, which reaches most. */
 static uint32_t hardest_start(const test_graph *graph)
@@ -131,9 +165,13 @@ static unsigned solve_in_legs(const spw_engine *engine, test_graph_spec spec)
     ck_assert_ok(spw_space_problem_new(&graph->space, start, NULL, context->budget, &problem, &err),
                  err);
     size_t ranks = by_n_blocks ? 1 : rank_counts[spec.seed % SPW_COUNT(rank_counts)];
-    test_journey whole = test_search_in_legs(engine, test_open_problem, problem, roomy, 0);
-    test_journey journey = test_search_over_ranks(ranks, engine, test_open_problem, problem,
-                                                  changing, graph->expansions / 16 / ranks + 1);
+    test_journey whole =
+        test_search_in_legs(engine ? engine : &spw_ddd, test_open_problem, problem, roomy, 0);
+    uint64_t stride = graph->expansions / 16 / ranks + 1;
+    test_journey journey =
+        engine ? test_search_over_ranks(ranks, engine, test_open_problem, problem, changing, stride)
+               : test_search_economising(ranks, 2, test_open_problem, problem, changing, stride);
+    ck_assert(engine || journey.has_economised);
     ck_assert_int_eq(whole.cost, graph->distance[hardest]);
     ck_assert_int_eq(journey.cost, graph->distance[hardest]);
     problem->type->free(problem, context->budget);
@@ -188,6 +226,7 @@ void test_cases(TCase *tests)
     test_add_long_loop(tests, layers_resume_to_the_same_counts, 5 * SPW_COUNT(rank_counts), 4);
     test_add_long_loop(tests, bands_and_levels_resume_to_the_optimum, SPW_COUNT(cases), 2);
     test_add_long_loop(tests, shards_are_dealt_anew, 3 * SPW_COUNT(rank_counts), 4);
+    test_add_long_loop(tests, layers_are_handed_over_to_a_frontier_search, 14, 4);
     tcase_add_test(tests, a_later_pass_recovers_its_path);
     tcase_add_loop_test(tests, n_blocks_resume_to_the_same_counts, 0, 4);
     tcase_add_test(tests, interval_lists_balance_the_ranks);

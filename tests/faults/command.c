@@ -4,7 +4,7 @@
 #include <stdlib.h>
 
 #include "io/checkpoint.h"
-#include "io/store.h"
+#include "io/store_state.h"
 #include "tests/support/test.h"
 
 static ending last;
@@ -17,6 +17,15 @@ WRAP(spw_status, spw_job_run, spw_job *job, const spw_observer *observer, spw_er
 {
     running = job;
     return real_spw_job_run(job, observer, err);
+}
+
+/* So that even these small searches fold their index. */
+WRAP(spw_status, spw_store_new, const spw_search *search, const spw_layout *layout,
+     spw_store **store, spw_error *err)
+{
+    SPW_TRY(real_spw_store_new(search, layout, store, err));
+    (*store)->blocks_allowed = 16;
+    return SPW_OK;
 }
 
 WRAP(spw_status, spw_store_put, spw_store *store, size_t worker, const uint64_t *records,

@@ -4,7 +4,7 @@
 #include <unistd.h>
 
 #include "core/file.h"
-#include "io/run.h"
+#include "io/scan.h"
 #include "tests/support/search.h"
 #include "tests/support/test.h"
 

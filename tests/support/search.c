@@ -5,6 +5,7 @@
 
 #include "comm/threads.h"
 #include "core/file.h"
+#include "ddd/ddd.h"
 #include "io/checkpoint.h"
 #include "tests/support/context.h"
 #include "tests/support/test.h"
@@ -95,7 +96,8 @@ typedef struct {
     void *problem;
     const char *const *options;
     uint64_t stride;
-    pthread_mutex_t lock; /* the set-up uses static buffers, and the problem's budget */
+    unsigned economises_from; /* 0 for never */
+    pthread_mutex_t lock;     /* the set-up uses static buffers, and the problem's budget */
     test_journey journeys[RANKS_MAX];
 } itinerary;
 
@@ -108,12 +110,15 @@ static bool travel_leg(const itinerary *plan, spw_search *search, test_journey *
                  err);
     bool finished;
     spw_outcome outcome = { 0 };
-    void *engine = open_leg(plan->type, search, journey->legs++ ? manifest : NULL);
-    ck_assert_ok(plan->type->run(engine, &outcome, &finished, &err), err);
+    const spw_engine *type = journey->has_economised ? &spw_pfa : plan->type;
+    void *engine = open_leg(type, search, journey->legs++ ? manifest : NULL);
+    ck_assert_ok(type->run(engine, &outcome, &finished, &err), err);
+    if (!finished && type->economise && plan->economises_from &&
+        journey->legs >= plan->economises_from)
+        ck_assert_ok(type->economise(engine, &journey->has_economised, &err), err);
     if (!finished)
         ck_assert_ok(
-            spw_checkpoint_write(manifest, search, plan->type, engine, put_no_header, NULL, &err),
-            err);
+            spw_checkpoint_write(manifest, search, type, engine, put_no_header, NULL, &err), err);
 
     spw_totals totals = spw_meter_totals(search->context.meter);
     journey->bytes_written += totals.bytes_written;
@@ -124,7 +129,7 @@ static bool travel_leg(const itinerary *plan, spw_search *search, test_journey *
     for (size_t i = 0; i < outcome.layer_count; i++)
         journey->states_below_cost += outcome.layers[i].states;
     spw_outcome_free(&outcome, search->context.budget);
-    plan->type->close(engine);
+    type->close(engine);
     return finished;
 }
 
@@ -152,11 +157,10 @@ static void travel(void *context, spw_comm *comm)
     }
 }
 
-test_journey test_search_over_ranks(size_t ranks, const spw_engine *type, test_domain_fn *open,
-                                    void *problem, const char *const *options, uint64_t stride)
+static test_journey make_journey(size_t ranks, itinerary plan)
 {
     spw_error err;
-    itinerary plan = { type, open, problem, options, stride, .lock = PTHREAD_MUTEX_INITIALIZER };
+    pthread_mutex_init(&plan.lock, NULL);
     ck_assert_uint_le(ranks, RANKS_MAX);
     ck_assert_ok(spw_run_ranks(ranks, travel, &plan, &err), err);
     test_journey all = plan.journeys[0];
@@ -170,6 +174,19 @@ test_journey test_search_over_ranks(size_t ranks, const spw_engine *type, test_d
         all.busiest = SPW_MAX(all.busiest, other->expanded);
     }
     return all;
+}
+
+test_journey test_search_over_ranks(size_t ranks, const spw_engine *type, test_domain_fn *open,
+                                    void *problem, const char *const *options, uint64_t stride)
+{
+    return make_journey(ranks, (itinerary){ type, open, problem, options, .stride = stride });
+}
+
+test_journey test_search_economising(size_t ranks, unsigned leg, test_domain_fn *open,
+                                     void *problem, const char *const *options, uint64_t stride)
+{
+    return make_journey(
+        ranks, (itinerary){ &spw_ddd, open, problem, options, stride, .economises_from = leg });
 }
 
 test_journey test_search_in_legs(const spw_engine *type, test_domain_fn *open, void *problem,

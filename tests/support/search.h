@@ -23,6 +23,7 @@ typedef struct {
     uint64_t states_below_cost, expanded_below_cost, bytes_written;
     uint64_t states_sent, expanded, busiest; /* the last is the most that one rank expanded */
     unsigned legs;
+    bool has_economised;
 } test_journey;
 
 /* Searches in legs of `stride` expansions, or in one if that is 0. Each leg ends in a checkpoint,
@@ -34,3 +35,7 @@ test_journey test_search_in_legs(const spw_engine *type, test_domain_fn *open, v
  * `stride` is for each rank. */
 test_journey test_search_over_ranks(size_t ranks, const spw_engine *type, test_domain_fn *open,
                                     void *problem, const char *const *options, uint64_t stride);
+
+/* The same by ddd, which is asked after each leg from number `leg` on to go on as pfa. */
+test_journey test_search_economising(size_t ranks, unsigned leg, test_domain_fn *open,
+                                     void *problem, const char *const *options, uint64_t stride);

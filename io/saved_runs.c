@@ -1,0 +1,106 @@
+/* Runs in a manifest: a list of their blocks, with the directories unfolded. */
+#include "io/run.h"
+#include "io/store_state.h"
+
+#define USE "cutting the checkpoint's blocks down to size"
+
+void spw_store_save_block(spw_store *store, const spw_block *block, spw_writer *writer)
+{
+    if (!spw_block_is_directory(block)) {
+        spw_put(writer, block->count);
+        spw_put(writer, block->extent.bytes);
+        spw_put(writer, block->extent.offset);
+        spw_put_words(writer, &block->extent.checksum, 1);
+        spw_put_words(writer, block->bounds, 2 * store->shape.layout.words);
+        spw_slot_save(store->disk, block->extent.slot, writer);
+        return;
+    }
+    spw_entries entries;
+    spw_error failure;
+    if (spw_directory_read(store, 0, block, &entries, &failure) != SPW_OK) {
+        spw_writer_fail(writer, &failure);
+        return;
+    }
+    for (size_t i = 0; i < entries.count; i++)
+        spw_store_save_block(store, entries.at[i], writer);
+    spw_store_release(store, entries.at, entries.count);
+}
+
+void spw_run_save(spw_store *store, const spw_run *run, spw_writer *writer)
+{
+    uint64_t leaves = 0;
+    for (size_t i = 0; i < run->count; i++)
+        leaves += run->blocks[i]->leaves;
+    spw_put(writer, leaves);
+    for (size_t i = 0; i < run->count; i++)
+        spw_store_save_block(store, run->blocks[i], writer);
+}
+
+uint64_t spw_store_recut_bytes(const spw_disk *disk)
+{
+    size_t page_bytes = spw_slots_saved_size(disk) / SPW_BLOCKS_PER_SLOT;
+    if (spw_slots_saved_size(disk) <= spw_slots_size(disk))
+        return 0;
+    return spw_extent_buffer_bytes(page_bytes) + page_bytes +
+           spw_codec_bytes(page_bytes, SPW_COMPRESS_PACK);
+}
+
+/* A search that began with more memory has blocks too large for this store's pages. Each is read,
+ * and written again in pieces. */
+static spw_status recut(spw_store *store, const spw_block *block, size_t page_bytes, spw_run *run,
+                        spw_error *err)
+{
+    const spw_context *context = &store->context;
+    SPW_TRY(spw_meter_check(context->meter, err));
+    size_t bytes = spw_extent_buffer_bytes(page_bytes) + page_bytes;
+    uint8_t *buffer = spw_alloc_recycled(context->budget, bytes, USE, err);
+    if (!buffer)
+        return spw_error_status(err);
+    uint64_t *records = (uint64_t *)(buffer + bytes - page_bytes);
+    spw_codec *codec = NULL;
+    spw_status status = spw_codec_new(context->budget, store->shape.layout.words, page_bytes,
+                                      SPW_COMPRESS_PACK, context->options->cpu, &codec, err);
+    if (status == SPW_OK)
+        status = spw_lane_read_foreign(store->lanes[0], &block->extent, buffer, codec, block->count,
+                                       records, err);
+    if (status == SPW_OK)
+        status = spw_run_append(store, 0, run, records, block->count, SPW_NEED_LATE, err);
+    spw_codec_free(codec);
+    spw_recycle(context->budget, buffer, bytes);
+    return status;
+}
+
+spw_status spw_store_restore_block(spw_store *store, spw_reader *reader, spw_run *run,
+                                   spw_error *err)
+{
+    size_t page_bytes = spw_slots_saved_size(store->disk) / SPW_BLOCKS_PER_SLOT;
+    size_t count =
+        spw_get_at_most(reader, (page_bytes - SPW_CODEC_SLACK) / spw_record_bytes(store));
+    spw_block *block;
+    pthread_mutex_lock(&store->lock);
+    spw_status status = spw_store_new_block(store, 0, count, &block, err);
+    pthread_mutex_unlock(&store->lock);
+    SPW_TRY(status);
+
+    spw_extent extent = { .bytes = (uint32_t)spw_get_at_most(reader, page_bytes) };
+    extent.offset =
+        (uint32_t)spw_get_at_most(reader, SPW_BLOCKS_PER_SLOT * page_bytes - extent.bytes);
+    spw_get_words(reader, &extent.checksum, 1);
+    spw_get_words(reader, block->bounds, 2 * store->shape.layout.words);
+    if ((status = spw_slot_restore(store->disk, reader, &extent.slot, err)) == SPW_OK) {
+        block->extent = extent;
+        status = page_bytes == store->shape.page_bytes ? spw_run_extend(store, 0, run, block, err)
+                                                       : recut(store, block, page_bytes, run, err);
+    }
+    spw_store_release(store, &block, 1);
+    return status;
+}
+
+spw_status spw_run_restore(spw_store *store, spw_reader *reader, spw_run *run, spw_error *err)
+{
+    for (size_t left = spw_get_count(reader); left > 0; left--)
+        SPW_TRY(spw_store_restore_block(store, reader, run, err));
+    if (spw_store_is_crowded(store))
+        SPW_TRY(spw_run_fold(store, 0, run, 0, err));
+    return spw_reader_status(reader, err);
+}

@@ -1,0 +1,38 @@
+/* Reads the blocks of a run in turn, ahead of their use. A worker has one scan at a time. */
+#pragma once
+
+#include "io/run.h"
+
+typedef struct {
+    const uint64_t *records; /* of the current block, until the next call */
+    size_t count;
+
+    /* The store's own. */
+    spw_store *store;
+    size_t worker;
+    const uint64_t *low, *high;
+    spw_run listed;   /* a view of the caller's blocks that are yet to come */
+    spw_run unfolded; /* what is left of the directory under way, which comes first */
+    spw_block *const *blocks;
+    size_t block_count, delivered, prepared; /* of the stretch under way, which has no directory */
+    spw_page *pinned[SPW_READ_AHEAD];        /* NULL where the block comes from the disk */
+    spw_status status;
+    spw_error *err;
+} spw_scan;
+
+/* The caller keeps the blocks alive, and must end the scan, at any point. */
+spw_scan spw_scan_begin(spw_store *store, size_t worker, spw_block *const *blocks, size_t count,
+                        spw_error *err);
+
+/* Likewise for sorted blocks, but only those that reach into the keys from `low` to `high`. NULL is
+ * no limit. */
+spw_scan spw_scan_between(spw_store *store, size_t worker, spw_block *const *blocks, size_t count,
+                          const uint64_t *low, const uint64_t *high, spw_error *err);
+
+/* False at the end, or after a failure. */
+bool spw_scan_next(spw_scan *scan);
+spw_status spw_scan_end(spw_scan *scan);
+
+/* Looks for the key of `record`, and if it is there gives `record` its payload. */
+spw_status spw_run_find(spw_store *store, size_t worker, const spw_run *run, uint64_t *record,
+                        bool *found, spw_error *err);

@@ -109,6 +109,9 @@ typedef struct {
     spw_status (*read)(spw_input *input, spw_error *err);
 
     /* The rest is optional. `shape` is what follows the colon in "tiles:4x3". */
+    /* For another puzzle that is written as numbers: whether the text is its own even though the
+     * options are those of tiles. */
+    bool (*is_certain)(const spw_text *text);
     spw_status (*generate)(const char *shape, const spw_generation *generation,
                            const spw_options *options, FILE *out, spw_error *err);
     /* Adds the one instance that starts at the goal. Every format with a `space` has it. */

@@ -3,7 +3,6 @@
 #include <ctype.h>
 
 #include "domains/formats.h"
-#include "domains/space/puzzle.h"
 
 typedef struct {
     char text[160];
@@ -33,9 +32,9 @@ spw_status spw_format_of_input(const spw_input *input, const spw_format **format
     *format = NULL;
     for (size_t i = 0; (candidate = spw_format_at(i)); i++) {
         bool is_tiles = strcmp(candidate->name, "tiles") == 0;
-        if (!name && has_tile_options && candidate->space && !is_tiles &&
-            !spw_puzzle_is_named(candidate->name, input->text))
-            continue; /* another puzzle that is written as numbers */
+        if (!name && has_tile_options && candidate->is_certain &&
+            !candidate->is_certain(input->text))
+            continue;
         if (name ? strcmp(candidate->name, name) == 0
                  : candidate->recognises && candidate->recognises(input->text)) {
             *format = candidate;

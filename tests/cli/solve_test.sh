@@ -71,6 +71,10 @@ test_a_goal_is_honoured_or_refused() {
     cp out moved
     run 0 verify tower.txt moved
     run 1 verify tower.txt moved --goal 1111
+    run 2 solve tower.txt --goal blank-last
+    has err '"blank-last" is not a digit'
+    printf 'University of Hanoi\n1 2 3 4 5 6 7 0 8\n' >board.txt
+    run 0 solve board.txt --goal blank-last
     run 0 enumerate pancake:3 --goal '2 3 1' --json
     record '.deepest == ["2 1 3"]'
 

@@ -148,6 +148,11 @@ static bool recognises(const spw_text *text)
     return spw_puzzle_recognises(&kind, text);
 }
 
+static bool is_certain(const spw_text *text)
+{
+    return spw_puzzle_is_certain(&kind, text);
+}
+
 static spw_status read_towers(spw_input *input, spw_error *err)
 {
     return spw_puzzle_read(&kind, input, err);
@@ -175,6 +180,7 @@ const spw_format spw_hanoi_format = { .name = "hanoi",
                                       .space = "hanoi4",
                                       .recognises = recognises,
                                       .read = read_towers,
+                                      .is_certain = is_certain,
                                       .generate = generate,
                                       .add_goal = add_goal,
                                       .build_tables = build_tables,

@@ -107,6 +107,11 @@ static bool recognises(const spw_text *text)
     return spw_puzzle_recognises(&kind, text);
 }
 
+static bool is_certain(const spw_text *text)
+{
+    return spw_puzzle_is_certain(&kind, text);
+}
+
 static spw_status read_stacks(spw_input *input, spw_error *err)
 {
     return spw_puzzle_read(&kind, input, err);
@@ -127,5 +132,6 @@ const spw_format spw_pancake_format = { .name = "pancake",
                                         .space = "pancake",
                                         .recognises = recognises,
                                         .read = read_stacks,
+                                        .is_certain = is_certain,
                                         .generate = generate,
                                         .add_goal = add_goal };

@@ -25,10 +25,8 @@ static bool is_usual(const spw_puzzle_kind *kind, const spw_pieces *goal)
     return spw_pieces_equal(goal, &usual);
 }
 
-bool spw_puzzle_recognises(const spw_puzzle_kind *kind, const spw_text *text)
+static bool has_only_positions(const spw_puzzle_kind *kind, const spw_text *text, bool unlike_tiles)
 {
-    if (spw_puzzle_is_named(kind->name, text))
-        return true;
     spw_puzzle_scan scan = { .kind = kind, .lines.text = text };
     for (size_t count = 0;; count++) {
         spw_puzzle_entry entry;
@@ -38,9 +36,20 @@ bool spw_puzzle_recognises(const spw_puzzle_kind *kind, const spw_text *text)
             return false;
         if (!found)
             return count > 0;
-        if (count == 0 && entry.could_be_tiles)
+        if (count == 0 && unlike_tiles && entry.could_be_tiles)
             return false;
     }
+}
+
+bool spw_puzzle_recognises(const spw_puzzle_kind *kind, const spw_text *text)
+{
+    return spw_puzzle_is_named(kind->name, text, 1) || has_only_positions(kind, text, true) ||
+           spw_puzzle_is_certain(kind, text);
+}
+
+bool spw_puzzle_is_certain(const spw_puzzle_kind *kind, const spw_text *text)
+{
+    return spw_puzzle_is_named(kind->name, text, SIZE_MAX) && has_only_positions(kind, text, false);
 }
 
 /* ---- Goals ---- */

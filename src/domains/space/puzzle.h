@@ -44,11 +44,11 @@ static inline bool spw_pieces_equal(const spw_pieces *a, const spw_pieces *b)
     return a->count == b->count && memcmp(a->at, b->at, a->count) == 0;
 }
 
-/* Whether the text's title or opening comments name the puzzle. */
-bool spw_puzzle_is_named(const char *name, const spw_text *text);
-
-/* Whether it is named, or all its lines are positions that cannot be tile boards. */
+/* The text is recognised if its title or opening comments name the puzzle, or all its lines are
+ * positions that cannot be tile boards. It is certain if it names the puzzle and has only
+ * positions. */
 bool spw_puzzle_recognises(const spw_puzzle_kind *kind, const spw_text *text);
+bool spw_puzzle_is_certain(const spw_puzzle_kind *kind, const spw_text *text);
 
 /* The position that a SPACE such as "hanoi4:14" and --goal give, from the "14". */
 spw_status spw_puzzle_goal(const spw_puzzle_kind *kind, const char *shape, const char *goal,

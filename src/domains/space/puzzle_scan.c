@@ -73,14 +73,14 @@ static bool is_title(spw_span line)
     return run < 3 && letters > 1 && words >= SPW_MAX(numbers, 1) && *line.start != '>';
 }
 
-bool spw_puzzle_is_named(const char *name, const spw_text *text)
+bool spw_puzzle_is_named(const char *name, const spw_text *text, size_t titles)
 {
     spw_lines lines = { .text = text };
     for (spw_span line; spw_next_line(&lines, &line);) {
         spw_span content = without_comment(line);
         if (mentions(content.length ? content : line, name))
             return *line.start != '>';
-        if (content.length && !is_title(content))
+        if (content.length && (--titles == 0 || !is_title(content)))
             return false;
     }
     return false;

@@ -21,6 +21,9 @@ typedef struct {
     bool could_be_tiles;
 } spw_puzzle_entry;
 
+/* Whether the text's opening comments, or one of its first `titles`, have this name. */
+bool spw_puzzle_is_named(const char *name, const spw_text *text, size_t titles);
+
 spw_status spw_puzzle_next_entry(spw_puzzle_scan *scan, spw_puzzle_entry *entry, bool *found,
                                  spw_error *err);
 

@@ -48,9 +48,8 @@ static const char *const variants[] = {
     ">one\nHEAGAWGHE-E\n>two\n..P-AW~HEAE\n",
     ">one\n   1 HEAGA WGHEE  10\n>\n\tPAW HEAE\n",
     ">one\nHEAGA\u00a0WGHEE\u200b\n\ufeff>two\nP\u2013AW\u2212HEAE\n",
-    "#A3M#\n>ss_pred "
-    "PSIPRED\nCCHHHHEECC\n>ss_conf\n98765\n43219\n>one\nHEAGAWGHEE\n>sa_dssp\nABCDE\n>two\n--P-AW-"
-    "HEAE\n",
+    "#A3M#\n>ss_pred PSIPRED\nCCHHHHEECC\n>ss_conf\n98765\n>one\nHEAGAWGHEE\n>two\nPAWHEAE\n",
+    ">one\nHEAGAWGHEE\n>sa_dssp\nABCDE\n>two\n--P-AW-HEAE\n",
     ">P1;size=3\nHEAGAWGHEE\n>P2;size=1\nPAWHEAE\n",
 };
 
@@ -89,6 +88,7 @@ static const struct {
     { "#NEXUS\nbegin unaligned; format datatype=protein; matrix one HEAGA\nWGHEE, two PAWHEAE; "
       "end;",
       "two" },
+    { "\">one\",,\nHEAGAWGHEE,,\n,,\n\">2, \"\"b\"\"\",,\n\"PAWHEAE\",,\n", "2, \"b\"" },
     { "My proteins\nid,length,Sequence\none,10,HEAGAWGHEE\n\"\"\"2\"\", b\",7,\"PAWHEAE\"\n,,\n",
       "\"2\", b" },
     { "\tseq\tgene\n1\tHEAGAWGHEE\tone\n\tPAWHEAE\ttwo\n", "two" },
@@ -116,10 +116,7 @@ static const char *const puzzles[] = {
 
 START_TEST(puzzles_are_not_taken_for_sequences)
 {
-    char copy[100];
-    spw_text text = { .name = "input",
-                      .data = strcpy(copy, puzzles[_i]),
-                      .size = strlen(puzzles[_i]) };
+    spw_text text = { .name = "input", .data = (char *)puzzles[_i], .size = strlen(puzzles[_i]) };
     ck_assert(!spw_msa_sequences_recognises(&text));
 }
 END_TEST
@@ -128,6 +125,7 @@ static const struct {
     const char *text, *warning;
 } omissions[] = {
     { ">a\nHEAE\n>b\n>c\n--\n>d\nHE\n", "input:3: sequence 'b' is empty (and 1 more like it)" },
+    { "id,seq\na,HEAE\nb,HE\nTotal,\n", "input:4: the row 'Total' has no sequence" },
     { ">ss_dssp\nCCH\n" PLAIN, "input:1: the row 'ss_dssp' is an annotation" },
     { "CLUSTAL\nConservation: 9 5 9\na HEAE\nb HE-E\n", "input:2: the row 'Conservation:'" },
     { ">a\nHEAE\n>b\nHE\nA0E\n", "input:5: sequence 'b' has a digit among its letters" },

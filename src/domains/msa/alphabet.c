@@ -16,7 +16,7 @@ static census count_letters(const spw_msa_sequence *rows, size_t count)
     census c = { 0 };
     for (const spw_msa_sequence *row = rows; row < rows + count; row++)
         for (size_t i = 0; i < row->length; i++) {
-            char letter = SPW_MSA_LETTERS[spw_msa_symbol(row->letters[i])];
+            char letter = spw_msa_letter(spw_msa_symbol(row->letters[i]));
             ++*(strchr("ACGTUN", letter)       ? &c.bases
                 : strchr("KMRSWYBDHV", letter) ? &c.ambiguous
                 : strchr("X*", letter)         ? &c.unknown

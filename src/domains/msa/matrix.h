@@ -4,7 +4,6 @@
 #include "core/text.h"
 
 /* A symbol is a letter of either case, or '*', numbered from 0. '?' is X. */
-#define SPW_MSA_LETTERS "ABCDEFGHIJKLMNOPQRSTUVWXYZ*"
 #define SPW_MSA_SYMBOLS 27
 
 /* The greatest magnitude of a matrix entry or a gap penalty: as written, and in a matrix's steps.
@@ -20,6 +19,12 @@ static inline int spw_msa_symbol(char c)
     if (c >= 'a' && c <= 'z')
         return c - 'a';
     return c == '*' ? SPW_MSA_SYMBOLS - 1 : c == '?' ? 'X' - 'A' : -1;
+}
+
+/* The capital, or '*', of a symbol. */
+static inline char spw_msa_letter(int symbol)
+{
+    return (char)(symbol == SPW_MSA_SYMBOLS - 1 ? '*' : 'A' + symbol);
 }
 
 typedef enum {

@@ -106,7 +106,7 @@ static spw_status cover_symbol(spw_msa_problem *problem, const spw_msa_sequence 
 {
     spw_msa_matrix *matrix = &problem->matrix;
     bool is_nucleic = matrix->alphabet == SPW_MSA_NUCLEOTIDE;
-    char letter = SPW_MSA_LETTERS[symbol];
+    char letter = spw_msa_letter(symbol);
     if (is_nucleic && strchr("X*", letter))
         spw_msa_matrix_stand_in(matrix, symbol, spw_msa_symbol('N'));
 

@@ -4,11 +4,28 @@
 /* A file with a title is still recognised, so that the reader can say what is wrong with it. */
 #define TITLE_LINES_MAX 4
 
+static bool is_header(spw_span line)
+{
+    return line.start[0] == '>' || spw_msa_begins(line, "\">");
+}
+
+/* A spreadsheet fills each line out with empty cells, and quotes one that has a comma. Gives the
+ * quote that it took off, or 0. */
+static char unwrap(spw_span *line)
+{
+    while (line->length > 0 && line->start[line->length - 1] == ',')
+        line->length--;
+    if (line->length < 3 || line->start[0] != '"' || line->start[line->length - 1] != '"')
+        return 0;
+    *line = (spw_span){ line->start + 1, line->length - 2 };
+    return '"';
+}
+
 static bool recognises(spw_lines lines)
 {
     spw_span line;
     for (int seen = 0; seen <= TITLE_LINES_MAX && spw_msa_next_content(&lines, &line); seen++)
-        if (line.start[0] == '>')
+        if (is_header(line))
             return true;
     return false;
 }
@@ -24,10 +41,13 @@ static spw_status read_fasta(spw_msa_reader *reader, spw_error *err)
     spw_msa_sequence *row = NULL;
     bool in_annotation = false;
     for (spw_span line; spw_msa_next_line(&reader->lines, &line);) {
+        spw_span whole = line;
+        char quote = unwrap(&line);
         if (line.start[0] == '>') {
+            line = quote ? line : whole; /* a header keeps any commas of its own */
             in_annotation = spw_msa_skips_annotation(reader, spw_span_from(line, 1));
             if (!in_annotation)
-                SPW_TRY(spw_msa_add_row(reader, spw_span_from(line, 1), 0, &row, err));
+                SPW_TRY(spw_msa_add_row(reader, spw_span_from(line, 1), quote, &row, err));
         } else if (spw_msa_begins(line, "#NAME?")) {
             return spw_fail_line(
                 err, &reader->lines,

@@ -242,7 +242,7 @@ static spw_status make_whole(const matrix_reader *reader, spw_error *err)
                     err, SPW_EINPUT,
                     "%.500s: %c/%c is more than %d of the matrix's steps of %g: round it "
                     "to fewer decimals",
-                    reader->lines.text->name, SPW_MSA_LETTERS[a], SPW_MSA_LETTERS[b],
+                    reader->lines.text->name, spw_msa_letter(a), spw_msa_letter(b),
                     SPW_MSA_STEPS_MAX, (double)step / MILLION);
             reader->matrix->entry[a][b] = (int32_t)steps;
         }

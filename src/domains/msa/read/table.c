@@ -108,10 +108,16 @@ static spw_status read_table(spw_msa_reader *reader, spw_error *err)
         if (filled > table.count || count <= table.sequence)
             return spw_fail_line(err, &reader->lines, "this row has %zu cells under %zu headings",
                                  count, table.count);
+        spw_span letters = cell_at(line, &table, table.sequence).text;
+        if (spw_msa_consists_of(letters, "- ")) {
+            spw_msa_note(reader->notes, &reader->lines,
+                         "the row '%.*s' has no sequence, and is left out",
+                         SPW_SPAN_ARGS(name.text));
+            continue;
+        }
         spw_msa_sequence *row;
         SPW_TRY(spw_msa_add_row(reader, name.text, name.quote, &row, err));
-        SPW_TRY(
-            spw_msa_add_free_text(reader, row, cell_at(line, &table, table.sequence).text, err));
+        SPW_TRY(spw_msa_add_free_text(reader, row, letters, err));
     }
     return SPW_OK;
 }

@@ -265,7 +265,10 @@ spw_status spw_job_run(spw_job *job, const spw_observer *observer, spw_error *er
 typedef enum {
     SPW_REQUEST_CHECKPOINT, /* and carry on */
     SPW_REQUEST_STOP,       /* report "interrupted", then checkpoint */
-    SPW_REQUEST_TIME_UP     /* report "out-of-time", then checkpoint */
+    SPW_REQUEST_TIME_UP,    /* report "out-of-time", then checkpoint */
+    /* Stop, because a result could not be passed on. Finished results then count as unfinished
+     * work, so that a long run's directory stays, and a resume gives them again. */
+    SPW_REQUEST_KEEP_RESULTS
 } spw_request;
 
 /* Safe from any thread, and from a signal handler. */

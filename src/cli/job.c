@@ -49,7 +49,7 @@ static void on_result(void *context, spw_result *result)
     run->results++;
     spw_result_free(result);
     if (run->cli->output_lost)
-        spw_job_request(run->job, SPW_REQUEST_STOP);
+        spw_job_request(run->job, SPW_REQUEST_KEEP_RESULTS);
 }
 
 static void print_resume_command(const spw_cli *cli, const char *run_dir, bool is_saved)
@@ -91,7 +91,7 @@ static int run_loaded(spw_cli *cli, spw_job *job)
         note_exit_code(&run, spw_exit_code(status));
     }
     const char *run_dir = spw_job_unfinished_dir(job);
-    if (run_dir && (!cli->json || run.progress.enabled))
+    if (run_dir && (!cli->json || run.progress.enabled || cli->output_lost))
         print_resume_command(cli, run_dir, spw_job_is_saved(job));
     return run.exit_code;
 }

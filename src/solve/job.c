@@ -161,6 +161,21 @@ static spw_status repeat_result(spw_job *job, size_t instance, spw_error *err)
     return SPW_OK;
 }
 
+/* Results that took long and reached nobody are as much at stake as an unfinished search. */
+static spw_status keep_lost_results(spw_job *job, spw_error *err)
+{
+    spw_keeper *keeper = &job->keeper;
+    double seconds = (double)(spw_now_ns() - job->services.began_ns) / 1e9;
+    bool keeps = job->results_lost && !job->estimates &&
+                 (keeper->dir.named || keeper->resumed || seconds >= SPW_WORTH_KEEPING_SECONDS);
+    SPW_TRY(spw_comm_any(job->services.context.comm, &keeps, err));
+    if (!keeps)
+        return SPW_OK;
+    SPW_TRY(spw_keeper_prepare(keeper, err));
+    keeper->worth_keeping = keeper->owes_results = true;
+    return SPW_OK;
+}
+
 static spw_status run_instances(spw_job *job, spw_error *err)
 {
     SPW_TRY(find_engine(job, err)); /* a run directory may have named one */
@@ -172,7 +187,7 @@ static spw_status run_instances(spw_job *job, spw_error *err)
         SPW_TRY(standing->in_journal ? repeat_result(job, i, err)
                                      : spw_attempt_instance(job, i, err));
     }
-    return SPW_OK;
+    return keep_lost_results(job, err);
 }
 
 /* Ranks that were told different things would search different spaces as if they were one. */
@@ -243,6 +258,8 @@ spw_status spw_job_run(spw_job *job, const spw_observer *observer, spw_error *er
 
 void spw_job_request(spw_job *job, spw_request request)
 {
+    if (request == SPW_REQUEST_KEEP_RESULTS)
+        job->results_lost = true;
     spw_watcher_request(&job->watcher, request);
 }
 

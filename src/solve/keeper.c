@@ -491,7 +491,7 @@ spw_status spw_keeper_end(spw_keeper *keeper, bool refused, bool *unfinished, sp
 {
     *unfinished = false;
     if (keeper->dir.held) {
-        bool work_left = has_work_left(keeper);
+        bool work_left = has_work_left(keeper) || keeper->owes_results;
         bool stays = keeper->dir.named ? keeper->resumed || !refused
                                        : work_left && (keeper->resumed || keeper->worth_keeping);
         spw_error failure;

@@ -32,6 +32,7 @@ typedef struct {
     bool resumed; /* the run directory was there before */
     bool stale;   /* the job file lacks this run's options or scratch directories */
     bool worth_keeping;
+    bool owes_results; /* which did not reach the user, and so count as work left */
     spw_error failure; /* the first that no result reports */
 } spw_keeper;
 

@@ -45,7 +45,7 @@ void spw_watcher_request(spw_watcher *watcher, spw_request request)
         watcher->checkpoint_due = true;
         watcher->services->meter.pause = true;
     } else {
-        halt(watcher, request == SPW_REQUEST_STOP ? SPW_HALT_INTERRUPTED : SPW_HALT_TIME_UP);
+        halt(watcher, request == SPW_REQUEST_TIME_UP ? SPW_HALT_TIME_UP : SPW_HALT_INTERRUPTED);
     }
 }
 

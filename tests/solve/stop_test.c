@@ -5,6 +5,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "solve/job.h"
 #include "tests/support/plane.h"
 #include "tests/support/runs.h"
 
@@ -293,6 +294,34 @@ START_TEST(a_full_disk_resumes_with_more)
 }
 END_TEST
 
+static void lose_result(void *job, spw_result *result)
+{
+    spw_result_free(result);
+    spw_job_request(job, SPW_REQUEST_KEEP_RESULTS);
+}
+
+START_TEST(the_result_of_a_long_search_is_kept_if_it_reached_nobody)
+{
+    test_plane plane;
+    test_plane_init(&plane, 20);
+    spw_job *job = test_plane_job(&plane, "", 1);
+    bool is_long = _i;
+    job->services.began_ns -= is_long * SPW_WORTH_KEEPING_SECONDS * UINT64_C(1000000000);
+    spw_observer observer = { .size = sizeof observer, .context = job, .on_result = lose_result };
+    spw_error err;
+    ck_assert_ok(spw_job_run(job, &observer, &err), err);
+    ck_assert_uint_eq(test_count_files("scratch/run-*/results.jsonl"), is_long);
+    char options[PATH_MAX];
+    snprintf(options, sizeof options, "run-dir=%s", is_long ? spw_job_unfinished_dir(job) : "run");
+    spw_job_free(job);
+
+    test_run run = test_run_all(test_plane_job(&plane, options, 1));
+    assert_solved(&run, &plane);
+    ck_assert_int_eq(plane.expansions == 0, is_long);
+    json_decref(run.records);
+}
+END_TEST
+
 void test_cases(TCase *tests)
 {
     tcase_add_checked_fixture(tests, test_enter_directory, NULL);
@@ -305,4 +334,5 @@ void test_cases(TCase *tests)
     tcase_add_test(tests, a_search_in_ram_outlives_an_unusable_scratch);
     tcase_add_test(tests, a_kill_loses_only_the_work_since_the_checkpoint);
     tcase_add_test(tests, a_full_disk_resumes_with_more);
+    tcase_add_loop_test(tests, the_result_of_a_long_search_is_kept_if_it_reached_nobody, 0, 2);
 }

@@ -59,4 +59,12 @@ test_the_command_line_uses_only_the_public_header() {
     fi
 }
 
+test_the_runner_fails_a_test_that_reports_nothing() {
+    echo 'echo PASS something' >passes.sh
+    echo 'exit 0' >silent.sh
+    MAKELEVEL=1 exits 0 "$project/tests/run" "$PWD/passes.sh"
+    MAKELEVEL=1 exits 1 "$project/tests/run" "$PWD/passes.sh" "$PWD/silent.sh"
+    has out '^1 passed, 1 failed'
+}
+
 run_tests

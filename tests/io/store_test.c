@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "core/file.h"
+#include "io/ring.h"
 #include "io/scan.h"
 #include "tests/support/search.h"
 #include "tests/support/test.h"
@@ -111,40 +112,56 @@ START_TEST(runs_survive_eviction)
 }
 END_TEST
 
-/* Scans a run in pieces, and returns the bytes read. Each piece may be asked for a piece ahead. */
-static uint64_t read_in_pieces(fixture *f, const spw_run *run, bool reads_ahead)
+typedef struct {
+    uint64_t all, ahead; /* the bytes read, and those of them that were read before their scan */
+} reading;
+
+static uint64_t bytes_read(const fixture *f)
+{
+    return spw_meter_totals(f->search->context.meter).bytes_read;
+}
+
+/* Scans a run in pieces. Each piece may be asked for a piece ahead. */
+static reading read_in_pieces(fixture *f, const spw_run *run, bool reads_ahead)
 {
     spw_error err;
-    const spw_meter *meter = f->search->context.meter;
-    uint64_t before = spw_meter_totals(meter).bytes_read, records = 0;
+    uint64_t before = bytes_read(f), records = 0, read_ahead = 0;
     for (size_t first = 0, end; first < run->count; first = end) {
         end = SPW_MIN(first + SPW_PREFETCH_MAX, run->count);
         size_t ahead = reads_ahead ? SPW_MIN(SPW_PREFETCH_MAX, run->count - end) : 0;
+        uint64_t unasked = bytes_read(f);
         ck_assert_ok(spw_store_prefetch(f->store, 0, run->blocks + end, ahead, &err), err);
+        read_ahead += bytes_read(f) - unasked;
         spw_scan scan = spw_scan_begin(f->store, 0, run->blocks + first, end - first, &err);
         while (spw_scan_next(&scan))
             records += scan.count;
         ck_assert_ok(spw_scan_end(&scan), err);
     }
     ck_assert_uint_eq(records, run->records);
-    return spw_meter_totals(meter).bytes_read - before;
+    return (reading){ bytes_read(f) - before, read_ahead };
 }
 
 START_TEST(reading_ahead_reads_nothing_twice_however_few_its_buffers)
 {
     spw_error err;
-    fixture f = set_up("memory=16M store-memory=4K direct=off", 1);
+    fixture f = set_up("memory=16M store-memory=4K direct=off io=uring", 1);
     ck_assert_ok(on_all(&f, fill_run, &err), err);
     spw_budget *budget = f.search->context.budget;
-    uint64_t plain = read_in_pieces(&f, &f.runs[0], false);
+    uint64_t plain = read_in_pieces(&f, &f.runs[0], false).all, partly_ahead = 0;
     ck_assert_uint_gt(plain, 0);
     uint64_t withheld = spw_budget_left(budget), step = 64 * SPW_KIB;
     ck_assert_ok(spw_budget_take(budget, withheld, "a test", &err), err);
     for (; withheld > 13 * SPW_MIB; withheld -= step) {
-        ck_assert_uint_le(read_in_pieces(&f, &f.runs[0], true), plain);
+        reading scarce = read_in_pieces(&f, &f.runs[0], true);
+        ck_assert_uint_le(scarce.all, plain);
+        partly_ahead += scarce.ahead > 0 && scarce.ahead < plain / 2;
         spw_budget_give(budget, step);
     }
+    ck_assert_uint_gt(partly_ahead, 0);
     spw_budget_give(budget, withheld);
+    reading ample = read_in_pieces(&f, &f.runs[0], true);
+    ck_assert_uint_le(ample.all, plain);
+    ck_assert_uint_gt(ample.ahead, plain / 2);
     tear_down(&f);
 }
 END_TEST
@@ -272,7 +289,12 @@ END_TEST
 void test_cases(TCase *tests)
 {
     tcase_add_loop_test(tests, runs_survive_eviction, 0, SPW_COUNT(codecs) * SPW_COUNT(transfers));
-    tcase_add_test(tests, reading_ahead_reads_nothing_twice_however_few_its_buffers);
+    spw_ring *ring = spw_ring_new(1);
+    if (ring)
+        tcase_add_test(tests, reading_ahead_reads_nothing_twice_however_few_its_buffers);
+    else
+        test_skip("reading ahead", "the system refuses io_uring");
+    spw_ring_free(ring);
     tcase_add_test(tests, what_fits_touches_no_file);
     tcase_add_test(tests, a_run_is_probed_by_key);
     tcase_add_test(tests, dead_runs_give_their_space_back);

@@ -59,14 +59,17 @@ static const struct {
     const char *options, *text;
     void (*write)(FILE *file);
     bool is_directed;
+    bool has_costs; /* other than 1, and so no layers */
+    bool has_marks;
 } cases[] = {
-    { "heuristic=manhattan", .text = "goal: blank-first\n8 0 6 5 4 7 2 3 1\n" },
+    { "heuristic=manhattan", .text = "goal: blank-first\n8 0 6 5 4 7 2 3 1\n", .has_marks = true },
     { "heuristic=blind", .text = "goal: blank-first\n7 2 4 5 0 6 8 3 1\n" },
     { "domain=hanoi heuristic=pdb:3", .text = "3 3 3 3 3 3 3\n" },
     { "domain=pancake heuristic=blind", .text = "1 3 7 5 2 6 4\n" },
     { "heuristic=blind",
-      .text = ">a\nMKVLAAGIVGLLLAQWERTY\n>b\nMKILAGGVLLSQWDRT\n>c\nMRVAAGLVALAHWEKTYF\n" },
-    { "heuristic=octile", .write = write_walled_grid },
+      .text = ">a\nMKVLAAGIVGLLLAQWERTY\n>b\nMKILAGGVLLSQWDRT\n>c\nMRVAAGLVALAHWEKTYF\n",
+      .has_costs = true },
+    { "heuristic=octile", .write = write_walled_grid, .has_costs = true },
     { "heuristic=blind", .write = write_reversible_task },
     { "heuristic=blind", .write = write_one_way_task, .is_directed = true },
 };
@@ -100,6 +103,18 @@ static double cost_of(const test_run *run)
     return json_number_value(test_field(run, 0, "cost"));
 }
 
+/* An engine that may reopen states gives no layers. pbnf reopens none where there are marks. */
+static void assert_layers(size_t index, const char *engine, const test_run *run,
+                          const test_run *oracle)
+{
+    const json_t *layers = test_field(run, 0, "layers"),
+                 *expected = test_field(oracle, 0, "layers");
+    ck_assert_int_eq(json_array_size(expected) > 0, !cases[index].has_costs);
+    bool reopens =
+        strcmp(engine, "hda") == 0 || (strcmp(engine, "pbnf") == 0 && !cases[index].has_marks);
+    ck_assert(json_equal(layers, reopens ? json_null() : expected));
+}
+
 START_TEST(every_engine_is_optimal_on_every_domain)
 {
     size_t index = _i % SPW_COUNT(cases);
@@ -118,9 +133,7 @@ START_TEST(every_engine_is_optimal_on_every_domain)
         } else {
             ck_assert(fabs(cost_of(&run) - cost_of(&oracle)) < 1e-9);
             ck_assert_int_gt(test_integer(&run, 0, "bytes_written"), 0);
-            const json_t *layers = test_field(&run, 0, "layers");
-            bool counts = strcmp(engine, "hda") != 0 && strcmp(engine, "pbnf") != 0;
-            ck_assert(!counts || json_equal(layers, test_field(&oracle, 0, "layers")));
+            assert_layers(index, engine, &run, &oracle);
         }
         json_decref(run.records);
     }

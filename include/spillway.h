@@ -334,8 +334,8 @@ spw_status spw_tables_list(const spw_options *options, bool check, spw_entry_fn 
 /* Visits the run directories in scratch. */
 spw_status spw_runs_list(const spw_options *options, spw_entry_fn *visit, void *context,
                          spw_error *err);
-/* Removes a run directory that no process holds, and its spill files, but no file of anyone else.
- */
+/* Removes a run directory that no process holds, and its spill files, but no file that anyone else
+ * or a copy may need. On success the message in `err` is empty, or names files that were left. */
 spw_status spw_runs_remove(const char *run_dir, spw_error *err);
 
 /* ---- Locks ---- */

@@ -159,10 +159,12 @@ static spw_status find_volume(spw_disk *disk, const char *directory, uint64_t st
         return SPW_OK;
     if (status != SPW_ECORRUPT && (status == SPW_OK || holds_volume(disk, directory, index)))
         return status;
+    disk->lacks_a_file = status == SPW_EIO;
     for (size_t i = 0; i <= places->scratch_count; i++) {
         const char *other = i < places->scratch_count ? places->scratch[i] : places->run_dir;
         if (!holds_volume(disk, other, index))
             continue;
+        disk->lacks_a_file = false;
         spw_error failure;
         spw_status found = add_volume(disk, other, stamp, false, &failure);
         if (found == SPW_OK)
@@ -173,6 +175,11 @@ static spw_status find_volume(spw_disk *disk, const char *directory, uint64_t st
             break;
     }
     return spw_error_status(err);
+}
+
+bool spw_disk_lacks_a_file(const spw_disk *disk)
+{
+    return disk->lacks_a_file;
 }
 
 spw_status spw_disk_reopen_volume(spw_disk *disk, const char *directory, uint64_t stamp,

@@ -41,6 +41,9 @@ bool spw_disk_is_nearly_full(const spw_disk *disk);
 /* Whether room is so short that it is worth time to save some, as with a slower codec. */
 bool spw_disk_is_scarce(const spw_disk *disk);
 
+/* Whether a restore failed because a spill file is in none of the places. */
+bool spw_disk_lacks_a_file(const spw_disk *disk);
+
 /* What the automatic options came to, or would come to if the search spilled. */
 typedef struct {
     const char *io, *compress;

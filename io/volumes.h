@@ -52,6 +52,7 @@ struct spw_disk {
     pthread_mutex_t lock;
     spw_places places; /* zero until they are wanted */
     bool prepared;     /* every scratch directory has its volume */
+    bool lacks_a_file;
     bool checkpointed; /* a manifest may name the files */
     size_t slot_bytes, saved_slot_bytes;
     _Atomic uint64_t map_bytes;

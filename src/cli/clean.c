@@ -23,8 +23,11 @@ static int run(spw_cli *cli)
     int worst = 0;
     for (size_t i = 0; i < cli->operand_count; i++) {
         spw_error err;
-        if (spw_runs_remove(cli->operands[i], &err) == SPW_OK)
+        if (spw_runs_remove(cli->operands[i], &err) == SPW_OK) {
+            if (*err.message)
+                spw_cli_say(cli, "%s", err.message);
             continue;
+        }
         int exit_code = spw_cli_fail(cli, cli->operands[i], &err);
         worst = exit_code > worst ? exit_code : worst;
     }

@@ -267,8 +267,31 @@ static spw_status answer_pause(spw_attempt *attempt, spw_error *err)
     return due ? checkpoint(attempt, err) : SPW_OK;
 }
 
+/* A copy of a run directory cannot keep the original from going on, and freeing the states. */
+static spw_status answer_missing_files(spw_attempt *attempt, spw_error *err)
+{
+    spw_job *job = attempt->job;
+    spw_comm *comm = spw_attempt_comm(attempt);
+    bool lost = spw_disk_lacks_a_file(attempt->search.disk) &&
+                spw_keeper_may_have_lost(&job->keeper, attempt->index);
+    spw_comm_recover(comm);
+    SPW_TRY(spw_comm_any(comm, &lost, err));
+    if (!lost)
+        return SPW_EIO;
+    spw_warn(&job->services.meter,
+             "%s: is a copy, and the original has since freed the states of its checkpoint, so the "
+             "search starts again",
+             job->keeper.dir.path);
+    job->missing_disk.status = SPW_OK;
+    spw_reader_close(attempt->manifest);
+    attempt->manifest = NULL;
+    return start_again(attempt, attempt->position.engine, err);
+}
+
 static spw_status answer_failure(spw_attempt *attempt, spw_status status, spw_error *err)
 {
+    if (status == SPW_EIO && attempt->manifest && attempt->search.disk)
+        return answer_missing_files(attempt, err);
     if (spw_attempt_comm(attempt)->ranks > 1)
         return status;
     bool outgrew_ram = status == SPW_ENOMEM && !attempt->position.engine->save;

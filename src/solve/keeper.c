@@ -7,6 +7,7 @@
 #include "core/machine.h"
 #include "solve/ranks.h"
 #include "solve/result.h"
+#include "solve/twins.h"
 
 /* Results wait in RAM for a run directory that may never be made. Those beyond this share of the
  * budget are solved again on resume, so the quick ones may fill only half of it. */
@@ -194,7 +195,8 @@ static spw_status mend_after_purge(spw_keeper *keeper, spw_error *err)
         }
     }
     SPW_TRY(spw_lease_check(dir->lease, err));
-    if (!spw_rundir_has(dir, SPW_JOB_FILE)) {
+    if (!spw_rundir_has(dir, SPW_JOB_FILE) ||
+        (keeper->home.is_stored && !spw_rundir_has(dir, SPW_HOME_FILE))) {
         spw_warn(context_of(keeper)->meter,
                  "%s: its files were removed while in use, and are written again", dir->path);
         keeper->stale = true;
@@ -212,8 +214,9 @@ spw_status spw_keeper_prepare(spw_keeper *keeper, spw_error *err)
         SPW_TRY(advise(make_and_lock(dir, err), "name a usable directory with --scratch", err));
     if (keeper->stale) {
         /* The job file knows a directory before any file goes there, so that none is ever lost. */
-        for (size_t i = 0; i < keeper->scratch.count; i++)
-            SPW_TRY(spw_paths_add(&dir->scratch, keeper->scratch.paths[i], err));
+        SPW_TRY(spw_paths_add_all(&dir->scratch, &keeper->scratch, err));
+        if (dir->scratch.count)
+            SPW_TRY(spw_home_write(dir, &keeper->home, err));
         SPW_TRY(spw_jobfile_write(dir, &keeper->scratch, keeper->options, keeper->inputs, err));
         keeper->stale = false;
     }
@@ -352,6 +355,8 @@ static spw_status take_over(spw_keeper *keeper, spw_error *err)
     SPW_TRY(share_standings(keeper, err));
     if (has_work_left(keeper))
         SPW_TRY(check_scratch(keeper, err));
+    SPW_TRY(spw_twins_part(&keeper->dir, &keeper->scratch, context_of(keeper)->meter, &keeper->home,
+                           err));
     SPW_TRY(spw_rundir_visit(&keeper->dir, note_manifest, keeper, err));
     return spw_rundir_visit(&keeper->dir, remove_if_orphan, keeper, err);
 }
@@ -425,7 +430,7 @@ spw_status spw_keeper_begin(spw_keeper *keeper, spw_error *err)
     spw_comm *comm = context_of(keeper)->comm;
     uint64_t id = spw_unique_number();
     SPW_TRY(spw_comm_broadcast(comm, 0, &id, sizeof id, err));
-    keeper->dir.id = id + comm->rank;
+    keeper->dir.id = keeper->dir.spill_id = keeper->home.spill_id = id + comm->rank;
     keeper->dir.rank = comm->rank;
     keeper->dir.ranks = comm->ranks;
     if (options->scratch)
@@ -454,7 +459,7 @@ spw_status spw_keeper_places(spw_keeper *keeper, size_t instance, bool restoring
     const spw_rundir *dir = &keeper->dir;
     if (!restoring)
         SPW_TRY(spw_keeper_prepare(keeper, err));
-    *id = spw_disk_id_of(dir->id, instance);
+    *id = spw_disk_id_of(dir->spill_id, instance);
     *places = (spw_places){ .run_dir = dir->path, .run_id = id->text };
 
     char parent[PATH_MAX];
@@ -475,6 +480,11 @@ spw_status spw_keeper_places(spw_keeper *keeper, size_t instance, bool restoring
     SPW_TRY(spw_rundir_visit(dir, count_if_other, &others, err));
     places->other_bytes = others.bytes;
     return SPW_OK;
+}
+
+bool spw_keeper_may_have_lost(const spw_keeper *keeper, size_t instance)
+{
+    return spw_twins_may_have_lost(&keeper->dir, &keeper->home, &keeper->scratch, instance);
 }
 
 spw_status spw_keeper_discard(spw_keeper *keeper, size_t instance, spw_error *err)
@@ -522,5 +532,6 @@ void spw_keeper_close(spw_keeper *keeper)
     spw_options_free(keeper->options);
     keeper->options = NULL;
     spw_paths_free(&keeper->scratch);
+    spw_home_free(&keeper->home);
     spw_rundir_close(&keeper->dir);
 }

@@ -4,6 +4,7 @@
 #pragma once
 
 #include "io/disk.h"
+#include "solve/home.h"
 #include "solve/jobfile.h"
 #include "solve/journal.h"
 
@@ -23,6 +24,7 @@ typedef struct {
     spw_rundir dir;       /* has its path from the beginning, and is held once it exists */
     char name[PATH_MAX];  /* of the run directory, as all ranks would be given it */
     spw_paths scratch;    /* where to spill; if empty, in the run directory */
+    spw_home home;
     spw_journal *journal; /* NULL until the run directory is complete */
     spw_standing *standings;
     uint64_t waiting_bytes;
@@ -59,6 +61,9 @@ void spw_keeper_add(spw_keeper *keeper, size_t instance, const spw_result *resul
                     uint64_t wall_ns);
 /* Makes the results so far durable. */
 void spw_keeper_sync(spw_keeper *keeper);
+
+/* Whether missing spill files mean that this is a copy whose original has gone on. */
+bool spw_keeper_may_have_lost(const spw_keeper *keeper, size_t instance);
 
 /* Removes an instance's checkpoint, if it has one. Its disk must be closed. */
 spw_status spw_keeper_discard(spw_keeper *keeper, size_t instance, spw_error *err);

@@ -29,6 +29,13 @@ spw_status spw_paths_add(spw_paths *list, const char *path, spw_error *err)
     return SPW_OK;
 }
 
+spw_status spw_paths_add_all(spw_paths *list, const spw_paths *more, spw_error *err)
+{
+    for (size_t i = 0; i < more->count; i++)
+        SPW_TRY(spw_paths_add(list, more->paths[i], err));
+    return SPW_OK;
+}
+
 void spw_paths_free(spw_paths *list)
 {
     for (size_t i = 0; i < list->count; i++)

@@ -11,6 +11,7 @@ typedef struct {
 
 bool spw_paths_has(const spw_paths *list, const char *path);
 spw_status spw_paths_add(spw_paths *list, const char *path, spw_error *err);
+spw_status spw_paths_add_all(spw_paths *list, const spw_paths *more, spw_error *err);
 void spw_paths_free(spw_paths *list);
 
 spw_status spw_absolute(const char *path, char absolute[PATH_MAX], spw_error *err);

@@ -23,11 +23,15 @@
 #define LOCK_TRIES 25
 
 /* In the order of their removal: what is left at any point is still known for a run directory. */
-static const char *const job_files[] = {
-    SPW_RESULTS_FILE, (SPW_RESULTS_FILE DRAFT_SUFFIX), (SPW_JOURNAL_FILE DRAFT_SUFFIX),
-    SPW_JOURNAL_FILE, (SPW_JOB_FILE DRAFT_SUFFIX),     SPW_JOB_FILE,
-    SPW_LOCK_FILE
-};
+static const char *const job_files[] = { SPW_RESULTS_FILE,
+                                         (SPW_RESULTS_FILE DRAFT_SUFFIX),
+                                         (SPW_JOURNAL_FILE DRAFT_SUFFIX),
+                                         SPW_JOURNAL_FILE,
+                                         (SPW_HOME_FILE DRAFT_SUFFIX),
+                                         SPW_HOME_FILE,
+                                         (SPW_JOB_FILE DRAFT_SUFFIX),
+                                         SPW_JOB_FILE,
+                                         SPW_LOCK_FILE };
 
 spw_status spw_rundir_locate(spw_rundir *dir, const char *name, spw_error *err)
 {
@@ -202,7 +206,7 @@ static bool is_spill(const spw_rundir *dir, const char *name, spw_run_file *file
     for (const char *at = name; *at; at++) {
         if (strspn(at, "0123456789abcdef") == ID_DIGITS && at[ID_DIGITS] == '-' &&
             read_instance(at + ID_DIGITS + 1, &file->instance)) {
-            uint64_t run_id = dir->id ? dir->id : strtoull(at, NULL, 16);
+            uint64_t run_id = dir->spill_id ? dir->spill_id : strtoull(at, NULL, 16);
             file->role = strstr(at, DRAFT_SUFFIX) ? SPW_FILE_DRAFT : SPW_FILE_SPILL;
             return spw_is_spill_name(name, spw_disk_id_of(run_id, file->instance).text);
         }
@@ -241,7 +245,7 @@ static spw_status visit_directory(const spw_rundir *dir, const char *directory,
         }
         char path[PATH_MAX];
         struct stat info;
-        spw_run_file file = { .path = path, .role = SPW_FILE_OF_JOB };
+        spw_run_file file = { .path = path, .directory = directory, .role = SPW_FILE_OF_JOB };
         if (!classify(dir, directory, entry->d_name, &file))
             continue;
         status = spw_format_path(path, err, "%s/%s", directory, entry->d_name);
@@ -262,6 +266,14 @@ spw_status spw_rundir_visit(const spw_rundir *dir, spw_run_file_fn *visit, void 
         if (!spw_same_file(dir->scratch.paths[i], dir->path))
             SPW_TRY(visit_directory(dir, dir->scratch.paths[i], visit, context, err));
     return SPW_OK;
+}
+
+spw_status spw_spill_path_under(const spw_run_file *file, uint64_t spill_id, char path[PATH_MAX],
+                                spw_error *err)
+{
+    const char *id = strchr(strrchr(file->path, '/'), '-') + 1;
+    return spw_format_path(path, err, "%.*s%0*" PRIx64 "%s", (int)(id - file->path), file->path,
+                           ID_DIGITS, spill_id, id + ID_DIGITS);
 }
 
 /* ---- Removal ---- */

@@ -6,6 +6,7 @@
 
 #define SPW_LOCK_FILE "spillway.lock"
 #define SPW_JOB_FILE "spillway.job"
+#define SPW_HOME_FILE "spillway.home"
 #define SPW_JOURNAL_FILE "spillway.journal"
 #define SPW_RESULTS_FILE "results.jsonl"
 #define SPW_RANK_PREFIX "rank-"
@@ -13,6 +14,7 @@
 typedef struct {
     char path[PATH_MAX]; /* absolute */
     uint64_t id;         /* random, plus the rank; 0 if it is not known */
+    uint64_t spill_id;   /* what its spill files are named after; 0 if it is not known */
     size_t rank, ranks;  /* whose it is; one process has 0 and 1 */
     bool nested;         /* in rank 0's, as SPW_RANK_PREFIX and the rank */
     bool named;          /* by --run-dir, so it outlives its search */
@@ -62,6 +64,7 @@ typedef enum {
 
 typedef struct {
     const char *path;
+    const char *directory; /* the very string that the run directory has */
     spw_file_role role;
     size_t instance; /* unless it is a file of the whole job */
     uint64_t bytes;
@@ -71,6 +74,10 @@ typedef struct {
 typedef spw_status spw_run_file_fn(void *context, const spw_run_file *file, spw_error *err);
 spw_status spw_rundir_visit(const spw_rundir *dir, spw_run_file_fn *visit, void *context,
                             spw_error *err);
+
+/* The path that a spill file would have under another id. */
+spw_status spw_spill_path_under(const spw_run_file *file, uint64_t spill_id, char path[PATH_MAX],
+                                spw_error *err);
 
 /* A file that is already gone is no failure. */
 spw_status spw_remove_file(const char *path, spw_error *err);

@@ -1,10 +1,12 @@
 /* Listing and removing the run directories that jobs have left. */
 #include <dirent.h>
 #include <errno.h>
+#include <inttypes.h>
 #include <stdlib.h>
 #include <unistd.h>
 
 #include "solve/jobfile.h"
+#include "solve/twins.h"
 
 static spw_status add_bytes(void *sum, const spw_run_file *file, spw_error *err)
 {
@@ -29,6 +31,12 @@ static void describe(spw_rundir *dir, void *context)
     if (spw_rundir_probe(dir, &held) != SPW_OK)
         entry.fault = held.message;
     entry.description = file.summary ? file.summary : "an unknown job";
+    spw_home home;
+    if (spw_home_read(dir, &home, &ignored) == SPW_OK)
+        dir->spill_id = home.spill_id;
+    else
+        spw_paths_free(&dir->scratch);
+    spw_home_free(&home);
     spw_rundir_visit(dir, add_bytes, &entry.bytes, &ignored);
     to->visit(to->context, &entry);
     spw_jobfile_close(&file);
@@ -104,7 +112,21 @@ static spw_status remove_claimed(spw_rundir *dir, spw_error *err)
     spw_status status =
         spw_rundir_has(dir, SPW_JOB_FILE) ? spw_jobfile_open(&file, dir, err) : SPW_OK;
     spw_jobfile_close(&file);
-    return status == SPW_OK || status == SPW_ECORRUPT ? spw_rundir_remove(dir, err) : status;
+    bool leaves_files = false;
+    if (status == SPW_OK)
+        status = spw_twins_disown(dir, &leaves_files, err);
+    else if (status == SPW_ECORRUPT)
+        spw_paths_free(&dir->scratch);
+    if (status != SPW_OK && status != SPW_ECORRUPT)
+        return status;
+    SPW_TRY(spw_rundir_remove(dir, err));
+    *err->message = '\0';
+    if (leaves_files)
+        spw_error_set(err, SPW_OK,
+                      "%.800s: may have been a copy, so its spill files stay in scratch. If the "
+                      "original is gone for good, remove spillway-%016" PRIx64 "-*.spill",
+                      dir->path, dir->spill_id ? dir->spill_id : dir->id);
+    return SPW_OK;
 }
 
 static spw_status remove_one(const char *run_dir, spw_error *err)
@@ -129,6 +151,7 @@ spw_status spw_runs_remove(const char *run_dir, spw_error *err)
     spw_rundir outer = { 0 };
     SPW_TRY(spw_rundir_locate(&outer, run_dir, err));
     err->status = SPW_OK;
+    *err->message = '\0';
     size_t nested = visit_nested(outer.path, remove_nested, err);
     SPW_TRY(err->status);
     if (!nested || spw_rundir_is_ours(&outer))

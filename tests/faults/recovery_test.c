@@ -101,7 +101,8 @@ START_TEST(damage_gives_the_right_answer_or_names_the_file)
     for (image_entry *file = files.entries; file < files.entries + files.count; file++) {
         if (file->is_directory || strcmp(file->path, "input") == 0)
             continue;
-        refusals += try_harm(subject, &files, file, DELETE, 0);
+        if (strcmp(file->path, "run/spillway.home") != 0) /* copies_test.c has runs with none */
+            refusals += try_harm(subject, &files, file, DELETE, 0);
         size_t size = file->bytes.size;
         for (size_t i = 0; size && i < 3; i++)
             refusals += try_harm(subject, &files, file, i ? FLIP : TRUNCATE, spw_mix(i + 1) % size);
@@ -160,7 +161,7 @@ START_TEST(a_stale_spill_file_gives_way_to_the_copy)
     schedule stop = { .stop_after = search_blocks(subject) / 3 };
     search_reset(subject);
     const char *options = "--scratch local --self-contained";
-    fault_plan no_checkpoint = { FAULT_RENAME, 2, FAULT_ONWARD };
+    fault_plan no_checkpoint = { FAULT_RENAME, 3, FAULT_ONWARD };
     search_start(subject, no_checkpoint, stop, options);
     ck_assert_uint_eq(test_count_files("run/*.checkpoint"), 0);
     ck_assert_uint_eq(test_count_files("local/*.spill"), 1);

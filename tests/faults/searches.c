@@ -82,8 +82,12 @@ const ending *search_stop_halfway(const search *subject)
 
 static bool stays_after_the_end(const char *path)
 {
-    static const char *const kept[] = { "input", "run/spillway.lock", "run/spillway.job",
-                                        "run/spillway.journal", "run/results.jsonl" };
+    static const char *const kept[] = { "input",
+                                        "run/spillway.lock",
+                                        "run/spillway.job",
+                                        "run/spillway.home",
+                                        "run/spillway.journal",
+                                        "run/results.jsonl" };
     for (size_t i = 0; i < SPW_COUNT(kept); i++)
         if (strcmp(path, kept[i]) == 0)
             return true;

@@ -82,6 +82,23 @@ test_signals_reach_all_ranks_through_any_one() {
     [[ ! -e run ]] || fail "left: $(find run)"
 }
 
+test_copies_of_a_run_go_on_apart() {
+    write_board
+    local command=("$spillway_mpi" solve board.txt --heuristic manhattan --store-memory 64K
+        --direct off --threads 1 --algorithm ddd --run-dir run --scratch local --disk 300K)
+    exits 25 "${mpirun[@]}" -n 2 "${command[@]}"
+    [[ -e run/rank-1/spillway-1.checkpoint ]] || fail "no checkpoint"
+    mkdir far
+    cp -r run near
+    cp -r run far/copy
+    local name
+    for name in run near far/copy; do
+        on 2 0 resume "$name" --json --disk 1G --store-memory 1M
+        record ".cost == 46 and any(.warnings[]; test(\"starts again\")) == (\"$name\" == \"far/copy\")"
+    done
+    scratch_is_empty local
+}
+
 test_stored_runs_go_on_to_the_right_answer() {
     local fixture expanded answer
     for fixture in "$fixtures"/*/ranks/*; do

@@ -33,6 +33,7 @@ typedef struct {
 struct spw_journal {
     uint64_t run_id;
     log_file entries, lines;
+    char old_lines[PATH_MAX];
     bool unsynced;
     spw_error failure;
 };
@@ -105,12 +106,20 @@ static bool next_line_is(const log_file *file, const char *line)
            *found == '\n';
 }
 
-static void warn_of_mending(spw_journal *journal, spw_meter *meter)
+/* If it is the journal that was damaged, the lines are the last copy of some results. */
+static spw_status begin_mending(spw_journal *journal, spw_meter *meter, spw_error *err)
 {
-    if (!journal->unsynced)
-        spw_warn(meter, "%s: differed from the journal at byte %" PRIu64 ", and was written again",
-                 journal->lines.path, journal->lines.end);
+    const log_file *lines = &journal->lines;
+    if (journal->unsynced)
+        return SPW_OK;
+    bool displaces = lines->end < lines->size;
+    if (displaces)
+        SPW_TRY(spw_file_copy(lines->fd, journal->old_lines, err));
+    spw_warn(meter, "%s: differed from the journal at byte %" PRIu64 ", and was written again%s",
+             lines->path, lines->end,
+             displaces ? "; what it held is in " SPW_OLD_RESULTS_FILE : "");
     journal->unsynced = true;
+    return SPW_OK;
 }
 
 static spw_status mend_line(spw_journal *journal, spw_meter *meter, const char *line,
@@ -120,7 +129,7 @@ static spw_status mend_line(spw_journal *journal, spw_meter *meter, const char *
         journal->lines.end += strlen(line) + 1;
         return SPW_OK;
     }
-    warn_of_mending(journal, meter);
+    SPW_TRY(begin_mending(journal, meter, err));
     return append_line(&journal->lines, line, err);
 }
 
@@ -154,7 +163,7 @@ static spw_status scan(spw_journal *journal, spw_meter *meter, spw_journal_fn *f
         entries->end = offset += sizeof header + header.bytes;
     }
     if (journal->lines.end < journal->lines.size) {
-        warn_of_mending(journal, meter);
+        SPW_TRY(begin_mending(journal, meter, err));
         SPW_TRY(cut_tail(&journal->lines, err));
     }
     return entries->end < entries->size ? cut_tail(entries, err) : SPW_OK;
@@ -197,7 +206,9 @@ spw_status spw_journal_open(const spw_rundir *dir, spw_meter *meter, spw_journal
         return spw_fail_memory(err);
     made->run_id = dir->id;
     made->entries.fd = made->lines.fd = -1;
-    spw_status status = open_log(&made->entries, dir, SPW_JOURNAL_FILE, err);
+    spw_status status = spw_rundir_file(dir, SPW_OLD_RESULTS_FILE, made->old_lines, err);
+    if (status == SPW_OK)
+        status = open_log(&made->entries, dir, SPW_JOURNAL_FILE, err);
     if (status == SPW_OK)
         status = open_log(&made->lines, dir, SPW_RESULTS_FILE, err);
     /* A process that was killed may not have synced its last result or its last rename, and this

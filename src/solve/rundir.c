@@ -24,6 +24,8 @@
 
 /* In the order of their removal: what is left at any point is still known for a run directory. */
 static const char *const job_files[] = { SPW_RESULTS_FILE,
+                                         SPW_OLD_RESULTS_FILE,
+                                         (SPW_OLD_RESULTS_FILE DRAFT_SUFFIX),
                                          (SPW_RESULTS_FILE DRAFT_SUFFIX),
                                          (SPW_JOURNAL_FILE DRAFT_SUFFIX),
                                          SPW_JOURNAL_FILE,
@@ -322,7 +324,7 @@ spw_status spw_rundir_remove(spw_rundir *dir, spw_error *err)
         SPW_TRY(spw_rundir_visit(dir, remove_if_of_role, &role, err));
     /* The results are ours only if the job's files, which come first, were made. */
     bool own_results = spw_rundir_has(dir, SPW_JOB_FILE) || spw_rundir_has(dir, SPW_JOURNAL_FILE);
-    for (size_t i = own_results ? 0 : 1; i < SPW_COUNT(job_files); i++) {
+    for (size_t i = own_results ? 0 : 2; i < SPW_COUNT(job_files); i++) {
         char path[PATH_MAX];
         SPW_TRY(spw_rundir_file(dir, job_files[i], path, err));
         SPW_TRY(spw_remove_file(path, err));

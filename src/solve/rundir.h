@@ -9,6 +9,7 @@
 #define SPW_HOME_FILE "spillway.home"
 #define SPW_JOURNAL_FILE "spillway.journal"
 #define SPW_RESULTS_FILE "results.jsonl"
+#define SPW_OLD_RESULTS_FILE "results.jsonl.old"
 #define SPW_RANK_PREFIX "rank-"
 
 typedef struct {

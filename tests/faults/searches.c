@@ -87,7 +87,8 @@ static bool stays_after_the_end(const char *path)
                                         "run/spillway.job",
                                         "run/spillway.home",
                                         "run/spillway.journal",
-                                        "run/results.jsonl" };
+                                        "run/results.jsonl",
+                                        "run/results.jsonl.old" };
     for (size_t i = 0; i < SPW_COUNT(kept); i++)
         if (strcmp(path, kept[i]) == 0)
             return true;

@@ -256,6 +256,15 @@ START_TEST(a_killed_unnamed_run_is_listed_and_resumed)
 }
 END_TEST
 
+START_TEST(results_outlive_their_journal)
+{
+    run_part(SPILLING "run-dir=run", test_plane_stop);
+    ck_assert_int_eq(unlink("run/spillway.journal"), 0);
+    json_decref(test_resume("run", &program, "").records);
+    ck_assert_uint_eq(count_records("run/results.jsonl.old"), 1);
+}
+END_TEST
+
 typedef enum {
     FLIP_EARLY,
     FLIP_LATE,
@@ -327,5 +336,6 @@ void test_cases(TCase *tests)
     tcase_add_test(tests, a_missing_disk_changes_nothing);
     tcase_add_test(tests, a_self_contained_run_outlives_its_scratch);
     tcase_add_test(tests, a_killed_unnamed_run_is_listed_and_resumed);
+    tcase_add_test(tests, results_outlive_their_journal);
     tcase_add_loop_test(tests, damage_never_gives_a_wrong_answer, 0, 6 * HARMS);
 }

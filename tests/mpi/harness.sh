@@ -4,10 +4,11 @@ source tests/cli/harness.sh
 
 spillway_mpi=$spillway-mpi
 mpirun=(mpirun -q --allow-run-as-root --oversubscribe --bind-to none --timeout 300)
-# Naming the transports also spares each start a search for network cards. Open MPI does not free
-# all that it allocates.
+# Naming the transports also spares each start a search for network cards.
 export OMPI_MCA_pml=ob1 OMPI_MCA_btl=self,vader OMPI_MCA_oob_tcp_if_include=lo
-export OMPI_MCA_odls_base_sigkill_timeout=0 OMPI_MCA_mpi_yield_when_idle=0 ASAN_OPTIONS=detect_leaks=0
+export OMPI_MCA_odls_base_sigkill_timeout=0 OMPI_MCA_mpi_yield_when_idle=0
+# Open MPI has no frame pointers, so only the slow unwinder finds its libraries in a stack.
+export LSAN_OPTIONS=suppressions=$PWD/tests/mpi/leaks.supp:print_suppressions=0:fast_unwind_on_malloc=0
 
 # shellcheck disable=SC2034
 engines=(ddd pfa hda)

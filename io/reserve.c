@@ -121,7 +121,7 @@ static uint64_t hold_in_scratch(spw_disk *disk, uint64_t wanted)
 {
     const spw_places *places = &disk->places;
     spw_claim *claims = disk->reserve.in_scratch;
-    uint64_t parts[SPW_SCRATCH_MAX], found = 0;
+    uint64_t parts[SPW_SCRATCH_MAX] = { 0 }, found = 0;
     for (size_t i = 0; i < places->scratch_count; i++)
         found += parts[i] = hold(disk, &claims[i], places->scratch[i],
                                  (wanted - found) / (places->scratch_count - i));

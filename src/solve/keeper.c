@@ -6,14 +6,8 @@
 
 #include "core/machine.h"
 #include "solve/ranks.h"
-#include "solve/result.h"
 #include "solve/twins.h"
 
-/* Results wait in RAM for a run directory that may never be made. Those beyond this share of the
- * budget are solved again on resume, so the quick ones may fill only half of it. */
-#define WAITING_SHARE 64
-#define WAITING_MAX (8 * SPW_MIB)
-#define QUICK_NS 100000000
 /* A scratch directory with less than this part of another's free space is nearly full. */
 #define HOME_SHARE 64
 /* Room within --disk for the instance's own result. */
@@ -37,113 +31,6 @@ static bool has_work_left(const spw_keeper *keeper)
         if (!keeper->standings[i].finished)
             return true;
     return false;
-}
-
-/* ---- Room ---- */
-
-typedef struct {
-    size_t instance;
-    uint64_t bytes;
-} other_files;
-
-static spw_status count_if_other(void *context, const spw_run_file *file, spw_error *err)
-{
-    (void)err;
-    other_files *others = context;
-    if (file->role == SPW_FILE_OF_JOB || file->instance != others->instance)
-        others->bytes += spw_round_up(file->bytes, 4 * SPW_KIB);
-    return SPW_OK;
-}
-
-/* What --disk leaves for the journal and the results. The instance's own files are about to go. */
-static spw_status find_journal_room(spw_keeper *keeper, size_t instance, uint64_t *room,
-                                    spw_error *err)
-{
-    uint64_t cap = keeper->options->disk;
-    *room = UINT64_MAX;
-    if (!cap)
-        return SPW_OK;
-    if (!keeper->bytes_beside_journal) {
-        other_files others = { instance, 0 };
-        SPW_TRY(spw_rundir_visit(&keeper->dir, count_if_other, &others, err));
-        keeper->bytes_beside_journal =
-            others.bytes - SPW_MIN(spw_journal_bytes(keeper->journal), others.bytes);
-    }
-    *room = cap - SPW_MIN(keeper->bytes_beside_journal, cap);
-    if (!keeper->dir.named) /* its results must not crowd out a search */
-        *room /= 2;
-    return SPW_OK;
-}
-
-/* ---- Results ---- */
-
-static void drop_waiting(spw_keeper *keeper, spw_standing *standing)
-{
-    if (standing->waiting)
-        spw_free(context_of(keeper)->budget, standing->waiting, standing->waiting->bytes);
-    standing->waiting = NULL;
-}
-
-/* Only a named directory promises its results. An unnamed one merely saves work with them. */
-static void note_journal_failure(spw_keeper *keeper, const spw_error *failure)
-{
-    if (keeper->dir.named)
-        spw_keeper_fail(keeper, failure);
-}
-
-void spw_keeper_add(spw_keeper *keeper, size_t instance, const spw_result *result, uint64_t wall_ns)
-{
-    spw_error err;
-    spw_standing *standing = &keeper->standings[instance];
-    standing->finished = true;
-    if (keeper->journal) {
-        uint64_t room;
-        if (find_journal_room(keeper, instance, &room, &err) != SPW_OK ||
-            spw_journal_append(keeper->journal, instance, result, room, &err) != SPW_OK)
-            note_journal_failure(keeper, &err);
-        return;
-    }
-    spw_budget *budget = context_of(keeper)->budget;
-    uint64_t room = SPW_MIN(budget->limit / WAITING_SHARE, WAITING_MAX);
-    if (keeper->waiting_bytes + result->bytes > (wall_ns < QUICK_NS ? room / 2 : room))
-        return;
-    standing->waiting = spw_alloc(budget, result->bytes, "a result", &err);
-    if (standing->waiting) {
-        memcpy(standing->waiting, result, result->bytes);
-        keeper->waiting_bytes += result->bytes;
-    }
-}
-
-void spw_keeper_sync(spw_keeper *keeper)
-{
-    if (!keeper->journal)
-        return;
-    spw_error err;
-    bool is_whole =
-        spw_journal_is_in_place(keeper->journal) && spw_rundir_has(&keeper->dir, SPW_JOB_FILE);
-    if ((!is_whole && spw_keeper_prepare(keeper, &err) != SPW_OK) ||
-        spw_journal_sync(keeper->journal, &err) != SPW_OK)
-        note_journal_failure(keeper, &err);
-}
-
-static void note_in_journal(void *context, size_t instance, uint64_t offset)
-{
-    spw_keeper *keeper = context;
-    if (instance < keeper->inputs->count)
-        keeper->standings[instance] =
-            (spw_standing){ .offset = offset, .in_journal = true, .finished = true };
-}
-
-static spw_status open_journal(spw_keeper *keeper, spw_error *err)
-{
-    SPW_TRY(spw_journal_open(&keeper->dir, context_of(keeper)->meter, note_in_journal, keeper,
-                             &keeper->journal, err));
-    for (size_t i = 0; i < keeper->inputs->count; i++) {
-        if (keeper->standings[i].waiting)
-            spw_keeper_add(keeper, i, keeper->standings[i].waiting, 0);
-        drop_waiting(keeper, &keeper->standings[i]);
-    }
-    return SPW_OK;
 }
 
 /* ---- Making the run directory ---- */
@@ -220,7 +107,8 @@ spw_status spw_keeper_prepare(spw_keeper *keeper, spw_error *err)
         SPW_TRY(spw_jobfile_write(dir, &keeper->scratch, keeper->options, keeper->inputs, err));
         keeper->stale = false;
     }
-    return keeper->journal ? spw_journal_reclaim(keeper->journal, err) : open_journal(keeper, err);
+    return keeper->journal ? spw_journal_reclaim(keeper->journal, err)
+                           : spw_keeper_open_journal(keeper, err);
 }
 
 static spw_status check_scratch(const spw_keeper *keeper, spw_error *err)
@@ -351,7 +239,7 @@ static spw_status take_over(spw_keeper *keeper, spw_error *err)
     SPW_TRY(spw_ranks_require_same(context_of(keeper)->comm, keeper->dir.id - keeper->dir.rank,
                                    "runs in their run directories", err));
     keeper->dir.named |= !keeper->opened;
-    SPW_TRY(open_journal(keeper, err));
+    SPW_TRY(spw_keeper_open_journal(keeper, err));
     SPW_TRY(share_standings(keeper, err));
     if (has_work_left(keeper))
         SPW_TRY(check_scratch(keeper, err));
@@ -476,9 +364,8 @@ spw_status spw_keeper_places(spw_keeper *keeper, size_t instance, bool restoring
     if (!places->scratch_count)
         add_place(places, dir->path);
 
-    other_files others = { instance, RESULT_ROOM };
-    SPW_TRY(spw_rundir_visit(dir, count_if_other, &others, err));
-    places->other_bytes = others.bytes;
+    SPW_TRY(spw_rundir_bytes_beside(dir, instance, &places->other_bytes, err));
+    places->other_bytes += RESULT_ROOM;
     return SPW_OK;
 }
 
@@ -521,8 +408,7 @@ spw_status spw_keeper_end(spw_keeper *keeper, bool refused, bool *unfinished, sp
 void spw_keeper_close(spw_keeper *keeper)
 {
     if (keeper->standings) {
-        for (size_t i = 0; i < keeper->inputs->count; i++)
-            drop_waiting(keeper, &keeper->standings[i]);
+        spw_keeper_drop_results(keeper);
         spw_free(context_of(keeper)->budget, keeper->standings,
                  keeper->inputs->count * sizeof(spw_standing));
     }

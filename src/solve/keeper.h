@@ -77,3 +77,9 @@ spw_status spw_keeper_end(spw_keeper *keeper, bool refused, bool *unfinished, sp
 
 /* Gives up the lock and all memory. The directory's path remains. */
 void spw_keeper_close(spw_keeper *keeper);
+
+/* ---- For keeper.c, from keeper_results.c ---- */
+
+/* Notes the results that the journal has, and adds those that were waiting for it. */
+spw_status spw_keeper_open_journal(spw_keeper *keeper, spw_error *err);
+void spw_keeper_drop_results(spw_keeper *keeper);

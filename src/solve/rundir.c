@@ -270,6 +270,29 @@ spw_status spw_rundir_visit(const spw_rundir *dir, spw_run_file_fn *visit, void 
     return SPW_OK;
 }
 
+typedef struct {
+    size_t instance;
+    uint64_t bytes;
+} other_files;
+
+static spw_status count_if_other(void *context, const spw_run_file *file, spw_error *err)
+{
+    (void)err;
+    other_files *others = context;
+    if (file->role == SPW_FILE_OF_JOB || file->instance != others->instance)
+        others->bytes += spw_round_up(file->bytes, 4 * SPW_KIB);
+    return SPW_OK;
+}
+
+spw_status spw_rundir_bytes_beside(const spw_rundir *dir, size_t instance, uint64_t *bytes,
+                                   spw_error *err)
+{
+    other_files others = { instance, 0 };
+    SPW_TRY(spw_rundir_visit(dir, count_if_other, &others, err));
+    *bytes = others.bytes;
+    return SPW_OK;
+}
+
 spw_status spw_spill_path_under(const spw_run_file *file, uint64_t spill_id, char path[PATH_MAX],
                                 spw_error *err)
 {

@@ -76,6 +76,10 @@ typedef spw_status spw_run_file_fn(void *context, const spw_run_file *file, spw_
 spw_status spw_rundir_visit(const spw_rundir *dir, spw_run_file_fn *visit, void *context,
                             spw_error *err);
 
+/* What all the run's files take but those of one instance. */
+spw_status spw_rundir_bytes_beside(const spw_rundir *dir, size_t instance, uint64_t *bytes,
+                                   spw_error *err);
+
 /* The path that a spill file would have under another id. */
 spw_status spw_spill_path_under(const spw_run_file *file, uint64_t spill_id, char path[PATH_MAX],
                                 spw_error *err);

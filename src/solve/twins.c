@@ -113,6 +113,18 @@ static bool predates(const spw_rundir *dir, const char *spill)
            ns_of(own.stx_ctime) <= ns_of(file.stx_mtime);
 }
 
+/* No directory is younger than a file that was written in it, but `cp -a` keeps a file's time. */
+static bool postdates_its_job(const spw_rundir *dir)
+{
+    char job[PATH_MAX];
+    spw_error ignored;
+    struct statx own, file;
+    return spw_rundir_file(dir, SPW_JOB_FILE, job, &ignored) == SPW_OK &&
+           statx(AT_FDCWD, dir->path, 0, STATX_BTIME, &own) == 0 && own.stx_mask & STATX_BTIME &&
+           statx(AT_FDCWD, job, 0, STATX_MTIME, &file) == 0 &&
+           ns_of(own.stx_btime) > ns_of(file.stx_mtime);
+}
+
 typedef struct {
     const spw_rundir *dir;
     size_t in_scratch, younger;
@@ -345,9 +357,8 @@ static spw_status part(spw_rundir *dir, spw_meter *meter, spw_home *home, kinshi
             kin->provided_for);
     if (home->is_stored && spw_same_file(home->path, dir->path))
         return SPW_OK;
-    spw_heir heir = kin->owns                       ? SPW_HEIR_MOVED
-                    : kin->owner || home->is_stored ? SPW_HEIR_COPIED
-                                                    : SPW_HEIR_UNKNOWN;
+    bool is_copy = kin->owner || home->is_stored || postdates_its_job(dir);
+    spw_heir heir = kin->owns ? SPW_HEIR_MOVED : is_copy ? SPW_HEIR_COPIED : SPW_HEIR_UNKNOWN;
     if (kin->has_files && !kin->owns && !kin->owner)
         spw_warn(meter,
                  "%s: is a copy, so it copies the spill files too. If the original is gone for "

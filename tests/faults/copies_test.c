@@ -140,15 +140,16 @@ END_TEST
 START_TEST(a_distant_copy_starts_again_once_the_original_has_gone_on)
 {
     stop_halfway("");
-    shell("mkdir far && cp -r run far/copy");
-    if (_i == 0)
+    shell(_i < 3 ? "mkdir far && cp -r run far/copy"
+                 : "rm -f run/spillway.home && mkdir far && cp -a run far/copy");
+    if (_i % 3 == 0)
         go_on_a_while("run");
     else if (_i == 1)
         finish("run");
     else
         clean("run");
     ck_assert_contains(finish("far/copy")->out, "starts again");
-    if (_i == 0)
+    if (_i % 3 == 0)
         assert_goes_on("run");
     assert_nothing_is_left();
 }
@@ -192,7 +193,7 @@ void test_cases(TCase *tests)
     tcase_add_test(tests, a_refreshed_backup_has_one_set_of_files);
     tcase_add_loop_test(tests, a_renamed_run_takes_its_files_along, 0, 4);
     tcase_add_loop_test(tests, a_distant_copy_harms_no_original, 0, 2);
-    tcase_add_loop_test(tests, a_distant_copy_starts_again_once_the_original_has_gone_on, 0, 3);
+    tcase_add_loop_test(tests, a_distant_copy_starts_again_once_the_original_has_gone_on, 0, 4);
     tcase_add_loop_test(tests, a_copy_waits_for_a_missing_disk_and_for_room, 0, 2);
     tcase_add_loop_test(tests, a_kill_while_they_part_harms_neither, 0, 2);
 }

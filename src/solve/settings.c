@@ -53,6 +53,7 @@ spw_status spw_settings_prepare(spw_job *job, spw_error *err)
     bool whole = set(settings, "scratch", scratch_list(&job->keeper)) &&
                  set(settings, "memory-origin", json_string(job->services.memory_origin)) &&
                  set(settings, "ranks", size_or_null(job->services.context.comm->ranks)) &&
+                 set(settings, "matrix-kind", json_null()) && /* until a matrix settles it */
                  set(settings, "version", json_string(SPW_VERSION));
     return whole ? SPW_OK : spw_fail_memory(err);
 }

@@ -80,6 +80,12 @@ static spw_status try_file(request *want, spw_error *err)
         }
         close(file.fd);
     }
+    const spw_table_spec *spec = want->spec;
+    if (status == SPW_OK && spec->is_current && !spec->is_current(spec->builder, want->data)) {
+        status = spw_fail(err, SPW_ECORRUPT, "%s: its space has changed, but not its version",
+                          want->path);
+        unlink(want->path);
+    }
     want->filled = status == SPW_OK;
     if (status == SPW_OK || status == SPW_EINTERRUPTED)
         return status;

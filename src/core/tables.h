@@ -12,6 +12,9 @@ typedef struct {
     /* Fills the zeroed `table`. It may use the pool, and polls spw_meter_check. */
     spw_status (*build)(const spw_context *context, void *builder, void *table, spw_error *err);
     void *builder;
+    /* Optional, for a key that a user may forget to change. Whether a table that was read from its
+     * file can be what `build` would make now. If not, it is built again. */
+    bool (*is_current)(void *builder, const void *table);
 } spw_table_spec;
 
 #define SPW_TABLE_KEY_MAX 1000

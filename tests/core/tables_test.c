@@ -62,7 +62,8 @@ static spw_context *open_context(const char *options)
 static spw_status acquire(const spw_context *context, const char *key, size_t bytes,
                           const void **table, spw_error *err)
 {
-    SPW_TRY(spw_table_acquire(context, &(spw_table_spec){ key, bytes, build, &bytes }, table, err));
+    SPW_TRY(spw_table_acquire(context, &(spw_table_spec){ key, bytes, build, &bytes, NULL }, table,
+                              err));
     for (size_t i = 0; i < bytes + 64; i++)
         if (((const uint8_t *)*table)[i] != (i < bytes ? byte_at(i) : 0))
             return spw_fail(err, SPW_EWRONG, "byte %zu is wrong", i);

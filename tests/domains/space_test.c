@@ -82,10 +82,51 @@ START_TEST(tables_hold_exact_distances_and_are_cached)
 
     graph->expansions = 0;
     assert_distances(context, graph, &pattern);
-    ck_assert_uint_eq(graph->expansions, 0);
+    uint64_t sampled = graph->expansions;
+    ck_assert_uint_le(sampled, 1025);
     graph->space.version++;
     assert_distances(context, graph, &pattern);
-    ck_assert_uint_gt(graph->expansions, 0);
+    uint64_t reached = 0;
+    for (uint32_t node = 0; node < spec.nodes; node++)
+        reached += graph->distance[node] != SPW_DEAD_END;
+    ck_assert_uint_ge(graph->expansions - sampled, reached);
+    test_context_free(context);
+    test_graph_free(graph);
+}
+END_TEST
+
+START_TEST(a_table_is_built_again_for_a_space_that_changed_under_its_version)
+{
+    const test_graph_spec first = {
+        1, 5000, 3, 1, SPW_UNDIRECTED, TEST_COSTS_UNIT, .state_size = 2
+    };
+    test_graph_spec other_moves = first, other_costs = first;
+    other_moves.seed++;
+    other_costs.costs = TEST_COSTS_SMALL;
+    const test_graph_spec specs[] = { other_costs, first, other_moves };
+    spw_context *context = test_context("");
+    for (size_t i = 0; i < SPW_COUNT(specs); i++) {
+        test_graph *graph = test_graph_new(specs[i]);
+        graph->space.version = 1;
+        spw_pattern pattern = pattern_of(graph);
+        assert_distances(context, graph, &pattern);
+        test_graph_free(graph);
+    }
+
+    /* The same moves as the last, to another goal. */
+    test_graph *graph = test_graph_new(other_moves);
+    graph->space.version = 1;
+    uint32_t goal = 0;
+    while (graph->distance[goal] != 3)
+        goal++;
+    for (uint32_t node = 0; node < first.nodes; node++)
+        graph->goal[node] = node == goal;
+    spw_pattern pattern = pattern_of(graph);
+    spw_pattern_table table;
+    spw_error err;
+    ck_assert_ok(spw_pattern_acquire(context, &pattern, &table, &err), err);
+    ck_assert_int_eq(spw_pattern_distance(table, goal), 0);
+    spw_table_release(context, table.entries);
     test_context_free(context);
     test_graph_free(graph);
 }
@@ -150,4 +191,5 @@ void test_cases(TCase *tests)
     tcase_add_loop_test(tests, tables_hold_exact_distances_and_are_cached, 0, 2 * TEST_COSTS_COUNT);
     tcase_add_test(tests, entries_are_as_narrow_as_the_distances_allow);
     tcase_add_test(tests, faulty_patterns_are_refused);
+    tcase_add_test(tests, a_table_is_built_again_for_a_space_that_changed_under_its_version);
 }

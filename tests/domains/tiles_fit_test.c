@@ -156,7 +156,7 @@ START_TEST(idle_tables_make_way_for_a_fit)
     test_scramble(&puzzle, 1000, 0);
     spw_domain *roomy = test_open_tiles(&puzzle, context, "fit:4-4");
     spw_table_spec ballast = { "test 1 ballast", spw_budget_left(context->budget) - 2 * SPW_MIB,
-                               build_nothing, NULL };
+                               build_nothing, NULL, NULL };
     const void *table;
     ck_assert_ok(spw_table_acquire(context, &ballast, &table, &err), err);
     spw_table_release(context, table);

@@ -284,6 +284,12 @@ static spw_status build_table(const spw_context *context, void *argument, void *
     return status;
 }
 
+static bool is_current(void *argument, const void *entries)
+{
+    const builder *build = argument;
+    return spw_pattern_seems_current(build->pattern, (spw_pattern_table){ entries, build->width });
+}
+
 spw_pattern_key spw_pattern_key_of(const spw_pattern *pattern, size_t width)
 {
     spw_pattern_key key;
@@ -311,7 +317,8 @@ spw_status spw_pattern_acquire(const spw_context *context, const spw_pattern *pa
         build.farthest =
             (spw_cost)SPW_MIN(spw_low_bits(8 * (unsigned)build.width) - 1, SPW_COST_MAX);
         spw_pattern_key key = spw_pattern_key_of(pattern, table->width);
-        spw_table_spec spec = { key.text, pattern->entries * table->width, build_table, &build };
+        spw_table_spec spec = { key.text, pattern->entries * table->width, build_table, &build,
+                                is_current };
         if (!cached) {
             uint64_t need = spec.bytes + workspace_bytes(pattern, spw_pool_size(context->pool));
             if (need > spw_budget_left(context->budget))

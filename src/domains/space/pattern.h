@@ -26,6 +26,9 @@ spw_status spw_pattern_acquire(const spw_context *context, const spw_pattern *pa
 spw_status spw_pattern_audit(const spw_context *context, const spw_pattern *pattern,
                              spw_pattern_table table, spw_error *err);
 
+/* Whether a table fits the space's goals and moves as they are now, as far as a sample shows. */
+bool spw_pattern_seems_current(const spw_pattern *pattern, spw_pattern_table table);
+
 /* A rank that is not below `entries` is SPW_EDOMAIN. */
 static inline spw_status spw_pattern_rank(const spw_pattern *pattern, const void *abstract_state,
                                           uint64_t *rank, spw_error *err)

@@ -12,13 +12,16 @@
 
 #define WHAT "a block codec"
 #define DECOMPRESSOR_BYTES (96 * SPW_KIB)
+/* Longer planes have a context of their own. zstd shrinks one that is far too large for a frame,
+ * and then has to map it afresh for the next long plane. */
+#define SHORT_PLANE_MAX 4096
 #define OPTIMAL_PARSER_FROM_LEVEL 11
 
 struct spw_planes {
     spw_budget *budget;
     size_t bytes;
-    size_t charged; /* to the budget, for zstd's two contexts */
-    ZSTD_CCtx *compressor;
+    size_t charged; /* to the budget, for zstd's contexts */
+    ZSTD_CCtx *for_short, *for_long;
     ZSTD_DCtx *decompressor;
     uint8_t *masks, *values; /* a byte for each record */
     uint8_t *frame;          /* room for any plane's, so that zstd fails only for a real fault */
@@ -26,16 +29,22 @@ struct spw_planes {
 
 /* zstd's stable interface can measure a context but not forecast one. This bounds what zstd 1.5
  * takes; settle_account charges any more that another version does. */
-static size_t context_bytes(size_t count, int level)
+static size_t compressor_bytes(size_t count, int level)
 {
-    if (level == 0)
-        return DECOMPRESSOR_BYTES;
     size_t window = 1;
     while (window < count)
         window *= 2;
     size_t fixed = level < OPTIMAL_PARSER_FROM_LEVEL ? 28 * SPW_KIB : 192 * SPW_KIB;
     size_t tables = level == 1 ? SPW_MIN(8 * window, 128 * SPW_KIB) : 22 * window;
-    return DECOMPRESSOR_BYTES + fixed + 4 * window + tables;
+    return fixed + 4 * window + tables;
+}
+
+static size_t context_bytes(size_t count, int level)
+{
+    if (level == 0)
+        return DECOMPRESSOR_BYTES;
+    return DECOMPRESSOR_BYTES + compressor_bytes(SPW_MIN(count, SHORT_PLANE_MAX), level) +
+           (count > SHORT_PLANE_MAX ? compressor_bytes(count, level) : 0);
 }
 
 static size_t own_bytes(size_t count, int level)
@@ -51,7 +60,8 @@ size_t spw_planes_bytes(size_t count, int level)
 /* Charges what the contexts hold, or `least` if that is more. */
 static spw_status settle_account(spw_planes *planes, size_t least, spw_error *err)
 {
-    size_t held = ZSTD_sizeof_CCtx(planes->compressor) + ZSTD_sizeof_DCtx(planes->decompressor);
+    size_t held = ZSTD_sizeof_CCtx(planes->for_short) + ZSTD_sizeof_CCtx(planes->for_long) +
+                  ZSTD_sizeof_DCtx(planes->decompressor);
     size_t due = SPW_MAX(held, least);
     if (due > planes->charged) {
         SPW_TRY(spw_budget_take(planes->budget, due - planes->charged, WHAT, err));
@@ -68,14 +78,16 @@ spw_status spw_planes_new(spw_budget *budget, size_t count, int level, spw_plane
     if (!made)
         return spw_error_status(err);
     uint8_t *masks = (uint8_t *)(made + 1);
+    bool has_long = level > 0 && count > SHORT_PLANE_MAX;
     *made = (spw_planes){ .budget = budget,
                           .bytes = bytes,
-                          .compressor = level > 0 ? ZSTD_createCCtx() : NULL,
+                          .for_short = level > 0 ? ZSTD_createCCtx() : NULL,
+                          .for_long = has_long ? ZSTD_createCCtx() : NULL,
                           .decompressor = ZSTD_createDCtx(),
                           .masks = masks,
                           .values = masks + count,
                           .frame = masks + 2 * count };
-    if (!made->decompressor || (level > 0 && !made->compressor))
+    if (!made->decompressor || (level > 0 && !made->for_short) || (has_long && !made->for_long))
         return spw_fail_memory(err);
     return settle_account(made, context_bytes(count, level), err);
 }
@@ -84,7 +96,8 @@ void spw_planes_free(spw_planes *planes)
 {
     if (!planes)
         return;
-    ZSTD_freeCCtx(planes->compressor);
+    ZSTD_freeCCtx(planes->for_short);
+    ZSTD_freeCCtx(planes->for_long);
     ZSTD_freeDCtx(planes->decompressor);
     spw_budget_give(planes->budget, planes->charged);
     spw_free(planes->budget, planes, planes->bytes);
@@ -96,8 +109,9 @@ static spw_status put_plane(spw_planes *planes, int level, const uint8_t *plane,
 {
     size_t header = length >= FRAMED_FROM ? HEADER_BYTES : 0, frame = 0;
     if (header) {
-        frame = ZSTD_compressCCtx(planes->compressor, planes->frame, ZSTD_compressBound(length),
-                                  plane, length, level);
+        ZSTD_CCtx *context = length > SHORT_PLANE_MAX ? planes->for_long : planes->for_short;
+        frame = ZSTD_compressCCtx(context, planes->frame, ZSTD_compressBound(length), plane, length,
+                                  level);
         /* With room for the worst case and a valid level, only an allocation can fail. */
         if (ZSTD_isError(frame))
             return spw_fail(err, SPW_ENOMEM, "zstd cannot compress a block: %s",

@@ -30,7 +30,7 @@ size_t ZSTD_compressCCtx(ZSTD_CCtx *cctx, void *dst, size_t dstCapacity, const v
 size_t ZSTD_sizeof_CCtx(const ZSTD_CCtx *cctx)
 {
     __typeof__(ZSTD_sizeof_CCtx) *real = dlsym(RTLD_NEXT, __func__);
-    return real(cctx) + zstd_excess;
+    return cctx ? real(cctx) + zstd_excess : 0;
 }
 
 static void *buffer(size_t bytes)

@@ -166,7 +166,10 @@ spw_status spw_checkpoint_prepare(spw_disk *disk, spw_error *err)
 {
     if (disk->backlog.unsaved_bytes)
         SPW_TRY(spw_disk_prepare(disk, err));
-    return disk->volume_count ? spw_reserve_check(disk, err) : SPW_OK;
+    spw_status status = disk->volume_count ? spw_reserve_check(disk, err) : SPW_OK;
+    if (status != SPW_OK)
+        spw_rescue_tell_of_loss(disk, err);
+    return status;
 }
 
 bool spw_checkpoint_failed_harmlessly(const spw_disk *disk)

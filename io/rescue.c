@@ -10,15 +10,42 @@
 
 #define WATCH_EVERY_NS 1000000000
 
+static const spw_spill_file *find_removed(const spw_disk *disk)
+{
+    for (const spw_volume *volume = disk->volumes; volume < disk->volumes + disk->volume_count;
+         volume++) {
+        const spw_spill_file *saved = volume->mirror_is_current ? &volume->mirror : &volume->file;
+        if (!spw_file_is_at(saved->fd, saved->path))
+            return saved;
+    }
+    return NULL;
+}
+
 void spw_rescue_watch(spw_disk *disk)
 {
     uint64_t now = spw_now_ns();
     if (now - disk->watched_ns < WATCH_EVERY_NS)
         return;
     disk->watched_ns = now;
-    for (spw_volume *volume = disk->volumes; volume < disk->volumes + disk->volume_count; volume++)
-        if (!volume->is_nameless && !spw_file_is_at(volume->file.fd, volume->file.path))
-            spw_disk_ask_for_checkpoint(disk);
+    bool was_missing = disk->misses_a_file;
+    disk->misses_a_file = find_removed(disk) != NULL;
+    if (disk->misses_a_file && !was_missing)
+        spw_disk_ask_for_checkpoint(disk);
+}
+
+static void tell_of_loss(const spw_spill_file *file, spw_error *err)
+{
+    spw_error_append(err,
+                     "; %s was removed while in use, so its states are lost if this process ends "
+                     "before a checkpoint",
+                     file->path);
+}
+
+void spw_rescue_tell_of_loss(const spw_disk *disk, spw_error *err)
+{
+    const spw_spill_file *removed = find_removed(disk);
+    if (removed)
+        tell_of_loss(removed, err);
 }
 
 static spw_status check_size(const spw_spill_file *file, spw_error *err)
@@ -41,8 +68,7 @@ static spw_status rescue_file(spw_disk *disk, spw_spill_file *file, spw_error *e
         spw_warn(disk->context.meter, "%s: was removed while in use, and has been written again",
                  file->path);
     else if (was_removed)
-        spw_error_append(err, "; the file was removed while in use, so its states are lost if this "
-                              "process ends before a checkpoint");
+        tell_of_loss(file, err);
     return status;
 }
 
@@ -67,5 +93,6 @@ spw_status spw_rescue_files(spw_disk *disk, spw_error *err)
             *err = failure;
         }
     }
+    disk->misses_a_file = first != SPW_OK;
     return first;
 }

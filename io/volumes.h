@@ -67,6 +67,7 @@ struct spw_disk {
     spw_backlog backlog;
     spw_reserves reserve;
     uint64_t watched_ns;
+    bool misses_a_file;    /* and has asked for the checkpoint that would rescue it */
     bool outlived_failure; /* of the last checkpoint */
     bool had_room, warned_of_forecast;
     atomic_bool wants_checkpoint, is_nearly_full, scarce, lacks_ring, used_zstd;
@@ -97,6 +98,8 @@ spw_status spw_reserve_check(spw_disk *disk, spw_error *err);
 
 /* Asks for a checkpoint if a spill file has been removed. It looks at most once a second. */
 void spw_rescue_watch(spw_disk *disk);
+/* Adds to the reason for skipping a checkpoint that a file has been removed, if one has. */
+void spw_rescue_tell_of_loss(const spw_disk *disk, spw_error *err);
 /* Writes again each file that has lost its name or gained another. No write may be under way. */
 spw_status spw_rescue_files(spw_disk *disk, spw_error *err);
 

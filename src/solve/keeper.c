@@ -239,6 +239,7 @@ static spw_status take_over(spw_keeper *keeper, spw_error *err)
     SPW_TRY(spw_ranks_require_same(context_of(keeper)->comm, keeper->dir.id - keeper->dir.rank,
                                    "runs in their run directories", err));
     keeper->dir.named |= !keeper->opened;
+    SPW_TRY(spw_rundir_remove_drafts(&keeper->dir, err));
     SPW_TRY(spw_keeper_open_journal(keeper, err));
     SPW_TRY(share_standings(keeper, err));
     if (has_work_left(keeper))

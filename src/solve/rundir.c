@@ -322,6 +322,17 @@ static spw_status remove_if_of_instance(void *instance, const spw_run_file *file
     return matches ? remove_run_file(file, err) : SPW_OK;
 }
 
+spw_status spw_rundir_remove_drafts(const spw_rundir *dir, spw_error *err)
+{
+    for (size_t i = 0; i < SPW_COUNT(job_files); i++) {
+        char path[PATH_MAX];
+        SPW_TRY(spw_rundir_file(dir, job_files[i], path, err));
+        if (strstr(job_files[i], DRAFT_SUFFIX) && access(path, F_OK) == 0)
+            SPW_TRY(spw_remove_file(path, err));
+    }
+    return SPW_OK;
+}
+
 spw_status spw_rundir_discard(const spw_rundir *dir, size_t instance, spw_error *err)
 {
     SPW_TRY(spw_lease_check(dir->lease, err));

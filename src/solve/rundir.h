@@ -87,6 +87,9 @@ spw_status spw_spill_path_under(const spw_run_file *file, uint64_t spill_id, cha
 /* A file that is already gone is no failure. */
 spw_status spw_remove_file(const char *path, spw_error *err);
 
+/* Removes what a crash has left of files of the job that were being replaced. */
+spw_status spw_rundir_remove_drafts(const spw_rundir *dir, spw_error *err);
+
 /* Removes an instance's manifest, durably, and then its spill files. */
 spw_status spw_rundir_discard(const spw_rundir *dir, size_t instance, spw_error *err);
 

@@ -166,7 +166,7 @@ START_TEST(a_purge_that_cannot_be_mended_is_no_success)
     const ending *end = search_start(&small, NO_FAULT, when, "--scratch run");
     ck_assert_uint_eq(end->checkpoints, 0);
     ck_assert_int_ne(end->exit_code, 0);
-    ck_assert_contains(end->err, "/run");
+    ck_assert_contains(end->err, "its states are lost");
 }
 END_TEST
 

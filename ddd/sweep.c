@@ -239,9 +239,9 @@ static spw_status merge_runs(spw_sorter *sorter, spw_bucket *bucket, size_t firs
 
 /* Merges for as long as the bucket has `least` runs of like length. */
 static spw_status merge_like_runs(spw_sorter *sorter, spw_bucket *bucket, size_t least,
-                                  spw_need need, spw_error *err)
+                                  spw_need need, uint64_t steady_until, spw_error *err)
 {
-    sweep timer = { .sorter = sorter, .steady_until = spw_now_ns() + MERGE_STINT_NS };
+    sweep timer = { .sorter = sorter, .steady_until = steady_until };
     for (;;) {
         spw_bucket_tidy(sorter->store, bucket);
         size_t count = spw_bucket_like_runs(bucket, spw_fan_in(&sorter->shape));
@@ -253,7 +253,8 @@ static spw_status merge_like_runs(spw_sorter *sorter, spw_bucket *bucket, size_t
 
 spw_status spw_sorter_compact(spw_sorter *sorter, spw_bucket *bucket, spw_error *err)
 {
-    return merge_like_runs(sorter, bucket, MERGE_FROM, SPW_NEED_OFTEN, err);
+    return merge_like_runs(sorter, bucket, MERGE_FROM, SPW_NEED_OFTEN,
+                           spw_now_ns() + MERGE_STINT_NS, err);
 }
 
 /* Merges the shortest runs, in as many passes as it takes for one cutter to manage them all. */
@@ -302,8 +303,10 @@ static spw_status relieve_index(spw_sorter *sorter, spw_error *err)
 {
     SPW_TRY(fold_tables(sorter, err));
     size_t least = spw_store_is_crowded(sorter->store) ? MERGE_FROM : spw_fan_in(&sorter->shape);
+    uint64_t steady_until = spw_now_ns() + MERGE_STINT_NS; /* one stint for all of them */
     for (size_t i = 0; i < sorter->open.count; i++)
-        SPW_TRY(merge_like_runs(sorter, sorter->open.at[i], least, SPW_NEED_LATE, err));
+        SPW_TRY(
+            merge_like_runs(sorter, sorter->open.at[i], least, SPW_NEED_LATE, steady_until, err));
     return SPW_OK;
 }
 

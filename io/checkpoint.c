@@ -13,12 +13,43 @@
 
 #define SLOT_BYTES_MAX (64 * SPW_MIB)
 
-static const spw_file_kind manifest_kind = { "SPWCHECK", 1 };
+static const spw_file_kind manifest_kind = { "SPWCHECK", 2 };
 
 static uint64_t size_of_file(const char *path)
 {
     struct stat info;
     return stat(path, &info) == 0 ? (uint64_t)info.st_size : 0;
+}
+
+/* The store may write while it is restored, before it has read which slots its blocks are in. So
+ * those that it may name come first, as the lengths of stretches that are in use and not, in turn.
+ */
+static void save_slots(const spw_volume *volume, spw_writer *writer)
+{
+    spw_put(writer, volume->count);
+    size_t end = 0;
+    for (bool in_use = true; end < volume->count; in_use = !in_use) {
+        size_t first = end;
+        while (end < volume->count && ((volume->slots[end] & SPW_SLOT_USES) != 0) == in_use)
+            end++;
+        spw_put(writer, end - first);
+    }
+}
+
+static spw_status restore_slots(spw_volume *volume, spw_reader *reader, spw_error *err)
+{
+    bool is_listed = spw_reader_version(reader) > 1; /* or else any may be in use */
+    size_t count = is_listed ? spw_get_at_most(reader, UINT32_MAX) : volume->count, end = 0;
+    for (bool in_use = true; end < count; in_use = !in_use) {
+        size_t first = end;
+        end += is_listed ? spw_get_at_most(reader, count - end) : count;
+        SPW_TRY(spw_reader_status(reader, err));
+        for (size_t number = first; in_use && number < SPW_MIN(end, volume->count); number++) {
+            volume->slots[number] = SPW_SLOT_NAMING;
+            volume->free_count--;
+        }
+    }
+    return SPW_OK;
 }
 
 static void save_volumes(const spw_disk *disk, spw_writer *writer)
@@ -34,6 +65,7 @@ static void save_volumes(const spw_disk *disk, spw_writer *writer)
         spw_put_string(writer, directory);
         spw_put(writer, volume->stamp);
         spw_put(writer, spw_volume_is_mirrored(disk, volume));
+        save_slots(volume, writer);
     }
 }
 
@@ -49,6 +81,8 @@ static spw_status restore_volumes(spw_disk *disk, spw_reader *reader, spw_error 
         status = spw_reader_status(reader, err);
         if (status == SPW_OK)
             status = spw_disk_reopen_volume(disk, directory ? directory : "", stamp, mirrored, err);
+        if (status == SPW_OK)
+            status = restore_slots(&disk->volumes[i], reader, err);
         free(directory);
     }
     return status;
@@ -224,9 +258,10 @@ static spw_status write_manifest(const char *path, const spw_search *search, con
     if (epoch)
         SPW_TRY(promote(pending, path, err));
     disk->manifest_bytes = size_of_file(path);
-    disk->wants_checkpoint = false;
     spw_disk_measure(disk);
     supersede_last_checkpoint(disk);
+    spw_disk_look_ahead(disk);
+    disk->wants_checkpoint = disk->awaits_freeing = false;
     return SPW_OK;
 }
 
@@ -314,12 +349,16 @@ spw_status spw_checkpoint_open(const char *path, spw_reader **reader, spw_error 
 spw_status spw_checkpoint_restore(spw_reader *reader, const spw_search *search,
                                   const spw_engine *type, void **engine, spw_error *err)
 {
-    search->disk->checkpointed = true;
-    search->disk->manifest_bytes = spw_reader_size(reader);
-    SPW_TRY(restore_volumes(search->disk, reader, err));
-    /* The store may write before it has read which slots the manifest names. */
-    spw_slots_change_all(search->disk, 0, SPW_SLOT_NAMING);
-    SPW_TRY(type->open(search, type->save ? reader : NULL, engine, err));
-    spw_slots_change_all(search->disk, SPW_SLOT_NAMING, 0);
+    spw_disk *disk = search->disk;
+    disk->checkpointed = true;
+    disk->manifest_bytes = spw_reader_size(reader);
+    SPW_TRY(restore_volumes(disk, reader, err));
+    if (type->open(search, type->save ? reader : NULL, engine, err) != SPW_OK) {
+        for (size_t i = 0; i < disk->volume_count && disk->prepared; i++)
+            spw_volume_trim(disk, &disk->volumes[i], 1); /* of what it wrote */
+        return spw_error_status(err);
+    }
+    spw_slots_clear_all(disk, SPW_SLOT_NAMING);
+    spw_disk_look_ahead(disk);
     return SPW_OK;
 }

@@ -33,7 +33,7 @@ spw_status spw_checkpoint_settle(const spw_context *context, const char *path, b
 
 /* To resume: open the manifest, read the job's header from it, open the domain that the header
  * names, then restore the engine on a new disk. The caller closes the reader. Restoring overwrites
- * nothing, and a missing spill file is SPW_EIO. */
+ * nothing that the manifest names, and a missing spill file is SPW_EIO. */
 spw_status spw_checkpoint_open(const char *path, spw_reader **reader, spw_error *err);
 spw_status spw_checkpoint_restore(spw_reader *reader, const spw_search *search,
                                   const spw_engine *type, void **engine, spw_error *err);

@@ -35,7 +35,7 @@ void spw_disk_unlink(spw_disk *disk);
 bool spw_disk_wants_checkpoint(spw_disk *disk);
 
 /* Whether the states, with those in RAM, take most of the disk's room. It asks for a pause when
- * they come to. */
+ * they come to. It is false while the checkpoint that the disk wants would free much. */
 bool spw_disk_is_nearly_full(const spw_disk *disk);
 
 /* Whether room is so short that it is worth time to save some, as with a slower codec. */

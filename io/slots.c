@@ -50,7 +50,7 @@ void spw_disk_measure(spw_disk *disk)
         meter->peak_disk_bytes = bytes;
 }
 
-static void look_ahead(spw_disk *disk)
+void spw_disk_look_ahead(spw_disk *disk)
 {
     if (!disk->room)
         return;
@@ -78,6 +78,7 @@ static void look_ahead(spw_disk *disk)
     /* A new checkpoint frees what only the last one needs. */
     if (needed > disk->room / 20 * 17 && disk->stale_slots * disk->slot_bytes > disk->room / 16) {
         disk->stale_slots = 0;
+        disk->awaits_freeing = true;
         spw_disk_ask_for_checkpoint(disk);
     }
 }
@@ -88,7 +89,7 @@ void spw_slots_expect(spw_disk *disk, const spw_backlog *backlog)
     disk->backlog = *backlog;
     if (backlog->is_short_of_memory)
         spw_disk_ask_for_checkpoint(disk);
-    look_ahead(disk);
+    spw_disk_look_ahead(disk);
     pthread_mutex_unlock(&disk->lock);
 }
 
@@ -103,12 +104,13 @@ uint64_t spw_slots_room(spw_disk *disk)
 
 bool spw_disk_wants_checkpoint(spw_disk *disk)
 {
+    disk->awaits_freeing = false;
     return atomic_exchange(&disk->wants_checkpoint, false);
 }
 
 bool spw_disk_is_nearly_full(const spw_disk *disk)
 {
-    return disk->is_nearly_full;
+    return disk->is_nearly_full && !disk->awaits_freeing;
 }
 
 bool spw_disk_is_scarce(const spw_disk *disk)
@@ -286,7 +288,7 @@ static spw_status take_slot(spw_disk *disk, spw_slot *slot, spw_error *err)
         status = take_from_any(disk, slot, &has_grown, err);
     if (status == SPW_OK)
         spw_reserve_update(disk, has_grown);
-    look_ahead(disk);
+    spw_disk_look_ahead(disk);
     return status;
 }
 
@@ -321,13 +323,15 @@ void spw_slot_release(spw_disk *disk, spw_slot slot)
     pthread_mutex_unlock(&disk->lock);
 }
 
-void spw_slots_change_all(spw_disk *disk, uint32_t cleared, uint32_t set)
+void spw_slots_clear_all(spw_disk *disk, uint32_t cleared)
 {
+    disk->stale_slots = 0;
     for (spw_volume *volume = disk->volumes; volume < disk->volumes + disk->volume_count;
          volume++) {
         volume->free_count = volume->lowest_free = 0;
         for (size_t number = 0; number < volume->count; number++) {
-            volume->slots[number] = (volume->slots[number] & ~cleared) | set;
+            volume->slots[number] &= ~cleared;
+            disk->stale_slots += volume->slots[number] == SPW_SLOT_NAMED;
             volume->free_count += volume->slots[number] == 0;
         }
     }
@@ -335,7 +339,7 @@ void spw_slots_change_all(spw_disk *disk, uint32_t cleared, uint32_t set)
 
 void spw_slots_release_all(spw_disk *disk)
 {
-    spw_slots_change_all(disk, ~(SPW_SLOT_NAMED | SPW_SLOT_NAMING), 0);
+    spw_slots_clear_all(disk, SPW_SLOT_USES);
 }
 
 spw_spill_file *spw_slot_locate(spw_disk *disk, spw_slot slot, uint64_t *offset)

@@ -13,6 +13,7 @@
 #define SPW_SLOT_NAMED (UINT32_C(1) << 31) /* by the last checkpoint */
 #define SPW_SLOT_NAMING \
     (UINT32_C(1) << 30) /* by the one being written, or perhaps by one being read */
+#define SPW_SLOT_USES (SPW_SLOT_NAMING - 1)
 
 /* One spill file and its slots. */
 typedef struct {
@@ -70,6 +71,7 @@ struct spw_disk {
     bool misses_a_file;    /* and has asked for the checkpoint that would rescue it */
     bool outlived_failure; /* of the last checkpoint */
     bool had_room, warned_of_forecast;
+    atomic_bool awaits_freeing; /* of the stale slots, by the checkpoint that it has asked for */
     atomic_bool wants_checkpoint, is_nearly_full, scarce, lacks_ring, used_zstd;
 };
 
@@ -106,8 +108,11 @@ spw_status spw_rescue_files(spw_disk *disk, spw_error *err);
 /* Makes `slots` cover the volume's file. */
 spw_status spw_volume_count_slots(spw_disk *disk, spw_volume *volume, spw_error *err);
 
-/* Clears and sets bits in the word of every slot. */
-void spw_slots_change_all(spw_disk *disk, uint32_t cleared, uint32_t set);
+/* Clears bits in the word of every slot. */
+void spw_slots_clear_all(spw_disk *disk, uint32_t cleared);
+
+/* Judges how short the room is, and asks for a pause or a checkpoint if one is due. */
+void spw_disk_look_ahead(spw_disk *disk);
 
 /* Cuts the free slots off the end of the volume, if there are at least `least`. */
 void spw_volume_trim(spw_disk *disk, spw_volume *volume, size_t least);

@@ -166,10 +166,14 @@ static bool may_economise(const spw_attempt *attempt)
            spw_frugal_engine(attempt->domain);
 }
 
-/* The engine lives on under its new name, and the last checkpoint stands until the next. */
+/* Moves to the frugal engine if the disk is nearly full. The engine lives on under its new name,
+ * and the last checkpoint stands until the next. */
 static spw_status economise(spw_attempt *attempt, bool *done, spw_error *err)
 {
-    SPW_TRY(attempt->position.engine->economise(attempt->engine, done, err));
+    *done = may_economise(attempt) && spw_disk_is_nearly_full(attempt->search.disk);
+    SPW_TRY(spw_comm_any(spw_attempt_comm(attempt), done, err));
+    if (*done)
+        SPW_TRY(attempt->position.engine->economise(attempt->engine, done, err));
     if (!*done)
         return SPW_OK;
     attempt->position.engine = spw_frugal_engine(attempt->domain);
@@ -255,16 +259,21 @@ static spw_status answer_pause(spw_attempt *attempt, spw_error *err)
         return climb_rung(attempt, err);
     if (is_on_trial(attempt) && expanded >= attempt->trial_ends)
         return start_again(attempt, spw_spilling_engine(), err);
-    bool moves = may_economise(attempt) && spw_disk_is_nearly_full(attempt->search.disk);
-    SPW_TRY(spw_comm_any(spw_attempt_comm(attempt), &moves, err));
-    if (moves)
-        SPW_TRY(economise(attempt, &moves, err));
+    bool moved;
+    SPW_TRY(economise(attempt, &moved, err));
     /* What a move has forgotten is not free while a checkpoint names it. */
     bool due = spw_disk_wants_checkpoint(attempt->search.disk) ||
                attempt->job->watcher.checkpoint_due ||
-               (moves && standing_of(attempt)->has_manifest);
+               (moved && standing_of(attempt)->has_manifest);
     SPW_TRY(spw_comm_any(spw_attempt_comm(attempt), &due, err));
-    return due ? checkpoint(attempt, err) : SPW_OK;
+    if (!due)
+        return SPW_OK;
+    SPW_TRY(checkpoint(attempt, err));
+    if (attempt->reported)
+        return SPW_OK;
+    /* The checkpoint may have freed too little, or have filled the disk itself. */
+    SPW_TRY(economise(attempt, &moved, err));
+    return moved ? checkpoint(attempt, err) : SPW_OK;
 }
 
 /* A copy of a run directory cannot keep the original from going on, and freeing the states. */

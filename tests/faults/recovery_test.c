@@ -1,4 +1,5 @@
 /* Stops, kills, damage and lost scratch, for each of the searches. */
+#include <glob.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <sys/stat.h>
@@ -195,6 +196,64 @@ START_TEST(a_search_resumes_in_far_less_memory)
 }
 END_TEST
 
+/* Of the one spill file in the run directory, once it has been made `more` bytes longer. */
+static off_t spill_size(off_t more)
+{
+    glob_t found;
+    struct stat info;
+    ck_assert_int_eq(glob("run/*.spill", 0, NULL, &found), 0);
+    ck_assert_int_eq(stat(found.gl_pathv[0], &info), 0);
+    ck_assert_int_eq(truncate(found.gl_pathv[0], info.st_size + more), 0);
+    globfree(&found);
+    return info.st_size + more;
+}
+
+static const search automatic = { "auto", "solve --domain hanoi --heuristic blind input",
+                                  "3 3 3 3 3 3 3\n", "\"cost\":25,\"algorithm\":\"ddd\"", "" };
+
+/* A kill leaves the file at its largest, and the index folds as it is restored. */
+START_TEST(a_resume_uses_the_free_part_of_a_full_spill_file)
+{
+    search_stop_halfway(&automatic);
+    char options[64];
+    snprintf(options, sizeof options, "--disk %lld", (long long)spill_size(SPW_MIB) + 16384);
+    ck_assert_int_eq(search_go_on(&automatic, NO_FAULT, NO_PAUSE, options)->exit_code, 0);
+}
+END_TEST
+
+/* Leaves a few states in huge slots, and returns the size of their file. */
+static off_t stop_in_ample_memory(void)
+{
+    search_reset(&automatic);
+    const ending *end = search_start(&automatic, NO_FAULT, (schedule){ .stop_after = 40 },
+                                     "--memory 4G --store-memory 2G");
+    ck_assert_int_eq(end->exit_code, EXIT_STOPPED);
+    return spill_size(0);
+}
+
+START_TEST(a_resume_that_is_stopped_early_gives_back_what_it_wrote)
+{
+    off_t size = stop_in_ample_memory();
+    const ending *end = search_go_on(&automatic, NO_FAULT, (schedule){ .stop_after = 30 },
+                                     "--memory 16M --store-memory 8K");
+    ck_assert_int_eq(end->exit_code, EXIT_STOPPED);
+    ck_assert_uint_eq(end->checkpoints, 0);
+    ck_assert_int_eq(spill_size(0), size);
+    search_assert_finishes(&automatic, NO_FAULT);
+}
+END_TEST
+
+START_TEST(what_only_the_last_checkpoint_needs_moves_no_search_to_pfa)
+{
+    char options[64];
+    snprintf(options, sizeof options, "--memory 16M --store-memory 8K --disk %lld",
+             (long long)stop_in_ample_memory() / 7 * 8);
+    const ending *end = search_go_on(&automatic, NO_FAULT, NO_PAUSE, options);
+    search_assert_right(automatic.name, automatic.answer, end);
+    ck_assert_ptr_nonnull(strstr(end->out, "about to fill"));
+}
+END_TEST
+
 START_TEST(a_forecast_alone_gives_up_no_search)
 {
     search_reset(&searches[0]);
@@ -217,6 +276,9 @@ void test_cases(TCase *tests)
     tcase_add_loop_test(tests, damage_gives_the_right_answer_or_names_the_file, 0, search_count);
     tcase_add_loop_test(tests, a_killed_self_contained_run_needs_no_scratch, 0, search_count);
     tcase_add_loop_test(tests, a_search_resumes_in_far_less_memory, 0, search_count);
+    tcase_add_test(tests, a_resume_uses_the_free_part_of_a_full_spill_file);
+    tcase_add_test(tests, a_resume_that_is_stopped_early_gives_back_what_it_wrote);
+    tcase_add_test(tests, what_only_the_last_checkpoint_needs_moves_no_search_to_pfa);
     tcase_add_test(tests, a_forecast_alone_gives_up_no_search);
     tcase_add_test(tests, a_stale_spill_file_gives_way_to_the_copy);
 }

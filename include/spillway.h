@@ -276,7 +276,7 @@ void spw_job_request(spw_job *job, spw_request request);
 
 /* After spw_job_run: the run directory, if it was kept and holds unfinished work; else NULL. */
 const char *spw_job_unfinished_dir(const spw_job *job);
-/* Whether there is one, with a checkpoint of every search that was cut short. */
+/* Whether there is one, with a usable checkpoint of every search that was cut short. */
 bool spw_job_is_saved(const spw_job *job);
 
 /* Before adding a file to verify: takes the goal, size, matrix and gaps from the `settings` of a

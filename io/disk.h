@@ -44,6 +44,9 @@ bool spw_disk_is_scarce(const spw_disk *disk);
 /* Whether a restore failed because a spill file is in none of the places. */
 bool spw_disk_lacks_a_file(const spw_disk *disk);
 
+/* Whether each spill file, or a copy that stands in for it, still has its name and its length. */
+bool spw_disk_is_whole(const spw_disk *disk);
+
 /* What the automatic options came to, or would come to if the search spilled. */
 typedef struct {
     const char *io, *compress;

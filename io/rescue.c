@@ -57,6 +57,21 @@ static spw_status check_size(const spw_spill_file *file, spw_error *err)
                     file->path, (uint64_t)info.st_size);
 }
 
+static bool is_whole(const spw_spill_file *file)
+{
+    spw_error ignored;
+    return spw_file_is_at(file->fd, file->path) && check_size(file, &ignored) == SPW_OK;
+}
+
+bool spw_disk_is_whole(const spw_disk *disk)
+{
+    for (const spw_volume *volume = disk->volumes; volume < disk->volumes + disk->volume_count;
+         volume++)
+        if (!is_whole(&volume->file) && !(volume->mirror_is_current && is_whole(&volume->mirror)))
+            return false;
+    return true;
+}
+
 static spw_status rescue_file(spw_disk *disk, spw_spill_file *file, spw_error *err)
 {
     if (!file->path)

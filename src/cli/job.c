@@ -54,10 +54,9 @@ static void on_result(void *context, spw_result *result)
 
 static void print_resume_command(const spw_cli *cli, const char *run_dir, bool is_saved)
 {
-    spw_cli_say(
-        cli, "%s; go on with:",
-        is_saved ? "the run is saved"
-                 : "the results so far are kept, but a search has no checkpoint and starts again");
+    spw_cli_say(cli, "%s; go on with:",
+                is_saved ? "the run is saved"
+                         : "the results so far are kept, but a search has no usable checkpoint");
     fputs("  ", cli->err);
     if (spw_comm_ranks(cli->comm) > 1)
         fprintf(cli->err, "mpirun -n %zu ", spw_comm_ranks(cli->comm));

@@ -120,6 +120,7 @@ static void close_engine(spw_attempt *attempt)
     if (!attempt->search.disk)
         return;
     take_readings(attempt);
+    attempt->is_saved = attempt->is_saved && spw_disk_is_whole(attempt->search.disk);
     if (attempt->engine)
         attempt->position.engine->close(attempt->engine);
     spw_disk_unlink(attempt->search.disk);
@@ -370,8 +371,10 @@ static void explain(const spw_attempt *attempt, spw_error *ending)
         spw_error_append(ending, "; the budget is %s", job->services.memory_origin);
     bool unrestored = ending->status == SPW_EIO && attempt->manifest && attempt->search.domain;
     if ((unrestored || ending->status == SPW_ECORRUPT) && standing_of(attempt)->has_manifest &&
-        spw_rundir_manifest(&job->keeper.dir, attempt->index, path, &other) == SPW_OK)
+        spw_rundir_manifest(&job->keeper.dir, attempt->index, path, &other) == SPW_OK) {
         spw_error_append(ending, "; to start this instance again, remove %s", path);
+        job->has_lost_search = true;
+    }
 }
 
 /* The record comes first, as whoever asked for the stop may not wait for the checkpoint. */

@@ -26,6 +26,6 @@ struct spw_job {
     bool has_searched; /* some instance was neither bad input nor an unsupported request */
     bool has_reported;
     bool left_unfinished;
-    bool has_lost_search;     /* one that was under way has no checkpoint */
+    bool has_lost_search;     /* one that was under way has no usable checkpoint */
     atomic_bool results_lost; /* see SPW_REQUEST_KEEP_RESULTS */
 };

@@ -45,8 +45,20 @@ test_a_search_is_saved_before_its_memory_runs_out() {
 test_a_search_that_was_not_saved_is_not_said_to_be() {
     need_true_sizes
     run 22 solve endless.txt --heuristic manhattan --algorithm astar --memory 12M --run-dir run
-    has err 'has no checkpoint and starts again'
+    has err 'has no usable checkpoint'
     ! grep -q 'is saved' err || fail "said to be saved"
+}
+
+test_a_damaged_checkpoint_is_not_said_to_be_saved() {
+    local damage
+    for damage in 'rm run/*.spill' 'truncate -s +1 run/*.checkpoint'; do
+        rm -rf run
+        run 25 "${ten_discs[@]}" --algorithm ddd --store-memory 64K --disk 1M --run-dir run
+        has err 'the run is saved'
+        eval "$damage"
+        run 40 resume run
+        has err 'has no usable checkpoint'
+    done
 }
 
 run_tests

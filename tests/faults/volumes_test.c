@@ -170,6 +170,20 @@ START_TEST(a_purge_that_cannot_be_mended_is_no_success)
 }
 END_TEST
 
+START_TEST(a_checkpoint_whose_states_were_purged_is_not_called_saved)
+{
+    uint64_t blocks = search_blocks(&small);
+    search_reset(&small);
+    schedule when = { blocks / 5, blocks / 2, blocks / 2, purge_and_forbid };
+    const ending *end =
+        run_command(NO_FAULT, when, "%s --memory 32M --store-memory 8K --threads 1 --run-dir run",
+                    small.command);
+    quota_impose((quota){ 0 });
+    ck_assert_uint_gt(end->checkpoints, 0);
+    ck_assert_contains(end->err, "no usable checkpoint");
+}
+END_TEST
+
 /* ---- Damage ---- */
 
 START_TEST(a_copy_stands_in_for_a_damaged_spill_file)
@@ -204,4 +218,5 @@ void test_cases(TCase *tests)
     tcase_add_loop_test(tests, a_checkpoint_after_a_purge_resumes, 0, 7);
     tcase_add_test(tests, a_purge_that_cannot_be_mended_is_no_success);
     tcase_add_loop_test(tests, a_copy_stands_in_for_a_damaged_spill_file, 0, 3);
+    tcase_add_test(tests, a_checkpoint_whose_states_were_purged_is_not_called_saved);
 }

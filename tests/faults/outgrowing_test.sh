@@ -16,7 +16,8 @@ test_a_frontier_search_takes_over_the_states() {
     run 0 "${ten_discs[@]}" --json --algorithm pfa
     local afresh
     afresh=$(jq -c '{expanded, states_below_cost}' out)
-    run 0 "${ten_discs[@]}" --json --store-memory 256K --disk 2M
+    # A busy disk would make the automatic codec pack them small enough for ddd.
+    run 0 "${ten_discs[@]}" --json --store-memory 256K --compress pack --disk 3M
     record ".cost == 49 and .settings.algorithm == \"pfa\" and
         .states_below_cost == $afresh.states_below_cost and .expanded < $afresh.expanded"
 }

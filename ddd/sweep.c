@@ -23,7 +23,7 @@ typedef struct {
     const spw_sweeper *sweeper;
     strand *strands;
     size_t strand_count;
-    uint64_t steady_until; /* a pause that is not a stop is ignored before this time */
+    uint64_t steady_until; /* a pause that can wait is ignored before this time */
     bool skips_whole;      /* an interval that needs no merge is not read */
 
     /* Under the sorter's lock. */
@@ -39,7 +39,8 @@ static bool must_end(const sweep *work)
 {
     const spw_sorter *sorter = work->sorter;
     return spw_sorter_must_yield(sorter) &&
-           (sorter->halt || sorter->context.meter->stop || spw_now_ns() >= work->steady_until);
+           (sorter->halt || sorter->context.meter->stop ||
+            spw_store_needs_checkpoint(sorter->store) || spw_now_ns() >= work->steady_until);
 }
 
 static void begin_strand(sweep *work)

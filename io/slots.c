@@ -102,6 +102,11 @@ uint64_t spw_slots_room(spw_disk *disk)
     return room;
 }
 
+bool spw_slots_need_checkpoint(const spw_disk *disk)
+{
+    return disk->wants_checkpoint;
+}
+
 bool spw_disk_wants_checkpoint(spw_disk *disk)
 {
     disk->awaits_freeing = false;

@@ -53,6 +53,9 @@ typedef struct {
 
 void spw_slots_expect(spw_disk *disk, const spw_backlog *backlog);
 
+/* As spw_disk_wants_checkpoint, but it clears nothing. */
+bool spw_slots_need_checkpoint(const spw_disk *disk);
+
 /* The bytes that the files may take; ample until that is known. */
 uint64_t spw_slots_room(spw_disk *disk);
 

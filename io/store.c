@@ -266,6 +266,11 @@ void spw_store_forecast(spw_store *store, uint64_t records)
     pthread_mutex_unlock(&store->lock);
 }
 
+bool spw_store_needs_checkpoint(const spw_store *store)
+{
+    return spw_slots_need_checkpoint(store->disk);
+}
+
 uint64_t spw_store_capacity(spw_store *store)
 {
     const uint64_t sample = 1024;

@@ -139,5 +139,8 @@ void spw_store_forecast(spw_store *store, uint64_t records);
 /* Roughly how many it can hold, in RAM and on the disk together. */
 uint64_t spw_store_capacity(spw_store *store);
 
+/* Whether the disk or the memory is about to run out, so that a pause cannot wait. */
+bool spw_store_needs_checkpoint(const spw_store *store);
+
 /* Writes every block that is only in RAM. Call it from the job's thread, with no worker busy. */
 spw_status spw_store_flush(spw_store *store, spw_error *err);

@@ -16,8 +16,9 @@ test_a_frontier_search_takes_over_the_states() {
     run 0 "${ten_discs[@]}" --json --algorithm pfa
     local afresh
     afresh=$(jq -c '{expanded, states_below_cost}' out)
-    # A busy disk would make the automatic codec pack them small enough for ddd.
-    run 0 "${ten_discs[@]}" --json --store-memory 256K --compress pack --disk 3M
+    # A busy disk would make the automatic codec pack them small enough for ddd. There is room
+    # for pfa only if its merges give way to the checkpoints that free slots.
+    run 0 "${ten_discs[@]}" --json --store-memory 256K --compress pack --disk 2800K
     record ".cost == 49 and .settings.algorithm == \"pfa\" and
         .states_below_cost == $afresh.states_below_cost and .expanded < $afresh.expanded"
 }

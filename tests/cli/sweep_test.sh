@@ -2,6 +2,7 @@
 # The sweep command.
 source tests/cli/harness.sh
 
+fixtures=$PWD/tests/cli/fixtures
 quick=(--heuristic manhattan --threads 1 --direct off)
 
 # Most tests do without gnuplot, which is slow to start.
@@ -172,6 +173,25 @@ test_another_experiment_is_refused() {
     rm d/sweep.json
     sweep 2 easy.txt "${quick[@]}" --out d --vary compress=none
     has err 'has a results.jsonl but no sweep'
+}
+
+# That release took blank-first for the board, which has no goal.
+test_a_sweep_that_0_1_began_goes_on() {
+    cp -r "$fixtures"/sweep-0.1.0/* .
+    cp d/results.jsonl before
+    command=(board.txt "${quick[@]}" --memory 64M --out d)
+    sweep 0 "${command[@]}" --vary compress=none,zstd,pack
+    has err 'first runs were made by spillway 0.1.0'
+    head -n 2 d/results.jsonl | cmp - before
+    rows 'map([.cost, .settings.version == "0.1.0"]) == [[20, true], [20, true], [20, false]]'
+    [[ $(grep -c ' 1/1 solved ' out) == 3 ]] || fail "rows are missing"
+    has d/report.html 'Release</th><td>spillway 0.1.0<'
+    has d/report.html "spillway $(jq -rs '.[2].settings.version' d/results.jsonl), from run 3 on"
+
+    jq -c 'del(.settings.goal)' before >d/results.jsonl
+    sweep 2 "${command[@]}" --vary compress=pack
+    has err 'needs a goal'
+    rows 'length == 2'
 }
 
 test_slips_are_refused_before_any_run() {

@@ -17,6 +17,7 @@ typedef struct {
     spw_parent parent;
     bool talks; /* names each run as it starts */
     json_t *answers;
+    json_t *inherited; /* options that keep the problems as another release read them */
 } sweep;
 
 /* ---- One run ---- */
@@ -77,7 +78,7 @@ static spw_status solve(sweep *s, const json_t *values, const char *trace, json_
 {
     SPW_SWEEP_TRY(spw_parent_poll(&s->parent));
     const char *heuristic = json_string_value(json_object_get(s->ledger.manifest, "heuristic"));
-    char **arguments = spw_plan_arguments(&s->plan, values, heuristic, trace);
+    char **arguments = spw_plan_arguments(&s->plan, s->inherited, values, heuristic, trace);
     spw_child child = { 0 };
     spw_status status = arguments && records ? spw_child_run(&s->parent, arguments, &child, err)
                                              : spw_sweep_no_memory(err);
@@ -166,6 +167,52 @@ static spw_status resolve_heuristic(sweep *s, spw_error *err)
     return SPW_OK;
 }
 
+/* ---- Going on from another release ---- */
+
+/* The value that every row of the run has for a setting; else NULL. */
+static json_t *shared_setting(const json_t *rows, const char *name)
+{
+    json_t *value = json_object_get(json_object_get(json_array_get(rows, 0), "settings"), name);
+    for (size_t i = 1; i < json_array_size(rows); i++)
+        if (!json_equal(
+                value, json_object_get(json_object_get(json_array_get(rows, i), "settings"), name)))
+            return NULL;
+    return json_is_string(value) ? value : NULL;
+}
+
+/* The command may have left these to a guess that this release does not make. */
+static spw_status inherit_guesses(sweep *s, spw_error *err)
+{
+    static const char *const names[] = { "goal", "matrix" };
+    const spw_plan *plan = &s->plan;
+    if (!spw_ledger_other_release(&s->ledger) || spw_axis_find(plan->axes, plan->axis_count, "id"))
+        return SPW_OK;
+    for (size_t n = 0; n < sizeof names / sizeof *names; n++) {
+        json_t *value = NULL;
+        for (size_t i = 0; !value && i < json_array_size(s->ledger.runs); i++)
+            value = shared_setting(json_array_get(s->ledger.runs, i), names[n]);
+        if (!value || spw_cli_given(plan->cli, names[n]) ||
+            spw_axis_find(plan->axes, plan->axis_count, names[n]))
+            continue;
+        if (json_object_set(s->inherited, names[n], value) != 0)
+            return spw_sweep_no_memory(err);
+        SPW_SWEEP_TRY(spw_options_set(plan->cli->options, names[n], json_string_value(value), err));
+    }
+    return SPW_OK;
+}
+
+/* A slip makes no directory, but one that exists may say how its inputs are to be read. */
+static spw_status open_directory(sweep *s, spw_error *err)
+{
+    if (!spw_ledger_exists(s->plan.out)) {
+        SPW_SWEEP_TRY(spw_plan_try_inputs(&s->plan, err));
+        return spw_ledger_open(&s->ledger, &s->plan, err);
+    }
+    SPW_SWEEP_TRY(spw_ledger_open(&s->ledger, &s->plan, err));
+    SPW_SWEEP_TRY(inherit_guesses(s, err));
+    return spw_plan_try_inputs(&s->plan, err);
+}
+
 /* ---- Agreement ---- */
 
 /* Names the problem of row `index` of a run; NULL when out of memory. */
@@ -190,12 +237,14 @@ static spw_status refuse_answers(const json_t *one, const json_t *other, spw_err
     spw_cli_error(
         err, SPW_EINTERNAL,
         "runs disagree on the optimal cost of instance %.100s of %.200s: run %.0f (%s) "
-        "has %s, and run %.0f (%s) has %s; the heuristic overestimates, or spillway has a "
-        "bug",
+        "has %s, and run %.0f (%s) has %s; %s",
         spw_row_text(one, "id"), *spw_row_text(one, "file") ? spw_row_text(one, "file") : "--board",
         spw_row_number(one, "run"), spw_label_values(json_object_get(one, "vary")).text,
         costs[0] ? costs[0] : "none", spw_row_number(other, "run"),
-        spw_label_values(json_object_get(other, "vary")).text, costs[1] ? costs[1] : "none");
+        spw_label_values(json_object_get(other, "vary")).text, costs[1] ? costs[1] : "none",
+        strcmp(spw_row_release(one), spw_row_release(other)) != 0
+            ? "two releases made them, and may read the input differently: use another --out"
+            : "the heuristic overestimates, or spillway has a bug");
     free(costs[0]);
     free(costs[1]);
     return SPW_EINTERNAL;
@@ -289,13 +338,16 @@ static int run(spw_cli *cli)
 {
     if (!cli->board && cli->operand_count == 0)
         return spw_cli_refuse_operands(cli);
-    sweep s = { .talks = spw_cli_progress_start(cli).enabled, .answers = json_object() };
+    sweep s = { .talks = spw_cli_progress_start(cli).enabled,
+                .answers = json_object(),
+                .inherited = json_object() };
     spw_error err;
     spw_status status = spw_plan_make(&s.plan, cli, &err);
     if (status == SPW_OK)
-        status = spw_ledger_open(&s.ledger, &s.plan, &err);
+        status = open_directory(&s, &err);
     if (status == SPW_OK)
         status = run_and_report(&s, &err);
+    json_decref(s.inherited);
     json_decref(s.answers);
     spw_ledger_close(&s.ledger);
     spw_plan_free(&s.plan);

@@ -63,11 +63,12 @@ spw_status spw_experiment_describe(const spw_plan *plan, json_t **experiment, sp
     return status;
 }
 
-/* A key of `one` under which `other` has something else, or NULL. */
+/* A key of `one` under which `other` has something else, or NULL. Any release may go on. */
 static const char *first_difference(json_t *one, const json_t *other)
 {
     for (void *at = json_object_iter(one); at; at = json_object_iter_next(one, at))
-        if (!json_equal(json_object_iter_value(at),
+        if (strcmp(json_object_iter_key(at), "release") != 0 &&
+            !json_equal(json_object_iter_value(at),
                         json_object_get(other, json_object_iter_key(at))))
             return json_object_iter_key(at);
     return NULL;

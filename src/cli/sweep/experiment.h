@@ -3,8 +3,9 @@
 
 #include "cli/sweep/plan.h"
 
-/* All that two commands must share for their rows to be compared: the release, the inputs and their
- * contents, the options that stay fixed, and the names, but not the values, of those varied. */
+/* All that two commands must share for their rows to be compared: the inputs and their contents,
+ * the options that stay fixed, and the names, but not the values, of those varied. The release is
+ * only noted. */
 spw_status spw_experiment_describe(const spw_plan *plan, json_t **experiment, spw_error *err);
 
 /* Refuses a difference, naming both sides. */

@@ -192,6 +192,11 @@ static bool has_contents(const spw_ledger *ledger, const char *name)
     return stat(spw_ledger_file(ledger, name).text, &info) == 0 && info.st_size > 0;
 }
 
+bool spw_ledger_exists(const char *directory)
+{
+    return has_contents(&(spw_ledger){ .directory = directory }, MANIFEST);
+}
+
 static spw_status lock(spw_ledger *ledger, spw_error *err)
 {
     if (strlen(ledger->directory) > PATH_MAX - NAME_BYTES)
@@ -230,6 +235,12 @@ static spw_status load_manifest(spw_ledger *ledger, spw_error *err)
     return load_rows(ledger, err);
 }
 
+const char *spw_ledger_other_release(const spw_ledger *ledger)
+{
+    const char *release = spw_row_text(json_object_get(ledger->manifest, "experiment"), "release");
+    return strcmp(release, spw_version()) != 0 ? release : NULL;
+}
+
 /* A directory with no runs is free for any experiment, such as a corrected one. */
 static spw_status claim(spw_ledger *ledger, const spw_plan *plan, json_t *wanted, spw_error *err)
 {
@@ -247,6 +258,9 @@ static spw_status claim(spw_ledger *ledger, const spw_plan *plan, json_t *wanted
         if (status == SPW_OK && !plan->cli->json &&
             !json_equal(json_object_get(first, "processor"), json_object_get(machine, "processor")))
             spw_cli_say(plan->cli, "warning: the earlier runs were made on another processor");
+        if (status == SPW_OK && !plan->cli->json && spw_ledger_other_release(ledger))
+            spw_cli_say(plan->cli, "warning: the first runs were made by spillway %.40s",
+                        spw_ledger_other_release(ledger));
     }
     json_decref(machine);
     SPW_SWEEP_TRY(status);

@@ -17,10 +17,16 @@ typedef struct {
     json_int_t last_run;
 } spw_ledger;
 
+/* Whether a sweep was begun there. */
+bool spw_ledger_exists(const char *directory);
+
 /* Makes or takes over the plan's directory, and drops a run that was only partly written. Refuses
  * one that is in use, or holds another experiment. Close the ledger even on failure. */
 spw_status spw_ledger_open(spw_ledger *ledger, const spw_plan *plan, spw_error *err);
 void spw_ledger_close(spw_ledger *ledger);
+
+/* The release that began the sweep, if it is not this one; else NULL. */
+const char *spw_ledger_other_release(const spw_ledger *ledger);
 
 /* Stores a change to the manifest. */
 spw_status spw_ledger_save(const spw_ledger *ledger, spw_error *err);
@@ -54,6 +60,12 @@ static inline const char *spw_row_text(const json_t *row, const char *field)
 static inline double spw_row_number(const json_t *row, const char *field)
 {
     return json_number_value(json_object_get(row, field));
+}
+
+/* The release that made the row; "" if its run failed before any search. */
+static inline const char *spw_row_release(const json_t *row)
+{
+    return spw_row_text(json_object_get(row, "settings"), "version");
 }
 
 /* Whether the row's search came to its answer. */

@@ -162,6 +162,25 @@ static void put_instances(FILE *page, const json_t *runs)
     fputs("</td></tr>\n", page);
 }
 
+/* A line for each stretch of runs that one release made. */
+static void put_releases(FILE *page, const json_t *runs)
+{
+    const char *last = "";
+    for (size_t i = 0; i < json_array_size(runs); i++) {
+        const json_t *row = json_array_get(json_array_get(runs, i), 0);
+        const char *release = spw_row_release(row);
+        if (!*release || strcmp(release, last) == 0)
+            continue;
+        put_between(page,
+                    *last ? "<tr><th>Then</th><td>spillway " : "<tr><th>Release</th><td>spillway ",
+                    release, "");
+        if (*last)
+            fprintf(page, ", from run %.0f on", spw_row_number(row, "run"));
+        fputs("</td></tr>\n", page);
+        last = release;
+    }
+}
+
 static void put_circumstances(FILE *page, const spw_ledger *ledger)
 {
     const json_t *machine = json_object_get(ledger->manifest, "machine");
@@ -179,7 +198,7 @@ static void put_circumstances(FILE *page, const spw_ledger *ledger)
     put_between(page, "", spw_row_text(machine, "cpus"), " CPUs, ");
     put_between(page, "", spw_row_text(machine, "ram"), " of RAM, ");
     put_between(page, "", spw_row_text(machine, "system"), "</td></tr>\n");
-    put_between(page, "<tr><th>Release</th><td>spillway ", spw_version(), "</td></tr>\n");
+    put_releases(page, ledger->runs);
     fputs("</table></div>\n", page);
 }
 

@@ -199,6 +199,12 @@ static spw_status check_inputs(const spw_plan *plan, spw_error *err)
                                  "%s: every run reads the input, so it must be a regular file",
                                  file);
     }
+    return SPW_OK;
+}
+
+spw_status spw_plan_try_inputs(const spw_plan *plan, spw_error *err)
+{
+    const spw_cli *cli = plan->cli;
     for (const spw_axis *axis = plan->axes; axis < plan->axes + plan->axis_count; axis++)
         if (spw_option_defines_problem(axis->name) && !means_default(axis->unit, axis->values[0]))
             SPW_SWEEP_TRY(spw_options_set(cli->options, axis->name, axis->values[0], err));
@@ -297,7 +303,7 @@ static void put_launcher(FILE *words, const char *launcher, const char *ranks)
     }
 }
 
-static void put_arguments(FILE *words, const spw_plan *plan, const json_t *values,
+static void put_arguments(FILE *words, const spw_plan *plan, json_t *defaults, const json_t *values,
                           const char *heuristic, const char *trace)
 {
     const spw_cli *cli = plan->cli;
@@ -311,6 +317,8 @@ static void put_arguments(FILE *words, const spw_plan *plan, const json_t *value
     put_word(words, "--json");
 
     /* A later option overrides an earlier. */
+    for (void *at = json_object_iter(defaults); at; at = json_object_iter_next(defaults, at))
+        put_option(words, json_object_iter_key(at), json_string_value(json_object_iter_value(at)));
     for (size_t i = 0; i < cli->setting_count; i++)
         if (spw_plan_passes_on(cli->settings[i].name))
             put_option(words, cli->settings[i].name, cli->settings[i].value);
@@ -329,15 +337,15 @@ static void put_arguments(FILE *words, const spw_plan *plan, const json_t *value
         put_word(words, cli->operands[i]);
 }
 
-char **spw_plan_arguments(const spw_plan *plan, const json_t *values, const char *heuristic,
-                          const char *trace)
+char **spw_plan_arguments(const spw_plan *plan, json_t *defaults, const json_t *values,
+                          const char *heuristic, const char *trace)
 {
     char *text = NULL;
     size_t size = 0, count = 0;
     FILE *words = open_memstream(&text, &size);
     if (!words)
         return NULL;
-    put_arguments(words, plan, values, heuristic, trace);
+    put_arguments(words, plan, defaults, values, heuristic, trace);
     bool whole = !ferror(words);
     whole &= fclose(words) == 0 && text;
     for (size_t i = 0; whole && i < size; i++)

@@ -48,6 +48,9 @@ typedef struct {
 spw_status spw_plan_make(spw_plan *plan, spw_cli *cli, spw_error *err);
 void spw_plan_free(spw_plan *plan);
 
+/* Reads the inputs as the first run will. */
+spw_status spw_plan_try_inputs(const spw_plan *plan, spw_error *err);
+
 /* The axis of that name, or NULL. */
 const spw_axis *spw_axis_find(const spw_axis *axes, size_t count, const char *name);
 
@@ -59,6 +62,7 @@ json_t *spw_plan_combination(const spw_plan *plan, size_t index);
 bool spw_plan_passes_on(const char *name);
 
 /* The argument vector of a run with these values, as one block to free; NULL when out of memory.
- * `heuristic`, which stands for auto, and `trace` may be NULL. */
-char **spw_plan_arguments(const spw_plan *plan, const json_t *values, const char *heuristic,
-                          const char *trace);
+ * `defaults` holds more options, by name. `heuristic`, which stands for auto, and `trace` may be
+ * NULL. */
+char **spw_plan_arguments(const spw_plan *plan, json_t *defaults, const json_t *values,
+                          const char *heuristic, const char *trace);

@@ -90,7 +90,15 @@ test_an_option_for_another_domain_or_engine_gets_a_warning() {
     record '.warnings | map(split(" ")[0]) == ["--gap-gap", "--hash"]'
     run 0 "${solve[@]}" --algorithm astar --compress none
     record '.warnings == ["--compress has no effect here: it is only for ddd pfa hda sdd pbnf"]'
-    run 0 "${solve[@]}" --algorithm hda --hash zobrist --threads 1
+    run 0 "${solve[@]}" --algorithm hda --hash zobrist --threads 2 --tables cache
+    record '.warnings == []'
+    run 0 "${solve[@]}" --algorithm astar --threads 2
+    record '.warnings == ["--threads has no effect on the search: astar has one worker"]'
+    run 0 solve --domain pancake --board '2 1' --tables cache --json
+    record '.warnings == ["--tables has no effect here: pancake caches no table"]'
+    run 0 enumerate --board '1 0 2 3' --goal snail --json
+    record '.warnings | map(split(" ")[0]) == ["--goal"]'
+    run 0 enumerate tiles:2x2 --goal snail --json
     record '.warnings == []'
 }
 

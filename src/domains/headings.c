@@ -117,6 +117,15 @@ spw_headings spw_headings_of(spw_span line)
     return is_padded_title ? (spw_headings){ 0 } : found;
 }
 
+size_t spw_headings_filled_cells(spw_span row)
+{
+    cells walk = cells_of(row);
+    size_t filled = 0;
+    for (spw_span cell; next_cell(&walk, &cell);)
+        filled += unquoted(cell).length > 0;
+    return filled;
+}
+
 spw_status spw_headings_apply(const spw_headings *headings, const spw_lines *at, spw_span *row,
                               spw_span *id, spw_error *err)
 {

@@ -19,6 +19,9 @@ spw_status spw_headings_check_order(spw_span line, const spw_lines *at, spw_erro
 /* Any title may be given. One that is only prose changes no row. */
 spw_headings spw_headings_of(spw_span line);
 
+/* The cells of `row` that are not empty. */
+size_t spw_headings_filled_cells(spw_span row);
+
 /* Cuts `row` down to its pieces, and gives its first cell as `id` if that names it. */
 spw_status spw_headings_apply(const spw_headings *headings, const spw_lines *at, spw_span *row,
                               spw_span *id, spw_error *err);

@@ -116,18 +116,23 @@ static spw_status add(const spw_puzzle_kind *kind, const spw_pieces *start, cons
 
 /* What a first pass over the file finds. */
 typedef struct {
-    spw_pieces goal; /* of no pieces if there is none */
-    unsigned most;   /* pieces in a position */
+    spw_pieces goal;       /* of no pieces if there is none */
+    unsigned most;         /* pieces in a position */
+    size_t goal_hint_line; /* of a title that speaks of a goal, or may be its label */
 } survey;
 
 static spw_status take_survey(spw_puzzle_scan scan, survey *file, spw_error *err)
 {
-    for (;;) {
+    for (bool is_first = true, only_titled = false;; is_first = false) {
         spw_puzzle_entry entry;
         bool found;
         SPW_TRY(spw_puzzle_next_entry(&scan, &entry, &found, err));
         if (!found)
             return SPW_OK;
+        only_titled |= is_first && !entry.is_start;
+        if (!file->goal_hint_line)
+            file->goal_hint_line =
+                only_titled && entry.is_start ? scan.title_line : scan.goal_hint_line;
         file->most = SPW_MAX(file->most, entry.position.count);
         if (entry.is_goal && file->goal.count && !spw_pieces_equal(&file->goal, &entry.position))
             return spw_fail_line(err, &scan.lines,
@@ -152,9 +157,14 @@ static spw_status add_entry(const spw_puzzle_scan *scan, const spw_puzzle_entry 
 {
     const spw_puzzle_kind *kind = scan->kind;
     const spw_pieces *start = &entry->position;
-    /* A delimiter may end every line, but in a short row it shows a cell that was left empty. */
-    if (entry->has_empty_end && start->count < file->most && !input->as_0_1)
-        return spw_puzzle_refuse_empty_cell(scan, err);
+    /* A delimiter may only end the line, if a goal or the pieces themselves show that none is lost.
+     */
+    bool may_be_short = start->count < file->most || (kind->hides_a_loss && !file->goal.count);
+    if (entry->has_empty_end && may_be_short && scan->doubts)
+        return spw_fail_line(err, &scan->lines,
+                             "a cell is empty, so one of the %s may be missing: fill it, or take "
+                             "the delimiter off the line's end",
+                             kind->pieces);
     spw_pieces goal = file->goal.count ? file->goal : default_goal(kind, input, start->count);
     if (goal.count != start->count)
         return spw_fail_line(err, &scan->lines, "there are %u %s here, but %u in the goal",
@@ -169,11 +179,20 @@ static spw_status add_entry(const spw_puzzle_scan *scan, const spw_puzzle_entry 
 spw_status spw_puzzle_read(const spw_puzzle_kind *kind, spw_input *input, spw_error *err)
 {
     SPW_TRY(spw_refuse_spreadsheet_errors(input->text, err));
-    spw_puzzle_scan scan = { .kind = kind, .lines.text = input->text, .begun = input->from_board };
+    spw_puzzle_scan scan = { .kind = kind,
+                             .lines.text = input->text,
+                             .begun = input->from_board,
+                             .doubts = !input->as_0_1 };
     survey file = { 0 };
     SPW_TRY(take_survey(scan, &file, err));
     if (goal_option(input))
         SPW_TRY(parse_goal(kind, goal_option(input), &file.goal, err));
+    spw_lines title = { .text = input->text, .number = file.goal_hint_line };
+    if (title.number && !file.goal.count && scan.doubts && !input->assumed &&
+        !input->options->enumerate)
+        return spw_fail_line(err, &title,
+                             "this may give a goal, but is not understood: write \"goal:\" and a "
+                             "position, or begin the line with '#'");
 
     int64_t count = 0;
     for (bool found = true; found;) {

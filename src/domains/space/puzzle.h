@@ -26,6 +26,7 @@ struct spw_puzzle_kind {
     unsigned most;         /* pieces */
     unsigned written_from; /* what is printed for a piece of value 0 */
     bool single_digits;    /* which need nothing between them */
+    bool hides_a_loss;     /* a position that lacks any one piece is still a position */
     const spw_problem_type *type;
     /* Puts the pieces in standard form. Returns NULL, or what is wrong with them. */
     const char *(*accept)(spw_pieces *position);

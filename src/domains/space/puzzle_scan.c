@@ -86,6 +86,28 @@ bool spw_puzzle_is_named(const char *name, const spw_text *text, size_t titles)
     return false;
 }
 
+static bool speaks_of_goal(spw_span title)
+{
+    bool found = mentions(title, "to peg");
+    for (spw_span word; spw_next_word(&title, SEPARATORS ":=", &word);)
+        found |= spw_span_in(word, "goal target destination");
+    return found;
+}
+
+/* Takes the "2." or "2)" of a numbered list from the front of `line`, but not from "2. 0. 1.". */
+static void take_numbering(spw_span *line, spw_span *id)
+{
+    size_t digits = strspn(line->start, DIGITS);
+    if (!digits || digits + 2 >= line->length || !strchr(".):", line->start[digits]) ||
+        !isblank((unsigned char)line->start[digits + 1]))
+        return;
+    spw_span rest = spw_span_trim(spw_span_from(*line, digits + 1));
+    if (has_any(rest, "."))
+        return;
+    *id = (spw_span){ line->start, digits };
+    *line = rest;
+}
+
 /* Takes a label such as "Goal state:" from the front of `line`. Alone on a line, it needs no colon.
  */
 static bool take_label(spw_span *line, const char *labels)
@@ -157,6 +179,15 @@ static spw_status read_row(const spw_puzzle_scan *scan, spw_span row, spw_puzzle
         return spw_fail_line(
             err, &scan->lines, "there are no %s%s", kind->pieces,
             kind->accept_lists ? ": if this is an empty peg, put all four lists on one line" : "");
+    const spw_headings *headings = &scan->headings;
+    size_t cells = spw_headings_filled_cells(row);
+    bool shares_cells = cells < entry->position.count;
+    entry->has_empty_end &= !shares_cells && !headings->numbered;
+    if (scan->doubts && shares_cells && cells > 1 &&
+        cells == headings->columns - headings->before - headings->after)
+        return spw_fail_line(err, &scan->lines,
+                             "the headings do not say which column is the position: keep only that "
+                             "one, and give a goal as \"goal:\" or --goal");
     if (entry->position.count < scan->headings.numbered)
         return spw_puzzle_refuse_empty_cell(scan, err);
     if (scan->headings.numbered && entry->position.count > scan->headings.numbered)
@@ -297,6 +328,9 @@ static bool opens_with_title(const spw_puzzle_scan *scan, spw_span line)
 /* The last title may be the headings, unless it is prose about the puzzle. */
 static spw_status take_title(spw_puzzle_scan *scan, spw_span line, spw_error *err)
 {
+    scan->title_line = scan->lines.number;
+    if (speaks_of_goal(line))
+        scan->goal_hint_line = scan->lines.number;
     scan->headings = spw_headings_of(line);
     if (scan->headings.may_be_prose && !scan->headings.numbered && mentions(line, scan->kind->name))
         scan->headings = (spw_headings){ 0 };
@@ -312,6 +346,7 @@ spw_status spw_puzzle_next_entry(spw_puzzle_scan *scan, spw_puzzle_entry *entry,
         bool is_goal = take_label(&line, SPW_GOAL_LABELS);
         bool is_labelled = is_goal || take_label(&line, SPW_START_LABELS);
         entry->is_goal |= is_goal;
+        entry->is_start |= is_labelled && !is_goal;
         scan->begun |= is_labelled;
         if (!line.length)
             continue;
@@ -323,7 +358,10 @@ spw_status spw_puzzle_next_entry(spw_puzzle_scan *scan, spw_puzzle_entry *entry,
         entry->has_empty_end = has_tab_at_an_end(scan->lines.text, line);
         if (!is_labelled)
             SPW_TRY(spw_headings_apply(&scan->headings, &scan->lines, &line, &entry->id, err));
+        if (scan->doubts)
+            take_numbering(&line, &entry->id);
         lists places = scan->kind->accept_lists ? find_lists(scan, line) : (lists){ 0 };
+        entry->has_empty_end &= !places.count;
         return places.count ? read_lists(scan, &places, entry, err)
                             : read_row(scan, line, entry, err);
     }

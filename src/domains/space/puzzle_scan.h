@@ -9,14 +9,17 @@
 typedef struct {
     const spw_puzzle_kind *kind;
     spw_lines lines;
-    bool begun; /* so no title may come */
+    bool begun;  /* so no title may come */
+    bool doubts; /* what may be misread is not taken as it stands */
     spw_headings headings;
+    size_t title_line;     /* of the last title; 0 if there is none */
+    size_t goal_hint_line; /* of one that speaks of a goal */
 } spw_puzzle_scan;
 
 typedef struct {
     spw_pieces position;
-    spw_span id; /* from a column that is headed so; or empty */
-    bool is_goal;
+    spw_span id;            /* from a column that is headed so, or as in "2."; or empty */
+    bool is_goal, is_start; /* by a label */
     bool has_empty_end; /* the first or last cell is empty, or the line only ends in a delimiter */
     bool could_be_tiles;
 } spw_puzzle_entry;

@@ -87,14 +87,14 @@ static bool fits_window(const attempt *try, const spw_row *row, size_t lead, siz
            check_window(try, row, lead, count) == SPW_OK;
 }
 
-static bool holds_each_once(const spw_row *row)
+static bool holds_each_once(const spw_token *cells, size_t count)
 {
     bool seen[SPW_TOKENS_MAX] = { false };
-    for (size_t i = 0; i < row->count; i++) {
-        size_t value = (size_t)spw_row_cells(row)[i].value;
-        if (value > row->count || seen[value % row->count])
+    for (size_t i = 0; i < count; i++) {
+        size_t value = (size_t)cells[i].value;
+        if (value > count || seen[value % count])
             return false;
-        seen[value % row->count] = true;
+        seen[value % count] = true;
     }
     return true;
 }
@@ -107,7 +107,8 @@ static bool fits_line(const attempt *try, const spw_row *row)
         return true;
     /* "9 1 2 3 4 5 6 7 8 0" may be a 5x2 board, unless 9 is the number that is due. */
     bool may_be_oblong = !expected->shape.width && spw_tiles_could_be_board(row->count) &&
-                         holds_each_once(row) && tokens->value != expected->next_number;
+                         holds_each_once(tokens, row->count) &&
+                         tokens->value != expected->next_number;
     if (expected->only_tiles || may_be_oblong || row->count < 4)
         return false;
     if (fits_window(try, row, 1, row->count - 1))
@@ -267,10 +268,29 @@ static spw_status refuse_word(const spw_lines *at, spw_span word, spw_error *err
     return spw_fail_line(err, at, "\"%.*s\" is not a tile", SPW_SPAN_ARGS(word));
 }
 
+static bool is_each_digit_once(spw_span text)
+{
+    unsigned digits = 0;
+    for (size_t i = 0; i < text.length && isdigit((unsigned char)text.start[i]); i++)
+        digits |= 1U << (text.start[i] - '0');
+    return text.length == 9 && digits == 0x1ff;
+}
+
+/* A start and its goal side by side. One that has no separators would pass for a board's number. */
+static bool has_two_boards(const spw_row *row)
+{
+    size_t half = row->count / 2;
+    if (row->count % 2 || half < 9 || !spw_tiles_square_of(half).width)
+        return is_each_digit_once(spw_row_cells(row)->text);
+    return holds_each_once(spw_row_cells(row), half) &&
+           holds_each_once(spw_row_cells(row) + half, half);
+}
+
 static spw_status explain_line(const attempt *try, const spw_row *row)
 {
     size_t declared = spw_shape_cells(try->expected->shape), rest = row->count - 1;
-    bool numbered = !try->expected->only_tiles && (!holds_each_once(row) || declared) &&
+    bool numbered = !try->expected->only_tiles &&
+                    (!holds_each_once(spw_row_cells(row), row->count) || declared) &&
                     (declared ? rest == declared : spw_tiles_square_of(rest).width > 0);
     SPW_TRY(check_window(try, row, numbered, row->count - numbered));
     return spw_fail_line(try->err, &try->cursor->lines,
@@ -333,6 +353,10 @@ spw_status spw_tiles_read_board(spw_token_cursor *cursor, const spw_row *row,
         return spw_fail_line(err, &cursor->lines,
                              "the line is too long for one board: the largest is %dx%d",
                              SPW_TILES_SIDE_MAX, SPW_TILES_SIDE_MAX);
+    if (has_two_boards(row))
+        return spw_fail_line(err, &cursor->lines,
+                             "the line holds two boards: give each its own, with \"goal:\" before "
+                             "a goal");
     attempt try = { cursor, expected, board, err };
     spw_token_cursor end;
     bool plain = !row->word.length && !row->strays;

@@ -28,20 +28,20 @@ typedef struct {
     bool goals_lead;     /* a goal comes before its boards, not after them */
     bool as_in_research; /* every board is numbered, on one line, and of 16 cells or more */
     spw_tiles_entry first, second, first_goal;
-    bool in_pairs;      /* the boards have the captions of the first two in turn */
-    size_t solved_line; /* of an unknown label on a standard goal */
     bool captions_differ;
+    bool marks_starts; /* some board has a known label */
+    size_t odd_line;   /* of the first unknown label that is not the first board's too */
     numbering *numbers;
     size_t number_count, number_capacity;
 } survey;
 
 static void note_caption(survey *file, const spw_tiles_entry *entry)
 {
-    const spw_written_board *board = &entry->board;
-    file->in_pairs &= entry->caption == (file->boards % 2 ? &file->second : &file->first)->caption;
-    file->captions_differ |= entry->caption != file->first.caption;
-    if (entry->label_line && spw_tiles_goal_kind(board->shape, board->tiles) != SPW_GOAL_OTHER)
-        file->solved_line = entry->label_line;
+    bool differs = entry->caption != file->first.caption;
+    file->captions_differ |= differs;
+    file->marks_starts |= entry->is_start;
+    if (differs && !file->odd_line)
+        file->odd_line = entry->label_line;
 }
 
 static spw_status note_board(survey *file, const spw_tiles_entry *entry, spw_budget *budget,
@@ -129,20 +129,23 @@ static spw_status find_unlabelled_goal(survey *file, const spw_input *input, spw
     return SPW_OK;
 }
 
-/* Words that are not known may name the boards of a list. But they may mark a goal if they set
- * apart a solved board, or every second one. */
+/* Words that set boards apart may be their names, or mark a goal in any language. They are names
+ * only if the boards have numbers, or if the file has its goal or a column of names and labels no
+ * start. */
 static spw_status refuse_unknown_label(const survey *file, const spw_input *input, spw_error *err)
 {
-    if (file->goals || !file->captions_differ || file->first.board.number >= 0 || input->as_0_1)
+    bool may_be_names = !file->marks_starts && (file->goals || file->end.has_name_column);
+    if (may_be_names || !file->captions_differ || file->first.board.number >= 0 || input->as_0_1)
         return SPW_OK;
-    spw_lines at = { .text = input->text, .number = file->solved_line };
-    if (!at.number && file->in_pairs && file->boards % 2 == 0 && file->second.caption)
-        at.number = file->second.label_line ? file->second.label_line : file->first.label_line;
+    spw_lines at = { .text = input->text, .number = file->odd_line };
+    if (!at.number && (!file->first.has_title || (file->marks_starts && !file->goals)))
+        at.number = file->first.label_line;
     if (!at.number)
         return SPW_OK;
     return spw_fail_line(err, &at,
                          "this label is not known, and may mark a goal: write \"goal:\" if it "
-                         "does, and else \"start:\"");
+                         "does, and else %s",
+                         file->marks_starts ? "\"start:\"" : "give the file a \"goal:\" line");
 }
 
 static spw_status default_goal(const survey *file, const spw_input *input,
@@ -234,7 +237,7 @@ static spw_status survey_as(spw_shape given, const spw_input *input, spw_tiles_s
                             survey *file, spw_error *err)
 {
     *scan = spw_tiles_scan_of(input->text, given, input->from_board);
-    *file = (survey){ .end = *scan, .in_pairs = true, .as_in_research = !input->from_board };
+    *file = (survey){ .end = *scan, .as_in_research = !input->from_board };
     spw_status status = take_survey(file, input->budget, err);
     spw_free(input->budget, file->numbers, file->number_capacity * sizeof *file->numbers);
     return status;

@@ -85,6 +85,7 @@ static void read_label(spw_row *row)
         return;
     for (token++; token < end && spw_span_in(token->text, SPW_LABEL_FILLERS);)
         token++;
+    token += token + 1 < end && !is_word(token) && token[1].joint == SPW_JOINT_COLON; /* Goal 2: */
     if (is_goal && token + 1 == end)
         row->goal = spw_tiles_goal_named(token->text);
     if (is_goal && token + 2 == end && spw_span_is(token->text, "blank"))
@@ -138,8 +139,8 @@ static void weigh_words(spw_row *row)
         row->count = 0;
 }
 
-/* The words before a board, or those of a line that may introduce one. Digits and lone letters are
- * left out, since they only count the boards. */
+/* The words before a board, or those of a line that may introduce one. Digits, and lone letters
+ * after a word, are left out, since they only count the boards. */
 static uint64_t caption_of(const spw_row *row)
 {
     const spw_token *tokens = row->line.tokens;
@@ -149,7 +150,8 @@ static uint64_t caption_of(const spw_row *row)
         spw_span text = tokens[i].text;
         if (isdigit((unsigned char)*text.start) && !row->count && !introduces)
             return 0;
-        for (size_t at = 0; at < text.length && text.length > 1; at++)
+        bool counts = text.length == 1 && (i > 0 || !isalpha((unsigned char)*text.start));
+        for (size_t at = 0; at < text.length && !counts; at++)
             if (!isdigit((unsigned char)text.start[at]))
                 hash = spw_mix(hash + (uint8_t)(text.start[at] | 0x20));
     }

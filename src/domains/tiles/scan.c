@@ -184,13 +184,17 @@ static void revive_note(const spw_tiles_scan *scan, spw_row *row)
         row->count = 0;
 }
 
-/* The file's title is no label, unless it ends in a colon. */
-static void note_caption(const spw_tiles_scan *scan, const spw_row *row, spw_tiles_entry *entry)
+/* A title ends in no colon. */
+static void note_caption(spw_tiles_scan *scan, const spw_row *row, spw_tiles_entry *entry)
 {
-    bool is_title =
+    entry->has_title =
         !scan->boards && !row->count && row->line.tokens[row->line.count].joint != SPW_JOINT_COLON;
     entry->caption = row->caption;
-    entry->label_line = row->label || is_title ? 0 : scan->cursor.lines.number;
+    entry->label_line = row->label ? 0 : scan->cursor.lines.number;
+    if (entry->has_title) {
+        spw_headings headings = spw_headings_of(row->line.text);
+        scan->has_name_column = headings.before && headings.columns > 1;
+    }
 }
 
 spw_status spw_tiles_next_entry(spw_tiles_scan *scan, spw_tiles_entry *entry, bool *found,
@@ -215,6 +219,7 @@ spw_status spw_tiles_next_entry(spw_tiles_scan *scan, spw_tiles_entry *entry, bo
             if (entry->is_goal)
                 break;
             entry->is_goal = row.label == SPW_LABEL_GOAL;
+            entry->is_start = row.label == SPW_LABEL_START;
             entry->named = row.goal;
             entry->at = scan->cursor.lines;
         }

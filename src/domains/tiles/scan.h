@@ -9,10 +9,11 @@
 typedef struct {
     spw_written_board board; /* not filled for a goal that is given by name */
     spw_lines at;
-    bool is_goal;
+    bool is_goal, is_start; /* by a known label */
     spw_goal_kind named;
     uint64_t caption;  /* as in spw_row, of the last words before it */
-    size_t label_line; /* where those stand, if they have the form of a label but are none known */
+    size_t label_line; /* where those stand, if they are no known label */
+    bool has_title;    /* they have the place and the form of the file's title */
 } spw_tiles_entry;
 
 typedef struct {
@@ -26,6 +27,7 @@ typedef struct {
     int64_t promised;       /* a first line's count of boards, or 0 */
     spw_lines promise_at;   /* where that stands */
     bool began_with_sides;  /* the first board follows a bare "W H" */
+    bool has_name_column;   /* by its heading */
     size_t goal_hint_line;  /* where prose speaks of a goal; 0 if none does */
 } spw_tiles_scan;
 

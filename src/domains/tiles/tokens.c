@@ -83,6 +83,8 @@ static int64_t value_of(const spw_token_cursor *cursor, spw_span text)
     if (spw_span_whole(text, &value))
         return value;
     int letter = lone_letter(text);
+    if (letter && text.start[1] == ':')
+        return -1;
     if (cursor->hexadecimal && letter && letter <= 'f')
         return letter - 'a' + 10;
     return spw_span_in(text, "x xx _ __ - -- . .. * b – — · □ none null nan") ? 0 : -1;

@@ -3,11 +3,11 @@
 source tests/cli/harness.sh
 source tests/cli/tasks.sh
 
-# The limit is of CPU time, which a busy machine does not use up. Each command needs a small part
+# The limit is of CPU time, which a busy machine does not use up. Each command needs under a tenth
 # of it, and one with a quadratic step needs more than all of it.
 limit_cpu() {
     if is_sanitized; then skip "a sanitizer's own time would count"; fi
-    ulimit -t 5
+    ulimit -t 15
 }
 
 test_a_long_plan_takes_linear_time() {

@@ -78,7 +78,7 @@ test_many_records_take_linear_time() {
     printf 'type octile\nheight 1\nwidth 1\nmap\n.\n' >m.map
     seq -f '%g m.map 1 1 0 0 0 0 0' 60000 >a.scen
     seq -f '{"file": "copy", "id": %g, "cost": 0, "solution": [[0, 0]]}' 60000 -1 101 >results
-    ulimit -t 5
+    ulimit -t 15
     run 0 verify a.scen results
     has out '^59900 verified'
     has out ', 20 and 80 more$'

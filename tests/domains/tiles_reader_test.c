@@ -96,6 +96,7 @@ static const char *const unknown_labels[] = {
     "\nZiel: 2 1 3 0\n1 0 3 2\n3 1 0 2",
     "\nZiel\n2 1 3 0\nStart\n1 0 3 2",
     "Start: 1 0 3 2\nZiel: 2 1 3 0\ngoal: snail",
+    "1 0 3 2\nZiel 1\n2 1 3 0",
     "S: 1 2 3 4 0 5 7 8 6\nG: 8 7 6 5 4 3 2 1 0",
     "A: 1 2 3 4 0 5 7 8 6\nB: 8 7 6 5 4 3 2 1 0",
 };
@@ -117,6 +118,8 @@ static const example readings[] = {
     { LAST, "name,board\neasy,\"1 2 3 4 0 5 7 8 6\"\nhard,\"0 1 2 3 4 5 6 7 8\"",
       EIGHT "blank-last; 2 3x3 0 1 2 3 4 5 6 7 8 > blank-last" },
     { LAST, "Board A\n1 2 3 0\ncost: 0\nBoard B\n1 0 3 2",
+      "1 2x2 1 2 3 0 > blank-last; 2 2x2 1 0 3 2 > blank-last" },
+    { LAST, "Test boards:\n1 2 3 0\nmoves 9\n1 0 3 2",
       "1 2x2 1 2 3 0 > blank-last; 2 2x2 1 0 3 2 > blank-last" },
     { LAST, "Two boards\n1 2 3 0\n1 0 3 2",
       "1 2x2 1 2 3 0 > blank-last; 2 2x2 1 0 3 2 > blank-last" },

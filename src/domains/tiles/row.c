@@ -144,7 +144,9 @@ static void weigh_words(spw_row *row)
 static uint64_t caption_of(const spw_row *row)
 {
     const spw_token *tokens = row->line.tokens;
-    bool introduces = tokens[row->line.count].joint == SPW_JOINT_COLON;
+    bool introduces =
+        tokens[row->line.count].joint == SPW_JOINT_COLON ||
+        (row->line.count == 2 && is_word(tokens) && tokens[1].joint == SPW_JOINT_SPACE);
     uint64_t hash = 0;
     for (size_t i = 0; i < (row->count ? row->first : row->line.count); i++) {
         spw_span text = tokens[i].text;

@@ -184,11 +184,22 @@ static void revive_note(const spw_tiles_scan *scan, spw_row *row)
         row->count = 0;
 }
 
-/* A title ends in no colon. */
+/* "Ziel 1" may belong to a board that has been. "Puzzle 2" and "cost 20" before the second do not.
+ */
+static bool has_caption(const spw_tiles_scan *scan, const spw_row *row)
+{
+    const spw_token *tokens = row->line.tokens;
+    bool is_counted = !row->count && row->line.count == 2 && tokens[2].joint != SPW_JOINT_COLON;
+    return row->caption && !(is_counted && tokens[1].value > scan->boards);
+}
+
+/* A title ends in no colon, or else announces a list. */
 static void note_caption(spw_tiles_scan *scan, const spw_row *row, spw_tiles_entry *entry)
 {
-    entry->has_title =
-        !scan->boards && !row->count && row->line.tokens[row->line.count].joint != SPW_JOINT_COLON;
+    const spw_token *end = row->line.tokens + row->line.count;
+    entry->has_title = !scan->boards && !row->count &&
+                       (end->joint != SPW_JOINT_COLON ||
+                        spw_span_in(end[-1].text, "boards puzzles instances problems"));
     entry->caption = row->caption;
     entry->label_line = row->label ? 0 : scan->cursor.lines.number;
     if (entry->has_title) {
@@ -210,7 +221,7 @@ spw_status spw_tiles_next_entry(spw_tiles_scan *scan, spw_tiles_entry *entry, bo
             revive_note(scan, &row);
         if (!row.count)
             SPW_TRY(spw_headings_check_order(row.line.text, &scan->cursor.lines, err));
-        if (row.caption)
+        if (has_caption(scan, &row))
             note_caption(scan, &row, entry);
         scan->positions |= row.positions;
         if (row.hints_at_goal && !scan->goal_hint_line)

@@ -77,9 +77,11 @@ test_a_trace_is_replaced_or_resumed_but_no_other_file_is() {
     run 23 resume run
     [[ $(grep -c ended trace) == 2 && $(grep -c '^#' trace) == 1 ]] || fail "not continued"
 
-    run 2 solve easy.txt --trace easy.txt
+    run 2 solve endless.txt --trace easy.txt
     has err 'easy.txt: is not a trace'
-    [[ $(<easy.txt) == *"$korf_12" ]] || fail "the input was overwritten"
+    run 2 solve easy.txt --trace easy.txt
+    has err 'would overwrite the input'
+    [[ $(<easy.txt) == *"$korf_12" ]] || fail "the file was overwritten"
     run 2 solve easy.txt --trace missing/trace
     has err 'missing/trace: cannot open'
 }

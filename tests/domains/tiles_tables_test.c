@@ -182,7 +182,7 @@ static const struct {
     { 3, SPW_EINPUT, "pdb:.aa/abb/abb+", "pdb:.ab/" },
     { 2, SPW_EINPUT, "pdb:.a/aa+.a/ab+.a/ba+.b/aa+.a/bc", "up to 4 partitions" },
     { 6, SPW_EINPUT, "pdb:6-6-6-6-6-5", "at most 25 cells" },
-    { 5, SPW_ENOMEM, "pdb:6-6-6-6", "--memory 3" },
+    { 5, SPW_ENOMEM, "pdb:6-6-6-6", "pattern databases (318M)" },
 };
 
 START_TEST(unsuitable_heuristics_are_refused_with_advice)

@@ -130,7 +130,7 @@ static spw_status cover_letters(spw_msa_problem *problem, spw_error *err)
     for (const spw_msa_sequence *s = sequences->at; s < sequences->at + sequences->count; s++)
         for (size_t i = 0; i < s->length; i++) {
             int symbol = spw_msa_symbol(s->letters[i]);
-            if (s->first[symbol].position == i + 1)
+            if (symbol >= 0 && s->first[symbol].position == i + 1)
                 SPW_TRY(cover_symbol(problem, s, symbol, err));
         }
     return SPW_OK;

@@ -1,7 +1,7 @@
 # make          the program, the libraries and the examples, in build/
 # make demo     solve a published 24-puzzle under a budget that makes it spill
-# make test     run the tests, or those named: TESTS=tests/core/options_test.c
-# make lint     clang-format, clang-tidy and shellcheck
+# make test     run the tests, or those named: TESTS=tests/model/options_test.c
+# make lint     clang-format, clang-tidy, shellcheck and the direction of includes
 # make bench    measure the speed goals, or those named: SECTIONS='speed grid'
 # make deps     install the missing Debian packages, as the four targets above do first
 # make install  and uninstall, dist and deb: see tools/packages.mk
@@ -32,11 +32,12 @@ ifneq ($(filter x86_64-%,$(shell $(CC) -dumpmachine 2>/dev/null)),)
 isa_flags = $(if $(filter %_avx2.c,$1),$(AVX2_FLAGS))$(if $(filter %_avx512.c,$1),$(AVX512_FLAGS))
 endif
 
-MPI_SOURCES := src/comm/mpi.c src/cli/main_mpi.c $(wildcard examples/mpi/*.c)
+MPI_LIBRARY_SOURCES := src/comm/mpi.c src/cli/mpi.c
+MPI_SOURCES := $(MPI_LIBRARY_SOURCES) src/cli/main_mpi.c $(wildcard examples/mpi/*.c)
 LIBRARY_SOURCES := $(filter-out src/cli/main.c $(MPI_SOURCES),$(sort $(shell find src io ddd sdd -name '*.c')))
 SUPPORT_SOURCES := $(wildcard tests/support/*.c)
 EXAMPLES := $(patsubst %.c,$(BUILD)/%,$(wildcard examples/*.c))
-TESTS ?= $(sort $(wildcard tests/*/*_test.c tests/*/*_test.sh))
+TESTS ?= $(sort $(shell find tests -name '*_test.c' -o -name '*_test.sh'))
 objects = $(patsubst %.c,$(BUILD)/%.o,$1)
 
 # A second make starts after `deps` has ended, and builds in parallel unless told how to.
@@ -81,14 +82,14 @@ all: $(BUILD)/spillway-mpi $(BUILD)/libspillway-mpi.a $(BUILD)/libspillway-mpi.s
 endif
 $(call objects,$(MPI_SOURCES)) $(addprefix tidy/,$(MPI_SOURCES)): BASE_FLAGS += $(MPI_FLAGS)
 $(BUILD)/libspillway-mpi.a: $(call objects,$(LIBRARY_SOURCES))
-$(BUILD)/libspillway-mpi.a $(BUILD)/libspillway-mpi.so: $(BUILD)/src/comm/mpi.o
+$(BUILD)/libspillway-mpi.a $(BUILD)/libspillway-mpi.so: $(call objects,$(MPI_LIBRARY_SOURCES))
 $(BUILD)/libspillway-mpi.so: LIBS += $(MPI_LIBS)
 $(BUILD)/spillway-mpi: $(BUILD)/src/cli/main_mpi.o $(BUILD)/libspillway-mpi.a
 	$(CC) $(CFLAGS) $(LDFLAGS) $^ $(LIBS) $(MPI_LIBS) -o $@
 $(MPI_EXAMPLES): %: %.o $(BUILD)/libspillway-mpi.so
 	$(CC) $(CFLAGS) $(LDFLAGS) $^ -Wl,-rpath,'$$ORIGIN/../..' $(MPI_LIBS) $(LDLIBS) -o $@
 
-# Each tests/FOLDER/NAME_test.c is a program.
+# Each NAME_test.c in tests is a program.
 $(BUILD)/tests/%_test: $(BUILD)/tests/%_test.o $(BUILD)/libsupport.a $(BUILD)/libspillway.a
 	$(CC) $(CFLAGS) $(LDFLAGS) $^ $(LIBS) $(shell pkg-config --libs check) -o $@
 
@@ -116,12 +117,14 @@ bench:
 CODE_FOLDERS := $(wildcard .ci bench ddd examples include io sdd src tests tools)
 C_FILES := $(sort $(shell find $(CODE_FOLDERS) -name '*.[ch]'))
 TIDY_TARGETS := $(addprefix tidy/,$(filter %.c,$(C_FILES)))
-.PHONY: lint-format lint-scripts $(TIDY_TARGETS)
+.PHONY: lint-format lint-includes lint-scripts $(TIDY_TARGETS)
 lint:
 	@tools/deps lint
-	@$(MAKE) -k $(PARALLEL) lint-format lint-scripts $(TIDY_TARGETS)
+	@$(MAKE) -k $(PARALLEL) lint-format lint-includes lint-scripts $(TIDY_TARGETS)
 lint-format:
 	@clang-format --dry-run -Werror $(C_FILES)
+lint-includes:
+	@tools/check-includes
 lint-scripts:
 	@grep -rlE '^#(!.*sh$$| shellcheck shell=)' $(CODE_FOLDERS) | xargs shellcheck -x
 # By default the analyser follows 225,000 steps of each function, which takes ten minutes in all.

@@ -3,8 +3,8 @@
 
 #include <stdlib.h>
 
-#include "core/context.h"
-#include "ddd/sort.h"
+#include "extsort/sort.h"
+#include "model/context.h"
 
 typedef struct {
     spw_layout layout;

@@ -5,10 +5,10 @@
  *     make build/bench/hashes && build/bench/hashes FILE ID [OPTION=VALUE...] */
 #include <stdlib.h>
 
-#include "hda/hda.h"
-#include "inram/astar.h"
+#include "engines/astar/astar.h"
+#include "engines/hda/hda.h"
 #include "io/disk.h"
-#include "solve/services.h"
+#include "job/services.h"
 #include "tests/support/reading.h"
 
 static const char *const hashes[] = { "zobrist",     "multiplicative",   "operator-zobrist",

@@ -6,8 +6,8 @@
 #include <stdlib.h>
 
 #include "bench/bucket.h"
-#include "core/tables.h"
 #include "io/codec.h"
+#include "model/tables.h"
 
 #define REPEATS 3
 #define PARTS_MAX 64

@@ -6,8 +6,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/pool.h"
 #include "bench/bucket.h"
-#include "core/pool.h"
 
 #define WORKERS 2
 #define BATCH 256

@@ -2,8 +2,8 @@
  * A checkpoint can come between any two steps. */
 #include "ddd/ddd.h"
 
-#include "core/bounds.h"
 #include "ddd/search.h"
+#include "search/bounds.h"
 
 static const spw_ddd_method *choose_method(const spw_search *whole, bool is_frontier)
 {

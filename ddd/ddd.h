@@ -1,7 +1,7 @@
 /* The engines that detect duplicates late, by sorting. Both run on threads and over ranks. */
 #pragma once
 
-#include "core/engine.h"
+#include "search/engine.h"
 
 /* A* with delayed duplicate detection. It keeps every state that it expands. */
 extern const spw_engine spw_ddd;

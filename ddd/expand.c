@@ -1,6 +1,6 @@
 /* Expands the intervals of a stage, and sends each child to its bucket. */
-#include "core/check.h"
 #include "ddd/packing.h"
+#include "model/check.h"
 
 #define USE "the expansion buffers"
 

@@ -1,7 +1,7 @@
 /* A pass searches under a bound on f, which also sizes its records. Another follows when a bound
  * that was only a guess proves too low. A* by layers needs one pass, and by bands nearly always. */
-#include "core/bounds.h"
 #include "ddd/packing.h"
+#include "search/bounds.h"
 
 #define TAG_BITS_MIN 3
 #define TAG_BITS_MAX 8
@@ -55,7 +55,8 @@ spw_status spw_ddd_make_sorter(spw_ddd_search *search, spw_error *err)
         .or_mask = marks ? payload_mask : 0,
         .g_mask = marks ? 0 : payload_mask & ~spw_low_bits((unsigned)search->tag_bits),
     };
-    SPW_TRY(spw_sorter_new(search->search, &layout, &search->sorter, err));
+    SPW_TRY(spw_sorter_new(&search->search->context, search->search->disk, &layout, &search->sorter,
+                           err));
     search->sorter->fold_owned = fold_tables;
     search->sorter->owner = search;
     return SPW_OK;

@@ -7,7 +7,8 @@
  * Frontier search is the same, but forgets all closed states but the latest. */
 #pragma once
 
-#include "ddd/sorter.h"
+#include "extsort/sorter.h"
+#include "search/engine.h"
 
 typedef enum {
     SPW_SEARCHING,

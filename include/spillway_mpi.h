@@ -19,6 +19,10 @@ extern "C" {
 spw_status spw_mpi_open(MPI_Comm ranks, spw_comm **comm, spw_error *err);
 void spw_mpi_close(spw_comm *comm);
 
+/* Collective. The highest of the ranks' exit codes. Once one rank has exited with an error the
+ * launcher kills the rest, so call it when the output is flushed. */
+int spw_mpi_exit_code(spw_comm *comm, int own);
+
 /* spw_main over MPI_COMM_WORLD. It starts and ends MPI, unless the caller has started it. Only rank
  * 0 prints, and every rank returns the same exit code. */
 int spw_mpi_main(int argc, char **argv, const spw_program *program, FILE *out, FILE *err);

@@ -6,9 +6,9 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "base/file.h"
+#include "base/machine.h"
 #include "comm/comm.h"
-#include "core/file.h"
-#include "core/machine.h"
 #include "io/volumes.h"
 
 #define SLOT_BYTES_MAX (64 * SPW_MIB)
@@ -224,12 +224,9 @@ static ino_t inode_of(const char *path)
     return stat(path, &info) == 0 ? info.st_ino : 0;
 }
 
-static spw_status write_manifest(const char *path, const spw_search *search, const spw_engine *type,
-                                 void *engine, void (*put_header)(void *job, spw_writer *writer),
-                                 void *job, spw_error *err)
+static spw_status write_manifest(const char *path, spw_comm *comm, spw_disk *disk,
+                                 spw_manifest_part header, spw_manifest_part states, spw_error *err)
 {
-    spw_disk *disk = search->disk;
-    spw_comm *comm = search->context.comm;
     char pending[PATH_MAX];
     uint64_t epoch = comm->ranks > 1 ? spw_unique_number() : 0;
     SPW_TRY(spw_comm_broadcast(comm, 0, &epoch, sizeof epoch, err));
@@ -242,10 +239,11 @@ static spw_status write_manifest(const char *path, const spw_search *search, con
     spw_writer *writer;
     SPW_TRY(spw_writer_open(pending, &manifest_kind, room, &writer, err));
     spw_put(writer, epoch);
-    put_header(job, writer);
+    if (header.save)
+        header.save(header.owner, writer);
     save_volumes(disk, writer);
-    if (type->save)
-        type->save(engine, writer);
+    if (states.save)
+        states.save(states.owner, writer);
 
     spw_status status = update_mirrors(disk, err);
     if (status != SPW_OK) {
@@ -265,29 +263,21 @@ static spw_status write_manifest(const char *path, const spw_search *search, con
     return SPW_OK;
 }
 
-static spw_status write_states(spw_disk *disk, const spw_engine *type, void *engine, spw_error *err)
+spw_status spw_checkpoint_write(const char *path, spw_comm *comm, spw_disk *disk,
+                                spw_manifest_part header, spw_manifest_part states, spw_error *err)
 {
-    if (type->flush)
-        SPW_TRY(type->flush(engine, err));
-    return make_volumes_durable(disk, err);
-}
-
-spw_status spw_checkpoint_write(const char *path, const spw_search *search, const spw_engine *type,
-                                void *engine, void (*put_header)(void *job, spw_writer *writer),
-                                void *job, spw_error *err)
-{
-    spw_disk *disk = search->disk;
     spw_reserve_release(disk);
     disk->reserve.is_in_use = true;
     disk->outlived_failure = false;
-    SPW_TRY(write_states(disk, type, engine, err));
+    if (states.flush)
+        SPW_TRY(states.flush(states.owner, err));
+    SPW_TRY(make_volumes_durable(disk, err));
 
     ino_t last = inode_of(path);
     spw_status status = spw_rescue_files(disk, err);
     if (status == SPW_OK)
-        status = write_manifest(path, search, type, engine, put_header, job, err);
-    if (status != SPW_OK && status != SPW_ECORRUPT && search->context.comm->ranks == 1 &&
-        inode_of(path) == last)
+        status = write_manifest(path, comm, disk, header, states, err);
+    if (status != SPW_OK && status != SPW_ECORRUPT && comm->ranks == 1 && inode_of(path) == last)
         keep_last_checkpoint(disk);
     disk->reserve.is_in_use = false;
     return status;
@@ -346,19 +336,20 @@ spw_status spw_checkpoint_open(const char *path, spw_reader **reader, spw_error 
     return SPW_OK;
 }
 
-spw_status spw_checkpoint_restore(spw_reader *reader, const spw_search *search,
-                                  const spw_engine *type, void **engine, spw_error *err)
+spw_status spw_checkpoint_begin_restore(spw_reader *reader, spw_disk *disk, spw_error *err)
 {
-    spw_disk *disk = search->disk;
     disk->checkpointed = true;
     disk->manifest_bytes = spw_reader_size(reader);
-    SPW_TRY(restore_volumes(disk, reader, err));
-    if (type->open(search, type->save ? reader : NULL, engine, err) != SPW_OK) {
-        for (size_t i = 0; i < disk->volume_count && disk->prepared; i++)
-            spw_volume_trim(disk, &disk->volumes[i], 1); /* of what it wrote */
-        return spw_error_status(err);
+    return restore_volumes(disk, reader, err);
+}
+
+void spw_checkpoint_end_restore(spw_disk *disk, bool succeeded)
+{
+    if (succeeded) {
+        spw_slots_clear_all(disk, SPW_SLOT_NAMING);
+        spw_disk_look_ahead(disk);
+        return;
     }
-    spw_slots_clear_all(disk, SPW_SLOT_NAMING);
-    spw_disk_look_ahead(disk);
-    return SPW_OK;
+    for (size_t i = 0; i < disk->volume_count && disk->prepared; i++)
+        spw_volume_trim(disk, &disk->volumes[i], 1); /* of what it wrote */
 }

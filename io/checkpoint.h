@@ -7,17 +7,22 @@
  * collective. */
 #pragma once
 
-#include "core/engine.h"
 #include "io/disk.h"
 
 #define SPW_PENDING_SUFFIX ".next"
 
-/* Checkpoints a paused engine to `path`. `put_header` writes the job's part, after the flush, so
- * that counters include it. On failure the last checkpoint stands, and the search must stop
+/* A part of a manifest. `flush` puts on the disk all that `save` will name. Either may be NULL. */
+typedef struct {
+    void *owner;
+    spw_status (*flush)(void *owner, spw_error *err);
+    void (*save)(void *owner, spw_writer *writer);
+} spw_manifest_part;
+
+/* Checkpoints a paused search to `path`. `header` is saved after `states` is flushed, so that
+ * counters include the flush. On failure the last checkpoint stands, and the search must stop
  * unless it was harmless. */
-spw_status spw_checkpoint_write(const char *path, const spw_search *search, const spw_engine *type,
-                                void *engine, void (*put_header)(void *job, spw_writer *writer),
-                                void *job, spw_error *err);
+spw_status spw_checkpoint_write(const char *path, spw_comm *comm, spw_disk *disk,
+                                spw_manifest_part header, spw_manifest_part states, spw_error *err);
 
 /* Whether that failure touched only the manifest or a copy, so that the search may go on. */
 bool spw_checkpoint_failed_harmlessly(const spw_disk *disk);
@@ -31,9 +36,9 @@ spw_status spw_checkpoint_prepare(spw_disk *disk, spw_error *err);
 spw_status spw_checkpoint_settle(const spw_context *context, const char *path, bool *found,
                                  spw_error *err);
 
-/* To resume: open the manifest, read the job's header from it, open the domain that the header
- * names, then restore the engine on a new disk. The caller closes the reader. Restoring overwrites
- * nothing that the manifest names, and a missing spill file is SPW_EIO. */
+/* To resume: open the manifest and read the header, begin the restore on a new disk, read the
+ * states' part, and end the restore with how that went. The caller closes the reader. Restoring
+ * overwrites nothing that the manifest names, and a missing spill file is SPW_EIO. */
 spw_status spw_checkpoint_open(const char *path, spw_reader **reader, spw_error *err);
-spw_status spw_checkpoint_restore(spw_reader *reader, const spw_search *search,
-                                  const spw_engine *type, void **engine, spw_error *err);
+spw_status spw_checkpoint_begin_restore(spw_reader *reader, spw_disk *disk, spw_error *err);
+void spw_checkpoint_end_restore(spw_disk *disk, bool succeeded);

@@ -2,8 +2,8 @@
  * length, its record count and its checksum. */
 #pragma once
 
-#include "core/options.h"
 #include "io/record.h"
+#include "model/options.h"
 
 /* One thread's working memory. */
 typedef struct spw_codec spw_codec;

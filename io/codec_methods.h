@@ -1,5 +1,6 @@
-/* The two ways to shrink a block, which docs/codec.md describes. Both take the block's first record
- * as given, and code each later one by the bytes in which it differs from the one before.
+/* The two ways to shrink a block, which docs/internals/codec.md describes. Both take the block's
+ * first record as given, and code each later one by the bytes in which it differs from the one
+ * before.
  *
  * An encoder returns the end of its output, or NULL if that would pass `end`. A decoder returns
  * whether its input was used up exactly. All may stray into the buffers' slack. */

@@ -5,7 +5,7 @@
 #if defined(__x86_64__)
 #include <immintrin.h>
 
-#include "core/lanes.h"
+#include "base/lanes.h"
 
 SPW_SPECIALISED size_t squeeze(uint64_t change, uint8_t *mask, uint8_t *out)
 {

@@ -6,9 +6,9 @@
 #include <sys/vfs.h>
 #include <unistd.h>
 
+#include "base/file.h"
+#include "base/machine.h"
 #include "comm/comm.h"
-#include "core/file.h"
-#include "core/machine.h"
 #include "io/volumes.h"
 
 #define NAME_PREFIX "spillway-"

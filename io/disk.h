@@ -3,8 +3,8 @@
  * in io/slots.h. */
 #pragma once
 
-#include "core/context.h"
 #include "io/sealed.h"
+#include "model/context.h"
 
 #define SPW_SCRATCH_MAX 32
 

@@ -3,7 +3,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "core/util.h"
+#include "base/util.h"
 
 /* Slabs double, so that a small search touches little memory and a large one gets huge pages. */
 #define FIRST_SLAB_BYTES (256 * SPW_KIB)

@@ -4,7 +4,7 @@
 
 #include <sys/queue.h>
 
-#include "core/budget.h"
+#include "base/budget.h"
 
 typedef struct spw_page {
     uint64_t *records;

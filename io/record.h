@@ -3,8 +3,8 @@
  * adjacent, with the least payload first. */
 #pragma once
 
-#include "core/domain.h"
-#include "core/util.h"
+#include "base/util.h"
+#include "model/domain.h"
 
 /* An engine that needs a second word of payload makes it part of the key. */
 #define SPW_RECORD_WORDS_MAX (SPW_STATE_WORDS_MAX + 2)

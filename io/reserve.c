@@ -6,7 +6,7 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-#include "core/file.h"
+#include "base/file.h"
 #include "io/volumes.h"
 
 /* The search goes on spilling until it can pause, so a claim is larger by this part of the whole.

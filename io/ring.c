@@ -7,8 +7,8 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-#include "core/file.h"
-#include "core/util.h"
+#include "base/file.h"
+#include "base/util.h"
 
 size_t spw_rings_allowed(void)
 {

@@ -2,7 +2,7 @@
  * where there is none. */
 #pragma once
 
-#include "core/error.h"
+#include "base/error.h"
 
 typedef struct {
     int fd;

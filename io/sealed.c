@@ -10,8 +10,8 @@
 #include <unistd.h>
 #include <xxhash.h>
 
-#include "core/file.h"
-#include "core/util.h"
+#include "base/file.h"
+#include "base/util.h"
 
 #define MAGIC_BYTES 8
 #define FRAME_CAPACITY (32 * SPW_KIB)

@@ -3,7 +3,7 @@
  * values, in checksummed frames. Errors are sticky: write or read freely, and check at the end. */
 #pragma once
 
-#include "core/error.h"
+#include "base/error.h"
 
 typedef struct spw_writer spw_writer;
 typedef struct spw_reader spw_reader;

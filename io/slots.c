@@ -2,7 +2,7 @@
 #include <errno.h>
 #include <inttypes.h>
 
-#include "core/file.h"
+#include "base/file.h"
 #include "io/volumes.h"
 
 #define GROWTH_MAX (64 * SPW_MIB)

@@ -9,9 +9,9 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "core/file.h"
-#include "core/file_copy.h"
-#include "core/util.h"
+#include "base/file.h"
+#include "base/file_copy.h"
+#include "base/util.h"
 
 #define CACHE_WINDOW (16 * SPW_MIB)
 

@@ -3,7 +3,7 @@
 
 #include <stdatomic.h>
 
-#include "core/file_lock.h"
+#include "base/file_lock.h"
 
 /* Direct I/O needs addresses, offsets and lengths that are multiples of this. */
 #define SPW_IO_ALIGNMENT 4096

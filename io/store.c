@@ -1,5 +1,5 @@
 /* Divides the memory among workers, buffers and pages, and keeps the store's accounts. */
-#include "core/lock.h"
+#include "base/lock.h"
 #include "io/store_state.h"
 
 #define PAGE_BYTES_MIN SPW_KIB
@@ -55,27 +55,25 @@ static uint64_t worker_bytes(const spw_context *context, uint64_t allowance, siz
 
 /* A resumed search keeps its pages, which spares it a copy of every block, unless they leave no
  * room for a worker. */
-static spw_status settle_page_bytes(const spw_search *search, uint64_t allowance, size_t words,
-                                    size_t *page_bytes, spw_error *err)
+static spw_status settle_page_bytes(const spw_context *context, spw_disk *disk, uint64_t allowance,
+                                    size_t words, size_t *page_bytes, spw_error *err)
 {
-    const spw_context *context = &search->context;
     size_t wanted = choose_page_bytes(context, allowance, words * sizeof(uint64_t));
-    size_t kept = spw_slots_size(search->disk) / SPW_BLOCKS_PER_SLOT;
+    size_t kept = spw_slots_size(disk) / SPW_BLOCKS_PER_SLOT;
     bool keeps = kept && (kept <= wanted || worker_bytes(context, allowance, words, kept) <=
                                                 spw_budget_left(context->budget) / 3 * 2);
     *page_bytes = keeps ? kept : wanted;
-    return spw_slots_resize(search->disk, *page_bytes * SPW_BLOCKS_PER_SLOT, err);
+    return spw_slots_resize(disk, *page_bytes * SPW_BLOCKS_PER_SLOT, err);
 }
 
-static spw_status plan(const spw_search *search, uint64_t allowance, spw_store_shape *shape,
-                       spw_error *err)
+static spw_status plan(const spw_context *context, spw_disk *disk, uint64_t allowance,
+                       spw_store_shape *shape, spw_error *err)
 {
-    const spw_context *context = &search->context;
     size_t threads = spw_pool_size(context->pool), record_bytes = shape->layout.words * 8;
     size_t page_bytes;
-    SPW_TRY(settle_page_bytes(search, allowance, shape->layout.words, &page_bytes, err));
+    SPW_TRY(settle_page_bytes(context, disk, allowance, shape->layout.words, &page_bytes, err));
     uint64_t each = worker_bytes(context, allowance, shape->layout.words, page_bytes);
-    uint64_t recut = spw_store_recut_bytes(search->disk);
+    uint64_t recut = spw_store_recut_bytes(disk);
     uint64_t least = each + reserve_of(2 * each) + recut;
     SPW_TRY(spw_budget_require(context->budget, least, "the search's buffers", err));
     uint64_t room = spw_budget_left(context->budget) - recut;
@@ -114,23 +112,22 @@ static void set_up_pages(spw_store *store, uint64_t reserve)
         TAILQ_INIT(&store->queues[need]);
 }
 
-spw_status spw_store_new(const spw_search *search, const spw_layout *layout, spw_store **store,
-                         spw_error *err)
+spw_status spw_store_new(const spw_context *context, spw_disk *disk, const spw_layout *layout,
+                         spw_store **store, spw_error *err)
 {
-    const spw_context *context = &search->context;
     uint64_t room = spw_budget_left(context->budget), reserve = reserve_of(room);
     uint64_t allowance = room - SPW_MIN(reserve, room);
     if (context->options->store_memory)
         allowance = SPW_MIN(allowance, context->options->store_memory);
     spw_store_shape shape = { .layout = *layout };
-    SPW_TRY(plan(search, allowance, &shape, err));
+    SPW_TRY(plan(context, disk, allowance, &shape, err));
 
     spw_store *made = spw_alloc(context->budget, store_bytes(shape.workers), "the store", err);
     if (!made)
         return spw_error_status(err);
     made->shape = shape;
     made->context = *context;
-    made->disk = search->disk;
+    made->disk = disk;
     made->allowance = allowance;
     spw_brief_lock_init(&made->lock);
     spw_lane_shape lane = shape_lanes(context, allowance, layout->words, shape.page_bytes);

@@ -5,7 +5,6 @@
  * only be freed. */
 #pragma once
 
-#include "core/engine.h"
 #include "io/lane.h"
 #include "io/pages.h"
 
@@ -70,8 +69,8 @@ typedef struct {
 typedef struct spw_store spw_store;
 
 /* Takes what the budget has left, as it is needed. */
-spw_status spw_store_new(const spw_search *search, const spw_layout *layout, spw_store **store,
-                         spw_error *err);
+spw_status spw_store_new(const spw_context *context, spw_disk *disk, const spw_layout *layout,
+                         spw_store **store, spw_error *err);
 /* Release every block first. */
 void spw_store_free(spw_store *store);
 

@@ -6,7 +6,7 @@
  * checkpoint waits for it. */
 #pragma once
 
-#include "core/context.h"
+#include "model/context.h"
 
 typedef struct {
     const spw_meter *meter;

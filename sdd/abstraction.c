@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "core/path.h"
+#include "model/path.h"
 
 #define SAMPLE_MAX 256
 #define SAMPLE_VALUES_MAX 32768

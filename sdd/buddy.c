@@ -1,6 +1,6 @@
 #include "sdd/buddy.h"
 
-#include "core/util.h"
+#include "base/util.h"
 
 #define LEAST_BYTES ((size_t)1 << SPW_ORDER_MIN)
 

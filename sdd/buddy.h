@@ -4,7 +4,7 @@
 
 #include <sys/queue.h>
 
-#include "core/budget.h"
+#include "base/budget.h"
 
 #define SPW_ORDER_MIN 9
 #define SPW_ORDER_MAX 35

@@ -2,8 +2,8 @@
  * A node's key is its values as one number, in which the first feature counts least. */
 #pragma once
 
-#include "core/context.h"
-#include "core/domain.h"
+#include "model/context.h"
+#include "model/domain.h"
 
 #define SPW_ABSTRACTION_MAX 40
 #define SPW_NO_NODE UINT32_MAX

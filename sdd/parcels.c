@@ -1,5 +1,5 @@
 /* The records that lie in the store: the n-blocks' parcels. */
-#include "ddd/sort.h"
+#include "extsort/sort.h"
 #include "sdd/search.h"
 
 #define WHAT "the n-blocks' lists"

@@ -2,8 +2,8 @@
  * deepest states of the last pass. Each is a series of rounds, between which no worker is busy.
  * An enumeration makes one pass, with no bound. So does PBNF, unless it has a fringe: then each
  * pass goes on from the last. */
-#include "core/bounds.h"
 #include "sdd/search.h"
+#include "search/bounds.h"
 
 /* Of the last pass's states, in thousandths. */
 static const uint64_t dive_shares[] = { 2, 20, 100 };

@@ -1,4 +1,4 @@
-/* The engine's part of a checkpoint, whose layout docs/sdd.md gives. */
+/* The engine's part of a checkpoint, whose layout docs/internals/sdd.md gives. */
 #include "sdd/search.h"
 
 #define MAGIC UINT64_C(0x6b636f6c622d6e) /* "n-block" */

@@ -1,8 +1,8 @@
 /* Opens and closes a search by n-blocks, and divides the memory for it. */
 #include "sdd/sdd.h"
 
-#include "core/lock.h"
-#include "ddd/sort.h"
+#include "base/lock.h"
+#include "extsort/sort.h"
 #include "sdd/abstraction.h"
 #include "sdd/search.h"
 
@@ -121,13 +121,14 @@ static spw_status divide_memory(spw_sdd_search *search, spw_error *err)
     uint64_t least = SPW_MAX(CACHE_BYTES_MIN, 4 * spw_set_bytes(search->shape, FIRST_CROWD));
     SPW_TRY(spw_buddy_init(&search->cache, budget, SPW_MAX(cache_bytes, least), err));
 
-    spw_search lesser = *search->search;
+    spw_context lesser = search->search->context;
     search->store_options = *search->context.options;
     search->store_options.store_memory = cap ? cap - cache_bytes : 0;
-    lesser.context.options = &search->store_options;
+    lesser.options = &search->store_options;
     SPW_TRY(spw_budget_take(budget, unit * NBLOCKS_SHARE, "the n-blocks", err));
     spw_status status =
-        spw_store_new(&lesser, &(spw_layout){ .words = search->shape.words }, &search->store, err);
+        spw_store_new(&lesser, search->search->disk, &(spw_layout){ .words = search->shape.words },
+                      &search->store, err);
     spw_budget_give(budget, unit * NBLOCKS_SHARE);
     SPW_TRY(status);
     spw_store_forbid_folding(search->store);

@@ -1,6 +1,6 @@
 /* Structured duplicate detection: breadth-first heuristic search, and SafePBNF. */
 #pragma once
 
-#include "core/engine.h"
+#include "search/engine.h"
 
 extern const spw_engine spw_sdd, spw_pbnf;

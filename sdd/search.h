@@ -1,4 +1,4 @@
-/* The inside of a search by n-blocks, which docs/sdd.md describes.
+/* The inside of a search by n-blocks, which docs/internals/sdd.md describes.
  *
  * A worker may touch an n-block's parcels, set and `least` while it holds the n-block; or under the
  * search's lock, if no one holds it. Between rounds the job's thread may touch all, as worker 0. */
@@ -11,6 +11,7 @@
 #include "sdd/graph.h"
 #include "sdd/groups.h"
 #include "sdd/set.h"
+#include "search/engine.h"
 
 /* What a parcel's records are kept for. */
 enum {

@@ -7,8 +7,8 @@
 
 #include <sys/queue.h>
 
-#include "core/domain.h"
-#include "core/util.h"
+#include "base/util.h"
+#include "model/domain.h"
 
 typedef struct {
     size_t words, lead; /* of a record, and before its state */

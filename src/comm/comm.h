@@ -6,7 +6,7 @@
  * all of them, and so does every later one, at once, until spw_comm_recover. */
 #pragma once
 
-#include "core/budget.h"
+#include "base/budget.h"
 
 #define SPW_RANKS_MAX 65536
 #define SPW_VOTE_WORDS 16

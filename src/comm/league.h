@@ -1,8 +1,8 @@
 /* A rank's private state, and the one pattern of transfers that its collectives are made of. */
 #pragma once
 
+#include "base/util.h"
 #include "comm/link.h"
-#include "core/util.h"
 
 /* Gives every rank the part of `data` that each holds, in log2(ranks) rounds, by the all-gather of
  * Bruck, Ho, Kipnis, Upfal and Weathersby. With one part that is not empty, it is a broadcast. */

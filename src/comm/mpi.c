@@ -1,11 +1,9 @@
-/* The back end for MPI, and the entry points of libspillway-mpi. */
+/* The back end for MPI. */
 #include <sched.h>
-#include <signal.h>
 #include <stdlib.h>
 
-#include "cli/cli.h"
+#include "base/util.h"
 #include "comm/link.h"
-#include "core/util.h"
 #include "spillway_mpi.h"
 
 typedef struct {
@@ -136,20 +134,8 @@ void spw_mpi_close(spw_comm *comm)
     free(self);
 }
 
-/* MPI starts threads, which must not take the signals that the command line waits for. */
-static void start_mpi(void)
-{
-    sigset_t all, previous;
-    sigfillset(&all);
-    pthread_sigmask(SIG_BLOCK, &all, &previous);
-    int level;
-    MPI_Init_thread(NULL, NULL, MPI_THREAD_FUNNELED, &level);
-    pthread_sigmask(SIG_SETMASK, &previous, NULL);
-}
-
-/* Once one rank has exited with an error the launcher kills the rest, so none leaves before all
- * have flushed their output. A rank that gave up early makes the others' next step fail. */
-static int common_exit_code(spw_comm *comm, int own)
+/* A rank that gave up early makes the others' next step fail. */
+int spw_mpi_exit_code(spw_comm *comm, int own)
 {
     spw_error ignored;
     while (spw_comm_agree(comm, SPW_OK, &ignored) != SPW_OK)
@@ -157,25 +143,4 @@ static int common_exit_code(spw_comm *comm, int own)
     uint64_t worst = (uint64_t)own;
     spw_comm_fold(comm, SPW_FOLD_MAX, &worst, 1, &ignored);
     return (int)worst;
-}
-
-int spw_mpi_main(int argc, char **argv, const spw_program *program, FILE *out, FILE *err)
-{
-    spw_cli_reserve_descriptors();
-    int started, exit_code;
-    MPI_Initialized(&started);
-    if (!started)
-        start_mpi();
-    spw_comm *comm;
-    spw_error failure;
-    if (spw_mpi_open(MPI_COMM_WORLD, &comm, &failure) == SPW_OK) {
-        exit_code = common_exit_code(comm, spw_main_over(comm, argc, argv, program, out, err));
-        spw_mpi_close(comm);
-    } else {
-        fprintf(err, "%s: %s\n", argc > 0 ? argv[0] : "spillway", failure.message);
-        exit_code = spw_exit_code(failure.status);
-    }
-    if (!started)
-        MPI_Finalize();
-    return exit_code;
 }

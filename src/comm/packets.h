@@ -7,9 +7,9 @@
  * they are touched once a packet, without locks. */
 #pragma once
 
+#include "base/util.h"
 #include "comm/link.h"
 #include "comm/post.h"
-#include "core/util.h"
 
 typedef struct spw_packet spw_packet;
 

@@ -4,8 +4,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/util.h"
 #include "comm/link.h"
-#include "core/util.h"
 
 typedef struct member member;
 

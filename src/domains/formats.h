@@ -1,7 +1,7 @@
 /* The built-in domains. */
 #pragma once
 
-#include "core/problem.h"
+#include "model/problem.h"
 
 /* Each format in turn; NULL past the last. */
 const spw_format *spw_format_at(size_t index);

@@ -2,7 +2,7 @@
  * that a column holds something else. */
 #pragma once
 
-#include "core/text.h"
+#include "model/text.h"
 
 /* Zeroed, it stands for none. */
 typedef struct {

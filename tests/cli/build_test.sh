@@ -53,10 +53,22 @@ test_only_the_stable_interface_of_zstd_is_used() {
     if grep -vxFf stable used; then fail "these are for static linking only"; fi
 }
 
-test_the_command_line_uses_only_the_public_header() {
-    if grep -E '#include "' "$project"/src/cli/* | grep -vE '"(spillway|cli/[a-z]+)\.h"'; then
-        fail "an inner header"
-    fi
+test_includes_that_point_upwards_or_in_a_circle_are_found() {
+    local file header complaint
+    while read -r file header complaint; do
+        mkdir -p io ddd sdd src/{base,cli,job}
+        echo '#include "base/util.h"' >src/base/error.h
+        exits 0 "$project/tools/check-includes" .
+        echo "#include \"$header\"" >"$file"
+        exits 1 "$project/tools/check-includes" .
+        has err "$complaint"
+        rm "$file"
+    done <<EOF
+io/store.h search/engine.h may not include
+sdd/sdd.c ddd/search.h may not include
+src/cli/job.c job/job.h may not include
+src/base/util.h base/error.h loop
+EOF
 }
 
 test_the_runner_fails_a_test_that_reports_nothing() {

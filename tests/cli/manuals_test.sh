@@ -42,7 +42,7 @@ unknown_words() {
 
 test_the_docs_show_only_real_commands_and_options() {
     local page
-    for page in "$project"/{,docs/}*.md; do
+    for page in "$project"/{,docs/,docs/internals/}*.md; do
         [[ -e $page ]] || continue
         unknown_words "$page" >out
         [[ ! -s out ]] || fail "${page#"$project"/} shows what does not exist:"

@@ -1,7 +1,7 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "core/file.h"
+#include "base/file.h"
 #include "tests/support/context.h"
 #include "tests/support/job.h"
 #include "tests/support/reading.h"

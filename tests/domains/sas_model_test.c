@@ -1,7 +1,7 @@
 /* The planning domain, state by state, against tasks that are solved by listing every state. */
 #include <stdlib.h>
 
-#include "core/check.h"
+#include "model/check.h"
 #include "tests/support/context.h"
 #include "tests/support/planning.h"
 #include "tests/support/reading.h"

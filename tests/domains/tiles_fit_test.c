@@ -1,7 +1,7 @@
 /* The parts of a fit: the catalogue, the sample, and the name of what it chooses. */
-#include "core/tables.h"
-#include "domains/tiles/catalogue.h"
-#include "domains/tiles/sample.h"
+#include "domains/tiles/select/catalogue.h"
+#include "domains/tiles/select/sample.h"
+#include "model/tables.h"
 #include "tests/support/context.h"
 #include "tests/support/test.h"
 #include "tests/support/tiles.h"

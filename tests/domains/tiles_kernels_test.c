@@ -1,7 +1,7 @@
 /* Every kernel's marked children, against the portable kernel's and the plain expansion's. */
 #include <stdlib.h>
 
-#include "domains/tiles/kernel.h"
+#include "domains/tiles/kernels/kernel.h"
 #include "tests/support/context.h"
 #include "tests/support/test.h"
 #include "tests/support/tiles.h"

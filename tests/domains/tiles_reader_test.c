@@ -1,7 +1,7 @@
 /* Tile files as people write them. */
 #include <stdlib.h>
 
-#include "core/file.h"
+#include "base/file.h"
 #include "domains/tiles/problem.h"
 #include "domains/tiles/rules.h"
 #include "tests/support/context.h"

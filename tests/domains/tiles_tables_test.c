@@ -1,8 +1,8 @@
 /* Building, auditing, naming and choosing the tiles' pattern databases. */
 #include <stdlib.h>
 
-#include "domains/tiles/blocks.h"
-#include "domains/tiles/ladder.h"
+#include "domains/tiles/pdb/blocks.h"
+#include "domains/tiles/select/ladder.h"
 #include "tests/support/context.h"
 #include "tests/support/test.h"
 #include "tests/support/tiles.h"

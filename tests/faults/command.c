@@ -20,10 +20,10 @@ WRAP(spw_status, spw_job_run, spw_job *job, const spw_observer *observer, spw_er
 }
 
 /* So that even these small searches fold their index. */
-WRAP(spw_status, spw_store_new, const spw_search *search, const spw_layout *layout,
-     spw_store **store, spw_error *err)
+WRAP(spw_status, spw_store_new, const spw_context *context, spw_disk *disk,
+     const spw_layout *layout, spw_store **store, spw_error *err)
 {
-    SPW_TRY(real_spw_store_new(search, layout, store, err));
+    SPW_TRY(real_spw_store_new(context, disk, layout, store, err));
     (*store)->blocks_allowed = 16;
     return SPW_OK;
 }
@@ -44,12 +44,11 @@ WRAP(spw_status, spw_store_put, spw_store *store, size_t worker, const uint64_t 
     return real_spw_store_put(store, worker, records, count, need, block, err);
 }
 
-WRAP(spw_status, spw_checkpoint_write, const char *path, const spw_search *search,
-     const spw_engine *type, void *engine, void (*put_header)(void *, spw_writer *), void *job,
-     spw_error *err)
+WRAP(spw_status, spw_checkpoint_write, const char *path, spw_comm *comm, spw_disk *disk,
+     spw_manifest_part header, spw_manifest_part states, spw_error *err)
 {
     checkpointing = true;
-    spw_status status = real_spw_checkpoint_write(path, search, type, engine, put_header, job, err);
+    spw_status status = real_spw_checkpoint_write(path, comm, disk, header, states, err);
     checkpointing = false;
     last.checkpoints += status == SPW_OK;
     return status;

@@ -8,7 +8,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-#include "core/file_lock.h"
+#include "base/file_lock.h"
 #include "tests/faults/searches.h"
 #include "tests/support/runs.h"
 

@@ -2,7 +2,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "core/file.h"
+#include "base/file.h"
 #include "tests/faults/fixtures.h"
 #include "tests/faults/searches.h"
 #include "tests/support/runs.h"

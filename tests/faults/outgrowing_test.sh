@@ -12,7 +12,7 @@ need_true_sizes() {
 }
 
 test_a_frontier_search_takes_over_the_states() {
-    if is_sanitized; then skip "tests/ddd/resume_test.c covers the same on smaller searches"; fi
+    if is_sanitized; then skip "tests/matrix/resume_test.c covers the same on smaller searches"; fi
     run 0 "${ten_discs[@]}" --json --algorithm pfa
     local afresh
     afresh=$(jq -c '{expanded, states_below_cost}' out)

@@ -10,7 +10,7 @@
 #include <sys/vfs.h>
 #include <unistd.h>
 
-#include "core/util.h"
+#include "base/util.h"
 #include "tests/faults/layer.h"
 #include "tests/support/test.h"
 

@@ -12,7 +12,7 @@ $(BUILD)/tests/fuzz/%_test: $(call objects,tests/fuzz/%_test.c tests/fuzz/harnes
 
 # The engines are left out: no reader needs them, and their kernels are slow to instrument.
 $(BUILD)/fuzzer: $(call objects,tests/fuzz/harness.c tests/support/reading.c \
-		$(filter src/core/% src/domains/%,$(LIBRARY_SOURCES)))
+		$(filter src/base/% src/model/% src/domains/%,$(LIBRARY_SOURCES)))
 	$(CC) $(CFLAGS) $(LDFLAGS) -fsanitize=fuzzer $^ $(LIBS) -o $@
 
 .PHONY: fuzz

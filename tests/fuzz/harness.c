@@ -2,9 +2,9 @@
 
 #include <stdlib.h>
 
-#include "core/records.h"
 #include "domains/formats.h"
 #include "domains/msa/problem.h"
+#include "model/records.h"
 #include "tests/support/reading.h"
 
 #define BUDGET (64 * SPW_MIB)

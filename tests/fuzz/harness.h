@@ -4,7 +4,7 @@
  * such as a map; JSON records or a plan file to verify; and options, one "name=value" a line. */
 #pragma once
 
-#include "core/problem.h"
+#include "model/problem.h"
 
 typedef struct {
     spw_span input, companion, record, options;

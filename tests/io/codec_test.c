@@ -216,7 +216,7 @@ START_TEST(damaged_blocks_are_safe_to_decode)
 }
 END_TEST
 
-/* The example in docs/codec.md. */
+/* The example in docs/internals/codec.md. */
 START_TEST(the_format_is_fixed)
 {
     static const uint64_t records[] = { 0x0201, 0x07, 0x0205, 0x07, 0x090003, 0x08 };

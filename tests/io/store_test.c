@@ -3,7 +3,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "core/file.h"
+#include "base/file.h"
 #include "io/ring.h"
 #include "io/scan.h"
 #include "tests/support/search.h"
@@ -24,7 +24,7 @@ static fixture set_up(const char *options, size_t directories)
 {
     spw_error err;
     fixture f = { .search = test_search(options, directories) };
-    ck_assert_ok(spw_store_new(f.search, &layout, &f.store, &err), err);
+    ck_assert_ok(spw_store_new(&f.search->context, f.search->disk, &layout, &f.store, &err), err);
     return f;
 }
 
@@ -272,7 +272,8 @@ START_TEST(a_small_budget_says_what_would_do)
     spw_search *search = test_search("memory=200K", 1);
     spw_store *store;
     spw_error err;
-    ck_assert_int_eq(spw_store_new(search, &layout, &store, &err), SPW_ENOMEM);
+    ck_assert_int_eq(spw_store_new(&search->context, search->disk, &layout, &store, &err),
+                     SPW_ENOMEM);
     const char *advice = strstr(err.message, "--memory ");
     ck_assert_ptr_nonnull(advice);
     test_search_free(search);

@@ -1,5 +1,5 @@
 /* The searches by layers with marks, which SDD and PBNF both make, and the archive. */
-#include "inram/astar.h"
+#include "engines/astar/astar.h"
 #include "sdd/sdd.h"
 #include "sdd/search.h"
 #include "tests/support/search.h"

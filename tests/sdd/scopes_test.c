@@ -2,8 +2,8 @@
 #include <limits.h>
 #include <sched.h>
 
-#include "core/path.h"
 #include "domains/space/problem.h"
+#include "model/path.h"
 #include "sdd/sdd.h"
 #include "sdd/search.h"
 #include "tests/support/context.h"

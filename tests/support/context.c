@@ -3,7 +3,7 @@
 #include <stdlib.h>
 
 #include "comm/comm.h"
-#include "core/tables.h"
+#include "model/tables.h"
 #include "tests/support/job.h"
 #include "tests/support/test.h"
 

@@ -1,7 +1,7 @@
 /* A spw_context for tests that work below the job. */
 #pragma once
 
-#include "core/context.h"
+#include "model/context.h"
 
 /* Takes options as "name=value name=value", over a default of one thread, 1G, the widest CPU and a
  * table cache in test_directory(). */

@@ -3,7 +3,7 @@
 #include <stdarg.h>
 #include <string.h>
 
-#include "solve/job.h"
+#include "job/job.h"
 #include "tests/support/test.h"
 
 void test_set_options(spw_options *options, const char *list)

@@ -4,7 +4,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "core/file.h"
+#include "base/file.h"
 #include "tests/support/test.h"
 
 static char root[PATH_MAX], directory[PATH_MAX];

@@ -2,7 +2,7 @@
  * the planning domain. */
 #pragma once
 
-#include "core/util.h"
+#include "base/util.h"
 #include "spillway.h"
 
 #define TEST_TASK_BASIC 5

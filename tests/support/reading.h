@@ -2,7 +2,7 @@
  * fuzzer can link it. */
 #pragma once
 
-#include "core/problem.h"
+#include "model/problem.h"
 
 typedef struct {
     spw_input input; /* set `from_board` here before reading */

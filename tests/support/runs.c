@@ -4,7 +4,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "core/json.h"
+#include "model/json.h"
 #include "tests/support/job.h"
 
 spw_options *test_bare_options(const char *list)

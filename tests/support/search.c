@@ -3,10 +3,10 @@
 #include <pthread.h>
 #include <stdlib.h>
 
+#include "base/file.h"
 #include "comm/threads.h"
-#include "core/file.h"
 #include "ddd/ddd.h"
-#include "io/checkpoint.h"
+#include "search/saving.h"
 #include "tests/support/context.h"
 #include "tests/support/test.h"
 
@@ -70,11 +70,6 @@ spw_domain *test_open_problem(void *opened, const spw_context *context)
     return domain;
 }
 
-static void put_no_header(void *job, spw_writer *writer)
-{
-    (void)job, (void)writer;
-}
-
 static void *open_leg(const spw_engine *type, const spw_search *search, const char *manifest)
 {
     spw_error err;
@@ -82,7 +77,7 @@ static void *open_leg(const spw_engine *type, const spw_search *search, const ch
     spw_reader *reader = NULL;
     if (manifest) {
         ck_assert_ok(spw_checkpoint_open(manifest, &reader, &err), err);
-        ck_assert_ok(spw_checkpoint_restore(reader, search, type, &engine, &err), err);
+        ck_assert_ok(spw_engine_restore(reader, search, type, &engine, &err), err);
         spw_reader_close(reader);
     } else {
         ck_assert_ok(type->open(search, NULL, &engine, &err), err);
@@ -118,7 +113,7 @@ static bool travel_leg(const itinerary *plan, spw_search *search, test_journey *
         ck_assert_ok(type->economise(engine, &journey->has_economised, &err), err);
     if (!finished)
         ck_assert_ok(
-            spw_checkpoint_write(manifest, search, type, engine, put_no_header, NULL, &err), err);
+            spw_engine_save(manifest, search, type, engine, (spw_manifest_part){ 0 }, &err), err);
 
     spw_totals totals = spw_meter_totals(search->context.meter);
     journey->bytes_written += totals.bytes_written;

@@ -1,8 +1,8 @@
 /* A spw_search for tests of stores and engines, below the job. */
 #pragma once
 
-#include "core/engine.h"
-#include "core/problem.h"
+#include "model/problem.h"
+#include "search/engine.h"
 
 /* Options are as for test_context. It spills to `directories` scratch directories, "0" and on, in
  * test_directory(), and has no domain. */

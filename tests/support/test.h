@@ -4,7 +4,7 @@
 
 #include <check.h>
 
-#include "core/context.h"
+#include "model/context.h"
 
 /* Adds the program's tests with tcase_add_test and tcase_add_loop_test. */
 void test_cases(TCase *tests);

@@ -1,6 +1,6 @@
 #include "domains/grid/atlas.h"
 
-#include "core/file.h"
+#include "base/file.h"
 
 #define MAPS_MAX 4096
 

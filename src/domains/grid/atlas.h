@@ -1,8 +1,8 @@
 /* The maps that one scenario file names: where each is found, and reading it once. */
 #pragma once
 
-#include "core/problem.h"
 #include "domains/grid/map.h"
+#include "model/problem.h"
 
 /* Begin with only `input` set. */
 typedef struct {

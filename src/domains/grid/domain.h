@@ -1,8 +1,8 @@
 /* The search side of the grids. A move is an index of spw_grid_steps. */
 #pragma once
 
-#include "core/domain.h"
 #include "domains/grid/map.h"
+#include "model/domain.h"
 
 typedef struct {
     spw_map *map;

@@ -1,7 +1,7 @@
 /* Scenarios as a table: cells, and the headings that say which column is which. */
 #pragma once
 
-#include "core/text.h"
+#include "model/text.h"
 
 enum {
     SPW_COLUMN_MAP,

@@ -1,7 +1,7 @@
 /* A grid map, shared by all the instances on it. x is the column and y the row. */
 #pragma once
 
-#include "core/text.h"
+#include "model/text.h"
 
 #define SPW_GRID_SIDE_MAX 65536
 

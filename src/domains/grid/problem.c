@@ -4,8 +4,8 @@
 #include <stdlib.h>
 #include <xxhash.h>
 
-#include "core/json.h"
-#include "core/solution.h"
+#include "model/json.h"
+#include "model/solution.h"
 
 /* Lets a cost that was printed to six decimals pass. */
 #define COST_TOLERANCE 1e-6

@@ -1,8 +1,8 @@
 /* A route as a problem: its solutions are lists of cells, and its costs real lengths. */
 #pragma once
 
-#include "core/problem.h"
 #include "domains/grid/domain.h"
+#include "model/problem.h"
 
 /* The problem becomes a holder of the route's map. `fault`, which is copied, says what is wrong
  * with the route's ends; it is NULL if nothing is. */

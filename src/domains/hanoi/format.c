@@ -1,6 +1,6 @@
 /* An instance is each disc's peg, smallest disc first. A solution is a list of [from, to]. */
-#include "core/solution.h"
 #include "domains/hanoi/hanoi.h"
+#include "model/solution.h"
 
 #define PEGS SPW_HANOI_PEGS
 

@@ -1,8 +1,8 @@
 /* Makes an alignment problem from a file of sequences and the options. */
 #include <xxhash.h>
 
-#include "core/json.h"
 #include "domains/msa/problem.h"
+#include "model/json.h"
 
 static void free_problem(spw_problem *base, spw_budget *budget)
 {

@@ -1,7 +1,7 @@
 /* Substitution matrices: the built-in ones, and files in NCBI's layout. */
 #pragma once
 
-#include "core/text.h"
+#include "model/text.h"
 
 /* A symbol is a letter of either case, or '*', numbered from 0. '?' is X. */
 #define SPW_MSA_SYMBOLS 27

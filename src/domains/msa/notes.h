@@ -1,8 +1,8 @@
 /* What was left out of the input, or taken for something else, to be told as warnings. */
 #pragma once
 
-#include "core/meter.h"
-#include "core/text.h"
+#include "base/meter.h"
+#include "model/text.h"
 
 /* More than there are kinds. */
 #define SPW_MSA_NOTES_MAX 10

@@ -1,8 +1,8 @@
 /* An alignment problem: sequences, and the sum-of-pairs objective. */
 #pragma once
 
-#include "core/problem.h"
 #include "domains/msa/sequences.h"
+#include "model/problem.h"
 
 /* The objective as the search sees it: what a pair of rows pays in one column, never below 0.
  *

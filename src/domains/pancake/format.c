@@ -1,6 +1,6 @@
 /* An instance is a permutation from 0 or from 1, top first. A solution is the size of each flip. */
-#include "core/solution.h"
 #include "domains/pancake/pancake.h"
+#include "model/solution.h"
 
 static void swap(spw_pieces *pile, size_t a, size_t b)
 {

@@ -2,7 +2,7 @@
  * sort. All draw on the budget. */
 #pragma once
 
-#include "core/budget.h"
+#include "base/budget.h"
 #include "domains/sas/task.h"
 
 /* Begin with only `budget` set. */

@@ -2,8 +2,8 @@
  * the variables that a state stores. */
 #pragma once
 
-#include "core/problem.h"
 #include "domains/sas/task.h"
+#include "model/problem.h"
 
 /* Takes `heuristic` and `rung` as a problem's `open` does. `task` must outlive the domain. */
 spw_status spw_sas_open(const spw_sas_task *task, const spw_context *context, const char *heuristic,

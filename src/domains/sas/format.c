@@ -4,10 +4,10 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "core/file.h"
-#include "core/solution.h"
+#include "base/file.h"
 #include "domains/sas/domain.h"
 #include "domains/sas/plan.h"
+#include "model/solution.h"
 
 #define LINES_TO_RECOGNISE 8
 

@@ -1,6 +1,6 @@
 #include "domains/sas/heuristic.h"
 
-#include "core/problem.h"
+#include "model/problem.h"
 
 #define PDB_PREFIX "pdb:"
 #define PLAIN_PDB_ENTRIES ((uint32_t)1 << 20)

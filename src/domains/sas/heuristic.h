@@ -1,9 +1,9 @@
 /* The planning heuristics by name, and the automatic choice among them. All are consistent. */
 #pragma once
 
-#include "core/context.h"
 #include "domains/sas/hmax.h"
 #include "domains/sas/pdb.h"
+#include "model/context.h"
 
 #define SPW_SAS_ESTIMATE_BATCH SPW_SAS_HMAX_BATCH
 

@@ -2,8 +2,8 @@
  * duplicates. */
 #pragma once
 
-#include "core/context.h"
 #include "domains/sas/model.h"
+#include "model/context.h"
 
 /* Sets `*proved` only if every move from a reachable state can be undone by one of the same cost.
  * It does not try on large tasks, nor on those with axioms or conditional effects. */

@@ -3,7 +3,7 @@
  */
 #pragma once
 
-#include "core/meter.h"
+#include "base/meter.h"
 #include "domains/sas/model.h"
 
 #define SPW_SAS_PDB_ENTRIES_MAX ((uint32_t)1 << 30)

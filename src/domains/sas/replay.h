@@ -4,8 +4,8 @@
 
 #include <jansson.h>
 
-#include "core/path.h"
 #include "domains/sas/task.h"
+#include "model/path.h"
 
 #define SPW_SAS_UNSTATED_COST (-1)
 

@@ -2,7 +2,7 @@
  * operators that change the basic ones, and rules that derive the rest. */
 #pragma once
 
-#include "core/text.h"
+#include "model/text.h"
 
 #define SPW_SAS_VARIABLES_MAX (1 << 20)
 #define SPW_SAS_FACTS_MAX (1 << 24)     /* the sum of the variables' sizes */

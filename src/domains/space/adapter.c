@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-#include "core/check.h"
+#include "model/check.h"
 
 /* Children are evaluated this many at a time, so that their table lookups overlap. */
 #define STAGE 128

@@ -1,8 +1,8 @@
 /* The pattern database of any abstract space that can be numbered. */
 #pragma once
 
-#include "core/tables.h"
 #include "domains/space/space.h"
+#include "model/tables.h"
 
 /* Entries are unsigned, of the narrowest of 1, 2, 4 and 8 bytes that holds them all. Each is its
  * state's distance to a goal plus 1, or 0 if it reaches none. */

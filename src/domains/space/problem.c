@@ -3,8 +3,8 @@
 #include <inttypes.h>
 #include <xxhash.h>
 
-#include "core/solution.h"
 #include "domains/space/adapter.h"
+#include "model/solution.h"
 
 typedef struct {
     spw_problem problem;

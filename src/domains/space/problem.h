@@ -2,7 +2,7 @@
  * memory, followed by zeros up to a whole word. */
 #pragma once
 
-#include "core/problem.h"
+#include "model/problem.h"
 
 /* Validates `space`, which must outlive the problem, and copies `start`. A NULL `id` is "1". */
 spw_status spw_space_problem_new(const spw_space *space, const void *start, const char *id,

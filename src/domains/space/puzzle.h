@@ -1,7 +1,7 @@
 /* Puzzles whose position is a line of small numbers, such as Hanoi and pancakes. */
 #pragma once
 
-#include "core/problem.h"
+#include "model/problem.h"
 
 #define SPW_PIECES_MAX 255
 #define SPW_LISTS_MAX 4

@@ -3,7 +3,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-#include "core/util.h"
+#include "base/util.h"
 
 #define KNOWN_PROPERTIES \
     (SPW_UNDIRECTED | SPW_UNIT_COST | SPW_CONSISTENT | SPW_BIPARTITE | SPW_ACYCLIC)

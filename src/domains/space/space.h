@@ -1,7 +1,7 @@
 /* Taking in a user's structs, and calling the callbacks in them. */
 #pragma once
 
-#include "core/domain.h"
+#include "model/domain.h"
 
 #define SPW_SPACE_NAME_MAX 200
 #define SPW_PATTERNS_MAX 64

@@ -3,10 +3,10 @@
 #include <inttypes.h>
 #include <xxhash.h>
 
-#include "core/check.h"
-#include "core/machine.h"
-#include "core/path.h"
+#include "base/machine.h"
 #include "domains/space/adapter.h"
+#include "model/check.h"
+#include "model/path.h"
 
 #define WHAT "checking the space"
 

@@ -1,8 +1,8 @@
 /* The search side of the tiles: packed states, heuristics and kernels. */
 #pragma once
 
-#include "core/problem.h"
 #include "domains/tiles/board.h"
+#include "model/problem.h"
 
 /* As spw_problem_type's `open`, for a solvable puzzle. */
 spw_status spw_tiles_open(const spw_puzzle *puzzle, const spw_context *context,

@@ -3,8 +3,8 @@
 
 #include "domains/tiles/domain.h"
 #include "domains/tiles/problem.h"
-#include "domains/tiles/reader.h"
-#include "domains/tiles/scan.h"
+#include "domains/tiles/read/reader.h"
+#include "domains/tiles/read/scan.h"
 
 /* The puzzle of a SPACE argument, with its start at the goal. */
 static spw_status solved_puzzle(const char *space, const spw_options *options, spw_shape *shape,

@@ -4,9 +4,9 @@
 #include <stdlib.h>
 #include <xxhash.h>
 
-#include "core/solution.h"
 #include "domains/tiles/domain.h"
 #include "domains/tiles/rules.h"
+#include "model/solution.h"
 
 typedef struct {
     spw_problem base;

@@ -1,8 +1,8 @@
 /* A puzzle as a problem: its solutions are the tiles that slide, in order. */
 #pragma once
 
-#include "core/problem.h"
 #include "domains/tiles/board.h"
+#include "model/problem.h"
 
 spw_status spw_tiles_add_problem(spw_input *input, const spw_puzzle *puzzle, int64_t number,
                                  spw_error *err);

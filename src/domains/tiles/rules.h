@@ -1,8 +1,8 @@
 /* Shapes, the standard goals, and which boards can reach which. */
 #pragma once
 
-#include "core/text.h"
 #include "domains/tiles/board.h"
+#include "model/text.h"
 
 /* Zero where it is not known. */
 typedef struct {

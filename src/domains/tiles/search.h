@@ -9,7 +9,7 @@
 #pragma once
 
 #include "domains/tiles/domain.h"
-#include "domains/tiles/ladder.h"
+#include "domains/tiles/select/ladder.h"
 
 /* No view leads by this much: patterns of six tiles add far less to the Manhattan distance. It
  * keeps a class within 28 bits. */

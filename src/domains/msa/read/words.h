@@ -2,7 +2,7 @@
  * dashes are not ASCII. */
 #pragma once
 
-#include "core/text.h"
+#include "model/text.h"
 
 #define SPW_MSA_FOREIGN '\x7f'
 

@@ -1,0 +1,40 @@
+/* Plain file operations that finish the job or say why not. `path` is for messages. */
+#pragma once
+
+#include <limits.h>
+
+#include "base/error.h"
+
+/* Retry short and interrupted transfers. A file that ends early is SPW_ECORRUPT. */
+spw_status spw_read_at(int fd, void *data, size_t bytes, uint64_t offset, const char *path,
+                       spw_error *err);
+spw_status spw_write_at(int fd, const void *data, size_t bytes, uint64_t offset, const char *path,
+                        spw_error *err);
+
+/* After a failure the kernel may have dropped the data, so never call it again for that file. */
+spw_status spw_sync(int fd, const char *path, spw_error *err);
+
+/* Makes the directory entry of `path` durable. */
+spw_status spw_sync_parent(const char *path, spw_error *err);
+
+/* The same for an absolute path and every directory above it, any of which may be as new. */
+spw_status spw_sync_ancestors(const char *path, spw_error *err);
+
+/* Syncs and closes `fd`, renames its file from `temporary` to `path`, and syncs the directory:
+ * after any crash `path` is whole, old or new. Closes `fd` and removes `temporary` on failure too.
+ */
+spw_status spw_publish(int fd, const char *temporary, const char *path, spw_error *err);
+
+/* Whether both paths exist and lead to one file or directory. Either may be NULL. */
+bool spw_same_file(const char *path, const char *other);
+
+/* The bytes that this user may still write to the file system that has, or would have, `path`;
+ * UINT64_MAX if it does not say. `device` tells one file system from another. */
+uint64_t spw_free_space(const char *path, uint64_t *device);
+
+/* As mkdir -p. */
+spw_status spw_make_directories(const char *path, spw_error *err);
+
+/* Formats a path, and refuses one that is too long. */
+__attribute__((format(printf, 3, 4))) spw_status
+spw_format_path(char path[PATH_MAX], spw_error *err, const char *format, ...);

@@ -1,0 +1,102 @@
+/* What a search and its watcher share: counters, gauges, warnings and the request to pause. Any
+ * thread may read any of it at any time. */
+#pragma once
+
+#include <stdalign.h>
+#include <stdatomic.h>
+
+#include "base/error.h"
+#include "base/util.h"
+
+/* Checkpoints store counters in this order, so add new ones at the end. */
+#define SPW_COUNTERS(X) \
+    X(expanded)         \
+    X(generated)        \
+    X(reopened)         \
+    X(bytes_written)    \
+    X(records_written)  \
+    X(bytes_read)       \
+    X(io_wait_ns)       \
+    X(idle_ns)          \
+    X(states_sent)      \
+    X(cache_hits)       \
+    X(cache_misses)
+
+/* One worker's counters, on their own cache lines. Only that worker adds to them. */
+typedef struct {
+#define SPW_FIELD(name) _Atomic uint64_t name;
+    SPW_COUNTERS(SPW_FIELD)
+#undef SPW_FIELD
+    char padding[SPW_CACHE_LINE];
+} spw_counters;
+
+typedef struct {
+#define SPW_FIELD(name) uint64_t name;
+    SPW_COUNTERS(SPW_FIELD)
+#undef SPW_FIELD
+} spw_totals;
+
+typedef struct {
+    spw_counters *counters;
+    size_t workers;
+
+    _Atomic(const char *) phase; /* a string constant */
+    _Atomic uint64_t phase_done, phase_total;
+    _Atomic spw_cost lower_bound, upper_bound; /* proven; SPW_DEAD_END for no upper bound */
+    _Atomic uint64_t layer_states, layer_forecast;
+    /* What `expanded` is forecast to reach before the search can end; 0 if unknown. */
+    _Atomic uint64_t expansions_foreseen;
+    /* The last layer that ddd began to sweep in full, its dives having failed, and the states that
+     * it foresaw by the end of it. An engine that takes over may begin there. Only the job's thread
+     * uses these. */
+    spw_cost swept_f;
+    uint64_t swept_states;
+    _Atomic uint64_t disk_bytes, peak_disk_bytes;
+    _Atomic uint64_t n_blocks, largest_scope; /* 0 unless the engine has an abstraction */
+    char abstraction[512]; /* as --abstraction takes it; read it only while no engine runs */
+
+    /* Asks the engine to return from `run` at its next quiet point. The job clears it. */
+    atomic_bool pause;
+    /* Set with `pause` when the search will not go on. Work that cannot be resumed, such as
+     * building a table, polls this with spw_meter_check. */
+    atomic_bool stop;
+
+    /* Optional, and called from any thread. */
+    void (*warn)(void *context, const char *warning);
+    void (*remark)(void *context, const char *remark);
+    void *warn_context; /* for both */
+} spw_meter;
+
+spw_status spw_meter_init(spw_meter *meter, size_t workers, spw_error *err);
+void spw_meter_destroy(spw_meter *meter);
+
+/* Zeroes the counters and gauges for the next instance. */
+void spw_meter_reset(spw_meter *meter);
+
+spw_totals spw_meter_totals(const spw_meter *meter);
+
+/* The expansions that are done, or that are foreseen if those are more. */
+uint64_t spw_meter_commitment(const spw_meter *meter);
+
+/* Names the work now under way, of `total` units, or 0 if unknown. Add to `phase_done` as it goes.
+ */
+void spw_meter_phase(spw_meter *meter, const char *phase, uint64_t total);
+
+/* SPW_EINTERRUPTED once a stop has been asked for. The job replaces it by the real reason. */
+spw_status spw_meter_check(const spw_meter *meter, spw_error *err);
+
+__attribute__((format(printf, 2, 3))) void spw_warn(spw_meter *meter, const char *format, ...);
+/* Tells people what was chosen for them. It is no warning, and no record keeps it. */
+__attribute__((format(printf, 2, 3))) void spw_remark(spw_meter *meter, const char *format, ...);
+
+static inline bool spw_meter_pausing(const spw_meter *meter)
+{
+    return atomic_load_explicit(&meter->pause, memory_order_relaxed);
+}
+
+/* With one writer a plain load and store suffice, which is cheaper than a locked add. */
+static inline void spw_count(_Atomic uint64_t *counter, uint64_t amount)
+{
+    uint64_t value = atomic_load_explicit(counter, memory_order_relaxed);
+    atomic_store_explicit(counter, value + amount, memory_order_relaxed);
+}

@@ -1,0 +1,277 @@
+/* `expand_marked` on the kernels: prepares their tables, and chains their stages. */
+#include "domains/tiles/kernels/kernel.h"
+#include "domains/tiles/search.h"
+
+#define WHAT "the tiles' kernels"
+#define SELF_CHECK_STATES (2 * SPW_TILES_LANES_MAX + 3)
+
+/* One worker's buffers. */
+typedef struct {
+    spw_tiles_list list;
+    spw_tiles_fetch fetch;
+    uint64_t children[2 * SPW_TILES_ROOM];
+} workbench;
+
+typedef struct {
+    spw_tiles_step step;
+    spw_tiles_probe probes[SPW_VIEWS_MAX];
+} planned_move;
+
+/* The workbenches follow it, and then the lookups. */
+struct spw_tiles_tuning {
+    size_t bytes;
+    const spw_tiles_kernel *kernel;
+    planned_move moves[SPW_PATTERN_CELLS_MAX][SPW_TILES_MOVES]; /* by the blank's cell */
+    workbench benches[];
+};
+
+/* One move on one chunk of a batch. */
+typedef struct {
+    const spw_tiles *tiles;
+    const spw_tiles_kernel *kernel;
+    const planned_move *move;
+    workbench *bench;
+    spw_marked_sink *sink;
+    bool uphill;
+    spw_tiles_sums sums;
+    uint32_t leaders, trailers; /* the views that equal h, and the others, a bit each */
+} pass;
+
+static void judge(const pass *run, uint32_t views)
+{
+    for (; views; views &= views - 1)
+        run->kernel->judge(&run->move->step, &run->move->probes[__builtin_ctz(views)],
+                           &run->bench->list, &run->bench->fetch);
+}
+
+/* h falls if all the leaders do. The trailers only decide a child's class, so they are read only
+ * for the children that are wanted. */
+static void judge_views(const pass *run)
+{
+    for (uint32_t left = run->leaders; left;) {
+        uint32_t views = run->uphill ? left : left & -left;
+        judge(run, views);
+        left &= ~views;
+        if (left || run->trailers)
+            run->kernel->keep(&run->move->step, &run->bench->list,
+                              (spw_tiles_filter){ views, views, run->uphill });
+    }
+    judge(run, run->trailers);
+}
+
+/* Each set of views that can fall together leads to a class. */
+static void deliver(const pass *run)
+{
+    const spw_tiles_step *step = &run->move->step;
+    uint32_t all = run->leaders | run->trailers;
+    for (uint32_t falls = 0, left = (uint32_t)run->bench->list.count; left && falls <= all;
+         falls++) {
+        if (((falls & run->leaders) == run->leaders) == run->uphill)
+            continue;
+        size_t count = run->kernel->play(
+            step, &run->bench->list, (spw_tiles_filter){ all, falls, false }, run->bench->children);
+        if (!count)
+            continue;
+        spw_tiles_sums sums = spw_tiles_moved(run->tiles, run->sums, falls);
+        run->sink->put(run->sink, spw_tiles_class(run->tiles, step->from, &sums),
+                       run->bench->children, count);
+        left -= (uint32_t)count;
+    }
+}
+
+static void expand_on(const spw_tiles *tiles, const spw_tiles_kernel *kernel, size_t worker,
+                      const spw_marked_batch *batch, spw_marked_sink *sink)
+{
+    unsigned blank = spw_tiles_class_blank(tiles, batch->class);
+    pass run = { .tiles = tiles,
+                 .kernel = kernel,
+                 .bench = &tiles->tuning->benches[worker],
+                 .sink = sink,
+                 .uphill = batch->uphill,
+                 .sums = spw_tiles_class_sums(tiles, batch->class) };
+    for (size_t view = 0; view < tiles->recipe.view_count; view++)
+        *(run.sums.of[view] == 0 ? &run.leaders : &run.trailers) |= 1U << view;
+
+    for (size_t first = 0; first < batch->count; first += SPW_TILES_CHUNK) {
+        for (unsigned move = 0; move < SPW_TILES_MOVES; move++) {
+            if (tiles->neighbour[blank][move] < 0)
+                continue;
+            run.move = &tiles->tuning->moves[blank][move];
+            kernel->select(&run.move->step, batch->records + (first << run.move->step.wide),
+                           SPW_MIN(batch->count - first, SPW_TILES_CHUNK), &run.bench->list);
+            judge_views(&run);
+            deliver(&run);
+        }
+    }
+}
+
+static void expand_marked(const spw_domain *domain, size_t worker, const spw_marked_batch *batch,
+                          spw_marked_sink *sink)
+{
+    const spw_tiles *tiles = spw_tiles_of(domain);
+    expand_on(tiles, tiles->tuning->kernel, worker, batch, sink);
+}
+
+static bool is_wide(const spw_tiles *tiles)
+{
+    return tiles->field_bits == 5;
+}
+
+static unsigned plane_of(const spw_tiles *tiles, unsigned slot)
+{
+    return is_wide(tiles) ? slot / 6 : (slot + 1) / 8;
+}
+
+static unsigned shift_of(const spw_tiles *tiles, unsigned slot)
+{
+    return is_wide(tiles) ? slot % 6 * 5 : (slot + 1) % 8 * 4;
+}
+
+static unsigned place_of(const spw_tiles *tiles, unsigned slot)
+{
+    return plane_of(tiles, slot) + shift_of(tiles, slot);
+}
+
+static void list_mates(const spw_tiles *tiles, const spw_tiles_view *view, unsigned slot,
+                       spw_tiles_lookup *lookup)
+{
+    const spw_tiles_part *part = &view->parts[view->part_of[slot]];
+    uint32_t planes = 0, shifts = view->part_of[slot] * SPW_TILES_ITEM_BITS;
+    for (unsigned item = SPW_TILES_MATES; item--;) {
+        unsigned tile = item + (item >= view->tile_of[slot]);
+        unsigned mate = tile < part->pattern->tiles ? part->slots[tile] : slot;
+        planes = planes << SPW_TILES_ITEM_BITS | plane_of(tiles, mate);
+        shifts = shifts << SPW_TILES_ITEM_BITS | shift_of(tiles, mate);
+    }
+    lookup->mate_planes[place_of(tiles, slot)] = planes;
+    lookup->mate_shifts[place_of(tiles, slot)] = shifts;
+}
+
+static spw_tiles_probe plan_tables(const spw_tiles *tiles, const spw_tiles_view *view,
+                                   const spw_tiles_step *step, spw_tiles_lookup *lookup)
+{
+    spw_tiles_probe probe = { .lookup = lookup };
+    for (unsigned index = 0; index < view->part_count; index++) {
+        const spw_tiles_part *part = &view->parts[index];
+        unsigned from = part->turned[step->from], to = part->turned[step->to];
+        for (unsigned cell = 0; cell < tiles->cells; cell++)
+            if (cell != step->from)
+                lookup->numbers[cell] |= spw_tiles_off_edge(part->turned[cell], from, to)
+                                         << index * SPW_TILES_ITEM_BITS;
+        for (unsigned tile = 0; tile < part->pattern->tiles; tile++) {
+            unsigned place = place_of(tiles, part->slots[tile]);
+            list_mates(tiles, view, part->slots[tile], lookup);
+            lookup->slices[place] = part->table + spw_tiles_slice(part->pattern, tile, from, to);
+            probe.inverted |= (uint32_t)(from > to) << place;
+        }
+    }
+    return probe;
+}
+
+/* `lookups` has one for each view, or is NULL for the Manhattan distance. */
+static planned_move plan_move(const spw_tiles *tiles, unsigned blank, unsigned move,
+                              spw_tiles_lookup *lookups)
+{
+    planned_move plan = { .step = { .wide = is_wide(tiles),
+                                    .move = move,
+                                    .from = (unsigned)tiles->neighbour[blank][move],
+                                    .to = blank,
+                                    .cells = tiles->cells } };
+    for (unsigned slot = 0; slot < tiles->slots; slot++) {
+        plan.step.tops[plane_of(tiles, slot)] |= 1U
+                                                 << (shift_of(tiles, slot) + tiles->field_bits - 1);
+        if (spw_tiles_nears_home(tiles, slot, plan.step.from, blank))
+            plan.probes[0].inverted |= 1U << place_of(tiles, slot);
+    }
+    for (size_t view = 0; lookups && view < tiles->recipe.view_count; view++) {
+        plan.probes[view] = plan_tables(tiles, &tiles->views[view], &plan.step, &lookups[view]);
+        plan.probes[view].view = (unsigned)view;
+    }
+    return plan;
+}
+
+typedef struct {
+    spw_marked_sink sink;
+    size_t words;
+    uint64_t hash;
+} hashing_sink;
+
+static void hash_children(spw_marked_sink *sink, uint32_t class, const uint64_t *records,
+                          size_t count)
+{
+    hashing_sink *hasher = (hashing_sink *)sink;
+    for (size_t i = 0; i < count * hasher->words; i++)
+        hasher->hash = spw_mix(hasher->hash + class) ^ records[i];
+}
+
+/* A hash of what `kernel` makes of some shuffled boards. The kernels need neither a true class nor
+ * a board that can be solved. */
+static uint64_t try_kernel(const spw_tiles *tiles, const spw_tiles_kernel *kernel)
+{
+    hashing_sink hasher = { { hash_children }, 1 + is_wide(tiles), 0 };
+    uint64_t records[2 * SELF_CHECK_STATES] = { 0 }, seed = 0;
+    uint8_t cells[SPW_TILES_CELLS_MAX];
+    memcpy(cells, tiles->home, sizeof cells);
+    for (size_t i = 0; i < SELF_CHECK_STATES; i++) {
+        for (unsigned slot = 1; slot < tiles->slots; slot++) {
+            uint8_t *other = &cells[spw_random_below(&seed, slot + 1)], cell = *other;
+            *other = cells[slot];
+            cells[slot] = cell;
+        }
+        records[i * hasher.words] = 1U << i % SPW_TILES_MOVES;
+        spw_tiles_pack(tiles, cells, SPW_TILES_MOVES, records + i * hasher.words);
+    }
+    spw_marked_batch batch = {
+        .count = SELF_CHECK_STATES, .records = records, .class = tiles->recipe.blank, .uphill = true
+    };
+    expand_on(tiles, kernel, 0, &batch, &hasher.sink);
+    return hasher.hash;
+}
+
+static const spw_tiles_kernel *kernel_for(spw_cpu cpu)
+{
+    switch (cpu) {
+#if defined(__x86_64__)
+    case SPW_CPU_AVX512:
+        return &spw_tiles_kernel_avx512;
+    case SPW_CPU_AVX2:
+        return &spw_tiles_kernel_avx2;
+#endif
+    default:
+        return &spw_tiles_kernel_portable;
+    }
+}
+
+spw_status spw_tiles_tune(spw_tiles *tiles, spw_error *err)
+{
+    size_t workers = spw_pool_size(tiles->context.pool);
+    size_t lookups_per_move = tiles->shelf.patterns.count ? tiles->recipe.view_count : 0;
+    size_t bytes = sizeof(spw_tiles_tuning) + workers * sizeof(workbench) +
+                   tiles->cells * SPW_TILES_MOVES * lookups_per_move * sizeof(spw_tiles_lookup);
+    spw_tiles_tuning *tuning = spw_alloc_pages(tiles->context.budget, bytes, WHAT, err);
+    if (!tuning)
+        return spw_error_status(err);
+    tiles->tuning = tuning;
+    tuning->bytes = bytes;
+    tuning->kernel = kernel_for(tiles->context.options->cpu);
+
+    spw_tiles_lookup *lookups = (spw_tiles_lookup *)(tuning->benches + workers);
+    for (unsigned blank = 0; blank < tiles->cells; blank++)
+        for (unsigned move = 0; move < SPW_TILES_MOVES; move++, lookups += lookups_per_move)
+            if (tiles->neighbour[blank][move] >= 0)
+                tuning->moves[blank][move] =
+                    plan_move(tiles, blank, move, lookups_per_move ? lookups : NULL);
+
+    if (try_kernel(tiles, tuning->kernel) != try_kernel(tiles, &spw_tiles_kernel_portable))
+        return spw_fail(err, SPW_EINTERNAL,
+                        "the tiles' vector kernel disagrees with the portable one on this machine: "
+                        "use --cpu portable");
+    tiles->domain.expand_marked = expand_marked;
+    return SPW_OK;
+}
+
+void spw_tiles_untune(spw_tiles *tiles)
+{
+    if (tiles->tuning)
+        spw_free_pages(tiles->context.budget, tiles->tuning, tiles->tuning->bytes);
+}

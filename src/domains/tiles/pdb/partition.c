@@ -1,0 +1,321 @@
+#include "domains/tiles/pdb/partition.h"
+
+#include "domains/tiles/rules.h"
+
+/* Partitions that beat the general rule. Each also serves the goals whose blank is on an image of
+ * its dot. A name must always mean the same partition, since a resumed search finds its heuristic
+ * by name. */
+static const struct {
+    const char *sizes, *picture;
+} drawn[] = {
+    { "5-5-5", ".abb/aabb/aacb/cccc" },
+    { "6-6-3", ".aaa/aaac/bbbc/bbbc" },
+    { "4-4-4-4-4-4", ".aabb/aacbb/ddccc/ddeff/eeeff" },
+    { "5-5-5-5-4", ".aabb/aaabb/cceeb/ccedd/ceddd" },
+    /* Korf and Felner's partition. */
+    { "6-6-6-6", ".aabb/aaabb/ccabb/ccddd/ccddd" },
+    { "6-6-6-6", "aaabb/aaabb/cc.bb/ccddd/ccddd" },
+};
+
+/* ---- Pictures: the goal row by row, with a letter for each part and a dot for the blank ---- */
+
+/* Reads one picture of the recipe's shape, and returns what follows it; NULL if it is no picture.
+ */
+static const char *read_picture(const spw_tiles_recipe *recipe, const char *text,
+                                spw_tiles_partition *partition, unsigned *dot)
+{
+    *partition = (spw_tiles_partition){ 0 };
+    unsigned dots = 0;
+    for (unsigned cell = 0; cell < recipe->width * recipe->height; cell++, text++) {
+        if (cell > 0 && cell % recipe->width == 0 && *text++ != '/')
+            return NULL;
+        if (*text == '.') {
+            *dot = cell;
+            dots++;
+        } else if (*text >= 'a' && *text < 'a' + SPW_PARTS_MAX) {
+            size_t part = (size_t)(*text - 'a');
+            partition->parts[part] |= spw_cell(cell);
+            partition->count = SPW_MAX(partition->count, part + 1);
+        } else {
+            return NULL;
+        }
+    }
+    for (size_t part = 0; part < partition->count; part++)
+        if (!partition->parts[part] ||
+            spw_cell_count(partition->parts[part]) > SPW_PATTERN_TILES_MAX)
+            return NULL;
+    return dots == 1 ? text : NULL;
+}
+
+static bool read_pictures(spw_tiles_recipe *recipe, const char *text)
+{
+    for (recipe->view_count = 0; recipe->view_count < SPW_VIEWS_MAX; text++) {
+        unsigned dot;
+        text = read_picture(recipe, text, &recipe->views[recipe->view_count++], &dot);
+        if (!text || dot != recipe->blank)
+            return false;
+        if (*text != '+')
+            return !*text;
+    }
+    return false;
+}
+
+static char letter_of(const spw_tiles_partition *partition, unsigned cell)
+{
+    for (size_t part = 0; part < partition->count; part++)
+        if (partition->parts[part] & spw_cell(cell))
+            return (char)('a' + part);
+    return '.';
+}
+
+spw_tiles_name spw_tiles_drawn_name(const spw_tiles_recipe *recipe)
+{
+    spw_tiles_name name = { "" };
+    char *end = stpcpy(name.text, recipe->is_backward ? "rev:" : "pdb:");
+    for (size_t view = 0; view < recipe->view_count; view++) {
+        for (unsigned cell = 0; cell < recipe->width * recipe->height; cell++) {
+            if (cell % recipe->width == 0 && (view || cell))
+                *end++ = cell ? '/' : '+';
+            *end++ = letter_of(&recipe->views[view], cell);
+        }
+    }
+    return name;
+}
+
+/* ---- Sizes: one partition by rule, and its reflection ---- */
+
+static spw_tiles_partition turn_partition(const spw_tiles_recipe *recipe, unsigned symmetry,
+                                          spw_tiles_partition partition)
+{
+    for (size_t part = 0; part < partition.count; part++)
+        partition.parts[part] =
+            spw_tiles_turn_all(recipe->width, recipe->height, symmetry, partition.parts[part]);
+    return partition;
+}
+
+static bool copy_drawn(spw_tiles_recipe *recipe, const char *sizes)
+{
+    for (size_t i = 0; i < SPW_COUNT(drawn); i++) {
+        spw_tiles_partition partition;
+        unsigned dot;
+        if (strcmp(drawn[i].sizes, sizes) != 0 ||
+            !read_picture(recipe, drawn[i].picture, &partition, &dot))
+            continue;
+        for (unsigned symmetry = 0; symmetry < SPW_TILES_SYMMETRIES_MAX; symmetry++) {
+            if (spw_tiles_turn(recipe->width, recipe->height, symmetry, dot) == recipe->blank) {
+                recipe->views[0] = turn_partition(recipe, symmetry, partition);
+                return true;
+            }
+        }
+    }
+    return false;
+}
+
+/* The general rule. Tiles that end near each other get in each other's way, so parts should be
+ * compact: they are cut from a path that snakes along the board's length, in bands two cells thick,
+ * or three for the last. */
+static void cut_snake(spw_tiles_recipe *recipe, const unsigned *sizes)
+{
+    bool lying = recipe->width >= recipe->height;
+    unsigned length = lying ? recipe->width : recipe->height;
+    unsigned breadth = lying ? recipe->height : recipe->width;
+    spw_cells *part = recipe->views[0].parts;
+    for (unsigned band = 0; band < breadth / 2; band++) {
+        unsigned end = band + 1 < breadth / 2 ? 2 * band + 2 : breadth;
+        for (unsigned step = 0; step < length; step++) {
+            unsigned along = band % 2 ? length - 1 - step : step;
+            for (unsigned across = 2 * band; across < end; across++) {
+                unsigned cell = lying ? across * length + along : along * breadth + across;
+                if (cell == recipe->blank)
+                    continue;
+                if (spw_cell_count(*part) == *sizes) {
+                    part++;
+                    sizes++;
+                }
+                *part |= spw_cell(cell);
+            }
+        }
+    }
+}
+
+/* Adds the first view's image under the symmetry that fixes the goal's blank and changes most
+ * parts, if one does. It needs the same tables. */
+static void add_reflection(spw_tiles_recipe *recipe)
+{
+    unsigned symmetries = spw_tiles_symmetries(recipe->width, recipe->height);
+    size_t most_new = 0;
+    for (unsigned symmetry = 1; symmetry < symmetries; symmetry++) {
+        if (spw_tiles_turn(recipe->width, recipe->height, symmetry, recipe->blank) != recipe->blank)
+            continue;
+        spw_tiles_partition turned = turn_partition(recipe, symmetry, recipe->views[0]);
+        size_t new_parts = 0;
+        for (size_t part = 0; part < turned.count; part++)
+            new_parts += !spw_tiles_has_part(&recipe->views[0], turned.parts[part]);
+        if (new_parts > most_new) {
+            most_new = new_parts;
+            recipe->views[1] = turned;
+            recipe->view_count = 2;
+        }
+    }
+}
+
+void spw_tiles_recipe_adopt(spw_tiles_recipe *recipe, const spw_tiles_partition *partition)
+{
+    recipe->views[0] = *partition;
+    recipe->view_count = 1;
+    add_reflection(recipe);
+}
+
+/* Reads "A-B-C", and returns the number of sizes; 0 unless they are valid and sum to `tiles`. */
+static size_t count_sizes(const char *digit, unsigned tiles, unsigned sizes[SPW_PARTS_MAX])
+{
+    unsigned sum = 0;
+    for (size_t part = 0; part < SPW_PARTS_MAX; part++, digit += 2) {
+        if (*digit < '1' || *digit > '0' + SPW_PATTERN_TILES_MAX)
+            return 0;
+        sizes[part] = (unsigned)(*digit - '0');
+        sum += sizes[part];
+        if (digit[1] != '-')
+            return !digit[1] && sum == tiles ? part + 1 : 0;
+    }
+    return 0;
+}
+
+static bool read_sizes(spw_tiles_recipe *recipe, const char *text)
+{
+    unsigned sizes[SPW_PARTS_MAX] = { 0 };
+    recipe->view_count = 1;
+    recipe->views[0] = (spw_tiles_partition){ 0 };
+    recipe->views[0].count = count_sizes(text, recipe->width * recipe->height - 1, sizes);
+    if (!recipe->views[0].count)
+        return false;
+    recipe->is_snaked = !copy_drawn(recipe, text);
+    if (recipe->is_snaked)
+        cut_snake(recipe, sizes);
+    add_reflection(recipe);
+    return true;
+}
+
+void spw_tiles_recipe_reverse(spw_tiles_recipe *recipe, unsigned blank)
+{
+    recipe->is_backward = true;
+    recipe->blank = blank;
+    read_sizes(recipe, strchr(recipe->name.text, ':') + 1);
+}
+
+spw_tiles_name spw_tiles_sizes_name(const char *prefix, unsigned tiles, unsigned largest)
+{
+    spw_tiles_name name = { "" };
+    char *end = stpcpy(name.text, prefix);
+    for (unsigned parts = (unsigned)spw_div_up(tiles, largest); parts; parts--) {
+        /* Full patterns gain more than a last small one loses, down to half their size. */
+        unsigned size = (unsigned)spw_div_up(tiles, parts);
+        if (tiles >= largest + (parts - 1) * (largest + 1) / 2)
+            size = largest;
+        *end++ = (char)('0' + size);
+        if (parts > 1)
+            *end++ = '-';
+        tiles -= size;
+    }
+    return name;
+}
+
+/* ---- Names ---- */
+
+static bool begins(const char *name, const char *prefix)
+{
+    return strncmp(name, prefix, strlen(prefix)) == 0;
+}
+
+/* `plain` has the shape and goal. */
+static spw_status refuse_name(spw_tiles_recipe plain, const char *name, spw_error *err)
+{
+    unsigned cells = plain.width * plain.height;
+    if (cells > SPW_PATTERN_CELLS_MAX)
+        return spw_fail(err, SPW_EINPUT,
+                        "a %ux%u board has no heuristic \"%.100s\": use auto, blind or manhattan "
+                        "(pattern databases need a board of at most %d cells)",
+                        plain.width, plain.height, name, SPW_PATTERN_CELLS_MAX);
+    spw_tiles_name sizes = spw_tiles_sizes_name("", cells - 1, SPW_PATTERN_TILES_MAX);
+    read_sizes(&plain, sizes.text);
+    return spw_fail(err, SPW_EINPUT,
+                    "a %ux%u board has no heuristic \"%.100s\": use auto, blind, manhattan, or "
+                    "pattern databases such as pdb:%s, rev:%s, fit:%s, wide:%s or %s (up to %d "
+                    "partitions, each into "
+                    "up to %d patterns of up to %d tiles, with %u tiles in all)",
+                    plain.width, plain.height, name, sizes.text, sizes.text, sizes.text, sizes.text,
+                    spw_tiles_drawn_name(&plain).text, SPW_VIEWS_MAX, SPW_PARTS_MAX,
+                    SPW_PATTERN_TILES_MAX, cells - 1);
+}
+
+spw_status spw_tiles_recipe_named(const spw_puzzle *puzzle, const char *name,
+                                  spw_tiles_recipe *recipe, spw_error *err)
+{
+    spw_tiles_recipe plain = { .width = puzzle->width,
+                               .height = puzzle->height,
+                               .blind = strcmp(name, "blind") == 0,
+                               .is_backward = begins(name, "rev:"),
+                               .awaits_fit = begins(name, "fit:") || begins(name, "wide:"),
+                               .is_wide = begins(name, "wide:") };
+    plain.view_count = !plain.blind;
+    snprintf(plain.name.text, sizeof plain.name.text, "%s", name);
+    plain.blank = spw_tiles_blank_cell(plain.is_backward ? puzzle->start : puzzle->goal);
+    *recipe = plain;
+    if (plain.blind || strcmp(name, "manhattan") == 0)
+        return SPW_OK;
+
+    bool is_pdb = plain.is_backward || begins(name, "pdb:");
+    if ((is_pdb || plain.awaits_fit) && plain.width * plain.height <= SPW_PATTERN_CELLS_MAX &&
+        (read_sizes(recipe, strchr(name, ':') + 1) ||
+         (is_pdb && read_pictures(recipe, strchr(name, ':') + 1))))
+        return SPW_OK;
+    return refuse_name(plain, name, err);
+}
+
+/* ---- Tables ---- */
+
+static spw_tiles_pattern normal_pattern(const spw_tiles_recipe *recipe, spw_cells part,
+                                        unsigned *symmetry)
+{
+    spw_tiles_pattern pattern =
+        spw_tiles_pattern_of(recipe->width, recipe->height, part, recipe->blank);
+    *symmetry = spw_tiles_pattern_normalise(&pattern);
+    return pattern;
+}
+
+size_t spw_tiles_patterns_find(const spw_tiles_patterns *patterns, const spw_tiles_recipe *recipe,
+                               spw_cells part, unsigned *symmetry)
+{
+    spw_tiles_pattern wanted = normal_pattern(recipe, part, symmetry);
+    size_t index = 0;
+    while (index < patterns->count &&
+           (patterns->at[index].goal != wanted.goal || patterns->at[index].blank != wanted.blank))
+        index++;
+    return index;
+}
+
+bool spw_tiles_patterns_add(spw_tiles_patterns *patterns, const spw_tiles_recipe *recipe,
+                            const spw_tiles_partition *partition, size_t most)
+{
+    size_t before = patterns->count;
+    for (const spw_cells *part = partition->parts; part < partition->parts + partition->count;
+         part++) {
+        unsigned symmetry;
+        if (spw_tiles_patterns_find(patterns, recipe, *part, &symmetry) < patterns->count)
+            continue;
+        if (patterns->count >= most) {
+            patterns->count = before;
+            return false;
+        }
+        patterns->at[patterns->count++] = normal_pattern(recipe, *part, &symmetry);
+    }
+    return true;
+}
+
+spw_tiles_patterns spw_tiles_recipe_patterns(const spw_tiles_recipe *recipe)
+{
+    spw_tiles_patterns patterns = { 0 };
+    for (size_t view = 0; view < recipe->view_count; view++)
+        spw_tiles_patterns_add(&patterns, recipe, &recipe->views[view], SPW_TABLES_MAX);
+    return patterns;
+}

@@ -1,0 +1,73 @@
+/* The tiles' heuristics by name: which tiles each pattern database covers. */
+#pragma once
+
+#include "domains/tiles/pdb/pattern.h"
+
+#define SPW_PARTS_MAX 6
+#define SPW_VIEWS_MAX 4   /* each one more multiplies an engine's buckets by about six */
+#define SPW_TABLES_MAX 72 /* of one heuristic, or one catalogue */
+
+/* A division of the goal's cells, all but the blank's, among additive patterns. */
+typedef struct {
+    size_t count;
+    spw_cells parts[SPW_PARTS_MAX];
+} spw_tiles_partition;
+
+typedef struct {
+    char text[8 + SPW_VIEWS_MAX * (SPW_PATTERN_CELLS_MAX + SPW_TILES_SIDE_MAX)];
+} spw_tiles_name;
+
+/* A heuristic for one shape and goal. */
+typedef struct {
+    spw_tiles_name name;
+    unsigned width, height, blank;
+    bool blind;
+    bool is_backward;  /* the search goes from the goal to the start, so `blank` is the start's */
+    bool awaits_fit;   /* its views are to be replaced by those that suit the start; see fit.h */
+    bool is_wide;      /* from the larger catalogue */
+    bool is_snaked;    /* cut by the general rule, as no standard partition suits it */
+    size_t view_count; /* 0 for blind; manhattan has one, of no parts */
+    spw_tiles_partition views[SPW_VIEWS_MAX];
+} spw_tiles_recipe;
+
+/* Refuses a name that does not suit the puzzle, and says which would. */
+spw_status spw_tiles_recipe_named(const spw_puzzle *puzzle, const char *name,
+                                  spw_tiles_recipe *recipe, spw_error *err);
+
+/* Makes `recipe` the same kind of heuristic for a search that ends with the blank on another cell.
+ * It must have been named by its sizes. */
+void spw_tiles_recipe_reverse(spw_tiles_recipe *recipe, unsigned blank);
+
+/* Gives a recipe that one partition, and its reflection. */
+void spw_tiles_recipe_adopt(spw_tiles_recipe *recipe, const spw_tiles_partition *partition);
+
+/* The name, after `prefix`, that divides `tiles` among the fewest patterns of up to `largest`. */
+spw_tiles_name spw_tiles_sizes_name(const char *prefix, unsigned tiles, unsigned largest);
+
+/* The name that draws a recipe's views, and so means exactly them. */
+spw_tiles_name spw_tiles_drawn_name(const spw_tiles_recipe *recipe);
+
+/* Normalised patterns, once each: one for each table. */
+typedef struct {
+    size_t count;
+    spw_tiles_pattern at[SPW_TABLES_MAX];
+} spw_tiles_patterns;
+
+/* The index of the table that serves `part` of a recipe's goal; the count if there is none. The
+ * table sees the board through `*symmetry`. */
+size_t spw_tiles_patterns_find(const spw_tiles_patterns *patterns, const spw_tiles_recipe *recipe,
+                               spw_cells part, unsigned *symmetry);
+
+/* Adds the patterns that a partition needs, unless there would then be more than `most`. */
+bool spw_tiles_patterns_add(spw_tiles_patterns *patterns, const spw_tiles_recipe *recipe,
+                            const spw_tiles_partition *partition, size_t most);
+
+spw_tiles_patterns spw_tiles_recipe_patterns(const spw_tiles_recipe *recipe);
+
+static inline bool spw_tiles_has_part(const spw_tiles_partition *partition, spw_cells cells)
+{
+    for (size_t part = 0; part < partition->count; part++)
+        if (partition->parts[part] == cells)
+            return true;
+    return false;
+}

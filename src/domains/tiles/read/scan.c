@@ -1,0 +1,303 @@
+#include "domains/tiles/read/scan.h"
+
+#include <inttypes.h>
+
+#include "domains/headings.h"
+
+static bool same_sides(spw_shape a, spw_shape b)
+{
+    return spw_shape_equal(a, b) || spw_shape_equal(a, (spw_shape){ b.height, b.width });
+}
+
+static spw_status declare(spw_tiles_scan *scan, const int64_t sides[2], spw_error *err)
+{
+    unsigned *fields[] = { &scan->declared.width, &scan->declared.height };
+    for (size_t i = 0; i < SPW_COUNT(fields); i++) {
+        if (sides[i] < 0)
+            continue;
+        if (!spw_tiles_is_side(sides[i]))
+            return spw_fail_line(err, &scan->cursor.lines,
+                                 "a board's side is from %d to %d cells, not %" PRId64,
+                                 SPW_TILES_SIDE_MIN, SPW_TILES_SIDE_MAX, sides[i]);
+        *fields[i] = (unsigned)sides[i];
+    }
+    if (scan->given.width && spw_shape_cells(scan->declared) &&
+        !same_sides(scan->given, scan->declared))
+        return spw_fail_line(err, &scan->cursor.lines,
+                             "the size here is %ux%u, but --size is %ux%u", scan->declared.width,
+                             scan->declared.height, scan->given.width, scan->given.height);
+    return SPW_OK;
+}
+
+static spw_status read_as(spw_tiles_scan *scan, const spw_row *row, spw_shape shape,
+                          spw_written_board *board, spw_error *err)
+{
+    spw_expectation expected = { scan->given.width ? scan->given : shape, scan->only_tiles,
+                                 scan->last_number + 1 };
+    return spw_tiles_read_board(&scan->cursor, row, &expected, board, err);
+}
+
+/* A size line gives the width first, but where the board is a grid its rows may say otherwise. */
+static spw_status read_board(spw_tiles_scan *scan, const spw_row *row, spw_written_board *board,
+                             spw_error *err)
+{
+    spw_shape declared = spw_shape_cells(scan->declared) ? scan->declared : (spw_shape){ 0 };
+    spw_status status = read_as(scan, row, declared, board, err);
+    spw_error ignored;
+    if (status != SPW_OK && declared.width != declared.height &&
+        read_as(scan, row, (spw_shape){ declared.height, declared.width }, board, &ignored) ==
+            SPW_OK)
+        return SPW_OK;
+    return status;
+}
+
+/* The next row with cells, past titles and labels. */
+static bool next_cells(spw_token_cursor *cursor, spw_row *row)
+{
+    while (spw_tiles_next_row(cursor, row))
+        if (row->count)
+            return true;
+    return false;
+}
+
+/* A lone number before a board is its side, its count of cells or of tiles, or its own number.
+ * Before the first board it may also count the boards, which the end of the file will show. */
+static spw_status take_lone_number(spw_tiles_scan *scan, int64_t number, spw_shape shape,
+                                   spw_error *err)
+{
+    int64_t cells = spw_shape_cells(shape);
+    bool is_side = number == shape.width && number == shape.height;
+    if (is_side || number == cells || number == cells - 1 || number == scan->boards + 1)
+        return SPW_OK;
+    if (scan->boards > 0 || scan->promised || number == 0)
+        return spw_fail_line(err, &scan->cursor.lines,
+                             "%" PRId64 " is neither the size nor the number of the %ux%u board "
+                             "that follows",
+                             number, shape.width, shape.height);
+    scan->promised = number;
+    scan->promise_at = scan->cursor.lines;
+    return SPW_OK;
+}
+
+/* "7." or "7:" */
+static bool is_numbering(const spw_token *lone)
+{
+    return lone->text.start[lone->text.length - 1] == '.' || lone[1].joint == SPW_JOINT_COLON;
+}
+
+/* Whether a lone number before a faulty board is best taken as its size, which sharpens the
+ * message. */
+static bool suits(int64_t side, const spw_row *next)
+{
+    int64_t count = (int64_t)next->count;
+    return side == count || (spw_tiles_is_side(side) && side * side == count);
+}
+
+/* "4", "4 3" or "4 x 3" may be a heading, or the first cells of a narrow board. They are a heading
+ * if a whole board follows, or if they differ from the next row and begin no board. */
+static spw_status read_heading(spw_tiles_scan *scan, const spw_row *row, bool *is_heading,
+                               spw_error *err)
+{
+    spw_tiles_scan ahead = *scan, here = *scan;
+    spw_row next;
+    *is_heading = false;
+    const spw_token *cells = spw_row_cells(row);
+    bool crossed = row->count == 3 && spw_span_is(cells[1].text, "x");
+    if (row->count == 0 || (row->count > 2 && !crossed) || row->word.length ||
+        !next_cells(&ahead.cursor, &next))
+        return SPW_OK;
+
+    int64_t sides[] = { cells[0].value, cells[row->count - 1].value };
+    bool lone = row->count == 1;
+    bool paired = !lone && spw_tiles_is_side(sides[0]) && spw_tiles_is_side(sides[1]);
+    ahead.declared =
+        paired ? (spw_shape){ (unsigned)sides[0], (unsigned)sides[1] } : (spw_shape){ 0 };
+    spw_written_board board;
+    spw_error ignored;
+    bool board_follows = (lone || paired) && read_board(&ahead, &next, &board, &ignored) == SPW_OK;
+    bool stands_out = next.count != row->count || next.label || (paired && sides[0] == sides[1]);
+    *is_heading =
+        board_follows || (stands_out && read_board(&here, row, &board, &ignored) != SPW_OK);
+    if (!*is_heading)
+        return SPW_OK;
+
+    scan->declared = (spw_shape){ 0 };
+    if (lone && board_follows && is_numbering(cells)) {
+        scan->heading_number = sides[0];
+        return SPW_OK;
+    }
+    if (lone && board_follows)
+        return take_lone_number(scan, sides[0], board.shape, err);
+    scan->began_with_sides |= paired && scan->boards == 0;
+    if (!lone || suits(sides[0], &next))
+        return declare(scan, sides, err);
+    return read_board(&ahead, &next, &board, err);
+}
+
+static spw_status invert(const spw_lines *at, spw_written_board *board, spw_error *err)
+{
+    if (board->blank_is_highest)
+        return spw_fail_line(err, at, "the positions of tiles must count from 0");
+    spw_written_board listed = *board;
+    for (unsigned tile = 0; tile < spw_shape_cells(board->shape); tile++)
+        board->tiles[listed.tiles[tile]] = (uint8_t)tile;
+    return SPW_OK;
+}
+
+static spw_status take_board(spw_tiles_scan *scan, const spw_row *row, spw_tiles_entry *entry,
+                             spw_error *err)
+{
+    entry->at = scan->cursor.lines;
+    SPW_TRY(read_board(scan, row, &entry->board, err));
+    if (scan->positions)
+        SPW_TRY(invert(&entry->at, &entry->board, err));
+    if (!entry->is_goal) {
+        if (entry->board.number < 0)
+            entry->board.number = scan->heading_number;
+        scan->boards++;
+        bool numbered = entry->board.number >= 0 && entry->board.number < INT64_MAX;
+        scan->last_number = numbered ? entry->board.number : scan->boards;
+    }
+    return SPW_OK;
+}
+
+static spw_status finish(const spw_tiles_scan *scan, const spw_tiles_entry *entry, spw_error *err)
+{
+    if (entry->is_goal)
+        return spw_fail_line(err, &entry->at, "no board follows this goal label");
+    if (scan->promised && scan->promised != scan->boards)
+        return spw_fail_line(err, &scan->promise_at,
+                             "%" PRId64 " is neither the size of the boards nor their count, which "
+                             "is %" PRId64,
+                             scan->promised, scan->boards);
+    return SPW_OK;
+}
+
+/* "Board: 1 2 3" is no note if it begins a grid. */
+static void revive_note(const spw_tiles_scan *scan, spw_row *row)
+{
+    spw_tiles_scan ahead = *scan;
+    spw_written_board board;
+    spw_error ignored;
+    row->count = row->noted;
+    if (read_board(&ahead, row, &board, &ignored) != SPW_OK)
+        row->count = 0;
+}
+
+/* "Ziel 1" may belong to a board that has been. "Puzzle 2" and "cost 20" before the second do not.
+ */
+static bool has_caption(const spw_tiles_scan *scan, const spw_row *row)
+{
+    const spw_token *tokens = row->line.tokens;
+    bool is_counted = !row->count && row->line.count == 2 && tokens[2].joint != SPW_JOINT_COLON;
+    return row->caption && !(is_counted && tokens[1].value > scan->boards);
+}
+
+/* A title ends in no colon, or else announces a list. */
+static void note_caption(spw_tiles_scan *scan, const spw_row *row, spw_tiles_entry *entry)
+{
+    const spw_token *end = row->line.tokens + row->line.count;
+    entry->has_title = !scan->boards && !row->count &&
+                       (end->joint != SPW_JOINT_COLON ||
+                        spw_span_in(end[-1].text, "boards puzzles instances problems"));
+    entry->caption = row->caption;
+    entry->label_line = row->label ? 0 : scan->cursor.lines.number;
+    if (entry->has_title) {
+        spw_headings headings = spw_headings_of(row->line.text);
+        scan->has_name_column = headings.before && headings.columns > 1;
+    }
+}
+
+spw_status spw_tiles_next_entry(spw_tiles_scan *scan, spw_tiles_entry *entry, bool *found,
+                                spw_error *err)
+{
+    *entry = (spw_tiles_entry){ .named = SPW_GOAL_OTHER };
+    *found = true;
+    scan->heading_number = -1;
+    spw_row row;
+    while (spw_tiles_next_row(&scan->cursor, &row)) {
+        SPW_TRY(declare(scan, row.sides, err));
+        if (row.noted > 1)
+            revive_note(scan, &row);
+        if (!row.count)
+            SPW_TRY(spw_headings_check_order(row.line.text, &scan->cursor.lines, err));
+        if (has_caption(scan, &row))
+            note_caption(scan, &row, entry);
+        scan->positions |= row.positions;
+        if (row.hints_at_goal && !scan->goal_hint_line)
+            scan->goal_hint_line = scan->cursor.lines.number;
+        if (row.label) {
+            if (entry->is_goal)
+                break;
+            entry->is_goal = row.label == SPW_LABEL_GOAL;
+            entry->is_start = row.label == SPW_LABEL_START;
+            entry->named = row.goal;
+            entry->at = scan->cursor.lines;
+        }
+        if (entry->named != SPW_GOAL_OTHER)
+            return SPW_OK;
+
+        bool is_heading;
+        SPW_TRY(read_heading(scan, &row, &is_heading, err));
+        if (row.count && !is_heading)
+            return take_board(scan, &row, entry, err);
+    }
+    *found = false;
+    return finish(scan, entry, err);
+}
+
+static bool has_hexadecimal_letters(spw_token_cursor cursor)
+{
+    uint32_t letters = 0;
+    spw_token_line line;
+    for (size_t i = 0; i < SPW_TILES_LINES_TO_RECOGNISE && spw_tiles_next_tokens(&cursor, &line);
+         i++)
+        letters |= spw_tiles_lone_letters(&line);
+    return __builtin_popcount(letters % spw_tiles_letter('g')) >= 4;
+}
+
+/* The line of the first fault; SIZE_MAX if there is none. */
+static size_t reach_of(spw_tiles_scan scan)
+{
+    spw_tiles_entry entry;
+    spw_error ignored;
+    for (bool found = true; found;)
+        if (spw_tiles_next_entry(&scan, &entry, &found, &ignored) != SPW_OK)
+            return scan.cursor.lines.number;
+    return SIZE_MAX;
+}
+
+/* Letters may also head columns or name boards, so they are tiles only if the text fails without.
+ */
+spw_tiles_scan spw_tiles_scan_of(const spw_text *text, spw_shape given, bool only_tiles)
+{
+    spw_tiles_scan decimal = { .cursor.lines.text = text,
+                               .given = given,
+                               .only_tiles = only_tiles };
+    spw_tiles_scan hexadecimal = decimal;
+    hexadecimal.cursor.hexadecimal = true;
+    size_t reach = has_hexadecimal_letters(decimal.cursor) ? reach_of(decimal) : SIZE_MAX;
+    return reach < SIZE_MAX && reach_of(hexadecimal) >= reach ? hexadecimal : decimal;
+}
+
+spw_status spw_tiles_parse_goal(const char *text, spw_shape shape, uint8_t *goal, spw_error *err)
+{
+    spw_goal_kind kind = spw_tiles_goal_named(spw_span_of(text));
+    if (kind != SPW_GOAL_OTHER) {
+        spw_tiles_standard_goal(kind, shape, goal);
+        return SPW_OK;
+    }
+    const spw_text option = { .name = "--goal", .data = (char *)text, .size = strlen(text) };
+    spw_tiles_scan scan = spw_tiles_scan_of(&option, shape, true);
+    spw_tiles_entry entry, second;
+    bool found, more = false;
+    SPW_TRY(spw_tiles_next_entry(&scan, &entry, &found, err));
+    if (found)
+        SPW_TRY(spw_tiles_next_entry(&scan, &second, &more, err));
+    if (!found || more || entry.named != SPW_GOAL_OTHER)
+        return spw_fail(err, SPW_EINPUT,
+                        "--goal %.60s: a goal is blank-first, blank-last, snail or one board",
+                        text);
+    memcpy(goal, entry.board.tiles, spw_shape_cells(shape));
+    return SPW_OK;
+}

@@ -1,0 +1,127 @@
+/* A pattern gains on the Manhattan distance where its tiles get in each other's way, which those
+ * that end side by side do most. So a part must be connected; and of two partitions, the one that
+ * cuts fewer neighbours apart comes first. */
+#include "domains/tiles/select/catalogue.h"
+
+/* Unless the catalogue is wide, it has few tables, and a part this large must hold a 2x2 square. */
+#define NARROW_TABLES_MAX 32
+#define SQUARE_FROM_TILES 5
+
+typedef struct {
+    spw_tiles_pattern board;
+    bool is_wide;
+    unsigned parts_left[SPW_PATTERN_TILES_MAX + 1]; /* by size */
+    spw_tiles_partition partial;
+
+    /* The best so far, in order. */
+    size_t count;
+    spw_tiles_partition best[SPW_CATALOGUE_MAX];
+    unsigned pairs[SPW_CATALOGUE_MAX];
+} cutter;
+
+/* The cells whose left neighbour is one of them too. */
+static spw_cells level_pairs(const cutter *cut, spw_cells part)
+{
+    return part & part << 1 & cut->board.past_first_column;
+}
+
+static bool has_square(const cutter *cut, spw_cells part)
+{
+    return level_pairs(cut, part) & level_pairs(cut, part) >> cut->board.width;
+}
+
+static unsigned pairs_of(const cutter *cut, const spw_tiles_partition *partition)
+{
+    unsigned pairs = 0;
+    for (size_t i = 0; i < partition->count; i++) {
+        spw_cells part = partition->parts[i];
+        pairs += spw_cell_count(level_pairs(cut, part)) +
+                 spw_cell_count(part & part >> cut->board.width);
+    }
+    return pairs;
+}
+
+static void offer(cutter *cut)
+{
+    unsigned pairs = pairs_of(cut, &cut->partial);
+    if (cut->count == SPW_CATALOGUE_MAX && pairs <= cut->pairs[cut->count - 1])
+        return;
+    cut->count = SPW_MIN(cut->count + 1, SPW_CATALOGUE_MAX);
+    size_t place = cut->count - 1;
+    for (; place > 0 && cut->pairs[place - 1] < pairs; place--) {
+        cut->best[place] = cut->best[place - 1];
+        cut->pairs[place] = cut->pairs[place - 1];
+    }
+    cut->best[place] = cut->partial;
+    cut->pairs[place] = pairs;
+}
+
+/* Tries `part` as the next of the partition, and then each connected set that adds `allowed` cells
+ * to it, once. `uncut` has the cells that are in no earlier part. */
+static void grow_part(cutter *cut, spw_cells uncut, spw_cells part, spw_cells allowed)
+{
+    unsigned size = spw_cell_count(part);
+    if (cut->parts_left[size] &&
+        (cut->is_wide || size < SQUARE_FROM_TILES || has_square(cut, part))) {
+        spw_cells rest = uncut & ~part, first = rest & -rest;
+        cut->parts_left[size]--;
+        cut->partial.parts[cut->partial.count++] = part;
+        if (rest)
+            grow_part(cut, rest, first, rest & ~first);
+        else
+            offer(cut);
+        cut->partial.count--;
+        cut->parts_left[size]++;
+    }
+    bool may_grow = false;
+    for (unsigned larger = size + 1; larger <= SPW_PATTERN_TILES_MAX; larger++)
+        may_grow |= cut->parts_left[larger] > 0;
+    for (spw_cells rim; may_grow && (rim = spw_tiles_around(&cut->board, part) & allowed);) {
+        spw_cells cell = rim & -rim;
+        allowed &= ~cell;
+        grow_part(cut, uncut, part | cell, allowed);
+    }
+}
+
+static bool is_listed(const spw_tiles_catalogue *catalogue, const spw_tiles_partition *partition)
+{
+    for (size_t i = 0; i < catalogue->count; i++) {
+        size_t shared = 0;
+        for (size_t part = 0; part < partition->count; part++)
+            shared += spw_tiles_has_part(&catalogue->partitions[i], partition->parts[part]);
+        if (shared == partition->count)
+            return true;
+    }
+    return false;
+}
+
+static void list(spw_tiles_catalogue *catalogue, const spw_tiles_recipe *recipe,
+                 const spw_tiles_partition *partition)
+{
+    size_t most = recipe->is_wide ? SPW_TABLES_MAX : NARROW_TABLES_MAX;
+    if (catalogue->count < SPW_CATALOGUE_MAX && !is_listed(catalogue, partition) &&
+        spw_tiles_patterns_add(&catalogue->patterns, recipe, partition, most))
+        catalogue->partitions[catalogue->count++] = *partition;
+}
+
+void spw_tiles_catalogue_for(const spw_tiles_recipe *recipe, spw_tiles_catalogue *catalogue)
+{
+    const spw_tiles_partition *model = &recipe->views[0];
+    cutter cut = { .board = spw_tiles_pattern_of(recipe->width, recipe->height, model->parts[0],
+                                                 recipe->blank),
+                   .is_wide = recipe->is_wide };
+    for (size_t part = 0; part < model->count; part++)
+        cut.parts_left[spw_cell_count(model->parts[part])]++;
+    spw_cells tiles = cut.board.board & ~spw_cell(recipe->blank), first = tiles & -tiles;
+    grow_part(&cut, tiles, first, tiles & ~first);
+
+    catalogue->recipe = *recipe;
+    /* A standard partition may be better than a more compact one. */
+    if (recipe->is_snaked && cut.count && cut.pairs[0] > pairs_of(&cut, model))
+        spw_tiles_recipe_adopt(&catalogue->recipe, &cut.best[0]);
+    catalogue->count = catalogue->patterns.count = 0;
+    for (size_t view = 0; view < catalogue->recipe.view_count; view++)
+        list(catalogue, recipe, &catalogue->recipe.views[view]);
+    for (size_t i = 0; i < cut.count; i++)
+        list(catalogue, recipe, &cut.best[i]);
+}

@@ -1,0 +1,251 @@
+/* Measures every partition of the catalogue on a sample of the search, a table at a time, and then
+ * chooses among them. */
+#include "domains/tiles/select/fit.h"
+
+#include <math.h>
+
+#define WHAT "fitting a heuristic"
+#define TRAILS_PER_TASK 256
+#define BITS_IN_FLIGHT 64
+#define NOT_IN_PART UINT8_MAX
+
+/* About how much larger each f-layer is than the last. So a state whose h is 2 higher stands for a
+ * search that is this much smaller. */
+#define LAYER_GROWTH 7.0
+#define F_MAX 512
+/* A further view slows each expansion, so it must cut the search by this much. */
+#define VIEW_COST 1.25
+
+typedef uint16_t f_values[SPW_TILES_SAMPLE_SIZE];
+
+typedef struct {
+    const spw_tiles *tiles;
+    const spw_tiles_sample *sample;
+    const spw_tiles_catalogue *catalogue;
+    uint8_t start[SPW_PATTERN_CELLS_MAX]; /* the cell of each slot */
+
+    /* The part that is being measured. */
+    spw_tiles_part part;
+    int start_distance;
+    f_values distances;
+
+    f_values f[SPW_CATALOGUE_MAX]; /* of each sampled state, by each partition */
+    float work[F_MAX];             /* the size of search that a state stands for, by its f */
+} fitter;
+
+/* ---- Measuring ---- */
+
+/* Walks the trail, and adds up the bits of the moves that are the part's. */
+static int distance_after(const fitter *fit, const spw_tiles_trail *trail, const uint8_t *tile_of)
+{
+    const spw_tiles_part *part = &fit->part;
+    uint8_t cells[SPW_PATTERN_TILES_MAX];
+    for (unsigned tile = 0; tile < part->pattern->tiles; tile++)
+        cells[tile] = part->turned[fit->start[part->slots[tile]]];
+    int distance = fit->start_distance;
+    for (size_t next = 0; next < trail->length;) {
+        spw_tiles_bit bits[BITS_IN_FLIGHT];
+        size_t count = 0;
+        for (; next < trail->length && count < BITS_IN_FLIGHT; next++) {
+            unsigned tile = tile_of[trail->steps[next].slot];
+            if (tile == NOT_IN_PART)
+                continue;
+            uint8_t to = part->turned[trail->steps[next].to];
+            bits[count] = spw_tiles_edge_bit(part->pattern, part->table, cells, tile, to);
+            __builtin_prefetch(bits[count++].byte);
+            cells[tile] = to;
+        }
+        while (count)
+            distance += 1 - 2 * spw_tiles_falls(bits[--count]);
+    }
+    return distance;
+}
+
+static spw_status measure_trails(void *context, size_t worker, size_t task, spw_error *err)
+{
+    (void)worker;
+    fitter *fit = context;
+    uint8_t tile_of[SPW_PATTERN_CELLS_MAX];
+    memset(tile_of, NOT_IN_PART, sizeof tile_of);
+    for (unsigned tile = 0; tile < fit->part.pattern->tiles; tile++)
+        tile_of[fit->part.slots[tile]] = (uint8_t)tile;
+    for (size_t i = task * TRAILS_PER_TASK; i < (task + 1) * TRAILS_PER_TASK; i++)
+        fit->distances[i] = (uint16_t)distance_after(fit, &fit->sample->trails[i], tile_of);
+    return spw_meter_check(fit->tiles->context.meter, err);
+}
+
+/* Adds a part's distances to the f of every partition that has it. */
+static spw_status measure_part(fitter *fit, spw_cells goal, unsigned blank, spw_error *err)
+{
+    spw_pool *pool = fit->tiles->context.pool;
+    SPW_TRY(spw_tiles_measure_part(&fit->part, fit->start, blank, &fit->start_distance, err));
+    SPW_TRY(spw_pool_for(pool, spw_pool_size(pool), SPW_TILES_SAMPLE_SIZE / TRAILS_PER_TASK,
+                         measure_trails, fit, err));
+    for (size_t index = 0; index < fit->catalogue->count; index++)
+        if (spw_tiles_has_part(&fit->catalogue->partitions[index], goal))
+            for (size_t i = 0; i < SPW_TILES_SAMPLE_SIZE; i++)
+                fit->f[index][i] += fit->distances[i];
+    return SPW_OK;
+}
+
+static bool is_first_with(const spw_tiles_catalogue *catalogue, size_t index, spw_cells goal)
+{
+    while (index--)
+        if (spw_tiles_has_part(&catalogue->partitions[index], goal))
+            return false;
+    return true;
+}
+
+/* Measures each part that the catalogue's table number `number` serves. */
+static spw_status measure_table(fitter *fit, size_t number, const uint8_t *table, unsigned blank,
+                                spw_error *err)
+{
+    const spw_tiles_catalogue *catalogue = fit->catalogue;
+    for (size_t index = 0; index < catalogue->count; index++) {
+        for (size_t part = 0; part < catalogue->partitions[index].count; part++) {
+            spw_cells goal = catalogue->partitions[index].parts[part];
+            unsigned symmetry;
+            if (!is_first_with(catalogue, index, goal) ||
+                spw_tiles_patterns_find(&catalogue->patterns, &fit->tiles->recipe, goal,
+                                        &symmetry) != number)
+                continue;
+            fit->part = spw_tiles_part_of(fit->tiles, goal, symmetry,
+                                          &catalogue->patterns.at[number], table);
+            SPW_TRY(measure_part(fit, goal, blank, err));
+        }
+    }
+    return SPW_OK;
+}
+
+static spw_status measure_catalogue(fitter *fit, spw_error *err)
+{
+    const spw_tiles *tiles = fit->tiles;
+    const spw_context *context = &tiles->context;
+    uint32_t cell_of_tile[SPW_PATTERN_CELLS_MAX];
+    SPW_TRY(tiles->domain.features(&tiles->domain, 0, tiles->start, cell_of_tile, err));
+    for (unsigned slot = 0; slot < tiles->slots; slot++)
+        fit->start[slot] = (uint8_t)cell_of_tile[tiles->tile[slot]];
+    for (size_t index = 0; index < fit->catalogue->count; index++)
+        for (size_t i = 0; i < SPW_TILES_SAMPLE_SIZE; i++)
+            fit->f[index][i] = (uint16_t)fit->sample->trails[i].length;
+
+    for (size_t number = 0; number < fit->catalogue->patterns.count; number++) {
+        const void *table;
+        SPW_TRY(
+            spw_tiles_table_acquire(context, &fit->catalogue->patterns.at[number], &table, err));
+        spw_status status = measure_table(fit, number, table, cell_of_tile[0], err);
+        spw_table_release(context, table);
+        SPW_TRY(status);
+    }
+    return SPW_OK;
+}
+
+/* ---- Choosing ---- */
+
+typedef struct {
+    size_t count, views[SPW_VIEWS_MAX]; /* indexes in the catalogue */
+    double work;
+} choice;
+
+static bool is_affordable(const fitter *fit, const choice *chosen, size_t most_tables)
+{
+    spw_tiles_patterns patterns = { 0 };
+    bool fits = true;
+    for (size_t view = 0; view < chosen->count && fits; view++)
+        fits =
+            spw_tiles_patterns_add(&patterns, &fit->tiles->recipe,
+                                   &fit->catalogue->partitions[chosen->views[view]], most_tables);
+    return fits;
+}
+
+/* Puts in place `view` the partition that best completes the others. True if that is a gain. */
+static bool improve(const fitter *fit, choice *chosen, size_t view, size_t most_tables)
+{
+    f_values others = { 0 };
+    for (size_t other = 0; other < chosen->count; other++)
+        for (size_t i = 0; other != view && i < SPW_TILES_SAMPLE_SIZE; i++)
+            others[i] = SPW_MAX(others[i], fit->f[chosen->views[other]][i]);
+
+    choice trial = *chosen;
+    trial.count = SPW_MAX(chosen->count, view + 1);
+    bool gained = false;
+    for (size_t index = 0; index < fit->catalogue->count; index++) {
+        trial.views[view] = index;
+        trial.work = 0;
+        for (size_t i = 0; i < SPW_TILES_SAMPLE_SIZE; i++)
+            trial.work += fit->work[SPW_MIN(SPW_MAX(others[i], fit->f[index][i]), F_MAX - 1)];
+        if (trial.work < chosen->work && is_affordable(fit, &trial, most_tables)) {
+            *chosen = trial;
+            gained = true;
+        }
+    }
+    return gained;
+}
+
+/* Replaces each view in turn until none can be bettered. */
+static choice settle(const fitter *fit, choice chosen, size_t most_tables)
+{
+    for (size_t view = 0, settled = 0; settled < chosen.count; view = (view + 1) % chosen.count)
+        settled = improve(fit, &chosen, view, most_tables) ? 1 : settled + 1;
+    return chosen;
+}
+
+static choice extend(const fitter *fit, choice chosen, size_t most_tables)
+{
+    improve(fit, &chosen, chosen.count, most_tables);
+    return settle(fit, chosen, most_tables);
+}
+
+static choice choose(fitter *fit)
+{
+    const spw_tiles *tiles = fit->tiles;
+    /* Only ratios matter, and these stay within a float's range. */
+    for (int f = 0; f < F_MAX; f++)
+        fit->work[f] = (float)pow(LAYER_GROWTH, SPW_CLAMP(fit->f[0][0] - f, -60, 60) / 2.0);
+    size_t most_tables = spw_tiles_affordable_tables(&tiles->context, &fit->catalogue->patterns);
+    most_tables = SPW_MAX(most_tables, tiles->shelf.patterns.count);
+
+    choice chosen = extend(fit, (choice){ .work = INFINITY }, most_tables);
+    while (chosen.count < SPW_VIEWS_MAX) {
+        choice wider = extend(fit, chosen, most_tables);
+        if (wider.work * VIEW_COST > chosen.work)
+            break;
+        chosen = wider;
+    }
+
+    /* Where tables are few, the first view can use them up, and leave it no good partner. */
+    choice own = { .count = fit->catalogue->recipe.view_count,
+                   .views = { 0, 1 },
+                   .work = INFINITY };
+    own = settle(fit, own, most_tables);
+    return own.work < chosen.work ? own : chosen;
+}
+
+spw_status spw_tiles_fit(const spw_tiles *sampled, const spw_tiles_sample *sample,
+                         const spw_tiles_catalogue *catalogue, spw_tiles_recipe *fitted,
+                         spw_error *err)
+{
+    spw_budget *budget = sampled->context.budget;
+    fitter *fit = spw_alloc(budget, sizeof *fit, WHAT, err);
+    if (!fit)
+        return spw_error_status(err);
+    fit->tiles = sampled;
+    fit->sample = sample;
+    fit->catalogue = catalogue;
+    spw_status status = measure_catalogue(fit, err);
+    if (status == SPW_OK) {
+        choice chosen = choose(fit);
+        *fitted = catalogue->recipe;
+        fitted->view_count = chosen.count;
+        for (size_t view = 0; view < chosen.count; view++)
+            fitted->views[view] = catalogue->partitions[chosen.views[view]];
+    }
+    spw_free(budget, fit, sizeof *fit);
+    return status;
+}
+
+double spw_tiles_effort(const spw_tiles *sampled, const spw_tiles_sample *sample)
+{
+    return log(sample->weight) - (double)sample->f / 2 * log(LAYER_GROWTH) +
+           (double)sampled->recipe.view_count * log(VIEW_COST);
+}

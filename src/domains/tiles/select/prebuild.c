@@ -1,0 +1,79 @@
+/* Builds tables ahead of any search, for every start that a goal may have. */
+#include "domains/tiles/domain.h"
+#include "domains/tiles/rules.h"
+#include "domains/tiles/select/catalogue.h"
+#include "domains/tiles/select/ladder.h"
+
+static spw_status build_catalogue(const spw_tiles_recipe *recipe, const spw_context *context,
+                                  spw_error *err)
+{
+    spw_tiles_catalogue catalogue;
+    spw_tiles_catalogue_for(recipe, &catalogue);
+    for (size_t i = 0; i < catalogue.patterns.count; i++) {
+        const spw_tiles_pattern *pattern = &catalogue.patterns.at[i];
+        const void *table;
+        /* The many catalogues of the way back share most of their tables. */
+        if (recipe->is_backward &&
+            spw_table_find(context, spw_tiles_pattern_key(pattern).text) != SPW_TABLE_ABSENT)
+            continue;
+        SPW_TRY(spw_tiles_table_acquire(context, pattern, &table, err));
+        spw_table_release(context, table);
+        spw_tables_trim(context);
+    }
+    return SPW_OK;
+}
+
+/* For the goal, and for a search back to any start. */
+static spw_status build_catalogues(spw_tiles_recipe recipe, const spw_context *context,
+                                   spw_error *err)
+{
+    SPW_TRY(build_catalogue(&recipe, context, err));
+    for (unsigned blank = 0; blank < recipe.width * recipe.height; blank++) {
+        spw_tiles_recipe_reverse(&recipe, blank);
+        SPW_TRY(build_catalogue(&recipe, context, err));
+    }
+    return SPW_OK;
+}
+
+static spw_status build_recipe(const spw_tiles_recipe *recipe, const spw_context *context,
+                               spw_error *err)
+{
+    /* A search holds these together, so they are refused if it could not. */
+    spw_tiles_shelf shelf = { 0 };
+    spw_status status = spw_tiles_shelf_acquire(&shelf, recipe, context, err);
+    spw_tiles_shelf_release(&shelf, context);
+    SPW_TRY(status);
+    return recipe->awaits_fit ? build_catalogues(*recipe, context, err) : SPW_OK;
+}
+
+/* A backward heuristic depends on the start's blank, and a drawn one suits only one cell for it. So
+ * this reads the name with the blank on each. */
+static spw_status build_named(spw_puzzle puzzle, const spw_context *context, const char *heuristic,
+                              spw_error *err)
+{
+    bool suits = false;
+    for (unsigned cell = 0; cell < puzzle.width * puzzle.height; cell++) {
+        spw_tiles_recipe recipe;
+        puzzle.start[spw_tiles_blank_cell(puzzle.start)] = puzzle.start[cell];
+        puzzle.start[cell] = 0;
+        if (spw_tiles_recipe_named(&puzzle, heuristic, &recipe, err) != SPW_OK)
+            continue;
+        suits = true;
+        SPW_TRY(build_recipe(&recipe, context, err));
+        if (!recipe.is_backward)
+            break;
+    }
+    return suits ? SPW_OK : spw_error_status(err);
+}
+
+spw_status spw_tiles_build_tables(const spw_puzzle *puzzle, const spw_context *context,
+                                  const char *heuristic, spw_error *err)
+{
+    if (heuristic)
+        return build_named(*puzzle, context, heuristic, err);
+    spw_tiles_recipe recipes[SPW_RUNGS_MAX];
+    size_t count = spw_tiles_ladder(puzzle, context, false, recipes);
+    for (size_t rung = 0; rung < count; rung++)
+        SPW_TRY(build_recipe(&recipes[rung], context, err));
+    return SPW_OK;
+}

@@ -1,0 +1,226 @@
+/* A worker's CLOSED: sorted runs for each h, and a Bloom filter that spares most nodes a look. */
+#include "engines/hda/search.h"
+
+#define FILTER_GROUP 32
+#define FILTER_WORDS_MIN 512
+/* The filter grows beyond the first of these loads, in states a word, and beyond the second it is
+ * not worth asking. */
+#define FILTER_LOAD_GROW 4
+#define FILTER_LOAD_MAX 32
+#define SCREEN_ENTRIES_MIN 4096
+#define REFILL_BLOCKS 8
+
+static spw_status visit_shelves(const spw_buckets *table, spw_cost h, size_t first_shard,
+                                size_t end_shard, spw_closed_fn *visit, void *context,
+                                spw_error *err)
+{
+    for (size_t i = h < 0 ? 0 : spw_buckets_seek(table, h, 0); i < table->count; i++) {
+        const spw_bucket *bucket = table->at[i];
+        if (h >= 0 && bucket->address.major != h)
+            break;
+        bool overlaps = (size_t)bucket->address.minor < end_shard &&
+                        (!bucket->address.class || bucket->address.class > first_shard);
+        for (size_t r = 0; overlaps && r < bucket->run_count; r++)
+            SPW_TRY(visit(context, &bucket->runs[r], err));
+    }
+    return SPW_OK;
+}
+
+spw_status spw_hda_visit_closed(const spw_hda_worker *w, spw_cost h, spw_closed_fn *visit,
+                                void *context, spw_error *err)
+{
+    const spw_hda_search *hda = w->hda;
+    spw_cost shelf = spw_hda_shelf(hda, h).major;
+    SPW_TRY(visit_shelves(&w->closed, shelf, 0, SPW_SHARDS, visit, context, err));
+    return visit_shelves(&hda->heritage, shelf, spw_first_shard(w->index, hda->worker_count),
+                         spw_first_shard(w->index + 1, hda->worker_count), visit, context, err);
+}
+
+/* ---- The filter ---- */
+
+/* Adds the states, each as four bits of one word, and notes which seemed to be there. */
+static void add_to_filter(spw_hda_worker *w, const uint64_t *records, size_t count, bool *seen)
+{
+    size_t words = w->hda->words;
+    for (size_t first = 0; first < count; first += FILTER_GROUP) {
+        uint64_t *places[FILTER_GROUP], masks[FILTER_GROUP];
+        size_t group = SPW_MIN(count - first, FILTER_GROUP);
+        for (size_t i = 0; i < group; i++) {
+            uint64_t hash = 0;
+            for (size_t word = 1; word < words; word++)
+                hash = spw_mix(hash ^ records[(first + i) * words + word]);
+            places[i] = w->filter.words + (size_t)((__uint128_t)hash * w->filter.size >> 64);
+            __builtin_prefetch(places[i], 1);
+            masks[i] = 0;
+            for (unsigned shift = 0; shift < 24; shift += 6)
+                masks[i] |= UINT64_C(1) << (hash >> shift & 63);
+        }
+        for (size_t i = 0; i < group; i++) {
+            seen[first + i] = (*places[i] & masks[i]) == masks[i];
+            *places[i] |= masks[i];
+        }
+    }
+}
+
+static spw_status list_unfiltered(void *context, const spw_run *run, spw_error *err)
+{
+    spw_hda_worker *w = context;
+    return spw_run_share(w->hda->store, &w->unfiltered, run->blocks, run->count, err);
+}
+
+spw_status spw_hda_fit_filter(spw_hda_worker *w, spw_error *err)
+{
+    if (w->screen.size <= 2 * w->admitted)
+        w->screen.size = SPW_MIN(SCREEN_ENTRIES_MIN + 8 * w->admitted, w->screen.capacity);
+
+    spw_sieve *filter = &w->filter;
+    if (w->admitted >= FILTER_LOAD_MAX * filter->capacity) {
+        filter->size = 0;
+        return SPW_OK;
+    }
+    if (filter->size == filter->capacity || w->admitted < FILTER_LOAD_GROW * filter->size)
+        return SPW_OK;
+    memset(filter->words, 0, filter->size * sizeof *filter->words);
+    filter->size = SPW_MIN(FILTER_WORDS_MIN + 2 * w->admitted, filter->capacity);
+    return spw_hda_visit_closed(w, -1, list_unfiltered, w, err);
+}
+
+spw_status spw_hda_refill_filter(spw_hda_worker *w, spw_error *err)
+{
+    spw_store *store = w->hda->store;
+    spw_run *list = &w->unfiltered;
+    while (spw_block_is_directory(list->blocks[list->count - 1]))
+        SPW_TRY(spw_run_unfold(store, w->index, list, list->count - 1, err));
+    size_t count = 1;
+    while (count < SPW_MIN(list->count, REFILL_BLOCKS) &&
+           !spw_block_is_directory(list->blocks[list->count - count - 1]))
+        count++;
+    spw_block **blocks = list->blocks + list->count - count;
+    spw_scan scan = spw_scan_begin(store, w->index, blocks, count, err);
+    while (spw_scan_next(&scan))
+        add_to_filter(w, scan.records, scan.count, (bool *)w->buffers[0]);
+    spw_status status = spw_scan_end(&scan);
+    spw_store_release(store, blocks, count);
+    if ((list->count -= count) == 0)
+        spw_run_free(store, list);
+    return status;
+}
+
+/* ---- Checking ---- */
+
+typedef struct {
+    spw_hda_worker *w;
+    spw_records *records;
+    uint64_t reopened;
+} subtraction;
+
+static spw_status subtract_run(void *context, const spw_run *run, spw_error *err)
+{
+    subtraction *s = context;
+    const spw_hda_search *hda = s->w->hda;
+    if (s->records->count == 0)
+        return SPW_OK;
+    return spw_subtract_run(hda->store, s->w->index, hda->cpu, run, s->records, &s->reopened, err);
+}
+
+static spw_status subtract_closed(spw_hda_worker *w, spw_records *records, spw_error *err)
+{
+    subtraction s = { w, records, 0 };
+    SPW_TRY(spw_hda_visit_closed(w, w->sweep.address.minor, subtract_run, &s, err));
+    uint64_t reopened = SPW_MIN(s.reopened, records->count);
+    spw_count(&w->counters->reopened, reopened);
+    w->band_reopened += reopened;
+    return SPW_OK;
+}
+
+/* Only the suspects are looked for. They go with the highest tag, so that only a lower f stays. */
+SPW_SPECIALISED spw_status subtract_suspects(spw_hda_worker *w, spw_records *all, size_t words,
+                                             spw_error *err)
+{
+    uint64_t *records = all->records, ceiling = spw_hda_ceiling(w->hda);
+    size_t count = all->count, bytes = words * sizeof *records;
+    bool *is_suspect = (bool *)w->buffers[records == w->buffers[0]];
+    if (w->filter.size)
+        add_to_filter(w, records, count, is_suspect);
+    else
+        memset(is_suspect, true, count);
+
+    spw_records suspects = { w->buffers[2], 0 };
+    for (size_t i = 0; i < count; i++) {
+        uint64_t *suspect = suspects.records + suspects.count * words;
+        memcpy(suspect, records + i * words, bytes);
+        suspect[0] |= spw_tag_mask(suspect[0]);
+        suspects.count += is_suspect[i];
+    }
+    SPW_TRY(subtract_closed(w, &suspects, err));
+
+    size_t kept = 0, next = 0;
+    for (size_t i = 0; i < count; i++) {
+        const uint64_t *record = records + i * words;
+        bool is_cleared = next < suspects.count && memcmp(suspects.records + next * words + 1,
+                                                          record + 1, bytes - sizeof *record) == 0;
+        uint64_t f = spw_payload_f(record[0]);
+        next += is_cleared;
+        if ((is_suspect[i] && !is_cleared) || f >= ceiling)
+            continue;
+        w->sweep.highest_f = SPW_MAX(w->sweep.highest_f, f);
+        memmove(records + kept++ * words, record, bytes);
+    }
+    all->count = kept;
+    return SPW_OK;
+}
+
+spw_status spw_hda_check(spw_hda_worker *w, spw_records *records, spw_error *err)
+{
+    size_t words = w->hda->words;
+    return w->hda->is_marked ? subtract_closed(w, records, err)
+           : words == 2      ? subtract_suspects(w, records, 2, err)
+                             : subtract_suspects(w, records, words, err);
+}
+
+spw_status spw_hda_admit(spw_hda_worker *w, spw_error *err)
+{
+    const spw_hda_search *hda = w->hda;
+    spw_store *store = hda->store;
+    spw_run *run = &w->sweep.output;
+    if (run->count == 0)
+        return SPW_OK;
+    w->admitted += run->records;
+    w->band_yield += run->records;
+
+    uint64_t f = w->sweep.address.major, h = hda->is_banded ? 0 : w->sweep.address.minor;
+    SPW_TRY(spw_hda_list_blocks(store, &w->open, spw_hda_address(f, h, SPW_READY), run->blocks,
+                                run->count, err));
+    if (hda->is_marked)
+        SPW_TRY(spw_hda_list_blocks(store, &w->open, spw_hda_address(f + 2, h, SPW_UPHILL),
+                                    run->blocks, run->count, err));
+    SPW_TRY(spw_hda_list_blocks(store, &w->unsettled, spw_hda_address(w->sweep.highest_f, 0, 0),
+                                run->blocks, run->count, err));
+    SPW_TRY(spw_buckets_add_run(store, &w->closed, spw_hda_shelf(hda, (spw_cost)h), run, err));
+    return spw_hda_fit_filter(w, err);
+}
+
+/* ---- Counting ---- */
+
+void spw_hda_settle(spw_hda_worker *w, uint64_t f)
+{
+    size_t end = spw_buckets_seek(&w->unsettled, (spw_cost)f, 0);
+    w->settled += spw_buckets_records(&w->unsettled, 0, end);
+    spw_buckets_drop(w->hda->store, &w->unsettled, 0, end);
+}
+
+spw_status spw_hda_count_below(spw_hda_worker *w, uint64_t f, uint64_t *count, spw_error *err)
+{
+    const spw_hda_search *hda = w->hda;
+    spw_hda_settle(w, f);
+    *count += w->settled;
+    for (size_t b = 0; hda->is_banded && b < w->unsettled.count; b++) {
+        const spw_run *list = &w->unsettled.at[b]->runs[0];
+        spw_scan scan = spw_scan_begin(hda->store, 0, list->blocks, list->count, err);
+        while (spw_scan_next(&scan))
+            for (size_t i = 0; i < scan.count; i++)
+                *count += spw_payload_f(scan.records[i * hda->words]) < f;
+        SPW_TRY(spw_scan_end(&scan));
+    }
+    return SPW_OK;
+}

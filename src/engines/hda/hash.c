@@ -1,0 +1,353 @@
+#include "engines/hda/hash.h"
+
+#include <stdlib.h>
+
+#include "engines/hda/hda.h"
+
+#define USE "the owner hash"
+#define FACTS_MAX ((size_t)1 << 22)
+#define CHUNK_BITS 10
+/* With more chunks than this, a child's sum is its parent's, corrected where they differ. */
+#define WHOLE_CHUNKS_MAX 8
+#define GOLDEN_RATIO UINT64_C(0x9e3779b97f4a7c15)
+
+/* A hyperplane's sum is the level, under a few bits of a plain Zobrist hash. */
+#define LEVEL_BITS 28
+#define PLANES 2048
+#define SLICES_MAX (1 << (32 - LEVEL_BITS))
+
+enum {
+    ZOBRIST,
+    ABSTRACT_ZOBRIST,
+    ABSTRACTION,
+    OPERATOR_ZOBRIST,
+    MULTIPLICATIVE,
+    HYPERPLANE,
+    KINDS
+};
+
+static const char *const names[KINDS] = { "zobrist",          "abstract-zobrist", "abstraction",
+                                          "operator-zobrist", "multiplicative",   "hyperplane" };
+
+/* ---- Choosing ---- */
+
+static bool applies(int kind, const spw_domain *domain)
+{
+    if (kind == ZOBRIST || kind == MULTIPLICATIVE)
+        return true;
+    uint64_t facts = 0;
+    for (size_t f = 0; f < domain->feature_count; f++)
+        facts += domain->feature_sizes[f];
+    return facts > 0 && facts <= (kind == HYPERPLANE ? 8 : 1) * FACTS_MAX &&
+           (kind != ABSTRACT_ZOBRIST || domain->abstract_moves) &&
+           (kind != HYPERPLANE || spw_domain_has(domain, SPW_ACYCLIC));
+}
+
+static spw_status choose(const char *name, const spw_domain *domain, int *kind, spw_error *err)
+{
+    for (*kind = 0; *kind < KINDS && strcmp(names[*kind], name) != 0;)
+        ++*kind;
+    if (*kind < KINDS && applies(*kind, domain))
+        return SPW_OK;
+    if (*kind == KINDS)
+        spw_error_set(err, SPW_EINPUT, "there is no --hash '%.60s': choose from auto", name);
+    else
+        spw_error_set(err, SPW_EUNSUPPORTED,
+                      "--hash %s does not apply to this problem: choose from auto", name);
+    for (int other = 0; other < KINDS; other++)
+        if (applies(other, domain))
+            spw_error_append(err, ", %s", names[other]);
+    return spw_error_status(err);
+}
+
+/* ---- Building ---- */
+
+/* The features of a plain Zobrist hash are the state's bytes, so it needs nothing of the domain. */
+static spw_status draw_keys(spw_keys *keys, bool of_bytes, spw_error *err)
+{
+    const spw_domain *domain = keys->domain;
+    keys->count = of_bytes ? 8 * spw_state_words(domain) : domain->feature_count;
+    if (!(keys->first = spw_alloc(keys->budget, (keys->count + 1) * sizeof(size_t), USE, err)))
+        return spw_error_status(err);
+    for (size_t f = 0; f < keys->count; f++)
+        keys->first[f + 1] = keys->first[f] + (of_bytes ? 256 : domain->feature_sizes[f]);
+    keys->keys = spw_alloc(keys->budget, keys->first[keys->count] * sizeof(uint32_t), USE, err);
+    if (!keys->keys)
+        return spw_error_status(err);
+    uint64_t seed = 0;
+    for (size_t f = 0; f < keys->count; f++)
+        if (of_bytes || !spw_feature_is_implied(domain, f))
+            for (uint32_t value = 0; value < spw_keys_size(keys, f); value++)
+                spw_keys_of(keys, f)[value] = (uint32_t)spw_random(&seed);
+    return SPW_OK;
+}
+
+static void lay_planes(spw_hash *hash)
+{
+    const spw_keys *keys = &hash->keys;
+    for (size_t f = 0; f < keys->count; f++)
+        for (uint32_t value = 0; value < spw_keys_size(keys, f); value++)
+            spw_keys_of(keys, f)[value] = (spw_keys_of(keys, f)[value] << LEVEL_BITS) + value;
+    size_t levels = keys->first[keys->count];
+    hash->thickness = (uint32_t)SPW_MAX(levels / PLANES, 1);
+    hash->slices = (uint32_t)SPW_MIN(spw_floor_pow2(PLANES / levels), SLICES_MAX);
+}
+
+typedef struct {
+    spw_feature_field bits;
+    size_t feature;
+} field;
+
+static int compare_offsets(const void *a, const void *b)
+{
+    return (int)((const field *)a)->bits.offset - (int)((const field *)b)->bits.offset;
+}
+
+/* Lists in order the fields whose keys are not all zero. */
+static size_t list_fields(const spw_keys *keys, bool of_bytes, field *fields)
+{
+    size_t count = 0;
+    for (size_t f = 0; f < keys->count; f++) {
+        uint32_t any = 0;
+        for (uint32_t value = 0; value < spw_keys_size(keys, f); value++)
+            any |= spw_keys_of(keys, f)[value];
+        spw_feature_field byte = { (uint32_t)(8 * f), 8 };
+        if (any)
+            fields[count++] = (field){ of_bytes ? byte : keys->domain->feature_fields[f], f };
+    }
+    qsort(fields, count, sizeof *fields, compare_offsets);
+    return count;
+}
+
+/* Joins neighbouring fields into chunks, and returns the entries in their tables. With no `sums` it
+ * only counts. */
+static size_t fuse(spw_hash *hash, const field *fields, size_t count, uint32_t *sums)
+{
+    size_t entries = 0;
+    hash->chunk_count = 0;
+    for (size_t first = 0, end; first < count; first = end, hash->chunk_count++) {
+        uint32_t offset = fields[first].bits.offset, width = fields[first].bits.width;
+        for (end = first + 1; end < count; end++) {
+            uint32_t wider = fields[end].bits.offset + fields[end].bits.width - offset;
+            if (wider > CHUNK_BITS)
+                break;
+            width = wider;
+        }
+        if (sums)
+            hash->chunks[hash->chunk_count] = (spw_chunk){ offset, width, sums + entries };
+        for (const field *each = fields + first; sums && each < fields + end; each++)
+            for (size_t bits = 0; bits < (size_t)1 << width; bits++) {
+                size_t value =
+                    bits >> (each->bits.offset - offset) & spw_low_bits(each->bits.width);
+                if (value < spw_keys_size(&hash->keys, each->feature))
+                    sums[entries + bits] += spw_keys_of(&hash->keys, each->feature)[value];
+            }
+        entries += (size_t)1 << width;
+    }
+    return entries;
+}
+
+static spw_status tabulate(spw_hash *hash, bool of_bytes, spw_error *err)
+{
+    spw_budget *budget = hash->keys.budget;
+    field *fields = spw_alloc(budget, hash->keys.count * sizeof *fields, USE, err);
+    if (!fields)
+        return spw_error_status(err);
+    size_t count = list_fields(&hash->keys, of_bytes, fields);
+    size_t entries = fuse(hash, fields, count, NULL), bits = 64 * hash->words;
+    hash->chunk_bytes = hash->chunk_count * sizeof(spw_chunk) + entries * sizeof(uint32_t) +
+                        bits * sizeof(uint16_t);
+    if ((hash->chunks = spw_alloc(budget, hash->chunk_bytes, USE, err))) {
+        uint32_t *sums = (uint32_t *)(hash->chunks + hash->chunk_count);
+        hash->chunk_at = (uint16_t *)(sums + fuse(hash, fields, count, sums));
+        for (size_t bit = 0, c = 0; bit < bits; bit++) {
+            c += c < hash->chunk_count && bit == hash->chunks[c].offset + hash->chunks[c].width;
+            hash->chunk_at[bit] = (uint16_t)c;
+        }
+    }
+    spw_free(budget, fields, hash->keys.count * sizeof *fields);
+    return hash->chunks ? SPW_OK : spw_error_status(err);
+}
+
+static size_t values_each(const spw_hash *hash)
+{
+    return hash->keys.count + SPW_CACHE_LINE / sizeof(uint32_t);
+}
+
+spw_status spw_hash_init(spw_hash *hash, const spw_context *context, const spw_domain *domain,
+                         spw_error *err)
+{
+    const char *name = context->options->hash;
+    int kind;
+    SPW_TRY(choose(name ? name : SPW_HASH_DEFAULT, domain, &kind, err));
+    *hash = (spw_hash){ .keys = { .domain = domain, .budget = context->budget },
+                        .words = spw_state_words(domain),
+                        .is_bytewise = kind == ZOBRIST,
+                        .is_multiplicative = kind == MULTIPLICATIVE,
+                        .is_hyperplane = kind == HYPERPLANE,
+                        .fingerprint = (uint64_t)kind };
+    if (kind == MULTIPLICATIVE)
+        return SPW_OK;
+
+    spw_keys *keys = &hash->keys;
+    SPW_TRY(draw_keys(keys, kind == ZOBRIST, err));
+    SPW_TRY(kind == ABSTRACT_ZOBRIST   ? spw_keys_project(keys, err)
+            : kind == ABSTRACTION      ? spw_keys_abstract(keys, err)
+            : kind == OPERATOR_ZOBRIST ? spw_keys_cancel_moves(keys, err)
+                                       : SPW_OK);
+    if (kind == HYPERPLANE)
+        lay_planes(hash);
+    for (size_t i = 0; i < keys->first[keys->count]; i++)
+        hash->fingerprint = spw_mix(hash->fingerprint + keys->keys[i]);
+
+    if (kind == ZOBRIST || domain->feature_fields)
+        return tabulate(hash, kind == ZOBRIST, err);
+    hash->value_bytes = spw_pool_size(context->pool) * values_each(hash) * sizeof(uint32_t);
+    hash->values = spw_alloc(context->budget, hash->value_bytes, USE, err);
+    return hash->values ? SPW_OK : spw_error_status(err);
+}
+
+void spw_hash_free(spw_hash *hash)
+{
+    spw_keys *keys = &hash->keys;
+    if (!keys->first)
+        return;
+    spw_free(keys->budget, hash->values, hash->value_bytes);
+    spw_free(keys->budget, hash->chunks, hash->chunk_bytes);
+    spw_free(keys->budget, keys->keys, keys->first[keys->count] * sizeof *keys->keys);
+    spw_free(keys->budget, keys->first, (keys->count + 1) * sizeof *keys->first);
+}
+
+/* ---- Hashing ---- */
+
+static inline uint32_t look_up(const spw_chunk *chunk, const uint64_t *state)
+{
+    uint32_t word = chunk->offset / 64, shift = chunk->offset % 64;
+    uint64_t bits = state[word] >> shift;
+    if (shift + chunk->width > 64)
+        bits |= state[word + 1] << (64 - shift);
+    return chunk->sums[bits & ((UINT64_C(1) << chunk->width) - 1)];
+}
+
+/* A chunk at a time, so that its place and its table stay in registers. */
+static void sum_whole(const spw_hash *hash, const spw_hash_batch *batch)
+{
+    const uint64_t *states = batch->states;
+    uint64_t *sums = batch->codes;
+    size_t stride = batch->stride, end = batch->count * stride;
+    for (size_t i = 0; i < end; i += stride)
+        sums[i] = 0;
+    for (size_t c = 0; c < hash->chunk_count; c++) {
+        spw_chunk chunk = hash->chunks[c];
+        for (size_t i = 0; i < end; i += stride)
+            sums[i] = (uint32_t)sums[i] + look_up(&chunk, states + i);
+    }
+}
+
+/* The same sum where the chunks are bytes, whose places are known in advance. */
+SPW_SPECIALISED void sum_bytes(const spw_hash *hash, const spw_hash_batch *batch, size_t words)
+{
+    const uint64_t *states = batch->states;
+    const uint32_t *keys = hash->keys.keys;
+    uint64_t *sums = batch->codes;
+    for (size_t i = 0, stride = batch->stride, end = batch->count * stride; i < end; i += stride) {
+        uint32_t sum = 0;
+        for (size_t word = 0; word < words; word++)
+            for (size_t byte = 0; byte < 8; byte++)
+                sum += keys[256 * (8 * word + byte) + (states[i + word] >> 8 * byte & 0xff)];
+        sums[i] = sum;
+    }
+}
+
+static uint32_t sum_changes(const spw_hash *hash, const uint64_t *parent, const uint64_t *child)
+{
+    uint32_t change = 0;
+    size_t done = 0; /* bits */
+    for (size_t word = 0; word < hash->words; word++)
+        for (uint64_t differ = parent[word] ^ child[word]; differ; differ &= differ - 1) {
+            size_t bit = 64 * word + __builtin_ctzll(differ), c = hash->chunk_at[bit];
+            if (bit < done || c == hash->chunk_count)
+                continue;
+            const spw_chunk *chunk = &hash->chunks[c];
+            change += look_up(chunk, child) - look_up(chunk, parent);
+            done = chunk->offset + chunk->width;
+        }
+    return change;
+}
+
+static void sum_from_parents(const spw_hash *hash, const spw_hash_batch *batch)
+{
+    uint32_t sums[SPW_BATCH_MAX] = { 0 };
+    for (size_t c = 0; c < hash->chunk_count; c++)
+        for (size_t p = 0; p < batch->parent_count; p++)
+            sums[p] += look_up(&hash->chunks[c], batch->parents + p * hash->words);
+    for (size_t i = 0; i < batch->count * batch->stride; i += batch->stride) {
+        size_t p = batch->codes[i];
+        batch->codes[i] =
+            sums[p] + sum_changes(hash, batch->parents + p * hash->words, batch->states + i);
+    }
+}
+
+static spw_status sum_features(const spw_hash *hash, size_t worker, const spw_hash_batch *batch,
+                               spw_error *err)
+{
+    const spw_keys *keys = &hash->keys;
+    uint32_t *values = hash->values + worker * values_each(hash);
+    for (size_t i = 0; i < batch->count * batch->stride; i += batch->stride) {
+        SPW_TRY(keys->domain->features(keys->domain, worker, batch->states + i, values, err));
+        batch->codes[i] = 0;
+        for (size_t f = 0; f < keys->count; f++) {
+            if (values[f] >= spw_keys_size(keys, f))
+                return spw_fail(err, SPW_EDOMAIN, "feature %zu has a value beyond its size", f);
+            batch->codes[i] = (uint32_t)batch->codes[i] + spw_keys_of(keys, f)[values[f]];
+        }
+    }
+    return SPW_OK;
+}
+
+SPW_SPECIALISED void multiply(const spw_hash_batch *batch, size_t words)
+{
+    const uint64_t *states = batch->states;
+    uint64_t *codes = batch->codes;
+    for (size_t i = 0, stride = batch->stride, end = batch->count * stride; i < end; i += stride) {
+        uint64_t product = 0;
+        for (size_t word = 0; word < words; word++)
+            product = ((product >> 32 | product << 32) + states[i + word]) * GOLDEN_RATIO;
+        codes[i] = product >> 32;
+    }
+}
+
+/* Multiples of the golden ratio spread any stretch of planes evenly over the workers. */
+static uint32_t plane_code(const spw_hash *hash, uint32_t sum)
+{
+    uint32_t level = sum & (uint32_t)spw_low_bits(LEVEL_BITS), slice = sum >> LEVEL_BITS;
+    uint64_t plane = level / hash->thickness * hash->slices + (slice & (hash->slices - 1));
+    return (uint32_t)(plane * GOLDEN_RATIO >> 32);
+}
+
+spw_status spw_hash_codes(const spw_hash *hash, size_t worker, const spw_hash_batch *batch,
+                          spw_error *err)
+{
+    size_t stride = batch->stride, end = batch->count * stride;
+    uint64_t *codes = batch->codes;
+    if (hash->is_multiplicative) {
+        if (hash->words == 1)
+            multiply(batch, 1);
+        else
+            multiply(batch, hash->words);
+        return SPW_OK;
+    }
+    if (!hash->chunks)
+        SPW_TRY(sum_features(hash, worker, batch, err));
+    else if (batch->parents && hash->chunk_count > WHOLE_CHUNKS_MAX)
+        sum_from_parents(hash, batch);
+    else if (hash->is_bytewise && hash->words == 1)
+        sum_bytes(hash, batch, 1);
+    else if (hash->is_bytewise)
+        sum_bytes(hash, batch, hash->words);
+    else
+        sum_whole(hash, batch);
+    for (size_t i = 0; hash->is_hyperplane && i < end; i += stride)
+        codes[i] = plane_code(hash, (uint32_t)codes[i]);
+    return SPW_OK;
+}

@@ -1,0 +1,40 @@
+/* The random keys of a Zobrist hash, which is the sum of one key for each feature's value. The
+ * hashes differ in which keys they tie together, so that some moves leave the sum alone. Keys
+ * depend on the domain and its start, and on nothing else. */
+#pragma once
+
+#include "model/domain.h"
+
+typedef struct {
+    const spw_domain *domain;
+    spw_budget *budget;
+    size_t count;   /* of features */
+    size_t *first;  /* in `keys`, of each feature, and then their total */
+    uint32_t *keys; /* those of a feature that the others imply are 0 */
+} spw_keys;
+
+static inline uint32_t *spw_keys_of(const spw_keys *keys, size_t feature)
+{
+    return keys->keys + keys->first[feature];
+}
+
+static inline uint32_t spw_keys_size(const spw_keys *keys, size_t feature)
+{
+    return (uint32_t)(keys->first[feature + 1] - keys->first[feature]);
+}
+
+static inline bool spw_feature_is_implied(const spw_domain *domain, size_t feature)
+{
+    return domain->feature_fields && domain->feature_fields[feature].width == 0;
+}
+
+/* Each takes keys that are all independent, and ties some. */
+
+/* Abstract Zobrist: values that lie together in a feature's transition graph share a key. */
+spw_status spw_keys_project(spw_keys *keys, spw_error *err);
+
+/* Abstraction: only a few features count, chosen greedily as those that moves change least. */
+spw_status spw_keys_abstract(spw_keys *keys, spw_error *err);
+
+/* Operator-based Zobrist: the changes that some moves make to the sum cancel out. */
+spw_status spw_keys_cancel_moves(spw_keys *keys, spw_error *err);

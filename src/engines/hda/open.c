@@ -1,0 +1,236 @@
+/* A worker's OPEN: buckets of nodes in borrowed pages, which become runs when memory is short. */
+#include "engines/hda/search.h"
+
+#define SCREEN_GROUP 32
+/* A worker with fewer pages than this is not the one to blame when the store is overdrawn. */
+#define LOANS_KEPT (SPW_LOANS_MIN - 1)
+
+spw_records spw_hda_sort_pile(spw_hda_worker *w, spw_bucket *bucket)
+{
+    const spw_hda_search *hda = w->hda;
+    size_t count = 0;
+    for (spw_page *page; (page = TAILQ_FIRST(&bucket->pile)); w->loans--) {
+        memcpy(w->buffers[0] + count * hda->words, page->records,
+               page->count * hda->words * sizeof(uint64_t));
+        count += page->count;
+        TAILQ_REMOVE(&bucket->pile, page, link);
+        spw_store_repay(hda->store, page);
+    }
+    bucket->pile_records = 0;
+    return spw_sort(&hda->shape.layout, hda->cpu, w->buffers[0], w->buffers[1], count);
+}
+
+spw_status spw_hda_pile_to_run(spw_hda_worker *w, spw_bucket *bucket, spw_error *err)
+{
+    spw_store *store = w->hda->store;
+    spw_records sorted = spw_hda_sort_pile(w, bucket);
+    spw_need need = (uint64_t)bucket->address.major <= w->front ? SPW_NEED_SOON : SPW_NEED_LATE;
+    spw_run run = { 0 };
+    spw_status status =
+        spw_run_append(store, w->index, &run, sorted.records, sorted.count, need, err);
+    if (status == SPW_OK)
+        return spw_bucket_add_run(store, bucket, &run, err);
+    spw_run_free(store, &run);
+    return status;
+}
+
+/* Of the largest piles, the one that is needed last. */
+static spw_bucket *largest_pile(const spw_hda_worker *w)
+{
+    spw_bucket *largest = w->open.at[0];
+    for (size_t i = 1; i < w->open.count; i++)
+        if (w->open.at[i]->pile_records >= largest->pile_records)
+            largest = w->open.at[i];
+    return largest;
+}
+
+/* Finds the bucket, and sees that the first page of its pile has room. */
+static __attribute__((noinline)) spw_status make_room(spw_hda_worker *w, uint64_t f, uint64_t minor,
+                                                      spw_bucket **bucket, spw_error *err)
+{
+    const spw_hda_search *hda = w->hda;
+    SPW_TRY(spw_buckets_find_or_add(hda->store, &w->open, spw_hda_address(f, minor, SPW_UNCHECKED),
+                                    bucket, err));
+    spw_page *page = TAILQ_FIRST(&(*bucket)->pile);
+    if (page && page->count < hda->shape.block_records)
+        return SPW_OK;
+    if ((*bucket)->pile_records + hda->shape.block_records > hda->stint)
+        SPW_TRY(spw_hda_pile_to_run(w, *bucket, err));
+    else if (w->loans > LOANS_KEPT && spw_store_is_overdrawn(hda->store))
+        SPW_TRY(spw_hda_pile_to_run(w, largest_pile(w), err));
+    SPW_TRY(spw_store_borrow(hda->store, w->index, &page, err));
+    TAILQ_INSERT_HEAD(&(*bucket)->pile, page, link);
+    w->loans++;
+    return SPW_OK;
+}
+
+static inline spw_bucket **recent_place(spw_hda_worker *w, uint64_t f, uint64_t minor)
+{
+    uint64_t hash = (f + (minor << 20)) * UINT64_C(0x9e3779b97f4a7c15);
+    return &w->recent[(hash >> 32) * SPW_RECENT_BUCKETS >> 32];
+}
+
+/* Bands widen with their distance from the front, as in a radix heap, so there are few of them. */
+SPW_SPECIALISED spw_status push(spw_hda_worker *w, const uint64_t *record, uint64_t h, size_t words,
+                                spw_error *err)
+{
+    uint64_t f = spw_payload_f(record[0]), minor = h;
+    if (w->hda->is_banded) {
+        uint64_t distance = f > w->front ? f - w->front : w->front - f;
+        minor = SPW_MAX(w->grain, spw_bit_width(distance >> 2));
+        f = f >> minor << minor;
+    }
+    spw_bucket **place = recent_place(w, f, minor), *bucket = *place;
+    spw_page *page = bucket ? TAILQ_FIRST(&bucket->pile) : NULL;
+    if (!page || (uint64_t)bucket->address.major != f || (uint64_t)bucket->address.minor != minor ||
+        page->count == w->hda->shape.block_records) {
+        SPW_TRY(make_room(w, f, minor, place, err));
+        bucket = *place;
+        page = TAILQ_FIRST(&bucket->pile);
+    }
+    bucket->pile_records++;
+    memcpy(page->records + page->count++ * words, record, words * sizeof *record);
+    return SPW_OK;
+}
+
+/* The screen forgets, but all that it says is true, so it needs no care when it grows. */
+SPW_SPECIALISED spw_status screen_and_push(spw_hda_worker *w, const uint64_t *messages,
+                                           size_t count, size_t stride, size_t words,
+                                           spw_error *err)
+{
+    uint64_t *entries[SCREEN_GROUP];
+    for (size_t i = 0; i < count; i++) {
+        uint64_t hash = spw_node_hash(messages + i * stride + 1, words - 1);
+        entries[i] = w->screen.words + (hash * w->screen.size >> 32) * words;
+        __builtin_prefetch(entries[i], 1);
+    }
+    for (size_t i = 0; i < count; i++) {
+        const uint64_t *message = messages + i * stride;
+        uint64_t f = spw_payload_f(message[0]), *entry = entries[i];
+        if (entry[0] - 1 <= f && memcmp(entry + 1, message + 1, (words - 1) * sizeof f) == 0)
+            continue;
+        entry[0] = f + 1;
+        memcpy(entry + 1, message + 1, (words - 1) * sizeof f);
+        SPW_TRY(push(w, message, message[words] >> 1, words, err));
+    }
+    return SPW_OK;
+}
+
+SPW_SPECIALISED spw_status accept(spw_hda_worker *w, const uint64_t *messages, size_t count,
+                                  size_t stride, size_t words, spw_error *err)
+{
+    if (w->screen.size) {
+        for (size_t i = 0; i < count; i += SCREEN_GROUP)
+            SPW_TRY(screen_and_push(w, messages + i * stride, SPW_MIN(count - i, SCREEN_GROUP),
+                                    stride, words, err));
+        return SPW_OK;
+    }
+    for (size_t i = 0; i < count; i++, messages += stride)
+        SPW_TRY(push(w, messages, messages[words] >> 1, words, err));
+    return SPW_OK;
+}
+
+spw_status spw_hda_accept(spw_hda_worker *w, const uint64_t *messages, size_t count, size_t stride,
+                          spw_error *err)
+{
+    size_t words = w->hda->words;
+    return words == 2   ? accept(w, messages, count, stride, 2, err)
+           : words == 3 ? accept(w, messages, count, stride, 3, err)
+                        : accept(w, messages, count, stride, words, err);
+}
+
+spw_status spw_hda_split_batch(spw_hda_worker *w, spw_error *err)
+{
+    size_t words = w->hda->words;
+    for (spw_batch *batch = &w->batch; batch->count > 0;)
+        SPW_TRY(push(w, batch->records + --batch->count * words, 0, words, err));
+    return SPW_OK;
+}
+
+spw_status spw_hda_list_blocks(spw_store *store, spw_buckets *table, spw_address address,
+                               spw_block *const *blocks, size_t count, spw_error *err)
+{
+    spw_bucket *bucket = spw_buckets_find(table, address);
+    if (bucket && bucket->run_count)
+        return spw_run_share(store, &bucket->runs[0], blocks, count, err);
+    spw_run list = { 0 };
+    SPW_TRY(spw_run_share(store, &list, blocks, count, err));
+    return spw_buckets_add_run(store, table, address, &list, err);
+}
+
+void spw_hda_tidy_open(spw_hda_worker *w, spw_bucket *bucket)
+{
+    if (bucket->run_count || bucket->pile_records)
+        return;
+    spw_address address = bucket->address;
+    *recent_place(w, address.major, address.minor) = NULL;
+    size_t index = spw_buckets_seek(&w->open, address.major, address.minor);
+    while (w->open.at[index] != bucket)
+        index++;
+    spw_buckets_drop(w->hda->store, &w->open, index, index + 1);
+}
+
+static void add_to_batch(spw_hda_worker *w, const uint64_t *records, size_t count)
+{
+    size_t words = w->hda->words;
+    memcpy(w->batch.records + w->batch.count * words, records, count * words * sizeof *records);
+    w->batch.count += count;
+}
+
+static spw_status take_blocks(spw_hda_worker *w, spw_run *run, size_t wanted, spw_error *err)
+{
+    spw_store *store = w->hda->store;
+    size_t most = SPW_MIN(wanted, SPW_BATCH_BLOCKS * w->hda->shape.block_records);
+    while (spw_block_is_directory(run->blocks[run->count - 1]))
+        SPW_TRY(spw_run_unfold(store, w->index, run, run->count - 1, err));
+    size_t first = run->count - 1, records = run->blocks[first]->count;
+    while (first > 0 && records + run->blocks[first - 1]->count <= most)
+        records += run->blocks[--first]->count;
+
+    spw_scan scan = spw_scan_begin(store, w->index, run->blocks + first, run->count - first, err);
+    while (spw_scan_next(&scan))
+        add_to_batch(w, scan.records, scan.count);
+    SPW_TRY(spw_scan_end(&scan));
+    spw_store_release(store, run->blocks + first, run->count - first);
+    run->count = first;
+    run->records -= records;
+    return SPW_OK;
+}
+
+spw_status spw_hda_take_batch(spw_hda_worker *w, spw_bucket *bucket, size_t wanted, spw_error *err)
+{
+    spw_store *store = w->hda->store;
+    spw_page *page = TAILQ_FIRST(&bucket->pile);
+    w->batch.address = bucket->address;
+    if (page) {
+        add_to_batch(w, page->records, page->count);
+        bucket->pile_records -= page->count;
+        TAILQ_REMOVE(&bucket->pile, page, link);
+        spw_store_repay(store, page);
+        w->loans--;
+    } else {
+        spw_run *run = &bucket->runs[bucket->run_count - 1];
+        SPW_TRY(take_blocks(w, run, wanted, err));
+        if (run->count == 0)
+            spw_run_free(store, &bucket->runs[--bucket->run_count]);
+    }
+    spw_hda_tidy_open(w, bucket);
+    return SPW_OK;
+}
+
+spw_status spw_hda_return_batch(spw_hda_worker *w, spw_error *err)
+{
+    const spw_hda_search *hda = w->hda;
+    spw_batch *batch = &w->batch;
+    spw_records sorted =
+        spw_sort(&hda->shape.layout, hda->cpu, batch->records, w->buffers[0], batch->count);
+    batch->count = 0;
+    spw_run run = { 0 };
+    spw_status status = spw_run_append(hda->store, w->index, &run, sorted.records, sorted.count,
+                                       SPW_NEED_SOON, err);
+    if (status == SPW_OK)
+        status =
+            spw_hda_list_blocks(hda->store, &w->open, batch->address, run.blocks, run.count, err);
+    spw_run_free(hda->store, &run);
+    return status;
+}

@@ -1,0 +1,300 @@
+/* The inside of the engine. docs/internals/hda.md describes the method.
+ *
+ * A node passes through these places. Its parent's worker puts it in an outbox, and posts it to its
+ * owner. That piles it, unchecked, in a bucket of OPEN. A sweep sorts the bucket and subtracts
+ * CLOSED from it; what is left joins CLOSED, and goes back to OPEN as ready. A batch of ready nodes
+ * is then expanded, a slice at a time. Each of these is a short step, between which the worker
+ * receives its messages. */
+#pragma once
+
+#include "comm/post.h"
+#include "engines/hda/hash.h"
+#include "engines/hda/hda.h"
+#include "engines/hda/node.h"
+#include "extsort/buckets.h"
+#include "extsort/interval.h"
+
+/* The address of an open bucket is the least f that it may hold; then its h, or where costs are
+ * spread the logarithm of its width in f; then its kind. Only an unchecked bucket has a pile and
+ * sorted runs. The others have one list of blocks, in no order. */
+enum {
+    SPW_READY,
+    SPW_UPHILL, /* expanded at f - 2, but for the moves that raise h */
+    SPW_STRAY,  /* unchecked, and since a resume perhaps another worker's */
+    SPW_UNCHECKED
+};
+
+#define SPW_NO_F UINT64_MAX
+#define SPW_RECENT_BUCKETS 128
+#define SPW_BATCH_BLOCKS 4
+
+/* A message is a node, then its h above the colour of its wave. In an outbox, its destination
+ * follows, and it already counts as sent. */
+typedef struct {
+    uint64_t *items;
+    size_t next, count, capacity; /* those before `next` have gone */
+} spw_outbox;
+
+/* Nodes that were taken from a bucket. They are used from the end. */
+typedef struct {
+    spw_address address;
+    uint64_t *records;
+    size_t count;
+} spw_batch;
+
+/* A merge in progress, of runs that were taken from a bucket. */
+typedef struct {
+    enum {
+        SPW_SWEEP_NONE,
+        SPW_SWEEP_CHECK,
+        SPW_SWEEP_OPEN, /* only to leave few enough runs for a check */
+        SPW_SWEEP_CLOSED
+    } kind;
+    spw_address address;
+    spw_run runs[SPW_FAN_IN_MAX], output;
+    size_t run_count;
+    uint64_t highest_f; /* in `output`, for a check */
+    spw_cutter cutter;
+    spw_interval interval;
+} spw_sweep;
+
+/* On the tuned path a layer is searched in dives, each from about as many seeds as all before it.
+ * The seeds are the uphill buckets. */
+typedef struct {
+    uint64_t f;
+    spw_cost h;     /* the greatest of the seeds that are let in */
+    uint64_t seeds; /* how many those are */
+} spw_dive;
+
+/* A table of `size` entries, which can grow in place to `capacity`. */
+typedef struct {
+    uint64_t *words;
+    size_t size, capacity;
+} spw_sieve;
+
+/* A worker's part of a wave. */
+typedef struct {
+    uint64_t sent[2], received[2]; /* by colour */
+    uint64_t least;                /* f, of all that it holds and has sent in the new colour */
+    bool is_busy;                  /* it may yet send, though told to halt */
+} spw_report;
+
+typedef struct spw_hda_search spw_hda_search;
+
+typedef struct {
+    spw_hda_search *hda;
+    size_t index, address;
+    spw_counters *counters;
+    spw_mailbox *mailbox;
+    uint64_t *buffers[SPW_WORK_BUFFERS]; /* free again after each step */
+
+    spw_buckets open;
+    spw_bucket *recent[SPW_RECENT_BUCKETS]; /* a cache of unchecked buckets */
+    size_t loans;
+    uint64_t front; /* the least f of OPEN, when it last looked */
+    /* Where costs are spread: bands at the front are 2^grain wide. */
+    unsigned grain;
+    uint64_t band_end, band_yield, band_reopened;
+    spw_sieve screen; /* some states that it has opened, with their f plus 1 */
+
+    spw_buckets closed; /* by h; or all in one, where costs are spread */
+    uint64_t admitted;  /* nodes that have joined CLOSED */
+    spw_sieve filter;   /* a Bloom filter of CLOSED */
+    spw_run unfiltered; /* the blocks that the filter has yet to learn */
+    /* Lists of closed nodes, by their highest f, until that is known to be below the cost. */
+    spw_buckets unsettled;
+    uint64_t settled;
+
+    uint64_t folding_mark;
+    bool merges_open; /* as the index is crowded with short runs */
+
+    spw_sweep sweep;
+    spw_batch batch;
+    spw_outbox outbox;
+    spw_dive dive;
+    size_t slice;          /* parents to expand in one step */
+    uint64_t read_credit;  /* closed records that small checks may read */
+    uint64_t lead, lead_f; /* the nodes, and the highest f, that it took up ahead of the floor */
+
+    bool has_goal;
+    uint64_t goal[SPW_RECORD_WORDS_MAX];
+
+    uint64_t order; /* the last that it answered */
+    uint64_t least_sent;
+    spw_report tally, report; /* as it stands, and as last published */
+} spw_hda_worker;
+
+/* An order is the number of a wave, above these flags. */
+enum {
+    SPW_ORDER_COLOUR = 1,
+    SPW_ORDER_HALT = 2,
+    SPW_ORDER_LEAVE = 4,
+    SPW_ORDER_WAVE = 8
+};
+
+/* Only worker 0 touches this. */
+typedef struct {
+    enum {
+        SPW_WAVE_RESTING,
+        SPW_WAVE_ASKING,
+        SPW_WAVE_VOTING
+    } stage;
+    uint64_t next_flags;
+    unsigned rested; /* steps */
+    spw_vote vote;
+    bool finished;
+} spw_waves;
+
+struct spw_hda_search {
+    const spw_search *search;
+    const spw_domain *domain;
+    spw_budget *budget;
+    spw_comm *comm;
+    spw_hda_mode mode;
+    spw_cpu cpu;
+    spw_hash hash;
+    spw_store *store;
+    spw_store_shape shape;
+    spw_post *post;
+    size_t words;   /* of a record */
+    size_t stint;   /* records to sort or merge in one step */
+    bool is_marked; /* it takes the domain's tuned path */
+    bool is_banded; /* costs are spread */
+    uint64_t first_ceiling;
+    uint64_t *sieves;
+    size_t sieve_bytes;
+
+    /* The closed runs from before the shards were last dealt, by h, first shard and end shard. All
+     * workers read them, and none changes them. */
+    spw_buckets heritage;
+
+    spw_hda_worker **workers;
+    size_t worker_count;
+
+    char padding[SPW_CACHE_LINE];
+    _Atomic uint64_t ceiling; /* only a lower f is of use */
+    _Atomic uint64_t floor;   /* no solution costs less */
+    _Atomic uint64_t order;
+    atomic_size_t answers;
+    atomic_bool is_wanted; /* a worker waits for the next wave */
+    atomic_bool has_failed, has_overflowed;
+    char more_padding[SPW_CACHE_LINE];
+    spw_waves waves;
+};
+
+/* A worker that is alone needs no hash and no post. */
+static inline bool spw_hda_is_alone(const spw_hda_search *hda)
+{
+    return hda->worker_count * hda->comm->ranks == 1;
+}
+
+static inline uint64_t spw_hda_ceiling(const spw_hda_search *hda)
+{
+    return atomic_load_explicit(&hda->ceiling, memory_order_relaxed);
+}
+
+static inline void spw_hda_lower_ceiling(spw_hda_search *hda, uint64_t f)
+{
+    for (uint64_t old = hda->ceiling; f < old;)
+        if (atomic_compare_exchange_weak(&hda->ceiling, &old, f))
+            return;
+}
+
+static inline spw_address spw_hda_address(uint64_t f, uint64_t minor, uint64_t kind)
+{
+    return (spw_address){ (spw_cost)f, (spw_cost)minor, kind };
+}
+
+/* The address in CLOSED of the states with this h. */
+static inline spw_address spw_hda_shelf(const spw_hda_search *hda, spw_cost h)
+{
+    return (spw_address){ .major = hda->is_banded ? 0 : h };
+}
+
+/* ---- OPEN (open.c) ---- */
+
+/* Opens messages that lie `stride` words apart. */
+spw_status spw_hda_accept(spw_hda_worker *w, const uint64_t *messages, size_t count, size_t stride,
+                          spw_error *err);
+
+/* Deals the batch, which came from a wide band, into narrower ones. */
+spw_status spw_hda_split_batch(spw_hda_worker *w, spw_error *err);
+
+/* Empties a bucket's pile into the first work buffer, and sorts it there or in the second. */
+spw_records spw_hda_sort_pile(spw_hda_worker *w, spw_bucket *bucket);
+spw_status spw_hda_pile_to_run(spw_hda_worker *w, spw_bucket *bucket, spw_error *err);
+
+/* Adds blocks to the one list of the bucket at `address`. */
+spw_status spw_hda_list_blocks(spw_store *store, spw_buckets *table, spw_address address,
+                               spw_block *const *blocks, size_t count, spw_error *err);
+
+/* Fills the empty batch from a bucket, with about `wanted` nodes; and puts back what is left. */
+spw_status spw_hda_take_batch(spw_hda_worker *w, spw_bucket *bucket, size_t wanted, spw_error *err);
+spw_status spw_hda_return_batch(spw_hda_worker *w, spw_error *err);
+
+/* Drops an open bucket if it is empty. */
+void spw_hda_tidy_open(spw_hda_worker *w, spw_bucket *bucket);
+
+/* ---- CLOSED (closed.c) ---- */
+
+/* Calls `visit` with each closed run that may hold a state of the worker's with this h, or with any
+ * h if that is negative. */
+typedef spw_status spw_closed_fn(void *context, const spw_run *run, spw_error *err);
+spw_status spw_hda_visit_closed(const spw_hda_worker *w, spw_cost h, spw_closed_fn *visit,
+                                void *context, spw_error *err);
+
+/* Drops from `records`, which are sorted and in one of the first two work buffers, the nodes that
+ * are of no use or closed already. The rest are the sweep's to close. */
+spw_status spw_hda_check(spw_hda_worker *w, spw_records *records, spw_error *err);
+
+/* Closes the sweep's output, and makes it ready. */
+spw_status spw_hda_admit(spw_hda_worker *w, spw_error *err);
+
+/* Sizes the filter to CLOSED. If that empties it, spw_hda_refill_filter has work to do. */
+spw_status spw_hda_fit_filter(spw_hda_worker *w, spw_error *err);
+spw_status spw_hda_refill_filter(spw_hda_worker *w, spw_error *err);
+
+/* Counts as settled the lists whose nodes are all below `f`. */
+void spw_hda_settle(spw_hda_worker *w, uint64_t f);
+/* The worker's closed nodes below `f`, superseded ones included. For the job's thread. */
+spw_status spw_hda_count_below(spw_hda_worker *w, uint64_t f, uint64_t *count, spw_error *err);
+
+/* ---- Sweeps (sweep.c) ---- */
+
+spw_status spw_hda_begin_check(spw_hda_worker *w, spw_bucket *bucket, spw_error *err);
+spw_status spw_hda_step_sweep(spw_hda_worker *w, spw_error *err);
+
+/* If the store is crowded, folds the worker's runs, and may begin a merge of open ones. */
+spw_status spw_hda_relieve_index(spw_hda_worker *w, spw_error *err);
+/* Ends a sweep early, and keeps what it has done. */
+spw_status spw_hda_cut_sweep(spw_hda_worker *w, spw_error *err);
+
+/* ---- Children (expand.c) ---- */
+
+/* Each fills the empty outbox: with the start, or from a slice of the batch. */
+spw_status spw_hda_seed(spw_hda_worker *w, spw_error *err);
+spw_status spw_hda_step_batch(spw_hda_worker *w, spw_error *err);
+
+/* Puts nodes of equal class together in the batch. */
+void spw_hda_group_batch(spw_hda_worker *w);
+
+/* ---- The worker (worker.c) ---- */
+
+/* Does a little work without ever blocking on another worker, and says whether there was any. */
+spw_status spw_hda_step(spw_hda_worker *w, bool *worked, spw_error *err);
+
+/* ---- Termination (waves.c) ---- */
+
+/* A worker's part, and worker 0's further part. */
+void spw_hda_answer_wave(spw_hda_worker *w);
+spw_status spw_hda_lead_wave(spw_hda_search *hda, spw_error *err);
+
+/* ---- With no worker running ---- */
+
+/* Collective (trace.c). */
+spw_status spw_hda_trace(spw_hda_search *hda, spw_path *path, spw_error *err);
+
+/* The engine's `flush` and `save`, and their inverse (saving.c). */
+spw_status spw_hda_flush(void *engine, spw_error *err);
+void spw_hda_save(void *engine, spw_writer *writer);
+spw_status spw_hda_restore(spw_hda_search *hda, spw_reader *reader, spw_error *err);

@@ -1,0 +1,133 @@
+/* Mattern's counting waves, which prove a floor under the cost while the workers run on.
+ *
+ * Each message has the colour that its sender last heard of. In a wave every worker reports what it
+ * has sent and received of each colour, and the least f that it holds or has sent in the new one.
+ * If all of the old colour has been received, no node anywhere escaped those reports, so their
+ * least f is a floor, and the colours change places. The search is over when the floor meets the
+ * ceiling. To end or to pause, workers halt, and waves go on until nothing is in flight. */
+#include "engines/hda/search.h"
+
+/* Steps of worker 0 between waves, unless someone is waiting. */
+#define REST_STEPS 64
+
+/* The words of a vote. */
+enum {
+    UNRECEIVED, /* one for each colour */
+    LEAST = UNRECEIVED + 2,
+    CEILING,
+    BUSY,
+    PAUSE
+};
+
+static uint64_t least_held(const spw_hda_worker *w)
+{
+    uint64_t least = w->open.count ? (uint64_t)w->open.at[0]->address.major : SPW_NO_F;
+    if (w->batch.count)
+        least = SPW_MIN(least, (uint64_t)w->batch.address.major);
+    if (w->sweep.kind == SPW_SWEEP_CHECK || w->sweep.kind == SPW_SWEEP_OPEN)
+        least = SPW_MIN(least, (uint64_t)w->sweep.address.major);
+    return least;
+}
+
+void spw_hda_answer_wave(spw_hda_worker *w)
+{
+    spw_hda_search *hda = w->hda;
+    uint64_t order = atomic_load_explicit(&hda->order, memory_order_acquire);
+    if (order == w->order || order & SPW_ORDER_LEAVE)
+        return;
+    if ((order ^ w->order) & SPW_ORDER_COLOUR)
+        w->least_sent = SPW_NO_F;
+    w->order = order;
+    spw_post_flush(w->mailbox);
+    w->report = w->tally;
+    w->report.least = SPW_MIN(least_held(w), w->least_sent);
+    w->report.is_busy = w->outbox.count || w->batch.count || w->sweep.kind != SPW_SWEEP_NONE;
+    atomic_fetch_add_explicit(&hda->answers, 1, memory_order_release);
+    spw_hda_settle(w, atomic_load_explicit(&hda->floor, memory_order_relaxed));
+}
+
+static bool wants_pause(const spw_hda_search *hda)
+{
+    return spw_meter_pausing(hda->search->context.meter) || spw_search_is_at_limit(hda->search);
+}
+
+static void give_order(spw_hda_search *hda, uint64_t flags)
+{
+    uint64_t wave = hda->order / SPW_ORDER_WAVE + 1;
+    atomic_store_explicit(&hda->answers, 0, memory_order_relaxed);
+    atomic_store_explicit(&hda->order, wave * SPW_ORDER_WAVE | flags, memory_order_release);
+}
+
+static spw_status cast_vote(spw_hda_search *hda, spw_error *err)
+{
+    uint64_t *words = hda->waves.vote.words;
+    words[UNRECEIVED] = words[UNRECEIVED + 1] = words[BUSY] = 0;
+    words[LEAST] = SPW_NO_F;
+    for (size_t i = 0; i < hda->worker_count; i++) {
+        const spw_report *report = &hda->workers[i]->report;
+        for (size_t colour = 0; colour < 2; colour++)
+            words[UNRECEIVED + colour] += report->sent[colour] - report->received[colour];
+        words[LEAST] = SPW_MIN(words[LEAST], report->least);
+        words[BUSY] |= report->is_busy;
+    }
+    words[CEILING] = hda->ceiling;
+    words[PAUSE] = wants_pause(hda);
+    return spw_comm_cast(hda->comm, &hda->waves.vote, err);
+}
+
+/* The meter may know better bounds, from a search with another heuristic. */
+static void publish_bounds(const spw_hda_search *hda, uint64_t ceiling)
+{
+    spw_meter *meter = hda->search->context.meter;
+    if (hda->floor < hda->first_ceiling && (spw_cost)hda->floor > meter->lower_bound)
+        meter->lower_bound = (spw_cost)hda->floor;
+    if (ceiling < hda->first_ceiling && (spw_cost)ceiling < meter->upper_bound)
+        meter->upper_bound = (spw_cost)ceiling;
+}
+
+/* It looks only at the vote, so that every rank decides alike. */
+static void conclude_wave(spw_hda_search *hda)
+{
+    spw_waves *waves = &hda->waves;
+    const spw_vote *vote = &waves->vote;
+    uint64_t ceiling = vote->min[CEILING], colour = waves->next_flags & SPW_ORDER_COLOUR;
+    bool was_halted = waves->next_flags & SPW_ORDER_HALT;
+    spw_hda_lower_ceiling(hda, ceiling);
+    if (vote->sum[UNRECEIVED + !colour] == 0) {
+        hda->floor = SPW_MAX(hda->floor, SPW_MIN(vote->min[LEAST], ceiling));
+        waves->next_flags ^= SPW_ORDER_COLOUR;
+    }
+    publish_bounds(hda, ceiling);
+    waves->finished = hda->floor >= ceiling;
+    if (waves->finished || vote->max[PAUSE])
+        waves->next_flags |= SPW_ORDER_HALT;
+    if (was_halted && !vote->max[BUSY] && !vote->sum[UNRECEIVED] && !vote->sum[UNRECEIVED + 1])
+        give_order(hda, SPW_ORDER_LEAVE);
+}
+
+spw_status spw_hda_lead_wave(spw_hda_search *hda, spw_error *err)
+{
+    spw_waves *waves = &hda->waves;
+    if (waves->stage == SPW_WAVE_RESTING) {
+        if (++waves->rested < REST_STEPS && !hda->is_wanted && !wants_pause(hda))
+            return SPW_OK;
+        waves->rested = 0;
+        hda->is_wanted = false;
+        give_order(hda, waves->next_flags);
+        spw_hda_answer_wave(hda->workers[0]);
+        waves->stage = SPW_WAVE_ASKING;
+    }
+    if (waves->stage == SPW_WAVE_ASKING) {
+        if (atomic_load_explicit(&hda->answers, memory_order_acquire) < hda->worker_count)
+            return SPW_OK;
+        SPW_TRY(cast_vote(hda, err));
+        waves->stage = SPW_WAVE_VOTING;
+    }
+    bool done;
+    SPW_TRY(spw_comm_poll(hda->comm, &waves->vote, &done, err));
+    if (done) {
+        waves->stage = SPW_WAVE_RESTING;
+        conclude_wave(hda);
+    }
+    return SPW_OK;
+}

@@ -1,0 +1,87 @@
+/* The stack of a depth-first search that goes down a slice of nodes at a time. A frame holds the
+ * children of one slice of its parent frame, in groups that a domain can expand as one batch. */
+#pragma once
+
+#include "model/domain.h"
+
+typedef struct {
+    uint64_t f, g;
+    uint32_t class;
+    uint32_t first, count; /* of the frame's records */
+    uint32_t arrival;      /* the brood's own */
+} spw_group;
+
+/* Its groups are in order of f, then deepest first. Once it is filled, only the members above
+ * `depth` change. */
+typedef struct spw_frame {
+    struct spw_frame *below; /* on a worker's stack, or among the spares */
+    size_t references;
+    uint32_t taken, next_group; /* the records that have been dealt, and the group of the next */
+
+    size_t depth;
+    struct spw_frame *parent;
+    unsigned size_class;
+    uint32_t count, group_count;
+    uint64_t *records;
+    spw_group groups[];
+} spw_frame;
+
+/* Some consecutive records of a frame, and a reference to it. */
+typedef struct {
+    spw_frame *frame;
+    const spw_group *group; /* that of the first */
+    uint32_t first, end;
+} spw_slice;
+
+/* ---- brood.c ---- */
+
+typedef struct {
+    uint32_t group, count;
+} spw_piece;
+
+/* Children as they arrive, until they become a frame. Begin with only `budget` and `words` set. */
+typedef struct {
+    spw_budget *budget;
+    size_t words; /* of a record */
+    uint64_t *records;
+    spw_piece *pieces;
+    spw_group *groups;
+    uint32_t *index; /* of the groups, counted from 1, and probed linearly */
+    size_t count, piece_count, group_count, index_size;
+    size_t record_capacity, piece_capacity, group_capacity, index_capacity;
+} spw_brood;
+
+/* Adds `count` children that share an f, a g and a class, and returns where to write their records;
+ * NULL with `err` set if there is no room. */
+uint64_t *spw_brood_add(spw_brood *brood, uint64_t f, uint64_t g, uint32_t class, size_t count,
+                        spw_error *err);
+
+/* Empties the brood into a frame that spw_frame_new made for it. */
+void spw_brood_fill(spw_brood *brood, spw_frame *frame);
+
+void spw_brood_free(spw_brood *brood);
+
+/* ---- frames.c ---- */
+
+/* The source of frames, which recycles them, as fresh pages would cost more than the search. Begin
+ * with only `budget` and `allowance` set. Calls that share it must take turns. */
+typedef struct {
+    spw_budget *budget;
+    uint64_t allowance; /* no spares are kept beyond this many bytes in all */
+    uint64_t live_bytes, spare_bytes;
+    spw_frame *spares[64]; /* by the logarithm of their size */
+} spw_frames;
+
+/* A frame with room for `brood` and one reference, or NULL with `err` set. It takes a reference to
+ * `parent`, which may be NULL. */
+spw_frame *spw_frame_new(spw_frames *frames, spw_frame *parent, const spw_brood *brood,
+                         spw_error *err);
+
+/* Drops a reference, and with the last one the frame's own to its parent. */
+void spw_frame_release(spw_frames *frames, spw_frame *frame);
+
+/* Deals up to `most` records from the frame at `*link` in a stack. The stack holds a reference
+ * until all have been dealt; then the frame is unlinked. */
+spw_slice spw_frame_deal(spw_frame **link, size_t most);
+
+void spw_frames_free_spares(spw_frames *frames);

@@ -1,0 +1,250 @@
+#include "extsort/buckets.h"
+
+#include <stdlib.h>
+
+#define USE "the lists of buckets"
+
+uint64_t spw_bucket_records_here(const spw_bucket *bucket)
+{
+    uint64_t records = bucket->pile_records;
+    for (size_t i = 0; i < bucket->run_count; i++)
+        records += bucket->runs[i].records;
+    return records;
+}
+
+spw_status spw_bucket_add_run(spw_store *store, spw_bucket *bucket, spw_run *run, spw_error *err)
+{
+    spw_status status = SPW_OK;
+    if (run->count)
+        status = spw_reserve(spw_store_budget(store), &bucket->runs, &bucket->run_capacity,
+                             bucket->run_count + 1, sizeof *run, USE, err);
+    if (run->count && status == SPW_OK)
+        bucket->runs[bucket->run_count++] = *run;
+    else
+        spw_run_free(store, run);
+    *run = (spw_run){ 0 };
+    return status;
+}
+
+static int compare_lengths(const void *a, const void *b)
+{
+    uint64_t first = ((const spw_run *)a)->records, second = ((const spw_run *)b)->records;
+    return (first > second) - (first < second);
+}
+
+void spw_bucket_tidy(spw_store *store, spw_bucket *bucket)
+{
+    size_t kept = 0;
+    for (size_t i = 0; i < bucket->run_count; i++)
+        if (bucket->runs[i].count)
+            bucket->runs[kept++] = bucket->runs[i];
+        else
+            spw_run_free(store, &bucket->runs[i]);
+    bucket->run_count = kept;
+    if (kept > 1)
+        qsort(bucket->runs, kept, sizeof *bucket->runs, compare_lengths);
+}
+
+size_t spw_bucket_like_runs(const spw_bucket *bucket, size_t most)
+{
+    size_t count = 0;
+    uint64_t shorter = 0;
+    for (size_t r = 0; r < SPW_MIN(bucket->run_count, most); shorter += bucket->runs[r++].records)
+        if (bucket->runs[r].records <= shorter)
+            count = r + 1;
+    return count;
+}
+
+void spw_bucket_forget(spw_store *store, spw_bucket *bucket)
+{
+    uint64_t records = spw_bucket_records(bucket);
+    for (spw_page *page; (page = TAILQ_FIRST(&bucket->pile));) {
+        TAILQ_REMOVE(&bucket->pile, page, link);
+        spw_store_repay(store, page);
+    }
+    for (size_t i = 0; i < bucket->run_count; i++)
+        spw_run_free(store, &bucket->runs[i]);
+    spw_free(spw_store_budget(store), bucket->runs, bucket->run_capacity * sizeof *bucket->runs);
+    *bucket = (spw_bucket){ .address = bucket->address, .forgotten = records };
+    TAILQ_INIT(&bucket->pile);
+}
+
+static bool precedes(const spw_address *a, const spw_address *b)
+{
+    if (a->major != b->major)
+        return a->major < b->major;
+    return a->minor != b->minor ? a->minor < b->minor : a->class < b->class;
+}
+
+static size_t place_of(const spw_buckets *table, spw_address address)
+{
+    size_t low = 0, high = table->count;
+    while (low < high) {
+        size_t middle = low + (high - low) / 2;
+        if (precedes(&table->at[middle]->address, &address))
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low;
+}
+
+size_t spw_buckets_seek(const spw_buckets *table, spw_cost major, spw_cost minor)
+{
+    return place_of(table, (spw_address){ major, minor, 0 });
+}
+
+spw_bucket *spw_buckets_find(const spw_buckets *table, spw_address address)
+{
+    size_t place = place_of(table, address);
+    bool found = place < table->count && spw_address_equal(&table->at[place]->address, &address);
+    return found ? table->at[place] : NULL;
+}
+
+spw_status spw_buckets_find_or_add(spw_store *store, spw_buckets *table, spw_address address,
+                                   spw_bucket **bucket, spw_error *err)
+{
+    if ((*bucket = spw_buckets_find(table, address)))
+        return SPW_OK;
+    spw_budget *budget = spw_store_budget(store);
+    SPW_TRY(spw_reserve(budget, &table->at, &table->capacity, table->count + 1, sizeof *table->at,
+                        USE, err));
+    if (!(*bucket = spw_alloc(budget, sizeof **bucket, USE, err)))
+        return spw_error_status(err);
+    (*bucket)->address = address;
+    TAILQ_INIT(&(*bucket)->pile);
+
+    size_t place = place_of(table, address);
+    memmove(table->at + place + 1, table->at + place, (table->count++ - place) * sizeof *table->at);
+    table->at[place] = *bucket;
+    return SPW_OK;
+}
+
+spw_status spw_buckets_add_run(spw_store *store, spw_buckets *table, spw_address address,
+                               spw_run *run, spw_error *err)
+{
+    spw_bucket *bucket = NULL;
+    spw_status status = SPW_OK;
+    if (run->count)
+        status = spw_buckets_find_or_add(store, table, address, &bucket, err);
+    if (bucket)
+        return spw_bucket_add_run(store, bucket, run, err);
+    spw_run_free(store, run);
+    return status;
+}
+
+spw_status spw_buckets_share_run(spw_store *store, spw_buckets *table, spw_address address,
+                                 const spw_run *run, spw_error *err)
+{
+    spw_run twin = { 0 };
+    SPW_TRY(spw_run_share(store, &twin, run->blocks, run->count, err));
+    return spw_buckets_add_run(store, table, address, &twin, err);
+}
+
+spw_status spw_buckets_share(spw_store *store, spw_buckets *table, spw_address address,
+                             const spw_bucket *source, spw_error *err)
+{
+    spw_bucket *target;
+    SPW_TRY(spw_buckets_find_or_add(store, table, address, &target, err));
+    target->elsewhere += source->elsewhere;
+    target->announced += source->announced;
+    for (size_t r = 0; r < source->run_count; r++)
+        SPW_TRY(spw_buckets_share_run(store, table, address, &source->runs[r], err));
+    return SPW_OK;
+}
+
+uint64_t spw_buckets_records(const spw_buckets *table, size_t first, size_t end)
+{
+    uint64_t records = 0;
+    for (size_t i = first; i < end; i++)
+        records += spw_bucket_records(table->at[i]);
+    return records;
+}
+
+spw_status spw_buckets_move(spw_store *store, spw_buckets *from, size_t first, size_t end,
+                            spw_buckets *to, const spw_address *address, spw_error *err)
+{
+    for (size_t i = first; i < end; i++) {
+        spw_bucket *source = from->at[i], *target;
+        if (spw_bucket_records(source) == 0)
+            continue;
+        SPW_TRY(
+            spw_buckets_find_or_add(store, to, address ? *address : source->address, &target, err));
+        for (size_t r = 0; r < source->run_count; r++)
+            SPW_TRY(spw_bucket_add_run(store, target, &source->runs[r], err));
+        TAILQ_CONCAT(&target->pile, &source->pile, link);
+        target->pile_records += source->pile_records;
+        target->elsewhere += source->elsewhere;
+        target->announced += source->announced;
+    }
+    spw_buckets_drop(store, from, first, end);
+    return SPW_OK;
+}
+
+spw_status spw_buckets_fold(spw_store *store, size_t worker, spw_buckets *table, spw_error *err)
+{
+    for (size_t i = 0; i < table->count; i++)
+        for (size_t r = 0; r < table->at[i]->run_count; r++)
+            SPW_TRY(spw_run_fold(store, worker, &table->at[i]->runs[r], 0, err));
+    return SPW_OK;
+}
+
+void spw_buckets_drop(spw_store *store, spw_buckets *table, size_t first, size_t end)
+{
+    if (first == end)
+        return;
+    for (size_t i = first; i < end; i++) {
+        spw_bucket_forget(store, table->at[i]);
+        spw_free(spw_store_budget(store), table->at[i], sizeof(spw_bucket));
+    }
+    memmove(table->at + first, table->at + end, (table->count - end) * sizeof *table->at);
+    table->count -= end - first;
+}
+
+void spw_buckets_free(spw_store *store, spw_buckets *table)
+{
+    spw_buckets_drop(store, table, 0, table->count);
+    spw_free(spw_store_budget(store), table->at, table->capacity * sizeof *table->at);
+    *table = (spw_buckets){ 0 };
+}
+
+void spw_buckets_save(spw_store *store, const spw_buckets *table, spw_writer *writer)
+{
+    spw_put(writer, table->count);
+    for (size_t i = 0; i < table->count; i++) {
+        const spw_bucket *bucket = table->at[i];
+        spw_put(writer, bucket->address.major);
+        spw_put(writer, bucket->address.minor);
+        spw_put(writer, bucket->address.class);
+        spw_put(writer, bucket->forgotten);
+        spw_put(writer, bucket->elsewhere);
+        spw_put(writer, bucket->run_count);
+        for (size_t r = 0; r < bucket->run_count; r++)
+            spw_run_save(store, &bucket->runs[r], writer);
+    }
+}
+
+spw_status spw_buckets_restore(spw_store *store, spw_reader *reader, spw_buckets *table,
+                               spw_error *err)
+{
+    for (size_t buckets = spw_get_count(reader); buckets > 0; buckets--) {
+        spw_address address;
+        address.major = (spw_cost)spw_get_at_most(reader, SPW_DEAD_END);
+        address.minor = (spw_cost)spw_get_at_most(reader, SPW_DEAD_END);
+        address.class = spw_get(reader);
+        spw_bucket *bucket;
+        SPW_TRY(spw_buckets_find_or_add(store, table, address, &bucket, err));
+        bucket->forgotten = spw_get(reader);
+        bucket->elsewhere = spw_get(reader);
+        for (size_t runs = spw_get_count(reader); runs > 0; runs--) {
+            spw_run run = { 0 };
+            if (spw_run_restore(store, reader, &run, err) != SPW_OK) {
+                spw_run_free(store, &run);
+                return spw_error_status(err);
+            }
+            SPW_TRY(spw_bucket_add_run(store, bucket, &run, err));
+        }
+        bucket->announced = spw_bucket_records_here(bucket);
+    }
+    return spw_reader_status(reader, err);
+}

@@ -1,0 +1,232 @@
+/* Sends each rank its interval of a stage. In round d every rank streams to the one d places on, in
+ * packed slices, through two of its work buffers; so memory does not grow with the ranks. */
+#include "extsort/splitters.h"
+#include "io/codec.h"
+
+#define USE "dealing a stage"
+#define MESSAGE_BYTES_MAX (512 * SPW_KIB)
+
+/* Precedes the encoded records in a message. */
+typedef struct {
+    uint32_t hand, begins_run, count, bytes;
+} slice;
+
+typedef struct {
+    spw_sorter *sorter;
+    spw_hand *hands;
+    spw_bucket *dealt; /* for each hand, the runs that it had */
+    size_t count;
+    spw_splitters splitters;
+    size_t slice_records, message_bytes; /* the least that any rank can take */
+
+    size_t distance;
+    size_t outgoing_bytes;
+    spw_run arriving;
+    size_t arriving_hand;
+} deal;
+
+static uint8_t *outgoing(const deal *work)
+{
+    return (uint8_t *)work->sorter->benches[0]->buffers[1];
+}
+
+/* ---- Receiving ---- */
+
+static spw_need need_of(const spw_hand *hand)
+{
+    return hand->is_rival ? SPW_NEED_OFTEN : SPW_NEED_SOON;
+}
+
+static spw_status begin_arrival(deal *work, size_t hand, spw_error *err)
+{
+    spw_bucket *bucket = work->hands[work->arriving_hand].bucket;
+    work->arriving_hand = hand;
+    return spw_bucket_add_run(work->sorter->store, bucket, &work->arriving, err);
+}
+
+static spw_status take_records(deal *work, const uint64_t *records, size_t count, spw_error *err)
+{
+    return spw_run_append(work->sorter->store, 0, &work->arriving, records, count,
+                          need_of(&work->hands[work->arriving_hand]), err);
+}
+
+/* Sends what has been packed, and unpacks what comes. */
+static spw_status exchange(deal *work, bool *more, spw_error *err)
+{
+    spw_sorter *sorter = work->sorter;
+    uint64_t **buffers = sorter->benches[0]->buffers;
+    spw_shift shift = { outgoing(work), work->outgoing_bytes, buffers[2], work->message_bytes, 0,
+                        *more };
+    SPW_TRY(spw_comm_shift(sorter->context.comm, work->distance, &shift, err));
+    work->outgoing_bytes = 0;
+    *more = shift.more;
+
+    slice next;
+    for (const uint8_t *data = shift.in, *end = data + shift.in_bytes; data < end;
+         data += next.bytes) {
+        memcpy(&next, data, sizeof next);
+        data += sizeof next;
+        if (next.hand >= work->count || next.count > work->slice_records ||
+            data + next.bytes > end ||
+            !spw_decode(sorter->codec, data, next.bytes, next.count, buffers[0]))
+            return spw_fail(err, SPW_ECORRUPT, "a message between ranks is damaged");
+        if (next.begins_run)
+            SPW_TRY(begin_arrival(work, next.hand, err));
+        SPW_TRY(take_records(work, buffers[0], next.count, err));
+    }
+    return SPW_OK;
+}
+
+/* ---- Sending ---- */
+
+static spw_status send_records(deal *work, size_t hand, bool *begins_run, const uint64_t *records,
+                               size_t count, spw_error *err)
+{
+    spw_sorter *sorter = work->sorter;
+    size_t words = sorter->shape.layout.words;
+    spw_count(&sorter->context.meter->counters[0].states_sent, count);
+    for (size_t done = 0, piece; done < count; done += piece, *begins_run = false) {
+        piece = SPW_MIN(count - done, work->slice_records);
+        size_t most = sizeof(slice) + piece * words * sizeof *records + SPW_CODEC_OVERHEAD;
+        if (work->outgoing_bytes + most > work->message_bytes)
+            SPW_TRY(exchange(work, &(bool){ true }, err));
+        uint8_t *place = outgoing(work) + work->outgoing_bytes;
+        size_t bytes;
+        SPW_TRY(spw_encode(sorter->codec, SPW_COMPRESS_PACK, records + done * words, piece,
+                           place + sizeof(slice), &bytes, err));
+        slice header = { (uint32_t)hand, *begins_run, (uint32_t)piece, (uint32_t)bytes };
+        memcpy(place, &header, sizeof header);
+        work->outgoing_bytes += sizeof header + bytes;
+    }
+    return SPW_OK;
+}
+
+/* A run's keys from `low` up to `high`, where NULL is no limit. */
+typedef struct {
+    size_t hand;
+    const uint64_t *low, *high;
+    bool begins_run;
+} range;
+
+static spw_status pass_on(deal *work, range *keys, spw_block *const *blocks, size_t count,
+                          spw_error *err)
+{
+    const spw_layout *layout = &work->sorter->shape.layout;
+    spw_status status = SPW_OK;
+    spw_scan scan =
+        spw_scan_between(work->sorter->store, 0, blocks, count, keys->low, keys->high, err);
+    while (status == SPW_OK && spw_scan_next(&scan)) {
+        size_t from =
+            keys->low ? spw_records_below(layout, scan.records, scan.count, keys->low) : 0;
+        size_t to = keys->high ? spw_records_below(layout, scan.records, scan.count, keys->high)
+                               : scan.count;
+        const uint64_t *records = scan.records + from * layout->words;
+        status = work->distance
+                     ? send_records(work, keys->hand, &keys->begins_run, records, to - from, err)
+                     : take_records(work, records, to - from, err);
+    }
+    SPW_TRY(spw_scan_end(&scan));
+    return status;
+}
+
+static spw_status deal_run(deal *work, range keys, const spw_run *run, spw_error *err)
+{
+    const spw_layout *layout = &work->sorter->shape.layout;
+    size_t first = keys.low ? spw_run_seek(layout, run, keys.low) : 0;
+    size_t last = keys.high ? spw_run_seek(layout, run, keys.high) : run->count;
+    size_t end = SPW_MIN(last + 1, run->count);
+    if (work->distance)
+        return pass_on(work, &keys, run->blocks + first, end - first, err);
+
+    /* Of what stays here, only the blocks at the two ends need reading. */
+    size_t whole = SPW_MIN(first + (keys.low != NULL), last);
+    SPW_TRY(begin_arrival(work, keys.hand, err));
+    SPW_TRY(pass_on(work, &keys, run->blocks + first, whole - first, err));
+    SPW_TRY(spw_run_share(work->sorter->store, &work->arriving, run->blocks + whole, last - whole,
+                          err));
+    return pass_on(work, &keys, run->blocks + last, end - last, err);
+}
+
+static spw_status deal_round(deal *work, spw_error *err)
+{
+    const spw_comm *comm = work->sorter->context.comm;
+    size_t target = (comm->rank + work->distance) % comm->ranks;
+    const spw_cut_point *low = spw_splitter(&work->splitters, target);
+    const spw_cut_point *high = spw_splitter(&work->splitters, target + 1);
+    for (size_t hand = 0; hand < work->count; hand++) {
+        size_t group = work->hands[hand].group;
+        if (group < low->group || group > high->group)
+            continue;
+        range keys = { hand, group == low->group ? low->key : NULL,
+                       group == high->group ? high->key : NULL, true };
+        for (size_t r = 0; r < work->dealt[hand].run_count; r++)
+            SPW_TRY(deal_run(work, keys, &work->dealt[hand].runs[r], err));
+    }
+    for (bool more = work->distance > 0; more;) {
+        more = false;
+        SPW_TRY(exchange(work, &more, err));
+    }
+    return SPW_OK;
+}
+
+/* ---- The whole deal ---- */
+
+static size_t list_hands(const spw_sorter *sorter, const spw_sweeper *sweeper, spw_hand *hands)
+{
+    size_t count = 0;
+    for (size_t group = 0; group < sorter->stage.count; group++) {
+        spw_bucket *own = sorter->stage.at[group], *bucket = own;
+        for (size_t index = 0; bucket; index++, count++) {
+            if (hands)
+                hands[count] = (spw_hand){ group, bucket, bucket != own };
+            bucket = sweeper->rival ? sweeper->rival(sweeper->context, &own->address, index) : NULL;
+        }
+    }
+    return count;
+}
+
+static spw_status deal_all(deal *work, spw_error *err)
+{
+    spw_sorter *sorter = work->sorter;
+    const spw_store_shape *shape = &sorter->shape;
+    size_t buffer_bytes = shape->buffer_records * shape->layout.words * sizeof(uint64_t);
+    uint64_t sizes[] = { SPW_MIN(shape->block_records,
+                                 MESSAGE_BYTES_MAX / 16 / shape->layout.words),
+                         SPW_MIN(buffer_bytes, MESSAGE_BYTES_MAX) };
+    SPW_TRY(spw_comm_fold(sorter->context.comm, SPW_FOLD_MIN, sizes, SPW_COUNT(sizes), err));
+    work->slice_records = sizes[0];
+    work->message_bytes = sizes[1];
+    SPW_TRY(spw_splitters_choose(sorter, work->hands, work->count, &work->splitters, err));
+
+    for (size_t hand = 0; hand < work->count; hand++) {
+        spw_bucket *bucket = work->hands[hand].bucket;
+        work->dealt[hand] = (spw_bucket){ .runs = bucket->runs,
+                                          .run_count = bucket->run_count,
+                                          .run_capacity = bucket->run_capacity };
+        bucket->runs = NULL;
+        bucket->run_count = bucket->run_capacity = 0;
+    }
+    for (; work->distance < sorter->context.comm->ranks; work->distance++)
+        SPW_TRY(deal_round(work, err));
+    return begin_arrival(work, 0, err);
+}
+
+spw_status spw_sorter_deal(spw_sorter *sorter, const spw_sweeper *sweeper, spw_error *err)
+{
+    spw_budget *budget = sorter->context.budget;
+    deal work = { .sorter = sorter, .count = list_hands(sorter, sweeper, NULL) };
+    size_t bytes = work.count * (sizeof *work.dealt + sizeof *work.hands);
+    if (!(work.dealt = spw_alloc(budget, bytes, USE, err)))
+        return spw_error_status(err);
+    work.hands = (spw_hand *)(work.dealt + work.count);
+    list_hands(sorter, sweeper, work.hands);
+
+    spw_meter_phase(sorter->context.meter, "exchanging", 0);
+    spw_status status = deal_all(&work, err);
+    spw_run_free(sorter->store, &work.arriving);
+    for (size_t hand = 0; hand < work.count; hand++)
+        spw_bucket_forget(sorter->store, &work.dealt[hand]);
+    spw_splitters_free(&work.splitters, budget);
+    spw_free(budget, work.dealt, bytes);
+    return status;
+}

@@ -1,0 +1,212 @@
+/* The first half of the external sort: records gather in piles of pages, and piles become runs. */
+#include "extsort/sorter.h"
+
+/* How a pile is divided: a little work is cut finer, so that every worker gets a share. */
+typedef struct {
+    uint64_t run_records, block_records;
+} grain;
+
+static spw_status append_in_blocks(spw_sorter *sorter, size_t worker, spw_run *run,
+                                   spw_records sorted, size_t block_records, spw_error *err)
+{
+    size_t piece = block_records < sorter->shape.block_records ? block_records : sorted.count;
+    for (size_t done = 0; done < sorted.count; done += piece)
+        SPW_TRY(spw_run_append(sorter->store, worker, run,
+                               sorted.records + done * sorter->shape.layout.words,
+                               SPW_MIN(piece, sorted.count - done), SPW_NEED_SOON, err));
+    return SPW_OK;
+}
+
+/* Sorts part of a bucket's pile into a run of that bucket. The caller holds the lock, which this
+ * drops for a while. */
+static spw_status sort_from_pile(spw_sorter *sorter, size_t worker, spw_bucket *bucket, grain most,
+                                 spw_error *err)
+{
+    /* Equal pieces, so that no short run is left over. */
+    uint64_t pieces = spw_div_up(bucket->pile_records, most.run_records), count = 0;
+    uint64_t wanted = spw_div_up(bucket->pile_records, pieces);
+    spw_page_list taken = TAILQ_HEAD_INITIALIZER(taken);
+    for (spw_page *page; count < wanted && (page = TAILQ_LAST(&bucket->pile, spw_page_list)) &&
+                         count + page->count <= sorter->shape.buffer_records;) {
+        TAILQ_REMOVE(&bucket->pile, page, link);
+        TAILQ_INSERT_HEAD(&taken, page, link);
+        count += page->count;
+    }
+    bucket->pile_records -= count;
+    pthread_mutex_unlock(&sorter->lock);
+
+    const spw_layout *layout = &sorter->shape.layout;
+    uint64_t **buffers = sorter->benches[worker]->buffers, *end = buffers[1];
+    for (spw_page *page = TAILQ_FIRST(&taken), *next; page; page = next) {
+        next = TAILQ_NEXT(page, link);
+        end = mempcpy(end, page->records, page->count * layout->words * sizeof *end);
+        spw_store_repay(sorter->store, page);
+    }
+    spw_run run = { 0 };
+    spw_records sorted = spw_sort(layout, sorter->cpu, buffers[1], buffers[2], count);
+    spw_status status = append_in_blocks(sorter, worker, &run, sorted, most.block_records, err);
+
+    pthread_mutex_lock(&sorter->lock);
+    if (status == SPW_OK)
+        return spw_bucket_add_run(sorter->store, bucket, &run, err);
+    spw_run_free(sorter->store, &run);
+    return status;
+}
+
+typedef struct {
+    spw_sorter *sorter;
+    const spw_buckets *buckets;
+    size_t next;
+    grain grain;
+    bool may_yield, over;
+} pile_sort;
+
+static spw_status sort_next_piles(void *context, size_t worker, spw_error *err)
+{
+    pile_sort *work = context;
+    spw_sorter *sorter = work->sorter;
+    spw_status status = SPW_OK;
+    pthread_mutex_lock(&sorter->lock);
+    while (!work->over && work->next < work->buckets->count) {
+        spw_bucket *bucket = work->buckets->at[work->next];
+        if (!bucket->pile_records) {
+            work->next++;
+            continue;
+        }
+        status = sort_from_pile(sorter, worker, bucket, work->grain, err);
+        work->over |= status != SPW_OK || (work->may_yield && spw_sorter_must_yield(sorter));
+    }
+    pthread_mutex_unlock(&sorter->lock);
+    return status;
+}
+
+spw_status spw_sorter_sort_piles(spw_sorter *sorter, const spw_buckets *buckets, bool may_yield,
+                                 spw_error *err)
+{
+    uint64_t records = 0;
+    for (size_t i = 0; i < buckets->count; i++)
+        records += buckets->at[i]->pile_records;
+    size_t workers = spw_sorter_workers_for(sorter, records / 8);
+    size_t sharers = sorter->shape.workers * sorter->context.comm->ranks;
+    grain most = { SPW_MIN(records / workers + 1, sorter->shape.buffer_records),
+                   sharers > 1 ? SPW_MAX(records / (8 * sharers), 128) : UINT64_MAX };
+    pile_sort work = {
+        .sorter = sorter, .buckets = buckets, .grain = most, .may_yield = may_yield
+    };
+    spw_meter_phase(sorter->context.meter, "sorting", 0);
+    return spw_pool_run(sorter->context.pool, workers, sort_next_piles, &work, err);
+}
+
+/* ---- Outlets ---- */
+
+static void return_page(const spw_sorter *sorter, spw_outlet *outlet)
+{
+    spw_page *page = outlet->page;
+    outlet->page = NULL;
+    if (!page)
+        return;
+    if (page->count < sorter->shape.block_records)
+        TAILQ_INSERT_HEAD(&outlet->bucket->pile, page, link);
+    else
+        TAILQ_INSERT_TAIL(&outlet->bucket->pile, page, link);
+    outlet->bucket->pile_records += page->count;
+}
+
+void spw_sorter_release(spw_sorter *sorter, size_t worker)
+{
+    spw_bench *bench = sorter->benches[worker];
+    pthread_mutex_lock(&sorter->lock);
+    while (bench->outlet_count > 0) {
+        spw_outlet *outlet = &bench->outlets[bench->places_in_use[--bench->outlet_count]];
+        return_page(sorter, outlet);
+        outlet->bucket = NULL;
+    }
+    pthread_mutex_unlock(&sorter->lock);
+}
+
+/* The fullest pile makes the longest run. */
+static spw_status relieve_store(spw_sorter *sorter, size_t worker, spw_error *err)
+{
+    while (spw_store_is_overdrawn(sorter->store)) {
+        spw_bucket *fullest = sorter->open.at[0];
+        for (size_t i = 1; i < sorter->open.count; i++)
+            if (sorter->open.at[i]->pile_records > fullest->pile_records)
+                fullest = sorter->open.at[i];
+        if (!fullest->pile_records)
+            break;
+        SPW_TRY(sort_from_pile(sorter, worker, fullest,
+                               (grain){ sorter->shape.buffer_records, UINT64_MAX }, err));
+    }
+    return SPW_OK;
+}
+
+/* Gives an outlet a page with room: one that was left part full, or a new one. */
+static spw_status renew_page(spw_sorter *sorter, size_t worker, spw_outlet *outlet, spw_error *err)
+{
+    spw_status status = SPW_OK;
+    pthread_mutex_lock(&sorter->lock);
+    return_page(sorter, outlet);
+    spw_page *page = TAILQ_FIRST(&outlet->bucket->pile);
+    if (page && page->count < sorter->shape.block_records) {
+        TAILQ_REMOVE(&outlet->bucket->pile, page, link);
+        outlet->bucket->pile_records -= page->count;
+        outlet->page = page;
+    } else {
+        status = relieve_store(sorter, worker, err);
+    }
+    pthread_mutex_unlock(&sorter->lock);
+    if (status != SPW_OK || outlet->page)
+        return status;
+    return spw_store_borrow(sorter->store, worker, &outlet->page, err);
+}
+
+/* The outlet for an address, or the free place where it would go. */
+static inline spw_outlet *find_outlet(spw_bench *bench, const spw_address *address)
+{
+    uint64_t sum =
+        (uint64_t)address->major * 0x10001 + (uint64_t)address->minor * 0x101 + address->class;
+    size_t place = sum * UINT64_C(0x9e3779b97f4a7c15) >> 56;
+    while (bench->outlets[place].bucket &&
+           !spw_address_equal(&bench->outlets[place].address, address))
+        place = (place + 1) % SPW_OUTLET_PLACES;
+    return &bench->outlets[place];
+}
+
+static spw_status open_outlet(spw_sorter *sorter, size_t worker, const spw_address *address,
+                              spw_outlet **opened, spw_error *err)
+{
+    spw_bench *bench = sorter->benches[worker];
+    if (bench->outlet_count == sorter->outlets_max)
+        spw_sorter_release(sorter, worker);
+    spw_bucket *bucket;
+    pthread_mutex_lock(&sorter->lock);
+    spw_status status =
+        spw_buckets_find_or_add(sorter->store, &sorter->open, *address, &bucket, err);
+    pthread_mutex_unlock(&sorter->lock);
+    if (status != SPW_OK)
+        return status;
+    *opened = find_outlet(bench, address);
+    **opened = (spw_outlet){ .address = *address, .bucket = bucket };
+    bench->places_in_use[bench->outlet_count++] = (uint8_t)(*opened - bench->outlets);
+    return SPW_OK;
+}
+
+spw_status spw_sorter_put(spw_sorter *sorter, size_t worker, const spw_address *address,
+                          const uint64_t *records, size_t count, spw_error *err)
+{
+    size_t words = sorter->shape.layout.words, capacity = sorter->shape.block_records;
+    spw_outlet *outlet = find_outlet(sorter->benches[worker], address);
+    if (!outlet->bucket && count > 0)
+        SPW_TRY(open_outlet(sorter, worker, address, &outlet, err));
+    while (count > 0) {
+        if (!outlet->page || outlet->page->count == capacity)
+            SPW_TRY(renew_page(sorter, worker, outlet, err));
+        spw_page *page = outlet->page;
+        size_t piece = SPW_MIN(count, capacity - page->count);
+        memcpy(page->records + page->count * words, records, piece * words * sizeof *records);
+        page->count += piece;
+        records += piece * words;
+        count -= piece;
+    }
+    return SPW_OK;
+}

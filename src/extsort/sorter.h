@@ -1,0 +1,120 @@
+/* The external sort. Workers put records into open buckets in any order. A sweep then hands out
+ * some of those buckets by key intervals, sorted and with the copies of each key combined.
+ *
+ * It knows nothing of searching. A sweep that is cut short leaves what it had not reached in the
+ * open buckets, so that these are all that a checkpoint has to hold. */
+#pragma once
+
+#include <pthread.h>
+
+#include "extsort/buckets.h"
+#include "extsort/interval.h"
+
+#define SPW_OUTLET_PLACES 256
+
+/* The page that a worker is filling for one bucket. */
+typedef struct {
+    spw_address address;
+    spw_bucket *bucket; /* NULL if this place is free */
+    spw_page *page;
+} spw_outlet;
+
+/* What one worker has to itself. */
+typedef struct {
+    uint64_t *buffers[SPW_WORK_BUFFERS]; /* the first holds its interval; the others sort piles */
+    spw_interval intervals[2];           /* the one in hand, and one that is being read ahead */
+    spw_run kept;
+    spw_outlet outlets[SPW_OUTLET_PLACES]; /* a hash table */
+    uint8_t places_in_use[SPW_OUTLET_PLACES];
+    size_t outlet_count;
+} spw_bench;
+
+typedef struct {
+    spw_context context;
+    spw_store *store;
+    spw_store_shape shape;
+    spw_cpu cpu;
+    size_t outlets_max;
+    struct spw_codec *codec; /* for slices on their way to other ranks; NULL for a rank alone */
+
+    pthread_mutex_t lock; /* for `open` and for handing out work */
+    spw_buckets open;
+    spw_buckets stage; /* the buckets for the next sweep */
+
+    /* Fading sums of what this rank was dealt and kept, in stages of one bucket. */
+    uint64_t lately_dealt, lately_kept;
+
+    /* Optional. Folds the owner's runs, between two intervals of a sweep when the store is crowded.
+     */
+    spw_status (*fold_owned)(void *owner, spw_error *err);
+    void *owner;
+    uint64_t stage_mark, merge_mark, tables_mark; /* of the last folding, in and between sweeps */
+
+    /* Ends a sweep as a pause does. The owner sets and clears it. */
+    atomic_bool halt;
+    spw_bench *benches[];
+} spw_sorter;
+
+spw_status spw_sorter_new(const spw_context *context, spw_disk *disk, const spw_layout *layout,
+                          spw_sorter **sorter, spw_error *err);
+void spw_sorter_free(spw_sorter *sorter);
+
+static inline bool spw_sorter_must_yield(const spw_sorter *sorter)
+{
+    return atomic_load_explicit(&sorter->halt, memory_order_relaxed) ||
+           spw_meter_pausing(sorter->context.meter);
+}
+
+/* ---- Putting records (piles.c) ---- */
+
+/* The records are in the open bucket once the worker has called spw_sorter_release. A sweep does
+ * that after each interval. */
+spw_status spw_sorter_put(spw_sorter *sorter, size_t worker, const spw_address *address,
+                          const uint64_t *records, size_t count, spw_error *err);
+void spw_sorter_release(spw_sorter *sorter, size_t worker);
+
+/* Turns the piles of `buckets` into runs, on all workers. If `may_yield`, some may be left. */
+spw_status spw_sorter_sort_piles(spw_sorter *sorter, const spw_buckets *buckets, bool may_yield,
+                                 spw_error *err);
+
+/* ---- Sweeping (sweep.c) ---- */
+
+typedef struct {
+    const char *phase; /* for the meter */
+    void *context;
+    /* Works on one interval of a bucket, on any worker. It may put records, and appends to `kept`
+     * those that it wants back from `finish`. */
+    spw_status (*visit)(void *context, size_t worker, const spw_address *address,
+                        const spw_interval *interval, spw_run *kept, spw_error *err);
+    /* Then, on the calling thread, gets all that was kept of each bucket, and may take it over. */
+    spw_status (*finish)(void *context, const spw_address *address, spw_run *kept, spw_error *err);
+    /* Optional. The buckets that `visit` compares this one with, by index; NULL past the last. Over
+     * ranks their keys must go where its own do. */
+    spw_bucket *(*rival)(void *context, const spw_address *address, size_t index);
+} spw_sweeper;
+
+/* Sweeps the stage and empties it. When it must yield, it ends early, but after some progress. Over
+ * ranks it is collective, and takes a census of the open buckets. */
+spw_status spw_sorter_sweep(spw_sorter *sorter, const spw_sweeper *sweeper, spw_error *err);
+
+/* The records of an interval, in the worker's first buffer. */
+spw_status spw_sorter_load(spw_sorter *sorter, size_t worker, const spw_interval *interval,
+                           spw_records *records, spw_error *err);
+
+/* Merges runs of like length in a bucket that keeps growing, so that they stay logarithmic. */
+spw_status spw_sorter_compact(spw_sorter *sorter, spw_bucket *bucket, spw_error *err);
+
+/* ---- Over ranks (deal.c) ---- */
+
+/* Collective. Gives each rank one key interval of the stage, which has no piles, and of its rivals.
+ */
+spw_status spw_sorter_deal(spw_sorter *sorter, const spw_sweeper *sweeper, spw_error *err);
+
+/* Collective. Sorts the open piles, and takes a census. */
+spw_status spw_sorter_settle(spw_sorter *sorter, spw_error *err);
+
+/* Waking the others costs more than a few records do. */
+static inline size_t spw_sorter_workers_for(const spw_sorter *sorter, uint64_t records)
+{
+    return SPW_CLAMP(records / 256, 1, sorter->shape.workers);
+}

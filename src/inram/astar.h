@@ -1,6 +1,0 @@
-/* A* in RAM, on one thread: the baseline, and the oracle for the other engines. */
-#pragma once
-
-#include "core/engine.h"
-
-extern const spw_engine spw_astar;

@@ -1,6 +1,0 @@
-/* Parallel iterative-deepening A*, which needs little memory and no disk. */
-#pragma once
-
-#include "core/engine.h"
-
-extern const spw_engine spw_idastar;

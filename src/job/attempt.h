@@ -1,0 +1,61 @@
+/* One process's work on one instance, from its start or its checkpoint to its record. */
+#pragma once
+
+#include "job/enumerator.h"
+#include "job/report/estimator.h"
+#include "job/rundir/position.h"
+
+typedef struct {
+    spw_job *job;
+    size_t index;
+    const spw_problem *problem;
+    spw_position position; /* its tally is that of earlier processes, but for `initial_h` */
+    uint64_t began_ns, began_cpu_ns, began_tables_ns;
+
+    spw_reader *manifest; /* until its engine has been restored */
+    spw_domain *domain;
+    spw_enumerator enumerator;
+    spw_probe probe;
+    spw_search search;
+    void *engine;        /* of position.engine's type */
+    uint64_t trial_ends; /* the expansions at which --algorithm auto leaves its trial engine */
+    spw_disk_id disk_id;
+    spw_disk *spent_disk; /* of an engine that has closed, until its space is given back */
+    spw_disk_settings disk;
+    uint64_t inherited_expansions; /* those before this engine, all counted as worker 0's */
+    bool is_saved; /* a whole checkpoint holds the search, or an earlier state of it */
+    bool reported;
+} spw_attempt;
+
+static inline spw_comm *spw_attempt_comm(const spw_attempt *attempt)
+{
+    return attempt->search.context.comm;
+}
+
+/* Searches, reports and checkpoints the instance. Fails only if no record could be made. */
+spw_status spw_attempt_instance(spw_job *job, size_t index, spw_error *err);
+
+/* ---- attempt_domain.c ---- */
+
+/* Collective. Opens the heuristic of the manifest, else of the options or the current rung. */
+spw_status spw_attempt_open_domain(spw_attempt *attempt, spw_error *err);
+void spw_attempt_close_domain(spw_attempt *attempt);
+
+/* ---- attempt_report.c ---- */
+
+void spw_attempt_start_clocks(spw_attempt *attempt);
+
+/* Makes `totals` the meter's counters, for the next engine to add to. */
+void spw_attempt_inherit(spw_attempt *attempt, const spw_totals *totals);
+
+/* Of this process and all earlier ones. */
+spw_tally spw_attempt_tally(const spw_attempt *attempt);
+
+/* Whether the run directory would stay for this instance, were it to end now unfinished. */
+bool spw_attempt_worth_keeping(const spw_attempt *attempt);
+
+/* Collective. Makes the record and delivers it. If `ending` is SPW_OK but the outcome does not
+ * stand up to its replay, the record says that instead. `outcome` is NULL for an unfinished search.
+ */
+spw_status spw_attempt_report(spw_attempt *attempt, const spw_error *ending,
+                              const spw_outcome *outcome, spw_error *err);

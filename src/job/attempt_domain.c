@@ -1,0 +1,101 @@
+/* Opening an attempt's domain, with the same heuristic on every rank. */
+#include <stdlib.h>
+
+#include "job/attempt.h"
+#include "job/ranks.h"
+#include "model/check.h"
+
+#define BRIEF_RUNG_EXPANSIONS 100000000
+/* In expansions, for the whole job: a few milliseconds. */
+#define CHECK_HEAD_START 4096
+
+static spw_status open_heuristic(spw_attempt *attempt, const char *name, spw_error *err)
+{
+    const spw_context *context = &attempt->search.context;
+    const spw_problem *problem = attempt->problem;
+    const spw_position *position = &attempt->position;
+    spw_domain *domain;
+    spw_status status =
+        attempt->search.enumeration
+            ? spw_enumerator_open(&attempt->enumerator, problem, context, &domain, err)
+            : problem->type->open(problem, context, name, position->rung, &domain, err);
+    if (spw_tables_give_way(context, status))
+        status = problem->type->open(problem, context, name, position->rung, &domain, err);
+    SPW_TRY(status);
+    attempt->domain = domain;
+    uint64_t head_start = CHECK_HEAD_START / attempt->job->inputs.count;
+    if (context->options->check)
+        SPW_TRY(spw_check_wrap(attempt->domain, context, &domain, err));
+    else if (problem->is_users)
+        SPW_TRY(spw_check_sample(attempt->domain, context, head_start, &domain, err));
+    attempt->domain = domain;
+    return SPW_OK;
+}
+
+void spw_attempt_close_domain(spw_attempt *attempt)
+{
+    if (attempt->domain)
+        attempt->domain->close(attempt->domain);
+    attempt->domain = NULL;
+}
+
+/* What a domain chooses depends on the rank's memory and cached tables, so rank 0's choice stands.
+ * The others have chosen for themselves meanwhile, as they nearly always choose the same. */
+static spw_status follow_rank_0(spw_attempt *attempt, spw_error *err)
+{
+    spw_comm *comm = spw_attempt_comm(attempt);
+    struct {
+        uint64_t patience, rung;
+        char heuristic[1024];
+    } choice = { .patience = attempt->domain->patience, .rung = attempt->domain->rung };
+    snprintf(choice.heuristic, sizeof choice.heuristic, "%s", attempt->domain->heuristic);
+    SPW_TRY(spw_comm_broadcast(comm, 0, &choice, sizeof choice, err));
+    if (strncmp(choice.heuristic, attempt->domain->heuristic, sizeof choice.heuristic - 1) != 0) {
+        spw_attempt_close_domain(attempt);
+        SPW_TRY(open_heuristic(attempt, choice.heuristic, err));
+    }
+    uint64_t upper_bound = (uint64_t)attempt->domain->upper_bound;
+    SPW_TRY(spw_comm_fold(comm, SPW_FOLD_MIN, &upper_bound, 1, err));
+    attempt->domain->upper_bound = (spw_cost)upper_bound;
+    attempt->domain->patience = choice.patience;
+    attempt->domain->rung = (unsigned)choice.rung;
+    return SPW_OK;
+}
+
+spw_status spw_attempt_open_domain(spw_attempt *attempt, spw_error *err)
+{
+    /* Saved states are sorted by the very heuristic that they were found with. */
+    const char *name =
+        attempt->manifest ? attempt->position.heuristic : attempt->job->keeper.options->heuristic;
+    SPW_TRY(open_heuristic(attempt, name, err));
+    SPW_TRY(follow_rank_0(attempt, err));
+    const spw_context *context = &attempt->search.context;
+    const spw_domain *domain = attempt->search.domain = attempt->domain;
+    spw_position *position = &attempt->position;
+    if (!attempt->manifest) {
+        bool climbs = domain->patience && !attempt->job->keeper.options->heuristic;
+        uint64_t expanded = spw_meter_totals(context->meter).expanded;
+        position->rung_ends = climbs ? expanded + domain->patience : 0;
+        position->rung = SPW_MAX(position->rung, domain->rung);
+        free(position->heuristic);
+        if (!(position->heuristic = strdup(domain->heuristic)))
+            return spw_fail_memory(err);
+    }
+
+    /* Idle tables are kept for the next rung or instance only while the search can spare them. */
+    bool is_brief = position->rung_ends && domain->patience < BRIEF_RUNG_EXPANSIONS;
+    uint64_t spare = spw_budget_left(context->budget) / (is_brief ? 1 : 2);
+    if (spw_tables_idle_bytes(context) > spare)
+        spw_tables_trim(context);
+
+    spw_tally *tally = &position->tally;
+    spw_cost h;
+    uint32_t class;
+    SPW_TRY(domain->evaluate(domain, 0, domain->start, 1, &h, &class, err));
+    tally->initial_h = h;
+    if (h != SPW_DEAD_END)
+        tally->lower_bound = SPW_MAX(tally->lower_bound, h);
+    tally->upper_bound = SPW_MIN(tally->upper_bound, domain->upper_bound);
+    spw_watcher_raise_bound(&attempt->job->watcher, tally->lower_bound);
+    return spw_ranks_require_same(context->comm, (uint64_t)h, "estimates of the start", err);
+}

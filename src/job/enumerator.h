@@ -1,0 +1,25 @@
+/* What an attempt does differently when its job enumerates. */
+#pragma once
+
+#include "job/report/record.h"
+
+typedef struct {
+    spw_enumeration enumeration; /* for the engine */
+    const spw_problem *problem;
+    const spw_domain *own; /* the problem's, inside the one that the engine is given */
+} spw_enumerator;
+
+/* Refuses options that do not go with enumerating, or with not doing so. `engine` is NULL for auto.
+ */
+spw_status spw_enumerator_check(const spw_options *options, const spw_engine *engine,
+                                spw_error *err);
+
+/* Makes a problem's fingerprint that of its enumeration under `options`. */
+uint64_t spw_enumerator_fingerprint(uint64_t fingerprint, const spw_options *options);
+
+/* Fills `enumerator`, and opens the domain for the engine. */
+spw_status spw_enumerator_open(spw_enumerator *enumerator, const spw_problem *problem,
+                               const spw_context *context, spw_domain **domain, spw_error *err);
+
+/* Makes `account` an enumeration's. The domain must stay open until the record is made. */
+void spw_enumerator_account(const spw_enumerator *enumerator, spw_account *account);

@@ -1,0 +1,322 @@
+#include "job/job.h"
+
+#include <stdlib.h>
+#include <xxhash.h>
+
+#include "base/machine.h"
+#include "domains/space/space.h"
+#include "job/attempt.h"
+#include "job/engines.h"
+#include "job/ranks.h"
+#include "job/report/outputs.h"
+#include "job/report/settings.h"
+#include "job/unused.h"
+
+const char *spw_version(void)
+{
+    return SPW_VERSION;
+}
+
+static spw_job *allocate_job(void)
+{
+    spw_job *job = calloc(1, sizeof *job);
+    if (job) {
+        job->watcher.services = &job->services;
+        job->inputs.context = &job->services.context;
+        job->keeper.inputs = &job->inputs;
+    }
+    return job;
+}
+
+static spw_status find_engine(spw_job *job, spw_error *err)
+{
+    const char *name = job->keeper.options->algorithm;
+    if (name) {
+        SPW_TRY(spw_engine_find(name, &job->engine, err));
+        SPW_TRY(
+            spw_engine_require_ranks(job->engine, spw_comm_ranks(job->keeper.options->comm), err));
+    }
+    return spw_enumerator_check(job->keeper.options, job->engine, err);
+}
+
+/* Follows the keeper's options. */
+static spw_status configure(spw_job *job, spw_error *err)
+{
+    SPW_TRY(find_engine(job, err));
+    SPW_TRY(spw_services_open(&job->services, job->keeper.options, err));
+    return spw_selection_parse(&job->inputs.selection, job->services.options->id,
+                               &job->services.budget, err);
+}
+
+static spw_status hand_over(spw_status status, const spw_options *options, spw_job *made,
+                            spw_job **job, spw_error *err)
+{
+    status = spw_ranks_settle(options ? options->comm : NULL, status, err);
+    if (status == SPW_OK)
+        *job = made;
+    else
+        spw_job_free(made);
+    return status;
+}
+
+spw_status spw_job_new(const spw_options *options, spw_job **job, spw_error *err)
+{
+    spw_job *made = allocate_job();
+    bool whole = made && (made->keeper.options = spw_options_copy(options));
+    if (whole)
+        made->inputs.as_0_1 = spw_jobfile_reads_as_0_1(made->keeper.options);
+    return hand_over(whole ? configure(made, err) : spw_fail_memory(err), options, made, job, err);
+}
+
+spw_status spw_job_open_program(const char *run_dir, const spw_program *program,
+                                const spw_options *changes, spw_job **job, spw_error *err)
+{
+    spw_job *made = allocate_job();
+    spw_jobfile file = { 0 };
+    spw_status status =
+        made ? spw_keeper_open(&made->keeper, run_dir, changes, &file, err) : spw_fail_memory(err);
+    if (status == SPW_OK)
+        status = configure(made, err);
+    if (status == SPW_OK)
+        status = spw_inputs_set_program(&made->inputs, program, err);
+    if (status == SPW_OK)
+        status = spw_jobfile_load(&file, &made->keeper.dir, &made->inputs, err);
+    spw_jobfile_close(&file);
+    return hand_over(status, changes, made, job, err);
+}
+
+spw_status spw_job_open(const char *run_dir, const spw_options *changes, spw_job **job,
+                        spw_error *err)
+{
+    return spw_job_open_program(run_dir, NULL, changes, job, err);
+}
+
+void spw_job_free(spw_job *job)
+{
+    if (!job)
+        return;
+    json_decref(job->settings);
+    spw_keeper_close(&job->keeper);
+    spw_verifier_free(&job->verifier, &job->services.budget);
+    spw_inputs_free(&job->inputs);
+    spw_services_close(&job->services);
+    free(job);
+}
+
+/* ---- Adding instances ---- */
+
+static spw_status settle(const spw_job *job, spw_status status, spw_error *err)
+{
+    return spw_ranks_settle(job->services.context.comm, status, err);
+}
+
+static spw_status check_not_run(const spw_job *job, spw_error *err)
+{
+    return job->has_run ? spw_fail(err, SPW_EINPUT, "a job runs only once: make a new one")
+                        : SPW_OK;
+}
+
+spw_status spw_job_set_program(spw_job *job, const spw_program *program, spw_error *err)
+{
+    return spw_inputs_set_program(&job->inputs, program, err);
+}
+
+spw_status spw_job_add_file(spw_job *job, const char *path, spw_error *err)
+{
+    SPW_TRY(check_not_run(job, err));
+    return settle(job, spw_inputs_add_file(&job->inputs, path, err), err);
+}
+
+spw_status spw_job_add_board(spw_job *job, const char *board, spw_error *err)
+{
+    SPW_TRY(check_not_run(job, err));
+    return settle(job, spw_inputs_add_board(&job->inputs, board, err), err);
+}
+
+spw_status spw_job_add_goal(spw_job *job, const char *space, spw_error *err)
+{
+    SPW_TRY(check_not_run(job, err));
+    return settle(job, spw_inputs_add_goal(&job->inputs, space, err), err);
+}
+
+spw_status spw_job_add_space(spw_job *job, const spw_space *space, const void *start,
+                             const char *id, spw_error *err)
+{
+    SPW_TRY(check_not_run(job, err));
+    return settle(job, spw_inputs_add_space(&job->inputs, space, start, id, err), err);
+}
+
+/* ---- Running ---- */
+
+static spw_status repeat_result(spw_job *job, size_t instance, spw_error *err)
+{
+    uint64_t offset = job->keeper.standings[instance].offset;
+    spw_comm *comm = job->services.context.comm;
+    spw_result *result = NULL;
+    spw_status status =
+        comm->rank ? SPW_OK : spw_journal_read(job->keeper.journal, offset, &result, err);
+    SPW_TRY(spw_ranks_share_result(comm, status, &result, err));
+    spw_outputs_note_result(job, instance, result);
+    spw_watcher_deliver(&job->watcher, result);
+    return SPW_OK;
+}
+
+/* Results that took long and reached nobody are as much at stake as an unfinished search. */
+static spw_status keep_lost_results(spw_job *job, spw_error *err)
+{
+    spw_keeper *keeper = &job->keeper;
+    double seconds = (double)(spw_now_ns() - job->services.began_ns) / 1e9;
+    bool keeps = job->results_lost && !job->estimates &&
+                 (keeper->dir.named || keeper->resumed || seconds >= SPW_WORTH_KEEPING_SECONDS);
+    SPW_TRY(spw_comm_any(job->services.context.comm, &keeps, err));
+    if (!keeps)
+        return SPW_OK;
+    SPW_TRY(spw_keeper_prepare(keeper, err));
+    keeper->worth_keeping = keeper->owes_results = true;
+    return SPW_OK;
+}
+
+static spw_status run_instances(spw_job *job, spw_error *err)
+{
+    SPW_TRY(find_engine(job, err)); /* a run directory may have named one */
+    spw_unused_warn(job);
+    SPW_TRY(spw_settings_prepare(job, err));
+    SPW_TRY(spw_watcher_trace(&job->watcher, job->keeper.resumed, err));
+    for (size_t i = 0; i < job->inputs.count; i++) {
+        const spw_standing *standing = &job->keeper.standings[i];
+        SPW_TRY(standing->in_journal ? repeat_result(job, i, err)
+                                     : spw_attempt_instance(job, i, err));
+    }
+    return keep_lost_results(job, err);
+}
+
+/* Ranks that were told different things would search different spaces as if they were one. */
+static spw_status check_ranks(const spw_job *job, spw_error *err)
+{
+    const spw_context *context = &job->services.context;
+    uint64_t instances = job->inputs.count, options = 0;
+    for (size_t i = 0; i < job->inputs.count; i++)
+        instances = spw_mix(instances) ^ job->inputs.instances[i].problem->fingerprint;
+    const spw_option_info *option;
+    for (size_t i = 0; (option = spw_option_at(i)); i++) {
+        const char *value = option->fixed ? spw_options_given(job->keeper.options, i) : NULL;
+        options = value ? XXH3_64bits_withSeed(value, strlen(value), options + i) : options;
+    }
+    SPW_TRY(spw_ranks_require_same(context->comm, instances, "instances", err));
+    SPW_TRY(spw_ranks_require_same(context->comm, options, "options", err));
+
+    size_t threads = context->meter->workers;
+    size_t cpus = context->options->comm ? spw_machine_cpus("") : threads;
+    if (threads > cpus)
+        spw_warn(context->meter,
+                 "a rank has %zu threads but may use only %zu CPU%s: give mpirun --bind-to none or "
+                 "--map-by slot:PE=%zu, or srun --cpus-per-task=%zu",
+                 threads, cpus, cpus == 1 ? "" : "s", threads, threads);
+    return SPW_OK;
+}
+
+static spw_status run_watched(spw_job *job, spw_error *err)
+{
+    spw_keeper *keeper = &job->keeper;
+    spw_status status = check_ranks(job, err);
+    if (status == SPW_OK)
+        status = spw_keeper_begin(keeper, err);
+    bool made_here = status == SPW_OK && !keeper->resumed;
+    if (status == SPW_OK)
+        status = spw_outputs_prepare(job, err);
+    status = spw_comm_agree(job->services.context.comm, status, err);
+    spw_error ignored;
+    if (status != SPW_OK && made_here) /* of no use without the other ranks' */
+        spw_keeper_end(keeper, true, &job->left_unfinished, &ignored);
+    SPW_TRY(status);
+
+    if (settle(job, run_instances(job, err), err) != SPW_OK)
+        spw_keeper_fail(keeper, err);
+    bool refused = job->has_reported && !job->has_searched;
+    return spw_keeper_end(keeper, refused, &job->left_unfinished, err);
+}
+
+static spw_status run_job(spw_job *job, const spw_observer *observer, spw_error *err)
+{
+    SPW_TRY(check_not_run(job, err));
+    SPW_TRY(spw_selection_check(&job->inputs.selection, err));
+    if (job->inputs.count == 0)
+        return spw_fail(err, SPW_EINPUT, "there is no instance to solve");
+    SPW_TRY(spw_unused_refuse_goal(job, err));
+    SPW_TRY(spw_watcher_start(&job->watcher, observer, err));
+    job->has_run = true;
+    spw_status status = run_watched(job, err);
+    spw_watcher_stop(&job->watcher);
+    spw_keeper_close(&job->keeper);
+    return status;
+}
+
+spw_status spw_job_run(spw_job *job, const spw_observer *observer, spw_error *err)
+{
+    return settle(job, run_job(job, observer, err), err);
+}
+
+void spw_job_request(spw_job *job, spw_request request)
+{
+    if (request == SPW_REQUEST_KEEP_RESULTS)
+        job->results_lost = true;
+    spw_watcher_request(&job->watcher, request);
+}
+
+const char *spw_job_unfinished_dir(const spw_job *job)
+{
+    if (!job->left_unfinished)
+        return NULL;
+    return job->keeper.dir.ranks > 1 ? job->keeper.name : job->keeper.dir.path;
+}
+
+bool spw_job_is_saved(const spw_job *job)
+{
+    return job->left_unfinished && !job->has_lost_search;
+}
+
+static void keep_result(void *place, spw_result *result)
+{
+    *(spw_result **)place = result;
+}
+
+spw_status spw_solve(const spw_space *space, const void *start, const spw_options *options,
+                     spw_result **result, spw_error *err)
+{
+    spw_job *job;
+    SPW_TRY(spw_job_new(options, &job, err));
+    spw_result *only = NULL;
+    spw_observer observer = { .size = sizeof observer, .context = &only, .on_result = keep_result };
+    spw_status status = spw_job_add_space(job, space, start, NULL, err);
+    if (status == SPW_OK)
+        status = spw_job_run(job, &observer, err);
+    spw_job_free(job);
+    if (status == SPW_OK)
+        *result = only;
+    else
+        spw_result_free(only);
+    return status;
+}
+
+static int is_never_goal(void *context, const void *state, bool *goal)
+{
+    (void)context, (void)state;
+    *goal = false;
+    return 0;
+}
+
+spw_status spw_enumerate(const spw_space *space, const void *start, const spw_options *options,
+                         spw_result **result, spw_error *err)
+{
+    spw_space goalless;
+    SPW_TRY(spw_struct_copy(&goalless, sizeof goalless, offsetof(spw_space, properties), space,
+                            "spw_space", err));
+    goalless.size = sizeof goalless;
+    goalless.is_goal = is_never_goal;
+    spw_options *own = spw_options_copy(options);
+    spw_status status = own ? spw_options_set(own, "enumerate", "on", err) : spw_fail_memory(err);
+    if (status == SPW_OK)
+        status = spw_solve(&goalless, start, own, result, err);
+    spw_options_free(own);
+    return status;
+}

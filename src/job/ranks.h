@@ -1,0 +1,33 @@
+/* What the ranks of a job do together. Every call is collective, as in comm/comm.h, and is next to
+ * nothing for a rank alone. Each rank runs the whole job, with files of its own; whatever depends
+ * on a clock, a signal or a machine goes through here before any rank acts on it. */
+#pragma once
+
+#include "comm/comm.h"
+#include "job/report/record.h"
+#include "model/problem.h"
+
+/* Ends a step of the public interface: all ranks get one status, and are ready for the next step.
+ * `comm` may be NULL. */
+spw_status spw_ranks_settle(spw_comm *comm, spw_status status, spw_error *err);
+
+/* Shares a setback that the job can go on from. Its status is SPW_OK on ranks that have none, and
+ * all get that of the lowest rank that has one. */
+spw_status spw_ranks_consult(spw_comm *comm, spw_error *setback, spw_error *err);
+
+/* Refuses, as bad input, a value that is not the same everywhere. `what` is such as "options". */
+spw_status spw_ranks_require_same(spw_comm *comm, uint64_t value, const char *what, spw_error *err);
+
+/* As spw_text_load, but only rank 0 reads the file. */
+spw_status spw_ranks_load_text(const spw_context *context, const char *path, spw_text *text,
+                               spw_error *err);
+
+/* Sums the work, and takes the best bounds and the highest peaks. */
+spw_status spw_ranks_total(spw_comm *comm, spw_tally *tally, spw_error *err);
+
+/* Gives every rank a copy of rank 0's result. After a failure none has one. */
+spw_status spw_ranks_share_result(spw_comm *comm, spw_status status, spw_result **result,
+                                  spw_error *err);
+
+/* Passes this rank's `warnings`, which it empties, to rank 0's meter. */
+spw_status spw_ranks_pass_warnings(const spw_context *context, json_t *warnings, spw_error *err);

@@ -1,0 +1,85 @@
+#include "job/report/tracer.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#define MAGIC "# spillway trace 1\n"
+#define COLUMNS                                                                             \
+    "seconds\tinstance\tf\texpanded\tmemory_bytes\tdisk_bytes\tbytes_written\tbytes_read\t" \
+    "io_wait_seconds\tphase\n"
+
+/* Rows are at least this part of the run's age apart, so a month makes a few thousand. */
+#define AGE_PER_ROW 200
+
+/* Leaves the file at the place for the next row. */
+static spw_status prepare_file(int fd, const char *path, bool resumed, spw_error *err)
+{
+    struct stat info;
+    if (fstat(fd, &info) == 0 && S_ISREG(info.st_mode) && info.st_size > 0) {
+        char start[sizeof MAGIC] = "";
+        if (pread(fd, start, strlen(MAGIC), 0) < 0 || strcmp(start, MAGIC) != 0)
+            return spw_fail(err, SPW_EINPUT,
+                            "%.800s: is not a trace of this release, so --trace leaves it alone",
+                            path);
+        if (resumed)
+            return SPW_OK;
+        if (ftruncate(fd, 0) != 0)
+            return spw_fail_errno(err, errno, "%s: truncate", path);
+    }
+    if (dprintf(fd, MAGIC COLUMNS) < 0)
+        return spw_fail_errno(err, errno, "%s: write", path);
+    return SPW_OK;
+}
+
+spw_status spw_tracer_open(spw_tracer *tracer, spw_services *services, bool resumed, spw_error *err)
+{
+    const char *path = services->options->trace;
+    if (!path || services->context.comm->rank != 0)
+        return SPW_OK;
+    /* A pipe that nobody reads must not hold up the watcher. */
+    int fd = open(path, O_RDWR | O_CREAT | O_APPEND | O_NONBLOCK | O_CLOEXEC, 0666);
+    if (fd < 0)
+        return spw_fail(err, SPW_EINPUT, "%.800s: cannot open the trace: %m", path);
+    spw_status status = prepare_file(fd, path, resumed, err);
+    if (status == SPW_OK)
+        *tracer = (spw_tracer){ .services = services, .fd = fd };
+    else
+        close(fd);
+    return status;
+}
+
+void spw_tracer_close(spw_tracer *tracer)
+{
+    if (tracer->services)
+        close(tracer->fd);
+    tracer->services = NULL;
+}
+
+void spw_tracer_sample(spw_tracer *tracer, spw_cost lower_bound, uint64_t resident, bool last)
+{
+    spw_services *services = tracer->services;
+    uint64_t now = services ? spw_now_ns() : 0;
+    if (!services || (!last && now < tracer->next_row_ns))
+        return;
+    uint64_t age = now - services->began_ns;
+    tracer->next_row_ns = now + age / AGE_PER_ROW;
+
+    /* Times are printed as integers, so that no locale changes their decimal point. */
+    spw_meter *meter = &services->meter;
+    spw_totals totals = spw_meter_totals(meter);
+    uint64_t age_ms = age / 1000000, wait_ms = totals.io_wait_ns / 1000000;
+    const char *phase = last ? "ended" : meter->phase;
+    if (dprintf(tracer->fd,
+                "%" PRIu64 ".%03" PRIu64 "\t%zu\t%" PRId64 "\t%" PRIu64 "\t%" PRIu64 "\t%" PRIu64
+                "\t%" PRIu64 "\t%" PRIu64 "\t%" PRIu64 ".%03" PRIu64 "\t%s\n",
+                age_ms / 1000, age_ms % 1000, tracer->instance, lower_bound, totals.expanded,
+                resident, (uint64_t)meter->disk_bytes, totals.bytes_written, totals.bytes_read,
+                wait_ms / 1000, wait_ms % 1000, phase ? phase : "starting") >= 0)
+        return;
+    spw_warn(meter, "the trace in %s ends early: %m", services->options->trace);
+    spw_tracer_close(tracer);
+}

@@ -1,0 +1,283 @@
+#include "job/rundir/jobfile.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+
+static const spw_file_kind job_kind = { "SPWJOB\0\0", 2 };
+
+typedef struct {
+    char text[320];
+} summary;
+
+static summary summarise(const spw_inputs *inputs)
+{
+    summary words;
+    const spw_instance *first = inputs->instances;
+    const char *origin = first->file ? first->file : inputs->space;
+    bool several_files = first[inputs->count - 1].file != first->file;
+    if (inputs->count == 1)
+        snprintf(words.text, sizeof words.text, "%.32s instance %s of %.200s",
+                 first->problem->domain, first->problem->id, origin);
+    else
+        snprintf(words.text, sizeof words.text, "%zu instances of %.200s%s", inputs->count, origin,
+                 several_files ? " and other files" : "");
+    return words;
+}
+
+/* ---- Writing ---- */
+
+static void put_paths(spw_writer *writer, const spw_paths *list)
+{
+    spw_put(writer, list->count);
+    for (size_t i = 0; i < list->count; i++)
+        spw_put_string(writer, list->paths[i]);
+}
+
+/* A resumed run may have another current directory, and its run directory may have moved. */
+static void put_options(spw_writer *writer, const spw_options *options)
+{
+    const spw_option_info *option;
+    for (size_t i = 0; (option = spw_option_at(i)); i++) {
+        const char *value = spw_options_given(options, i);
+        if (!value || value == options->given.run_dir || value == options->given.scratch)
+            continue;
+        char path[PATH_MAX];
+        spw_error ignored;
+        bool is_path = value == options->given.tables || value == options->given.plan_file ||
+                       value == options->given.trace;
+        spw_put_string(writer, option->name);
+        spw_put_string(writer,
+                       is_path && spw_absolute(value, path, &ignored) == SPW_OK ? path : value);
+    }
+    spw_put_string(writer, NULL);
+}
+
+static void put_inputs(spw_writer *writer, const spw_inputs *inputs)
+{
+    spw_put(writer, inputs->count);
+    for (size_t i = 0; i < inputs->count; i++) {
+        spw_put_string(writer, inputs->instances[i].problem->id);
+        spw_put(writer, inputs->instances[i].problem->fingerprint);
+    }
+    spw_put(writer, inputs->starts);
+    spw_put(writer, inputs->source_count);
+    for (const spw_source *source = inputs->sources; source; source = source->next) {
+        spw_put(writer, source->kind);
+        spw_put_string(writer, source->text.name);
+        spw_put(writer, source->text.size);
+        spw_put_bytes(writer, source->text.data, source->text.size);
+    }
+}
+
+spw_status spw_jobfile_write(const spw_rundir *dir, const spw_paths *scratch,
+                             const spw_options *options, const spw_inputs *inputs, spw_error *err)
+{
+    char path[PATH_MAX];
+    spw_writer *writer;
+    SPW_TRY(spw_rundir_file(dir, SPW_JOB_FILE, path, err));
+    SPW_TRY(
+        spw_writer_open(path, &job_kind, options->disk ? options->disk : UINT64_MAX, &writer, err));
+    spw_put(writer, dir->id);
+    spw_put(writer, dir->named);
+    spw_put(writer, dir->rank);
+    spw_put(writer, dir->ranks);
+    spw_put(writer, inputs->as_0_1);
+    spw_put_string(writer, summarise(inputs).text);
+    spw_put_string(writer, inputs->space);
+    put_paths(writer, &dir->scratch);
+    put_paths(writer, scratch);
+    put_options(writer, options);
+    put_inputs(writer, inputs);
+    return spw_writer_close(writer, err);
+}
+
+/* ---- Reading ---- */
+
+/* For a string that is never written as NULL. */
+static spw_status get_string(spw_reader *reader, char **string, spw_error *err)
+{
+    if ((*string = spw_get_string(reader)))
+        return SPW_OK;
+    SPW_TRY(spw_reader_status(reader, err));
+    return spw_fail(err, SPW_ECORRUPT, SPW_JOB_FILE ": damaged: a name is missing");
+}
+
+static spw_status get_paths(spw_reader *reader, spw_paths *list, spw_error *err)
+{
+    for (size_t count = spw_get_count(reader); count; count--) {
+        char *path;
+        SPW_TRY(get_string(reader, &path, err));
+        spw_status status = spw_paths_add(list, path, err);
+        free(path);
+        SPW_TRY(status);
+    }
+    return SPW_OK;
+}
+
+static spw_status get_options(spw_reader *reader, spw_options *options, spw_error *err)
+{
+    for (char *name; (name = spw_get_string(reader));) {
+        char *value;
+        spw_status status = get_string(reader, &value, err);
+        if (status == SPW_OK)
+            status = spw_options_set(options, name, value, err);
+        free(name);
+        free(value);
+        SPW_TRY(status);
+    }
+    return spw_reader_status(reader, err);
+}
+
+spw_status spw_jobfile_open(spw_jobfile *file, spw_rundir *dir, spw_error *err)
+{
+    char path[PATH_MAX];
+    SPW_TRY(spw_rundir_file(dir, SPW_JOB_FILE, path, err));
+    SPW_TRY(spw_reader_open(path, &job_kind, &file->reader, err));
+    dir->id = spw_get(file->reader);
+    dir->named = spw_get_at_most(file->reader, 1);
+    file->rank = spw_get(file->reader);
+    file->ranks = spw_get(file->reader);
+    file->as_0_1 = spw_reader_version(file->reader) == 1 || spw_get_at_most(file->reader, 1);
+    SPW_TRY(get_string(file->reader, &file->summary, err));
+    SPW_TRY(get_string(file->reader, &file->space, err));
+    SPW_TRY(get_paths(file->reader, &dir->scratch, err));
+    SPW_TRY(get_paths(file->reader, &file->scratch, err));
+    if (!(file->options = spw_options_new()))
+        return spw_fail_memory(err);
+    return get_options(file->reader, file->options, err);
+}
+
+void spw_jobfile_close(spw_jobfile *file)
+{
+    spw_reader_close(file->reader);
+    free(file->summary);
+    free(file->space);
+    spw_paths_free(&file->scratch);
+    spw_options_free(file->options);
+}
+
+bool spw_jobfile_reads_as_0_1(const spw_options *options)
+{
+    spw_rundir dir = { .rank = spw_comm_rank(options->comm),
+                       .ranks = spw_comm_ranks(options->comm) };
+    spw_jobfile file = { 0 };
+    spw_error ignored;
+    bool opened =
+        options->run_dir && spw_rundir_locate(&dir, options->run_dir, &ignored) == SPW_OK &&
+        spw_rundir_has(&dir, SPW_JOB_FILE) && spw_jobfile_open(&file, &dir, &ignored) == SPW_OK;
+    spw_jobfile_close(&file);
+    spw_rundir_close(&dir);
+    return opened && file.as_0_1;
+}
+
+/* An input that 0.1.0 misread now gives other instances, or none. */
+static spw_status advise_release(const spw_jobfile *file, spw_status status, spw_error *err)
+{
+    if (status == SPW_EINPUT && file->as_0_1)
+        spw_error_append(err, "; release 0.1.0 began the run, and can finish it");
+    return status;
+}
+
+static spw_status compare_spaces(const spw_jobfile *file, const spw_rundir *dir,
+                                 const spw_inputs *inputs, spw_error *err)
+{
+    if (strcmp(file->space, inputs->space) == 0)
+        return SPW_OK;
+    return spw_fail(err, SPW_EINPUT, "%.600s: holds a search of %.160s, not of %s", dir->path,
+                    *file->space ? file->space : "a built-in domain",
+                    *inputs->space ? inputs->space : "a built-in domain");
+}
+
+static spw_status compare_instance(spw_reader *reader, const spw_rundir *dir,
+                                   const spw_problem *problem, spw_error *err)
+{
+    char *id;
+    SPW_TRY(get_string(reader, &id, err));
+    uint64_t fingerprint = spw_get(reader);
+    spw_status status = spw_reader_status(reader, err);
+    if (status == SPW_OK && (fingerprint != problem->fingerprint || strcmp(id, problem->id) != 0))
+        status =
+            spw_fail(err, SPW_EINPUT,
+                     "%.600s: holds another problem: instance %.63s with fingerprint "
+                     "%016" PRIx64 ", not instance %s with %016" PRIx64 "; use another --run-dir",
+                     dir->path, id, fingerprint, problem->id, problem->fingerprint);
+    free(id);
+    return status;
+}
+
+static spw_status compare_instances(spw_jobfile *file, const spw_rundir *dir,
+                                    const spw_inputs *inputs, spw_error *err)
+{
+    size_t count = spw_get_count(file->reader);
+    SPW_TRY(spw_reader_status(file->reader, err));
+    if (count != inputs->count)
+        return spw_fail(err, SPW_EINPUT,
+                        "%.300s: holds another problem: %.320s, not %s; use another --run-dir",
+                        dir->path, file->summary, summarise(inputs).text);
+    for (size_t i = 0; i < count; i++)
+        SPW_TRY(compare_instance(file->reader, dir, inputs->instances[i].problem, err));
+    return SPW_OK;
+}
+
+spw_status spw_jobfile_compare(spw_jobfile *file, const spw_rundir *dir, const spw_inputs *inputs,
+                               spw_error *err)
+{
+    SPW_TRY(compare_spaces(file, dir, inputs, err));
+    return advise_release(file, compare_instances(file, dir, inputs, err), err);
+}
+
+static spw_status load_text(spw_reader *reader, const char *name, spw_budget *budget,
+                            spw_text *text, spw_error *err)
+{
+    size_t size = spw_get_count(reader);
+    void *bytes = spw_alloc(budget, size, "the input", err);
+    if (!bytes)
+        return spw_error_status(err);
+    spw_get_bytes(reader, bytes, size);
+    spw_status status = spw_reader_status(reader, err);
+    if (status == SPW_OK)
+        status = spw_text_decode(text, budget, name, bytes, size, err);
+    spw_free(budget, bytes, size);
+    return status;
+}
+
+static spw_status load_source(spw_reader *reader, spw_inputs *inputs, spw_error *err)
+{
+    spw_source_kind kind = (spw_source_kind)spw_get_at_most(reader, SPW_SOURCE_GOAL);
+    char *name;
+    spw_text text;
+    SPW_TRY(get_string(reader, &name, err));
+    spw_status status = load_text(reader, name, inputs->context->budget, &text, err);
+    free(name);
+    SPW_TRY(status);
+    return spw_inputs_keep(inputs, kind, &text, NULL, err);
+}
+
+static spw_status read_copies(spw_inputs *inputs, spw_error *err)
+{
+    for (const spw_source *source = inputs->sources; source; source = source->next)
+        if (source->kind != SPW_SOURCE_LOADED)
+            SPW_TRY(spw_inputs_read(inputs, source, err));
+    return SPW_OK;
+}
+
+spw_status spw_jobfile_load(spw_jobfile *file, const spw_rundir *dir, spw_inputs *inputs,
+                            spw_error *err)
+{
+    for (size_t count = spw_get_count(file->reader); count; count--) {
+        free(spw_get_string(file->reader));
+        spw_get(file->reader);
+    }
+    if (spw_get(file->reader))
+        return spw_fail(err, SPW_EINPUT,
+                        "%.600s: holds a search of %.160s: run the program that began it again, "
+                        "with the same run directory",
+                        dir->path, file->space);
+    SPW_TRY(compare_spaces(file, dir, inputs, err));
+    for (size_t count = spw_get_count(file->reader); count; count--)
+        SPW_TRY(load_source(file->reader, inputs, err));
+    SPW_TRY(spw_reader_status(file->reader, err));
+    inputs->as_0_1 = file->as_0_1;
+    inputs->are_copies = true;
+    return advise_release(file, read_copies(inputs, err), err);
+}

@@ -1,0 +1,38 @@
+/* The job file: all that a run directory needs in order to go on with its job from nothing. It is
+ * sealed, and holds a head, the options, a list of the instances and copies of the inputs, which
+ * are read in that order. */
+#pragma once
+
+#include "io/sealed.h"
+#include "job/inputs.h"
+#include "job/rundir/rundir.h"
+
+/* `scratch` is the list that is in use, and `options` are those that the user set. */
+spw_status spw_jobfile_write(const spw_rundir *dir, const spw_paths *scratch,
+                             const spw_options *options, const spw_inputs *inputs, spw_error *err);
+
+typedef struct {
+    spw_reader *reader;
+    size_t rank, ranks;
+    bool as_0_1;   /* see spw_input */
+    char *summary; /* of the instances, for people */
+    char *space;   /* as in spw_inputs */
+    spw_paths scratch;
+    spw_options *options;
+} spw_jobfile;
+
+/* Reads as far as the options, and fills in what `dir` says of the run. `file` starts zeroed, and
+ * is closed even on failure. */
+spw_status spw_jobfile_open(spw_jobfile *file, spw_rundir *dir, spw_error *err);
+void spw_jobfile_close(spw_jobfile *file);
+
+/* Whether --run-dir holds a run whose inputs are to be read as release 0.1.0 read them. It takes no
+ * lock and leaves any fault to be found by whoever takes the directory over. */
+bool spw_jobfile_reads_as_0_1(const spw_options *options);
+
+/* Either of these may follow spw_jobfile_open. The first fails, naming both, unless the file's
+ * instances are those of `inputs`. The second reads the copies into the empty `inputs`. */
+spw_status spw_jobfile_compare(spw_jobfile *file, const spw_rundir *dir, const spw_inputs *inputs,
+                               spw_error *err);
+spw_status spw_jobfile_load(spw_jobfile *file, const spw_rundir *dir, spw_inputs *inputs,
+                            spw_error *err);

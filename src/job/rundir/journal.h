@@ -1,0 +1,32 @@
+/* The results of a run's finished instances. They are appended, with checksums, to the journal,
+ * from which alone a resumed run reads them. results.jsonl is a plain copy of their records. */
+#pragma once
+
+#include "base/meter.h"
+#include "job/rundir/rundir.h"
+
+typedef struct spw_journal spw_journal;
+
+/* Opens or creates both files, and calls `found` with the place of each intact result. Damaged
+ * entries are passed over, and results.jsonl is mended, each with a warning. */
+typedef void spw_journal_fn(void *context, size_t instance, uint64_t offset);
+spw_status spw_journal_open(const spw_rundir *dir, spw_meter *meter, spw_journal_fn *found,
+                            void *context, spw_journal **journal, spw_error *err);
+void spw_journal_close(spw_journal *journal);
+
+/* Whether both files still have their names, and no others; and writing again any that has not. */
+bool spw_journal_is_in_place(const spw_journal *journal);
+spw_status spw_journal_reclaim(spw_journal *journal, spw_error *err);
+
+/* The caller frees `*result`. */
+spw_status spw_journal_read(const spw_journal *journal, uint64_t offset, spw_result **result,
+                            spw_error *err);
+
+/* The size of both files together. */
+uint64_t spw_journal_bytes(const spw_journal *journal);
+
+/* Refuses with SPW_EDISK to let that exceed `room`. After any other failure to append or sync, all
+ * further calls of either repeat it. */
+spw_status spw_journal_append(spw_journal *journal, size_t instance, const spw_result *result,
+                              uint64_t room, spw_error *err);
+spw_status spw_journal_sync(spw_journal *journal, spw_error *err);

@@ -1,0 +1,145 @@
+#include "job/rundir/paths.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+bool spw_paths_has(const spw_paths *list, const char *path)
+{
+    for (size_t i = 0; i < list->count; i++)
+        if (strcmp(list->paths[i], path) == 0)
+            return true;
+    return false;
+}
+
+spw_status spw_paths_add(spw_paths *list, const char *path, spw_error *err)
+{
+    if (spw_paths_has(list, path))
+        return SPW_OK;
+    char **grown = realloc(list->paths, (list->count + 1) * sizeof *grown);
+    if (!grown)
+        return spw_fail_memory(err);
+    list->paths = grown;
+    if (!(grown[list->count] = strdup(path)))
+        return spw_fail_memory(err);
+    list->count++;
+    return SPW_OK;
+}
+
+spw_status spw_paths_add_all(spw_paths *list, const spw_paths *more, spw_error *err)
+{
+    for (size_t i = 0; i < more->count; i++)
+        SPW_TRY(spw_paths_add(list, more->paths[i], err));
+    return SPW_OK;
+}
+
+void spw_paths_free(spw_paths *list)
+{
+    for (size_t i = 0; i < list->count; i++)
+        free(list->paths[i]);
+    free(list->paths);
+    *list = (spw_paths){ 0 };
+}
+
+spw_status spw_absolute(const char *path, char absolute[PATH_MAX], spw_error *err)
+{
+    char here[PATH_MAX] = "";
+    if (*path != '/' && !getcwd(here, sizeof here))
+        return spw_fail_errno(err, errno, "%s: cannot find the current directory", path);
+    while (*here && strncmp(path, "./", 2) == 0)
+        path += 1 + strspn(path + 1, "/");
+    SPW_TRY(spw_format_path(absolute, err, "%s%s%s", here, *here && here[1] ? "/" : "", path));
+    for (size_t end = strlen(absolute); end > 1 && absolute[end - 1] == '/'; end--)
+        absolute[end - 1] = '\0';
+    return SPW_OK;
+}
+
+spw_status spw_locate(const char *path, size_t rank, char absolute[PATH_MAX], spw_error *err)
+{
+    char ranked[PATH_MAX], marked[PATH_MAX];
+    SPW_TRY(spw_format_path(ranked, err, "%s", path));
+    for (const char *mark; (mark = strstr(memcpy(marked, ranked, strlen(ranked) + 1), "%r"));)
+        SPW_TRY(spw_format_path(ranked, err, "%.*s%zu%s", (int)(mark - marked), marked, rank,
+                                mark + 2));
+    return spw_absolute(ranked, absolute, err);
+}
+
+spw_status spw_paths_parse(spw_paths *list, const char *text, size_t rank, spw_error *err)
+{
+    for (const char *rest = text;; rest++) {
+        char item[PATH_MAX], located[PATH_MAX];
+        size_t length = strcspn(rest, ",");
+        if (length == 0)
+            return spw_fail(err, SPW_EINPUT, "the list of directories '%.200s' has an empty one",
+                            text);
+        SPW_TRY(spw_format_path(item, err, "%.*s", (int)length, rest));
+        SPW_TRY(spw_locate(item, rank, located, err));
+        SPW_TRY(spw_paths_add(list, located, err));
+        rest += length;
+        if (!*rest)
+            return SPW_OK;
+    }
+}
+
+/* Leaves in `nearest` the last directory on the way to `path` that exists. Returns 0 if it is open
+ * to this user's files, else an errno. */
+static int find_nearest(const char *path, char nearest[PATH_MAX])
+{
+    struct stat info;
+    snprintf(nearest, PATH_MAX, "%s", path);
+    while (lstat(nearest, &info) != 0) {
+        char *slash = strrchr(nearest, '/');
+        if (errno != ENOENT || !slash)
+            return errno;
+        slash[slash == nearest] = '\0';
+    }
+    if (stat(nearest, &info) == 0 && !S_ISDIR(info.st_mode))
+        return ENOTDIR;
+    return access(nearest, W_OK | X_OK) == 0 ? 0 : errno;
+}
+
+/* Permissions do not tell all, least of all to root. */
+static int try_a_file(const char *directory)
+{
+    char probe[PATH_MAX];
+    if (snprintf(probe, sizeof probe, "%s/.spillway-XXXXXX", directory) >= PATH_MAX)
+        return ENAMETOOLONG;
+    int fd = open(directory, O_TMPFILE | O_WRONLY | O_CLOEXEC, 0600);
+    if (fd < 0 && (fd = mkostemp(probe, O_CLOEXEC)) >= 0) /* as on NFS */
+        unlink(probe);
+    if (fd < 0)
+        return errno;
+    close(fd);
+    return 0;
+}
+
+spw_status spw_scratch_check(const char *path, spw_error *err)
+{
+    char nearest[PATH_MAX];
+    int code = find_nearest(path, nearest);
+    if (code == 0)
+        code = try_a_file(nearest);
+    if (code == 0 || code == ENOSPC || code == EDQUOT)
+        return SPW_OK;
+    return spw_fail_errno(err, code, "%s: cannot be used for spill files", path);
+}
+
+const char *spw_named_scratch(void)
+{
+    const char *named = getenv("SPILLWAY_SCRATCH");
+    return named && *named ? named : NULL;
+}
+
+const char *spw_default_scratch(void)
+{
+    char nearest[PATH_MAX];
+    const char *named = spw_named_scratch(), *temporary = getenv("TMPDIR");
+    if (named)
+        return named;
+    if (find_nearest("./scratch", nearest) == 0)
+        return "scratch";
+    return temporary && *temporary ? temporary : "/var/tmp";
+}

@@ -1,0 +1,31 @@
+/* The directories that options name. */
+#pragma once
+
+#include "base/file.h"
+
+/* A list of different paths, which it owns. It starts zeroed. */
+typedef struct {
+    char **paths;
+    size_t count;
+} spw_paths;
+
+bool spw_paths_has(const spw_paths *list, const char *path);
+spw_status spw_paths_add(spw_paths *list, const char *path, spw_error *err);
+spw_status spw_paths_add_all(spw_paths *list, const spw_paths *more, spw_error *err);
+void spw_paths_free(spw_paths *list);
+
+spw_status spw_absolute(const char *path, char absolute[PATH_MAX], spw_error *err);
+/* As spw_absolute, with the rank for each "%r". */
+spw_status spw_locate(const char *path, size_t rank, char absolute[PATH_MAX], spw_error *err);
+
+/* Adds each of the directories in "DIR,DIR...", located. */
+spw_status spw_paths_parse(spw_paths *list, const char *text, size_t rank, spw_error *err);
+
+/* Fails unless files can be made in the directory at the absolute `path`, or it can be made itself.
+ * One that is merely full passes. It leaves nothing behind. */
+spw_status spw_scratch_check(const char *path, spw_error *err);
+
+/* $SPILLWAY_SCRATCH, or NULL. */
+const char *spw_named_scratch(void);
+/* That, else "scratch" if this user may write there, else $TMPDIR or /var/tmp. */
+const char *spw_default_scratch(void);

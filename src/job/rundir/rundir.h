@@ -1,0 +1,98 @@
+/* The files of one run: their names, their lock and their removal. docs/long-runs.md lists them. */
+#pragma once
+
+#include "base/file_lock.h"
+#include "job/rundir/paths.h"
+
+#define SPW_LOCK_FILE "spillway.lock"
+#define SPW_JOB_FILE "spillway.job"
+#define SPW_HOME_FILE "spillway.home"
+#define SPW_JOURNAL_FILE "spillway.journal"
+#define SPW_RESULTS_FILE "results.jsonl"
+#define SPW_OLD_RESULTS_FILE "results.jsonl.old"
+#define SPW_RANK_PREFIX "rank-"
+
+typedef struct {
+    char path[PATH_MAX]; /* absolute */
+    uint64_t id;         /* random, plus the rank; 0 if it is not known */
+    uint64_t spill_id;   /* what its spill files are named after; 0 if it is not known */
+    size_t rank, ranks;  /* whose it is; one process has 0 and 1 */
+    bool nested;         /* in rank 0's, as SPW_RANK_PREFIX and the rank */
+    bool named;          /* by --run-dir, so it outlives its search */
+    spw_paths scratch;   /* every other directory that may hold its spill files */
+    bool held;
+    int lock;
+    spw_lease *lease;
+} spw_rundir;
+
+/* Sets the path of the rank's directory, from a name that all ranks were given. */
+spw_status spw_rundir_locate(spw_rundir *dir, const char *name, spw_error *err);
+
+spw_status spw_rundir_file(const spw_rundir *dir, const char *name, char path[PATH_MAX],
+                           spw_error *err);
+bool spw_rundir_has(const spw_rundir *dir, const char *name);
+/* Whether it has any file that only spillway makes. */
+bool spw_rundir_is_ours(const spw_rundir *dir);
+
+spw_status spw_rundir_manifest(const spw_rundir *dir, size_t instance, char path[PATH_MAX],
+                               spw_error *err);
+
+/* What an instance's spill files are named after. */
+typedef struct {
+    char text[40];
+} spw_disk_id;
+spw_disk_id spw_disk_id_of(uint64_t run_id, size_t instance);
+
+/* Takes the lock of a directory that exists, or says who holds it. */
+spw_status spw_rundir_lock(spw_rundir *dir, spw_error *err);
+/* Locks the run directory that a user names, and refuses what is not one. */
+spw_status spw_rundir_claim(spw_rundir *dir, const char *path, spw_error *err);
+/* Says who holds the lock, if anyone does, and changes nothing. */
+spw_status spw_rundir_probe(const spw_rundir *dir, spw_error *err);
+/* Whether the file that it holds the lock of has been removed. */
+bool spw_rundir_has_lost_lock(const spw_rundir *dir);
+/* Gives up the lock, if it is held. */
+void spw_rundir_unlock(spw_rundir *dir);
+/* Does that, and frees the list. */
+void spw_rundir_close(spw_rundir *dir);
+
+typedef enum {
+    SPW_FILE_OF_JOB,
+    SPW_FILE_MANIFEST,
+    SPW_FILE_DRAFT, /* of a manifest, or of a spill file's copy */
+    SPW_FILE_SPILL
+} spw_file_role;
+
+typedef struct {
+    const char *path;
+    const char *directory; /* the very string that the run directory has */
+    spw_file_role role;
+    size_t instance; /* unless it is a file of the whole job */
+    uint64_t bytes;
+} spw_run_file;
+
+/* Visits every file of the run, in its directory and in scratch. */
+typedef spw_status spw_run_file_fn(void *context, const spw_run_file *file, spw_error *err);
+spw_status spw_rundir_visit(const spw_rundir *dir, spw_run_file_fn *visit, void *context,
+                            spw_error *err);
+
+/* What all the run's files take but those of one instance. */
+spw_status spw_rundir_bytes_beside(const spw_rundir *dir, size_t instance, uint64_t *bytes,
+                                   spw_error *err);
+
+/* The path that a spill file would have under another id. */
+spw_status spw_spill_path_under(const spw_run_file *file, uint64_t spill_id, char path[PATH_MAX],
+                                spw_error *err);
+
+/* A file that is already gone is no failure. */
+spw_status spw_remove_file(const char *path, spw_error *err);
+
+/* Removes what a crash has left of files of the job that were being replaced. */
+spw_status spw_rundir_remove_drafts(const spw_rundir *dir, spw_error *err);
+
+/* Removes an instance's manifest, durably, and then its spill files. */
+spw_status spw_rundir_discard(const spw_rundir *dir, size_t instance, spw_error *err);
+
+/* Removes every file of a held run, and its directory unless someone else's files are in it. On
+ * success `dir` is closed. */
+spw_status spw_rundir_remove(spw_rundir *dir, spw_error *err);

@@ -1,0 +1,131 @@
+#include "job/services.h"
+
+#include <malloc.h>
+#include <stdlib.h>
+
+#include "base/file.h"
+#include "base/machine.h"
+#include "job/engines.h"
+#include "model/tables.h"
+
+/* Pages of code that a search has yet to touch, and small allocations outside the budget. */
+#define PROCESS_OVERHEAD (2560 * SPW_KIB)
+/* The touched part of a thread's stack, and its share of the heap's slack. */
+#define THREAD_OVERHEAD (128 * SPW_KIB)
+/* By default there are no more workers than the budget has shares of this size. */
+#define MEMORY_PER_WORKER (8 * SPW_MIB)
+
+static spw_status resolve_memory_and_threads(spw_services *services, spw_comm *comm, spw_error *err)
+{
+    spw_options *options = services->options;
+    if (options->memory) {
+        snprintf(services->memory_origin, sizeof services->memory_origin, "--memory");
+    } else {
+        spw_memory_room room = spw_machine_memory_share("", comm->node_ranks);
+        options->memory = room.bytes / 4 * 3;
+        snprintf(services->memory_origin, sizeof services->memory_origin, "75%% of %s%s",
+                 comm->node_ranks > 1 ? "a rank's share of " : "", room.origin);
+    }
+    if (!options->threads) {
+        uint64_t cpus = spw_machine_cpus("") / comm->cpu_ranks;
+        uint64_t shares = options->memory / MEMORY_PER_WORKER;
+        uint64_t threads = SPW_MIN(cpus, shares);
+        options->threads = (int64_t)SPW_CLAMP(threads, 1, SPW_THREADS_MAX);
+    }
+    /* Work is dealt out evenly, so every rank has as many workers as the one with fewest. */
+    uint64_t fewest = (uint64_t)options->threads;
+    SPW_TRY(spw_comm_fold(comm, SPW_FOLD_MIN, &fewest, 1, err));
+    options->threads = (int64_t)fewest;
+    return SPW_OK;
+}
+
+static spw_status resolve_cpu(spw_options *options, spw_error *err)
+{
+    if (options->cpu != SPW_CPU_AUTO) {
+        if (spw_cpu_supports(options->cpu))
+            return SPW_OK;
+        return spw_fail(err, SPW_EUNSUPPORTED,
+                        "this processor lacks the instructions of --cpu %s: use --cpu auto",
+                        options->given.cpu);
+    }
+    options->cpu = spw_cpu_widest();
+    if (options->cpu == SPW_CPU_AVX512 && !spw_engines_trust(SPW_CPU_AVX512))
+        options->cpu = SPW_CPU_AVX2;
+    return SPW_OK;
+}
+
+static spw_status resolve_tables(spw_options *options, spw_error *err)
+{
+    if (options->tables)
+        return SPW_OK;
+    const char *named = getenv("SPILLWAY_TABLES"), *cache = getenv("XDG_CACHE_HOME");
+    const char *home = getenv("HOME");
+    char path[PATH_MAX];
+    if (named && *named)
+        SPW_TRY(spw_format_path(path, err, "%s", named));
+    else if (cache && *cache == '/')
+        SPW_TRY(spw_format_path(path, err, "%s/spillway", cache));
+    else
+        SPW_TRY(spw_format_path(path, err, "%s/.cache/spillway", home && *home ? home : "."));
+    return spw_options_set(options, "tables", path, err);
+}
+
+static uint64_t resident_at_start(void)
+{
+#if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
+    return 2 * SPW_MIB; /* a sanitizer's own pages would swamp a small budget */
+#else
+    return spw_resident_bytes();
+#endif
+}
+
+spw_status spw_services_open(spw_services *services, const spw_options *options, spw_error *err)
+{
+    services->began_ns = spw_now_ns();
+    spw_options *resolved = services->options = spw_options_copy(options);
+    if (!resolved)
+        return spw_fail_memory(err);
+    services->alone = SPW_COMM_ALONE;
+    spw_comm *comm = resolved->comm ? resolved->comm : &services->alone;
+    if (comm->rank) {
+        free(resolved->plan_file); /* which rank 0 writes */
+        resolved->plan_file = NULL;
+    }
+    SPW_TRY(resolve_memory_and_threads(services, comm, err));
+    SPW_TRY(resolve_cpu(resolved, err));
+    SPW_TRY(resolve_tables(resolved, err));
+    if (resolved->checkpoint_every <= 0)
+        resolved->checkpoint_every = 600;
+
+    /* A budget that this alone exceeds is refused by the first step that needs memory. */
+    size_t workers = (size_t)resolved->threads;
+    spw_budget_init(&services->budget, resolved->memory,
+                    resident_at_start() + PROCESS_OVERHEAD + SPW_RECORD_RESERVE +
+                        (workers + 1) * THREAD_OVERHEAD);
+    SPW_TRY(spw_meter_init(&services->meter, workers, err));
+    services->context = (spw_context){ .options = resolved,
+                                       .comm = comm,
+                                       .budget = &services->budget,
+                                       .meter = &services->meter,
+                                       .tables = spw_tables_new() };
+    if (!services->context.tables)
+        return spw_fail_memory(err);
+    return spw_pool_new(&services->meter, &services->context.pool, err);
+}
+
+void spw_services_close(spw_services *services)
+{
+    if (services->context.tables)
+        spw_tables_free(services->context.tables, &services->budget);
+    spw_budget_drop_scrap(&services->budget);
+    spw_pool_free(services->context.pool);
+    spw_meter_destroy(&services->meter);
+    spw_options_free(services->options);
+}
+
+void spw_release_heap(void)
+{
+#ifdef __GLIBC__
+    malloc_trim(0);
+#endif
+}

@@ -1,0 +1,84 @@
+#include "job/unused.h"
+
+#include "domains/formats.h"
+#include "job/engines.h"
+
+static bool lists_engine(const char *users, const spw_engine *engine)
+{
+    return spw_span_in(spw_span_of(engine->name), users);
+}
+
+/* Without --algorithm, any search may come to spill. */
+static bool is_used(const spw_job *job, const char *users)
+{
+    for (size_t i = 0; i < job->inputs.count; i++)
+        if (spw_span_in(spw_span_of(job->inputs.instances[i].problem->domain), users))
+            return true;
+    return lists_engine(users, job->engine ? job->engine : spw_spilling_engine());
+}
+
+/* Whose option `index` is, if it was given in vain; else NULL. */
+static const char *absent_users(const spw_job *job, size_t index)
+{
+    const char *users = spw_options_users(job->keeper.options, index);
+    return users && !is_used(job, users) ? users : NULL;
+}
+
+spw_status spw_unused_refuse_goal(const spw_job *job, spw_error *err)
+{
+    const spw_option_info *option;
+    for (size_t i = 0; (option = spw_option_at(i)); i++)
+        if (strcmp(option->name, "goal") == 0 && absent_users(job, i) && !job->inputs.as_0_1)
+            return spw_fail(err, SPW_EINPUT,
+                            "%.160s takes no --goal: its goal is part of its input",
+                            job->inputs.instances->problem->domain);
+    return SPW_OK;
+}
+
+/* A user's own space may have patterns. */
+static bool may_cache_tables(const spw_job *job)
+{
+    const spw_format *format;
+    for (size_t i = 0; (format = spw_format_at(i)); i++)
+        if (format->build_tables && is_used(job, format->name))
+            return true;
+    return *job->inputs.space;
+}
+
+static bool starts_from_a_goal(const spw_inputs *inputs)
+{
+    const spw_source *source = inputs->sources;
+    while (source && source->kind != SPW_SOURCE_GOAL)
+        source = source->next;
+    return source != NULL;
+}
+
+/* Those whose use no list of names can tell. Every engine has one for --disk and
+ * --checkpoint-every, since any search may keep a journal and its bounds. */
+static void warn_of_others(spw_job *job)
+{
+    const spw_options *options = job->keeper.options;
+    spw_meter *meter = &job->services.meter;
+    if (options->goal && options->enumerate && !starts_from_a_goal(&job->inputs))
+        spw_warn(meter, "--goal has no effect here: the depths count from each instance's start");
+    if (options->tables && !may_cache_tables(job))
+        spw_warn(meter, "--tables has no effect here: %.160s caches no table",
+                 job->inputs.instances->problem->domain);
+    if (options->threads > 1 && job->engine && !spw_engine_is_parallel(job->engine))
+        spw_warn(meter, "--threads has no effect on the search: %s has one worker",
+                 job->engine->name);
+}
+
+void spw_unused_warn(spw_job *job)
+{
+    if (job->services.context.comm->rank || !job->inputs.count)
+        return;
+    warn_of_others(job);
+    const spw_option_info *option;
+    for (size_t i = 0; (option = spw_option_at(i)); i++) {
+        const char *users = absent_users(job, i);
+        if (users)
+            spw_warn(&job->services.meter, "--%s has no effect here: it is only for %s",
+                     option->name, users);
+    }
+}

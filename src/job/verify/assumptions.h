@@ -1,0 +1,11 @@
+/* What a verification takes from the records themselves, where neither options nor files say. */
+#pragma once
+
+#include "job/job.h"
+
+/* Before any file is read: assumes the first of the loaded records that has `settings`. */
+spw_status spw_assumptions_begin(spw_job *job, spw_error *err);
+
+/* After all are read: finds the goal of records that name none, and puts in `taken` the settings
+ * that only the records gave. */
+spw_status spw_assumptions_settle(spw_job *job, json_t *taken, spw_error *err);

@@ -1,0 +1,104 @@
+/* The one thread that watches a job: it reports progress, and turns time limits, the checkpoint
+ * timer and the caller's requests into the meter's `pause` and `stop`. Every call to the observer
+ * goes through it, so that no two run at once. */
+#pragma once
+
+#include <pthread.h>
+
+#include "job/report/tracer.h"
+
+#define SPW_WARNINGS_MAX 16
+
+typedef enum {
+    SPW_HALT_NONE,
+    SPW_HALT_INTERRUPTED,
+    SPW_HALT_TIME_UP,
+    SPW_HALT_TOTAL_LIMIT,
+    SPW_HALT_CPU_LIMIT
+} spw_halt;
+
+/* The bounds and the peak that the current instance has reached, over all its engines. */
+typedef struct {
+    spw_cost lower_bound, upper_bound;
+    uint64_t peak_rss;
+} spw_extremes;
+
+/* Its members are watcher.c's own. It starts zeroed but for `services`. */
+typedef struct {
+    spw_services *services;
+    _Atomic spw_halt halt; /* why the whole job is to stop */
+    atomic_bool checkpoint_due;
+
+    pthread_t thread;
+    pthread_cond_t ending;
+    pthread_mutex_t lock; /* recursive; guards all below */
+    bool ended;
+    spw_observer observer;
+    spw_tracer tracer;
+    char *warnings[SPW_WARNINGS_MAX];
+    size_t warning_count;
+
+    const char *file, *id; /* `id` is NULL between instances */
+    uint64_t began_ns, deadline_ns;
+    size_t instances_left;
+    bool timed_out;
+    spw_extremes extremes;
+    uint64_t process_peak, quiet_resident; /* the second is 0 unless a brief instance sampled it */
+
+    uint64_t next_checkpoint_ns, checkpoint_began_ns, written_at_checkpoint;
+    uint64_t resident_floor; /* what the engine's states lie above; 0 if they will not be saved */
+    double flush_ns_per_byte, flush_cpu_ns_per_byte, checkpoint_began_cpu;
+    void (*on_stop)(void *listener);
+    void *listener;
+} spw_watcher;
+
+spw_status spw_watcher_start(spw_watcher *watcher, const spw_observer *observer, spw_error *err);
+void spw_watcher_stop(spw_watcher *watcher);
+
+/* Starts --trace, as spw_tracer_open does. */
+spw_status spw_watcher_trace(spw_watcher *watcher, bool resumed, spw_error *err);
+
+/* Safe in a signal handler, and before the start or after the stop. */
+void spw_watcher_request(spw_watcher *watcher, spw_request request);
+
+/* Bracket each instance. The first resets the meter and starts the clock of --time-limit.
+ * `instances_left` come after this one, and will need time for their records. */
+void spw_watcher_begin(spw_watcher *watcher, const char *file, const char *id,
+                       size_t instances_left);
+void spw_watcher_end(spw_watcher *watcher);
+
+/* Gives the instance all of --time-limit again, from now if `running`, else from a later call. */
+void spw_watcher_reset_clock(spw_watcher *watcher, bool running);
+
+/* SPW_ETIME or SPW_EINTERRUPTED, with the reason, once the current instance has to stop. */
+spw_status spw_watcher_verdict(spw_watcher *watcher, spw_error *err);
+
+/* Collective. Takes on the stops that other ranks have been asked for, and gives a `verdict` that
+ * is SPW_OK on all ranks or on none. */
+spw_status spw_watcher_confer(spw_watcher *watcher, spw_error *verdict, spw_error *err);
+
+/* Withdraws the meter's pause, unless a stop or a checkpoint is still wanted. */
+void spw_watcher_rearm(spw_watcher *watcher);
+
+/* Progress never shows a lower bound below this one, whichever engine is at work, and the next
+ * engine finds it in the meter. Call it while none is open. */
+void spw_watcher_raise_bound(spw_watcher *watcher, spw_cost lower_bound);
+
+/* Takes in the meter's bounds and the resident size. Call it before an engine closes. */
+spw_extremes spw_watcher_extremes(spw_watcher *watcher);
+
+/* Says that a stop will be followed by a checkpoint of what the process comes to hold above
+ * `resident_floor` bytes, for which --total-time-limit and `ulimit -t` must leave time; 0 if it
+ * will not. */
+void spw_watcher_expect_checkpoint(spw_watcher *watcher, uint64_t resident_floor);
+
+/* Bracket each checkpoint; the second restarts the timer. If the instance has to stop in between,
+ * the watcher's thread calls `on_stop`, which may be NULL, so that the record need not wait. */
+void spw_watcher_begin_checkpoint(spw_watcher *watcher, void (*on_stop)(void *), void *listener);
+void spw_watcher_end_checkpoint(spw_watcher *watcher);
+
+/* The warnings since the last call, as a JSON array; NULL when out of memory. */
+json_t *spw_watcher_take_warnings(spw_watcher *watcher);
+
+/* Gives `result` to the observer, or frees it. */
+void spw_watcher_deliver(spw_watcher *watcher, spw_result *result);

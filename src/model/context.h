@@ -1,0 +1,17 @@
+/* The services that a job lends to domains and engines. It outlives them all. */
+#pragma once
+
+#include "base/budget.h"
+#include "base/pool.h"
+#include "model/options.h"
+
+typedef struct spw_tables spw_tables;
+
+typedef struct {
+    const spw_options *options; /* with `threads`, `memory`, `cpu` and `tables` resolved */
+    spw_budget *budget;
+    spw_meter *meter;
+    spw_pool *pool;
+    spw_tables *tables;
+    spw_comm *comm; /* see comm/comm.h; engines always have one, and domains do not use it */
+} spw_context;

@@ -1,0 +1,382 @@
+#include "model/options.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+#include <strings.h>
+
+#include "model/json.h"
+#include "model/text.h"
+
+#define SIZE_LIMIT 0x1p60
+#define TIME_LIMIT (3650 * 86400.0)
+#define ZSTD_LEVEL_LIMIT 19
+
+typedef enum {
+    TEXT,
+    NAME,
+    SIZE,
+    TIME,
+    NUMBER,
+    CHOICE,
+    CODEC,
+    SWITCH
+} option_kind;
+
+enum {
+    FREE,
+    FIXED
+};
+
+typedef struct {
+    spw_option_info info;
+    option_kind kind;
+    const char *users;
+    size_t offset, size; /* of the field */
+    size_t given_offset;
+} option;
+
+/* Any field's value. */
+typedef union {
+    char *text;
+    uint64_t size;
+    double time;
+    int64_t number;
+    int choice;
+    bool on;
+} field_value;
+
+static const option all_options[] = {
+#define DESCRIBE(field, name, kind, on_resume, users, argument, help) \
+    { { name, argument, help, (on_resume) == FIXED },                 \
+      kind,                                                           \
+      users,                                                          \
+      offsetof(spw_options, field),                                   \
+      sizeof(SPW_TYPE_##kind),                                        \
+      offsetof(spw_options, given.field) },
+    SPW_OPTIONS(DESCRIBE)
+#undef DESCRIBE
+};
+static const option *const options_end = all_options + SPW_COUNT(all_options);
+
+/* A NUMBER that is not listed may be anything from 0 up. */
+static const struct {
+    size_t offset;
+    int64_t least, most;
+} ranges[] = {
+    { offsetof(spw_options, gap), 1, 10000 },
+    { offsetof(spw_options, gap_gap), 0, 10000 },
+    { offsetof(spw_options, threads), 1, SPW_THREADS_MAX },
+};
+
+static bool holds_text(const option *o)
+{
+    return o->kind == TEXT || o->kind == NAME;
+}
+
+static char **text_at(const spw_options *options, size_t offset)
+{
+    return (char **)((char *)options + offset);
+}
+
+static field_value value_of(const spw_options *options, const option *o)
+{
+    field_value v = { 0 };
+    memcpy(&v, (const char *)options + o->offset, o->size);
+    return v;
+}
+
+/* ---- Parsing ---- */
+
+static spw_status refuse(const option *o, const char *text, const char *expected, spw_error *err)
+{
+    return spw_fail(err, SPW_EINPUT, "--%s takes %s, not '%.60s'", o->info.name, expected, text);
+}
+
+/* Reads a plain decimal such as 1.5, whatever the locale. Returns what follows, or NULL. */
+static const char *read_decimal(const char *text, double *number)
+{
+    double digits = 0, scale = 1;
+    bool any = false, fraction = false;
+    for (; (*text >= '0' && *text <= '9') || (*text == '.' && !fraction); text++) {
+        if (*text == '.') {
+            fraction = true;
+            continue;
+        }
+        digits = digits * 10 + (*text - '0');
+        scale *= fraction ? 10 : 1;
+        any = true;
+    }
+    *number = digits / scale;
+    return any ? text : NULL;
+}
+
+static spw_status parse_size(const option *o, const char *text, uint64_t *bytes, spw_error *err)
+{
+    static const char prefixes[] = "KMGT";
+    double number;
+    const char *unit = read_decimal(text, &number);
+    const char *prefix = unit && *unit > '9' ? strchr(prefixes, *unit & ~0x20) : NULL;
+    if (prefix) {
+        number *= (double)(UINT64_C(1) << 10 * (prefix - prefixes + 1));
+        unit += strcasecmp(unit + 1, "iB") == 0 ? 2 : 1;
+    }
+    if (!unit || (*unit && strcasecmp(unit, "B") != 0))
+        return refuse(o, text, "a size such as 512M or 1.5G", err);
+    if (!(number >= 1 && number <= SIZE_LIMIT))
+        return refuse(o, text, "a size from 1 byte to 1048576T", err);
+    *bytes = (uint64_t)number;
+    return SPW_OK;
+}
+
+static spw_status parse_time(const option *o, const char *text, double *seconds, spw_error *err)
+{
+    static const struct {
+        const char *name;
+        double seconds;
+    } units[] = {
+        { "", 1 }, { "ms", 1e-3 }, { "s", 1 }, { "m", 60 }, { "h", 3600 }, { "d", 86400 }
+    };
+
+    const char *unit = read_decimal(text, seconds);
+    for (size_t i = 0; unit && i < SPW_COUNT(units); i++) {
+        if (strcasecmp(unit, units[i].name) != 0)
+            continue;
+        *seconds *= units[i].seconds;
+        bool in_range = *seconds >= 1e-6 && *seconds <= TIME_LIMIT;
+        return in_range ? SPW_OK : refuse(o, text, "a time above 0 and up to 3650d", err);
+    }
+    return refuse(o, text, "a time such as 90s, 10m, 1.5h or 2d", err);
+}
+
+static bool read_number(const char *text, int64_t least, int64_t most, int64_t *number)
+{
+    spw_span span = { text, strlen(text) };
+    return spw_span_integer(span, number) && *number >= least && *number <= most;
+}
+
+static spw_status parse_number(const option *o, const char *text, int64_t *number, spw_error *err)
+{
+    int64_t least = 0, most = INT64_MAX;
+    for (size_t i = 0; i < SPW_COUNT(ranges); i++)
+        if (ranges[i].offset == o->offset)
+            least = ranges[i].least, most = ranges[i].most;
+    if (read_number(text, least, most, number))
+        return SPW_OK;
+    char expected[80];
+    snprintf(expected, sizeof expected, "a whole number from %" PRId64 " to %" PRId64, least, most);
+    return refuse(o, text, expected, err);
+}
+
+/* Word `index` of an argument such as "auto|on|off", and its length; NULL past the last. */
+static const char *choice_word(const option *o, int index, size_t *length)
+{
+    const char *word = o->info.argument;
+    for (; index > 0; index--, word++)
+        if (!(word = strchr(word, '|')))
+            return NULL;
+    *length = strcspn(word, "|");
+    return word;
+}
+
+static spw_status parse_choice(const option *o, const char *text, int *choice, spw_error *err)
+{
+    size_t length;
+    const char *word;
+    for (*choice = 0; (word = choice_word(o, *choice, &length)); ++*choice)
+        if (strlen(text) == length && strncmp(text, word, length) == 0)
+            return SPW_OK;
+    return refuse(o, text, o->info.argument, err);
+}
+
+static spw_status parse_codec(const option *o, const char *text, int *codec, spw_error *err)
+{
+    if (strncmp(text, "zstd", 4) != 0)
+        return parse_choice(o, text, codec, err);
+    int64_t level = 1;
+    if (text[4] && (text[4] != ':' || !read_number(text + 5, 1, ZSTD_LEVEL_LIMIT, &level)))
+        return refuse(o, text, "zstd at a level from zstd:1 to zstd:19", err);
+    *codec = SPW_COMPRESS_ZSTD + (int)level;
+    return SPW_OK;
+}
+
+/* A text in `*v` is the caller's to free. */
+static spw_status parse(const option *o, const char *text, field_value *v, spw_error *err)
+{
+    switch (o->kind) {
+    case SIZE:
+        return parse_size(o, text, &v->size, err);
+    case TIME:
+        return parse_time(o, text, &v->time, err);
+    case NUMBER:
+        return parse_number(o, text, &v->number, err);
+    case CHOICE:
+        return parse_choice(o, text, &v->choice, err);
+    case CODEC:
+        return parse_codec(o, text, &v->choice, err);
+    case SWITCH:
+        v->on = strcmp(text, "on") == 0;
+        return v->on || strcmp(text, "off") == 0 ? SPW_OK : refuse(o, text, "on|off", err);
+    case NAME:
+    case TEXT:
+        break;
+    }
+    if (o->kind == NAME && strcmp(text, "auto") == 0)
+        return SPW_OK;
+    v->text = strdup(text);
+    return v->text ? SPW_OK : spw_fail_memory(err);
+}
+
+static spw_status set(spw_options *options, const option *o, const char *text, spw_error *err)
+{
+    if (!text && o->kind == SWITCH)
+        text = "on";
+    if (!text || !*text)
+        return spw_fail(err, SPW_EINPUT, "--%s needs a value", o->info.name);
+
+    char *given = strdup(text);
+    field_value v = { 0 };
+    spw_status status = given ? parse(o, text, &v, err) : spw_fail_memory(err);
+    if (status != SPW_OK) {
+        free(given);
+        return status;
+    }
+    if (holds_text(o))
+        free(*text_at(options, o->offset));
+    memcpy((char *)options + o->offset, &v, o->size);
+    free(*text_at(options, o->given_offset));
+    *text_at(options, o->given_offset) = given;
+    return SPW_OK;
+}
+
+spw_status spw_options_set(spw_options *options, const char *name, const char *value,
+                           spw_error *err)
+{
+    for (const option *o = all_options; o < options_end; o++)
+        if (strcmp(o->info.name, name) == 0)
+            return set(options, o, value, err);
+    return spw_fail(err, SPW_EINPUT, "there is no option --%.60s", name);
+}
+
+/* ---- Whole sets of options ---- */
+
+const spw_option_info *spw_option_at(size_t index)
+{
+    return index < SPW_COUNT(all_options) ? &all_options[index].info : NULL;
+}
+
+const char *spw_options_given(const spw_options *options, size_t index)
+{
+    return *text_at(options, all_options[index].given_offset);
+}
+
+const char *spw_options_users(const spw_options *options, size_t index)
+{
+    const option *o = &all_options[index];
+    bool is_set = o->kind == NUMBER ? spw_options_given(options, index) != NULL
+                                    : value_of(options, o).size != 0;
+    return is_set ? o->users : NULL;
+}
+
+spw_options *spw_options_new(void)
+{
+    return calloc(1, sizeof(spw_options));
+}
+
+void spw_options_free(spw_options *options)
+{
+    if (!options)
+        return;
+    for (const option *o = all_options; o < options_end; o++) {
+        if (holds_text(o))
+            free(*text_at(options, o->offset));
+        free(*text_at(options, o->given_offset));
+    }
+    free(options);
+}
+
+/* Replaces a borrowed text by a copy, or by NULL and returns false. */
+static bool own(char **text)
+{
+    return !*text || (*text = strdup(*text));
+}
+
+spw_options *spw_options_copy(const spw_options *options)
+{
+    spw_options *copy = spw_options_new();
+    if (!copy || !options)
+        return copy;
+    *copy = *options;
+    bool whole = true;
+    for (const option *o = all_options; o < options_end; o++) {
+        if (holds_text(o))
+            whole &= own(text_at(copy, o->offset));
+        whole &= own(text_at(copy, o->given_offset));
+    }
+    if (whole)
+        return copy;
+    spw_options_free(copy);
+    return NULL;
+}
+
+static bool same_value(const spw_options *a, const spw_options *b, const option *o)
+{
+    field_value x = value_of(a, o), y = value_of(b, o);
+    return holds_text(o) && x.text && y.text ? strcmp(x.text, y.text) == 0 : x.size == y.size;
+}
+
+spw_status spw_options_resume(spw_options *stored, const spw_options *changes, spw_error *err)
+{
+    if (!changes)
+        return SPW_OK;
+    for (const option *o = all_options; o < options_end; o++) {
+        const char *was = *text_at(stored, o->given_offset);
+        const char *wanted = *text_at(changes, o->given_offset);
+        if (wanted && o->info.fixed && !same_value(stored, changes, o))
+            return spw_fail(err, SPW_EINPUT,
+                            "a resumed run cannot change --%s from '%.400s' to '%.400s'",
+                            o->info.name, was ? was : "auto", wanted);
+    }
+    for (const option *o = all_options; o < options_end; o++) {
+        const char *wanted = *text_at(changes, o->given_offset);
+        if (wanted)
+            SPW_TRY(set(stored, o, wanted, err));
+    }
+    stored->comm = changes->comm;
+    return SPW_OK;
+}
+
+static json_t *report(const spw_options *options, const option *o)
+{
+    field_value v = value_of(options, o);
+    switch (o->kind) {
+    case TEXT:
+    case NAME:
+        return spw_json_text(v.text);
+    case SIZE:
+        return v.size ? json_integer((json_int_t)v.size) : json_null();
+    case TIME:
+        return v.time > 0 ? json_real(v.time) : json_null();
+    case NUMBER:
+        return v.number || *text_at(options, o->given_offset) ? json_integer(v.number)
+                                                              : json_null();
+    case SWITCH:
+        return json_boolean(v.on);
+    case CODEC:
+    case CHOICE:
+        break;
+    }
+    if (o->kind == CODEC && v.choice >= SPW_COMPRESS_ZSTD)
+        return json_sprintf("zstd:%d", v.choice - SPW_COMPRESS_ZSTD);
+    size_t length = 0;
+    const char *word = choice_word(o, v.choice, &length);
+    return json_stringn(word, length);
+}
+
+spw_status spw_options_report(const spw_options *options, json_t *settings, spw_error *err)
+{
+    for (const option *o = all_options; o < options_end; o++)
+        if (json_object_set_new(settings, o->info.name, report(options, o)) != 0)
+            return spw_fail_memory(err);
+    return SPW_OK;
+}

@@ -1,0 +1,123 @@
+/* The one list of options. The struct, the parser, --help, the record's settings and what a run
+ * directory stores all expand from it, so a new option is one line. */
+#pragma once
+
+#include <jansson.h>
+
+#include "base/cpu.h"
+#include "base/error.h"
+
+#define SPW_THREADS_MAX 1024
+
+typedef enum {
+    SPW_IO_AUTO,
+    SPW_IO_URING,
+    SPW_IO_POSIX
+} spw_io;
+typedef enum {
+    SPW_AUTO,
+    SPW_ON,
+    SPW_OFF
+} spw_toggle;
+typedef enum {
+    SPW_MATRIX_AUTO,
+    SPW_MATRIX_SCORES,
+    SPW_MATRIX_COSTS
+} spw_matrix_kind;
+
+/* --compress. SPW_COMPRESS_ZSTD + n stands for zstd at level n, from 1 to 19. */
+enum {
+    SPW_COMPRESS_AUTO,
+    SPW_COMPRESS_NONE,
+    SPW_COMPRESS_PACK,
+    SPW_COMPRESS_ZSTD
+};
+
+/* The C type of each kind of option. Zero and NULL are the default: auto, none or off. A CHOICE
+ * holds the position of its word in the argument, a NAME is a TEXT in which "auto" is NULL, and a
+ * NUMBER is 0 unless given. The options own their texts, and release them with free. */
+#define SPW_TYPE_TEXT char *
+#define SPW_TYPE_NAME char *
+#define SPW_TYPE_SIZE uint64_t
+#define SPW_TYPE_TIME double
+#define SPW_TYPE_NUMBER int64_t
+#define SPW_TYPE_CHOICE int
+#define SPW_TYPE_CODEC int
+#define SPW_TYPE_SWITCH bool
+
+/* A FIXED option defines the problem or shapes the stored search, so a resumed run cannot change
+ * it; a FREE one may change. Its users are the domains or engines that it is for, or NULL for all.
+ */
+#define SPW_SPILLERS "ddd pfa hda sdd pbnf"
+/* clang-format off */
+#define SPW_OPTIONS(X) \
+    /* field, name, kind, on resume, users, argument, help */ \
+    X(id, "id", TEXT, FIXED, NULL, "1,5-9", "only these instances") \
+    X(domain, "domain", NAME, FIXED, NULL, "NAME", "tiles, msa, grid, sas, hanoi or pancake; by default, from the contents") \
+    X(size, "size", TEXT, FIXED, "tiles", "WxH", "tiles: the shape of a board that is not square") \
+    X(goal, "goal", TEXT, FIXED, "tiles hanoi pancake", "GOAL", "tiles: blank-first, blank-last, snail, or a board; hanoi, pancake: a position") \
+    X(matrix, "matrix", TEXT, FIXED, "msa", "MATRIX", "alignment: blosum62, pam250, dna, or a file") \
+    X(matrix_kind, "matrix-kind", CHOICE, FIXED, "msa", "auto|scores|costs", "alignment: whether a matrix file is maximised or minimised; auto goes by its diagonal") \
+    X(gap, "gap", NUMBER, FIXED, "msa", "N", "alignment: the penalty for a letter against a gap") \
+    X(gap_gap, "gap-gap", NUMBER, FIXED, "msa", "N", "alignment: the penalty for a gap against a gap (0)") \
+    X(map, "map", TEXT, FIXED, "grid", "FILE", "grid: the map of a scenario file") \
+    X(plan_file, "plan-file", TEXT, FREE, "sas", "FILE", "planning: also write the plan here") \
+    X(enumerate, "enumerate", SWITCH, FIXED, NULL, NULL, "count the states at each depth, as the enumerate command does") \
+    X(max_depth, "max-depth", NUMBER, FIXED, NULL, "N", "enumerate: the last depth to count") \
+    X(algorithm, "algorithm", NAME, FIXED, NULL, "NAME", "auto, ddd, pfa, hda, sdd, pbnf, astar or idastar") \
+    X(heuristic, "heuristic", NAME, FIXED, NULL, "NAME", "auto, blind, or one of the domain's own") \
+    X(hash, "hash", NAME, FIXED, "hda", "NAME", "hda: zobrist, abstract-zobrist, abstraction, operator-zobrist, multiplicative or hyperplane") \
+    X(abstraction, "abstraction", NAME, FIXED, "sdd pbnf", "N[,N...]", "sdd, pbnf: auto, none, or the features that tell n-blocks apart") \
+    X(abstract_graph, "abstract-graph", TEXT, FREE, "sdd pbnf", "FILE", "sdd, pbnf: write the graph of n-blocks here, for Graphviz") \
+    X(check, "check", SWITCH, FREE, NULL, NULL, "test the domain's promises on every state expanded; slow") \
+    X(threads, "threads", NUMBER, FREE, NULL, "N", "workers (the CPUs that the process may use)") \
+    X(memory, "memory", SIZE, FREE, NULL, "SIZE", "cap on the process's peak resident size (75% of what is free to it)") \
+    X(store_memory, "store-memory", SIZE, FREE, NULL, "SIZE", "cap on the states held in RAM (what --memory leaves)") \
+    X(disk, "disk", SIZE, FREE, NULL, "SIZE", "cap on scratch files (90% of the free space)") \
+    X(scratch, "scratch", TEXT, FREE, NULL, "DIR[,DIR...]", "where to spill (--run-dir, $SPILLWAY_SCRATCH or ./scratch)") \
+    X(tables, "tables", TEXT, FREE, NULL, "DIR", "the pattern database cache ($SPILLWAY_TABLES or the XDG cache)") \
+    X(compress, "compress", CODEC, FREE, SPW_SPILLERS, "auto|none|pack|zstd[:LEVEL]", "how spilled blocks are encoded") \
+    X(io, "io", CHOICE, FREE, SPW_SPILLERS, "auto|uring|posix", "io_uring, or pread and pwrite") \
+    X(direct, "direct", CHOICE, FREE, SPW_SPILLERS, "auto|on|off", "bypass the page cache") \
+    X(disk_rate, "disk-rate", SIZE, FREE, SPW_SPILLERS, "SIZE", "limit reads plus writes to this many bytes a second") \
+    X(cpu, "cpu", CHOICE, FREE, NULL, "auto|portable|avx2|avx512", "which kernels to run") \
+    X(trace, "trace", TEXT, FREE, NULL, "FILE", "write f, states, RAM, disk and I/O over time here") \
+    X(time_limit, "time-limit", TIME, FREE, NULL, "TIME", "for each instance") \
+    X(total_time_limit, "total-time-limit", TIME, FREE, NULL, "TIME", "for the whole command, the last checkpoint included") \
+    X(run_dir, "run-dir", TEXT, FREE, NULL, "DIR", "keep checkpoints and results here, or resume from here") \
+    X(checkpoint_every, "checkpoint-every", TIME, FREE, NULL, "TIME", "time between checkpoints (10m)") \
+    X(self_contained, "self-contained", SWITCH, FREE, SPW_SPILLERS, NULL, "copy spilled states into the run directory at each checkpoint")
+/* clang-format on */
+
+/* NOLINTNEXTLINE(clang-analyzer-optin.performance.Padding): the order is that of --help. */
+struct spw_options {
+#define SPW_FIELD(field, name, kind, ...) SPW_TYPE_##kind field;
+    SPW_OPTIONS(SPW_FIELD)
+#undef SPW_FIELD
+
+    /* The text that each option was set to, or NULL if it was not. */
+    struct {
+#define SPW_FIELD(field, ...) char *field;
+        SPW_OPTIONS(SPW_FIELD)
+#undef SPW_FIELD
+    } given;
+
+    spw_comm *comm; /* borrowed; NULL for one process */
+};
+
+/* A deep copy; of the defaults if `options` is NULL. Returns NULL when out of memory. */
+spw_options *spw_options_copy(const spw_options *options);
+
+/* The text that option `index`, as numbered by spw_option_at, was set to; NULL if it was not. */
+const char *spw_options_given(const spw_options *options, size_t index);
+
+/* The names of its users, with spaces between; NULL if it is for all, or has its default value. */
+const char *spw_options_users(const spw_options *options, size_t index);
+
+/* Sets in `stored` whatever `changes` sets, but refuses a FIXED option whose value would differ,
+ * naming both values. */
+spw_status spw_options_resume(spw_options *stored, const spw_options *changes, spw_error *err);
+
+/* Adds every option's current value to `settings` by name: sizes in bytes, times in seconds,
+ * choices as words, and null for none. */
+spw_status spw_options_report(const spw_options *options, json_t *settings, spw_error *err);

@@ -1,0 +1,26 @@
+/* What problems share whose `solution` is a list of moves. */
+#pragma once
+
+#include "model/problem.h"
+
+/* Sets the record's `length`, and returns its empty `solution`, or NULL when out of memory. */
+json_t *spw_solution_begin(const spw_path *path, json_t *record);
+
+/* Writes a move to `text`, and returns it as JSON, or NULL when out of memory. */
+typedef json_t *spw_move_fn(uint32_t move, FILE *text);
+
+/* The work of a problem's `report`, with the moves on one line. */
+spw_status spw_solution_report(const spw_path *path, spw_move_fn *move, json_t *record, FILE *text,
+                               spw_error *err);
+
+/* A `report` in which a move is its number. */
+spw_status spw_solution_report_numbers(const spw_problem *problem, const spw_context *context,
+                                       const spw_path *path, json_t *record, FILE *text,
+                                       spw_error *err);
+
+/* The beginning of a `verify`: gives the record's `solution`, which must be an array, and as long
+ * as its `length` if it has one. */
+spw_status spw_solution_moves(const json_t *record, const json_t **moves, spw_error *err);
+
+/* The end of a `verify`, given where the moves led and what they cost. */
+spw_status spw_solution_ends(const json_t *record, bool at_goal, spw_cost cost, spw_error *err);

@@ -1,0 +1,108 @@
+/* The interface between a job and its search engines. The job calls from one thread. */
+#pragma once
+
+#include "model/context.h"
+#include "model/path.h"
+
+typedef struct spw_disk spw_disk;
+typedef struct spw_writer spw_writer;
+typedef struct spw_reader spw_reader;
+
+/* Makes a search a complete breadth-first enumeration. Its domain has unit costs, no goal and no
+ * dead end, and h is 0 unless it has a tuned path. */
+typedef struct {
+    spw_cost max_depth; /* the last depth to count; SPW_COST_MAX for all */
+    /* Optional. Gets each state once, in batches, on any worker of the rank that holds it; after a
+     * resume it gets again those since the checkpoint. */
+    spw_status (*visit)(void *context, size_t worker, spw_cost depth, const uint64_t *states,
+                        size_t count, spw_error *err);
+    void *context;
+} spw_enumeration;
+
+typedef struct {
+    spw_context context;
+    const spw_domain *domain;
+    spw_disk *disk;
+    /* `run` returns, as for a pause, soon after the meter's commitment reaches this; 0 for never.
+     */
+    uint64_t expansion_limit;
+    const spw_enumeration *enumeration; /* NULL to search for a goal */
+} spw_search;
+
+static inline bool spw_search_is_at_limit(const spw_search *search)
+{
+    return search->expansion_limit &&
+           spw_meter_commitment(search->context.meter) >= search->expansion_limit;
+}
+
+typedef struct {
+    spw_cost f;
+    uint64_t states;
+} spw_layer;
+
+/* An enumeration reports up to this many deepest states, as far as they fit in this many words. */
+#define SPW_DEEPEST_MAX 20
+#define SPW_DEEPEST_WORDS (2 * SPW_STATE_WORDS_MAX)
+
+/* What a search that ended has proved. Free it with spw_outcome_free. */
+typedef struct {
+    bool solved; /* otherwise there is no solution */
+    spw_path path;
+    uint64_t expanded_below_cost;
+    /* The distinct states of each f below the cost, if the engine counts them exactly. */
+    bool has_layers;
+    spw_layer *layers;
+    size_t layer_count, layer_capacity;
+    /* An enumeration's layers are by depth. These are some states of the last, end to end. */
+    uint64_t deepest[SPW_DEEPEST_WORDS];
+    size_t deepest_count;
+} spw_outcome;
+
+static inline void spw_outcome_free(spw_outcome *outcome, spw_budget *budget)
+{
+    spw_path_free(&outcome->path, budget);
+    spw_free(budget, outcome->layers, outcome->layer_capacity * sizeof *outcome->layers);
+    *outcome = (spw_outcome){ 0 };
+}
+
+/* How far a search that is not over has got, on all ranks. */
+typedef struct {
+    spw_cost f;     /* of the layer under way */
+    uint64_t begun; /* its states so far */
+    uint64_t expanded;
+    double records_per_state; /* that the store holds for each state expanded */
+    size_t record_bytes;
+} spw_survey;
+
+typedef struct {
+    const char *name;
+
+    /* Begins a search, or with `saved` goes on with one. It takes what the budget has left, and
+     * holds no more states in RAM than --store-memory. `search` outlives the engine. */
+    spw_status (*open)(const spw_search *search, spw_reader *saved, void **engine, spw_error *err);
+
+    /* Searches, and keeps the meter's bounds current, until it has `*finished` and filled the
+     * zeroed `outcome`, or until a pause is asked for; then it may be saved, and run again. After a
+     * failure it can only be closed. */
+    spw_status (*run)(void *engine, spw_outcome *outcome, bool *finished, spw_error *err);
+
+    /* A checkpoint is `flush`, which puts every state on the disk, then `save`. Both are NULL for
+     * an engine that starts again when resumed. */
+    spw_status (*flush)(void *engine, spw_error *err);
+    void (*save)(void *engine, spw_writer *writer);
+
+    void (*close)(void *engine);
+
+    /* Optional, and collective. Turns a paused search into one of the engine that keeps fewer
+     * states, with the work that it has done. If it cannot, `*done` is false and nothing changes.
+     */
+    spw_status (*economise)(void *engine, bool *done, spw_error *err);
+
+    /* Optional, for a paused search with unit costs and a consistent heuristic. Gives the zeroed
+     * `outcome` the layers that are whole, and the expansions that they took. Not collective. */
+    spw_status (*survey)(void *engine, spw_outcome *outcome, spw_survey *survey, spw_error *err);
+
+    /* Optional: whether a pattern of inputs gives the same on `cpu`'s kernels as on portable ones.
+     */
+    bool (*self_check)(spw_cpu cpu);
+} spw_engine;

@@ -1,1 +1,0 @@
-$(BUILD)/tests/ddd/resume_test: LIBS += -Wl,--wrap=spw_store_new,--wrap=spw_store_free

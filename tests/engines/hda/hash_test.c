@@ -1,0 +1,133 @@
+/* The owner hashes, and what they do to a search whose workers take turns. */
+#include "engines/astar/astar.h"
+#include "engines/hda/hash.h"
+#include "engines/hda/hda.h"
+#include "tests/support/context.h"
+#include "tests/support/job.h"
+#include "tests/support/runs.h"
+#include "tests/support/search.h"
+#include "tests/support/tiles.h"
+
+#define MOVES 200
+
+static const char *const hashes[] = { "zobrist", "multiplicative", "abstract-zobrist",
+                                      "abstraction", "operator-zobrist" };
+
+static void draw_move(void *child, const uint64_t *state, const spw_edge *edge)
+{
+    uint64_t *chosen = child;
+    uint64_t draw = spw_mix(state[0] + state[1] + state[2] + edge->move);
+    if (draw > chosen[3]) {
+        memcpy(chosen, state, 3 * sizeof *state);
+        chosen[3] = draw;
+    }
+}
+
+static uint64_t code_of(const spw_hash *hash, const uint64_t *state, const uint64_t *parent)
+{
+    spw_error err;
+    uint64_t code = 0;
+    spw_hash_batch batch = { state, 1, 1, parent, parent != NULL, &code };
+    ck_assert_ok(spw_hash_codes(hash, 0, &batch, &err), err);
+    return code;
+}
+
+/* The 29 fields of this board straddle words. */
+START_TEST(tables_and_increments_give_the_sum_of_the_keys)
+{
+    spw_error err;
+    char options[40];
+    snprintf(options, sizeof options, "hash=%s", hashes[_i]);
+    spw_context *context = test_context(options);
+    spw_puzzle puzzle = test_puzzle(6, 5, 1);
+    spw_domain *domain = test_open_tiles(&puzzle, context, "manhattan");
+    spw_hash hash = { 0 };
+    ck_assert_ok(spw_hash_init(&hash, context, domain, &err), err);
+
+    uint64_t parent[3];
+    memcpy(parent, domain->start, sizeof parent);
+    for (int move = 0; move < MOVES; move++) {
+        uint64_t child[4] = { 0 };
+        uint32_t values[30], sum = 0;
+        ck_assert_ok(spw_visit_children(domain, 0, parent, draw_move, child, &err), err);
+        ck_assert_uint_eq(code_of(&hash, child, parent), code_of(&hash, child, NULL));
+        ck_assert_ok(domain->features(domain, 0, child, values, &err), err);
+        for (size_t f = 0; _i >= 2 && f < domain->feature_count; f++)
+            sum += spw_keys_of(&hash.keys, f)[values[f]];
+        ck_assert(_i < 2 || code_of(&hash, child, NULL) == sum);
+        memcpy(parent, child, sizeof parent);
+    }
+    spw_hash_free(&hash);
+    domain->close(domain);
+    test_context_free(context);
+}
+END_TEST
+
+static spw_status open_in_turn(const spw_search *search, spw_reader *saved, void **engine,
+                               spw_error *err)
+{
+    return spw_hda_open(search, saved, (spw_hda_mode){ .in_turn = true }, engine, err);
+}
+
+static test_journey search_in_turn(spw_puzzle *puzzle, const char *hash)
+{
+    spw_engine engine = spw_hda;
+    engine.open = open_in_turn;
+    char options[60];
+    snprintf(options, sizeof options, "threads=2 store-memory=8M hash=%s", hash);
+    return test_search_in_legs(&engine, test_open_manhattan, puzzle,
+                               (const char *[]){ options, NULL }, 0);
+}
+
+START_TEST(two_workers_waste_little_and_structure_saves_messages)
+{
+    spw_puzzle puzzle = test_puzzle(4, 4, 0);
+    test_scramble(&puzzle, 140, 3);
+    uint64_t exact = test_search_in_legs(&spw_astar, test_open_manhattan, &puzzle,
+                                         (const char *[]){ "", NULL }, 0)
+                         .states_below_cost;
+    double plain_share = 0;
+    for (size_t i = 0; i < SPW_COUNT(hashes); i++) {
+        test_journey journey = search_in_turn(&puzzle, hashes[i]);
+        ck_assert_uint_ge(journey.expanded_below_cost, exact);
+        ck_assert_uint_le(journey.expanded_below_cost, exact + exact / 20);
+        double share = (double)journey.states_sent / (double)journey.expanded;
+        plain_share = i == 0 ? share : plain_share;
+        ck_assert_msg(i < 2 || share < 0.9 * plain_share, "%s sends as much", hashes[i]);
+        if (i == 0)
+            ck_assert_uint_eq(search_in_turn(&puzzle, hashes[i]).expanded, journey.expanded);
+    }
+}
+END_TEST
+
+START_TEST(the_option_is_resolved_or_refused)
+{
+    const struct {
+        const char *options, *said;
+        int exit;
+    } cases[] = {
+        { "algorithm=hda", "\"hash\":\"multiplicative\"", 0 },
+        { "algorithm=hda hash=abstraction", "\"hash\":\"abstraction\"", 0 },
+        { "algorithm=astar", "\"hash\":null", 0 },
+        { "algorithm=hda hash=hyperplane", "abstraction, operator-zobrist, multiplicative\"", 34 },
+        { "algorithm=hda hash=md5", "there is no --hash 'md5'", 2 },
+    };
+    for (size_t i = 0; i < SPW_COUNT(cases); i++) {
+        spw_job *job = test_board_job("1 2 0 3 4 5 6 7 8",
+                                      test_options("goal=blank-first %s", cases[i].options));
+        spw_result *result = test_run_job(job);
+        ck_assert_int_eq(spw_result_exit_code(result), cases[i].exit);
+        ck_assert_contains(spw_result_json(result), cases[i].said);
+        spw_result_free(result);
+        spw_job_free(job);
+    }
+}
+END_TEST
+
+void test_cases(TCase *tests)
+{
+    tcase_add_loop_test(tests, tables_and_increments_give_the_sum_of_the_keys, 0,
+                        SPW_COUNT(hashes));
+    tcase_add_test(tests, two_workers_waste_little_and_structure_saves_messages);
+    tcase_add_test(tests, the_option_is_resolved_or_refused);
+}

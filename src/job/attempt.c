@@ -1,48 +1,13 @@
+/* An attempt's search: it runs the engine, and takes the steps that the policy chooses. */
 #include "job/attempt.h"
 
 #include <stdlib.h>
 
 #include "base/machine.h"
-#include "job/engines.h"
-#include "job/ranks.h"
-#include "search/saving.h"
+#include "job/policy/policy.h"
 
 /* An engine that expanded fewer states left too little in the heap to be worth releasing. */
 #define RELEASE_FROM_EXPANSIONS 20000
-
-static spw_standing *standing_of(const spw_attempt *attempt)
-{
-    return &attempt->job->keeper.standings[attempt->index];
-}
-
-static uint64_t expansions(const spw_attempt *attempt)
-{
-    return spw_meter_totals(attempt->search.context.meter).expanded;
-}
-
-static spw_status read_manifest(spw_attempt *attempt, spw_error *err)
-{
-    spw_comm *comm = spw_attempt_comm(attempt);
-    bool found = standing_of(attempt)->has_manifest;
-    SPW_TRY(spw_comm_any(comm, &found, err));
-    if (!found)
-        return SPW_OK;
-    char path[PATH_MAX];
-    SPW_TRY(spw_rundir_manifest(&attempt->job->keeper.dir, attempt->index, path, err));
-    if (comm->ranks > 1)
-        SPW_TRY(spw_checkpoint_settle(&attempt->search.context, path, &found, err));
-    if (!found)
-        return spw_keeper_discard(&attempt->job->keeper, attempt->index, err);
-    SPW_TRY(spw_checkpoint_open(path, &attempt->manifest, err));
-    SPW_TRY(spw_position_get(&attempt->position, attempt->manifest, path, err));
-    spw_attempt_inherit(attempt, &attempt->position.tally.totals);
-    attempt->is_saved = attempt->position.engine->save;
-    if (!attempt->is_saved) {
-        spw_reader_close(attempt->manifest);
-        attempt->manifest = NULL;
-    }
-    return SPW_OK;
-}
 
 /* ---- The engine ---- */
 
@@ -53,25 +18,15 @@ static spw_status find_places(void *context, spw_places *places, spw_error *err)
                              &attempt->disk_id, places, err);
 }
 
-static bool is_on_trial(const spw_attempt *attempt)
+static spw_seen observe(const spw_attempt *attempt)
 {
-    return !attempt->job->engine && attempt->position.engine == spw_trial_engine();
-}
-
-static spw_status restore_engine(spw_attempt *attempt, spw_error *err)
-{
-    void *engine;
-    spw_status status = spw_engine_restore(attempt->manifest, &attempt->search,
-                                           attempt->position.engine, &engine, err);
-    if (status == SPW_OK)
-        attempt->engine = engine;
-    status = spw_comm_agree(spw_attempt_comm(attempt), status, err);
-    if (status == SPW_EIO)
-        attempt->job->missing_disk = *err;
-    SPW_TRY(status);
-    spw_reader_close(attempt->manifest);
-    attempt->manifest = NULL;
-    return spw_keeper_prepare(&attempt->job->keeper, err);
+    return (spw_seen){ .search = &attempt->search,
+                       .engine = attempt->position.engine,
+                       .is_auto = !attempt->job->engine,
+                       .has_other_ranks = spw_attempt_comm(attempt)->ranks > 1,
+                       .has_next_rung = attempt->position.rung_ends != 0,
+                       .has_opened = attempt->engine != NULL,
+                       .has_checkpoint = spw_attempt_standing(attempt)->has_manifest };
 }
 
 static spw_status open_engine(spw_attempt *attempt, spw_error *err)
@@ -83,8 +38,10 @@ static spw_status open_engine(spw_attempt *attempt, spw_error *err)
     spw_attempt_inherit(attempt, &totals);
 
     search->expansion_limit = attempt->position.rung_ends;
-    if (is_on_trial(attempt)) {
-        attempt->trial_ends = totals.expanded + spw_trial_expansions(attempt->domain);
+    spw_seen seen = observe(attempt);
+    uint64_t trial = spw_policy_trial(&seen);
+    if (trial) {
+        attempt->trial_ends = totals.expanded + trial;
         if (!search->expansion_limit || attempt->trial_ends < search->expansion_limit)
             search->expansion_limit = attempt->trial_ends;
     }
@@ -100,26 +57,18 @@ static spw_status open_engine(spw_attempt *attempt, spw_error *err)
     SPW_TRY(spw_disk_new(&search->context, find_places, attempt, &disk, err));
     search->disk = disk;
     if (attempt->manifest)
-        return restore_engine(attempt, err);
+        return spw_attempt_restore(attempt, err);
     void *engine;
     SPW_TRY(type->open(search, NULL, &engine, err));
     attempt->engine = engine;
     return spw_comm_agree(search->context.comm, SPW_OK, err); /* before any packet is sent */
 }
 
-/* Notes what the record needs of an engine that is paused, or about to close. */
-static void take_readings(spw_attempt *attempt)
-{
-    spw_watcher_extremes(&attempt->job->watcher);
-    if (attempt->search.disk && attempt->position.engine->save)
-        attempt->disk = spw_disk_report(attempt->search.disk);
-}
-
 static void close_engine(spw_attempt *attempt)
 {
     if (!attempt->search.disk)
         return;
-    take_readings(attempt);
+    spw_attempt_take_readings(attempt);
     attempt->is_saved = attempt->is_saved && spw_disk_is_whole(attempt->search.disk);
     if (attempt->engine)
         attempt->position.engine->close(attempt->engine);
@@ -128,7 +77,7 @@ static void close_engine(spw_attempt *attempt)
     attempt->engine = NULL;
     attempt->search.disk = NULL;
     attempt->search.context.meter->expansions_foreseen = 0;
-    if (expansions(attempt) - attempt->inherited_expansions >= RELEASE_FROM_EXPANSIONS)
+    if (spw_attempt_expansions(attempt) - attempt->inherited_expansions >= RELEASE_FROM_EXPANSIONS)
         spw_release_heap();
 }
 
@@ -137,6 +86,8 @@ static void free_disk(spw_attempt *attempt)
     spw_disk_free(attempt->spent_disk);
     attempt->spent_disk = NULL;
 }
+
+/* ---- The policy's steps ---- */
 
 /* Gives up the search so far, but for its bounds and counters. */
 static spw_status start_again(spw_attempt *attempt, const spw_engine *engine, spw_error *err)
@@ -149,100 +100,53 @@ static spw_status start_again(spw_attempt *attempt, const spw_engine *engine, sp
     return spw_keeper_discard(&attempt->job->keeper, attempt->index, err);
 }
 
-static spw_status climb_rung(spw_attempt *attempt, spw_error *err)
+static spw_status restart(spw_attempt *attempt, spw_step step, spw_error *err)
 {
-    /* The stronger heuristic's search may fit the disk that this one's did not. */
-    bool keeps_engine = attempt->job->engine || is_on_trial(attempt);
-    SPW_TRY(
-        start_again(attempt, keeps_engine ? attempt->position.engine : spw_spilling_engine(), err));
-    spw_attempt_close_domain(attempt);
-    attempt->search.context.meter->swept_f = 0;
-    attempt->position.rung++;
+    spw_meter *meter = attempt->search.context.meter;
+    if (step.kind == SPW_STEP_RESTART_FRUGAL)
+        spw_warn(
+            meter,
+            "the states would not fit the budgets, so the search starts again with --algorithm %s",
+            step.engine->name);
+    SPW_TRY(start_again(attempt, step.engine, err));
+    if (step.kind == SPW_STEP_CLIMB) {
+        spw_attempt_close_domain(attempt);
+        meter->swept_f = 0;
+        attempt->position.rung++;
+    }
     return SPW_OK;
 }
 
-static bool may_economise(const spw_attempt *attempt)
+/* Collective. The engine lives on under its new name, and the last checkpoint stands until the
+ * next. */
+static spw_status economise(spw_attempt *attempt, spw_step step, bool *done, spw_error *err)
 {
-    return !attempt->job->engine && attempt->position.engine == spw_spilling_engine() &&
-           spw_frugal_engine(attempt->domain);
-}
-
-/* Moves to the frugal engine if the disk is nearly full. The engine lives on under its new name,
- * and the last checkpoint stands until the next. */
-static spw_status economise(spw_attempt *attempt, bool *done, spw_error *err)
-{
-    *done = may_economise(attempt) && spw_disk_is_nearly_full(attempt->search.disk);
-    SPW_TRY(spw_comm_any(spw_attempt_comm(attempt), done, err));
-    if (*done)
+    *done = false;
+    if (step.kind == SPW_STEP_ECONOMISE)
         SPW_TRY(attempt->position.engine->economise(attempt->engine, done, err));
     if (!*done)
         return SPW_OK;
-    attempt->position.engine = spw_frugal_engine(attempt->domain);
+    attempt->position.engine = step.engine;
     spw_warn(attempt->search.context.meter,
              "the disk is nearly full, so the search goes on with --algorithm %s",
-             attempt->position.engine->name);
+             step.engine->name);
     return SPW_OK;
 }
 
-/* ---- Checkpoints ---- */
-
-static void put_header(void *context, spw_writer *writer)
+/* Collective. Ranks pool what they have seen, and so all get the same step. */
+static spw_status choose_at_pause(const spw_attempt *attempt, spw_step *step, spw_error *err)
 {
-    const spw_attempt *attempt = context;
-    spw_position position = attempt->position;
-    position.tally = spw_attempt_tally(attempt);
-    spw_position_put(&position, writer);
-}
-
-/* On the watcher's thread, while the job's is writing a checkpoint. */
-static void report_stop(void *context)
-{
-    spw_attempt *attempt = context;
-    spw_error reason, ignored;
-    spw_watcher_verdict(&attempt->job->watcher, &reason);
-    spw_attempt_report(attempt, &reason, NULL, &ignored);
-}
-
-static spw_status write_checkpoint(spw_attempt *attempt, spw_error *err)
-{
-    spw_job *job = attempt->job;
-    char path[PATH_MAX];
-    SPW_TRY(spw_rundir_manifest(&job->keeper.dir, attempt->index, path, err));
-    spw_keeper_sync(&job->keeper);
-    take_readings(attempt);
-    standing_of(attempt)->has_manifest = true; /* a failure may come after the rename */
-    /* Ranks make their record together, which only the job's thread may do. */
-    bool reports = !attempt->reported && spw_attempt_comm(attempt)->ranks == 1;
-    spw_watcher_begin_checkpoint(&job->watcher, reports ? report_stop : NULL, attempt);
-    spw_status status =
-        spw_engine_save(path, &attempt->search, attempt->position.engine, attempt->engine,
-                        (spw_manifest_part){ attempt, .save = put_header }, err);
-    spw_watcher_end_checkpoint(&job->watcher);
-    attempt->is_saved |= status == SPW_OK && attempt->position.engine->save;
-    return status;
-}
-
-static spw_status checkpoint(spw_attempt *attempt, spw_error *err)
-{
-    spw_job *job = attempt->job;
-    spw_error obstacle;
-    obstacle.status = spw_keeper_prepare(&job->keeper, &obstacle);
-    if (obstacle.status == SPW_OK)
-        obstacle.status = spw_checkpoint_prepare(attempt->search.disk, &obstacle);
-    SPW_TRY(spw_ranks_consult(spw_attempt_comm(attempt), &obstacle, err));
-    if (obstacle.status == SPW_OK) {
-        spw_status status = write_checkpoint(attempt, err);
-        if (status == SPW_OK || !spw_checkpoint_failed_harmlessly(attempt->search.disk))
-            return status;
-    } else {
-        *err = obstacle;
-    }
-    if (attempt->reported && job->keeper.journal)
-        return spw_error_status(err);
-    /* A search that has not needed the disk, or that much of it, may yet finish without. */
-    spw_warn(&job->services.meter, "no checkpoint was taken: %s", err->message);
-    spw_watcher_begin_checkpoint(&job->watcher, NULL, NULL);
-    spw_watcher_end_checkpoint(&job->watcher);
+    uint64_t any[] = {
+        spw_meter_commitment(attempt->search.context.meter) >= attempt->position.rung_ends,
+        spw_attempt_expansions(attempt) >= attempt->trial_ends,
+        spw_disk_is_nearly_full(attempt->search.disk),
+    };
+    SPW_TRY(spw_comm_fold(spw_attempt_comm(attempt), SPW_FOLD_MAX, any, SPW_COUNT(any), err));
+    spw_seen seen = observe(attempt);
+    seen.rung_is_spent = any[0];
+    seen.trial_is_spent = any[1];
+    seen.disk_is_nearly_full = any[2];
+    *step = spw_policy_next(&seen);
     return SPW_OK;
 }
 
@@ -254,28 +158,26 @@ static spw_status answer_pause(spw_attempt *attempt, spw_error *err)
     SPW_TRY(spw_watcher_confer(&attempt->job->watcher, &verdict, err));
     if (verdict.status != SPW_OK)
         return SPW_OK;
-    uint64_t expanded = expansions(attempt), rung_ends = attempt->position.rung_ends;
-    bool climbs = rung_ends && spw_meter_commitment(attempt->search.context.meter) >= rung_ends;
-    SPW_TRY(spw_comm_any(spw_attempt_comm(attempt), &climbs, err));
-    if (climbs)
-        return climb_rung(attempt, err);
-    if (is_on_trial(attempt) && expanded >= attempt->trial_ends)
-        return start_again(attempt, spw_spilling_engine(), err);
+    spw_step step;
+    SPW_TRY(choose_at_pause(attempt, &step, err));
+    if (step.kind == SPW_STEP_CLIMB || step.kind == SPW_STEP_END_TRIAL)
+        return restart(attempt, step, err);
     bool moved;
-    SPW_TRY(economise(attempt, &moved, err));
+    SPW_TRY(economise(attempt, step, &moved, err));
     /* What a move has forgotten is not free while a checkpoint names it. */
     bool due = spw_disk_wants_checkpoint(attempt->search.disk) ||
                attempt->job->watcher.checkpoint_due ||
-               (moved && standing_of(attempt)->has_manifest);
+               (moved && spw_attempt_standing(attempt)->has_manifest);
     SPW_TRY(spw_comm_any(spw_attempt_comm(attempt), &due, err));
     if (!due)
         return SPW_OK;
-    SPW_TRY(checkpoint(attempt, err));
+    SPW_TRY(spw_attempt_checkpoint(attempt, err));
     if (attempt->reported)
         return SPW_OK;
     /* The checkpoint may have freed too little, or have filled the disk itself. */
-    SPW_TRY(economise(attempt, &moved, err));
-    return moved ? checkpoint(attempt, err) : SPW_OK;
+    SPW_TRY(choose_at_pause(attempt, &step, err));
+    SPW_TRY(economise(attempt, step, &moved, err));
+    return moved ? spw_attempt_checkpoint(attempt, err) : SPW_OK;
 }
 
 /* A copy of a run directory cannot keep the original from going on, and freeing the states. */
@@ -303,29 +205,17 @@ static spw_status answer_failure(spw_attempt *attempt, spw_status status, spw_er
 {
     if (status == SPW_EIO && attempt->manifest && attempt->search.disk)
         return answer_missing_files(attempt, err);
-    if (spw_attempt_comm(attempt)->ranks > 1)
-        return status;
-    bool outgrew_ram = status == SPW_ENOMEM && !attempt->position.engine->save;
-    if (outgrew_ram && is_on_trial(attempt))
-        return start_again(attempt, spw_spilling_engine(), err);
-    if (outgrew_ram && attempt->position.rung_ends)
-        return climb_rung(attempt, err);
-    /* Where there is a checkpoint, whether to give it up is the user's choice. */
-    bool outgrew_budget = attempt->engine && (status == SPW_ENOMEM || status == SPW_EDISK);
-    if (!outgrew_budget || !may_economise(attempt) || standing_of(attempt)->has_manifest)
-        return status;
-    const spw_engine *engine = spw_frugal_engine(attempt->domain);
-    spw_warn(attempt->search.context.meter,
-             "the states would not fit the budgets, so the search starts again with --algorithm %s",
-             engine->name);
-    return start_again(attempt, engine, err);
+    spw_seen seen = observe(attempt);
+    seen.failure = status;
+    spw_step step = spw_policy_next(&seen);
+    return step.kind == SPW_STEP_FAIL ? status : restart(attempt, step, err);
 }
 
 /* Sets `*paused` if it stopped on the watcher's word, with the engine fit for a checkpoint. */
 static spw_status search(spw_attempt *attempt, spw_outcome *outcome, bool *paused, spw_error *err)
 {
     spw_watcher *watcher = &attempt->job->watcher;
-    SPW_TRY(read_manifest(attempt, err));
+    SPW_TRY(spw_attempt_read_manifest(attempt, err));
     if (attempt->job->missing_disk.status != SPW_OK)
         return spw_fail(err, SPW_EIO, "not started, as the run's files cannot be reached: %.900s",
                         attempt->job->missing_disk.message);
@@ -371,32 +261,12 @@ static void explain(const spw_attempt *attempt, spw_error *ending)
     if (ending->status == SPW_ENOMEM && !job->keeper.options->memory)
         spw_error_append(ending, "; the budget is %s", job->services.memory_origin);
     bool unrestored = ending->status == SPW_EIO && attempt->manifest && attempt->search.domain;
-    if ((unrestored || ending->status == SPW_ECORRUPT) && standing_of(attempt)->has_manifest &&
+    if ((unrestored || ending->status == SPW_ECORRUPT) &&
+        spw_attempt_standing(attempt)->has_manifest &&
         spw_rundir_manifest(&job->keeper.dir, attempt->index, path, &other) == SPW_OK) {
         spw_error_append(ending, "; to start this instance again, remove %s", path);
         job->has_lost_search = true;
     }
-}
-
-/* The record comes first, as whoever asked for the stop may not wait for the checkpoint. */
-static spw_status stop(spw_attempt *attempt, const spw_error *reason, spw_error *err)
-{
-    spw_keeper *keeper = &attempt->job->keeper;
-    if (attempt->reported)
-        return SPW_OK; /* during a checkpoint, which is still current */
-    take_readings(attempt);
-    spw_status status = spw_attempt_report(attempt, reason, NULL, err);
-    spw_error failure;
-    spw_comm *comm = spw_attempt_comm(attempt);
-    bool keeps =
-        spw_attempt_worth_keeping(attempt) && (keeper->dir.held || attempt->position.engine->save);
-    spw_status saving = spw_comm_any(comm, &keeps, &failure);
-    if (saving == SPW_OK && keeps)
-        saving = checkpoint(attempt, &failure);
-    if (spw_comm_agree(comm, saving, &failure) != SPW_OK)
-        spw_keeper_fail(keeper, &failure);
-    spw_comm_recover(comm);
-    return status;
 }
 
 static spw_status conclude(spw_attempt *attempt, spw_error *err)
@@ -407,7 +277,7 @@ static spw_status conclude(spw_attempt *attempt, spw_error *err)
     const char *unsolvable = attempt->problem->unsolvable;
     spw_status status = unsolvable ? SPW_OK : search(attempt, &outcome, &paused, &ending);
     if (paused)
-        return stop(attempt, &ending, err);
+        return spw_attempt_stop(attempt, &ending, err);
 
     status = spw_comm_agree(spw_attempt_comm(attempt), status, &ending);
     spw_comm_recover(spw_attempt_comm(attempt));
@@ -432,51 +302,18 @@ static spw_status conclude(spw_attempt *attempt, spw_error *err)
     return status;
 }
 
-/* A checkpoint goes once its result is safe, or if it is too slight to hold on to. */
-static spw_status tidy(spw_attempt *attempt, spw_error *err)
-{
-    spw_keeper *keeper = &attempt->job->keeper;
-    spw_comm *comm = spw_attempt_comm(attempt);
-    const spw_standing *standing = standing_of(attempt);
-    bool wanted = !standing->finished && spw_attempt_worth_keeping(attempt);
-    bool saved = standing->has_manifest;
-    SPW_TRY(spw_comm_any(comm, &wanted, err));
-    SPW_TRY(spw_comm_any(comm, &saved, err));
-    keeper->worth_keeping |= wanted && keeper->journal;
-    attempt->job->has_lost_search |=
-        !standing->finished && expansions(attempt) > 0 && !(wanted && attempt->is_saved);
-    if (wanted || !saved)
-        return SPW_OK;
-    spw_keeper_sync(keeper);
-    bool unsafe = keeper->dir.named && keeper->failure.status != SPW_OK;
-    SPW_TRY(spw_comm_any(comm, &unsafe, err));
-    spw_error failure;
-    if (!unsafe && spw_keeper_discard(keeper, attempt->index, &failure) != SPW_OK)
-        spw_keeper_fail(keeper, &failure);
-    return SPW_OK;
-}
-
-static const spw_engine *first_engine(const spw_job *job)
-{
-    const spw_options *options = job->services.options;
-    if (job->engine)
-        return job->engine;
-    if (options->enumerate)
-        return spw_enumerating_engine();
-    bool skips_trial = options->store_memory || job->services.context.comm->ranks > 1;
-    return skips_trial ? spw_spilling_engine() : spw_trial_engine();
-}
-
 spw_status spw_attempt_instance(spw_job *job, size_t index, spw_error *err)
 {
     const spw_instance *instance = &job->inputs.instances[index];
+    const spw_engine *first =
+        spw_policy_first_engine(job->services.options, job->services.context.comm->ranks);
     spw_attempt attempt = {
         .job = job,
         .index = index,
         .problem = instance->problem,
         .position = { .run_id = job->keeper.dir.id,
                       .fingerprint = instance->problem->fingerprint,
-                      .engine = first_engine(job),
+                      .engine = job->engine ? job->engine : first,
                       .tally = { .initial_h = SPW_DEAD_END, .upper_bound = SPW_DEAD_END } },
         .search = { .context = job->services.context },
         .disk = job->idle_disk,
@@ -494,7 +331,7 @@ spw_status spw_attempt_instance(spw_job *job, size_t index, spw_error *err)
     spw_reader_close(attempt.manifest);
     free(attempt.position.heuristic);
     spw_error untidy;
-    if (tidy(&attempt, &untidy) != SPW_OK)
+    if (spw_attempt_tidy(&attempt, &untidy) != SPW_OK)
         spw_keeper_fail(&job->keeper, &untidy);
     spw_watcher_end(&job->watcher);
     return status;

@@ -32,8 +32,35 @@ static inline spw_comm *spw_attempt_comm(const spw_attempt *attempt)
     return attempt->search.context.comm;
 }
 
+static inline spw_standing *spw_attempt_standing(const spw_attempt *attempt)
+{
+    return &attempt->job->keeper.standings[attempt->index];
+}
+
+static inline uint64_t spw_attempt_expansions(const spw_attempt *attempt)
+{
+    return spw_meter_totals(attempt->search.context.meter).expanded;
+}
+
 /* Searches, reports and checkpoints the instance. Fails only if no record could be made. */
 spw_status spw_attempt_instance(spw_job *job, size_t index, spw_error *err);
+
+/* ---- attempt_checkpoint.c, where every call is collective ---- */
+
+/* Takes up the position of the instance's checkpoint, if it has one. `manifest` then stays open for
+ * spw_attempt_restore, unless the engine starts again when resumed. */
+spw_status spw_attempt_read_manifest(spw_attempt *attempt, spw_error *err);
+spw_status spw_attempt_restore(spw_attempt *attempt, spw_error *err);
+
+/* For a paused engine. A failure that the search can go on from is only a warning. */
+spw_status spw_attempt_checkpoint(spw_attempt *attempt, spw_error *err);
+
+/* Reports a paused search, and then saves it if that is worth while. The record comes first, as
+ * whoever asked for the stop may not wait for the checkpoint. */
+spw_status spw_attempt_stop(spw_attempt *attempt, const spw_error *reason, spw_error *err);
+
+/* Discards the checkpoint once its result is safe, or if it is too slight to hold on to. */
+spw_status spw_attempt_tidy(spw_attempt *attempt, spw_error *err);
 
 /* ---- attempt_domain.c ---- */
 
@@ -47,6 +74,9 @@ void spw_attempt_start_clocks(spw_attempt *attempt);
 
 /* Makes `totals` the meter's counters, for the next engine to add to. */
 void spw_attempt_inherit(spw_attempt *attempt, const spw_totals *totals);
+
+/* Notes what the record needs of an engine that is paused, or about to close. */
+void spw_attempt_take_readings(spw_attempt *attempt);
 
 /* Of this process and all earlier ones. */
 spw_tally spw_attempt_tally(const spw_attempt *attempt);

@@ -34,6 +34,13 @@ void spw_attempt_inherit(spw_attempt *attempt, const spw_totals *totals)
     attempt->inherited_expansions = totals->expanded;
 }
 
+void spw_attempt_take_readings(spw_attempt *attempt)
+{
+    spw_watcher_extremes(&attempt->job->watcher);
+    if (attempt->search.disk && attempt->position.engine->save)
+        attempt->disk = spw_disk_report(attempt->search.disk);
+}
+
 spw_tally spw_attempt_tally(const spw_attempt *attempt)
 {
     spw_services *services = &attempt->job->services;

@@ -67,11 +67,6 @@ bool spw_engine_enumerates(const spw_engine *engine)
     return false;
 }
 
-const spw_engine *spw_enumerating_engine(void)
-{
-    return &spw_pfa;
-}
-
 bool spw_engines_trust(spw_cpu cpu)
 {
     for (size_t i = 0; i < SPW_COUNT(engines); i++) {
@@ -80,30 +75,4 @@ bool spw_engines_trust(spw_cpu cpu)
             return false;
     }
     return true;
-}
-
-const spw_engine *spw_trial_engine(void)
-{
-    return &spw_astar;
-}
-
-const spw_engine *spw_spilling_engine(void)
-{
-    return &spw_ddd;
-}
-
-const spw_engine *spw_frugal_engine(const spw_domain *domain)
-{
-    return spw_pfa_suits(domain) ? &spw_pfa : NULL;
-}
-
-uint64_t spw_trial_expansions(const spw_domain *domain)
-{
-    /* Sorting wins early where it has a tuned path, and late where spread costs in a small space
-     * make for many tiny buckets. */
-    if (domain->expand_marked)
-        return 4000;
-    if (domain->state_bits <= 32 && !spw_domain_has(domain, SPW_UNIT_COST))
-        return 2000000;
-    return 30000;
 }

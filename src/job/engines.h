@@ -1,4 +1,4 @@
-/* The search engines, by their --algorithm names, and the rule of --algorithm auto. */
+/* The search engines, by their --algorithm names. */
 #pragma once
 
 #include "search/engine.h"
@@ -13,17 +13,6 @@ spw_status spw_engine_require_ranks(const spw_engine *engine, size_t ranks, spw_
 bool spw_engine_is_parallel(const spw_engine *engine);
 
 bool spw_engine_enumerates(const spw_engine *engine);
-/* That of --algorithm auto. */
-const spw_engine *spw_enumerating_engine(void);
 
 /* Whether every engine's kernels for `cpu` agree with the portable ones. */
 bool spw_engines_trust(spw_cpu cpu);
-
-/* --algorithm auto gives a search a trial in RAM, which is quickest for a small one, and starts it
- * again on the engine that spills if it outgrows the trial. */
-const spw_engine *spw_trial_engine(void);
-const spw_engine *spw_spilling_engine(void);
-uint64_t spw_trial_expansions(const spw_domain *domain);
-
-/* The engine that it moves on to when the disk cannot hold the search; NULL if none suits. */
-const spw_engine *spw_frugal_engine(const spw_domain *domain);

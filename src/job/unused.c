@@ -2,6 +2,7 @@
 
 #include "domains/formats.h"
 #include "job/engines.h"
+#include "job/policy/policy.h"
 
 static bool lists_engine(const char *users, const spw_engine *engine)
 {
@@ -14,7 +15,7 @@ static bool is_used(const spw_job *job, const char *users)
     for (size_t i = 0; i < job->inputs.count; i++)
         if (spw_span_in(spw_span_of(job->inputs.instances[i].problem->domain), users))
             return true;
-    return lists_engine(users, job->engine ? job->engine : spw_spilling_engine());
+    return lists_engine(users, job->engine ? job->engine : spw_policy_spilling_engine());
 }
 
 /* Whose option `index` is, if it was given in vain; else NULL. */

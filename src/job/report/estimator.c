@@ -4,7 +4,7 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "job/engines.h"
+#include "job/policy/policy.h"
 #include "job/report/growth.h"
 
 #define PROBE_TIME "5s"
@@ -27,12 +27,12 @@ spw_status spw_job_set_estimate(spw_job *job, spw_error *err)
     if (job->engine && !job->engine->survey)
         return spw_fail(err, SPW_EUNSUPPORTED,
                         "a search by --algorithm %s cannot be estimated: use auto or %s",
-                        job->engine->name, spw_spilling_engine()->name);
+                        job->engine->name, spw_policy_spilling_engine()->name);
     if (!job->services.options->given.time_limit)
         SPW_TRY(spw_options_set(job->services.options, "time-limit", PROBE_TIME, err));
     free(job->keeper.options->run_dir);
     job->keeper.options->run_dir = NULL;
-    job->engine = job->engine ? job->engine : spw_spilling_engine();
+    job->engine = job->engine ? job->engine : spw_policy_spilling_engine();
     job->estimates = true;
     return SPW_OK;
 }

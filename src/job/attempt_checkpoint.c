@@ -1,0 +1,148 @@
+/* Reading, writing and discarding an attempt's checkpoint. */
+#include "job/attempt.h"
+
+#include "job/ranks.h"
+#include "search/saving.h"
+
+spw_status spw_attempt_read_manifest(spw_attempt *attempt, spw_error *err)
+{
+    spw_comm *comm = spw_attempt_comm(attempt);
+    bool found = spw_attempt_standing(attempt)->has_manifest;
+    SPW_TRY(spw_comm_any(comm, &found, err));
+    if (!found)
+        return SPW_OK;
+    char path[PATH_MAX];
+    SPW_TRY(spw_rundir_manifest(&attempt->job->keeper.dir, attempt->index, path, err));
+    if (comm->ranks > 1)
+        SPW_TRY(spw_checkpoint_settle(&attempt->search.context, path, &found, err));
+    if (!found)
+        return spw_keeper_discard(&attempt->job->keeper, attempt->index, err);
+    SPW_TRY(spw_checkpoint_open(path, &attempt->manifest, err));
+    SPW_TRY(spw_position_get(&attempt->position, attempt->manifest, path, err));
+    spw_attempt_inherit(attempt, &attempt->position.tally.totals);
+    attempt->is_saved = attempt->position.engine->save;
+    if (!attempt->is_saved) {
+        spw_reader_close(attempt->manifest);
+        attempt->manifest = NULL;
+    }
+    return SPW_OK;
+}
+
+spw_status spw_attempt_restore(spw_attempt *attempt, spw_error *err)
+{
+    void *engine;
+    spw_status status = spw_engine_restore(attempt->manifest, &attempt->search,
+                                           attempt->position.engine, &engine, err);
+    if (status == SPW_OK)
+        attempt->engine = engine;
+    status = spw_comm_agree(spw_attempt_comm(attempt), status, err);
+    if (status == SPW_EIO)
+        attempt->job->missing_disk = *err;
+    SPW_TRY(status);
+    spw_reader_close(attempt->manifest);
+    attempt->manifest = NULL;
+    return spw_keeper_prepare(&attempt->job->keeper, err);
+}
+
+static void put_header(void *context, spw_writer *writer)
+{
+    const spw_attempt *attempt = context;
+    spw_position position = attempt->position;
+    position.tally = spw_attempt_tally(attempt);
+    spw_position_put(&position, writer);
+}
+
+/* On the watcher's thread, while the job's is writing a checkpoint. */
+static void report_stop(void *context)
+{
+    spw_attempt *attempt = context;
+    spw_error reason, ignored;
+    spw_watcher_verdict(&attempt->job->watcher, &reason);
+    spw_attempt_report(attempt, &reason, NULL, &ignored);
+}
+
+static spw_status write_checkpoint(spw_attempt *attempt, spw_error *err)
+{
+    spw_job *job = attempt->job;
+    char path[PATH_MAX];
+    SPW_TRY(spw_rundir_manifest(&job->keeper.dir, attempt->index, path, err));
+    spw_keeper_sync(&job->keeper);
+    spw_attempt_take_readings(attempt);
+    spw_attempt_standing(attempt)->has_manifest = true; /* a failure may come after the rename */
+    /* Ranks make their record together, which only the job's thread may do. */
+    bool reports = !attempt->reported && spw_attempt_comm(attempt)->ranks == 1;
+    spw_watcher_begin_checkpoint(&job->watcher, reports ? report_stop : NULL, attempt);
+    spw_status status =
+        spw_engine_save(path, &attempt->search, attempt->position.engine, attempt->engine,
+                        (spw_manifest_part){ attempt, .save = put_header }, err);
+    spw_watcher_end_checkpoint(&job->watcher);
+    attempt->is_saved |= status == SPW_OK && attempt->position.engine->save;
+    return status;
+}
+
+spw_status spw_attempt_checkpoint(spw_attempt *attempt, spw_error *err)
+{
+    spw_job *job = attempt->job;
+    spw_error obstacle;
+    obstacle.status = spw_keeper_prepare(&job->keeper, &obstacle);
+    if (obstacle.status == SPW_OK)
+        obstacle.status = spw_checkpoint_prepare(attempt->search.disk, &obstacle);
+    SPW_TRY(spw_ranks_consult(spw_attempt_comm(attempt), &obstacle, err));
+    if (obstacle.status == SPW_OK) {
+        spw_status status = write_checkpoint(attempt, err);
+        if (status == SPW_OK || !spw_checkpoint_failed_harmlessly(attempt->search.disk))
+            return status;
+    } else {
+        *err = obstacle;
+    }
+    if (attempt->reported && job->keeper.journal)
+        return spw_error_status(err);
+    /* A search that has not needed the disk, or that much of it, may yet finish without. */
+    spw_warn(&job->services.meter, "no checkpoint was taken: %s", err->message);
+    spw_watcher_begin_checkpoint(&job->watcher, NULL, NULL);
+    spw_watcher_end_checkpoint(&job->watcher);
+    return SPW_OK;
+}
+
+spw_status spw_attempt_stop(spw_attempt *attempt, const spw_error *reason, spw_error *err)
+{
+    spw_keeper *keeper = &attempt->job->keeper;
+    if (attempt->reported)
+        return SPW_OK; /* during a checkpoint, which is still current */
+    spw_attempt_take_readings(attempt);
+    spw_status status = spw_attempt_report(attempt, reason, NULL, err);
+    spw_error failure;
+    spw_comm *comm = spw_attempt_comm(attempt);
+    bool keeps =
+        spw_attempt_worth_keeping(attempt) && (keeper->dir.held || attempt->position.engine->save);
+    spw_status saving = spw_comm_any(comm, &keeps, &failure);
+    if (saving == SPW_OK && keeps)
+        saving = spw_attempt_checkpoint(attempt, &failure);
+    if (spw_comm_agree(comm, saving, &failure) != SPW_OK)
+        spw_keeper_fail(keeper, &failure);
+    spw_comm_recover(comm);
+    return status;
+}
+
+spw_status spw_attempt_tidy(spw_attempt *attempt, spw_error *err)
+{
+    spw_keeper *keeper = &attempt->job->keeper;
+    spw_comm *comm = spw_attempt_comm(attempt);
+    const spw_standing *standing = spw_attempt_standing(attempt);
+    bool wanted = !standing->finished && spw_attempt_worth_keeping(attempt);
+    bool saved = standing->has_manifest;
+    SPW_TRY(spw_comm_any(comm, &wanted, err));
+    SPW_TRY(spw_comm_any(comm, &saved, err));
+    keeper->worth_keeping |= wanted && keeper->journal;
+    attempt->job->has_lost_search |= !standing->finished && spw_attempt_expansions(attempt) > 0 &&
+                                     !(wanted && attempt->is_saved);
+    if (wanted || !saved)
+        return SPW_OK;
+    spw_keeper_sync(keeper);
+    bool unsafe = keeper->dir.named && keeper->failure.status != SPW_OK;
+    SPW_TRY(spw_comm_any(comm, &unsafe, err));
+    spw_error failure;
+    if (!unsafe && spw_keeper_discard(keeper, attempt->index, &failure) != SPW_OK)
+        spw_keeper_fail(keeper, &failure);
+    return SPW_OK;
+}

@@ -72,6 +72,14 @@ test_records_read_the_same_however_they_were_saved() {
     has err 'short:3: not a JSON record'
 }
 
+test_results_that_are_no_records_are_blamed_before_a_missing_goal() {
+    echo '1 2 3 4 0 5 7 8 6' >bare.txt
+    run 0 solve bare.txt --goal blank-last
+    mv out plain
+    run 2 verify bare.txt plain
+    has err 'plain:1: not a JSON record'
+}
+
 # In this order, a search through the instances for each record would pass the limit of CPU time.
 test_many_records_take_linear_time() {
     if is_sanitized; then skip "a sanitizer's own time would count"; fi

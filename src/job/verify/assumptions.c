@@ -19,9 +19,10 @@ static spw_status assume_goal(json_t *assumed, const char *goal, spw_error *err)
 spw_status spw_assumptions_begin(spw_job *job, spw_error *err)
 {
     spw_records records = records_of(job);
-    do
+    for (bool seeks = spw_records_recognise(records.lines.text); seeks;) {
         SPW_TRY(spw_records_next(&records, err));
-    while (records.record && !json_is_object(json_object_get(records.record, "settings")));
+        seeks = records.record && !json_is_object(json_object_get(records.record, "settings"));
+    }
     spw_status status = spw_verifier_assume(job, records.record, err);
     spw_records_close(&records);
     SPW_TRY(status);

@@ -3,7 +3,8 @@
 
 #include "job/job.h"
 
-/* Before any file is read: assumes the first of the loaded records that has `settings`. */
+/* Before any file is read: assumes the first of the loaded records that has `settings`. Results
+ * that are no records still leave the goal open, so that their own fault is the one reported. */
 spw_status spw_assumptions_begin(spw_job *job, spw_error *err);
 
 /* After all are read: finds the goal of records that name none, and puts in `taken` the settings

@@ -23,7 +23,7 @@ spw_status spw_job_load_results(spw_job *job, const char *path, bool assume, spw
     spw_text *text = &job->verifier.results;
     spw_text_free(text, &job->services.budget);
     SPW_TRY(spw_text_load(text, &job->services.budget, path, err));
-    return assume && spw_records_recognise(text) ? spw_assumptions_begin(job, err) : SPW_OK;
+    return assume ? spw_assumptions_begin(job, err) : SPW_OK;
 }
 
 /* ---- Replaying ---- */

@@ -101,6 +101,7 @@ spw_headings spw_headings_of(spw_span line)
             (cell.length ? spw_span_in(cell, NAMES) : !found.columns)) {
             found.before++;
         } else if (stem_of(cell, &number).length) {
+            found.series_from = found.series++ ? found.series_from : found.columns;
             found.numbered++;
             found.stranger = first_after;
         } else if (is_known || found.after) {
@@ -115,6 +116,38 @@ spw_headings spw_headings_of(spw_span line)
         found.numbered = 0;
     bool is_padded_title = empties && found.columns - empties < 2;
     return is_padded_title ? (spw_headings){ 0 } : found;
+}
+
+spw_headings spw_headings_of_frame(spw_span line, spw_span next)
+{
+    cells walk = cells_of(line), below = cells_of(next);
+    spw_headings found = { 0 };
+    spw_span cell;
+    int64_t number;
+    if (walk.delimiter == ' ') { /* as it is printed, with nothing above the index */
+        if (!line.length || *line.start != ' ' || !next_cell(&below, &cell) ||
+            !spw_span_is(cell, "0"))
+            return found;
+        found.before = found.columns = 1;
+    }
+    for (; next_cell(&walk, &cell); found.columns++) {
+        cell = unquoted(cell);
+        if (!found.after && spw_span_integer(cell, &number) && number == (int64_t)found.numbered)
+            found.numbered++;
+        else if (!found.columns && (!cell.length || spw_span_in(cell, NAMES)))
+            found.before++;
+        else if (cell.length && (found.after || spw_span_in(cell, RESULTS)))
+            found.after++;
+        else
+            return (spw_headings){ 0 };
+    }
+    size_t width = 0;
+    for (below = cells_of(next); next_cell(&below, &cell);)
+        width++;
+    found.series_from = found.before;
+    bool is_frame = found.numbered && found.columns > 1 && width == found.columns;
+    found.series = found.numbered = found.numbered > 1 ? found.numbered : 0;
+    return is_frame ? found : (spw_headings){ 0 };
 }
 
 size_t spw_headings_filled_cells(spw_span row)

@@ -4,6 +4,7 @@
 #include <inttypes.h>
 #include <xxhash.h>
 
+#include "domains/labels.h"
 #include "domains/space/puzzle_scan.h"
 
 typedef struct {
@@ -119,7 +120,22 @@ typedef struct {
     spw_pieces goal;       /* of no pieces if there is none */
     unsigned most;         /* pieces in a position */
     size_t goal_hint_line; /* of a title that speaks of a goal, or may be its label */
+    size_t goal_mark_line; /* of the first comment or title that may make a position the goal */
+    size_t starts;
 } survey;
+
+static size_t find_goal_mark(const spw_puzzle_scan *scan, const spw_puzzle_entry *entry,
+                             bool is_first)
+{
+    if (entry->is_goal || entry->is_start)
+        return 0;
+    if (entry->goal_mark_line || !is_first || !scan->title_line)
+        return entry->goal_mark_line;
+    bool over_usual_goal = is_usual(scan->kind, &entry->position);
+    return spw_title_may_mark_goal(scan->title, over_usual_goal, entry->id.length)
+               ? scan->title_line
+               : 0;
+}
 
 static spw_status take_survey(spw_puzzle_scan scan, survey *file, spw_error *err)
 {
@@ -133,6 +149,9 @@ static spw_status take_survey(spw_puzzle_scan scan, survey *file, spw_error *err
         if (!file->goal_hint_line)
             file->goal_hint_line =
                 only_titled && entry.is_start ? scan.title_line : scan.goal_hint_line;
+        if (!file->goal_mark_line)
+            file->goal_mark_line = find_goal_mark(&scan, &entry, is_first);
+        file->starts += !entry.is_goal;
         file->most = SPW_MAX(file->most, entry.position.count);
         if (entry.is_goal && file->goal.count && !spw_pieces_equal(&file->goal, &entry.position))
             return spw_fail_line(err, &scan.lines,
@@ -185,6 +204,7 @@ spw_status spw_puzzle_read(const spw_puzzle_kind *kind, spw_input *input, spw_er
                              .doubts = !input->as_0_1 };
     survey file = { 0 };
     SPW_TRY(take_survey(scan, &file, err));
+    bool may_hide_goal = file.goal_mark_line && file.starts > 1 && !file.goal.count;
     if (goal_option(input))
         SPW_TRY(parse_goal(kind, goal_option(input), &file.goal, err));
     spw_lines title = { .text = input->text, .number = file.goal_hint_line };
@@ -193,6 +213,8 @@ spw_status spw_puzzle_read(const spw_puzzle_kind *kind, spw_input *input, spw_er
         return spw_fail_line(err, &title,
                              "this may give a goal, but is not understood: write \"goal:\" and a "
                              "position, or begin the line with '#'");
+    if (may_hide_goal && scan.doubts)
+        return spw_refuse_goal_mark(input->text, file.goal_mark_line, err);
 
     int64_t count = 0;
     for (bool found = true; found;) {

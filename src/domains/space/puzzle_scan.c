@@ -1,6 +1,7 @@
 #include "domains/space/puzzle_scan.h"
 
 #include <ctype.h>
+#include <limits.h>
 #include <strings.h>
 
 #include "domains/labels.h"
@@ -18,12 +19,22 @@ static spw_span without_comment(spw_span line)
     return spw_span_trim(line);
 }
 
-static bool next_content(spw_lines *lines, spw_span *line)
+static bool next_content_noting(spw_lines *lines, spw_span *line, size_t *goal_mark_line)
 {
-    while (spw_next_line(lines, line))
+    while (spw_next_line(lines, line)) {
+        const char *hash = memchr(line->start, '#', line->length);
+        if (hash)
+            spw_note_comment(spw_span_from(*line, (size_t)(hash - line->start)), lines->number,
+                             goal_mark_line);
         if ((*line = without_comment(*line)).length)
             return true;
+    }
     return false;
+}
+
+static bool next_content(spw_lines *lines, spw_span *line)
+{
+    return next_content_noting(lines, line, &(size_t){ 0 });
 }
 
 static bool has_any(spw_span span, const char *characters)
@@ -303,6 +314,104 @@ static spw_status read_lists(const spw_puzzle_scan *scan, const lists *found,
     return fault ? spw_fail_line(err, &scan->lines, "%s", fault) : SPW_OK;
 }
 
+/* "3 2" over "1" may be two positions, or the discs on two pegs. "0" and "-" may be empty pegs. */
+static bool may_begin_bare_lists(const spw_puzzle_scan *scan, spw_span line)
+{
+    spw_pieces numbers[SPW_LISTS_MAX] = { 0 }, position;
+    spw_lines ahead = scan->lines;
+    spw_error ignored;
+    for (size_t i = 0; i < SPW_LISTS_MAX; i++) {
+        if (!spw_span_in(line, "0 -") &&
+            (read_numbers(scan, without_comment(line), false, &numbers[i], &ignored) != SPW_OK ||
+             !numbers[i].count))
+            return false;
+        if (i && !scan->kind->accept_lists(numbers, SPW_LISTS_MAX, &position))
+            return true;
+        do
+            if (!spw_next_line(&ahead, &line))
+                return false;
+        while (!without_comment(line).length && !spw_span_is(line, "-"));
+    }
+    return false;
+}
+
+/* ---- A first line of numbers that is no position ---- */
+
+static spw_span with_indent(const spw_text *text, spw_span line)
+{
+    for (; line.start > text->data && isblank((unsigned char)line.start[-1]); line.length++)
+        line.start--;
+    return line;
+}
+
+static spw_status take_frame(spw_puzzle_scan *scan, spw_span line, bool *taken, spw_error *err)
+{
+    spw_lines ahead = scan->lines;
+    spw_span next;
+    if (!next_content(&ahead, &next))
+        return SPW_OK;
+    spw_headings frame = spw_headings_of_frame(with_indent(scan->lines.text, line), next);
+    if (!frame.columns)
+        return SPW_OK;
+    bool is_position = read_row(scan, line, &(spw_puzzle_entry){ 0 }, &(spw_error){ 0 }) == SPW_OK;
+    if (is_position && scan->doubts && frame.numbered == frame.columns)
+        return spw_headings_refuse_frame(&scan->lines, err);
+    if ((*taken = !is_position || scan->doubts))
+        scan->headings = frame;
+    return SPW_OK;
+}
+
+/* A lone number is a count if it is that of the positions or of their pieces, and they are all of
+ * one size that is not its own. With only one of these signs, it is in doubt. */
+static spw_status take_count(const spw_puzzle_scan *scan, spw_span line, bool *taken,
+                             spw_error *err)
+{
+    spw_span rest = line, word, more;
+    int64_t number, positions = 0;
+    if (!spw_next_word(&rest, ",;", &word) || spw_next_word(&rest, ",;", &more) ||
+        !spw_span_integer(word, &number) || (word.length > 2 && *word.start == '0'))
+        return SPW_OK;
+    unsigned first = 0, least = UINT_MAX, most = 0;
+    for (spw_puzzle_scan ahead = *scan;;) {
+        spw_puzzle_entry entry;
+        bool found;
+        SPW_TRY(spw_puzzle_next_entry(&ahead, &entry, &found, err));
+        if (!found)
+            break;
+        positions += !entry.is_goal;
+        first = first ? first : entry.position.count;
+        least = SPW_MIN(least, entry.position.count);
+        most = SPW_MAX(most, entry.position.count);
+    }
+    if (!positions || most <= (scan->kind->single_digits ? word.length : 1))
+        return SPW_OK;
+    bool counts = number == positions || number == first;
+    bool stands_out = word.length <= 2 && (least == most || first == 1);
+    *taken = counts && (least == most || !scan->kind->single_digits);
+    if (*taken || (!counts && !stands_out))
+        return SPW_OK;
+    return spw_fail_line(err, &scan->lines,
+                         "%.*s may be a count of the %s or of the positions: remove it if so, and "
+                         "else write \"start:\" before it",
+                         SPW_SPAN_ARGS(word), scan->kind->pieces);
+}
+
+/* For a line that is the first after the titles, or after a label. */
+static spw_status take_opening(spw_puzzle_scan *scan, spw_span line, bool *taken, spw_error *err)
+{
+    bool is_first = !scan->opened && !scan->begun;
+    scan->opened = true;
+    if (scan->doubts && scan->kind->accept_lists && may_begin_bare_lists(scan, line))
+        return spw_fail_line(
+            err, &scan->lines,
+            "these lines may be a list for each peg: if so, begin them with \"A:\" "
+            "to \"D:\", and else with \"start:\"");
+    if (!is_first || scan->headings.numbered)
+        return SPW_OK;
+    SPW_TRY(take_frame(scan, line, taken, err));
+    return *taken || !scan->doubts ? SPW_OK : take_count(scan, line, taken, err);
+}
+
 /* ---- The file ---- */
 
 /* Trimming a line takes the tabs that show an empty cell at its ends. */
@@ -328,6 +437,7 @@ static bool opens_with_title(const spw_puzzle_scan *scan, spw_span line)
 /* The last title may be the headings, unless it is prose about the puzzle. */
 static spw_status take_title(spw_puzzle_scan *scan, spw_span line, spw_error *err)
 {
+    scan->title = line;
     scan->title_line = scan->lines.number;
     if (speaks_of_goal(line))
         scan->goal_hint_line = scan->lines.number;
@@ -342,7 +452,7 @@ spw_status spw_puzzle_next_entry(spw_puzzle_scan *scan, spw_puzzle_entry *entry,
 {
     *entry = (spw_puzzle_entry){ 0 };
     *found = true;
-    for (spw_span line; next_content(&scan->lines, &line);) {
+    for (spw_span line; next_content_noting(&scan->lines, &line, &entry->goal_mark_line);) {
         bool is_goal = take_label(&line, SPW_GOAL_LABELS);
         bool is_labelled = is_goal || take_label(&line, SPW_START_LABELS);
         entry->is_goal |= is_goal;
@@ -354,6 +464,11 @@ spw_status spw_puzzle_next_entry(spw_puzzle_scan *scan, spw_puzzle_entry *entry,
             SPW_TRY(take_title(scan, line, err));
             continue;
         }
+        bool is_taken = false;
+        if (!is_labelled && (!scan->begun || entry->is_goal || entry->is_start))
+            SPW_TRY(take_opening(scan, line, &is_taken, err));
+        if (is_taken)
+            continue;
         scan->begun = true;
         entry->has_empty_end = has_tab_at_an_end(scan->lines.text, line);
         if (!is_labelled)

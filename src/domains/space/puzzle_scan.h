@@ -10,8 +10,10 @@ typedef struct {
     const spw_puzzle_kind *kind;
     spw_lines lines;
     bool begun;  /* so no title may come */
+    bool opened; /* so no count and no data frame's headings may */
     bool doubts; /* what may be misread is not taken as it stands */
     spw_headings headings;
+    spw_span title;
     size_t title_line;     /* of the last title; 0 if there is none */
     size_t goal_hint_line; /* of one that speaks of a goal */
 } spw_puzzle_scan;
@@ -22,6 +24,7 @@ typedef struct {
     bool is_goal, is_start; /* by a label */
     bool has_empty_end; /* the first or last cell is empty, or the line only ends in a delimiter */
     bool could_be_tiles;
+    size_t goal_mark_line; /* as spw_note_comment keeps it */
 } spw_puzzle_entry;
 
 /* Whether the text's opening comments, or one of its first `titles`, have this name. */

@@ -99,10 +99,24 @@ static bool holds_each_once(const spw_token *cells, size_t count)
     return true;
 }
 
+/* Whether numbered headings show which of the row's numbers are a board: those after `lead`. */
+static bool is_headed(const attempt *try, const spw_row *row, size_t *lead)
+{
+    const spw_headings *headings = try->expected->headings;
+    *lead = headings->series_from - row->first;
+    return row->first <= headings->series_from && headings->series < headings->columns &&
+           spw_tiles_could_be_board(headings->series) && *lead + headings->series <= row->count &&
+           row->first + row->count <= headings->columns;
+}
+
 static bool fits_line(const attempt *try, const spw_row *row)
 {
     const spw_expectation *expected = try->expected;
     const spw_token *tokens = spw_row_cells(row);
+    size_t lead;
+    if (is_headed(try, row, &lead) &&
+        check_window(try, row, lead, expected->headings->series) == SPW_OK)
+        return true;
     if (fits_window(try, row, 0, row->count))
         return true;
     /* "9 1 2 3 4 5 6 7 8 0" may be a 5x2 board, unless 9 is the number that is due. */
@@ -288,7 +302,9 @@ static bool has_two_boards(const spw_row *row)
 
 static spw_status explain_line(const attempt *try, const spw_row *row)
 {
-    size_t declared = spw_shape_cells(try->expected->shape), rest = row->count - 1;
+    size_t declared = spw_shape_cells(try->expected->shape), rest = row->count - 1, lead;
+    if (is_headed(try, row, &lead))
+        SPW_TRY(check_window(try, row, lead, try->expected->headings->series));
     bool numbered = !try->expected->only_tiles &&
                     (!holds_each_once(spw_row_cells(row), row->count) || declared) &&
                     (declared ? rest == declared : spw_tiles_square_of(rest).width > 0);
@@ -337,6 +353,9 @@ static spw_status explain_rows(const attempt *try, const spw_row *first)
 static bool looks_like_row(const attempt *try, const spw_row *row)
 {
     spw_shape declared = try->expected->shape;
+    size_t lead;
+    if (is_headed(try, row, &lead))
+        return false;
     if (declared.width)
         return row->count <= declared.width + 1 && row->count < spw_shape_cells(declared);
     for (size_t i = 0; i < row->count && row->count <= SPW_TILES_SIDE_MAX; i++)

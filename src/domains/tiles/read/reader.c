@@ -3,6 +3,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
+#include "domains/labels.h"
 #include "domains/tiles/problem.h"
 #include "domains/tiles/read/scan.h"
 
@@ -29,8 +30,10 @@ typedef struct {
     bool as_in_research; /* every board is numbered, on one line, and of 16 cells or more */
     spw_tiles_entry first, second, first_goal;
     bool captions_differ;
-    bool marks_starts; /* some board has a known label */
-    size_t odd_line;   /* of the first unknown label that is not the first board's too */
+    bool marks_starts;       /* some board has a known label */
+    size_t odd_line;         /* of the first unknown label that is not the first board's too */
+    size_t goal_mark_line;   /* the first that any board has */
+    size_t misnumbered_line; /* of the first board that has a number, or none, unlike the first */
     numbering *numbers;
     size_t number_count, number_capacity;
 } survey;
@@ -42,6 +45,8 @@ static void note_caption(survey *file, const spw_tiles_entry *entry)
     file->marks_starts |= entry->is_start;
     if (differs && !file->odd_line)
         file->odd_line = entry->label_line;
+    if (!file->goal_mark_line)
+        file->goal_mark_line = entry->goal_mark_line;
 }
 
 static spw_status note_board(survey *file, const spw_tiles_entry *entry, spw_budget *budget,
@@ -54,12 +59,8 @@ static spw_status note_board(survey *file, const spw_tiles_entry *entry, spw_bud
     bool numbered = entry->board.number >= 0;
     file->as_in_research &=
         numbered && entry->board.one_line && spw_shape_cells(entry->board.shape) >= 16;
-    if (numbered != (file->first.board.number >= 0))
-        return spw_fail_line(err, &entry->at,
-                             "this board has %s number before its tiles, unlike the one on line "
-                             "%zu: is a tile %s?",
-                             numbered ? "a" : "no", file->first.at.number,
-                             numbered ? "repeated" : "missing");
+    if (numbered != (file->first.board.number >= 0) && !file->misnumbered_line)
+        file->misnumbered_line = entry->at.number;
     if (numbered) {
         SPW_TRY(spw_reserve(budget, &file->numbers, &file->number_capacity, file->number_count + 1,
                             sizeof *file->numbers, "the boards", err));
@@ -76,8 +77,16 @@ static int compare_numberings(const void *left, const void *right)
     return (a->line > b->line) - (a->line < b->line);
 }
 
-static spw_status refuse_repeated_numbers(survey *file, const spw_text *text, spw_error *err)
+static spw_status check_numbers(survey *file, const spw_text *text, spw_error *err)
 {
+    spw_lines odd = { .text = text, .number = file->misnumbered_line };
+    bool numbered = file->first.board.number < 0;
+    if (odd.number)
+        return spw_fail_line(err, &odd,
+                             "this board has %s number before its tiles, unlike the one on line "
+                             "%zu: is a tile %s?",
+                             numbered ? "a" : "no", file->first.at.number,
+                             numbered ? "repeated" : "missing");
     if (file->number_count > 1)
         qsort(file->numbers, file->number_count, sizeof *file->numbers, compare_numberings);
     for (size_t i = 1; i < file->number_count; i++) {
@@ -108,7 +117,7 @@ static spw_status take_survey(survey *file, spw_budget *budget, spw_error *err)
     const spw_text *text = file->end.cursor.lines.text;
     if (file->boards == 0)
         return spw_fail(err, SPW_EINPUT, "%s: there is no board to solve", text->name);
-    return refuse_repeated_numbers(file, text, err);
+    return SPW_OK;
 }
 
 /* "W H", a board and another board is a known way to write a start and its goal. It could also be a
@@ -130,12 +139,12 @@ static spw_status find_unlabelled_goal(survey *file, const spw_input *input, spw
 }
 
 /* Words that set boards apart may be their names, or mark a goal in any language. They are names
- * only if the boards have numbers, or if the file has its goal or a column of names and labels no
- * start. */
+ * only if the file has its goal or a column of names, and labels no start. */
 static spw_status refuse_unknown_label(const survey *file, const spw_input *input, spw_error *err)
 {
-    bool may_be_names = !file->marks_starts && (file->goals || file->end.has_name_column);
-    if (may_be_names || !file->captions_differ || file->first.board.number >= 0 || input->as_0_1)
+    bool has_name_column = file->end.headings.before && file->end.headings.columns > 1;
+    bool may_be_names = !file->marks_starts && (file->goals || has_name_column);
+    if (may_be_names || !file->captions_differ || input->as_0_1)
         return SPW_OK;
     spw_lines at = { .text = input->text, .number = file->odd_line };
     if (!at.number && (!file->first.has_title || (file->marks_starts && !file->goals)))
@@ -233,12 +242,24 @@ static spw_status add_boards(const survey *file, spw_tiles_scan scan, spw_input 
     return SPW_OK;
 }
 
+/* Labels come before numbers, since a goal may share its board's number, or have none. */
+static spw_status survey_and_check(survey *file, const spw_input *input, spw_error *err)
+{
+    SPW_TRY(take_survey(file, input->budget, err));
+    SPW_TRY(find_unlabelled_goal(file, input, err));
+    SPW_TRY(refuse_unknown_label(file, input, err));
+    if (file->goal_mark_line && file->boards > 1 && !file->goals && !input->as_0_1)
+        return spw_refuse_goal_mark(input->text, file->goal_mark_line, err);
+    return check_numbers(file, input->text, err);
+}
+
 static spw_status survey_as(spw_shape given, const spw_input *input, spw_tiles_scan *scan,
                             survey *file, spw_error *err)
 {
     *scan = spw_tiles_scan_of(input->text, given, input->from_board);
+    scan->as_0_1 = input->as_0_1;
     *file = (survey){ .end = *scan, .as_in_research = !input->from_board };
-    spw_status status = take_survey(file, input->budget, err);
+    spw_status status = survey_and_check(file, input, err);
     spw_free(input->budget, file->numbers, file->number_capacity * sizeof *file->numbers);
     return status;
 }
@@ -258,7 +279,5 @@ spw_status spw_tiles_read(spw_input *input, spw_error *err)
     if (given.width || !size || spw_tiles_parse_shape(size, "", &assumed, &misfit) != SPW_OK ||
         survey_as(assumed, input, &scan, &file, &misfit) != SPW_OK)
         SPW_TRY(survey_as(given, input, &scan, &file, err));
-    SPW_TRY(find_unlabelled_goal(&file, input, err));
-    SPW_TRY(refuse_unknown_label(&file, input, err));
     return add_boards(&file, scan, input, err);
 }

@@ -2,7 +2,7 @@
 
 #include <inttypes.h>
 
-#include "domains/headings.h"
+#include "domains/labels.h"
 
 static bool same_sides(spw_shape a, spw_shape b)
 {
@@ -33,7 +33,7 @@ static spw_status read_as(spw_tiles_scan *scan, const spw_row *row, spw_shape sh
                           spw_written_board *board, spw_error *err)
 {
     spw_expectation expected = { scan->given.width ? scan->given : shape, scan->only_tiles,
-                                 scan->last_number + 1 };
+                                 scan->last_number + 1, &scan->headings };
     return spw_tiles_read_board(&scan->cursor, row, &expected, board, err);
 }
 
@@ -202,10 +202,68 @@ static void note_caption(spw_tiles_scan *scan, const spw_row *row, spw_tiles_ent
                         spw_span_in(end[-1].text, "boards puzzles instances problems"));
     entry->caption = row->caption;
     entry->label_line = row->label ? 0 : scan->cursor.lines.number;
-    if (entry->has_title) {
-        spw_headings headings = spw_headings_of(row->line.text);
-        scan->has_name_column = headings.before && headings.columns > 1;
-    }
+    if (entry->has_title)
+        scan->headings = spw_headings_of(row->line.text);
+}
+
+/* A first row "0,1,2,3" is a data frame's headings if it begins no board and the next row does. If
+ * it is a whole board, it could be either. */
+static spw_status read_frame(spw_tiles_scan *scan, const spw_row *row, bool *is_frame,
+                             spw_error *err)
+{
+    spw_tiles_scan ahead = *scan, here = *scan;
+    spw_row next;
+    spw_written_board board;
+    spw_error ignored;
+    *is_frame = false;
+    if (scan->begun || scan->as_0_1 || !spw_tiles_next_row(&ahead.cursor, &next) || next.label)
+        return SPW_OK;
+    ahead.headings = spw_headings_of_frame(row->line.text, next.line.text);
+    if (!ahead.headings.columns)
+        return SPW_OK;
+    bool is_bare = ahead.headings.numbered == ahead.headings.columns;
+    if (is_bare && read_board(&here, row, &board, &ignored) == SPW_OK)
+        return board.one_line ? spw_headings_refuse_frame(&scan->cursor.lines, err) : SPW_OK;
+    *is_frame = !is_bare || read_board(&ahead, &next, &board, &ignored) == SPW_OK;
+    if (!is_bare && ahead.headings.numbered && !spw_tiles_could_be_board(ahead.headings.numbered))
+        return spw_fail_line(err, &scan->cursor.lines,
+                             "these headings number %zu columns, which hold no board: save a grid "
+                             "without its index",
+                             ahead.headings.numbered);
+    if (*is_frame)
+        scan->headings = ahead.headings;
+    return SPW_OK;
+}
+
+/* The last line of prose before a board. */
+typedef struct {
+    spw_span text;
+    size_t line;
+} prose;
+
+static size_t find_goal_mark(const spw_tiles_scan *scan, const spw_row *row,
+                             const spw_tiles_entry *entry, prose above)
+{
+    const spw_written_board *board = &entry->board;
+    if (entry->is_goal || entry->is_start)
+        return 0;
+    if (row->word.length && spw_words_mark_goal(row->word)) /* in a column of names */
+        return entry->at.number;
+    if (scan->cursor.goal_mark_line || !above.line)
+        return scan->cursor.goal_mark_line;
+    bool is_usual = spw_tiles_goal_kind(board->shape, board->tiles) != SPW_GOAL_OTHER;
+    bool marks = scan->boards == 1
+                     ? spw_title_may_mark_goal(above.text, is_usual, board->number >= 0)
+                     : spw_words_mark_goal(above.text);
+    return marks ? above.line : 0;
+}
+
+/* A bare "(goal)" at the end of a board's line may mark that board, or the next. */
+static bool is_trailing_label(const spw_row *row)
+{
+    const spw_token *tokens = row->line.tokens;
+    return row->label == SPW_LABEL_GOAL && !row->count && row->goal == SPW_GOAL_OTHER &&
+           tokens[row->line.count].joint != SPW_JOINT_COLON && !spw_span_is(tokens->text, "to");
 }
 
 spw_status spw_tiles_next_entry(spw_tiles_scan *scan, spw_tiles_entry *entry, bool *found,
@@ -214,13 +272,28 @@ spw_status spw_tiles_next_entry(spw_tiles_scan *scan, spw_tiles_entry *entry, bo
     *entry = (spw_tiles_entry){ .named = SPW_GOAL_OTHER };
     *found = true;
     scan->heading_number = -1;
+    scan->cursor.goal_mark_line = 0;
+    size_t last_board_line = scan->cursor.lines.number;
+    prose above = { 0 };
     spw_row row;
     while (spw_tiles_next_row(&scan->cursor, &row)) {
+        bool is_heading;
+        SPW_TRY(read_frame(scan, &row, &is_heading, err));
+        scan->begun = true;
+        if (is_heading)
+            continue;
+        if (scan->cursor.lines.number == last_board_line && is_trailing_label(&row) &&
+            !scan->as_0_1)
+            return spw_fail_line(
+                err, &scan->cursor.lines,
+                "the label may be this board's or the next one's: write \"goal:\" before the goal");
         SPW_TRY(declare(scan, row.sides, err));
         if (row.noted > 1)
             revive_note(scan, &row);
         if (!row.count)
             SPW_TRY(spw_headings_check_order(row.line.text, &scan->cursor.lines, err));
+        if (!row.count && row.sides[0] < 0 && row.sides[1] < 0)
+            above = (prose){ row.line.text, scan->cursor.lines.number };
         if (has_caption(scan, &row))
             note_caption(scan, &row, entry);
         scan->positions |= row.positions;
@@ -237,10 +310,12 @@ spw_status spw_tiles_next_entry(spw_tiles_scan *scan, spw_tiles_entry *entry, bo
         if (entry->named != SPW_GOAL_OTHER)
             return SPW_OK;
 
-        bool is_heading;
         SPW_TRY(read_heading(scan, &row, &is_heading, err));
-        if (row.count && !is_heading)
-            return take_board(scan, &row, entry, err);
+        if (row.count && !is_heading) {
+            SPW_TRY(take_board(scan, &row, entry, err));
+            entry->goal_mark_line = find_goal_mark(scan, &row, entry, above);
+            return SPW_OK;
+        }
     }
     *found = false;
     return finish(scan, entry, err);

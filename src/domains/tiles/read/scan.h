@@ -11,9 +11,10 @@ typedef struct {
     spw_lines at;
     bool is_goal, is_start; /* by a known label */
     spw_goal_kind named;
-    uint64_t caption;  /* as in spw_row, of the last words before it */
-    size_t label_line; /* where those stand, if they are no known label */
-    bool has_title;    /* they have the place and the form of the file's title */
+    uint64_t caption;      /* as in spw_row, of the last words before it */
+    size_t label_line;     /* where those stand, if they are no known label */
+    bool has_title;        /* they have the place and the form of the file's title */
+    size_t goal_mark_line; /* of a comment or title that may make it the goal; else 0 */
 } spw_tiles_entry;
 
 typedef struct {
@@ -27,7 +28,9 @@ typedef struct {
     int64_t promised;       /* a first line's count of boards, or 0 */
     spw_lines promise_at;   /* where that stands */
     bool began_with_sides;  /* the first board follows a bare "W H" */
-    bool has_name_column;   /* by its heading */
+    bool begun;             /* some row has been read */
+    bool as_0_1;            /* what 0.1.0 read without a doubt is read so */
+    spw_headings headings;  /* the last title before the first board */
     size_t goal_hint_line;  /* where prose speaks of a goal; 0 if none does */
 } spw_tiles_scan;
 

@@ -2,6 +2,8 @@
 
 #include <ctype.h>
 
+#include "domains/labels.h"
+
 typedef enum {
     LETTER, /* part of a token */
     SPACE,
@@ -106,8 +108,10 @@ static void skip_block_comment(spw_token_cursor *cursor)
 {
     spw_span *rest = &cursor->rest;
     const char *end = memmem(rest->start, rest->length, "*/", 2);
+    spw_span comment = { rest->start, end ? (size_t)(end - rest->start) : rest->length };
+    spw_note_comment(comment, cursor->lines.number, &cursor->goal_mark_line);
     cursor->in_comment = !end;
-    *rest = spw_span_from(*rest, end ? (size_t)(end - rest->start) + 2 : rest->length);
+    *rest = spw_span_from(*rest, end ? comment.length + 2 : rest->length);
 }
 
 /* Passes what stands before the next token, and notes it in `token`. A field is empty when nothing
@@ -129,6 +133,8 @@ static void read_joint(spw_token_cursor *cursor, bool first, bool tabs_delimit, 
         symbol next = next_symbol(cursor->rest);
         if (next.kind == LETTER)
             return;
+        if (next.kind == LINE_COMMENT)
+            spw_note_comment(cursor->rest, cursor->lines.number, &cursor->goal_mark_line);
         cursor->rest = spw_span_from(cursor->rest,
                                      next.kind == LINE_COMMENT ? cursor->rest.length : next.length);
         cursor->in_comment = next.kind == BLOCK_COMMENT;

@@ -36,7 +36,8 @@ typedef struct {
 /* A place in a text. Begin with { .lines.text = text }, and copy it to look ahead. */
 typedef struct {
     spw_lines lines;
-    spw_span rest; /* of a line that goes on with a goal */
+    spw_span rest;         /* of a line that goes on with a goal */
+    size_t goal_mark_line; /* as spw_note_comment keeps it */
     bool in_comment;
     bool hexadecimal; /* the letters A to F are the tiles 10 to 15 */
 } spw_token_cursor;

@@ -200,14 +200,21 @@ static spw_status open_ddd(const spw_search *whole, spw_reader *saved, void **en
 static spw_status open_pfa(const spw_search *whole, spw_reader *saved, void **engine,
                            spw_error *err)
 {
-    if (!whole->enumeration && !spw_pfa_suits(whole->domain))
-        return spw_fail(err, SPW_EUNSUPPORTED,
-                        "--algorithm pfa needs a graph that is undirected or acyclic, and this one "
-                        "is not known to be: use ddd, hda, sdd, pbnf or astar");
     return open_search(whole, true, saved, engine, err);
 }
 
+static const char *pfa_needs(const spw_search *whole)
+{
+    if (whole->enumeration || spw_domain_has(whole->domain, SPW_UNDIRECTED) ||
+        spw_domain_has(whole->domain, SPW_ACYCLIC))
+        return NULL;
+    return "a graph that is undirected or acyclic, and this one is not known to be";
+}
+
 const spw_engine spw_ddd = { .name = "ddd",
+                             .is_parallel = true,
+                             .spans_ranks = true,
+                             .enumerates = true,
                              .open = open_ddd,
                              .run = run,
                              .flush = flush,
@@ -217,6 +224,13 @@ const spw_engine spw_ddd = { .name = "ddd",
                              .survey = spw_ddd_survey,
                              .self_check = spw_sort_self_check };
 
-const spw_engine spw_pfa = {
-    .name = "pfa", .open = open_pfa, .run = run, .flush = flush, .save = save, .close = close_search
-};
+const spw_engine spw_pfa = { .name = "pfa",
+                             .is_parallel = true,
+                             .spans_ranks = true,
+                             .enumerates = true,
+                             .needs = pfa_needs,
+                             .open = open_pfa,
+                             .run = run,
+                             .flush = flush,
+                             .save = save,
+                             .close = close_search };

@@ -9,9 +9,3 @@ extern const spw_engine spw_ddd;
 /* Frontier search, which keeps few, and runs stretches of the search again for the path. It also
  * enumerates any space. */
 extern const spw_engine spw_pfa;
-
-/* Whether spw_pfa can search the domain. */
-static inline bool spw_pfa_suits(const spw_domain *domain)
-{
-    return spw_domain_has(domain, SPW_UNDIRECTED) || spw_domain_has(domain, SPW_ACYCLIC);
-}

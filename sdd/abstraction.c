@@ -16,17 +16,6 @@
 #define WALK_CHILDREN_MAX 32768
 #define FIRST_GRAPH_BYTES_MAX SPW_MIB
 
-spw_status spw_abstraction_require(const spw_domain *domain, const char *engine, spw_error *err)
-{
-    if (domain->features && domain->abstract_moves)
-        return SPW_OK;
-    return spw_fail(
-        err, SPW_EUNSUPPORTED,
-        "--algorithm %s needs an abstraction, and this space has no %s: supply them, or "
-        "choose --algorithm ddd",
-        engine, domain->features ? "abstract_moves" : "features and no abstract_moves");
-}
-
 /* ---- As text ---- */
 
 static bool has(const spw_abstraction *abstraction, uint32_t feature)

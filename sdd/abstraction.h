@@ -3,9 +3,6 @@
 
 #include "sdd/graph.h"
 
-/* SPW_EUNSUPPORTED, saying what is missing, unless the domain can be abstracted. */
-spw_status spw_abstraction_require(const spw_domain *domain, const char *engine, spw_error *err);
-
 /* Reads --abstraction, and adds the feature that the domain's class holds unless it is "none". */
 spw_status spw_abstraction_parse(const spw_domain *domain, const char *text,
                                  spw_abstraction *abstraction, spw_error *err);

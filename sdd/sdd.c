@@ -190,9 +190,6 @@ static spw_status set_up(spw_sdd_search *search, spw_reader *saved, spw_error *e
 static spw_status open_search(const spw_engine *type, const spw_search *given, spw_reader *saved,
                               void **engine, spw_error *err)
 {
-    if (type == &spw_pbnf && given->enumeration)
-        return spw_fail(err, SPW_EUNSUPPORTED, "pbnf does not enumerate: choose --algorithm sdd");
-    SPW_TRY(spw_abstraction_require(given->domain, type->name, err));
     spw_sdd_search *search = spw_alloc(given->context.budget, sizeof *search, "the search", err);
     if (!search)
         return spw_error_status(err);
@@ -231,7 +228,18 @@ static spw_status flush(void *engine, spw_error *err)
     return spw_store_flush(search->store, err);
 }
 
+static const char *needs(const spw_search *search)
+{
+    if (!search->domain->features)
+        return "an abstraction, and this space has no features and no abstract_moves";
+    return search->domain->abstract_moves ? NULL
+                                          : "an abstraction, and this space has no abstract_moves";
+}
+
 const spw_engine spw_sdd = { .name = "sdd",
+                             .is_parallel = true,
+                             .enumerates = true,
+                             .needs = needs,
                              .open = open_sdd,
                              .run = spw_sdd_run,
                              .flush = flush,
@@ -239,6 +247,8 @@ const spw_engine spw_sdd = { .name = "sdd",
                              .close = close_search };
 
 const spw_engine spw_pbnf = { .name = "pbnf",
+                              .is_parallel = true,
+                              .needs = needs,
                               .open = open_pbnf,
                               .run = spw_sdd_run,
                               .flush = flush,

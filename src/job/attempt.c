@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "base/machine.h"
+#include "job/engines.h"
 #include "job/policy/policy.h"
 
 /* An engine that expanded fewer states left too little in the heap to be worth releasing. */
@@ -56,6 +57,10 @@ static spw_status open_engine(spw_attempt *attempt, spw_error *err)
     spw_disk *disk;
     SPW_TRY(spw_disk_new(&search->context, find_places, attempt, &disk, err));
     search->disk = disk;
+    spw_demands demands = { .ranks = search->context.comm->ranks,
+                            .enumerates = search->enumeration != NULL,
+                            .search = search };
+    SPW_TRY(spw_engine_require(type, demands, err));
     if (attempt->manifest)
         return spw_attempt_restore(attempt, err);
     void *engine;

@@ -1,7 +1,6 @@
 /* Accounting for an attempt, and reporting it. */
 #include "job/attempt.h"
 
-#include "job/engines.h"
 #include "job/ranks.h"
 #include "job/report/outputs.h"
 #include "job/report/settings.h"
@@ -86,7 +85,7 @@ static spw_status load_balance(const spw_attempt *attempt, double *balance, spw_
     }
     SPW_TRY(spw_comm_fold(comm, SPW_FOLD_MAX, &busiest, 1, err));
     SPW_TRY(spw_comm_fold(comm, SPW_FOLD_SUM, &all, 1, err));
-    if (spw_engine_is_parallel(attempt->position.engine))
+    if (attempt->position.engine->is_parallel)
         *balance = all ? (double)busiest * (double)(meter->workers * comm->ranks) / (double)all : 1;
     return SPW_OK;
 }

@@ -6,73 +6,68 @@
 #include "engines/idastar/idastar.h"
 #include "sdd/sdd.h"
 
-static const struct {
-    const spw_engine *engine;
-    bool is_parallel;
-    bool spans_ranks;
-    bool enumerates;
-} engines[] = {
-    { .engine = &spw_ddd, .is_parallel = true, .spans_ranks = true, .enumerates = true },
-    { .engine = &spw_astar },
-    { .engine = &spw_pfa, .is_parallel = true, .spans_ranks = true, .enumerates = true },
-    { .engine = &spw_hda, .is_parallel = true, .spans_ranks = true },
-    { .engine = &spw_sdd, .is_parallel = true, .enumerates = true },
-    { .engine = &spw_pbnf, .is_parallel = true },
-    { .engine = &spw_idastar, .is_parallel = true },
+static const spw_engine *const engines[] = {
+    &spw_ddd, &spw_astar, &spw_pfa, &spw_hda, &spw_sdd, &spw_pbnf, &spw_idastar,
 };
+
+const spw_engine *spw_engine_at(size_t index)
+{
+    return index < SPW_COUNT(engines) ? engines[index] : NULL;
+}
+
+static spw_status meet(const spw_engine *engine, spw_demands demands, spw_error *err)
+{
+    const char *name = engine->name;
+    if (demands.ranks > 1 && !engine->spans_ranks)
+        return spw_fail(err, SPW_EUNSUPPORTED,
+                        "--algorithm %s runs in one process, not on %zu ranks", name,
+                        demands.ranks);
+    if (demands.spills && !engine->save)
+        return spw_fail(err, SPW_EUNSUPPORTED, "--algorithm %s does not spill", name);
+    if (demands.enumerates && !engine->enumerates)
+        return spw_fail(err, SPW_EUNSUPPORTED, "--algorithm %s cannot enumerate", name);
+    if (demands.estimates && !engine->survey)
+        return spw_fail(err, SPW_EUNSUPPORTED, "a search by --algorithm %s cannot be estimated",
+                        name);
+    const char *need = demands.search && engine->needs ? engine->needs(demands.search) : NULL;
+    return need ? spw_fail(err, SPW_EUNSUPPORTED, "--algorithm %s needs %s", name, need) : SPW_OK;
+}
+
+void spw_engines_append(spw_demands demands, const char *separator, spw_error *message)
+{
+    spw_error ignored;
+    for (size_t i = 0; i < SPW_COUNT(engines); i++)
+        if (meet(engines[i], demands, &ignored) == SPW_OK)
+            spw_error_append(message, "%s%s", separator, engines[i]->name);
+}
+
+static spw_status offer_others(spw_demands demands, spw_error *err)
+{
+    spw_error_append(err, ": choose from auto");
+    spw_engines_append(demands, ", ", err);
+    return spw_error_status(err);
+}
 
 spw_status spw_engine_find(const char *name, const spw_engine **engine, spw_error *err)
 {
-    char offered[128] = "auto";
-    for (size_t i = 0; i < SPW_COUNT(engines); i++) {
-        if (strcmp(engines[i].engine->name, name) == 0) {
-            *engine = engines[i].engine;
+    for (size_t i = 0; i < SPW_COUNT(engines); i++)
+        if (strcmp(engines[i]->name, name) == 0) {
+            *engine = engines[i];
             return SPW_OK;
         }
-        size_t used = strlen(offered);
-        snprintf(offered + used, sizeof offered - used, ", %s", engines[i].engine->name);
-    }
-    return spw_fail(err, SPW_EINPUT, "there is no --algorithm '%.60s': choose from %s", name,
-                    offered);
+    spw_error_set(err, SPW_EINPUT, "there is no --algorithm '%.60s'", name);
+    return offer_others((spw_demands){ 0 }, err);
 }
 
-spw_status spw_engine_require_ranks(const spw_engine *engine, size_t ranks, spw_error *err)
+spw_status spw_engine_require(const spw_engine *engine, spw_demands demands, spw_error *err)
 {
-    char offered[128] = "auto";
-    for (size_t i = 0; i < SPW_COUNT(engines); i++) {
-        if (engines[i].engine == engine && (engines[i].spans_ranks || ranks == 1))
-            return SPW_OK;
-        size_t used = strlen(offered);
-        if (engines[i].spans_ranks)
-            snprintf(offered + used, sizeof offered - used, ", %s", engines[i].engine->name);
-    }
-    return spw_fail(err, SPW_EUNSUPPORTED,
-                    "--algorithm %s runs in one process, not on %zu ranks: choose from %s",
-                    engine->name, ranks, offered);
-}
-
-bool spw_engine_is_parallel(const spw_engine *engine)
-{
-    for (size_t i = 0; i < SPW_COUNT(engines); i++)
-        if (engines[i].engine == engine)
-            return engines[i].is_parallel;
-    return false;
-}
-
-bool spw_engine_enumerates(const spw_engine *engine)
-{
-    for (size_t i = 0; i < SPW_COUNT(engines); i++)
-        if (engines[i].engine == engine)
-            return engines[i].enumerates;
-    return false;
+    return meet(engine, demands, err) == SPW_OK ? SPW_OK : offer_others(demands, err);
 }
 
 bool spw_engines_trust(spw_cpu cpu)
 {
-    for (size_t i = 0; i < SPW_COUNT(engines); i++) {
-        const spw_engine *engine = engines[i].engine;
-        if (engine->self_check && !engine->self_check(cpu))
+    for (size_t i = 0; i < SPW_COUNT(engines); i++)
+        if (engines[i]->self_check && !engines[i]->self_check(cpu))
             return false;
-    }
     return true;
 }

@@ -3,7 +3,6 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-#include "job/engines.h"
 #include "model/json.h"
 #include "model/reach.h"
 
@@ -14,17 +13,6 @@
 static spw_cost max_depth_of(const spw_options *options)
 {
     return options->given.max_depth ? SPW_MIN(options->max_depth, SPW_COST_MAX) : SPW_COST_MAX;
-}
-
-spw_status spw_enumerator_check(const spw_options *options, const spw_engine *engine,
-                                spw_error *err)
-{
-    if (!options->enumerate && options->given.max_depth)
-        return spw_fail(err, SPW_EINPUT, "--max-depth applies only to enumerate");
-    if (options->enumerate && engine && !spw_engine_enumerates(engine))
-        return spw_fail(err, SPW_EUNSUPPORTED,
-                        "--algorithm %s cannot enumerate: use auto, pfa, ddd or sdd", engine->name);
-    return SPW_OK;
 }
 
 uint64_t spw_enumerator_fingerprint(uint64_t fingerprint, const spw_options *options)

@@ -9,11 +9,6 @@ typedef struct {
     const spw_domain *own; /* the problem's, inside the one that the engine is given */
 } spw_enumerator;
 
-/* Refuses options that do not go with enumerating, or with not doing so. `engine` is NULL for auto.
- */
-spw_status spw_enumerator_check(const spw_options *options, const spw_engine *engine,
-                                spw_error *err);
-
 /* Makes a problem's fingerprint that of its enumeration under `options`. */
 uint64_t spw_enumerator_fingerprint(uint64_t fingerprint, const spw_options *options);
 

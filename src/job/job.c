@@ -30,13 +30,16 @@ static spw_job *allocate_job(void)
 
 static spw_status find_engine(spw_job *job, spw_error *err)
 {
-    const char *name = job->keeper.options->algorithm;
-    if (name) {
-        SPW_TRY(spw_engine_find(name, &job->engine, err));
-        SPW_TRY(
-            spw_engine_require_ranks(job->engine, spw_comm_ranks(job->keeper.options->comm), err));
+    const spw_options *options = job->keeper.options;
+    if (options->algorithm) {
+        spw_demands demands = { .ranks = spw_comm_ranks(options->comm),
+                                .enumerates = options->enumerate };
+        SPW_TRY(spw_engine_find(options->algorithm, &job->engine, err));
+        SPW_TRY(spw_engine_require(job->engine, demands, err));
     }
-    return spw_enumerator_check(job->keeper.options, job->engine, err);
+    if (!options->enumerate && options->given.max_depth)
+        return spw_fail(err, SPW_EINPUT, "--max-depth applies only to enumerate");
+    return SPW_OK;
 }
 
 /* Follows the keeper's options. */

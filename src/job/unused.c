@@ -6,6 +6,8 @@
 
 static bool lists_engine(const char *users, const spw_engine *engine)
 {
+    if (strcmp(users, SPW_SPILLERS) == 0)
+        return engine->save != NULL;
     return spw_span_in(spw_span_of(engine->name), users);
 }
 
@@ -65,7 +67,7 @@ static void warn_of_others(spw_job *job)
     if (options->tables && !may_cache_tables(job))
         spw_warn(meter, "--tables has no effect here: %.160s caches no table",
                  job->inputs.instances->problem->domain);
-    if (options->threads > 1 && job->engine && !spw_engine_is_parallel(job->engine))
+    if (options->threads > 1 && job->engine && !job->engine->is_parallel)
         spw_warn(meter, "--threads has no effect on the search: %s has one worker",
                  job->engine->name);
 }
@@ -78,8 +80,14 @@ void spw_unused_warn(spw_job *job)
     const spw_option_info *option;
     for (size_t i = 0; (option = spw_option_at(i)); i++) {
         const char *users = absent_users(job, i);
-        if (users)
-            spw_warn(&job->services.meter, "--%s has no effect here: it is only for %s",
-                     option->name, users);
+        if (!users)
+            continue;
+        spw_error warning;
+        spw_error_set(&warning, SPW_OK, "--%s has no effect here: it is only for", option->name);
+        if (strcmp(users, SPW_SPILLERS) == 0)
+            spw_engines_append((spw_demands){ .spills = true }, " ", &warning);
+        else
+            spw_error_append(&warning, " %s", users);
+        spw_warn(&job->services.meter, "%s", warning.message);
     }
 }

@@ -48,7 +48,7 @@ enum {
 /* A FIXED option defines the problem or shapes the stored search, so a resumed run cannot change
  * it; a FREE one may change. Its users are the domains or engines that it is for, or NULL for all.
  */
-#define SPW_SPILLERS "ddd pfa hda sdd pbnf"
+#define SPW_SPILLERS "spillers" /* stands for every engine that spills */
 /* clang-format off */
 #define SPW_OPTIONS(X) \
     /* field, name, kind, on resume, users, argument, help */ \

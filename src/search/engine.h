@@ -75,7 +75,14 @@ typedef struct {
 } spw_survey;
 
 typedef struct {
-    const char *name;
+    const char *name; /* for --algorithm */
+    bool is_parallel; /* it shares a search out among the workers */
+    bool spans_ranks;
+    bool enumerates;
+
+    /* Optional. What it needs that the search's space lacks, in words that follow "needs"; NULL if
+     * nothing. It is opened only on a space that lacks nothing. */
+    const char *(*needs)(const spw_search *search);
 
     /* Begins a search, or with `saved` goes on with one. It takes what the budget has left, and
      * holds no more states in RAM than --store-memory. `search` outlives the engine. */
@@ -87,7 +94,7 @@ typedef struct {
     spw_status (*run)(void *engine, spw_outcome *outcome, bool *finished, spw_error *err);
 
     /* A checkpoint is `flush`, which puts every state on the disk, then `save`. Both are NULL for
-     * an engine that starts again when resumed. */
+     * an engine that does not spill, which starts again when resumed. */
     spw_status (*flush)(void *engine, spw_error *err);
     void (*save)(void *engine, spw_writer *writer);
 

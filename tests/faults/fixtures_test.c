@@ -7,6 +7,8 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "job/engines.h"
+#include "model/text.h"
 #include "tests/faults/fixtures.h"
 #include "tests/faults/searches.h"
 #include "tests/support/runs.h"
@@ -90,11 +92,25 @@ START_TEST(every_search_has_a_fixture)
 }
 END_TEST
 
+START_TEST(every_engine_that_spills_has_a_search)
+{
+    const spw_engine *engine;
+    for (size_t e = 0; (engine = spw_engine_at(e)); e++) {
+        bool is_swept = false;
+        for (int i = 0; i < search_count; i++)
+            is_swept |= spw_span_in(spw_span_of(engine->name), searches[i].command);
+        ck_assert_msg(is_swept == (engine->save != NULL), "searches.c is wrong about %s",
+                      engine->name);
+    }
+}
+END_TEST
+
 void test_cases(TCase *tests)
 {
     glob(FIXTURES "/*/*/expected", 0, NULL, &stored);
     tcase_add_loop_test(tests, a_stored_run_goes_on_to_the_right_answer, 0, (int)stored.gl_pathc);
     tcase_add_test(tests, stored_results_are_kept);
+    tcase_add_test(tests, every_engine_that_spills_has_a_search);
     tcase_add_test(tests, the_command_that_began_a_stored_run_goes_on_with_its_guess);
     tcase_add_loop_test(tests, every_search_has_a_fixture, 0, search_count);
 }

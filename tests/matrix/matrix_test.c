@@ -2,11 +2,11 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "job/engines.h"
 #include "tests/support/job.h"
 #include "tests/support/ranks.h"
 #include "tests/support/runs.h"
 
-static const char *const engines[] = { "ddd", "pfa", "hda", "sdd", "pbnf" };
 static const int thread_counts[] = { 1, 2, 7 };
 
 #define SWITCHES 12
@@ -110,46 +110,32 @@ static void assert_layers(size_t index, const char *engine, const test_run *run,
     const json_t *layers = test_field(run, 0, "layers"),
                  *expected = test_field(oracle, 0, "layers");
     ck_assert_int_eq(json_array_size(expected) > 0, !cases[index].has_costs);
-    bool reopens =
-        strcmp(engine, "hda") == 0 || (strcmp(engine, "pbnf") == 0 && !cases[index].has_marks);
+    bool reopens = strcmp(engine, "hda") == 0 || strcmp(engine, "idastar") == 0 ||
+                   (strcmp(engine, "pbnf") == 0 && !cases[index].has_marks);
     ck_assert(json_equal(layers, reopens ? json_null() : expected));
 }
 
 START_TEST(every_engine_is_optimal_on_every_domain)
 {
     size_t index = _i % SPW_COUNT(cases);
-    const char *engine = engines[_i / SPW_COUNT(cases)];
+    const spw_engine *type = spw_engine_at(_i / SPW_COUNT(cases));
+    const char *engine = type->name;
     write_input(index);
 
     test_run oracle = solve(index, "algorithm=astar");
-    for (size_t t = 0; t < SPW_COUNT(thread_counts); t++) {
+    for (size_t t = 0; t < (type->is_parallel ? SPW_COUNT(thread_counts) : 1); t++) {
         char options[100];
-        snprintf(options, sizeof options, "algorithm=%s threads=%d store-memory=2K direct=off",
-                 engine, thread_counts[t]);
+        snprintf(options, sizeof options, "algorithm=%s threads=%d %s", engine, thread_counts[t],
+                 type->save ? "store-memory=2K direct=off" : "");
         test_run run = solve(index, options);
         if (cases[index].is_directed && strcmp(engine, "pfa") == 0) {
             ck_assert_int_eq(test_integer(&run, 0, "exit"), 34);
             ck_assert_contains(test_string(&run, 0, "message"), "ddd");
         } else {
             ck_assert(fabs(cost_of(&run) - cost_of(&oracle)) < 1e-9);
-            ck_assert_int_gt(test_integer(&run, 0, "bytes_written"), 0);
+            ck_assert_int_eq(test_integer(&run, 0, "bytes_written") > 0, type->save != NULL);
             assert_layers(index, engine, &run, &oracle);
         }
-        json_decref(run.records);
-    }
-    json_decref(oracle.records);
-}
-END_TEST
-
-START_TEST(idastar_is_optimal_on_every_domain)
-{
-    write_input(_i);
-    test_run oracle = solve(_i, "algorithm=astar");
-    for (size_t t = 0; t < SPW_COUNT(thread_counts); t++) {
-        char options[100];
-        snprintf(options, sizeof options, "algorithm=idastar threads=%d", thread_counts[t]);
-        test_run run = solve(_i, options);
-        ck_assert(fabs(cost_of(&run) - cost_of(&oracle)) < 1e-9);
         json_decref(run.records);
     }
     json_decref(oracle.records);
@@ -189,8 +175,10 @@ END_TEST
 
 void test_cases(TCase *tests)
 {
-    test_add_long_loop(tests, idastar_is_optimal_on_every_domain, SPW_COUNT(cases), 3);
+    size_t engines = 0;
+    while (spw_engine_at(engines))
+        engines++;
     test_add_long_loop(tests, every_hash_is_optimal_on_threads_and_ranks, SPW_COUNT(cases), 3);
-    test_add_long_loop(tests, every_engine_is_optimal_on_every_domain,
-                       SPW_COUNT(engines) * SPW_COUNT(cases), 3);
+    test_add_long_loop(tests, every_engine_is_optimal_on_every_domain, engines * SPW_COUNT(cases),
+                       3);
 }

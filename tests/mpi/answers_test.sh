@@ -70,7 +70,8 @@ test_only_rank_0_reads_and_writes_the_users_files() {
 
 test_what_ranks_cannot_do_is_refused_once() {
     on 2 34 solve easy.txt --algorithm astar --json
-    record ".message | test(\"astar.*2 ranks.*${engines[0]}, ${engines[1]}\")"
+    # So these tests lack no engine that spans ranks.
+    record ".message | test(\"astar.*2 ranks: choose from auto$(printf ', %s' "${engines[@]}")\$\")"
     on 2 0 generate tiles:3x3 --count 3
     (($(grep -c '^[0-9]' out) == 3)) || fail "not one list"
 

@@ -186,5 +186,5 @@ static spw_status ida_open(const spw_search *search, spw_reader *saved, void **e
 }
 
 const spw_engine spw_idastar = {
-    .name = "idastar", .open = ida_open, .run = ida_run, .close = ida_close
+    .name = "idastar", .is_parallel = true, .open = ida_open, .run = ida_run, .close = ida_close
 };

@@ -39,7 +39,7 @@ uint64_t spw_policy_trial(const spw_seen *seen)
 
 static bool may_economise(const spw_seen *seen)
 {
-    return seen->is_auto && seen->engine == spilling && spw_pfa_suits(seen->search->domain);
+    return seen->is_auto && seen->engine == spilling && !frugal->needs(seen->search);
 }
 
 static spw_step climb(const spw_seen *seen)

@@ -4,6 +4,7 @@
 #include <math.h>
 #include <stdlib.h>
 
+#include "job/engines.h"
 #include "job/policy/policy.h"
 #include "job/report/growth.h"
 
@@ -24,10 +25,8 @@ spw_status spw_job_set_estimate(spw_job *job, spw_error *err)
         return spw_fail(err, SPW_EINPUT, "only a new job can be made an estimate");
     if (job->services.options->enumerate)
         return spw_fail(err, SPW_EUNSUPPORTED, "an enumeration cannot be estimated");
-    if (job->engine && !job->engine->survey)
-        return spw_fail(err, SPW_EUNSUPPORTED,
-                        "a search by --algorithm %s cannot be estimated: use auto or %s",
-                        job->engine->name, spw_policy_spilling_engine()->name);
+    if (job->engine)
+        SPW_TRY(spw_engine_require(job->engine, (spw_demands){ .estimates = true }, err));
     if (!job->services.options->given.time_limit)
         SPW_TRY(spw_options_set(job->services.options, "time-limit", PROBE_TIME, err));
     free(job->keeper.options->run_dir);

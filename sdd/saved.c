@@ -5,6 +5,11 @@
 #define PLAIN_VERSION 1
 #define FRINGE_VERSION 2
 
+static uint64_t version_of(const spw_sdd_search *search)
+{
+    return search->has_fringe ? FRINGE_VERSION : PLAIN_VERSION;
+}
+
 static void save_parcels(const spw_sdd_search *search, const spw_parcels *parcels,
                          spw_writer *writer)
 {
@@ -30,7 +35,7 @@ void spw_sdd_save(void *engine, spw_writer *writer)
     const spw_abstraction *abstraction = &search->graph.abstraction;
     size_t words = spw_state_words(search->domain);
     spw_put(writer, MAGIC);
-    spw_put(writer, search->has_fringe ? FRINGE_VERSION : PLAIN_VERSION);
+    spw_put(writer, version_of(search));
     spw_put(writer, search->domain->properties);
     spw_put(writer, abstraction->count);
     for (size_t i = 0; i < abstraction->count; i++)
@@ -71,19 +76,12 @@ static spw_status fail_mismatch(spw_reader *reader, const char *what, spw_error 
     return spw_fail(err, SPW_ECORRUPT, "the checkpoint's %s does not suit this search", what);
 }
 
-spw_status spw_sdd_restore_version(spw_sdd_search *search, spw_reader *reader, spw_error *err)
-{
-    uint64_t version = spw_get(reader) == MAGIC ? spw_get(reader) : 0;
-    if (version != PLAIN_VERSION && !(version == FRINGE_VERSION && search->has_fringe))
-        return fail_mismatch(reader, "format", err);
-    search->has_fringe = version == FRINGE_VERSION;
-    return SPW_OK;
-}
-
 spw_status spw_sdd_restore_abstraction(const spw_sdd_search *search, spw_reader *reader,
                                        spw_abstraction *abstraction, spw_error *err)
 {
     const spw_domain *domain = search->domain;
+    if (spw_get(reader) != MAGIC || spw_get(reader) != version_of(search))
+        return fail_mismatch(reader, "format", err);
     if (spw_get(reader) != domain->properties)
         return fail_mismatch(reader, "list of the domain's promises", err);
     abstraction->count =

@@ -166,8 +166,6 @@ static spw_status set_up(spw_sdd_search *search, spw_reader *saved, spw_error *e
     const spw_domain *domain = search->domain;
     bool has_unit_costs = spw_domain_has(domain, SPW_UNIT_COST);
     search->has_fringe = search->is_best_first && spw_sdd_can_mark(domain);
-    if (saved)
-        SPW_TRY(spw_sdd_restore_version(search, saved, err));
     search->by_f = search->is_best_first && !search->has_fringe;
     bool by_depth = has_unit_costs && !search->by_f;
     search->by_layers = by_depth && spw_domain_has(domain, SPW_UNDIRECTED);

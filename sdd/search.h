@@ -418,9 +418,7 @@ spw_status spw_sdd_run(void *engine, spw_outcome *outcome, bool *finished, spw_e
 spw_status spw_sdd_trace(spw_sdd_search *search, spw_path *path, spw_error *err);
 
 void spw_sdd_save(void *engine, spw_writer *writer);
-/* The version comes first, as it settles `has_fringe`; then the abstraction; and the rest once
- * there are n-blocks and a store. */
-spw_status spw_sdd_restore_version(spw_sdd_search *search, spw_reader *reader, spw_error *err);
+/* The abstraction comes first, and the rest once there are n-blocks and a store. */
 spw_status spw_sdd_restore_abstraction(const spw_sdd_search *search, spw_reader *reader,
                                        spw_abstraction *abstraction, spw_error *err);
 spw_status spw_sdd_restore(spw_sdd_search *search, spw_reader *reader, spw_error *err);

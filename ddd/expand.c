@@ -338,8 +338,8 @@ spw_status spw_ddd_expand_stage(spw_ddd_search *search, spw_error *err)
     const char *phase = search->phase == SPW_RERUNNING ? "recovering the path"
                         : search->least_g              ? "diving"
                                                        : "expanding";
-    return spw_sorter_sweep(search->sorter, &(spw_sweeper){ phase, search, visit, finish, rival },
-                            err);
+    return spw_sorter_sweep(search->sorter,
+                            &(spw_sweeper){ phase, search, visit, finish, .rival = rival }, err);
 }
 
 /* Wide states come in smaller batches, which keeps a batch in the cache. */

@@ -37,7 +37,6 @@ struct spw_lane {
     spw_counters *counters;
     spw_codec *codec;
     spw_lane_shape shape;
-    size_t slot_bytes;
     uint8_t *memory;
     uint64_t *decoded;
 
@@ -110,8 +109,7 @@ spw_status spw_lane_new(const spw_context *context, spw_disk *disk, size_t worke
                         .counters = &context->meter->counters[worker],
                         .wants_ring =
                             context->options->io != SPW_IO_POSIX && worker < spw_rings_allowed(),
-                        .shape = shape,
-                        .slot_bytes = SPW_BLOCKS_PER_SLOT * shape.page_bytes };
+                        .shape = shape };
     pthread_mutex_init(&made->lock, NULL);
     made->memory = spw_alloc_pages(context->budget, memory_bytes(shape), what, err);
     if (!made->memory ||
@@ -243,7 +241,7 @@ static int choose_method(spw_lane *lane)
     /* The wait for a small slot is the disk's latency, which zstd would not shorten. A throttle
      * has none. */
     size_t least = lane->context.options->disk_rate ? 0 : 128 * SPW_KIB;
-    size_t bytes = SPW_MAX(lane->slot_bytes, least);
+    size_t bytes = SPW_MAX(SPW_BLOCKS_PER_SLOT * lane->shape.page_bytes, least);
     if (lane->wait_per_slot_ns < ZSTD_NS_PER_BYTE_SAVED * bytes && !spw_disk_is_scarce(lane->disk))
         return SPW_COMPRESS_PACK;
     spw_slots_note_zstd(lane->disk);
@@ -263,7 +261,7 @@ static spw_status find_place(spw_lane *lane, bool lasting, uint8_t **place, spw_
 static spw_status commit(spw_lane *lane, bool lasting, size_t bytes, spw_extent *extent,
                          spw_error *err)
 {
-    if (lane->filling[lasting]->filled + bytes > lane->slot_bytes)
+    if (lane->filling[lasting]->filled + bytes > SPW_BLOCKS_PER_SLOT * lane->shape.page_bytes)
         SPW_TRY(spill_over(lane, lasting, bytes, err));
     write_buffer *buffer = lane->filling[lasting];
     *extent = (spw_extent){ buffer->slot, (uint32_t)buffer->filled, (uint32_t)bytes,

@@ -121,3 +121,8 @@ bool spw_pages_shed(spw_pages *pages, spw_page *page)
     pages->limit = --pages->count;
     return true;
 }
+
+uint64_t spw_pages_safe_reserve(const spw_pages *pages)
+{
+    return pages->shed ? pages->budget->limit : pages->reserve / 8 * 5;
+}

@@ -39,3 +39,6 @@ void spw_pages_give(spw_pages *pages, spw_page *page);
 
 /* If others have used up half of the reserve, gives a taken page's memory back to the budget. */
 bool spw_pages_shed(spw_pages *pages, spw_page *page);
+
+/* What optional buffers must leave in the budget, so that they cause no page to be shed. */
+uint64_t spw_pages_safe_reserve(const spw_pages *pages);

@@ -157,9 +157,7 @@ spw_status spw_store_prefetch(spw_store *store, size_t worker, spw_block *const 
     for (size_t i = 0; i < count; i++) {
         pthread_mutex_lock(&store->lock);
         bool is_in_ram = blocks[i]->page != NULL;
-        /* Below half of its reserve the store gives up pages, and buffers must not cost it any. */
-        uint64_t reserve =
-            store->pages.shed ? store->context.budget->limit : store->pages.reserve / 8 * 5;
+        uint64_t reserve = spw_pages_safe_reserve(&store->pages);
         pthread_mutex_unlock(&store->lock);
         if (!is_in_ram)
             SPW_TRY(spw_lane_prefetch(store->lanes[worker], &blocks[i]->extent,

@@ -44,13 +44,12 @@ static spw_lane_shape shape_lanes(const spw_context *context, uint64_t allowance
 }
 
 /* The least that one worker needs. */
-static uint64_t worker_bytes(const spw_context *context, uint64_t allowance, size_t words,
-                             size_t page_bytes)
+static uint64_t worker_bytes(const spw_context *context, spw_lane_shape lane)
 {
     /* Another SPW_LOANS_MIN pages are a start for the index. */
     size_t pages = SPW_WORK_BUFFERS * BUFFER_PAGES_MIN + SPW_WORKER_PAGES_MIN + SPW_LOANS_MIN;
-    spw_lane_shape lane = shape_lanes(context, allowance, words, page_bytes);
-    return spw_lane_bytes(lane, context->options->compress) + 64 * SPW_KIB + pages * page_bytes;
+    return spw_lane_bytes(lane, context->options->compress) + 64 * SPW_KIB +
+           pages * lane.page_bytes;
 }
 
 /* A resumed search keeps its pages, which spares it a copy of every block, unless they leave no
@@ -60,19 +59,21 @@ static spw_status settle_page_bytes(const spw_context *context, spw_disk *disk, 
 {
     size_t wanted = choose_page_bytes(context, allowance, words * sizeof(uint64_t));
     size_t kept = spw_slots_size(disk) / SPW_BLOCKS_PER_SLOT;
-    bool keeps = kept && (kept <= wanted || worker_bytes(context, allowance, words, kept) <=
-                                                spw_budget_left(context->budget) / 3 * 2);
+    bool keeps = kept && (kept <= wanted ||
+                          worker_bytes(context, shape_lanes(context, allowance, words, kept)) <=
+                              spw_budget_left(context->budget) / 3 * 2);
     *page_bytes = keeps ? kept : wanted;
     return spw_slots_resize(disk, *page_bytes * SPW_BLOCKS_PER_SLOT, err);
 }
 
 static spw_status plan(const spw_context *context, spw_disk *disk, uint64_t allowance,
-                       spw_store_shape *shape, spw_error *err)
+                       spw_store_shape *shape, spw_lane_shape *lane, spw_error *err)
 {
     size_t threads = spw_pool_size(context->pool), record_bytes = shape->layout.words * 8;
     size_t page_bytes;
     SPW_TRY(settle_page_bytes(context, disk, allowance, shape->layout.words, &page_bytes, err));
-    uint64_t each = worker_bytes(context, allowance, shape->layout.words, page_bytes);
+    *lane = shape_lanes(context, allowance, shape->layout.words, page_bytes);
+    uint64_t each = worker_bytes(context, *lane);
     uint64_t recut = spw_store_recut_bytes(disk);
     uint64_t least = each + reserve_of(2 * each) + recut;
     SPW_TRY(spw_budget_require(context->budget, least, "the search's buffers", err));
@@ -120,7 +121,8 @@ spw_status spw_store_new(const spw_context *context, spw_disk *disk, const spw_l
     if (context->options->store_memory)
         allowance = SPW_MIN(allowance, context->options->store_memory);
     spw_store_shape shape = { .layout = *layout };
-    SPW_TRY(plan(context, disk, allowance, &shape, err));
+    spw_lane_shape lane;
+    SPW_TRY(plan(context, disk, allowance, &shape, &lane, err));
 
     spw_store *made = spw_alloc(context->budget, store_bytes(shape.workers), "the store", err);
     if (!made)
@@ -130,7 +132,6 @@ spw_status spw_store_new(const spw_context *context, spw_disk *disk, const spw_l
     made->disk = disk;
     made->allowance = allowance;
     spw_brief_lock_init(&made->lock);
-    spw_lane_shape lane = shape_lanes(context, allowance, layout->words, shape.page_bytes);
     for (size_t worker = 0; worker < shape.workers; worker++)
         if (spw_lane_new(context, made->disk, worker, lane, &made->lanes[worker], err) != SPW_OK) {
             spw_store_free(made);

@@ -91,6 +91,7 @@ typedef struct {
     /* Optional. The buckets that `visit` compares this one with, by index; NULL past the last. Over
      * ranks their keys must go where its own do. */
     spw_bucket *(*rival)(void *context, const spw_address *address, size_t index);
+    bool skips_whole; /* `visit` does not read an interval that needs no merge */
 } spw_sweeper;
 
 /* Sweeps the stage and empties it. When it must yield, it ends early, but after some progress. Over

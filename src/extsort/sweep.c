@@ -24,7 +24,6 @@ typedef struct {
     strand *strands;
     size_t strand_count;
     uint64_t steady_until; /* a pause that can wait is ignored before this time */
-    bool skips_whole;      /* an interval that needs no merge is not read */
 
     /* Under the sorter's lock. */
     uint64_t interval_records;
@@ -81,8 +80,8 @@ static spw_status visit_share(sweep *work, size_t worker, share now, share next,
     spw_run *kept = &sorter->benches[worker]->kept;
     spw_status status = SPW_OK;
     pthread_mutex_unlock(&sorter->lock);
-    if (next.owner &&
-        !(work->skips_whole && spw_interval_is_whole(&sorter->shape.layout, next.interval)))
+    if (next.owner && !(work->sweeper->skips_whole &&
+                        spw_interval_is_whole(&sorter->shape.layout, next.interval)))
         status = spw_store_prefetch(sorter->store, worker, next.interval->blocks,
                                     SPW_MIN(next.interval->block_count, SPW_PREFETCH_MAX), err);
     if (status == SPW_OK)
@@ -219,13 +218,13 @@ static spw_status merge_runs(spw_sorter *sorter, spw_bucket *bucket, size_t firs
                              spw_need need, uint64_t steady_until, spw_error *err)
 {
     strand only = { .runs = bucket->runs + first, .run_count = count };
-    spw_sweeper sweeper = { "merging", &(merger){ sorter, need }, merge_interval, NULL, NULL };
+    spw_sweeper sweeper = { "merging", &(merger){ sorter, need }, merge_interval,
+                            .skips_whole = true };
     sweep work = { sorter,
                    &sweeper,
                    &only,
                    1,
                    .steady_until = steady_until,
-                   .skips_whole = true,
                    .folding_mark = &sorter->merge_mark };
     spw_status status = run_sweep(&work, NULL, err);
     spw_cutter_end(&work.cutter);

@@ -115,9 +115,7 @@ spw_status spw_services_open(spw_services *services, const spw_options *options,
 
 void spw_services_close(spw_services *services)
 {
-    if (services->context.tables)
-        spw_tables_free(services->context.tables, &services->budget);
-    spw_budget_drop_scrap(&services->budget);
+    spw_tables_free(services->context.tables, &services->budget);
     spw_pool_free(services->context.pool);
     spw_meter_destroy(&services->meter);
     spw_options_free(services->options);

@@ -38,13 +38,12 @@ static void unload(loaded *table, spw_budget *budget)
 
 void spw_tables_free(spw_tables *tables, spw_budget *budget)
 {
-    if (!tables)
-        return;
-    for (loaded *table = tables->first, *next; table; table = next) {
+    for (loaded *table = tables ? tables->first : NULL, *next; table; table = next) {
         next = table->next;
         unload(table, budget);
     }
     free(tables);
+    spw_budget_drop_scrap(budget);
 }
 
 static loaded *find_loaded(const spw_tables *tables, const char *key)

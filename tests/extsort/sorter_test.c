@@ -92,7 +92,7 @@ START_TEST(every_key_comes_out_once_with_all_its_marks)
         ck_assert_ok(spw_buckets_move(sorter->store, &sorter->open, 0, sorter->open.count,
                                       &sorter->stage, NULL, &err),
                      err);
-        spw_sweeper sweeper = { "testing", t, keep_all, tick_off, NULL };
+        spw_sweeper sweeper = { "testing", t, keep_all, .finish = tick_off };
         ck_assert_ok(spw_sorter_sweep(sorter, &sweeper, &err), err);
     }
     for (size_t key = 0; key < KEYS; key++)

@@ -186,7 +186,6 @@ void fuzz_run(const fuzz_case *sample, fuzz_tally *tally)
 
     spw_text_free(&results, &budget);
     spw_tables_free(context.tables, &budget);
-    spw_budget_drop_scrap(&budget);
     spw_pool_free(context.pool);
     spw_meter_destroy(&meter);
     spw_options_free(options);

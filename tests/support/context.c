@@ -40,7 +40,6 @@ void test_context_free(spw_context *context)
 {
     owned_context *owned = (owned_context *)context;
     spw_tables_free(context->tables, context->budget);
-    spw_budget_drop_scrap(context->budget);
     spw_pool_free(context->pool);
     spw_meter_destroy(context->meter);
     spw_options_free(owned->options);

@@ -168,7 +168,6 @@ spw_status spw_space_check(const spw_space *space, const void *start, uint64_t s
         spw_pool_free(context.pool);
     }
     spw_tables_free(context.tables, &budget);
-    spw_budget_drop_scrap(&budget);
     spw_meter_destroy(&meter);
     return status;
 }

@@ -167,12 +167,21 @@ test_another_experiment_is_refused() {
     sweep 2 easy.txt "${quick[@]}" --out d --vary compress=none
     has err checksum
     diff -r d before
-    sed -i 's/"version": 1/"version": 2/' d/sweep.json
+    sed -i 's/"version": 2/"version": 3/' d/sweep.json
     sweep 2 easy.txt "${quick[@]}" --out d --vary compress=none
-    has err 'format version 1'
+    has err 'format version 2'
     rm d/sweep.json
     sweep 2 easy.txt "${quick[@]}" --out d --vary compress=none
     has err 'has a results.jsonl but no sweep'
+}
+
+test_a_changed_map_is_another_experiment() {
+    printf 'type octile\nheight 2\nwidth 3\nmap\n...\n...\n' >m.map
+    printf 'version 1\n0\tm.map\t3\t2\t0\t0\t2\t0\t2\n' >m.scen
+    sweep 0 m.scen --map m.map --out d --vary compress=none
+    sed -i '5s/.*/.@./' m.map
+    sweep 2 m.scen --map m.map --out d --vary compress=none,pack
+    has err 'another experiment.*m.map'
 }
 
 # That release took blank-first for the board, which has no goal.

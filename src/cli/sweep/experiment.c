@@ -34,6 +34,7 @@ static spw_status fill(const spw_plan *plan, json_t *experiment, spw_error *err)
 
     /* The names are sorted, as the order of the --vary options changes only that of the runs. */
     json_t *names = json_object_get(experiment, "vary");
+    json_t *referred = json_object_get(experiment, "referred");
     int failed = 0;
     for (size_t i = 0; i < plan->axis_count; i++) {
         size_t place = 0;
@@ -46,6 +47,9 @@ static spw_status fill(const spw_plan *plan, json_t *experiment, spw_error *err)
         const spw_cli_setting *setting = &cli->settings[i];
         if (!spw_plan_passes_on(setting->name) || strcmp(setting->name, "tables") == 0)
             continue;
+        if (strcmp(setting->name, "matrix") == 0 || strcmp(setting->name, "map") == 0)
+            if (access(setting->value, F_OK) == 0) /* a matrix may be a name */
+                SPW_SWEEP_TRY(describe_file(setting->value, referred, err));
         char key[64];
         snprintf(key, sizeof key, "--%s", setting->name);
         failed |= json_object_set_new(experiment, key,
@@ -56,7 +60,8 @@ static spw_status fill(const spw_plan *plan, json_t *experiment, spw_error *err)
 
 spw_status spw_experiment_describe(const spw_plan *plan, json_t **experiment, spw_error *err)
 {
-    *experiment = json_pack("{ss s[] s[]}", "release", spw_version(), "files", "vary");
+    *experiment =
+        json_pack("{ss s[] s[] s[]}", "release", spw_version(), "files", "referred", "vary");
     spw_status status = *experiment ? fill(plan, *experiment, err) : spw_sweep_no_memory(err);
     if (status != SPW_OK)
         json_decref(*experiment);
@@ -77,6 +82,10 @@ static const char *first_difference(json_t *one, const json_t *other)
 spw_status spw_experiment_compare(json_t *held, json_t *wanted, const char *directory,
                                   spw_error *err)
 {
+    /* Version 1 does not say what those files held, so they are compared from now on. */
+    if (!json_object_get(held, "referred") &&
+        json_object_set(held, "referred", json_object_get(wanted, "referred")) != 0)
+        return spw_sweep_no_memory(err);
     const char *key = first_difference(wanted, held);
     if (!key && !(key = first_difference(held, wanted)))
         return SPW_OK;

@@ -11,7 +11,7 @@
 #define LOCK_PATIENCE_NS 250000000
 #define MANIFEST "sweep.json"
 #define FORMAT "spillway sweep"
-#define FORMAT_VERSION 1
+#define FORMAT_VERSION 2
 #define NAME_BYTES 128 /* more than any file in the directory needs */
 #define DUMP_FLAGS JSON_REAL_PRECISION(15)
 
@@ -226,10 +226,10 @@ static spw_status load_manifest(spw_ledger *ledger, spw_error *err)
     if (!manifest)
         return spw_cli_error(err, SPW_ECORRUPT, "%s: damaged: %s", path.text, fault.text);
     if (strcmp(spw_row_text(manifest, "format"), FORMAT) != 0 ||
-        integer_of(manifest, "version") != FORMAT_VERSION)
+        integer_of(manifest, "version") < 1 || integer_of(manifest, "version") > FORMAT_VERSION)
         return spw_cli_error(err, SPW_EINPUT,
-                             "%s is not a sweep of format version %d: use another --out", path.text,
-                             FORMAT_VERSION);
+                             "%s is not a sweep of format version %d or earlier: use another --out",
+                             path.text, FORMAT_VERSION);
     if (!json_is_array(json_object_get(manifest, "commands")))
         return spw_cli_error(err, SPW_ECORRUPT, "%s: damaged: it has no commands", path.text);
     return load_rows(ledger, err);
@@ -254,6 +254,7 @@ static spw_status claim(spw_ledger *ledger, const spw_plan *plan, json_t *wanted
     } else {
         status = spw_experiment_compare(json_object_get(ledger->manifest, "experiment"), wanted,
                                         ledger->directory, err);
+        json_integer_set(json_object_get(ledger->manifest, "version"), FORMAT_VERSION);
         const json_t *first = json_object_get(ledger->manifest, "machine");
         if (status == SPW_OK && !plan->cli->json &&
             !json_equal(json_object_get(first, "processor"), json_object_get(machine, "processor")))

@@ -4,12 +4,14 @@
 
 #include "cli/cli.h"
 
-static bool is_operand(const spw_cli *cli, const struct stat *file)
+/* Whether the file is an input, or an input's name is mistyped, which must cost no plan. */
+static bool must_stay(const spw_cli *cli, const struct stat *file)
 {
     struct stat other;
     for (size_t i = 0; i < cli->operand_count; i++)
-        if (stat(cli->operands[i], &other) == 0 && other.st_dev == file->st_dev &&
-            other.st_ino == file->st_ino)
+        if (strcmp(cli->operands[i], "-") != 0 &&
+            (stat(cli->operands[i], &other) != 0 ||
+             (other.st_dev == file->st_dev && other.st_ino == file->st_ino)))
             return true;
     return false;
 }
@@ -23,7 +25,7 @@ static void remove_earlier_plan(const spw_cli *cli)
     const char *path = spw_cli_given(cli, "plan-file");
     struct stat info;
     if (!path || spw_comm_rank(cli->comm) || lstat(path, &info) != 0 || !S_ISREG(info.st_mode) ||
-        is_operand(cli, &info))
+        must_stay(cli, &info))
         return;
     FILE *file = fopen(path, "r+e");
     if (!file)

@@ -98,6 +98,9 @@ test_an_earlier_plan_does_not_outlive_a_failure() {
 2 task.sas --heuristic unknown
 2 cut.sas
 END
+    run 0 solve task.sas --plan-file plan
+    run 2 solve mistyped.sas --plan-file plan
+    has plan '^\(walk 1\)$'
     ln -s plan link
     run 0 solve task.sas --plan-file link
     run 11 solve stuck.sas --plan-file link

@@ -175,14 +175,21 @@ static spw_status write_directory(spw_store *store, size_t worker, spw_block *co
     return status;
 }
 
+/* A merge has a directory of each level open for each of its runs, so little memory needs small
+ * ones. */
+static size_t entries_per_directory(const spw_store *store)
+{
+    size_t bytes = store->shape.block_records * spw_record_bytes(store);
+    return SPW_MIN(bytes / spw_descriptor_bytes(store),
+                   SPW_CLAMP(store->blocks_allowed / 32, 2 * GAIN_MIN, SPW_DIRECTORY_MAX));
+}
+
 /* How many blocks from the first on are on the disk, and stand for at most `most` each, as far as
  * one directory can hold them. */
 static size_t measure_stretch(spw_store *store, spw_block *const *blocks, size_t count,
                               uint64_t most, bool *is_worth_folding)
 {
-    size_t capacity =
-        SPW_MIN(store->shape.block_records * spw_record_bytes(store) / spw_descriptor_bytes(store),
-                SPW_DIRECTORY_MAX);
+    size_t capacity = entries_per_directory(store);
     size_t length = 0;
     uint64_t leaves = 0, largest = 1;
     pthread_mutex_lock(&store->lock);

@@ -70,6 +70,8 @@ int main(int argc, char **argv)
 
     int exit_code = result ? spw_result_exit_code(result) : spw_exit_code(status);
     spw_result_free(result);
+    if (comm)
+        exit_code = spw_mpi_exit_code(comm, exit_code);
     spw_mpi_close(comm);
     MPI_Finalize();
     return exit_code;

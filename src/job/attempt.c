@@ -94,32 +94,65 @@ static void free_disk(spw_attempt *attempt)
 
 /* ---- The policy's steps ---- */
 
-/* Gives up the search so far, but for its bounds and counters. */
-static spw_status start_again(spw_attempt *attempt, const spw_engine *engine, spw_error *err)
+static void change_engine(spw_attempt *attempt, const spw_engine *engine)
 {
     spw_comm_recover(spw_attempt_comm(attempt));
     close_engine(attempt);
     free_disk(attempt);
     attempt->position.engine = engine;
-    attempt->is_saved = false;
+}
+
+static spw_status discard_checkpoint(spw_attempt *attempt, spw_error *err)
+{
+    attempt->is_saved = attempt->was_restored = false;
     return spw_keeper_discard(&attempt->job->keeper, attempt->index, err);
+}
+
+/* Gives up the search so far, but for its bounds and counters. */
+static spw_status start_again(spw_attempt *attempt, const spw_engine *engine, spw_error *err)
+{
+    change_engine(attempt, engine);
+    return discard_checkpoint(attempt, err);
+}
+
+/* The checkpoint stands until the next heuristic is open. A climb that an earlier process planned
+ * may find less memory now, and so no larger tables; then the search goes back to its checkpoint.
+ */
+static spw_status climb(spw_attempt *attempt, const spw_engine *engine, spw_error *err)
+{
+    bool may_return = attempt->was_restored;
+    if (may_return)
+        SPW_TRY(spw_attempt_checkpoint(attempt, err));
+    if (attempt->reported)
+        return SPW_OK;
+    uint64_t bytes = attempt->domain_bytes;
+    change_engine(attempt, engine);
+    spw_attempt_close_domain(attempt);
+    attempt->search.context.meter->swept_f = 0;
+    attempt->position.rung++;
+    SPW_TRY(spw_attempt_open_domain(attempt, err));
+
+    bool returns = may_return && attempt->domain_bytes <= bytes;
+    SPW_TRY(spw_comm_any(spw_attempt_comm(attempt), &returns, err));
+    if (!returns)
+        return discard_checkpoint(attempt, err);
+    spw_attempt_close_domain(attempt);
+    SPW_TRY(spw_attempt_read_manifest(attempt, err));
+    spw_attempt_start_clocks(attempt);
+    attempt->position.rung_ends = 0;
+    return SPW_OK;
 }
 
 static spw_status restart(spw_attempt *attempt, spw_step step, spw_error *err)
 {
-    spw_meter *meter = attempt->search.context.meter;
+    if (step.kind == SPW_STEP_CLIMB)
+        return climb(attempt, step.engine, err);
     if (step.kind == SPW_STEP_RESTART_FRUGAL)
         spw_warn(
-            meter,
+            attempt->search.context.meter,
             "the states would not fit the budgets, so the search starts again with --algorithm %s",
             step.engine->name);
-    SPW_TRY(start_again(attempt, step.engine, err));
-    if (step.kind == SPW_STEP_CLIMB) {
-        spw_attempt_close_domain(attempt);
-        meter->swept_f = 0;
-        attempt->position.rung++;
-    }
-    return SPW_OK;
+    return start_again(attempt, step.engine, err);
 }
 
 /* Collective. The engine lives on under its new name, and the last checkpoint stands until the

@@ -41,6 +41,7 @@ spw_status spw_attempt_restore(spw_attempt *attempt, spw_error *err)
     SPW_TRY(status);
     spw_reader_close(attempt->manifest);
     attempt->manifest = NULL;
+    attempt->was_restored = true;
     return spw_keeper_prepare(&attempt->job->keeper, err);
 }
 

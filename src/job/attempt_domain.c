@@ -9,24 +9,29 @@
 /* In expansions, for the whole job: a few milliseconds. */
 #define CHECK_HEAD_START 4096
 
-static spw_status open_heuristic(spw_attempt *attempt, const char *name, spw_error *err)
+static spw_status try_open(spw_attempt *attempt, const char *name, spw_domain **domain,
+                           spw_error *err)
 {
     const spw_context *context = &attempt->search.context;
     const spw_problem *problem = attempt->problem;
-    const spw_position *position = &attempt->position;
+    return attempt->search.enumeration
+               ? spw_enumerator_open(&attempt->enumerator, problem, context, domain, err)
+               : problem->type->open(problem, context, name, attempt->position.rung, domain, err);
+}
+
+static spw_status open_heuristic(spw_attempt *attempt, const char *name, spw_error *err)
+{
+    const spw_context *context = &attempt->search.context;
     spw_domain *domain;
-    spw_status status =
-        attempt->search.enumeration
-            ? spw_enumerator_open(&attempt->enumerator, problem, context, &domain, err)
-            : problem->type->open(problem, context, name, position->rung, &domain, err);
+    spw_status status = try_open(attempt, name, &domain, err);
     if (spw_tables_give_way(context, status))
-        status = problem->type->open(problem, context, name, position->rung, &domain, err);
+        status = try_open(attempt, name, &domain, err);
     SPW_TRY(status);
     attempt->domain = domain;
     uint64_t head_start = CHECK_HEAD_START / attempt->job->inputs.count;
     if (context->options->check)
         SPW_TRY(spw_check_wrap(attempt->domain, context, &domain, err));
-    else if (problem->is_users)
+    else if (attempt->problem->is_users)
         SPW_TRY(spw_check_sample(attempt->domain, context, head_start, &domain, err));
     attempt->domain = domain;
     return SPW_OK;
@@ -87,6 +92,7 @@ spw_status spw_attempt_open_domain(spw_attempt *attempt, spw_error *err)
     uint64_t spare = spw_budget_left(context->budget) / (is_brief ? 1 : 2);
     if (spw_tables_idle_bytes(context) > spare)
         spw_tables_trim(context);
+    attempt->domain_bytes = context->budget->used - spw_tables_idle_bytes(context);
 
     spw_tally *tally = &position->tally;
     spw_cost h;

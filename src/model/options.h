@@ -73,7 +73,7 @@ enum {
     X(threads, "threads", NUMBER, FREE, NULL, "N", "workers (the CPUs that the process may use)") \
     X(memory, "memory", SIZE, FREE, NULL, "SIZE", "cap on the process's peak resident size (75% of what is free to it)") \
     X(store_memory, "store-memory", SIZE, FREE, NULL, "SIZE", "cap on the states held in RAM (what --memory leaves)") \
-    X(disk, "disk", SIZE, FREE, NULL, "SIZE", "cap on scratch files (90% of the free space)") \
+    X(disk, "disk", SIZE, FREE, NULL, "SIZE", "cap on the run's files (90% of the free space)") \
     X(scratch, "scratch", TEXT, FREE, NULL, "DIR[,DIR...]", "where to spill (--run-dir, $SPILLWAY_SCRATCH or ./scratch)") \
     X(tables, "tables", TEXT, FREE, NULL, "DIR", "the pattern database cache ($SPILLWAY_TABLES or the XDG cache)") \
     X(compress, "compress", CODEC, FREE, SPW_SPILLERS, "auto|none|pack|zstd[:LEVEL]", "how spilled blocks are encoded") \

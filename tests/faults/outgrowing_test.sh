@@ -44,6 +44,18 @@ test_a_search_is_saved_before_its_memory_runs_out() {
     record '.cost == 49'
 }
 
+test_a_search_with_no_room_for_larger_tables_does_not_start_again() {
+    need_true_sizes
+    local eleven=(solve --domain hanoi --board '3 3 3 3 3 3 3 3 3 3 3' --threads 1 --store-memory 1M
+        --direct off --json)
+    run 0 "${eleven[@]}" --heuristic pdb:7
+    local unbroken
+    unbroken=$(jq .expanded out)
+    run 23 "${eleven[@]}" --memory 1G --run-dir run --time-limit 20ms
+    run 0 resume run --memory 9M --time-limit 1h --json
+    record ".cost == 65 and .settings.heuristic == \"pdb:7\" and .expanded < 1.05 * $unbroken"
+}
+
 test_a_search_that_was_not_saved_is_not_said_to_be() {
     need_true_sizes
     run 22 solve endless.txt --heuristic manhattan --algorithm astar --memory 12M --run-dir run

@@ -67,9 +67,8 @@ spw_status spw_position_get(spw_position *position, spw_reader *reader, const ch
     if (status == SPW_OK)
         status = spw_engine_find(engine, &found.engine, err);
     free(engine);
+    free(status == SPW_OK ? position->heuristic : found.heuristic);
     if (status == SPW_OK)
         *position = found;
-    else
-        free(found.heuristic);
     return status;
 }

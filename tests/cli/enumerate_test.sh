@@ -16,9 +16,10 @@ test_published_layers_at_any_thread_count() {
         run 0 enumerate "$space" --json
         record ".status == \"complete\" and .layers == $(layers_of "$space")"
     done
-    for space in tiles:3x3 hanoi4:8 pancake:8; do
+    local spilling=(tiles:3x3 hanoi4:8 pancake:8)
+    ! is_sanitized || spilling=(tiles:4x2 hanoi4:6 pancake:7)
+    for space in "${spilling[@]}"; do
         for threads in 1 2 7; do
-            ! is_sanitized || ((threads == 2)) || continue
             run 0 enumerate "$space" --json --threads "$threads" --store-memory 1K --direct off
             record ".layers == $(layers_of "$space") and .bytes_written > 0"
             is_empty err

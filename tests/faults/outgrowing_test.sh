@@ -67,7 +67,7 @@ test_a_damaged_checkpoint_is_not_said_to_be_saved() {
     local damage
     for damage in 'rm run/*.spill' 'truncate -s +1 run/*.checkpoint'; do
         rm -rf run
-        run 25 "${ten_discs[@]}" --algorithm ddd --store-memory 64K --disk 1M --run-dir run
+        run 25 "${ten_discs[@]}" --algorithm ddd --store-memory 16K --disk 400K --run-dir run
         has err 'the run is saved'
         eval "$damage"
         run 40 resume run

@@ -169,7 +169,7 @@ static spw_status turn_layer(spw_sdd_search *search, spw_error *err)
             spw_parcel *parcel = &nblock->parcels.at[p];
             if ((spw_cost)parcel->least < search->depth)
                 parcel->roles = 0;
-            search->breadth += parcel->roles & SPW_OPEN ? parcel->block->count : 0;
+            search->breadth += parcel->roles & SPW_OPEN ? (spw_cost)parcel->block->count : 0;
         }
         spw_parcels_prune(search, &nblock->parcels);
         search->breadth += nblock->set ? nblock->set->count : 0;

@@ -348,6 +348,8 @@ void spw_checkpoint_end_restore(spw_disk *disk, bool succeeded)
     if (succeeded) {
         spw_slots_clear_all(disk, SPW_SLOT_NAMING);
         spw_disk_look_ahead(disk);
+        if (disk->slot_bytes < disk->saved_slot_bytes) /* so that no block is cut down twice */
+            spw_disk_ask_for_checkpoint(disk);
         return;
     }
     for (size_t i = 0; i < disk->volume_count && disk->prepared; i++)

@@ -59,7 +59,7 @@ static spw_status count_expansions(spw_ddd_search *search, bool *stopped, spw_er
             SPW_TRY(spw_scan_end(&scan));
         }
     }
-    SPW_TRY(spw_comm_fold(spw_ddd_comm(search), SPW_FOLD_SUM, &not_below, 1, err));
+    SPW_TRY(spw_comm_allreduce(spw_ddd_comm(search), SPW_OP_SUM, &not_below, 1, err));
     search->outcome.expanded_below_cost = (uint64_t)search->expanded - not_below;
     return spw_comm_any(spw_ddd_comm(search), stopped, err);
 }
@@ -97,8 +97,8 @@ static spw_status count_depths(spw_ddd_search *search, spw_error *err)
 
     spw_gathered all;
     spw_budget *budget = search->search->context.budget;
-    SPW_TRY(spw_comm_gather(spw_ddd_comm(search), budget, outcome->deepest,
-                            outcome->deepest_count * words, &all, err));
+    SPW_TRY(spw_comm_allgather(spw_ddd_comm(search), budget, outcome->deepest,
+                               outcome->deepest_count * words, &all, err));
     outcome->deepest_count = SPW_MIN(all.count / words, most);
     memcpy(outcome->deepest, all.words, outcome->deepest_count * words * sizeof *all.words);
     spw_gathered_free(&all, budget);

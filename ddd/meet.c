@@ -146,7 +146,7 @@ static spw_status meet_frontier(const ball *b, uint64_t *met, spw_error *err)
             end++;
         SPW_TRY(meet_bucket(b, first, end, met, err));
     }
-    return spw_comm_fold(spw_ddd_comm(b->search), SPW_FOLD_MIN, met, 1, err);
+    return spw_comm_allreduce(spw_ddd_comm(b->search), SPW_OP_MIN, met, 1, err);
 }
 
 static void find_in_shell(void *visitor, const uint64_t *neighbour, const spw_edge *edge)
@@ -189,7 +189,7 @@ spw_status spw_frontier_meet(spw_ddd_search *search, bool *has_met, spw_error *e
                .starts = { 0, 1 } };
     uint64_t room = sorter->shape.buffer_records * sorter->shape.layout.words / b.layout.words;
     SPW_TRY(spw_sorter_settle(sorter, err));
-    SPW_TRY(spw_comm_fold(spw_ddd_comm(search), SPW_FOLD_MIN, &room, 1, err));
+    SPW_TRY(spw_comm_allreduce(spw_ddd_comm(search), SPW_OP_MIN, &room, 1, err));
     b.capacity = SPW_MIN(room, (uint64_t)search->expanded / SHARE_OF_PASS + BATCH);
     spw_edge label = { .h = search->goal_h, .class = (uint32_t)search->goal_class };
     make_entry(&b, search->goal, &label, entry_at(&b, 0));

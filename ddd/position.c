@@ -6,9 +6,9 @@ spw_status spw_ddd_least_over_ranks(spw_ddd_search *search, spw_cost *value, siz
 {
     spw_comm *comm = spw_ddd_comm(search);
     uint64_t least = (uint64_t)*value;
-    SPW_TRY(spw_comm_fold(comm, SPW_FOLD_MIN, &least, 1, err));
+    SPW_TRY(spw_comm_allreduce(comm, SPW_OP_MIN, &least, 1, err));
     uint64_t rank = least == (uint64_t)*value ? comm->rank : comm->ranks;
-    SPW_TRY(spw_comm_fold(comm, SPW_FOLD_MIN, &rank, 1, err));
+    SPW_TRY(spw_comm_allreduce(comm, SPW_OP_MIN, &rank, 1, err));
     *value = (spw_cost)least;
     *owner = rank;
     return SPW_OK;
@@ -52,7 +52,7 @@ spw_status spw_ddd_agree(spw_ddd_search *search, spw_error *err)
             spw_meter_pausing(sorter->context.meter) || spw_search_is_at_limit(search->search),
         [FINDERS] = search->best != search->agreed_best,
     };
-    SPW_TRY(spw_comm_fold(comm, SPW_FOLD_SUM, sums, SUMS, err));
+    SPW_TRY(spw_comm_allreduce(comm, SPW_OP_SUM, sums, SUMS, err));
     search->newly_closed = 0;
     search->expanded += (spw_cost)sums[CLOSED];
     search->progress += (spw_cost)sums[CLOSED];
@@ -63,7 +63,7 @@ spw_status spw_ddd_agree(spw_ddd_search *search, spw_error *err)
     search->must_yield = sums[YIELDERS] > 0;
 
     uint64_t pruned = (uint64_t)search->least_pruned;
-    SPW_TRY(spw_comm_fold(comm, SPW_FOLD_MIN, &pruned, 1, err));
+    SPW_TRY(spw_comm_allreduce(comm, SPW_OP_MIN, &pruned, 1, err));
     search->least_pruned = (spw_cost)pruned;
     return sums[FINDERS] ? agree_on_goal(search, err) : SPW_OK;
 }

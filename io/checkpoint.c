@@ -315,7 +315,7 @@ spw_status spw_checkpoint_settle(const spw_context *context, const char *path, b
     SPW_TRY(spw_comm_broadcast(context->comm, 0, offered, sizeof offered, err));
     for (size_t i = NEWER; i <= OLDER; i++)
         all_have[i] = offered[i] && (offered[i] == own[NEWER] || offered[i] == own[OLDER]);
-    SPW_TRY(spw_comm_fold(context->comm, SPW_FOLD_MIN, all_have, SPW_COUNT(all_have), err));
+    SPW_TRY(spw_comm_allreduce(context->comm, SPW_OP_MIN, all_have, SPW_COUNT(all_have), err));
 
     *found = all_have[NEWER] || all_have[OLDER];
     if (!*found && all_have[ANY])

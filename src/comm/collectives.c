@@ -24,8 +24,8 @@ static spw_status vote_on_size(spw_comm *comm, spw_call call, uint64_t size, spw
 {
     SPW_TRY(spw_league_vote(comm, call, &size, 1, err));
     uint64_t least, most;
-    spw_league_tally(comm, SPW_FOLD_MIN, &least, 1);
-    spw_league_tally(comm, SPW_FOLD_MAX, &most, 1);
+    spw_league_tally(comm, SPW_OP_MIN, &least, 1);
+    spw_league_tally(comm, SPW_OP_MAX, &most, 1);
     if (least == most)
         return SPW_OK;
     return spw_fail(err, SPW_EINTERNAL,
@@ -42,7 +42,7 @@ spw_status spw_comm_broadcast(spw_comm *comm, size_t root, void *data, size_t by
 }
 
 /* Folds up a binomial tree, so that rank 0 has the result. */
-static void fold_to_root(const spw_comm *comm, spw_fold fold, uint64_t *words, size_t count)
+static void fold_to_root(const spw_comm *comm, spw_op op, uint64_t *words, size_t count)
 {
     spw_link *link = comm->league->link;
     uint64_t theirs[FOLD_CHUNK] = { 0 };
@@ -54,7 +54,7 @@ static void fold_to_root(const spw_comm *comm, spw_fold fold, uint64_t *words, s
         link->receive(link, &in);
         spw_transfer_finish(link, &in);
         for (size_t i = 0; i < count; i++)
-            words[i] = spw_fold_pair(fold, words[i], theirs[i]);
+            words[i] = spw_fold_pair(op, words[i], theirs[i]);
     }
     if (comm->rank) {
         spw_transfer out = { .peer = comm->rank - bit, .data = words, .bytes = bytes };
@@ -63,19 +63,19 @@ static void fold_to_root(const spw_comm *comm, spw_fold fold, uint64_t *words, s
     }
 }
 
-spw_status spw_comm_fold(spw_comm *comm, spw_fold fold, uint64_t *words, size_t count,
-                         spw_error *err)
+spw_status spw_comm_allreduce(spw_comm *comm, spw_op op, uint64_t *words, size_t count,
+                              spw_error *err)
 {
     if (!comm->league || !count)
         return SPW_OK;
     if (count <= SPW_VOTE_WORDS) {
         SPW_TRY(spw_league_vote(comm, SPW_CALL_FOLD, words, count, err));
-        spw_league_tally(comm, fold, words, count);
+        spw_league_tally(comm, op, words, count);
         return SPW_OK;
     }
     SPW_TRY(vote_on_size(comm, SPW_CALL_LONG_FOLD, count, err));
     for (size_t done = 0; done < count; done += FOLD_CHUNK)
-        fold_to_root(comm, fold, words + done, SPW_MIN(count - done, FOLD_CHUNK));
+        fold_to_root(comm, op, words + done, SPW_MIN(count - done, FOLD_CHUNK));
     broadcast(comm, 0, words, count * sizeof *words);
     return SPW_OK;
 }
@@ -83,7 +83,7 @@ spw_status spw_comm_fold(spw_comm *comm, spw_fold fold, uint64_t *words, size_t 
 spw_status spw_comm_any(spw_comm *comm, bool *flag, spw_error *err)
 {
     uint64_t word = *flag;
-    SPW_TRY(spw_comm_fold(comm, SPW_FOLD_MAX, &word, 1, err));
+    SPW_TRY(spw_comm_allreduce(comm, SPW_OP_MAX, &word, 1, err));
     *flag = word;
     return SPW_OK;
 }
@@ -94,7 +94,7 @@ static spw_status lay_out(const spw_comm *comm, spw_budget *budget, uint64_t own
 {
     uint64_t total = own;
     if (comm->league)
-        spw_league_tally(comm, SPW_FOLD_SUM, &total, 1);
+        spw_league_tally(comm, SPW_OP_SUM, &total, 1);
     if (total > TRANSFER_MAX / sizeof *all->words)
         return spw_fail(err, SPW_EUNSUPPORTED, "the ranks would share %s at once: the limit is 2G",
                         spw_size_text(total * sizeof *all->words).text);
@@ -109,8 +109,8 @@ static spw_status lay_out(const spw_comm *comm, spw_budget *budget, uint64_t own
     return SPW_OK;
 }
 
-spw_status spw_comm_gather(spw_comm *comm, spw_budget *budget, const uint64_t *words, size_t count,
-                           spw_gathered *all, spw_error *err)
+spw_status spw_comm_allgather(spw_comm *comm, spw_budget *budget, const uint64_t *words,
+                              size_t count, spw_gathered *all, spw_error *err)
 {
     *all = (spw_gathered){ 0 };
     uint64_t own = count;

@@ -30,14 +30,14 @@ spw_status spw_comm_agree(spw_comm *comm, spw_status status, spw_error *err);
 void spw_comm_recover(spw_comm *comm);
 
 typedef enum {
-    SPW_FOLD_SUM,
-    SPW_FOLD_MIN,
-    SPW_FOLD_MAX
-} spw_fold;
+    SPW_OP_SUM,
+    SPW_OP_MIN,
+    SPW_OP_MAX
+} spw_op;
 
 /* Replaces each of `count` words, however many, by its sum, least or greatest over the ranks. */
-spw_status spw_comm_fold(spw_comm *comm, spw_fold fold, uint64_t *words, size_t count,
-                         spw_error *err);
+spw_status spw_comm_allreduce(spw_comm *comm, spw_op op, uint64_t *words, size_t count,
+                              spw_error *err);
 
 /* Sets `*flag` if any rank's is set. A rank's meter asks for a pause at a moment of its own, so
  * engines pass that, and the expansion limit, through here before they act on it. */
@@ -57,8 +57,8 @@ typedef struct {
 
 /* Gives every rank the words of all, which may differ in number, up to 2 GiB in total. On failure
  * `*all` is zeroed. */
-spw_status spw_comm_gather(spw_comm *comm, spw_budget *budget, const uint64_t *words, size_t count,
-                           spw_gathered *all, spw_error *err);
+spw_status spw_comm_allgather(spw_comm *comm, spw_budget *budget, const uint64_t *words,
+                              size_t count, spw_gathered *all, spw_error *err);
 void spw_gathered_free(spw_gathered *all, spw_budget *budget);
 
 typedef struct {

@@ -57,10 +57,10 @@ typedef struct spw_league {
 spw_status spw_league_vote(spw_comm *comm, spw_call call, const uint64_t *words, size_t count,
                            spw_error *err);
 
-static inline uint64_t spw_fold_pair(spw_fold fold, uint64_t a, uint64_t b)
+static inline uint64_t spw_fold_pair(spw_op op, uint64_t a, uint64_t b)
 {
-    return fold == SPW_FOLD_SUM ? a + b : fold == SPW_FOLD_MIN ? SPW_MIN(a, b) : SPW_MAX(a, b);
+    return op == SPW_OP_SUM ? a + b : op == SPW_OP_MIN ? SPW_MIN(a, b) : SPW_MAX(a, b);
 }
 
 /* Folds the first `count` words of the last vote's ballots. */
-void spw_league_tally(const spw_comm *comm, spw_fold fold, uint64_t *words, size_t count);
+void spw_league_tally(const spw_comm *comm, spw_op op, uint64_t *words, size_t count);

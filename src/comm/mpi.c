@@ -141,6 +141,6 @@ int spw_mpi_exit_code(spw_comm *comm, int own)
     while (spw_comm_agree(comm, SPW_OK, &ignored) != SPW_OK)
         spw_comm_recover(comm);
     uint64_t worst = (uint64_t)own;
-    spw_comm_fold(comm, SPW_FOLD_MAX, &worst, 1, &ignored);
+    spw_comm_allreduce(comm, SPW_OP_MAX, &worst, 1, &ignored);
     return (int)worst;
 }

@@ -102,13 +102,13 @@ spw_status spw_league_vote(spw_comm *comm, spw_call call, const uint64_t *words,
     return agreed_status(comm->league, err);
 }
 
-void spw_league_tally(const spw_comm *comm, spw_fold fold, uint64_t *words, size_t count)
+void spw_league_tally(const spw_comm *comm, spw_op op, uint64_t *words, size_t count)
 {
     const spw_ballot *ballots = comm->league->ballots;
     memcpy(words, ballots[0].words, count * sizeof *words);
     for (size_t rank = 1; rank < comm->ranks; rank++)
         for (size_t i = 0; i < count; i++)
-            words[i] = spw_fold_pair(fold, words[i], ballots[rank].words[i]);
+            words[i] = spw_fold_pair(op, words[i], ballots[rank].words[i]);
 }
 
 spw_status spw_comm_agree(spw_comm *comm, spw_status status, spw_error *err)
@@ -167,8 +167,8 @@ spw_status spw_comm_poll(spw_comm *comm, spw_vote *vote, bool *done, spw_error *
         return SPW_OK;
     end_vote(comm, NULL);
     SPW_TRY(agreed_status(comm->league, err));
-    spw_league_tally(comm, SPW_FOLD_SUM, vote->sum, SPW_VOTE_WORDS);
-    spw_league_tally(comm, SPW_FOLD_MIN, vote->min, SPW_VOTE_WORDS);
-    spw_league_tally(comm, SPW_FOLD_MAX, vote->max, SPW_VOTE_WORDS);
+    spw_league_tally(comm, SPW_OP_SUM, vote->sum, SPW_VOTE_WORDS);
+    spw_league_tally(comm, SPW_OP_MIN, vote->min, SPW_VOTE_WORDS);
+    spw_league_tally(comm, SPW_OP_MAX, vote->max, SPW_VOTE_WORDS);
     return SPW_OK;
 }

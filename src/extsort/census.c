@@ -51,7 +51,7 @@ spw_status spw_buckets_census(spw_store *store, spw_comm *comm, spw_buckets *tab
 
     spw_gathered all;
     spw_status status =
-        spw_comm_gather(comm, budget, (uint64_t *)changes, count * CHANGE_WORDS, &all, err);
+        spw_comm_allgather(comm, budget, (uint64_t *)changes, count * CHANGE_WORDS, &all, err);
     spw_free(budget, changes, count * sizeof *changes);
     if (status == SPW_OK)
         status = apply_changes(store, comm->rank, &all, table, err);

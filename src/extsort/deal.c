@@ -193,7 +193,7 @@ static spw_status deal_all(deal *work, spw_error *err)
     uint64_t sizes[] = { SPW_MIN(shape->block_records,
                                  MESSAGE_BYTES_MAX / 16 / shape->layout.words),
                          SPW_MIN(buffer_bytes, MESSAGE_BYTES_MAX) };
-    SPW_TRY(spw_comm_fold(sorter->context.comm, SPW_FOLD_MIN, sizes, SPW_COUNT(sizes), err));
+    SPW_TRY(spw_comm_allreduce(sorter->context.comm, SPW_OP_MIN, sizes, SPW_COUNT(sizes), err));
     work->slice_records = sizes[0];
     work->message_bytes = sizes[1];
     SPW_TRY(spw_splitters_choose(sorter, work->hands, work->count, &work->splitters, err));

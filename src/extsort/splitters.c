@@ -147,9 +147,9 @@ spw_status spw_splitters_choose(const spw_sorter *sorter, const spw_hand *hands,
 
     spw_gathered all, appetites;
     spw_comm *comm = sorter->context.comm;
-    SPW_TRY(spw_comm_gather(comm, budget, points.words, points.count * point_words, &all, err));
+    SPW_TRY(spw_comm_allgather(comm, budget, points.words, points.count * point_words, &all, err));
     spw_status status =
-        spw_comm_gather(comm, budget, &(uint64_t){ appetite(sorter) }, 1, &appetites, err);
+        spw_comm_allgather(comm, budget, &(uint64_t){ appetite(sorter) }, 1, &appetites, err);
     if (status == SPW_OK)
         place_splitters(&(sample){ points.layout, all.words, point_words, all.count / point_words },
                         appetites.words, splitters);

@@ -179,7 +179,7 @@ static spw_status choose_at_pause(const spw_attempt *attempt, spw_step *step, sp
         spw_attempt_expansions(attempt) >= attempt->trial_ends,
         spw_disk_is_nearly_full(attempt->search.disk),
     };
-    SPW_TRY(spw_comm_fold(spw_attempt_comm(attempt), SPW_FOLD_MAX, any, SPW_COUNT(any), err));
+    SPW_TRY(spw_comm_allreduce(spw_attempt_comm(attempt), SPW_OP_MAX, any, SPW_COUNT(any), err));
     spw_seen seen = observe(attempt);
     seen.rung_is_spent = any[0];
     seen.trial_is_spent = any[1];

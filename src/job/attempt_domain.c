@@ -60,7 +60,7 @@ static spw_status follow_rank_0(spw_attempt *attempt, spw_error *err)
         SPW_TRY(open_heuristic(attempt, choice.heuristic, err));
     }
     uint64_t upper_bound = (uint64_t)attempt->domain->upper_bound;
-    SPW_TRY(spw_comm_fold(comm, SPW_FOLD_MIN, &upper_bound, 1, err));
+    SPW_TRY(spw_comm_allreduce(comm, SPW_OP_MIN, &upper_bound, 1, err));
     attempt->domain->upper_bound = (spw_cost)upper_bound;
     attempt->domain->patience = choice.patience;
     attempt->domain->rung = (unsigned)choice.rung;

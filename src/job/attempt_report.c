@@ -83,8 +83,8 @@ static spw_status load_balance(const spw_attempt *attempt, double *balance, spw_
         busiest = SPW_MAX(busiest, expanded);
         all += expanded;
     }
-    SPW_TRY(spw_comm_fold(comm, SPW_FOLD_MAX, &busiest, 1, err));
-    SPW_TRY(spw_comm_fold(comm, SPW_FOLD_SUM, &all, 1, err));
+    SPW_TRY(spw_comm_allreduce(comm, SPW_OP_MAX, &busiest, 1, err));
+    SPW_TRY(spw_comm_allreduce(comm, SPW_OP_SUM, &all, 1, err));
     if (attempt->position.engine->is_parallel)
         *balance = all ? (double)busiest * (double)(meter->workers * comm->ranks) / (double)all : 1;
     return SPW_OK;

@@ -31,7 +31,7 @@ spw_status spw_ranks_settle(spw_comm *comm, spw_status status, spw_error *err)
 spw_status spw_ranks_consult(spw_comm *comm, spw_error *setback, spw_error *err)
 {
     uint64_t lowest = setback->status == SPW_OK ? comm->ranks : comm->rank;
-    SPW_TRY(spw_comm_fold(comm, SPW_FOLD_MIN, &lowest, 1, err));
+    SPW_TRY(spw_comm_allreduce(comm, SPW_OP_MIN, &lowest, 1, err));
     return lowest == comm->ranks ? SPW_OK
                                  : spw_comm_broadcast(comm, lowest, setback, sizeof *setback, err);
 }
@@ -106,8 +106,8 @@ spw_status spw_ranks_total(spw_comm *comm, spw_tally *tally, spw_error *err)
         sums[i] = *summed[i];
     uint64_t most[] = { tally->peak_rss, tally->peak_disk, tally->lower_bound,
                         SPW_DEAD_END - tally->upper_bound };
-    SPW_TRY(spw_comm_fold(comm, SPW_FOLD_SUM, sums, SPW_COUNT(sums), err));
-    SPW_TRY(spw_comm_fold(comm, SPW_FOLD_MAX, most, SPW_COUNT(most), err));
+    SPW_TRY(spw_comm_allreduce(comm, SPW_OP_SUM, sums, SPW_COUNT(sums), err));
+    SPW_TRY(spw_comm_allreduce(comm, SPW_OP_MAX, most, SPW_COUNT(most), err));
     for (size_t i = 0; i < SPW_COUNT(summed); i++)
         *summed[i] = sums[i];
     tally->peak_rss = most[0];

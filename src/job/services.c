@@ -34,7 +34,7 @@ static spw_status resolve_memory_and_threads(spw_services *services, spw_comm *c
     }
     /* Work is dealt out evenly, so every rank has as many workers as the one with fewest. */
     uint64_t fewest = (uint64_t)options->threads;
-    SPW_TRY(spw_comm_fold(comm, SPW_FOLD_MIN, &fewest, 1, err));
+    SPW_TRY(spw_comm_allreduce(comm, SPW_OP_MIN, &fewest, 1, err));
     options->threads = (int64_t)fewest;
     return SPW_OK;
 }

@@ -408,7 +408,7 @@ spw_status spw_watcher_confer(spw_watcher *watcher, spw_error *verdict, spw_erro
     uint64_t stops[] = { watcher->halt, watcher->timed_out };
     pthread_mutex_unlock(&watcher->lock);
     spw_comm *comm = watcher->services->context.comm;
-    SPW_TRY(spw_comm_fold(comm, SPW_FOLD_MAX, stops, SPW_COUNT(stops), err));
+    SPW_TRY(spw_comm_allreduce(comm, SPW_OP_MAX, stops, SPW_COUNT(stops), err));
     if (stops[0])
         halt(watcher, (spw_halt)stops[0]);
     pthread_mutex_lock(&watcher->lock);

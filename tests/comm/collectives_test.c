@@ -26,16 +26,16 @@ static void expect_words(const uint64_t *words, size_t rank, size_t count)
             ck_abort_msg("word %zu of rank %zu is wrong", i, rank);
 }
 
-static void expect_folded(const spw_comm *comm, spw_fold fold, const uint64_t *words, size_t count)
+static void expect_folded(const spw_comm *comm, spw_op op, const uint64_t *words, size_t count)
 {
     for (size_t i = 0; i < count; i++) {
-        uint64_t folds[] = { [SPW_FOLD_SUM] = 0, [SPW_FOLD_MIN] = UINT64_MAX, [SPW_FOLD_MAX] = 0 };
+        uint64_t folds[] = { [SPW_OP_SUM] = 0, [SPW_OP_MIN] = UINT64_MAX, [SPW_OP_MAX] = 0 };
         for (size_t rank = 0; rank < comm->ranks; rank++) {
-            folds[SPW_FOLD_SUM] += word_of(rank, i);
-            folds[SPW_FOLD_MIN] = SPW_MIN(folds[SPW_FOLD_MIN], word_of(rank, i));
-            folds[SPW_FOLD_MAX] = SPW_MAX(folds[SPW_FOLD_MAX], word_of(rank, i));
+            folds[SPW_OP_SUM] += word_of(rank, i);
+            folds[SPW_OP_MIN] = SPW_MIN(folds[SPW_OP_MIN], word_of(rank, i));
+            folds[SPW_OP_MAX] = SPW_MAX(folds[SPW_OP_MAX], word_of(rank, i));
         }
-        if (words[i] != folds[fold])
+        if (words[i] != folds[op])
             ck_abort_msg("word %zu of %zu is wrong in fold %d", i, count, fold);
     }
 }
@@ -45,10 +45,10 @@ static spw_status try_fold(spw_comm *comm, spw_error *err)
     static const size_t counts[] = { 1, SPW_VOTE_WORDS, SPW_VOTE_WORDS + 1, WORDS_MAX };
     uint64_t words[WORDS_MAX];
     for (size_t i = 0; i < SPW_COUNT(counts); i++) {
-        spw_fold fold = (spw_fold)((i + comm->ranks) % 3);
+        spw_op op = (spw_op)((i + comm->ranks) % 3);
         fill(words, comm->rank, counts[i]);
-        SPW_TRY(spw_comm_fold(comm, fold, words, counts[i], err));
-        expect_folded(comm, fold, words, counts[i]);
+        SPW_TRY(spw_comm_allreduce(comm, op, words, counts[i], err));
+        expect_folded(comm, op, words, counts[i]);
     }
     return SPW_OK;
 }
@@ -77,7 +77,7 @@ static spw_status gather_within(spw_comm *comm, uint64_t bytes, spw_error *err)
     spw_gathered all;
     spw_budget_init(&budget, bytes, 0);
     fill(words, comm->rank, WORDS_MAX);
-    spw_status status = spw_comm_gather(comm, &budget, words, count_of(comm->rank), &all, err);
+    spw_status status = spw_comm_allgather(comm, &budget, words, count_of(comm->rank), &all, err);
     for (size_t rank = 0; status == SPW_OK && rank < comm->ranks; rank++) {
         ck_assert_uint_eq(all.starts[rank + 1] - all.starts[rank], count_of(rank));
         expect_words(all.words + all.starts[rank], rank, count_of(rank));
@@ -116,9 +116,9 @@ static spw_status try_vote(spw_comm *comm, spw_error *err)
     uint64_t began = spw_now_ns();
     for (bool done = false; !done; spw_nap(began))
         SPW_TRY(spw_comm_poll(comm, &vote, &done, err));
-    expect_folded(comm, SPW_FOLD_SUM, vote.sum, SPW_VOTE_WORDS);
-    expect_folded(comm, SPW_FOLD_MIN, vote.min, SPW_VOTE_WORDS);
-    expect_folded(comm, SPW_FOLD_MAX, vote.max, SPW_VOTE_WORDS);
+    expect_folded(comm, SPW_OP_SUM, vote.sum, SPW_VOTE_WORDS);
+    expect_folded(comm, SPW_OP_MIN, vote.min, SPW_VOTE_WORDS);
+    expect_folded(comm, SPW_OP_MAX, vote.max, SPW_VOTE_WORDS);
     return SPW_OK;
 }
 

@@ -136,7 +136,7 @@ static spw_status set_up(spw_hda_search *hda, spw_reader *saved, spw_error *err)
     SPW_TRY(open_store(hda, &post.bytes, err));
 
     uint64_t workers = hda->shape.workers;
-    SPW_TRY(spw_comm_fold(hda->comm, SPW_FOLD_MIN, &workers, 1, err));
+    SPW_TRY(spw_comm_allreduce(hda->comm, SPW_OP_MIN, &workers, 1, err));
     post.workers = workers;
     post.spare = SPW_MIN(post.bytes / workers / PACKET_BYTES * 3 / 4, SPARE_PACKETS_MAX);
     SPW_TRY(spw_post_open(hda->comm, hda->budget, &post, &hda->post, err));
@@ -235,7 +235,7 @@ static spw_status conclude(spw_hda_search *hda, spw_outcome *outcome, spw_error 
     uint64_t sums[2] = { 0, hda->has_overflowed };
     for (size_t i = 0; i < hda->worker_count; i++)
         SPW_TRY(spw_hda_count_below(hda->workers[i], hda->ceiling, &sums[0], err));
-    SPW_TRY(spw_comm_fold(hda->comm, SPW_FOLD_SUM, sums, SPW_COUNT(sums), err));
+    SPW_TRY(spw_comm_allreduce(hda->comm, SPW_OP_SUM, sums, SPW_COUNT(sums), err));
     outcome->expanded_below_cost = sums[0];
     if ((outcome->solved = hda->ceiling < hda->first_ceiling))
         return spw_hda_trace(hda, &outcome->path, err);

@@ -155,7 +155,7 @@ static spw_status share_find(tracer *t)
 {
     spw_comm *comm = t->hda->comm;
     uint64_t finder = t->is_found ? comm->rank : comm->ranks;
-    SPW_TRY(spw_comm_fold(comm, SPW_FOLD_MIN, &finder, 1, t->err));
+    SPW_TRY(spw_comm_allreduce(comm, SPW_OP_MIN, &finder, 1, t->err));
     if (!(t->is_found = finder < comm->ranks))
         return SPW_OK;
     return spw_comm_broadcast(comm, finder, t->found, t->hda->words * sizeof *t->found, t->err);

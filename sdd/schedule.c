@@ -1,5 +1,6 @@
 /* The n-blocks, the queue of those that have work, and the rule that keeps workers' scopes apart.
  */
+#include "base/heap.h"
 #include "sdd/abstraction.h"
 #include "sdd/search.h"
 
@@ -64,29 +65,31 @@ bool spw_turn_is_before(const spw_turn *a, const spw_turn *b)
     return a->lap != b->lap ? (int32_t)(a->lap - b->lap) < 0 : a->key < b->key;
 }
 
-static void put(spw_sdd_search *search, size_t place, spw_turn turn)
+static inline bool precedes(const void *owner, const void *a, const void *b)
 {
-    search->queue[place] = turn;
-    search->nblocks[turn.node].turn = (uint32_t)place + 1;
+    (void)owner;
+    return spw_turn_is_before(a, b);
+}
+
+static inline void note_place(void *nblocks, const void *turn, size_t place)
+{
+    ((spw_nblock *)nblocks)[((const spw_turn *)turn)->node].turn = (uint32_t)place + 1;
+}
+
+SPW_SPECIALISED spw_heap heap_of(spw_sdd_search *search)
+{
+    return (spw_heap){ search->queue, sizeof(spw_turn), precedes, note_place, search->nblocks };
 }
 
 static void raise_from(spw_sdd_search *search, size_t place, spw_turn turn)
 {
-    for (; place && spw_turn_is_before(&turn, &search->queue[(place - 1) / 2]);
-         place = (place - 1) / 2)
-        put(search, place, search->queue[(place - 1) / 2]);
-    put(search, place, turn);
+    spw_heap_raise(heap_of(search), place, &turn);
 }
 
 static spw_turn pop(spw_sdd_search *search)
 {
-    spw_turn *queue = search->queue, first = queue[0];
-    size_t count = --search->queue_count, place = 0;
-    for (size_t child; (child = 2 * place + 1) < count; place = child) {
-        child += child + 1 < count && spw_turn_is_before(&queue[child + 1], &queue[child]);
-        put(search, place, queue[child]);
-    }
-    raise_from(search, place, queue[count]);
+    spw_turn first = search->queue[0];
+    spw_heap_remove_first(heap_of(search), --search->queue_count);
     search->nblocks[first.node].turn = 0;
     return first;
 }

@@ -9,9 +9,9 @@
 #include "io/scan.h"
 #include "sdd/buddy.h"
 #include "sdd/graph.h"
-#include "sdd/groups.h"
 #include "sdd/set.h"
 #include "search/engine.h"
+#include "search/groups.h"
 
 /* What a parcel's records are kept for. */
 enum {

@@ -60,18 +60,6 @@ SPW_SPECIALISED bool spw_have_same_state(spw_record_shape shape, const uint64_t 
     return !difference;
 }
 
-/* Short copies are quicker this way than by memcpy. */
-static inline void spw_copy_words(uint64_t *to, const uint64_t *from, size_t words)
-{
-    if (words > 3) {
-        memmove(to, from, words * sizeof *to);
-        return;
-    }
-    to[0] = from[0];
-    to[words / 2] = from[words / 2];
-    to[words - 1] = from[words - 1];
-}
-
 /* Records in the order of their arrival, and an index that finds each state's best. */
 typedef struct spw_set {
     spw_record_shape shape;

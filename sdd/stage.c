@@ -67,11 +67,10 @@ spw_status spw_stage_deliver(spw_sdd_bench *bench, spw_error *err)
     spw_groups *groups = &bench->groups;
     size_t words = bench->search->shape.words;
     spw_groups_arrange(groups, bench->staged, words, bench->grouped);
-    for (size_t i = 0, first = 0; i < groups->count; i++) {
-        spw_group group = groups->table[groups->places[i]];
+    for (size_t i = 0; i < groups->count; i++) {
+        spw_arranged group = spw_groups_at(groups, i);
         SPW_TRY(
-            deliver_to(bench, group.key, bench->grouped + first * words, group.count - first, err));
-        first = group.count;
+            deliver_to(bench, group.key, bench->grouped + group.first * words, group.count, err));
     }
     spw_groups_clear(groups);
     return SPW_OK;

@@ -3,6 +3,7 @@
 
 #include <stdint.h>
 #include <stdio.h>
+#include <string.h>
 #include <time.h>
 
 #define SPW_COUNT(array) (sizeof(array) / sizeof((array)[0]))
@@ -70,6 +71,18 @@ static inline uint64_t spw_random(uint64_t *seed)
 static inline uint64_t spw_random_below(uint64_t *seed, uint64_t bound)
 {
     return (uint64_t)((__uint128_t)spw_random(seed) * bound >> 64);
+}
+
+/* Short copies are quicker this way than by memcpy. */
+static inline void spw_copy_words(uint64_t *to, const uint64_t *from, size_t words)
+{
+    if (words > 3) {
+        memmove(to, from, words * sizeof *to);
+        return;
+    }
+    to[0] = from[0];
+    to[words / 2] = from[words / 2];
+    to[words - 1] = from[words - 1];
 }
 
 static inline uint64_t spw_now_ns(void)

@@ -1,33 +1,21 @@
 #include "search/open.h"
 
+#include "base/heap.h"
+
 #define WHAT "the open list of astar"
 #define HEAP_MIN 64
 
 /* One wide comparison, which compiles without a branch. */
-static inline bool precedes(const spw_open_entry *a, const spw_open_entry *b)
+static inline bool precedes(const void *owner, const void *left, const void *right)
 {
+    (void)owner;
+    const spw_open_entry *a = left, *b = right;
     return ((__uint128_t)a->f << 64 | b->g) < ((__uint128_t)b->f << 64 | a->g);
 }
 
-static inline void sift_up(spw_open_entry *heap, size_t hole, spw_open_entry entry)
+SPW_SPECIALISED spw_heap heap_of(spw_open *open)
 {
-    for (; hole && precedes(&entry, &heap[(hole - 1) / 2]); hole = (hole - 1) / 2)
-        heap[hole] = heap[(hole - 1) / 2];
-    heap[hole] = entry;
-}
-
-/* The last entry nearly always belongs near the bottom, so sink the hole all the way first. */
-static void remove_top(spw_open *open)
-{
-    spw_open_entry *heap = open->heap;
-    size_t count = --open->count, hole = 0;
-    for (size_t child = 1; child < count; child = 2 * hole + 1) {
-        child += precedes(&heap[child + 1], &heap[child]);
-        heap[hole] = heap[child];
-        hole = child;
-    }
-    if (hole != count)
-        sift_up(heap, hole, heap[count]);
+    return (spw_heap){ open->heap, sizeof *open->heap, precedes, NULL, NULL };
 }
 
 static spw_status take_block(spw_open *open, uint32_t *block, spw_error *err)
@@ -59,7 +47,7 @@ spw_status spw_open_push_entry(spw_open *open, uint64_t f, uint64_t g, spw_node_
         entry.node = 0;
     }
     *recent = entry;
-    sift_up(open->heap, open->count++, entry);
+    spw_heap_raise(heap_of(open), open->count++, &entry);
     return SPW_OK;
 }
 
@@ -68,7 +56,7 @@ size_t spw_open_pop(spw_open *open, spw_node_id *nodes, size_t most)
     spw_open_entry top = open->heap[0];
     if (top.node) {
         nodes[0] = top.node;
-        remove_top(open);
+        spw_heap_remove_first(heap_of(open), --open->count);
         return 1;
     }
     spw_open_block *block = &open->blocks[top.block];
@@ -81,7 +69,7 @@ size_t spw_open_pop(spw_open *open, spw_node_id *nodes, size_t most)
             recent->block = 0;
         block->count = open->free_block;
         open->free_block = top.block;
-        remove_top(open);
+        spw_heap_remove_first(heap_of(open), --open->count);
     }
     return taken;
 }

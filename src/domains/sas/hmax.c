@@ -2,6 +2,8 @@
  * bit of every word. */
 #include "domains/sas/hmax.h"
 
+#include "base/heap.h"
+
 #define EVENTS_PER_FACT 16
 #define FEW_NEEDS 32
 
@@ -157,9 +159,15 @@ static inline void reach(exploration *x, uint32_t fact, lanes in)
     x->w.reached[fact] |= in;
 }
 
-static inline spw_cost time_at(const exploration *x, size_t place)
+static inline bool is_earlier(const void *owner, const void *a, const void *b)
 {
-    return x->w.events[x->w.heap[place]].time;
+    const event *events = owner;
+    return events[*(const uint32_t *)a].time < events[*(const uint32_t *)b].time;
+}
+
+SPW_SPECIALISED spw_heap heap_of(const workspace *w)
+{
+    return (spw_heap){ w->heap, sizeof *w->heap, is_earlier, NULL, w->events };
 }
 
 /* Joins the fact's last event if that will do. Returns false if there is no room for another. */
@@ -175,11 +183,9 @@ static inline bool schedule(exploration *x, uint32_t fact, lanes in, spw_cost ti
     }
     if (x->event_count == x->hmax->event_capacity)
         return false;
-    size_t hole = x->heap_count++;
-    for (; hole && time_at(x, (hole - 1) / 2) > time; hole = (hole - 1) / 2)
-        x->w.heap[hole] = x->w.heap[(hole - 1) / 2];
-    x->w.heap[hole] = x->event_count;
-    x->w.events[x->event_count++] = (event){ time, in, fact };
+    uint32_t added = x->event_count++;
+    x->w.events[added] = (event){ time, in, fact };
+    spw_heap_raise(heap_of(&x->w), x->heap_count++, &added);
     x->w.latest[fact] = x->event_count;
     return true;
 }
@@ -187,18 +193,11 @@ static inline bool schedule(exploration *x, uint32_t fact, lanes in, spw_cost ti
 /* Moves on to the time of the next events, and lets them all happen. */
 static void advance(exploration *x)
 {
-    x->now = time_at(x, 0);
-    while (x->heap_count && time_at(x, 0) == x->now) {
+    x->now = x->w.events[x->w.heap[0]].time;
+    while (x->heap_count && x->w.events[x->w.heap[0]].time == x->now) {
         const event *next = &x->w.events[x->w.heap[0]];
         reach(x, next->fact, next->in);
-        size_t last = --x->heap_count, hole = 0;
-        for (size_t child = 1; child < last; hole = child, child = 2 * hole + 1) {
-            child += time_at(x, child + 1) < time_at(x, child);
-            if (time_at(x, child) >= time_at(x, last))
-                break;
-            x->w.heap[hole] = x->w.heap[child];
-        }
-        x->w.heap[hole] = x->w.heap[last];
+        spw_heap_remove_first(heap_of(&x->w), --x->heap_count);
     }
 }
 

@@ -1,6 +1,7 @@
 /* Fills a pattern database by Dijkstra's algorithm, backwards from the goals. */
 #include "domains/sas/pdb.h"
 
+#include "base/heap.h"
 #include "domains/sas/regression.h"
 
 #define REPORT_EVERY 1024
@@ -15,15 +16,21 @@ typedef struct {
     uint32_t current; /* the distance of the entry being expanded */
 } frontier;
 
-static void place(frontier *open, uint32_t at, uint32_t entry)
+static inline bool is_nearer(const void *owner, const void *a, const void *b)
 {
-    open->entries[at] = entry;
-    open->places[entry] = at;
+    const frontier *open = owner;
+    return open->distances[*(const uint32_t *)a] < open->distances[*(const uint32_t *)b];
 }
 
-static uint32_t distance_at(const frontier *open, uint32_t at)
+static inline void note_place(void *owner, const void *entry, size_t place)
 {
-    return open->distances[open->entries[at]];
+    frontier *open = owner;
+    open->places[*(const uint32_t *)entry] = (uint32_t)place;
+}
+
+SPW_SPECIALISED spw_heap heap_of(frontier *open)
+{
+    return (spw_heap){ open->entries, sizeof *open->entries, is_nearer, note_place, open };
 }
 
 static void improve(void *visitor, uint32_t entry, spw_cost cost)
@@ -39,23 +46,15 @@ static void improve(void *visitor, uint32_t entry, spw_cost cost)
         return;
     }
     uint32_t hole = old == SPW_SAS_UNREACHED ? open->end++ : open->places[entry];
-    for (; hole && distance_at(open, (hole - 1) / 2) > distance; hole = (hole - 1) / 2)
-        place(open, hole, open->entries[(hole - 1) / 2]);
-    place(open, hole, entry);
+    spw_heap_raise(heap_of(open), hole, &entry);
 }
 
 static uint32_t pop_nearest(frontier *open)
 {
     if (!open->places)
         return open->entries[open->first++];
-    uint32_t nearest = open->entries[0], last = --open->end, hole = 0;
-    for (uint32_t child = 1; child < last; hole = child, child = 2 * hole + 1) {
-        child += distance_at(open, child + 1) < distance_at(open, child);
-        if (distance_at(open, child) >= distance_at(open, last))
-            break;
-        place(open, hole, open->entries[child]);
-    }
-    place(open, hole, open->entries[last]);
+    uint32_t nearest = open->entries[0];
+    spw_heap_remove_first(heap_of(open), --open->end);
     return nearest;
 }
 

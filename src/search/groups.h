@@ -8,12 +8,10 @@
 #define SPW_GROUP_PLACES 1024
 
 typedef struct {
-    uint64_t key;
-    uint32_t count; /* 0 if the place is free */
-} spw_group;
-
-typedef struct {
-    spw_group table[SPW_GROUP_PLACES];
+    struct {
+        uint64_t key;
+        uint32_t count; /* 0 if the place is free; once arranged, where the group ends */
+    } table[SPW_GROUP_PLACES];
     uint16_t places[SPW_GROUP_PLACES]; /* of the groups, in the order in which they began */
     uint16_t *place_of;                /* each record's; the owner provides the room */
     size_t count, records;
@@ -28,8 +26,19 @@ static inline bool spw_groups_have_room(const spw_groups *groups)
 /* Takes the keys of the next `count` records, which lie `stride` words apart. */
 void spw_groups_note(spw_groups *groups, const uint64_t *keys, size_t stride, size_t count);
 
-/* Copies the records that were noted to `out`, one group after another. Each group's count becomes
- * the number of the record after its last. */
+/* Copies the records that were noted to `out`, one group after another. */
 void spw_groups_arrange(spw_groups *groups, const uint64_t *records, size_t words, uint64_t *out);
+
+typedef struct {
+    uint64_t key;
+    size_t first, count; /* of the records in `out` */
+} spw_arranged;
+
+/* Group `i`, once they are arranged. */
+static inline spw_arranged spw_groups_at(const spw_groups *groups, size_t i)
+{
+    size_t place = groups->places[i], first = i ? groups->table[groups->places[i - 1]].count : 0;
+    return (spw_arranged){ groups->table[place].key, first, groups->table[place].count - first };
+}
 
 void spw_groups_clear(spw_groups *groups);

@@ -1,6 +1,6 @@
-#include "sdd/groups.h"
+#include "search/groups.h"
 
-#include "sdd/set.h"
+#include "base/util.h"
 
 void spw_groups_note(spw_groups *groups, const uint64_t *keys, size_t stride, size_t count)
 {
@@ -32,9 +32,8 @@ void spw_groups_arrange(spw_groups *groups, const uint64_t *records, size_t word
 {
     uint32_t first = 0;
     for (size_t i = 0; i < groups->count; i++) {
-        spw_group *group = &groups->table[groups->places[i]];
-        uint32_t count = group->count;
-        group->count = first;
+        uint32_t count = groups->table[groups->places[i]].count;
+        groups->table[groups->places[i]].count = first;
         first += count;
     }
     if (words == 2)

@@ -8,7 +8,7 @@
 #include "engines/astar/astar.h"
 #include "engines/hda/hda.h"
 #include "io/disk.h"
-#include "job/services.h"
+#include "job/runtime.h"
 #include "tests/support/reading.h"
 
 static const char *const hashes[] = { "zobrist",     "multiplicative",   "operator-zobrist",
@@ -54,9 +54,9 @@ static counts run(const spw_search *search, const spw_engine *type, void *engine
 static counts measure(const spw_problem *problem, spw_options *options, const char *hash)
 {
     must(spw_options_set(options, "hash", hash ? hash : "auto", &err));
-    spw_services services = { 0 };
-    must(spw_services_open(&services, options, &err));
-    spw_search search = { .context = services.context };
+    spw_runtime runtime = { 0 };
+    must(spw_runtime_open(&runtime, options, &err));
+    spw_search search = { .context = runtime.context };
     spw_domain *domain;
     must(problem->type->open(problem, &search.context, options->heuristic, 0, &domain, &err));
     search.domain = domain;
@@ -73,7 +73,7 @@ static counts measure(const spw_problem *problem, spw_options *options, const ch
     }
     spw_disk_free(search.disk);
     domain->close(domain);
-    spw_services_close(&services);
+    spw_runtime_close(&runtime);
     return found;
 }
 

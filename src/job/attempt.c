@@ -15,8 +15,8 @@
 static spw_status find_places(void *context, spw_places *places, spw_error *err)
 {
     spw_attempt *attempt = context;
-    return spw_keeper_places(&attempt->job->keeper, attempt->index, attempt->manifest != NULL,
-                             &attempt->disk_id, places, err);
+    return spw_storage_places(&attempt->job->storage, attempt->index, attempt->manifest != NULL,
+                              &attempt->disk_id, places, err);
 }
 
 static spw_seen observe(const spw_attempt *attempt)
@@ -27,7 +27,7 @@ static spw_seen observe(const spw_attempt *attempt)
                        .has_other_ranks = spw_attempt_comm(attempt)->ranks > 1,
                        .has_next_rung = attempt->position.rung_ends != 0,
                        .has_opened = attempt->engine != NULL,
-                       .has_checkpoint = spw_attempt_standing(attempt)->has_manifest };
+                       .has_checkpoint = spw_attempt_state(attempt)->has_manifest };
 }
 
 static spw_status open_engine(spw_attempt *attempt, spw_error *err)
@@ -49,8 +49,8 @@ static spw_status open_engine(spw_attempt *attempt, spw_error *err)
     bool kept_at_limit = spw_attempt_worth_keeping(attempt) ||
                          search->context.options->total_time_limit >= SPW_WORTH_KEEPING_SECONDS ||
                          spw_cpu_limit_seconds() >= SPW_WORTH_KEEPING_SECONDS;
-    spw_watcher_expect_checkpoint(&job->watcher,
-                                  type->save && kept_at_limit ? job->services.budget.used : 0);
+    spw_monitor_expect_checkpoint(&job->monitor,
+                                  type->save && kept_at_limit ? job->runtime.budget.used : 0);
 
     if (job->estimates)
         SPW_TRY(spw_probe_begin(&attempt->probe, job, search, err));
@@ -105,7 +105,7 @@ static void change_engine(spw_attempt *attempt, const spw_engine *engine)
 static spw_status discard_checkpoint(spw_attempt *attempt, spw_error *err)
 {
     attempt->is_saved = attempt->was_restored = false;
-    return spw_keeper_discard(&attempt->job->keeper, attempt->index, err);
+    return spw_storage_discard(&attempt->job->storage, attempt->index, err);
 }
 
 /* Gives up the search so far, but for its bounds and counters. */
@@ -192,9 +192,9 @@ static spw_status choose_at_pause(const spw_attempt *attempt, spw_step *step, sp
 
 static spw_status answer_pause(spw_attempt *attempt, spw_error *err)
 {
-    spw_error verdict;
-    SPW_TRY(spw_watcher_confer(&attempt->job->watcher, &verdict, err));
-    if (verdict.status != SPW_OK)
+    spw_error stop;
+    SPW_TRY(spw_monitor_agree_stop(&attempt->job->monitor, &stop, err));
+    if (stop.status != SPW_OK)
         return SPW_OK;
     spw_step step;
     SPW_TRY(choose_at_pause(attempt, &step, err));
@@ -204,8 +204,8 @@ static spw_status answer_pause(spw_attempt *attempt, spw_error *err)
     SPW_TRY(economise(attempt, step, &moved, err));
     /* What a move has forgotten is not free while a checkpoint names it. */
     bool due = spw_disk_wants_checkpoint(attempt->search.disk) ||
-               attempt->job->watcher.checkpoint_due ||
-               (moved && spw_attempt_standing(attempt)->has_manifest);
+               attempt->job->monitor.checkpoint_due ||
+               (moved && spw_attempt_state(attempt)->has_manifest);
     SPW_TRY(spw_comm_any(spw_attempt_comm(attempt), &due, err));
     if (!due)
         return SPW_OK;
@@ -224,15 +224,15 @@ static spw_status answer_missing_files(spw_attempt *attempt, spw_error *err)
     spw_job *job = attempt->job;
     spw_comm *comm = spw_attempt_comm(attempt);
     bool lost = spw_disk_lacks_a_file(attempt->search.disk) &&
-                spw_keeper_may_have_lost(&job->keeper, attempt->index);
+                spw_storage_may_have_lost(&job->storage, attempt->index);
     spw_comm_recover(comm);
     SPW_TRY(spw_comm_any(comm, &lost, err));
     if (!lost)
         return SPW_EIO;
-    spw_warn(&job->services.meter,
+    spw_warn(&job->runtime.meter,
              "%s: is a copy, and the original has since freed the states of its checkpoint, so the "
              "search starts again",
-             job->keeper.dir.path);
+             job->storage.dir.path);
     job->missing_disk.status = SPW_OK;
     spw_reader_close(attempt->manifest);
     attempt->manifest = NULL;
@@ -249,24 +249,24 @@ static spw_status answer_failure(spw_attempt *attempt, spw_status status, spw_er
     return step.kind == SPW_STEP_FAIL ? status : restart(attempt, step, err);
 }
 
-/* Sets `*paused` if it stopped on the watcher's word, with the engine fit for a checkpoint. */
+/* Sets `*paused` if it stopped on the monitor's word, with the engine fit for a checkpoint. */
 static spw_status search(spw_attempt *attempt, spw_outcome *outcome, bool *paused, spw_error *err)
 {
-    spw_watcher *watcher = &attempt->job->watcher;
+    spw_monitor *monitor = &attempt->job->monitor;
     SPW_TRY(spw_attempt_read_manifest(attempt, err));
     if (attempt->job->missing_disk.status != SPW_OK)
         return spw_fail(err, SPW_EIO, "not started, as the run's files cannot be reached: %.900s",
                         attempt->job->missing_disk.message);
     for (;;) {
         if (attempt->job->estimates && !attempt->engine)
-            spw_watcher_reset_clock(watcher, false);
-        spw_watcher_rearm(watcher);
-        spw_error verdict;
-        SPW_TRY(spw_watcher_confer(watcher, &verdict, err));
-        if (verdict.status != SPW_OK) {
+            spw_monitor_reset_clock(monitor, false);
+        spw_monitor_rearm(monitor);
+        spw_error stop;
+        SPW_TRY(spw_monitor_agree_stop(monitor, &stop, err));
+        if (stop.status != SPW_OK) {
             *paused = attempt->engine != NULL;
-            *err = verdict;
-            return verdict.status;
+            *err = stop;
+            return stop.status;
         }
         if (!attempt->domain)
             SPW_TRY(spw_attempt_open_domain(attempt, err));
@@ -294,14 +294,14 @@ static void explain(const spw_attempt *attempt, spw_error *ending)
     char path[PATH_MAX];
     spw_error other;
     if (ending->status == SPW_EINTERRUPTED &&
-        spw_watcher_confer(&job->watcher, &other, ending) == SPW_OK && other.status != SPW_OK)
+        spw_monitor_agree_stop(&job->monitor, &other, ending) == SPW_OK && other.status != SPW_OK)
         *ending = other;
-    if (ending->status == SPW_ENOMEM && !job->keeper.options->memory)
-        spw_error_append(ending, "; the budget is %s", job->services.memory_origin);
+    if (ending->status == SPW_ENOMEM && !job->storage.options->memory)
+        spw_error_append(ending, "; the budget is %s", job->runtime.memory_origin);
     bool unrestored = ending->status == SPW_EIO && attempt->manifest && attempt->search.domain;
     if ((unrestored || ending->status == SPW_ECORRUPT) &&
-        spw_attempt_standing(attempt)->has_manifest &&
-        spw_rundir_manifest(&job->keeper.dir, attempt->index, path, &other) == SPW_OK) {
+        spw_attempt_state(attempt)->has_manifest &&
+        spw_rundir_manifest(&job->storage.dir, attempt->index, path, &other) == SPW_OK) {
         spw_error_append(ending, "; to start this instance again, remove %s", path);
         job->has_lost_search = true;
     }
@@ -334,7 +334,7 @@ static spw_status conclude(spw_attempt *attempt, spw_error *err)
         spw_error_set(&ending, SPW_OK, "no goal can be reached from the start");
 
     if (attempt->reported) /* during a checkpoint, which then failed */
-        spw_keeper_fail(&attempt->job->keeper, &ending);
+        spw_storage_fail(&attempt->job->storage, &ending);
     status = attempt->reported ? SPW_OK : spw_attempt_report(attempt, &ending, &outcome, err);
     spw_outcome_free(&outcome, attempt->search.context.budget);
     return status;
@@ -344,33 +344,33 @@ spw_status spw_attempt_instance(spw_job *job, size_t index, spw_error *err)
 {
     const spw_instance *instance = &job->inputs.instances[index];
     const spw_engine *first =
-        spw_policy_first_engine(job->services.options, job->services.context.comm->ranks);
+        spw_policy_first_engine(job->runtime.options, job->runtime.context.comm->ranks);
     spw_attempt attempt = {
         .job = job,
         .index = index,
         .problem = instance->problem,
-        .position = { .run_id = job->keeper.dir.id,
+        .position = { .run_id = job->storage.dir.id,
                       .fingerprint = instance->problem->fingerprint,
                       .engine = job->engine ? job->engine : first,
                       .tally = { .initial_h = SPW_DEAD_END, .upper_bound = SPW_DEAD_END } },
-        .search = { .context = job->services.context },
+        .search = { .context = job->runtime.context },
         .disk = job->idle_disk,
     };
-    if (job->services.options->enumerate)
+    if (job->runtime.options->enumerate)
         attempt.search.enumeration = &attempt.enumerator.enumeration;
-    spw_watcher_begin(&job->watcher, instance->file, instance->problem->id,
+    spw_monitor_begin(&job->monitor, instance->file, instance->problem->id,
                       job->inputs.count - index - 1);
     spw_attempt_start_clocks(&attempt);
     spw_status status = conclude(&attempt, err);
     close_engine(&attempt);
     free_disk(&attempt);
     spw_attempt_close_domain(&attempt);
-    spw_budget_drop_scrap(&job->services.budget);
+    spw_budget_drop_scrap(&job->runtime.budget);
     spw_reader_close(attempt.manifest);
     free(attempt.position.heuristic);
     spw_error untidy;
     if (spw_attempt_tidy(&attempt, &untidy) != SPW_OK)
-        spw_keeper_fail(&job->keeper, &untidy);
-    spw_watcher_end(&job->watcher);
+        spw_storage_fail(&job->storage, &untidy);
+    spw_monitor_end(&job->monitor);
     return status;
 }

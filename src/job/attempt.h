@@ -34,9 +34,9 @@ static inline spw_comm *spw_attempt_comm(const spw_attempt *attempt)
     return attempt->search.context.comm;
 }
 
-static inline spw_standing *spw_attempt_standing(const spw_attempt *attempt)
+static inline spw_instance_state *spw_attempt_state(const spw_attempt *attempt)
 {
-    return &attempt->job->keeper.standings[attempt->index];
+    return &attempt->job->storage.states[attempt->index];
 }
 
 static inline uint64_t spw_attempt_expansions(const spw_attempt *attempt)

@@ -7,16 +7,16 @@
 spw_status spw_attempt_read_manifest(spw_attempt *attempt, spw_error *err)
 {
     spw_comm *comm = spw_attempt_comm(attempt);
-    bool found = spw_attempt_standing(attempt)->has_manifest;
+    bool found = spw_attempt_state(attempt)->has_manifest;
     SPW_TRY(spw_comm_any(comm, &found, err));
     if (!found)
         return SPW_OK;
     char path[PATH_MAX];
-    SPW_TRY(spw_rundir_manifest(&attempt->job->keeper.dir, attempt->index, path, err));
+    SPW_TRY(spw_rundir_manifest(&attempt->job->storage.dir, attempt->index, path, err));
     if (comm->ranks > 1)
         SPW_TRY(spw_checkpoint_settle(&attempt->search.context, path, &found, err));
     if (!found)
-        return spw_keeper_discard(&attempt->job->keeper, attempt->index, err);
+        return spw_storage_discard(&attempt->job->storage, attempt->index, err);
     SPW_TRY(spw_checkpoint_open(path, &attempt->manifest, err));
     SPW_TRY(spw_position_get(&attempt->position, attempt->manifest, path, err));
     spw_attempt_inherit(attempt, &attempt->position.tally.totals);
@@ -42,7 +42,7 @@ spw_status spw_attempt_restore(spw_attempt *attempt, spw_error *err)
     spw_reader_close(attempt->manifest);
     attempt->manifest = NULL;
     attempt->was_restored = true;
-    return spw_keeper_prepare(&attempt->job->keeper, err);
+    return spw_storage_prepare(&attempt->job->storage, err);
 }
 
 static void put_header(void *context, spw_writer *writer)
@@ -53,12 +53,12 @@ static void put_header(void *context, spw_writer *writer)
     spw_position_put(&position, writer);
 }
 
-/* On the watcher's thread, while the job's is writing a checkpoint. */
+/* On the monitor's thread, while the job's is writing a checkpoint. */
 static void report_stop(void *context)
 {
     spw_attempt *attempt = context;
     spw_error reason, ignored;
-    spw_watcher_verdict(&attempt->job->watcher, &reason);
+    spw_monitor_stop_reason(&attempt->job->monitor, &reason);
     spw_attempt_report(attempt, &reason, NULL, &ignored);
 }
 
@@ -66,17 +66,17 @@ static spw_status write_checkpoint(spw_attempt *attempt, spw_error *err)
 {
     spw_job *job = attempt->job;
     char path[PATH_MAX];
-    SPW_TRY(spw_rundir_manifest(&job->keeper.dir, attempt->index, path, err));
-    spw_keeper_sync(&job->keeper);
+    SPW_TRY(spw_rundir_manifest(&job->storage.dir, attempt->index, path, err));
+    spw_storage_sync(&job->storage);
     spw_attempt_take_readings(attempt);
-    spw_attempt_standing(attempt)->has_manifest = true; /* a failure may come after the rename */
+    spw_attempt_state(attempt)->has_manifest = true; /* a failure may come after the rename */
     /* Ranks make their record together, which only the job's thread may do. */
     bool reports = !attempt->reported && spw_attempt_comm(attempt)->ranks == 1;
-    spw_watcher_begin_checkpoint(&job->watcher, reports ? report_stop : NULL, attempt);
+    spw_monitor_begin_checkpoint(&job->monitor, reports ? report_stop : NULL, attempt);
     spw_status status =
         spw_engine_save(path, &attempt->search, attempt->position.engine, attempt->engine,
                         (spw_manifest_part){ attempt, .save = put_header }, err);
-    spw_watcher_end_checkpoint(&job->watcher);
+    spw_monitor_end_checkpoint(&job->monitor);
     attempt->is_saved |= status == SPW_OK && attempt->position.engine->save;
     return status;
 }
@@ -85,10 +85,10 @@ spw_status spw_attempt_checkpoint(spw_attempt *attempt, spw_error *err)
 {
     spw_job *job = attempt->job;
     spw_error obstacle;
-    obstacle.status = spw_keeper_prepare(&job->keeper, &obstacle);
+    obstacle.status = spw_storage_prepare(&job->storage, &obstacle);
     if (obstacle.status == SPW_OK)
         obstacle.status = spw_checkpoint_prepare(attempt->search.disk, &obstacle);
-    SPW_TRY(spw_ranks_consult(spw_attempt_comm(attempt), &obstacle, err));
+    SPW_TRY(spw_ranks_share_setback(spw_attempt_comm(attempt), &obstacle, err));
     if (obstacle.status == SPW_OK) {
         spw_status status = write_checkpoint(attempt, err);
         if (status == SPW_OK || !spw_checkpoint_failed_harmlessly(attempt->search.disk))
@@ -96,18 +96,18 @@ spw_status spw_attempt_checkpoint(spw_attempt *attempt, spw_error *err)
     } else {
         *err = obstacle;
     }
-    if (attempt->reported && job->keeper.journal)
+    if (attempt->reported && job->storage.journal)
         return spw_error_status(err);
     /* A search that has not needed the disk, or that much of it, may yet finish without. */
-    spw_warn(&job->services.meter, "no checkpoint was taken: %s", err->message);
-    spw_watcher_begin_checkpoint(&job->watcher, NULL, NULL);
-    spw_watcher_end_checkpoint(&job->watcher);
+    spw_warn(&job->runtime.meter, "no checkpoint was taken: %s", err->message);
+    spw_monitor_begin_checkpoint(&job->monitor, NULL, NULL);
+    spw_monitor_end_checkpoint(&job->monitor);
     return SPW_OK;
 }
 
 spw_status spw_attempt_stop(spw_attempt *attempt, const spw_error *reason, spw_error *err)
 {
-    spw_keeper *keeper = &attempt->job->keeper;
+    spw_storage *storage = &attempt->job->storage;
     if (attempt->reported)
         return SPW_OK; /* during a checkpoint, which is still current */
     spw_attempt_take_readings(attempt);
@@ -115,35 +115,35 @@ spw_status spw_attempt_stop(spw_attempt *attempt, const spw_error *reason, spw_e
     spw_error failure;
     spw_comm *comm = spw_attempt_comm(attempt);
     bool keeps =
-        spw_attempt_worth_keeping(attempt) && (keeper->dir.held || attempt->position.engine->save);
+        spw_attempt_worth_keeping(attempt) && (storage->dir.held || attempt->position.engine->save);
     spw_status saving = spw_comm_any(comm, &keeps, &failure);
     if (saving == SPW_OK && keeps)
         saving = spw_attempt_checkpoint(attempt, &failure);
     if (spw_comm_agree(comm, saving, &failure) != SPW_OK)
-        spw_keeper_fail(keeper, &failure);
+        spw_storage_fail(storage, &failure);
     spw_comm_recover(comm);
     return status;
 }
 
 spw_status spw_attempt_tidy(spw_attempt *attempt, spw_error *err)
 {
-    spw_keeper *keeper = &attempt->job->keeper;
+    spw_storage *storage = &attempt->job->storage;
     spw_comm *comm = spw_attempt_comm(attempt);
-    const spw_standing *standing = spw_attempt_standing(attempt);
-    bool wanted = !standing->finished && spw_attempt_worth_keeping(attempt);
-    bool saved = standing->has_manifest;
+    const spw_instance_state *state = spw_attempt_state(attempt);
+    bool wanted = !state->finished && spw_attempt_worth_keeping(attempt);
+    bool saved = state->has_manifest;
     SPW_TRY(spw_comm_any(comm, &wanted, err));
     SPW_TRY(spw_comm_any(comm, &saved, err));
-    keeper->worth_keeping |= wanted && keeper->journal;
-    attempt->job->has_lost_search |= !standing->finished && spw_attempt_expansions(attempt) > 0 &&
-                                     !(wanted && attempt->is_saved);
+    storage->worth_keeping |= wanted && storage->journal;
+    attempt->job->has_lost_search |=
+        !state->finished && spw_attempt_expansions(attempt) > 0 && !(wanted && attempt->is_saved);
     if (wanted || !saved)
         return SPW_OK;
-    spw_keeper_sync(keeper);
-    bool unsafe = keeper->dir.named && keeper->failure.status != SPW_OK;
+    spw_storage_sync(storage);
+    bool unsafe = storage->dir.named && storage->failure.status != SPW_OK;
     SPW_TRY(spw_comm_any(comm, &unsafe, err));
     spw_error failure;
-    if (!unsafe && spw_keeper_discard(keeper, attempt->index, &failure) != SPW_OK)
-        spw_keeper_fail(keeper, &failure);
+    if (!unsafe && spw_storage_discard(storage, attempt->index, &failure) != SPW_OK)
+        spw_storage_fail(storage, &failure);
     return SPW_OK;
 }

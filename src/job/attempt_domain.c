@@ -71,14 +71,14 @@ spw_status spw_attempt_open_domain(spw_attempt *attempt, spw_error *err)
 {
     /* Saved states are sorted by the very heuristic that they were found with. */
     const char *name =
-        attempt->manifest ? attempt->position.heuristic : attempt->job->keeper.options->heuristic;
+        attempt->manifest ? attempt->position.heuristic : attempt->job->storage.options->heuristic;
     SPW_TRY(open_heuristic(attempt, name, err));
     SPW_TRY(follow_rank_0(attempt, err));
     const spw_context *context = &attempt->search.context;
     const spw_domain *domain = attempt->search.domain = attempt->domain;
     spw_position *position = &attempt->position;
     if (!attempt->manifest) {
-        bool climbs = domain->patience && !attempt->job->keeper.options->heuristic;
+        bool climbs = domain->patience && !attempt->job->storage.options->heuristic;
         uint64_t expanded = spw_meter_totals(context->meter).expanded;
         position->rung_ends = climbs ? expanded + domain->patience : 0;
         position->rung = SPW_MAX(position->rung, domain->rung);
@@ -102,6 +102,6 @@ spw_status spw_attempt_open_domain(spw_attempt *attempt, spw_error *err)
     if (h != SPW_DEAD_END)
         tally->lower_bound = SPW_MAX(tally->lower_bound, h);
     tally->upper_bound = SPW_MIN(tally->upper_bound, domain->upper_bound);
-    spw_watcher_raise_bound(&attempt->job->watcher, tally->lower_bound);
+    spw_monitor_raise_bound(&attempt->job->monitor, tally->lower_bound);
     return spw_ranks_require_same(context->comm, (uint64_t)h, "estimates of the start", err);
 }

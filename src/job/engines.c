@@ -1,14 +1,7 @@
 #include "job/engines.h"
 
-#include "ddd/ddd.h"
-#include "engines/astar/astar.h"
-#include "engines/hda/hda.h"
-#include "engines/idastar/idastar.h"
-#include "sdd/sdd.h"
-
-static const spw_engine *const engines[] = {
-    &spw_ddd, &spw_astar, &spw_pfa, &spw_hda, &spw_sdd, &spw_pbnf, &spw_idastar,
-};
+#define ADDRESS(name) &spw_##name,
+static const spw_engine *const engines[] = { SPW_ENGINES(ADDRESS) };
 
 const spw_engine *spw_engine_at(size_t index)
 {

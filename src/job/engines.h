@@ -3,6 +3,10 @@
 
 #include "search/engine.h"
 
+#define SPW_DECLARE(name) extern const spw_engine spw_##name;
+SPW_ENGINES(SPW_DECLARE)
+#undef SPW_DECLARE
+
 /* What a job asks of an engine. One that is all zeroes asks nothing. */
 typedef struct {
     size_t ranks;

@@ -96,7 +96,7 @@ static spw_status has_for_reader(spw_input *input, const char *path, bool *found
     const spw_inputs *inputs = input->job;
     spw_comm *comm = inputs->context->comm;
     *found = find_loaded(inputs, path) != NULL;
-    if (*found || inputs->are_copies)
+    if (*found || inputs->from_job_file)
         return SPW_OK;
     struct stat info;
     *found = comm->rank == 0 && stat(path, &info) == 0 && S_ISREG(info.st_mode);

@@ -29,7 +29,7 @@ typedef struct {
     char space[160];            /* the name and version of the user's own space, if any */
     json_t *assumed;            /* see spw_input */
     bool as_0_1;                /* see spw_input */
-    bool are_copies;            /* the sources come from a run directory */
+    bool from_job_file;         /* the sources come from a run directory */
     spw_selection selection;
     spw_source *sources, *last_source;
     size_t source_count;

@@ -21,16 +21,16 @@ static spw_job *allocate_job(void)
 {
     spw_job *job = calloc(1, sizeof *job);
     if (job) {
-        job->watcher.services = &job->services;
-        job->inputs.context = &job->services.context;
-        job->keeper.inputs = &job->inputs;
+        job->monitor.runtime = &job->runtime;
+        job->inputs.context = &job->runtime.context;
+        job->storage.inputs = &job->inputs;
     }
     return job;
 }
 
 static spw_status find_engine(spw_job *job, spw_error *err)
 {
-    const spw_options *options = job->keeper.options;
+    const spw_options *options = job->storage.options;
     if (options->algorithm) {
         spw_demands demands = { .ranks = spw_comm_ranks(options->comm),
                                 .enumerates = options->enumerate };
@@ -42,19 +42,19 @@ static spw_status find_engine(spw_job *job, spw_error *err)
     return SPW_OK;
 }
 
-/* Follows the keeper's options. */
+/* Follows the storage's options. */
 static spw_status configure(spw_job *job, spw_error *err)
 {
     SPW_TRY(find_engine(job, err));
-    SPW_TRY(spw_services_open(&job->services, job->keeper.options, err));
-    return spw_selection_parse(&job->inputs.selection, job->services.options->id,
-                               &job->services.budget, err);
+    SPW_TRY(spw_runtime_open(&job->runtime, job->storage.options, err));
+    return spw_selection_parse(&job->inputs.selection, job->runtime.options->id,
+                               &job->runtime.budget, err);
 }
 
 static spw_status hand_over(spw_status status, const spw_options *options, spw_job *made,
                             spw_job **job, spw_error *err)
 {
-    status = spw_ranks_settle(options ? options->comm : NULL, status, err);
+    status = spw_ranks_end_step(options ? options->comm : NULL, status, err);
     if (status == SPW_OK)
         *job = made;
     else
@@ -65,9 +65,9 @@ static spw_status hand_over(spw_status status, const spw_options *options, spw_j
 spw_status spw_job_new(const spw_options *options, spw_job **job, spw_error *err)
 {
     spw_job *made = allocate_job();
-    bool whole = made && (made->keeper.options = spw_options_copy(options));
+    bool whole = made && (made->storage.options = spw_options_copy(options));
     if (whole)
-        made->inputs.as_0_1 = spw_jobfile_reads_as_0_1(made->keeper.options);
+        made->inputs.as_0_1 = spw_jobfile_reads_as_0_1(made->storage.options);
     return hand_over(whole ? configure(made, err) : spw_fail_memory(err), options, made, job, err);
 }
 
@@ -76,14 +76,14 @@ spw_status spw_job_open_program(const char *run_dir, const spw_program *program,
 {
     spw_job *made = allocate_job();
     spw_jobfile file = { 0 };
-    spw_status status =
-        made ? spw_keeper_open(&made->keeper, run_dir, changes, &file, err) : spw_fail_memory(err);
+    spw_status status = made ? spw_storage_open(&made->storage, run_dir, changes, &file, err)
+                             : spw_fail_memory(err);
     if (status == SPW_OK)
         status = configure(made, err);
     if (status == SPW_OK)
         status = spw_inputs_set_program(&made->inputs, program, err);
     if (status == SPW_OK)
-        status = spw_jobfile_load(&file, &made->keeper.dir, &made->inputs, err);
+        status = spw_jobfile_load(&file, &made->storage.dir, &made->inputs, err);
     spw_jobfile_close(&file);
     return hand_over(status, changes, made, job, err);
 }
@@ -99,18 +99,18 @@ void spw_job_free(spw_job *job)
     if (!job)
         return;
     json_decref(job->settings);
-    spw_keeper_close(&job->keeper);
-    spw_verifier_free(&job->verifier, &job->services.budget);
+    spw_storage_close(&job->storage);
+    spw_verifier_free(&job->verifier, &job->runtime.budget);
     spw_inputs_free(&job->inputs);
-    spw_services_close(&job->services);
+    spw_runtime_close(&job->runtime);
     free(job);
 }
 
 /* ---- Adding instances ---- */
 
-static spw_status settle(const spw_job *job, spw_status status, spw_error *err)
+static spw_status end_step(const spw_job *job, spw_status status, spw_error *err)
 {
-    return spw_ranks_settle(job->services.context.comm, status, err);
+    return spw_ranks_end_step(job->runtime.context.comm, status, err);
 }
 
 static spw_status check_not_run(const spw_job *job, spw_error *err)
@@ -127,55 +127,55 @@ spw_status spw_job_set_program(spw_job *job, const spw_program *program, spw_err
 spw_status spw_job_add_file(spw_job *job, const char *path, spw_error *err)
 {
     SPW_TRY(check_not_run(job, err));
-    return settle(job, spw_inputs_add_file(&job->inputs, path, err), err);
+    return end_step(job, spw_inputs_add_file(&job->inputs, path, err), err);
 }
 
 spw_status spw_job_add_board(spw_job *job, const char *board, spw_error *err)
 {
     SPW_TRY(check_not_run(job, err));
-    return settle(job, spw_inputs_add_board(&job->inputs, board, err), err);
+    return end_step(job, spw_inputs_add_board(&job->inputs, board, err), err);
 }
 
 spw_status spw_job_add_goal(spw_job *job, const char *space, spw_error *err)
 {
     SPW_TRY(check_not_run(job, err));
-    return settle(job, spw_inputs_add_goal(&job->inputs, space, err), err);
+    return end_step(job, spw_inputs_add_goal(&job->inputs, space, err), err);
 }
 
 spw_status spw_job_add_space(spw_job *job, const spw_space *space, const void *start,
                              const char *id, spw_error *err)
 {
     SPW_TRY(check_not_run(job, err));
-    return settle(job, spw_inputs_add_space(&job->inputs, space, start, id, err), err);
+    return end_step(job, spw_inputs_add_space(&job->inputs, space, start, id, err), err);
 }
 
 /* ---- Running ---- */
 
 static spw_status repeat_result(spw_job *job, size_t instance, spw_error *err)
 {
-    uint64_t offset = job->keeper.standings[instance].offset;
-    spw_comm *comm = job->services.context.comm;
+    uint64_t offset = job->storage.states[instance].offset;
+    spw_comm *comm = job->runtime.context.comm;
     spw_result *result = NULL;
     spw_status status =
-        comm->rank ? SPW_OK : spw_journal_read(job->keeper.journal, offset, &result, err);
+        comm->rank ? SPW_OK : spw_journal_read(job->storage.journal, offset, &result, err);
     SPW_TRY(spw_ranks_share_result(comm, status, &result, err));
     spw_outputs_note_result(job, instance, result);
-    spw_watcher_deliver(&job->watcher, result);
+    spw_monitor_deliver(&job->monitor, result);
     return SPW_OK;
 }
 
 /* Results that took long and reached nobody are as much at stake as an unfinished search. */
 static spw_status keep_lost_results(spw_job *job, spw_error *err)
 {
-    spw_keeper *keeper = &job->keeper;
-    double seconds = (double)(spw_now_ns() - job->services.began_ns) / 1e9;
+    spw_storage *storage = &job->storage;
+    double seconds = (double)(spw_now_ns() - job->runtime.began_ns) / 1e9;
     bool keeps = job->results_lost && !job->estimates &&
-                 (keeper->dir.named || keeper->resumed || seconds >= SPW_WORTH_KEEPING_SECONDS);
-    SPW_TRY(spw_comm_any(job->services.context.comm, &keeps, err));
+                 (storage->dir.named || storage->resumed || seconds >= SPW_WORTH_KEEPING_SECONDS);
+    SPW_TRY(spw_comm_any(job->runtime.context.comm, &keeps, err));
     if (!keeps)
         return SPW_OK;
-    SPW_TRY(spw_keeper_prepare(keeper, err));
-    keeper->worth_keeping = keeper->owes_results = true;
+    SPW_TRY(spw_storage_prepare(storage, err));
+    storage->worth_keeping = storage->owes_results = true;
     return SPW_OK;
 }
 
@@ -184,11 +184,10 @@ static spw_status run_instances(spw_job *job, spw_error *err)
     SPW_TRY(find_engine(job, err)); /* a run directory may have named one */
     spw_unused_warn(job);
     SPW_TRY(spw_settings_prepare(job, err));
-    SPW_TRY(spw_watcher_trace(&job->watcher, job->keeper.resumed, err));
+    SPW_TRY(spw_monitor_trace(&job->monitor, job->storage.resumed, err));
     for (size_t i = 0; i < job->inputs.count; i++) {
-        const spw_standing *standing = &job->keeper.standings[i];
-        SPW_TRY(standing->in_journal ? repeat_result(job, i, err)
-                                     : spw_attempt_instance(job, i, err));
+        const spw_instance_state *state = &job->storage.states[i];
+        SPW_TRY(state->in_journal ? repeat_result(job, i, err) : spw_attempt_instance(job, i, err));
     }
     return keep_lost_results(job, err);
 }
@@ -196,13 +195,13 @@ static spw_status run_instances(spw_job *job, spw_error *err)
 /* Ranks that were told different things would search different spaces as if they were one. */
 static spw_status check_ranks(const spw_job *job, spw_error *err)
 {
-    const spw_context *context = &job->services.context;
+    const spw_context *context = &job->runtime.context;
     uint64_t instances = job->inputs.count, options = 0;
     for (size_t i = 0; i < job->inputs.count; i++)
         instances = spw_mix(instances) ^ job->inputs.instances[i].problem->fingerprint;
     const spw_option_info *option;
     for (size_t i = 0; (option = spw_option_at(i)); i++) {
-        const char *value = option->fixed ? spw_options_given(job->keeper.options, i) : NULL;
+        const char *value = option->fixed ? spw_options_given(job->storage.options, i) : NULL;
         options = value ? XXH3_64bits_withSeed(value, strlen(value), options + i) : options;
     }
     SPW_TRY(spw_ranks_require_same(context->comm, instances, "instances", err));
@@ -220,23 +219,23 @@ static spw_status check_ranks(const spw_job *job, spw_error *err)
 
 static spw_status run_watched(spw_job *job, spw_error *err)
 {
-    spw_keeper *keeper = &job->keeper;
+    spw_storage *storage = &job->storage;
     spw_status status = check_ranks(job, err);
     if (status == SPW_OK)
-        status = spw_keeper_begin(keeper, err);
-    bool made_here = status == SPW_OK && !keeper->resumed;
+        status = spw_storage_begin(storage, err);
+    bool made_here = status == SPW_OK && !storage->resumed;
     if (status == SPW_OK)
         status = spw_outputs_prepare(job, err);
-    status = spw_comm_agree(job->services.context.comm, status, err);
+    status = spw_comm_agree(job->runtime.context.comm, status, err);
     spw_error ignored;
     if (status != SPW_OK && made_here) /* of no use without the other ranks' */
-        spw_keeper_end(keeper, true, &job->left_unfinished, &ignored);
+        spw_storage_end(storage, true, &job->left_unfinished, &ignored);
     SPW_TRY(status);
 
-    if (settle(job, run_instances(job, err), err) != SPW_OK)
-        spw_keeper_fail(keeper, err);
+    if (end_step(job, run_instances(job, err), err) != SPW_OK)
+        spw_storage_fail(storage, err);
     bool refused = job->has_reported && !job->has_searched;
-    return spw_keeper_end(keeper, refused, &job->left_unfinished, err);
+    return spw_storage_end(storage, refused, &job->left_unfinished, err);
 }
 
 static spw_status run_job(spw_job *job, const spw_observer *observer, spw_error *err)
@@ -246,31 +245,31 @@ static spw_status run_job(spw_job *job, const spw_observer *observer, spw_error 
     if (job->inputs.count == 0)
         return spw_fail(err, SPW_EINPUT, "there is no instance to solve");
     SPW_TRY(spw_unused_refuse_goal(job, err));
-    SPW_TRY(spw_watcher_start(&job->watcher, observer, err));
+    SPW_TRY(spw_monitor_start(&job->monitor, observer, err));
     job->has_run = true;
     spw_status status = run_watched(job, err);
-    spw_watcher_stop(&job->watcher);
-    spw_keeper_close(&job->keeper);
+    spw_monitor_stop(&job->monitor);
+    spw_storage_close(&job->storage);
     return status;
 }
 
 spw_status spw_job_run(spw_job *job, const spw_observer *observer, spw_error *err)
 {
-    return settle(job, run_job(job, observer, err), err);
+    return end_step(job, run_job(job, observer, err), err);
 }
 
 void spw_job_request(spw_job *job, spw_request request)
 {
     if (request == SPW_REQUEST_KEEP_RESULTS)
         job->results_lost = true;
-    spw_watcher_request(&job->watcher, request);
+    spw_monitor_request(&job->monitor, request);
 }
 
 const char *spw_job_unfinished_dir(const spw_job *job)
 {
     if (!job->left_unfinished)
         return NULL;
-    return job->keeper.dir.ranks > 1 ? job->keeper.name : job->keeper.dir.path;
+    return job->storage.dir.ranks > 1 ? job->storage.name : job->storage.dir.path;
 }
 
 bool spw_job_is_saved(const spw_job *job)

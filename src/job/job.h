@@ -1,16 +1,16 @@
 /* A job, as the files of this folder see it. */
 #pragma once
 
-#include "job/rundir/keeper.h"
+#include "job/monitor.h"
+#include "job/rundir/storage.h"
 #include "job/verify/verify.h"
-#include "job/watcher.h"
 #include "search/engine.h"
 
 struct spw_job {
-    spw_services services;
-    spw_watcher watcher;
+    spw_runtime runtime;
+    spw_monitor monitor;
     spw_inputs inputs;
-    spw_keeper keeper;
+    spw_storage storage;
     spw_verifier verifier;
 
     const spw_engine *engine;    /* the one that --algorithm names; NULL for auto */

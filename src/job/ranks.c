@@ -3,8 +3,8 @@
 #include <limits.h>
 #include <stdlib.h>
 
+#include "job/monitor.h"
 #include "job/report/result.h"
-#include "job/watcher.h"
 
 void spw_options_set_comm(spw_options *options, spw_comm *comm)
 {
@@ -21,14 +21,14 @@ size_t spw_comm_ranks(const spw_comm *comm)
     return comm ? comm->ranks : 1;
 }
 
-spw_status spw_ranks_settle(spw_comm *comm, spw_status status, spw_error *err)
+spw_status spw_ranks_end_step(spw_comm *comm, spw_status status, spw_error *err)
 {
     if (comm && (status = spw_comm_agree(comm, status, err)) != SPW_OK)
         spw_comm_recover(comm);
     return status;
 }
 
-spw_status spw_ranks_consult(spw_comm *comm, spw_error *setback, spw_error *err)
+spw_status spw_ranks_share_setback(spw_comm *comm, spw_error *setback, spw_error *err)
 {
     uint64_t lowest = setback->status == SPW_OK ? comm->ranks : comm->rank;
     SPW_TRY(spw_comm_allreduce(comm, SPW_OP_MIN, &lowest, 1, err));
@@ -82,7 +82,7 @@ spw_status spw_ranks_load_text(const spw_context *context, const char *path, spw
     *text = (spw_text){ 0 };
     if (context->comm->rank == 0 && spw_text_load(text, context->budget, path, &unread) == SPW_OK)
         unread.status = SPW_OK;
-    spw_status status = spw_ranks_consult(context->comm, &unread, err);
+    spw_status status = spw_ranks_share_setback(context->comm, &unread, err);
     if (status == SPW_OK && unread.status != SPW_OK) {
         *err = unread;
         return unread.status;
@@ -148,7 +148,7 @@ spw_status spw_ranks_pass_warnings(const spw_context *context, json_t *warnings,
         const char *own = json_string_value(json_array_get(warnings, 0));
         if (own)
             spw_error_set(&warning, SPW_EWRONG, "%s", own);
-        SPW_TRY(spw_ranks_consult(context->comm, &warning, err));
+        SPW_TRY(spw_ranks_share_setback(context->comm, &warning, err));
         if (warning.status == SPW_OK)
             break;
         if (context->comm->rank == 0)

@@ -9,11 +9,11 @@
 
 /* Ends a step of the public interface: all ranks get one status, and are ready for the next step.
  * `comm` may be NULL. */
-spw_status spw_ranks_settle(spw_comm *comm, spw_status status, spw_error *err);
+spw_status spw_ranks_end_step(spw_comm *comm, spw_status status, spw_error *err);
 
 /* Shares a setback that the job can go on from. Its status is SPW_OK on ranks that have none, and
  * all get that of the lowest rank that has one. */
-spw_status spw_ranks_consult(spw_comm *comm, spw_error *setback, spw_error *err);
+spw_status spw_ranks_share_setback(spw_comm *comm, spw_error *setback, spw_error *err);
 
 /* Refuses, as bad input, a value that is not the same everywhere. `what` is such as "options". */
 spw_status spw_ranks_require_same(spw_comm *comm, uint64_t value, const char *what, spw_error *err);

@@ -3,7 +3,7 @@
 
 #include "domains/formats.h"
 #include "job/formats.h"
-#include "job/watcher.h"
+#include "job/monitor.h"
 
 spw_status spw_generate(const char *space, uint64_t count, uint64_t seed, int64_t walk,
                         const spw_options *options, FILE *out, spw_error *err)
@@ -22,7 +22,7 @@ spw_status spw_generate(const char *space, uint64_t count, uint64_t seed, int64_
     return SPW_OK;
 }
 
-static spw_status build_watched(const char *space, spw_services *services,
+static spw_status build_watched(const char *space, spw_runtime *runtime,
                                 const spw_observer *observer, spw_error *err)
 {
     const spw_format *format;
@@ -31,24 +31,24 @@ static spw_status build_watched(const char *space, spw_services *services,
     if (!format->build_tables)
         return spw_fail(err, SPW_EINPUT, "a search of %s uses no cached table", format->space);
 
-    spw_watcher watcher = { .services = services };
-    SPW_TRY(spw_watcher_start(&watcher, observer, err));
-    spw_watcher_begin(&watcher, NULL, space, 0);
-    spw_status status = format->build_tables(shape, &services->context, err);
-    if (status == SPW_EINTERRUPTED && spw_watcher_verdict(&watcher, err) != SPW_OK)
+    spw_monitor monitor = { .runtime = runtime };
+    SPW_TRY(spw_monitor_start(&monitor, observer, err));
+    spw_monitor_begin(&monitor, NULL, space, 0);
+    spw_status status = format->build_tables(shape, &runtime->context, err);
+    if (status == SPW_EINTERRUPTED && spw_monitor_stop_reason(&monitor, err) != SPW_OK)
         status = err->status;
-    spw_watcher_stop(&watcher);
+    spw_monitor_stop(&monitor);
     return status;
 }
 
 spw_status spw_tables_build(const char *space, const spw_options *options,
                             const spw_observer *observer, spw_error *err)
 {
-    spw_services services = { 0 };
-    spw_status status = spw_services_open(&services, options, err);
+    spw_runtime runtime = { 0 };
+    spw_status status = spw_runtime_open(&runtime, options, err);
     if (status == SPW_OK)
-        status = build_watched(space, &services, observer, err);
-    spw_services_close(&services);
+        status = build_watched(space, &runtime, observer, err);
+    spw_runtime_close(&runtime);
     return status;
 }
 
@@ -65,11 +65,11 @@ static spw_status audit_by_owner(const spw_context *context, const char *key, co
 spw_status spw_tables_list(const spw_options *options, bool check, spw_entry_fn *visit,
                            void *context, spw_error *err)
 {
-    spw_services services = { 0 };
-    spw_status status = spw_services_open(&services, options, err);
+    spw_runtime runtime = { 0 };
+    spw_status status = spw_runtime_open(&runtime, options, err);
     if (status == SPW_OK)
         status =
-            spw_tables_visit(&services.context, check ? audit_by_owner : NULL, visit, context, err);
-    spw_services_close(&services);
+            spw_tables_visit(&runtime.context, check ? audit_by_owner : NULL, visit, context, err);
+    spw_runtime_close(&runtime);
     return status;
 }

@@ -23,7 +23,7 @@ static bool is_used(const spw_job *job, const char *users)
 /* Whose option `index` is, if it was given in vain; else NULL. */
 static const char *absent_users(const spw_job *job, size_t index)
 {
-    const char *users = spw_options_users(job->keeper.options, index);
+    const char *users = spw_options_users(job->storage.options, index);
     return users && !is_used(job, users) ? users : NULL;
 }
 
@@ -60,8 +60,8 @@ static bool starts_from_a_goal(const spw_inputs *inputs)
  * --checkpoint-every, since any search may keep a journal and its bounds. */
 static void warn_of_others(spw_job *job)
 {
-    const spw_options *options = job->keeper.options;
-    spw_meter *meter = &job->services.meter;
+    const spw_options *options = job->storage.options;
+    spw_meter *meter = &job->runtime.meter;
     if (options->goal && options->enumerate && !starts_from_a_goal(&job->inputs))
         spw_warn(meter, "--goal has no effect here: the depths count from each instance's start");
     if (options->tables && !may_cache_tables(job))
@@ -74,7 +74,7 @@ static void warn_of_others(spw_job *job)
 
 void spw_unused_warn(spw_job *job)
 {
-    if (job->services.context.comm->rank || !job->inputs.count)
+    if (job->runtime.context.comm->rank || !job->inputs.count)
         return;
     warn_of_others(job);
     const spw_option_info *option;
@@ -88,6 +88,6 @@ void spw_unused_warn(spw_job *job)
             spw_engines_append((spw_demands){ .spills = true }, " ", &warning);
         else
             spw_error_append(&warning, " %s", users);
-        spw_warn(&job->services.meter, "%s", warning.message);
+        spw_warn(&job->runtime.meter, "%s", warning.message);
     }
 }

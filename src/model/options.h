@@ -6,6 +6,7 @@
 
 #include "base/cpu.h"
 #include "base/error.h"
+#include "model/engine_names.h"
 
 #define SPW_THREADS_MAX 1024
 
@@ -64,7 +65,7 @@ enum {
     X(plan_file, "plan-file", TEXT, FREE, "sas", "FILE", "planning: also write the plan here") \
     X(enumerate, "enumerate", SWITCH, FIXED, NULL, NULL, "count the states at each depth, as the enumerate command does") \
     X(max_depth, "max-depth", NUMBER, FIXED, NULL, "N", "enumerate: the last depth to count") \
-    X(algorithm, "algorithm", NAME, FIXED, NULL, "NAME", "auto, ddd, pfa, hda, sdd, pbnf, astar or idastar") \
+    X(algorithm, "algorithm", NAME, FIXED, NULL, "NAME", SPW_ENGINE_NAMES) \
     X(heuristic, "heuristic", NAME, FIXED, NULL, "NAME", "auto, blind, or one of the domain's own") \
     X(hash, "hash", NAME, FIXED, "hda", "NAME", "hda: zobrist, abstract-zobrist, abstraction, operator-zobrist, multiplicative or hyperplane") \
     X(abstraction, "abstraction", NAME, FIXED, "sdd pbnf", "N[,N...]", "sdd, pbnf: auto, none, or the features that tell n-blocks apart") \

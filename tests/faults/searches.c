@@ -2,6 +2,8 @@
 
 #include <unistd.h>
 
+#include "job/engines.h"
+#include "model/text.h"
 #include "tests/support/runs.h"
 
 #define EIGHT_PUZZLE "goal: blank-first\n8 0 6 5 4 7 2 3 1\n"
@@ -16,7 +18,7 @@
 #define SOLVE_BLIND "solve input --heuristic blind --algorithm "
 
 /* The answers are those of astar. The first search is swept the most closely. */
-const search searches[] = {
+static const search special[] = {
     { "ddd-layers", SOLVE_BLIND "ddd --domain hanoi", SIX_DISCS, SIX_DISCS_ANSWER,
       "--scratch near,far/off --self-contained" },
     { "ddd-marks", SOLVE_TILES "ddd", EIGHT_PUZZLE, EIGHT_PUZZLE_ANSWER, "--scratch near,far/off" },
@@ -26,14 +28,32 @@ const search searches[] = {
       OPEN_FIELD, "\"cost\":43.8406204335659", "" },
     { "pfa", SOLVE_BLIND "pfa --domain hanoi", SIX_DISCS, SIX_DISCS_ANSWER, "" },
     { "enumerate", "enumerate hanoi4:6", "", "\"states\":4096", "" },
-    { "hda", SOLVE_BLIND "hda --domain hanoi --threads 2", SIX_DISCS, "\"cost\":17", "" },
     { "sdd", SOLVE_BLIND "sdd --domain hanoi", SIX_DISCS, SIX_DISCS_ANSWER, "" },
     { "sdd-marks", SOLVE_TILES "sdd", EIGHT_PUZZLE, EIGHT_PUZZLE_ANSWER, "" },
-    { "pbnf", SOLVE_BLIND "pbnf --domain hanoi --threads 2", SIX_DISCS, "\"cost\":17", "" },
     { "pbnf-fringe", SOLVE_TILES "pbnf --threads 2", EIGHT_PUZZLE, EIGHT_PUZZLE_ANSWER, "" },
 };
 
-const int search_count = SPW_COUNT(searches);
+#define HANOI_ON(name) \
+    { #name, SOLVE_BLIND #name " --domain hanoi --threads 2", SIX_DISCS, "\"cost\":17", "" },
+static const search usual[] = { SPW_ENGINES(HANOI_ON) };
+
+search searches[SPW_COUNT(special) + SPW_COUNT(usual)];
+int search_count;
+
+/* Every engine that spills solves the six discs, as usual unless a special search has it do so. */
+__attribute__((constructor)) static void list_searches(void)
+{
+    memcpy(searches, special, sizeof special);
+    search_count = SPW_COUNT(special);
+    for (size_t e = 0; e < SPW_COUNT(usual); e++) {
+        bool is_special = false;
+        for (size_t i = 0; i < SPW_COUNT(special); i++)
+            is_special |= strcmp(special[i].input, SIX_DISCS) == 0 &&
+                          spw_span_in(spw_span_of(usual[e].name), special[i].command);
+        if (spw_engine_at(e)->save && !is_special)
+            searches[search_count++] = usual[e];
+    }
+}
 
 void search_reset(const search *subject)
 {

@@ -12,8 +12,8 @@ typedef struct {
     const char *places; /* options that say where it spills; "" for the run directory */
 } search;
 
-extern const search searches[];
-extern const int search_count;
+extern search searches[];
+extern int search_count;
 
 /* What every command has, unless its own options follow and differ. */
 #define MODEST "--json --memory 32M --store-memory 8K --cpu portable --io posix --direct off"

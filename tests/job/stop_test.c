@@ -306,7 +306,7 @@ START_TEST(the_result_of_a_long_search_is_kept_if_it_reached_nobody)
     test_plane_init(&plane, 20);
     spw_job *job = test_plane_job(&plane, "", 1);
     bool is_long = _i;
-    job->services.began_ns -= is_long * SPW_WORTH_KEEPING_SECONDS * UINT64_C(1000000000);
+    job->runtime.began_ns -= is_long * SPW_WORTH_KEEPING_SECONDS * UINT64_C(1000000000);
     spw_observer observer = { .size = sizeof observer, .context = job, .on_result = lose_result };
     spw_error err;
     ck_assert_ok(spw_job_run(job, &observer, &err), err);

@@ -46,6 +46,7 @@ test_ranks_that_share_no_files_spill_and_count_exactly() {
     layers=$(jq -c .layers out)
     mkdir node-0
     cp easy.txt node-0
+    find_engines
     for engine in "${engines[@]}"; do
         apart 2 0 solve easy.txt --json --algorithm "$engine" --heuristic manhattan \
             --store-memory 64K --direct off --threads 1
@@ -70,8 +71,7 @@ test_only_rank_0_reads_and_writes_the_users_files() {
 
 test_what_ranks_cannot_do_is_refused_once() {
     on 2 34 solve easy.txt --algorithm astar --json
-    # So these tests lack no engine that spans ranks.
-    record ".message | test(\"astar.*2 ranks: choose from auto$(printf ', %s' "${engines[@]}")\$\")"
+    record '.message | test("astar.*2 ranks: choose from auto, ddd, pfa, hda")'
     on 2 0 generate tiles:3x3 --count 3
     (($(grep -c '^[0-9]' out) == 3)) || fail "not one list"
 

@@ -10,12 +10,16 @@ export OMPI_MCA_odls_base_sigkill_timeout=0 OMPI_MCA_mpi_yield_when_idle=0
 # Open MPI has no frame pointers, so only the slow unwinder finds its libraries in a stack.
 export LSAN_OPTIONS=suppressions=$PWD/tests/mpi/leaks.supp:print_suppressions=0:fast_unwind_on_malloc=0
 
-# shellcheck disable=SC2034
-engines=(ddd pfa hda)
-
 # on RANKS CODE ARGUMENT...
 on() {
     exits "$2" "${mpirun[@]}" -n "$1" "$spillway_mpi" "${@:3}"
+}
+
+# Sets $engines to those that span ranks, which a refusal offers.
+find_engines() {
+    on 2 34 solve --board '1 0 2 3' --algorithm astar
+    read -ra engines < <(sed -n 's/.*2 ranks: choose from auto//p' err | tr -d ,)
+    ((${#engines[@]})) || fail "no engine is offered"
 }
 
 # apart RANKS CODE ARGUMENT...: over TCP, with rank r in the directory node-r. Checks the exit code

@@ -20,6 +20,7 @@ is_taken_over() {
 test_a_killed_rank_is_resumed() {
     write_board
     local engine victim
+    find_engines
     for engine in "${engines[@]}"; do
         launch 2 solve board.txt endless.txt "${spilling[@]}" --algorithm "$engine" \
             --run-dir "$engine" --checkpoint-every 10ms
@@ -46,6 +47,7 @@ test_a_killed_rank_is_resumed() {
 test_a_full_disk_on_one_rank_stops_all_and_resumes() {
     write_board
     local engine
+    find_engines
     for engine in "${engines[@]}"; do
         local command=("$spillway_mpi" solve board.txt --heuristic manhattan --store-memory 64K
             --direct off --threads 1 --algorithm "$engine" --run-dir "$engine-%r")

@@ -1,7 +1,6 @@
 #include "job/policy/policy.h"
 
-#include "ddd/ddd.h"
-#include "engines/astar/astar.h"
+#include "job/engines.h"
 
 static const spw_engine *const trial = &spw_astar, *const spilling = &spw_ddd,
                                *const frugal = &spw_pfa;

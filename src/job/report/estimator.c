@@ -21,16 +21,16 @@
 
 spw_status spw_job_set_estimate(spw_job *job, spw_error *err)
 {
-    if (job->has_run || job->keeper.opened)
+    if (job->has_run || job->storage.opened)
         return spw_fail(err, SPW_EINPUT, "only a new job can be made an estimate");
-    if (job->services.options->enumerate)
+    if (job->runtime.options->enumerate)
         return spw_fail(err, SPW_EUNSUPPORTED, "an enumeration cannot be estimated");
     if (job->engine)
         SPW_TRY(spw_engine_require(job->engine, (spw_demands){ .estimates = true }, err));
-    if (!job->services.options->given.time_limit)
-        SPW_TRY(spw_options_set(job->services.options, "time-limit", PROBE_TIME, err));
-    free(job->keeper.options->run_dir);
-    job->keeper.options->run_dir = NULL;
+    if (!job->runtime.options->given.time_limit)
+        SPW_TRY(spw_options_set(job->runtime.options, "time-limit", PROBE_TIME, err));
+    free(job->storage.options->run_dir);
+    job->storage.options->run_dir = NULL;
     job->engine = job->engine ? job->engine : spw_policy_spilling_engine();
     job->estimates = true;
     return SPW_OK;
@@ -42,7 +42,7 @@ spw_status spw_probe_begin(spw_probe *probe, spw_job *job, spw_search *search, s
         return spw_fail(err, SPW_EUNSUPPORTED,
                         "an estimate needs layers to count, and so moves that all cost 1 and a "
                         "consistent heuristic");
-    const spw_options *options = job->services.options;
+    const spw_options *options = job->runtime.options;
     uint64_t room = spw_budget_left(search->context.budget);
     probe->store_bytes = options->store_memory ? SPW_MIN(options->store_memory, room) : room;
     probe->options = *options;
@@ -50,7 +50,7 @@ spw_status spw_probe_begin(spw_probe *probe, spw_job *job, spw_search *search, s
         SPW_CLAMP(probe->store_bytes, 1, (uint64_t)options->threads * PROBE_STORE_BYTES_PER_WORKER);
     search->context.options = &probe->options;
     probe->began_ns = spw_now_ns();
-    spw_watcher_reset_clock(&job->watcher, true);
+    spw_monitor_reset_clock(&job->monitor, true);
     return SPW_OK;
 }
 

@@ -65,7 +65,7 @@ static spw_status check_against_inputs(const spw_job *job, output *out, spw_erro
 {
     if (!is_regular(out->path))
         return SPW_OK;
-    const spw_options *options = job->services.options;
+    const spw_options *options = job->runtime.options;
     const char *const named[] = { options->map, options->matrix }; /* even if nothing read them */
     for (size_t i = 0; i < SPW_COUNT(named); i++)
         if (spw_same_file(out->path, named[i]))
@@ -73,13 +73,13 @@ static spw_status check_against_inputs(const spw_job *job, output *out, spw_erro
     for (const spw_source *source = job->inputs.sources; source; source = source->next)
         if (is_source(&job->inputs, source, out->path))
             return refuse(out, "the input", source->text.name, err);
-    const spw_rundir *dir = &job->keeper.dir;
+    const spw_rundir *dir = &job->storage.dir;
     return dir->held ? spw_rundir_visit(dir, refuse_if_run_file, out, err) : SPW_OK;
 }
 
 static spw_status check_outputs(const spw_job *job, spw_error *err)
 {
-    const spw_options *options = job->services.options;
+    const spw_options *options = job->runtime.options;
     output all[] = { { "plan-file", options->plan_file },
                      { "trace", options->trace },
                      { "abstract-graph", options->abstract_graph } };
@@ -99,7 +99,7 @@ static spw_status check_outputs(const spw_job *job, spw_error *err)
 
 static bool has_plan_file(const spw_job *job, size_t instance)
 {
-    const spw_options *options = job->services.options;
+    const spw_options *options = job->runtime.options;
     return options->plan_file && !options->enumerate &&
            job->inputs.instances[instance].problem->type->write_plan;
 }
@@ -135,12 +135,12 @@ static spw_status write_plan(const spw_problem *problem, const spw_result *resul
 
 spw_status spw_outputs_prepare(const spw_job *job, spw_error *err)
 {
-    if (job->services.context.comm->rank)
+    if (job->runtime.context.comm->rank)
         return SPW_OK;
     SPW_TRY(check_outputs(job, err));
     for (size_t i = 0; i < job->inputs.count && !job->estimates; i++)
         if (has_plan_file(job, i))
-            return remove_plan(job->services.options->plan_file, err);
+            return remove_plan(job->runtime.options->plan_file, err);
     return SPW_OK;
 }
 
@@ -149,9 +149,9 @@ void spw_outputs_note_result(spw_job *job, size_t instance, const spw_result *re
     if (!has_plan_file(job, instance) || (job->estimates && !result->solved))
         return;
     spw_error err;
-    const char *path = job->services.options->plan_file;
+    const char *path = job->runtime.options->plan_file;
     const spw_problem *problem = job->inputs.instances[instance].problem;
     if ((result->solved ? write_plan(problem, result, path, &err) : remove_plan(path, &err)) !=
         SPW_OK)
-        spw_keeper_fail(&job->keeper, &err);
+        spw_storage_fail(&job->storage, &err);
 }

@@ -8,5 +8,5 @@
 spw_status spw_outputs_prepare(const spw_job *job, spw_error *err);
 
 /* Leaves in --plan-file the plan of this result, or nothing if it has none. A failure does not cost
- * the result: the keeper reports it when the job ends. */
+ * the result: the storage reports it when the job ends. */
 void spw_outputs_note_result(spw_job *job, size_t instance, const spw_result *result);

@@ -4,7 +4,7 @@
 #include <stdlib.h>
 
 #include "job/report/result.h"
-#include "job/services.h"
+#include "job/runtime.h"
 #include "model/json.h"
 
 /* What a move of a solution may take as JSON values, as text and in the result, besides its state.

@@ -16,18 +16,18 @@ static json_t *size_or_null(uint64_t bytes)
     return bytes ? json_integer((json_int_t)bytes) : json_null();
 }
 
-static json_t *scratch_list(const spw_keeper *keeper)
+static json_t *scratch_list(const spw_storage *storage)
 {
-    if (!keeper->scratch.count) {
+    if (!storage->scratch.count) {
         char path[PATH_MAX];
-        memcpy(path, keeper->dir.path, sizeof path);
-        return spw_json_text(keeper->dir.named ? path : dirname(path));
+        memcpy(path, storage->dir.path, sizeof path);
+        return spw_json_text(storage->dir.named ? path : dirname(path));
     }
-    char *list = malloc(keeper->scratch.count * PATH_MAX), *end = list;
+    char *list = malloc(storage->scratch.count * PATH_MAX), *end = list;
     if (!list)
         return NULL;
-    for (size_t i = 0; i < keeper->scratch.count; i++)
-        end = stpcpy(stpcpy(end, i ? "," : ""), keeper->scratch.paths[i]);
+    for (size_t i = 0; i < storage->scratch.count; i++)
+        end = stpcpy(stpcpy(end, i ? "," : ""), storage->scratch.paths[i]);
     json_t *text = spw_json_text(list);
     free(list);
     return text;
@@ -42,17 +42,17 @@ static spw_status find_no_places(void *job, spw_places *places, spw_error *err)
 spw_status spw_settings_prepare(spw_job *job, spw_error *err)
 {
     spw_disk *disk;
-    SPW_TRY(spw_disk_new(&job->services.context, find_no_places, NULL, &disk, err));
+    SPW_TRY(spw_disk_new(&job->runtime.context, find_no_places, NULL, &disk, err));
     job->idle_disk = spw_disk_report(disk);
     spw_disk_free(disk);
 
     json_t *settings = job->settings = json_object();
     if (!settings)
         return spw_fail_memory(err);
-    SPW_TRY(spw_options_report(job->services.options, settings, err));
-    bool whole = set(settings, "scratch", scratch_list(&job->keeper)) &&
-                 set(settings, "memory-origin", json_string(job->services.memory_origin)) &&
-                 set(settings, "ranks", size_or_null(job->services.context.comm->ranks)) &&
+    SPW_TRY(spw_options_report(job->runtime.options, settings, err));
+    bool whole = set(settings, "scratch", scratch_list(&job->storage)) &&
+                 set(settings, "memory-origin", json_string(job->runtime.memory_origin)) &&
+                 set(settings, "ranks", size_or_null(job->runtime.context.comm->ranks)) &&
                  set(settings, "matrix-kind", json_null()) && /* until a matrix settles it */
                  set(settings, "version", json_string(SPW_VERSION));
     return whole ? SPW_OK : spw_fail_memory(err);
@@ -67,12 +67,12 @@ static const char *hash_of(const spw_options *options, const char *algorithm)
 
 json_t *spw_settings(const spw_job *job, const spw_choices *choices)
 {
-    const spw_options *options = job->services.options;
-    const spw_meter *meter = &job->services.meter;
+    const spw_options *options = job->runtime.options;
+    const spw_meter *meter = &job->runtime.meter;
     const spw_disk_settings *disk = &choices->disk;
     const spw_problem *problem = choices->problem;
     uint64_t store = disk->store_bytes ? disk->store_bytes : options->store_memory;
-    const char *run_dir = choices->has_run_dir ? job->keeper.dir.path : NULL;
+    const char *run_dir = choices->has_run_dir ? job->storage.dir.path : NULL;
     spw_error ignored;
     json_t *settings = json_copy(job->settings);
     if (settings && set(settings, "domain", spw_json_text(problem->domain)) &&

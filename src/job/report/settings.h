@@ -11,7 +11,7 @@ typedef struct {
     bool has_run_dir;
 } spw_choices;
 
-/* Fills the job's `settings` and `idle_disk`, once its keeper has begun. */
+/* Fills the job's `settings` and `idle_disk`, once its storage has begun. */
 spw_status spw_settings_prepare(spw_job *job, spw_error *err);
 
 /* Returns NULL when out of memory. */

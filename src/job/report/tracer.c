@@ -35,18 +35,18 @@ static spw_status prepare_file(int fd, const char *path, bool resumed, spw_error
     return SPW_OK;
 }
 
-spw_status spw_tracer_open(spw_tracer *tracer, spw_services *services, bool resumed, spw_error *err)
+spw_status spw_tracer_open(spw_tracer *tracer, spw_runtime *runtime, bool resumed, spw_error *err)
 {
-    const char *path = services->options->trace;
-    if (!path || services->context.comm->rank != 0)
+    const char *path = runtime->options->trace;
+    if (!path || runtime->context.comm->rank != 0)
         return SPW_OK;
-    /* A pipe that nobody reads must not hold up the watcher. */
+    /* A pipe that nobody reads must not hold up the monitor. */
     int fd = open(path, O_RDWR | O_CREAT | O_APPEND | O_NONBLOCK | O_CLOEXEC, 0666);
     if (fd < 0)
         return spw_fail(err, SPW_EINPUT, "%.800s: cannot open the trace: %m", path);
     spw_status status = prepare_file(fd, path, resumed, err);
     if (status == SPW_OK)
-        *tracer = (spw_tracer){ .services = services, .fd = fd };
+        *tracer = (spw_tracer){ .runtime = runtime, .fd = fd };
     else
         close(fd);
     return status;
@@ -54,22 +54,22 @@ spw_status spw_tracer_open(spw_tracer *tracer, spw_services *services, bool resu
 
 void spw_tracer_close(spw_tracer *tracer)
 {
-    if (tracer->services)
+    if (tracer->runtime)
         close(tracer->fd);
-    tracer->services = NULL;
+    tracer->runtime = NULL;
 }
 
 void spw_tracer_sample(spw_tracer *tracer, spw_cost lower_bound, uint64_t resident, bool last)
 {
-    spw_services *services = tracer->services;
-    uint64_t now = services ? spw_now_ns() : 0;
-    if (!services || (!last && now < tracer->next_row_ns))
+    spw_runtime *runtime = tracer->runtime;
+    uint64_t now = runtime ? spw_now_ns() : 0;
+    if (!runtime || (!last && now < tracer->next_row_ns))
         return;
-    uint64_t age = now - services->began_ns;
+    uint64_t age = now - runtime->began_ns;
     tracer->next_row_ns = now + age / AGE_PER_ROW;
 
     /* Times are printed as integers, so that no locale changes their decimal point. */
-    spw_meter *meter = &services->meter;
+    spw_meter *meter = &runtime->meter;
     spw_totals totals = spw_meter_totals(meter);
     uint64_t age_ms = age / 1000000, wait_ms = totals.io_wait_ns / 1000000;
     const char *phase = last ? "ended" : meter->phase;
@@ -80,6 +80,6 @@ void spw_tracer_sample(spw_tracer *tracer, spw_cost lower_bound, uint64_t reside
                 resident, (uint64_t)meter->disk_bytes, totals.bytes_written, totals.bytes_read,
                 wait_ms / 1000, wait_ms % 1000, phase ? phase : "starting") >= 0)
         return;
-    spw_warn(meter, "the trace in %s ends early: %m", services->options->trace);
+    spw_warn(meter, "the trace in %s ends early: %m", runtime->options->trace);
     spw_tracer_close(tracer);
 }

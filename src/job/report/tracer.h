@@ -2,11 +2,11 @@
  */
 #pragma once
 
-#include "job/services.h"
+#include "job/runtime.h"
 
 /* A zeroed one writes nothing. */
 typedef struct {
-    spw_services *services; /* NULL unless the file is open */
+    spw_runtime *runtime; /* NULL unless the file is open */
     int fd;
     size_t instance; /* counted from 1 */
     uint64_t next_row_ns;
@@ -14,8 +14,7 @@ typedef struct {
 
 /* Opens the file that the options name, if any, on rank 0. A `resumed` run adds to a trace that is
  * there, and another replaces it. Any other file that has contents is refused. */
-spw_status spw_tracer_open(spw_tracer *tracer, spw_services *services, bool resumed,
-                           spw_error *err);
+spw_status spw_tracer_open(spw_tracer *tracer, spw_runtime *runtime, bool resumed, spw_error *err);
 void spw_tracer_close(spw_tracer *tracer);
 
 /* Writes a row if one is due, or if it is the instance's `last`. A failure to write ends the trace

@@ -278,6 +278,6 @@ spw_status spw_jobfile_load(spw_jobfile *file, const spw_rundir *dir, spw_inputs
         SPW_TRY(load_source(file->reader, inputs, err));
     SPW_TRY(spw_reader_status(file->reader, err));
     inputs->as_0_1 = file->as_0_1;
-    inputs->are_copies = true;
+    inputs->from_job_file = true;
     return advise_release(file, read_copies(inputs, err), err);
 }

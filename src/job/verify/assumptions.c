@@ -7,7 +7,7 @@ static const char *const standard_goals[] = { "blank-first", "blank-last", "snai
 
 static spw_records records_of(spw_job *job)
 {
-    return (spw_records){ .lines.text = &job->verifier.results, .budget = &job->services.budget };
+    return (spw_records){ .lines.text = &job->verifier.results, .budget = &job->runtime.budget };
 }
 
 static spw_status assume_goal(json_t *assumed, const char *goal, spw_error *err)
@@ -123,7 +123,7 @@ static spw_status was_taken(spw_job *job, const char *name, bool *taken, spw_err
 {
     bool is_goal = strcmp(name, "goal") == 0, file_may_give = is_goal || strcmp(name, "size") == 0;
     const json_t *value = json_object_get(job->inputs.assumed, name);
-    *taken = value && !json_is_null(value) && !is_given(job->services.options, name);
+    *taken = value && !json_is_null(value) && !is_given(job->runtime.options, name);
     if (*taken && file_may_give)
         SPW_TRY(depend_on(&job->inputs, name, taken, err));
     return *taken && is_goal && job->verifier.goal_is_open ? find_goal(job, taken, err) : SPW_OK;

@@ -21,8 +21,8 @@ typedef struct {
 spw_status spw_job_load_results(spw_job *job, const char *path, bool assume, spw_error *err)
 {
     spw_text *text = &job->verifier.results;
-    spw_text_free(text, &job->services.budget);
-    SPW_TRY(spw_text_load(text, &job->services.budget, path, err));
+    spw_text_free(text, &job->runtime.budget);
+    SPW_TRY(spw_text_load(text, &job->runtime.budget, path, err));
     return assume ? spw_assumptions_begin(job, err) : SPW_OK;
 }
 
@@ -78,7 +78,7 @@ static spw_status check_plan(verdict *v, bool *has_task, spw_error *err)
         if (!problem->type->verify_plan)
             continue;
         subject = &verifier->candidates[i];
-        status = problem->type->verify_plan(problem, &v->job->services.context, &verifier->results,
+        status = problem->type->verify_plan(problem, &v->job->runtime.context, &verifier->results,
                                             &cost, err);
     }
     if (!(*has_task = subject != NULL))
@@ -94,7 +94,7 @@ static spw_status check_plan(verdict *v, bool *has_task, spw_error *err)
 static spw_status check_results(verdict *v, spw_error *err)
 {
     spw_records records = { .lines.text = &v->job->verifier.results,
-                            .budget = &v->job->services.budget };
+                            .budget = &v->job->runtime.budget };
     bool is_plan = false;
     if (!spw_records_recognise(records.lines.text))
         SPW_TRY(check_plan(v, &is_plan, err));

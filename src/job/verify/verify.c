@@ -50,7 +50,7 @@ void spw_verifier_free(spw_verifier *verifier, spw_budget *budget)
 spw_status spw_verifier_prepare(spw_job *job, spw_error *err)
 {
     spw_verifier *verifier = &job->verifier;
-    spw_budget *budget = &job->services.budget;
+    spw_budget *budget = &job->runtime.budget;
     size_t count = job->inputs.count;
     if (verifier->count == count && verifier->instances == job->inputs.instances)
         return SPW_OK;
@@ -132,7 +132,7 @@ static spw_status replay(spw_job *job, const json_t *record, const char *id, clo
                 continue;
             const spw_problem *problem = candidate->instance->problem;
             if (claims_solution(record))
-                status = problem->type->verify(problem, &job->services.context, record, err);
+                status = problem->type->verify(problem, &job->runtime.context, record, err);
             if (!*subject || status != SPW_EWRONG)
                 *subject = candidate;
             if (status != SPW_EWRONG)
@@ -190,7 +190,7 @@ spw_status spw_verifier_assume(spw_job *job, const json_t *record, spw_error *er
 static spw_status parse_one(spw_job *job, const char *record, spw_text *text, spw_records *records,
                             spw_error *err)
 {
-    *records = (spw_records){ .lines.text = text, .budget = &job->services.budget };
+    *records = (spw_records){ .lines.text = text, .budget = &job->runtime.budget };
     SPW_TRY(spw_text_decode(text, records->budget, "the record", record, strlen(record), err));
     SPW_TRY(spw_records_next(records, err));
     spw_span whole = spw_span_trim((spw_span){ text->data, text->size });

@@ -1,4 +1,4 @@
-#include "job/services.h"
+#include "job/runtime.h"
 
 #include <malloc.h>
 #include <stdlib.h>
@@ -15,15 +15,15 @@
 /* By default there are no more workers than the budget has shares of this size. */
 #define MEMORY_PER_WORKER (8 * SPW_MIB)
 
-static spw_status resolve_memory_and_threads(spw_services *services, spw_comm *comm, spw_error *err)
+static spw_status resolve_memory_and_threads(spw_runtime *runtime, spw_comm *comm, spw_error *err)
 {
-    spw_options *options = services->options;
+    spw_options *options = runtime->options;
     if (options->memory) {
-        snprintf(services->memory_origin, sizeof services->memory_origin, "--memory");
+        snprintf(runtime->memory_origin, sizeof runtime->memory_origin, "--memory");
     } else {
         spw_memory_room room = spw_machine_memory_share("", comm->node_ranks);
         options->memory = room.bytes / 4 * 3;
-        snprintf(services->memory_origin, sizeof services->memory_origin, "75%% of %s%s",
+        snprintf(runtime->memory_origin, sizeof runtime->memory_origin, "75%% of %s%s",
                  comm->node_ranks > 1 ? "a rank's share of " : "", room.origin);
     }
     if (!options->threads) {
@@ -79,19 +79,19 @@ static uint64_t resident_at_start(void)
 #endif
 }
 
-spw_status spw_services_open(spw_services *services, const spw_options *options, spw_error *err)
+spw_status spw_runtime_open(spw_runtime *runtime, const spw_options *options, spw_error *err)
 {
-    services->began_ns = spw_now_ns();
-    spw_options *resolved = services->options = spw_options_copy(options);
+    runtime->began_ns = spw_now_ns();
+    spw_options *resolved = runtime->options = spw_options_copy(options);
     if (!resolved)
         return spw_fail_memory(err);
-    services->alone = SPW_COMM_ALONE;
-    spw_comm *comm = resolved->comm ? resolved->comm : &services->alone;
+    runtime->alone = SPW_COMM_ALONE;
+    spw_comm *comm = resolved->comm ? resolved->comm : &runtime->alone;
     if (comm->rank) {
         free(resolved->plan_file); /* which rank 0 writes */
         resolved->plan_file = NULL;
     }
-    SPW_TRY(resolve_memory_and_threads(services, comm, err));
+    SPW_TRY(resolve_memory_and_threads(runtime, comm, err));
     SPW_TRY(resolve_cpu(resolved, err));
     SPW_TRY(resolve_tables(resolved, err));
     if (resolved->checkpoint_every <= 0)
@@ -99,26 +99,26 @@ spw_status spw_services_open(spw_services *services, const spw_options *options,
 
     /* A budget that this alone exceeds is refused by the first step that needs memory. */
     size_t workers = (size_t)resolved->threads;
-    spw_budget_init(&services->budget, resolved->memory,
+    spw_budget_init(&runtime->budget, resolved->memory,
                     resident_at_start() + PROCESS_OVERHEAD + SPW_RECORD_RESERVE +
                         (workers + 1) * THREAD_OVERHEAD);
-    SPW_TRY(spw_meter_init(&services->meter, workers, err));
-    services->context = (spw_context){ .options = resolved,
-                                       .comm = comm,
-                                       .budget = &services->budget,
-                                       .meter = &services->meter,
-                                       .tables = spw_tables_new() };
-    if (!services->context.tables)
+    SPW_TRY(spw_meter_init(&runtime->meter, workers, err));
+    runtime->context = (spw_context){ .options = resolved,
+                                      .comm = comm,
+                                      .budget = &runtime->budget,
+                                      .meter = &runtime->meter,
+                                      .tables = spw_tables_new() };
+    if (!runtime->context.tables)
         return spw_fail_memory(err);
-    return spw_pool_new(&services->meter, &services->context.pool, err);
+    return spw_pool_new(&runtime->meter, &runtime->context.pool, err);
 }
 
-void spw_services_close(spw_services *services)
+void spw_runtime_close(spw_runtime *runtime)
 {
-    spw_tables_free(services->context.tables, &services->budget);
-    spw_pool_free(services->context.pool);
-    spw_meter_destroy(&services->meter);
-    spw_options_free(services->options);
+    spw_tables_free(runtime->context.tables, &runtime->budget);
+    spw_pool_free(runtime->context.pool);
+    spw_meter_destroy(&runtime->meter);
+    spw_options_free(runtime->options);
 }
 
 void spw_release_heap(void)

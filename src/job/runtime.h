@@ -17,11 +17,11 @@ typedef struct {
     spw_comm alone;
     char memory_origin[96]; /* "--memory", or such as "75% of the cgroup's limit" */
     uint64_t began_ns;
-} spw_services;
+} spw_runtime;
 
-/* Copies `options`, which may be NULL. `services` starts zeroed, and is closed even on failure. */
-spw_status spw_services_open(spw_services *services, const spw_options *options, spw_error *err);
-void spw_services_close(spw_services *services);
+/* Copies `options`, which may be NULL. `runtime` starts zeroed, and is closed even on failure. */
+spw_status spw_runtime_open(spw_runtime *runtime, const spw_options *options, spw_error *err);
+void spw_runtime_close(spw_runtime *runtime);
 
 /* Hands the heap's free pages back to the system. The budget counts them as free, but until this
  * call they are still resident. */

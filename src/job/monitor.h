@@ -23,9 +23,9 @@ typedef struct {
     uint64_t peak_rss;
 } spw_extremes;
 
-/* Its members are watcher.c's own. It starts zeroed but for `services`. */
+/* Its members are monitor.c's own. It starts zeroed but for `runtime`. */
 typedef struct {
-    spw_services *services;
+    spw_runtime *runtime;
     _Atomic spw_halt halt; /* why the whole job is to stop */
     atomic_bool checkpoint_due;
 
@@ -50,55 +50,55 @@ typedef struct {
     double flush_ns_per_byte, flush_cpu_ns_per_byte, checkpoint_began_cpu;
     void (*on_stop)(void *listener);
     void *listener;
-} spw_watcher;
+} spw_monitor;
 
-spw_status spw_watcher_start(spw_watcher *watcher, const spw_observer *observer, spw_error *err);
-void spw_watcher_stop(spw_watcher *watcher);
+spw_status spw_monitor_start(spw_monitor *monitor, const spw_observer *observer, spw_error *err);
+void spw_monitor_stop(spw_monitor *monitor);
 
 /* Starts --trace, as spw_tracer_open does. */
-spw_status spw_watcher_trace(spw_watcher *watcher, bool resumed, spw_error *err);
+spw_status spw_monitor_trace(spw_monitor *monitor, bool resumed, spw_error *err);
 
 /* Safe in a signal handler, and before the start or after the stop. */
-void spw_watcher_request(spw_watcher *watcher, spw_request request);
+void spw_monitor_request(spw_monitor *monitor, spw_request request);
 
 /* Bracket each instance. The first resets the meter and starts the clock of --time-limit.
  * `instances_left` come after this one, and will need time for their records. */
-void spw_watcher_begin(spw_watcher *watcher, const char *file, const char *id,
+void spw_monitor_begin(spw_monitor *monitor, const char *file, const char *id,
                        size_t instances_left);
-void spw_watcher_end(spw_watcher *watcher);
+void spw_monitor_end(spw_monitor *monitor);
 
 /* Gives the instance all of --time-limit again, from now if `running`, else from a later call. */
-void spw_watcher_reset_clock(spw_watcher *watcher, bool running);
+void spw_monitor_reset_clock(spw_monitor *monitor, bool running);
 
 /* SPW_ETIME or SPW_EINTERRUPTED, with the reason, once the current instance has to stop. */
-spw_status spw_watcher_verdict(spw_watcher *watcher, spw_error *err);
+spw_status spw_monitor_stop_reason(spw_monitor *monitor, spw_error *err);
 
-/* Collective. Takes on the stops that other ranks have been asked for, and gives a `verdict` that
+/* Collective. Takes on the stops that other ranks have been asked for, and gives a `stop` that
  * is SPW_OK on all ranks or on none. */
-spw_status spw_watcher_confer(spw_watcher *watcher, spw_error *verdict, spw_error *err);
+spw_status spw_monitor_agree_stop(spw_monitor *monitor, spw_error *stop, spw_error *err);
 
 /* Withdraws the meter's pause, unless a stop or a checkpoint is still wanted. */
-void spw_watcher_rearm(spw_watcher *watcher);
+void spw_monitor_rearm(spw_monitor *monitor);
 
 /* Progress never shows a lower bound below this one, whichever engine is at work, and the next
  * engine finds it in the meter. Call it while none is open. */
-void spw_watcher_raise_bound(spw_watcher *watcher, spw_cost lower_bound);
+void spw_monitor_raise_bound(spw_monitor *monitor, spw_cost lower_bound);
 
 /* Takes in the meter's bounds and the resident size. Call it before an engine closes. */
-spw_extremes spw_watcher_extremes(spw_watcher *watcher);
+spw_extremes spw_monitor_extremes(spw_monitor *monitor);
 
 /* Says that a stop will be followed by a checkpoint of what the process comes to hold above
  * `resident_floor` bytes, for which --total-time-limit and `ulimit -t` must leave time; 0 if it
  * will not. */
-void spw_watcher_expect_checkpoint(spw_watcher *watcher, uint64_t resident_floor);
+void spw_monitor_expect_checkpoint(spw_monitor *monitor, uint64_t resident_floor);
 
 /* Bracket each checkpoint; the second restarts the timer. If the instance has to stop in between,
- * the watcher's thread calls `on_stop`, which may be NULL, so that the record need not wait. */
-void spw_watcher_begin_checkpoint(spw_watcher *watcher, void (*on_stop)(void *), void *listener);
-void spw_watcher_end_checkpoint(spw_watcher *watcher);
+ * the monitor's thread calls `on_stop`, which may be NULL, so that the record need not wait. */
+void spw_monitor_begin_checkpoint(spw_monitor *monitor, void (*on_stop)(void *), void *listener);
+void spw_monitor_end_checkpoint(spw_monitor *monitor);
 
 /* The warnings since the last call, as a JSON array; NULL when out of memory. */
-json_t *spw_watcher_take_warnings(spw_watcher *watcher);
+json_t *spw_monitor_take_warnings(spw_monitor *monitor);
 
 /* Gives `result` to the observer, or frees it. */
-void spw_watcher_deliver(spw_watcher *watcher, spw_result *result);
+void spw_monitor_deliver(spw_monitor *monitor, spw_result *result);

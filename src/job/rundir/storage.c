@@ -1,0 +1,426 @@
+#include "job/rundir/storage.h"
+
+#include <inttypes.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "base/machine.h"
+#include "job/ranks.h"
+#include "job/rundir/twins.h"
+
+/* A scratch directory with less than this part of another's free space is nearly full. */
+#define NEARLY_FULL_SHARE 64
+/* Room within --disk for the instance's own result. */
+#define RESULT_ROOM (16 * SPW_KIB)
+#define STATES_AT_ONCE 4096
+
+static const spw_context *context_of(const spw_storage *storage)
+{
+    return storage->inputs->context;
+}
+
+void spw_storage_fail(spw_storage *storage, const spw_error *failure)
+{
+    if (storage->failure.status == SPW_OK)
+        storage->failure = *failure;
+}
+
+static bool has_work_left(const spw_storage *storage)
+{
+    for (size_t i = 0; i < storage->inputs->count; i++)
+        if (!storage->states[i].finished)
+            return true;
+    return false;
+}
+
+/* ---- Making the run directory ---- */
+
+static spw_status advise(spw_status status, const char *advice, spw_error *err)
+{
+    if (status != SPW_OK)
+        spw_error_append(err, "; %s", advice);
+    return status;
+}
+
+static spw_status make_and_lock(spw_rundir *dir, spw_error *err)
+{
+    SPW_TRY(spw_make_directories(dir->path, err));
+    spw_status status = spw_sync_ancestors(dir->path, err);
+    if (status == SPW_OK)
+        status = spw_rundir_lock(dir, err);
+    if (status != SPW_OK && !dir->named)
+        rmdir(dir->path);
+    return status;
+}
+
+/* While the directory was not locked, another run may have been begun in it. */
+static spw_status check_still_ours(const spw_rundir *dir, spw_error *err)
+{
+    if (!spw_rundir_has(dir, SPW_JOB_FILE))
+        return SPW_OK;
+    spw_rundir found = { 0 };
+    spw_jobfile file = { 0 };
+    memcpy(found.path, dir->path, sizeof found.path);
+    spw_status status = spw_jobfile_open(&file, &found, err);
+    spw_jobfile_close(&file);
+    spw_rundir_close(&found);
+    if (status == SPW_OK && found.id != dir->id)
+        return spw_fail(err, SPW_EIO, "%.800s: was removed, and now holds another run", dir->path);
+    return status;
+}
+
+/* A purge of scratch takes the oldest files first, which are those of the job. */
+static spw_status mend_after_purge(spw_storage *storage, spw_error *err)
+{
+    spw_rundir *dir = &storage->dir;
+    if (!dir->held || spw_rundir_has_lost_lock(dir)) {
+        spw_rundir_unlock(dir);
+        SPW_TRY(make_and_lock(dir, err));
+        if (check_still_ours(dir, err) != SPW_OK) {
+            spw_rundir_unlock(dir);
+            return spw_error_status(err);
+        }
+    }
+    SPW_TRY(spw_lease_check(dir->lease, err));
+    if (!spw_rundir_has(dir, SPW_JOB_FILE) ||
+        (storage->home.is_stored && !spw_rundir_has(dir, SPW_HOME_FILE))) {
+        spw_warn(context_of(storage)->meter,
+                 "%s: its files were removed while in use, and are written again", dir->path);
+        storage->stale = true;
+    }
+    return SPW_OK;
+}
+
+spw_status spw_storage_prepare(spw_storage *storage, spw_error *err)
+{
+    spw_rundir *dir = &storage->dir;
+    storage->bytes_beside_journal = 0; /* whoever asks is about to write */
+    if (storage->journal)
+        SPW_TRY(mend_after_purge(storage, err));
+    else if (!dir->held)
+        SPW_TRY(advise(make_and_lock(dir, err), "name a usable directory with --scratch", err));
+    if (storage->stale) {
+        /* The job file knows a directory before any file goes there, so that none is ever lost. */
+        SPW_TRY(spw_paths_add_all(&dir->scratch, &storage->scratch, err));
+        if (dir->scratch.count)
+            SPW_TRY(spw_home_write(dir, &storage->home, err));
+        SPW_TRY(spw_jobfile_write(dir, &storage->scratch, storage->options, storage->inputs, err));
+        storage->stale = false;
+    }
+    return storage->journal ? spw_journal_reclaim(storage->journal, err)
+                            : spw_storage_open_journal(storage, err);
+}
+
+static spw_status check_scratch(const spw_storage *storage, spw_error *err)
+{
+    for (size_t i = 0; i < storage->scratch.count; i++)
+        SPW_TRY(advise(spw_scratch_check(storage->scratch.paths[i], err),
+                       "name a usable directory with --scratch", err));
+    return SPW_OK;
+}
+
+/* The first that is not nearly full beside the others. */
+static const char *choose_scratch(const spw_paths *scratch)
+{
+    uint64_t space[SPW_SCRATCH_MAX], most = 0, device;
+    size_t count = SPW_MIN(scratch->count, SPW_SCRATCH_MAX);
+    for (size_t i = 0; i < count; i++) {
+        space[i] = spw_free_space(scratch->paths[i], &device);
+        most = space[i] == UINT64_MAX ? most : SPW_MAX(most, space[i]);
+    }
+    for (size_t i = 0; i < count; i++)
+        if (space[i] >= most / NEARLY_FULL_SHARE)
+            return scratch->paths[i];
+    return scratch->paths[0];
+}
+
+/* An unnamed run directory lies in a scratch directory, and stands in for it. Ranks have one name
+ * for theirs, so they take the first. */
+static spw_status place_in_scratch(spw_storage *storage, spw_error *err)
+{
+    spw_paths *scratch = &storage->scratch;
+    spw_rundir *dir = &storage->dir;
+    const char *list =
+        storage->options->scratch ? storage->options->scratch : spw_default_scratch();
+    if (!scratch->count)
+        SPW_TRY(spw_paths_parse(scratch, list, dir->rank, err));
+    /* Most searches never spill, so only a directory that the user chose may bar them. */
+    if (storage->options->scratch || spw_named_scratch())
+        SPW_TRY(check_scratch(storage, err));
+    int length = (int)strcspn(list, ",");
+    const char *home = scratch->count > 1 && dir->ranks == 1 ? choose_scratch(scratch) : NULL;
+    if (home && home != scratch->paths[0])
+        length = (int)strlen(list = home);
+    while (length && list[length - 1] == '/')
+        length--;
+    SPW_TRY(spw_format_path(storage->name, err, "%.*s/run-%016" PRIx64, length, list,
+                            dir->id - dir->rank));
+    SPW_TRY(spw_rundir_locate(dir, storage->name, err));
+    if (scratch->count == 1)
+        spw_paths_free(scratch);
+    /* Ranks make theirs at once, so that all have one or none has. */
+    return dir->ranks > 1 ? spw_storage_prepare(storage, err) : SPW_OK;
+}
+
+/* ---- Taking one over ---- */
+
+static spw_status note_manifest(void *context, const spw_run_file *file, spw_error *err)
+{
+    (void)err;
+    spw_storage *storage = context;
+    if (file->role == SPW_FILE_MANIFEST && file->instance < storage->inputs->count)
+        storage->states[file->instance].has_manifest = true;
+    return SPW_OK;
+}
+
+/* A crash leaves the files of a search that had no checkpoint yet, or that had just finished. */
+static spw_status remove_if_orphan(void *context, const spw_run_file *file, spw_error *err)
+{
+    spw_storage *storage = context;
+    if (file->role == SPW_FILE_OF_JOB || file->instance >= storage->inputs->count)
+        return SPW_OK;
+    const spw_instance_state *state = &storage->states[file->instance];
+    bool is_needed = state->has_manifest && !state->finished && file->role != SPW_FILE_DRAFT;
+    return is_needed ? SPW_OK : spw_remove_file(file->path, err);
+}
+
+static spw_status open_jobfile(spw_storage *storage, spw_jobfile *file, spw_error *err)
+{
+    spw_rundir *dir = &storage->dir;
+    SPW_TRY(spw_jobfile_open(file, dir, err));
+    if (file->ranks != dir->ranks)
+        return spw_fail(err, SPW_EINPUT,
+                        "%.800s: holds a run on %zu rank%s, so it cannot go on with %zu", dir->path,
+                        file->ranks, file->ranks == 1 ? "" : "s", dir->ranks);
+    if (file->rank != dir->rank)
+        return spw_fail(err, SPW_EINPUT, "%.800s: is the run directory of rank %zu, not of %zu",
+                        dir->path, file->rank, dir->rank);
+    return SPW_OK;
+}
+
+/* Rank 0's journal says which instances are finished. */
+static spw_status share_states(spw_storage *storage, spw_error *err)
+{
+    spw_comm *comm = context_of(storage)->comm;
+    for (size_t first = 0; first < storage->inputs->count; first += STATES_AT_ONCE) {
+        spw_instance_state *states = storage->states + first;
+        size_t count = SPW_MIN(storage->inputs->count - first, STATES_AT_ONCE);
+        bool finished[STATES_AT_ONCE];
+        for (size_t i = 0; i < count; i++)
+            finished[i] = states[i].finished;
+        SPW_TRY(spw_comm_broadcast(comm, 0, finished, count * sizeof *finished, err));
+        for (size_t i = 0; i < count; i++)
+            states[i].finished = states[i].in_journal = finished[i];
+    }
+    return SPW_OK;
+}
+
+static spw_status check_same_job(spw_storage *storage, spw_jobfile *file, spw_error *err)
+{
+    SPW_TRY(open_jobfile(storage, file, err));
+    SPW_TRY(spw_options_resume(file->options, storage->options, err));
+    SPW_TRY(spw_jobfile_compare(file, &storage->dir, storage->inputs, err));
+    const spw_option_info *option;
+    for (size_t i = 0; (option = spw_option_at(i)); i++) {
+        const char *value = spw_options_given(file->options, i);
+        if (value &&
+            (value == file->options->given.algorithm || value == file->options->given.heuristic))
+            SPW_TRY(spw_options_set(storage->options, option->name, value, err));
+    }
+    return SPW_OK;
+}
+
+static spw_status take_over(spw_storage *storage, spw_error *err)
+{
+    storage->resumed = true;
+    spw_jobfile file = { 0 };
+    spw_status status = check_same_job(storage, &file, err);
+    spw_jobfile_close(&file);
+    SPW_TRY(status);
+    SPW_TRY(spw_ranks_require_same(context_of(storage)->comm, storage->dir.id - storage->dir.rank,
+                                   "runs in their run directories", err));
+    storage->dir.named |= !storage->opened;
+    SPW_TRY(spw_rundir_remove_drafts(&storage->dir, err));
+    SPW_TRY(spw_storage_open_journal(storage, err));
+    SPW_TRY(share_states(storage, err));
+    if (has_work_left(storage))
+        SPW_TRY(check_scratch(storage, err));
+    SPW_TRY(spw_twins_part(&storage->dir, &storage->scratch, context_of(storage)->meter,
+                           &storage->home, err));
+    SPW_TRY(spw_rundir_visit(&storage->dir, note_manifest, storage, err));
+    return spw_rundir_visit(&storage->dir, remove_if_orphan, storage, err);
+}
+
+/* With no job file there is only what a crash left before writing it, or else damage. */
+static bool holds_a_run(const spw_rundir *dir)
+{
+    return spw_rundir_has(dir, SPW_JOB_FILE) || spw_rundir_has(dir, SPW_JOURNAL_FILE) ||
+           spw_rundir_has(dir, SPW_RESULTS_FILE);
+}
+
+static spw_status fail_missing(const spw_rundir *dir, spw_error *err)
+{
+    return spw_fail(err, SPW_EIO,
+                    "%.800s: is missing from a run that other ranks hold: start each rank on the "
+                    "node that it had, or remove the run with 'clean'",
+                    dir->path);
+}
+
+static spw_status make_or_take_over(spw_storage *storage, spw_error *err)
+{
+    spw_rundir *dir = &storage->dir;
+    SPW_TRY(spw_format_path(storage->name, err, "%s", storage->options->run_dir));
+    SPW_TRY(spw_rundir_locate(dir, storage->name, err));
+    dir->named = true;
+    if (spw_rundir_has(dir, SPW_RESULTS_FILE) && !spw_rundir_is_ours(dir))
+        return spw_fail(err, SPW_EINPUT,
+                        "%.800s: has a " SPW_RESULTS_FILE " but no run: use another --run-dir",
+                        dir->path);
+    bool elsewhere = holds_a_run(dir);
+    SPW_TRY(spw_comm_any(context_of(storage)->comm, &elsewhere, err));
+    if (elsewhere && !holds_a_run(dir))
+        return fail_missing(dir, err);
+    if (!elsewhere)
+        SPW_TRY(check_scratch(storage, err));
+    SPW_TRY(make_and_lock(dir, err));
+    return holds_a_run(dir) ? take_over(storage, err) : spw_storage_prepare(storage, err);
+}
+
+spw_status spw_storage_open(spw_storage *storage, const char *path, const spw_options *changes,
+                            spw_jobfile *file, spw_error *err)
+{
+    storage->opened = true;
+    spw_rundir *dir = &storage->dir;
+    dir->rank = spw_comm_rank(changes ? changes->comm : NULL);
+    dir->ranks = spw_comm_ranks(changes ? changes->comm : NULL);
+    SPW_TRY(spw_format_path(storage->name, err, "%s", path));
+    SPW_TRY(spw_rundir_locate(dir, path, err));
+    if (dir->rank && !spw_rundir_is_ours(dir))
+        return fail_missing(dir, err); /* if rank 0's is too, its words are the ones shown */
+    SPW_TRY(spw_rundir_claim(dir, path, err));
+    SPW_TRY(open_jobfile(storage, file, err));
+    SPW_TRY(spw_options_resume(file->options, changes, err));
+    storage->options = file->options;
+    file->options = NULL;
+    if (!storage->options->scratch) {
+        storage->scratch = file->scratch;
+        file->scratch = (spw_paths){ 0 };
+    }
+    return SPW_OK;
+}
+
+spw_status spw_storage_begin(spw_storage *storage, spw_error *err)
+{
+    const spw_options *options = storage->options;
+    storage->states =
+        spw_alloc(context_of(storage)->budget, storage->inputs->count * sizeof(spw_instance_state),
+                  "the job", err);
+    if (!storage->states)
+        return spw_error_status(err);
+    storage->stale = true;
+    spw_comm *comm = context_of(storage)->comm;
+    uint64_t id = spw_unique_number();
+    SPW_TRY(spw_comm_broadcast(comm, 0, &id, sizeof id, err));
+    storage->dir.id = storage->dir.spill_id = storage->home.spill_id = id + comm->rank;
+    storage->dir.rank = comm->rank;
+    storage->dir.ranks = comm->ranks;
+    if (options->scratch)
+        SPW_TRY(spw_paths_parse(&storage->scratch, options->scratch, comm->rank, err));
+    if (storage->scratch.count > SPW_SCRATCH_MAX)
+        return spw_fail(err, SPW_EINPUT, "--scratch takes at most %d directories", SPW_SCRATCH_MAX);
+    if (storage->opened)
+        return take_over(storage, err);
+    return options->run_dir ? make_or_take_over(storage, err) : place_in_scratch(storage, err);
+}
+
+/* ---- The instances' disks ---- */
+
+static void add_place(spw_places *places, const char *directory)
+{
+    for (size_t i = 0; i < places->scratch_count; i++)
+        if (spw_same_file(places->scratch[i], directory))
+            return;
+    if (places->scratch_count < SPW_SCRATCH_MAX)
+        places->scratch[places->scratch_count++] = directory;
+}
+
+spw_status spw_storage_places(spw_storage *storage, size_t instance, bool restoring,
+                              spw_disk_id *id, spw_places *places, spw_error *err)
+{
+    const spw_rundir *dir = &storage->dir;
+    if (!restoring)
+        SPW_TRY(spw_storage_prepare(storage, err));
+    *id = spw_disk_id_of(dir->spill_id, instance);
+    *places = (spw_places){ .run_dir = dir->path, .run_id = id->text };
+
+    char parent[PATH_MAX];
+    SPW_TRY(spw_rundir_file(dir, "..", parent, err));
+    for (size_t i = 0; i < storage->scratch.count; i++) {
+        const char *directory = storage->scratch.paths[i];
+        /* One that was used and is gone may be a disk that is not mounted: make nothing there. */
+        if (restoring && !storage->options->self_contained &&
+            spw_paths_has(&dir->scratch, directory) && access(directory, F_OK) != 0)
+            continue;
+        SPW_TRY(advise(spw_make_directories(directory, err), "correct --scratch", err));
+        add_place(places, !dir->named && spw_same_file(directory, parent) ? dir->path : directory);
+    }
+    if (!places->scratch_count)
+        add_place(places, dir->path);
+
+    SPW_TRY(spw_rundir_bytes_beside(dir, instance, &places->other_bytes, err));
+    places->other_bytes += RESULT_ROOM;
+    return SPW_OK;
+}
+
+bool spw_storage_may_have_lost(const spw_storage *storage, size_t instance)
+{
+    return spw_twins_may_have_lost(&storage->dir, &storage->home, &storage->scratch, instance);
+}
+
+spw_status spw_storage_discard(spw_storage *storage, size_t instance, spw_error *err)
+{
+    if (storage->states[instance].has_manifest)
+        SPW_TRY(spw_rundir_discard(&storage->dir, instance, err));
+    storage->states[instance].has_manifest = false;
+    return SPW_OK;
+}
+
+/* ---- The end ---- */
+
+spw_status spw_storage_end(spw_storage *storage, bool refused, bool *unfinished, spw_error *err)
+{
+    *unfinished = false;
+    if (storage->dir.held) {
+        bool work_left = has_work_left(storage) || storage->owes_results;
+        bool stays = storage->dir.named ? storage->resumed || !refused
+                                        : work_left && (storage->resumed || storage->worth_keeping);
+        spw_error failure;
+        if (stays)
+            spw_storage_sync(storage);
+        spw_journal_close(storage->journal); /* NFS cannot remove a directory with open files */
+        storage->journal = NULL;
+        if (!stays && spw_rundir_remove(&storage->dir, &failure) != SPW_OK)
+            spw_storage_fail(storage, &failure);
+        *unfinished = stays && work_left;
+    }
+    if (storage->failure.status != SPW_OK)
+        *err = storage->failure;
+    return storage->failure.status;
+}
+
+void spw_storage_close(spw_storage *storage)
+{
+    if (storage->states) {
+        spw_storage_drop_results(storage);
+        spw_free(context_of(storage)->budget, storage->states,
+                 storage->inputs->count * sizeof(spw_instance_state));
+    }
+    storage->states = NULL;
+    spw_journal_close(storage->journal);
+    storage->journal = NULL;
+    spw_options_free(storage->options);
+    storage->options = NULL;
+    spw_paths_free(&storage->scratch);
+    spw_home_free(&storage->home);
+    spw_rundir_close(&storage->dir);
+}

@@ -5,20 +5,19 @@
 
 #include "search/engine.h"
 
-/* A ceiling is the least f that is of no use. */
+/* A ceiling is the least f that is of no use. Any above SPW_COST_MAX is as good as none. */
 #define SPW_NO_CEILING UINT64_MAX
 
-/* The meter may know better bounds, from a search with another heuristic. */
-static inline void spw_raise_lower_bound(spw_meter *meter, uint64_t f)
+/* Tells the meter what is proved, where that is news: it may know better from a search with another
+ * heuristic. A bound above SPW_COST_MAX says nothing. One thread at a time may call. */
+static inline void spw_publish_bounds(const spw_search *search, uint64_t lower, uint64_t upper)
 {
-    if ((spw_cost)f > atomic_load_explicit(&meter->lower_bound, memory_order_relaxed))
-        atomic_store_explicit(&meter->lower_bound, (spw_cost)f, memory_order_relaxed);
-}
-
-static inline void spw_lower_upper_bound(spw_meter *meter, spw_cost cost)
-{
-    if (cost < meter->upper_bound)
-        meter->upper_bound = cost;
+    spw_meter *meter = search->context.meter;
+    upper = SPW_MIN(upper, (uint64_t)search->domain->upper_bound);
+    if (lower <= SPW_COST_MAX && (spw_cost)lower > meter->lower_bound)
+        meter->lower_bound = (spw_cost)lower;
+    if (upper <= SPW_COST_MAX && (spw_cost)upper < meter->upper_bound)
+        meter->upper_bound = (spw_cost)upper;
 }
 
 static inline uint64_t spw_first_ceiling(const spw_domain *domain)
@@ -29,7 +28,7 @@ static inline uint64_t spw_first_ceiling(const spw_domain *domain)
 /* The `limit` of spw_parents for a parent at `g`. */
 static inline spw_cost spw_limit_under(uint64_t ceiling, uint64_t g)
 {
-    return ceiling == SPW_NO_CEILING ? SPW_DEAD_END : (spw_cost)(ceiling - 1 - g);
+    return ceiling > SPW_COST_MAX ? SPW_DEAD_END : (spw_cost)(ceiling - 1 - g);
 }
 
 /* For a search that found no goal, but left out states beyond SPW_COST_MAX. */

@@ -35,6 +35,12 @@ static inline bool spw_search_is_at_limit(const spw_search *search)
            spw_meter_commitment(search->context.meter) >= search->expansion_limit;
 }
 
+/* Whether `run` should return. Ranks must agree on this before they act on it. */
+static inline bool spw_search_must_pause(const spw_search *search)
+{
+    return spw_meter_pausing(search->context.meter) || spw_search_is_at_limit(search);
+}
+
 typedef struct {
     spw_cost f;
     uint64_t states;
@@ -57,6 +63,16 @@ typedef struct {
     uint64_t deepest[SPW_DEEPEST_WORDS];
     size_t deepest_count;
 } spw_outcome;
+
+static inline spw_status spw_outcome_add_layer(spw_outcome *outcome, spw_budget *budget, spw_cost f,
+                                               uint64_t states, spw_error *err)
+{
+    SPW_TRY(spw_reserve(budget, &outcome->layers, &outcome->layer_capacity,
+                        outcome->layer_count + 1, sizeof *outcome->layers,
+                        "the counts of the layers", err));
+    outcome->layers[outcome->layer_count++] = (spw_layer){ f, states };
+    return SPW_OK;
+}
 
 static inline void spw_outcome_free(spw_outcome *outcome, spw_budget *budget)
 {

@@ -172,7 +172,7 @@ static spw_status test_candidates(astar *a, spw_error *err)
         if (goal && next.g <= SPW_COST_MAX) {
             a->goal = next.id;
             a->ceiling = next.g;
-            spw_lower_upper_bound(a->search->context.meter, (spw_cost)next.g);
+            spw_publish_bounds(a->search, 0, next.g);
         } else {
             SPW_TRY(explain_growth(a, spw_open_push(&a->open, next.g, next.g, next.id, err), err));
         }
@@ -258,7 +258,7 @@ static spw_status expand_batch(astar *a, uint64_t f, spw_error *err)
     if (f > a->highest_f) {
         SPW_TRY(close_layer(a, err));
         a->highest_f = f;
-        spw_raise_lower_bound(a->search->context.meter, f);
+        spw_publish_bounds(a->search, f, SPW_NO_CEILING);
     }
     a->expanded += popped->count;
     a->expanded_at_highest_f += f == a->highest_f ? popped->count : 0;
@@ -307,7 +307,7 @@ static spw_status conclude(astar *a, spw_outcome *outcome, spw_error *err)
     a->outcome.expanded_below_cost = a->expanded - a->expanded_at_highest_f;
     a->outcome.solved = a->goal != 0;
     if (a->goal) {
-        spw_raise_lower_bound(a->search->context.meter, a->ceiling);
+        spw_publish_bounds(a->search, a->ceiling, a->ceiling);
         SPW_TRY(trace_path(a, &a->outcome.path, err));
     }
     /* The job's budget has been charged for the layers, and stays so until the job frees them. */
@@ -382,7 +382,7 @@ static spw_status astar_open(const spw_search *search, spw_reader *saved, void *
                                   .drain = drain,
                                   .engine = a };
     a->ceiling = spw_first_ceiling(domain);
-    spw_lower_upper_bound(a->search->context.meter, domain->upper_bound);
+    spw_publish_bounds(search, 0, SPW_NO_CEILING);
 
     spw_status status = seed(a, err);
     if (status != SPW_OK) {

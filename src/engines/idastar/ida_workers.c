@@ -41,7 +41,7 @@ static spw_status offer_goal(const spw_ida_worker *worker, const spw_frame *fram
         spw_path_free(&ida->incumbent, ida->search->context.budget);
         status = trace(worker, frame, index, &ida->incumbent, err);
         ida->ceiling = g;
-        spw_lower_upper_bound(ida->search->context.meter, (spw_cost)g);
+        spw_publish_bounds(ida->search, 0, g);
     }
     pthread_mutex_unlock(&ida->lock);
     return status;

@@ -53,7 +53,7 @@ static spw_status end_iteration(spw_ida *ida, spw_error *err)
     ida->proven = SPW_MIN(cut, ida->ceiling);
     if (spw_ida_is_settled(ida))
         return SPW_OK;
-    spw_raise_lower_bound(meter, SPW_MIN(ida->proven, SPW_COST_MAX));
+    spw_publish_bounds(ida->search, SPW_MIN(ida->proven, SPW_COST_MAX), SPW_NO_CEILING);
 
     uint64_t bound = next_bound(ida);
     double growth = ida->previous ? (double)ida->current / (double)ida->previous : 0;
@@ -75,7 +75,7 @@ static spw_status conclude(spw_ida *ida, spw_outcome *outcome, spw_error *err)
     outcome->solved = ida->incumbent.states != NULL;
     if (!outcome->solved)
         return spw_require_no_promise(ida->domain, err);
-    spw_raise_lower_bound(context->meter, ida->ceiling);
+    spw_publish_bounds(ida->search, ida->ceiling, ida->ceiling);
     outcome->path = ida->incumbent;
     ida->incumbent = (spw_path){ 0 };
     return spw_path_finish(&outcome->path, context->budget, ida->domain, (spw_cost)ida->ceiling,
@@ -151,7 +151,7 @@ static spw_status begin_search(spw_ida *ida, spw_error *err)
     spw_meter *meter = ida->search->context.meter;
     spw_cost h, known = meter->lower_bound, step = SPW_MAX(ida->method->f_step, 1);
     SPW_TRY(domain->evaluate(domain, 0, domain->start, 1, &h, &ida->start_class, err));
-    spw_lower_upper_bound(meter, domain->upper_bound);
+    spw_publish_bounds(ida->search, 0, SPW_NO_CEILING);
     ida->ceiling = spw_first_ceiling(domain);
     ida->start_h = (uint64_t)h;
     ida->proven =

@@ -1,0 +1,199 @@
+#include "search/trace.h"
+
+#include "base/arena.h"
+#include "comm/comm.h"
+
+static size_t state_bytes(const spw_tracer *t)
+{
+    return spw_state_words(t->search->domain) * sizeof(uint64_t);
+}
+
+static spw_node_slot *visited_slot(const spw_tracer *t, const uint64_t *state)
+{
+    size_t words = t->visited.words;
+    uint32_t hash = spw_node_hash(state, words);
+    return spw_nodes_find(&t->visited, spw_nodes_home(&t->visited, hash), hash, state, words);
+}
+
+static bool was_visited(const spw_tracer *t, const uint64_t *state)
+{
+    return t->visited.count && visited_slot(t, state)->id;
+}
+
+/* ---- Looking for a parent ---- */
+
+void spw_trace_accept(spw_tracer *t, const uint64_t *state, spw_cost g, uint32_t tag)
+{
+    t->is_found = true;
+    t->demerit = 0;
+    t->parent.g = g;
+    t->parent.tag = tag;
+    memcpy(t->parent.state, state, state_bytes(t));
+}
+
+spw_status spw_trace_try(spw_tracer *t, const uint64_t *state, spw_cost g, uint32_t tag,
+                         spw_error *err)
+{
+    const spw_domain *domain = t->search->domain;
+    spw_cost cost = t->earliest.g - g;
+    if (cost < 0 || cost > domain->dearest_move || was_visited(t, state))
+        return SPW_OK;
+    bool is_parent;
+    SPW_TRY(spw_is_parent(domain, state, t->earliest.state, cost, &is_parent, err));
+    if (is_parent)
+        spw_trace_accept(t, state, g, tag);
+    return SPW_OK;
+}
+
+spw_status spw_trace_try_f(spw_tracer *t, const uint64_t *state, spw_cost f, uint32_t tag,
+                           spw_error *err)
+{
+    const spw_domain *domain = t->search->domain;
+    spw_cost h;
+    uint32_t class;
+    SPW_TRY(domain->evaluate(domain, 0, state, 1, &h, &class, err));
+    return h > f ? SPW_OK : spw_trace_try(t, state, f - h, tag, err);
+}
+
+typedef struct {
+    spw_arena arena;
+    size_t words, count;
+    uint64_t *states;
+    spw_edge *edges;
+    spw_status status;
+    spw_error *err;
+} neighbours;
+
+static void list_neighbour(void *visitor, const uint64_t *state, const spw_edge *edge)
+{
+    neighbours *list = visitor;
+    size_t count = list->count + 1;
+    if (list->status == SPW_OK)
+        list->status = SPW_GROW(&list->arena, list->states, count * list->words, list->err);
+    if (list->status == SPW_OK)
+        list->status = SPW_GROW(&list->arena, list->edges, count, list->err);
+    if (list->status != SPW_OK)
+        return;
+    memcpy(list->states + list->count * list->words, state, list->words * sizeof *state);
+    list->edges[list->count++] = *edge;
+}
+
+spw_status spw_trace_neighbours(spw_tracer *t, spw_look_up_fn *look_up, spw_error *err)
+{
+    const spw_domain *domain = t->search->domain;
+    neighbours list = { .arena = { t->search->context.budget, "the solution" },
+                        .words = spw_state_words(domain),
+                        .err = err };
+    spw_status status =
+        spw_visit_children(domain, 0, t->earliest.state, list_neighbour, &list, err);
+    if (status == SPW_OK)
+        status = list.status;
+    for (size_t i = 0; i < list.count && status == SPW_OK; i++) {
+        const uint64_t *state = list.states + i * list.words;
+        if ((!t->is_found || list.edges[i].h < t->demerit) && !was_visited(t, state))
+            status = look_up(t, state, &list.edges[i], err);
+    }
+    spw_arena_free(&list.arena);
+    return status;
+}
+
+spw_status spw_trace_scan(spw_tracer *t, spw_scan scan, spw_try_records_fn *try_records,
+                          spw_error *err)
+{
+    spw_status status = SPW_OK;
+    while (status == SPW_OK && !t->is_found && spw_scan_next(&scan))
+        if ((status = spw_meter_check(t->search->context.meter, err)) == SPW_OK)
+            status = try_records(t, scan.records, scan.count, err);
+    SPW_TRY(spw_scan_end(&scan));
+    return status;
+}
+
+/* ---- Walking ---- */
+
+static spw_status visit(spw_tracer *t, spw_error *err)
+{
+    const spw_ancestor *next = &t->earliest;
+    size_t words = t->visited.words;
+    SPW_TRY(spw_nodes_reserve(&t->visited, 1, err));
+    spw_node_slot *slot = visited_slot(t, next->state);
+    *spw_nodes_add(&t->visited, slot, spw_node_hash(next->state, words), next->state, words) =
+        (spw_node){ .g = (uint64_t)next->g & INT64_MAX, .parent = t->at, .class = next->tag };
+    t->at = slot->id;
+    return SPW_OK;
+}
+
+/* Takes `earliest`, which has no parent, off the path again. */
+static spw_status back_up(spw_tracer *t, spw_error *err)
+{
+    size_t words = t->visited.words;
+    if (!t->at || !(t->at = spw_node_at(&t->visited, t->at, words)->parent))
+        return spw_fail_no_parent(err);
+    const spw_node *node = spw_node_at(&t->visited, t->at, words);
+    t->earliest.g = node->g;
+    t->earliest.tag = node->class;
+    memcpy(t->earliest.state, node->state, state_bytes(t));
+    t->path->state_count -= words;
+    return SPW_OK;
+}
+
+spw_status spw_share_least(spw_comm *comm, spw_cost *value, void *data, size_t bytes,
+                           spw_error *err)
+{
+    uint64_t least = (uint64_t)*value;
+    SPW_TRY(spw_comm_allreduce(comm, SPW_OP_MIN, &least, 1, err));
+    uint64_t rank = least == (uint64_t)*value ? comm->rank : comm->ranks;
+    SPW_TRY(spw_comm_allreduce(comm, SPW_OP_MIN, &rank, 1, err));
+    *value = (spw_cost)least;
+    return *value == SPW_DEAD_END ? SPW_OK : spw_comm_broadcast(comm, rank, data, bytes, err);
+}
+
+spw_status spw_trace_step(spw_tracer *t, bool *stepped, spw_error *err)
+{
+    const spw_context *context = &t->search->context;
+    size_t bytes = offsetof(spw_ancestor, state) + state_bytes(t);
+    spw_cost demerit = t->is_found ? t->demerit : SPW_DEAD_END;
+    t->is_found = false;
+    SPW_TRY(spw_share_least(context->comm, &demerit, &t->parent, bytes, err));
+    if (!(*stepped = demerit != SPW_DEAD_END))
+        return SPW_OK;
+    memcpy(&t->earliest, &t->parent, bytes);
+    if (t->visited.budget)
+        SPW_TRY(visit(t, err));
+    context->meter->phase_done++;
+    return spw_path_prepend(t->path, context->budget, t->search->domain, t->earliest.state, err);
+}
+
+static spw_status walk(spw_tracer *t, spw_seek_fn *seek, spw_error *err)
+{
+    for (;;) {
+        bool stepped;
+        SPW_TRY(spw_trace_step(t, &stepped, err));
+        if (!stepped)
+            SPW_TRY(back_up(t, err));
+        if (memcmp(t->earliest.state, t->search->domain->start, state_bytes(t)) == 0)
+            return SPW_OK;
+        SPW_TRY(seek(t, err));
+    }
+}
+
+spw_status spw_trace(spw_tracer *t, spw_seek_fn *seek, spw_cost cost, spw_error *err)
+{
+    const spw_domain *domain = t->search->domain;
+    spw_budget *budget = t->search->context.budget;
+    bool has_unit_costs = spw_domain_has(domain, SPW_UNIT_COST);
+    spw_meter_phase(t->search->context.meter, "reading the path",
+                    has_unit_costs ? (uint64_t)cost + 1 : 0);
+    if (!has_unit_costs)
+        t->visited = (spw_nodes){ .budget = budget, .words = spw_state_words(domain) };
+    spw_status status = walk(t, seek, err);
+    spw_nodes_free(&t->visited);
+    return status == SPW_OK ? spw_path_finish(t->path, budget, domain, cost, err) : status;
+}
+
+spw_status spw_fail_no_parent(spw_error *err)
+{
+    return spw_fail(
+        err, SPW_EDOMAIN,
+        "a state on the path has no parent that the search reached; the domain may have "
+        "broken a promise, which --check would show");
+}

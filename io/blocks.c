@@ -59,12 +59,12 @@ static spw_status place(spw_store *store, size_t worker, spw_block *block, spw_n
                         uint64_t **records, spw_error *err)
 {
     size_t capacity = store->shape.block_records;
-    spw_page *page = store->crumbs[need];
+    spw_page *page = store->filling[need];
     if (!page || page->count + block->count > capacity) {
         SPW_TRY(spw_store_find_page(store, worker, &page, err));
-        spw_store_enqueue(store, page, need);
-        if (!store->crumbs[need] || block->count < store->crumbs[need]->count)
-            store->crumbs[need] = page;
+        spw_store_list_page(store, page, need);
+        if (!store->filling[need] || block->count < store->filling[need]->count)
+            store->filling[need] = page;
     }
     block->page = page;
     block->records = *records = page->records + page->count * store->shape.layout.words;
@@ -104,8 +104,8 @@ void spw_store_unref(spw_store *store, spw_block *block)
 {
     if (--block->references > 0)
         return;
-    if (spw_block_is_directory(block) && --store->directory_uses.at[block->number] == 0)
-        LIST_INSERT_HEAD(&store->dead_directories, block, link);
+    if (spw_block_is_indirect(block) && --store->indirect_uses.at[block->number] == 0)
+        LIST_INSERT_HEAD(&store->dead_indirects, block, link);
     else
         spw_store_free_block(store, block);
 }
@@ -131,9 +131,9 @@ void spw_store_advise(spw_store *store, spw_block *const *blocks, size_t count, 
     pthread_mutex_lock(&store->lock);
     for (size_t i = 0; i < count; i++) {
         spw_page *page = blocks[i]->page;
-        if (page && page->queue >= 0 && page->queue != (int)need) {
-            spw_store_dequeue(store, page);
-            spw_store_enqueue(store, page, need);
+        if (page && page->need >= 0 && page->need != (int)need) {
+            spw_store_unlist_page(store, page);
+            spw_store_list_page(store, page, need);
         }
     }
     pthread_mutex_unlock(&store->lock);

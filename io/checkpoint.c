@@ -200,7 +200,7 @@ spw_status spw_checkpoint_prepare(spw_disk *disk, spw_error *err)
 {
     if (disk->backlog.unsaved_bytes)
         SPW_TRY(spw_disk_prepare(disk, err));
-    spw_status status = disk->volume_count ? spw_reserve_check(disk, err) : SPW_OK;
+    spw_status status = disk->volume_count ? spw_claims_check(disk, err) : SPW_OK;
     if (status != SPW_OK)
         spw_rescue_tell_of_loss(disk, err);
     return status;
@@ -266,8 +266,8 @@ static spw_status write_manifest(const char *path, spw_comm *comm, spw_disk *dis
 spw_status spw_checkpoint_write(const char *path, spw_comm *comm, spw_disk *disk,
                                 spw_manifest_part header, spw_manifest_part states, spw_error *err)
 {
-    spw_reserve_release(disk);
-    disk->reserve.is_in_use = true;
+    spw_claims_release(disk);
+    disk->claims.is_in_use = true;
     disk->outlived_failure = false;
     if (states.flush)
         SPW_TRY(states.flush(states.owner, err));
@@ -279,7 +279,7 @@ spw_status spw_checkpoint_write(const char *path, spw_comm *comm, spw_disk *disk
         status = write_manifest(path, comm, disk, header, states, err);
     if (status != SPW_OK && status != SPW_ECORRUPT && comm->ranks == 1 && inode_of(path) == last)
         keep_last_checkpoint(disk);
-    disk->reserve.is_in_use = false;
+    disk->claims.is_in_use = false;
     return status;
 }
 

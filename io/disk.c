@@ -34,7 +34,7 @@ spw_status spw_disk_new(const spw_context *context, spw_places_fn *find_places, 
 
 void spw_disk_unlink(spw_disk *disk)
 {
-    spw_reserve_release(disk);
+    spw_claims_release(disk);
     for (spw_volume *volume = disk->volumes;
          !disk->checkpointed && volume < disk->volumes + disk->volume_count; volume++) {
         spw_spill_unlink(&volume->file);
@@ -52,7 +52,7 @@ void spw_disk_free(spw_disk *disk)
         spw_spill_close(&volume->mirror, !disk->checkpointed);
         spw_free(disk->context.budget, volume->slots, volume->capacity * sizeof *volume->slots);
     }
-    spw_reserve_release(disk);
+    spw_claims_release(disk);
     pthread_mutex_destroy(&disk->lock);
     free(disk);
 }

@@ -5,28 +5,28 @@
 
 /* What is needed late is needed in no known order, so the oldest goes first. The rest is read in
  * the order in which it was written, so the newest is needed latest. */
-void spw_store_enqueue(spw_store *store, spw_page *page, spw_need need)
+void spw_store_list_page(spw_store *store, spw_page *page, spw_need need)
 {
-    page->queue = (int)need;
+    page->need = (int)need;
     if (need == SPW_NEED_LATE)
-        TAILQ_INSERT_TAIL(&store->queues[need], page, link);
+        TAILQ_INSERT_TAIL(&store->evictable[need], page, link);
     else
-        TAILQ_INSERT_HEAD(&store->queues[need], page, link);
+        TAILQ_INSERT_HEAD(&store->evictable[need], page, link);
 }
 
-void spw_store_dequeue(spw_store *store, spw_page *page)
+void spw_store_unlist_page(spw_store *store, spw_page *page)
 {
-    if (page->queue >= 0)
-        TAILQ_REMOVE(&store->queues[page->queue], page, link);
-    page->queue = -1;
+    if (page->need >= 0)
+        TAILQ_REMOVE(&store->evictable[page->need], page, link);
+    page->need = -1;
 }
 
 static void withdraw(spw_store *store, spw_page *page)
 {
-    spw_store_dequeue(store, page);
+    spw_store_unlist_page(store, page);
     for (size_t need = 0; need < SPW_NEEDS; need++)
-        if (store->crumbs[need] == page)
-            store->crumbs[need] = NULL;
+        if (store->filling[need] == page)
+            store->filling[need] = NULL;
 }
 
 void spw_store_unpin(spw_store *store, spw_page *page)
@@ -47,7 +47,7 @@ static spw_status save(spw_store *store, size_t worker, spw_block *block, bool l
     spw_extent extent;
     pthread_mutex_unlock(&store->lock);
     spw_status status =
-        spw_lane_write(store->lanes[worker], lasting, block->records, block->count, &extent, err);
+        spw_io_write(store->queues[worker], lasting, block->records, block->count, &extent, err);
     pthread_mutex_lock(&store->lock);
     if (status != SPW_OK)
         return status;
@@ -61,7 +61,7 @@ static spw_status save(spw_store *store, size_t worker, spw_block *block, bool l
 
 static spw_status evict(spw_store *store, size_t worker, spw_page *page, spw_error *err)
 {
-    bool lasting = page->queue == SPW_NEED_LATE;
+    bool lasting = page->need == SPW_NEED_LATE;
     withdraw(store, page);
     page->pins++;
     store->evictions++;
@@ -84,7 +84,7 @@ static spw_status evict(spw_store *store, size_t worker, spw_page *page, spw_err
 static spw_page *choose_victim(spw_store *store)
 {
     for (size_t need = 0; need < SPW_NEEDS; need++)
-        for (spw_page *page = TAILQ_FIRST(&store->queues[need]); page;
+        for (spw_page *page = TAILQ_FIRST(&store->evictable[need]); page;
              page = TAILQ_NEXT(page, link))
             if (!page->pins)
                 return page;
@@ -141,7 +141,7 @@ static spw_status flush_pages(void *context, size_t worker, spw_error *err)
             store->context.meter->phase_done += unsaved * spw_record_bytes(store);
         }
     pthread_mutex_unlock(&store->lock);
-    return status == SPW_OK ? spw_lane_flush(store->lanes[worker], err) : status;
+    return status == SPW_OK ? spw_io_flush(store->queues[worker], err) : status;
 }
 
 spw_status spw_store_flush(spw_store *store, spw_error *err)
@@ -154,7 +154,7 @@ spw_status spw_store_flush(spw_store *store, spw_error *err)
     SPW_TRY(status);
     flush_progress progress = { .store = store };
     for (size_t need = 0; need < SPW_NEEDS; need++)
-        progress.next[need] = TAILQ_FIRST(&store->queues[need]);
+        progress.next[need] = TAILQ_FIRST(&store->evictable[need]);
     SPW_TRY(spw_pool_run(store->context.pool, store->shape.workers, flush_pages, &progress, err));
     spw_store_announce_backlog(store);
     return SPW_OK;

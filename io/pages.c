@@ -35,23 +35,18 @@ void spw_pages_init(spw_pages *pages, spw_budget *budget, size_t page_bytes, uin
     TAILQ_INIT(&pages->free);
 }
 
-static void free_slab(spw_pages *pages, slab *old)
-{
-    /* After shedding, it would get no huge pages. */
-    (pages->shed ? spw_free_pages : spw_recycle)(pages->budget, old->memory,
-                                                 old->count * pages->page_bytes);
-    spw_free(pages->budget, old, header_bytes(old->count));
-}
-
 void spw_pages_destroy(spw_pages *pages)
 {
-    if (pages->shed)
-        pages->budget->used += pages->shed * pages->page_bytes;
-    while (pages->slabs) {
-        slab *old = pages->slabs;
+    for (slab *old; (old = pages->slabs);) {
         pages->slabs = old->next;
-        free_slab(pages, old);
+        if (pages->has_shed) /* so it would get no huge pages */
+            munmap(old->memory, old->count * pages->page_bytes);
+        else
+            spw_recycle(pages->budget, old->memory, old->count * pages->page_bytes);
+        spw_free(pages->budget, old, header_bytes(old->count));
     }
+    if (pages->has_shed)
+        spw_budget_give(pages->budget, pages->count * pages->page_bytes);
 }
 
 static bool add_slab(spw_pages *pages)
@@ -68,7 +63,7 @@ static bool add_slab(spw_pages *pages)
     made->count = count;
     made->memory = spw_alloc_recycled(pages->budget, count * pages->page_bytes, "states", &refusal);
     if (!made->memory) {
-        free_slab(pages, made);
+        spw_free(pages->budget, made, header_bytes(count));
         return false;
     }
     made->next = pages->slabs;
@@ -112,17 +107,17 @@ bool spw_pages_shed(spw_pages *pages, spw_page *page)
         pages->page_bytes < (size_t)sysconf(_SC_PAGESIZE))
         return false;
     /* The kernel would fill the hole again to make a huge page. */
-    for (const slab *each = pages->slabs; each && !pages->shed; each = each->next)
+    for (const slab *each = pages->slabs; each && !pages->has_shed; each = each->next)
         madvise(each->memory, each->count * pages->page_bytes, MADV_NOHUGEPAGE);
     if (madvise(page->records, pages->page_bytes, MADV_DONTNEED) != 0)
         return false;
     spw_budget_give(pages->budget, pages->page_bytes);
-    pages->shed++;
+    pages->has_shed = true;
     pages->limit = --pages->count;
     return true;
 }
 
 uint64_t spw_pages_safe_reserve(const spw_pages *pages)
 {
-    return pages->shed ? pages->budget->limit : pages->reserve / 8 * 5;
+    return pages->has_shed ? pages->budget->limit : pages->reserve / 8 * 5;
 }

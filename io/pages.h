@@ -14,7 +14,7 @@ typedef struct spw_page {
     /* The store's own, while the page holds blocks. */
     LIST_HEAD(, spw_block) blocks;
     uint32_t pins;
-    int queue; /* the spw_need that it is listed under; -1 while it is being evicted */
+    int need; /* the spw_need that it is listed under; -1 while it is being evicted */
 } spw_page;
 
 typedef TAILQ_HEAD(spw_page_list, spw_page) spw_page_list;
@@ -25,7 +25,7 @@ typedef struct {
     uint64_t reserve; /* of the budget, which the pool leaves for others */
     size_t limit;     /* the pages that it can have; lowered if the budget proves smaller */
     size_t count;     /* the pages that it has */
-    size_t shed;      /* the pages that it has given back, which lie empty in its slabs */
+    bool has_shed;    /* pages, which lie empty in its slabs */
     struct spw_slab *slabs;
     spw_page_list free;
 } spw_pages;

@@ -3,7 +3,7 @@
 #define USE "the lists of runs"
 
 /* In a crowded store, a growing run is folded each time it has this many more blocks. */
-#define FOLDING_STRIDE (2 * SPW_DIRECTORY_MAX)
+#define FOLDING_STRIDE (2 * SPW_ENTRIES_MAX)
 
 spw_status spw_run_reserve(spw_store *store, spw_run *run, size_t more, spw_error *err)
 {

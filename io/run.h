@@ -36,13 +36,13 @@ void spw_run_free(spw_store *store, spw_run *run);
 /* The first block that does not end below `key`; `run->count` if all do. */
 size_t spw_run_seek(const spw_layout *layout, const spw_run *run, const uint64_t *key);
 
-/* ---- Directories (directories.c) ---- */
+/* ---- Indirect blocks (indirect.c) ---- */
 
-/* Replaces stretches of blocks that are on the disk by directories, from index `first` on. */
+/* Replaces stretches of blocks that are on the disk by indirect blocks, from index `first` on. */
 spw_status spw_run_fold(spw_store *store, size_t worker, spw_run *run, size_t first,
                         spw_error *err);
 
-/* Replaces the directory at `index` by its entries. */
+/* Replaces the indirect block at `index` by its entries. */
 spw_status spw_run_unfold(spw_store *store, size_t worker, spw_run *run, size_t index,
                           spw_error *err);
 

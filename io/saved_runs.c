@@ -1,4 +1,4 @@
-/* Runs in a manifest: a list of their blocks, with the directories unfolded. */
+/* Runs in a manifest: a list of their blocks, with the indirect blocks unfolded. */
 #include "io/run.h"
 #include "io/store_state.h"
 
@@ -6,7 +6,7 @@
 
 void spw_store_save_block(spw_store *store, const spw_block *block, spw_writer *writer)
 {
-    if (!spw_block_is_directory(block)) {
+    if (!spw_block_is_indirect(block)) {
         spw_put(writer, block->count);
         spw_put(writer, block->extent.bytes);
         spw_put(writer, block->extent.offset);
@@ -17,7 +17,7 @@ void spw_store_save_block(spw_store *store, const spw_block *block, spw_writer *
     }
     spw_entries entries;
     spw_error failure;
-    if (spw_directory_read(store, 0, block, &entries, &failure) != SPW_OK) {
+    if (spw_indirect_read(store, 0, block, &entries, &failure) != SPW_OK) {
         spw_writer_fail(writer, &failure);
         return;
     }
@@ -61,8 +61,8 @@ static spw_status recut(spw_store *store, const spw_block *block, size_t page_by
     spw_status status = spw_codec_new(context->budget, store->shape.layout.words, page_bytes,
                                       SPW_COMPRESS_PACK, context->options->cpu, &codec, err);
     if (status == SPW_OK)
-        status = spw_lane_read_foreign(store->lanes[0], &block->extent, buffer, codec, block->count,
-                                       records, err);
+        status = spw_io_read_foreign(store->queues[0], &block->extent, buffer, codec, block->count,
+                                     records, err);
     if (status == SPW_OK)
         status = spw_run_append(store, 0, run, records, block->count, SPW_NEED_LATE, err);
     spw_codec_free(codec);

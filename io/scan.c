@@ -56,7 +56,7 @@ static spw_status begin_stretch(spw_scan *scan)
     scan->block_count = scan->delivered = scan->prepared = 0;
     for (;;) {
         const spw_run *source = unfolded->count ? unfolded : listed;
-        if (!source->count || !spw_block_is_directory(source->blocks[0]))
+        if (!source->count || !spw_block_is_indirect(source->blocks[0]))
             break;
         if (source == listed)
             SPW_TRY(spw_run_share(scan->store, unfolded, &(spw_block *){ take_listed(scan) }, 1,
@@ -69,7 +69,7 @@ static spw_status begin_stretch(spw_scan *scan)
     const spw_run *source = unfolded->count ? unfolded : listed;
     size_t most = source->count;
     scan->blocks = source->blocks;
-    for (; scan->block_count < most && !spw_block_is_directory(scan->blocks[scan->block_count]);
+    for (; scan->block_count < most && !spw_block_is_indirect(scan->blocks[scan->block_count]);
          scan->block_count++)
         if (source == listed)
             take_listed(scan);
@@ -91,8 +91,8 @@ static spw_status prepare_next(spw_scan *scan)
     pthread_mutex_unlock(&store->lock);
 
     return page ? SPW_OK
-                : spw_lane_start_read(store->lanes[scan->worker], index, &block->extent,
-                                      store->lanes[block->writer], scan->err);
+                : spw_io_start_read(store->queues[scan->worker], index, &block->extent,
+                                    store->queues[block->writer], scan->err);
 }
 
 static void let_go(spw_scan *scan, size_t index)
@@ -122,14 +122,14 @@ bool spw_scan_next(spw_scan *scan)
     scan->count = block->count;
     scan->records = block->records;
     if (!scan->pinned[index])
-        scan->status = spw_lane_finish_read(scan->store->lanes[scan->worker], index, scan->count,
-                                            &scan->records, scan->err);
+        scan->status = spw_io_finish_read(scan->store->queues[scan->worker], index, scan->count,
+                                          &scan->records, scan->err);
     return scan->status == SPW_OK;
 }
 
 spw_status spw_scan_end(spw_scan *scan)
 {
-    spw_lane_cancel_reads(scan->store->lanes[scan->worker]);
+    spw_io_cancel_reads(scan->store->queues[scan->worker]);
     for (size_t index = 0; index < SPW_READ_AHEAD; index++)
         let_go(scan, index);
     spw_run_free(scan->store, &scan->unfolded);
@@ -160,8 +160,8 @@ spw_status spw_store_prefetch(spw_store *store, size_t worker, spw_block *const 
         uint64_t reserve = spw_pages_safe_reserve(&store->pages);
         pthread_mutex_unlock(&store->lock);
         if (!is_in_ram)
-            SPW_TRY(spw_lane_prefetch(store->lanes[worker], &blocks[i]->extent,
-                                      store->lanes[blocks[i]->writer], reserve, err));
+            SPW_TRY(spw_io_prefetch(store->queues[worker], &blocks[i]->extent,
+                                    store->queues[blocks[i]->writer], reserve, err));
     }
     return SPW_OK;
 }

@@ -12,10 +12,11 @@ typedef struct {
     size_t worker;
     const uint64_t *low, *high;
     spw_run listed;   /* a view of the caller's blocks that are yet to come */
-    spw_run unfolded; /* what is left of the directory under way, which comes first */
+    spw_run unfolded; /* what is left of the indirect block under way, which comes first */
     spw_block *const *blocks;
-    size_t block_count, delivered, prepared; /* of the stretch under way, which has no directory */
-    spw_page *pinned[SPW_READ_AHEAD];        /* NULL where the block comes from the disk */
+    size_t block_count, delivered,
+        prepared;                     /* of the stretch under way, which has no indirect block */
+    spw_page *pinned[SPW_READ_AHEAD]; /* NULL where the block comes from the disk */
     spw_status status;
     spw_error *err;
 } spw_scan;

@@ -203,7 +203,7 @@ static uint64_t slots_beside_manifests(const spw_disk *disk, const spw_volume *v
         return UINT64_MAX;
     uint64_t kept =
         2 * disk->backlog.manifest_bytes + disk->room / MANIFESTS_SHARE + RUN_DIR_MARGIN;
-    kept -= SPW_MIN(disk->reserve.in_run_dir.bytes, kept);
+    kept -= SPW_MIN(disk->claims.in_run_dir.bytes, kept);
     return (space - SPW_MIN(kept, space)) / disk->slot_bytes;
 }
 
@@ -289,10 +289,10 @@ static spw_status take_slot(spw_disk *disk, spw_slot *slot, spw_error *err)
     spw_rescue_watch(disk);
     bool has_grown = false;
     spw_status status = take_from_any(disk, slot, &has_grown, err);
-    if (status == SPW_EDISK && spw_reserve_release(disk))
+    if (status == SPW_EDISK && spw_claims_release(disk))
         status = take_from_any(disk, slot, &has_grown, err);
     if (status == SPW_OK)
-        spw_reserve_update(disk, has_grown);
+        spw_claims_update(disk, has_grown);
     spw_disk_look_ahead(disk);
     return status;
 }

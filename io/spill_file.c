@@ -17,7 +17,7 @@
 
 /* The ring of a killed process outlives it, and holds the file and its lock until the transfers
  * under way have ended. Until then they could overwrite ours. */
-#define LOCK_PATIENCE_NS UINT64_C(30000000000)
+#define LOCK_TIMEOUT_NS UINT64_C(30000000000)
 
 #define VERSION 1
 
@@ -85,7 +85,7 @@ static bool go_direct(int fd)
 
 static spw_status lock(spw_spill_file *file, spw_error *err)
 {
-    int code = spw_file_lock(file->fd, file->path, LOCK_PATIENCE_NS, &file->lease);
+    int code = spw_file_lock(file->fd, file->path, LOCK_TIMEOUT_NS, &file->lease);
     if (code == EWOULDBLOCK)
         return spw_fail(err, SPW_EIO, "%s: another process is using this spill file", file->path);
     return code ? spw_fail_errno(err, code, "%s: cannot lock the spill file", file->path) : SPW_OK;

@@ -34,22 +34,22 @@ static size_t choose_page_bytes(const spw_context *context, uint64_t allowance, 
 }
 
 /* More writes in flight ride out a disk's stalls. Each takes five pages. */
-static spw_lane_shape shape_lanes(const spw_context *context, uint64_t allowance, size_t words,
-                                  size_t page_bytes)
+static spw_io_queue_shape shape_queues(const spw_context *context, uint64_t allowance, size_t words,
+                                       size_t page_bytes)
 {
     uint64_t pages = allowance / spw_pool_size(context->pool) / page_bytes;
-    return (spw_lane_shape){ words, page_bytes,
-                             SPW_CLAMP(pages / PAGES_PER_WRITE_BUFFER, SPW_WRITE_BUFFERS_MIN,
-                                       SPW_WRITE_BUFFERS_MAX) };
+    return (spw_io_queue_shape){ words, page_bytes,
+                                 SPW_CLAMP(pages / PAGES_PER_WRITE_BUFFER, SPW_WRITE_BUFFERS_MIN,
+                                           SPW_WRITE_BUFFERS_MAX) };
 }
 
 /* The least that one worker needs. */
-static uint64_t worker_bytes(const spw_context *context, spw_lane_shape lane)
+static uint64_t worker_bytes(const spw_context *context, spw_io_queue_shape queue)
 {
     /* Another SPW_LOANS_MIN pages are a start for the index. */
     size_t pages = SPW_WORK_BUFFERS * BUFFER_PAGES_MIN + SPW_WORKER_PAGES_MIN + SPW_LOANS_MIN;
-    return spw_lane_bytes(lane, context->options->compress) + 64 * SPW_KIB +
-           pages * lane.page_bytes;
+    return spw_io_queue_bytes(queue, context->options->compress) + 64 * SPW_KIB +
+           pages * queue.page_bytes;
 }
 
 /* A resumed search keeps its pages, which spares it a copy of every block, unless they leave no
@@ -60,20 +60,20 @@ static spw_status settle_page_bytes(const spw_context *context, spw_disk *disk, 
     size_t wanted = choose_page_bytes(context, allowance, words * sizeof(uint64_t));
     size_t kept = spw_slots_size(disk) / SPW_BLOCKS_PER_SLOT;
     bool keeps = kept && (kept <= wanted ||
-                          worker_bytes(context, shape_lanes(context, allowance, words, kept)) <=
+                          worker_bytes(context, shape_queues(context, allowance, words, kept)) <=
                               spw_budget_left(context->budget) / 3 * 2);
     *page_bytes = keeps ? kept : wanted;
     return spw_slots_resize(disk, *page_bytes * SPW_BLOCKS_PER_SLOT, err);
 }
 
 static spw_status plan(const spw_context *context, spw_disk *disk, uint64_t allowance,
-                       spw_store_shape *shape, spw_lane_shape *lane, spw_error *err)
+                       spw_store_shape *shape, spw_io_queue_shape *queue, spw_error *err)
 {
     size_t threads = spw_pool_size(context->pool), record_bytes = shape->layout.words * 8;
     size_t page_bytes;
     SPW_TRY(settle_page_bytes(context, disk, allowance, shape->layout.words, &page_bytes, err));
-    *lane = shape_lanes(context, allowance, shape->layout.words, page_bytes);
-    uint64_t each = worker_bytes(context, *lane);
+    *queue = shape_queues(context, allowance, shape->layout.words, page_bytes);
+    uint64_t each = worker_bytes(context, *queue);
     uint64_t recut = spw_store_recut_bytes(disk);
     uint64_t least = each + reserve_of(2 * each) + recut;
     SPW_TRY(spw_budget_require(context->budget, least, "the search's buffers", err));
@@ -93,7 +93,7 @@ static spw_status plan(const spw_context *context, spw_disk *disk, uint64_t allo
 
 static size_t store_bytes(size_t workers)
 {
-    return sizeof(spw_store) + workers * sizeof(spw_lane *);
+    return sizeof(spw_store) + workers * sizeof(spw_io_queue *);
 }
 
 static void set_up_pages(spw_store *store, uint64_t reserve)
@@ -110,7 +110,7 @@ static void set_up_pages(spw_store *store, uint64_t reserve)
     uint64_t for_pages = store->allowance - SPW_MIN(buffers, store->allowance / 2);
     store->page_cap = SPW_MAX(for_pages / shape->page_bytes, 1);
     for (size_t need = 0; need < SPW_NEEDS; need++)
-        TAILQ_INIT(&store->queues[need]);
+        TAILQ_INIT(&store->evictable[need]);
 }
 
 spw_status spw_store_new(const spw_context *context, spw_disk *disk, const spw_layout *layout,
@@ -121,8 +121,8 @@ spw_status spw_store_new(const spw_context *context, spw_disk *disk, const spw_l
     if (context->options->store_memory)
         allowance = SPW_MIN(allowance, context->options->store_memory);
     spw_store_shape shape = { .layout = *layout };
-    spw_lane_shape lane;
-    SPW_TRY(plan(context, disk, allowance, &shape, &lane, err));
+    spw_io_queue_shape queue;
+    SPW_TRY(plan(context, disk, allowance, &shape, &queue, err));
 
     spw_store *made = spw_alloc(context->budget, store_bytes(shape.workers), "the store", err);
     if (!made)
@@ -133,7 +133,8 @@ spw_status spw_store_new(const spw_context *context, spw_disk *disk, const spw_l
     made->allowance = allowance;
     spw_brief_lock_init(&made->lock);
     for (size_t worker = 0; worker < shape.workers; worker++)
-        if (spw_lane_new(context, made->disk, worker, lane, &made->lanes[worker], err) != SPW_OK) {
+        if (spw_io_queue_new(context, made->disk, worker, queue, &made->queues[worker], err) !=
+            SPW_OK) {
             spw_store_free(made);
             return spw_error_status(err);
         }
@@ -143,9 +144,9 @@ spw_status spw_store_new(const spw_context *context, spw_disk *disk, const spw_l
     return SPW_OK;
 }
 
-static size_t directory_bytes(const spw_store *store)
+static size_t indirect_uses_bytes(const spw_store *store)
 {
-    return store->directory_uses.capacity * sizeof *store->directory_uses.at;
+    return store->indirect_uses.capacity * sizeof *store->indirect_uses.at;
 }
 
 void spw_store_free(spw_store *store)
@@ -153,10 +154,10 @@ void spw_store_free(spw_store *store)
     if (!store)
         return;
     for (size_t worker = 0; worker < store->shape.workers; worker++)
-        spw_lane_free(store->lanes[worker]);
-    if (store->directory_uses.count) /* which spares reading the dead directories */
+        spw_io_queue_free(store->queues[worker]);
+    if (store->indirect_uses.count) /* which spares reading the dead indirect blocks */
         spw_slots_release_all(store->disk);
-    spw_free(store->context.budget, store->directory_uses.at, directory_bytes(store));
+    spw_free(store->context.budget, store->indirect_uses.at, indirect_uses_bytes(store));
     spw_pages_destroy(&store->pages);
     pthread_mutex_destroy(&store->lock);
     spw_free(store->context.budget, store, store_bytes(store->shape.workers));
@@ -253,7 +254,7 @@ void spw_store_announce_backlog(spw_store *store)
     spw_slots_expect(store->disk, &backlog);
     /* These two grow by half at a time, into a copy, out of half of the reserve. */
     store->pages.reserve =
-        store->reserve + 3 * SPW_MAX(spw_slots_map_bytes(store->disk), directory_bytes(store));
+        store->reserve + 3 * SPW_MAX(spw_slots_map_bytes(store->disk), indirect_uses_bytes(store));
 }
 
 void spw_store_forecast(spw_store *store, uint64_t records)

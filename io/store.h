@@ -5,8 +5,8 @@
  * only be freed. */
 #pragma once
 
-#include "io/lane.h"
 #include "io/pages.h"
+#include "io/queue.h"
 
 /* When a block will next be read. The store evicts in this order. */
 typedef enum {
@@ -17,7 +17,8 @@ typedef enum {
 } spw_need;
 
 /* An immutable stretch of records in ascending order, with no key twice. It lives while it has
- * references. A directory stands for a stretch of other blocks, whose descriptors are on the disk.
+ * references. An indirect block stands for a stretch of other blocks, whose descriptors are on the
+ * disk.
  */
 typedef struct spw_block {
     uint64_t count;
@@ -29,7 +30,7 @@ typedef struct spw_block {
     spw_page *page; /* NULL if it is not in RAM */
     union {
         const uint64_t *records;
-        uint32_t number; /* of a directory */
+        uint32_t number; /* of an indirect block */
     };
     LIST_ENTRY(spw_block) link;
     spw_extent extent; /* of 0 bytes if it is not on the disk */
@@ -37,7 +38,7 @@ typedef struct spw_block {
     uint64_t bounds[]; /* its first record, then its last */
 } spw_block;
 
-static inline bool spw_block_is_directory(const spw_block *block)
+static inline bool spw_block_is_indirect(const spw_block *block)
 {
     return block->leaves > 1;
 }
@@ -108,19 +109,19 @@ bool spw_store_is_crowded(const spw_store *store);
  * the caller's runs. If so it moves the mark, which starts at 0. */
 bool spw_store_wants_folding(const spw_store *store, uint64_t *mark);
 
-/* For an engine that cannot handle directories: the store is never crowded. */
+/* For an engine that cannot handle indirect blocks: the store is never crowded. */
 void spw_store_forbid_folding(spw_store *store);
 
-#define SPW_DIRECTORY_MAX 64
+#define SPW_ENTRIES_MAX 64
 
 typedef struct {
-    spw_block *at[SPW_DIRECTORY_MAX];
+    spw_block *at[SPW_ENTRIES_MAX];
     size_t count;
 } spw_entries;
 
-/* The blocks that a directory stands for, which the caller must release. */
-spw_status spw_directory_read(spw_store *store, size_t worker, const spw_block *directory,
-                              spw_entries *entries, spw_error *err);
+/* The blocks that an indirect block stands for, which the caller must release. */
+spw_status spw_indirect_read(spw_store *store, size_t worker, const spw_block *indirect,
+                             spw_entries *entries, spw_error *err);
 
 /* ---- Pages on loan ---- */
 

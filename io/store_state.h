@@ -8,11 +8,11 @@
 /* With fewer pages than this for each worker, the loans would leave none for blocks. */
 #define SPW_WORKER_PAGES_MIN (SPW_LOANS_MIN + 16)
 
-/* By a directory's number: its uses, or if the number is free, the next one that is. */
+/* By an indirect block's number: its uses, or if the number is free, the next one that is. */
 typedef struct {
     uint32_t *at, count, first_free;
     size_t capacity;
-} spw_directory_uses;
+} spw_indirect_uses;
 
 struct spw_store {
     spw_store_shape shape;
@@ -26,11 +26,11 @@ struct spw_store {
     size_t page_cap; /* on loans and pages of blocks together, from --store-memory */
     size_t pages_held, loans, index_pages, evictions;
 
-    spw_page_list queues[SPW_NEEDS]; /* pages of blocks, the next to evict first */
-    spw_page *crumbs[SPW_NEEDS];     /* the pages that small blocks are now being packed into */
-    LIST_HEAD(, spw_block) unused;   /* descriptors, which are carved from index pages */
-    LIST_HEAD(, spw_block) dead_directories; /* which have yet to give up their entries */
-    spw_directory_uses directory_uses;
+    spw_page_list evictable[SPW_NEEDS]; /* pages of blocks, the next to evict first */
+    spw_page *filling[SPW_NEEDS];       /* the pages that small blocks are now being packed into */
+    LIST_HEAD(, spw_block) unused;      /* descriptors, which are carved from index pages */
+    LIST_HEAD(, spw_block) dead_indirects; /* which have yet to give up their entries */
+    spw_indirect_uses indirect_uses;
     size_t spare_pages_low; /* when fewer are spare, it is time for a last checkpoint */
 
     _Atomic uint64_t block_count, blocks_made; /* descriptors; these are read without the lock */
@@ -39,7 +39,7 @@ struct spw_store {
     uint64_t unsaved_records, forecast_records;
     uint64_t records_encoded, bytes_encoded;
 
-    spw_lane *lanes[];
+    spw_io_queue *queues[];
 };
 
 static inline size_t spw_record_bytes(const spw_store *store)
@@ -67,8 +67,8 @@ static inline size_t spw_store_spare_pages(const spw_store *store)
 /* An empty page, counted in `pages_held`, for which others may be evicted. */
 spw_status spw_store_find_page(spw_store *store, size_t worker, spw_page **page, spw_error *err);
 
-void spw_store_enqueue(spw_store *store, spw_page *page, spw_need need);
-void spw_store_dequeue(spw_store *store, spw_page *page);
+void spw_store_list_page(spw_store *store, spw_page *page, spw_need need);
+void spw_store_unlist_page(spw_store *store, spw_page *page);
 
 /* Frees the page when it has neither pins nor blocks. */
 void spw_store_unpin(spw_store *store, spw_page *page);
@@ -78,7 +78,7 @@ spw_status spw_store_new_block(spw_store *store, size_t worker, size_t count, sp
                                spw_error *err);
 void spw_store_free_block(spw_store *store, spw_block *block);
 
-/* Reads the dead directories, to give up what they held. */
+/* Reads the dead indirect blocks, to give up what they held. */
 spw_status spw_store_reclaim(spw_store *store, size_t worker, spw_error *err);
 
 /* Drops one reference. */

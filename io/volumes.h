@@ -1,4 +1,4 @@
-/* The inside of a disk, shared by disk.c, slots.c, reserve.c, rescue.c and checkpoint.c. */
+/* The inside of a disk, shared by disk.c, slots.c, claims.c, rescue.c and checkpoint.c. */
 #pragma once
 
 #include <limits.h>
@@ -42,7 +42,7 @@ typedef struct {
     bool is_in_use;        /* by a checkpoint */
     bool is_tight;         /* so it is to be tried again whenever a file grows */
     bool run_dir_was_short;
-} spw_reserves;
+} spw_claims;
 
 struct spw_disk {
     spw_context context;
@@ -66,7 +66,7 @@ struct spw_disk {
     uint64_t manifest_bytes; /* of the last checkpoint */
     uint64_t stale_slots;    /* that it names, and that the search has since done with */
     spw_backlog backlog;
-    spw_reserves reserve;
+    spw_claims claims;
     uint64_t watched_ns;
     bool misses_a_file;    /* and has asked for the checkpoint that would rescue it */
     bool outlived_failure; /* of the last checkpoint */
@@ -92,11 +92,11 @@ spw_status spw_disk_name_file(const spw_disk *disk, const char *directory, size_
                               char path[PATH_MAX], spw_error *err);
 
 /* Brings the room that is held for a checkpoint up to date, and `room` with it. */
-void spw_reserve_update(spw_disk *disk, bool has_grown);
+void spw_claims_update(spw_disk *disk, bool has_grown);
 /* Gives it back, and returns whether there was any. */
-bool spw_reserve_release(spw_disk *disk);
+bool spw_claims_release(spw_disk *disk);
 /* SPW_EDISK unless a checkpoint has room now. Nothing is held afterwards. */
-spw_status spw_reserve_check(spw_disk *disk, spw_error *err);
+spw_status spw_claims_check(spw_disk *disk, spw_error *err);
 
 /* Asks for a checkpoint if a spill file has been removed. It looks at most once a second. */
 void spw_rescue_watch(spw_disk *disk);

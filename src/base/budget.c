@@ -11,25 +11,33 @@
 #define MALLOC_OVERHEAD 24
 #define SPARE_MIB 10 /* for the smallest search */
 
+/* ---- Accounts ---- */
+
 void spw_budget_init(spw_budget *budget, uint64_t limit, uint64_t overhead)
 {
-    budget->limit = limit;
-    atomic_init(&budget->used, overhead);
-    budget->scrap = SPW_NO_SCRAP;
+    *budget = (spw_budget){ limit, overhead, .cache_lock = PTHREAD_MUTEX_INITIALIZER };
 }
 
-static uint64_t left_after(const spw_budget *budget, uint64_t used)
+void spw_budget_share(spw_budget *share, spw_budget *parent, uint64_t limit)
 {
-    return used < budget->limit ? budget->limit - used : 0;
+    *share = (spw_budget){ .limit = limit, .parent = parent };
+}
+
+static spw_budget *root_of(const spw_budget *budget)
+{
+    return budget->parent ? root_of(budget->parent) : (spw_budget *)budget;
 }
 
 uint64_t spw_budget_left(const spw_budget *budget)
 {
-    return left_after(budget, atomic_load(&budget->used));
+    uint64_t used = budget->used, left = budget->limit - SPW_MIN(used, budget->limit);
+    uint64_t above = budget->parent ? spw_budget_left(budget->parent) : left;
+    return SPW_MIN(left, above);
 }
 
 void spw_budget_advise(const spw_budget *budget, uint64_t bytes, spw_error *err)
 {
+    budget = root_of(budget);
     /* Later steps ask for more. The advice at least doubles, so that few tries reach any need. */
     uint64_t so_far_mib = bytes / SPW_MIB + atomic_load(&budget->used) / SPW_MIB;
     uint64_t advice_mib =
@@ -41,7 +49,7 @@ void spw_budget_advise(const spw_budget *budget, uint64_t bytes, spw_error *err)
 static spw_status refuse(const spw_budget *budget, uint64_t bytes, const char *what, spw_error *err)
 {
     spw_error_set(err, SPW_ENOMEM, "the memory budget of %s has no room for %s (%s)",
-                  spw_size_text(budget->limit).text, what, spw_size_text(bytes).text);
+                  spw_size_text(root_of(budget)->limit).text, what, spw_size_text(bytes).text);
     spw_budget_advise(budget, bytes, err);
     return SPW_ENOMEM;
 }
@@ -52,26 +60,92 @@ spw_status spw_budget_require(const spw_budget *budget, uint64_t bytes, const ch
     return bytes <= spw_budget_left(budget) ? SPW_OK : refuse(budget, bytes, what, err);
 }
 
-static spw_status charge(spw_budget *budget, uint64_t bytes, const char *what, spw_error *err)
+static bool charge(spw_budget *budget, uint64_t bytes)
 {
-    uint64_t used = atomic_load(&budget->used);
+    uint64_t used = budget->used;
     do {
-        if (bytes > left_after(budget, used))
-            return refuse(budget, bytes, what, err);
+        if (bytes > budget->limit - SPW_MIN(used, budget->limit))
+            return false;
     } while (!atomic_compare_exchange_weak(&budget->used, &used, used + bytes));
-    return SPW_OK;
-}
-
-spw_status spw_budget_take(spw_budget *budget, uint64_t bytes, const char *what, spw_error *err)
-{
-    SPW_TRY(charge(budget, bytes, what, err));
-    spw_scrap_shrink(&budget->scrap, spw_budget_left(budget));
-    return SPW_OK;
+    if (!budget->parent || charge(budget->parent, bytes))
+        return true;
+    budget->used -= bytes;
+    return false;
 }
 
 void spw_budget_give(spw_budget *budget, uint64_t bytes)
 {
-    atomic_fetch_sub(&budget->used, bytes);
+    for (; budget; budget = budget->parent)
+        budget->used -= bytes;
+}
+
+/* ---- The cache of mappings ---- */
+
+/* It lies at the start of the memory that it describes, which is that of a huge page. */
+typedef struct spw_mapping {
+    struct spw_mapping *next;
+    size_t bytes;
+} mapping;
+
+/* The caller holds the lock. */
+static void keep(spw_budget *root, void *memory, size_t bytes)
+{
+    if (bytes >= SPW_HUGE_PAGE) {
+        *(mapping *)memory = (mapping){ root->cache, bytes };
+        root->cache = memory;
+        root->cached_bytes += bytes;
+    } else if (bytes) {
+        munmap(memory, bytes);
+    }
+}
+
+static void *take_cached(spw_budget *root, size_t bytes)
+{
+    pthread_mutex_lock(&root->cache_lock);
+    mapping **link = &root->cache;
+    while (*link && (*link)->bytes < bytes)
+        link = &(*link)->next;
+    char *memory = (char *)*link;
+    if (memory) {
+        size_t all = (*link)->bytes;
+        *link = (*link)->next;
+        /* The rest must begin on a huge page too. */
+        size_t rest_at = SPW_MIN(spw_round_up(bytes, SPW_HUGE_PAGE), all);
+        keep(root, memory + bytes, rest_at - bytes);
+        keep(root, memory + rest_at, all - rest_at);
+        root->cached_bytes -= all;
+    }
+    pthread_mutex_unlock(&root->cache_lock);
+    return memory;
+}
+
+static void shrink_cache(spw_budget *root, uint64_t bytes)
+{
+    if (root->cached_bytes <= bytes)
+        return;
+    pthread_mutex_lock(&root->cache_lock);
+    while (root->cached_bytes > bytes) {
+        mapping dropped = *root->cache;
+        munmap(root->cache, dropped.bytes);
+        root->cache = dropped.next;
+        root->cached_bytes -= dropped.bytes; /* only now may the test above let others by */
+    }
+    pthread_mutex_unlock(&root->cache_lock);
+}
+
+void spw_budget_drop_cache(spw_budget *budget)
+{
+    shrink_cache(root_of(budget), 0);
+}
+
+/* ---- Allocating ---- */
+
+spw_status spw_budget_take(spw_budget *budget, uint64_t bytes, const char *what, spw_error *err)
+{
+    if (!charge(budget, bytes))
+        return refuse(budget, bytes, what, err);
+    shrink_cache(root_of(budget), spw_budget_left(root_of(budget)));
+    return SPW_OK;
 }
 
 static size_t whole_pages(size_t bytes)
@@ -112,14 +186,18 @@ static void *allocate(spw_budget *budget, size_t bytes, source from, const char 
                       spw_error *err)
 {
     size_t cost = from == FROM_HEAP ? bytes + MALLOC_OVERHEAD : whole_pages(bytes);
-    if (charge(budget, cost, what, err) != SPW_OK)
+    if (!charge(budget, cost)) {
+        refuse(budget, cost, what, err);
         return NULL;
-    void *memory = from == RECYCLED_OR_MAPPED ? spw_scrap_take(&budget->scrap, cost) : NULL;
-    spw_scrap_shrink(&budget->scrap, spw_budget_left(budget));
+    }
+    spw_budget *root = root_of(budget);
+    bool may_reuse = from == RECYCLED_OR_MAPPED && cost >= SPW_HUGE_PAGE;
+    void *memory = may_reuse ? take_cached(root, cost) : NULL;
+    shrink_cache(root, spw_budget_left(root));
     if (!memory)
         memory = fresh(bytes, from);
-    if (!memory && budget->scrap.bytes) { /* the system's limit may be below the budget */
-        spw_budget_drop_scrap(budget);
+    if (!memory && root->cached_bytes) { /* the system's limit may be below the budget */
+        spw_budget_drop_cache(budget);
         memory = fresh(bytes, from);
     }
     if (!memory) {
@@ -127,7 +205,7 @@ static void *allocate(spw_budget *budget, size_t bytes, source from, const char 
         spw_error_set(err, SPW_ENOMEM,
                       "the system refused %s for %s, although --memory %s allows it: lower "
                       "--memory, or raise the system's limit",
-                      spw_size_text(bytes).text, what, spw_size_text(budget->limit).text);
+                      spw_size_text(bytes).text, what, spw_size_text(root_of(budget)->limit).text);
     }
     return memory;
 }
@@ -151,13 +229,11 @@ void spw_recycle(spw_budget *budget, void *memory, size_t bytes)
 {
     if (!memory)
         return;
-    spw_scrap_add(&budget->scrap, memory, whole_pages(bytes));
+    spw_budget *root = root_of(budget);
+    pthread_mutex_lock(&root->cache_lock);
+    keep(root, memory, whole_pages(bytes));
+    pthread_mutex_unlock(&root->cache_lock);
     spw_budget_give(budget, whole_pages(bytes));
-}
-
-void spw_budget_drop_scrap(spw_budget *budget)
-{
-    spw_scrap_shrink(&budget->scrap, 0);
 }
 
 void spw_free_pages(spw_budget *budget, void *memory, size_t bytes)

@@ -249,7 +249,7 @@ static int try_lease(spw_lease *lease, inquiry *asked)
     return code;
 }
 
-static int take_lease(int fd, const char *path, uint64_t patience_ns, spw_lease **taken)
+static int take_lease(int fd, const char *path, uint64_t timeout_ns, spw_lease **taken)
 {
     spw_lease *lease = malloc(sizeof *lease);
     if (!lease)
@@ -263,7 +263,7 @@ static int take_lease(int fd, const char *path, uint64_t patience_ns, spw_lease 
     while ((code = try_lease(lease, &asked)) == EWOULDBLOCK) {
         /* At random, so that two who have withdrawn for each other do not meet again. */
         usleep((useconds_t)spw_random_below(&seed, 2 * LEASE_POLL_US));
-        if (spw_now_ns() - began >= patience_ns && (asked.found == HELD || !patience_ns))
+        if (spw_now_ns() - began >= timeout_ns && (asked.found == HELD || !timeout_ns))
             break;
     }
     if (code == 0)
@@ -273,14 +273,14 @@ static int take_lease(int fd, const char *path, uint64_t patience_ns, spw_lease 
     return code;
 }
 
-int spw_file_lock(int fd, const char *path, uint64_t patience_ns, spw_lease **lease)
+int spw_file_lock(int fd, const char *path, uint64_t timeout_ns, spw_lease **lease)
 {
     *lease = NULL;
     for (uint64_t began = spw_now_ns();; usleep(FLOCK_POLL_US)) {
-        bool is_last_try = spw_now_ns() - began >= patience_ns;
+        bool is_last_try = spw_now_ns() - began >= timeout_ns;
         int code = flock(fd, LOCK_EX | LOCK_NB) == 0 ? 0 : errno;
         if (lacks_flock(code))
-            return take_lease(fd, path, patience_ns, lease);
+            return take_lease(fd, path, timeout_ns, lease);
         if (code != EWOULDBLOCK || is_last_try)
             return code;
     }

@@ -97,7 +97,7 @@ static spw_status unfold_fronts(spw_cutter *cutter, size_t worker, spw_error *er
     for (size_t r = 0; r < cutter->run_count; r++) {
         spw_run *run = &cutter->runs[r];
         while (cutter->next[r] < run->count &&
-               spw_block_is_directory(run->blocks[cutter->next[r]])) {
+               spw_block_is_indirect(run->blocks[cutter->next[r]])) {
             drop_used_blocks(cutter, r);
             SPW_TRY(spw_run_unfold(cutter->store, worker, run, 0, err));
         }
@@ -135,7 +135,7 @@ spw_status spw_cut(spw_cutter *cutter, size_t worker, uint64_t records, spw_inte
     for (size_t r; !(interval->is_last = (r = lowest_run(cutter, stops)) == cutter->run_count);) {
         const spw_block *block = cutter->runs[r].blocks[stops[r]];
         if (taken + block->count > records || blocks == SPW_INTERVAL_BLOCKS_MAX ||
-            spw_block_is_directory(block)) {
+            spw_block_is_indirect(block)) {
             copy_key(cutter, interval->high, spw_block_first(block));
             break;
         }
@@ -201,8 +201,8 @@ spw_status spw_interval_load(spw_store *store, size_t worker, spw_cpu cpu,
     return SPW_OK;
 }
 
-/* Lists the next blocks, from `*position` on, whose range holds a record that is still waiting. A
- * directory is listed alone. */
+/* Lists the next blocks, from `*position` on, whose range holds a record that is still waiting. An
+ * indirect block is listed alone. */
 static size_t list_rivals(const spw_layout *layout, const spw_run *closed, size_t *position,
                           const spw_subtraction *subtraction, spw_block **rivals)
 {
@@ -216,7 +216,7 @@ static size_t list_rivals(const spw_layout *layout, const spw_run *closed, size_
             *position = closed->count;
         } else if (spw_key_compare(layout, record, spw_block_last(block, layout)) > 0) {
             *position = spw_run_seek(layout, closed, record);
-        } else if (count && (spw_block_is_directory(block) || spw_block_is_directory(rivals[0]))) {
+        } else if (count && (spw_block_is_indirect(block) || spw_block_is_indirect(rivals[0]))) {
             break;
         } else {
             rivals[count++] = block;
@@ -234,9 +234,9 @@ static spw_status subtract_blocks(spw_store *store, size_t worker, spw_cpu cpu,
     spw_block *rivals[SUBTRACTION_BLOCKS];
     size_t position = 0;
     for (size_t count; (count = list_rivals(layout, closed, &position, subtraction, rivals));) {
-        if (spw_block_is_directory(rivals[0])) {
+        if (spw_block_is_indirect(rivals[0])) {
             spw_entries entries;
-            SPW_TRY(spw_directory_read(store, worker, rivals[0], &entries, err));
+            SPW_TRY(spw_indirect_read(store, worker, rivals[0], &entries, err));
             spw_run inner = { entries.at, .count = entries.count };
             spw_status status = subtract_blocks(store, worker, cpu, &inner, subtraction, err);
             spw_store_release(store, entries.at, entries.count);

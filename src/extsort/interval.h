@@ -32,8 +32,8 @@ size_t spw_fan_in(const spw_store_shape *shape);
 
 void spw_cutter_begin(spw_cutter *cutter, spw_store *store, spw_run *runs, size_t run_count);
 
-/* Cuts the next interval, of about `records`. It has no directory, and no block at all when none is
- * left. */
+/* Cuts the next interval, of about `records`. It has no indirect block, and no block at all when
+ * none is left. */
 spw_status spw_cut(spw_cutter *cutter, size_t worker, uint64_t records, spw_interval *interval,
                    spw_error *err);
 

@@ -365,7 +365,7 @@ spw_status spw_attempt_instance(spw_job *job, size_t index, spw_error *err)
     close_engine(&attempt);
     free_disk(&attempt);
     spw_attempt_close_domain(&attempt);
-    spw_budget_drop_scrap(&job->runtime.budget);
+    spw_budget_drop_cache(&job->runtime.budget);
     spw_reader_close(attempt.manifest);
     free(attempt.position.heuristic);
     spw_error untidy;

@@ -84,7 +84,7 @@ static uint64_t unsaved_bytes(const spw_monitor *monitor, uint64_t resident)
     if (!monitor->resident_floor)
         return 0;
     uint64_t bytes =
-        resident - SPW_MIN(monitor->resident_floor + runtime->budget.scrap.bytes, resident);
+        resident - SPW_MIN(monitor->resident_floor + runtime->budget.cached_bytes, resident);
     if (runtime->options->store_memory)
         bytes = SPW_MIN(bytes, runtime->options->store_memory);
     if (!runtime->options->self_contained)

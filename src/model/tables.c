@@ -43,7 +43,7 @@ void spw_tables_free(spw_tables *tables, spw_budget *budget)
         unload(table, budget);
     }
     free(tables);
-    spw_budget_drop_scrap(budget);
+    spw_budget_drop_cache(budget);
 }
 
 static loaded *find_loaded(const spw_tables *tables, const char *key)

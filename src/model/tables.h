@@ -27,7 +27,7 @@ typedef enum {
 
 /* Returns NULL when out of memory. Touches no file. */
 spw_tables *spw_tables_new(void);
-/* Also drops the budget's scrap, where the tables' memory would stay. */
+/* Also drops the budget's cache, where the tables' memory would stay. */
 void spw_tables_free(spw_tables *tables, spw_budget *budget);
 
 /* Gives the table from RAM, else from its file, else builds and saves it. Of several processes that

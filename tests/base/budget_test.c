@@ -16,7 +16,7 @@ static bool is_mapped(void *memory)
     return mincore(memory, 1, &resident) == 0;
 }
 
-START_TEST(scrap_is_used_again_until_its_room_is_needed)
+START_TEST(the_cache_is_used_again_until_its_room_is_needed)
 {
     spw_budget budget;
     spw_error err;
@@ -35,12 +35,12 @@ START_TEST(scrap_is_used_again_until_its_room_is_needed)
 
     spw_recycle(&budget, front, 3 * SPW_MIB);
     spw_recycle(&budget, next, SPW_HUGE_PAGE);
-    spw_budget_drop_scrap(&budget);
+    spw_budget_drop_cache(&budget);
     ck_assert(!is_mapped(front) && !is_mapped(next));
 }
 END_TEST
 
-START_TEST(scrap_gives_way_to_a_limit_of_the_system)
+START_TEST(the_cache_gives_way_to_a_limit_of_the_system)
 {
     spw_budget budget;
     spw_error err;
@@ -53,7 +53,7 @@ START_TEST(scrap_gives_way_to_a_limit_of_the_system)
         ck_assert_msg(memory, "%s", err.message);
         spw_recycle(&budget, memory, bytes);
     }
-    spw_budget_drop_scrap(&budget);
+    spw_budget_drop_cache(&budget);
     ck_assert_int_eq(setrlimit(RLIMIT_AS, &before), 0);
 }
 END_TEST
@@ -77,7 +77,7 @@ START_TEST(holdings_never_overlap_or_pass_the_limit)
     spw_error err;
     spw_budget_init(&budget, LIMIT, 0);
     holding holdings[HOLDINGS + 1] = { 0 };
-    uint64_t seed = _i, most_scrap = 0;
+    uint64_t seed = _i, most_cached = 0;
     for (int round = 0; round < 60; round++) {
         uint8_t tag = (uint8_t)(1 + spw_random_below(&seed, HOLDINGS));
         holding *held = &holdings[tag];
@@ -91,21 +91,21 @@ START_TEST(holdings_never_overlap_or_pass_the_limit)
                 ck_abort_msg("byte %zu is not zero", at);
             held->memory[at] = tag;
         }
-        ck_assert_uint_le(budget.used + budget.scrap.bytes, LIMIT);
-        most_scrap = SPW_MAX(most_scrap, budget.scrap.bytes);
+        ck_assert_uint_le(budget.used + budget.cached_bytes, LIMIT);
+        most_cached = SPW_MAX(most_cached, budget.cached_bytes);
     }
     for (uint8_t tag = 1; tag <= HOLDINGS; tag++)
         check_and_recycle(&budget, &holdings[tag], tag);
-    spw_budget_drop_scrap(&budget);
-    ck_assert_uint_gt(most_scrap, 0);
-    ck_assert_uint_eq(budget.used + budget.scrap.bytes, 0);
+    spw_budget_drop_cache(&budget);
+    ck_assert_uint_gt(most_cached, 0);
+    ck_assert_uint_eq(budget.used + budget.cached_bytes, 0);
 }
 END_TEST
 
 void test_cases(TCase *tests)
 {
-    tcase_add_test(tests, scrap_is_used_again_until_its_room_is_needed);
+    tcase_add_test(tests, the_cache_is_used_again_until_its_room_is_needed);
     if (!test_is_sanitized()) /* whose own mappings pass any such limit */
-        tcase_add_loop_test(tests, scrap_gives_way_to_a_limit_of_the_system, 0, 2);
+        tcase_add_loop_test(tests, the_cache_gives_way_to_a_limit_of_the_system, 0, 2);
     tcase_add_loop_test(tests, holdings_never_overlap_or_pass_the_limit, 0, 3);
 }

@@ -18,7 +18,7 @@ static const char *const changing[] = { "store-memory=8K direct=off",
                                         "threads=2 io=posix direct=off", NULL };
 
 /* Under --store-memory the index gets next to no room, as in a search of many times the memory. */
-static atomic_uint directories;
+static atomic_uint indirect_blocks;
 
 WRAP(spw_status, spw_store_new, const spw_context *context, spw_disk *disk,
      const spw_layout *layout, spw_store **store, spw_error *err)
@@ -31,7 +31,7 @@ WRAP(spw_status, spw_store_new, const spw_context *context, spw_disk *disk,
 
 WRAP(void, spw_store_free, spw_store *store)
 {
-    directories += store ? store->directory_uses.count : 0;
+    indirect_blocks += store ? store->indirect_uses.count : 0;
     real_spw_store_free(store);
 }
 
@@ -68,7 +68,7 @@ START_TEST(layers_resume_to_the_same_counts)
     ck_assert_uint_eq(journey.states_below_cost, oracle.states_below_cost);
     ck_assert_uint_ge(journey.legs, 6);
     ck_assert((journey.states_sent > 0) == (ranks > 1));
-    ck_assert(ranks > 1 || atomic_exchange(&directories, 0) > 0);
+    ck_assert(ranks > 1 || atomic_exchange(&indirect_blocks, 0) > 0);
 }
 END_TEST
 
@@ -102,7 +102,7 @@ START_TEST(shards_are_dealt_anew)
     ck_assert_uint_ge(journey.expanded_below_cost, exact);
     ck_assert_uint_le(journey.expanded_below_cost, exact + exact / 20);
     ck_assert_uint_ge(journey.legs, 4);
-    ck_assert(ranks > 1 || atomic_exchange(&directories, 0) > 0);
+    ck_assert(ranks > 1 || atomic_exchange(&indirect_blocks, 0) > 0);
 }
 END_TEST
 

@@ -310,9 +310,9 @@ START_TEST(a_table_in_recycled_memory_has_nothing_of_the_last)
     spw_error err;
     const void *table;
     use(context, LARGE_BYTES);
-    uint64_t scrap = context->budget->scrap.bytes;
+    uint64_t cached = context->budget->cached_bytes;
     ck_assert_ok(acquire(context, "test 1 other", 3 * SPW_MIB, &table, &err), err);
-    ck_assert_uint_lt(context->budget->scrap.bytes, scrap);
+    ck_assert_uint_lt(context->budget->cached_bytes, cached);
     test_context_free(context);
 }
 END_TEST

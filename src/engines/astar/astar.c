@@ -34,9 +34,7 @@ typedef struct {
     spw_counters *counters;
     size_t words;
 
-    /* The lists draw on `store`, whose limit is the lesser of the two caps on memory. */
-    spw_budget store;
-    uint64_t charged; /* how much of it the job's budget has been told of */
+    spw_budget store; /* the lists' share of the budget, which --store-memory caps */
     spw_nodes nodes;
     spw_open open;
     /* These wait for their goal test until `expand` returns, so the domain is never re-entered. */
@@ -60,18 +58,6 @@ typedef struct {
 static size_t astar_bytes(size_t words)
 {
     return sizeof(astar) + BATCH_MAX * words * sizeof(uint64_t);
-}
-
-/* Brings the job's budget into step with the store's. */
-static spw_status settle_budget(astar *a, spw_error *err)
-{
-    uint64_t used = atomic_load_explicit(&a->store.used, memory_order_relaxed);
-    if (used > a->charged)
-        SPW_TRY(spw_budget_take(a->search->context.budget, used - a->charged, "astar", err));
-    else if (used < a->charged)
-        spw_budget_give(a->search->context.budget, a->charged - used);
-    a->charged = used;
-    return SPW_OK;
 }
 
 /* Rewords a failure of the lists to grow, since they know only the store's limit. */
@@ -192,8 +178,7 @@ static spw_status seed(astar *a, spw_error *err)
     memcpy(a->child_states, domain->start, a->words * sizeof *domain->start);
     a->err = err;
     SPW_TRY(explain_growth(a, store(a, 1), err));
-    SPW_TRY(test_candidates(a, err));
-    return settle_budget(a, err);
+    return test_candidates(a, err);
 }
 
 /* Fills the batch with nodes of the least f, less those that have since found a lower g. */
@@ -240,9 +225,9 @@ static spw_status close_layer(astar *a, spw_error *err)
     if (!outcome->has_layers || states == 0)
         return SPW_OK;
     SPW_TRY(explain_growth(a,
-                           spw_reserve(&a->store, &outcome->layers, &outcome->layer_capacity,
-                                       outcome->layer_count + 1, sizeof *outcome->layers,
-                                       "the layer counts", err),
+                           spw_reserve(a->search->context.budget, &outcome->layers,
+                                       &outcome->layer_capacity, outcome->layer_count + 1,
+                                       sizeof *outcome->layers, "the layer counts", err),
                            err));
     outcome->layers[outcome->layer_count++] = (spw_layer){ (spw_cost)a->highest_f, states };
     return SPW_OK;
@@ -272,8 +257,7 @@ static spw_status expand_batch(astar *a, uint64_t f, spw_error *err)
     SPW_TRY(a->domain->expand(a->domain, 0, &parents, &a->children, err));
     drain(&a->children);
     SPW_TRY(a->drained);
-    SPW_TRY(test_candidates(a, err));
-    return settle_budget(a, err);
+    return test_candidates(a, err);
 }
 
 /* Frees all but the nodes themselves. */
@@ -303,20 +287,16 @@ static spw_status conclude(astar *a, spw_outcome *outcome, spw_error *err)
     free_lists(a);
     if (a->highest_f < a->ceiling)
         SPW_TRY(close_layer(a, err));
-    SPW_TRY(settle_budget(a, err));
     a->outcome.expanded_below_cost = a->expanded - a->expanded_at_highest_f;
     a->outcome.solved = a->goal != 0;
     if (a->goal) {
         spw_publish_bounds(a->search, a->ceiling, a->ceiling);
         SPW_TRY(trace_path(a, &a->outcome.path, err));
     }
-    /* The job's budget has been charged for the layers, and stays so until the job frees them. */
     *outcome = a->outcome;
     a->outcome = (spw_outcome){ 0 };
     spw_nodes_free(&a->nodes);
-    spw_status status = settle_budget(a, err);
-    a->charged = 0;
-    return status;
+    return SPW_OK;
 }
 
 static spw_status astar_run(void *engine, spw_outcome *outcome, bool *finished, spw_error *err)
@@ -346,11 +326,9 @@ static void astar_close(void *engine)
     if (!a)
         return;
     spw_budget *budget = a->search->context.budget;
-    spw_path_free(&a->outcome.path, budget);
-    spw_outcome_free(&a->outcome, &a->store);
+    spw_outcome_free(&a->outcome, budget);
     free_lists(a);
     spw_nodes_free(&a->nodes);
-    spw_budget_give(budget, a->charged);
     spw_free(budget, a, astar_bytes(a->words));
 }
 
@@ -369,9 +347,8 @@ static spw_status astar_open(const spw_search *search, spw_reader *saved, void *
     a->counters = &context->meter->counters[0];
     a->words = words;
 
-    spw_budget_drop_scrap(context->budget); /* whose room it would not see being taken */
     uint64_t room = spw_budget_left(context->budget), cap = context->options->store_memory;
-    spw_budget_init(&a->store, cap ? SPW_MIN(cap, room) : room, 0);
+    spw_budget_share(&a->store, context->budget, cap ? SPW_MIN(cap, room) : room);
     a->nodes = (spw_nodes){ .budget = &a->store, .words = words };
     a->open.budget = &a->store;
     a->outcome.has_layers = spw_domain_has(domain, SPW_UNIT_COST | SPW_CONSISTENT);

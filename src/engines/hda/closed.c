@@ -89,11 +89,11 @@ spw_status spw_hda_refill_filter(spw_hda_worker *w, spw_error *err)
 {
     spw_store *store = w->hda->store;
     spw_run *list = &w->unfiltered;
-    while (spw_block_is_directory(list->blocks[list->count - 1]))
+    while (spw_block_is_indirect(list->blocks[list->count - 1]))
         SPW_TRY(spw_run_unfold(store, w->index, list, list->count - 1, err));
     size_t count = 1;
     while (count < SPW_MIN(list->count, REFILL_BLOCKS) &&
-           !spw_block_is_directory(list->blocks[list->count - count - 1]))
+           !spw_block_is_indirect(list->blocks[list->count - count - 1]))
         count++;
     spw_block **blocks = list->blocks + list->count - count;
     spw_scan scan = spw_scan_begin(store, w->index, blocks, count, err);

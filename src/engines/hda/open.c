@@ -181,7 +181,7 @@ static spw_status take_blocks(spw_hda_worker *w, spw_run *run, size_t wanted, sp
 {
     spw_store *store = w->hda->store;
     size_t most = SPW_MIN(wanted, SPW_BATCH_BLOCKS * w->hda->shape.block_records);
-    while (spw_block_is_directory(run->blocks[run->count - 1]))
+    while (spw_block_is_indirect(run->blocks[run->count - 1]))
         SPW_TRY(spw_run_unfold(store, w->index, run, run->count - 1, err));
     size_t first = run->count - 1, records = run->blocks[first]->count;
     while (first > 0 && records + run->blocks[first - 1]->count <= most)

@@ -1,15 +1,15 @@
-/* The index spills like the states: a stretch of a run's descriptors is folded into a directory on
- * the disk, and one descriptor stands for it. Directories fold into directories, so a run of any
- * length can be kept in a few descriptors.
+/* The index spills like the states: a stretch of a run's descriptors is folded into an indirect
+ * block on the disk, and one descriptor stands for it. Indirect blocks fold into indirect blocks,
+ * so a run of any length can be kept in a few descriptors.
  *
- * Runs share blocks, so a directory may have several descriptors and be in several directories. RAM
- * holds a count of those uses, and at the last the directory gives up its entries. No manifest
- * names a directory. */
+ * Runs share blocks, so an indirect block may have several descriptors and be in several indirect
+ * blocks. RAM holds a count of those uses, and at the last the indirect block gives up its entries.
+ * No manifest names an indirect block. */
 #include "io/run.h"
 #include "io/store_state.h"
 
-/* A directory stands for at least this many times the blocks of its largest entry, unless it is
- * full, so that the tree stays shallow however often a growing run is folded. */
+/* An indirect block stands for at least this many times the blocks of its largest entry, unless it
+ * is full, so that the tree stays shallow however often a growing run is folded. */
 #define GAIN_MIN 4
 
 bool spw_store_is_crowded(const spw_store *store)
@@ -34,10 +34,10 @@ void spw_store_forbid_folding(spw_store *store)
 
 static spw_status take_number(spw_store *store, uint32_t *number, spw_error *err)
 {
-    spw_directory_uses *uses = &store->directory_uses;
+    spw_indirect_uses *uses = &store->indirect_uses;
     if (uses->first_free == uses->count) {
         SPW_TRY(spw_reserve(store->context.budget, &uses->at, &uses->capacity, uses->count + 1,
-                            sizeof *uses->at, "the list of directories", err));
+                            sizeof *uses->at, "the list of indirect blocks", err));
         uses->at[uses->count] = uses->count + 1;
         uses->count++;
     }
@@ -49,33 +49,33 @@ static spw_status take_number(spw_store *store, uint32_t *number, spw_error *err
 
 static void give_number(spw_store *store, uint32_t number)
 {
-    spw_directory_uses *uses = &store->directory_uses;
+    spw_indirect_uses *uses = &store->indirect_uses;
     uses->at[number] = uses->first_free;
     uses->first_free = number;
 }
 
-/* For one more copy of a descriptor, in RAM or in a directory. */
+/* For one more copy of a descriptor, in RAM or in an indirect block. */
 static void use(spw_store *store, const spw_block *block)
 {
     spw_slot_use(store->disk, block->extent.slot);
-    if (spw_block_is_directory(block))
-        store->directory_uses.at[block->number]++;
+    if (spw_block_is_indirect(block))
+        store->indirect_uses.at[block->number]++;
 }
 
 /* ---- Reading ---- */
 
-/* With `is_last_use`, the entries take over the uses that the directory had of them. */
-static spw_status read_entries(spw_store *store, size_t worker, const spw_block *directory,
+/* With `is_last_use`, the entries take over the uses that the indirect block had of them. */
+static spw_status read_entries(spw_store *store, size_t worker, const spw_block *indirect,
                                bool is_last_use, spw_entries *entries, spw_error *err)
 {
     const uint8_t *data;
     size_t bytes = spw_descriptor_bytes(store);
     entries->count = 0;
-    SPW_TRY(spw_lane_read_bytes(store->lanes[worker], &directory->extent,
-                                store->lanes[directory->writer], &data, err));
+    SPW_TRY(spw_io_read_bytes(store->queues[worker], &indirect->extent,
+                              store->queues[indirect->writer], &data, err));
     spw_status status = SPW_OK;
     pthread_mutex_lock(&store->lock);
-    for (const uint8_t *end = data + directory->extent.bytes; data < end; data += bytes) {
+    for (const uint8_t *end = data + indirect->extent.bytes; data < end; data += bytes) {
         spw_block *entry;
         if ((status = spw_store_new_block(store, worker, 0, &entry, err)) != SPW_OK)
             break;
@@ -91,16 +91,16 @@ static spw_status read_entries(spw_store *store, size_t worker, const spw_block 
     return status;
 }
 
-spw_status spw_directory_read(spw_store *store, size_t worker, const spw_block *directory,
-                              spw_entries *entries, spw_error *err)
+spw_status spw_indirect_read(spw_store *store, size_t worker, const spw_block *indirect,
+                             spw_entries *entries, spw_error *err)
 {
-    return read_entries(store, worker, directory, false, entries, err);
+    return read_entries(store, worker, indirect, false, entries, err);
 }
 
 spw_status spw_store_reclaim(spw_store *store, size_t worker, spw_error *err)
 {
     spw_status status = SPW_OK;
-    for (spw_block *dead; status == SPW_OK && (dead = LIST_FIRST(&store->dead_directories));) {
+    for (spw_block *dead; status == SPW_OK && (dead = LIST_FIRST(&store->dead_indirects));) {
         LIST_REMOVE(dead, link);
         pthread_mutex_unlock(&store->lock);
         spw_entries entries;
@@ -118,15 +118,15 @@ spw_status spw_run_unfold(spw_store *store, size_t worker, spw_run *run, size_t 
                           spw_error *err)
 {
     spw_entries entries;
-    SPW_TRY(spw_run_reserve(store, run, SPW_DIRECTORY_MAX - 1, err));
+    SPW_TRY(spw_run_reserve(store, run, SPW_ENTRIES_MAX - 1, err));
     spw_block **place = run->blocks + index;
-    SPW_TRY(spw_directory_read(store, worker, *place, &entries, err));
+    SPW_TRY(spw_indirect_read(store, worker, *place, &entries, err));
     spw_store_release(store, place, 1);
     memmove(place + entries.count, place + 1, (run->count - index - 1) * sizeof *place);
     memcpy(place, entries.at, entries.count * sizeof *place);
     run->count += entries.count - 1;
 
-    /* A long scan puts no block, and must not heap up the directories that it is done with. */
+    /* A long scan puts no block, and must not heap up the indirect blocks that it is done with. */
     pthread_mutex_lock(&store->lock);
     spw_status status = spw_store_reclaim(store, worker, err);
     pthread_mutex_unlock(&store->lock);
@@ -135,12 +135,12 @@ spw_status spw_run_unfold(spw_store *store, size_t worker, spw_run *run, size_t 
 
 /* ---- Writing ---- */
 
-static spw_status write_directory(spw_store *store, size_t worker, spw_block *const *blocks,
-                                  size_t count, spw_block **directory, spw_error *err)
+static spw_status write_indirect(spw_store *store, size_t worker, spw_block *const *blocks,
+                                 size_t count, spw_block **indirect, spw_error *err)
 {
-    spw_lane *lane = store->lanes[worker];
+    spw_io_queue *queue = store->queues[worker];
     size_t bytes = spw_descriptor_bytes(store), words = store->shape.layout.words;
-    uint8_t *data = spw_lane_spare_page(lane);
+    uint8_t *data = spw_io_spare_page(queue);
     spw_block whole = { .references = 1, .writer = (uint16_t)worker };
     for (size_t i = 0; i < count; i++) {
         const spw_block *block = blocks[i];
@@ -151,23 +151,23 @@ static spw_status write_directory(spw_store *store, size_t worker, spw_block *co
                               .writer = block->writer,
                               .extent = block->extent };
         memcpy(entry->bounds, block->bounds, 2 * spw_record_bytes(store));
-        if (spw_block_is_directory(block))
+        if (spw_block_is_indirect(block))
             entry->number = block->number;
         whole.count += block->count;
         whole.leaves += block->leaves;
     }
-    SPW_TRY(spw_lane_write_bytes(lane, data, count * bytes, &whole.extent, err));
+    SPW_TRY(spw_io_write_bytes(queue, data, count * bytes, &whole.extent, err));
 
     pthread_mutex_lock(&store->lock);
     spw_status status = take_number(store, &whole.number, err);
     if (status == SPW_OK)
-        status = spw_store_new_block(store, worker, 0, directory, err);
+        status = spw_store_new_block(store, worker, 0, indirect, err);
     if (status == SPW_OK) {
         for (size_t i = 0; i < count; i++)
             use(store, blocks[i]);
-        **directory = whole;
-        memcpy((*directory)->bounds, blocks[0]->bounds, spw_record_bytes(store));
-        memcpy((*directory)->bounds + words, blocks[count - 1]->bounds + words,
+        **indirect = whole;
+        memcpy((*indirect)->bounds, blocks[0]->bounds, spw_record_bytes(store));
+        memcpy((*indirect)->bounds + words, blocks[count - 1]->bounds + words,
                spw_record_bytes(store));
         store->blocks_folded += whole.leaves - 1;
     }
@@ -175,21 +175,21 @@ static spw_status write_directory(spw_store *store, size_t worker, spw_block *co
     return status;
 }
 
-/* A merge has a directory of each level open for each of its runs, so little memory needs small
- * ones. */
-static size_t entries_per_directory(const spw_store *store)
+/* A merge has an indirect block of each level open for each of its runs, so little memory needs
+ * small ones. */
+static size_t entries_per_block(const spw_store *store)
 {
     size_t bytes = store->shape.block_records * spw_record_bytes(store);
     return SPW_MIN(bytes / spw_descriptor_bytes(store),
-                   SPW_CLAMP(store->blocks_allowed / 32, 2 * GAIN_MIN, SPW_DIRECTORY_MAX));
+                   SPW_CLAMP(store->blocks_allowed / 32, 2 * GAIN_MIN, SPW_ENTRIES_MAX));
 }
 
 /* How many blocks from the first on are on the disk, and stand for at most `most` each, as far as
- * one directory can hold them. */
+ * one indirect block can hold them. */
 static size_t measure_stretch(spw_store *store, spw_block *const *blocks, size_t count,
                               uint64_t most, bool *is_worth_folding)
 {
-    size_t capacity = entries_per_directory(store);
+    size_t capacity = entries_per_block(store);
     size_t length = 0;
     uint64_t leaves = 0, largest = 1;
     pthread_mutex_lock(&store->lock);
@@ -211,15 +211,15 @@ static spw_status fold_stretches(spw_store *store, size_t worker, spw_run *run, 
     spw_status status = SPW_OK;
     size_t kept = first;
     for (size_t next = first, length; next < run->count; next += length) {
-        spw_block **stretch = run->blocks + next, *directory;
+        spw_block **stretch = run->blocks + next, *indirect;
         bool folds;
         length = measure_stretch(store, stretch, run->count - next, most, &folds);
         length = SPW_MAX(length, 1);
         if (folds && status == SPW_OK)
-            status = write_directory(store, worker, stretch, length, &directory, err);
+            status = write_indirect(store, worker, stretch, length, &indirect, err);
         if (folds && status == SPW_OK) {
             spw_store_release(store, stretch, length);
-            run->blocks[kept++] = directory;
+            run->blocks[kept++] = indirect;
         } else {
             memmove(run->blocks + kept, stretch, length * sizeof *stretch);
             kept += length;
@@ -241,7 +241,7 @@ spw_status spw_run_fold(spw_store *store, size_t worker, spw_run *run, size_t fi
 {
     for (uint64_t most = 1; run->count >= first + GAIN_MIN; most *= GAIN_MIN) {
         SPW_TRY(fold_stretches(store, worker, run, first, most, err));
-        if (most >= SPW_MIN(largest_block(run, first), UINT32_MAX / SPW_DIRECTORY_MAX / GAIN_MIN))
+        if (most >= SPW_MIN(largest_block(run, first), UINT32_MAX / SPW_ENTRIES_MAX / GAIN_MIN))
             break;
     }
     spw_run_shrink(store, run);

@@ -111,7 +111,7 @@ static uint64_t find_slack(const spw_disk *disk)
 static void release_scratch(spw_disk *disk)
 {
     for (size_t i = 0; i < SPW_SCRATCH_MAX; i++)
-        release(&disk->reserve.in_scratch[i]);
+        release(&disk->claims.in_scratch[i]);
 }
 
 /* Each directory takes an equal part of what those before it have left, and then any takes the
@@ -120,7 +120,7 @@ static void release_scratch(spw_disk *disk)
 static uint64_t hold_in_scratch(spw_disk *disk, uint64_t wanted)
 {
     const spw_places *places = &disk->places;
-    spw_claim *claims = disk->reserve.in_scratch;
+    spw_claim *claims = disk->claims.in_scratch;
     uint64_t parts[SPW_SCRATCH_MAX] = { 0 }, found = 0;
     for (size_t i = 0; i < places->scratch_count; i++)
         found += parts[i] = hold(disk, &claims[i], places->scratch[i],
@@ -133,13 +133,13 @@ static uint64_t hold_in_scratch(spw_disk *disk, uint64_t wanted)
 }
 
 /* Corrects the disk's room by what it finds. When room is short the search has more use for it. */
-static void reserve_scratch(spw_disk *disk, needs need, uint64_t slack)
+static void claim_scratch(spw_disk *disk, needs need, uint64_t slack)
 {
     uint64_t copies = need.mirrors_new_states ? 2 : 1;
     uint64_t taken = spw_disk_bytes(disk) + disk->backlog.manifest_bytes;
     uint64_t allowed = (disk->apparent_room - SPW_MIN(taken, disk->apparent_room)) / copies;
     uint64_t wanted = SPW_MIN(need.states + slack, allowed), found = hold_in_scratch(disk, wanted);
-    disk->reserve.is_tight = found < wanted || wanted > allowed / 2;
+    disk->claims.is_tight = found < wanted || wanted > allowed / 2;
     if (found < wanted) {
         disk->room = taken + found * copies;
         release_scratch(disk);
@@ -149,54 +149,54 @@ static void reserve_scratch(spw_disk *disk, needs need, uint64_t slack)
 }
 
 /* Returns how much there is room for. The manifest's part is held even when the rest cannot be. */
-static uint64_t reserve_run_dir(spw_disk *disk, needs need, uint64_t slack)
+static uint64_t claim_run_dir(spw_disk *disk, needs need, uint64_t slack)
 {
-    spw_reserves *reserve = &disk->reserve;
+    spw_claims *claims = &disk->claims;
     uint64_t manifests = 2 * disk->backlog.manifest_bytes + RESULT_BYTES;
     uint64_t wanted = manifests + need.copies + (need.mirrors_new_states ? slack : 0);
-    uint64_t found = hold(disk, &reserve->in_run_dir, disk->places.run_dir, wanted);
+    uint64_t found = hold(disk, &claims->in_run_dir, disk->places.run_dir, wanted);
     if (found < wanted) {
-        hold(disk, &reserve->in_run_dir, disk->places.run_dir, SPW_MIN(manifests, found));
-        if (!reserve->run_dir_was_short)
+        hold(disk, &claims->in_run_dir, disk->places.run_dir, SPW_MIN(manifests, found));
+        if (!claims->run_dir_was_short)
             spw_disk_ask_for_checkpoint(disk);
-        reserve->run_dir_was_short = true;
+        claims->run_dir_was_short = true;
     }
     return found;
 }
 
-void spw_reserve_update(spw_disk *disk, bool has_grown)
+void spw_claims_update(spw_disk *disk, bool has_grown)
 {
-    spw_reserves *reserve = &disk->reserve;
+    spw_claims *claims = &disk->claims;
     uint64_t needed = spw_disk_bytes_to_checkpoint(disk);
-    bool is_due = needed > reserve->serves_up_to || (has_grown && reserve->is_tight);
-    if (reserve->is_in_use || !is_due)
+    bool is_due = needed > claims->serves_up_to || (has_grown && claims->is_tight);
+    if (claims->is_in_use || !is_due)
         return;
     needs need = find_needs(disk);
     uint64_t slack = find_slack(disk);
-    reserve_run_dir(disk, need, slack);
-    reserve_scratch(disk, need, slack);
-    reserve->serves_up_to = needed + slack / 4;
+    claim_run_dir(disk, need, slack);
+    claim_scratch(disk, need, slack);
+    claims->serves_up_to = needed + slack / 4;
 }
 
-bool spw_reserve_release(spw_disk *disk)
+bool spw_claims_release(spw_disk *disk)
 {
-    bool held = disk->reserve.in_run_dir.bytes > 0;
+    bool held = disk->claims.in_run_dir.bytes > 0;
     for (size_t i = 0; i < SPW_SCRATCH_MAX; i++)
-        held |= disk->reserve.in_scratch[i].bytes > 0;
-    release(&disk->reserve.in_run_dir);
+        held |= disk->claims.in_scratch[i].bytes > 0;
+    release(&disk->claims.in_run_dir);
     release_scratch(disk);
-    disk->reserve.serves_up_to = 0;
+    disk->claims.serves_up_to = 0;
     return held;
 }
 
-spw_status spw_reserve_check(spw_disk *disk, spw_error *err)
+spw_status spw_claims_check(spw_disk *disk, spw_error *err)
 {
     needs need = find_needs(disk);
     uint64_t wanted = need.copies + disk->backlog.manifest_bytes;
-    uint64_t found = hold(disk, &disk->reserve.in_run_dir, disk->places.run_dir, wanted);
+    uint64_t found = hold(disk, &disk->claims.in_run_dir, disk->places.run_dir, wanted);
     if (disk->prepared)
-        reserve_scratch(disk, need, 0);
-    spw_reserve_release(disk);
+        claim_scratch(disk, need, 0);
+    spw_claims_release(disk);
     if (found < wanted)
         return spw_fail(err, SPW_EDISK,
                         "%.800s: has room for %s, and a checkpoint needs %s there: free some space",

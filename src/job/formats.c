@@ -33,7 +33,7 @@ spw_status spw_format_of_input(const spw_input *input, const spw_format **format
     for (size_t i = 0; (candidate = spw_format_at(i)); i++) {
         bool is_tiles = strcmp(candidate->name, "tiles") == 0;
         if (!name && has_tile_options && candidate->is_certain &&
-            !candidate->is_certain(input->text))
+            !candidate->is_certain(candidate, input->text))
             continue;
         if (name ? strcmp(candidate->name, name) == 0
                  : candidate->recognises && candidate->recognises(input->text)) {

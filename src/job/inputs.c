@@ -130,16 +130,15 @@ spw_status spw_inputs_read(spw_inputs *inputs, const spw_source *source, spw_err
                         .has = has_for_reader,
                         .add = add_for_reader,
                         .job = inputs };
-    const spw_format *format;
     if (source->kind == SPW_SOURCE_GOAL) {
         const char *shape;
-        SPW_TRY(spw_format_of_space(source->text.name, &format, &shape, err));
-        return format->add_goal(shape, &input, err);
+        SPW_TRY(spw_format_of_space(source->text.name, &input.format, &shape, err));
+        return input.format->add_goal(shape, &input, err);
     }
     if (inputs->program)
         return spw_program_read(inputs->program, &input, err);
-    SPW_TRY(spw_format_of_input(&input, &format, err));
-    return format->read(&input, err);
+    SPW_TRY(spw_format_of_input(&input, &input.format, err));
+    return input.format->read(&input, err);
 }
 
 static spw_status add_text(spw_inputs *inputs, spw_source_kind kind, spw_text *text, spw_error *err)

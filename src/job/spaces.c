@@ -15,7 +15,7 @@ spw_status spw_generate(const char *space, uint64_t count, uint64_t seed, int64_
     if (!format->generate)
         return spw_fail(err, SPW_EUNSUPPORTED, "instances of %s cannot be generated",
                         format->space);
-    spw_generation generation = { .count = count, .seed = seed, .walk = walk };
+    spw_generation generation = { .format = format, .count = count, .seed = seed, .walk = walk };
     SPW_TRY(format->generate(shape, &generation, options ? options : &defaults, out, err));
     if (fflush(out) != 0 || ferror(out))
         return spw_fail_errno(err, errno ? errno : EIO, "cannot write the instances");

@@ -8,6 +8,7 @@
 #include "model/text.h"
 
 typedef struct spw_problem spw_problem;
+typedef struct spw_format spw_format;
 
 typedef struct {
     /* Opens the domain with the named heuristic, or refuses a name that it lacks and lists its own.
@@ -76,6 +77,7 @@ struct spw_problem {
 
 /* What a reader is given. */
 typedef struct spw_input {
+    const spw_format *format;
     const spw_text *text; /* outlives the problems, as do those from `load` */
     bool from_board;      /* the text is --board, not a file */
     const spw_options *options;
@@ -96,11 +98,12 @@ typedef struct spw_input {
 } spw_input;
 
 typedef struct {
+    const spw_format *format;
     uint64_t count, seed;
     int64_t walk; /* negative for uniformly random instances */
 } spw_generation;
 
-typedef struct {
+struct spw_format {
     const char *name;  /* for --domain */
     const char *space; /* for a SPACE argument, before its colon; NULL if it has none */
     /* Whether the text looks like this format, right or wrong; NULL if only --domain selects it. */
@@ -111,14 +114,16 @@ typedef struct {
     /* The rest is optional. `shape` is what follows the colon in "tiles:4x3". */
     /* For another puzzle that is written as numbers: whether the text is its own even though the
      * options are those of tiles. */
-    bool (*is_certain)(const spw_text *text);
+    bool (*is_certain)(const spw_format *format, const spw_text *text);
+    /* Stops once `out` has an error, which the caller reports. */
     spw_status (*generate)(const char *shape, const spw_generation *generation,
                            const spw_options *options, FILE *out, spw_error *err);
     /* Adds the one instance that starts at the goal. Every format with a `space` has it. */
     spw_status (*add_goal)(const char *shape, spw_input *input, spw_error *err);
     spw_status (*build_tables)(const char *shape, const spw_context *context, spw_error *err);
     spw_table_audit_fn *audit_table;
-} spw_format;
+    const void *kind; /* for callbacks that several formats share */
+};
 
 /* The least that an automatic heuristic leaves of the budget for the search. */
 static inline uint64_t spw_search_room(const spw_context *context)

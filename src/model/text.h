@@ -43,6 +43,11 @@ static inline spw_span spw_span_from(spw_span span, size_t offset)
     return (spw_span){ span.start + offset, span.length - offset };
 }
 
+static inline spw_span spw_span_between(const char *start, const char *end)
+{
+    return (spw_span){ start, (size_t)(end - start) };
+}
+
 /* Without the white space around it. */
 spw_span spw_span_trim(spw_span span);
 
@@ -80,3 +85,6 @@ spw_status spw_refuse_spreadsheet_errors(const spw_text *text, spw_error *err);
 __attribute__((format(printf, 3, 4))) void
 spw_error_set_line(spw_error *err, const spw_lines *lines, const char *format, ...);
 #define spw_fail_line(err, lines, ...) (spw_error_set_line(err, lines, __VA_ARGS__), SPW_EINPUT)
+/* The same for any line of a text. */
+#define spw_fail_at(err, source, line, ...) \
+    spw_fail_line(err, (&(spw_lines){ .text = (source), .number = (line) }), __VA_ARGS__)

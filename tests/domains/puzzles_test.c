@@ -345,7 +345,7 @@ START_TEST(goals_lists_headings_and_empty_cells_are_read_or_named)
     char found[256] = "";
     FILE *out = fmemopen(found, sizeof found, "w");
     for (size_t i = 0; i < reading.count; i++) {
-        const spw_puzzle *puzzle = (const spw_puzzle *)reading.problems[i];
+        const spw_pieces_problem *puzzle = (const spw_pieces_problem *)reading.problems[i];
         fprintf(out, "%s ", puzzle->problem.id);
         describe(&puzzle->start, '>', out);
         describe(&puzzle->goal, ';', out);

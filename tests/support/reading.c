@@ -59,6 +59,7 @@ static spw_status run(test_reading *reading, const spw_format *format, const cha
             format = spw_format_at(i);
     if (!format)
         return spw_fail(&reading->err, SPW_EINPUT, "%s: no format recognises it", name);
+    reading->input.format = format;
     return format->read(&reading->input, &reading->err);
 }
 

@@ -203,7 +203,7 @@ static void close_hanoi(spw_domain *domain)
 spw_status spw_hanoi_open(const spw_problem *problem, const spw_context *context, const char *name,
                           unsigned rung, spw_domain **domain, spw_error *err)
 {
-    const spw_puzzle *puzzle = (const spw_puzzle *)problem;
+    const spw_pieces_problem *puzzle = (const spw_pieces_problem *)problem;
     unsigned discs = puzzle->start.count;
     const spw_tower tower = { .discs = discs, .goal = state_of(&puzzle->goal) };
     unsigned size = group_at(context, &tower, rung);

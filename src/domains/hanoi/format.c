@@ -36,7 +36,7 @@ static spw_status verify(const spw_problem *problem, const spw_context *context,
     (void)context;
     const json_t *moves;
     SPW_TRY(spw_solution_moves(record, &moves, err));
-    const spw_puzzle *puzzle = (const spw_puzzle *)problem;
+    const spw_pieces_problem *puzzle = (const spw_pieces_problem *)problem;
     spw_pieces tower = puzzle->start;
     for (size_t i = 0; i < json_array_size(moves); i++) {
         json_int_t from, to;
@@ -119,7 +119,7 @@ static spw_status print(const spw_problem *problem, const spw_domain *domain, co
                         FILE *text, spw_error *err)
 {
     (void)domain, (void)err;
-    for (unsigned disc = 0; disc < ((const spw_puzzle *)problem)->start.count; disc++)
+    for (unsigned disc = 0; disc < ((const spw_pieces_problem *)problem)->start.count; disc++)
         fprintf(text, "%s%u", disc ? " " : "", (unsigned)(*state >> 2 * disc) % PEGS);
     return SPW_OK;
 }
@@ -127,11 +127,11 @@ static spw_status print(const spw_problem *problem, const spw_domain *domain, co
 static const spw_problem_type type = { .open = spw_hanoi_open,
                                        .report = report,
                                        .verify = verify,
-                                       .free = spw_puzzle_free,
-                                       .settings = spw_puzzle_settings,
+                                       .free = spw_pieces_free,
+                                       .settings = spw_pieces_settings,
                                        .print = print };
 
-static const spw_puzzle_kind kind = { .name = "hanoi",
+static const spw_pieces_kind kind = { .name = "hanoi",
                                       .space = "hanoi4",
                                       .pieces = "discs",
                                       .most = SPW_HANOI_DISCS_MAX,
@@ -146,43 +146,23 @@ static const spw_puzzle_kind kind = { .name = "hanoi",
 
 static bool recognises(const spw_text *text)
 {
-    return spw_puzzle_recognises(&kind, text);
-}
-
-static bool is_certain(const spw_text *text)
-{
-    return spw_puzzle_is_certain(&kind, text);
-}
-
-static spw_status read_towers(spw_input *input, spw_error *err)
-{
-    return spw_puzzle_read(&kind, input, err);
-}
-
-static spw_status generate(const char *shape, const spw_generation *generation,
-                           const spw_options *options, FILE *out, spw_error *err)
-{
-    return spw_puzzle_generate(&kind, shape, generation, options, out, err);
-}
-
-static spw_status add_goal(const char *shape, spw_input *input, spw_error *err)
-{
-    return spw_puzzle_add_goal(&kind, shape, input, err);
+    return spw_pieces_recognises(&kind, text);
 }
 
 static spw_status build_tables(const char *shape, const spw_context *context, spw_error *err)
 {
     spw_pieces goal;
-    SPW_TRY(spw_puzzle_goal(&kind, shape, context->options->goal, &goal, err));
+    SPW_TRY(spw_pieces_goal(&kind, shape, context->options->goal, &goal, err));
     return spw_hanoi_build_tables(&goal, context, err);
 }
 
 const spw_format spw_hanoi_format = { .name = "hanoi",
                                       .space = "hanoi4",
+                                      .kind = &kind,
                                       .recognises = recognises,
-                                      .read = read_towers,
-                                      .is_certain = is_certain,
-                                      .generate = generate,
-                                      .add_goal = add_goal,
+                                      .read = spw_pieces_read,
+                                      .is_certain = spw_pieces_is_certain,
+                                      .generate = spw_pieces_generate,
+                                      .add_goal = spw_pieces_add_goal,
                                       .build_tables = build_tables,
                                       .audit_table = spw_hanoi_audit };

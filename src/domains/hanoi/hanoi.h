@@ -2,7 +2,7 @@
  * highest. Move 4 * from + to takes the top disc of one peg to another. */
 #pragma once
 
-#include "domains/space/puzzle.h"
+#include "domains/pieces/pieces.h"
 
 #define SPW_HANOI_PEGS 4
 #define SPW_HANOI_DISCS_MAX 32
@@ -20,7 +20,7 @@ typedef struct {
  * context. */
 spw_space spw_hanoi_space(spw_tower *tower);
 
-/* As a problem's `open`, for a spw_puzzle. */
+/* As a problem's `open`, for a spw_pieces_problem. */
 spw_status spw_hanoi_open(const spw_problem *problem, const spw_context *context, const char *name,
                           unsigned rung, spw_domain **domain, spw_error *err);
 

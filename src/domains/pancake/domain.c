@@ -144,7 +144,7 @@ spw_status spw_pancake_open(const spw_problem *problem, const spw_context *conte
                             const char *name, unsigned rung, spw_domain **domain, spw_error *err)
 {
     (void)rung;
-    const spw_puzzle *puzzle = (const spw_puzzle *)problem;
+    const spw_pieces_problem *puzzle = (const spw_pieces_problem *)problem;
     bool blind = name && strcmp(name, "blind") == 0;
     if (name && !blind && strcmp(name, "gap") != 0)
         return spw_fail(err, SPW_EINPUT,

@@ -21,7 +21,7 @@ static spw_status verify(const spw_problem *problem, const spw_context *context,
     (void)context;
     const json_t *moves;
     SPW_TRY(spw_solution_moves(record, &moves, err));
-    const spw_puzzle *puzzle = (const spw_puzzle *)problem;
+    const spw_pieces_problem *puzzle = (const spw_pieces_problem *)problem;
     spw_pieces pile = puzzle->start;
     for (size_t i = 0; i < json_array_size(moves); i++) {
         json_int_t count = json_integer_value(json_array_get(moves, i));
@@ -74,7 +74,7 @@ static void shuffle(spw_pieces *pile, int64_t walk, uint64_t *seed)
 static spw_status print(const spw_problem *problem, const spw_domain *domain, const uint64_t *state,
                         FILE *text, spw_error *err)
 {
-    const spw_pieces *goal = &((const spw_puzzle *)problem)->goal;
+    const spw_pieces *goal = &((const spw_pieces_problem *)problem)->goal;
     uint32_t places[SPW_PIECES_MAX], pile[SPW_PIECES_MAX] = { 0 };
     SPW_TRY(domain->features(domain, 0, state, places, err));
     for (uint32_t pancake = 0; pancake < domain->feature_count; pancake++)
@@ -87,11 +87,11 @@ static spw_status print(const spw_problem *problem, const spw_domain *domain, co
 static const spw_problem_type type = { .open = spw_pancake_open,
                                        .report = spw_solution_report_numbers,
                                        .verify = verify,
-                                       .free = spw_puzzle_free,
-                                       .settings = spw_puzzle_settings,
+                                       .free = spw_pieces_free,
+                                       .settings = spw_pieces_settings,
                                        .print = print };
 
-static const spw_puzzle_kind kind = { .name = "pancake",
+static const spw_pieces_kind kind = { .name = "pancake",
                                       .space = "pancake",
                                       .pieces = "pancakes",
                                       .most = SPW_PIECES_MAX,
@@ -104,34 +104,14 @@ static const spw_puzzle_kind kind = { .name = "pancake",
 
 static bool recognises(const spw_text *text)
 {
-    return spw_puzzle_recognises(&kind, text);
-}
-
-static bool is_certain(const spw_text *text)
-{
-    return spw_puzzle_is_certain(&kind, text);
-}
-
-static spw_status read_stacks(spw_input *input, spw_error *err)
-{
-    return spw_puzzle_read(&kind, input, err);
-}
-
-static spw_status generate(const char *shape, const spw_generation *generation,
-                           const spw_options *options, FILE *out, spw_error *err)
-{
-    return spw_puzzle_generate(&kind, shape, generation, options, out, err);
-}
-
-static spw_status add_goal(const char *shape, spw_input *input, spw_error *err)
-{
-    return spw_puzzle_add_goal(&kind, shape, input, err);
+    return spw_pieces_recognises(&kind, text);
 }
 
 const spw_format spw_pancake_format = { .name = "pancake",
                                         .space = "pancake",
+                                        .kind = &kind,
                                         .recognises = recognises,
-                                        .read = read_stacks,
-                                        .is_certain = is_certain,
-                                        .generate = generate,
-                                        .add_goal = add_goal };
+                                        .read = spw_pieces_read,
+                                        .is_certain = spw_pieces_is_certain,
+                                        .generate = spw_pieces_generate,
+                                        .add_goal = spw_pieces_add_goal };

@@ -1,6 +1,4 @@
 /* The sliding tiles as a built-in domain, and their random instances. */
-#include <errno.h>
-
 #include "domains/tiles/domain.h"
 #include "domains/tiles/problem.h"
 #include "domains/tiles/read/reader.h"
@@ -62,14 +60,13 @@ static spw_status generate(const char *space, const spw_generation *generation,
     fprintf(out, "goal: %s\n", spw_tiles_goal_text(shape, solved.goal).text);
 
     uint64_t seed = generation->seed;
-    for (uint64_t i = 0; i < generation->count; i++) {
+    for (uint64_t i = 0; i < generation->count && !ferror(out); i++) {
         spw_puzzle puzzle = solved;
         if (generation->walk < 0)
             shuffle(shape, &puzzle, &seed);
         else
             walk(&puzzle, generation->walk, &seed);
-        if (fprintf(out, "%s\n", spw_tiles_board_text(shape, puzzle.start).text) < 0)
-            return spw_fail_errno(err, errno, "writing the boards");
+        fprintf(out, "%s\n", spw_tiles_board_text(shape, puzzle.start).text);
     }
     return SPW_OK;
 }

@@ -11,15 +11,15 @@ typedef struct {
     uint8_t at[SPW_PIECES_MAX];
 } spw_pieces;
 
-typedef struct spw_puzzle_kind spw_puzzle_kind;
+typedef struct spw_pieces_kind spw_pieces_kind;
 
 typedef struct {
     spw_problem problem;
-    const spw_puzzle_kind *kind;
+    const spw_pieces_kind *kind;
     spw_pieces start, goal;
-} spw_puzzle;
+} spw_pieces_problem;
 
-struct spw_puzzle_kind {
+struct spw_pieces_kind {
     const char *name;      /* of the domain */
     const char *space;     /* in a SPACE argument */
     const char *pieces;    /* what they are called */
@@ -48,19 +48,17 @@ static inline bool spw_pieces_equal(const spw_pieces *a, const spw_pieces *b)
 /* The text is recognised if its title or opening comments name the puzzle, or all its lines are
  * positions that cannot be tile boards. It is certain if it names the puzzle and has only
  * positions. */
-bool spw_puzzle_recognises(const spw_puzzle_kind *kind, const spw_text *text);
-bool spw_puzzle_is_certain(const spw_puzzle_kind *kind, const spw_text *text);
+bool spw_pieces_recognises(const spw_pieces_kind *kind, const spw_text *text);
+bool spw_pieces_is_certain(const spw_format *format, const spw_text *text);
 
 /* The position that a SPACE such as "hanoi4:14" and --goal give, from the "14". */
-spw_status spw_puzzle_goal(const spw_puzzle_kind *kind, const char *shape, const char *goal,
+spw_status spw_pieces_goal(const spw_pieces_kind *kind, const char *shape, const char *goal,
                            spw_pieces *position, spw_error *err);
 
-/* As a format's and a problem type's members of these names. */
-spw_status spw_puzzle_read(const spw_puzzle_kind *kind, spw_input *input, spw_error *err);
-spw_status spw_puzzle_generate(const spw_puzzle_kind *kind, const char *shape,
-                               const spw_generation *generation, const spw_options *options,
-                               FILE *out, spw_error *err);
-spw_status spw_puzzle_add_goal(const spw_puzzle_kind *kind, const char *shape, spw_input *input,
-                               spw_error *err);
-spw_status spw_puzzle_settings(const spw_problem *problem, json_t *settings, spw_error *err);
-void spw_puzzle_free(spw_problem *problem, spw_budget *budget);
+/* As the members of these names, in a problem type and in a format that has a `kind`. */
+spw_status spw_pieces_read(spw_input *input, spw_error *err);
+spw_status spw_pieces_generate(const char *shape, const spw_generation *generation,
+                               const spw_options *options, FILE *out, spw_error *err);
+spw_status spw_pieces_add_goal(const char *shape, spw_input *input, spw_error *err);
+spw_status spw_pieces_settings(const spw_problem *problem, json_t *settings, spw_error *err);
+void spw_pieces_free(spw_problem *problem, spw_budget *budget);

@@ -1,4 +1,4 @@
-#include "domains/space/puzzle_scan.h"
+#include "domains/pieces/scan.h"
 
 #include <ctype.h>
 #include <limits.h>
@@ -8,6 +8,7 @@
 
 #define SEPARATORS ",;|()[]{}\"'"
 #define DIGITS "0123456789"
+#define EMPTY_CELL "a cell is empty, so one of the %s may be missing"
 
 /* A row of empty cells, or a table's rule, is as blank as a line with only a comment. */
 static spw_span without_comment(spw_span line)
@@ -19,7 +20,7 @@ static spw_span without_comment(spw_span line)
     return spw_span_trim(line);
 }
 
-static bool next_content_noting(spw_lines *lines, spw_span *line, size_t *goal_mark_line)
+static bool next_content(spw_lines *lines, spw_span *line, size_t *goal_mark_line)
 {
     while (spw_next_line(lines, line)) {
         const char *hash = memchr(line->start, '#', line->length);
@@ -30,11 +31,6 @@ static bool next_content_noting(spw_lines *lines, spw_span *line, size_t *goal_m
             return true;
     }
     return false;
-}
-
-static bool next_content(spw_lines *lines, spw_span *line)
-{
-    return next_content_noting(lines, line, &(size_t){ 0 });
 }
 
 static bool has_any(spw_span span, const char *characters)
@@ -84,7 +80,7 @@ static bool is_title(spw_span line)
     return run < 3 && letters > 1 && words >= SPW_MAX(numbers, 1) && *line.start != '>';
 }
 
-bool spw_puzzle_is_named(const char *name, const spw_text *text, size_t titles)
+bool spw_pieces_is_named(const char *name, const spw_text *text, size_t titles)
 {
     spw_lines lines = { .text = text };
     for (spw_span line; spw_next_line(&lines, &line);) {
@@ -138,10 +134,10 @@ static bool take_label(spw_span *line, const char *labels)
 
 /* ---- A row of pieces ---- */
 
-static spw_status read_numbers(const spw_puzzle_scan *scan, spw_span text, bool single_digits,
-                               spw_pieces *pieces, spw_error *err)
+static spw_status read_numbers(const spw_pieces_scan *scan, spw_span text, bool single_digits,
+                               spw_pieces *pieces)
 {
-    const spw_puzzle_kind *kind = scan->kind;
+    const spw_pieces_kind *kind = scan->kind;
     pieces->count = 0;
     for (spw_span word; spw_next_word(&text, SEPARATORS, &word);) {
         int64_t value;
@@ -149,11 +145,11 @@ static spw_status read_numbers(const spw_puzzle_scan *scan, spw_span text, bool 
         for (size_t at = 0; at < word.length; at += step) {
             if (!spw_span_whole((spw_span){ word.start + at, step }, &value) || value < 0 ||
                 value > UINT8_MAX)
-                return spw_fail_line(err, &scan->lines, "\"%.*s\" is not %s", SPW_SPAN_ARGS(word),
-                                     single_digits ? "a digit" : "a number from 0 to 255");
+                return spw_pieces_refuse(scan, "\"%.*s\" is not %s", SPW_SPAN_ARGS(word),
+                                         single_digits ? "a digit" : "a number from 0 to 255");
             if (pieces->count == kind->most)
-                return spw_fail_line(err, &scan->lines, "there may be at most %u %s", kind->most,
-                                     kind->pieces);
+                return spw_pieces_refuse(scan, "there may be at most %u %s", kind->most,
+                                         kind->pieces);
             pieces->at[pieces->count++] = (uint8_t)value;
         }
     }
@@ -179,16 +175,15 @@ static bool skips_a_cell(spw_span row, bool *ends_empty)
     return false;
 }
 
-static spw_status read_row(const spw_puzzle_scan *scan, spw_span row, spw_puzzle_entry *entry,
-                           spw_error *err)
+static spw_status read_row(const spw_pieces_scan *scan, spw_span row, spw_pieces_entry *entry)
 {
-    const spw_puzzle_kind *kind = scan->kind;
+    const spw_pieces_kind *kind = scan->kind;
     if (row.length && skips_a_cell(row, &entry->has_empty_end))
-        return spw_puzzle_refuse_empty_cell(scan, err);
-    SPW_TRY(read_numbers(scan, row, kind->single_digits, &entry->position, err));
+        return spw_pieces_refuse(scan, EMPTY_CELL, kind->pieces);
+    SPW_TRY(read_numbers(scan, row, kind->single_digits, &entry->position));
     if (!entry->position.count)
-        return spw_fail_line(
-            err, &scan->lines, "there are no %s%s", kind->pieces,
+        return spw_pieces_refuse(
+            scan, "there are no %s%s", kind->pieces,
             kind->accept_lists ? ": if this is an empty peg, put all four lists on one line" : "");
     const spw_headings *headings = &scan->headings;
     size_t cells = spw_headings_filled_cells(row);
@@ -196,16 +191,16 @@ static spw_status read_row(const spw_puzzle_scan *scan, spw_span row, spw_puzzle
     entry->has_empty_end &= !shares_cells && !headings->numbered;
     if (scan->doubts && shares_cells && cells > 1 &&
         cells == headings->columns - headings->before - headings->after)
-        return spw_fail_line(err, &scan->lines,
-                             "the headings do not say which column is the position: keep only that "
-                             "one, and give a goal as \"goal:\" or --goal");
-    if (entry->position.count < scan->headings.numbered)
-        return spw_puzzle_refuse_empty_cell(scan, err);
-    if (scan->headings.numbered && entry->position.count > scan->headings.numbered)
-        return spw_fail_line(err, &scan->lines, "there are more %s than headings", kind->pieces);
+        return spw_pieces_refuse(
+            scan, "the headings do not say which column is the position: keep only that "
+                  "one, and give a goal as \"goal:\" or --goal");
+    if (entry->position.count < headings->numbered)
+        return spw_pieces_refuse(scan, EMPTY_CELL, kind->pieces);
+    if (headings->numbered && entry->position.count > headings->numbered)
+        return spw_pieces_refuse(scan, "there are more %s than headings", kind->pieces);
     const char *fault = kind->accept(&entry->position);
     if (fault)
-        return spw_fail_line(err, &scan->lines, "%s", fault);
+        return spw_pieces_refuse(scan, "%s", fault);
     entry->could_be_tiles = kind->could_be_tiles(&entry->position);
     return SPW_OK;
 }
@@ -220,7 +215,7 @@ typedef struct {
 static void add_list(lists *found, const char *start, const char *end)
 {
     if (found->count < SPW_LISTS_MAX)
-        found->texts[found->count] = (spw_span){ start, (size_t)(end - start) };
+        found->texts[found->count] = spw_span_between(start, end);
     found->count++;
 }
 
@@ -277,20 +272,20 @@ static int take_place(spw_span *row)
 }
 
 /* Lines with names that follow in order. It moves the scan to the last. */
-static lists named_lists(spw_puzzle_scan *scan, spw_span row)
+static lists named_lists(spw_pieces_scan *scan, spw_span row)
 {
     lists found = { 0 };
     spw_lines ahead = scan->lines;
     for (int first = take_place(&row), name = first; name && name == first + (int)found.count;) {
         add_list(&found, row.start, row.start + row.length);
         scan->lines = ahead;
-        name = next_content(&ahead, &row) ? take_place(&row) : 0;
+        name = next_content(&ahead, &row, &(size_t){ 0 }) ? take_place(&row) : 0;
     }
     return found;
 }
 
 /* None, if the row is a plain one. */
-static lists find_lists(spw_puzzle_scan *scan, spw_span row)
+static lists find_lists(spw_pieces_scan *scan, spw_span row)
 {
     lists found = bracketed_lists(row);
     if (found.count < 2)
@@ -298,8 +293,8 @@ static lists find_lists(spw_puzzle_scan *scan, spw_span row)
     return found.count ? found : delimited_lists(row);
 }
 
-static spw_status read_lists(const spw_puzzle_scan *scan, const lists *found,
-                             spw_puzzle_entry *entry, spw_error *err)
+static spw_status read_lists(const spw_pieces_scan *scan, const lists *found,
+                             spw_pieces_entry *entry)
 {
     spw_pieces numbers[SPW_LISTS_MAX];
     entry->could_be_tiles = true; /* as the rows of a board */
@@ -307,22 +302,21 @@ static spw_status read_lists(const spw_puzzle_scan *scan, const lists *found,
         spw_span text = spw_span_trim(found->texts[i]);
         if (spw_span_in(text, "- empty"))
             text.length = 0;
-        SPW_TRY(read_numbers(scan, text, false, &numbers[i], err));
+        SPW_TRY(read_numbers(scan, text, false, &numbers[i]));
         entry->could_be_tiles &= numbers[i].count > 0;
     }
     const char *fault = scan->kind->accept_lists(numbers, found->count, &entry->position);
-    return fault ? spw_fail_line(err, &scan->lines, "%s", fault) : SPW_OK;
+    return fault ? spw_pieces_refuse(scan, "%s", fault) : SPW_OK;
 }
 
 /* "3 2" over "1" may be two positions, or the discs on two pegs. "0" and "-" may be empty pegs. */
-static bool may_begin_bare_lists(const spw_puzzle_scan *scan, spw_span line)
+static bool may_begin_bare_lists(const spw_pieces_scan *scan, spw_span line)
 {
     spw_pieces numbers[SPW_LISTS_MAX] = { 0 }, position;
     spw_lines ahead = scan->lines;
-    spw_error ignored;
     for (size_t i = 0; i < SPW_LISTS_MAX; i++) {
         if (!spw_span_in(line, "0 -") &&
-            (read_numbers(scan, without_comment(line), false, &numbers[i], &ignored) != SPW_OK ||
+            (read_numbers(scan, without_comment(line), false, &numbers[i]) != SPW_OK ||
              !numbers[i].count))
             return false;
         if (i && !scan->kind->accept_lists(numbers, SPW_LISTS_MAX, &position))
@@ -344,18 +338,18 @@ static spw_span with_indent(const spw_text *text, spw_span line)
     return line;
 }
 
-static spw_status take_frame(spw_puzzle_scan *scan, spw_span line, bool *taken, spw_error *err)
+static spw_status take_frame(spw_pieces_scan *scan, spw_span line, bool *taken)
 {
     spw_lines ahead = scan->lines;
     spw_span next;
-    if (!next_content(&ahead, &next))
+    if (!next_content(&ahead, &next, &(size_t){ 0 }))
         return SPW_OK;
     spw_headings frame = spw_headings_of_frame(with_indent(scan->lines.text, line), next);
     if (!frame.columns)
         return SPW_OK;
-    bool is_position = read_row(scan, line, &(spw_puzzle_entry){ 0 }, &(spw_error){ 0 }) == SPW_OK;
+    bool is_position = read_row(scan, line, &(spw_pieces_entry){ 0 }) == SPW_OK;
     if (is_position && scan->doubts && frame.numbered == frame.columns)
-        return spw_headings_refuse_frame(&scan->lines, err);
+        return spw_headings_refuse_frame(&scan->lines, scan->err);
     if ((*taken = !is_position || scan->doubts))
         scan->headings = frame;
     return SPW_OK;
@@ -363,8 +357,7 @@ static spw_status take_frame(spw_puzzle_scan *scan, spw_span line, bool *taken, 
 
 /* A lone number is a count if it is that of the positions or of their pieces, and they are all of
  * one size that is not its own. With only one of these signs, it is in doubt. */
-static spw_status take_count(const spw_puzzle_scan *scan, spw_span line, bool *taken,
-                             spw_error *err)
+static spw_status take_count(const spw_pieces_scan *scan, spw_span line, bool *taken)
 {
     spw_span rest = line, word, more;
     int64_t number, positions = 0;
@@ -372,17 +365,14 @@ static spw_status take_count(const spw_puzzle_scan *scan, spw_span line, bool *t
         !spw_span_integer(word, &number) || (word.length > 2 && *word.start == '0'))
         return SPW_OK;
     unsigned first = 0, least = UINT_MAX, most = 0;
-    for (spw_puzzle_scan ahead = *scan;;) {
-        spw_puzzle_entry entry;
-        bool found;
-        SPW_TRY(spw_puzzle_next_entry(&ahead, &entry, &found, err));
-        if (!found)
-            break;
+    spw_pieces_scan ahead = *scan;
+    for (spw_pieces_entry entry; spw_pieces_next_entry(&ahead, &entry);) {
         positions += !entry.is_goal;
         first = first ? first : entry.position.count;
         least = SPW_MIN(least, entry.position.count);
         most = SPW_MAX(most, entry.position.count);
     }
+    SPW_TRY(ahead.status);
     if (!positions || most <= (scan->kind->single_digits ? word.length : 1))
         return SPW_OK;
     bool counts = number == positions || number == first;
@@ -390,26 +380,26 @@ static spw_status take_count(const spw_puzzle_scan *scan, spw_span line, bool *t
     *taken = counts && (least == most || !scan->kind->single_digits);
     if (*taken || (!counts && !stands_out))
         return SPW_OK;
-    return spw_fail_line(err, &scan->lines,
-                         "%.*s may be a count of the %s or of the positions: remove it if so, and "
-                         "else write \"start:\" before it",
-                         SPW_SPAN_ARGS(word), scan->kind->pieces);
+    return spw_pieces_refuse(
+        scan,
+        "%.*s may be a count of the %s or of the positions: remove it if so, and "
+        "else write \"start:\" before it",
+        SPW_SPAN_ARGS(word), scan->kind->pieces);
 }
 
 /* For a line that is the first after the titles, or after a label. */
-static spw_status take_opening(spw_puzzle_scan *scan, spw_span line, bool *taken, spw_error *err)
+static spw_status take_opening(spw_pieces_scan *scan, spw_span line, bool *taken)
 {
     bool is_first = !scan->opened && !scan->begun;
     scan->opened = true;
     if (scan->doubts && scan->kind->accept_lists && may_begin_bare_lists(scan, line))
-        return spw_fail_line(
-            err, &scan->lines,
-            "these lines may be a list for each peg: if so, begin them with \"A:\" "
-            "to \"D:\", and else with \"start:\"");
+        return spw_pieces_refuse(
+            scan, "these lines may be a list for each peg: if so, begin them with \"A:\" "
+                  "to \"D:\", and else with \"start:\"");
     if (!is_first || scan->headings.numbered)
         return SPW_OK;
-    SPW_TRY(take_frame(scan, line, taken, err));
-    return *taken || !scan->doubts ? SPW_OK : take_count(scan, line, taken, err);
+    SPW_TRY(take_frame(scan, line, taken));
+    return *taken || !scan->doubts ? SPW_OK : take_count(scan, line, taken);
 }
 
 /* ---- The file ---- */
@@ -421,21 +411,21 @@ static bool has_tab_at_an_end(const spw_text *text, spw_span line)
     return has_any(line, "\t") && (leads || line.start[line.length] == '\t');
 }
 
-static bool is_place(const spw_puzzle_scan *scan, spw_span line)
+static bool is_place(const spw_pieces_scan *scan, spw_span line)
 {
     return scan->kind->accept_lists &&
            (take_place(&line) || bracketed_lists(line).count >= SPW_LISTS_MAX);
 }
 
 /* One that ends in a colon may be a label that is not known. */
-static bool opens_with_title(const spw_puzzle_scan *scan, spw_span line)
+static bool opens_with_title(const spw_pieces_scan *scan, spw_span line)
 {
     return !scan->begun && is_title(line) && !is_place(scan, line) &&
            (line.start[line.length - 1] != ':' || mentions(line, scan->kind->name));
 }
 
 /* The last title may be the headings, unless it is prose about the puzzle. */
-static spw_status take_title(spw_puzzle_scan *scan, spw_span line, spw_error *err)
+static spw_status take_title(spw_pieces_scan *scan, spw_span line)
 {
     scan->title = line;
     scan->title_line = scan->lines.number;
@@ -444,15 +434,12 @@ static spw_status take_title(spw_puzzle_scan *scan, spw_span line, spw_error *er
     scan->headings = spw_headings_of(line);
     if (scan->headings.may_be_prose && !scan->headings.numbered && mentions(line, scan->kind->name))
         scan->headings = (spw_headings){ 0 };
-    return spw_headings_check_order(line, &scan->lines, err);
+    return spw_headings_check_order(line, &scan->lines, scan->err);
 }
 
-spw_status spw_puzzle_next_entry(spw_puzzle_scan *scan, spw_puzzle_entry *entry, bool *found,
-                                 spw_error *err)
+static spw_status read_entry(spw_pieces_scan *scan, spw_pieces_entry *entry)
 {
-    *entry = (spw_puzzle_entry){ 0 };
-    *found = true;
-    for (spw_span line; next_content_noting(&scan->lines, &line, &entry->goal_mark_line);) {
+    for (spw_span line; next_content(&scan->lines, &line, &entry->goal_mark_line);) {
         bool is_goal = take_label(&line, SPW_GOAL_LABELS);
         bool is_labelled = is_goal || take_label(&line, SPW_START_LABELS);
         entry->is_goal |= is_goal;
@@ -461,26 +448,33 @@ spw_status spw_puzzle_next_entry(spw_puzzle_scan *scan, spw_puzzle_entry *entry,
         if (!line.length)
             continue;
         if (opens_with_title(scan, line)) {
-            SPW_TRY(take_title(scan, line, err));
+            SPW_TRY(take_title(scan, line));
             continue;
         }
         bool is_taken = false;
         if (!is_labelled && (!scan->begun || entry->is_goal || entry->is_start))
-            SPW_TRY(take_opening(scan, line, &is_taken, err));
+            SPW_TRY(take_opening(scan, line, &is_taken));
         if (is_taken)
             continue;
         scan->begun = true;
         entry->has_empty_end = has_tab_at_an_end(scan->lines.text, line);
         if (!is_labelled)
-            SPW_TRY(spw_headings_apply(&scan->headings, &scan->lines, &line, &entry->id, err));
+            SPW_TRY(
+                spw_headings_apply(&scan->headings, &scan->lines, &line, &entry->id, scan->err));
         if (scan->doubts)
             take_numbering(&line, &entry->id);
         lists places = scan->kind->accept_lists ? find_lists(scan, line) : (lists){ 0 };
         entry->has_empty_end &= !places.count;
-        return places.count ? read_lists(scan, &places, entry, err)
-                            : read_row(scan, line, entry, err);
+        return places.count ? read_lists(scan, &places, entry) : read_row(scan, line, entry);
     }
-    *found = false;
-    return entry->is_goal ? spw_fail_line(err, &scan->lines, "no position follows the goal's label")
+    scan->ended = true;
+    return entry->is_goal ? spw_pieces_refuse(scan, "no position follows the goal's label")
                           : SPW_OK;
+}
+
+bool spw_pieces_next_entry(spw_pieces_scan *scan, spw_pieces_entry *entry)
+{
+    *entry = (spw_pieces_entry){ 0 };
+    scan->status = read_entry(scan, entry);
+    return scan->status == SPW_OK && !scan->ended;
 }

@@ -3,12 +3,15 @@
 #pragma once
 
 #include "domains/headings.h"
-#include "domains/space/puzzle.h"
+#include "domains/pieces/pieces.h"
 
-/* Begin with the kind and the text. A copy looks ahead. */
+/* Begin with the kind, the text and `err`. A copy looks ahead. */
 typedef struct {
-    const spw_puzzle_kind *kind;
+    const spw_pieces_kind *kind;
     spw_lines lines;
+    spw_error *err;
+    spw_status status; /* of the last entry */
+    bool ended;
     bool begun;  /* so no title may come */
     bool opened; /* so no count and no data frame's headings may */
     bool doubts; /* what may be misread is not taken as it stands */
@@ -16,7 +19,7 @@ typedef struct {
     spw_span title;
     size_t title_line;     /* of the last title; 0 if there is none */
     size_t goal_hint_line; /* of one that speaks of a goal */
-} spw_puzzle_scan;
+} spw_pieces_scan;
 
 typedef struct {
     spw_pieces position;
@@ -25,14 +28,12 @@ typedef struct {
     bool has_empty_end; /* the first or last cell is empty, or the line only ends in a delimiter */
     bool could_be_tiles;
     size_t goal_mark_line; /* as spw_note_comment keeps it */
-} spw_puzzle_entry;
+} spw_pieces_entry;
 
 /* Whether the text's opening comments, or one of its first `titles`, have this name. */
-bool spw_puzzle_is_named(const char *name, const spw_text *text, size_t titles);
+bool spw_pieces_is_named(const char *name, const spw_text *text, size_t titles);
 
-spw_status spw_puzzle_next_entry(spw_puzzle_scan *scan, spw_puzzle_entry *entry, bool *found,
-                                 spw_error *err);
+/* False at the end, or at a fault. */
+bool spw_pieces_next_entry(spw_pieces_scan *scan, spw_pieces_entry *entry);
 
-#define spw_puzzle_refuse_empty_cell(scan, err)                                            \
-    spw_fail_line(err, &(scan)->lines, "a cell is empty, so one of the %s may be missing", \
-                  (scan)->kind->pieces)
+#define spw_pieces_refuse(scan, ...) spw_fail_line((scan)->err, &(scan)->lines, __VA_ARGS__)

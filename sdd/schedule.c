@@ -78,7 +78,8 @@ static inline void note_place(void *nblocks, const void *turn, size_t place)
 
 SPW_SPECIALISED spw_heap heap_of(spw_sdd_search *search)
 {
-    return (spw_heap){ search->queue, sizeof(spw_turn), precedes, note_place, search->nblocks };
+    return (
+        spw_heap){ search->queue, sizeof(spw_turn), precedes, note_place, search->nblocks, false };
 }
 
 static void raise_from(spw_sdd_search *search, size_t place, spw_turn turn)

@@ -12,6 +12,7 @@ typedef struct {
     bool (*precedes)(const void *owner, const void *a, const void *b);
     void (*placed)(void *owner, const void *item, size_t place); /* may be NULL */
     void *owner;
+    bool has_many_ties; /* which changes only the speed */
 } spw_heap;
 
 SPW_SPECIALISED void *spw_heap_at(spw_heap heap, size_t place)
@@ -37,15 +38,20 @@ SPW_SPECIALISED void spw_heap_raise(spw_heap heap, size_t hole, const void *item
 }
 
 /* Removes the first item, which leaves `count`. The last one nearly always belongs near the bottom,
- * so the hole sinks all the way first. */
+ * so the hole sinks all the way first; but among many ties it pays to stop early. */
 SPW_SPECIALISED void spw_heap_remove_first(spw_heap heap, size_t count)
 {
     size_t hole = 0;
     for (size_t child = 1; child < count; child = 2 * hole + 1) {
         child += heap.precedes(heap.owner, spw_heap_at(heap, child + 1), spw_heap_at(heap, child));
+        if (heap.has_many_ties &&
+            !heap.precedes(heap.owner, spw_heap_at(heap, child), spw_heap_at(heap, count)))
+            break;
         spw_heap_put(heap, hole, spw_heap_at(heap, child));
         hole = child;
     }
-    if (hole != count)
+    if (hole != count && heap.has_many_ties)
+        spw_heap_put(heap, hole, spw_heap_at(heap, count));
+    else if (hole != count)
         spw_heap_raise(heap, hole, spw_heap_at(heap, count));
 }

@@ -15,7 +15,7 @@ static inline bool precedes(const void *owner, const void *left, const void *rig
 
 SPW_SPECIALISED spw_heap heap_of(spw_open *open)
 {
-    return (spw_heap){ open->heap, sizeof *open->heap, precedes, NULL, NULL };
+    return (spw_heap){ open->heap, sizeof *open->heap, precedes, NULL, NULL, false };
 }
 
 static spw_status take_block(spw_open *open, uint32_t *block, spw_error *err)

@@ -24,10 +24,10 @@ static void placed(void *owner, const void *item, size_t place)
 START_TEST(improved_items_come_out_once_and_in_order)
 {
     queue q = { .count = 0 };
-    spw_heap heap = { q.items, sizeof *q.items, precedes, placed, &q };
+    spw_heap heap = { q.items, sizeof *q.items, precedes, placed, &q, _i % 2 };
     uint64_t seed = (uint64_t)_i;
     for (uint32_t item = 0; item < ITEMS; item++) {
-        q.keys[item] = spw_random_below(&seed, UINT64_C(4) << 4 * _i);
+        q.keys[item] = spw_random_below(&seed, UINT64_C(4) << 4 * (_i / 2));
         spw_heap_raise(heap, q.count++, &item);
         uint32_t other = (uint32_t)spw_random_below(&seed, q.count);
         q.keys[other] /= 2;
@@ -46,5 +46,5 @@ END_TEST
 
 void test_cases(TCase *tests)
 {
-    tcase_add_loop_test(tests, improved_items_come_out_once_and_in_order, 0, 3);
+    tcase_add_loop_test(tests, improved_items_come_out_once_and_in_order, 0, 6);
 }

@@ -167,7 +167,7 @@ static inline bool is_earlier(const void *owner, const void *a, const void *b)
 
 SPW_SPECIALISED spw_heap heap_of(const workspace *w)
 {
-    return (spw_heap){ w->heap, sizeof *w->heap, is_earlier, NULL, w->events };
+    return (spw_heap){ w->heap, sizeof *w->heap, is_earlier, NULL, w->events, true };
 }
 
 /* Joins the fact's last event if that will do. Returns false if there is no room for another. */

@@ -30,7 +30,7 @@ static inline void note_place(void *owner, const void *entry, size_t place)
 
 SPW_SPECIALISED spw_heap heap_of(frontier *open)
 {
-    return (spw_heap){ open->entries, sizeof *open->entries, is_nearer, note_place, open };
+    return (spw_heap){ open->entries, sizeof *open->entries, is_nearer, note_place, open, true };
 }
 
 static void improve(void *visitor, uint32_t entry, spw_cost cost)

@@ -92,20 +92,37 @@ static inline uint64_t spw_now_ns(void)
     return (uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec;
 }
 
-/* A size as an option would take it, such as "1.5G". Use it as spw_size_text(bytes).text. */
+/* A quantity in a few digits, as an option would take it. Use it as spw_size_text(bytes).text. */
 typedef struct {
     char text[24];
-} spw_size_string;
+} spw_quantity;
 
-static inline spw_size_string spw_size_text(uint64_t bytes)
+/* Such as "1.5G", with a suffix for each power of `base`. */
+static inline spw_quantity spw_scaled_text(double value, unsigned base)
 {
     static const char *const units[] = { "", "K", "M", "G", "T" };
     size_t unit = 0;
-    double value = (double)bytes;
-    for (; value >= 1024 && unit + 1 < SPW_COUNT(units); unit++)
-        value /= 1024;
-    spw_size_string size;
+    for (; value >= base && unit + 1 < SPW_COUNT(units); unit++)
+        value /= base;
+    spw_quantity scaled;
     int decimals = value < 100 && value != (double)(int)value;
-    snprintf(size.text, sizeof size.text, "%.*f%s", decimals, value, units[unit]);
-    return size;
+    snprintf(scaled.text, sizeof scaled.text, "%.*f%s", decimals, value, units[unit]);
+    return scaled;
+}
+
+static inline spw_quantity spw_size_text(uint64_t bytes)
+{
+    return spw_scaled_text((double)bytes, 1024);
+}
+
+/* Such as "1.5h". */
+static inline spw_quantity spw_time_text(double seconds)
+{
+    static const double units[] = { 86400, 3600, 60, 1 };
+    size_t unit = 0;
+    while (unit + 1 < SPW_COUNT(units) && seconds < units[unit])
+        unit++;
+    spw_quantity time;
+    snprintf(time.text, sizeof time.text, "%.1f%c", seconds / units[unit], "dhms"[unit]);
+    return time;
 }

@@ -87,10 +87,8 @@ spw_status spw_runtime_open(spw_runtime *runtime, const spw_options *options, sp
         return spw_fail_memory(err);
     runtime->alone = SPW_COMM_ALONE;
     spw_comm *comm = resolved->comm ? resolved->comm : &runtime->alone;
-    if (comm->rank) {
-        free(resolved->plan_file); /* which rank 0 writes */
-        resolved->plan_file = NULL;
-    }
+    if (comm->rank)
+        resolved->plan_file = NULL; /* which rank 0 writes */
     SPW_TRY(resolve_memory_and_threads(runtime, comm, err));
     SPW_TRY(resolve_cpu(resolved, err));
     SPW_TRY(resolve_tables(resolved, err));

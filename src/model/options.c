@@ -1,12 +1,15 @@
 #include "model/options.h"
 
+#include <ctype.h>
+#include <errno.h>
 #include <inttypes.h>
+#include <math.h>
 #include <stdlib.h>
 #include <string.h>
 #include <strings.h>
 
+#include "base/util.h"
 #include "model/json.h"
-#include "model/text.h"
 
 #define SIZE_LIMIT 0x1p60
 #define TIME_LIMIT (3650 * 86400.0)
@@ -38,10 +41,10 @@ typedef struct {
 
 /* Any field's value. */
 typedef union {
-    char *text;
+    const char *text;
     uint64_t size;
     double time;
-    int64_t number;
+    uint64_t number;
     int choice;
     bool on;
 } field_value;
@@ -62,21 +65,29 @@ static const option *const options_end = all_options + SPW_COUNT(all_options);
 /* A NUMBER that is not listed may be anything from 0 up. */
 static const struct {
     size_t offset;
-    int64_t least, most;
+    uint64_t least, most;
 } ranges[] = {
     { offsetof(spw_options, gap), 1, 10000 },
     { offsetof(spw_options, gap_gap), 0, 10000 },
     { offsetof(spw_options, threads), 1, SPW_THREADS_MAX },
 };
 
+static const option *option_named(const char *name)
+{
+    for (const option *o = all_options; o < options_end; o++)
+        if (strcmp(o->info.name, name) == 0)
+            return o;
+    return NULL;
+}
+
+static char **given_text(const spw_options *options, const option *o)
+{
+    return (char **)((char *)options + o->given_offset);
+}
+
 static bool holds_text(const option *o)
 {
     return o->kind == TEXT || o->kind == NAME;
-}
-
-static char **text_at(const spw_options *options, size_t offset)
-{
-    return (char **)((char *)options + offset);
 }
 
 static field_value value_of(const spw_options *options, const option *o)
@@ -88,9 +99,9 @@ static field_value value_of(const spw_options *options, const option *o)
 
 /* ---- Parsing ---- */
 
-static spw_status refuse(const option *o, const char *text, const char *expected, spw_error *err)
+static spw_status refuse(const char *name, const char *text, const char *expected, spw_error *err)
 {
-    return spw_fail(err, SPW_EINPUT, "--%s takes %s, not '%.60s'", o->info.name, expected, text);
+    return spw_fail(err, SPW_EINPUT, "--%s takes %s, not '%.60s'", name, expected, text);
 }
 
 /* Reads a plain decimal such as 1.5, whatever the locale. Returns what follows, or NULL. */
@@ -111,7 +122,7 @@ static const char *read_decimal(const char *text, double *number)
     return any ? text : NULL;
 }
 
-static spw_status parse_size(const option *o, const char *text, uint64_t *bytes, spw_error *err)
+static spw_status parse_size(const char *name, const char *text, uint64_t *bytes, spw_error *err)
 {
     static const char prefixes[] = "KMGT";
     double number;
@@ -122,14 +133,14 @@ static spw_status parse_size(const option *o, const char *text, uint64_t *bytes,
         unit += strcasecmp(unit + 1, "iB") == 0 ? 2 : 1;
     }
     if (!unit || (*unit && strcasecmp(unit, "B") != 0))
-        return refuse(o, text, "a size such as 512M or 1.5G", err);
+        return refuse(name, text, "a size such as 512M or 1.5G", err);
     if (!(number >= 1 && number <= SIZE_LIMIT))
-        return refuse(o, text, "a size from 1 byte to 1048576T", err);
+        return refuse(name, text, "a size from 1 byte to 1048576T", err);
     *bytes = (uint64_t)number;
     return SPW_OK;
 }
 
-static spw_status parse_time(const option *o, const char *text, double *seconds, spw_error *err)
+static spw_status parse_time(const char *name, const char *text, double *seconds, spw_error *err)
 {
     static const struct {
         const char *name;
@@ -144,87 +155,84 @@ static spw_status parse_time(const option *o, const char *text, double *seconds,
             continue;
         *seconds *= units[i].seconds;
         bool in_range = *seconds >= 1e-6 && *seconds <= TIME_LIMIT;
-        return in_range ? SPW_OK : refuse(o, text, "a time above 0 and up to 3650d", err);
+        return in_range ? SPW_OK : refuse(name, text, "a time above 0 and up to 3650d", err);
     }
-    return refuse(o, text, "a time such as 90s, 10m, 1.5h or 2d", err);
+    return refuse(name, text, "a time such as 90s, 10m, 1.5h or 2d", err);
 }
 
-static bool read_number(const char *text, int64_t least, int64_t most, int64_t *number)
+spw_status spw_parse_number(const char *name, const char *text, uint64_t least, uint64_t most,
+                            uint64_t *number, spw_error *err)
 {
-    spw_span span = { text, strlen(text) };
-    return spw_span_integer(span, number) && *number >= least && *number <= most;
-}
-
-static spw_status parse_number(const option *o, const char *text, int64_t *number, spw_error *err)
-{
-    int64_t least = 0, most = INT64_MAX;
-    for (size_t i = 0; i < SPW_COUNT(ranges); i++)
-        if (ranges[i].offset == o->offset)
-            least = ranges[i].least, most = ranges[i].most;
-    if (read_number(text, least, most, number))
+    char *end;
+    errno = 0;
+    *number = strtoull(text, &end, 10);
+    if (isdigit((unsigned char)text[*text == '+']) && !*end && errno == 0 && *number >= least &&
+        *number <= most)
         return SPW_OK;
     char expected[80];
-    snprintf(expected, sizeof expected, "a whole number from %" PRId64 " to %" PRId64, least, most);
-    return refuse(o, text, expected, err);
+    snprintf(expected, sizeof expected, "a whole number from %" PRIu64 " to %" PRIu64, least, most);
+    return refuse(name, text, expected, err);
 }
 
-/* Word `index` of an argument such as "auto|on|off", and its length; NULL past the last. */
-static const char *choice_word(const option *o, int index, size_t *length)
+/* Word `index` of an argument such as "auto|on|off"; NULL past the last. */
+static const char *choice_word(const char *choices, int index)
 {
-    const char *word = o->info.argument;
-    for (; index > 0; index--, word++)
-        if (!(word = strchr(word, '|')))
+    for (; index > 0; index--, choices++)
+        if (!(choices = strchr(choices, '|')))
             return NULL;
-    *length = strcspn(word, "|");
-    return word;
+    return choices;
 }
 
-static spw_status parse_choice(const option *o, const char *text, int *choice, spw_error *err)
+spw_status spw_parse_choice(const char *name, const char *text, const char *choices, int *choice,
+                            spw_error *err)
 {
-    size_t length;
     const char *word;
-    for (*choice = 0; (word = choice_word(o, *choice, &length)); ++*choice)
-        if (strlen(text) == length && strncmp(text, word, length) == 0)
+    for (*choice = 0; (word = choice_word(choices, *choice)); ++*choice)
+        if (strlen(text) == strcspn(word, "|") && strncmp(text, word, strlen(text)) == 0)
             return SPW_OK;
-    return refuse(o, text, o->info.argument, err);
+    return refuse(name, text, choices, err);
 }
 
-static spw_status parse_codec(const option *o, const char *text, int *codec, spw_error *err)
+static spw_status parse_zstd(const char *name, const char *text, int *codec, spw_error *err)
 {
-    if (strncmp(text, "zstd", 4) != 0)
-        return parse_choice(o, text, codec, err);
-    int64_t level = 1;
-    if (text[4] && (text[4] != ':' || !read_number(text + 5, 1, ZSTD_LEVEL_LIMIT, &level)))
-        return refuse(o, text, "zstd at a level from zstd:1 to zstd:19", err);
+    uint64_t level = 1;
+    if (text[4] && (text[4] != ':' ||
+                    spw_parse_number(name, text + 5, 1, ZSTD_LEVEL_LIMIT, &level, err) != SPW_OK))
+        return refuse(name, text, "zstd at a level from zstd:1 to zstd:19", err);
     *codec = SPW_COMPRESS_ZSTD + (int)level;
     return SPW_OK;
 }
 
-/* A text in `*v` is the caller's to free. */
+/* A text in `*v` is `text` itself. */
 static spw_status parse(const option *o, const char *text, field_value *v, spw_error *err)
 {
+    const char *name = o->info.name;
+    *v = (field_value){ 0 };
     switch (o->kind) {
     case SIZE:
-        return parse_size(o, text, &v->size, err);
+        return parse_size(name, text, &v->size, err);
     case TIME:
-        return parse_time(o, text, &v->time, err);
+        return parse_time(name, text, &v->time, err);
     case NUMBER:
-        return parse_number(o, text, &v->number, err);
-    case CHOICE:
-        return parse_choice(o, text, &v->choice, err);
+        for (size_t i = 0; i < SPW_COUNT(ranges); i++)
+            if (ranges[i].offset == o->offset)
+                return spw_parse_number(name, text, ranges[i].least, ranges[i].most, &v->number,
+                                        err);
+        return spw_parse_number(name, text, 0, INT64_MAX, &v->number, err);
     case CODEC:
-        return parse_codec(o, text, &v->choice, err);
+    case CHOICE:
+        if (o->kind == CODEC && strncmp(text, "zstd", 4) == 0)
+            return parse_zstd(name, text, &v->choice, err);
+        return spw_parse_choice(name, text, o->info.argument, &v->choice, err);
     case SWITCH:
         v->on = strcmp(text, "on") == 0;
-        return v->on || strcmp(text, "off") == 0 ? SPW_OK : refuse(o, text, "on|off", err);
+        return v->on || strcmp(text, "off") == 0 ? SPW_OK : refuse(name, text, "on|off", err);
     case NAME:
     case TEXT:
         break;
     }
-    if (o->kind == NAME && strcmp(text, "auto") == 0)
-        return SPW_OK;
-    v->text = strdup(text);
-    return v->text ? SPW_OK : spw_fail_memory(err);
+    v->text = o->kind == NAME && strcmp(text, "auto") == 0 ? NULL : text;
+    return SPW_OK;
 }
 
 static spw_status set(spw_options *options, const option *o, const char *text, spw_error *err)
@@ -235,27 +243,34 @@ static spw_status set(spw_options *options, const option *o, const char *text, s
         return spw_fail(err, SPW_EINPUT, "--%s needs a value", o->info.name);
 
     char *given = strdup(text);
-    field_value v = { 0 };
-    spw_status status = given ? parse(o, text, &v, err) : spw_fail_memory(err);
+    field_value v;
+    spw_status status = given ? parse(o, given, &v, err) : spw_fail_memory(err);
     if (status != SPW_OK) {
         free(given);
         return status;
     }
-    if (holds_text(o))
-        free(*text_at(options, o->offset));
     memcpy((char *)options + o->offset, &v, o->size);
-    free(*text_at(options, o->given_offset));
-    *text_at(options, o->given_offset) = given;
+    free(*given_text(options, o));
+    *given_text(options, o) = given;
     return SPW_OK;
 }
 
 spw_status spw_options_set(spw_options *options, const char *name, const char *value,
                            spw_error *err)
 {
-    for (const option *o = all_options; o < options_end; o++)
-        if (strcmp(o->info.name, name) == 0)
-            return set(options, o, value, err);
-    return spw_fail(err, SPW_EINPUT, "there is no option --%.60s", name);
+    const option *o = option_named(name);
+    return o ? set(options, o, value, err)
+             : spw_fail(err, SPW_EINPUT, "there is no option --%.60s", name);
+}
+
+double spw_option_amount(const char *name, const char *text)
+{
+    const option *o = option_named(name);
+    field_value v;
+    spw_error ignored;
+    if (parse(o, text, &v, &ignored) != SPW_OK)
+        return INFINITY;
+    return o->kind == TIME ? v.time : (double)v.size;
 }
 
 /* ---- Whole sets of options ---- */
@@ -265,9 +280,15 @@ const spw_option_info *spw_option_at(size_t index)
     return index < SPW_COUNT(all_options) ? &all_options[index].info : NULL;
 }
 
+const spw_option_info *spw_option_named(const char *name)
+{
+    const option *o = option_named(name);
+    return o ? &o->info : NULL;
+}
+
 const char *spw_options_given(const spw_options *options, size_t index)
 {
-    return *text_at(options, all_options[index].given_offset);
+    return *given_text(options, &all_options[index]);
 }
 
 const char *spw_options_users(const spw_options *options, size_t index)
@@ -285,20 +306,9 @@ spw_options *spw_options_new(void)
 
 void spw_options_free(spw_options *options)
 {
-    if (!options)
-        return;
-    for (const option *o = all_options; o < options_end; o++) {
-        if (holds_text(o))
-            free(*text_at(options, o->offset));
-        free(*text_at(options, o->given_offset));
-    }
+    for (const option *o = all_options; options && o < options_end; o++)
+        free(*given_text(options, o));
     free(options);
-}
-
-/* Replaces a borrowed text by a copy, or by NULL and returns false. */
-static bool own(char **text)
-{
-    return !*text || (*text = strdup(*text));
 }
 
 spw_options *spw_options_copy(const spw_options *options)
@@ -309,9 +319,10 @@ spw_options *spw_options_copy(const spw_options *options)
     *copy = *options;
     bool whole = true;
     for (const option *o = all_options; o < options_end; o++) {
-        if (holds_text(o))
-            whole &= own(text_at(copy, o->offset));
-        whole &= own(text_at(copy, o->given_offset));
+        char **given = given_text(copy, o);
+        whole &= !*given || (*given = strdup(*given));
+        if (holds_text(o) && value_of(options, o).text == *given_text(options, o))
+            memcpy((char *)copy + o->offset, given, o->size);
     }
     if (whole)
         return copy;
@@ -330,15 +341,15 @@ spw_status spw_options_resume(spw_options *stored, const spw_options *changes, s
     if (!changes)
         return SPW_OK;
     for (const option *o = all_options; o < options_end; o++) {
-        const char *was = *text_at(stored, o->given_offset);
-        const char *wanted = *text_at(changes, o->given_offset);
+        const char *was = *given_text(stored, o);
+        const char *wanted = *given_text(changes, o);
         if (wanted && o->info.fixed && !same_value(stored, changes, o))
             return spw_fail(err, SPW_EINPUT,
                             "a resumed run cannot change --%s from '%.400s' to '%.400s'",
                             o->info.name, was ? was : "auto", wanted);
     }
     for (const option *o = all_options; o < options_end; o++) {
-        const char *wanted = *text_at(changes, o->given_offset);
+        const char *wanted = *given_text(changes, o);
         if (wanted)
             SPW_TRY(set(stored, o, wanted, err));
     }
@@ -358,8 +369,8 @@ static json_t *report(const spw_options *options, const option *o)
     case TIME:
         return v.time > 0 ? json_real(v.time) : json_null();
     case NUMBER:
-        return v.number || *text_at(options, o->given_offset) ? json_integer(v.number)
-                                                              : json_null();
+        return v.number || *given_text(options, o) ? json_integer((json_int_t)v.number)
+                                                   : json_null();
     case SWITCH:
         return json_boolean(v.on);
     case CODEC:
@@ -368,9 +379,8 @@ static json_t *report(const spw_options *options, const option *o)
     }
     if (o->kind == CODEC && v.choice >= SPW_COMPRESS_ZSTD)
         return json_sprintf("zstd:%d", v.choice - SPW_COMPRESS_ZSTD);
-    size_t length = 0;
-    const char *word = choice_word(o, v.choice, &length);
-    return json_stringn(word, length);
+    const char *word = choice_word(o->info.argument, v.choice);
+    return word ? json_stringn(word, strcspn(word, "|")) : NULL;
 }
 
 spw_status spw_options_report(const spw_options *options, json_t *settings, spw_error *err)

@@ -36,9 +36,9 @@ enum {
 
 /* The C type of each kind of option. Zero and NULL are the default: auto, none or off. A CHOICE
  * holds the position of its word in the argument, a NAME is a TEXT in which "auto" is NULL, and a
- * NUMBER is 0 unless given. The options own their texts, and release them with free. */
-#define SPW_TYPE_TEXT char *
-#define SPW_TYPE_NAME char *
+ * NUMBER is 0 unless given. A text points at its member of `given`, which the options own. */
+#define SPW_TYPE_TEXT const char *
+#define SPW_TYPE_NAME const char *
 #define SPW_TYPE_SIZE uint64_t
 #define SPW_TYPE_TIME double
 #define SPW_TYPE_NUMBER int64_t
@@ -105,6 +105,19 @@ struct spw_options {
 
     spw_comm *comm; /* borrowed; NULL for one process */
 };
+
+/* NULL if there is none. */
+const spw_option_info *spw_option_named(const char *name);
+
+/* What `text` comes to for an option that is a SIZE, TIME or NUMBER; INFINITY if it is refused. */
+double spw_option_amount(const char *name, const char *text);
+
+/* Read the value of an option `name` as those of the list are read. `choices` is as "auto|on|off".
+ */
+spw_status spw_parse_number(const char *name, const char *text, uint64_t least, uint64_t most,
+                            uint64_t *number, spw_error *err);
+spw_status spw_parse_choice(const char *name, const char *text, const char *choices, int *choice,
+                            spw_error *err);
 
 /* A deep copy; of the defaults if `options` is NULL. Returns NULL when out of memory. */
 spw_options *spw_options_copy(const spw_options *options);

@@ -29,7 +29,6 @@ spw_status spw_job_set_estimate(spw_job *job, spw_error *err)
         SPW_TRY(spw_engine_require(job->engine, (spw_demands){ .estimates = true }, err));
     if (!job->runtime.options->given.time_limit)
         SPW_TRY(spw_options_set(job->runtime.options, "time-limit", PROBE_TIME, err));
-    free(job->storage.options->run_dir);
     job->storage.options->run_dir = NULL;
     job->engine = job->engine ? job->engine : spw_policy_spilling_engine();
     job->estimates = true;
@@ -95,18 +94,6 @@ static json_t *row_as_json(const spw_estimate *self, const row *layer)
         known ? NULL : verdict_on(self, layer));
 }
 
-static void write_time(FILE *text, double seconds)
-{
-    static const struct {
-        char name;
-        double seconds;
-    } units[] = { { 'd', 86400 }, { 'h', 3600 }, { 'm', 60 }, { 's', 1 } };
-    size_t unit = 0;
-    while (unit + 1 < SPW_COUNT(units) && seconds < units[unit].seconds)
-        unit++;
-    fprintf(text, " %9.1f%c", seconds / units[unit].seconds, units[unit].name);
-}
-
 static void write_row(const spw_estimate *self, const row *layer, FILE *text)
 {
     fprintf(text, layer->measured ? "%5" PRId64 " %12.0f %12.0f" : "%5" PRId64 " %12.2g %12.2g",
@@ -117,7 +104,7 @@ static void write_row(const spw_estimate *self, const row *layer, FILE *text)
     }
     const char *verdict = verdict_on(self, layer);
     fprintf(text, " %9s", spw_size_text((uint64_t)fmin(layer->disk_bytes, 0x1p62)).text);
-    write_time(text, layer->seconds);
+    fprintf(text, " %10s", spw_time_text(layer->seconds).text);
     fprintf(text, "  %s\n", verdict ? verdict : "?");
 }
 

@@ -1,83 +1,177 @@
-/* The collectives that move data. After its vote, each runs to its end on every rank. */
+/* Every collective begins with the same allreduce, in which the ranks learn whether one has failed
+ * or is in another call. If none is, the rest of it runs to its end on every rank. */
 #include <inttypes.h>
 #include <limits.h>
+#include <sched.h>
 #include <string.h>
 
-#include "comm/league.h"
+#include "base/util.h"
+#include "comm/transport.h"
 
 /* MPI counts bytes in an int. */
 #define TRANSFER_MAX ((size_t)INT_MAX)
-#define FOLD_CHUNK 512
+/* A sleep lasts tens of microseconds at the least, so shorter waits than this only yield. */
+#define YIELD_NS 400000
+#define NAP_MAX_NS 1000000
 
-static void broadcast(const spw_comm *comm, size_t root, void *data, size_t bytes)
+/* The last words of a summary. */
+enum {
+    BLAME = SPW_REDUCTION_WORDS, /* 0 unless the rank failed; the highest explains most */
+    CALL                         /* one of those below, plus CALLS times any size that it has */
+};
+
+enum {
+    AGREE,
+    RECOVER,
+    ALLREDUCE,
+    IALLREDUCE,
+    BROADCAST,
+    ALLGATHER,
+    SHIFT,
+    CALLS
+};
+
+void spw_nap(uint64_t began_ns)
 {
-    for (size_t done = 0; done < bytes; done += TRANSFER_MAX) {
-        spw_spread spread = { .data = (char *)data + done,
-                              .unit = SPW_MIN(bytes - done, TRANSFER_MAX),
-                              .root = &root };
-        spw_spread_finish(comm, &spread);
+    uint64_t waited = spw_now_ns() - began_ns;
+    if (waited < YIELD_NS)
+        sched_yield();
+    else
+        nanosleep(&(struct timespec){ .tv_nsec = (long)SPW_MIN(waited / 16, NAP_MAX_NS) }, NULL);
+}
+
+static void wait_for(const spw_comm *comm, spw_transfer *transfer)
+{
+    for (uint64_t began = spw_now_ns(); !comm->transport->test(transfer);)
+        spw_nap(began);
+}
+
+static void perform(spw_comm *comm, spw_transfer transfer)
+{
+    comm->transport->start(comm, &transfer);
+    wait_for(comm, &transfer);
+}
+
+/* ---- Agreeing ---- */
+
+void spw_summary_combine(spw_summary *into, const spw_summary *from)
+{
+    for (size_t i = 0; i < SPW_SUMMARY_WORDS; i++) {
+        into->by[SPW_OP_SUM][i] += from->by[SPW_OP_SUM][i];
+        into->by[SPW_OP_MIN][i] = SPW_MIN(into->by[SPW_OP_MIN][i], from->by[SPW_OP_MIN][i]);
+        into->by[SPW_OP_MAX][i] = SPW_MAX(into->by[SPW_OP_MAX][i], from->by[SPW_OP_MAX][i]);
     }
 }
 
-/* Begins a collective whose `size` must be the same on every rank. */
-static spw_status vote_on_size(spw_comm *comm, spw_call call, uint64_t size, spw_error *err)
+/* A stop may be the mere effect of another rank's failure, so any other status explains more. */
+static uint64_t blame_of(size_t rank, spw_status status)
 {
-    SPW_TRY(spw_league_vote(comm, call, &size, 1, err));
-    uint64_t least, most;
-    spw_league_tally(comm, SPW_OP_MIN, &least, 1);
-    spw_league_tally(comm, SPW_OP_MAX, &most, 1);
-    if (least == most)
-        return SPW_OK;
-    return spw_fail(err, SPW_EINTERNAL,
-                    "the ranks are out of step, with sizes %" PRIu64 " and %" PRIu64, least, most);
+    uint64_t gravity = status == SPW_EINTERRUPTED ? 1 : 2;
+    return status == SPW_OK ? 0 : (gravity + 1) * SPW_RANKS_MAX - 1 - rank;
 }
 
-spw_status spw_comm_broadcast(spw_comm *comm, size_t root, void *data, size_t bytes, spw_error *err)
+static void start_reduction(spw_comm *comm, uint64_t call, spw_status status, const uint64_t *words,
+                            size_t count)
 {
-    if (!comm->league)
-        return SPW_OK;
-    SPW_TRY(vote_on_size(comm, SPW_CALL_BROADCAST, bytes, err));
-    broadcast(comm, root, data, bytes);
+    spw_transport *transport = comm->transport;
+    uint64_t own[SPW_SUMMARY_WORDS] = { [BLAME] = blame_of(comm->rank, status), [CALL] = call };
+    if (count)
+        memcpy(own, words, count * sizeof *words);
+    for (size_t op = 0; op <= SPW_OP_MAX; op++)
+        memcpy(transport->summary.by[op], own, sizeof own);
+    transport->reduction =
+        (spw_transfer){ SPW_ALLREDUCE, &transport->summary, .bytes = sizeof(spw_summary) };
+    transport->is_reducing = true;
+    transport->start(comm, &transport->reduction);
+}
+
+/* Waits for the reduction under way, if any, and gives the failure that the ranks have agreed on.
+ * If this rank put in a failure, `err` holds its message on entry. */
+static spw_status end_reduction(spw_comm *comm, spw_status own, spw_error *err)
+{
+    spw_transport *transport = comm->transport;
+    spw_error *failure = &transport->failure;
+    const uint64_t *min = transport->summary.by[SPW_OP_MIN],
+                   *max = transport->summary.by[SPW_OP_MAX];
+    if (transport->is_reducing) {
+        wait_for(comm, &transport->reduction);
+        transport->is_reducing = false;
+        if (max[BLAME]) {
+            size_t culprit = SPW_RANKS_MAX - 1 - max[BLAME] % SPW_RANKS_MAX;
+            if (own == SPW_EINPUT || own == SPW_EINTERRUPTED || min[BLAME])
+                spw_error_set(failure, own, "%s", err->message);
+            else if (own != SPW_OK)
+                spw_error_set(failure, own, "rank %zu: %s", comm->rank, err->message);
+            perform(comm,
+                    (spw_transfer){ SPW_BROADCAST, failure, sizeof *failure, .peer = culprit });
+        } else if (min[CALL] != max[CALL]) {
+            spw_error_set(failure, SPW_EINTERNAL,
+                          "the ranks are out of step, in collectives %" PRIu64 " and %" PRIu64
+                          " with sizes %" PRIu64 " and %" PRIu64,
+                          min[CALL] % CALLS, max[CALL] % CALLS, min[CALL] / CALLS,
+                          max[CALL] / CALLS);
+        }
+    }
+    if (failure->status != SPW_OK)
+        *err = *failure;
+    return failure->status;
+}
+
+/* Begins a collective of several ranks. Afterwards the transport's summary is that of all. */
+static spw_status reduce(spw_comm *comm, uint64_t call, spw_status status, const uint64_t *words,
+                         size_t count, spw_error *err)
+{
+    SPW_TRY(end_reduction(comm, SPW_OK, err));
+    start_reduction(comm, call, status, words, count);
+    return end_reduction(comm, status, err);
+}
+
+spw_status spw_comm_agree(spw_comm *comm, spw_status status, spw_error *err)
+{
+    return comm->transport ? reduce(comm, AGREE, status, NULL, 0, err) : status;
+}
+
+static bool is_drained(const spw_transport *transport)
+{
+    return !transport->drain || transport->drain(transport->router);
+}
+
+/* A rank enters a barrier once its own packets have been taken, and takes those of others until all
+ * have entered: the non-blocking consensus of Hoefler, Siebert and Lumsdaine. */
+void spw_comm_recover(spw_comm *comm)
+{
+    spw_transport *transport = comm->transport;
+    if (!transport)
+        return;
+    uint64_t began = spw_now_ns();
+    while (!is_drained(transport))
+        spw_nap(began);
+    start_reduction(comm, RECOVER, SPW_OK, NULL, 0);
+    for (bool quiet = false, passed = false; !quiet || !passed; spw_nap(began)) {
+        passed = transport->test(&transport->reduction);
+        quiet = is_drained(transport);
+    }
+    transport->is_reducing = false;
+    transport->failure.status = SPW_OK;
+}
+
+/* ---- Reducing ---- */
+
+static spw_status allreduce(spw_comm *comm, uint64_t call, spw_op op, uint64_t *words, size_t count,
+                            spw_error *err)
+{
+    for (size_t done = 0; comm->transport && done < count; done += SPW_REDUCTION_WORDS) {
+        size_t piece = SPW_MIN(count - done, SPW_REDUCTION_WORDS);
+        SPW_TRY(reduce(comm, call + CALLS * count, SPW_OK, words + done, piece, err));
+        memcpy(words + done, comm->transport->summary.by[op], piece * sizeof *words);
+    }
     return SPW_OK;
-}
-
-/* Folds up a binomial tree, so that rank 0 has the result. */
-static void fold_to_root(const spw_comm *comm, spw_op op, uint64_t *words, size_t count)
-{
-    spw_link *link = comm->league->link;
-    uint64_t theirs[FOLD_CHUNK] = { 0 };
-    size_t bytes = count * sizeof *words, bit = 1;
-    for (; bit < comm->ranks && !(comm->rank & bit); bit *= 2) {
-        if (comm->rank + bit >= comm->ranks)
-            continue;
-        spw_transfer in = { .peer = comm->rank + bit, .data = theirs, .bytes = bytes };
-        link->receive(link, &in);
-        spw_transfer_finish(link, &in);
-        for (size_t i = 0; i < count; i++)
-            words[i] = spw_fold_pair(op, words[i], theirs[i]);
-    }
-    if (comm->rank) {
-        spw_transfer out = { .peer = comm->rank - bit, .data = words, .bytes = bytes };
-        link->send(link, &out);
-        spw_transfer_finish(link, &out);
-    }
 }
 
 spw_status spw_comm_allreduce(spw_comm *comm, spw_op op, uint64_t *words, size_t count,
                               spw_error *err)
 {
-    if (!comm->league || !count)
-        return SPW_OK;
-    if (count <= SPW_VOTE_WORDS) {
-        SPW_TRY(spw_league_vote(comm, SPW_CALL_FOLD, words, count, err));
-        spw_league_tally(comm, op, words, count);
-        return SPW_OK;
-    }
-    SPW_TRY(vote_on_size(comm, SPW_CALL_LONG_FOLD, count, err));
-    for (size_t done = 0; done < count; done += FOLD_CHUNK)
-        fold_to_root(comm, op, words + done, SPW_MIN(count - done, FOLD_CHUNK));
-    broadcast(comm, 0, words, count * sizeof *words);
-    return SPW_OK;
+    return allreduce(comm, ALLREDUCE, op, words, count, err);
 }
 
 spw_status spw_comm_any(spw_comm *comm, bool *flag, spw_error *err)
@@ -88,24 +182,39 @@ spw_status spw_comm_any(spw_comm *comm, bool *flag, spw_error *err)
     return SPW_OK;
 }
 
-/* Makes room for the words of all ranks, once the last vote has given their counts. */
-static spw_status lay_out(const spw_comm *comm, spw_budget *budget, uint64_t own, spw_gathered *all,
-                          spw_error *err)
+spw_status spw_comm_iallreduce(spw_comm *comm, spw_reduction *reduction, spw_error *err)
 {
-    uint64_t total = own;
-    if (comm->league)
-        spw_league_tally(comm, SPW_OP_SUM, &total, 1);
-    if (total > TRANSFER_MAX / sizeof *all->words)
-        return spw_fail(err, SPW_EUNSUPPORTED, "the ranks would share %s at once: the limit is 2G",
-                        spw_size_text(total * sizeof *all->words).text);
-    size_t bytes = (total + comm->ranks + 1) * sizeof *all->words;
-    uint64_t *words = spw_alloc(budget, bytes, "what the ranks share", err);
-    if (!words)
-        return spw_error_status(err);
-    *all = (spw_gathered){ words, total, words + total, bytes };
-    for (size_t rank = 0; rank < comm->ranks; rank++)
-        all->starts[rank + 1] =
-            all->starts[rank] + (comm->league ? comm->league->ballots[rank].words[0] : own);
+    if (!comm->transport)
+        return SPW_OK;
+    SPW_TRY(end_reduction(comm, SPW_OK, err));
+    start_reduction(comm, IALLREDUCE, SPW_OK, reduction->words, SPW_REDUCTION_WORDS);
+    return SPW_OK;
+}
+
+spw_status spw_comm_test(spw_comm *comm, spw_reduction *reduction, bool *done, spw_error *err)
+{
+    spw_transport *transport = comm->transport;
+    if (!(*done = !transport || transport->test(&transport->reduction)))
+        return SPW_OK;
+    if (transport)
+        SPW_TRY(end_reduction(comm, SPW_OK, err));
+    uint64_t *results[] = { reduction->sum, reduction->min, reduction->max };
+    for (size_t op = 0; op <= SPW_OP_MAX; op++)
+        memcpy(results[op], transport ? transport->summary.by[op] : reduction->words,
+               sizeof reduction->words);
+    return SPW_OK;
+}
+
+/* ---- Moving data ---- */
+
+spw_status spw_comm_broadcast(spw_comm *comm, size_t root, void *data, size_t bytes, spw_error *err)
+{
+    if (!comm->transport)
+        return SPW_OK;
+    SPW_TRY(reduce(comm, BROADCAST + CALLS * bytes, SPW_OK, NULL, 0, err));
+    for (size_t done = 0; done < bytes; done += TRANSFER_MAX)
+        perform(comm, (spw_transfer){ SPW_BROADCAST, (char *)data + done,
+                                      SPW_MIN(bytes - done, TRANSFER_MAX), .peer = root });
     return SPW_OK;
 }
 
@@ -113,19 +222,31 @@ spw_status spw_comm_allgather(spw_comm *comm, spw_budget *budget, const uint64_t
                               size_t count, spw_gathered *all, spw_error *err)
 {
     *all = (spw_gathered){ 0 };
-    uint64_t own = count;
-    if (comm->league)
-        SPW_TRY(spw_league_vote(comm, SPW_CALL_GATHER, &own, 1, err));
-    spw_status status = spw_comm_agree(comm, lay_out(comm, budget, own, all, err), err);
-    if (status != SPW_OK || !all->words) {
-        spw_gathered_free(all, budget);
+    uint64_t total = count;
+    SPW_TRY(allreduce(comm, ALLGATHER, SPW_OP_SUM, &total, 1, err));
+    if (total > TRANSFER_MAX / sizeof *words)
+        return spw_fail(err, SPW_EUNSUPPORTED, "the ranks would share %s at once: the limit is 2G",
+                        spw_size_text(total * sizeof *words).text);
+    size_t bytes = total * sizeof *words + (2 * comm->ranks + 1) * sizeof *all->starts;
+    uint64_t *room = spw_alloc(budget, bytes, "what the ranks share", err);
+    spw_status status = spw_comm_agree(comm, room ? SPW_OK : spw_error_status(err), err);
+    if (!room || status != SPW_OK) {
+        spw_free(budget, room, bytes);
         return status;
     }
+
+    *all = (spw_gathered){ room, total, (uint32_t *)(room + total), bytes };
+    uint32_t *starts = all->starts, *counts = starts + comm->ranks + 1;
+    counts[comm->rank] = (uint32_t)count;
+    if (comm->transport)
+        perform(comm, (spw_transfer){ SPW_ALLGATHER, counts, .bytes = sizeof *counts });
+    for (size_t rank = 0; rank < comm->ranks; rank++)
+        starts[rank + 1] = starts[rank] + counts[rank];
     if (count)
-        memcpy(all->words + all->starts[comm->rank], words, count * sizeof *words);
-    spw_spread spread = { (char *)all->words, all->starts, .unit = sizeof *words };
-    if (comm->league)
-        spw_spread_finish(comm, &spread);
+        memcpy(room + starts[comm->rank], words, count * sizeof *words);
+    if (comm->transport)
+        perform(comm, (spw_transfer){ SPW_ALLGATHERV, room, total * sizeof *words, .counts = counts,
+                                      .starts = starts });
     return SPW_OK;
 }
 
@@ -135,54 +256,28 @@ void spw_gathered_free(spw_gathered *all, spw_budget *budget)
     *all = (spw_gathered){ 0 };
 }
 
-static spw_status refuse_overflow(uint64_t bytes, uint64_t capacity, spw_error *err)
-{
-    if (bytes <= SPW_MIN(capacity, TRANSFER_MAX))
-        return SPW_OK;
-    return spw_fail(err, SPW_EINTERNAL, "a rank sent %" PRIu64 " bytes to a buffer of %" PRIu64,
-                    bytes, capacity);
-}
-
-/* The words of a shift's ballot. */
-enum {
-    OUT_BYTES,
-    IN_CAPACITY,
-    MORE,
-    SHIFT_WORDS
-};
-
 spw_status spw_comm_shift(spw_comm *comm, size_t distance, spw_shift *shift, spw_error *err)
 {
-    size_t ranks = comm->ranks;
-    distance %= ranks;
-    if (comm->league) {
-        uint64_t words[SHIFT_WORDS] = { shift->out_bytes, shift->in_capacity, shift->more };
-        SPW_TRY(spw_league_vote(comm, SPW_CALL_SHIFT, words, SHIFT_WORDS, err));
-        const spw_ballot *ballots = comm->league->ballots;
-        for (size_t rank = 0; rank < ranks; rank++) {
-            SPW_TRY(refuse_overflow(ballots[rank].words[OUT_BYTES],
-                                    ballots[(rank + distance) % ranks].words[IN_CAPACITY], err));
-            shift->more |= ballots[rank].words[MORE] != 0;
-        }
-    }
-    if (!comm->league || !distance) {
-        SPW_TRY(refuse_overflow(shift->out_bytes, shift->in_capacity, err));
-        shift->in_bytes = shift->out_bytes;
-        if (shift->in_bytes)
+    size_t ranks = comm->ranks, capacity = SPW_MIN(shift->in_capacity, TRANSFER_MAX);
+    /* The greatest complement is that of the least capacity. */
+    uint64_t most[] = { shift->out_bytes, ~capacity, shift->more };
+    SPW_TRY(allreduce(comm, SHIFT, SPW_OP_MAX, most, SPW_COUNT(most), err));
+    if (most[0] > ~most[1])
+        return spw_fail(err, SPW_EINTERNAL, "a rank sent %" PRIu64 " bytes to a buffer of %" PRIu64,
+                        most[0], ~most[1]);
+    shift->more = most[2];
+    if ((distance %= ranks) == 0) {
+        if ((shift->in_bytes = shift->out_bytes))
             memmove(shift->in, shift->out, shift->in_bytes);
         return SPW_OK;
     }
 
-    spw_link *link = comm->league->link;
-    size_t from = (comm->rank + ranks - distance) % ranks;
-    shift->in_bytes = comm->league->ballots[from].words[OUT_BYTES];
-    spw_transfer in = { .peer = from, .data = shift->in, .bytes = shift->in_bytes };
-    spw_transfer out = { .peer = (comm->rank + distance) % ranks,
-                         .data = (void *)shift->out,
-                         .bytes = shift->out_bytes };
-    link->receive(link, &in);
-    link->send(link, &out);
-    spw_transfer_finish(link, &in);
-    spw_transfer_finish(link, &out);
+    spw_transfer in = { SPW_RECEIVE, shift->in, capacity,
+                        .peer = (comm->rank + ranks - distance) % ranks };
+    comm->transport->start(comm, &in);
+    perform(comm, (spw_transfer){ SPW_SEND, (void *)shift->out, shift->out_bytes,
+                                  .peer = (comm->rank + distance) % ranks });
+    wait_for(comm, &in);
+    shift->in_bytes = in.bytes;
     return SPW_OK;
 }

@@ -1,21 +1,21 @@
 /* The ranks of a job, and what they do together. Only the job's thread, which is worker 0, calls.
  *
  * Every call that takes `err` is collective: all ranks make the same calls in the same order. Each
- * begins with a vote that carries a status, so a rank that fails needs only to unwind to the job,
- * whose spw_comm_agree meets whichever call the others make next. That call returns the failure on
- * all of them, and so does every later one, at once, until spw_comm_recover. */
+ * begins with an allreduce that carries a status, so a rank that fails needs only to unwind to the
+ * job, whose spw_comm_agree meets whichever call the others make next. That call returns the
+ * failure on all of them, and so does every later one, at once, until spw_comm_recover. */
 #pragma once
 
 #include "base/budget.h"
 
 #define SPW_RANKS_MAX 65536
-#define SPW_VOTE_WORDS 16
+#define SPW_REDUCTION_WORDS 16
 
 struct spw_comm {
     size_t rank, ranks;
-    size_t node_ranks;         /* those that share this rank's memory, itself included */
-    size_t cpu_ranks;          /* those that may run on its CPUs */
-    struct spw_league *league; /* private; NULL for a rank alone */
+    size_t node_ranks;               /* those that share this rank's memory, itself included */
+    size_t cpu_ranks;                /* those that may run on its CPUs */
+    struct spw_transport *transport; /* private; NULL for a rank alone */
 };
 
 /* A rank alone. It needs no closing, and its collectives return at once. */
@@ -51,7 +51,7 @@ spw_status spw_comm_broadcast(spw_comm *comm, size_t root, void *data, size_t by
 typedef struct {
     uint64_t *words;
     size_t count; /* over all ranks */
-    uint64_t *starts;
+    uint32_t *starts;
     size_t bytes; /* of the one allocation that holds both */
 } spw_gathered;
 
@@ -65,7 +65,7 @@ typedef struct {
     const void *out;
     size_t out_bytes; /* may be 0 */
     void *in;
-    size_t in_capacity; /* under 2 GiB */
+    size_t in_capacity; /* under 2 GiB, and enough for what any rank sends */
     size_t in_bytes;    /* set to what came */
     bool more;          /* set if any rank's is, so that all can loop until none has more to send */
 } spw_shift;
@@ -73,17 +73,18 @@ typedef struct {
 /* Sends to rank + distance, and receives from rank - distance, both modulo the ranks. */
 spw_status spw_comm_shift(spw_comm *comm, size_t distance, spw_shift *shift, spw_error *err);
 
-/* A vote that does not block. Each rank fills `words`, and all learn the three folds of each. */
+/* An allreduce that does not block. Each rank fills `words`, and all learn three results of each.
+ */
 typedef struct {
-    uint64_t words[SPW_VOTE_WORDS];
-    uint64_t sum[SPW_VOTE_WORDS], min[SPW_VOTE_WORDS], max[SPW_VOTE_WORDS];
-} spw_vote;
+    uint64_t words[SPW_REDUCTION_WORDS];
+    uint64_t sum[SPW_REDUCTION_WORDS], min[SPW_REDUCTION_WORDS], max[SPW_REDUCTION_WORDS];
+} spw_reduction;
 
-/* Casts `vote->words`. Poll the same `vote` until it is done before any other collective, except
- * when unwinding from a failure. A vote moves only while every rank polls, and failures come only
- * through votes, so go on casting and polling even while idle or blocked. */
-spw_status spw_comm_cast(spw_comm *comm, spw_vote *vote, spw_error *err);
-spw_status spw_comm_poll(spw_comm *comm, spw_vote *vote, bool *done, spw_error *err);
+/* Test the same `reduction` until it is done before any other collective, except when unwinding
+ * from a failure. It moves only while every rank tests, and failures come only through collectives,
+ * so go on starting and testing them even while idle or blocked. */
+spw_status spw_comm_iallreduce(spw_comm *comm, spw_reduction *reduction, spw_error *err);
+spw_status spw_comm_test(spw_comm *comm, spw_reduction *reduction, bool *done, spw_error *err);
 
 /* One turn of a polling loop, on any thread, that has waited since `began_ns`. It yields at first,
  * and then sleeps for a small part of the time waited, up to a millisecond. */

@@ -5,22 +5,22 @@
 /* A product then divides any address by the workers of a rank exactly, and does not overflow. */
 #define RECIPROCAL_BITS 46
 
-spw_mailbox *spw_post_mailbox(spw_post *post, size_t worker)
+spw_mailbox *spw_router_mailbox(spw_router *router, size_t worker)
 {
-    return &post->mailboxes[worker];
+    return &router->mailboxes[worker];
 }
 
 /* A counting sort, whose counts end as the header. */
 static void sort_by_worker(spw_mailbox *mailbox, spw_packet *packet)
 {
-    const spw_post *post = mailbox->post;
-    size_t words = post->words, count = packet->whole.count;
-    uint64_t *ends = mailbox->sorted, *to = ends + post->header_words;
-    const uint64_t *from = packet->data + post->header_words;
-    memset(ends, 0, post->header_words * sizeof *ends);
+    const spw_router *router = mailbox->router;
+    size_t words = router->words, count = packet->whole.count;
+    uint64_t *ends = mailbox->sorted, *to = ends + router->header_words;
+    const uint64_t *from = packet->data + router->header_words;
+    memset(ends, 0, router->header_words * sizeof *ends);
     for (size_t i = 0; i < count; i++)
         ends[packet->workers[i]]++;
-    for (size_t worker = 0, start = 0; worker < post->workers; worker++) {
+    for (size_t worker = 0, start = 0; worker < router->workers; worker++) {
         size_t size = ends[worker];
         ends[worker] = start;
         start += size;
@@ -36,56 +36,47 @@ static void sort_by_worker(spw_mailbox *mailbox, spw_packet *packet)
 
 static void dispatch(spw_mailbox *mailbox, size_t route)
 {
-    spw_post *post = mailbox->post;
+    spw_router *router = mailbox->router;
     spw_packet *packet = mailbox->filling[route];
     mailbox->filling[route] = NULL;
     mailbox->filling_count--;
-    if (route < post->workers) {
-        packet->whole.messages = packet->data + post->header_words;
+    if (route < router->workers) {
+        packet->whole.messages = packet->data + router->header_words;
         atomic_store_explicit(&packet->unread, 1, memory_order_relaxed);
-        spw_chute_push(&post->mailboxes[route].inbox, &packet->whole);
+        spw_mpsc_push(&router->mailboxes[route].inbox, &packet->whole);
         return;
     }
-    if (post->header_words)
+    if (router->header_words)
         sort_by_worker(mailbox, packet);
-    size_t words = post->header_words + packet->whole.count * post->words;
-    packet->transfer = (spw_transfer){ .peer = route - post->workers,
-                                       .tag = SPW_TAG_PACKET,
-                                       .data = packet->data,
-                                       .bytes = words * sizeof *packet->data };
-    spw_chute_push(&post->wire.outgoing, &packet->whole);
+    size_t words = router->header_words + packet->whole.count * router->words;
+    packet->transfer = (spw_transfer){ SPW_SEND, packet->data, words * sizeof *packet->data,
+                                       route - router->workers, .tag = SPW_TAG_PACKET };
+    spw_mpsc_push(&router->outgoing, &packet->whole);
 }
 
 static __attribute__((noinline)) spw_packet *next_packet(spw_mailbox *mailbox, size_t route)
 {
     if (mailbox->filling[route])
         dispatch(mailbox, route);
-    /* The packet that came back last is the likeliest to be in a cache. */
-    for (spw_parcel *back = spw_chute_take(&mailbox->returned), *next; back; back = next) {
-        next = back->next;
-        back->next = mailbox->spare;
-        mailbox->spare = back;
-    }
-    spw_parcel *spare = mailbox->spare;
-    if (!spare)
+    spw_packet *packet = spw_mpsc_pop_newest(&mailbox->spare);
+    if (!packet)
         return NULL;
-    mailbox->spare = spare->next;
-    spare->count = 0;
+    packet->whole.count = 0;
     mailbox->filling_count++;
-    return mailbox->filling[route] = spare->packet;
+    return mailbox->filling[route] = packet;
 }
 
 /* Addresses come in no order, so nothing here branches on them. */
-SPW_SPECIALISED size_t send_letters(spw_mailbox *mailbox, const uint64_t *letter, size_t count,
-                                    size_t words)
+SPW_SPECIALISED size_t send(spw_mailbox *mailbox, const uint64_t *message, size_t count,
+                            size_t words)
 {
-    const spw_post *post = mailbox->post;
+    const spw_router *router = mailbox->router;
     spw_packet **filling = mailbox->filling;
-    size_t workers = post->workers, first_address = post->first_address;
-    size_t capacity = post->capacity, header_words = post->header_words;
+    size_t workers = router->workers, first_address = router->comm->rank * workers;
+    size_t capacity = router->capacity, header_words = router->header_words;
     uint64_t reciprocal = spw_div_up(UINT64_C(1) << RECIPROCAL_BITS, workers);
-    for (size_t i = 0; i < count; i++, letter += words + 1) {
-        size_t to = letter[words], rank = to * reciprocal >> RECIPROCAL_BITS,
+    for (size_t i = 0; i < count; i++, message += words + 1) {
+        size_t to = message[words], rank = to * reciprocal >> RECIPROCAL_BITS,
                local = to - first_address;
         size_t route = local ^ ((local ^ (workers + rank)) & -(size_t)(local >= workers));
         spw_packet *packet = filling[route];
@@ -95,17 +86,17 @@ SPW_SPECIALISED size_t send_letters(spw_mailbox *mailbox, const uint64_t *letter
         size_t place = packet->whole.count++;
         if (header_words)
             packet->workers[place] = (uint16_t)(to - rank * workers);
-        memcpy(packet->data + header_words + place * words, letter, words * sizeof *letter);
+        memcpy(packet->data + header_words + place * words, message, words * sizeof *message);
     }
     return count;
 }
 
-size_t spw_post_send(spw_mailbox *mailbox, const uint64_t *letters, size_t count)
+size_t spw_mailbox_send(spw_mailbox *mailbox, const uint64_t *addressed, size_t count)
 {
-    size_t words = mailbox->post->words;
-    return words == 3   ? send_letters(mailbox, letters, count, 3)
-           : words == 4 ? send_letters(mailbox, letters, count, 4)
-                        : send_letters(mailbox, letters, count, words);
+    size_t words = mailbox->router->words;
+    return words == 3   ? send(mailbox, addressed, count, 3)
+           : words == 4 ? send(mailbox, addressed, count, 4)
+                        : send(mailbox, addressed, count, words);
 }
 
 static bool dawdles(spw_mailbox *mailbox)
@@ -113,57 +104,41 @@ static bool dawdles(spw_mailbox *mailbox)
     return mailbox->seed && spw_random_below(&mailbox->seed, 2);
 }
 
-static void pump(spw_mailbox *mailbox)
+static void progress(spw_mailbox *mailbox)
 {
-    spw_post *post = mailbox->post;
-    if (post->comm->league && mailbox == post->mailboxes && !dawdles(mailbox))
-        spw_wire_pump(post);
+    spw_router *router = mailbox->router;
+    if (router->comm->transport && mailbox == router->mailboxes && !dawdles(mailbox))
+        spw_router_progress(router);
 }
 
-void spw_post_flush(spw_mailbox *mailbox)
+void spw_mailbox_flush(spw_mailbox *mailbox)
 {
     if (!mailbox->filling_count)
         return;
     for (size_t route = 0; mailbox->filling_count; route++)
         if (mailbox->filling[route])
             dispatch(mailbox, route);
-    pump(mailbox);
+    progress(mailbox);
 }
 
-/* Ends the reading of one parcel, and begins that of the next. */
-static const spw_parcel *read_next(spw_mailbox *mailbox, bool wanted)
+const spw_segment *spw_mailbox_next(spw_mailbox *mailbox)
 {
     spw_packet *packet = mailbox->reading ? mailbox->reading->packet : NULL;
     if (packet && --packet->unread == 0)
-        spw_chute_push(packet->home, &packet->whole);
-    return mailbox->reading = wanted ? spw_chute_next(&mailbox->inbox, &mailbox->ready) : NULL;
+        spw_mpsc_push(packet->home, &packet->whole);
+    return mailbox->reading = spw_mpsc_pop(&mailbox->inbox);
 }
 
-/* Lets what has just come overtake the parcels that are ready. */
-static void shuffle(spw_mailbox *mailbox)
+size_t spw_mailbox_receive(spw_mailbox *mailbox, const uint64_t **messages)
 {
-    for (spw_parcel *parcel = spw_chute_take(&mailbox->inbox), *next; parcel; parcel = next) {
-        spw_parcel **at = &mailbox->ready;
-        while (*at && dawdles(mailbox))
-            at = &(*at)->next;
-        next = parcel->next;
-        parcel->next = *at;
-        *at = parcel;
+    progress(mailbox);
+    if (!spw_mailbox_next(mailbox))
+        return 0;
+    if (dawdles(mailbox)) { /* the segment is delayed, and others overtake it */
+        spw_mpsc_push(&mailbox->inbox, mailbox->reading);
+        mailbox->reading = NULL;
+        return 0;
     }
-}
-
-size_t spw_post_receive(spw_mailbox *mailbox, const uint64_t **messages)
-{
-    pump(mailbox);
-    if (mailbox->seed)
-        shuffle(mailbox);
-    const spw_parcel *parcel = read_next(mailbox, !dawdles(mailbox));
-    *messages = parcel ? parcel->messages : NULL;
-    return parcel ? parcel->count : 0;
-}
-
-void spw_mailbox_discard(spw_mailbox *mailbox)
-{
-    while (read_next(mailbox, true))
-        continue;
+    *messages = mailbox->reading->messages;
+    return mailbox->reading->count;
 }

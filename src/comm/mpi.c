@@ -1,64 +1,80 @@
-/* The back end for MPI. */
+/* The transport over MPI. */
 #include <sched.h>
 #include <stdlib.h>
 
 #include "base/util.h"
-#include "comm/link.h"
+#include "comm/transport.h"
 #include "spillway_mpi.h"
 
 typedef struct {
-    spw_comm comm; /* first, as spw_mpi_close needs */
-    spw_link link;
+    spw_comm comm; /* first, so that it leads back here */
+    spw_transport transport;
     MPI_Comm world;
+    MPI_Datatype summary;
+    MPI_Op combine;
 } member;
 
-_Static_assert(sizeof(MPI_Request) <= sizeof(uint64_t), "a transfer holds a request in one word");
+_Static_assert(sizeof(MPI_Request) <= sizeof(uint64_t), "a transfer holds its request in one word");
 
-static MPI_Comm world_of(spw_link *link)
+/* NOLINTNEXTLINE(readability-non-const-parameter): MPI sets the signature. */
+static void combine(void *from, void *into, int *count, MPI_Datatype *type)
 {
-    return ((member *)((char *)link - offsetof(member, link)))->world;
+    (void)type;
+    for (int i = 0; i < *count; i++)
+        spw_summary_combine((spw_summary *)into + i, (spw_summary *)from + i);
 }
 
-static MPI_Request *request_of(spw_transfer *transfer)
+/* NOLINTBEGIN(clang-analyzer-optin.mpi.MPI-Checker): `test` ends each transfer. */
+static void start(spw_comm *comm, spw_transfer *transfer)
 {
-    return (MPI_Request *)&transfer->request;
-}
-
-/* NOLINTBEGIN(clang-analyzer-optin.mpi.MPI-Checker): a request is ended by is_done. */
-static void begin_send(spw_link *link, spw_transfer *transfer)
-{
-    (transfer->tag == SPW_TAG_PACKET ? MPI_Issend : MPI_Isend)(
-        transfer->data, (int)transfer->bytes, MPI_BYTE, (int)transfer->peer, (int)transfer->tag,
-        world_of(link), request_of(transfer));
-}
-
-static void begin_receive(spw_link *link, spw_transfer *transfer)
-{
-    MPI_Irecv(transfer->data, (int)transfer->bytes, MPI_BYTE, (int)transfer->peer,
-              (int)transfer->tag, world_of(link), request_of(transfer));
+    const member *self = (member *)comm;
+    MPI_Request *handle = (MPI_Request *)&transfer->handle;
+    void *data = transfer->data;
+    int bytes = (int)transfer->bytes, peer = (int)transfer->peer, tag = transfer->tag;
+    switch (transfer->kind) {
+    case SPW_SEND:
+        (tag == SPW_TAG_PACKET ? MPI_Issend : MPI_Isend)(data, bytes, MPI_BYTE, peer, tag,
+                                                         self->world, handle);
+        break;
+    case SPW_RECEIVE:
+        MPI_Irecv(data, bytes, MPI_BYTE, peer, tag, self->world, handle);
+        break;
+    case SPW_ALLREDUCE:
+        MPI_Iallreduce(MPI_IN_PLACE, data, 1, self->summary, self->combine, self->world, handle);
+        break;
+    case SPW_BROADCAST:
+        MPI_Ibcast(data, bytes, MPI_BYTE, peer, self->world, handle);
+        break;
+    case SPW_ALLGATHER:
+        MPI_Iallgather(MPI_IN_PLACE, 0, MPI_BYTE, data, bytes, MPI_BYTE, self->world, handle);
+        break;
+    case SPW_ALLGATHERV:
+        MPI_Iallgatherv(MPI_IN_PLACE, 0, MPI_UINT64_T, data, (const int *)transfer->counts,
+                        (const int *)transfer->starts, MPI_UINT64_T, self->world, handle);
+    }
 }
 /* NOLINTEND(clang-analyzer-optin.mpi.MPI-Checker) */
 
-/* A request that is done becomes null, and a null one tests as done. */
-static bool is_done(spw_link *link, spw_transfer *transfer)
+static bool test(spw_transfer *transfer)
 {
-    (void)link;
-    int done;
-    MPI_Test(request_of(transfer), &done, MPI_STATUS_IGNORE);
+    int done, bytes;
+    MPI_Status status;
+    MPI_Test((MPI_Request *)&transfer->handle, &done, &status);
+    if (done && transfer->kind == SPW_RECEIVE) {
+        MPI_Get_count(&status, MPI_BYTE, &bytes);
+        transfer->bytes = (size_t)bytes;
+    }
     return done;
 }
 
-static bool peek(spw_link *link, spw_transfer *transfer)
+static bool probe(spw_comm *comm, size_t *sender)
 {
-    int found, bytes;
+    int found;
     MPI_Status status;
-    MPI_Iprobe(MPI_ANY_SOURCE, SPW_TAG_PACKET, world_of(link), &found, &status);
-    if (!found)
-        return false;
-    MPI_Get_count(&status, MPI_BYTE, &bytes);
-    transfer->peer = (size_t)status.MPI_SOURCE;
-    transfer->bytes = (size_t)bytes;
-    return true;
+    MPI_Iprobe(MPI_ANY_SOURCE, SPW_TAG_PACKET, ((member *)comm)->world, &found, &status);
+    if (found)
+        *sender = (size_t)status.MPI_SOURCE;
+    return found;
 }
 
 /* Counts the ranks on this node, and the most of them that may run on any one of this rank's CPUs.
@@ -82,46 +98,42 @@ static void survey_node(MPI_Comm world, spw_comm *comm)
             comm->cpu_ranks = SPW_MAX(comm->cpu_ranks, (size_t)users[cpu]);
 }
 
-static spw_status check_thread_level(spw_error *err)
+spw_status spw_mpi_open(MPI_Comm ranks, spw_comm **comm, spw_error *err)
 {
-    int started, level = MPI_THREAD_SINGLE;
+    int started, level = MPI_THREAD_SINGLE, rank, size;
     MPI_Initialized(&started);
     if (started)
         MPI_Query_thread(&level);
-    if (level >= MPI_THREAD_FUNNELED)
-        return SPW_OK;
-    return spw_fail(err, SPW_EUNSUPPORTED,
-                    "spillway needs MPI_Init_thread to grant MPI_THREAD_FUNNELED or more");
-}
+    if (level < MPI_THREAD_FUNNELED)
+        return spw_fail(err, SPW_EUNSUPPORTED,
+                        "spillway needs MPI_Init_thread to grant MPI_THREAD_FUNNELED or more");
+    MPI_Comm_rank(ranks, &rank);
+    MPI_Comm_size(ranks, &size);
+    if (size > SPW_RANKS_MAX)
+        return spw_fail(err, SPW_EUNSUPPORTED, "%d ranks are too many: the limit is %d", size,
+                        SPW_RANKS_MAX);
 
-spw_status spw_mpi_open(MPI_Comm ranks, spw_comm **comm, spw_error *err)
-{
-    SPW_TRY(check_thread_level(err));
-    member self = { .link = { begin_send, begin_receive, is_done, peek } };
-    int rank, size;
-    MPI_Comm_dup(ranks, &self.world);
-    MPI_Comm_set_errhandler(self.world, MPI_ERRORS_ARE_FATAL);
-    MPI_Comm_rank(self.world, &rank);
-    MPI_Comm_size(self.world, &size);
-    self.comm = (spw_comm){ .rank = (size_t)rank, .ranks = (size_t)size };
-    survey_node(self.world, &self.comm);
-
-    /* This is what a rank gets if only another one fails. */
-    spw_error_set(err, SPW_ENOMEM, "the system refused to allocate memory");
-    member *made = malloc(sizeof *made);
-    if (made)
-        *made = self;
-    int ready = made && spw_comm_open(&made->comm, &made->link, err) == SPW_OK;
-    MPI_Allreduce(MPI_IN_PLACE, &ready, 1, MPI_INT, MPI_MIN, self.world);
-    if (made && ready) {
-        *comm = &made->comm;
-        return SPW_OK;
+    MPI_Comm world;
+    MPI_Comm_dup(ranks, &world);
+    MPI_Comm_set_errhandler(world, MPI_ERRORS_ARE_FATAL);
+    member *self = malloc(sizeof *self);
+    int ready = self != NULL;
+    MPI_Allreduce(MPI_IN_PLACE, &ready, 1, MPI_INT, MPI_MIN, world);
+    if (!self || !ready) {
+        free(self);
+        MPI_Comm_free(&world);
+        return spw_fail_memory(err);
     }
-    if (made)
-        spw_comm_close(&made->comm);
-    free(made);
-    MPI_Comm_free(&self.world);
-    return spw_error_status(err);
+    *self = (member){ .comm = { .rank = (size_t)rank, .ranks = (size_t)size },
+                      .transport = { .start = start, .test = test, .probe = probe },
+                      .world = world };
+    self->comm.transport = size > 1 ? &self->transport : NULL;
+    survey_node(world, &self->comm);
+    MPI_Type_contiguous(sizeof(spw_summary), MPI_BYTE, &self->summary);
+    MPI_Type_commit(&self->summary);
+    MPI_Op_create(combine, true, &self->combine);
+    *comm = &self->comm;
+    return SPW_OK;
 }
 
 void spw_mpi_close(spw_comm *comm)
@@ -129,7 +141,8 @@ void spw_mpi_close(spw_comm *comm)
     if (!comm)
         return;
     member *self = (member *)comm;
-    spw_comm_close(comm);
+    MPI_Op_free(&self->combine);
+    MPI_Type_free(&self->summary);
     MPI_Comm_free(&self->world);
     free(self);
 }

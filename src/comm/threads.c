@@ -5,7 +5,7 @@
 #include <string.h>
 
 #include "base/util.h"
-#include "comm/link.h"
+#include "comm/transport.h"
 
 typedef struct member member;
 
@@ -13,6 +13,7 @@ typedef struct {
     spw_rank_fn *body;
     void *context;
     member *members;
+    atomic_size_t arrived; /* at collectives, in all */
     enum {
         WAIT,
         GO,
@@ -21,10 +22,11 @@ typedef struct {
 } team;
 
 struct member {
-    spw_link link;
-    spw_comm comm;
+    spw_comm comm; /* first, so that it leads back here */
+    spw_transport transport;
     team *team;
     pthread_t thread;
+    spw_transfer *collective;
     /* Transfers to this rank that wait for their other half, oldest first. While a send waits, its
      * `peer` is the sender. */
     pthread_mutex_t lock;
@@ -36,53 +38,72 @@ static void meet(member *receiver, spw_transfer *transfer)
 {
     pthread_mutex_lock(&receiver->lock);
     spw_transfer **at = &receiver->waiting;
-    while (*at && ((*at)->sending == transfer->sending || (*at)->peer != transfer->peer ||
+    while (*at && ((*at)->kind == transfer->kind || (*at)->peer != transfer->peer ||
                    (*at)->tag != transfer->tag))
         at = &(*at)->next;
     spw_transfer *other = *at;
-    transfer->next = NULL;
-    transfer->done = other != NULL;
     *at = other ? other->next : transfer;
     pthread_mutex_unlock(&receiver->lock);
     if (!other)
         return;
-    const spw_transfer *out = transfer->sending ? transfer : other;
-    if (out->bytes)
-        memcpy((transfer->sending ? other : transfer)->data, out->data, out->bytes);
-    other->done = true;
+    spw_transfer *out = transfer->kind == SPW_SEND ? transfer : other;
+    spw_transfer *in = transfer->kind == SPW_SEND ? other : transfer;
+    if ((in->bytes = out->bytes))
+        memcpy(in->data, out->data, out->bytes);
+    in->done = out->done = true;
 }
 
-static void begin_send(spw_link *link, spw_transfer *transfer)
+/* The last rank to arrive builds the result in the root's data, and copies it to the others. */
+static void complete(const member *members, size_t ranks, const spw_transfer *own)
 {
-    member *self = (member *)link, *receiver = &self->team->members[transfer->peer];
-    transfer->sending = true;
-    transfer->peer = self->comm.rank;
-    meet(receiver, transfer);
+    char *result = members[own->peer].collective->data;
+    for (size_t rank = 1; rank < ranks && own->kind != SPW_BROADCAST; rank++) {
+        const char *data = members[rank].collective->data;
+        size_t offset = own->starts ? own->starts[rank] * sizeof(uint64_t) : rank * own->bytes;
+        if (own->kind == SPW_ALLREDUCE)
+            spw_summary_combine((spw_summary *)result, (const spw_summary *)data);
+        else
+            memcpy(result + offset, data + offset,
+                   own->counts ? own->counts[rank] * sizeof(uint64_t) : own->bytes);
+    }
+    for (size_t rank = 0; rank < ranks; rank++)
+        memmove(members[rank].collective->data, result,
+                own->bytes * (own->kind == SPW_ALLGATHER ? ranks : 1));
+    for (size_t rank = 0; rank < ranks; rank++)
+        members[rank].collective->done = true;
 }
 
-static void begin_receive(spw_link *link, spw_transfer *transfer)
+static void start(spw_comm *comm, spw_transfer *transfer)
 {
-    transfer->sending = false;
-    meet((member *)link, transfer);
+    member *self = (member *)comm;
+    team *all = self->team;
+    if (transfer->kind == SPW_SEND) {
+        member *receiver = &all->members[transfer->peer];
+        transfer->peer = comm->rank;
+        meet(receiver, transfer);
+    } else if (transfer->kind == SPW_RECEIVE) {
+        meet(self, transfer);
+    } else {
+        self->collective = transfer;
+        if (++all->arrived % comm->ranks == 0)
+            complete(all->members, comm->ranks, transfer);
+    }
 }
 
-static bool is_done(spw_link *link, spw_transfer *transfer)
+static bool test(spw_transfer *transfer)
 {
-    (void)link;
     return transfer->done;
 }
 
-static bool peek(spw_link *link, spw_transfer *transfer)
+static bool probe(spw_comm *comm, size_t *sender)
 {
-    member *self = (member *)link;
+    member *self = (member *)comm;
     pthread_mutex_lock(&self->lock);
     const spw_transfer *found = self->waiting;
-    while (found && !(found->sending && found->tag == SPW_TAG_PACKET))
+    while (found && !(found->kind == SPW_SEND && found->tag == SPW_TAG_PACKET))
         found = found->next;
-    if (found) {
-        transfer->peer = found->peer;
-        transfer->bytes = found->bytes;
-    }
+    if (found)
+        *sender = found->peer;
     pthread_mutex_unlock(&self->lock);
     return found;
 }
@@ -99,30 +120,26 @@ static void *serve(void *argument)
 
 spw_status spw_run_ranks(size_t ranks, spw_rank_fn *body, void *context, spw_error *err)
 {
-    team all = { body, context, calloc(ranks, sizeof(member)), WAIT };
+    team all = { body, context, calloc(ranks, sizeof(member)), .signal = WAIT };
     if (!all.members)
         return spw_fail_memory(err);
-    spw_status status = SPW_OK;
     size_t ready = 0;
     for (; ready < ranks; ready++) {
         member *next = &all.members[ready];
-        *next = (member){ .link = { begin_send, begin_receive, is_done, peek },
-                          .comm = { ready, ranks, .node_ranks = ranks, .cpu_ranks = ranks },
-                          .team = &all,
-                          .lock = PTHREAD_MUTEX_INITIALIZER };
-        status = spw_comm_open(&next->comm, &next->link, err);
-        if (status == SPW_OK && ready && pthread_create(&next->thread, NULL, serve, next) != 0)
-            status = spw_fail(err, SPW_ENOMEM, "the system allows %zu of %zu ranks", ready, ranks);
-        if (status != SPW_OK)
+        *next =
+            (member){ .comm = { ready, ranks, ranks, ranks, ranks > 1 ? &next->transport : NULL },
+                      .transport = { .start = start, .test = test, .probe = probe },
+                      .team = &all,
+                      .lock = PTHREAD_MUTEX_INITIALIZER };
+        if (ready && pthread_create(&next->thread, NULL, serve, next) != 0)
             break;
     }
-    all.signal = status == SPW_OK ? GO : GIVE_UP;
-    if (ready)
-        serve(&all.members[0]);
+    all.signal = ready == ranks ? GO : GIVE_UP;
+    serve(&all.members[0]);
     for (size_t rank = 1; rank < ready; rank++)
         pthread_join(all.members[rank].thread, NULL);
-    for (size_t rank = 0; rank < ranks; rank++)
-        spw_comm_close(&all.members[rank].comm);
     free(all.members);
-    return status;
+    if (ready < ranks)
+        return spw_fail(err, SPW_ENOMEM, "the system allows %zu of %zu ranks", ready, ranks);
+    return SPW_OK;
 }

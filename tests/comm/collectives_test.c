@@ -26,29 +26,29 @@ static void expect_words(const uint64_t *words, size_t rank, size_t count)
             ck_abort_msg("word %zu of rank %zu is wrong", i, rank);
 }
 
-static void expect_folded(const spw_comm *comm, spw_op op, const uint64_t *words, size_t count)
+static void expect_reduced(const spw_comm *comm, spw_op op, const uint64_t *words, size_t count)
 {
     for (size_t i = 0; i < count; i++) {
-        uint64_t folds[] = { [SPW_OP_SUM] = 0, [SPW_OP_MIN] = UINT64_MAX, [SPW_OP_MAX] = 0 };
+        uint64_t results[] = { [SPW_OP_SUM] = 0, [SPW_OP_MIN] = UINT64_MAX, [SPW_OP_MAX] = 0 };
         for (size_t rank = 0; rank < comm->ranks; rank++) {
-            folds[SPW_OP_SUM] += word_of(rank, i);
-            folds[SPW_OP_MIN] = SPW_MIN(folds[SPW_OP_MIN], word_of(rank, i));
-            folds[SPW_OP_MAX] = SPW_MAX(folds[SPW_OP_MAX], word_of(rank, i));
+            results[SPW_OP_SUM] += word_of(rank, i);
+            results[SPW_OP_MIN] = SPW_MIN(results[SPW_OP_MIN], word_of(rank, i));
+            results[SPW_OP_MAX] = SPW_MAX(results[SPW_OP_MAX], word_of(rank, i));
         }
-        if (words[i] != folds[op])
-            ck_abort_msg("word %zu of %zu is wrong in fold %d", i, count, fold);
+        if (words[i] != results[op])
+            ck_abort_msg("word %zu of %zu is wrong in operation %d", i, count, op);
     }
 }
 
-static spw_status try_fold(spw_comm *comm, spw_error *err)
+static spw_status try_allreduce(spw_comm *comm, spw_error *err)
 {
-    static const size_t counts[] = { 1, SPW_VOTE_WORDS, SPW_VOTE_WORDS + 1, WORDS_MAX };
+    static const size_t counts[] = { 1, SPW_REDUCTION_WORDS, SPW_REDUCTION_WORDS + 1, WORDS_MAX };
     uint64_t words[WORDS_MAX];
     for (size_t i = 0; i < SPW_COUNT(counts); i++) {
         spw_op op = (spw_op)((i + comm->ranks) % 3);
         fill(words, comm->rank, counts[i]);
         SPW_TRY(spw_comm_allreduce(comm, op, words, counts[i], err));
-        expect_folded(comm, op, words, counts[i]);
+        expect_reduced(comm, op, words, counts[i]);
     }
     return SPW_OK;
 }
@@ -108,23 +108,23 @@ static spw_status try_shift(spw_comm *comm, spw_error *err)
     return SPW_OK;
 }
 
-static spw_status try_vote(spw_comm *comm, spw_error *err)
+static spw_status try_iallreduce(spw_comm *comm, spw_error *err)
 {
-    spw_vote vote;
-    fill(vote.words, comm->rank, SPW_VOTE_WORDS);
-    SPW_TRY(spw_comm_cast(comm, &vote, err));
+    spw_reduction reduction;
+    fill(reduction.words, comm->rank, SPW_REDUCTION_WORDS);
+    SPW_TRY(spw_comm_iallreduce(comm, &reduction, err));
     uint64_t began = spw_now_ns();
     for (bool done = false; !done; spw_nap(began))
-        SPW_TRY(spw_comm_poll(comm, &vote, &done, err));
-    expect_folded(comm, SPW_OP_SUM, vote.sum, SPW_VOTE_WORDS);
-    expect_folded(comm, SPW_OP_MIN, vote.min, SPW_VOTE_WORDS);
-    expect_folded(comm, SPW_OP_MAX, vote.max, SPW_VOTE_WORDS);
+        SPW_TRY(spw_comm_test(comm, &reduction, &done, err));
+    expect_reduced(comm, SPW_OP_SUM, reduction.sum, SPW_REDUCTION_WORDS);
+    expect_reduced(comm, SPW_OP_MIN, reduction.min, SPW_REDUCTION_WORDS);
+    expect_reduced(comm, SPW_OP_MAX, reduction.max, SPW_REDUCTION_WORDS);
     return SPW_OK;
 }
 
-static spw_status (*const collectives[])(spw_comm *, spw_error *) = { try_fold, try_broadcast,
+static spw_status (*const collectives[])(spw_comm *, spw_error *) = { try_allreduce, try_broadcast,
                                                                       try_gather, try_shift,
-                                                                      try_vote };
+                                                                      try_iallreduce };
 
 static void try_all(void *context, spw_comm *comm)
 {
@@ -173,25 +173,25 @@ END_TEST
 static void fail_inside(void *context, spw_comm *comm)
 {
     spw_error err;
-    spw_vote vote;
+    spw_reduction reduction;
     spw_status status = gather_within(comm, comm->rank == 2 ? 16 : SPW_MIB, &err);
     expect_failure(comm, status, &err, SPW_ENOMEM, "rank 2: ");
 
-    /* With a vote of its own under way. */
+    /* With a reduction of its own under way. */
     if (comm->rank == 0) {
-        fill(vote.words, 0, SPW_VOTE_WORDS);
-        ck_assert_ok(spw_comm_cast(comm, &vote, &err), err);
+        fill(reduction.words, 0, SPW_REDUCTION_WORDS);
+        ck_assert_ok(spw_comm_iallreduce(comm, &reduction, &err), err);
         status = spw_fail(&err, SPW_EIO, "unreadable");
     } else {
-        ck_assert_ok(try_vote(comm, &err), err);
-        status = try_vote(comm, &err);
+        ck_assert_ok(try_iallreduce(comm, &err), err);
+        status = try_iallreduce(comm, &err);
     }
     expect_failure(comm, status, &err, SPW_EIO, "rank 0: unreadable");
 
-    status = comm->rank ? try_shift(comm, &err) : try_fold(comm, &err);
+    status = comm->rank ? try_shift(comm, &err) : try_allreduce(comm, &err);
     expect_failure(comm, status, &err, SPW_EINTERNAL, "out of step");
 
-    spw_shift shift = { &vote, sizeof vote, &err, comm->rank ? sizeof err : 1, 0, false };
+    spw_shift shift = { &reduction, sizeof reduction, &err, comm->rank ? sizeof err : 1, 0, false };
     status = spw_comm_shift(comm, 1, &shift, &err);
     expect_failure(comm, status, &err, SPW_EINTERNAL, "to a buffer of 1");
     try_all(context, comm);

@@ -4,8 +4,6 @@
 
 #define USE "the workers of hda"
 #define SIEVE_BYTES_MAX (1024 * SPW_MIB)
-#define PACKET_BYTES (16 * SPW_KIB)
-#define SPARE_PACKETS_MAX 256
 /* Enough to sort efficiently, and little enough that no sender waits for long. */
 #define STINT_WORDS ((size_t)1 << 19)
 #define MARK_BITS_MAX 8
@@ -57,7 +55,7 @@ static void hda_close(void *engine)
     spw_hda_search *hda = engine;
     if (!hda)
         return;
-    spw_post_close(hda->post);
+    spw_router_close(hda->router);
     free_buffers(hda);
     for (size_t i = 0; i < hda->worker_count && hda->workers[i]; i++)
         free_worker(hda, hda->workers[i]);
@@ -80,7 +78,7 @@ static spw_status add_worker(spw_hda_search *hda, size_t index, spw_error *err)
     w->index = index;
     w->address = hda->comm->rank * hda->worker_count + index;
     w->counters = &hda->search->context.meter->counters[index];
-    w->mailbox = spw_post_mailbox(hda->post, index);
+    w->mailbox = spw_router_mailbox(hda->router, index);
     w->slice = 1;
     w->least_sent = SPW_NO_F;
     for (size_t b = 0; b < SPW_WORK_BUFFERS; b++)
@@ -100,12 +98,12 @@ static spw_status add_worker(spw_hda_search *hda, size_t index, spw_error *err)
 
 /* The store takes all that the budget has left, so the rest is set aside first. Marks keep most
  * duplicates from being generated, so the tuned path does without sieves. */
-static spw_status open_store(spw_hda_search *hda, uint64_t *post_bytes, spw_error *err)
+static spw_status open_store(spw_hda_search *hda, uint64_t *packet_bytes, spw_error *err)
 {
     const spw_context *context = &hda->search->context;
     uint64_t room = spw_budget_left(hda->budget), cap = context->options->store_memory;
     uint64_t allowance = cap ? SPW_MIN(cap, room) : room;
-    size_t threads = spw_pool_size(context->pool), routes = threads + hda->comm->ranks;
+    size_t threads = spw_pool_size(context->pool), ranks = hda->comm->ranks;
     hda->sieve_bytes = hda->is_marked ? 0 : SPW_MIN(allowance / 4, threads * SIEVE_BYTES_MAX);
     if (hda->sieve_bytes && !(hda->sieves = spw_alloc(hda->budget, hda->sieve_bytes, USE, err)))
         return spw_error_status(err);
@@ -115,12 +113,12 @@ static spw_status open_store(spw_hda_search *hda, uint64_t *post_bytes, spw_erro
         layout.g_mask = ~spw_low_bits(SPW_TAG_BITS);
     }
 
-    uint64_t plenty = threads * (routes + SPARE_PACKETS_MAX) * (PACKET_BYTES + SPW_KIB);
-    *post_bytes = routes == 2 ? 0 : SPW_MIN(room / 16, plenty);
-    SPW_TRY(spw_budget_take(hda->budget, *post_bytes, "the workers' packets", err));
+    *packet_bytes =
+        threads * ranks == 1 ? 0 : SPW_MIN(room / 16, spw_router_plenty(threads, ranks));
+    SPW_TRY(spw_budget_take(hda->budget, *packet_bytes, "the workers' packets", err));
     spw_status status =
         spw_store_new(&hda->search->context, hda->search->disk, &layout, &hda->store, err);
-    spw_budget_give(hda->budget, *post_bytes);
+    spw_budget_give(hda->budget, *packet_bytes);
     SPW_TRY(status);
     spw_store_withhold(hda->store, hda->sieve_bytes);
     hda->shape = *spw_store_shape_of(hda->store);
@@ -132,14 +130,13 @@ static spw_status open_store(spw_hda_search *hda, uint64_t *post_bytes, spw_erro
 static spw_status set_up(spw_hda_search *hda, spw_reader *saved, spw_error *err)
 {
     SPW_TRY(spw_hash_init(&hda->hash, &hda->search->context, hda->domain, err));
-    spw_post_shape post = { .words = hda->words + 1, .seed = hda->mode.seed };
-    SPW_TRY(open_store(hda, &post.bytes, err));
+    spw_router_shape shape = { .words = hda->words + 1, .seed = hda->mode.seed };
+    SPW_TRY(open_store(hda, &shape.bytes, err));
 
     uint64_t workers = hda->shape.workers;
     SPW_TRY(spw_comm_allreduce(hda->comm, SPW_OP_MIN, &workers, 1, err));
-    post.workers = workers;
-    post.spare = SPW_MIN(post.bytes / workers / PACKET_BYTES * 3 / 4, SPARE_PACKETS_MAX);
-    SPW_TRY(spw_post_open(hda->comm, hda->budget, &post, &hda->post, err));
+    shape.workers = workers;
+    SPW_TRY(spw_router_open(hda->comm, hda->budget, &shape, &hda->router, err));
     if (!(hda->workers = spw_alloc(hda->budget, workers * sizeof *hda->workers, USE, err)))
         return spw_error_status(err);
     hda->worker_count = workers;
@@ -254,7 +251,7 @@ static spw_status hda_run(void *engine, spw_outcome *outcome, bool *finished, sp
     for (size_t i = 0; i < hda->worker_count; i++)
         hda->workers[i]->order = hda->order;
 
-    /* No rank may send until all have their posts. */
+    /* No rank may send until all have their routers. */
     SPW_TRY(spw_comm_agree(hda->comm, SPW_OK, err));
     SPW_TRY(hda->mode.in_turn
                 ? run_in_turn(hda, err)

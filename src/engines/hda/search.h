@@ -1,13 +1,13 @@
 /* The inside of the engine. docs/internals/hda.md describes the method.
  *
- * A node passes through these places. Its parent's worker puts it in an outbox, and posts it to its
+ * A node passes through these places. Its parent's worker puts it in an outbox, and sends it to its
  * owner. That piles it, unchecked, in a bucket of OPEN. A sweep sorts the bucket and subtracts
  * CLOSED from it; what is left joins CLOSED, and goes back to OPEN as ready. A batch of ready nodes
  * is then expanded, a slice at a time. Each of these is a short step, between which the worker
  * receives its messages. */
 #pragma once
 
-#include "comm/post.h"
+#include "comm/mailbox.h"
 #include "engines/hda/hash.h"
 #include "engines/hda/hda.h"
 #include "engines/hda/node.h"
@@ -137,11 +137,11 @@ typedef struct {
     enum {
         SPW_WAVE_RESTING,
         SPW_WAVE_ASKING,
-        SPW_WAVE_VOTING
+        SPW_WAVE_REDUCING
     } stage;
     uint64_t next_flags;
     unsigned rested; /* steps */
-    spw_vote vote;
+    spw_reduction reduction;
     bool finished;
 } spw_waves;
 
@@ -155,7 +155,7 @@ struct spw_hda_search {
     spw_hash hash;
     spw_store *store;
     spw_store_shape shape;
-    spw_post *post;
+    spw_router *router;
     size_t words;   /* of a record */
     size_t stint;   /* records to sort or merge in one step */
     bool is_marked; /* it takes the domain's tuned path */
@@ -182,7 +182,7 @@ struct spw_hda_search {
     spw_waves waves;
 };
 
-/* A worker that is alone needs no hash and no post. */
+/* A worker that is alone needs no hash and no router. */
 static inline bool spw_hda_is_alone(const spw_hda_search *hda)
 {
     return hda->worker_count * hda->comm->ranks == 1;
@@ -264,7 +264,7 @@ spw_status spw_hda_count_below(spw_hda_worker *w, uint64_t f, uint64_t *count, s
 spw_status spw_hda_begin_check(spw_hda_worker *w, spw_bucket *bucket, spw_error *err);
 spw_status spw_hda_step_sweep(spw_hda_worker *w, spw_error *err);
 
-/* If the store is crowded, folds the worker's runs, and may begin a merge of open ones. */
+/* If the store is crowded, results the worker's runs, and may begin a merge of open ones. */
 spw_status spw_hda_relieve_index(spw_hda_worker *w, spw_error *err);
 /* Ends a sweep early, and keeps what it has done. */
 spw_status spw_hda_cut_sweep(spw_hda_worker *w, spw_error *err);

@@ -10,7 +10,7 @@
 /* Steps of worker 0 between waves, unless someone is waiting. */
 #define REST_STEPS 64
 
-/* The words of a vote. */
+/* The words of a reduction. */
 enum {
     UNRECEIVED, /* one for each colour */
     LEAST = UNRECEIVED + 2,
@@ -38,7 +38,7 @@ void spw_hda_answer_wave(spw_hda_worker *w)
     if ((order ^ w->order) & SPW_ORDER_COLOUR)
         w->least_sent = SPW_NO_F;
     w->order = order;
-    spw_post_flush(w->mailbox);
+    spw_mailbox_flush(w->mailbox);
     w->report = w->tally;
     w->report.least = SPW_MIN(least_held(w), w->least_sent);
     w->report.is_busy = w->outbox.count || w->batch.count || w->sweep.kind != SPW_SWEEP_NONE;
@@ -58,9 +58,9 @@ static void give_order(spw_hda_search *hda, uint64_t flags)
     atomic_store_explicit(&hda->order, wave * SPW_ORDER_WAVE | flags, memory_order_release);
 }
 
-static spw_status cast_vote(spw_hda_search *hda, spw_error *err)
+static spw_status start_reduction(spw_hda_search *hda, spw_error *err)
 {
-    uint64_t *words = hda->waves.vote.words;
+    uint64_t *words = hda->waves.reduction.words;
     words[UNRECEIVED] = words[UNRECEIVED + 1] = words[BUSY] = 0;
     words[LEAST] = SPW_NO_F;
     for (size_t i = 0; i < hda->worker_count; i++) {
@@ -72,7 +72,7 @@ static spw_status cast_vote(spw_hda_search *hda, spw_error *err)
     }
     words[CEILING] = hda->ceiling;
     words[PAUSE] = wants_pause(hda);
-    return spw_comm_cast(hda->comm, &hda->waves.vote, err);
+    return spw_comm_iallreduce(hda->comm, &hda->waves.reduction, err);
 }
 
 /* The meter may know better bounds, from a search with another heuristic. */
@@ -85,23 +85,24 @@ static void publish_bounds(const spw_hda_search *hda, uint64_t ceiling)
         meter->upper_bound = (spw_cost)ceiling;
 }
 
-/* It looks only at the vote, so that every rank decides alike. */
+/* It looks only at the reduction, so that every rank decides alike. */
 static void conclude_wave(spw_hda_search *hda)
 {
     spw_waves *waves = &hda->waves;
-    const spw_vote *vote = &waves->vote;
-    uint64_t ceiling = vote->min[CEILING], colour = waves->next_flags & SPW_ORDER_COLOUR;
+    const spw_reduction *reduction = &waves->reduction;
+    uint64_t ceiling = reduction->min[CEILING], colour = waves->next_flags & SPW_ORDER_COLOUR;
     bool was_halted = waves->next_flags & SPW_ORDER_HALT;
     spw_hda_lower_ceiling(hda, ceiling);
-    if (vote->sum[UNRECEIVED + !colour] == 0) {
-        hda->floor = SPW_MAX(hda->floor, SPW_MIN(vote->min[LEAST], ceiling));
+    if (reduction->sum[UNRECEIVED + !colour] == 0) {
+        hda->floor = SPW_MAX(hda->floor, SPW_MIN(reduction->min[LEAST], ceiling));
         waves->next_flags ^= SPW_ORDER_COLOUR;
     }
     publish_bounds(hda, ceiling);
     waves->finished = hda->floor >= ceiling;
-    if (waves->finished || vote->max[PAUSE])
+    if (waves->finished || reduction->max[PAUSE])
         waves->next_flags |= SPW_ORDER_HALT;
-    if (was_halted && !vote->max[BUSY] && !vote->sum[UNRECEIVED] && !vote->sum[UNRECEIVED + 1])
+    if (was_halted && !reduction->max[BUSY] && !reduction->sum[UNRECEIVED] &&
+        !reduction->sum[UNRECEIVED + 1])
         give_order(hda, SPW_ORDER_LEAVE);
 }
 
@@ -120,11 +121,11 @@ spw_status spw_hda_lead_wave(spw_hda_search *hda, spw_error *err)
     if (waves->stage == SPW_WAVE_ASKING) {
         if (atomic_load_explicit(&hda->answers, memory_order_acquire) < hda->worker_count)
             return SPW_OK;
-        SPW_TRY(cast_vote(hda, err));
-        waves->stage = SPW_WAVE_VOTING;
+        SPW_TRY(start_reduction(hda, err));
+        waves->stage = SPW_WAVE_REDUCING;
     }
     bool done;
-    SPW_TRY(spw_comm_poll(hda->comm, &waves->vote, &done, err));
+    SPW_TRY(spw_comm_test(hda->comm, &waves->reduction, &done, err));
     if (done) {
         waves->stage = SPW_WAVE_RESTING;
         conclude_wave(hda);

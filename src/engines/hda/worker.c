@@ -35,7 +35,7 @@ static spw_status receive(spw_hda_worker *w, bool *worked, spw_error *err)
     size_t stride = w->hda->words + 1;
     const uint64_t *messages;
     for (size_t packets = 0, count;
-         packets < PACKETS_PER_STEP && (count = spw_post_receive(w->mailbox, &messages));
+         packets < PACKETS_PER_STEP && (count = spw_mailbox_receive(w->mailbox, &messages));
          packets++) {
         size_t odd = 0;
         for (size_t i = 1; i <= count; i++)
@@ -56,7 +56,7 @@ static spw_status send(spw_hda_worker *w, bool *worked, spw_error *err)
     if (spw_hda_is_alone(w->hda))
         SPW_TRY(spw_hda_accept(w, items, count, stride, err));
     else
-        count = spw_post_send(w->mailbox, items, count);
+        count = spw_mailbox_send(w->mailbox, items, count);
     *worked |= count > 0;
     if ((outbox->next += count) == outbox->count)
         outbox->next = outbox->count = 0;
@@ -253,7 +253,7 @@ spw_status spw_hda_step(spw_hda_worker *w, bool *worked, spw_error *err)
         SPW_TRY(send(w, worked, err));
     spw_hda_answer_wave(w);
     if (w->batch.count == 0 || w->outbox.count > 0)
-        spw_post_flush(w->mailbox);
+        spw_mailbox_flush(w->mailbox);
     if (!*worked && !atomic_load_explicit(&hda->is_wanted, memory_order_relaxed))
         atomic_store_explicit(&hda->is_wanted, true, memory_order_relaxed);
     return w->index == 0 ? spw_hda_lead_wave(hda, err) : SPW_OK;

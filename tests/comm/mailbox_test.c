@@ -1,12 +1,12 @@
 /* Every worker sends numbered messages to every other, and each must arrive once, and whole. */
 #include <stdlib.h>
 
-#include "comm/post.h"
+#include "comm/mailbox.h"
 #include "tests/support/context.h"
 #include "tests/support/ranks.h"
 #include "tests/support/test.h"
 
-#define LETTERS_AT_ONCE 1000
+#define MESSAGES_AT_ONCE 1000
 
 enum {
     FROM,
@@ -29,30 +29,31 @@ static const trial trials[] = {
 typedef struct {
     const trial *trial;
     spw_comm *comm;
-    spw_post *post;
+    spw_router *router;
     atomic_size_t finished; /* workers that have all their messages */
 } rank_state;
 
-/* Sends the letters from number `first` on, to each address in turn, and counts those that went. */
+/* Sends the messages from number `first` on, to each address in turn, and counts those that went.
+ */
 static size_t send_some(spw_mailbox *mailbox, const trial *shape, size_t from, size_t first,
                         size_t end)
 {
-    uint64_t letters[LETTERS_AT_ONCE][WORDS + 1];
-    size_t all = shape->ranks * shape->workers, count = SPW_MIN(end - first, LETTERS_AT_ONCE);
+    uint64_t messages[MESSAGES_AT_ONCE][WORDS + 1];
+    size_t all = shape->ranks * shape->workers, count = SPW_MIN(end - first, MESSAGES_AT_ONCE);
     for (size_t i = 0; i < count; i++) {
         size_t number = (first + i) / all, to = (first + i) % all;
-        letters[i][FROM] = from;
-        letters[i][NUMBER] = number;
-        letters[i][SEAL] = spw_mix(from * shape->rounds + number) + to;
-        letters[i][WORDS] = to;
+        messages[i][FROM] = from;
+        messages[i][NUMBER] = number;
+        messages[i][SEAL] = spw_mix(from * shape->rounds + number) + to;
+        messages[i][WORDS] = to;
     }
-    return spw_post_send(mailbox, (const uint64_t *)letters, count);
+    return spw_mailbox_send(mailbox, (const uint64_t *)messages, count);
 }
 
 static size_t check_arrivals(spw_mailbox *mailbox, size_t address, const trial *shape, bool *seen)
 {
     const uint64_t *message;
-    size_t count = spw_post_receive(mailbox, &message);
+    size_t count = spw_mailbox_receive(mailbox, &message);
     for (size_t i = 0; i < count; i++, message += WORDS) {
         size_t slot = message[FROM] * shape->rounds + message[NUMBER];
         if (message[SEAL] != spw_mix(slot) + address || seen[slot])
@@ -67,13 +68,13 @@ static spw_status serve_to_the_end(rank_state *rank, spw_error *err)
 {
     const uint64_t *none;
     uint64_t began = spw_now_ns();
-    for (spw_vote vote = { 0 }; vote.min[0] < rank->trial->workers;) {
-        vote.words[0] = rank->finished;
-        SPW_TRY(spw_comm_cast(rank->comm, &vote, err));
+    for (spw_reduction reduction = { 0 }; reduction.min[0] < rank->trial->workers;) {
+        reduction.words[0] = rank->finished;
+        SPW_TRY(spw_comm_iallreduce(rank->comm, &reduction, err));
         for (bool done = false; !done; spw_nap(began)) {
-            if (spw_post_receive(spw_post_mailbox(rank->post, 0), &none))
+            if (spw_mailbox_receive(spw_router_mailbox(rank->router, 0), &none))
                 ck_abort_msg("more came than was sent");
-            SPW_TRY(spw_comm_poll(rank->comm, &vote, &done, err));
+            SPW_TRY(spw_comm_test(rank->comm, &reduction, &done, err));
         }
     }
     return SPW_OK;
@@ -85,14 +86,14 @@ static spw_status exchange(void *context, size_t worker, spw_error *err)
     const trial *shape = rank->trial;
     size_t all = shape->ranks * shape->workers, total = all * shape->rounds;
     size_t address = rank->comm->rank * shape->workers + worker;
-    spw_mailbox *mailbox = spw_post_mailbox(rank->post, worker);
+    spw_mailbox *mailbox = spw_router_mailbox(rank->router, worker);
     bool *seen = calloc(total, sizeof *seen);
     ck_assert_ptr_nonnull(seen);
     uint64_t began = spw_now_ns();
     for (size_t sent = 0, received = 0; sent < total || received < total;) {
         sent += send_some(mailbox, shape, address, sent, total);
         if (sent == total)
-            spw_post_flush(mailbox);
+            spw_mailbox_flush(mailbox);
         size_t count = check_arrivals(mailbox, address, shape, seen);
         received += count;
         if (count)
@@ -107,16 +108,16 @@ static spw_status exchange(void *context, size_t worker, spw_error *err)
     return worker ? SPW_OK : serve_to_the_end(rank, err);
 }
 
-static spw_post *open_post(spw_comm *comm, spw_budget *budget, const trial *shape)
+static spw_router *open_router(spw_comm *comm, spw_budget *budget, const trial *shape)
 {
     spw_error err;
-    spw_post *post;
+    spw_router *router;
     /* The ranks' packets differ in size. */
-    spw_post_shape wanted = { shape->workers, WORDS, shape->bytes >> 2 * comm->rank,
-                              .seed = shape->seed };
-    ck_assert_ok(spw_post_open(comm, budget, &wanted, &post, &err), err);
+    spw_router_shape wanted = { shape->workers, WORDS, shape->bytes >> 2 * comm->rank,
+                                .seed = shape->seed };
+    ck_assert_ok(spw_router_open(comm, budget, &wanted, &router, &err), err);
     ck_assert_ok(spw_comm_agree(comm, SPW_OK, &err), err);
-    return post;
+    return router;
 }
 
 static void run_trial(void *context, spw_comm *comm)
@@ -126,9 +127,9 @@ static void run_trial(void *context, spw_comm *comm)
     snprintf(threads, sizeof threads, "threads=%zu", shape->workers);
     spw_context *services = test_context(threads);
     spw_error err;
-    rank_state rank = { shape, comm, open_post(comm, services->budget, shape), 0 };
+    rank_state rank = { shape, comm, open_router(comm, services->budget, shape), 0 };
     ck_assert_ok(spw_pool_run(services->pool, shape->workers, exchange, &rank, &err), err);
-    spw_post_close(rank.post);
+    spw_router_close(rank.router);
     test_context_free(services);
 }
 
@@ -138,34 +139,34 @@ START_TEST(every_message_arrives_once)
 }
 END_TEST
 
-/* Nobody reads, so senders must be stopped; then nothing of it may reach the next post. */
+/* Nobody reads, so senders must be stopped; then nothing of it may reach the next router. */
 static void jam_then_recover(void *context, spw_comm *comm)
 {
     const trial *shape = context;
     spw_budget budget;
     spw_budget_init(&budget, 64 * SPW_MIB, 0);
-    spw_post *post = open_post(comm, &budget, shape);
+    spw_router *router = open_router(comm, &budget, shape);
     for (size_t worker = shape->workers; worker--;) {
-        spw_mailbox *mailbox = spw_post_mailbox(post, worker);
+        spw_mailbox *mailbox = spw_router_mailbox(router, worker);
         for (size_t sent = 0, more; (more = send_some(mailbox, shape, 0, sent, SIZE_MAX));
              sent += more)
             if (sent * WORDS * sizeof(uint64_t) > budget.used)
-                ck_abort_msg("more is in flight than the post has room for");
+                ck_abort_msg("more is in flight than the router has room for");
         send_some(mailbox, shape, 0, 0, 1);
-        spw_post_flush(mailbox);
+        spw_mailbox_flush(mailbox);
         const uint64_t *messages;
-        spw_post_receive(mailbox, &messages);
+        spw_mailbox_receive(mailbox, &messages);
     }
     spw_error err;
     spw_status own = comm->rank == 1 ? spw_fail(&err, SPW_EDISK, "no room") : SPW_OK;
     ck_assert_int_eq(spw_comm_agree(comm, own, &err), comm->ranks > 1 ? SPW_EDISK : SPW_OK);
     spw_comm_recover(comm);
-    spw_post_close(post);
+    spw_router_close(router);
     ck_assert_uint_eq(budget.used, 0);
     run_trial(&(trial){ shape->ranks, shape->workers, 3, 0, 0 }, comm);
 }
 
-START_TEST(a_jammed_post_closes_after_a_failure)
+START_TEST(a_jammed_router_closes_after_a_failure)
 {
     test_on_ranks(trials[_i].ranks, jam_then_recover, (void *)&trials[_i]);
 }
@@ -175,18 +176,18 @@ START_TEST(a_thousand_ranks_fit_a_modest_share)
 {
     spw_error err;
     spw_budget budget;
-    spw_post *post;
+    spw_router *router;
     spw_budget_init(&budget, 64 * SPW_MIB, 0);
     spw_comm comm = { .rank = 999, .ranks = 1000 };
-    spw_post_shape shape = { .workers = 32, .words = 4, .bytes = budget.limit };
-    ck_assert_ok(spw_post_open(&comm, &budget, &shape, &post, &err), err);
-    spw_post_close(post);
+    spw_router_shape shape = { .workers = 32, .words = 4, .bytes = budget.limit };
+    ck_assert_ok(spw_router_open(&comm, &budget, &shape, &router, &err), err);
+    spw_router_close(router);
 }
 END_TEST
 
 void test_cases(TCase *tests)
 {
     tcase_add_loop_test(tests, every_message_arrives_once, 0, SPW_COUNT(trials));
-    tcase_add_loop_test(tests, a_jammed_post_closes_after_a_failure, 0, SPW_COUNT(trials));
+    tcase_add_loop_test(tests, a_jammed_router_closes_after_a_failure, 0, SPW_COUNT(trials));
     tcase_add_test(tests, a_thousand_ranks_fit_a_modest_share);
 }

@@ -8,7 +8,7 @@
 
 #include "comm/comm.h"
 
-typedef struct spw_post spw_post;
+typedef struct spw_router spw_router;
 typedef struct spw_mailbox spw_mailbox;
 
 /* `workers` and `words` must be the same on every rank. */
@@ -16,26 +16,28 @@ typedef struct {
     size_t workers; /* in each rank */
     size_t words;   /* in a message */
     uint64_t bytes; /* for this rank's packets; it takes less if that is plenty, more if it must */
-    size_t spare;   /* packets that a mailbox can have in flight, if more than the usual few */
     uint64_t seed;  /* for tests: unless 0, packets are tiny and few, and are delayed at random */
-} spw_post_shape;
+} spw_router_shape;
 
-/* Neither is collective. A rank has one post at a time, and sends nothing until all have opened
+/* The `bytes` beyond which packets become neither larger nor more. */
+uint64_t spw_router_plenty(size_t workers, size_t ranks);
+
+/* Neither is collective. A rank has one router at a time, and sends nothing until all have opened
  * theirs. Close it only after spw_comm_recover, or with nothing in flight. NULL is ignored. */
-spw_status spw_post_open(spw_comm *comm, spw_budget *budget, const spw_post_shape *shape,
-                         spw_post **post, spw_error *err);
-void spw_post_close(spw_post *post);
+spw_status spw_router_open(spw_comm *comm, spw_budget *budget, const spw_router_shape *shape,
+                           spw_router **router, spw_error *err);
+void spw_router_close(spw_router *router);
 
-spw_mailbox *spw_post_mailbox(spw_post *post, size_t worker);
+spw_mailbox *spw_router_mailbox(spw_router *router, size_t worker);
 
 /* Copies messages into packets, and returns how many it took. Each is followed by one word, its
  * address, which may be the sender's own. It stops short when all the sender's packets are in
  * flight: receive, and try again with the rest. */
-size_t spw_post_send(spw_mailbox *mailbox, const uint64_t *letters, size_t count);
+size_t spw_mailbox_send(spw_mailbox *mailbox, const uint64_t *addressed, size_t count);
 
 /* Sends the packets that are only partly filled. It always can. */
-void spw_post_flush(spw_mailbox *mailbox);
+void spw_mailbox_flush(spw_mailbox *mailbox);
 
 /* The number of messages in the next packet, or 0 if none has come. They lie end to end at
  * `*messages`, and stay valid, whatever is sent meanwhile, until this mailbox next receives. */
-size_t spw_post_receive(spw_mailbox *mailbox, const uint64_t **messages);
+size_t spw_mailbox_receive(spw_mailbox *mailbox, const uint64_t **messages);

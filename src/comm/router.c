@@ -1,0 +1,196 @@
+/* Makes a rank's mailboxes, and moves their packets between ranks. A send ends only when its
+ * receiver has room, which is the back-pressure. */
+#include "comm/packets.h"
+
+/* The messages of a packet: enough to hide the cost of sending, and few enough to stay in cache. */
+#define PAYLOAD_MAX (16 * SPW_KIB)
+#define PAYLOAD_MIN ((size_t)256)
+/* What a mailbox can have in flight while it fills a packet on every route. */
+#define SPARE_PACKETS_MIN 16
+#define SPARE_PACKETS_MAX 256
+#define ARRIVALS_MAX 64
+/* Each send under way costs a test in every call, and may sit in its receiver's MPI library. */
+#define SENDS_MAX 16
+
+static size_t messages_in(const spw_router *router, size_t bytes)
+{
+    return spw_div_up(bytes, router->words * sizeof(uint64_t));
+}
+
+static size_t data_bytes(const spw_router *router, size_t messages)
+{
+    size_t words = router->header_words + messages * router->words;
+    return spw_round_up(words * sizeof(uint64_t), SPW_CACHE_LINE);
+}
+
+/* ---- Between ranks ---- */
+
+static void start(spw_router *router, spw_packet *packet)
+{
+    packet->whole.next = router->under_way;
+    router->under_way = &packet->whole;
+    router->comm->transport->start(router->comm, &packet->transfer);
+}
+
+static void deliver(spw_router *router, spw_packet *packet)
+{
+    const uint64_t *messages = packet->data + router->header_words;
+    size_t total =
+        (packet->transfer.bytes / sizeof *messages - router->header_words) / router->words;
+    size_t segments = 0;
+    for (size_t worker = 0, first = 0; worker < router->workers; worker++) {
+        size_t end = router->header_words ? packet->data[worker] : total;
+        packet->segments[worker] = (spw_segment){ .packet = packet,
+                                                  .messages = messages + first * router->words,
+                                                  .count = end - first };
+        segments += end > first;
+        first = end;
+    }
+    packet->unread = segments;
+    for (size_t worker = 0; worker < router->workers; worker++)
+        if (packet->segments[worker].count)
+            spw_mpsc_push(&router->mailboxes[worker].inbox, &packet->segments[worker]);
+}
+
+void spw_router_progress(spw_router *router)
+{
+    const spw_transport *transport = router->comm->transport;
+    size_t most = data_bytes(router, messages_in(router, PAYLOAD_MAX));
+    for (size_t sender; router->spare.newest && transport->probe(router->comm, &sender);) {
+        spw_packet *packet = spw_mpsc_pop_newest(&router->spare);
+        packet->transfer =
+            (spw_transfer){ SPW_RECEIVE, packet->data, most, sender, .tag = SPW_TAG_PACKET };
+        start(router, packet);
+    }
+    for (spw_segment **at = &router->under_way; *at;) {
+        spw_packet *packet = (*at)->packet;
+        if (!transport->test(&packet->transfer)) {
+            at = &(*at)->next;
+            continue;
+        }
+        *at = (*at)->next;
+        if (packet->transfer.kind == SPW_RECEIVE) {
+            deliver(router, packet);
+        } else {
+            router->sends--;
+            spw_mpsc_push(packet->home, &packet->whole);
+        }
+    }
+    for (spw_segment *next; router->sends < SENDS_MAX && (next = spw_mpsc_pop(&router->outgoing));
+         router->sends++)
+        start(router, next->packet);
+}
+
+/* The workers have stopped, so what has come for them is dropped. */
+static bool drain(void *context)
+{
+    spw_router *router = context;
+    spw_router_progress(router);
+    for (size_t worker = 0; worker < router->workers; worker++)
+        while (spw_mailbox_next(&router->mailboxes[worker]))
+            continue;
+    return !router->under_way;
+}
+
+/* ---- Opening and closing ---- */
+
+/* A packet is followed by its data, and then by its `workers` or its `segments`. One that arrives
+ * may be as large as any rank's can be. */
+static size_t packet_bytes(const spw_router *router, bool arrives, size_t *data)
+{
+    *data = data_bytes(router, arrives ? messages_in(router, PAYLOAD_MAX) : router->capacity);
+    size_t rest = arrives                ? router->workers * sizeof(spw_segment)
+                  : router->header_words ? router->capacity * sizeof(uint16_t)
+                                         : 0;
+    return sizeof(spw_packet) + *data + spw_round_up(rest, SPW_CACHE_LINE);
+}
+
+static spw_status add_packets(spw_router *router, spw_mpsc *home, size_t count, spw_error *err)
+{
+    char *next;
+    size_t data, bytes = packet_bytes(router, home == &router->spare, &data);
+    SPW_TRY(SPW_NEW(&router->arena, next, count * bytes, err));
+    for (; count > 0; count--, next += bytes) {
+        spw_packet *packet = (spw_packet *)next;
+        void *rest = next + sizeof *packet + data;
+        *packet = (spw_packet){
+            { .packet = packet }, (uint64_t *)(packet + 1), rest, rest, .home = home
+        };
+        spw_mpsc_push(home, &packet->whole);
+    }
+    return SPW_OK;
+}
+
+static spw_status equip(spw_router *router, const spw_router_shape *shape, spw_error *err)
+{
+    size_t workers = router->workers, routes = workers + router->comm->ranks, data;
+    size_t spare = SPW_CLAMP(shape->bytes / workers / PAYLOAD_MAX * 3 / 4, SPARE_PACKETS_MIN,
+                             SPARE_PACKETS_MAX);
+    size_t each = routes - 1 + (shape->seed ? 0 : spare);
+    size_t arrivals = !router->comm->transport ? 0
+                      : shape->seed            ? 2
+                                               : SPW_MIN(4 + 4 * workers, ARRIVALS_MAX);
+    /* Two packets' worth covers the rest of a mailbox. */
+    for (size_t payload = PAYLOAD_MAX; payload >= PAYLOAD_MIN; payload /= 2) {
+        router->capacity = messages_in(router, payload);
+        size_t mailbox = (each + 2) * packet_bytes(router, false, &data) + routes * sizeof(void *);
+        if (workers * mailbox + arrivals * packet_bytes(router, true, &data) <= shape->bytes)
+            break;
+    }
+    if (shape->seed)
+        router->capacity = SPW_MIN(router->capacity, 1 + spw_mix(shape->seed) % 4);
+
+    SPW_TRY(SPW_NEW(&router->arena, router->mailboxes, workers, err));
+    for (size_t worker = 0; worker < workers; worker++) {
+        spw_mailbox *mailbox = &router->mailboxes[worker];
+        size_t address = router->comm->rank * workers + worker;
+        mailbox->router = router;
+        mailbox->seed = shape->seed ? spw_mix(shape->seed + address) | 1 : 0;
+        SPW_TRY(SPW_NEW(&router->arena, mailbox->filling, routes, err));
+        if (router->header_words)
+            SPW_TRY(SPW_NEW(&router->arena, mailbox->sorted,
+                            data_bytes(router, router->capacity) / sizeof(uint64_t), err));
+        SPW_TRY(add_packets(router, &mailbox->spare, each, err));
+    }
+    return add_packets(router, &router->spare, arrivals, err);
+}
+
+uint64_t spw_router_plenty(size_t workers, size_t ranks)
+{
+    return workers * (workers + ranks + SPARE_PACKETS_MAX) * (PAYLOAD_MAX + SPW_KIB);
+}
+
+spw_status spw_router_open(spw_comm *comm, spw_budget *budget, const spw_router_shape *shape,
+                           spw_router **router, spw_error *err)
+{
+    spw_arena arena = { budget, .what = "the workers' packets" };
+    spw_router *made;
+    SPW_TRY(SPW_NEW(&arena, made, 1, err));
+    *made =
+        (spw_router){ comm, arena, shape->workers, shape->words,
+                      .header_words = comm->transport && shape->workers > 1 ? shape->workers : 0 };
+    if (equip(made, shape, err) != SPW_OK) {
+        spw_arena_free(&made->arena);
+        return spw_error_status(err);
+    }
+    if (comm->transport) {
+        comm->transport->drain = drain;
+        comm->transport->router = made;
+    }
+    *router = made;
+    return SPW_OK;
+}
+
+void spw_router_close(spw_router *router)
+{
+    if (!router)
+        return;
+    spw_transport *transport = router->comm->transport;
+    if (transport) {
+        /* A send whose packet was received may not have heard so yet. */
+        for (uint64_t began = spw_now_ns(); !drain(router);)
+            spw_nap(began);
+        transport->drain = NULL;
+    }
+    spw_arena_free(&router->arena);
+}

@@ -1,5 +1,4 @@
 /* Finds, makes and removes a search's spill files. */
-#include <dirent.h>
 #include <linux/magic.h>
 #include <stdlib.h>
 #include <string.h>
@@ -67,21 +66,6 @@ bool spw_is_spill_name(const char *name, const char *run_id)
     size_t digits = strspn(number, "0123456789");
     return digits > 0 && (strcmp(number + digits, NAME_SUFFIX) == 0 ||
                           strcmp(number + digits, NAME_SUFFIX ".new") == 0);
-}
-
-void spw_disk_visit_files(const char *directory, const char *run_id,
-                          void (*visit)(void *context, const char *path), void *context)
-{
-    DIR *entries = opendir(directory);
-    if (!entries)
-        return;
-    char path[PATH_MAX];
-    spw_error too_long;
-    for (const struct dirent *entry; (entry = readdir(entries));)
-        if (spw_is_spill_name(entry->d_name, run_id) &&
-            spw_format_path(path, &too_long, "%s/%s", directory, entry->d_name) == SPW_OK)
-            visit(context, path);
-    closedir(entries);
 }
 
 spw_status spw_disk_name_file(const spw_disk *disk, const char *directory, size_t volume,
@@ -206,14 +190,16 @@ spw_status spw_disk_reopen_volume(spw_disk *disk, const char *directory, uint64_
 }
 
 /* A process that was killed may have left files that no checkpoint names. */
-static void remove_if_stray(void *context, const char *path)
+static void remove_strays(const spw_disk *disk, const char *directory)
 {
-    const spw_disk *disk = context;
-    for (size_t i = 0; i < disk->volume_count; i++)
-        if (spw_same_file(path, disk->volumes[i].file.path) ||
-            spw_same_file(path, disk->volumes[i].mirror.path))
-            return;
-    unlink(path);
+    for (spw_listing entry = { .directory = directory }; spw_listing_next(&entry);) {
+        bool is_stray = spw_is_spill_name(entry.name, disk->places.run_id);
+        for (size_t i = 0; i < disk->volume_count && is_stray; i++)
+            is_stray = !spw_same_file(entry.path, disk->volumes[i].file.path) &&
+                       !spw_same_file(entry.path, disk->volumes[i].mirror.path);
+        if (is_stray)
+            unlink(entry.path);
+    }
 }
 
 static bool is_among(uint64_t device, const uint64_t *devices, size_t count)
@@ -278,9 +264,9 @@ spw_status spw_disk_prepare(spw_disk *disk, spw_error *err)
         return SPW_OK;
     SPW_TRY(ask_for_places(disk, err));
     const spw_places *places = &disk->places;
-    spw_disk_visit_files(places->run_dir, places->run_id, remove_if_stray, disk);
+    remove_strays(disk, places->run_dir);
     for (size_t i = 0; i < places->scratch_count; i++)
-        spw_disk_visit_files(places->scratch[i], places->run_id, remove_if_stray, disk);
+        remove_strays(disk, places->scratch[i]);
     find_room(disk);
 
     /* A full directory is skipped. */

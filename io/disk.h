@@ -60,7 +60,3 @@ spw_disk_settings spw_disk_report(const spw_disk *disk);
 /* Whether a run gives one of its spill files, or the draft of a copy, this name, which has no
  * directory. */
 bool spw_is_spill_name(const char *name, const char *run_id);
-
-/* Calls `visit` with the path of each spill file of a run in `directory`. */
-void spw_disk_visit_files(const char *directory, const char *run_id,
-                          void (*visit)(void *context, const char *path), void *context);

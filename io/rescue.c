@@ -5,7 +5,7 @@
 #include <inttypes.h>
 #include <sys/stat.h>
 
-#include "base/file_copy.h"
+#include "base/file.h"
 #include "io/volumes.h"
 
 #define WATCH_EVERY_NS 1000000000

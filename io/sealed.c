@@ -51,12 +51,7 @@ spw_status spw_writer_open(const char *path, const spw_file_kind *kind, uint64_t
     spw_writer *made = calloc(1, sizeof *made);
     if (!made)
         return spw_fail_memory(err);
-    spw_status status = spw_format_path(made->temporary, err, "%s.new", path);
-    if (status == SPW_OK) {
-        made->fd = open(made->temporary, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666);
-        if (made->fd < 0)
-            status = spw_fail_errno(err, errno, "%s: create", made->temporary);
-    }
+    spw_status status = spw_draft_open(path, made->temporary, &made->fd, err);
     if (status != SPW_OK) {
         free(made);
         return status;

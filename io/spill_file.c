@@ -10,7 +10,6 @@
 #include <unistd.h>
 
 #include "base/file.h"
-#include "base/file_copy.h"
 #include "base/util.h"
 
 #define CACHE_WINDOW (16 * SPW_MIB)

@@ -4,6 +4,8 @@
 #include <stdarg.h>
 #include <string.h>
 
+#include "base/util.h"
+
 void spw_error_set(spw_error *err, spw_status status, const char *format, ...)
 {
     va_list arguments;
@@ -23,8 +25,7 @@ void spw_error_set_errno(spw_error *err, int code, const char *format, ...)
     va_start(arguments, format);
     vsnprintf(err->message, sizeof err->message - strlen(reason) - 2, format, arguments);
     va_end(arguments);
-    size_t used = strlen(err->message);
-    snprintf(err->message + used, sizeof err->message - used, ": %s", reason);
+    spw_error_append(err, ": %s", reason);
 
     bool full = code == ENOSPC || code == EDQUOT || code == EFBIG;
     err->status = full ? SPW_EDISK : code == ENOMEM ? SPW_ENOMEM : SPW_EIO;
@@ -41,29 +42,10 @@ void spw_error_append(spw_error *err, const char *format, ...)
 
 int spw_exit_code(spw_status status)
 {
-    switch (status) {
-    case SPW_OK:
-        return 0;
-    case SPW_EWRONG:
-        return 1;
-    case SPW_EINPUT:
-        return 2;
-    case SPW_ENOMEM:
-        return 22;
-    case SPW_ETIME:
-        return 23;
-    case SPW_EDISK:
-        return 25;
-    case SPW_EINTERRUPTED:
-        return 26;
-    case SPW_EUNSUPPORTED:
-        return 34;
-    case SPW_EIO:
-    case SPW_ECORRUPT:
-        return 40;
-    case SPW_EINTERNAL:
-    case SPW_EDOMAIN:
-        break;
-    }
-    return 32;
+    static const int codes[] = {
+        [SPW_EWRONG] = 1,        [SPW_EINPUT] = 2,        [SPW_ENOMEM] = 22,    [SPW_ETIME] = 23,
+        [SPW_EDISK] = 25,        [SPW_EINTERRUPTED] = 26, [SPW_EINTERNAL] = 32, [SPW_EDOMAIN] = 32,
+        [SPW_EUNSUPPORTED] = 34, [SPW_EIO] = 40,          [SPW_ECORRUPT] = 40
+    };
+    return codes[(size_t)status < SPW_COUNT(codes) ? status : SPW_EINTERNAL];
 }

@@ -6,6 +6,7 @@
 #include <libgen.h>
 #include <stdarg.h>
 #include <string.h>
+#include <sys/sendfile.h>
 #include <sys/stat.h>
 #include <sys/statvfs.h>
 #include <unistd.h>
@@ -77,6 +78,13 @@ spw_status spw_sync_ancestors(const char *path, spw_error *err)
     return SPW_OK;
 }
 
+spw_status spw_draft_open(const char *path, char draft[PATH_MAX], int *fd, spw_error *err)
+{
+    SPW_TRY(spw_format_path(draft, err, "%s.new", path));
+    *fd = open(draft, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC | O_NOFOLLOW, 0666);
+    return *fd < 0 ? spw_fail_errno(err, errno, "%s: create", draft) : SPW_OK;
+}
+
 spw_status spw_publish(int fd, const char *temporary, const char *path, spw_error *err)
 {
     spw_status status = spw_sync(fd, temporary, err);
@@ -89,6 +97,51 @@ spw_status spw_publish(int fd, const char *temporary, const char *path, spw_erro
         return status;
     }
     return spw_sync_parent(path, err);
+}
+
+spw_status spw_file_copy(int fd, const char *path, spw_error *err)
+{
+    char draft[PATH_MAX];
+    int copy;
+    SPW_TRY(spw_draft_open(path, draft, &copy, err));
+    off_t offset = 0;
+    for (ssize_t sent; (sent = sendfile(copy, fd, &offset, 16 * SPW_MIB)) != 0;) {
+        if (sent < 0 && errno != EINTR) {
+            spw_status status = spw_fail_errno(err, errno, "%s: copy", path);
+            close(copy);
+            unlink(draft);
+            return status;
+        }
+    }
+    return spw_publish(copy, draft, path, err);
+}
+
+spw_status spw_file_reclaim(int fd, const char *path, spw_error *err)
+{
+    char directory[PATH_MAX];
+    SPW_TRY(spw_format_path(directory, err, "%s", path));
+    SPW_TRY(spw_make_directories(dirname(directory), err));
+    SPW_TRY(spw_file_copy(fd, path, err));
+    SPW_TRY(spw_sync_ancestors(path, err));
+    int copy = open(path, O_RDWR | O_CLOEXEC);
+    if (copy < 0)
+        return spw_fail_errno(err, errno, "%s: open", path);
+    int code = dup3(copy, fd, O_CLOEXEC) < 0 ? errno : 0;
+    close(copy);
+    return code ? spw_fail_errno(err, code, "%s: open", path) : SPW_OK;
+}
+
+bool spw_file_is_at(int fd, const char *path)
+{
+    struct stat a, b;
+    return fstat(fd, &a) == 0 && stat(path, &b) == 0 && a.st_dev == b.st_dev &&
+           a.st_ino == b.st_ino;
+}
+
+bool spw_file_is_only_at(int fd, const char *path)
+{
+    struct stat info;
+    return spw_file_is_at(fd, path) && stat(path, &info) == 0 && info.st_nlink <= 1;
 }
 
 bool spw_same_file(const char *path, const char *other)
@@ -109,6 +162,29 @@ uint64_t spw_free_space(const char *path, uint64_t *device)
     struct statvfs space;
     bool is_known = statvfs(existing, &space) == 0 && space.f_blocks > 0;
     return is_known ? (uint64_t)space.f_bavail * space.f_frsize : UINT64_MAX;
+}
+
+bool spw_listing_next(spw_listing *listing)
+{
+    if (!listing->stream)
+        listing->stream = opendir(listing->directory);
+    for (const struct dirent *entry;
+         listing->stream && (errno = 0, entry = readdir(listing->stream));) {
+        listing->name = entry->d_name;
+        snprintf(listing->path, sizeof listing->path, "%s/%s", listing->directory, listing->name);
+        if (strcmp(listing->name, ".") != 0 && strcmp(listing->name, "..") != 0)
+            return true;
+    }
+    listing->code = errno;
+    spw_listing_close(listing);
+    return false;
+}
+
+void spw_listing_close(spw_listing *listing)
+{
+    if (listing->stream)
+        closedir(listing->stream);
+    listing->stream = NULL;
 }
 
 spw_status spw_make_directories(const char *path, spw_error *err)

@@ -3,11 +3,11 @@
  * with taking a new one. */
 #include "base/file_lock.h"
 
-#include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
-#include <pthread.h>
+#include <libgen.h>
+#include <semaphore.h>
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
@@ -17,7 +17,7 @@
 #include <xxhash.h>
 
 #include "base/file.h"
-#include "base/util.h"
+#include "base/pool.h"
 
 #define FLOCK_POLL_US 5000
 #define LEASE_POLL_US 50000 /* on average */
@@ -25,7 +25,6 @@
 #define TERM_SECONDS 30
 /* For a holder that is seen to be gone, whose last transfers may still be under way. */
 #define SHORT_TERM_SECONDS 3
-#define STACK_BYTES (256 * SPW_KIB)
 
 /* After the file's name come this, the machine, the process, its descriptor and a nonce. */
 #define INFIX ".lease-"
@@ -33,9 +32,7 @@
 struct spw_lease {
     int fd;
     pthread_t renewer;
-    pthread_mutex_t lock;
-    pthread_cond_t ending;
-    bool ended;
+    sem_t ended;
     char path[PATH_MAX];
 };
 
@@ -75,34 +72,27 @@ typedef struct {
     tenancy found;
 } inquiry;
 
-/* `holder` is what follows INFIX in the name. Returns 0 or an errno. */
-typedef int lease_fn(const char *lease, const char *holder, void *context);
-
-static int visit_leases(const char *path, lease_fn *visit, void *context)
+static const char *name_of(const char *path)
 {
-    const char *slash = strrchr(path, '/'), *name = slash ? slash + 1 : path;
-    char lease[PATH_MAX + NAME_MAX];
-    snprintf(lease, sizeof lease, "%.*s.", (int)(name - path), path);
-    DIR *listing = opendir(lease);
-    if (!listing)
-        return errno;
-    size_t length = strlen(name);
+    const char *slash = strrchr(path, '/');
+    return slash ? slash + 1 : path;
+}
+
+/* `holder` is what follows INFIX in the name. Returns 0 or an errno. */
+typedef int lease_fn(const spw_listing *lease, const char *holder, inquiry *self);
+
+static int visit_leases(inquiry *self, lease_fn *visit)
+{
+    char copy[PATH_MAX], prefix[PATH_MAX];
+    size_t length = (size_t)snprintf(prefix, sizeof prefix, "%s" INFIX, name_of(self->path));
+    snprintf(copy, sizeof copy, "%s", self->path);
+    spw_listing entry = { .directory = dirname(copy) };
     int code = 0;
-    while (code == 0) {
-        errno = 0;
-        const struct dirent *entry = readdir(listing);
-        if (!entry) {
-            code = errno;
-            break;
-        }
-        const char *suffix = entry->d_name + length;
-        if (strncmp(entry->d_name, name, length) != 0 || strncmp(suffix, INFIX, strlen(INFIX)) != 0)
-            continue;
-        snprintf(lease, sizeof lease, "%s%s", path, suffix);
-        code = visit(lease, suffix + strlen(INFIX), context);
-    }
-    closedir(listing);
-    return code;
+    while (code == 0 && spw_listing_next(&entry))
+        if (strncmp(entry.name, prefix, length) == 0)
+            code = visit(&entry, entry.name + length, self);
+    spw_listing_close(&entry);
+    return code ? code : entry.code;
 }
 
 /* Opening the file makes NFS ask the server, in place of its cache. */
@@ -132,13 +122,12 @@ static tenancy look_for_process(const inquiry *self, const char *holder)
     return spw_same_file(descriptor, self->path) ? HELD : VACANT;
 }
 
-static int weigh_lease(const char *lease, const char *holder, void *context)
+static int weigh_lease(const spw_listing *lease, const char *holder, inquiry *self)
 {
-    inquiry *self = context;
-    if (self->own && strcmp(lease, self->own) == 0)
+    if (self->own && strcmp(lease->name, name_of(self->own)) == 0)
         return 0;
     time_t renewed = 0;
-    int code = read_time(lease, O_RDONLY | O_NONBLOCK, &renewed);
+    int code = read_time(lease->path, O_RDONLY | O_NONBLOCK, &renewed);
     if (code != 0)
         return code == ENOENT || code == ESTALE ? 0 : code;
 
@@ -147,21 +136,21 @@ static int weigh_lease(const char *lease, const char *holder, void *context)
         self->found = HELD;
     else if (self->now - renewed < (seen == VACANT ? SHORT_TERM_SECONDS : TERM_SECONDS))
         self->found = SPW_MAX(self->found, IN_DOUBT);
-    else if (self->own && unlink(lease) != 0 && errno != ENOENT)
+    else if (self->own && unlink(lease->path) != 0 && errno != ENOENT)
         return errno;
     return 0;
 }
 
-static int remove_lease(const char *lease, const char *holder, void *context)
+static int remove_lease(const spw_listing *lease, const char *holder, inquiry *self)
 {
-    (void)holder, (void)context;
-    unlink(lease);
+    (void)holder, (void)self;
+    unlink(lease->path);
     return 0;
 }
 
 void spw_leases_remove(const char *path)
 {
-    visit_leases(path, remove_lease, NULL);
+    visit_leases(&(inquiry){ .path = path }, remove_lease);
 }
 
 bool spw_file_is_locked(int fd, const char *path)
@@ -170,7 +159,7 @@ bool spw_file_is_locked(int fd, const char *path)
     if (!lacks_flock(code))
         return code == EWOULDBLOCK;
     inquiry asked = { path, NULL, this_machine(), time(NULL), time(NULL), VACANT };
-    visit_leases(path, weigh_lease, &asked);
+    visit_leases(&asked, weigh_lease);
     return asked.found != VACANT;
 }
 
@@ -202,18 +191,17 @@ static void revoke_descriptor(int fd)
 static void *keep_renewing(void *argument)
 {
     spw_lease *lease = argument;
-    pthread_mutex_lock(&lease->lock);
-    while (!lease->ended && renew(lease)) {
+    while (renew(lease)) {
         struct timespec until;
         clock_gettime(CLOCK_MONOTONIC, &until);
         until.tv_sec += RENEWAL_SECONDS;
-        pthread_cond_clockwait(&lease->ending, &lease->lock, CLOCK_MONOTONIC, &until);
+        if (sem_clockwait(&lease->ended, CLOCK_MONOTONIC, &until) == 0)
+            return NULL;
     }
     /* A file that was purged with its lease has no other holder, and may yet be rescued. */
     struct stat file;
-    if (!lease->ended && (fstat(lease->fd, &file) != 0 || file.st_nlink > 0))
+    if (sem_trywait(&lease->ended) != 0 && (fstat(lease->fd, &file) != 0 || file.st_nlink > 0))
         revoke_descriptor(lease->fd);
-    pthread_mutex_unlock(&lease->lock);
     return NULL;
 }
 
@@ -223,13 +211,9 @@ static int start_renewing(spw_lease *lease)
     sigset_t all, previous;
     sigfillset(&all);
     pthread_sigmask(SIG_BLOCK, &all, &previous);
-    pthread_attr_t attributes;
-    pthread_attr_init(&attributes);
-    pthread_attr_setstacksize(&attributes, STACK_BYTES);
-    int code = pthread_create(&lease->renewer, &attributes, keep_renewing, lease);
-    pthread_attr_destroy(&attributes);
+    bool has_started = spw_thread_start(&lease->renewer, keep_renewing, lease);
     pthread_sigmask(SIG_SETMASK, &previous, NULL);
-    return code ? ENOMEM : 0;
+    return has_started ? 0 : ENOMEM;
 }
 
 static int try_lease(spw_lease *lease, inquiry *asked)
@@ -241,7 +225,7 @@ static int try_lease(spw_lease *lease, inquiry *asked)
     int code = read_time(lease->path, O_WRONLY | O_CREAT | O_EXCL, &asked->now);
     asked->began = asked->began ? asked->began : asked->now;
     if (code == 0)
-        code = visit_leases(asked->path, weigh_lease, asked);
+        code = visit_leases(asked, weigh_lease);
     if (code == 0)
         code = asked->found == VACANT ? start_renewing(lease) : EWOULDBLOCK;
     if (code != 0)
@@ -254,9 +238,8 @@ static int take_lease(int fd, const char *path, uint64_t timeout_ns, spw_lease *
     spw_lease *lease = malloc(sizeof *lease);
     if (!lease)
         return ENOMEM;
-    *lease = (spw_lease){ .fd = fd,
-                          .lock = PTHREAD_MUTEX_INITIALIZER,
-                          .ending = PTHREAD_COND_INITIALIZER };
+    lease->fd = fd;
+    sem_init(&lease->ended, 0, 0);
     inquiry asked = { .path = path, .own = lease->path, .machine = this_machine() };
     uint64_t began = spw_now_ns(), seed = began;
     int code;
@@ -290,13 +273,9 @@ void spw_lease_end(spw_lease *lease)
 {
     if (!lease)
         return;
-    pthread_mutex_lock(&lease->lock);
-    lease->ended = true;
-    pthread_cond_signal(&lease->ending);
-    pthread_mutex_unlock(&lease->lock);
+    sem_post(&lease->ended);
     pthread_join(lease->renewer, NULL);
-    pthread_cond_destroy(&lease->ending);
-    pthread_mutex_destroy(&lease->lock);
+    sem_destroy(&lease->ended);
     unlink(lease->path);
     free(lease);
 }

@@ -1,6 +1,5 @@
 #include "base/machine.h"
 
-#include <errno.h>
 #include <sched.h>
 #include <stdlib.h>
 #include <string.h>
@@ -63,104 +62,72 @@ static uint64_t own_size(const char *root, const char *label)
 
 /* ---- Control groups ---- */
 
-/* A group's directory. Its ancestors are its prefixes, down to `mount_length` bytes. */
-typedef struct {
-    char path[PATH_MAX];
-    size_t mount_length;
-} cgroup;
-
-static bool list_has(const char *list, const char *word)
+static bool list_has(char *list, const char *word)
 {
-    for (size_t length; *list; list += length + (list[length] == ',')) {
-        length = strcspn(list, ",");
-        if (length == strlen(word) && strncmp(list, word, length) == 0)
+    while (list)
+        if (strcmp(strsep(&list, ","), word) == 0)
             return true;
-    }
     return false;
 }
 
-/* The name of this process's group under a version 1 `controller`, or in version 2 for NULL. */
+/* The name of this process's group under a version 1 `controller`, or in version 2 for "". */
 static bool find_group_name(const char *root, const char *controller, char name[PATH_MAX])
 {
     FILE *file = open_under(root, "proc/self/cgroup");
-    if (!file)
-        return false;
     bool found = false;
-    for (char line[PATH_MAX]; !found && fgets(line, sizeof line, file);) {
+    for (char line[PATH_MAX]; file && !found && fgets(line, sizeof line, file);) {
         char *rest = line;
         strsep(&rest, ":");
-        const char *controllers = strsep(&rest, ":");
-        found = rest && (controller ? list_has(controllers, controller) : !*controllers);
+        found = list_has(strsep(&rest, ":"), controller) && rest;
         if (found)
             snprintf(name, PATH_MAX, "%.*s", (int)strcspn(rest, "\n"), rest);
     }
-    fclose(file);
+    if (file)
+        fclose(file);
     return found;
 }
 
-/* Locates the group `name` if this line of mountinfo mounts its hierarchy. A container's mount
- * shows only a subtree, whose name is then a prefix of the group's. */
-static bool locate_in_mount(const char *root, char *line, const char *controller, const char *name,
-                            cgroup *group)
+/* If this line of mountinfo mounts the group `name`, gives its directory and returns the length of
+ * the mount point in that. A container's mount shows only a subtree, whose name is then a prefix of
+ * the group's. */
+static size_t locate_group(const char *root, const char *line, const char *controller,
+                           const char *name, char path[PATH_MAX])
 {
-    char *tail = strstr(line, " - "), *words[5];
-    if (!tail)
-        return false;
-    const char *type = strtok_r(tail + 3, " \n", &tail);
-    strtok_r(NULL, " \n", &tail);
-    const char *options = strtok_r(NULL, " \n", &tail);
-    if (!options || strcmp(type, controller ? "cgroup" : "cgroup2") != 0 ||
-        (controller && !list_has(options, controller)))
-        return false;
-
-    for (size_t i = 0; i < SPW_COUNT(words); i++)
-        if (!(words[i] = strsep(&line, " ")))
-            return false;
-    const char *subtree = words[3], *mount = words[4];
+    char subtree[PATH_MAX], mount[PATH_MAX], type[16], options[256];
+    const char *tail = strstr(line, " - ");
+    if (!tail || sscanf(line, "%*s %*s %*s %4095s %4095s", subtree, mount) != 2 ||
+        sscanf(tail, " - %15s %*s %255s", type, options) != 2 ||
+        strcmp(type, *controller ? "cgroup" : "cgroup2") != 0 ||
+        (*controller && !list_has(options, controller)))
+        return 0;
     size_t hidden = strcmp(subtree, "/") == 0 ? 0 : strlen(subtree);
-    if (strncmp(name, subtree, hidden) != 0 || (name[hidden] && name[hidden] != '/'))
-        return false;
     spw_error err;
-    group->mount_length = strlen(root) + strlen(mount);
-    return spw_format_path(group->path, &err, "%s%s%s", root, mount, name + hidden) == SPW_OK;
+    if (strncmp(name, subtree, hidden) != 0 || (name[hidden] && name[hidden] != '/') ||
+        spw_format_path(path, &err, "%s%s%s", root, mount, name + hidden) != SPW_OK)
+        return 0;
+    return strlen(root) + strlen(mount);
 }
 
-static bool find_group(const char *root, const char *controller, cgroup *group)
-{
-    char name[PATH_MAX];
-    FILE *mounts =
-        find_group_name(root, controller, name) ? open_under(root, "proc/self/mountinfo") : NULL;
-    if (!mounts)
-        return false;
-    bool found = false;
-    for (char line[2 * PATH_MAX]; !found && fgets(line, sizeof line, mounts);)
-        found = locate_in_mount(root, line, controller, name, group);
-    fclose(mounts);
-    return found;
-}
-
-static bool go_to_parent(cgroup *group)
-{
-    char *slash = strrchr(group->path + group->mount_length, '/');
-    if (slash)
-        *slash = '\0';
-    return slash;
-}
-
-/* The least that `allows` gives for this process's groups, of both versions, and their ancestors.
- */
+/* The least that `allows` gives for this process's groups under `controller` and in version 2, and
+ * for their ancestors. */
 static uint64_t least_in_groups(const char *root, const char *controller,
                                 uint64_t (*allows)(const char *directory))
 {
-    const char *const hierarchies[] = { controller, NULL };
-    uint64_t least = UNKNOWN;
-    for (size_t i = 0; i < SPW_COUNT(hierarchies); i++) {
-        cgroup group;
-        for (bool more = find_group(root, hierarchies[i], &group); more;
-             more = go_to_parent(&group)) {
-            uint64_t allowed = allows(group.path);
-            least = SPW_MIN(least, allowed);
-        }
+    uint64_t least = *controller ? least_in_groups(root, "", allows) : UNKNOWN;
+    char name[PATH_MAX], path[PATH_MAX], line[2 * PATH_MAX];
+    FILE *mounts =
+        find_group_name(root, controller, name) ? open_under(root, "proc/self/mountinfo") : NULL;
+    if (!mounts)
+        return least;
+    size_t mount_length = 0;
+    while (!mount_length && fgets(line, sizeof line, mounts))
+        mount_length = locate_group(root, line, controller, name, path);
+    fclose(mounts);
+    for (char *end = mount_length ? strchr(path, '\0') : NULL; end;
+         end = strrchr(path + mount_length, '/')) {
+        *end = '\0';
+        uint64_t allowed = allows(path);
+        least = SPW_MIN(least, allowed);
     }
     return least;
 }
@@ -213,12 +180,7 @@ static uint64_t soft_limit(int resource)
                                                                                : UNKNOWN;
 }
 
-spw_memory_room spw_machine_memory(const char *root)
-{
-    return spw_machine_memory_share(root, 1);
-}
-
-spw_memory_room spw_machine_memory_share(const char *root, size_t processes)
+spw_memory_room spw_machine_memory(const char *root, size_t processes)
 {
     const spw_memory_room rooms[] = {
         { machine_memory(root) / processes, "the machine's available RAM" },
@@ -235,26 +197,12 @@ spw_memory_room spw_machine_memory_share(const char *root, size_t processes)
     return least;
 }
 
-static size_t allowed_cpus(void)
-{
-    /* The kernel refuses a mask that is narrower than its own. */
-    for (size_t cpus = CPU_SETSIZE; cpus <= SPW_MIB; cpus *= 2) {
-        cpu_set_t *mask = CPU_ALLOC(cpus);
-        if (!mask)
-            break;
-        size_t bytes = CPU_ALLOC_SIZE(cpus);
-        int code = sched_getaffinity(0, bytes, mask) == 0 ? 0 : errno;
-        size_t count = code ? 1 : (size_t)CPU_COUNT_S(bytes, mask);
-        CPU_FREE(mask);
-        if (code != EINVAL)
-            return count;
-    }
-    return 1;
-}
-
 size_t spw_machine_cpus(const char *root)
 {
-    uint64_t allowed = allowed_cpus(), quota = least_in_groups(root, "cpu", group_cpus);
+    cpu_set_t mask[64]; /* the kernel refuses one that is narrower than its own, of up to 8 sets */
+    size_t allowed =
+        sched_getaffinity(0, sizeof mask, mask) == 0 ? (size_t)CPU_COUNT_S(sizeof mask, mask) : 1;
+    uint64_t quota = least_in_groups(root, "cpu", group_cpus);
     return SPW_CLAMP(quota, 1, allowed);
 }
 

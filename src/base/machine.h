@@ -10,10 +10,9 @@ typedef struct {
 } spw_memory_room;
 
 /* The least of what the machine's RAM, this process's cgroup and its ancestors, and RLIMIT_AS and
- * RLIMIT_DATA leave. `root` prefixes /proc and /sys: "" but in tests. */
-spw_memory_room spw_machine_memory(const char *root);
-/* The same for one of several processes that share the RAM and the cgroup. */
-spw_memory_room spw_machine_memory_share(const char *root, size_t processes);
+ * RLIMIT_DATA leave to one of `processes` that share the first two. `root` prefixes /proc and /sys:
+ * "" but in tests. */
+spw_memory_room spw_machine_memory(const char *root, size_t processes);
 
 /* The CPUs in the affinity mask, capped by the cgroup's quota; at least 1. */
 size_t spw_machine_cpus(const char *root);

@@ -69,27 +69,14 @@ spw_status spw_meter_check(const spw_meter *meter, spw_error *err)
     return SPW_OK;
 }
 
-__attribute__((format(printf, 3, 0))) static void
-tell(void (*listener)(void *, const char *), void *context, const char *format, va_list arguments)
+void spw_meter_tell(spw_meter *meter, bool is_warning, const char *format, ...)
 {
     char words[1024];
+    va_list arguments;
+    va_start(arguments, format);
     vsnprintf(words, sizeof words, format, arguments);
+    va_end(arguments);
+    void (*listener)(void *, const char *) = is_warning ? meter->warn : meter->remark;
     if (listener)
-        listener(context, words);
-}
-
-void spw_warn(spw_meter *meter, const char *format, ...)
-{
-    va_list arguments;
-    va_start(arguments, format);
-    tell(meter->warn, meter->warn_context, format, arguments);
-    va_end(arguments);
-}
-
-void spw_remark(spw_meter *meter, const char *format, ...)
-{
-    va_list arguments;
-    va_start(arguments, format);
-    tell(meter->remark, meter->warn_context, format, arguments);
-    va_end(arguments);
+        listener(meter->warn_context, words);
 }

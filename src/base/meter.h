@@ -85,9 +85,11 @@ void spw_meter_phase(spw_meter *meter, const char *phase, uint64_t total);
 /* SPW_EINTERRUPTED once a stop has been asked for. The job replaces it by the real reason. */
 spw_status spw_meter_check(const spw_meter *meter, spw_error *err);
 
-__attribute__((format(printf, 2, 3))) void spw_warn(spw_meter *meter, const char *format, ...);
-/* Tells people what was chosen for them. It is no warning, and no record keeps it. */
-__attribute__((format(printf, 2, 3))) void spw_remark(spw_meter *meter, const char *format, ...);
+/* A remark tells people what was chosen for them. It is no warning, and no record keeps it. */
+#define spw_warn(meter, ...) spw_meter_tell(meter, true, __VA_ARGS__)
+#define spw_remark(meter, ...) spw_meter_tell(meter, false, __VA_ARGS__)
+__attribute__((format(printf, 3, 4))) void spw_meter_tell(spw_meter *meter, bool is_warning,
+                                                          const char *format, ...);
 
 static inline bool spw_meter_pausing(const spw_meter *meter)
 {

@@ -1,6 +1,5 @@
 #include "base/pool.h"
 
-#include <pthread.h>
 #include <sched.h>
 #include <stdlib.h>
 
@@ -87,33 +86,31 @@ static void hand_out(spw_pool *pool, size_t workers, spw_worker_fn *work, void *
     announce(pool);
 }
 
+bool spw_thread_start(pthread_t *thread, void *(*run)(void *), void *argument)
+{
+    pthread_attr_t attributes;
+    pthread_attr_init(&attributes);
+    pthread_attr_setstacksize(&attributes, SPW_STACK_BYTES);
+    int code = pthread_create(thread, &attributes, run, argument);
+    pthread_attr_destroy(&attributes);
+    return code == 0;
+}
+
 spw_status spw_pool_new(spw_meter *meter, spw_pool **pool, spw_error *err)
 {
     spw_pool *made = calloc(1, sizeof *made + meter->workers * sizeof(member));
     if (!made)
         return spw_fail_memory(err);
-    made->meter = meter;
-    made->members[0].pool = made;
-    pthread_mutex_init(&made->lock, NULL);
-    pthread_cond_init(&made->changed, NULL);
-
-    pthread_attr_t attributes;
-    pthread_attr_init(&attributes);
-    pthread_attr_setstacksize(&attributes, SPW_STACK_BYTES);
-    for (made->size = 1; made->size < meter->workers; made->size++) {
-        member *next = &made->members[made->size];
-        next->pool = made;
-        next->number = made->size;
-        if (pthread_create(&next->thread, &attributes, serve, next) != 0)
-            break;
-    }
-    pthread_attr_destroy(&attributes);
-
-    size_t started = made->size;
-    if (started < meter->workers) {
-        spw_pool_free(made);
-        return spw_fail(err, SPW_ENOMEM, "the system allows %zu of %zu threads: lower --threads",
-                        started, meter->workers);
+    *made = (spw_pool){ meter, 0, PTHREAD_MUTEX_INITIALIZER, .changed = PTHREAD_COND_INITIALIZER };
+    for (size_t number = 0; number < meter->workers; made->size = ++number) {
+        member *next = &made->members[number];
+        *next = (member){ .pool = made, .number = number };
+        if (number && !spw_thread_start(&next->thread, serve, next)) {
+            spw_pool_free(made);
+            return spw_fail(err, SPW_ENOMEM,
+                            "the system allows %zu of %zu threads: lower --threads", number,
+                            meter->workers);
+        }
     }
     *pool = made;
     return SPW_OK;
@@ -160,23 +157,16 @@ typedef struct {
     void *context;
     size_t count;
     atomic_size_t next;
-    atomic_bool failed;
 } task_list;
 
 static spw_status take_tasks(void *context, size_t worker, spw_error *err)
 {
     task_list *list = context;
-    while (!list->failed) {
-        size_t task = list->next++;
-        if (task >= list->count)
-            break;
-        spw_status status = list->work(list->context, worker, task, err);
-        if (status != SPW_OK) {
-            list->failed = true;
-            return status;
-        }
-    }
-    return SPW_OK;
+    spw_status status = SPW_OK;
+    for (size_t task; status == SPW_OK && (task = list->next++) < list->count;)
+        status = list->work(list->context, worker, task, err);
+    list->next = list->count; /* so that none starts after a failure */
+    return status;
 }
 
 spw_status spw_pool_for(spw_pool *pool, size_t workers, size_t count, spw_task_fn *work,

@@ -2,10 +2,15 @@
  * thread, so a worker may own things that are tied to a thread, such as a ring. */
 #pragma once
 
+#include <pthread.h>
+
 #include "base/meter.h"
 
 /* Address space for each thread's stack, of which little is touched. Keep big arrays off it. */
 #define SPW_STACK_BYTES (512 * SPW_KIB)
+
+/* Starts a thread with such a stack, or returns false. */
+bool spw_thread_start(pthread_t *thread, void *(*run)(void *), void *argument);
 
 typedef struct spw_pool spw_pool;
 

@@ -284,12 +284,7 @@ spw_status spw_monitor_start(spw_monitor *monitor, const spw_observer *observer,
     monitor->process_peak = spw_peak_resident_bytes();
     init_locks(monitor);
 
-    pthread_attr_t attributes;
-    pthread_attr_init(&attributes);
-    pthread_attr_setstacksize(&attributes, SPW_STACK_BYTES);
-    int code = pthread_create(&monitor->thread, &attributes, watch, monitor);
-    pthread_attr_destroy(&attributes);
-    if (code != 0) {
+    if (!spw_thread_start(&monitor->thread, watch, monitor)) {
         destroy_locks(monitor);
         return spw_fail(err, SPW_ENOMEM, "the system allows no more threads: lower --threads");
     }

@@ -21,7 +21,7 @@ static spw_status resolve_memory_and_threads(spw_runtime *runtime, spw_comm *com
     if (options->memory) {
         snprintf(runtime->memory_origin, sizeof runtime->memory_origin, "--memory");
     } else {
-        spw_memory_room room = spw_machine_memory_share("", comm->node_ranks);
+        spw_memory_room room = spw_machine_memory("", comm->node_ranks);
         options->memory = room.bytes / 4 * 3;
         snprintf(runtime->memory_origin, sizeof runtime->memory_origin, "75%% of %s%s",
                  comm->node_ranks > 1 ? "a rank's share of " : "", room.origin);

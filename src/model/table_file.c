@@ -1,6 +1,5 @@
 #include "model/table_file.h"
 
-#include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
@@ -151,14 +150,6 @@ spw_status spw_table_file_write(const spw_context *context, int fd, const char *
     return SPW_OK;
 }
 
-/* The last holder may have renamed or removed the file between our open and our lock. */
-static bool is_still_named(int fd, const char *path)
-{
-    struct stat held, named;
-    return fstat(fd, &held) == 0 && stat(path, &named) == 0 && held.st_dev == named.st_dev &&
-           held.st_ino == named.st_ino;
-}
-
 spw_status spw_table_draft_claim(spw_meter *meter, const char *path, int *fd, spw_lease **lease,
                                  spw_error *err)
 {
@@ -178,7 +169,8 @@ spw_status spw_table_draft_claim(spw_meter *meter, const char *path, int *fd, sp
     }
     if (status == SPW_OK && code != 0)
         status = spw_fail_errno(err, code, "%s: lock", path);
-    if (status != SPW_OK || waited || !is_still_named(*fd, path)) {
+    /* The last holder may have renamed or removed the file between our open and our lock. */
+    if (status != SPW_OK || waited || !spw_file_is_at(*fd, path)) {
         spw_file_unlock(*fd, *lease);
         *fd = -1;
     }
@@ -193,22 +185,14 @@ bool spw_table_name_has_suffix(const char *name, const char *suffix)
 
 void spw_table_drafts_clear(const char *directory)
 {
-    DIR *listing = opendir(directory);
-    if (!listing)
-        return;
-    for (const struct dirent *entry; (entry = readdir(listing));) {
-        char path[PATH_MAX];
-        spw_error ignored;
-        if (!spw_table_name_has_suffix(entry->d_name, SPW_DRAFT_SUFFIX) ||
-            spw_format_path(path, &ignored, "%s/%s", directory, entry->d_name) != SPW_OK)
-            continue;
-        int fd = open(path, O_RDWR | O_CLOEXEC | O_NOFOLLOW);
+    for (spw_listing entry = { .directory = directory }; spw_listing_next(&entry);) {
+        bool is_draft = spw_table_name_has_suffix(entry.name, SPW_DRAFT_SUFFIX);
+        int fd = is_draft ? open(entry.path, O_RDWR | O_CLOEXEC | O_NOFOLLOW) : -1;
         if (fd < 0)
             continue;
         spw_lease *lease;
-        if (spw_file_lock(fd, path, 0, &lease) == 0 && is_still_named(fd, path))
-            unlink(path);
+        if (spw_file_lock(fd, entry.path, 0, &lease) == 0 && spw_file_is_at(fd, entry.path))
+            unlink(entry.path);
         spw_file_unlock(fd, lease);
     }
-    closedir(listing);
 }

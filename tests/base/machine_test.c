@@ -30,7 +30,7 @@ static void put_machine(const char *groups, const char *mounts)
 
 static void expect_room(uint64_t mib, const char *origin)
 {
-    spw_memory_room room = spw_machine_memory(test_directory());
+    spw_memory_room room = spw_machine_memory(test_directory(), 1);
     ck_assert_uint_eq(room.bytes, mib * SPW_MIB);
     ck_assert_ptr_nonnull(strstr(room.origin, origin));
 }
@@ -44,7 +44,7 @@ static const char version_1[] =
 
 START_TEST(missing_files_mean_no_limit)
 {
-    ck_assert_uint_gt(spw_machine_memory(test_directory()).bytes, 0);
+    ck_assert_uint_gt(spw_machine_memory(test_directory(), 1).bytes, 0);
     ck_assert_uint_ge(spw_machine_cpus(test_directory()), 1);
     put_machine("garbage\n0::/job\n", version_2);
     expect_room(512, "RAM");

@@ -155,7 +155,7 @@ spw_status spw_space_check(const spw_space *space, const void *start, uint64_t s
         return spw_fail(err, SPW_EINPUT, "%s: the start is NULL", copy.name);
 
     /* With no cache, the tables that are tested are those of the code as it is now. */
-    spw_options options = { .threads = 1, .memory = spw_machine_memory("").bytes / 4 * 3 };
+    spw_options options = { .threads = 1, .memory = spw_machine_memory("", 1).bytes / 4 * 3 };
     spw_budget budget;
     spw_meter meter;
     spw_budget_init(&budget, options.memory, 0);

@@ -17,13 +17,6 @@ static bool is_regular(const char *path)
     return stat(path, &info) == 0 && S_ISREG(info.st_mode);
 }
 
-static bool is_open_as(const char *path, int fd)
-{
-    struct stat named, opened;
-    return stat(path, &named) == 0 && fstat(fd, &opened) == 0 && named.st_dev == opened.st_dev &&
-           named.st_ino == opened.st_ino;
-}
-
 /* ---- Keeping off the inputs ---- */
 
 static bool holds_text(const char *path, const spw_text *text, spw_budget *budget)
@@ -108,8 +101,8 @@ static bool has_plan_file(const spw_job *job, size_t instance)
 static spw_status remove_plan(const char *path, spw_error *err)
 {
     char target[PATH_MAX];
-    if (!is_regular(path) || is_open_as(path, STDOUT_FILENO) || is_open_as(path, STDERR_FILENO) ||
-        access(path, W_OK) != 0)
+    if (!is_regular(path) || spw_file_is_at(STDOUT_FILENO, path) ||
+        spw_file_is_at(STDERR_FILENO, path) || access(path, W_OK) != 0)
         return SPW_OK;
     if ((realpath(path, target) && unlink(target) == 0) || truncate(path, 0) == 0)
         return SPW_OK;

@@ -8,7 +8,7 @@
 #include <unistd.h>
 #include <xxhash.h>
 
-#include "base/file_copy.h"
+#include "base/file.h"
 #include "job/report/result.h"
 
 #define MAGIC "SPWJRNL"

@@ -1,6 +1,5 @@
 #include "job/rundir/rundir.h"
 
-#include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
@@ -10,7 +9,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "base/file_copy.h"
+#include "base/file.h"
 #include "base/util.h"
 #include "io/checkpoint.h"
 
@@ -232,32 +231,19 @@ static bool classify(const spw_rundir *dir, const char *directory, const char *n
 static spw_status visit_directory(const spw_rundir *dir, const char *directory,
                                   spw_run_file_fn *visit, void *context, spw_error *err)
 {
-    DIR *listing = opendir(directory);
-    if (!listing && (errno == ENOENT || errno == ENOTDIR))
-        return SPW_OK;
-    if (!listing)
-        return spw_fail_errno(err, errno, "%s: list", directory);
+    spw_listing entry = { .directory = directory };
     spw_status status = SPW_OK;
-    while (status == SPW_OK) {
-        errno = 0;
-        const struct dirent *entry = readdir(listing);
-        if (!entry) {
-            status = errno ? spw_fail_errno(err, errno, "%s: list", directory) : SPW_OK;
-            break;
-        }
-        char path[PATH_MAX];
+    while (status == SPW_OK && spw_listing_next(&entry)) {
         struct stat info;
-        spw_run_file file = { .path = path, .directory = directory, .role = SPW_FILE_OF_JOB };
-        if (!classify(dir, directory, entry->d_name, &file))
+        spw_run_file file = { .path = entry.path, .directory = directory, .role = SPW_FILE_OF_JOB };
+        if (!classify(dir, directory, entry.name, &file))
             continue;
-        status = spw_format_path(path, err, "%s/%s", directory, entry->d_name);
-        if (status == SPW_OK) {
-            file.bytes = stat(path, &info) == 0 ? (uint64_t)info.st_size : 0;
-            status = visit(context, &file, err);
-        }
+        file.bytes = stat(entry.path, &info) == 0 ? (uint64_t)info.st_size : 0;
+        status = visit(context, &file, err);
     }
-    closedir(listing);
-    return status;
+    spw_listing_close(&entry);
+    bool failed = entry.code && entry.code != ENOENT && entry.code != ENOTDIR;
+    return failed ? spw_fail_errno(err, entry.code, "%s: list", directory) : status;
 }
 
 spw_status spw_rundir_visit(const spw_rundir *dir, spw_run_file_fn *visit, void *context,

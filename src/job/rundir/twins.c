@@ -1,6 +1,5 @@
 #include "job/rundir/twins.h"
 
-#include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
@@ -10,7 +9,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "base/file_copy.h"
+#include "base/file.h"
 #include "base/machine.h"
 #include "job/rundir/jobfile.h"
 
@@ -69,17 +68,14 @@ static spw_status find_beside(const spw_rundir *dir, const char *path, spw_paths
     const char *last = strrchr(path, '/');
     bool nested = strncmp(last, "/" SPW_RANK_PREFIX, strlen("/" SPW_RANK_PREFIX)) == 0;
     snprintf(copy, sizeof copy, "%s", path);
-    const char *parent = dirname(nested ? dirname(copy) : copy);
-    DIR *listing = opendir(parent);
+    spw_listing entry = { .directory = dirname(nested ? dirname(copy) : copy) };
     spw_status status = SPW_OK;
     spw_error too_long;
-    for (const struct dirent *entry; listing && status == SPW_OK && (entry = readdir(listing));)
-        if (spw_format_path(other, &too_long, "%s/%s%s", parent, entry->d_name,
-                            nested ? last : "") == SPW_OK &&
+    while (status == SPW_OK && spw_listing_next(&entry))
+        if (spw_format_path(other, &too_long, "%s%s", entry.path, nested ? last : "") == SPW_OK &&
             relation_of(dir, other) != STRANGER)
             status = spw_paths_add(twins, other, err);
-    if (listing)
-        closedir(listing);
+    spw_listing_close(&entry);
     return status;
 }
 

@@ -99,8 +99,8 @@ static spw_status defer_records(spw_ddd_search *search, size_t worker, spw_recor
     return SPW_OK;
 }
 
-static spw_bucket *wave_rival(const spw_ddd_search *search, const spw_address *address,
-                              size_t index)
+static spw_bucket *wave_subtrahend(const spw_ddd_search *search, const spw_address *address,
+                                   size_t index)
 {
     (void)address;
     return index < search->seen.count ? search->seen.at[search->seen.count - 1 - index] : NULL;
@@ -124,5 +124,5 @@ const spw_ddd_method spw_bands = { .number = 3,
                                    .choose = choose_wave,
                                    .address = band_address,
                                    .defer = defer_records,
-                                   .rival = wave_rival,
+                                   .subtrahend = wave_subtrahend,
                                    .close = close_wave };

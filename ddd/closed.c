@@ -6,11 +6,11 @@ spw_status spw_ddd_subtract(spw_ddd_search *search, size_t worker, const spw_add
 {
     /* The shortest runs come first. They are the newest, and hold most of the duplicates. */
     uint64_t reopened = 0;
-    const spw_bucket *rival;
-    for (size_t i = 0; (rival = search->method->rival(search, address, i)); i++)
-        for (size_t r = 0; r < rival->run_count; r++)
+    const spw_bucket *subtrahend;
+    for (size_t i = 0; (subtrahend = search->method->subtrahend(search, address, i)); i++)
+        for (size_t r = 0; r < subtrahend->run_count; r++)
             SPW_TRY(spw_subtract_run(spw_ddd_store(search), worker, search->sorter->cpu,
-                                     &rival->runs[r], records, &reopened, err));
+                                     &subtrahend->runs[r], records, &reopened, err));
     if (reopened) {
         search->reopened_here += reopened;
         spw_count(&search->search->context.meter->counters[worker].reopened, reopened);

@@ -36,7 +36,7 @@ const spw_ddd_method spw_plain_depths = { .number = 6,
                                           .by_depth = true,
                                           .choose = choose_depth,
                                           .address = spw_layer_address,
-                                          .rival = spw_layer_rival,
+                                          .subtrahend = spw_layer_subtrahend,
                                           .close = spw_layer_close };
 
 static void undo_dive(spw_ddd_search *search)

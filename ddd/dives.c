@@ -48,9 +48,10 @@ static void forecast_layer(spw_ddd_search *search)
         meter->expansions_foreseen = spw_meter_totals(meter).expanded + forecast / ranks;
     if (search->is_frontier)
         return;
-    meter->swept_f = search->f;
-    meter->swept_states = (uint64_t)search->expanded_mark + forecast;
-    spw_store_forecast(spw_ddd_store(search), meter->swept_states / ranks);
+    spw_notes *notes = search->search->notes;
+    notes->swept_f = search->f;
+    notes->swept_states = (uint64_t)search->expanded_mark + forecast;
+    spw_store_forecast(spw_ddd_store(search), notes->swept_states / ranks);
 }
 
 void spw_ddd_begin_dive(spw_ddd_search *search, const spw_buckets *seeds, spw_cost seed_f)

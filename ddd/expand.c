@@ -213,7 +213,7 @@ static spw_status put_child(spw_expander *self, const uint64_t *state, const spw
     if (is_goal)
         return SPW_OK;
     uint64_t record[SPW_RECORD_WORDS_MAX];
-    spw_pack(search, state, spw_payload(search, f, tag), record);
+    spw_pack(search, state, spw_ddd_payload(search, f, tag), record);
     spw_address address = search->method->address(search, f, g, edge->class);
     return spw_sorter_put(search->sorter, self->worker, &address, record, 1, self->err);
 }
@@ -286,7 +286,7 @@ static spw_status visit_plain(spw_expander *self, const spw_interval *interval, 
     SPW_TRY(spw_sorter_load(sorter, self->worker, interval, &records, self->err));
     if (search->method->defer)
         SPW_TRY(search->method->defer(search, self->worker, &records, self->err));
-    if (search->method->rival)
+    if (search->method->subtrahend)
         SPW_TRY(spw_ddd_subtract(search, self->worker, &self->address, &records, self->err));
 
     size_t done = 0, words = sorter->shape.layout.words;
@@ -327,10 +327,10 @@ static spw_status finish(void *context, const spw_address *address, spw_run *kep
     return search->method->close(search, &home, kept, err);
 }
 
-static spw_bucket *rival(void *context, const spw_address *address, size_t index)
+static spw_bucket *subtrahend(void *context, const spw_address *address, size_t index)
 {
     const spw_ddd_search *search = context;
-    return search->method->rival ? search->method->rival(search, address, index) : NULL;
+    return search->method->subtrahend ? search->method->subtrahend(search, address, index) : NULL;
 }
 
 spw_status spw_ddd_expand_stage(spw_ddd_search *search, spw_error *err)
@@ -338,8 +338,9 @@ spw_status spw_ddd_expand_stage(spw_ddd_search *search, spw_error *err)
     const char *phase = search->phase == SPW_RERUNNING ? "recovering the path"
                         : search->least_g              ? "diving"
                                                        : "expanding";
-    return spw_sorter_sweep(search->sorter,
-                            &(spw_sweeper){ phase, search, visit, finish, .rival = rival }, err);
+    return spw_sorter_sweep(
+        search->sorter, &(spw_sweeper){ phase, search, visit, finish, .subtrahend = subtrahend },
+        err);
 }
 
 /* Wide states come in smaller batches, which keeps a batch in the cache. */

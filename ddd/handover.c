@@ -39,7 +39,7 @@ static spw_status cut_closed(spw_ddd_search *search, spw_cost depth, spw_error *
             spw_buckets_drop(store, closed, i, i + 1);
         else if (address.minor == depth)
             SPW_TRY(spw_buckets_move(store, closed, i, i + 1, &search->sorter->open, NULL, err));
-        else if (address.minor >= depth - 2 && search->method->rival)
+        else if (address.minor >= depth - 2 && search->method->subtrahend)
             SPW_TRY(spw_buckets_share(store, &search->seen, address, bucket, err));
     }
     return SPW_OK;
@@ -78,12 +78,12 @@ static spw_status turn_to_depths(spw_ddd_search *search, spw_error *err)
     SPW_TRY(cut_closed(search, depth, err));
 
     const spw_buckets *closed = &search->closed;
-    const spw_meter *meter = search->search->context.meter;
+    const spw_notes *notes = search->search->notes;
     search->bound = search->f;
     search->bound_is_proven = false;
     search->dives = search->least_g = 0;
     search->progress = search->held = (spw_cost)spw_buckets_records(closed, 0, closed->count);
-    search->expected = meter->swept_f == search->f ? (spw_cost)meter->swept_states : 0;
+    search->expected = notes->swept_f == search->f ? (spw_cost)notes->swept_states : 0;
     search->expanded_mark -=
         (spw_cost)spw_buckets_records(closed, 0, spw_buckets_seek(closed, search->f, 0));
     return SPW_OK;

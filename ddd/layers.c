@@ -87,7 +87,8 @@ static spw_address seen_address(const spw_address *address)
     return (spw_address){ address->major - address->minor, 0, address->class };
 }
 
-spw_bucket *spw_layer_rival(const spw_ddd_search *search, const spw_address *address, size_t index)
+spw_bucket *spw_layer_subtrahend(const spw_ddd_search *search, const spw_address *address,
+                                 size_t index)
 {
     if (!spw_domain_has(search->domain, SPW_UNDIRECTED))
         return index == 0 ? spw_buckets_find(&search->seen, seen_address(address)) : NULL;
@@ -96,10 +97,10 @@ spw_bucket *spw_layer_rival(const spw_ddd_search *search, const spw_address *add
     const spw_buckets *table = search->is_frontier ? &search->seen : &search->closed;
     spw_cost step = spw_domain_has(search->domain, SPW_BIPARTITE) ? 2 : 1;
     for (spw_cost back = 2; back >= 0; back -= step) {
-        spw_bucket *rival = spw_buckets_find(
+        spw_bucket *subtrahend = spw_buckets_find(
             table, (spw_address){ address->major - back, address->minor - back, address->class });
-        if (rival && index-- == 0)
-            return rival;
+        if (subtrahend && index-- == 0)
+            return subtrahend;
     }
     return NULL;
 }
@@ -118,5 +119,5 @@ const spw_ddd_method spw_plain_layers = { .number = 2,
                                           .by_layers = true,
                                           .choose = choose_plain,
                                           .address = spw_layer_address,
-                                          .rival = spw_layer_rival,
+                                          .subtrahend = spw_layer_subtrahend,
                                           .close = spw_layer_close };

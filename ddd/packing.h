@@ -36,7 +36,8 @@ static inline void spw_unpack(const spw_ddd_search *search, const uint64_t *reco
     }
 }
 
-static inline uint64_t spw_payload(const spw_ddd_search *search, spw_cost f, uint64_t parent_tag)
+static inline uint64_t spw_ddd_payload(const spw_ddd_search *search, spw_cost f,
+                                       uint64_t parent_tag)
 {
     uint64_t excess = search->method->by_layers ? 0 : (uint64_t)(f - search->f_base);
     return excess << search->tag_bits | parent_tag;

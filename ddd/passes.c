@@ -77,7 +77,7 @@ void spw_ddd_end_pass(spw_ddd_search *search)
 static spw_status open_start(spw_ddd_search *search, spw_error *err)
 {
     uint64_t record[SPW_RECORD_WORDS_MAX];
-    spw_pack(search, search->domain->start, spw_payload(search, search->start_h, 0), record);
+    spw_pack(search, search->domain->start, spw_ddd_payload(search, search->start_h, 0), record);
     spw_address address = search->method->address(search, search->start_h, 0, search->start_class);
     spw_status status = spw_sorter_put(search->sorter, 0, &address, record, 1, err);
     spw_sorter_release(search->sorter, 0);
@@ -154,12 +154,12 @@ spw_status spw_ddd_begin(spw_ddd_search *search, spw_error *err)
     /* A sweep by depth expands all that its bound allows, so a loose one is no use to it. */
     bool by_depth = search->method->by_depth && !search->search->enumeration;
     search->bound_is_proven = domain->upper_bound != SPW_DEAD_END && !by_depth;
-    const spw_meter *meter = search->search->context.meter;
+    const spw_notes *notes = search->search->notes;
     /* Elsewhere layers may grow slowly, and the early passes are needed to find the bound's stride.
      */
-    if (by_depth && search->method->by_marks && meter->swept_f > h) {
-        search->f = meter->swept_f;
-        search->expected = (spw_cost)meter->swept_states;
+    if (by_depth && search->method->by_marks && notes->swept_f > h) {
+        search->f = notes->swept_f;
+        search->expected = (spw_cost)notes->swept_states;
     }
     spw_cost bound = search->bound_is_proven                     ? domain->upper_bound
                      : search->method == &spw_levels || by_depth ? search->f

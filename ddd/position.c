@@ -31,7 +31,7 @@ spw_status spw_ddd_agree(spw_ddd_search *search, spw_error *err)
     spw_sorter *sorter = search->sorter;
     spw_comm *comm = spw_ddd_comm(search);
     SPW_TRY(spw_buckets_census(sorter->store, comm, &search->closed, err));
-    if (search->method->rival)
+    if (search->method->subtrahend)
         SPW_TRY(spw_buckets_census(sorter->store, comm, &search->seen, err));
 
     enum {

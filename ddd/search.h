@@ -87,7 +87,8 @@ typedef struct {
     spw_status (*defer)(spw_ddd_search *search, size_t worker, spw_records *records,
                         spw_error *err);
     /* Optional. The buckets to subtract from one, by index; NULL past the last. */
-    spw_bucket *(*rival)(const spw_ddd_search *search, const spw_address *address, size_t index);
+    spw_bucket *(*subtrahend)(const spw_ddd_search *search, const spw_address *address,
+                              size_t index);
     /* Takes over what was expanded of a bucket. */
     spw_status (*close)(spw_ddd_search *search, const spw_address *address, spw_run *run,
                         spw_error *err);
@@ -196,7 +197,7 @@ spw_status spw_ddd_expand_stage(spw_ddd_search *search, spw_error *err);
 
 /* ---- closed.c ---- */
 
-/* Subtracts a bucket's rivals from the sorted `records`. */
+/* Subtracts a bucket's subtrahends from the sorted `records`. */
 spw_status spw_ddd_subtract(spw_ddd_search *search, size_t worker, const spw_address *address,
                             spw_records *records, spw_error *err);
 
@@ -228,7 +229,8 @@ spw_status spw_ddd_open_seeds(spw_ddd_search *search, spw_cost last_g, spw_error
 /* ---- layers.c ---- */
 
 spw_address spw_layer_address(const spw_ddd_search *search, spw_cost f, spw_cost g, uint32_t class);
-spw_bucket *spw_layer_rival(const spw_ddd_search *search, const spw_address *address, size_t index);
+spw_bucket *spw_layer_subtrahend(const spw_ddd_search *search, const spw_address *address,
+                                 size_t index);
 spw_status spw_layer_close(spw_ddd_search *search, const spw_address *address, spw_run *run,
                            spw_error *err);
 

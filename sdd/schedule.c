@@ -24,7 +24,8 @@ spw_status spw_sdd_furnish(spw_sdd_search *search, spw_error *err)
         search->nblocks[node].least = SPW_DEAD_END;
 
     spw_meter *meter = search->context.meter;
-    spw_abstraction_format(graph, meter->abstraction, sizeof meter->abstraction);
+    spw_notes *notes = search->search->notes;
+    spw_abstraction_format(graph, notes->abstraction, sizeof notes->abstraction);
     meter->n_blocks = graph->count;
     meter->largest_scope = graph->largest_scope;
     const char *path = search->context.options->abstract_graph;

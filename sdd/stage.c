@@ -58,7 +58,7 @@ static spw_status deliver_to(spw_sdd_bench *bench, uint64_t key, const uint64_t 
         return spw_fail(err, SPW_EDOMAIN,
                         "a child lies outside its parent's scope: abstract_moves leaves out a move "
                         "of the features %s",
-                        search->context.meter->abstraction);
+                        search->search->notes->abstraction);
     return (bench->hand.roles ? deal : spw_sdd_merge)(bench, node, records, count, err);
 }
 

@@ -31,7 +31,6 @@ void spw_meter_reset(spw_meter *meter)
     meter->layer_states = 0;
     meter->layer_forecast = 0;
     meter->expansions_foreseen = 0;
-    meter->swept_f = 0;
     meter->n_blocks = 0;
     meter->largest_scope = 0;
     meter->disk_bytes = 0;

@@ -46,14 +46,8 @@ typedef struct {
     _Atomic uint64_t layer_states, layer_forecast;
     /* What `expanded` is forecast to reach before the search can end; 0 if unknown. */
     _Atomic uint64_t expansions_foreseen;
-    /* The last layer that ddd began to sweep in full, its dives having failed, and the states that
-     * it foresaw by the end of it. An engine that takes over may begin there. Only the job's thread
-     * uses these. */
-    spw_cost swept_f;
-    uint64_t swept_states;
     _Atomic uint64_t disk_bytes, peak_disk_bytes;
     _Atomic uint64_t n_blocks, largest_scope; /* 0 unless the engine has an abstraction */
-    char abstraction[512]; /* as --abstraction takes it; read it only while no engine runs */
 
     /* Asks the engine to return from `run` at its next quiet point. The job clears it. */
     atomic_bool pause;

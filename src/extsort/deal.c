@@ -8,13 +8,13 @@
 
 /* Precedes the encoded records in a message. */
 typedef struct {
-    uint32_t hand, begins_run, count, bytes;
+    uint32_t part, begins_run, count, bytes;
 } slice;
 
 typedef struct {
     spw_sorter *sorter;
-    spw_hand *hands;
-    spw_bucket *dealt; /* for each hand, the runs that it had */
+    spw_stage_part *parts;
+    spw_bucket *dealt; /* for each part, the runs that it had */
     size_t count;
     spw_splitters splitters;
     size_t slice_records, message_bytes; /* the least that any rank can take */
@@ -22,39 +22,39 @@ typedef struct {
     size_t distance;
     size_t outgoing_bytes;
     spw_run arriving;
-    size_t arriving_hand;
+    size_t arriving_part;
 } deal;
 
 static uint8_t *outgoing(const deal *work)
 {
-    return (uint8_t *)work->sorter->benches[0]->buffers[1];
+    return (uint8_t *)work->sorter->workers[0]->buffers[1];
 }
 
 /* ---- Receiving ---- */
 
-static spw_need need_of(const spw_hand *hand)
+static spw_need need_of(const spw_stage_part *part)
 {
-    return hand->is_rival ? SPW_NEED_OFTEN : SPW_NEED_SOON;
+    return part->is_subtrahend ? SPW_NEED_OFTEN : SPW_NEED_SOON;
 }
 
-static spw_status begin_arrival(deal *work, size_t hand, spw_error *err)
+static spw_status begin_arrival(deal *work, size_t part, spw_error *err)
 {
-    spw_bucket *bucket = work->hands[work->arriving_hand].bucket;
-    work->arriving_hand = hand;
+    spw_bucket *bucket = work->parts[work->arriving_part].bucket;
+    work->arriving_part = part;
     return spw_bucket_add_run(work->sorter->store, bucket, &work->arriving, err);
 }
 
 static spw_status take_records(deal *work, const uint64_t *records, size_t count, spw_error *err)
 {
     return spw_run_append(work->sorter->store, 0, &work->arriving, records, count,
-                          need_of(&work->hands[work->arriving_hand]), err);
+                          need_of(&work->parts[work->arriving_part]), err);
 }
 
 /* Sends what has been packed, and unpacks what comes. */
 static spw_status exchange(deal *work, bool *more, spw_error *err)
 {
     spw_sorter *sorter = work->sorter;
-    uint64_t **buffers = sorter->benches[0]->buffers;
+    uint64_t **buffers = sorter->workers[0]->buffers;
     spw_shift shift = { outgoing(work), work->outgoing_bytes, buffers[2], work->message_bytes, 0,
                         *more };
     SPW_TRY(spw_comm_shift(sorter->context.comm, work->distance, &shift, err));
@@ -66,12 +66,12 @@ static spw_status exchange(deal *work, bool *more, spw_error *err)
          data += next.bytes) {
         memcpy(&next, data, sizeof next);
         data += sizeof next;
-        if (next.hand >= work->count || next.count > work->slice_records ||
+        if (next.part >= work->count || next.count > work->slice_records ||
             data + next.bytes > end ||
             !spw_decode(sorter->codec, data, next.bytes, next.count, buffers[0]))
             return spw_fail(err, SPW_ECORRUPT, "a message between ranks is damaged");
         if (next.begins_run)
-            SPW_TRY(begin_arrival(work, next.hand, err));
+            SPW_TRY(begin_arrival(work, next.part, err));
         SPW_TRY(take_records(work, buffers[0], next.count, err));
     }
     return SPW_OK;
@@ -79,7 +79,7 @@ static spw_status exchange(deal *work, bool *more, spw_error *err)
 
 /* ---- Sending ---- */
 
-static spw_status send_records(deal *work, size_t hand, bool *begins_run, const uint64_t *records,
+static spw_status send_records(deal *work, size_t part, bool *begins_run, const uint64_t *records,
                                size_t count, spw_error *err)
 {
     spw_sorter *sorter = work->sorter;
@@ -94,7 +94,7 @@ static spw_status send_records(deal *work, size_t hand, bool *begins_run, const 
         size_t bytes;
         SPW_TRY(spw_encode(sorter->codec, SPW_COMPRESS_PACK, records + done * words, piece,
                            place + sizeof(slice), &bytes, err));
-        slice header = { (uint32_t)hand, *begins_run, (uint32_t)piece, (uint32_t)bytes };
+        slice header = { (uint32_t)part, *begins_run, (uint32_t)piece, (uint32_t)bytes };
         memcpy(place, &header, sizeof header);
         work->outgoing_bytes += sizeof header + bytes;
     }
@@ -103,7 +103,7 @@ static spw_status send_records(deal *work, size_t hand, bool *begins_run, const 
 
 /* A run's keys from `low` up to `high`, where NULL is no limit. */
 typedef struct {
-    size_t hand;
+    size_t part;
     const uint64_t *low, *high;
     bool begins_run;
 } range;
@@ -122,7 +122,7 @@ static spw_status pass_on(deal *work, range *keys, spw_block *const *blocks, siz
                                : scan.count;
         const uint64_t *records = scan.records + from * layout->words;
         status = work->distance
-                     ? send_records(work, keys->hand, &keys->begins_run, records, to - from, err)
+                     ? send_records(work, keys->part, &keys->begins_run, records, to - from, err)
                      : take_records(work, records, to - from, err);
     }
     SPW_TRY(spw_scan_end(&scan));
@@ -140,7 +140,7 @@ static spw_status deal_run(deal *work, range keys, const spw_run *run, spw_error
 
     /* Of what stays here, only the blocks at the two ends need reading. */
     size_t whole = SPW_MIN(first + (keys.low != NULL), last);
-    SPW_TRY(begin_arrival(work, keys.hand, err));
+    SPW_TRY(begin_arrival(work, keys.part, err));
     SPW_TRY(pass_on(work, &keys, run->blocks + first, whole - first, err));
     SPW_TRY(spw_run_share(work->sorter->store, &work->arriving, run->blocks + whole, last - whole,
                           err));
@@ -153,14 +153,14 @@ static spw_status deal_round(deal *work, spw_error *err)
     size_t target = (comm->rank + work->distance) % comm->ranks;
     const spw_cut_point *low = spw_splitter(&work->splitters, target);
     const spw_cut_point *high = spw_splitter(&work->splitters, target + 1);
-    for (size_t hand = 0; hand < work->count; hand++) {
-        size_t group = work->hands[hand].group;
+    for (size_t part = 0; part < work->count; part++) {
+        size_t group = work->parts[part].group;
         if (group < low->group || group > high->group)
             continue;
-        range keys = { hand, group == low->group ? low->key : NULL,
+        range keys = { part, group == low->group ? low->key : NULL,
                        group == high->group ? high->key : NULL, true };
-        for (size_t r = 0; r < work->dealt[hand].run_count; r++)
-            SPW_TRY(deal_run(work, keys, &work->dealt[hand].runs[r], err));
+        for (size_t r = 0; r < work->dealt[part].run_count; r++)
+            SPW_TRY(deal_run(work, keys, &work->dealt[part].runs[r], err));
     }
     for (bool more = work->distance > 0; more;) {
         more = false;
@@ -171,15 +171,18 @@ static spw_status deal_round(deal *work, spw_error *err)
 
 /* ---- The whole deal ---- */
 
-static size_t list_hands(const spw_sorter *sorter, const spw_sweeper *sweeper, spw_hand *hands)
+static size_t list_parts(const spw_sorter *sorter, const spw_sweeper *sweeper,
+                         spw_stage_part *parts)
 {
     size_t count = 0;
     for (size_t group = 0; group < sorter->stage.count; group++) {
         spw_bucket *own = sorter->stage.at[group], *bucket = own;
         for (size_t index = 0; bucket; index++, count++) {
-            if (hands)
-                hands[count] = (spw_hand){ group, bucket, bucket != own };
-            bucket = sweeper->rival ? sweeper->rival(sweeper->context, &own->address, index) : NULL;
+            if (parts)
+                parts[count] = (spw_stage_part){ group, bucket, bucket != own };
+            bucket = sweeper->subtrahend
+                         ? sweeper->subtrahend(sweeper->context, &own->address, index)
+                         : NULL;
         }
     }
     return count;
@@ -196,11 +199,11 @@ static spw_status deal_all(deal *work, spw_error *err)
     SPW_TRY(spw_comm_allreduce(sorter->context.comm, SPW_OP_MIN, sizes, SPW_COUNT(sizes), err));
     work->slice_records = sizes[0];
     work->message_bytes = sizes[1];
-    SPW_TRY(spw_splitters_choose(sorter, work->hands, work->count, &work->splitters, err));
+    SPW_TRY(spw_splitters_choose(sorter, work->parts, work->count, &work->splitters, err));
 
-    for (size_t hand = 0; hand < work->count; hand++) {
-        spw_bucket *bucket = work->hands[hand].bucket;
-        work->dealt[hand] = (spw_bucket){ .runs = bucket->runs,
+    for (size_t part = 0; part < work->count; part++) {
+        spw_bucket *bucket = work->parts[part].bucket;
+        work->dealt[part] = (spw_bucket){ .runs = bucket->runs,
                                           .run_count = bucket->run_count,
                                           .run_capacity = bucket->run_capacity };
         bucket->runs = NULL;
@@ -214,18 +217,18 @@ static spw_status deal_all(deal *work, spw_error *err)
 spw_status spw_sorter_deal(spw_sorter *sorter, const spw_sweeper *sweeper, spw_error *err)
 {
     spw_budget *budget = sorter->context.budget;
-    deal work = { .sorter = sorter, .count = list_hands(sorter, sweeper, NULL) };
-    size_t bytes = work.count * (sizeof *work.dealt + sizeof *work.hands);
+    deal work = { .sorter = sorter, .count = list_parts(sorter, sweeper, NULL) };
+    size_t bytes = work.count * (sizeof *work.dealt + sizeof *work.parts);
     if (!(work.dealt = spw_alloc(budget, bytes, USE, err)))
         return spw_error_status(err);
-    work.hands = (spw_hand *)(work.dealt + work.count);
-    list_hands(sorter, sweeper, work.hands);
+    work.parts = (spw_stage_part *)(work.dealt + work.count);
+    list_parts(sorter, sweeper, work.parts);
 
     spw_meter_phase(sorter->context.meter, "exchanging", 0);
     spw_status status = deal_all(&work, err);
     spw_run_free(sorter->store, &work.arriving);
-    for (size_t hand = 0; hand < work.count; hand++)
-        spw_bucket_forget(sorter->store, &work.dealt[hand]);
+    for (size_t part = 0; part < work.count; part++)
+        spw_bucket_forget(sorter->store, &work.dealt[part]);
     spw_splitters_free(&work.splitters, budget);
     spw_free(budget, work.dealt, bytes);
     return status;

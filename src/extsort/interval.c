@@ -203,8 +203,8 @@ spw_status spw_interval_load(spw_store *store, size_t worker, spw_cpu cpu,
 
 /* Lists the next blocks, from `*position` on, whose range holds a record that is still waiting. An
  * indirect block is listed alone. */
-static size_t list_rivals(const spw_layout *layout, const spw_run *closed, size_t *position,
-                          const spw_subtraction *subtraction, spw_block **rivals)
+static size_t list_overlaps(const spw_layout *layout, const spw_run *closed, size_t *position,
+                            const spw_subtraction *subtraction, spw_block **overlaps)
 {
     size_t count = 0, next = subtraction->next;
     while (count < SUBTRACTION_BLOCKS && *position < closed->count) {
@@ -216,10 +216,10 @@ static size_t list_rivals(const spw_layout *layout, const spw_run *closed, size_
             *position = closed->count;
         } else if (spw_key_compare(layout, record, spw_block_last(block, layout)) > 0) {
             *position = spw_run_seek(layout, closed, record);
-        } else if (count && (spw_block_is_indirect(block) || spw_block_is_indirect(rivals[0]))) {
+        } else if (count && (spw_block_is_indirect(block) || spw_block_is_indirect(overlaps[0]))) {
             break;
         } else {
-            rivals[count++] = block;
+            overlaps[count++] = block;
             ++*position;
         }
     }
@@ -231,19 +231,19 @@ static spw_status subtract_blocks(spw_store *store, size_t worker, spw_cpu cpu,
                                   spw_error *err)
 {
     const spw_layout *layout = &spw_store_shape_of(store)->layout;
-    spw_block *rivals[SUBTRACTION_BLOCKS];
+    spw_block *overlaps[SUBTRACTION_BLOCKS];
     size_t position = 0;
-    for (size_t count; (count = list_rivals(layout, closed, &position, subtraction, rivals));) {
-        if (spw_block_is_indirect(rivals[0])) {
+    for (size_t count; (count = list_overlaps(layout, closed, &position, subtraction, overlaps));) {
+        if (spw_block_is_indirect(overlaps[0])) {
             spw_entries entries;
-            SPW_TRY(spw_indirect_read(store, worker, rivals[0], &entries, err));
+            SPW_TRY(spw_indirect_read(store, worker, overlaps[0], &entries, err));
             spw_run inner = { entries.at, .count = entries.count };
             spw_status status = subtract_blocks(store, worker, cpu, &inner, subtraction, err);
             spw_store_release(store, entries.at, entries.count);
             SPW_TRY(status);
             continue;
         }
-        spw_scan scan = spw_scan_begin(store, worker, rivals, count, err);
+        spw_scan scan = spw_scan_begin(store, worker, overlaps, count, err);
         while (spw_scan_next(&scan))
             spw_subtract(layout, cpu, subtraction, scan.records, scan.count);
         SPW_TRY(spw_scan_end(&scan));

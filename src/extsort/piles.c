@@ -36,7 +36,7 @@ static spw_status sort_from_pile(spw_sorter *sorter, size_t worker, spw_bucket *
     pthread_mutex_unlock(&sorter->lock);
 
     const spw_layout *layout = &sorter->shape.layout;
-    uint64_t **buffers = sorter->benches[worker]->buffers, *end = buffers[1];
+    uint64_t **buffers = sorter->workers[worker]->buffers, *end = buffers[1];
     for (spw_page *page = TAILQ_FIRST(&taken), *next; page; page = next) {
         next = TAILQ_NEXT(page, link);
         end = mempcpy(end, page->records, page->count * layout->words * sizeof *end);
@@ -97,29 +97,29 @@ spw_status spw_sorter_sort_piles(spw_sorter *sorter, const spw_buckets *buckets,
     return spw_pool_run(sorter->context.pool, workers, sort_next_piles, &work, err);
 }
 
-/* ---- Outlets ---- */
+/* ---- Appenders ---- */
 
-static void return_page(const spw_sorter *sorter, spw_outlet *outlet)
+static void return_page(const spw_sorter *sorter, spw_appender *appender)
 {
-    spw_page *page = outlet->page;
-    outlet->page = NULL;
+    spw_page *page = appender->page;
+    appender->page = NULL;
     if (!page)
         return;
     if (page->count < sorter->shape.block_records)
-        TAILQ_INSERT_HEAD(&outlet->bucket->pile, page, link);
+        TAILQ_INSERT_HEAD(&appender->bucket->pile, page, link);
     else
-        TAILQ_INSERT_TAIL(&outlet->bucket->pile, page, link);
-    outlet->bucket->pile_records += page->count;
+        TAILQ_INSERT_TAIL(&appender->bucket->pile, page, link);
+    appender->bucket->pile_records += page->count;
 }
 
 void spw_sorter_release(spw_sorter *sorter, size_t worker)
 {
-    spw_bench *bench = sorter->benches[worker];
+    spw_sort_worker *own = sorter->workers[worker];
     pthread_mutex_lock(&sorter->lock);
-    while (bench->outlet_count > 0) {
-        spw_outlet *outlet = &bench->outlets[bench->places_in_use[--bench->outlet_count]];
-        return_page(sorter, outlet);
-        outlet->bucket = NULL;
+    while (own->appender_count > 0) {
+        spw_appender *appender = &own->appenders[own->places_in_use[--own->appender_count]];
+        return_page(sorter, appender);
+        appender->bucket = NULL;
     }
     pthread_mutex_unlock(&sorter->lock);
 }
@@ -140,43 +140,44 @@ static spw_status relieve_store(spw_sorter *sorter, size_t worker, spw_error *er
     return SPW_OK;
 }
 
-/* Gives an outlet a page with room: one that was left part full, or a new one. */
-static spw_status renew_page(spw_sorter *sorter, size_t worker, spw_outlet *outlet, spw_error *err)
+/* Gives an appender a page with room: one that was left part full, or a new one. */
+static spw_status renew_page(spw_sorter *sorter, size_t worker, spw_appender *appender,
+                             spw_error *err)
 {
     spw_status status = SPW_OK;
     pthread_mutex_lock(&sorter->lock);
-    return_page(sorter, outlet);
-    spw_page *page = TAILQ_FIRST(&outlet->bucket->pile);
+    return_page(sorter, appender);
+    spw_page *page = TAILQ_FIRST(&appender->bucket->pile);
     if (page && page->count < sorter->shape.block_records) {
-        TAILQ_REMOVE(&outlet->bucket->pile, page, link);
-        outlet->bucket->pile_records -= page->count;
-        outlet->page = page;
+        TAILQ_REMOVE(&appender->bucket->pile, page, link);
+        appender->bucket->pile_records -= page->count;
+        appender->page = page;
     } else {
         status = relieve_store(sorter, worker, err);
     }
     pthread_mutex_unlock(&sorter->lock);
-    if (status != SPW_OK || outlet->page)
+    if (status != SPW_OK || appender->page)
         return status;
-    return spw_store_borrow(sorter->store, worker, &outlet->page, err);
+    return spw_store_borrow(sorter->store, worker, &appender->page, err);
 }
 
-/* The outlet for an address, or the free place where it would go. */
-static inline spw_outlet *find_outlet(spw_bench *bench, const spw_address *address)
+/* The appender for an address, or the free place where it would go. */
+static inline spw_appender *find_appender(spw_sort_worker *own, const spw_address *address)
 {
     uint64_t sum =
         (uint64_t)address->major * 0x10001 + (uint64_t)address->minor * 0x101 + address->class;
     size_t place = sum * UINT64_C(0x9e3779b97f4a7c15) >> 56;
-    while (bench->outlets[place].bucket &&
-           !spw_address_equal(&bench->outlets[place].address, address))
-        place = (place + 1) % SPW_OUTLET_PLACES;
-    return &bench->outlets[place];
+    while (own->appenders[place].bucket &&
+           !spw_address_equal(&own->appenders[place].address, address))
+        place = (place + 1) % SPW_APPENDER_PLACES;
+    return &own->appenders[place];
 }
 
-static spw_status open_outlet(spw_sorter *sorter, size_t worker, const spw_address *address,
-                              spw_outlet **opened, spw_error *err)
+static spw_status open_appender(spw_sorter *sorter, size_t worker, const spw_address *address,
+                                spw_appender **opened, spw_error *err)
 {
-    spw_bench *bench = sorter->benches[worker];
-    if (bench->outlet_count == sorter->outlets_max)
+    spw_sort_worker *own = sorter->workers[worker];
+    if (own->appender_count == sorter->appenders_max)
         spw_sorter_release(sorter, worker);
     spw_bucket *bucket;
     pthread_mutex_lock(&sorter->lock);
@@ -185,9 +186,9 @@ static spw_status open_outlet(spw_sorter *sorter, size_t worker, const spw_addre
     pthread_mutex_unlock(&sorter->lock);
     if (status != SPW_OK)
         return status;
-    *opened = find_outlet(bench, address);
-    **opened = (spw_outlet){ .address = *address, .bucket = bucket };
-    bench->places_in_use[bench->outlet_count++] = (uint8_t)(*opened - bench->outlets);
+    *opened = find_appender(own, address);
+    **opened = (spw_appender){ .address = *address, .bucket = bucket };
+    own->places_in_use[own->appender_count++] = (uint8_t)(*opened - own->appenders);
     return SPW_OK;
 }
 
@@ -195,13 +196,13 @@ spw_status spw_sorter_put(spw_sorter *sorter, size_t worker, const spw_address *
                           const uint64_t *records, size_t count, spw_error *err)
 {
     size_t words = sorter->shape.layout.words, capacity = sorter->shape.block_records;
-    spw_outlet *outlet = find_outlet(sorter->benches[worker], address);
-    if (!outlet->bucket && count > 0)
-        SPW_TRY(open_outlet(sorter, worker, address, &outlet, err));
+    spw_appender *appender = find_appender(sorter->workers[worker], address);
+    if (!appender->bucket && count > 0)
+        SPW_TRY(open_appender(sorter, worker, address, &appender, err));
     while (count > 0) {
-        if (!outlet->page || outlet->page->count == capacity)
-            SPW_TRY(renew_page(sorter, worker, outlet, err));
-        spw_page *page = outlet->page;
+        if (!appender->page || appender->page->count == capacity)
+            SPW_TRY(renew_page(sorter, worker, appender, err));
+        spw_page *page = appender->page;
         size_t piece = SPW_MIN(count, capacity - page->count);
         memcpy(page->records + page->count * words, records, piece * words * sizeof *records);
         page->count += piece;

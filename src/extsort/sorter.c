@@ -7,7 +7,7 @@
 
 static size_t sorter_bytes(const spw_store_shape *shape)
 {
-    return sizeof(spw_sorter) + shape->workers * sizeof(spw_bench *);
+    return sizeof(spw_sorter) + shape->workers * sizeof(spw_sort_worker *);
 }
 
 static size_t buffer_bytes(const spw_store_shape *shape)
@@ -18,11 +18,11 @@ static size_t buffer_bytes(const spw_store_shape *shape)
 static spw_status equip(spw_sorter *sorter, size_t worker, spw_error *err)
 {
     spw_budget *budget = sorter->context.budget;
-    spw_bench *bench = sorter->benches[worker] = spw_alloc(budget, sizeof *bench, USE, err);
-    if (!bench)
+    spw_sort_worker *own = sorter->workers[worker] = spw_alloc(budget, sizeof *own, USE, err);
+    if (!own)
         return spw_error_status(err);
     for (size_t i = 0; i < SPW_WORK_BUFFERS; i++)
-        if (!(bench->buffers[i] = spw_alloc(budget, buffer_bytes(&sorter->shape), USE, err)))
+        if (!(own->buffers[i] = spw_alloc(budget, buffer_bytes(&sorter->shape), USE, err)))
             return spw_error_status(err);
     return SPW_OK;
 }
@@ -42,9 +42,9 @@ spw_status spw_sorter_new(const spw_context *context, spw_disk *disk, const spw_
     made->store = store;
     made->shape = *shape;
     made->cpu = context->options->cpu;
-    /* The pages in outlets must be a small part of those that may be borrowed. */
-    made->outlets_max = SPW_CLAMP(shape->buffer_records / shape->block_records,
-                                  SPW_LOANS_MIN * 3 / 4, SPW_OUTLET_PLACES / 2);
+    /* The pages in appenders must be a small part of those that may be borrowed. */
+    made->appenders_max = SPW_CLAMP(shape->buffer_records / shape->block_records,
+                                    SPW_LOANS_MIN * 3 / 4, SPW_APPENDER_PLACES / 2);
     spw_brief_lock_init(&made->lock);
     spw_status status = SPW_OK;
     for (size_t worker = 0; worker < shape->workers && status == SPW_OK; worker++)
@@ -65,13 +65,13 @@ void spw_sorter_free(spw_sorter *sorter)
     if (!sorter)
         return;
     spw_budget *budget = sorter->context.budget;
-    for (size_t worker = 0; worker < sorter->shape.workers && sorter->benches[worker]; worker++) {
-        spw_bench *bench = sorter->benches[worker];
+    for (size_t worker = 0; worker < sorter->shape.workers && sorter->workers[worker]; worker++) {
+        spw_sort_worker *own = sorter->workers[worker];
         spw_sorter_release(sorter, worker);
-        spw_run_free(sorter->store, &bench->kept);
+        spw_run_free(sorter->store, &own->kept);
         for (size_t i = 0; i < SPW_WORK_BUFFERS; i++)
-            spw_free(budget, bench->buffers[i], buffer_bytes(&sorter->shape));
-        spw_free(budget, bench, sizeof *bench);
+            spw_free(budget, own->buffers[i], buffer_bytes(&sorter->shape));
+        spw_free(budget, own, sizeof *own);
     }
     spw_buckets_free(sorter->store, &sorter->open);
     spw_buckets_free(sorter->store, &sorter->stage);
@@ -84,7 +84,7 @@ void spw_sorter_free(spw_sorter *sorter)
 spw_status spw_sorter_load(spw_sorter *sorter, size_t worker, const spw_interval *interval,
                            spw_records *records, spw_error *err)
 {
-    uint64_t **buffers = sorter->benches[worker]->buffers;
+    uint64_t **buffers = sorter->workers[worker]->buffers;
     SPW_TRY(spw_interval_load(sorter->store, worker, sorter->cpu, interval, buffers[0], buffers[1],
                               records, err));
     if (records->records != buffers[0]) {

@@ -1,4 +1,4 @@
-/* The external sort. Workers put records into open buckets in any order. A sweep then hands out
+/* The external sort. Workers put records into open buckets in any order. A sweep then parts out
  * some of those buckets by key intervals, sorted and with the copies of each key combined.
  *
  * It knows nothing of searching. A sweep that is cut short leaves what it had not reached in the
@@ -10,31 +10,31 @@
 #include "extsort/buckets.h"
 #include "extsort/interval.h"
 
-#define SPW_OUTLET_PLACES 256
+#define SPW_APPENDER_PLACES 256
 
 /* The page that a worker is filling for one bucket. */
 typedef struct {
     spw_address address;
     spw_bucket *bucket; /* NULL if this place is free */
     spw_page *page;
-} spw_outlet;
+} spw_appender;
 
 /* What one worker has to itself. */
 typedef struct {
     uint64_t *buffers[SPW_WORK_BUFFERS]; /* the first holds its interval; the others sort piles */
     spw_interval intervals[2];           /* the one in hand, and one that is being read ahead */
     spw_run kept;
-    spw_outlet outlets[SPW_OUTLET_PLACES]; /* a hash table */
-    uint8_t places_in_use[SPW_OUTLET_PLACES];
-    size_t outlet_count;
-} spw_bench;
+    spw_appender appenders[SPW_APPENDER_PLACES]; /* a hash table */
+    uint8_t places_in_use[SPW_APPENDER_PLACES];
+    size_t appender_count;
+} spw_sort_worker;
 
 typedef struct {
     spw_context context;
     spw_store *store;
     spw_store_shape shape;
     spw_cpu cpu;
-    size_t outlets_max;
+    size_t appenders_max;
     struct spw_codec *codec; /* for slices on their way to other ranks; NULL for a rank alone */
 
     pthread_mutex_t lock; /* for `open` and for handing out work */
@@ -52,7 +52,7 @@ typedef struct {
 
     /* Ends a sweep as a pause does. The owner sets and clears it. */
     atomic_bool halt;
-    spw_bench *benches[];
+    spw_sort_worker *workers[];
 } spw_sorter;
 
 spw_status spw_sorter_new(const spw_context *context, spw_disk *disk, const spw_layout *layout,
@@ -90,7 +90,7 @@ typedef struct {
     spw_status (*finish)(void *context, const spw_address *address, spw_run *kept, spw_error *err);
     /* Optional. The buckets that `visit` compares this one with, by index; NULL past the last. Over
      * ranks their keys must go where its own do. */
-    spw_bucket *(*rival)(void *context, const spw_address *address, size_t index);
+    spw_bucket *(*subtrahend)(void *context, const spw_address *address, size_t index);
     bool skips_whole; /* `visit` does not read an interval that needs no merge */
 } spw_sweeper;
 
@@ -107,7 +107,8 @@ spw_status spw_sorter_compact(spw_sorter *sorter, spw_bucket *bucket, spw_error 
 
 /* ---- Over ranks (deal.c) ---- */
 
-/* Collective. Gives each rank one key interval of the stage, which has no piles, and of its rivals.
+/* Collective. Gives each rank one key interval of the stage, which has no piles, and of its
+ * subtrahends.
  */
 spw_status spw_sorter_deal(spw_sorter *sorter, const spw_sweeper *sweeper, spw_error *err);
 

@@ -10,8 +10,9 @@
 #define SHOWN_PER_RANK 16
 #define GATHERED_BYTES (256 * SPW_KIB)
 
-/* Rivals follow the stage's own keys, unless they are this much larger, and so dear to move. */
-#define HEAVY_RIVALS 4
+/* Subtrahends follow the stage's own keys, unless they are this much larger, and so dear to move.
+ */
+#define HEAVY_SUBTRAHENDS 4
 
 typedef struct {
     const spw_layout *layout;
@@ -54,24 +55,25 @@ static uint64_t sort_points(sample *points)
 
 /* Takes at most `most` points, from blocks at even steps of records. Half of a block's weight goes
  * to each of its ends, so that the splitters lean neither way. */
-static void survey(const spw_hand *hands, size_t count, size_t most, sample *points)
+static void survey(const spw_stage_part *parts, size_t count, size_t most, sample *points)
 {
     uint64_t everywhere[2] = { 0 }, here[2] = { 0 }, unsampled = 0;
-    for (const spw_hand *hand = hands; hand < hands + count; hand++) {
-        everywhere[hand->is_rival] += spw_bucket_records(hand->bucket);
-        here[hand->is_rival] += spw_bucket_records_here(hand->bucket);
+    for (const spw_stage_part *part = parts; part < parts + count; part++) {
+        everywhere[part->is_subtrahend] += spw_bucket_records(part->bucket);
+        here[part->is_subtrahend] += spw_bucket_records_here(part->bucket);
     }
-    bool with_rivals = everywhere[true] > HEAVY_RIVALS * everywhere[false];
-    uint64_t step = (here[false] + (with_rivals ? here[true] : 0)) / (most / 2) + 1;
+    bool with_subtrahends = everywhere[true] > HEAVY_SUBTRAHENDS * everywhere[false];
+    uint64_t step = (here[false] + (with_subtrahends ? here[true] : 0)) / (most / 2) + 1;
 
-    for (const spw_hand *hand = hands; hand < hands + count; hand++)
-        for (size_t r = 0; r < hand->bucket->run_count && (with_rivals || !hand->is_rival); r++)
-            for (size_t b = 0; b < hand->bucket->runs[r].count; b++) {
-                const spw_block *block = hand->bucket->runs[r].blocks[b];
+    for (const spw_stage_part *part = parts; part < parts + count; part++)
+        for (size_t r = 0;
+             r < part->bucket->run_count && (with_subtrahends || !part->is_subtrahend); r++)
+            for (size_t b = 0; b < part->bucket->runs[r].count; b++) {
+                const spw_block *block = part->bucket->runs[r].blocks[b];
                 if ((unsampled += block->count) < step)
                     continue;
-                add_point(points, hand->group, spw_block_first(block), unsampled / 2);
-                add_point(points, hand->group, spw_block_last(block, points->layout),
+                add_point(points, part->group, spw_block_first(block), unsampled / 2);
+                add_point(points, part->group, spw_block_last(block, points->layout),
                           unsampled - unsampled / 2);
                 unsampled = 0;
             }
@@ -127,7 +129,7 @@ static size_t splitter_bytes(const spw_splitters *splitters)
     return (splitters->ranks + 1) * splitters->point_words * sizeof(uint64_t);
 }
 
-spw_status spw_splitters_choose(const spw_sorter *sorter, const spw_hand *hands, size_t count,
+spw_status spw_splitters_choose(const spw_sorter *sorter, const spw_stage_part *parts, size_t count,
                                 spw_splitters *splitters, spw_error *err)
 {
     spw_budget *budget = sorter->context.budget;
@@ -140,8 +142,8 @@ spw_status spw_splitters_choose(const spw_sorter *sorter, const spw_hand *hands,
 
     /* The survey fits in a work buffer, which is idle between sweeps. */
     size_t room = sorter->shape.buffer_records * sorter->shape.layout.words * sizeof(uint64_t);
-    sample points = { &sorter->shape.layout, sorter->benches[0]->buffers[0], point_words, 0 };
-    survey(hands, count, SPW_MIN(room, SURVEY_BYTES) / point_bytes, &points);
+    sample points = { &sorter->shape.layout, sorter->workers[0]->buffers[0], point_words, 0 };
+    survey(parts, count, SPW_MIN(room, SURVEY_BYTES) / point_bytes, &points);
     size_t shown = SPW_MIN(SHOWN_PER_RANK * (ranks + 8), GATHERED_BYTES / point_bytes / ranks);
     thin(&points, SPW_MAX(shown, SHOWN_MIN));
 

@@ -5,12 +5,12 @@
 
 #include "extsort/sorter.h"
 
-/* A bucket of the stage, or a rival of one. */
+/* A bucket of the stage, or a subtrahend of one. */
 typedef struct {
     size_t group; /* the index in the stage */
     spw_bucket *bucket;
-    bool is_rival;
-} spw_hand;
+    bool is_subtrahend;
+} spw_stage_part;
 
 /* A place in the stage. In memory its key follows it. */
 typedef struct {
@@ -24,8 +24,8 @@ typedef struct {
     size_t point_words, ranks;
 } spw_splitters;
 
-/* Collective. `hands` are in order of group. */
-spw_status spw_splitters_choose(const spw_sorter *sorter, const spw_hand *hands, size_t count,
+/* Collective. `parts` are in order of group. */
+spw_status spw_splitters_choose(const spw_sorter *sorter, const spw_stage_part *parts, size_t count,
                                 spw_splitters *splitters, spw_error *err);
 void spw_splitters_free(spw_splitters *splitters, spw_budget *budget);
 

@@ -77,7 +77,7 @@ static spw_status deal(sweep *work, size_t worker, share *empty, spw_error *err)
 static spw_status visit_share(sweep *work, size_t worker, share now, share next, spw_error *err)
 {
     spw_sorter *sorter = work->sorter;
-    spw_run *kept = &sorter->benches[worker]->kept;
+    spw_run *kept = &sorter->workers[worker]->kept;
     spw_status status = SPW_OK;
     pthread_mutex_unlock(&sorter->lock);
     if (next.owner && !(work->sweeper->skips_whole &&
@@ -107,7 +107,7 @@ static spw_status visit_intervals(void *context, size_t worker, spw_error *err)
     sweep *work = context;
     spw_sorter *sorter = work->sorter;
     const spw_counters *counters = &sorter->context.meter->counters[worker];
-    spw_interval *intervals = sorter->benches[worker]->intervals;
+    spw_interval *intervals = sorter->workers[worker]->intervals;
     share now = { .interval = &intervals[0] }, next = { .interval = &intervals[1] };
     uint64_t bytes_read = counters->bytes_read;
     pthread_mutex_lock(&sorter->lock);
@@ -314,7 +314,7 @@ static spw_status relieve_index(spw_sorter *sorter, spw_error *err)
 static spw_status put_back_remnant(sweep *work, spw_error *err)
 {
     spw_sorter *sorter = work->sorter;
-    spw_interval *interval = sorter->benches[0]->intervals;
+    spw_interval *interval = sorter->workers[0]->intervals;
     spw_cut_remnant(&work->cutter, interval);
     spw_records records;
     spw_status status = spw_sorter_load(sorter, 0, interval, &records, err);

@@ -128,7 +128,7 @@ static spw_status climb(spw_attempt *attempt, const spw_engine *engine, spw_erro
     uint64_t bytes = attempt->domain_bytes;
     change_engine(attempt, engine);
     spw_attempt_close_domain(attempt);
-    attempt->search.context.meter->swept_f = 0;
+    attempt->notes.swept_f = 0;
     attempt->position.rung++;
     SPW_TRY(spw_attempt_open_domain(attempt, err));
 
@@ -353,7 +353,7 @@ spw_status spw_attempt_instance(spw_job *job, size_t index, spw_error *err)
                       .fingerprint = instance->problem->fingerprint,
                       .engine = job->engine ? job->engine : first,
                       .tally = { .initial_h = SPW_DEAD_END, .upper_bound = SPW_DEAD_END } },
-        .search = { .context = job->runtime.context },
+        .search = { .context = job->runtime.context, .notes = &attempt.notes },
         .disk = job->idle_disk,
     };
     if (job->runtime.options->enumerate)

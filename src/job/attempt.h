@@ -17,6 +17,7 @@ typedef struct {
     spw_enumerator enumerator;
     spw_probe probe;
     spw_search search;
+    spw_notes notes;
     void *engine;        /* of position.engine's type */
     uint64_t trial_ends; /* the expansions at which --algorithm auto leaves its trial engine */
     spw_disk_id disk_id;

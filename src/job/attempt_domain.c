@@ -50,9 +50,10 @@ static spw_status follow_rank_0(spw_attempt *attempt, spw_error *err)
 {
     spw_comm *comm = spw_attempt_comm(attempt);
     struct {
-        uint64_t patience, rung;
+        uint64_t expansion_limit, rung;
         char heuristic[1024];
-    } choice = { .patience = attempt->domain->patience, .rung = attempt->domain->rung };
+    } choice = { .expansion_limit = attempt->domain->expansion_limit,
+                 .rung = attempt->domain->rung };
     snprintf(choice.heuristic, sizeof choice.heuristic, "%s", attempt->domain->heuristic);
     SPW_TRY(spw_comm_broadcast(comm, 0, &choice, sizeof choice, err));
     if (strncmp(choice.heuristic, attempt->domain->heuristic, sizeof choice.heuristic - 1) != 0) {
@@ -62,7 +63,7 @@ static spw_status follow_rank_0(spw_attempt *attempt, spw_error *err)
     uint64_t upper_bound = (uint64_t)attempt->domain->upper_bound;
     SPW_TRY(spw_comm_allreduce(comm, SPW_OP_MIN, &upper_bound, 1, err));
     attempt->domain->upper_bound = (spw_cost)upper_bound;
-    attempt->domain->patience = choice.patience;
+    attempt->domain->expansion_limit = choice.expansion_limit;
     attempt->domain->rung = (unsigned)choice.rung;
     return SPW_OK;
 }
@@ -78,9 +79,9 @@ spw_status spw_attempt_open_domain(spw_attempt *attempt, spw_error *err)
     const spw_domain *domain = attempt->search.domain = attempt->domain;
     spw_position *position = &attempt->position;
     if (!attempt->manifest) {
-        bool climbs = domain->patience && !attempt->job->storage.options->heuristic;
+        bool climbs = domain->expansion_limit && !attempt->job->storage.options->heuristic;
         uint64_t expanded = spw_meter_totals(context->meter).expanded;
-        position->rung_ends = climbs ? expanded + domain->patience : 0;
+        position->rung_ends = climbs ? expanded + domain->expansion_limit : 0;
         position->rung = SPW_MAX(position->rung, domain->rung);
         free(position->heuristic);
         if (!(position->heuristic = strdup(domain->heuristic)))
@@ -88,7 +89,7 @@ spw_status spw_attempt_open_domain(spw_attempt *attempt, spw_error *err)
     }
 
     /* Idle tables are kept for the next rung or instance only while the search can spare them. */
-    bool is_brief = position->rung_ends && domain->patience < BRIEF_RUNG_EXPANSIONS;
+    bool is_brief = position->rung_ends && domain->expansion_limit < BRIEF_RUNG_EXPANSIONS;
     uint64_t spare = spw_budget_left(context->budget) / (is_brief ? 1 : 2);
     if (spw_tables_idle_bytes(context) > spare)
         spw_tables_trim(context);

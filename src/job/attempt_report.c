@@ -99,6 +99,7 @@ static json_t *settings_of(const spw_attempt *attempt, bool finished)
         .problem = attempt->problem,
         .algorithm = attempt->position.engine->name,
         .heuristic = heuristic ? heuristic : storage->options->heuristic,
+        .abstraction = attempt->notes.abstraction,
         .disk = attempt->disk,
         .has_run_dir = storage->dir.named || (!finished && (storage->dir.held || about_to_save) &&
                                               spw_attempt_worth_keeping(attempt)),

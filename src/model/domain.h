@@ -101,7 +101,7 @@ struct spw_domain {
     spw_cost upper_bound;  /* some solution costs no more; SPW_DEAD_END if unknown */
 
     /* After this many expansions a stronger heuristic is worth its tables; 0 if there is none. */
-    uint64_t patience;
+    uint64_t expansion_limit;
     unsigned rung; /* of auto's ladder, if that is above the one that was asked for */
 
     /* Gives each state's h, or SPW_DEAD_END, and its class, from nothing but the state. */

@@ -12,9 +12,9 @@ typedef struct spw_format spw_format;
 
 typedef struct {
     /* Opens the domain with the named heuristic, or refuses a name that it lacks and lists its own.
-     * NULL means auto, which may begin with a cheap heuristic and set the domain's `patience`; when
-     * that runs out the job closes it, and opens the `rung` after the domain's, counted from 0.
-     * Leaves at least spw_search_room of the budget for the search. */
+     * NULL means auto, which may begin with a cheap heuristic and set the domain's
+     * `expansion_limit`; when that runs out the job closes it, and opens the `rung` after the
+     * domain's, counted from 0. Leaves at least spw_search_room of the budget for the search. */
     spw_status (*open)(const spw_problem *problem, const spw_context *context,
                        const char *heuristic, unsigned rung, spw_domain **domain, spw_error *err);
 

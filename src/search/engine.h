@@ -19,10 +19,21 @@ typedef struct {
     void *context;
 } spw_enumeration;
 
+/* What an engine leaves for the job, and for the engines that follow it with the same heuristic.
+ * Only the job's thread uses it. */
+typedef struct {
+    /* The last layer that ddd began to sweep in full, its dives having failed, and the states that
+     * it foresaw by the end of it. A frontier search may begin there. */
+    spw_cost swept_f;
+    uint64_t swept_states;
+    char abstraction[512]; /* as --abstraction takes it; empty if the engine has none */
+} spw_notes;
+
 typedef struct {
     spw_context context;
     const spw_domain *domain;
     spw_disk *disk;
+    spw_notes *notes;
     /* `run` returns, as for a pause, soon after the meter's commitment reaches this; 0 for never.
      */
     uint64_t expansion_limit;

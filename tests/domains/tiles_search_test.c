@@ -182,7 +182,7 @@ static void check_walk(const spw_puzzle *puzzle, const char *heuristic, unsigned
     spw_context *context = test_context("");
     spw_domain *domain = test_open_tiles(puzzle, context, heuristic);
     ck_assert_str_eq(domain->heuristic, heuristic);
-    ck_assert_uint_eq(domain->patience, 0);
+    ck_assert_uint_eq(domain->expansion_limit, 0);
     uint8_t board[SPW_TILES_CELLS_MAX];
     memcpy(board, puzzle->start, sizeof board);
     node here = evaluated(domain, domain->start);

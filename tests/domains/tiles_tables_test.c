@@ -198,7 +198,7 @@ START_TEST(unsuitable_heuristics_are_refused_with_advice)
 }
 END_TEST
 
-/* Returns the rung's patience. */
+/* Returns the rung's expansion limit. */
 static uint64_t expect_rung(const spw_puzzle *puzzle, const spw_context *context, unsigned rung,
                             const char *heuristic)
 {
@@ -206,9 +206,9 @@ static uint64_t expect_rung(const spw_puzzle *puzzle, const spw_context *context
     spw_domain *domain = NULL;
     ck_assert_ok(spw_tiles_open(puzzle, context, NULL, rung, &domain, &err), err);
     ck_assert_str_eq(domain->heuristic, heuristic);
-    uint64_t patience = domain->patience;
+    uint64_t expansion_limit = domain->expansion_limit;
     domain->close(domain);
-    return patience;
+    return expansion_limit;
 }
 
 START_TEST(auto_climbs_and_remembers)
@@ -232,11 +232,12 @@ START_TEST(auto_climbs_and_remembers)
 
     /* The job is told of the skip, or it could come back to a rung that has failed. */
     unsigned rung = 1;
-    uint64_t patience;
+    uint64_t expansion_limit;
     spw_tables_trim(context);
-    spw_tiles_climb(&puzzle, context, &rung, &patience);
+    spw_tiles_climb(&puzzle, context, &rung, &expansion_limit);
     ck_assert_uint_eq(rung++, 2);
-    ck_assert_str_eq(spw_tiles_climb(&puzzle, context, &rung, &patience).name.text, "pdb:6-6-3");
+    ck_assert_str_eq(spw_tiles_climb(&puzzle, context, &rung, &expansion_limit).name.text,
+                     "pdb:6-6-3");
     test_context_free(context);
 }
 END_TEST

@@ -16,7 +16,7 @@ typedef struct {
     _Atomic uint8_t put[KEYS], got[KEYS]; /* the marks of each key */
 } trial;
 
-/* Most keys are in one bucket, and the rest are spread over more than a worker has outlets. */
+/* Most keys are in one bucket, and the rest are spread over more than a worker has appenders. */
 static uint64_t class_of(uint64_t key)
 {
     return key % 4 ? 0 : key / 4 % CLASSES;

@@ -15,6 +15,7 @@
 
 typedef struct {
     spw_search search;
+    spw_notes notes;
     spw_context *context;
     char run_dir[PATH_MAX], scratch[DIRECTORIES_MAX][PATH_MAX];
     size_t directories;
@@ -39,6 +40,7 @@ spw_search *test_search(const char *options, size_t directories)
     ck_assert(owned && directories <= DIRECTORIES_MAX);
     owned->context = test_context(options);
     owned->search.context = *owned->context;
+    owned->search.notes = &owned->notes;
     owned->directories = directories;
     snprintf(owned->run_dir, PATH_MAX, "%s", test_directory());
     ck_assert_ok(spw_disk_new(owned->context, find_places, owned, &owned->search.disk, &err), err);

@@ -158,16 +158,17 @@ static unsigned group_at(const spw_context *context, const spw_tower *tower, siz
 }
 
 /* Search for as long as the next tables would take, so that neither wastes more than half. */
-static uint64_t patience_for(const spw_context *context, const spw_tower *tower, unsigned size)
+static uint64_t expansion_limit_for(const spw_context *context, const spw_tower *tower,
+                                    unsigned size)
 {
     grouping plan = split(tower, size);
-    uint64_t patience = 0;
+    uint64_t expansion_limit = 0;
     for (const part *each = plan.parts; each < plan.parts + plan.table_count; each++) {
         bool cached = spw_table_find(context, key_of(*each).text) != SPW_TABLE_ABSENT;
-        patience +=
+        expansion_limit +=
             spw_div_up(entries_of(each->discs), cached ? READ_AN_EXPANSION : BUILT_AN_EXPANSION);
     }
-    return patience;
+    return expansion_limit;
 }
 
 static spw_status parse_heuristic(const char *name, unsigned *size, spw_error *err)
@@ -235,7 +236,7 @@ spw_status spw_hanoi_open(const spw_problem *problem, const spw_context *context
     for (unsigned disc = 0; disc < discs; disc++)
         self->feature_fields[disc] = (spw_feature_field){ 2 * disc, 2 };
     (*domain)->feature_fields = self->feature_fields;
-    (*domain)->patience = next > size ? patience_for(context, &tower, next) : 0;
+    (*domain)->expansion_limit = next > size ? expansion_limit_for(context, &tower, next) : 0;
     (*domain)->close = close_hanoi;
     return SPW_OK;
 }

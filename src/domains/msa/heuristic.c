@@ -123,7 +123,7 @@ static bool is_complete(const spw_msa_problem *problem, spw_msa_shape shape)
 }
 
 /* How long to search before the complete tables are worth building, if `room` holds them. */
-static uint64_t patience_for(const spw_msa_problem *problem, uint64_t room)
+static uint64_t expansion_limit_for(const spw_msa_problem *problem, uint64_t room)
 {
     spw_msa_shape best = strongest_within(problem, room);
     bool gains = problem->sequences.count > 2 && is_complete(problem, best);
@@ -273,7 +273,7 @@ spw_status spw_msa_build_heuristic(spw_msa_lattice *lattice, const spw_msa_probl
         plan.shape = (spw_msa_shape){ .width = needed };
     if (!name && !is_complete(problem, plan.shape)) {
         plan.triples = SPW_OFF;
-        lattice->base.patience = patience_for(problem, room);
+        lattice->base.expansion_limit = expansion_limit_for(problem, room);
     }
 
     SPW_TRY(build_pairs(lattice, problem, plan.shape, context, err));

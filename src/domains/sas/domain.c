@@ -281,7 +281,7 @@ static spw_status build(sas_domain *sas, const spw_sas_task *task, const spw_con
         .start = model->start,
         .dearest_move = model->dearest,
         .upper_bound = SPW_DEAD_END,
-        .patience = sas->heuristic.patience,
+        .expansion_limit = sas->heuristic.expansion_limit,
         .evaluate = evaluate,
         .is_goal = is_goal,
         .close = close_domain,

@@ -53,7 +53,7 @@ static spw_status open_rung(spw_sas_heuristic *heuristic, const spw_context *con
     else
         SPW_TRY(open_pdb(heuristic, context, entries, arena, err));
     if (next.entries > 3 * (uint64_t)SPW_MAX(heuristic->pdb.pattern.entries, 1))
-        heuristic->patience = (uint64_t)next_entries * EXPANSIONS_PER_ENTRY;
+        heuristic->expansion_limit = (uint64_t)next_entries * EXPANSIONS_PER_ENTRY;
     return SPW_OK;
 }
 

@@ -12,7 +12,7 @@
 typedef struct {
     const spw_sas_model *model;
     char name[40];
-    uint64_t patience; /* as in spw_domain */
+    uint64_t expansion_limit; /* as in spw_domain */
     spw_sas_hmax *hmax;
     spw_sas_pdb pdb;
 } spw_sas_heuristic;

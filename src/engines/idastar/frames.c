@@ -26,11 +26,11 @@ static spw_frame *obtain(spw_frames *frames, unsigned size_class, spw_error *err
     return spw_alloc(frames->budget, bytes, "the stack of idastar", err);
 }
 
-spw_frame *spw_frame_new(spw_frames *frames, spw_frame *parent, const spw_brood *brood,
+spw_frame *spw_frame_new(spw_frames *frames, spw_frame *parent, const spw_frame_builder *builder,
                          spw_error *err)
 {
-    size_t bytes = sizeof(spw_frame) + brood->group_count * sizeof(spw_group) +
-                   brood->count * brood->words * sizeof(uint64_t);
+    size_t bytes = sizeof(spw_frame) + builder->group_count * sizeof(spw_frame_group) +
+                   builder->count * builder->words * sizeof(uint64_t);
     unsigned size_class = spw_bit_width(bytes - 1);
     spw_frame *frame = obtain(frames, size_class, err);
     if (!frame)
@@ -40,9 +40,9 @@ spw_frame *spw_frame_new(spw_frames *frames, spw_frame *parent, const spw_brood 
                           .depth = parent ? parent->depth + 1 : 0,
                           .parent = parent,
                           .size_class = size_class,
-                          .count = (uint32_t)brood->count,
-                          .group_count = (uint32_t)brood->group_count,
-                          .records = (uint64_t *)(frame->groups + brood->group_count) };
+                          .count = (uint32_t)builder->count,
+                          .group_count = (uint32_t)builder->group_count,
+                          .records = (uint64_t *)(frame->groups + builder->group_count) };
     if (parent)
         parent->references++;
     return frame;
@@ -61,7 +61,7 @@ void spw_frame_release(spw_frames *frames, spw_frame *frame)
 spw_slice spw_frame_deal(spw_frame **link, size_t most)
 {
     spw_frame *frame = *link;
-    const spw_group *group = &frame->groups[frame->next_group];
+    const spw_frame_group *group = &frame->groups[frame->next_group];
     while (group->first + group->count <= frame->taken)
         group++;
     frame->next_group = (uint32_t)(group - frame->groups);

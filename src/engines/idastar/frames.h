@@ -8,8 +8,8 @@ typedef struct {
     uint64_t f, g;
     uint32_t class;
     uint32_t first, count; /* of the frame's records */
-    uint32_t arrival;      /* the brood's own */
-} spw_group;
+    uint32_t arrival;      /* the builder's own */
+} spw_frame_group;
 
 /* Its groups are in order of f, then deepest first. Once it is filled, only the members above
  * `depth` change. */
@@ -23,17 +23,17 @@ typedef struct spw_frame {
     unsigned size_class;
     uint32_t count, group_count;
     uint64_t *records;
-    spw_group groups[];
+    spw_frame_group groups[];
 } spw_frame;
 
 /* Some consecutive records of a frame, and a reference to it. */
 typedef struct {
     spw_frame *frame;
-    const spw_group *group; /* that of the first */
+    const spw_frame_group *group; /* that of the first */
     uint32_t first, end;
 } spw_slice;
 
-/* ---- brood.c ---- */
+/* ---- builder.c ---- */
 
 typedef struct {
     uint32_t group, count;
@@ -45,21 +45,21 @@ typedef struct {
     size_t words; /* of a record */
     uint64_t *records;
     spw_piece *pieces;
-    spw_group *groups;
+    spw_frame_group *groups;
     uint32_t *index; /* of the groups, counted from 1, and probed linearly */
     size_t count, piece_count, group_count, index_size;
     size_t record_capacity, piece_capacity, group_capacity, index_capacity;
-} spw_brood;
+} spw_frame_builder;
 
 /* Adds `count` children that share an f, a g and a class, and returns where to write their records;
  * NULL with `err` set if there is no room. */
-uint64_t *spw_brood_add(spw_brood *brood, uint64_t f, uint64_t g, uint32_t class, size_t count,
-                        spw_error *err);
+uint64_t *spw_builder_add(spw_frame_builder *builder, uint64_t f, uint64_t g, uint32_t class,
+                          size_t count, spw_error *err);
 
-/* Empties the brood into a frame that spw_frame_new made for it. */
-void spw_brood_fill(spw_brood *brood, spw_frame *frame);
+/* Empties the builder into a frame that spw_frame_new made for it. */
+void spw_builder_fill(spw_frame_builder *builder, spw_frame *frame);
 
-void spw_brood_free(spw_brood *brood);
+void spw_builder_free(spw_frame_builder *builder);
 
 /* ---- frames.c ---- */
 
@@ -72,9 +72,9 @@ typedef struct {
     spw_frame *spares[64]; /* by the logarithm of their size */
 } spw_frames;
 
-/* A frame with room for `brood` and one reference, or NULL with `err` set. It takes a reference to
- * `parent`, which may be NULL. */
-spw_frame *spw_frame_new(spw_frames *frames, spw_frame *parent, const spw_brood *brood,
+/* A frame with room for `builder` and one reference, or NULL with `err` set. It takes a reference
+ * to `parent`, which may be NULL. */
+spw_frame *spw_frame_new(spw_frames *frames, spw_frame *parent, const spw_frame_builder *builder,
                          spw_error *err);
 
 /* Drops a reference, and with the last one the frame's own to its parent. */

@@ -12,7 +12,7 @@ typedef struct {
     size_t index;
     spw_counters *counters;
     spw_frame *stack; /* the frames that have records to deal, deepest first; under the lock */
-    spw_brood brood;
+    spw_frame_builder builder;
     void *bench;     /* the method's own */
     size_t fanout;   /* the most children that it has kept for each node of a slice */
     uint64_t cut;    /* in this iteration: the least f that was left out for the bound */
@@ -32,8 +32,8 @@ typedef struct {
     void (*pack_start)(const spw_domain *domain, uint64_t *record);
     void (*unpack)(const spw_domain *domain, const uint64_t *record, uint64_t *state);
 
-    /* Adds to the worker's brood the children that lie within the bound. It may pass over the nodes
-     * and children that reach `ceiling`. */
+    /* Adds to the worker's builder the children that lie within the bound. It may pass over the
+     * nodes and children that reach `ceiling`. */
     spw_status (*expand)(spw_ida_worker *worker, const spw_slice *slice, uint64_t ceiling,
                          spw_error *err);
 
@@ -77,13 +77,13 @@ struct spw_ida {
 };
 
 /* The part of `group` that lies in `slice`. */
-static inline spw_slice spw_slice_within(const spw_slice *slice, const spw_group *group)
+static inline spw_slice spw_slice_within(const spw_slice *slice, const spw_frame_group *group)
 {
     return (spw_slice){ slice->frame, group, SPW_MAX(slice->first, group->first),
                         SPW_MIN(slice->end, group->first + group->count) };
 }
 
-static inline bool spw_slice_reaches(const spw_slice *slice, const spw_group *group)
+static inline bool spw_slice_reaches(const spw_slice *slice, const spw_frame_group *group)
 {
     return group < slice->frame->groups + slice->frame->group_count && group->first < slice->end;
 }

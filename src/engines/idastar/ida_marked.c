@@ -15,12 +15,12 @@ typedef struct {
 static void put(spw_marked_sink *sink, uint32_t class, const uint64_t *records, size_t count)
 {
     nursery *self = (nursery *)sink;
-    spw_brood *brood = &self->worker->brood;
+    spw_frame_builder *builder = &self->worker->builder;
     if (self->status != SPW_OK || !count)
         return;
-    uint64_t *room = spw_brood_add(brood, self->f, self->g, class, count, self->err);
+    uint64_t *room = spw_builder_add(builder, self->f, self->g, class, count, self->err);
     if (room)
-        memcpy(room, records, count * brood->words * sizeof *records);
+        memcpy(room, records, count * builder->words * sizeof *records);
     else
         self->status = spw_error_status(self->err);
 }
@@ -28,7 +28,7 @@ static void put(spw_marked_sink *sink, uint32_t class, const uint64_t *records, 
 static void play(nursery *self, const spw_slice *part, bool uphill)
 {
     const spw_ida *ida = self->worker->ida;
-    const spw_group *group = part->group;
+    const spw_frame_group *group = part->group;
     spw_marked_batch batch = { .count = part->end - part->first,
                                .records = part->frame->records + part->first * ida->words,
                                .h = (spw_cost)(group->f - group->g),
@@ -44,7 +44,7 @@ static spw_status expand(spw_ida_worker *worker, const spw_slice *slice, uint64_
 {
     (void)ceiling;
     nursery self = { .sink = { put }, .worker = worker, .err = err };
-    for (const spw_group *group = slice->group; spw_slice_reaches(slice, group); group++) {
+    for (const spw_frame_group *group = slice->group; spw_slice_reaches(slice, group); group++) {
         spw_slice part = spw_slice_within(slice, group);
         play(&self, &part, false);
         if (group->f < worker->ida->bound) {
@@ -55,7 +55,7 @@ static spw_status expand(spw_ida_worker *worker, const spw_slice *slice, uint64_
         }
     }
     spw_count(&worker->counters->expanded, slice->end - slice->first);
-    spw_count(&worker->counters->generated, worker->brood.count);
+    spw_count(&worker->counters->generated, worker->builder.count);
     return self.status;
 }
 
@@ -73,7 +73,7 @@ static void look_for(void *visitor, const uint64_t *state, const spw_edge *edge)
     size_t words = search->ida->words;
     uint64_t wanted[SPW_STATE_WORDS_MAX + 1], marks = spw_low_bits(search->ida->domain->mark_bits);
     spw_mark(search->ida->domain, state, marks, wanted);
-    for (const spw_group *group = frame->groups; group < frame->groups + frame->group_count;
+    for (const spw_frame_group *group = frame->groups; group < frame->groups + frame->group_count;
          group++) {
         if (group->class != edge->class || group->f != group->g + edge->h)
             continue;

@@ -51,7 +51,7 @@ static spw_status consider(workbench *bench, const uint64_t *child, const spw_ed
         !spw_transpositions_admit(&ida->table, child, g, ida->iteration))
         return SPW_OK;
 
-    uint64_t *record = spw_brood_add(&worker->brood, f, g, edge->class, 1, bench->err);
+    uint64_t *record = spw_builder_add(&worker->builder, f, g, edge->class, 1, bench->err);
     if (!record)
         return spw_error_status(bench->err);
     memcpy(record, child, (ida->words - 1) * sizeof *child);
@@ -86,7 +86,7 @@ static spw_status expand_batch(workbench *bench)
     return bench->status;
 }
 
-static void add_parent(workbench *bench, const spw_group *group, uint32_t index)
+static void add_parent(workbench *bench, const spw_frame_group *group, uint32_t index)
 {
     size_t words = bench->worker->ida->words - 1, place = bench->count++;
     memcpy(bench->states + place * words, bench->frame->records + index * (words + 1),
@@ -107,7 +107,7 @@ static spw_status expand(spw_ida_worker *worker, const spw_slice *slice, uint64_
     bench->frame = slice->frame;
     bench->ceiling = ceiling;
     bench->err = err;
-    for (const spw_group *group = slice->group;
+    for (const spw_frame_group *group = slice->group;
          spw_slice_reaches(slice, group) && group->f < ceiling; group++) {
         spw_slice part = spw_slice_within(slice, group);
         worker->inside += group->f < worker->ida->bound ? part.end - part.first : 0;
@@ -152,7 +152,7 @@ static void pack_start(const spw_domain *domain, uint64_t *record)
 }
 
 const spw_ida_method spw_ida_plain = { .slice_max = 4096,
-                                       .node_overhead = 2 * sizeof(spw_group),
+                                       .node_overhead = 2 * sizeof(spw_frame_group),
                                        .uses_table = true,
                                        .record_words = record_words,
                                        .bench_bytes = bench_bytes,

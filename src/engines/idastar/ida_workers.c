@@ -51,7 +51,7 @@ static spw_status offer_goal(const spw_ida_worker *worker, const spw_frame *fram
 static spw_status seek_goal(const spw_ida_worker *worker, const spw_frame *frame, spw_error *err)
 {
     const spw_ida *ida = worker->ida;
-    for (const spw_group *group = frame->groups; group < frame->groups + frame->group_count;
+    for (const spw_frame_group *group = frame->groups; group < frame->groups + frame->group_count;
          group++) {
         for (uint32_t i = group->first; group->f == group->g && i < group->first + group->count;
              i++) {
@@ -68,18 +68,18 @@ static spw_status seek_goal(const spw_ida_worker *worker, const spw_frame *frame
 
 /* ---- The stacks ---- */
 
-/* Turns the worker's brood into a frame on its stack. Call it without the lock. */
-static spw_status push_brood(spw_ida_worker *worker, spw_frame *parent, spw_error *err)
+/* Turns the worker's builder into a frame on its stack. Call it without the lock. */
+static spw_status push_builder(spw_ida_worker *worker, spw_frame *parent, spw_error *err)
 {
     spw_ida *ida = worker->ida;
-    if (!worker->brood.count)
+    if (!worker->builder.count)
         return SPW_OK;
     pthread_mutex_lock(&ida->lock);
-    spw_frame *frame = spw_frame_new(&ida->frames, parent, &worker->brood, err);
+    spw_frame *frame = spw_frame_new(&ida->frames, parent, &worker->builder, err);
     pthread_mutex_unlock(&ida->lock);
     if (!frame)
         return spw_error_status(err);
-    spw_brood_fill(&worker->brood, frame);
+    spw_builder_fill(&worker->builder, frame);
     spw_status status = seek_goal(worker, frame, err);
 
     pthread_mutex_lock(&ida->lock);
@@ -92,11 +92,11 @@ static spw_status push_brood(spw_ida_worker *worker, spw_frame *parent, spw_erro
 spw_status spw_ida_seed(spw_ida *ida, spw_error *err)
 {
     spw_ida_worker *first = &ida->workers[0];
-    uint64_t *record = spw_brood_add(&first->brood, ida->start_h, 0, ida->start_class, 1, err);
+    uint64_t *record = spw_builder_add(&first->builder, ida->start_h, 0, ida->start_class, 1, err);
     if (!record)
         return spw_error_status(err);
     ida->method->pack_start(ida->domain, record);
-    return push_brood(first, NULL, err);
+    return push_builder(first, NULL, err);
 }
 
 /* The link to the shallowest frame of all; NULL if every stack is empty. */
@@ -164,9 +164,9 @@ static spw_status descend(spw_ida_worker *worker, const spw_slice *slice, uint64
                           spw_error *err)
 {
     SPW_TRY(worker->ida->method->expand(worker, slice, ceiling, err));
-    size_t fanout = spw_div_up(worker->brood.count, slice->end - slice->first);
+    size_t fanout = spw_div_up(worker->builder.count, slice->end - slice->first);
     worker->fanout = SPW_MAX(worker->fanout, fanout);
-    return push_brood(worker, slice->frame, err);
+    return push_builder(worker, slice->frame, err);
 }
 
 static spw_status work(void *context, size_t index, spw_error *err)

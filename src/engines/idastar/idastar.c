@@ -108,7 +108,7 @@ static void ida_close(void *engine)
             worker->stack = frame->below;
             spw_frame_release(&ida->frames, frame);
         }
-        spw_brood_free(&worker->brood);
+        spw_builder_free(&worker->builder);
         spw_free(budget, worker->bench, ida->method->bench_bytes(ida->domain));
     }
     spw_frames_free_spares(&ida->frames);
@@ -120,7 +120,7 @@ static void ida_close(void *engine)
 }
 
 /* The table gets half of the room. Wide frames get half of the rest, which leaves enough for the
- * broods and for going on down by single nodes. */
+ * builders and for going on down by single nodes. */
 static spw_status divide_memory(spw_ida *ida, spw_error *err)
 {
     const spw_context *context = &ida->search->context;
@@ -129,7 +129,7 @@ static spw_status divide_memory(spw_ida *ida, spw_error *err)
             .ida = ida,
             .index = i,
             .counters = &context->meter->counters[i],
-            .brood = { .budget = context->budget, .words = ida->words },
+            .builder = { .budget = context->budget, .words = ida->words },
             .bench = spw_alloc(context->budget, ida->method->bench_bytes(ida->domain), WHAT, err),
             .fanout = 1,
         };

@@ -68,7 +68,6 @@ static const char *hash_of(const spw_options *options, const char *algorithm)
 json_t *spw_settings(const spw_job *job, const spw_choices *choices)
 {
     const spw_options *options = job->runtime.options;
-    const spw_meter *meter = &job->runtime.meter;
     const spw_disk_settings *disk = &choices->disk;
     const spw_problem *problem = choices->problem;
     uint64_t store = disk->store_bytes ? disk->store_bytes : options->store_memory;
@@ -79,7 +78,8 @@ json_t *spw_settings(const spw_job *job, const spw_choices *choices)
         set(settings, "algorithm", spw_json_text(choices->algorithm)) &&
         set(settings, "heuristic", spw_json_text(choices->heuristic)) &&
         set(settings, "hash", spw_json_text(hash_of(options, choices->algorithm))) &&
-        (!meter->n_blocks || set(settings, "abstraction", json_string(meter->abstraction))) &&
+        (!*choices->abstraction ||
+         set(settings, "abstraction", json_string(choices->abstraction))) &&
         set(settings, "store-memory", size_or_null(store)) &&
         set(settings, "disk", size_or_null(options->disk ? options->disk : disk->cap)) &&
         set(settings, "compress", spw_json_text(disk->compress)) &&

@@ -7,6 +7,7 @@
 typedef struct {
     const spw_problem *problem;
     const char *algorithm, *heuristic; /* NULL if none was chosen */
+    const char *abstraction;           /* empty if there is none */
     spw_disk_settings disk;
     bool has_run_dir;
 } spw_choices;

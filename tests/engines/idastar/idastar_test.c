@@ -227,24 +227,24 @@ START_TEST(a_frame_groups_any_number_of_classes)
     };
     spw_error err;
     spw_context *context = test_context("");
-    spw_brood brood = { .budget = context->budget, .words = 1 };
+    spw_frame_builder builder = { .budget = context->budget, .words = 1 };
     for (uint64_t i = 0; i < ROUNDS * CLASSES; i++) {
         uint32_t class = (uint32_t)(i * 7 % CLASSES) << 15;
-        *spw_brood_add(&brood, 9, 4, class, 1, &err) = class;
+        *spw_builder_add(&builder, 9, 4, class, 1, &err) = class;
     }
     spw_frames frames = { .budget = context->budget };
-    spw_frame *frame = spw_frame_new(&frames, NULL, &brood, &err);
-    spw_brood_fill(&brood, frame);
+    spw_frame *frame = spw_frame_new(&frames, NULL, &builder, &err);
+    spw_builder_fill(&builder, frame);
     ck_assert_uint_eq(frame->group_count, CLASSES);
     for (uint32_t i = 0; i < ROUNDS * CLASSES; i++) {
-        const spw_group *group = &frame->groups[i / ROUNDS];
+        const spw_frame_group *group = &frame->groups[i / ROUNDS];
         if (group->class != i / ROUNDS << 15 || group->count != ROUNDS ||
             frame->records[group->first + i % ROUNDS] != group->class)
             ck_abort_msg("record %u is out of place", i);
     }
     spw_frame_release(&frames, frame);
     spw_frames_free_spares(&frames);
-    spw_brood_free(&brood);
+    spw_builder_free(&builder);
     test_context_free(context);
 }
 END_TEST

@@ -73,15 +73,15 @@ spw_status spw_tiles_open(const spw_puzzle *puzzle, const spw_context *context,
                           const char *heuristic, unsigned rung, spw_domain **domain, spw_error *err)
 {
     spw_tiles_recipe recipe;
-    uint64_t patience = 0;
+    uint64_t expansion_limit = 0;
     if (heuristic)
         SPW_TRY(spw_tiles_recipe_named(puzzle, heuristic, &recipe, err));
     else
-        recipe = spw_tiles_climb(puzzle, context, &rung, &patience);
+        recipe = spw_tiles_climb(puzzle, context, &rung, &expansion_limit);
     if (recipe.awaits_fit)
         SPW_TRY(fit_recipe(puzzle, context, &recipe, err));
     SPW_TRY(spw_tiles_open_recipe(puzzle, context, &recipe, domain, err));
-    (*domain)->patience = patience;
+    (*domain)->expansion_limit = expansion_limit;
     (*domain)->rung = rung;
     return SPW_OK;
 }

@@ -145,7 +145,7 @@ static size_t next_rung(const price *prices, size_t count, size_t rung)
 }
 
 spw_tiles_recipe spw_tiles_climb(const spw_puzzle *puzzle, const spw_context *context,
-                                 unsigned *rung, uint64_t *patience)
+                                 unsigned *rung, uint64_t *expansion_limit)
 {
     spw_tiles_recipe recipes[SPW_RUNGS_MAX];
     price prices[SPW_RUNGS_MAX];
@@ -159,9 +159,9 @@ spw_tiles_recipe spw_tiles_climb(const spw_puzzle *puzzle, const spw_context *co
         chosen = SPW_MIN(next_rung(prices, count, SPW_MAX(chosen, *rung - 1)), count - 1);
     *rung = (unsigned)chosen;
 
-    *patience = 0;
+    *expansion_limit = 0;
     if (chosen + 1 < count)
-        *patience = 1 + prices[next_rung(prices, count, chosen)].ns / NS_PER_EXPANSION;
+        *expansion_limit = 1 + prices[next_rung(prices, count, chosen)].ns / NS_PER_EXPANSION;
     return recipes[chosen];
 }
 

@@ -13,9 +13,9 @@ size_t spw_tiles_ladder(const spw_puzzle *puzzle, const spw_context *context, bo
                         spw_tiles_recipe recipes[SPW_RUNGS_MAX]);
 
 /* The heuristic for a search that has failed on the rungs below `*rung`, which becomes its place in
- * the ladder; and the domain's `patience` with it. */
+ * the ladder; and the domain's `expansion_limit` with it. */
 spw_tiles_recipe spw_tiles_climb(const spw_puzzle *puzzle, const spw_context *context,
-                                 unsigned *rung, uint64_t *patience);
+                                 unsigned *rung, uint64_t *expansion_limit);
 
 /* How many tables like the largest of these a fitted heuristic may have: half of the budget's
  * worth.

@@ -1,0 +1,110 @@
+/* Groups children by hashing, since nothing bounds the number of classes or of costs. */
+#include <stdlib.h>
+
+#include "base/util.h"
+#include "engines/idastar/frames.h"
+
+#define WHAT "the children of a slice of idastar"
+#define INDEX_SIZE_MIN 64
+
+static uint32_t *find(const spw_frame_builder *builder, uint64_t f, uint64_t g, uint32_t class)
+{
+    for (size_t at = spw_mix(spw_mix(f ^ (uint64_t) class << 32) + g);; at++) {
+        uint32_t *slot = &builder->index[at & (builder->index_size - 1)];
+        if (!*slot)
+            return slot;
+        const spw_frame_group *group = &builder->groups[*slot - 1];
+        if (group->class == class && group->f == f && group->g == g)
+            return slot;
+    }
+}
+
+/* The index starts small for each builder, as it has to be cleared. */
+static spw_status make_room_for_group(spw_frame_builder *builder, spw_error *err)
+{
+    if (2 * builder->group_count < builder->index_size)
+        return SPW_OK;
+    size_t size = SPW_MAX(4 * builder->index_size, INDEX_SIZE_MIN);
+    SPW_TRY(spw_reserve(builder->budget, &builder->groups, &builder->group_capacity, size / 2,
+                        sizeof *builder->groups, WHAT, err));
+    SPW_TRY(spw_reserve(builder->budget, &builder->index, &builder->index_capacity, size,
+                        sizeof *builder->index, WHAT, err));
+    builder->index_size = size;
+    memset(builder->index, 0, size * sizeof *builder->index);
+    for (const spw_frame_group *group = builder->groups;
+         group < builder->groups + builder->group_count; group++)
+        *find(builder, group->f, group->g, group->class) = group->arrival + 1;
+    return SPW_OK;
+}
+
+static spw_status make_room(spw_frame_builder *builder, size_t count, spw_error *err)
+{
+    if (builder->count + count > UINT32_MAX)
+        return spw_fail(err, SPW_EUNSUPPORTED, "the states have too many successors for idastar");
+    SPW_TRY(spw_reserve(builder->budget, &builder->records, &builder->record_capacity,
+                        (builder->count + count) * builder->words, sizeof *builder->records, WHAT,
+                        err));
+    SPW_TRY(spw_reserve(builder->budget, &builder->pieces, &builder->piece_capacity,
+                        builder->piece_count + 1, sizeof *builder->pieces, WHAT, err));
+    return make_room_for_group(builder, err);
+}
+
+uint64_t *spw_builder_add(spw_frame_builder *builder, uint64_t f, uint64_t g, uint32_t class,
+                          size_t count, spw_error *err)
+{
+    if (make_room(builder, count, err) != SPW_OK)
+        return NULL;
+    uint32_t *slot = find(builder, f, g, class);
+    if (!*slot) {
+        uint32_t arrival = (uint32_t)builder->group_count++;
+        builder->groups[arrival] =
+            (spw_frame_group){ .f = f, .g = g, .class = class, .arrival = arrival };
+        *slot = arrival + 1;
+    }
+    builder->groups[*slot - 1].count += (uint32_t)count;
+    builder->pieces[builder->piece_count++] = (spw_piece){ *slot - 1, (uint32_t)count };
+    builder->count += count;
+    return builder->records + (builder->count - count) * builder->words;
+}
+
+static int compare_groups(const void *left, const void *right)
+{
+    const spw_frame_group *a = left, *b = right;
+    if (a->f != b->f)
+        return a->f < b->f ? -1 : 1;
+    if (a->g != b->g)
+        return a->g > b->g ? -1 : 1;
+    return (a->class > b->class) - (a->class < b->class);
+}
+
+void spw_builder_fill(spw_frame_builder *builder, spw_frame *frame)
+{
+    memcpy(frame->groups, builder->groups, builder->group_count * sizeof *builder->groups);
+    qsort(frame->groups, builder->group_count, sizeof *frame->groups, compare_groups);
+    uint32_t placed = 0;
+    for (spw_frame_group *group = frame->groups; group < frame->groups + builder->group_count;
+         group++) {
+        group->first = builder->groups[group->arrival].first = placed;
+        placed += group->count;
+    }
+
+    const uint64_t *records = builder->records;
+    for (const spw_piece *piece = builder->pieces; piece < builder->pieces + builder->piece_count;
+         piece++) {
+        uint32_t *next = &builder->groups[piece->group].first;
+        memcpy(frame->records + *next * builder->words, records,
+               piece->count * builder->words * sizeof *records);
+        records += piece->count * builder->words;
+        *next += piece->count;
+    }
+    builder->count = builder->piece_count = builder->group_count = builder->index_size = 0;
+}
+
+void spw_builder_free(spw_frame_builder *builder)
+{
+    spw_free(builder->budget, builder->records,
+             builder->record_capacity * sizeof *builder->records);
+    spw_free(builder->budget, builder->pieces, builder->piece_capacity * sizeof *builder->pieces);
+    spw_free(builder->budget, builder->groups, builder->group_capacity * sizeof *builder->groups);
+    spw_free(builder->budget, builder->index, builder->index_capacity * sizeof *builder->index);
+}

@@ -1,11 +1,10 @@
 /* An attempt's search: it runs the engine, and takes the steps that the policy chooses. */
 #include "job/attempt.h"
 
-#include <stdlib.h>
-
 #include "base/machine.h"
 #include "job/engines.h"
 #include "job/policy/policy.h"
+#include "job/report/report.h"
 
 /* An engine that expanded fewer states left too little in the heap to be worth releasing. */
 #define RELEASE_FROM_EXPANSIONS 20000
@@ -25,7 +24,8 @@ static spw_seen observe(const spw_attempt *attempt)
                        .engine = attempt->position.engine,
                        .is_auto = !attempt->job->engine,
                        .has_other_ranks = spw_attempt_comm(attempt)->ranks > 1,
-                       .has_next_rung = attempt->position.rung_ends != 0,
+                       .rung_ends = attempt->position.rung_ends,
+                       .inherited = attempt->inherited_expansions,
                        .has_opened = attempt->engine != NULL,
                        .has_checkpoint = spw_attempt_state(attempt)->has_manifest };
 }
@@ -38,14 +38,8 @@ static spw_status open_engine(spw_attempt *attempt, spw_error *err)
     spw_totals totals = spw_meter_totals(search->context.meter);
     spw_attempt_inherit(attempt, &totals);
 
-    search->expansion_limit = attempt->position.rung_ends;
     spw_seen seen = observe(attempt);
-    uint64_t trial = spw_policy_trial(&seen);
-    if (trial) {
-        attempt->trial_ends = totals.expanded + trial;
-        if (!search->expansion_limit || attempt->trial_ends < search->expansion_limit)
-            search->expansion_limit = attempt->trial_ends;
-    }
+    search->expansion_limit = spw_policy_limit(&seen);
     bool kept_at_limit = spw_attempt_worth_keeping(attempt) ||
                          search->context.options->total_time_limit >= SPW_WORTH_KEEPING_SECONDS ||
                          spw_cpu_limit_seconds() >= SPW_WORTH_KEEPING_SECONDS;
@@ -53,7 +47,7 @@ static spw_status open_engine(spw_attempt *attempt, spw_error *err)
                                   type->save && kept_at_limit ? job->runtime.budget.used : 0);
 
     if (job->estimates)
-        SPW_TRY(spw_probe_begin(&attempt->probe, job, search, err));
+        SPW_TRY(spw_probe_begin(attempt, err));
     spw_disk *disk;
     SPW_TRY(spw_disk_new(&search->context, find_places, attempt, &disk, err));
     search->disk = disk;
@@ -108,13 +102,6 @@ static spw_status discard_checkpoint(spw_attempt *attempt, spw_error *err)
     return spw_storage_discard(&attempt->job->storage, attempt->index, err);
 }
 
-/* Gives up the search so far, but for its bounds and counters. */
-static spw_status start_again(spw_attempt *attempt, const spw_engine *engine, spw_error *err)
-{
-    change_engine(attempt, engine);
-    return discard_checkpoint(attempt, err);
-}
-
 /* The checkpoint stands until the next heuristic is open. A climb that an earlier process planned
  * may find less memory now, and so no larger tables; then the search goes back to its checkpoint.
  */
@@ -143,16 +130,21 @@ static spw_status climb(spw_attempt *attempt, const spw_engine *engine, spw_erro
     return SPW_OK;
 }
 
+static void announce(spw_attempt *attempt, spw_step step)
+{
+    if (step.warning)
+        spw_warn(attempt->search.context.meter, "%s with --algorithm %s", step.warning,
+                 step.engine->name);
+}
+
+/* Gives up the search so far, but for its bounds and counters. */
 static spw_status restart(spw_attempt *attempt, spw_step step, spw_error *err)
 {
     if (step.kind == SPW_STEP_CLIMB)
         return climb(attempt, step.engine, err);
-    if (step.kind == SPW_STEP_RESTART_FRUGAL)
-        spw_warn(
-            attempt->search.context.meter,
-            "the states would not fit the budgets, so the search starts again with --algorithm %s",
-            step.engine->name);
-    return start_again(attempt, step.engine, err);
+    announce(attempt, step);
+    change_engine(attempt, step.engine);
+    return discard_checkpoint(attempt, err);
 }
 
 /* Collective. The engine lives on under its new name, and the last checkpoint stands until the
@@ -165,25 +157,23 @@ static spw_status economise(spw_attempt *attempt, spw_step step, bool *done, spw
     if (!*done)
         return SPW_OK;
     attempt->position.engine = step.engine;
-    spw_warn(attempt->search.context.meter,
-             "the disk is nearly full, so the search goes on with --algorithm %s",
-             step.engine->name);
+    announce(attempt, step);
     return SPW_OK;
 }
 
 /* Collective. Ranks pool what they have seen, and so all get the same step. */
 static spw_status choose_at_pause(const spw_attempt *attempt, spw_step *step, spw_error *err)
 {
-    uint64_t any[] = {
+    uint64_t most[] = {
         spw_meter_commitment(attempt->search.context.meter) >= attempt->position.rung_ends,
-        spw_attempt_expansions(attempt) >= attempt->trial_ends,
+        spw_attempt_expansions(attempt),
         spw_disk_is_nearly_full(attempt->search.disk),
     };
-    SPW_TRY(spw_comm_allreduce(spw_attempt_comm(attempt), SPW_OP_MAX, any, SPW_COUNT(any), err));
+    SPW_TRY(spw_comm_allreduce(spw_attempt_comm(attempt), SPW_OP_MAX, most, SPW_COUNT(most), err));
     spw_seen seen = observe(attempt);
-    seen.rung_is_spent = any[0];
-    seen.trial_is_spent = any[1];
-    seen.disk_is_nearly_full = any[2];
+    seen.rung_is_spent = most[0];
+    seen.expanded = most[1];
+    seen.disk_is_nearly_full = most[2];
     *step = spw_policy_next(&seen);
     return SPW_OK;
 }
@@ -198,7 +188,7 @@ static spw_status answer_pause(spw_attempt *attempt, spw_error *err)
         return SPW_OK;
     spw_step step;
     SPW_TRY(choose_at_pause(attempt, &step, err));
-    if (step.kind == SPW_STEP_CLIMB || step.kind == SPW_STEP_END_TRIAL)
+    if (step.kind == SPW_STEP_CLIMB || step.kind == SPW_STEP_RESTART)
         return restart(attempt, step, err);
     bool moved;
     SPW_TRY(economise(attempt, step, &moved, err));
@@ -236,7 +226,8 @@ static spw_status answer_missing_files(spw_attempt *attempt, spw_error *err)
     job->missing_disk.status = SPW_OK;
     spw_reader_close(attempt->manifest);
     attempt->manifest = NULL;
-    return start_again(attempt, attempt->position.engine, err);
+    return restart(attempt,
+                   (spw_step){ .kind = SPW_STEP_RESTART, .engine = attempt->position.engine }, err);
 }
 
 static spw_status answer_failure(spw_attempt *attempt, spw_status status, spw_error *err)
@@ -291,7 +282,6 @@ static spw_status search(spw_attempt *attempt, spw_outcome *outcome, bool *pause
 static void explain(const spw_attempt *attempt, spw_error *ending)
 {
     spw_job *job = attempt->job;
-    char path[PATH_MAX];
     spw_error other;
     if (ending->status == SPW_EINTERRUPTED &&
         spw_monitor_agree_stop(&job->monitor, &other, ending) == SPW_OK && other.status != SPW_OK)
@@ -300,9 +290,9 @@ static void explain(const spw_attempt *attempt, spw_error *ending)
         spw_error_append(ending, "; the budget is %s", job->runtime.memory_origin);
     bool unrestored = ending->status == SPW_EIO && attempt->manifest && attempt->search.domain;
     if ((unrestored || ending->status == SPW_ECORRUPT) &&
-        spw_attempt_state(attempt)->has_manifest &&
-        spw_rundir_manifest(&job->storage.dir, attempt->index, path, &other) == SPW_OK) {
-        spw_error_append(ending, "; to start this instance again, remove %s", path);
+        spw_attempt_state(attempt)->has_manifest) {
+        spw_error_append(ending, "; to start this instance again, remove %s",
+                         spw_rundir_manifest(&job->storage.dir, attempt->index).text);
         job->has_lost_search = true;
     }
 }

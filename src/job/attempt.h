@@ -2,8 +2,15 @@
 #pragma once
 
 #include "job/enumerator.h"
-#include "job/report/estimator.h"
+#include "job/job.h"
 #include "job/rundir/position.h"
+
+/* The search of a job that only estimates. */
+typedef struct {
+    spw_options options;  /* the job's, with a smaller store; it owns none of their texts */
+    uint64_t store_bytes; /* what a real search would have for states in RAM */
+    uint64_t began_ns;
+} spw_probe;
 
 typedef struct {
     spw_job *job;
@@ -18,8 +25,7 @@ typedef struct {
     spw_probe probe;
     spw_search search;
     spw_notes notes;
-    void *engine;        /* of position.engine's type */
-    uint64_t trial_ends; /* the expansions at which --algorithm auto leaves its trial engine */
+    void *engine; /* of position.engine's type */
     spw_disk_id disk_id;
     spw_disk *spent_disk; /* of an engine that has closed, until its space is given back */
     spw_disk_settings disk;

@@ -11,14 +11,13 @@ spw_status spw_attempt_read_manifest(spw_attempt *attempt, spw_error *err)
     SPW_TRY(spw_comm_any(comm, &found, err));
     if (!found)
         return SPW_OK;
-    char path[PATH_MAX];
-    SPW_TRY(spw_rundir_manifest(&attempt->job->storage.dir, attempt->index, path, err));
+    spw_filename path = spw_rundir_manifest(&attempt->job->storage.dir, attempt->index);
     if (comm->ranks > 1)
-        SPW_TRY(spw_checkpoint_settle(&attempt->search.context, path, &found, err));
+        SPW_TRY(spw_checkpoint_settle(&attempt->search.context, path.text, &found, err));
     if (!found)
         return spw_storage_discard(&attempt->job->storage, attempt->index, err);
-    SPW_TRY(spw_checkpoint_open(path, &attempt->manifest, err));
-    SPW_TRY(spw_position_get(&attempt->position, attempt->manifest, path, err));
+    SPW_TRY(spw_checkpoint_open(path.text, &attempt->manifest, err));
+    SPW_TRY(spw_position_get(&attempt->position, attempt->manifest, path.text, err));
     spw_attempt_inherit(attempt, &attempt->position.tally.totals);
     attempt->is_saved = attempt->position.engine->save;
     if (!attempt->is_saved) {
@@ -65,8 +64,7 @@ static void report_stop(void *context)
 static spw_status write_checkpoint(spw_attempt *attempt, spw_error *err)
 {
     spw_job *job = attempt->job;
-    char path[PATH_MAX];
-    SPW_TRY(spw_rundir_manifest(&job->storage.dir, attempt->index, path, err));
+    spw_filename path = spw_rundir_manifest(&job->storage.dir, attempt->index);
     spw_storage_sync(&job->storage);
     spw_attempt_take_readings(attempt);
     spw_attempt_state(attempt)->has_manifest = true; /* a failure may come after the rename */
@@ -74,7 +72,7 @@ static spw_status write_checkpoint(spw_attempt *attempt, spw_error *err)
     bool reports = !attempt->reported && spw_attempt_comm(attempt)->ranks == 1;
     spw_monitor_begin_checkpoint(&job->monitor, reports ? report_stop : NULL, attempt);
     spw_status status =
-        spw_engine_save(path, &attempt->search, attempt->position.engine, attempt->engine,
+        spw_engine_save(path.text, &attempt->search, attempt->position.engine, attempt->engine,
                         (spw_manifest_part){ attempt, .save = put_header }, err);
     spw_monitor_end_checkpoint(&job->monitor);
     attempt->is_saved |= status == SPW_OK && attempt->position.engine->save;
@@ -96,7 +94,7 @@ spw_status spw_attempt_checkpoint(spw_attempt *attempt, spw_error *err)
     } else {
         *err = obstacle;
     }
-    if (attempt->reported && job->storage.journal)
+    if (attempt->reported && job->storage.journal.dir)
         return spw_error_status(err);
     /* A search that has not needed the disk, or that much of it, may yet finish without. */
     spw_warn(&job->runtime.meter, "no checkpoint was taken: %s", err->message);
@@ -134,7 +132,7 @@ spw_status spw_attempt_tidy(spw_attempt *attempt, spw_error *err)
     bool saved = state->has_manifest;
     SPW_TRY(spw_comm_any(comm, &wanted, err));
     SPW_TRY(spw_comm_any(comm, &saved, err));
-    storage->worth_keeping |= wanted && storage->journal;
+    storage->worth_keeping |= wanted && storage->journal.dir;
     attempt->job->has_lost_search |=
         !state->finished && spw_attempt_expansions(attempt) > 0 && !(wanted && attempt->is_saved);
     if (wanted || !saved)

@@ -1,11 +1,9 @@
 /* Opening an attempt's domain, with the same heuristic on every rank. */
-#include <stdlib.h>
-
 #include "job/attempt.h"
+#include "job/policy/policy.h"
 #include "job/ranks.h"
 #include "model/check.h"
 
-#define BRIEF_RUNG_EXPANSIONS 100000000
 /* In expansions, for the whole job: a few milliseconds. */
 #define CHECK_HEAD_START 4096
 
@@ -79,19 +77,15 @@ spw_status spw_attempt_open_domain(spw_attempt *attempt, spw_error *err)
     const spw_domain *domain = attempt->search.domain = attempt->domain;
     spw_position *position = &attempt->position;
     if (!attempt->manifest) {
-        bool climbs = domain->expansion_limit && !attempt->job->storage.options->heuristic;
-        uint64_t expanded = spw_meter_totals(context->meter).expanded;
-        position->rung_ends = climbs ? expanded + domain->expansion_limit : 0;
+        position->rung_ends = spw_policy_rung_ends(domain, name, spw_attempt_expansions(attempt));
         position->rung = SPW_MAX(position->rung, domain->rung);
         free(position->heuristic);
         if (!(position->heuristic = strdup(domain->heuristic)))
             return spw_fail_memory(err);
     }
 
-    /* Idle tables are kept for the next rung or instance only while the search can spare them. */
-    bool is_brief = position->rung_ends && domain->expansion_limit < BRIEF_RUNG_EXPANSIONS;
-    uint64_t spare = spw_budget_left(context->budget) / (is_brief ? 1 : 2);
-    if (spw_tables_idle_bytes(context) > spare)
+    if (spw_tables_idle_bytes(context) >
+        spw_policy_idle_room(domain, position->rung_ends, spw_budget_left(context->budget)))
         spw_tables_trim(context);
     attempt->domain_bytes = context->budget->used - spw_tables_idle_bytes(context);
 

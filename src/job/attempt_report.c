@@ -2,8 +2,7 @@
 #include "job/attempt.h"
 
 #include "job/ranks.h"
-#include "job/report/outputs.h"
-#include "job/report/settings.h"
+#include "job/report/report.h"
 
 /* A result that took this long is made durable at once. */
 #define SYNC_FROM_NS 1000000000
@@ -71,6 +70,28 @@ bool spw_attempt_worth_keeping(const spw_attempt *attempt)
            (double)(spw_now_ns() - began) / 1e9 >= SPW_WORTH_KEEPING_SECONDS;
 }
 
+/* Sums the work, and takes the best bounds and the highest peaks. */
+static spw_status total_over_ranks(spw_comm *comm, spw_tally *tally, spw_error *err)
+{
+#define SUMMED(name) &tally->totals.name,
+    uint64_t *const summed[] = { SPW_COUNTERS(SUMMED) & tally->cpu_ns };
+#undef SUMMED
+    uint64_t sums[SPW_COUNT(summed)];
+    for (size_t i = 0; i < SPW_COUNT(summed); i++)
+        sums[i] = *summed[i];
+    uint64_t most[] = { tally->peak_rss, tally->peak_disk, tally->lower_bound,
+                        SPW_DEAD_END - tally->upper_bound };
+    SPW_TRY(spw_comm_allreduce(comm, SPW_OP_SUM, sums, SPW_COUNT(sums), err));
+    SPW_TRY(spw_comm_allreduce(comm, SPW_OP_MAX, most, SPW_COUNT(most), err));
+    for (size_t i = 0; i < SPW_COUNT(summed); i++)
+        *summed[i] = sums[i];
+    tally->peak_rss = most[0];
+    tally->peak_disk = most[1];
+    tally->lower_bound = (spw_cost)most[2];
+    tally->upper_bound = SPW_DEAD_END - (spw_cost)most[3];
+    return SPW_OK;
+}
+
 /* Of the last engine's work in this run, over all ranks, if it shares its work out. */
 static spw_status load_balance(const spw_attempt *attempt, double *balance, spw_error *err)
 {
@@ -90,67 +111,24 @@ static spw_status load_balance(const spw_attempt *attempt, double *balance, spw_
     return SPW_OK;
 }
 
-static json_t *settings_of(const spw_attempt *attempt, bool finished)
+/* Passes the other ranks' warnings to rank 0, which makes the record. */
+static spw_status pass_warnings(spw_job *job, spw_error *err)
 {
-    const spw_storage *storage = &attempt->job->storage;
-    const char *heuristic = attempt->position.heuristic;
-    bool about_to_save = attempt->engine && attempt->position.engine->save;
-    spw_choices choices = {
-        .problem = attempt->problem,
-        .algorithm = attempt->position.engine->name,
-        .heuristic = heuristic ? heuristic : storage->options->heuristic,
-        .abstraction = attempt->notes.abstraction,
-        .disk = attempt->disk,
-        .has_run_dir = storage->dir.named || (!finished && (storage->dir.held || about_to_save) &&
-                                              spw_attempt_worth_keeping(attempt)),
-    };
-    if (attempt->job->estimates)
-        choices.disk.store_bytes = attempt->probe.store_bytes;
-    return spw_settings(attempt->job, &choices);
-}
-
-/* Adds the other ranks' work to `account`, and their warnings to rank 0's. */
-static spw_status pool_accounts(const spw_attempt *attempt, spw_account *account, spw_error *err)
-{
-    const spw_context *context = &attempt->search.context;
-    SPW_TRY(spw_ranks_total(context->comm, &account->tally, err));
-    SPW_TRY(load_balance(attempt, &account->load_balance, err));
-    json_t *own = context->comm->rank ? spw_monitor_take_warnings(&attempt->job->monitor) : NULL;
-    spw_status status = spw_ranks_pass_warnings(context, own, err);
-    json_decref(own);
-    return status;
-}
-
-static spw_status make_result(const spw_attempt *attempt, spw_account account, spw_result **result,
-                              spw_error *err)
-{
-    spw_job *job = attempt->job;
-    const spw_runtime *runtime = &job->runtime;
-    char budget[160] = "";
-    if (!job->has_reported && !job->storage.options->memory)
-        snprintf(budget, sizeof budget, "memory budget %s (%s)\n",
-                 spw_size_text(runtime->budget.limit).text, runtime->memory_origin);
-    account.preamble = budget;
-    account.warnings = spw_monitor_take_warnings(&job->monitor);
-    account.settings = settings_of(attempt, account.ending->status == SPW_OK);
-    if (attempt->search.enumeration)
-        spw_enumerator_account(&attempt->enumerator, &account);
-    spw_estimate estimate = { .probe = &attempt->probe,
-                              .context = &runtime->context,
-                              .engine = attempt->engine,
-                              .disk_cap = attempt->disk.cap };
-    if (job->estimates)
-        spw_estimate_account(&estimate, attempt->position.engine, &account);
-    spw_error setback;
-    spw_status status = spw_record(&account, &runtime->context, result, &setback);
-    if (status != SPW_OK) {
-        account.ending = &setback;
-        status = spw_record(&account, &runtime->context, result, err);
+    spw_comm *comm = job->runtime.context.comm;
+    json_auto_t *warnings = comm->rank ? spw_monitor_take_warnings(&job->monitor) : NULL;
+    for (size_t passed = 0, next = 0; passed < SPW_WARNINGS_MAX; passed++) {
+        spw_error warning = { 0 };
+        const char *own = json_string_value(json_array_get(warnings, next));
+        if (own)
+            spw_error_set(&warning, SPW_EWRONG, "%s", own);
+        SPW_TRY(spw_ranks_share_setback(comm, &warning, err));
+        if (warning.status == SPW_OK)
+            break;
+        if (comm->rank == 0)
+            spw_warn(&job->runtime.meter, "%s", warning.message);
+        next += own && strncmp(own, warning.message, sizeof warning.message - 1) == 0;
     }
-    spw_outcome_free(&estimate.outcome, runtime->context.budget);
-    json_decref(account.warnings);
-    json_decref(account.settings);
-    return status;
+    return SPW_OK;
 }
 
 spw_status spw_attempt_report(spw_attempt *attempt, const spw_error *ending,
@@ -158,14 +136,15 @@ spw_status spw_attempt_report(spw_attempt *attempt, const spw_error *ending,
 {
     spw_job *job = attempt->job;
     spw_comm *comm = spw_attempt_comm(attempt);
-    spw_account account = { .file = job->inputs.instances[attempt->index].file,
-                            .problem = attempt->problem,
-                            .ending = ending,
+    spw_account account = { .attempt = attempt,
+                            .ending = *ending,
                             .outcome = outcome,
                             .tally = spw_attempt_tally(attempt) };
-    SPW_TRY(pool_accounts(attempt, &account, err));
+    SPW_TRY(total_over_ranks(comm, &account.tally, err));
+    SPW_TRY(load_balance(attempt, &account.load_balance, err));
+    SPW_TRY(pass_warnings(job, err));
     spw_result *result = NULL;
-    spw_status status = comm->rank ? SPW_OK : make_result(attempt, account, &result, err);
+    spw_status status = comm->rank ? SPW_OK : spw_record(&account, &result, err);
     SPW_TRY(spw_ranks_share_result(comm, status, &result, err));
 
     spw_status how = spw_result_status(result);
@@ -173,8 +152,7 @@ spw_status spw_attempt_report(spw_attempt *attempt, const spw_error *ending,
         spw_storage_add(&job->storage, attempt->index, result, account.tally.wall_ns);
     job->has_searched |= how != SPW_EINPUT && how != SPW_EUNSUPPORTED;
     job->has_reported = attempt->reported = true;
-    spw_outputs_note_result(job, attempt->index, result);
-    spw_monitor_deliver(&job->monitor, result);
+    spw_outputs_deliver(job, attempt->index, result);
     if (how == SPW_OK && account.tally.wall_ns >= SYNC_FROM_NS)
         spw_storage_sync(&job->storage);
     return SPW_OK;

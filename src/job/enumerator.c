@@ -1,7 +1,6 @@
 #include "job/enumerator.h"
 
 #include <inttypes.h>
-#include <stdlib.h>
 
 #include "model/json.h"
 #include "model/reach.h"
@@ -57,72 +56,52 @@ spw_status spw_enumerator_open(spw_enumerator *enumerator, const spw_problem *pr
 
 /* ---- The record ---- */
 
-static spw_status add_state(const spw_enumerator *self, const uint64_t *state, json_t *list,
-                            spw_error *err)
+static spw_status report_deepest(const spw_enumerator *enumerator, const spw_outcome *outcome,
+                                 spw_report *report, spw_error *err)
 {
-    char *words = NULL;
-    size_t size = 0;
-    FILE *text = open_memstream(&words, &size);
-    if (!text)
-        return spw_fail_memory(err);
-    spw_status status = self->problem->type->print(self->problem, self->own, state, text, err);
-    bool whole = !ferror(text);
-    whole &= fclose(text) == 0 && words;
-    if (status == SPW_OK && (!whole || json_array_append_new(list, spw_json_text(words)) != 0))
-        status = spw_fail_memory(err);
-    free(words);
-    return status;
-}
-
-static spw_status report_deepest(const spw_enumerator *self, const spw_outcome *outcome,
-                                 json_t *record, FILE *text, spw_error *err)
-{
-    json_t *list = json_array();
-    if (json_object_set_new(record, "deepest", list) != 0)
-        return spw_fail_memory(err);
+    const spw_problem *problem = enumerator->problem;
+    spw_report_put(report, "deepest", json_array());
     for (size_t i = 0; i < outcome->deepest_count; i++) {
-        SPW_TRY(add_state(self, outcome->deepest + i * spw_state_words(self->own), list, err));
+        const uint64_t *state = outcome->deepest + i * spw_state_words(enumerator->own);
+        SPW_SCOPED(spw_report_free) spw_report printed = { 0 };
+        SPW_TRY(spw_report_open(&printed, err));
+        SPW_TRY(problem->type->print(problem, enumerator->own, state, printed.text, err));
+        const char *words = spw_report_words(&printed);
+        if (!words)
+            return spw_fail_memory(err);
+        spw_report_append(report, "deepest", spw_json_text(words));
         if (i < DEEPEST_SHOWN_MAX)
-            fprintf(text, "deepest: %s\n", json_string_value(json_array_get(list, i)));
+            fprintf(report->text, "deepest: %s\n", words);
     }
     return SPW_OK;
 }
 
-static spw_status report(const void *source, const spw_account *account, json_t *record, FILE *text,
-                         spw_error *err)
+spw_status spw_enumerator_report(const spw_enumerator *enumerator, const spw_outcome *outcome,
+                                 spw_report *report, spw_error *err)
 {
-    const spw_enumerator *self = source;
-    const spw_outcome *outcome = account->outcome;
     const spw_layer *widest = outcome->layers, *last = outcome->layers + outcome->layer_count - 1;
     uint64_t states = 0;
     bool lists = outcome->layer_count <= DEPTHS_SHOWN_MAX;
     if (lists)
-        fprintf(text, "depth %15s\n", "states");
+        fprintf(report->text, "depth %15s\n", "states");
     for (const spw_layer *layer = outcome->layers; layer <= last; layer++) {
         states += layer->states;
         widest = layer->states > widest->states ? layer : widest;
         if (lists)
-            fprintf(text, "%5" PRId64 " %15" PRIu64 "\n", layer->f, layer->states);
+            fprintf(report->text, "%5" PRId64 " %15" PRIu64 "\n", layer->f, layer->states);
     }
 
     /* What lies beyond --max-depth is not known. */
-    bool exhausted = last->f < self->enumeration.max_depth;
-    fprintf(text,
+    bool exhausted = last->f < enumerator->enumeration.max_depth;
+    fprintf(report->text,
             "%" PRIu64 " state%s, %s %" PRId64 "; the widest layer has %" PRIu64
             ", at depth %" PRId64 "\n",
             states, states == 1 ? "" : "s", exhausted ? "radius" : "up to depth", last->f,
             widest->states, widest->f);
-    json_t *counts =
-        json_pack("{sn sI so s[II]}", "states_below_cost", "states", (json_int_t)states, "radius",
-                  exhausted ? json_integer(last->f) : json_null(), "widest_layer",
-                  (json_int_t)widest->f, (json_int_t)widest->states);
-    if (json_object_update_new(record, counts) != 0)
-        return spw_fail_memory(err);
-    return report_deepest(self, outcome, record, text, err);
-}
-
-void spw_enumerator_account(const spw_enumerator *enumerator, spw_account *account)
-{
-    account->tally.initial_h = account->tally.lower_bound = SPW_DEAD_END;
-    account->findings = (spw_findings){ "complete", report, enumerator };
+    spw_report_put(report, "states_below_cost", json_null());
+    spw_report_put_count(report, "states", states);
+    spw_report_put(report, "radius", exhausted ? json_integer(last->f) : json_null());
+    spw_report_put(report, "widest_layer",
+                   json_pack("[II]", (json_int_t)widest->f, (json_int_t)widest->states));
+    return report_deepest(enumerator, outcome, report, err);
 }

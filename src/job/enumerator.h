@@ -1,7 +1,9 @@
 /* What an attempt does differently when its job enumerates. */
 #pragma once
 
-#include "job/report/record.h"
+#include "job/report/result.h"
+#include "model/problem.h"
+#include "search/engine.h"
 
 typedef struct {
     spw_enumeration enumeration; /* for the engine */
@@ -16,5 +18,6 @@ uint64_t spw_enumerator_fingerprint(uint64_t fingerprint, const spw_options *opt
 spw_status spw_enumerator_open(spw_enumerator *enumerator, const spw_problem *problem,
                                const spw_context *context, spw_domain **domain, spw_error *err);
 
-/* Makes `account` an enumeration's. The domain must stay open until the record is made. */
-void spw_enumerator_account(const spw_enumerator *enumerator, spw_account *account);
+/* Adds the counts and the deepest states. The domain must still be open. */
+spw_status spw_enumerator_report(const spw_enumerator *enumerator, const spw_outcome *outcome,
+                                 spw_report *report, spw_error *err);

@@ -1,50 +1,46 @@
 #include "job/inputs.h"
 
 #include <inttypes.h>
+#include <limits.h>
 #include <sys/stat.h>
 
 #include "domains/space/problem.h"
 #include "job/enumerator.h"
 #include "job/formats.h"
 #include "job/ranks.h"
+#include "job/scoped.h"
 
-static void drop_instances_from(spw_inputs *inputs, size_t first)
+/* Leaves the first `count` instances, and the sources up to `last`, which may be NULL. */
+static void roll_back(spw_inputs *inputs, size_t count, spw_source *last)
 {
-    while (inputs->count > first) {
+    while (inputs->count > count) {
         spw_problem *problem = inputs->instances[--inputs->count].problem;
         problem->type->free(problem, inputs->context->budget);
     }
-}
-
-/* Drops all if `last` is NULL. */
-static void drop_sources_after(spw_inputs *inputs, spw_source *last)
-{
-    spw_source **link = last ? &last->next : &inputs->sources;
-    while (*link) {
+    for (spw_source **link = last ? &last->next : &inputs->sources; *link; inputs->source_count--) {
         spw_source *source = *link;
         *link = source->next;
         spw_text_free(&source->text, inputs->context->budget);
-        spw_free(inputs->context->budget, source, sizeof *source);
-        inputs->source_count--;
+        spw_arena_drop(&inputs->arena, source);
     }
     inputs->last_source = last;
 }
 
 void spw_inputs_free(spw_inputs *inputs)
 {
-    spw_budget *budget = inputs->context->budget;
-    drop_instances_from(inputs, 0);
-    drop_sources_after(inputs, NULL);
-    spw_free(budget, inputs->instances, inputs->capacity * sizeof *inputs->instances);
-    spw_selection_free(&inputs->selection, budget);
+    roll_back(inputs, 0, NULL);
+    spw_arena_free(&inputs->arena);
     json_decref(inputs->assumed);
 }
 
-spw_status spw_inputs_keep(spw_inputs *inputs, spw_source_kind kind, spw_text *text,
-                           spw_source **source, spw_error *err)
+/* ---- Sources ---- */
+
+/* Takes over `text`, even when it fails. */
+static spw_status keep_text(spw_inputs *inputs, spw_source_kind kind, spw_text *text,
+                            spw_error *err)
 {
-    spw_source *kept = spw_alloc(inputs->context->budget, sizeof *kept, "the input", err);
-    if (!kept) {
+    spw_source *kept;
+    if (SPW_NEW(&inputs->arena, kept, 1, err) != SPW_OK) {
         spw_text_free(text, inputs->context->budget);
         return spw_error_status(err);
     }
@@ -52,29 +48,66 @@ spw_status spw_inputs_keep(spw_inputs *inputs, spw_source_kind kind, spw_text *t
     *(inputs->last_source ? &inputs->last_source->next : &inputs->sources) = kept;
     inputs->last_source = kept;
     inputs->source_count++;
-    if (source)
-        *source = kept;
     return SPW_OK;
 }
+
+spw_status spw_inputs_keep(spw_inputs *inputs, spw_source_kind kind, const char *name,
+                           const void *bytes, size_t size, spw_error *err)
+{
+    spw_text text;
+    SPW_TRY(spw_text_decode(&text, inputs->context->budget, name, bytes, size, err));
+    return keep_text(inputs, kind, &text, err);
+}
+
+/* Collective. Rank 0 reads the file, and sends it to the others. */
+static spw_status keep_file(spw_inputs *inputs, spw_source_kind kind, const char *path,
+                            spw_error *err)
+{
+    spw_comm *comm = inputs->context->comm;
+    spw_text text = { 0 };
+    /* A reader may go on to try another path, so a failure to load is only a setback. */
+    spw_error unread = { 0 };
+    if (comm->rank == 0 && spw_text_load(&text, inputs->context->budget, path, &unread) == SPW_OK)
+        unread.status = keep_text(inputs, kind, &text, &unread);
+    SPW_TRY(spw_ranks_share_setback(comm, &unread, err));
+    if (unread.status != SPW_OK) {
+        *err = unread;
+        return unread.status;
+    }
+
+    struct {
+        size_t size;
+        char name[PATH_MAX];
+    } head = { .size = text.size };
+    snprintf(head.name, sizeof head.name, "%s", comm->rank ? "" : text.name);
+    SPW_TRY(spw_comm_broadcast(comm, 0, &head, sizeof head, err));
+    SPW_SCOPED(spw_arena_free)
+    spw_arena buffer = { .budget = inputs->context->budget, .what = "the input" };
+    if (comm->rank)
+        SPW_TRY(SPW_NEW(&buffer, text.data, head.size, err));
+    SPW_TRY(spw_comm_broadcast(comm, 0, text.data, head.size, err));
+    return comm->rank ? spw_inputs_keep(inputs, kind, head.name, text.data, head.size, err)
+                      : SPW_OK;
+}
+
+/* ---- Instances ---- */
 
 /* Takes over `problem`, even when it fails. */
 static spw_status add_instance(spw_inputs *inputs, spw_problem *problem, const char *file,
                                spw_error *err)
 {
-    spw_budget *budget = inputs->context->budget;
     const spw_options *options = inputs->context->options;
     if (options->enumerate)
         problem->fingerprint = spw_enumerator_fingerprint(problem->fingerprint, options);
     spw_status status = SPW_OK;
     if (spw_selection_takes(&inputs->selection, problem->id)) {
-        status = spw_reserve(budget, &inputs->instances, &inputs->capacity, inputs->count + 1,
-                             sizeof *inputs->instances, "the instances", err);
+        status = SPW_GROW(&inputs->arena, inputs->instances, inputs->count + 1, err);
         if (status == SPW_OK) {
-            inputs->instances[inputs->count++] = (spw_instance){ problem, file };
+            inputs->instances[inputs->count++] = (spw_instance){ .problem = problem, .file = file };
             return SPW_OK;
         }
     }
-    problem->type->free(problem, budget);
+    problem->type->free(problem, inputs->context->budget);
     return status;
 }
 
@@ -109,16 +142,13 @@ static spw_status load_for_reader(spw_input *input, const char *path, const spw_
 {
     spw_inputs *inputs = input->job;
     spw_source *source = find_loaded(inputs, path);
-    if (!source) {
-        spw_text loaded;
-        SPW_TRY(spw_ranks_load_text(inputs->context, path, &loaded, err));
-        SPW_TRY(spw_inputs_keep(inputs, SPW_SOURCE_LOADED, &loaded, &source, err));
-    }
-    *text = &source->text;
+    if (!source)
+        SPW_TRY(keep_file(inputs, SPW_SOURCE_LOADED, path, err));
+    *text = source ? &source->text : &inputs->last_source->text;
     return SPW_OK;
 }
 
-spw_status spw_inputs_read(spw_inputs *inputs, const spw_source *source, spw_error *err)
+static spw_status read_source(spw_inputs *inputs, const spw_source *source, spw_error *err)
 {
     spw_input input = { .text = &source->text,
                         .from_board = source->kind == SPW_SOURCE_BOARD,
@@ -141,39 +171,32 @@ spw_status spw_inputs_read(spw_inputs *inputs, const spw_source *source, spw_err
     return input.format->read(&input, err);
 }
 
-static spw_status add_text(spw_inputs *inputs, spw_source_kind kind, spw_text *text, spw_error *err)
+spw_status spw_inputs_read(spw_inputs *inputs, const spw_source *first, spw_error *err)
 {
-    spw_source *last = inputs->last_source, *source;
+    for (const spw_source *source = first; source; source = source->next)
+        if (source->kind != SPW_SOURCE_LOADED)
+            SPW_TRY(read_source(inputs, source, err));
+    return SPW_OK;
+}
+
+spw_status spw_inputs_add(spw_inputs *inputs, spw_source_kind kind, const char *argument,
+                          spw_error *err)
+{
+    spw_source *last = inputs->last_source;
     size_t count = inputs->count;
-    SPW_TRY(spw_inputs_keep(inputs, kind, text, &source, err));
-    spw_status status =
-        spw_comm_agree(inputs->context->comm, spw_inputs_read(inputs, source, err), err);
-    if (status != SPW_OK) {
-        drop_instances_from(inputs, count);
-        drop_sources_after(inputs, last);
-    }
+    spw_status status;
+    if (kind == SPW_SOURCE_FILE)
+        status = keep_file(inputs, kind, argument, err);
+    else if (kind == SPW_SOURCE_BOARD)
+        status = spw_inputs_keep(inputs, kind, "--board", argument, strlen(argument), err);
+    else
+        status = spw_inputs_keep(inputs, kind, argument, "", 0, err);
+    if (status == SPW_OK)
+        status = read_source(inputs, inputs->last_source, err);
+    status = spw_comm_agree(inputs->context->comm, status, err);
+    if (status != SPW_OK)
+        roll_back(inputs, count, last);
     return status;
-}
-
-spw_status spw_inputs_add_file(spw_inputs *inputs, const char *path, spw_error *err)
-{
-    spw_text text;
-    SPW_TRY(spw_ranks_load_text(inputs->context, path, &text, err));
-    return add_text(inputs, SPW_SOURCE_FILE, &text, err);
-}
-
-spw_status spw_inputs_add_board(spw_inputs *inputs, const char *board, spw_error *err)
-{
-    spw_text text;
-    SPW_TRY(spw_text_decode(&text, inputs->context->budget, "--board", board, strlen(board), err));
-    return add_text(inputs, SPW_SOURCE_BOARD, &text, err);
-}
-
-spw_status spw_inputs_add_goal(spw_inputs *inputs, const char *space, spw_error *err)
-{
-    spw_text text;
-    SPW_TRY(spw_text_decode(&text, inputs->context->budget, space, "", 0, err));
-    return add_text(inputs, SPW_SOURCE_GOAL, &text, err);
 }
 
 static void note_space(spw_inputs *inputs, const spw_space *space)

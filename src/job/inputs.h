@@ -20,11 +20,14 @@ typedef struct spw_source {
 typedef struct {
     spw_problem *problem;
     const char *file; /* NULL for the search of a spw_space */
+    bool answered; /* some record to verify is about it, right or wrong, with a solution or without
+                    */
 } spw_instance;
 
-/* It starts zeroed but for `context`. */
+/* It starts zeroed but for `context` and `arena`. */
 typedef struct {
     const spw_context *context;
+    spw_arena arena;            /* also for what else the job has of each instance */
     const spw_program *program; /* reads the sources in place of the built-in formats */
     char space[160];            /* the name and version of the user's own space, if any */
     json_t *assumed;            /* see spw_input */
@@ -35,22 +38,21 @@ typedef struct {
     size_t source_count;
     size_t starts;           /* calls of spw_inputs_add_space, which number those without an id */
     spw_instance *instances; /* only those that --id selects */
-    size_t count, capacity;
+    size_t count;
 } spw_inputs;
 
 void spw_inputs_free(spw_inputs *inputs);
 
-/* Takes over `text`, even when it fails. `source` may be NULL. */
-spw_status spw_inputs_keep(spw_inputs *inputs, spw_source_kind kind, spw_text *text,
-                           spw_source **source, spw_error *err);
+/* Adds a source with a copy of `bytes`, and does not read it. */
+spw_status spw_inputs_keep(spw_inputs *inputs, spw_source_kind kind, const char *name,
+                           const void *bytes, size_t size, spw_error *err);
 
-/* Adds all the instances of a file or board that was kept. */
-spw_status spw_inputs_read(spw_inputs *inputs, const spw_source *source, spw_error *err);
+/* Adds the instances of `first` and of the sources after it. */
+spw_status spw_inputs_read(spw_inputs *inputs, const spw_source *first, spw_error *err);
 
-/* These add all or nothing. */
-spw_status spw_inputs_add_file(spw_inputs *inputs, const char *path, spw_error *err);
-spw_status spw_inputs_add_board(spw_inputs *inputs, const char *board, spw_error *err);
-spw_status spw_inputs_add_goal(spw_inputs *inputs, const char *space, spw_error *err);
+/* These add all or nothing. `argument` is the file's path, the board, or the space's name. */
+spw_status spw_inputs_add(spw_inputs *inputs, spw_source_kind kind, const char *argument,
+                          spw_error *err);
 spw_status spw_inputs_add_space(spw_inputs *inputs, const spw_space *space, const void *start,
                                 const char *id, spw_error *err);
 

@@ -1,16 +1,12 @@
 #include "job/job.h"
 
-#include <stdlib.h>
 #include <xxhash.h>
 
 #include "base/machine.h"
 #include "domains/space/space.h"
-#include "job/attempt.h"
 #include "job/engines.h"
 #include "job/ranks.h"
-#include "job/report/outputs.h"
-#include "job/report/settings.h"
-#include "job/unused.h"
+#include "job/report/report.h"
 
 const char *spw_version(void)
 {
@@ -23,6 +19,7 @@ static spw_job *allocate_job(void)
     if (job) {
         job->monitor.runtime = &job->runtime;
         job->inputs.context = &job->runtime.context;
+        job->inputs.arena = (spw_arena){ .budget = &job->runtime.budget, .what = "the instances" };
         job->storage.inputs = &job->inputs;
     }
     return job;
@@ -47,8 +44,8 @@ static spw_status configure(spw_job *job, spw_error *err)
 {
     SPW_TRY(find_engine(job, err));
     SPW_TRY(spw_runtime_open(&job->runtime, job->storage.options, err));
-    return spw_selection_parse(&job->inputs.selection, job->runtime.options->id,
-                               &job->runtime.budget, err);
+    return spw_selection_parse(&job->inputs.selection, job->runtime.options->id, &job->inputs.arena,
+                               err);
 }
 
 static spw_status hand_over(spw_status status, const spw_options *options, spw_job *made,
@@ -71,20 +68,21 @@ spw_status spw_job_new(const spw_options *options, spw_job **job, spw_error *err
     return hand_over(whole ? configure(made, err) : spw_fail_memory(err), options, made, job, err);
 }
 
+static spw_status load(spw_job *job, const char *run_dir, const spw_program *program,
+                       const spw_options *changes, spw_error *err)
+{
+    SPW_SCOPED(spw_jobfile_close) spw_jobfile file = { 0 };
+    SPW_TRY(spw_storage_open(&job->storage, run_dir, changes, &file, err));
+    SPW_TRY(configure(job, err));
+    SPW_TRY(spw_inputs_set_program(&job->inputs, program, err));
+    return spw_jobfile_load(&file, &job->storage.dir, &job->inputs, err);
+}
+
 spw_status spw_job_open_program(const char *run_dir, const spw_program *program,
                                 const spw_options *changes, spw_job **job, spw_error *err)
 {
     spw_job *made = allocate_job();
-    spw_jobfile file = { 0 };
-    spw_status status = made ? spw_storage_open(&made->storage, run_dir, changes, &file, err)
-                             : spw_fail_memory(err);
-    if (status == SPW_OK)
-        status = configure(made, err);
-    if (status == SPW_OK)
-        status = spw_inputs_set_program(&made->inputs, program, err);
-    if (status == SPW_OK)
-        status = spw_jobfile_load(&file, &made->storage.dir, &made->inputs, err);
-    spw_jobfile_close(&file);
+    spw_status status = made ? load(made, run_dir, program, changes, err) : spw_fail_memory(err);
     return hand_over(status, changes, made, job, err);
 }
 
@@ -100,7 +98,7 @@ void spw_job_free(spw_job *job)
         return;
     json_decref(job->settings);
     spw_storage_close(&job->storage);
-    spw_verifier_free(&job->verifier, &job->runtime.budget);
+    spw_text_free(&job->verifier.results, &job->runtime.budget);
     spw_inputs_free(&job->inputs);
     spw_runtime_close(&job->runtime);
     free(job);
@@ -127,19 +125,19 @@ spw_status spw_job_set_program(spw_job *job, const spw_program *program, spw_err
 spw_status spw_job_add_file(spw_job *job, const char *path, spw_error *err)
 {
     SPW_TRY(check_not_run(job, err));
-    return end_step(job, spw_inputs_add_file(&job->inputs, path, err), err);
+    return end_step(job, spw_inputs_add(&job->inputs, SPW_SOURCE_FILE, path, err), err);
 }
 
 spw_status spw_job_add_board(spw_job *job, const char *board, spw_error *err)
 {
     SPW_TRY(check_not_run(job, err));
-    return end_step(job, spw_inputs_add_board(&job->inputs, board, err), err);
+    return end_step(job, spw_inputs_add(&job->inputs, SPW_SOURCE_BOARD, board, err), err);
 }
 
 spw_status spw_job_add_goal(spw_job *job, const char *space, spw_error *err)
 {
     SPW_TRY(check_not_run(job, err));
-    return end_step(job, spw_inputs_add_goal(&job->inputs, space, err), err);
+    return end_step(job, spw_inputs_add(&job->inputs, SPW_SOURCE_GOAL, space, err), err);
 }
 
 spw_status spw_job_add_space(spw_job *job, const spw_space *space, const void *start,
@@ -157,10 +155,9 @@ static spw_status repeat_result(spw_job *job, size_t instance, spw_error *err)
     spw_comm *comm = job->runtime.context.comm;
     spw_result *result = NULL;
     spw_status status =
-        comm->rank ? SPW_OK : spw_journal_read(job->storage.journal, offset, &result, err);
+        comm->rank ? SPW_OK : spw_journal_read(&job->storage.journal, offset, &result, err);
     SPW_TRY(spw_ranks_share_result(comm, status, &result, err));
-    spw_outputs_note_result(job, instance, result);
-    spw_monitor_deliver(&job->monitor, result);
+    spw_outputs_deliver(job, instance, result);
     return SPW_OK;
 }
 
@@ -185,10 +182,9 @@ static spw_status run_instances(spw_job *job, spw_error *err)
     spw_unused_warn(job);
     SPW_TRY(spw_settings_prepare(job, err));
     SPW_TRY(spw_monitor_trace(&job->monitor, job->storage.resumed, err));
-    for (size_t i = 0; i < job->inputs.count; i++) {
-        const spw_instance_state *state = &job->storage.states[i];
-        SPW_TRY(state->in_journal ? repeat_result(job, i, err) : spw_attempt_instance(job, i, err));
-    }
+    for (size_t i = 0; i < job->inputs.count; i++)
+        SPW_TRY(job->storage.states[i].in_journal ? repeat_result(job, i, err)
+                                                  : spw_attempt_instance(job, i, err));
     return keep_lost_results(job, err);
 }
 

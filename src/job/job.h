@@ -29,3 +29,11 @@ struct spw_job {
     bool has_lost_search;     /* one that was under way has no usable checkpoint */
     atomic_bool results_lost; /* see SPW_REQUEST_KEEP_RESULTS */
 };
+
+/* ---- unused.c: options that the job's domains and engines have no use for ---- */
+
+/* Refuses a --goal that no instance would take, since the answers would be to another question. */
+spw_status spw_unused_refuse_goal(const spw_job *job, spw_error *err);
+
+/* Warns once of each. */
+void spw_unused_warn(spw_job *job);

@@ -1,6 +1,5 @@
 #include "job/monitor.h"
 
-#include <stdlib.h>
 #include <string.h>
 
 #include "base/machine.h"
@@ -49,23 +48,87 @@ void spw_monitor_request(spw_monitor *monitor, spw_request request)
     }
 }
 
-/* ---- The thread ---- */
+/* ---- Bounds and peaks ---- */
 
-static void note_bounds(spw_monitor *monitor)
+/* The kernel keeps one peak for the process. If that has risen, it is this instance's, exactly;
+ * otherwise samples have to do. */
+static uint64_t sample_peak(spw_monitor *monitor)
 {
-    const spw_meter *meter = &monitor->runtime->meter;
-    spw_cost lower = meter->lower_bound, upper = meter->upper_bound;
-    monitor->extremes.lower_bound = SPW_MAX(monitor->extremes.lower_bound, lower);
-    monitor->extremes.upper_bound = SPW_MIN(monitor->extremes.upper_bound, upper);
+    bool brief = spw_now_ns() - monitor->began_ns < BRIEF_NS;
+    if (brief && monitor->quiet_resident)
+        return monitor->quiet_resident;
+    uint64_t peak = spw_peak_resident_bytes();
+    uint64_t sample = peak > monitor->process_peak ? peak : spw_resident_bytes();
+    monitor->process_peak = peak;
+    monitor->quiet_resident = brief ? sample : 0;
+    return sample;
 }
 
-static void report_progress(spw_monitor *monitor, uint64_t now, uint64_t resident)
+/* Takes in the meter's bounds, and a resident size; for 0, the best sample of its peak. */
+static spw_extremes note_extremes(spw_monitor *monitor, uint64_t resident)
+{
+    const spw_meter *meter = &monitor->runtime->meter;
+    pthread_mutex_lock(&monitor->lock);
+    spw_cost lower = meter->lower_bound, upper = meter->upper_bound;
+    uint64_t peak = resident ? resident : sample_peak(monitor);
+    spw_extremes extremes = { SPW_MAX(monitor->extremes.lower_bound, lower),
+                              SPW_MIN(monitor->extremes.upper_bound, upper),
+                              SPW_MAX(monitor->extremes.peak_rss, peak) };
+    monitor->extremes = extremes;
+    pthread_mutex_unlock(&monitor->lock);
+    return extremes;
+}
+
+spw_extremes spw_monitor_extremes(spw_monitor *monitor)
+{
+    return note_extremes(monitor, 0);
+}
+
+void spw_monitor_raise_bound(spw_monitor *monitor, spw_cost lower_bound)
+{
+    spw_meter *meter = &monitor->runtime->meter;
+    pthread_mutex_lock(&monitor->lock);
+    spw_cost proven = SPW_MAX(monitor->extremes.lower_bound, meter->lower_bound);
+    meter->lower_bound = monitor->extremes.lower_bound = SPW_MAX(proven, lower_bound);
+    pthread_mutex_unlock(&monitor->lock);
+}
+
+/* ---- The observer and the trace. The first three are called with the output lock. ---- */
+
+static void add_warning(spw_monitor *monitor, const char *warning)
+{
+    json_auto_t *text = spw_json_text(warning);
+    size_t count = json_array_size(monitor->warnings);
+    bool is_new = count < SPW_WARNINGS_MAX;
+    for (size_t i = 0; i < count; i++)
+        is_new &= !json_equal(json_array_get(monitor->warnings, i), text);
+    if (!is_new)
+        return;
+    if (!monitor->warnings)
+        monitor->warnings = json_array();
+    json_array_append(monitor->warnings, text);
+    if (monitor->observer.on_warning)
+        monitor->observer.on_warning(monitor->observer.context, warning);
+}
+
+static void trace(spw_monitor *monitor, bool last)
+{
+    if (!monitor->tracer.runtime)
+        return;
+    uint64_t resident = spw_resident_bytes();
+    spw_error failure;
+    if (spw_tracer_sample(&monitor->tracer, note_extremes(monitor, resident).lower_bound, resident,
+                          last, &failure) != SPW_OK)
+        add_warning(monitor, failure.message);
+}
+
+static void report_progress(spw_monitor *monitor, uint64_t resident)
 {
     const spw_meter *meter = &monitor->runtime->meter;
     spw_progress progress = { .file = monitor->file,
                               .id = monitor->id,
                               .phase = meter->phase,
-                              .lower_bound = monitor->extremes.lower_bound,
+                              .lower_bound = note_extremes(monitor, resident).lower_bound,
                               .expanded = spw_meter_totals(meter).expanded,
                               .phase_done = meter->phase_done,
                               .phase_total = meter->phase_total,
@@ -73,9 +136,49 @@ static void report_progress(spw_monitor *monitor, uint64_t now, uint64_t residen
                               .layer_forecast = meter->layer_forecast,
                               .memory_bytes = resident,
                               .disk_bytes = meter->disk_bytes,
-                              .seconds = (double)(now - monitor->began_ns) / 1e9 };
-    monitor->observer.on_progress(monitor->observer.context, &progress);
+                              .seconds = (double)(spw_now_ns() - monitor->began_ns) / 1e9 };
+    trace(monitor, false);
+    if (monitor->observer.on_progress)
+        monitor->observer.on_progress(monitor->observer.context, &progress);
 }
+
+static void warn(void *context, const char *warning)
+{
+    spw_monitor *monitor = context;
+    pthread_mutex_lock(&monitor->output_lock);
+    add_warning(monitor, warning);
+    pthread_mutex_unlock(&monitor->output_lock);
+}
+
+static void remark(void *context, const char *words)
+{
+    spw_monitor *monitor = context;
+    pthread_mutex_lock(&monitor->output_lock);
+    if (monitor->observer.on_remark)
+        monitor->observer.on_remark(monitor->observer.context, words);
+    pthread_mutex_unlock(&monitor->output_lock);
+}
+
+json_t *spw_monitor_take_warnings(spw_monitor *monitor)
+{
+    pthread_mutex_lock(&monitor->output_lock);
+    json_t *warnings = monitor->warnings;
+    monitor->warnings = NULL;
+    pthread_mutex_unlock(&monitor->output_lock);
+    return warnings ? warnings : json_array();
+}
+
+void spw_monitor_deliver(spw_monitor *monitor, spw_result *result)
+{
+    pthread_mutex_lock(&monitor->output_lock);
+    if (monitor->observer.on_result)
+        monitor->observer.on_result(monitor->observer.context, result);
+    else
+        spw_result_free(result);
+    pthread_mutex_unlock(&monitor->output_lock);
+}
+
+/* ---- The thread ---- */
 
 /* The bytes that a checkpoint would have to write now. */
 static uint64_t unsaved_bytes(const spw_monitor *monitor, uint64_t resident)
@@ -89,9 +192,10 @@ static uint64_t unsaved_bytes(const spw_monitor *monitor, uint64_t resident)
         bytes = SPW_MIN(bytes, runtime->options->store_memory);
     if (!runtime->options->self_contained)
         return bytes;
+    uint64_t saved = monitor->written_at_checkpoint;
     uint64_t written = spw_meter_totals(&runtime->meter).bytes_written;
     uint64_t spilled = runtime->meter.disk_bytes;
-    return 2 * bytes + SPW_MIN(written - monitor->written_at_checkpoint, spilled);
+    return 2 * bytes + SPW_MIN(written - saved, spilled);
 }
 
 /* How much of `limit` seconds the search may have, so that the record, a checkpoint at
@@ -131,6 +235,7 @@ static uint64_t cpu_deadline(const spw_monitor *monitor, uint64_t now, uint64_t 
 /* Acts on whatever has fallen due, and returns when it should next be called. */
 static uint64_t keep_time(spw_monitor *monitor, uint64_t now, uint64_t resident)
 {
+    pthread_mutex_lock(&monitor->lock);
     uint64_t total = monitor->halt ? NEVER : total_deadline(monitor, resident);
     if (now >= total)
         halt(monitor, SPW_HALT_TOTAL_LIMIT);
@@ -146,129 +251,57 @@ static uint64_t keep_time(spw_monitor *monitor, uint64_t now, uint64_t resident)
         monitor->next_checkpoint_ns = NEVER;
         spw_monitor_request(monitor, SPW_REQUEST_CHECKPOINT);
     }
-    if (monitor->on_stop && (monitor->halt || monitor->timed_out)) {
-        monitor->on_stop(monitor->listener);
-        monitor->on_stop = NULL;
-    }
+    uint64_t next =
+        SPW_MIN(SPW_MIN(total, cpu), SPW_MIN(monitor->deadline_ns, monitor->next_checkpoint_ns));
+    pthread_mutex_unlock(&monitor->lock);
 
     /* A timer that is started during the wait cannot fall due sooner than its length from now, so
      * nobody has to wake this thread. */
     const spw_options *options = monitor->runtime->options;
-    const uint64_t times[] = { total,
-                               cpu,
-                               monitor->deadline_ns,
-                               monitor->next_checkpoint_ns,
-                               time_after(now, options->time_limit),
-                               time_after(now, options->checkpoint_every) };
-    uint64_t next = NEVER;
-    for (size_t i = 0; i < SPW_COUNT(times); i++)
-        next = SPW_MIN(next, times[i]);
+    next = SPW_MIN(next, time_after(now, options->time_limit));
+    next = SPW_MIN(next, time_after(now, options->checkpoint_every));
     return SPW_MAX(next, now + SECOND_NS / 1000);
+}
+
+/* Returns false once the monitor is to end. */
+static bool sleep_until(spw_monitor *monitor, uint64_t wake)
+{
+    struct timespec until = { (time_t)(wake / SECOND_NS), (long)(wake % SECOND_NS) };
+    pthread_mutex_lock(&monitor->lock);
+    if (!monitor->ended)
+        pthread_cond_timedwait(&monitor->ending, &monitor->lock, &until);
+    bool ended = monitor->ended;
+    pthread_mutex_unlock(&monitor->lock);
+    return !ended;
 }
 
 static void *watch(void *argument)
 {
     spw_monitor *monitor = argument;
     uint64_t resident = 0, next_tick = spw_now_ns() + TICK_NS;
-    pthread_mutex_lock(&monitor->lock);
-    while (!monitor->ended) {
-        uint64_t now = spw_now_ns();
-        if (now >= next_tick) {
-            next_tick = now + TICK_NS;
+    for (uint64_t due = 0; sleep_until(monitor, SPW_MIN(due, next_tick));) {
+        if (spw_now_ns() >= next_tick) {
             resident = spw_resident_bytes();
-            monitor->extremes.peak_rss = SPW_MAX(monitor->extremes.peak_rss, resident);
-            note_bounds(monitor);
+            pthread_mutex_lock(&monitor->output_lock);
             if (monitor->id)
-                spw_tracer_sample(&monitor->tracer, monitor->extremes.lower_bound, resident, false);
-            if (monitor->id && monitor->observer.on_progress)
-                report_progress(monitor, now, resident);
-            next_tick += spw_now_ns() - now; /* a slow observer must not hold the lock for ever */
+                report_progress(monitor, resident);
+            pthread_mutex_unlock(&monitor->output_lock);
+            next_tick =
+                spw_now_ns() + TICK_NS; /* so that a slow observer leaves the job its turn */
         }
-        uint64_t due = keep_time(monitor, now, resident), wake = SPW_MIN(due, next_tick);
-        struct timespec until = { (time_t)(wake / SECOND_NS), (long)(wake % SECOND_NS) };
-        pthread_cond_timedwait(&monitor->ending, &monitor->lock, &until);
+        due = keep_time(monitor, spw_now_ns(), resident);
+
+        pthread_mutex_lock(&monitor->stop_lock);
+        if (monitor->on_stop && (monitor->halt || monitor->timed_out)) {
+            monitor->on_stop(monitor->listener);
+            monitor->on_stop = NULL;
+        }
+        pthread_mutex_unlock(&monitor->stop_lock);
     }
-    pthread_mutex_unlock(&monitor->lock);
     return NULL;
 }
 
-/* ---- The observer ---- */
-
-static void warn(void *context, const char *warning)
-{
-    spw_monitor *monitor = context;
-    pthread_mutex_lock(&monitor->lock);
-    bool is_new = true;
-    for (size_t i = 0; i < monitor->warning_count; i++)
-        is_new &= strcmp(monitor->warnings[i], warning) != 0;
-    if (is_new && monitor->warning_count < SPW_WARNINGS_MAX) {
-        char *copy = strdup(warning);
-        if (copy)
-            monitor->warnings[monitor->warning_count++] = copy;
-        if (monitor->observer.on_warning)
-            monitor->observer.on_warning(monitor->observer.context, warning);
-    }
-    pthread_mutex_unlock(&monitor->lock);
-}
-
-static void remark(void *context, const char *words)
-{
-    spw_monitor *monitor = context;
-    pthread_mutex_lock(&monitor->lock);
-    if (monitor->observer.on_remark)
-        monitor->observer.on_remark(monitor->observer.context, words);
-    pthread_mutex_unlock(&monitor->lock);
-}
-
-static void drop_warnings(spw_monitor *monitor)
-{
-    while (monitor->warning_count)
-        free(monitor->warnings[--monitor->warning_count]);
-}
-
-json_t *spw_monitor_take_warnings(spw_monitor *monitor)
-{
-    json_t *list = json_array();
-    pthread_mutex_lock(&monitor->lock);
-    for (size_t i = 0; i < monitor->warning_count; i++)
-        json_array_append_new(list, spw_json_text(monitor->warnings[i]));
-    drop_warnings(monitor);
-    pthread_mutex_unlock(&monitor->lock);
-    return list;
-}
-
-void spw_monitor_deliver(spw_monitor *monitor, spw_result *result)
-{
-    pthread_mutex_lock(&monitor->lock);
-    if (monitor->observer.on_result)
-        monitor->observer.on_result(monitor->observer.context, result);
-    else
-        spw_result_free(result);
-    pthread_mutex_unlock(&monitor->lock);
-}
-
 /* ---- The job's side ---- */
-
-static void init_locks(spw_monitor *monitor)
-{
-    pthread_mutexattr_t recursive;
-    pthread_mutexattr_init(&recursive);
-    pthread_mutexattr_settype(&recursive, PTHREAD_MUTEX_RECURSIVE);
-    pthread_mutex_init(&monitor->lock, &recursive);
-    pthread_mutexattr_destroy(&recursive);
-
-    pthread_condattr_t monotonic;
-    pthread_condattr_init(&monotonic);
-    pthread_condattr_setclock(&monotonic, CLOCK_MONOTONIC);
-    pthread_cond_init(&monitor->ending, &monotonic);
-    pthread_condattr_destroy(&monotonic);
-}
-
-static void destroy_locks(spw_monitor *monitor)
-{
-    pthread_cond_destroy(&monitor->ending);
-    pthread_mutex_destroy(&monitor->lock);
-}
 
 spw_status spw_monitor_start(spw_monitor *monitor, const spw_observer *observer, spw_error *err)
 {
@@ -282,10 +315,16 @@ spw_status spw_monitor_start(spw_monitor *monitor, const spw_observer *observer,
     monitor->flush_ns_per_byte = ASSUMED_NS_PER_BYTE;
     monitor->flush_cpu_ns_per_byte = ASSUMED_CPU_NS_PER_BYTE;
     monitor->process_peak = spw_peak_resident_bytes();
-    init_locks(monitor);
+    monitor->stop_lock = monitor->output_lock = monitor->lock =
+        (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
+    pthread_condattr_t monotonic;
+    pthread_condattr_init(&monotonic);
+    pthread_condattr_setclock(&monotonic, CLOCK_MONOTONIC);
+    pthread_cond_init(&monitor->ending, &monotonic);
+    pthread_condattr_destroy(&monotonic);
 
     if (!spw_thread_start(&monitor->thread, watch, monitor)) {
-        destroy_locks(monitor);
+        pthread_cond_destroy(&monitor->ending);
         return spw_fail(err, SPW_ENOMEM, "the system allows no more threads: lower --threads");
     }
     runtime->meter.warn = warn;
@@ -303,15 +342,14 @@ void spw_monitor_stop(spw_monitor *monitor)
     pthread_join(monitor->thread, NULL);
     monitor->runtime->meter.warn = monitor->runtime->meter.remark = NULL;
     spw_tracer_close(&monitor->tracer);
-    drop_warnings(monitor);
-    destroy_locks(monitor);
+    json_decref(monitor->warnings);
+    pthread_cond_destroy(&monitor->ending);
 }
 
 spw_status spw_monitor_trace(spw_monitor *monitor, bool resumed, spw_error *err)
 {
-    pthread_mutex_lock(&monitor->lock);
+    /* The thread leaves the tracer alone until an instance begins. */
     spw_status status = spw_tracer_open(&monitor->tracer, monitor->runtime, resumed, err);
-    pthread_mutex_unlock(&monitor->lock);
     return spw_comm_agree(monitor->runtime->context.comm, status, err);
 }
 
@@ -319,47 +357,45 @@ void spw_monitor_rearm(spw_monitor *monitor)
 {
     /* A request sets its reason and then the flags, so clearing first cannot lose one. */
     spw_meter *meter = &monitor->runtime->meter;
-    pthread_mutex_lock(&monitor->lock);
     meter->pause = false;
     meter->stop = false;
     if (monitor->halt || monitor->timed_out)
         raise_stop(meter);
     if (monitor->checkpoint_due)
         meter->pause = true;
-    pthread_mutex_unlock(&monitor->lock);
 }
 
 void spw_monitor_begin(spw_monitor *monitor, const char *file, const char *id,
                        size_t instances_left)
 {
-    pthread_mutex_lock(&monitor->lock);
+    /* The thread leaves these alone while `id` is NULL. */
     spw_meter_reset(&monitor->runtime->meter);
-    monitor->file = file;
-    monitor->id = id;
     monitor->began_ns = spw_now_ns();
-    monitor->deadline_ns = time_after(monitor->began_ns, monitor->runtime->options->time_limit);
-    monitor->timed_out = false;
     monitor->extremes = (spw_extremes){ .upper_bound = SPW_DEAD_END };
+
     monitor->resident_floor = 0;
     monitor->instances_left = instances_left;
-    if (++monitor->tracer.instance == 1 && monitor->tracer.runtime)
-        spw_tracer_sample(&monitor->tracer, 0, spw_resident_bytes(), false);
+    spw_monitor_reset_clock(monitor, true);
     if (monitor->began_ns >= total_deadline(monitor, 0))
         halt(monitor, SPW_HALT_TOTAL_LIMIT);
     spw_monitor_rearm(monitor);
-    pthread_mutex_unlock(&monitor->lock);
+
+    pthread_mutex_lock(&monitor->output_lock);
+    monitor->file = file;
+    monitor->id = id;
+    if (++monitor->tracer.instance == 1)
+        trace(monitor, false);
+    pthread_mutex_unlock(&monitor->output_lock);
 }
 
 void spw_monitor_end(spw_monitor *monitor)
 {
-    pthread_mutex_lock(&monitor->lock);
-    if (monitor->tracer.runtime)
-        spw_tracer_sample(&monitor->tracer, monitor->extremes.lower_bound, spw_resident_bytes(),
-                          true);
+    spw_monitor_reset_clock(monitor, false);
+    pthread_mutex_lock(&monitor->output_lock);
+    trace(monitor, true);
     monitor->id = NULL;
-    monitor->deadline_ns = NEVER;
-    drop_warnings(monitor);
-    pthread_mutex_unlock(&monitor->lock);
+    json_array_clear(monitor->warnings);
+    pthread_mutex_unlock(&monitor->output_lock);
 }
 
 void spw_monitor_reset_clock(spw_monitor *monitor, bool running)
@@ -374,9 +410,6 @@ void spw_monitor_reset_clock(spw_monitor *monitor, bool running)
 spw_status spw_monitor_stop_reason(spw_monitor *monitor, spw_error *err)
 {
     const spw_options *options = monitor->runtime->options;
-    pthread_mutex_lock(&monitor->lock);
-    bool timed_out = monitor->timed_out;
-    pthread_mutex_unlock(&monitor->lock);
     switch (atomic_load(&monitor->halt)) {
     case SPW_HALT_INTERRUPTED:
         return spw_fail(err, SPW_EINTERRUPTED, "stopped on request");
@@ -392,84 +425,53 @@ spw_status spw_monitor_stop_reason(spw_monitor *monitor, spw_error *err)
     case SPW_HALT_NONE:
         break;
     }
-    return timed_out
+    return monitor->timed_out
                ? spw_fail(err, SPW_ETIME, "reached --time-limit %s", options->given.time_limit)
                : SPW_OK;
 }
 
 spw_status spw_monitor_agree_stop(spw_monitor *monitor, spw_error *stop, spw_error *err)
 {
-    pthread_mutex_lock(&monitor->lock);
     uint64_t stops[] = { monitor->halt, monitor->timed_out };
-    pthread_mutex_unlock(&monitor->lock);
     spw_comm *comm = monitor->runtime->context.comm;
     SPW_TRY(spw_comm_allreduce(comm, SPW_OP_MAX, stops, SPW_COUNT(stops), err));
     if (stops[0])
         halt(monitor, (spw_halt)stops[0]);
-    pthread_mutex_lock(&monitor->lock);
-    monitor->timed_out |= stops[1] != 0;
-    pthread_mutex_unlock(&monitor->lock);
+    if (stops[1])
+        monitor->timed_out = true;
     stop->status = stops[0] || stops[1] ? spw_monitor_stop_reason(monitor, stop) : SPW_OK;
     return SPW_OK;
 }
 
-/* The kernel keeps one peak for the process. If that has risen, it is this instance's, exactly;
- * otherwise samples have to do. */
-static uint64_t sample_peak(spw_monitor *monitor)
-{
-    bool brief = spw_now_ns() - monitor->began_ns < BRIEF_NS;
-    if (brief && monitor->quiet_resident)
-        return monitor->quiet_resident;
-    uint64_t peak = spw_peak_resident_bytes();
-    uint64_t sample = peak > monitor->process_peak ? peak : spw_resident_bytes();
-    monitor->process_peak = peak;
-    monitor->quiet_resident = brief ? sample : 0;
-    return sample;
-}
-
-spw_extremes spw_monitor_extremes(spw_monitor *monitor)
-{
-    pthread_mutex_lock(&monitor->lock);
-    uint64_t sample = sample_peak(monitor);
-    monitor->extremes.peak_rss = SPW_MAX(monitor->extremes.peak_rss, sample);
-    note_bounds(monitor);
-    spw_extremes extremes = monitor->extremes;
-    pthread_mutex_unlock(&monitor->lock);
-    return extremes;
-}
-
-void spw_monitor_raise_bound(spw_monitor *monitor, spw_cost lower_bound)
-{
-    pthread_mutex_lock(&monitor->lock);
-    note_bounds(monitor);
-    monitor->extremes.lower_bound = SPW_MAX(monitor->extremes.lower_bound, lower_bound);
-    monitor->runtime->meter.lower_bound = monitor->extremes.lower_bound;
-    pthread_mutex_unlock(&monitor->lock);
-}
-
 void spw_monitor_expect_checkpoint(spw_monitor *monitor, uint64_t resident_floor)
 {
-    pthread_mutex_lock(&monitor->lock);
-    monitor->resident_floor = resident_floor;
     monitor->written_at_checkpoint = spw_meter_totals(&monitor->runtime->meter).bytes_written;
-    pthread_mutex_unlock(&monitor->lock);
+    monitor->resident_floor = resident_floor;
+}
+
+static void listen_for_stop(spw_monitor *monitor, void (*on_stop)(void *), void *listener)
+{
+    pthread_mutex_lock(&monitor->stop_lock);
+    monitor->on_stop = on_stop;
+    monitor->listener = listener;
+    pthread_mutex_unlock(&monitor->stop_lock);
 }
 
 void spw_monitor_begin_checkpoint(spw_monitor *monitor, void (*on_stop)(void *), void *listener)
 {
+    listen_for_stop(monitor, on_stop, listener);
     pthread_mutex_lock(&monitor->lock);
     monitor->checkpoint_due = false;
     monitor->next_checkpoint_ns = NEVER;
     monitor->checkpoint_began_ns = spw_now_ns();
     monitor->checkpoint_began_cpu = spw_cpu_charged_seconds();
     monitor->written_at_checkpoint = spw_meter_totals(&monitor->runtime->meter).bytes_written;
-    monitor->on_stop = on_stop;
-    monitor->listener = listener;
     pthread_mutex_unlock(&monitor->lock);
 }
 
 void spw_monitor_end_checkpoint(spw_monitor *monitor)
 {
+    listen_for_stop(monitor, NULL, NULL);
     pthread_mutex_lock(&monitor->lock);
     uint64_t now = spw_now_ns();
     uint64_t total = spw_meter_totals(&monitor->runtime->meter).bytes_written;
@@ -483,6 +485,5 @@ void spw_monitor_end_checkpoint(spw_monitor *monitor)
     }
     monitor->written_at_checkpoint = total;
     monitor->next_checkpoint_ns = time_after(now, monitor->runtime->options->checkpoint_every);
-    monitor->on_stop = NULL;
     pthread_mutex_unlock(&monitor->lock);
 }

@@ -23,33 +23,38 @@ typedef struct {
     uint64_t peak_rss;
 } spw_extremes;
 
-/* Its members are monitor.c's own. It starts zeroed but for `runtime`. */
+/* Its members are monitor.c's own. It starts zeroed but for `runtime`. A thread that holds one of
+ * its locks takes only later ones. */
 typedef struct {
     spw_runtime *runtime;
-    _Atomic spw_halt halt; /* why the whole job is to stop */
-    atomic_bool checkpoint_due;
-
     pthread_t thread;
-    pthread_cond_t ending;
-    pthread_mutex_t lock; /* recursive; guards all below */
-    bool ended;
-    spw_observer observer;
-    spw_tracer tracer;
-    char *warnings[SPW_WARNINGS_MAX];
-    size_t warning_count;
+    _Atomic spw_halt halt; /* why the whole job is to stop */
+    atomic_bool timed_out, checkpoint_due;
 
-    const char *file, *id; /* `id` is NULL between instances */
-    uint64_t began_ns, deadline_ns;
-    size_t instances_left;
-    bool timed_out;
-    spw_extremes extremes;
-    uint64_t process_peak, quiet_resident; /* the second is 0 unless a brief instance sampled it */
+    /* What the time that a stop will take is reckoned from. */
+    atomic_size_t instances_left;
+    _Atomic uint64_t
+        resident_floor; /* what the engine's states lie above; 0 if they will not be saved */
+    _Atomic uint64_t written_at_checkpoint;
+    _Atomic double flush_ns_per_byte, flush_cpu_ns_per_byte;
 
-    uint64_t next_checkpoint_ns, checkpoint_began_ns, written_at_checkpoint;
-    uint64_t resident_floor; /* what the engine's states lie above; 0 if they will not be saved */
-    double flush_ns_per_byte, flush_cpu_ns_per_byte, checkpoint_began_cpu;
+    pthread_mutex_t stop_lock; /* keeps a checkpoint from ending while `on_stop` runs */
     void (*on_stop)(void *listener);
     void *listener;
+
+    pthread_mutex_t output_lock; /* keeps the observer's callbacks apart */
+    spw_observer observer;
+    spw_tracer tracer;
+    json_t *warnings;      /* may be NULL while there are none */
+    const char *file, *id; /* `id` is NULL between instances */
+
+    pthread_mutex_t lock; /* never held over a callback */
+    pthread_cond_t ending;
+    bool ended;
+    uint64_t began_ns, deadline_ns, next_checkpoint_ns, checkpoint_began_ns;
+    double checkpoint_began_cpu;
+    spw_extremes extremes;
+    uint64_t process_peak, quiet_resident; /* the second is 0 unless a brief instance sampled it */
 } spw_monitor;
 
 spw_status spw_monitor_start(spw_monitor *monitor, const spw_observer *observer, spw_error *err);

@@ -4,8 +4,6 @@
 #pragma once
 
 #include "comm/comm.h"
-#include "job/report/record.h"
-#include "model/problem.h"
 
 /* Ends a step of the public interface: all ranks get one status, and are ready for the next step.
  * `comm` may be NULL. */
@@ -18,16 +16,7 @@ spw_status spw_ranks_share_setback(spw_comm *comm, spw_error *setback, spw_error
 /* Refuses, as bad input, a value that is not the same everywhere. `what` is such as "options". */
 spw_status spw_ranks_require_same(spw_comm *comm, uint64_t value, const char *what, spw_error *err);
 
-/* As spw_text_load, but only rank 0 reads the file. */
-spw_status spw_ranks_load_text(const spw_context *context, const char *path, spw_text *text,
-                               spw_error *err);
-
-/* Sums the work, and takes the best bounds and the highest peaks. */
-spw_status spw_ranks_total(spw_comm *comm, spw_tally *tally, spw_error *err);
-
-/* Gives every rank a copy of rank 0's result. After a failure none has one. */
+/* Gives every rank a copy of rank 0's result. `*result` is NULL on the others. After a failure none
+ * has one. */
 spw_status spw_ranks_share_result(spw_comm *comm, spw_status status, spw_result **result,
                                   spw_error *err);
-
-/* Passes this rank's `warnings`, which it empties, to rank 0's meter. */
-spw_status spw_ranks_pass_warnings(const spw_context *context, json_t *warnings, spw_error *err);

@@ -18,7 +18,7 @@ static bool read_range(wanted *item)
     return spw_span_integer(first, &item->first) && spw_span_integer(last, &item->last);
 }
 
-spw_status spw_selection_parse(spw_selection *selection, const char *list, spw_budget *budget,
+spw_status spw_selection_parse(spw_selection *selection, const char *list, spw_arena *arena,
                                spw_error *err)
 {
     if (!list)
@@ -29,16 +29,10 @@ spw_status spw_selection_parse(spw_selection *selection, const char *list, spw_b
         if (item.is_range && item.first > item.last)
             return spw_fail(err, SPW_EINPUT, "--id %.*s: a range goes from low to high",
                             SPW_SPAN_ARGS(word));
-        SPW_TRY(spw_reserve(budget, &selection->items, &selection->capacity, selection->count + 1,
-                            sizeof item, "--id", err));
+        SPW_TRY(SPW_GROW(arena, selection->items, selection->count + 1, err));
         selection->items[selection->count++] = item;
     }
     return selection->count ? SPW_OK : spw_fail(err, SPW_EINPUT, "--id takes a list such as 1,5-9");
-}
-
-void spw_selection_free(spw_selection *selection, spw_budget *budget)
-{
-    spw_free(budget, selection->items, selection->capacity * sizeof *selection->items);
 }
 
 bool spw_selection_takes(spw_selection *selection, const char *id)

@@ -4,6 +4,7 @@
 #include "domains/formats.h"
 #include "job/formats.h"
 #include "job/monitor.h"
+#include "job/scoped.h"
 
 spw_status spw_generate(const char *space, uint64_t count, uint64_t seed, int64_t walk,
                         const spw_options *options, FILE *out, spw_error *err)
@@ -22,33 +23,24 @@ spw_status spw_generate(const char *space, uint64_t count, uint64_t seed, int64_
     return SPW_OK;
 }
 
-static spw_status build_watched(const char *space, spw_runtime *runtime,
-                                const spw_observer *observer, spw_error *err)
+spw_status spw_tables_build(const char *space, const spw_options *options,
+                            const spw_observer *observer, spw_error *err)
 {
+    SPW_SCOPED(spw_runtime_close) spw_runtime runtime = { 0 };
+    SPW_TRY(spw_runtime_open(&runtime, options, err));
     const spw_format *format;
     const char *shape;
     SPW_TRY(spw_format_of_space(space, &format, &shape, err));
     if (!format->build_tables)
         return spw_fail(err, SPW_EINPUT, "a search of %s uses no cached table", format->space);
 
-    spw_monitor monitor = { .runtime = runtime };
+    spw_monitor monitor = { .runtime = &runtime };
     SPW_TRY(spw_monitor_start(&monitor, observer, err));
     spw_monitor_begin(&monitor, NULL, space, 0);
-    spw_status status = format->build_tables(shape, &runtime->context, err);
+    spw_status status = format->build_tables(shape, &runtime.context, err);
     if (status == SPW_EINTERRUPTED && spw_monitor_stop_reason(&monitor, err) != SPW_OK)
         status = err->status;
     spw_monitor_stop(&monitor);
-    return status;
-}
-
-spw_status spw_tables_build(const char *space, const spw_options *options,
-                            const spw_observer *observer, spw_error *err)
-{
-    spw_runtime runtime = { 0 };
-    spw_status status = spw_runtime_open(&runtime, options, err);
-    if (status == SPW_OK)
-        status = build_watched(space, &runtime, observer, err);
-    spw_runtime_close(&runtime);
     return status;
 }
 
@@ -65,11 +57,7 @@ static spw_status audit_by_owner(const spw_context *context, const char *key, co
 spw_status spw_tables_list(const spw_options *options, bool check, spw_entry_fn *visit,
                            void *context, spw_error *err)
 {
-    spw_runtime runtime = { 0 };
-    spw_status status = spw_runtime_open(&runtime, options, err);
-    if (status == SPW_OK)
-        status =
-            spw_tables_visit(&runtime.context, check ? audit_by_owner : NULL, visit, context, err);
-    spw_runtime_close(&runtime);
-    return status;
+    SPW_SCOPED(spw_runtime_close) spw_runtime runtime = { 0 };
+    SPW_TRY(spw_runtime_open(&runtime, options, err));
+    return spw_tables_visit(&runtime.context, check ? audit_by_owner : NULL, visit, context, err);
 }

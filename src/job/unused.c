@@ -1,7 +1,7 @@
-#include "job/unused.h"
-
+/* Options that were given to a job whose domains and engines have no use for them. */
 #include "domains/formats.h"
 #include "job/engines.h"
+#include "job/job.h"
 #include "job/policy/policy.h"
 
 static bool lists_engine(const char *users, const spw_engine *engine)
@@ -74,7 +74,7 @@ static void warn_of_others(spw_job *job)
 
 void spw_unused_warn(spw_job *job)
 {
-    if (job->runtime.context.comm->rank || !job->inputs.count)
+    if (job->runtime.context.comm->rank)
         return;
     warn_of_others(job);
     const spw_option_info *option;

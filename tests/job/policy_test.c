@@ -1,6 +1,5 @@
 /* The choices of --algorithm auto, as a table. */
-#include "ddd/ddd.h"
-#include "engines/astar/astar.h"
+#include "job/engines.h"
 #include "job/policy/policy.h"
 #include "tests/support/runs.h"
 
@@ -10,7 +9,7 @@ static const spw_search two_way = { .domain = &undirected }, one_way = { .domain
 #define AUTO(type) .search = &two_way, .engine = &spw_##type, .is_auto = true
 #define NAMED(type) .search = &two_way, .engine = &spw_##type
 #define DIRECTED .search = &one_way, .engine = &spw_ddd, .is_auto = true
-#define RUNG_SPENT .has_next_rung = true, .rung_is_spent = true
+#define RUNG_SPENT .rung_ends = 900000, .rung_is_spent = true
 #define FAILED(status) .failure = (status), .has_opened = true
 
 static const struct {
@@ -19,13 +18,14 @@ static const struct {
     const spw_engine *engine;
 } steps[] = {
     { { AUTO(astar) }, SPW_STEP_GO_ON, &spw_astar },
-    { { AUTO(ddd), .has_next_rung = true }, SPW_STEP_GO_ON, &spw_ddd },
+    { { AUTO(ddd), .rung_ends = 900000 }, SPW_STEP_GO_ON, &spw_ddd },
 
-    { { AUTO(astar), .trial_is_spent = true }, SPW_STEP_END_TRIAL, &spw_ddd },
-    { { AUTO(pfa), .trial_is_spent = true }, SPW_STEP_GO_ON, &spw_pfa },
-    { { NAMED(astar), .trial_is_spent = true }, SPW_STEP_GO_ON, &spw_astar },
+    { { AUTO(astar), .expanded = 30000 }, SPW_STEP_RESTART, &spw_ddd },
+    { { AUTO(astar), .expanded = 30000, .inherited = 1 }, SPW_STEP_GO_ON, &spw_astar },
+    { { AUTO(pfa), .expanded = 30000 }, SPW_STEP_GO_ON, &spw_pfa },
+    { { NAMED(astar), .expanded = 30000 }, SPW_STEP_GO_ON, &spw_astar },
 
-    { { AUTO(astar), RUNG_SPENT, .trial_is_spent = true }, SPW_STEP_CLIMB, &spw_astar },
+    { { AUTO(astar), RUNG_SPENT, .expanded = 30000 }, SPW_STEP_CLIMB, &spw_astar },
     { { AUTO(ddd), RUNG_SPENT, .disk_is_nearly_full = true }, SPW_STEP_CLIMB, &spw_ddd },
     { { AUTO(pfa), RUNG_SPENT, .has_other_ranks = true }, SPW_STEP_CLIMB, &spw_ddd },
     { { NAMED(pfa), RUNG_SPENT }, SPW_STEP_CLIMB, &spw_pfa },
@@ -39,13 +39,13 @@ static const struct {
     { { NAMED(ddd), .disk_is_nearly_full = true }, SPW_STEP_GO_ON, &spw_ddd },
     { { DIRECTED, .disk_is_nearly_full = true }, SPW_STEP_GO_ON, &spw_ddd },
 
-    { { AUTO(astar), .failure = SPW_ENOMEM, .has_next_rung = true }, SPW_STEP_END_TRIAL, &spw_ddd },
-    { { NAMED(astar), FAILED(SPW_ENOMEM), .has_next_rung = true }, SPW_STEP_CLIMB, &spw_astar },
+    { { AUTO(astar), .failure = SPW_ENOMEM, .rung_ends = 900000 }, SPW_STEP_RESTART, &spw_ddd },
+    { { NAMED(astar), FAILED(SPW_ENOMEM), .rung_ends = 900000 }, SPW_STEP_CLIMB, &spw_astar },
     { { NAMED(astar), FAILED(SPW_ENOMEM) }, SPW_STEP_FAIL, &spw_astar },
-    { { AUTO(astar), FAILED(SPW_EINPUT), .has_next_rung = true }, SPW_STEP_FAIL, &spw_astar },
+    { { AUTO(astar), FAILED(SPW_EINPUT), .rung_ends = 900000 }, SPW_STEP_FAIL, &spw_astar },
 
-    { { AUTO(ddd), FAILED(SPW_EDISK) }, SPW_STEP_RESTART_FRUGAL, &spw_pfa },
-    { { AUTO(ddd), FAILED(SPW_ENOMEM), .has_next_rung = true }, SPW_STEP_RESTART_FRUGAL, &spw_pfa },
+    { { AUTO(ddd), FAILED(SPW_EDISK) }, SPW_STEP_RESTART, &spw_pfa },
+    { { AUTO(ddd), FAILED(SPW_ENOMEM), .rung_ends = 900000 }, SPW_STEP_RESTART, &spw_pfa },
     { { AUTO(ddd), FAILED(SPW_EDISK), .has_checkpoint = true }, SPW_STEP_FAIL, &spw_ddd },
     { { AUTO(ddd), FAILED(SPW_EDISK), .has_other_ranks = true }, SPW_STEP_FAIL, &spw_ddd },
     { { AUTO(ddd), FAILED(SPW_EIO) }, SPW_STEP_FAIL, &spw_ddd },
@@ -78,12 +78,14 @@ END_TEST
 
 START_TEST(only_auto_has_a_trial_and_a_small_weighted_space_has_a_longer_one)
 {
-    uint64_t usual = spw_policy_trial(&(spw_seen){ AUTO(astar) });
+    uint64_t usual = spw_policy_limit(&(spw_seen){ AUTO(astar) });
     const spw_seen weighted = { .search = &one_way, .engine = &spw_astar, .is_auto = true };
     ck_assert_uint_gt(usual, 0);
-    ck_assert_uint_gt(spw_policy_trial(&weighted), usual);
-    ck_assert_uint_eq(spw_policy_trial(&(spw_seen){ NAMED(astar) }), 0);
-    ck_assert_uint_eq(spw_policy_trial(&(spw_seen){ AUTO(ddd) }), 0);
+    ck_assert_uint_eq(spw_policy_limit(&(spw_seen){ AUTO(astar), .inherited = 7 }), usual + 7);
+    ck_assert_uint_eq(spw_policy_limit(&(spw_seen){ AUTO(astar), .rung_ends = 7 }), 7);
+    ck_assert_uint_gt(spw_policy_limit(&weighted), usual);
+    ck_assert_uint_eq(spw_policy_limit(&(spw_seen){ NAMED(astar) }), 0);
+    ck_assert_uint_eq(spw_policy_limit(&(spw_seen){ AUTO(ddd) }), 0);
 }
 END_TEST
 

@@ -14,10 +14,12 @@ typedef struct {
     const spw_engine *engine;
     bool is_auto; /* --algorithm names no engine */
     bool has_other_ranks;
-    bool has_next_rung;
+    uint64_t rung_ends; /* the expansions at which the next heuristic is due; 0 if there is none */
+    uint64_t inherited; /* the expansions before this engine */
 
-    /* After a pause. Each holds if it does on any rank. */
-    bool rung_is_spent, trial_is_spent, disk_is_nearly_full;
+    /* After a pause: the most that any rank has seen. */
+    uint64_t expanded;
+    bool rung_is_spent, disk_is_nearly_full;
 
     /* After a failure, which other ranks may not have seen. */
     spw_status failure;
@@ -27,22 +29,28 @@ typedef struct {
 typedef enum {
     SPW_STEP_GO_ON,
     SPW_STEP_FAIL,
-    SPW_STEP_CLIMB,          /* start again with the next heuristic */
-    SPW_STEP_END_TRIAL,      /* start again on the engine that spills */
-    SPW_STEP_ECONOMISE,      /* go on as the frugal engine, if the search can be turned into one */
-    SPW_STEP_RESTART_FRUGAL, /* start again as the frugal engine */
+    SPW_STEP_CLIMB,     /* start again with the next heuristic */
+    SPW_STEP_RESTART,   /* start again on another engine */
+    SPW_STEP_ECONOMISE, /* go on as the frugal engine, if the search can be turned into one */
 } spw_step_kind;
 
 typedef struct {
     spw_step_kind kind;
     const spw_engine *engine; /* that searches after the step */
+    const char *warning;      /* what to tell the user, before the engine's name; may be NULL */
 } spw_step;
 
 /* The engines on which auto begins, and spills. */
 const spw_engine *spw_policy_first_engine(const spw_options *options, size_t ranks);
 const spw_engine *spw_policy_spilling_engine(void);
 
-/* How many expansions the trial lasts; 0 if the search is not on trial. */
-uint64_t spw_policy_trial(const spw_seen *seen);
+/* For a domain that has just been opened, after `expanded` expansions. `named` is --heuristic. */
+uint64_t spw_policy_rung_ends(const spw_domain *domain, const char *named, uint64_t expanded);
+
+/* How much of the budget that is `left` idle tables may keep, for the next rung or instance. */
+uint64_t spw_policy_idle_room(const spw_domain *domain, uint64_t rung_ends, uint64_t left);
+
+/* The expansions at which an engine is to pause for the next step; 0 for never. */
+uint64_t spw_policy_limit(const spw_seen *seen);
 
 spw_step spw_policy_next(const spw_seen *seen);

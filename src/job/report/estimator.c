@@ -1,12 +1,10 @@
-#include "job/report/estimator.h"
-
 #include <inttypes.h>
 #include <math.h>
-#include <stdlib.h>
 
 #include "job/engines.h"
 #include "job/policy/policy.h"
 #include "job/report/growth.h"
+#include "job/report/report.h"
 
 #define PROBE_TIME "5s"
 /* Small enough that a probe spills, and so measures the codec and the disk. */
@@ -35,13 +33,15 @@ spw_status spw_job_set_estimate(spw_job *job, spw_error *err)
     return SPW_OK;
 }
 
-spw_status spw_probe_begin(spw_probe *probe, spw_job *job, spw_search *search, spw_error *err)
+spw_status spw_probe_begin(spw_attempt *attempt, spw_error *err)
 {
+    spw_search *search = &attempt->search;
+    spw_probe *probe = &attempt->probe;
     if (!spw_domain_has(search->domain, SPW_UNIT_COST | SPW_CONSISTENT))
         return spw_fail(err, SPW_EUNSUPPORTED,
                         "an estimate needs layers to count, and so moves that all cost 1 and a "
                         "consistent heuristic");
-    const spw_options *options = job->runtime.options;
+    const spw_options *options = attempt->job->runtime.options;
     uint64_t room = spw_budget_left(search->context.budget);
     probe->store_bytes = options->store_memory ? SPW_MIN(options->store_memory, room) : room;
     probe->options = *options;
@@ -49,8 +49,24 @@ spw_status spw_probe_begin(spw_probe *probe, spw_job *job, spw_search *search, s
         SPW_CLAMP(probe->store_bytes, 1, (uint64_t)options->threads * PROBE_STORE_BYTES_PER_WORKER);
     search->context.options = &probe->options;
     probe->began_ns = spw_now_ns();
-    spw_monitor_reset_clock(&job->monitor, true);
+    spw_monitor_reset_clock(&attempt->job->monitor, true);
     return SPW_OK;
+}
+
+void spw_probe_end(spw_account *account)
+{
+    const spw_attempt *attempt = account->attempt;
+    if (account->ending.status != SPW_ETIME || !attempt->engine)
+        return;
+    spw_error ending = { 0 };
+    account->outcome = &account->surveyed;
+    if (attempt->position.engine->survey(attempt->engine, &account->surveyed, &account->survey,
+                                         &ending) == SPW_OK &&
+        account->surveyed.layer_count < SPW_GROWTH_LAYERS_MIN)
+        spw_error_append(&account->ending, "; a forecast needs %d whole layers, and there are %zu",
+                         SPW_GROWTH_LAYERS_MIN, account->surveyed.layer_count);
+    else
+        account->ending = ending;
 }
 
 /* ---- The forecast ---- */
@@ -58,125 +74,87 @@ spw_status spw_probe_begin(spw_probe *probe, spw_job *job, spw_search *search, s
 typedef struct {
     spw_cost f;
     double states, total; /* of the layer, and up to its end */
-    bool measured;
-    double disk_bytes, seconds; /* unless it was measured */
 } row;
 
-static double disk_bytes_for(const spw_estimate *self, const spw_totals *totals, double states)
+static double disk_bytes_for(const spw_account *account, double states)
 {
-    const spw_survey *survey = &self->survey;
-    double records = states * survey->records_per_state / (double)self->context->comm->ranks;
-    double in_ram =
-        STORE_SHARE_OF_STATES * (double)self->probe->store_bytes / (double)survey->record_bytes;
+    const spw_survey *survey = &account->survey;
+    const spw_totals *totals = &account->tally.totals;
+    double records =
+        states * survey->records_per_state / (double)spw_attempt_comm(account->attempt)->ranks;
+    double in_ram = STORE_SHARE_OF_STATES * (double)account->attempt->probe.store_bytes /
+                    (double)survey->record_bytes;
     double each = totals->records_written
                       ? (double)totals->bytes_written / (double)totals->records_written
                       : (double)survey->record_bytes;
-    return fmax(records - in_ram, 0) * each;
+    return fmin(fmax(records - in_ram, 0) * each, 0x1p62);
 }
 
-static const char *verdict_on(const spw_estimate *self, const row *layer)
+/* Where the states fit; NULL if the disk's room is not known. */
+static const char *place_for(double disk_bytes, uint64_t disk_cap)
 {
-    if (layer->disk_bytes == 0)
+    if (disk_bytes == 0)
         return "ram";
-    if (!self->disk_cap)
+    if (!disk_cap)
         return NULL;
-    return layer->disk_bytes <= (double)self->disk_cap ? "disk" : "no";
+    return disk_bytes <= (double)disk_cap ? "disk" : "no";
 }
 
-static json_t *row_as_json(const spw_estimate *self, const row *layer)
+/* Takes over the two values, which are null for a layer that was measured. */
+static void add_row(spw_report *report, row layer, json_t *disk_bytes, json_t *seconds,
+                    const char *fits)
 {
-    bool known = layer->measured;
-    return json_pack(
-        "{sI sI sI sb so so ss?}", "f", (json_int_t)layer->f, "states", (json_int_t)layer->states,
-        "total_states", (json_int_t)layer->total, "measured", known, "disk_bytes",
-        known ? json_null() : json_integer((json_int_t)fmin(layer->disk_bytes, 0x1p62)), "seconds",
-        known ? json_null() : json_real(layer->seconds), "fits",
-        known ? NULL : verdict_on(self, layer));
+    spw_report_append(report, "forecast",
+                      json_pack("{sI sI sI sb so so ss?}", "f", (json_int_t)layer.f, "states",
+                                (json_int_t)layer.states, "total_states", (json_int_t)layer.total,
+                                "measured", json_is_null(seconds), "disk_bytes", disk_bytes,
+                                "seconds", seconds, "fits", fits));
 }
 
-static void write_row(const spw_estimate *self, const row *layer, FILE *text)
+static void add_forecast(const spw_account *account, row layer, spw_report *report)
 {
-    fprintf(text, layer->measured ? "%5" PRId64 " %12.0f %12.0f" : "%5" PRId64 " %12.2g %12.2g",
-            layer->f, layer->states, layer->total);
-    if (layer->measured) {
-        fputs("  measured\n", text);
-        return;
-    }
-    const char *verdict = verdict_on(self, layer);
-    fprintf(text, " %9s", spw_size_text((uint64_t)fmin(layer->disk_bytes, 0x1p62)).text);
-    fprintf(text, " %10s", spw_time_text(layer->seconds).text);
-    fprintf(text, "  %s\n", verdict ? verdict : "?");
-}
-
-static spw_status add_forecast(const spw_estimate *self, const spw_account *account, row layer,
-                               json_t *rows, FILE *text, spw_error *err)
-{
-    const spw_outcome *outcome = &self->outcome;
-    const spw_survey *survey = &self->survey;
+    const spw_outcome *outcome = account->outcome;
+    const spw_survey *survey = &account->survey;
     /* The expansions beyond one a state are those of dives that failed. */
-    double seconds_each = (double)(spw_now_ns() - self->probe->began_ns) / 1e9 /
+    double seconds_each = (double)(spw_now_ns() - account->attempt->probe.began_ns) / 1e9 /
                           (double)survey->expanded *
                           fmax((double)outcome->expanded_below_cost / layer.total, 1);
     spw_growth growth = spw_growth_fit(outcome->layers, outcome->layer_count);
     spw_cost step = survey->f - layer.f;
-    layer.measured = false;
     for (size_t i = 0; i < FORECAST_LAYERS_MAX && layer.total < FORECAST_STATES_MAX; i++) {
         layer.f += step;
         layer.states = round(fmax(spw_growth_next(&growth), i ? 0 : (double)survey->begun));
         if (layer.states < 1 || layer.f >= account->tally.upper_bound)
             break;
         layer.total += layer.states;
-        layer.disk_bytes = disk_bytes_for(self, &account->tally.totals, layer.total);
-        layer.seconds = layer.total * seconds_each;
-        if (json_array_append_new(rows, row_as_json(self, &layer)) != 0)
-            return spw_fail_memory(err);
-        write_row(self, &layer, text);
+        double bytes = disk_bytes_for(account, layer.total), seconds = layer.total * seconds_each;
+        const char *fits = place_for(bytes, account->attempt->disk.cap);
+        add_row(report, layer, json_integer((json_int_t)bytes), json_real(seconds), fits);
+        fprintf(report->text, "%5" PRId64 " %12.2g %12.2g %9s %10s  %s\n", layer.f, layer.states,
+                layer.total, spw_size_text((uint64_t)bytes).text, spw_time_text(seconds).text,
+                fits ? fits : "?");
     }
-    return SPW_OK;
 }
 
-static spw_status report(const void *source, const spw_account *account, json_t *record, FILE *text,
-                         spw_error *err)
+void spw_estimate_report(const spw_account *account, spw_report *report)
 {
-    const spw_estimate *self = source;
     const spw_outcome *outcome = account->outcome;
-    json_t *rows = json_array();
-    if (json_object_set_new(record, "forecast", rows) != 0)
-        return spw_fail_memory(err);
+    spw_report_put(report, "forecast", json_array());
     if (outcome->layer_count)
-        fprintf(text, "%5s %12s %12s %9s %10s  %s\n", "f", "states", "in all", "disk", "time",
-                "fits");
-    row layer = { .measured = true };
+        fprintf(report->text, "%5s %12s %12s %9s %10s  %s\n", "f", "states", "in all", "disk",
+                "time", "fits");
+    row layer = { 0 };
     for (size_t i = 0; i < outcome->layer_count; i++) {
         layer.f = outcome->layers[i].f;
         layer.states = (double)outcome->layers[i].states;
         layer.total += layer.states;
-        if (json_array_append_new(rows, row_as_json(self, &layer)) != 0)
-            return spw_fail_memory(err);
+        add_row(report, layer, json_null(), json_null(), NULL);
         if (i + MEASURED_LAYERS_SHOWN >= outcome->layer_count)
-            write_row(self, &layer, text);
+            fprintf(report->text, "%5" PRId64 " %12.0f %12.0f  measured\n", layer.f, layer.states,
+                    layer.total);
     }
-    if (outcome != &self->outcome)
-        return SPW_OK;
-    if (json_object_set_new(record, "lower_bound", json_integer(account->tally.lower_bound)) != 0)
-        return spw_fail_memory(err);
-    return add_forecast(self, account, layer, rows, text, err);
-}
-
-void spw_estimate_account(spw_estimate *estimate, const spw_engine *type, spw_account *account)
-{
-    account->findings = (spw_findings){ NULL, report, estimate };
-    if (account->ending->status != SPW_ETIME || !estimate->engine)
-        return;
-    spw_error *ending = &estimate->ending;
-    spw_status status =
-        type->survey(estimate->engine, &estimate->outcome, &estimate->survey, ending);
-    if (status == SPW_OK && estimate->outcome.layer_count < SPW_GROWTH_LAYERS_MIN) {
-        *ending = *account->ending;
-        spw_error_append(ending, "; a forecast needs %d whole layers, and there are %zu",
-                         SPW_GROWTH_LAYERS_MIN, estimate->outcome.layer_count);
+    if (outcome == &account->surveyed) {
+        spw_report_put(report, "lower_bound", json_integer(account->tally.lower_bound));
+        add_forecast(account, layer, report);
     }
-    account->ending = ending;
-    account->outcome = &estimate->outcome;
-    account->findings.status = "estimated";
 }

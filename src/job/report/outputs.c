@@ -1,11 +1,8 @@
-#include "job/report/outputs.h"
-
 #include <errno.h>
-#include <stdlib.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "job/report/result.h"
+#include "job/report/report.h"
 
 typedef struct {
     const char *option, *path;
@@ -47,14 +44,7 @@ static spw_status refuse(const output *out, const char *what, const char *name, 
                     out->option, out->path, what, name);
 }
 
-static spw_status refuse_if_run_file(void *context, const spw_run_file *file, spw_error *err)
-{
-    const output *out = context;
-    return spw_same_file(out->path, file->path) ? refuse(out, "the run's", file->path, err)
-                                                : SPW_OK;
-}
-
-static spw_status check_against_inputs(const spw_job *job, output *out, spw_error *err)
+static spw_status check_against_inputs(const spw_job *job, const output *out, spw_error *err)
 {
     if (!is_regular(out->path))
         return SPW_OK;
@@ -66,8 +56,11 @@ static spw_status check_against_inputs(const spw_job *job, output *out, spw_erro
     for (const spw_source *source = job->inputs.sources; source; source = source->next)
         if (is_source(&job->inputs, source, out->path))
             return refuse(out, "the input", source->text.name, err);
-    const spw_rundir *dir = &job->storage.dir;
-    return dir->held ? spw_rundir_visit(dir, refuse_if_run_file, out, err) : SPW_OK;
+    SPW_WALK(file, &job->storage.dir, err);
+    while (job->storage.dir.held && spw_walk_next(&file))
+        if (spw_same_file(out->path, file.entry.path))
+            return refuse(out, "the run's", file.entry.path, err);
+    return file.status;
 }
 
 static spw_status check_outputs(const spw_job *job, spw_error *err)
@@ -137,14 +130,14 @@ spw_status spw_outputs_prepare(const spw_job *job, spw_error *err)
     return SPW_OK;
 }
 
-void spw_outputs_note_result(spw_job *job, size_t instance, const spw_result *result)
+void spw_outputs_deliver(spw_job *job, size_t instance, spw_result *result)
 {
-    if (!has_plan_file(job, instance) || (job->estimates && !result->solved))
-        return;
     spw_error err;
     const char *path = job->runtime.options->plan_file;
     const spw_problem *problem = job->inputs.instances[instance].problem;
-    if ((result->solved ? write_plan(problem, result, path, &err) : remove_plan(path, &err)) !=
-        SPW_OK)
+    if (has_plan_file(job, instance) && (result->solved || !job->estimates) &&
+        (result->solved ? write_plan(problem, result, path, &err) : remove_plan(path, &err)) !=
+            SPW_OK)
         spw_storage_fail(&job->storage, &err);
+    spw_monitor_deliver(&job->monitor, result);
 }

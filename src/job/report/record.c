@@ -1,10 +1,6 @@
-#include "job/report/record.h"
-
 #include <inttypes.h>
-#include <stdlib.h>
 
-#include "job/report/result.h"
-#include "job/runtime.h"
+#include "job/report/report.h"
 #include "model/json.h"
 
 /* What a move of a solution may take as JSON values, as text and in the result, besides its state.
@@ -25,26 +21,10 @@ static const char *const fields[] = {
 };
 /* clang-format on */
 
-/* A record under way, which remembers a failed allocation. */
-typedef struct {
-    json_t *json;
-    bool failed;
-} draft;
-
-static void put(draft *record, const char *field, json_t *value)
-{
-    record->failed |= json_object_set_new_nocheck(record->json, field, value) != 0;
-}
-
-static void put_count(draft *record, const char *field, uint64_t count)
-{
-    put(record, field, json_integer((json_int_t)count));
-}
-
-static void put_seconds(draft *record, const char *field, uint64_t ns)
+static void put_seconds(spw_report *report, const char *field, uint64_t ns)
 {
     uint64_t microseconds = spw_div_up(ns, 1000);
-    put(record, field, json_real((double)microseconds / 1e6));
+    spw_report_put(report, field, json_real((double)microseconds / 1e6));
 }
 
 static json_t *cost_value(const spw_problem *problem, spw_cost cost)
@@ -73,101 +53,90 @@ static const char *status_word(spw_status status, bool solved)
     }
 }
 
-static draft begin_record(const char *file, const spw_error *ending, bool solved)
+static spw_status begin_record(spw_report *report, const char *file, const char *status,
+                               const spw_error *ending, spw_error *err)
 {
-    draft record = { .json = json_object() };
+    SPW_TRY(spw_report_open(report, err));
     for (size_t i = 0; i < SPW_COUNT(fields); i++)
-        put(&record, fields[i], json_null());
-    put(&record, "file", spw_json_text(file));
-    put(&record, "status", json_string(status_word(ending->status, solved)));
-    put(&record, "message", spw_json_text(*ending->message ? ending->message : NULL));
-    return record;
-}
-
-/* Returns NULL when out of memory. */
-static spw_result *seal(const draft *record, const spw_error *ending, const spw_path *path,
-                        const char *text)
-{
-    char *json =
-        record->failed ? NULL : spw_json_dump(record->json, JSON_COMPACT | JSON_REAL_PRECISION(15));
-    spw_result *result = json ? spw_result_new(ending, path, json, text) : NULL;
-    free(json);
-    return result;
+        spw_report_put(report, fields[i], json_null());
+    spw_report_put(report, "file", spw_json_text(file));
+    spw_report_put(report, "status", json_string(status));
+    spw_report_put(report, "message", spw_json_text(*ending->message ? ending->message : NULL));
+    return SPW_OK;
 }
 
 spw_result *spw_result_of_error(const char *file, const spw_error *failure)
 {
-    draft record = begin_record(file, failure, false);
-    put(&record, "warnings", json_array());
-    spw_result *result = seal(&record, failure, NULL, "");
-    json_decref(record.json);
-    return result;
+    SPW_SCOPED(spw_report_free) spw_report report = { 0 };
+    spw_result *result;
+    spw_error ignored;
+    if (begin_record(&report, file, status_word(failure->status, false), failure, &ignored) !=
+        SPW_OK)
+        return NULL;
+    spw_report_put(&report, "warnings", json_array());
+    return spw_report_finish(&report, failure, NULL, &result, &ignored) == SPW_OK ? result : NULL;
 }
 
-static void put_work(draft *record, const spw_account *account)
+static void put_work(spw_report *report, const spw_account *account)
 {
     const spw_tally *tally = &account->tally;
-    put_count(record, "expanded", tally->totals.expanded);
-    put_count(record, "generated", tally->totals.generated);
-    put_count(record, "reopened", tally->totals.reopened);
-    put_count(record, "peak_rss_bytes", tally->peak_rss);
-    put_count(record, "peak_disk_bytes", tally->peak_disk);
-    put_count(record, "bytes_written", tally->totals.bytes_written);
-    put_count(record, "records_written", tally->totals.records_written);
-    put_count(record, "bytes_read", tally->totals.bytes_read);
-    put_seconds(record, "wall_seconds", tally->wall_ns);
-    put_seconds(record, "search_seconds", tally->search_ns);
-    put_seconds(record, "cpu_seconds", tally->cpu_ns);
-    put_seconds(record, "io_wait_seconds", tally->totals.io_wait_ns);
-    put_seconds(record, "idle_seconds", tally->totals.idle_ns);
+    spw_report_put_count(report, "expanded", tally->totals.expanded);
+    spw_report_put_count(report, "generated", tally->totals.generated);
+    spw_report_put_count(report, "reopened", tally->totals.reopened);
+    spw_report_put_count(report, "peak_rss_bytes", tally->peak_rss);
+    spw_report_put_count(report, "peak_disk_bytes", tally->peak_disk);
+    spw_report_put_count(report, "bytes_written", tally->totals.bytes_written);
+    spw_report_put_count(report, "records_written", tally->totals.records_written);
+    spw_report_put_count(report, "bytes_read", tally->totals.bytes_read);
+    put_seconds(report, "wall_seconds", tally->wall_ns);
+    put_seconds(report, "search_seconds", tally->search_ns);
+    put_seconds(report, "cpu_seconds", tally->cpu_ns);
+    put_seconds(report, "io_wait_seconds", tally->totals.io_wait_ns);
+    put_seconds(report, "idle_seconds", tally->totals.idle_ns);
     if (account->load_balance > 0) {
-        put_count(record, "states_sent", tally->totals.states_sent);
-        put(record, "load_balance", json_real(account->load_balance));
+        spw_report_put_count(report, "states_sent", tally->totals.states_sent);
+        spw_report_put(report, "load_balance", json_real(account->load_balance));
     }
-}
-
-static void put_structure(draft *record, const spw_account *account, const spw_meter *meter)
-{
+    const spw_meter *meter = account->attempt->search.context.meter;
     if (!meter->n_blocks)
         return;
-    put_count(record, "n_blocks", meter->n_blocks);
-    put_count(record, "largest_scope", meter->largest_scope);
-    put_count(record, "cache_hits", account->tally.totals.cache_hits);
-    put_count(record, "cache_misses", account->tally.totals.cache_misses);
+    spw_report_put_count(report, "n_blocks", meter->n_blocks);
+    spw_report_put_count(report, "largest_scope", meter->largest_scope);
+    spw_report_put_count(report, "cache_hits", tally->totals.cache_hits);
+    spw_report_put_count(report, "cache_misses", tally->totals.cache_misses);
 }
 
-static void put_layers(draft *record, const spw_outcome *outcome)
+static void put_layers(spw_report *report, const spw_outcome *outcome)
 {
-    json_t *layers = json_array();
+    spw_report_put(report, "layers", json_array());
     uint64_t states = 0;
     for (size_t i = 0; i < outcome->layer_count; i++) {
         const spw_layer *layer = &outcome->layers[i];
-        json_t *pair = json_pack("[II]", (json_int_t)layer->f, (json_int_t)layer->states);
-        record->failed |= json_array_append_new(layers, pair) != 0;
+        spw_report_append(report, "layers",
+                          json_pack("[II]", (json_int_t)layer->f, (json_int_t)layer->states));
         states += layer->states;
     }
-    put_count(record, "states_below_cost", states);
-    put(record, "layers", layers);
+    spw_report_put_count(report, "states_below_cost", states);
 }
 
-static void put_proof(draft *record, const spw_account *account, const spw_path *path)
+static void put_proof(spw_report *report, const spw_account *account, const spw_path *path)
 {
-    const spw_problem *problem = account->problem;
-    put(record, "initial_h", cost_value(problem, account->tally.initial_h));
-    if (account->ending->status != SPW_OK) {
-        put(record, "lower_bound", cost_value(problem, account->tally.lower_bound));
-        put(record, "upper_bound", cost_value(problem, account->tally.upper_bound));
+    const spw_problem *problem = account->attempt->problem;
+    spw_report_put(report, "initial_h", cost_value(problem, account->tally.initial_h));
+    if (account->ending.status != SPW_OK) {
+        spw_report_put(report, "lower_bound", cost_value(problem, account->tally.lower_bound));
+        spw_report_put(report, "upper_bound", cost_value(problem, account->tally.upper_bound));
         return;
     }
     if (path) {
-        put(record, "cost", cost_value(problem, path->cost));
-        put(record, "lower_bound", cost_value(problem, path->cost));
-        put(record, "upper_bound", cost_value(problem, path->cost));
-        put_count(record, "length", path->length);
-        put_count(record, "expanded_below_cost", account->outcome->expanded_below_cost);
+        spw_report_put(report, "cost", cost_value(problem, path->cost));
+        spw_report_put(report, "lower_bound", cost_value(problem, path->cost));
+        spw_report_put(report, "upper_bound", cost_value(problem, path->cost));
+        spw_report_put_count(report, "length", path->length);
+        spw_report_put_count(report, "expanded_below_cost", account->outcome->expanded_below_cost);
     }
     if (account->outcome->has_layers)
-        put_layers(record, account->outcome);
+        put_layers(report, account->outcome);
 }
 
 /* ---- The text for people ---- */
@@ -183,12 +152,16 @@ static void write_cost(FILE *text, const char *words, const json_t *cost)
 static void write_summary(FILE *text, const spw_account *account, const json_t *record)
 {
     const spw_tally *tally = &account->tally;
-    const json_t *cost = json_object_get(record, "cost");
-    if (account->preamble)
-        fputs(account->preamble, text);
-    if (account->file)
-        fprintf(text, "%s, ", account->file);
-    fprintf(text, "instance %s: %s", account->problem->id,
+    const json_t *cost = json_object_get(record, "cost"),
+                 *settings = json_object_get(record, "settings");
+    const spw_job *job = account->attempt->job;
+    const char *file = job->inputs.instances[account->attempt->index].file;
+    if (!job->has_reported && !job->storage.options->memory)
+        fprintf(text, "memory budget %s (%s)\n", spw_size_text(job->runtime.budget.limit).text,
+                job->runtime.memory_origin);
+    if (file)
+        fprintf(text, "%s, ", file);
+    fprintf(text, "instance %s: %s", account->attempt->problem->id,
             json_string_value(json_object_get(record, "status")));
     if (json_is_number(cost))
         write_cost(text, ", optimal cost ", cost);
@@ -201,22 +174,22 @@ static void write_summary(FILE *text, const spw_account *account, const json_t *
             fprintf(text, ", %s spilled to disk", spw_size_text(tally->totals.bytes_written).text);
         fputc(')', text);
     }
-    const char *goal = json_string_value(json_object_get(account->settings, "goal"));
-    if (goal && !json_is_true(json_object_get(account->settings, "enumerate")))
+    const char *goal = json_string_value(json_object_get(settings, "goal"));
+    if (goal && !json_is_true(json_object_get(settings, "enumerate")))
         fprintf(text, ", goal %s", goal);
     fputc('\n', text);
-    if (account->ending->status == SPW_OK && *account->ending->message)
-        fprintf(text, "%s\n", account->ending->message);
+    if (account->ending.status == SPW_OK && *account->ending.message)
+        fprintf(text, "%s\n", account->ending.message);
 }
 
-static spw_status write_solution(FILE *text, const spw_problem *problem, const spw_context *context,
-                                 const spw_path *path, json_t *record, spw_error *err)
+static spw_status write_solution(spw_report *report, const spw_problem *problem,
+                                 const spw_context *context, const spw_path *path, spw_error *err)
 {
-    SPW_TRY(problem->type->report(problem, context, path, record, text, err));
+    SPW_TRY(problem->type->report(problem, context, path, report->record, report->text, err));
     spw_error fault;
     spw_status status = problem->type->verify_path
                             ? problem->type->verify_path(problem, context, path, &fault)
-                            : problem->type->verify(problem, context, record, &fault);
+                            : problem->type->verify(problem, context, report->record, &fault);
     if (status == SPW_EWRONG)
         return spw_fail(err, SPW_EINTERNAL, "the solution that was found does not replay: %.900s",
                         fault.message);
@@ -225,65 +198,83 @@ static spw_status write_solution(FILE *text, const spw_problem *problem, const s
     return status;
 }
 
-static const spw_findings *findings_of(const spw_account *account)
+/* ---- The whole ---- */
+
+/* The status of a job that has ended well and is not after a solution; else NULL. */
+static const char *findings_word(const spw_account *account)
 {
-    return account->ending->status == SPW_OK && account->findings.report ? &account->findings
-                                                                         : NULL;
+    if (account->ending.status != SPW_OK)
+        return NULL;
+    if (account->attempt->search.enumeration)
+        return "complete";
+    return account->outcome == &account->surveyed ? "estimated" : NULL;
 }
 
-static spw_status finish_record(const draft *record, const spw_account *account,
-                                const spw_context *context, const spw_path *path,
-                                spw_result **result, spw_error *err)
+static spw_status write_record(const spw_account *account, const spw_path *path, json_t *warnings,
+                               json_t *settings, spw_result **result, spw_error *err)
 {
-    char *words = NULL;
-    size_t size = 0;
-    FILE *text = record->failed ? NULL : open_memstream(&words, &size);
-    if (!text)
+    const spw_attempt *attempt = account->attempt;
+    const spw_job *job = attempt->job;
+    const spw_error *ending = &account->ending;
+    const char *findings = findings_word(account);
+    SPW_SCOPED(spw_report_free) spw_report report = { 0 };
+    SPW_TRY(begin_record(&report, job->inputs.instances[attempt->index].file,
+                         findings ? findings : status_word(ending->status, path != NULL), ending,
+                         err));
+    spw_report_put(&report, "id", spw_json_text(attempt->problem->id));
+    spw_report_put(&report, "domain", spw_json_text(attempt->problem->domain));
+    spw_report_put(&report, "warnings", json_incref(warnings));
+    spw_report_put(&report, "settings", json_incref(settings));
+    put_proof(&report, account, path);
+    put_work(&report, account);
+    if (report.failed)
         return spw_fail_memory(err);
-    if (!account->problem->type->text_stands_alone)
-        write_summary(text, account, record->json);
-    spw_status status =
-        path ? write_solution(text, account->problem, context, path, record->json, err) : SPW_OK;
-    const spw_findings *findings = findings_of(account);
-    if (status == SPW_OK && findings)
-        status = findings->report(findings->source, account, record->json, text, err);
-    bool whole = !ferror(text);
-    whole &= fclose(text) == 0 && words;
-    if (status == SPW_OK) {
-        *result = whole ? seal(record, account->ending, path, words) : NULL;
-        status = *result ? SPW_OK : spw_fail_memory(err);
-    }
-    if (status == SPW_OK)
-        (*result)->has_findings = findings && findings->status;
-    free(words);
-    return status;
+
+    if (!attempt->problem->type->text_stands_alone)
+        write_summary(report.text, account, report.record);
+    if (path)
+        SPW_TRY(write_solution(&report, attempt->problem, &job->runtime.context, path, err));
+    if (ending->status == SPW_OK && attempt->search.enumeration)
+        SPW_TRY(spw_enumerator_report(&attempt->enumerator, account->outcome, &report, err));
+    if (ending->status == SPW_OK && job->estimates)
+        spw_estimate_report(account, &report);
+    SPW_TRY(spw_report_finish(&report, ending, path, result, err));
+    (*result)->has_findings = findings != NULL;
+    return SPW_OK;
 }
 
-spw_status spw_record(const spw_account *account, const spw_context *context, spw_result **result,
-                      spw_error *err)
+static spw_status write_within_budget(const spw_account *account, json_t *warnings,
+                                      json_t *settings, spw_result **result, spw_error *err)
 {
-    const spw_outcome *outcome = account->ending->status == SPW_OK ? account->outcome : NULL;
+    spw_budget *budget = &account->attempt->job->runtime.budget;
+    const spw_outcome *outcome = account->ending.status == SPW_OK ? account->outcome : NULL;
     const spw_path *path = outcome && outcome->solved ? &outcome->path : NULL;
     uint64_t need = outcome ? outcome->layer_count * BYTES_PER_MOVE : 0;
     if (path)
         need += path->length * BYTES_PER_MOVE + path->state_count * sizeof *path->states;
     uint64_t extra = need > SPW_RECORD_RESERVE ? need - SPW_RECORD_RESERVE : 0;
-    SPW_TRY(spw_budget_take(context->budget, extra, "the solution's record", err));
-
-    draft record = begin_record(account->file, account->ending, path != NULL);
-    if (findings_of(account) && account->findings.status)
-        put(&record, "status", json_string(account->findings.status));
-    put(&record, "id", spw_json_text(account->problem->id));
-    put(&record, "domain", spw_json_text(account->problem->domain));
-    put(&record, "warnings", json_incref(account->warnings));
-    put(&record, "settings", json_incref(account->settings));
-    put_proof(&record, account, path);
-    put_work(&record, account);
-    put_structure(&record, account, context->meter);
-    spw_status status = finish_record(&record, account, context, path, result, err);
-    json_decref(record.json);
+    SPW_TRY(spw_budget_take(budget, extra, "the solution's record", err));
+    spw_status status = write_record(account, path, warnings, settings, result, err);
     if (extra > SPW_MIB)
         spw_release_heap();
-    spw_budget_give(context->budget, extra);
+    spw_budget_give(budget, extra);
     return status;
+}
+
+spw_status spw_record(spw_account *account, spw_result **result, spw_error *err)
+{
+    const spw_attempt *attempt = account->attempt;
+    json_auto_t *warnings = spw_monitor_take_warnings(&attempt->job->monitor);
+    json_auto_t *settings = spw_settings(attempt, account->ending.status == SPW_OK);
+    if (attempt->search.enumeration)
+        account->tally.initial_h = account->tally.lower_bound = SPW_DEAD_END;
+    if (attempt->job->estimates)
+        spw_probe_end(account);
+    spw_error failure;
+    spw_status status = write_within_budget(account, warnings, settings, result, &failure);
+    spw_outcome_free(&account->surveyed, attempt->search.context.budget);
+    if (status == SPW_OK)
+        return SPW_OK;
+    account->ending = failure;
+    return write_record(account, NULL, warnings, settings, result, err);
 }

@@ -1,11 +1,45 @@
 #include "job/report/result.h"
 
-#include <jansson.h>
-#include <stdlib.h>
-
 #include "base/util.h"
+#include "model/json.h"
 
 #define EXIT_UNSOLVABLE 11
+
+spw_status spw_report_open(spw_report *report, spw_error *err)
+{
+    report->record = json_object();
+    report->text = open_memstream(&report->words, &report->size);
+    return report->record && report->text ? SPW_OK : spw_fail_memory(err);
+}
+
+void spw_report_free(spw_report *report)
+{
+    if (report->text)
+        fclose(report->text);
+    free(report->words);
+    json_decref(report->record);
+}
+
+void spw_report_put(spw_report *report, const char *field, json_t *value)
+{
+    report->failed |= json_object_set_new_nocheck(report->record, field, value) != 0;
+}
+
+void spw_report_put_count(spw_report *report, const char *field, uint64_t count)
+{
+    spw_report_put(report, field, json_integer((json_int_t)count));
+}
+
+void spw_report_append(spw_report *report, const char *field, json_t *value)
+{
+    report->failed |= json_array_append_new(json_object_get(report->record, field), value) != 0;
+}
+
+const char *spw_report_words(spw_report *report)
+{
+    return report->failed || fflush(report->text) != 0 || ferror(report->text) ? NULL
+                                                                               : report->words;
+}
 
 /* Copies `bytes` to `*end` in the block, moves `*end` past them, and returns where they are. */
 static uint64_t append(spw_result *result, uint64_t *end, const void *data, size_t bytes)
@@ -17,9 +51,14 @@ static uint64_t append(spw_result *result, uint64_t *end, const void *data, size
     return offset;
 }
 
-spw_result *spw_result_new(const spw_error *ending, const spw_path *path, const char *json,
-                           const char *text)
+spw_status spw_report_finish(spw_report *report, const spw_error *ending, const spw_path *path,
+                             spw_result **made, spw_error *err)
 {
+    const char *text = spw_report_words(report);
+    SPW_SCOPED(spw_string_free)
+    char *json = spw_json_dump(report->record, JSON_COMPACT | JSON_REAL_PRECISION(15));
+    if (!text || !json)
+        return spw_fail_memory(err);
     const spw_path steps = path ? *path : (spw_path){ 0 };
     size_t state_bytes = steps.state_count * sizeof *steps.states;
     size_t move_bytes = steps.length * sizeof *steps.moves;
@@ -27,9 +66,9 @@ spw_result *spw_result_new(const spw_error *ending, const spw_path *path, const 
     size_t text_bytes = strlen(text) + 1;
     size_t bytes = spw_round_up(
         sizeof(spw_result) + state_bytes + move_bytes + message_bytes + json_bytes + text_bytes, 8);
-    spw_result *result = calloc(1, bytes);
+    spw_result *result = *made = calloc(1, bytes);
     if (!result)
-        return NULL;
+        return spw_fail_memory(err);
 
     result->bytes = bytes;
     result->status = ending->status;
@@ -43,7 +82,7 @@ spw_result *spw_result_new(const spw_error *ending, const spw_path *path, const 
     result->message_at = append(result, &end, ending->message, message_bytes);
     result->json_at = append(result, &end, json, json_bytes);
     result->text_at = append(result, &end, text, text_bytes);
-    return result;
+    return SPW_OK;
 }
 
 void spw_result_free(spw_result *result)
@@ -109,11 +148,9 @@ const char *spw_result_text(const spw_result *result)
 
 bool spw_result_number(const spw_result *result, const char *field, double *value)
 {
-    json_t *record = json_loads(spw_result_json(result), 0, NULL);
+    json_auto_t *record = json_loads(spw_result_json(result), 0, NULL);
     const json_t *number = json_object_get(record, field);
-    bool found = json_is_number(number);
-    if (found)
+    if (json_is_number(number))
         *value = json_number_value(number);
-    json_decref(record);
-    return found;
+    return json_is_number(number);
 }

@@ -1,6 +1,9 @@
 /* A result is one block of memory with no pointer in it, so the journal stores it as it lies. */
 #pragma once
 
+#include <jansson.h>
+
+#include "job/scoped.h"
 #include "model/path.h"
 
 struct spw_result {
@@ -13,6 +16,32 @@ struct spw_result {
     uint64_t states[];
 };
 
-/* Copies its arguments. `path` is NULL unless solved. Returns NULL when out of memory. */
-spw_result *spw_result_new(const spw_error *ending, const spw_path *path, const char *json,
-                           const char *text);
+static inline void spw_result_release(spw_result **result)
+{
+    free(*result);
+}
+
+/* A result under way. It remembers a failed allocation, so write freely and check at the end. */
+typedef struct {
+    json_t *record;
+    FILE *text; /* for people */
+    char *words;
+    size_t size;
+    bool failed;
+} spw_report;
+
+/* `report` starts zeroed, must not move, and is freed even on failure. */
+spw_status spw_report_open(spw_report *report, spw_error *err);
+void spw_report_free(spw_report *report);
+
+/* Set a field, or add to one that is an array. They take over `value`, which may be NULL. */
+void spw_report_put(spw_report *report, const char *field, json_t *value);
+void spw_report_put_count(spw_report *report, const char *field, uint64_t count);
+void spw_report_append(spw_report *report, const char *field, json_t *value);
+
+/* The text so far; NULL if anything has failed. */
+const char *spw_report_words(spw_report *report);
+
+/* `path` is NULL unless solved. */
+spw_status spw_report_finish(spw_report *report, const spw_error *ending, const spw_path *path,
+                             spw_result **made, spw_error *err);

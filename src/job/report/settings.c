@@ -1,9 +1,7 @@
-#include "job/report/settings.h"
-
 #include <libgen.h>
-#include <stdlib.h>
 
 #include "engines/hda/hda.h"
+#include "job/report/report.h"
 #include "model/json.h"
 
 static bool set(json_t *settings, const char *name, json_t *value)
@@ -18,31 +16,21 @@ static json_t *size_or_null(uint64_t bytes)
 
 static json_t *scratch_list(const spw_storage *storage)
 {
-    if (!storage->scratch.count) {
-        char path[PATH_MAX];
-        memcpy(path, storage->dir.path, sizeof path);
-        return spw_json_text(storage->dir.named ? path : dirname(path));
-    }
-    char *list = malloc(storage->scratch.count * PATH_MAX), *end = list;
+    spw_filename path = spw_filename_of("%s", storage->dir.path);
+    if (!storage->scratch.count)
+        return spw_json_text(storage->dir.named ? path.text : dirname(path.text));
+    SPW_SCOPED(spw_string_free) char *list = malloc(storage->scratch.count * PATH_MAX);
     if (!list)
         return NULL;
-    for (size_t i = 0; i < storage->scratch.count; i++)
-        end = stpcpy(stpcpy(end, i ? "," : ""), storage->scratch.paths[i]);
-    json_t *text = spw_json_text(list);
-    free(list);
-    return text;
-}
-
-static spw_status find_no_places(void *job, spw_places *places, spw_error *err)
-{
-    (void)job, (void)places;
-    return spw_fail(err, SPW_EINTERNAL, "a disk with no search asked for its directories");
+    for (size_t i = 0, used = 0; i < storage->scratch.count; i++)
+        used += (size_t)sprintf(list + used, i ? ",%s" : "%s", storage->scratch.paths[i]);
+    return spw_json_text(list);
 }
 
 spw_status spw_settings_prepare(spw_job *job, spw_error *err)
 {
     spw_disk *disk;
-    SPW_TRY(spw_disk_new(&job->runtime.context, find_no_places, NULL, &disk, err));
+    SPW_TRY(spw_disk_new(&job->runtime.context, NULL, NULL, &disk, err));
     job->idle_disk = spw_disk_report(disk);
     spw_disk_free(disk);
 
@@ -58,29 +46,36 @@ spw_status spw_settings_prepare(spw_job *job, spw_error *err)
     return whole ? SPW_OK : spw_fail_memory(err);
 }
 
-static const char *hash_of(const spw_options *options, const char *algorithm)
+/* Whether the run directory outlives the instance. */
+static bool keeps_run_dir(const spw_attempt *attempt, bool finished)
 {
-    if (!algorithm || strcmp(algorithm, spw_hda.name) != 0)
-        return NULL;
-    return options->hash ? options->hash : SPW_HASH_DEFAULT;
+    const spw_rundir *dir = &attempt->job->storage.dir;
+    bool about_to_save = attempt->engine && attempt->position.engine->save;
+    return dir->named ||
+           (!finished && (dir->held || about_to_save) && spw_attempt_worth_keeping(attempt));
 }
 
-json_t *spw_settings(const spw_job *job, const spw_choices *choices)
+json_t *spw_settings(const spw_attempt *attempt, bool finished)
 {
+    const spw_job *job = attempt->job;
     const spw_options *options = job->runtime.options;
-    const spw_disk_settings *disk = &choices->disk;
-    const spw_problem *problem = choices->problem;
-    uint64_t store = disk->store_bytes ? disk->store_bytes : options->store_memory;
-    const char *run_dir = choices->has_run_dir ? job->storage.dir.path : NULL;
+    const spw_disk_settings *disk = &attempt->disk;
+    const spw_problem *problem = attempt->problem;
+    const spw_position *position = &attempt->position;
+    const char *heuristic =
+        position->heuristic ? position->heuristic : job->storage.options->heuristic;
+    const char *hash = options->hash ? options->hash : SPW_HASH_DEFAULT;
+    uint64_t store = job->estimates ? attempt->probe.store_bytes : disk->store_bytes;
+    const char *run_dir = keeps_run_dir(attempt, finished) ? job->storage.dir.path : NULL;
     spw_error ignored;
     json_t *settings = json_copy(job->settings);
     if (settings && set(settings, "domain", spw_json_text(problem->domain)) &&
-        set(settings, "algorithm", spw_json_text(choices->algorithm)) &&
-        set(settings, "heuristic", spw_json_text(choices->heuristic)) &&
-        set(settings, "hash", spw_json_text(hash_of(options, choices->algorithm))) &&
-        (!*choices->abstraction ||
-         set(settings, "abstraction", json_string(choices->abstraction))) &&
-        set(settings, "store-memory", size_or_null(store)) &&
+        set(settings, "algorithm", spw_json_text(position->engine->name)) &&
+        set(settings, "heuristic", spw_json_text(heuristic)) &&
+        set(settings, "hash", spw_json_text(position->engine == &spw_hda ? hash : NULL)) &&
+        (!*attempt->notes.abstraction ||
+         set(settings, "abstraction", json_string(attempt->notes.abstraction))) &&
+        set(settings, "store-memory", size_or_null(store ? store : options->store_memory)) &&
         set(settings, "disk", size_or_null(options->disk ? options->disk : disk->cap)) &&
         set(settings, "compress", spw_json_text(disk->compress)) &&
         set(settings, "io", spw_json_text(disk->io)) &&

@@ -59,12 +59,13 @@ void spw_tracer_close(spw_tracer *tracer)
     tracer->runtime = NULL;
 }
 
-void spw_tracer_sample(spw_tracer *tracer, spw_cost lower_bound, uint64_t resident, bool last)
+spw_status spw_tracer_sample(spw_tracer *tracer, spw_cost lower_bound, uint64_t resident, bool last,
+                             spw_error *err)
 {
     spw_runtime *runtime = tracer->runtime;
-    uint64_t now = runtime ? spw_now_ns() : 0;
-    if (!runtime || (!last && now < tracer->next_row_ns))
-        return;
+    uint64_t now = spw_now_ns();
+    if (!last && now < tracer->next_row_ns)
+        return SPW_OK;
     uint64_t age = now - runtime->began_ns;
     tracer->next_row_ns = now + age / AGE_PER_ROW;
 
@@ -79,7 +80,8 @@ void spw_tracer_sample(spw_tracer *tracer, spw_cost lower_bound, uint64_t reside
                 age_ms / 1000, age_ms % 1000, tracer->instance, lower_bound, totals.expanded,
                 resident, (uint64_t)meter->disk_bytes, totals.bytes_written, totals.bytes_read,
                 wait_ms / 1000, wait_ms % 1000, phase ? phase : "starting") >= 0)
-        return;
-    spw_warn(meter, "the trace in %s ends early: %m", runtime->options->trace);
+        return SPW_OK;
+    spw_error_set(err, SPW_EIO, "the trace in %.900s ends early: %m", runtime->options->trace);
     spw_tracer_close(tracer);
+    return SPW_EIO;
 }

@@ -4,7 +4,7 @@
 
 #include "job/runtime.h"
 
-/* A zeroed one writes nothing. */
+/* It starts zeroed. */
 typedef struct {
     spw_runtime *runtime; /* NULL unless the file is open */
     int fd;
@@ -17,6 +17,7 @@ typedef struct {
 spw_status spw_tracer_open(spw_tracer *tracer, spw_runtime *runtime, bool resumed, spw_error *err);
 void spw_tracer_close(spw_tracer *tracer);
 
-/* Writes a row if one is due, or if it is the instance's `last`. A failure to write ends the trace
- * with a warning, and the search goes on. */
-void spw_tracer_sample(spw_tracer *tracer, spw_cost lower_bound, uint64_t resident, bool last);
+/* Writes a row to an open trace if one is due, or if it is the instance's `last`. A failure to
+ * write ends the trace. */
+spw_status spw_tracer_sample(spw_tracer *tracer, spw_cost lower_bound, uint64_t resident, bool last,
+                             spw_error *err);

@@ -1,7 +1,6 @@
 #include "job/rundir/jobfile.h"
 
 #include <inttypes.h>
-#include <stdlib.h>
 
 static const spw_file_kind job_kind = { "SPWJOB\0\0", 2 };
 
@@ -72,11 +71,9 @@ static void put_inputs(spw_writer *writer, const spw_inputs *inputs)
 spw_status spw_jobfile_write(const spw_rundir *dir, const spw_paths *scratch,
                              const spw_options *options, const spw_inputs *inputs, spw_error *err)
 {
-    char path[PATH_MAX];
     spw_writer *writer;
-    SPW_TRY(spw_rundir_file(dir, SPW_JOB_FILE, path, err));
-    SPW_TRY(
-        spw_writer_open(path, &job_kind, options->disk ? options->disk : UINT64_MAX, &writer, err));
+    SPW_TRY(spw_writer_open(spw_rundir_file(dir, SPW_JOB_FILE).text, &job_kind,
+                            options->disk ? options->disk : UINT64_MAX, &writer, err));
     spw_put(writer, dir->id);
     spw_put(writer, dir->named);
     spw_put(writer, dir->rank);
@@ -105,34 +102,28 @@ static spw_status get_string(spw_reader *reader, char **string, spw_error *err)
 static spw_status get_paths(spw_reader *reader, spw_paths *list, spw_error *err)
 {
     for (size_t count = spw_get_count(reader); count; count--) {
-        char *path;
+        SPW_SCOPED(spw_string_free) char *path = NULL;
         SPW_TRY(get_string(reader, &path, err));
-        spw_status status = spw_paths_add(list, path, err);
-        free(path);
-        SPW_TRY(status);
+        SPW_TRY(spw_paths_add(list, path, err));
     }
     return SPW_OK;
 }
 
 static spw_status get_options(spw_reader *reader, spw_options *options, spw_error *err)
 {
-    for (char *name; (name = spw_get_string(reader));) {
-        char *value;
-        spw_status status = get_string(reader, &value, err);
-        if (status == SPW_OK)
-            status = spw_options_set(options, name, value, err);
-        free(name);
-        free(value);
-        SPW_TRY(status);
+    for (;;) {
+        SPW_SCOPED(spw_string_free) char *name = spw_get_string(reader), *value = NULL;
+        if (!name)
+            return spw_reader_status(reader, err);
+        SPW_TRY(get_string(reader, &value, err));
+        SPW_TRY(spw_options_set(options, name, value, err));
     }
-    return spw_reader_status(reader, err);
 }
 
 spw_status spw_jobfile_open(spw_jobfile *file, spw_rundir *dir, spw_error *err)
 {
-    char path[PATH_MAX];
-    SPW_TRY(spw_rundir_file(dir, SPW_JOB_FILE, path, err));
-    SPW_TRY(spw_reader_open(path, &job_kind, &file->reader, err));
+    SPW_TRY(
+        spw_reader_open(spw_rundir_file(dir, SPW_JOB_FILE).text, &job_kind, &file->reader, err));
     dir->id = spw_get(file->reader);
     dir->named = spw_get_at_most(file->reader, 1);
     file->rank = spw_get(file->reader);
@@ -156,18 +147,23 @@ void spw_jobfile_close(spw_jobfile *file)
     spw_options_free(file->options);
 }
 
+spw_status spw_jobfile_run_id(const char *path, uint64_t *id, spw_error *err)
+{
+    SPW_SCOPED(spw_rundir_close) spw_rundir dir = spw_rundir_at(path);
+    SPW_SCOPED(spw_jobfile_close) spw_jobfile file = { 0 };
+    SPW_TRY(spw_jobfile_open(&file, &dir, err));
+    *id = dir.id;
+    return SPW_OK;
+}
+
 bool spw_jobfile_reads_as_0_1(const spw_options *options)
 {
-    spw_rundir dir = { .rank = spw_comm_rank(options->comm),
-                       .ranks = spw_comm_ranks(options->comm) };
-    spw_jobfile file = { 0 };
+    SPW_SCOPED(spw_rundir_close) spw_rundir dir = { .rank = spw_comm_rank(options->comm) };
+    SPW_SCOPED(spw_jobfile_close) spw_jobfile file = { 0 };
     spw_error ignored;
-    bool opened =
-        options->run_dir && spw_rundir_locate(&dir, options->run_dir, &ignored) == SPW_OK &&
-        spw_rundir_has(&dir, SPW_JOB_FILE) && spw_jobfile_open(&file, &dir, &ignored) == SPW_OK;
-    spw_jobfile_close(&file);
-    spw_rundir_close(&dir);
-    return opened && file.as_0_1;
+    return options->run_dir && spw_rundir_locate(&dir, options->run_dir, &ignored) == SPW_OK &&
+           spw_rundir_has(&dir, SPW_JOB_FILE) &&
+           spw_jobfile_open(&file, &dir, &ignored) == SPW_OK && file.as_0_1;
 }
 
 /* An input that 0.1.0 misread now gives other instances, or none. */
@@ -188,23 +184,6 @@ static spw_status compare_spaces(const spw_jobfile *file, const spw_rundir *dir,
                     *inputs->space ? inputs->space : "a built-in domain");
 }
 
-static spw_status compare_instance(spw_reader *reader, const spw_rundir *dir,
-                                   const spw_problem *problem, spw_error *err)
-{
-    char *id;
-    SPW_TRY(get_string(reader, &id, err));
-    uint64_t fingerprint = spw_get(reader);
-    spw_status status = spw_reader_status(reader, err);
-    if (status == SPW_OK && (fingerprint != problem->fingerprint || strcmp(id, problem->id) != 0))
-        status =
-            spw_fail(err, SPW_EINPUT,
-                     "%.600s: holds another problem: instance %.63s with fingerprint "
-                     "%016" PRIx64 ", not instance %s with %016" PRIx64 "; use another --run-dir",
-                     dir->path, id, fingerprint, problem->id, problem->fingerprint);
-    free(id);
-    return status;
-}
-
 static spw_status compare_instances(spw_jobfile *file, const spw_rundir *dir,
                                     const spw_inputs *inputs, spw_error *err)
 {
@@ -214,8 +193,19 @@ static spw_status compare_instances(spw_jobfile *file, const spw_rundir *dir,
         return spw_fail(err, SPW_EINPUT,
                         "%.300s: holds another problem: %.320s, not %s; use another --run-dir",
                         dir->path, file->summary, summarise(inputs).text);
-    for (size_t i = 0; i < count; i++)
-        SPW_TRY(compare_instance(file->reader, dir, inputs->instances[i].problem, err));
+    for (size_t i = 0; i < count; i++) {
+        const spw_problem *problem = inputs->instances[i].problem;
+        SPW_SCOPED(spw_string_free) char *id = NULL;
+        SPW_TRY(get_string(file->reader, &id, err));
+        uint64_t fingerprint = spw_get(file->reader);
+        SPW_TRY(spw_reader_status(file->reader, err));
+        if (fingerprint != problem->fingerprint || strcmp(id, problem->id) != 0)
+            return spw_fail(err, SPW_EINPUT,
+                            "%.600s: holds another problem: instance %.63s with fingerprint "
+                            "%016" PRIx64 ", not instance %s with %016" PRIx64
+                            "; use another --run-dir",
+                            dir->path, id, fingerprint, problem->id, problem->fingerprint);
+    }
     return SPW_OK;
 }
 
@@ -226,39 +216,19 @@ spw_status spw_jobfile_compare(spw_jobfile *file, const spw_rundir *dir, const s
     return advise_release(file, compare_instances(file, dir, inputs, err), err);
 }
 
-static spw_status load_text(spw_reader *reader, const char *name, spw_budget *budget,
-                            spw_text *text, spw_error *err)
-{
-    size_t size = spw_get_count(reader);
-    void *bytes = spw_alloc(budget, size, "the input", err);
-    if (!bytes)
-        return spw_error_status(err);
-    spw_get_bytes(reader, bytes, size);
-    spw_status status = spw_reader_status(reader, err);
-    if (status == SPW_OK)
-        status = spw_text_decode(text, budget, name, bytes, size, err);
-    spw_free(budget, bytes, size);
-    return status;
-}
-
 static spw_status load_source(spw_reader *reader, spw_inputs *inputs, spw_error *err)
 {
     spw_source_kind kind = (spw_source_kind)spw_get_at_most(reader, SPW_SOURCE_GOAL);
-    char *name;
-    spw_text text;
+    SPW_SCOPED(spw_string_free) char *name = NULL;
     SPW_TRY(get_string(reader, &name, err));
-    spw_status status = load_text(reader, name, inputs->context->budget, &text, err);
-    free(name);
-    SPW_TRY(status);
-    return spw_inputs_keep(inputs, kind, &text, NULL, err);
-}
-
-static spw_status read_copies(spw_inputs *inputs, spw_error *err)
-{
-    for (const spw_source *source = inputs->sources; source; source = source->next)
-        if (source->kind != SPW_SOURCE_LOADED)
-            SPW_TRY(spw_inputs_read(inputs, source, err));
-    return SPW_OK;
+    SPW_SCOPED(spw_arena_free)
+    spw_arena buffer = { .budget = inputs->context->budget, .what = "the input" };
+    size_t size = spw_get_count(reader);
+    char *bytes;
+    SPW_TRY(SPW_NEW(&buffer, bytes, size, err));
+    spw_get_bytes(reader, bytes, size);
+    SPW_TRY(spw_reader_status(reader, err));
+    return spw_inputs_keep(inputs, kind, name, bytes, size, err);
 }
 
 spw_status spw_jobfile_load(spw_jobfile *file, const spw_rundir *dir, spw_inputs *inputs,
@@ -279,5 +249,5 @@ spw_status spw_jobfile_load(spw_jobfile *file, const spw_rundir *dir, spw_inputs
     SPW_TRY(spw_reader_status(file->reader, err));
     inputs->as_0_1 = file->as_0_1;
     inputs->from_job_file = true;
-    return advise_release(file, read_copies(inputs, err), err);
+    return advise_release(file, spw_inputs_read(inputs, inputs->sources, err), err);
 }

@@ -26,6 +26,9 @@ typedef struct {
 spw_status spw_jobfile_open(spw_jobfile *file, spw_rundir *dir, spw_error *err);
 void spw_jobfile_close(spw_jobfile *file);
 
+/* Of the run in the directory at `path`. */
+spw_status spw_jobfile_run_id(const char *path, uint64_t *id, spw_error *err);
+
 /* Whether --run-dir holds a run whose inputs are to be read as release 0.1.0 read them. It takes no
  * lock and leaves any fault to be found by whoever takes the directory over. */
 bool spw_jobfile_reads_as_0_1(const spw_options *options);

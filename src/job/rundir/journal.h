@@ -5,20 +5,32 @@
 #include "base/meter.h"
 #include "job/rundir/rundir.h"
 
-typedef struct spw_journal spw_journal;
+typedef struct {
+    spw_filename path;
+    int fd;
+    uint64_t size; /* as it was found */
+    uint64_t end;  /* of what is good */
+} spw_log;
+
+typedef struct {
+    const spw_rundir *dir; /* NULL unless it is open */
+    spw_log entries, lines;
+    bool unsynced;
+    spw_error failure;
+} spw_journal;
 
 /* Opens or creates both files, and calls `found` with the place of each intact result. Damaged
  * entries are passed over, and results.jsonl is mended, each with a warning. */
 typedef void spw_journal_fn(void *context, size_t instance, uint64_t offset);
-spw_status spw_journal_open(const spw_rundir *dir, spw_meter *meter, spw_journal_fn *found,
-                            void *context, spw_journal **journal, spw_error *err);
+spw_status spw_journal_open(spw_journal *journal, const spw_rundir *dir, spw_meter *meter,
+                            spw_journal_fn *found, void *context, spw_error *err);
 void spw_journal_close(spw_journal *journal);
 
 /* Whether both files still have their names, and no others; and writing again any that has not. */
 bool spw_journal_is_in_place(const spw_journal *journal);
 spw_status spw_journal_reclaim(spw_journal *journal, spw_error *err);
 
-/* The caller frees `*result`. */
+/* The caller frees `*result`, even on failure. */
 spw_status spw_journal_read(const spw_journal *journal, uint64_t offset, spw_result **result,
                             spw_error *err);
 

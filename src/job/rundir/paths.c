@@ -2,10 +2,20 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <stdlib.h>
+#include <stdarg.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
+
+spw_filename spw_filename_of(const char *format, ...)
+{
+    spw_filename name;
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(name.text, sizeof name.text, format, arguments);
+    va_end(arguments);
+    return name;
+}
 
 bool spw_paths_has(const spw_paths *list, const char *path)
 {
@@ -59,24 +69,23 @@ spw_status spw_absolute(const char *path, char absolute[PATH_MAX], spw_error *er
 
 spw_status spw_locate(const char *path, size_t rank, char absolute[PATH_MAX], spw_error *err)
 {
-    char ranked[PATH_MAX], marked[PATH_MAX];
-    SPW_TRY(spw_format_path(ranked, err, "%s", path));
-    for (const char *mark; (mark = strstr(memcpy(marked, ranked, strlen(ranked) + 1), "%r"));)
-        SPW_TRY(spw_format_path(ranked, err, "%.*s%zu%s", (int)(mark - marked), marked, rank,
-                                mark + 2));
-    return spw_absolute(ranked, absolute, err);
+    spw_filename ranked;
+    SPW_TRY(spw_format_path(ranked.text, err, "%s", path));
+    for (const char *mark; (mark = strstr(ranked.text, "%r"));)
+        ranked =
+            spw_filename_of("%.*s%zu%s", (int)(mark - ranked.text), ranked.text, rank, mark + 2);
+    return spw_absolute(ranked.text, absolute, err);
 }
 
 spw_status spw_paths_parse(spw_paths *list, const char *text, size_t rank, spw_error *err)
 {
     for (const char *rest = text;; rest++) {
-        char item[PATH_MAX], located[PATH_MAX];
+        char located[PATH_MAX];
         size_t length = strcspn(rest, ",");
         if (length == 0)
             return spw_fail(err, SPW_EINPUT, "the list of directories '%.200s' has an empty one",
                             text);
-        SPW_TRY(spw_format_path(item, err, "%.*s", (int)length, rest));
-        SPW_TRY(spw_locate(item, rank, located, err));
+        SPW_TRY(spw_locate(spw_filename_of("%.*s", (int)length, rest).text, rank, located, err));
         SPW_TRY(spw_paths_add(list, located, err));
         rest += length;
         if (!*rest)
@@ -104,12 +113,10 @@ static int find_nearest(const char *path, char nearest[PATH_MAX])
 /* Permissions do not tell all, least of all to root. */
 static int try_a_file(const char *directory)
 {
-    char probe[PATH_MAX];
-    if (snprintf(probe, sizeof probe, "%s/.spillway-XXXXXX", directory) >= PATH_MAX)
-        return ENAMETOOLONG;
+    spw_filename probe = spw_filename_of("%s/.spillway-XXXXXX", directory);
     int fd = open(directory, O_TMPFILE | O_WRONLY | O_CLOEXEC, 0600);
-    if (fd < 0 && (fd = mkostemp(probe, O_CLOEXEC)) >= 0) /* as on NFS */
-        unlink(probe);
+    if (fd < 0 && (fd = mkostemp(probe.text, O_CLOEXEC)) >= 0) /* as on NFS */
+        unlink(probe.text);
     if (fd < 0)
         return errno;
     close(fd);

@@ -1,9 +1,9 @@
 #include "job/rundir/position.h"
 
 #include <inttypes.h>
-#include <stdlib.h>
 
 #include "job/engines.h"
+#include "job/scoped.h"
 
 #define COSTS(X) X(initial_h) X(lower_bound) X(upper_bound)
 #define MEASURES(X) X(wall_ns) X(search_ns) X(cpu_ns) X(peak_rss) X(peak_disk)
@@ -50,25 +50,21 @@ spw_status spw_position_get(spw_position *position, spw_reader *reader, const ch
     spw_position found;
     found.run_id = spw_get(reader);
     found.fingerprint = spw_get(reader);
-    char *engine = spw_get_string(reader);
-    found.heuristic = spw_get_string(reader);
+    SPW_SCOPED(spw_string_free) char *engine = spw_get_string(reader);
+    SPW_SCOPED(spw_string_free) char *heuristic = found.heuristic = spw_get_string(reader);
     found.rung = (unsigned)spw_get_at_most(reader, UINT16_MAX);
     found.rung_ends = spw_get(reader);
     found.tally = get_tally(reader);
 
-    spw_status status = spw_reader_status(reader, err);
-    if (status == SPW_OK &&
-        (found.run_id != position->run_id || found.fingerprint != position->fingerprint || !engine))
-        status = spw_fail(err, SPW_ECORRUPT,
-                          "%.800s: is the checkpoint of problem %016" PRIx64 " in run %016" PRIx64
-                          ", not of %016" PRIx64 " in %016" PRIx64,
-                          path, found.fingerprint, found.run_id, position->fingerprint,
-                          position->run_id);
-    if (status == SPW_OK)
-        status = spw_engine_find(engine, &found.engine, err);
-    free(engine);
-    free(status == SPW_OK ? position->heuristic : found.heuristic);
-    if (status == SPW_OK)
-        *position = found;
-    return status;
+    SPW_TRY(spw_reader_status(reader, err));
+    if (found.run_id != position->run_id || found.fingerprint != position->fingerprint || !engine)
+        return spw_fail(err, SPW_ECORRUPT,
+                        "%.800s: is the checkpoint of problem %016" PRIx64 " in run %016" PRIx64
+                        ", not of %016" PRIx64 " in %016" PRIx64,
+                        path, found.fingerprint, found.run_id, position->fingerprint,
+                        position->run_id);
+    SPW_TRY(spw_engine_find(engine, &found.engine, err));
+    heuristic = position->heuristic; /* the one to free */
+    *position = found;
+    return SPW_OK;
 }

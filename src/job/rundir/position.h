@@ -2,7 +2,15 @@
 #pragma once
 
 #include "io/sealed.h"
-#include "job/report/record.h"
+#include "search/engine.h"
+
+/* What an instance has spent and proved, over all its engines and resumed parts. */
+typedef struct {
+    spw_totals totals;
+    spw_cost initial_h, lower_bound, upper_bound; /* SPW_DEAD_END where there is none */
+    uint64_t wall_ns, search_ns, cpu_ns;
+    uint64_t peak_rss, peak_disk;
+} spw_tally;
 
 typedef struct {
     uint64_t run_id, fingerprint;

@@ -4,12 +4,10 @@
 #include <fcntl.h>
 #include <inttypes.h>
 #include <libgen.h>
-#include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "base/file.h"
 #include "base/util.h"
 #include "io/checkpoint.h"
 
@@ -44,30 +42,32 @@ spw_status spw_rundir_locate(spw_rundir *dir, const char *name, spw_error *err)
     return spw_format_path(dir->path, err, "%s/" SPW_RANK_PREFIX "%zu", shared, dir->rank);
 }
 
-spw_status spw_rundir_file(const spw_rundir *dir, const char *name, char path[PATH_MAX],
-                           spw_error *err)
+spw_rundir spw_rundir_at(const char *path)
 {
-    return spw_format_path(path, err, "%s/%s", dir->path, name);
+    spw_rundir dir = { 0 };
+    memcpy(dir.path, path, strnlen(path, sizeof dir.path - 1));
+    return dir;
+}
+
+spw_filename spw_rundir_file(const spw_rundir *dir, const char *name)
+{
+    return spw_filename_of("%s/%s", dir->path, name);
+}
+
+spw_filename spw_rundir_manifest(const spw_rundir *dir, size_t instance)
+{
+    return spw_filename_of("%s/" MANIFEST_PREFIX "%zu" MANIFEST_SUFFIX, dir->path, instance + 1);
 }
 
 bool spw_rundir_has(const spw_rundir *dir, const char *name)
 {
-    char path[PATH_MAX];
-    spw_error ignored;
-    return spw_rundir_file(dir, name, path, &ignored) == SPW_OK && access(path, F_OK) == 0;
+    return access(spw_rundir_file(dir, name).text, F_OK) == 0;
 }
 
 bool spw_rundir_is_ours(const spw_rundir *dir)
 {
     return spw_rundir_has(dir, SPW_JOB_FILE) || spw_rundir_has(dir, SPW_LOCK_FILE) ||
            spw_rundir_has(dir, SPW_JOURNAL_FILE);
-}
-
-spw_status spw_rundir_manifest(const spw_rundir *dir, size_t instance, char path[PATH_MAX],
-                               spw_error *err)
-{
-    return spw_format_path(path, err, "%s/" MANIFEST_PREFIX "%zu" MANIFEST_SUFFIX, dir->path,
-                           instance + 1);
 }
 
 spw_disk_id spw_disk_id_of(uint64_t run_id, size_t instance)
@@ -101,7 +101,7 @@ static bool sign_lock(int fd)
 spw_status spw_rundir_lock(spw_rundir *dir, spw_error *err)
 {
     char path[PATH_MAX];
-    SPW_TRY(spw_rundir_file(dir, SPW_LOCK_FILE, path, err));
+    SPW_TRY(spw_format_path(path, err, "%s/" SPW_LOCK_FILE, dir->path));
     for (int tries = 1;; tries++) {
         int fd = open(path, O_RDWR | O_CREAT | O_CLOEXEC, 0666);
         if (fd < 0)
@@ -140,22 +140,18 @@ spw_status spw_rundir_claim(spw_rundir *dir, const char *path, spw_error *err)
 
 spw_status spw_rundir_probe(const spw_rundir *dir, spw_error *err)
 {
-    char path[PATH_MAX];
-    SPW_TRY(spw_rundir_file(dir, SPW_LOCK_FILE, path, err));
-    int fd = open(path, O_RDONLY | O_CLOEXEC);
+    spw_filename path = spw_rundir_file(dir, SPW_LOCK_FILE);
+    int fd = open(path.text, O_RDONLY | O_CLOEXEC);
     if (fd < 0)
         return SPW_OK;
-    spw_status status = spw_file_is_locked(fd, path) ? fail_held(dir, fd, err) : SPW_OK;
+    spw_status status = spw_file_is_locked(fd, path.text) ? fail_held(dir, fd, err) : SPW_OK;
     close(fd);
     return status;
 }
 
 bool spw_rundir_has_lost_lock(const spw_rundir *dir)
 {
-    char path[PATH_MAX];
-    spw_error ignored;
-    return dir->held && spw_rundir_file(dir, SPW_LOCK_FILE, path, &ignored) == SPW_OK &&
-           !spw_file_is_at(dir->lock, path);
+    return dir->held && !spw_file_is_at(dir->lock, spw_rundir_file(dir, SPW_LOCK_FILE).text);
 }
 
 void spw_rundir_unlock(spw_rundir *dir)
@@ -191,7 +187,7 @@ static bool skip(const char **text, const char *prefix)
     return found;
 }
 
-static bool is_manifest(const char *name, spw_run_file *file)
+static bool is_manifest(const char *name, spw_walk *file)
 {
     const char *suffix = skip(&name, MANIFEST_PREFIX) ? read_instance(name, &file->instance) : NULL;
     if (!suffix || !skip(&suffix, MANIFEST_SUFFIX))
@@ -202,12 +198,12 @@ static bool is_manifest(const char *name, spw_run_file *file)
 }
 
 /* Finds a disk id in `name`, and leaves it to the disk to say that the file is one of its own. */
-static bool is_spill(const spw_rundir *dir, const char *name, spw_run_file *file)
+static bool is_spill(const char *name, spw_walk *file)
 {
     for (const char *at = name; *at; at++) {
         if (strspn(at, "0123456789abcdef") == ID_DIGITS && at[ID_DIGITS] == '-' &&
             read_instance(at + ID_DIGITS + 1, &file->instance)) {
-            uint64_t run_id = dir->spill_id ? dir->spill_id : strtoull(at, NULL, 16);
+            uint64_t run_id = file->dir->spill_id ? file->dir->spill_id : strtoull(at, NULL, 16);
             file->role = strstr(at, DRAFT_SUFFIX) ? SPW_FILE_DRAFT : SPW_FILE_SPILL;
             return spw_is_spill_name(name, spw_disk_id_of(run_id, file->instance).text);
         }
@@ -215,76 +211,67 @@ static bool is_spill(const spw_rundir *dir, const char *name, spw_run_file *file
     return false;
 }
 
-static bool classify(const spw_rundir *dir, const char *directory, const char *name,
-                     spw_run_file *file)
+static bool classify(const char *name, spw_walk *file)
 {
-    if (directory == dir->path) {
-        for (size_t i = 0; i < SPW_COUNT(job_files); i++)
-            if (strcmp(name, job_files[i]) == 0)
-                return true;
-        if (is_manifest(name, file))
+    file->role = SPW_FILE_OF_JOB;
+    if (file->in_scratch)
+        return is_spill(name, file);
+    for (size_t i = 0; i < SPW_COUNT(job_files); i++)
+        if (strcmp(name, job_files[i]) == 0)
+            return true;
+    return is_manifest(name, file) || is_spill(name, file);
+}
+
+/* Goes on to the next scratch directory, if there is one and the last listing ended well. */
+static bool next_directory(spw_walk *walk)
+{
+    const spw_paths *scratch = &walk->dir->scratch;
+    int code = walk->entry.code;
+    if (code && code != ENOENT && code != ENOTDIR)
+        walk->status = spw_fail_errno(walk->err, code, "%s: list", walk->entry.directory);
+    spw_walk_end(walk);
+    walk->in_scratch = true;
+    while (walk->status == SPW_OK && walk->scratch_begun < scratch->count) {
+        walk->entry = (spw_listing){ .directory = scratch->paths[walk->scratch_begun++] };
+        if (!spw_same_file(walk->entry.directory, walk->dir->path))
             return true;
     }
-    return is_spill(dir, name, file);
+    return false;
 }
 
-static spw_status visit_directory(const spw_rundir *dir, const char *directory,
-                                  spw_run_file_fn *visit, void *context, spw_error *err)
+bool spw_walk_next(spw_walk *walk)
 {
-    spw_listing entry = { .directory = directory };
-    spw_status status = SPW_OK;
-    while (status == SPW_OK && spw_listing_next(&entry)) {
-        struct stat info;
-        spw_run_file file = { .path = entry.path, .directory = directory, .role = SPW_FILE_OF_JOB };
-        if (!classify(dir, directory, entry.name, &file))
-            continue;
-        file.bytes = stat(entry.path, &info) == 0 ? (uint64_t)info.st_size : 0;
-        status = visit(context, &file, err);
-    }
-    spw_listing_close(&entry);
-    bool failed = entry.code && entry.code != ENOENT && entry.code != ENOTDIR;
-    return failed ? spw_fail_errno(err, entry.code, "%s: list", directory) : status;
+    do {
+        while (spw_listing_next(&walk->entry))
+            if (classify(walk->entry.name, walk)) {
+                struct stat info;
+                walk->bytes = stat(walk->entry.path, &info) == 0 ? (uint64_t)info.st_size : 0;
+                return true;
+            }
+    } while (next_directory(walk));
+    return false;
 }
 
-spw_status spw_rundir_visit(const spw_rundir *dir, spw_run_file_fn *visit, void *context,
-                            spw_error *err)
+void spw_walk_end(spw_walk *walk)
 {
-    SPW_TRY(visit_directory(dir, dir->path, visit, context, err));
-    for (size_t i = 0; i < dir->scratch.count; i++)
-        if (!spw_same_file(dir->scratch.paths[i], dir->path))
-            SPW_TRY(visit_directory(dir, dir->scratch.paths[i], visit, context, err));
-    return SPW_OK;
-}
-
-typedef struct {
-    size_t instance;
-    uint64_t bytes;
-} other_files;
-
-static spw_status count_if_other(void *context, const spw_run_file *file, spw_error *err)
-{
-    (void)err;
-    other_files *others = context;
-    if (file->role == SPW_FILE_OF_JOB || file->instance != others->instance)
-        others->bytes += spw_round_up(file->bytes, 4 * SPW_KIB);
-    return SPW_OK;
+    spw_listing_close(&walk->entry);
 }
 
 spw_status spw_rundir_bytes_beside(const spw_rundir *dir, size_t instance, uint64_t *bytes,
                                    spw_error *err)
 {
-    other_files others = { instance, 0 };
-    SPW_TRY(spw_rundir_visit(dir, count_if_other, &others, err));
-    *bytes = others.bytes;
-    return SPW_OK;
+    SPW_WALK(file, dir, err);
+    for (*bytes = 0; spw_walk_next(&file);)
+        if (file.role == SPW_FILE_OF_JOB || file.instance != instance)
+            *bytes += spw_round_up(file.bytes, 4 * SPW_KIB);
+    return file.status;
 }
 
-spw_status spw_spill_path_under(const spw_run_file *file, uint64_t spill_id, char path[PATH_MAX],
-                                spw_error *err)
+spw_filename spw_spill_path_under(const spw_walk *file, uint64_t spill_id)
 {
-    const char *id = strchr(strrchr(file->path, '/'), '-') + 1;
-    return spw_format_path(path, err, "%.*s%0*" PRIx64 "%s", (int)(id - file->path), file->path,
-                           ID_DIGITS, spill_id, id + ID_DIGITS);
+    const char *path = file->entry.path, *id = strchr(strrchr(path, '/'), '-') + 1;
+    return spw_filename_of("%.*s%0*" PRIx64 "%s", (int)(id - path), path, ID_DIGITS, spill_id,
+                           id + ID_DIGITS);
 }
 
 /* ---- Removal ---- */
@@ -295,60 +282,54 @@ spw_status spw_remove_file(const char *path, spw_error *err)
                                                 : spw_fail_errno(err, errno, "%s: remove", path);
 }
 
-static spw_status remove_run_file(const spw_run_file *file, spw_error *err)
+static spw_status remove_run_file(const spw_walk *file, spw_error *err)
 {
     if (file->role == SPW_FILE_SPILL)
-        spw_leases_remove(file->path);
-    return spw_remove_file(file->path, err);
+        spw_leases_remove(file->entry.path);
+    return spw_remove_file(file->entry.path, err);
 }
 
-static spw_status remove_if_of_instance(void *instance, const spw_run_file *file, spw_error *err)
+spw_status spw_rundir_remove_role(const spw_rundir *dir, spw_file_role role, spw_error *err)
 {
-    bool matches = file->role != SPW_FILE_OF_JOB && file->instance == *(size_t *)instance;
-    return matches ? remove_run_file(file, err) : SPW_OK;
+    SPW_WALK(file, dir, err);
+    while (spw_walk_next(&file))
+        if (file.role == role)
+            SPW_TRY(remove_run_file(&file, err));
+    return file.status;
 }
 
 spw_status spw_rundir_remove_drafts(const spw_rundir *dir, spw_error *err)
 {
-    for (size_t i = 0; i < SPW_COUNT(job_files); i++) {
-        char path[PATH_MAX];
-        SPW_TRY(spw_rundir_file(dir, job_files[i], path, err));
-        if (strstr(job_files[i], DRAFT_SUFFIX) && access(path, F_OK) == 0)
-            SPW_TRY(spw_remove_file(path, err));
-    }
+    for (size_t i = 0; i < SPW_COUNT(job_files); i++)
+        if (strstr(job_files[i], DRAFT_SUFFIX) && spw_rundir_has(dir, job_files[i]))
+            SPW_TRY(spw_remove_file(spw_rundir_file(dir, job_files[i]).text, err));
     return SPW_OK;
 }
 
 spw_status spw_rundir_discard(const spw_rundir *dir, size_t instance, spw_error *err)
 {
     SPW_TRY(spw_lease_check(dir->lease, err));
-    char manifest[PATH_MAX], pending[PATH_MAX];
-    SPW_TRY(spw_rundir_manifest(dir, instance, manifest, err));
-    SPW_TRY(spw_format_path(pending, err, "%s" SPW_PENDING_SUFFIX, manifest));
+    spw_filename manifest = spw_rundir_manifest(dir, instance);
     if (dir->ranks > 1)
-        SPW_TRY(spw_remove_file(pending, err));
-    SPW_TRY(spw_remove_file(manifest, err));
-    SPW_TRY(spw_sync_parent(manifest, err));
-    return spw_rundir_visit(dir, remove_if_of_instance, &instance, err);
-}
-
-static spw_status remove_if_of_role(void *role, const spw_run_file *file, spw_error *err)
-{
-    return file->role == *(spw_file_role *)role ? remove_run_file(file, err) : SPW_OK;
+        SPW_TRY(spw_remove_file(spw_filename_of("%s" SPW_PENDING_SUFFIX, manifest.text).text, err));
+    SPW_TRY(spw_remove_file(manifest.text, err));
+    SPW_TRY(spw_sync_parent(manifest.text, err));
+    SPW_WALK(file, dir, err);
+    while (spw_walk_next(&file))
+        if (file.role != SPW_FILE_OF_JOB && file.instance == instance)
+            SPW_TRY(remove_run_file(&file, err));
+    return file.status;
 }
 
 spw_status spw_rundir_remove(spw_rundir *dir, spw_error *err)
 {
     SPW_TRY(spw_lease_check(dir->lease, err));
     for (spw_file_role role = SPW_FILE_MANIFEST; role <= SPW_FILE_SPILL; role++)
-        SPW_TRY(spw_rundir_visit(dir, remove_if_of_role, &role, err));
+        SPW_TRY(spw_rundir_remove_role(dir, role, err));
     /* The results are ours only if the job's files, which come first, were made. */
     bool own_results = spw_rundir_has(dir, SPW_JOB_FILE) || spw_rundir_has(dir, SPW_JOURNAL_FILE);
-    for (size_t i = own_results ? 0 : 2; i < SPW_COUNT(job_files); i++) {
-        char path[PATH_MAX];
-        SPW_TRY(spw_rundir_file(dir, job_files[i], path, err));
-        SPW_TRY(spw_remove_file(path, err));
-    }
+    for (size_t i = own_results ? 0 : 2; i < SPW_COUNT(job_files); i++)
+        SPW_TRY(spw_remove_file(spw_rundir_file(dir, job_files[i]).text, err));
     spw_rundir_close(dir); /* NFS keeps a removed file in its directory while it is open */
     rmdir(dir->path);
     char outer[PATH_MAX];

@@ -28,14 +28,14 @@ typedef struct {
 /* Sets the path of the rank's directory, from a name that all ranks were given. */
 spw_status spw_rundir_locate(spw_rundir *dir, const char *name, spw_error *err);
 
-spw_status spw_rundir_file(const spw_rundir *dir, const char *name, char path[PATH_MAX],
-                           spw_error *err);
+/* One of which only the path is known. */
+spw_rundir spw_rundir_at(const char *path);
+
+spw_filename spw_rundir_file(const spw_rundir *dir, const char *name);
+spw_filename spw_rundir_manifest(const spw_rundir *dir, size_t instance);
 bool spw_rundir_has(const spw_rundir *dir, const char *name);
 /* Whether it has any file that only spillway makes. */
 bool spw_rundir_is_ours(const spw_rundir *dir);
-
-spw_status spw_rundir_manifest(const spw_rundir *dir, size_t instance, char path[PATH_MAX],
-                               spw_error *err);
 
 /* What an instance's spill files are named after. */
 typedef struct {
@@ -63,29 +63,38 @@ typedef enum {
     SPW_FILE_SPILL
 } spw_file_role;
 
+/* A walk over every file of a run, in its directory and in scratch. */
 typedef struct {
-    const char *path;
-    const char *directory; /* the very string that the run directory has */
+    const spw_rundir *dir;
+    spw_error *err;
+    spw_status status; /* once it has ended */
+    size_t scratch_begun;
+
+    /* The file that it has come to. */
+    spw_listing entry;
+    bool in_scratch;
     spw_file_role role;
     size_t instance; /* unless it is a file of the whole job */
     uint64_t bytes;
-} spw_run_file;
+} spw_walk;
 
-/* Visits every file of the run, in its directory and in scratch. */
-typedef spw_status spw_run_file_fn(void *context, const spw_run_file *file, spw_error *err);
-spw_status spw_rundir_visit(const spw_rundir *dir, spw_run_file_fn *visit, void *context,
-                            spw_error *err);
+#define SPW_WALK(name, over, error) \
+    SPW_SCOPED(spw_walk_end)        \
+    spw_walk name = { .dir = (over), .err = (error), .entry.directory = (over)->path }
+/* False at the end, or after a failure. */
+bool spw_walk_next(spw_walk *walk);
+void spw_walk_end(spw_walk *walk);
 
 /* What all the run's files take but those of one instance. */
 spw_status spw_rundir_bytes_beside(const spw_rundir *dir, size_t instance, uint64_t *bytes,
                                    spw_error *err);
 
 /* The path that a spill file would have under another id. */
-spw_status spw_spill_path_under(const spw_run_file *file, uint64_t spill_id, char path[PATH_MAX],
-                                spw_error *err);
+spw_filename spw_spill_path_under(const spw_walk *file, uint64_t spill_id);
 
 /* A file that is already gone is no failure. */
 spw_status spw_remove_file(const char *path, spw_error *err);
+spw_status spw_rundir_remove_role(const spw_rundir *dir, spw_file_role role, spw_error *err);
 
 /* Removes what a crash has left of files of the job that were being replaced. */
 spw_status spw_rundir_remove_drafts(const spw_rundir *dir, spw_error *err);

@@ -1,12 +1,10 @@
 #include "job/rundir/storage.h"
 
 #include <inttypes.h>
-#include <stdlib.h>
 #include <unistd.h>
 
 #include "base/machine.h"
 #include "job/ranks.h"
-#include "job/rundir/twins.h"
 
 /* A scratch directory with less than this part of another's free space is nearly full. */
 #define NEARLY_FULL_SHARE 64
@@ -58,15 +56,11 @@ static spw_status check_still_ours(const spw_rundir *dir, spw_error *err)
 {
     if (!spw_rundir_has(dir, SPW_JOB_FILE))
         return SPW_OK;
-    spw_rundir found = { 0 };
-    spw_jobfile file = { 0 };
-    memcpy(found.path, dir->path, sizeof found.path);
-    spw_status status = spw_jobfile_open(&file, &found, err);
-    spw_jobfile_close(&file);
-    spw_rundir_close(&found);
-    if (status == SPW_OK && found.id != dir->id)
+    uint64_t id;
+    SPW_TRY(spw_jobfile_run_id(dir->path, &id, err));
+    if (id != dir->id)
         return spw_fail(err, SPW_EIO, "%.800s: was removed, and now holds another run", dir->path);
-    return status;
+    return SPW_OK;
 }
 
 /* A purge of scratch takes the oldest files first, which are those of the job. */
@@ -83,7 +77,7 @@ static spw_status mend_after_purge(spw_storage *storage, spw_error *err)
     }
     SPW_TRY(spw_lease_check(dir->lease, err));
     if (!spw_rundir_has(dir, SPW_JOB_FILE) ||
-        (storage->home.is_stored && !spw_rundir_has(dir, SPW_HOME_FILE))) {
+        (storage->ownership.is_stored && !spw_rundir_has(dir, SPW_HOME_FILE))) {
         spw_warn(context_of(storage)->meter,
                  "%s: its files were removed while in use, and are written again", dir->path);
         storage->stale = true;
@@ -95,7 +89,7 @@ spw_status spw_storage_prepare(spw_storage *storage, spw_error *err)
 {
     spw_rundir *dir = &storage->dir;
     storage->bytes_beside_journal = 0; /* whoever asks is about to write */
-    if (storage->journal)
+    if (storage->journal.dir)
         SPW_TRY(mend_after_purge(storage, err));
     else if (!dir->held)
         SPW_TRY(advise(make_and_lock(dir, err), "name a usable directory with --scratch", err));
@@ -103,12 +97,12 @@ spw_status spw_storage_prepare(spw_storage *storage, spw_error *err)
         /* The job file knows a directory before any file goes there, so that none is ever lost. */
         SPW_TRY(spw_paths_add_all(&dir->scratch, &storage->scratch, err));
         if (dir->scratch.count)
-            SPW_TRY(spw_home_write(dir, &storage->home, err));
+            SPW_TRY(spw_ownership_write(dir, &storage->ownership, err));
         SPW_TRY(spw_jobfile_write(dir, &storage->scratch, storage->options, storage->inputs, err));
         storage->stale = false;
     }
-    return storage->journal ? spw_journal_reclaim(storage->journal, err)
-                            : spw_storage_open_journal(storage, err);
+    return storage->journal.dir ? spw_journal_reclaim(&storage->journal, err)
+                                : spw_storage_open_journal(storage, err);
 }
 
 static spw_status check_scratch(const spw_storage *storage, spw_error *err)
@@ -148,9 +142,9 @@ static spw_status place_in_scratch(spw_storage *storage, spw_error *err)
     if (storage->options->scratch || spw_named_scratch())
         SPW_TRY(check_scratch(storage, err));
     int length = (int)strcspn(list, ",");
-    const char *home = scratch->count > 1 && dir->ranks == 1 ? choose_scratch(scratch) : NULL;
-    if (home && home != scratch->paths[0])
-        length = (int)strlen(list = home);
+    const char *chosen = scratch->count > 1 && dir->ranks == 1 ? choose_scratch(scratch) : NULL;
+    if (chosen && chosen != scratch->paths[0])
+        length = (int)strlen(list = chosen);
     while (length && list[length - 1] == '/')
         length--;
     SPW_TRY(spw_format_path(storage->name, err, "%.*s/run-%016" PRIx64, length, list,
@@ -164,24 +158,27 @@ static spw_status place_in_scratch(spw_storage *storage, spw_error *err)
 
 /* ---- Taking one over ---- */
 
-static spw_status note_manifest(void *context, const spw_run_file *file, spw_error *err)
+static spw_status note_manifests(spw_storage *storage, spw_error *err)
 {
-    (void)err;
-    spw_storage *storage = context;
-    if (file->role == SPW_FILE_MANIFEST && file->instance < storage->inputs->count)
-        storage->states[file->instance].has_manifest = true;
-    return SPW_OK;
+    SPW_WALK(file, &storage->dir, err);
+    while (spw_walk_next(&file))
+        if (file.role == SPW_FILE_MANIFEST && file.instance < storage->inputs->count)
+            storage->states[file.instance].has_manifest = true;
+    return file.status;
 }
 
 /* A crash leaves the files of a search that had no checkpoint yet, or that had just finished. */
-static spw_status remove_if_orphan(void *context, const spw_run_file *file, spw_error *err)
+static spw_status remove_orphans(const spw_storage *storage, spw_error *err)
 {
-    spw_storage *storage = context;
-    if (file->role == SPW_FILE_OF_JOB || file->instance >= storage->inputs->count)
-        return SPW_OK;
-    const spw_instance_state *state = &storage->states[file->instance];
-    bool is_needed = state->has_manifest && !state->finished && file->role != SPW_FILE_DRAFT;
-    return is_needed ? SPW_OK : spw_remove_file(file->path, err);
+    SPW_WALK(file, &storage->dir, err);
+    while (spw_walk_next(&file)) {
+        if (file.role == SPW_FILE_OF_JOB || file.instance >= storage->inputs->count)
+            continue;
+        const spw_instance_state *state = &storage->states[file.instance];
+        if (!state->has_manifest || state->finished || file.role == SPW_FILE_DRAFT)
+            SPW_TRY(spw_remove_file(file.entry.path, err));
+    }
+    return file.status;
 }
 
 static spw_status open_jobfile(spw_storage *storage, spw_jobfile *file, spw_error *err)
@@ -215,28 +212,23 @@ static spw_status share_states(spw_storage *storage, spw_error *err)
     return SPW_OK;
 }
 
-static spw_status check_same_job(spw_storage *storage, spw_jobfile *file, spw_error *err)
+static spw_status check_same_job(spw_storage *storage, spw_error *err)
 {
-    SPW_TRY(open_jobfile(storage, file, err));
-    SPW_TRY(spw_options_resume(file->options, storage->options, err));
-    SPW_TRY(spw_jobfile_compare(file, &storage->dir, storage->inputs, err));
-    const spw_option_info *option;
-    for (size_t i = 0; (option = spw_option_at(i)); i++) {
-        const char *value = spw_options_given(file->options, i);
-        if (value &&
-            (value == file->options->given.algorithm || value == file->options->given.heuristic))
-            SPW_TRY(spw_options_set(storage->options, option->name, value, err));
-    }
-    return SPW_OK;
+    SPW_SCOPED(spw_jobfile_close) spw_jobfile file = { 0 };
+    SPW_TRY(open_jobfile(storage, &file, err));
+    SPW_TRY(spw_options_resume(file.options, storage->options, err));
+    SPW_TRY(spw_jobfile_compare(&file, &storage->dir, storage->inputs, err));
+    const char *algorithm = file.options->given.algorithm,
+               *heuristic = file.options->given.heuristic;
+    if (algorithm)
+        SPW_TRY(spw_options_set(storage->options, "algorithm", algorithm, err));
+    return heuristic ? spw_options_set(storage->options, "heuristic", heuristic, err) : SPW_OK;
 }
 
 static spw_status take_over(spw_storage *storage, spw_error *err)
 {
     storage->resumed = true;
-    spw_jobfile file = { 0 };
-    spw_status status = check_same_job(storage, &file, err);
-    spw_jobfile_close(&file);
-    SPW_TRY(status);
+    SPW_TRY(check_same_job(storage, err));
     SPW_TRY(spw_ranks_require_same(context_of(storage)->comm, storage->dir.id - storage->dir.rank,
                                    "runs in their run directories", err));
     storage->dir.named |= !storage->opened;
@@ -245,10 +237,10 @@ static spw_status take_over(spw_storage *storage, spw_error *err)
     SPW_TRY(share_states(storage, err));
     if (has_work_left(storage))
         SPW_TRY(check_scratch(storage, err));
-    SPW_TRY(spw_twins_part(&storage->dir, &storage->scratch, context_of(storage)->meter,
-                           &storage->home, err));
-    SPW_TRY(spw_rundir_visit(&storage->dir, note_manifest, storage, err));
-    return spw_rundir_visit(&storage->dir, remove_if_orphan, storage, err);
+    SPW_TRY(spw_ownership_take(&storage->dir, &storage->scratch, context_of(storage)->meter,
+                               &storage->ownership, err));
+    SPW_TRY(note_manifests(storage, err));
+    return remove_orphans(storage, err);
 }
 
 /* With no job file there is only what a crash left before writing it, or else damage. */
@@ -312,16 +304,14 @@ spw_status spw_storage_open(spw_storage *storage, const char *path, const spw_op
 spw_status spw_storage_begin(spw_storage *storage, spw_error *err)
 {
     const spw_options *options = storage->options;
-    storage->states =
-        spw_alloc(context_of(storage)->budget, storage->inputs->count * sizeof(spw_instance_state),
-                  "the job", err);
-    if (!storage->states)
-        return spw_error_status(err);
+    SPW_TRY(SPW_NEW(&storage->inputs->arena, storage->states, storage->inputs->count, err));
+    storage->waiting_results =
+        (spw_arena){ .budget = context_of(storage)->budget, .what = "a result" };
     storage->stale = true;
     spw_comm *comm = context_of(storage)->comm;
     uint64_t id = spw_unique_number();
     SPW_TRY(spw_comm_broadcast(comm, 0, &id, sizeof id, err));
-    storage->dir.id = storage->dir.spill_id = storage->home.spill_id = id + comm->rank;
+    storage->dir.id = storage->dir.spill_id = storage->ownership.spill_id = id + comm->rank;
     storage->dir.rank = comm->rank;
     storage->dir.ranks = comm->ranks;
     if (options->scratch)
@@ -353,8 +343,7 @@ spw_status spw_storage_places(spw_storage *storage, size_t instance, bool restor
     *id = spw_disk_id_of(dir->spill_id, instance);
     *places = (spw_places){ .run_dir = dir->path, .run_id = id->text };
 
-    char parent[PATH_MAX];
-    SPW_TRY(spw_rundir_file(dir, "..", parent, err));
+    spw_filename parent = spw_rundir_file(dir, "..");
     for (size_t i = 0; i < storage->scratch.count; i++) {
         const char *directory = storage->scratch.paths[i];
         /* One that was used and is gone may be a disk that is not mounted: make nothing there. */
@@ -362,7 +351,8 @@ spw_status spw_storage_places(spw_storage *storage, size_t instance, bool restor
             spw_paths_has(&dir->scratch, directory) && access(directory, F_OK) != 0)
             continue;
         SPW_TRY(advise(spw_make_directories(directory, err), "correct --scratch", err));
-        add_place(places, !dir->named && spw_same_file(directory, parent) ? dir->path : directory);
+        add_place(places,
+                  !dir->named && spw_same_file(directory, parent.text) ? dir->path : directory);
     }
     if (!places->scratch_count)
         add_place(places, dir->path);
@@ -374,7 +364,11 @@ spw_status spw_storage_places(spw_storage *storage, size_t instance, bool restor
 
 bool spw_storage_may_have_lost(const spw_storage *storage, size_t instance)
 {
-    return spw_twins_may_have_lost(&storage->dir, &storage->home, &storage->scratch, instance);
+    /* One that is not there may be a disk that is not mounted. */
+    for (size_t i = 0; i < storage->scratch.count; i++)
+        if (access(storage->scratch.paths[i], F_OK) != 0)
+            return false;
+    return spw_checkpoint_was_copied(&storage->dir, &storage->ownership, instance);
 }
 
 spw_status spw_storage_discard(spw_storage *storage, size_t instance, spw_error *err)
@@ -397,8 +391,7 @@ spw_status spw_storage_end(spw_storage *storage, bool refused, bool *unfinished,
         spw_error failure;
         if (stays)
             spw_storage_sync(storage);
-        spw_journal_close(storage->journal); /* NFS cannot remove a directory with open files */
-        storage->journal = NULL;
+        spw_journal_close(&storage->journal); /* NFS cannot remove a directory with open files */
         if (!stays && spw_rundir_remove(&storage->dir, &failure) != SPW_OK)
             spw_storage_fail(storage, &failure);
         *unfinished = stays && work_left;
@@ -410,17 +403,11 @@ spw_status spw_storage_end(spw_storage *storage, bool refused, bool *unfinished,
 
 void spw_storage_close(spw_storage *storage)
 {
-    if (storage->states) {
-        spw_storage_drop_results(storage);
-        spw_free(context_of(storage)->budget, storage->states,
-                 storage->inputs->count * sizeof(spw_instance_state));
-    }
-    storage->states = NULL;
-    spw_journal_close(storage->journal);
-    storage->journal = NULL;
+    spw_arena_free(&storage->waiting_results);
+    spw_journal_close(&storage->journal);
     spw_options_free(storage->options);
     storage->options = NULL;
     spw_paths_free(&storage->scratch);
-    spw_home_free(&storage->home);
+    spw_ownership_free(&storage->ownership);
     spw_rundir_close(&storage->dir);
 }

@@ -4,9 +4,9 @@
 #pragma once
 
 #include "io/disk.h"
-#include "job/rundir/home.h"
 #include "job/rundir/jobfile.h"
 #include "job/rundir/journal.h"
+#include "job/rundir/ownership.h"
 
 /* An unnamed run directory stays for an unfinished search of at least this long. */
 #define SPW_WORTH_KEEPING_SECONDS 60
@@ -24,9 +24,10 @@ typedef struct {
     spw_rundir dir;       /* has its path from the beginning, and is held once it exists */
     char name[PATH_MAX];  /* of the run directory, as all ranks would be given it */
     spw_paths scratch;    /* where to spill; if empty, in the run directory */
-    spw_home home;
-    spw_journal *journal; /* NULL until the run directory is complete */
+    spw_ownership ownership;
+    spw_journal journal; /* open once the run directory is complete */
     spw_instance_state *states;
+    spw_arena waiting_results;
     uint64_t waiting_bytes;
     uint64_t bytes_beside_journal; /* of the run's other files; 0 until they are counted */
 
@@ -82,4 +83,3 @@ void spw_storage_close(spw_storage *storage);
 
 /* Notes the results that the journal has, and adds those that were waiting for it. */
 spw_status spw_storage_open_journal(spw_storage *storage, spw_error *err);
-void spw_storage_drop_results(spw_storage *storage);

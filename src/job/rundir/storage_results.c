@@ -19,19 +19,13 @@ static spw_status find_journal_room(spw_storage *storage, size_t instance, uint6
     if (!storage->bytes_beside_journal) {
         uint64_t bytes;
         SPW_TRY(spw_rundir_bytes_beside(&storage->dir, instance, &bytes, err));
-        storage->bytes_beside_journal = bytes - SPW_MIN(spw_journal_bytes(storage->journal), bytes);
+        storage->bytes_beside_journal =
+            bytes - SPW_MIN(spw_journal_bytes(&storage->journal), bytes);
     }
     *room = cap - SPW_MIN(storage->bytes_beside_journal, cap);
     if (!storage->dir.named) /* its results must not crowd out a search */
         *room /= 2;
     return SPW_OK;
-}
-
-static void drop_waiting(spw_storage *storage, spw_instance_state *state)
-{
-    if (state->waiting)
-        spw_free(storage->inputs->context->budget, state->waiting, state->waiting->bytes);
-    state->waiting = NULL;
 }
 
 /* Only a named directory promises its results. An unnamed one merely saves work with them. */
@@ -47,19 +41,17 @@ void spw_storage_add(spw_storage *storage, size_t instance, const spw_result *re
     spw_error err;
     spw_instance_state *state = &storage->states[instance];
     state->finished = true;
-    if (storage->journal) {
+    if (storage->journal.dir) {
         uint64_t room;
         if (find_journal_room(storage, instance, &room, &err) != SPW_OK ||
-            spw_journal_append(storage->journal, instance, result, room, &err) != SPW_OK)
+            spw_journal_append(&storage->journal, instance, result, room, &err) != SPW_OK)
             note_journal_failure(storage, &err);
         return;
     }
-    spw_budget *budget = storage->inputs->context->budget;
-    uint64_t room = SPW_MIN(budget->limit / WAITING_SHARE, WAITING_MAX);
-    if (storage->waiting_bytes + result->bytes > (wall_ns < QUICK_NS ? room / 2 : room))
-        return;
-    state->waiting = spw_alloc(budget, result->bytes, "a result", &err);
-    if (state->waiting) {
+    uint64_t room = SPW_MIN(storage->waiting_results.budget->limit / WAITING_SHARE, WAITING_MAX);
+    if (storage->waiting_bytes + result->bytes <= (wall_ns < QUICK_NS ? room / 2 : room) &&
+        spw_arena_take(&storage->waiting_results, &state->waiting, 1, result->bytes, &err) ==
+            SPW_OK) {
         memcpy(state->waiting, result, result->bytes);
         storage->waiting_bytes += result->bytes;
     }
@@ -67,13 +59,13 @@ void spw_storage_add(spw_storage *storage, size_t instance, const spw_result *re
 
 void spw_storage_sync(spw_storage *storage)
 {
-    if (!storage->journal)
+    if (!storage->journal.dir)
         return;
     spw_error err;
     bool is_whole =
-        spw_journal_is_in_place(storage->journal) && spw_rundir_has(&storage->dir, SPW_JOB_FILE);
+        spw_journal_is_in_place(&storage->journal) && spw_rundir_has(&storage->dir, SPW_JOB_FILE);
     if ((!is_whole && spw_storage_prepare(storage, &err) != SPW_OK) ||
-        spw_journal_sync(storage->journal, &err) != SPW_OK)
+        spw_journal_sync(&storage->journal, &err) != SPW_OK)
         note_journal_failure(storage, &err);
 }
 
@@ -87,18 +79,11 @@ static void note_in_journal(void *context, size_t instance, uint64_t offset)
 
 spw_status spw_storage_open_journal(spw_storage *storage, spw_error *err)
 {
-    SPW_TRY(spw_journal_open(&storage->dir, storage->inputs->context->meter, note_in_journal,
-                             storage, &storage->journal, err));
-    for (size_t i = 0; i < storage->inputs->count; i++) {
+    SPW_TRY(spw_journal_open(&storage->journal, &storage->dir, storage->inputs->context->meter,
+                             note_in_journal, storage, err));
+    for (size_t i = 0; i < storage->inputs->count; i++)
         if (storage->states[i].waiting)
             spw_storage_add(storage, i, storage->states[i].waiting, 0);
-        drop_waiting(storage, &storage->states[i]);
-    }
+    spw_arena_free(&storage->waiting_results);
     return SPW_OK;
-}
-
-void spw_storage_drop_results(spw_storage *storage)
-{
-    for (size_t i = 0; i < storage->inputs->count; i++)
-        drop_waiting(storage, &storage->states[i]);
 }

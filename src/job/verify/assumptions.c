@@ -1,5 +1,5 @@
-#include "job/verify/assumptions.h"
-
+/* What a verification takes from the records themselves. */
+#include "job/job.h"
 #include "model/records.h"
 
 /* Boards with no goal from anywhere have the first of these at which some solution ends. */
@@ -18,14 +18,12 @@ static spw_status assume_goal(json_t *assumed, const char *goal, spw_error *err)
 
 spw_status spw_assumptions_begin(spw_job *job, spw_error *err)
 {
-    spw_records records = records_of(job);
+    SPW_SCOPED(spw_records_close) spw_records records = records_of(job);
     for (bool seeks = spw_records_recognise(records.lines.text); seeks;) {
         SPW_TRY(spw_records_next(&records, err));
         seeks = records.record && !json_is_object(json_object_get(records.record, "settings"));
     }
-    spw_status status = spw_verifier_assume(job, records.record, err);
-    spw_records_close(&records);
-    SPW_TRY(status);
+    SPW_TRY(spw_verifier_assume(job, records.record, err));
     job->verifier.goal_is_open = !json_object_get(job->inputs.assumed, "goal");
     return job->verifier.goal_is_open ? assume_goal(job->inputs.assumed, standard_goals[0], err)
                                       : SPW_OK;
@@ -33,40 +31,30 @@ spw_status spw_assumptions_begin(spw_job *job, spw_error *err)
 
 /* ---- Reading the files again ---- */
 
-/* Returns inputs to be freed. `err->status` says whether the files could be read so. */
-static spw_inputs read_again(const spw_inputs *inputs, json_t *assumed, spw_error *err)
+/* Empty inputs in which to read the same files with other settings. They take over `assumed`. */
+static spw_inputs inputs_assuming(const spw_inputs *inputs, json_t *assumed)
 {
-    spw_inputs again = { .context = inputs->context,
+    return (spw_inputs){ .context = inputs->context,
+                         .arena = { .budget = inputs->arena.budget, .what = inputs->arena.what },
                          .program = inputs->program,
                          .assumed = assumed,
                          .selection = inputs->selection };
-    err->status = SPW_OK;
-    for (const spw_source *source = inputs->sources; source && !err->status; source = source->next)
-        if (source->kind != SPW_SOURCE_LOADED)
-            err->status = spw_inputs_read(&again, source, err);
-    again.assumed = NULL;
-    again.selection = (spw_selection){ 0 };
-    return again;
 }
 
 /* Whether the files read as other problems, or not at all, without this setting. */
 static spw_status depend_on(const spw_inputs *inputs, const char *name, bool *depends,
                             spw_error *err)
 {
-    json_t *others = json_object();
-    if (json_object_update(others, inputs->assumed) != 0) {
-        json_decref(others);
+    SPW_SCOPED(spw_inputs_free) spw_inputs again = inputs_assuming(inputs, json_object());
+    if (json_object_update(again.assumed, inputs->assumed) != 0)
         return spw_fail_memory(err);
-    }
-    json_object_del(others, name);
-    spw_inputs again = read_again(inputs, others, err);
-    *depends = err->status != SPW_OK || again.count != inputs->count;
+    json_object_del(again.assumed, name);
+    spw_status status = spw_inputs_read(&again, inputs->sources, err);
+    *depends = status != SPW_OK || again.count != inputs->count;
     for (size_t i = 0; !*depends && i < again.count; i++)
         *depends =
             again.instances[i].problem->fingerprint != inputs->instances[i].problem->fingerprint;
-    spw_inputs_free(&again);
-    json_decref(others);
-    return err->status == SPW_EINPUT ? SPW_OK : err->status;
+    return status == SPW_EINPUT ? SPW_OK : status;
 }
 
 /* ---- A goal that no record names ---- */
@@ -74,28 +62,15 @@ static spw_status depend_on(const spw_inputs *inputs, const char *name, bool *de
 static spw_status adopt_goal(spw_inputs *inputs, const char *goal, spw_error *err)
 {
     SPW_TRY(assume_goal(inputs->assumed, goal, err));
-    spw_inputs again = read_again(inputs, inputs->assumed, err);
-    for (size_t i = 0; !err->status && i < SPW_MIN(again.count, inputs->count); i++) {
+    SPW_SCOPED(spw_inputs_free)
+    spw_inputs again = inputs_assuming(inputs, json_incref(inputs->assumed));
+    SPW_TRY(spw_inputs_read(&again, inputs->sources, err));
+    for (size_t i = 0; i < SPW_MIN(again.count, inputs->count); i++) {
         spw_problem *old = inputs->instances[i].problem;
         inputs->instances[i].problem = again.instances[i].problem;
         again.instances[i].problem = old;
     }
-    spw_inputs_free(&again);
-    return err->status;
-}
-
-static spw_status find_right_record(spw_job *job, bool *found, spw_error *err)
-{
-    spw_records records = records_of(job);
-    spw_status status = SPW_OK;
-    while (!*found && (status == SPW_OK || status == SPW_EWRONG) &&
-           (status = spw_records_next(&records, err)) == SPW_OK && records.record) {
-        spw_claim claim;
-        status = spw_verifier_check(job, records.record, &claim, err);
-        *found = status == SPW_OK && claim == SPW_CLAIM_SOLVED;
-    }
-    spw_records_close(&records);
-    return status;
+    return SPW_OK;
 }
 
 static spw_status find_goal(spw_job *job, bool *found, spw_error *err)
@@ -103,7 +78,16 @@ static spw_status find_goal(spw_job *job, bool *found, spw_error *err)
     *found = false;
     for (size_t i = 0; !*found && i < SPW_COUNT(standard_goals); i++) {
         SPW_TRY(adopt_goal(&job->inputs, standard_goals[i], err));
-        SPW_TRY(find_right_record(job, found, err));
+        SPW_SCOPED(spw_records_close) spw_records records = records_of(job);
+        while (!*found) {
+            SPW_TRY(spw_records_next(&records, err));
+            if (!records.record)
+                break;
+            spw_claim claim;
+            spw_status status = spw_verifier_check(job, records.record, &claim, err);
+            SPW_TRY(status == SPW_EWRONG ? SPW_OK : status);
+            *found = status == SPW_OK && claim == SPW_CLAIM_SOLVED;
+        }
     }
     return SPW_OK;
 }
@@ -129,9 +113,11 @@ static spw_status was_taken(spw_job *job, const char *name, bool *taken, spw_err
     return *taken && is_goal && job->verifier.goal_is_open ? find_goal(job, taken, err) : SPW_OK;
 }
 
-/* `resolved` is filled with the settings that the problems have a use for. */
-static spw_status list_taken(spw_job *job, json_t *resolved, json_t *taken, spw_error *err)
+spw_status spw_assumptions_end(spw_job *job, json_t *taken, spw_error *err)
 {
+    json_auto_t *resolved = json_object(); /* the settings that the problems have a use for */
+    if (!resolved)
+        return spw_fail_memory(err);
     const spw_problem *first = job->inputs.count ? job->inputs.instances[0].problem : NULL;
     if (first && first->type->settings)
         SPW_TRY(first->type->settings(first, resolved, err));
@@ -144,12 +130,4 @@ static spw_status list_taken(spw_job *job, json_t *resolved, json_t *taken, spw_
             return spw_fail_memory(err);
     }
     return SPW_OK;
-}
-
-spw_status spw_assumptions_settle(spw_job *job, json_t *taken, spw_error *err)
-{
-    json_t *resolved = json_object();
-    spw_status status = resolved ? list_taken(job, resolved, taken, err) : spw_fail_memory(err);
-    json_decref(resolved);
-    return status;
 }

@@ -1,8 +1,6 @@
 /* Verifying a whole file of results, and saying what it came to. */
-#include <stdlib.h>
-
+#include "job/job.h"
 #include "job/report/result.h"
-#include "job/verify/assumptions.h"
 #include "model/json.h"
 #include "model/records.h"
 
@@ -13,9 +11,7 @@ typedef struct {
     spw_job *job;
     const spw_observer *observer;
     size_t verified, wrong, unsolved, missing;
-    spw_cost plan_cost;    /* of a plan file that is right; else negative */
-    json_t *missing_names; /* the first of them, each as its `file` and `id` */
-    json_t *taken;         /* the settings that came from a record */
+    spw_cost plan_cost; /* of a plan file that is right; else negative */
 } verdict;
 
 spw_status spw_job_load_results(spw_job *job, const char *path, bool assume, spw_error *err)
@@ -52,33 +48,19 @@ static spw_status count_wrong(verdict *v, size_t line, spw_error *err)
     return deliver(v, spw_result_of_error(path, &placed), err);
 }
 
-static spw_status check_records(verdict *v, spw_records *records, spw_error *err)
-{
-    for (;;) {
-        SPW_TRY(spw_records_next(records, err));
-        if (!records->record)
-            return SPW_OK;
-        spw_claim claim;
-        spw_status status = spw_verifier_check(v->job, records->record, &claim, err);
-        v->verified += status == SPW_OK && claim == SPW_CLAIM_SOLVED;
-        v->unsolved += status == SPW_OK && claim == SPW_CLAIM_UNSOLVED;
-        SPW_TRY(status == SPW_EWRONG ? count_wrong(v, records->lines.number, err) : status);
-    }
-}
-
 /* A plan does not name its task, so it is right if it solves any. */
 static spw_status check_plan(verdict *v, bool *has_task, spw_error *err)
 {
-    const spw_verifier *verifier = &v->job->verifier;
-    spw_candidate *subject = NULL;
+    spw_job *job = v->job;
+    spw_instance *subject = NULL;
     spw_status status = SPW_EWRONG;
     spw_cost cost = 0;
-    for (size_t i = 0; i < verifier->count && status == SPW_EWRONG; i++) {
-        const spw_problem *problem = verifier->candidates[i].instance->problem;
+    for (size_t i = 0; i < job->inputs.count && status == SPW_EWRONG; i++) {
+        const spw_problem *problem = job->inputs.instances[i].problem;
         if (!problem->type->verify_plan)
             continue;
-        subject = &verifier->candidates[i];
-        status = problem->type->verify_plan(problem, &v->job->runtime.context, &verifier->results,
+        subject = &job->inputs.instances[i];
+        status = problem->type->verify_plan(problem, &job->runtime.context, &job->verifier.results,
                                             &cost, err);
     }
     if (!(*has_task = subject != NULL))
@@ -93,90 +75,62 @@ static spw_status check_plan(verdict *v, bool *has_task, spw_error *err)
 
 static spw_status check_results(verdict *v, spw_error *err)
 {
+    SPW_SCOPED(spw_records_close)
     spw_records records = { .lines.text = &v->job->verifier.results,
                             .budget = &v->job->runtime.budget };
     bool is_plan = false;
     if (!spw_records_recognise(records.lines.text))
         SPW_TRY(check_plan(v, &is_plan, err));
-    spw_status status = is_plan ? SPW_OK : check_records(v, &records, err);
-    spw_records_close(&records);
-    return status;
-}
-
-static spw_status find_missing(verdict *v, spw_error *err)
-{
-    const spw_inputs *inputs = &v->job->inputs;
-    const spw_verifier *verifier = &v->job->verifier;
-    bool *answered = spw_alloc(inputs->context->budget, inputs->count, "the instances", err);
-    if (!answered)
-        return spw_error_status(err);
-    for (size_t i = 0; i < verifier->count; i++)
-        answered[verifier->candidates[i].instance - inputs->instances] =
-            verifier->candidates[i].answered;
-    int failed = 0;
-    for (size_t i = 0; i < inputs->count; i++)
-        if (!answered[i] && v->missing++ < MISSING_NAMED_MAX)
-            failed |= json_array_append_new(
-                v->missing_names,
-                json_pack("{so so}", "file", spw_json_text(inputs->instances[i].file), "id",
-                          spw_json_text(inputs->instances[i].problem->id)));
-    spw_free(inputs->context->budget, answered, inputs->count);
-    return failed ? spw_fail_memory(err) : SPW_OK;
+    while (!is_plan) {
+        SPW_TRY(spw_records_next(&records, err));
+        if (!records.record)
+            break;
+        spw_claim claim;
+        spw_status status = spw_verifier_check(v->job, records.record, &claim, err);
+        v->verified += status == SPW_OK && claim == SPW_CLAIM_SOLVED;
+        v->unsolved += status == SPW_OK && claim == SPW_CLAIM_UNSOLVED;
+        SPW_TRY(status == SPW_EWRONG ? count_wrong(v, records.lines.number, err) : status);
+    }
+    for (size_t i = 0; i < v->job->inputs.count; i++)
+        v->missing += !v->job->inputs.instances[i].answered;
+    return SPW_OK;
 }
 
 /* ---- In words ---- */
 
-static void print_taken(const verdict *v, FILE *text)
+static void report_taken(json_t *taken, spw_report *report)
 {
     const char *name, *lead = "taken from the record: ";
     json_t *value;
-    json_object_foreach(v->taken, name, value)
+    json_object_foreach(taken, name, value)
     {
-        fprintf(text, "%s%s ", lead, name);
-        json_dumpf(value, text, JSON_ENCODE_ANY | JSON_COMPACT);
+        fprintf(report->text, "%s%s ", lead, name);
+        json_dumpf(value, report->text, JSON_ENCODE_ANY | JSON_COMPACT);
         lead = ", ";
     }
-    if (json_object_size(v->taken))
-        fputc('\n', text);
+    if (json_object_size(taken))
+        fputc('\n', report->text);
 }
 
-static void print_missing(const verdict *v, FILE *text)
+static void report_missing(const verdict *v, spw_report *report)
 {
-    const spw_inputs *inputs = &v->job->inputs;
-    bool several_files = inputs->instances[0].file != inputs->instances[inputs->count - 1].file;
-    fprintf(text, "no result for instance%s", v->missing == 1 ? "" : "s");
-    for (size_t i = 0; i < SPW_MIN(v->missing, MISSING_PRINTED_MAX); i++) {
-        const json_t *name = json_array_get(v->missing_names, i);
-        const char *file = json_string_value(json_object_get(name, "file"));
-        fprintf(text, "%s %s", i ? "," : "", json_string_value(json_object_get(name, "id")));
-        if (several_files && file)
-            fprintf(text, " of %s", file);
+    const spw_instance *instance = v->job->inputs.instances;
+    bool several_files = instance->file != instance[v->job->inputs.count - 1].file;
+    fprintf(report->text, "no result for instance%s", v->missing == 1 ? "" : "s");
+    for (size_t named = 0; named < SPW_MIN(v->missing, MISSING_NAMED_MAX); named++, instance++) {
+        while (instance->answered)
+            instance++;
+        spw_report_append(report, "missing_instances",
+                          json_pack("{so so}", "file", spw_json_text(instance->file), "id",
+                                    spw_json_text(instance->problem->id)));
+        if (named < MISSING_PRINTED_MAX)
+            fprintf(report->text, "%s %s", named ? "," : "", instance->problem->id);
+        if (named < MISSING_PRINTED_MAX && several_files && instance->file)
+            fprintf(report->text, " of %s", instance->file);
     }
     if (v->missing > MISSING_PRINTED_MAX)
-        fprintf(text, " and %zu more", v->missing - MISSING_PRINTED_MAX);
-    fputc('\n', text);
-}
-
-/* Returns NULL when out of memory. */
-static char *words_of(const verdict *v)
-{
-    char *words = NULL;
-    size_t size;
-    FILE *text = open_memstream(&words, &size);
-    if (!text)
-        return NULL;
-    fprintf(text, "%zu verified, %zu wrong, %zu without a solution\n", v->verified, v->wrong,
-            v->unsolved);
-    if (v->plan_cost >= 0)
-        fprintf(text, "the plan costs %lld\n", (long long)v->plan_cost);
-    print_taken(v, text);
-    if (v->missing)
-        print_missing(v, text);
-    bool failed = ferror(text);
-    if (fclose(text) == 0 && !failed)
-        return words;
-    free(words);
-    return NULL;
+        fprintf(report->text, " and %zu more", v->missing - MISSING_PRINTED_MAX);
+    fputc('\n', report->text);
 }
 
 static spw_error ending_of(const verdict *v)
@@ -192,47 +146,42 @@ static spw_error ending_of(const verdict *v)
     return ending;
 }
 
-/* Returns NULL when out of memory. */
-static spw_result *result_of(const verdict *v)
+static spw_status report_verdict(const verdict *v, json_t *taken, spw_error *err)
 {
     spw_error ending = ending_of(v);
-    json_t *record = json_pack(
-        "{ss so sI sI sI sI sO sO so}", "status", ending.status ? "rejected" : "verified",
-        "message", spw_json_text(*ending.message ? ending.message : NULL), "verified",
-        (json_int_t)v->verified, "wrong", (json_int_t)v->wrong, "unsolved", (json_int_t)v->unsolved,
-        "missing", (json_int_t)v->missing, "missing_instances", v->missing_names, "assumed",
-        v->taken, "cost", v->plan_cost < 0 ? json_null() : json_integer(v->plan_cost));
-    char *json = record ? spw_json_dump(record, JSON_COMPACT) : NULL, *words = words_of(v);
-    spw_result *result = json && words ? spw_result_new(&ending, NULL, json, words) : NULL;
-    if (result)
-        result->has_findings = true;
-    free(words);
-    free(json);
-    json_decref(record);
-    return result;
-}
+    SPW_SCOPED(spw_report_free) spw_report report = { 0 };
+    SPW_TRY(spw_report_open(&report, err));
+    spw_report_put(&report, "status", json_string(ending.status ? "rejected" : "verified"));
+    spw_report_put(&report, "message", spw_json_text(*ending.message ? ending.message : NULL));
+    spw_report_put_count(&report, "verified", v->verified);
+    spw_report_put_count(&report, "wrong", v->wrong);
+    spw_report_put_count(&report, "unsolved", v->unsolved);
+    spw_report_put_count(&report, "missing", v->missing);
+    spw_report_put(&report, "missing_instances", json_array());
+    spw_report_put(&report, "assumed", json_incref(taken));
+    spw_report_put(&report, "cost", v->plan_cost < 0 ? json_null() : json_integer(v->plan_cost));
 
-static spw_status judge(verdict *v, spw_error *err)
-{
-    if (!v->job->verifier.results.name)
-        return spw_fail(err, SPW_EINPUT, "load the results before verifying them");
-    SPW_TRY(spw_selection_check(&v->job->inputs.selection, err));
-    SPW_TRY(spw_assumptions_settle(v->job, v->taken, err));
-    SPW_TRY(spw_verifier_prepare(v->job, err));
-    SPW_TRY(check_results(v, err));
-    SPW_TRY(find_missing(v, err));
-    return deliver(v, result_of(v), err);
+    fprintf(report.text, "%zu verified, %zu wrong, %zu without a solution\n", v->verified, v->wrong,
+            v->unsolved);
+    if (v->plan_cost >= 0)
+        fprintf(report.text, "the plan costs %lld\n", (long long)v->plan_cost);
+    report_taken(taken, &report);
+    if (v->missing)
+        report_missing(v, &report);
+    spw_result *result;
+    SPW_TRY(spw_report_finish(&report, &ending, NULL, &result, err));
+    result->has_findings = true;
+    return deliver(v, result, err);
 }
 
 spw_status spw_job_verify_results(spw_job *job, const spw_observer *observer, spw_error *err)
 {
-    verdict v = { .job = job,
-                  .observer = observer,
-                  .plan_cost = -1,
-                  .missing_names = json_array(),
-                  .taken = json_object() };
-    spw_status status = v.missing_names && v.taken ? judge(&v, err) : spw_fail_memory(err);
-    json_decref(v.missing_names);
-    json_decref(v.taken);
-    return status;
+    if (!job->verifier.results.name)
+        return spw_fail(err, SPW_EINPUT, "load the results before verifying them");
+    SPW_TRY(spw_selection_check(&job->inputs.selection, err));
+    json_auto_t *taken = json_object(); /* the settings that came from a record */
+    SPW_TRY(taken ? spw_assumptions_end(job, taken, err) : spw_fail_memory(err));
+    verdict v = { .job = job, .observer = observer, .plan_cost = -1 };
+    SPW_TRY(check_results(&v, err));
+    return report_verdict(&v, taken, err);
 }

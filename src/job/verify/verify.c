@@ -1,7 +1,5 @@
 #include "job/verify/verify.h"
 
-#include <stdlib.h>
-
 #include "job/job.h"
 #include "model/json.h"
 #include "model/records.h"
@@ -26,53 +24,32 @@ static int compare_ids(const char *a, const char *b)
     }
 }
 
-static int compare_candidates(const void *left, const void *right)
+static int compare_instances(const void *left, const void *right, void *instances)
 {
-    const spw_instance *a = ((const spw_candidate *)left)->instance;
-    const spw_instance *b = ((const spw_candidate *)right)->instance;
+    const spw_instance *a = (spw_instance *)instances + *(const size_t *)left;
+    const spw_instance *b = (spw_instance *)instances + *(const size_t *)right;
     int order = compare_ids(a->problem->id, b->problem->id);
     return order ? order : (a > b) - (a < b);
 }
 
-static void drop_candidates(spw_verifier *verifier, spw_budget *budget)
+static spw_status sort_by_id(spw_verifier *verifier, spw_inputs *inputs, spw_error *err)
 {
-    spw_free(budget, verifier->candidates, verifier->count * sizeof *verifier->candidates);
-    verifier->candidates = NULL;
-    verifier->count = 0;
-}
-
-void spw_verifier_free(spw_verifier *verifier, spw_budget *budget)
-{
-    drop_candidates(verifier, budget);
-    spw_text_free(&verifier->results, budget);
-}
-
-spw_status spw_verifier_prepare(spw_job *job, spw_error *err)
-{
-    spw_verifier *verifier = &job->verifier;
-    spw_budget *budget = &job->runtime.budget;
-    size_t count = job->inputs.count;
-    if (verifier->count == count && verifier->instances == job->inputs.instances)
+    if (verifier->count == inputs->count)
         return SPW_OK;
-    drop_candidates(verifier, budget);
-    verifier->candidates = spw_alloc(budget, count * sizeof(spw_candidate), "the instances", err);
-    if (!verifier->candidates)
-        return spw_error_status(err);
-    verifier->instances = job->inputs.instances;
-    verifier->count = count;
-    for (size_t i = 0; i < count; i++)
-        verifier->candidates[i].instance = &job->inputs.instances[i];
-    qsort(verifier->candidates, count, sizeof(spw_candidate), compare_candidates);
+    SPW_TRY(SPW_GROW(&inputs->arena, verifier->by_id, inputs->count, err));
+    for (; verifier->count < inputs->count; verifier->count++)
+        verifier->by_id[verifier->count] = verifier->count;
+    qsort_r(verifier->by_id, verifier->count, sizeof(size_t), compare_instances, inputs->instances);
     return SPW_OK;
 }
 
-/* The first candidate whose id compares with `id` as `least` or more. */
-static size_t seek_id(const spw_verifier *verifier, const char *id, int least)
+/* The first place in `by_id` whose id compares with `id` as `least` or more. */
+static size_t seek_id(const spw_job *job, const char *id, int least)
 {
     size_t first = 0;
-    for (size_t end = verifier->count; first < end;) {
+    for (size_t end = job->verifier.count; first < end;) {
         size_t middle = first + (end - first) / 2;
-        if (compare_ids(verifier->candidates[middle].instance->problem->id, id) < least)
+        if (compare_ids(job->inputs.instances[job->verifier.by_id[middle]].problem->id, id) < least)
             first = middle + 1;
         else
             end = middle;
@@ -87,10 +64,8 @@ static bool is_spelt(const char *text, const char *spelling)
         return true;
     if (!strstr(spelling, u8"\uFFFD"))
         return false;
-    json_t *value = spw_json_text(text);
-    bool same = value && strcmp(json_string_value(value), spelling) == 0;
-    json_decref(value);
-    return same;
+    json_auto_t *value = spw_json_text(text);
+    return value && strcmp(json_string_value(value), spelling) == 0;
 }
 
 static bool is_named(const spw_instance *instance, const char *file, const char *id,
@@ -119,18 +94,17 @@ static bool claims_solution(const json_t *record)
 /* Several instances may fit. The record is right if it solves any, and is about the first that it
  * solves, or else the first that it fits, of those that have no record yet if there are such. */
 static spw_status replay(spw_job *job, const json_t *record, const char *id, closeness level,
-                         spw_candidate **subject, spw_error *err)
+                         spw_instance **subject, spw_error *err)
 {
-    const spw_verifier *verifier = &job->verifier;
     const char *file = json_string_value(json_object_get(record, "file"));
-    size_t first = seek_id(verifier, id, 0), end = seek_id(verifier, id, 1);
+    size_t first = seek_id(job, id, 0), end = seek_id(job, id, 1);
     spw_status status = SPW_OK;
     for (int answered = 0; answered <= 1; answered++)
         for (size_t i = first; i < end; i++) {
-            spw_candidate *candidate = &verifier->candidates[i];
-            if (candidate->answered != answered || !is_named(candidate->instance, file, id, level))
+            spw_instance *candidate = &job->inputs.instances[job->verifier.by_id[i]];
+            if (candidate->answered != answered || !is_named(candidate, file, id, level))
                 continue;
-            const spw_problem *problem = candidate->instance->problem;
+            const spw_problem *problem = candidate->problem;
             if (claims_solution(record))
                 status = problem->type->verify(problem, &job->runtime.context, record, err);
             if (!*subject || status != SPW_EWRONG)
@@ -152,11 +126,11 @@ spw_status spw_verifier_check(spw_job *job, const json_t *record, spw_claim *cla
         return SPW_OK;
     *claim = claims_solution(record) ? SPW_CLAIM_SOLVED : SPW_CLAIM_UNSOLVED;
 
-    SPW_TRY(spw_verifier_prepare(job, err));
+    SPW_TRY(sort_by_id(&job->verifier, &job->inputs, err));
     if (!id && job->inputs.count == 1)
         id = job->inputs.instances[0].problem->id;
     for (closeness level = SAME_PATH; id && level <= ANY_FILE; level++) {
-        spw_candidate *subject = NULL;
+        spw_instance *subject = NULL;
         spw_status status = replay(job, record, id, level, &subject, err);
         if (subject) {
             subject->answered = true;

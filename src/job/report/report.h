@@ -1,0 +1,49 @@
+/* How an instance ended, put into words: the JSON record, the text for people, and the files that
+ * options ask for. */
+#pragma once
+
+#include "job/attempt.h"
+
+typedef struct {
+    const spw_attempt *attempt;
+    spw_error ending;           /* with SPW_OK, a remark or "" */
+    const spw_outcome *outcome; /* what was proved, if `ending` is SPW_OK */
+    spw_tally tally;            /* over all ranks */
+    double load_balance;        /* 0 unless the engine shares its work out */
+
+    /* How far an estimate's probe got. */
+    spw_survey survey;
+    spw_outcome surveyed;
+} spw_account;
+
+/* Replays the solution, if there is one. If it is wrong, the result says that instead. */
+spw_status spw_record(spw_account *account, spw_result **result, spw_error *err);
+
+/* ---- settings.c: every option as it was finally resolved ---- */
+
+/* Fills the job's `settings` and `idle_disk`, once its storage has begun. */
+spw_status spw_settings_prepare(spw_job *job, spw_error *err);
+
+/* Returns NULL when out of memory. */
+json_t *spw_settings(const spw_attempt *attempt, bool finished);
+
+/* ---- estimator.c: an estimate searches for a while, as a probe, and forecasts the rest ---- */
+
+/* Readies the search, whose domain is open, for its engine, and starts the clock of --time-limit.
+ */
+spw_status spw_probe_begin(spw_attempt *attempt, spw_error *err);
+
+/* A probe that has used its time has ended well, and the account's outcome becomes `surveyed`. */
+void spw_probe_end(spw_account *account);
+
+void spw_estimate_report(const spw_account *account, spw_report *report);
+
+/* ---- outputs.c: only rank 0 has any ---- */
+
+/* Refuses an output that is an input, a file of the run directory or another output, under whatever
+ * name. Then removes the plan of an earlier job, so that no failure can leave it standing. */
+spw_status spw_outputs_prepare(const spw_job *job, spw_error *err);
+
+/* Gives `result` to the observer, and leaves its plan in --plan-file, or nothing if it has none. A
+ * failure there does not cost the result: it is reported when the job ends. */
+void spw_outputs_deliver(spw_job *job, size_t instance, spw_result *result);

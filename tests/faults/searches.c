@@ -2,7 +2,6 @@
 
 #include <unistd.h>
 
-#include "job/engines.h"
 #include "model/text.h"
 #include "tests/support/runs.h"
 

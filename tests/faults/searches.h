@@ -1,6 +1,7 @@
 /* The small spilling searches that the fault tests and the fixtures share. */
 #pragma once
 
+#include "job/engines.h"
 #include "tests/faults/command.h"
 #include "tests/faults/image.h"
 

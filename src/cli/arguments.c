@@ -1,6 +1,4 @@
-#include <errno.h>
 #include <getopt.h>
-#include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -71,74 +69,50 @@ bool spw_cli_lists_option(const spw_cli_command *command, size_t index)
             (spw_cli_has_word(command->options, "*free") && !option->fixed));
 }
 
-const char *spw_cli_given(const spw_cli *cli, const char *name)
-{
-    for (size_t i = cli->setting_count; i-- > 0;)
-        if (strcmp(cli->settings[i].name, name) == 0)
-            return cli->settings[i].value ? cli->settings[i].value : "on";
-    return NULL;
-}
-
-static spw_status parse_count(size_t index, const char *text, uint64_t most, uint64_t *count,
-                              spw_error *err)
-{
-    char *end;
-    errno = 0;
-    *count = strtoull(text, &end, 10);
-    if (*text >= '0' && *text <= '9' && !*end && errno == 0 && *count <= most)
-        return SPW_OK;
-    return spw_cli_error(err, SPW_EINPUT,
-                         "--%s takes a whole number from 0 to %" PRIu64 ", not '%.60s'",
-                         own_options[index].name, most, text);
-}
-
-static spw_status parse_progress(const char *text, spw_cli_toggle *progress, spw_error *err)
-{
-    static const char *const words[] = { "auto", "on", "off" };
-    for (*progress = SPW_CLI_AUTO; *progress <= SPW_CLI_OFF; ++*progress)
-        if (strcmp(text, words[*progress]) == 0)
-            return SPW_OK;
-    return spw_cli_error(err, SPW_EINPUT, "--progress takes auto|on|off, not '%.60s'", text);
-}
-
 static spw_status take_option(spw_cli *cli, size_t index, const char *value, spw_error *err)
 {
-    /* One argument can hold any number of these, as in -hh. */
-    if (index == HELP) {
-        cli->help = true;
-        return SPW_OK;
-    }
-    cli->settings[cli->setting_count++] =
-        (spw_cli_setting){ spw_cli_option_at(index)->name, value };
+    const spw_option_info *option = spw_cli_option_at(index);
+    const char **varied = cli->varied;
     switch (index) {
+    case COUNT:
+        return spw_parse_number(option->name, value, 0, INT64_MAX, &cli->count, err);
+    case SEED:
+        return spw_parse_number(option->name, value, 0, UINT64_MAX, &cli->seed, err);
+    case WALK:
+        return spw_parse_number(option->name, value, 0, INT64_MAX, (uint64_t *)&cli->walk, err);
+    case REPEAT:
+        return spw_parse_number(option->name, value, 0, REPEATS_MAX, &cli->repeat, err);
+    case PROGRESS:
+        return spw_parse_choice(option->name, value, option->argument, &cli->shows_progress, err);
     case BOARD:
         if (cli->board)
-            return spw_cli_error(err, SPW_EINPUT, "--board is given twice; put several in a file");
+            return spw_fail(err, SPW_EINPUT, "--board is given twice; put several in a file");
         cli->board = value;
-        return SPW_OK;
-    case COUNT:
-        return parse_count(index, value, INT64_MAX, &cli->count, err);
-    case SEED:
-        return parse_count(index, value, UINT64_MAX, &cli->seed, err);
-    case WALK:
-        return parse_count(index, value, INT64_MAX, (uint64_t *)&cli->walk, err);
-    case REPEAT:
-        return parse_count(index, value, REPEATS_MAX, &cli->repeat, err);
+        break;
     case VARY:
+        while (*varied)
+            varied++;
+        *varied = value;
+        break;
     case OUT:
+        cli->out_directory = value;
+        break;
     case LAUNCHER:
-        return SPW_OK;
-    case PROGRESS:
-        return parse_progress(value, &cli->progress, err);
+        cli->launcher = value;
+        break;
     case JSON:
         cli->json = true;
-        return SPW_OK;
+        break;
+    case HELP:
+        cli->help = true;
+        break;
     case VERSION:
         cli->version = true;
-        return SPW_OK;
+        break;
     default:
-        return spw_options_set(cli->options, spw_cli_option_at(index)->name, value, err);
+        return spw_options_set(cli->options, option->name, value, err);
     }
+    return SPW_OK;
 }
 
 /* The first operand names the command. */
@@ -153,21 +127,20 @@ static spw_status take_operand(spw_cli *cli, char *word, spw_error *err)
     for (size_t i = 0; (cli->command = spw_cli_command_at(cli, i)); i++)
         if (strcmp(cli->command->name, word) == 0)
             return SPW_OK;
-    return spw_cli_error(err, SPW_EINPUT, "there is no command '%.60s'; see '%s --help'", word,
-                         cli->name);
+    return spw_fail(err, SPW_EINPUT, "there is no command '%.60s'; see '%s --help'", word,
+                    cli->name);
 }
 
 /* Words what getopt_long refused with `code`. `word` is the argument that it last finished. */
 static spw_status refuse_option(const spw_cli *cli, int code, const char *word, spw_error *err)
 {
     if (optopt >= FIRST_OPTION)
-        return spw_cli_error(err, SPW_EINPUT, "--%s %s",
-                             spw_cli_option_at(optopt - FIRST_OPTION)->name,
-                             code == ':' ? "needs a value" : "takes no value");
+        return spw_fail(err, SPW_EINPUT, "--%s %s", spw_cli_option_at(optopt - FIRST_OPTION)->name,
+                        code == ':' ? "needs a value" : "takes no value");
     const char letter[] = { '-', (char)optopt, '\0' };
-    return spw_cli_error(err, SPW_EINPUT, "there is no option %.60s; see '%s %s%s--help'",
-                         optopt ? letter : word, cli->name, cli->command ? cli->command->name : "",
-                         cli->command ? " " : "");
+    return spw_fail(err, SPW_EINPUT, "there is no option %.60s; see '%s %s%s--help'",
+                    optopt ? letter : word, cli->name, cli->command ? cli->command->name : "",
+                    cli->command ? " " : "");
 }
 
 static struct option *new_getopt_table(void)
@@ -187,29 +160,41 @@ static struct option *new_getopt_table(void)
     return table;
 }
 
-/* An option that shapes one command's work would be silently lost on another. */
-static spw_status check_belonging(const spw_cli *cli, const bool given[OWN_OPTIONS], spw_error *err)
+spw_status spw_cli_refuse_operands(const spw_cli *cli, spw_error *err)
 {
-    if (!cli->command)
-        return spw_cli_error(err, SPW_EINPUT,
-                             "name a command, as in '%s solve FILE'; see '%s --help'", cli->name,
-                             cli->name);
+    return spw_fail(err, SPW_EINPUT, "%s takes %s; see '%s %s --help'", cli->command->name,
+                    cli->command->operands, cli->name, cli->command->name);
+}
+
+static spw_status check_command(const spw_cli *cli, const bool given[OWN_OPTIONS], spw_error *err)
+{
+    const spw_cli_command *command = cli->command;
+    if (!command)
+        return spw_fail(err, SPW_EINPUT, "name a command, as in '%s solve FILE'; see '%s --help'",
+                        cli->name, cli->name);
+    /* An option that shapes one command's work would be silently lost on another. */
     for (size_t i = 0; i < OWN_OPTIONS; i++)
-        if (given[i] && own_options[i].fixed && !spw_cli_lists_option(cli->command, i))
-            return spw_cli_error(err, SPW_EINPUT, "%s does not take --%s", cli->command->name,
-                                 own_options[i].name);
+        if (given[i] && own_options[i].fixed && !spw_cli_lists_option(command, i))
+            return spw_fail(err, SPW_EINPUT, "%s does not take --%s", command->name,
+                            own_options[i].name);
+    size_t count = cli->operand_count + given[BOARD];
+    if (count < command->least_operands ||
+        (command->most_operands && count > command->most_operands))
+        return spw_cli_refuse_operands(cli, err);
     return SPW_OK;
 }
 
-spw_status spw_cli_parse(spw_cli *cli, int argc, char **argv, spw_error *err)
+spw_status spw_cli_parse(spw_cli *cli, spw_error *err)
 {
+    int argc = cli->argc;
+    char **argv = cli->argv;
     struct option *table = new_getopt_table();
     cli->options = spw_options_new();
     cli->operands = calloc((size_t)argc + 1, sizeof *cli->operands);
-    cli->settings = calloc((size_t)argc + 1, sizeof *cli->settings);
-    if (!table || !cli->options || !cli->operands || !cli->settings) {
+    cli->varied = calloc((size_t)argc + 1, sizeof *cli->varied);
+    if (!table || !cli->options || !cli->operands || !cli->varied) {
         free(table);
-        return spw_cli_error(err, SPW_ENOMEM, "the system refused to allocate memory");
+        return spw_fail_memory(err);
     }
 
     bool given[OWN_OPTIONS] = { false };
@@ -233,5 +218,5 @@ spw_status spw_cli_parse(spw_cli *cli, int argc, char **argv, spw_error *err)
     /* What follows "--". */
     for (int i = optind; i < argc; i++)
         fault = take_operand(cli, argv[i], fault) == SPW_OK ? fault : &later;
-    return fault == err ? check_belonging(cli, given, err) : err->status;
+    return fault == err ? check_command(cli, given, err) : err->status;
 }

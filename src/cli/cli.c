@@ -63,25 +63,36 @@ static void restore_process(const process_state *saved)
     sigaction(SIGPIPE, &saved->broken_pipe, NULL);
 }
 
-static int dispatch(spw_cli *cli, int argc, char **argv)
+static spw_status dispatch(spw_cli *cli, spw_error *err)
 {
-    spw_error err;
-    spw_status status = spw_cli_parse(cli, argc, argv, &err);
+    spw_status status = spw_cli_parse(cli, err);
     if (cli->help) {
         spw_cli_print_help(cli);
-        return 0;
+        return SPW_OK;
     }
     if (cli->version) {
         if (cli->program)
             fprintf(cli->out, "%s, on ", cli->name);
         fprintf(cli->out, "spillway %s\n", spw_version());
-        return 0;
+        return SPW_OK;
     }
-    if (status != SPW_OK)
-        return spw_cli_fail(cli, NULL, &err);
+    SPW_TRY(status);
     if (cli->command->over_ranks)
         spw_options_set_comm(cli->options, cli->comm);
-    return cli->command->over_ranks || spw_comm_rank(cli->comm) == 0 ? cli->command->run(cli) : 0;
+    return cli->command->over_ranks || spw_comm_rank(cli->comm) == 0 ? cli->command->run(cli, err)
+                                                                     : SPW_OK;
+}
+
+static int run_command(spw_cli *cli)
+{
+    spw_error err;
+    spw_status status = dispatch(cli, &err);
+    spw_cli_signals_direct(cli->signals, NULL);
+    if (status != SPW_OK)
+        spw_cli_print_failure(cli, cli->file, &err);
+    spw_job_free(cli->job);
+    spw_cli_signals_end(cli->signals);
+    return spw_cli_flush(cli) ? cli->exit_code : spw_exit_code(SPW_EIO);
 }
 
 static ssize_t discard(void *cookie, const char *text, size_t bytes)
@@ -110,20 +121,19 @@ int spw_main_over(spw_comm *comm, int argc, char **argv, const spw_program *prog
                     .comm = comm,
                     .out = nowhere ? nowhere : out,
                     .err = nowhere ? nowhere : err,
+                    .launcher = "mpirun",
                     .count = 1,
                     .seed = 1,
                     .repeat = 1,
                     .walk = -1 };
     process_state saved;
     prepare_process(&saved);
-    int exit_code = dispatch(&cli, argc, argv);
-    if (!spw_cli_flush(&cli))
-        exit_code = spw_exit_code(SPW_EIO);
+    int exit_code = run_command(&cli);
     restore_process(&saved);
     if (nowhere)
         fclose(nowhere);
     free(cli.operands);
-    free(cli.settings);
+    free(cli.varied);
     spw_options_free(cli.options);
     return exit_code;
 }

@@ -8,22 +8,17 @@ static bool names_space(const spw_cli *cli, const char *operand)
     return !cli->program && operand[strspn(operand, "abcdefghijklmnopqrstuvwxyz0123456789")] == ':';
 }
 
-static spw_status load(const spw_cli *cli, spw_job **job, const char **file, spw_error *err)
+static spw_status run(spw_cli *cli, spw_error *err)
 {
-    spw_status status = spw_options_set(cli->options, "enumerate", "on", err);
-    if (status == SPW_OK)
-        status = spw_cli_load_job(cli, cli->board ? cli->operand_count : 0, job, file, err);
-    for (size_t i = 0; status == SPW_OK && i < cli->operand_count; i++) {
-        *file = cli->operands[i];
-        status = names_space(cli, *file) ? spw_job_add_goal(*job, *file, err)
-                                         : spw_job_add_file(*job, *file, err);
+    SPW_TRY(spw_cli_signals_start(cli, err));
+    SPW_TRY(spw_options_set(cli->options, "enumerate", "on", err));
+    SPW_TRY(spw_cli_load_job(cli, cli->board ? cli->operand_count : 0, err));
+    for (size_t i = 0; i < cli->operand_count; i++) {
+        cli->file = cli->operands[i];
+        SPW_TRY(names_space(cli, cli->file) ? spw_job_add_goal(cli->job, cli->file, err)
+                                            : spw_job_add_file(cli->job, cli->file, err));
     }
-    return status;
-}
-
-static int run(spw_cli *cli)
-{
-    return spw_cli_run_inputs(cli, load);
+    return spw_cli_run_job(cli, err);
 }
 
 const spw_cli_command spw_cli_enumerate = {
@@ -37,5 +32,6 @@ const spw_cli_command spw_cli_enumerate = {
         "pfa, ddd or sdd.\n",
     .options = "board progress json id domain size goal map max-depth algorithm *free",
     .over_ranks = true,
+    .least_operands = 1,
     .run = run,
 };

@@ -1,14 +1,11 @@
 #include "cli/cli.h"
 
-static spw_status load(const spw_cli *cli, spw_job **job, const char **file, spw_error *err)
+static spw_status run(spw_cli *cli, spw_error *err)
 {
-    spw_status status = spw_cli_load_job(cli, cli->operand_count, job, file, err);
-    return status == SPW_OK ? spw_job_set_estimate(*job, err) : status;
-}
-
-static int run(spw_cli *cli)
-{
-    return spw_cli_run_inputs(cli, load);
+    SPW_TRY(spw_cli_signals_start(cli, err));
+    SPW_TRY(spw_cli_load_job(cli, cli->operand_count, err));
+    SPW_TRY(spw_job_set_estimate(cli->job, err));
+    return spw_cli_run_job(cli, err);
 }
 
 const spw_cli_command spw_cli_estimate = {
@@ -20,5 +17,6 @@ const spw_cli_command spw_cli_estimate = {
                "budgets of the real search. It leaves no run directory.\n",
     .options = "board progress json id domain size goal heuristic threads memory store-memory disk "
                "scratch tables compress time-limit",
+    .least_operands = 1,
     .run = run,
 };

@@ -1,19 +1,14 @@
 #include "cli/cli.h"
 
-static int run(spw_cli *cli)
+static spw_status run(spw_cli *cli, spw_error *err)
 {
-    if (cli->operand_count != 1)
-        return spw_cli_refuse_operands(cli);
-    spw_error err;
     spw_status status = spw_generate(cli->operands[0], cli->count, cli->seed, cli->walk,
-                                     cli->options, cli->out, &err);
-    if (status == SPW_OK)
-        return 0;
-    if (!ferror(cli->out))
-        return spw_cli_fail(cli, NULL, &err);
-    spw_cli_say(cli, "%s", err.message);
+                                     cli->options, cli->out, err);
+    if (status == SPW_OK || !ferror(cli->out))
+        return status;
+    spw_cli_say(cli, "%s", err->message);
     cli->output_lost = true;
-    return spw_exit_code(status);
+    return SPW_OK;
 }
 
 const spw_cli_command spw_cli_generate = {
@@ -24,5 +19,7 @@ const spw_cli_command spw_cli_generate = {
                "pancake:11, as solve reads them.\n",
     .options = "count seed walk goal",
     .built_in_only = true,
+    .least_operands = 1,
+    .most_operands = 1,
     .run = run,
 };

@@ -5,15 +5,6 @@
 
 #include "cli/cli.h"
 
-spw_status spw_cli_error(spw_error *err, spw_status status, const char *format, ...)
-{
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(err->message, sizeof err->message, format, arguments);
-    va_end(arguments);
-    return err->status = status;
-}
-
 void spw_cli_make_printable(char *text)
 {
     for (; *text; text++)
@@ -71,7 +62,7 @@ static bool is_real_failure(spw_status status)
            status == SPW_EDOMAIN;
 }
 
-int spw_cli_print_result(spw_cli *cli, const spw_result *result)
+void spw_cli_print_result(spw_cli *cli, const spw_result *result)
 {
     spw_status status = spw_result_status(result);
     if (cli->json)
@@ -85,11 +76,12 @@ int spw_cli_print_result(spw_cli *cli, const spw_result *result)
     bool worth_saying = cli->json ? is_real_failure(status) : status != SPW_OK;
     if (worth_saying && *message && strcmp(message, cli->last_ending.message) != 0)
         spw_cli_say(cli, "%s", message);
-    spw_cli_error(&cli->last_ending, status, "%s", message);
-    return spw_result_exit_code(result);
+    spw_error_set(&cli->last_ending, status, "%s", message);
+    cli->exit_code = SPW_MAX(cli->exit_code, spw_result_exit_code(result));
+    cli->printed++;
 }
 
-int spw_cli_fail(spw_cli *cli, const char *file, const spw_error *failure)
+void spw_cli_print_failure(spw_cli *cli, const char *file, const spw_error *failure)
 {
     spw_result *result = cli->json ? spw_result_of_error(file, failure) : NULL;
     if (result)
@@ -97,41 +89,18 @@ int spw_cli_fail(spw_cli *cli, const char *file, const spw_error *failure)
     else
         spw_cli_say(cli, "%s", failure->message);
     spw_result_free(result);
-    return spw_exit_code(failure->status);
+    cli->exit_code = SPW_MAX(cli->exit_code, spw_exit_code(failure->status));
 }
 
-int spw_cli_refuse_operands(spw_cli *cli)
+void spw_cli_print_entry(void *context, const spw_entry *entry)
 {
-    spw_error err;
-    spw_cli_error(&err, SPW_EINPUT, "%s takes %s; see '%s %s --help'", cli->command->name,
-                  cli->command->operands, cli->name, cli->command->name);
-    return spw_cli_fail(cli, NULL, &err);
-}
-
-json_t *spw_cli_json_text(const char *text)
-{
-    json_t *string = text ? json_string(text) : json_null();
-    if (string || !text)
-        return string;
-    char ascii[PATH_MAX];
-    snprintf(ascii, sizeof ascii, "%s", text);
-    for (char *c = ascii; *c; c++)
-        if ((unsigned char)*c > 0x7f)
-            *c = '?';
-    return json_string(ascii);
-}
-
-void spw_cli_print_entry(void *listing, const spw_entry *entry)
-{
-    spw_cli_listing *totals = listing;
-    spw_cli *cli = totals->cli;
-    totals->entries++;
-    totals->faults += entry->fault != NULL;
+    spw_cli *cli = context;
+    cli->printed++;
+    cli->faults += entry->fault != NULL;
     if (cli->json) {
-        json_t *record =
-            json_pack("{so so sI so}", "path", spw_cli_json_text(entry->path), "description",
-                      spw_cli_json_text(entry->description), "bytes", (json_int_t)entry->bytes,
-                      "fault", spw_cli_json_text(entry->fault));
+        json_t *record = json_pack("{so so sI so}", "path", spw_json_text(entry->path),
+                                   "description", spw_json_text(entry->description), "bytes",
+                                   (json_int_t)entry->bytes, "fault", spw_json_text(entry->fault));
         if (record) {
             json_dumpf(record, cli->out, JSON_COMPACT);
             fputc('\n', cli->out);
@@ -142,23 +111,11 @@ void spw_cli_print_entry(void *listing, const spw_entry *entry)
         json_decref(record);
     } else {
         char line[2 * PATH_MAX];
-        snprintf(line, sizeof line, "%6s  %s  %s%s", spw_cli_scale((double)entry->bytes, 1024).text,
-                 entry->path, entry->fault ? "UNUSABLE: " : "",
+        snprintf(line, sizeof line, "%6s  %s  %s%s", spw_size_text(entry->bytes).text, entry->path,
+                 entry->fault ? "UNUSABLE: " : "",
                  entry->fault ? entry->fault : entry->description);
         spw_cli_make_printable(line);
         fprintf(cli->out, "%s\n", line);
     }
     spw_cli_flush(cli);
-}
-
-spw_cli_figure spw_cli_scale(double value, unsigned base)
-{
-    const char *suffix = " KMGTPE";
-    for (; value >= base - 0.5 && suffix[1]; suffix++)
-        value /= base;
-    bool scaled = *suffix != ' ';
-    spw_cli_figure figure;
-    snprintf(figure.text, sizeof figure.text, "%.*f%.*s", scaled && value < 99.95, value, scaled,
-             suffix);
-    return figure;
 }

@@ -1,13 +1,12 @@
-#include "cli/progress.h"
-
 #include <inttypes.h>
 #include <math.h>
 #include <stdarg.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/ioctl.h>
-#include <time.h>
 #include <unistd.h>
+
+#include "cli/cli.h"
 
 #define RATE_SECONDS 3.0 /* the time over which the rate is smoothed */
 #define PARTS_MAX 10
@@ -30,40 +29,6 @@ typedef struct {
     size_t count;
 } line_parts;
 
-double spw_cli_clock(void)
-{
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (double)now.tv_sec + (double)now.tv_nsec * 1e-9;
-}
-
-spw_cli_progress spw_cli_progress_start(const spw_cli *cli)
-{
-    bool terminal = isatty(fileno(cli->err));
-    const char *type = getenv("TERM");
-    return (spw_cli_progress){
-        .cli = cli,
-        .enabled = cli->progress == SPW_CLI_ON || (cli->progress == SPW_CLI_AUTO && terminal),
-        .on_terminal = terminal && !(type && strcmp(type, "dumb") == 0),
-        .began = spw_cli_clock(),
-    };
-}
-
-static spw_cli_figure duration(double seconds)
-{
-    unsigned s = (unsigned)fmin(seconds, 999 * 86400.0);
-    spw_cli_figure figure;
-    if (s < 60)
-        snprintf(figure.text, sizeof figure.text, "%us", s);
-    else if (s < 3600)
-        snprintf(figure.text, sizeof figure.text, "%um%02us", s / 60, s % 60);
-    else if (s < 86400)
-        snprintf(figure.text, sizeof figure.text, "%uh%02um", s / 3600, s / 60 % 60);
-    else
-        snprintf(figure.text, sizeof figure.text, "%ud%02uh", s / 86400, s / 3600 % 24);
-    return figure;
-}
-
 __attribute__((format(printf, 3, 4))) static void add(line_parts *line, importance rank,
                                                       const char *format, ...)
 {
@@ -82,15 +47,15 @@ __attribute__((format(printf, 3, 4))) static void add(line_parts *line, importan
 static void describe_search(const spw_progress *now, double rate, line_parts *line)
 {
     add(line, VITAL, "f=%" PRId64, now->lower_bound);
-    add(line, VITAL, "%s states", spw_cli_scale((double)now->expanded, 1000).text);
-    add(line, IMPORTANT, "%s/s", spw_cli_scale(rate, 1000).text);
+    add(line, VITAL, "%s states", spw_scaled_text((double)now->expanded, 1000).text);
+    add(line, IMPORTANT, "%s/s", spw_scaled_text(rate, 1000).text);
     if (!now->layer_forecast)
         return;
     double done = (double)now->layer_states, forecast = (double)now->layer_forecast;
-    add(line, IMPORTANT, "layer %s/~%s", spw_cli_scale(done, 1000).text,
-        spw_cli_scale(forecast, 1000).text);
+    add(line, IMPORTANT, "layer %s/~%s", spw_scaled_text(done, 1000).text,
+        spw_scaled_text(forecast, 1000).text);
     if (done < forecast && rate >= 1)
-        add(line, DETAIL, "~%s left", duration((forecast - done) / rate).text);
+        add(line, DETAIL, "~%s left", spw_time_text((forecast - done) / rate).text);
 }
 
 static line_parts describe(const spw_progress *now, double rate)
@@ -98,7 +63,7 @@ static line_parts describe(const spw_progress *now, double rate)
     line_parts line = { .count = 0 };
     if (now->id && *now->id)
         add(&line, DETAIL, "#%.16s", now->id);
-    add(&line, DETAIL, "%s", duration(now->seconds).text);
+    add(&line, DETAIL, "%s", spw_time_text(now->seconds).text);
     const char *phase = now->phase ? now->phase : "starting";
     if (now->phase_total)
         add(&line, VITAL, "%s %.0f%%", phase,
@@ -107,8 +72,8 @@ static line_parts describe(const spw_progress *now, double rate)
         add(&line, VITAL, "%s", phase);
     if (now->expanded)
         describe_search(now, rate, &line);
-    add(&line, USEFUL, "RAM %s", spw_cli_scale((double)now->memory_bytes, 1024).text);
-    add(&line, USEFUL, "disk %s", spw_cli_scale((double)now->disk_bytes, 1024).text);
+    add(&line, USEFUL, "RAM %s", spw_size_text(now->memory_bytes).text);
+    add(&line, USEFUL, "disk %s", spw_size_text(now->disk_bytes).text);
     return line;
 }
 
@@ -144,29 +109,27 @@ static size_t terminal_width(FILE *stream)
 static void update_rate(spw_cli_progress *progress, const spw_progress *now)
 {
     double elapsed = now->seconds - progress->seconds;
-    if (!progress->has_sample || now->expanded < progress->expanded || !progress->expanded) {
+    if (now->expanded < progress->expanded || !progress->expanded) {
         progress->rate = 0;
     } else if (elapsed > 0) {
         double latest = (double)(now->expanded - progress->expanded) / elapsed;
         double weight = progress->rate > 0 ? 1 - exp(-elapsed / RATE_SECONDS) : 1;
         progress->rate += (latest - progress->rate) * weight;
     }
-    progress->has_sample = true;
     progress->seconds = now->seconds;
     progress->expanded = now->expanded;
 }
 
-void spw_cli_progress_show(void *context, const spw_progress *now)
+static void show(void *context, const spw_progress *now)
 {
-    spw_cli_progress *progress = context;
-    if (!progress->enabled)
-        return;
+    spw_cli *cli = context;
+    spw_cli_progress *progress = &cli->progress;
     update_rate(progress, now);
     double age = spw_cli_clock() - progress->began;
     if (!progress->on_terminal && age < progress->next_line)
         return;
 
-    FILE *stream = progress->cli->err;
+    FILE *stream = cli->err;
     line_parts line = describe(now, progress->rate);
     char text[LINE_BYTES];
     fit(&line, progress->on_terminal ? terminal_width(stream) : SIZE_MAX, text);
@@ -177,37 +140,50 @@ void spw_cli_progress_show(void *context, const spw_progress *now)
     progress->next_line = age + fmin(1 + age / 5, 3600);
 }
 
-static void clear_line(spw_cli_progress *progress)
+static void clear_line(spw_cli *cli)
 {
-    if (!progress->drawn)
+    if (!cli->progress.drawn)
         return;
-    fputs("\r\033[K", progress->cli->err);
-    fflush(progress->cli->err);
-    progress->drawn = false;
+    fputs("\r\033[K", cli->err);
+    fflush(cli->err);
+    cli->progress.drawn = false;
 }
 
-void spw_cli_progress_warn(void *context, const char *warning)
+static void warn(void *cli, const char *warning)
 {
-    spw_cli_progress *progress = context;
-    /* A warning of a full disk is of little use once the record is out, so one who watches gets it
-     * at once. */
-    if (progress->cli->json && !progress->enabled)
-        return;
-    clear_line(progress);
-    spw_cli_say(progress->cli, "warning: %s", warning);
+    clear_line(cli);
+    spw_cli_say(cli, "warning: %s", warning);
 }
 
-void spw_cli_progress_remark(void *context, const char *remark)
+static void remark(void *cli, const char *text)
 {
-    spw_cli_progress *progress = context;
-    if (progress->cli->json)
-        return;
-    clear_line(progress);
-    spw_cli_say(progress->cli, "%s", remark);
+    clear_line(cli);
+    spw_cli_say(cli, "%s", text);
 }
 
-void spw_cli_progress_end(spw_cli_progress *progress)
+spw_observer spw_cli_progress_start(spw_cli *cli)
 {
-    clear_line(progress);
-    progress->has_sample = false;
+    bool terminal = isatty(fileno(cli->err));
+    bool enabled = cli->shows_progress == SPW_AUTO ? terminal : cli->shows_progress == SPW_ON;
+    const char *type = getenv("TERM");
+    cli->progress = (spw_cli_progress){
+        .enabled = enabled,
+        .on_terminal = terminal && !(type && strcmp(type, "dumb") == 0),
+        .began = spw_cli_clock(),
+    };
+    return (spw_observer){
+        .size = sizeof(spw_observer),
+        .context = cli,
+        .on_progress = enabled ? show : NULL,
+        /* A warning of a full disk is of little use once the record is out, so one who watches gets
+           it at once. */
+        .on_warning = enabled || !cli->json ? warn : NULL,
+        .on_remark = cli->json ? NULL : remark,
+    };
+}
+
+void spw_cli_progress_end(spw_cli *cli)
+{
+    clear_line(cli);
+    cli->progress.expanded = 0;
 }

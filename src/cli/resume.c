@@ -1,16 +1,12 @@
 #include "cli/cli.h"
 
-static spw_status load(const spw_cli *cli, spw_job **job, const char **file, spw_error *err)
+static spw_status run(spw_cli *cli, spw_error *err)
 {
-    (void)file;
     const char *run_dir = cli->operands[0];
-    return cli->program ? spw_job_open_program(run_dir, cli->program, cli->options, job, err)
-                        : spw_job_open(run_dir, cli->options, job, err);
-}
-
-static int run(spw_cli *cli)
-{
-    return cli->operand_count == 1 ? spw_cli_run_job(cli, load) : spw_cli_refuse_operands(cli);
+    SPW_TRY(spw_cli_signals_start(cli, err));
+    SPW_TRY(cli->program ? spw_job_open_program(run_dir, cli->program, cli->options, &cli->job, err)
+                         : spw_job_open(run_dir, cli->options, &cli->job, err));
+    return spw_cli_run_job(cli, err);
 }
 
 const spw_cli_command spw_cli_resume = {
@@ -21,5 +17,7 @@ const spw_cli_command spw_cli_resume = {
                "all its instances. The options below replace those that the run was given.\n",
     .options = "progress json *free",
     .over_ranks = true,
+    .least_operands = 1,
+    .most_operands = 1,
     .run = run,
 };

@@ -4,9 +4,9 @@
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/resource.h>
 #include <unistd.h>
 
+#include "base/machine.h"
 #include "cli/cli.h"
 
 #define STACK_BYTES (256 * 1024)
@@ -43,9 +43,9 @@ void spw_cli_signals_fill(sigset_t *set)
     static const int others[] = { SIGHUP,    SIGQUIT, SIGUSR2, SIGALRM,
                                   SIGVTALRM, SIGPROF, SIGIO,   SIGPWR };
     sigemptyset(set);
-    for (size_t i = 0; i < sizeof always / sizeof *always; i++)
+    for (size_t i = 0; i < SPW_COUNT(always); i++)
         sigaddset(set, always[i]);
-    for (size_t i = 0; i < sizeof others / sizeof *others; i++)
+    for (size_t i = 0; i < SPW_COUNT(others); i++)
         add_if_fatal(set, others[i]);
     for (int number = SIGRTMIN; number <= SIGRTMAX; number++)
         add_if_fatal(set, number);
@@ -55,12 +55,11 @@ void spw_cli_signals_fill(sigset_t *set)
  * A running job watches the limit itself; this stands in until there is one. */
 static void start_cpu_timer(spw_cli_signals *signals)
 {
-    struct rlimit limit;
-    if (getrlimit(RLIMIT_CPU, &limit) != 0 || limit.rlim_max == 0 || limit.rlim_max > INT32_MAX)
+    double limit = spw_cpu_limit_seconds();
+    if (limit == 0 || limit > INT32_MAX)
         return;
     struct sigevent event = { .sigev_notify = SIGEV_SIGNAL, .sigev_signo = SIGXCPU };
-    struct itimerspec when = { .it_value = { (time_t)limit.rlim_max - 1,
-                                             1000000000 - CPU_MARGIN_NS } };
+    struct itimerspec when = { .it_value = { (time_t)limit - 1, 1000000000 - CPU_MARGIN_NS } };
     signals->has_cpu_timer =
         timer_create(CLOCK_PROCESS_CPUTIME_ID, &event, &signals->cpu_timer) == 0;
     if (signals->has_cpu_timer)
@@ -78,12 +77,13 @@ static _Noreturn void end_before_search(spw_cli *cli, int number)
 {
     spw_error err;
     if (number == SIGXCPU)
-        spw_cli_error(&err, SPW_ETIME, "the CPU time limit was reached before any search began");
+        spw_error_set(&err, SPW_ETIME, "the CPU time limit was reached before any search began");
     else
-        spw_cli_error(&err, SPW_EINTERRUPTED, "interrupted before any search began");
+        spw_error_set(&err, SPW_EINTERRUPTED, "interrupted before any search began");
     if (isatty(fileno(cli->err)))
         fputc('\n', cli->err);
-    _exit(spw_cli_fail(cli, NULL, &err));
+    spw_cli_print_failure(cli, NULL, &err);
+    _exit(spw_exit_code(err.status));
 }
 
 static spw_request request_for(int number)
@@ -137,12 +137,11 @@ static int start_thread(spw_cli_signals *signals)
     return code;
 }
 
-spw_status spw_cli_signals_start(spw_cli *cli, spw_cli_signals **signals, spw_error *err)
+spw_status spw_cli_signals_start(spw_cli *cli, spw_error *err)
 {
     spw_cli_signals *started = malloc(sizeof *started);
-    *signals = NULL;
     if (!started)
-        return spw_cli_error(err, SPW_ENOMEM, "the system refused to allocate memory");
+        return spw_fail_memory(err);
     *started = (spw_cli_signals){ .cli = cli, .lock = PTHREAD_MUTEX_INITIALIZER };
     spw_cli_signals_fill(&started->watched);
     pthread_sigmask(SIG_BLOCK, &started->watched, &started->previous_mask);
@@ -151,15 +150,17 @@ spw_status spw_cli_signals_start(spw_cli *cli, spw_cli_signals **signals, spw_er
     if (code != 0) {
         pthread_sigmask(SIG_SETMASK, &started->previous_mask, NULL);
         free(started);
-        return spw_cli_error(err, SPW_ENOMEM, "cannot start a thread: %s", strerror(code));
+        return spw_fail(err, SPW_ENOMEM, "cannot start a thread: %s", strerror(code));
     }
     start_cpu_timer(started);
-    *signals = started;
+    cli->signals = started;
     return SPW_OK;
 }
 
 void spw_cli_signals_direct(spw_cli_signals *signals, spw_job *job)
 {
+    if (!signals)
+        return;
     end_cpu_timer(signals);
     pthread_mutex_lock(&signals->lock);
     signals->directed = true;

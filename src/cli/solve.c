@@ -2,16 +2,14 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "base/file.h"
 #include "cli/cli.h"
 
 /* Whether the file is an input, or an input's name is mistyped, which must cost no plan. */
-static bool must_stay(const spw_cli *cli, const struct stat *file)
+static bool must_stay(const spw_cli *cli, const char *path)
 {
-    struct stat other;
-    for (size_t i = 0; i < cli->operand_count; i++)
-        if (strcmp(cli->operands[i], "-") != 0 &&
-            (stat(cli->operands[i], &other) != 0 ||
-             (other.st_dev == file->st_dev && other.st_ino == file->st_ino)))
+    for (char **input = cli->operands; *input; input++)
+        if (strcmp(*input, "-") != 0 && (access(*input, F_OK) != 0 || spw_same_file(*input, path)))
             return true;
     return false;
 }
@@ -22,10 +20,10 @@ static void remove_earlier_plan(const spw_cli *cli)
 {
     static const char ending[] = " cost)\n";
     char tail[sizeof ending] = "";
-    const char *path = spw_cli_given(cli, "plan-file");
+    const char *path = cli->options->plan_file;
     struct stat info;
     if (!path || spw_comm_rank(cli->comm) || lstat(path, &info) != 0 || !S_ISREG(info.st_mode) ||
-        must_stay(cli, &info))
+        must_stay(cli, path))
         return;
     FILE *file = fopen(path, "r+e");
     if (!file)
@@ -37,17 +35,13 @@ static void remove_earlier_plan(const spw_cli *cli)
         unlink(path);
 }
 
-static spw_status load(const spw_cli *cli, spw_job **job, const char **file, spw_error *err)
+static spw_status run(spw_cli *cli, spw_error *err)
 {
-    spw_status status = spw_cli_load_job(cli, cli->operand_count, job, file, err);
-    if (status != SPW_OK)
-        remove_earlier_plan(cli);
-    return status;
-}
-
-static int run(spw_cli *cli)
-{
-    return spw_cli_run_inputs(cli, load);
+    SPW_TRY(spw_cli_signals_start(cli, err));
+    if (spw_cli_load_job(cli, cli->operand_count, err) == SPW_OK)
+        return spw_cli_run_job(cli, err);
+    remove_earlier_plan(cli);
+    return spw_error_status(err);
 }
 
 const spw_cli_command spw_cli_solve = {
@@ -59,5 +53,6 @@ const spw_cli_command spw_cli_solve = {
                "the bound proved so far, and a second Ctrl-C exits at once.\n",
     .options = "board progress json *",
     .over_ranks = true,
+    .least_operands = 1,
     .run = run,
 };

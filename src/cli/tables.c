@@ -1,56 +1,42 @@
 #include <string.h>
 
-#include "cli/progress.h"
+#include "cli/cli.h"
 
-static int build(spw_cli *cli, const char *space)
+static spw_status build(spw_cli *cli, const char *space, spw_error *err)
 {
-    spw_error err;
-    if (cli->program) {
-        spw_cli_error(&err, SPW_EUNSUPPORTED, "this program builds its tables on its first solve");
-        return spw_cli_fail(cli, NULL, &err);
-    }
-    spw_cli_signals *signals;
-    if (spw_cli_signals_start(cli, &signals, &err) != SPW_OK)
-        return spw_cli_fail(cli, NULL, &err);
-
-    spw_cli_progress progress = spw_cli_progress_start(cli);
-    const spw_observer observer = { .size = sizeof observer,
-                                    .context = &progress,
-                                    .on_progress = spw_cli_progress_show,
-                                    .on_warning = spw_cli_progress_warn };
-    spw_status status = spw_tables_build(space, cli->options, &observer, &err);
-    spw_cli_progress_end(&progress);
-    spw_cli_signals_end(signals);
-    return status == SPW_OK ? 0 : spw_cli_fail(cli, NULL, &err);
+    if (cli->program)
+        return spw_fail(err, SPW_EUNSUPPORTED, "this program builds its tables on its first solve");
+    SPW_TRY(spw_cli_signals_start(cli, err));
+    const spw_observer observer = spw_cli_progress_start(cli);
+    spw_status status = spw_tables_build(space, cli->options, &observer, err);
+    spw_cli_progress_end(cli);
+    return status;
 }
 
-static int list(spw_cli *cli, bool check)
+static spw_status list(spw_cli *cli, bool check, spw_error *err)
 {
-    spw_error err;
-    spw_cli_listing listing = { .cli = cli };
-    if (spw_tables_list(cli->options, check, spw_cli_print_entry, &listing, &err) != SPW_OK)
-        return spw_cli_fail(cli, NULL, &err);
-    if (check && listing.faults > 0) {
+    SPW_TRY(spw_tables_list(cli->options, check, spw_cli_print_entry, cli, err));
+    if (check && cli->faults > 0) {
         spw_cli_say(cli, "%zu of %zu tables failed the check; delete them to have them rebuilt",
-                    listing.faults, listing.entries);
-        return spw_exit_code(SPW_ECORRUPT);
-    }
-    if (!cli->json && listing.entries == 0)
+                    cli->faults, cli->printed);
+        cli->exit_code = spw_exit_code(SPW_ECORRUPT);
+    } else if (!cli->json && cli->printed == 0) {
         spw_cli_say(cli, "no table is cached");
-    else if (!cli->json && check)
+    } else if (!cli->json && check) {
         fputs("Every table is sound.\n", cli->out);
-    return 0;
+    }
+    return SPW_OK;
 }
 
-static int run(spw_cli *cli)
+static spw_status run(spw_cli *cli, spw_error *err)
 {
     if (cli->operand_count == 2 && strcmp(cli->operands[0], "build") == 0)
-        return build(cli, cli->operands[1]);
+        return build(cli, cli->operands[1], err);
     if (cli->operand_count == 1 && strcmp(cli->operands[0], "list") == 0)
-        return list(cli, false);
+        return list(cli, false, err);
     if (cli->operand_count == 1 && strcmp(cli->operands[0], "check") == 0)
-        return list(cli, true);
-    return spw_cli_refuse_operands(cli);
+        return list(cli, true, err);
+    return spw_cli_refuse_operands(cli, err);
 }
 
 const spw_cli_command spw_cli_tables = {

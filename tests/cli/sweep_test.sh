@@ -220,7 +220,7 @@ easy.txt --vary memory=1G,|empty
 easy.txt --vary memory=1G,1G|twice
 easy.txt --vary memory=1G --memory 2G|twice
 easy.txt --vary algorithm=ddd,guess|guess
-easy.txt --vary ranks=0|whole numbers
+easy.txt --vary ranks=0|whole number from 1
 easy.txt --vary memory=1G --repeat 0|above 0
 easy.txt --vary threads=$many,65|at most 64 values
 easy.txt --vary threads=$many --vary gap=$many --vary io=auto,posix|at most 4096

@@ -1,201 +1,170 @@
 /* Chooses the plots that suit what was varied, and gives them their data. */
 #include <math.h>
 #include <stdlib.h>
-#include <string.h>
 
 #include "cli/sweep/plot.h"
 
-/* A plot with too many series or bars is split into pages. The table has what these leave out. */
-#define PAGES_MAX 6
-#define BARS_MAX 36
-
+#define BARS_MAX 36 /* of a page */
 #define SEARCH_TIME "search time (s)"
 
-static const spw_cell *cells_end(const spw_summary *summary)
+/* ---- A measure against an axis, or against time ---- */
+
+/* In place of an axis: x is the time, and each codec is a series. */
+#define BY_CODEC SPW_AXES_MAX
+
+static const char *codec_of(const spw_combination *combination)
 {
-    return summary->cells + summary->cell_count;
+    const char *varied = spw_row_value(combination->typical, "compress");
+    return *varied ? varied : spw_row_setting(combination->typical, "compress");
 }
 
-/* Page 1 is not numbered. */
-static void name_page(spw_plot *plot, const char *stem, const char *subject, size_t page)
+/* Whether `each` has a point in the series of `model`. */
+static bool is_in_series(const spw_combination *each, const spw_combination *model, size_t axis)
 {
-    int length = snprintf(plot->name, sizeof plot->name, "%s%s", stem, subject);
-    if (page > 1)
-        snprintf(plot->name + length, sizeof plot->name - (size_t)length, "-%zu", page);
+    if (axis != BY_CODEC)
+        return each->finished && spw_combinations_match(each, model, 1U << axis);
+    return each->measures[SPW_MEASURE_STATE_BYTES].median > 0 &&
+           strcmp(codec_of(each), codec_of(model)) == 0;
 }
 
-/* ---- A measure against an axis ---- */
-
-static bool begins_series(const spw_summary *summary, const spw_cell *cell, size_t axis)
+static bool begins_series(const spw_report *report, const spw_combination *model, size_t axis)
 {
-    for (const spw_cell *earlier = summary->cells; earlier < cell; earlier++)
-        if (earlier->finished && spw_cells_in_series(earlier, cell, axis))
-            return false;
-    return cell->finished;
+    const spw_combination *first = report->combinations;
+    while (first <= model && !is_in_series(first, model, axis))
+        first++;
+    return first == model;
 }
 
 /* The series of a page, such that all pages are about as full. */
-static size_t series_per_page(const spw_summary *summary, size_t axis)
+static size_t series_per_page(const spw_report *report, size_t axis)
 {
     size_t count = 0;
-    for (const spw_cell *cell = summary->cells; cell < cells_end(summary); cell++)
-        count += begins_series(summary, cell, axis);
-    size_t pages = (count + SPW_PLOT_SERIES_MAX - 1) / SPW_PLOT_SERIES_MAX;
-    return pages ? (count + pages - 1) / pages : 0;
+    for (const spw_combination *each = report->combinations; each < report->end; each++)
+        count += begins_series(report, each, axis);
+    return count ? spw_div_up(count, spw_div_up(count, SPW_PLOT_SERIES_MAX)) : 0;
 }
 
-static void draw_against(spw_plot *plot, size_t index, spw_measure measure, const char *stem)
+static void draw_series(spw_plot *plot, size_t axis, spw_measure measure)
 {
-    const spw_summary *summary = &plot->parts->summary;
-    const spw_axis *axis = &summary->axes[index];
-    bool has_unit = axis->unit && *axis->unit;
-    plot->section = "Time and I/O";
-    plot->style = axis->unit ? SPW_PLOT_LINES : SPW_PLOT_POINTS;
-    snprintf(plot->x_title, sizeof plot->x_title, "%s%s%s%s", axis->name, has_unit ? " (" : "",
-             has_unit ? axis->unit : "", has_unit ? ")" : "");
-    snprintf(plot->caption, sizeof plot->caption, "%s against %s",
-             measure == SPW_MEASURE_SECONDS ? "Time" : "I/O", axis->name);
-    for (plot->tic_count = 0; plot->tic_count < axis->count; plot->tic_count++)
-        plot->tics[plot->tic_count] = spw_label_value(axis->values[plot->tic_count]);
-
-    size_t most = series_per_page(summary, index);
-    const spw_cell *first = summary->cells;
-    for (size_t page = 1; page <= PAGES_MAX; page++) {
-        for (; first < cells_end(summary) && plot->series_count < most; first++) {
-            if (!begins_series(summary, first, index))
-                continue;
-            spw_plot_series(plot, spw_label_cell(summary, first, index).text);
-            for (const spw_cell *cell = first; cell < cells_end(summary); cell++)
-                if (cell->finished && spw_cells_in_series(first, cell, index))
-                    spw_plot_point(plot, cell->place[index], cell->measures[measure]);
+    const spw_report *report = plot->report;
+    size_t most = series_per_page(report, axis);
+    for (const spw_combination *first = report->combinations; first < report->end; first++) {
+        if (!begins_series(report, first, axis))
+            continue;
+        if (plot->series_count == most)
+            spw_plot_finish(plot);
+        spw_label label = axis == BY_CODEC ? spw_label_value(codec_of(first))
+                                           : spw_report_label(report, first, 1U << axis);
+        spw_plot_series(plot, label.text);
+        for (const spw_combination *each = first; each < report->end; each++) {
+            double seconds = each->measures[SPW_MEASURE_SECONDS].median;
+            if (is_in_series(each, first, axis))
+                spw_plot_point(plot, axis == BY_CODEC ? seconds : each->place[axis],
+                               each->measures[measure]);
         }
-        name_page(plot, stem, axis->name, page);
-        spw_plot_finish(plot);
     }
+    spw_plot_finish(plot);
 }
 
-static void draw_axis(spw_plot *plot, size_t axis)
+static void draw_axis(spw_report *report, size_t index)
 {
-    double traffic = spw_summary_greatest(&plot->parts->summary, SPW_MEASURE_TRAFFIC)
-                         ->measures[SPW_MEASURE_TRAFFIC]
-                         .most;
-    plot->y_divisor = 0;
-    snprintf(plot->y_title, sizeof plot->y_title, SEARCH_TIME);
-    draw_against(plot, axis, SPW_MEASURE_SECONDS, "time-by-");
-    spw_plot_bytes(plot, "written and read", traffic);
+    const spw_axis *axis = &report->sweep->axes[index];
+    spw_plot time = {
+        .report = report,
+        .style = axis->unit ? SPW_PLOT_LINES : SPW_PLOT_POINTS,
+        .section = "Time and I/O",
+        .name = spw_label_of("time-by-%s", axis->name),
+        .caption = spw_label_of("Time against %s", axis->name),
+        .x_title = axis->unit && *axis->unit ? spw_label_of("%s (%s)", axis->name, axis->unit)
+                                             : spw_label_of("%s", axis->name),
+        .y_title = { SEARCH_TIME },
+        .tic_count = axis->count,
+    };
+    for (size_t i = 0; i < axis->count; i++)
+        time.tics[i] = spw_label_value(axis->values[i]);
+    spw_plot io = time;
+    draw_series(&time, index, SPW_MEASURE_SECONDS);
+
+    const spw_combination *busiest = spw_report_greatest(report, SPW_MEASURE_TRAFFIC);
+    double traffic = busiest->measures[SPW_MEASURE_TRAFFIC].most;
+    io.name = spw_label_of("io-by-%s", axis->name);
+    io.caption = spw_label_of("I/O against %s", axis->name);
+    spw_plot_scale(&io, "written and read", traffic, true);
     if (traffic > 0)
-        draw_against(plot, axis, SPW_MEASURE_TRAFFIC, "io-by-");
+        draw_series(&io, index, SPW_MEASURE_TRAFFIC);
 }
 
 /* Memory comes first, then the other quantities. With none, the longest axis has to do. */
-static void draw_axes(spw_plot *plot)
+static void draw_axes(spw_report *report)
 {
-    const spw_summary *summary = &plot->parts->summary;
-    size_t memory = spw_summary_memory_axis(summary), longest = 0;
+    const spw_sweep *sweep = report->sweep;
+    size_t memory = spw_report_memory_axis(report), longest = 0;
     bool drawn = memory < SPW_AXES_MAX;
     if (drawn)
-        draw_axis(plot, memory);
-    for (size_t i = 0; i < summary->axis_count; i++) {
-        const spw_axis *axis = &summary->axes[i];
-        if (axis->count > summary->axes[longest].count)
+        draw_axis(report, memory);
+    for (size_t i = 0; i < sweep->axis_count; i++) {
+        const spw_axis *axis = &sweep->axes[i];
+        if (axis->count > sweep->axes[longest].count)
             longest = i;
         if (i != memory && axis->unit && axis->count > 1) {
-            draw_axis(plot, i);
+            draw_axis(report, i);
             drawn = true;
         }
     }
     if (!drawn)
-        draw_axis(plot, longest);
+        draw_axis(report, longest);
 }
 
-/* ---- Codecs ---- */
-
-/* NULL if the cell spilled nothing. */
-static const char *codec_of(const spw_cell *cell)
+static void draw_codecs(spw_report *report)
 {
-    if (!cell->finished || spw_cell_median(cell, SPW_MEASURE_STATE_BYTES) <= 0)
-        return NULL;
-    const char *varied = spw_row_text(json_object_get(cell->typical, "vary"), "compress");
-    return *varied ? varied : spw_row_text(json_object_get(cell->typical, "settings"), "compress");
-}
-
-static bool has_codec(const spw_cell *cell, const char *codec)
-{
-    const char *own = codec_of(cell);
-    return own && strcmp(own, codec) == 0;
-}
-
-static void draw_codecs(spw_plot *plot)
-{
-    const spw_summary *summary = &plot->parts->summary;
-    *plot = (spw_plot){ .parts = plot->parts,
-                        .parent = plot->parent,
-                        .style = SPW_PLOT_POINTS,
-                        .wide = true,
-                        .section = "Codecs",
-                        .caption = "Bytes a state against time, for each combination that spilled",
-                        .x_title = SEARCH_TIME,
-                        .y_title = "size on disk (bytes a state)" };
-    const spw_cell *first = summary->cells;
-    for (size_t page = 1; page <= PAGES_MAX; page++) {
-        for (; first < cells_end(summary) && plot->series_count < SPW_PLOT_SERIES_MAX; first++) {
-            const char *codec = codec_of(first);
-            const spw_cell *cell = summary->cells;
-            while (codec && !has_codec(cell, codec))
-                cell++;
-            if (!codec || cell != first)
-                continue;
-            spw_plot_series(plot, spw_label_value(codec).text);
-            for (; cell < cells_end(summary); cell++)
-                if (has_codec(cell, codec))
-                    spw_plot_point(plot, spw_cell_median(cell, SPW_MEASURE_SECONDS),
-                                   cell->measures[SPW_MEASURE_STATE_BYTES]);
-        }
-        name_page(plot, "codecs", "", page);
-        spw_plot_finish(plot);
-    }
+    spw_plot plot = {
+        .report = report,
+        .style = SPW_PLOT_POINTS,
+        .wide = true,
+        .section = "Codecs",
+        .name = { "codecs" },
+        .caption = { "Bytes a state against time, for each combination that spilled" },
+        .x_title = { SEARCH_TIME },
+        .y_title = { "size on disk (bytes a state)" }
+    };
+    draw_series(&plot, BY_CODEC, SPW_MEASURE_STATE_BYTES);
 }
 
 /* ---- Where the time went ---- */
 
-/* Where part 0, 1 or 2 of a cell's bar lies. */
-static spw_spread bar_part(const spw_cell *cell, size_t part)
+/* Where part 0, 1 or 2 of a bar lies. */
+static spw_spread bar_part(const spw_spread measures[SPW_MEASURES], size_t part)
 {
-    double total = spw_cell_median(cell, SPW_MEASURE_SECONDS);
-    double disk = fmin(spw_cell_median(cell, SPW_MEASURE_IO_WAIT), total);
-    double idle = fmin(spw_cell_median(cell, SPW_MEASURE_IDLE), total - disk);
+    double total = measures[SPW_MEASURE_SECONDS].median;
+    double disk = fmin(measures[SPW_MEASURE_IO_WAIT].median, total);
+    double idle = fmin(measures[SPW_MEASURE_IDLE].median, total - disk);
     const double edges[] = { 0, total - disk - idle, total - idle, total };
     return (spw_spread){ edges[part], edges[part], edges[part + 1] };
 }
 
-static void draw_time_shares(spw_plot *plot)
+static void draw_time_shares(spw_report *report)
 {
     static const char *const uses[] = { "computing", "waiting for the disk",
                                         "waiting for other workers" };
-    const spw_summary *summary = &plot->parts->summary;
-    *plot = (spw_plot){ .parts = plot->parts,
-                        .parent = plot->parent,
-                        .style = SPW_PLOT_BARS,
-                        .wide = true,
-                        .section = "Where the time went",
-                        .caption = "The average worker's time",
-                        .x_title = SEARCH_TIME };
-    const spw_cell *next = summary->cells, *bars[BARS_MAX];
-    for (size_t page = 1; page <= PAGES_MAX; page++) {
-        size_t count = 0;
-        for (; next < cells_end(summary) && count < BARS_MAX; next++)
+    spw_plot plot = { .report = report,
+                      .style = SPW_PLOT_BARS,
+                      .wide = true,
+                      .section = "Where the time went",
+                      .name = { "time-shares" },
+                      .caption = { "The average worker's time" },
+                      .x_title = { SEARCH_TIME } };
+    for (const spw_combination *next = report->combinations, *bars[BARS_MAX]; next < report->end;) {
+        for (plot.tic_count = 0; next < report->end && plot.tic_count < BARS_MAX; next++)
             if (next->finished) {
-                plot->tics[count] = spw_label_cell(summary, next, SPW_AXES_MAX);
-                bars[count++] = next;
+                plot.tics[plot.tic_count] = spw_report_label(report, next, 0);
+                bars[plot.tic_count++] = next;
             }
-        plot->tic_count = count;
-        for (size_t part = 0; count && part < sizeof uses / sizeof *uses; part++) {
-            spw_plot_series(plot, uses[part]);
-            for (size_t i = 0; i < count; i++)
-                spw_plot_point(plot, (double)i, bar_part(bars[i], part));
+        for (size_t part = 0; plot.tic_count && part < SPW_COUNT(uses); part++) {
+            spw_plot_series(&plot, uses[part]);
+            for (size_t i = 0; i < plot.tic_count; i++)
+                spw_plot_point(&plot, (double)i, bar_part(bars[i]->measures, part));
         }
-        name_page(plot, "time-shares", "", page);
-        spw_plot_finish(plot);
+        spw_plot_finish(&plot);
     }
 }
 
@@ -250,7 +219,7 @@ static double scan_column(spw_plot *plot, FILE *trace, size_t column, const char
     return most;
 }
 
-static void draw_trace_panels(spw_plot *plot, FILE *trace, const char *run)
+static void draw_trace_panels(spw_report *report, FILE *trace, const char *run)
 {
     static const struct {
         const char *name, *caption, *what, *labels[2];
@@ -261,53 +230,45 @@ static void draw_trace_panels(spw_plot *plot, FILE *trace, const char *run)
         { "space", "Space", "in use", { "RAM", "disk" }, MEMORY },
         { "io", "I/O", "so far", { "written", "read" }, WRITTEN },
     };
-    for (size_t i = 0; i < sizeof panels / sizeof *panels; i++) {
+    for (size_t i = 0; i < SPW_COUNT(panels); i++) {
         size_t first = panels[i].column, count = panels[i].labels[1] ? 2 : 1;
-        *plot = (spw_plot){ .parts = plot->parts,
-                            .parent = plot->parent,
-                            .style = SPW_PLOT_STEPS,
-                            .section = "One run",
-                            .x_title = "elapsed time (s)",
-                            .free_y = first == F };
-        double most = fmax(scan_column(plot, trace, first, NULL),
-                           scan_column(plot, trace, first + count - 1, NULL));
-        if (first == F)
-            snprintf(plot->y_title, sizeof plot->y_title, "%s", panels[i].what);
-        else
-            (first == EXPANDED ? spw_plot_count : spw_plot_bytes)(plot, panels[i].what, most);
+        spw_plot plot = { .report = report,
+                          .style = SPW_PLOT_STEPS,
+                          .section = "One run",
+                          .name = spw_label_of("trace-%s", panels[i].name),
+                          .caption = spw_label_of("%s, with %s", panels[i].caption, run),
+                          .x_title = { "elapsed time (s)" },
+                          .y_title = spw_label_of("%s", panels[i].what),
+                          .free_y = first == F };
+        double most = fmax(scan_column(&plot, trace, first, NULL),
+                           scan_column(&plot, trace, first + count - 1, NULL));
+        if (first != F)
+            spw_plot_scale(&plot, panels[i].what, most, first != EXPANDED);
         for (size_t j = 0; j < count && most > 0; j++)
-            scan_column(plot, trace, first + j, panels[i].labels[j]);
-        snprintf(plot->caption, sizeof plot->caption, "%s, with %s", panels[i].caption, run);
-        name_page(plot, "trace-", panels[i].name, 1);
-        spw_plot_finish(plot);
+            scan_column(&plot, trace, first + j, panels[i].labels[j]);
+        spw_plot_finish(&plot);
     }
 }
 
-/* The slowest combination has the most to show. */
-static void draw_trace(spw_plot *plot)
+static void draw_trace(spw_report *report, const spw_combination *combination)
 {
-    const spw_summary *summary = &plot->parts->summary;
-    const spw_cell *cell = spw_summary_greatest(summary, SPW_MEASURE_SECONDS);
-    json_int_t run = json_integer_value(json_object_get(cell->typical, "run"));
-    FILE *trace = fopen(spw_ledger_trace(plot->parts->ledger, run).text, "re");
+    json_int_t run = json_integer_value(json_object_get(combination->typical, "run"));
+    FILE *trace = fopen(spw_sweep_trace(report->sweep, run).text, "re");
     if (!trace)
         return;
-    double sample[TRACE_COLUMNS];
-    size_t samples = 0;
-    while (next_sample(trace, sample))
-        samples++;
-    if (samples > 1)
-        draw_trace_panels(plot, trace, spw_label_cell(summary, cell, SPW_AXES_MAX).text);
+    double first[TRACE_COLUMNS], second[TRACE_COLUMNS];
+    if (next_sample(trace, first) && next_sample(trace, second))
+        draw_trace_panels(report, trace, spw_report_label(report, combination, 0).text);
     fclose(trace);
 }
 
-void spw_draw_figures(spw_report_parts *parts, spw_parent *parent)
+void spw_report_draw(spw_report *report)
 {
-    if (!spw_summary_greatest(&parts->summary, SPW_MEASURE_SECONDS))
+    const spw_combination *slowest = spw_report_greatest(report, SPW_MEASURE_SECONDS);
+    if (!slowest)
         return;
-    spw_plot plot = { .parts = parts, .parent = parent };
-    draw_axes(&plot);
-    draw_codecs(&plot);
-    draw_time_shares(&plot);
-    draw_trace(&plot);
+    draw_axes(report);
+    draw_codecs(report);
+    draw_time_shares(report);
+    draw_trace(report, slowest); /* which has the most to show */
 }

@@ -1,5 +1,5 @@
 /* report.html: one file, with no script and nothing to fetch. */
-#include <string.h>
+#include <stdarg.h>
 
 #include "cli/sweep/report.h"
 
@@ -44,7 +44,7 @@ static const char head[] =
 
 static void put_text(FILE *page, const char *text)
 {
-    for (; *text; text++) {
+    for (; text && *text; text++) {
         const char *special = "<>&\"'", *found = strchr(special, *text);
         if (found)
             fputs((const char *[]){ "&lt;", "&gt;", "&amp;", "&quot;", "&#39;" }[found - special],
@@ -54,88 +54,96 @@ static void put_text(FILE *page, const char *text)
     }
 }
 
-static void put_between(FILE *page, const char *before, const char *text, const char *after)
+/* Writes `markup`, with the next text, escaped, in place of each %s. */
+__attribute__((format(printf, 2, 3))) static void put(FILE *page, const char *markup, ...)
 {
-    fputs(before, page);
-    put_text(page, text ? text : "");
-    fputs(after, page);
+    va_list texts;
+    va_start(texts, markup);
+    for (const char *slot; (slot = strstr(markup, "%s")); markup = slot + 2) {
+        fwrite(markup, 1, (size_t)(slot - markup), page);
+        put_text(page, va_arg(texts, const char *));
+    }
+    va_end(texts);
+    fputs(markup, page);
 }
 
-static void put_summary(FILE *page, const spw_report_parts *parts)
+static void put_summary(FILE *page, const spw_report *report)
 {
-    const spw_summary *summary = &parts->summary;
-    size_t runs = json_array_size(parts->ledger->runs);
+    const spw_sweep *sweep = report->sweep;
+    size_t runs = json_array_size(sweep->runs);
     fprintf(page, "<header>\n<h1>spillway sweep</h1>\n<p>%zu run%s over ", runs,
             runs == 1 ? "" : "s");
-    for (size_t i = 0; i < summary->axis_count; i++)
-        put_between(page, i ? " &times; " : "", summary->axes[i].name, "");
-    fputs("</p>\n</header>\n<main>\n", page);
-    if (parts->trouble)
-        put_between(page, "<p class=\"card trouble\"><b>The sweep did not finish:</b> ",
-                    parts->trouble, "</p>\n");
-    fputs("<div class=\"card findings\">\n", page);
-    for (size_t i = 0; i < json_array_size(summary->findings); i++)
-        put_between(page, "<p>", json_string_value(json_array_get(summary->findings, i)), "</p>\n");
-    fputs("</div>\n<p class=\"note\">Figures are medians over the repeats, and whiskers and ranges "
-          "run from the least to the greatest. Times leave out the building and loading of "
-          "tables. Sizes are in powers of 1024.</p>\n",
-          page);
+    for (size_t i = 0; i < sweep->axis_count; i++)
+        put(page, i ? " &times; %s" : "%s", sweep->axes[i].name);
+    put(page, "</p>\n</header>\n<main>\n");
+    if (report->trouble)
+        put(page, "<p class=\"card trouble\"><b>The sweep did not finish:</b> %s</p>\n",
+            report->trouble);
+    put(page, "<div class=\"card findings\">\n");
+    for (size_t i = 0; i < report->finding_count; i++)
+        put(page, "<p>%s</p>\n", report->findings[i].text);
+    put(page,
+        "</div>\n<p class=\"note\">Figures are medians over the repeats, and whiskers and ranges "
+        "run from the least to the greatest. Times leave out the building and loading of "
+        "tables. Sizes are in powers of 1024.</p>\n");
 }
 
-static void put_figures(FILE *page, const spw_report_parts *parts)
+static void put_figures(FILE *page, const spw_report *report)
 {
-    if (parts->plotting.status != SPW_OK)
-        put_between(page, "<p class=\"card trouble\"><b>Plots are missing:</b> ",
-                    parts->plotting.message, "</p>\n");
-    for (size_t i = 0; i < json_array_size(parts->figures); i++) {
-        const json_t *figure = json_array_get(parts->figures, i);
+    if (report->plotting.status != SPW_OK)
+        put(page, "<p class=\"card trouble\"><b>Plots are missing:</b> %s</p>\n",
+            report->plotting.message);
+    for (size_t i = 0; i < json_array_size(report->figures); i++) {
+        const json_t *figure = json_array_get(report->figures, i);
         const char *section = spw_row_text(figure, "section");
-        if (strcmp(section, spw_row_text(json_array_get(parts->figures, i - 1), "section")) != 0)
-            put_between(page, "<h2>", section, "</h2>\n<div class=\"figures\">\n");
-        fputs(json_is_true(json_object_get(figure, "wide")) ? "<figure class=\"wide\">"
-                                                            : "<figure>",
-              page);
-        put_between(page, "<figcaption>", spw_row_text(figure, "caption"), "</figcaption>\n");
+        if (strcmp(section, spw_row_text(json_array_get(report->figures, i - 1), "section")) != 0)
+            put(page, "<h2>%s</h2>\n<div class=\"figures\">\n", section);
+        put(page,
+            json_is_true(json_object_get(figure, "wide")) ? "<figure class=\"wide\">" : "<figure>");
+        put(page, "<figcaption>%s</figcaption>\n", spw_row_text(figure, "caption"));
         fprintf(page, "%s</figure>\n", spw_row_text(figure, "svg"));
-        if (strcmp(section, spw_row_text(json_array_get(parts->figures, i + 1), "section")) != 0)
-            fputs("</div>\n", page);
+        if (strcmp(section, spw_row_text(json_array_get(report->figures, i + 1), "section")) != 0)
+            put(page, "</div>\n");
     }
 }
 
-static void put_table(FILE *page, const spw_summary *summary)
+/* The headings if `combination` is NULL. */
+static void put_row(FILE *page, const spw_report *report, const spw_combination *combination)
 {
-    fputs("<h2>Every combination</h2>\n<div class=\"card\"><table>\n", page);
-    for (size_t line = 0; line <= summary->cell_count; line++) {
-        const spw_cell *cell = line ? &summary->cells[line - 1] : NULL;
-        fputs(cell && cell->failure              ? "<tr class=\"failed\">"
-              : cell && cell == summary->fastest ? "<tr class=\"best\">"
-                                                 : "<tr>",
-              page);
-        for (size_t i = 0; i < spw_table_columns(summary); i++) {
-            fprintf(page, "<t%c%s>", cell ? 'd' : 'h',
-                    i > summary->axis_count ? " class=\"number\"" : "");
-            put_between(page, "", spw_table_text(summary, cell, i).text, cell ? "</td>" : "</th>");
-        }
-        fputs("</tr>\n", page);
-    }
-    fputs("</table></div>\n", page);
+    spw_label row[SPW_COLUMNS_MAX];
+    const char *tag = combination ? "td" : "th";
+    for (size_t i = 0, columns = spw_report_row(report, combination, row); i < columns; i++)
+        put(page, i > report->sweep->axis_count ? "<%s class=\"number\">%s</%s>" : "<%s>%s</%s>",
+            tag, row[i].text, tag);
+    put(page, "</tr>\n");
 }
 
-static void put_failures(FILE *page, const spw_summary *summary)
+static void put_table(FILE *page, const spw_report *report)
 {
-    bool begun = false;
-    for (const spw_cell *cell = summary->cells; cell < summary->cells + summary->cell_count;
-         cell++) {
-        if (!cell->failure)
+    put(page, "<h2>Every combination</h2>\n<div class=\"card\"><table>\n<tr>");
+    put_row(page, report, NULL);
+    for (const spw_combination *each = report->combinations; each < report->end; each++) {
+        put(page, each->failure             ? "<tr class=\"failed\">"
+                  : each == report->fastest ? "<tr class=\"best\">"
+                                            : "<tr>");
+        put_row(page, report, each);
+    }
+    put(page, "</table></div>\n");
+}
+
+static void put_failures(FILE *page, const spw_report *report)
+{
+    size_t failures = 0;
+    for (const spw_combination *each = report->combinations; each < report->end; each++) {
+        if (!each->failure)
             continue;
-        if (!begun)
-            fputs("<h2>Runs that did not finish</h2>\n<div class=\"card\"><table>\n", page);
-        begun = true;
-        put_between(page, "<tr><th>", spw_label_cell(summary, cell, SPW_AXES_MAX).text, "</th>");
-        put_between(page, "<td>", spw_row_text(cell->failure, "message"), "</td></tr>\n");
+        if (failures++ == 0)
+            put(page, "<h2>Runs that did not finish</h2>\n<div class=\"card\"><table>\n");
+        put(page, "<tr><th>%s</th><td>%s</td></tr>\n", spw_report_label(report, each, 0).text,
+            spw_row_text(each->failure, "message"));
     }
-    if (begun)
-        fputs("</table></div>\n", page);
+    if (failures)
+        put(page, "</table></div>\n");
 }
 
 /* As the run with the most rows names them. */
@@ -152,10 +160,10 @@ static void put_instances(FILE *page, const json_t *runs)
     for (size_t i = 0; i < json_array_size(rows) && i < INSTANCES_SHOWN; i++) {
         const json_t *row = json_array_get(rows, i);
         const char *file = spw_row_text(row, "file");
-        put_between(page, i ? ", <code>" : "<code>", spw_row_text(row, "id"), "</code>");
+        put(page, "%s<code>%s</code>", i ? ", " : "", spw_row_text(row, "id"));
         if (*file && (i + 1 == INSTANCES_SHOWN ||
                       strcmp(file, spw_row_text(json_array_get(rows, i + 1), "file")) != 0))
-            put_between(page, " of <code>", file, "</code>");
+            put(page, " of <code>%s</code>", file);
     }
     if (json_array_size(rows) > INSTANCES_SHOWN)
         fprintf(page, ", and %zu more", json_array_size(rows) - INSTANCES_SHOWN);
@@ -168,48 +176,49 @@ static void put_releases(FILE *page, const json_t *runs)
     const char *last = "";
     for (size_t i = 0; i < json_array_size(runs); i++) {
         const json_t *row = json_array_get(json_array_get(runs, i), 0);
-        const char *release = spw_row_release(row);
+        const char *release = spw_row_setting(row, "version"); /* none if it failed at once */
         if (!*release || strcmp(release, last) == 0)
             continue;
-        put_between(page,
-                    *last ? "<tr><th>Then</th><td>spillway " : "<tr><th>Release</th><td>spillway ",
-                    release, "");
+        put(page, "<tr><th>%s</th><td>spillway %s", *last ? "Then" : "Release", release);
         if (*last)
             fprintf(page, ", from run %.0f on", spw_row_number(row, "run"));
-        fputs("</td></tr>\n", page);
+        put(page, "</td></tr>\n");
         last = release;
     }
 }
 
-static void put_circumstances(FILE *page, const spw_ledger *ledger)
+static void put_circumstances(FILE *page, const spw_sweep *sweep)
 {
-    const json_t *machine = json_object_get(ledger->manifest, "machine");
-    const json_t *commands = json_object_get(ledger->manifest, "commands");
-    const char *heuristic = spw_row_text(ledger->manifest, "heuristic");
-    fputs("<h2>How it was measured</h2>\n<div class=\"card\"><table>\n", page);
+    const json_t *machine = json_object_get(sweep->header, "machine");
+    const json_t *commands = json_object_get(sweep->header, "commands");
+    const char *heuristic = spw_row_text(sweep->header, "heuristic");
+    put(page, "<h2>How it was measured</h2>\n<div class=\"card\"><table>\n");
     for (size_t i = 0; i < json_array_size(commands); i++)
-        put_between(page, i ? "<tr><th>Then</th><td><code>" : "<tr><th>Command</th><td><code>",
-                    json_string_value(json_array_get(commands, i)), "</code></td></tr>\n");
-    put_instances(page, ledger->runs);
+        put(page, "<tr><th>%s</th><td><code>%s</code></td></tr>\n", i ? "Then" : "Command",
+            json_string_value(json_array_get(commands, i)));
+    put_instances(page, sweep->runs);
     if (*heuristic)
-        put_between(page, "<tr><th>Heuristic</th><td><code>", heuristic,
-                    "</code>, which <code>auto</code> chose at the smallest budget</td></tr>\n");
-    put_between(page, "<tr><th>Machine</th><td>", spw_row_text(machine, "processor"), ", ");
-    put_between(page, "", spw_row_text(machine, "cpus"), " CPUs, ");
-    put_between(page, "", spw_row_text(machine, "ram"), " of RAM, ");
-    put_between(page, "", spw_row_text(machine, "system"), "</td></tr>\n");
-    put_releases(page, ledger->runs);
-    fputs("</table></div>\n", page);
+        put(page,
+            "<tr><th>Heuristic</th><td><code>%s</code>, which <code>auto</code> chose at the "
+            "smallest budget</td></tr>\n",
+            heuristic);
+    put(page, "<tr><th>Machine</th><td>%s, %s CPUs, %s of RAM, %s</td></tr>\n",
+        spw_row_text(machine, "processor"), spw_row_text(machine, "cpus"),
+        spw_row_text(machine, "ram"), spw_row_text(machine, "system"));
+    put_releases(page, sweep->runs);
+    put(page, "</table></div>\n");
 }
 
-void spw_fill_page(FILE *page, const void *context)
+spw_status spw_report_write_page(const spw_report *report, spw_error *err)
 {
-    const spw_report_parts *parts = context;
+    FILE *page;
+    SPW_TRY(spw_sweep_draft(report->sweep, &page, err));
     fputs(head, page);
-    put_summary(page, parts);
-    put_figures(page, parts);
-    put_table(page, &parts->summary);
-    put_failures(page, &parts->summary);
-    put_circumstances(page, parts->ledger);
-    fputs("</main>\n</body>\n</html>\n", page);
+    put_summary(page, report);
+    put_figures(page, report);
+    put_table(page, report);
+    put_failures(page, report);
+    put_circumstances(page, report->sweep);
+    put(page, "</main>\n</body>\n</html>\n");
+    return spw_sweep_publish(report->sweep, page, "report.html", err);
 }

@@ -2,7 +2,6 @@
 
 #include <math.h>
 #include <stdlib.h>
-#include <string.h>
 #include <unistd.h>
 
 /* In pixels. */
@@ -12,6 +11,9 @@
 #define LINE 20
 #define LETTER 8
 #define KEY_SAMPLE 50
+
+/* The table has what later pages would show. */
+#define PAGES_MAX 6
 
 /* Times that differ by more than this factor get a logarithmic axis. */
 #define LINEAR_RANGE 12
@@ -23,52 +25,43 @@ static const char *const colours[SPW_PLOT_SERIES_MAX] = { "#0072b2", "#e69f00", 
                                                           "#222222", "#8c8c8c" };
 static const int markers[SPW_PLOT_SERIES_MAX] = { 7, 5, 9, 13, 11, 15, 5, 7 };
 
-/* ---- Data ---- */
+/* ---- The data, with which the script begins ---- */
 
 void spw_plot_series(spw_plot *plot, const char *label)
 {
-    if (!plot->series_count) {
-        plot->data = open_memstream(&plot->data_text, &plot->data_size);
+    if (!plot->series_count && ++plot->page <= PAGES_MAX) {
+        spw_sweep_draft(plot->report->sweep, &plot->script, &plot->report->plotting);
         plot->x_most = plot->y_most = 0;
         plot->y_least = INFINITY;
-    } else if (plot->data) {
-        fputs("\n\n", plot->data);
     }
-    snprintf(plot->series[plot->series_count++].text, sizeof(spw_label), "%s", label);
+    if (plot->script)
+        fputs(plot->series_count ? "\n\n" : "$data << END\n", plot->script);
+    plot->series[plot->series_count++] = spw_label_of("%s", label);
 }
 
 void spw_plot_point(spw_plot *plot, double x, spw_spread y)
 {
     double divisor = plot->y_divisor > 0 ? plot->y_divisor : 1;
-    if (plot->data)
-        fprintf(plot->data, "%.9g %.9g %.9g %.9g\n", x, y.median / divisor, y.least / divisor,
+    if (plot->script)
+        fprintf(plot->script, "%.9g %.9g %.9g %.9g\n", x, y.median / divisor, y.least / divisor,
                 y.most / divisor);
     plot->x_most = fmax(plot->x_most, x);
     plot->y_least = fmin(plot->y_least, y.least / divisor);
     plot->y_most = fmax(plot->y_most, y.most / divisor);
 }
 
-static void scale(spw_plot *plot, const char *what, double most, double base,
-                  const char *const *units)
+void spw_plot_scale(spw_plot *plot, const char *what, double most, bool are_bytes)
 {
-    for (plot->y_divisor = 1; most >= 2 * base * plot->y_divisor && units[1]; units++)
+    static const char *const sizes[] = { "bytes", "KiB", "MiB", "GiB", "TiB", NULL };
+    static const char *const counts[] = { "count", "thousands", "millions", "billions", NULL };
+    const char *const *unit = are_bytes ? sizes : counts;
+    double base = are_bytes ? 1024 : 1000;
+    for (plot->y_divisor = 1; most >= 2 * base * plot->y_divisor && unit[1]; unit++)
         plot->y_divisor *= base;
-    snprintf(plot->y_title, sizeof plot->y_title, "%s (%s)", what, *units);
+    plot->y_title = spw_label_of("%s (%s)", what, *unit);
 }
 
-void spw_plot_bytes(spw_plot *plot, const char *what, double most)
-{
-    scale(plot, what, most, 1024,
-          (const char *const[]){ "bytes", "KiB", "MiB", "GiB", "TiB", NULL });
-}
-
-void spw_plot_count(spw_plot *plot, const char *what, double most)
-{
-    scale(plot, what, most, 1000,
-          (const char *const[]){ "count", "thousands", "millions", "billions", NULL });
-}
-
-/* ---- The script ---- */
+/* ---- The rest of the script ---- */
 
 /* Gnuplot runs what stands in backticks, takes % for a format, and copies text into the SVG. So a
  * character that could leave the string, or mean something to XML, becomes one that looks like it.
@@ -157,9 +150,7 @@ static void put_y_range(FILE *script, const spw_plot *plot)
         if (most - least < 6)
             fputs("set ytics 1\n", script);
     } else if (plot->style != SPW_PLOT_STEPS && least > 0 && most > LINEAR_RANGE * least) {
-        char title[sizeof plot->y_title + 16];
-        snprintf(title, sizeof title, "%s, log scale", plot->y_title);
-        put_setting(script, "ylabel", title);
+        put_setting(script, "ylabel", spw_label_of("%s, log scale", plot->y_title.text).text);
         fprintf(script, "set logscale y\nset yrange [%.9g:%.9g]\nset ytics (", least / 1.3,
                 most * 1.3);
         int last = (int)ceil(log10(most)), first = (int)floor(log10(least));
@@ -173,14 +164,14 @@ static void put_y_range(FILE *script, const spw_plot *plot)
 static void put_axes(FILE *script, const spw_plot *plot)
 {
     double last = (double)plot->tic_count - 1;
-    put_setting(script, "xlabel", plot->x_title);
+    put_setting(script, "xlabel", plot->x_title.text);
     if (plot->style == SPW_PLOT_BARS) {
         put_tics(script, plot, 'y');
         fprintf(script, "set yrange [%g:-0.7]\nset xrange [0:%.9g]\n", last + 0.7,
                 plot->y_most > 0 ? plot->y_most * 1.03 : 1);
         return;
     }
-    put_setting(script, "ylabel", plot->y_title);
+    put_setting(script, "ylabel", plot->y_title.text);
     put_y_range(script, plot);
     if (!plot->tic_count) {
         fprintf(script, "set xrange [0:%.9g]\n", plot->x_most > 0 ? plot->x_most * 1.05 : 1);
@@ -214,12 +205,10 @@ static void put_series(FILE *script, const spw_plot *plot, size_t index)
     put_string(script, plot->series[index].text);
 }
 
-static void fill_script(FILE *script, const void *context)
+static void put_commands(FILE *script, const spw_plot *plot)
 {
-    const spw_plot *plot = context;
     put_canvas(script, plot);
     put_axes(script, plot);
-    fprintf(script, "$data << END\n%sEND\n", plot->data_text);
     for (size_t i = 0; i < plot->series_count; i++) {
         fputs(i ? ", \\\n     " : "plot ", script);
         put_series(script, plot, i);
@@ -229,60 +218,49 @@ static void fill_script(FILE *script, const void *context)
 
 /* ---- Drawing ---- */
 
-static void fill_text(FILE *file, const void *text)
-{
-    fputs(text, file);
-}
-
-static spw_status keep_drawing(const spw_plot *plot, const spw_child *child, const char *name,
+static spw_status keep_drawing(const spw_plot *plot, const char *text, const char *name,
                                spw_error *err)
 {
-    char *text = NULL;
-    size_t capacity = 0;
-    const char *svg =
-        getdelim(&text, &capacity, '\0', child->out) > 0 ? strstr(text, "<svg") : NULL;
-    spw_status status = child->exit_code == 0 && svg
-                            ? spw_ledger_write(plot->parts->ledger, name, fill_text, text, err)
-                            : spw_child_explain(child, "gnuplot", err);
-    if (status == SPW_OK &&
-        json_array_append_new(plot->parts->figures,
-                              json_pack("{ss ss ss sb}", "section", plot->section, "caption",
-                                        plot->caption, "svg", svg, "wide", plot->wide)) != 0)
-        status = spw_sweep_no_memory(err);
-    free(text);
-    return status;
+    FILE *draft;
+    SPW_TRY(spw_sweep_draft(plot->report->sweep, &draft, err));
+    fputs(text, draft);
+    SPW_TRY(spw_sweep_publish(plot->report->sweep, draft, name, err));
+    json_t *figure = json_pack("{ss ss ss sb}", "section", plot->section, "caption",
+                               plot->caption.text, "svg", strstr(text, "<svg"), "wide", plot->wide);
+    return json_array_append_new(plot->report->figures, figure) == 0 ? SPW_OK
+                                                                     : spw_fail_memory(err);
 }
 
 static spw_status draw(const spw_plot *plot, spw_error *err)
 {
-    const spw_ledger *ledger = plot->parts->ledger;
-    char name[sizeof plot->name + 16];
-    snprintf(name, sizeof name, "plots/%s.gp", plot->name);
-    SPW_SWEEP_TRY(spw_ledger_write(ledger, name, fill_script, plot, err));
+    spw_sweep *sweep = plot->report->sweep;
+    spw_label stem =
+        plot->page > 1 ? spw_label_of("%s-%zu", plot->name.text, plot->page) : plot->name;
+    spw_label script = spw_label_of("plots/%s.gp", stem.text);
+    spw_label drawing = spw_label_of("plots/%s.svg", stem.text);
+    fputs("END\n", plot->script);
+    put_commands(plot->script, plot);
+    SPW_TRY(spw_sweep_publish(sweep, plot->script, script.text, err));
+    unlink(spw_sweep_file(sweep, drawing.text).text);
 
     /* With its default settings, gnuplot reads no start-up file. */
-    spw_ledger_path script = spw_ledger_file(ledger, name);
-    snprintf(name, sizeof name, "plots/%s.svg", plot->name);
-    unlink(spw_ledger_file(ledger, name).text);
-    spw_child child;
-    spw_status status =
-        spw_child_run(plot->parent, (char *[]){ "gnuplot", "-d", script.text, NULL }, &child, err);
-    if (status == SPW_OK)
-        status = keep_drawing(plot, &child, name, err);
-    spw_child_close(&child);
+    spw_sweep_path path = spw_sweep_file(sweep, script.text);
+    char *arguments[] = { "gnuplot", "-d", path.text, NULL }, *text = NULL;
+    spw_process child;
+    SPW_TRY(spw_process_run(&sweep->parent, "gnuplot", arguments, &child, err));
+    bool drawn = child.exit_code == 0 && getdelim(&text, &(size_t){ 0 }, '\0', child.out) > 0 &&
+                 strstr(text, "<svg");
+    spw_status status = drawn ? keep_drawing(plot, text, drawing.text, err)
+                              : spw_fail(err, SPW_EINTERNAL, "%s", child.ending.message);
+    free(text);
+    fclose(child.out);
     return status;
 }
 
 void spw_plot_finish(spw_plot *plot)
 {
-    if (!plot->series_count)
-        return;
-    bool whole = plot->data && !ferror(plot->data);
-    whole &= plot->data && fclose(plot->data) == 0 && plot->data_text;
-    spw_error err;
-    if ((whole ? draw(plot, &err) : spw_sweep_no_memory(&err)) != SPW_OK)
-        plot->parts->plotting = err;
-    free(plot->data_text);
-    plot->data_text = NULL;
+    if (plot->script)
+        draw(plot, &plot->report->plotting);
+    plot->script = NULL;
     plot->series_count = 0;
 }

@@ -5,7 +5,6 @@
 #include "cli/sweep/report.h"
 
 #define SPW_PLOT_SERIES_MAX 8
-#define SPW_PLOT_TICS_MAX SPW_AXIS_VALUES_MAX
 
 typedef enum {
     SPW_PLOT_LINES,  /* medians at the tics, joined, with their spread */
@@ -15,23 +14,20 @@ typedef enum {
 } spw_plot_style;
 
 typedef struct {
-    spw_report_parts *parts;
-    spw_parent *parent;
+    spw_report *report;
     spw_plot_style style;
     const char *section; /* of the page */
-    char name[64], caption[600], x_title[64], y_title[64];
+    spw_label name, caption, x_title, y_title;
     bool wide;        /* it has a row of the page to itself */
     bool free_y;      /* the y axis need not start at 0 */
     double y_divisor; /* 0 for none */
-    spw_label tics[SPW_PLOT_TICS_MAX];
+    spw_label tics[SPW_AXIS_VALUES_MAX];
     size_t tic_count;
 
     /* The plot's own. */
     spw_label series[SPW_PLOT_SERIES_MAX];
-    size_t series_count;
-    FILE *data;
-    char *data_text;
-    size_t data_size;
+    size_t series_count, page;
+    FILE *script; /* NULL if this page is not to be drawn */
     double x_most, y_least, y_most;
 } spw_plot;
 
@@ -40,8 +36,8 @@ void spw_plot_series(spw_plot *plot, const char *label);
 void spw_plot_point(spw_plot *plot, double x, spw_spread y);
 
 /* Titles the y axis, and scales it, for numbers of bytes or other things up to `most`. */
-void spw_plot_bytes(spw_plot *plot, const char *what, double most);
-void spw_plot_count(spw_plot *plot, const char *what, double most);
+void spw_plot_scale(spw_plot *plot, const char *what, double most, bool are_bytes);
 
-/* Draws the plot, unless it has no series, and leaves it with none. */
+/* Draws the series so far, if there are any. Those that follow make another page, such as NAME-2.
+ */
 void spw_plot_finish(spw_plot *plot);

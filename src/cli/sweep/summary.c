@@ -1,53 +1,11 @@
-#include "cli/sweep/summary.h"
-
+/* A sweep's runs, gathered by combination of values, and what follows from them. */
 #include <math.h>
 #include <stdlib.h>
-#include <string.h>
 
-#define LABEL_VALUE_BYTES 24
+#include "cli/sweep/report.h"
+
 /* A time within this factor of the best is as good. */
 #define CLOSE_ENOUGH 1.1
-
-/* ---- Labels ---- */
-
-/* The end of a long value is kept, as that is where paths differ. */
-spw_label spw_label_value(const char *value)
-{
-    size_t length = strlen(value);
-    const char *tail = length > LABEL_VALUE_BYTES ? value + length - LABEL_VALUE_BYTES + 3 : value;
-    while ((*tail & 0xc0) == 0x80)
-        tail++;
-    spw_label label;
-    snprintf(label.text, sizeof label.text, "%s%s", tail == value ? "" : "...", tail);
-    spw_cli_make_printable(label.text);
-    return label;
-}
-
-static void append(spw_label *label, const char *name, const char *value)
-{
-    size_t used = strlen(label->text);
-    snprintf(label->text + used, sizeof label->text - used, "%s%.20s=%.24s", used ? " " : "", name,
-             spw_label_value(value).text);
-}
-
-spw_label spw_label_values(json_t *values)
-{
-    spw_label label = { "" };
-    for (void *at = json_object_iter(values); at; at = json_object_iter_next(values, at))
-        append(&label, json_object_iter_key(at), spw_row_text(values, json_object_iter_key(at)));
-    return label;
-}
-
-spw_label spw_label_cell(const spw_summary *summary, const spw_cell *cell, size_t except)
-{
-    spw_label label = { "" };
-    for (size_t i = 0; i < summary->axis_count; i++) {
-        const spw_axis *axis = &summary->axes[i];
-        if (i != except && (axis->count > 1 || summary->cell_count == 1))
-            append(&label, axis->name, axis->values[cell->place[i]]);
-    }
-    return label;
-}
 
 /* ---- Runs ---- */
 
@@ -77,9 +35,37 @@ static void add_row(measured_run *run, const json_t *row)
         run->failure = row;
 }
 
-static measured_run measure(const json_t *rows)
+/* The place of a value on an axis; `count` if it is not there. */
+static size_t place_on(const spw_axis *axis, const char *value)
+{
+    size_t place = 0;
+    while (place < axis->count && strcmp(axis->values[place], value) != 0)
+        place++;
+    return place;
+}
+
+static spw_status collect_values(spw_axis *axis, const json_t *runs, spw_error *err)
+{
+    axis->count = 0;
+    for (size_t i = 0; i < json_array_size(runs); i++) {
+        const char *value = spw_row_value(json_array_get(json_array_get(runs, i), 0), axis->name);
+        if (place_on(axis, value) < axis->count)
+            continue;
+        if (axis->count == SPW_AXIS_VALUES_MAX)
+            return spw_fail(err, SPW_EINPUT, "a report shows at most %d values of %s",
+                            SPW_AXIS_VALUES_MAX, axis->name);
+        axis->values[axis->count++] = value;
+    }
+    spw_axis_sort(axis);
+    return SPW_OK;
+}
+
+static measured_run measure(const spw_sweep *sweep, const json_t *rows)
 {
     measured_run run = { .first = json_array_get(rows, 0) };
+    for (const spw_axis *axis = sweep->axes; axis < sweep->axes + sweep->axis_count; axis++)
+        run.place[axis - sweep->axes] =
+            (unsigned char)place_on(axis, spw_row_value(run.first, axis->name));
     double records = 0, *m = run.measures;
     for (size_t i = 0; i < json_array_size(rows); i++) {
         add_row(&run, json_array_get(rows, i));
@@ -90,37 +76,7 @@ static measured_run measure(const json_t *rows)
     return run;
 }
 
-/* The place of a run's value on an axis; `count` if it is not there. */
-static size_t place_on(const spw_axis *axis, const measured_run *run, const char **value)
-{
-    *value = spw_row_text(json_object_get(run->first, "vary"), axis->name);
-    size_t place = 0;
-    while (place < axis->count && strcmp(axis->values[place], *value) != 0)
-        place++;
-    return place;
-}
-
-static spw_status place_runs(spw_summary *summary, size_t index, measured_run *runs, size_t count,
-                             spw_error *err)
-{
-    spw_axis *axis = &summary->axes[index];
-    const char *value;
-    axis->count = 0;
-    for (size_t i = 0; i < count; i++) {
-        if (place_on(axis, &runs[i], &value) < axis->count)
-            continue;
-        if (axis->count == SPW_AXIS_VALUES_MAX)
-            return spw_cli_error(err, SPW_EINPUT, "a report shows at most %d values of %s",
-                                 SPW_AXIS_VALUES_MAX, axis->name);
-        axis->values[axis->count++] = value;
-    }
-    spw_axis_sort(axis);
-    for (size_t i = 0; i < count; i++)
-        runs[i].place[index] = (unsigned char)place_on(axis, &runs[i], &value);
-    return SPW_OK;
-}
-
-/* ---- Cells ---- */
+/* ---- Combinations ---- */
 
 static int compare_places(const void *one, const void *other)
 {
@@ -137,175 +93,210 @@ static int compare_measures(const void *one, const void *other, void *which)
 }
 
 /* Takes the runs, of `count`, that have the first one's place. Those that finished come first. */
-static spw_cell gather(measured_run *runs, size_t count)
+static spw_combination gather(measured_run *runs, size_t count)
 {
-    spw_cell cell = { 0 };
-    memcpy(cell.place, runs->place, sizeof cell.place);
-    for (; cell.runs < count && memcmp(runs[cell.runs].place, cell.place, sizeof cell.place) == 0;
-         cell.runs++) {
-        cell.failure = runs[cell.runs].failure;
-        cell.finished += !cell.failure;
+    spw_combination all = { 0 };
+    memcpy(all.place, runs->place, sizeof all.place);
+    for (; all.runs < count && memcmp(runs[all.runs].place, all.place, sizeof all.place) == 0;
+         all.runs++) {
+        all.failure = runs[all.runs].failure;
+        all.finished += !all.failure;
     }
-    size_t n = cell.finished;
+    size_t n = all.finished;
     for (spw_measure m = 0; n && m < SPW_MEASURES; m++) {
         qsort_r(runs, n, sizeof *runs, compare_measures, &m);
-        cell.measures[m] =
+        all.measures[m] =
             (spw_spread){ (runs[(n - 1) / 2].measures[m] + runs[n / 2].measures[m]) / 2,
                           runs[0].measures[m], runs[n - 1].measures[m] };
         if (m == SPW_MEASURE_SECONDS)
-            cell.typical = runs[(n - 1) / 2].first;
+            all.typical = runs[(n - 1) / 2].first;
     }
-    return cell;
+    return all;
 }
 
-bool spw_cells_in_series(const spw_cell *one, const spw_cell *other, size_t except)
+bool spw_combinations_match(const spw_combination *one, const spw_combination *other,
+                            unsigned except)
 {
     for (size_t i = 0; i < SPW_AXES_MAX; i++)
-        if (i != except && one->place[i] != other->place[i])
+        if (!(except >> i & 1) && one->place[i] != other->place[i])
             return false;
     return true;
 }
 
+spw_label spw_report_label(const spw_report *report, const spw_combination *combination,
+                           unsigned except)
+{
+    spw_label label = { "" };
+    for (size_t i = 0; i < report->sweep->axis_count; i++) {
+        const spw_axis *axis = &report->sweep->axes[i];
+        if (!(except >> i & 1) && (axis->count > 1 || report->combinations + 1 == report->end))
+            spw_label_append(&label, axis->name, axis->values[combination->place[i]]);
+    }
+    return label;
+}
+
+/* ---- The table ---- */
+
+static const char *const headings[] = { "runs", "cost", "seconds", "range", "expanded",
+                                        "RAM",  "disk", "written", "read",  "B/state" };
+
+static void fill_measures(const spw_combination *combination, spw_label *column)
+{
+    static const spw_measure sizes[] = { SPW_MEASURE_PEAK_RSS, SPW_MEASURE_PEAK_DISK,
+                                         SPW_MEASURE_WRITTEN, SPW_MEASURE_READ };
+    const spw_label none = { "-" };
+    const spw_spread *m = combination->measures, time = m[SPW_MEASURE_SECONDS];
+    double cost = m[SPW_MEASURE_COST].median, state_bytes = m[SPW_MEASURE_STATE_BYTES].median;
+    bool solved = strcmp(spw_row_text(combination->typical, "status"), "solved") == 0;
+    int decimals = time.median < 10 ? 3 : 1;
+    *column++ = solved || cost != 0 ? spw_label_of("%.15g", cost) : none;
+    *column++ = spw_label_of("%.*f", decimals, time.median);
+    *column++ = combination->finished > 1
+                    ? spw_label_of("%.*f-%.*f", decimals, time.least, decimals, time.most)
+                    : none;
+    *column++ = spw_label_value(spw_scaled_text(m[SPW_MEASURE_EXPANDED].median, 1000).text);
+    for (size_t i = 0; i < SPW_COUNT(sizes); i++)
+        *column++ = spw_label_value(spw_scaled_text(m[sizes[i]].median, 1024).text);
+    *column = state_bytes > 0 ? spw_label_of("%.2f", state_bytes) : none;
+}
+
+size_t spw_report_row(const spw_report *report, const spw_combination *combination,
+                      spw_label row[SPW_COLUMNS_MAX])
+{
+    const spw_axis *axes = report->sweep->axes;
+    size_t outcome = report->sweep->axis_count;
+    for (size_t i = 0; i < outcome; i++)
+        row[i] =
+            spw_label_value(combination ? axes[i].values[combination->place[i]] : axes[i].name);
+    for (size_t i = 0; i < SPW_COUNT(headings); i++)
+        row[outcome + i] = spw_label_value(combination ? "-" : headings[i]);
+    if (combination) {
+        const json_t *failure = combination->failure;
+        const char *status = spw_row_text(failure ? failure : combination->typical, "status");
+        row[outcome] =
+            spw_label_of("%zu/%zu %s", combination->runs - (failure ? combination->finished : 0),
+                         combination->runs, spw_label_value(status).text);
+        if (combination->finished)
+            fill_measures(combination, &row[outcome + 1]);
+    }
+    return outcome + SPW_COUNT(headings);
+}
+
 /* ---- Findings ---- */
 
-static size_t axis_index(const spw_summary *summary, const char *name)
+static size_t axis_index(const spw_report *report, const char *name)
 {
-    const spw_axis *axis = spw_axis_find(summary->axes, summary->axis_count, name);
-    return axis && axis->count > 1 ? (size_t)(axis - summary->axes) : SPW_AXES_MAX;
+    const spw_axis *axis = spw_sweep_axis(report->sweep, name);
+    return axis && axis->count > 1 ? (size_t)(axis - report->sweep->axes) : SPW_AXES_MAX;
 }
 
-size_t spw_summary_memory_axis(const spw_summary *summary)
+size_t spw_report_memory_axis(const spw_report *report)
 {
-    size_t memory = axis_index(summary, "memory");
-    return memory < SPW_AXES_MAX ? memory : axis_index(summary, "store-memory");
+    size_t memory = axis_index(report, "memory");
+    return memory < SPW_AXES_MAX ? memory : axis_index(report, "store-memory");
 }
 
-const spw_cell *spw_summary_greatest(const spw_summary *summary, spw_measure measure)
+const spw_combination *spw_report_greatest(const spw_report *report, spw_measure measure)
 {
-    const spw_cell *found = NULL;
-    for (const spw_cell *cell = summary->cells; cell < summary->cells + summary->cell_count; cell++)
-        if (cell->finished &&
-            (!found || cell->measures[measure].most > found->measures[measure].most))
-            found = cell;
+    const spw_combination *found = NULL;
+    for (const spw_combination *each = report->combinations; each < report->end; each++)
+        if (each->finished &&
+            (!found || each->measures[measure].most > found->measures[measure].most))
+            found = each;
     return found;
 }
 
-static double seconds(const spw_cell *cell)
+static double seconds(const spw_combination *combination)
 {
-    return cell && !cell->failure ? spw_cell_median(cell, SPW_MEASURE_SECONDS) : INFINITY;
+    return combination && !combination->failure ? combination->measures[SPW_MEASURE_SECONDS].median
+                                                : INFINITY;
 }
 
-/* Among the cells at `place` on `axis`, or among all if that is SPW_AXES_MAX. */
-static const spw_cell *fastest_at(const spw_summary *summary, size_t axis, size_t place)
+static const spw_combination *fastest_like(const spw_report *report, const spw_combination *model,
+                                           unsigned except)
 {
-    const spw_cell *best = NULL;
-    for (const spw_cell *cell = summary->cells; cell < summary->cells + summary->cell_count; cell++)
-        if ((axis == SPW_AXES_MAX || cell->place[axis] == place) && seconds(cell) < seconds(best))
-            best = cell;
+    const spw_combination *best = NULL;
+    for (const spw_combination *each = report->combinations; each < report->end; each++)
+        if (spw_combinations_match(each, model, except) && seconds(each) < seconds(best))
+            best = each;
     return best;
 }
 
-static json_t *find_least_memory(const spw_summary *summary, size_t axis)
+static spw_label find_least_memory(const spw_report *report, size_t index)
 {
-    const spw_cell *cell = summary->fastest;
-    for (size_t place = cell->place[axis]; place-- > 0;) {
-        const spw_cell *smaller = fastest_at(summary, axis, place);
-        if (smaller && seconds(smaller) <= seconds(summary->fastest) * CLOSE_ENOUGH)
-            cell = smaller;
+    const spw_combination *least = report->fastest;
+    for (spw_combination model = *least; model.place[index]-- > 0;) {
+        const spw_combination *smaller = fastest_like(report, &model, ~(1U << index));
+        if (smaller && seconds(smaller) <= seconds(report->fastest) * CLOSE_ENOUGH)
+            least = smaller;
     }
-    spw_label rest = spw_label_cell(summary, cell, axis);
-    return json_sprintf("The least %s within 10%% of the best time is %s: %.3f s%s%s.",
-                        summary->axes[axis].name, summary->axes[axis].values[cell->place[axis]],
-                        seconds(cell), *rest.text ? ", with " : "", rest.text);
-}
-
-/* The fastest of the cells that differ from `model` in nothing but their codec. */
-static const spw_cell *fastest_like(const spw_summary *summary, const spw_cell *model, size_t codec)
-{
-    const spw_cell *best = NULL;
-    for (const spw_cell *cell = summary->cells; cell < summary->cells + summary->cell_count; cell++)
-        if (spw_cells_in_series(cell, model, codec) && seconds(cell) < seconds(best))
-            best = cell;
-    return best;
+    const spw_axis *axis = &report->sweep->axes[index];
+    spw_label rest = spw_report_label(report, least, 1U << index);
+    return spw_label_of("The least %s within 10%% of the best time is %s: %.3f s%s%s.", axis->name,
+                        axis->values[least->place[index]], seconds(least),
+                        *rest.text ? ", with " : "", rest.text);
 }
 
 /* One sentence for each stretch of disk rates over which the same codec wins. Other options are as
  * in the combination with the most I/O, where the codec matters most. */
-static int find_codecs(spw_summary *summary, size_t rate, size_t codec)
+static void find_codecs(spw_report *report, size_t rate, size_t codec)
 {
-    const spw_axis *rates = &summary->axes[rate];
-    spw_cell model = *spw_summary_greatest(summary, SPW_MEASURE_TRAFFIC);
-    if (spw_cell_median(&model, SPW_MEASURE_TRAFFIC) == 0)
-        return 0;
+    const spw_axis *rates = &report->sweep->axes[rate], *codecs = &report->sweep->axes[codec];
+    spw_combination model = *spw_report_greatest(report, SPW_MEASURE_TRAFFIC);
+    if (model.measures[SPW_MEASURE_TRAFFIC].median == 0)
+        return;
     const char *winners[SPW_AXIS_VALUES_MAX + 1] = { NULL };
     for (model.place[rate] = 0; model.place[rate] < rates->count; model.place[rate]++) {
-        const spw_cell *best = fastest_like(summary, &model, codec);
-        winners[model.place[rate]] = best ? summary->axes[codec].values[best->place[codec]] : NULL;
+        const spw_combination *best = fastest_like(report, &model, 1U << codec);
+        winners[model.place[rate]] = best ? codecs->values[best->place[codec]] : NULL;
     }
-    spw_label rest = { "" };
-    for (size_t i = 0; i < summary->axis_count; i++)
-        if (i != rate && i != codec && summary->axes[i].count > 1)
-            append(&rest, summary->axes[i].name, summary->axes[i].values[model.place[i]]);
 
-    int failed = 0;
+    spw_label rest = spw_report_label(report, &model, 1U << rate | 1U << codec);
     for (size_t first = 0, last = 0; last < rates->count; last++) {
         if (winners[last + 1] == winners[last])
             continue;
         bool stretch = last > first;
         if (winners[last])
-            failed |= json_array_append_new(
-                summary->findings,
-                json_sprintf("%s disk-rate=%s%s%s%s%s, the fastest codec is compress=%s.",
+            report->findings[report->finding_count++] =
+                spw_label_of("%s disk-rate=%s%s%s%s%s, the fastest codec is compress=%s.",
                              stretch ? "From" : "At", rates->values[first],
                              stretch ? " to disk-rate=" : "", stretch ? rates->values[last] : "",
-                             *rest.text ? ", with " : "", rest.text, winners[last]));
+                             *rest.text ? ", with " : "", rest.text, winners[last]);
         first = last + 1;
     }
-    return failed;
 }
 
-static spw_status draw_conclusions(spw_summary *summary, spw_error *err)
+static void draw_conclusions(spw_report *report)
 {
-    const spw_cell *best = summary->fastest = fastest_at(summary, SPW_AXES_MAX, 0);
-    json_t *findings = summary->findings = json_array();
-    int failed = json_array_append_new(
-        findings, best ? json_sprintf("The best time is %.3f s, with %s.", seconds(best),
-                                      spw_label_cell(summary, best, SPW_AXES_MAX).text)
-                       : json_string("No combination finished every time."));
-    size_t memory = spw_summary_memory_axis(summary), rate = axis_index(summary, "disk-rate"),
-           codec = axis_index(summary, "compress");
+    const spw_combination *best = report->fastest = fastest_like(report, report->combinations, ~0U);
+    report->findings[report->finding_count++] =
+        best ? spw_label_of("The best time is %.3f s, with %s.", seconds(best),
+                            spw_report_label(report, best, 0).text)
+             : spw_label_of("No combination finished every time.");
+    size_t memory = spw_report_memory_axis(report), rate = axis_index(report, "disk-rate"),
+           codec = axis_index(report, "compress");
     if (best && memory < SPW_AXES_MAX)
-        failed |= json_array_append_new(findings, find_least_memory(summary, memory));
+        report->findings[report->finding_count++] = find_least_memory(report, memory);
     if (best && rate < SPW_AXES_MAX && codec < SPW_AXES_MAX)
-        failed |= find_codecs(summary, rate, codec);
-    return failed ? spw_sweep_no_memory(err) : SPW_OK;
+        find_codecs(report, rate, codec);
 }
 
-spw_status spw_summary_make(spw_summary *summary, const spw_plan *plan, const spw_ledger *ledger,
-                            spw_error *err)
+spw_status spw_report_summarise(spw_report *report, spw_error *err)
 {
-    size_t count = json_array_size(ledger->runs);
-    *summary = (spw_summary){ .axis_count = plan->axis_count,
-                              .cells = calloc(count, sizeof *summary->cells) };
-    memcpy(summary->axes, plan->axes, sizeof summary->axes);
-    measured_run *runs = summary->cells ? calloc(count, sizeof *runs) : NULL;
+    spw_sweep *sweep = report->sweep;
+    for (size_t a = 0; a < sweep->axis_count; a++)
+        SPW_TRY(collect_values(&sweep->axes[a], sweep->runs, err));
+    size_t count = json_array_size(sweep->runs);
+    report->end = report->combinations = calloc(count, sizeof *report->combinations);
+    measured_run *runs = report->combinations ? calloc(count, sizeof *runs) : NULL;
     if (!runs)
-        return spw_sweep_no_memory(err);
+        return spw_fail_memory(err);
     for (size_t i = 0; i < count; i++)
-        runs[i] = measure(json_array_get(ledger->runs, i));
-
-    spw_status status = SPW_OK;
-    for (size_t i = 0; i < summary->axis_count && status == SPW_OK; i++)
-        status = place_runs(summary, i, runs, count, err);
+        runs[i] = measure(sweep, json_array_get(sweep->runs, i));
     qsort(runs, count, sizeof *runs, compare_places);
-    for (size_t done = 0; done < count; done += summary->cells[summary->cell_count++].runs)
-        summary->cells[summary->cell_count] = gather(runs + done, count - done);
+    for (size_t done = 0; done < count; done += report->end++->runs)
+        *report->end = gather(runs + done, count - done);
     free(runs);
-    return status == SPW_OK ? draw_conclusions(summary, err) : status;
-}
-
-void spw_summary_free(spw_summary *summary)
-{
-    free(summary->cells);
-    json_decref(summary->findings);
+    draw_conclusions(report);
+    return SPW_OK;
 }

@@ -2,9 +2,7 @@
  * The caller must be the process's only thread. */
 #pragma once
 
-#include <signal.h>
-
-#include "cli/sweep/plan.h"
+#include "cli/cli.h"
 
 typedef struct {
     sigset_t watched, previous_mask;
@@ -22,16 +20,12 @@ void spw_parent_end(spw_parent *parent);
 spw_status spw_parent_poll(spw_parent *parent);
 
 typedef struct {
-    FILE *out, *err; /* what it wrote, to be read from the start */
-    int exit_code;   /* -1 if a signal ended it */
-    int signal;
-} spw_child;
+    FILE *out;        /* what it wrote, to be read from the start */
+    int exit_code;    /* -1 if a signal ended it */
+    spw_error ending; /* how it ended, and the start of what it said, in case that is a failure */
+} spw_process;
 
-/* Runs `arguments`, found on the PATH, to its end. Fails only if it cannot be started. Close
- * `child` even then. */
-spw_status spw_child_run(spw_parent *parent, char *const arguments[], spw_child *child,
-                         spw_error *err);
-void spw_child_close(spw_child *child);
-
-/* Fills `err` with how the child ended, and the start of what it said. */
-spw_status spw_child_explain(const spw_child *child, const char *who, spw_error *err);
+/* Runs `arguments`, found on the PATH, to its end, and calls it `who`. Fails only if it cannot be
+ * started; otherwise the caller closes `out`. */
+spw_status spw_process_run(spw_parent *parent, const char *who, char *const arguments[],
+                           spw_process *child, spw_error *err);

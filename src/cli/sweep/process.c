@@ -1,4 +1,4 @@
-#include "cli/sweep/child.h"
+#include "cli/sweep/process.h"
 
 #include <ctype.h>
 #include <errno.h>
@@ -8,10 +8,7 @@
 #include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/wait.h>
-#include <time.h>
 #include <unistd.h>
-
-#include "cli/progress.h"
 
 /* timeout(1) signals its child and then its whole group, so one signal can arrive twice. */
 #define ECHO_SECONDS 0.1
@@ -69,7 +66,7 @@ spw_status spw_parent_poll(spw_parent *parent)
 /* The child leads a process group, so that a signal reaches all that it starts, and only once. If
  * it cannot become the program, it writes the reason to `report`. */
 static _Noreturn void become(const spw_parent *parent, pid_t parent_id, char *const arguments[],
-                             const spw_child *child, int report)
+                             FILE *out, FILE *errors, int report)
 {
     setpgid(0, 0);
     sigaction(SIGTERM, &(struct sigaction){ .sa_handler = SIG_DFL }, NULL);
@@ -77,15 +74,14 @@ static _Noreturn void become(const spw_parent *parent, pid_t parent_id, char *co
     prctl(PR_SET_PDEATHSIG, SIGTERM);
     int nothing = open("/dev/null", O_RDONLY | O_CLOEXEC);
     if (getppid() == parent_id && nothing >= 0 && dup2(nothing, STDIN_FILENO) >= 0 &&
-        dup2(fileno(child->out), STDOUT_FILENO) >= 0 &&
-        dup2(fileno(child->err), STDERR_FILENO) >= 0)
+        dup2(fileno(out), STDOUT_FILENO) >= 0 && dup2(fileno(errors), STDERR_FILENO) >= 0)
         execvp(arguments[0], arguments);
     int code = errno;
     _exit(write(report, &code, sizeof code) < 0 ? 126 : 127);
 }
 
 /* Gives 0, or the reason why there is no child. */
-static int start(const spw_parent *parent, char *const arguments[], const spw_child *child,
+static int start(const spw_parent *parent, char *const arguments[], FILE *out, FILE *errors,
                  pid_t *id)
 {
     int report[2];
@@ -94,7 +90,7 @@ static int start(const spw_parent *parent, char *const arguments[], const spw_ch
     pid_t parent_id = getpid();
     *id = fork();
     if (*id == 0)
-        become(parent, parent_id, arguments, child, report[1]);
+        become(parent, parent_id, arguments, out, errors, report[1]);
     int code = *id < 0 ? errno : 0;
     close(report[1]);
     if (*id > 0 && read(report[0], &code, sizeof code) > 0)
@@ -141,41 +137,12 @@ static FILE *new_capture(void)
     return stream;
 }
 
-spw_status spw_child_run(spw_parent *parent, char *const arguments[], spw_child *child,
-                         spw_error *err)
-{
-    *child = (spw_child){ .out = new_capture(), .err = new_capture() };
-    pid_t id = -1;
-    int code = child->out && child->err ? start(parent, arguments, child, &id) : errno;
-    if (code != 0 || id < 0) {
-        spw_status status = code == ENOENT ? SPW_EINPUT : SPW_EIO;
-        spw_cli_error(err, status, "cannot run %s: %s", arguments[0], strerror(code));
-        return status;
-    }
-    int status = await(parent, id);
-    end_stragglers(id);
-    child->exit_code = WIFEXITED(status) ? WEXITSTATUS(status) : -1;
-    child->signal = WIFSIGNALED(status) ? WTERMSIG(status) : 0;
-    rewind(child->out);
-    rewind(child->err);
-    return SPW_OK;
-}
-
-void spw_child_close(spw_child *child)
-{
-    if (child->out)
-        fclose(child->out);
-    if (child->err)
-        fclose(child->err);
-    *child = (spw_child){ 0 };
-}
-
-spw_status spw_child_explain(const spw_child *child, const char *who, spw_error *err)
+static void explain(int status, const char *who, FILE *errors, spw_error *ending)
 {
     /* Runs of white space, and the rules that mpirun draws, become one space. */
     char said[600];
     size_t length = 0;
-    for (int c, previous = 0; length < sizeof said - 1 && (c = fgetc(child->err)) != EOF;
+    for (int c, previous = 0; length < sizeof said - 1 && (c = fgetc(errors)) != EOF;
          previous = c) {
         bool rule = c == '-' && length >= 2 && previous == '-' && said[length - 2] == '-';
         bool space = isspace(c) || iscntrl(c);
@@ -184,9 +151,36 @@ spw_status spw_child_explain(const spw_child *child, const char *who, spw_error 
     }
     length -= length && said[length - 1] == ' ';
     said[length] = '\0';
-    if (child->signal)
-        return spw_cli_error(err, SPW_EINTERNAL, "%s was ended by signal %d (%s)%s%s", who,
-                             child->signal, strsignal(child->signal), length ? ": " : "", said);
-    return spw_cli_error(err, SPW_EINTERNAL, "%s exited with %d%s%s", who, child->exit_code,
-                         length ? ": " : "", said);
+    if (WIFSIGNALED(status))
+        spw_error_set(ending, SPW_EINTERNAL, "%s was ended by signal %d (%s)", who,
+                      WTERMSIG(status), strsignal(WTERMSIG(status)));
+    else
+        spw_error_set(ending, SPW_EINTERNAL, "%s exited with %d", who, WEXITSTATUS(status));
+    if (length)
+        spw_error_append(ending, ": %s", said);
+}
+
+spw_status spw_process_run(spw_parent *parent, const char *who, char *const arguments[],
+                           spw_process *child, spw_error *err)
+{
+    FILE *out = new_capture(), *errors = out ? new_capture() : NULL;
+    pid_t id = -1;
+    int code = errors ? start(parent, arguments, out, errors, &id) : errno;
+    if (code != 0 || id < 0) {
+        if (out)
+            fclose(out);
+        if (errors)
+            fclose(errors);
+        spw_error_set(err, code == ENOENT ? SPW_EINPUT : SPW_EIO, "cannot run %s: %s", arguments[0],
+                      strerror(code));
+        return spw_error_status(err);
+    }
+    int status = await(parent, id);
+    end_stragglers(id);
+    rewind(out);
+    rewind(errors);
+    *child = (spw_process){ .out = out, .exit_code = WIFEXITED(status) ? WEXITSTATUS(status) : -1 };
+    explain(status, who, errors, &child->ending);
+    fclose(errors);
+    return SPW_OK;
 }

@@ -1,0 +1,170 @@
+/* The options that a sweep varies, and those that it does not. */
+#include <stdlib.h>
+
+#include "cli/sweep/sweep.h"
+
+#define COMBINATIONS_MAX 4096
+#define RANKS_MAX 65536
+
+/* Each run has a run directory and a trace of its own, and the limit is on the whole sweep. */
+static const char kept_back[] = "run-dir trace total-time-limit";
+
+const char *spw_sweep_fixed(const spw_sweep *sweep, const char *name)
+{
+    for (size_t i = 0; spw_option_at(i); i++)
+        if (strcmp(spw_option_at(i)->name, name) == 0 && !spw_cli_has_word(kept_back, name))
+            return spw_options_given(sweep->cli->options, i);
+    return NULL;
+}
+
+bool spw_option_defines_problem(const char *name)
+{
+    return spw_cli_has_word(
+        "id domain size goal matrix matrix-kind gap gap-gap map enumerate max-depth", name);
+}
+
+static const char *unit_of(const char *name)
+{
+    const spw_option_info *option = spw_option_named(name);
+    const char *argument = !option ? "N" : option->argument ? option->argument : "";
+    if (strcmp(argument, "SIZE") == 0)
+        return strcmp(name, "disk-rate") == 0 ? "bytes a second" : "bytes";
+    if (strcmp(argument, "TIME") == 0)
+        return "time";
+    return strcmp(argument, "N") == 0 ? "" : NULL;
+}
+
+bool spw_axis_is_default(const spw_axis *axis, const char *value)
+{
+    return spw_cli_has_word(axis->unit ? "default none auto" : "default", value);
+}
+
+/* A value in its unit. A default counts as the most, but for that of ranks, which is none. */
+static double amount_of(const spw_axis *axis, const char *value)
+{
+    return strcmp(axis->name, "ranks") == 0 ? strtod(value, NULL)
+                                            : spw_option_amount(axis->name, value);
+}
+
+static int compare_values(const void *one, const void *other, void *axis)
+{
+    double a = amount_of(axis, *(const char *const *)one);
+    double b = amount_of(axis, *(const char *const *)other);
+    return (a > b) - (a < b);
+}
+
+void spw_axis_sort(spw_axis *axis)
+{
+    if (axis->unit)
+        qsort_r(axis->values, axis->count, sizeof *axis->values, compare_values, axis);
+}
+
+const spw_axis *spw_sweep_axis(const spw_sweep *sweep, const char *name)
+{
+    for (size_t i = 0; i < sweep->axis_count; i++)
+        if (strcmp(sweep->axes[i].name, name) == 0)
+            return &sweep->axes[i];
+    return NULL;
+}
+
+static spw_status check_value(const spw_axis *axis, const char *value, spw_error *err)
+{
+    json_t *text = json_string(value);
+    json_decref(text);
+    if (!text || !*value)
+        return spw_fail(err, SPW_EINPUT, "--vary %s has a value that is empty, or not UTF-8",
+                        axis->name);
+    if (spw_axis_is_default(axis, value))
+        return SPW_OK;
+    if (strcmp(axis->name, "ranks") == 0)
+        return spw_parse_number("vary ranks", value, 1, RANKS_MAX, &(uint64_t){ 0 }, err);
+
+    spw_options *options = spw_options_new();
+    spw_status status =
+        options ? spw_options_set(options, axis->name, value, err) : spw_fail_memory(err);
+    /* Only bad input counts: a budget that is too small makes a row. */
+    spw_job *job = NULL;
+    if (status == SPW_OK && !axis->unit && spw_job_new(options, &job, err) == SPW_EINPUT)
+        status = SPW_EINPUT;
+    spw_job_free(job);
+    spw_options_free(options);
+    return status;
+}
+
+/* Cuts the first value off `*list`, which becomes NULL after the last. "\," is a comma. */
+static char *next_value(char **list)
+{
+    char *value = *list, *from = value, *to = value;
+    for (; *from && *from != ','; *to++ = *from++)
+        from += from[0] == '\\' && from[1] == ',';
+    *list = *from ? from + 1 : NULL;
+    *to = '\0';
+    return value;
+}
+
+static spw_status add_value(spw_axis *axis, const char *value, spw_error *err)
+{
+    if (axis->count == SPW_AXIS_VALUES_MAX)
+        return spw_fail(err, SPW_EINPUT, "--vary %s takes at most %d values", axis->name,
+                        SPW_AXIS_VALUES_MAX);
+    for (size_t i = 0; i < axis->count; i++)
+        if (strcmp(axis->values[i], value) == 0)
+            return spw_fail(err, SPW_EINPUT, "--vary %s has '%.60s' twice; use --repeat",
+                            axis->name, value);
+    axis->values[axis->count++] = value;
+    return check_value(axis, value, err);
+}
+
+static spw_status add_axis(spw_sweep *sweep, const char *text, spw_error *err)
+{
+    if (sweep->axis_count == SPW_AXES_MAX)
+        return spw_fail(err, SPW_EINPUT, "a sweep varies at most %d options", SPW_AXES_MAX);
+    spw_axis *axis = &sweep->axes[sweep->axis_count];
+    char *list = axis->name = strdup(text);
+    if (!list)
+        return spw_fail_memory(err);
+    const char *name = strsep(&list, "=");
+    if (!list)
+        return spw_fail(err, SPW_EINPUT, "--vary takes NAME=A,B,..., not '%.60s'", text);
+    if (strcmp(name, "ranks") != 0 &&
+        (!spw_option_named(name) || spw_cli_has_word(kept_back, name)))
+        return spw_fail(err, SPW_EINPUT, "--vary: '%.60s' is not an option that can be varied",
+                        name);
+    if (spw_sweep_axis(sweep, name) || spw_sweep_fixed(sweep, name))
+        return spw_fail(err, SPW_EINPUT, "--%s is given twice; put all its values in one --vary",
+                        name);
+
+    sweep->axis_count++;
+    axis->unit = unit_of(name);
+    while (list)
+        SPW_TRY(add_value(axis, next_value(&list), err));
+    return SPW_OK;
+}
+
+spw_status spw_sweep_read_axes(spw_sweep *sweep, spw_error *err)
+{
+    sweep->combinations = 1;
+    for (size_t i = 0; sweep->cli->varied[i]; i++) {
+        SPW_TRY(add_axis(sweep, sweep->cli->varied[i], err));
+        sweep->combinations *= sweep->axes[i].count;
+        if (sweep->combinations > COMBINATIONS_MAX)
+            return spw_fail(err, SPW_EINPUT, "a sweep has at most %d combinations of values",
+                            COMBINATIONS_MAX);
+    }
+    return SPW_OK;
+}
+
+json_t *spw_sweep_values(const spw_sweep *sweep, size_t index)
+{
+    json_t *values = json_object();
+    size_t period = sweep->combinations;
+    for (const spw_axis *axis = sweep->axes; axis < sweep->axes + sweep->axis_count; axis++) {
+        period /= axis->count;
+        const char *value = axis->values[index / period % axis->count];
+        if (json_object_set_new(values, axis->name, json_string(value)) != 0) {
+            json_decref(values);
+            return NULL;
+        }
+    }
+    return values;
+}

@@ -1,0 +1,168 @@
+/* One run of a sweep: a process that solves all the instances. */
+#include <errno.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "cli/sweep/sweep.h"
+
+spw_status spw_sweep_find_programs(spw_sweep *sweep, spw_error *err)
+{
+    if (!realpath("/proc/self/exe", sweep->program))
+        return spw_fail_errno(err, errno, "cannot find this program");
+    const char *suffix = strrchr(sweep->program, '-');
+    SPW_TRY(spw_format_path(sweep->ranks_program, err, "%s%s", sweep->program,
+                            suffix && strcmp(suffix, "-mpi") == 0 ? "" : "-mpi"));
+    if (spw_sweep_axis(sweep, "ranks") && access(sweep->ranks_program, X_OK) != 0)
+        return spw_fail(err, SPW_EUNSUPPORTED, "--vary ranks needs %s: %s", sweep->ranks_program,
+                        strerror(errno));
+    return SPW_OK;
+}
+
+/* ---- The arguments, written as words that each end in a NUL ---- */
+
+static void put_word(FILE *words, const char *word)
+{
+    fwrite(word, 1, strlen(word) + 1, words);
+}
+
+static void put_option(FILE *words, const char *name, const char *value)
+{
+    if (value)
+        fprintf(words, "--%s=%s%c", name, value, '\0');
+}
+
+static void put_launcher(FILE *words, const char *launcher, const char *ranks)
+{
+    for (const char *c = launcher; *c; c++) {
+        if (c[0] == '%' && c[1] == 'n') {
+            fputs(ranks, words);
+            c++;
+        } else if (*c != ' ') {
+            fputc(*c, words);
+        }
+        if (*c != ' ' && (c[1] == ' ' || !c[1]))
+            fputc('\0', words);
+    }
+    if (!strstr(launcher, "%n")) {
+        put_word(words, "-n");
+        put_word(words, ranks);
+    }
+}
+
+/* NULL if the run leaves the option unset. */
+static const char *value_of(const spw_sweep *sweep, const json_t *values, const char *name)
+{
+    const char *value = json_string_value(json_object_get(values, name));
+    const spw_axis *axis = spw_sweep_axis(sweep, name);
+    if (!value || !axis || spw_axis_is_default(axis, value))
+        value = spw_sweep_fixed(sweep, name);
+    if (strcmp(name, "heuristic") == 0 && (!value || strcmp(value, "auto") == 0))
+        return json_string_value(json_object_get(sweep->header, "heuristic"));
+    return value;
+}
+
+static void put_arguments(FILE *words, const spw_sweep *sweep, const json_t *values,
+                          const char *trace)
+{
+    const char *ranks = value_of(sweep, values, "ranks");
+    if (ranks)
+        put_launcher(words, sweep->cli->launcher, ranks);
+    put_word(words, ranks ? sweep->ranks_program : sweep->program);
+    put_word(words, "solve");
+    put_word(words, "--json");
+    for (size_t i = 0; spw_option_at(i); i++)
+        put_option(words, spw_option_at(i)->name, value_of(sweep, values, spw_option_at(i)->name));
+    put_option(words, "board", sweep->cli->board);
+    put_option(words, "trace", trace);
+    put_word(words, "--");
+    for (char **input = sweep->cli->operands; *input; input++)
+        put_word(words, *input);
+}
+
+static spw_status launch(spw_sweep *sweep, const json_t *values, const char *trace,
+                         spw_process *child, spw_error *err)
+{
+    char *text = NULL;
+    size_t size = 0;
+    FILE *words = open_memstream(&text, &size);
+    if (!words)
+        return spw_fail_memory(err);
+    put_arguments(words, sweep, values, trace);
+    bool whole = !ferror(words);
+    whole &= fclose(words) == 0 && text;
+
+    char **arguments = whole ? calloc(size + 1, sizeof *arguments) : NULL;
+    for (size_t at = 0, count = 0; arguments && at < size; at += strlen(text + at) + 1)
+        arguments[count++] = text + at;
+    spw_status status = arguments
+                            ? spw_process_run(&sweep->parent, "the run", arguments, child, err)
+                            : spw_fail_memory(err);
+    free(arguments);
+    free(text);
+    return status;
+}
+
+/* ---- The records ---- */
+
+static json_t *failure_record(const spw_error *failure)
+{
+    spw_result *result = spw_result_of_error(NULL, failure);
+    json_t *record = result ? json_loads(spw_result_json(result), 0, NULL) : NULL;
+    spw_result_free(result);
+    return record;
+}
+
+/* A launcher may print lines of its own. An ending that no record explains gets one. */
+static spw_status read_records(const spw_process *child, json_t *records, spw_error *err)
+{
+    char *line = NULL;
+    size_t capacity = 0;
+    int failed = 0;
+    bool all_finished = true;
+    while (getline(&line, &capacity, child->out) > 0) {
+        json_t *record = json_loads(line, JSON_ALLOW_NUL, NULL);
+        if (*spw_row_text(record, "status")) {
+            failed |= json_array_append(records, record);
+            all_finished &= spw_row_finished(record);
+        }
+        json_decref(record);
+    }
+    free(line);
+    bool answered = child->exit_code == 0 || child->exit_code == 11; /* solved, or unsolvable */
+    if (!json_array_size(records) || child->exit_code < 0 || (all_finished && !answered))
+        failed |= json_array_append_new(records, failure_record(&child->ending));
+    return failed || !feof(child->out) ? spw_fail_memory(err) : SPW_OK;
+}
+
+/* No run is ever resumed, as its time would be of no use, so what it saved goes. A run that was cut
+ * short by a stop is no result. */
+static spw_status settle(spw_parent *parent, const json_t *records)
+{
+    bool all_finished = true;
+    for (size_t i = 0; i < json_array_size(records); i++) {
+        const json_t *record = json_array_get(records, i);
+        const char *run_dir = spw_row_setting(record, "run-dir");
+        spw_error ignored; /* `clean` lists what is left */
+        if (*run_dir)
+            spw_runs_remove(run_dir, &ignored);
+        all_finished &= spw_row_finished(record);
+        if (strcmp(spw_row_text(record, "status"), "interrupted") == 0 && !parent->stop)
+            parent->stop = SPW_EINTERRUPTED;
+    }
+    return all_finished ? SPW_OK : spw_parent_poll(parent);
+}
+
+spw_status spw_sweep_solve(spw_sweep *sweep, const json_t *values, const char *trace,
+                           json_t *records, spw_error *err)
+{
+    spw_process child;
+    SPW_TRY(spw_parent_poll(&sweep->parent));
+    SPW_TRY(launch(sweep, values, trace, &child, err));
+    spw_status status = read_records(&child, records, err);
+    fclose(child.out);
+    SPW_TRY(status);
+    /* Before there is a row, bad input is a slip in the command, and would spoil every run. */
+    if (child.exit_code == spw_exit_code(SPW_EINPUT) && !trace && json_array_size(records) == 1)
+        return spw_fail(err, SPW_EINPUT, "%s", spw_row_text(json_array_get(records, 0), "message"));
+    return settle(&sweep->parent, records);
+}

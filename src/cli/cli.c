@@ -28,41 +28,6 @@ void spw_cli_reserve_descriptors(void)
             open("/dev/null", fd == STDIN_FILENO ? O_WRONLY : O_RDONLY);
 }
 
-typedef struct {
-    struct sigaction broken_pipe, file_too_large;
-    struct rlimit files;
-    bool raised_files;
-} process_state;
-
-static void prepare_process(process_state *saved)
-{
-    spw_cli_reserve_descriptors();
-
-    /* A write that fails then returns an error, which can be reported and checkpointed. */
-    const struct sigaction ignore = { .sa_handler = SIG_IGN };
-    sigaction(SIGPIPE, &ignore, &saved->broken_pipe);
-    sigaction(SIGXFSZ, &ignore, &saved->file_too_large);
-
-    saved->raised_files = getrlimit(RLIMIT_NOFILE, &saved->files) == 0 &&
-                          setrlimit(RLIMIT_NOFILE, &(struct rlimit){ saved->files.rlim_max,
-                                                                     saved->files.rlim_max }) == 0;
-
-#ifdef M_ARENA_MAX
-    /* Each further arena reserves 64 MiB of address space, which `ulimit -v` counts. And unless the
-     * threshold is fixed, glibc raises it, and large blocks stay resident after they are freed. */
-    mallopt(M_ARENA_MAX, 1);
-    mallopt(M_MMAP_THRESHOLD, 128 * 1024);
-#endif
-}
-
-static void restore_process(const process_state *saved)
-{
-    if (saved->raised_files)
-        setrlimit(RLIMIT_NOFILE, &saved->files);
-    sigaction(SIGXFSZ, &saved->file_too_large, NULL);
-    sigaction(SIGPIPE, &saved->broken_pipe, NULL);
-}
-
 static spw_status dispatch(spw_cli *cli, spw_error *err)
 {
     spw_status status = spw_cli_parse(cli, err);
@@ -95,10 +60,30 @@ static int run_command(spw_cli *cli)
     return spw_cli_flush(cli) ? cli->exit_code : spw_exit_code(SPW_EIO);
 }
 
-static ssize_t discard(void *cookie, const char *text, size_t bytes)
+/* Leaves the signals and limits as it found them. */
+static int run_in_prepared_process(spw_cli *cli)
 {
-    (void)cookie, (void)text;
-    return (ssize_t)bytes;
+#ifdef M_ARENA_MAX
+    /* Each further arena reserves 64 MiB of address space, which `ulimit -v` counts. And unless the
+     * threshold is fixed, glibc raises it, and large blocks stay resident after they are freed. */
+    mallopt(M_ARENA_MAX, 1);
+    mallopt(M_MMAP_THRESHOLD, 128 * 1024);
+#endif
+    /* A write that fails then returns an error, which can be reported and checkpointed. */
+    struct sigaction ignore = { .sa_handler = SIG_IGN }, broken_pipe, file_too_large;
+    sigaction(SIGPIPE, &ignore, &broken_pipe);
+    sigaction(SIGXFSZ, &ignore, &file_too_large);
+    struct rlimit files;
+    bool raised = getrlimit(RLIMIT_NOFILE, &files) == 0 &&
+                  setrlimit(RLIMIT_NOFILE, &(struct rlimit){ files.rlim_max, files.rlim_max }) == 0;
+
+    int exit_code = run_command(cli);
+
+    if (raised)
+        setrlimit(RLIMIT_NOFILE, &files);
+    sigaction(SIGXFSZ, &file_too_large, NULL);
+    sigaction(SIGPIPE, &broken_pipe, NULL);
+    return exit_code;
 }
 
 int spw_main(int argc, char **argv, const spw_program *program, FILE *out, FILE *err)
@@ -109,9 +94,8 @@ int spw_main(int argc, char **argv, const spw_program *program, FILE *out, FILE 
 int spw_main_over(spw_comm *comm, int argc, char **argv, const spw_program *program, FILE *out,
                   FILE *err)
 {
-    FILE *nowhere = spw_comm_rank(comm)
-                        ? fopencookie(NULL, "w", (cookie_io_functions_t){ .write = discard })
-                        : NULL;
+    spw_cli_reserve_descriptors();
+    FILE *nowhere = spw_comm_rank(comm) ? fopen("/dev/null", "we") : NULL;
     const char *invocation = argc > 0 ? argv[0] : "spillway", *slash = strrchr(invocation, '/');
     spw_cli cli = { .argc = argc,
                     .argv = argv,
@@ -126,10 +110,7 @@ int spw_main_over(spw_comm *comm, int argc, char **argv, const spw_program *prog
                     .seed = 1,
                     .repeat = 1,
                     .walk = -1 };
-    process_state saved;
-    prepare_process(&saved);
-    int exit_code = run_command(&cli);
-    restore_process(&saved);
+    int exit_code = run_in_prepared_process(&cli);
     if (nowhere)
         fclose(nowhere);
     free(cli.operands);

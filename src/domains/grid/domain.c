@@ -1,13 +1,9 @@
 /* A state is y << x_bits | x, so that a move adds a constant to it. */
-#include "domains/grid/domain.h"
-
 #include <stdlib.h>
 
-enum {
-    FEATURE_X,
-    FEATURE_Y,
-    FEATURES
-};
+#include "domains/grid/grid.h"
+
+#define FEATURES 2 /* x and y */
 
 typedef struct {
     spw_domain base;
@@ -90,8 +86,8 @@ static spw_status features(const spw_domain *domain, size_t worker, const uint64
 {
     (void)worker, (void)err;
     spw_point at = unpack((const grid_domain *)domain, *state);
-    values[FEATURE_X] = (uint32_t)at.x;
-    values[FEATURE_Y] = (uint32_t)at.y;
+    values[0] = (uint32_t)at.x;
+    values[1] = (uint32_t)at.y;
     return SPW_OK;
 }
 
@@ -123,33 +119,40 @@ static void close_domain(spw_domain *domain)
     spw_free(grid->budget, grid, sizeof *grid);
 }
 
-spw_status spw_grid_open(const spw_route *route, spw_budget *budget, const char *heuristic,
-                         spw_domain **domain, spw_error *err)
+spw_status spw_grid_open(const spw_problem *problem, const spw_context *context,
+                         const char *heuristic, unsigned rung, spw_domain **domain, spw_error *err)
 {
+    (void)rung;
+    const spw_route *route = (const spw_route *)problem;
+    if (problem->fault)
+        return spw_fail(err, SPW_EINPUT, "%s", problem->fault);
     bool blind = heuristic && strcmp(heuristic, "blind") == 0;
     if (heuristic && !blind && strcmp(heuristic, "octile") != 0)
         return spw_fail(err, SPW_EINPUT, "--heuristic %.60s: grids have octile and blind",
                         heuristic);
-    grid_domain *grid = spw_alloc(budget, sizeof *grid, "the grid", err);
+    grid_domain *grid = spw_alloc(context->budget, sizeof *grid, "the grid", err);
     if (!grid)
         return spw_error_status(err);
 
     const spw_map *map = route->map;
+    unsigned x_bits = spw_bit_width((uint64_t)(map->width - 1) | 1);
+    unsigned y_bits = spw_bit_width((uint64_t)map->height - 1);
     *grid = (grid_domain){
         .map = map,
-        .budget = budget,
+        .budget = context->budget,
         .goal = route->goal,
-        .x_bits = spw_bit_width((uint64_t)(map->width - 1) | 1),
+        .x_bits = x_bits,
         .long_step = blind ? 0 : SPW_GRID_STRAIGHT,
         .short_step = blind ? 0 : SPW_GRID_DIAGONAL - SPW_GRID_STRAIGHT,
         .feature_sizes = { (uint32_t)map->width, (uint32_t)map->height },
+        .feature_fields = { { 0, x_bits }, { x_bits, y_bits } },
     };
     grid->start = pack(grid, route->start);
     for (unsigned move = 0; move < SPW_GRID_MOVES; move++)
         grid->offsets[move] = pack(grid, spw_grid_steps[move]);
     grid->base = (spw_domain){
         .heuristic = blind ? "blind" : "octile",
-        .state_bits = grid->x_bits + spw_bit_width((uint64_t)map->height - 1),
+        .state_bits = x_bits + y_bits,
         .properties = SPW_UNDIRECTED | SPW_CONSISTENT,
         .start = &grid->start,
         .dearest_move = SPW_GRID_DIAGONAL,
@@ -164,9 +167,6 @@ spw_status spw_grid_open(const spw_route *route, spw_budget *budget, const char 
         .features = features,
         .abstract_moves = abstract_moves,
     };
-    grid->feature_fields[FEATURE_X] = (spw_feature_field){ 0, grid->x_bits };
-    grid->feature_fields[FEATURE_Y] =
-        (spw_feature_field){ grid->x_bits, grid->base.state_bits - grid->x_bits };
     *domain = &grid->base;
     return SPW_OK;
 }

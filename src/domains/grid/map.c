@@ -1,8 +1,12 @@
-#include "domains/grid/map.h"
-
+/* Reads a map, and finds each cell's moves. */
 #include <xxhash.h>
 
+#include "domains/grid/grid.h"
+
 #define SEPARATORS ":=,;"
+#define BLOCKED (SPW_TERRAIN_BLOCKED + 1)
+#define GROUND (SPW_TERRAIN_GROUND + 1)
+#define WATER (SPW_TERRAIN_WATER + 1)
 
 static spw_status read_side(const spw_lines *lines, spw_span key, spw_span value, int32_t *side,
                             spw_error *err)
@@ -41,28 +45,12 @@ static spw_status read_header(spw_lines *lines, spw_map *map, spw_error *err)
         "\"height H\", \"width W\" and \"map\"");
 }
 
-static int terrain_of(char letter)
-{
-    switch (letter) {
-    case '.':
-    case 'G':
-    case 'g':
-    case 'S':
-    case 's':
-        return SPW_TERRAIN_GROUND;
-    case 'W':
-    case 'w':
-        return SPW_TERRAIN_WATER;
-    case '@':
-    case 'O':
-    case 'o':
-    case 'T':
-    case 't':
-        return SPW_TERRAIN_BLOCKED;
-    default:
-        return -1;
-    }
-}
+/* Each letter's terrain plus 1, so that 0 is for no terrain. */
+static const uint8_t terrains[UINT8_MAX + 1] = {
+    ['.'] = GROUND,  ['G'] = GROUND,  ['g'] = GROUND,  ['S'] = GROUND,
+    ['s'] = GROUND,  ['W'] = WATER,   ['w'] = WATER,   ['@'] = BLOCKED,
+    ['O'] = BLOCKED, ['o'] = BLOCKED, ['T'] = BLOCKED, ['t'] = BLOCKED,
+};
 
 /* Checks the rows against the header, and stores them if the map has its arrays. */
 static spw_status read_rows(spw_lines lines, spw_map *map, spw_error *err)
@@ -77,7 +65,7 @@ static spw_status read_rows(spw_lines lines, spw_map *map, spw_error *err)
         if (y == map->height)
             return spw_fail_line(err, &lines, "there are more rows than the height, %d", y);
         for (int32_t x = 0; map->terrain && x < map->width; x++) {
-            int terrain = terrain_of(row.start[x]);
+            int terrain = terrains[(uint8_t)row.start[x]] - 1;
             if (terrain < 0)
                 return spw_fail_line(err, &lines,
                                      "the cell at x = %d is none of the terrains . G S W @ O T", x);

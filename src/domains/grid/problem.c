@@ -1,39 +1,23 @@
-#include "domains/grid/problem.h"
-
+/* A route as a problem: its solutions are lists of cells, and its costs real lengths. */
 #include <math.h>
 #include <stdlib.h>
 #include <xxhash.h>
 
+#include "domains/grid/grid.h"
 #include "model/json.h"
 #include "model/solution.h"
 
 /* Lets a cost that was printed to six decimals pass. */
 #define COST_TOLERANCE 1e-6
 
-typedef struct {
-    spw_problem base;
-    spw_route route;
-    char fault[];
-} grid_problem;
-
 static size_t bytes_with(const char *fault)
 {
-    return sizeof(grid_problem) + (fault ? strlen(fault) + 1 : 0);
+    return sizeof(spw_route) + (fault ? strlen(fault) + 1 : 0);
 }
 
 static const spw_route *route_of(const spw_problem *problem)
 {
-    return &((const grid_problem *)problem)->route;
-}
-
-static spw_status open_domain(const spw_problem *problem, const spw_context *context,
-                              const char *heuristic, unsigned rung, spw_domain **domain,
-                              spw_error *err)
-{
-    (void)rung;
-    if (problem->fault)
-        return spw_fail(err, SPW_EINPUT, "%s", problem->fault);
-    return spw_grid_open(route_of(problem), context->budget, heuristic, domain, err);
+    return (const spw_route *)problem;
 }
 
 static json_t *cost_value(const spw_problem *problem, spw_cost cost)
@@ -52,10 +36,7 @@ static spw_status report(const spw_problem *problem, const spw_context *context,
 
     spw_point at = route_of(problem)->start;
     for (size_t i = 0;; i++) {
-        json_t *cell = json_array();
-        if (json_array_append_new(solution, cell) != 0 ||
-            json_array_append_new(cell, json_integer(at.x)) != 0 ||
-            json_array_append_new(cell, json_integer(at.y)) != 0)
+        if (json_array_append_new(solution, json_pack("[ii]", at.x, at.y)) != 0)
             return spw_fail_memory(err);
         fprintf(text, "%d,%d%c", at.x, at.y, i == path->length ? '\n' : ' ');
         if (i == path->length)
@@ -65,13 +46,12 @@ static spw_status report(const spw_problem *problem, const spw_context *context,
     }
 }
 
-static bool read_cell(const spw_map *map, const json_t *cell, spw_point *point)
+static bool read_cell(const spw_map *map, json_t *cell, spw_point *point)
 {
-    const json_t *x = json_array_get(cell, 0), *y = json_array_get(cell, 1);
-    if (json_array_size(cell) != 2 || !json_is_integer(x) || !json_is_integer(y) ||
-        !spw_map_contains(map, json_integer_value(x), json_integer_value(y)))
+    json_int_t x, y;
+    if (json_unpack(cell, "[II!]", &x, &y) != 0 || !spw_map_contains(map, x, y))
         return false;
-    *point = (spw_point){ (int32_t)json_integer_value(x), (int32_t)json_integer_value(y) };
+    *point = (spw_point){ (int32_t)x, (int32_t)y };
     return true;
 }
 
@@ -155,7 +135,7 @@ static void free_problem(spw_problem *problem, spw_budget *budget)
     spw_free(budget, problem, bytes_with(problem->fault));
 }
 
-static const spw_problem_type grid_type = { .open = open_domain,
+static const spw_problem_type grid_type = { .open = spw_grid_open,
                                             .report = report,
                                             .verify = verify,
                                             .free = free_problem,
@@ -166,18 +146,18 @@ static const spw_problem_type grid_type = { .open = open_domain,
 spw_status spw_grid_add_problem(spw_input *input, const spw_route *route, size_t number,
                                 const char *fault, spw_error *err)
 {
-    grid_problem *grid = spw_alloc(input->budget, bytes_with(fault), "the scenarios", err);
+    spw_route *grid = spw_alloc(input->budget, bytes_with(fault), "the scenarios", err);
     if (!grid)
         return spw_error_status(err);
+    *grid = *route;
     spw_point ends[] = { route->start, route->goal };
-    grid->base = (spw_problem){
+    grid->problem = (spw_problem){
         .type = &grid_type,
         .domain = "grid",
         .fingerprint = XXH3_64bits_withSeed(ends, sizeof ends, route->map->fingerprint),
         .fault = fault ? memcpy(grid->fault, fault, strlen(fault) + 1) : NULL,
     };
-    snprintf(grid->base.id, sizeof grid->base.id, "%zu", number);
-    grid->route = *route;
+    snprintf(grid->problem.id, sizeof grid->problem.id, "%zu", number);
     route->map->holders++;
-    return input->add(input, &grid->base, err);
+    return input->add(input, &grid->problem, err);
 }

@@ -1,7 +1,8 @@
-/* A grid map, shared by all the instances on it. x is the column and y the row. */
+/* Routes on a grid map, which all its instances share. x is the column and y the row. */
 #pragma once
 
-#include "model/text.h"
+#include "base/arena.h"
+#include "model/problem.h"
 
 #define SPW_GRID_SIDE_MAX 65536
 
@@ -14,7 +15,7 @@ typedef struct {
     int32_t x, y;
 } spw_point;
 
-/* The first four are straight, and the rest diagonal. */
+/* A move is an index here. The first four are straight, and the rest diagonal. */
 #define SPW_GRID_MOVES 8
 static const spw_point spw_grid_steps[SPW_GRID_MOVES] = {
     { 0, -1 }, { -1, 0 }, { 1, 0 }, { 0, 1 }, { -1, -1 }, { 1, -1 }, { -1, 1 }, { 1, 1 },
@@ -51,3 +52,32 @@ spw_status spw_map_read(const spw_text *text, spw_budget *budget, spw_map **map,
 
 /* Frees the map when its last holder lets go. */
 void spw_map_release(spw_map *map, spw_budget *budget);
+
+/* The maps that one scenario file names. Begin with `input` and the arena's budget. */
+typedef struct {
+    spw_input *input;
+    spw_arena arena;
+    struct spw_named_map *maps;
+    size_t count;
+} spw_map_cache;
+
+/* The map that the line last returned by `lines` names. The cache is one of its holders. */
+spw_status spw_map_find(spw_map_cache *cache, const spw_lines *lines, spw_span name, spw_map **map,
+                        spw_error *err);
+void spw_map_cache_free(spw_map_cache *cache);
+
+typedef struct {
+    spw_problem problem;
+    spw_map *map;
+    spw_point start, goal;
+    char fault[]; /* where the problem's points */
+} spw_route;
+
+/* Adds a copy of the route's map and ends, which becomes a holder of the map. `fault` says what is
+ * wrong with the ends; it is NULL if nothing is. */
+spw_status spw_grid_add_problem(spw_input *input, const spw_route *route, size_t number,
+                                const char *fault, spw_error *err);
+
+/* As a problem's `open`, for a spw_route. */
+spw_status spw_grid_open(const spw_problem *problem, const spw_context *context,
+                         const char *heuristic, unsigned rung, spw_domain **domain, spw_error *err);

@@ -1,6 +1,6 @@
 #include "bench/bucket.h"
 
-#include "domains/tiles/domain.h"
+#include "domains/tiles/tiles.h"
 
 #define SCRAMBLE_MOVES 100000
 #define UPHILL_MAX 32
@@ -36,12 +36,12 @@ void *bench_resize(void *memory, size_t bytes)
 static spw_puzzle scrambled(unsigned side)
 {
     side = SPW_CLAMP(side, SPW_TILES_SIDE_MIN, SPW_TILES_SIDE_MAX);
-    spw_puzzle puzzle = { .width = side, .height = side };
+    spw_puzzle puzzle = { .shape = { side, side } };
     for (unsigned cell = 0; cell < side * side; cell++)
         puzzle.start[cell] = puzzle.goal[cell] = (uint8_t)cell;
     uint64_t seed = side;
     for (unsigned i = 0, blank = 0; i < SCRAMBLE_MOVES; i++) {
-        int cell = spw_tiles_neighbour(side, side, blank, spw_random(&seed) % SPW_TILES_MOVES);
+        int cell = spw_tiles_neighbour(puzzle.shape, blank, spw_random(&seed) % SPW_TILES_MOVES);
         if (cell >= 0) {
             puzzle.start[blank] = puzzle.start[cell];
             blank = (unsigned)cell;

@@ -45,7 +45,7 @@ START_TEST(partitions_cover_each_tile_once)
                 sum += partition->parts[part];
                 cells += spw_cell_count(partition->parts[part]);
             }
-            if (cells != puzzle.width * puzzle.height || sum != spw_low_bits((unsigned)cells))
+            if (cells != spw_shape_cells(puzzle.shape) || sum != spw_low_bits((unsigned)cells))
                 ck_abort_msg("goal %d, partition %zu", (int)seed, i);
         }
     }

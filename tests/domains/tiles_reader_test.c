@@ -2,8 +2,7 @@
 #include <stdlib.h>
 
 #include "base/file.h"
-#include "domains/tiles/problem.h"
-#include "domains/tiles/rules.h"
+#include "domains/tiles/tiles.h"
 #include "tests/support/context.h"
 #include "tests/support/reading.h"
 #include "tests/support/test.h"
@@ -269,7 +268,7 @@ static const example refusals[] = {
 static void describe(const spw_problem *problem, FILE *out)
 {
     const spw_puzzle *puzzle = spw_tiles_puzzle(problem);
-    spw_shape shape = { puzzle->width, puzzle->height };
+    spw_shape shape = puzzle->shape;
     ck_assert_str_eq(problem->domain, "tiles");
     fprintf(out, "%s %ux%u %s > %s", problem->id, shape.width, shape.height,
             spw_tiles_board_text(shape, puzzle->start).text,
@@ -374,13 +373,14 @@ END_TEST
 /* Writes a board in one of several styles, with cell `spoiled` changed to another tile's number. */
 static void write_board(FILE *out, const spw_puzzle *puzzle, unsigned style, unsigned spoiled)
 {
-    unsigned cells = puzzle->width * puzzle->height;
+    unsigned cells = spw_shape_cells(puzzle->shape);
     if (style & 1)
-        fprintf(out, "%u %u\n", puzzle->width, puzzle->height);
+        fprintf(out, "%u %u\n", puzzle->shape.width, puzzle->shape.height);
     for (unsigned cell = 0; cell < cells; cell++) {
         unsigned tile = puzzle->start[cell == spoiled ? (cell + 1) % cells : cell];
         fprintf(out, "%2u%s", !tile && style & 2 ? cells : tile,
-                cell + 1 == cells || (style & 4 && (cell + 1) % puzzle->width == 0) ? "\n" : " ");
+                cell + 1 == cells || (style & 4 && (cell + 1) % puzzle->shape.width == 0) ? "\n"
+                                                                                          : " ");
     }
 }
 
@@ -391,7 +391,7 @@ START_TEST(random_boards_are_read_back_and_spoiled_ones_refused)
     uint64_t seed = 1;
     for (unsigned round = 0; round < (test_is_sanitized() ? 1000 : 8000); round++) {
         spw_shape shape = { 2 + (unsigned)spw_random_below(&seed, 9), 2 + round / 16 % 9 };
-        spw_puzzle puzzle = { .width = shape.width, .height = shape.height };
+        spw_puzzle puzzle = { .shape = shape };
         unsigned cells = spw_shape_cells(shape), side = 2, style = round % 8;
         bool spoil = round & 8;
         spw_tiles_standard_goal((spw_goal_kind)spw_random_below(&seed, 3), shape, puzzle.start);

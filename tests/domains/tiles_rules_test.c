@@ -1,9 +1,8 @@
 /* Goals, parity, random instances and the replay of solutions. */
-#include "domains/tiles/rules.h"
 
 #include <stdlib.h>
 
-#include "domains/tiles/problem.h"
+#include "domains/tiles/tiles.h"
 #include "tests/support/context.h"
 #include "tests/support/reading.h"
 #include "tests/support/test.h"
@@ -67,7 +66,7 @@ static const uint8_t *explore(spw_shape shape, const uint8_t *goal)
             uint8_t board[SMALL_CELLS_MAX] = { 0 };
             unrank(queue[head], cells, board);
             unsigned blank = spw_tiles_blank_cell(board);
-            int cell = spw_tiles_neighbour(shape.width, shape.height, blank, move);
+            int cell = spw_tiles_neighbour(shape, blank, move);
             if (cell < 0)
                 continue;
             board[blank] = board[cell];
@@ -131,7 +130,7 @@ START_TEST(generated_boards_carry_their_shape_and_goal)
             generate(context, name, (spw_generation){ 2 + sides % 7, sides, -1 });
         for (size_t i = 0; i < reading.count; i++) {
             const spw_puzzle *puzzle = spw_tiles_puzzle(reading.problems[i]);
-            ck_assert(puzzle->width == shape.width && puzzle->height == shape.height &&
+            ck_assert(puzzle->shape.width == shape.width && puzzle->shape.height == shape.height &&
                       spw_tiles_goal_kind(shape, puzzle->goal) == (spw_goal_kind)_i &&
                       !reading.problems[i]->unsolvable);
         }

@@ -59,7 +59,7 @@ static void expect_board(const spw_domain *domain, const node *here, const uint8
 
 static spw_cost manhattan(const spw_puzzle *puzzle, const uint8_t *board)
 {
-    int width = (int)puzzle->width, cells = width * (int)puzzle->height, sum = 0;
+    int width = (int)puzzle->shape.width, cells = width * (int)puzzle->shape.height, sum = 0;
     for (int cell = 0; cell < cells; cell++) {
         int home = (int)((const uint8_t *)memchr(puzzle->goal, board[cell], cells) - puzzle->goal);
         if (board[cell])
@@ -129,7 +129,7 @@ static void check_space(size_t index, uint64_t seed)
     spw_context *context = test_context("");
     spw_puzzle puzzle = test_puzzle(spaces[index].width, spaces[index].height, seed);
     spw_domain *domain = test_open_tiles(&puzzle, context, spaces[index].heuristic);
-    unsigned cells = puzzle.width * puzzle.height;
+    unsigned cells = spw_shape_cells(puzzle.shape);
     bool exact = !strchr(spaces[index].heuristic, '-') && strchr(spaces[index].heuristic, ':');
 
     struct visit {

@@ -155,7 +155,7 @@ static const struct {
 
 static void write_board(const spw_puzzle *puzzle, const uint8_t *board, char *text)
 {
-    for (unsigned cell = 0; cell < puzzle->width * puzzle->height; cell++)
+    for (unsigned cell = 0; cell < spw_shape_cells(puzzle->shape); cell++)
         text += sprintf(text, cell ? ",%d" : "%d", board[cell]);
 }
 
@@ -171,8 +171,8 @@ START_TEST(engines_agree_on_random_goals)
     answer answers[2];
     for (size_t i = 0; i < 2; i++)
         answers[i] =
-            solve(start, test_options("size=%ux%u goal=%s heuristic=%s %s", puzzle.width,
-                                      puzzle.height, goal, shapes[_i].heuristic, engines[i]));
+            solve(start, test_options("size=%ux%u goal=%s heuristic=%s %s", puzzle.shape.width,
+                                      puzzle.shape.height, goal, shapes[_i].heuristic, engines[i]));
     ck_assert_int_le(answers[0].cost, shapes[_i].moves);
     ck_assert_int_eq(answers[1].cost, answers[0].cost);
     ck_assert_double_eq(answers[1].states_below_cost, answers[0].states_below_cost);

@@ -131,18 +131,20 @@ static void check_partition(const spw_puzzle *puzzle, unsigned largest)
 {
     spw_error err;
     spw_tiles_recipe recipe;
-    unsigned cells = puzzle->width * puzzle->height;
+    unsigned cells = spw_shape_cells(puzzle->shape);
     spw_tiles_name name = spw_tiles_sizes_name("pdb:", cells - 1, largest);
     ck_assert_ok(spw_tiles_recipe_named(puzzle, name.text, &recipe, &err), err);
     spw_cells covered = spw_cell(recipe.blank);
     for (size_t part = 0; part < recipe.views[0].count; part++) {
         spw_cells goal = recipe.views[0].parts[part];
         if (covered & goal || __builtin_popcount(goal) != name.text[4 + 2 * part] - '0')
-            ck_abort_msg("%s on %ux%u: part %zu", name.text, puzzle->width, puzzle->height, part);
+            ck_abort_msg("%s on %ux%u: part %zu", name.text, puzzle->shape.width,
+                         puzzle->shape.height, part);
         covered |= goal;
     }
     if (covered != spw_cell(cells) - 1)
-        ck_abort_msg("%s on %ux%u misses a cell", name.text, puzzle->width, puzzle->height);
+        ck_abort_msg("%s on %ux%u misses a cell", name.text, puzzle->shape.width,
+                     puzzle->shape.height);
 }
 
 START_TEST(partitions_cover_each_tile_once)

@@ -4,7 +4,7 @@
 
 spw_puzzle test_puzzle(unsigned width, unsigned height, uint64_t seed)
 {
-    spw_puzzle puzzle = { .width = width, .height = height };
+    spw_puzzle puzzle = { .shape = { width, height } };
     bool shuffled = seed != 0;
     for (unsigned cell = 0; cell < width * height; cell++) {
         uint64_t other = shuffled ? spw_random_below(&seed, cell + 1) : cell;
@@ -20,7 +20,7 @@ bool test_slide(const spw_puzzle *puzzle, uint8_t *board, unsigned move)
     unsigned blank = 0;
     while (board[blank])
         blank++;
-    int from = spw_tiles_neighbour(puzzle->width, puzzle->height, blank, move);
+    int from = spw_tiles_neighbour(puzzle->shape, blank, move);
     if (from >= 0) {
         board[blank] = board[from];
         board[from] = 0;

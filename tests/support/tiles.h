@@ -1,7 +1,7 @@
 /* Sliding-tile puzzles for the tests of the search side. */
 #pragma once
 
-#include "domains/tiles/domain.h"
+#include "domains/tiles/tiles.h"
 
 /* A puzzle that starts at its goal, which is blank-first for seed 0 and otherwise random. */
 spw_puzzle test_puzzle(unsigned width, unsigned height, uint64_t seed);

@@ -1,16 +1,35 @@
-/* A sliding-tile puzzle. Cells are numbered row by row, and tile 0 is the blank. */
+/* Sliding-tile boards: their shapes, moves and standard goals, and which can reach which. Cells are
+ * numbered row by row, and tile 0 is the blank. */
 #pragma once
 
-#include <stdbool.h>
-#include <stdint.h>
-#include <string.h>
+#include "model/text.h"
 
 #define SPW_TILES_SIDE_MIN 2
 #define SPW_TILES_SIDE_MAX 10
 #define SPW_TILES_CELLS_MAX (SPW_TILES_SIDE_MAX * SPW_TILES_SIDE_MAX)
 
+/* Zero where it is not known. */
 typedef struct {
     unsigned width, height;
+} spw_shape;
+
+static inline unsigned spw_shape_cells(spw_shape shape)
+{
+    return shape.width * shape.height;
+}
+
+static inline bool spw_shape_equal(spw_shape a, spw_shape b)
+{
+    return a.width == b.width && a.height == b.height;
+}
+
+static inline bool spw_tiles_is_side(int64_t side)
+{
+    return side >= SPW_TILES_SIDE_MIN && side <= SPW_TILES_SIDE_MAX;
+}
+
+typedef struct {
+    spw_shape shape;
     uint8_t start[SPW_TILES_CELLS_MAX]; /* the tile on each cell */
     uint8_t goal[SPW_TILES_CELLS_MAX];
 } spw_puzzle;
@@ -25,8 +44,9 @@ enum {
 };
 
 /* The cell that `move` takes the blank to from `cell`, or -1 if that is off the board. */
-static inline int spw_tiles_neighbour(unsigned width, unsigned height, unsigned cell, unsigned move)
+static inline int spw_tiles_neighbour(spw_shape shape, unsigned cell, unsigned move)
 {
+    unsigned width = shape.width;
     switch (move) {
     case SPW_BLANK_UP:
         return cell >= width ? (int)(cell - width) : -1;
@@ -35,7 +55,7 @@ static inline int spw_tiles_neighbour(unsigned width, unsigned height, unsigned 
     case SPW_BLANK_RIGHT:
         return cell % width + 1 < width ? (int)cell + 1 : -1;
     default:
-        return cell / width + 1 < height ? (int)(cell + width) : -1;
+        return cell / width + 1 < shape.height ? (int)(cell + width) : -1;
     }
 }
 
@@ -55,3 +75,46 @@ static inline spw_puzzle spw_tiles_facing(const spw_puzzle *puzzle, bool backwar
     }
     return faced;
 }
+
+/* Reads the two numbers of "4x3", whatever their size. */
+bool spw_tiles_split_shape(spw_span text, int64_t sides[2]);
+
+/* Reads "4x3", and refuses a shape beyond the limits. `what` names the text in the message. */
+spw_status spw_tiles_parse_shape(const char *text, const char *what, spw_shape *shape,
+                                 spw_error *err);
+
+typedef enum {
+    SPW_GOAL_BLANK_FIRST,
+    SPW_GOAL_BLANK_LAST,
+    SPW_GOAL_SNAIL,
+    SPW_GOAL_OTHER
+} spw_goal_kind;
+
+/* NULL for SPW_GOAL_OTHER. */
+const char *spw_tiles_goal_name(spw_goal_kind kind);
+spw_goal_kind spw_tiles_goal_named(spw_span name);
+spw_goal_kind spw_tiles_goal_kind(spw_shape shape, const uint8_t *board);
+void spw_tiles_standard_goal(spw_goal_kind kind, spw_shape shape, uint8_t *goal);
+
+unsigned spw_tiles_blank_cell(const uint8_t *board);
+
+/* Exchanges the blank with the tile on `cell`, and returns that tile. */
+uint8_t spw_tiles_move_blank(uint8_t *board, unsigned cell);
+
+void spw_tiles_shuffle(uint8_t *items, unsigned count, uint64_t *seed);
+
+/* Whether sliding can turn `from` into `to`. */
+bool spw_tiles_reaches(spw_shape shape, const uint8_t *from, const uint8_t *to);
+
+typedef struct {
+    char text[3 * SPW_TILES_CELLS_MAX + 1];
+} spw_tiles_string;
+
+/* The tiles, with a space between them. */
+spw_tiles_string spw_tiles_board_text(spw_shape shape, const uint8_t *board);
+
+/* A goal as --goal takes it: its name, or else its tiles. */
+spw_tiles_string spw_tiles_goal_text(spw_shape shape, const uint8_t *goal);
+
+/* A clause that says which standard goals `board` can reach. */
+spw_tiles_string spw_tiles_goal_hint(spw_shape shape, const uint8_t *board);

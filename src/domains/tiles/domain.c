@@ -1,19 +1,17 @@
 /* Opens a puzzle for searching with one heuristic: gets its tables and lays out the states. */
-#include "domains/tiles/rules.h"
 #include "domains/tiles/search.h"
 
 static void lay_out_board(spw_tiles *tiles, const spw_puzzle *puzzle)
 {
-    tiles->cells = puzzle->width * puzzle->height;
+    tiles->cells = spw_shape_cells(puzzle->shape);
     tiles->slots = tiles->cells - 1;
     /* The kernels take fields of 4 or 5 bits. */
     tiles->field_bits = SPW_MAX(spw_bit_width(tiles->cells - 1), 4);
     for (unsigned cell = 0; cell < tiles->cells; cell++) {
-        tiles->row[cell] = (uint8_t)(cell / puzzle->width);
-        tiles->column[cell] = (uint8_t)(cell % puzzle->width);
+        tiles->row[cell] = (uint8_t)(cell / puzzle->shape.width);
+        tiles->column[cell] = (uint8_t)(cell % puzzle->shape.width);
         for (unsigned move = 0; move < SPW_TILES_MOVES; move++)
-            tiles->neighbour[cell][move] =
-                (int16_t)spw_tiles_neighbour(puzzle->width, puzzle->height, cell, move);
+            tiles->neighbour[cell][move] = (int16_t)spw_tiles_neighbour(puzzle->shape, cell, move);
     }
 }
 
@@ -45,8 +43,7 @@ spw_tiles_part spw_tiles_part_of(const spw_tiles *tiles, spw_cells goal, unsigne
 {
     spw_tiles_part part = { .pattern = pattern, .table = table };
     for (unsigned cell = 0; cell < tiles->cells; cell++)
-        part.turned[cell] =
-            (uint8_t)spw_tiles_turn(pattern->width, pattern->height, symmetry, cell);
+        part.turned[cell] = (uint8_t)spw_tiles_turn(pattern->shape, symmetry, cell);
     for (unsigned slot = 0; slot < tiles->slots; slot++)
         if (goal & spw_cell(tiles->home[slot]))
             part.slots[spw_cells_below(pattern->goal, part.turned[tiles->home[slot]])] =

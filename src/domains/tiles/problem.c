@@ -1,11 +1,9 @@
-#include "domains/tiles/problem.h"
-
+/* A puzzle as a problem: its solutions are the tiles that slide, in order. */
 #include <inttypes.h>
 #include <stdlib.h>
 #include <xxhash.h>
 
-#include "domains/tiles/domain.h"
-#include "domains/tiles/rules.h"
+#include "domains/tiles/tiles.h"
 #include "model/solution.h"
 
 typedef struct {
@@ -17,11 +15,6 @@ typedef struct {
 const spw_puzzle *spw_tiles_puzzle(const spw_problem *problem)
 {
     return &((const tiles_problem *)problem)->puzzle;
-}
-
-static spw_shape shape_of(const spw_puzzle *puzzle)
-{
-    return (spw_shape){ puzzle->width, puzzle->height };
 }
 
 static spw_status open_domain(const spw_problem *problem, const spw_context *context,
@@ -41,13 +34,11 @@ static spw_status report(const spw_problem *problem, const spw_context *context,
 
     /* A slide is undone by sliding the same tile. */
     spw_puzzle now = spw_tiles_facing(spw_tiles_puzzle(problem), path->is_backward);
-    unsigned blank = spw_tiles_blank_cell(now.start);
     for (size_t i = 0; i < path->length; i++) {
-        int cell = spw_tiles_neighbour(now.width, now.height, blank, path->moves[i]);
+        int cell = spw_tiles_neighbour(now.shape, spw_tiles_blank_cell(now.start), path->moves[i]);
         if (cell < 0)
             return spw_fail(err, SPW_EINTERNAL, "move %zu of the solution leaves the board", i + 1);
-        uint8_t tile = now.start[blank] = now.start[cell];
-        blank = (unsigned)cell;
+        uint8_t tile = spw_tiles_move_blank(now.start, (unsigned)cell);
         if (json_array_insert_new(solution, path->is_backward ? 0 : i, json_integer(tile)) != 0)
             return spw_fail_memory(err);
     }
@@ -65,36 +56,34 @@ static spw_status verify(const spw_problem *problem, const spw_context *context,
     SPW_TRY(spw_solution_moves(record, &solution, err));
 
     spw_puzzle now = *spw_tiles_puzzle(problem);
-    int width = (int)now.width, cells = (int)(now.width * now.height);
-    int blank = (int)spw_tiles_blank_cell(now.start);
+    int width = (int)now.shape.width, cells = (int)(spw_shape_cells(now.shape));
     size_t length = json_array_size(solution);
     for (size_t i = 0; i < length; i++) {
         json_int_t tile = json_integer_value(json_array_get(solution, i));
         if (tile < 1 || tile >= cells)
             return spw_fail(err, SPW_EWRONG, "move %zu is not a tile of this board", i + 1);
-        int cell = 0;
+        int cell = 0, blank = (int)spw_tiles_blank_cell(now.start);
         while (now.start[cell] != tile)
             cell++;
         if (abs(cell % width - blank % width) + abs(cell / width - blank / width) != 1)
             return spw_fail(err, SPW_EWRONG, "move %zu: tile %d is not beside the blank", i + 1,
                             (int)tile);
-        now.start[blank] = (uint8_t)tile;
-        now.start[cell] = 0;
-        blank = cell;
+        spw_tiles_move_blank(now.start, (unsigned)cell);
     }
     if (memcmp(now.start, now.goal, (size_t)cells) != 0)
         return spw_fail(err, SPW_EWRONG, "the moves end at %s, not at the goal %s",
-                        spw_tiles_board_text(shape_of(&now), now.start).text,
-                        spw_tiles_goal_text(shape_of(&now), now.goal).text);
+                        spw_tiles_board_text(now.shape, now.start).text,
+                        spw_tiles_goal_text(now.shape, now.goal).text);
     return spw_solution_ends(record, true, (spw_cost)length, err);
 }
 
 static spw_status settings(const spw_problem *problem, json_t *values, spw_error *err)
 {
     const spw_puzzle *puzzle = spw_tiles_puzzle(problem);
-    spw_tiles_string goal = spw_tiles_goal_text(shape_of(puzzle), puzzle->goal);
+    spw_tiles_string goal = spw_tiles_goal_text(puzzle->shape, puzzle->goal);
     if (json_object_set_new(values, "goal", json_string(goal.text)) != 0 ||
-        json_object_set_new(values, "size", json_sprintf("%ux%u", puzzle->width, puzzle->height)))
+        json_object_set_new(values, "size",
+                            json_sprintf("%ux%u", puzzle->shape.width, puzzle->shape.height)))
         return spw_fail_memory(err);
     return SPW_OK;
 }
@@ -107,7 +96,7 @@ static spw_status print(const spw_problem *problem, const spw_domain *domain, co
     SPW_TRY(domain->features(domain, 0, state, cells, err));
     for (size_t tile = 0; tile < domain->feature_count; tile++)
         board[cells[tile]] = (uint8_t)tile;
-    fputs(spw_tiles_board_text(shape_of(spw_tiles_puzzle(problem)), board).text, text);
+    fputs(spw_tiles_board_text(spw_tiles_puzzle(problem)->shape, board).text, text);
     return SPW_OK;
 }
 
@@ -128,7 +117,7 @@ static const spw_problem_type tiles_type = { .open = open_domain,
 spw_status spw_tiles_add_problem(spw_input *input, const spw_puzzle *puzzle, int64_t number,
                                  spw_error *err)
 {
-    spw_shape shape = shape_of(puzzle);
+    spw_shape shape = puzzle->shape;
     char why[sizeof err->message] = "";
     if (!spw_tiles_reaches(shape, puzzle->start, puzzle->goal))
         snprintf(why, sizeof why, "the board has the wrong parity for the goal %s; %s",

@@ -8,8 +8,8 @@
  * So a child's h and class follow from its parent's, and one bit for each view. */
 #pragma once
 
-#include "domains/tiles/domain.h"
 #include "domains/tiles/select/ladder.h"
+#include "domains/tiles/tiles.h"
 
 /* No view leads by this much: patterns of six tiles add far less to the Manhattan distance. It
  * keeps a class within 28 bits. */

@@ -85,7 +85,7 @@ typedef struct {
 
 static spw_cost manhattan(const spw_puzzle *puzzle, const uint8_t *board)
 {
-    int width = (int)puzzle->width, cells = width * (int)puzzle->height, sum = 0;
+    int width = (int)puzzle->shape.width, cells = width * (int)puzzle->shape.height, sum = 0;
     int home[SPW_TILES_CELLS_MAX];
     for (int cell = 0; cell < cells; cell++)
         home[puzzle->goal[cell]] = cell;
@@ -98,7 +98,7 @@ static spw_cost manhattan(const spw_puzzle *puzzle, const uint8_t *board)
 
 static void recurse(recursion *self, const uint8_t *board, const uint8_t *parent, spw_cost g)
 {
-    size_t cells = self->puzzle.width * self->puzzle.height;
+    size_t cells = self->puzzle.shape.width * self->puzzle.shape.height;
     spw_cost h = manhattan(&self->puzzle, board);
     if (g + h > self->bound || self->found)
         return;

@@ -6,7 +6,7 @@ size_t spw_tiles_set_count(const spw_tiles_pattern *pattern)
 {
     size_t count = 1;
     for (unsigned chosen = 0; chosen < pattern->tiles; chosen++)
-        count = count * (pattern->width * pattern->height - chosen) / (chosen + 1);
+        count = count * (spw_shape_cells(pattern->shape) - chosen) / (chosen + 1);
     return count;
 }
 

@@ -1,7 +1,5 @@
 #include "domains/tiles/pdb/partition.h"
 
-#include "domains/tiles/rules.h"
-
 /* Partitions that beat the general rule. Each also serves the goals whose blank is on an image of
  * its dot. A name must always mean the same partition, since a resumed search finds its heuristic
  * by name. */
@@ -26,8 +24,8 @@ static const char *read_picture(const spw_tiles_recipe *recipe, const char *text
 {
     *partition = (spw_tiles_partition){ 0 };
     unsigned dots = 0;
-    for (unsigned cell = 0; cell < recipe->width * recipe->height; cell++, text++) {
-        if (cell > 0 && cell % recipe->width == 0 && *text++ != '/')
+    for (unsigned cell = 0; cell < spw_shape_cells(recipe->shape); cell++, text++) {
+        if (cell > 0 && cell % recipe->shape.width == 0 && *text++ != '/')
             return NULL;
         if (*text == '.') {
             *dot = cell;
@@ -73,8 +71,8 @@ spw_tiles_name spw_tiles_drawn_name(const spw_tiles_recipe *recipe)
     spw_tiles_name name = { "" };
     char *end = stpcpy(name.text, recipe->is_backward ? "rev:" : "pdb:");
     for (size_t view = 0; view < recipe->view_count; view++) {
-        for (unsigned cell = 0; cell < recipe->width * recipe->height; cell++) {
-            if (cell % recipe->width == 0 && (view || cell))
+        for (unsigned cell = 0; cell < spw_shape_cells(recipe->shape); cell++) {
+            if (cell % recipe->shape.width == 0 && (view || cell))
                 *end++ = cell ? '/' : '+';
             *end++ = letter_of(&recipe->views[view], cell);
         }
@@ -88,8 +86,7 @@ static spw_tiles_partition turn_partition(const spw_tiles_recipe *recipe, unsign
                                           spw_tiles_partition partition)
 {
     for (size_t part = 0; part < partition.count; part++)
-        partition.parts[part] =
-            spw_tiles_turn_all(recipe->width, recipe->height, symmetry, partition.parts[part]);
+        partition.parts[part] = spw_tiles_turn_all(recipe->shape, symmetry, partition.parts[part]);
     return partition;
 }
 
@@ -102,7 +99,7 @@ static bool copy_drawn(spw_tiles_recipe *recipe, const char *sizes)
             !read_picture(recipe, drawn[i].picture, &partition, &dot))
             continue;
         for (unsigned symmetry = 0; symmetry < SPW_TILES_SYMMETRIES_MAX; symmetry++) {
-            if (spw_tiles_turn(recipe->width, recipe->height, symmetry, dot) == recipe->blank) {
+            if (spw_tiles_turn(recipe->shape, symmetry, dot) == recipe->blank) {
                 recipe->views[0] = turn_partition(recipe, symmetry, partition);
                 return true;
             }
@@ -116,9 +113,9 @@ static bool copy_drawn(spw_tiles_recipe *recipe, const char *sizes)
  * or three for the last. */
 static void cut_snake(spw_tiles_recipe *recipe, const unsigned *sizes)
 {
-    bool lying = recipe->width >= recipe->height;
-    unsigned length = lying ? recipe->width : recipe->height;
-    unsigned breadth = lying ? recipe->height : recipe->width;
+    bool lying = recipe->shape.width >= recipe->shape.height;
+    unsigned length = lying ? recipe->shape.width : recipe->shape.height;
+    unsigned breadth = lying ? recipe->shape.height : recipe->shape.width;
     spw_cells *part = recipe->views[0].parts;
     for (unsigned band = 0; band < breadth / 2; band++) {
         unsigned end = band + 1 < breadth / 2 ? 2 * band + 2 : breadth;
@@ -142,10 +139,10 @@ static void cut_snake(spw_tiles_recipe *recipe, const unsigned *sizes)
  * parts, if one does. It needs the same tables. */
 static void add_reflection(spw_tiles_recipe *recipe)
 {
-    unsigned symmetries = spw_tiles_symmetries(recipe->width, recipe->height);
+    unsigned symmetries = spw_tiles_symmetries(recipe->shape);
     size_t most_new = 0;
     for (unsigned symmetry = 1; symmetry < symmetries; symmetry++) {
-        if (spw_tiles_turn(recipe->width, recipe->height, symmetry, recipe->blank) != recipe->blank)
+        if (spw_tiles_turn(recipe->shape, symmetry, recipe->blank) != recipe->blank)
             continue;
         spw_tiles_partition turned = turn_partition(recipe, symmetry, recipe->views[0]);
         size_t new_parts = 0;
@@ -186,7 +183,7 @@ static bool read_sizes(spw_tiles_recipe *recipe, const char *text)
     unsigned sizes[SPW_PARTS_MAX] = { 0 };
     recipe->view_count = 1;
     recipe->views[0] = (spw_tiles_partition){ 0 };
-    recipe->views[0].count = count_sizes(text, recipe->width * recipe->height - 1, sizes);
+    recipe->views[0].count = count_sizes(text, spw_shape_cells(recipe->shape) - 1, sizes);
     if (!recipe->views[0].count)
         return false;
     recipe->is_snaked = !copy_drawn(recipe, text);
@@ -230,12 +227,12 @@ static bool begins(const char *name, const char *prefix)
 /* `plain` has the shape and goal. */
 static spw_status refuse_name(spw_tiles_recipe plain, const char *name, spw_error *err)
 {
-    unsigned cells = plain.width * plain.height;
+    unsigned cells = spw_shape_cells(plain.shape);
     if (cells > SPW_PATTERN_CELLS_MAX)
         return spw_fail(err, SPW_EINPUT,
                         "a %ux%u board has no heuristic \"%.100s\": use auto, blind or manhattan "
                         "(pattern databases need a board of at most %d cells)",
-                        plain.width, plain.height, name, SPW_PATTERN_CELLS_MAX);
+                        plain.shape.width, plain.shape.height, name, SPW_PATTERN_CELLS_MAX);
     spw_tiles_name sizes = spw_tiles_sizes_name("", cells - 1, SPW_PATTERN_TILES_MAX);
     read_sizes(&plain, sizes.text);
     return spw_fail(err, SPW_EINPUT,
@@ -243,16 +240,15 @@ static spw_status refuse_name(spw_tiles_recipe plain, const char *name, spw_erro
                     "pattern databases such as pdb:%s, rev:%s, fit:%s, wide:%s or %s (up to %d "
                     "partitions, each into "
                     "up to %d patterns of up to %d tiles, with %u tiles in all)",
-                    plain.width, plain.height, name, sizes.text, sizes.text, sizes.text, sizes.text,
-                    spw_tiles_drawn_name(&plain).text, SPW_VIEWS_MAX, SPW_PARTS_MAX,
+                    plain.shape.width, plain.shape.height, name, sizes.text, sizes.text, sizes.text,
+                    sizes.text, spw_tiles_drawn_name(&plain).text, SPW_VIEWS_MAX, SPW_PARTS_MAX,
                     SPW_PATTERN_TILES_MAX, cells - 1);
 }
 
 spw_status spw_tiles_recipe_named(const spw_puzzle *puzzle, const char *name,
                                   spw_tiles_recipe *recipe, spw_error *err)
 {
-    spw_tiles_recipe plain = { .width = puzzle->width,
-                               .height = puzzle->height,
+    spw_tiles_recipe plain = { .shape = puzzle->shape,
                                .blind = strcmp(name, "blind") == 0,
                                .is_backward = begins(name, "rev:"),
                                .awaits_fit = begins(name, "fit:") || begins(name, "wide:"),
@@ -265,7 +261,7 @@ spw_status spw_tiles_recipe_named(const spw_puzzle *puzzle, const char *name,
         return SPW_OK;
 
     bool is_pdb = plain.is_backward || begins(name, "pdb:");
-    if ((is_pdb || plain.awaits_fit) && plain.width * plain.height <= SPW_PATTERN_CELLS_MAX &&
+    if ((is_pdb || plain.awaits_fit) && spw_shape_cells(plain.shape) <= SPW_PATTERN_CELLS_MAX &&
         (read_sizes(recipe, strchr(name, ':') + 1) ||
          (is_pdb && read_pictures(recipe, strchr(name, ':') + 1))))
         return SPW_OK;
@@ -277,8 +273,7 @@ spw_status spw_tiles_recipe_named(const spw_puzzle *puzzle, const char *name,
 static spw_tiles_pattern normal_pattern(const spw_tiles_recipe *recipe, spw_cells part,
                                         unsigned *symmetry)
 {
-    spw_tiles_pattern pattern =
-        spw_tiles_pattern_of(recipe->width, recipe->height, part, recipe->blank);
+    spw_tiles_pattern pattern = spw_tiles_pattern_of(recipe->shape, part, recipe->blank);
     *symmetry = spw_tiles_pattern_normalise(&pattern);
     return pattern;
 }

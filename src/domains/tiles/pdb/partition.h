@@ -20,7 +20,8 @@ typedef struct {
 /* A heuristic for one shape and goal. */
 typedef struct {
     spw_tiles_name name;
-    unsigned width, height, blank;
+    spw_shape shape;
+    unsigned blank;
     bool blind;
     bool is_backward;  /* the search goes from the goal to the start, so `blank` is the start's */
     bool awaits_fit;   /* its views are to be replaced by those that suit the start; see fit.h */

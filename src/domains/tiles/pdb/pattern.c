@@ -1,7 +1,5 @@
 #include "domains/tiles/pdb/pattern.h"
 
-#include <stdlib.h>
-
 /* Far beyond any true distance. It ends a walk that a wrong table sends round in circles. */
 #define LONGEST_WALK 250
 
@@ -11,18 +9,15 @@ enum {
     TRANSPOSE = 4
 };
 
-spw_tiles_pattern spw_tiles_pattern_of(unsigned width, unsigned height, spw_cells goal,
-                                       unsigned blank)
+spw_tiles_pattern spw_tiles_pattern_of(spw_shape shape, spw_cells goal, unsigned blank)
 {
-    unsigned cells = width * height, edges = 2 * cells - width - height;
-    spw_tiles_pattern pattern = { .width = width,
-                                  .height = height,
-                                  .goal = goal,
-                                  .tiles = spw_cell_count(goal),
-                                  .board = spw_cell(cells) - 1 };
+    unsigned cells = spw_shape_cells(shape), edges = 2 * cells - shape.width - shape.height;
+    spw_tiles_pattern pattern = {
+        .shape = shape, .goal = goal, .tiles = spw_cell_count(goal), .board = spw_cell(cells) - 1
+    };
     pattern.past_first_column = pattern.board;
-    for (unsigned row = 0; row < height; row++)
-        pattern.past_first_column &= ~spw_cell(row * width);
+    for (unsigned cell = 0; cell < cells; cell += shape.width)
+        pattern.past_first_column &= ~spw_cell(cell);
     pattern.blank = spw_lowest_cell(spw_tiles_region(&pattern, goal, blank));
 
     size_t ranks = 1;
@@ -37,7 +32,7 @@ spw_tiles_key spw_tiles_pattern_key(const spw_tiles_pattern *pattern)
 {
     spw_tiles_key key;
     int length = snprintf(key.text, sizeof key.text, SPW_PATTERN_KEY_PREFIX "%ux%u blank %u cells",
-                          pattern->width, pattern->height, pattern->blank);
+                          pattern->shape.width, pattern->shape.height, pattern->blank);
     for (spw_cells left = pattern->goal; left; left &= left - 1)
         length += snprintf(key.text + length, sizeof key.text - length, "%c%u",
                            left == pattern->goal ? ' ' : ',', spw_lowest_cell(left));
@@ -46,65 +41,59 @@ spw_tiles_key spw_tiles_pattern_key(const spw_tiles_pattern *pattern)
 
 bool spw_tiles_pattern_from_key(const char *key, spw_tiles_pattern *pattern)
 {
-    if (strncmp(key, SPW_PATTERN_KEY_PREFIX, strlen(SPW_PATTERN_KEY_PREFIX)) != 0)
-        return false;
-
     /* Take only the numbers. Writing the key again checks the words between them. */
-    unsigned numbers[3 + SPW_PATTERN_TILES_MAX], count = 0;
-    const char *rest = key + strlen(SPW_PATTERN_KEY_PREFIX);
-    while (count < SPW_COUNT(numbers) && (rest = strpbrk(rest, "0123456789"))) {
-        char *end;
-        unsigned long number = strtoul(rest, &end, 10);
-        if (number >= SPW_PATTERN_CELLS_MAX)
-            return false;
-        numbers[count++] = (unsigned)number;
-        rest = end;
-    }
-    if (count < 4)
-        return false;
-
-    unsigned width = numbers[0], height = numbers[1], blank = numbers[2], cells = width * height;
+    unsigned numbers[4] = { 0 }, count = 0; /* the version, the sides and the blank */
     spw_cells goal = 0;
-    for (unsigned i = 3; i < count; i++)
-        goal |= spw_cell(numbers[i]);
-    if (SPW_MIN(width, height) < SPW_TILES_SIDE_MIN || cells > SPW_PATTERN_CELLS_MAX ||
+    spw_span rest = spw_span_of(key), word;
+    for (int64_t number; spw_next_word(&rest, "x,", &word);) {
+        if (!spw_span_integer(word, &number) || number < 0 || number >= SPW_PATTERN_CELLS_MAX)
+            continue;
+        if (count < SPW_COUNT(numbers))
+            numbers[count++] = (unsigned)number;
+        else
+            goal |= spw_cell((unsigned)number);
+    }
+    spw_shape shape = { numbers[1], numbers[2] };
+    unsigned blank = numbers[3], cells = spw_shape_cells(shape);
+    if (SPW_MIN(shape.width, shape.height) < SPW_TILES_SIDE_MIN || cells > SPW_PATTERN_CELLS_MAX ||
+        !goal || spw_cell_count(goal) > SPW_PATTERN_TILES_MAX ||
         (goal | spw_cell(blank)) >> cells || goal & spw_cell(blank))
         return false;
-    *pattern = spw_tiles_pattern_of(width, height, goal, blank);
+    *pattern = spw_tiles_pattern_of(shape, goal, blank);
     return strcmp(spw_tiles_pattern_key(pattern).text, key) == 0;
 }
 
-unsigned spw_tiles_symmetries(unsigned width, unsigned height)
+unsigned spw_tiles_symmetries(spw_shape shape)
 {
-    return width == height ? SPW_TILES_SYMMETRIES_MAX : TRANSPOSE;
+    return shape.width == shape.height ? SPW_TILES_SYMMETRIES_MAX : TRANSPOSE;
 }
 
-unsigned spw_tiles_turn(unsigned width, unsigned height, unsigned symmetry, unsigned cell)
+unsigned spw_tiles_turn(spw_shape shape, unsigned symmetry, unsigned cell)
 {
-    unsigned column = cell % width, row = cell / width;
+    unsigned width = shape.width, column = cell % width, row = cell / width;
     if (symmetry & FLIP_COLUMNS)
         column = width - 1 - column;
     if (symmetry & FLIP_ROWS)
-        row = height - 1 - row;
+        row = shape.height - 1 - row;
     return symmetry & TRANSPOSE ? column * width + row : row * width + column;
 }
 
-spw_cells spw_tiles_turn_all(unsigned width, unsigned height, unsigned symmetry, spw_cells cells)
+spw_cells spw_tiles_turn_all(spw_shape shape, unsigned symmetry, spw_cells cells)
 {
     spw_cells image = 0;
     for (; cells; cells &= cells - 1)
-        image |= spw_cell(spw_tiles_turn(width, height, symmetry, spw_lowest_cell(cells)));
+        image |= spw_cell(spw_tiles_turn(shape, symmetry, spw_lowest_cell(cells)));
     return image;
 }
 
 unsigned spw_tiles_pattern_normalise(spw_tiles_pattern *pattern)
 {
     const spw_tiles_pattern given = *pattern;
-    unsigned width = given.width, height = given.height, chosen = 0;
-    for (unsigned symmetry = 1; symmetry < spw_tiles_symmetries(width, height); symmetry++) {
-        spw_tiles_pattern image = spw_tiles_pattern_of(
-            width, height, spw_tiles_turn_all(width, height, symmetry, given.goal),
-            spw_tiles_turn(width, height, symmetry, given.blank));
+    unsigned chosen = 0;
+    for (unsigned symmetry = 1; symmetry < spw_tiles_symmetries(given.shape); symmetry++) {
+        spw_tiles_pattern image =
+            spw_tiles_pattern_of(given.shape, spw_tiles_turn_all(given.shape, symmetry, given.goal),
+                                 spw_tiles_turn(given.shape, symmetry, given.blank));
         if (image.goal < pattern->goal ||
             (image.goal == pattern->goal && image.blank < pattern->blank)) {
             *pattern = image;

@@ -9,8 +9,6 @@
  * Within a slice, the bit's number is the rank of the other tiles' cells. */
 #pragma once
 
-#include <string.h>
-
 #include "domains/tiles/board.h"
 #include "model/tables.h"
 
@@ -23,7 +21,7 @@
 typedef uint32_t spw_cells;
 
 typedef struct {
-    unsigned width, height;
+    spw_shape shape;
     spw_cells goal; /* the pattern's tiles are numbered in the order of their goal cells */
     unsigned blank; /* the lowest cell of the blank's region in the goal */
     unsigned tiles;
@@ -36,17 +34,16 @@ typedef struct {
 } spw_tiles_key;
 
 /* `goal` has 1 to SPW_PATTERN_TILES_MAX cells, and `blank` is not one of them. */
-spw_tiles_pattern spw_tiles_pattern_of(unsigned width, unsigned height, spw_cells goal,
-                                       unsigned blank);
+spw_tiles_pattern spw_tiles_pattern_of(spw_shape shape, spw_cells goal, unsigned blank);
 
 /* The name of the pattern's table in the cache, and its inverse, which refuses any other text. */
 spw_tiles_key spw_tiles_pattern_key(const spw_tiles_pattern *pattern);
 bool spw_tiles_pattern_from_key(const char *key, spw_tiles_pattern *pattern);
 
 /* A board has 4 symmetries, or 8 if it is square. Symmetry 0 changes nothing. */
-unsigned spw_tiles_symmetries(unsigned width, unsigned height);
-unsigned spw_tiles_turn(unsigned width, unsigned height, unsigned symmetry, unsigned cell);
-spw_cells spw_tiles_turn_all(unsigned width, unsigned height, unsigned symmetry, spw_cells cells);
+unsigned spw_tiles_symmetries(spw_shape shape);
+unsigned spw_tiles_turn(spw_shape shape, unsigned symmetry, unsigned cell);
+spw_cells spw_tiles_turn_all(spw_shape shape, unsigned symmetry, spw_cells cells);
 
 /* Replaces `pattern` by the one image that stands for all of its rotations and reflections, so that
  * they share a table. Returns the symmetry that leads there. */
@@ -88,7 +85,8 @@ static inline spw_cells spw_tiles_around(const spw_tiles_pattern *pattern, spw_c
 {
     spw_cells sideways =
         (cells << 1 & pattern->past_first_column) | (cells & pattern->past_first_column) >> 1;
-    return (sideways | cells << pattern->width | cells >> pattern->width) & pattern->board;
+    return (sideways | cells << pattern->shape.width | cells >> pattern->shape.width) &
+           pattern->board;
 }
 
 /* The cells that the blank reaches without moving a tile on `taken`. */
@@ -107,8 +105,8 @@ static inline spw_cells spw_tiles_region(const spw_tiles_pattern *pattern, spw_c
 static inline size_t spw_tiles_slice(const spw_tiles_pattern *pattern, unsigned mover,
                                      unsigned from, unsigned to)
 {
-    unsigned low = SPW_MIN(from, to), high = SPW_MAX(from, to), width = pattern->width;
-    unsigned edge = high - low == 1 ? low - low / width : pattern->height * (width - 1) + low;
+    unsigned low = SPW_MIN(from, to), high = SPW_MAX(from, to), width = pattern->shape.width;
+    unsigned edge = high - low == 1 ? low - low / width : pattern->shape.height * (width - 1) + low;
     return (edge * pattern->tiles + mover) * pattern->slice_bytes;
 }
 
@@ -140,7 +138,7 @@ static inline spw_tiles_bit spw_tiles_edge_bit(const spw_tiles_pattern *pattern,
                                                const uint8_t *table, const uint8_t *cells,
                                                unsigned mover, unsigned to)
 {
-    unsigned from = cells[mover], radix = pattern->width * pattern->height - 2;
+    unsigned from = cells[mover], radix = spw_shape_cells(pattern->shape) - 2;
     uint64_t spoken_for = 0x7f * SPW_BYTE_ONES << 16 | from << 8 | to;
     uint32_t rank = 0, weight = 1;
     for (unsigned other = 0; other + 1 < pattern->tiles; other++) {

@@ -3,8 +3,8 @@
  * The table's own bits give each abstract state a label. The labels are the true distances if the
  * goal has 0, neighbours differ by 1, and every other state has a lower neighbour. The table is
  * right if, besides, every bit points to the lower label. */
-#include "domains/tiles/domain.h"
 #include "domains/tiles/pdb/blocks.h"
+#include "domains/tiles/tiles.h"
 
 #define WHAT "checking a pattern database"
 #define UNREACHED UINT8_MAX

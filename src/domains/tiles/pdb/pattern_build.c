@@ -48,7 +48,7 @@ uint64_t spw_tiles_pattern_build_bytes(const spw_tiles_pattern *pattern)
         orders *= factor;
     /* Counting the blocks would be slow. No board has more than this many for ten sets. */
     size_t sets = spw_tiles_set_count(pattern);
-    size_t blocks = sets * (pattern->width * pattern->height >= 24 ? 17 : 26) / 10;
+    size_t blocks = sets * (spw_shape_cells(pattern->shape) >= 24 ? 17 : 26) / 10;
     size_t per_block = bytes_per_block(spw_div_up(orders, 64)) + sizeof(spw_tiles_block);
     return blocks * per_block + sets * sizeof(uint32_t) + 2 * sizeof(spw_tiles_blocks);
 }
@@ -133,7 +133,7 @@ static void weigh_arrangements(builder *build)
     const spw_tiles_pattern *pattern = &blocks->pattern;
     uint32_t weight[SPW_PATTERN_TILES_MAX] = { 0, 1 };
     for (unsigned tile = 2; tile < pattern->tiles; tile++)
-        weight[tile] = weight[tile - 1] * (pattern->width * pattern->height - tile);
+        weight[tile] = weight[tile - 1] * (spw_shape_cells(pattern->shape) - tile);
     for (unsigned i = 0; i < blocks->orders / pattern->tiles; i++) {
         const uint8_t *tile_at = blocks->tile_at[i];
         for (unsigned position = 1; position < pattern->tiles; position++) {
@@ -208,7 +208,7 @@ static spw_status write_edge(void *context, size_t worker, size_t task, spw_erro
     const builder *build = context;
     const spw_tiles_pattern *pattern = &build->blocks->pattern;
     unsigned low = (unsigned)task / 2, way = task % 2 ? SPW_BLANK_DOWN : SPW_BLANK_RIGHT;
-    int high = spw_tiles_neighbour(pattern->width, pattern->height, low, way);
+    int high = spw_tiles_neighbour(pattern->shape, low, way);
     if (high < 0)
         return SPW_OK;
     uint64_t *movers = build->seen + worker * pattern->slice_bytes;
@@ -233,14 +233,14 @@ static spw_status search_and_write(builder *build, spw_pool *pool, spw_error *er
 {
     const spw_tiles_blocks *blocks = build->blocks;
     const spw_tiles_pattern *pattern = &blocks->pattern;
-    size_t cells = pattern->width * pattern->height;
+    size_t cells = spw_shape_cells(pattern->shape);
     size_t tasks = spw_div_up(blocks->count, BLOCKS_PER_TASK);
     size_t workers = SPW_MIN(spw_pool_size(pool), tasks);
     spw_meter_phase(build->meter, "building tables",
                     blocks->count * blocks->orders + pattern->table_bytes);
 
     for (unsigned cell = 0; cell < cells; cell++)
-        if ((cell / pattern->width + cell % pattern->width) % 2)
+        if ((cell / pattern->shape.width + cell % pattern->shape.width) % 2)
             build->dark |= spw_cell(cell);
     build->seen[blocks->goal * build->words] = build->front[blocks->goal * build->words] = 1;
     build->seen_count[blocks->goal] = 1;

@@ -1,38 +1,18 @@
-#include "domains/tiles/read/cells.h"
-
+/* The test that some numbers are a board: they have a shape, and hold each tile once. */
 #include <inttypes.h>
 
-void spw_cells_add_row(spw_cells *cells, const spw_token *tokens, size_t count, size_t line)
-{
-    cells->width = cells->rows == 0 || cells->width == count ? (unsigned)count : 0;
-    cells->rows++;
-    for (size_t i = 0; i < count && cells->count < SPW_TOKENS_MAX; i++) {
-        cells->values[cells->count] = tokens[i].value;
-        cells->lines[cells->count++] = line;
-    }
-}
+#include "domains/tiles/read/scan.h"
 
-void spw_cells_begin(spw_cells *cells, const spw_token *tokens, size_t count, size_t line)
-{
-    cells->count = cells->rows = 0;
-    spw_cells_add_row(cells, tokens, count, line);
-}
-
-static spw_lines line_of(const spw_text *text, const spw_cells *cells, size_t index)
-{
-    return (spw_lines){ .text = text, .number = cells->lines[index] };
-}
-
-static spw_status check_tiles(const spw_text *text, const spw_cells *cells,
+static spw_status check_tiles(const spw_text *text, const spw_written_cells *cells,
                               spw_written_board *board, spw_error *err)
 {
     size_t count = cells->count, times[SPW_TILES_CELLS_MAX] = { 0 }, repeat = 0;
     board->blank_is_highest = false;
     for (size_t i = 0; i < count; i++) {
-        spw_lines at = line_of(text, cells, i);
         if (cells->values[i] > (int64_t)count)
-            return spw_fail_line(err, &at, "there is no tile %" PRId64 " on a board of %zu cells",
-                                 cells->values[i], count);
+            return spw_fail_at(err, text, cells->lines[i],
+                               "there is no tile %" PRId64 " on a board of %zu cells",
+                               cells->values[i], count);
         board->tiles[i] = (uint8_t)((size_t)cells->values[i] % count);
         board->blank_is_highest |= cells->values[i] == (int64_t)count;
         if (times[board->tiles[i]]++ && !repeat)
@@ -44,7 +24,7 @@ static spw_status check_tiles(const spw_text *text, const spw_cells *cells,
     size_t missing = 0;
     while (times[missing])
         missing++;
-    spw_lines at = line_of(text, cells, repeat);
+    spw_lines at = { .text = text, .number = cells->lines[repeat] };
     if (!board->tiles[repeat])
         return spw_fail_line(err, &at, "the board has two blanks (0 or %zu), and no tile %zu",
                              count, missing);
@@ -71,8 +51,8 @@ bool spw_tiles_could_be_board(size_t cells)
     return false;
 }
 
-static spw_status find_shape(const spw_lines *at, const spw_cells *cells, spw_shape declared,
-                             spw_shape *shape, spw_error *err)
+static spw_status find_shape(const spw_lines *at, const spw_written_cells *cells,
+                             spw_shape declared, spw_shape *shape, spw_error *err)
 {
     spw_shape square = spw_tiles_square_of(cells->count), drawn = { 0 };
     if (spw_tiles_is_side(cells->width) && spw_tiles_is_side(cells->rows))
@@ -104,8 +84,8 @@ static spw_status find_shape(const spw_lines *at, const spw_cells *cells, spw_sh
                          SPW_TILES_SIDE_MIN, SPW_TILES_SIDE_MAX);
 }
 
-spw_status spw_cells_check(const spw_cells *cells, const spw_lines *at, spw_shape declared,
-                           spw_written_board *board, spw_error *err)
+spw_status spw_tiles_check_cells(const spw_written_cells *cells, const spw_lines *at,
+                                 spw_shape declared, spw_written_board *board, spw_error *err)
 {
     SPW_TRY(find_shape(at, cells, declared, &board->shape, err));
     return check_tiles(at->text, cells, board, err);

@@ -1,23 +1,33 @@
-/* Every layout is tried against one strict test, that the cells hold each tile once, so a wrong
- * guess at the layout fails instead of giving another board. */
-#include "domains/tiles/read/layout.h"
-
+/* Finds the rows that make one board. Every layout is tried against one strict test, that the cells
+ * hold each tile once, so a wrong guess at the layout fails instead of giving another board. */
 #include <ctype.h>
+
+#include "domains/tiles/read/scan.h"
 
 /* Columns after a board, such as its cost. More could be the rest of a larger board. */
 #define EXTRA_COLUMNS_MAX 5
 
 /* The reading of one board. */
 typedef struct {
-    const spw_token_cursor *cursor; /* just past its first row */
-    const spw_expectation *expected;
+    const spw_tiles_scan *scan; /* just past its first row */
+    spw_shape shape;            /* as the file and the options have said */
     spw_written_board *board;
     spw_error *err;
 } attempt;
 
-static spw_status check(const attempt *try, const spw_cells *cells)
+static spw_status check(const attempt *try, const spw_written_cells *cells)
 {
-    return spw_cells_check(cells, &try->cursor->lines, try->expected->shape, try->board, try->err);
+    return spw_tiles_check_cells(cells, &try->scan->cursor.lines, try->shape, try->board, try->err);
+}
+
+static void add_row(spw_written_cells *cells, const spw_token *tokens, size_t count, size_t line)
+{
+    cells->width = cells->rows == 0 || cells->width == count ? (unsigned)count : 0;
+    cells->rows++;
+    for (size_t i = 0; i < count && cells->count < SPW_TOKENS_MAX; i++) {
+        cells->values[cells->count] = tokens[i].value;
+        cells->lines[cells->count++] = line;
+    }
 }
 
 /* ---- A board on one line ---- */
@@ -46,8 +56,8 @@ static size_t inner_width(const spw_token *tokens, size_t count)
 static spw_status check_window(const attempt *try, const spw_row *row, size_t lead, size_t count)
 {
     const spw_token *tokens = spw_row_cells(row) + lead;
-    spw_cells cells;
-    spw_cells_begin(&cells, tokens, count, try->cursor->lines.number);
+    spw_written_cells cells = { 0 };
+    add_row(&cells, tokens, count, try->scan->cursor.lines.number);
     cells.width = (unsigned)inner_width(tokens, count);
     cells.rows = cells.width ? (unsigned)count / cells.width : 1;
     bool numbered = lead == 1 && isdigit((unsigned char)*tokens[-1].text.start); /* not a bullet */
@@ -102,7 +112,7 @@ static bool holds_each_once(const spw_token *cells, size_t count)
 /* Whether numbered headings show which of the row's numbers are a board: those after `lead`. */
 static bool is_headed(const attempt *try, const spw_row *row, size_t *lead)
 {
-    const spw_headings *headings = try->expected->headings;
+    const spw_headings *headings = &try->scan->headings;
     *lead = headings->series_from - row->first;
     return row->first <= headings->series_from && headings->series < headings->columns &&
            spw_tiles_could_be_board(headings->series) && *lead + headings->series <= row->count &&
@@ -111,19 +121,18 @@ static bool is_headed(const attempt *try, const spw_row *row, size_t *lead)
 
 static bool fits_line(const attempt *try, const spw_row *row)
 {
-    const spw_expectation *expected = try->expected;
     const spw_token *tokens = spw_row_cells(row);
     size_t lead;
     if (is_headed(try, row, &lead) &&
-        check_window(try, row, lead, expected->headings->series) == SPW_OK)
+        check_window(try, row, lead, try->scan->headings.series) == SPW_OK)
         return true;
     if (fits_window(try, row, 0, row->count))
         return true;
     /* "9 1 2 3 4 5 6 7 8 0" may be a 5x2 board, unless 9 is the number that is due. */
-    bool may_be_oblong = !expected->shape.width && spw_tiles_could_be_board(row->count) &&
+    bool may_be_oblong = !try->shape.width && spw_tiles_could_be_board(row->count) &&
                          holds_each_once(tokens, row->count) &&
-                         tokens->value != expected->next_number;
-    if (expected->only_tiles || may_be_oblong || row->count < 4)
+                         tokens->value != try->scan->last_number + 1;
+    if (try->scan->only_tiles || may_be_oblong || row->count < 4)
         return false;
     if (fits_window(try, row, 1, row->count - 1))
         return true;
@@ -140,9 +149,8 @@ static bool fits_line(const attempt *try, const spw_row *row)
 /* Letters beside a board may name it or spell its moves. More of them are cells of a larger one. */
 static bool has_lettered_cells(const spw_row *row)
 {
-    uint32_t moves = spw_tiles_letter('u') | spw_tiles_letter('d') | spw_tiles_letter('l') |
-                     spw_tiles_letter('r');
-    return __builtin_popcount(spw_tiles_lone_letters(&row->line) & ~moves) >= 3;
+    uint32_t moves = SPW_LETTER('u') | SPW_LETTER('d') | SPW_LETTER('l') | SPW_LETTER('r');
+    return __builtin_popcount(spw_tiles_lone_letters(row) & ~moves) >= 3;
 }
 
 static bool read_line(const attempt *try, const spw_row *row)
@@ -173,21 +181,21 @@ static bool next_plain_row(spw_token_cursor *cursor, spw_row *row)
 /* Walks the rows of a board, and fills the one that is a cell short. */
 typedef struct {
     spw_token_cursor cursor;
-    spw_cells cells;
-    spw_row row; /* the last one spw_cells */
+    spw_written_cells cells;
+    spw_row row; /* the last */
 } row_walk;
 
-static void begin_walk(row_walk *walk, const attempt *try, const spw_row *first, size_t lead)
+static row_walk begin_walk(const attempt *try, const spw_row *first, size_t lead)
 {
-    spw_token_cursor ahead = walk->cursor = *try->cursor;
+    spw_token_cursor ahead = try->scan->cursor;
+    row_walk walk = { .cursor = ahead, .row = *first };
     spw_row second;
-    walk->row = *first;
-    walk->row.first += lead;
-    walk->row.count -= lead;
-    if (!lead && next_plain_row(&ahead, &second) && second.count == walk->row.count + 1)
-        spw_tiles_fill_empty_cell(&walk->row, &second);
-    spw_cells_begin(&walk->cells, spw_row_cells(&walk->row), walk->row.count,
-                    walk->cursor.lines.number);
+    walk.row.first += lead;
+    walk.row.count -= lead;
+    if (!lead && next_plain_row(&ahead, &second) && second.count == walk.row.count + 1)
+        spw_tiles_fill_empty_cell(&walk.row, &second);
+    add_row(&walk.cells, spw_row_cells(&walk.row), walk.row.count, walk.cursor.lines.number);
+    return walk;
 }
 
 static bool walk_on(row_walk *walk)
@@ -198,11 +206,11 @@ static bool walk_on(row_walk *walk)
     if (next.count + 1 == walk->row.count)
         spw_tiles_fill_empty_cell(&next, &walk->row);
     walk->row = next;
-    spw_cells_add_row(&walk->cells, spw_row_cells(&next), next.count, walk->cursor.lines.number);
+    add_row(&walk->cells, spw_row_cells(&next), next.count, walk->cursor.lines.number);
     return true;
 }
 
-static bool repeats_a_tile(const spw_cells *cells)
+static bool repeats_a_tile(const spw_written_cells *cells)
 {
     bool seen[SPW_TILES_CELLS_MAX + 1] = { false };
     for (size_t i = 0; i < cells->count; i++) {
@@ -218,9 +226,8 @@ static bool repeats_a_tile(const spw_cells *cells)
 static bool is_row_of_words(const spw_row *row, size_t lines_apart, size_t width, size_t cells)
 {
     return !row->count && !row->label && row->word.length && lines_apart == 1 &&
-           row->line.count == width &&
-           (spw_tiles_is_terse(&row->line) ||
-            (cells > width && cells < width * width && !row->noted));
+           row->length == width &&
+           (spw_tiles_is_terse(row) || (cells > width && cells < width * width && !row->noted));
 }
 
 /* The first rows of a grid can be a board by themselves. They are not, if the next row has the same
@@ -244,21 +251,20 @@ static bool goes_on(spw_token_cursor cursor, size_t width, size_t cells)
 /* The rows of one grid share no tile, so two of them cannot both be boards. */
 static bool next_line_is_board(const attempt *try)
 {
-    spw_token_cursor ahead = *try->cursor;
+    spw_token_cursor ahead = try->scan->cursor;
     spw_written_board board;
     spw_row next;
-    return spw_tiles_next_row(&ahead, &next) && next.count && !next.line.overflowed &&
-           read_line(&(attempt){ &ahead, try->expected, &board, try->err }, &next);
+    return spw_tiles_next_row(&ahead, &next) && next.count && !next.overflowed &&
+           read_line(&(attempt){ try->scan, try->shape, &board, try->err }, &next);
 }
 
 /* Takes as many rows as make a board, after `lead` numbers that are not part of it. */
 static bool read_rows(const attempt *try, const spw_row *first, size_t lead, spw_token_cursor *end)
 {
-    spw_written_board longest = { .one_line = false }, candidate;
-    attempt each = { try->cursor, try->expected, &candidate, try->err };
+    spw_written_board longest = { 0 }, candidate = { .one_line = false };
+    attempt each = { try->scan, try->shape, &candidate, try->err };
     size_t width = 0;
-    row_walk walk;
-    begin_walk(&walk, try, first, lead);
+    row_walk walk = begin_walk(try, first, lead);
     while (walk_on(&walk) && !repeats_a_tile(&walk.cells)) {
         bool lead_is_cell = lead && walk.cells.count + lead == walk.cells.rows * first->count;
         if (!lead_is_cell && check(&each, &walk.cells) == SPW_OK) {
@@ -271,7 +277,6 @@ static bool read_rows(const attempt *try, const spw_row *first, size_t lead, spw
         return false;
     *try->board = longest;
     try->board->number = lead ? spw_row_cells(first)->value : first->number;
-    try->board->one_line = false;
     return true;
 }
 
@@ -302,14 +307,14 @@ static bool has_two_boards(const spw_row *row)
 
 static spw_status explain_line(const attempt *try, const spw_row *row)
 {
-    size_t declared = spw_shape_cells(try->expected->shape), rest = row->count - 1, lead;
+    size_t declared = spw_shape_cells(try->shape), rest = row->count - 1, lead;
     if (is_headed(try, row, &lead))
-        SPW_TRY(check_window(try, row, lead, try->expected->headings->series));
-    bool numbered = !try->expected->only_tiles &&
+        SPW_TRY(check_window(try, row, lead, try->scan->headings.series));
+    bool numbered = !try->scan->only_tiles &&
                     (!holds_each_once(spw_row_cells(row), row->count) || declared) &&
                     (declared ? rest == declared : spw_tiles_square_of(rest).width > 0);
     SPW_TRY(check_window(try, row, numbered, row->count - numbered));
-    return spw_fail_line(try->err, &try->cursor->lines,
+    return spw_fail_line(try->err, &try->scan->cursor.lines,
                          "the line has numbers or brackets that do not fit one board");
 }
 
@@ -317,9 +322,8 @@ static spw_status explain_line(const attempt *try, const spw_row *row)
  * those up to a gap, but no more than make a square if that has the highest tile. */
 static spw_status explain_rows(const attempt *try, const spw_row *first)
 {
-    size_t declared = spw_shape_cells(try->expected->shape);
-    row_walk walk;
-    begin_walk(&walk, try, first, 0);
+    size_t declared = spw_shape_cells(try->shape);
+    row_walk walk = begin_walk(try, first, 0);
     size_t width = walk.row.count;
     while (walk.cells.count < (declared ? declared : SPW_TILES_CELLS_MAX)) {
         spw_token_cursor ahead = walk.cursor;
@@ -327,7 +331,7 @@ static spw_status explain_rows(const attempt *try, const spw_row *first)
         if (!spw_tiles_next_row(&ahead, &next) || next.label)
             break;
         bool apart = ahead.lines.number > walk.cursor.lines.number + 1;
-        if (next.word.length && (next.count || (!apart && next.line.count == width)))
+        if (next.word.length && (next.count || (!apart && next.length == width)))
             return refuse_word(&ahead.lines, next.word, try->err);
         if (!next.count)
             break;
@@ -335,7 +339,7 @@ static spw_status explain_rows(const attempt *try, const spw_row *first)
         if ((!declared && (square || (apart && walk.cells.rows > 1))) || !walk_on(&walk))
             break;
         if (walk.row.count != width && width == 1)
-            return spw_fail_line(try->err, &try->cursor->lines,
+            return spw_fail_line(try->err, &try->scan->cursor.lines,
                                  "the single numbers from here on make no board");
         if (walk.row.count != width)
             return spw_fail_line(try->err, &ahead.lines,
@@ -352,7 +356,7 @@ static spw_status explain_rows(const attempt *try, const spw_row *first)
 /* Nine numbers are a 3x3 board far more often than a row of a 9x9 one. */
 static bool looks_like_row(const attempt *try, const spw_row *row)
 {
-    spw_shape declared = try->expected->shape;
+    spw_shape declared = try->shape;
     size_t lead;
     if (is_headed(try, row, &lead))
         return false;
@@ -361,14 +365,14 @@ static bool looks_like_row(const attempt *try, const spw_row *row)
     for (size_t i = 0; i < row->count && row->count <= SPW_TILES_SIDE_MAX; i++)
         if (spw_row_cells(row)[i].value > SPW_TILES_SIDE_MAX + 1)
             return true;
-    return row->count < 8 || goes_on(*try->cursor, row->count, row->count);
+    return row->count < 8 || goes_on(try->scan->cursor, row->count, row->count);
 }
 
-spw_status spw_tiles_read_board(spw_token_cursor *cursor, const spw_row *row,
-                                const spw_expectation *expected, spw_written_board *board,
-                                spw_error *err)
+spw_status spw_tiles_read_board(spw_tiles_scan *scan, const spw_row *row, spw_shape shape,
+                                spw_written_board *board, spw_error *err)
 {
-    if (row->line.overflowed)
+    spw_token_cursor *cursor = &scan->cursor, end;
+    if (row->overflowed)
         return spw_fail_line(err, &cursor->lines,
                              "the line is too long for one board: the largest is %dx%d",
                              SPW_TILES_SIDE_MAX, SPW_TILES_SIDE_MAX);
@@ -376,11 +380,10 @@ spw_status spw_tiles_read_board(spw_token_cursor *cursor, const spw_row *row,
         return spw_fail_line(err, &cursor->lines,
                              "the line holds two boards: give each its own, with \"goal:\" before "
                              "a goal");
-    attempt try = { cursor, expected, board, err };
-    spw_token_cursor end;
+    attempt try = { scan, scan->given.width ? scan->given : shape, board, err };
     bool plain = !row->word.length && !row->strays;
-    bool numbered = !expected->only_tiles && row->count > 2 &&
-                    spw_row_cells(row)->value == expected->next_number;
+    bool numbered =
+        !scan->only_tiles && row->count > 2 && spw_row_cells(row)->value == scan->last_number + 1;
     board->one_line = read_line(&try, row);
     if (board->one_line && row->count > SPW_TILES_SIDE_MAX)
         return SPW_OK;

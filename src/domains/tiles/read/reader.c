@@ -1,21 +1,10 @@
-#include "domains/tiles/read/reader.h"
-
+/* Reads tile files as people write them, and decides each board's goal. */
 #include <inttypes.h>
 #include <stdlib.h>
 
+#include "base/arena.h"
 #include "domains/labels.h"
-#include "domains/tiles/problem.h"
 #include "domains/tiles/read/scan.h"
-
-bool spw_tiles_recognises(const spw_text *text)
-{
-    spw_token_cursor cursor = { .lines.text = text };
-    spw_row row;
-    for (size_t i = 0; i < SPW_TILES_LINES_TO_RECOGNISE && spw_tiles_next_row(&cursor, &row); i++)
-        if (row.count)
-            return true;
-    return false;
-}
 
 typedef struct {
     int64_t number;
@@ -24,7 +13,7 @@ typedef struct {
 
 /* What a first pass over the file finds. */
 typedef struct {
-    spw_tiles_scan end;
+    spw_tiles_scan start, end;
     size_t boards, goals;
     bool goals_lead;     /* a goal comes before its boards, not after them */
     bool as_in_research; /* every board is numbered, on one line, and of 16 cells or more */
@@ -34,8 +23,9 @@ typedef struct {
     size_t odd_line;         /* of the first unknown label that is not the first board's too */
     size_t goal_mark_line;   /* the first that any board has */
     size_t misnumbered_line; /* of the first board that has a number, or none, unlike the first */
+    spw_arena arena;
     numbering *numbers;
-    size_t number_count, number_capacity;
+    size_t number_count;
 } survey;
 
 static void note_caption(survey *file, const spw_tiles_entry *entry)
@@ -49,8 +39,7 @@ static void note_caption(survey *file, const spw_tiles_entry *entry)
         file->goal_mark_line = entry->goal_mark_line;
 }
 
-static spw_status note_board(survey *file, const spw_tiles_entry *entry, spw_budget *budget,
-                             spw_error *err)
+static spw_status note_board(survey *file, const spw_tiles_entry *entry, spw_error *err)
 {
     if (file->boards < 2)
         *(file->boards ? &file->second : &file->first) = *entry;
@@ -62,8 +51,7 @@ static spw_status note_board(survey *file, const spw_tiles_entry *entry, spw_bud
     if (numbered != (file->first.board.number >= 0) && !file->misnumbered_line)
         file->misnumbered_line = entry->at.number;
     if (numbered) {
-        SPW_TRY(spw_reserve(budget, &file->numbers, &file->number_capacity, file->number_count + 1,
-                            sizeof *file->numbers, "the boards", err));
+        SPW_TRY(SPW_GROW(&file->arena, file->numbers, file->number_count + 1, err));
         file->numbers[file->number_count++] = (numbering){ entry->board.number, entry->at.number };
     }
     return SPW_OK;
@@ -79,44 +67,22 @@ static int compare_numberings(const void *left, const void *right)
 
 static spw_status check_numbers(survey *file, const spw_text *text, spw_error *err)
 {
-    spw_lines odd = { .text = text, .number = file->misnumbered_line };
     bool numbered = file->first.board.number < 0;
-    if (odd.number)
-        return spw_fail_line(err, &odd,
-                             "this board has %s number before its tiles, unlike the one on line "
-                             "%zu: is a tile %s?",
-                             numbered ? "a" : "no", file->first.at.number,
-                             numbered ? "repeated" : "missing");
+    if (file->misnumbered_line)
+        return spw_fail_at(err, text, file->misnumbered_line,
+                           "this board has %s number before its tiles, unlike the one on line "
+                           "%zu: is a tile %s?",
+                           numbered ? "a" : "no", file->first.at.number,
+                           numbered ? "repeated" : "missing");
     if (file->number_count > 1)
         qsort(file->numbers, file->number_count, sizeof *file->numbers, compare_numberings);
     for (size_t i = 1; i < file->number_count; i++) {
         const numbering *earlier = &file->numbers[i - 1], *later = &file->numbers[i];
-        spw_lines at = { .text = text, .number = later->line };
         if (earlier->number == later->number)
-            return spw_fail_line(err, &at, "the board on line %zu already has the number %" PRId64,
-                                 earlier->line, later->number);
+            return spw_fail_at(err, text, later->line,
+                               "the board on line %zu already has the number %" PRId64,
+                               earlier->line, later->number);
     }
-    return SPW_OK;
-}
-
-static spw_status take_survey(survey *file, spw_budget *budget, spw_error *err)
-{
-    for (;;) {
-        spw_tiles_entry entry;
-        bool found;
-        SPW_TRY(spw_tiles_next_entry(&file->end, &entry, &found, err));
-        if (!found)
-            break;
-        if (!entry.is_goal) {
-            SPW_TRY(note_board(file, &entry, budget, err));
-        } else if (file->goals++ == 0) {
-            file->first_goal = entry;
-            file->goals_lead = file->boards == 0;
-        }
-    }
-    const spw_text *text = file->end.cursor.lines.text;
-    if (file->boards == 0)
-        return spw_fail(err, SPW_EINPUT, "%s: there is no board to solve", text->name);
     return SPW_OK;
 }
 
@@ -197,35 +163,31 @@ static spw_status written_goal(const spw_tiles_entry *written, const spw_tiles_e
 }
 
 static spw_status next_goal(spw_tiles_scan ahead, const spw_tiles_entry *entry,
-                            spw_tiles_entry *goal, spw_error *err)
+                            spw_tiles_entry *goal)
 {
-    bool found;
-    do
-        SPW_TRY(spw_tiles_next_entry(&ahead, goal, &found, err));
-    while (found && !goal->is_goal);
-    if (!found)
-        return spw_fail_line(err, &entry->at, "no goal follows this board, unlike the others");
-    return SPW_OK;
+    while (spw_tiles_next_entry(&ahead, goal))
+        if (goal->is_goal)
+            return SPW_OK;
+    return spw_fail_line(ahead.err, &entry->at, "no goal follows this board, unlike the others");
 }
 
-static spw_status add_boards(const survey *file, spw_tiles_scan scan, spw_input *input,
-                             spw_error *err)
+static spw_status add_boards(const survey *file, spw_input *input, spw_error *err)
 {
+    spw_tiles_scan scan = file->start;
     spw_tiles_entry goal = file->first_goal, entry;
-    bool found, goal_is_spent = false;
-    for (size_t added = 0; added < file->boards;) {
-        SPW_TRY(spw_tiles_next_entry(&scan, &entry, &found, err));
+    bool goal_is_spent = false;
+    for (size_t added = 0; added < file->boards && spw_tiles_next_entry(&scan, &entry);) {
         if (entry.is_goal) {
             goal = entry;
             goal_is_spent = !file->goals_lead && file->goals > 1;
             continue;
         }
         if (goal_is_spent)
-            SPW_TRY(next_goal(scan, &entry, &goal, err));
+            SPW_TRY(next_goal(scan, &entry, &goal));
         goal_is_spent = false;
 
         spw_shape shape = entry.board.shape;
-        spw_puzzle puzzle = { .width = shape.width, .height = shape.height };
+        spw_puzzle puzzle = { .shape = shape };
         memcpy(puzzle.start, entry.board.tiles, spw_shape_cells(shape));
         if (input->options->enumerate) /* which needs no goal */
             memcpy(puzzle.goal, puzzle.start, sizeof puzzle.goal);
@@ -245,7 +207,17 @@ static spw_status add_boards(const survey *file, spw_tiles_scan scan, spw_input 
 /* Labels come before numbers, since a goal may share its board's number, or have none. */
 static spw_status survey_and_check(survey *file, const spw_input *input, spw_error *err)
 {
-    SPW_TRY(take_survey(file, input->budget, err));
+    for (spw_tiles_entry entry; spw_tiles_next_entry(&file->end, &entry);) {
+        if (!entry.is_goal) {
+            SPW_TRY(note_board(file, &entry, err));
+        } else if (file->goals++ == 0) {
+            file->first_goal = entry;
+            file->goals_lead = file->boards == 0;
+        }
+    }
+    SPW_TRY(file->end.status);
+    if (file->boards == 0)
+        return spw_fail(err, SPW_EINPUT, "%s: there is no board to solve", input->text->name);
     SPW_TRY(find_unlabelled_goal(file, input, err));
     SPW_TRY(refuse_unknown_label(file, input, err));
     if (file->goal_mark_line && file->boards > 1 && !file->goals && !input->as_0_1)
@@ -253,14 +225,14 @@ static spw_status survey_and_check(survey *file, const spw_input *input, spw_err
     return check_numbers(file, input->text, err);
 }
 
-static spw_status survey_as(spw_shape given, const spw_input *input, spw_tiles_scan *scan,
-                            survey *file, spw_error *err)
+static spw_status survey_as(spw_shape given, const spw_input *input, survey *file, spw_error *err)
 {
-    *scan = spw_tiles_scan_of(input->text, given, input->from_board);
-    scan->as_0_1 = input->as_0_1;
-    *file = (survey){ .end = *scan, .as_in_research = !input->from_board };
+    spw_tiles_scan scan = spw_tiles_scan_of(input->text, given, input->from_board, err);
+    scan.as_0_1 = input->as_0_1;
+    *file = (survey){ scan, scan, .as_in_research = !input->from_board,
+                      .arena = { input->budget, "the boards" } };
     spw_status status = survey_and_check(file, input, err);
-    spw_free(input->budget, file->numbers, file->number_capacity * sizeof *file->numbers);
+    spw_arena_free(&file->arena);
     return status;
 }
 
@@ -272,12 +244,10 @@ spw_status spw_tiles_read(spw_input *input, spw_error *err)
         SPW_TRY(spw_tiles_parse_shape(input->options->size, "--size ", &given, err));
 
     /* A record's size yields to a file that it does not fit. */
-    spw_tiles_scan scan;
     survey file;
-    spw_error misfit;
     const char *size = json_string_value(json_object_get(input->assumed, "size"));
-    if (given.width || !size || spw_tiles_parse_shape(size, "", &assumed, &misfit) != SPW_OK ||
-        survey_as(assumed, input, &scan, &file, &misfit) != SPW_OK)
-        SPW_TRY(survey_as(given, input, &scan, &file, err));
-    return add_boards(&file, scan, input, err);
+    if (given.width || !size || spw_tiles_parse_shape(size, "", &assumed, err) != SPW_OK ||
+        survey_as(assumed, input, &file, err) != SPW_OK)
+        SPW_TRY(survey_as(given, input, &file, err));
+    return add_boards(&file, input, err);
 }

@@ -1,3 +1,4 @@
+/* What one line says, taken alone. */
 #include "domains/tiles/read/row.h"
 
 #include <ctype.h>
@@ -12,18 +13,18 @@ static bool is_word(const spw_token *token)
     return token->value < 0;
 }
 
-static bool mentions(const spw_token_line *line, const char *choices)
+static bool mentions(const spw_row *row, const char *choices)
 {
-    for (size_t i = 0; i < line->count; i++)
-        if (is_word(&line->tokens[i]) && spw_span_in(line->tokens[i].text, choices))
+    for (size_t i = 0; i < row->length; i++)
+        if (is_word(&row->tokens[i]) && spw_span_in(row->tokens[i].text, choices))
             return true;
     return false;
 }
 
 static void find_longest_run(spw_row *row)
 {
-    const spw_token *tokens = row->line.tokens;
-    for (size_t i = 0, from = 0; i < row->line.count; i++) {
+    const spw_token *tokens = row->tokens;
+    for (size_t i = 0, from = 0; i < row->length; i++) {
         if (is_word(&tokens[i]))
             from = i + 1;
         else if (tokens[i].joint == SPW_JOINT_COLON)
@@ -38,8 +39,8 @@ static void find_longest_run(spw_row *row)
 /* Reads "4x3", "size: 4", "size 4 x 3" or "width 4, height 3". */
 static bool read_size(spw_row *row)
 {
-    const spw_token *tokens = row->line.tokens;
-    size_t count = row->line.count;
+    const spw_token *tokens = row->tokens;
+    size_t count = row->length;
     if (row->count >= FEWEST_CELLS || count > 4)
         return false;
     for (size_t i = 0; i < count; i++) {
@@ -64,10 +65,9 @@ static bool read_size(spw_row *row)
 /* Whether the numbers after a label's word state some other fact, as in "Expected: 20 moves". */
 static bool states_a_figure(const spw_row *row)
 {
-    bool words_follow = row->first + row->count < row->line.count;
+    bool words_follow = row->first + row->count < row->length;
     if (row->count == 1 && !words_follow)
-        return spw_row_cells(row)->joint == SPW_JOINT_COLON ||
-               mentions(&row->line, "from to expected");
+        return spw_row_cells(row)->joint == SPW_JOINT_COLON || mentions(row, "from to expected");
     return words_follow && row->count < FEWEST_CELLS &&
            spw_row_cells(row)[row->count].joint != SPW_JOINT_BRACKET;
 }
@@ -76,7 +76,7 @@ static bool states_a_figure(const spw_row *row)
  * for one. */
 static void read_label(spw_row *row)
 {
-    const spw_token *token = row->line.tokens, *end = token + row->line.count;
+    const spw_token *token = row->tokens, *end = token + row->length;
     token += spw_span_is(token->text, "the");
     bool is_goal = spw_span_in(token->text, SPW_GOAL_LABELS);
     if (!is_goal && !spw_span_in(token->text, SPW_START_LABELS))
@@ -92,16 +92,16 @@ static void read_label(spw_row *row)
         row->goal = spw_span_is(token[1].text, "first")  ? SPW_GOAL_BLANK_FIRST
                     : spw_span_is(token[1].text, "last") ? SPW_GOAL_BLANK_LAST
                                                          : SPW_GOAL_OTHER;
-    bool announces = spw_span_is(row->line.tokens->text, "goal") && end->joint == SPW_JOINT_COLON;
+    bool announces = spw_span_is(row->tokens->text, "goal") && end->joint == SPW_JOINT_COLON;
     if (token == end || announces || row->goal != SPW_GOAL_OTHER ||
         (row->count && token == spw_row_cells(row) && !states_a_figure(row)))
         row->label = is_goal ? SPW_LABEL_GOAL : SPW_LABEL_START;
 }
 
-bool spw_tiles_is_terse(const spw_token_line *line)
+bool spw_tiles_is_terse(const spw_row *row)
 {
-    for (size_t i = 0; i < line->count; i++)
-        if (line->tokens[i].text.length > 2 || line->tokens[i + 1].joint == SPW_JOINT_COLON)
+    for (size_t i = 0; i < row->length; i++)
+        if (row->tokens[i].text.length > 2 || row->tokens[i + 1].joint == SPW_JOINT_COLON)
             return false;
     return true;
 }
@@ -112,8 +112,8 @@ static void weigh_words(spw_row *row)
     const spw_token *cells = spw_row_cells(row);
     bool introduced = row->label || cells->joint == SPW_JOINT_COLON;
     size_t words = 0, numbers_before = 0, tiles = 0;
-    for (size_t i = 0; i < row->line.count; i++) {
-        const spw_token *token = &row->line.tokens[i];
+    for (size_t i = 0; i < row->length; i++) {
+        const spw_token *token = &row->tokens[i];
         bool before = i < row->first;
         tiles += token->value > 0 && token->value <= SPW_TILES_CELLS_MAX;
         if (is_word(token)) {
@@ -130,9 +130,9 @@ static void weigh_words(spw_row *row)
     bool bracketed = row->count > 1 && cells[row->count].joint == SPW_JOINT_BRACKET;
     bool is_note = introduced && words && row->count < FEWEST_CELLS && !bracketed;
     bool is_captioned =
-        introduced && row->count >= FEWEST_CELLS && row->first + row->count == row->line.count;
+        introduced && row->count >= FEWEST_CELLS && row->first + row->count == row->length;
     bool is_wordy = words && 2 * words > tiles && row->count < NEVER_PROSE && !is_captioned;
-    bool has_spoilt_cells = tiles && row->line.count >= 3 && spw_tiles_is_terse(&row->line);
+    bool has_spoilt_cells = tiles && row->length >= 3 && spw_tiles_is_terse(row);
     if (is_note)
         row->noted = row->count;
     if (is_note || (is_wordy && !has_spoilt_cells))
@@ -143,12 +143,11 @@ static void weigh_words(spw_row *row)
  * after a word, are left out, since they only count the boards. */
 static uint64_t caption_of(const spw_row *row)
 {
-    const spw_token *tokens = row->line.tokens;
-    bool introduces =
-        tokens[row->line.count].joint == SPW_JOINT_COLON ||
-        (row->line.count == 2 && is_word(tokens) && tokens[1].joint == SPW_JOINT_SPACE);
+    const spw_token *tokens = row->tokens;
+    bool introduces = tokens[row->length].joint == SPW_JOINT_COLON ||
+                      (row->length == 2 && is_word(tokens) && tokens[1].joint == SPW_JOINT_SPACE);
     uint64_t hash = 0;
-    for (size_t i = 0; i < (row->count ? row->first : row->line.count); i++) {
+    for (size_t i = 0; i < (row->count ? row->first : row->length); i++) {
         spw_span text = tokens[i].text;
         if (isdigit((unsigned char)*text.start) && !row->count && !introduces)
             return 0;
@@ -160,27 +159,20 @@ static uint64_t caption_of(const spw_row *row)
     return hash;
 }
 
-static bool hints_at_goal(const spw_token_line *line)
+static bool hints_at_goal(const spw_row *row)
 {
-    if (mentions(line, "blank-last snail spiral") ||
-        (mentions(line, "blank") && mentions(line, "last")))
+    if (mentions(row, "blank-last snail spiral") ||
+        (mentions(row, "blank") && mentions(row, "last")))
         return true;
-    return mentions(line, "goal goals target") && !mentions(line, "first blank-first");
+    return mentions(row, "goal goals target") && !mentions(row, "first blank-first");
 }
 
 bool spw_tiles_next_row(spw_token_cursor *cursor, spw_row *row)
 {
-    if (!spw_tiles_next_tokens(cursor, &row->line))
+    if (!spw_tiles_next_tokens(cursor, row))
         return false;
-    row->caption = 0;
-    row->first = row->count = row->noted = row->strays = row->word.length = 0;
-    row->number = row->sides[0] = row->sides[1] = -1;
-    row->label = SPW_LABEL_NONE;
-    row->goal = SPW_GOAL_OTHER;
-    row->positions = row->hints_at_goal = false;
-
     find_longest_run(row);
-    if (row->count == row->line.count)
+    if (row->count == row->length)
         return true;
     if (read_size(row)) {
         row->count = 0;
@@ -189,8 +181,8 @@ bool spw_tiles_next_row(spw_token_cursor *cursor, spw_row *row)
     read_label(row);
     weigh_words(row);
     row->caption = caption_of(row);
-    row->positions = row->label && mentions(&row->line, "each") && mentions(&row->line, "tile");
-    row->hints_at_goal = !row->label && hints_at_goal(&row->line);
+    row->positions = row->label && mentions(row, "each") && mentions(row, "tile");
+    row->hints_at_goal = !row->label && hints_at_goal(row);
     return true;
 }
 
@@ -239,12 +231,12 @@ bool spw_tiles_fill_empty_cell(spw_row *row, const spw_row *full)
     size_t place = 0, places = count_places(row, full, is_delimited_empty, &place);
     if (places == 0 && full)
         places = count_places(row, full, lines_up, &place);
-    if (places != 1 || row->line.count == SPW_TOKENS_MAX)
+    if (places != 1 || row->length == SPW_TOKENS_MAX)
         return false;
 
-    spw_token *blank = row->line.tokens + row->first + place;
-    memmove(blank + 1, blank, (row->line.count + 1 - row->first - place) * sizeof *blank);
-    row->line.count++;
+    spw_token *blank = row->tokens + row->first + place;
+    memmove(blank + 1, blank, (row->length + 1 - row->first - place) * sizeof *blank);
+    row->length++;
     row->count++;
     *blank = (spw_token){ .text = spw_span_of("0") };
     return true;

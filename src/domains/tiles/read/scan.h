@@ -1,10 +1,34 @@
-/* The last step of reading a tile file: its boards and goals in turn, with the titles, labels and
- * size lines between them applied. It allocates nothing, and a copy of a scan looks ahead. */
+/* A tile file's boards and goals in turn, with the titles, labels and size lines between them
+ * applied. A scan allocates nothing, and a copy of one looks ahead. */
 #pragma once
 
-#include "domains/tiles/read/layout.h"
+#include "domains/headings.h"
+#include "domains/tiles/read/row.h"
+#include "domains/tiles/tiles.h"
 
-#define SPW_TILES_LINES_TO_RECOGNISE 1000
+typedef struct {
+    spw_shape shape;
+    uint8_t tiles[SPW_TILES_CELLS_MAX];
+    int64_t number; /* the file's own; or negative */
+    bool one_line;
+    bool blank_is_highest; /* it was written as the number of cells */
+} spw_written_board;
+
+/* Cells, with the line of each for messages. */
+typedef struct {
+    size_t count;
+    int64_t values[SPW_TOKENS_MAX];
+    size_t lines[SPW_TOKENS_MAX];
+    unsigned rows, width; /* width is 0 if the rows differ */
+} spw_written_cells;
+
+/* Fills the shape, the tiles and `blank_is_highest` of `board`, which begins on line `at`. */
+spw_status spw_tiles_check_cells(const spw_written_cells *cells, const spw_lines *at,
+                                 spw_shape declared, spw_written_board *board, spw_error *err);
+
+/* The square board of so many cells, if there is one, and whether a board of any shape has them. */
+spw_shape spw_tiles_square_of(size_t cells);
+bool spw_tiles_could_be_board(size_t cells);
 
 typedef struct {
     spw_written_board board; /* not filled for a goal that is given by name */
@@ -19,8 +43,11 @@ typedef struct {
 
 typedef struct {
     spw_token_cursor cursor;
+    spw_error *err;
+    spw_status status; /* of the last entry */
+    bool ended;
     spw_shape given;    /* by the caller, which overrules the file */
-    bool only_tiles;    /* as in spw_expectation */
+    bool only_tiles;    /* no number before a board, and no columns after it */
     spw_shape declared; /* by the latest size line */
     bool positions;     /* boards list the cell of each tile */
     int64_t boards, last_number;
@@ -34,10 +61,13 @@ typedef struct {
     size_t goal_hint_line;  /* where prose speaks of a goal; 0 if none does */
 } spw_tiles_scan;
 
-spw_tiles_scan spw_tiles_scan_of(const spw_text *text, spw_shape given, bool only_tiles);
+spw_tiles_scan spw_tiles_scan_of(const spw_text *text, spw_shape given, bool only_tiles,
+                                 spw_error *err);
 
-spw_status spw_tiles_next_entry(spw_tiles_scan *scan, spw_tiles_entry *entry, bool *found,
-                                spw_error *err);
+/* False at the end, or at a fault. */
+bool spw_tiles_next_entry(spw_tiles_scan *scan, spw_tiles_entry *entry);
 
-/* The goal that the text of --goal names or lists. */
-spw_status spw_tiles_parse_goal(const char *text, spw_shape shape, uint8_t *goal, spw_error *err);
+/* Reads the board that begins with `row`, which the scan has just passed, and moves to its end. A
+ * failure leaves the scan alone. */
+spw_status spw_tiles_read_board(spw_tiles_scan *scan, const spw_row *row, spw_shape shape,
+                                spw_written_board *board, spw_error *err);

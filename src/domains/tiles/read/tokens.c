@@ -1,8 +1,8 @@
-#include "domains/tiles/read/tokens.h"
-
+/* Cuts a line into tokens. */
 #include <ctype.h>
 
 #include "domains/labels.h"
+#include "domains/tiles/read/row.h"
 
 typedef enum {
     LETTER, /* part of a token */
@@ -70,12 +70,12 @@ static int lone_letter(spw_span text)
     return lower >= 'a' && lower <= 'z' ? lower : 0;
 }
 
-uint32_t spw_tiles_lone_letters(const spw_token_line *line)
+uint32_t spw_tiles_lone_letters(const spw_row *row)
 {
     uint32_t letters = 0;
-    for (const spw_token *token = line->tokens; token < line->tokens + line->count; token++)
+    for (const spw_token *token = row->tokens; token < row->tokens + row->length; token++)
         if (token->value < 0 && lone_letter(token->text))
-            letters |= spw_tiles_letter(lone_letter(token->text));
+            letters |= SPW_LETTER(lone_letter(token->text));
     return letters;
 }
 
@@ -168,18 +168,18 @@ static bool has_delimiter(spw_span span)
     return false;
 }
 
-static void read_tokens(spw_token_cursor *cursor, spw_token_line *line)
+static void read_tokens(spw_token_cursor *cursor, spw_row *row)
 {
     static const char goals[] = "goal target final end finish expected destination to";
     const char *origin = cursor->rest.start;
     bool tabs_delimit = !has_delimiter(cursor->rest);
     size_t numbers = 0;
-    line->text = cursor->rest;
-    line->count = 0;
-    line->overflowed = false;
+    *row = (spw_row){
+        .text = cursor->rest, .number = -1, .goal = SPW_GOAL_OTHER, .sides = { -1, -1 }
+    };
     for (;;) {
-        spw_token *token = &line->tokens[line->count];
-        read_joint(cursor, line->count == 0, tabs_delimit, token);
+        spw_token *token = &row->tokens[row->length];
+        read_joint(cursor, row->length == 0, tabs_delimit, token);
         token->column = (size_t)(cursor->rest.start - origin);
         spw_span word = peek_word(cursor->rest);
         int64_t value = word.length ? value_of(cursor, word) : -1;
@@ -188,25 +188,24 @@ static void read_tokens(spw_token_cursor *cursor, spw_token_line *line)
             return;
         cursor->rest = spw_span_from(cursor->rest, word.length);
         numbers = value >= 0 ? numbers + 1 : 0;
-        if (line->count == SPW_TOKENS_MAX) {
-            line->overflowed = true;
+        if (row->length == SPW_TOKENS_MAX) {
+            row->overflowed = true;
         } else if (value >= 0 || !is_ornament(word)) {
             token->text = word;
             token->value = value;
-            line->count++;
+            row->length++;
         }
     }
 }
 
 /* A 3x3 or 4x4 board may end a line with nothing between its cells, as "123456780" or "123 456
  * 78_". It shows in the many digits that differ. */
-static void split_cells(const spw_token_cursor *cursor, spw_token_line *line, size_t side,
-                        size_t words)
+static void split_cells(const spw_token_cursor *cursor, spw_row *row, size_t side, size_t words)
 {
     size_t count = side * side, each = count / words;
-    if (line->count < words || line->count > words + 2) /* after a label or a number */
+    if (row->length < words || row->length > words + 2) /* after a label or a number */
         return;
-    spw_token cells[16], *first = line->tokens + line->count - words;
+    spw_token cells[16], *first = row->tokens + row->length - words;
     unsigned digits = 0;
     bool has_blank_sign = false;
     for (size_t i = 0; i < count; i++) {
@@ -221,15 +220,15 @@ static void split_cells(const spw_token_cursor *cursor, spw_token_line *line, si
             has_blank_sign |= cells[i].value == 0;
     }
     /* After other words it may be any long number, unless it has each digit once. */
-    if (__builtin_popcount(digits) < (first == line->tokens ? 7 : has_blank_sign ? 8 : 9))
+    if (__builtin_popcount(digits) < (first == row->tokens ? 7 : has_blank_sign ? 8 : 9))
         return;
     cells[0].joint = first->joint;
     first[count] = first[words];
     memcpy(first, cells, count * sizeof *cells);
-    line->count += count - words;
+    row->length += count - words;
 }
 
-bool spw_tiles_next_tokens(spw_token_cursor *cursor, spw_token_line *line)
+bool spw_tiles_next_tokens(spw_token_cursor *cursor, spw_row *row)
 {
     do {
         if (!cursor->rest.length) {
@@ -242,11 +241,11 @@ bool spw_tiles_next_tokens(spw_token_cursor *cursor, spw_token_line *line)
             if (is_rule(cursor->rest))
                 cursor->rest.length = 0;
         }
-        read_tokens(cursor, line);
-    } while (line->count == 0);
+        read_tokens(cursor, row);
+    } while (row->length == 0);
     for (size_t side = 3; side <= 4; side++) {
-        split_cells(cursor, line, side, 1);
-        split_cells(cursor, line, side, side);
+        split_cells(cursor, row, side, 1);
+        split_cells(cursor, row, side, side);
     }
     return true;
 }

@@ -27,7 +27,7 @@ static spw_cells level_pairs(const cutter *cut, spw_cells part)
 
 static bool has_square(const cutter *cut, spw_cells part)
 {
-    return level_pairs(cut, part) & level_pairs(cut, part) >> cut->board.width;
+    return level_pairs(cut, part) & level_pairs(cut, part) >> cut->board.shape.width;
 }
 
 static unsigned pairs_of(const cutter *cut, const spw_tiles_partition *partition)
@@ -36,7 +36,7 @@ static unsigned pairs_of(const cutter *cut, const spw_tiles_partition *partition
     for (size_t i = 0; i < partition->count; i++) {
         spw_cells part = partition->parts[i];
         pairs += spw_cell_count(level_pairs(cut, part)) +
-                 spw_cell_count(part & part >> cut->board.width);
+                 spw_cell_count(part & part >> cut->board.shape.width);
     }
     return pairs;
 }
@@ -107,8 +107,7 @@ static void list(spw_tiles_catalogue *catalogue, const spw_tiles_recipe *recipe,
 void spw_tiles_catalogue_for(const spw_tiles_recipe *recipe, spw_tiles_catalogue *catalogue)
 {
     const spw_tiles_partition *model = &recipe->views[0];
-    cutter cut = { .board = spw_tiles_pattern_of(recipe->width, recipe->height, model->parts[0],
-                                                 recipe->blank),
+    cutter cut = { .board = spw_tiles_pattern_of(recipe->shape, model->parts[0], recipe->blank),
                    .is_wide = recipe->is_wide };
     for (size_t part = 0; part < model->count; part++)
         cut.parts_left[spw_cell_count(model->parts[part])]++;

@@ -1,7 +1,6 @@
 /* Chooses the heuristic and the direction of a search: by name, from the ladder, or by fits. */
 #include <math.h>
 
-#include "domains/tiles/rules.h"
 #include "domains/tiles/select/fit.h"
 
 typedef struct {

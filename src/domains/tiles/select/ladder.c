@@ -1,6 +1,5 @@
 #include "domains/tiles/select/ladder.h"
 
-#include "domains/tiles/rules.h"
 #include "domains/tiles/select/catalogue.h"
 #include "model/problem.h"
 
@@ -84,7 +83,7 @@ static bool price_fit(const spw_puzzle *puzzle, const spw_context *context, cons
 {
     spw_error never;
     spw_tiles_name name =
-        spw_tiles_sizes_name(prefix, puzzle->width * puzzle->height - 1, SPW_PATTERN_TILES_MAX);
+        spw_tiles_sizes_name(prefix, spw_shape_cells(puzzle->shape) - 1, SPW_PATTERN_TILES_MAX);
     spw_tiles_recipe_named(puzzle, name.text, recipe, &never);
     size_t affordable;
     *cost = price_of_catalogue(recipe, context, &affordable);
@@ -106,7 +105,7 @@ static size_t list_rungs(const spw_puzzle *puzzle, const spw_context *context, b
     spw_error never; /* every name here suits the puzzle */
     spw_tiles_recipe_named(puzzle, "manhattan", &recipes[0], &never);
     prices[0] = (price){ 0 };
-    unsigned cells = puzzle->width * puzzle->height;
+    unsigned cells = spw_shape_cells(puzzle->shape);
     if (cells <= TABLE_FREE_CELLS || cells > SPW_PATTERN_CELLS_MAX)
         return 1;
 

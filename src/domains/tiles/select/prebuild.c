@@ -1,8 +1,7 @@
 /* Builds tables ahead of any search, for every start that a goal may have. */
-#include "domains/tiles/domain.h"
-#include "domains/tiles/rules.h"
 #include "domains/tiles/select/catalogue.h"
 #include "domains/tiles/select/ladder.h"
+#include "domains/tiles/tiles.h"
 
 static spw_status build_catalogue(const spw_tiles_recipe *recipe, const spw_context *context,
                                   spw_error *err)
@@ -28,7 +27,7 @@ static spw_status build_catalogues(spw_tiles_recipe recipe, const spw_context *c
                                    spw_error *err)
 {
     SPW_TRY(build_catalogue(&recipe, context, err));
-    for (unsigned blank = 0; blank < recipe.width * recipe.height; blank++) {
+    for (unsigned blank = 0; blank < spw_shape_cells(recipe.shape); blank++) {
         spw_tiles_recipe_reverse(&recipe, blank);
         SPW_TRY(build_catalogue(&recipe, context, err));
     }
@@ -52,7 +51,7 @@ static spw_status build_named(spw_puzzle puzzle, const spw_context *context, con
                               spw_error *err)
 {
     bool suits = false;
-    for (unsigned cell = 0; cell < puzzle.width * puzzle.height; cell++) {
+    for (unsigned cell = 0; cell < spw_shape_cells(puzzle.shape); cell++) {
         spw_tiles_recipe recipe;
         puzzle.start[spw_tiles_blank_cell(puzzle.start)] = puzzle.start[cell];
         puzzle.start[cell] = 0;

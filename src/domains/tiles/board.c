@@ -1,4 +1,4 @@
-#include "domains/tiles/rules.h"
+#include "domains/tiles/board.h"
 
 bool spw_tiles_split_shape(spw_span text, int64_t sides[2])
 {
@@ -50,7 +50,7 @@ static void fill_snail(spw_shape shape, uint8_t *goal)
     memset(goal, 0, spw_shape_cells(shape));
     unsigned cell = 0, turns = 0;
     for (unsigned tile = 1; shape.width && tile < spw_shape_cells(shape);) {
-        int next = spw_tiles_neighbour(shape.width, shape.height, cell, clockwise[turns % 4]);
+        int next = spw_tiles_neighbour(shape, cell, clockwise[turns % 4]);
         if (next < 0 || goal[next]) {
             turns++;
         } else {
@@ -87,6 +87,22 @@ unsigned spw_tiles_blank_cell(const uint8_t *board)
     return (unsigned)strlen((const char *)board);
 }
 
+uint8_t spw_tiles_move_blank(uint8_t *board, unsigned cell)
+{
+    uint8_t tile = board[spw_tiles_blank_cell(board)] = board[cell];
+    board[cell] = 0;
+    return tile;
+}
+
+void spw_tiles_shuffle(uint8_t *items, unsigned count, uint64_t *seed)
+{
+    for (; count > 1; count--) {
+        uint8_t *drawn = &items[spw_random_below(seed, count)], item = *drawn;
+        *drawn = items[count - 1];
+        items[count - 1] = item;
+    }
+}
+
 /* A move is one transposition and one step of the blank, so the sum of the two keeps its parity.
  * Boards that agree on it are connected (Johnson and Story, 1879). */
 static unsigned parity(spw_shape shape, const uint8_t *board)
@@ -103,12 +119,6 @@ bool spw_tiles_reaches(spw_shape shape, const uint8_t *from, const uint8_t *to)
     return parity(shape, from) == parity(shape, to);
 }
 
-static void append(spw_tiles_string *string, const char *more)
-{
-    size_t used = strlen(string->text);
-    snprintf(string->text + used, sizeof string->text - used, "%s", more);
-}
-
 spw_tiles_string spw_tiles_board_text(spw_shape shape, const uint8_t *board)
 {
     spw_tiles_string string = { "" };
@@ -121,27 +131,21 @@ spw_tiles_string spw_tiles_board_text(spw_shape shape, const uint8_t *board)
 spw_tiles_string spw_tiles_goal_text(spw_shape shape, const uint8_t *goal)
 {
     const char *name = spw_tiles_goal_name(spw_tiles_goal_kind(shape, goal));
-    if (!name)
-        return spw_tiles_board_text(shape, goal);
-    spw_tiles_string string = { "" };
-    append(&string, name);
+    spw_tiles_string string = spw_tiles_board_text(shape, goal);
+    if (name)
+        snprintf(string.text, sizeof string.text, "%s", name);
     return string;
 }
 
 spw_tiles_string spw_tiles_goal_hint(spw_shape shape, const uint8_t *board)
 {
-    spw_tiles_string hint = { "it can reach " };
-    bool any = false;
-    for (spw_goal_kind kind = 0; kind < SPW_GOAL_OTHER; kind++) {
+    spw_tiles_string hint = { "it can reach none of the standard goals" };
+    for (size_t kind = 0, used = 0; kind < SPW_GOAL_OTHER; kind++) {
         uint8_t goal[SPW_TILES_CELLS_MAX];
         spw_tiles_standard_goal(kind, shape, goal);
-        if (spw_tiles_reaches(shape, board, goal)) {
-            append(&hint, any ? " or --goal " : "--goal ");
-            append(&hint, spw_tiles_goal_name(kind));
-            any = true;
-        }
+        if (spw_tiles_reaches(shape, board, goal))
+            used += (size_t)snprintf(hint.text + used, sizeof hint.text - used, "%s --goal %s",
+                                     used ? " or" : "it can reach", spw_tiles_goal_name(kind));
     }
-    if (!any)
-        append(&hint, "none of the standard goals");
     return hint;
 }

@@ -6,6 +6,7 @@
 typedef struct {
     const uint64_t *records; /* of the current block, until the next call */
     size_t count;
+    spw_status status; /* the caller may put a failure of its own here, which stops the scan */
 
     /* The store's own. */
     spw_store *store;
@@ -17,7 +18,6 @@ typedef struct {
     size_t block_count, delivered,
         prepared;                     /* of the stretch under way, which has no indirect block */
     spw_page *pinned[SPW_READ_AHEAD]; /* NULL where the block comes from the disk */
-    spw_status status;
     spw_error *err;
 } spw_scan;
 

@@ -82,23 +82,11 @@ void spw_abstraction_format(const spw_graph *graph, char *text, size_t size)
 
 /* ---- Samples ---- */
 
-static size_t sample_bytes(const spw_sample *sample)
-{
-    return sample->capacity * sample->domain->feature_count * sizeof *sample->values;
-}
-
-spw_status spw_sample_init(spw_sample *sample, const spw_context *context, const spw_domain *domain,
-                           spw_error *err)
+spw_sample spw_sample_empty(const spw_context *context, const spw_domain *domain)
 {
     size_t rows = SAMPLE_VALUES_MAX / SPW_MAX(domain->feature_count, 1);
-    *sample = (spw_sample){ context, domain, .capacity = SPW_CLAMP(rows, 16, SAMPLE_MAX) };
-    sample->values = spw_alloc(context->budget, sample_bytes(sample), "a sample of states", err);
-    return sample->values ? SPW_OK : spw_error_status(err);
-}
-
-void spw_sample_free(spw_sample *sample)
-{
-    spw_free(sample->context->budget, sample->values, sample_bytes(sample));
+    spw_arena arena = { .budget = context->budget, .what = "a sample of states" };
+    return (spw_sample){ context, domain, arena, .capacity = SPW_CLAMP(rows, 16, SAMPLE_MAX) };
 }
 
 spw_status spw_sample_add(spw_sample *sample, const uint64_t *state, spw_error *err)
@@ -106,6 +94,8 @@ spw_status spw_sample_add(spw_sample *sample, const uint64_t *state, spw_error *
     const spw_domain *domain = sample->domain;
     if (sample->count == sample->capacity)
         return SPW_OK;
+    SPW_TRY(
+        SPW_GROW(&sample->arena, sample->values, sample->capacity * domain->feature_count, err));
     uint32_t *row = sample->values + sample->count++ * domain->feature_count;
     return domain->features(domain, 0, state, row, err);
 }
@@ -146,10 +136,8 @@ static double agreement(const spw_sample *sample, uint32_t feature)
 {
     uint32_t counts[SAMPLE_MAX] = { 0 }; /* the values of a large feature share places */
     uint64_t pairs = 0;
-    for (size_t row = 0; row < sample->count; row++)
-        pairs += 2 * counts[sample->values[row * sample->domain->feature_count + feature] %
-                            SAMPLE_MAX]++ +
-                 1;
+    for (size_t row = 0, width = sample->domain->feature_count; row < sample->count; row++)
+        pairs += 2 * counts[sample->values[row * width + feature] % SAMPLE_MAX]++ + 1;
     return sample->count ? (double)pairs / (double)(sample->count * sample->count) : 1;
 }
 
@@ -252,11 +240,9 @@ spw_status spw_abstraction_begin(const spw_context *context, const spw_domain *d
                                  spw_graph_limits limits, spw_graph *graph, spw_error *err)
 {
     spw_abstraction first = essentials(domain);
-    spw_graph_limits none = { UINT64_MAX, UINT64_MAX, 0 };
-    SPW_TRY(spw_graph_build(context, domain, &first, none, graph, err));
-    spw_sample sample;
-    SPW_TRY(spw_sample_init(&sample, context, domain, err));
+    SPW_TRY(spw_graph_build(context, domain, &first, SPW_NO_GRAPH_LIMITS, graph, err));
+    spw_sample sample = spw_sample_empty(context, domain);
     spw_status status = refine_for_workers(&sample, limits, graph, err);
-    spw_sample_free(&sample);
+    spw_arena_free(&sample.arena);
     return status;
 }

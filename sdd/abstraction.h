@@ -8,17 +8,16 @@ spw_status spw_abstraction_parse(const spw_domain *domain, const char *text,
                                  spw_abstraction *abstraction, spw_error *err);
 void spw_abstraction_format(const spw_graph *graph, char *text, size_t size);
 
-/* The features of some states, a row for each. */
+/* The features of some states, a row for each. Free its arena. */
 typedef struct {
     const spw_context *context;
     const spw_domain *domain;
+    spw_arena arena;
     uint32_t *values;
     size_t count, capacity;
 } spw_sample;
 
-spw_status spw_sample_init(spw_sample *sample, const spw_context *context, const spw_domain *domain,
-                           spw_error *err);
-void spw_sample_free(spw_sample *sample);
+spw_sample spw_sample_empty(const spw_context *context, const spw_domain *domain);
 
 /* Does nothing once the sample is full. */
 spw_status spw_sample_add(spw_sample *sample, const uint64_t *state, spw_error *err);

@@ -1,104 +1,93 @@
-/* A search by layers keeps the records that it expands, for the path and as the seeds of dives.
- * They are pooled in full blocks, or the store's index would grow with the n-blocks times the
- * depths. */
-#include "sdd/search.h"
+#include "sdd/archive.h"
+
+#include "sdd/blocks.h"
 
 /* With marks a state has few neighbours, so the path can be found across this many moves. */
 #define MARKED_STRIDE 4
 
-spw_status spw_archive_reach(spw_sdd_search *search, spw_archive *archive, size_t depth,
-                             spw_error *err)
+void spw_archive_clear(spw_sdd_search *search, spw_archive *archive)
 {
-    return spw_reserve(search->context.budget, &archive->at, &archive->capacity, depth + 1,
-                       sizeof *archive->at, "the list of depths", err);
+    while (archive->depths)
+        spw_run_free(search->store, &archive->at[--archive->depths]);
 }
 
-void spw_archive_free(spw_sdd_search *search, spw_archive *archive)
-{
-    for (size_t depth = 0; depth < archive->capacity; depth++)
-        spw_run_free(search->store, &archive->at[depth]);
-    spw_free(search->context.budget, archive->at, archive->capacity * sizeof *archive->at);
-    *archive = (spw_archive){ 0 };
-}
-
-/* With a fringe, passes and dives all add to one archive. */
+/* By f-layers, passes and dives all add to one archive. */
 static spw_archive *archive_for(spw_sdd_search *search, spw_cost depth)
 {
-    bool is_of_dive = !search->has_fringe && search->dive_depth && depth > search->dive_depth;
+    bool is_of_dive =
+        search->order != SPW_BY_F_LAYERS && search->dive_depth && depth > search->dive_depth;
     return is_of_dive ? &search->dive_archive : &search->archive;
 }
 
 const spw_run *spw_sdd_archived(spw_sdd_search *search, spw_cost depth)
 {
     const spw_archive *archive = archive_for(search, depth);
-    bool is_kept = (size_t)depth < archive->capacity && archive->at[depth].count;
+    bool is_kept = (size_t)depth < archive->depths && archive->at[depth].count;
     return is_kept ? &archive->at[depth] : NULL;
 }
 
-/* Without a fringe, every depth is kept once they have dwindled, as that is where dives begin. */
+/* Unless the f-layer has them, all depths are kept once they have dwindled, as dives begin there.
+ */
 static bool is_for_archive(const spw_sdd_search *search, spw_cost depth)
 {
-    if (!search->by_layers || search->search->enumeration ||
+    if (search->keeps == SPW_KEEP_ALL || search->search->enumeration ||
         (search->dive_depth && depth == search->dive_depth))
         return false;
-    return !search->shape.mark_bits || depth % MARKED_STRIDE == 0 ||
-           (!search->has_fringe && 2 * search->breadth < search->most_breadth);
+    return search->keeps != SPW_KEEP_MARKS || depth % MARKED_STRIDE == 0 ||
+           (search->order != SPW_BY_F_LAYERS && 2 * search->breadth < search->most_breadth);
 }
 
-static bool is_for_fringe(const spw_sdd_search *search)
+static bool is_for_f_layer(const spw_sdd_search *search)
 {
-    return search->has_fringe && !search->dive_depth;
+    return search->order == SPW_BY_F_LAYERS && !search->dive_depth;
 }
 
 static spw_status add_block(spw_sdd_search *search, spw_archive *archive, spw_cost depth,
                             spw_block *block, spw_error *err)
 {
-    pthread_mutex_lock(&search->ledger);
-    spw_status status = spw_archive_reach(search, archive, (size_t)depth, err);
-    if (status == SPW_OK)
+    pthread_mutex_lock(&search->results_lock);
+    spw_status status = SPW_GROW(&search->arena, archive->at, (size_t)depth + 1, err);
+    if (status == SPW_OK) {
+        archive->depths = SPW_MAX(archive->depths, (size_t)depth + 1);
         status = spw_run_share(search->store, &archive->at[depth], &block, 1, err);
-    pthread_mutex_unlock(&search->ledger);
+    }
+    pthread_mutex_unlock(&search->results_lock);
     return status;
 }
 
-static spw_status file_block(spw_sdd_search *search, spw_cost depth, spw_block *block,
-                             spw_error *err)
+spw_status spw_sdd_flush_archive(spw_sdd_worker *worker, spw_error *err)
 {
-    if (is_for_archive(search, depth))
-        SPW_TRY(add_block(search, archive_for(search, depth), depth, block, err));
-    return is_for_fringe(search) ? add_block(search, &search->fringe, depth, block, err) : SPW_OK;
-}
-
-spw_status spw_sdd_flush_archive(spw_sdd_bench *bench, spw_error *err)
-{
-    spw_sdd_search *search = bench->search;
-    if (!bench->pooled_count)
-        return SPW_OK;
-    size_t count = spw_sdd_sort(bench, bench->pooled, bench->pooled_count);
+    spw_sdd_search *search = worker->search;
+    spw_cost depth = worker->pooled_depth;
     spw_block *block;
-    bench->pooled_count = 0;
-    SPW_TRY(spw_store_put(search->store, bench->worker, bench->pooled, count, SPW_NEED_LATE, &block,
-                          err));
-    spw_status status = file_block(search, bench->pooled_depth, block, err);
+    if (!worker->pooled_count)
+        return SPW_OK;
+    SPW_TRY(spw_sdd_put(worker, worker->pooled, worker->pooled_count, SPW_NEED_LATE, &block, err));
+    worker->pooled_count = 0;
+    spw_status status = SPW_OK;
+    if (is_for_archive(search, depth))
+        status = add_block(search, archive_for(search, depth), depth, block, err);
+    if (status == SPW_OK && is_for_f_layer(search))
+        status = add_block(search, &search->f_layer, depth, block, err);
     spw_store_release(search->store, &block, 1);
     return status;
 }
 
-spw_status spw_sdd_archive(spw_sdd_bench *bench, const uint64_t *records, size_t count,
-                           spw_error *err)
+spw_status spw_sdd_archive(spw_sdd_worker *worker, size_t count, spw_error *err)
 {
-    const spw_sdd_search *search = bench->search;
+    const spw_sdd_search *search = worker->search;
     size_t words = search->shape.words;
-    if (!is_for_archive(search, bench->turn.band) && !is_for_fringe(search))
+    if (!is_for_archive(search, worker->turn.band) && !is_for_f_layer(search))
         return SPW_OK;
-    if (bench->pooled_depth != bench->turn.band)
-        SPW_TRY(spw_sdd_flush_archive(bench, err));
-    bench->pooled_depth = bench->turn.band;
+    if (worker->pooled_depth != worker->turn.band)
+        SPW_TRY(spw_sdd_flush_archive(worker, err));
+    worker->pooled_depth = worker->turn.band;
     for (size_t i = 0; i < count; i++) {
-        spw_copy_words(bench->pooled + bench->pooled_count * words, records + i * words, words);
-        bench->pooled_count += !spw_sdd_is_seed(bench, i);
-        if (bench->pooled_count == search->block_records)
-            SPW_TRY(spw_sdd_flush_archive(bench, err));
+        spw_copy_words(worker->pooled + worker->pooled_count * words, worker->batch + i * words,
+                       words);
+        worker->pooled_count += !spw_sdd_is_seed(worker, i);
+        if (worker->pooled_count == search->block_records)
+            SPW_TRY(spw_sdd_flush_archive(worker, err));
     }
     return SPW_OK;
 }

@@ -1,195 +1,208 @@
-/* A worker's turn: it expands the open records of one n-block that lie in the turn's band. */
-#include "sdd/search.h"
+#include "sdd/expand.h"
 
-/* Records that must wait are put back in two parcels, near and far, if there are this many. */
+#include "sdd/archive.h"
+#include "sdd/blocks.h"
+#include "sdd/cache.h"
+#include "sdd/outbox.h"
+#include "sdd/refine.h"
+#include "sdd/schedule.h"
+#include "sdd/tally.h"
+#include "search/bounds.h"
+
+/* Records that must wait are put back in two blocks, near and far, if there are this many. */
 #define SPLIT_FROM 64
 
 /* ---- Children ---- */
 
-spw_status spw_sdd_offer_goal(spw_sdd_bench *bench, const uint64_t *state, spw_cost cost,
-                              spw_cost moves, bool *is_goal, spw_error *err)
+/* Makes a state the incumbent's goal, if it is a goal and is cheaper. */
+static spw_status offer_goal(spw_sdd_worker *worker, const uint64_t *state, spw_cost cost,
+                             spw_cost moves, bool *is_goal, spw_error *err)
 {
-    spw_sdd_search *search = bench->search;
-    SPW_TRY(search->domain->is_goal(search->domain, bench->worker, state, is_goal, err));
+    spw_sdd_search *search = worker->search;
+    SPW_TRY(search->domain->is_goal(search->domain, worker->index, state, is_goal, err));
     if (!*is_goal)
         return SPW_OK;
-    pthread_mutex_lock(&search->ledger);
+    pthread_mutex_lock(&search->results_lock);
     if (cost < search->incumbent) {
-        memcpy(search->goal, state, bench->children.words * sizeof *state);
+        memcpy(search->goal, state, worker->expander.words * sizeof *state);
         search->goal_moves = moves;
-        search->incumbent = search->context.meter->upper_bound = cost;
+        search->incumbent = cost;
+        spw_publish_bounds(search->search, 0, (uint64_t)cost);
     }
-    pthread_mutex_unlock(&search->ledger);
+    pthread_mutex_unlock(&search->results_lock);
     if (cost <= search->proved)
         search->halt = true;
     return SPW_OK;
 }
 
-static spw_status stage_children(spw_sdd_bench *bench, spw_error *err)
+static spw_status take_children(void *engine, const spw_children *children, spw_error *err)
 {
-    const spw_sdd_search *search = bench->search;
-    const spw_children *children = &bench->children;
+    spw_sdd_worker *worker = engine;
+    const spw_sdd_search *search = worker->search;
     const spw_record_shape shape = search->shape;
     const uint64_t bound = (uint64_t)search->bound, incumbent = (uint64_t)search->incumbent;
     const bool seeks_goal = !search->search->enumeration;
-    uint64_t *record, least_pruned = (uint64_t)bench->least_pruned;
+    uint64_t *record, least_pruned = (uint64_t)worker->least_pruned;
     uint32_t classes[SPW_BATCH_MAX];
     size_t count = 0;
-    SPW_TRY(spw_stage_reserve(bench, &record, err));
+    SPW_TRY(spw_sdd_outbox_reserve(worker, &record, err));
     for (size_t i = 0; i < children->count; i++) {
         const spw_edge *edge = &children->edges[i];
         const uint64_t *state = children->states + i * children->words;
-        uint64_t g = (uint64_t)(bench->g[edge->parent] + edge->cost), f = g + (uint64_t)edge->h;
+        uint64_t g = (uint64_t)(worker->expander.g[edge->parent] + edge->cost),
+                 f = g + (uint64_t)edge->h;
         if (f > bound || f >= incumbent) {
             least_pruned = SPW_MIN(least_pruned, SPW_MIN(f, (uint64_t)SPW_COST_MAX + 1));
             continue;
         }
-        uint64_t moves = bench->moves[edge->parent] + 1;
+        uint64_t moves = shape.lead == 1 ? g : worker->batch[edge->parent * shape.words + 1] + 1;
         if (edge->h == 0 && seeks_goal) {
             bool is_goal;
-            SPW_TRY(spw_sdd_offer_goal(bench, state, (spw_cost)g, (spw_cost)moves, &is_goal, err));
+            SPW_TRY(offer_goal(worker, state, (spw_cost)g, (spw_cost)moves, &is_goal, err));
             if (is_goal)
                 continue;
         }
-        record[0] = spw_payload_of(shape, (spw_cost)(search->by_f ? f : g), edge->h, edge->class);
+        record[0] = spw_payload_of(shape, (spw_cost)(search->order == SPW_BY_F ? f : g), edge->h,
+                                   edge->class);
         record[1] = moves; /* or the state goes over it */
         spw_copy_words(record + shape.lead, state, children->words);
         record += shape.words;
         classes[count++] = edge->class;
     }
-    for (size_t i = 0; i < children->count && !bench->is_informed; i++)
-        bench->is_informed = children->edges[i].h && children->edges[i].h != search->start_h;
-    bench->least_pruned = (spw_cost)least_pruned;
-    spw_count(&bench->counters->generated, children->count);
-    return spw_stage_commit(bench, classes, count, err);
+    for (size_t i = 0; i < children->count && !worker->is_informed; i++)
+        worker->is_informed = children->edges[i].h && children->edges[i].h != search->start_h;
+    worker->least_pruned = (spw_cost)least_pruned;
+    return spw_sdd_outbox_commit(worker, classes, count, err);
 }
 
-static void drain(spw_children *children)
+SPW_SPECIALISED void label(size_t words, uint64_t payload, const uint64_t *children, size_t count,
+                           uint64_t *records)
 {
-    spw_sdd_bench *bench = children->engine;
-    if (bench->status == SPW_OK)
-        bench->status = stage_children(bench, bench->err);
-}
-
-/* ---- Parents ---- */
-
-/* A search with marks has no other use for the children's buffer. */
-const uint64_t *spw_sdd_plain_states(spw_sdd_bench *bench, size_t count)
-{
-    spw_record_shape shape = bench->search->shape;
-    size_t words = spw_words_of_state(shape);
-    if (!shape.mark_bits)
-        return bench->states;
-    for (size_t i = 0; i < count; i++)
-        spw_unmark(bench->search->domain, bench->states + i * words,
-                   bench->children.states + i * words);
-    return bench->children.states;
-}
-
-spw_status spw_sdd_unpack(spw_sdd_bench *bench, const uint64_t *records, size_t count,
-                          spw_error *err)
-{
-    const spw_sdd_search *search = bench->search;
-    const spw_record_shape shape = search->shape;
-    size_t words = spw_words_of_state(shape);
-    uint64_t all_noted = SPW_NOTED;
-    for (size_t i = 0; i < count; i++, records += shape.words) {
-        all_noted &= records[0];
-        bench->g[i] = spw_priority(records);
-        bench->h[i] = spw_noted_h(shape, records);
-        bench->classes[i] = spw_noted_class(shape, records);
-        bench->moves[i] = records[shape.lead - 1];
-        spw_copy_words(bench->states + i * words, records + shape.lead, words);
+    for (size_t i = 0; i < count; i++, records += 1 + words) {
+        records[0] = payload;
+        spw_copy_words(records + 1, children + i * words, words);
     }
-    if (!all_noted)
-        SPW_TRY(search->domain->evaluate(search->domain, bench->worker,
-                                         spw_sdd_plain_states(bench, count), count, bench->h,
-                                         bench->classes, err));
-    for (size_t i = 0; i < count && search->by_f; i++)
-        bench->g[i] -= bench->h[i];
+}
+
+static spw_status take_marked(void *engine, uint32_t class, const uint64_t *children, size_t count,
+                              spw_error *err)
+{
+    spw_sdd_worker *worker = engine;
+    const spw_sdd_search *search = worker->search;
+    size_t words = worker->expander.words;
+    spw_cost g = worker->expander.child_g, h = worker->expander.child_h;
+    for (size_t i = 0; h == 0 && !search->search->enumeration && i < count; i++) {
+        uint64_t state[SPW_STATE_WORDS_MAX];
+        bool is_goal;
+        spw_unmark(search->domain, children + i * words, state);
+        SPW_TRY(offer_goal(worker, state, g, g, &is_goal, err));
+    }
+    uint64_t payload = spw_payload_of(search->shape, g, h, class);
+    for (size_t piece; count > 0; count -= piece, children += piece * words) {
+        uint64_t *records;
+        uint32_t classes[SPW_BATCH_MAX];
+        piece = SPW_MIN(count, search->batch);
+        SPW_TRY(spw_sdd_outbox_reserve(worker, &records, err));
+        if (words == 1)
+            label(1, payload, children, piece, records);
+        else
+            label(words, payload, children, piece, records);
+        for (size_t i = 0; i < piece; i++)
+            classes[i] = class;
+        SPW_TRY(spw_sdd_outbox_commit(worker, classes, piece, err));
+    }
     return SPW_OK;
 }
 
-/* Drops from the batch those that cannot beat the incumbent, and returns how many are left. */
-static size_t drop_hopeless(spw_sdd_bench *bench, size_t count, spw_cost incumbent)
+spw_status spw_sdd_init_expander(spw_sdd_worker *worker, spw_error *err)
 {
-    size_t words = bench->children.words, kept = 0;
-    for (size_t i = 0; i < count; i++) {
-        if (bench->g[i] + bench->h[i] >= incumbent)
-            continue;
-        spw_copy_words(bench->states + kept * words, bench->states + i * words, words);
-        bench->g[kept] = bench->g[i];
-        bench->h[kept] = bench->h[i];
-        bench->classes[kept] = bench->classes[i];
-        bench->moves[kept++] = bench->moves[i];
-    }
-    return kept;
+    SPW_TRY(spw_expander_init(&worker->expander, &worker->arena, worker->search->search,
+                              worker->index, take_children, take_marked, worker, err));
+    worker->expander.children.capacity = worker->search->batch;
+    return SPW_OK;
 }
 
-static spw_status play_plain(spw_sdd_bench *bench, size_t count, spw_error *err)
+/* ---- A batch of parents ---- */
+
+/* Children beyond the bound are taken to exist, which is cheaper than to look for them. */
+static spw_status play_if_wanted(spw_sdd_worker *worker, const spw_marked_batch *batch,
+                                 spw_error *err)
 {
-    const spw_sdd_search *search = bench->search;
-    spw_cost incumbent = search->incumbent;
-    /* Beyond the bound, only a child with a lower f than any yet pruned is of interest. */
-    spw_cost ceiling = SPW_MIN(incumbent, bench->least_pruned);
-    for (size_t i = 0; i < count; i++)
-        bench->limit[i] = ceiling == SPW_DEAD_END ? ceiling : ceiling - 1 - bench->g[i];
-    spw_parents parents = { count, bench->states, bench->h, bench->classes, bench->limit };
-    spw_error failure;
-    bench->err = &failure;
-    bench->children.drain = drain;
-    bench->children.count = 0;
-    spw_status status =
-        search->domain->expand(search->domain, bench->worker, &parents, &bench->children, err);
-    if (status == SPW_OK)
-        drain(&bench->children);
-    bench->err = NULL;
-    if (bench->status != SPW_OK) {
-        *err = failure;
-        return bench->status;
-    }
-    return status;
+    const spw_sdd_search *search = worker->search;
+    spw_cost f = worker->turn.band + batch->h + (batch->uphill ? 2 : 0);
+    if (f > search->bound || f >= search->incumbent)
+        worker->least_pruned = SPW_MIN(worker->least_pruned, f);
+    else if (f == search->bound || search->order != SPW_BY_F_LAYERS)
+        return spw_expand_marked(&worker->expander, batch, worker->turn.band, err);
+    return SPW_OK;
 }
 
-static spw_status expand_batch(spw_sdd_bench *bench, const uint64_t *records, size_t count,
+static spw_status play_marked(spw_sdd_worker *worker, size_t count, spw_error *err)
+{
+    const spw_expander *x = &worker->expander;
+    worker->is_informed = true;
+    for (size_t first = 0, end = 0; first < count; first = end) {
+        while (end < count && x->h[end] == x->h[first] && x->classes[end] == x->classes[first])
+            end++;
+        spw_marked_batch batch = { end - first, x->states + first * x->words, x->h[first],
+                                   x->classes[first], .uphill = false };
+        SPW_TRY(play_if_wanted(worker, &batch, err));
+        batch.uphill = true;
+        SPW_TRY(play_if_wanted(worker, &batch, err));
+    }
+    return SPW_OK;
+}
+
+/* Drops from the batch those that cannot beat the incumbent. */
+static spw_status drop_hopeless(spw_sdd_worker *worker, uint64_t *records, size_t *count,
+                                spw_error *err)
+{
+    size_t words = worker->search->shape.words, all = *count, kept = 0;
+    spw_cost incumbent = worker->search->incumbent;
+    for (size_t i = 0; i < all; i++)
+        if (worker->expander.g[i] + worker->expander.h[i] < incumbent)
+            spw_copy_words(records + kept++ * words, records + i * words, words);
+    *count = kept;
+    return kept < all ? spw_sdd_unpack(worker, records, kept, err) : SPW_OK;
+}
+
+static spw_status expand_batch(spw_sdd_worker *worker, uint64_t *records, size_t count,
                                spw_error *err)
 {
-    const spw_sdd_search *search = bench->search;
+    const spw_sdd_search *search = worker->search;
     const spw_enumeration *enumeration = search->search->enumeration;
-    spw_cost incumbent = search->incumbent;
-    SPW_TRY(spw_sdd_unpack(bench, records, count, err));
-    SPW_TRY(spw_sdd_archive(bench, records, count, err));
-    if (incumbent != SPW_DEAD_END && !(count = drop_hopeless(bench, count, incumbent)))
+    SPW_TRY(spw_sdd_unpack(worker, records, count, err));
+    SPW_TRY(spw_sdd_archive(worker, count, err));
+    if (search->incumbent != SPW_DEAD_END)
+        SPW_TRY(drop_hopeless(worker, records, &count, err));
+    SPW_TRY(spw_sdd_count(worker, count, err));
+    if (!count || (enumeration && worker->turn.band >= enumeration->max_depth))
         return SPW_OK;
-    SPW_TRY(spw_sdd_count(bench, count, err));
-    if (enumeration && bench->turn.band >= enumeration->max_depth)
-        return SPW_OK;
-
-    SPW_TRY((search->shape.mark_bits ? spw_sdd_play_marked : play_plain)(bench, count, err));
-    size_t seeds = 0;
-    for (size_t i = 0; i < count && search->has_fringe; i++)
-        seeds += spw_sdd_is_seed(bench, i);
-    bench->expanded += count - seeds;
-    spw_count(&bench->counters->expanded, count - seeds);
-    return SPW_OK;
+    if (search->keeps == SPW_KEEP_MARKS)
+        return play_marked(worker, count, err);
+    /* Beyond the bound, only a child with a lower f than any yet pruned is of interest. */
+    uint64_t ceiling = (uint64_t)SPW_MIN(search->incumbent, worker->least_pruned);
+    return spw_expand(&worker->expander, count, ceiling, err);
 }
+
+/* ---- A turn ---- */
 
 /* Takes the open records that only the n-block's set has: as parents if they fit. With marks they
  * are not needed again, and so the set is dropped. */
-static spw_status take_newest(spw_sdd_bench *bench, spw_nblock *nblock, size_t *count,
+static spw_status take_newest(spw_sdd_worker *worker, spw_nblock *nblock, size_t *count,
                               spw_error *err)
 {
-    spw_sdd_search *search = bench->search;
+    spw_sdd_search *search = worker->search;
     spw_set *set = nblock->set;
     if (!set || set->queued == set->count ||
-        (search->by_layers && spw_sdd_newest_depth(set) > bench->turn.band))
+        (search->keeps != SPW_KEEP_ALL && spw_set_newest(set) > worker->turn.band))
         return SPW_OK;
     size_t first = set->queued, direct = search->buffer_records - search->block_records;
     size_t end = SPW_MIN(first + direct, set->count);
     set->queued = set->count;
-    *count = spw_set_copy(set, first, end, bench->parents);
-    SPW_TRY(spw_sdd_write_set(bench, nblock, end, set->count, SPW_OPEN, err));
-    if (search->shape.mark_bits) {
+    *count = spw_set_copy(set, first, end, worker->parents);
+    SPW_TRY(spw_sdd_write_set(worker, nblock, end, set->count, SPW_OPEN, err));
+    if (search->keeps == SPW_KEEP_MARKS) {
         pthread_mutex_lock(&search->lock);
         spw_sdd_drop_set(search, nblock);
         pthread_mutex_unlock(&search->lock);
@@ -197,36 +210,36 @@ static spw_status take_newest(spw_sdd_bench *bench, spw_nblock *nblock, size_t *
     return SPW_OK;
 }
 
-/* Takes up to a buffer's worth of open records out of the n-block, from parcels that reach into the
+/* Takes up to a buffer's worth of open records out of the n-block, from blocks that reach into the
  * band. */
-static spw_status gather(spw_sdd_bench *bench, spw_nblock *nblock, size_t *count, spw_error *err)
+static spw_status gather(spw_sdd_worker *worker, spw_nblock *nblock, size_t *count, spw_error *err)
 {
-    spw_sdd_search *search = bench->search;
+    spw_sdd_search *search = worker->search;
     size_t words = search->shape.words, blocks = 0;
     *count = 0;
-    SPW_TRY(take_newest(bench, nblock, count, err));
+    SPW_TRY(take_newest(worker, nblock, count, err));
     const spw_set *set = nblock->set;
-    nblock->least = set && set->queued < set->count ? spw_sdd_newest_depth(set) : SPW_DEAD_END;
-    SPW_TRY(spw_sdd_reserve_blocks(bench, nblock->parcels.count, err));
-    for (size_t i = 0, total = *count; i < nblock->parcels.count; i++) {
-        spw_parcel *parcel = &nblock->parcels.at[i];
-        spw_cost least = (spw_cost)parcel->least;
-        if (!(parcel->roles & SPW_OPEN))
+    nblock->least = set && set->queued < set->count ? spw_set_newest(set) : SPW_DEAD_END;
+    SPW_TRY(SPW_GROW(&worker->arena, worker->to_scan, nblock->blocks.count, err));
+    for (size_t i = 0, total = *count; i < nblock->blocks.count; i++) {
+        spw_block_ref *ref = &nblock->blocks.at[i];
+        spw_cost least = (spw_cost)ref->least;
+        if (!(ref->roles & SPW_OPEN))
             continue;
-        if (least <= bench->turn.band && total + parcel->block->count <= search->buffer_records) {
-            total += parcel->block->count;
-            bench->blocks[blocks++] = parcel->block;
-            parcel->roles &= search->shape.mark_bits ? 0 : SPW_SEEN;
+        if (least <= worker->turn.band && total + ref->block->count <= search->buffer_records) {
+            total += ref->block->count;
+            worker->to_scan[blocks++] = ref->block;
+            ref->roles &= search->keeps == SPW_KEEP_MARKS ? 0 : SPW_SEEN;
         } else {
             nblock->least = SPW_MIN(nblock->least, least);
         }
     }
-    spw_scan scan = spw_scan_begin(search->store, bench->worker, bench->blocks, blocks, err);
+    spw_scan scan = spw_scan_begin(search->store, worker->index, worker->to_scan, blocks, err);
     for (; spw_scan_next(&scan); *count += scan.count)
-        memcpy(bench->parents + *count * words, scan.records,
+        memcpy(worker->parents + *count * words, scan.records,
                scan.count * words * sizeof(uint64_t));
     spw_status status = spw_scan_end(&scan);
-    spw_parcels_prune(search, &nblock->parcels);
+    spw_blocks_prune(search, &nblock->blocks, 0);
     return status;
 }
 
@@ -244,79 +257,95 @@ static size_t split(size_t words, uint64_t *records, size_t count, spw_cost limi
 }
 
 /* As in a quicksort, the splits mean that a record is read only a few times before its turn. */
-static spw_status put_back(spw_sdd_bench *bench, spw_nblock *nblock, uint64_t *records,
+static spw_status put_back(spw_sdd_worker *worker, spw_nblock *nblock, uint64_t *records,
                            size_t count, spw_error *err)
 {
-    size_t words = bench->search->shape.words, near = count;
+    size_t words = worker->search->shape.words, near = count;
     if (count >= SPLIT_FROM) {
         spw_cost one = spw_priority(records + count / 3 * words);
         spw_cost other = spw_priority(records + 2 * count / 3 * words);
-        near = split(words, records, count, SPW_MIN(one, other), bench->outgoing);
-        SPW_TRY(spw_sdd_write(bench, nblock, bench->outgoing, count - near, SPW_OPEN, err));
+        near = split(words, records, count, SPW_MIN(one, other), worker->outgoing);
+        SPW_TRY(spw_sdd_write(worker, nblock, worker->outgoing, count - near, SPW_OPEN, err));
     }
-    return spw_sdd_write(bench, nblock, records, near, SPW_OPEN, err);
+    return spw_sdd_write(worker, nblock, records, near, SPW_OPEN, err);
 }
 
-/* To expand a record that has been beaten is only a waste, so this is skipped if there is no room.
- */
-static spw_status drop_beaten(spw_sdd_bench *bench, size_t *count, spw_error *err)
+/* To expand a record that has been beaten is only a waste, so without room this is skipped. */
+static spw_status drop_beaten(spw_sdd_worker *worker, size_t *count, spw_error *err)
 {
-    const spw_sdd_search *search = bench->search;
+    const spw_sdd_search *search = worker->search;
     size_t words = search->shape.words, kept = 0;
-    spw_set *set;
-    if (!search->by_f && spw_domain_has(search->domain, SPW_UNIT_COST))
+    if (search->order != SPW_BY_F && spw_sdd_has_unit_costs(search))
         return SPW_OK;
-    SPW_TRY(spw_sdd_fetch(bench, bench->turn.node, 0, &set, err));
+    SPW_TRY(spw_sdd_fetch(worker, worker->turn.node, 0, err));
+    const spw_set *set = search->nblocks[worker->turn.node].set;
     if (!set)
         return SPW_OK;
     for (size_t i = 0; i < *count; i++) {
-        const uint64_t *record = bench->parents + i * words, *best = spw_set_find(set, record);
+        const uint64_t *record = worker->parents + i * words, *best = spw_set_find(set, record);
         if (!best || spw_priority(record) <= spw_priority(best))
-            spw_copy_words(bench->parents + kept++ * words, record, words);
+            spw_copy_words(worker->parents + kept++ * words, record, words);
     }
     *count = kept;
     return SPW_OK;
 }
 
-static spw_status expand_some(spw_sdd_bench *bench, spw_nblock *nblock, spw_error *err)
+/* Brings together the parents that share h and class. The outbox must be empty. */
+static void group_parents(spw_sdd_worker *worker, size_t count)
 {
-    const spw_sdd_search *search = bench->search;
-    size_t words = search->shape.words, count, done = 0;
-    SPW_TRY(gather(bench, nblock, &count, err));
-    SPW_TRY(spw_sdd_prefetch(bench, err));
-    if (!search->by_layers) {
-        size_t all = count;
-        count = split(words, bench->parents, all, bench->turn.band, bench->grouped);
-        SPW_TRY(put_back(bench, nblock, bench->grouped, all - count, err));
-        SPW_TRY(drop_beaten(bench, &count, err));
+    spw_groups *groups = &worker->groups;
+    size_t words = worker->search->shape.words;
+    for (uint64_t *records = worker->parents; count > 0; spw_groups_clear(groups)) {
+        while (groups->records < count && spw_groups_have_room(groups))
+            spw_groups_note(groups, records + groups->records * words, words,
+                            SPW_MIN(count - groups->records, SPW_BATCH_MAX));
+        spw_groups_arrange(groups, records, words, worker->grouped);
+        memcpy(records, worker->grouped, groups->records * words * sizeof *records);
+        records += groups->records * words;
+        count -= groups->records;
     }
-    if (search->shape.mark_bits)
-        spw_sdd_group_parents(bench, count);
-    while (done < count && !(done && spw_sdd_must_yield(search))) {
-        size_t batch = SPW_MIN(count - done, search->batch);
-        SPW_TRY(expand_batch(bench, bench->parents + done * words, batch, err));
-        done += batch;
-    }
-    SPW_TRY(spw_stage_deliver(bench, err));
-    spw_sdd_watch_scope(bench);
-    return spw_sdd_write(bench, nblock, bench->parents + done * words, count - done, SPW_OPEN, err);
 }
 
-static spw_status take_turn(spw_sdd_bench *bench, spw_error *err)
+static spw_status expand_some(spw_sdd_worker *worker, spw_nblock *nblock, spw_error *err)
+{
+    const spw_sdd_search *search = worker->search;
+    size_t words = search->shape.words, count, done = 0;
+    SPW_TRY(gather(worker, nblock, &count, err));
+    SPW_TRY(spw_sdd_prefetch(worker, err));
+    if (search->keeps == SPW_KEEP_ALL) {
+        size_t all = count;
+        count = split(words, worker->parents, all, worker->turn.band, worker->grouped);
+        SPW_TRY(put_back(worker, nblock, worker->grouped, all - count, err));
+        SPW_TRY(drop_beaten(worker, &count, err));
+    }
+    if (search->keeps == SPW_KEEP_MARKS)
+        group_parents(worker, count);
+    while (done < count && !(done && spw_sdd_must_yield(search))) {
+        size_t batch = SPW_MIN(count - done, search->batch);
+        SPW_TRY(expand_batch(worker, worker->parents + done * words, batch, err));
+        done += batch;
+    }
+    SPW_TRY(spw_sdd_outbox_deliver(worker, err));
+    spw_sdd_watch_scope(worker);
+    return spw_sdd_write(worker, nblock, worker->parents + done * words, count - done, SPW_OPEN,
+                         err);
+}
+
+static spw_status take_turn(spw_sdd_worker *worker, spw_error *err)
 {
     do
-        SPW_TRY(expand_some(bench, &bench->search->nblocks[bench->turn.node], err));
-    while (spw_sdd_turn_goes_on(bench) && !spw_sdd_must_yield(bench->search));
+        SPW_TRY(expand_some(worker, &worker->search->nblocks[worker->turn.node], err));
+    while (spw_sdd_turn_goes_on(worker) && !spw_sdd_must_yield(worker->search));
     return SPW_OK;
 }
 
-spw_status spw_sdd_work(void *search, size_t worker, spw_error *err)
+spw_status spw_sdd_work(void *search, size_t index, spw_error *err)
 {
-    spw_sdd_bench *bench = ((spw_sdd_search *)search)->benches[worker];
+    spw_sdd_worker *worker = ((spw_sdd_search *)search)->workers[index];
     spw_status status = SPW_OK;
-    while (status == SPW_OK && spw_sdd_acquire(bench)) {
-        status = (bench->hand.count ? spw_sdd_deal_hand : take_turn)(bench, err);
-        spw_sdd_release(bench, status != SPW_OK);
+    while (status == SPW_OK && spw_sdd_acquire(worker)) {
+        status = (worker->drawn.count ? spw_sdd_distribute : take_turn)(worker, err);
+        spw_sdd_release(worker, status != SPW_OK);
     }
-    return status == SPW_OK ? spw_sdd_flush_archive(bench, err) : status;
+    return status == SPW_OK ? spw_sdd_flush_archive(worker, err) : status;
 }

@@ -2,7 +2,6 @@
 
 #include <errno.h>
 
-#define WHAT "the abstract graph"
 /* Of nodes, and of edges. */
 #define COUNT_MAX (UINT32_C(1) << 30)
 
@@ -74,27 +73,20 @@ static void add_feature(const spw_graph *graph, size_t index, spw_state_view vie
             keys[i] += stride * ((word[0] >> shift | word[1] << (64 - shift)) & mask);
 }
 
-static uint64_t key_of_all(const spw_graph *graph, const uint32_t *values)
-{
-    uint64_t key = 0;
-    for (size_t i = 0; i < graph->abstraction.count; i++)
-        key += graph->strides[i] * values[graph->abstraction.features[i]];
-    return key;
-}
-
 spw_status spw_graph_project(const spw_graph *graph, size_t worker, spw_state_view view,
                              uint32_t *values, uint64_t *keys, spw_error *err)
 {
     const spw_domain *domain = graph->domain;
+    memset(keys, 0, view.count * sizeof *keys);
     if (graph->has_fields) {
-        memset(keys, 0, view.count * sizeof *keys);
         for (size_t index = 0; index < graph->abstraction.count; index++)
             add_feature(graph, index, view, keys);
         return SPW_OK;
     }
     for (size_t i = 0; i < view.count; i++) {
         SPW_TRY(domain->features(domain, worker, view.states + i * view.stride, values, err));
-        keys[i] = key_of_all(graph, values);
+        for (size_t index = 0; index < graph->abstraction.count; index++)
+            keys[i] += graph->strides[index] * values[graph->abstraction.features[index]];
     }
     return SPW_OK;
 }
@@ -119,20 +111,16 @@ typedef struct {
     spw_graph_limits limits;
     uint32_t source, values[SPW_ABSTRACTION_MAX];
     uint32_t *last_source; /* of each node, plus 1 */
-    size_t source_capacity, edges;
+    size_t edges;
     spw_status status;
     spw_error *err;
 } builder;
 
 static spw_status grow_slots(spw_graph *graph, spw_error *err)
 {
-    size_t count = SPW_MAX(2 * graph->slot_count, 16);
-    uint32_t *slots = spw_alloc(graph->budget, count * sizeof *slots, WHAT, err);
-    if (!slots)
-        return spw_error_status(err);
-    spw_free(graph->budget, graph->slots, graph->slot_count * sizeof *slots);
-    graph->slots = slots;
-    graph->slot_count = count;
+    spw_arena_drop(&graph->arena, graph->slots);
+    graph->slot_count = SPW_MAX(2 * graph->slot_count, 16);
+    SPW_TRY(SPW_NEW(&graph->arena, graph->slots, graph->slot_count, err));
     for (uint32_t node = 0; node < graph->count; node++)
         *slot_of(graph, graph->keys[node]) = node + 1;
     return SPW_OK;
@@ -143,12 +131,10 @@ static spw_status intern(builder *build, uint64_t key, uint32_t *node)
     spw_graph *graph = build->graph;
     if (3 * graph->count >= 2 * graph->slot_count)
         SPW_TRY(grow_slots(graph, build->err));
-    SPW_TRY(spw_reserve(graph->budget, &build->last_source, &build->source_capacity,
-                        graph->count + 1, sizeof *build->last_source, WHAT, build->err));
     uint32_t *slot = slot_of(graph, key);
     if (!*slot) {
-        SPW_TRY(spw_reserve(graph->budget, &graph->keys, &graph->key_capacity, graph->count + 1,
-                            sizeof *graph->keys, WHAT, build->err));
+        SPW_TRY(SPW_GROW(&graph->arena, graph->keys, graph->count + 1, build->err));
+        SPW_TRY(SPW_GROW(&graph->arena, build->last_source, graph->count + 1, build->err));
         graph->keys[graph->count++] = key;
         *slot = (uint32_t)graph->count;
     }
@@ -178,8 +164,7 @@ static spw_status add_edge(builder *build, const uint32_t *values)
     SPW_TRY(intern(build, key, &target));
     if (build->last_source[target] == build->source + 1)
         return SPW_OK;
-    SPW_TRY(spw_reserve(graph->budget, &graph->scopes.nodes, &graph->scopes.capacity,
-                        build->edges + 1, sizeof target, WHAT, build->err));
+    SPW_TRY(SPW_GROW(&graph->arena, graph->scopes.nodes, build->edges + 1, build->err));
     build->last_source[target] = build->source + 1;
     graph->scopes.nodes[build->edges++] = target;
     for (size_t i = 0; i < graph->abstraction.count; i++)
@@ -200,8 +185,7 @@ static spw_status visit(builder *build)
     spw_graph *graph = build->graph;
     spw_node_lists *scopes = &graph->scopes;
     const spw_abstraction *abstraction = &graph->abstraction;
-    SPW_TRY(spw_reserve(graph->budget, &scopes->first, &scopes->first_capacity, build->source + 2,
-                        sizeof *scopes->first, WHAT, build->err));
+    SPW_TRY(SPW_GROW(&graph->arena, scopes->first, build->source + 2, build->err));
     SPW_TRY(add_edge(build, build->values));
     if (abstraction->count)
         SPW_TRY(graph->domain->abstract_moves(graph->domain, abstraction->features, build->values,
@@ -214,28 +198,22 @@ static spw_status visit(builder *build)
 
 static spw_status read_start(builder *build)
 {
-    const spw_graph *graph = build->graph;
+    spw_graph *graph = build->graph;
     const spw_domain *domain = graph->domain;
-    size_t bytes = domain->feature_count * sizeof(uint32_t);
-    uint32_t *all = spw_alloc(graph->budget, bytes, WHAT, build->err);
-    if (!all)
-        return spw_error_status(build->err);
-    spw_status status = SPW_OK;
-    if (graph->abstraction.count)
-        status = domain->features(domain, 0, domain->start, all, build->err);
+    uint32_t *all;
+    SPW_TRY(SPW_NEW(&graph->arena, all, domain->feature_count, build->err));
+    SPW_TRY(domain->features(domain, 0, domain->start, all, build->err));
     for (size_t i = 0; i < graph->abstraction.count; i++)
         build->values[i] = all[graph->abstraction.features[i]];
-    spw_free(graph->budget, all, bytes);
-    return status;
+    spw_arena_drop(&graph->arena, all);
+    return SPW_OK;
 }
 
 static spw_status list_users(spw_graph *graph, size_t edges, spw_error *err)
 {
     spw_node_lists *users = &graph->users;
-    SPW_TRY(spw_reserve(graph->budget, &users->first, &users->first_capacity, graph->count + 1,
-                        sizeof *users->first, WHAT, err));
-    SPW_TRY(spw_reserve(graph->budget, &users->nodes, &users->capacity, edges, sizeof *users->nodes,
-                        WHAT, err));
+    SPW_TRY(SPW_NEW(&graph->arena, users->first, graph->count + 1, err));
+    SPW_TRY(SPW_NEW(&graph->arena, users->nodes, edges, err));
     for (size_t edge = 0; edge < edges; edge++)
         users->first[graph->scopes.nodes[edge]]++;
     for (size_t node = 0; node < graph->count; node++)
@@ -251,7 +229,8 @@ static spw_status list_users(spw_graph *graph, size_t edges, spw_error *err)
 static spw_status explore(builder *build, const spw_meter *meter)
 {
     spw_graph *graph = build->graph;
-    SPW_TRY(read_start(build));
+    if (graph->abstraction.count)
+        SPW_TRY(read_start(build));
     for (;;) {
         SPW_TRY(spw_meter_check(meter, build->err));
         SPW_TRY(visit(build));
@@ -272,9 +251,8 @@ spw_status spw_graph_build(const spw_context *context, const spw_domain *domain,
                            const spw_abstraction *abstraction, spw_graph_limits limits,
                            spw_graph *graph, spw_error *err)
 {
-    *graph = (spw_graph){
-        .domain = domain, .budget = context->budget, .abstraction = *abstraction, .has_fields = true
-    };
+    *graph = (spw_graph){ .domain = domain, .abstraction = *abstraction, .has_fields = true };
+    graph->arena = (spw_arena){ .budget = context->budget, .what = "the abstract graph" };
     for (size_t i = 0; i < abstraction->count; i++) {
         uint32_t feature = abstraction->features[i];
         graph->has_fields &= has_field(domain, feature);
@@ -282,22 +260,13 @@ spw_status spw_graph_build(const spw_context *context, const spw_domain *domain,
     }
     builder build = { .graph = graph, .limits = limits, .err = err };
     spw_status status = explore(&build, context->meter);
-    spw_free(graph->budget, build.last_source, build.source_capacity * sizeof *build.last_source);
+    spw_arena_drop(&graph->arena, build.last_source);
     return status;
-}
-
-static void free_lists(spw_budget *budget, spw_node_lists *lists)
-{
-    spw_free(budget, lists->first, lists->first_capacity * sizeof *lists->first);
-    spw_free(budget, lists->nodes, lists->capacity * sizeof *lists->nodes);
 }
 
 void spw_graph_free(spw_graph *graph)
 {
-    spw_free(graph->budget, graph->keys, graph->key_capacity * sizeof *graph->keys);
-    spw_free(graph->budget, graph->slots, graph->slot_count * sizeof *graph->slots);
-    free_lists(graph->budget, &graph->scopes);
-    free_lists(graph->budget, &graph->users);
+    spw_arena_free(&graph->arena);
     *graph = (spw_graph){ 0 };
 }
 

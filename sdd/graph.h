@@ -2,6 +2,7 @@
  * A node's key is its values as one number, in which the first feature counts least. */
 #pragma once
 
+#include "base/arena.h"
 #include "model/context.h"
 #include "model/domain.h"
 
@@ -16,7 +17,6 @@ typedef struct {
 /* Node n's list is nodes[first[n]] up to nodes[first[n + 1]]. */
 typedef struct {
     uint32_t *first, *nodes;
-    size_t first_capacity, capacity;
 } spw_node_lists;
 
 typedef struct {
@@ -26,7 +26,7 @@ typedef struct {
 
 typedef struct {
     const spw_domain *domain;
-    spw_budget *budget;
+    spw_arena arena;
     spw_abstraction abstraction;
     uint64_t strides[SPW_ABSTRACTION_MAX];
     bool has_fields; /* or the class, for every feature */
@@ -36,7 +36,6 @@ typedef struct {
     uint64_t changes[SPW_ABSTRACTION_MAX]; /* the edges that change each feature */
 
     uint64_t *keys;
-    size_t key_capacity;
     uint32_t *slots; /* a hash table of nodes, plus 1 */
     size_t slot_count;
     spw_node_lists scopes; /* each node, and then its successors */
@@ -47,6 +46,8 @@ typedef struct {
     uint64_t visits; /* nodes whose successors are listed */
     uint64_t bytes, owner_bytes_per_node;
 } spw_graph_limits;
+
+#define SPW_NO_GRAPH_LIMITS ((spw_graph_limits){ UINT64_MAX, UINT64_MAX, 0 })
 
 static inline uint32_t spw_feature_number(const spw_domain *domain, uint32_t feature)
 {

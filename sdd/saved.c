@@ -1,31 +1,32 @@
-/* The engine's part of a checkpoint, whose layout docs/internals/sdd.md gives. */
-#include "sdd/search.h"
+#include "sdd/saved.h"
+
+#include "sdd/blocks.h"
+#include "sdd/schedule.h"
 
 #define MAGIC UINT64_C(0x6b636f6c622d6e) /* "n-block" */
 #define PLAIN_VERSION 1
-#define FRINGE_VERSION 2
+#define F_LAYERS_VERSION 2
 
 static uint64_t version_of(const spw_sdd_search *search)
 {
-    return search->has_fringe ? FRINGE_VERSION : PLAIN_VERSION;
+    return search->order == SPW_BY_F_LAYERS ? F_LAYERS_VERSION : PLAIN_VERSION;
 }
 
-static void save_parcels(const spw_sdd_search *search, const spw_parcels *parcels,
-                         spw_writer *writer)
+static void save_blocks(const spw_sdd_search *search, const spw_blocks *blocks, spw_writer *writer)
 {
-    spw_put(writer, parcels->count);
-    for (size_t i = 0; i < parcels->count; i++) {
-        spw_put(writer, parcels->at[i].roles);
-        spw_put(writer, parcels->at[i].least);
-        spw_store_save_block(search->store, parcels->at[i].block, writer);
+    spw_put(writer, blocks->count);
+    for (size_t i = 0; i < blocks->count; i++) {
+        spw_put(writer, blocks->at[i].roles);
+        spw_put(writer, blocks->at[i].least);
+        spw_store_save_block(search->store, blocks->at[i].block, writer);
     }
 }
 
 static void save_archive(const spw_sdd_search *search, const spw_archive *archive,
                          spw_writer *writer)
 {
-    spw_put(writer, archive->capacity);
-    for (size_t depth = 0; depth < archive->capacity; depth++)
+    spw_put(writer, archive->depths);
+    for (size_t depth = 0; depth < archive->depths; depth++)
         spw_run_save(search->store, &archive->at[depth], writer);
 }
 
@@ -42,7 +43,7 @@ void spw_sdd_save(void *engine, spw_writer *writer)
         spw_put(writer, abstraction->features[i]);
 
 #define PUT(name) spw_put(writer, (uint64_t)search->name);
-    SPW_SDD_COURSE(PUT)
+    SPW_SDD_PROGRESS(PUT)
     PUT(incumbent)
 #undef PUT
     spw_put_words(writer, search->goal, words);
@@ -58,15 +59,15 @@ void spw_sdd_save(void *engine, spw_writer *writer)
 
     save_archive(search, &search->archive, writer);
     save_archive(search, &search->dive_archive, writer);
-    if (search->has_fringe) {
-        save_archive(search, &search->fringe, writer);
-        save_parcels(search, &search->seeds, writer);
+    if (search->order == SPW_BY_F_LAYERS) {
+        save_archive(search, &search->f_layer, writer);
+        save_blocks(search, &search->seeds, writer);
     }
-    save_parcels(search, &search->backlog, writer);
+    save_blocks(search, &search->backlog, writer);
     spw_put(writer, search->listed_count);
     for (size_t i = 0; i < search->listed_count; i++) {
         spw_put(writer, search->graph.keys[search->listed[i]]);
-        save_parcels(search, &search->nblocks[search->listed[i]].parcels, writer);
+        save_blocks(search, &search->nblocks[search->listed[i]].blocks, writer);
     }
 }
 
@@ -93,8 +94,8 @@ spw_status spw_sdd_restore_abstraction(const spw_sdd_search *search, spw_reader 
     return spw_reader_status(reader, err);
 }
 
-static spw_status restore_parcels(spw_sdd_search *search, spw_reader *reader, spw_parcels *parcels,
-                                  spw_error *err)
+static spw_status restore_blocks(spw_sdd_search *search, spw_reader *reader, spw_blocks *blocks,
+                                 spw_error *err)
 {
     for (size_t left = spw_get_count(reader); left > 0; left--) {
         unsigned roles = (unsigned)spw_get_at_most(reader, SPW_OPEN | SPW_SEEN);
@@ -102,7 +103,7 @@ static spw_status restore_parcels(spw_sdd_search *search, spw_reader *reader, sp
         spw_run pieces = { 0 };
         spw_status status = spw_store_restore_block(search->store, reader, &pieces, err);
         if (status == SPW_OK)
-            status = spw_parcels_share(search, parcels, &pieces, least, roles, err);
+            status = spw_blocks_share(search, blocks, &pieces, least, roles, err);
         spw_run_free(search->store, &pieces);
         SPW_TRY(status);
     }
@@ -113,8 +114,8 @@ static spw_status restore_archive(spw_sdd_search *search, spw_reader *reader, sp
                                   spw_error *err)
 {
     size_t depths = spw_get_count(reader);
-    if (depths)
-        SPW_TRY(spw_archive_reach(search, archive, depths - 1, err));
+    SPW_TRY(SPW_NEW(&search->arena, archive->at, depths, err));
+    archive->depths = depths;
     for (size_t depth = 0; depth < depths; depth++)
         SPW_TRY(spw_run_restore(search->store, reader, &archive->at[depth], err));
     return SPW_OK;
@@ -124,7 +125,7 @@ static spw_status restore_counts(spw_sdd_search *search, spw_reader *reader, spw
 {
     size_t words = spw_state_words(search->domain);
 #define GET(name) search->name = (spw_cost)spw_get_at_most(reader, SPW_DEAD_END);
-    SPW_SDD_COURSE(GET)
+    SPW_SDD_PROGRESS(GET)
     GET(incumbent)
 #undef GET
     spw_get_words(reader, search->goal, words);
@@ -132,8 +133,7 @@ static spw_status restore_counts(spw_sdd_search *search, spw_reader *reader, spw
         spw_get_at_most(reader, SPW_MIN(SPW_DEEPEST_MAX, SPW_DEEPEST_WORDS / words));
     spw_get_words(reader, search->deepest, search->deepest_count * words);
     size_t rows = spw_get_count(reader);
-    SPW_TRY(spw_reserve(search->context.budget, &search->tally, &search->tally_capacity, rows,
-                        sizeof *search->tally, "the layers", err));
+    SPW_TRY(SPW_NEW(&search->arena, search->tally, rows, err));
     for (; search->tally_count < rows; search->tally_count++) {
         spw_tally_row *row = &search->tally[search->tally_count];
         row->f = (spw_cost)spw_get_at_most(reader, SPW_COST_MAX);
@@ -150,10 +150,10 @@ static spw_status restore_nblock(spw_sdd_search *search, spw_reader *reader, spw
     if (node == SPW_NO_NODE)
         return fail_mismatch(reader, "abstract graph", err);
     spw_nblock *nblock = &search->nblocks[node];
-    spw_status status = restore_parcels(search, reader, &nblock->parcels, err);
-    for (size_t i = 0; i < nblock->parcels.count; i++)
-        if (nblock->parcels.at[i].roles & SPW_OPEN)
-            nblock->least = SPW_MIN(nblock->least, (spw_cost)nblock->parcels.at[i].least);
+    spw_status status = restore_blocks(search, reader, &nblock->blocks, err);
+    for (size_t i = 0; i < nblock->blocks.count; i++)
+        if (nblock->blocks.at[i].roles & SPW_OPEN)
+            nblock->least = SPW_MIN(nblock->least, (spw_cost)nblock->blocks.at[i].least);
     spw_sdd_enqueue(search, node);
     return status;
 }
@@ -163,11 +163,11 @@ spw_status spw_sdd_restore(spw_sdd_search *search, spw_reader *reader, spw_error
     SPW_TRY(restore_counts(search, reader, err));
     SPW_TRY(restore_archive(search, reader, &search->archive, err));
     SPW_TRY(restore_archive(search, reader, &search->dive_archive, err));
-    if (search->has_fringe) {
-        SPW_TRY(restore_archive(search, reader, &search->fringe, err));
-        SPW_TRY(restore_parcels(search, reader, &search->seeds, err));
+    if (search->order == SPW_BY_F_LAYERS) {
+        SPW_TRY(restore_archive(search, reader, &search->f_layer, err));
+        SPW_TRY(restore_blocks(search, reader, &search->seeds, err));
     }
-    SPW_TRY(restore_parcels(search, reader, &search->backlog, err));
+    SPW_TRY(restore_blocks(search, reader, &search->backlog, err));
     for (size_t left = spw_get_count(reader); left > 0; left--)
         SPW_TRY(restore_nblock(search, reader, err));
     return spw_reader_status(reader, err);

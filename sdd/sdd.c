@@ -4,7 +4,14 @@
 #include "base/lock.h"
 #include "extsort/sort.h"
 #include "sdd/abstraction.h"
-#include "sdd/search.h"
+#include "sdd/archive.h"
+#include "sdd/blocks.h"
+#include "sdd/cache.h"
+#include "sdd/expand.h"
+#include "sdd/passes.h"
+#include "sdd/refine.h"
+#include "sdd/saved.h"
+#include "sdd/schedule.h"
 
 /* Of what the budget has left, in sixteenths; the store has the rest. */
 #define CACHE_SHARE 6
@@ -16,42 +23,40 @@
 
 #define BUFFER_BYTES_MAX (2 * SPW_MIB)
 #define BATCH_BYTES_MAX (16 * SPW_KIB)
-#define FIRST_CROWD 256
+#define FIRST_SPLIT_ABOVE 256
 
 /* Of a payload's note. Where each move changes h by 1, it is small, and the class may be large. */
 #define H_BITS 22
 #define MARKED_H_BITS 10
 
-/* ---- The workers' benches ---- */
-
-/* Takes the next array of a bench. Without a bench it only counts the bytes. */
-static void *carve(spw_sdd_bench *bench, size_t *used, size_t bytes)
+static spw_status make_worker(spw_sdd_search *search, spw_error *err)
 {
-    size_t offset = spw_round_up(*used, SPW_CACHE_LINE);
-    *used = offset + bytes + SPW_SORT_SLACK;
-    return bench ? (char *)bench + offset : NULL;
+    spw_sdd_worker *worker;
+    SPW_TRY(SPW_NEW(&search->arena, worker, 1, err));
+    worker->search = search;
+    worker->index = search->worker_count;
+    worker->counters = &search->context.meter->counters[worker->index];
+    worker->arena = (spw_arena){ .budget = search->context.budget, .what = "the search's buffers" };
+    search->workers[search->worker_count++] = worker;
+
+    /* As one array, the buffers can have huge pages. */
+    size_t records = search->buffer_records, slack = SPW_SORT_SLACK / sizeof(uint64_t);
+    size_t buffer = records * search->shape.words + slack;
+    size_t block = search->block_records * search->shape.words + slack;
+    SPW_TRY(SPW_NEW(&worker->arena, worker->parents, 4 * buffer + 2 * block, err));
+    worker->outbox = worker->parents + buffer;
+    worker->grouped = worker->outbox + buffer;
+    worker->outgoing = worker->grouped + buffer;
+    worker->spare = worker->outgoing + buffer;
+    worker->pooled = worker->spare + block;
+    SPW_TRY(SPW_NEW(&worker->arena, worker->sieve, spw_set_bytes(search->shape, records), err));
+    SPW_TRY(SPW_NEW(&worker->arena, worker->groups.place_of, records, err));
+    SPW_TRY(SPW_NEW(&worker->arena, worker->features, search->domain->feature_count, err));
+    return spw_sdd_init_expander(worker, err);
 }
 
-static size_t lay_out(const spw_sdd_search *search, spw_sdd_bench *home, spw_sdd_bench *bench)
-{
-    size_t used = sizeof *bench, records = search->buffer_records;
-    size_t record_bytes = search->shape.words * sizeof(uint64_t);
-    uint64_t **buffers[] = { &bench->parents, &bench->staged, &bench->grouped, &bench->outgoing };
-    for (size_t i = 0; i < SPW_COUNT(buffers); i++)
-        *buffers[i] = carve(home, &used, records * record_bytes);
-    bench->spare = carve(home, &used, search->block_records * record_bytes);
-    bench->pooled = carve(home, &used, search->block_records * record_bytes);
-    bench->sieve = carve(home, &used, spw_set_bytes(search->shape, records));
-    bench->groups.place_of = carve(home, &used, records * sizeof *bench->groups.place_of);
-    bench->features = carve(home, &used, search->domain->feature_count * sizeof *bench->features);
-    bench->states = carve(home, &used, search->batch * record_bytes);
-    bench->children.states = carve(home, &used, search->batch * record_bytes);
-    bench->children.edges = carve(home, &used, search->batch * sizeof(spw_edge));
-    return used;
-}
-
-/* A bench has about six buffers, which share the room that the store leaves for work buffers. */
-static spw_status make_benches(spw_sdd_search *search, spw_error *err)
+/* A worker has about six buffers, which share the room that the store leaves for work buffers. */
+static spw_status make_workers(spw_sdd_search *search, spw_error *err)
 {
     const spw_store_shape *shape = spw_store_shape_of(search->store);
     size_t record_bytes = search->shape.words * sizeof(uint64_t), block = shape->block_records;
@@ -60,25 +65,10 @@ static spw_status make_benches(spw_sdd_search *search, spw_error *err)
     search->block_records = block;
     search->buffer_records = SPW_MAX(records / block, 2) * block;
     search->batch = SPW_MIN(SPW_MIN(BATCH_BYTES_MAX / record_bytes, block), SPW_BATCH_MAX);
-    size_t bytes = lay_out(search, NULL, &(spw_sdd_bench){ 0 });
-    for (; search->workers < shape->workers; search->workers++) {
-        spw_sdd_bench *bench =
-            spw_alloc(search->context.budget, bytes, "the search's buffers", err);
-        if (!bench)
-            return spw_error_status(err);
-        bench->search = search;
-        bench->worker = search->workers;
-        bench->counters = &search->context.meter->counters[bench->worker];
-        bench->bytes = lay_out(search, bench, bench);
-        bench->children.words = spw_state_words(search->domain);
-        bench->children.capacity = search->batch;
-        bench->children.engine = bench;
-        search->benches[bench->worker] = bench;
-    }
+    while (search->worker_count < shape->workers)
+        SPW_TRY(make_worker(search, err));
     return SPW_OK;
 }
-
-/* ---- Opening ---- */
 
 static uint64_t sixteenth(const spw_sdd_search *search)
 {
@@ -91,10 +81,10 @@ static spw_status make_graph(spw_sdd_search *search, spw_reader *saved, spw_erro
     const spw_context *context = &search->context;
     const char *given = context->options->abstraction;
     spw_meter_phase(context->meter, "building the abstract graph", 0);
-    search->crowd = given ? SPW_COST_MAX : FIRST_CROWD;
+    search->split_above = given ? SPW_COST_MAX : FIRST_SPLIT_ABOVE;
     search->graph_limits =
         (spw_graph_limits){ UINT64_MAX, sixteenth(search) * NBLOCKS_SHARE * 3 / 4,
-                            SPW_BYTES_PER_NBLOCK };
+                            sizeof(spw_nblock) + sizeof(spw_turn) + sizeof *search->listed };
     if (!saved && !given)
         return spw_abstraction_begin(context, search->domain, search->graph_limits, &search->graph,
                                      err);
@@ -102,9 +92,8 @@ static spw_status make_graph(spw_sdd_search *search, spw_reader *saved, spw_erro
     spw_abstraction abstraction;
     SPW_TRY(saved ? spw_sdd_restore_abstraction(search, saved, &abstraction, err)
                   : spw_abstraction_parse(search->domain, given, &abstraction, err));
-    spw_graph_limits limits = { UINT64_MAX, UINT64_MAX, 0 };
-    spw_status status =
-        spw_graph_build(context, search->domain, &abstraction, limits, &search->graph, err);
+    spw_status status = spw_graph_build(context, search->domain, &abstraction, SPW_NO_GRAPH_LIMITS,
+                                        &search->graph, err);
     if (status == SPW_ENOMEM && !saved)
         spw_error_append(err, ", or fewer features in --abstraction");
     if (status == SPW_OK && !search->graph.is_whole)
@@ -118,7 +107,7 @@ static spw_status divide_memory(spw_sdd_search *search, spw_error *err)
     spw_budget *budget = search->context.budget;
     uint64_t cap = search->context.options->store_memory, unit = sixteenth(search);
     uint64_t cache_bytes = cap ? SPW_MIN(unit * CACHE_SHARE, cap / 2) : unit * CACHE_SHARE;
-    uint64_t least = SPW_MAX(CACHE_BYTES_MIN, 4 * spw_set_bytes(search->shape, FIRST_CROWD));
+    uint64_t least = SPW_MAX(CACHE_BYTES_MIN, 4 * spw_set_bytes(search->shape, FIRST_SPLIT_ABOVE));
     SPW_TRY(spw_buddy_init(&search->cache, budget, SPW_MAX(cache_bytes, least), err));
 
     spw_context lesser = search->search->context;
@@ -133,70 +122,71 @@ static spw_status divide_memory(spw_sdd_search *search, spw_error *err)
     SPW_TRY(status);
     spw_store_forbid_folding(search->store);
     spw_store_note_outside(search->store, cache_bytes);
-    return make_benches(search, err);
+    return make_workers(search, err);
 }
 
 static void close_search(void *engine)
 {
     spw_sdd_search *search = engine;
-    spw_budget *budget = search->context.budget;
-    spw_sdd_unfurnish(search);
-    spw_parcels_free(search, &search->backlog);
-    spw_parcels_free(search, &search->seeds);
-    spw_archive_free(search, &search->fringe);
-    spw_archive_free(search, &search->archive);
-    spw_archive_free(search, &search->dive_archive);
-    for (size_t worker = 0; worker < search->workers; worker++) {
-        spw_sdd_bench *bench = search->benches[worker];
-        spw_free(budget, bench->blocks, bench->block_capacity * sizeof *bench->blocks);
-        spw_free(budget, bench, bench->bytes);
-    }
+    spw_sdd_clear(search);
+    spw_blocks_free(search, &search->backlog);
+    spw_blocks_free(search, &search->seeds);
+    spw_archive_clear(search, &search->f_layer);
+    spw_archive_clear(search, &search->archive);
+    spw_archive_clear(search, &search->dive_archive);
+    for (size_t w = 0; w < search->worker_count; w++)
+        spw_arena_free(&search->workers[w]->arena);
     spw_store_free(search->store);
-    spw_buddy_destroy(&search->cache, budget);
+    spw_buddy_destroy(&search->cache, search->context.budget);
     spw_graph_free(&search->graph);
-    spw_free(budget, search->tally, search->tally_capacity * sizeof *search->tally);
     pthread_mutex_destroy(&search->lock);
-    pthread_mutex_destroy(&search->ledger);
+    pthread_mutex_destroy(&search->results_lock);
     pthread_cond_destroy(&search->released);
-    spw_free(budget, search, sizeof *search);
+    spw_arena_free(&search->arena);
+}
+
+static void choose_modes(spw_sdd_search *search, bool is_best_first)
+{
+    const spw_domain *domain = search->domain;
+    bool can_mark = domain->expand_marked && spw_graph_reads_fields(domain) &&
+                    spw_marked_words(domain) == spw_state_words(domain);
+    search->order = !is_best_first ? SPW_BY_G : can_mark ? SPW_BY_F_LAYERS : SPW_BY_F;
+    if (search->order == SPW_BY_F || !spw_domain_has(domain, SPW_UNIT_COST | SPW_UNDIRECTED))
+        search->keeps = SPW_KEEP_ALL;
+    else
+        search->keeps = can_mark ? SPW_KEEP_MARKS : SPW_KEEP_LAYERS;
+    search->shape.lead = spw_sdd_has_unit_costs(search) ? 1 : 2;
+    search->shape.words = search->shape.lead + spw_state_words(domain);
+    search->shape.h_bits = domain->expand_marked ? MARKED_H_BITS : H_BITS;
+    search->shape.mark_bits = search->keeps == SPW_KEEP_MARKS ? domain->mark_bits : 0;
 }
 
 static spw_status set_up(spw_sdd_search *search, spw_reader *saved, spw_error *err)
 {
     const spw_domain *domain = search->domain;
-    bool has_unit_costs = spw_domain_has(domain, SPW_UNIT_COST);
-    search->has_fringe = search->is_best_first && spw_sdd_can_mark(domain);
-    search->by_f = search->is_best_first && !search->has_fringe;
-    bool by_depth = has_unit_costs && !search->by_f;
-    search->by_layers = by_depth && spw_domain_has(domain, SPW_UNDIRECTED);
-    search->is_exact =
-        by_depth && (spw_domain_has(domain, SPW_CONSISTENT) || search->search->enumeration);
-    search->shape.lead = has_unit_costs ? 1 : 2;
-    search->shape.words = search->shape.lead + spw_state_words(domain);
-    search->shape.h_bits = domain->expand_marked ? MARKED_H_BITS : H_BITS;
-    search->shape.mark_bits = search->by_layers && spw_sdd_can_mark(domain) ? domain->mark_bits : 0;
     search->incumbent = SPW_DEAD_END;
     SPW_TRY(
         domain->evaluate(domain, 0, domain->start, 1, &search->start_h, &search->start_class, err));
 
     SPW_TRY(make_graph(search, saved, err));
-    SPW_TRY(spw_sdd_furnish(search, err));
+    SPW_TRY(spw_sdd_make_nblocks(search, err));
     SPW_TRY(divide_memory(search, err));
     return saved ? spw_sdd_restore(search, saved, err) : spw_sdd_start(search, err);
 }
 
-static spw_status open_search(const spw_engine *type, const spw_search *given, spw_reader *saved,
+static spw_status open_search(bool is_best_first, const spw_search *given, spw_reader *saved,
                               void **engine, spw_error *err)
 {
-    spw_sdd_search *search = spw_alloc(given->context.budget, sizeof *search, "the search", err);
-    if (!search)
-        return spw_error_status(err);
+    spw_arena arena = { .budget = given->context.budget, .what = "the search" };
+    spw_sdd_search *search;
+    SPW_TRY(SPW_NEW(&arena, search, 1, err));
+    search->arena = arena;
     search->search = given;
     search->domain = given->domain;
     search->context = given->context;
-    search->is_best_first = type == &spw_pbnf;
+    choose_modes(search, is_best_first);
     spw_brief_lock_init(&search->lock);
-    spw_brief_lock_init(&search->ledger);
+    spw_brief_lock_init(&search->results_lock);
     pthread_cond_init(&search->released, NULL);
     TAILQ_INIT(&search->sets);
     spw_status status = set_up(search, saved, err);
@@ -210,13 +200,13 @@ static spw_status open_search(const spw_engine *type, const spw_search *given, s
 static spw_status open_sdd(const spw_search *search, spw_reader *saved, void **engine,
                            spw_error *err)
 {
-    return open_search(&spw_sdd, search, saved, engine, err);
+    return open_search(false, search, saved, engine, err);
 }
 
 static spw_status open_pbnf(const spw_search *search, spw_reader *saved, void **engine,
                             spw_error *err)
 {
-    return open_search(&spw_pbnf, search, saved, engine, err);
+    return open_search(true, search, saved, engine, err);
 }
 
 static spw_status flush(void *engine, spw_error *err)

@@ -58,9 +58,8 @@ SPW_SPECIALISED uint32_t *probe(spw_record_shape shape, const spw_set *set, uint
     return slot;
 }
 
-/* When `inherited`, the records lie in the set already, and only want their slots. */
-SPW_SPECIALISED spw_additions add(spw_record_shape shape, bool inherited, spw_set *shared,
-                                  const uint64_t *record, size_t count, spw_cost due)
+SPW_SPECIALISED spw_additions add(spw_record_shape shape, spw_set *shared, const uint64_t *record,
+                                  size_t count, spw_cost due)
 {
     spw_set set = { .records = shared->records, /* so that these stay in registers */
                     .slots = shared->slots,
@@ -77,21 +76,19 @@ SPW_SPECIALISED spw_additions add(spw_record_shape shape, bool inherited, spw_se
         }
         for (size_t i = 0; i < group; i++, record += shape.words) {
             uint32_t *slot = probe(shape, &set, hashes[i], record);
-            if (!inherited) {
-                spw_cost priority = spw_priority(record);
-                if (*slot) {
-                    uint64_t *rival = record_in(shape, &set, *slot);
-                    if (shape.mark_bits)
-                        rival[shape.lead] |= record[shape.lead];
-                    if (spw_priority(rival) <= priority)
-                        continue;
-                    rival[0] |= SPW_BEATEN;
-                    added.reopened +=
-                        (*slot & set.number_mask) <= shared->queued && spw_priority(rival) <= due;
-                }
-                memcpy(set.records + set.count * shape.words, record, shape.words * sizeof *record);
-                added.least = SPW_MIN(added.least, priority);
+            spw_cost priority = spw_priority(record);
+            if (*slot) {
+                uint64_t *rival = record_in(shape, &set, *slot);
+                if (shape.mark_bits)
+                    rival[shape.lead] |= record[shape.lead];
+                if (spw_priority(rival) <= priority)
+                    continue;
+                rival[0] |= SPW_BEATEN;
+                added.reopened +=
+                    (*slot & set.number_mask) <= shared->queued && spw_priority(rival) <= due;
             }
+            memcpy(set.records + set.count * shape.words, record, shape.words * sizeof *record);
+            added.least = SPW_MIN(added.least, priority);
             *slot = ((uint32_t)hashes[i] & ~set.number_mask) | ++set.count;
         }
     }
@@ -104,29 +101,15 @@ SPW_SPECIALISED spw_record_shape fixed(const spw_set *set, size_t words, size_t 
     return (spw_record_shape){ .words = words, .lead = lead, .mark_bits = set->shape.mark_bits };
 }
 
-SPW_SPECIALISED spw_additions add_by_shape(bool inherited, spw_set *set, const uint64_t *records,
-                                           size_t count, spw_cost due)
-{
-    if (set->shape.words == 2)
-        return add(fixed(set, 2, 1), inherited, set, records, count, due);
-    if (set->shape.words == 3 && set->shape.lead == 1)
-        return add(fixed(set, 3, 1), inherited, set, records, count, due);
-    if (set->shape.words == 3)
-        return add(fixed(set, 3, 2), inherited, set, records, count, due);
-    return add(set->shape, inherited, set, records, count, due);
-}
-
 spw_additions spw_set_add(spw_set *set, const uint64_t *records, size_t count, spw_cost due)
 {
-    return add_by_shape(false, set, records, count, due);
-}
-
-void spw_set_inherit(spw_set *set, const spw_set *old)
-{
-    memcpy(set->records, old->records, old->count * old->shape.words * sizeof *old->records);
-    add_by_shape(true, set, set->records, old->count, 0);
-    set->saved = old->saved;
-    set->queued = old->queued;
+    if (set->shape.words == 2)
+        return add(fixed(set, 2, 1), set, records, count, due);
+    if (set->shape.words == 3 && set->shape.lead == 1)
+        return add(fixed(set, 3, 1), set, records, count, due);
+    if (set->shape.words == 3)
+        return add(fixed(set, 3, 2), set, records, count, due);
+    return add(set->shape, set, records, count, due);
 }
 
 uint64_t *spw_set_find(const spw_set *set, const uint64_t *record)

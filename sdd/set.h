@@ -68,7 +68,7 @@ typedef struct spw_set {
     uint32_t count, capacity, number_mask;
 
     /* The cache's own. */
-    uint32_t saved, queued; /* how many the n-block's parcels hold as seen, and have held as open */
+    uint32_t saved, queued; /* how many the n-block's blocks hold as seen, and have held as open */
     uint32_t node;
     unsigned order;
     TAILQ_ENTRY(spw_set) link;
@@ -78,9 +78,6 @@ size_t spw_set_bytes(spw_record_shape shape, size_t capacity);
 
 /* Makes an empty set that fills `bytes` of `memory`. */
 spw_set *spw_set_init(void *memory, size_t bytes, spw_record_shape shape);
-
-/* Gives an empty set the records of `old`, under the same numbers. */
-void spw_set_inherit(spw_set *set, const spw_set *old);
 
 typedef struct {
     spw_cost least; /* priority of those added; SPW_DEAD_END if none was */
@@ -98,3 +95,9 @@ uint64_t *spw_set_find(const spw_set *set, const uint64_t *record);
 /* Copies those of records `first` up to `end` that are not beaten, and returns how many they are.
  */
 size_t spw_set_copy(const spw_set *set, size_t first, size_t end, uint64_t *out);
+
+/* The priority of the record that came last. */
+static inline spw_cost spw_set_newest(const spw_set *set)
+{
+    return spw_priority(set->records + (set->count - 1) * set->shape.words);
+}

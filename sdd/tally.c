@@ -1,5 +1,6 @@
-/* Counts expansions by f; or, in an enumeration, by depth. */
-#include "sdd/search.h"
+#include "sdd/tally.h"
+
+#include "sdd/outbox.h"
 
 /* Where costs vary, f is counted ever more coarsely to stay within this. */
 #define ROWS_MAX 1024
@@ -23,7 +24,7 @@ static void coarsen(spw_sdd_search *search)
 
 static spw_status add(spw_sdd_search *search, spw_layer sum, spw_error *err)
 {
-    while (search->tally_count >= ROWS_MAX && !spw_domain_has(search->domain, SPW_UNIT_COST))
+    while (search->tally_count >= ROWS_MAX && !spw_sdd_has_unit_costs(search))
         coarsen(search);
     spw_cost f = sum.f & -((spw_cost)1 << search->tally_shift);
     size_t place = 0;
@@ -35,8 +36,7 @@ static spw_status add(spw_sdd_search *search, spw_layer sum, spw_error *err)
             end = middle;
     }
     if (place == search->tally_count || search->tally[place].f != f) {
-        SPW_TRY(spw_reserve(search->context.budget, &search->tally, &search->tally_capacity,
-                            search->tally_count + 1, sizeof *search->tally, "the layers", err));
+        SPW_TRY(SPW_GROW(&search->arena, search->tally, search->tally_count + 1, err));
         memmove(search->tally + place + 1, search->tally + place,
                 (search->tally_count++ - place) * sizeof *search->tally);
         search->tally[place] = (spw_tally_row){ .f = f };
@@ -46,30 +46,30 @@ static spw_status add(spw_sdd_search *search, spw_layer sum, spw_error *err)
     return SPW_OK;
 }
 
-static void keep_deepest(spw_sdd_bench *bench, const uint64_t *states, size_t count)
+static void keep_deepest(spw_sdd_worker *worker, const uint64_t *states, size_t count)
 {
-    spw_sdd_search *search = bench->search;
-    size_t words = bench->children.words;
-    if (search->deepest_f != bench->g[0])
+    spw_sdd_search *search = worker->search;
+    size_t words = worker->expander.words;
+    if (search->deepest_f != worker->expander.g[0])
         search->deepest_count = 0;
-    search->deepest_f = bench->g[0];
+    search->deepest_f = worker->expander.g[0];
     size_t room = SPW_MIN(SPW_DEEPEST_MAX, SPW_DEEPEST_WORDS / words) - search->deepest_count;
     count = SPW_MIN(count, room);
     memcpy(search->deepest + search->deepest_count * words, states, count * words * sizeof *states);
     search->deepest_count += count;
 }
 
-spw_status spw_sdd_count(spw_sdd_bench *bench, size_t count, spw_error *err)
+spw_status spw_sdd_count(spw_sdd_worker *worker, size_t count, spw_error *err)
 {
-    spw_sdd_search *search = bench->search;
+    spw_sdd_search *search = worker->search;
     const spw_enumeration *enumeration = search->search->enumeration;
     spw_layer sums[SUMS + SPW_BATCH_MAX];
     size_t used = SUMS;
     memset(sums, 0, SUMS * sizeof *sums);
     for (size_t i = 0; i < count; i++) {
-        spw_cost f = bench->g[i] + (enumeration ? 0 : bench->h[i]);
+        spw_cost f = worker->expander.g[i] + (enumeration ? 0 : worker->expander.h[i]);
         spw_layer *sum = &sums[f & (SUMS - 1)];
-        if (spw_sdd_is_seed(bench, i))
+        if (spw_sdd_is_seed(worker, i))
             continue;
         if (sum->states && sum->f != f)
             sums[used++] = (spw_layer){ f, 1 };
@@ -77,18 +77,19 @@ spw_status spw_sdd_count(spw_sdd_bench *bench, size_t count, spw_error *err)
             *sum = (spw_layer){ f, sum->states + 1 };
     }
 
-    const uint64_t *states = enumeration ? spw_sdd_plain_states(bench, count) : NULL;
+    const uint64_t *states = enumeration ? spw_sdd_plain_states(worker, count) : NULL;
     spw_status status = SPW_OK;
-    pthread_mutex_lock(&search->ledger);
+    pthread_mutex_lock(&search->results_lock);
     for (size_t i = 0; i < used && status == SPW_OK; i++)
         if (sums[i].states)
             status = add(search, sums[i], err);
     if (enumeration)
-        keep_deepest(bench, states, count);
-    pthread_mutex_unlock(&search->ledger);
+        keep_deepest(worker, states, count);
+    pthread_mutex_unlock(&search->results_lock);
     if (status != SPW_OK || !enumeration || !enumeration->visit)
         return status;
-    return enumeration->visit(enumeration->context, bench->worker, bench->g[0], states, count, err);
+    return enumeration->visit(enumeration->context, worker->index, worker->expander.g[0], states,
+                              count, err);
 }
 
 void spw_sdd_tally_pass(spw_sdd_search *search, bool is_complete)
@@ -103,11 +104,13 @@ void spw_sdd_tally_pass(spw_sdd_search *search, bool is_complete)
 
 spw_status spw_sdd_report_tally(const spw_sdd_search *search, spw_outcome *outcome, spw_error *err)
 {
-    outcome->has_layers = search->is_exact;
+    outcome->has_layers =
+        search->order != SPW_BY_F && spw_sdd_has_unit_costs(search) &&
+        (spw_domain_has(search->domain, SPW_CONSISTENT) || search->search->enumeration);
     for (size_t i = 0; i < search->tally_count && search->tally[i].f < search->incumbent; i++) {
         const spw_tally_row *row = &search->tally[i];
         outcome->expanded_below_cost += row->expanded;
-        if (!search->is_exact || !row->in_last_pass)
+        if (!outcome->has_layers || !row->in_last_pass)
             continue;
         SPW_TRY(spw_reserve(search->context.budget, &outcome->layers, &outcome->layer_capacity,
                             outcome->layer_count + 1, sizeof *outcome->layers, "the layers", err));

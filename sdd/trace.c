@@ -1,227 +1,184 @@
-/* Recovers the path backwards from the goal, one parent at a time. */
-#include "sdd/search.h"
+#include "sdd/trace.h"
+
+#include "sdd/archive.h"
+#include "sdd/blocks.h"
+#include "sdd/outbox.h"
+#include "search/trace.h"
 
 typedef struct {
     spw_sdd_search *search;
-    spw_path *path;
-    size_t words; /* of a state */
-    uint64_t state[SPW_STATE_WORDS_MAX], parent[SPW_STATE_WORDS_MAX];
-    spw_cost g, moves, parent_g;
-    bool found;
-    const spw_set *last_set; /* where the last parent that was in RAM stood */
-    size_t last_place;
+
+    /* A tree of walks. Each record's payload is the number of the one that it was reached from. */
+    uint64_t *walks;
+    size_t count, origin, first_end; /* the record being extended, and the first of the longest */
+    spw_cost g;                      /* that the ends would have */
     spw_status status;
     spw_error *err;
-} tracer;
 
-static spw_status step_to(tracer *trace, const uint64_t *parent, spw_cost g)
-{
-    const spw_sdd_search *search = trace->search;
-    spw_copy_words(trace->state, parent, trace->words);
-    trace->g = g;
-    trace->moves--;
-    search->context.meter->phase_done++;
-    return spw_path_prepend(trace->path, search->context.budget, search->domain, parent,
-                            trace->err);
-}
+    const spw_set *last_set; /* where the last parent that was in RAM stood */
+    size_t last_place;
+} seeker;
 
 /* ---- By layers: some walk of a few moves ends in the nearest depth that the archive has ---- */
 
-/* A tree of walks. Each record's payload is the number of the record that it was reached from. */
-typedef struct {
-    tracer *trace;
-    uint64_t *records;
-    size_t count, capacity;
-    size_t origin, first_end; /* the record being extended, and the first of the longest walks */
-    spw_cost g;               /* that the ends would have */
-} walks;
+static uint64_t *walk_at(const seeker *self, size_t number)
+{
+    return self->walks + number * self->search->shape.words;
+}
 
 static void add_end(void *visitor, const uint64_t *state, const spw_edge *edge)
 {
-    walks *tree = visitor;
-    tracer *trace = tree->trace;
-    spw_record_shape shape = trace->search->shape;
-    if (trace->status != SPW_OK || tree->g + edge->h > trace->search->incumbent)
+    seeker *self = visitor;
+    spw_sdd_search *search = self->search;
+    if (self->status != SPW_OK || self->g + edge->h > search->incumbent)
         return;
-    trace->status =
-        spw_reserve(trace->search->context.budget, &tree->records, &tree->capacity, tree->count + 1,
-                    shape.words * sizeof *state, "the solution", trace->err);
-    if (trace->status != SPW_OK)
+    self->status =
+        SPW_GROW(&search->arena, self->walks, (self->count + 1) * search->shape.words, self->err);
+    if (self->status != SPW_OK)
         return;
-    uint64_t *record = tree->records + tree->count++ * shape.words;
-    record[0] = tree->origin;
-    spw_sdd_put_state(trace->search, record + 1, state);
+    *walk_at(self, self->count) = self->origin;
+    spw_sdd_put_state(search, walk_at(self, self->count++), state);
 }
 
-static void state_at(const walks *tree, size_t number, uint64_t *state)
+static spw_status extend(seeker *self, spw_error *err)
 {
-    const spw_sdd_search *search = tree->trace->search;
-    spw_sdd_get_state(search, state, tree->records + number * search->shape.words + 1);
-}
-
-static spw_status extend(walks *tree)
-{
-    tracer *trace = tree->trace;
-    tree->origin = tree->first_end;
-    tree->first_end = tree->count;
-    tree->g--;
-    for (; tree->origin < tree->first_end && trace->status == SPW_OK; tree->origin++) {
-        state_at(tree, tree->origin, trace->parent);
-        SPW_TRY(
-            spw_visit_children(trace->search->domain, 0, trace->parent, add_end, tree, trace->err));
+    uint64_t state[SPW_STATE_WORDS_MAX];
+    self->origin = self->first_end;
+    self->first_end = self->count;
+    self->g--;
+    for (; self->origin < self->first_end && self->status == SPW_OK; self->origin++) {
+        spw_sdd_get_state(self->search, state, walk_at(self, self->origin));
+        SPW_TRY(spw_visit_children(self->search->domain, 0, state, add_end, self, err));
     }
-    return trace->status;
+    return self->status;
+}
+
+/* Takes the steps from the root to a record, but leaves the last to the tracer. */
+static spw_status follow(spw_tracer *tracer, const uint64_t *record, spw_error *err)
+{
+    const seeker *self = tracer->engine;
+    uint64_t state[SPW_STATE_WORDS_MAX];
+    bool stepped;
+    if (record[0]) {
+        SPW_TRY(follow(tracer, walk_at(self, record[0]), err));
+        SPW_TRY(spw_trace_step(tracer, &stepped, err));
+    }
+    spw_sdd_get_state(self->search, state, record);
+    spw_trace_accept(tracer, state, tracer->earliest.g - 1, 0);
+    return SPW_OK;
 }
 
 /* An end has no marks, so it sorts just before any stored record of its state. */
-static spw_status seek_ends(const walks *tree, const spw_run *layer, size_t *found)
+static spw_status try_ends(spw_tracer *tracer, const uint64_t *records, size_t count,
+                           spw_error *err)
 {
-    tracer *trace = tree->trace;
-    spw_record_shape shape = trace->search->shape;
+    const seeker *self = tracer->engine;
+    spw_record_shape shape = self->search->shape;
     spw_layout layout = { .words = shape.words, .payload_mask = UINT64_MAX };
-    spw_scan scan =
-        spw_scan_begin(trace->search->store, 0, layer->blocks, layer->count, trace->err);
-    while (!trace->found && spw_scan_next(&scan))
-        for (size_t i = tree->first_end; i < tree->count && !trace->found; i++) {
-            const uint64_t *end = tree->records + i * shape.words;
-            size_t below = spw_records_below(&layout, scan.records, scan.count, end);
-            trace->found = below < scan.count &&
-                           spw_have_same_state(shape, scan.records + below * shape.words, end);
-            *found = i;
-        }
-    return spw_scan_end(&scan);
-}
-
-/* Takes the steps from the root to a record. */
-static spw_status follow(const walks *tree, size_t number)
-{
-    tracer *trace = tree->trace;
-    if (number == 0)
-        return SPW_OK;
-    SPW_TRY(follow(tree, tree->records[number * trace->search->shape.words]));
-    state_at(tree, number, trace->parent);
-    return step_to(trace, trace->parent, trace->g - 1);
-}
-
-static spw_status walk_to_archive(walks *tree)
-{
-    tracer *trace = tree->trace;
-    const spw_run *layer = NULL;
-    size_t end = 0;
-    add_end(tree, trace->state, &(spw_edge){ 0 });
-    while (!layer && tree->g > 0) {
-        SPW_TRY(extend(tree));
-        layer = spw_sdd_archived(trace->search, tree->g);
+    for (size_t i = self->first_end; i < self->count; i++) {
+        const uint64_t *end = walk_at(self, i);
+        size_t below = spw_records_below(&layout, records, count, end);
+        if (below < count && spw_have_same_state(shape, records + below * shape.words, end))
+            return follow(tracer, end, err);
     }
-    if (layer)
-        SPW_TRY(seek_ends(tree, layer, &end));
-    return trace->found ? follow(tree, end) : SPW_OK;
+    return SPW_OK;
 }
 
-static spw_status step_by_layers(tracer *trace)
+static spw_status seek_in_archive(spw_tracer *tracer, spw_error *err)
 {
-    const spw_sdd_search *search = trace->search;
-    walks tree = { .trace = trace, .g = trace->g };
-    spw_status status = walk_to_archive(&tree);
-    spw_free(search->context.budget, tree.records,
-             tree.capacity * search->shape.words * sizeof *tree.records);
-    return status;
+    seeker *self = tracer->engine;
+    const spw_run *layer = NULL;
+    self->count = self->first_end = 0;
+    self->g = tracer->earliest.g;
+    add_end(self, tracer->earliest.state, &(spw_edge){ 0 });
+    while (!layer && self->g > 0) {
+        SPW_TRY(extend(self, err));
+        layer = spw_sdd_archived(self->search, self->g);
+    }
+    if (!layer)
+        return spw_fail_no_parent(err);
+    spw_scan scan = spw_scan_begin(self->search->store, 0, layer->blocks, layer->count, err);
+    return spw_trace_scan(tracer, scan, try_ends, err);
 }
 
 /* ---- Otherwise: expand again the states that are one move nearer the start ----
  *
  * A state on an optimal path has never been beaten, so it keeps the number of moves that it was
- * first reached by. That falls at each step, even round a cycle that costs nothing. */
+ * first reached by. That is its tag, and falls at each step even round a cycle of free moves. */
 
-static spw_status try_parents(tracer *trace, const uint64_t *record, size_t count)
+static spw_status try_parents(spw_tracer *tracer, const uint64_t *record, size_t count,
+                              spw_error *err)
 {
-    const spw_sdd_search *search = trace->search;
-    spw_sdd_bench *bench = search->benches[0];
-    bool counts_moves = search->shape.lead == 2;
-    for (; count > 0 && !trace->found; count--, record += search->shape.words) {
-        if (counts_moves && record[1] + 1 != (uint64_t)trace->moves)
+    const spw_sdd_search *search = ((seeker *)tracer->engine)->search;
+    const spw_expander *unpacked = &search->workers[0]->expander;
+    bool has_unit_costs = spw_sdd_has_unit_costs(search);
+    uint32_t moves = tracer->earliest.tag - 1;
+    for (; count > 0 && !tracer->is_found; count--, record += search->shape.words) {
+        if (!has_unit_costs && record[1] != moves)
             continue;
-        SPW_TRY(spw_sdd_unpack(bench, record, 1, trace->err));
-        trace->parent_g = bench->g[0];
-        if (counts_moves ? trace->parent_g > trace->g : trace->parent_g != trace->g - 1)
-            continue;
-        spw_copy_words(trace->parent, bench->states, trace->words);
-        SPW_TRY(spw_is_parent(search->domain, trace->parent, trace->state,
-                              trace->g - trace->parent_g, &trace->found, trace->err));
+        SPW_TRY(spw_sdd_unpack(search->workers[0], record, 1, err));
+        if (!has_unit_costs || *unpacked->g == moves)
+            SPW_TRY(spw_trace_try(tracer, unpacked->states, *unpacked->g, moves, err));
     }
     return SPW_OK;
 }
 
 /* A set lists states as they were reached, so a parent is sought outwards from its child. */
-static spw_status try_set(tracer *trace, const spw_set *set)
+static spw_status try_set(spw_tracer *tracer, const spw_set *set, spw_error *err)
 {
-    size_t words = trace->search->shape.words;
-    size_t low = set == trace->last_set ? trace->last_place : set->count, high = low;
-    while (!trace->found && high - low < set->count) {
+    seeker *self = tracer->engine;
+    size_t low = set == self->last_set ? self->last_place : set->count, high = low;
+    self->last_set = set;
+    while (!tracer->is_found && high - low < set->count) {
         bool goes_down = low > 0 && (high == set->count || (high - low) % 2 == 0);
-        size_t place = goes_down ? --low : high++;
-        SPW_TRY(try_parents(trace, set->records + place * words, 1));
-        if (trace->found)
-            trace->last_set = set, trace->last_place = place;
+        self->last_place = goes_down ? --low : high++;
+        SPW_TRY(try_parents(tracer, set->records + self->last_place * set->shape.words, 1, err));
     }
     return SPW_OK;
 }
 
-static spw_status try_nblock(tracer *trace, const spw_nblock *nblock)
+static spw_status try_nblock(spw_tracer *tracer, const spw_nblock *nblock, spw_error *err)
 {
-    if (nblock->set)
-        return try_set(trace, nblock->set);
+    seeker *self = tracer->engine;
     spw_run seen;
-    SPW_TRY(spw_sdd_list_seen(trace->search->benches[0], nblock, &seen, trace->err));
-    spw_status status = SPW_OK;
-    spw_scan scan = spw_scan_begin(trace->search->store, 0, seen.blocks, seen.count, trace->err);
-    while (status == SPW_OK && !trace->found && spw_scan_next(&scan))
-        status = try_parents(trace, scan.records, scan.count);
-    spw_status ending = spw_scan_end(&scan);
-    return status == SPW_OK ? ending : status;
+    self->last_set = NULL;
+    if (nblock->set)
+        return try_set(tracer, nblock->set, err);
+    SPW_TRY(spw_sdd_list_seen(self->search->workers[0], nblock, &seen, err));
+    spw_scan scan = spw_scan_begin(self->search->store, 0, seen.blocks, seen.count, err);
+    return spw_trace_scan(tracer, scan, try_parents, err);
 }
 
-static spw_status step_to_parent(tracer *trace)
+static spw_status seek_in_nblocks(spw_tracer *tracer, spw_error *err)
 {
-    const spw_sdd_search *search = trace->search;
+    const seeker *self = tracer->engine;
+    const spw_sdd_search *search = self->search;
     const spw_graph *graph = &search->graph;
     spw_cost h;
     uint32_t class;
     uint64_t key;
-    SPW_TRY(search->domain->evaluate(search->domain, 0, trace->state, 1, &h, &class, trace->err));
-    SPW_TRY(spw_graph_project(graph, 0, (spw_state_view){ trace->state, 0, 1, &class, 0 },
-                              search->benches[0]->features, &key, trace->err));
+    spw_state_view child = { tracer->earliest.state, 0, 1, &class, 0 };
+    SPW_TRY(spw_meter_check(search->context.meter, err));
+    SPW_TRY(search->domain->evaluate(search->domain, 0, child.states, 1, &h, &class, err));
+    SPW_TRY(spw_graph_project(graph, 0, child, search->workers[0]->features, &key, err));
     uint32_t node = spw_graph_find(graph, key);
-    spw_node_list users =
-        node == SPW_NO_NODE ? (spw_node_list){ 0 } : spw_list_of(&graph->users, node);
-    if (trace->last_set)
-        SPW_TRY(try_set(trace, trace->last_set));
-    if (!trace->found)
-        trace->last_set = NULL;
-    for (size_t i = 0; i < users.count && !trace->found; i++)
-        SPW_TRY(try_nblock(trace, &search->nblocks[users.nodes[i]]));
-    return trace->found ? step_to(trace, trace->parent, trace->parent_g) : SPW_OK;
+    if (node == SPW_NO_NODE)
+        return spw_fail_no_parent(err);
+    if (self->last_set)
+        SPW_TRY(try_set(tracer, self->last_set, err));
+    spw_node_list users = spw_list_of(&graph->users, node);
+    for (size_t i = 0; i < users.count && !tracer->is_found; i++)
+        SPW_TRY(try_nblock(tracer, &search->nblocks[users.nodes[i]], err));
+    return SPW_OK;
 }
 
 spw_status spw_sdd_trace(spw_sdd_search *search, spw_path *path, spw_error *err)
 {
-    const spw_domain *domain = search->domain;
-    spw_budget *budget = search->context.budget;
-    tracer trace = { search, path, spw_state_words(domain), .g = search->incumbent, .err = err };
-    trace.moves = search->shape.lead == 2 ? search->goal_moves : trace.g;
-    spw_meter_phase(search->context.meter, "recovering the path", (uint64_t)trace.moves);
-    spw_copy_words(trace.state, search->goal, trace.words);
-    SPW_TRY(spw_path_prepend(path, budget, domain, trace.state, err));
-    while (trace.moves > 1) {
-        trace.found = false;
-        SPW_TRY(spw_meter_check(search->context.meter, err));
-        SPW_TRY(search->by_layers ? step_by_layers(&trace) : step_to_parent(&trace));
-        if (!trace.found)
-            return spw_fail(err, SPW_EDOMAIN,
-                            "a state of the solution has no parent; the domain may have broken a "
-                            "promise, which --check would show");
-    }
-    if (trace.moves == 1)
-        SPW_TRY(step_to(&trace, domain->start, 0));
-    return spw_path_finish(path, budget, domain, search->incumbent, err);
+    seeker self = { .search = search, .err = err };
+    spw_tracer tracer = { .search = search->search, .path = path, .engine = &self };
+    spw_cost cost = search->incumbent;
+    spw_cost moves = spw_sdd_has_unit_costs(search) ? cost : search->goal_moves;
+    spw_trace_accept(&tracer, search->goal, cost, (uint32_t)moves);
+    return spw_trace(&tracer, search->keeps == SPW_KEEP_ALL ? seek_in_nblocks : seek_in_archive,
+                     cost, err);
 }

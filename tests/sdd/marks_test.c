@@ -112,7 +112,7 @@ START_TEST(a_class_may_have_any_width)
 }
 END_TEST
 
-/* ---- PBNF's fringe ---- */
+/* ---- PBNF by f-layers ---- */
 
 static const uint32_t columns = 6;
 
@@ -165,10 +165,10 @@ START_TEST(a_pass_goes_on_from_the_last)
 {
     test_journey passes =
         assert_same_as_astar(&spw_sdd, scrambled(4, 5), test_open_manhattan, "threads=1");
-    test_journey fringe =
+    test_journey layers =
         assert_same_as_astar(&spw_pbnf, scrambled(4, 5), test_open_manhattan, "threads=1");
-    ck_assert_uint_lt(fringe.expanded_below_cost, passes.expanded_below_cost);
-    ck_assert_uint_lt(fringe.expanded_below_cost, 2 * fringe.states_below_cost);
+    ck_assert_uint_lt(layers.expanded_below_cost, passes.expanded_below_cost);
+    ck_assert_uint_lt(layers.expanded_below_cost, 2 * layers.states_below_cost);
 }
 END_TEST
 
@@ -193,7 +193,7 @@ START_TEST(the_archive_has_few_blocks_however_fine_the_abstraction)
 
     const spw_sdd_search *search = engine;
     uint64_t records = 0;
-    for (size_t depth = 0; depth < search->archive.capacity; depth++) {
+    for (size_t depth = 0; depth < search->archive.depths; depth++) {
         const spw_run *layer = &search->archive.at[depth];
         ck_assert_uint_eq(layer->count, spw_div_up(layer->records, search->block_records));
         records += layer->records;

@@ -4,8 +4,8 @@
 
 #include "domains/space/problem.h"
 #include "model/path.h"
+#include "sdd/schedule.h"
 #include "sdd/sdd.h"
-#include "sdd/search.h"
 #include "tests/support/context.h"
 #include "tests/support/job.h"
 
@@ -391,10 +391,10 @@ static void offer(spw_sdd_search *search, uint32_t lane, spw_cost f)
     spw_sdd_enqueue(search, node);
 }
 
-static uint64_t lane_taken(spw_sdd_bench *bench)
+static uint64_t lane_taken(spw_sdd_worker *worker)
 {
-    ck_assert(spw_sdd_acquire(bench));
-    return bench->turn.key;
+    ck_assert(spw_sdd_acquire(worker));
+    return worker->turn.key;
 }
 
 /* Plays the turns of that livelock by hand. */
@@ -411,7 +411,7 @@ START_TEST(a_hot_n_block_is_not_kept_blocked)
     given->domain = domain;
     ck_assert_ok(spw_pbnf.open(given, NULL, &engine, &err), err);
     spw_sdd_search *search = engine;
-    spw_sdd_bench *one = search->benches[0], *other = search->benches[1];
+    spw_sdd_worker *one = search->workers[0], *other = search->workers[1];
     spw_sdd_clear(search);
     search->round.band_max = SPW_COST_MAX;
     search->round.quota = UINT64_MAX;

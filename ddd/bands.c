@@ -16,10 +16,8 @@ static spw_cost sum_or_most(spw_cost a, spw_cost b)
 }
 
 /* A bucket's major is at most the f of its records, unless it is the band's own. */
-static spw_address band_address(const spw_ddd_search *search, spw_cost f, spw_cost g,
-                                uint32_t class)
+spw_address spw_band_address(const spw_ddd_search *search, spw_cost f)
 {
-    (void)g, (void)class;
     if (f <= search->top)
         return (spw_address){ .major = search->f };
     unsigned bits = spw_bit_width((uint64_t)(f - search->f));
@@ -49,7 +47,7 @@ static spw_cost reach(const spw_ddd_search *search)
 static void begin_band(spw_ddd_search *search, spw_cost f)
 {
     spw_cost size = search->expanded - search->expanded_mark, width = search->width;
-    spw_cost seen = (spw_cost)spw_buckets_records(&search->seen, 0, search->seen.count);
+    spw_cost seen = (spw_cost)spw_buckets_total(&search->seen);
     if (search->reopened > size / 4)
         width /= 2;
     else if (size < seen / 16 + SMALL_BAND && search->reopened <= size / 16)
@@ -59,11 +57,11 @@ static void begin_band(spw_ddd_search *search, spw_cost f)
     search->reopened_here = 0;
     search->reopened = 0;
     set_width(search, width);
-    spw_buckets_drop(spw_ddd_store(search), &search->seen, 0,
+    spw_buckets_drop(search->store, &search->seen, 0,
                      spw_buckets_seek(&search->seen, f - reach(search), 0));
 }
 
-static spw_status choose_wave(spw_ddd_search *search, spw_error *err)
+spw_status spw_ddd_choose_wave(spw_ddd_search *search, spw_error *err)
 {
     spw_sorter *sorter = search->sorter;
     if (!sorter->open.count)
@@ -79,19 +77,18 @@ static spw_status choose_wave(spw_ddd_search *search, spw_error *err)
                             &(spw_address){ .major = search->f }, err);
 }
 
-static spw_status defer_records(spw_ddd_search *search, size_t worker, spw_records *records,
-                                spw_error *err)
+spw_status spw_band_defer(spw_ddd_search *search, size_t worker, spw_records *records,
+                          spw_error *err)
 {
-    size_t words = search->sorter->shape.layout.words, kept = 0;
+    size_t words = search->words, kept = 0;
     spw_cost best = search->best;
     for (size_t i = 0; i < records->count; i++) {
         const uint64_t *record = records->records + i * words;
         spw_cost f = spw_record_f(search, record);
         if (f < best && f <= search->top) {
-            if (kept++ < i)
-                memcpy(records->records + (kept - 1) * words, record, words * sizeof *record);
+            spw_copy_words(records->records + kept++ * words, record, words);
         } else if (f < best) {
-            spw_address later = band_address(search, f, 0, 0);
+            spw_address later = spw_band_address(search, f);
             SPW_TRY(spw_sorter_put(search->sorter, worker, &later, record, 1, err));
         }
     }
@@ -99,30 +96,11 @@ static spw_status defer_records(spw_ddd_search *search, size_t worker, spw_recor
     return SPW_OK;
 }
 
-static spw_bucket *wave_subtrahend(const spw_ddd_search *search, const spw_address *address,
-                                   size_t index)
-{
-    (void)address;
-    return index < search->seen.count ? search->seen.at[search->seen.count - 1 - index] : NULL;
-}
-
 /* A bucket of `seen` takes the waves up to its major, so that it can be dropped whole. */
-static spw_status close_wave(spw_ddd_search *search, const spw_address *address, spw_run *run,
-                             spw_error *err)
+spw_address spw_band_epoch(const spw_ddd_search *search)
 {
-    (void)address;
-    const spw_buckets *seen = &search->seen;
-    size_t index = spw_buckets_seek(seen, search->top, 0);
-    spw_address epoch = index < seen->count
-                            ? seen->at[index]->address
-                            : (spw_address){ .major = sum_or_most(search->top, reach(search)) };
-    SPW_TRY(spw_ddd_remember(search, epoch, run, err));
-    return spw_ddd_close(search, &(spw_address){ search->highest_top, search->waves, 0 }, run, err);
+    size_t index = spw_buckets_seek(&search->seen, search->top, 0);
+    return index < search->seen.count
+               ? search->seen.at[index]->address
+               : (spw_address){ .major = sum_or_most(search->top, reach(search)) };
 }
-
-const spw_ddd_method spw_bands = { .number = 3,
-                                   .choose = choose_wave,
-                                   .address = band_address,
-                                   .defer = defer_records,
-                                   .subtrahend = wave_subtrahend,
-                                   .close = close_wave };

@@ -1,34 +1,70 @@
-/* The closed buckets: adding to them, and subtracting them. */
-#include "ddd/search.h"
+/* The closed buckets: adding to them, and finding those that may hold a state's duplicates. */
+#include "ddd/packing.h"
 
-spw_status spw_ddd_subtract(spw_ddd_search *search, size_t worker, const spw_address *address,
-                            spw_records *records, spw_error *err)
+/* By layers, a duplicate has the same h and class. */
+static spw_address seen_address(const spw_address *address)
 {
-    /* The shortest runs come first. They are the newest, and hold most of the duplicates. */
-    uint64_t reopened = 0;
-    const spw_bucket *subtrahend;
-    for (size_t i = 0; (subtrahend = search->method->subtrahend(search, address, i)); i++)
-        for (size_t r = 0; r < subtrahend->run_count; r++)
-            SPW_TRY(spw_subtract_run(spw_ddd_store(search), worker, search->sorter->cpu,
-                                     &subtrahend->runs[r], records, &reopened, err));
-    if (reopened) {
-        search->reopened_here += reopened;
-        spw_count(&search->search->context.meter->counters[worker].reopened, reopened);
+    return (spw_address){ address->major - address->minor, 0, address->class };
+}
+
+spw_bucket *spw_ddd_subtrahend(void *engine, const spw_address *address, size_t index)
+{
+    const spw_ddd_search *search = engine;
+    const spw_buckets *seen = &search->seen;
+    if (!spw_ddd_subtracts(search))
+        return NULL;
+    if (search->method == SPW_BY_BANDS)
+        return index < seen->count ? seen->at[seen->count - 1 - index] : NULL;
+    if (!spw_domain_has(search->domain, SPW_UNDIRECTED))
+        return index == 0 ? spw_buckets_find(seen, seen_address(address)) : NULL;
+
+    /* A neighbour's g is at most 1 less than its parent's. */
+    spw_cost step = spw_domain_has(search->domain, SPW_BIPARTITE) ? 2 : 1;
+    for (spw_cost back = 2; back >= 0; back -= step) {
+        spw_address earlier = { address->major - back, address->minor - back, address->class };
+        spw_bucket *bucket =
+            spw_buckets_find(search->is_frontier ? seen : &search->closed, earlier);
+        if (bucket && index-- == 0)
+            return bucket;
+    }
+    return NULL;
+}
+
+/* Adds a run that is about to be closed to a bucket of `seen` too. */
+static spw_status remember(spw_ddd_search *search, spw_address address, const spw_run *run,
+                           spw_error *err)
+{
+    SPW_TRY(spw_buckets_share_run(search->store, &search->seen, address, run, err));
+    spw_store_advise(search->store, run->blocks, run->count, SPW_NEED_OFTEN);
+    return spw_sorter_compact(search->sorter, spw_buckets_find(&search->seen, address), err);
+}
+
+spw_status spw_ddd_close(void *engine, const spw_address *address, spw_run *run, spw_error *err)
+{
+    spw_ddd_search *search = engine;
+    spw_address home = *address;
+    search->newly_closed += run->records;
+    if (home.class & SPW_CLIMBING) {
+        home = (spw_address){ home.major - 2, home.minor, home.class & ~SPW_CLIMBING };
+    } else if (search->method == SPW_BY_BANDS) {
+        SPW_TRY(remember(search, spw_band_epoch(search), run, err));
+        home = (spw_address){ search->highest_top, search->waves, 0 };
+    } else if (spw_ddd_subtracts(search) && !spw_domain_has(search->domain, SPW_UNDIRECTED)) {
+        SPW_TRY(remember(search, seen_address(address), run, err));
+    } else if (spw_ddd_subtracts(search) && search->is_frontier) {
+        SPW_TRY(remember(search, home, run, err));
+    }
+    return spw_buckets_add_run(search->store, &search->closed, home, run, err);
+}
+
+spw_status spw_ddd_holds(const spw_ddd_search *search, const spw_bucket *bucket,
+                         const uint64_t *state, spw_cost f, bool *holds, spw_error *err)
+{
+    for (size_t r = 0; bucket && r < bucket->run_count && !*holds; r++) {
+        uint64_t record[SPW_RECORD_WORDS_MAX];
+        spw_pack(search, state, 0, record);
+        SPW_TRY(spw_run_find(search->store, 0, &bucket->runs[r], record, holds, err));
+        *holds &= search->is_layered || spw_record_f(search, record) == f;
     }
     return SPW_OK;
-}
-
-spw_status spw_ddd_close(spw_ddd_search *search, const spw_address *address, spw_run *run,
-                         spw_error *err)
-{
-    return spw_buckets_add_run(spw_ddd_store(search), &search->closed, *address, run, err);
-}
-
-spw_status spw_ddd_remember(spw_ddd_search *search, spw_address address, const spw_run *run,
-                            spw_error *err)
-{
-    spw_store *store = spw_ddd_store(search);
-    SPW_TRY(spw_buckets_share_run(store, &search->seen, address, run, err));
-    spw_store_advise(store, run->blocks, run->count, SPW_NEED_OFTEN);
-    return spw_sorter_compact(search->sorter, spw_buckets_find(&search->seen, address), err);
 }

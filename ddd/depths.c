@@ -1,50 +1,13 @@
-/* The frontier's methods for unit costs and a consistent heuristic: breadth first, under a bound on
+/* The frontier's method for unit costs and a consistent heuristic: breadth first, under a bound on
  * f. A depth is far smaller than a layer, and only the last two depths can hold a duplicate. */
 #include "ddd/search.h"
-
-static spw_status choose_depth(spw_ddd_search *search, spw_error *err)
-{
-    spw_sorter *sorter = search->sorter;
-    spw_buckets *open = &sorter->open;
-    spw_cost g = SPW_DEAD_END;
-    for (size_t i = 0; i < open->count; i++)
-        g = SPW_MIN(g, open->at[i]->address.minor);
-    if (g >= search->best)
-        return SPW_OK;
-    if (search->phase == SPW_RERUNNING && g >= search->meeting_g && g < search->goal_g) {
-        bool has_met;
-        search->meeting_g = g;
-        SPW_TRY(spw_frontier_meet(search, &has_met, err));
-        if (has_met) {
-            search->best = search->agreed_best = g;
-            return SPW_OK;
-        }
-    }
-    for (size_t i = open->count; i-- > 0;)
-        if (open->at[i]->address.minor == g)
-            SPW_TRY(spw_buckets_move(sorter->store, open, i, i + 1, &sorter->stage, NULL, err));
-
-    if (spw_domain_has(search->domain, SPW_UNDIRECTED))
-        for (size_t i = search->seen.count; i-- > 0;)
-            if (search->seen.at[i]->address.minor < g - 2)
-                spw_buckets_drop(sorter->store, &search->seen, i, i + 1);
-    return SPW_OK;
-}
-
-const spw_ddd_method spw_plain_depths = { .number = 6,
-                                          .by_layers = true,
-                                          .by_depth = true,
-                                          .choose = choose_depth,
-                                          .address = spw_layer_address,
-                                          .subtrahend = spw_layer_subtrahend,
-                                          .close = spw_layer_close };
 
 static void undo_dive(spw_ddd_search *search)
 {
     spw_buckets *closed = &search->closed;
     size_t first = spw_buckets_seek(closed, search->f, 0);
     search->progress -= (spw_cost)spw_buckets_records(closed, first, closed->count);
-    spw_buckets_drop(spw_ddd_store(search), closed, first, closed->count);
+    spw_buckets_drop(search->store, closed, first, closed->count);
     for (bool pinned = false; !pinned;) {
         pinned = search->relays[search->relay_count - 1].pinned;
         spw_frontier_drop_relay(search, search->relay_count - 1);
@@ -59,7 +22,7 @@ static spw_status dive(spw_ddd_search *search, spw_error *err)
         undo_dive(search);
     else
         spw_ddd_begin_layer(search, search->least_pruned);
-    spw_ddd_begin_dive(search, &search->closed, search->f - 2);
+    spw_ddd_begin_dive(search);
     if (!search->least_g)
         return SPW_OK;
     search->held = 0;
@@ -67,18 +30,30 @@ static spw_status dive(spw_ddd_search *search, spw_error *err)
     return spw_frontier_take_relay(search, true, err);
 }
 
-static spw_status choose_marked_depth(spw_ddd_search *search, spw_error *err)
+spw_status spw_ddd_choose_depth(spw_ddd_search *search, spw_error *err)
 {
-    if (!search->sorter->open.count && search->phase == SPW_SEARCHING &&
+    spw_sorter *sorter = search->sorter;
+    spw_buckets *open = &sorter->open;
+    if (search->by_marks && !open->count && search->phase == SPW_SEARCHING &&
         search->best == SPW_DEAD_END && search->least_pruned != SPW_DEAD_END)
         SPW_TRY(dive(search, err));
-    return choose_depth(search, err);
-}
 
-const spw_ddd_method spw_marked_depths = { .number = 5,
-                                           .by_layers = true,
-                                           .by_marks = true,
-                                           .by_depth = true,
-                                           .choose = choose_marked_depth,
-                                           .address = spw_layer_address,
-                                           .close = spw_ddd_close };
+    spw_cost g = SPW_DEAD_END;
+    for (size_t i = 0; i < open->count; i++)
+        g = SPW_MIN(g, open->at[i]->address.minor);
+    if (search->phase == SPW_RERUNNING && g >= search->meeting_g && g < search->goal.g) {
+        search->meeting_g = g;
+        SPW_TRY(spw_frontier_meet(search, err));
+    }
+    if (g >= search->best)
+        return SPW_OK;
+    for (size_t i = open->count; i-- > 0;)
+        if (open->at[i]->address.minor == g)
+            SPW_TRY(spw_buckets_move(sorter->store, open, i, i + 1, &sorter->stage, NULL, err));
+
+    if (spw_domain_has(search->domain, SPW_UNDIRECTED))
+        for (size_t i = search->seen.count; i-- > 0;)
+            if (search->seen.at[i]->address.minor < g - 2)
+                spw_buckets_drop(sorter->store, &search->seen, i, i + 1);
+    return SPW_OK;
+}

@@ -1,29 +1,24 @@
-/* The last layer is larger than all the others together, and any goal in it is optimal. So before
- * it sweeps a layer from g = 0, a search dives: it sweeps from only the deepest few states. */
+/* The dives into a layer of f, which search/dives.h explains, and the forecast of its size. */
+#include "search/dives.h"
+
 #include "ddd/search.h"
 
-/* Of a layer's seeds, in thousandths. */
-static const uint64_t dive_shares[] = { 2, 20, 100 };
-#define DIVE_SEEDS_MIN 1000
+typedef struct {
+    const spw_buckets *table;
+    size_t first, end;
+} seed_layer;
 
-static uint64_t layer_size(const spw_buckets *table, spw_cost f)
+/* Forgotten states cannot be seeds. */
+static spw_cost depth_of_seeds(const void *context, uint64_t count)
 {
-    return spw_buckets_records(table, spw_buckets_seek(table, f, 0),
-                               spw_buckets_seek(table, f + 1, 0));
-}
-
-/* The greatest g at and beyond which lies a share of layer f's records; 0 if that is all of them.
- */
-static spw_cost depth_of_share(const spw_buckets *table, spw_cost f, uint64_t share)
-{
-    size_t first = spw_buckets_seek(table, f, 0), next = spw_buckets_seek(table, f + 1, 0);
-    uint64_t all = spw_buckets_records(table, first, next), deepest = 0;
-    if (all < DIVE_SEEDS_MIN || table->at[next - 1]->forgotten)
+    const seed_layer *seeds = context;
+    spw_bucket *const *at = seeds->table->at;
+    size_t next = seeds->end;
+    for (uint64_t deepest = 0; deepest < count && !at[next - 1]->forgotten;)
+        deepest += spw_bucket_records(at[--next]);
+    if (next == seeds->end || at[next]->address.minor == at[seeds->first]->address.minor)
         return 0;
-    while (deepest * 1000 < all * share && !table->at[next - 1]->forgotten)
-        deepest += spw_bucket_records(table->at[--next]);
-    spw_cost g = table->at[next]->address.minor;
-    return g > table->at[first]->address.minor ? g : 0;
+    return at[next]->address.minor;
 }
 
 /* Layers grow by a factor that changes slowly. */
@@ -37,31 +32,30 @@ static void forecast_layer(spw_ddd_search *search)
         sizes[i] = (double)spw_buckets_records(closed, first, end);
     }
     uint64_t forecast = sizes[1] > 0 ? (uint64_t)SPW_MIN(sizes[0] * sizes[0] / sizes[1], 1e17) : 0;
-    spw_meter *meter = search->search->context.meter;
+    spw_meter *meter = search->context.meter;
     meter->layer_forecast = forecast;
-    meter->layer_states = layer_size(closed, search->f);
+    meter->layer_states = spw_buckets_between(closed, search->f, search->f + 1);
     /* A dive usually spares the search the rest of the layer. */
     if (search->least_g)
         return;
-    size_t ranks = spw_ddd_comm(search)->ranks;
-    if (search->method->by_marks) /* whose full sweep reaches the goal's depth last */
+    size_t ranks = search->context.comm->ranks;
+    if (search->by_marks) /* whose full sweep reaches the goal's depth last */
         meter->expansions_foreseen = spw_meter_totals(meter).expanded + forecast / ranks;
     if (search->is_frontier)
         return;
     spw_notes *notes = search->search->notes;
     notes->swept_f = search->f;
     notes->swept_states = (uint64_t)search->expanded_mark + forecast;
-    spw_store_forecast(spw_ddd_store(search), notes->swept_states / ranks);
+    spw_store_forecast(search->store, notes->swept_states / ranks);
 }
 
-void spw_ddd_begin_dive(spw_ddd_search *search, const spw_buckets *seeds, spw_cost seed_f)
+void spw_ddd_begin_dive(spw_ddd_search *search)
 {
-    spw_cost last = search->dives ? search->least_g : SPW_DEAD_END;
-    for (search->least_g = last; search->least_g >= last;) {
-        size_t next = (size_t)search->dives++;
-        search->least_g =
-            next < SPW_COUNT(dive_shares) ? depth_of_share(seeds, seed_f, dive_shares[next]) : 0;
-    }
+    const spw_buckets *table = search->by_marks ? &search->closed : &search->sorter->open;
+    spw_cost f = search->by_marks ? search->f - 2 : search->f;
+    seed_layer seeds = { table, spw_buckets_seek(table, f, 0), spw_buckets_seek(table, f + 1, 0) };
+    search->least_g = spw_next_dive(&search->dives, search->least_g,
+                                    spw_buckets_between(table, f, f + 1), depth_of_seeds, &seeds);
     search->seed_g = search->least_g;
     forecast_layer(search);
 }
@@ -83,8 +77,7 @@ spw_status spw_ddd_open_seeds(spw_ddd_search *search, spw_cost last_g, spw_error
         const spw_bucket *seeds = closed->at[i];
         spw_address address = { search->f, seeds->address.minor,
                                 seeds->address.class | SPW_CLIMBING };
-        SPW_TRY(
-            spw_buckets_share(spw_ddd_store(search), &search->sorter->open, address, seeds, err));
+        SPW_TRY(spw_buckets_share(search->store, &search->sorter->open, address, seeds, err));
     }
     return SPW_OK;
 }

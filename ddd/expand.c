@@ -1,50 +1,38 @@
 /* Expands the intervals of a stage, and sends each child to its bucket. */
+#include "search/expand.h"
 #include "ddd/packing.h"
 #include "model/check.h"
+#include "search/bounds.h"
 
-#define USE "the expansion buffers"
-
-/* One worker's batch of parents, and the sinks for their children. */
-struct spw_expander {
-    spw_marked_sink sink;
-    spw_children children;
+struct spw_ddd_worker {
+    spw_expander batch;
     spw_ddd_search *search;
-    size_t worker, batch_size;
-
-    spw_address address; /* of the parents */
-    spw_cost child_f;    /* of marked children */
-    spw_status status;   /* the sinks' first failure */
-    spw_error *err;
-    uint64_t generated;
-
-    spw_cost g[SPW_BATCH_MAX], h[SPW_BATCH_MAX], limit[SPW_BATCH_MAX];
-    uint32_t classes[SPW_BATCH_MAX];
-    uint64_t tags[SPW_BATCH_MAX];
-    spw_edge edges[SPW_BATCH_MAX];
-    uint64_t states[]; /* the parents', then the children's */
+    size_t index;
+    spw_address address;          /* of the parents */
+    uint32_t tags[SPW_BATCH_MAX]; /* that their children are to carry */
 };
 
 /* ---- Goals and bounds ---- */
 
 /* Call it for the states whose h is `goal_h`. */
-static spw_status try_goal(spw_expander *self, const uint64_t *state, spw_cost g, uint64_t tag,
-                           bool *is_goal)
+static spw_status try_goal(spw_ddd_worker *self, const uint64_t *state, spw_cost g, uint32_t tag,
+                           bool *is_goal, spw_error *err)
 {
     spw_ddd_search *search = self->search;
-    size_t bytes = spw_state_words(search->domain) * sizeof *state;
+    size_t bytes = self->batch.words * sizeof *state;
     bool reruns = search->phase == SPW_RERUNNING;
     if (reruns)
-        *is_goal = g == search->goal_g && memcmp(state, search->goal, bytes) == 0;
+        *is_goal = g == search->goal.g && memcmp(state, search->goal.state, bytes) == 0;
     else
-        SPW_TRY(search->domain->is_goal(search->domain, self->worker, state, is_goal, self->err));
+        SPW_TRY(search->domain->is_goal(search->domain, self->index, state, is_goal, err));
     if (!*is_goal)
         return SPW_OK;
     pthread_mutex_lock(&search->sorter->lock);
     if (g < search->best) {
         search->best = g;
-        search->goal_tag = tag;
+        search->goal.tag = tag;
         if (!reruns)
-            memcpy(search->goal, state, bytes);
+            memcpy(search->goal.state, state, bytes);
     }
     pthread_mutex_unlock(&search->sorter->lock);
     if (spw_ddd_is_settled_by(search, g))
@@ -60,142 +48,64 @@ static void note_pruned(spw_ddd_search *search, uint64_t f)
         continue;
 }
 
-static void count_work(spw_expander *self, uint64_t expanded)
-{
-    const spw_search *whole = self->search->search;
-    spw_meter *meter = whole->context.meter;
-    spw_count(&meter->counters[self->worker].expanded, expanded);
-    spw_count(&meter->counters[self->worker].generated, self->generated);
-    self->generated = 0;
-    if (spw_search_is_at_limit(whole))
-        self->search->sorter->halt = true;
-}
-
-/* ---- Enumeration ---- */
-
-static spw_status show_states(spw_expander *self, const uint64_t *records, size_t count)
-{
-    const spw_ddd_search *search = self->search;
-    const spw_enumeration *enumeration = search->search->enumeration;
-    size_t words = search->sorter->shape.layout.words,
-           state_words = spw_state_words(search->domain);
-    for (size_t done = 0, batch; enumeration && enumeration->visit && done < count; done += batch) {
-        batch = SPW_MIN(self->batch_size, count - done);
-        for (size_t i = 0; i < batch; i++)
-            spw_unpack(search, records + (done + i) * words, self->states + i * state_words);
-        SPW_TRY(enumeration->visit(enumeration->context, self->worker, self->address.minor,
-                                   self->states, batch, self->err));
-    }
-    return SPW_OK;
-}
-
-static bool is_at_last_depth(const spw_expander *self)
-{
-    const spw_enumeration *enumeration = self->search->search->enumeration;
-    return enumeration && self->address.minor == enumeration->max_depth;
-}
-
 /* ---- Marked records ---- */
 
-static void put_marked(spw_marked_sink *sink, uint32_t class, const uint64_t *records, size_t count)
+static spw_status take_marked(void *engine, uint32_t class, const uint64_t *records, size_t count,
+                              spw_error *err)
 {
-    spw_expander *self = (spw_expander *)sink;
+    spw_ddd_worker *self = engine;
     spw_ddd_search *search = self->search;
-    spw_address address = { self->child_f, self->address.minor + 1, class };
-    self->generated += count;
-    bool may_be_goal = address.major - address.minor == search->goal_h &&
-                       (search->phase == SPW_SEARCHING ||
-                        (address.minor == search->goal_g && class == search->goal_class));
-    for (size_t i = 0; may_be_goal && i < count && self->status == SPW_OK; i++) {
+    spw_cost g = self->batch.child_g, h = self->batch.child_h;
+    bool may_be_goal =
+        h == search->goal_h &&
+        (search->phase == SPW_SEARCHING || (g == search->goal.g && class == search->goal_class));
+    for (size_t i = 0; may_be_goal && i < count; i++) {
         bool is_goal;
-        spw_unpack(search, records + i * search->sorter->shape.layout.words, self->states);
-        self->status = try_goal(self, self->states, address.minor, 0, &is_goal);
+        spw_unpack(search, records + i * search->words, self->batch.states);
+        SPW_TRY(try_goal(self, self->batch.states, g, 0, &is_goal, err));
     }
-    if (self->status == SPW_OK)
-        self->status =
-            spw_sorter_put(search->sorter, self->worker, &address, records, count, self->err);
+    return spw_sorter_put(search->sorter, self->index, &(spw_address){ g + h, g, class }, records,
+                          count, err);
 }
 
-static void play_marked(spw_expander *self, const uint64_t *records, size_t count, spw_cost f,
-                        bool uphill)
-{
-    const spw_domain *domain = self->search->domain;
-    spw_marked_batch batch = { .count = count,
-                               .records = records,
-                               .h = f - self->address.minor,
-                               .class = (uint32_t)self->address.class,
-                               .uphill = uphill };
-    self->child_f = uphill ? f + 2 : f;
-    domain->expand_marked(domain, self->worker, &batch, &self->sink);
-}
-
-static void expand_marked(spw_expander *self, const uint64_t *records, size_t count)
+static spw_status expand_marked(spw_ddd_worker *self, const uint64_t *records, size_t count,
+                                spw_error *err)
 {
     spw_ddd_search *search = self->search;
-    spw_cost f = self->address.major;
-    if (self->address.class & SPW_CLIMBING) {
-        play_marked(self, records, count, f - 2, true);
-        count_work(self, 0);
-        return;
-    }
-    if ((self->status = show_states(self, records, count)) != SPW_OK || is_at_last_depth(self))
-        return;
-    play_marked(self, records, count, f, false);
-    if (search->method->by_depth && f + 2 <= search->bound)
-        play_marked(self, records, count, f, true);
-    else if (search->method->by_depth)
-        note_pruned(search, (uint64_t)f + 2);
-    count_work(self, count);
-}
-
-/* Nothing is subtracted, so blocks that need no merge are expanded where they lie, and closed as
- * they are. */
-static spw_status visit_marked(spw_expander *self, const spw_interval *interval, spw_run *kept)
-{
-    spw_sorter *sorter = self->search->sorter;
-    /* A climber is closed already, but a rerun begins with nothing closed. */
-    bool closes = !(self->address.class & SPW_CLIMBING) || self->search->phase == SPW_RERUNNING;
-    if (spw_interval_is_whole(&sorter->shape.layout, interval)) {
-        spw_scan scan = spw_scan_begin(sorter->store, self->worker, interval->blocks,
-                                       interval->block_count, self->err);
-        while (self->status == SPW_OK && spw_scan_next(&scan))
-            expand_marked(self, scan.records, scan.count);
-        SPW_TRY(spw_scan_end(&scan));
-        if (self->status != SPW_OK || !closes)
-            return self->status;
-        spw_store_advise(sorter->store, interval->blocks, interval->block_count, SPW_NEED_LATE);
-        return spw_run_share(sorter->store, kept, interval->blocks, interval->block_count,
-                             self->err);
-    }
-    spw_records records;
-    SPW_TRY(spw_sorter_load(sorter, self->worker, interval, &records, self->err));
-    expand_marked(self, records.records, records.count);
-    if (self->status != SPW_OK || !closes)
-        return self->status;
-    return spw_run_append(sorter->store, self->worker, kept, records.records, records.count,
-                          SPW_NEED_LATE, self->err);
+    bool climbs = self->address.class & SPW_CLIMBING;
+    spw_cost f = self->address.major - (climbs ? 2 : 0), g = self->address.minor;
+    spw_marked_batch batch = { count, records, f - g, (uint32_t)self->address.class, climbs };
+    SPW_TRY(spw_expand_marked(&self->batch, &batch, g, err));
+    if (climbs || search->method != SPW_BY_DEPTHS)
+        return SPW_OK;
+    batch.uphill = true;
+    if (f + 2 <= search->bound)
+        return spw_expand_marked(&self->batch, &batch, g, err);
+    note_pruned(search, (uint64_t)f + 2);
+    return SPW_OK;
 }
 
 /* ---- Plain records ---- */
 
 /* The promises that a method leans on are cheap to test as it goes. */
-static const char *broken_promise(const spw_expander *self, const spw_edge *edge, spw_cost f)
+static const char *broken_promise(const spw_ddd_worker *self, const spw_edge *edge, spw_cost f)
 {
     const spw_ddd_search *search = self->search;
-    if (search->method->by_layers && edge->cost != 1)
+    if (search->is_layered && edge->cost != 1)
         return "a move does not cost 1";
-    if (f < (search->method->by_layers ? self->address.major : search->f_base))
+    if (f < (search->is_layered ? self->address.major : search->f_base))
         return "the heuristic is not consistent";
-    if (search->method == &spw_levels && edge->class <= self->address.minor)
+    if (search->method == SPW_BY_LEVELS && edge->class <= self->address.minor)
         return "a move does not raise the level";
     return NULL;
 }
 
-static spw_status put_child(spw_expander *self, const uint64_t *state, const spw_edge *edge)
+static spw_status take_child(spw_ddd_worker *self, const uint64_t *state, const spw_edge *edge,
+                             spw_error *err)
 {
     spw_ddd_search *search = self->search;
-    spw_cost g = self->g[edge->parent] + edge->cost;
-    uint64_t sum = (uint64_t)g + (uint64_t)edge->h, tag = self->tags[edge->parent];
+    spw_cost g = self->batch.g[edge->parent] + edge->cost;
+    uint64_t sum = (uint64_t)g + (uint64_t)edge->h;
     if (sum > (uint64_t)search->bound) {
         note_pruned(search, sum);
         return SPW_OK;
@@ -205,132 +115,155 @@ static spw_status put_child(spw_expander *self, const uint64_t *state, const spw
         return SPW_OK;
     const char *fault = broken_promise(self, edge, f);
     if (fault)
-        return spw_fail_promise(self->err, search->domain, state, "%s", fault);
+        return spw_fail_promise(err, search->domain, state, "%s", fault);
 
     bool is_goal = false;
+    uint32_t tag = self->tags[edge->parent];
     if (edge->h == search->goal_h)
-        SPW_TRY(try_goal(self, state, g, tag, &is_goal));
+        SPW_TRY(try_goal(self, state, g, tag, &is_goal, err));
     if (is_goal)
         return SPW_OK;
     uint64_t record[SPW_RECORD_WORDS_MAX];
     spw_pack(search, state, spw_ddd_payload(search, f, tag), record);
-    spw_address address = search->method->address(search, f, g, edge->class);
-    return spw_sorter_put(search->sorter, self->worker, &address, record, 1, self->err);
+    spw_address address = spw_ddd_address(search, f, g, edge->class);
+    return spw_sorter_put(search->sorter, self->index, &address, record, 1, err);
 }
 
-static void put_children(spw_children *children)
+static spw_status take(void *engine, const spw_children *children, spw_error *err)
 {
-    spw_expander *self = children->engine;
-    self->generated += children->count;
-    for (size_t i = 0; i < children->count && self->status == SPW_OK; i++)
-        self->status = put_child(self, children->states + i * children->words, &children->edges[i]);
-    children->count = 0;
+    for (size_t i = 0; i < children->count; i++)
+        SPW_TRY(
+            take_child(engine, children->states + i * children->words, &children->edges[i], err));
+    return SPW_OK;
 }
 
-/* Fills the batch. In a layer the address says all; elsewhere the domain is asked for h again. */
-static spw_status describe_parents(spw_expander *self, const uint64_t *records, size_t count)
+/* In a layer the address says all about a parent; elsewhere the domain is asked for its h again. */
+static spw_status expand_plain(spw_ddd_worker *self, const uint64_t *record, size_t count,
+                               spw_error *err)
 {
-    spw_ddd_search *search = self->search;
-    const spw_domain *domain = search->domain;
-    size_t words = search->sorter->shape.layout.words;
-    for (size_t i = 0; i < count; i++) {
-        spw_unpack(search, records + i * words, self->states + i * spw_state_words(domain));
-        self->tags[i] = search->tag_bits ? spw_own_tag(search, records + i * words) : 0;
+    const spw_ddd_search *search = self->search;
+    spw_expander *batch = &self->batch;
+    spw_address address = self->address;
+    for (size_t i = 0; i < count; i++, record += search->words) {
+        spw_unpack(search, record, batch->states + i * batch->words);
+        self->tags[i] = search->tag_bits ? spw_own_tag(search, record) : 0;
+        batch->g[i] = search->is_layered ? address.minor : spw_record_f(search, record);
+        batch->h[i] = address.major - address.minor;
+        batch->classes[i] = (uint32_t)address.class;
     }
-    bool by_layers = search->method->by_layers;
-    if (!by_layers)
-        SPW_TRY(domain->evaluate(domain, self->worker, self->states, count, self->h, self->classes,
-                                 self->err));
+    if (!search->is_layered)
+        SPW_TRY(spw_expander_evaluate(batch, count, err));
 
     /* Children above a bound that is only a guess must be seen, to know the next one. */
-    spw_cost best = search->best;
-    spw_cost most = best != SPW_DEAD_END      ? best - 1
-                    : search->bound_is_proven ? search->bound
-                                              : best;
-    for (size_t i = 0; i < count; i++) {
-        if (by_layers) {
-            self->h[i] = self->address.major - self->address.minor;
-            self->classes[i] = (uint32_t)self->address.class;
-        }
-        spw_cost f = by_layers ? self->address.major : spw_record_f(search, records + i * words);
-        if (self->h[i] > f)
-            return spw_fail_promise(self->err, domain, self->states + i * spw_state_words(domain),
-                                    "its estimate has changed");
-        self->g[i] = f - self->h[i];
-        self->limit[i] = most == SPW_DEAD_END ? most : most - self->g[i];
+    spw_cost ceiling = search->best;
+    if (ceiling == SPW_DEAD_END && search->bound_is_proven)
+        ceiling = search->bound + 1;
+    return spw_expand(batch, count, (uint64_t)ceiling, err);
+}
+
+/* ---- Intervals ---- */
+
+static spw_status show_states(spw_ddd_worker *self, const uint64_t *records, size_t count,
+                              spw_error *err)
+{
+    const spw_ddd_search *search = self->search;
+    const spw_enumeration *enumeration = search->search->enumeration;
+    uint64_t *states = self->batch.states;
+    for (size_t done = 0, piece; enumeration->visit && done < count; done += piece) {
+        piece = SPW_MIN(self->batch.capacity, count - done);
+        for (size_t i = 0; i < piece; i++)
+            spw_unpack(search, records + (done + i) * search->words,
+                       states + i * self->batch.words);
+        SPW_TRY(enumeration->visit(enumeration->context, self->index, self->address.minor, states,
+                                   piece, err));
     }
     return SPW_OK;
 }
 
-static spw_status expand_batch(spw_expander *self, const uint64_t *records, size_t count)
+static spw_status expand(spw_ddd_worker *self, const uint64_t *records, size_t count,
+                         spw_error *err)
 {
-    const spw_domain *domain = self->search->domain;
-    SPW_TRY(show_states(self, records, count));
-    if (is_at_last_depth(self))
-        return SPW_OK;
-    SPW_TRY(describe_parents(self, records, count));
-    spw_parents parents = { count, self->states, self->h, self->classes, self->limit };
-    self->children.count = 0;
-    SPW_TRY(domain->expand(domain, self->worker, &parents, &self->children, self->err));
-    put_children(&self->children);
-    count_work(self, count);
-    return self->status;
+    const spw_ddd_search *search = self->search;
+    const spw_enumeration *enumeration = search->search->enumeration;
+    if (enumeration && !(self->address.class & SPW_CLIMBING)) {
+        SPW_TRY(show_states(self, records, count, err));
+        if (self->address.minor == enumeration->max_depth)
+            return SPW_OK;
+    }
+    SPW_TRY((search->by_marks ? expand_marked : expand_plain)(self, records, count, err));
+    if (spw_search_is_at_limit(search->search))
+        search->sorter->halt = true;
+    return SPW_OK;
 }
 
-/* A domain may be slow, so this yields between batches, and puts back what is left. */
-static spw_status visit_plain(spw_expander *self, const spw_interval *interval, spw_run *kept)
+/* Marked blocks that need no merge are expanded where they lie, and closed as they are. */
+static spw_status visit_blocks(spw_ddd_worker *self, const spw_interval *interval, spw_run *kept,
+                               spw_error *err)
+{
+    spw_store *store = self->search->store;
+    spw_status status = SPW_OK;
+    spw_scan scan =
+        spw_scan_begin(store, self->index, interval->blocks, interval->block_count, err);
+    while (status == SPW_OK && spw_scan_next(&scan))
+        status = expand(self, scan.records, scan.count, err);
+    SPW_TRY(spw_scan_end(&scan));
+    if (status != SPW_OK || !kept)
+        return status;
+    spw_store_advise(store, interval->blocks, interval->block_count, SPW_NEED_LATE);
+    return spw_run_share(store, kept, interval->blocks, interval->block_count, err);
+}
+
+static spw_status subtract_closed(spw_ddd_worker *self, spw_records *records, spw_error *err)
+{
+    spw_ddd_search *search = self->search;
+    uint64_t reopened = 0;
+    const spw_bucket *closed;
+    for (size_t i = 0; (closed = spw_ddd_subtrahend(search, &self->address, i)); i++)
+        SPW_TRY(spw_sorter_subtract(search->sorter, self->index, closed, records, &reopened, err));
+    search->reopened_here += reopened;
+    spw_count(&self->batch.counters->reopened, reopened);
+    return SPW_OK;
+}
+
+/* A plain domain may be slow, so this yields between its batches, and puts back what is left. */
+static spw_status visit_records(spw_ddd_worker *self, const spw_interval *interval, spw_run *kept,
+                                spw_error *err)
 {
     spw_ddd_search *search = self->search;
     spw_sorter *sorter = search->sorter;
-    spw_records records;
-    SPW_TRY(spw_sorter_load(sorter, self->worker, interval, &records, self->err));
-    if (search->method->defer)
-        SPW_TRY(search->method->defer(search, self->worker, &records, self->err));
-    if (search->method->subtrahend)
-        SPW_TRY(spw_ddd_subtract(search, self->worker, &self->address, &records, self->err));
+    spw_records all;
+    SPW_TRY(spw_sorter_load(sorter, self->index, interval, &all, err));
+    if (search->method == SPW_BY_BANDS)
+        SPW_TRY(spw_band_defer(search, self->index, &all, err));
+    SPW_TRY(subtract_closed(self, &all, err));
 
-    size_t done = 0, words = sorter->shape.layout.words;
-    while (done < records.count && !(done && spw_sorter_must_yield(sorter))) {
-        size_t count = SPW_MIN(self->batch_size, records.count - done);
-        SPW_TRY(expand_batch(self, records.records + done * words, count));
+    size_t done = 0, most = search->by_marks ? SIZE_MAX : self->batch.capacity;
+    while (done < all.count && !(done && spw_sorter_must_yield(sorter))) {
+        size_t count = SPW_MIN(most, all.count - done);
+        SPW_TRY(expand(self, all.records + done * search->words, count, err));
         done += count;
     }
-    SPW_TRY(spw_sorter_put(sorter, self->worker, &self->address, records.records + done * words,
-                           records.count - done, self->err));
-    return spw_run_append(sorter->store, self->worker, kept, records.records, done, SPW_NEED_LATE,
-                          self->err);
+    SPW_TRY(spw_sorter_put(sorter, self->index, &self->address, all.records + done * search->words,
+                           all.count - done, err));
+    return kept ? spw_run_append(search->store, self->index, kept, all.records, done, SPW_NEED_LATE,
+                                 err)
+                : SPW_OK;
 }
 
-/* ---- Stages ---- */
-
-static spw_status visit(void *context, size_t worker, const spw_address *address,
+static spw_status visit(void *engine, size_t worker, const spw_address *address,
                         const spw_interval *interval, spw_run *kept, spw_error *err)
 {
-    spw_ddd_search *search = context;
-    spw_expander *self = search->expanders[worker];
+    spw_ddd_search *search = engine;
+    spw_ddd_worker *self = &search->workers[worker];
     self->address = *address;
-    self->err = err;
-    SPW_TRY(search->method->by_marks ? visit_marked(self, interval, kept)
-                                     : visit_plain(self, interval, kept));
-    if (search->method->by_layers)
-        search->search->context.meter->layer_states += kept->records;
+    /* A climber is closed already, but a rerun begins with nothing closed. */
+    bool closes = !(address->class & SPW_CLIMBING) || search->phase == SPW_RERUNNING;
+    bool is_whole =
+        search->by_marks && spw_interval_is_whole(&search->sorter->shape.layout, interval);
+    SPW_TRY((is_whole ? visit_blocks : visit_records)(self, interval, closes ? kept : NULL, err));
+    if (search->is_layered)
+        search->context.meter->layer_states += kept->records;
     return SPW_OK;
-}
-
-static spw_status finish(void *context, const spw_address *address, spw_run *kept, spw_error *err)
-{
-    spw_ddd_search *search = context;
-    search->newly_closed += kept->records;
-    spw_address home = *address;
-    if (home.class & SPW_CLIMBING)
-        home = (spw_address){ home.major - 2, home.minor, home.class & ~SPW_CLIMBING };
-    return search->method->close(search, &home, kept, err);
-}
-
-static spw_bucket *subtrahend(void *context, const spw_address *address, size_t index)
-{
-    const spw_ddd_search *search = context;
-    return search->method->subtrahend ? search->method->subtrahend(search, address, index) : NULL;
 }
 
 spw_status spw_ddd_expand_stage(spw_ddd_search *search, spw_error *err)
@@ -338,50 +271,20 @@ spw_status spw_ddd_expand_stage(spw_ddd_search *search, spw_error *err)
     const char *phase = search->phase == SPW_RERUNNING ? "recovering the path"
                         : search->least_g              ? "diving"
                                                        : "expanding";
-    return spw_sorter_sweep(
-        search->sorter, &(spw_sweeper){ phase, search, visit, finish, .subtrahend = subtrahend },
-        err);
+    spw_sweeper sweeper = { phase, search, visit, spw_ddd_close, .subtrahend = spw_ddd_subtrahend };
+    return spw_sorter_sweep(search->sorter, &sweeper, err);
 }
 
-/* Wide states come in smaller batches, which keeps a batch in the cache. */
-static size_t batch_size_for(const spw_domain *domain)
+spw_status spw_ddd_make_workers(spw_ddd_search *search, spw_error *err)
 {
-    return SPW_MIN(2048 / spw_state_words(domain), SPW_BATCH_MAX);
-}
-
-static size_t expander_bytes(const spw_domain *domain)
-{
-    return sizeof(spw_expander) +
-           2 * batch_size_for(domain) * spw_state_words(domain) * sizeof(uint64_t);
-}
-
-spw_status spw_expander_new(spw_ddd_search *search, size_t worker, spw_expander **expander,
-                            spw_error *err)
-{
-    const spw_domain *domain = search->domain;
-    spw_expander *made =
-        spw_alloc(search->search->context.budget, expander_bytes(domain), USE, err);
-    if (!made)
-        return spw_error_status(err);
-    made->search = search;
-    made->worker = worker;
-    made->batch_size = batch_size_for(domain);
-    made->sink.put = put_marked;
-    made->children = (spw_children){
-        .words = spw_state_words(domain),
-        .capacity = made->batch_size,
-        .states = made->states + made->batch_size * spw_state_words(domain),
-        .edges = made->edges,
-        .drain = put_children,
-        .engine = made,
-    };
-    *expander = made;
+    size_t count = spw_pool_size(search->context.pool);
+    SPW_TRY(SPW_NEW(&search->arena, search->workers, count, err));
+    for (size_t i = 0; i < count; i++) {
+        spw_ddd_worker *worker = &search->workers[i];
+        worker->search = search;
+        worker->index = i;
+        SPW_TRY(spw_expander_init(&worker->batch, &search->arena, search->search, i, take,
+                                  take_marked, worker, err));
+    }
     return SPW_OK;
-}
-
-void spw_expander_free(spw_expander *expander)
-{
-    if (expander)
-        spw_free(expander->search->search->context.budget, expander,
-                 expander_bytes(expander->search->domain));
 }

@@ -5,7 +5,7 @@
  * whose parent is missing. The rerun keeps relays and closed states in the same way, so a long
  * stretch divides itself. With a consistent heuristic the rerun's bound is that state's f, and f
  * falls towards the start, so most reruns are a small part of what they repeat. */
-#include "ddd/packing.h"
+#include "ddd/search.h"
 
 /* Closed states and relays may each take this share of a pass's states, and this of the stores. */
 #define SHARE_OF_PASS 10
@@ -50,10 +50,10 @@ static void forget_oldest(spw_ddd_search *search)
             spw_bucket *bucket = closed->at[i];
             if (bucket->address.minor != oldest || !may_forget(search, bucket))
                 continue;
-            spw_bucket_forget(spw_ddd_store(search), bucket);
+            spw_bucket_forget(search->store, bucket);
             search->held -= SPW_MIN((spw_cost)bucket->forgotten, search->held);
-            if (!search->method->by_layers)
-                spw_buckets_drop(spw_ddd_store(search), closed, i, i + 1);
+            if (!search->is_layered)
+                spw_buckets_drop(search->store, closed, i, i + 1);
         }
     }
 }
@@ -62,8 +62,7 @@ static void forget_oldest(spw_ddd_search *search)
 
 static spw_cost size_of(const spw_buckets *open, const spw_buckets *seen)
 {
-    return (spw_cost)(spw_buckets_records(open, 0, open->count) +
-                      spw_buckets_records(seen, 0, seen->count));
+    return (spw_cost)(spw_buckets_total(open) + spw_buckets_total(seen));
 }
 
 static spw_status share_all(spw_store *store, spw_buckets *to, const spw_buckets *from,
@@ -77,8 +76,8 @@ static spw_status share_all(spw_store *store, spw_buckets *to, const spw_buckets
 void spw_frontier_drop_relay(spw_ddd_search *search, size_t index)
 {
     spw_relay *relay = &search->relays[index];
-    spw_buckets_free(spw_ddd_store(search), &relay->open);
-    spw_buckets_free(spw_ddd_store(search), &relay->seen);
+    spw_buckets_free(search->store, &relay->open);
+    spw_buckets_free(search->store, &relay->seen);
     memmove(relay, relay + 1, (--search->relay_count - index) * sizeof *relay);
 }
 
@@ -151,29 +150,21 @@ spw_status spw_frontier_advance(spw_ddd_search *search, spw_error *err)
 static spw_status holds_goal(spw_ddd_search *search, const spw_relay *relay, bool *holds,
                              spw_error *err)
 {
-    *holds = false;
-    for (size_t i = 0; i < relay->open.count && search->method == &spw_bands; i++)
-        for (size_t r = 0; r < relay->open.at[i]->run_count && !*holds; r++) {
-            uint64_t record[SPW_RECORD_WORDS_MAX];
-            spw_pack(search, search->goal, 0, record);
-            SPW_TRY(spw_run_find(spw_ddd_store(search), 0, &relay->open.at[i]->runs[r], record,
-                                 holds, err));
-            *holds &= spw_record_f(search, record) == search->goal_g + search->goal_h;
-        }
-    return spw_comm_any(spw_ddd_comm(search), holds, err);
+    for (size_t i = 0; i < relay->open.count && search->method == SPW_BY_BANDS; i++)
+        SPW_TRY(spw_ddd_holds(search, relay->open.at[i], search->goal.state,
+                              search->goal.g + search->goal_h, holds, err));
+    return spw_comm_any(search->context.comm, holds, err);
 }
 
 static spw_status return_to(spw_ddd_search *search, const spw_relay *relay, spw_error *err)
 {
     spw_sorter *sorter = search->sorter;
-    spw_buckets_free(sorter->store, &sorter->stage);
-    spw_buckets_free(sorter->store, &sorter->open);
-    spw_buckets_free(sorter->store, &search->closed);
-    spw_buckets_free(sorter->store, &search->seen);
+    spw_ddd_drop_frontier(search);
+    spw_buckets_free(search->store, &search->closed);
 
     bool consistent = spw_domain_has(search->domain, SPW_CONSISTENT);
     search->phase = SPW_RERUNNING;
-    search->bound = consistent ? search->goal_g + search->goal_h : search->cost;
+    search->bound = consistent ? search->goal.g + search->goal_h : search->cost;
     search->bound_is_proven = true;
     search->best = search->agreed_best = SPW_DEAD_END;
     search->held = search->least_g = search->meeting_g = 0;
@@ -181,18 +172,17 @@ static spw_status return_to(spw_ddd_search *search, const spw_relay *relay, spw_
     search->f = relay->f;
     search->top = relay->top;
     search->width = relay->width;
-    size_t within = search->method->by_layers ? spw_buckets_seek(&relay->open, search->bound + 1, 0)
-                                              : relay->open.count;
+    size_t within = search->is_layered ? spw_buckets_seek(&relay->open, search->bound + 1, 0)
+                                       : relay->open.count;
     SPW_TRY(share_all(sorter->store, &sorter->open, &relay->open, within, err));
     return share_all(sorter->store, &search->seen, &relay->seen, relay->seen.count, err);
 }
 
 spw_status spw_frontier_rerun(spw_ddd_search *search, bool missed, spw_error *err)
 {
-    spw_cost h;
     uint32_t class;
-    SPW_TRY(search->domain->evaluate(search->domain, 0, search->goal, 1, &h, &class, err));
-    search->goal_h = h;
+    SPW_TRY(search->domain->evaluate(search->domain, 0, search->goal.state, 1, &search->goal_h,
+                                     &class, err));
     search->goal_class = class;
     for (; search->relay_count; missed = false) {
         const spw_relay *relay = &search->relays[search->relay_count - 1];
@@ -202,16 +192,13 @@ spw_status spw_frontier_rerun(spw_ddd_search *search, bool missed, spw_error *er
             return return_to(search, relay, err);
         spw_frontier_drop_relay(search, search->relay_count - 1);
     }
-    return spw_fail(
-        err, SPW_EDOMAIN,
-        "a state on the path has no parent that the search reached; the domain may have "
-        "broken a promise, which --check would show");
+    return spw_fail_no_parent(err);
 }
 
 bool spw_frontier_has_passed_goal(const spw_ddd_search *search)
 {
     const spw_address *next = &search->sorter->stage.at[0]->address;
-    if (search->method == &spw_bands)
+    if (search->method == SPW_BY_BANDS)
         return search->f > search->bound;
-    return next->minor >= (search->method->by_layers ? search->goal_g : search->goal_class);
+    return next->minor >= (search->is_layered ? search->goal.g : search->goal_class);
 }

@@ -1,11 +1,6 @@
-/* The methods for unit costs and a consistent heuristic, which go through the layers of equal f. */
+/* The method for unit costs and a consistent heuristic, which goes through the layers of equal f.
+ */
 #include "ddd/search.h"
-
-spw_address spw_layer_address(const spw_ddd_search *search, spw_cost f, spw_cost g, uint32_t class)
-{
-    (void)search;
-    return (spw_address){ f, g, class };
-}
 
 static spw_status take_stage(spw_ddd_search *search, size_t first, spw_error *err)
 {
@@ -45,22 +40,15 @@ static spw_status choose_marked(spw_ddd_search *search, spw_error *err)
         size_t first = spw_buckets_seek(closed, search->f, 0);
         if (search->least_g) {
             /* A dive's states lack the marks of the parents that it did not reach. */
-            spw_buckets_drop(spw_ddd_store(search), closed, first, closed->count);
+            spw_buckets_drop(search->store, closed, first, closed->count);
         } else if (first < closed->count) {
             spw_ddd_begin_layer(search, search->f + 2);
         } else {
             return SPW_OK;
         }
-        spw_ddd_begin_dive(search, closed, search->f - 2);
+        spw_ddd_begin_dive(search);
     }
 }
-
-const spw_ddd_method spw_marked_layers = { .number = 1,
-                                           .by_layers = true,
-                                           .by_marks = true,
-                                           .choose = choose_marked,
-                                           .address = spw_layer_address,
-                                           .close = spw_ddd_close };
 
 /* ---- Without marks ----
  *
@@ -76,48 +64,12 @@ static spw_status choose_plain(spw_ddd_search *search, spw_error *err)
             return take_stage(search, first, err);
         if (open->at[0]->address.major > search->f)
             spw_ddd_begin_layer(search, open->at[0]->address.major);
-        spw_ddd_begin_dive(search, open, search->f);
+        spw_ddd_begin_dive(search);
     }
     return SPW_OK;
 }
 
-/* A duplicate has the same h and class. */
-static spw_address seen_address(const spw_address *address)
+spw_status spw_ddd_choose_layer(spw_ddd_search *search, spw_error *err)
 {
-    return (spw_address){ address->major - address->minor, 0, address->class };
+    return search->by_marks ? choose_marked(search, err) : choose_plain(search, err);
 }
-
-spw_bucket *spw_layer_subtrahend(const spw_ddd_search *search, const spw_address *address,
-                                 size_t index)
-{
-    if (!spw_domain_has(search->domain, SPW_UNDIRECTED))
-        return index == 0 ? spw_buckets_find(&search->seen, seen_address(address)) : NULL;
-
-    /* A neighbour's g is at most 1 less than its parent's. */
-    const spw_buckets *table = search->is_frontier ? &search->seen : &search->closed;
-    spw_cost step = spw_domain_has(search->domain, SPW_BIPARTITE) ? 2 : 1;
-    for (spw_cost back = 2; back >= 0; back -= step) {
-        spw_bucket *subtrahend = spw_buckets_find(
-            table, (spw_address){ address->major - back, address->minor - back, address->class });
-        if (subtrahend && index-- == 0)
-            return subtrahend;
-    }
-    return NULL;
-}
-
-spw_status spw_layer_close(spw_ddd_search *search, const spw_address *address, spw_run *run,
-                           spw_error *err)
-{
-    if (!spw_domain_has(search->domain, SPW_UNDIRECTED))
-        SPW_TRY(spw_ddd_remember(search, seen_address(address), run, err));
-    else if (search->is_frontier)
-        SPW_TRY(spw_ddd_remember(search, *address, run, err));
-    return spw_ddd_close(search, address, run, err);
-}
-
-const spw_ddd_method spw_plain_layers = { .number = 2,
-                                          .by_layers = true,
-                                          .choose = choose_plain,
-                                          .address = spw_layer_address,
-                                          .subtrahend = spw_layer_subtrahend,
-                                          .close = spw_layer_close };

@@ -2,6 +2,7 @@
  * that was only a guess proves too low. A* by layers needs one pass, and by bands nearly always. */
 #include "ddd/packing.h"
 #include "search/bounds.h"
+#include "search/dives.h"
 
 #define TAG_BITS_MIN 3
 #define TAG_BITS_MAX 8
@@ -14,14 +15,14 @@
 static void size_payload(spw_ddd_search *search)
 {
     const spw_domain *domain = search->domain;
-    bool by_layers = search->method->by_layers;
+    bool by_layers = search->is_layered;
     if (by_layers && spw_domain_has(domain, SPW_UNDIRECTED))
         return;
     unsigned f_bits = by_layers ? 0 : spw_bit_width((uint64_t)(search->bound - search->f_base));
     unsigned least = SPW_MIN(f_bits + TAG_BITS_MIN, 64);
     unsigned room = (unsigned)spw_round_up(domain->state_bits + least, 64) - domain->state_bits;
     unsigned spare = SPW_MIN(room, 64) - f_bits, tag_bits = SPW_MIN(spare, TAG_BITS_MAX);
-    if (search->method == &spw_bands && !search->bound_is_proven) {
+    if (search->method == SPW_BY_BANDS && !search->bound_is_proven) {
         /* Bits that come free make another pass less likely. */
         f_bits = SPW_MIN(f_bits + SPW_MIN(spare - tag_bits, PATH_LENGTH_BITS), 62);
         search->bound = SPW_MIN(search->f_base + (spw_cost)spw_low_bits(f_bits), SPW_COST_MAX);
@@ -33,7 +34,7 @@ static void size_payload(spw_ddd_search *search)
 static spw_status fold_tables(void *owner, spw_error *err)
 {
     spw_ddd_search *search = owner;
-    spw_store *store = spw_ddd_store(search);
+    spw_store *store = search->store;
     for (size_t i = 0; i < search->relay_count; i++) {
         SPW_TRY(spw_buckets_fold(store, 0, &search->relays[i].open, err));
         SPW_TRY(spw_buckets_fold(store, 0, &search->relays[i].seen, err));
@@ -45,7 +46,7 @@ static spw_status fold_tables(void *owner, spw_error *err)
 spw_status spw_ddd_make_sorter(spw_ddd_search *search, spw_error *err)
 {
     const spw_domain *domain = search->domain;
-    bool marks = search->method->by_marks;
+    bool marks = search->by_marks;
     search->payload_bits =
         marks ? domain->mark_bits : (unsigned)(search->f_bits + search->tag_bits);
     uint64_t payload_mask = spw_low_bits(search->payload_bits);
@@ -55,11 +56,19 @@ spw_status spw_ddd_make_sorter(spw_ddd_search *search, spw_error *err)
         .or_mask = marks ? payload_mask : 0,
         .g_mask = marks ? 0 : payload_mask & ~spw_low_bits((unsigned)search->tag_bits),
     };
-    SPW_TRY(spw_sorter_new(&search->search->context, search->search->disk, &layout, &search->sorter,
-                           err));
+    SPW_TRY(spw_sorter_new(&search->context, search->search->disk, &layout, &search->sorter, err));
     search->sorter->fold_owned = fold_tables;
     search->sorter->owner = search;
+    search->store = search->sorter->store;
+    search->words = layout.words;
     return SPW_OK;
+}
+
+void spw_ddd_drop_frontier(spw_ddd_search *search)
+{
+    spw_buckets_free(search->store, &search->sorter->stage);
+    spw_buckets_free(search->store, &search->sorter->open);
+    spw_buckets_free(search->store, &search->seen);
 }
 
 void spw_ddd_end_pass(spw_ddd_search *search)
@@ -68,52 +77,39 @@ void spw_ddd_end_pass(spw_ddd_search *search)
         return;
     while (search->relay_count)
         spw_frontier_drop_relay(search, search->relay_count - 1);
-    spw_buckets_free(spw_ddd_store(search), &search->closed);
-    spw_buckets_free(spw_ddd_store(search), &search->seen);
+    spw_buckets_free(search->store, &search->closed);
+    spw_buckets_free(search->store, &search->seen);
     spw_sorter_free(search->sorter);
     search->sorter = NULL;
 }
 
-static spw_status open_start(spw_ddd_search *search, spw_error *err)
+static spw_status add_start(spw_ddd_search *search, spw_buckets *table, spw_error *err)
 {
-    uint64_t record[SPW_RECORD_WORDS_MAX];
-    spw_pack(search, search->domain->start, spw_ddd_payload(search, search->start_h, 0), record);
-    spw_address address = search->method->address(search, search->start_h, 0, search->start_class);
-    spw_status status = spw_sorter_put(search->sorter, 0, &address, record, 1, err);
-    spw_sorter_release(search->sorter, 0);
-    return status;
-}
-
-static spw_status open_pass(spw_ddd_search *search, spw_error *err)
-{
-    if (search->start_h != SPW_DEAD_END && search->best != 0 && spw_ddd_comm(search)->rank == 0)
-        SPW_TRY(open_start(search, err));
-    SPW_TRY(spw_sorter_settle(search->sorter, err));
-    return search->is_frontier && !search->search->enumeration
-               ? spw_frontier_take_relay(search, true, err)
-               : SPW_OK;
+    spw_cost h = search->start_h;
+    if (h != SPW_DEAD_END && search->best != 0 && search->context.comm->rank == 0) {
+        uint64_t record[SPW_RECORD_WORDS_MAX];
+        spw_pack(search, search->domain->start, spw_ddd_payload(search, h, 0), record);
+        spw_address address = search->method == SPW_BY_BANDS
+                                  ? (spw_address){ .major = h }
+                                  : spw_ddd_address(search, h, 0, search->start_class);
+        spw_run run = { 0 };
+        spw_status status = spw_run_append(search->store, 0, &run, record, 1, SPW_NEED_SOON, err);
+        if (status == SPW_OK)
+            status = spw_buckets_add_run(search->store, table, address, &run, err);
+        spw_run_free(search->store, &run);
+        SPW_TRY(status);
+    }
+    return spw_buckets_census(search->store, search->context.comm, table, err);
 }
 
 spw_status spw_ddd_relay_start(spw_ddd_search *search, spw_error *err)
 {
-    spw_sorter *sorter = search->sorter;
-    spw_relay now = { sorter->open,  search->seen, search->progress, search->f, search->top,
-                      search->width, false };
-    sorter->open = search->seen = (spw_buckets){ 0 };
-    search->progress = 0;
-    search->width = 1;
-    if (search->method == &spw_bands)
-        search->f = search->top = search->start_h;
-    spw_status status = open_pass(search, err);
-
-    spw_buckets_free(sorter->store, &sorter->open);
-    sorter->open = now.open;
-    search->seen = now.seen;
-    search->progress = now.progress;
-    search->f = now.f;
-    search->top = now.top;
-    search->width = now.width;
-    return status;
+    if (search->search->enumeration)
+        return SPW_OK;
+    spw_cost f = search->method == SPW_BY_BANDS ? search->start_h : search->f;
+    search->relays[0] = (spw_relay){ .f = f, .top = f, .width = 1, .pinned = true };
+    search->relay_count = 1;
+    return add_start(search, &search->relays[0].open, err);
 }
 
 /* `bound` is at least the start's h. */
@@ -125,11 +121,13 @@ static spw_status begin_pass(spw_ddd_search *search, spw_cost bound, spw_error *
     search->progress = search->held = search->dives = search->least_g = 0;
     search->top = search->highest_top = search->f;
     search->width = search->widest = 1;
-    search->search->context.meter->layer_states = 0;
-    search->search->context.meter->layer_forecast = (uint64_t)search->expected;
+    search->context.meter->layer_states = 0;
+    search->context.meter->layer_forecast = (uint64_t)search->expected;
     size_payload(search);
     SPW_TRY(spw_ddd_make_sorter(search, err));
-    return open_pass(search, err);
+    if (search->is_frontier)
+        SPW_TRY(spw_ddd_relay_start(search, err));
+    return add_start(search, &search->sorter->open, err);
 }
 
 static spw_cost with_room_for_paths(spw_cost step)
@@ -145,52 +143,41 @@ spw_status spw_ddd_begin(spw_ddd_search *search, spw_error *err)
     if (search->start_h == 0)
         SPW_TRY(domain->is_goal(domain, 0, domain->start, &is_goal, err));
     search->best = search->agreed_best = is_goal ? 0 : SPW_DEAD_END;
-    memcpy(search->goal, domain->start, spw_state_words(domain) * sizeof *search->goal);
+    memcpy(search->goal.state, domain->start, spw_state_words(domain) * sizeof(uint64_t));
 
     spw_cost h = search->f = search->start_h == SPW_DEAD_END ? 0 : search->start_h;
     search->f_base = spw_domain_has(domain, SPW_CONSISTENT) ? h : 0;
     spw_cost step = domain->dearest_move < SPW_COST_MAX ? domain->dearest_move
                                                         : (spw_cost)1 << UNKNOWN_MOVE_BITS;
     /* A sweep by depth expands all that its bound allows, so a loose one is no use to it. */
-    bool by_depth = search->method->by_depth && !search->search->enumeration;
+    bool by_depth = search->method == SPW_BY_DEPTHS && !search->search->enumeration;
     search->bound_is_proven = domain->upper_bound != SPW_DEAD_END && !by_depth;
     const spw_notes *notes = search->search->notes;
     /* Elsewhere layers may grow slowly, and the early passes are needed to find the bound's stride.
      */
-    if (by_depth && search->method->by_marks && notes->swept_f > h) {
+    if (by_depth && search->by_marks && notes->swept_f > h) {
         search->f = notes->swept_f;
         search->expected = (spw_cost)notes->swept_states;
     }
-    spw_cost bound = search->bound_is_proven                     ? domain->upper_bound
-                     : search->method == &spw_levels || by_depth ? search->f
-                     : search->method == &spw_bands              ? h + with_room_for_paths(step)
-                                                                 : SPW_COST_MAX;
+    spw_cost bound = search->bound_is_proven                       ? domain->upper_bound
+                     : search->method == SPW_BY_LEVELS || by_depth ? search->f
+                     : search->method == SPW_BY_BANDS              ? h + with_room_for_paths(step)
+                                                                   : SPW_COST_MAX;
     return begin_pass(search, SPW_CLAMP(bound, h, SPW_COST_MAX), err);
-}
-
-/* How far to raise the bound for the next pass to be SPW_PASS_GROWTH times this one, at the rate at
- * which this one grew. Integers keep the ranks in step. */
-static spw_cost choose_step(const spw_ddd_search *search)
-{
-    if (!search->last_progress)
-        return 0;
-    spw_cost step = search->bound - search->last_bound;
-    spw_cost gain = search->progress - search->last_progress;
-    if (gain >= search->last_progress * (SPW_PASS_GROWTH * SPW_PASS_GROWTH - 1))
-        return step / 2;
-    return gain >= search->last_progress * (SPW_PASS_GROWTH - 1) / 2 ? step : 2 * step;
 }
 
 spw_status spw_ddd_raise_bound(spw_ddd_search *search, spw_error *err)
 {
     if (search->bound == SPW_COST_MAX)
         return spw_fail_too_dear(err);
-    spw_cost least = SPW_MIN(search->least_pruned, SPW_COST_MAX), step = choose_step(search);
-    spw_cost bound = search->method == &spw_bands
+    spw_cost least = SPW_MIN(search->least_pruned, SPW_COST_MAX);
+    spw_cost stride = spw_next_stride(search->bound - search->last_bound,
+                                      (uint64_t)search->last_progress, (uint64_t)search->progress);
+    spw_cost bound = search->method == SPW_BY_BANDS
                          ? least + with_room_for_paths(least - search->start_h)
-                         : SPW_MAX(least, search->bound + SPW_MIN(step, SPW_COST_MAX));
+                         : SPW_MAX(least, search->bound + stride);
     /* Bands go in order of f, so they must climb from the start's again. */
-    if (search->method == &spw_bands)
+    if (search->method == SPW_BY_BANDS)
         spw_ddd_begin_layer(search, search->start_h);
     else if (search->f < least)
         spw_ddd_begin_layer(search, least);

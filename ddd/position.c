@@ -1,37 +1,12 @@
 /* A search's position: kept alike on all ranks, saved and restored. */
 #include "ddd/search.h"
 
-spw_status spw_ddd_least_over_ranks(spw_ddd_search *search, spw_cost *value, size_t *owner,
-                                    spw_error *err)
-{
-    spw_comm *comm = spw_ddd_comm(search);
-    uint64_t least = (uint64_t)*value;
-    SPW_TRY(spw_comm_allreduce(comm, SPW_OP_MIN, &least, 1, err));
-    uint64_t rank = least == (uint64_t)*value ? comm->rank : comm->ranks;
-    SPW_TRY(spw_comm_allreduce(comm, SPW_OP_MIN, &rank, 1, err));
-    *value = (spw_cost)least;
-    *owner = rank;
-    return SPW_OK;
-}
-
-static spw_status agree_on_goal(spw_ddd_search *search, spw_error *err)
-{
-    spw_comm *comm = spw_ddd_comm(search);
-    size_t finder;
-    search->agreed_best = search->best;
-    SPW_TRY(spw_ddd_least_over_ranks(search, &search->agreed_best, &finder, err));
-    search->best = search->agreed_best;
-    SPW_TRY(spw_comm_broadcast(comm, finder, &search->goal_tag, sizeof search->goal_tag, err));
-    return spw_comm_broadcast(comm, finder, search->goal,
-                              spw_state_words(search->domain) * sizeof *search->goal, err);
-}
-
 spw_status spw_ddd_agree(spw_ddd_search *search, spw_error *err)
 {
     spw_sorter *sorter = search->sorter;
-    spw_comm *comm = spw_ddd_comm(search);
+    spw_comm *comm = search->context.comm;
     SPW_TRY(spw_buckets_census(sorter->store, comm, &search->closed, err));
-    if (search->method->subtrahend)
+    if (spw_ddd_subtracts(search))
         SPW_TRY(spw_buckets_census(sorter->store, comm, &search->seen, err));
 
     enum {
@@ -48,8 +23,7 @@ spw_status spw_ddd_agree(spw_ddd_search *search, spw_error *err)
         [REOPENED] = search->reopened_here,
         [CAPACITY] = search->is_frontier ? spw_store_capacity(sorter->store) : 0,
         [TRIFLE] = sorter->shape.buffer_records,
-        [YIELDERS] =
-            spw_meter_pausing(sorter->context.meter) || spw_search_is_at_limit(search->search),
+        [YIELDERS] = spw_search_must_pause(search->search),
         [FINDERS] = search->best != search->agreed_best,
     };
     SPW_TRY(spw_comm_allreduce(comm, SPW_OP_SUM, sums, SUMS, err));
@@ -65,12 +39,20 @@ spw_status spw_ddd_agree(spw_ddd_search *search, spw_error *err)
     uint64_t pruned = (uint64_t)search->least_pruned;
     SPW_TRY(spw_comm_allreduce(comm, SPW_OP_MIN, &pruned, 1, err));
     search->least_pruned = (spw_cost)pruned;
-    return sums[FINDERS] ? agree_on_goal(search, err) : SPW_OK;
+    if (!sums[FINDERS])
+        return SPW_OK;
+    search->agreed_best = search->best;
+    SPW_TRY(spw_share_least(comm, &search->agreed_best, &search->goal, sizeof search->goal, err));
+    search->best = search->agreed_best;
+    return SPW_OK;
 }
 
 /* ---- Checkpoints ---- */
 
-#define SAVED_COSTS(X) SPW_DDD_POSITION(X) X(best) X(least_pruned)
+#define SAVED_COSTS(X) \
+    SPW_DDD_POSITION(X) X(goal.g) X(goal_h) X(goal_class) X(unread) X(best) X(least_pruned)
+#define RELAY_COSTS(X) \
+    X(relays[i].progress) X(relays[i].f) X(relays[i].top) X(relays[i].width) X(relays[i].pinned)
 
 static void save_outcome(const spw_outcome *outcome, spw_writer *writer)
 {
@@ -90,12 +72,9 @@ static spw_status restore_outcome(spw_outcome *outcome, spw_budget *budget, spw_
 {
     outcome->expanded_below_cost = spw_get(reader);
     outcome->has_layers = spw_get(reader);
-    outcome->layer_count = spw_get_count(reader);
-    SPW_TRY(spw_reserve(budget, &outcome->layers, &outcome->layer_capacity, outcome->layer_count,
-                        sizeof *outcome->layers, "the counts of the layers", err));
-    for (size_t i = 0; i < outcome->layer_count; i++) {
-        outcome->layers[i].f = (spw_cost)spw_get(reader);
-        outcome->layers[i].states = spw_get(reader);
+    for (size_t count = spw_get_count(reader); count > 0; count--) {
+        spw_cost f = (spw_cost)spw_get(reader);
+        SPW_TRY(spw_outcome_add_layer(outcome, budget, f, spw_get(reader), err));
     }
     spw_path *path = &outcome->path;
     path->state_count = spw_get_count(reader);
@@ -109,63 +88,49 @@ static spw_status restore_outcome(spw_outcome *outcome, spw_budget *budget, spw_
 #define PUT(name) spw_put(writer, (uint64_t)search->name);
 #define GET(name) search->name = (spw_cost)spw_get_at_most(reader, SPW_DEAD_END);
 
-static void save_relay(spw_store *store, const spw_relay *relay, spw_writer *writer)
+void spw_ddd_save(void *engine, spw_writer *writer)
 {
-    const spw_cost fields[] = { relay->progress, relay->f, relay->top, relay->width,
-                                relay->pinned };
-    for (size_t i = 0; i < SPW_COUNT(fields); i++)
-        spw_put(writer, (uint64_t)fields[i]);
-    spw_buckets_save(store, &relay->open, writer);
-    spw_buckets_save(store, &relay->seen, writer);
-}
-
-static spw_status restore_relay(spw_store *store, spw_relay *relay, spw_reader *reader,
-                                spw_error *err)
-{
-    spw_cost *const fields[] = { &relay->progress, &relay->f, &relay->top, &relay->width };
-    for (size_t i = 0; i < SPW_COUNT(fields); i++)
-        *fields[i] = (spw_cost)spw_get_at_most(reader, SPW_DEAD_END);
-    relay->pinned = spw_get(reader);
-    SPW_TRY(spw_buckets_restore(store, reader, &relay->open, err));
-    return spw_buckets_restore(store, reader, &relay->seen, err);
-}
-
-void spw_ddd_save(spw_ddd_search *search, spw_writer *writer)
-{
-    spw_store *store = spw_ddd_store(search);
-    PUT(method->number)
-    PUT(domain->state_bits)
+    const spw_ddd_search *search = engine;
+    spw_put(writer, search->method - search->by_marks);
+    spw_put(writer, search->domain->state_bits);
     SAVED_COSTS(PUT)
-    PUT(goal_tag)
-    spw_put_words(writer, search->goal, spw_state_words(search->domain));
+    spw_put(writer, search->goal.tag);
+    spw_put_words(writer, search->goal.state, spw_state_words(search->domain));
     save_outcome(&search->outcome, writer);
-    spw_buckets_save(store, &search->sorter->open, writer);
-    spw_buckets_save(store, &search->closed, writer);
-    spw_buckets_save(store, &search->seen, writer);
-    PUT(relay_count)
-    for (size_t i = 0; i < search->relay_count; i++)
-        save_relay(store, &search->relays[i], writer);
+    spw_buckets_save(search->store, &search->sorter->open, writer);
+    spw_buckets_save(search->store, &search->closed, writer);
+    spw_buckets_save(search->store, &search->seen, writer);
+    spw_put(writer, search->relay_count);
+    for (size_t i = 0; i < search->relay_count; i++) {
+        RELAY_COSTS(PUT)
+        spw_buckets_save(search->store, &search->relays[i].open, writer);
+        spw_buckets_save(search->store, &search->relays[i].seen, writer);
+    }
 }
 
 spw_status spw_ddd_restore(spw_ddd_search *search, spw_reader *reader, spw_error *err)
 {
     uint64_t method = spw_get(reader), state_bits = spw_get(reader);
     SPW_TRY(spw_reader_status(reader, err));
-    if (method != search->method->number || state_bits != search->domain->state_bits)
+    if (method != search->method - search->by_marks || state_bits != search->domain->state_bits)
         return spw_fail(err, SPW_EINPUT,
                         "the domain's properties or state size have changed since the checkpoint");
     SAVED_COSTS(GET)
     search->agreed_best = search->best;
-    search->goal_tag = spw_get(reader);
-    spw_get_words(reader, search->goal, spw_state_words(search->domain));
-    SPW_TRY(restore_outcome(&search->outcome, search->search->context.budget, reader, err));
+    search->goal.tag = (uint32_t)spw_get(reader);
+    spw_get_words(reader, search->goal.state, spw_state_words(search->domain));
+    SPW_TRY(restore_outcome(&search->outcome, search->context.budget, reader, err));
 
     SPW_TRY(spw_ddd_make_sorter(search, err));
-    spw_store *store = spw_ddd_store(search);
+    spw_store *store = search->store;
     SPW_TRY(spw_buckets_restore(store, reader, &search->sorter->open, err));
     SPW_TRY(spw_buckets_restore(store, reader, &search->closed, err));
     SPW_TRY(spw_buckets_restore(store, reader, &search->seen, err));
-    for (size_t count = spw_get_at_most(reader, SPW_RELAYS_MAX - 1); search->relay_count < count;)
-        SPW_TRY(restore_relay(store, &search->relays[search->relay_count++], reader, err));
+    search->relay_count = spw_get_at_most(reader, SPW_RELAYS_MAX - 1);
+    for (size_t i = 0; i < search->relay_count; i++) {
+        RELAY_COSTS(GET)
+        SPW_TRY(spw_buckets_restore(store, reader, &search->relays[i].open, err));
+        SPW_TRY(spw_buckets_restore(store, reader, &search->relays[i].seen, err));
+    }
     return spw_reader_status(reader, err);
 }

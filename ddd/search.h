@@ -1,20 +1,27 @@
 /* The inside of A* with delayed duplicate detection.
  *
- * The search takes a stage of open buckets, sweeps it, and closes what it expanded. A method says
- * which stage is next, where a child goes, and which closed buckets may hold its duplicates; the
- * domain's promises choose the method.
+ * The search takes a stage of open buckets, sweeps it, and closes what it expanded. The domain's
+ * promises choose the method, which decides what a stage is and where a child's duplicates may be.
  *
  * Frontier search is the same, but forgets all closed states but the latest. */
 #pragma once
 
+#include "base/arena.h"
 #include "extsort/sorter.h"
-#include "search/engine.h"
+#include "search/trace.h"
+
+/* Checkpoints store these numbers, less 1 with marks. */
+typedef enum {
+    SPW_BY_LAYERS = 2, /* a stage is the states of one f and g */
+    SPW_BY_BANDS = 3,  /* those in a range of f */
+    SPW_BY_LEVELS = 4, /* those of one level of an acyclic graph, so no duplicate comes later */
+    SPW_BY_DEPTHS = 6  /* those of one g, whatever their f */
+} spw_ddd_method;
 
 typedef enum {
     SPW_SEARCHING,
     SPW_TRACING,   /* the path, back through the closed buckets */
-    SPW_RERUNNING, /* from a relay to the earliest state of the path, to close its ancestors again
-                    */
+    SPW_RERUNNING, /* from a relay, to close the ancestors of the path so far again */
     SPW_CONCLUDED
 } spw_ddd_phase;
 
@@ -49,12 +56,7 @@ typedef enum {
     /* Frontier search. */ \
     X(held)            /* closed records that may yet be forgotten */ \
     X(meeting_g)       /* the depth from which a rerun may be met from the goal's side */ \
-    /* The path. */ \
-    X(cost) \
-    X(goal_g) \
-    X(goal_h)          /* 0 while searching */ \
-    X(goal_class) \
-    X(unread)          /* closed buckets that the search for a parent has yet to read */
+    X(cost)            /* once it is proved */
 /* clang-format on */
 
 /* A copy of the frontier, from which the search can be run again. */
@@ -66,41 +68,17 @@ typedef struct {
 
 #define SPW_RELAYS_MAX 32
 
-/* Each pass is meant to be this many times the last. */
-#define SPW_PASS_GROWTH 3
-
-typedef struct spw_ddd_search spw_ddd_search;
-typedef struct spw_expander spw_expander;
+typedef struct spw_ddd_worker spw_ddd_worker;
 
 typedef struct {
-    uint64_t number; /* in checkpoints */
-    bool by_layers;  /* addresses are (f, g, class), and a state is closed once, at its least g */
-    bool by_marks;   /* the domain's tuned path expands the records */
-
-    bool by_depth; /* a stage is all the states of one g, whatever their f */
-
-    /* Moves the next stage out of the open buckets, raising `f` if need be; or nothing, if the pass
-     * is over. */
-    spw_status (*choose)(spw_ddd_search *search, spw_error *err);
-    spw_address (*address)(const spw_ddd_search *search, spw_cost f, spw_cost g, uint32_t class);
-    /* Optional. Takes from the records of an interval those that are not to be expanded yet. */
-    spw_status (*defer)(spw_ddd_search *search, size_t worker, spw_records *records,
-                        spw_error *err);
-    /* Optional. The buckets to subtract from one, by index; NULL past the last. */
-    spw_bucket *(*subtrahend)(const spw_ddd_search *search, const spw_address *address,
-                              size_t index);
-    /* Takes over what was expanded of a bucket. */
-    spw_status (*close)(spw_ddd_search *search, const spw_address *address, spw_run *run,
-                        spw_error *err);
-} spw_ddd_method;
-
-extern const spw_ddd_method spw_marked_layers, spw_plain_layers, spw_marked_depths,
-    spw_plain_depths, spw_bands, spw_levels;
-
-struct spw_ddd_search {
     const spw_search *search;
     const spw_domain *domain;
-    const spw_ddd_method *method;
+    spw_context context;
+    spw_arena arena;
+    spw_ddd_worker *workers;
+    spw_ddd_method method;
+    bool is_layered;  /* addresses are (f, g, class), and a state is closed once, at its least g */
+    bool by_marks;    /* the domain's tuned path expands the records */
     bool is_frontier; /* it forgets closed states, and keeps relays */
     spw_cost start_h;
     uint32_t start_class;
@@ -110,6 +88,8 @@ struct spw_ddd_search {
 #undef SPW_FIELD
 
     spw_sorter *sorter;
+    spw_store *store;
+    size_t words; /* of a record */
     unsigned payload_bits;
     spw_buckets closed; /* a state's parent is at a lower address */
     spw_buckets seen;   /* closed states again, kept for subtraction, where the method needs that */
@@ -118,7 +98,9 @@ struct spw_ddd_search {
 
     /* The best goal so far; once the cost is proved, the earliest state known to be on the path.
      * Workers change it under the sorter's lock. */
-    uint64_t goal[SPW_STATE_WORDS_MAX], goal_tag;
+    spw_ancestor goal;
+    spw_cost goal_h, goal_class;   /* in a rerun; 0 while searching */
+    spw_cost unread;               /* closed buckets that the search for a parent has yet to read */
     _Atomic spw_cost best;         /* the g at which `goal` was met; SPW_DEAD_END until then */
     _Atomic spw_cost least_pruned; /* the least f above the bound; SPW_DEAD_END if none was met */
     spw_outcome outcome;           /* the counts, and the path after `goal` */
@@ -130,21 +112,15 @@ struct spw_ddd_search {
     spw_cost agreed_best, reopened;
     spw_cost capacity, trifle; /* the records that all stores can hold, and that are not missed */
     bool must_yield;
-
-    spw_expander *expanders[];
-};
+} spw_ddd_search;
 
 /* In the class of a marked bucket: its records are closed ones, whose uphill moves are now due. */
 #define SPW_CLIMBING (UINT64_C(1) << 32)
 
-static inline spw_store *spw_ddd_store(const spw_ddd_search *search)
+/* Marks and levels leave no duplicate among the closed states. */
+static inline bool spw_ddd_subtracts(const spw_ddd_search *search)
 {
-    return search->sorter->store;
-}
-
-static inline spw_comm *spw_ddd_comm(const spw_ddd_search *search)
-{
-    return search->search->context.comm;
+    return !search->by_marks && search->method != SPW_BY_LEVELS;
 }
 
 /* Whether a goal met at `g` leaves nothing to do, in mid-stage too. A sweep by depth without marks
@@ -153,11 +129,34 @@ static inline bool spw_ddd_is_settled_by(const spw_ddd_search *search, spw_cost 
 {
     if (search->phase == SPW_RERUNNING)
         return g != SPW_DEAD_END;
-    return g <= search->f && search->method != &spw_plain_depths;
+    return g <= search->f && (search->by_marks || search->method != SPW_BY_DEPTHS);
 }
 
-/* Over ranks, every function below that takes `err` but no `worker` is collective, unless it is a
- * method's `close`. */
+/* Over ranks, every function below that takes `err` is collective, unless it takes a worker or a
+ * bucket. Those that take `engine` are callbacks of spw_engine or spw_sweeper. */
+
+/* ---- The methods (layers.c, depths.c, bands.c) ---- */
+
+/* Each moves the next stage out of the open buckets, raising `f` if need be; or nothing, if the
+ * pass is over. */
+spw_status spw_ddd_choose_layer(spw_ddd_search *search, spw_error *err);
+spw_status spw_ddd_choose_depth(spw_ddd_search *search, spw_error *err);
+spw_status spw_ddd_choose_wave(spw_ddd_search *search, spw_error *err);
+
+spw_address spw_band_address(const spw_ddd_search *search, spw_cost f);
+/* The bucket of `seen` for this wave. */
+spw_address spw_band_epoch(const spw_ddd_search *search);
+/* Takes from the records of an interval those that are not to be expanded yet. */
+spw_status spw_band_defer(spw_ddd_search *search, size_t worker, spw_records *records,
+                          spw_error *err);
+
+static inline spw_address spw_ddd_address(const spw_ddd_search *search, spw_cost f, spw_cost g,
+                                          uint32_t class)
+{
+    return search->is_layered                ? (spw_address){ f, g, class }
+           : search->method == SPW_BY_LEVELS ? (spw_address){ SPW_COST_MAX, class, 0 }
+                                             : spw_band_address(search, f);
+}
 
 /* ---- passes.c ---- */
 
@@ -166,73 +165,52 @@ spw_status spw_ddd_begin(spw_ddd_search *search, spw_error *err);
 spw_status spw_ddd_raise_bound(spw_ddd_search *search, spw_error *err);
 /* For records of the position's layout. */
 spw_status spw_ddd_make_sorter(spw_ddd_search *search, spw_error *err);
+/* Frees all the buckets but the closed ones and the relays'. */
+void spw_ddd_drop_frontier(spw_ddd_search *search);
 void spw_ddd_end_pass(spw_ddd_search *search);
-/* In mid-pass, takes the relay that a frontier search would have taken at the start. */
+/* Makes the first relay, which holds just the start, unless there is no path to find. */
 spw_status spw_ddd_relay_start(spw_ddd_search *search, spw_error *err);
 
 /* ---- handover.c ---- */
 
-/* As spw_engine's `economise`, where the frontier search would have that method. */
-spw_status spw_ddd_hand_over(spw_ddd_search *search, const spw_ddd_method *method, bool *done,
-                             spw_error *err);
+spw_ddd_method spw_ddd_method_for(const spw_search *whole, bool is_frontier);
+spw_status spw_ddd_economise(void *engine, bool *done, spw_error *err);
 
 /* ---- position.c ---- */
 
 /* Brings every rank's position up to date after a sweep. */
 spw_status spw_ddd_agree(spw_ddd_search *search, spw_error *err);
-/* Makes `*value` the least of any rank's, and finds the first rank that had it. */
-spw_status spw_ddd_least_over_ranks(spw_ddd_search *search, spw_cost *value, size_t *owner,
-                                    spw_error *err);
-void spw_ddd_save(spw_ddd_search *search, spw_writer *writer);
+void spw_ddd_save(void *engine, spw_writer *writer);
 spw_status spw_ddd_restore(spw_ddd_search *search, spw_reader *reader, spw_error *err);
 
 /* ---- expand.c ---- */
 
-spw_status spw_expander_new(spw_ddd_search *search, size_t worker, spw_expander **expander,
-                            spw_error *err);
-void spw_expander_free(spw_expander *expander);
-
-/* Sweeps the chosen stage. */
+spw_status spw_ddd_make_workers(spw_ddd_search *search, spw_error *err);
 spw_status spw_ddd_expand_stage(spw_ddd_search *search, spw_error *err);
 
 /* ---- closed.c ---- */
 
-/* Subtracts a bucket's subtrahends from the sorted `records`. */
-spw_status spw_ddd_subtract(spw_ddd_search *search, size_t worker, const spw_address *address,
-                            spw_records *records, spw_error *err);
-
-/* The plainest `close`: to the closed bucket of the same address. */
-spw_status spw_ddd_close(spw_ddd_search *search, const spw_address *address, spw_run *run,
-                         spw_error *err);
-
-/* Adds a run that is about to be closed to a bucket of `seen` too. */
-spw_status spw_ddd_remember(spw_ddd_search *search, spw_address address, const spw_run *run,
-                            spw_error *err);
+spw_bucket *spw_ddd_subtrahend(void *engine, const spw_address *address, size_t index);
+spw_status spw_ddd_close(void *engine, const spw_address *address, spw_run *run, spw_error *err);
+/* Sets `*holds` if the runs of a bucket, which may be NULL, have the state at that f. */
+spw_status spw_ddd_holds(const spw_ddd_search *search, const spw_bucket *bucket,
+                         const uint64_t *state, spw_cost f, bool *holds, spw_error *err);
 
 /* ---- counts.c ---- */
 
-/* Fills the outcome but for its path. A stop leaves `*done` false. */
-spw_status spw_ddd_count(spw_ddd_search *search, bool *done, spw_error *err);
-
-/* As spw_engine's `survey`, for a search that keeps its closed states. */
+/* Fills the outcome but for its path, unless it is `*stopped`. */
+spw_status spw_ddd_count(spw_ddd_search *search, bool *stopped, spw_error *err);
+/* For a search that keeps its closed states. */
 spw_status spw_ddd_survey(void *engine, spw_outcome *outcome, spw_survey *survey, spw_error *err);
 
 /* ---- dives.c ---- */
 
 void spw_ddd_begin_layer(spw_ddd_search *search, spw_cost f);
-/* Begins the next dive that goes wider than the last, or else the full sweep. The seeds are layer
- * `seed_f` of a table. */
-void spw_ddd_begin_dive(spw_ddd_search *search, const spw_buckets *seeds, spw_cost seed_f);
+/* Begins the next dive that goes wider than the last, or else the full sweep. With marks the seeds
+ * are the closed layer below, and without, what is open of this one. */
+void spw_ddd_begin_dive(spw_ddd_search *search);
 /* Opens, for climbing, the closed states of the layer below from `seed_g` to `last_g`. */
 spw_status spw_ddd_open_seeds(spw_ddd_search *search, spw_cost last_g, spw_error *err);
-
-/* ---- layers.c ---- */
-
-spw_address spw_layer_address(const spw_ddd_search *search, spw_cost f, spw_cost g, uint32_t class);
-spw_bucket *spw_layer_subtrahend(const spw_ddd_search *search, const spw_address *address,
-                                 size_t index);
-spw_status spw_layer_close(spw_ddd_search *search, const spw_address *address, spw_run *run,
-                           spw_error *err);
 
 /* ---- frontier.c ---- */
 
@@ -250,8 +228,9 @@ bool spw_frontier_has_passed_goal(const spw_ddd_search *search);
 /* ---- meet.c ---- */
 
 /* In a rerun by depth whose least open g is `meeting_g`, looks for a way from there to `goal`. Then
- * either `goal` is an open state of that depth, or `meeting_g` has been raised. */
-spw_status spw_frontier_meet(spw_ddd_search *search, bool *has_met, spw_error *err);
+ * either `goal` is an open state of that depth, and is the `best`, or `meeting_g` has been raised.
+ */
+spw_status spw_frontier_meet(spw_ddd_search *search, spw_error *err);
 
 /* ---- trace.c ---- */
 

@@ -161,6 +161,17 @@ uint64_t spw_buckets_records(const spw_buckets *table, size_t first, size_t end)
     return records;
 }
 
+uint64_t spw_buckets_between(const spw_buckets *table, spw_cost low, spw_cost high)
+{
+    return spw_buckets_records(table, spw_buckets_seek(table, low, 0),
+                               spw_buckets_seek(table, high, 0));
+}
+
+uint64_t spw_buckets_total(const spw_buckets *table)
+{
+    return spw_buckets_records(table, 0, table->count);
+}
+
 spw_status spw_buckets_move(spw_store *store, spw_buckets *from, size_t first, size_t end,
                             spw_buckets *to, const spw_address *address, spw_error *err)
 {

@@ -81,8 +81,12 @@ spw_status spw_buckets_census(spw_store *store, spw_comm *comm, spw_buckets *tab
 /* The records in the buckets from index `first` up to `end`. */
 uint64_t spw_buckets_records(const spw_buckets *table, size_t first, size_t end);
 
-/* Moves the records of those buckets to another table: to the same addresses, or if `address` is
- * given, all to that one. */
+/* Those in the buckets whose major is from `low` up to `high`, and those in all. */
+uint64_t spw_buckets_between(const spw_buckets *table, spw_cost low, spw_cost high);
+uint64_t spw_buckets_total(const spw_buckets *table);
+
+/* Moves the records of a range of buckets to another table: to the same addresses, or if `address`
+ * is given, all to that one. */
 spw_status spw_buckets_move(spw_store *store, spw_buckets *from, size_t first, size_t end,
                             spw_buckets *to, const spw_address *address, spw_error *err);
 

@@ -94,6 +94,16 @@ spw_status spw_sorter_load(spw_sorter *sorter, size_t worker, const spw_interval
     return SPW_OK;
 }
 
+/* The shortest runs come first. They are the newest, and hold most of the duplicates. */
+spw_status spw_sorter_subtract(spw_sorter *sorter, size_t worker, const spw_bucket *closed,
+                               spw_records *records, uint64_t *reopened, spw_error *err)
+{
+    for (size_t r = 0; r < closed->run_count; r++)
+        SPW_TRY(spw_subtract_run(sorter->store, worker, sorter->cpu, &closed->runs[r], records,
+                                 reopened, err));
+    return SPW_OK;
+}
+
 spw_status spw_sorter_settle(spw_sorter *sorter, spw_error *err)
 {
     SPW_TRY(spw_sorter_sort_piles(sorter, &sorter->open, false, err));

@@ -102,6 +102,10 @@ spw_status spw_sorter_sweep(spw_sorter *sorter, const spw_sweeper *sweeper, spw_
 spw_status spw_sorter_load(spw_sorter *sorter, size_t worker, const spw_interval *interval,
                            spw_records *records, spw_error *err);
 
+/* As spw_subtract_run, for each run of `closed`. */
+spw_status spw_sorter_subtract(spw_sorter *sorter, size_t worker, const spw_bucket *closed,
+                               spw_records *records, uint64_t *reopened, spw_error *err);
+
 /* Merges runs of like length in a bucket that keeps growing, so that they stay logarithmic. */
 spw_status spw_sorter_compact(spw_sorter *sorter, spw_bucket *bucket, spw_error *err);
 

@@ -99,8 +99,8 @@ START_TEST(every_format_gives_the_same_rows)
     uint64_t plain = fingerprint_of(PLAIN, "", NULL);
     const spw_msa_problem *problem = read_good(formats[_i].text, "", NULL);
     ck_assert_uint_eq(problem->base.fingerprint, plain);
-    ck_assert_str_eq(problem->sequences.at[0].header.start, "one");
-    ck_assert_str_eq(problem->sequences.at[1].header.start, formats[_i].second);
+    ck_assert_str_eq(problem->sequences.at[0].name, "one");
+    ck_assert_str_eq(problem->sequences.at[1].name, formats[_i].second);
     ck_assert_uint_eq(problem->notes.count, 0);
     finish();
 }

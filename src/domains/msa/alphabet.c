@@ -1,4 +1,5 @@
-#include "domains/msa/alphabet.h"
+/* Tells nucleotides from protein by their letters. */
+#include "domains/msa/sequences.h"
 
 /* A protein has about 30% of A, C, G, T and N, and 35% of letters that are no nucleotide code. So
  * this many letters tell the two apart. */
@@ -53,9 +54,9 @@ static spw_status refuse_mixture(const spw_msa_sequences *sequences, spw_error *
     if (!nucleic || !protein)
         return SPW_OK;
     return spw_fail_line(err, &nucleic->body,
-                         "sequence '%.*s' looks like DNA or RNA, but '%.*s' like protein: give "
+                         "sequence '%.60s' looks like DNA or RNA, but '%.60s' like protein: give "
                          "--matrix to align them all the same",
-                         SPW_SPAN_ARGS(nucleic->header), SPW_SPAN_ARGS(protein->header));
+                         nucleic->name, protein->name);
 }
 
 spw_status spw_msa_alphabet_of(const spw_msa_sequences *sequences, spw_msa_alphabet *alphabet,

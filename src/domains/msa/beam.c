@@ -237,9 +237,10 @@ static size_t level_bytes(const beam *b)
     return 2 * b->width * b->node_bytes + slot_count(b) * sizeof(uint32_t);
 }
 
-static spw_status run_beam(beam *b, spw_msa_lattice *lattice, const spw_context *context,
-                           spw_error *err)
+static spw_status run_beam(beam *b, spw_msa_lattice *lattice, size_t width, spw_error *err)
 {
+    const spw_context *context = lattice->context;
+    b->width = width;
     size_t bytes = b->ring_size * level_bytes(b);
     char *memory = spw_alloc(context->budget, bytes, "the beam search", err);
     if (!memory)
@@ -257,35 +258,32 @@ static spw_status run_beam(beam *b, spw_msa_lattice *lattice, const spw_context 
     return SPW_OK;
 }
 
-spw_status spw_msa_tighten_bound(spw_msa_lattice *lattice, const spw_context *context,
-                                 spw_msa_beams *series, size_t widest, spw_error *err)
+spw_status spw_msa_tighten_bound(spw_msa_lattice *lattice, spw_msa_beams *series, size_t widest,
+                                 spw_error *err)
 {
     size_t words = spw_state_words(&lattice->base);
     beam b = { .domain = &lattice->base,
                .words = words,
                .node_bytes = sizeof(node) + words * sizeof(uint64_t),
-               .width = series->width,
                .ring_size = lattice->pairs.row_count + 1,
                .bound = SPW_MIN(lattice->base.upper_bound, SPW_COST_MAX) };
     for (size_t row = 0; row < lattice->pairs.row_count; row++)
         b.last_level += lattice->pairs.rows[row].length;
 
     /* Without a bound a beam would fill every level, where one path visits a few. */
-    if (b.bound == SPW_COST_MAX) {
-        b.width = 1;
-        SPW_TRY(run_beam(&b, lattice, context, err));
-        b.width = series->width;
-    }
-    while (!series->done && b.width <= widest) {
+    if (b.bound == SPW_COST_MAX)
+        SPW_TRY(run_beam(&b, lattice, 1, err));
+    while (!series->done && series->width <= widest) {
         spw_cost before = b.bound;
-        SPW_TRY(run_beam(&b, lattice, context, err));
+        SPW_TRY(run_beam(&b, lattice, series->width, err));
         series->fruitless = b.bound < before ? 0 : series->fruitless + (b.width >= FRUITLESS_FROM);
         b.width *= WIDTH_GROWTH;
         series->width = b.width;
         series->forecast = b.forecast;
-        series->done = b.width > WIDTH_MAX || series->fruitless == FRUITLESS_MAX ||
-                       WIDTH_GROWTH * b.expanded >= SHARE_MAX * b.forecast ||
-                       b.ring_size * level_bytes(&b) > spw_budget_left(context->budget) / 2;
+        series->done =
+            b.width > WIDTH_MAX || series->fruitless == FRUITLESS_MAX ||
+            WIDTH_GROWTH * b.expanded >= SHARE_MAX * b.forecast ||
+            b.ring_size * level_bytes(&b) > spw_budget_left(lattice->context->budget) / 2;
     }
     lattice->base.upper_bound = b.bound;
     return SPW_OK;

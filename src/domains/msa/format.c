@@ -6,9 +6,8 @@
 
 static void free_problem(spw_problem *base, spw_budget *budget)
 {
-    spw_msa_problem *problem = (spw_msa_problem *)base;
-    spw_msa_sequences_free(&problem->sequences, budget);
-    spw_free(budget, problem, sizeof *problem);
+    (void)budget;
+    spw_arena_free(&((spw_msa_problem *)base)->arena);
 }
 
 static const char *alphabet_name(const spw_msa_problem *problem)
@@ -38,13 +37,10 @@ static spw_status announce_and_open(const spw_problem *base, const spw_context *
 static spw_status add_settings(const spw_problem *base, json_t *settings, spw_error *err)
 {
     const spw_msa_problem *problem = (const spw_msa_problem *)base;
-    if (json_object_set_new(settings, "matrix", spw_json_text(problem->matrix_name)) != 0 ||
-        json_object_set_new(settings, "matrix-kind", json_string(kind_name(problem))) != 0 ||
-        json_object_set_new(settings, "alphabet", json_string(alphabet_name(problem))) != 0 ||
-        json_object_set_new(settings, "gap", json_integer(problem->gap)) != 0 ||
-        json_object_set_new(settings, "gap-gap", json_integer(problem->gap_gap)) != 0)
-        return spw_fail_memory(err);
-    return SPW_OK;
+    json_t *own = json_pack("{so ss ss si si}", "matrix", spw_json_text(problem->matrix_name),
+                            "matrix-kind", kind_name(problem), "alphabet", alphabet_name(problem),
+                            "gap", problem->gap, "gap-gap", problem->gap_gap);
+    return json_object_update_new(settings, own) == 0 ? SPW_OK : spw_fail_memory(err);
 }
 
 static json_t *cost_value(const spw_problem *base, spw_cost cost)
@@ -73,31 +69,28 @@ static uint64_t fingerprint(const spw_msa_problem *problem)
     for (size_t i = 0; i < sequences->count; i++)
         hash = XXH3_64bits_withSeed(sequences->at[i].letters, sequences->at[i].length, hash);
     const spw_msa_matrix *matrix = &problem->matrix;
-    if (matrix->scale > 1 || matrix->scores != (spw_msa_matrix_least(matrix) < 0))
+    if (matrix->scale > 1 || matrix->scores != (matrix->least < 0))
         hash = spw_mix(hash + 2 * (uint64_t)matrix->scale + matrix->scores);
     return hash;
 }
 
-static spw_status fill_problem(spw_msa_problem *problem, spw_input *input, spw_error *err)
-{
-    SPW_TRY(spw_msa_sequences_read(&problem->sequences, &problem->notes, input->text, input->budget,
-                                   err));
-    SPW_TRY(spw_msa_choose_objective(problem, input, err));
-    problem->base.fingerprint = fingerprint(problem);
-    return SPW_OK;
-}
-
 static spw_status read_problem(spw_input *input, spw_error *err)
 {
-    spw_msa_problem *problem = spw_alloc(input->budget, sizeof *problem, "the sequences", err);
-    if (!problem)
-        return spw_error_status(err);
-    problem->base = (spw_problem){ .type = &problem_type, .domain = "msa", .id = "1" };
-    spw_status status = fill_problem(problem, input, err);
+    spw_arena arena = { .budget = input->budget, .what = "the sequences" };
+    spw_msa_problem *problem;
+    SPW_TRY(SPW_NEW(&arena, problem, 1, err));
+    spw_status status =
+        spw_msa_sequences_read(&problem->sequences, &problem->notes, input->text, &arena, err);
+    if (status == SPW_OK)
+        status = spw_msa_choose_objective(problem, input, err);
     if (status != SPW_OK) {
-        free_problem(&problem->base, input->budget);
+        spw_arena_free(&arena);
         return status;
     }
+    problem->arena = arena;
+    problem->base = (spw_problem){
+        .type = &problem_type, .domain = "msa", .id = "1", .fingerprint = fingerprint(problem)
+    };
     return input->add(input, &problem->base, err);
 }
 

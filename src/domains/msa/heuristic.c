@@ -64,7 +64,7 @@ static void write_name(spw_msa_lattice *lattice, const recipe *plan)
 {
     char *name = lattice->heuristic;
     size_t size = sizeof lattice->heuristic;
-    if (lattice->triples.memory)
+    if (lattice->triples.arena.newest)
         snprintf(name, size, "triples:%d", lattice->triples.slack);
     else if (plan->shape.width == SPW_MSA_WHOLE)
         snprintf(name, size, "%s", plan->shape.padded ? "padded" : "pairwise");
@@ -104,9 +104,8 @@ static spw_msa_shape strongest_within(const spw_msa_problem *problem, uint64_t b
     return shape;
 }
 
-static recipe choose(const spw_msa_problem *problem, const spw_context *context, unsigned rung)
+static recipe choose(const spw_msa_problem *problem, uint64_t room, unsigned rung)
 {
-    uint64_t room = table_room(context);
     spw_msa_shape first = strongest_within(problem, SPW_MIN(room, FIRST_RUNG_BYTES));
     bool settles = rung == 0 && first.width == SPW_MSA_WHOLE;
     recipe plan = { .shape = settles ? first : strongest_within(problem, room),
@@ -166,35 +165,36 @@ static spw_cost start_estimate(const spw_msa_lattice *lattice)
     return spw_msa_estimate(lattice, start);
 }
 
-/* Builds triples with all the slack that the upper bound leaves, or as much as `bytes` hold. */
-static spw_status add_triples(spw_msa_lattice *lattice, const spw_context *context, uint64_t bytes,
+/* Unless the plan names a slack, they get all that the upper bound leaves, or as much as fits. */
+static spw_status add_triples(spw_msa_lattice *lattice, const recipe *plan, double forecast,
                               spw_error *err)
 {
-    spw_cost slack = lattice->base.upper_bound - spw_msa_pairs_total(&lattice->pairs);
-    return spw_msa_triples_build(&lattice->triples, &lattice->pairs,
-                                 (int32_t)SPW_MIN(slack, INT32_MAX), bytes, context, err);
-}
-
-static spw_status add_triples_if_they_pay(spw_msa_lattice *lattice, const spw_context *context,
-                                          double forecast, spw_error *err)
-{
-    if (forecast < TRIPLES_FROM_STATES)
+    spw_msa_triples *triples = &lattice->triples;
+    const spw_msa_pairs *pairs = &lattice->pairs;
+    if (plan->slack != ANY_SLACK)
+        return spw_msa_triples_build(triples, pairs, plan->slack, UINT64_MAX, err);
+    spw_cost bound = lattice->base.upper_bound, before = start_estimate(lattice);
+    int32_t slack = (int32_t)SPW_MIN(bound - spw_msa_pairs_total(pairs), INT32_MAX);
+    uint64_t room = table_room(lattice->context);
+    if (plan->triples == SPW_ON)
+        return spw_msa_triples_build(triples, pairs, slack, room, err);
+    if (plan->triples == SPW_OFF || forecast < TRIPLES_FROM_STATES)
         return SPW_OK;
-    double room = (double)table_room(context);
-    uint64_t bytes = (uint64_t)SPW_MIN(room, TRIPLE_BYTES_PER_STATE * forecast);
-    spw_cost before = start_estimate(lattice), gap = lattice->base.upper_bound - before;
-    spw_status status = add_triples(lattice, context, bytes, err);
-    if (status != SPW_OK || start_estimate(lattice) - before <= gap / LEAST_GAIN_DIVISOR)
-        spw_msa_triples_free(&lattice->triples, context->budget);
+
+    room = (uint64_t)SPW_MIN((double)room, TRIPLE_BYTES_PER_STATE * forecast);
+    spw_status status = spw_msa_triples_build(triples, pairs, slack, room, err);
+    if (status != SPW_OK ||
+        start_estimate(lattice) - before <= (bound - before) / LEAST_GAIN_DIVISOR) {
+        spw_arena_free(&triples->arena);
+        triples->count = 0;
+    }
     return status == SPW_ENOMEM ? SPW_OK : status;
 }
 
-static spw_status build_pairs(spw_msa_lattice *lattice, const spw_msa_problem *problem,
-                              spw_msa_shape shape, const spw_context *context, spw_error *err)
+static spw_status build_pairs(spw_msa_lattice *lattice, spw_msa_shape shape, spw_error *err)
 {
-    spw_msa_pairs_free(&lattice->pairs, context->budget);
-    lattice->table_bytes_filled += spw_msa_pairs_bytes(problem, shape);
-    return spw_msa_pairs_build(&lattice->pairs, problem, shape, context, err);
+    lattice->table_bytes_filled += spw_msa_pairs_bytes(lattice->problem, shape);
+    return spw_msa_pairs_build(&lattice->pairs, lattice->problem, shape, lattice->context, err);
 }
 
 /* With more rows a forecast needs a wider beam, and the triples at stake cost more. */
@@ -205,70 +205,57 @@ static size_t scout_width(const spw_msa_lattice *lattice)
 
 /* Finds an upper bound under a guide of up to `widest` diagonals, and the width at which a band is
  * as good as whole tables for every state within that bound. */
-static spw_status survey(spw_msa_lattice *lattice, const spw_msa_problem *problem, uint32_t widest,
-                         const spw_context *context, uint32_t *needed, spw_error *err)
+static spw_status survey(spw_msa_lattice *lattice, uint32_t widest, uint32_t *needed,
+                         spw_error *err)
 {
     const spw_msa_pairs *pairs = &lattice->pairs;
-    uint32_t most = SPW_MIN(widest, longest_row(problem) + 1);
+    uint32_t longest = longest_row(lattice->problem), most = SPW_MIN(widest, longest + 1);
     spw_msa_shape guide = { .width = FIRST_GUIDE_WIDTH / GUIDE_GROWTH, .guide = true };
     do {
         guide.width = SPW_MIN(guide.width * GUIDE_GROWTH, most);
-        SPW_TRY(build_pairs(lattice, problem, guide, context, err));
+        SPW_TRY(build_pairs(lattice, guide, err));
         *needed = spw_msa_width_needed(pairs, 0);
-    } while (guide.width < most &&
-             guide.width * GUIDE_GROWTH < SPW_MIN(*needed, longest_row(problem)));
+    } while (guide.width < most && guide.width * GUIDE_GROWTH < SPW_MIN(*needed, longest));
 
     spw_msa_beams beams = { .width = FIRST_WIDTH };
-    SPW_TRY(spw_msa_tighten_bound(lattice, context, &beams, scout_width(lattice), err));
+    SPW_TRY(spw_msa_tighten_bound(lattice, &beams, scout_width(lattice), err));
     spw_cost slack = SPW_MAX(lattice->base.upper_bound - spw_msa_pairs_total(pairs), 0);
     *needed = spw_msa_width_needed(pairs, slack);
     /* In a band that is too narrow no beam will find its way, so this is the last chance. */
-    return *needed > widest ? spw_msa_tighten_bound(lattice, context, &beams, SIZE_MAX, err)
-                            : SPW_OK;
-}
-
-static spw_status add_planned_triples(spw_msa_lattice *lattice, const recipe *plan, double forecast,
-                                      const spw_context *context, spw_error *err)
-{
-    if (plan->slack != ANY_SLACK)
-        return spw_msa_triples_build(&lattice->triples, &lattice->pairs, plan->slack, UINT64_MAX,
-                                     context, err);
-    if (plan->triples == SPW_ON)
-        return add_triples(lattice, context, table_room(context), err);
-    return plan->triples == SPW_AUTO ? add_triples_if_they_pay(lattice, context, forecast, err)
-                                     : SPW_OK;
+    return *needed > widest ? spw_msa_tighten_bound(lattice, &beams, SIZE_MAX, err) : SPW_OK;
 }
 
 /* Runs beams on the tables of pairs, and adds the triples once they can be sized. */
-static spw_status tighten_bounds(spw_msa_lattice *lattice, const recipe *plan,
-                                 const spw_context *context, spw_error *err)
+static spw_status tighten_bounds(spw_msa_lattice *lattice, const recipe *plan, spw_error *err)
 {
     spw_msa_beams beams = { .width = FIRST_WIDTH };
     /* With no estimate nearly every state is below any bound, so a tight one saves little. */
     if (lattice->pairs.blind)
-        return spw_msa_tighten_bound(lattice, context, &beams, SCOUT_WIDTH, err);
-    SPW_TRY(spw_msa_tighten_bound(lattice, context, &beams, scout_width(lattice), err));
-    SPW_TRY(add_planned_triples(lattice, plan, beams.forecast, context, err));
-    context->meter->lower_bound = SPW_MAX(context->meter->lower_bound, start_estimate(lattice));
+        return spw_msa_tighten_bound(lattice, &beams, SCOUT_WIDTH, err);
+    SPW_TRY(spw_msa_tighten_bound(lattice, &beams, scout_width(lattice), err));
+    SPW_TRY(add_triples(lattice, plan, beams.forecast, err));
+    spw_meter *meter = lattice->context->meter;
+    meter->lower_bound = SPW_MAX(meter->lower_bound, start_estimate(lattice));
     if (lattice->triples.count > 0)
         beams = (spw_msa_beams){ .width = SCOUT_WIDTH };
-    return spw_msa_tighten_bound(lattice, context, &beams, SIZE_MAX, err);
+    return spw_msa_tighten_bound(lattice, &beams, SIZE_MAX, err);
 }
 
-spw_status spw_msa_build_heuristic(spw_msa_lattice *lattice, const spw_msa_problem *problem,
-                                   const spw_context *context, const char *name, unsigned rung,
+spw_status spw_msa_build_heuristic(spw_msa_lattice *lattice, const char *name, unsigned rung,
                                    spw_error *err)
 {
+    const spw_msa_problem *problem = lattice->problem;
+    const spw_context *context = lattice->context;
     uint64_t room = table_room(context);
     recipe plan;
     if (name)
         SPW_TRY(parse_name(name, &plan, err));
     else
-        plan = choose(problem, context, rung);
+        plan = choose(problem, room, rung);
 
     uint32_t needed = 0;
     if (plan.shrinks || (plan.shape.width > 0 && plan.shape.width <= longest_row(problem)))
-        SPW_TRY(survey(lattice, problem, plan.shape.width, context, &needed, err));
+        SPW_TRY(survey(lattice, plan.shape.width, &needed, err));
     if (plan.shrinks && needed < plan.shape.width)
         plan.shape = (spw_msa_shape){ .width = needed };
     if (!name && !is_complete(problem, plan.shape)) {
@@ -276,10 +263,10 @@ spw_status spw_msa_build_heuristic(spw_msa_lattice *lattice, const spw_msa_probl
         lattice->base.expansion_limit = expansion_limit_for(problem, room);
     }
 
-    SPW_TRY(build_pairs(lattice, problem, plan.shape, context, err));
+    SPW_TRY(build_pairs(lattice, plan.shape, err));
     context->meter->lower_bound = SPW_MAX(context->meter->lower_bound, start_estimate(lattice));
     if (needed <= plan.shape.width)
-        SPW_TRY(tighten_bounds(lattice, &plan, context, err));
+        SPW_TRY(tighten_bounds(lattice, &plan, err));
     write_name(lattice, &plan);
     return SPW_OK;
 }

@@ -56,9 +56,9 @@ static spw_status is_goal(const spw_domain *domain, size_t worker, const uint64_
 static void close_lattice(spw_domain *domain)
 {
     spw_msa_lattice *lattice = (spw_msa_lattice *)domain;
-    spw_msa_triples_free(&lattice->triples, lattice->budget);
-    spw_msa_pairs_free(&lattice->pairs, lattice->budget);
-    spw_free(lattice->budget, lattice, sizeof *lattice);
+    spw_arena_free(&lattice->triples.arena);
+    spw_arena_free(&lattice->pairs.arena);
+    spw_free(lattice->context->budget, lattice, sizeof *lattice);
 }
 
 static void lay_out_states(spw_msa_lattice *lattice, const spw_msa_sequences *sequences)
@@ -94,7 +94,8 @@ spw_status spw_msa_open(const spw_problem *base, const spw_context *context, con
     if (!lattice)
         return spw_error_status(err);
     size_t rows = problem->sequences.count;
-    lattice->budget = context->budget;
+    lattice->problem = problem;
+    lattice->context = context;
     lattice->base = (spw_domain){
         .properties = SPW_ACYCLIC | SPW_CONSISTENT,
         .start = lattice->start,
@@ -111,7 +112,7 @@ spw_status spw_msa_open(const spw_problem *base, const spw_context *context, con
         .abstract_moves = abstract_moves,
     };
     lay_out_states(lattice, &problem->sequences);
-    spw_status status = spw_msa_build_heuristic(lattice, problem, context, heuristic, rung, err);
+    spw_status status = spw_msa_build_heuristic(lattice, heuristic, rung, err);
     if (status == SPW_OK)
         *domain = &lattice->base;
     else

@@ -20,7 +20,8 @@ typedef struct {
 
 typedef struct {
     spw_domain base;
-    spw_budget *budget;
+    const spw_msa_problem *problem;
+    const spw_context *context;
     spw_msa_pairs pairs;
     spw_msa_triples triples;
     spw_msa_field fields[SPW_MSA_SEQUENCES_MAX];
@@ -45,8 +46,7 @@ spw_status spw_msa_expand(const spw_domain *domain, size_t worker, const spw_par
 
 /* Builds the named heuristic, or for NULL the automatic one of this rung, and finds the upper
  * bound. Close the lattice after a failure too. */
-spw_status spw_msa_build_heuristic(spw_msa_lattice *lattice, const spw_msa_problem *problem,
-                                   const spw_context *context, const char *name, unsigned rung,
+spw_status spw_msa_build_heuristic(spw_msa_lattice *lattice, const char *name, unsigned rung,
                                    spw_error *err);
 
 /* The heuristic's value where row i has placed at[i] letters. */
@@ -62,5 +62,5 @@ typedef struct {
 
 /* Goes on with the series up to `widest`, and lowers the domain's `upper_bound` to the cost of the
  * best alignment that it finds. The first beam always finds one. */
-spw_status spw_msa_tighten_bound(spw_msa_lattice *lattice, const spw_context *context,
-                                 spw_msa_beams *series, size_t widest, spw_error *err);
+spw_status spw_msa_tighten_bound(spw_msa_lattice *lattice, spw_msa_beams *series, size_t widest,
+                                 spw_error *err);

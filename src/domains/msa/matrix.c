@@ -15,6 +15,11 @@ void spw_msa_matrix_stand_in(spw_msa_matrix *matrix, int symbol, int model)
 
 void spw_msa_matrix_finish(spw_msa_matrix *matrix)
 {
+    for (int a = 0; a < SPW_MSA_SYMBOLS; a++)
+        for (int b = 0; b <= a; b++) {
+            matrix->least = SPW_MIN(matrix->least, matrix->entry[a][b]);
+            matrix->most = SPW_MAX(matrix->most, matrix->entry[a][b]);
+        }
     memcpy(matrix->has, matrix->listed, sizeof matrix->has);
     /* E is an amino acid, and no nucleotide code. Among proteins U is not T. */
     matrix->alphabet = matrix->has[spw_msa_symbol('E')] ? SPW_MSA_PROTEIN : SPW_MSA_NUCLEOTIDE;
@@ -39,23 +44,4 @@ int spw_msa_matrix_diagonal(const spw_msa_matrix *matrix)
         below += lead < 0;
     }
     return (above > MAJORITY * below) - (below > MAJORITY * above);
-}
-
-static int32_t extreme(const spw_msa_matrix *matrix, int sign)
-{
-    int32_t most = 0;
-    for (int a = 0; a < SPW_MSA_SYMBOLS; a++)
-        for (int b = 0; b < SPW_MSA_SYMBOLS; b++)
-            most = SPW_MAX(most, sign * matrix->entry[a][b]);
-    return sign * most;
-}
-
-int32_t spw_msa_matrix_least(const spw_msa_matrix *matrix)
-{
-    return extreme(matrix, -1);
-}
-
-int32_t spw_msa_matrix_most(const spw_msa_matrix *matrix)
-{
-    return extreme(matrix, 1);
 }

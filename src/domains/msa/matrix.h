@@ -38,6 +38,7 @@ typedef enum {
 typedef struct {
     int32_t entry[SPW_MSA_SYMBOLS][SPW_MSA_SYMBOLS]; /* in steps of 1 / `scale` */
     int32_t scale;                                   /* the least that makes them all whole */
+    int32_t least, most;                             /* of the entries and 0 */
     bool has[SPW_MSA_SYMBOLS];
     bool listed[SPW_MSA_SYMBOLS]; /* it has a row of its own */
     spw_msa_alphabet alphabet;
@@ -52,7 +53,8 @@ const char *spw_msa_matrix_builtin(spw_msa_matrix *matrix, const char *name);
  * each. The rows may stop at the diagonal. */
 spw_status spw_msa_matrix_read(spw_msa_matrix *matrix, const spw_text *text, spw_error *err);
 
-/* Sets the alphabet and adds the stand-ins, once the entries and `listed` are filled. */
+/* Sets the alphabet and the extremes, and adds the stand-ins, once the entries and `listed` are
+ * filled. */
 void spw_msa_matrix_finish(spw_msa_matrix *matrix);
 
 /* If the matrix lacks `symbol` and has `model`, makes the one count as the other. */
@@ -60,7 +62,3 @@ void spw_msa_matrix_stand_in(spw_msa_matrix *matrix, int symbol, int model);
 
 /* 1 if the diagonal stands above the rest, -1 if below, and 0 if that is in doubt. */
 int spw_msa_matrix_diagonal(const spw_msa_matrix *matrix);
-
-/* The extremes of the entries and 0. */
-int32_t spw_msa_matrix_least(const spw_msa_matrix *matrix);
-int32_t spw_msa_matrix_most(const spw_msa_matrix *matrix);

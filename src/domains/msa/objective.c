@@ -1,5 +1,4 @@
 /* Settles an alignment's objective from the options and the letters, and turns it into costs. */
-#include "domains/msa/alphabet.h"
 #include "domains/msa/problem.h"
 
 /* Suits the built-in matrices, and others on their scale. */
@@ -20,7 +19,7 @@ static spw_status choose_kind(spw_msa_problem *problem, const spw_input *input, 
     else if (assumed && spw_span_in(spw_span_of(assumed), "scores costs"))
         matrix->scores = strcmp(assumed, "scores") == 0;
     else if (is_of_0_1)
-        matrix->scores = spw_msa_matrix_least(matrix) < 0;
+        matrix->scores = matrix->least < 0;
     else if (spw_msa_matrix_diagonal(matrix))
         matrix->scores = spw_msa_matrix_diagonal(matrix) > 0;
     else
@@ -100,39 +99,39 @@ static spw_status choose_gaps(spw_msa_problem *problem, const spw_input *input, 
     return SPW_OK;
 }
 
-/* Sees that the matrix scores a symbol that `row` has, if only as an unknown letter. */
-static spw_status cover_symbol(spw_msa_problem *problem, const spw_msa_sequence *row, int symbol,
+/* Sees that the matrix scores a row's letter, if only as an unknown one. */
+static spw_status cover_letter(spw_msa_problem *problem, const spw_msa_sequence *row, size_t index,
                                spw_error *err)
 {
     spw_msa_matrix *matrix = &problem->matrix;
     bool is_nucleic = matrix->alphabet == SPW_MSA_NUCLEOTIDE;
-    char letter = spw_msa_letter(symbol);
-    if (is_nucleic && strchr("X*", letter))
+    int symbol = spw_msa_symbol(row->letters[index]);
+    if (is_nucleic && strchr("X*", spw_msa_letter(symbol)))
         spw_msa_matrix_stand_in(matrix, symbol, spw_msa_symbol('N'));
 
-    spw_lines lines = { .text = row->body.text, .number = row->first[symbol].line };
-    size_t position = row->first[symbol].position;
+    spw_lines lines = { .text = row->body.text, .number = row->first_lines[symbol] };
     if (!matrix->has[symbol])
-        return spw_fail_line(
-            err, &lines, "sequence '%.*s', position %zu: the matrix %s has no '%c'",
-            SPW_SPAN_ARGS(row->header), position, problem->matrix_name, row->letters[position - 1]);
-    if (!matrix->listed[symbol] && !(is_nucleic && strchr("TUX", letter)))
+        return spw_fail_line(err, &lines,
+                             "sequence '%.60s', position %zu: the matrix %s has no '%c'", row->name,
+                             index + 1, problem->matrix_name, row->letters[index]);
+    if (!matrix->listed[symbol] && !(is_nucleic && strchr("TUX", spw_msa_letter(symbol))))
         spw_msa_note(&problem->notes, &lines,
-                     "sequence '%.*s', position %zu: the matrix has no '%c', so it counts as %c",
-                     SPW_SPAN_ARGS(row->header), position, row->letters[position - 1],
+                     "sequence '%.60s', position %zu: the matrix has no '%c', so it counts as %c",
+                     row->name, index + 1, row->letters[index],
                      matrix->listed[spw_msa_symbol('X')] ? 'X' : 'N');
     return SPW_OK;
 }
 
+/* Takes each symbol of a row where it first stands. */
 static spw_status cover_letters(spw_msa_problem *problem, spw_error *err)
 {
     const spw_msa_sequences *sequences = &problem->sequences;
-    for (const spw_msa_sequence *s = sequences->at; s < sequences->at + sequences->count; s++)
-        for (size_t i = 0; i < s->length; i++) {
-            int symbol = spw_msa_symbol(s->letters[i]);
-            if (symbol >= 0 && s->first[symbol].position == i + 1)
-                SPW_TRY(cover_symbol(problem, s, symbol, err));
-        }
+    for (const spw_msa_sequence *s = sequences->at; s < sequences->at + sequences->count; s++) {
+        size_t seen[SPW_MSA_SYMBOLS] = { 0 };
+        for (size_t i = 0; i < s->length; i++)
+            if (seen[spw_msa_symbol(s->letters[i])]++ == 0)
+                SPW_TRY(cover_letter(problem, s, i, err));
+    }
     return SPW_OK;
 }
 
@@ -140,7 +139,7 @@ static void derive_costs(spw_msa_problem *problem)
 {
     const spw_msa_matrix *matrix = &problem->matrix;
     int32_t sign = matrix->scores ? -1 : 1;
-    int32_t bonus = matrix->scores ? spw_msa_matrix_most(matrix) : -spw_msa_matrix_least(matrix);
+    int32_t bonus = matrix->scores ? matrix->most : -matrix->least;
 
     spw_msa_costs *costs = &problem->costs;
     costs->factor = matrix->scores || bonus ? 2 : 1;
@@ -166,9 +165,9 @@ static spw_status check_range(const spw_msa_problem *problem, spw_error *err)
         if (s->length > most)
             return spw_fail_line(
                 err, &s->body,
-                "sequence '%.*s' has %zu letters, but with scores and penalties "
+                "sequence '%.60s' has %zu letters, but with scores and penalties "
                 "this large or fine the limit is %zu: scale them down, or round them",
-                SPW_SPAN_ARGS(s->header), s->length, most);
+                s->name, s->length, most);
     return SPW_OK;
 }
 

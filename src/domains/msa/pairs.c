@@ -71,33 +71,15 @@ static int32_t *place_pair(spw_msa_pair *pair, uint32_t width, bool padded, int3
     return memory + (padded ? 2 : 1) * entries;
 }
 
-/* Fills line `x` of a whole table, in which each column costs `toll` less. */
-static void fill_whole_line(const spw_msa_costs *costs, const spw_msa_pair *pair, int32_t *table,
-                            uint32_t x, int32_t toll)
-{
-    int32_t *line = table + (size_t)x * pair->width, gap = costs->gap - toll;
-    uint32_t end = pair->second->length;
-    if (x == pair->first->length) {
-        for (uint32_t y = 0; y <= end; y++)
-            line[y] = (int32_t)(end - y) * gap;
-        return;
-    }
-    const int32_t *next = line + pair->width, *letters = costs->letters[pair->first->symbols[x]];
-    int32_t best = line[end] = next[end] + gap;
-    for (uint32_t y = end; y-- > 0;) {
-        int32_t onward =
-            SPW_MIN(next[y] + gap, next[y + 1] + letters[pair->second->symbols[y]] - toll);
-        line[y] = best = SPW_MIN(onward, best + gap);
-    }
-}
-
-/* The entry at any cell of a band, from the bounds after it. */
-static int32_t banded_entry(const spw_msa_pairs *pairs, const spw_msa_pair *pair, uint32_t x,
-                            uint32_t y)
+/* The entry at any cell, from the bounds after it, where each column costs `toll` less. */
+static int32_t any_entry(const spw_msa_pairs *pairs, const spw_msa_pair *pair, int32_t toll,
+                         uint32_t x, uint32_t y)
 {
     const spw_msa_costs *costs = pairs->costs;
     bool more_x = x < pair->first->length, more_y = y < pair->second->length;
-    int32_t best = more_x || more_y ? INT32_MAX : 0;
+    if (!more_x && !more_y)
+        return 0;
+    int32_t best = INT32_MAX;
     if (more_x)
         best = costs->gap + spw_msa_plain_bound(pairs, pair, x + 1, y);
     if (more_y)
@@ -106,49 +88,44 @@ static int32_t banded_entry(const spw_msa_pairs *pairs, const spw_msa_pair *pair
         int32_t both = costs->letters[pair->first->symbols[x]][pair->second->symbols[y]];
         best = SPW_MIN(best, both + spw_msa_plain_bound(pairs, pair, x + 1, y + 1));
     }
-    return best;
+    return best - toll;
 }
 
-/* Only a line's two ends have neighbours outside the band. */
-static void fill_banded_line(const spw_msa_pairs *pairs, const spw_msa_pair *pair, uint32_t x)
+/* Only a line's two ends have neighbours outside the table. */
+static void fill_line(const spw_msa_pairs *pairs, const spw_msa_pair *pair, int32_t toll,
+                      uint32_t x)
 {
-    int32_t *line = pair->plain + (size_t)x * pair->width, gap = pairs->costs->gap;
+    int32_t *line = pair->plain + (size_t)x * pair->width, gap = pairs->costs->gap - toll;
     uint32_t start = spw_msa_line_start(pair, x), place = pair->width - 1;
-    int32_t best = line[place] = banded_entry(pairs, pair, x, start + place);
+    int32_t best = line[place] = any_entry(pairs, pair, toll, x, start + place);
     if (x < pair->first->length) {
         const int32_t *next = line + pair->width - (spw_msa_line_start(pair, x + 1) - start);
         const int32_t *letters = pairs->costs->letters[pair->first->symbols[x]];
         const uint8_t *symbols = pair->second->symbols + start;
         while (place > 1) {
             place--;
-            int32_t onward = SPW_MIN(next[place] + gap, next[place + 1] + letters[symbols[place]]);
+            int32_t onward =
+                SPW_MIN(next[place] + gap, next[place + 1] + letters[symbols[place]] - toll);
             line[place] = best = SPW_MIN(onward, best + gap);
         }
     }
     while (place-- > 0)
-        line[place] = banded_entry(pairs, pair, x, start + place);
+        line[place] = any_entry(pairs, pair, toll, x, start + place);
 }
-
-typedef struct {
-    const spw_msa_pairs *pairs;
-    spw_meter *meter;
-} table_job;
 
 static spw_status fill_pair(void *context, size_t worker, size_t task, spw_error *err)
 {
     (void)worker;
-    const table_job *job = context;
-    const spw_msa_pairs *pairs = job->pairs;
-    const spw_msa_pair *pair = &pairs->pairs[task];
-    for (uint32_t x = pair->first->length + 1; x-- > 0;) {
-        SPW_TRY(spw_meter_check(job->meter, err));
-        if (pair->width > pair->second->length)
-            fill_whole_line(pairs->costs, pair, pair->plain, x, 0);
-        else
-            fill_banded_line(pairs, pair, x);
-        if (pair->padded)
-            fill_whole_line(pairs->costs, pair, pair->padded, x, pairs->toll);
-        job->meter->phase_done += (pair->padded ? 2 : 1) * sizeof(int32_t) * pair->width;
+    const spw_msa_pairs *pairs = context;
+    spw_meter *meter = pairs->context->meter;
+    spw_msa_pair pair = pairs->pairs[task], tolled = pair;
+    tolled.plain = pair.padded;
+    for (uint32_t x = pair.first->length + 1; x-- > 0;) {
+        SPW_TRY(spw_meter_check(meter, err));
+        fill_line(pairs, &pair, 0, x);
+        if (pair.padded)
+            fill_line(pairs, &tolled, pairs->toll, x);
+        meter->phase_done += (pair.padded ? 2 : 1) * sizeof(int32_t) * pair.width;
     }
     return SPW_OK;
 }
@@ -156,18 +133,21 @@ static spw_status fill_pair(void *context, size_t worker, size_t task, spw_error
 spw_status spw_msa_pairs_build(spw_msa_pairs *pairs, const spw_msa_problem *problem,
                                spw_msa_shape shape, const spw_context *context, spw_error *err)
 {
-    pairs->costs = &problem->costs;
-    pairs->row_count = problem->sequences.count;
-    pairs->blind = shape.width == 0;
-    pairs->whole = shape.width == SPW_MSA_WHOLE;
-    pairs->guide = shape.guide;
-    pairs->toll = toll_of(pairs->costs, shape);
-    pairs->bytes = spw_msa_pairs_bytes(problem, shape);
-    pairs->memory = spw_alloc(context->budget, pairs->bytes, "the pairwise tables", err);
-    if (!pairs->memory)
-        return spw_error_status(err);
+    spw_arena_free(&pairs->arena);
+    *pairs =
+        (spw_msa_pairs){ .context = context,
+                         .costs = &problem->costs,
+                         .row_count = problem->sequences.count,
+                         .blind = shape.width == 0,
+                         .whole = shape.width == SPW_MSA_WHOLE,
+                         .guide = shape.guide,
+                         .toll = toll_of(&problem->costs, shape),
+                         .arena = { .budget = context->budget, .what = "the pairwise tables" } };
+    /* One array, so that many small tables get huge pages too. */
+    size_t bytes = spw_msa_pairs_bytes(problem, shape);
+    int32_t shares[SPW_MSA_SYMBOLS], *memory;
+    SPW_TRY(SPW_NEW(&pairs->arena, memory, bytes / sizeof *memory, err));
 
-    int32_t shares[SPW_MSA_SYMBOLS], *memory = pairs->memory;
     find_shares(pairs, &problem->matrix, shares);
     for (size_t j = 0; j < pairs->row_count; j++) {
         memory = place_row(&pairs->rows[j], &problem->sequences.at[j], shares, memory);
@@ -180,17 +160,9 @@ spw_status spw_msa_pairs_build(spw_msa_pairs *pairs, const spw_msa_problem *prob
 
     if (pairs->blind)
         return SPW_OK;
-    spw_meter_phase(context->meter, "aligning pairs", pairs->bytes);
-    table_job job = { pairs, context->meter };
-    size_t workers = pairs->bytes < PARALLEL_FROM ? 1 : spw_pool_size(context->pool);
-    return spw_pool_for(context->pool, workers, pairs->pair_count, fill_pair, &job, err);
-}
-
-void spw_msa_pairs_free(spw_msa_pairs *pairs, spw_budget *budget)
-{
-    spw_free(budget, pairs->memory, pairs->bytes);
-    pairs->memory = NULL;
-    pairs->pair_count = 0;
+    spw_meter_phase(context->meter, "aligning pairs", bytes);
+    size_t workers = bytes < PARALLEL_FROM ? 1 : spw_pool_size(context->pool);
+    return spw_pool_for(context->pool, workers, pairs->pair_count, fill_pair, pairs, err);
 }
 
 spw_cost spw_msa_pairs_total(const spw_msa_pairs *pairs)

@@ -36,6 +36,7 @@ typedef struct {
 } spw_msa_pair;
 
 typedef struct {
+    const spw_context *context;
     const spw_msa_costs *costs;
     size_t row_count, pair_count;
     spw_msa_row rows[SPW_MSA_SEQUENCES_MAX];
@@ -43,8 +44,7 @@ typedef struct {
     bool blind, whole, guide;
     int32_t toll;    /* 0 unless the heuristic is padded */
     int32_t surplus; /* the least that a gap costs beyond its letter's share */
-    void *memory;
-    size_t bytes;
+    spw_arena arena;
 } spw_msa_pairs;
 
 typedef struct {
@@ -55,10 +55,10 @@ typedef struct {
 
 uint64_t spw_msa_pairs_bytes(const spw_msa_problem *problem, spw_msa_shape shape);
 
-/* Fills the zeroed or freed `pairs`, which must not move. Free it after a failure too. */
+/* Fills `pairs`, which must not move, in place of any tables that it had. Begin with it zeroed, and
+ * free its arena after a failure too. */
 spw_status spw_msa_pairs_build(spw_msa_pairs *pairs, const spw_msa_problem *problem,
                                spw_msa_shape shape, const spw_context *context, spw_error *err);
-void spw_msa_pairs_free(spw_msa_pairs *pairs, spw_budget *budget);
 
 /* The sum of the tables' entries for the whole rows. */
 spw_cost spw_msa_pairs_total(const spw_msa_pairs *pairs);

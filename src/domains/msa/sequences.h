@@ -1,6 +1,7 @@
 /* The sequences to be aligned, whatever format they came in. */
 #pragma once
 
+#include "base/arena.h"
 #include "domains/msa/matrix.h"
 #include "domains/msa/notes.h"
 
@@ -8,14 +9,12 @@
 #define SPW_MSA_LENGTH_MAX 1000000
 
 typedef struct {
-    spw_span header; /* what follows '>' in FASTA, or the row's name; a copy */
-    spw_lines body;  /* at that line */
-    char *letters;   /* symbols as they were written, with no gaps and no NUL */
-    size_t length, capacity;
+    char *name;     /* in FASTA, all that follows '>' */
+    spw_lines body; /* at the name's line */
+    char *letters;  /* symbols as they were written, with no gaps and no NUL */
+    size_t length;
     size_t columns, dots; /* as written: its letters and gaps, and the gaps that were '.' */
-    struct {
-        size_t line, position; /* from 1; 0 if the sequence lacks the symbol */
-    } first[SPW_MSA_SYMBOLS];
+    size_t first_lines[SPW_MSA_SYMBOLS]; /* where each symbol first stands, or 0 */
 } spw_msa_sequence;
 
 typedef struct {
@@ -27,7 +26,14 @@ typedef struct {
 /* Whether the text looks like a file of sequences, even of a format that cannot be read. */
 bool spw_msa_sequences_recognises(const spw_text *text);
 
-/* Fills the zeroed `sequences`, which refer to `text`. Free them after a failure too. */
+/* Fills the zeroed `sequences`, which refer to `text`. */
 spw_status spw_msa_sequences_read(spw_msa_sequences *sequences, spw_msa_notes *notes,
-                                  const spw_text *text, spw_budget *budget, spw_error *err);
-void spw_msa_sequences_free(spw_msa_sequences *sequences, spw_budget *budget);
+                                  const spw_text *text, spw_arena *arena, spw_error *err);
+
+/* Tells nucleotides from protein. Fails where the letters leave it in doubt, and the file does not
+ * say. */
+spw_status spw_msa_alphabet_of(const spw_msa_sequences *sequences, spw_msa_alphabet *alphabet,
+                               spw_error *err);
+
+/* What release 0.1.0 took them for. */
+spw_msa_alphabet spw_msa_alphabet_in_0_1(const spw_msa_sequences *sequences);

@@ -3,14 +3,6 @@
 
 #define GAP '-'
 
-static void spell_row(const spw_msa_sequence *sequence, size_t index, const spw_path *path,
-                      char *row)
-{
-    size_t used = 0;
-    for (size_t column = 0; column < path->length; column++)
-        row[column] = (char)(path->moves[column] >> index & 1 ? sequence->letters[used++] : GAP);
-}
-
 spw_status spw_msa_report(const spw_problem *base, const spw_context *context, const spw_path *path,
                           json_t *record, FILE *text, spw_error *err)
 {
@@ -23,11 +15,12 @@ spw_status spw_msa_report(const spw_problem *base, const spw_context *context, c
     int failed = 0;
     for (size_t i = 0; i < problem->sequences.count; i++) {
         const spw_msa_sequence *sequence = &problem->sequences.at[i];
-        spell_row(sequence, i, path, row);
-        spw_span name = spw_span_trim(sequence->header);
+        for (size_t column = 0, used = 0; column < path->length; column++)
+            row[column] = (char)(path->moves[column] >> i & 1 ? sequence->letters[used++] : GAP);
+        spw_span name = spw_span_trim(spw_span_of(sequence->name));
         failed |= json_array_append_new(names, json_stringn(name.start, name.length));
         failed |= json_array_append_new(rows, json_string(row));
-        fprintf(text, ">%.*s\n%s\n", (int)sequence->header.length, sequence->header.start, row);
+        fprintf(text, ">%s\n%s\n", sequence->name, row);
     }
     spw_free(context->budget, row, path->length + 1);
 
@@ -55,11 +48,11 @@ static spw_status check_row(const spw_msa_sequence *sequence, size_t index, cons
     for (size_t column = 0; column < columns; column++)
         if (row[column] != GAP &&
             (used == sequence->length || row[column] != sequence->letters[used++]))
-            return spw_fail(err, SPW_EWRONG, "row %zu departs from sequence '%.*s' in column %zu",
-                            index + 1, SPW_SPAN_ARGS(sequence->header), column + 1);
+            return spw_fail(err, SPW_EWRONG, "row %zu departs from sequence '%.60s' in column %zu",
+                            index + 1, sequence->name, column + 1);
     if (used != sequence->length)
-        return spw_fail(err, SPW_EWRONG, "row %zu has only %zu of the %zu letters of '%.*s'",
-                        index + 1, used, sequence->length, SPW_SPAN_ARGS(sequence->header));
+        return spw_fail(err, SPW_EWRONG, "row %zu has only %zu of the %zu letters of '%.60s'",
+                        index + 1, used, sequence->length, sequence->name);
     return SPW_OK;
 }
 
@@ -89,14 +82,15 @@ static spw_status sum_of_pairs(const spw_msa_problem *problem, const char *const
     return SPW_OK;
 }
 
-static bool is_absent(const json_t *value)
-{
-    return !value || json_is_null(value);
-}
-
 static bool equals(const json_t *value, double number)
 {
     return json_is_number(value) && json_number_value(value) == number;
+}
+
+static bool contradicts(const json_t *record, const char *key, double number)
+{
+    const json_t *value = json_object_get(record, key);
+    return value && !json_is_null(value) && !equals(value, number);
 }
 
 spw_status spw_msa_verify(const spw_problem *base, const spw_context *context, const json_t *record,
@@ -126,11 +120,9 @@ spw_status spw_msa_verify(const spw_problem *base, const spw_context *context, c
                         "the record's cost is wrong: with --matrix %s --gap %d --gap-gap %d the "
                         "alignment costs %.15g",
                         problem->matrix_name, problem->gap, problem->gap_gap, cost);
-    const json_t *score = json_object_get(record, "score");
-    if (!is_absent(score) && !equals(score, -cost))
+    if (contradicts(record, "score", -cost))
         return spw_fail(err, SPW_EWRONG, "the record's score is not minus its cost");
-    const json_t *length = json_object_get(record, "length");
-    if (!is_absent(length) && !equals(length, (double)columns))
+    if (contradicts(record, "length", (double)columns))
         return spw_fail(err, SPW_EWRONG, "the record's length is wrong: there are %zu columns",
                         columns);
     return SPW_OK;

@@ -8,7 +8,6 @@
 typedef struct {
     spw_msa_triples *triples;
     const spw_msa_pairs *pairs;
-    const spw_context *context;
     size_t stride;           /* more than any row's positions */
     spw_msa_window *windows; /* `stride` for each pair */
     int32_t *lines;          /* LINES of `stride` for each worker */
@@ -28,7 +27,7 @@ static spw_status find_windows(void *context, size_t worker, size_t task, spw_er
         line[y] = (int32_t)y * gap;
 
     for (uint32_t x = 0; x <= pair->first->length; x++) {
-        SPW_TRY(spw_meter_check(b->context->meter, err));
+        SPW_TRY(spw_meter_check(b->pairs->context->meter, err));
         const int32_t *onward = pair->plain + (size_t)x * pair->width;
         uint32_t first = 0, last = pair->width - 1;
         while (line[first] + onward[first] > most)
@@ -155,66 +154,52 @@ static spw_status fill_triple(void *context, size_t worker, size_t task, spw_err
     for (uint32_t x = b->pairs->rows[t->rows[0]].length + 1; x-- > 0;) {
         const spw_msa_slab *slab = &t->slabs[x];
         for (uint32_t y = slab->y.first + slab->y.count; y-- > slab->y.first;) {
-            SPW_TRY(spw_meter_check(b->context->meter, err));
+            SPW_TRY(spw_meter_check(b->pairs->context->meter, err));
             fill_line(b, t, x, y, b->lines + worker * LINES * b->stride);
         }
-        b->context->meter->phase_done += sizeof(uint16_t) * slab->y.count * slab->z.count;
+        b->pairs->context->meter->phase_done += sizeof(uint16_t) * slab->y.count * slab->z.count;
     }
     return SPW_OK;
 }
 
-static spw_status build(builder *b, uint64_t allowance, spw_error *err)
+static spw_status build(builder *b, spw_arena *scratch, uint64_t allowance, spw_error *err)
 {
     spw_msa_triples *triples = b->triples;
-    spw_pool *pool = b->context->pool;
-    spw_meter_phase(b->context->meter, "aligning triples", 0);
+    const spw_context *context = b->pairs->context;
+    size_t workers = spw_pool_size(context->pool), bytes;
+    SPW_TRY(SPW_NEW(scratch, b->windows, b->pairs->pair_count * b->stride, err));
+    SPW_TRY(SPW_NEW(scratch, b->lines, workers * LINES * b->stride, err));
+    spw_meter_phase(context->meter, "aligning triples", 0);
     for (;;) {
-        SPW_TRY(
-            spw_pool_for(pool, spw_pool_size(pool), b->pairs->pair_count, find_windows, b, err));
-        triples->bytes = lay_out(b, NULL);
-        if (triples->bytes <= allowance)
+        SPW_TRY(spw_pool_for(context->pool, workers, b->pairs->pair_count, find_windows, b, err));
+        bytes = lay_out(b, NULL);
+        if (bytes <= allowance)
             break;
         if (triples->slack == 0) {
             triples->count = 0;
             return SPW_OK;
         }
         /* The size grows no faster than about the square of the slack. */
-        triples->slack =
-            (int32_t)(0.9 * sqrt((double)allowance / (double)triples->bytes) * triples->slack);
+        triples->slack = (int32_t)(0.9 * sqrt((double)allowance / (double)bytes) * triples->slack);
     }
-    triples->memory = spw_alloc(b->context->budget, triples->bytes, "the tables of triples", err);
-    if (!triples->memory)
-        return spw_error_status(err);
-    lay_out(b, triples->memory);
-    spw_meter_phase(b->context->meter, "aligning triples", triples->bytes);
-    return spw_pool_for(pool, spw_pool_size(pool), triples->count, fill_triple, b, err);
+    char *memory;
+    SPW_TRY(SPW_NEW(&triples->arena, memory, bytes, err));
+    lay_out(b, memory);
+    spw_meter_phase(context->meter, "aligning triples", bytes);
+    return spw_pool_for(context->pool, workers, triples->count, fill_triple, b, err);
 }
 
 spw_status spw_msa_triples_build(spw_msa_triples *triples, const spw_msa_pairs *pairs,
-                                 int32_t slack, uint64_t allowance, const spw_context *context,
-                                 spw_error *err)
+                                 int32_t slack, uint64_t allowance, spw_error *err)
 {
-    builder b = { .triples = triples, .pairs = pairs, .context = context };
+    builder b = { .triples = triples, .pairs = pairs };
     for (size_t i = 0; i < pairs->row_count; i++)
         b.stride = SPW_MAX(b.stride, spw_round_up(pairs->rows[i].length + 2, SPW_CACHE_LINE));
-    size_t window_count = pairs->pair_count * b.stride;
-    size_t bytes = window_count * sizeof *b.windows +
-                   spw_pool_size(context->pool) * LINES * b.stride * sizeof *b.lines;
-    b.windows = spw_alloc(context->budget, bytes, "the tables of triples", err);
-    if (!b.windows)
-        return spw_error_status(err);
-    b.lines = (int32_t *)(b.windows + window_count);
-
+    spw_arena scratch = { .budget = pairs->context->budget, .what = "the tables of triples" };
+    triples->arena = scratch;
     triples->slack = slack;
     list_triples(triples, pairs->row_count);
-    spw_status status = build(&b, allowance, err);
-    spw_free(context->budget, b.windows, bytes);
+    spw_status status = build(&b, &scratch, allowance, err);
+    spw_arena_free(&scratch);
     return status;
-}
-
-void spw_msa_triples_free(spw_msa_triples *triples, spw_budget *budget)
-{
-    spw_free(budget, triples->memory, triples->bytes);
-    triples->memory = NULL;
-    triples->count = 0;
 }

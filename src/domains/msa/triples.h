@@ -31,17 +31,14 @@ typedef struct {
     size_t count; /* 0 if there are no tables */
     spw_msa_triple at[SPW_MSA_TRIPLES_MAX];
     int32_t slack;
-    void *memory;
-    size_t bytes;
+    spw_arena arena;
 } spw_msa_triples;
 
 /* Fills the zeroed `triples` from whole tables of `pairs`, with the largest slack up to `slack`
- * whose tables fit in `allowance` bytes. If none do, it builds none and leaves `memory` NULL. Free
- * it after a failure too. */
+ * whose tables fit in `allowance` bytes. If none do, it builds none and leaves the arena empty.
+ * Free that after a failure too. */
 spw_status spw_msa_triples_build(spw_msa_triples *triples, const spw_msa_pairs *pairs,
-                                 int32_t slack, uint64_t allowance, const spw_context *context,
-                                 spw_error *err);
-void spw_msa_triples_free(spw_msa_triples *triples, spw_budget *budget);
+                                 int32_t slack, uint64_t allowance, spw_error *err);
 
 static inline int32_t spw_msa_excess(const spw_msa_slab *slab, uint32_t y, uint32_t z)
 {

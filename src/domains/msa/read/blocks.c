@@ -19,32 +19,29 @@ static bool next_line(block_reader *blocks, spw_span *line)
     return found;
 }
 
-static spw_status find_row(block_reader *blocks, spw_span name, spw_msa_sequence **row,
-                           spw_error *err)
+static spw_status find_row(block_reader *blocks, spw_span name, spw_msa_sequence **row)
 {
     spw_msa_sequences *sequences = blocks->reader->sequences;
     size_t i = 0;
-    while (i < sequences->count &&
-           (sequences->at[i].header.length != name.length ||
-            memcmp(sequences->at[i].header.start, name.start, name.length) != 0))
+    while (i < sequences->count && (strlen(sequences->at[i].name) != name.length ||
+                                    memcmp(sequences->at[i].name, name.start, name.length) != 0))
         i++;
     /* Where the blank line was lost, the first row begins the next block. */
     if (i == 0 && sequences->count > 1 &&
         blocks->in_block == spw_low_bits((unsigned)sequences->count))
         blocks->in_block = 0;
     if (blocks->in_block >> i & 1)
-        return spw_fail_line(err, &blocks->reader->lines,
-                             "two rows of this %s block are named '%.*s'", blocks->format,
-                             SPW_SPAN_ARGS(name));
+        return spw_msa_refuse(blocks->reader, "two rows of this %s block are named '%.*s'",
+                              blocks->format, SPW_SPAN_ARGS(name));
     blocks->in_block |= UINT32_C(1) << i;
     if (i == sequences->count)
-        return spw_msa_add_row(blocks->reader, name, 0, row, err);
+        return spw_msa_add_row(blocks->reader, (spw_msa_token){ name, 0 }, row);
     *row = &sequences->at[i];
     return SPW_OK;
 }
 
 /* A count of letters may end the line. */
-static spw_status read_row(block_reader *blocks, spw_span line, spw_error *err)
+static spw_status read_row(block_reader *blocks, spw_span line)
 {
     spw_msa_reader *reader = blocks->reader;
     spw_span rest = line, name, sites;
@@ -53,25 +50,12 @@ static spw_status read_row(block_reader *blocks, spw_span line, spw_error *err)
         return SPW_OK;
     spw_msa_next_word(&rest, "", &sites);
     if (!spw_msa_consists_of(rest, "0123456789 "))
-        return spw_fail_line(
-            err, &reader->lines,
-            "a row of %s is a name and then letters, each without spaces, not '%.*s'",
+        return spw_msa_refuse(
+            reader, "a row of %s is a name and then letters, each without spaces, not '%.*s'",
             blocks->format, SPW_SPAN_ARGS(line));
     spw_msa_sequence *row;
-    SPW_TRY(find_row(blocks, name, &row, err));
-    while (sites.length) {
-        spw_span written = sites;
-        char c = spw_msa_take(&sites);
-        written.length -= sites.length;
-        SPW_TRY(spw_msa_add_site(reader, row, (char)(c == '_' ? '-' : c), written, err));
-    }
-    return SPW_OK;
-}
-
-static spw_status finish(const block_reader *blocks, spw_error *err)
-{
-    return spw_msa_require_columns(blocks->reader, blocks->reader->sequences->at[0].columns,
-                                   blocks->format, err);
+    SPW_TRY(find_row(blocks, name, &row));
+    return spw_msa_add_word(reader, row, sites, '_', '-');
 }
 
 /* ---- Clustal ---- */
@@ -85,7 +69,7 @@ static bool is_clustal(spw_lines lines)
             spw_msa_contains(line, "multiple sequence alignment"));
 }
 
-static spw_status read_clustal(spw_msa_reader *reader, spw_error *err)
+static spw_status read_clustal(spw_msa_reader *reader)
 {
     block_reader blocks = { .reader = reader, .format = "Clustal" };
     spw_span line;
@@ -93,9 +77,9 @@ static spw_status read_clustal(spw_msa_reader *reader, spw_error *err)
     while (next_line(&blocks, &line)) {
         bool is_mask = spw_msa_begins(line, "!SS_") || spw_msa_begins(line, "!GM_");
         if (!is_mask && !spw_msa_consists_of(line, "*:. "))
-            SPW_TRY(read_row(&blocks, line, err));
+            SPW_TRY(read_row(&blocks, line));
     }
-    return finish(&blocks, err);
+    return spw_msa_require_columns(reader, reader->sequences->at[0].columns, blocks.format);
 }
 
 const spw_msa_syntax spw_msa_clustal = { is_clustal, read_clustal };
@@ -113,23 +97,20 @@ static bool is_stockholm(spw_lines lines)
 }
 
 /* Every annotation begins with '#'. */
-static spw_status read_stockholm(spw_msa_reader *reader, spw_error *err)
+static spw_status read_stockholm(spw_msa_reader *reader)
 {
     block_reader blocks = { .reader = reader, .format = "Stockholm" };
     spw_span line;
-    while (next_line(&blocks, &line)) {
-        if (spw_span_is(line, "//"))
-            return spw_msa_next_content(&reader->lines, &line)
-                       ? spw_fail_line(
-                             err, &reader->lines,
-                             "a second Stockholm alignment follows: give each its own file")
-                       : finish(&blocks, err);
+    while (next_line(&blocks, &line) && !spw_span_is(line, "//"))
         if (line.start[0] != '#')
-            SPW_TRY(read_row(&blocks, line, err));
-    }
-    return spw_fail_line(
-        err, &reader->lines,
-        "the Stockholm alignment lacks its last line, '//': is the file cut short?");
+            SPW_TRY(read_row(&blocks, line));
+    if (!spw_span_is(line, "//"))
+        return spw_msa_refuse(
+            reader, "the Stockholm alignment lacks its last line, '//': is the file cut short?");
+    if (spw_msa_next_content(&reader->lines, &line))
+        return spw_msa_refuse(reader,
+                              "a second Stockholm alignment follows: give each its own file");
+    return spw_msa_require_columns(reader, reader->sequences->at[0].columns, blocks.format);
 }
 
 const spw_msa_syntax spw_msa_stockholm = { is_stockholm, read_stockholm };

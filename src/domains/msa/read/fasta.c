@@ -36,7 +36,7 @@ static spw_span before_comment(spw_span line)
     return (spw_span){ line.start, comment ? (size_t)(comment - line.start) : line.length };
 }
 
-static spw_status read_fasta(spw_msa_reader *reader, spw_error *err)
+static spw_status read_fasta(spw_msa_reader *reader)
 {
     spw_msa_sequence *row = NULL;
     bool in_annotation = false;
@@ -44,22 +44,21 @@ static spw_status read_fasta(spw_msa_reader *reader, spw_error *err)
         spw_span whole = line;
         char quote = unwrap(&line);
         if (line.start[0] == '>') {
-            line = quote ? line : whole; /* a header keeps any commas of its own */
-            in_annotation = spw_msa_skips_annotation(reader, spw_span_from(line, 1));
+            /* A header keeps any commas of its own. */
+            spw_msa_token name = { spw_span_from(quote ? line : whole, 1), quote };
+            in_annotation = spw_msa_skips_annotation(reader, name.text);
             if (!in_annotation)
-                SPW_TRY(spw_msa_add_row(reader, spw_span_from(line, 1), quote, &row, err));
+                SPW_TRY(spw_msa_add_row(reader, name, &row));
         } else if (spw_msa_begins(line, "#NAME?")) {
-            return spw_fail_line(
-                err, &reader->lines,
-                "#NAME? is what a spreadsheet made of a row that began with a gap");
+            return spw_msa_refuse(
+                reader, "#NAME? is what a spreadsheet made of a row that began with a gap");
         } else if (in_annotation || before_comment(line).length == 0) {
             continue;
         } else if (!row) {
-            return spw_fail_line(
-                err, &reader->lines,
-                "text comes before the first '>' header; a comment begins with ';'");
+            return spw_msa_refuse(
+                reader, "text comes before the first '>' header; a comment begins with ';'");
         } else {
-            SPW_TRY(spw_msa_add_free_text(reader, row, before_comment(line), err));
+            SPW_TRY(spw_msa_add_free_text(reader, row, before_comment(line)));
         }
     }
     return SPW_OK;

@@ -149,7 +149,7 @@ static double parse_number(spw_span cell)
     if (cell.length >= sizeof text || !spw_msa_consists_of(cell, "0123456789+-.,eE"))
         return NAN;
     for (char *c = text; cell.length; c++)
-        if ((*c = spw_msa_take(&cell)) == ',')
+        if ((*c = spw_msa_take(&cell).plain) == ',')
             *c = '.';
     locale_t plain = newlocale(LC_ALL_MASK, "C", (locale_t)0);
     if (!plain)

@@ -50,7 +50,7 @@ static spw_span take_name(spw_span *line, bool strict)
     }
     name.length = 0;
     for (int taken = 0; taken < NAME_WIDTH && line->length; taken++)
-        if (spw_msa_take(line) != ' ')
+        if (spw_msa_take(line).plain != ' ')
             name.length = (size_t)(line->start - name.start);
     return name;
 }
@@ -58,9 +58,8 @@ static spw_span take_name(spw_span *line, bool strict)
 static spw_status count_sites(pass *p, size_t row, spw_span sites, spw_error *err)
 {
     while (sites.length) {
-        spw_span written = sites;
-        char c = spw_msa_take(&sites);
-        written.length -= sites.length;
+        spw_msa_character site = spw_msa_take(&sites);
+        char c = site.plain;
         p->digits += spw_msa_is_digit(c);
         if (c == ' ' || spw_msa_is_digit(c))
             continue;
@@ -71,7 +70,7 @@ static spw_status count_sites(pass *p, size_t row, spw_span sites, spw_error *er
         if (spw_msa_symbol(c) < 0 && c != '-' && c != '~')
             return spw_fail_line(err, &p->lines,
                                  "'%.*s' is not a letter, in row %zu of this PHYLIP file",
-                                 SPW_SPAN_ARGS(written), row + 1);
+                                 SPW_SPAN_ARGS(site.written), row + 1);
         p->digests[row] = spw_mix(p->digests[row] + (uint64_t)c);
         if (++p->columns[row] > p->size.columns)
             return spw_fail_line(
@@ -102,8 +101,8 @@ static spw_status read_line(pass *p, size_t row, bool is_named, spw_error *err)
     p->reader->lines = p->lines;
     spw_msa_sequence *sequence = &p->reader->sequences->at[row];
     if (is_named)
-        SPW_TRY(spw_msa_add_row(p->reader, name, 0, &sequence, err));
-    return spw_msa_add_sites(p->reader, sequence, line, err);
+        SPW_TRY(spw_msa_add_row(p->reader, (spw_msa_token){ name, 0 }, &sequence));
+    return spw_msa_add_sites(p->reader, sequence, line);
 }
 
 static spw_status read_rows(pass *p, spw_error *err)
@@ -204,13 +203,13 @@ static bool recognises(spw_lines lines)
            (looks_like_rows(start.lines) || choose_layout(&start, &(spw_error){ 0 }) == SPW_OK);
 }
 
-static spw_status read_phylip(spw_msa_reader *reader, spw_error *err)
+static spw_status read_phylip(spw_msa_reader *reader)
 {
     pass p;
     begin_pass(reader->lines, &p);
-    SPW_TRY(choose_layout(&p, err));
+    SPW_TRY(choose_layout(&p, reader->err));
     p.reader = reader;
-    return read_rows(&p, err);
+    return read_rows(&p, reader->err);
 }
 
 const spw_msa_syntax spw_msa_phylip = { recognises, read_phylip };

@@ -45,7 +45,7 @@ static bool recognises(spw_lines lines)
     return false;
 }
 
-static spw_status skip_description(spw_msa_reader *reader, spw_error *err)
+static spw_status skip_description(spw_msa_reader *reader)
 {
     spw_span line = { "", 0 }, next, after;
     spw_next_line(&reader->lines, &line);
@@ -56,40 +56,41 @@ static spw_status skip_description(spw_msa_reader *reader, spw_error *err)
         spw_next_line(&reader->lines, &line);
     }
     if (ends_sequence(line) && spw_msa_consists_of(line, CAPITALS "*"))
-        return spw_fail_line(err, &reader->lines,
-                             "in PIR a line of description comes between a header and its letters");
+        return spw_msa_refuse(
+            reader, "in PIR a line of description comes between a header and its letters");
     if (line.length >= 20 && spw_msa_consists_of(line, CAPITALS "acgtun"))
         spw_msa_note(reader->notes, &reader->lines,
                      "this line is left out as PIR's description, though it looks like residues");
     return SPW_OK;
 }
 
-static spw_status read_entry(spw_msa_reader *reader, spw_span header, spw_error *err)
+static spw_status read_entry(spw_msa_reader *reader, spw_span header)
 {
     spw_msa_sequence *row;
-    SPW_TRY(spw_msa_add_row(reader, spw_span_from(header, NAME_OFFSET), 0, &row, err));
-    SPW_TRY(skip_description(reader, err));
+    SPW_TRY(
+        spw_msa_add_row(reader, (spw_msa_token){ spw_span_from(header, NAME_OFFSET), 0 }, &row));
+    SPW_TRY(skip_description(reader));
     for (spw_span line; spw_msa_next_line(&reader->lines, &line) && line.start[0] != '>';) {
-        SPW_TRY(spw_msa_add_free_text(reader, row, line, err));
+        SPW_TRY(spw_msa_add_free_text(reader, row, line));
         if (ends_sequence(line))
             return SPW_OK;
     }
-    return spw_fail_line(err, &row->body, "sequence '%.*s' lacks the '*' that ends it in PIR",
-                         SPW_SPAN_ARGS(row->header));
+    return spw_fail_line(reader->err, &row->body,
+                         "sequence '%.60s' lacks the '*' that ends it in PIR", row->name);
 }
 
-static spw_status read_pir(spw_msa_reader *reader, spw_error *err)
+static spw_status read_pir(spw_msa_reader *reader)
 {
     spw_msa_sequences *sequences = reader->sequences;
     size_t proteins = 0, nucleotides = 0;
     for (spw_span line; next_header(&reader->lines, &line);) {
         if (!is_header(line))
-            return spw_fail_line(err, &reader->lines,
-                                 "a PIR entry begins with a line such as '>P1;name', not '%.*s'",
-                                 SPW_SPAN_ARGS(line));
+            return spw_msa_refuse(reader,
+                                  "a PIR entry begins with a line such as '>P1;name', not '%.*s'",
+                                  SPW_SPAN_ARGS(line));
         proteins += spw_span_in(type_of(line), PROTEIN_TYPES);
         nucleotides += spw_span_in(type_of(line), NUCLEOTIDE_TYPES);
-        SPW_TRY(read_entry(reader, line, err));
+        SPW_TRY(read_entry(reader, line));
     }
     if (proteins == sequences->count || nucleotides == sequences->count)
         sequences->declared = proteins ? SPW_MSA_PROTEIN : SPW_MSA_NUCLEOTIDE;

@@ -1,7 +1,6 @@
 /* Builds the sequences from what the readers find. */
 #include "domains/msa/read/reader.h"
 
-#define USE "the sequences"
 #define GAPS "-.~"
 
 /* As HH-suite and PROMALS name them. */
@@ -9,79 +8,68 @@
     "ss_pred ss_conf ss_dssp ss_cons sa_dssp aa_pred aa_dssp Conservation: " \
     "Consensus_aa: Consensus_ss:"
 
-spw_status spw_msa_add_row(spw_msa_reader *reader, spw_span header, char quote,
-                           spw_msa_sequence **row, spw_error *err)
+spw_status spw_msa_add_row(spw_msa_reader *reader, spw_msa_token name, spw_msa_sequence **row)
 {
     spw_msa_sequences *sequences = reader->sequences;
     if (sequences->count == SPW_MSA_SEQUENCES_MAX)
-        return spw_fail_line(err, &reader->lines, "at most %d sequences can be aligned",
-                             SPW_MSA_SEQUENCES_MAX);
-    size_t length = 0;
-    for (size_t i = 0; i < header.length; i += 1 + (header.start[i] == quote))
-        length++;
-    char *copy = spw_alloc(reader->budget, length + 1, USE, err);
-    if (!copy)
-        return spw_error_status(err);
-    for (size_t i = 0, used = 0; i < header.length; i += 1 + (header.start[i] == quote))
-        copy[used++] = header.start[i];
+        return spw_msa_refuse(reader, "at most %d sequences can be aligned", SPW_MSA_SEQUENCES_MAX);
+    char *copy;
+    SPW_TRY(SPW_NEW(reader->arena, copy, name.text.length + 1, reader->err));
     *row = &sequences->at[sequences->count++];
-    **row = (spw_msa_sequence){ .header = { copy, length }, .body = reader->lines };
+    **row = (spw_msa_sequence){ .name = copy, .body = reader->lines };
+    for (size_t i = 0; i < name.text.length; i += 1 + (name.text.start[i] == name.quote))
+        *copy++ = name.text.start[i];
     return SPW_OK;
 }
 
-void spw_msa_sequences_free(spw_msa_sequences *sequences, spw_budget *budget)
-{
-    for (spw_msa_sequence *s = sequences->at; s < sequences->at + sequences->count; s++) {
-        spw_free(budget, (char *)s->header.start, s->header.length + 1);
-        spw_free(budget, s->letters, s->capacity);
-    }
-    sequences->count = 0;
-}
-
-spw_status spw_msa_add_site(spw_msa_reader *reader, spw_msa_sequence *row, char site,
-                            spw_span as_written, spw_error *err)
+spw_status spw_msa_add_site(spw_msa_reader *reader, spw_msa_sequence *row, spw_msa_character site)
 {
     row->columns++;
-    row->dots += site == '.';
-    int symbol = spw_msa_symbol(site);
-    if (symbol < 0 && strchr(GAPS, site))
+    row->dots += site.plain == '.';
+    int symbol = spw_msa_symbol(site.plain);
+    if (symbol < 0 && strchr(GAPS, site.plain))
         return SPW_OK;
     if (symbol < 0)
-        return spw_fail_line(
-            err, &reader->lines, "sequence '%.*s', position %zu: '%.*s' is not a letter",
-            SPW_SPAN_ARGS(row->header), row->length + 1, SPW_SPAN_ARGS(as_written));
+        return spw_msa_refuse(reader, "sequence '%.60s', position %zu: '%.*s' is not a letter",
+                              row->name, row->length + 1, SPW_SPAN_ARGS(site.written));
     if (row->length == SPW_MSA_LENGTH_MAX)
-        return spw_fail_line(err, &reader->lines, "sequence '%.*s' is over the limit of %d letters",
-                             SPW_SPAN_ARGS(row->header), SPW_MSA_LENGTH_MAX);
-    SPW_TRY(
-        spw_reserve(reader->budget, &row->letters, &row->capacity, row->length + 1, 1, USE, err));
-    row->letters[row->length++] = site;
-    if (!row->first[symbol].position) {
-        row->first[symbol].line = reader->lines.number;
-        row->first[symbol].position = row->length;
+        return spw_msa_refuse(reader, "sequence '%.60s' is over the limit of %d letters", row->name,
+                              SPW_MSA_LENGTH_MAX);
+    SPW_TRY(SPW_GROW(reader->arena, row->letters, row->length + 1, reader->err));
+    row->letters[row->length++] = site.plain;
+    if (!row->first_lines[symbol])
+        row->first_lines[symbol] = reader->lines.number;
+    return SPW_OK;
+}
+
+spw_status spw_msa_add_word(spw_msa_reader *reader, spw_msa_sequence *row, spw_span text,
+                            char special, char means)
+{
+    while (text.length) {
+        spw_msa_character site = spw_msa_take(&text);
+        if (site.plain == special)
+            site.plain = means;
+        SPW_TRY(spw_msa_add_site(reader, row, site));
     }
     return SPW_OK;
 }
 
-spw_status spw_msa_add_sites(spw_msa_reader *reader, spw_msa_sequence *row, spw_span text,
-                             spw_error *err)
+spw_status spw_msa_add_sites(spw_msa_reader *reader, spw_msa_sequence *row, spw_span text)
 {
     bool in_word = false, after_digit = false;
     while (text.length) {
-        spw_span written = text;
-        char c = spw_msa_take(&text);
-        written.length -= text.length;
-        if (spw_msa_is_digit(c)) {
+        spw_msa_character c = spw_msa_take(&text);
+        if (spw_msa_is_digit(c.plain)) {
             after_digit = true;
             continue;
         }
-        if (c != ' ' && in_word && after_digit)
+        if (c.plain != ' ' && in_word && after_digit)
             spw_msa_note(reader->notes, &reader->lines,
-                         "sequence '%.*s' has a digit among its letters, which is left out",
-                         SPW_SPAN_ARGS(row->header));
-        if (c != ' ')
-            SPW_TRY(spw_msa_add_site(reader, row, c, written, err));
-        in_word = c != ' ';
+                         "sequence '%.60s' has a digit among its letters, which is left out",
+                         row->name);
+        if (c.plain != ' ')
+            SPW_TRY(spw_msa_add_site(reader, row, c));
+        in_word = c.plain != ' ';
         after_digit = false;
     }
     return SPW_OK;
@@ -119,18 +107,16 @@ static bool is_sentence(spw_span text)
            !spw_msa_consists_of(text, "ACGTUNacgtun 0123456789" GAPS);
 }
 
-spw_status spw_msa_add_free_text(spw_msa_reader *reader, spw_msa_sequence *row, spw_span text,
-                                 spw_error *err)
+spw_status spw_msa_add_free_text(spw_msa_reader *reader, spw_msa_sequence *row, spw_span text)
 {
     if (has_three_letter_codes(text))
-        return spw_fail_line(err, &reader->lines,
-                             "sequence '%.*s' has three-letter codes: write one letter a residue",
-                             SPW_SPAN_ARGS(row->header));
+        return spw_msa_refuse(reader,
+                              "sequence '%.60s' has three-letter codes: write one letter a residue",
+                              row->name);
     if (is_sentence(text))
-        return spw_fail_line(err, &reader->lines,
-                             "sequence '%.*s' holds words, not residues: '%.*s'",
-                             SPW_SPAN_ARGS(row->header), SPW_SPAN_ARGS(text));
-    return spw_msa_add_sites(reader, row, text, err);
+        return spw_msa_refuse(reader, "sequence '%.60s' holds words, not residues: '%.*s'",
+                              row->name, SPW_SPAN_ARGS(text));
+    return spw_msa_add_sites(reader, row, text);
 }
 
 bool spw_msa_skips_annotation(spw_msa_reader *reader, spw_span header)
@@ -143,14 +129,13 @@ bool spw_msa_skips_annotation(spw_msa_reader *reader, spw_span header)
     return true;
 }
 
-spw_status spw_msa_require_columns(const spw_msa_reader *reader, size_t columns, const char *format,
-                                   spw_error *err)
+spw_status spw_msa_require_columns(const spw_msa_reader *reader, size_t columns, const char *format)
 {
     const spw_msa_sequences *sequences = reader->sequences;
     for (const spw_msa_sequence *s = sequences->at; s < sequences->at + sequences->count; s++)
         if (s->columns != columns)
-            return spw_fail_line(err, &s->body,
-                                 "row '%.*s' has %zu columns, but this %s alignment has %zu",
-                                 SPW_SPAN_ARGS(s->header), s->columns, format, columns);
+            return spw_fail_line(reader->err, &s->body,
+                                 "row '%.60s' has %zu columns, but this %s alignment has %zu",
+                                 s->name, s->columns, format, columns);
     return SPW_OK;
 }

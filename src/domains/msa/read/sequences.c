@@ -47,32 +47,28 @@ static void finish_row(spw_msa_reader *reader, spw_msa_sequence *row)
     /* A final '*' only marks the end. */
     while (row->length > 0 && row->letters[row->length - 1] == '*')
         row->length--;
-    if (row->first[spw_msa_symbol('*')].position > row->length)
-        row->first[spw_msa_symbol('*')].position = 0;
 
     if (row->length == 0)
-        spw_msa_note(reader->notes, &row->body, "sequence '%.*s' is empty",
-                     SPW_SPAN_ARGS(row->header));
+        spw_msa_note(reader->notes, &row->body, "sequence '%.60s' is empty", row->name);
     else if (row->dots > row->length && reader->sequences->at[0].dots == 0)
-        spw_msa_note(reader->notes, &row->body,
-                     "the dots of sequence '%.*s' are read as gaps, not as the first row's letters",
-                     SPW_SPAN_ARGS(row->header));
+        spw_msa_note(
+            reader->notes, &row->body,
+            "the dots of sequence '%.60s' are read as gaps, not as the first row's letters",
+            row->name);
 }
 
 spw_status spw_msa_sequences_read(spw_msa_sequences *sequences, spw_msa_notes *notes,
-                                  const spw_text *text, spw_budget *budget, spw_error *err)
+                                  const spw_text *text, spw_arena *arena, spw_error *err)
 {
-    spw_msa_reader reader = { { .text = text }, sequences, notes, budget };
+    spw_msa_reader reader = { { .text = text }, sequences, notes, arena, err };
     const spw_msa_syntax *syntax = syntax_of(text);
     const char *other = syntax ? NULL : other_format_of(text);
     if (other)
-        return spw_fail_line(err, &reader.lines,
-                             "this is %s, which is not read: convert it to FASTA", other);
-    SPW_TRY((syntax ? syntax : &spw_msa_fasta)->read(&reader, err));
+        return spw_msa_refuse(&reader, "this is %s, which is not read: convert it to FASTA", other);
+    SPW_TRY((syntax ? syntax : &spw_msa_fasta)->read(&reader));
     if (sequences->count < 2)
-        return spw_fail_line(err, &reader.lines,
-                             "an alignment needs at least 2 sequences, but there %s",
-                             sequences->count ? "is only one" : "are none");
+        return spw_msa_refuse(&reader, "an alignment needs at least 2 sequences, but there %s",
+                              sequences->count ? "is only one" : "are none");
     for (size_t i = 0; i < sequences->count; i++)
         finish_row(&reader, &sequences->at[i]);
     return SPW_OK;

@@ -12,11 +12,6 @@ typedef struct {
     size_t count, name, sequence; /* columns */
 } headings;
 
-typedef struct {
-    spw_span text;
-    char quote; /* that it stood in, or 0 */
-} cell;
-
 /* As spw_msa_next_content, but with the empty first cells that trimming would lose. */
 static bool next_row(spw_lines *lines, spw_span *line)
 {
@@ -30,10 +25,10 @@ static bool next_row(spw_lines *lines, spw_span *line)
 }
 
 /* After the last cell `rest` has no start. */
-static cell take_cell(spw_span *rest, char delimiter)
+static spw_msa_token take_cell(spw_span *rest, char delimiter)
 {
     if (!rest->start)
-        return (cell){ .text = { "", 0 } };
+        return (spw_msa_token){ .text = { "", 0 } };
     size_t end = 0;
     for (bool quoted = false; end < rest->length && (quoted || rest->start[end] != delimiter);
          end++)
@@ -41,11 +36,11 @@ static cell take_cell(spw_span *rest, char delimiter)
     spw_span text = spw_span_trim((spw_span){ rest->start, end });
     *rest = end < rest->length ? spw_span_from(*rest, end + 1) : (spw_span){ 0 };
     if (text.length >= 2 && text.start[0] == '"' && text.start[text.length - 1] == '"')
-        return (cell){ { text.start + 1, text.length - 2 }, '"' };
-    return (cell){ .text = text };
+        return (spw_msa_token){ { text.start + 1, text.length - 2 }, '"' };
+    return (spw_msa_token){ .text = text };
 }
 
-static cell cell_at(spw_span line, const headings *table, size_t column)
+static spw_msa_token cell_at(spw_span line, const headings *table, size_t column)
 {
     for (; column > 0; column--)
         take_cell(&line, table->delimiter);
@@ -87,18 +82,15 @@ static bool recognises(spw_lines lines)
     if (!find_headings(&lines, &table) || !next_row(&lines, &line))
         return false;
     spw_span first = cell_at(line, &table, table.sequence).text;
-    for (size_t i = 0; i < first.length; i++)
-        if (spw_msa_is_digit(first.start[i]))
-            return false;
-    return true;
+    return strcspn(first.start, "0123456789") >= first.length;
 }
 
-static spw_status read_table(spw_msa_reader *reader, spw_error *err)
+static spw_status read_table(spw_msa_reader *reader)
 {
     headings table = { 0 };
     find_headings(&reader->lines, &table);
     for (spw_span line; next_row(&reader->lines, &line);) {
-        cell name = cell_at(line, &table, table.name);
+        spw_msa_token name = cell_at(line, &table, table.name);
         spw_span rest = line;
         size_t count = 0, filled = 0;
         while (rest.start) {
@@ -106,8 +98,8 @@ static spw_status read_table(spw_msa_reader *reader, spw_error *err)
             filled = take_cell(&rest, table.delimiter).text.length ? count : filled;
         }
         if (filled > table.count || count <= table.sequence)
-            return spw_fail_line(err, &reader->lines, "this row has %zu cells under %zu headings",
-                                 count, table.count);
+            return spw_msa_refuse(reader, "this row has %zu cells under %zu headings", count,
+                                  table.count);
         spw_span letters = cell_at(line, &table, table.sequence).text;
         if (spw_msa_consists_of(letters, "- ")) {
             spw_msa_note(reader->notes, &reader->lines,
@@ -116,8 +108,8 @@ static spw_status read_table(spw_msa_reader *reader, spw_error *err)
             continue;
         }
         spw_msa_sequence *row;
-        SPW_TRY(spw_msa_add_row(reader, name.text, name.quote, &row, err));
-        SPW_TRY(spw_msa_add_free_text(reader, row, letters, err));
+        SPW_TRY(spw_msa_add_row(reader, name, &row));
+        SPW_TRY(spw_msa_add_free_text(reader, row, letters));
     }
     return SPW_OK;
 }

@@ -6,9 +6,13 @@
 
 #define SPW_MSA_FOREIGN '\x7f'
 
-/* Takes a character from `rest`, which must have one. Any space is ' ', any dash '-', and the rest
- * of what is not ASCII SPW_MSA_FOREIGN. */
-char spw_msa_take(spw_span *rest);
+typedef struct {
+    char plain; /* ' ' for any space, '-' for any dash, and SPW_MSA_FOREIGN for other non-ASCII */
+    spw_span written;
+} spw_msa_character;
+
+/* Takes a character from `rest`, which must have one. */
+spw_msa_character spw_msa_take(spw_span *rest);
 
 /* As spw_next_line, and it passes over blank lines. */
 bool spw_msa_next_line(spw_lines *lines, spw_span *line);

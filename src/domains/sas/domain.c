@@ -1,13 +1,9 @@
 #include "domains/sas/domain.h"
 
-#include "domains/sas/abstract.h"
-#include "domains/sas/heuristic.h"
-#include "domains/sas/inverse.h"
-
 /* The narrow path gathers about this many hits before it plays them. */
 #define HITS_AT_ONCE 256
 
-typedef struct {
+typedef struct spw_sas_workspace {
     spw_sas_derivation parent, child;
     spw_sas_hit *hits; /* tagged with their parents */
     uint64_t *states;
@@ -15,29 +11,18 @@ typedef struct {
 } workspace;
 
 /* An operator on a state of one word. */
-typedef struct {
+typedef struct spw_sas_narrow_operator {
     uint64_t keep, set;
     spw_cost cost;
 } narrow_operator;
-
-typedef struct {
-    spw_domain domain;
-    spw_sas_arena arena;
-    spw_sas_model model;
-    spw_sas_heuristic heuristic;
-    spw_sas_transitions transitions;
-    workspace *workspaces;
-    uint32_t *feature_variables;
-    narrow_operator *narrow;
-} sas_domain;
 
 static spw_status evaluate(const spw_domain *domain, size_t worker, const uint64_t *states,
                            size_t count, spw_cost *h, uint32_t *classes, spw_error *err)
 {
     (void)err;
-    const sas_domain *sas = (const sas_domain *)domain;
+    const spw_sas_domain *sas = (const spw_sas_domain *)domain;
     for (size_t done = 0; done < count; done += SPW_SAS_ESTIMATE_BATCH)
-        spw_sas_estimate(&sas->heuristic, worker, &sas->workspaces[worker].child,
+        spw_sas_estimate(sas, worker, &sas->workspaces[worker].child,
                          states + done * sas->model.layout.words,
                          SPW_MIN(count - done, SPW_SAS_ESTIMATE_BATCH), h + done);
     memset(classes, 0, count * sizeof *classes);
@@ -48,7 +33,7 @@ static spw_status is_goal(const spw_domain *domain, size_t worker, const uint64_
                           bool *goal, spw_error *err)
 {
     (void)err;
-    const sas_domain *sas = (const sas_domain *)domain;
+    const spw_sas_domain *sas = (const spw_sas_domain *)domain;
     *goal = spw_sas_is_goal(&sas->model, &sas->workspaces[worker].child, state);
     return SPW_OK;
 }
@@ -56,13 +41,13 @@ static spw_status is_goal(const spw_domain *domain, size_t worker, const uint64_
 /* ---- Expanding any task ---- */
 
 /* Estimates the waiting children, and hands over those that are of use. */
-static void deliver(const sas_domain *sas, size_t worker, size_t count, const spw_cost *limits,
+static void deliver(const spw_sas_domain *sas, size_t worker, size_t count, const spw_cost *limits,
                     spw_children *children)
 {
     const workspace *w = &sas->workspaces[worker];
     size_t words = sas->model.layout.words;
     spw_cost h[SPW_SAS_ESTIMATE_BATCH];
-    spw_sas_estimate(&sas->heuristic, worker, &w->child, w->states, count, h);
+    spw_sas_estimate(sas, worker, &w->child, w->states, count, h);
     for (size_t i = 0; i < count; i++) {
         spw_edge edge = w->edges[i];
         edge.h = h[i];
@@ -78,7 +63,7 @@ static spw_status expand(const spw_domain *domain, size_t worker, const spw_pare
                          spw_children *children, spw_error *err)
 {
     (void)err;
-    const sas_domain *sas = (const sas_domain *)domain;
+    const spw_sas_domain *sas = (const spw_sas_domain *)domain;
     const spw_sas_model *model = &sas->model;
     const workspace *w = &sas->workspaces[worker];
     size_t words = model->layout.words, waiting = 0;
@@ -104,7 +89,7 @@ static spw_status expand(const spw_domain *domain, size_t worker, const spw_pare
 
 /* Plays one operator of each hit, and returns how many hits have more, which it moves to the front.
  * Going round in this way leaves no branch that depends on a state. */
-static size_t play_round(const sas_domain *sas, const uint64_t *parents, spw_sas_hit *hits,
+static size_t play_round(const spw_sas_domain *sas, const uint64_t *parents, spw_sas_hit *hits,
                          size_t count, spw_children *children)
 {
     const spw_sas_model *model = &sas->model;
@@ -142,7 +127,7 @@ static spw_status expand_narrow(const spw_domain *domain, size_t worker, const s
                                 spw_children *children, spw_error *err)
 {
     (void)err;
-    const sas_domain *sas = (const sas_domain *)domain;
+    const spw_sas_domain *sas = (const spw_sas_domain *)domain;
     const spw_sas_matcher applicable = sas->model.applicable;
     spw_sas_hit *hits = sas->workspaces[worker].hits;
     for (uint32_t p = 0; p < parents->count;) {
@@ -155,14 +140,14 @@ static spw_status expand_narrow(const spw_domain *domain, size_t worker, const s
     return SPW_OK;
 }
 
-static spw_status choose_expansion(sas_domain *sas, spw_error *err)
+static spw_status choose_expansion(spw_sas_domain *sas, spw_error *err)
 {
     const spw_sas_model *model = &sas->model;
     sas->domain.expand = expand;
-    if (model->layout.full_words > 1 || model->has_conditional_effects ||
-        !spw_sas_is_blind(&sas->heuristic))
+    if (model->layout.full_words > 1 || model->has_conditional_effects || sas->hmax ||
+        sas->pdb.distances)
         return SPW_OK;
-    SPW_TRY(SPW_SAS_NEW(&sas->arena, sas->narrow, model->task->operator_count, err));
+    SPW_TRY(SPW_NEW(&sas->arena, sas->narrow, model->task->operator_count, err));
     for (uint32_t o = 0; o < model->task->operator_count; o++) {
         narrow_operator *op = &sas->narrow[o];
         spw_sas_apply(model, o, &(uint64_t){ UINT64_MAX }, &op->keep);
@@ -173,133 +158,63 @@ static spw_status choose_expansion(sas_domain *sas, spw_error *err)
     return SPW_OK;
 }
 
-/* ---- Features ---- */
-
-static spw_status features(const spw_domain *domain, size_t worker, const uint64_t *state,
-                           uint32_t *values, spw_error *err)
-{
-    (void)worker, (void)err;
-    const sas_domain *sas = (const sas_domain *)domain;
-    for (size_t f = 0; f < domain->feature_count; f++)
-        values[f] = spw_sas_get(state, sas->model.layout.fields[sas->feature_variables[f]]);
-    return SPW_OK;
-}
-
-static spw_status abstract_moves(const spw_domain *domain, const uint32_t *chosen,
-                                 const uint32_t *values, size_t count, spw_sas_emit_fn *emit,
-                                 void *listener, spw_error *err)
-{
-    const sas_domain *sas = (const sas_domain *)domain;
-    spw_budget *budget = sas->arena.budget;
-    uint32_t *variables = spw_alloc(budget, count * sizeof *variables, "the abstract moves", err);
-    if (!variables)
-        return spw_error_status(err);
-    for (size_t i = 0; i < count; i++)
-        variables[i] = sas->feature_variables[chosen[i]];
-    spw_status status =
-        spw_sas_abstract_moves(&sas->transitions, variables, values, count, emit, listener, err);
-    spw_free(budget, variables, count * sizeof *variables);
-    return status;
-}
-
-static spw_status list_features(sas_domain *sas, spw_error *err)
-{
-    const spw_sas_task *task = sas->model.task;
-    uint32_t *sizes;
-    spw_feature_field *fields;
-    SPW_TRY(SPW_SAS_NEW(&sas->arena, fields, sas->model.layout.bits, err));
-    SPW_TRY(SPW_SAS_NEW(&sas->arena, sizes, sas->model.layout.bits, err));
-    SPW_TRY(SPW_SAS_NEW(&sas->arena, sas->feature_variables, sas->model.layout.bits, err));
-    for (uint32_t v = 0; v < task->variable_count; v++)
-        if (!spw_sas_is_derived(task, v) && sas->model.layout.fields[v].width) {
-            spw_sas_field field = sas->model.layout.fields[v];
-            fields[sas->domain.feature_count] = (spw_feature_field){ field.offset, field.width };
-            sizes[sas->domain.feature_count] = task->variables[v].size;
-            sas->feature_variables[sas->domain.feature_count++] = v;
-        }
-    sas->domain.feature_sizes = sizes;
-    sas->domain.feature_fields = fields;
-    sas->domain.feature_numbers = sas->feature_variables;
-    return spw_sas_transitions_build(task, &sas->arena, &sas->transitions, err);
-}
-
-spw_status spw_sas_print(const spw_problem *problem, const spw_domain *domain,
-                         const uint64_t *state, FILE *text, spw_error *err)
-{
-    (void)problem, (void)err;
-    const sas_domain *sas = (const sas_domain *)domain;
-    for (size_t f = 0; f < domain->feature_count; f++) {
-        uint32_t variable = sas->feature_variables[f];
-        spw_sas_fact fact = { variable, spw_sas_get(state, sas->model.layout.fields[variable]) };
-        spw_span name = spw_sas_fact_name(sas->model.task, fact);
-        fprintf(text, "%s%.*s", f ? "; " : "", (int)name.length, name.start);
-    }
-    return SPW_OK;
-}
-
 /* ---- Opening ---- */
 
 static void close_domain(spw_domain *domain)
 {
-    sas_domain *sas = (sas_domain *)domain;
-    spw_sas_arena_free(&sas->arena);
-    spw_free(sas->arena.budget, sas, sizeof *sas);
+    spw_arena_free(&((spw_sas_domain *)domain)->arena);
 }
 
-static spw_status make_workspaces(sas_domain *sas, size_t workers, spw_error *err)
+static spw_status make_workspaces(spw_sas_domain *sas, size_t workers, spw_error *err)
 {
     const spw_sas_model *model = &sas->model;
-    spw_sas_arena *arena = &sas->arena;
-    SPW_TRY(SPW_SAS_NEW(arena, sas->workspaces, workers, err));
+    spw_arena *arena = &sas->arena;
+    SPW_TRY(SPW_NEW(arena, sas->workspaces, workers, err));
     for (workspace *w = sas->workspaces; w < sas->workspaces + workers; w++) {
         SPW_TRY(spw_sas_derivation_new(model, arena, &w->parent, err));
         SPW_TRY(spw_sas_derivation_new(model, arena, &w->child, err));
-        SPW_TRY(
-            SPW_SAS_NEW(arena, w->hits, HITS_AT_ONCE + spw_sas_hits_max(&model->applicable), err));
-        SPW_TRY(SPW_SAS_NEW(arena, w->states, SPW_SAS_ESTIMATE_BATCH * model->layout.words, err));
-        SPW_TRY(SPW_SAS_NEW(arena, w->edges, SPW_SAS_ESTIMATE_BATCH, err));
+        SPW_TRY(SPW_NEW(arena, w->hits, HITS_AT_ONCE + spw_sas_hits_max(&model->applicable), err));
+        SPW_TRY(SPW_NEW(arena, w->states, SPW_SAS_ESTIMATE_BATCH * model->layout.words, err));
+        SPW_TRY(SPW_NEW(arena, w->edges, SPW_SAS_ESTIMATE_BATCH, err));
     }
     return SPW_OK;
 }
 
-static spw_status build(sas_domain *sas, const spw_sas_task *task, const spw_context *context,
-                        const char *heuristic, unsigned rung, spw_error *err)
+static spw_status build(spw_sas_domain *sas, const spw_sas_task *task, const char *heuristic,
+                        unsigned rung, spw_error *err)
 {
     const spw_sas_model *model = &sas->model;
     bool undirected;
     SPW_TRY(spw_sas_model_build(task, &sas->arena, &sas->model, err));
-    SPW_TRY(spw_sas_prove_undirected(model, context, &undirected, err));
-    SPW_TRY(make_workspaces(sas, spw_pool_size(context->pool), err));
-    SPW_TRY(
-        spw_sas_heuristic_open(model, context, heuristic, rung, &sas->arena, &sas->heuristic, err));
+    SPW_TRY(spw_sas_prove_undirected(model, sas->context, &undirected, err));
+    SPW_TRY(make_workspaces(sas, spw_pool_size(sas->context->pool), err));
     bool unit_cost = model->cheapest == 1 && model->dearest == 1;
     sas->domain = (spw_domain){
-        .heuristic = sas->heuristic.name,
+        .heuristic = sas->heuristic,
         .state_bits = model->layout.bits,
         .properties =
             SPW_CONSISTENT | (unit_cost ? SPW_UNIT_COST : 0) | (undirected ? SPW_UNDIRECTED : 0),
         .start = model->start,
         .dearest_move = model->dearest,
         .upper_bound = SPW_DEAD_END,
-        .expansion_limit = sas->heuristic.expansion_limit,
         .evaluate = evaluate,
         .is_goal = is_goal,
         .close = close_domain,
-        .features = features,
-        .abstract_moves = abstract_moves,
     };
-    SPW_TRY(list_features(sas, err));
+    SPW_TRY(spw_sas_open_heuristic(sas, heuristic, rung, err));
+    SPW_TRY(spw_sas_list_features(sas, err));
     return choose_expansion(sas, err);
 }
 
-spw_status spw_sas_open(const spw_sas_task *task, const spw_context *context, const char *heuristic,
-                        unsigned rung, spw_domain **domain, spw_error *err)
+spw_status spw_sas_open(const spw_problem *problem, const spw_context *context,
+                        const char *heuristic, unsigned rung, spw_domain **domain, spw_error *err)
 {
-    sas_domain *sas = spw_alloc(context->budget, sizeof *sas, "the planning task", err);
-    if (!sas)
-        return spw_error_status(err);
-    sas->arena.budget = context->budget;
-    spw_status status = build(sas, task, context, heuristic, rung, err);
+    spw_arena arena = { .budget = context->budget, .what = "the planning task's tables" };
+    spw_sas_domain *sas;
+    SPW_TRY(SPW_NEW(&arena, sas, 1, err));
+    sas->arena = arena;
+    sas->context = context;
+    spw_status status = build(sas, spw_sas_task_of(problem), heuristic, rung, err);
     if (status == SPW_OK)
         *domain = &sas->domain;
     else

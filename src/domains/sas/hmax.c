@@ -113,33 +113,33 @@ static void list_users(const void *source, spw_sas_index *index)
     }
 }
 
-static spw_status make_workspace(const spw_sas_hmax *hmax, spw_sas_arena *arena, workspace *w,
+static spw_status make_workspace(const spw_sas_hmax *hmax, spw_arena *arena, workspace *w,
                                  spw_error *err)
 {
-    SPW_TRY(SPW_SAS_NEW(arena, w->reached, hmax->truth + 1, err));
-    SPW_TRY(SPW_SAS_NEW(arena, w->fresh, hmax->truth + 1, err));
-    SPW_TRY(SPW_SAS_NEW(arena, w->ready, hmax->truth + 1, err));
-    SPW_TRY(SPW_SAS_NEW(arena, w->latest, hmax->truth + 1, err));
-    SPW_TRY(SPW_SAS_NEW(arena, w->stuck, hmax->operator_count, err));
-    SPW_TRY(SPW_SAS_NEW(arena, w->events, hmax->event_capacity, err));
-    return SPW_SAS_NEW(arena, w->heap, hmax->event_capacity, err);
+    SPW_TRY(SPW_NEW(arena, w->reached, hmax->truth + 1, err));
+    SPW_TRY(SPW_NEW(arena, w->fresh, hmax->truth + 1, err));
+    SPW_TRY(SPW_NEW(arena, w->ready, hmax->truth + 1, err));
+    SPW_TRY(SPW_NEW(arena, w->latest, hmax->truth + 1, err));
+    SPW_TRY(SPW_NEW(arena, w->stuck, hmax->operator_count, err));
+    SPW_TRY(SPW_NEW(arena, w->events, hmax->event_capacity, err));
+    return SPW_NEW(arena, w->heap, hmax->event_capacity, err);
 }
 
-spw_status spw_sas_hmax_build(const spw_sas_model *model, size_t workers, spw_sas_arena *arena,
+spw_status spw_sas_hmax_build(const spw_sas_model *model, size_t workers, spw_arena *arena,
                               spw_sas_hmax **built, spw_error *err)
 {
     const spw_sas_task *task = model->task;
     spw_sas_hmax *hmax;
-    SPW_TRY(SPW_SAS_NEW(arena, hmax, 1, err));
+    SPW_TRY(SPW_NEW(arena, hmax, 1, err));
     hmax->model = model;
     hmax->truth = task->fact_total;
     hmax->event_capacity = task->effect_count + EVENTS_PER_FACT * (size_t)task->fact_total;
     SPW_TRY(relax(hmax, err));
-    SPW_TRY(SPW_SAS_NEW(arena, hmax->operators, hmax->operator_count, err));
-    SPW_TRY(SPW_SAS_NEW(arena, hmax->facts, hmax->fact_count, err));
+    SPW_TRY(SPW_NEW(arena, hmax->operators, hmax->operator_count, err));
+    SPW_TRY(SPW_NEW(arena, hmax->facts, hmax->fact_count, err));
     SPW_TRY(relax(hmax, err));
     SPW_TRY(spw_sas_index_build(arena, hmax->truth + 1, list_users, hmax, &hmax->users, err));
-    SPW_TRY(SPW_SAS_NEW(arena, hmax->workspaces, workers, err));
+    SPW_TRY(SPW_NEW(arena, hmax->workspaces, workers, err));
     for (size_t worker = 0; worker < workers; worker++)
         SPW_TRY(make_workspace(hmax, arena, &hmax->workspaces[worker], err));
     *built = hmax;

@@ -10,7 +10,7 @@
 
 typedef struct spw_sas_hmax spw_sas_hmax;
 
-spw_status spw_sas_hmax_build(const spw_sas_model *model, size_t workers, spw_sas_arena *arena,
+spw_status spw_sas_hmax_build(const spw_sas_model *model, size_t workers, spw_arena *arena,
                               spw_sas_hmax **built, spw_error *err);
 
 /* Estimates up to SPW_SAS_HMAX_BATCH stored states, in little more time than one. */

@@ -1,7 +1,10 @@
-/* An operator often overwrites a value that its preconditions do not name but do imply: a block
+/* A cheap proof that a task's graph is undirected, which spares an engine most of its checks for
+ * duplicates.
+ *
+ * An operator often overwrites a value that its preconditions do not name but do imply: a block
  * that is held is not clear. So the proof first finds the pairs of facts that may be true together,
  * as Haslum and Geffner's h^2 does, and then looks for each operator's inverse among the others. */
-#include "domains/sas/inverse.h"
+#include "domains/sas/model.h"
 
 #define FACTS_MAX 1024
 #define OPERATORS_MAX 8192
@@ -117,16 +120,16 @@ static uint32_t only_value(const spw_sas_variable *variable, const fact_set *con
 static bool undoes(const prover *p, const spw_sas_operator *other, const spw_sas_operator *op)
 {
     const spw_sas_task *task = p->task;
-    SPW_SAS_EACH (f, other->preconditions)
-        if (p->after[task->facts[f].variable] != task->facts[f].value)
-            return false;
+    if (!spw_sas_must_hold(task, other->preconditions, p->after))
+        return false;
     SPW_SAS_EACH (e, other->effects)
         if (p->before[task->effects[e].fact.variable] != task->effects[e].fact.value)
             return false;
     SPW_SAS_EACH (e, op->effects) {
         uint32_t variable = task->effects[e].fact.variable;
         spw_sas_fact old = { variable, p->before[variable] };
-        if (!spw_sas_may_yield(task, other, p->after, old))
+        if (old.value == SPW_SAS_ANY ||
+            spw_sas_next_outcome(task, other, p->after, old) != old.value)
             return false;
     }
     return true;

@@ -49,15 +49,15 @@ static uint32_t place_basic(const spw_sas_task *task, const activity *activities
     return SPW_MAX(offset, 1);
 }
 
-spw_status spw_sas_lay_out(const spw_sas_task *task, spw_sas_arena *arena, spw_sas_layout *layout,
+spw_status spw_sas_lay_out(const spw_sas_task *task, spw_arena *arena, spw_sas_layout *layout,
                            spw_error *err)
 {
     activity *activities;
-    SPW_TRY(SPW_SAS_NEW(arena, activities, task->variable_count, err));
-    SPW_TRY(SPW_SAS_NEW(arena, layout->fields, task->variable_count, err));
+    SPW_TRY(SPW_NEW(arena, activities, task->variable_count, err));
+    SPW_TRY(SPW_NEW(arena, layout->fields, task->variable_count, err));
     measure_activity(task, activities);
-    SPW_TRY(spw_sas_sort(arena->budget, activities, task->variable_count, sizeof *activities,
-                         busiest_first, NULL, err));
+    SPW_TRY(spw_sas_sort(arena, activities, task->variable_count, sizeof *activities, busiest_first,
+                         NULL, err));
     layout->bits = place_basic(task, activities, layout->fields);
     if (layout->bits > SPW_STATE_SIZE_MAX * 8)
         return spw_fail(err, SPW_EINPUT,
@@ -71,13 +71,6 @@ spw_status spw_sas_lay_out(const spw_sas_task *task, spw_sas_arena *arena, spw_s
             layout->fields[v] = (spw_sas_field){ offset++, 1, 0 };
     layout->full_words = spw_div_up(offset, 64);
     return SPW_OK;
-}
-
-spw_status spw_sas_clauses_new(spw_sas_arena *arena, size_t facts, spw_sas_clauses *clauses,
-                               spw_error *err)
-{
-    clauses->count = 0;
-    return SPW_SAS_NEW(arena, clauses->items, 2 * facts, err);
 }
 
 /* Writes the clause into that of the same word, and returns whether it overturned any bit. Derived

@@ -4,7 +4,7 @@
  * followed by words with a bit for each derived variable. */
 #pragma once
 
-#include "domains/sas/arena.h"
+#include "domains/sas/task.h"
 
 typedef struct {
     uint32_t offset, width; /* in bits; a field may straddle two words */
@@ -18,7 +18,7 @@ typedef struct {
 } spw_sas_layout;
 
 /* Refuses a task whose stored states exceed SPW_STATE_SIZE_MAX. */
-spw_status spw_sas_lay_out(const spw_sas_task *task, spw_sas_arena *arena, spw_sas_layout *layout,
+spw_status spw_sas_lay_out(const spw_sas_task *task, spw_arena *arena, spw_sas_layout *layout,
                            spw_error *err);
 
 static inline uint32_t spw_sas_get(const uint64_t *state, spw_sas_field field)
@@ -46,14 +46,11 @@ typedef struct {
     uint32_t word;
 } spw_sas_clause;
 
+/* Begin with room for two clauses for each fact. */
 typedef struct {
     spw_sas_clause *items;
     uint32_t count;
 } spw_sas_clauses;
-
-/* Makes an empty list with room for the clauses of `facts` facts. */
-spw_status spw_sas_clauses_new(spw_sas_arena *arena, size_t facts, spw_sas_clauses *clauses,
-                               spw_error *err);
 
 /* Appends at most one clause a word, to test the `range` of `facts`. If they contradict each other
  * or a constant, there is a clause with bits outside its mask, which no state passes. */

@@ -27,12 +27,12 @@ static uint8_t byte_of(uint64_t word, size_t index)
 }
 
 /* Lists the bytes that any clause tests. The first is always there, so that there is one. */
-static spw_status find_tested_bytes(spw_sas_matcher *matcher, spw_sas_arena *arena, size_t words,
+static spw_status find_tested_bytes(spw_sas_matcher *matcher, spw_arena *arena, size_t words,
                                     spw_error *err)
 {
     uint64_t *masks;
-    SPW_TRY(SPW_SAS_NEW(arena, masks, words, err));
-    SPW_TRY(SPW_SAS_NEW(arena, matcher->tested_bytes, 8 * words, err));
+    SPW_TRY(SPW_NEW(arena, masks, words, err));
+    SPW_TRY(SPW_NEW(arena, matcher->tested_bytes, 8 * words, err));
     for (size_t c = 0; c < matcher->clauses.count; c++)
         masks[matcher->clauses.items[c].word] |= matcher->clauses.items[c].mask;
     for (uint32_t byte = 0; byte < 8 * words; byte++)
@@ -114,18 +114,18 @@ static void split(builder *b, node *parent, uint32_t depth)
     parent->forks.end = b->fork_count;
 }
 
-static spw_status build_tree(builder *b, spw_sas_arena *arena, spw_error *err)
+static spw_status build_tree(builder *b, spw_arena *arena, spw_error *err)
 {
     spw_sas_matcher *matcher = b->matcher;
     size_t most_nodes = 1;
     for (size_t c = 0; c < matcher->count; c++)
         most_nodes += SPW_MIN(spw_sas_length(b->conditions[c]), DEPTH_MAX);
-    SPW_TRY(SPW_SAS_NEW(arena, matcher->order, matcher->count, err));
-    SPW_TRY(SPW_SAS_NEW(arena, matcher->nodes, most_nodes, err));
-    SPW_TRY(SPW_SAS_NEW(arena, matcher->forks, most_nodes, err));
+    SPW_TRY(SPW_NEW(arena, matcher->order, matcher->count, err));
+    SPW_TRY(SPW_NEW(arena, matcher->nodes, most_nodes, err));
+    SPW_TRY(SPW_NEW(arena, matcher->forks, most_nodes, err));
     for (uint32_t c = 0; c < matcher->count; c++)
         matcher->order[c] = c;
-    SPW_TRY(spw_sas_sort(arena->budget, matcher->order, matcher->count, sizeof *matcher->order,
+    SPW_TRY(spw_sas_sort(arena, matcher->order, matcher->count, sizeof *matcher->order,
                          compare_conditions, b, err));
 
     matcher->nodes[b->node_count++].tested.end = (uint32_t)matcher->count;
@@ -162,7 +162,7 @@ spw_sas_hit *spw_sas_match_tree(const spw_sas_matcher *matcher, const uint64_t *
     return descend(matcher, matcher->nodes, state, tag, hits);
 }
 
-spw_status spw_sas_matcher_build(spw_sas_arena *arena, const spw_sas_layout *layout,
+spw_status spw_sas_matcher_build(spw_arena *arena, const spw_sas_layout *layout,
                                  const spw_sas_fact *facts, const spw_sas_range *conditions,
                                  size_t count, spw_sas_matcher *matcher, spw_error *err)
 {
@@ -170,8 +170,8 @@ spw_status spw_sas_matcher_build(spw_sas_arena *arena, const spw_sas_layout *lay
     size_t room = 0;
     for (size_t c = 0; c < count; c++)
         room += SPW_MIN(spw_sas_length(conditions[c]), layout->full_words);
-    SPW_TRY(spw_sas_clauses_new(arena, room, &matcher->clauses, err));
-    SPW_TRY(SPW_SAS_NEW(arena, matcher->tests, count, err));
+    SPW_TRY(SPW_NEW(arena, matcher->clauses.items, 2 * room, err));
+    SPW_TRY(SPW_NEW(arena, matcher->tests, count, err));
     for (size_t c = 0; c < count; c++)
         matcher->tests[c] = spw_sas_add_test(&matcher->clauses, layout, facts, conditions[c]);
 
@@ -179,7 +179,7 @@ spw_status spw_sas_matcher_build(spw_sas_arena *arena, const spw_sas_layout *lay
     size_t sets = matcher->groups * matcher->tested_count * 256;
     if (sets * sizeof *matcher->sets > SIEVE_BYTES_MAX)
         return build_tree(&(builder){ matcher, layout, facts, conditions, 0, 0 }, arena, err);
-    SPW_TRY(SPW_SAS_NEW(arena, matcher->sets, sets, err));
+    SPW_TRY(SPW_NEW(arena, matcher->sets, sets, err));
     for (size_t c = 0; c < count; c++)
         sieve_condition(matcher, c);
     return SPW_OK;

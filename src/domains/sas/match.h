@@ -31,7 +31,7 @@ typedef struct {
 } spw_sas_matcher;
 
 /* Each condition is a sorted range of `facts`. Neither is needed afterwards. */
-spw_status spw_sas_matcher_build(spw_sas_arena *arena, const spw_sas_layout *layout,
+spw_status spw_sas_matcher_build(spw_arena *arena, const spw_sas_layout *layout,
                                  const spw_sas_fact *facts, const spw_sas_range *conditions,
                                  size_t count, spw_sas_matcher *matcher, spw_error *err);
 

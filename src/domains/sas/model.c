@@ -35,26 +35,15 @@ static void compile_operators(spw_sas_model *model)
     }
 }
 
-static spw_status index_operators(spw_sas_model *model, spw_sas_arena *arena, spw_error *err)
+static spw_status index_operators(spw_sas_model *model, spw_arena *arena, spw_error *err)
 {
     const spw_sas_task *task = model->task;
     spw_sas_range *preconditions;
-    SPW_TRY(SPW_SAS_NEW(arena, preconditions, task->operator_count, err));
+    SPW_TRY(SPW_NEW(arena, preconditions, task->operator_count, err));
     for (size_t o = 0; o < task->operator_count; o++)
         preconditions[o] = task->operators[o].preconditions;
     return spw_sas_matcher_build(arena, &model->layout, task->facts, preconditions,
                                  task->operator_count, &model->applicable, err);
-}
-
-static void list_dependants(const void *source, spw_sas_index *index)
-{
-    const spw_sas_task *task = source;
-    for (uint32_t r = 0; r < task->rule_count; r++) {
-        int32_t layer = task->variables[task->rules[r].fact.variable].layer;
-        SPW_SAS_EACH (f, task->rules[r].conditions)
-            if (task->variables[task->facts[f].variable].layer == layer)
-                spw_sas_index_add(index, task->facts[f].variable, r);
-    }
 }
 
 /* At least the facts of all that becomes clauses: all but the operators' preconditions. */
@@ -66,16 +55,16 @@ static size_t count_clause_facts(const spw_sas_task *task)
     return facts;
 }
 
-spw_status spw_sas_model_build(const spw_sas_task *task, spw_sas_arena *arena, spw_sas_model *model,
+spw_status spw_sas_model_build(const spw_sas_task *task, spw_arena *arena, spw_sas_model *model,
                                spw_error *err)
 {
     *model = (spw_sas_model){ .task = task };
     SPW_TRY(spw_sas_lay_out(task, arena, &model->layout, err));
-    SPW_TRY(SPW_SAS_NEW(arena, model->start, model->layout.full_words, err));
-    SPW_TRY(SPW_SAS_NEW(arena, model->operators, task->operator_count, err));
-    SPW_TRY(SPW_SAS_NEW(arena, model->steps, task->effect_count, err));
-    SPW_TRY(SPW_SAS_NEW(arena, model->rules, task->rule_count, err));
-    SPW_TRY(spw_sas_clauses_new(arena, count_clause_facts(task), &model->clauses, err));
+    SPW_TRY(SPW_NEW(arena, model->start, model->layout.full_words, err));
+    SPW_TRY(SPW_NEW(arena, model->operators, task->operator_count, err));
+    SPW_TRY(SPW_NEW(arena, model->steps, task->effect_count, err));
+    SPW_TRY(SPW_NEW(arena, model->rules, task->rule_count, err));
+    SPW_TRY(SPW_NEW(arena, model->clauses.items, 2 * count_clause_facts(task), err));
 
     for (size_t v = 0; v < task->variable_count; v++)
         spw_sas_put(model->start, model->layout.fields[v], task->variables[v].initial);
@@ -85,16 +74,14 @@ spw_status spw_sas_model_build(const spw_sas_task *task, spw_sas_arena *arena, s
     for (size_t r = 0; r < task->rule_count; r++)
         model->rules[r] = begin_step(model, &task->rules[r]);
     compile_operators(model);
-    SPW_TRY(index_operators(model, arena, err));
-    return spw_sas_index_build(arena, task->variable_count, list_dependants, task,
-                               &model->dependants, err);
+    return index_operators(model, arena, err);
 }
 
-spw_status spw_sas_derivation_new(const spw_sas_model *model, spw_sas_arena *arena,
+spw_status spw_sas_derivation_new(const spw_sas_model *model, spw_arena *arena,
                                   spw_sas_derivation *derivation, spw_error *err)
 {
-    SPW_TRY(SPW_SAS_NEW(arena, derivation->state, model->layout.full_words, err));
-    return SPW_SAS_NEW(arena, derivation->news, model->task->variable_count, err);
+    SPW_TRY(SPW_NEW(arena, derivation->state, model->layout.full_words, err));
+    return SPW_NEW(arena, derivation->news, model->task->variable_count, err);
 }
 
 /* Returns whether the rule derived something new. */
@@ -123,9 +110,9 @@ const uint64_t *spw_sas_apply_rules(const spw_sas_model *model,
         size_t news = 0;
         derivation->news[news++] = task->rules[r].fact.variable;
         while (news) {
-            spw_sas_range dependants = spw_sas_lookup(&model->dependants, derivation->news[--news]);
+            spw_sas_range dependants = spw_sas_lookup(&task->dependants, derivation->news[--news]);
             SPW_SAS_EACH (d, dependants) {
-                uint32_t earlier = model->dependants.items[d];
+                uint32_t earlier = task->dependants.items[d];
                 if (earlier <= r && try_rule(model, earlier, state))
                     derivation->news[news++] = task->rules[earlier].fact.variable;
             }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "domains/sas/match.h"
+#include "model/context.h"
 
 /* Orders to obey if a test passes: a rule, a conditional effect, or a run of plain effects. */
 typedef struct {
@@ -21,7 +22,6 @@ typedef struct {
     spw_sas_range *operators; /* each one's `steps` */
     spw_sas_step *steps;
     spw_sas_step *rules;
-    spw_sas_index dependants; /* by derived variable, the rules of its layer that need it */
 } spw_sas_model;
 
 /* One thread's room to derive a full state. */
@@ -30,10 +30,15 @@ typedef struct {
     uint32_t *news; /* derived variables whose dependants are yet to be tried */
 } spw_sas_derivation;
 
-spw_status spw_sas_model_build(const spw_sas_task *task, spw_sas_arena *arena, spw_sas_model *model,
+spw_status spw_sas_model_build(const spw_sas_task *task, spw_arena *arena, spw_sas_model *model,
                                spw_error *err);
-spw_status spw_sas_derivation_new(const spw_sas_model *model, spw_sas_arena *arena,
+spw_status spw_sas_derivation_new(const spw_sas_model *model, spw_arena *arena,
                                   spw_sas_derivation *derivation, spw_error *err);
+
+/* Sets `*proved` only if every move from a reachable state can be undone by one of the same cost.
+ * It does not try on large tasks, nor on those with axioms or conditional effects. */
+spw_status spw_sas_prove_undirected(const spw_sas_model *model, const spw_context *context,
+                                    bool *proved, spw_error *err);
 
 const uint64_t *spw_sas_apply_rules(const spw_sas_model *model,
                                     const spw_sas_derivation *derivation, const uint64_t *stored);

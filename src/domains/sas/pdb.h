@@ -3,7 +3,6 @@
  */
 #pragma once
 
-#include "base/meter.h"
 #include "domains/sas/model.h"
 
 #define SPW_SAS_PDB_ENTRIES_MAX ((uint32_t)1 << 30)
@@ -38,7 +37,7 @@ typedef struct {
 } spw_sas_pdb;
 
 /* Fills in the distances of pdb->pattern. */
-spw_status spw_sas_pdb_build(const spw_sas_model *model, spw_meter *meter, spw_sas_arena *arena,
+spw_status spw_sas_pdb_build(const spw_sas_model *model, spw_meter *meter, spw_arena *arena,
                              spw_sas_pdb *pdb, spw_error *err);
 
 /* Estimates stored states of `words` words each. */

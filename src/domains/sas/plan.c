@@ -1,10 +1,11 @@
-#include "domains/sas/plan.h"
+/* Plans: in records, and in files as planners write them and validators read them. */
+#include "domains/sas/problem.h"
+#include "model/solution.h"
 
 /* What an action takes as a JSON string in an array, besides its name. */
 #define BYTES_PER_ACTION 112
 
-void spw_sas_print_actions(const spw_sas_task *task, const uint32_t *moves, size_t length,
-                           FILE *out)
+static void print_actions(const spw_sas_task *task, const uint32_t *moves, size_t length, FILE *out)
 {
     for (size_t i = 0; i < length; i++) {
         spw_span name = task->operators[moves[i]].name;
@@ -12,17 +13,51 @@ void spw_sas_print_actions(const spw_sas_task *task, const uint32_t *moves, size
     }
 }
 
-void spw_sas_write_plan(const spw_sas_task *task, const uint32_t *moves, size_t length, FILE *out)
+spw_status spw_sas_report(const spw_problem *problem, const spw_context *context,
+                          const spw_path *path, json_t *record, FILE *text, spw_error *err)
 {
+    (void)context;
+    const spw_sas_task *task = spw_sas_task_of(problem);
+    json_t *plan = spw_solution_begin(path, record);
+    if (!plan)
+        return spw_fail_memory(err);
+    for (size_t i = 0; i < path->length; i++) {
+        spw_span name = task->operators[path->moves[i]].name;
+        if (json_array_append_new(plan, json_stringn(name.start, name.length)) != 0)
+            return spw_fail_memory(err);
+    }
+    print_actions(task, path->moves, path->length, text);
+    return SPW_OK;
+}
+
+spw_status spw_sas_verify(const spw_problem *problem, const spw_context *context,
+                          const json_t *record, spw_error *err)
+{
+    const json_t *plan = json_object_get(record, "solution");
+    const json_t *claimed = json_object_get(record, "cost");
+    spw_cost cost = json_integer_value(claimed);
+    if (!json_is_array(plan))
+        return spw_fail(err, SPW_EWRONG, "the solution is not a list of action names");
+    if (!json_is_integer(claimed) || cost < 0)
+        return spw_fail(err, SPW_EWRONG, "the cost is not an integer of 0 or more");
+    SPW_TRY(spw_solution_moves(record, &plan, err));
+    return spw_sas_replay(problem, context, plan, &cost, err);
+}
+
+void spw_sas_write_plan(const spw_problem *problem, const uint32_t *moves, size_t length, FILE *out)
+{
+    const spw_sas_task *task = spw_sas_task_of(problem);
     bool unit_cost = true;
     for (size_t o = 0; o < task->operator_count; o++)
         unit_cost &= task->operators[o].cost == 1;
     spw_cost cost = 0;
     for (size_t i = 0; i < length; i++)
         cost += task->operators[moves[i]].cost;
-    spw_sas_print_actions(task, moves, length, out);
+    print_actions(task, moves, length, out);
     fprintf(out, "; cost = %lld (%s cost)\n", (long long)cost, unit_cost ? "unit" : "general");
 }
+
+/* ---- Reading a file ---- */
 
 typedef struct {
     spw_lines lines;
@@ -91,26 +126,19 @@ static spw_status read_action(reader *in, spw_span line, spw_error *err)
     return SPW_OK;
 }
 
-static spw_status read_plan(reader *in, spw_error *err)
+spw_status spw_sas_verify_plan(const spw_problem *problem, const spw_context *context,
+                               const spw_text *text, spw_cost *cost, spw_error *err)
 {
-    for (spw_span line; spw_next_line(&in->lines, &line);)
+    reader in = { { .text = text }, context->budget, 0, json_array(), SPW_SAS_UNSTATED_COST };
+    spw_status status = in.names ? SPW_OK : spw_fail_memory(err);
+    for (spw_span line; status == SPW_OK && spw_next_line(&in.lines, &line);)
         if (line.length)
-            SPW_TRY(line.start[0] == ';' ? read_comment(in, line, err)
-                                         : read_action(in, line, err));
-    return SPW_OK;
-}
-
-spw_status spw_sas_verify_plan(const spw_sas_task *task, spw_budget *budget, const spw_text *text,
-                               spw_cost *cost, spw_error *err)
-{
-    reader in = {
-        .lines.text = text, .budget = budget, .names = json_array(), .cost = SPW_SAS_UNSTATED_COST
-    };
-    spw_status status = in.names ? read_plan(&in, err) : spw_fail_memory(err);
+            status =
+                line.start[0] == ';' ? read_comment(&in, line, err) : read_action(&in, line, err);
     if (status == SPW_OK)
-        status = spw_sas_replay(task, budget, in.names, &in.cost, err);
+        status = spw_sas_replay(problem, context, in.names, &in.cost, err);
     *cost = in.cost;
     json_decref(in.names);
-    spw_budget_give(budget, in.taken);
+    spw_budget_give(in.budget, in.taken);
     return status;
 }

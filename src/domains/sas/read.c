@@ -1,158 +1,136 @@
 /* The reader of output.sas, version 3. Nothing is allocated for a declared count until its items
- * arrive. */
+ * arrive.
+ *
+ * The reader keeps its first failure. From then on every number is the least that is allowed, every
+ * list ends, and nothing more is stored. */
 #include <inttypes.h>
 #include <stdlib.h>
 
-#include "domains/sas/arena.h"
+#include "domains/sas/task.h"
 
-#define WHAT "the planning task"
 #define ITEMS_MAX (1 << 28) /* of any list that has no limit of its own */
 
 typedef struct {
     spw_lines lines;
     spw_span rest; /* what is unread of the current line */
     spw_sas_task *task;
-    spw_budget *budget;
+    spw_arena *arena;
+    spw_status status;
     spw_error *err;
     spw_sas_fact *preconditions; /* of the operator being read */
-    size_t precondition_count, precondition_capacity;
+    size_t precondition_count;
 } reader;
 
-/* Makes room for one more item in the list `owner->NAMEs`, and counts it. */
-#define GROW(r, owner, name)                                               \
-    spw_reserve((r)->budget, &(owner)->name##s, &(owner)->name##_capacity, \
-                ++(owner)->name##_count, sizeof *(owner)->name##s, WHAT, (r)->err)
+#define ATTEMPT(r, call) ((r)->status = (r)->status == SPW_OK ? (call) : (r)->status)
+#define FAIL(r, ...) ATTEMPT(r, spw_fail_line((r)->err, &(r)->lines, __VA_ARGS__))
 
-#define FAIL(r, ...) spw_fail_line((r)->err, &(r)->lines, __VA_ARGS__)
+#define APPEND(r, items, count, item)                                             \
+    if (ATTEMPT(r, SPW_GROW((r)->arena, items, (count) + 1, (r)->err)) == SPW_OK) \
+    (items)[(count)++] = (item)
 
 /* ---- Lines and numbers ---- */
 
-static spw_status end_line(reader *r)
+static void end_line(reader *r)
 {
     spw_span extra = spw_span_trim(r->rest);
     if (extra.length)
-        return FAIL(r, "expected the end of the line, not '%.*s'", SPW_SPAN_ARGS(extra));
-    return SPW_OK;
+        FAIL(r, "expected the end of the line, not '%.*s'", SPW_SPAN_ARGS(extra));
 }
 
 static bool skip_to_text(reader *r)
 {
-    while (spw_next_line(&r->lines, &r->rest))
+    while (r->status == SPW_OK && spw_next_line(&r->lines, &r->rest))
         if (r->rest.length)
             return true;
     return false;
 }
 
 /* Moves to the next line that is not blank, which is to hold `what`. */
-static spw_status next_line(reader *r, const char *what)
+static void next_line(reader *r, const char *what)
 {
-    SPW_TRY(end_line(r));
-    return skip_to_text(r) ? SPW_OK : FAIL(r, "the file ends where %s should follow", what);
+    end_line(r);
+    if (!skip_to_text(r))
+        FAIL(r, "the file ends where %s should follow", what);
 }
 
-static spw_status read_line(reader *r, const char *what, spw_span *line)
+static spw_span read_line(reader *r, const char *what)
 {
-    SPW_TRY(next_line(r, what));
-    *line = r->rest;
+    next_line(r, what);
+    spw_span line = r->rest;
     r->rest.length = 0;
-    return SPW_OK;
+    return line;
 }
 
-static spw_status expect(reader *r, const char *keyword)
+static void expect(reader *r, const char *keyword)
 {
-    spw_span line;
-    SPW_TRY(read_line(r, keyword, &line));
+    spw_span line = read_line(r, keyword);
     if (!spw_span_is(line, keyword))
-        return FAIL(r, "expected %s, not '%.*s'", keyword, SPW_SPAN_ARGS(line));
-    return SPW_OK;
+        FAIL(r, "expected %s, not '%.*s'", keyword, SPW_SPAN_ARGS(line));
 }
 
 /* The next number on the current line. */
-static spw_status take(reader *r, const char *what, int64_t least, int64_t most, int64_t *number)
+static int64_t take(reader *r, const char *what, int64_t least, int64_t most)
 {
     spw_span word;
+    int64_t number = least;
     if (!spw_next_word(&r->rest, "", &word))
-        return FAIL(r, "the line ends where %s should follow", what);
-    if (!spw_span_integer(word, number) || *number < least || *number > most)
-        return FAIL(r, "expected %s, from %" PRId64 " to %" PRId64 ", not '%.*s'", what, least,
-                    most, SPW_SPAN_ARGS(word));
-    return SPW_OK;
+        FAIL(r, "the line ends where %s should follow", what);
+    else if (!spw_span_integer(word, &number) || number < least || number > most)
+        FAIL(r, "expected %s, from %" PRId64 " to %" PRId64 ", not '%.*s'", what, least, most,
+             SPW_SPAN_ARGS(word));
+    return r->status == SPW_OK ? number : least;
 }
 
 /* A number on a line of its own. */
-static spw_status read_number(reader *r, const char *what, int64_t least, int64_t most,
-                              int64_t *number)
+static int64_t read_number(reader *r, const char *what, int64_t least, int64_t most)
 {
-    SPW_TRY(next_line(r, what));
-    SPW_TRY(take(r, what, least, most, number));
-    return end_line(r);
+    next_line(r, what);
+    int64_t number = take(r, what, least, most);
+    end_line(r);
+    return number;
 }
 
 /* The number of items to come, each of which takes at least a line. */
-static spw_status read_count(reader *r, const char *what, int64_t least, int64_t most,
-                             int64_t *count)
+static uint32_t read_count(reader *r, const char *what, int64_t least, int64_t most)
 {
-    SPW_TRY(read_number(r, what, least, most, count));
-    if (r->lines.offset + 2 * (size_t)*count > r->lines.text->size)
-        return FAIL(r, "%s is %" PRId64 ", but the file is too short to hold them", what, *count);
-    return SPW_OK;
+    uint32_t count = (uint32_t)read_number(r, what, least, most);
+    if (r->lines.offset + 2 * (size_t)count > r->lines.text->size)
+        FAIL(r, "%s is %u, but the file is too short to hold them", what, count);
+    return count;
 }
 
 /* Reads a count, and then that many items. */
-static spw_status read_list(reader *r, const char *what, int64_t least, int64_t most,
-                            spw_status (*read_item)(reader *r))
+static void read_list(reader *r, const char *what, int64_t least, int64_t most,
+                      void (*read_item)(reader *r))
 {
-    int64_t count;
-    SPW_TRY(read_count(r, what, least, most, &count));
-    while (count--)
-        SPW_TRY(read_item(r));
-    return SPW_OK;
+    for (uint32_t left = read_count(r, what, least, most); left && r->status == SPW_OK; left--)
+        read_item(r);
 }
 
 /* ---- Facts ---- */
 
-static spw_status take_variable(reader *r, uint32_t *variable)
-{
-    int64_t number;
-    SPW_TRY(take(r, "a variable", 0, (int64_t)r->task->variable_count - 1, &number));
-    *variable = (uint32_t)number;
-    return SPW_OK;
-}
-
 /* With `least` -1, the file's -1 gives SPW_SAS_ANY. */
-static spw_status take_value(reader *r, uint32_t variable, int64_t least, uint32_t *value)
+static spw_sas_fact take_value(reader *r, uint32_t variable, int64_t least)
 {
-    int64_t number;
-    SPW_TRY(
-        take(r, "a value of that variable", least, r->task->variables[variable].size - 1, &number));
-    *value = (uint32_t)number;
-    return SPW_OK;
+    int64_t most = r->task->variables[variable].size - 1;
+    return (spw_sas_fact){ variable, (uint32_t)take(r, "a value of that variable", least, most) };
 }
 
-static spw_status take_fact(reader *r, spw_sas_fact *fact)
+static spw_sas_fact take_fact(reader *r, int64_t least)
 {
-    SPW_TRY(take_variable(r, &fact->variable));
-    return take_value(r, fact->variable, 0, &fact->value);
+    int64_t variable = take(r, "a variable", 0, (int64_t)r->task->variable_count - 1);
+    return take_value(r, (uint32_t)variable, least);
 }
 
-static spw_status read_fact(reader *r, spw_sas_fact *fact)
+static void add_fact(reader *r, spw_sas_fact fact)
 {
-    SPW_TRY(next_line(r, "a variable and a value"));
-    return take_fact(r, fact);
+    APPEND(r, r->task->facts, r->task->fact_count, fact);
 }
 
-static spw_status add_fact(reader *r, spw_sas_fact fact)
+static void read_fact(reader *r)
 {
-    SPW_TRY(GROW(r, r->task, fact));
-    r->task->facts[r->task->fact_count - 1] = fact;
-    return SPW_OK;
-}
-
-static spw_status read_listed_fact(reader *r)
-{
-    spw_sas_fact fact;
-    SPW_TRY(read_fact(r, &fact));
-    return add_fact(r, fact);
+    next_line(r, "a variable and a value");
+    add_fact(r, take_fact(r, 0));
 }
 
 /* Sorts the facts added since there were `first`. A text has too few bytes to overflow a range. */
@@ -164,196 +142,146 @@ static spw_sas_range close_facts(const reader *r, size_t first)
     return (spw_sas_range){ (uint32_t)first, (uint32_t)end };
 }
 
-static spw_status read_facts(reader *r, const char *what, spw_sas_range *facts)
+static spw_sas_range read_facts(reader *r, const char *what)
 {
     size_t first = r->task->fact_count;
-    SPW_TRY(read_list(r, what, 0, ITEMS_MAX, read_listed_fact));
-    *facts = close_facts(r, first);
-    return SPW_OK;
+    read_list(r, what, 0, ITEMS_MAX, read_fact);
+    return close_facts(r, first);
 }
 
 /* ---- Sections ---- */
 
-static spw_status read_header(reader *r)
+static void read_header(reader *r)
 {
-    int64_t version, metric;
-    SPW_TRY(expect(r, "begin_version"));
-    SPW_TRY(read_number(r, "the format's version", 0, INT32_MAX, &version));
+    expect(r, "begin_version");
+    int64_t version = read_number(r, "the format's version", 0, INT32_MAX);
     if (version != 3)
-        return FAIL(r, "this is version %" PRId64 " of the format, and only version 3 is read",
-                    version);
-    SPW_TRY(expect(r, "end_version"));
-    SPW_TRY(expect(r, "begin_metric"));
-    SPW_TRY(read_number(r, "the metric", 0, 1, &metric));
-    r->task->has_costs = metric;
-    return expect(r, "end_metric");
+        FAIL(r, "this is version %" PRId64 " of the format, and only version 3 is read", version);
+    expect(r, "end_version");
+    expect(r, "begin_metric");
+    r->task->has_costs = read_number(r, "the metric", 0, 1);
+    expect(r, "end_metric");
 }
 
-static spw_status read_variable(reader *r)
+static void read_variable(reader *r)
 {
     spw_sas_task *task = r->task;
-    spw_span name;
-    int64_t layer, size;
-    SPW_TRY(expect(r, "begin_variable"));
-    SPW_TRY(read_line(r, "the variable's name", &name));
-    SPW_TRY(read_number(r, "the axiom layer", -1, SPW_SAS_VARIABLES_MAX, &layer));
-    SPW_TRY(read_count(r, "the number of values", 1, SPW_SAS_FACTS_MAX, &size));
-    if (layer >= 0 && size != 2)
-        return FAIL(r, "a derived variable must have 2 values, not %" PRId64, size);
-    if (task->fact_total + size > SPW_SAS_FACTS_MAX)
-        return FAIL(r, "the variables have more than %d values in all", SPW_SAS_FACTS_MAX);
-    const char *names = r->lines.text->data + r->lines.offset;
-    for (int64_t value = 0; value < size; value++) {
-        SPW_TRY(read_line(r, "the name of a value", &name));
-        if (spw_span_is(name, "end_variable"))
-            return FAIL(r, "the variable names %" PRId64 " of its %" PRId64 " values", value, size);
-    }
-    SPW_TRY(GROW(r, task, variable));
-    task->variables[task->variable_count - 1] = (spw_sas_variable){ .size = (uint32_t)size,
-                                                                    .layer = (int32_t)layer,
-                                                                    .first_fact = task->fact_total,
-                                                                    .names = names };
-    task->fact_total += (uint32_t)size;
-    return expect(r, "end_variable");
+    spw_sas_variable variable = { .first_fact = task->fact_total };
+    expect(r, "begin_variable");
+    read_line(r, "the variable's name");
+    variable.layer = (int32_t)read_number(r, "the axiom layer", -1, SPW_SAS_VARIABLES_MAX);
+    variable.size = read_count(r, "the number of values", 1, SPW_SAS_FACTS_MAX);
+    if (variable.layer >= 0 && variable.size != 2)
+        FAIL(r, "a derived variable must have 2 values, not %u", variable.size);
+    task->fact_total += variable.size;
+    if (task->fact_total > SPW_SAS_FACTS_MAX)
+        FAIL(r, "the variables have more than %d values in all", SPW_SAS_FACTS_MAX);
+    variable.names = r->lines.text->data + r->lines.offset;
+    for (uint32_t value = 0; value < variable.size && r->status == SPW_OK; value++)
+        if (spw_span_is(read_line(r, "the name of a value"), "end_variable"))
+            FAIL(r, "the variable names %u of its %u values", value, variable.size);
+    APPEND(r, task->variables, task->variable_count, variable);
+    expect(r, "end_variable");
 }
 
 /* Checks a group and forgets it, so that a false one cannot spoil an answer. */
-static spw_status read_mutex_group(reader *r)
+static void read_mutex_group(reader *r)
 {
-    spw_sas_range group;
-    SPW_TRY(expect(r, "begin_mutex_group"));
-    SPW_TRY(read_facts(r, "the number of facts in the group", &group));
-    r->task->fact_count = group.first;
-    return expect(r, "end_mutex_group");
+    expect(r, "begin_mutex_group");
+    r->task->fact_count = read_facts(r, "the number of facts in the group").first;
+    expect(r, "end_mutex_group");
 }
 
-static spw_status read_start_and_goal(reader *r)
+static void read_start_and_goal(reader *r)
 {
-    SPW_TRY(expect(r, "begin_state"));
+    expect(r, "begin_state");
     for (size_t v = 0; v < r->task->variable_count; v++) {
         spw_sas_variable *variable = &r->task->variables[v];
-        int64_t value;
-        SPW_TRY(read_number(r, "a variable's initial value", 0, variable->size - 1, &value));
-        variable->initial = (uint32_t)value;
+        variable->initial =
+            (uint32_t)read_number(r, "a variable's initial value", 0, variable->size - 1);
     }
-    SPW_TRY(expect(r, "end_state"));
-    SPW_TRY(expect(r, "begin_goal"));
-    SPW_TRY(read_facts(r, "the number of goal facts", &r->task->goal));
-    return expect(r, "end_goal");
+    expect(r, "end_state");
+    expect(r, "begin_goal");
+    r->task->goal = read_facts(r, "the number of goal facts");
+    expect(r, "end_goal");
 }
 
-static spw_status add_precondition(reader *r, spw_sas_fact fact)
+static void read_prevail(reader *r)
 {
-    SPW_TRY(GROW(r, r, precondition));
-    r->preconditions[r->precondition_count - 1] = fact;
-    return SPW_OK;
+    next_line(r, "a variable and a value");
+    spw_sas_fact fact = take_fact(r, 0);
+    APPEND(r, r->preconditions, r->precondition_count, fact);
 }
 
-static spw_status read_prevail(reader *r)
-{
-    spw_sas_fact fact;
-    SPW_TRY(read_fact(r, &fact));
-    return add_precondition(r, fact);
-}
-
-/* The three numbers that end an effect or a rule. */
-static spw_status take_change(reader *r, spw_sas_fact *old, spw_sas_fact *new)
-{
-    SPW_TRY(take_variable(r, &old->variable));
-    SPW_TRY(take_value(r, old->variable, -1, &old->value));
-    new->variable = old->variable;
-    return take_value(r, new->variable, 0, &new->value);
-}
-
-static spw_status read_effect(reader *r)
+static void read_effect(reader *r)
 {
     spw_sas_task *task = r->task;
-    spw_sas_fact fact;
-    int64_t conditions;
     size_t first = task->fact_count;
-    SPW_TRY(next_line(r, "an effect"));
-    SPW_TRY(take(r, "the effect's number of conditions", 0, ITEMS_MAX, &conditions));
-    while (conditions--) {
-        SPW_TRY(take_fact(r, &fact));
-        SPW_TRY(add_fact(r, fact));
-    }
-    spw_sas_effect effect = { .conditions = close_facts(r, first) };
-    SPW_TRY(take_change(r, &fact, &effect.fact));
-    if (spw_sas_is_derived(task, fact.variable))
-        return FAIL(r, "an operator cannot change the derived variable %u", fact.variable);
-    SPW_TRY(GROW(r, task, effect));
-    task->effects[task->effect_count - 1] = effect;
-    return fact.value == SPW_SAS_ANY ? SPW_OK : add_precondition(r, fact);
+    next_line(r, "an effect");
+    int64_t conditions = take(r, "the effect's number of conditions", 0, ITEMS_MAX);
+    while (conditions-- && r->status == SPW_OK)
+        add_fact(r, take_fact(r, 0));
+    spw_sas_fact old = take_fact(r, -1);
+    spw_sas_effect effect = { close_facts(r, first), take_value(r, old.variable, 0) };
+    if (spw_sas_is_derived(task, old.variable))
+        FAIL(r, "an operator cannot change the derived variable %u", old.variable);
+    APPEND(r, task->effects, task->effect_count, effect);
+    if (old.value != SPW_SAS_ANY)
+        APPEND(r, r->preconditions, r->precondition_count, old);
 }
 
-static spw_status read_operator(reader *r)
+static void read_operator(reader *r)
 {
     spw_sas_task *task = r->task;
     spw_sas_operator op = { .effects.first = (uint32_t)task->effect_count };
     r->precondition_count = 0;
-    SPW_TRY(expect(r, "begin_operator"));
-    SPW_TRY(read_line(r, "the operator's name", &op.name));
-    SPW_TRY(read_list(r, "the number of prevail conditions", 0, ITEMS_MAX, read_prevail));
-    SPW_TRY(read_list(r, "the number of effects", 0, ITEMS_MAX, read_effect));
-    SPW_TRY(read_number(r, "the operator's cost", 0, SPW_COST_MAX, &op.cost));
+    expect(r, "begin_operator");
+    op.name = read_line(r, "the operator's name");
+    read_list(r, "the number of prevail conditions", 0, ITEMS_MAX, read_prevail);
+    read_list(r, "the number of effects", 0, ITEMS_MAX, read_effect);
     op.effects.end = (uint32_t)task->effect_count;
-    if (!task->has_costs)
-        op.cost = 1;
+    spw_cost cost = read_number(r, "the operator's cost", 0, SPW_COST_MAX);
+    op.cost = task->has_costs ? cost : 1;
 
     size_t first = task->fact_count;
     for (size_t p = 0; p < r->precondition_count; p++)
-        SPW_TRY(add_fact(r, r->preconditions[p]));
+        add_fact(r, r->preconditions[p]);
     op.preconditions = close_facts(r, first);
-    SPW_TRY(GROW(r, task, operator));
-    task->operators[task->operator_count - 1] = op;
-    return expect(r, "end_operator");
+    APPEND(r, task->operators, task->operator_count, op);
+    expect(r, "end_operator");
 }
 
 /* A rule may rely on a default only once no rule can overturn it. */
-static spw_status check_stratified(reader *r, const spw_sas_effect *rule)
+static void check_stratified(reader *r, const spw_sas_effect *rule)
 {
-    const spw_sas_task *task = r->task;
-    int32_t layer = task->variables[rule->fact.variable].layer;
+    int32_t layer = spw_sas_layer_of(r->task, rule);
     SPW_SAS_EACH (f, rule->conditions) {
-        spw_sas_fact fact = task->facts[f];
-        const spw_sas_variable *used = &task->variables[fact.variable];
+        spw_sas_fact fact = r->task->facts[f];
+        const spw_sas_variable *used = &r->task->variables[fact.variable];
         if (used->layer > layer || (used->layer == layer && fact.value == used->initial))
-            return FAIL(r,
-                        "the axioms are not stratified: this rule of layer %d needs value %u of "
-                        "variable %u, which layer %d has yet to settle",
-                        layer, fact.value, fact.variable, used->layer);
+            FAIL(r,
+                 "the axioms are not stratified: this rule of layer %d needs value %u of "
+                 "variable %u, which layer %d has yet to settle",
+                 layer, fact.value, fact.variable, used->layer);
     }
-    return SPW_OK;
 }
 
-static spw_status read_rule(reader *r)
+static void read_rule(reader *r)
 {
     spw_sas_task *task = r->task;
-    spw_sas_effect rule;
-    spw_sas_fact old;
-    SPW_TRY(expect(r, "begin_rule"));
-    SPW_TRY(read_facts(r, "the rule's number of conditions", &rule.conditions));
-    SPW_TRY(next_line(r, "the rule's effect"));
-    SPW_TRY(take_change(r, &old, &rule.fact));
-    if (!spw_sas_is_derived(task, old.variable))
-        return FAIL(r, "a rule cannot change variable %u, which is not derived", old.variable);
+    expect(r, "begin_rule");
+    spw_sas_range conditions = read_facts(r, "the rule's number of conditions");
+    next_line(r, "the rule's effect");
+    uint32_t variable = take_fact(r, -1).variable;
+    spw_sas_effect rule = { conditions, take_value(r, variable, 0) };
+    if (!spw_sas_is_derived(task, variable))
+        FAIL(r, "a rule cannot change variable %u, which is not derived", variable);
     /* Older translators add rules for the default, which only restate it. */
-    if (rule.fact.value != task->variables[old.variable].initial) {
-        SPW_TRY(check_stratified(r, &rule));
-        SPW_TRY(GROW(r, task, rule));
-        task->rules[task->rule_count - 1] = rule;
+    if (rule.fact.value != task->variables[variable].initial) {
+        check_stratified(r, &rule);
+        APPEND(r, task->rules, task->rule_count, rule);
     }
-    return expect(r, "end_rule");
-}
-
-static int compare_rules(const void *left, const void *right, void *variables)
-{
-    const spw_sas_effect *a = left, *b = right;
-    const spw_sas_variable *all = variables;
-    int order = all[a->fact.variable].layer - all[b->fact.variable].layer;
-    if (order == 0)
-        order = spw_sas_compare_facts(&a->fact, &b->fact);
-    return order ? order : (int)(a->conditions.end - b->conditions.end);
+    expect(r, "end_rule");
 }
 
 /* Fast Downward's old preprocessor added graphs, which follow from the rest. */
@@ -370,30 +298,46 @@ static bool skip_graphs(reader *r)
     return true;
 }
 
-static spw_status read_task(reader *r)
+/* ---- The task ---- */
+
+static int compare_rules(const void *left, const void *right, void *task)
 {
-    spw_sas_task *task = r->task;
-    SPW_TRY(read_header(r));
-    SPW_TRY(read_list(r, "the number of variables", 1, SPW_SAS_VARIABLES_MAX, read_variable));
-    SPW_TRY(read_list(r, "the number of mutex groups", 0, ITEMS_MAX, read_mutex_group));
-    SPW_TRY(read_start_and_goal(r));
-    SPW_TRY(read_list(r, "the number of operators", 0, SPW_SAS_OPERATORS_MAX, read_operator));
-    SPW_TRY(read_list(r, "the number of rules", 0, SPW_SAS_OPERATORS_MAX, read_rule));
-    if (skip_to_text(r) && (!skip_graphs(r) || skip_to_text(r)))
-        return FAIL(r, "expected the end of the file, not '%.*s'", SPW_SPAN_ARGS(r->rest));
-    return spw_sas_sort(r->budget, task->rules, task->rule_count, sizeof *task->rules,
-                        compare_rules, task->variables, r->err);
+    const spw_sas_effect *a = left, *b = right;
+    int order = spw_sas_layer_of(task, a) - spw_sas_layer_of(task, b);
+    if (order == 0)
+        order = spw_sas_compare_facts(&a->fact, &b->fact);
+    return order ? order : (int)(a->conditions.end - b->conditions.end);
 }
 
-spw_status spw_sas_read(const spw_text *text, spw_budget *budget, spw_sas_task *task,
-                        spw_error *err)
+static void list_dependants(const void *source, spw_sas_index *index)
 {
-    reader r = { .lines.text = text, .task = task, .budget = budget, .err = err };
+    const spw_sas_task *task = source;
+    for (uint32_t r = 0; r < task->rule_count; r++)
+        SPW_SAS_EACH (f, task->rules[r].conditions) {
+            uint32_t variable = task->facts[f].variable;
+            if (task->variables[variable].layer == spw_sas_layer_of(task, &task->rules[r]))
+                spw_sas_index_add(index, variable, r);
+        }
+}
+
+spw_status spw_sas_read(const spw_text *text, spw_arena *arena, spw_sas_task *task, spw_error *err)
+{
+    reader r = { .lines.text = text, .rest = { "", 0 }, .task = task, .arena = arena, .err = err };
     task->file = text->name;
-    spw_status status = read_task(&r);
-    if (status == SPW_EINPUT && strstr(text->data, "\nbegin_SG"))
+    read_header(&r);
+    read_list(&r, "the number of variables", 1, SPW_SAS_VARIABLES_MAX, read_variable);
+    read_list(&r, "the number of mutex groups", 0, ITEMS_MAX, read_mutex_group);
+    read_start_and_goal(&r);
+    read_list(&r, "the number of operators", 0, SPW_SAS_OPERATORS_MAX, read_operator);
+    read_list(&r, "the number of rules", 0, SPW_SAS_OPERATORS_MAX, read_rule);
+    if (skip_to_text(&r) && (!skip_graphs(&r) || skip_to_text(&r)))
+        FAIL(&r, "expected the end of the file, not '%.*s'", SPW_SPAN_ARGS(r.rest));
+    if (r.status == SPW_EINPUT && strstr(text->data, "\nbegin_SG"))
         spw_error_append(err, "; this is the output of Fast Downward's old preprocessor: solve the "
                               "translator's output.sas");
-    spw_free(budget, r.preconditions, r.precondition_capacity * sizeof *r.preconditions);
-    return status;
+    SPW_TRY(r.status);
+    SPW_TRY(spw_sas_sort(arena, task->rules, task->rule_count, sizeof *task->rules, compare_rules,
+                         task, err));
+    return spw_sas_index_build(arena, task->variable_count, list_dependants, task,
+                               &task->dependants, err);
 }

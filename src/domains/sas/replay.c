@@ -1,9 +1,18 @@
-#include "domains/sas/replay.h"
+/* Checks a plan by the plain rules of the format. It shares nothing with the search but the task.
+ */
+#include "domains/sas/problem.h"
 
-#include "domains/sas/actions.h"
-#include "domains/sas/axioms.h"
+/* An operator, as a step of a plan finds it. */
+typedef struct {
+    const spw_sas_operator *op;
+    spw_sas_fact key; /* its precondition on the largest variable, or NO_KEY */
+} action;
 
-#define WHAT "replaying the plan"
+#define NO_KEY ((spw_sas_fact){ SPW_SAS_ANY, SPW_SAS_ANY })
+
+typedef struct {
+    const action *first, *end;
+} actions;
 
 /* One reading of the plan so far. Its padding is zero. */
 typedef struct {
@@ -13,14 +22,17 @@ typedef struct {
 
 typedef struct {
     char *items;
-    size_t count, capacity;
+    size_t count;
 } readings;
 
 typedef struct {
     const spw_sas_task *task;
-    spw_sas_arena arena;
-    spw_sas_axioms axioms;
-    spw_sas_actions actions;
+    const json_t *names; /* the plan, unless it is a `path` */
+    const spw_path *path;
+    spw_arena arena;
+    action *sorted;    /* by name, then by key */
+    uint32_t *unmet;   /* by rule, the conditions that do not hold yet */
+    uint32_t *ready;   /* the rules with none */
     uint32_t *fluents; /* the variables that operators can change, which a reading holds */
     uint32_t *places;  /* by variable: 1 + its place among those, or 0 */
     size_t fluent_count;
@@ -29,6 +41,153 @@ typedef struct {
     readings now, next;
     bool keeps_dearer; /* of the readings that reach one state, and not only the cheapest */
 } replay;
+
+/* ---- Finding the operators of a step, without going through the rest ---- */
+
+/* Takes the next character of a trimmed name, in lower case, with any white space as one space. */
+static int take_folded(spw_span *name)
+{
+    if (!name->length)
+        return -1;
+    unsigned char c = (unsigned char)name->start[0];
+    *name = spw_span_from(*name, 1);
+    if (c != ' ' && c != '\t')
+        return c >= 'A' && c <= 'Z' ? c - 'A' + 'a' : c;
+    *name = spw_span_trim(*name);
+    return ' ';
+}
+
+static int compare_folded(const action *left, const action *right)
+{
+    int order = 0;
+    for (spw_span a = left->op->name, b = right->op->name; !order && (a.length || b.length);)
+        order = take_folded(&a) - take_folded(&b);
+    return order;
+}
+
+static int compare_names(const action *left, const action *right)
+{
+    spw_span a = left->op->name, b = right->op->name;
+    int order = compare_folded(left, right);
+    if (!order && a.length != b.length)
+        return a.length < b.length ? -1 : 1;
+    return order ? order : memcmp(a.start, b.start, a.length);
+}
+
+static int compare_keys(const action *left, const action *right)
+{
+    return spw_sas_compare_facts(&left->key, &right->key);
+}
+
+static int compare_actions(const void *left, const void *right, void *unused)
+{
+    (void)unused;
+    int order = compare_names(left, right);
+    return order ? order : compare_keys(left, right);
+}
+
+static spw_status sort_actions(replay *r, spw_error *err)
+{
+    const spw_sas_task *task = r->task;
+    SPW_TRY(SPW_NEW(&r->arena, r->sorted, task->operator_count, err));
+    for (size_t o = 0; o < task->operator_count; o++) {
+        spw_sas_fact key = NO_KEY;
+        SPW_SAS_EACH (f, task->operators[o].preconditions)
+            if (key.variable == SPW_SAS_ANY ||
+                task->variables[task->facts[f].variable].size > task->variables[key.variable].size)
+                key = task->facts[f];
+        r->sorted[o] = (action){ &task->operators[o], key };
+    }
+    return spw_sas_sort(&r->arena, r->sorted, task->operator_count, sizeof *r->sorted,
+                        compare_actions, NULL, err);
+}
+
+/* The first that compares with `sought` as `least` or more. */
+static const action *seek(actions among, const action *sought,
+                          int (*compare)(const action *, const action *), int least)
+{
+    while (among.first < among.end) {
+        const action *middle = among.first + (among.end - among.first) / 2;
+        if (compare(middle, sought) < least)
+            among.first = middle + 1;
+        else
+            among.end = middle;
+    }
+    return among.first;
+}
+
+/* As in PDDL, case and spacing do not matter, except to tell the task's own names apart. */
+static actions find_named(const replay *r, spw_span name)
+{
+    actions all = { r->sorted, r->sorted + r->task->operator_count };
+    action sought = { .op = &(spw_sas_operator){ .name = name } };
+    const action *first = seek(all, &sought, compare_names, 0);
+    if (first == all.end || compare_names(first, &sought) != 0)
+        first = seek(all, &sought, compare_folded, 0);
+    if (first == all.end || compare_folded(first, &sought) != 0)
+        return (actions){ first, first };
+    return (actions){ first, seek(all, first, compare_names, 1) };
+}
+
+/* Takes the next of one name's operators that applies to the reading in hand; NULL at the end. */
+static const spw_sas_operator *next_applicable(const replay *r, actions *named)
+{
+    while (named->first < named->end) {
+        action next = *named->first;
+        uint32_t value =
+            next.key.variable == SPW_SAS_ANY ? SPW_SAS_ANY : r->values[next.key.variable];
+        if (next.key.value != value) {
+            next.key.value = next.key.value < value ? value : SPW_SAS_ANY;
+            named->first = seek(*named, &next, compare_keys, 0);
+            continue;
+        }
+        named->first++;
+        if (spw_sas_may_hold(r->task, next.op->preconditions, r->values))
+            return next.op;
+    }
+    return NULL;
+}
+
+/* ---- Axioms ---- */
+
+/* No rule asks for a default of its own layer, so a condition that is met stays met. */
+static void derive_layer(const replay *r, spw_sas_range rules)
+{
+    const spw_sas_task *task = r->task;
+    size_t ready = 0;
+    SPW_SAS_EACH (rule, rules) {
+        r->unmet[rule] = 0;
+        SPW_SAS_EACH (f, task->rules[rule].conditions)
+            r->unmet[rule] += r->values[task->facts[f].variable] != task->facts[f].value;
+        if (!r->unmet[rule])
+            r->ready[ready++] = rule;
+    }
+    while (ready) {
+        spw_sas_fact fact = task->rules[r->ready[--ready]].fact;
+        if (r->values[fact.variable] == fact.value)
+            continue;
+        r->values[fact.variable] = fact.value;
+        spw_sas_range dependants = spw_sas_lookup(&task->dependants, fact.variable);
+        SPW_SAS_EACH (d, dependants)
+            if (--r->unmet[task->dependants.items[d]] == 0)
+                r->ready[ready++] = task->dependants.items[d];
+    }
+}
+
+/* Sets the variables that rules derive, in time linear in the rules' size. */
+static void derive(const replay *r)
+{
+    const spw_sas_task *task = r->task;
+    const spw_sas_effect *rules = task->rules;
+    for (size_t i = 0; i < task->rule_count; i++)
+        r->values[rules[i].fact.variable] = task->variables[rules[i].fact.variable].initial;
+    for (spw_sas_range layer = { 0 }; layer.end < task->rule_count; layer.first = layer.end) {
+        while (layer.end < task->rule_count && spw_sas_layer_of(task, &rules[layer.end]) ==
+                                                   spw_sas_layer_of(task, &rules[layer.first]))
+            layer.end++;
+        derive_layer(r, layer);
+    }
+}
 
 /* ---- Readings ---- */
 
@@ -40,9 +199,11 @@ static reading *reading_at(const replay *r, const readings *list, size_t index)
 static spw_status prepare(replay *r, spw_error *err)
 {
     const spw_sas_task *task = r->task;
-    SPW_TRY(SPW_SAS_NEW(&r->arena, r->fluents, task->variable_count, err));
-    SPW_TRY(SPW_SAS_NEW(&r->arena, r->places, task->variable_count, err));
-    SPW_TRY(SPW_SAS_NEW(&r->arena, r->values, task->variable_count, err));
+    SPW_TRY(SPW_NEW(&r->arena, r->fluents, task->variable_count, err));
+    SPW_TRY(SPW_NEW(&r->arena, r->places, task->variable_count, err));
+    SPW_TRY(SPW_NEW(&r->arena, r->values, task->variable_count, err));
+    SPW_TRY(SPW_NEW(&r->arena, r->unmet, task->rule_count, err));
+    SPW_TRY(SPW_NEW(&r->arena, r->ready, task->rule_count, err));
     for (size_t v = 0; v < task->variable_count; v++)
         r->values[v] = task->variables[v].initial;
     for (size_t e = 0; e < task->effect_count; e++) {
@@ -53,24 +214,7 @@ static spw_status prepare(replay *r, spw_error *err)
         r->places[fact.variable] = (uint32_t)r->fluent_count;
     }
     r->stride = sizeof(reading) + spw_round_up(r->fluent_count * sizeof(uint32_t), sizeof(reading));
-    SPW_TRY(spw_reserve(r->arena.budget, &r->now.items, &r->now.capacity, 1, r->stride, WHAT, err));
-    return spw_sas_axioms_build(task, &r->arena, &r->axioms, err);
-}
-
-static void release(replay *r)
-{
-    spw_free(r->arena.budget, r->now.items, r->now.capacity * r->stride);
-    spw_free(r->arena.budget, r->next.items, r->next.capacity * r->stride);
-    spw_sas_arena_free(&r->arena);
-}
-
-static void go_to_start(replay *r)
-{
-    reading *start = reading_at(r, &r->now, 0);
-    r->now.count = 1;
-    start->cost = 0;
-    for (size_t f = 0; f < r->fluent_count; f++)
-        start->fluents[f] = r->task->variables[r->fluents[f]].initial;
+    return SPW_GROW(&r->arena, r->now.items, r->stride, err);
 }
 
 static const reading *take_in_hand(replay *r, size_t index)
@@ -78,7 +222,7 @@ static const reading *take_in_hand(replay *r, size_t index)
     const reading *taken = reading_at(r, &r->now, index);
     for (size_t f = 0; f < r->fluent_count; f++)
         r->values[r->fluents[f]] = taken->fluents[f];
-    spw_sas_axioms_derive(&r->axioms, r->values);
+    derive(r);
     return taken;
 }
 
@@ -86,8 +230,7 @@ static const reading *take_in_hand(replay *r, size_t index)
 static spw_status apply(replay *r, const spw_sas_operator *op, const reading *old, spw_error *err)
 {
     const spw_sas_task *task = r->task;
-    SPW_TRY(spw_reserve(r->arena.budget, &r->next.items, &r->next.capacity, r->next.count + 1,
-                        r->stride, WHAT, err));
+    SPW_TRY(SPW_GROW(&r->arena, r->next.items, (r->next.count + 1) * r->stride, err));
     reading *new = memcpy(reading_at(r, &r->next, r->next.count++), old, r->stride);
     new->cost = SPW_MIN(old->cost + op->cost, SPW_COST_MAX + 1);
     SPW_SAS_EACH (e, op->effects) {
@@ -111,17 +254,23 @@ static int compare_readings(const void *left, const void *right, void *r)
     return order ? order : (a->cost > b->cost) - (a->cost < b->cost);
 }
 
-/* Ends a step: the distinct readings of `next` become the current ones. */
-static spw_status move_on(replay *r, size_t step, spw_span name, spw_error *err)
+/* Plays each of `meant` in each reading, and keeps the distinct readings that result. */
+static spw_status play_step(replay *r, size_t step, spw_span name, actions meant, spw_error *err)
 {
+    for (size_t i = 0; i < r->now.count; i++) {
+        const reading *old = take_in_hand(r, i);
+        actions left = meant;
+        for (const spw_sas_operator *op; (op = next_applicable(r, &left));)
+            SPW_TRY(apply(r, op, old, err));
+    }
+
     readings list = r->next;
     if (!list.count)
         return spw_fail(err, SPW_EWRONG, "step %zu, '%.*s', is not applicable", step,
                         SPW_SPAN_ARGS(name));
-    SPW_TRY(
-        spw_sas_sort(r->arena.budget, list.items, list.count, r->stride, compare_readings, r, err));
-    r->next = (readings){ r->now.items, 0, r->now.capacity };
-    r->now = (readings){ list.items, 1, list.capacity };
+    SPW_TRY(spw_sas_sort(&r->arena, list.items, list.count, r->stride, compare_readings, r, err));
+    r->next = (readings){ r->now.items, 0 };
+    r->now = (readings){ list.items, 1 };
     for (size_t i = 1; i < list.count; i++) {
         const reading *last = reading_at(r, &list, r->now.count - 1),
                       *new = reading_at(r, &list, i);
@@ -152,85 +301,76 @@ static spw_status judge(replay *r, spw_cost claimed, spw_cost *cheapest, spw_err
                                  (long long)*cheapest, (long long)claimed);
 }
 
-/* ---- A list of names ---- */
+/* ---- Plans ---- */
 
-static spw_status play_name(replay *r, size_t step, const json_t *action, spw_error *err)
+static spw_status play_name(replay *r, size_t step, const json_t *string, spw_error *err)
 {
-    if (!json_is_string(action))
+    if (!json_is_string(string))
         return spw_fail(err, SPW_EWRONG, "step %zu is not the name of an action", step);
-    spw_span name = { json_string_value(action), json_string_length(action) };
-    name = spw_span_trim(name);
-    const spw_sas_range named = spw_sas_actions_named(&r->actions, name);
-    if (!spw_sas_length(named))
+    spw_span name =
+        spw_span_trim((spw_span){ json_string_value(string), json_string_length(string) });
+    actions named = find_named(r, name);
+    if (named.first == named.end)
         return spw_fail(err, SPW_EWRONG, "step %zu, '%.*s', is no action of the task", step,
                         SPW_SPAN_ARGS(name));
-    for (size_t i = 0; i < r->now.count; i++) {
-        const reading *old = take_in_hand(r, i);
-        spw_sas_range left = named;
-        for (const spw_sas_operator *op;
-             (op = spw_sas_next_applicable(&r->actions, &left, r->values));)
-            SPW_TRY(apply(r, op, old, err));
-    }
-    return move_on(r, step, name, err);
+    return play_step(r, step, name, named, err);
 }
 
-static spw_status play_names(replay *r, const json_t *names, spw_error *err)
+static spw_status play_plan(replay *r, spw_error *err)
 {
-    go_to_start(r);
-    for (size_t i = 0; i < json_array_size(names); i++)
-        SPW_TRY(play_name(r, i + 1, json_array_get(names, i), err));
+    reading *start = reading_at(r, &r->now, 0);
+    r->now.count = 1;
+    start->cost = 0;
+    for (size_t f = 0; f < r->fluent_count; f++)
+        start->fluents[f] = r->task->variables[r->fluents[f]].initial;
+
+    for (size_t i = 0; i < json_array_size(r->names); i++)
+        SPW_TRY(play_name(r, i + 1, json_array_get(r->names, i), err));
+    for (size_t i = 0; r->path && i < r->path->length; i++) {
+        action only = { &r->task->operators[r->path->moves[i]], NO_KEY };
+        SPW_TRY(play_step(r, i + 1, only.op->name, (actions){ &only, &only + 1 }, err));
+    }
     return SPW_OK;
 }
 
 /* The dearer readings of a state can be as many as the steps, so they are followed only when the
  * claim is above the cheapest. */
-static spw_status follow_names(replay *r, const json_t *names, spw_cost *cost, spw_error *err)
+static spw_status follow(replay *r, spw_cost *cost, spw_error *err)
 {
     spw_cost cheapest;
     SPW_TRY(prepare(r, err));
-    SPW_TRY(spw_sas_actions_build(r->task, &r->arena, &r->actions, err));
-    SPW_TRY(play_names(r, names, err));
+    if (r->names)
+        SPW_TRY(sort_actions(r, err));
+    SPW_TRY(play_plan(r, err));
     spw_status status = judge(r, *cost, &cheapest, err);
     if (*cost == SPW_SAS_UNSTATED_COST)
         *cost = cheapest;
     if (status == SPW_OK || *cost <= cheapest)
         return status;
     r->keeps_dearer = true;
-    SPW_TRY(play_names(r, names, err));
+    SPW_TRY(play_plan(r, err));
     return judge(r, *cost, &cheapest, err);
 }
 
-spw_status spw_sas_replay(const spw_sas_task *task, spw_budget *budget, const json_t *names,
-                          spw_cost *cost, spw_error *err)
+static spw_status check(replay r, spw_budget *budget, spw_cost *cost, spw_error *err)
 {
-    replay r = { .task = task, .arena.budget = budget };
-    spw_status status = follow_names(&r, names, cost, err);
-    release(&r);
+    r.arena = (spw_arena){ .budget = budget, .what = "replaying the plan" };
+    spw_status status = follow(&r, cost, err);
+    spw_arena_free(&r.arena);
     return status;
 }
 
-/* ---- A path ---- */
-
-static spw_status follow_path(replay *r, const spw_path *path, spw_error *err)
+spw_status spw_sas_replay(const spw_problem *problem, const spw_context *context,
+                          const json_t *names, spw_cost *cost, spw_error *err)
 {
-    SPW_TRY(prepare(r, err));
-    go_to_start(r);
-    for (size_t i = 0; i < path->length; i++) {
-        const spw_sas_operator *op = &r->task->operators[path->moves[i]];
-        const reading *old = take_in_hand(r, 0);
-        if (spw_sas_may_hold(r->task, op->preconditions, r->values))
-            SPW_TRY(apply(r, op, old, err));
-        SPW_TRY(move_on(r, i + 1, op->name, err));
-    }
-    spw_cost cheapest;
-    return judge(r, path->cost, &cheapest, err);
+    return check((replay){ .task = spw_sas_task_of(problem), .names = names }, context->budget,
+                 cost, err);
 }
 
-spw_status spw_sas_replay_path(const spw_sas_task *task, spw_budget *budget, const spw_path *path,
-                               spw_error *err)
+/* It has the very operators, so no sharing of names can slow it. */
+spw_status spw_sas_verify_path(const spw_problem *problem, const spw_context *context,
+                               const spw_path *path, spw_error *err)
 {
-    replay r = { .task = task, .arena.budget = budget };
-    spw_status status = follow_path(&r, path, err);
-    release(&r);
-    return status;
+    return check((replay){ .task = spw_sas_task_of(problem), .path = path }, context->budget,
+                 &(spw_cost){ path->cost }, err);
 }

@@ -2,16 +2,6 @@
 
 #include <xxhash.h>
 
-void spw_sas_task_free(spw_sas_task *task, spw_budget *budget)
-{
-    spw_free(budget, task->variables, task->variable_capacity * sizeof *task->variables);
-    spw_free(budget, task->operators, task->operator_capacity * sizeof *task->operators);
-    spw_free(budget, task->effects, task->effect_capacity * sizeof *task->effects);
-    spw_free(budget, task->rules, task->rule_capacity * sizeof *task->rules);
-    spw_free(budget, task->facts, task->fact_capacity * sizeof *task->facts);
-    *task = (spw_sas_task){ 0 };
-}
-
 uint64_t spw_sas_fingerprint(const spw_sas_task *task)
 {
     uint64_t hash = XXH3_64bits(&task->goal, sizeof task->goal);
@@ -59,19 +49,20 @@ bool spw_sas_must_hold(const spw_sas_task *task, spw_sas_range facts, const uint
     return true;
 }
 
-bool spw_sas_may_yield(const spw_sas_task *task, const spw_sas_operator *op, const uint32_t *values,
-                       spw_sas_fact fact)
+uint32_t spw_sas_next_outcome(const spw_sas_task *task, const spw_sas_operator *op,
+                              const uint32_t *values, spw_sas_fact fact)
 {
-    for (uint32_t e = op->effects.end; e-- > op->effects.first;) {
+    uint32_t least = SPW_SAS_ANY, kept = values[fact.variable];
+    for (uint32_t e = op->effects.end; e-- > op->effects.first && least != fact.value;) {
         const spw_sas_effect *effect = &task->effects[e];
         if (effect->fact.variable != fact.variable)
             continue;
-        if (effect->fact.value == fact.value && spw_sas_may_hold(task, effect->conditions, values))
-            return true;
+        if (effect->fact.value >= fact.value && spw_sas_may_hold(task, effect->conditions, values))
+            least = SPW_MIN(least, effect->fact.value);
         if (spw_sas_must_hold(task, effect->conditions, values))
-            return false;
+            return least;
     }
-    return values[fact.variable] == fact.value;
+    return kept >= fact.value ? SPW_MIN(least, kept) : least;
 }
 
 uint32_t spw_sas_required(const spw_sas_task *task, spw_sas_range facts, uint32_t variable)

@@ -2,6 +2,7 @@
  * operators that change the basic ones, and rules that derive the rest. */
 #pragma once
 
+#include "domains/sas/lists.h"
 #include "model/text.h"
 
 #define SPW_SAS_VARIABLES_MAX (1 << 20)
@@ -10,13 +11,6 @@
 
 /* In place of a value: any, or not known. */
 #define SPW_SAS_ANY UINT32_MAX
-
-typedef struct {
-    uint32_t first, end;
-} spw_sas_range;
-
-#define SPW_SAS_EACH(index, range) \
-    for (uint32_t(index) = (range).first; (index) < (range).end; (index)++)
 
 typedef struct {
     uint32_t variable, value;
@@ -55,13 +49,12 @@ typedef struct {
     spw_sas_effect *rules; /* sorted by layer, and stratified */
     spw_sas_fact *facts;
     size_t variable_count, operator_count, effect_count, rule_count, fact_count;
-    size_t variable_capacity, operator_capacity, effect_capacity, rule_capacity, fact_capacity;
+    spw_sas_index
+        dependants; /* by derived variable, the rules of its layer, once for each mention */
 } spw_sas_task;
 
-/* Fills the zeroed `task`, which refers to `text`. Free it after a failure too. */
-spw_status spw_sas_read(const spw_text *text, spw_budget *budget, spw_sas_task *task,
-                        spw_error *err);
-void spw_sas_task_free(spw_sas_task *task, spw_budget *budget);
+/* Fills the zeroed `task`, which refers to `text`. */
+spw_status spw_sas_read(const spw_text *text, spw_arena *arena, spw_sas_task *task, spw_error *err);
 
 /* A hash of the task's meaning and its operators' names. */
 uint64_t spw_sas_fingerprint(const spw_sas_task *task);
@@ -80,17 +73,17 @@ bool spw_sas_may_hold(const spw_sas_task *task, spw_sas_range facts, const uint3
 /* Whether the known values have all of `facts`. */
 bool spw_sas_must_hold(const spw_sas_task *task, spw_sas_range facts, const uint32_t *values);
 
-/* Whether `op`, if applied in some state that has `values`, may leave `fact` true. The fact's
- * variable must be basic and known. */
-bool spw_sas_may_yield(const spw_sas_task *task, const spw_sas_operator *op, const uint32_t *values,
-                       spw_sas_fact fact);
+/* The least value from fact.value on that `op` may leave in fact.variable, if applied in some state
+ * that has `values`; or SPW_SAS_ANY. That variable must be basic and known. */
+uint32_t spw_sas_next_outcome(const spw_sas_task *task, const spw_sas_operator *op,
+                              const uint32_t *values, spw_sas_fact fact);
 
 /* The value that `facts` ask of `variable`, or SPW_SAS_ANY. */
 uint32_t spw_sas_required(const spw_sas_task *task, spw_sas_range facts, uint32_t variable);
 
-static inline uint32_t spw_sas_length(spw_sas_range range)
+static inline int32_t spw_sas_layer_of(const spw_sas_task *task, const spw_sas_effect *rule)
 {
-    return range.end - range.first;
+    return task->variables[rule->fact.variable].layer;
 }
 
 static inline bool spw_sas_is_derived(const spw_sas_task *task, uint32_t variable)
@@ -101,12 +94,4 @@ static inline bool spw_sas_is_derived(const spw_sas_task *task, uint32_t variabl
 static inline uint32_t spw_sas_fact_number(const spw_sas_task *task, spw_sas_fact fact)
 {
     return task->variables[fact.variable].first_fact + fact.value;
-}
-
-static inline bool spw_sas_is_conditional(const spw_sas_task *task, const spw_sas_operator *op)
-{
-    SPW_SAS_EACH (e, op->effects)
-        if (spw_sas_length(task->effects[e].conditions))
-            return true;
-    return false;
 }

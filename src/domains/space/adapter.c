@@ -7,11 +7,11 @@
 /* Children are evaluated this many at a time, so that their table lookups overlap. */
 #define STAGE 128
 
-struct spw_adapter_pattern {
+typedef struct spw_adapter_pattern {
     spw_pattern pattern;
     spw_space abstract;
     spw_pattern_table table;
-};
+} database;
 
 static const spw_space *space_of(const spw_domain *domain)
 {
@@ -19,7 +19,7 @@ static const spw_space *space_of(const spw_domain *domain)
 }
 
 /* Raises the estimates of at most STAGE states to the pattern's. */
-static spw_status look_up(const spw_adapter_pattern *source, const uint64_t *states, size_t words,
+static spw_status look_up(const database *source, const uint64_t *states, size_t words,
                           size_t count, spw_cost *h, spw_error *err)
 {
     const spw_space *abstract = &source->abstract;
@@ -134,24 +134,13 @@ static void pass_on(spw_children *stage)
         check_stage(stage, h, classes);
 }
 
-static size_t stage_bytes(const spw_space *space)
-{
-    return STAGE * (sizeof(spw_edge) + spw_space_words(space) * sizeof(uint64_t));
-}
-
 static spw_status expand_staged(const spw_domain *domain, size_t worker, const spw_parents *parents,
                                 spw_children *children, spw_error *err)
 {
-    const spw_adapter *adapter = (const spw_adapter *)domain;
-    spw_edge *edges = (spw_edge *)(adapter->stages + worker * stage_bytes(&adapter->space));
     expansion call = { domain, parents, children, SPW_OK, err };
-    spw_children stage = { .words = children->words,
-                           .capacity = STAGE,
-                           .states = (uint64_t *)(edges + STAGE),
-                           .edges = edges,
-                           .drain = pass_on,
-                           .engine = &call };
-    SPW_TRY(spw_space_expand(&adapter->space, parents->states, parents->count, &stage, err));
+    spw_children stage = ((const spw_adapter *)domain)->stages[worker];
+    stage.engine = &call;
+    SPW_TRY(spw_space_expand(space_of(domain), parents->states, parents->count, &stage, err));
     pass_on(&stage);
     return call.status;
 }
@@ -214,14 +203,18 @@ spw_status spw_adapter_init(spw_adapter *adapter, const spw_space *space, const 
         .abstract_moves = space->abstract_moves ? abstract_moves : NULL,
     };
 
-    size_t bytes = spw_pool_size(context->pool) * stage_bytes(space);
-    if (staged && !(adapter->stages = spw_alloc(context->budget, bytes, "the successors", err)))
-        return spw_error_status(err);
-    bytes = space->pattern_count * sizeof *adapter->patterns;
-    if (!(adapter->patterns = spw_alloc(context->budget, bytes, "the patterns", err)))
-        return spw_error_status(err);
+    spw_arena *arena = &adapter->arena;
+    *arena = (spw_arena){ .budget = context->budget, .what = "the successors" };
+    size_t workers = staged ? spw_pool_size(context->pool) : 0, words = spw_space_words(space);
+    SPW_TRY(SPW_NEW(arena, adapter->stages, workers, err));
+    for (spw_children *stage = adapter->stages; stage < adapter->stages + workers; stage++) {
+        *stage = (spw_children){ .words = words, .capacity = STAGE, .drain = pass_on };
+        SPW_TRY(SPW_NEW(arena, stage->states, STAGE * words, err));
+        SPW_TRY(SPW_NEW(arena, stage->edges, STAGE, err));
+    }
+    SPW_TRY(SPW_NEW(arena, adapter->patterns, space->pattern_count, err));
     for (size_t p = 0; p < space->pattern_count; p++) {
-        spw_adapter_pattern *each = &adapter->patterns[p];
+        database *each = &adapter->patterns[p];
         SPW_TRY(spw_pattern_copy(&each->pattern, &each->abstract, space->patterns[p], err));
         SPW_TRY(spw_pattern_acquire(context, &each->pattern, &each->table, err));
     }
@@ -230,13 +223,9 @@ spw_status spw_adapter_init(spw_adapter *adapter, const spw_space *space, const 
 
 void spw_adapter_destroy(spw_adapter *adapter)
 {
-    const spw_context *context = adapter->context;
-    size_t patterns = adapter->space.pattern_count;
-    for (size_t p = 0; adapter->patterns && p < patterns; p++)
-        spw_table_release(context, adapter->patterns[p].table.entries);
-    spw_free(context->budget, adapter->patterns, patterns * sizeof *adapter->patterns);
-    spw_free(context->budget, adapter->stages,
-             spw_pool_size(context->pool) * stage_bytes(&adapter->space));
+    for (size_t p = 0; adapter->patterns && p < adapter->space.pattern_count; p++)
+        spw_table_release(adapter->context, adapter->patterns[p].table.entries);
+    spw_arena_free(&adapter->arena);
 }
 
 static void close_adapter(spw_domain *domain)

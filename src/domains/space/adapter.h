@@ -1,9 +1,8 @@
 /* A batched spw_domain over a spw_space, which gives one state at a time. */
 #pragma once
 
+#include "base/arena.h"
 #include "domains/space/pattern.h"
-
-typedef struct spw_adapter_pattern spw_adapter_pattern;
 
 /* The first member of its owner's struct. */
 typedef struct {
@@ -11,8 +10,9 @@ typedef struct {
     spw_space space;
     const spw_context *context;
     uint64_t start[SPW_STATE_WORDS_MAX];
-    spw_adapter_pattern *patterns;
-    char *stages; /* where each worker's children wait to be evaluated */
+    spw_arena arena;
+    struct spw_adapter_pattern *patterns;
+    spw_children *stages; /* where each worker's children wait to be evaluated */
 } spw_adapter;
 
 /* Fills the zeroed `adapter` from a valid space, and loads its pattern databases. The heuristic is

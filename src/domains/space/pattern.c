@@ -9,13 +9,14 @@
 
 #include <inttypes.h>
 
+#include "base/arena.h"
+
 #define BLOCK_WORDS 256 /* of pending bits; a block is a worker's task */
 #define BLOCK_ENTRIES (BLOCK_WORDS * 64)
 #define BATCH 64
 #define PARALLEL_FROM 4096 /* entries that a round must expand to be worth waking workers */
-#define SKIPS_AN_EXPANSION                                                \
-    32 /* about what an expansion costs, in entries looked at and skipped \
-        */
+/* About what an expansion costs, in entries looked at and skipped. */
+#define SKIPS_AN_EXPANSION 32
 #define WIDTH_MAX sizeof(uint64_t)
 
 typedef struct builder builder;
@@ -32,37 +33,31 @@ typedef struct {
     spw_cost least; /* no entry that this worker left pending is nearer */
     uint64_t expanded, skipped;
     spw_error failure; /* from draining */
-} hand;
+} workspace;
 
 struct builder {
     const spw_pattern *pattern;
     spw_meter *meter;
-    void *entries;
-    size_t width;
+    spw_pattern_table table;
     spw_cost farthest; /* that an entry can hold */
     atomic_bool too_narrow;
 
     _Atomic uint64_t *pending;
     atomic_bool *block_pending;
     spw_cost bound;
-    hand *hands;
+    workspace *workspaces;
 };
-
-static spw_pattern_table table_of(const builder *build)
-{
-    return (spw_pattern_table){ build->entries, build->width };
-}
 
 static bool replace_entry(const builder *build, uint64_t rank, spw_cost old, spw_cost distance)
 {
     uint64_t old_entry = old == SPW_DEAD_END ? 0 : (uint64_t)old + 1;
-#define REPLACE(type)                                                            \
-    __sync_bool_compare_and_swap((type *)build->entries + rank, (type)old_entry, \
+#define REPLACE(type)                                                                  \
+    __sync_bool_compare_and_swap((type *)build->table.entries + rank, (type)old_entry, \
                                  (type)(distance + 1))
-    return build->width == 1   ? REPLACE(uint8_t)
-           : build->width == 2 ? REPLACE(uint16_t)
-           : build->width == 4 ? REPLACE(uint32_t)
-                               : REPLACE(uint64_t);
+    return build->table.width == 1   ? REPLACE(uint8_t)
+           : build->table.width == 2 ? REPLACE(uint16_t)
+           : build->table.width == 4 ? REPLACE(uint32_t)
+                                     : REPLACE(uint64_t);
 #undef REPLACE
 }
 
@@ -73,10 +68,10 @@ static void set_pending(const builder *build, uint64_t word, uint64_t bits)
         build->block_pending[word / BLOCK_WORDS] = true;
 }
 
-static void relax(hand *self, uint64_t rank, spw_cost distance)
+static void relax(workspace *self, uint64_t rank, spw_cost distance)
 {
     builder *build = self->build;
-    for (spw_cost old; distance < (old = spw_pattern_distance(table_of(build), rank));) {
+    for (spw_cost old; distance < (old = spw_pattern_distance(build->table, rank));) {
         if (distance > build->farthest) {
             build->too_narrow = true;
             return;
@@ -90,9 +85,9 @@ static void relax(hand *self, uint64_t rank, spw_cost distance)
 
 /* Most children are no nearer than before. They are sifted out first, without a branch for the
  * processor to mispredict. */
-SPW_SPECIALISED void relax_ranks(hand *self, const uint64_t *ranks, size_t count, size_t width)
+SPW_SPECIALISED void relax_ranks(workspace *self, const uint64_t *ranks, size_t count, size_t width)
 {
-    spw_pattern_table table = { self->build->entries, width };
+    spw_pattern_table table = { self->build->table.entries, width };
     uint64_t nearer[BATCH];
     spw_cost distances[BATCH];
     size_t kept = 0;
@@ -108,9 +103,9 @@ SPW_SPECIALISED void relax_ranks(hand *self, const uint64_t *ranks, size_t count
 
 static void relax_children(spw_children *children)
 {
-    hand *self = children->engine;
+    workspace *self = children->engine;
     const spw_pattern *pattern = self->build->pattern;
-    spw_pattern_table table = table_of(self->build);
+    spw_pattern_table table = self->build->table;
     uint64_t ranks[BATCH];
     size_t count = self->failure.status == SPW_OK ? children->count : 0;
     for (size_t i = 0; i < count; i++) {
@@ -125,7 +120,7 @@ static void relax_children(spw_children *children)
         relax_ranks(self, ranks, count, table.width);
 }
 
-static spw_status expand_parents(hand *self, spw_error *err)
+static spw_status expand_parents(workspace *self, spw_error *err)
 {
     const builder *build = self->build;
     SPW_TRY(spw_space_expand(build->pattern->abstract, self->parents, self->parent_count,
@@ -142,7 +137,7 @@ static spw_status expand_parents(hand *self, spw_error *err)
     return spw_meter_check(build->meter, err);
 }
 
-static spw_status add_parent(hand *self, uint64_t rank, spw_cost distance, spw_error *err)
+static spw_status add_parent(workspace *self, uint64_t rank, spw_cost distance, spw_error *err)
 {
     const spw_pattern *pattern = self->build->pattern;
     uint64_t *state = self->parents + self->parent_count * self->children.words, again;
@@ -159,7 +154,7 @@ static spw_status add_parent(hand *self, uint64_t rank, spw_cost distance, spw_e
 static spw_status expand_block(void *context, size_t worker, size_t block, spw_error *err)
 {
     builder *build = context;
-    hand *self = &build->hands[worker];
+    workspace *self = &build->workspaces[worker];
     if (!build->block_pending[block])
         return SPW_OK;
     build->block_pending[block] = false;
@@ -171,7 +166,7 @@ static spw_status expand_block(void *context, size_t worker, size_t block, spw_e
         uint64_t skipped = 0;
         for (uint64_t bits = atomic_exchange(&build->pending[word], 0); bits; bits &= bits - 1) {
             uint64_t rank = word * 64 + (unsigned)__builtin_ctzll(bits);
-            spw_cost distance = spw_pattern_distance(table_of(build), rank);
+            spw_cost distance = spw_pattern_distance(build->table, rank);
             if (distance <= build->bound) {
                 SPW_TRY(add_parent(self, rank, distance, err));
             } else {
@@ -191,7 +186,7 @@ static spw_status expand_block(void *context, size_t worker, size_t block, spw_e
 static spw_status seed_block(void *context, size_t worker, size_t block, spw_error *err)
 {
     builder *build = context;
-    hand *self = &build->hands[worker];
+    workspace *self = &build->workspaces[worker];
     const spw_pattern *pattern = build->pattern;
     uint64_t end = SPW_MIN((block + 1) * BLOCK_ENTRIES, pattern->entries);
     for (uint64_t rank = block * BLOCK_ENTRIES; rank < end; rank++) {
@@ -208,15 +203,20 @@ static spw_status seed_block(void *context, size_t worker, size_t block, spw_err
     return spw_meter_check(build->meter, err);
 }
 
-static spw_status search(builder *build, spw_pool *pool, size_t blocks, spw_error *err)
+static size_t count_blocks(const spw_pattern *pattern)
 {
-    size_t workers = spw_pool_size(pool);
+    return spw_div_up(pattern->entries, BLOCK_ENTRIES);
+}
+
+static spw_status search(builder *build, spw_pool *pool, spw_error *err)
+{
+    size_t workers = spw_pool_size(pool), blocks = count_blocks(build->pattern);
     bool weighted = !(build->pattern->abstract->properties & SPW_UNIT_COST);
     SPW_TRY(spw_pool_for(pool, workers, blocks, seed_block, build, err));
     for (spw_cost band = 0;;) {
         spw_cost least = SPW_DEAD_END;
         uint64_t expanded = 0, skipped = 0;
-        for (hand *each = build->hands; each < build->hands + workers; each++) {
+        for (workspace *each = build->workspaces; each < build->workspaces + workers; each++) {
             least = SPW_MIN(least, each->least);
             expanded += each->expanded;
             skipped += each->skipped;
@@ -235,20 +235,26 @@ static spw_status search(builder *build, spw_pool *pool, size_t blocks, spw_erro
     }
 }
 
-static size_t count_blocks(const spw_pattern *pattern)
+static spw_status make_workspaces(builder *build, spw_arena *arena, size_t workers, spw_error *err)
 {
-    return spw_div_up(pattern->entries, BLOCK_ENTRIES);
+    size_t words = spw_space_words(build->pattern->abstract), blocks = count_blocks(build->pattern);
+    SPW_TRY(SPW_NEW(arena, build->workspaces, workers, err));
+    for (workspace *each = build->workspaces; each < build->workspaces + workers; each++) {
+        each->build = build;
+        each->least = SPW_DEAD_END;
+        each->children = (spw_children){ words, 0, BATCH, NULL, each->edges, relax_children, each };
+        SPW_TRY(SPW_NEW(arena, each->parents, BATCH * words, err));
+        SPW_TRY(SPW_NEW(arena, each->children.states, BATCH * words, err));
+    }
+    SPW_TRY(SPW_NEW(arena, build->pending, blocks * BLOCK_WORDS, err));
+    return SPW_NEW(arena, build->block_pending, blocks, err);
 }
 
-static size_t batch_words(const spw_pattern *pattern)
-{
-    return BATCH * spw_space_words(pattern->abstract);
-}
-
-/* In order: the hands, their parents and children, the pending bits, and the blocks' flags. */
+/* A little more than make_workspaces takes. */
 static size_t workspace_bytes(const spw_pattern *pattern, size_t workers)
 {
-    return workers * (sizeof(hand) + 2 * batch_words(pattern) * sizeof(uint64_t)) +
+    size_t batch = BATCH * spw_space_words(pattern->abstract) * sizeof(uint64_t);
+    return workers * (sizeof(workspace) + 2 * batch + SPW_KIB) +
            count_blocks(pattern) * (BLOCK_WORDS * sizeof(uint64_t) + sizeof(atomic_bool));
 }
 
@@ -256,38 +262,21 @@ static spw_status build_table(const spw_context *context, void *argument, void *
                               spw_error *err)
 {
     builder *build = argument;
-    const spw_pattern *pattern = build->pattern;
-    size_t workers = spw_pool_size(context->pool), bytes = workspace_bytes(pattern, workers);
-    build->entries = table;
-    build->hands = spw_alloc(context->budget, bytes, "building a pattern database", err);
-    if (!build->hands)
-        return spw_error_status(err);
-    uint64_t *next = (uint64_t *)(build->hands + workers);
-    for (hand *each = build->hands; each < build->hands + workers; each++) {
-        each->build = build;
-        each->least = SPW_DEAD_END;
-        each->parents = next;
-        each->children = (spw_children){ .words = spw_space_words(pattern->abstract),
-                                         .capacity = BATCH,
-                                         .states = next + batch_words(pattern),
-                                         .edges = each->edges,
-                                         .drain = relax_children,
-                                         .engine = each };
-        next += 2 * batch_words(pattern);
-    }
-    build->pending = (_Atomic uint64_t *)next;
-    build->block_pending = (atomic_bool *)(next + count_blocks(pattern) * BLOCK_WORDS);
-
-    spw_meter_phase(context->meter, "building tables", pattern->entries);
-    spw_status status = search(build, context->pool, count_blocks(pattern), err);
-    spw_free(context->budget, build->hands, bytes);
+    build->table.entries = table;
+    spw_meter_phase(context->meter, "building tables", build->pattern->entries);
+    spw_arena arena = { .budget = context->budget, .what = "building a pattern database" };
+    spw_status status = make_workspaces(build, &arena, spw_pool_size(context->pool), err);
+    if (status == SPW_OK)
+        status = search(build, context->pool, err);
+    spw_arena_free(&arena);
     return status;
 }
 
 static bool is_current(void *argument, const void *entries)
 {
     const builder *build = argument;
-    return spw_pattern_seems_current(build->pattern, (spw_pattern_table){ entries, build->width });
+    return spw_pattern_seems_current(build->pattern,
+                                     (spw_pattern_table){ entries, build->table.width });
 }
 
 spw_pattern_key spw_pattern_key_of(const spw_pattern *pattern, size_t width)
@@ -313,9 +302,11 @@ spw_status spw_pattern_acquire(const spw_context *context, const spw_pattern *pa
 {
     size_t cached = cached_width(context, pattern);
     for (table->width = SPW_MAX(cached, 1);; table->width *= 2) {
-        builder build = { .pattern = pattern, .meter = context->meter, .width = table->width };
+        builder build = { .pattern = pattern,
+                          .meter = context->meter,
+                          .table.width = table->width };
         build.farthest =
-            (spw_cost)SPW_MIN(spw_low_bits(8 * (unsigned)build.width) - 1, SPW_COST_MAX);
+            (spw_cost)SPW_MIN(spw_low_bits(8 * (unsigned)table->width) - 1, SPW_COST_MAX);
         spw_pattern_key key = spw_pattern_key_of(pattern, table->width);
         spw_table_spec spec = { key.text, pattern->entries * table->width, build_table, &build,
                                 is_current };

@@ -8,8 +8,6 @@
 #include "model/check.h"
 #include "model/path.h"
 
-#define WHAT "checking the space"
-
 typedef struct {
     /* Of the estimates on the known paths here, the most that is not yet paid for by their moves.
      */
@@ -19,13 +17,13 @@ typedef struct {
 } node;
 
 typedef struct {
-    spw_budget *budget;
+    spw_arena arena;
     spw_domain *blind, *checked; /* the walk is blind, so that it passes through dead ends */
     size_t state_bytes;
     uint64_t most;
 
     char *nodes;
-    size_t count, capacity;
+    size_t count;
     size_t *slots, slot_count; /* a hash table of node numbers plus 1 */
 
     size_t parent;
@@ -49,15 +47,13 @@ static size_t *find_slot(const survey *self, const uint64_t *state)
 
 static spw_status make_room(survey *self)
 {
-    SPW_TRY(spw_reserve(self->budget, &self->nodes, &self->capacity, self->count + 1,
-                        sizeof(node) + self->state_bytes, WHAT, self->err));
+    SPW_TRY(SPW_GROW(&self->arena, self->nodes,
+                     (self->count + 1) * (sizeof(node) + self->state_bytes), self->err));
     if (2 * self->count < self->slot_count)
         return SPW_OK;
-    spw_free(self->budget, self->slots, self->slot_count * sizeof *self->slots);
+    spw_arena_drop(&self->arena, self->slots);
     self->slot_count = SPW_MAX(2 * self->slot_count, 1024);
-    self->slots = spw_alloc(self->budget, self->slot_count * sizeof *self->slots, WHAT, self->err);
-    if (!self->slots)
-        return spw_error_status(self->err);
+    SPW_TRY(SPW_NEW(&self->arena, self->slots, self->slot_count, self->err));
     for (size_t i = 0; i < self->count; i++)
         *find_slot(self, node_at(self, i)->state) = i + 1;
     return SPW_OK;
@@ -104,8 +100,12 @@ static void ignore_child(void *visitor, const uint64_t *child, const spw_edge *e
     (void)visitor, (void)child, (void)edge;
 }
 
-static spw_status walk(survey *self, spw_error *err)
+static spw_status walk(survey *self, const spw_context *context, const spw_space *space,
+                       const void *start, spw_error *err)
 {
+    SPW_TRY(spw_adapter_open(space, start, true, context, &self->blind, err));
+    SPW_TRY(spw_adapter_open(space, start, false, context, &self->checked, err));
+    SPW_TRY(spw_check_wrap(self->checked, context, &self->checked, err));
     SPW_TRY(reach(self, self->blind->start, 0, false));
     for (; self->parent < self->count; self->parent++) {
         node *parent = node_at(self, self->parent);
@@ -126,19 +126,12 @@ static spw_status walk(survey *self, spw_error *err)
 static spw_status survey_space(const spw_context *context, const spw_space *space,
                                const void *start, uint64_t states, spw_error *err)
 {
-    survey self = { .budget = context->budget,
+    survey self = { .arena = { context->budget, "checking the space", NULL },
                     .state_bytes = spw_space_words(space) * sizeof(uint64_t),
                     .most = states,
                     .err = err };
-    spw_status status = spw_adapter_open(space, start, true, context, &self.blind, err);
-    if (status == SPW_OK)
-        status = spw_adapter_open(space, start, false, context, &self.checked, err);
-    if (status == SPW_OK)
-        status = spw_check_wrap(self.checked, context, &self.checked, err);
-    if (status == SPW_OK)
-        status = walk(&self, err);
-    spw_free(self.budget, self.nodes, self.capacity * (sizeof(node) + self.state_bytes));
-    spw_free(self.budget, self.slots, self.slot_count * sizeof *self.slots);
+    spw_status status = walk(&self, context, space, start, err);
+    spw_arena_free(&self.arena);
     if (self.checked)
         self.checked->close(self.checked);
     if (self.blind)

@@ -1,24 +1,18 @@
 #include "search/transpositions.h"
 
-#define WHAT "the transposition table"
 #define SHARDS_MAX 64
 #define SHARD_BYTES_MIN (64 * SPW_KIB)
 
-spw_status spw_transpositions_init(spw_transpositions *table, spw_budget *budget, uint64_t bytes,
+spw_status spw_transpositions_init(spw_transpositions *table, spw_arena *arena, uint64_t bytes,
                                    size_t words, spw_error *err)
 {
-    *table = (spw_transpositions){ .budget = budget, .words = words };
     size_t count = SPW_MIN(bytes / SHARD_BYTES_MIN, SHARDS_MAX);
-    if (!count)
-        return SPW_OK;
-    SPW_TRY(spw_budget_take(budget, bytes, WHAT, err));
-    table->bytes = bytes;
-    if (!(table->shards = spw_alloc(budget, count * sizeof *table->shards, WHAT, err)))
-        return spw_error_status(err);
+    SPW_TRY(SPW_NEW(arena, table->shards, count, err));
     table->shard_count = count;
+    table->words = words;
     for (spw_table_shard *shard = table->shards; shard < table->shards + count; shard++) {
         pthread_mutex_init(&shard->lock, NULL);
-        spw_budget_init(&shard->share, bytes / count, 0);
+        spw_budget_share(&shard->share, arena->budget, bytes / count);
         shard->nodes = (spw_nodes){ .budget = &shard->share, .words = words };
     }
     return SPW_OK;
@@ -26,14 +20,10 @@ spw_status spw_transpositions_init(spw_transpositions *table, spw_budget *budget
 
 void spw_transpositions_free(spw_transpositions *table)
 {
-    if (!table->bytes)
-        return;
     for (size_t i = 0; i < table->shard_count; i++) {
         spw_nodes_free(&table->shards[i].nodes);
         pthread_mutex_destroy(&table->shards[i].lock);
     }
-    spw_free(table->budget, table->shards, table->shard_count * sizeof *table->shards);
-    spw_budget_give(table->budget, table->bytes);
 }
 
 static bool admit(spw_nodes *nodes, uint32_t hash, const uint64_t *state, uint64_t g,

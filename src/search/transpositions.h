@@ -4,6 +4,7 @@
 
 #include <pthread.h>
 
+#include "base/arena.h"
 #include "search/nodes.h"
 
 typedef struct {
@@ -13,15 +14,13 @@ typedef struct {
 } spw_table_shard;
 
 typedef struct {
-    spw_budget *budget;
-    uint64_t bytes;
     spw_table_shard *shards;
     size_t shard_count, words;
 } spw_transpositions;
 
-/* Sets aside `bytes` of the budget, and touches them only as it fills. If they are too few to be of
- * use it remembers nothing. Free it even after a failure. */
-spw_status spw_transpositions_init(spw_transpositions *table, spw_budget *budget, uint64_t bytes,
+/* It takes up to `bytes` of the arena's budget as it fills. If they are too few to be of use it
+ * remembers nothing. Free it before the arena. */
+spw_status spw_transpositions_init(spw_transpositions *table, spw_arena *arena, uint64_t bytes,
                                    size_t words, spw_error *err);
 void spw_transpositions_free(spw_transpositions *table);
 

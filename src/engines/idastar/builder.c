@@ -1,10 +1,10 @@
 /* Groups children by hashing, since nothing bounds the number of classes or of costs. */
 #include <stdlib.h>
+#include <string.h>
 
 #include "base/util.h"
 #include "engines/idastar/frames.h"
 
-#define WHAT "the children of a slice of idastar"
 #define INDEX_SIZE_MIN 64
 
 static uint32_t *find(const spw_frame_builder *builder, uint64_t f, uint64_t g, uint32_t class)
@@ -19,34 +19,26 @@ static uint32_t *find(const spw_frame_builder *builder, uint64_t f, uint64_t g, 
     }
 }
 
-/* The index starts small for each builder, as it has to be cleared. */
-static spw_status make_room_for_group(spw_frame_builder *builder, spw_error *err)
-{
-    if (2 * builder->group_count < builder->index_size)
-        return SPW_OK;
-    size_t size = SPW_MAX(4 * builder->index_size, INDEX_SIZE_MIN);
-    SPW_TRY(spw_reserve(builder->budget, &builder->groups, &builder->group_capacity, size / 2,
-                        sizeof *builder->groups, WHAT, err));
-    SPW_TRY(spw_reserve(builder->budget, &builder->index, &builder->index_capacity, size,
-                        sizeof *builder->index, WHAT, err));
-    builder->index_size = size;
-    memset(builder->index, 0, size * sizeof *builder->index);
-    for (const spw_frame_group *group = builder->groups;
-         group < builder->groups + builder->group_count; group++)
-        *find(builder, group->f, group->g, group->class) = group->arrival + 1;
-    return SPW_OK;
-}
-
 static spw_status make_room(spw_frame_builder *builder, size_t count, spw_error *err)
 {
+    spw_arena *arena = &builder->arena;
     if (builder->count + count > UINT32_MAX)
         return spw_fail(err, SPW_EUNSUPPORTED, "the states have too many successors for idastar");
-    SPW_TRY(spw_reserve(builder->budget, &builder->records, &builder->record_capacity,
-                        (builder->count + count) * builder->words, sizeof *builder->records, WHAT,
-                        err));
-    SPW_TRY(spw_reserve(builder->budget, &builder->pieces, &builder->piece_capacity,
-                        builder->piece_count + 1, sizeof *builder->pieces, WHAT, err));
-    return make_room_for_group(builder, err);
+    SPW_TRY(SPW_GROW(arena, builder->records, (builder->count + count) * builder->words, err));
+    SPW_TRY(SPW_GROW(arena, builder->pieces, builder->piece_count + 1, err));
+    if (2 * builder->group_count < builder->index_size)
+        return SPW_OK;
+
+    /* The index starts small for each frame, as it has to be cleared. */
+    size_t size = SPW_MAX(4 * builder->index_size, INDEX_SIZE_MIN);
+    SPW_TRY(SPW_GROW(arena, builder->groups, size / 2, err));
+    SPW_TRY(SPW_GROW(arena, builder->index, size, err));
+    builder->index_size = size;
+    memset(builder->index, 0, size * sizeof *builder->index);
+    for (uint32_t i = 0; i < builder->group_count; i++)
+        *find(builder, builder->groups[i].f, builder->groups[i].g, builder->groups[i].class) =
+            i + 1;
+    return SPW_OK;
 }
 
 uint64_t *spw_builder_add(spw_frame_builder *builder, uint64_t f, uint64_t g, uint32_t class,
@@ -98,13 +90,4 @@ void spw_builder_fill(spw_frame_builder *builder, spw_frame *frame)
         *next += piece->count;
     }
     builder->count = builder->piece_count = builder->group_count = builder->index_size = 0;
-}
-
-void spw_builder_free(spw_frame_builder *builder)
-{
-    spw_free(builder->budget, builder->records,
-             builder->record_capacity * sizeof *builder->records);
-    spw_free(builder->budget, builder->pieces, builder->piece_capacity * sizeof *builder->pieces);
-    spw_free(builder->budget, builder->groups, builder->group_capacity * sizeof *builder->groups);
-    spw_free(builder->budget, builder->index, builder->index_capacity * sizeof *builder->index);
 }

@@ -2,7 +2,7 @@
  * children of one slice of its parent frame, in groups that a domain can expand as one batch. */
 #pragma once
 
-#include "model/domain.h"
+#include "base/arena.h"
 
 typedef struct {
     uint64_t f, g;
@@ -39,16 +39,15 @@ typedef struct {
     uint32_t group, count;
 } spw_piece;
 
-/* Children as they arrive, until they become a frame. Begin with only `budget` and `words` set. */
+/* Children as they arrive, until they become a frame. Begin with only `arena` and `words` set. */
 typedef struct {
-    spw_budget *budget;
+    spw_arena arena;
     size_t words; /* of a record */
     uint64_t *records;
     spw_piece *pieces;
     spw_frame_group *groups;
     uint32_t *index; /* of the groups, counted from 1, and probed linearly */
     size_t count, piece_count, group_count, index_size;
-    size_t record_capacity, piece_capacity, group_capacity, index_capacity;
 } spw_frame_builder;
 
 /* Adds `count` children that share an f, a g and a class, and returns where to write their records;
@@ -58,8 +57,6 @@ uint64_t *spw_builder_add(spw_frame_builder *builder, uint64_t f, uint64_t g, ui
 
 /* Empties the builder into a frame that spw_frame_new made for it. */
 void spw_builder_fill(spw_frame_builder *builder, spw_frame *frame);
-
-void spw_builder_free(spw_frame_builder *builder);
 
 /* ---- frames.c ---- */
 

@@ -9,15 +9,8 @@
 #include "engines/idastar/ida.h"
 #include "search/bounds.h"
 
-#define WHAT "idastar"
-
 /* Repeating costs little until the iterations so far are this many times the last. */
 #define REPETITION_MAX 4
-
-static size_t ida_bytes(size_t workers)
-{
-    return sizeof(spw_ida) + workers * sizeof(spw_ida_worker);
-}
 
 static spw_status begin_iteration(spw_ida *ida, uint64_t bound, spw_error *err)
 {
@@ -35,7 +28,7 @@ static spw_status begin_iteration(spw_ida *ida, uint64_t bound, spw_error *err)
  * the stride doubles while the iterations fail to, and halves when they grow fast. */
 static uint64_t next_bound(spw_ida *ida)
 {
-    if (ida->method->f_step)
+    if (ida->is_marked)
         return ida->proven;
     if (ida->current < 2 * ida->previous && ida->earlier > REPETITION_MAX * ida->current)
         ida->stride = SPW_MIN(2 * SPW_MAX(ida->stride, ida->proven - ida->bound), SPW_COST_MAX);
@@ -66,7 +59,6 @@ static spw_status end_iteration(spw_ida *ida, spw_error *err)
 
 static spw_status conclude(spw_ida *ida, spw_outcome *outcome, spw_error *err)
 {
-    const spw_context *context = &ida->search->context;
     uint64_t inside = 0;
     for (size_t i = 0; i < ida->worker_count; i++)
         inside += ida->workers[i].inside;
@@ -78,21 +70,20 @@ static spw_status conclude(spw_ida *ida, spw_outcome *outcome, spw_error *err)
     spw_publish_bounds(ida->search, ida->ceiling, ida->ceiling);
     outcome->path = ida->incumbent;
     ida->incumbent = (spw_path){ 0 };
-    return spw_path_finish(&outcome->path, context->budget, ida->domain, (spw_cost)ida->ceiling,
+    return spw_path_finish(&outcome->path, ida->arena.budget, ida->domain, (spw_cost)ida->ceiling,
                            err);
 }
 
 static spw_status ida_run(void *engine, spw_outcome *outcome, bool *finished, spw_error *err)
 {
     spw_ida *ida = engine;
-    spw_meter *meter = ida->search->context.meter;
-    spw_meter_phase(meter, "searching", 0);
+    spw_meter_phase(ida->search->context.meter, "searching", 0);
     for (bool pausing = false; !pausing && !spw_ida_is_settled(ida);) {
         bool exhausted;
         SPW_TRY(spw_ida_iterate(ida, &exhausted, err));
         if (exhausted)
             SPW_TRY(end_iteration(ida, err));
-        pausing = spw_meter_pausing(meter) || spw_search_is_at_limit(ida->search);
+        pausing = spw_search_must_pause(ida->search);
     }
     *finished = spw_ida_is_settled(ida);
     return *finished ? conclude(ida, outcome, err) : SPW_OK;
@@ -101,22 +92,19 @@ static spw_status ida_run(void *engine, spw_outcome *outcome, bool *finished, sp
 static void ida_close(void *engine)
 {
     spw_ida *ida = engine;
-    spw_budget *budget = ida->search->context.budget;
-    for (spw_ida_worker *worker = ida->workers; worker < ida->workers + ida->worker_count;
-         worker++) {
-        for (spw_frame *frame; (frame = worker->stack);) {
-            worker->stack = frame->below;
+    for (size_t i = 0; i < ida->worker_count; i++) {
+        for (spw_frame *frame; (frame = ida->workers[i].stack);) {
+            ida->workers[i].stack = frame->below;
             spw_frame_release(&ida->frames, frame);
         }
-        spw_builder_free(&worker->builder);
-        spw_free(budget, worker->bench, ida->method->bench_bytes(ida->domain));
+        spw_arena_free(&ida->workers[i].builder.arena);
     }
     spw_frames_free_spares(&ida->frames);
     spw_transpositions_free(&ida->table);
-    spw_path_free(&ida->incumbent, budget);
+    spw_path_free(&ida->incumbent, ida->arena.budget);
     pthread_cond_destroy(&ida->changed);
     pthread_mutex_destroy(&ida->lock);
-    spw_free(budget, ida, ida_bytes(ida->worker_count));
+    spw_arena_free(&ida->arena);
 }
 
 /* The table gets half of the room. Wide frames get half of the rest, which leaves enough for the
@@ -124,23 +112,22 @@ static void ida_close(void *engine)
 static spw_status divide_memory(spw_ida *ida, spw_error *err)
 {
     const spw_context *context = &ida->search->context;
+    SPW_TRY(SPW_NEW(&ida->arena, ida->workers, spw_pool_size(context->pool), err));
+    ida->worker_count = spw_pool_size(context->pool);
     for (size_t i = 0; i < ida->worker_count; i++) {
-        ida->workers[i] = (spw_ida_worker){
-            .ida = ida,
-            .index = i,
-            .counters = &context->meter->counters[i],
-            .builder = { .budget = context->budget, .words = ida->words },
-            .bench = spw_alloc(context->budget, ida->method->bench_bytes(ida->domain), WHAT, err),
-            .fanout = 1,
-        };
-        if (!ida->workers[i].bench)
-            return spw_error_status(err);
+        spw_ida_worker *worker = &ida->workers[i];
+        worker->ida = ida;
+        worker->fanout = 1;
+        worker->builder.arena = (spw_arena){ .budget = context->budget, .what = "idastar" };
+        worker->builder.words = ida->words;
+        SPW_TRY(spw_expander_init(&worker->batch, &ida->arena, ida->search, i, spw_ida_take,
+                                  spw_ida_take_marked, worker, err));
     }
     uint64_t room = spw_budget_left(context->budget), cap = context->options->store_memory;
     room = cap ? SPW_MIN(cap, room) : room;
-    uint64_t for_table = ida->method->uses_table ? room / 2 : 0;
+    uint64_t for_table = ida->is_marked ? 0 : room / 2;
     ida->frames = (spw_frames){ .budget = context->budget, .allowance = (room - for_table) / 2 };
-    return spw_transpositions_init(&ida->table, context->budget, for_table,
+    return spw_transpositions_init(&ida->table, &ida->arena, for_table,
                                    spw_state_words(ida->domain), err);
 }
 
@@ -148,8 +135,7 @@ static spw_status divide_memory(spw_ida *ida, spw_error *err)
 static spw_status begin_search(spw_ida *ida, spw_error *err)
 {
     const spw_domain *domain = ida->domain;
-    spw_meter *meter = ida->search->context.meter;
-    spw_cost h, known = meter->lower_bound, step = SPW_MAX(ida->method->f_step, 1);
+    spw_cost h, known = ida->search->context.meter->lower_bound, step = ida->is_marked ? 2 : 1;
     SPW_TRY(domain->evaluate(domain, 0, domain->start, 1, &h, &ida->start_class, err));
     spw_publish_bounds(ida->search, 0, SPW_NO_CEILING);
     ida->ceiling = spw_first_ceiling(domain);
@@ -163,15 +149,12 @@ static spw_status ida_open(const spw_search *search, spw_reader *saved, void **e
                            spw_error *err)
 {
     (void)saved;
-    size_t workers = spw_pool_size(search->context.pool);
-    spw_ida *ida = spw_alloc(search->context.budget, ida_bytes(workers), WHAT, err);
-    if (!ida)
-        return spw_error_status(err);
-    ida->search = search;
-    ida->domain = search->domain;
-    ida->method = search->domain->expand_marked ? &spw_ida_marked : &spw_ida_plain;
-    ida->words = ida->method->record_words(search->domain);
-    ida->worker_count = workers;
+    spw_arena arena = { .budget = search->context.budget, .what = "idastar" };
+    spw_ida *ida;
+    SPW_TRY(SPW_NEW(&arena, ida, 1, err));
+    const spw_domain *domain = search->domain;
+    *ida = (spw_ida){ search, domain, arena, .is_marked = domain->expand_marked != NULL };
+    ida->words = ida->is_marked ? spw_marked_words(domain) : spw_state_words(domain) + 1;
     spw_brief_lock_init(&ida->lock);
     pthread_cond_init(&ida->changed, NULL);
 

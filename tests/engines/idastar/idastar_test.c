@@ -227,7 +227,8 @@ START_TEST(a_frame_groups_any_number_of_classes)
     };
     spw_error err;
     spw_context *context = test_context("");
-    spw_frame_builder builder = { .budget = context->budget, .words = 1 };
+    spw_frame_builder builder = { .arena = { .budget = context->budget, .what = "a test" },
+                                  .words = 1 };
     for (uint64_t i = 0; i < ROUNDS * CLASSES; i++) {
         uint32_t class = (uint32_t)(i * 7 % CLASSES) << 15;
         *spw_builder_add(&builder, 9, 4, class, 1, &err) = class;
@@ -244,7 +245,7 @@ START_TEST(a_frame_groups_any_number_of_classes)
     }
     spw_frame_release(&frames, frame);
     spw_frames_free_spares(&frames);
-    spw_builder_free(&builder);
+    spw_arena_free(&builder.arena);
     test_context_free(context);
 }
 END_TEST

@@ -8,6 +8,8 @@
  * So a slice has one node more for each this many expansions so far. */
 #define EXPANSIONS_PER_SLICE_NODE 32
 #define SLICE_MIN 64
+#define SLICE_MAX 4096
+#define MARKED_SLICE_MAX 65536
 
 /* The children of a slice get at most this fraction of the memory that frames have left. */
 #define FRAMES_AHEAD 16
@@ -17,20 +19,6 @@
 
 /* ---- Goals ---- */
 
-static spw_status trace(const spw_ida_worker *worker, const spw_frame *frame, uint32_t index,
-                        spw_path *path, spw_error *err)
-{
-    const spw_ida *ida = worker->ida;
-    for (;; frame = frame->parent) {
-        uint64_t state[SPW_STATE_WORDS_MAX];
-        ida->method->unpack(ida->domain, frame->records + index * ida->words, state);
-        SPW_TRY(spw_path_prepend(path, ida->search->context.budget, ida->domain, state, err));
-        if (!frame->parent)
-            return SPW_OK;
-        SPW_TRY(ida->method->find_parent(worker, frame, &index, err));
-    }
-}
-
 static spw_status offer_goal(const spw_ida_worker *worker, const spw_frame *frame, uint32_t index,
                              uint64_t g, spw_error *err)
 {
@@ -39,7 +27,7 @@ static spw_status offer_goal(const spw_ida_worker *worker, const spw_frame *fram
     pthread_mutex_lock(&ida->lock);
     if (g < ida->ceiling) {
         spw_path_free(&ida->incumbent, ida->search->context.budget);
-        status = trace(worker, frame, index, &ida->incumbent, err);
+        status = spw_ida_trace(worker, frame, index, &ida->incumbent, err);
         ida->ceiling = g;
         spw_publish_bounds(ida->search, 0, g);
     }
@@ -57,8 +45,8 @@ static spw_status seek_goal(const spw_ida_worker *worker, const spw_frame *frame
              i++) {
             uint64_t state[SPW_STATE_WORDS_MAX];
             bool is_goal;
-            ida->method->unpack(ida->domain, frame->records + i * ida->words, state);
-            SPW_TRY(ida->domain->is_goal(ida->domain, worker->index, state, &is_goal, err));
+            spw_ida_unpack(ida, frame, i, state);
+            SPW_TRY(ida->domain->is_goal(ida->domain, worker->batch.worker, state, &is_goal, err));
             if (is_goal)
                 return offer_goal(worker, frame, i, group->g, err);
         }
@@ -95,7 +83,11 @@ spw_status spw_ida_seed(spw_ida *ida, spw_error *err)
     uint64_t *record = spw_builder_add(&first->builder, ida->start_h, 0, ida->start_class, 1, err);
     if (!record)
         return spw_error_status(err);
-    ida->method->pack_start(ida->domain, record);
+    memset(record, 0, ida->words * sizeof *record);
+    if (ida->is_marked)
+        spw_mark(ida->domain, ida->domain->start, 0, record);
+    else
+        spw_copy_words(record, ida->domain->start, ida->words - 1);
     return push_builder(first, NULL, err);
 }
 
@@ -119,18 +111,16 @@ static size_t slice_size(const spw_ida_worker *worker)
     const spw_ida *ida = worker->ida;
     const spw_frames *frames = &ida->frames;
     uint64_t left = frames->allowance - SPW_MIN(frames->live_bytes, frames->allowance);
-    size_t node_bytes = ida->words * sizeof(uint64_t) + ida->method->node_overhead;
+    /* A plain record may have a group to itself, in the builder and in the frame. */
+    size_t node_bytes =
+        ida->words * sizeof(uint64_t) + (ida->is_marked ? 8 : 2 * sizeof(spw_frame_group));
     uint64_t affordable = left / (FRAMES_AHEAD * ida->worker_count * worker->fanout * node_bytes);
     uint64_t worthwhile = SLICE_MIN + ida->expanded / EXPANSIONS_PER_SLICE_NODE;
-    return SPW_CLAMP(SPW_MIN(affordable, worthwhile), 1, ida->method->slice_max);
+    return SPW_CLAMP(SPW_MIN(affordable, worthwhile), 1,
+                     ida->is_marked ? MARKED_SLICE_MAX : SLICE_MAX);
 }
 
 /* ---- The workers ---- */
-
-static bool is_at_limit(const spw_ida *ida)
-{
-    return ida->search->expansion_limit && ida->expanded >= ida->search->expansion_limit;
-}
 
 static size_t workers_wanted(const spw_ida *ida)
 {
@@ -146,7 +136,7 @@ static bool take_slice(spw_ida_worker *worker, spw_slice *slice)
         if (link) {
             bool steals = link != &worker->stack;
             *slice = spw_frame_deal(link, slice_size(worker));
-            spw_count(&worker->counters->states_sent, steals ? slice->end - slice->first : 0);
+            spw_count(&worker->batch.counters->states_sent, steals ? slice->end - slice->first : 0);
             if (ida->busy + 1 < ida->active && (steals || worker->stack))
                 pthread_cond_signal(&ida->changed);
             return true;
@@ -155,15 +145,14 @@ static bool take_slice(spw_ida_worker *worker, spw_slice *slice)
             break;
         uint64_t began = spw_now_ns();
         pthread_cond_wait(&ida->changed, &ida->lock);
-        spw_count(&worker->counters->idle_ns, spw_now_ns() - began);
+        spw_count(&worker->batch.counters->idle_ns, spw_now_ns() - began);
     }
     return false;
 }
 
-static spw_status descend(spw_ida_worker *worker, const spw_slice *slice, uint64_t ceiling,
-                          spw_error *err)
+static spw_status descend(spw_ida_worker *worker, const spw_slice *slice, spw_error *err)
 {
-    SPW_TRY(worker->ida->method->expand(worker, slice, ceiling, err));
+    SPW_TRY(spw_ida_expand(worker, slice, err));
     size_t fanout = spw_div_up(worker->builder.count, slice->end - slice->first);
     worker->fanout = SPW_MAX(worker->fanout, fanout);
     return push_builder(worker, slice->frame, err);
@@ -174,14 +163,16 @@ static spw_status work(void *context, size_t index, spw_error *err)
     spw_ida *ida = context;
     spw_ida_worker *worker = &ida->workers[index];
     spw_meter *meter = ida->search->context.meter;
+    uint64_t limit = ida->search->expansion_limit;
     spw_status status = SPW_OK;
     pthread_mutex_lock(&ida->lock);
     for (spw_slice slice; take_slice(worker, &slice);) {
-        uint64_t ceiling = ida->ceiling, expanded = worker->counters->expanded;
+        uint64_t expanded = worker->batch.counters->expanded;
+        worker->ceiling = ida->ceiling;
         ida->busy++;
         pthread_mutex_unlock(&ida->lock);
-        status = descend(worker, &slice, ceiling, err);
-        expanded = worker->counters->expanded - expanded;
+        status = descend(worker, &slice, err);
+        expanded = worker->batch.counters->expanded - expanded;
 
         pthread_mutex_lock(&ida->lock);
         ida->busy--;
@@ -189,8 +180,8 @@ static spw_status work(void *context, size_t index, spw_error *err)
         ida->current += expanded;
         atomic_store_explicit(&meter->layer_states, ida->current, memory_order_relaxed);
         spw_frame_release(&ida->frames, slice.frame);
-        ida->must_yield |= status != SPW_OK || spw_meter_pausing(meter) || is_at_limit(ida) ||
-                           ida->active < workers_wanted(ida);
+        ida->must_yield |= status != SPW_OK || spw_meter_pausing(meter) ||
+                           (limit && ida->expanded >= limit) || ida->active < workers_wanted(ida);
     }
     pthread_cond_broadcast(&ida->changed);
     pthread_mutex_unlock(&ida->lock);

@@ -1,6 +1,5 @@
 /* The parts of a fit: the catalogue, the sample, and the name of what it chooses. */
-#include "domains/tiles/select/catalogue.h"
-#include "domains/tiles/select/sample.h"
+#include "domains/tiles/select/select.h"
 #include "model/tables.h"
 #include "tests/support/context.h"
 #include "tests/support/test.h"
@@ -87,13 +86,14 @@ START_TEST(a_sample_is_of_legal_paths_to_one_layer)
     test_scramble(&puzzle, 1000, _i);
     spw_domain *domain = test_open_tiles(&puzzle, context, "manhattan");
     const spw_tiles *tiles = spw_tiles_of(domain);
+    spw_arena arena = { .budget = context->budget, .what = "a sample" };
     spw_tiles_sample *sample;
-    ck_assert_ok(spw_tiles_take_sample(tiles, &sample, &err), err);
+    ck_assert_ok(spw_tiles_take_sample(tiles, &arena, &sample, &err), err);
     spw_cost f = follow(tiles, &puzzle, sample->trails[0]);
-    ck_assert_int_gt(f, follow(tiles, &puzzle, (spw_tiles_trail){ sample->steps, 0 }));
+    ck_assert_int_gt(f, follow(tiles, &puzzle, (spw_tiles_trail){ sample->trails[0].steps, 0 }));
     for (size_t i = 0; i < SPW_TILES_SAMPLE_SIZE; i += 15)
         ck_assert_int_eq(follow(tiles, &puzzle, sample->trails[i]), f);
-    spw_free(context->budget, sample, sample->bytes);
+    spw_arena_free(&arena);
     domain->close(domain);
     test_context_free(context);
 }

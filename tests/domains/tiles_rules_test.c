@@ -65,7 +65,7 @@ static const uint8_t *explore(spw_shape shape, const uint8_t *goal)
         for (unsigned move = 0; move < SPW_TILES_MOVES; move++) {
             uint8_t board[SMALL_CELLS_MAX] = { 0 };
             unrank(queue[head], cells, board);
-            unsigned blank = spw_tiles_blank_cell(board);
+            unsigned blank = spw_tiles_cell_of(board, 0);
             int cell = spw_tiles_neighbour(shape, blank, move);
             if (cell < 0)
                 continue;
@@ -126,8 +126,8 @@ START_TEST(generated_boards_carry_their_shape_and_goal)
         spw_shape shape = { 2 + sides % 9, 2 + sides / 9 };
         char name[16];
         snprintf(name, sizeof name, "%ux%u", shape.width, shape.height);
-        test_reading reading =
-            generate(context, name, (spw_generation){ 2 + sides % 7, sides, -1 });
+        test_reading reading = generate(
+            context, name, (spw_generation){ &spw_tiles_format, 2 + sides % 7, sides, -1 });
         for (size_t i = 0; i < reading.count; i++) {
             const spw_puzzle *puzzle = spw_tiles_puzzle(reading.problems[i]);
             ck_assert(puzzle->shape.width == shape.width && puzzle->shape.height == shape.height &&
@@ -147,7 +147,8 @@ START_TEST(generated_boards_are_uniform)
         EACH = 30
     };
     spw_context *context = test_context("goal=5,4,0,3,2,1");
-    test_reading reading = generate(context, "3x2", (spw_generation){ SOLVABLE * EACH, 7, -1 });
+    test_reading reading =
+        generate(context, "3x2", (spw_generation){ &spw_tiles_format, SOLVABLE * EACH, 7, -1 });
     unsigned times[2 * SOLVABLE] = { 0 }, distinct = 0;
     for (size_t i = 0; i < reading.count; i++)
         distinct += !times[rank_of(spw_tiles_puzzle(reading.problems[i])->start, 6)]++;
@@ -171,7 +172,8 @@ START_TEST(walks_have_their_length)
     spw_tiles_standard_goal(SPW_GOAL_SNAIL, (spw_shape){ 4, 2 }, goal);
     const uint8_t *depths = explore((spw_shape){ 4, 2 }, goal);
     for (int64_t moves = 0; moves <= 6; moves++) {
-        test_reading reading = generate(context, "4x2", (spw_generation){ 20, 3, moves });
+        test_reading reading =
+            generate(context, "4x2", (spw_generation){ &spw_tiles_format, 20, 3, moves });
         for (size_t i = 0; i < reading.count; i++)
             ck_assert_int_eq(depths[rank_of(spw_tiles_puzzle(reading.problems[i])->start, 8)],
                              moves + 1);

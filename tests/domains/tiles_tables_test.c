@@ -2,7 +2,7 @@
 #include <stdlib.h>
 
 #include "domains/tiles/pdb/blocks.h"
-#include "domains/tiles/select/ladder.h"
+#include "domains/tiles/select/select.h"
 #include "tests/support/context.h"
 #include "tests/support/test.h"
 #include "tests/support/tiles.h"
@@ -119,21 +119,20 @@ START_TEST(the_24_puzzle_has_korf_and_felners_patterns)
     spw_tiles_patterns patterns = spw_tiles_recipe_patterns(&recipe);
     ck_assert_uint_eq(patterns.count, 2);
     spw_context *context = test_context("");
+    spw_arena arena = { .budget = context->budget, .what = "blocks" };
     spw_tiles_blocks *blocks;
-    ck_assert_ok(spw_tiles_blocks_new(&patterns.at[0], context->budget, &blocks, &err), err);
-    ck_assert_uint_eq(blocks->count * blocks->orders, 181008000);
-    spw_tiles_blocks_free(blocks, context->budget);
+    ck_assert_ok(spw_tiles_blocks_new(&patterns.at[0], &arena, &blocks, &err), err);
+    ck_assert_uint_eq(blocks->count * blocks->pattern.orders, 181008000);
+    spw_arena_free(&arena);
     test_context_free(context);
 }
 END_TEST
 
 static void check_partition(const spw_puzzle *puzzle, unsigned largest)
 {
-    spw_error err;
-    spw_tiles_recipe recipe;
+    spw_tiles_recipe recipe = spw_tiles_recipe_sized(puzzle, "pdb:", largest);
+    spw_tiles_name name = recipe.name;
     unsigned cells = spw_shape_cells(puzzle->shape);
-    spw_tiles_name name = spw_tiles_sizes_name("pdb:", cells - 1, largest);
-    ck_assert_ok(spw_tiles_recipe_named(puzzle, name.text, &recipe, &err), err);
     spw_cells covered = spw_cell(recipe.blank);
     for (size_t part = 0; part < recipe.views[0].count; part++) {
         spw_cells goal = recipe.views[0].parts[part];
@@ -247,7 +246,6 @@ END_TEST
 START_TEST(auto_keeps_within_the_budget)
 {
     spw_error err;
-    spw_tiles_recipe recipes[SPW_RUNGS_MAX];
     static const struct {
         const char *options, *best;
         unsigned side;
@@ -258,9 +256,9 @@ START_TEST(auto_keeps_within_the_budget)
     for (size_t i = 0; i < SPW_COUNT(limits); i++) {
         spw_context *context = test_context(limits[i].options);
         spw_puzzle puzzle = test_puzzle(limits[i].side, limits[i].side, 0);
-        size_t count = spw_tiles_ladder(&puzzle, context, true, recipes);
-        ck_assert_str_eq(recipes[count - 1].name.text, limits[i].best);
-        ck_assert_int_eq(expect_rung(&puzzle, context, 0, "manhattan") > 0, count > 1);
+        spw_tiles_ladder ladder = spw_tiles_ladder_for(&puzzle, context, true);
+        ck_assert_str_eq(ladder.rungs[ladder.count - 1].name.text, limits[i].best);
+        ck_assert_int_eq(expect_rung(&puzzle, context, 0, "manhattan") > 0, ladder.count > 1);
         test_context_free(context);
     }
 

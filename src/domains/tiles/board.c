@@ -82,14 +82,17 @@ spw_goal_kind spw_tiles_goal_kind(spw_shape shape, const uint8_t *board)
     return kind;
 }
 
-unsigned spw_tiles_blank_cell(const uint8_t *board)
+unsigned spw_tiles_cell_of(const uint8_t *board, unsigned tile)
 {
-    return (unsigned)strlen((const char *)board);
+    unsigned cell = 0;
+    while (board[cell] != tile)
+        cell++;
+    return cell;
 }
 
 uint8_t spw_tiles_move_blank(uint8_t *board, unsigned cell)
 {
-    uint8_t tile = board[spw_tiles_blank_cell(board)] = board[cell];
+    uint8_t tile = board[spw_tiles_cell_of(board, 0)] = board[cell];
     board[cell] = 0;
     return tile;
 }
@@ -107,7 +110,7 @@ void spw_tiles_shuffle(uint8_t *items, unsigned count, uint64_t *seed)
  * Boards that agree on it are connected (Johnson and Story, 1879). */
 static unsigned parity(spw_shape shape, const uint8_t *board)
 {
-    unsigned blank = spw_tiles_blank_cell(board), sum = blank / shape.width + blank % shape.width;
+    unsigned blank = spw_tiles_cell_of(board, 0), sum = blank / shape.width + blank % shape.width;
     for (unsigned later = 1; later < spw_shape_cells(shape); later++)
         for (unsigned earlier = 0; earlier < later; earlier++)
             sum += board[earlier] > board[later];

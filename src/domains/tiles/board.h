@@ -96,7 +96,7 @@ spw_goal_kind spw_tiles_goal_named(spw_span name);
 spw_goal_kind spw_tiles_goal_kind(spw_shape shape, const uint8_t *board);
 void spw_tiles_standard_goal(spw_goal_kind kind, spw_shape shape, uint8_t *goal);
 
-unsigned spw_tiles_blank_cell(const uint8_t *board);
+unsigned spw_tiles_cell_of(const uint8_t *board, unsigned tile);
 
 /* Exchanges the blank with the tile on `cell`, and returns that tile. */
 uint8_t spw_tiles_move_blank(uint8_t *board, unsigned cell);

@@ -1,5 +1,263 @@
-/* Opens a puzzle for searching with one heuristic: gets its tables and lays out the states. */
+/* A puzzle as a spw_domain with one heuristic: the callbacks that take one state at a time, for
+ * boards of any size, and the layout of the states. */
 #include "domains/tiles/search.h"
+
+/* Parents whose table bits are fetched together. */
+#define GROUP 16
+
+/* A state taken apart. */
+typedef struct {
+    uint8_t cell[SPW_TILES_CELLS_MAX]; /* by slot */
+    uint8_t slot[SPW_TILES_CELLS_MAX]; /* by cell, but for the blank's */
+    unsigned blank;
+} position;
+
+/* A move whose effect on each view is on its way from memory. */
+typedef struct {
+    uint32_t parent, move;
+    unsigned slot, from, to;
+    spw_tiles_bit falls[SPW_VIEWS_MAX];
+} pending_move;
+
+/* The state lies above `offset` bits. */
+static void unpack(const spw_tiles *tiles, const uint64_t *words, unsigned offset, position *board)
+{
+    unsigned bits = tiles->field_bits, slots = tiles->slots, blank = slots * (slots + 1) / 2;
+    for (unsigned slot = 0; slot < slots; slot++, offset += bits) {
+        uint64_t field = words[offset / 64] >> offset % 64;
+        if (offset % 64 + bits > 64)
+            field |= words[offset / 64 + 1] << (64 - offset % 64);
+        unsigned cell = (unsigned)field & ((1U << bits) - 1);
+        board->cell[slot] = (uint8_t)cell;
+        board->slot[cell] = (uint8_t)slot;
+        blank -= cell;
+    }
+    board->blank = blank;
+}
+
+static spw_tiles_bit find_bit(const spw_tiles *tiles, const spw_tiles_view *view,
+                              const position *board, unsigned slot)
+{
+    static const uint8_t zero = 0;
+    if (!view->part_count)
+        return (spw_tiles_bit){
+            &zero, 0, spw_tiles_nears_home(tiles, slot, board->cell[slot], board->blank)
+        };
+    const spw_tiles_part *part = &view->parts[view->part_of[slot]];
+    uint8_t cells[SPW_PATTERN_TILES_MAX];
+    spw_tiles_project(part, board->cell, cells);
+    return spw_tiles_edge_bit(part->pattern, part->table, cells, part->tile_of[slot],
+                              part->turned[board->blank]);
+}
+
+spw_status spw_tiles_measure_part(const spw_tiles_part *part, const uint8_t *cells, unsigned blank,
+                                  int *distance, spw_error *err)
+{
+    uint8_t turned[SPW_PATTERN_TILES_MAX];
+    spw_tiles_project(part, cells, turned);
+    *distance = spw_tiles_pattern_distance(part->pattern, part->table, turned, part->turned[blank]);
+    if (*distance < 0)
+        return spw_fail(err, SPW_ECORRUPT,
+                        "the table \"%s\" leads a board nowhere: run `spillway tables check`",
+                        spw_tiles_pattern_key(part->pattern).text);
+    return SPW_OK;
+}
+
+static spw_status measure(const spw_tiles *tiles, const spw_tiles_view *view, const position *board,
+                          int *sum, spw_error *err)
+{
+    *sum = 0;
+    if (!view->part_count)
+        for (unsigned slot = 0; slot < tiles->slots; slot++)
+            *sum += spw_tiles_from_home(tiles, slot, board->cell[slot]);
+    for (const spw_tiles_part *part = view->parts; part < view->parts + view->part_count; part++) {
+        int distance;
+        SPW_TRY(spw_tiles_measure_part(part, board->cell, board->blank, &distance, err));
+        *sum += distance;
+    }
+    return SPW_OK;
+}
+
+static spw_status evaluate(const spw_domain *domain, size_t worker, const uint64_t *states,
+                           size_t count, spw_cost *h, uint32_t *classes, spw_error *err)
+{
+    (void)worker;
+    const spw_tiles *tiles = spw_tiles_of(domain);
+    for (size_t i = 0; i < count; i++) {
+        position board;
+        unpack(tiles, states + i * spw_state_words(domain), 0, &board);
+        spw_tiles_sums sums = { { 0 } };
+        for (size_t view = 0; view < tiles->recipe.view_count; view++)
+            SPW_TRY(measure(tiles, &tiles->views[view], &board, &sums.of[view], err));
+        h[i] = spw_tiles_largest(tiles, &sums);
+        classes[i] = spw_tiles_class(tiles, board.blank, &sums);
+    }
+    return SPW_OK;
+}
+
+static size_t list_moves(const spw_tiles *tiles, const uint64_t *state, uint32_t parent,
+                         pending_move *moves)
+{
+    position board;
+    unpack(tiles, state, 0, &board);
+    size_t count = 0;
+    for (uint32_t move = 0; move < SPW_TILES_MOVES; move++) {
+        int from = tiles->neighbour[board.blank][move];
+        if (from < 0)
+            continue;
+        pending_move *pending = &moves[count++];
+        pending->parent = parent;
+        pending->move = move;
+        pending->slot = board.slot[from];
+        pending->from = (unsigned)from;
+        pending->to = board.blank;
+        for (size_t view = 0; view < tiles->recipe.view_count; view++) {
+            pending->falls[view] = find_bit(tiles, &tiles->views[view], &board, pending->slot);
+            __builtin_prefetch(pending->falls[view].byte);
+        }
+    }
+    return count;
+}
+
+static void play_move(const spw_tiles *tiles, const spw_parents *parents, const pending_move *move,
+                      spw_children *children)
+{
+    unsigned falls = 0;
+    for (size_t view = 0; view < tiles->recipe.view_count; view++)
+        falls |= (unsigned)spw_tiles_falls(move->falls[view]) << view;
+    spw_tiles_sums sums = { { 0 } };
+    if (tiles->recipe.view_count > 1)
+        sums = spw_tiles_class_sums(tiles, parents->classes[move->parent]);
+    sums = spw_tiles_moved(tiles, sums, falls);
+    spw_cost h = parents->h[move->parent] + spw_tiles_largest(tiles, &sums);
+    if (1 + h > parents->limit[move->parent])
+        return;
+
+    size_t words = spw_state_words(&tiles->domain);
+    uint64_t *child =
+        spw_child(children, (spw_edge){ .cost = 1,
+                                        .h = h,
+                                        .parent = move->parent,
+                                        .move = move->move,
+                                        .class = spw_tiles_class(tiles, move->from, &sums) });
+    for (size_t word = 0; word < words; word++)
+        child[word] = parents->states[move->parent * words + word];
+    spw_tiles_flip(child, move->slot * tiles->field_bits, move->from ^ move->to);
+}
+
+static spw_status expand(const spw_domain *domain, size_t worker, const spw_parents *parents,
+                         spw_children *children, spw_error *err)
+{
+    (void)worker, (void)err;
+    const spw_tiles *tiles = spw_tiles_of(domain);
+    for (uint32_t first = 0; first < parents->count; first += GROUP) {
+        pending_move moves[GROUP * SPW_TILES_MOVES];
+        size_t count = 0, end = SPW_MIN(first + GROUP, parents->count);
+        for (uint32_t parent = first; parent < end; parent++)
+            count += list_moves(tiles, parents->states + parent * spw_state_words(domain), parent,
+                                moves + count);
+        for (size_t i = 0; i < count; i++)
+            play_move(tiles, parents, &moves[i], children);
+    }
+    return SPW_OK;
+}
+
+/* For boards too large for the kernels, and so for tables. */
+static void expand_marked(const spw_domain *domain, size_t worker, const spw_marked_batch *batch,
+                          spw_marked_sink *sink)
+{
+    (void)worker;
+    const spw_tiles *tiles = spw_tiles_of(domain);
+    size_t words = spw_marked_words(domain);
+    unsigned blank = batch->class;
+    for (size_t first = 0; first < batch->count; first += GROUP) {
+        uint64_t children[SPW_TILES_MOVES][GROUP * SPW_TILES_WORDS_MAX];
+        size_t counts[SPW_TILES_MOVES] = { 0 };
+        for (size_t i = first; i < SPW_MIN(first + GROUP, batch->count); i++) {
+            const uint64_t *record = batch->records + i * words;
+            position board;
+            unpack(tiles, record, SPW_TILES_MOVES, &board);
+            for (unsigned move = 0; move < SPW_TILES_MOVES; move++) {
+                int from = tiles->neighbour[blank][move];
+                if (from < 0 || record[0] >> move & 1 ||
+                    spw_tiles_nears_home(tiles, board.slot[from], from, blank) == batch->uphill)
+                    continue;
+                uint64_t *child = children[move] + counts[move]++ * words;
+                memcpy(child, record, words * sizeof *child);
+                child[0] = (record[0] & ~spw_low_bits(SPW_TILES_MOVES)) | spw_tiles_mark_back(move);
+                spw_tiles_flip(child, SPW_TILES_MOVES + board.slot[from] * tiles->field_bits,
+                               from ^ blank);
+            }
+        }
+        for (unsigned move = 0; move < SPW_TILES_MOVES; move++)
+            if (counts[move])
+                sink->put(sink, tiles->neighbour[blank][move], children[move], counts[move]);
+    }
+}
+
+static spw_status is_goal(const spw_domain *domain, size_t worker, const uint64_t *state,
+                          bool *goal, spw_error *err)
+{
+    (void)worker, (void)err;
+    *goal = memcmp(state, spw_tiles_of(domain)->goal, spw_state_words(domain) * sizeof *state) == 0;
+    return SPW_OK;
+}
+
+/* Feature t is the cell of tile t, so feature 0 is the blank's. */
+static spw_status features(const spw_domain *domain, size_t worker, const uint64_t *state,
+                           uint32_t *values, spw_error *err)
+{
+    (void)worker, (void)err;
+    const spw_tiles *tiles = spw_tiles_of(domain);
+    position board;
+    unpack(tiles, state, 0, &board);
+    values[0] = board.blank;
+    for (unsigned slot = 0; slot < tiles->slots; slot++)
+        values[tiles->tile[slot]] = board.cell[slot];
+    return SPW_OK;
+}
+
+/* The index of `wanted` in `list`, or `count` if it is not there. */
+static size_t index_of(const uint32_t *list, size_t count, uint32_t wanted)
+{
+    size_t index = 0;
+    while (index < count && list[index] != wanted)
+        index++;
+    return index;
+}
+
+static spw_status abstract_moves(const spw_domain *domain, const uint32_t *variables,
+                                 const uint32_t *values, size_t count,
+                                 void (*emit)(void *listener, const uint32_t *values),
+                                 void *listener, spw_error *err)
+{
+    (void)err;
+    const spw_tiles *tiles = spw_tiles_of(domain);
+    size_t blank = index_of(variables, count, 0);
+    if (blank == count)
+        emit(listener, values); /* some other tile slides */
+
+    /* The blank swaps with a neighbour. If it is hidden, it may be on any cell that looks free. */
+    for (size_t mover = 0; mover < count; mover++) {
+        if (blank < count && mover != blank)
+            continue;
+        for (unsigned move = 0; move < SPW_TILES_MOVES; move++) {
+            int to = tiles->neighbour[values[mover]][move];
+            size_t displaced = index_of(values, count, (uint32_t)to);
+            if (to < 0 || (displaced < count && mover != blank))
+                continue;
+            uint32_t moved[SPW_TILES_CELLS_MAX];
+            memcpy(moved, values, count * sizeof *moved);
+            moved[mover] = (uint32_t)to;
+            if (displaced < count)
+                moved[displaced] = values[mover];
+            emit(listener, moved);
+        }
+    }
+    return SPW_OK;
+}
+
+/* ---- Opening ---- */
 
 static void lay_out_board(spw_tiles *tiles, const spw_puzzle *puzzle)
 {
@@ -8,6 +266,7 @@ static void lay_out_board(spw_tiles *tiles, const spw_puzzle *puzzle)
     /* The kernels take fields of 4 or 5 bits. */
     tiles->field_bits = SPW_MAX(spw_bit_width(tiles->cells - 1), 4);
     for (unsigned cell = 0; cell < tiles->cells; cell++) {
+        tiles->feature_sizes[cell] = tiles->cells;
         tiles->row[cell] = (uint8_t)(cell / puzzle->shape.width);
         tiles->column[cell] = (uint8_t)(cell % puzzle->shape.width);
         for (unsigned move = 0; move < SPW_TILES_MOVES; move++)
@@ -27,60 +286,59 @@ static void deal_slots(spw_tiles *tiles, const spw_puzzle *puzzle)
         if (puzzle->goal[cell])
             tiles->home[dealt++] = (uint8_t)cell;
 
-    uint8_t start_of_tile[SPW_TILES_CELLS_MAX] = { 0 }, start[SPW_TILES_CELLS_MAX] = { 0 };
-    for (unsigned cell = 0; cell < tiles->cells; cell++)
-        start_of_tile[puzzle->start[cell]] = (uint8_t)cell;
     for (unsigned slot = 0; slot < tiles->slots; slot++) {
-        tiles->tile[slot] = puzzle->goal[tiles->home[slot]];
-        start[slot] = start_of_tile[tiles->tile[slot]];
+        uint8_t tile = tiles->tile[slot] = puzzle->goal[tiles->home[slot]];
+        tiles->start_cell[slot] = (uint8_t)spw_tiles_cell_of(puzzle->start, tile);
+        tiles->feature_fields[tile] =
+            (spw_feature_field){ slot * tiles->field_bits, tiles->field_bits };
     }
-    spw_tiles_pack(tiles, start, 0, tiles->start);
+    tiles->start_blank = (uint8_t)spw_tiles_cell_of(puzzle->start, 0);
+    spw_tiles_pack(tiles, tiles->start_cell, 0, tiles->start);
     spw_tiles_pack(tiles, tiles->home, 0, tiles->goal);
 }
 
-spw_tiles_part spw_tiles_part_of(const spw_tiles *tiles, spw_cells goal, unsigned symmetry,
-                                 const spw_tiles_pattern *pattern, const uint8_t *table)
+spw_tiles_part spw_tiles_part_of(const spw_tiles *tiles, const spw_tiles_patterns *patterns,
+                                 spw_cells goal)
 {
-    spw_tiles_part part = { .pattern = pattern, .table = table };
+    unsigned symmetry;
+    size_t index = spw_tiles_patterns_find(patterns, &tiles->recipe, goal, &symmetry);
+    spw_tiles_part part = { .pattern = &patterns->at[index], .table = patterns->tables[index] };
     for (unsigned cell = 0; cell < tiles->cells; cell++)
-        part.turned[cell] = (uint8_t)spw_tiles_turn(pattern->shape, symmetry, cell);
-    for (unsigned slot = 0; slot < tiles->slots; slot++)
-        if (goal & spw_cell(tiles->home[slot]))
-            part.slots[spw_cells_below(pattern->goal, part.turned[tiles->home[slot]])] =
-                (uint8_t)slot;
+        part.turned[cell] = (uint8_t)spw_tiles_turn(tiles->recipe.shape, symmetry, cell);
+    memset(part.tile_of, SPW_NOT_IN_PART, sizeof part.tile_of);
+    for (uint8_t slot = 0; slot < tiles->slots; slot++) {
+        if (goal & spw_cell(tiles->home[slot])) {
+            part.tile_of[slot] =
+                (uint8_t)spw_cells_below(part.pattern->goal, part.turned[tiles->home[slot]]);
+            part.slots[part.tile_of[slot]] = slot;
+        }
+    }
     return part;
 }
 
 static void set_view(const spw_tiles *tiles, const spw_tiles_partition *partition,
                      spw_tiles_view *view)
 {
-    const spw_tiles_shelf *shelf = &tiles->shelf;
     view->part_count = partition->count;
     for (size_t index = 0; index < partition->count; index++) {
-        spw_cells goal = partition->parts[index];
-        unsigned symmetry;
-        size_t table = spw_tiles_patterns_find(&shelf->patterns, &tiles->recipe, goal, &symmetry);
         spw_tiles_part *part = &view->parts[index];
-        *part = spw_tiles_part_of(tiles, goal, symmetry, &shelf->patterns.at[table],
-                                  shelf->tables[table]);
-        for (unsigned tile = 0; tile < part->pattern->tiles; tile++) {
+        *part = spw_tiles_part_of(tiles, &tiles->patterns, partition->parts[index]);
+        for (unsigned tile = 0; tile < part->pattern->tiles; tile++)
             view->part_of[part->slots[tile]] = (uint8_t)index;
-            view->tile_of[part->slots[tile]] = (uint8_t)tile;
-        }
     }
 }
 
 static void close_tiles(spw_domain *domain)
 {
     spw_tiles *tiles = (spw_tiles *)domain;
-    spw_tiles_untune(tiles);
-    spw_tiles_shelf_release(&tiles->shelf, &tiles->context);
-    spw_free(tiles->context.budget, tiles, sizeof *tiles);
+    spw_tiles_patterns_release(&tiles->patterns, &tiles->context);
+    spw_arena_free(&tiles->arena);
 }
 
 static spw_status set_up(spw_tiles *tiles, const spw_puzzle *puzzle, spw_error *err)
 {
-    SPW_TRY(spw_tiles_shelf_acquire(&tiles->shelf, &tiles->recipe, &tiles->context, err));
+    tiles->patterns = spw_tiles_recipe_patterns(&tiles->recipe);
+    SPW_TRY(spw_tiles_patterns_acquire(&tiles->patterns, &tiles->context, err));
     lay_out_board(tiles, puzzle);
     deal_slots(tiles, puzzle);
     for (size_t view = 0; view < tiles->recipe.view_count; view++)
@@ -94,21 +352,32 @@ static spw_status set_up(spw_tiles *tiles, const spw_puzzle *puzzle, spw_error *
         .is_backward = tiles->recipe.is_backward,
         .dearest_move = 1,
         .upper_bound = SPW_DEAD_END,
+        .evaluate = evaluate,
+        .expand = expand,
+        .is_goal = is_goal,
         .close = close_tiles,
+        .feature_count = tiles->cells,
+        .feature_sizes = tiles->feature_sizes,
+        .feature_fields = tiles->feature_fields,
+        .class_holds_feature_0 = true,
+        .features = features,
+        .abstract_moves = abstract_moves,
     };
-    spw_tiles_use_plain(tiles);
-    if (tiles->recipe.view_count && tiles->cells <= SPW_PATTERN_CELLS_MAX)
-        return spw_tiles_tune(tiles, err);
-    return SPW_OK;
+    if (!tiles->recipe.view_count)
+        return SPW_OK;
+    tiles->domain.mark_bits = SPW_TILES_MOVES;
+    tiles->domain.expand_marked = expand_marked;
+    return tiles->cells <= SPW_PATTERN_CELLS_MAX ? spw_tiles_use_kernel(tiles, err) : SPW_OK;
 }
 
 spw_status spw_tiles_open_recipe(const spw_puzzle *puzzle, const spw_context *context,
                                  const spw_tiles_recipe *recipe, spw_domain **domain,
                                  spw_error *err)
 {
-    spw_tiles *tiles = spw_alloc(context->budget, sizeof *tiles, "the puzzle", err);
-    if (!tiles)
-        return spw_error_status(err);
+    spw_arena arena = { .budget = context->budget, .what = "the puzzle" };
+    spw_tiles *tiles;
+    SPW_TRY(SPW_NEW(&arena, tiles, 1, err));
+    tiles->arena = arena;
     tiles->context = *context;
     tiles->recipe = *recipe;
     spw_puzzle faced = spw_tiles_facing(puzzle, recipe->is_backward);

@@ -25,7 +25,7 @@ static void shuffle(spw_puzzle *puzzle, uint64_t *seed)
 static void walk(spw_puzzle *puzzle, int64_t moves, uint64_t *seed)
 {
     for (int previous = -1; moves > 0;) {
-        unsigned blank = spw_tiles_blank_cell(puzzle->start);
+        unsigned blank = spw_tiles_cell_of(puzzle->start, 0);
         unsigned move = (unsigned)spw_random_below(seed, SPW_TILES_MOVES);
         int cell = spw_tiles_neighbour(puzzle->shape, blank, move);
         if (cell < 0 || cell == previous)

@@ -35,7 +35,7 @@ static spw_status report(const spw_problem *problem, const spw_context *context,
     /* A slide is undone by sliding the same tile. */
     spw_puzzle now = spw_tiles_facing(spw_tiles_puzzle(problem), path->is_backward);
     for (size_t i = 0; i < path->length; i++) {
-        int cell = spw_tiles_neighbour(now.shape, spw_tiles_blank_cell(now.start), path->moves[i]);
+        int cell = spw_tiles_neighbour(now.shape, spw_tiles_cell_of(now.start, 0), path->moves[i]);
         if (cell < 0)
             return spw_fail(err, SPW_EINTERNAL, "move %zu of the solution leaves the board", i + 1);
         uint8_t tile = spw_tiles_move_blank(now.start, (unsigned)cell);
@@ -62,9 +62,8 @@ static spw_status verify(const spw_problem *problem, const spw_context *context,
         json_int_t tile = json_integer_value(json_array_get(solution, i));
         if (tile < 1 || tile >= cells)
             return spw_fail(err, SPW_EWRONG, "move %zu is not a tile of this board", i + 1);
-        int cell = 0, blank = (int)spw_tiles_blank_cell(now.start);
-        while (now.start[cell] != tile)
-            cell++;
+        int cell = (int)spw_tiles_cell_of(now.start, (unsigned)tile);
+        int blank = (int)spw_tiles_cell_of(now.start, 0);
         if (abs(cell % width - blank % width) + abs(cell / width - blank / width) != 1)
             return spw_fail(err, SPW_EWRONG, "move %zu: tile %d is not beside the blank", i + 1,
                             (int)tile);

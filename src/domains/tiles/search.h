@@ -8,7 +8,8 @@
  * So a child's h and class follow from its parent's, and one bit for each view. */
 #pragma once
 
-#include "domains/tiles/select/ladder.h"
+#include "base/arena.h"
+#include "domains/tiles/pdb/partition.h"
 #include "domains/tiles/tiles.h"
 
 /* No view leads by this much: patterns of six tiles add far less to the Manhattan distance. It
@@ -20,35 +21,37 @@
 typedef struct {
     const spw_tiles_pattern *pattern;
     const uint8_t *table;
-    uint8_t turned[SPW_PATTERN_CELLS_MAX]; /* the table's number for each cell */
-    uint8_t slots[SPW_PATTERN_TILES_MAX];  /* of each of the table's tiles */
+    uint8_t turned[SPW_PATTERN_CELLS_MAX];  /* the table's number for each cell */
+    uint8_t slots[SPW_PATTERN_TILES_MAX];   /* of each of the table's tiles */
+    uint8_t tile_of[SPW_PATTERN_CELLS_MAX]; /* the inverse, or SPW_NOT_IN_PART */
 } spw_tiles_part;
+#define SPW_NOT_IN_PART UINT8_MAX
 
 /* With no parts, it is the Manhattan distance. */
 typedef struct {
     size_t part_count;
     spw_tiles_part parts[SPW_PARTS_MAX];
-    uint8_t part_of[SPW_PATTERN_CELLS_MAX], tile_of[SPW_PATTERN_CELLS_MAX]; /* by slot */
+    uint8_t part_of[SPW_PATTERN_CELLS_MAX]; /* by slot */
 } spw_tiles_view;
-
-typedef struct spw_tiles_tuning spw_tiles_tuning;
 
 typedef struct {
     spw_domain domain;
     spw_context context;
     spw_tiles_recipe recipe;
-    spw_tiles_shelf shelf;
+    spw_tiles_patterns patterns;
+    spw_arena arena; /* which holds this too */
 
     unsigned cells, slots, field_bits;
     uint8_t row[SPW_TILES_CELLS_MAX], column[SPW_TILES_CELLS_MAX];
     int16_t neighbour[SPW_TILES_CELLS_MAX][SPW_TILES_MOVES];
     uint8_t tile[SPW_TILES_CELLS_MAX], home[SPW_TILES_CELLS_MAX]; /* by slot */
+    uint8_t start_cell[SPW_TILES_CELLS_MAX], start_blank;         /* likewise */
     uint64_t start[SPW_TILES_WORDS_MAX], goal[SPW_TILES_WORDS_MAX];
     uint32_t feature_sizes[SPW_TILES_CELLS_MAX];
     spw_feature_field feature_fields[SPW_TILES_CELLS_MAX];
 
     spw_tiles_view views[SPW_VIEWS_MAX];
-    spw_tiles_tuning *tuning;
+    struct spw_tiles_plan *plan; /* for the kernels */
 } spw_tiles;
 
 static inline const spw_tiles *spw_tiles_of(const spw_domain *domain)
@@ -148,19 +151,22 @@ spw_status spw_tiles_open_recipe(const spw_puzzle *puzzle, const spw_context *co
                                  const spw_tiles_recipe *recipe, spw_domain **domain,
                                  spw_error *err);
 
-/* The part for the tiles whose goal cells are `goal`, of the pattern and table that serve it
- * through `symmetry`. */
-spw_tiles_part spw_tiles_part_of(const spw_tiles *tiles, spw_cells goal, unsigned symmetry,
-                                 const spw_tiles_pattern *pattern, const uint8_t *table);
+/* The part for the tiles whose goal cells are `goal`, which one of `patterns` must serve. */
+spw_tiles_part spw_tiles_part_of(const spw_tiles *tiles, const spw_tiles_patterns *patterns,
+                                 spw_cells goal);
+
+/* The cells of the part's tiles, as its table sees the board. */
+static inline void spw_tiles_project(const spw_tiles_part *part, const uint8_t *by_slot,
+                                     uint8_t *cells)
+{
+    for (unsigned tile = 0; tile < part->pattern->tiles; tile++)
+        cells[tile] = part->turned[by_slot[part->slots[tile]]];
+}
 
 /* The part's estimate for the state whose slots are on `cells`. */
 spw_status spw_tiles_measure_part(const spw_tiles_part *part, const uint8_t *cells, unsigned blank,
                                   int *distance, spw_error *err);
 
-/* Sets the callbacks that work on one state at a time, for boards of any size. */
-void spw_tiles_use_plain(spw_tiles *tiles);
-
 /* Gives `expand_marked` to the kernel that the options choose, once it has passed a check against
  * the portable one. For boards of up to SPW_PATTERN_CELLS_MAX cells. */
-spw_status spw_tiles_tune(spw_tiles *tiles, spw_error *err);
-void spw_tiles_untune(spw_tiles *tiles);
+spw_status spw_tiles_use_kernel(spw_tiles *tiles, spw_error *err);

@@ -2,27 +2,24 @@
 #include "domains/tiles/kernels/kernel.h"
 #include "domains/tiles/search.h"
 
-#define WHAT "the tiles' kernels"
 #define SELF_CHECK_STATES (2 * SPW_TILES_LANES_MAX + 3)
 
-/* One worker's buffers. */
+/* One worker's. */
 typedef struct {
     spw_tiles_list list;
     spw_tiles_fetch fetch;
     uint64_t children[2 * SPW_TILES_ROOM];
-} workbench;
+} buffers;
 
 typedef struct {
     spw_tiles_step step;
     spw_tiles_probe probes[SPW_VIEWS_MAX];
 } planned_move;
 
-/* The workbenches follow it, and then the lookups. */
-struct spw_tiles_tuning {
-    size_t bytes;
+struct spw_tiles_plan {
     const spw_tiles_kernel *kernel;
     planned_move moves[SPW_PATTERN_CELLS_MAX][SPW_TILES_MOVES]; /* by the blank's cell */
-    workbench benches[];
+    buffers *buffers;                                           /* by worker */
 };
 
 /* One move on one chunk of a batch. */
@@ -30,7 +27,7 @@ typedef struct {
     const spw_tiles *tiles;
     const spw_tiles_kernel *kernel;
     const planned_move *move;
-    workbench *bench;
+    buffers *work;
     spw_marked_sink *sink;
     bool uphill;
     spw_tiles_sums sums;
@@ -41,7 +38,7 @@ static void judge(const pass *run, uint32_t views)
 {
     for (; views; views &= views - 1)
         run->kernel->judge(&run->move->step, &run->move->probes[__builtin_ctz(views)],
-                           &run->bench->list, &run->bench->fetch);
+                           &run->work->list, &run->work->fetch);
 }
 
 /* h falls if all the leaders do. The trailers only decide a child's class, so they are read only
@@ -53,7 +50,7 @@ static void judge_views(const pass *run)
         judge(run, views);
         left &= ~views;
         if (left || run->trailers)
-            run->kernel->keep(&run->move->step, &run->bench->list,
+            run->kernel->keep(&run->move->step, &run->work->list,
                               (spw_tiles_filter){ views, views, run->uphill });
     }
     judge(run, run->trailers);
@@ -64,17 +61,17 @@ static void deliver(const pass *run)
 {
     const spw_tiles_step *step = &run->move->step;
     uint32_t all = run->leaders | run->trailers;
-    for (uint32_t falls = 0, left = (uint32_t)run->bench->list.count; left && falls <= all;
+    for (uint32_t falls = 0, left = (uint32_t)run->work->list.count; left && falls <= all;
          falls++) {
         if (((falls & run->leaders) == run->leaders) == run->uphill)
             continue;
         size_t count = run->kernel->play(
-            step, &run->bench->list, (spw_tiles_filter){ all, falls, false }, run->bench->children);
+            step, &run->work->list, (spw_tiles_filter){ all, falls, false }, run->work->children);
         if (!count)
             continue;
         spw_tiles_sums sums = spw_tiles_moved(run->tiles, run->sums, falls);
         run->sink->put(run->sink, spw_tiles_class(run->tiles, step->from, &sums),
-                       run->bench->children, count);
+                       run->work->children, count);
         left -= (uint32_t)count;
     }
 }
@@ -85,7 +82,7 @@ static void expand_on(const spw_tiles *tiles, const spw_tiles_kernel *kernel, si
     unsigned blank = spw_tiles_class_blank(tiles, batch->class);
     pass run = { .tiles = tiles,
                  .kernel = kernel,
-                 .bench = &tiles->tuning->benches[worker],
+                 .work = &tiles->plan->buffers[worker],
                  .sink = sink,
                  .uphill = batch->uphill,
                  .sums = spw_tiles_class_sums(tiles, batch->class) };
@@ -96,9 +93,9 @@ static void expand_on(const spw_tiles *tiles, const spw_tiles_kernel *kernel, si
         for (unsigned move = 0; move < SPW_TILES_MOVES; move++) {
             if (tiles->neighbour[blank][move] < 0)
                 continue;
-            run.move = &tiles->tuning->moves[blank][move];
+            run.move = &tiles->plan->moves[blank][move];
             kernel->select(&run.move->step, batch->records + (first << run.move->step.wide),
-                           SPW_MIN(batch->count - first, SPW_TILES_CHUNK), &run.bench->list);
+                           SPW_MIN(batch->count - first, SPW_TILES_CHUNK), &run.work->list);
             judge_views(&run);
             deliver(&run);
         }
@@ -109,7 +106,7 @@ static void expand_marked(const spw_domain *domain, size_t worker, const spw_mar
                           spw_marked_sink *sink)
 {
     const spw_tiles *tiles = spw_tiles_of(domain);
-    expand_on(tiles, tiles->tuning->kernel, worker, batch, sink);
+    expand_on(tiles, tiles->plan->kernel, worker, batch, sink);
 }
 
 static bool is_wide(const spw_tiles *tiles)
@@ -138,7 +135,7 @@ static void list_mates(const spw_tiles *tiles, const spw_tiles_view *view, unsig
     const spw_tiles_part *part = &view->parts[view->part_of[slot]];
     uint32_t planes = 0, shifts = view->part_of[slot] * SPW_TILES_ITEM_BITS;
     for (unsigned item = SPW_TILES_MATES; item--;) {
-        unsigned tile = item + (item >= view->tile_of[slot]);
+        unsigned tile = item + (item >= part->tile_of[slot]);
         unsigned mate = tile < part->pattern->tiles ? part->slots[tile] : slot;
         planes = planes << SPW_TILES_ITEM_BITS | plane_of(tiles, mate);
         shifts = shifts << SPW_TILES_ITEM_BITS | shift_of(tiles, mate);
@@ -213,11 +210,7 @@ static uint64_t try_kernel(const spw_tiles *tiles, const spw_tiles_kernel *kerne
     uint8_t cells[SPW_TILES_CELLS_MAX];
     memcpy(cells, tiles->home, sizeof cells);
     for (size_t i = 0; i < SELF_CHECK_STATES; i++) {
-        for (unsigned slot = 1; slot < tiles->slots; slot++) {
-            uint8_t *other = &cells[spw_random_below(&seed, slot + 1)], cell = *other;
-            *other = cells[slot];
-            cells[slot] = cell;
-        }
+        spw_tiles_shuffle(cells, tiles->slots, &seed);
         records[i * hasher.words] = 1U << i % SPW_TILES_MOVES;
         spw_tiles_pack(tiles, cells, SPW_TILES_MOVES, records + i * hasher.words);
     }
@@ -230,48 +223,35 @@ static uint64_t try_kernel(const spw_tiles *tiles, const spw_tiles_kernel *kerne
 
 static const spw_tiles_kernel *kernel_for(spw_cpu cpu)
 {
-    switch (cpu) {
 #if defined(__x86_64__)
-    case SPW_CPU_AVX512:
-        return &spw_tiles_kernel_avx512;
-    case SPW_CPU_AVX2:
-        return &spw_tiles_kernel_avx2;
+    if (cpu == SPW_CPU_AVX512 || cpu == SPW_CPU_AVX2)
+        return cpu == SPW_CPU_AVX512 ? &spw_tiles_kernel_avx512 : &spw_tiles_kernel_avx2;
 #endif
-    default:
-        return &spw_tiles_kernel_portable;
-    }
+    (void)cpu;
+    return &spw_tiles_kernel_portable;
 }
 
-spw_status spw_tiles_tune(spw_tiles *tiles, spw_error *err)
+spw_status spw_tiles_use_kernel(spw_tiles *tiles, spw_error *err)
 {
-    size_t workers = spw_pool_size(tiles->context.pool);
-    size_t lookups_per_move = tiles->shelf.patterns.count ? tiles->recipe.view_count : 0;
-    size_t bytes = sizeof(spw_tiles_tuning) + workers * sizeof(workbench) +
-                   tiles->cells * SPW_TILES_MOVES * lookups_per_move * sizeof(spw_tiles_lookup);
-    spw_tiles_tuning *tuning = spw_alloc_pages(tiles->context.budget, bytes, WHAT, err);
-    if (!tuning)
-        return spw_error_status(err);
-    tiles->tuning = tuning;
-    tuning->bytes = bytes;
-    tuning->kernel = kernel_for(tiles->context.options->cpu);
-
-    spw_tiles_lookup *lookups = (spw_tiles_lookup *)(tuning->benches + workers);
+    size_t lookups_per_move = tiles->patterns.count ? tiles->recipe.view_count : 0;
+    struct spw_tiles_plan *plan;
+    spw_tiles_lookup *lookups;
+    SPW_TRY(SPW_NEW(&tiles->arena, plan, 1, err));
+    SPW_TRY(SPW_NEW(&tiles->arena, plan->buffers, spw_pool_size(tiles->context.pool), err));
+    SPW_TRY(
+        SPW_NEW(&tiles->arena, lookups, tiles->cells * SPW_TILES_MOVES * lookups_per_move, err));
+    tiles->plan = plan;
+    plan->kernel = kernel_for(tiles->context.options->cpu);
     for (unsigned blank = 0; blank < tiles->cells; blank++)
         for (unsigned move = 0; move < SPW_TILES_MOVES; move++, lookups += lookups_per_move)
             if (tiles->neighbour[blank][move] >= 0)
-                tuning->moves[blank][move] =
+                plan->moves[blank][move] =
                     plan_move(tiles, blank, move, lookups_per_move ? lookups : NULL);
 
-    if (try_kernel(tiles, tuning->kernel) != try_kernel(tiles, &spw_tiles_kernel_portable))
+    if (try_kernel(tiles, plan->kernel) != try_kernel(tiles, &spw_tiles_kernel_portable))
         return spw_fail(err, SPW_EINTERNAL,
                         "the tiles' vector kernel disagrees with the portable one on this machine: "
                         "use --cpu portable");
     tiles->domain.expand_marked = expand_marked;
     return SPW_OK;
-}
-
-void spw_tiles_untune(spw_tiles *tiles)
-{
-    if (tiles->tuning)
-        spw_free_pages(tiles->context.budget, tiles->tuning, tiles->tuning->bytes);
 }

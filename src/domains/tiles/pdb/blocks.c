@@ -1,7 +1,5 @@
 #include "domains/tiles/pdb/blocks.h"
 
-#define WHAT "the index of a pattern database"
-
 size_t spw_tiles_set_count(const spw_tiles_pattern *pattern)
 {
     size_t count = 1;
@@ -24,11 +22,7 @@ static unsigned rank_order(const uint8_t *tile_at, unsigned tiles)
 static void list_orders(spw_tiles_blocks *blocks)
 {
     unsigned tiles = blocks->pattern.tiles;
-    blocks->orders = 1;
-    for (unsigned factor = 2; factor <= tiles; factor++)
-        blocks->orders *= factor;
-
-    for (unsigned order = 0; order < blocks->orders; order++) {
+    for (unsigned order = 0; order < blocks->pattern.orders; order++) {
         uint8_t *tile_at = blocks->tile_at[order];
         unsigned rest = order;
         for (unsigned placed = 1; placed <= tiles; placed++) {
@@ -45,7 +39,7 @@ static void list_orders(spw_tiles_blocks *blocks)
 static void list_reorders(spw_tiles_blocks *blocks)
 {
     unsigned tiles = blocks->pattern.tiles;
-    for (unsigned order = 0; order < blocks->orders; order++) {
+    for (unsigned order = 0; order < blocks->pattern.orders; order++) {
         for (unsigned from = 0; from < tiles; from++) {
             uint8_t moved[SPW_PATTERN_TILES_MAX];
             memcpy(moved, blocks->tile_at[order], sizeof moved);
@@ -79,23 +73,16 @@ static void list_blocks(spw_tiles_blocks *blocks)
     }
 }
 
-spw_status spw_tiles_blocks_new(const spw_tiles_pattern *pattern, spw_budget *budget,
+spw_status spw_tiles_blocks_new(const spw_tiles_pattern *pattern, spw_arena *arena,
                                 spw_tiles_blocks **blocks, spw_error *err)
 {
-    spw_tiles_blocks *made = spw_alloc(budget, sizeof *made, WHAT, err);
-    if (!made)
-        return spw_error_status(err);
+    SPW_TRY(SPW_NEW(arena, *blocks, 1, err));
+    spw_tiles_blocks *made = *blocks;
     made->pattern = *pattern;
     made->set_count = spw_tiles_set_count(pattern);
-    made->first_of_set = spw_alloc(budget, made->set_count * sizeof(uint32_t), WHAT, err);
-    if (made->first_of_set) {
-        list_blocks(made);
-        made->blocks = spw_alloc(budget, made->count * sizeof *made->blocks, WHAT, err);
-    }
-    if (!made->first_of_set || !made->blocks) {
-        spw_tiles_blocks_free(made, budget);
-        return spw_error_status(err);
-    }
+    SPW_TRY(SPW_NEW(arena, made->first_of_set, made->set_count, err));
+    list_blocks(made);
+    SPW_TRY(SPW_NEW(arena, made->blocks, made->count, err));
     list_blocks(made);
     list_orders(made);
     list_reorders(made);
@@ -107,15 +94,7 @@ spw_status spw_tiles_blocks_new(const spw_tiles_pattern *pattern, spw_budget *bu
                 made->binomial[position][cell - 1] +
                 (position ? made->binomial[position - 1][cell - 1] : 1);
     made->goal = spw_tiles_block_of(made, pattern->goal, pattern->blank);
-    *blocks = made;
     return SPW_OK;
-}
-
-void spw_tiles_blocks_free(spw_tiles_blocks *blocks, spw_budget *budget)
-{
-    spw_free(budget, blocks->blocks, blocks->count * sizeof *blocks->blocks);
-    spw_free(budget, blocks->first_of_set, blocks->set_count * sizeof(uint32_t));
-    spw_free(budget, blocks, sizeof *blocks);
 }
 
 uint32_t spw_tiles_block_of(const spw_tiles_blocks *blocks, spw_cells taken, unsigned blank)

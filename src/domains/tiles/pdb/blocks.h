@@ -5,6 +5,7 @@
  * a whole block to a whole block, and maps their orders one to one. */
 #pragma once
 
+#include "base/arena.h"
 #include "domains/tiles/pdb/pattern.h"
 
 #define SPW_ORDERS_MAX 720 /* the factorial of SPW_PATTERN_TILES_MAX */
@@ -30,15 +31,13 @@ typedef struct {
     uint32_t goal; /* the block whose order 0 is the goal */
     uint32_t binomial[SPW_PATTERN_TILES_MAX][SPW_PATTERN_CELLS_MAX];
 
-    unsigned orders;
     uint8_t tile_at[SPW_ORDERS_MAX][SPW_PATTERN_TILES_MAX]; /* in lexicographic order */
     /* What each order becomes when the tile at one position leaves it for another. */
     uint16_t reorder[SPW_PATTERN_TILES_MAX][SPW_PATTERN_TILES_MAX][SPW_ORDERS_MAX];
 } spw_tiles_blocks;
 
-spw_status spw_tiles_blocks_new(const spw_tiles_pattern *pattern, spw_budget *budget,
+spw_status spw_tiles_blocks_new(const spw_tiles_pattern *pattern, spw_arena *arena,
                                 spw_tiles_blocks **blocks, spw_error *err);
-void spw_tiles_blocks_free(spw_tiles_blocks *blocks, spw_budget *budget);
 
 /* The ways to place the pattern's tiles on the board, ignoring their order. */
 size_t spw_tiles_set_count(const spw_tiles_pattern *pattern);

@@ -135,10 +135,11 @@ static void cut_snake(spw_tiles_recipe *recipe, const unsigned *sizes)
     }
 }
 
-/* Adds the first view's image under the symmetry that fixes the goal's blank and changes most
- * parts, if one does. It needs the same tables. */
-static void add_reflection(spw_tiles_recipe *recipe)
+/* The reflection is the image under the symmetry that fixes the goal's blank and changes most
+ * parts. It needs the same tables. */
+void spw_tiles_recipe_reflect(spw_tiles_recipe *recipe)
 {
+    recipe->view_count = 1;
     unsigned symmetries = spw_tiles_symmetries(recipe->shape);
     size_t most_new = 0;
     for (unsigned symmetry = 1; symmetry < symmetries; symmetry++) {
@@ -156,13 +157,6 @@ static void add_reflection(spw_tiles_recipe *recipe)
     }
 }
 
-void spw_tiles_recipe_adopt(spw_tiles_recipe *recipe, const spw_tiles_partition *partition)
-{
-    recipe->views[0] = *partition;
-    recipe->view_count = 1;
-    add_reflection(recipe);
-}
-
 /* Reads "A-B-C", and returns the number of sizes; 0 unless they are valid and sum to `tiles`. */
 static size_t count_sizes(const char *digit, unsigned tiles, unsigned sizes[SPW_PARTS_MAX])
 {
@@ -178,18 +172,17 @@ static size_t count_sizes(const char *digit, unsigned tiles, unsigned sizes[SPW_
     return 0;
 }
 
-static bool read_sizes(spw_tiles_recipe *recipe, const char *text)
+static bool divide_by_sizes(spw_tiles_recipe *recipe)
 {
-    unsigned sizes[SPW_PARTS_MAX] = { 0 };
-    recipe->view_count = 1;
-    recipe->views[0] = (spw_tiles_partition){ 0 };
-    recipe->views[0].count = count_sizes(text, spw_shape_cells(recipe->shape) - 1, sizes);
+    const char *text = recipe->sizes.text;
+    unsigned sizes[SPW_PARTS_MAX] = { 0 }, tiles = spw_shape_cells(recipe->shape) - 1;
+    recipe->views[0] = (spw_tiles_partition){ .count = count_sizes(text, tiles, sizes) };
     if (!recipe->views[0].count)
         return false;
     recipe->is_snaked = !copy_drawn(recipe, text);
     if (recipe->is_snaked)
         cut_snake(recipe, sizes);
-    add_reflection(recipe);
+    spw_tiles_recipe_reflect(recipe);
     return true;
 }
 
@@ -197,13 +190,13 @@ void spw_tiles_recipe_reverse(spw_tiles_recipe *recipe, unsigned blank)
 {
     recipe->is_backward = true;
     recipe->blank = blank;
-    read_sizes(recipe, strchr(recipe->name.text, ':') + 1);
+    divide_by_sizes(recipe);
 }
 
-spw_tiles_name spw_tiles_sizes_name(const char *prefix, unsigned tiles, unsigned largest)
+static spw_tiles_name sizes_for(unsigned tiles, unsigned largest)
 {
     spw_tiles_name name = { "" };
-    char *end = stpcpy(name.text, prefix);
+    char *end = name.text;
     for (unsigned parts = (unsigned)spw_div_up(tiles, largest); parts; parts--) {
         /* Full patterns gain more than a last small one loses, down to half their size. */
         unsigned size = (unsigned)spw_div_up(tiles, parts);
@@ -219,12 +212,6 @@ spw_tiles_name spw_tiles_sizes_name(const char *prefix, unsigned tiles, unsigned
 
 /* ---- Names ---- */
 
-static bool begins(const char *name, const char *prefix)
-{
-    return strncmp(name, prefix, strlen(prefix)) == 0;
-}
-
-/* `plain` has the shape and goal. */
 static spw_status refuse_name(spw_tiles_recipe plain, const char *name, spw_error *err)
 {
     unsigned cells = spw_shape_cells(plain.shape);
@@ -233,8 +220,8 @@ static spw_status refuse_name(spw_tiles_recipe plain, const char *name, spw_erro
                         "a %ux%u board has no heuristic \"%.100s\": use auto, blind or manhattan "
                         "(pattern databases need a board of at most %d cells)",
                         plain.shape.width, plain.shape.height, name, SPW_PATTERN_CELLS_MAX);
-    spw_tiles_name sizes = spw_tiles_sizes_name("", cells - 1, SPW_PATTERN_TILES_MAX);
-    read_sizes(&plain, sizes.text);
+    const spw_tiles_name sizes = plain.sizes = sizes_for(cells - 1, SPW_PATTERN_TILES_MAX);
+    divide_by_sizes(&plain);
     return spw_fail(err, SPW_EINPUT,
                     "a %ux%u board has no heuristic \"%.100s\": use auto, blind, manhattan, or "
                     "pattern databases such as pdb:%s, rev:%s, fit:%s, wide:%s or %s (up to %d "
@@ -245,72 +232,40 @@ static spw_status refuse_name(spw_tiles_recipe plain, const char *name, spw_erro
                     SPW_PATTERN_TILES_MAX, cells - 1);
 }
 
+static bool begins(const char *name, const char *prefix)
+{
+    return strncmp(name, prefix, strlen(prefix)) == 0;
+}
+
 spw_status spw_tiles_recipe_named(const spw_puzzle *puzzle, const char *name,
                                   spw_tiles_recipe *recipe, spw_error *err)
 {
-    spw_tiles_recipe plain = { .shape = puzzle->shape,
-                               .blind = strcmp(name, "blind") == 0,
-                               .is_backward = begins(name, "rev:"),
-                               .awaits_fit = begins(name, "fit:") || begins(name, "wide:"),
-                               .is_wide = begins(name, "wide:") };
-    plain.view_count = !plain.blind;
-    snprintf(plain.name.text, sizeof plain.name.text, "%s", name);
-    plain.blank = spw_tiles_blank_cell(plain.is_backward ? puzzle->start : puzzle->goal);
-    *recipe = plain;
-    if (plain.blind || strcmp(name, "manhattan") == 0)
+    *recipe = (spw_tiles_recipe){ .shape = puzzle->shape,
+                                  .is_backward = begins(name, "rev:"),
+                                  .awaits_fit = begins(name, "fit:") || begins(name, "wide:"),
+                                  .is_wide = begins(name, "wide:"),
+                                  .view_count = strcmp(name, "blind") != 0 };
+    snprintf(recipe->name.text, sizeof recipe->name.text, "%s", name);
+    recipe->blank = spw_tiles_cell_of(recipe->is_backward ? puzzle->start : puzzle->goal, 0);
+    if (!recipe->view_count || strcmp(name, "manhattan") == 0)
         return SPW_OK;
 
-    bool is_pdb = plain.is_backward || begins(name, "pdb:");
-    if ((is_pdb || plain.awaits_fit) && spw_shape_cells(plain.shape) <= SPW_PATTERN_CELLS_MAX &&
-        (read_sizes(recipe, strchr(name, ':') + 1) ||
-         (is_pdb && read_pictures(recipe, strchr(name, ':') + 1))))
-        return SPW_OK;
-    return refuse_name(plain, name, err);
-}
-
-/* ---- Tables ---- */
-
-static spw_tiles_pattern normal_pattern(const spw_tiles_recipe *recipe, spw_cells part,
-                                        unsigned *symmetry)
-{
-    spw_tiles_pattern pattern = spw_tiles_pattern_of(recipe->shape, part, recipe->blank);
-    *symmetry = spw_tiles_pattern_normalise(&pattern);
-    return pattern;
-}
-
-size_t spw_tiles_patterns_find(const spw_tiles_patterns *patterns, const spw_tiles_recipe *recipe,
-                               spw_cells part, unsigned *symmetry)
-{
-    spw_tiles_pattern wanted = normal_pattern(recipe, part, symmetry);
-    size_t index = 0;
-    while (index < patterns->count &&
-           (patterns->at[index].goal != wanted.goal || patterns->at[index].blank != wanted.blank))
-        index++;
-    return index;
-}
-
-bool spw_tiles_patterns_add(spw_tiles_patterns *patterns, const spw_tiles_recipe *recipe,
-                            const spw_tiles_partition *partition, size_t most)
-{
-    size_t before = patterns->count;
-    for (const spw_cells *part = partition->parts; part < partition->parts + partition->count;
-         part++) {
-        unsigned symmetry;
-        if (spw_tiles_patterns_find(patterns, recipe, *part, &symmetry) < patterns->count)
-            continue;
-        if (patterns->count >= most) {
-            patterns->count = before;
-            return false;
-        }
-        patterns->at[patterns->count++] = normal_pattern(recipe, *part, &symmetry);
+    bool is_pdb = recipe->is_backward || begins(name, "pdb:");
+    if ((is_pdb || recipe->awaits_fit) && spw_shape_cells(recipe->shape) <= SPW_PATTERN_CELLS_MAX) {
+        const char *parts = strchr(name, ':') + 1;
+        snprintf(recipe->sizes.text, sizeof recipe->sizes.text, "%s", parts);
+        if (divide_by_sizes(recipe) || (is_pdb && read_pictures(recipe, parts)))
+            return SPW_OK;
     }
-    return true;
+    return refuse_name(*recipe, name, err);
 }
 
-spw_tiles_patterns spw_tiles_recipe_patterns(const spw_tiles_recipe *recipe)
+spw_tiles_recipe spw_tiles_recipe_sized(const spw_puzzle *puzzle, const char *prefix,
+                                        unsigned largest)
 {
-    spw_tiles_patterns patterns = { 0 };
-    for (size_t view = 0; view < recipe->view_count; view++)
-        spw_tiles_patterns_add(&patterns, recipe, &recipe->views[view], SPW_TABLES_MAX);
-    return patterns;
+    spw_tiles_name name;
+    spw_tiles_recipe recipe;
+    stpcpy(stpcpy(name.text, prefix), sizes_for(spw_shape_cells(puzzle->shape) - 1, largest).text);
+    spw_tiles_recipe_named(puzzle, name.text, &recipe, &(spw_error){ 0 });
+    return recipe;
 }

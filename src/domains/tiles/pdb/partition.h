@@ -22,9 +22,9 @@ typedef struct {
     spw_tiles_name name;
     spw_shape shape;
     unsigned blank;
-    bool blind;
+    spw_tiles_name sizes; /* of its parts, as in "6-6-3", if it was named by them */
     bool is_backward;  /* the search goes from the goal to the start, so `blank` is the start's */
-    bool awaits_fit;   /* its views are to be replaced by those that suit the start; see fit.h */
+    bool awaits_fit;   /* its views are to be replaced by those that suit the start; see fit.c */
     bool is_wide;      /* from the larger catalogue */
     bool is_snaked;    /* cut by the general rule, as no standard partition suits it */
     size_t view_count; /* 0 for blind; manhattan has one, of no parts */
@@ -39,11 +39,13 @@ spw_status spw_tiles_recipe_named(const spw_puzzle *puzzle, const char *name,
  * It must have been named by its sizes. */
 void spw_tiles_recipe_reverse(spw_tiles_recipe *recipe, unsigned blank);
 
-/* Gives a recipe that one partition, and its reflection. */
-void spw_tiles_recipe_adopt(spw_tiles_recipe *recipe, const spw_tiles_partition *partition);
+/* Makes the views the first one and its reflection, if it has one. */
+void spw_tiles_recipe_reflect(spw_tiles_recipe *recipe);
 
-/* The name, after `prefix`, that divides `tiles` among the fewest patterns of up to `largest`. */
-spw_tiles_name spw_tiles_sizes_name(const char *prefix, unsigned tiles, unsigned largest);
+/* The heuristic that divides the tiles among the fewest patterns of up to `largest`. `prefix` is
+ * that of its name, such as "pdb:". The board must be small enough for tables. */
+spw_tiles_recipe spw_tiles_recipe_sized(const spw_puzzle *puzzle, const char *prefix,
+                                        unsigned largest);
 
 /* The name that draws a recipe's views, and so means exactly them. */
 spw_tiles_name spw_tiles_drawn_name(const spw_tiles_recipe *recipe);
@@ -52,6 +54,7 @@ spw_tiles_name spw_tiles_drawn_name(const spw_tiles_recipe *recipe);
 typedef struct {
     size_t count;
     spw_tiles_pattern at[SPW_TABLES_MAX];
+    const void *tables[SPW_TABLES_MAX]; /* NULL until they are acquired */
 } spw_tiles_patterns;
 
 /* The index of the table that serves `part` of a recipe's goal; the count if there is none. The
@@ -64,6 +67,26 @@ bool spw_tiles_patterns_add(spw_tiles_patterns *patterns, const spw_tiles_recipe
                             const spw_tiles_partition *partition, size_t most);
 
 spw_tiles_patterns spw_tiles_recipe_patterns(const spw_tiles_recipe *recipe);
+
+/* What it takes to have some tables in RAM. */
+typedef struct {
+    uint64_t bytes;         /* of all of them */
+    uint64_t missing_bytes; /* of those not yet there */
+    uint64_t build_bytes;   /* borrowed meanwhile */
+    uint64_t ns;            /* roughly, of one thread; only ratios matter */
+} spw_tiles_price;
+#define SPW_NS_PER_BYTE_READ 1
+
+spw_tiles_price spw_tiles_price_of(const spw_tiles_patterns *patterns, const spw_context *context);
+
+/* As spw_table_acquire, and makes room for the building too. */
+spw_status spw_tiles_table_acquire(const spw_context *context, const spw_tiles_pattern *pattern,
+                                   const void **table, spw_error *err);
+
+/* Holds all their tables in RAM. Release them even if this fails. */
+spw_status spw_tiles_patterns_acquire(spw_tiles_patterns *patterns, const spw_context *context,
+                                      spw_error *err);
+void spw_tiles_patterns_release(const spw_tiles_patterns *patterns, const spw_context *context);
 
 static inline bool spw_tiles_has_part(const spw_tiles_partition *partition, spw_cells cells)
 {

@@ -12,17 +12,21 @@ enum {
 spw_tiles_pattern spw_tiles_pattern_of(spw_shape shape, spw_cells goal, unsigned blank)
 {
     unsigned cells = spw_shape_cells(shape), edges = 2 * cells - shape.width - shape.height;
-    spw_tiles_pattern pattern = {
-        .shape = shape, .goal = goal, .tiles = spw_cell_count(goal), .board = spw_cell(cells) - 1
-    };
+    spw_tiles_pattern pattern = { .shape = shape,
+                                  .goal = goal,
+                                  .tiles = spw_cell_count(goal),
+                                  .orders = 1,
+                                  .board = spw_cell(cells) - 1 };
     pattern.past_first_column = pattern.board;
     for (unsigned cell = 0; cell < cells; cell += shape.width)
         pattern.past_first_column &= ~spw_cell(cell);
     pattern.blank = spw_lowest_cell(spw_tiles_region(&pattern, goal, blank));
 
     size_t ranks = 1;
-    for (unsigned other = 1; other < pattern.tiles; other++)
+    for (unsigned other = 1; other < pattern.tiles; other++) {
         ranks *= cells - 1 - other;
+        pattern.orders *= other + 1;
+    }
     pattern.slice_bytes = spw_div_up(ranks, 8);
     pattern.table_bytes = pattern.slice_bytes * edges * pattern.tiles;
     return pattern;

@@ -22,9 +22,9 @@ typedef uint32_t spw_cells;
 
 typedef struct {
     spw_shape shape;
-    spw_cells goal; /* the pattern's tiles are numbered in the order of their goal cells */
-    unsigned blank; /* the lowest cell of the blank's region in the goal */
-    unsigned tiles;
+    spw_cells goal;         /* the pattern's tiles are numbered in the order of their goal cells */
+    unsigned blank;         /* the lowest cell of the blank's region in the goal */
+    unsigned tiles, orders; /* and the ways to order them */
     size_t slice_bytes, table_bytes;
     spw_cells board, past_first_column;
 } spw_tiles_pattern;

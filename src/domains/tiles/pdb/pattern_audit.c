@@ -6,12 +6,11 @@
 #include "domains/tiles/pdb/blocks.h"
 #include "domains/tiles/tiles.h"
 
-#define WHAT "checking a pattern database"
 #define UNREACHED UINT8_MAX
 
 typedef struct {
     spw_meter *meter;
-    const spw_tiles_blocks *blocks;
+    spw_tiles_blocks *blocks;
     const uint8_t *table;
     uint8_t *labels; /* by block, then order */
 } auditor;
@@ -23,7 +22,7 @@ static void place_tiles(const spw_tiles_blocks *blocks, uint32_t block, placemen
 {
     spw_cells left = blocks->blocks[block].taken;
     for (unsigned position = 0; left; position++, left &= left - 1)
-        for (unsigned order = 0; order < blocks->orders; order++)
+        for (unsigned order = 0; order < blocks->pattern.orders; order++)
             cells[order][blocks->tile_at[order][position]] = (uint8_t)spw_lowest_cell(left);
 }
 
@@ -32,7 +31,7 @@ static void find_bits(const auditor *audit, const spw_tiles_slide *slide, placem
                       spw_tiles_bit *restrict bits)
 {
     const spw_tiles_blocks *blocks = audit->blocks;
-    for (unsigned order = 0; order < blocks->orders; order++) {
+    for (unsigned order = 0; order < blocks->pattern.orders; order++) {
         bits[order] = spw_tiles_edge_bit(&blocks->pattern, audit->table, cells[order],
                                          blocks->tile_at[order][slide->position], slide->to);
         __builtin_prefetch(bits[order].byte);
@@ -41,7 +40,7 @@ static void find_bits(const auditor *audit, const spw_tiles_slide *slide, placem
 
 static uint8_t *labels_of(const auditor *audit, uint32_t block)
 {
-    return audit->labels + (size_t)block * audit->blocks->orders;
+    return audit->labels + (size_t)block * audit->blocks->pattern.orders;
 }
 
 /* Labels the goal's block by walking, and each other block from the first neighbour to reach it. */
@@ -49,9 +48,9 @@ static spw_status label_states(const auditor *audit, uint32_t *queue, bool *queu
 {
     const spw_tiles_blocks *blocks = audit->blocks;
     placement cells[SPW_ORDERS_MAX];
-    memset(audit->labels, UNREACHED, blocks->count * blocks->orders);
+    memset(audit->labels, UNREACHED, blocks->count * blocks->pattern.orders);
     place_tiles(blocks, blocks->goal, cells);
-    for (unsigned order = 0; order < blocks->orders; order++) {
+    for (unsigned order = 0; order < blocks->pattern.orders; order++) {
         int distance = spw_tiles_pattern_distance(&blocks->pattern, audit->table, cells[order],
                                                   blocks->pattern.blank);
         labels_of(audit, blocks->goal)[order] = distance < 0 ? UNREACHED : (uint8_t)distance;
@@ -72,7 +71,7 @@ static spw_status label_states(const auditor *audit, uint32_t *queue, bool *queu
             spw_tiles_bit bits[SPW_ORDERS_MAX];
             find_bits(audit, slide, cells, bits);
             uint8_t *there = labels_of(audit, slide->target);
-            for (unsigned order = 0; order < blocks->orders; order++)
+            for (unsigned order = 0; order < blocks->pattern.orders; order++)
                 if (here[order] != UNREACHED)
                     there[slide->reorder[order]] =
                         (uint8_t)(here[order] + 1 - 2 * spw_tiles_falls(bits[order]));
@@ -109,7 +108,7 @@ static spw_status check_block(void *context, size_t worker, size_t task, spw_err
         spw_tiles_bit bits[SPW_ORDERS_MAX];
         if (reads)
             find_bits(audit, slide, cells, bits);
-        for (unsigned order = 0; order < blocks->orders; order++) {
+        for (unsigned order = 0; order < blocks->pattern.orders; order++) {
             if (here[order] == UNREACHED)
                 continue;
             int label = there[slide->reorder[order]], rise = label - here[order];
@@ -120,7 +119,7 @@ static spw_status check_block(void *context, size_t worker, size_t task, spw_err
         }
     }
 
-    for (unsigned order = 0; order < blocks->orders; order++) {
+    for (unsigned order = 0; order < blocks->pattern.orders; order++) {
         bool is_goal = block == blocks->goal && order == 0;
         if (is_goal != (here[order] == 0))
             return refuse(audit, "the distance is not 0 for the goal and the goal alone", err);
@@ -131,23 +130,21 @@ static spw_status check_block(void *context, size_t worker, size_t task, spw_err
     return spw_meter_check(audit->meter, err);
 }
 
-static spw_status audit_blocks(const spw_context *context, const spw_tiles_blocks *blocks,
-                               const uint8_t *table, spw_error *err)
+static spw_status prove(const spw_context *context, const spw_tiles_pattern *pattern,
+                        const uint8_t *table, spw_arena *arena, spw_error *err)
 {
-    size_t bytes = blocks->count * (sizeof(uint32_t) + sizeof(bool) + blocks->orders);
-    uint32_t *queue = spw_alloc(context->budget, bytes, WHAT, err);
-    if (!queue)
-        return spw_error_status(err);
-    bool *queued = (bool *)(queue + blocks->count);
-    auditor audit = { context->meter, blocks, table, (uint8_t *)(queued + blocks->count) };
-
-    spw_meter_phase(context->meter, "checking tables", 2 * blocks->count);
-    spw_status status = label_states(&audit, queue, queued, err);
-    if (status == SPW_OK)
-        status = spw_pool_for(context->pool, spw_pool_size(context->pool), blocks->count,
-                              check_block, &audit, err);
-    spw_free(context->budget, queue, bytes);
-    return status;
+    auditor audit = { .meter = context->meter, .table = table };
+    SPW_TRY(spw_tiles_blocks_new(pattern, arena, &audit.blocks, err));
+    size_t count = audit.blocks->count;
+    uint32_t *queue;
+    bool *queued;
+    SPW_TRY(SPW_NEW(arena, audit.labels, count * pattern->orders, err));
+    SPW_TRY(SPW_NEW(arena, queue, count, err));
+    SPW_TRY(SPW_NEW(arena, queued, count, err));
+    spw_meter_phase(context->meter, "checking tables", 2 * count);
+    SPW_TRY(label_states(&audit, queue, queued, err));
+    return spw_pool_for(context->pool, spw_pool_size(context->pool), count, check_block, &audit,
+                        err);
 }
 
 spw_status spw_tiles_audit_table(const spw_context *context, const char *key, const void *table,
@@ -162,9 +159,8 @@ spw_status spw_tiles_audit_table(const spw_context *context, const char *key, co
         return spw_fail(err, SPW_ECORRUPT, "the table \"%s\" has %zu bytes in place of %zu", key,
                         bytes, pattern.table_bytes);
 
-    spw_tiles_blocks *blocks;
-    SPW_TRY(spw_tiles_blocks_new(&pattern, context->budget, &blocks, err));
-    spw_status status = audit_blocks(context, blocks, table, err);
-    spw_tiles_blocks_free(blocks, context->budget);
+    spw_arena arena = { .budget = context->budget, .what = "checking a pattern database" };
+    spw_status status = prove(context, &pattern, table, &arena, err);
+    spw_arena_free(&arena);
     return status;
 }

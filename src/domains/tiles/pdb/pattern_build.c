@@ -6,7 +6,6 @@
  */
 #include "domains/tiles/pdb/blocks.h"
 
-#define WHAT "building a pattern database"
 #define BLOCKS_PER_TASK 1024
 #define WORDS_MAX ((SPW_ORDERS_MAX + 63) / 64)
 #define ARRANGEMENTS_MAX (SPW_ORDERS_MAX / SPW_PATTERN_TILES_MAX)
@@ -16,7 +15,7 @@
 
 typedef struct {
     spw_meter *meter;
-    const spw_tiles_blocks *blocks;
+    spw_tiles_blocks *blocks;
     uint8_t *table;
     spw_cells dark; /* the cells of one colour, as on a chessboard */
 
@@ -36,20 +35,13 @@ typedef struct {
     uint32_t weights[SPW_PATTERN_TILES_MAX][ARRANGEMENTS_MAX], discounts[ARRANGEMENTS_MAX];
 } builder;
 
-static size_t bytes_per_block(size_t words)
-{
-    return 3 * words * sizeof(uint64_t) + sizeof(uint16_t) + sizeof(bool);
-}
-
 uint64_t spw_tiles_pattern_build_bytes(const spw_tiles_pattern *pattern)
 {
-    size_t orders = 1;
-    for (unsigned factor = 2; factor <= pattern->tiles; factor++)
-        orders *= factor;
     /* Counting the blocks would be slow. No board has more than this many for ten sets. */
     size_t sets = spw_tiles_set_count(pattern);
     size_t blocks = sets * (spw_shape_cells(pattern->shape) >= 24 ? 17 : 26) / 10;
-    size_t per_block = bytes_per_block(spw_div_up(orders, 64)) + sizeof(spw_tiles_block);
+    size_t per_block = 3 * spw_div_up(pattern->orders, 64) * sizeof(uint64_t) + sizeof(uint16_t) +
+                       sizeof(bool) + sizeof(spw_tiles_block);
     return blocks * per_block + sets * sizeof(uint32_t) + 2 * sizeof(spw_tiles_blocks);
 }
 
@@ -110,7 +102,7 @@ static spw_status advance_blocks(void *context, size_t worker, size_t task, spw_
     for (uint32_t block = (uint32_t)task * BLOCKS_PER_TASK; block < end; block++) {
         if (is_odd(build, blocks->blocks[block].taken) != build->depth % 2)
             continue;
-        bool done = build->seen_count[block] == blocks->orders;
+        bool done = build->seen_count[block] == blocks->pattern.orders;
         unsigned found = done ? 0 : advance_block(build, block);
         build->has_front[block] = found > 0;
         build->seen_count[block] += (uint16_t)found;
@@ -134,7 +126,7 @@ static void weigh_arrangements(builder *build)
     uint32_t weight[SPW_PATTERN_TILES_MAX] = { 0, 1 };
     for (unsigned tile = 2; tile < pattern->tiles; tile++)
         weight[tile] = weight[tile - 1] * (spw_shape_cells(pattern->shape) - tile);
-    for (unsigned i = 0; i < blocks->orders / pattern->tiles; i++) {
+    for (unsigned i = 0; i < blocks->pattern.orders / pattern->tiles; i++) {
         const uint8_t *tile_at = blocks->tile_at[i];
         for (unsigned position = 1; position < pattern->tiles; position++) {
             build->weights[position][i] = weight[tile_at[position]];
@@ -176,7 +168,7 @@ static void judge_slide(const builder *build, spw_cells others, unsigned low, un
                         uint8_t *movers)
 {
     const spw_tiles_blocks *blocks = build->blocks;
-    unsigned tiles = blocks->pattern.tiles, arrangements = blocks->orders / tiles;
+    unsigned tiles = blocks->pattern.tiles, arrangements = blocks->pattern.orders / tiles;
     uint32_t ranks[ARRANGEMENTS_MAX];
     rank_arrangements(build, others, low, high, ranks);
     for (unsigned i = 0; i < arrangements; i++)
@@ -229,6 +221,19 @@ static spw_status write_edge(void *context, size_t worker, size_t task, spw_erro
     return spw_meter_check(build->meter, err);
 }
 
+static spw_status lay_out(builder *build, const spw_tiles_pattern *pattern, spw_arena *arena,
+                          spw_error *err)
+{
+    SPW_TRY(spw_tiles_blocks_new(pattern, arena, &build->blocks, err));
+    size_t count = build->blocks->count;
+    build->words = spw_div_up(pattern->orders, 64);
+    SPW_TRY(SPW_NEW(arena, build->seen, 3 * count * build->words, err));
+    build->front = build->seen + count * build->words;
+    build->twos = build->front + count * build->words;
+    SPW_TRY(SPW_NEW(arena, build->seen_count, count, err));
+    return SPW_NEW(arena, build->has_front, count, err);
+}
+
 static spw_status search_and_write(builder *build, spw_pool *pool, spw_error *err)
 {
     const spw_tiles_blocks *blocks = build->blocks;
@@ -237,7 +242,7 @@ static spw_status search_and_write(builder *build, spw_pool *pool, spw_error *er
     size_t tasks = spw_div_up(blocks->count, BLOCKS_PER_TASK);
     size_t workers = SPW_MIN(spw_pool_size(pool), tasks);
     spw_meter_phase(build->meter, "building tables",
-                    blocks->count * blocks->orders + pattern->table_bytes);
+                    blocks->count * blocks->pattern.orders + pattern->table_bytes);
 
     for (unsigned cell = 0; cell < cells; cell++)
         if ((cell / pattern->shape.width + cell % pattern->shape.width) % 2)
@@ -260,25 +265,11 @@ static spw_status search_and_write(builder *build, spw_pool *pool, spw_error *er
 spw_status spw_tiles_pattern_build(const spw_context *context, void *pattern, void *table,
                                    spw_error *err)
 {
-    spw_tiles_blocks *blocks;
-    SPW_TRY(spw_tiles_blocks_new(pattern, context->budget, &blocks, err));
-    size_t words = spw_div_up(blocks->orders, 64), bitmap = blocks->count * words;
-    size_t bytes = blocks->count * bytes_per_block(words);
-    uint64_t *memory = spw_alloc(context->budget, bytes, WHAT, err);
-    spw_status status = memory ? SPW_OK : spw_error_status(err);
-    if (memory) {
-        builder build = { .meter = context->meter,
-                          .blocks = blocks,
-                          .table = table,
-                          .words = words,
-                          .seen = memory,
-                          .front = memory + bitmap,
-                          .twos = memory + 2 * bitmap,
-                          .seen_count = (uint16_t *)(memory + 3 * bitmap) };
-        build.has_front = (bool *)(build.seen_count + blocks->count);
+    spw_arena arena = { .budget = context->budget, .what = "building a pattern database" };
+    builder build = { .meter = context->meter, .table = table };
+    spw_status status = lay_out(&build, pattern, &arena, err);
+    if (status == SPW_OK)
         status = search_and_write(&build, context->pool, err);
-    }
-    spw_free(context->budget, memory, bytes);
-    spw_tiles_blocks_free(blocks, context->budget);
+    spw_arena_free(&arena);
     return status;
 }

@@ -1,7 +1,7 @@
 /* A pattern gains on the Manhattan distance where its tiles get in each other's way, which those
  * that end side by side do most. So a part must be connected; and of two partitions, the one that
  * cuts fewer neighbours apart comes first. */
-#include "domains/tiles/select/catalogue.h"
+#include "domains/tiles/select/select.h"
 
 /* Unless the catalogue is wide, it has few tables, and a part this large must hold a 2x2 square. */
 #define NARROW_TABLES_MAX 32
@@ -114,11 +114,12 @@ void spw_tiles_catalogue_for(const spw_tiles_recipe *recipe, spw_tiles_catalogue
     spw_cells tiles = cut.board.board & ~spw_cell(recipe->blank), first = tiles & -tiles;
     grow_part(&cut, tiles, first, tiles & ~first);
 
-    catalogue->recipe = *recipe;
+    *catalogue = (spw_tiles_catalogue){ .recipe = *recipe };
     /* A standard partition may be better than a more compact one. */
-    if (recipe->is_snaked && cut.count && cut.pairs[0] > pairs_of(&cut, model))
-        spw_tiles_recipe_adopt(&catalogue->recipe, &cut.best[0]);
-    catalogue->count = catalogue->patterns.count = 0;
+    if (recipe->is_snaked && cut.count && cut.pairs[0] > pairs_of(&cut, model)) {
+        catalogue->recipe.views[0] = cut.best[0];
+        spw_tiles_recipe_reflect(&catalogue->recipe);
+    }
     for (size_t view = 0; view < catalogue->recipe.view_count; view++)
         list(catalogue, recipe, &catalogue->recipe.views[view]);
     for (size_t i = 0; i < cut.count; i++)

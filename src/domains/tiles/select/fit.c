@@ -1,13 +1,12 @@
-/* Measures every partition of the catalogue on a sample of the search, a table at a time, and then
- * chooses among them. */
-#include "domains/tiles/select/fit.h"
-
+/* Fits a heuristic to one start. Which tiles get in each other's way depends on the board, so a few
+ * partitions that are chosen for it do what many fixed ones would, for far fewer lookups. Every
+ * partition of the catalogue is measured on a sample of the search, a table at a time. */
 #include <math.h>
 
-#define WHAT "fitting a heuristic"
+#include "domains/tiles/select/select.h"
+
 #define TRAILS_PER_TASK 256
 #define BITS_IN_FLIGHT 64
-#define NOT_IN_PART UINT8_MAX
 
 /* About how much larger each f-layer is than the last. So a state whose h is 2 higher stands for a
  * search that is this much smaller. */
@@ -22,7 +21,6 @@ typedef struct {
     const spw_tiles *tiles;
     const spw_tiles_sample *sample;
     const spw_tiles_catalogue *catalogue;
-    uint8_t start[SPW_PATTERN_CELLS_MAX]; /* the cell of each slot */
 
     /* The part that is being measured. */
     spw_tiles_part part;
@@ -36,19 +34,18 @@ typedef struct {
 /* ---- Measuring ---- */
 
 /* Walks the trail, and adds up the bits of the moves that are the part's. */
-static int distance_after(const fitter *fit, const spw_tiles_trail *trail, const uint8_t *tile_of)
+static int distance_after(const fitter *fit, const spw_tiles_trail *trail)
 {
     const spw_tiles_part *part = &fit->part;
     uint8_t cells[SPW_PATTERN_TILES_MAX];
-    for (unsigned tile = 0; tile < part->pattern->tiles; tile++)
-        cells[tile] = part->turned[fit->start[part->slots[tile]]];
+    spw_tiles_project(part, fit->tiles->start_cell, cells);
     int distance = fit->start_distance;
     for (size_t next = 0; next < trail->length;) {
         spw_tiles_bit bits[BITS_IN_FLIGHT];
         size_t count = 0;
         for (; next < trail->length && count < BITS_IN_FLIGHT; next++) {
-            unsigned tile = tile_of[trail->steps[next].slot];
-            if (tile == NOT_IN_PART)
+            unsigned tile = part->tile_of[trail->steps[next].slot];
+            if (tile == SPW_NOT_IN_PART)
                 continue;
             uint8_t to = part->turned[trail->steps[next].to];
             bits[count] = spw_tiles_edge_bit(part->pattern, part->table, cells, tile, to);
@@ -65,20 +62,17 @@ static spw_status measure_trails(void *context, size_t worker, size_t task, spw_
 {
     (void)worker;
     fitter *fit = context;
-    uint8_t tile_of[SPW_PATTERN_CELLS_MAX];
-    memset(tile_of, NOT_IN_PART, sizeof tile_of);
-    for (unsigned tile = 0; tile < fit->part.pattern->tiles; tile++)
-        tile_of[fit->part.slots[tile]] = (uint8_t)tile;
     for (size_t i = task * TRAILS_PER_TASK; i < (task + 1) * TRAILS_PER_TASK; i++)
-        fit->distances[i] = (uint16_t)distance_after(fit, &fit->sample->trails[i], tile_of);
+        fit->distances[i] = (uint16_t)distance_after(fit, &fit->sample->trails[i]);
     return spw_meter_check(fit->tiles->context.meter, err);
 }
 
 /* Adds a part's distances to the f of every partition that has it. */
-static spw_status measure_part(fitter *fit, spw_cells goal, unsigned blank, spw_error *err)
+static spw_status measure_part(fitter *fit, spw_cells goal, spw_error *err)
 {
     spw_pool *pool = fit->tiles->context.pool;
-    SPW_TRY(spw_tiles_measure_part(&fit->part, fit->start, blank, &fit->start_distance, err));
+    SPW_TRY(spw_tiles_measure_part(&fit->part, fit->tiles->start_cell, fit->tiles->start_blank,
+                                   &fit->start_distance, err));
     SPW_TRY(spw_pool_for(pool, spw_pool_size(pool), SPW_TILES_SAMPLE_SIZE / TRAILS_PER_TASK,
                          measure_trails, fit, err));
     for (size_t index = 0; index < fit->catalogue->count; index++)
@@ -97,21 +91,18 @@ static bool is_first_with(const spw_tiles_catalogue *catalogue, size_t index, sp
 }
 
 /* Measures each part that the catalogue's table number `number` serves. */
-static spw_status measure_table(fitter *fit, size_t number, const uint8_t *table, unsigned blank,
-                                spw_error *err)
+static spw_status measure_table(fitter *fit, size_t number, const uint8_t *table, spw_error *err)
 {
     const spw_tiles_catalogue *catalogue = fit->catalogue;
     for (size_t index = 0; index < catalogue->count; index++) {
         for (size_t part = 0; part < catalogue->partitions[index].count; part++) {
             spw_cells goal = catalogue->partitions[index].parts[part];
-            unsigned symmetry;
-            if (!is_first_with(catalogue, index, goal) ||
-                spw_tiles_patterns_find(&catalogue->patterns, &fit->tiles->recipe, goal,
-                                        &symmetry) != number)
+            if (!is_first_with(catalogue, index, goal))
                 continue;
-            fit->part = spw_tiles_part_of(fit->tiles, goal, symmetry,
-                                          &catalogue->patterns.at[number], table);
-            SPW_TRY(measure_part(fit, goal, blank, err));
+            fit->part = spw_tiles_part_of(fit->tiles, &catalogue->patterns, goal);
+            fit->part.table = table;
+            if (fit->part.pattern == &catalogue->patterns.at[number])
+                SPW_TRY(measure_part(fit, goal, err));
         }
     }
     return SPW_OK;
@@ -119,12 +110,7 @@ static spw_status measure_table(fitter *fit, size_t number, const uint8_t *table
 
 static spw_status measure_catalogue(fitter *fit, spw_error *err)
 {
-    const spw_tiles *tiles = fit->tiles;
-    const spw_context *context = &tiles->context;
-    uint32_t cell_of_tile[SPW_PATTERN_CELLS_MAX];
-    SPW_TRY(tiles->domain.features(&tiles->domain, 0, tiles->start, cell_of_tile, err));
-    for (unsigned slot = 0; slot < tiles->slots; slot++)
-        fit->start[slot] = (uint8_t)cell_of_tile[tiles->tile[slot]];
+    const spw_context *context = &fit->tiles->context;
     for (size_t index = 0; index < fit->catalogue->count; index++)
         for (size_t i = 0; i < SPW_TILES_SAMPLE_SIZE; i++)
             fit->f[index][i] = (uint16_t)fit->sample->trails[i].length;
@@ -133,7 +119,7 @@ static spw_status measure_catalogue(fitter *fit, spw_error *err)
         const void *table;
         SPW_TRY(
             spw_tiles_table_acquire(context, &fit->catalogue->patterns.at[number], &table, err));
-        spw_status status = measure_table(fit, number, table, cell_of_tile[0], err);
+        spw_status status = measure_table(fit, number, table, err);
         spw_table_release(context, table);
         SPW_TRY(status);
     }
@@ -196,6 +182,8 @@ static choice extend(const fitter *fit, choice chosen, size_t most_tables)
     return settle(fit, chosen, most_tables);
 }
 
+/* The views that promise the least search. They have no more tables than are affordable, or than
+ * the sampled heuristic has. */
 static choice choose(fitter *fit)
 {
     const spw_tiles *tiles = fit->tiles;
@@ -203,7 +191,7 @@ static choice choose(fitter *fit)
     for (int f = 0; f < F_MAX; f++)
         fit->work[f] = (float)pow(LAYER_GROWTH, SPW_CLAMP(fit->f[0][0] - f, -60, 60) / 2.0);
     size_t most_tables = spw_tiles_affordable_tables(&tiles->context, &fit->catalogue->patterns);
-    most_tables = SPW_MAX(most_tables, tiles->shelf.patterns.count);
+    most_tables = SPW_MAX(most_tables, tiles->patterns.count);
 
     choice chosen = extend(fit, (choice){ .work = INFINITY }, most_tables);
     while (chosen.count < SPW_VIEWS_MAX) {
@@ -221,31 +209,85 @@ static choice choose(fitter *fit)
     return own.work < chosen.work ? own : chosen;
 }
 
-spw_status spw_tiles_fit(const spw_tiles *sampled, const spw_tiles_sample *sample,
-                         const spw_tiles_catalogue *catalogue, spw_tiles_recipe *fitted,
-                         spw_error *err)
+/* ---- Trials ---- */
+
+typedef struct {
+    const spw_puzzle *puzzle;
+    const spw_context *context;
+    spw_tiles_recipe best;
+    double least_effort;
+} trials;
+
+/* Samples the search with `tiles`, whose heuristic may become the best. Given a catalogue, it then
+ * makes `next` a fit to that sample. */
+static spw_status sample_and_fit(trials *all, spw_tiles *tiles,
+                                 const spw_tiles_catalogue *catalogue, spw_tiles_recipe *next,
+                                 spw_error *err)
 {
-    spw_budget *budget = sampled->context.budget;
-    fitter *fit = spw_alloc(budget, sizeof *fit, WHAT, err);
-    if (!fit)
-        return spw_error_status(err);
-    fit->tiles = sampled;
+    spw_meter_phase(all->context->meter, "fitting the heuristic", 0);
+    tiles->arena.what = "fitting a heuristic";
+    spw_tiles_sample *sample;
+    SPW_TRY(spw_tiles_take_sample(tiles, &tiles->arena, &sample, err));
+    /* The logarithm of a long search's time, less a term that depends only on the solution's cost.
+     */
+    double effort = log(sample->weight) - (double)sample->f / 2 * log(LAYER_GROWTH) +
+                    (double)tiles->recipe.view_count * log(VIEW_COST);
+    if (effort < all->least_effort) {
+        all->best = tiles->recipe;
+        all->least_effort = effort;
+    }
+    if (!catalogue)
+        return SPW_OK;
+
+    fitter *fit;
+    SPW_TRY(SPW_NEW(&tiles->arena, fit, 1, err));
+    fit->tiles = tiles;
     fit->sample = sample;
     fit->catalogue = catalogue;
-    spw_status status = measure_catalogue(fit, err);
-    if (status == SPW_OK) {
-        choice chosen = choose(fit);
-        *fitted = catalogue->recipe;
-        fitted->view_count = chosen.count;
-        for (size_t view = 0; view < chosen.count; view++)
-            fitted->views[view] = catalogue->partitions[chosen.views[view]];
-    }
-    spw_free(budget, fit, sizeof *fit);
+    SPW_TRY(measure_catalogue(fit, err));
+    choice chosen = choose(fit);
+    next->view_count = chosen.count;
+    for (size_t view = 0; view < chosen.count; view++)
+        next->views[view] = catalogue->partitions[chosen.views[view]];
+    return SPW_OK;
+}
+
+static spw_status try_recipe(trials *all, const spw_tiles_catalogue *catalogue,
+                             spw_tiles_recipe *trial, spw_error *err)
+{
+    spw_domain *domain;
+    SPW_TRY(spw_tiles_open_recipe(all->puzzle, all->context, trial, &domain, err));
+    spw_status status = sample_and_fit(all, (spw_tiles *)domain, catalogue, trial, err);
+    domain->close(domain);
     return status;
 }
 
-double spw_tiles_effort(const spw_tiles *sampled, const spw_tiles_sample *sample)
+/* The catalogue's tables stay in RAM for the next fit, unless a sample needs their room. */
+static spw_status fit_one_way(trials *all, const spw_tiles_recipe *recipe, spw_error *err)
 {
-    return log(sample->weight) - (double)sample->f / 2 * log(LAYER_GROWTH) +
-           (double)sampled->recipe.view_count * log(VIEW_COST);
+    spw_tiles_catalogue catalogue;
+    spw_tiles_catalogue_for(recipe, &catalogue);
+    spw_tiles_recipe trial = catalogue.recipe;
+    for (int fits = recipe->is_wide ? SPW_WIDE_FITS : 1; fits >= 0; fits--) {
+        spw_status status = try_recipe(all, fits ? &catalogue : NULL, &trial, err);
+        if (spw_tables_give_way(all->context, status))
+            status = try_recipe(all, fits ? &catalogue : NULL, &trial, err);
+        SPW_TRY(status);
+    }
+    return SPW_OK;
+}
+
+/* A heuristic's errors differ at the two ends, so one direction's search can be many times as long
+ * as the other's. */
+spw_status spw_tiles_fit(const spw_puzzle *puzzle, const spw_context *context,
+                         spw_tiles_recipe *recipe, spw_error *err)
+{
+    trials all = { puzzle, context, .least_effort = INFINITY };
+    SPW_TRY(fit_one_way(&all, recipe, err));
+    spw_tiles_recipe_reverse(recipe, spw_tiles_cell_of(puzzle->start, 0));
+    SPW_TRY(fit_one_way(&all, recipe, err));
+    *recipe = all.best;
+    recipe->awaits_fit = false;
+    recipe->name = spw_tiles_drawn_name(recipe);
+    return SPW_OK;
 }

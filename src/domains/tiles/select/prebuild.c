@@ -1,7 +1,5 @@
 /* Builds tables ahead of any search, for every start that a goal may have. */
-#include "domains/tiles/select/catalogue.h"
-#include "domains/tiles/select/ladder.h"
-#include "domains/tiles/tiles.h"
+#include "domains/tiles/select/select.h"
 
 static spw_status build_catalogue(const spw_tiles_recipe *recipe, const spw_context *context,
                                   spw_error *err)
@@ -22,10 +20,16 @@ static spw_status build_catalogue(const spw_tiles_recipe *recipe, const spw_cont
     return SPW_OK;
 }
 
-/* For the goal, and for a search back to any start. */
-static spw_status build_catalogues(spw_tiles_recipe recipe, const spw_context *context,
-                                   spw_error *err)
+static spw_status build_recipe(spw_tiles_recipe recipe, const spw_context *context, spw_error *err)
 {
+    /* A search holds these together, so they are refused if it could not. */
+    spw_tiles_patterns patterns = spw_tiles_recipe_patterns(&recipe);
+    spw_status status = spw_tiles_patterns_acquire(&patterns, context, err);
+    spw_tiles_patterns_release(&patterns, context);
+    if (status != SPW_OK || !recipe.awaits_fit)
+        return status;
+
+    /* For the goal, and for a search back to any start. */
     SPW_TRY(build_catalogue(&recipe, context, err));
     for (unsigned blank = 0; blank < spw_shape_cells(recipe.shape); blank++) {
         spw_tiles_recipe_reverse(&recipe, blank);
@@ -34,31 +38,19 @@ static spw_status build_catalogues(spw_tiles_recipe recipe, const spw_context *c
     return SPW_OK;
 }
 
-static spw_status build_recipe(const spw_tiles_recipe *recipe, const spw_context *context,
-                               spw_error *err)
-{
-    /* A search holds these together, so they are refused if it could not. */
-    spw_tiles_shelf shelf = { 0 };
-    spw_status status = spw_tiles_shelf_acquire(&shelf, recipe, context, err);
-    spw_tiles_shelf_release(&shelf, context);
-    SPW_TRY(status);
-    return recipe->awaits_fit ? build_catalogues(*recipe, context, err) : SPW_OK;
-}
-
 /* A backward heuristic depends on the start's blank, and a drawn one suits only one cell for it. So
  * this reads the name with the blank on each. */
-static spw_status build_named(spw_puzzle puzzle, const spw_context *context, const char *heuristic,
+static spw_status build_named(spw_puzzle puzzle, const spw_context *context, const char *name,
                               spw_error *err)
 {
     bool suits = false;
     for (unsigned cell = 0; cell < spw_shape_cells(puzzle.shape); cell++) {
         spw_tiles_recipe recipe;
-        puzzle.start[spw_tiles_blank_cell(puzzle.start)] = puzzle.start[cell];
-        puzzle.start[cell] = 0;
-        if (spw_tiles_recipe_named(&puzzle, heuristic, &recipe, err) != SPW_OK)
+        spw_tiles_move_blank(puzzle.start, cell);
+        if (spw_tiles_recipe_named(&puzzle, name, &recipe, err) != SPW_OK)
             continue;
         suits = true;
-        SPW_TRY(build_recipe(&recipe, context, err));
+        SPW_TRY(build_recipe(recipe, context, err));
         if (!recipe.is_backward)
             break;
     }
@@ -66,13 +58,12 @@ static spw_status build_named(spw_puzzle puzzle, const spw_context *context, con
 }
 
 spw_status spw_tiles_build_tables(const spw_puzzle *puzzle, const spw_context *context,
-                                  const char *heuristic, spw_error *err)
+                                  const char *name, spw_error *err)
 {
-    if (heuristic)
-        return build_named(*puzzle, context, heuristic, err);
-    spw_tiles_recipe recipes[SPW_RUNGS_MAX];
-    size_t count = spw_tiles_ladder(puzzle, context, false, recipes);
-    for (size_t rung = 0; rung < count; rung++)
-        SPW_TRY(build_recipe(&recipes[rung], context, err));
+    if (name)
+        return build_named(*puzzle, context, name, err);
+    spw_tiles_ladder ladder = spw_tiles_ladder_for(puzzle, context, false);
+    for (size_t rung = 0; rung < ladder.count; rung++)
+        SPW_TRY(build_recipe(ladder.rungs[rung], context, err));
     return SPW_OK;
 }

@@ -1,9 +1,8 @@
 /* Chen's stratified sampling of the search tree ("Heuristic sampling", SIAM Journal on Computing
  * 21, 1992). It goes down a depth at a time, and keeps only a few nodes of each f. A node's weight
  * is the number of the tree's nodes that it stands for. */
-#include "domains/tiles/select/sample.h"
+#include "domains/tiles/select/select.h"
 
-#define WHAT "a sample of the search"
 #define LAYERS 12 /* from the start's f up */
 
 typedef struct {
@@ -24,11 +23,12 @@ typedef struct {
 
 typedef struct {
     const spw_tiles *tiles;
+    spw_arena *arena;
     scale size;
     spw_cost start_h;
     uint64_t seed;
     node *nodes; /* by depth */
-    size_t count, capacity;
+    size_t count;
     size_t first_parent;    /* of the batch under way */
     double weights[LAYERS]; /* of the depths so far */
     unsigned last_layer;    /* the first that is large enough, as far as is known */
@@ -70,8 +70,7 @@ static void adopt_children(spw_children *children)
 static spw_status expand_nodes(tree *search, size_t first, size_t count, spw_error *err)
 {
     const spw_domain *domain = &search->tiles->domain;
-    SPW_TRY(spw_reserve(search->tiles->context.budget, &search->nodes, &search->capacity,
-                        search->count + count * SPW_TILES_MOVES, sizeof(node), WHAT, err));
+    SPW_TRY(SPW_GROW(search->arena, search->nodes, search->count + count * SPW_TILES_MOVES, err));
     size_t words = spw_state_words(domain);
     uint64_t states[2 * SPW_BATCH_MAX], child_states[2 * SPW_BATCH_MAX];
     spw_cost h[SPW_BATCH_MAX], limit[SPW_BATCH_MAX];
@@ -124,9 +123,7 @@ static void drop_needless_layers(tree *search)
 static spw_status grow(tree *search, spw_error *err)
 {
     const spw_domain *domain = &search->tiles->domain;
-    const spw_context *context = &search->tiles->context;
-    SPW_TRY(spw_reserve(context->budget, &search->nodes, &search->capacity, 1, sizeof(node), WHAT,
-                        err));
+    SPW_TRY(SPW_GROW(search->arena, search->nodes, 1, err));
     node *root = &search->nodes[search->count++];
     *root = (node){ .state = { domain->start[0], domain->start[1] }, .weight = 1 };
     search->weights[0] = root->weight;
@@ -136,7 +133,7 @@ static spw_status grow(tree *search, spw_error *err)
             SPW_TRY(expand_nodes(search, next, SPW_MIN(end - next, SPW_BATCH_MAX), err));
         thin_out(search, end);
         drop_needless_layers(search);
-        SPW_TRY(spw_meter_check(context->meter, err));
+        SPW_TRY(spw_meter_check(search->tiles->context.meter, err));
     }
     return SPW_OK;
 }
@@ -173,14 +170,11 @@ static spw_status write_trails(const tree *search, spw_tiles_sample **sample, sp
     while (search->weights[layer] == 0)
         layer--;
     double weight = search->weights[layer];
-    size_t bytes =
-        sizeof **sample + pick_nodes(search, layer, weight, picks) * sizeof(spw_tiles_step_taken);
-    if (!(*sample = spw_alloc(search->tiles->context.budget, bytes, WHAT, err)))
-        return spw_error_status(err);
-    (*sample)->bytes = bytes;
+    spw_tiles_step_taken *steps;
+    SPW_TRY(SPW_NEW(search->arena, steps, pick_nodes(search, layer, weight, picks), err));
+    SPW_TRY(SPW_NEW(search->arena, *sample, 1, err));
     (*sample)->f = search->start_h + 2 * (spw_cost)layer;
     (*sample)->weight = weight;
-    spw_tiles_step_taken *steps = (*sample)->steps;
     for (size_t i = 0; i < SPW_TILES_SAMPLE_SIZE; i++) {
         const node *last = &search->nodes[picks[i]];
         (*sample)->trails[i] = (spw_tiles_trail){ steps, last->g };
@@ -191,14 +185,15 @@ static spw_status write_trails(const tree *search, spw_tiles_sample **sample, sp
     return SPW_OK;
 }
 
-spw_status spw_tiles_take_sample(const spw_tiles *tiles, spw_tiles_sample **sample, spw_error *err)
+spw_status spw_tiles_take_sample(const spw_tiles *tiles, spw_arena *arena,
+                                 spw_tiles_sample **sample, spw_error *err)
 {
     tree search = { .tiles = tiles,
+                    .arena = arena,
                     .size = tiles->recipe.is_wide ? wide : narrow,
                     .last_layer = LAYERS - 1 };
-    spw_status status = grow(&search, err);
-    if (status == SPW_OK)
-        status = write_trails(&search, sample, err);
-    spw_free(tiles->context.budget, search.nodes, search.capacity * sizeof(node));
-    return status;
+    SPW_TRY(grow(&search, err));
+    SPW_TRY(write_trails(&search, sample, err));
+    spw_arena_drop(arena, search.nodes);
+    return SPW_OK;
 }

@@ -23,11 +23,11 @@ static spw_seen observe(const spw_attempt *attempt)
     return (spw_seen){ .search = &attempt->search,
                        .engine = attempt->position.engine,
                        .is_auto = !attempt->job->engine,
-                       .has_other_ranks = spw_attempt_comm(attempt)->ranks > 1,
+                       .has_other_ranks = attempt->comm->ranks > 1,
                        .rung_ends = attempt->position.rung_ends,
                        .inherited = attempt->inherited_expansions,
                        .has_opened = attempt->engine != NULL,
-                       .has_checkpoint = spw_attempt_state(attempt)->has_manifest };
+                       .has_checkpoint = attempt->state->has_manifest };
 }
 
 static spw_status open_engine(spw_attempt *attempt, spw_error *err)
@@ -48,10 +48,8 @@ static spw_status open_engine(spw_attempt *attempt, spw_error *err)
 
     if (job->estimates)
         SPW_TRY(spw_probe_begin(attempt, err));
-    spw_disk *disk;
-    SPW_TRY(spw_disk_new(&search->context, find_places, attempt, &disk, err));
-    search->disk = disk;
-    spw_demands demands = { .ranks = search->context.comm->ranks,
+    SPW_TRY(spw_disk_new(&search->context, find_places, attempt, &search->disk, err));
+    spw_demands demands = { .ranks = attempt->comm->ranks,
                             .enumerates = search->enumeration != NULL,
                             .search = search };
     SPW_TRY(spw_engine_require(type, demands, err));
@@ -60,7 +58,7 @@ static spw_status open_engine(spw_attempt *attempt, spw_error *err)
     void *engine;
     SPW_TRY(type->open(search, NULL, &engine, err));
     attempt->engine = engine;
-    return spw_comm_agree(search->context.comm, SPW_OK, err); /* before any packet is sent */
+    return spw_comm_agree(attempt->comm, SPW_OK, err); /* before any packet is sent */
 }
 
 static void close_engine(spw_attempt *attempt)
@@ -90,7 +88,7 @@ static void free_disk(spw_attempt *attempt)
 
 static void change_engine(spw_attempt *attempt, const spw_engine *engine)
 {
-    spw_comm_recover(spw_attempt_comm(attempt));
+    spw_comm_recover(attempt->comm);
     close_engine(attempt);
     free_disk(attempt);
     attempt->position.engine = engine;
@@ -120,7 +118,7 @@ static spw_status climb(spw_attempt *attempt, const spw_engine *engine, spw_erro
     SPW_TRY(spw_attempt_open_domain(attempt, err));
 
     bool returns = may_return && attempt->domain_bytes <= bytes;
-    SPW_TRY(spw_comm_any(spw_attempt_comm(attempt), &returns, err));
+    SPW_TRY(spw_comm_any(attempt->comm, &returns, err));
     if (!returns)
         return discard_checkpoint(attempt, err);
     spw_attempt_close_domain(attempt);
@@ -169,7 +167,7 @@ static spw_status choose_at_pause(const spw_attempt *attempt, spw_step *step, sp
         spw_attempt_expansions(attempt),
         spw_disk_is_nearly_full(attempt->search.disk),
     };
-    SPW_TRY(spw_comm_allreduce(spw_attempt_comm(attempt), SPW_OP_MAX, most, SPW_COUNT(most), err));
+    SPW_TRY(spw_comm_allreduce(attempt->comm, SPW_OP_MAX, most, SPW_COUNT(most), err));
     spw_seen seen = observe(attempt);
     seen.rung_is_spent = most[0];
     seen.expanded = most[1];
@@ -194,9 +192,8 @@ static spw_status answer_pause(spw_attempt *attempt, spw_error *err)
     SPW_TRY(economise(attempt, step, &moved, err));
     /* What a move has forgotten is not free while a checkpoint names it. */
     bool due = spw_disk_wants_checkpoint(attempt->search.disk) ||
-               attempt->job->monitor.checkpoint_due ||
-               (moved && spw_attempt_state(attempt)->has_manifest);
-    SPW_TRY(spw_comm_any(spw_attempt_comm(attempt), &due, err));
+               attempt->job->monitor.checkpoint_due || (moved && attempt->state->has_manifest);
+    SPW_TRY(spw_comm_any(attempt->comm, &due, err));
     if (!due)
         return SPW_OK;
     SPW_TRY(spw_attempt_checkpoint(attempt, err));
@@ -212,11 +209,10 @@ static spw_status answer_pause(spw_attempt *attempt, spw_error *err)
 static spw_status answer_missing_files(spw_attempt *attempt, spw_error *err)
 {
     spw_job *job = attempt->job;
-    spw_comm *comm = spw_attempt_comm(attempt);
     bool lost = spw_disk_lacks_a_file(attempt->search.disk) &&
                 spw_storage_may_have_lost(&job->storage, attempt->index);
-    spw_comm_recover(comm);
-    SPW_TRY(spw_comm_any(comm, &lost, err));
+    spw_comm_recover(attempt->comm);
+    SPW_TRY(spw_comm_any(attempt->comm, &lost, err));
     if (!lost)
         return SPW_EIO;
     spw_warn(&job->runtime.meter,
@@ -289,8 +285,7 @@ static void explain(const spw_attempt *attempt, spw_error *ending)
     if (ending->status == SPW_ENOMEM && !job->storage.options->memory)
         spw_error_append(ending, "; the budget is %s", job->runtime.memory_origin);
     bool unrestored = ending->status == SPW_EIO && attempt->manifest && attempt->search.domain;
-    if ((unrestored || ending->status == SPW_ECORRUPT) &&
-        spw_attempt_state(attempt)->has_manifest) {
+    if ((unrestored || ending->status == SPW_ECORRUPT) && attempt->state->has_manifest) {
         spw_error_append(ending, "; to start this instance again, remove %s",
                          spw_rundir_manifest(&job->storage.dir, attempt->index).text);
         job->has_lost_search = true;
@@ -307,8 +302,8 @@ static spw_status conclude(spw_attempt *attempt, spw_error *err)
     if (paused)
         return spw_attempt_stop(attempt, &ending, err);
 
-    status = spw_comm_agree(spw_attempt_comm(attempt), status, &ending);
-    spw_comm_recover(spw_attempt_comm(attempt));
+    status = spw_comm_agree(attempt->comm, status, &ending);
+    spw_comm_recover(attempt->comm);
     close_engine(attempt);
     /* A file system can take a second to free each gigabyte, so an answer does not wait for that,
      * unless the room may be needed to keep it. */
@@ -337,11 +332,11 @@ spw_status spw_attempt_instance(spw_job *job, size_t index, spw_error *err)
         spw_policy_first_engine(job->runtime.options, job->runtime.context.comm->ranks);
     spw_attempt attempt = {
         .job = job,
+        .comm = job->runtime.context.comm,
         .index = index,
+        .state = &job->storage.states[index],
         .problem = instance->problem,
-        .position = { .run_id = job->storage.dir.id,
-                      .fingerprint = instance->problem->fingerprint,
-                      .engine = job->engine ? job->engine : first,
+        .position = { .engine = job->engine ? job->engine : first,
                       .tally = { .initial_h = SPW_DEAD_END, .upper_bound = SPW_DEAD_END } },
         .search = { .context = job->runtime.context, .notes = &attempt.notes },
         .disk = job->idle_disk,

@@ -3,7 +3,25 @@
 
 #include "job/enumerator.h"
 #include "job/job.h"
-#include "job/rundir/position.h"
+
+#define SPW_COUNTER_COUNT (sizeof(spw_totals) / sizeof(uint64_t))
+
+/* What an instance has spent and proved, over all its engines and resumed parts. */
+typedef struct {
+    spw_totals totals;
+    spw_cost initial_h, lower_bound, upper_bound; /* SPW_DEAD_END where there is none */
+    uint64_t wall_ns, search_ns, cpu_ns;
+    uint64_t peak_rss, peak_disk;
+} spw_tally;
+
+/* Where an instance stands: the job's header in its manifest. */
+typedef struct {
+    const spw_engine *engine;
+    char *heuristic; /* the exact name; NULL until a domain has been opened */
+    unsigned rung;
+    uint64_t rung_ends; /* the expansions at which the next rung is due; 0 for never */
+    spw_tally tally;
+} spw_position;
 
 /* The search of a job that only estimates. */
 typedef struct {
@@ -14,9 +32,11 @@ typedef struct {
 
 typedef struct {
     spw_job *job;
+    spw_comm *comm;
     size_t index;
+    spw_instance_state *state;
     const spw_problem *problem;
-    spw_position position; /* its tally is that of earlier processes, but for `initial_h` */
+    spw_position position; /* its tally's work is that of earlier processes */
     uint64_t began_ns, began_cpu_ns, began_tables_ns;
 
     spw_reader *manifest; /* until its engine has been restored */
@@ -35,16 +55,6 @@ typedef struct {
     uint64_t domain_bytes; /* what the budget held once the domain was open, but for idle tables */
     bool reported;
 } spw_attempt;
-
-static inline spw_comm *spw_attempt_comm(const spw_attempt *attempt)
-{
-    return attempt->search.context.comm;
-}
-
-static inline spw_instance_state *spw_attempt_state(const spw_attempt *attempt)
-{
-    return &attempt->job->storage.states[attempt->index];
-}
 
 static inline uint64_t spw_attempt_expansions(const spw_attempt *attempt)
 {

@@ -1,23 +1,79 @@
 /* Reading, writing and discarding an attempt's checkpoint. */
 #include "job/attempt.h"
 
+#include <inttypes.h>
+
+#include "job/engines.h"
 #include "job/ranks.h"
 #include "search/saving.h"
 
+#define COSTS(X) X(initial_h) X(lower_bound) X(upper_bound)
+#define MEASURES(X) X(wall_ns) X(search_ns) X(cpu_ns) X(peak_rss) X(peak_disk)
+
+static void put_header(void *context, spw_writer *writer)
+{
+    const spw_attempt *attempt = context;
+    spw_tally tally = spw_attempt_tally(attempt);
+    spw_put(writer, attempt->job->storage.dir.id);
+    spw_put(writer, attempt->problem->fingerprint);
+    spw_put_string(writer, attempt->position.engine->name);
+    spw_put_string(writer, attempt->position.heuristic);
+    spw_put(writer, attempt->position.rung);
+    spw_put(writer, attempt->position.rung_ends);
+#define PUT(name) spw_put(writer, (uint64_t)tally.name);
+    COSTS(PUT)
+    MEASURES(PUT)
+    spw_put(writer, SPW_COUNTER_COUNT);
+#define PUT_COUNTER(name) PUT(totals.name)
+    SPW_COUNTERS(PUT_COUNTER)
+}
+
+/* A failure leaves the position as it was. */
+static spw_status get_header(spw_attempt *attempt, const char *path, spw_error *err)
+{
+    spw_reader *reader = attempt->manifest;
+    uint64_t run_id = spw_get(reader), fingerprint = spw_get(reader);
+    SPW_SCOPED(spw_string_free) char *engine = spw_get_string(reader);
+    SPW_SCOPED(spw_string_free) char *heuristic = spw_get_string(reader);
+    spw_position found = { .heuristic = heuristic,
+                           .rung = (unsigned)spw_get_at_most(reader, UINT16_MAX) };
+    found.rung_ends = spw_get(reader);
+#define GET_COST(name) found.tally.name = (spw_cost)spw_get_at_most(reader, SPW_DEAD_END);
+    COSTS(GET_COST)
+#define GET_MEASURE(name) found.tally.name = spw_get(reader);
+    MEASURES(GET_MEASURE)
+    /* An older release stored fewer counters. */
+    uint64_t stored = spw_get_at_most(reader, SPW_COUNTER_COUNT), read = 0;
+#define GET_COUNTER(name) found.tally.totals.name = read++ < stored ? spw_get(reader) : 0;
+    SPW_COUNTERS(GET_COUNTER)
+    SPW_TRY(spw_reader_status(reader, err));
+
+    uint64_t own_id = attempt->job->storage.dir.id;
+    if (run_id != own_id || fingerprint != attempt->problem->fingerprint || !engine)
+        return spw_fail(err, SPW_ECORRUPT,
+                        "%.800s: is the checkpoint of problem %016" PRIx64 " in run %016" PRIx64
+                        ", not of %016" PRIx64 " in %016" PRIx64,
+                        path, fingerprint, run_id, attempt->problem->fingerprint, own_id);
+    SPW_TRY(spw_engine_find(engine, &found.engine, err));
+    free(attempt->position.heuristic);
+    attempt->position = found;
+    heuristic = NULL; /* which the position now owns */
+    return SPW_OK;
+}
+
 spw_status spw_attempt_read_manifest(spw_attempt *attempt, spw_error *err)
 {
-    spw_comm *comm = spw_attempt_comm(attempt);
-    bool found = spw_attempt_state(attempt)->has_manifest;
-    SPW_TRY(spw_comm_any(comm, &found, err));
+    bool found = attempt->state->has_manifest;
+    SPW_TRY(spw_comm_any(attempt->comm, &found, err));
     if (!found)
         return SPW_OK;
     spw_filename path = spw_rundir_manifest(&attempt->job->storage.dir, attempt->index);
-    if (comm->ranks > 1)
+    if (attempt->comm->ranks > 1)
         SPW_TRY(spw_checkpoint_settle(&attempt->search.context, path.text, &found, err));
     if (!found)
         return spw_storage_discard(&attempt->job->storage, attempt->index, err);
     SPW_TRY(spw_checkpoint_open(path.text, &attempt->manifest, err));
-    SPW_TRY(spw_position_get(&attempt->position, attempt->manifest, path.text, err));
+    SPW_TRY(get_header(attempt, path.text, err));
     spw_attempt_inherit(attempt, &attempt->position.tally.totals);
     attempt->is_saved = attempt->position.engine->save;
     if (!attempt->is_saved) {
@@ -34,7 +90,7 @@ spw_status spw_attempt_restore(spw_attempt *attempt, spw_error *err)
                                            attempt->position.engine, &engine, err);
     if (status == SPW_OK)
         attempt->engine = engine;
-    status = spw_comm_agree(spw_attempt_comm(attempt), status, err);
+    status = spw_comm_agree(attempt->comm, status, err);
     if (status == SPW_EIO)
         attempt->job->missing_disk = *err;
     SPW_TRY(status);
@@ -42,14 +98,6 @@ spw_status spw_attempt_restore(spw_attempt *attempt, spw_error *err)
     attempt->manifest = NULL;
     attempt->was_restored = true;
     return spw_storage_prepare(&attempt->job->storage, err);
-}
-
-static void put_header(void *context, spw_writer *writer)
-{
-    const spw_attempt *attempt = context;
-    spw_position position = attempt->position;
-    position.tally = spw_attempt_tally(attempt);
-    spw_position_put(&position, writer);
 }
 
 /* On the monitor's thread, while the job's is writing a checkpoint. */
@@ -67,9 +115,9 @@ static spw_status write_checkpoint(spw_attempt *attempt, spw_error *err)
     spw_filename path = spw_rundir_manifest(&job->storage.dir, attempt->index);
     spw_storage_sync(&job->storage);
     spw_attempt_take_readings(attempt);
-    spw_attempt_state(attempt)->has_manifest = true; /* a failure may come after the rename */
+    attempt->state->has_manifest = true; /* a failure may come after the rename */
     /* Ranks make their record together, which only the job's thread may do. */
-    bool reports = !attempt->reported && spw_attempt_comm(attempt)->ranks == 1;
+    bool reports = !attempt->reported && attempt->comm->ranks == 1;
     spw_monitor_begin_checkpoint(&job->monitor, reports ? report_stop : NULL, attempt);
     spw_status status =
         spw_engine_save(path.text, &attempt->search, attempt->position.engine, attempt->engine,
@@ -86,7 +134,7 @@ spw_status spw_attempt_checkpoint(spw_attempt *attempt, spw_error *err)
     obstacle.status = spw_storage_prepare(&job->storage, &obstacle);
     if (obstacle.status == SPW_OK)
         obstacle.status = spw_checkpoint_prepare(attempt->search.disk, &obstacle);
-    SPW_TRY(spw_ranks_share_setback(spw_attempt_comm(attempt), &obstacle, err));
+    SPW_TRY(spw_ranks_share_setback(attempt->comm, &obstacle, err));
     if (obstacle.status == SPW_OK) {
         spw_status status = write_checkpoint(attempt, err);
         if (status == SPW_OK || !spw_checkpoint_failed_harmlessly(attempt->search.disk))
@@ -111,27 +159,25 @@ spw_status spw_attempt_stop(spw_attempt *attempt, const spw_error *reason, spw_e
     spw_attempt_take_readings(attempt);
     spw_status status = spw_attempt_report(attempt, reason, NULL, err);
     spw_error failure;
-    spw_comm *comm = spw_attempt_comm(attempt);
     bool keeps =
         spw_attempt_worth_keeping(attempt) && (storage->dir.held || attempt->position.engine->save);
-    spw_status saving = spw_comm_any(comm, &keeps, &failure);
+    spw_status saving = spw_comm_any(attempt->comm, &keeps, &failure);
     if (saving == SPW_OK && keeps)
         saving = spw_attempt_checkpoint(attempt, &failure);
-    if (spw_comm_agree(comm, saving, &failure) != SPW_OK)
+    if (spw_comm_agree(attempt->comm, saving, &failure) != SPW_OK)
         spw_storage_fail(storage, &failure);
-    spw_comm_recover(comm);
+    spw_comm_recover(attempt->comm);
     return status;
 }
 
 spw_status spw_attempt_tidy(spw_attempt *attempt, spw_error *err)
 {
     spw_storage *storage = &attempt->job->storage;
-    spw_comm *comm = spw_attempt_comm(attempt);
-    const spw_instance_state *state = spw_attempt_state(attempt);
+    const spw_instance_state *state = attempt->state;
     bool wanted = !state->finished && spw_attempt_worth_keeping(attempt);
     bool saved = state->has_manifest;
-    SPW_TRY(spw_comm_any(comm, &wanted, err));
-    SPW_TRY(spw_comm_any(comm, &saved, err));
+    SPW_TRY(spw_comm_any(attempt->comm, &wanted, err));
+    SPW_TRY(spw_comm_any(attempt->comm, &saved, err));
     storage->worth_keeping |= wanted && storage->journal.dir;
     attempt->job->has_lost_search |=
         !state->finished && spw_attempt_expansions(attempt) > 0 && !(wanted && attempt->is_saved);
@@ -139,7 +185,7 @@ spw_status spw_attempt_tidy(spw_attempt *attempt, spw_error *err)
         return SPW_OK;
     spw_storage_sync(storage);
     bool unsafe = storage->dir.named && storage->failure.status != SPW_OK;
-    SPW_TRY(spw_comm_any(comm, &unsafe, err));
+    SPW_TRY(spw_comm_any(attempt->comm, &unsafe, err));
     spw_error failure;
     if (!unsafe && spw_storage_discard(storage, attempt->index, &failure) != SPW_OK)
         spw_storage_fail(storage, &failure);

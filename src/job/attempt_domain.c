@@ -46,24 +46,21 @@ void spw_attempt_close_domain(spw_attempt *attempt)
  * The others have chosen for themselves meanwhile, as they nearly always choose the same. */
 static spw_status follow_rank_0(spw_attempt *attempt, spw_error *err)
 {
-    spw_comm *comm = spw_attempt_comm(attempt);
     struct {
         uint64_t expansion_limit, rung;
         char heuristic[1024];
     } choice = { .expansion_limit = attempt->domain->expansion_limit,
                  .rung = attempt->domain->rung };
     snprintf(choice.heuristic, sizeof choice.heuristic, "%s", attempt->domain->heuristic);
-    SPW_TRY(spw_comm_broadcast(comm, 0, &choice, sizeof choice, err));
+    SPW_TRY(spw_comm_broadcast(attempt->comm, 0, &choice, sizeof choice, err));
     if (strncmp(choice.heuristic, attempt->domain->heuristic, sizeof choice.heuristic - 1) != 0) {
         spw_attempt_close_domain(attempt);
         SPW_TRY(open_heuristic(attempt, choice.heuristic, err));
     }
-    uint64_t upper_bound = (uint64_t)attempt->domain->upper_bound;
-    SPW_TRY(spw_comm_allreduce(comm, SPW_OP_MIN, &upper_bound, 1, err));
-    attempt->domain->upper_bound = (spw_cost)upper_bound;
     attempt->domain->expansion_limit = choice.expansion_limit;
     attempt->domain->rung = (unsigned)choice.rung;
-    return SPW_OK;
+    return spw_comm_allreduce(attempt->comm, SPW_OP_MIN, (uint64_t *)&attempt->domain->upper_bound,
+                              1, err);
 }
 
 spw_status spw_attempt_open_domain(spw_attempt *attempt, spw_error *err)
@@ -94,9 +91,11 @@ spw_status spw_attempt_open_domain(spw_attempt *attempt, spw_error *err)
     uint32_t class;
     SPW_TRY(domain->evaluate(domain, 0, domain->start, 1, &h, &class, err));
     tally->initial_h = h;
+    tally->lower_bound = SPW_MAX(tally->lower_bound, context->meter->lower_bound);
     if (h != SPW_DEAD_END)
         tally->lower_bound = SPW_MAX(tally->lower_bound, h);
     tally->upper_bound = SPW_MIN(tally->upper_bound, domain->upper_bound);
-    spw_monitor_raise_bound(&attempt->job->monitor, tally->lower_bound);
-    return spw_ranks_require_same(context->comm, (uint64_t)h, "estimates of the start", err);
+    /* The next engine finds it in the meter, and progress never shows less. */
+    context->meter->lower_bound = attempt->job->monitor.proven_bound = tally->lower_bound;
+    return spw_ranks_require_same(attempt->comm, (uint64_t)h, "estimates of the start", err);
 }

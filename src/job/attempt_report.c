@@ -34,7 +34,9 @@ void spw_attempt_inherit(spw_attempt *attempt, const spw_totals *totals)
 
 void spw_attempt_take_readings(spw_attempt *attempt)
 {
-    spw_monitor_extremes(&attempt->job->monitor);
+    spw_tally now = spw_attempt_tally(attempt);
+    attempt->position.tally.lower_bound = now.lower_bound;
+    attempt->position.tally.upper_bound = now.upper_bound;
     if (attempt->search.disk && attempt->position.engine->save)
         attempt->disk = spw_disk_report(attempt->search.disk);
 }
@@ -42,19 +44,20 @@ void spw_attempt_take_readings(spw_attempt *attempt)
 spw_tally spw_attempt_tally(const spw_attempt *attempt)
 {
     spw_runtime *runtime = &attempt->job->runtime;
-    spw_extremes extremes = spw_monitor_extremes(&attempt->job->monitor);
+    spw_cost lower_bound = runtime->meter.lower_bound, upper_bound = runtime->meter.upper_bound;
     uint64_t elapsed = spw_now_ns() - attempt->began_ns;
     uint64_t in_tables = spw_tables_ns(runtime->context.tables) - attempt->began_tables_ns;
+    uint64_t peak_rss = spw_monitor_peak_rss(&attempt->job->monitor);
     uint64_t peak_disk = runtime->meter.peak_disk_bytes;
 
     spw_tally tally = attempt->position.tally;
     tally.totals = spw_meter_totals(&runtime->meter);
-    tally.lower_bound = SPW_MAX(tally.lower_bound, extremes.lower_bound);
-    tally.upper_bound = SPW_MIN(tally.upper_bound, extremes.upper_bound);
+    tally.lower_bound = SPW_MAX(tally.lower_bound, lower_bound);
+    tally.upper_bound = SPW_MIN(tally.upper_bound, upper_bound);
     tally.wall_ns += elapsed;
     tally.search_ns += elapsed - SPW_MIN(in_tables, elapsed);
     tally.cpu_ns += cpu_ns() - attempt->began_cpu_ns;
-    tally.peak_rss = SPW_MAX(tally.peak_rss, extremes.peak_rss);
+    tally.peak_rss = SPW_MAX(tally.peak_rss, peak_rss);
     tally.peak_disk = SPW_MAX(tally.peak_disk, peak_disk);
     return tally;
 }
@@ -73,30 +76,19 @@ bool spw_attempt_worth_keeping(const spw_attempt *attempt)
 /* Sums the work, and takes the best bounds and the highest peaks. */
 static spw_status total_over_ranks(spw_comm *comm, spw_tally *tally, spw_error *err)
 {
-#define SUMMED(name) &tally->totals.name,
-    uint64_t *const summed[] = { SPW_COUNTERS(SUMMED) & tally->cpu_ns };
-#undef SUMMED
-    uint64_t sums[SPW_COUNT(summed)];
-    for (size_t i = 0; i < SPW_COUNT(summed); i++)
-        sums[i] = *summed[i];
-    uint64_t most[] = { tally->peak_rss, tally->peak_disk, tally->lower_bound,
-                        SPW_DEAD_END - tally->upper_bound };
-    SPW_TRY(spw_comm_allreduce(comm, SPW_OP_SUM, sums, SPW_COUNT(sums), err));
-    SPW_TRY(spw_comm_allreduce(comm, SPW_OP_MAX, most, SPW_COUNT(most), err));
-    for (size_t i = 0; i < SPW_COUNT(summed); i++)
-        *summed[i] = sums[i];
-    tally->peak_rss = most[0];
-    tally->peak_disk = most[1];
-    tally->lower_bound = (spw_cost)most[2];
-    tally->upper_bound = SPW_DEAD_END - (spw_cost)most[3];
-    return SPW_OK;
+    SPW_TRY(
+        spw_comm_allreduce(comm, SPW_OP_SUM, (uint64_t *)&tally->totals, SPW_COUNTER_COUNT, err));
+    SPW_TRY(spw_comm_allreduce(comm, SPW_OP_SUM, &tally->cpu_ns, 1, err));
+    SPW_TRY(spw_comm_allreduce(comm, SPW_OP_MAX, &tally->peak_rss, 1, err));
+    SPW_TRY(spw_comm_allreduce(comm, SPW_OP_MAX, &tally->peak_disk, 1, err));
+    SPW_TRY(spw_comm_allreduce(comm, SPW_OP_MAX, (uint64_t *)&tally->lower_bound, 1, err));
+    return spw_comm_allreduce(comm, SPW_OP_MIN, (uint64_t *)&tally->upper_bound, 1, err);
 }
 
 /* Of the last engine's work in this run, over all ranks, if it shares its work out. */
 static spw_status load_balance(const spw_attempt *attempt, double *balance, spw_error *err)
 {
     const spw_meter *meter = &attempt->job->runtime.meter;
-    spw_comm *comm = spw_attempt_comm(attempt);
     uint64_t busiest = 0, all = 0;
     for (size_t worker = 0; worker < meter->workers; worker++) {
         uint64_t expanded = meter->counters[worker].expanded;
@@ -104,10 +96,12 @@ static spw_status load_balance(const spw_attempt *attempt, double *balance, spw_
         busiest = SPW_MAX(busiest, expanded);
         all += expanded;
     }
-    SPW_TRY(spw_comm_allreduce(comm, SPW_OP_MAX, &busiest, 1, err));
-    SPW_TRY(spw_comm_allreduce(comm, SPW_OP_SUM, &all, 1, err));
+    SPW_TRY(spw_comm_allreduce(attempt->comm, SPW_OP_MAX, &busiest, 1, err));
+    SPW_TRY(spw_comm_allreduce(attempt->comm, SPW_OP_SUM, &all, 1, err));
     if (attempt->position.engine->is_parallel)
-        *balance = all ? (double)busiest * (double)(meter->workers * comm->ranks) / (double)all : 1;
+        *balance =
+            all ? (double)busiest * (double)(meter->workers * attempt->comm->ranks) / (double)all
+                : 1;
     return SPW_OK;
 }
 
@@ -135,17 +129,16 @@ spw_status spw_attempt_report(spw_attempt *attempt, const spw_error *ending,
                               const spw_outcome *outcome, spw_error *err)
 {
     spw_job *job = attempt->job;
-    spw_comm *comm = spw_attempt_comm(attempt);
     spw_account account = { .attempt = attempt,
                             .ending = *ending,
                             .outcome = outcome,
                             .tally = spw_attempt_tally(attempt) };
-    SPW_TRY(total_over_ranks(comm, &account.tally, err));
+    SPW_TRY(total_over_ranks(attempt->comm, &account.tally, err));
     SPW_TRY(load_balance(attempt, &account.load_balance, err));
     SPW_TRY(pass_warnings(job, err));
     spw_result *result = NULL;
-    spw_status status = comm->rank ? SPW_OK : spw_record(&account, &result, err);
-    SPW_TRY(spw_ranks_share_result(comm, status, &result, err));
+    spw_status status = attempt->comm->rank ? SPW_OK : spw_record(&account, &result, err);
+    SPW_TRY(spw_ranks_share_result(attempt->comm, status, &result, err));
 
     spw_status how = spw_result_status(result);
     if (how == SPW_OK || (how == SPW_EINPUT && attempt->problem->fault))

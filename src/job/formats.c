@@ -1,8 +1,8 @@
-#include "job/formats.h"
-
+/* Choosing among the built-in domains. */
 #include <ctype.h>
 
 #include "domains/formats.h"
+#include "job/inputs.h"
 
 typedef struct {
     char text[160];

@@ -6,7 +6,6 @@
 
 #include "domains/space/problem.h"
 #include "job/enumerator.h"
-#include "job/formats.h"
 #include "job/ranks.h"
 #include "job/scoped.h"
 

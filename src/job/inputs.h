@@ -1,7 +1,7 @@
 /* A job's inputs: the texts that it was given or that they refer to, and the instances in them. */
 #pragma once
 
-#include "job/selection.h"
+#include "base/arena.h"
 #include "model/problem.h"
 
 typedef enum {
@@ -23,6 +23,12 @@ typedef struct {
     bool answered; /* some record to verify is about it, right or wrong, with a solution or without
                     */
 } spw_instance;
+
+/* --id. A zeroed one selects every instance. */
+typedef struct {
+    struct spw_wanted *items;
+    size_t count;
+} spw_selection;
 
 /* It starts zeroed but for `context` and `arena`. */
 typedef struct {
@@ -57,3 +63,24 @@ spw_status spw_inputs_add_space(spw_inputs *inputs, const spw_space *space, cons
                                 const char *id, spw_error *err);
 
 spw_status spw_inputs_set_program(spw_inputs *inputs, const spw_program *program, spw_error *err);
+
+/* ---- selection.c ---- */
+
+/* `list` may be NULL, and outlives the selection. */
+spw_status spw_selection_parse(spw_selection *selection, const char *list, spw_arena *arena,
+                               spw_error *err);
+
+/* Notes which items `id` matches. */
+bool spw_selection_takes(spw_selection *selection, const char *id);
+
+/* Fails if some item has matched no id. */
+spw_status spw_selection_check(const spw_selection *selection, spw_error *err);
+
+/* ---- formats.c ---- */
+
+/* The format that --domain names, else the one that recognises the text. */
+spw_status spw_format_of_input(const spw_input *input, const spw_format **format, spw_error *err);
+
+/* The format of a SPACE argument such as "tiles:4x3", and what follows its colon. */
+spw_status spw_format_of_space(const char *space, const spw_format **format, const char **shape,
+                               spw_error *err);

@@ -3,6 +3,7 @@
 #include <string.h>
 
 #include "base/machine.h"
+#include "job/scoped.h"
 #include "model/json.h"
 
 #define SECOND_NS UINT64_C(1000000000)
@@ -18,6 +19,14 @@
 #define UNMAPPED_BYTES_PER_SECOND 5e9
 #define SECONDS_PER_RECORD 50e-6
 #define HALTING_SECONDS 0.5
+
+static void release(pthread_mutex_t **lock)
+{
+    pthread_mutex_unlock(*lock);
+}
+
+/* Holds a lock to the end of the scope. */
+#define HOLD(lock) SPW_SCOPED(release) pthread_mutex_t *held = (pthread_mutex_lock(lock), lock)
 
 /* A limit of 0 seconds is none. */
 static uint64_t time_after(uint64_t start_ns, double seconds)
@@ -48,52 +57,23 @@ void spw_monitor_request(spw_monitor *monitor, spw_request request)
     }
 }
 
-/* ---- Bounds and peaks ---- */
-
 /* The kernel keeps one peak for the process. If that has risen, it is this instance's, exactly;
  * otherwise samples have to do. */
-static uint64_t sample_peak(spw_monitor *monitor)
+uint64_t spw_monitor_peak_rss(spw_monitor *monitor)
 {
+    HOLD(&monitor->lock);
     bool brief = spw_now_ns() - monitor->began_ns < BRIEF_NS;
-    if (brief && monitor->quiet_resident)
-        return monitor->quiet_resident;
-    uint64_t peak = spw_peak_resident_bytes();
-    uint64_t sample = peak > monitor->process_peak ? peak : spw_resident_bytes();
-    monitor->process_peak = peak;
-    monitor->quiet_resident = brief ? sample : 0;
-    return sample;
+    uint64_t sample = monitor->quiet_resident;
+    if (!brief || !sample) {
+        uint64_t peak = spw_peak_resident_bytes();
+        sample = peak > monitor->process_peak ? peak : spw_resident_bytes();
+        monitor->process_peak = peak;
+        monitor->quiet_resident = brief ? sample : 0;
+    }
+    return monitor->peak_rss = SPW_MAX(monitor->peak_rss, sample);
 }
 
-/* Takes in the meter's bounds, and a resident size; for 0, the best sample of its peak. */
-static spw_extremes note_extremes(spw_monitor *monitor, uint64_t resident)
-{
-    const spw_meter *meter = &monitor->runtime->meter;
-    pthread_mutex_lock(&monitor->lock);
-    spw_cost lower = meter->lower_bound, upper = meter->upper_bound;
-    uint64_t peak = resident ? resident : sample_peak(monitor);
-    spw_extremes extremes = { SPW_MAX(monitor->extremes.lower_bound, lower),
-                              SPW_MIN(monitor->extremes.upper_bound, upper),
-                              SPW_MAX(monitor->extremes.peak_rss, peak) };
-    monitor->extremes = extremes;
-    pthread_mutex_unlock(&monitor->lock);
-    return extremes;
-}
-
-spw_extremes spw_monitor_extremes(spw_monitor *monitor)
-{
-    return note_extremes(monitor, 0);
-}
-
-void spw_monitor_raise_bound(spw_monitor *monitor, spw_cost lower_bound)
-{
-    spw_meter *meter = &monitor->runtime->meter;
-    pthread_mutex_lock(&monitor->lock);
-    spw_cost proven = SPW_MAX(monitor->extremes.lower_bound, meter->lower_bound);
-    meter->lower_bound = monitor->extremes.lower_bound = SPW_MAX(proven, lower_bound);
-    pthread_mutex_unlock(&monitor->lock);
-}
-
-/* ---- The observer and the trace. The first three are called with the output lock. ---- */
+/* ---- The observer and the trace. The first four are called with the output lock. ---- */
 
 static void add_warning(spw_monitor *monitor, const char *warning)
 {
@@ -111,24 +91,28 @@ static void add_warning(spw_monitor *monitor, const char *warning)
         monitor->observer.on_warning(monitor->observer.context, warning);
 }
 
+static spw_cost bound_to_show(spw_monitor *monitor)
+{
+    spw_cost bound = SPW_MAX(monitor->proven_bound, monitor->runtime->meter.lower_bound);
+    return monitor->shown_bound = SPW_MAX(monitor->shown_bound, bound);
+}
+
 static void trace(spw_monitor *monitor, bool last)
 {
-    if (!monitor->tracer.runtime)
-        return;
-    uint64_t resident = spw_resident_bytes();
     spw_error failure;
-    if (spw_tracer_sample(&monitor->tracer, note_extremes(monitor, resident).lower_bound, resident,
-                          last, &failure) != SPW_OK)
+    if (monitor->tracer.runtime &&
+        spw_tracer_sample(&monitor->tracer, bound_to_show(monitor), last, &failure) != SPW_OK)
         add_warning(monitor, failure.message);
 }
 
 static void report_progress(spw_monitor *monitor, uint64_t resident)
 {
     const spw_meter *meter = &monitor->runtime->meter;
+    spw_monitor_peak_rss(monitor);
     spw_progress progress = { .file = monitor->file,
                               .id = monitor->id,
                               .phase = meter->phase,
-                              .lower_bound = note_extremes(monitor, resident).lower_bound,
+                              .lower_bound = bound_to_show(monitor),
                               .expanded = spw_meter_totals(meter).expanded,
                               .phase_done = meter->phase_done,
                               .phase_total = meter->phase_total,
@@ -145,37 +129,33 @@ static void report_progress(spw_monitor *monitor, uint64_t resident)
 static void warn(void *context, const char *warning)
 {
     spw_monitor *monitor = context;
-    pthread_mutex_lock(&monitor->output_lock);
+    HOLD(&monitor->output_lock);
     add_warning(monitor, warning);
-    pthread_mutex_unlock(&monitor->output_lock);
 }
 
 static void remark(void *context, const char *words)
 {
     spw_monitor *monitor = context;
-    pthread_mutex_lock(&monitor->output_lock);
+    HOLD(&monitor->output_lock);
     if (monitor->observer.on_remark)
         monitor->observer.on_remark(monitor->observer.context, words);
-    pthread_mutex_unlock(&monitor->output_lock);
 }
 
 json_t *spw_monitor_take_warnings(spw_monitor *monitor)
 {
-    pthread_mutex_lock(&monitor->output_lock);
+    HOLD(&monitor->output_lock);
     json_t *warnings = monitor->warnings;
     monitor->warnings = NULL;
-    pthread_mutex_unlock(&monitor->output_lock);
     return warnings ? warnings : json_array();
 }
 
 void spw_monitor_deliver(spw_monitor *monitor, spw_result *result)
 {
-    pthread_mutex_lock(&monitor->output_lock);
+    HOLD(&monitor->output_lock);
     if (monitor->observer.on_result)
         monitor->observer.on_result(monitor->observer.context, result);
     else
         spw_result_free(result);
-    pthread_mutex_unlock(&monitor->output_lock);
 }
 
 /* ---- The thread ---- */
@@ -235,7 +215,7 @@ static uint64_t cpu_deadline(const spw_monitor *monitor, uint64_t now, uint64_t 
 /* Acts on whatever has fallen due, and returns when it should next be called. */
 static uint64_t keep_time(spw_monitor *monitor, uint64_t now, uint64_t resident)
 {
-    pthread_mutex_lock(&monitor->lock);
+    HOLD(&monitor->lock);
     uint64_t total = monitor->halt ? NEVER : total_deadline(monitor, resident);
     if (now >= total)
         halt(monitor, SPW_HALT_TOTAL_LIMIT);
@@ -253,7 +233,6 @@ static uint64_t keep_time(spw_monitor *monitor, uint64_t now, uint64_t resident)
     }
     uint64_t next =
         SPW_MIN(SPW_MIN(total, cpu), SPW_MIN(monitor->deadline_ns, monitor->next_checkpoint_ns));
-    pthread_mutex_unlock(&monitor->lock);
 
     /* A timer that is started during the wait cannot fall due sooner than its length from now, so
      * nobody has to wake this thread. */
@@ -267,12 +246,10 @@ static uint64_t keep_time(spw_monitor *monitor, uint64_t now, uint64_t resident)
 static bool sleep_until(spw_monitor *monitor, uint64_t wake)
 {
     struct timespec until = { (time_t)(wake / SECOND_NS), (long)(wake % SECOND_NS) };
-    pthread_mutex_lock(&monitor->lock);
+    HOLD(&monitor->lock);
     if (!monitor->ended)
         pthread_cond_timedwait(&monitor->ending, &monitor->lock, &until);
-    bool ended = monitor->ended;
-    pthread_mutex_unlock(&monitor->lock);
-    return !ended;
+    return !monitor->ended;
 }
 
 static void *watch(void *argument)
@@ -281,22 +258,20 @@ static void *watch(void *argument)
     uint64_t resident = 0, next_tick = spw_now_ns() + TICK_NS;
     for (uint64_t due = 0; sleep_until(monitor, SPW_MIN(due, next_tick));) {
         if (spw_now_ns() >= next_tick) {
+            HOLD(&monitor->output_lock);
             resident = spw_resident_bytes();
-            pthread_mutex_lock(&monitor->output_lock);
             if (monitor->id)
                 report_progress(monitor, resident);
-            pthread_mutex_unlock(&monitor->output_lock);
             next_tick =
                 spw_now_ns() + TICK_NS; /* so that a slow observer leaves the job its turn */
         }
         due = keep_time(monitor, spw_now_ns(), resident);
 
-        pthread_mutex_lock(&monitor->stop_lock);
+        HOLD(&monitor->stop_lock);
         if (monitor->on_stop && (monitor->halt || monitor->timed_out)) {
             monitor->on_stop(monitor->listener);
             monitor->on_stop = NULL;
         }
-        pthread_mutex_unlock(&monitor->stop_lock);
     }
     return NULL;
 }
@@ -371,7 +346,8 @@ void spw_monitor_begin(spw_monitor *monitor, const char *file, const char *id,
     /* The thread leaves these alone while `id` is NULL. */
     spw_meter_reset(&monitor->runtime->meter);
     monitor->began_ns = spw_now_ns();
-    monitor->extremes = (spw_extremes){ .upper_bound = SPW_DEAD_END };
+    monitor->proven_bound = monitor->shown_bound = 0;
+    monitor->peak_rss = 0;
 
     monitor->resident_floor = 0;
     monitor->instances_left = instances_left;
@@ -380,31 +356,28 @@ void spw_monitor_begin(spw_monitor *monitor, const char *file, const char *id,
         halt(monitor, SPW_HALT_TOTAL_LIMIT);
     spw_monitor_rearm(monitor);
 
-    pthread_mutex_lock(&monitor->output_lock);
+    HOLD(&monitor->output_lock);
     monitor->file = file;
     monitor->id = id;
     if (++monitor->tracer.instance == 1)
         trace(monitor, false);
-    pthread_mutex_unlock(&monitor->output_lock);
 }
 
 void spw_monitor_end(spw_monitor *monitor)
 {
     spw_monitor_reset_clock(monitor, false);
-    pthread_mutex_lock(&monitor->output_lock);
+    HOLD(&monitor->output_lock);
     trace(monitor, true);
     monitor->id = NULL;
     json_array_clear(monitor->warnings);
-    pthread_mutex_unlock(&monitor->output_lock);
 }
 
 void spw_monitor_reset_clock(spw_monitor *monitor, bool running)
 {
-    pthread_mutex_lock(&monitor->lock);
+    HOLD(&monitor->lock);
     monitor->deadline_ns =
         running ? time_after(spw_now_ns(), monitor->runtime->options->time_limit) : NEVER;
     monitor->timed_out = false;
-    pthread_mutex_unlock(&monitor->lock);
 }
 
 spw_status spw_monitor_stop_reason(spw_monitor *monitor, spw_error *err)
@@ -451,28 +424,26 @@ void spw_monitor_expect_checkpoint(spw_monitor *monitor, uint64_t resident_floor
 
 static void listen_for_stop(spw_monitor *monitor, void (*on_stop)(void *), void *listener)
 {
-    pthread_mutex_lock(&monitor->stop_lock);
+    HOLD(&monitor->stop_lock);
     monitor->on_stop = on_stop;
     monitor->listener = listener;
-    pthread_mutex_unlock(&monitor->stop_lock);
 }
 
 void spw_monitor_begin_checkpoint(spw_monitor *monitor, void (*on_stop)(void *), void *listener)
 {
     listen_for_stop(monitor, on_stop, listener);
-    pthread_mutex_lock(&monitor->lock);
+    HOLD(&monitor->lock);
     monitor->checkpoint_due = false;
     monitor->next_checkpoint_ns = NEVER;
     monitor->checkpoint_began_ns = spw_now_ns();
     monitor->checkpoint_began_cpu = spw_cpu_charged_seconds();
     monitor->written_at_checkpoint = spw_meter_totals(&monitor->runtime->meter).bytes_written;
-    pthread_mutex_unlock(&monitor->lock);
 }
 
 void spw_monitor_end_checkpoint(spw_monitor *monitor)
 {
     listen_for_stop(monitor, NULL, NULL);
-    pthread_mutex_lock(&monitor->lock);
+    HOLD(&monitor->lock);
     uint64_t now = spw_now_ns();
     uint64_t total = spw_meter_totals(&monitor->runtime->meter).bytes_written;
     uint64_t written = total - monitor->written_at_checkpoint;
@@ -485,5 +456,4 @@ void spw_monitor_end_checkpoint(spw_monitor *monitor)
     }
     monitor->written_at_checkpoint = total;
     monitor->next_checkpoint_ns = time_after(now, monitor->runtime->options->checkpoint_every);
-    pthread_mutex_unlock(&monitor->lock);
 }

@@ -17,19 +17,15 @@ typedef enum {
     SPW_HALT_CPU_LIMIT
 } spw_halt;
 
-/* The bounds and the peak that the current instance has reached, over all its engines. */
-typedef struct {
-    spw_cost lower_bound, upper_bound;
-    uint64_t peak_rss;
-} spw_extremes;
-
-/* Its members are monitor.c's own. It starts zeroed but for `runtime`. A thread that holds one of
+/* It starts zeroed but for `runtime`. A thread that holds one of
  * its locks takes only later ones. */
 typedef struct {
     spw_runtime *runtime;
     pthread_t thread;
     _Atomic spw_halt halt; /* why the whole job is to stop */
     atomic_bool timed_out, checkpoint_due;
+    _Atomic spw_cost
+        proven_bound; /* by the instance's earlier engines and heuristics; the job sets it */
 
     /* What the time that a stop will take is reckoned from. */
     atomic_size_t instances_left;
@@ -45,7 +41,8 @@ typedef struct {
     pthread_mutex_t output_lock; /* keeps the observer's callbacks apart */
     spw_observer observer;
     spw_tracer tracer;
-    json_t *warnings;      /* may be NULL while there are none */
+    json_t *warnings; /* may be NULL while there are none */
+    spw_cost shown_bound;
     const char *file, *id; /* `id` is NULL between instances */
 
     pthread_mutex_t lock; /* never held over a callback */
@@ -53,7 +50,7 @@ typedef struct {
     bool ended;
     uint64_t began_ns, deadline_ns, next_checkpoint_ns, checkpoint_began_ns;
     double checkpoint_began_cpu;
-    spw_extremes extremes;
+    uint64_t peak_rss;                     /* of the instance */
     uint64_t process_peak, quiet_resident; /* the second is 0 unless a brief instance sampled it */
 } spw_monitor;
 
@@ -85,12 +82,8 @@ spw_status spw_monitor_agree_stop(spw_monitor *monitor, spw_error *stop, spw_err
 /* Withdraws the meter's pause, unless a stop or a checkpoint is still wanted. */
 void spw_monitor_rearm(spw_monitor *monitor);
 
-/* Progress never shows a lower bound below this one, whichever engine is at work, and the next
- * engine finds it in the meter. Call it while none is open. */
-void spw_monitor_raise_bound(spw_monitor *monitor, spw_cost lower_bound);
-
-/* Takes in the meter's bounds and the resident size. Call it before an engine closes. */
-spw_extremes spw_monitor_extremes(spw_monitor *monitor);
+/* Samples the resident size, and gives the instance's peak. Call it before an engine closes. */
+uint64_t spw_monitor_peak_rss(spw_monitor *monitor);
 
 /* Says that a stop will be followed by a checkpoint of what the process comes to hold above
  * `resident_floor` bytes, for which --total-time-limit and `ulimit -t` must leave time; 0 if it

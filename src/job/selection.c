@@ -1,4 +1,5 @@
-#include "job/selection.h"
+/* --id: a list of instances' ids and ranges of them, as in "1,5-9". */
+#include "job/inputs.h"
 
 typedef struct spw_wanted {
     spw_span text;

@@ -2,7 +2,7 @@
 #include <errno.h>
 
 #include "domains/formats.h"
-#include "job/formats.h"
+#include "job/inputs.h"
 #include "job/monitor.h"
 #include "job/scoped.h"
 

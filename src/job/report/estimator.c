@@ -80,8 +80,7 @@ static double disk_bytes_for(const spw_account *account, double states)
 {
     const spw_survey *survey = &account->survey;
     const spw_totals *totals = &account->tally.totals;
-    double records =
-        states * survey->records_per_state / (double)spw_attempt_comm(account->attempt)->ranks;
+    double records = states * survey->records_per_state / (double)account->attempt->comm->ranks;
     double in_ram = STORE_SHARE_OF_STATES * (double)account->attempt->probe.store_bytes /
                     (double)survey->record_bytes;
     double each = totals->records_written

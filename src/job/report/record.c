@@ -37,20 +37,14 @@ static json_t *cost_value(const spw_problem *problem, spw_cost cost)
 
 static const char *status_word(spw_status status, bool solved)
 {
-    switch (status) {
-    case SPW_OK:
-        return solved ? "solved" : "unsolvable";
-    case SPW_ENOMEM:
-        return "out-of-memory";
-    case SPW_ETIME:
-        return "out-of-time";
-    case SPW_EDISK:
-        return "out-of-disk";
-    case SPW_EINTERRUPTED:
-        return "interrupted";
-    default:
-        return "error";
-    }
+    static const char *const words[] = { [SPW_OK] = "unsolvable",
+                                         [SPW_ENOMEM] = "out-of-memory",
+                                         [SPW_ETIME] = "out-of-time",
+                                         [SPW_EDISK] = "out-of-disk",
+                                         [SPW_EINTERRUPTED] = "interrupted" };
+    if (solved)
+        return "solved";
+    return status < SPW_COUNT(words) && words[status] ? words[status] : "error";
 }
 
 static spw_status begin_record(spw_report *report, const char *file, const char *status,

@@ -7,6 +7,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "base/machine.h"
+
 #define MAGIC "# spillway trace 1\n"
 #define COLUMNS                                                                             \
     "seconds\tinstance\tf\texpanded\tmemory_bytes\tdisk_bytes\tbytes_written\tbytes_read\t" \
@@ -59,8 +61,7 @@ void spw_tracer_close(spw_tracer *tracer)
     tracer->runtime = NULL;
 }
 
-spw_status spw_tracer_sample(spw_tracer *tracer, spw_cost lower_bound, uint64_t resident, bool last,
-                             spw_error *err)
+spw_status spw_tracer_sample(spw_tracer *tracer, spw_cost lower_bound, bool last, spw_error *err)
 {
     spw_runtime *runtime = tracer->runtime;
     uint64_t now = spw_now_ns();
@@ -78,8 +79,8 @@ spw_status spw_tracer_sample(spw_tracer *tracer, spw_cost lower_bound, uint64_t 
                 "%" PRIu64 ".%03" PRIu64 "\t%zu\t%" PRId64 "\t%" PRIu64 "\t%" PRIu64 "\t%" PRIu64
                 "\t%" PRIu64 "\t%" PRIu64 "\t%" PRIu64 ".%03" PRIu64 "\t%s\n",
                 age_ms / 1000, age_ms % 1000, tracer->instance, lower_bound, totals.expanded,
-                resident, (uint64_t)meter->disk_bytes, totals.bytes_written, totals.bytes_read,
-                wait_ms / 1000, wait_ms % 1000, phase ? phase : "starting") >= 0)
+                spw_resident_bytes(), (uint64_t)meter->disk_bytes, totals.bytes_written,
+                totals.bytes_read, wait_ms / 1000, wait_ms % 1000, phase ? phase : "starting") >= 0)
         return SPW_OK;
     spw_error_set(err, SPW_EIO, "the trace in %.900s ends early: %m", runtime->options->trace);
     spw_tracer_close(tracer);

@@ -19,5 +19,4 @@ void spw_tracer_close(spw_tracer *tracer);
 
 /* Writes a row to an open trace if one is due, or if it is the instance's `last`. A failure to
  * write ends the trace. */
-spw_status spw_tracer_sample(spw_tracer *tracer, spw_cost lower_bound, uint64_t resident, bool last,
-                             spw_error *err);
+spw_status spw_tracer_sample(spw_tracer *tracer, spw_cost lower_bound, bool last, spw_error *err);

@@ -5,17 +5,18 @@
 
 #include "base/machine.h"
 #include "job/ranks.h"
+#include "job/report/result.h"
 
 /* A scratch directory with less than this part of another's free space is nearly full. */
 #define NEARLY_FULL_SHARE 64
 /* Room within --disk for the instance's own result. */
 #define RESULT_ROOM (16 * SPW_KIB)
 #define STATES_AT_ONCE 4096
-
-static const spw_context *context_of(const spw_storage *storage)
-{
-    return storage->inputs->context;
-}
+/* Results wait in RAM for a run directory that may never be made. Those beyond this share of the
+ * budget are solved again on resume, so the quick ones may fill only half of it. */
+#define WAITING_SHARE 64
+#define WAITING_MAX (8 * SPW_MIB)
+#define QUICK_NS 100000000
 
 void spw_storage_fail(spw_storage *storage, const spw_error *failure)
 {
@@ -29,6 +30,89 @@ static bool has_work_left(const spw_storage *storage)
         if (!storage->states[i].finished)
             return true;
     return false;
+}
+
+/* ---- Results: in the journal, or in RAM until there is one ---- */
+
+/* What --disk leaves for the journal and the results. The instance's own files are about to go. */
+static spw_status find_journal_room(spw_storage *storage, size_t instance, uint64_t *room,
+                                    spw_error *err)
+{
+    uint64_t cap = storage->options->disk;
+    *room = UINT64_MAX;
+    if (!cap)
+        return SPW_OK;
+    if (!storage->bytes_beside_journal) {
+        uint64_t bytes;
+        SPW_TRY(spw_rundir_bytes_beside(&storage->dir, instance, &bytes, err));
+        storage->bytes_beside_journal =
+            bytes - SPW_MIN(spw_journal_bytes(&storage->journal), bytes);
+    }
+    *room = cap - SPW_MIN(storage->bytes_beside_journal, cap);
+    if (!storage->dir.named) /* its results must not crowd out a search */
+        *room /= 2;
+    return SPW_OK;
+}
+
+/* Only a named directory promises its results. An unnamed one merely saves work with them. */
+static void note_journal_failure(spw_storage *storage, const spw_error *failure)
+{
+    if (storage->dir.named)
+        spw_storage_fail(storage, failure);
+}
+
+void spw_storage_add(spw_storage *storage, size_t instance, const spw_result *result,
+                     uint64_t wall_ns)
+{
+    spw_error err;
+    spw_instance_state *state = &storage->states[instance];
+    state->finished = true;
+    if (storage->journal.dir) {
+        uint64_t room;
+        if (find_journal_room(storage, instance, &room, &err) != SPW_OK ||
+            spw_journal_append(&storage->journal, instance, result, room, &err) != SPW_OK)
+            note_journal_failure(storage, &err);
+        return;
+    }
+    uint64_t room = SPW_MIN(storage->waiting_results.budget->limit / WAITING_SHARE, WAITING_MAX);
+    if (storage->waiting_bytes + result->bytes <= (wall_ns < QUICK_NS ? room / 2 : room) &&
+        spw_arena_take(&storage->waiting_results, &state->waiting, 1, result->bytes, &err) ==
+            SPW_OK) {
+        memcpy(state->waiting, result, result->bytes);
+        storage->waiting_bytes += result->bytes;
+    }
+}
+
+void spw_storage_sync(spw_storage *storage)
+{
+    if (!storage->journal.dir)
+        return;
+    spw_error err;
+    bool is_whole =
+        spw_journal_is_in_place(&storage->journal) && spw_rundir_has(&storage->dir, SPW_JOB_FILE);
+    if ((!is_whole && spw_storage_prepare(storage, &err) != SPW_OK) ||
+        spw_journal_sync(&storage->journal, &err) != SPW_OK)
+        note_journal_failure(storage, &err);
+}
+
+static void note_in_journal(void *context, size_t instance, uint64_t offset)
+{
+    spw_storage *storage = context;
+    if (instance < storage->inputs->count)
+        storage->states[instance] =
+            (spw_instance_state){ .offset = offset, .in_journal = true, .finished = true };
+}
+
+/* Notes the results that it has, and adds those that were waiting for it. */
+static spw_status open_journal(spw_storage *storage, spw_error *err)
+{
+    SPW_TRY(spw_journal_open(&storage->journal, &storage->dir, storage->inputs->context->meter,
+                             note_in_journal, storage, err));
+    for (size_t i = 0; i < storage->inputs->count; i++)
+        if (storage->states[i].waiting)
+            spw_storage_add(storage, i, storage->states[i].waiting, 0);
+    spw_arena_free(&storage->waiting_results);
+    return SPW_OK;
 }
 
 /* ---- Making the run directory ---- */
@@ -78,7 +162,7 @@ static spw_status mend_after_purge(spw_storage *storage, spw_error *err)
     SPW_TRY(spw_lease_check(dir->lease, err));
     if (!spw_rundir_has(dir, SPW_JOB_FILE) ||
         (storage->ownership.is_stored && !spw_rundir_has(dir, SPW_HOME_FILE))) {
-        spw_warn(context_of(storage)->meter,
+        spw_warn(storage->inputs->context->meter,
                  "%s: its files were removed while in use, and are written again", dir->path);
         storage->stale = true;
     }
@@ -102,7 +186,7 @@ spw_status spw_storage_prepare(spw_storage *storage, spw_error *err)
         storage->stale = false;
     }
     return storage->journal.dir ? spw_journal_reclaim(&storage->journal, err)
-                                : spw_storage_open_journal(storage, err);
+                                : open_journal(storage, err);
 }
 
 static spw_status check_scratch(const spw_storage *storage, spw_error *err)
@@ -198,7 +282,7 @@ static spw_status open_jobfile(spw_storage *storage, spw_jobfile *file, spw_erro
 /* Rank 0's journal says which instances are finished. */
 static spw_status share_states(spw_storage *storage, spw_error *err)
 {
-    spw_comm *comm = context_of(storage)->comm;
+    spw_comm *comm = storage->inputs->context->comm;
     for (size_t first = 0; first < storage->inputs->count; first += STATES_AT_ONCE) {
         spw_instance_state *states = storage->states + first;
         size_t count = SPW_MIN(storage->inputs->count - first, STATES_AT_ONCE);
@@ -229,15 +313,16 @@ static spw_status take_over(spw_storage *storage, spw_error *err)
 {
     storage->resumed = true;
     SPW_TRY(check_same_job(storage, err));
-    SPW_TRY(spw_ranks_require_same(context_of(storage)->comm, storage->dir.id - storage->dir.rank,
+    SPW_TRY(spw_ranks_require_same(storage->inputs->context->comm,
+                                   storage->dir.id - storage->dir.rank,
                                    "runs in their run directories", err));
     storage->dir.named |= !storage->opened;
     SPW_TRY(spw_rundir_remove_drafts(&storage->dir, err));
-    SPW_TRY(spw_storage_open_journal(storage, err));
+    SPW_TRY(open_journal(storage, err));
     SPW_TRY(share_states(storage, err));
     if (has_work_left(storage))
         SPW_TRY(check_scratch(storage, err));
-    SPW_TRY(spw_ownership_take(&storage->dir, &storage->scratch, context_of(storage)->meter,
+    SPW_TRY(spw_ownership_take(&storage->dir, &storage->scratch, storage->inputs->context->meter,
                                &storage->ownership, err));
     SPW_TRY(note_manifests(storage, err));
     return remove_orphans(storage, err);
@@ -269,7 +354,7 @@ static spw_status make_or_take_over(spw_storage *storage, spw_error *err)
                         "%.800s: has a " SPW_RESULTS_FILE " but no run: use another --run-dir",
                         dir->path);
     bool elsewhere = holds_a_run(dir);
-    SPW_TRY(spw_comm_any(context_of(storage)->comm, &elsewhere, err));
+    SPW_TRY(spw_comm_any(storage->inputs->context->comm, &elsewhere, err));
     if (elsewhere && !holds_a_run(dir))
         return fail_missing(dir, err);
     if (!elsewhere)
@@ -306,9 +391,9 @@ spw_status spw_storage_begin(spw_storage *storage, spw_error *err)
     const spw_options *options = storage->options;
     SPW_TRY(SPW_NEW(&storage->inputs->arena, storage->states, storage->inputs->count, err));
     storage->waiting_results =
-        (spw_arena){ .budget = context_of(storage)->budget, .what = "a result" };
+        (spw_arena){ .budget = storage->inputs->context->budget, .what = "a result" };
     storage->stale = true;
-    spw_comm *comm = context_of(storage)->comm;
+    spw_comm *comm = storage->inputs->context->comm;
     uint64_t id = spw_unique_number();
     SPW_TRY(spw_comm_broadcast(comm, 0, &id, sizeof id, err));
     storage->dir.id = storage->dir.spill_id = storage->ownership.spill_id = id + comm->rank;

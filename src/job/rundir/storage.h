@@ -78,8 +78,3 @@ spw_status spw_storage_end(spw_storage *storage, bool refused, bool *unfinished,
 
 /* Gives up the lock and all memory. The directory's path remains. */
 void spw_storage_close(spw_storage *storage);
-
-/* ---- For storage.c, from storage_results.c ---- */
-
-/* Notes the results that the journal has, and adds those that were waiting for it. */
-spw_status spw_storage_open_journal(spw_storage *storage, spw_error *err);

@@ -1,4 +1,4 @@
-/* What a search and its watcher share: counters, gauges, warnings and the request to pause. Any
+/* What a search and its monitor share: counters, gauges, warnings and the request to pause. Any
  * thread may read any of it at any time. */
 #pragma once
 

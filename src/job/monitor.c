@@ -262,8 +262,7 @@ static void *watch(void *argument)
             resident = spw_resident_bytes();
             if (monitor->id)
                 report_progress(monitor, resident);
-            next_tick =
-                spw_now_ns() + TICK_NS; /* so that a slow observer leaves the job its turn */
+            next_tick = spw_now_ns() + TICK_NS; /* however slow the observer was */
         }
         due = keep_time(monitor, spw_now_ns(), resident);
 

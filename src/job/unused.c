@@ -4,20 +4,15 @@
 #include "job/job.h"
 #include "job/policy/policy.h"
 
-static bool lists_engine(const char *users, const spw_engine *engine)
-{
-    if (strcmp(users, SPW_SPILLERS) == 0)
-        return engine->save != NULL;
-    return spw_span_in(spw_span_of(engine->name), users);
-}
-
 /* Without --algorithm, any search may come to spill. */
 static bool is_used(const spw_job *job, const char *users)
 {
     for (size_t i = 0; i < job->inputs.count; i++)
         if (spw_span_in(spw_span_of(job->inputs.instances[i].problem->domain), users))
             return true;
-    return lists_engine(users, job->engine ? job->engine : spw_policy_spilling_engine());
+    const spw_engine *engine = job->engine ? job->engine : spw_policy_spilling_engine();
+    return strcmp(users, SPW_SPILLERS) == 0 ? engine->save != NULL
+                                            : spw_span_in(spw_span_of(engine->name), users);
 }
 
 /* Whose option `index` is, if it was given in vain; else NULL. */

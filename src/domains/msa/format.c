@@ -45,8 +45,7 @@ static spw_status add_settings(const spw_problem *base, json_t *settings, spw_er
 
 static json_t *cost_value(const spw_problem *base, spw_cost cost)
 {
-    const spw_msa_problem *problem = (const spw_msa_problem *)base;
-    return spw_msa_number(problem, spw_msa_steps(problem, cost));
+    return spw_msa_value((const spw_msa_problem *)base, cost, 1);
 }
 
 static const spw_problem_type problem_type = {

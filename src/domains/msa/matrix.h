@@ -45,9 +45,8 @@ typedef struct {
     bool scores; /* higher is better; otherwise the entries are costs */
 } spw_msa_matrix;
 
-/* Fills the zeroed `matrix` with the built-in one of that name, in any case, and returns the name's
- * usual spelling; NULL if there is none. */
-const char *spw_msa_matrix_builtin(spw_msa_matrix *matrix, const char *name);
+/* The built-in matrix of that name, in any case; NULL if there is none. All hold scores. */
+const spw_text *spw_msa_builtin_matrix(const char *name);
 
 /* Fills the zeroed `matrix`, but for `scores`, from a line of column symbols and a labelled row for
  * each. The rows may stop at the diagonal. */

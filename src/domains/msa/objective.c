@@ -42,21 +42,21 @@ static spw_status choose_matrix(spw_msa_problem *problem, spw_input *input, spw_
             SPW_TRY(spw_msa_alphabet_of(&problem->sequences, &alphabet, err));
         name = alphabet == SPW_MSA_NUCLEOTIDE ? "dna" : "blosum62";
     }
-    problem->matrix_name = spw_msa_matrix_builtin(&problem->matrix, name);
-    if (problem->matrix_name && input->options->matrix_kind == SPW_MATRIX_COSTS)
+    const spw_text *text = spw_msa_builtin_matrix(name);
+    problem->matrix_name = text ? text->name : name;
+    if (text && input->options->matrix_kind == SPW_MATRIX_COSTS)
         return spw_fail(err, SPW_EINPUT,
                         "--matrix-kind costs is for a file: the matrix %s holds scores",
-                        problem->matrix_name);
-    if (problem->matrix_name)
-        return SPW_OK;
+                        text->name);
+    problem->matrix.scores = true;
+    if (text)
+        return spw_msa_matrix_read(&problem->matrix, text, err);
 
-    const spw_text *text;
     spw_error cause;
     spw_status status = input->load(input, name, &text, &cause);
     if (status != SPW_OK)
         return spw_fail(err, status, "--matrix takes blosum62, pam250, dna or a file: %s",
                         cause.message);
-    problem->matrix_name = name;
     SPW_TRY(spw_msa_matrix_read(&problem->matrix, text, err));
     return choose_kind(problem, input, err);
 }
@@ -180,15 +180,11 @@ spw_status spw_msa_choose_objective(spw_msa_problem *problem, spw_input *input, 
     return check_range(problem, err);
 }
 
-json_t *spw_msa_number(const spw_msa_problem *problem, spw_cost steps)
-{
-    int32_t scale = problem->matrix.scale;
-    return steps % scale == 0 ? json_integer(steps / scale) : json_real((double)steps / scale);
-}
-
-spw_cost spw_msa_steps(const spw_msa_problem *problem, spw_cost cost)
+json_t *spw_msa_value(const spw_msa_problem *problem, spw_cost cost, int sign)
 {
     /* Only a lower bound can be odd, and it rounds up. */
     spw_cost shifted = cost - problem->costs.offset;
-    return problem->costs.factor == 2 ? (shifted + (shifted & 1)) / 2 : shifted;
+    spw_cost steps = sign * (problem->costs.factor == 2 ? (shifted + (shifted & 1)) / 2 : shifted);
+    int32_t scale = problem->matrix.scale;
+    return steps % scale == 0 ? json_integer(steps / scale) : json_real((double)steps / scale);
 }

@@ -37,10 +37,8 @@ typedef struct {
 /* Sets the matrix, the penalties and the costs, once the sequences are read. */
 spw_status spw_msa_choose_objective(spw_msa_problem *problem, spw_input *input, spw_error *err);
 
-/* A cost or a bound of the search as one of the objective, in the matrix's steps. */
-spw_cost spw_msa_steps(const spw_msa_problem *problem, spw_cost cost);
-/* So many steps in the user's units. Returns NULL when out of memory. */
-json_t *spw_msa_number(const spw_msa_problem *problem, spw_cost steps);
+/* A cost or a bound of the search in the user's units, times `sign`. NULL when out of memory. */
+json_t *spw_msa_value(const spw_msa_problem *problem, spw_cost cost, int sign);
 
 /* The members of the problem's type. A move is a column: bit i says that row i has a letter. */
 spw_status spw_msa_open(const spw_problem *base, const spw_context *context, const char *heuristic,

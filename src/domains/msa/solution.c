@@ -24,9 +24,7 @@ spw_status spw_msa_report(const spw_problem *base, const spw_context *context, c
     }
     spw_free(context->budget, row, path->length + 1);
 
-    json_t *score = problem->matrix.scores
-                        ? spw_msa_number(problem, -spw_msa_steps(problem, path->cost))
-                        : json_null();
+    json_t *score = problem->matrix.scores ? spw_msa_value(problem, path->cost, -1) : json_null();
     failed |= json_object_set_new(record, "length", json_integer((json_int_t)path->length));
     failed |= json_object_set_new(record, "solution", rows);
     failed |= json_object_set_new(record, "names", names);

@@ -56,7 +56,7 @@ static bool is_pddl(spw_lines *lines)
             continue;
         opened |= line.start[0] == '(';
         if (spw_next_word(&line, "(", &word))
-            return opened && (spw_span_is(word, "define") || spw_span_is(word, "in-package"));
+            return opened && spw_span_in(word, "define in-package");
     }
     return false;
 }
@@ -68,7 +68,7 @@ static bool recognises(const spw_text *text)
     for (size_t seen = 0; seen < LINES_TO_RECOGNISE && spw_next_line(&lines, &line);) {
         if (!spw_next_word(&line, "", &word))
             continue;
-        if (spw_span_is(word, "begin_version") || spw_span_is(word, "begin_metric"))
+        if (spw_span_in(word, "begin_version begin_metric"))
             return true;
         seen++;
     }

@@ -33,14 +33,11 @@ spw_status spw_sas_report(const spw_problem *problem, const spw_context *context
 spw_status spw_sas_verify(const spw_problem *problem, const spw_context *context,
                           const json_t *record, spw_error *err)
 {
-    const json_t *plan = json_object_get(record, "solution");
-    const json_t *claimed = json_object_get(record, "cost");
+    const json_t *plan, *claimed = json_object_get(record, "cost");
     spw_cost cost = json_integer_value(claimed);
-    if (!json_is_array(plan))
-        return spw_fail(err, SPW_EWRONG, "the solution is not a list of action names");
+    SPW_TRY(spw_solution_moves(record, &plan, err));
     if (!json_is_integer(claimed) || cost < 0)
         return spw_fail(err, SPW_EWRONG, "the cost is not an integer of 0 or more");
-    SPW_TRY(spw_solution_moves(record, &plan, err));
     return spw_sas_replay(problem, context, plan, &cost, err);
 }
 

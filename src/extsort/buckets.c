@@ -4,6 +4,18 @@
 
 #define USE "the lists of buckets"
 
+size_t spw_pile_drain(spw_store *store, spw_page_list *pile, size_t most, uint64_t *out)
+{
+    size_t count = 0, words = spw_store_shape_of(store)->layout.words;
+    for (spw_page *page; (page = TAILQ_FIRST(pile)) && count + page->count <= most;) {
+        memcpy(out + count * words, page->records, page->count * words * sizeof *out);
+        count += page->count;
+        TAILQ_REMOVE(pile, page, link);
+        spw_store_repay(store, page);
+    }
+    return count;
+}
+
 uint64_t spw_bucket_records_here(const spw_bucket *bucket)
 {
     uint64_t records = bucket->pile_records;

@@ -29,6 +29,9 @@ typedef struct {
     uint64_t elsewhere, announced;
 } spw_bucket;
 
+/* Copies whole pages from the front of a pile to `out`, up to `most` records, and repays them. */
+size_t spw_pile_drain(spw_store *store, spw_page_list *pile, size_t most, uint64_t *out);
+
 uint64_t spw_bucket_records_here(const spw_bucket *bucket);
 
 /* On all ranks, and with the forgotten. After a census it is the same on each. */

@@ -36,12 +36,8 @@ static spw_status sort_from_pile(spw_sorter *sorter, size_t worker, spw_bucket *
     pthread_mutex_unlock(&sorter->lock);
 
     const spw_layout *layout = &sorter->shape.layout;
-    uint64_t **buffers = sorter->workers[worker]->buffers, *end = buffers[1];
-    for (spw_page *page = TAILQ_FIRST(&taken), *next; page; page = next) {
-        next = TAILQ_NEXT(page, link);
-        end = mempcpy(end, page->records, page->count * layout->words * sizeof *end);
-        spw_store_repay(sorter->store, page);
-    }
+    uint64_t **buffers = sorter->workers[worker]->buffers;
+    spw_pile_drain(sorter->store, &taken, count, buffers[1]);
     spw_run run = { 0 };
     spw_records sorted = spw_sort(layout, sorter->cpu, buffers[1], buffers[2], count);
     spw_status status = append_in_blocks(sorter, worker, &run, sorted, most.block_records, err);

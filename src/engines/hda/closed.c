@@ -7,33 +7,32 @@
  * not worth asking. */
 #define FILTER_LOAD_GROW 4
 #define FILTER_LOAD_MAX 32
-#define SCREEN_ENTRIES_MIN 4096
-#define REFILL_BLOCKS 8
+#define CACHE_ENTRIES_MIN 4096
 
-static spw_status visit_shelves(const spw_buckets *table, spw_cost h, size_t first_shard,
-                                size_t end_shard, spw_closed_fn *visit, void *context,
-                                spw_error *err)
+/* Whether some of the shards of an inherited bucket are now the worker's. */
+static bool overlaps(const spw_hda_worker *w, spw_address address)
 {
-    for (size_t i = h < 0 ? 0 : spw_buckets_seek(table, h, 0); i < table->count; i++) {
-        const spw_bucket *bucket = table->at[i];
-        if (h >= 0 && bucket->address.major != h)
-            break;
-        bool overlaps = (size_t)bucket->address.minor < end_shard &&
-                        (!bucket->address.class || bucket->address.class > first_shard);
-        for (size_t r = 0; overlaps && r < bucket->run_count; r++)
-            SPW_TRY(visit(context, &bucket->runs[r], err));
-    }
-    return SPW_OK;
+    size_t workers = w->hda->worker_count;
+    return (size_t)address.minor < spw_first_shard(w->index + 1, workers) &&
+           address.class > spw_first_shard(w->index, workers);
 }
 
-spw_status spw_hda_visit_closed(const spw_hda_worker *w, spw_cost h, spw_closed_fn *visit,
-                                void *context, spw_error *err)
+const spw_run *spw_hda_next_closed(spw_closed_cursor *c)
 {
-    const spw_hda_search *hda = w->hda;
-    spw_cost shelf = spw_hda_shelf(hda, h).major;
-    SPW_TRY(visit_shelves(&w->closed, shelf, 0, SPW_SHARDS, visit, context, err));
-    return visit_shelves(&hda->heritage, shelf, spw_first_shard(w->index, hda->worker_count),
-                         spw_first_shard(w->index + 1, hda->worker_count), visit, context, err);
+    spw_cost h = spw_hda_closed_address(c->w->hda, c->h).major;
+    for (; c->table < 2; c->table++, c->bucket = 0) {
+        const spw_buckets *table = c->table ? &c->w->hda->inherited : &c->w->closed;
+        if (c->bucket == 0)
+            c->bucket = spw_buckets_seek(table, h, 0);
+        for (; c->bucket < table->count; c->bucket++, c->run = 0) {
+            const spw_bucket *bucket = table->at[c->bucket];
+            if (h >= 0 && bucket->address.major != h)
+                break;
+            if (c->run < bucket->run_count && (!c->table || overlaps(c->w, bucket->address)))
+                return &bucket->runs[c->run++];
+        }
+    }
+    return NULL;
 }
 
 /* ---- The filter ---- */
@@ -62,72 +61,44 @@ static void add_to_filter(spw_hda_worker *w, const uint64_t *records, size_t cou
     }
 }
 
-static spw_status list_unfiltered(void *context, const spw_run *run, spw_error *err)
-{
-    spw_hda_worker *w = context;
-    return spw_run_share(w->hda->store, &w->unfiltered, run->blocks, run->count, err);
-}
-
 spw_status spw_hda_fit_filter(spw_hda_worker *w, spw_error *err)
 {
-    if (w->screen.size <= 2 * w->admitted)
-        w->screen.size = SPW_MIN(SCREEN_ENTRIES_MIN + 8 * w->admitted, w->screen.capacity);
+    if (w->cache.size <= 2 * w->admitted)
+        w->cache.size = SPW_MIN(CACHE_ENTRIES_MIN + 8 * w->admitted, w->cache.capacity);
 
-    spw_sieve *filter = &w->filter;
-    if (w->admitted >= FILTER_LOAD_MAX * filter->capacity) {
-        filter->size = 0;
+    size_t size = w->filter.size, capacity = w->filter.capacity;
+    if (w->admitted >= FILTER_LOAD_MAX * capacity) {
+        w->filter.size = 0;
         return SPW_OK;
     }
-    if (filter->size == filter->capacity || w->admitted < FILTER_LOAD_GROW * filter->size)
+    if (size == capacity || w->admitted < FILTER_LOAD_GROW * size)
         return SPW_OK;
-    memset(filter->words, 0, filter->size * sizeof *filter->words);
-    filter->size = SPW_MIN(FILTER_WORDS_MIN + 2 * w->admitted, filter->capacity);
-    return spw_hda_visit_closed(w, -1, list_unfiltered, w, err);
+    memset(w->filter.words, 0, size * sizeof *w->filter.words);
+    w->filter.size = SPW_MIN(FILTER_WORDS_MIN + 2 * w->admitted, capacity);
+    spw_closed_cursor cursor = { w, .h = -1 };
+    for (const spw_run *run; (run = spw_hda_next_closed(&cursor));)
+        SPW_TRY(spw_run_share(w->hda->store, &w->unfiltered, run->blocks, run->count, err));
+    return SPW_OK;
 }
 
 spw_status spw_hda_refill_filter(spw_hda_worker *w, spw_error *err)
 {
-    spw_store *store = w->hda->store;
-    spw_run *list = &w->unfiltered;
-    while (spw_block_is_indirect(list->blocks[list->count - 1]))
-        SPW_TRY(spw_run_unfold(store, w->index, list, list->count - 1, err));
-    size_t count = 1;
-    while (count < SPW_MIN(list->count, REFILL_BLOCKS) &&
-           !spw_block_is_indirect(list->blocks[list->count - count - 1]))
-        count++;
-    spw_block **blocks = list->blocks + list->count - count;
-    spw_scan scan = spw_scan_begin(store, w->index, blocks, count, err);
-    while (spw_scan_next(&scan))
-        add_to_filter(w, scan.records, scan.count, (bool *)w->buffers[0]);
-    spw_status status = spw_scan_end(&scan);
-    spw_store_release(store, blocks, count);
-    if ((list->count -= count) == 0)
-        spw_run_free(store, list);
-    return status;
+    SPW_TRY(spw_hda_take_blocks(w, &w->unfiltered, SIZE_MAX, err));
+    add_to_filter(w, w->batch.records, w->batch.count, (bool *)w->buffers[0]);
+    w->batch.count = 0;
+    return SPW_OK;
 }
 
 /* ---- Checking ---- */
 
-typedef struct {
-    spw_hda_worker *w;
-    spw_records *records;
-    uint64_t reopened;
-} subtraction;
-
-static spw_status subtract_run(void *context, const spw_run *run, spw_error *err)
-{
-    subtraction *s = context;
-    const spw_hda_search *hda = s->w->hda;
-    if (s->records->count == 0)
-        return SPW_OK;
-    return spw_subtract_run(hda->store, s->w->index, hda->cpu, run, s->records, &s->reopened, err);
-}
-
 static spw_status subtract_closed(spw_hda_worker *w, spw_records *records, spw_error *err)
 {
-    subtraction s = { w, records, 0 };
-    SPW_TRY(spw_hda_visit_closed(w, w->sweep.address.minor, subtract_run, &s, err));
-    uint64_t reopened = SPW_MIN(s.reopened, records->count);
+    const spw_hda_search *hda = w->hda;
+    spw_closed_cursor cursor = { w, .h = w->merge.address.minor };
+    uint64_t reopened = 0;
+    for (const spw_run *run; records->count && (run = spw_hda_next_closed(&cursor));)
+        SPW_TRY(spw_subtract_run(hda->store, w->index, hda->cpu, run, records, &reopened, err));
+    reopened = SPW_MIN(reopened, records->count);
     spw_count(&w->counters->reopened, reopened);
     w->band_reopened += reopened;
     return SPW_OK;
@@ -163,7 +134,7 @@ SPW_SPECIALISED spw_status subtract_suspects(spw_hda_worker *w, spw_records *all
         next += is_cleared;
         if ((is_suspect[i] && !is_cleared) || f >= ceiling)
             continue;
-        w->sweep.highest_f = SPW_MAX(w->sweep.highest_f, f);
+        w->merge.highest_f = SPW_MAX(w->merge.highest_f, f);
         memmove(records + kept++ * words, record, bytes);
     }
     all->count = kept;
@@ -182,21 +153,22 @@ spw_status spw_hda_admit(spw_hda_worker *w, spw_error *err)
 {
     const spw_hda_search *hda = w->hda;
     spw_store *store = hda->store;
-    spw_run *run = &w->sweep.output;
+    spw_run *run = &w->merge.output;
     if (run->count == 0)
         return SPW_OK;
     w->admitted += run->records;
     w->band_yield += run->records;
 
-    uint64_t f = w->sweep.address.major, h = hda->is_banded ? 0 : w->sweep.address.minor;
+    uint64_t f = w->merge.address.major, h = hda->is_banded ? 0 : w->merge.address.minor;
     SPW_TRY(spw_hda_list_blocks(store, &w->open, spw_hda_address(f, h, SPW_READY), run->blocks,
                                 run->count, err));
     if (hda->is_marked)
         SPW_TRY(spw_hda_list_blocks(store, &w->open, spw_hda_address(f + 2, h, SPW_UPHILL),
                                     run->blocks, run->count, err));
-    SPW_TRY(spw_hda_list_blocks(store, &w->unsettled, spw_hda_address(w->sweep.highest_f, 0, 0),
+    SPW_TRY(spw_hda_list_blocks(store, &w->unsettled, spw_hda_address(w->merge.highest_f, 0, 0),
                                 run->blocks, run->count, err));
-    SPW_TRY(spw_buckets_add_run(store, &w->closed, spw_hda_shelf(hda, (spw_cost)h), run, err));
+    SPW_TRY(
+        spw_buckets_add_run(store, &w->closed, spw_hda_closed_address(hda, (spw_cost)h), run, err));
     return spw_hda_fit_filter(w, err);
 }
 

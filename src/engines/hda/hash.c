@@ -4,7 +4,6 @@
 
 #include "engines/hda/hda.h"
 
-#define USE "the owner hash"
 #define FACTS_MAX ((size_t)1 << 22)
 #define CHUNK_BITS 10
 /* With more chunks than this, a child's sum is its parent's, corrected where they differ. */
@@ -31,7 +30,7 @@ static const char *const names[KINDS] = { "zobrist",          "abstract-zobrist"
 
 /* ---- Choosing ---- */
 
-static bool applies(int kind, const spw_domain *domain)
+static bool applies(size_t kind, const spw_domain *domain)
 {
     if (kind == ZOBRIST || kind == MULTIPLICATIVE)
         return true;
@@ -43,7 +42,7 @@ static bool applies(int kind, const spw_domain *domain)
            (kind != HYPERPLANE || spw_domain_has(domain, SPW_ACYCLIC));
 }
 
-static spw_status choose(const char *name, const spw_domain *domain, int *kind, spw_error *err)
+static spw_status choose(const char *name, const spw_domain *domain, size_t *kind, spw_error *err)
 {
     for (*kind = 0; *kind < KINDS && strcmp(names[*kind], name) != 0;)
         ++*kind;
@@ -54,7 +53,7 @@ static spw_status choose(const char *name, const spw_domain *domain, int *kind, 
     else
         spw_error_set(err, SPW_EUNSUPPORTED,
                       "--hash %s does not apply to this problem: choose from auto", name);
-    for (int other = 0; other < KINDS; other++)
+    for (size_t other = 0; other < KINDS; other++)
         if (applies(other, domain))
             spw_error_append(err, ", %s", names[other]);
     return spw_error_status(err);
@@ -63,22 +62,20 @@ static spw_status choose(const char *name, const spw_domain *domain, int *kind, 
 /* ---- Building ---- */
 
 /* The features of a plain Zobrist hash are the state's bytes, so it needs nothing of the domain. */
-static spw_status draw_keys(spw_keys *keys, bool of_bytes, spw_error *err)
+static spw_status draw_keys(spw_keys *keys, spw_arena *arena, bool of_bytes, spw_error *err)
 {
     const spw_domain *domain = keys->domain;
     keys->count = of_bytes ? 8 * spw_state_words(domain) : domain->feature_count;
-    if (!(keys->first = spw_alloc(keys->budget, (keys->count + 1) * sizeof(size_t), USE, err)))
-        return spw_error_status(err);
+    keys->fields = of_bytes ? NULL : domain->feature_fields;
+    SPW_TRY(SPW_NEW(arena, keys->first, keys->count + 1, err));
     for (size_t f = 0; f < keys->count; f++)
         keys->first[f + 1] = keys->first[f] + (of_bytes ? 256 : domain->feature_sizes[f]);
-    keys->keys = spw_alloc(keys->budget, keys->first[keys->count] * sizeof(uint32_t), USE, err);
-    if (!keys->keys)
-        return spw_error_status(err);
+    SPW_TRY(SPW_NEW(arena, keys->keys, keys->first[keys->count], err));
     uint64_t seed = 0;
     for (size_t f = 0; f < keys->count; f++)
-        if (of_bytes || !spw_feature_is_implied(domain, f))
-            for (uint32_t value = 0; value < spw_keys_size(keys, f); value++)
-                spw_keys_of(keys, f)[value] = (uint32_t)spw_random(&seed);
+        for (uint32_t value = 0; !spw_keys_imply(keys, f) && value < spw_keys_size(keys, f);
+             value++)
+            spw_keys_of(keys, f)[value] = (uint32_t)spw_random(&seed);
     return SPW_OK;
 }
 
@@ -104,7 +101,7 @@ static int compare_offsets(const void *a, const void *b)
 }
 
 /* Lists in order the fields whose keys are not all zero. */
-static size_t list_fields(const spw_keys *keys, bool of_bytes, field *fields)
+static size_t list_fields(const spw_keys *keys, field *fields)
 {
     size_t count = 0;
     for (size_t f = 0; f < keys->count; f++) {
@@ -113,60 +110,41 @@ static size_t list_fields(const spw_keys *keys, bool of_bytes, field *fields)
             any |= spw_keys_of(keys, f)[value];
         spw_feature_field byte = { (uint32_t)(8 * f), 8 };
         if (any)
-            fields[count++] = (field){ of_bytes ? byte : keys->domain->feature_fields[f], f };
+            fields[count++] = (field){ keys->fields ? keys->fields[f] : byte, f };
     }
     qsort(fields, count, sizeof *fields, compare_offsets);
     return count;
 }
 
-/* Joins neighbouring fields into chunks, and returns the entries in their tables. With no `sums` it
- * only counts. */
-static size_t fuse(spw_hash *hash, const field *fields, size_t count, uint32_t *sums)
+/* Joins neighbouring fields into chunks. */
+static spw_status tabulate(spw_hash *hash, spw_arena *arena, spw_error *err)
 {
-    size_t entries = 0;
-    hash->chunk_count = 0;
-    for (size_t first = 0, end; first < count; first = end, hash->chunk_count++) {
-        uint32_t offset = fields[first].bits.offset, width = fields[first].bits.width;
-        for (end = first + 1; end < count; end++) {
-            uint32_t wider = fields[end].bits.offset + fields[end].bits.width - offset;
-            if (wider > CHUNK_BITS)
-                break;
-            width = wider;
-        }
-        if (sums)
-            hash->chunks[hash->chunk_count] = (spw_chunk){ offset, width, sums + entries };
-        for (const field *each = fields + first; sums && each < fields + end; each++)
-            for (size_t bits = 0; bits < (size_t)1 << width; bits++) {
+    const spw_keys *keys = &hash->keys;
+    field *fields;
+    SPW_TRY(SPW_NEW(arena, fields, keys->count, err));
+    SPW_TRY(SPW_NEW(arena, hash->chunks, keys->count, err));
+    SPW_TRY(SPW_NEW(arena, hash->chunk_at, 64 * hash->words, err));
+    for (const field *each = fields, *last = fields + list_fields(keys, fields); each < last;) {
+        spw_chunk *chunk = &hash->chunks[hash->chunk_count++];
+        const field *end = each + 1;
+        while (end < last && end->bits.offset + end->bits.width - each->bits.offset <= CHUNK_BITS)
+            end++;
+        chunk->offset = each->bits.offset;
+        chunk->width = end[-1].bits.offset + end[-1].bits.width - chunk->offset;
+        SPW_TRY(SPW_NEW(arena, chunk->sums, (size_t)1 << chunk->width, err));
+        for (; each < end; each++)
+            for (size_t bits = 0; bits < (size_t)1 << chunk->width; bits++) {
                 size_t value =
-                    bits >> (each->bits.offset - offset) & spw_low_bits(each->bits.width);
-                if (value < spw_keys_size(&hash->keys, each->feature))
-                    sums[entries + bits] += spw_keys_of(&hash->keys, each->feature)[value];
+                    bits >> (each->bits.offset - chunk->offset) & spw_low_bits(each->bits.width);
+                if (value < spw_keys_size(keys, each->feature))
+                    chunk->sums[bits] += spw_keys_of(keys, each->feature)[value];
             }
-        entries += (size_t)1 << width;
     }
-    return entries;
-}
-
-static spw_status tabulate(spw_hash *hash, bool of_bytes, spw_error *err)
-{
-    spw_budget *budget = hash->keys.budget;
-    field *fields = spw_alloc(budget, hash->keys.count * sizeof *fields, USE, err);
-    if (!fields)
-        return spw_error_status(err);
-    size_t count = list_fields(&hash->keys, of_bytes, fields);
-    size_t entries = fuse(hash, fields, count, NULL), bits = 64 * hash->words;
-    hash->chunk_bytes = hash->chunk_count * sizeof(spw_chunk) + entries * sizeof(uint32_t) +
-                        bits * sizeof(uint16_t);
-    if ((hash->chunks = spw_alloc(budget, hash->chunk_bytes, USE, err))) {
-        uint32_t *sums = (uint32_t *)(hash->chunks + hash->chunk_count);
-        hash->chunk_at = (uint16_t *)(sums + fuse(hash, fields, count, sums));
-        for (size_t bit = 0, c = 0; bit < bits; bit++) {
-            c += c < hash->chunk_count && bit == hash->chunks[c].offset + hash->chunks[c].width;
-            hash->chunk_at[bit] = (uint16_t)c;
-        }
+    for (size_t bit = 0, c = 0; bit < 64 * hash->words; bit++) {
+        c += c < hash->chunk_count && bit == hash->chunks[c].offset + hash->chunks[c].width;
+        hash->chunk_at[bit] = (uint16_t)c;
     }
-    spw_free(budget, fields, hash->keys.count * sizeof *fields);
-    return hash->chunks ? SPW_OK : spw_error_status(err);
+    return SPW_OK;
 }
 
 static size_t values_each(const spw_hash *hash)
@@ -174,48 +152,33 @@ static size_t values_each(const spw_hash *hash)
     return hash->keys.count + SPW_CACHE_LINE / sizeof(uint32_t);
 }
 
-spw_status spw_hash_init(spw_hash *hash, const spw_context *context, const spw_domain *domain,
-                         spw_error *err)
+spw_status spw_hash_init(spw_hash *hash, spw_arena *arena, const spw_context *context,
+                         const spw_domain *domain, spw_error *err)
 {
     const char *name = context->options->hash;
-    int kind;
+    size_t kind;
     SPW_TRY(choose(name ? name : SPW_HASH_DEFAULT, domain, &kind, err));
-    *hash = (spw_hash){ .keys = { .domain = domain, .budget = context->budget },
-                        .words = spw_state_words(domain),
-                        .is_bytewise = kind == ZOBRIST,
-                        .is_multiplicative = kind == MULTIPLICATIVE,
-                        .is_hyperplane = kind == HYPERPLANE,
-                        .fingerprint = (uint64_t)kind };
+    *hash = (spw_hash){ { .domain = domain }, spw_state_words(domain), kind, .fingerprint = kind };
     if (kind == MULTIPLICATIVE)
         return SPW_OK;
 
     spw_keys *keys = &hash->keys;
-    SPW_TRY(draw_keys(keys, kind == ZOBRIST, err));
-    SPW_TRY(kind == ABSTRACT_ZOBRIST   ? spw_keys_project(keys, err)
-            : kind == ABSTRACTION      ? spw_keys_abstract(keys, err)
-            : kind == OPERATOR_ZOBRIST ? spw_keys_cancel_moves(keys, err)
-                                       : SPW_OK);
+    SPW_TRY(draw_keys(keys, arena, kind == ZOBRIST, err));
+    spw_arena scratch = { context->budget, .what = "fitting the owner hash" };
+    spw_status status = kind == ABSTRACT_ZOBRIST   ? spw_keys_project(keys, &scratch, err)
+                        : kind == ABSTRACTION      ? spw_keys_abstract(keys, &scratch, err)
+                        : kind == OPERATOR_ZOBRIST ? spw_keys_cancel_moves(keys, &scratch, err)
+                                                   : SPW_OK;
+    spw_arena_free(&scratch);
+    SPW_TRY(status);
     if (kind == HYPERPLANE)
         lay_planes(hash);
     for (size_t i = 0; i < keys->first[keys->count]; i++)
         hash->fingerprint = spw_mix(hash->fingerprint + keys->keys[i]);
 
-    if (kind == ZOBRIST || domain->feature_fields)
-        return tabulate(hash, kind == ZOBRIST, err);
-    hash->value_bytes = spw_pool_size(context->pool) * values_each(hash) * sizeof(uint32_t);
-    hash->values = spw_alloc(context->budget, hash->value_bytes, USE, err);
-    return hash->values ? SPW_OK : spw_error_status(err);
-}
-
-void spw_hash_free(spw_hash *hash)
-{
-    spw_keys *keys = &hash->keys;
-    if (!keys->first)
-        return;
-    spw_free(keys->budget, hash->values, hash->value_bytes);
-    spw_free(keys->budget, hash->chunks, hash->chunk_bytes);
-    spw_free(keys->budget, keys->keys, keys->first[keys->count] * sizeof *keys->keys);
-    spw_free(keys->budget, keys->first, (keys->count + 1) * sizeof *keys->first);
+    if (kind == ZOBRIST || keys->fields)
+        return tabulate(hash, arena, err);
+    return SPW_NEW(arena, hash->values, spw_pool_size(context->pool) * values_each(hash), err);
 }
 
 /* ---- Hashing ---- */
@@ -294,13 +257,11 @@ static spw_status sum_features(const spw_hash *hash, size_t worker, const spw_ha
     const spw_keys *keys = &hash->keys;
     uint32_t *values = hash->values + worker * values_each(hash);
     for (size_t i = 0; i < batch->count * batch->stride; i += batch->stride) {
-        SPW_TRY(keys->domain->features(keys->domain, worker, batch->states + i, values, err));
-        batch->codes[i] = 0;
-        for (size_t f = 0; f < keys->count; f++) {
-            if (values[f] >= spw_keys_size(keys, f))
-                return spw_fail(err, SPW_EDOMAIN, "feature %zu has a value beyond its size", f);
-            batch->codes[i] = (uint32_t)batch->codes[i] + spw_keys_of(keys, f)[values[f]];
-        }
+        SPW_TRY(spw_keys_read(keys, worker, batch->states + i, values, err));
+        uint32_t sum = 0;
+        for (size_t f = 0; f < keys->count; f++)
+            sum += spw_keys_of(keys, f)[values[f]];
+        batch->codes[i] = sum;
     }
     return SPW_OK;
 }
@@ -330,24 +291,21 @@ spw_status spw_hash_codes(const spw_hash *hash, size_t worker, const spw_hash_ba
 {
     size_t stride = batch->stride, end = batch->count * stride;
     uint64_t *codes = batch->codes;
-    if (hash->is_multiplicative) {
-        if (hash->words == 1)
-            multiply(batch, 1);
-        else
-            multiply(batch, hash->words);
-        return SPW_OK;
-    }
-    if (!hash->chunks)
+    if (hash->kind == MULTIPLICATIVE && hash->words == 1)
+        multiply(batch, 1);
+    else if (hash->kind == MULTIPLICATIVE)
+        multiply(batch, hash->words);
+    else if (!hash->chunks)
         SPW_TRY(sum_features(hash, worker, batch, err));
-    else if (batch->parents && hash->chunk_count > WHOLE_CHUNKS_MAX)
+    else if (batch->parent_count && hash->chunk_count > WHOLE_CHUNKS_MAX)
         sum_from_parents(hash, batch);
-    else if (hash->is_bytewise && hash->words == 1)
+    else if (hash->kind == ZOBRIST && hash->words == 1)
         sum_bytes(hash, batch, 1);
-    else if (hash->is_bytewise)
+    else if (hash->kind == ZOBRIST)
         sum_bytes(hash, batch, hash->words);
     else
         sum_whole(hash, batch);
-    for (size_t i = 0; hash->is_hyperplane && i < end; i += stride)
+    for (size_t i = 0; hash->kind == HYPERPLANE && i < end; i += stride)
         codes[i] = plane_code(hash, (uint32_t)codes[i]);
     return SPW_OK;
 }

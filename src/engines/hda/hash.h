@@ -12,50 +12,37 @@
 /* A stretch of a state's bits, and the sum of its features' keys for each of its values. */
 typedef struct {
     uint32_t offset, width;
-    const uint32_t *sums;
+    uint32_t *sums;
 } spw_chunk;
 
 typedef struct {
     spw_keys keys;
     size_t words;
-    bool is_bytewise, is_multiplicative, is_hyperplane;
+    size_t kind;
     uint32_t thickness, slices; /* a hyperplane is this many levels, or a level this many planes */
     uint64_t fingerprint;       /* equal only for hashes that give the same codes */
 
-    /* In one allocation; NULL if the features have to be asked of the domain. */
-    spw_chunk *chunks;
-    size_t chunk_count, chunk_bytes;
+    spw_chunk *chunks; /* NULL if the features have to be asked of the domain */
+    size_t chunk_count;
     uint16_t *chunk_at; /* for each bit of a state, the first chunk that ends above it */
     uint32_t *values;   /* otherwise, each worker's scratch */
-    size_t value_bytes;
 } spw_hash;
 
-/* Makes the hash that --hash names. Free a zeroed `hash` after a failure too. */
-spw_status spw_hash_init(spw_hash *hash, const spw_context *context, const spw_domain *domain,
-                         spw_error *err);
-void spw_hash_free(spw_hash *hash);
+/* Makes the hash that --hash names, with its tables in `arena`. */
+spw_status spw_hash_init(spw_hash *hash, spw_arena *arena, const spw_context *context,
+                         const spw_domain *domain, spw_error *err);
 
 /* States that lie `stride` words apart, and optionally the states that they are children of. */
 typedef struct {
     const uint64_t *states;
     size_t stride, count;
-    const uint64_t *parents; /* end to end, and at most SPW_BATCH_MAX; or NULL */
-    size_t parent_count;
-    uint64_t *codes; /* also `stride` apart; on entry, the index of each one's parent */
+    const uint64_t *parents; /* end to end, and at most SPW_BATCH_MAX */
+    size_t parent_count;     /* may be 0 */
+    uint64_t *codes;         /* also `stride` apart; on entry, the index of each one's parent */
 } spw_hash_batch;
 
 spw_status spw_hash_codes(const spw_hash *hash, size_t worker, const spw_hash_batch *batch,
                           spw_error *err);
-
-static inline size_t spw_code_rank(uint64_t code, size_t ranks)
-{
-    return code * ranks >> 32;
-}
-
-static inline size_t spw_code_shard(uint64_t code, size_t ranks)
-{
-    return (uint32_t)(code * ranks) >> (32 - SPW_SHARD_BITS);
-}
 
 static inline size_t spw_shard_worker(size_t shard, size_t workers)
 {

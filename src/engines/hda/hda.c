@@ -1,54 +1,11 @@
 /* Divides the memory, and runs the workers until the search ends or pauses. */
 #include "engines/hda/search.h"
-#include "search/bounds.h"
 
 #define USE "the workers of hda"
-#define SIEVE_BYTES_MAX (1024 * SPW_MIB)
+#define FILTER_BYTES_MAX (1024 * SPW_MIB) /* for a worker's filter and its cache */
 /* Enough to sort efficiently, and little enough that no sender waits for long. */
-#define STINT_WORDS ((size_t)1 << 19)
+#define STEP_WORDS ((size_t)1 << 19)
 #define MARK_BITS_MAX 8
-
-static size_t buffer_bytes(const spw_hda_search *hda, size_t records)
-{
-    return records * hda->words * sizeof(uint64_t) + SPW_SORT_SLACK;
-}
-
-static size_t batch_bytes(const spw_hda_search *hda)
-{
-    return buffer_bytes(hda, SPW_BATCH_BLOCKS * hda->shape.block_records);
-}
-
-/* ---- Closing ---- */
-
-/* Frees what only a running search needs. */
-static void free_buffers(spw_hda_search *hda)
-{
-    for (size_t i = 0; i < hda->worker_count && hda->workers[i]; i++) {
-        spw_hda_worker *w = hda->workers[i];
-        for (size_t b = 0; b < SPW_WORK_BUFFERS; b++) {
-            spw_free(hda->budget, w->buffers[b], buffer_bytes(hda, hda->shape.buffer_records));
-            w->buffers[b] = NULL;
-        }
-    }
-    spw_free(hda->budget, hda->sieves, hda->sieve_bytes);
-    hda->sieves = NULL;
-}
-
-static void free_worker(spw_hda_search *hda, spw_hda_worker *w)
-{
-    spw_cutter_end(&w->sweep.cutter);
-    for (size_t r = 0; r < w->sweep.run_count; r++)
-        spw_run_free(hda->store, &w->sweep.runs[r]);
-    spw_run_free(hda->store, &w->sweep.output);
-    spw_run_free(hda->store, &w->unfiltered);
-    spw_buckets_free(hda->store, &w->open);
-    spw_buckets_free(hda->store, &w->closed);
-    spw_buckets_free(hda->store, &w->unsettled);
-    spw_free(hda->budget, w->outbox.items,
-             w->outbox.capacity * (hda->words + 2) * sizeof(uint64_t));
-    spw_free(hda->budget, w->batch.records, batch_bytes(hda));
-    spw_free(hda->budget, w, sizeof *w);
-}
 
 static void hda_close(void *engine)
 {
@@ -56,99 +13,100 @@ static void hda_close(void *engine)
     if (!hda)
         return;
     spw_router_close(hda->router);
-    free_buffers(hda);
-    for (size_t i = 0; i < hda->worker_count && hda->workers[i]; i++)
-        free_worker(hda, hda->workers[i]);
-    spw_free(hda->budget, hda->workers, hda->worker_count * sizeof *hda->workers);
+    for (size_t i = 0; i < hda->worker_count; i++) {
+        spw_hda_worker *w = &hda->workers[i];
+        spw_cutter_end(&w->merge.cutter);
+        for (size_t r = 0; r < w->merge.run_count; r++)
+            spw_run_free(hda->store, &w->merge.runs[r]);
+        spw_run_free(hda->store, &w->merge.output);
+        spw_run_free(hda->store, &w->unfiltered);
+        spw_buckets_free(hda->store, &w->open);
+        spw_buckets_free(hda->store, &w->closed);
+        spw_buckets_free(hda->store, &w->unsettled);
+        spw_arena_free(&w->arena);
+    }
     if (hda->store)
-        spw_buckets_free(hda->store, &hda->heritage);
+        spw_buckets_free(hda->store, &hda->inherited);
     spw_store_free(hda->store);
-    spw_hash_free(&hda->hash);
-    spw_free(hda->budget, hda, sizeof *hda);
+    spw_arena_free(&hda->arena);
 }
 
 /* ---- Opening ---- */
 
-static spw_status add_worker(spw_hda_search *hda, size_t index, spw_error *err)
+static spw_status init_worker(spw_hda_search *hda, size_t index, size_t filter_bytes,
+                              spw_error *err)
 {
-    spw_hda_worker *w = hda->workers[index] = spw_alloc(hda->budget, sizeof *w, USE, err);
-    if (!w)
-        return spw_error_status(err);
+    const spw_context *context = &hda->search->context;
+    spw_hda_worker *w = &hda->workers[index];
     w->hda = hda;
     w->index = index;
-    w->address = hda->comm->rank * hda->worker_count + index;
-    w->counters = &hda->search->context.meter->counters[index];
+    w->arena = (spw_arena){ context->budget, .what = USE };
+    w->counters = &context->meter->counters[index];
     w->mailbox = spw_router_mailbox(hda->router, index);
     w->slice = 1;
     w->least_sent = SPW_NO_F;
+    size_t words = hda->words, slack = SPW_SORT_SLACK / sizeof(uint64_t);
     for (size_t b = 0; b < SPW_WORK_BUFFERS; b++)
-        if (!(w->buffers[b] =
-                  spw_alloc(hda->budget, buffer_bytes(hda, hda->shape.buffer_records), USE, err)))
-            return spw_error_status(err);
-    if (!(w->batch.records = spw_alloc(hda->budget, batch_bytes(hda), USE, err)))
-        return spw_error_status(err);
+        SPW_TRY(SPW_NEW(&w->arena, w->buffers[b], hda->shape.buffer_records * words + slack, err));
+    SPW_TRY(SPW_NEW(&w->arena, w->batch.records,
+                    SPW_BATCH_BLOCKS * hda->shape.block_records * words + slack, err));
 
-    size_t half = hda->sieve_bytes / sizeof(uint64_t) / hda->worker_count / 2;
-    if (hda->sieves) {
-        w->filter = (spw_sieve){ hda->sieves + 2 * index * half, 0, half };
-        w->screen = (spw_sieve){ w->filter.words + half, 0, half / hda->words };
-    }
-    return SPW_OK;
+    w->filter.capacity = filter_bytes / sizeof(uint64_t) / 2;
+    w->cache.capacity = w->filter.capacity / words;
+    SPW_TRY(SPW_NEW(&w->arena, w->filter.words, w->filter.capacity, err));
+    SPW_TRY(SPW_NEW(&w->arena, w->cache.words, w->cache.capacity * words, err));
+    return spw_hda_init_expander(w, err);
 }
 
-/* The store takes all that the budget has left, so the rest is set aside first. Marks keep most
- * duplicates from being generated, so the tuned path does without sieves. */
-static spw_status open_store(spw_hda_search *hda, uint64_t *packet_bytes, spw_error *err)
+/* The store takes all that the budget has left, so the rest is set aside first. */
+static spw_status open_store(spw_hda_search *hda, uint64_t aside, spw_error *err)
 {
     const spw_context *context = &hda->search->context;
-    uint64_t room = spw_budget_left(hda->budget), cap = context->options->store_memory;
-    uint64_t allowance = cap ? SPW_MIN(cap, room) : room;
-    size_t threads = spw_pool_size(context->pool), ranks = hda->comm->ranks;
-    hda->sieve_bytes = hda->is_marked ? 0 : SPW_MIN(allowance / 4, threads * SIEVE_BYTES_MAX);
-    if (hda->sieve_bytes && !(hda->sieves = spw_alloc(hda->budget, hda->sieve_bytes, USE, err)))
-        return spw_error_status(err);
     spw_layout layout = { .words = hda->words, .payload_mask = UINT64_MAX, .g_mask = UINT64_MAX };
     if (hda->is_marked) {
         layout.or_mask = spw_low_bits(hda->domain->mark_bits);
         layout.g_mask = ~spw_low_bits(SPW_TAG_BITS);
     }
-
-    *packet_bytes =
-        threads * ranks == 1 ? 0 : SPW_MIN(room / 16, spw_router_plenty(threads, ranks));
-    SPW_TRY(spw_budget_take(hda->budget, *packet_bytes, "the workers' packets", err));
-    spw_status status =
-        spw_store_new(&hda->search->context, hda->search->disk, &layout, &hda->store, err);
-    spw_budget_give(hda->budget, *packet_bytes);
-    SPW_TRY(status);
-    spw_store_withhold(hda->store, hda->sieve_bytes);
-    hda->shape = *spw_store_shape_of(hda->store);
-    hda->stint = SPW_CLAMP(STINT_WORDS / hda->words, 4 * hda->shape.block_records,
-                           hda->shape.buffer_records);
-    return SPW_OK;
+    SPW_TRY(spw_budget_take(context->budget, aside, USE, err));
+    spw_status status = spw_store_new(context, hda->search->disk, &layout, &hda->store, err);
+    spw_budget_give(context->budget, aside);
+    return status;
 }
 
 static spw_status set_up(spw_hda_search *hda, spw_reader *saved, spw_error *err)
 {
-    SPW_TRY(spw_hash_init(&hda->hash, &hda->search->context, hda->domain, err));
-    spw_router_shape shape = { .words = hda->words + 1, .seed = hda->mode.seed };
-    SPW_TRY(open_store(hda, &shape.bytes, err));
+    const spw_context *context = &hda->search->context;
+    SPW_TRY(spw_hash_init(&hda->hash, &hda->arena, context, hda->domain, err));
+
+    /* Marks keep most duplicates from being generated, so the tuned path does without filters. */
+    uint64_t room = spw_budget_left(context->budget), cap = context->options->store_memory;
+    size_t threads = spw_pool_size(context->pool), ranks = hda->comm->ranks;
+    uint64_t allowance = cap ? SPW_MIN(cap, room) : room;
+    uint64_t filters = hda->is_marked ? 0 : SPW_MIN(allowance / 4, threads * FILTER_BYTES_MAX);
+    uint64_t packets =
+        threads * ranks == 1 ? 0 : SPW_MIN(room / 16, spw_router_plenty(threads, ranks));
+    SPW_TRY(open_store(hda, filters + packets, err));
+    spw_store_withhold(hda->store, filters);
+    hda->shape = *spw_store_shape_of(hda->store);
+    hda->step_records =
+        SPW_CLAMP(STEP_WORDS / hda->words, 4 * hda->shape.block_records, hda->shape.buffer_records);
 
     uint64_t workers = hda->shape.workers;
     SPW_TRY(spw_comm_allreduce(hda->comm, SPW_OP_MIN, &workers, 1, err));
-    shape.workers = workers;
-    SPW_TRY(spw_router_open(hda->comm, hda->budget, &shape, &hda->router, err));
-    if (!(hda->workers = spw_alloc(hda->budget, workers * sizeof *hda->workers, USE, err)))
-        return spw_error_status(err);
+    spw_router_shape shape = { workers, hda->words + 1, packets, hda->mode.seed };
+    SPW_TRY(spw_router_open(hda->comm, context->budget, &shape, &hda->router, err));
+    SPW_TRY(SPW_NEW(&hda->arena, hda->workers, workers, err));
     hda->worker_count = workers;
+    hda->is_alone = workers * ranks == 1;
     for (size_t i = 0; i < workers; i++)
-        SPW_TRY(add_worker(hda, i, err));
+        SPW_TRY(init_worker(hda, i, filters / workers, err));
 
     if (saved)
         SPW_TRY(spw_hda_restore(hda, saved, err));
     else if (hda->comm->rank == 0)
-        SPW_TRY(spw_hda_seed(hda->workers[0], err));
+        SPW_TRY(spw_hda_seed(hda->workers, err));
     for (size_t i = 0; i < workers; i++)
-        SPW_TRY(spw_hda_fit_filter(hda->workers[i], err));
+        SPW_TRY(spw_hda_fit_filter(&hda->workers[i], err));
     return SPW_OK;
 }
 
@@ -157,12 +115,12 @@ spw_status spw_hda_open(const spw_search *search, spw_reader *saved, spw_hda_mod
 {
     const spw_context *context = &search->context;
     const spw_domain *domain = search->domain;
-    spw_hda_search *hda = spw_alloc(context->budget, sizeof *hda, USE, err);
-    if (!hda)
-        return spw_error_status(err);
+    spw_arena arena = { context->budget, .what = USE };
+    spw_hda_search *hda;
+    SPW_TRY(SPW_NEW(&arena, hda, 1, err));
+    hda->arena = arena;
     hda->search = search;
     hda->domain = domain;
-    hda->budget = context->budget;
     hda->comm = context->comm;
     hda->mode = mode;
     hda->cpu = context->options->cpu;
@@ -170,7 +128,7 @@ spw_status spw_hda_open(const spw_search *search, spw_reader *saved, spw_hda_mod
     hda->is_marked = domain->expand_marked && domain->mark_bits <= MARK_BITS_MAX;
     hda->is_banded = !spw_domain_has(domain, SPW_UNIT_COST) && domain->dearest_move > 1;
     hda->ceiling = hda->first_ceiling = (uint64_t)SPW_MIN(domain->upper_bound, SPW_COST_MAX) + 1;
-    context->meter->upper_bound = SPW_MIN(context->meter->upper_bound, domain->upper_bound);
+    spw_publish_bounds(search, 0, SPW_NO_CEILING);
 
     spw_status status = set_up(hda, saved, err);
     if (status == SPW_OK)
@@ -197,7 +155,7 @@ static bool must_leave(const spw_hda_search *hda)
 static spw_status run_worker(void *context, size_t worker, spw_error *err)
 {
     spw_hda_search *hda = context;
-    spw_hda_worker *w = hda->workers[worker];
+    spw_hda_worker *w = &hda->workers[worker];
     for (uint64_t idle_since = 0; !must_leave(hda);) {
         bool worked = false;
         if (spw_hda_step(w, &worked, err) != SPW_OK) {
@@ -218,20 +176,20 @@ static spw_status run_worker(void *context, size_t worker, spw_error *err)
 
 static spw_status run_in_turn(spw_hda_search *hda, spw_error *err)
 {
-    bool worked;
     for (size_t turn = 0; !must_leave(hda); turn++) {
-        worked = false;
-        SPW_TRY(spw_hda_step(hda->workers[turn % hda->worker_count], &worked, err));
+        bool worked = false;
+        SPW_TRY(spw_hda_step(&hda->workers[turn % hda->worker_count], &worked, err));
     }
     return SPW_OK;
 }
 
 static spw_status conclude(spw_hda_search *hda, spw_outcome *outcome, spw_error *err)
 {
-    free_buffers(hda);
     uint64_t sums[2] = { 0, hda->has_overflowed };
-    for (size_t i = 0; i < hda->worker_count; i++)
-        SPW_TRY(spw_hda_count_below(hda->workers[i], hda->ceiling, &sums[0], err));
+    for (size_t i = 0; i < hda->worker_count; i++) {
+        spw_arena_free(&hda->workers[i].arena); /* which leaves room for the path */
+        SPW_TRY(spw_hda_count_below(&hda->workers[i], hda->ceiling, &sums[0], err));
+    }
     SPW_TRY(spw_comm_allreduce(hda->comm, SPW_OP_SUM, sums, SPW_COUNT(sums), err));
     outcome->expanded_below_cost = sums[0];
     if ((outcome->solved = hda->ceiling < hda->first_ceiling))
@@ -247,9 +205,9 @@ static spw_status hda_run(void *engine, spw_outcome *outcome, bool *finished, sp
     const spw_context *context = &hda->search->context;
     spw_meter_phase(context->meter, "searching", 0);
     hda->waves.next_flags &= SPW_ORDER_COLOUR;
-    hda->order = hda->workers[0]->order & ~(uint64_t)SPW_ORDER_HALT;
+    hda->order = hda->workers[0].order & ~(uint64_t)SPW_ORDER_HALT;
     for (size_t i = 0; i < hda->worker_count; i++)
-        hda->workers[i]->order = hda->order;
+        hda->workers[i].order = hda->order;
 
     /* No rank may send until all have their routers. */
     SPW_TRY(spw_comm_agree(hda->comm, SPW_OK, err));

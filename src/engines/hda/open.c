@@ -1,47 +1,45 @@
 /* A worker's OPEN: buckets of nodes in borrowed pages, which become runs when memory is short. */
 #include "engines/hda/search.h"
 
-#define SCREEN_GROUP 32
-/* A worker with fewer pages than this is not the one to blame when the store is overdrawn. */
-#define LOANS_KEPT (SPW_LOANS_MIN - 1)
+#define CACHE_GROUP 32
+
+spw_status spw_hda_add_run(spw_hda_worker *w, spw_buckets *table, spw_address address,
+                           spw_records records, spw_need need, spw_error *err)
+{
+    spw_store *store = w->hda->store;
+    spw_run run = { 0 };
+    if (spw_run_append(store, w->index, &run, records.records, records.count, need, err) == SPW_OK)
+        return spw_buckets_add_run(store, table, address, &run, err);
+    spw_run_free(store, &run);
+    return spw_error_status(err);
+}
 
 spw_records spw_hda_sort_pile(spw_hda_worker *w, spw_bucket *bucket)
 {
     const spw_hda_search *hda = w->hda;
-    size_t count = 0;
-    for (spw_page *page; (page = TAILQ_FIRST(&bucket->pile)); w->loans--) {
-        memcpy(w->buffers[0] + count * hda->words, page->records,
-               page->count * hda->words * sizeof(uint64_t));
-        count += page->count;
-        TAILQ_REMOVE(&bucket->pile, page, link);
-        spw_store_repay(hda->store, page);
-    }
+    size_t count = spw_pile_drain(hda->store, &bucket->pile, SIZE_MAX, w->buffers[0]);
     bucket->pile_records = 0;
     return spw_sort(&hda->shape.layout, hda->cpu, w->buffers[0], w->buffers[1], count);
 }
 
 spw_status spw_hda_pile_to_run(spw_hda_worker *w, spw_bucket *bucket, spw_error *err)
 {
-    spw_store *store = w->hda->store;
-    spw_records sorted = spw_hda_sort_pile(w, bucket);
     spw_need need = (uint64_t)bucket->address.major <= w->front ? SPW_NEED_SOON : SPW_NEED_LATE;
-    spw_run run = { 0 };
-    spw_status status =
-        spw_run_append(store, w->index, &run, sorted.records, sorted.count, need, err);
-    if (status == SPW_OK)
-        return spw_bucket_add_run(store, bucket, &run, err);
-    spw_run_free(store, &run);
-    return status;
+    return spw_hda_add_run(w, &w->open, bucket->address, spw_hda_sort_pile(w, bucket), need, err);
 }
 
-/* Of the largest piles, the one that is needed last. */
-static spw_bucket *largest_pile(const spw_hda_worker *w)
+/* Of the largest piles, sorts the one that is needed last. */
+static spw_status relieve_store(spw_hda_worker *w, spw_error *err)
 {
     spw_bucket *largest = w->open.at[0];
-    for (size_t i = 1; i < w->open.count; i++)
+    size_t loans = 0;
+    for (size_t i = 0; i < w->open.count; i++) {
+        loans += spw_div_up(w->open.at[i]->pile_records, w->hda->shape.block_records);
         if (w->open.at[i]->pile_records >= largest->pile_records)
             largest = w->open.at[i];
-    return largest;
+    }
+    /* A worker with fewer pages than it is promised is not the one to blame. */
+    return loans < SPW_LOANS_MIN ? SPW_OK : spw_hda_pile_to_run(w, largest, err);
 }
 
 /* Finds the bucket, and sees that the first page of its pile has room. */
@@ -54,13 +52,12 @@ static __attribute__((noinline)) spw_status make_room(spw_hda_worker *w, uint64_
     spw_page *page = TAILQ_FIRST(&(*bucket)->pile);
     if (page && page->count < hda->shape.block_records)
         return SPW_OK;
-    if ((*bucket)->pile_records + hda->shape.block_records > hda->stint)
+    if ((*bucket)->pile_records + hda->shape.block_records > hda->step_records)
         SPW_TRY(spw_hda_pile_to_run(w, *bucket, err));
-    else if (w->loans > LOANS_KEPT && spw_store_is_overdrawn(hda->store))
-        SPW_TRY(spw_hda_pile_to_run(w, largest_pile(w), err));
+    else if (spw_store_is_overdrawn(hda->store))
+        SPW_TRY(relieve_store(w, err));
     SPW_TRY(spw_store_borrow(hda->store, w->index, &page, err));
     TAILQ_INSERT_HEAD(&(*bucket)->pile, page, link);
-    w->loans++;
     return SPW_OK;
 }
 
@@ -77,7 +74,7 @@ SPW_SPECIALISED spw_status push(spw_hda_worker *w, const uint64_t *record, uint6
     uint64_t f = spw_payload_f(record[0]), minor = h;
     if (w->hda->is_banded) {
         uint64_t distance = f > w->front ? f - w->front : w->front - f;
-        minor = SPW_MAX(w->grain, spw_bit_width(distance >> 2));
+        minor = SPW_MAX(w->band_bits, spw_bit_width(distance >> 2));
         f = f >> minor << minor;
     }
     spw_bucket **place = recent_place(w, f, minor), *bucket = *place;
@@ -93,15 +90,15 @@ SPW_SPECIALISED spw_status push(spw_hda_worker *w, const uint64_t *record, uint6
     return SPW_OK;
 }
 
-/* The screen forgets, but all that it says is true, so it needs no care when it grows. */
-SPW_SPECIALISED spw_status screen_and_push(spw_hda_worker *w, const uint64_t *messages,
-                                           size_t count, size_t stride, size_t words,
-                                           spw_error *err)
+/* The cache forgets, but all that it says is true, so it needs no care when it grows. */
+SPW_SPECIALISED spw_status push_unless_cached(spw_hda_worker *w, const uint64_t *messages,
+                                              size_t count, size_t stride, size_t words,
+                                              spw_error *err)
 {
-    uint64_t *entries[SCREEN_GROUP];
+    uint64_t *entries[CACHE_GROUP];
     for (size_t i = 0; i < count; i++) {
         uint64_t hash = spw_node_hash(messages + i * stride + 1, words - 1);
-        entries[i] = w->screen.words + (hash * w->screen.size >> 32) * words;
+        entries[i] = w->cache.words + (hash * w->cache.size >> 32) * words;
         __builtin_prefetch(entries[i], 1);
     }
     for (size_t i = 0; i < count; i++) {
@@ -119,10 +116,10 @@ SPW_SPECIALISED spw_status screen_and_push(spw_hda_worker *w, const uint64_t *me
 SPW_SPECIALISED spw_status accept(spw_hda_worker *w, const uint64_t *messages, size_t count,
                                   size_t stride, size_t words, spw_error *err)
 {
-    if (w->screen.size) {
-        for (size_t i = 0; i < count; i += SCREEN_GROUP)
-            SPW_TRY(screen_and_push(w, messages + i * stride, SPW_MIN(count - i, SCREEN_GROUP),
-                                    stride, words, err));
+    if (w->cache.size) {
+        for (size_t i = 0; i < count; i += CACHE_GROUP)
+            SPW_TRY(push_unless_cached(w, messages + i * stride, SPW_MIN(count - i, CACHE_GROUP),
+                                       stride, words, err));
         return SPW_OK;
     }
     for (size_t i = 0; i < count; i++, messages += stride)
@@ -139,11 +136,12 @@ spw_status spw_hda_accept(spw_hda_worker *w, const uint64_t *messages, size_t co
                         : accept(w, messages, count, stride, words, err);
 }
 
-spw_status spw_hda_split_batch(spw_hda_worker *w, spw_error *err)
+spw_status spw_hda_split_band(spw_hda_worker *w, spw_bucket *bucket, spw_error *err)
 {
     size_t words = w->hda->words;
-    for (spw_batch *batch = &w->batch; batch->count > 0;)
-        SPW_TRY(push(w, batch->records + --batch->count * words, 0, words, err));
+    SPW_TRY(spw_hda_take_batch(w, bucket, SIZE_MAX, err));
+    while (w->batch.count > 0)
+        SPW_TRY(push(w, w->batch.records + --w->batch.count * words, 0, words, err));
     return SPW_OK;
 }
 
@@ -158,7 +156,7 @@ spw_status spw_hda_list_blocks(spw_store *store, spw_buckets *table, spw_address
     return spw_buckets_add_run(store, table, address, &list, err);
 }
 
-void spw_hda_tidy_open(spw_hda_worker *w, spw_bucket *bucket)
+void spw_hda_drop_if_empty(spw_hda_worker *w, spw_bucket *bucket)
 {
     if (bucket->run_count || bucket->pile_records)
         return;
@@ -170,67 +168,41 @@ void spw_hda_tidy_open(spw_hda_worker *w, spw_bucket *bucket)
     spw_buckets_drop(w->hda->store, &w->open, index, index + 1);
 }
 
-static void add_to_batch(spw_hda_worker *w, const uint64_t *records, size_t count)
-{
-    size_t words = w->hda->words;
-    memcpy(w->batch.records + w->batch.count * words, records, count * words * sizeof *records);
-    w->batch.count += count;
-}
-
-static spw_status take_blocks(spw_hda_worker *w, spw_run *run, size_t wanted, spw_error *err)
+spw_status spw_hda_take_blocks(spw_hda_worker *w, spw_run *list, size_t wanted, spw_error *err)
 {
     spw_store *store = w->hda->store;
     size_t most = SPW_MIN(wanted, SPW_BATCH_BLOCKS * w->hda->shape.block_records);
-    while (spw_block_is_indirect(run->blocks[run->count - 1]))
-        SPW_TRY(spw_run_unfold(store, w->index, run, run->count - 1, err));
-    size_t first = run->count - 1, records = run->blocks[first]->count;
-    while (first > 0 && records + run->blocks[first - 1]->count <= most)
-        records += run->blocks[--first]->count;
+    while (spw_block_is_indirect(list->blocks[list->count - 1]))
+        SPW_TRY(spw_run_unfold(store, w->index, list, list->count - 1, err));
+    size_t first = list->count - 1, records = list->blocks[first]->count;
+    while (first > 0 && records + list->blocks[first - 1]->count <= most)
+        records += list->blocks[--first]->count;
 
-    spw_scan scan = spw_scan_begin(store, w->index, run->blocks + first, run->count - first, err);
-    while (spw_scan_next(&scan))
-        add_to_batch(w, scan.records, scan.count);
+    spw_scan scan = spw_scan_begin(store, w->index, list->blocks + first, list->count - first, err);
+    for (uint64_t *end = w->batch.records; spw_scan_next(&scan);)
+        end = mempcpy(end, scan.records, scan.count * w->hda->words * sizeof *end);
     SPW_TRY(spw_scan_end(&scan));
-    spw_store_release(store, run->blocks + first, run->count - first);
-    run->count = first;
-    run->records -= records;
+    spw_store_release(store, list->blocks + first, list->count - first);
+    w->batch.count = records;
+    list->records -= records;
+    if ((list->count = first) == 0)
+        spw_run_free(store, list);
     return SPW_OK;
 }
 
 spw_status spw_hda_take_batch(spw_hda_worker *w, spw_bucket *bucket, size_t wanted, spw_error *err)
 {
-    spw_store *store = w->hda->store;
-    spw_page *page = TAILQ_FIRST(&bucket->pile);
-    w->batch.address = bucket->address;
-    if (page) {
-        add_to_batch(w, page->records, page->count);
-        bucket->pile_records -= page->count;
-        TAILQ_REMOVE(&bucket->pile, page, link);
-        spw_store_repay(store, page);
-        w->loans--;
-    } else {
-        spw_run *run = &bucket->runs[bucket->run_count - 1];
-        SPW_TRY(take_blocks(w, run, wanted, err));
-        if (run->count == 0)
-            spw_run_free(store, &bucket->runs[--bucket->run_count]);
-    }
-    spw_hda_tidy_open(w, bucket);
-    return SPW_OK;
-}
-
-spw_status spw_hda_return_batch(spw_hda_worker *w, spw_error *err)
-{
     const spw_hda_search *hda = w->hda;
-    spw_batch *batch = &w->batch;
-    spw_records sorted =
-        spw_sort(&hda->shape.layout, hda->cpu, batch->records, w->buffers[0], batch->count);
-    batch->count = 0;
-    spw_run run = { 0 };
-    spw_status status = spw_run_append(hda->store, w->index, &run, sorted.records, sorted.count,
-                                       SPW_NEED_SOON, err);
-    if (status == SPW_OK)
-        status =
-            spw_hda_list_blocks(hda->store, &w->open, batch->address, run.blocks, run.count, err);
-    spw_run_free(hda->store, &run);
-    return status;
+    w->batch.address = bucket->address;
+    if (bucket->pile_records) {
+        w->batch.count =
+            spw_pile_drain(hda->store, &bucket->pile, hda->shape.block_records, w->batch.records);
+        bucket->pile_records -= w->batch.count;
+    } else {
+        spw_run *list = &bucket->runs[bucket->run_count - 1];
+        SPW_TRY(spw_hda_take_blocks(w, list, wanted, err));
+        bucket->run_count -= list->count == 0;
+    }
+    spw_hda_drop_if_empty(w, bucket);
+    return SPW_OK;
 }

@@ -3,8 +3,6 @@
 #include "base/util.h"
 #include "engines/hda/keys.h"
 
-#define USE "the features' transition graphs"
-
 /* Clusters are halves, or smaller until the abstract states take this many bits to number. */
 #define ABSTRACT_BITS_MIN 10
 
@@ -16,11 +14,11 @@ typedef struct {
 } vertex;
 
 typedef struct {
-    spw_budget *budget;
+    spw_arena *arena;
     uint32_t size, source;
     vertex *vertices;
     uint32_t *frontier, *targets;
-    size_t target_count, target_capacity;
+    size_t target_count;
     spw_status status;
     spw_error *err;
 } graph;
@@ -32,8 +30,7 @@ static void add_transition(void *listener, const uint32_t *value)
         g->vertices[*value].last_source == g->source + 1)
         return;
     g->vertices[*value].last_source = g->source + 1;
-    g->status = spw_reserve(g->budget, &g->targets, &g->target_capacity, g->target_count + 1,
-                            sizeof *g->targets, USE, g->err);
+    g->status = SPW_GROW(g->arena, g->targets, g->target_count + 1, g->err);
     if (g->status == SPW_OK)
         g->targets[g->target_count++] = *value;
 }
@@ -78,31 +75,21 @@ static void grow_cluster(graph *g, uint32_t seed, uint32_t size, uint32_t *keys)
         g->vertices[g->frontier[--waiting]].pull = 0;
 }
 
-static spw_status project_feature(spw_keys *keys, uint32_t feature, uint64_t clusters,
-                                  spw_error *err)
-{
-    graph g = { .budget = keys->budget, .size = spw_keys_size(keys, feature), .err = err };
-    if (g.size <= clusters || spw_feature_is_implied(keys->domain, feature))
-        return SPW_OK;
-    size_t bytes = g.size * (sizeof *g.vertices + sizeof *g.frontier);
-    if (!(g.vertices = spw_alloc(g.budget, bytes, USE, err)))
-        return spw_error_status(err);
-    g.frontier = (uint32_t *)(g.vertices + g.size);
-
-    spw_status status = read_transitions(&g, keys->domain, feature);
-    for (uint32_t seed = 0; seed < g.size && status == SPW_OK; seed++)
-        if (!g.vertices[seed].placed)
-            grow_cluster(&g, seed, (uint32_t)spw_div_up(g.size, clusters),
-                         spw_keys_of(keys, feature));
-    spw_free(g.budget, g.targets, g.target_capacity * sizeof *g.targets);
-    spw_free(g.budget, g.vertices, bytes);
-    return status;
-}
-
-spw_status spw_keys_project(spw_keys *keys, spw_error *err)
+spw_status spw_keys_project(spw_keys *keys, spw_arena *scratch, spw_error *err)
 {
     uint64_t clusters = UINT64_C(1) << spw_div_up(ABSTRACT_BITS_MIN, keys->count);
-    for (uint32_t feature = 0; feature < keys->count; feature++)
-        SPW_TRY(project_feature(keys, feature, clusters, err));
+    for (uint32_t feature = 0; feature < keys->count; feature++) {
+        graph g = { scratch, spw_keys_size(keys, feature), .err = err };
+        if (g.size <= clusters || spw_keys_imply(keys, feature))
+            continue;
+        SPW_TRY(SPW_NEW(scratch, g.vertices, g.size, err));
+        SPW_TRY(SPW_NEW(scratch, g.frontier, g.size, err));
+        SPW_TRY(read_transitions(&g, keys->domain, feature));
+        for (uint32_t seed = 0; seed < g.size; seed++)
+            if (!g.vertices[seed].placed)
+                grow_cluster(&g, seed, (uint32_t)spw_div_up(g.size, clusters),
+                             spw_keys_of(keys, feature));
+        spw_arena_free(scratch);
+    }
     return SPW_OK;
 }

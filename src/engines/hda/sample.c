@@ -3,13 +3,12 @@
 #include "engines/hda/keys.h"
 #include "model/path.h"
 
-#define USE "the sample of moves"
 #define STEPS 2048
 #define SET_WORDS (STEPS / 64)
 
 typedef struct {
     spw_keys *keys;
-    size_t words, bytes;
+    size_t words;
     uint64_t *states;
     bool moved[STEPS];        /* whether a state is a child of the one before, or a fresh start */
     uint32_t *before, *after; /* features */
@@ -39,9 +38,13 @@ static void draw_child(void *visitor, const uint64_t *child, const spw_edge *edg
     memcpy(state_at(w, w->step), child, w->words * sizeof *child);
 }
 
-static spw_status take_walk(walk *w, spw_error *err)
+static spw_status take_walk(walk *w, spw_keys *keys, spw_arena *scratch, spw_error *err)
 {
-    const spw_domain *domain = w->keys->domain;
+    const spw_domain *domain = keys->domain;
+    *w = (walk){ .keys = keys, .words = spw_state_words(domain) };
+    SPW_TRY(SPW_NEW(scratch, w->states, STEPS * w->words, err));
+    SPW_TRY(SPW_NEW(scratch, w->before, keys->count, err));
+    SPW_TRY(SPW_NEW(scratch, w->after, keys->count, err));
     spw_cost h;
     uint32_t class;
     SPW_TRY(domain->evaluate(domain, 0, domain->start, 1, &h, &class, err));
@@ -55,35 +58,12 @@ static spw_status take_walk(walk *w, spw_error *err)
 
 static spw_status read_pair(walk *w, size_t first, size_t second, spw_error *err)
 {
-    const spw_domain *domain = w->keys->domain;
-    SPW_TRY(domain->features(domain, 0, state_at(w, first), w->before, err));
-    SPW_TRY(domain->features(domain, 0, state_at(w, second), w->after, err));
-    for (size_t f = 0; f < w->keys->count; f++) {
-        if (SPW_MAX(w->before[f], w->after[f]) >= spw_keys_size(w->keys, f))
-            return spw_fail(err, SPW_EDOMAIN, "feature %zu has a value beyond its size", f);
-        if (spw_feature_is_implied(domain, f))
+    SPW_TRY(spw_keys_read(w->keys, 0, state_at(w, first), w->before, err));
+    SPW_TRY(spw_keys_read(w->keys, 0, state_at(w, second), w->after, err));
+    for (size_t f = 0; f < w->keys->count; f++)
+        if (spw_keys_imply(w->keys, f))
             w->after[f] = w->before[f];
-    }
     return SPW_OK;
-}
-
-/* Calls `fit` with a walk, and with `scratch_bytes` of zeros. */
-static spw_status fit_to_walk(spw_keys *keys, size_t scratch_bytes,
-                              spw_status (*fit)(walk *w, void *scratch, spw_error *err),
-                              spw_error *err)
-{
-    walk w = { .keys = keys, .words = spw_state_words(keys->domain) };
-    size_t words = STEPS * w.words + keys->count;
-    w.bytes = words * sizeof(uint64_t) + scratch_bytes;
-    if (!(w.states = spw_alloc(keys->budget, w.bytes, USE, err)))
-        return spw_error_status(err);
-    w.before = (uint32_t *)state_at(&w, STEPS);
-    w.after = w.before + keys->count;
-    spw_status status = take_walk(&w, err);
-    if (status == SPW_OK)
-        status = fit(&w, w.states + words, err);
-    spw_free(keys->budget, w.states, w.bytes);
-    return status;
 }
 
 /* ---- Abstraction ---- */
@@ -119,11 +99,14 @@ static uint64_t count_new(const uint64_t *set, const uint64_t *known)
 
 /* Adds the feature that tells most pairs apart for each further move that it sends away, until one
  * pair in 256 is left together, or half of the features are taken. */
-static spw_status choose_features(walk *w, void *scratch, spw_error *err)
+spw_status spw_keys_abstract(spw_keys *keys, spw_arena *scratch, spw_error *err)
 {
-    habits *features = scratch, all = { 0 };
-    size_t count = w->keys->count;
-    SPW_TRY(observe(w, features, err));
+    size_t count = keys->count;
+    habits *features, all = { 0 };
+    walk w;
+    SPW_TRY(take_walk(&w, keys, scratch, err));
+    SPW_TRY(SPW_NEW(scratch, features, count, err));
+    SPW_TRY(observe(&w, features, err));
     uint64_t together = STEPS;
     for (size_t taken = 0; taken < SPW_MAX(count / 2, 1) && together > STEPS / 256; taken++) {
         size_t best = count;
@@ -148,45 +131,37 @@ static spw_status choose_features(walk *w, void *scratch, spw_error *err)
     }
     for (size_t f = 0; f < count; f++)
         if (!features[f].chosen)
-            memset(spw_keys_of(w->keys, f), 0, spw_keys_size(w->keys, f) * sizeof(uint32_t));
+            memset(spw_keys_of(keys, f), 0, spw_keys_size(keys, f) * sizeof(uint32_t));
     return SPW_OK;
-}
-
-spw_status spw_keys_abstract(spw_keys *keys, spw_error *err)
-{
-    return fit_to_walk(keys, keys->count * sizeof(habits), choose_features, err);
 }
 
 /* ---- Operator-based Zobrist ---- */
 
 /* Takes moves that share no fact with an earlier one, until they use two thirds of the facts. */
-static spw_status cancel_moves(walk *w, void *scratch, spw_error *err)
+spw_status spw_keys_cancel_moves(spw_keys *keys, spw_arena *scratch, spw_error *err)
 {
-    bool *used = scratch;
-    const spw_keys *keys = w->keys;
+    bool *used;
+    walk w;
+    SPW_TRY(take_walk(&w, keys, scratch, err));
+    SPW_TRY(SPW_NEW(scratch, used, keys->first[keys->count], err));
     size_t facts = 0;
     for (size_t step = 1; step < STEPS && 3 * facts < 2 * keys->first[keys->count]; step++) {
-        SPW_TRY(read_pair(w, step - w->moved[step], step, err));
+        SPW_TRY(read_pair(&w, step - w.moved[step], step, err));
         bool is_free = true;
         for (size_t f = 0; f < keys->count; f++)
-            is_free &= w->before[f] == w->after[f] ||
-                       !(used[keys->first[f] + w->before[f]] || used[keys->first[f] + w->after[f]]);
+            is_free &= w.before[f] == w.after[f] ||
+                       !(used[keys->first[f] + w.before[f]] || used[keys->first[f] + w.after[f]]);
         uint32_t change = 0, *last = NULL;
         for (size_t f = 0; f < keys->count && is_free; f++) {
-            if (w->before[f] == w->after[f])
+            if (w.before[f] == w.after[f])
                 continue;
-            used[keys->first[f] + w->before[f]] = used[keys->first[f] + w->after[f]] = true;
+            used[keys->first[f] + w.before[f]] = used[keys->first[f] + w.after[f]] = true;
             facts += 2;
-            last = &spw_keys_of(keys, f)[w->after[f]];
-            change += *last - spw_keys_of(keys, f)[w->before[f]];
+            last = &spw_keys_of(keys, f)[w.after[f]];
+            change += *last - spw_keys_of(keys, f)[w.before[f]];
         }
         if (last)
             *last -= change;
     }
     return SPW_OK;
-}
-
-spw_status spw_keys_cancel_moves(spw_keys *keys, spw_error *err)
-{
-    return fit_to_walk(keys, keys->first[keys->count], cancel_moves, err);
 }

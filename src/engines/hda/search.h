@@ -1,7 +1,7 @@
 /* The inside of the engine. docs/internals/hda.md describes the method.
  *
  * A node passes through these places. Its parent's worker puts it in an outbox, and sends it to its
- * owner. That piles it, unchecked, in a bucket of OPEN. A sweep sorts the bucket and subtracts
+ * owner. That piles it, unchecked, in a bucket of OPEN. A check sorts the bucket and subtracts
  * CLOSED from it; what is left joins CLOSED, and goes back to OPEN as ready. A batch of ready nodes
  * is then expanded, a slice at a time. Each of these is a short step, between which the worker
  * receives its messages. */
@@ -13,10 +13,13 @@
 #include "engines/hda/node.h"
 #include "extsort/buckets.h"
 #include "extsort/interval.h"
+#include "search/bounds.h"
+#include "search/expand.h"
+#include "search/groups.h"
 
 /* The address of an open bucket is the least f that it may hold; then its h, or where costs are
  * spread the logarithm of its width in f; then its kind. Only an unchecked bucket has a pile and
- * sorted runs. The others have one list of blocks, in no order. */
+ * sorted runs. The others have lists of blocks, in no order. */
 enum {
     SPW_READY,
     SPW_UPHILL, /* expanded at f - 2, but for the moves that raise h */
@@ -28,27 +31,13 @@ enum {
 #define SPW_RECENT_BUCKETS 128
 #define SPW_BATCH_BLOCKS 4
 
-/* A message is a node, then its h above the colour of its wave. In an outbox, its destination
- * follows, and it already counts as sent. */
-typedef struct {
-    uint64_t *items;
-    size_t next, count, capacity; /* those before `next` have gone */
-} spw_outbox;
-
-/* Nodes that were taken from a bucket. They are used from the end. */
-typedef struct {
-    spw_address address;
-    uint64_t *records;
-    size_t count;
-} spw_batch;
-
 /* A merge in progress, of runs that were taken from a bucket. */
 typedef struct {
     enum {
-        SPW_SWEEP_NONE,
-        SPW_SWEEP_CHECK,
-        SPW_SWEEP_OPEN, /* only to leave few enough runs for a check */
-        SPW_SWEEP_CLOSED
+        SPW_MERGE_NONE,
+        SPW_MERGE_CHECK,
+        SPW_MERGE_OPEN, /* only to leave few enough runs for a check */
+        SPW_MERGE_CLOSED
     } kind;
     spw_address address;
     spw_run runs[SPW_FAN_IN_MAX], output;
@@ -56,63 +45,70 @@ typedef struct {
     uint64_t highest_f; /* in `output`, for a check */
     spw_cutter cutter;
     spw_interval interval;
-} spw_sweep;
-
-/* On the tuned path a layer is searched in dives, each from about as many seeds as all before it.
- * The seeds are the uphill buckets. */
-typedef struct {
-    uint64_t f;
-    spw_cost h;     /* the greatest of the seeds that are let in */
-    uint64_t seeds; /* how many those are */
-} spw_dive;
-
-/* A table of `size` entries, which can grow in place to `capacity`. */
-typedef struct {
-    uint64_t *words;
-    size_t size, capacity;
-} spw_sieve;
+} spw_hda_merge;
 
 /* A worker's part of a wave. */
 typedef struct {
-    uint64_t sent[2], received[2]; /* by colour */
-    uint64_t least;                /* f, of all that it holds and has sent in the new colour */
-    bool is_busy;                  /* it may yet send, though told to halt */
-} spw_report;
+    uint64_t balance[2]; /* by colour: the messages that it has sent, less those received */
+    uint64_t least;      /* f, of all that it holds and has sent in the new colour */
+    bool is_busy;        /* it may yet send, though told to halt */
+} spw_hda_answer;
 
 typedef struct spw_hda_search spw_hda_search;
 
 typedef struct {
-    spw_hda_search *hda;
-    size_t index, address;
+    _Alignas(SPW_CACHE_LINE) spw_hda_search *hda;
+    size_t index;
+    spw_arena arena; /* for what only a running search needs */
     spw_counters *counters;
     spw_mailbox *mailbox;
     uint64_t *buffers[SPW_WORK_BUFFERS]; /* free again after each step */
 
     spw_buckets open;
     spw_bucket *recent[SPW_RECENT_BUCKETS]; /* a cache of unchecked buckets */
-    size_t loans;
-    uint64_t front; /* the least f of OPEN, when it last looked */
-    /* Where costs are spread: bands at the front are 2^grain wide. */
-    unsigned grain;
+    uint64_t front;                         /* the least f of OPEN, when it last looked */
+    /* Where costs are spread: bands at the front are 2^band_bits wide. */
+    unsigned band_bits;
     uint64_t band_end, band_yield, band_reopened;
-    spw_sieve screen; /* some states that it has opened, with their f plus 1 */
 
     spw_buckets closed; /* by h; or all in one, where costs are spread */
     uint64_t admitted;  /* nodes that have joined CLOSED */
-    spw_sieve filter;   /* a Bloom filter of CLOSED */
+    /* A cache of states that it has opened, with their f plus 1, and a Bloom filter of CLOSED. */
+    struct {
+        uint64_t *words;
+        size_t size, capacity; /* in entries; it grows in place */
+    } cache, filter;
     spw_run unfiltered; /* the blocks that the filter has yet to learn */
     /* Lists of closed nodes, by their highest f, until that is known to be below the cost. */
     spw_buckets unsettled;
     uint64_t settled;
 
+    spw_hda_merge merge;
     uint64_t folding_mark;
     bool merges_open; /* as the index is crowded with short runs */
 
-    spw_sweep sweep;
-    spw_batch batch;
-    spw_outbox outbox;
-    spw_dive dive;
-    size_t slice;          /* parents to expand in one step */
+    /* Nodes that were taken from a bucket. They are used from the end. */
+    struct {
+        spw_address address;
+        uint64_t *records;
+        size_t count;
+    } batch;
+    spw_groups classes;
+    size_t slice; /* parents to expand in one step */
+    spw_expander expander;
+    uint32_t parent_hashes[SPW_BATCH_MAX];
+
+    /* A message is a node, then its h above the colour of its wave. Here its destination follows,
+     * and it already counts as sent. */
+    struct {
+        uint64_t *items;
+        size_t next, count; /* those before `next` have gone */
+    } outbox;
+
+    /* On the tuned path a layer is searched in dives, each from about as many seeds as all before
+     * it. The seeds are the uphill buckets. */
+    uint64_t dive_f, dive_seeds;
+    spw_cost dive_h;       /* the greatest of the seeds that are let in */
     uint64_t read_credit;  /* closed records that small checks may read */
     uint64_t lead, lead_f; /* the nodes, and the highest f, that it took up ahead of the floor */
 
@@ -120,8 +116,8 @@ typedef struct {
     uint64_t goal[SPW_RECORD_WORDS_MAX];
 
     uint64_t order; /* the last that it answered */
-    uint64_t least_sent;
-    spw_report tally, report; /* as it stands, and as last published */
+    uint64_t balance[2], least_sent;
+    spw_hda_answer answer; /* as last published */
 } spw_hda_worker;
 
 /* An order is the number of a wave, above these flags. */
@@ -148,45 +144,36 @@ typedef struct {
 struct spw_hda_search {
     const spw_search *search;
     const spw_domain *domain;
-    spw_budget *budget;
     spw_comm *comm;
     spw_hda_mode mode;
     spw_cpu cpu;
+    spw_arena arena;
     spw_hash hash;
     spw_store *store;
     spw_store_shape shape;
     spw_router *router;
-    size_t words;   /* of a record */
-    size_t stint;   /* records to sort or merge in one step */
-    bool is_marked; /* it takes the domain's tuned path */
-    bool is_banded; /* costs are spread */
+    size_t words;        /* of a record */
+    size_t step_records; /* to sort or merge in one step */
+    bool is_marked;      /* it takes the domain's tuned path */
+    bool is_banded;      /* costs are spread */
+    bool is_alone;       /* there is one worker in all, who needs no hash and no packets */
     uint64_t first_ceiling;
-    uint64_t *sieves;
-    size_t sieve_bytes;
 
     /* The closed runs from before the shards were last dealt, by h, first shard and end shard. All
      * workers read them, and none changes them. */
-    spw_buckets heritage;
+    spw_buckets inherited;
 
-    spw_hda_worker **workers;
+    spw_hda_worker *workers;
     size_t worker_count;
 
-    char padding[SPW_CACHE_LINE];
-    _Atomic uint64_t ceiling; /* only a lower f is of use */
-    _Atomic uint64_t floor;   /* no solution costs less */
+    _Alignas(SPW_CACHE_LINE) _Atomic uint64_t ceiling; /* only a lower f is of use */
+    _Atomic uint64_t floor;                            /* no solution costs less */
     _Atomic uint64_t order;
     atomic_size_t answers;
     atomic_bool is_wanted; /* a worker waits for the next wave */
     atomic_bool has_failed, has_overflowed;
-    char more_padding[SPW_CACHE_LINE];
-    spw_waves waves;
+    _Alignas(SPW_CACHE_LINE) spw_waves waves;
 };
-
-/* A worker that is alone needs no hash and no router. */
-static inline bool spw_hda_is_alone(const spw_hda_search *hda)
-{
-    return hda->worker_count * hda->comm->ranks == 1;
-}
 
 static inline uint64_t spw_hda_ceiling(const spw_hda_search *hda)
 {
@@ -205,8 +192,7 @@ static inline spw_address spw_hda_address(uint64_t f, uint64_t minor, uint64_t k
     return (spw_address){ (spw_cost)f, (spw_cost)minor, kind };
 }
 
-/* The address in CLOSED of the states with this h. */
-static inline spw_address spw_hda_shelf(const spw_hda_search *hda, spw_cost h)
+static inline spw_address spw_hda_closed_address(const spw_hda_search *hda, spw_cost h)
 {
     return (spw_address){ .major = hda->is_banded ? 0 : h };
 }
@@ -217,37 +203,44 @@ static inline spw_address spw_hda_shelf(const spw_hda_search *hda, spw_cost h)
 spw_status spw_hda_accept(spw_hda_worker *w, const uint64_t *messages, size_t count, size_t stride,
                           spw_error *err);
 
-/* Deals the batch, which came from a wide band, into narrower ones. */
-spw_status spw_hda_split_batch(spw_hda_worker *w, spw_error *err);
+/* Deals some of a wide band into narrower ones. */
+spw_status spw_hda_split_band(spw_hda_worker *w, spw_bucket *bucket, spw_error *err);
 
 /* Empties a bucket's pile into the first work buffer, and sorts it there or in the second. */
 spw_records spw_hda_sort_pile(spw_hda_worker *w, spw_bucket *bucket);
 spw_status spw_hda_pile_to_run(spw_hda_worker *w, spw_bucket *bucket, spw_error *err);
 
-/* Adds blocks to the one list of the bucket at `address`. */
+/* Adds to the bucket at `address` a run of sorted records; or blocks, to its first list. */
+spw_status spw_hda_add_run(spw_hda_worker *w, spw_buckets *table, spw_address address,
+                           spw_records records, spw_need need, spw_error *err);
 spw_status spw_hda_list_blocks(spw_store *store, spw_buckets *table, spw_address address,
                                spw_block *const *blocks, size_t count, spw_error *err);
 
-/* Fills the empty batch from a bucket, with about `wanted` nodes; and puts back what is left. */
-spw_status spw_hda_take_batch(spw_hda_worker *w, spw_bucket *bucket, size_t wanted, spw_error *err);
-spw_status spw_hda_return_batch(spw_hda_worker *w, spw_error *err);
+/* Moves the last blocks of a list into the empty batch: one, or more up to `wanted` nodes. */
+spw_status spw_hda_take_blocks(spw_hda_worker *w, spw_run *list, size_t wanted, spw_error *err);
 
-/* Drops an open bucket if it is empty. */
-void spw_hda_tidy_open(spw_hda_worker *w, spw_bucket *bucket);
+/* Likewise from an open bucket, which it drops if that empties it. */
+spw_status spw_hda_take_batch(spw_hda_worker *w, spw_bucket *bucket, size_t wanted, spw_error *err);
+void spw_hda_drop_if_empty(spw_hda_worker *w, spw_bucket *bucket);
 
 /* ---- CLOSED (closed.c) ---- */
 
-/* Calls `visit` with each closed run that may hold a state of the worker's with this h, or with any
- * h if that is negative. */
-typedef spw_status spw_closed_fn(void *context, const spw_run *run, spw_error *err);
-spw_status spw_hda_visit_closed(const spw_hda_worker *w, spw_cost h, spw_closed_fn *visit,
-                                void *context, spw_error *err);
+/* The closed runs that may hold a state of a worker's with one h, or with any if `h` is negative.
+ * Begin with those two set. */
+typedef struct {
+    const spw_hda_worker *w;
+    spw_cost h;
+    size_t table, bucket, run;
+} spw_closed_cursor;
+
+/* NULL after the last. */
+const spw_run *spw_hda_next_closed(spw_closed_cursor *cursor);
 
 /* Drops from `records`, which are sorted and in one of the first two work buffers, the nodes that
- * are of no use or closed already. The rest are the sweep's to close. */
+ * are of no use or closed already. The rest are the merge's to close. */
 spw_status spw_hda_check(spw_hda_worker *w, spw_records *records, spw_error *err);
 
-/* Closes the sweep's output, and makes it ready. */
+/* Closes the merge's output, and makes it ready. */
 spw_status spw_hda_admit(spw_hda_worker *w, spw_error *err);
 
 /* Sizes the filter to CLOSED. If that empties it, spw_hda_refill_filter has work to do. */
@@ -259,17 +252,18 @@ void spw_hda_settle(spw_hda_worker *w, uint64_t f);
 /* The worker's closed nodes below `f`, superseded ones included. For the job's thread. */
 spw_status spw_hda_count_below(spw_hda_worker *w, uint64_t f, uint64_t *count, spw_error *err);
 
-/* ---- Sweeps (sweep.c) ---- */
+/* ---- Merges (merge.c) ---- */
 
 spw_status spw_hda_begin_check(spw_hda_worker *w, spw_bucket *bucket, spw_error *err);
-spw_status spw_hda_step_sweep(spw_hda_worker *w, spw_error *err);
+/* If the worker is to halt, it ends the merge early, and keeps what that has done. */
+spw_status spw_hda_step_merge(spw_hda_worker *w, spw_error *err);
 
-/* If the store is crowded, results the worker's runs, and may begin a merge of open ones. */
+/* If the store is crowded, folds the worker's runs, and may begin a merge of open ones. */
 spw_status spw_hda_relieve_index(spw_hda_worker *w, spw_error *err);
-/* Ends a sweep early, and keeps what it has done. */
-spw_status spw_hda_cut_sweep(spw_hda_worker *w, spw_error *err);
 
 /* ---- Children (expand.c) ---- */
+
+spw_status spw_hda_init_expander(spw_hda_worker *w, spw_error *err);
 
 /* Each fills the empty outbox: with the start, or from a slice of the batch. */
 spw_status spw_hda_seed(spw_hda_worker *w, spw_error *err);

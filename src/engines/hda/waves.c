@@ -24,8 +24,8 @@ static uint64_t least_held(const spw_hda_worker *w)
     uint64_t least = w->open.count ? (uint64_t)w->open.at[0]->address.major : SPW_NO_F;
     if (w->batch.count)
         least = SPW_MIN(least, (uint64_t)w->batch.address.major);
-    if (w->sweep.kind == SPW_SWEEP_CHECK || w->sweep.kind == SPW_SWEEP_OPEN)
-        least = SPW_MIN(least, (uint64_t)w->sweep.address.major);
+    if (w->merge.kind == SPW_MERGE_CHECK || w->merge.kind == SPW_MERGE_OPEN)
+        least = SPW_MIN(least, (uint64_t)w->merge.address.major);
     return least;
 }
 
@@ -39,9 +39,9 @@ void spw_hda_answer_wave(spw_hda_worker *w)
         w->least_sent = SPW_NO_F;
     w->order = order;
     spw_mailbox_flush(w->mailbox);
-    w->report = w->tally;
-    w->report.least = SPW_MIN(least_held(w), w->least_sent);
-    w->report.is_busy = w->outbox.count || w->batch.count || w->sweep.kind != SPW_SWEEP_NONE;
+    memcpy(w->answer.balance, w->balance, sizeof w->balance);
+    w->answer.least = SPW_MIN(least_held(w), w->least_sent);
+    w->answer.is_busy = w->outbox.count || w->batch.count || w->merge.kind != SPW_MERGE_NONE;
     atomic_fetch_add_explicit(&hda->answers, 1, memory_order_release);
     spw_hda_settle(w, atomic_load_explicit(&hda->floor, memory_order_relaxed));
 }
@@ -64,25 +64,15 @@ static spw_status start_reduction(spw_hda_search *hda, spw_error *err)
     words[UNRECEIVED] = words[UNRECEIVED + 1] = words[BUSY] = 0;
     words[LEAST] = SPW_NO_F;
     for (size_t i = 0; i < hda->worker_count; i++) {
-        const spw_report *report = &hda->workers[i]->report;
+        const spw_hda_answer *answer = &hda->workers[i].answer;
         for (size_t colour = 0; colour < 2; colour++)
-            words[UNRECEIVED + colour] += report->sent[colour] - report->received[colour];
-        words[LEAST] = SPW_MIN(words[LEAST], report->least);
-        words[BUSY] |= report->is_busy;
+            words[UNRECEIVED + colour] += answer->balance[colour];
+        words[LEAST] = SPW_MIN(words[LEAST], answer->least);
+        words[BUSY] |= answer->is_busy;
     }
     words[CEILING] = hda->ceiling;
     words[PAUSE] = wants_pause(hda);
     return spw_comm_iallreduce(hda->comm, &hda->waves.reduction, err);
-}
-
-/* The meter may know better bounds, from a search with another heuristic. */
-static void publish_bounds(const spw_hda_search *hda, uint64_t ceiling)
-{
-    spw_meter *meter = hda->search->context.meter;
-    if (hda->floor < hda->first_ceiling && (spw_cost)hda->floor > meter->lower_bound)
-        meter->lower_bound = (spw_cost)hda->floor;
-    if (ceiling < hda->first_ceiling && (spw_cost)ceiling < meter->upper_bound)
-        meter->upper_bound = (spw_cost)ceiling;
 }
 
 /* It looks only at the reduction, so that every rank decides alike. */
@@ -97,7 +87,7 @@ static void conclude_wave(spw_hda_search *hda)
         hda->floor = SPW_MAX(hda->floor, SPW_MIN(reduction->min[LEAST], ceiling));
         waves->next_flags ^= SPW_ORDER_COLOUR;
     }
-    publish_bounds(hda, ceiling);
+    spw_publish_bounds(hda->search, hda->floor < hda->first_ceiling ? hda->floor : 0, ceiling);
     waves->finished = hda->floor >= ceiling;
     if (waves->finished || reduction->max[PAUSE])
         waves->next_flags |= SPW_ORDER_HALT;
@@ -115,7 +105,7 @@ spw_status spw_hda_lead_wave(spw_hda_search *hda, spw_error *err)
         waves->rested = 0;
         hda->is_wanted = false;
         give_order(hda, waves->next_flags);
-        spw_hda_answer_wave(hda->workers[0]);
+        spw_hda_answer_wave(hda->workers);
         waves->stage = SPW_WAVE_ASKING;
     }
     if (waves->stage == SPW_WAVE_ASKING) {

@@ -40,8 +40,8 @@ static spw_status receive(spw_hda_worker *w, bool *worked, spw_error *err)
         size_t odd = 0;
         for (size_t i = 1; i <= count; i++)
             odd += messages[i * stride - 1] & SPW_ORDER_COLOUR;
-        w->tally.received[0] += count - odd;
-        w->tally.received[1] += odd;
+        w->balance[0] -= count - odd;
+        w->balance[1] -= odd;
         SPW_TRY(spw_hda_accept(w, messages, count, stride, err));
         *worked = true;
     }
@@ -50,53 +50,41 @@ static spw_status receive(spw_hda_worker *w, bool *worked, spw_error *err)
 
 static spw_status send(spw_hda_worker *w, bool *worked, spw_error *err)
 {
-    spw_outbox *outbox = &w->outbox;
-    size_t stride = w->hda->words + 2, count = outbox->count - outbox->next;
-    const uint64_t *items = outbox->items + outbox->next * stride;
-    if (spw_hda_is_alone(w->hda))
+    size_t stride = w->hda->words + 2, count = w->outbox.count - w->outbox.next;
+    const uint64_t *items = w->outbox.items + w->outbox.next * stride;
+    if (w->hda->is_alone)
         SPW_TRY(spw_hda_accept(w, items, count, stride, err));
     else
         count = spw_mailbox_send(w->mailbox, items, count);
     *worked |= count > 0;
-    if ((outbox->next += count) == outbox->count)
-        outbox->next = outbox->count = 0;
+    if ((w->outbox.next += count) == w->outbox.count)
+        w->outbox.next = w->outbox.count = 0;
     return SPW_OK;
 }
 
 /* ---- Choosing ---- */
 
-typedef struct {
-    uint64_t nodes, block_records, reads;
-} forecast;
-
-static spw_status add_reads(void *context, const spw_run *run, spw_error *err)
-{
-    (void)err;
-    forecast *cost = context;
-    cost->reads += SPW_MIN(run->records, cost->nodes * cost->block_records);
-    return SPW_OK;
-}
-
 /* The closed records that a check would read, beyond those that its size pays for. */
 static uint64_t excess_reads(const spw_hda_worker *w, const spw_bucket *bucket)
 {
-    forecast cost = { spw_bucket_records(bucket), w->hda->shape.block_records, 0 };
-    spw_hda_visit_closed(w, bucket->address.minor, add_reads, &cost, NULL);
+    uint64_t nodes = spw_bucket_records(bucket), reads = 0;
+    spw_closed_cursor cursor = { w, .h = bucket->address.minor };
+    for (const spw_run *run; (run = spw_hda_next_closed(&cursor));)
+        reads += SPW_MIN(run->records, nodes * w->hda->shape.block_records);
     if (w->counters->bytes_read)
-        cost.reads *= DISK_READ_WEIGHT;
-    uint64_t paid = w->hda->is_marked ? 0 : READS_PER_NODE * cost.nodes;
-    return cost.reads - SPW_MIN(paid, cost.reads);
+        reads *= DISK_READ_WEIGHT;
+    uint64_t paid = w->hda->is_marked ? 0 : READS_PER_NODE * nodes;
+    return reads - SPW_MIN(paid, reads);
 }
 
 /* Lets in the deepest seeds that are left, until the layer's count passes a power of two. Workers
  * have like shares of each bucket, so they agree on this without a word. */
 static void widen_dive(spw_hda_worker *w, size_t end)
 {
-    spw_dive *dive = &w->dive;
-    unsigned width = spw_bit_width(dive->seeds | DIVE_SEEDS_MIN);
-    for (size_t i = 0; i < end && spw_bit_width(dive->seeds) <= width; i++) {
-        dive->h = w->open.at[i]->address.minor;
-        dive->seeds += spw_bucket_records(w->open.at[i]);
+    unsigned width = spw_bit_width(w->dive_seeds | DIVE_SEEDS_MIN);
+    for (size_t i = 0; i < end && spw_bit_width(w->dive_seeds) <= width; i++) {
+        w->dive_h = w->open.at[i]->address.minor;
+        w->dive_seeds += spw_bucket_records(w->open.at[i]);
     }
 }
 
@@ -121,7 +109,7 @@ static spw_bucket *choose_in_dive(spw_hda_worker *w, size_t end)
         spw_bucket *bucket = w->open.at[i];
         spw_address address = bucket->address;
         if (address.class == SPW_UPHILL) {
-            if (address.minor <= w->dive.h || w->front < w->dive.f)
+            if (address.minor <= w->dive_h || w->front < w->dive_f)
                 shallowest = bucket;
             continue;
         }
@@ -141,8 +129,11 @@ static spw_bucket *choose_in_dive(spw_hda_worker *w, size_t end)
 static spw_bucket *choose_by_depth(spw_hda_worker *w, size_t end)
 {
     end = SPW_MIN(end, BUCKETS_CONSIDERED);
-    if (w->front > w->dive.f)
-        w->dive = (spw_dive){ .f = w->front, .h = -1 };
+    if (w->front > w->dive_f) {
+        w->dive_f = w->front;
+        w->dive_h = -1;
+        w->dive_seeds = 0;
+    }
     spw_bucket *bucket = choose_in_dive(w, end);
     if (bucket)
         return bucket;
@@ -153,22 +144,22 @@ static spw_bucket *choose_by_depth(spw_hda_worker *w, size_t end)
 static bool is_too_wide(const spw_hda_worker *w, const spw_bucket *bucket)
 {
     return w->hda->is_banded && bucket->address.class == SPW_UNCHECKED &&
-           bucket->address.minor > w->grain;
+           bucket->address.minor > w->band_bits;
 }
 
 /* Narrow bands make for small batches, and wide ones for nodes that have to be reopened. */
-static void fit_grain(spw_hda_worker *w)
+static void fit_bands(spw_hda_worker *w)
 {
     bool is_crowded = w->band_yield > 2 * band_size(w), is_over = w->front >= w->band_end;
     if (!is_crowded && !is_over)
         return;
     bool is_wasteful = w->band_reopened > w->band_yield / REOPENED_ONE_IN;
     if (is_crowded || (is_wasteful && w->band_yield > band_size(w) / 4))
-        w->grain -= w->grain > 0;
+        w->band_bits -= w->band_bits > 0;
     else if (w->band_yield > 0 && w->band_yield < band_size(w) / (is_wasteful ? 16 : 2))
-        w->grain += w->grain < 60;
+        w->band_bits += w->band_bits < 60;
     w->band_yield = w->band_reopened = 0;
-    w->band_end = ((w->front >> w->grain) + 1) << w->grain;
+    w->band_end = ((w->front >> w->band_bits) + 1) << w->band_bits;
 }
 
 /* Work above the floor may prove to be wasted, so a worker takes up only so much of it before the
@@ -177,7 +168,7 @@ static bool may_take_up(spw_hda_worker *w, uint64_t nodes)
 {
     const spw_hda_search *hda = w->hda;
     uint64_t floor = atomic_load_explicit(&hda->floor, memory_order_relaxed);
-    if (w->front <= floor || spw_hda_is_alone(hda))
+    if (w->front <= floor || hda->is_alone)
         return true;
     if (w->lead_f <= floor)
         w->lead = 0;
@@ -197,13 +188,12 @@ static spw_status take_up_work(spw_hda_worker *w, bool *worked, spw_error *err)
     size_t end = spw_buckets_seek(&w->open, (spw_cost)w->front + 1, 0);
     spw_bucket *bucket = w->open.at[end - 1];
     if (hda->is_banded)
-        fit_grain(w);
+        fit_bands(w);
     if (!is_too_wide(w, bucket))
         bucket = hda->is_banded ? w->open.at[0] : choose_by_depth(w, end);
     if (is_too_wide(w, bucket)) {
         *worked = true;
-        SPW_TRY(spw_hda_take_batch(w, bucket, SIZE_MAX, err));
-        return spw_hda_split_batch(w, err);
+        return spw_hda_split_band(w, bucket, err);
     }
 
     uint64_t kind = bucket->address.class, nodes = spw_bucket_records(bucket);
@@ -221,26 +211,27 @@ static spw_status take_up_work(spw_hda_worker *w, bool *worked, spw_error *err)
 
 /* ---- Stepping ---- */
 
+static spw_status return_batch(spw_hda_worker *w, spw_error *err)
+{
+    const spw_hda_search *hda = w->hda;
+    spw_records sorted =
+        spw_sort(&hda->shape.layout, hda->cpu, w->batch.records, w->buffers[0], w->batch.count);
+    w->batch.count = 0;
+    return spw_hda_add_run(w, &w->open, w->batch.address, sorted, SPW_NEED_SOON, err);
+}
+
 static spw_status work(spw_hda_worker *w, bool *worked, spw_error *err)
 {
     bool halts = w->order & SPW_ORDER_HALT;
     if (!halts)
         SPW_TRY(spw_hda_relieve_index(w, err));
-    if (w->batch.count) {
-        *worked = true;
-        return halts ? spw_hda_return_batch(w, err) : spw_hda_step_batch(w, err);
-    }
-    if (w->sweep.kind != SPW_SWEEP_NONE) {
-        *worked = true;
-        return halts ? spw_hda_cut_sweep(w, err) : spw_hda_step_sweep(w, err);
-    }
-    if (halts)
-        return SPW_OK;
-    if (w->unfiltered.count) {
-        *worked = true;
-        return spw_hda_refill_filter(w, err);
-    }
-    return take_up_work(w, worked, err);
+    if (!w->batch.count && w->merge.kind == SPW_MERGE_NONE && (halts || !w->unfiltered.count))
+        return halts ? SPW_OK : take_up_work(w, worked, err);
+    *worked = true;
+    if (w->batch.count)
+        return halts ? return_batch(w, err) : spw_hda_step_batch(w, err);
+    return w->merge.kind != SPW_MERGE_NONE ? spw_hda_step_merge(w, err)
+                                           : spw_hda_refill_filter(w, err);
 }
 
 spw_status spw_hda_step(spw_hda_worker *w, bool *worked, spw_error *err)

@@ -41,8 +41,9 @@ START_TEST(tables_and_increments_give_the_sum_of_the_keys)
     spw_context *context = test_context(options);
     spw_puzzle puzzle = test_puzzle(6, 5, 1);
     spw_domain *domain = test_open_tiles(&puzzle, context, "manhattan");
-    spw_hash hash = { 0 };
-    ck_assert_ok(spw_hash_init(&hash, context, domain, &err), err);
+    spw_hash hash;
+    spw_arena arena = { context->budget, .what = "the hash" };
+    ck_assert_ok(spw_hash_init(&hash, &arena, context, domain, &err), err);
 
     uint64_t parent[3];
     memcpy(parent, domain->start, sizeof parent);
@@ -57,7 +58,7 @@ START_TEST(tables_and_increments_give_the_sum_of_the_keys)
         ck_assert(_i < 2 || code_of(&hash, child, NULL) == sum);
         memcpy(parent, child, sizeof parent);
     }
-    spw_hash_free(&hash);
+    spw_arena_free(&arena);
     domain->close(domain);
     test_context_free(context);
 }

@@ -101,11 +101,10 @@ static spw_status choose_gaps(spw_msa_problem *problem, const spw_input *input, 
 
 /* Sees that the matrix scores a row's letter, if only as an unknown one. */
 static spw_status cover_letter(spw_msa_problem *problem, const spw_msa_sequence *row, size_t index,
-                               spw_error *err)
+                               int symbol, spw_error *err)
 {
     spw_msa_matrix *matrix = &problem->matrix;
     bool is_nucleic = matrix->alphabet == SPW_MSA_NUCLEOTIDE;
-    int symbol = spw_msa_symbol(row->letters[index]);
     if (is_nucleic && strchr("X*", spw_msa_letter(symbol)))
         spw_msa_matrix_stand_in(matrix, symbol, spw_msa_symbol('N'));
 
@@ -128,9 +127,11 @@ static spw_status cover_letters(spw_msa_problem *problem, spw_error *err)
     const spw_msa_sequences *sequences = &problem->sequences;
     for (const spw_msa_sequence *s = sequences->at; s < sequences->at + sequences->count; s++) {
         size_t seen[SPW_MSA_SYMBOLS] = { 0 };
-        for (size_t i = 0; i < s->length; i++)
-            if (seen[spw_msa_symbol(s->letters[i])]++ == 0)
-                SPW_TRY(cover_letter(problem, s, i, err));
+        for (size_t i = 0; i < s->length; i++) {
+            int symbol = spw_msa_symbol(s->letters[i]);
+            if (symbol >= 0 && seen[symbol]++ == 0)
+                SPW_TRY(cover_letter(problem, s, i, symbol, err));
+        }
     }
     return SPW_OK;
 }

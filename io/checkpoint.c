@@ -9,16 +9,17 @@
 #include "base/file.h"
 #include "base/machine.h"
 #include "comm/comm.h"
-#include "io/volumes.h"
+#include "io/disk_state.h"
 
 #define SLOT_BYTES_MAX (64 * SPW_MIB)
 
 static const spw_file_kind manifest_kind = { "SPWCHECK", 2 };
 
-static uint64_t size_of_file(const char *path)
+/* Zeros if there is no such file. */
+static struct stat stat_of(const char *path)
 {
     struct stat info;
-    return stat(path, &info) == 0 ? (uint64_t)info.st_size : 0;
+    return stat(path, &info) == 0 ? info : (struct stat){ 0 };
 }
 
 /* The store may write while it is restored, before it has read which slots its blocks are in. So
@@ -93,11 +94,10 @@ static spw_status copy_slot(spw_disk *disk, spw_volume *volume, size_t number, v
 {
     spw_spill_file *from = &volume->file, *to = &volume->mirror;
     uint64_t offset = spw_slot_offset(disk, number);
-    uint64_t due_ns = spw_throttle_book(&disk->throttle, 2 * disk->slot_bytes);
+    uint64_t due_ns = spw_throttle_book(disk, 2 * disk->slot_bytes);
     SPW_TRY(spw_read_at(from->fd, buffer, disk->slot_bytes, offset, from->path, err));
     SPW_TRY(spw_write_at(to->fd, buffer, disk->slot_bytes, offset, to->path, err));
-    spw_count(&disk->context.meter->counters[0].io_wait_ns,
-              spw_throttle_wait(&disk->throttle, due_ns));
+    spw_count(&disk->context.meter->counters[0].io_wait_ns, spw_throttle_wait(disk, due_ns));
     disk->context.meter->phase_done += disk->slot_bytes;
     SPW_TRY(spw_spill_limit_cache(from, disk->slot_bytes, err));
     return spw_spill_limit_cache(to, disk->slot_bytes, err);
@@ -115,6 +115,9 @@ static bool mirror_lacks(const spw_volume *volume, size_t number)
 static spw_status update_mirror(spw_disk *disk, size_t index, spw_error *err)
 {
     spw_volume *volume = &disk->volumes[index];
+    if (!spw_volume_is_mirrored(disk, volume))
+        return SPW_OK;
+    spw_meter_phase(disk->context.meter, "copying to the run directory", 0);
     if (!volume->mirror.path)
         SPW_TRY(spw_disk_open_mirror(disk, index, true, err));
     SPW_TRY(spw_spill_resize(&volume->mirror, volume->file.size, false, err));
@@ -149,17 +152,6 @@ static spw_status make_volumes_durable(spw_disk *disk, spw_error *err)
     return SPW_OK;
 }
 
-static spw_status update_mirrors(spw_disk *disk, spw_error *err)
-{
-    for (size_t i = 0; i < disk->volume_count; i++) {
-        if (spw_volume_is_mirrored(disk, &disk->volumes[i])) {
-            spw_meter_phase(disk->context.meter, "copying to the run directory", 0);
-            SPW_TRY(update_mirror(disk, i, err));
-        }
-    }
-    return SPW_OK;
-}
-
 /* The new manifest never took the old one's place, so what only it named is not kept. */
 static void keep_last_checkpoint(spw_disk *disk)
 {
@@ -171,10 +163,12 @@ static void keep_last_checkpoint(spw_disk *disk)
             named = volume->slots[i] & SPW_SLOT_NAMED ? i + 1 : named;
         }
         spw_error harmless;
-        if (volume->mirror_is_current)
+        if (volume->mirror_is_current) {
             spw_spill_resize(&volume->mirror, spw_slot_offset(disk, named), false, &harmless);
-        else
-            spw_spill_close(&volume->mirror, true);
+        } else {
+            spw_spill_unlink(&volume->mirror);
+            spw_spill_close(&volume->mirror);
+        }
     }
     disk->outlived_failure = true;
 }
@@ -218,12 +212,6 @@ static spw_status promote(const char *pending, const char *path, spw_error *err)
     return spw_sync_parent(path, err);
 }
 
-static ino_t inode_of(const char *path)
-{
-    struct stat info;
-    return stat(path, &info) == 0 ? info.st_ino : 0;
-}
-
 static spw_status write_manifest(const char *path, spw_comm *comm, spw_disk *disk,
                                  spw_manifest_part header, spw_manifest_part states, spw_error *err)
 {
@@ -233,7 +221,7 @@ static spw_status write_manifest(const char *path, spw_comm *comm, spw_disk *dis
     SPW_TRY(spw_format_path(pending, err, "%s%s", path, epoch ? SPW_PENDING_SUFFIX : ""));
 
     /* The old manifest is still there while the new one is written. */
-    disk->manifest_bytes = size_of_file(path);
+    disk->manifest_bytes = (uint64_t)stat_of(path).st_size;
     uint64_t taken = spw_disk_bytes(disk);
     uint64_t room = !disk->cap ? UINT64_MAX : taken < disk->cap ? disk->cap - taken : 0;
     spw_writer *writer;
@@ -245,17 +233,18 @@ static spw_status write_manifest(const char *path, spw_comm *comm, spw_disk *dis
     if (states.save)
         states.save(states.owner, writer);
 
-    spw_status status = update_mirrors(disk, err);
-    if (status != SPW_OK) {
-        spw_writer_abandon(writer);
-        return status;
+    for (size_t i = 0; i < disk->volume_count; i++) {
+        if (update_mirror(disk, i, err) != SPW_OK) {
+            spw_writer_fail(writer, err);
+            return spw_writer_close(writer, err);
+        }
     }
     /* Even a failure may come after the rename. */
     disk->checkpointed = true;
     SPW_TRY(spw_comm_agree(comm, spw_writer_close(writer, err), err));
     if (epoch)
         SPW_TRY(promote(pending, path, err));
-    disk->manifest_bytes = size_of_file(path);
+    disk->manifest_bytes = (uint64_t)stat_of(path).st_size;
     spw_disk_measure(disk);
     supersede_last_checkpoint(disk);
     spw_disk_look_ahead(disk);
@@ -273,11 +262,12 @@ spw_status spw_checkpoint_write(const char *path, spw_comm *comm, spw_disk *disk
         SPW_TRY(states.flush(states.owner, err));
     SPW_TRY(make_volumes_durable(disk, err));
 
-    ino_t last = inode_of(path);
+    ino_t last = stat_of(path).st_ino;
     spw_status status = spw_rescue_files(disk, err);
     if (status == SPW_OK)
         status = write_manifest(path, comm, disk, header, states, err);
-    if (status != SPW_OK && status != SPW_ECORRUPT && comm->ranks == 1 && inode_of(path) == last)
+    if (status != SPW_OK && status != SPW_ECORRUPT && comm->ranks == 1 &&
+        stat_of(path).st_ino == last)
         keep_last_checkpoint(disk);
     disk->claims.is_in_use = false;
     return status;

@@ -7,7 +7,7 @@
 #include <unistd.h>
 
 #include "base/file.h"
-#include "io/volumes.h"
+#include "io/disk_state.h"
 
 /* The search goes on spilling until it can pause, so a claim is larger by this part of the whole.
  */

@@ -1,6 +1,5 @@
-/* The two ways to shrink a block, which docs/internals/codec.md describes. Both take the block's
- * first record as given, and code each later one by the bytes in which it differs from the one
- * before.
+/* The pack method, which docs/internals/codec.md describes. It takes the block's first record as
+ * given, and codes each later one by the bytes in which it differs from the one before.
  *
  * An encoder returns the end of its output, or NULL if that would pass `end`. A decoder returns
  * whether its input was used up exactly. All may stray into the buffers' slack. */
@@ -17,28 +16,10 @@ static inline uint8_t spw_nonzero_bytes(uint64_t word)
     return (uint8_t)(((((word & low) + low) | word) & ~low) * gather >> 56);
 }
 
-uint8_t *spw_pack(size_t words, const uint64_t *records, size_t count, uint8_t *out,
-                  const uint8_t *end);
-bool spw_unpack(size_t words, const uint8_t *data, const uint8_t *end, size_t count,
-                uint64_t *records);
-uint8_t *spw_pack_avx2(size_t words, const uint64_t *records, size_t count, uint8_t *out,
-                       const uint8_t *end);
-bool spw_unpack_avx2(size_t words, const uint8_t *data, const uint8_t *end, size_t count,
-                     uint64_t *records);
+typedef uint8_t *spw_pack_fn(size_t words, const uint64_t *records, size_t count, uint8_t *out,
+                             const uint8_t *end);
+typedef bool spw_unpack_fn(size_t words, const uint8_t *data, const uint8_t *end, size_t count,
+                           uint64_t *records);
 
-/* The working memory of the method that gives byte planes to zstd. */
-typedef struct spw_planes spw_planes;
-
-/* For blocks of up to `count` records, and zstd levels up to `level`; 0 is to decode only. */
-size_t spw_planes_bytes(size_t count, int level);
-
-/* Takes that many bytes from the budget. Free `*planes` even after a failure. */
-spw_status spw_planes_new(spw_budget *budget, size_t count, int level, spw_planes **planes,
-                          spw_error *err);
-void spw_planes_free(spw_planes *planes);
-
-/* zstd can fail, so this encoder leaves the end of its output, or NULL, in `*out`. */
-spw_status spw_planes_encode(spw_planes *planes, int level, size_t words, const uint64_t *records,
-                             size_t count, uint8_t **out, const uint8_t *end, spw_error *err);
-bool spw_planes_decode(spw_planes *planes, size_t words, const uint8_t *data, const uint8_t *end,
-                       size_t count, uint64_t *records);
+spw_pack_fn spw_pack_block, spw_pack_block_avx2;
+spw_unpack_fn spw_unpack_block, spw_unpack_block_avx2;

@@ -24,6 +24,6 @@ SPW_SPECIALISED size_t spread(uint64_t *change, uint8_t mask, const uint8_t *dat
     return length;
 }
 
-#define PACK spw_pack
-#define UNPACK spw_unpack
+#define PACK spw_pack_block
+#define UNPACK spw_unpack_block
 #include "io/codec_pack.h"

@@ -23,7 +23,7 @@ SPW_SPECIALISED size_t spread(uint64_t *change, uint8_t mask, const uint8_t *dat
     return (size_t)__builtin_popcount(mask);
 }
 
-#define PACK spw_pack_avx2
-#define UNPACK spw_unpack_avx2
+#define PACK spw_pack_block_avx2
+#define UNPACK spw_unpack_block_avx2
 #include "io/codec_pack.h"
 #endif

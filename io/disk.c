@@ -8,7 +8,7 @@
 #include "base/file.h"
 #include "base/machine.h"
 #include "comm/comm.h"
-#include "io/volumes.h"
+#include "io/disk_state.h"
 
 #define NAME_PREFIX "spillway-"
 #define NAME_SUFFIX ".spill"
@@ -25,7 +25,7 @@ spw_status spw_disk_new(const spw_context *context, spw_places_fn *find_places, 
     made->find_places = find_places;
     made->job = job;
     made->cap = made->room = context->options->disk;
-    spw_throttle_init(&made->throttle, context);
+    made->free_at_ns = spw_now_ns();
     pthread_mutex_init(&made->lock, NULL);
     *disk = made;
     return SPW_OK;
@@ -45,13 +45,13 @@ void spw_disk_free(spw_disk *disk)
 {
     if (!disk)
         return;
-    for (spw_volume *volume = disk->volumes; volume < disk->volumes + disk->volume_count;
-         volume++) {
-        spw_spill_close(&volume->file, !disk->checkpointed);
-        spw_spill_close(&volume->mirror, !disk->checkpointed);
+    spw_disk_unlink(disk);
+    for (size_t i = 0; i < disk->volume_count; i++) {
+        spw_volume *volume = &disk->volumes[i];
+        spw_spill_close(&volume->file);
+        spw_spill_close(&volume->mirror);
         spw_free(disk->context.budget, volume->slots, volume->capacity * sizeof *volume->slots);
     }
-    spw_claims_release(disk);
     pthread_mutex_destroy(&disk->lock);
     free(disk);
 }

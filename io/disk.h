@@ -1,6 +1,6 @@
 /* The disk under one search: a spill file in each scratch directory, divided into equal slots. It
  * creates nothing until the first slot is wanted. This is the job's side of it; the store's side is
- * in io/slots.h. */
+ * in io/disk_state.h. */
 #pragma once
 
 #include "io/sealed.h"
@@ -9,6 +9,18 @@
 #define SPW_SCRATCH_MAX 32
 
 typedef struct spw_disk spw_disk;
+
+typedef struct {
+    uint32_t volume, number;
+} spw_slot;
+
+/* Where an encoded block lies. The checksum is kept apart from the data, so that a stale or
+ * misplaced block is caught like a damaged one. */
+typedef struct {
+    spw_slot slot;
+    uint32_t offset, bytes;
+    uint64_t checksum;
+} spw_extent;
 
 /* Where a run keeps its files. Strings stay valid until the disk is freed. */
 typedef struct {

@@ -140,23 +140,23 @@ static spw_status write_indirect(spw_store *store, size_t worker, spw_block *con
 {
     spw_io_queue *queue = store->queues[worker];
     size_t bytes = spw_descriptor_bytes(store), words = store->shape.layout.words;
-    uint8_t *data = spw_io_spare_page(queue);
+    uint8_t *data;
+    SPW_TRY(spw_io_find_place(queue, true, &data, err));
     spw_block whole = { .references = 1, .writer = (uint16_t)worker };
     for (size_t i = 0; i < count; i++) {
         const spw_block *block = blocks[i];
-        spw_block *entry = (spw_block *)(data + i * bytes);
-        *entry = (spw_block){ .count = block->count,
-                              .leaves = block->leaves,
-                              .references = 1,
-                              .writer = block->writer,
-                              .extent = block->extent };
-        memcpy(entry->bounds, block->bounds, 2 * spw_record_bytes(store));
-        if (spw_block_is_indirect(block))
-            entry->number = block->number;
+        spw_block entry = { .count = block->count,
+                            .leaves = block->leaves,
+                            .references = 1,
+                            .writer = block->writer,
+                            .number = spw_block_is_indirect(block) ? block->number : 0,
+                            .extent = block->extent };
+        memcpy(data + i * bytes, &entry, sizeof entry);
+        memcpy(data + i * bytes + sizeof entry, block->bounds, bytes - sizeof entry);
         whole.count += block->count;
         whole.leaves += block->leaves;
     }
-    SPW_TRY(spw_io_write_bytes(queue, data, count * bytes, &whole.extent, err));
+    SPW_TRY(spw_io_commit(queue, true, count * bytes, &whole.extent, err));
 
     pthread_mutex_lock(&store->lock);
     spw_status status = take_number(store, &whole.number, err);

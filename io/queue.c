@@ -1,9 +1,9 @@
 #include "io/queue.h"
 
 #include <inttypes.h>
-#include <pthread.h>
 #include <xxhash.h>
 
+#include "base/file.h"
 #include "io/ring.h"
 
 #define PREFETCHES (2 * SPW_PREFETCH_MAX)
@@ -19,25 +19,20 @@ typedef struct {
     size_t filled;
 } write_buffer;
 
+/* Its slot may have been given to others while it was read, so only its checksum counts. */
 typedef struct {
     spw_transfer transfer;
-    spw_extent extent;
-} read_buffer;
-
-typedef struct {
-    read_buffer read; /* with an extent of 0 bytes if it is of no use */
+    spw_extent extent; /* of 0 bytes if it is of no use */
     uint64_t asked_at;
-    unsigned claims; /* the reads still expected of it: two for a block that two intervals share */
-} prefetch_buffer;
+    unsigned awaited; /* the reads still expected of it: two for a block that two intervals share */
+} read_buffer;
 
 struct spw_io_queue {
     spw_context context;
     spw_disk *disk;
-    spw_throttle *throttle;
     spw_counters *counters;
     spw_codec *codec;
     spw_io_queue_shape shape;
-    uint8_t *memory;
     uint64_t *decoded;
 
     spw_ring *ring;
@@ -50,11 +45,11 @@ struct spw_io_queue {
     uint64_t wait_per_slot_ns; /* a moving average */
     uint64_t read_delay_ns;    /* what the throttle has added to reads since the last slot */
 
-    read_buffer reads[SPW_READ_AHEAD];
-    read_buffer spare; /* for indirect blocks, which are read in the middle of scans */
-    prefetch_buffer prefetches[PREFETCHES];
-    size_t prefetch_count; /* that have memory */
-    uint64_t prefetches_asked;
+    read_buffer direct; /* for a block that was not read ahead */
+    /* Those for reading ahead, which are taken in turn, and then those for prefetching. */
+    read_buffer reads[SPW_READ_AHEAD + PREFETCHES];
+    size_t read_count; /* that have memory */
+    uint64_t reads_ahead, prefetches;
 };
 
 /* ---- Memory ---- */
@@ -65,69 +60,57 @@ static size_t write_buffer_bytes(size_t page_bytes)
     return spw_round_up((SPW_BLOCKS_PER_SLOT + 1) * page_bytes + SPW_CODEC_SLACK, SPW_IO_ALIGNMENT);
 }
 
-size_t spw_extent_buffer_bytes(size_t page_bytes)
+static size_t read_buffer_bytes(size_t page_bytes)
 {
     return spw_round_up(page_bytes + 2 * SPW_IO_ALIGNMENT + SPW_CODEC_SLACK, SPW_IO_ALIGNMENT);
 }
 
-static size_t memory_bytes(spw_io_queue_shape shape)
+/* The buffers follow the queue itself. */
+static size_t own_bytes(spw_io_queue_shape shape)
 {
-    return shape.write_buffers * write_buffer_bytes(shape.page_bytes) +
-           (SPW_READ_AHEAD + 1) * spw_extent_buffer_bytes(shape.page_bytes) +
+    return spw_round_up(sizeof(spw_io_queue), SPW_IO_ALIGNMENT) +
+           shape.write_buffers * write_buffer_bytes(shape.page_bytes) +
+           (shape.write_buffers ? SPW_READ_AHEAD + 1 : 1) * read_buffer_bytes(shape.page_bytes) +
            spw_round_up(shape.page_bytes, SPW_IO_ALIGNMENT);
 }
 
-size_t spw_io_queue_bytes(spw_io_queue_shape shape, int compress)
+size_t spw_io_queue_bytes(spw_io_queue_shape shape)
 {
-    return sizeof(spw_io_queue) + RING_BYTES + memory_bytes(shape) +
-           spw_codec_bytes(shape.page_bytes, compress);
-}
-
-static void share_out_memory(spw_io_queue *queue)
-{
-    uint8_t *next = queue->memory;
-    for (size_t i = 0; i < queue->shape.write_buffers;
-         i++, next += write_buffer_bytes(queue->shape.page_bytes))
-        queue->writes[i].transfer = (spw_transfer){ .is_write = true, .data = next };
-    for (size_t i = 0; i < SPW_READ_AHEAD;
-         i++, next += spw_extent_buffer_bytes(queue->shape.page_bytes))
-        queue->reads[i].transfer.data = next;
-    queue->spare.transfer.data = next;
-    queue->decoded = (uint64_t *)(next + spw_extent_buffer_bytes(queue->shape.page_bytes));
+    return own_bytes(shape) + RING_BYTES + spw_codec_bytes(shape.page_bytes, shape.compress);
 }
 
 spw_status spw_io_queue_new(const spw_context *context, spw_disk *disk, size_t worker,
                             spw_io_queue_shape shape, spw_io_queue **queue, spw_error *err)
 {
-    const char *what = "the disk buffers";
-    spw_io_queue *made = spw_alloc(context->budget, sizeof *made, what, err);
+    spw_io_queue *made = *queue =
+        spw_alloc_pages(context->budget, own_bytes(shape), "the disk buffers", err);
     if (!made)
         return spw_error_status(err);
     *made = (spw_io_queue){ .context = *context,
                             .disk = disk,
-                            .throttle = spw_slots_throttle(disk),
                             .counters = &context->meter->counters[worker],
-                            .wants_ring = context->options->io != SPW_IO_POSIX &&
-                                          worker < spw_rings_allowed(),
-                            .shape = shape };
-    pthread_mutex_init(&made->lock, NULL);
-    made->memory = spw_alloc_pages(context->budget, memory_bytes(shape), what, err);
-    if (!made->memory ||
-        spw_codec_new(context->budget, shape.words, shape.page_bytes, context->options->compress,
-                      context->options->cpu, &made->codec, err) != SPW_OK) {
-        spw_io_queue_free(made);
-        return spw_error_status(err);
-    }
-    share_out_memory(made);
-    *queue = made;
-    return SPW_OK;
+                            .shape = shape,
+                            .lock = PTHREAD_MUTEX_INITIALIZER,
+                            .read_count = shape.write_buffers ? SPW_READ_AHEAD : 0 };
+    made->wants_ring =
+        shape.write_buffers && context->options->io != SPW_IO_POSIX && worker < spw_rings_allowed();
+
+    uint8_t *next = (uint8_t *)made + spw_round_up(sizeof *made, SPW_IO_ALIGNMENT);
+    for (size_t i = 0; i < shape.write_buffers; i++, next += write_buffer_bytes(shape.page_bytes))
+        made->writes[i].transfer = (spw_transfer){ .is_write = true, .data = next };
+    for (size_t i = 0; i < made->read_count; i++, next += read_buffer_bytes(shape.page_bytes))
+        made->reads[i].transfer.data = next;
+    made->direct.transfer.data = next;
+    made->decoded = (uint64_t *)(next + read_buffer_bytes(shape.page_bytes));
+    return spw_codec_new(context->budget, shape.words, shape.page_bytes, shape.compress,
+                         context->options->cpu, &made->codec, err);
 }
 
 /* ---- Transfers ---- */
 
 static void await_throttle(spw_io_queue *queue, spw_transfer *transfer)
 {
-    uint64_t waited = spw_throttle_wait(queue->throttle, transfer->due_ns);
+    uint64_t waited = spw_throttle_wait(queue->disk, transfer->due_ns);
     transfer->due_ns = 0;
     spw_count(&queue->counters->io_wait_ns, waited);
     if (!transfer->is_write)
@@ -139,20 +122,21 @@ static spw_status start(spw_io_queue *queue, spw_transfer *transfer, spw_slot sl
 {
     if (queue->wants_ring) {
         queue->ring = spw_ring_new(SPW_WRITE_BUFFERS_MAX + SPW_READ_AHEAD + 1 + PREFETCHES);
-        if (!queue->ring)
-            spw_slots_note_no_ring(queue->disk);
+        if (!queue->ring && !atomic_exchange(&queue->disk->lacks_ring, true))
+            spw_warn(queue->context.meter,
+                     "the system refuses io_uring, so pread and pwrite are used");
     }
     queue->wants_ring = false;
 
-    spw_spill_file *file = spw_slot_locate(queue->disk, slot, &transfer->offset);
+    spw_spill_file *file = &queue->disk->volumes[slot.volume].file;
     transfer->fd = file->fd;
     transfer->path = file->path;
-    transfer->offset += offset;
+    transfer->offset = spw_slot_offset(queue->disk, slot.number) + offset;
     transfer->bytes = bytes;
     spw_count(transfer->is_write ? &queue->counters->bytes_written : &queue->counters->bytes_read,
               bytes);
 
-    transfer->due_ns = spw_throttle_book(queue->throttle, bytes);
+    transfer->due_ns = spw_throttle_book(queue->disk, bytes);
     uint64_t began = spw_now_ns();
     spw_status status = spw_ring_start(queue->ring, transfer, err);
     if (status == SPW_OK)
@@ -236,8 +220,8 @@ static spw_status spill_over(spw_io_queue *queue, bool lasting, size_t bytes, sp
 
 static int choose_method(spw_io_queue *queue)
 {
-    if (queue->context.options->compress != SPW_COMPRESS_AUTO)
-        return queue->context.options->compress;
+    if (queue->shape.compress != SPW_COMPRESS_AUTO)
+        return queue->shape.compress;
     /* The wait for a small slot is the disk's latency, which zstd would not shorten. A throttle
      * has none. */
     size_t least = queue->context.options->disk_rate ? 0 : 128 * SPW_KIB;
@@ -245,12 +229,11 @@ static int choose_method(spw_io_queue *queue)
     if (queue->wait_per_slot_ns < ZSTD_NS_PER_BYTE_SAVED * bytes &&
         !spw_disk_is_scarce(queue->disk))
         return SPW_COMPRESS_PACK;
-    spw_slots_note_zstd(queue->disk);
+    queue->disk->used_zstd = true;
     return SPW_COMPRESS_ZSTD + 1;
 }
 
-/* Where the next block goes, which has room for a page. */
-static spw_status find_place(spw_io_queue *queue, bool lasting, uint8_t **place, spw_error *err)
+spw_status spw_io_find_place(spw_io_queue *queue, bool lasting, uint8_t **place, spw_error *err)
 {
     if (!queue->filling[lasting])
         SPW_TRY(take_buffer(queue, &queue->filling[lasting], err));
@@ -258,8 +241,7 @@ static spw_status find_place(spw_io_queue *queue, bool lasting, uint8_t **place,
     return SPW_OK;
 }
 
-/* Keeps the `bytes` that were put there. */
-static spw_status commit(spw_io_queue *queue, bool lasting, size_t bytes, spw_extent *extent,
+spw_status spw_io_commit(spw_io_queue *queue, bool lasting, size_t bytes, spw_extent *extent,
                          spw_error *err)
 {
     if (queue->filling[lasting]->filled + bytes > SPW_BLOCKS_PER_SLOT * queue->shape.page_bytes)
@@ -276,26 +258,12 @@ spw_status spw_io_write(spw_io_queue *queue, bool lasting, const uint64_t *recor
                         spw_extent *extent, spw_error *err)
 {
     uint8_t *place;
-    SPW_TRY(find_place(queue, lasting, &place, err));
+    SPW_TRY(spw_io_find_place(queue, lasting, &place, err));
     size_t bytes;
     SPW_TRY(spw_encode(queue->codec, choose_method(queue), records, count, place, &bytes, err));
-    SPW_TRY(commit(queue, lasting, bytes, extent, err));
+    SPW_TRY(spw_io_commit(queue, lasting, bytes, extent, err));
     spw_count(&queue->counters->records_written, count);
     return SPW_OK;
-}
-
-spw_status spw_io_write_bytes(spw_io_queue *queue, const uint8_t *data, size_t bytes,
-                              spw_extent *extent, spw_error *err)
-{
-    uint8_t *place;
-    SPW_TRY(find_place(queue, true, &place, err));
-    memcpy(place, data, bytes);
-    return commit(queue, true, bytes, extent, err);
-}
-
-uint8_t *spw_io_spare_page(spw_io_queue *queue)
-{
-    return queue->spare.transfer.data;
 }
 
 spw_status spw_io_flush(spw_io_queue *queue, spw_error *err)
@@ -324,18 +292,7 @@ static bool copy_if_held(spw_io_queue *writer, const spw_extent *extent, uint8_t
     return held;
 }
 
-static spw_status start_read(spw_io_queue *queue, read_buffer *buffer, const spw_extent *extent,
-                             spw_io_queue *writer, spw_error *err)
-{
-    size_t lead = extent->offset % SPW_IO_ALIGNMENT;
-    buffer->extent = *extent;
-    buffer->transfer.done = buffer->transfer.bytes = 0;
-    if (copy_if_held(writer, extent, buffer->transfer.data + lead))
-        return SPW_OK;
-    return start(queue, &buffer->transfer, extent->slot, extent->offset - lead,
-                 spw_round_up(lead + extent->bytes, SPW_IO_ALIGNMENT), err);
-}
-
+/* Waits until the kernel has done with a buffer whose contents are not wanted. */
 static void settle(spw_io_queue *queue, spw_transfer *transfer)
 {
     spw_error unwanted;
@@ -344,185 +301,156 @@ static void settle(spw_io_queue *queue, spw_transfer *transfer)
         spw_ring_await(queue->ring, transfer, &unwanted);
 }
 
-static prefetch_buffer *find_prefetch(spw_io_queue *queue, const spw_extent *extent)
+static uint8_t *contents(const read_buffer *buffer)
 {
-    for (prefetch_buffer *prefetch = queue->prefetches;
-         prefetch < queue->prefetches + queue->prefetch_count; prefetch++)
-        if (prefetch->read.extent.checksum == extent->checksum &&
-            prefetch->read.extent.bytes == extent->bytes)
-            return prefetch;
+    return buffer->transfer.data + buffer->extent.offset % SPW_IO_ALIGNMENT;
+}
+
+static bool is_intact(const read_buffer *buffer)
+{
+    return XXH3_64bits(contents(buffer), buffer->extent.bytes) == buffer->extent.checksum;
+}
+
+static spw_status start_read(spw_io_queue *queue, read_buffer *buffer, const spw_extent *extent,
+                             spw_io_queue *writer, spw_error *err)
+{
+    size_t lead = extent->offset % SPW_IO_ALIGNMENT;
+    settle(queue, &buffer->transfer);
+    buffer->extent = *extent;
+    buffer->transfer.done = buffer->transfer.bytes = 0;
+    if (copy_if_held(writer, extent, contents(buffer)))
+        return SPW_OK;
+    return start(queue, &buffer->transfer, extent->slot, extent->offset - lead,
+                 spw_round_up(lead + extent->bytes, SPW_IO_ALIGNMENT), err);
+}
+
+static read_buffer *find_read(spw_io_queue *queue, size_t first, const spw_extent *extent)
+{
+    for (read_buffer *buffer = queue->reads + first; buffer < queue->reads + queue->read_count;
+         buffer++)
+        if (buffer->extent.checksum == extent->checksum && buffer->extent.bytes == extent->bytes)
+            return buffer;
     return NULL;
 }
 
-/* One that has been used or has waited too long, else a new one. NULL if there is no room for that.
- */
-static prefetch_buffer *take_prefetch(spw_io_queue *queue, uint64_t reserve)
+spw_status spw_io_read_ahead(spw_io_queue *queue, const spw_extent *extent, spw_io_queue *writer,
+                             spw_error *err)
 {
-    prefetch_buffer *end = queue->prefetches + queue->prefetch_count;
-    for (prefetch_buffer *prefetch = queue->prefetches; prefetch < end; prefetch++)
-        if (!prefetch->claims || queue->prefetches_asked - prefetch->asked_at >= PREFETCHES)
-            return prefetch;
-    size_t bytes = spw_extent_buffer_bytes(queue->shape.page_bytes);
+    if (find_read(queue, SPW_READ_AHEAD, extent))
+        return SPW_OK;
+    return start_read(queue, &queue->reads[queue->reads_ahead++ % SPW_READ_AHEAD], extent, writer,
+                      err);
+}
+
+/* One that has been used or has waited too long, else a new one; or NULL if there is no room. */
+static read_buffer *take_prefetch_buffer(spw_io_queue *queue, uint64_t reserve)
+{
+    read_buffer *end = queue->reads + queue->read_count;
+    for (read_buffer *buffer = queue->reads + SPW_READ_AHEAD; buffer < end; buffer++)
+        if (!buffer->awaited || queue->prefetches - buffer->asked_at >= PREFETCHES)
+            return buffer;
+    size_t bytes = read_buffer_bytes(queue->shape.page_bytes);
     spw_budget *budget = queue->context.budget;
     spw_error refusal;
-    if (queue->prefetch_count == PREFETCHES || spw_budget_left(budget) < reserve + bytes ||
-        !(end->read.transfer.data = spw_alloc_pages(budget, bytes, "reading ahead", &refusal)))
+    if (queue->read_count == SPW_COUNT(queue->reads) || spw_budget_left(budget) < reserve + bytes ||
+        !(end->transfer.data = spw_alloc_pages(budget, bytes, "reading ahead", &refusal)))
         return NULL;
-    queue->prefetch_count++;
+    queue->read_count++;
     return end;
 }
 
 spw_status spw_io_prefetch(spw_io_queue *queue, const spw_extent *extent, spw_io_queue *writer,
                            uint64_t reserve, spw_error *err)
 {
-    prefetch_buffer *prefetch = find_prefetch(queue, extent);
-    if (prefetch) {
-        prefetch->claims = SPW_MIN(prefetch->claims + 1, 2);
-        prefetch->asked_at = queue->prefetches_asked;
+    read_buffer *buffer = find_read(queue, SPW_READ_AHEAD, extent);
+    if (buffer) {
+        buffer->awaited = SPW_MIN(buffer->awaited + 1, 2);
+        buffer->asked_at = queue->prefetches;
         return SPW_OK;
     }
-    queue->prefetches_asked++;
-    if (!queue->ring || !(prefetch = take_prefetch(queue, reserve)))
+    queue->prefetches++;
+    if (!queue->ring || !(buffer = take_prefetch_buffer(queue, reserve)))
         return SPW_OK;
-    settle(queue, &prefetch->read.transfer);
-    prefetch->claims = 1;
-    prefetch->asked_at = queue->prefetches_asked;
-    return start_read(queue, &prefetch->read, extent, writer, err);
+    buffer->awaited = 1;
+    buffer->asked_at = queue->prefetches;
+    return start_read(queue, buffer, extent, writer, err);
 }
 
-/* The prefetch's slot may have been given to others while it was read, so only its checksum counts.
- */
-static bool copy_if_prefetched(spw_io_queue *queue, read_buffer *buffer, const spw_extent *extent)
+/* Reads again from the run directory's copy, if there is one. Only the checksum can tell whether
+ * that has the slot yet. */
+static bool read_mirror(spw_io_queue *queue, const read_buffer *buffer)
 {
-    prefetch_buffer *prefetch = find_prefetch(queue, extent);
-    if (!prefetch)
+    const spw_volume *volume = &queue->disk->volumes[buffer->extent.slot.volume];
+    const spw_transfer *failed = &buffer->transfer;
+    spw_error ignored;
+    if (!volume->mirror.path ||
+        spw_read_at(volume->mirror.fd, failed->data, failed->bytes, failed->offset,
+                    volume->mirror.path, &ignored) != SPW_OK)
         return false;
-    spw_error unwanted;
-    const uint8_t *data =
-        prefetch->read.transfer.data + prefetch->read.extent.offset % SPW_IO_ALIGNMENT;
-    prefetch->claims -= prefetch->claims > 0;
-    if (await(queue, &prefetch->read.transfer, &unwanted) != SPW_OK ||
-        XXH3_64bits(data, extent->bytes) != extent->checksum) {
-        prefetch->read.extent.bytes = prefetch->claims = 0;
-        return false;
-    }
-    buffer->extent = *extent;
-    buffer->transfer.done = buffer->transfer.bytes = 0;
-    memcpy(buffer->transfer.data + extent->offset % SPW_IO_ALIGNMENT, data, extent->bytes);
-    return true;
-}
-
-spw_status spw_io_start_read(spw_io_queue *queue, size_t index, const spw_extent *extent,
-                             spw_io_queue *writer, spw_error *err)
-{
-    read_buffer *buffer = &queue->reads[index];
-    return copy_if_prefetched(queue, buffer, extent)
-               ? SPW_OK
-               : start_read(queue, buffer, extent, writer, err);
-}
-
-static bool is_intact(const read_buffer *buffer)
-{
-    const spw_extent *extent = &buffer->extent;
-    return XXH3_64bits(buffer->transfer.data + extent->offset % SPW_IO_ALIGNMENT, extent->bytes) ==
-           extent->checksum;
-}
-
-static bool read_copy(spw_io_queue *queue, read_buffer *buffer)
-{
-    const spw_extent *extent = &buffer->extent;
-    size_t lead = extent->offset % SPW_IO_ALIGNMENT;
-    return !buffer->transfer.in_flight &&
-           spw_slot_read_copy(queue->disk, extent->slot, extent->offset - lead,
-                              spw_round_up(lead + extent->bytes, SPW_IO_ALIGNMENT),
-                              buffer->transfer.data) &&
-           is_intact(buffer);
+    spw_warn(queue->context.meter, "%s: is damaged, so its copy in the run directory is read",
+             volume->file.path);
+    return is_intact(buffer);
 }
 
 static spw_status fail_damaged(spw_io_queue *queue, const spw_extent *extent, spw_error *err)
 {
-    uint64_t offset;
-    const spw_spill_file *file = spw_slot_locate(queue->disk, extent->slot, &offset);
     return spw_fail(err, SPW_ECORRUPT,
                     "%s: damaged at byte %" PRIu64 ": the block of %" PRIu32
                     " bytes there is not what was written; restore the file, or start again",
-                    file->path, offset + extent->offset, extent->bytes);
-}
-
-static spw_status finish_read(spw_io_queue *queue, read_buffer *buffer, const uint8_t **data,
-                              spw_error *err)
-{
-    spw_status status = await(queue, &buffer->transfer, err);
-    *data = buffer->transfer.data + buffer->extent.offset % SPW_IO_ALIGNMENT;
-    if ((status == SPW_OK && is_intact(buffer)) || read_copy(queue, buffer))
-        return SPW_OK;
-    return status == SPW_OK ? fail_damaged(queue, &buffer->extent, err) : status;
-}
-
-static spw_status decode_read(spw_io_queue *queue, read_buffer *buffer, spw_codec *codec,
-                              size_t count, uint64_t *records, spw_error *err)
-{
-    const uint8_t *data;
-    SPW_TRY(finish_read(queue, buffer, &data, err));
-    return spw_decode(codec, data, buffer->extent.bytes, count, records)
-               ? SPW_OK
-               : fail_damaged(queue, &buffer->extent, err);
-}
-
-spw_status spw_io_finish_read(spw_io_queue *queue, size_t index, size_t count,
-                              const uint64_t **records, spw_error *err)
-{
-    *records = queue->decoded;
-    return decode_read(queue, &queue->reads[index], queue->codec, count, queue->decoded, err);
+                    queue->disk->volumes[extent->slot.volume].file.path,
+                    spw_slot_offset(queue->disk, extent->slot.number) + extent->offset,
+                    extent->bytes);
 }
 
 spw_status spw_io_read_bytes(spw_io_queue *queue, const spw_extent *extent, spw_io_queue *writer,
                              const uint8_t **data, spw_error *err)
 {
-    spw_status status = start_read(queue, &queue->spare, extent, writer, err);
-    if (status == SPW_OK)
-        status = finish_read(queue, &queue->spare, data, err);
-    settle(queue, &queue->spare.transfer);
-    return status;
+    read_buffer *buffer = find_read(queue, 0, extent);
+    if (buffer) {
+        buffer->awaited -= buffer->awaited > 0;
+        *data = contents(buffer);
+        if (await(queue, &buffer->transfer, err) == SPW_OK && is_intact(buffer))
+            return SPW_OK;
+        buffer->extent.bytes = buffer->awaited = 0;
+    }
+    buffer = &queue->direct;
+    SPW_TRY(start_read(queue, buffer, extent, writer, err));
+    spw_status status = await(queue, &buffer->transfer, err);
+    *data = contents(buffer);
+    if ((status == SPW_OK && is_intact(buffer)) || read_mirror(queue, buffer))
+        return SPW_OK;
+    return status == SPW_OK ? fail_damaged(queue, extent, err) : status;
 }
 
-spw_status spw_io_read_foreign(spw_io_queue *queue, const spw_extent *extent, uint8_t *buffer,
-                               spw_codec *codec, size_t count, uint64_t *records, spw_error *err)
+spw_status spw_io_read(spw_io_queue *queue, const spw_extent *extent, spw_io_queue *writer,
+                       size_t count, const uint64_t **records, spw_error *err)
 {
-    read_buffer read = { .transfer.data = buffer };
-    spw_status status = start_read(queue, &read, extent, queue, err);
-    if (status == SPW_OK)
-        status = decode_read(queue, &read, codec, count, records, err);
-    settle(queue, &read.transfer);
-    return status;
-}
-
-void spw_io_cancel_reads(spw_io_queue *queue)
-{
-    for (size_t i = 0; i < SPW_READ_AHEAD; i++)
-        settle(queue, &queue->reads[i].transfer);
+    const uint8_t *data;
+    SPW_TRY(spw_io_read_bytes(queue, extent, writer, &data, err));
+    *records = queue->decoded;
+    bool is_sound = spw_decode(queue->codec, data, extent->bytes, count, queue->decoded);
+    return is_sound ? SPW_OK : fail_damaged(queue, extent, err);
 }
 
 void spw_io_queue_free(spw_io_queue *queue)
 {
     if (!queue)
         return;
-    spw_io_cancel_reads(queue);
-    for (write_buffer *buffer = queue->writes; buffer < queue->writes + queue->shape.write_buffers;
-         buffer++) {
-        settle(queue, &buffer->transfer);
-        if (buffer->holds_slot)
-            spw_slot_release(queue->disk, buffer->slot);
+    spw_budget *budget = queue->context.budget;
+    for (size_t i = 0; i < queue->shape.write_buffers; i++) {
+        settle(queue, &queue->writes[i].transfer);
+        if (queue->writes[i].holds_slot)
+            spw_slot_release(queue->disk, queue->writes[i].slot);
     }
-    for (prefetch_buffer *prefetch = queue->prefetches;
-         prefetch < queue->prefetches + queue->prefetch_count; prefetch++) {
-        settle(queue, &prefetch->read.transfer);
-        spw_free_pages(queue->context.budget, prefetch->read.transfer.data,
-                       spw_extent_buffer_bytes(queue->shape.page_bytes));
+    settle(queue, &queue->direct.transfer);
+    for (size_t i = 0; i < queue->read_count; i++) {
+        settle(queue, &queue->reads[i].transfer);
+        if (i >= SPW_READ_AHEAD)
+            spw_free_pages(budget, queue->reads[i].transfer.data,
+                           read_buffer_bytes(queue->shape.page_bytes));
     }
     spw_ring_free(queue->ring);
     spw_codec_free(queue->codec);
-    spw_free_pages(queue->context.budget, queue->memory, memory_bytes(queue->shape));
     pthread_mutex_destroy(&queue->lock);
-    spw_free(queue->context.budget, queue, sizeof *queue);
+    spw_free_pages(budget, queue, own_bytes(queue->shape));
 }

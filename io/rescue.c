@@ -6,7 +6,7 @@
 #include <sys/stat.h>
 
 #include "base/file.h"
-#include "io/volumes.h"
+#include "io/disk_state.h"
 
 #define WATCH_EVERY_NS 1000000000
 

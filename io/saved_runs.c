@@ -2,8 +2,6 @@
 #include "io/run.h"
 #include "io/store_state.h"
 
-#define USE "cutting the checkpoint's blocks down to size"
-
 void spw_store_save_block(spw_store *store, const spw_block *block, spw_writer *writer)
 {
     if (!spw_block_is_indirect(block)) {
@@ -12,7 +10,10 @@ void spw_store_save_block(spw_store *store, const spw_block *block, spw_writer *
         spw_put(writer, block->extent.offset);
         spw_put_words(writer, &block->extent.checksum, 1);
         spw_put_words(writer, block->bounds, 2 * store->shape.layout.words);
-        spw_slot_save(store->disk, block->extent.slot, writer);
+        spw_slot slot = block->extent.slot;
+        spw_put(writer, slot.volume);
+        spw_put(writer, slot.number);
+        store->disk->volumes[slot.volume].slots[slot.number] |= SPW_SLOT_NAMING;
         return;
     }
     spw_entries entries;
@@ -36,44 +37,39 @@ void spw_run_save(spw_store *store, const spw_run *run, spw_writer *writer)
         spw_store_save_block(store, run->blocks[i], writer);
 }
 
+static spw_io_queue_shape saved_shape(const spw_disk *disk, size_t words)
+{
+    return (spw_io_queue_shape){ words, disk->saved_slot_bytes / SPW_BLOCKS_PER_SLOT, 0,
+                                 SPW_COMPRESS_PACK };
+}
+
 uint64_t spw_store_recut_bytes(const spw_disk *disk)
 {
-    size_t page_bytes = spw_slots_saved_size(disk) / SPW_BLOCKS_PER_SLOT;
-    if (spw_slots_saved_size(disk) <= spw_slots_size(disk))
-        return 0;
-    return spw_extent_buffer_bytes(page_bytes) + page_bytes +
-           spw_codec_bytes(page_bytes, SPW_COMPRESS_PACK);
+    return disk->saved_slot_bytes > disk->slot_bytes ? spw_io_queue_bytes(saved_shape(disk, 1)) : 0;
 }
 
 /* A search that began with more memory has blocks too large for this store's pages. Each is read,
  * and written again in pieces. */
-static spw_status recut(spw_store *store, const spw_block *block, size_t page_bytes, spw_run *run,
-                        spw_error *err)
+static spw_status recut(spw_store *store, const spw_block *block, spw_run *run, spw_error *err)
 {
-    const spw_context *context = &store->context;
-    SPW_TRY(spw_meter_check(context->meter, err));
-    size_t bytes = spw_extent_buffer_bytes(page_bytes) + page_bytes;
-    uint8_t *buffer = spw_alloc_recycled(context->budget, bytes, USE, err);
-    if (!buffer)
-        return spw_error_status(err);
-    uint64_t *records = (uint64_t *)(buffer + bytes - page_bytes);
-    spw_codec *codec = NULL;
-    spw_status status = spw_codec_new(context->budget, store->shape.layout.words, page_bytes,
-                                      SPW_COMPRESS_PACK, context->options->cpu, &codec, err);
+    SPW_TRY(spw_meter_check(store->context.meter, err));
+    spw_io_queue *queue;
+    const uint64_t *records;
+    spw_status status =
+        spw_io_queue_new(&store->context, store->disk, 0,
+                         saved_shape(store->disk, store->shape.layout.words), &queue, err);
     if (status == SPW_OK)
-        status = spw_io_read_foreign(store->queues[0], &block->extent, buffer, codec, block->count,
-                                     records, err);
+        status = spw_io_read(queue, &block->extent, queue, block->count, &records, err);
     if (status == SPW_OK)
         status = spw_run_append(store, 0, run, records, block->count, SPW_NEED_LATE, err);
-    spw_codec_free(codec);
-    spw_recycle(context->budget, buffer, bytes);
+    spw_io_queue_free(queue);
     return status;
 }
 
 spw_status spw_store_restore_block(spw_store *store, spw_reader *reader, spw_run *run,
                                    spw_error *err)
 {
-    size_t page_bytes = spw_slots_saved_size(store->disk) / SPW_BLOCKS_PER_SLOT;
+    size_t page_bytes = store->disk->saved_slot_bytes / SPW_BLOCKS_PER_SLOT;
     size_t count =
         spw_get_at_most(reader, (page_bytes - SPW_CODEC_SLACK) / spw_record_bytes(store));
     spw_block *block;
@@ -90,7 +86,7 @@ spw_status spw_store_restore_block(spw_store *store, spw_reader *reader, spw_run
     if ((status = spw_slot_restore(store->disk, reader, &extent.slot, err)) == SPW_OK) {
         block->extent = extent;
         status = page_bytes == store->shape.page_bytes ? spw_run_extend(store, 0, run, block, err)
-                                                       : recut(store, block, page_bytes, run, err);
+                                                       : recut(store, block, run, err);
     }
     spw_store_release(store, &block, 1);
     return status;

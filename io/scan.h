@@ -3,6 +3,14 @@
 
 #include "io/run.h"
 
+/* A block that is ready, or on its way. */
+typedef struct {
+    spw_page *pinned; /* NULL if it comes from the disk */
+    const uint64_t *records;
+    size_t count, writer;
+    spw_extent extent;
+} spw_scan_block;
+
 typedef struct {
     const uint64_t *records; /* of the current block, until the next call */
     size_t count;
@@ -12,12 +20,11 @@ typedef struct {
     spw_store *store;
     size_t worker;
     const uint64_t *low, *high;
-    spw_run listed;   /* a view of the caller's blocks that are yet to come */
-    spw_run unfolded; /* what is left of the indirect block under way, which comes first */
-    spw_block *const *blocks;
-    size_t block_count, delivered,
-        prepared;                     /* of the stretch under way, which has no indirect block */
-    spw_page *pinned[SPW_READ_AHEAD]; /* NULL where the block comes from the disk */
+    spw_block *const *listed; /* the caller's blocks */
+    size_t next, end;         /* those of them that are yet to come */
+    spw_run unfolded;         /* what is left of the indirect block under way, which comes first */
+    spw_scan_block window[SPW_READ_AHEAD];
+    size_t delivered, prepared;
     spw_error *err;
 } spw_scan;
 

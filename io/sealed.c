@@ -120,22 +120,17 @@ void spw_put_string(spw_writer *writer, const char *string)
         spw_put_bytes(writer, string, strlen(string));
 }
 
-void spw_writer_abandon(spw_writer *writer)
-{
-    close(writer->fd);
-    unlink(writer->temporary);
-    free(writer);
-}
-
 spw_status spw_writer_close(spw_writer *writer, spw_error *err)
 {
     write_frame(writer, true);
-    if (writer->failure.status != SPW_OK) {
+    spw_status status = writer->failure.status;
+    if (status == SPW_OK) {
+        status = spw_publish(writer->fd, writer->temporary, writer->path, err);
+    } else {
         *err = writer->failure;
-        spw_writer_abandon(writer);
-        return spw_error_status(err);
+        close(writer->fd);
+        unlink(writer->temporary);
     }
-    spw_status status = spw_publish(writer->fd, writer->temporary, writer->path, err);
     free(writer);
     return status;
 }

@@ -25,8 +25,6 @@ void spw_writer_fail(spw_writer *writer, const spw_error *failure);
 /* Makes the file durable under its name, or removes it and reports the first failure. Frees
  * `writer` either way. */
 spw_status spw_writer_close(spw_writer *writer, spw_error *err);
-/* Frees `writer`, and leaves the old file as it was. */
-void spw_writer_abandon(spw_writer *writer);
 
 /* Checks the whole file first. Damage is SPW_ECORRUPT, with the file and offset. */
 spw_status spw_reader_open(const char *path, const spw_file_kind *kind, spw_reader **reader,

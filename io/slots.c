@@ -3,7 +3,7 @@
 #include <inttypes.h>
 
 #include "base/file.h"
-#include "io/volumes.h"
+#include "io/disk_state.h"
 
 #define GROWTH_MAX (64 * SPW_MIB)
 /* For a new job file and a result. */
@@ -83,30 +83,6 @@ void spw_disk_look_ahead(spw_disk *disk)
     }
 }
 
-void spw_slots_expect(spw_disk *disk, const spw_backlog *backlog)
-{
-    pthread_mutex_lock(&disk->lock);
-    disk->backlog = *backlog;
-    if (backlog->is_short_of_memory)
-        spw_disk_ask_for_checkpoint(disk);
-    spw_disk_look_ahead(disk);
-    pthread_mutex_unlock(&disk->lock);
-}
-
-uint64_t spw_slots_room(spw_disk *disk)
-{
-    const uint64_t ample = UINT64_C(1) << 44;
-    pthread_mutex_lock(&disk->lock);
-    uint64_t room = disk->room ? SPW_MIN(disk->room, ample) : ample;
-    pthread_mutex_unlock(&disk->lock);
-    return room;
-}
-
-bool spw_slots_need_checkpoint(const spw_disk *disk)
-{
-    return disk->wants_checkpoint;
-}
-
 bool spw_disk_wants_checkpoint(spw_disk *disk)
 {
     disk->awaits_freeing = false;
@@ -123,33 +99,7 @@ bool spw_disk_is_scarce(const spw_disk *disk)
     return disk->scarce;
 }
 
-void spw_slots_note_no_ring(spw_disk *disk)
-{
-    if (!atomic_exchange(&disk->lacks_ring, true))
-        spw_warn(disk->context.meter, "the system refuses io_uring, so pread and pwrite are used");
-}
-
-void spw_slots_note_zstd(spw_disk *disk)
-{
-    disk->used_zstd = true;
-}
-
 /* ---- Growing and shrinking ---- */
-
-size_t spw_slots_size(const spw_disk *disk)
-{
-    return disk->slot_bytes;
-}
-
-size_t spw_slots_saved_size(const spw_disk *disk)
-{
-    return disk->saved_slot_bytes;
-}
-
-uint64_t spw_slots_map_bytes(const spw_disk *disk)
-{
-    return disk->map_bytes;
-}
 
 static spw_status reserve_slots(spw_disk *disk, spw_volume *volume, size_t count, spw_error *err)
 {
@@ -256,51 +206,41 @@ void spw_volume_trim(spw_disk *disk, spw_volume *volume, size_t least)
 
 /* ---- Slots ---- */
 
-/* The lowest, so that the end of the file can be given back. */
-static uint32_t take_free_slot(spw_volume *volume)
-{
-    while (volume->slots[volume->lowest_free] != 0)
-        volume->lowest_free++;
-    volume->slots[volume->lowest_free] = 1;
-    volume->free_count--;
-    return (uint32_t)volume->lowest_free++;
-}
-
-static spw_status take_from_any(spw_disk *disk, spw_slot *slot, bool *has_grown, spw_error *err)
+static spw_status take_from_any(spw_disk *disk, spw_slot *slot, spw_error *err)
 {
     for (size_t tried = 0; tried < disk->volume_count; tried++) {
         size_t index = disk->next_volume++ % disk->volume_count;
         spw_volume *volume = &disk->volumes[index];
         if (!volume->in_scratch)
             continue;
-        *has_grown = !volume->free_count;
-        spw_status status = volume->free_count ? SPW_OK : grow(disk, volume, err);
-        if (status == SPW_OK)
-            *slot = (spw_slot){ (uint32_t)index, take_free_slot(volume) };
-        if (status != SPW_EDISK)
-            return status;
+        bool grows = !volume->free_count;
+        spw_status status = grows ? grow(disk, volume, err) : SPW_OK;
+        if (status == SPW_EDISK)
+            continue;
+        SPW_TRY(status);
+        /* The lowest, so that the end of the file can be given back. */
+        while (volume->slots[volume->lowest_free] != 0)
+            volume->lowest_free++;
+        *slot = (spw_slot){ (uint32_t)index, (uint32_t)volume->lowest_free++ };
+        volume->slots[slot->number] = 1;
+        volume->free_count--;
+        spw_claims_update(disk, grows);
+        return SPW_OK;
     }
     return SPW_EDISK;
-}
-
-static spw_status take_slot(spw_disk *disk, spw_slot *slot, spw_error *err)
-{
-    SPW_TRY(spw_disk_prepare(disk, err));
-    spw_rescue_watch(disk);
-    bool has_grown = false;
-    spw_status status = take_from_any(disk, slot, &has_grown, err);
-    if (status == SPW_EDISK && spw_claims_release(disk))
-        status = take_from_any(disk, slot, &has_grown, err);
-    if (status == SPW_OK)
-        spw_claims_update(disk, has_grown);
-    spw_disk_look_ahead(disk);
-    return status;
 }
 
 spw_status spw_slot_take(spw_disk *disk, spw_slot *slot, spw_error *err)
 {
     pthread_mutex_lock(&disk->lock);
-    spw_status status = take_slot(disk, slot, err);
+    spw_status status = spw_disk_prepare(disk, err);
+    if (status == SPW_OK) {
+        spw_rescue_watch(disk);
+        status = take_from_any(disk, slot, err);
+        if (status == SPW_EDISK && spw_claims_release(disk))
+            status = take_from_any(disk, slot, err);
+        spw_disk_look_ahead(disk);
+    }
     pthread_mutex_unlock(&disk->lock);
     return status;
 }
@@ -342,37 +282,6 @@ void spw_slots_clear_all(spw_disk *disk, uint32_t cleared)
     }
 }
 
-void spw_slots_release_all(spw_disk *disk)
-{
-    spw_slots_clear_all(disk, SPW_SLOT_USES);
-}
-
-spw_spill_file *spw_slot_locate(spw_disk *disk, spw_slot slot, uint64_t *offset)
-{
-    *offset = spw_slot_offset(disk, slot.number);
-    return &disk->volumes[slot.volume].file;
-}
-
-bool spw_slot_read_copy(spw_disk *disk, spw_slot slot, size_t offset, size_t bytes, void *data)
-{
-    const spw_volume *volume = &disk->volumes[slot.volume];
-    spw_error ignored;
-    if (!volume->mirror.path ||
-        spw_read_at(volume->mirror.fd, data, bytes, spw_slot_offset(disk, slot.number) + offset,
-                    volume->mirror.path, &ignored) != SPW_OK)
-        return false;
-    spw_warn(disk->context.meter, "%s: is damaged, so its copy in the run directory is read",
-             volume->file.path);
-    return true;
-}
-
-void spw_slot_save(spw_disk *disk, spw_slot slot, spw_writer *writer)
-{
-    disk->volumes[slot.volume].slots[slot.number] |= SPW_SLOT_NAMING;
-    spw_put(writer, slot.volume);
-    spw_put(writer, slot.number);
-}
-
 spw_status spw_slot_restore(spw_disk *disk, spw_reader *reader, spw_slot *slot, spw_error *err)
 {
     slot->volume = (uint32_t)spw_get_at_most(reader, disk->volume_count - 1);
@@ -389,9 +298,4 @@ spw_status spw_slot_restore(spw_disk *disk, spw_reader *reader, spw_slot *slot, 
     slot->number = (uint32_t)first;
     volume->slots[first]++;
     return SPW_OK;
-}
-
-spw_throttle *spw_slots_throttle(spw_disk *disk)
-{
-    return &disk->throttle;
 }

@@ -44,14 +44,6 @@ spw_status spw_spill_stamp(spw_spill_file *file, uint64_t stamp, spw_error *err)
     return spw_write_at(file->fd, &stamped, sizeof stamped, 0, file->path, err);
 }
 
-static spw_status begin_file(spw_spill_file *file, uint64_t stamp, spw_error *err)
-{
-    if (ftruncate(file->fd, 0) != 0)
-        return spw_fail_errno(err, errno, "%s: truncate", file->path);
-    file->size = sizeof(header);
-    return spw_spill_stamp(file, stamp, err);
-}
-
 static spw_status check_header(spw_spill_file *file, uint64_t stamp, spw_error *err)
 {
     struct stat info;
@@ -102,39 +94,40 @@ spw_status spw_spill_reclaim(spw_spill_file *file, spw_error *err)
     return lock(file, err);
 }
 
-/* A file with another name is also a copy's, whose checkpoint it must go on serving. */
-static spw_status make_own(spw_spill_file *file, spw_error *err)
+static spw_status open_file(spw_spill_file *file, uint64_t stamp, bool create, spw_error *err)
 {
-    if (spw_file_is_only_at(file->fd, file->path))
-        return SPW_OK;
-    spw_status status = spw_file_reclaim(file->fd, file->path, err);
-    if (status != SPW_OK)
+    file->fd = open(file->path, O_RDWR | O_CLOEXEC | O_NOFOLLOW | (create ? O_CREAT : 0), 0666);
+    if (file->fd < 0)
+        return spw_fail_errno(err, errno, "%s: cannot %s the spill file", file->path,
+                              create ? "create" : "open");
+    /* A file with another name is also a copy's, whose checkpoint it must go on serving. */
+    if (!spw_file_is_only_at(file->fd, file->path) &&
+        spw_file_reclaim(file->fd, file->path, err) != SPW_OK) {
         spw_error_append(err, "; a copy of the run directory shares this file, so make room for "
                               "both, or clean the copy");
+        return spw_error_status(err);
+    }
+    SPW_TRY(lock(file, err));
+    if (!create)
+        return check_header(file, stamp, err);
+    file->size = sizeof(header);
+    spw_status status = ftruncate(file->fd, 0) == 0
+                            ? spw_spill_stamp(file, stamp, err)
+                            : spw_fail_errno(err, errno, "%s: truncate", file->path);
+    if (status != SPW_OK)
+        spw_spill_unlink(file);
     return status;
 }
 
 spw_status spw_spill_open(spw_spill_file *file, const char *path, uint64_t stamp, bool create,
                           bool direct, spw_error *err)
 {
-    *file = (spw_spill_file){ .path = strdup(path), .fd = -1 };
-    if (!file->path)
-        return spw_fail_memory(err);
-
-    spw_status status;
-    bool made = false;
-    file->fd = open(path, O_RDWR | O_CLOEXEC | O_NOFOLLOW | (create ? O_CREAT : 0), 0666);
-    if (file->fd < 0) {
-        status = spw_fail_errno(err, errno, "%s: cannot %s the spill file", path,
-                                create ? "create" : "open");
-    } else if ((status = make_own(file, err)) == SPW_OK && (status = lock(file, err)) == SPW_OK) {
-        made = create;
-        status = create ? begin_file(file, stamp, err) : check_header(file, stamp, err);
-    }
+    *file = (spw_spill_file){ .path = strdup(path) };
+    spw_status status = file->path ? open_file(file, stamp, create, err) : spw_fail_memory(err);
     if (status == SPW_OK)
         file->direct = direct && go_direct(file->fd);
     else
-        spw_spill_close(file, made);
+        spw_spill_close(file);
     return status;
 }
 
@@ -145,13 +138,9 @@ void spw_spill_unlink(spw_spill_file *file)
     file->is_unlinked = true;
 }
 
-void spw_spill_close(spw_spill_file *file, bool remove)
+void spw_spill_close(spw_spill_file *file)
 {
-    if (!file->path)
-        return;
-    if (remove)
-        spw_spill_unlink(file);
-    if (file->fd >= 0)
+    if (file->path && file->fd >= 0)
         spw_file_unlock(file->fd, file->lease);
     free(file->path);
     *file = (spw_spill_file){ 0 };

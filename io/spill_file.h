@@ -26,9 +26,8 @@ spw_status spw_spill_stamp(spw_spill_file *file, uint64_t stamp, spw_error *err)
 /* If the file has lost its name or gained another, goes on with a copy under its own. No write may
  * be under way. */
 spw_status spw_spill_reclaim(spw_spill_file *file, spw_error *err);
-void spw_spill_close(spw_spill_file *file, bool remove);
-/* Removes its name ahead of that. */
 void spw_spill_unlink(spw_spill_file *file);
+void spw_spill_close(spw_spill_file *file);
 
 /* With `reserve`, growing claims the space where the file system can, so that a full disk shows
  * here, and not halfway through a write. On failure the size is unchanged. */

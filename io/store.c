@@ -40,16 +40,16 @@ static spw_io_queue_shape shape_queues(const spw_context *context, uint64_t allo
     uint64_t pages = allowance / spw_pool_size(context->pool) / page_bytes;
     return (spw_io_queue_shape){ words, page_bytes,
                                  SPW_CLAMP(pages / PAGES_PER_WRITE_BUFFER, SPW_WRITE_BUFFERS_MIN,
-                                           SPW_WRITE_BUFFERS_MAX) };
+                                           SPW_WRITE_BUFFERS_MAX),
+                                 context->options->compress };
 }
 
 /* The least that one worker needs. */
-static uint64_t worker_bytes(const spw_context *context, spw_io_queue_shape queue)
+static uint64_t worker_bytes(spw_io_queue_shape queue)
 {
     /* Another SPW_LOANS_MIN pages are a start for the index. */
     size_t pages = SPW_WORK_BUFFERS * BUFFER_PAGES_MIN + SPW_WORKER_PAGES_MIN + SPW_LOANS_MIN;
-    return spw_io_queue_bytes(queue, context->options->compress) + 64 * SPW_KIB +
-           pages * queue.page_bytes;
+    return spw_io_queue_bytes(queue) + 64 * SPW_KIB + pages * queue.page_bytes;
 }
 
 /* A resumed search keeps its pages, which spares it a copy of every block, unless they leave no
@@ -58,10 +58,10 @@ static spw_status settle_page_bytes(const spw_context *context, spw_disk *disk, 
                                     size_t words, size_t *page_bytes, spw_error *err)
 {
     size_t wanted = choose_page_bytes(context, allowance, words * sizeof(uint64_t));
-    size_t kept = spw_slots_size(disk) / SPW_BLOCKS_PER_SLOT;
-    bool keeps = kept && (kept <= wanted ||
-                          worker_bytes(context, shape_queues(context, allowance, words, kept)) <=
-                              spw_budget_left(context->budget) / 3 * 2);
+    size_t kept = disk->slot_bytes / SPW_BLOCKS_PER_SLOT;
+    bool keeps =
+        kept && (kept <= wanted || worker_bytes(shape_queues(context, allowance, words, kept)) <=
+                                       spw_budget_left(context->budget) / 3 * 2);
     *page_bytes = keeps ? kept : wanted;
     return spw_slots_resize(disk, *page_bytes * SPW_BLOCKS_PER_SLOT, err);
 }
@@ -73,7 +73,7 @@ static spw_status plan(const spw_context *context, spw_disk *disk, uint64_t allo
     size_t page_bytes;
     SPW_TRY(settle_page_bytes(context, disk, allowance, shape->layout.words, &page_bytes, err));
     *queue = shape_queues(context, allowance, shape->layout.words, page_bytes);
-    uint64_t each = worker_bytes(context, *queue);
+    uint64_t each = worker_bytes(*queue);
     uint64_t recut = spw_store_recut_bytes(disk);
     uint64_t least = each + reserve_of(2 * each) + recut;
     SPW_TRY(spw_budget_require(context->budget, least, "the search's buffers", err));
@@ -156,7 +156,7 @@ void spw_store_free(spw_store *store)
     for (size_t worker = 0; worker < store->shape.workers; worker++)
         spw_io_queue_free(store->queues[worker]);
     if (store->indirect_uses.count) /* which spares reading the dead indirect blocks */
-        spw_slots_release_all(store->disk);
+        spw_slots_clear_all(store->disk, SPW_SLOT_USES);
     spw_free(store->context.budget, store->indirect_uses.at, indirect_uses_bytes(store));
     spw_pages_destroy(&store->pages);
     pthread_mutex_destroy(&store->lock);
@@ -239,7 +239,9 @@ void spw_store_announce_backlog(spw_store *store)
     uint64_t spilled = store->forecast_records - SPW_MIN(in_ram, store->forecast_records);
     /* A block's entry is its bounds, its extent, and at worst a run and a bucket of its own. */
     uint64_t entry_bytes = 2 * spw_record_bytes(store) + 40;
-    spw_backlog backlog = {
+    spw_disk *disk = store->disk;
+    pthread_mutex_lock(&disk->lock);
+    disk->backlog = (spw_backlog){
         .store_bytes = store->allowance + store->outside,
         .unsaved_bytes = bytes_on_disk(store, unsaved),
         .manifest_bytes =
@@ -249,12 +251,13 @@ void spw_store_announce_backlog(spw_store *store)
     };
     if (spw_store_spare_pages(store) < store->spare_pages_low) {
         store->spare_pages_low /= 4;
-        backlog.is_short_of_memory = true;
+        spw_disk_ask_for_checkpoint(disk); /* it is the last chance of one */
     }
-    spw_slots_expect(store->disk, &backlog);
+    spw_disk_look_ahead(disk);
+    size_t map_bytes = disk->map_bytes;
+    pthread_mutex_unlock(&disk->lock);
     /* These two grow by half at a time, into a copy, out of half of the reserve. */
-    store->pages.reserve =
-        store->reserve + 3 * SPW_MAX(spw_slots_map_bytes(store->disk), indirect_uses_bytes(store));
+    store->pages.reserve = store->reserve + 3 * SPW_MAX(map_bytes, indirect_uses_bytes(store));
 }
 
 void spw_store_forecast(spw_store *store, uint64_t records)
@@ -267,15 +270,18 @@ void spw_store_forecast(spw_store *store, uint64_t records)
 
 bool spw_store_needs_checkpoint(const spw_store *store)
 {
-    return spw_slots_need_checkpoint(store->disk);
+    return store->disk->wants_checkpoint;
 }
 
 uint64_t spw_store_capacity(spw_store *store)
 {
-    const uint64_t sample = 1024;
+    const uint64_t sample = 1024, ample = UINT64_C(1) << 44; /* until the room is known */
+    pthread_mutex_lock(&store->disk->lock);
+    uint64_t room = store->disk->room ? SPW_MIN(store->disk->room, ample) : ample;
+    pthread_mutex_unlock(&store->disk->lock);
     pthread_mutex_lock(&store->lock);
     uint64_t records = pages_for_states(store) * store->shape.block_records +
-                       spw_slots_room(store->disk) / (bytes_on_disk(store, sample) + 1) * sample;
+                       room / (bytes_on_disk(store, sample) + 1) * sample;
     pthread_mutex_unlock(&store->lock);
     return records;
 }

@@ -5,8 +5,12 @@
  * only be freed. */
 #pragma once
 
+#include "io/disk.h"
 #include "io/pages.h"
-#include "io/queue.h"
+#include "io/record.h"
+
+#define SPW_READ_AHEAD 4
+#define SPW_PREFETCH_MAX 24
 
 /* When a block will next be read. The store evicts in this order. */
 typedef enum {

@@ -1,9 +1,7 @@
 /* The inside of a store, for the files of this folder. */
 #pragma once
 
-#include <pthread.h>
-
-#include "io/store.h"
+#include "io/queue.h"
 
 /* With fewer pages than this for each worker, the loans would leave none for blocks. */
 #define SPW_WORKER_PAGES_MIN (SPW_LOANS_MIN + 16)

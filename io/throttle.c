@@ -1,35 +1,34 @@
-#include "io/throttle.h"
+/* --disk-rate: the timetable of an imaginary disk that serves one transfer at a time. The real
+ * transfer starts at once and only its completion is held back, so writing behind and reading ahead
+ * hide this disk as far as they would a real one.
+ *
+ * The limit lapses while the meter asks for a stop, so that neither the result nor the last
+ * checkpoint waits for it. */
+#include "io/disk_state.h"
 
 /* An idle disk saves up this much time, which makes good the lateness of sleepers. */
 #define CREDIT_NS UINT64_C(10000000)
 /* How often a sleeper looks for a stop. */
 #define NAP_NS UINT64_C(10000000)
 
-void spw_throttle_init(spw_throttle *throttle, const spw_context *context)
+uint64_t spw_throttle_book(spw_disk *disk, size_t bytes)
 {
-    uint64_t rate = context->options->disk_rate;
-    *throttle = (spw_throttle){ .meter = context->meter,
-                                .ns_per_byte = rate ? 1e9 / (double)rate : 0,
-                                .free_at_ns = spw_now_ns() };
-}
-
-uint64_t spw_throttle_book(spw_throttle *throttle, size_t bytes)
-{
-    if (throttle->ns_per_byte == 0 || throttle->meter->stop)
+    uint64_t rate = disk->context.options->disk_rate;
+    if (!rate || disk->context.meter->stop)
         return 0;
-    uint64_t earliest = spw_now_ns() - CREDIT_NS, free_at = throttle->free_at_ns, due;
+    uint64_t earliest = spw_now_ns() - CREDIT_NS, free_at = disk->free_at_ns, due;
     do
-        due = SPW_MAX(free_at, earliest) + (uint64_t)((double)bytes * throttle->ns_per_byte);
-    while (!atomic_compare_exchange_weak(&throttle->free_at_ns, &free_at, due));
+        due = SPW_MAX(free_at, earliest) + (uint64_t)((double)bytes * 1e9 / (double)rate);
+    while (!atomic_compare_exchange_weak(&disk->free_at_ns, &free_at, due));
     return due;
 }
 
-uint64_t spw_throttle_wait(const spw_throttle *throttle, uint64_t due_ns)
+uint64_t spw_throttle_wait(const spw_disk *disk, uint64_t due_ns)
 {
     if (!due_ns)
         return 0;
     uint64_t began = spw_now_ns(), now = began;
-    for (; now < due_ns && !throttle->meter->stop; now = spw_now_ns())
+    for (; now < due_ns && !disk->context.meter->stop; now = spw_now_ns())
         nanosleep(&(struct timespec){ .tv_nsec = (long)SPW_MIN(due_ns - now, NAP_NS) }, NULL);
     return now - began;
 }

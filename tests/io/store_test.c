@@ -6,6 +6,7 @@
 #include "base/file.h"
 #include "io/ring.h"
 #include "io/scan.h"
+#include "io/spill_file.h"
 #include "tests/support/search.h"
 #include "tests/support/test.h"
 

@@ -1,18 +1,21 @@
-/* The inside of a disk, shared by disk.c, slots.c, claims.c, rescue.c and checkpoint.c. */
+/* The inside of a disk, for the files of this folder. Its slots are counted by use, and one that
+ * the last checkpoint names is not given out again. */
 #pragma once
 
 #include <limits.h>
 #include <pthread.h>
 
-#include "io/slots.h"
+#include "io/disk.h"
+#include "io/spill_file.h"
 
 /* A resumed run keeps the files of its old scratch directories beside those of the new. */
 #define SPW_VOLUMES_MAX (2 * SPW_SCRATCH_MAX)
 
 /* A slot's word is its number of uses, and these. It is free when the word is 0. */
 #define SPW_SLOT_NAMED (UINT32_C(1) << 31) /* by the last checkpoint */
-#define SPW_SLOT_NAMING \
-    (UINT32_C(1) << 30) /* by the one being written, or perhaps by one being read */
+#define SPW_SLOT_NAMING                                                       \
+    (UINT32_C(1) << 30) /* by one being written, or perhaps by one being read \
+                         */
 #define SPW_SLOT_USES (SPW_SLOT_NAMING - 1)
 
 /* One spill file and its slots. */
@@ -44,19 +47,28 @@ typedef struct {
     bool run_dir_was_short;
 } spw_claims;
 
+/* What the store has yet to write. */
+typedef struct {
+    uint64_t store_bytes;    /* the most that it keeps in RAM */
+    uint64_t unsaved_bytes;  /* what a checkpoint would add to the spill files now */
+    uint64_t manifest_bytes; /* and the size of its manifest */
+    uint64_t forecast_bytes; /* what it will have spilled by the end of this layer */
+} spw_backlog;
+
 struct spw_disk {
     spw_context context;
     spw_places_fn *find_places;
     void *job;
-    spw_throttle throttle;
+    _Atomic uint64_t free_at_ns; /* of the imaginary disk of --disk-rate */
 
     pthread_mutex_t lock;
     spw_places places; /* zero until they are wanted */
     bool prepared;     /* every scratch directory has its volume */
     bool lacks_a_file;
-    bool checkpointed; /* a manifest may name the files */
-    size_t slot_bytes, saved_slot_bytes;
-    _Atomic uint64_t map_bytes;
+    bool checkpointed;       /* a manifest may name the files */
+    size_t slot_bytes;       /* a multiple of SPW_IO_ALIGNMENT, or 0 before it is set */
+    size_t saved_slot_bytes; /* in the manifest that was restored */
+    size_t map_bytes;        /* of the volumes' `slots` */
     spw_volume volumes[SPW_VOLUMES_MAX];
     size_t volume_count, next_volume;
 
@@ -75,7 +87,25 @@ struct spw_disk {
     atomic_bool wants_checkpoint, is_nearly_full, scarce, lacks_ring, used_zstd;
 };
 
-/* The callers of these hold the lock, or are alone. */
+/* ---- Safe from any thread ---- */
+
+/* A free slot with one use, from each scratch directory in turn. SPW_EDISK if there is no room. */
+spw_status spw_slot_take(spw_disk *disk, spw_slot *slot, spw_error *err);
+void spw_slot_use(spw_disk *disk, spw_slot slot);
+void spw_slot_release(spw_disk *disk, spw_slot slot);
+
+/* Queues a transfer for --disk-rate, and gives the time at which it completes; 0 for no limit. */
+uint64_t spw_throttle_book(spw_disk *disk, size_t bytes);
+/* Sleeps until such a time, and gives the nanoseconds that took. */
+uint64_t spw_throttle_wait(const spw_disk *disk, uint64_t due_ns);
+
+/* ---- For callers that hold the lock, or are alone ---- */
+
+/* Sets the size of a slot, while none is in use. After the first time, it can only be divided. */
+spw_status spw_slots_resize(spw_disk *disk, size_t bytes, spw_error *err);
+
+/* Reads a slot from a manifest, and gives it one more use. */
+spw_status spw_slot_restore(spw_disk *disk, spw_reader *reader, spw_slot *slot, spw_error *err);
 
 /* Finds the places and the cap, and gives each scratch directory a volume. */
 spw_status spw_disk_prepare(spw_disk *disk, spw_error *err);

@@ -176,17 +176,10 @@ static void keep_last_checkpoint(spw_disk *disk)
 /* The new manifest is durable, so what only the old one named is free. */
 static void supersede_last_checkpoint(spw_disk *disk)
 {
-    disk->stale_slots = 0;
-    for (spw_volume *volume = disk->volumes; volume < disk->volumes + disk->volume_count;
-         volume++) {
-        volume->free_count = volume->lowest_free = 0;
-        for (uint32_t *word = volume->slots; word < volume->slots + volume->count; word++) {
-            uint32_t named = *word & SPW_SLOT_NAMING ? SPW_SLOT_NAMED : 0;
-            *word = (*word & ~(SPW_SLOT_NAMED | SPW_SLOT_NAMING)) | named;
-            volume->free_count += *word == 0;
-        }
-        volume->mirror_is_current = volume->mirror.path != NULL;
-        spw_volume_trim(disk, volume, 1);
+    spw_slots_rewrite(disk, SPW_SLOT_USES, SPW_SLOT_NAMED);
+    for (size_t i = 0; i < disk->volume_count; i++) {
+        disk->volumes[i].mirror_is_current = disk->volumes[i].mirror.path != NULL;
+        spw_volume_trim(disk, &disk->volumes[i], 1);
     }
 }
 
@@ -336,7 +329,7 @@ spw_status spw_checkpoint_begin_restore(spw_reader *reader, spw_disk *disk, spw_
 void spw_checkpoint_end_restore(spw_disk *disk, bool succeeded)
 {
     if (succeeded) {
-        spw_slots_clear_all(disk, SPW_SLOT_NAMING);
+        spw_slots_rewrite(disk, ~SPW_SLOT_NAMING, 0);
         spw_disk_look_ahead(disk);
         if (disk->slot_bytes < disk->saved_slot_bytes) /* so that no block is cut down twice */
             spw_disk_ask_for_checkpoint(disk);

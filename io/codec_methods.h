@@ -7,8 +7,6 @@
 
 #include "io/codec.h"
 
-_Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "blocks hold little-endian words");
-
 /* Bit k says whether byte k of `word` is not zero. */
 static inline uint8_t spw_nonzero_bytes(uint64_t word)
 {

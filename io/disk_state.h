@@ -138,8 +138,9 @@ spw_status spw_rescue_files(spw_disk *disk, spw_error *err);
 /* Makes `slots` cover the volume's file. */
 spw_status spw_volume_count_slots(spw_disk *disk, spw_volume *volume, spw_error *err);
 
-/* Clears bits in the word of every slot. */
-void spw_slots_clear_all(spw_disk *disk, uint32_t cleared);
+/* Leaves the `kept` bits of every slot's word, and sets `if_naming` where it had SPW_SLOT_NAMING.
+ */
+void spw_slots_rewrite(spw_disk *disk, uint32_t kept, uint32_t if_naming);
 
 /* Judges how short the room is, and asks for a pause or a checkpoint if one is due. */
 void spw_disk_look_ahead(spw_disk *disk);

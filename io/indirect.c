@@ -36,8 +36,7 @@ static spw_status take_number(spw_store *store, uint32_t *number, spw_error *err
 {
     spw_indirect_uses *uses = &store->indirect_uses;
     if (uses->first_free == uses->count) {
-        SPW_TRY(spw_reserve(store->context.budget, &uses->at, &uses->capacity, uses->count + 1,
-                            sizeof *uses->at, "the list of indirect blocks", err));
+        SPW_TRY(SPW_GROW(&store->arena, uses->at, uses->count + 1, err));
         uses->at[uses->count] = uses->count + 1;
         uses->count++;
     }
@@ -237,6 +236,19 @@ static uint64_t largest_block(const spw_run *run, size_t first)
     return largest;
 }
 
+/* Gives back the room that the list has to spare. */
+static void shrink(spw_store *store, spw_run *run)
+{
+    spw_run tight = { .count = run->count, .records = run->records };
+    spw_error harmless;
+    if (!run->count || run->count > run->capacity / 2 ||
+        spw_run_reserve(store, &tight, 0, &harmless) != SPW_OK)
+        return;
+    memcpy(tight.blocks, run->blocks, run->count * sizeof *run->blocks);
+    spw_free(spw_store_budget(store), run->blocks, run->capacity * sizeof *run->blocks);
+    *run = tight;
+}
+
 spw_status spw_run_fold(spw_store *store, size_t worker, spw_run *run, size_t first, spw_error *err)
 {
     for (uint64_t most = 1; run->count >= first + GAIN_MIN; most *= GAIN_MIN) {
@@ -244,6 +256,6 @@ spw_status spw_run_fold(spw_store *store, size_t worker, spw_run *run, size_t fi
         if (most >= SPW_MIN(largest_block(run, first), UINT32_MAX / SPW_ENTRIES_MAX / GAIN_MIN))
             break;
     }
-    spw_run_shrink(store, run);
+    shrink(store, run);
     return SPW_OK;
 }

@@ -11,19 +11,7 @@ spw_status spw_run_reserve(spw_store *store, spw_run *run, size_t more, spw_erro
                        sizeof *run->blocks, USE, err);
 }
 
-void spw_run_shrink(spw_store *store, spw_run *run)
-{
-    spw_run tight = { .count = run->count, .records = run->records };
-    spw_error harmless;
-    if (!run->count || run->count > run->capacity / 2 ||
-        spw_run_reserve(store, &tight, 0, &harmless) != SPW_OK)
-        return;
-    memcpy(tight.blocks, run->blocks, run->count * sizeof *run->blocks);
-    spw_free(spw_store_budget(store), run->blocks, run->capacity * sizeof *run->blocks);
-    *run = tight;
-}
-
-static spw_status keep_short(spw_store *store, size_t worker, spw_run *run, spw_error *err)
+spw_status spw_run_keep_short(spw_store *store, size_t worker, spw_run *run, spw_error *err)
 {
     bool is_due = run->count % FOLDING_STRIDE == 0 && spw_store_is_crowded(store);
     return is_due ? spw_run_fold(store, worker, run, 0, err) : SPW_OK;
@@ -40,16 +28,9 @@ spw_status spw_run_append(spw_store *store, size_t worker, spw_run *run, const u
                               &run->blocks[run->count], err));
         run->count++;
         run->records += piece;
-        SPW_TRY(keep_short(store, worker, run, err));
+        SPW_TRY(spw_run_keep_short(store, worker, run, err));
     }
     return SPW_OK;
-}
-
-spw_status spw_run_extend(spw_store *store, size_t worker, spw_run *run, spw_block *block,
-                          spw_error *err)
-{
-    SPW_TRY(spw_run_share(store, run, &block, 1, err));
-    return keep_short(store, worker, run, err);
 }
 
 spw_status spw_run_share(spw_store *store, spw_run *run, spw_block *const *blocks, size_t count,

@@ -10,7 +10,7 @@ typedef struct {
     uint64_t records;
 } spw_run;
 
-/* Appends sorted records, which begin a new block. It may fold the run, as spw_run_extend. */
+/* Appends sorted records, which begin a new block. It may fold the run, as spw_run_keep_short. */
 spw_status spw_run_append(spw_store *store, size_t worker, spw_run *run, const uint64_t *records,
                           size_t count, spw_need need, spw_error *err);
 
@@ -18,16 +18,14 @@ spw_status spw_run_append(spw_store *store, size_t worker, spw_run *run, const u
 spw_status spw_run_share(spw_store *store, spw_run *run, spw_block *const *blocks, size_t count,
                          spw_error *err);
 
-/* Appends one block, as spw_run_share, and now and then folds the run if the store is crowded. */
-spw_status spw_run_extend(spw_store *store, size_t worker, spw_run *run, spw_block *block,
-                          spw_error *err);
+/* Call it after appending a block. Now and then it folds the run, if the store is crowded. */
+spw_status spw_run_keep_short(spw_store *store, size_t worker, spw_run *run, spw_error *err);
 
 /* Puts in order blocks of disjoint key ranges that were appended as they came. */
 void spw_run_order(const spw_store *store, spw_run *run);
 
-/* Makes room in its list for `more` blocks; and gives back the room that it has to spare. */
+/* Makes room in its list for `more` blocks. */
 spw_status spw_run_reserve(spw_store *store, spw_run *run, size_t more, spw_error *err);
-void spw_run_shrink(spw_store *store, spw_run *run);
 
 /* Empties the run, but keeps its list for more blocks. */
 void spw_run_clear(spw_store *store, spw_run *run);

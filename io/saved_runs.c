@@ -85,11 +85,11 @@ spw_status spw_store_restore_block(spw_store *store, spw_reader *reader, spw_run
     spw_get_words(reader, block->bounds, 2 * store->shape.layout.words);
     if ((status = spw_slot_restore(store->disk, reader, &extent.slot, err)) == SPW_OK) {
         block->extent = extent;
-        status = page_bytes == store->shape.page_bytes ? spw_run_extend(store, 0, run, block, err)
+        status = page_bytes == store->shape.page_bytes ? spw_run_share(store, run, &block, 1, err)
                                                        : recut(store, block, run, err);
     }
     spw_store_release(store, &block, 1);
-    return status;
+    return status == SPW_OK ? spw_run_keep_short(store, 0, run, err) : status;
 }
 
 spw_status spw_run_restore(spw_store *store, spw_reader *reader, spw_run *run, spw_error *err)

@@ -24,12 +24,6 @@ spw_scan spw_scan_between(spw_store *store, size_t worker, spw_block *const *blo
                        .err = err };
 }
 
-spw_scan spw_scan_begin(spw_store *store, size_t worker, spw_block *const *blocks, size_t count,
-                        spw_error *err)
-{
-    return spw_scan_between(store, worker, blocks, count, NULL, NULL, err);
-}
-
 /* The descriptor need not outlive this: the caller's blocks keep the slots under them. */
 static spw_status prepare(spw_scan *scan, const spw_block *block)
 {

@@ -28,14 +28,13 @@ typedef struct {
     spw_error *err;
 } spw_scan;
 
-/* The caller keeps the blocks alive, and must end the scan, at any point. */
-spw_scan spw_scan_begin(spw_store *store, size_t worker, spw_block *const *blocks, size_t count,
-                        spw_error *err);
-
-/* Likewise for sorted blocks, but only those that reach into the keys from `low` to `high`. NULL is
- * no limit. */
+/* Scans those of the sorted `blocks` that reach into the keys from `low` to `high`, where NULL is
+ * no limit. With neither they may be in any order. The caller keeps the blocks alive, and must end
+ * the scan, at any point. */
 spw_scan spw_scan_between(spw_store *store, size_t worker, spw_block *const *blocks, size_t count,
                           const uint64_t *low, const uint64_t *high, spw_error *err);
+#define spw_scan_begin(store, worker, blocks, count, err) \
+    spw_scan_between(store, worker, blocks, count, NULL, NULL, err)
 
 /* False at the end, or after a failure. */
 bool spw_scan_next(spw_scan *scan);

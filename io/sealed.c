@@ -1,6 +1,5 @@
 #include "io/sealed.h"
 
-#include <endian.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
@@ -33,14 +32,13 @@ typedef struct {
 static uint64_t checksum_of(const frame *subject, uint64_t offset)
 {
     uint64_t header = XXH3_64bits_withSeed(subject, offsetof(frame, checksum), offset);
-    return htole64(XXH3_64bits_withSeed(subject->data, le16toh(subject->bytes), header));
+    return XXH3_64bits_withSeed(subject->data, le16toh(subject->bytes), header);
 }
 
 struct spw_writer {
     char path[PATH_MAX], temporary[PATH_MAX];
     int fd;
     uint64_t offset, max_bytes;
-    size_t filled;
     spw_error failure;
     frame frame;
 };
@@ -58,7 +56,7 @@ spw_status spw_writer_open(const char *path, const spw_file_kind *kind, uint64_t
     }
     memcpy(made->path, path, strlen(path) + 1);
     memcpy(made->frame.magic, kind->magic, MAGIC_BYTES);
-    made->frame.version = htole32(kind->version);
+    made->frame.version = kind->version;
     made->max_bytes = max_bytes;
     *writer = made;
     return SPW_OK;
@@ -72,9 +70,8 @@ void spw_writer_fail(spw_writer *writer, const spw_error *failure)
 
 static void write_frame(spw_writer *writer, bool is_last)
 {
-    size_t bytes = HEADER_BYTES + writer->filled;
-    writer->frame.bytes = htole16((uint16_t)writer->filled);
-    writer->frame.is_last = htole16(is_last);
+    size_t bytes = HEADER_BYTES + writer->frame.bytes;
+    writer->frame.is_last = is_last;
     writer->frame.checksum = checksum_of(&writer->frame, writer->offset);
     if (writer->failure.status == SPW_OK && writer->offset + bytes > writer->max_bytes)
         spw_error_set(&writer->failure, SPW_EDISK, "%s: --disk leaves only %s for it: raise --disk",
@@ -83,17 +80,17 @@ static void write_frame(spw_writer *writer, bool is_last)
         spw_write_at(writer->fd, &writer->frame, bytes, writer->offset, writer->temporary,
                      &writer->failure);
     writer->offset += bytes;
-    writer->filled = 0;
+    writer->frame.bytes = 0;
 }
 
 void spw_put_bytes(spw_writer *writer, const void *data, size_t bytes)
 {
     for (size_t done = 0, piece; done < bytes; done += piece) {
-        if (writer->filled == FRAME_CAPACITY)
+        if (writer->frame.bytes == FRAME_CAPACITY)
             write_frame(writer, false);
-        piece = SPW_MIN(bytes - done, FRAME_CAPACITY - writer->filled);
-        memcpy(writer->frame.data + writer->filled, (const char *)data + done, piece);
-        writer->filled += piece;
+        piece = SPW_MIN(bytes - done, FRAME_CAPACITY - writer->frame.bytes);
+        memcpy(writer->frame.data + writer->frame.bytes, (const char *)data + done, piece);
+        writer->frame.bytes += (uint16_t)piece;
     }
 }
 
@@ -109,8 +106,7 @@ void spw_put(spw_writer *writer, uint64_t value)
 
 void spw_put_words(spw_writer *writer, const uint64_t *words, size_t count)
 {
-    for (size_t i = 0; i < count; i++)
-        spw_put_bytes(writer, &(uint64_t){ htole64(words[i]) }, sizeof *words);
+    spw_put_bytes(writer, words, count * sizeof *words);
 }
 
 void spw_put_string(spw_writer *writer, const char *string)
@@ -140,14 +136,14 @@ struct spw_reader {
     int fd;
     const spw_file_kind *kind;
     uint64_t size, next_frame;
-    size_t taken, filled;
+    size_t taken; /* of the frame */
     spw_error failure;
     frame frame;
 };
 
 static uint64_t position_of(const spw_reader *reader)
 {
-    return reader->next_frame - (reader->filled - reader->taken);
+    return reader->next_frame - (reader->frame.bytes - reader->taken);
 }
 
 static spw_status fail_damaged(spw_reader *reader, uint64_t offset, const char *fault)
@@ -163,7 +159,7 @@ static spw_status read_frame(spw_reader *reader)
     frame *next = &reader->frame;
     uint64_t offset = reader->next_frame;
     SPW_TRY(spw_read_at(reader->fd, next, HEADER_BYTES, offset, reader->path, &reader->failure));
-    size_t bytes = le16toh(next->bytes);
+    size_t bytes = next->bytes;
     if (memcmp(next->magic, reader->kind->magic, MAGIC_BYTES) != 0 || bytes > FRAME_CAPACITY)
         return fail_damaged(reader, offset, "it is not this kind of file");
     SPW_TRY(spw_read_at(reader->fd, next->data, bytes, offset + HEADER_BYTES, reader->path,
@@ -171,7 +167,6 @@ static spw_status read_frame(spw_reader *reader)
     if (next->checksum != checksum_of(next, offset))
         return fail_damaged(reader, offset, "the checksum is wrong");
     reader->next_frame += HEADER_BYTES + bytes;
-    reader->filled = bytes;
     reader->taken = 0;
     return SPW_OK;
 }
@@ -187,11 +182,11 @@ static spw_status check_whole_file(spw_reader *reader)
     while (!reader->frame.is_last);
     if (reader->next_frame != reader->size)
         return fail_damaged(reader, reader->next_frame, "there is more after its end");
-    if (spw_reader_version(reader) > reader->kind->version)
+    if (reader->frame.version > reader->kind->version)
         return spw_fail(&reader->failure, SPW_EUNSUPPORTED,
                         "%s: has format %" PRIu32 ", and this spillway reads up to %" PRIu32
                         ": use a newer release",
-                        reader->path, spw_reader_version(reader), reader->kind->version);
+                        reader->path, reader->frame.version, reader->kind->version);
     reader->next_frame = 0;
     return read_frame(reader);
 }
@@ -217,7 +212,7 @@ spw_status spw_reader_open(const char *path, const spw_file_kind *kind, spw_read
 
 uint32_t spw_reader_version(const spw_reader *reader)
 {
-    return le32toh(reader->frame.version);
+    return reader->frame.version;
 }
 
 uint64_t spw_reader_size(const spw_reader *reader)
@@ -229,11 +224,11 @@ void spw_get_bytes(spw_reader *reader, void *data, size_t bytes)
 {
     for (size_t done = 0, piece; done < bytes; done += piece) {
         if (reader->failure.status != SPW_OK ||
-            (reader->taken == reader->filled && read_frame(reader) != SPW_OK)) {
+            (reader->taken == reader->frame.bytes && read_frame(reader) != SPW_OK)) {
             memset(data, 0, bytes);
             return;
         }
-        piece = SPW_MIN(bytes - done, reader->filled - reader->taken);
+        piece = SPW_MIN(bytes - done, reader->frame.bytes - reader->taken);
         memcpy((char *)data + done, reader->frame.data + reader->taken, piece);
         reader->taken += piece;
     }
@@ -270,8 +265,6 @@ size_t spw_get_count(spw_reader *reader)
 void spw_get_words(spw_reader *reader, uint64_t *words, size_t count)
 {
     spw_get_bytes(reader, words, count * sizeof *words);
-    for (size_t i = 0; i < count; i++)
-        words[i] = le64toh(words[i]);
 }
 
 char *spw_get_string(spw_reader *reader)

@@ -268,16 +268,17 @@ void spw_slot_release(spw_disk *disk, spw_slot slot)
     pthread_mutex_unlock(&disk->lock);
 }
 
-void spw_slots_clear_all(spw_disk *disk, uint32_t cleared)
+void spw_slots_rewrite(spw_disk *disk, uint32_t kept, uint32_t if_naming)
 {
     disk->stale_slots = 0;
     for (spw_volume *volume = disk->volumes; volume < disk->volumes + disk->volume_count;
          volume++) {
         volume->free_count = volume->lowest_free = 0;
         for (size_t number = 0; number < volume->count; number++) {
-            volume->slots[number] &= ~cleared;
-            disk->stale_slots += volume->slots[number] == SPW_SLOT_NAMED;
-            volume->free_count += volume->slots[number] == 0;
+            uint32_t *word = &volume->slots[number];
+            *word = (*word & kept) | (*word & SPW_SLOT_NAMING ? if_naming : 0);
+            disk->stale_slots += *word == SPW_SLOT_NAMED;
+            volume->free_count += *word == 0;
         }
     }
 }

@@ -1,6 +1,5 @@
 #include "io/spill_file.h"
 
-#include <endian.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <stdalign.h>
@@ -18,29 +17,19 @@
  * under way have ended. Until then they could overwrite ours. */
 #define LOCK_TIMEOUT_NS UINT64_C(30000000000)
 
+#define MAGIC "SPWSPILL"
 #define VERSION 1
 
-/* As it lies in the file, little-endian, with zeros for the rest. */
-typedef union {
-    struct {
-        char magic[8];
-        uint64_t version, stamp;
-    };
-    alignas(SPW_IO_ALIGNMENT) char bytes[SPW_SPILL_HEADER_BYTES];
+/* As it lies in the file, little-endian. */
+typedef struct {
+    alignas(SPW_IO_ALIGNMENT) char magic[8];
+    uint64_t version, stamp;
+    char zeros[SPW_SPILL_HEADER_BYTES - 24];
 } header;
-
-static void fill_header(header *made, uint64_t stamp)
-{
-    memset(made, 0, sizeof *made);
-    memcpy(made->magic, "SPWSPILL", sizeof made->magic);
-    made->version = htole64(VERSION);
-    made->stamp = htole64(stamp);
-}
 
 spw_status spw_spill_stamp(spw_spill_file *file, uint64_t stamp, spw_error *err)
 {
-    header stamped;
-    fill_header(&stamped, stamp);
+    header stamped = { MAGIC, VERSION, .stamp = stamp };
     return spw_write_at(file->fd, &stamped, sizeof stamped, 0, file->path, err);
 }
 
@@ -51,11 +40,10 @@ static spw_status check_header(spw_spill_file *file, uint64_t stamp, spw_error *
         return spw_fail_errno(err, errno, "%s: stat", file->path);
     file->size = (uint64_t)info.st_size;
 
-    header found, expected;
-    fill_header(&expected, stamp);
+    header found, expected = { MAGIC, VERSION, .stamp = stamp };
     SPW_TRY(spw_read_at(file->fd, &found, sizeof found, 0, file->path, err));
     for (size_t i = 0; i < sizeof found; i++)
-        if (found.bytes[i] != expected.bytes[i])
+        if (((char *)&found)[i] != ((char *)&expected)[i])
             return spw_fail(err, SPW_ECORRUPT,
                             "%s: damaged at byte %zu: it is not this checkpoint's spill file",
                             file->path, i);

@@ -54,46 +54,36 @@ static uint64_t worker_bytes(spw_io_queue_shape queue)
 
 /* A resumed search keeps its pages, which spares it a copy of every block, unless they leave no
  * room for a worker. */
-static spw_status settle_page_bytes(const spw_context *context, spw_disk *disk, uint64_t allowance,
-                                    size_t words, size_t *page_bytes, spw_error *err)
+static spw_io_queue_shape settle_queues(const spw_context *context, const spw_disk *disk,
+                                        uint64_t allowance, size_t words)
 {
     size_t wanted = choose_page_bytes(context, allowance, words * sizeof(uint64_t));
     size_t kept = disk->slot_bytes / SPW_BLOCKS_PER_SLOT;
-    bool keeps =
-        kept && (kept <= wanted || worker_bytes(shape_queues(context, allowance, words, kept)) <=
-                                       spw_budget_left(context->budget) / 3 * 2);
-    *page_bytes = keeps ? kept : wanted;
-    return spw_slots_resize(disk, *page_bytes * SPW_BLOCKS_PER_SLOT, err);
+    spw_io_queue_shape queue = shape_queues(context, allowance, words, kept ? kept : wanted);
+    bool fits = kept <= wanted || worker_bytes(queue) <= spw_budget_left(context->budget) / 3 * 2;
+    return fits ? queue : shape_queues(context, allowance, words, wanted);
 }
 
 static spw_status plan(const spw_context *context, spw_disk *disk, uint64_t allowance,
-                       spw_store_shape *shape, spw_io_queue_shape *queue, spw_error *err)
+                       spw_io_queue_shape queue, spw_store_shape *shape, spw_error *err)
 {
-    size_t threads = spw_pool_size(context->pool), record_bytes = shape->layout.words * 8;
-    size_t page_bytes;
-    SPW_TRY(settle_page_bytes(context, disk, allowance, shape->layout.words, &page_bytes, err));
-    *queue = shape_queues(context, allowance, shape->layout.words, page_bytes);
-    uint64_t each = worker_bytes(*queue);
-    uint64_t recut = spw_store_recut_bytes(disk);
+    SPW_TRY(spw_slots_resize(disk, queue.page_bytes * SPW_BLOCKS_PER_SLOT, err));
+    uint64_t each = worker_bytes(queue), recut = spw_store_recut_bytes(disk);
     uint64_t least = each + reserve_of(2 * each) + recut;
     SPW_TRY(spw_budget_require(context->budget, least, "the search's buffers", err));
     uint64_t room = spw_budget_left(context->budget) - recut;
+    size_t threads = spw_pool_size(context->pool);
     shape->workers = SPW_CLAMP(room / 3 * 2 / each, 1, threads);
     if (shape->workers < threads)
         spw_warn(context->meter, "the memory budget has room for %zu of the %zu workers",
                  shape->workers, threads);
 
     uint64_t buffer_bytes = SPW_MIN(allowance / (16 * shape->workers), BUFFER_BYTES_MAX);
-    shape->page_bytes = page_bytes;
-    shape->block_records = (page_bytes - SPW_CODEC_SLACK) / record_bytes;
+    shape->page_bytes = queue.page_bytes;
+    shape->block_records = (queue.page_bytes - SPW_CODEC_SLACK) / (queue.words * sizeof(uint64_t));
     shape->buffer_records =
-        SPW_MAX(buffer_bytes / page_bytes, BUFFER_PAGES_MIN) * shape->block_records;
+        SPW_MAX(buffer_bytes / queue.page_bytes, BUFFER_PAGES_MIN) * shape->block_records;
     return SPW_OK;
-}
-
-static size_t store_bytes(size_t workers)
-{
-    return sizeof(spw_store) + workers * sizeof(spw_io_queue *);
 }
 
 static void set_up_pages(spw_store *store, uint64_t reserve)
@@ -121,32 +111,24 @@ spw_status spw_store_new(const spw_context *context, spw_disk *disk, const spw_l
     if (context->options->store_memory)
         allowance = SPW_MIN(allowance, context->options->store_memory);
     spw_store_shape shape = { .layout = *layout };
-    spw_io_queue_shape queue;
-    SPW_TRY(plan(context, disk, allowance, &shape, &queue, err));
+    spw_io_queue_shape queue = settle_queues(context, disk, allowance, layout->words);
+    SPW_TRY(plan(context, disk, allowance, queue, &shape, err));
 
-    spw_store *made = spw_alloc(context->budget, store_bytes(shape.workers), "the store", err);
-    if (!made)
-        return spw_error_status(err);
-    made->shape = shape;
-    made->context = *context;
-    made->disk = disk;
-    made->allowance = allowance;
+    spw_arena arena = { context->budget, .what = "the store" };
+    spw_store *made;
+    SPW_TRY(
+        spw_arena_take(&arena, &made, 1, sizeof *made + shape.workers * sizeof *made->queues, err));
+    *made = (spw_store){ shape, *context, disk, arena, .allowance = allowance };
     spw_brief_lock_init(&made->lock);
     for (size_t worker = 0; worker < shape.workers; worker++)
-        if (spw_io_queue_new(context, made->disk, worker, queue, &made->queues[worker], err) !=
-            SPW_OK) {
+        if (spw_io_queue_new(context, disk, worker, queue, &made->queues[worker], err) != SPW_OK) {
             spw_store_free(made);
             return spw_error_status(err);
         }
-    set_up_pages(made, reserve + spw_store_recut_bytes(made->disk));
+    set_up_pages(made, reserve + spw_store_recut_bytes(disk));
     spw_store_announce_backlog(made);
     *store = made;
     return SPW_OK;
-}
-
-static size_t indirect_uses_bytes(const spw_store *store)
-{
-    return store->indirect_uses.capacity * sizeof *store->indirect_uses.at;
 }
 
 void spw_store_free(spw_store *store)
@@ -156,11 +138,10 @@ void spw_store_free(spw_store *store)
     for (size_t worker = 0; worker < store->shape.workers; worker++)
         spw_io_queue_free(store->queues[worker]);
     if (store->indirect_uses.count) /* which spares reading the dead indirect blocks */
-        spw_slots_clear_all(store->disk, SPW_SLOT_USES);
-    spw_free(store->context.budget, store->indirect_uses.at, indirect_uses_bytes(store));
+        spw_slots_rewrite(store->disk, ~SPW_SLOT_USES, 0);
     spw_pages_destroy(&store->pages);
     pthread_mutex_destroy(&store->lock);
-    spw_free(store->context.budget, store, store_bytes(store->shape.workers));
+    spw_arena_free(&store->arena);
 }
 
 const spw_store_shape *spw_store_shape_of(const spw_store *store)
@@ -257,7 +238,8 @@ void spw_store_announce_backlog(spw_store *store)
     size_t map_bytes = disk->map_bytes;
     pthread_mutex_unlock(&disk->lock);
     /* These two grow by half at a time, into a copy, out of half of the reserve. */
-    store->pages.reserve = store->reserve + 3 * SPW_MAX(map_bytes, indirect_uses_bytes(store));
+    size_t uses_bytes = store->indirect_uses.count * sizeof *store->indirect_uses.at / 2 * 3;
+    store->pages.reserve = store->reserve + 3 * SPW_MAX(map_bytes, uses_bytes);
 }
 
 void spw_store_forecast(spw_store *store, uint64_t records)

@@ -1,6 +1,7 @@
 /* The inside of a store, for the files of this folder. */
 #pragma once
 
+#include "base/arena.h"
 #include "io/queue.h"
 
 /* With fewer pages than this for each worker, the loans would leave none for blocks. */
@@ -9,13 +10,13 @@
 /* By an indirect block's number: its uses, or if the number is free, the next one that is. */
 typedef struct {
     uint32_t *at, count, first_free;
-    size_t capacity;
 } spw_indirect_uses;
 
 struct spw_store {
     spw_store_shape shape;
     spw_context context;
     spw_disk *disk;
+    spw_arena arena;             /* of the store itself, and of `indirect_uses` */
     uint64_t allowance, outside; /* together, --store-memory as resolved */
     uint64_t reserve;            /* of the budget, for what engines allocate as they go */
 

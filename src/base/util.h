@@ -6,6 +6,8 @@
 #include <string.h>
 #include <time.h>
 
+_Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "files hold little-endian words");
+
 #define SPW_COUNT(array) (sizeof(array) / sizeof((array)[0]))
 /* These evaluate an argument twice. */
 #define SPW_MIN(a, b) ((a) < (b) ? (a) : (b))

@@ -29,6 +29,8 @@ typedef struct {
     char abstraction[512]; /* as --abstraction takes it; empty if the engine has none */
 } spw_notes;
 
+/* All that an engine is given. Searches can run at once if each has its own pool, meter, domain,
+ * disk and notes, and a share of the budget. */
 typedef struct {
     spw_context context;
     const spw_domain *domain;

@@ -102,8 +102,33 @@ START_TEST(holdings_never_overlap_or_pass_the_limit)
 }
 END_TEST
 
+START_TEST(a_share_is_bound_by_its_own_limit_and_by_its_parents)
+{
+    spw_budget budget, one, other;
+    spw_error err;
+    spw_budget_init(&budget, LIMIT, 0);
+    spw_budget_share(&one, &budget, 32 * SPW_MIB);
+    spw_budget_share(&other, &budget, 32 * SPW_MIB);
+    ck_assert_int_eq(spw_budget_take(&one, 33 * SPW_MIB, "a test", &err), SPW_ENOMEM);
+    void *memory = spw_alloc_recycled(&one, 30 * SPW_MIB, "a test", &err);
+    ck_assert_uint_eq(spw_budget_left(&one), 2 * SPW_MIB);
+    ck_assert_uint_eq(spw_budget_left(&other), 18 * SPW_MIB);
+    ck_assert_int_eq(spw_budget_take(&other, 19 * SPW_MIB, "a test", &err), SPW_ENOMEM);
+    ck_assert_uint_eq(other.used, 0);
+
+    /* What one has recycled gives way to the other. */
+    spw_recycle(&one, memory, 30 * SPW_MIB);
+    ck_assert(is_mapped(memory));
+    ck_assert_ok(spw_budget_take(&other, 19 * SPW_MIB, "a test", &err), err);
+    ck_assert(!is_mapped(memory));
+    spw_budget_give(&other, 19 * SPW_MIB);
+    ck_assert_uint_eq(budget.used, 0);
+}
+END_TEST
+
 void test_cases(TCase *tests)
 {
+    tcase_add_test(tests, a_share_is_bound_by_its_own_limit_and_by_its_parents);
     tcase_add_test(tests, the_cache_is_used_again_until_its_room_is_needed);
     if (!test_is_sanitized()) /* whose own mappings pass any such limit */
         tcase_add_loop_test(tests, the_cache_gives_way_to_a_limit_of_the_system, 0, 2);

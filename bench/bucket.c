@@ -1,5 +1,6 @@
 #include "bench/bucket.h"
 
+#include "bench/bench.h"
 #include "domains/tiles/tiles.h"
 
 #define SCRAMBLE_MOVES 100000
@@ -26,10 +27,7 @@ typedef struct {
 void *bench_resize(void *memory, size_t bytes)
 {
     memory = realloc(memory, bytes + SPW_SORT_SLACK);
-    if (!memory) {
-        fputs("out of memory\n", stderr);
-        exit(EXIT_FAILURE);
-    }
+    must(memory ? SPW_OK : spw_fail_memory(&bench_err));
     return memory;
 }
 
@@ -113,33 +111,28 @@ static pile sweep(search *s, spw_marked_batch start, unsigned slack, size_t want
 bench_bucket bench_find_bucket(const spw_context *context, unsigned side, const char *heuristic,
                                size_t count)
 {
-    spw_error err;
     spw_puzzle puzzle = scrambled(side);
     spw_domain *domain;
-    bench_require(spw_tiles_open(&puzzle, context, heuristic, 0, &domain, &err), &err);
+    must(spw_tiles_open(&puzzle, context, heuristic, 0, &domain, &bench_err));
     if (!domain->expand_marked)
-        bench_require(spw_fail(&err, SPW_EINTERNAL, "%s has no marked expansion", heuristic), &err);
+        must(spw_fail(&bench_err, SPW_EINTERNAL, "%s has no marked expansion", heuristic));
     unsigned bits = domain->mark_bits;
     search s = { .sink = { put },
                  .domain = domain,
                  .cpu = (spw_cpu)context->options->cpu,
-                 .layout = { .words = spw_div_up(domain->state_bits + bits, 64),
+                 .layout = { .words = spw_marked_words(domain),
                              .payload_mask = spw_low_bits(bits),
                              .or_mask = spw_low_bits(bits) } };
 
-    uint64_t record[SPW_RECORD_WORDS_MAX] = { 0 };
-    for (size_t w = 0; w < spw_state_words(domain); w++) {
-        record[w] |= domain->start[w] << bits;
-        record[w + 1] = domain->start[w] >> (64 - bits);
-    }
+    uint64_t record[SPW_RECORD_WORDS_MAX];
+    spw_mark(domain, domain->start, 0, record);
     spw_marked_batch start = { .records = record };
-    bench_require(domain->evaluate(domain, 0, domain->start, 1, &start.h, &start.class, &err),
-                  &err);
+    must(domain->evaluate(domain, 0, domain->start, 1, &start.h, &start.class, &bench_err));
     pile found = { 0 };
     for (unsigned slack = 0; !found.count && slack <= UPHILL_MAX; slack++)
         found = sweep(&s, start, slack, count);
     domain->close(domain);
     if (!found.count)
-        bench_require(spw_fail(&err, SPW_EINTERNAL, "no bucket has %zu records", count), &err);
+        must(spw_fail(&bench_err, SPW_EINTERNAL, "no bucket has %zu records", count));
     return (bench_bucket){ s.layout, found.records, count };
 }

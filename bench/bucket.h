@@ -1,8 +1,6 @@
 /* Realistic records for the micro-benchmarks. */
 #pragma once
 
-#include <stdlib.h>
-
 #include "extsort/sort.h"
 #include "model/context.h"
 
@@ -19,11 +17,3 @@ bench_bucket bench_find_bucket(const spw_context *context, unsigned side, const 
 
 /* As realloc, with SPW_SORT_SLACK added. Ends the program on failure. */
 void *bench_resize(void *memory, size_t bytes);
-
-static inline void bench_require(spw_status status, const spw_error *err)
-{
-    if (status != SPW_OK) {
-        fprintf(stderr, "%s\n", err->message);
-        exit(EXIT_FAILURE);
-    }
-}

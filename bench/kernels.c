@@ -3,11 +3,11 @@
  * Usage: kernels [RECORDS [HEURISTIC TABLES]]
  * HEURISTIC is the 24-puzzle's, and TABLES the directory that caches its pattern databases. */
 #include <math.h>
-#include <stdlib.h>
 
+#include "base/arena.h"
+#include "bench/bench.h"
 #include "bench/bucket.h"
 #include "io/codec.h"
-#include "model/tables.h"
 
 #define REPEATS 3
 #define PARTS_MAX 64
@@ -91,9 +91,8 @@ static void report(const workload *w, const char *what, size_t size,
 static void report_codec(const workload *w, spw_budget *budget, const char *name, int compress,
                          spw_cpu cpu, size_t block_bytes)
 {
-    spw_error err;
     spw_codec *codec;
-    bench_require(spw_codec_new(budget, w->words, block_bytes, compress, cpu, &codec, &err), &err);
+    must(spw_codec_new(budget, w->words, block_bytes, compress, cpu, &codec, &bench_err));
     size_t block = block_bytes / (w->words * sizeof(uint64_t)), total = w->sorted.count;
     size_t blocks = spw_div_up(total, block),
            *offsets = bench_resize(NULL, (blocks + 1) * sizeof *offsets);
@@ -103,17 +102,16 @@ static void report_codec(const workload *w, spw_budget *budget, const char *name
     for (int repeat = 0; repeat < REPEATS; repeat++) {
         double start = cpu_ns();
         for (size_t i = 0, bytes = 0; i < blocks; i++) {
-            bench_require(spw_encode(codec, compress, w->sorted.records + i * block * w->words,
-                                     SPW_MIN(block, total - i * block), data + offsets[i], &bytes,
-                                     &err),
-                          &err);
+            must(spw_encode(codec, compress, w->sorted.records + i * block * w->words,
+                            SPW_MIN(block, total - i * block), data + offsets[i], &bytes,
+                            &bench_err));
             offsets[i + 1] = offsets[i] + bytes;
         }
         double middle = cpu_ns();
         for (size_t i = 0; i < blocks; i++)
             if (!spw_decode(codec, data + offsets[i], offsets[i + 1] - offsets[i],
                             SPW_MIN(block, total - i * block), w->spare))
-                bench_require(spw_fail(&err, SPW_EINTERNAL, "a block did not decode"), &err);
+                must(spw_fail(&bench_err, SPW_EINTERNAL, "a block did not decode"));
         encode = fmin(encode, middle - start);
         decode = fmin(decode, cpu_ns() - middle);
     }
@@ -151,13 +149,11 @@ static void run(const spw_context *context, unsigned side, const char *heuristic
 {
     workload w = { .bucket = bench_find_bucket(context, side, heuristic, count) };
     w.words = w.bucket.layout.words;
-    spw_error err;
-    size_t bytes = count * w.words * sizeof(uint64_t) + SPW_SORT_SLACK;
-    uint64_t **arrays[] = { &w.sorted.records, &w.records, &w.spare };
-    for (size_t i = 0; i < SPW_COUNT(arrays); i++) {
-        *arrays[i] = spw_alloc(context->budget, bytes, "the records", &err);
-        bench_require(*arrays[i] ? SPW_OK : spw_error_status(&err), &err);
-    }
+    spw_arena arena = { context->budget, "the records", NULL };
+    size_t words = count * w.words + SPW_SORT_SLACK / sizeof(uint64_t);
+    must(SPW_NEW(&arena, w.sorted.records, words, &bench_err));
+    must(SPW_NEW(&arena, w.records, words, &bench_err));
+    must(SPW_NEW(&arena, w.spare, words, &bench_err));
     copy(&w, w.records, w.bucket.records, count);
     spw_records sorted = spw_sort(&w.bucket.layout, spw_cpu_widest(), w.records, w.spare, count);
     w.sorted.count = sorted.count;
@@ -166,37 +162,25 @@ static void run(const spw_context *context, unsigned side, const char *heuristic
     printf("%u-puzzle, %s: %zu-word records, %.1f%% duplicates\n", side * side - 1, heuristic,
            w.words, 100 - 100 * (double)sorted.count / (double)count);
     report_all(&w, context->budget);
-    for (size_t i = 0; i < SPW_COUNT(arrays); i++)
-        spw_free(context->budget, *arrays[i], bytes);
+    spw_arena_free(&arena);
     free(w.bucket.records);
 }
 
 int main(int argc, char **argv)
 {
     size_t count = argc > 1 ? strtoull(argv[1], NULL, 10) : 1000000;
-    if (argc == 3 || argc > 4 || count < 1000 || count > 10000000) {
-        fputs("usage: kernels [RECORDS [HEURISTIC TABLES]], with 1000 to 10000000 records\n",
-              stderr);
-        return EXIT_FAILURE;
-    }
-    spw_error err;
-    spw_budget budget;
-    spw_budget_init(&budget, 2048 * SPW_MIB, 0);
-    spw_meter meter;
-    bench_require(spw_meter_init(&meter, 1, &err), &err);
+    if (argc == 3 || argc > 4 || count < 1000 || count > 10000000)
+        must(
+            spw_fail(&bench_err, SPW_EINPUT,
+                     "usage: kernels [RECORDS [HEURISTIC TABLES]], with 1000 to 10000000 records"));
     spw_options options = { .threads = 1,
-                            .cpu = spw_cpu_widest(),
+                            .memory = 2048 * SPW_MIB,
                             .tables = argc > 3 ? argv[3] : NULL };
-    spw_context context = { &options, &budget, &meter, .tables = spw_tables_new() };
-    bench_require(context.tables ? SPW_OK : spw_fail_memory(&err), &err);
-    bench_require(spw_pool_new(&meter, &context.pool, &err), &err);
-
-    run(&context, 4, "manhattan", count);
-    run(&context, 5, argc > 2 ? argv[2] : "manhattan", count);
-    run(&context, 6, "manhattan", count);
-
-    spw_tables_free(context.tables, &budget);
-    spw_pool_free(context.pool);
-    spw_meter_destroy(&meter);
+    spw_runtime runtime = { 0 };
+    must(spw_runtime_open(&runtime, &options, &bench_err));
+    run(&runtime.context, 4, "manhattan", count);
+    run(&runtime.context, 5, argc > 2 ? argv[2] : "manhattan", count);
+    run(&runtime.context, 6, "manhattan", count);
+    spw_runtime_close(&runtime);
     return EXIT_SUCCESS;
 }

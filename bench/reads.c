@@ -2,12 +2,9 @@
  * memory that is allocated as the tables are. It runs on one thread, and then on two at once.
  *
  *     make build/bench/reads && build/bench/reads [MEBIBYTES] */
-#include <stdio.h>
-#include <stdlib.h>
 #include <string.h>
 
-#include "base/pool.h"
-#include "bench/bucket.h"
+#include "bench/bench.h"
 
 #define WORKERS 2
 #define BATCH 256
@@ -40,32 +37,23 @@ static spw_status read_at_random(void *context, size_t worker, spw_error *err)
 int main(int argc, char **argv)
 {
     uint64_t mebibytes = argc > 1 ? strtoull(argv[1], NULL, 10) : 231;
-    if (argc > 2 || mebibytes < 1 || mebibytes > 4095) {
-        fputs("usage: reads [MEBIBYTES], with 1 to 4095\n", stderr);
-        return EXIT_FAILURE;
-    }
-    spw_error err;
-    spw_budget budget;
-    spw_meter meter;
-    spw_pool *pool;
-    spw_budget_init(&budget, 8192 * SPW_MIB, 0);
-    bench_require(spw_meter_init(&meter, WORKERS, &err), &err);
-    bench_require(spw_pool_new(&meter, &pool, &err), &err);
-    table from = { spw_alloc(&budget, mebibytes * SPW_MIB, "the table", &err), mebibytes * SPW_MIB,
-                   0 };
-    if (!from.bytes)
-        bench_require(spw_error_status(&err), &err);
-    else
-        memset(from.bytes, 1, from.size);
+    if (argc > 2 || mebibytes < 1 || mebibytes > 4095)
+        must(spw_fail(&bench_err, SPW_EINPUT, "usage: reads [MEBIBYTES], with 1 to 4095"));
+    spw_runtime runtime = { 0 };
+    must(spw_runtime_open(&runtime, &(spw_options){ .threads = WORKERS, .memory = 8192 * SPW_MIB },
+                          &bench_err));
+    table from = { .size = mebibytes * SPW_MIB };
+    from.bytes = spw_alloc(&runtime.budget, from.size, "the table", &bench_err);
+    must(from.bytes ? SPW_OK : spw_error_status(&bench_err));
+    memset(from.bytes, 1, from.size);
 
     for (size_t workers = 1; workers <= WORKERS; workers++) {
         uint64_t began = spw_now_ns();
-        bench_require(spw_pool_run(pool, workers, read_at_random, &from, &err), &err);
+        must(spw_pool_run(runtime.context.pool, workers, read_at_random, &from, &bench_err));
         printf("%zu at once: %.2f ns a read\n", workers,
                (double)(spw_now_ns() - began) / BATCH / BATCHES);
     }
-    spw_free(&budget, from.bytes, from.size);
-    spw_pool_free(pool);
-    spw_meter_destroy(&meter);
+    spw_free(&runtime.budget, from.bytes, from.size);
+    spw_runtime_close(&runtime);
     return EXIT_SUCCESS;
 }

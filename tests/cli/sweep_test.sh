@@ -49,6 +49,24 @@ test_budgets_engines_and_codecs_agree_and_are_plotted() {
     scratch_is_empty scratch
 }
 
+# The scripts are written even without gnuplot.
+test_many_series_and_bars_go_on_in_further_plots() {
+    sweep 0 easy.txt "${quick[@]}" --out d --vary memory=1G,2G --vary "time-limit=$(seq -s , 101 119)"
+    for plot in time-by-memory:7 time-by-memory-2:7 time-by-memory-3:5 time-by-time-limit:2; do
+        [[ $(grep -c ' title ' "d/plots/${plot%:*}.gp") == "${plot#*:}" ]] || fail "not so: $plot"
+    done
+    has d/plots/time-shares-2.gp "ytics \('memory=2G time-limit=118' 0, '[^']*119' 1\)"
+    [[ ! -e d/plots/time-by-memory-4.gp && ! -e d/plots/time-shares-3.gp ]] || fail "an empty plot"
+}
+
+test_a_fixed_option_reaches_every_run_in_its_last_form() {
+    sweep 0 easy.txt "${quick[@]}" --out d --vary check=on,default --self-contained \
+        --self-contained=off --memory 1G --memory 64M --run-dir kept
+    rows 'map(.settings | [.check, .["self-contained"], .memory]) ==
+          [[true, false, 67108864], [false, false, 67108864]]'
+    [[ ! -e kept ]] || fail "a run had the sweep's --run-dir"
+}
+
 test_repeats_interleave_and_only_what_is_missing_is_run() {
     sweep 0 easy.txt "${quick[@]}" --out d --vary compress=none,zstd --repeat 2
     rows 'map([.repeat, .vary.compress]) == [[1,"none"], [1,"zstd"], [2,"none"], [2,"zstd"]]'

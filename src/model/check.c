@@ -3,6 +3,7 @@
 #include <stdarg.h>
 
 #include "model/check_state.h"
+#include "model/wrapper.h"
 
 #define SHOWN_BYTES 48
 #define CHILDREN_RESERVED 1024
@@ -19,9 +20,7 @@ typedef struct {
 } inspector;
 
 typedef struct {
-    spw_domain domain;
-    spw_domain *inner;
-    spw_budget *budget;
+    spw_wrapper wrapper;
     size_t workers;
     uint64_t head_start; /* for each worker */
     /* expand_marked cannot fail, so what it finds fails every later call that can. */
@@ -60,7 +59,7 @@ static spw_status evaluate(const spw_domain *domain, size_t worker, const uint64
 {
     const checker *self = (const checker *)domain;
     SPW_TRY(earlier_failure(self, err));
-    SPW_TRY(self->inner->evaluate(self->inner, worker, states, count, h, classes, err));
+    SPW_TRY(spw_inner(domain)->evaluate(spw_inner(domain), worker, states, count, h, classes, err));
     for (size_t i = 0; i < count; i++)
         SPW_TRY(spw_examine_estimate(&self->inspectors[worker].examiner,
                                      states + i * spw_state_words(domain), h[i], err));
@@ -76,7 +75,7 @@ static spw_status expand(const spw_domain *domain, size_t worker, const spw_pare
         SPW_TRY(spw_examine_moves(&self->inspectors[worker].examiner,
                                   parents->states + i * spw_state_words(domain), parents->h[i],
                                   parents->classes[i], parents->limit[i], err));
-    return self->inner->expand(self->inner, worker, parents, children, err);
+    return spw_inner(domain)->expand(spw_inner(domain), worker, parents, children, err);
 }
 
 static void expand_marked(const spw_domain *domain, size_t worker, const spw_marked_batch *batch,
@@ -95,17 +94,10 @@ static void expand_marked(const spw_domain *domain, size_t worker, const spw_mar
         }
     }
     /* Even after a failure, since a search that ran dry would pass for a proof. */
-    self->inner->expand_marked(self->inner, worker, batch, sink);
+    spw_inner(domain)->expand_marked(spw_inner(domain), worker, batch, sink);
 }
 
 /* ---- A sample ---- */
-
-static spw_status evaluate_on_trust(const spw_domain *domain, size_t worker, const uint64_t *states,
-                                    size_t count, spw_cost *h, uint32_t *classes, spw_error *err)
-{
-    const spw_domain *inner = ((const checker *)domain)->inner;
-    return inner->evaluate(inner, worker, states, count, h, classes, err);
-}
 
 /* The gap that follows is random, so that it falls in step with no pattern of the search. */
 static spw_status take_sample(const checker *self, inspector *own, const spw_parents *parents,
@@ -114,7 +106,7 @@ static spw_status take_sample(const checker *self, inspector *own, const spw_par
     spw_examiner *examiner = &own->examiner;
     uint64_t before = examiner->effort;
     spw_status status =
-        spw_examine_moves(examiner, parents->states + i * spw_state_words(self->inner),
+        spw_examine_moves(examiner, parents->states + i * spw_state_words(examiner->domain),
                           parents->h[i], parents->classes[i], SPW_DEAD_END, err);
     if (examiner->effort > self->head_start)
         own->due_in =
@@ -142,7 +134,7 @@ inspect_and_expand(const spw_domain *domain, size_t worker, const spw_parents *p
         else
             SPW_TRY(take_sample(self, own, parents, i, err));
     }
-    return self->inner->expand(self->inner, worker, parents, children, err);
+    return spw_inner(domain)->expand(spw_inner(domain), worker, parents, children, err);
 }
 
 static spw_status expand_sampling(const spw_domain *domain, size_t worker,
@@ -155,7 +147,7 @@ static spw_status expand_sampling(const spw_domain *domain, size_t worker,
     if (own->due_in < parents->count || (parents->count && parents->h[0] < own->least_h))
         return inspect_and_expand(domain, worker, parents, children, err);
     own->due_in -= parents->count;
-    return self->inner->expand(self->inner, worker, parents, children, err);
+    return spw_inner(domain)->expand(spw_inner(domain), worker, parents, children, err);
 }
 
 /* ---- Either ---- */
@@ -165,95 +157,63 @@ static spw_status is_goal(const spw_domain *domain, size_t worker, const uint64_
 {
     const checker *self = (const checker *)domain;
     SPW_TRY(earlier_failure(self, err));
-    return self->inner->is_goal(self->inner, worker, state, goal, err);
+    return spw_inner(domain)->is_goal(spw_inner(domain), worker, state, goal, err);
 }
 
-static spw_status features(const spw_domain *domain, size_t worker, const uint64_t *state,
-                           uint32_t *values, spw_error *err)
-{
-    const spw_domain *inner = ((const checker *)domain)->inner;
-    return inner->features(inner, worker, state, values, err);
-}
-
-static spw_status abstract_moves(const spw_domain *domain, const uint32_t *variables,
-                                 const uint32_t *values, size_t count,
-                                 void (*emit)(void *listener, const uint32_t *values),
-                                 void *listener, spw_error *err)
-{
-    const spw_domain *inner = ((const checker *)domain)->inner;
-    return inner->abstract_moves(inner, variables, values, count, emit, listener, err);
-}
-
-static size_t checker_bytes(size_t workers)
-{
-    return sizeof(checker) + workers * sizeof(inspector);
-}
-
-static void free_checker(checker *self)
+static void free_examiners(checker *self)
 {
     for (size_t worker = 0; worker < self->workers; worker++)
-        spw_examiner_destroy(&self->inspectors[worker].examiner);
-    spw_free(self->budget, self, checker_bytes(self->workers));
+        spw_arena_free(&self->inspectors[worker].examiner.arena);
 }
 
 static void close_checker(spw_domain *domain)
 {
-    spw_domain *inner = ((checker *)domain)->inner;
-    free_checker((checker *)domain);
-    inner->close(inner);
+    free_examiners((checker *)domain);
+    spw_wrapper_close(domain);
 }
 
-/* NULL with `err` set on failure. The caller sets `evaluate`, `expand` and `expand_marked`. */
-static checker *new_checker(spw_domain *inner, const spw_context *context, size_t children,
-                            spw_error *err)
+/* The caller sets `expand`. */
+static spw_status wrap(spw_domain *inner, const spw_context *context, size_t children,
+                       spw_domain **checked, spw_error *err)
 {
     size_t workers = spw_pool_size(context->pool);
-    checker *self = spw_alloc(context->budget, checker_bytes(workers), "checking the domain", err);
+    checker *self =
+        spw_wrap(inner, sizeof *self + workers * sizeof(inspector), context->budget, err);
     if (!self)
-        return NULL;
-    self->inner = inner;
-    self->budget = context->budget;
+        return spw_error_status(err);
     self->workers = workers;
     for (size_t worker = 0; worker < workers; worker++) {
         inspector *each = &self->inspectors[worker];
         *each = (inspector){ .seed = worker, .least_h = SPW_DEAD_END };
-        if (spw_examiner_init(&each->examiner, inner, worker, children, self->budget, err) !=
+        if (spw_examiner_init(&each->examiner, inner, worker, children, context->budget, err) !=
             SPW_OK) {
-            free_checker(self);
-            return NULL;
+            free_examiners(self);
+            spw_arena_free(&self->wrapper.arena);
+            return spw_error_status(err);
         }
     }
-    self->domain = *inner;
-    self->domain.is_goal = is_goal;
-    self->domain.close = close_checker;
-    self->domain.features = inner->features ? features : NULL;
-    self->domain.abstract_moves = inner->abstract_moves ? abstract_moves : NULL;
-    return self;
+    *checked = &self->wrapper.domain;
+    (*checked)->is_goal = is_goal;
+    (*checked)->close = close_checker;
+    return SPW_OK;
 }
 
 spw_status spw_check_wrap(spw_domain *inner, const spw_context *context, spw_domain **checked,
                           spw_error *err)
 {
-    checker *self = new_checker(inner, context, CHILDREN_RESERVED, err);
-    if (!self)
-        return spw_error_status(err);
-    self->domain.evaluate = evaluate;
-    self->domain.expand = expand;
-    self->domain.expand_marked = inner->expand_marked ? expand_marked : NULL;
-    *checked = &self->domain;
+    SPW_TRY(wrap(inner, context, CHILDREN_RESERVED, checked, err));
+    (*checked)->evaluate = evaluate;
+    (*checked)->expand = expand;
+    (*checked)->expand_marked = inner->expand_marked ? expand_marked : NULL;
     return SPW_OK;
 }
 
 spw_status spw_check_sample(spw_domain *inner, const spw_context *context, uint64_t head_start,
                             spw_domain **checked, spw_error *err)
 {
-    checker *self = new_checker(inner, context, SAMPLE_CHILDREN_RESERVED, err);
-    if (!self)
-        return spw_error_status(err);
-    self->head_start = head_start;
-    self->domain.evaluate = evaluate_on_trust;
-    self->domain.expand = expand_sampling;
-    self->domain.expand_marked = NULL;
-    *checked = &self->domain;
+    SPW_TRY(wrap(inner, context, SAMPLE_CHILDREN_RESERVED, checked, err));
+    ((checker *)*checked)->head_start = head_start;
+    (*checked)->expand = expand_sampling;
+    (*checked)->expand_marked = NULL;
     return SPW_OK;
 }

@@ -7,7 +7,6 @@
 #include "model/check.h"
 #include "model/path.h"
 
-#define WHAT "checking the domain"
 #define ABSTRACT_VARIABLES_MAX 4
 /* Of a state, apart from the expansion of its children, and in expansions. */
 #define EXAMINATION_EFFORT 8
@@ -58,25 +57,17 @@ static child *child_at(const exam *self, size_t index)
 
 static spw_status make_room(spw_examiner *room, size_t children, spw_error *err)
 {
-    return spw_reserve(room->budget, &room->children, &room->capacity, children,
-                       child_bytes(room->domain), WHAT, err);
+    return SPW_GROW(&room->arena, room->children, children * child_bytes(room->domain), err);
 }
 
 spw_status spw_examiner_init(spw_examiner *examiner, const spw_domain *domain, size_t worker,
                              size_t children, spw_budget *budget, spw_error *err)
 {
-    *examiner = (spw_examiner){ .domain = domain, .budget = budget, .worker = worker };
-    examiner->values = spw_alloc(budget, domain->feature_count * sizeof(uint32_t), WHAT, err);
-    return examiner->values ? make_room(examiner, children, err) : spw_error_status(err);
-}
-
-void spw_examiner_destroy(spw_examiner *examiner)
-{
-    const spw_domain *domain = examiner->domain;
-    if (!domain)
-        return;
-    spw_free(examiner->budget, examiner->values, domain->feature_count * sizeof(uint32_t));
-    spw_free(examiner->budget, examiner->children, examiner->capacity * child_bytes(domain));
+    *examiner = (spw_examiner){ .domain = domain,
+                                .arena = { budget, "checking the domain", NULL },
+                                .worker = worker };
+    SPW_TRY(SPW_NEW(&examiner->arena, examiner->values, domain->feature_count, err));
+    return make_room(examiner, children, err);
 }
 
 spw_status spw_examine_estimate(const spw_examiner *examiner, const uint64_t *state, spw_cost h,
@@ -206,23 +197,17 @@ static spw_status check_inverses(exam *self)
     return SPW_OK;
 }
 
-static void count_within_limit(spw_children *children)
+static void count_within_limit(void *visitor, const uint64_t *state, const spw_edge *edge)
 {
-    exam *self = children->engine;
-    if (children->count && children->edges->cost + children->edges->h <= self->limit)
-        self->within_limit++;
+    (void)state;
+    exam *self = visitor;
+    self->within_limit += edge->cost + edge->h <= self->limit;
 }
 
 static spw_status check_limit(exam *self)
 {
-    uint64_t state[SPW_STATE_WORDS_MAX];
-    spw_edge edge;
-    spw_parents parents = { 1, self->state, &self->h, &self->class, &self->limit };
-    spw_children children = {
-        spw_state_words(self->domain), 0, 1, state, &edge, count_within_limit, self
-    };
-    SPW_TRY(self->domain->expand(self->domain, self->room->worker, &parents, &children, self->err));
-    count_within_limit(&children);
+    SPW_TRY(spw_visit_within(self->domain, self->room->worker, self->state, self->limit,
+                             count_within_limit, self, self->err));
     size_t expected = 0;
     for (size_t i = 0; i < self->count; i++)
         expected += child_at(self, i)->edge.cost + child_at(self, i)->edge.h <= self->limit;

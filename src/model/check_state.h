@@ -1,24 +1,23 @@
 /* The examination of one state against all of its domain's promises. Only check.c uses this. */
 #pragma once
 
+#include "base/arena.h"
 #include "model/domain.h"
 
 /* One worker's room for examining states. */
 typedef struct {
     const spw_domain *domain;
-    spw_budget *budget;
+    spw_arena arena;
     size_t worker;
     uint32_t *values; /* of all features */
     char *children;
-    size_t capacity;
     uint64_t effort; /* of its examinations so far, in expansions */
 } spw_examiner;
 
 /* Makes room for `children` before the engine takes the budget; it grows for a state with more.
- * Destroy it even after a failure. */
+ * Free its arena even after a failure. */
 spw_status spw_examiner_init(spw_examiner *examiner, const spw_domain *domain, size_t worker,
                              size_t children, spw_budget *budget, spw_error *err);
-void spw_examiner_destroy(spw_examiner *examiner);
 
 /* Tests a state and its h, but not its moves. */
 spw_status spw_examine_estimate(const spw_examiner *examiner, const uint64_t *state, spw_cost h,

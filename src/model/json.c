@@ -16,32 +16,22 @@ static size_t valid_length(iconv_t checker, const char *text)
     return (size_t)(in - text);
 }
 
-static json_t *repair(iconv_t checker, const char *text)
-{
-    char *repaired = malloc(strlen(text) * strlen(REPLACEMENT) + 1), *end = repaired;
-    if (!repaired)
-        return NULL;
-    while (*text) {
-        size_t length = valid_length(checker, text);
-        end = length ? mempcpy(end, text, length) : stpcpy(end, REPLACEMENT);
-        text += length ? length : 1;
-    }
-    json_t *string = json_stringn(repaired, (size_t)(end - repaired));
-    free(repaired);
-    return string;
-}
-
 json_t *spw_json_text(const char *text)
 {
-    if (!text)
-        return json_null();
-    json_t *string = json_string(text);
-    if (string)
+    json_t *string = text ? json_string(text) : json_null();
+    if (string || !text)
         return string;
     iconv_t checker = iconv_open("UTF-32", "UTF-8");
     if ((intptr_t)checker == -1)
         return NULL;
-    string = repair(checker, text);
+    char *repaired = malloc(strlen(text) * strlen(REPLACEMENT) + 1), *end = repaired;
+    while (repaired && *text) {
+        size_t length = valid_length(checker, text);
+        end = length ? mempcpy(end, text, length) : stpcpy(end, REPLACEMENT);
+        text += length ? length : 1;
+    }
+    string = repaired ? json_stringn(repaired, (size_t)(end - repaired)) : NULL;
+    free(repaired);
     iconv_close(checker);
     return string;
 }

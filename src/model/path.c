@@ -12,9 +12,8 @@ static void drain_to_visitor(spw_children *children)
         call->visit(call->visitor, children->states + i * children->words, &children->edges[i]);
 }
 
-/* `limit` is as in spw_parents. */
-static spw_status visit_within(const spw_domain *domain, size_t worker, const uint64_t *state,
-                               spw_cost limit, spw_child_fn *visit, void *visitor, spw_error *err)
+spw_status spw_visit_within(const spw_domain *domain, size_t worker, const uint64_t *state,
+                            spw_cost limit, spw_child_fn *visit, void *visitor, spw_error *err)
 {
     spw_cost h;
     uint32_t class;
@@ -38,7 +37,7 @@ static spw_status visit_within(const spw_domain *domain, size_t worker, const ui
 spw_status spw_visit_children(const spw_domain *domain, size_t worker, const uint64_t *state,
                               spw_child_fn *visit, void *visitor, spw_error *err)
 {
-    return visit_within(domain, worker, state, SPW_DEAD_END, visit, visitor, err);
+    return spw_visit_within(domain, worker, state, SPW_DEAD_END, visit, visitor, err);
 }
 
 spw_status spw_path_prepend(spw_path *path, spw_budget *budget, const spw_domain *domain,
@@ -83,7 +82,7 @@ spw_status spw_is_parent(const spw_domain *domain, const uint64_t *parent, const
     uint32_t class;
     SPW_TRY(domain->evaluate(domain, 0, child, 1, &h, &class, err));
     move_search search = { child, spw_state_words(domain), { .cost = SPW_DEAD_END } };
-    SPW_TRY(visit_within(domain, 0, parent, cost + h, note_if_target, &search, err));
+    SPW_TRY(spw_visit_within(domain, 0, parent, cost + h, note_if_target, &search, err));
     *is_parent = search.cheapest.cost == cost;
     return SPW_OK;
 }
@@ -119,7 +118,8 @@ spw_status spw_path_finish(spw_path *path, spw_budget *budget, const spw_domain 
     for (size_t i = 0; i < path->length && path->cost <= cost; i++) {
         const uint64_t *state = path->states + i * words;
         move_search search = { state + words, words, { .cost = SPW_DEAD_END } };
-        SPW_TRY(visit_within(domain, 0, state, cost - path->cost, note_if_target, &search, err));
+        SPW_TRY(
+            spw_visit_within(domain, 0, state, cost - path->cost, note_if_target, &search, err));
         if (search.cheapest.cost == SPW_DEAD_END)
             return fail_replay("no move joins two of its states", err);
         path->moves[i] = search.cheapest.move;

@@ -30,6 +30,10 @@ typedef void spw_child_fn(void *visitor, const uint64_t *child, const spw_edge *
 spw_status spw_visit_children(const spw_domain *domain, size_t worker, const uint64_t *state,
                               spw_child_fn *visit, void *visitor, spw_error *err);
 
+/* The same, but the domain may leave out children beyond `limit`, as in spw_parents. */
+spw_status spw_visit_within(const spw_domain *domain, size_t worker, const uint64_t *state,
+                            spw_cost limit, spw_child_fn *visit, void *visitor, spw_error *err);
+
 /* Whether the cheapest move from `parent` to `child` costs just `cost`. It asks worker 0 only for
  * the children that are as good, as a state of an alignment may have 65,535. */
 spw_status spw_is_parent(const spw_domain *domain, const uint64_t *parent, const uint64_t *child,

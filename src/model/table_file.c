@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <fnmatch.h>
 #include <inttypes.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -177,16 +178,10 @@ spw_status spw_table_draft_claim(spw_meter *meter, const char *path, int *fd, sp
     return status;
 }
 
-bool spw_table_name_has_suffix(const char *name, const char *suffix)
-{
-    size_t length = strlen(name), tail = strlen(suffix);
-    return length > tail && strcmp(name + length - tail, suffix) == 0;
-}
-
 void spw_table_drafts_clear(const char *directory)
 {
     for (spw_listing entry = { .directory = directory }; spw_listing_next(&entry);) {
-        bool is_draft = spw_table_name_has_suffix(entry.name, SPW_DRAFT_SUFFIX);
+        bool is_draft = fnmatch("?*" SPW_DRAFT_SUFFIX, entry.name, 0) == 0;
         int fd = is_draft ? open(entry.path, O_RDWR | O_CLOEXEC | O_NOFOLLOW) : -1;
         if (fd < 0)
             continue;

@@ -40,5 +40,3 @@ spw_status spw_table_draft_claim(spw_meter *meter, const char *path, int *fd, sp
 
 /* Removes the drafts of processes that died. */
 void spw_table_drafts_clear(const char *directory);
-
-bool spw_table_name_has_suffix(const char *name, const char *suffix);

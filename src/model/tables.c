@@ -3,6 +3,7 @@
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
+#include <fnmatch.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -317,7 +318,7 @@ static spw_status visit_file(const spw_context *context, const char *name,
 
 static int is_table(const struct dirent *entry)
 {
-    return spw_table_name_has_suffix(entry->d_name, SPW_TABLE_SUFFIX);
+    return fnmatch("?*" SPW_TABLE_SUFFIX, entry->d_name, 0) == 0;
 }
 
 spw_status spw_tables_visit(const spw_context *context, spw_table_audit_fn *audit,

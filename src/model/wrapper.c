@@ -1,0 +1,49 @@
+#include "model/wrapper.h"
+
+static spw_status evaluate(const spw_domain *domain, size_t worker, const uint64_t *states,
+                           size_t count, spw_cost *h, uint32_t *classes, spw_error *err)
+{
+    return spw_inner(domain)->evaluate(spw_inner(domain), worker, states, count, h, classes, err);
+}
+
+static void expand_marked(const spw_domain *domain, size_t worker, const spw_marked_batch *batch,
+                          spw_marked_sink *sink)
+{
+    spw_inner(domain)->expand_marked(spw_inner(domain), worker, batch, sink);
+}
+
+static spw_status features(const spw_domain *domain, size_t worker, const uint64_t *state,
+                           uint32_t *values, spw_error *err)
+{
+    return spw_inner(domain)->features(spw_inner(domain), worker, state, values, err);
+}
+
+static spw_status abstract_moves(const spw_domain *domain, const uint32_t *variables,
+                                 const uint32_t *values, size_t count,
+                                 void (*emit)(void *listener, const uint32_t *values),
+                                 void *listener, spw_error *err)
+{
+    const spw_domain *inner = spw_inner(domain);
+    return inner->abstract_moves(inner, variables, values, count, emit, listener, err);
+}
+
+void spw_wrapper_close(spw_domain *domain)
+{
+    spw_inner(domain)->close(spw_inner(domain));
+    spw_arena_free(&((spw_wrapper *)domain)->arena);
+}
+
+void *spw_wrap(spw_domain *inner, size_t bytes, spw_budget *budget, spw_error *err)
+{
+    spw_arena arena = { budget, "the domain", NULL };
+    spw_wrapper *self;
+    if (spw_arena_take(&arena, &self, 1, bytes, err) != SPW_OK)
+        return NULL;
+    *self = (spw_wrapper){ *inner, inner, arena };
+    self->domain.evaluate = evaluate;
+    self->domain.close = spw_wrapper_close;
+    self->domain.expand_marked = inner->expand_marked ? expand_marked : NULL;
+    self->domain.features = inner->features ? features : NULL;
+    self->domain.abstract_moves = inner->abstract_moves ? abstract_moves : NULL;
+    return self;
+}

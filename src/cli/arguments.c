@@ -143,13 +143,9 @@ static spw_status refuse_option(const spw_cli *cli, int code, const char *word, 
                     cli->command ? " " : "");
 }
 
-static struct option *new_getopt_table(void)
+static void fill_getopt_table(struct option *table)
 {
-    size_t count = OWN_OPTIONS;
-    while (spw_cli_option_at(count))
-        count++;
-    struct option *table = calloc(count + 1, sizeof *table);
-    for (size_t i = 0; table && i < count; i++) {
+    for (size_t i = 0; i < OWN_OPTIONS + SPW_OPTION_COUNT; i++) {
         const spw_option_info *option = spw_cli_option_at(i);
         /* The library's switches also take "=off", to undo one that a run directory holds. */
         int bare = i < OWN_OPTIONS ? no_argument : optional_argument;
@@ -157,7 +153,6 @@ static struct option *new_getopt_table(void)
                                     .has_arg = option->argument ? required_argument : bare,
                                     .val = FIRST_OPTION + (int)i };
     }
-    return table;
 }
 
 spw_status spw_cli_refuse_operands(const spw_cli *cli, spw_error *err)
@@ -188,15 +183,14 @@ spw_status spw_cli_parse(spw_cli *cli, spw_error *err)
 {
     int argc = cli->argc;
     char **argv = cli->argv;
-    struct option *table = new_getopt_table();
     cli->options = spw_options_new();
     cli->operands = calloc((size_t)argc + 1, sizeof *cli->operands);
     cli->varied = calloc((size_t)argc + 1, sizeof *cli->varied);
-    if (!table || !cli->options || !cli->operands || !cli->varied) {
-        free(table);
+    if (!cli->options || !cli->operands || !cli->varied)
         return spw_fail_memory(err);
-    }
 
+    struct option table[OWN_OPTIONS + SPW_OPTION_COUNT + 1] = { 0 };
+    fill_getopt_table(table);
     bool given[OWN_OPTIONS] = { false };
     spw_error later;
     spw_error *fault = err;
@@ -214,7 +208,6 @@ spw_status spw_cli_parse(spw_cli *cli, spw_error *err)
             status = take_option(cli, index, optarg, fault);
         fault = status == SPW_OK ? fault : &later;
     }
-    free(table);
     /* What follows "--". */
     for (int i = optind; i < argc; i++)
         fault = take_operand(cli, argv[i], fault) == SPW_OK ? fault : &later;

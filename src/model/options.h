@@ -106,6 +106,8 @@ struct spw_options {
     spw_comm *comm; /* borrowed; NULL for one process */
 };
 
+#define SPW_OPTION_COUNT (sizeof((spw_options *)0)->given / sizeof(char *))
+
 /* NULL if there is none. */
 const spw_option_info *spw_option_named(const char *name);
 

@@ -3,13 +3,11 @@
 #include <pthread.h>
 #include <signal.h>
 #include <stdlib.h>
-#include <string.h>
 #include <unistd.h>
 
 #include "base/machine.h"
+#include "base/pool.h"
 #include "cli/cli.h"
-
-#define STACK_BYTES (256 * 1024)
 
 /* timeout(1) signals its child and then its whole group, so one SIGINT can arrive twice. */
 static const struct timespec echo_time = { .tv_nsec = 100 * 1000 * 1000 };
@@ -125,18 +123,6 @@ static void *watch(void *argument)
     return NULL;
 }
 
-static int start_thread(spw_cli_signals *signals)
-{
-    pthread_attr_t attributes;
-    int code = pthread_attr_init(&attributes);
-    if (code != 0)
-        return code;
-    pthread_attr_setstacksize(&attributes, STACK_BYTES);
-    code = pthread_create(&signals->thread, &attributes, watch, signals);
-    pthread_attr_destroy(&attributes);
-    return code;
-}
-
 spw_status spw_cli_signals_start(spw_cli *cli, spw_error *err)
 {
     spw_cli_signals *started = malloc(sizeof *started);
@@ -146,11 +132,10 @@ spw_status spw_cli_signals_start(spw_cli *cli, spw_error *err)
     spw_cli_signals_fill(&started->watched);
     pthread_sigmask(SIG_BLOCK, &started->watched, &started->previous_mask);
 
-    int code = start_thread(started);
-    if (code != 0) {
+    if (!spw_thread_start(&started->thread, watch, started)) {
         pthread_sigmask(SIG_SETMASK, &started->previous_mask, NULL);
         free(started);
-        return spw_fail(err, SPW_ENOMEM, "cannot start a thread: %s", strerror(code));
+        return spw_fail(err, SPW_ENOMEM, "the system refused to start a thread");
     }
     start_cpu_timer(started);
     cli->signals = started;

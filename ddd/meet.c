@@ -137,7 +137,7 @@ spw_status spw_frontier_meet(spw_ddd_search *search, spw_error *err)
     ball b = { .search = search,
                .layout = { .words = spw_state_words(search->domain) + 2,
                            .payload_mask = UINT64_MAX },
-               .buffers = sorter->workers[0]->buffers,
+               .buffers = sorter->workers[0].buffers,
                .starts = { 0, 1 } };
     uint64_t room = sorter->shape.buffer_records * sorter->shape.layout.words / b.layout.words;
     SPW_TRY(spw_sorter_settle(sorter, err));

@@ -3,7 +3,6 @@
 #include "extsort/splitters.h"
 #include "io/codec.h"
 
-#define USE "dealing a stage"
 #define MESSAGE_BYTES_MAX (512 * SPW_KIB)
 
 /* Precedes the encoded records in a message. */
@@ -13,10 +12,10 @@ typedef struct {
 
 typedef struct {
     spw_sorter *sorter;
+    spw_arena arena;
     spw_stage_part *parts;
-    spw_bucket *dealt; /* for each part, the runs that it had */
     size_t count;
-    spw_splitters splitters;
+    spw_cut_points splitters;
     size_t slice_records, message_bytes; /* the least that any rank can take */
 
     size_t distance;
@@ -27,15 +26,10 @@ typedef struct {
 
 static uint8_t *outgoing(const deal *work)
 {
-    return (uint8_t *)work->sorter->workers[0]->buffers[1];
+    return (uint8_t *)work->sorter->workers[0].buffers[1];
 }
 
 /* ---- Receiving ---- */
-
-static spw_need need_of(const spw_stage_part *part)
-{
-    return part->is_subtrahend ? SPW_NEED_OFTEN : SPW_NEED_SOON;
-}
 
 static spw_status begin_arrival(deal *work, size_t part, spw_error *err)
 {
@@ -46,15 +40,15 @@ static spw_status begin_arrival(deal *work, size_t part, spw_error *err)
 
 static spw_status take_records(deal *work, const uint64_t *records, size_t count, spw_error *err)
 {
-    return spw_run_append(work->sorter->store, 0, &work->arriving, records, count,
-                          need_of(&work->parts[work->arriving_part]), err);
+    spw_need need = work->parts[work->arriving_part].is_subtrahend ? SPW_NEED_OFTEN : SPW_NEED_SOON;
+    return spw_run_append(work->sorter->store, 0, &work->arriving, records, count, need, err);
 }
 
 /* Sends what has been packed, and unpacks what comes. */
 static spw_status exchange(deal *work, bool *more, spw_error *err)
 {
     spw_sorter *sorter = work->sorter;
-    uint64_t **buffers = sorter->workers[0]->buffers;
+    uint64_t **buffers = sorter->workers[0].buffers;
     spw_shift shift = { outgoing(work), work->outgoing_bytes, buffers[2], work->message_bytes, 0,
                         *more };
     SPW_TRY(spw_comm_shift(sorter->context.comm, work->distance, &shift, err));
@@ -151,16 +145,16 @@ static spw_status deal_round(deal *work, spw_error *err)
 {
     const spw_comm *comm = work->sorter->context.comm;
     size_t target = (comm->rank + work->distance) % comm->ranks;
-    const spw_cut_point *low = spw_splitter(&work->splitters, target);
-    const spw_cut_point *high = spw_splitter(&work->splitters, target + 1);
+    const spw_cut_point *low = spw_point_at(&work->splitters, target);
+    const spw_cut_point *high = spw_point_at(&work->splitters, target + 1);
     for (size_t part = 0; part < work->count; part++) {
         size_t group = work->parts[part].group;
         if (group < low->group || group > high->group)
             continue;
         range keys = { part, group == low->group ? low->key : NULL,
                        group == high->group ? high->key : NULL, true };
-        for (size_t r = 0; r < work->dealt[part].run_count; r++)
-            SPW_TRY(deal_run(work, keys, &work->dealt[part].runs[r], err));
+        for (size_t r = 0; r < work->parts[part].dealt.run_count; r++)
+            SPW_TRY(deal_run(work, keys, &work->parts[part].dealt.runs[r], err));
     }
     for (bool more = work->distance > 0; more;) {
         more = false;
@@ -171,24 +165,23 @@ static spw_status deal_round(deal *work, spw_error *err)
 
 /* ---- The whole deal ---- */
 
-static size_t list_parts(const spw_sorter *sorter, const spw_sweeper *sweeper,
-                         spw_stage_part *parts)
+static spw_status list_parts(deal *work, const spw_sweeper *sweeper, spw_error *err)
 {
-    size_t count = 0;
-    for (size_t group = 0; group < sorter->stage.count; group++) {
-        spw_bucket *own = sorter->stage.at[group], *bucket = own;
-        for (size_t index = 0; bucket; index++, count++) {
-            if (parts)
-                parts[count] = (spw_stage_part){ group, bucket, bucket != own };
-            bucket = sweeper->subtrahend
-                         ? sweeper->subtrahend(sweeper->context, &own->address, index)
-                         : NULL;
+    for (size_t group = 0; group < work->sorter->stage.count; group++) {
+        spw_bucket *own = work->sorter->stage.at[group], *bucket = own;
+        for (size_t index = 0; bucket; index++) {
+            SPW_TRY(SPW_GROW(&work->arena, work->parts, work->count + 1, err));
+            work->parts[work->count++] =
+                (spw_stage_part){ group, bucket, .is_subtrahend = bucket != own };
+            if (!sweeper->subtrahend)
+                break;
+            bucket = sweeper->subtrahend(sweeper->context, &own->address, index);
         }
     }
-    return count;
+    return SPW_OK;
 }
 
-static spw_status deal_all(deal *work, spw_error *err)
+static spw_status deal_all(deal *work, const spw_sweeper *sweeper, spw_error *err)
 {
     spw_sorter *sorter = work->sorter;
     const spw_store_shape *shape = &sorter->shape;
@@ -199,13 +192,15 @@ static spw_status deal_all(deal *work, spw_error *err)
     SPW_TRY(spw_comm_allreduce(sorter->context.comm, SPW_OP_MIN, sizes, SPW_COUNT(sizes), err));
     work->slice_records = sizes[0];
     work->message_bytes = sizes[1];
-    SPW_TRY(spw_splitters_choose(sorter, work->parts, work->count, &work->splitters, err));
+    SPW_TRY(list_parts(work, sweeper, err));
+    SPW_TRY(spw_splitters_choose(sorter, &work->arena, work->parts, work->count, &work->splitters,
+                                 err));
 
     for (size_t part = 0; part < work->count; part++) {
         spw_bucket *bucket = work->parts[part].bucket;
-        work->dealt[part] = (spw_bucket){ .runs = bucket->runs,
-                                          .run_count = bucket->run_count,
-                                          .run_capacity = bucket->run_capacity };
+        work->parts[part].dealt = (spw_bucket){ .runs = bucket->runs,
+                                                .run_count = bucket->run_count,
+                                                .run_capacity = bucket->run_capacity };
         bucket->runs = NULL;
         bucket->run_count = bucket->run_capacity = 0;
     }
@@ -216,20 +211,13 @@ static spw_status deal_all(deal *work, spw_error *err)
 
 spw_status spw_sorter_deal(spw_sorter *sorter, const spw_sweeper *sweeper, spw_error *err)
 {
-    spw_budget *budget = sorter->context.budget;
-    deal work = { .sorter = sorter, .count = list_parts(sorter, sweeper, NULL) };
-    size_t bytes = work.count * (sizeof *work.dealt + sizeof *work.parts);
-    if (!(work.dealt = spw_alloc(budget, bytes, USE, err)))
-        return spw_error_status(err);
-    work.parts = (spw_stage_part *)(work.dealt + work.count);
-    list_parts(sorter, sweeper, work.parts);
-
+    deal work = { sorter,
+                  .arena = { .budget = sorter->context.budget, .what = "dealing a stage" } };
     spw_meter_phase(sorter->context.meter, "exchanging", 0);
-    spw_status status = deal_all(&work, err);
+    spw_status status = deal_all(&work, sweeper, err);
     spw_run_free(sorter->store, &work.arriving);
     for (size_t part = 0; part < work.count; part++)
-        spw_bucket_forget(sorter->store, &work.dealt[part]);
-    spw_splitters_free(&work.splitters, budget);
-    spw_free(budget, work.dealt, bytes);
+        spw_bucket_forget(sorter->store, &work.parts[part].dealt);
+    spw_arena_free(&work.arena);
     return status;
 }

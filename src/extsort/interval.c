@@ -196,8 +196,7 @@ spw_status spw_interval_load(spw_store *store, size_t worker, spw_cpu cpu,
             ends[parts++] = count;
     }
     SPW_TRY(spw_scan_end(&scan));
-    *merged = parts > 1 ? spw_merge(layout, cpu, buffer, spare, ends, parts)
-                        : (spw_records){ buffer, count };
+    *merged = spw_merge(layout, cpu, buffer, spare, ends, parts);
     return SPW_OK;
 }
 

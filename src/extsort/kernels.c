@@ -5,9 +5,9 @@ const spw_kernels *spw_kernels_for(spw_cpu cpu, size_t words)
 {
 #if defined(__x86_64__)
     if (words <= 2 && cpu == SPW_CPU_AVX512)
-        return spw_kernels_avx512(words);
+        return spw_kernels_avx512[words - 1];
     if (words <= 2 && cpu == SPW_CPU_AVX2)
-        return spw_kernels_avx2(words);
+        return spw_kernels_avx2[words - 1];
 #else
     (void)cpu;
 #endif

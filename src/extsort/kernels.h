@@ -6,7 +6,6 @@
 /* Where a kernel takes `words`, it is the width that the set was chosen for. */
 typedef struct {
     size_t leaf_records; /* the most that sort_leaf takes; at least 8 */
-    size_t merge_parts;  /* beyond this many parts, sorting is faster than merging */
 
     /* Sorts up to leaf_records records into `to`, which may be `from`. */
     void (*sort_leaf)(size_t words, const uint64_t *from, uint64_t *to, size_t count);
@@ -34,9 +33,8 @@ typedef struct {
 const spw_kernels *spw_kernels_for(spw_cpu cpu, size_t words);
 
 const spw_kernels *spw_kernels_portable(size_t words);
-/* These two serve one or two words, on x86-64. */
-const spw_kernels *spw_kernels_avx2(size_t words);
-const spw_kernels *spw_kernels_avx512(size_t words);
+/* For one word and for two, on x86-64. */
+extern const spw_kernels *const spw_kernels_avx2[2], *const spw_kernels_avx512[2];
 
 /* Sorts `records` in place and keeps every copy. A range that is still unsorted after `depth`
  * partitions is merge-sorted, which bounds the worst case. */

@@ -8,7 +8,6 @@
 
 #define LANE_BITS 2
 #define ORDER_BIAS (UINT64_C(1) << 63)
-#define MERGE_PARTS 128
 
 typedef __m256i lanes;
 typedef __m256i lane_mask;
@@ -134,8 +133,5 @@ SPW_SPECIALISED void lanes_unzip(lanes *a, lanes *b)
 
 #include "extsort/vector_kernels.h"
 
-const spw_kernels *spw_kernels_avx2(size_t words)
-{
-    return words == 1 ? &one_word : &two_words;
-}
+const spw_kernels *const spw_kernels_avx2[] = { &one_word, &two_words };
 #endif

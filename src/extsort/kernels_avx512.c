@@ -8,7 +8,6 @@
 
 #define LANE_BITS 3
 #define ORDER_BIAS 0
-#define MERGE_PARTS 128
 #define XOR_OF_THREE 0x96
 
 typedef __m512i lanes;
@@ -141,8 +140,5 @@ SPW_SPECIALISED void lanes_unzip(lanes *a, lanes *b)
 
 #include "extsort/vector_kernels.h"
 
-const spw_kernels *spw_kernels_avx512(size_t words)
-{
-    return words == 1 ? &one_word : &two_words;
-}
+const spw_kernels *const spw_kernels_avx512[] = { &one_word, &two_words };
 #endif

@@ -115,11 +115,11 @@ SPW_SPECIALISED size_t combine(size_t words, spw_layout layout, uint64_t *record
     return kept + (count > 0); /* the last record was compared with itself */
 }
 
-SPW_DEFINE_KERNELS(one_word, 1, .leaf_records = LEAF_RECORDS, .merge_parts = SIZE_MAX);
-SPW_DEFINE_KERNELS(two_words, 2, .leaf_records = LEAF_RECORDS, .merge_parts = SIZE_MAX);
-SPW_DEFINE_KERNELS(three_words, 3, .leaf_records = LEAF_RECORDS, .merge_parts = SIZE_MAX);
-SPW_DEFINE_KERNELS(four_words, 4, .leaf_records = LEAF_RECORDS, .merge_parts = SIZE_MAX);
-SPW_DEFINE_KERNELS(any_words, words, .leaf_records = LEAF_RECORDS, .merge_parts = SIZE_MAX);
+SPW_DEFINE_KERNELS(one_word, 1, .leaf_records = LEAF_RECORDS);
+SPW_DEFINE_KERNELS(two_words, 2, .leaf_records = LEAF_RECORDS);
+SPW_DEFINE_KERNELS(three_words, 3, .leaf_records = LEAF_RECORDS);
+SPW_DEFINE_KERNELS(four_words, 4, .leaf_records = LEAF_RECORDS);
+SPW_DEFINE_KERNELS(any_words, words, .leaf_records = LEAF_RECORDS);
 
 const spw_kernels *spw_kernels_portable(size_t words)
 {

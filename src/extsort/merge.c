@@ -56,8 +56,6 @@ spw_records spw_merge(const spw_layout *layout, spw_cpu cpu, uint64_t *records, 
     if (parts < 2)
         return (spw_records){ records, count };
     const spw_kernels *kernels = spw_kernels_for(cpu, layout->words);
-    if (parts > kernels->merge_parts)
-        return spw_sort(layout, cpu, records, spare, count);
     merger merge = { kernels, layout->words, { records, spare } };
     uint64_t *merged = merge.arrays[merge_parts(&merge, 0, ends, parts)];
     return (spw_records){ merged, kernels->combine(layout, merged, count) };

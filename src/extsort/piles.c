@@ -36,7 +36,7 @@ static spw_status sort_from_pile(spw_sorter *sorter, size_t worker, spw_bucket *
     pthread_mutex_unlock(&sorter->lock);
 
     const spw_layout *layout = &sorter->shape.layout;
-    uint64_t **buffers = sorter->workers[worker]->buffers;
+    uint64_t **buffers = sorter->workers[worker].buffers;
     spw_pile_drain(sorter->store, &taken, count, buffers[1]);
     spw_run run = { 0 };
     spw_records sorted = spw_sort(layout, sorter->cpu, buffers[1], buffers[2], count);
@@ -110,7 +110,7 @@ static void return_page(const spw_sorter *sorter, spw_appender *appender)
 
 void spw_sorter_release(spw_sorter *sorter, size_t worker)
 {
-    spw_sort_worker *own = sorter->workers[worker];
+    spw_sort_worker *own = &sorter->workers[worker];
     pthread_mutex_lock(&sorter->lock);
     while (own->appender_count > 0) {
         spw_appender *appender = &own->appenders[own->places_in_use[--own->appender_count]];
@@ -172,7 +172,7 @@ static inline spw_appender *find_appender(spw_sort_worker *own, const spw_addres
 static spw_status open_appender(spw_sorter *sorter, size_t worker, const spw_address *address,
                                 spw_appender **opened, spw_error *err)
 {
-    spw_sort_worker *own = sorter->workers[worker];
+    spw_sort_worker *own = &sorter->workers[worker];
     if (own->appender_count == sorter->appenders_max)
         spw_sorter_release(sorter, worker);
     spw_bucket *bucket;
@@ -192,7 +192,7 @@ spw_status spw_sorter_put(spw_sorter *sorter, size_t worker, const spw_address *
                           const uint64_t *records, size_t count, spw_error *err)
 {
     size_t words = sorter->shape.layout.words, capacity = sorter->shape.block_records;
-    spw_appender *appender = find_appender(sorter->workers[worker], address);
+    spw_appender *appender = find_appender(&sorter->workers[worker], address);
     if (!appender->bucket && count > 0)
         SPW_TRY(open_appender(sorter, worker, address, &appender, err));
     while (count > 0) {

@@ -3,88 +3,62 @@
 #include "base/lock.h"
 #include "io/codec.h"
 
-#define USE "the sort buffers"
-
-static size_t sorter_bytes(const spw_store_shape *shape)
+static spw_status equip(spw_sorter *sorter, spw_disk *disk, const spw_layout *layout,
+                        spw_error *err)
 {
-    return sizeof(spw_sorter) + shape->workers * sizeof(spw_sort_worker *);
-}
-
-static size_t buffer_bytes(const spw_store_shape *shape)
-{
-    return shape->buffer_records * shape->layout.words * sizeof(uint64_t) + SPW_SORT_SLACK;
-}
-
-static spw_status equip(spw_sorter *sorter, size_t worker, spw_error *err)
-{
-    spw_budget *budget = sorter->context.budget;
-    spw_sort_worker *own = sorter->workers[worker] = spw_alloc(budget, sizeof *own, USE, err);
-    if (!own)
-        return spw_error_status(err);
-    for (size_t i = 0; i < SPW_WORK_BUFFERS; i++)
-        if (!(own->buffers[i] = spw_alloc(budget, buffer_bytes(&sorter->shape), USE, err)))
-            return spw_error_status(err);
-    return SPW_OK;
+    SPW_TRY(spw_store_new(&sorter->context, disk, layout, &sorter->store, err));
+    const spw_store_shape *shape = spw_store_shape_of(sorter->store);
+    SPW_TRY(SPW_NEW(&sorter->arena, sorter->workers, shape->workers, err));
+    sorter->shape = *shape;
+    /* The pages in appenders must be a small part of those that may be borrowed. */
+    sorter->appenders_max = SPW_CLAMP(shape->buffer_records / shape->block_records,
+                                      SPW_LOANS_MIN * 3 / 4, SPW_APPENDER_PLACES / 2);
+    size_t words = shape->buffer_records * layout->words + SPW_SORT_SLACK / sizeof(uint64_t);
+    for (size_t worker = 0; worker < shape->workers; worker++)
+        for (size_t i = 0; i < SPW_WORK_BUFFERS; i++)
+            SPW_TRY(SPW_NEW(&sorter->arena, sorter->workers[worker].buffers[i], words, err));
+    if (sorter->context.comm->ranks == 1)
+        return SPW_OK;
+    return spw_codec_new(sorter->context.budget, layout->words, shape->page_bytes,
+                         SPW_COMPRESS_PACK, sorter->cpu, &sorter->codec, err);
 }
 
 spw_status spw_sorter_new(const spw_context *context, spw_disk *disk, const spw_layout *layout,
                           spw_sorter **sorter, spw_error *err)
 {
-    spw_store *store;
-    SPW_TRY(spw_store_new(context, disk, layout, &store, err));
-    const spw_store_shape *shape = spw_store_shape_of(store);
-    spw_sorter *made = spw_alloc(context->budget, sorter_bytes(shape), USE, err);
-    if (!made) {
-        spw_store_free(store);
-        return spw_error_status(err);
-    }
-    made->context = *context;
-    made->store = store;
-    made->shape = *shape;
-    made->cpu = context->options->cpu;
-    /* The pages in appenders must be a small part of those that may be borrowed. */
-    made->appenders_max = SPW_CLAMP(shape->buffer_records / shape->block_records,
-                                    SPW_LOANS_MIN * 3 / 4, SPW_APPENDER_PLACES / 2);
+    spw_arena arena = { .budget = context->budget, .what = "the sort buffers" };
+    spw_sorter *made;
+    SPW_TRY(SPW_NEW(&arena, made, 1, err));
+    *made = (spw_sorter){ .context = *context, .cpu = context->options->cpu, .arena = arena };
     spw_brief_lock_init(&made->lock);
-    spw_status status = SPW_OK;
-    for (size_t worker = 0; worker < shape->workers && status == SPW_OK; worker++)
-        status = equip(made, worker, err);
-    if (status == SPW_OK && made->context.comm->ranks > 1)
-        status = spw_codec_new(made->context.budget, layout->words, shape->page_bytes,
-                               SPW_COMPRESS_PACK, made->cpu, &made->codec, err);
-    if (status != SPW_OK) {
+    spw_status status = equip(made, disk, layout, err);
+    if (status == SPW_OK)
+        *sorter = made;
+    else
         spw_sorter_free(made);
-        return status;
-    }
-    *sorter = made;
-    return SPW_OK;
+    return status;
 }
 
 void spw_sorter_free(spw_sorter *sorter)
 {
-    if (!sorter)
-        return;
-    spw_budget *budget = sorter->context.budget;
-    for (size_t worker = 0; worker < sorter->shape.workers && sorter->workers[worker]; worker++) {
-        spw_sort_worker *own = sorter->workers[worker];
+    for (size_t worker = 0; worker < sorter->shape.workers; worker++) {
         spw_sorter_release(sorter, worker);
-        spw_run_free(sorter->store, &own->kept);
-        for (size_t i = 0; i < SPW_WORK_BUFFERS; i++)
-            spw_free(budget, own->buffers[i], buffer_bytes(&sorter->shape));
-        spw_free(budget, own, sizeof *own);
+        spw_run_free(sorter->store, &sorter->workers[worker].kept);
     }
-    spw_buckets_free(sorter->store, &sorter->open);
-    spw_buckets_free(sorter->store, &sorter->stage);
+    if (sorter->store) {
+        spw_buckets_free(sorter->store, &sorter->open);
+        spw_buckets_free(sorter->store, &sorter->stage);
+        spw_store_free(sorter->store);
+    }
     spw_codec_free(sorter->codec);
-    spw_store_free(sorter->store);
     pthread_mutex_destroy(&sorter->lock);
-    spw_free(budget, sorter, sorter_bytes(&sorter->shape));
+    spw_arena_free(&sorter->arena);
 }
 
 spw_status spw_sorter_load(spw_sorter *sorter, size_t worker, const spw_interval *interval,
                            spw_records *records, spw_error *err)
 {
-    uint64_t **buffers = sorter->workers[worker]->buffers;
+    uint64_t **buffers = sorter->workers[worker].buffers;
     SPW_TRY(spw_interval_load(sorter->store, worker, sorter->cpu, interval, buffers[0], buffers[1],
                               records, err));
     if (records->records != buffers[0]) {

@@ -7,6 +7,7 @@
 
 #include <pthread.h>
 
+#include "base/arena.h"
 #include "extsort/buckets.h"
 #include "extsort/interval.h"
 
@@ -34,6 +35,8 @@ typedef struct {
     spw_store *store;
     spw_store_shape shape;
     spw_cpu cpu;
+    spw_arena arena;
+    spw_sort_worker *workers;
     size_t appenders_max;
     struct spw_codec *codec; /* for slices on their way to other ranks; NULL for a rank alone */
 
@@ -52,7 +55,6 @@ typedef struct {
 
     /* Ends a sweep as a pause does. The owner sets and clears it. */
     atomic_bool halt;
-    spw_sort_worker *workers[];
 } spw_sorter;
 
 spw_status spw_sorter_new(const spw_context *context, spw_disk *disk, const spw_layout *layout,

@@ -10,6 +10,7 @@ typedef struct {
     size_t group; /* the index in the stage */
     spw_bucket *bucket;
     bool is_subtrahend;
+    spw_bucket dealt; /* the runs that it had, once the deal has begun */
 } spw_stage_part;
 
 /* A place in the stage. In memory its key follows it. */
@@ -20,17 +21,18 @@ typedef struct {
 } spw_cut_point;
 
 typedef struct {
+    const spw_layout *layout;
     uint64_t *words;
-    size_t point_words, ranks;
-} spw_splitters;
+    size_t point_words, count;
+} spw_cut_points;
 
-/* Collective. `parts` are in order of group. */
-spw_status spw_splitters_choose(const spw_sorter *sorter, const spw_stage_part *parts, size_t count,
-                                spw_splitters *splitters, spw_error *err);
-void spw_splitters_free(spw_splitters *splitters, spw_budget *budget);
-
-/* Where a rank's interval begins. That of `ranks` is beyond the last group. */
-static inline const spw_cut_point *spw_splitter(const spw_splitters *splitters, size_t rank)
+static inline spw_cut_point *spw_point_at(const spw_cut_points *points, size_t index)
 {
-    return (const spw_cut_point *)(splitters->words + rank * splitters->point_words);
+    return (spw_cut_point *)(points->words + index * points->point_words);
 }
+
+/* Collective. Gives where each rank's interval begins, and then a point beyond the last group.
+ * `parts` are in order of group. */
+spw_status spw_splitters_choose(const spw_sorter *sorter, spw_arena *arena,
+                                const spw_stage_part *parts, size_t count,
+                                spw_cut_points *splitters, spw_error *err);

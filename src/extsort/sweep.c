@@ -23,7 +23,7 @@ typedef struct {
     const spw_sweeper *sweeper;
     strand *strands;
     size_t strand_count;
-    uint64_t steady_until; /* a pause that can wait is ignored before this time */
+    uint64_t *folding_mark, steady_until;
 
     /* Under the sorter's lock. */
     uint64_t interval_records;
@@ -31,15 +31,14 @@ typedef struct {
     spw_cutter cutter;
     bool over;
     bool breaks_off; /* for the index to be folded, after which it goes on */
-    uint64_t *folding_mark;
 } sweep;
 
-static bool must_end(const sweep *work)
+/* A pause that can wait is ignored before `steady_until`. */
+static bool must_end(const spw_sorter *sorter, uint64_t steady_until)
 {
-    const spw_sorter *sorter = work->sorter;
     return spw_sorter_must_yield(sorter) &&
            (sorter->halt || sorter->context.meter->stop ||
-            spw_store_needs_checkpoint(sorter->store) || spw_now_ns() >= work->steady_until);
+            spw_store_needs_checkpoint(sorter->store) || spw_now_ns() >= steady_until);
 }
 
 static void begin_strand(sweep *work)
@@ -77,7 +76,7 @@ static spw_status deal(sweep *work, size_t worker, share *empty, spw_error *err)
 static spw_status visit_share(sweep *work, size_t worker, share now, share next, spw_error *err)
 {
     spw_sorter *sorter = work->sorter;
-    spw_run *kept = &sorter->workers[worker]->kept;
+    spw_run *kept = &sorter->workers[worker].kept;
     spw_status status = SPW_OK;
     pthread_mutex_unlock(&sorter->lock);
     if (next.owner && !(work->sweeper->skips_whole &&
@@ -95,7 +94,7 @@ static spw_status visit_share(sweep *work, size_t worker, share now, share next,
         status = spw_run_share(sorter->store, &now.owner->kept, kept->blocks, kept->count, err);
     sorter->context.meter->phase_done += kept->records * sorter->shape.layout.words * 8;
     spw_run_clear(sorter->store, kept);
-    work->over |= status != SPW_OK || must_end(work);
+    work->over |= status != SPW_OK || must_end(sorter, work->steady_until);
     work->breaks_off |= spw_store_wants_folding(sorter->store, work->folding_mark);
     return status;
 }
@@ -107,7 +106,7 @@ static spw_status visit_intervals(void *context, size_t worker, spw_error *err)
     sweep *work = context;
     spw_sorter *sorter = work->sorter;
     const spw_counters *counters = &sorter->context.meter->counters[worker];
-    spw_interval *intervals = sorter->workers[worker]->intervals;
+    spw_interval *intervals = sorter->workers[worker].intervals;
     share now = { .interval = &intervals[0] }, next = { .interval = &intervals[1] };
     uint64_t bytes_read = counters->bytes_read;
     pthread_mutex_lock(&sorter->lock);
@@ -220,12 +219,7 @@ static spw_status merge_runs(spw_sorter *sorter, spw_bucket *bucket, size_t firs
     strand only = { .runs = bucket->runs + first, .run_count = count };
     spw_sweeper sweeper = { "merging", &(merger){ sorter, need }, merge_interval,
                             .skips_whole = true };
-    sweep work = { sorter,
-                   &sweeper,
-                   &only,
-                   1,
-                   .steady_until = steady_until,
-                   .folding_mark = &sorter->merge_mark };
+    sweep work = { sorter, &sweeper, &only, 1, &sorter->merge_mark, .steady_until = steady_until };
     spw_status status = run_sweep(&work, NULL, err);
     spw_cutter_end(&work.cutter);
     if (status == SPW_OK)
@@ -241,13 +235,12 @@ static spw_status merge_runs(spw_sorter *sorter, spw_bucket *bucket, size_t firs
 static spw_status merge_like_runs(spw_sorter *sorter, spw_bucket *bucket, size_t least,
                                   spw_need need, uint64_t steady_until, spw_error *err)
 {
-    sweep timer = { .sorter = sorter, .steady_until = steady_until };
     for (;;) {
         spw_bucket_tidy(sorter->store, bucket);
         size_t count = spw_bucket_like_runs(bucket, spw_fan_in(&sorter->shape));
-        if (count < least || must_end(&timer))
+        if (count < least || must_end(sorter, steady_until))
             return SPW_OK;
-        SPW_TRY(merge_runs(sorter, bucket, 0, count, need, timer.steady_until, err));
+        SPW_TRY(merge_runs(sorter, bucket, 0, count, need, steady_until, err));
     }
 }
 
@@ -261,15 +254,14 @@ spw_status spw_sorter_compact(spw_sorter *sorter, spw_bucket *bucket, spw_error 
 static spw_status reduce_runs(spw_sorter *sorter, spw_bucket *bucket, bool *ready, spw_error *err)
 {
     size_t fan_in = spw_fan_in(&sorter->shape);
-    sweep timer = { .sorter = sorter, .steady_until = spw_now_ns() + MERGE_STINT_NS };
-    while (!(*ready = bucket->run_count <= fan_in) && !must_end(&timer)) {
+    uint64_t steady_until = spw_now_ns() + MERGE_STINT_NS;
+    while (!(*ready = bucket->run_count <= fan_in) && !must_end(sorter, steady_until)) {
         spw_bucket_tidy(sorter->store, bucket);
         size_t runs = bucket->run_count, excess = runs - SPW_MIN(fan_in, runs);
-        for (size_t first = 0, count; excess > 0 && first + 1 < runs && !must_end(&timer);
-             first += count) {
+        for (size_t first = 0, count;
+             excess > 0 && first + 1 < runs && !must_end(sorter, steady_until); first += count) {
             count = SPW_MIN(SPW_MIN(fan_in, excess + 1), runs - first);
-            SPW_TRY(
-                merge_runs(sorter, bucket, first, count, SPW_NEED_SOON, timer.steady_until, err));
+            SPW_TRY(merge_runs(sorter, bucket, first, count, SPW_NEED_SOON, steady_until, err));
             excess -= count - 1;
         }
         spw_bucket_tidy(sorter->store, bucket);
@@ -314,7 +306,7 @@ static spw_status relieve_index(spw_sorter *sorter, spw_error *err)
 static spw_status put_back_remnant(sweep *work, spw_error *err)
 {
     spw_sorter *sorter = work->sorter;
-    spw_interval *interval = sorter->workers[0]->intervals;
+    spw_interval *interval = sorter->workers[0].intervals;
     spw_cut_remnant(&work->cutter, interval);
     spw_records records;
     spw_status status = spw_sorter_load(sorter, 0, interval, &records, err);

@@ -16,7 +16,6 @@
  *   lanes_ahead          lane i takes lane i + distance, or the last one
  *   lanes_to_front       the marked lanes and then the others, both in order
  *   lanes_zip            interleaves two vectors; lanes_unzip undoes it
- *   MERGE_PARTS          as spw_kernels.merge_parts
  */
 #pragma once
 

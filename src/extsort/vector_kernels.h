@@ -202,10 +202,10 @@ static size_t narrow_subtract(const spw_layout *layout, spw_subtraction *subtrac
                               : subtract(2, *layout, subtraction, closed, count);
 }
 
-#define DEFINE_VECTOR_KERNELS(name, words)                                                  \
-    SPW_DEFINE_KERNELS(                                                                     \
-        name, words, .leaf_records = REGISTERS / (words)*LANES, .merge_parts = MERGE_PARTS, \
-        .partition_in_place = narrow_partition_in_place, .subtract = narrow_subtract)
+#define DEFINE_VECTOR_KERNELS(name, words)                                     \
+    SPW_DEFINE_KERNELS(name, words, .leaf_records = REGISTERS / (words)*LANES, \
+                       .partition_in_place = narrow_partition_in_place,        \
+                       .subtract = narrow_subtract)
 
 DEFINE_VECTOR_KERNELS(one_word, 1);
 DEFINE_VECTOR_KERNELS(two_words, 2);

@@ -84,8 +84,8 @@ static spw_status search_on(spw_ddd_search *search, spw_error *err)
 static spw_status trace_on(spw_ddd_search *search, spw_error *err)
 {
     const spw_domain *domain = search->domain;
-    if (search->goal.g == 0 && memcmp(search->goal.state, domain->start,
-                                      spw_state_words(domain) * sizeof(uint64_t)) == 0) {
+    size_t bytes = spw_state_words(domain) * sizeof *domain->start;
+    if (search->goal.g == 0 && memcmp(search->goal.state, domain->start, bytes) == 0) {
         search->phase = SPW_CONCLUDED;
         search->outcome.solved = true;
         return spw_path_finish(&search->outcome.path, search->context.budget, domain, search->cost,

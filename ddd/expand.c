@@ -201,14 +201,13 @@ static spw_status visit_blocks(spw_ddd_worker *self, const spw_interval *interva
                                spw_error *err)
 {
     spw_store *store = self->search->store;
-    spw_status status = SPW_OK;
     spw_scan scan =
         spw_scan_begin(store, self->index, interval->blocks, interval->block_count, err);
-    while (status == SPW_OK && spw_scan_next(&scan))
-        status = expand(self, scan.records, scan.count, err);
+    while (spw_scan_next(&scan))
+        scan.status = expand(self, scan.records, scan.count, err);
     SPW_TRY(spw_scan_end(&scan));
-    if (status != SPW_OK || !kept)
-        return status;
+    if (!kept)
+        return SPW_OK;
     spw_store_advise(store, interval->blocks, interval->block_count, SPW_NEED_LATE);
     return spw_run_share(store, kept, interval->blocks, interval->block_count, err);
 }

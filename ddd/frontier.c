@@ -166,7 +166,7 @@ static spw_status return_to(spw_ddd_search *search, const spw_relay *relay, spw_
     search->phase = SPW_RERUNNING;
     search->bound = consistent ? search->goal.g + search->goal_h : search->cost;
     search->bound_is_proven = true;
-    search->best = search->agreed_best = SPW_DEAD_END;
+    search->best = SPW_DEAD_END;
     search->held = search->least_g = search->meeting_g = 0;
     search->progress = relay->progress;
     search->f = relay->f;

@@ -85,7 +85,7 @@ static spw_status turn_to_depths(spw_ddd_search *search, spw_error *err)
         search->least_pruned = search->f + 2;
     }
     search->least_pruned = SPW_MIN(search->least_pruned, search->best);
-    search->best = search->agreed_best = SPW_DEAD_END;
+    search->best = SPW_DEAD_END;
     recall_last_pass(search);
     cut_open(search, depth);
     SPW_TRY(cut_closed(search, depth, err));

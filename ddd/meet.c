@@ -154,7 +154,7 @@ spw_status spw_frontier_meet(spw_ddd_search *search, spw_error *err)
         SPW_TRY(meet_frontier(&b, &met, err));
     if (met != UINT64_MAX) {
         spw_copy_words(search->goal.state, entry_at(&b, met) + 1, b.layout.words - 2);
-        search->best = search->agreed_best = search->goal.g = search->meeting_g;
+        search->best = search->goal.g = search->meeting_g;
         return follow(&b, met, err);
     }
 

@@ -142,8 +142,8 @@ spw_status spw_ddd_begin(spw_ddd_search *search, spw_error *err)
     bool is_goal = false;
     if (search->start_h == 0)
         SPW_TRY(domain->is_goal(domain, 0, domain->start, &is_goal, err));
-    search->best = search->agreed_best = is_goal ? 0 : SPW_DEAD_END;
-    memcpy(search->goal.state, domain->start, spw_state_words(domain) * sizeof(uint64_t));
+    search->best = is_goal ? 0 : SPW_DEAD_END;
+    spw_copy_words(search->goal.state, domain->start, spw_state_words(domain));
 
     spw_cost h = search->f = search->start_h == SPW_DEAD_END ? 0 : search->start_h;
     search->f_base = spw_domain_has(domain, SPW_CONSISTENT) ? h : 0;

@@ -15,7 +15,6 @@ spw_status spw_ddd_agree(spw_ddd_search *search, spw_error *err)
         CAPACITY,
         TRIFLE,
         YIELDERS,
-        FINDERS,
         SUMS
     };
     uint64_t sums[SUMS] = {
@@ -24,7 +23,6 @@ spw_status spw_ddd_agree(spw_ddd_search *search, spw_error *err)
         [CAPACITY] = search->is_frontier ? spw_store_capacity(sorter->store) : 0,
         [TRIFLE] = sorter->shape.buffer_records,
         [YIELDERS] = spw_search_must_pause(search->search),
-        [FINDERS] = search->best != search->agreed_best,
     };
     SPW_TRY(spw_comm_allreduce(comm, SPW_OP_SUM, sums, SUMS, err));
     search->newly_closed = 0;
@@ -36,15 +34,13 @@ spw_status spw_ddd_agree(spw_ddd_search *search, spw_error *err)
     search->trifle = (spw_cost)sums[TRIFLE];
     search->must_yield = sums[YIELDERS] > 0;
 
-    uint64_t pruned = (uint64_t)search->least_pruned;
-    SPW_TRY(spw_comm_allreduce(comm, SPW_OP_MIN, &pruned, 1, err));
-    search->least_pruned = (spw_cost)pruned;
-    if (!sums[FINDERS])
+    spw_cost best = search->best;
+    uint64_t least[] = { (uint64_t)search->least_pruned, (uint64_t)best };
+    SPW_TRY(spw_comm_allreduce(comm, SPW_OP_MIN, least, SPW_COUNT(least), err));
+    search->least_pruned = (spw_cost)least[0];
+    if ((search->best = (spw_cost)least[1]) == SPW_DEAD_END)
         return SPW_OK;
-    search->agreed_best = search->best;
-    SPW_TRY(spw_share_least(comm, &search->agreed_best, &search->goal, sizeof search->goal, err));
-    search->best = search->agreed_best;
-    return SPW_OK;
+    return spw_share_least(comm, &best, &search->goal, sizeof search->goal, err);
 }
 
 /* ---- Checkpoints ---- */
@@ -116,7 +112,6 @@ spw_status spw_ddd_restore(spw_ddd_search *search, spw_reader *reader, spw_error
         return spw_fail(err, SPW_EINPUT,
                         "the domain's properties or state size have changed since the checkpoint");
     SAVED_COSTS(GET)
-    search->agreed_best = search->best;
     search->goal.tag = (uint32_t)spw_get(reader);
     spw_get_words(reader, search->goal.state, spw_state_words(search->domain));
     SPW_TRY(restore_outcome(&search->outcome, search->context.budget, reader, err));

@@ -109,7 +109,7 @@ typedef struct {
     uint64_t newly_closed;
     _Atomic uint64_t reopened_here; /* in this band */
     /* What that gives back. */
-    spw_cost agreed_best, reopened;
+    spw_cost reopened;
     spw_cost capacity, trifle; /* the records that all stores can hold, and that are not missed */
     bool must_yield;
 } spw_ddd_search;

@@ -26,10 +26,8 @@ uint64_t spw_bucket_records_here(const spw_bucket *bucket)
 
 spw_status spw_bucket_add_run(spw_store *store, spw_bucket *bucket, spw_run *run, spw_error *err)
 {
-    spw_status status = SPW_OK;
-    if (run->count)
-        status = spw_reserve(spw_store_budget(store), &bucket->runs, &bucket->run_capacity,
-                             bucket->run_count + 1, sizeof *run, USE, err);
+    spw_status status = spw_reserve(spw_store_budget(store), &bucket->runs, &bucket->run_capacity,
+                                    bucket->run_count + (run->count > 0), sizeof *run, USE, err);
     if (run->count && status == SPW_OK)
         bucket->runs[bucket->run_count++] = *run;
     else

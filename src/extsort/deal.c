@@ -106,21 +106,19 @@ static spw_status pass_on(deal *work, range *keys, spw_block *const *blocks, siz
                           spw_error *err)
 {
     const spw_layout *layout = &work->sorter->shape.layout;
-    spw_status status = SPW_OK;
     spw_scan scan =
         spw_scan_between(work->sorter->store, 0, blocks, count, keys->low, keys->high, err);
-    while (status == SPW_OK && spw_scan_next(&scan)) {
+    while (spw_scan_next(&scan)) {
         size_t from =
             keys->low ? spw_records_below(layout, scan.records, scan.count, keys->low) : 0;
         size_t to = keys->high ? spw_records_below(layout, scan.records, scan.count, keys->high)
                                : scan.count;
         const uint64_t *records = scan.records + from * layout->words;
-        status = work->distance
-                     ? send_records(work, keys->part, &keys->begins_run, records, to - from, err)
-                     : take_records(work, records, to - from, err);
+        scan.status = work->distance ? send_records(work, keys->part, &keys->begins_run, records,
+                                                    to - from, err)
+                                     : take_records(work, records, to - from, err);
     }
-    SPW_TRY(spw_scan_end(&scan));
-    return status;
+    return spw_scan_end(&scan);
 }
 
 static spw_status deal_run(deal *work, range keys, const spw_run *run, spw_error *err)

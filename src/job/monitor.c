@@ -101,7 +101,7 @@ static void trace(spw_monitor *monitor, bool last)
 {
     spw_error failure;
     if (monitor->tracer.runtime &&
-        spw_tracer_sample(&monitor->tracer, bound_to_show(monitor), last, &failure) != SPW_OK)
+        spw_trace_file_sample(&monitor->tracer, bound_to_show(monitor), last, &failure) != SPW_OK)
         add_warning(monitor, failure.message);
 }
 
@@ -315,7 +315,7 @@ void spw_monitor_stop(spw_monitor *monitor)
     pthread_mutex_unlock(&monitor->lock);
     pthread_join(monitor->thread, NULL);
     monitor->runtime->meter.warn = monitor->runtime->meter.remark = NULL;
-    spw_tracer_close(&monitor->tracer);
+    spw_trace_file_close(&monitor->tracer);
     json_decref(monitor->warnings);
     pthread_cond_destroy(&monitor->ending);
 }
@@ -323,7 +323,7 @@ void spw_monitor_stop(spw_monitor *monitor)
 spw_status spw_monitor_trace(spw_monitor *monitor, bool resumed, spw_error *err)
 {
     /* The thread leaves the tracer alone until an instance begins. */
-    spw_status status = spw_tracer_open(&monitor->tracer, monitor->runtime, resumed, err);
+    spw_status status = spw_trace_file_open(&monitor->tracer, monitor->runtime, resumed, err);
     return spw_comm_agree(monitor->runtime->context.comm, status, err);
 }
 

@@ -40,7 +40,7 @@ typedef struct {
 
     pthread_mutex_t output_lock; /* keeps the observer's callbacks apart */
     spw_observer observer;
-    spw_tracer tracer;
+    spw_trace_file tracer;
     json_t *warnings; /* may be NULL while there are none */
     spw_cost shown_bound;
     const char *file, *id; /* `id` is NULL between instances */
@@ -57,7 +57,7 @@ typedef struct {
 spw_status spw_monitor_start(spw_monitor *monitor, const spw_observer *observer, spw_error *err);
 void spw_monitor_stop(spw_monitor *monitor);
 
-/* Starts --trace, as spw_tracer_open does. */
+/* Starts --trace, as spw_trace_file_open does. */
 spw_status spw_monitor_trace(spw_monitor *monitor, bool resumed, spw_error *err);
 
 /* Safe in a signal handler, and before the start or after the stop. */

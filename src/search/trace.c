@@ -100,12 +100,10 @@ spw_status spw_trace_neighbours(spw_tracer *t, spw_look_up_fn *look_up, spw_erro
 spw_status spw_trace_scan(spw_tracer *t, spw_scan scan, spw_try_records_fn *try_records,
                           spw_error *err)
 {
-    spw_status status = SPW_OK;
-    while (status == SPW_OK && !t->is_found && spw_scan_next(&scan))
-        if ((status = spw_meter_check(t->search->context.meter, err)) == SPW_OK)
-            status = try_records(t, scan.records, scan.count, err);
-    SPW_TRY(spw_scan_end(&scan));
-    return status;
+    while (!t->is_found && spw_scan_next(&scan))
+        if ((scan.status = spw_meter_check(t->search->context.meter, err)) == SPW_OK)
+            scan.status = try_records(t, scan.records, scan.count, err);
+    return spw_scan_end(&scan);
 }
 
 /* ---- Walking ---- */

@@ -57,7 +57,7 @@ static spw_status seek_goal(const spw_ida_worker *worker, const spw_frame *frame
 /* ---- The stacks ---- */
 
 /* Turns the worker's builder into a frame on its stack. Call it without the lock. */
-static spw_status push_builder(spw_ida_worker *worker, spw_frame *parent, spw_error *err)
+static spw_status push_frame(spw_ida_worker *worker, spw_frame *parent, spw_error *err)
 {
     spw_ida *ida = worker->ida;
     if (!worker->builder.count)
@@ -88,7 +88,7 @@ spw_status spw_ida_seed(spw_ida *ida, spw_error *err)
         spw_mark(ida->domain, ida->domain->start, 0, record);
     else
         spw_copy_words(record, ida->domain->start, ida->words - 1);
-    return push_builder(first, NULL, err);
+    return push_frame(first, NULL, err);
 }
 
 /* The link to the shallowest frame of all; NULL if every stack is empty. */
@@ -155,7 +155,7 @@ static spw_status descend(spw_ida_worker *worker, const spw_slice *slice, spw_er
     SPW_TRY(spw_ida_expand(worker, slice, err));
     size_t fanout = spw_div_up(worker->builder.count, slice->end - slice->first);
     worker->fanout = SPW_MAX(worker->fanout, fanout);
-    return push_builder(worker, slice->frame, err);
+    return push_frame(worker, slice->frame, err);
 }
 
 static spw_status work(void *context, size_t index, spw_error *err)

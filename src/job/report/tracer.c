@@ -37,7 +37,8 @@ static spw_status prepare_file(int fd, const char *path, bool resumed, spw_error
     return SPW_OK;
 }
 
-spw_status spw_tracer_open(spw_tracer *tracer, spw_runtime *runtime, bool resumed, spw_error *err)
+spw_status spw_trace_file_open(spw_trace_file *tracer, spw_runtime *runtime, bool resumed,
+                               spw_error *err)
 {
     const char *path = runtime->options->trace;
     if (!path || runtime->context.comm->rank != 0)
@@ -48,20 +49,21 @@ spw_status spw_tracer_open(spw_tracer *tracer, spw_runtime *runtime, bool resume
         return spw_fail(err, SPW_EINPUT, "%.800s: cannot open the trace: %m", path);
     spw_status status = prepare_file(fd, path, resumed, err);
     if (status == SPW_OK)
-        *tracer = (spw_tracer){ .runtime = runtime, .fd = fd };
+        *tracer = (spw_trace_file){ .runtime = runtime, .fd = fd };
     else
         close(fd);
     return status;
 }
 
-void spw_tracer_close(spw_tracer *tracer)
+void spw_trace_file_close(spw_trace_file *tracer)
 {
     if (tracer->runtime)
         close(tracer->fd);
     tracer->runtime = NULL;
 }
 
-spw_status spw_tracer_sample(spw_tracer *tracer, spw_cost lower_bound, bool last, spw_error *err)
+spw_status spw_trace_file_sample(spw_trace_file *tracer, spw_cost lower_bound, bool last,
+                                 spw_error *err)
 {
     spw_runtime *runtime = tracer->runtime;
     uint64_t now = spw_now_ns();
@@ -83,6 +85,6 @@ spw_status spw_tracer_sample(spw_tracer *tracer, spw_cost lower_bound, bool last
                 totals.bytes_read, wait_ms / 1000, wait_ms % 1000, phase ? phase : "starting") >= 0)
         return SPW_OK;
     spw_error_set(err, SPW_EIO, "the trace in %.900s ends early: %m", runtime->options->trace);
-    spw_tracer_close(tracer);
+    spw_trace_file_close(tracer);
     return SPW_EIO;
 }

@@ -3,6 +3,14 @@
 #include "base/lock.h"
 #include "io/codec.h"
 
+#define USE "the sort buffers"
+
+/* These are not from the arena, which would touch a huge page of each, used or not. */
+static size_t buffer_bytes(const spw_store_shape *shape)
+{
+    return shape->buffer_records * shape->layout.words * sizeof(uint64_t) + SPW_SORT_SLACK;
+}
+
 static spw_status equip(spw_sorter *sorter, spw_disk *disk, const spw_layout *layout,
                         spw_error *err)
 {
@@ -13,10 +21,10 @@ static spw_status equip(spw_sorter *sorter, spw_disk *disk, const spw_layout *la
     /* The pages in appenders must be a small part of those that may be borrowed. */
     sorter->appenders_max = SPW_CLAMP(shape->buffer_records / shape->block_records,
                                       SPW_LOANS_MIN * 3 / 4, SPW_APPENDER_PLACES / 2);
-    size_t words = shape->buffer_records * layout->words + SPW_SORT_SLACK / sizeof(uint64_t);
-    for (size_t worker = 0; worker < shape->workers; worker++)
+    for (spw_sort_worker *own = sorter->workers; own < sorter->workers + shape->workers; own++)
         for (size_t i = 0; i < SPW_WORK_BUFFERS; i++)
-            SPW_TRY(SPW_NEW(&sorter->arena, sorter->workers[worker].buffers[i], words, err));
+            if (!(own->buffers[i] = spw_alloc(sorter->arena.budget, buffer_bytes(shape), USE, err)))
+                return spw_error_status(err);
     if (sorter->context.comm->ranks == 1)
         return SPW_OK;
     return spw_codec_new(sorter->context.budget, layout->words, shape->page_bytes,
@@ -26,7 +34,7 @@ static spw_status equip(spw_sorter *sorter, spw_disk *disk, const spw_layout *la
 spw_status spw_sorter_new(const spw_context *context, spw_disk *disk, const spw_layout *layout,
                           spw_sorter **sorter, spw_error *err)
 {
-    spw_arena arena = { .budget = context->budget, .what = "the sort buffers" };
+    spw_arena arena = { .budget = context->budget, .what = USE };
     spw_sorter *made;
     SPW_TRY(SPW_NEW(&arena, made, 1, err));
     *made = (spw_sorter){ .context = *context, .cpu = context->options->cpu, .arena = arena };
@@ -42,8 +50,11 @@ spw_status spw_sorter_new(const spw_context *context, spw_disk *disk, const spw_
 void spw_sorter_free(spw_sorter *sorter)
 {
     for (size_t worker = 0; worker < sorter->shape.workers; worker++) {
+        spw_sort_worker *own = &sorter->workers[worker];
         spw_sorter_release(sorter, worker);
-        spw_run_free(sorter->store, &sorter->workers[worker].kept);
+        spw_run_free(sorter->store, &own->kept);
+        for (size_t i = 0; i < SPW_WORK_BUFFERS; i++)
+            spw_free(sorter->arena.budget, own->buffers[i], buffer_bytes(&sorter->shape));
     }
     if (sorter->store) {
         spw_buckets_free(sorter->store, &sorter->open);

@@ -90,10 +90,8 @@ static spw_status expand(spw_hda_worker *w, const uint64_t *records, size_t *cou
 
 /* ---- The tuned path ---- */
 
-static uint32_t class_of(const spw_domain *domain, const uint64_t *record)
-{
-    return (uint32_t)record[0] >> domain->mark_bits;
-}
+/* A node's tag is its class above its marks. Marked records of one word, such as the 15-puzzle's,
+ * have loops of their own, which save a tenth of a search's instructions. */
 
 static spw_status take_marked(void *worker, uint32_t class, const uint64_t *marked, size_t count,
                               spw_error *err)
@@ -106,13 +104,15 @@ static spw_status take_marked(void *worker, uint32_t class, const uint64_t *mark
         return spw_fail(err, SPW_EUNSUPPORTED, "hda has no room for this cost or class");
     SPW_TRY(extend(w, count, &item, err));
     size_t words = w->hda->words, wide = spw_marked_words(domain);
-    uint64_t trailer = trailer_of(w, w->expander.child_h);
-    for (size_t i = 0; i < count; i++, marked += wide, item += words + 2) {
-        item[0] = payload | tag | (marked[0] & spw_low_bits(bits));
-        if (wide == 1)
-            item[1] = marked[0] >> bits;
-        else
-            spw_unmark(domain, marked, item + 1);
+    uint64_t trailer = trailer_of(w, w->expander.child_h), marks = spw_low_bits(bits);
+    for (size_t i = 0; wide == 1 && i < count; i++, item += 4) {
+        item[0] = payload | tag | (marked[i] & marks);
+        item[1] = marked[i] >> bits;
+        item[2] = trailer;
+    }
+    for (size_t i = 0; wide > 1 && i < count; i++, item += words + 2) {
+        item[0] = payload | tag | (marked[i * wide] & marks);
+        spw_unmark(domain, marked + i * wide, item + 1);
         item[words] = trailer;
     }
     return SPW_OK;
@@ -124,12 +124,17 @@ static spw_status expand_marked(spw_hda_worker *w, const uint64_t *record, size_
     const spw_domain *domain = w->hda->domain;
     spw_address address = w->batch.address;
     size_t words = w->hda->words, wide = spw_marked_words(domain);
+    unsigned bits = domain->mark_bits;
+    uint64_t marks = spw_low_bits(bits), *marked = w->buffers[0];
     for (const uint64_t *end = record + count * words; record < end;) {
-        spw_marked_batch batch = { 0, w->buffers[0], address.minor, class_of(domain, record),
+        uint64_t first = record[0];
+        size_t n = 0;
+        for (; wide == 1 && record < end && (record[0] ^ first) <= marks; record += 2)
+            marked[n++] = record[1] << bits | (record[0] & marks);
+        for (; wide > 1 && record < end && (record[0] ^ first) <= marks; record += words)
+            spw_mark(domain, record + 1, record[0] & marks, marked + n++ * wide);
+        spw_marked_batch batch = { n, marked, address.minor, (uint32_t)first >> bits,
                                    address.class == SPW_UPHILL };
-        for (; record < end && class_of(domain, record) == batch.class; record += words)
-            spw_mark(domain, record + 1, record[0] & spw_low_bits(domain->mark_bits),
-                     w->buffers[0] + batch.count++ * wide);
         spw_cost g = address.major - address.minor - (batch.uphill ? 2 : 0);
         SPW_TRY(spw_expand_marked(&w->expander, &batch, g, err));
     }
@@ -140,13 +145,14 @@ void spw_hda_group_batch(spw_hda_worker *w)
 {
     spw_groups *groups = &w->classes;
     size_t words = w->hda->words;
+    unsigned bits = w->hda->domain->mark_bits;
     groups->place_of = (uint16_t *)w->buffers[1];
     for (size_t first = 0, end = 0; first < w->batch.count; first = end) {
         while (end < w->batch.count && spw_groups_have_room(groups)) {
             uint64_t classes[SPW_BATCH_MAX];
             size_t count = SPW_MIN(w->batch.count - end, SPW_BATCH_MAX);
             for (size_t i = 0; i < count; i++)
-                classes[i] = class_of(w->hda->domain, w->batch.records + end++ * words);
+                classes[i] = (uint32_t)w->batch.records[end++ * words] >> bits;
             spw_groups_note(groups, classes, 1, count);
         }
         uint64_t *records = w->batch.records + first * words;

@@ -46,11 +46,6 @@ void spw_hda_answer_wave(spw_hda_worker *w)
     spw_hda_settle(w, atomic_load_explicit(&hda->floor, memory_order_relaxed));
 }
 
-static bool wants_pause(const spw_hda_search *hda)
-{
-    return spw_meter_pausing(hda->search->context.meter) || spw_search_is_at_limit(hda->search);
-}
-
 static void give_order(spw_hda_search *hda, uint64_t flags)
 {
     uint64_t wave = hda->order / SPW_ORDER_WAVE + 1;
@@ -71,7 +66,7 @@ static spw_status start_reduction(spw_hda_search *hda, spw_error *err)
         words[BUSY] |= answer->is_busy;
     }
     words[CEILING] = hda->ceiling;
-    words[PAUSE] = wants_pause(hda);
+    words[PAUSE] = spw_search_must_pause(hda->search);
     return spw_comm_iallreduce(hda->comm, &hda->waves.reduction, err);
 }
 
@@ -100,7 +95,7 @@ spw_status spw_hda_lead_wave(spw_hda_search *hda, spw_error *err)
 {
     spw_waves *waves = &hda->waves;
     if (waves->stage == SPW_WAVE_RESTING) {
-        if (++waves->rested < REST_STEPS && !hda->is_wanted && !wants_pause(hda))
+        if (++waves->rested < REST_STEPS && !hda->is_wanted && !spw_search_must_pause(hda->search))
             return SPW_OK;
         waves->rested = 0;
         hda->is_wanted = false;

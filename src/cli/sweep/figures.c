@@ -154,14 +154,16 @@ static void draw_time_shares(spw_report *report)
                       .caption = { "The average worker's time" },
                       .x_title = { SEARCH_TIME } };
     for (const spw_combination *next = report->combinations, *bars[BARS_MAX]; next < report->end;) {
-        for (plot.tic_count = 0; next < report->end && plot.tic_count < BARS_MAX; next++)
+        size_t count = 0;
+        for (; next < report->end && count < BARS_MAX; next++)
             if (next->finished) {
-                plot.tics[plot.tic_count] = spw_report_label(report, next, 0);
-                bars[plot.tic_count++] = next;
+                plot.tics[count] = spw_report_label(report, next, 0);
+                bars[count++] = next;
             }
-        for (size_t part = 0; plot.tic_count && part < SPW_COUNT(uses); part++) {
+        plot.tic_count = count;
+        for (size_t part = 0; count && part < SPW_COUNT(uses); part++) {
             spw_plot_series(&plot, uses[part]);
-            for (size_t i = 0; i < plot.tic_count; i++)
+            for (size_t i = 0; i < count; i++)
                 spw_plot_point(&plot, (double)i, bar_part(bars[i]->measures, part));
         }
         spw_plot_finish(&plot);

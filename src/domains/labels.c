@@ -69,8 +69,7 @@ bool spw_title_may_mark_goal(spw_span title, bool over_usual_goal, bool over_num
 
 spw_status spw_refuse_goal_mark(const spw_text *text, size_t line, spw_error *err)
 {
-    spw_lines at = { .text = text, .number = line };
-    return spw_fail_line(err, &at,
-                         "these words may mark a goal: if they do, write \"goal:\" before it, "
-                         "outside any comment, and else give the file a \"goal:\" line");
+    return spw_fail_at(err, text, line,
+                       "these words may mark a goal: if they do, write \"goal:\" before it, "
+                       "outside any comment, and else give the file a \"goal:\" line");
 }

@@ -96,7 +96,8 @@ struct spw_domain {
     unsigned state_bits;   /* at least 1 */
     unsigned properties;   /* SPW_UNDIRECTED and the rest, for this heuristic */
     const uint64_t *start;
-    bool is_backward; /* it starts at the problem's goal, and its goal is the problem's start */
+    const uint64_t *goal; /* optional, for spw_is_only_goal */
+    bool is_backward;     /* it starts at the problem's goal, and its goal is the problem's start */
     spw_cost dearest_move; /* no move costs more; SPW_COST_MAX if unknown */
     spw_cost upper_bound;  /* some solution costs no more; SPW_DEAD_END if unknown */
 
@@ -136,6 +137,16 @@ struct spw_domain {
 static inline size_t spw_state_words(const spw_domain *domain)
 {
     return (domain->state_bits + 63) / 64;
+}
+
+/* The `is_goal` of a domain that has a `goal`. */
+static inline spw_status spw_is_only_goal(const spw_domain *domain, size_t worker,
+                                          const uint64_t *state, bool *goal, spw_error *err)
+{
+    (void)worker, (void)err;
+    *goal = *state == *domain->goal &&
+            memcmp(state, domain->goal, spw_state_words(domain) * sizeof *state) == 0;
+    return SPW_OK;
 }
 
 static inline size_t spw_marked_words(const spw_domain *domain)

@@ -10,10 +10,10 @@ START_TEST(the_24_puzzle_has_every_partition_with_squares)
 {
     spw_error err;
     spw_puzzle puzzle = test_puzzle(5, 5, 0);
-    spw_tiles_recipe recipe;
+    spw_tiles_heuristic heuristic;
     spw_tiles_catalogue catalogue;
-    ck_assert_ok(spw_tiles_recipe_named(&puzzle, "fit:6-6-6-6", &recipe, &err), err);
-    spw_tiles_catalogue_for(&recipe, &catalogue);
+    ck_assert_ok(spw_tiles_heuristic_named(&puzzle, "fit:6-6-6-6", &heuristic, &err), err);
+    spw_tiles_catalogue_for(&heuristic, &catalogue);
     ck_assert_uint_eq(catalogue.count, 75);
     ck_assert_uint_eq(catalogue.patterns.count, 25);
 }
@@ -32,14 +32,14 @@ START_TEST(partitions_cover_each_tile_once)
     for (uint64_t seed = 0; seed < 6; seed++) {
         spw_error err;
         spw_puzzle puzzle = test_puzzle(shapes[_i].width, shapes[_i].height, seed);
-        spw_tiles_recipe recipe;
+        spw_tiles_heuristic heuristic;
         spw_tiles_catalogue catalogue;
-        ck_assert_ok(spw_tiles_recipe_named(&puzzle, shapes[_i].name, &recipe, &err), err);
-        spw_tiles_catalogue_for(&recipe, &catalogue);
-        ck_assert_uint_ge(catalogue.count, recipe.view_count);
+        ck_assert_ok(spw_tiles_heuristic_named(&puzzle, shapes[_i].name, &heuristic, &err), err);
+        spw_tiles_catalogue_for(&heuristic, &catalogue);
+        ck_assert_uint_ge(catalogue.count, heuristic.view_count);
         for (size_t i = 0; i < catalogue.count; i++) {
             const spw_tiles_partition *partition = &catalogue.partitions[i];
-            uint64_t sum = spw_cell(recipe.blank), cells = 1;
+            uint64_t sum = spw_cell(heuristic.blank), cells = 1;
             for (size_t part = 0; part < partition->count; part++) {
                 sum += partition->parts[part];
                 cells += spw_cell_count(partition->parts[part]);
@@ -51,19 +51,18 @@ START_TEST(partitions_cover_each_tile_once)
 }
 END_TEST
 
-/* Plays a trail on the start, and returns the f that it ends at. */
-static spw_cost follow(const spw_tiles *tiles, const spw_puzzle *puzzle, spw_tiles_trail trail)
+/* Plays a path on the start, and returns the f that it ends at. */
+static spw_cost follow(const spw_tiles *tiles, const spw_puzzle *puzzle, spw_tiles_path path)
 {
     uint8_t cell_of[SPW_TILES_CELLS_MAX] = { 0 }, cells[SPW_TILES_CELLS_MAX] = { 0 };
     for (unsigned cell = 0; cell < tiles->cells; cell++)
         cell_of[puzzle->start[cell]] = (uint8_t)cell;
-    for (const spw_tiles_step_taken *step = trail.steps; step < trail.steps + trail.length;
-         step++) {
+    for (const spw_tiles_step_taken *step = path.steps; step < path.steps + path.length; step++) {
         uint8_t *from = &cell_of[tiles->tile[step->slot]];
         int apart = __builtin_abs(tiles->row[*from] - tiles->row[step->to]) +
                     __builtin_abs(tiles->column[*from] - tiles->column[step->to]);
         if (step->to != cell_of[0] || apart != 1)
-            ck_abort_msg("a trail has an illegal move");
+            ck_abort_msg("a path has an illegal move");
         cell_of[0] = *from;
         *from = step->to;
     }
@@ -75,7 +74,7 @@ static spw_cost follow(const spw_tiles *tiles, const spw_puzzle *puzzle, spw_til
     spw_cost h;
     uint32_t class;
     ck_assert_ok(tiles->domain.evaluate(&tiles->domain, 0, state, 1, &h, &class, &err), err);
-    return (spw_cost)trail.length + h;
+    return (spw_cost)path.length + h;
 }
 
 START_TEST(a_sample_is_of_legal_paths_to_one_layer)
@@ -89,10 +88,10 @@ START_TEST(a_sample_is_of_legal_paths_to_one_layer)
     spw_arena arena = { .budget = context->budget, .what = "a sample" };
     spw_tiles_sample *sample;
     ck_assert_ok(spw_tiles_take_sample(tiles, &arena, &sample, &err), err);
-    spw_cost f = follow(tiles, &puzzle, sample->trails[0]);
-    ck_assert_int_gt(f, follow(tiles, &puzzle, (spw_tiles_trail){ sample->trails[0].steps, 0 }));
+    spw_cost f = follow(tiles, &puzzle, sample->paths[0]);
+    ck_assert_int_gt(f, follow(tiles, &puzzle, (spw_tiles_path){ sample->paths[0].steps, 0 }));
     for (size_t i = 0; i < SPW_TILES_SAMPLE_SIZE; i += 15)
-        ck_assert_int_eq(follow(tiles, &puzzle, sample->trails[i]), f);
+        ck_assert_int_eq(follow(tiles, &puzzle, sample->paths[i]), f);
     spw_arena_free(&arena);
     domain->close(domain);
     test_context_free(context);
@@ -108,8 +107,8 @@ START_TEST(the_name_of_a_fit_gives_the_same_heuristic)
     spw_domain *fitted = test_open_tiles(&puzzle, context, shapes[_i].name);
     ck_assert_mem_eq(fitted->heuristic, fitted->is_backward ? "rev:" : "pdb:", 4);
     spw_domain *named = test_open_tiles(&puzzle, context, fitted->heuristic);
-    const spw_tiles_recipe *chosen = &spw_tiles_of(fitted)->recipe;
-    const spw_tiles_recipe *read = &spw_tiles_of(named)->recipe;
+    const spw_tiles_heuristic *chosen = &spw_tiles_of(fitted)->heuristic;
+    const spw_tiles_heuristic *read = &spw_tiles_of(named)->heuristic;
     ck_assert(named->is_backward == fitted->is_backward);
     ck_assert_uint_eq(read->view_count, chosen->view_count);
     for (size_t view = 0; view < chosen->view_count; view++)

@@ -106,17 +106,17 @@ START_TEST(the_24_puzzle_has_korf_and_felners_patterns)
                                               { 17, 18, 19, 22, 23, 24 } };
     spw_error err;
     spw_puzzle puzzle = test_puzzle(5, 5, 0);
-    spw_tiles_recipe recipe;
-    ck_assert_ok(spw_tiles_recipe_named(&puzzle, "pdb:6-6-6-6", &recipe, &err), err);
-    ck_assert_uint_eq(recipe.view_count, 2);
+    spw_tiles_heuristic heuristic;
+    ck_assert_ok(spw_tiles_heuristic_named(&puzzle, "pdb:6-6-6-6", &heuristic, &err), err);
+    ck_assert_uint_eq(heuristic.view_count, 2);
     for (size_t part = 0; part < 4; part++) {
         for (const unsigned *tile = published[part]; tile < published[part] + 6; tile++) {
-            ck_assert(recipe.views[0].parts[part] & spw_cell(*tile));
-            ck_assert(recipe.views[1].parts[part] & spw_cell(*tile % 5 * 5 + *tile / 5));
+            ck_assert(heuristic.views[0].parts[part] & spw_cell(*tile));
+            ck_assert(heuristic.views[1].parts[part] & spw_cell(*tile % 5 * 5 + *tile / 5));
         }
     }
 
-    spw_tiles_patterns patterns = spw_tiles_recipe_patterns(&recipe);
+    spw_tiles_patterns patterns = spw_tiles_heuristic_patterns(&heuristic);
     ck_assert_uint_eq(patterns.count, 2);
     spw_context *context = test_context("");
     spw_arena arena = { .budget = context->budget, .what = "blocks" };
@@ -130,12 +130,12 @@ END_TEST
 
 static void check_partition(const spw_puzzle *puzzle, unsigned largest)
 {
-    spw_tiles_recipe recipe = spw_tiles_recipe_sized(puzzle, "pdb:", largest);
-    spw_tiles_name name = recipe.name;
+    spw_tiles_heuristic heuristic = spw_tiles_heuristic_sized(puzzle, "pdb:", largest);
+    spw_tiles_name name = heuristic.name;
     unsigned cells = spw_shape_cells(puzzle->shape);
-    spw_cells covered = spw_cell(recipe.blank);
-    for (size_t part = 0; part < recipe.views[0].count; part++) {
-        spw_cells goal = recipe.views[0].parts[part];
+    spw_cells covered = spw_cell(heuristic.blank);
+    for (size_t part = 0; part < heuristic.views[0].count; part++) {
+        spw_cells goal = heuristic.views[0].parts[part];
         if (covered & goal || __builtin_popcount(goal) != name.text[4 + 2 * part] - '0')
             ck_abort_msg("%s on %ux%u: part %zu", name.text, puzzle->shape.width,
                          puzzle->shape.height, part);
@@ -280,10 +280,10 @@ START_TEST(the_way_back_is_built_for_any_start)
     ck_assert_int_eq(spw_tiles_build_tables(&puzzle, context, "rev:4-3", &err), SPW_EINPUT);
     ck_assert_ok(spw_tiles_build_tables(&puzzle, context, "rev:4-4", &err), err);
     for (uint64_t seed = 0; seed < 20; seed++) {
-        spw_tiles_recipe recipe;
+        spw_tiles_heuristic heuristic;
         test_scramble(&puzzle, 7, seed);
-        ck_assert_ok(spw_tiles_recipe_named(&puzzle, "rev:4-4", &recipe, &err), err);
-        spw_tiles_patterns patterns = spw_tiles_recipe_patterns(&recipe);
+        ck_assert_ok(spw_tiles_heuristic_named(&puzzle, "rev:4-4", &heuristic, &err), err);
+        spw_tiles_patterns patterns = spw_tiles_heuristic_patterns(&heuristic);
         for (size_t i = 0; i < patterns.count; i++)
             ck_assert_int_ne(spw_table_find(context, spw_tiles_pattern_key(&patterns.at[i]).text),
                              SPW_TABLE_ABSENT);

@@ -13,7 +13,7 @@ typedef struct {
     unsigned x_bits;
     /* What h charges for a step along the longer axis, and adds for one along the shorter. */
     spw_cost long_step, short_step;
-    uint64_t start, offsets[SPW_GRID_MOVES];
+    uint64_t start, packed_goal, offsets[SPW_GRID_MOVES];
     uint32_t feature_sizes[FEATURES];
     spw_feature_field feature_fields[FEATURES];
 } grid_domain;
@@ -69,15 +69,6 @@ static spw_status expand(const spw_domain *domain, size_t worker, const spw_pare
                 *spw_child(children, edge) = state + grid->offsets[move];
         }
     }
-    return SPW_OK;
-}
-
-static spw_status is_goal(const spw_domain *domain, size_t worker, const uint64_t *state,
-                          bool *goal, spw_error *err)
-{
-    (void)worker, (void)err;
-    const grid_domain *grid = (const grid_domain *)domain;
-    *goal = *state == pack(grid, grid->goal);
     return SPW_OK;
 }
 
@@ -148,6 +139,7 @@ spw_status spw_grid_open(const spw_problem *problem, const spw_context *context,
         .feature_fields = { { 0, x_bits }, { x_bits, y_bits } },
     };
     grid->start = pack(grid, route->start);
+    grid->packed_goal = pack(grid, route->goal);
     for (unsigned move = 0; move < SPW_GRID_MOVES; move++)
         grid->offsets[move] = pack(grid, spw_grid_steps[move]);
     grid->base = (spw_domain){
@@ -155,11 +147,12 @@ spw_status spw_grid_open(const spw_problem *problem, const spw_context *context,
         .state_bits = x_bits + y_bits,
         .properties = SPW_UNDIRECTED | SPW_CONSISTENT,
         .start = &grid->start,
+        .goal = &grid->packed_goal,
         .dearest_move = SPW_GRID_DIAGONAL,
         .upper_bound = SPW_DEAD_END,
         .evaluate = evaluate,
         .expand = expand,
-        .is_goal = is_goal,
+        .is_goal = spw_is_only_goal,
         .close = close_domain,
         .feature_count = FEATURES,
         .feature_sizes = grid->feature_sizes,

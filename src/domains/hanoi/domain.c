@@ -15,12 +15,6 @@ static const unsigned rungs[] = { 7, 10, 12, 13, 14, 15, GROUP_MAX };
 #define BUILT_AN_EXPANSION 4
 #define READ_AN_EXPANSION 256
 
-/* What a table is of. */
-typedef struct {
-    unsigned discs;
-    uint64_t goal;
-} part;
-
 /* The pegs are renamed, by an exclusive or, so that the group's largest disc ends on peg 0. */
 typedef struct {
     unsigned shift;
@@ -33,11 +27,11 @@ typedef struct {
 typedef struct {
     size_t count, second_split, table_count;
     group groups[SPW_HANOI_DISCS_MAX];
-    part parts[SPW_HANOI_DISCS_MAX];
+    spw_tower parts[SPW_HANOI_DISCS_MAX]; /* what each table is of */
 } grouping;
 
 typedef struct {
-    spw_tower tower;
+    spw_hanoi_rules rules; /* first, as the space's context */
     grouping plan;
     spw_pattern_table tables[SPW_HANOI_DISCS_MAX];
 } estimator;
@@ -56,7 +50,7 @@ static void add_group(grouping *plan, uint64_t goal, unsigned first, unsigned di
     group *added = &plan->groups[plan->count++];
     *added = (group){ .shift = 2 * first, .mask = spw_low_bits(2 * discs) };
     added->renaming = (goal >> 2 * (first + discs - 1) & 3) * SPW_HANOI_LOW_BITS;
-    part wanted = { .goal = (goal >> added->shift ^ added->renaming) & added->mask };
+    spw_tower wanted = { .goal = (goal >> added->shift ^ added->renaming) & added->mask };
     wanted.discs = wanted.goal ? discs : size;
     while (added->table < plan->table_count && (plan->parts[added->table].goal != wanted.goal ||
                                                 plan->parts[added->table].discs != wanted.discs))
@@ -98,48 +92,16 @@ static int heuristic(void *context, const void *state, spw_cost *estimate)
     return 0;
 }
 
-/* A smaller tower's state is its own rank. */
-static int rank(void *context, const void *state, uint64_t *number)
-{
-    (void)context;
-    *number = *(const uint64_t *)state;
-    return 0;
-}
-
-static int unrank(void *context, uint64_t number, void *state)
-{
-    (void)context;
-    *(uint64_t *)state = number;
-    return 0;
-}
-
 static uint64_t entries_of(unsigned discs)
 {
     return UINT64_C(1) << 2 * discs;
 }
 
-/* A pattern with all that it points to. */
-typedef struct {
-    spw_tower tower;
-    spw_space space;
-    spw_pattern pattern;
-} smaller_tower;
-
-static const spw_pattern *pattern_of(part of, smaller_tower *room)
-{
-    room->tower = (spw_tower){ .discs = of.discs, .goal = of.goal };
-    room->space = spw_hanoi_space(&room->tower);
-    room->pattern = (spw_pattern){
-        sizeof room->pattern, &room->space, entries_of(of.discs), NULL, rank, unrank
-    };
-    return &room->pattern;
-}
-
 /* No distance in a tower of up to GROUP_MAX discs needs more than a byte. */
-static spw_pattern_key key_of(part of)
+static spw_pattern_key key_of(spw_tower of)
 {
-    smaller_tower room;
-    return spw_pattern_key_of(pattern_of(of, &room), 1);
+    spw_hanoi_rules room;
+    return spw_pattern_key_of(spw_hanoi_describe(of, &room), 1);
 }
 
 /* The group at a rung, or at the highest below it whose tables can be built in the budget. */
@@ -163,7 +125,7 @@ static uint64_t expansion_limit_for(const spw_context *context, const spw_tower 
 {
     grouping plan = split(tower, size);
     uint64_t expansion_limit = 0;
-    for (const part *each = plan.parts; each < plan.parts + plan.table_count; each++) {
+    for (const spw_tower *each = plan.parts; each < plan.parts + plan.table_count; each++) {
         bool cached = spw_table_find(context, key_of(*each).text) != SPW_TABLE_ABSENT;
         expansion_limit +=
             spw_div_up(entries_of(each->discs), cached ? READ_AN_EXPANSION : BUILT_AN_EXPANSION);
@@ -217,13 +179,13 @@ spw_status spw_hanoi_open(const spw_problem *problem, const spw_context *context
     if (!self)
         return spw_error_status(err);
     estimator *estimates = &self->estimator;
-    *estimates = (estimator){ .tower = tower, .plan = split(&tower, size) };
-    spw_space space = spw_hanoi_space(&estimates->tower);
+    estimates->plan = split(&tower, size);
+    spw_space space = *spw_hanoi_describe(tower, &estimates->rules)->abstract;
     space.heuristic = size ? heuristic : NULL;
     spw_status status = spw_adapter_init(&self->adapter, &space, &start, context, err);
-    smaller_tower room;
+    spw_hanoi_rules room;
     for (size_t i = 0; status == SPW_OK && i < estimates->plan.table_count; i++)
-        status = spw_pattern_acquire(context, pattern_of(estimates->plan.parts[i], &room),
+        status = spw_pattern_acquire(context, spw_hanoi_describe(estimates->plan.parts[i], &room),
                                      &estimates->tables[i], err);
     if (status != SPW_OK) {
         close_hanoi(&self->adapter.domain);
@@ -241,34 +203,15 @@ spw_status spw_hanoi_open(const spw_problem *problem, const spw_context *context
     return SPW_OK;
 }
 
-spw_status spw_hanoi_build_tables(const spw_pieces *goal, const spw_context *context,
-                                  spw_error *err)
-{
-    const spw_tower tower = { .discs = goal->count, .goal = state_of(goal) };
-    const char *name = context->options->heuristic;
-    for (size_t rung = 0; rung < (name ? 1 : SPW_COUNT(rungs)); rung++) {
-        unsigned size = group_at(context, &tower, rung);
-        if (name)
-            SPW_TRY(parse_heuristic(name, &size, err));
-        grouping plan = split(&tower, size);
-        for (size_t i = 0; i < plan.table_count; i++) {
-            smaller_tower room;
-            spw_pattern_table table;
-            SPW_TRY(spw_pattern_acquire(context, pattern_of(plan.parts[i], &room), &table, err));
-            spw_table_release(context, table.entries);
-        }
-    }
-    return SPW_OK;
-}
-
 spw_status spw_hanoi_audit(const spw_context *context, const char *key, const void *table,
                            size_t bytes, spw_error *err)
 {
     const char *goal = strstr(key, SPW_HANOI_GOAL_PREFIX);
-    part of = { .discs = spw_bit_width(bytes) / 2,
-                .goal = goal ? strtoull(goal + strlen(SPW_HANOI_GOAL_PREFIX), NULL, 16) : 0 };
+    spw_tower of = { .discs = spw_bit_width(bytes) / 2,
+                     .goal = goal ? strtoull(goal + strlen(SPW_HANOI_GOAL_PREFIX), NULL, 16) : 0 };
     if (of.discs > GROUP_MAX || bytes != entries_of(of.discs) || strcmp(key, key_of(of).text) != 0)
         return SPW_OK;
-    smaller_tower room;
-    return spw_pattern_audit(context, pattern_of(of, &room), (spw_pattern_table){ table, 1 }, err);
+    spw_hanoi_rules room;
+    return spw_pattern_audit(context, spw_hanoi_describe(of, &room),
+                             (spw_pattern_table){ table, 1 }, err);
 }

@@ -149,11 +149,20 @@ static bool recognises(const spw_text *text)
     return spw_pieces_recognises(&kind, text);
 }
 
+/* Opens every rung that an instance with this goal may come to. */
 static spw_status build_tables(const char *shape, const spw_context *context, spw_error *err)
 {
-    spw_pieces goal;
-    SPW_TRY(spw_pieces_goal(&kind, shape, context->options->goal, &goal, err));
-    return spw_hanoi_build_tables(&goal, context, err);
+    const spw_options *options = context->options;
+    spw_pieces_problem solved = { 0 };
+    SPW_TRY(spw_pieces_goal(&kind, shape, options->goal, &solved.goal, err));
+    solved.start = solved.goal;
+    for (unsigned rung = 0, has_next = true; has_next; rung++) {
+        spw_domain *domain;
+        SPW_TRY(spw_hanoi_open(&solved.problem, context, options->heuristic, rung, &domain, err));
+        has_next = domain->expansion_limit > 0;
+        domain->close(domain);
+    }
+    return SPW_OK;
 }
 
 const spw_format spw_hanoi_format = { .name = "hanoi",

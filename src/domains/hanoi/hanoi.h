@@ -12,19 +12,22 @@
 typedef struct {
     unsigned discs;
     uint64_t goal;
-    char name[32]; /* of its space, which a table's key has */
-    uint32_t feature_sizes[SPW_HANOI_DISCS_MAX];
 } spw_tower;
 
-/* The rules for `tower->discs` discs and its goal, with no heuristic. `tower` becomes the space's
- * context. */
-spw_space spw_hanoi_space(spw_tower *tower);
+/* A tower's rules with no heuristic, and its table. The space's context is this struct. */
+typedef struct {
+    spw_tower tower;
+    char name[32]; /* of the space, which a table's key has */
+    uint32_t feature_sizes[SPW_HANOI_DISCS_MAX];
+    spw_space space;
+    spw_pattern pattern;
+} spw_hanoi_rules;
+
+/* Fills `rules`, and returns its pattern, which is of use only for a small tower. */
+const spw_pattern *spw_hanoi_describe(spw_tower tower, spw_hanoi_rules *rules);
 
 /* As a problem's `open`, for a spw_pieces_problem. */
 spw_status spw_hanoi_open(const spw_problem *problem, const spw_context *context, const char *name,
                           unsigned rung, spw_domain **domain, spw_error *err);
 
-/* Builds the tables of every rung that an instance with this goal may come to. */
-spw_status spw_hanoi_build_tables(const spw_pieces *goal, const spw_context *context,
-                                  spw_error *err);
 spw_table_audit_fn spw_hanoi_audit;

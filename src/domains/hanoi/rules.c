@@ -1,4 +1,4 @@
-/* The rules, as a spw_space. */
+/* The rules, as a spw_space and a spw_pattern. */
 #include <inttypes.h>
 
 #include "domains/hanoi/hanoi.h"
@@ -58,21 +58,41 @@ static int abstract_moves(void *context, const uint32_t *discs, const uint32_t *
     return 0;
 }
 
-spw_space spw_hanoi_space(spw_tower *tower)
+/* A state is its own rank. */
+static int rank(void *context, const void *state, uint64_t *number)
 {
-    for (unsigned disc = 0; disc < tower->discs; disc++)
-        tower->feature_sizes[disc] = PEGS;
-    snprintf(tower->name, sizeof tower->name, SPW_HANOI_GOAL_PREFIX "%" PRIx64, tower->goal);
-    return (spw_space){ .size = sizeof(spw_space),
-                        .name = tower->goal ? tower->name : "hanoi4",
-                        .version = 1,
-                        .state_size = sizeof(uint64_t),
-                        .context = tower,
-                        .successors = successors,
-                        .is_goal = is_goal,
-                        .properties = SPW_UNDIRECTED | SPW_UNIT_COST | SPW_CONSISTENT,
-                        .feature_count = tower->discs,
-                        .feature_sizes = tower->feature_sizes,
-                        .features = features,
-                        .abstract_moves = abstract_moves };
+    (void)context;
+    *number = *(const uint64_t *)state;
+    return 0;
+}
+
+static int unrank(void *context, uint64_t number, void *state)
+{
+    (void)context;
+    *(uint64_t *)state = number;
+    return 0;
+}
+
+const spw_pattern *spw_hanoi_describe(spw_tower tower, spw_hanoi_rules *rules)
+{
+    rules->tower = tower;
+    for (unsigned disc = 0; disc < tower.discs; disc++)
+        rules->feature_sizes[disc] = PEGS;
+    snprintf(rules->name, sizeof rules->name, SPW_HANOI_GOAL_PREFIX "%" PRIx64, tower.goal);
+    rules->space = (spw_space){ .size = sizeof(spw_space),
+                                .name = tower.goal ? rules->name : "hanoi4",
+                                .version = 1,
+                                .state_size = sizeof(uint64_t),
+                                .context = rules,
+                                .successors = successors,
+                                .is_goal = is_goal,
+                                .properties = SPW_UNDIRECTED | SPW_UNIT_COST | SPW_CONSISTENT,
+                                .feature_count = tower.discs,
+                                .feature_sizes = rules->feature_sizes,
+                                .features = features,
+                                .abstract_moves = abstract_moves };
+    uint64_t entries = spw_low_bits(2 * tower.discs) + 1;
+    rules->pattern =
+        (spw_pattern){ sizeof(spw_pattern), &rules->space, entries, NULL, rank, unrank };
+    return &rules->pattern;
 }

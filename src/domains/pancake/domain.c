@@ -98,15 +98,6 @@ static spw_status expand(const spw_domain *domain, size_t worker, const spw_pare
     return SPW_OK;
 }
 
-static spw_status is_goal(const spw_domain *domain, size_t worker, const uint64_t *state,
-                          bool *goal, spw_error *err)
-{
-    (void)worker, (void)err;
-    const pancakes *self = (const pancakes *)domain;
-    *goal = memcmp(state, self->goal, spw_state_words(domain) * sizeof *state) == 0;
-    return SPW_OK;
-}
-
 /* Variable p is the place of pancake p, which a flip changes whatever the others are. */
 static spw_status features(const spw_domain *domain, size_t worker, const uint64_t *state,
                            uint32_t *places, spw_error *err)
@@ -169,11 +160,12 @@ spw_status spw_pancake_open(const spw_problem *problem, const spw_context *conte
                                  .state_bits = self->count * self->bits,
                                  .properties = SPW_UNDIRECTED | SPW_UNIT_COST | SPW_CONSISTENT,
                                  .start = self->start,
+                                 .goal = self->goal,
                                  .dearest_move = 1,
                                  .upper_bound = SPW_DEAD_END,
                                  .evaluate = evaluate,
                                  .expand = expand,
-                                 .is_goal = is_goal,
+                                 .is_goal = spw_is_only_goal,
                                  .close = close_pancakes,
                                  .feature_count = self->count,
                                  .feature_sizes = self->feature_sizes,

@@ -87,7 +87,7 @@ static spw_status evaluate(const spw_domain *domain, size_t worker, const uint64
         position board;
         unpack(tiles, states + i * spw_state_words(domain), 0, &board);
         spw_tiles_sums sums = { { 0 } };
-        for (size_t view = 0; view < tiles->recipe.view_count; view++)
+        for (size_t view = 0; view < tiles->heuristic.view_count; view++)
             SPW_TRY(measure(tiles, &tiles->views[view], &board, &sums.of[view], err));
         h[i] = spw_tiles_largest(tiles, &sums);
         classes[i] = spw_tiles_class(tiles, board.blank, &sums);
@@ -111,7 +111,7 @@ static size_t list_moves(const spw_tiles *tiles, const uint64_t *state, uint32_t
         pending->slot = board.slot[from];
         pending->from = (unsigned)from;
         pending->to = board.blank;
-        for (size_t view = 0; view < tiles->recipe.view_count; view++) {
+        for (size_t view = 0; view < tiles->heuristic.view_count; view++) {
             pending->falls[view] = find_bit(tiles, &tiles->views[view], &board, pending->slot);
             __builtin_prefetch(pending->falls[view].byte);
         }
@@ -123,10 +123,10 @@ static void play_move(const spw_tiles *tiles, const spw_parents *parents, const 
                       spw_children *children)
 {
     unsigned falls = 0;
-    for (size_t view = 0; view < tiles->recipe.view_count; view++)
+    for (size_t view = 0; view < tiles->heuristic.view_count; view++)
         falls |= (unsigned)spw_tiles_falls(move->falls[view]) << view;
     spw_tiles_sums sums = { { 0 } };
-    if (tiles->recipe.view_count > 1)
+    if (tiles->heuristic.view_count > 1)
         sums = spw_tiles_class_sums(tiles, parents->classes[move->parent]);
     sums = spw_tiles_moved(tiles, sums, falls);
     spw_cost h = parents->h[move->parent] + spw_tiles_largest(tiles, &sums);
@@ -193,14 +193,6 @@ static void expand_marked(const spw_domain *domain, size_t worker, const spw_mar
             if (counts[move])
                 sink->put(sink, tiles->neighbour[blank][move], children[move], counts[move]);
     }
-}
-
-static spw_status is_goal(const spw_domain *domain, size_t worker, const uint64_t *state,
-                          bool *goal, spw_error *err)
-{
-    (void)worker, (void)err;
-    *goal = memcmp(state, spw_tiles_of(domain)->goal, spw_state_words(domain) * sizeof *state) == 0;
-    return SPW_OK;
 }
 
 /* Feature t is the cell of tile t, so feature 0 is the blank's. */
@@ -277,7 +269,7 @@ static void lay_out_board(spw_tiles *tiles, const spw_puzzle *puzzle)
 /* With a pattern's tiles side by side, neighbours in sorted order tend to read the same bits. */
 static void deal_slots(spw_tiles *tiles, const spw_puzzle *puzzle)
 {
-    const spw_tiles_partition *partition = &tiles->recipe.views[0];
+    const spw_tiles_partition *partition = &tiles->heuristic.views[0];
     unsigned dealt = 0;
     for (size_t part = 0; part < partition->count; part++)
         for (spw_cells left = partition->parts[part]; left; left &= left - 1)
@@ -301,10 +293,10 @@ spw_tiles_part spw_tiles_part_of(const spw_tiles *tiles, const spw_tiles_pattern
                                  spw_cells goal)
 {
     unsigned symmetry;
-    size_t index = spw_tiles_patterns_find(patterns, &tiles->recipe, goal, &symmetry);
+    size_t index = spw_tiles_patterns_find(patterns, &tiles->heuristic, goal, &symmetry);
     spw_tiles_part part = { .pattern = &patterns->at[index], .table = patterns->tables[index] };
     for (unsigned cell = 0; cell < tiles->cells; cell++)
-        part.turned[cell] = (uint8_t)spw_tiles_turn(tiles->recipe.shape, symmetry, cell);
+        part.turned[cell] = (uint8_t)spw_tiles_turn(tiles->heuristic.shape, symmetry, cell);
     memset(part.tile_of, SPW_NOT_IN_PART, sizeof part.tile_of);
     for (uint8_t slot = 0; slot < tiles->slots; slot++) {
         if (goal & spw_cell(tiles->home[slot])) {
@@ -337,24 +329,25 @@ static void close_tiles(spw_domain *domain)
 
 static spw_status set_up(spw_tiles *tiles, const spw_puzzle *puzzle, spw_error *err)
 {
-    tiles->patterns = spw_tiles_recipe_patterns(&tiles->recipe);
+    tiles->patterns = spw_tiles_heuristic_patterns(&tiles->heuristic);
     SPW_TRY(spw_tiles_patterns_acquire(&tiles->patterns, &tiles->context, err));
     lay_out_board(tiles, puzzle);
     deal_slots(tiles, puzzle);
-    for (size_t view = 0; view < tiles->recipe.view_count; view++)
-        set_view(tiles, &tiles->recipe.views[view], &tiles->views[view]);
+    for (size_t view = 0; view < tiles->heuristic.view_count; view++)
+        set_view(tiles, &tiles->heuristic.views[view], &tiles->views[view]);
 
     tiles->domain = (spw_domain){
-        .heuristic = tiles->recipe.name.text,
+        .heuristic = tiles->heuristic.name.text,
         .state_bits = tiles->slots * tiles->field_bits,
         .properties = SPW_UNDIRECTED | SPW_UNIT_COST | SPW_CONSISTENT | SPW_BIPARTITE,
         .start = tiles->start,
-        .is_backward = tiles->recipe.is_backward,
+        .goal = tiles->goal,
+        .is_backward = tiles->heuristic.is_backward,
         .dearest_move = 1,
         .upper_bound = SPW_DEAD_END,
         .evaluate = evaluate,
         .expand = expand,
-        .is_goal = is_goal,
+        .is_goal = spw_is_only_goal,
         .close = close_tiles,
         .feature_count = tiles->cells,
         .feature_sizes = tiles->feature_sizes,
@@ -363,24 +356,24 @@ static spw_status set_up(spw_tiles *tiles, const spw_puzzle *puzzle, spw_error *
         .features = features,
         .abstract_moves = abstract_moves,
     };
-    if (!tiles->recipe.view_count)
+    if (!tiles->heuristic.view_count)
         return SPW_OK;
     tiles->domain.mark_bits = SPW_TILES_MOVES;
     tiles->domain.expand_marked = expand_marked;
     return tiles->cells <= SPW_PATTERN_CELLS_MAX ? spw_tiles_use_kernel(tiles, err) : SPW_OK;
 }
 
-spw_status spw_tiles_open_recipe(const spw_puzzle *puzzle, const spw_context *context,
-                                 const spw_tiles_recipe *recipe, spw_domain **domain,
-                                 spw_error *err)
+spw_status spw_tiles_open_with(const spw_puzzle *puzzle, const spw_context *context,
+                               const spw_tiles_heuristic *heuristic, spw_domain **domain,
+                               spw_error *err)
 {
     spw_arena arena = { .budget = context->budget, .what = "the puzzle" };
     spw_tiles *tiles;
     SPW_TRY(SPW_NEW(&arena, tiles, 1, err));
     tiles->arena = arena;
     tiles->context = *context;
-    tiles->recipe = *recipe;
-    spw_puzzle faced = spw_tiles_facing(puzzle, recipe->is_backward);
+    tiles->heuristic = *heuristic;
+    spw_puzzle faced = spw_tiles_facing(puzzle, heuristic->is_backward);
     spw_status status = set_up(tiles, &faced, err);
     if (status == SPW_OK)
         *domain = &tiles->domain;

@@ -70,9 +70,7 @@ static spw_status build_tables(const char *space, const spw_context *context, sp
 {
     spw_puzzle puzzle;
     SPW_TRY(solved_puzzle(space, context->options, &puzzle, err));
-    const char *heuristic = context->options->heuristic;
-    bool automatic = !heuristic || strcmp(heuristic, "auto") == 0;
-    return spw_tiles_build_tables(&puzzle, context, automatic ? NULL : heuristic, err);
+    return spw_tiles_build_tables(&puzzle, context, context->options->heuristic, err);
 }
 
 const spw_format spw_tiles_format = { .name = "tiles",

@@ -37,7 +37,7 @@ typedef struct {
 typedef struct {
     spw_domain domain;
     spw_context context;
-    spw_tiles_recipe recipe;
+    spw_tiles_heuristic heuristic;
     spw_tiles_patterns patterns;
     spw_arena arena; /* which holds this too */
 
@@ -67,7 +67,7 @@ typedef struct {
 static inline int spw_tiles_largest(const spw_tiles *tiles, const spw_tiles_sums *sums)
 {
     int largest = sums->of[0];
-    for (size_t view = 1; view < tiles->recipe.view_count; view++)
+    for (size_t view = 1; view < tiles->heuristic.view_count; view++)
         largest = SPW_MAX(largest, sums->of[view]);
     return largest;
 }
@@ -78,7 +78,7 @@ static inline uint32_t spw_tiles_class(const spw_tiles *tiles, unsigned blank,
                                        const spw_tiles_sums *sums)
 {
     uint32_t leads = 0;
-    for (size_t view = tiles->recipe.view_count; view > 1; view--) {
+    for (size_t view = tiles->heuristic.view_count; view > 1; view--) {
         int lead = sums->of[0] - sums->of[view - 1];
         leads = leads * SPW_LEAD_RADIX + (uint32_t)(lead < 0 ? -lead - 1 : lead);
     }
@@ -95,12 +95,12 @@ static inline spw_tiles_sums spw_tiles_class_sums(const spw_tiles *tiles, uint32
 {
     spw_tiles_sums sums = { { 0 } };
     uint32_t leads = class / tiles->cells;
-    for (size_t view = 1; view < tiles->recipe.view_count; view++, leads /= SPW_LEAD_RADIX) {
+    for (size_t view = 1; view < tiles->heuristic.view_count; view++, leads /= SPW_LEAD_RADIX) {
         int digit = (int)(leads % SPW_LEAD_RADIX);
         sums.of[view] = digit % 2 ? digit + 1 : -digit;
     }
     int largest = spw_tiles_largest(tiles, &sums);
-    for (size_t view = 0; view < tiles->recipe.view_count; view++)
+    for (size_t view = 0; view < tiles->heuristic.view_count; view++)
         sums.of[view] -= largest;
     return sums;
 }
@@ -110,7 +110,7 @@ static inline spw_tiles_sums spw_tiles_class_sums(const spw_tiles *tiles, uint32
 static inline spw_tiles_sums spw_tiles_moved(const spw_tiles *tiles, spw_tiles_sums sums,
                                              unsigned falls)
 {
-    for (size_t view = 0; view < tiles->recipe.view_count; view++)
+    for (size_t view = 0; view < tiles->heuristic.view_count; view++)
         sums.of[view] += 1 - 2 * (int)(falls >> view & 1);
     return sums;
 }
@@ -146,10 +146,10 @@ static inline void spw_tiles_pack(const spw_tiles *tiles, const uint8_t *cells, 
         spw_tiles_flip(words, offset + slot * tiles->field_bits, cells[slot]);
 }
 
-/* The recipe's views are taken as they are, even if it awaits a fit. */
-spw_status spw_tiles_open_recipe(const spw_puzzle *puzzle, const spw_context *context,
-                                 const spw_tiles_recipe *recipe, spw_domain **domain,
-                                 spw_error *err);
+/* The heuristic's views are taken as they are, even if it awaits a fit. */
+spw_status spw_tiles_open_with(const spw_puzzle *puzzle, const spw_context *context,
+                               const spw_tiles_heuristic *heuristic, spw_domain **domain,
+                               spw_error *err);
 
 /* The part for the tiles whose goal cells are `goal`, which one of `patterns` must serve. */
 spw_tiles_part spw_tiles_part_of(const spw_tiles *tiles, const spw_tiles_patterns *patterns,

@@ -76,17 +76,18 @@ static void deliver(const pass *run)
     }
 }
 
-static void expand_on(const spw_tiles *tiles, const spw_tiles_kernel *kernel, size_t worker,
-                      const spw_marked_batch *batch, spw_marked_sink *sink)
+static void expand_marked(const spw_domain *domain, size_t worker, const spw_marked_batch *batch,
+                          spw_marked_sink *sink)
 {
+    const spw_tiles *tiles = spw_tiles_of(domain);
     unsigned blank = spw_tiles_class_blank(tiles, batch->class);
     pass run = { .tiles = tiles,
-                 .kernel = kernel,
+                 .kernel = tiles->plan->kernel,
                  .work = &tiles->plan->buffers[worker],
                  .sink = sink,
                  .uphill = batch->uphill,
                  .sums = spw_tiles_class_sums(tiles, batch->class) };
-    for (size_t view = 0; view < tiles->recipe.view_count; view++)
+    for (size_t view = 0; view < tiles->heuristic.view_count; view++)
         *(run.sums.of[view] == 0 ? &run.leaders : &run.trailers) |= 1U << view;
 
     for (size_t first = 0; first < batch->count; first += SPW_TILES_CHUNK) {
@@ -94,19 +95,12 @@ static void expand_on(const spw_tiles *tiles, const spw_tiles_kernel *kernel, si
             if (tiles->neighbour[blank][move] < 0)
                 continue;
             run.move = &tiles->plan->moves[blank][move];
-            kernel->select(&run.move->step, batch->records + (first << run.move->step.wide),
-                           SPW_MIN(batch->count - first, SPW_TILES_CHUNK), &run.work->list);
+            run.kernel->select(&run.move->step, batch->records + (first << run.move->step.wide),
+                               SPW_MIN(batch->count - first, SPW_TILES_CHUNK), &run.work->list);
             judge_views(&run);
             deliver(&run);
         }
     }
-}
-
-static void expand_marked(const spw_domain *domain, size_t worker, const spw_marked_batch *batch,
-                          spw_marked_sink *sink)
-{
-    const spw_tiles *tiles = spw_tiles_of(domain);
-    expand_on(tiles, tiles->plan->kernel, worker, batch, sink);
 }
 
 static bool is_wide(const spw_tiles *tiles)
@@ -144,10 +138,11 @@ static void list_mates(const spw_tiles *tiles, const spw_tiles_view *view, unsig
     lookup->mate_shifts[place_of(tiles, slot)] = shifts;
 }
 
-static spw_tiles_probe plan_tables(const spw_tiles *tiles, const spw_tiles_view *view,
+static spw_tiles_probe plan_tables(const spw_tiles *tiles, unsigned number,
                                    const spw_tiles_step *step, spw_tiles_lookup *lookup)
 {
-    spw_tiles_probe probe = { .lookup = lookup };
+    const spw_tiles_view *view = &tiles->views[number];
+    spw_tiles_probe probe = { .view = number, .lookup = lookup };
     for (unsigned index = 0; index < view->part_count; index++) {
         const spw_tiles_part *part = &view->parts[index];
         unsigned from = part->turned[step->from], to = part->turned[step->to];
@@ -180,10 +175,8 @@ static planned_move plan_move(const spw_tiles *tiles, unsigned blank, unsigned m
         if (spw_tiles_nears_home(tiles, slot, plan.step.from, blank))
             plan.probes[0].inverted |= 1U << place_of(tiles, slot);
     }
-    for (size_t view = 0; lookups && view < tiles->recipe.view_count; view++) {
-        plan.probes[view] = plan_tables(tiles, &tiles->views[view], &plan.step, &lookups[view]);
-        plan.probes[view].view = (unsigned)view;
-    }
+    for (unsigned view = 0; lookups && view < tiles->heuristic.view_count; view++)
+        plan.probes[view] = plan_tables(tiles, view, &plan.step, &lookups[view]);
     return plan;
 }
 
@@ -201,8 +194,8 @@ static void hash_children(spw_marked_sink *sink, uint32_t class, const uint64_t 
         hasher->hash = spw_mix(hasher->hash + class) ^ records[i];
 }
 
-/* A hash of what `kernel` makes of some shuffled boards. The kernels need neither a true class nor
- * a board that can be solved. */
+/* Takes up `kernel`, and hashes what it makes of some shuffled boards. The kernels need neither a
+ * true class nor a board that can be solved. */
 static uint64_t try_kernel(const spw_tiles *tiles, const spw_tiles_kernel *kernel)
 {
     hashing_sink hasher = { { hash_children }, 1 + is_wide(tiles), 0 };
@@ -214,10 +207,12 @@ static uint64_t try_kernel(const spw_tiles *tiles, const spw_tiles_kernel *kerne
         records[i * hasher.words] = 1U << i % SPW_TILES_MOVES;
         spw_tiles_pack(tiles, cells, SPW_TILES_MOVES, records + i * hasher.words);
     }
-    spw_marked_batch batch = {
-        .count = SELF_CHECK_STATES, .records = records, .class = tiles->recipe.blank, .uphill = true
-    };
-    expand_on(tiles, kernel, 0, &batch, &hasher.sink);
+    spw_marked_batch batch = { .count = SELF_CHECK_STATES,
+                               .records = records,
+                               .class = tiles->heuristic.blank,
+                               .uphill = true };
+    tiles->plan->kernel = kernel;
+    expand_marked(&tiles->domain, 0, &batch, &hasher.sink);
     return hasher.hash;
 }
 
@@ -233,7 +228,7 @@ static const spw_tiles_kernel *kernel_for(spw_cpu cpu)
 
 spw_status spw_tiles_use_kernel(spw_tiles *tiles, spw_error *err)
 {
-    size_t lookups_per_move = tiles->patterns.count ? tiles->recipe.view_count : 0;
+    size_t lookups_per_move = tiles->patterns.count ? tiles->heuristic.view_count : 0;
     struct spw_tiles_plan *plan;
     spw_tiles_lookup *lookups;
     SPW_TRY(SPW_NEW(&tiles->arena, plan, 1, err));
@@ -241,14 +236,14 @@ spw_status spw_tiles_use_kernel(spw_tiles *tiles, spw_error *err)
     SPW_TRY(
         SPW_NEW(&tiles->arena, lookups, tiles->cells * SPW_TILES_MOVES * lookups_per_move, err));
     tiles->plan = plan;
-    plan->kernel = kernel_for(tiles->context.options->cpu);
     for (unsigned blank = 0; blank < tiles->cells; blank++)
         for (unsigned move = 0; move < SPW_TILES_MOVES; move++, lookups += lookups_per_move)
             if (tiles->neighbour[blank][move] >= 0)
                 plan->moves[blank][move] =
                     plan_move(tiles, blank, move, lookups_per_move ? lookups : NULL);
 
-    if (try_kernel(tiles, plan->kernel) != try_kernel(tiles, &spw_tiles_kernel_portable))
+    uint64_t expected = try_kernel(tiles, &spw_tiles_kernel_portable);
+    if (try_kernel(tiles, kernel_for(tiles->context.options->cpu)) != expected)
         return spw_fail(err, SPW_EINTERNAL,
                         "the tiles' vector kernel disagrees with the portable one on this machine: "
                         "use --cpu portable");

@@ -17,15 +17,16 @@ static const struct {
 
 /* ---- Pictures: the goal row by row, with a letter for each part and a dot for the blank ---- */
 
-/* Reads one picture of the recipe's shape, and returns what follows it; NULL if it is no picture.
+/* Reads one picture of the heuristic's shape, and returns what follows it; NULL if it is no
+ * picture.
  */
-static const char *read_picture(const spw_tiles_recipe *recipe, const char *text,
+static const char *read_picture(const spw_tiles_heuristic *heuristic, const char *text,
                                 spw_tiles_partition *partition, unsigned *dot)
 {
     *partition = (spw_tiles_partition){ 0 };
     unsigned dots = 0;
-    for (unsigned cell = 0; cell < spw_shape_cells(recipe->shape); cell++, text++) {
-        if (cell > 0 && cell % recipe->shape.width == 0 && *text++ != '/')
+    for (unsigned cell = 0; cell < spw_shape_cells(heuristic->shape); cell++, text++) {
+        if (cell > 0 && cell % heuristic->shape.width == 0 && *text++ != '/')
             return NULL;
         if (*text == '.') {
             *dot = cell;
@@ -45,12 +46,12 @@ static const char *read_picture(const spw_tiles_recipe *recipe, const char *text
     return dots == 1 ? text : NULL;
 }
 
-static bool read_pictures(spw_tiles_recipe *recipe, const char *text)
+static bool read_pictures(spw_tiles_heuristic *heuristic, const char *text)
 {
-    for (recipe->view_count = 0; recipe->view_count < SPW_VIEWS_MAX; text++) {
+    for (heuristic->view_count = 0; heuristic->view_count < SPW_VIEWS_MAX; text++) {
         unsigned dot;
-        text = read_picture(recipe, text, &recipe->views[recipe->view_count++], &dot);
-        if (!text || dot != recipe->blank)
+        text = read_picture(heuristic, text, &heuristic->views[heuristic->view_count++], &dot);
+        if (!text || dot != heuristic->blank)
             return false;
         if (*text != '+')
             return !*text;
@@ -66,15 +67,15 @@ static char letter_of(const spw_tiles_partition *partition, unsigned cell)
     return '.';
 }
 
-spw_tiles_name spw_tiles_drawn_name(const spw_tiles_recipe *recipe)
+spw_tiles_name spw_tiles_drawn_name(const spw_tiles_heuristic *heuristic)
 {
     spw_tiles_name name = { "" };
-    char *end = stpcpy(name.text, recipe->is_backward ? "rev:" : "pdb:");
-    for (size_t view = 0; view < recipe->view_count; view++) {
-        for (unsigned cell = 0; cell < spw_shape_cells(recipe->shape); cell++) {
-            if (cell % recipe->shape.width == 0 && (view || cell))
+    char *end = stpcpy(name.text, heuristic->is_backward ? "rev:" : "pdb:");
+    for (size_t view = 0; view < heuristic->view_count; view++) {
+        for (unsigned cell = 0; cell < spw_shape_cells(heuristic->shape); cell++) {
+            if (cell % heuristic->shape.width == 0 && (view || cell))
                 *end++ = cell ? '/' : '+';
-            *end++ = letter_of(&recipe->views[view], cell);
+            *end++ = letter_of(&heuristic->views[view], cell);
         }
     }
     return name;
@@ -82,25 +83,26 @@ spw_tiles_name spw_tiles_drawn_name(const spw_tiles_recipe *recipe)
 
 /* ---- Sizes: one partition by rule, and its reflection ---- */
 
-static spw_tiles_partition turn_partition(const spw_tiles_recipe *recipe, unsigned symmetry,
+static spw_tiles_partition turn_partition(const spw_tiles_heuristic *heuristic, unsigned symmetry,
                                           spw_tiles_partition partition)
 {
     for (size_t part = 0; part < partition.count; part++)
-        partition.parts[part] = spw_tiles_turn_all(recipe->shape, symmetry, partition.parts[part]);
+        partition.parts[part] =
+            spw_tiles_turn_all(heuristic->shape, symmetry, partition.parts[part]);
     return partition;
 }
 
-static bool copy_drawn(spw_tiles_recipe *recipe, const char *sizes)
+static bool copy_drawn(spw_tiles_heuristic *heuristic, const char *sizes)
 {
     for (size_t i = 0; i < SPW_COUNT(drawn); i++) {
         spw_tiles_partition partition;
         unsigned dot;
         if (strcmp(drawn[i].sizes, sizes) != 0 ||
-            !read_picture(recipe, drawn[i].picture, &partition, &dot))
+            !read_picture(heuristic, drawn[i].picture, &partition, &dot))
             continue;
         for (unsigned symmetry = 0; symmetry < SPW_TILES_SYMMETRIES_MAX; symmetry++) {
-            if (spw_tiles_turn(recipe->shape, symmetry, dot) == recipe->blank) {
-                recipe->views[0] = turn_partition(recipe, symmetry, partition);
+            if (spw_tiles_turn(heuristic->shape, symmetry, dot) == heuristic->blank) {
+                heuristic->views[0] = turn_partition(heuristic, symmetry, partition);
                 return true;
             }
         }
@@ -111,19 +113,19 @@ static bool copy_drawn(spw_tiles_recipe *recipe, const char *sizes)
 /* The general rule. Tiles that end near each other get in each other's way, so parts should be
  * compact: they are cut from a path that snakes along the board's length, in bands two cells thick,
  * or three for the last. */
-static void cut_snake(spw_tiles_recipe *recipe, const unsigned *sizes)
+static void cut_snake(spw_tiles_heuristic *heuristic, const unsigned *sizes)
 {
-    bool lying = recipe->shape.width >= recipe->shape.height;
-    unsigned length = lying ? recipe->shape.width : recipe->shape.height;
-    unsigned breadth = lying ? recipe->shape.height : recipe->shape.width;
-    spw_cells *part = recipe->views[0].parts;
+    bool lying = heuristic->shape.width >= heuristic->shape.height;
+    unsigned length = lying ? heuristic->shape.width : heuristic->shape.height;
+    unsigned breadth = lying ? heuristic->shape.height : heuristic->shape.width;
+    spw_cells *part = heuristic->views[0].parts;
     for (unsigned band = 0; band < breadth / 2; band++) {
         unsigned end = band + 1 < breadth / 2 ? 2 * band + 2 : breadth;
         for (unsigned step = 0; step < length; step++) {
             unsigned along = band % 2 ? length - 1 - step : step;
             for (unsigned across = 2 * band; across < end; across++) {
                 unsigned cell = lying ? across * length + along : along * breadth + across;
-                if (cell == recipe->blank)
+                if (cell == heuristic->blank)
                     continue;
                 if (spw_cell_count(*part) == *sizes) {
                     part++;
@@ -137,22 +139,22 @@ static void cut_snake(spw_tiles_recipe *recipe, const unsigned *sizes)
 
 /* The reflection is the image under the symmetry that fixes the goal's blank and changes most
  * parts. It needs the same tables. */
-void spw_tiles_recipe_reflect(spw_tiles_recipe *recipe)
+void spw_tiles_heuristic_reflect(spw_tiles_heuristic *heuristic)
 {
-    recipe->view_count = 1;
-    unsigned symmetries = spw_tiles_symmetries(recipe->shape);
+    heuristic->view_count = 1;
+    unsigned symmetries = spw_tiles_symmetries(heuristic->shape);
     size_t most_new = 0;
     for (unsigned symmetry = 1; symmetry < symmetries; symmetry++) {
-        if (spw_tiles_turn(recipe->shape, symmetry, recipe->blank) != recipe->blank)
+        if (spw_tiles_turn(heuristic->shape, symmetry, heuristic->blank) != heuristic->blank)
             continue;
-        spw_tiles_partition turned = turn_partition(recipe, symmetry, recipe->views[0]);
+        spw_tiles_partition turned = turn_partition(heuristic, symmetry, heuristic->views[0]);
         size_t new_parts = 0;
         for (size_t part = 0; part < turned.count; part++)
-            new_parts += !spw_tiles_has_part(&recipe->views[0], turned.parts[part]);
+            new_parts += !spw_tiles_has_part(&heuristic->views[0], turned.parts[part]);
         if (new_parts > most_new) {
             most_new = new_parts;
-            recipe->views[1] = turned;
-            recipe->view_count = 2;
+            heuristic->views[1] = turned;
+            heuristic->view_count = 2;
         }
     }
 }
@@ -172,25 +174,25 @@ static size_t count_sizes(const char *digit, unsigned tiles, unsigned sizes[SPW_
     return 0;
 }
 
-static bool divide_by_sizes(spw_tiles_recipe *recipe)
+static bool divide_by_sizes(spw_tiles_heuristic *heuristic)
 {
-    const char *text = recipe->sizes.text;
-    unsigned sizes[SPW_PARTS_MAX] = { 0 }, tiles = spw_shape_cells(recipe->shape) - 1;
-    recipe->views[0] = (spw_tiles_partition){ .count = count_sizes(text, tiles, sizes) };
-    if (!recipe->views[0].count)
+    const char *text = heuristic->sizes.text;
+    unsigned sizes[SPW_PARTS_MAX] = { 0 }, tiles = spw_shape_cells(heuristic->shape) - 1;
+    heuristic->views[0] = (spw_tiles_partition){ .count = count_sizes(text, tiles, sizes) };
+    if (!heuristic->views[0].count)
         return false;
-    recipe->is_snaked = !copy_drawn(recipe, text);
-    if (recipe->is_snaked)
-        cut_snake(recipe, sizes);
-    spw_tiles_recipe_reflect(recipe);
+    heuristic->is_snaked = !copy_drawn(heuristic, text);
+    if (heuristic->is_snaked)
+        cut_snake(heuristic, sizes);
+    spw_tiles_heuristic_reflect(heuristic);
     return true;
 }
 
-void spw_tiles_recipe_reverse(spw_tiles_recipe *recipe, unsigned blank)
+void spw_tiles_heuristic_reverse(spw_tiles_heuristic *heuristic, unsigned blank)
 {
-    recipe->is_backward = true;
-    recipe->blank = blank;
-    divide_by_sizes(recipe);
+    heuristic->is_backward = true;
+    heuristic->blank = blank;
+    divide_by_sizes(heuristic);
 }
 
 static spw_tiles_name sizes_for(unsigned tiles, unsigned largest)
@@ -212,7 +214,7 @@ static spw_tiles_name sizes_for(unsigned tiles, unsigned largest)
 
 /* ---- Names ---- */
 
-static spw_status refuse_name(spw_tiles_recipe plain, const char *name, spw_error *err)
+static spw_status refuse_name(spw_tiles_heuristic plain, const char *name, spw_error *err)
 {
     unsigned cells = spw_shape_cells(plain.shape);
     if (cells > SPW_PATTERN_CELLS_MAX)
@@ -237,35 +239,36 @@ static bool begins(const char *name, const char *prefix)
     return strncmp(name, prefix, strlen(prefix)) == 0;
 }
 
-spw_status spw_tiles_recipe_named(const spw_puzzle *puzzle, const char *name,
-                                  spw_tiles_recipe *recipe, spw_error *err)
+spw_status spw_tiles_heuristic_named(const spw_puzzle *puzzle, const char *name,
+                                     spw_tiles_heuristic *heuristic, spw_error *err)
 {
-    *recipe = (spw_tiles_recipe){ .shape = puzzle->shape,
-                                  .is_backward = begins(name, "rev:"),
-                                  .awaits_fit = begins(name, "fit:") || begins(name, "wide:"),
-                                  .is_wide = begins(name, "wide:"),
-                                  .view_count = strcmp(name, "blind") != 0 };
-    snprintf(recipe->name.text, sizeof recipe->name.text, "%s", name);
-    recipe->blank = spw_tiles_cell_of(recipe->is_backward ? puzzle->start : puzzle->goal, 0);
-    if (!recipe->view_count || strcmp(name, "manhattan") == 0)
+    *heuristic = (spw_tiles_heuristic){ .shape = puzzle->shape,
+                                        .is_backward = begins(name, "rev:"),
+                                        .awaits_fit = begins(name, "fit:") || begins(name, "wide:"),
+                                        .is_wide = begins(name, "wide:"),
+                                        .view_count = strcmp(name, "blind") != 0 };
+    snprintf(heuristic->name.text, sizeof heuristic->name.text, "%s", name);
+    heuristic->blank = spw_tiles_cell_of(heuristic->is_backward ? puzzle->start : puzzle->goal, 0);
+    if (!heuristic->view_count || strcmp(name, "manhattan") == 0)
         return SPW_OK;
 
-    bool is_pdb = recipe->is_backward || begins(name, "pdb:");
-    if ((is_pdb || recipe->awaits_fit) && spw_shape_cells(recipe->shape) <= SPW_PATTERN_CELLS_MAX) {
+    bool is_pdb = heuristic->is_backward || begins(name, "pdb:");
+    if ((is_pdb || heuristic->awaits_fit) &&
+        spw_shape_cells(heuristic->shape) <= SPW_PATTERN_CELLS_MAX) {
         const char *parts = strchr(name, ':') + 1;
-        snprintf(recipe->sizes.text, sizeof recipe->sizes.text, "%s", parts);
-        if (divide_by_sizes(recipe) || (is_pdb && read_pictures(recipe, parts)))
+        snprintf(heuristic->sizes.text, sizeof heuristic->sizes.text, "%s", parts);
+        if (divide_by_sizes(heuristic) || (is_pdb && read_pictures(heuristic, parts)))
             return SPW_OK;
     }
-    return refuse_name(*recipe, name, err);
+    return refuse_name(*heuristic, name, err);
 }
 
-spw_tiles_recipe spw_tiles_recipe_sized(const spw_puzzle *puzzle, const char *prefix,
-                                        unsigned largest)
+spw_tiles_heuristic spw_tiles_heuristic_sized(const spw_puzzle *puzzle, const char *prefix,
+                                              unsigned largest)
 {
     spw_tiles_name name;
-    spw_tiles_recipe recipe;
+    spw_tiles_heuristic heuristic;
     stpcpy(stpcpy(name.text, prefix), sizes_for(spw_shape_cells(puzzle->shape) - 1, largest).text);
-    spw_tiles_recipe_named(puzzle, name.text, &recipe, &(spw_error){ 0 });
-    return recipe;
+    spw_tiles_heuristic_named(puzzle, name.text, &heuristic, &(spw_error){ 0 });
+    return heuristic;
 }

@@ -29,26 +29,26 @@ typedef struct {
     bool is_snaked;    /* cut by the general rule, as no standard partition suits it */
     size_t view_count; /* 0 for blind; manhattan has one, of no parts */
     spw_tiles_partition views[SPW_VIEWS_MAX];
-} spw_tiles_recipe;
+} spw_tiles_heuristic;
 
 /* Refuses a name that does not suit the puzzle, and says which would. */
-spw_status spw_tiles_recipe_named(const spw_puzzle *puzzle, const char *name,
-                                  spw_tiles_recipe *recipe, spw_error *err);
+spw_status spw_tiles_heuristic_named(const spw_puzzle *puzzle, const char *name,
+                                     spw_tiles_heuristic *heuristic, spw_error *err);
 
-/* Makes `recipe` the same kind of heuristic for a search that ends with the blank on another cell.
- * It must have been named by its sizes. */
-void spw_tiles_recipe_reverse(spw_tiles_recipe *recipe, unsigned blank);
+/* Makes it the same kind of heuristic for a search that ends with the blank on another
+ * cell. It must have been named by its sizes. */
+void spw_tiles_heuristic_reverse(spw_tiles_heuristic *heuristic, unsigned blank);
 
 /* Makes the views the first one and its reflection, if it has one. */
-void spw_tiles_recipe_reflect(spw_tiles_recipe *recipe);
+void spw_tiles_heuristic_reflect(spw_tiles_heuristic *heuristic);
 
 /* The heuristic that divides the tiles among the fewest patterns of up to `largest`. `prefix` is
  * that of its name, such as "pdb:". The board must be small enough for tables. */
-spw_tiles_recipe spw_tiles_recipe_sized(const spw_puzzle *puzzle, const char *prefix,
-                                        unsigned largest);
+spw_tiles_heuristic spw_tiles_heuristic_sized(const spw_puzzle *puzzle, const char *prefix,
+                                              unsigned largest);
 
-/* The name that draws a recipe's views, and so means exactly them. */
-spw_tiles_name spw_tiles_drawn_name(const spw_tiles_recipe *recipe);
+/* The name that draws a heuristic's views, and so means exactly them. */
+spw_tiles_name spw_tiles_drawn_name(const spw_tiles_heuristic *heuristic);
 
 /* Normalised patterns, once each: one for each table. */
 typedef struct {
@@ -57,16 +57,17 @@ typedef struct {
     const void *tables[SPW_TABLES_MAX]; /* NULL until they are acquired */
 } spw_tiles_patterns;
 
-/* The index of the table that serves `part` of a recipe's goal; the count if there is none. The
+/* The index of the table that serves `part` of a heuristic's goal; the count if there is none. The
  * table sees the board through `*symmetry`. */
-size_t spw_tiles_patterns_find(const spw_tiles_patterns *patterns, const spw_tiles_recipe *recipe,
-                               spw_cells part, unsigned *symmetry);
+size_t spw_tiles_patterns_find(const spw_tiles_patterns *patterns,
+                               const spw_tiles_heuristic *heuristic, spw_cells part,
+                               unsigned *symmetry);
 
 /* Adds the patterns that a partition needs, unless there would then be more than `most`. */
-bool spw_tiles_patterns_add(spw_tiles_patterns *patterns, const spw_tiles_recipe *recipe,
+bool spw_tiles_patterns_add(spw_tiles_patterns *patterns, const spw_tiles_heuristic *heuristic,
                             const spw_tiles_partition *partition, size_t most);
 
-spw_tiles_patterns spw_tiles_recipe_patterns(const spw_tiles_recipe *recipe);
+spw_tiles_patterns spw_tiles_heuristic_patterns(const spw_tiles_heuristic *heuristic);
 
 /* What it takes to have some tables in RAM. */
 typedef struct {

@@ -5,18 +5,19 @@
 #define NS_PER_FILE 1000000
 #define NS_PER_BYTE_BUILT 25
 
-static spw_tiles_pattern normal_pattern(const spw_tiles_recipe *recipe, spw_cells part,
+static spw_tiles_pattern normal_pattern(const spw_tiles_heuristic *heuristic, spw_cells part,
                                         unsigned *symmetry)
 {
-    spw_tiles_pattern pattern = spw_tiles_pattern_of(recipe->shape, part, recipe->blank);
+    spw_tiles_pattern pattern = spw_tiles_pattern_of(heuristic->shape, part, heuristic->blank);
     *symmetry = spw_tiles_pattern_normalise(&pattern);
     return pattern;
 }
 
-size_t spw_tiles_patterns_find(const spw_tiles_patterns *patterns, const spw_tiles_recipe *recipe,
-                               spw_cells part, unsigned *symmetry)
+size_t spw_tiles_patterns_find(const spw_tiles_patterns *patterns,
+                               const spw_tiles_heuristic *heuristic, spw_cells part,
+                               unsigned *symmetry)
 {
-    spw_tiles_pattern wanted = normal_pattern(recipe, part, symmetry);
+    spw_tiles_pattern wanted = normal_pattern(heuristic, part, symmetry);
     size_t index = 0;
     while (index < patterns->count &&
            (patterns->at[index].goal != wanted.goal || patterns->at[index].blank != wanted.blank))
@@ -24,29 +25,29 @@ size_t spw_tiles_patterns_find(const spw_tiles_patterns *patterns, const spw_til
     return index;
 }
 
-bool spw_tiles_patterns_add(spw_tiles_patterns *patterns, const spw_tiles_recipe *recipe,
+bool spw_tiles_patterns_add(spw_tiles_patterns *patterns, const spw_tiles_heuristic *heuristic,
                             const spw_tiles_partition *partition, size_t most)
 {
     size_t before = patterns->count;
     for (const spw_cells *part = partition->parts; part < partition->parts + partition->count;
          part++) {
         unsigned symmetry;
-        if (spw_tiles_patterns_find(patterns, recipe, *part, &symmetry) < patterns->count)
+        if (spw_tiles_patterns_find(patterns, heuristic, *part, &symmetry) < patterns->count)
             continue;
         if (patterns->count >= most) {
             patterns->count = before;
             return false;
         }
-        patterns->at[patterns->count++] = normal_pattern(recipe, *part, &symmetry);
+        patterns->at[patterns->count++] = normal_pattern(heuristic, *part, &symmetry);
     }
     return true;
 }
 
-spw_tiles_patterns spw_tiles_recipe_patterns(const spw_tiles_recipe *recipe)
+spw_tiles_patterns spw_tiles_heuristic_patterns(const spw_tiles_heuristic *heuristic)
 {
     spw_tiles_patterns patterns = { 0 };
-    for (size_t view = 0; view < recipe->view_count; view++)
-        spw_tiles_patterns_add(&patterns, recipe, &recipe->views[view], SPW_TABLES_MAX);
+    for (size_t view = 0; view < heuristic->view_count; view++)
+        spw_tiles_patterns_add(&patterns, heuristic, &heuristic->views[view], SPW_TABLES_MAX);
     return patterns;
 }
 

@@ -95,33 +95,34 @@ static bool is_listed(const spw_tiles_catalogue *catalogue, const spw_tiles_part
     return false;
 }
 
-static void list(spw_tiles_catalogue *catalogue, const spw_tiles_recipe *recipe,
+static void list(spw_tiles_catalogue *catalogue, const spw_tiles_heuristic *heuristic,
                  const spw_tiles_partition *partition)
 {
-    size_t most = recipe->is_wide ? SPW_TABLES_MAX : NARROW_TABLES_MAX;
+    size_t most = heuristic->is_wide ? SPW_TABLES_MAX : NARROW_TABLES_MAX;
     if (catalogue->count < SPW_CATALOGUE_MAX && !is_listed(catalogue, partition) &&
-        spw_tiles_patterns_add(&catalogue->patterns, recipe, partition, most))
+        spw_tiles_patterns_add(&catalogue->patterns, heuristic, partition, most))
         catalogue->partitions[catalogue->count++] = *partition;
 }
 
-void spw_tiles_catalogue_for(const spw_tiles_recipe *recipe, spw_tiles_catalogue *catalogue)
+void spw_tiles_catalogue_for(const spw_tiles_heuristic *heuristic, spw_tiles_catalogue *catalogue)
 {
-    const spw_tiles_partition *model = &recipe->views[0];
-    cutter cut = { .board = spw_tiles_pattern_of(recipe->shape, model->parts[0], recipe->blank),
-                   .is_wide = recipe->is_wide };
+    const spw_tiles_partition *model = &heuristic->views[0];
+    cutter cut = { .board =
+                       spw_tiles_pattern_of(heuristic->shape, model->parts[0], heuristic->blank),
+                   .is_wide = heuristic->is_wide };
     for (size_t part = 0; part < model->count; part++)
         cut.parts_left[spw_cell_count(model->parts[part])]++;
-    spw_cells tiles = cut.board.board & ~spw_cell(recipe->blank), first = tiles & -tiles;
+    spw_cells tiles = cut.board.board & ~spw_cell(heuristic->blank), first = tiles & -tiles;
     grow_part(&cut, tiles, first, tiles & ~first);
 
-    *catalogue = (spw_tiles_catalogue){ .recipe = *recipe };
+    *catalogue = (spw_tiles_catalogue){ .heuristic = *heuristic };
     /* A standard partition may be better than a more compact one. */
-    if (recipe->is_snaked && cut.count && cut.pairs[0] > pairs_of(&cut, model)) {
-        catalogue->recipe.views[0] = cut.best[0];
-        spw_tiles_recipe_reflect(&catalogue->recipe);
+    if (heuristic->is_snaked && cut.count && cut.pairs[0] > pairs_of(&cut, model)) {
+        catalogue->heuristic.views[0] = cut.best[0];
+        spw_tiles_heuristic_reflect(&catalogue->heuristic);
     }
-    for (size_t view = 0; view < catalogue->recipe.view_count; view++)
-        list(catalogue, recipe, &catalogue->recipe.views[view]);
+    for (size_t view = 0; view < catalogue->heuristic.view_count; view++)
+        list(catalogue, heuristic, &catalogue->heuristic.views[view]);
     for (size_t i = 0; i < cut.count; i++)
-        list(catalogue, recipe, &cut.best[i]);
+        list(catalogue, heuristic, &cut.best[i]);
 }

@@ -5,7 +5,7 @@
 
 #include "domains/tiles/select/select.h"
 
-#define TRAILS_PER_TASK 256
+#define PATHS_PER_TASK 256
 #define BITS_IN_FLIGHT 64
 
 /* About how much larger each f-layer is than the last. So a state whose h is 2 higher stands for a
@@ -33,21 +33,21 @@ typedef struct {
 
 /* ---- Measuring ---- */
 
-/* Walks the trail, and adds up the bits of the moves that are the part's. */
-static int distance_after(const fitter *fit, const spw_tiles_trail *trail)
+/* Walks the path, and adds up the bits of the moves that are the part's. */
+static int distance_after(const fitter *fit, const spw_tiles_path *path)
 {
     const spw_tiles_part *part = &fit->part;
     uint8_t cells[SPW_PATTERN_TILES_MAX];
     spw_tiles_project(part, fit->tiles->start_cell, cells);
     int distance = fit->start_distance;
-    for (size_t next = 0; next < trail->length;) {
+    for (size_t next = 0; next < path->length;) {
         spw_tiles_bit bits[BITS_IN_FLIGHT];
         size_t count = 0;
-        for (; next < trail->length && count < BITS_IN_FLIGHT; next++) {
-            unsigned tile = part->tile_of[trail->steps[next].slot];
+        for (; next < path->length && count < BITS_IN_FLIGHT; next++) {
+            unsigned tile = part->tile_of[path->steps[next].slot];
             if (tile == SPW_NOT_IN_PART)
                 continue;
-            uint8_t to = part->turned[trail->steps[next].to];
+            uint8_t to = part->turned[path->steps[next].to];
             bits[count] = spw_tiles_edge_bit(part->pattern, part->table, cells, tile, to);
             __builtin_prefetch(bits[count++].byte);
             cells[tile] = to;
@@ -58,12 +58,12 @@ static int distance_after(const fitter *fit, const spw_tiles_trail *trail)
     return distance;
 }
 
-static spw_status measure_trails(void *context, size_t worker, size_t task, spw_error *err)
+static spw_status measure_paths(void *context, size_t worker, size_t task, spw_error *err)
 {
     (void)worker;
     fitter *fit = context;
-    for (size_t i = task * TRAILS_PER_TASK; i < (task + 1) * TRAILS_PER_TASK; i++)
-        fit->distances[i] = (uint16_t)distance_after(fit, &fit->sample->trails[i]);
+    for (size_t i = task * PATHS_PER_TASK; i < (task + 1) * PATHS_PER_TASK; i++)
+        fit->distances[i] = (uint16_t)distance_after(fit, &fit->sample->paths[i]);
     return spw_meter_check(fit->tiles->context.meter, err);
 }
 
@@ -73,8 +73,8 @@ static spw_status measure_part(fitter *fit, spw_cells goal, spw_error *err)
     spw_pool *pool = fit->tiles->context.pool;
     SPW_TRY(spw_tiles_measure_part(&fit->part, fit->tiles->start_cell, fit->tiles->start_blank,
                                    &fit->start_distance, err));
-    SPW_TRY(spw_pool_for(pool, spw_pool_size(pool), SPW_TILES_SAMPLE_SIZE / TRAILS_PER_TASK,
-                         measure_trails, fit, err));
+    SPW_TRY(spw_pool_for(pool, spw_pool_size(pool), SPW_TILES_SAMPLE_SIZE / PATHS_PER_TASK,
+                         measure_paths, fit, err));
     for (size_t index = 0; index < fit->catalogue->count; index++)
         if (spw_tiles_has_part(&fit->catalogue->partitions[index], goal))
             for (size_t i = 0; i < SPW_TILES_SAMPLE_SIZE; i++)
@@ -113,7 +113,7 @@ static spw_status measure_catalogue(fitter *fit, spw_error *err)
     const spw_context *context = &fit->tiles->context;
     for (size_t index = 0; index < fit->catalogue->count; index++)
         for (size_t i = 0; i < SPW_TILES_SAMPLE_SIZE; i++)
-            fit->f[index][i] = (uint16_t)fit->sample->trails[i].length;
+            fit->f[index][i] = (uint16_t)fit->sample->paths[i].length;
 
     for (size_t number = 0; number < fit->catalogue->patterns.count; number++) {
         const void *table;
@@ -139,7 +139,7 @@ static bool is_affordable(const fitter *fit, const choice *chosen, size_t most_t
     bool fits = true;
     for (size_t view = 0; view < chosen->count && fits; view++)
         fits =
-            spw_tiles_patterns_add(&patterns, &fit->tiles->recipe,
+            spw_tiles_patterns_add(&patterns, &fit->tiles->heuristic,
                                    &fit->catalogue->partitions[chosen->views[view]], most_tables);
     return fits;
 }
@@ -202,7 +202,7 @@ static choice choose(fitter *fit)
     }
 
     /* Where tables are few, the first view can use them up, and leave it no good partner. */
-    choice own = { .count = fit->catalogue->recipe.view_count,
+    choice own = { .count = fit->catalogue->heuristic.view_count,
                    .views = { 0, 1 },
                    .work = INFINITY };
     own = settle(fit, own, most_tables);
@@ -214,14 +214,14 @@ static choice choose(fitter *fit)
 typedef struct {
     const spw_puzzle *puzzle;
     const spw_context *context;
-    spw_tiles_recipe best;
+    spw_tiles_heuristic best;
     double least_effort;
 } trials;
 
 /* Samples the search with `tiles`, whose heuristic may become the best. Given a catalogue, it then
  * makes `next` a fit to that sample. */
 static spw_status sample_and_fit(trials *all, spw_tiles *tiles,
-                                 const spw_tiles_catalogue *catalogue, spw_tiles_recipe *next,
+                                 const spw_tiles_catalogue *catalogue, spw_tiles_heuristic *next,
                                  spw_error *err)
 {
     spw_meter_phase(all->context->meter, "fitting the heuristic", 0);
@@ -231,9 +231,9 @@ static spw_status sample_and_fit(trials *all, spw_tiles *tiles,
     /* The logarithm of a long search's time, less a term that depends only on the solution's cost.
      */
     double effort = log(sample->weight) - (double)sample->f / 2 * log(LAYER_GROWTH) +
-                    (double)tiles->recipe.view_count * log(VIEW_COST);
+                    (double)tiles->heuristic.view_count * log(VIEW_COST);
     if (effort < all->least_effort) {
-        all->best = tiles->recipe;
+        all->best = tiles->heuristic;
         all->least_effort = effort;
     }
     if (!catalogue)
@@ -252,26 +252,26 @@ static spw_status sample_and_fit(trials *all, spw_tiles *tiles,
     return SPW_OK;
 }
 
-static spw_status try_recipe(trials *all, const spw_tiles_catalogue *catalogue,
-                             spw_tiles_recipe *trial, spw_error *err)
+static spw_status try_heuristic(trials *all, const spw_tiles_catalogue *catalogue,
+                                spw_tiles_heuristic *trial, spw_error *err)
 {
     spw_domain *domain;
-    SPW_TRY(spw_tiles_open_recipe(all->puzzle, all->context, trial, &domain, err));
+    SPW_TRY(spw_tiles_open_with(all->puzzle, all->context, trial, &domain, err));
     spw_status status = sample_and_fit(all, (spw_tiles *)domain, catalogue, trial, err);
     domain->close(domain);
     return status;
 }
 
 /* The catalogue's tables stay in RAM for the next fit, unless a sample needs their room. */
-static spw_status fit_one_way(trials *all, const spw_tiles_recipe *recipe, spw_error *err)
+static spw_status fit_one_way(trials *all, const spw_tiles_heuristic *heuristic, spw_error *err)
 {
     spw_tiles_catalogue catalogue;
-    spw_tiles_catalogue_for(recipe, &catalogue);
-    spw_tiles_recipe trial = catalogue.recipe;
-    for (int fits = recipe->is_wide ? SPW_WIDE_FITS : 1; fits >= 0; fits--) {
-        spw_status status = try_recipe(all, fits ? &catalogue : NULL, &trial, err);
+    spw_tiles_catalogue_for(heuristic, &catalogue);
+    spw_tiles_heuristic trial = catalogue.heuristic;
+    for (int fits = heuristic->is_wide ? SPW_WIDE_FITS : 1; fits >= 0; fits--) {
+        spw_status status = try_heuristic(all, fits ? &catalogue : NULL, &trial, err);
         if (spw_tables_give_way(all->context, status))
-            status = try_recipe(all, fits ? &catalogue : NULL, &trial, err);
+            status = try_heuristic(all, fits ? &catalogue : NULL, &trial, err);
         SPW_TRY(status);
     }
     return SPW_OK;
@@ -280,14 +280,14 @@ static spw_status fit_one_way(trials *all, const spw_tiles_recipe *recipe, spw_e
 /* A heuristic's errors differ at the two ends, so one direction's search can be many times as long
  * as the other's. */
 spw_status spw_tiles_fit(const spw_puzzle *puzzle, const spw_context *context,
-                         spw_tiles_recipe *recipe, spw_error *err)
+                         spw_tiles_heuristic *heuristic, spw_error *err)
 {
     trials all = { puzzle, context, .least_effort = INFINITY };
-    SPW_TRY(fit_one_way(&all, recipe, err));
-    spw_tiles_recipe_reverse(recipe, spw_tiles_cell_of(puzzle->start, 0));
-    SPW_TRY(fit_one_way(&all, recipe, err));
-    *recipe = all.best;
-    recipe->awaits_fit = false;
-    recipe->name = spw_tiles_drawn_name(recipe);
+    SPW_TRY(fit_one_way(&all, heuristic, err));
+    spw_tiles_heuristic_reverse(heuristic, spw_tiles_cell_of(puzzle->start, 0));
+    SPW_TRY(fit_one_way(&all, heuristic, err));
+    *heuristic = all.best;
+    heuristic->awaits_fit = false;
+    heuristic->name = spw_tiles_drawn_name(heuristic);
     return SPW_OK;
 }

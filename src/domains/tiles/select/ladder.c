@@ -35,22 +35,24 @@ size_t spw_tiles_affordable_tables(const spw_context *context, const spw_tiles_p
 static bool add_fit(spw_tiles_ladder *ladder, const spw_puzzle *puzzle, const spw_context *context,
                     const char *prefix)
 {
-    spw_tiles_recipe recipe = spw_tiles_recipe_sized(puzzle, prefix, SPW_PATTERN_TILES_MAX);
-    ladder->rungs[ladder->count] = recipe;
+    spw_tiles_heuristic heuristic =
+        spw_tiles_heuristic_sized(puzzle, prefix, SPW_PATTERN_TILES_MAX);
+    ladder->rungs[ladder->count] = heuristic;
     spw_tiles_catalogue catalogue;
-    spw_tiles_catalogue_for(&recipe, &catalogue);
+    spw_tiles_catalogue_for(&heuristic, &catalogue);
     spw_tiles_price cost = spw_tiles_price_of(&catalogue.patterns, context);
-    if (recipe.is_wide) {
-        spw_tiles_recipe_reverse(&recipe, spw_tiles_cell_of(puzzle->start, 0));
-        spw_tiles_catalogue_for(&recipe, &catalogue);
+    if (heuristic.is_wide) {
+        spw_tiles_heuristic_reverse(&heuristic, spw_tiles_cell_of(puzzle->start, 0));
+        spw_tiles_catalogue_for(&heuristic, &catalogue);
         uint64_t back_ns = spw_tiles_price_of(&catalogue.patterns, context).ns;
         cost.ns = SPW_MAX(cost.ns, back_ns);
     }
     if (spw_tiles_affordable_tables(context, &catalogue.patterns) < FIT_FROM_TABLES)
         return false;
     if (cost.bytes > room_for_tables(context)) /* each fit of each direction reads them again */
-        cost.ns += cost.bytes * SPW_NS_PER_BYTE_READ * (recipe.is_wide ? 2 * SPW_WIDE_FITS - 1 : 1);
-    ladder->ns[ladder->count++] = cost.ns + (recipe.is_wide ? NS_PER_WIDE_FIT : NS_PER_FIT);
+        cost.ns +=
+            cost.bytes * SPW_NS_PER_BYTE_READ * (heuristic.is_wide ? 2 * SPW_WIDE_FITS - 1 : 1);
+    ladder->ns[ladder->count++] = cost.ns + (heuristic.is_wide ? NS_PER_WIDE_FIT : NS_PER_FIT);
     return true;
 }
 
@@ -58,15 +60,15 @@ spw_tiles_ladder spw_tiles_ladder_for(const spw_puzzle *puzzle, const spw_contex
                                       bool with_wide)
 {
     spw_tiles_ladder ladder = { .count = 1 };
-    spw_tiles_recipe_named(puzzle, "manhattan", &ladder.rungs[0], &(spw_error){ 0 });
+    spw_tiles_heuristic_named(puzzle, "manhattan", &ladder.rungs[0], &(spw_error){ 0 });
     unsigned cells = spw_shape_cells(puzzle->shape);
     if (cells <= TABLE_FREE_CELLS || cells > SPW_PATTERN_CELLS_MAX)
         return ladder;
 
     uint64_t room = room_for_tables(context);
     for (unsigned largest = SMALLEST_PATTERN; largest <= SPW_PATTERN_TILES_MAX; largest++) {
-        ladder.rungs[ladder.count] = spw_tiles_recipe_sized(puzzle, "pdb:", largest);
-        spw_tiles_patterns patterns = spw_tiles_recipe_patterns(&ladder.rungs[ladder.count]);
+        ladder.rungs[ladder.count] = spw_tiles_heuristic_sized(puzzle, "pdb:", largest);
+        spw_tiles_patterns patterns = spw_tiles_heuristic_patterns(&ladder.rungs[ladder.count]);
         spw_tiles_price cost = spw_tiles_price_of(&patterns, context);
         if (cost.bytes + SPW_MAX(cost.build_bytes, spw_search_room(context)) <= room)
             ladder.ns[ladder.count++] = cost.ns;
@@ -86,8 +88,8 @@ static size_t next_rung(const spw_tiles_ladder *ladder, size_t rung)
     return next;
 }
 
-spw_tiles_recipe spw_tiles_climb(const spw_puzzle *puzzle, const spw_context *context,
-                                 unsigned *rung, uint64_t *expansion_limit)
+spw_tiles_heuristic spw_tiles_climb(const spw_puzzle *puzzle, const spw_context *context,
+                                    unsigned *rung, uint64_t *expansion_limit)
 {
     /* The wide catalogue takes longer to list than an easy board to solve. */
     spw_tiles_ladder ladder = spw_tiles_ladder_for(puzzle, context, *rung > 0);
@@ -107,15 +109,15 @@ spw_tiles_recipe spw_tiles_climb(const spw_puzzle *puzzle, const spw_context *co
 spw_status spw_tiles_open(const spw_puzzle *puzzle, const spw_context *context, const char *name,
                           unsigned rung, spw_domain **domain, spw_error *err)
 {
-    spw_tiles_recipe recipe;
+    spw_tiles_heuristic heuristic;
     uint64_t expansion_limit = 0;
     if (name)
-        SPW_TRY(spw_tiles_recipe_named(puzzle, name, &recipe, err));
+        SPW_TRY(spw_tiles_heuristic_named(puzzle, name, &heuristic, err));
     else
-        recipe = spw_tiles_climb(puzzle, context, &rung, &expansion_limit);
-    if (recipe.awaits_fit)
-        SPW_TRY(spw_tiles_fit(puzzle, context, &recipe, err));
-    SPW_TRY(spw_tiles_open_recipe(puzzle, context, &recipe, domain, err));
+        heuristic = spw_tiles_climb(puzzle, context, &rung, &expansion_limit);
+    if (heuristic.awaits_fit)
+        SPW_TRY(spw_tiles_fit(puzzle, context, &heuristic, err));
+    SPW_TRY(spw_tiles_open_with(puzzle, context, &heuristic, domain, err));
     (*domain)->expansion_limit = expansion_limit;
     (*domain)->rung = rung;
     return SPW_OK;

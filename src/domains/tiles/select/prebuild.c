@@ -1,16 +1,16 @@
 /* Builds tables ahead of any search, for every start that a goal may have. */
 #include "domains/tiles/select/select.h"
 
-static spw_status build_catalogue(const spw_tiles_recipe *recipe, const spw_context *context,
+static spw_status build_catalogue(const spw_tiles_heuristic *heuristic, const spw_context *context,
                                   spw_error *err)
 {
     spw_tiles_catalogue catalogue;
-    spw_tiles_catalogue_for(recipe, &catalogue);
+    spw_tiles_catalogue_for(heuristic, &catalogue);
     for (size_t i = 0; i < catalogue.patterns.count; i++) {
         const spw_tiles_pattern *pattern = &catalogue.patterns.at[i];
         const void *table;
         /* The many catalogues of the way back share most of their tables. */
-        if (recipe->is_backward &&
+        if (heuristic->is_backward &&
             spw_table_find(context, spw_tiles_pattern_key(pattern).text) != SPW_TABLE_ABSENT)
             continue;
         SPW_TRY(spw_tiles_table_acquire(context, pattern, &table, err));
@@ -20,20 +20,21 @@ static spw_status build_catalogue(const spw_tiles_recipe *recipe, const spw_cont
     return SPW_OK;
 }
 
-static spw_status build_recipe(spw_tiles_recipe recipe, const spw_context *context, spw_error *err)
+static spw_status build_heuristic(spw_tiles_heuristic heuristic, const spw_context *context,
+                                  spw_error *err)
 {
     /* A search holds these together, so they are refused if it could not. */
-    spw_tiles_patterns patterns = spw_tiles_recipe_patterns(&recipe);
+    spw_tiles_patterns patterns = spw_tiles_heuristic_patterns(&heuristic);
     spw_status status = spw_tiles_patterns_acquire(&patterns, context, err);
     spw_tiles_patterns_release(&patterns, context);
-    if (status != SPW_OK || !recipe.awaits_fit)
+    if (status != SPW_OK || !heuristic.awaits_fit)
         return status;
 
     /* For the goal, and for a search back to any start. */
-    SPW_TRY(build_catalogue(&recipe, context, err));
-    for (unsigned blank = 0; blank < spw_shape_cells(recipe.shape); blank++) {
-        spw_tiles_recipe_reverse(&recipe, blank);
-        SPW_TRY(build_catalogue(&recipe, context, err));
+    SPW_TRY(build_catalogue(&heuristic, context, err));
+    for (unsigned blank = 0; blank < spw_shape_cells(heuristic.shape); blank++) {
+        spw_tiles_heuristic_reverse(&heuristic, blank);
+        SPW_TRY(build_catalogue(&heuristic, context, err));
     }
     return SPW_OK;
 }
@@ -45,13 +46,13 @@ static spw_status build_named(spw_puzzle puzzle, const spw_context *context, con
 {
     bool suits = false;
     for (unsigned cell = 0; cell < spw_shape_cells(puzzle.shape); cell++) {
-        spw_tiles_recipe recipe;
+        spw_tiles_heuristic heuristic;
         spw_tiles_move_blank(puzzle.start, cell);
-        if (spw_tiles_recipe_named(&puzzle, name, &recipe, err) != SPW_OK)
+        if (spw_tiles_heuristic_named(&puzzle, name, &heuristic, err) != SPW_OK)
             continue;
         suits = true;
-        SPW_TRY(build_recipe(recipe, context, err));
-        if (!recipe.is_backward)
+        SPW_TRY(build_heuristic(heuristic, context, err));
+        if (!heuristic.is_backward)
             break;
     }
     return suits ? SPW_OK : spw_error_status(err);
@@ -64,6 +65,6 @@ spw_status spw_tiles_build_tables(const spw_puzzle *puzzle, const spw_context *c
         return build_named(*puzzle, context, name, err);
     spw_tiles_ladder ladder = spw_tiles_ladder_for(puzzle, context, false);
     for (size_t rung = 0; rung < ladder.count; rung++)
-        SPW_TRY(build_recipe(ladder.rungs[rung], context, err));
+        SPW_TRY(build_heuristic(ladder.rungs[rung], context, err));
     return SPW_OK;
 }

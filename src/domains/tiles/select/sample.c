@@ -163,7 +163,7 @@ static spw_tiles_step_taken step_to(const tree *search, const node *child)
                                    (uint8_t)spw_tiles_class_blank(search->tiles, parent->class) };
 }
 
-static spw_status write_trails(const tree *search, spw_tiles_sample **sample, spw_error *err)
+static spw_status write_paths(const tree *search, spw_tiles_sample **sample, spw_error *err)
 {
     uint32_t picks[SPW_TILES_SAMPLE_SIZE] = { 0 };
     unsigned layer = search->last_layer;
@@ -177,7 +177,7 @@ static spw_status write_trails(const tree *search, spw_tiles_sample **sample, sp
     (*sample)->weight = weight;
     for (size_t i = 0; i < SPW_TILES_SAMPLE_SIZE; i++) {
         const node *last = &search->nodes[picks[i]];
-        (*sample)->trails[i] = (spw_tiles_trail){ steps, last->g };
+        (*sample)->paths[i] = (spw_tiles_path){ steps, last->g };
         for (const node *at = last; at->g > 0; at = &search->nodes[at->parent])
             steps[at->g - 1] = step_to(search, at);
         steps += last->g;
@@ -190,10 +190,10 @@ spw_status spw_tiles_take_sample(const spw_tiles *tiles, spw_arena *arena,
 {
     tree search = { .tiles = tiles,
                     .arena = arena,
-                    .size = tiles->recipe.is_wide ? wide : narrow,
+                    .size = tiles->heuristic.is_wide ? wide : narrow,
                     .last_layer = LAYERS - 1 };
     SPW_TRY(grow(&search, err));
-    SPW_TRY(write_trails(&search, sample, err));
+    SPW_TRY(write_paths(&search, sample, err));
     spw_arena_drop(arena, search.nodes);
     return SPW_OK;
 }

@@ -9,14 +9,14 @@
 
 /* The partitions that a heuristic may be fitted from. */
 typedef struct {
-    spw_tiles_recipe recipe; /* with more compact views, if it was snaked */
+    spw_tiles_heuristic heuristic; /* with more compact views, if it was snaked */
     size_t count;
-    spw_tiles_partition partitions[SPW_CATALOGUE_MAX]; /* the recipe's own views come first */
+    spw_tiles_partition partitions[SPW_CATALOGUE_MAX]; /* the heuristic's own views come first */
     spw_tiles_patterns patterns;                       /* of them all */
 } spw_tiles_catalogue;
 
-/* Lists the most compact partitions into parts of the same sizes as the recipe's. */
-void spw_tiles_catalogue_for(const spw_tiles_recipe *recipe, spw_tiles_catalogue *catalogue);
+/* Lists the most compact partitions into parts of the same sizes as the heuristic's. */
+void spw_tiles_catalogue_for(const spw_tiles_heuristic *heuristic, spw_tiles_catalogue *catalogue);
 
 /* The tile in `slot` slides to the cell `to`. */
 typedef struct {
@@ -27,30 +27,30 @@ typedef struct {
 typedef struct {
     const spw_tiles_step_taken *steps;
     size_t length;
-} spw_tiles_trail;
+} spw_tiles_path;
 
 #define SPW_TILES_SAMPLE_SIZE 4096
 
 /* A random sample of the states that a long search from the start would expand. */
 typedef struct {
-    spw_tiles_trail trails[SPW_TILES_SAMPLE_SIZE]; /* all to states of one f */
+    spw_tiles_path paths[SPW_TILES_SAMPLE_SIZE]; /* all to states of one f */
     spw_cost f;
     double weight; /* about how many nodes of the search tree have that f */
 } spw_tiles_sample;
 
-/* The same puzzle and heuristic always give the same sample.  */
+/* The same puzzle and heuristic always give the same sample. */
 spw_status spw_tiles_take_sample(const spw_tiles *tiles, spw_arena *arena,
                                  spw_tiles_sample **sample, spw_error *err);
 
 /* Replaces a heuristic that awaits a fit by the views and the direction that suit the start. */
 spw_status spw_tiles_fit(const spw_puzzle *puzzle, const spw_context *context,
-                         spw_tiles_recipe *recipe, spw_error *err);
+                         spw_tiles_heuristic *heuristic, spw_error *err);
 
 #define SPW_RUNGS_MAX 6
 
 typedef struct {
     size_t count; /* at least 1 */
-    spw_tiles_recipe rungs[SPW_RUNGS_MAX];
+    spw_tiles_heuristic rungs[SPW_RUNGS_MAX];
     uint64_t ns[SPW_RUNGS_MAX]; /* to get each */
 } spw_tiles_ladder;
 
@@ -60,8 +60,8 @@ spw_tiles_ladder spw_tiles_ladder_for(const spw_puzzle *puzzle, const spw_contex
 
 /* The heuristic for a search that has failed on the rungs below `*rung`, which becomes its place in
  * the ladder; and the domain's `expansion_limit` with it. */
-spw_tiles_recipe spw_tiles_climb(const spw_puzzle *puzzle, const spw_context *context,
-                                 unsigned *rung, uint64_t *expansion_limit);
+spw_tiles_heuristic spw_tiles_climb(const spw_puzzle *puzzle, const spw_context *context,
+                                    unsigned *rung, uint64_t *expansion_limit);
 
 /* How many tables like the largest of these a fitted heuristic may have: half the budget's worth.
  */

@@ -5,6 +5,7 @@
 #include "job/engines.h"
 #include "job/policy/policy.h"
 #include "job/report/report.h"
+#include "search/saving.h"
 
 /* An engine that expanded fewer states left too little in the heap to be worth releasing. */
 #define RELEASE_FROM_EXPANSIONS 20000
@@ -53,12 +54,21 @@ static spw_status open_engine(spw_attempt *attempt, spw_error *err)
                             .enumerates = search->enumeration != NULL,
                             .search = search };
     SPW_TRY(spw_engine_require(type, demands, err));
-    if (attempt->manifest)
-        return spw_attempt_restore(attempt, err);
     void *engine;
-    SPW_TRY(type->open(search, NULL, &engine, err));
-    attempt->engine = engine;
-    return spw_comm_agree(attempt->comm, SPW_OK, err); /* before any packet is sent */
+    spw_status status = attempt->manifest
+                            ? spw_engine_restore(attempt->manifest, search, type, &engine, err)
+                            : type->open(search, NULL, &engine, err);
+    if (status == SPW_OK)
+        attempt->engine = engine;
+    status = spw_comm_agree(attempt->comm, status, err); /* before any packet is sent */
+    if (attempt->manifest && status == SPW_EIO)
+        job->missing_disk = *err;
+    if (!attempt->manifest || status != SPW_OK)
+        return status;
+    spw_reader_close(attempt->manifest);
+    attempt->manifest = NULL;
+    attempt->was_restored = true;
+    return spw_storage_prepare(&job->storage, err);
 }
 
 static void close_engine(spw_attempt *attempt)

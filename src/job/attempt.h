@@ -46,7 +46,7 @@ typedef struct {
     spw_search search;
     spw_notes notes;
     void *engine; /* of position.engine's type */
-    spw_disk_id disk_id;
+    spw_filename disk_id;
     spw_disk *spent_disk; /* of an engine that has closed, until its space is given back */
     spw_disk_settings disk;
     uint64_t inherited_expansions; /* those before this engine, all counted as worker 0's */
@@ -67,9 +67,8 @@ spw_status spw_attempt_instance(spw_job *job, size_t index, spw_error *err);
 /* ---- attempt_checkpoint.c, where every call is collective ---- */
 
 /* Takes up the position of the instance's checkpoint, if it has one. `manifest` then stays open for
- * spw_attempt_restore, unless the engine starts again when resumed. */
+ * the engine, unless that starts again when resumed. */
 spw_status spw_attempt_read_manifest(spw_attempt *attempt, spw_error *err);
-spw_status spw_attempt_restore(spw_attempt *attempt, spw_error *err);
 
 /* For a paused engine. A failure that the search can go on from is only a warning. */
 spw_status spw_attempt_checkpoint(spw_attempt *attempt, spw_error *err);

@@ -83,23 +83,6 @@ spw_status spw_attempt_read_manifest(spw_attempt *attempt, spw_error *err)
     return SPW_OK;
 }
 
-spw_status spw_attempt_restore(spw_attempt *attempt, spw_error *err)
-{
-    void *engine;
-    spw_status status = spw_engine_restore(attempt->manifest, &attempt->search,
-                                           attempt->position.engine, &engine, err);
-    if (status == SPW_OK)
-        attempt->engine = engine;
-    status = spw_comm_agree(attempt->comm, status, err);
-    if (status == SPW_EIO)
-        attempt->job->missing_disk = *err;
-    SPW_TRY(status);
-    spw_reader_close(attempt->manifest);
-    attempt->manifest = NULL;
-    attempt->was_restored = true;
-    return spw_storage_prepare(&attempt->job->storage, err);
-}
-
 /* On the monitor's thread, while the job's is writing a checkpoint. */
 static void report_stop(void *context)
 {

@@ -17,9 +17,18 @@
 /* Rows are at least this part of the run's age apart, so a month makes a few thousand. */
 #define AGE_PER_ROW 200
 
-/* Leaves the file at the place for the next row. */
-static spw_status prepare_file(int fd, const char *path, bool resumed, spw_error *err)
+spw_status spw_trace_file_open(spw_trace_file *tracer, spw_runtime *runtime, bool resumed,
+                               spw_error *err)
 {
+    const char *path = runtime->options->trace;
+    if (!path || runtime->context.comm->rank != 0)
+        return SPW_OK;
+    /* A pipe that nobody reads must not hold up the monitor. */
+    int fd = open(path, O_RDWR | O_CREAT | O_APPEND | O_NONBLOCK | O_CLOEXEC, 0666);
+    if (fd < 0)
+        return spw_fail(err, SPW_EINPUT, "%.800s: cannot open the trace: %m", path);
+    *tracer = (spw_trace_file){ .runtime = runtime, .fd = fd };
+
     struct stat info;
     if (fstat(fd, &info) == 0 && S_ISREG(info.st_mode) && info.st_size > 0) {
         char start[sizeof MAGIC] = "";
@@ -35,24 +44,6 @@ static spw_status prepare_file(int fd, const char *path, bool resumed, spw_error
     if (dprintf(fd, MAGIC COLUMNS) < 0)
         return spw_fail_errno(err, errno, "%s: write", path);
     return SPW_OK;
-}
-
-spw_status spw_trace_file_open(spw_trace_file *tracer, spw_runtime *runtime, bool resumed,
-                               spw_error *err)
-{
-    const char *path = runtime->options->trace;
-    if (!path || runtime->context.comm->rank != 0)
-        return SPW_OK;
-    /* A pipe that nobody reads must not hold up the monitor. */
-    int fd = open(path, O_RDWR | O_CREAT | O_APPEND | O_NONBLOCK | O_CLOEXEC, 0666);
-    if (fd < 0)
-        return spw_fail(err, SPW_EINPUT, "%.800s: cannot open the trace: %m", path);
-    spw_status status = prepare_file(fd, path, resumed, err);
-    if (status == SPW_OK)
-        *tracer = (spw_trace_file){ .runtime = runtime, .fd = fd };
-    else
-        close(fd);
-    return status;
 }
 
 void spw_trace_file_close(spw_trace_file *tracer)

@@ -13,7 +13,8 @@ typedef struct {
 } spw_trace_file;
 
 /* Opens the file that the options name, if any, on rank 0. A `resumed` run adds to a trace that is
- * there, and another replaces it. Any other file that has contents is refused. */
+ * there, and another replaces it. Any other file that has contents is refused. Close it even on
+ * failure. */
 spw_status spw_trace_file_open(spw_trace_file *tracer, spw_runtime *runtime, bool resumed,
                                spw_error *err);
 void spw_trace_file_close(spw_trace_file *tracer);

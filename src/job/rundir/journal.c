@@ -118,8 +118,8 @@ static spw_status cut_tail(const spw_log *file, spw_error *err)
     return SPW_OK;
 }
 
-static spw_status scan(spw_journal *journal, spw_meter *meter, spw_journal_fn *found, void *context,
-                       spw_error *err)
+static spw_status scan(spw_journal *journal, spw_meter *meter, spw_instance_state *states,
+                       size_t count, spw_error *err)
 {
     spw_log *entries = &journal->entries;
     for (uint64_t offset = 0; offset < entries->size;) {
@@ -135,7 +135,9 @@ static spw_status scan(spw_journal *journal, spw_meter *meter, spw_journal_fn *f
         }
         SPW_TRY(status);
         SPW_TRY(mend_line(journal, meter, spw_result_json(result), err));
-        found(context, header.instance, offset);
+        if (header.instance < count)
+            states[header.instance] =
+                (spw_instance_state){ .offset = offset, .in_journal = true, .finished = true };
         entries->end = offset += sizeof header + header.bytes;
     }
     if (journal->lines.end < journal->lines.size) {
@@ -176,7 +178,7 @@ static spw_status open_log(spw_log *file, const spw_rundir *dir, const char *nam
 }
 
 spw_status spw_journal_open(spw_journal *journal, const spw_rundir *dir, spw_meter *meter,
-                            spw_journal_fn *found, void *context, spw_error *err)
+                            spw_instance_state *states, size_t count, spw_error *err)
 {
     SPW_SCOPED(spw_journal_close)
     spw_journal made = { .dir = dir, .entries.fd = -1, .lines.fd = -1 };
@@ -187,7 +189,7 @@ spw_status spw_journal_open(spw_journal *journal, const spw_rundir *dir, spw_met
     SPW_TRY(spw_sync_parent(made.entries.path.text, err));
     if (made.entries.size > 0)
         SPW_TRY(spw_sync(made.entries.fd, made.entries.path.text, err));
-    SPW_TRY(scan(&made, meter, found, context, err));
+    SPW_TRY(scan(&made, meter, states, count, err));
     *journal = made;
     made.dir = NULL;
     return SPW_OK;

@@ -6,6 +6,12 @@
 #include "job/rundir/rundir.h"
 
 typedef struct {
+    spw_result *waiting; /* for the journal, until there is a run directory */
+    uint64_t offset;     /* in the journal that the run began with */
+    bool in_journal, finished, has_manifest;
+} spw_instance_state;
+
+typedef struct {
     spw_filename path;
     int fd;
     uint64_t size; /* as it was found */
@@ -19,11 +25,10 @@ typedef struct {
     spw_error failure;
 } spw_journal;
 
-/* Opens or creates both files, and calls `found` with the place of each intact result. Damaged
+/* Opens or creates both files, and notes each intact result in `states`. Damaged
  * entries are passed over, and results.jsonl is mended, each with a warning. */
-typedef void spw_journal_fn(void *context, size_t instance, uint64_t offset);
 spw_status spw_journal_open(spw_journal *journal, const spw_rundir *dir, spw_meter *meter,
-                            spw_journal_fn *found, void *context, spw_error *err);
+                            spw_instance_state *states, size_t count, spw_error *err);
 void spw_journal_close(spw_journal *journal);
 
 /* Whether both files still have their names, and no others; and writing again any that has not. */

@@ -11,7 +11,7 @@
 #include "base/util.h"
 #include "io/checkpoint.h"
 
-#define MANIFEST_PREFIX "spillway-"
+#define PREFIX "spillway-" /* of manifests and spill files */
 #define MANIFEST_SUFFIX ".checkpoint"
 #define DRAFT_SUFFIX ".new"
 #define ID_DIGITS 16
@@ -56,7 +56,7 @@ spw_filename spw_rundir_file(const spw_rundir *dir, const char *name)
 
 spw_filename spw_rundir_manifest(const spw_rundir *dir, size_t instance)
 {
-    return spw_filename_of("%s/" MANIFEST_PREFIX "%zu" MANIFEST_SUFFIX, dir->path, instance + 1);
+    return spw_filename_of("%s/" PREFIX "%zu" MANIFEST_SUFFIX, dir->path, instance + 1);
 }
 
 bool spw_rundir_has(const spw_rundir *dir, const char *name)
@@ -70,11 +70,9 @@ bool spw_rundir_is_ours(const spw_rundir *dir)
            spw_rundir_has(dir, SPW_JOURNAL_FILE);
 }
 
-spw_disk_id spw_disk_id_of(uint64_t run_id, size_t instance)
+spw_filename spw_disk_id_of(uint64_t run_id, size_t instance)
 {
-    spw_disk_id id;
-    snprintf(id.text, sizeof id.text, "%0*" PRIx64 "-%zu", ID_DIGITS, run_id, instance + 1);
-    return id;
+    return spw_filename_of("%0*" PRIx64 "-%zu", ID_DIGITS, run_id, instance + 1);
 }
 
 /* ---- The lock ---- */
@@ -149,11 +147,6 @@ spw_status spw_rundir_probe(const spw_rundir *dir, spw_error *err)
     return status;
 }
 
-bool spw_rundir_has_lost_lock(const spw_rundir *dir)
-{
-    return dir->held && !spw_file_is_at(dir->lock, spw_rundir_file(dir, SPW_LOCK_FILE).text);
-}
-
 void spw_rundir_unlock(spw_rundir *dir)
 {
     if (dir->held)
@@ -170,16 +163,6 @@ void spw_rundir_close(spw_rundir *dir)
 
 /* ---- Finding the run's files ---- */
 
-/* Reads a number as spw_rundir_manifest writes it, and returns what follows; else NULL. */
-static const char *read_instance(const char *digits, size_t *instance)
-{
-    if (*digits < '1' || *digits > '9')
-        return NULL;
-    char *end;
-    *instance = strtoull(digits, &end, 10) - 1;
-    return end;
-}
-
 static bool skip(const char **text, const char *prefix)
 {
     bool found = strncmp(*text, prefix, strlen(prefix)) == 0;
@@ -187,39 +170,31 @@ static bool skip(const char **text, const char *prefix)
     return found;
 }
 
-static bool is_manifest(const char *name, spw_walk *file)
+/* Finds the role and the instance of the walk's entry, if it is a file of the run. */
+static bool classify(spw_walk *file)
 {
-    const char *suffix = skip(&name, MANIFEST_PREFIX) ? read_instance(name, &file->instance) : NULL;
-    if (!suffix || !skip(&suffix, MANIFEST_SUFFIX))
-        return false;
-    skip(&suffix, SPW_PENDING_SUFFIX);
-    file->role = skip(&suffix, DRAFT_SUFFIX) ? SPW_FILE_DRAFT : SPW_FILE_MANIFEST;
-    return !*suffix;
-}
-
-/* Finds a disk id in `name`, and leaves it to the disk to say that the file is one of its own. */
-static bool is_spill(const char *name, spw_walk *file)
-{
-    for (const char *at = name; *at; at++) {
-        if (strspn(at, "0123456789abcdef") == ID_DIGITS && at[ID_DIGITS] == '-' &&
-            read_instance(at + ID_DIGITS + 1, &file->instance)) {
-            uint64_t run_id = file->dir->spill_id ? file->dir->spill_id : strtoull(at, NULL, 16);
-            file->role = strstr(at, DRAFT_SUFFIX) ? SPW_FILE_DRAFT : SPW_FILE_SPILL;
-            return spw_is_spill_name(name, spw_disk_id_of(run_id, file->instance).text);
-        }
-    }
-    return false;
-}
-
-static bool classify(const char *name, spw_walk *file)
-{
+    const char *name = file->entry.name, *rest = name;
     file->role = SPW_FILE_OF_JOB;
-    if (file->in_scratch)
-        return is_spill(name, file);
-    for (size_t i = 0; i < SPW_COUNT(job_files); i++)
+    for (size_t i = 0; i < SPW_COUNT(job_files) && !file->in_scratch; i++)
         if (strcmp(name, job_files[i]) == 0)
             return true;
-    return is_manifest(name, file) || is_spill(name, file);
+    if (!skip(&rest, PREFIX))
+        return false;
+    bool has_id = strspn(rest, "0123456789abcdef") == ID_DIGITS && rest[ID_DIGITS] == '-';
+    uint64_t id = file->dir->spill_id ? file->dir->spill_id : strtoull(rest, NULL, 16);
+    rest += has_id ? ID_DIGITS + 1 : 0;
+    if (*rest < '1' || *rest > '9')
+        return false;
+    file->instance = strtoull(rest, (char **)&rest, 10) - 1;
+    file->role = strstr(rest, DRAFT_SUFFIX) ? SPW_FILE_DRAFT
+                 : has_id                   ? SPW_FILE_SPILL
+                                            : SPW_FILE_MANIFEST;
+    if (has_id) /* it is for the disk to say that the file is one of its own */
+        return spw_is_spill_name(name, spw_disk_id_of(id, file->instance).text);
+    bool is_manifest = !file->in_scratch && skip(&rest, MANIFEST_SUFFIX);
+    skip(&rest, SPW_PENDING_SUFFIX);
+    skip(&rest, DRAFT_SUFFIX);
+    return is_manifest && !*rest;
 }
 
 /* Goes on to the next scratch directory, if there is one and the last listing ended well. */
@@ -243,7 +218,7 @@ bool spw_walk_next(spw_walk *walk)
 {
     do {
         while (spw_listing_next(&walk->entry))
-            if (classify(walk->entry.name, walk)) {
+            if (classify(walk)) {
                 struct stat info;
                 walk->bytes = stat(walk->entry.path, &info) == 0 ? (uint64_t)info.st_size : 0;
                 return true;

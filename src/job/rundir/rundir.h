@@ -38,10 +38,7 @@ bool spw_rundir_has(const spw_rundir *dir, const char *name);
 bool spw_rundir_is_ours(const spw_rundir *dir);
 
 /* What an instance's spill files are named after. */
-typedef struct {
-    char text[40];
-} spw_disk_id;
-spw_disk_id spw_disk_id_of(uint64_t run_id, size_t instance);
+spw_filename spw_disk_id_of(uint64_t run_id, size_t instance);
 
 /* Takes the lock of a directory that exists, or says who holds it. */
 spw_status spw_rundir_lock(spw_rundir *dir, spw_error *err);
@@ -49,8 +46,6 @@ spw_status spw_rundir_lock(spw_rundir *dir, spw_error *err);
 spw_status spw_rundir_claim(spw_rundir *dir, const char *path, spw_error *err);
 /* Says who holds the lock, if anyone does, and changes nothing. */
 spw_status spw_rundir_probe(const spw_rundir *dir, spw_error *err);
-/* Whether the file that it holds the lock of has been removed. */
-bool spw_rundir_has_lost_lock(const spw_rundir *dir);
 /* Gives up the lock, if it is held. */
 void spw_rundir_unlock(spw_rundir *dir);
 /* Does that, and frees the list. */

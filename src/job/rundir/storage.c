@@ -95,19 +95,11 @@ void spw_storage_sync(spw_storage *storage)
         note_journal_failure(storage, &err);
 }
 
-static void note_in_journal(void *context, size_t instance, uint64_t offset)
-{
-    spw_storage *storage = context;
-    if (instance < storage->inputs->count)
-        storage->states[instance] =
-            (spw_instance_state){ .offset = offset, .in_journal = true, .finished = true };
-}
-
 /* Notes the results that it has, and adds those that were waiting for it. */
 static spw_status open_journal(spw_storage *storage, spw_error *err)
 {
     SPW_TRY(spw_journal_open(&storage->journal, &storage->dir, storage->inputs->context->meter,
-                             note_in_journal, storage, err));
+                             storage->states, storage->inputs->count, err));
     for (size_t i = 0; i < storage->inputs->count; i++)
         if (storage->states[i].waiting)
             spw_storage_add(storage, i, storage->states[i].waiting, 0);
@@ -151,7 +143,7 @@ static spw_status check_still_ours(const spw_rundir *dir, spw_error *err)
 static spw_status mend_after_purge(spw_storage *storage, spw_error *err)
 {
     spw_rundir *dir = &storage->dir;
-    if (!dir->held || spw_rundir_has_lost_lock(dir)) {
+    if (!dir->held || !spw_file_is_at(dir->lock, spw_rundir_file(dir, SPW_LOCK_FILE).text)) {
         spw_rundir_unlock(dir);
         SPW_TRY(make_and_lock(dir, err));
         if (check_still_ours(dir, err) != SPW_OK) {
@@ -420,7 +412,7 @@ static void add_place(spw_places *places, const char *directory)
 }
 
 spw_status spw_storage_places(spw_storage *storage, size_t instance, bool restoring,
-                              spw_disk_id *id, spw_places *places, spw_error *err)
+                              spw_filename *id, spw_places *places, spw_error *err)
 {
     const spw_rundir *dir = &storage->dir;
     if (!restoring)

@@ -11,12 +11,6 @@
 /* An unnamed run directory stays for an unfinished search of at least this long. */
 #define SPW_WORTH_KEEPING_SECONDS 60
 
-typedef struct {
-    spw_result *waiting; /* for the journal, until there is a run directory */
-    uint64_t offset;     /* in the journal that the run began with */
-    bool in_journal, finished, has_manifest;
-} spw_instance_state;
-
 /* It starts zeroed but for `inputs`. */
 typedef struct {
     spw_inputs *inputs;
@@ -55,7 +49,7 @@ spw_status spw_storage_prepare(spw_storage *storage, spw_error *err);
 /* For an instance's disk. While `restoring` it changes no file of the run. `id` must outlive
  * `places`. */
 spw_status spw_storage_places(spw_storage *storage, size_t instance, bool restoring,
-                              spw_disk_id *id, spw_places *places, spw_error *err);
+                              spw_filename *id, spw_places *places, spw_error *err);
 
 /* Keeps the result of a finished instance, which took `wall_ns`. */
 void spw_storage_add(spw_storage *storage, size_t instance, const spw_result *result,

@@ -97,11 +97,11 @@ static spw_cost bound_to_show(spw_monitor *monitor)
     return monitor->shown_bound = SPW_MAX(monitor->shown_bound, bound);
 }
 
-static void trace(spw_monitor *monitor, bool last)
+static void write_row(spw_monitor *monitor, bool last)
 {
     spw_error failure;
-    if (monitor->tracer.runtime &&
-        spw_trace_file_sample(&monitor->tracer, bound_to_show(monitor), last, &failure) != SPW_OK)
+    if (monitor->trace.runtime &&
+        spw_trace_file_sample(&monitor->trace, bound_to_show(monitor), last, &failure) != SPW_OK)
         add_warning(monitor, failure.message);
 }
 
@@ -121,7 +121,7 @@ static void report_progress(spw_monitor *monitor, uint64_t resident)
                               .memory_bytes = resident,
                               .disk_bytes = meter->disk_bytes,
                               .seconds = (double)(spw_now_ns() - monitor->began_ns) / 1e9 };
-    trace(monitor, false);
+    write_row(monitor, false);
     if (monitor->observer.on_progress)
         monitor->observer.on_progress(monitor->observer.context, &progress);
 }
@@ -315,15 +315,15 @@ void spw_monitor_stop(spw_monitor *monitor)
     pthread_mutex_unlock(&monitor->lock);
     pthread_join(monitor->thread, NULL);
     monitor->runtime->meter.warn = monitor->runtime->meter.remark = NULL;
-    spw_trace_file_close(&monitor->tracer);
+    spw_trace_file_close(&monitor->trace);
     json_decref(monitor->warnings);
     pthread_cond_destroy(&monitor->ending);
 }
 
 spw_status spw_monitor_trace(spw_monitor *monitor, bool resumed, spw_error *err)
 {
-    /* The thread leaves the tracer alone until an instance begins. */
-    spw_status status = spw_trace_file_open(&monitor->tracer, monitor->runtime, resumed, err);
+    /* The thread leaves the trace alone until an instance begins. */
+    spw_status status = spw_trace_file_open(&monitor->trace, monitor->runtime, resumed, err);
     return spw_comm_agree(monitor->runtime->context.comm, status, err);
 }
 
@@ -358,15 +358,15 @@ void spw_monitor_begin(spw_monitor *monitor, const char *file, const char *id,
     HOLD(&monitor->output_lock);
     monitor->file = file;
     monitor->id = id;
-    if (++monitor->tracer.instance == 1)
-        trace(monitor, false);
+    if (++monitor->trace.instance == 1)
+        write_row(monitor, false);
 }
 
 void spw_monitor_end(spw_monitor *monitor)
 {
     spw_monitor_reset_clock(monitor, false);
     HOLD(&monitor->output_lock);
-    trace(monitor, true);
+    write_row(monitor, true);
     monitor->id = NULL;
     json_array_clear(monitor->warnings);
 }

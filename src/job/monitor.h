@@ -5,7 +5,7 @@
 
 #include <pthread.h>
 
-#include "job/report/tracer.h"
+#include "job/report/trace_file.h"
 
 #define SPW_WARNINGS_MAX 16
 
@@ -40,7 +40,7 @@ typedef struct {
 
     pthread_mutex_t output_lock; /* keeps the observer's callbacks apart */
     spw_observer observer;
-    spw_trace_file tracer;
+    spw_trace_file trace;
     json_t *warnings; /* may be NULL while there are none */
     spw_cost shown_bound;
     const char *file, *id; /* `id` is NULL between instances */

@@ -1,4 +1,4 @@
-#include "job/report/tracer.h"
+#include "job/report/trace_file.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -17,7 +17,7 @@
 /* Rows are at least this part of the run's age apart, so a month makes a few thousand. */
 #define AGE_PER_ROW 200
 
-spw_status spw_trace_file_open(spw_trace_file *tracer, spw_runtime *runtime, bool resumed,
+spw_status spw_trace_file_open(spw_trace_file *trace, spw_runtime *runtime, bool resumed,
                                spw_error *err)
 {
     const char *path = runtime->options->trace;
@@ -27,7 +27,7 @@ spw_status spw_trace_file_open(spw_trace_file *tracer, spw_runtime *runtime, boo
     int fd = open(path, O_RDWR | O_CREAT | O_APPEND | O_NONBLOCK | O_CLOEXEC, 0666);
     if (fd < 0)
         return spw_fail(err, SPW_EINPUT, "%.800s: cannot open the trace: %m", path);
-    *tracer = (spw_trace_file){ .runtime = runtime, .fd = fd };
+    *trace = (spw_trace_file){ .runtime = runtime, .fd = fd };
 
     struct stat info;
     if (fstat(fd, &info) == 0 && S_ISREG(info.st_mode) && info.st_size > 0) {
@@ -46,36 +46,36 @@ spw_status spw_trace_file_open(spw_trace_file *tracer, spw_runtime *runtime, boo
     return SPW_OK;
 }
 
-void spw_trace_file_close(spw_trace_file *tracer)
+void spw_trace_file_close(spw_trace_file *trace)
 {
-    if (tracer->runtime)
-        close(tracer->fd);
-    tracer->runtime = NULL;
+    if (trace->runtime)
+        close(trace->fd);
+    trace->runtime = NULL;
 }
 
-spw_status spw_trace_file_sample(spw_trace_file *tracer, spw_cost lower_bound, bool last,
+spw_status spw_trace_file_sample(spw_trace_file *trace, spw_cost lower_bound, bool last,
                                  spw_error *err)
 {
-    spw_runtime *runtime = tracer->runtime;
+    spw_runtime *runtime = trace->runtime;
     uint64_t now = spw_now_ns();
-    if (!last && now < tracer->next_row_ns)
+    if (!last && now < trace->next_row_ns)
         return SPW_OK;
     uint64_t age = now - runtime->began_ns;
-    tracer->next_row_ns = now + age / AGE_PER_ROW;
+    trace->next_row_ns = now + age / AGE_PER_ROW;
 
     /* Times are printed as integers, so that no locale changes their decimal point. */
     spw_meter *meter = &runtime->meter;
     spw_totals totals = spw_meter_totals(meter);
     uint64_t age_ms = age / 1000000, wait_ms = totals.io_wait_ns / 1000000;
     const char *phase = last ? "ended" : meter->phase;
-    if (dprintf(tracer->fd,
+    if (dprintf(trace->fd,
                 "%" PRIu64 ".%03" PRIu64 "\t%zu\t%" PRId64 "\t%" PRIu64 "\t%" PRIu64 "\t%" PRIu64
                 "\t%" PRIu64 "\t%" PRIu64 "\t%" PRIu64 ".%03" PRIu64 "\t%s\n",
-                age_ms / 1000, age_ms % 1000, tracer->instance, lower_bound, totals.expanded,
+                age_ms / 1000, age_ms % 1000, trace->instance, lower_bound, totals.expanded,
                 spw_resident_bytes(), (uint64_t)meter->disk_bytes, totals.bytes_written,
                 totals.bytes_read, wait_ms / 1000, wait_ms % 1000, phase ? phase : "starting") >= 0)
         return SPW_OK;
     spw_error_set(err, SPW_EIO, "the trace in %.900s ends early: %m", runtime->options->trace);
-    spw_trace_file_close(tracer);
+    spw_trace_file_close(trace);
     return SPW_EIO;
 }

@@ -15,11 +15,11 @@ typedef struct {
 /* Opens the file that the options name, if any, on rank 0. A `resumed` run adds to a trace that is
  * there, and another replaces it. Any other file that has contents is refused. Close it even on
  * failure. */
-spw_status spw_trace_file_open(spw_trace_file *tracer, spw_runtime *runtime, bool resumed,
+spw_status spw_trace_file_open(spw_trace_file *trace, spw_runtime *runtime, bool resumed,
                                spw_error *err);
-void spw_trace_file_close(spw_trace_file *tracer);
+void spw_trace_file_close(spw_trace_file *trace);
 
 /* Writes a row to an open trace if one is due, or if it is the instance's `last`. A failure to
  * write ends the trace. */
-spw_status spw_trace_file_sample(spw_trace_file *tracer, spw_cost lower_bound, bool last,
+spw_status spw_trace_file_sample(spw_trace_file *trace, spw_cost lower_bound, bool last,
                                  spw_error *err);

@@ -107,7 +107,7 @@ START_TEST(shards_are_dealt_anew)
 END_TEST
 
 /* The legs end in dives and in mid-layer, and those with little memory refine the abstraction.
- * PBNF counts states only where it has a fringe. */
+ * PBNF counts states only where it goes by f-layers. */
 START_TEST(n_blocks_resume_to_the_same_counts)
 {
     const spw_engine *engine = _i < 3 ? &spw_sdd : &spw_pbnf;

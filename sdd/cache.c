@@ -20,19 +20,20 @@ spw_status spw_sdd_write_set(spw_sdd_worker *worker, spw_nblock *nblock, size_t 
     return SPW_OK;
 }
 
-static bool is_fragmented(const spw_sdd_search *search, const spw_nblock *nblock)
+static bool is_fragmented(const spw_sdd_search *search, const spw_set *set)
 {
+    const spw_blocks *blocks = &search->nblocks[set->node].blocks;
     size_t seen = 0;
-    for (size_t i = 0; i < nblock->blocks.count; i++)
-        seen += (nblock->blocks.at[i].roles & SPW_SEEN) != 0;
-    return seen > SPARE_BLOCKS + 2 * (nblock->set->count / search->block_records);
+    for (size_t i = 0; i < blocks->count; i++)
+        seen += (blocks->at[i].roles & SPW_SEEN) != 0;
+    return seen > SPARE_BLOCKS + 2 * (set->count / search->block_records);
 }
 
-static spw_status write_back(spw_sdd_worker *worker, spw_nblock *nblock, spw_error *err)
+static spw_status write_back(spw_sdd_worker *worker, spw_set *set, spw_error *err)
 {
     spw_sdd_search *search = worker->search;
-    spw_set *set = nblock->set;
-    if (search->keeps == SPW_KEEP_ALL && is_fragmented(search, nblock)) {
+    spw_nblock *nblock = &search->nblocks[set->node];
+    if (search->keeps == SPW_KEEP_ALL && is_fragmented(search, set)) {
         spw_blocks_prune(search, &nblock->blocks, SPW_SEEN);
         set->saved = 0;
     }
@@ -50,13 +51,14 @@ void spw_sdd_drop_set(spw_sdd_search *search, spw_nblock *nblock)
 }
 
 /* The caller has the lock, which is dropped meanwhile. No other worker holds the n-block. */
-static spw_status evict(spw_sdd_worker *worker, spw_nblock *nblock, spw_error *err)
+static spw_status evict(spw_sdd_worker *worker, spw_set *set, spw_error *err)
 {
     spw_sdd_search *search = worker->search;
+    spw_nblock *nblock = &search->nblocks[set->node];
     uint16_t holder = nblock->holder;
     nblock->holder = (uint16_t)(worker->index + 1);
     pthread_mutex_unlock(&search->lock);
-    spw_status status = write_back(worker, nblock, err);
+    spw_status status = write_back(worker, set, err);
     pthread_mutex_lock(&search->lock);
     spw_sdd_drop_set(search, nblock);
     nblock->holder = holder;
@@ -79,16 +81,16 @@ static spw_turn next_use(const spw_sdd_search *search, uint32_t node)
     return first;
 }
 
-static spw_nblock *choose_victim(const spw_sdd_search *search, size_t choices)
+static spw_set *choose_victim(const spw_sdd_search *search, size_t choices)
 {
-    spw_nblock *victim = NULL;
+    spw_set *victim = NULL;
     spw_turn latest = { 0 };
     for (spw_set *set = TAILQ_FIRST(&search->sets); set && choices; set = TAILQ_NEXT(set, link)) {
         if (search->nblocks[set->node].holder)
             continue;
         spw_turn use = next_use(search, set->node);
         if (!victim || spw_turn_is_before(&latest, &use)) {
-            victim = &search->nblocks[set->node];
+            victim = set;
             latest = use;
         }
         choices--;
@@ -107,9 +109,9 @@ static spw_status evict_all(void *context, size_t w, spw_error *err)
     spw_sdd_search *search = task->search;
     spw_status status = SPW_OK;
     pthread_mutex_lock(&search->lock);
-    for (spw_nblock *victim; status == SPW_OK &&
-                             !(task->may_pause && spw_search_must_pause(search->search)) &&
-                             (victim = choose_victim(search, 1));)
+    for (spw_set *victim; status == SPW_OK &&
+                          !(task->may_pause && spw_search_must_pause(search->search)) &&
+                          (victim = choose_victim(search, 1));)
         status = evict(search->workers[w], victim, err);
     pthread_mutex_unlock(&search->lock);
     return status;
@@ -129,7 +131,8 @@ spw_status spw_sdd_empty_cache(spw_sdd_search *search, bool may_pause, spw_error
 static spw_status provide(spw_sdd_worker *worker, uint32_t node, size_t capacity, spw_error *err)
 {
     spw_sdd_search *search = worker->search;
-    spw_nblock *nblock = &search->nblocks[node], *victim;
+    spw_nblock *nblock = &search->nblocks[node];
+    spw_set *victim;
     unsigned order = spw_bit_width(spw_set_bytes(search->shape, capacity) - 1);
     order = SPW_MAX(order, SPW_ORDER_MIN);
     if (order > SPW_ORDER_MAX || (size_t)1 << order > search->cache.bytes / 2)
@@ -207,7 +210,7 @@ static spw_status load(spw_sdd_worker *worker, uint32_t node, size_t extra, spw_
 static spw_status evict_held(spw_sdd_worker *worker, spw_nblock *nblock, spw_error *err)
 {
     pthread_mutex_lock(&worker->search->lock);
-    spw_status status = evict(worker, nblock, err);
+    spw_status status = evict(worker, nblock->set, err);
     pthread_mutex_unlock(&worker->search->lock);
     return status;
 }

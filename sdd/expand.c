@@ -116,9 +116,11 @@ static spw_status take_marked(void *engine, uint32_t class, const uint64_t *chil
 
 spw_status spw_sdd_init_expander(spw_sdd_worker *worker, spw_error *err)
 {
-    SPW_TRY(spw_expander_init(&worker->expander, &worker->arena, worker->search->search,
-                              worker->index, take_children, take_marked, worker, err));
-    worker->expander.children.capacity = worker->search->batch;
+    spw_sdd_search *search = worker->search;
+    spw_expander *x = &worker->expander;
+    SPW_TRY(spw_expander_init(x, &worker->arena, search->search, worker->index, take_children,
+                              take_marked, worker, err));
+    search->batch = x->children.capacity = SPW_MIN(x->capacity, search->block_records);
     return SPW_OK;
 }
 

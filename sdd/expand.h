@@ -3,6 +3,7 @@
 
 #include "sdd/search.h"
 
+/* Also sets the search's `batch`. */
 spw_status spw_sdd_init_expander(spw_sdd_worker *worker, spw_error *err);
 
 /* One worker's part in a round. */

@@ -131,10 +131,10 @@ static spw_status intern(builder *build, uint64_t key, uint32_t *node)
     spw_graph *graph = build->graph;
     if (3 * graph->count >= 2 * graph->slot_count)
         SPW_TRY(grow_slots(graph, build->err));
+    SPW_TRY(SPW_GROW(&graph->arena, build->last_source, graph->count + 1, build->err));
     uint32_t *slot = slot_of(graph, key);
     if (!*slot) {
         SPW_TRY(SPW_GROW(&graph->arena, graph->keys, graph->count + 1, build->err));
-        SPW_TRY(SPW_GROW(&graph->arena, build->last_source, graph->count + 1, build->err));
         graph->keys[graph->count++] = key;
         *slot = (uint32_t)graph->count;
     }

@@ -29,12 +29,11 @@ static spw_cost highest_bound(const spw_sdd_search *search)
 
 static void reset(spw_sdd_search *search, spw_cost bound, spw_cost depth)
 {
-    spw_cost known = search->domain->upper_bound;
     spw_sdd_clear(search);
     spw_archive_clear(search, &search->dive_archive);
     spw_blocks_free(search, &search->seeds);
     search->bound = bound;
-    search->least_pruned = known <= SPW_COST_MAX ? known + 1 : SPW_DEAD_END;
+    search->least_pruned = (spw_cost)SPW_MIN(spw_first_ceiling(search->domain), SPW_DEAD_END);
     search->work = search->breadth = search->most_breadth = 0;
     search->depth = search->dive_depth = depth;
     search->crowded = 0;
@@ -197,9 +196,9 @@ static spw_status run_round(spw_sdd_search *search, spw_error *err)
     size_t workers = is_shared ? search->worker_count : 1;
     uint64_t reopened = spw_meter_totals(meter).reopened;
     uint64_t quota = 2 * SHARED_FROM_WORK + (is_shared ? (uint64_t)search->work / 8 : 0);
-    search->round.band_max = search->order != SPW_BY_G ? SPW_COST_MAX : search->queue[0].band;
-    search->round.quota =
-        search->order != SPW_BY_G || workers < search->worker_count ? quota : UINT64_MAX;
+    bool by_g = search->order == SPW_BY_G;
+    search->round.band_max = by_g ? search->queue[0].band : SPW_COST_MAX;
+    search->round.quota = by_g && workers == search->worker_count ? UINT64_MAX : quota;
     search->round.work = search->round.bands = 0;
     /* Seeds that are yet to be distributed may be for any n-block. */
     size_t in_use = search->seeds.count ? search->graph.count : search->listed_count;
@@ -234,7 +233,7 @@ static spw_status advance(spw_sdd_search *search, bool *finished, spw_error *err
         return end_pass(search, finished, err);
     if (search->crowded)
         return spw_sdd_refine(search, err);
-    if (search->keeps != SPW_KEEP_ALL && search->order != SPW_BY_F_LAYERS && least > search->depth)
+    if (search->order == SPW_BY_G && search->keeps != SPW_KEEP_ALL && least > search->depth)
         return turn_layer(search, err);
     return run_round(search, err);
 }

@@ -22,7 +22,6 @@
 #define STORE_BYTES_MIN (2 * SPW_MIB)
 
 #define BUFFER_BYTES_MAX (2 * SPW_MIB)
-#define BATCH_BYTES_MAX (16 * SPW_KIB)
 #define FIRST_SPLIT_ABOVE 256
 
 /* Of a payload's note. Where each move changes h by 1, it is small, and the class may be large. */
@@ -64,7 +63,6 @@ static spw_status make_workers(spw_sdd_search *search, spw_error *err)
         SPW_MIN(shape->buffer_records * SPW_WORK_BUFFERS / 7, BUFFER_BYTES_MAX / record_bytes);
     search->block_records = block;
     search->buffer_records = SPW_MAX(records / block, 2) * block;
-    search->batch = SPW_MIN(SPW_MIN(BATCH_BYTES_MAX / record_bytes, block), SPW_BATCH_MAX);
     while (search->worker_count < shape->workers)
         SPW_TRY(make_worker(search, err));
     return SPW_OK;

@@ -110,11 +110,9 @@ spw_status spw_sdd_report_tally(const spw_sdd_search *search, spw_outcome *outco
     for (size_t i = 0; i < search->tally_count && search->tally[i].f < search->incumbent; i++) {
         const spw_tally_row *row = &search->tally[i];
         outcome->expanded_below_cost += row->expanded;
-        if (!outcome->has_layers || !row->in_last_pass)
-            continue;
-        SPW_TRY(spw_reserve(search->context.budget, &outcome->layers, &outcome->layer_capacity,
-                            outcome->layer_count + 1, sizeof *outcome->layers, "the layers", err));
-        outcome->layers[outcome->layer_count++] = (spw_layer){ row->f, row->in_last_pass };
+        if (outcome->has_layers && row->in_last_pass)
+            SPW_TRY(spw_outcome_add_layer(outcome, search->context.budget, row->f,
+                                          row->in_last_pass, err));
     }
     memcpy(outcome->deepest, search->deepest, sizeof search->deepest);
     outcome->deepest_count = search->deepest_count;

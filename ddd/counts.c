@@ -82,11 +82,11 @@ static spw_status count_depths(spw_ddd_search *search, spw_error *err)
     }
 
     spw_gathered all;
-    SPW_TRY(spw_comm_allgather(search->context.comm, budget, outcome->deepest,
+    SPW_TRY(spw_comm_allgather(search->context.comm, &search->arena, outcome->deepest,
                                outcome->deepest_count * words, &all, err));
     outcome->deepest_count = SPW_MIN(all.count / words, most);
     memcpy(outcome->deepest, all.words, outcome->deepest_count * words * sizeof *all.words);
-    spw_gathered_free(&all, budget);
+    spw_arena_drop(&search->arena, all.words);
     return SPW_OK;
 }
 

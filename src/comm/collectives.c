@@ -218,24 +218,19 @@ spw_status spw_comm_broadcast(spw_comm *comm, size_t root, void *data, size_t by
     return SPW_OK;
 }
 
-spw_status spw_comm_allgather(spw_comm *comm, spw_budget *budget, const uint64_t *words,
-                              size_t count, spw_gathered *all, spw_error *err)
+spw_status spw_comm_allgather(spw_comm *comm, spw_arena *arena, const uint64_t *words, size_t count,
+                              spw_gathered *all, spw_error *err)
 {
-    *all = (spw_gathered){ 0 };
     uint64_t total = count;
     SPW_TRY(allreduce(comm, ALLGATHER, SPW_OP_SUM, &total, 1, err));
     if (total > TRANSFER_MAX / sizeof *words)
         return spw_fail(err, SPW_EUNSUPPORTED, "the ranks would share %s at once: the limit is 2G",
                         spw_size_text(total * sizeof *words).text);
-    size_t bytes = total * sizeof *words + (2 * comm->ranks + 1) * sizeof *all->starts;
-    uint64_t *room = spw_alloc(budget, bytes, "what the ranks share", err);
-    spw_status status = spw_comm_agree(comm, room ? SPW_OK : spw_error_status(err), err);
-    if (!room || status != SPW_OK) {
-        spw_free(budget, room, bytes);
-        return status;
-    }
+    all->count = total;
+    SPW_TRY(SPW_NEW(arena, all->words, total, err));
+    SPW_TRY(SPW_NEW(arena, all->starts, 2 * comm->ranks + 1, err));
+    SPW_TRY(spw_comm_agree(comm, SPW_OK, err)); /* that all had room */
 
-    *all = (spw_gathered){ room, total, (uint32_t *)(room + total), bytes };
     uint32_t *starts = all->starts, *counts = starts + comm->ranks + 1;
     counts[comm->rank] = (uint32_t)count;
     if (comm->transport)
@@ -243,17 +238,11 @@ spw_status spw_comm_allgather(spw_comm *comm, spw_budget *budget, const uint64_t
     for (size_t rank = 0; rank < comm->ranks; rank++)
         starts[rank + 1] = starts[rank] + counts[rank];
     if (count)
-        memcpy(room + starts[comm->rank], words, count * sizeof *words);
+        memcpy(all->words + starts[comm->rank], words, count * sizeof *words);
     if (comm->transport)
-        perform(comm, (spw_transfer){ SPW_ALLGATHERV, room, total * sizeof *words, .counts = counts,
-                                      .starts = starts });
+        perform(comm, (spw_transfer){ SPW_ALLGATHERV, all->words, total * sizeof *words,
+                                      .counts = counts, .starts = starts });
     return SPW_OK;
-}
-
-void spw_gathered_free(spw_gathered *all, spw_budget *budget)
-{
-    spw_free(budget, all->words, all->bytes);
-    *all = (spw_gathered){ 0 };
 }
 
 spw_status spw_comm_shift(spw_comm *comm, size_t distance, spw_shift *shift, spw_error *err)

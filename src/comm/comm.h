@@ -6,7 +6,7 @@
  * failure on all of them, and so does every later one, at once, until spw_comm_recover. */
 #pragma once
 
-#include "base/budget.h"
+#include "base/arena.h"
 
 #define SPW_RANKS_MAX 65536
 #define SPW_REDUCTION_WORDS 16
@@ -35,7 +35,8 @@ typedef enum {
     SPW_OP_MAX
 } spw_op;
 
-/* Replaces each of `count` words, however many, by its sum, least or greatest over the ranks. */
+/* Replaces each of `count` words by its sum, least or greatest over the ranks. It takes a round of
+ * messages for every SPW_REDUCTION_WORDS. */
 spw_status spw_comm_allreduce(spw_comm *comm, spw_op op, uint64_t *words, size_t count,
                               spw_error *err);
 
@@ -52,14 +53,12 @@ typedef struct {
     uint64_t *words;
     size_t count; /* over all ranks */
     uint32_t *starts;
-    size_t bytes; /* of the one allocation that holds both */
 } spw_gathered;
 
-/* Gives every rank the words of all, which may differ in number, up to 2 GiB in total. On failure
- * `*all` is zeroed. */
-spw_status spw_comm_allgather(spw_comm *comm, spw_budget *budget, const uint64_t *words,
-                              size_t count, spw_gathered *all, spw_error *err);
-void spw_gathered_free(spw_gathered *all, spw_budget *budget);
+/* Gives every rank the words of all, in `arena`. They may differ in number, up to 2 GiB in total.
+ */
+spw_status spw_comm_allgather(spw_comm *comm, spw_arena *arena, const uint64_t *words, size_t count,
+                              spw_gathered *all, spw_error *err);
 
 typedef struct {
     const void *out;

@@ -4,7 +4,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "base/util.h"
 #include "comm/transport.h"
 
 typedef struct member member;
@@ -14,11 +13,8 @@ typedef struct {
     void *context;
     member *members;
     atomic_size_t arrived; /* at collectives, in all */
-    enum {
-        WAIT,
-        GO,
-        GIVE_UP
-    } _Atomic signal;
+    pthread_mutex_t gate;  /* held until it is known whether every rank has a thread */
+    bool is_complete;
 } team;
 
 struct member {
@@ -111,18 +107,19 @@ static bool probe(spw_comm *comm, size_t *sender)
 static void *serve(void *argument)
 {
     member *self = argument;
-    for (uint64_t began = spw_now_ns(); self->team->signal == WAIT;)
-        spw_nap(began);
-    if (self->team->signal == GO)
+    pthread_mutex_lock(&self->team->gate);
+    pthread_mutex_unlock(&self->team->gate);
+    if (self->team->is_complete)
         self->team->body(self->team->context, &self->comm);
     return NULL;
 }
 
 spw_status spw_run_ranks(size_t ranks, spw_rank_fn *body, void *context, spw_error *err)
 {
-    team all = { body, context, calloc(ranks, sizeof(member)), .signal = WAIT };
+    team all = { body, context, calloc(ranks, sizeof(member)), .gate = PTHREAD_MUTEX_INITIALIZER };
     if (!all.members)
         return spw_fail_memory(err);
+    pthread_mutex_lock(&all.gate);
     size_t ready = 0;
     for (; ready < ranks; ready++) {
         member *next = &all.members[ready];
@@ -134,7 +131,8 @@ spw_status spw_run_ranks(size_t ranks, spw_rank_fn *body, void *context, spw_err
         if (ready && pthread_create(&next->thread, NULL, serve, next) != 0)
             break;
     }
-    all.signal = ready == ranks ? GO : GIVE_UP;
+    all.is_complete = ready == ranks;
+    pthread_mutex_unlock(&all.gate);
     serve(&all.members[0]);
     for (size_t rank = 1; rank < ready; rank++)
         pthread_join(all.members[rank].thread, NULL);

@@ -24,8 +24,7 @@ static spw_status gather_changes(spw_comm *comm, spw_arena *arena, spw_buckets *
         changes[count++] = (change){ bucket->address, gain };
         bucket->announced += gain;
     }
-    return spw_comm_allgather(comm, arena->budget, (uint64_t *)changes, count * CHANGE_WORDS, all,
-                              err);
+    return spw_comm_allgather(comm, arena, (uint64_t *)changes, count * CHANGE_WORDS, all, err);
 }
 
 spw_status spw_buckets_census(spw_store *store, spw_comm *comm, spw_buckets *table, spw_error *err)
@@ -35,7 +34,6 @@ spw_status spw_buckets_census(spw_store *store, spw_comm *comm, spw_buckets *tab
     spw_arena arena = { .budget = spw_store_budget(store), .what = "a census of the buckets" };
     spw_gathered all = { 0 };
     spw_status status = gather_changes(comm, &arena, table, &all, err);
-    spw_arena_free(&arena);
     for (size_t word = 0; word < all.count && status == SPW_OK; word += CHANGE_WORDS) {
         if (word >= all.starts[comm->rank] && word < all.starts[comm->rank + 1])
             continue;
@@ -45,6 +43,6 @@ spw_status spw_buckets_census(spw_store *store, spw_comm *comm, spw_buckets *tab
         if ((status = spw_buckets_find_or_add(store, table, news.address, &bucket, err)) == SPW_OK)
             bucket->elsewhere += news.gain;
     }
-    spw_gathered_free(&all, arena.budget);
+    spw_arena_free(&arena);
     return status;
 }

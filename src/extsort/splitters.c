@@ -120,12 +120,8 @@ spw_status spw_splitters_choose(const spw_sorter *sorter, spw_arena *arena,
     size_t ranks = comm->ranks,
            point_words = sizeof(spw_cut_point) / sizeof(uint64_t) + layout->words;
     size_t point_bytes = point_words * sizeof(uint64_t);
-    uint64_t *appetites;
     *splitters = (spw_cut_points){ layout, NULL, point_words, 1 };
     SPW_TRY(SPW_NEW(arena, splitters->words, (ranks + 1) * point_words, err));
-    SPW_TRY(SPW_NEW(arena, appetites, ranks, err));
-    appetites[comm->rank] = appetite(sorter);
-    SPW_TRY(spw_comm_allreduce(comm, SPW_OP_SUM, appetites, ranks, err));
 
     /* The survey fits in a work buffer, which is idle between sweeps. */
     size_t room = sorter->shape.buffer_records * layout->words * sizeof(uint64_t);
@@ -134,11 +130,11 @@ spw_status spw_splitters_choose(const spw_sorter *sorter, spw_arena *arena,
     size_t shown = SPW_MIN(SHOWN_PER_RANK * (ranks + 8), GATHERED_BYTES / point_bytes / ranks);
     thin(&points, SPW_MAX(shown, SHOWN_MIN));
 
-    spw_gathered all;
-    SPW_TRY(spw_comm_allgather(comm, arena->budget, points.words, points.count * point_words, &all,
-                               err));
+    spw_gathered all, appetites;
+    SPW_TRY(spw_comm_allgather(comm, arena, &(uint64_t){ appetite(sorter) }, 1, &appetites, err));
+    SPW_TRY(spw_comm_allgather(comm, arena, points.words, points.count * point_words, &all, err));
     points = (spw_cut_points){ layout, all.words, point_words, all.count / point_words };
-    place_splitters(&points, appetites, ranks, splitters);
-    spw_gathered_free(&all, arena->budget);
+    place_splitters(&points, appetites.words, ranks, splitters);
+    spw_arena_drop(arena, all.words);
     return SPW_OK;
 }

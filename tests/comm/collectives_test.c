@@ -74,15 +74,16 @@ static spw_status gather_within(spw_comm *comm, uint64_t bytes, spw_error *err)
 {
     uint64_t words[WORDS_MAX];
     spw_budget budget;
+    spw_arena arena = { &budget, .what = "the words" };
     spw_gathered all;
     spw_budget_init(&budget, bytes, 0);
     fill(words, comm->rank, WORDS_MAX);
-    spw_status status = spw_comm_allgather(comm, &budget, words, count_of(comm->rank), &all, err);
+    spw_status status = spw_comm_allgather(comm, &arena, words, count_of(comm->rank), &all, err);
     for (size_t rank = 0; status == SPW_OK && rank < comm->ranks; rank++) {
         ck_assert_uint_eq(all.starts[rank + 1] - all.starts[rank], count_of(rank));
         expect_words(all.words + all.starts[rank], rank, count_of(rank));
     }
-    spw_gathered_free(&all, &budget);
+    spw_arena_free(&arena);
     ck_assert_uint_eq(budget.used, 0);
     return status;
 }

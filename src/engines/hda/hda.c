@@ -176,10 +176,8 @@ static spw_status run_worker(void *context, size_t worker, spw_error *err)
 
 static spw_status run_in_turn(spw_hda_search *hda, spw_error *err)
 {
-    for (size_t turn = 0; !must_leave(hda); turn++) {
-        bool worked = false;
-        SPW_TRY(spw_hda_step(&hda->workers[turn % hda->worker_count], &worked, err));
-    }
+    for (size_t turn = 0; !must_leave(hda); turn++)
+        SPW_TRY(spw_hda_step(&hda->workers[turn % hda->worker_count], &(bool){ false }, err));
     return SPW_OK;
 }
 

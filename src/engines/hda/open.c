@@ -91,39 +91,28 @@ SPW_SPECIALISED spw_status push(spw_hda_worker *w, const uint64_t *record, uint6
 }
 
 /* The cache forgets, but all that it says is true, so it needs no care when it grows. */
-SPW_SPECIALISED spw_status push_unless_cached(spw_hda_worker *w, const uint64_t *messages,
-                                              size_t count, size_t stride, size_t words,
-                                              spw_error *err)
-{
-    uint64_t *entries[CACHE_GROUP];
-    for (size_t i = 0; i < count; i++) {
-        uint64_t hash = spw_node_hash(messages + i * stride + 1, words - 1);
-        entries[i] = w->cache.words + (hash * w->cache.size >> 32) * words;
-        __builtin_prefetch(entries[i], 1);
-    }
-    for (size_t i = 0; i < count; i++) {
-        const uint64_t *message = messages + i * stride;
-        uint64_t f = spw_payload_f(message[0]), *entry = entries[i];
-        if (entry[0] - 1 <= f && memcmp(entry + 1, message + 1, (words - 1) * sizeof f) == 0)
-            continue;
-        entry[0] = f + 1;
-        memcpy(entry + 1, message + 1, (words - 1) * sizeof f);
-        SPW_TRY(push(w, message, message[words] >> 1, words, err));
-    }
-    return SPW_OK;
-}
-
-SPW_SPECIALISED spw_status accept(spw_hda_worker *w, const uint64_t *messages, size_t count,
+SPW_SPECIALISED spw_status accept(spw_hda_worker *w, const uint64_t *message, size_t count,
                                   size_t stride, size_t words, spw_error *err)
 {
-    if (w->cache.size) {
-        for (size_t i = 0; i < count; i += CACHE_GROUP)
-            SPW_TRY(push_unless_cached(w, messages + i * stride, SPW_MIN(count - i, CACHE_GROUP),
-                                       stride, words, err));
-        return SPW_OK;
+    if (!w->cache.size)
+        for (; count > 0; count--, message += stride)
+            SPW_TRY(push(w, message, message[words] >> 1, words, err));
+    for (size_t group; (group = SPW_MIN(count, CACHE_GROUP)) > 0; count -= group) {
+        uint64_t *entries[CACHE_GROUP];
+        for (size_t i = 0; i < group; i++) {
+            uint64_t hash = spw_node_hash(message + i * stride + 1, words - 1);
+            entries[i] = w->cache.words + (hash * w->cache.size >> 32) * words;
+            __builtin_prefetch(entries[i], 1);
+        }
+        for (size_t i = 0; i < group; i++, message += stride) {
+            uint64_t f = spw_payload_f(message[0]), *entry = entries[i];
+            if (entry[0] - 1 <= f && memcmp(entry + 1, message + 1, (words - 1) * sizeof f) == 0)
+                continue;
+            entry[0] = f + 1;
+            memcpy(entry + 1, message + 1, (words - 1) * sizeof f);
+            SPW_TRY(push(w, message, message[words] >> 1, words, err));
+        }
     }
-    for (size_t i = 0; i < count; i++, messages += stride)
-        SPW_TRY(push(w, messages, messages[words] >> 1, words, err));
     return SPW_OK;
 }
 

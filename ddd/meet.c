@@ -98,8 +98,8 @@ static spw_status meet_bucket(const ball *b, size_t first, size_t end, uint64_t 
     for (size_t i = 0; i < absent.count; i++)
         spw_pack(search, entry_at(b, first + i) + 1, 0, absent.records + i * layout->words);
     SPW_TRY(spw_sorter_subtract(sorter, 0, bucket, &absent, &reopened, err));
+    uint64_t record[SPW_RECORD_WORDS_MAX] = { 0 };
     for (size_t i = 0; first + i < end && first + i < *met; i++) {
-        uint64_t record[SPW_RECORD_WORDS_MAX];
         spw_pack(search, entry_at(b, first + i) + 1, 0, record);
         if (i == absent.count ||
             spw_key_compare(layout, record, absent.records + i * layout->words))

@@ -56,10 +56,12 @@ spw_status spw_ddd_make_sorter(spw_ddd_search *search, spw_error *err)
         .or_mask = marks ? payload_mask : 0,
         .g_mask = marks ? 0 : payload_mask & ~spw_low_bits((unsigned)search->tag_bits),
     };
-    SPW_TRY(spw_sorter_new(&search->context, search->search->disk, &layout, &search->sorter, err));
-    search->sorter->fold_owned = fold_tables;
-    search->sorter->owner = search;
-    search->store = search->sorter->store;
+    spw_sorter *sorter;
+    SPW_TRY(spw_sorter_new(&search->context, search->search->disk, &layout, &sorter, err));
+    sorter->fold_owned = fold_tables;
+    sorter->owner = search;
+    search->sorter = sorter;
+    search->store = sorter->store;
     search->words = layout.words;
     return SPW_OK;
 }

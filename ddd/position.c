@@ -38,7 +38,8 @@ spw_status spw_ddd_agree(spw_ddd_search *search, spw_error *err)
     uint64_t least[] = { (uint64_t)search->least_pruned, (uint64_t)best };
     SPW_TRY(spw_comm_allreduce(comm, SPW_OP_MIN, least, SPW_COUNT(least), err));
     search->least_pruned = (spw_cost)least[0];
-    if ((search->best = (spw_cost)least[1]) == SPW_DEAD_END)
+    search->best = (spw_cost)least[1];
+    if (least[1] == SPW_DEAD_END)
         return SPW_OK;
     return spw_share_least(comm, &best, &search->goal, sizeof search->goal, err);
 }

@@ -8,34 +8,35 @@
 
 static void drain(spw_children *children)
 {
-    spw_expander *self = children->engine;
-    spw_count(&self->counters->generated, children->count);
-    if (self->status == SPW_OK && children->count)
-        self->status = self->take(self->engine, children, &self->failure);
+    spw_expander *expander = children->engine;
+    spw_count(&expander->counters->generated, children->count);
+    if (expander->status == SPW_OK && children->count)
+        expander->status = expander->take(expander->engine, children, &expander->failure);
 }
 
 static void put_marked(spw_marked_sink *sink, uint32_t class, const uint64_t *records, size_t count)
 {
-    spw_expander *self = (spw_expander *)sink;
-    spw_count(&self->counters->generated, count);
-    if (self->status == SPW_OK && count)
-        self->status = self->take_marked(self->engine, class, records, count, &self->failure);
+    spw_expander *expander = (spw_expander *)sink;
+    spw_count(&expander->counters->generated, count);
+    if (expander->status == SPW_OK && count)
+        expander->status =
+            expander->take_marked(expander->engine, class, records, count, &expander->failure);
 }
 
-static spw_status kept_failure(const spw_expander *self, spw_error *err)
+static spw_status kept_failure(const spw_expander *expander, spw_error *err)
 {
-    if (self->status != SPW_OK)
-        *err = self->failure;
-    return self->status;
+    if (expander->status != SPW_OK)
+        *err = expander->failure;
+    return expander->status;
 }
 
-spw_status spw_expander_init(spw_expander *self, spw_arena *arena, const spw_search *search,
+spw_status spw_expander_init(spw_expander *expander, spw_arena *arena, const spw_search *search,
                              size_t worker, spw_take_fn *take, spw_take_marked_fn *take_marked,
                              void *engine, spw_error *err)
 {
     size_t words = spw_state_words(search->domain);
     size_t capacity = SPW_MIN(BATCH_WORDS / words, SPW_BATCH_MAX);
-    *self = (spw_expander){
+    *expander = (spw_expander){
         .sink = { put_marked },
         .domain = search->domain,
         .worker = worker,
@@ -45,49 +46,52 @@ spw_status spw_expander_init(spw_expander *self, spw_arena *arena, const spw_sea
         .take_marked = take_marked,
         .words = words,
         .capacity = capacity,
-        .children = { .words = words, .capacity = capacity, .drain = drain, .engine = self },
+        .children = { .words = words, .capacity = capacity, .drain = drain, .engine = expander },
     };
-    SPW_TRY(SPW_NEW(arena, self->states, capacity * spw_marked_words(search->domain), err));
-    SPW_TRY(SPW_NEW(arena, self->g, capacity, err));
-    SPW_TRY(SPW_NEW(arena, self->h, capacity, err));
-    SPW_TRY(SPW_NEW(arena, self->limit, capacity, err));
-    SPW_TRY(SPW_NEW(arena, self->classes, capacity, err));
-    SPW_TRY(SPW_NEW(arena, self->children.states, capacity * words, err));
-    return SPW_NEW(arena, self->children.edges, capacity, err);
+    SPW_TRY(SPW_NEW(arena, expander->states, capacity * spw_marked_words(search->domain), err));
+    SPW_TRY(SPW_NEW(arena, expander->g, capacity, err));
+    SPW_TRY(SPW_NEW(arena, expander->h, capacity, err));
+    SPW_TRY(SPW_NEW(arena, expander->limit, capacity, err));
+    SPW_TRY(SPW_NEW(arena, expander->classes, capacity, err));
+    SPW_TRY(SPW_NEW(arena, expander->children.states, capacity * words, err));
+    return SPW_NEW(arena, expander->children.edges, capacity, err);
 }
 
-spw_status spw_expander_evaluate(spw_expander *self, size_t count, spw_error *err)
+spw_status spw_expander_evaluate(spw_expander *expander, size_t count, spw_error *err)
 {
-    const spw_domain *domain = self->domain;
-    spw_cost *g = self->g, *h = self->h;
-    SPW_TRY(domain->evaluate(domain, self->worker, self->states, count, h, self->classes, err));
+    const spw_domain *domain = expander->domain;
+    spw_cost *g = expander->g, *h = expander->h;
+    SPW_TRY(domain->evaluate(domain, expander->worker, expander->states, count, h,
+                             expander->classes, err));
     for (size_t i = 0; i < count; i++) {
         if (h[i] > g[i])
-            return spw_fail_promise(err, domain, self->states + i * self->words,
+            return spw_fail_promise(err, domain, expander->states + i * expander->words,
                                     "its estimate has changed");
         g[i] -= h[i];
     }
     return SPW_OK;
 }
 
-spw_status spw_expand(spw_expander *self, size_t count, uint64_t ceiling, spw_error *err)
+spw_status spw_expand(spw_expander *expander, size_t count, uint64_t ceiling, spw_error *err)
 {
     for (size_t i = 0; i < count; i++)
-        self->limit[i] = spw_limit_under(ceiling, (uint64_t)self->g[i]);
-    spw_parents parents = { count, self->states, self->h, self->classes, self->limit };
-    spw_count(&self->counters->expanded, count);
-    self->children.count = 0;
-    SPW_TRY(self->domain->expand(self->domain, self->worker, &parents, &self->children, err));
-    drain(&self->children);
-    return kept_failure(self, err);
+        expander->limit[i] = spw_limit_under(ceiling, (uint64_t)expander->g[i]);
+    spw_parents parents = { count, expander->states, expander->h, expander->classes,
+                            expander->limit };
+    spw_count(&expander->counters->expanded, count);
+    expander->children.count = 0;
+    SPW_TRY(expander->domain->expand(expander->domain, expander->worker, &parents,
+                                     &expander->children, err));
+    drain(&expander->children);
+    return kept_failure(expander, err);
 }
 
-spw_status spw_expand_marked(spw_expander *self, const spw_marked_batch *batch, spw_cost g,
+spw_status spw_expand_marked(spw_expander *expander, const spw_marked_batch *batch, spw_cost g,
                              spw_error *err)
 {
-    self->child_g = g + 1;
-    self->child_h = batch->uphill ? batch->h + 1 : batch->h - 1;
-    spw_count(&self->counters->expanded, batch->uphill ? 0 : batch->count);
-    self->domain->expand_marked(self->domain, self->worker, batch, &self->sink);
-    return kept_failure(self, err);
+    expander->child_g = g + 1;
+    expander->child_h = batch->uphill ? batch->h + 1 : batch->h - 1;
+    spw_count(&expander->counters->expanded, batch->uphill ? 0 : batch->count);
+    expander->domain->expand_marked(expander->domain, expander->worker, batch, &expander->sink);
+    return kept_failure(expander, err);
 }

@@ -3,56 +3,57 @@
 #include "base/arena.h"
 #include "comm/comm.h"
 
-static size_t state_bytes(const spw_tracer *t)
+static size_t state_bytes(const spw_tracer *tracer)
 {
-    return spw_state_words(t->search->domain) * sizeof(uint64_t);
+    return spw_state_words(tracer->search->domain) * sizeof(uint64_t);
 }
 
-static spw_node_slot *visited_slot(const spw_tracer *t, const uint64_t *state)
+static spw_node_slot *visited_slot(const spw_tracer *tracer, const uint64_t *state)
 {
-    size_t words = t->visited.words;
+    size_t words = tracer->visited.words;
     uint32_t hash = spw_node_hash(state, words);
-    return spw_nodes_find(&t->visited, spw_nodes_home(&t->visited, hash), hash, state, words);
+    return spw_nodes_find(&tracer->visited, spw_nodes_home(&tracer->visited, hash), hash, state,
+                          words);
 }
 
-static bool was_visited(const spw_tracer *t, const uint64_t *state)
+static bool was_visited(const spw_tracer *tracer, const uint64_t *state)
 {
-    return t->visited.count && visited_slot(t, state)->id;
+    return tracer->visited.count && visited_slot(tracer, state)->id;
 }
 
 /* ---- Looking for a parent ---- */
 
-void spw_trace_accept(spw_tracer *t, const uint64_t *state, spw_cost g, uint32_t tag)
+void spw_trace_accept(spw_tracer *tracer, const uint64_t *state, spw_cost g, uint32_t tag)
 {
-    t->is_found = true;
-    t->demerit = 0;
-    t->parent.g = g;
-    t->parent.tag = tag;
-    memcpy(t->parent.state, state, state_bytes(t));
+    tracer->is_found = true;
+    tracer->demerit = 0;
+    tracer->parent.g = g;
+    tracer->parent.tag = tag;
+    memcpy(tracer->parent.state, state, state_bytes(tracer));
 }
 
-spw_status spw_trace_try(spw_tracer *t, const uint64_t *state, spw_cost g, uint32_t tag,
+spw_status spw_trace_try(spw_tracer *tracer, const uint64_t *state, spw_cost g, uint32_t tag,
                          spw_error *err)
 {
-    const spw_domain *domain = t->search->domain;
-    spw_cost cost = t->earliest.g - g;
-    if (cost < 0 || cost > domain->dearest_move || was_visited(t, state))
+    const spw_domain *domain = tracer->search->domain;
+    spw_cost cost = tracer->earliest.g - g;
+    if (cost < 0 || cost > domain->dearest_move || was_visited(tracer, state))
         return SPW_OK;
     bool is_parent;
-    SPW_TRY(spw_is_parent(domain, state, t->earliest.state, cost, &is_parent, err));
+    SPW_TRY(spw_is_parent(domain, state, tracer->earliest.state, cost, &is_parent, err));
     if (is_parent)
-        spw_trace_accept(t, state, g, tag);
+        spw_trace_accept(tracer, state, g, tag);
     return SPW_OK;
 }
 
-spw_status spw_trace_try_f(spw_tracer *t, const uint64_t *state, spw_cost f, uint32_t tag,
+spw_status spw_trace_try_f(spw_tracer *tracer, const uint64_t *state, spw_cost f, uint32_t tag,
                            spw_error *err)
 {
-    const spw_domain *domain = t->search->domain;
+    const spw_domain *domain = tracer->search->domain;
     spw_cost h;
     uint32_t class;
     SPW_TRY(domain->evaluate(domain, 0, state, 1, &h, &class, err));
-    return h > f ? SPW_OK : spw_trace_try(t, state, f - h, tag, err);
+    return h > f ? SPW_OK : spw_trace_try(tracer, state, f - h, tag, err);
 }
 
 typedef struct {
@@ -78,59 +79,61 @@ static void list_neighbour(void *visitor, const uint64_t *state, const spw_edge 
     list->edges[list->count++] = *edge;
 }
 
-spw_status spw_trace_neighbours(spw_tracer *t, spw_look_up_fn *look_up, spw_error *err)
+spw_status spw_trace_neighbours(spw_tracer *tracer, spw_look_up_fn *look_up, spw_error *err)
 {
-    const spw_domain *domain = t->search->domain;
-    neighbours list = { .arena = { t->search->context.budget, "the solution" },
+    const spw_domain *domain = tracer->search->domain;
+    neighbours list = { .arena = { .budget = tracer->search->context.budget,
+                                   .what = "the solution" },
                         .words = spw_state_words(domain),
                         .err = err };
     spw_status status =
-        spw_visit_children(domain, 0, t->earliest.state, list_neighbour, &list, err);
+        spw_visit_children(domain, 0, tracer->earliest.state, list_neighbour, &list, err);
     if (status == SPW_OK)
         status = list.status;
     for (size_t i = 0; i < list.count && status == SPW_OK; i++) {
         const uint64_t *state = list.states + i * list.words;
-        if ((!t->is_found || list.edges[i].h < t->demerit) && !was_visited(t, state))
-            status = look_up(t, state, &list.edges[i], err);
+        if ((!tracer->is_found || list.edges[i].h < tracer->demerit) && !was_visited(tracer, state))
+            status = look_up(tracer, state, &list.edges[i], err);
     }
     spw_arena_free(&list.arena);
     return status;
 }
 
-spw_status spw_trace_scan(spw_tracer *t, spw_scan scan, spw_try_records_fn *try_records,
+spw_status spw_trace_scan(spw_tracer *tracer, spw_scan scan, spw_try_records_fn *try_records,
                           spw_error *err)
 {
-    while (!t->is_found && spw_scan_next(&scan))
-        if ((scan.status = spw_meter_check(t->search->context.meter, err)) == SPW_OK)
-            scan.status = try_records(t, scan.records, scan.count, err);
+    while (!tracer->is_found && spw_scan_next(&scan))
+        if ((scan.status = spw_meter_check(tracer->search->context.meter, err)) == SPW_OK)
+            scan.status = try_records(tracer, scan.records, scan.count, err);
     return spw_scan_end(&scan);
 }
 
 /* ---- Walking ---- */
 
-static spw_status visit(spw_tracer *t, spw_error *err)
+static spw_status visit(spw_tracer *tracer, spw_error *err)
 {
-    const spw_ancestor *next = &t->earliest;
-    size_t words = t->visited.words;
-    SPW_TRY(spw_nodes_reserve(&t->visited, 1, err));
-    spw_node_slot *slot = visited_slot(t, next->state);
-    *spw_nodes_add(&t->visited, slot, spw_node_hash(next->state, words), next->state, words) =
-        (spw_node){ .g = (uint64_t)next->g & INT64_MAX, .parent = t->at, .class = next->tag };
-    t->at = slot->id;
+    const spw_ancestor *next = &tracer->earliest;
+    size_t words = tracer->visited.words;
+    SPW_TRY(spw_nodes_reserve(&tracer->visited, 1, err));
+    spw_node_slot *slot = visited_slot(tracer, next->state);
+    *spw_nodes_add(&tracer->visited, slot, spw_node_hash(next->state, words), next->state, words) =
+        (spw_node){ .g = (uint64_t)next->g & INT64_MAX, .parent = tracer->at, .class = next->tag };
+    tracer->at = slot->id;
     return SPW_OK;
 }
 
 /* Takes `earliest`, which has no parent, off the path again. */
-static spw_status back_up(spw_tracer *t, spw_error *err)
+static spw_status back_up(spw_tracer *tracer, spw_error *err)
 {
-    size_t words = t->visited.words;
-    if (!t->at || !(t->at = spw_node_at(&t->visited, t->at, words)->parent))
+    size_t words = tracer->visited.words;
+    if (!tracer->visited.count ||
+        !(tracer->at = spw_node_at(&tracer->visited, tracer->at, words)->parent))
         return spw_fail_no_parent(err);
-    const spw_node *node = spw_node_at(&t->visited, t->at, words);
-    t->earliest.g = node->g;
-    t->earliest.tag = node->class;
-    memcpy(t->earliest.state, node->state, state_bytes(t));
-    t->path->state_count -= words;
+    const spw_node *node = spw_node_at(&tracer->visited, tracer->at, words);
+    tracer->earliest.g = (spw_cost)node->g;
+    tracer->earliest.tag = node->class;
+    memcpy(tracer->earliest.state, node->state, state_bytes(tracer));
+    tracer->path->state_count -= words;
     return SPW_OK;
 }
 
@@ -145,47 +148,48 @@ spw_status spw_share_least(spw_comm *comm, spw_cost *value, void *data, size_t b
     return *value == SPW_DEAD_END ? SPW_OK : spw_comm_broadcast(comm, rank, data, bytes, err);
 }
 
-spw_status spw_trace_step(spw_tracer *t, bool *stepped, spw_error *err)
+spw_status spw_trace_step(spw_tracer *tracer, bool *stepped, spw_error *err)
 {
-    const spw_context *context = &t->search->context;
-    size_t bytes = offsetof(spw_ancestor, state) + state_bytes(t);
-    spw_cost demerit = t->is_found ? t->demerit : SPW_DEAD_END;
-    t->is_found = false;
-    SPW_TRY(spw_share_least(context->comm, &demerit, &t->parent, bytes, err));
+    const spw_context *context = &tracer->search->context;
+    size_t bytes = offsetof(spw_ancestor, state) + state_bytes(tracer);
+    spw_cost demerit = tracer->is_found ? tracer->demerit : SPW_DEAD_END;
+    tracer->is_found = false;
+    SPW_TRY(spw_share_least(context->comm, &demerit, &tracer->parent, bytes, err));
     if (!(*stepped = demerit != SPW_DEAD_END))
         return SPW_OK;
-    memcpy(&t->earliest, &t->parent, bytes);
-    if (t->visited.budget)
-        SPW_TRY(visit(t, err));
+    memcpy(&tracer->earliest, &tracer->parent, bytes);
+    if (tracer->visited.budget)
+        SPW_TRY(visit(tracer, err));
     context->meter->phase_done++;
-    return spw_path_prepend(t->path, context->budget, t->search->domain, t->earliest.state, err);
+    return spw_path_prepend(tracer->path, context->budget, tracer->search->domain,
+                            tracer->earliest.state, err);
 }
 
-static spw_status walk(spw_tracer *t, spw_seek_fn *seek, spw_error *err)
+static spw_status walk(spw_tracer *tracer, spw_seek_fn *seek, spw_error *err)
 {
     for (;;) {
         bool stepped;
-        SPW_TRY(spw_trace_step(t, &stepped, err));
+        SPW_TRY(spw_trace_step(tracer, &stepped, err));
         if (!stepped)
-            SPW_TRY(back_up(t, err));
-        if (memcmp(t->earliest.state, t->search->domain->start, state_bytes(t)) == 0)
+            SPW_TRY(back_up(tracer, err));
+        if (memcmp(tracer->earliest.state, tracer->search->domain->start, state_bytes(tracer)) == 0)
             return SPW_OK;
-        SPW_TRY(seek(t, err));
+        SPW_TRY(seek(tracer, err));
     }
 }
 
-spw_status spw_trace(spw_tracer *t, spw_seek_fn *seek, spw_cost cost, spw_error *err)
+spw_status spw_trace(spw_tracer *tracer, spw_seek_fn *seek, spw_cost cost, spw_error *err)
 {
-    const spw_domain *domain = t->search->domain;
-    spw_budget *budget = t->search->context.budget;
+    const spw_domain *domain = tracer->search->domain;
+    spw_budget *budget = tracer->search->context.budget;
     bool has_unit_costs = spw_domain_has(domain, SPW_UNIT_COST);
-    spw_meter_phase(t->search->context.meter, "reading the path",
+    spw_meter_phase(tracer->search->context.meter, "reading the path",
                     has_unit_costs ? (uint64_t)cost + 1 : 0);
     if (!has_unit_costs)
-        t->visited = (spw_nodes){ .budget = budget, .words = spw_state_words(domain) };
-    spw_status status = walk(t, seek, err);
-    spw_nodes_free(&t->visited);
-    return status == SPW_OK ? spw_path_finish(t->path, budget, domain, cost, err) : status;
+        tracer->visited = (spw_nodes){ .budget = budget, .words = spw_state_words(domain) };
+    spw_status status = walk(tracer, seek, err);
+    spw_nodes_free(&tracer->visited);
+    return status == SPW_OK ? spw_path_finish(tracer->path, budget, domain, cost, err) : status;
 }
 
 spw_status spw_fail_no_parent(spw_error *err)

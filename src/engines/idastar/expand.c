@@ -2,8 +2,8 @@
  *
  * A plain record is a state and then a link: the index of its parent in the frame above, and
  * whether the move from there was free. A marked record needs neither link nor table, and goes from
- * the domain to the builder in bulk, which is several times as fast. Its mark bars the move back,
- * and every move keeps f or raises it by 2, so no child beyond the bound is ever made. */
+ * the domain to the builder in bulk, which keeps the vector kernels busy. Its mark bars the move
+ * back, and every move keeps f or raises it by 2, so no child beyond the bound is ever made. */
 #include "engines/idastar/ida.h"
 
 #define FREE_MOVE (UINT64_C(1) << 32)
@@ -132,7 +132,8 @@ static void look_for(void *visitor, const uint64_t *state, const spw_edge *edge)
     neighbour_search *search = visitor;
     const spw_frame *frame = search->frame;
     size_t words = search->ida->words;
-    uint64_t wanted[SPW_STATE_WORDS_MAX + 1], marks = spw_low_bits(search->ida->domain->mark_bits);
+    uint64_t wanted[SPW_STATE_WORDS_MAX + 1] = { 0 };
+    uint64_t marks = spw_low_bits(search->ida->domain->mark_bits);
     spw_mark(search->ida->domain, state, marks, wanted);
     for (size_t g = 0; g < frame->group_count; g++) {
         const spw_frame_group *group = &frame->groups[g];

@@ -26,7 +26,9 @@ static void release(pthread_mutex_t **lock)
 }
 
 /* Holds a lock to the end of the scope. */
-#define HOLD(lock) SPW_SCOPED(release) pthread_mutex_t *held = (pthread_mutex_lock(lock), lock)
+#define HOLD(lock)      \
+    SPW_SCOPED(release) \
+    __attribute__((unused)) pthread_mutex_t *held = (pthread_mutex_lock(lock), lock)
 
 /* A limit of 0 seconds is none. */
 static uint64_t time_after(uint64_t start_ns, double seconds)

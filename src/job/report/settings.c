@@ -19,12 +19,14 @@ static json_t *scratch_list(const spw_storage *storage)
     spw_filename path = spw_filename_of("%s", storage->dir.path);
     if (!storage->scratch.count)
         return spw_json_text(storage->dir.named ? path.text : dirname(path.text));
-    SPW_SCOPED(spw_string_free) char *list = malloc(storage->scratch.count * PATH_MAX);
+    char *list = malloc(storage->scratch.count * PATH_MAX), *end = list;
     if (!list)
         return NULL;
-    for (size_t i = 0, used = 0; i < storage->scratch.count; i++)
-        used += (size_t)sprintf(list + used, i ? ",%s" : "%s", storage->scratch.paths[i]);
-    return spw_json_text(list);
+    for (size_t i = 0; i < storage->scratch.count; i++)
+        end = stpcpy(stpcpy(end, i ? "," : ""), storage->scratch.paths[i]);
+    json_t *text = spw_json_text(list);
+    free(list);
+    return text;
 }
 
 spw_status spw_settings_prepare(spw_job *job, spw_error *err)

@@ -390,8 +390,8 @@ static spw_status read_board(reader *file)
 
 static spw_status read_scenarios(spw_input *input, spw_error *err)
 {
-    reader file = { input, err, .lines.text = input->text,
-                    .maps = { input, { input->budget, "the maps" } } };
+    reader file = { .input = input, .err = err, .lines.text = input->text, .maps.input = input };
+    file.maps.arena = (spw_arena){ .budget = input->budget, .what = "the maps" };
     spw_status status = input->from_board ? read_board(&file) : read_file(&file);
     spw_map_cache_free(&file.maps);
     return status;

@@ -63,7 +63,7 @@ static void add_group(grouping *plan, uint64_t goal, unsigned first, unsigned di
 static grouping split(const spw_tower *tower, unsigned size)
 {
     grouping plan = { 0 };
-    unsigned discs = tower->discs;
+    unsigned discs = SPW_MIN(tower->discs, SPW_HANOI_DISCS_MAX);
     size = SPW_MIN(size, discs);
     for (unsigned first = 0; size && first < discs; first += size)
         add_group(&plan, tower->goal, first, SPW_MIN(size, discs - first), size);
@@ -94,7 +94,7 @@ static int heuristic(void *context, const void *state, spw_cost *estimate)
 
 static uint64_t entries_of(unsigned discs)
 {
-    return UINT64_C(1) << 2 * discs;
+    return spw_low_bits(2 * discs) + 1;
 }
 
 /* No distance in a tower of up to GROUP_MAX discs needs more than a byte. */

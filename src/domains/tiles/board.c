@@ -84,10 +84,7 @@ spw_goal_kind spw_tiles_goal_kind(spw_shape shape, const uint8_t *board)
 
 unsigned spw_tiles_cell_of(const uint8_t *board, unsigned tile)
 {
-    unsigned cell = 0;
-    while (board[cell] != tile)
-        cell++;
-    return cell;
+    return (unsigned)((const uint8_t *)memchr(board, (int)tile, SPW_TILES_CELLS_MAX) - board);
 }
 
 uint8_t spw_tiles_move_blank(uint8_t *board, unsigned cell)
@@ -143,7 +140,8 @@ spw_tiles_string spw_tiles_goal_text(spw_shape shape, const uint8_t *goal)
 spw_tiles_string spw_tiles_goal_hint(spw_shape shape, const uint8_t *board)
 {
     spw_tiles_string hint = { "it can reach none of the standard goals" };
-    for (size_t kind = 0, used = 0; kind < SPW_GOAL_OTHER; kind++) {
+    size_t used = 0;
+    for (spw_goal_kind kind = 0; kind < SPW_GOAL_OTHER; kind++) {
         uint8_t goal[SPW_TILES_CELLS_MAX];
         spw_tiles_standard_goal(kind, shape, goal);
         if (spw_tiles_reaches(shape, board, goal))

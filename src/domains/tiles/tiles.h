@@ -19,11 +19,11 @@ spw_status spw_tiles_add_problem(spw_input *input, const spw_puzzle *puzzle, int
 const spw_puzzle *spw_tiles_puzzle(const spw_problem *problem);
 
 /* As spw_problem_type's `open`, for a solvable puzzle. */
-spw_status spw_tiles_open(const spw_puzzle *puzzle, const spw_context *context,
-                          const char *heuristic, unsigned rung, spw_domain **domain,
-                          spw_error *err);
+spw_status spw_tiles_open(const spw_puzzle *puzzle, const spw_context *context, const char *name,
+                          unsigned rung, spw_domain **domain, spw_error *err);
 
-/* Builds the tables of `heuristic` for the puzzle's shape and goal; for NULL, those of every rung
- * that auto could reach within the budget, but for the wide fit. The start is ignored. */
+/* Builds the tables of the named heuristic for the puzzle's shape and goal; for NULL, those of
+ * every rung that auto could reach within the budget, but for the wide fit. The start is ignored.
+ */
 spw_status spw_tiles_build_tables(const spw_puzzle *puzzle, const spw_context *context,
-                                  const char *heuristic, spw_error *err);
+                                  const char *name, spw_error *err);

@@ -230,7 +230,7 @@ static spw_status survey_as(spw_shape given, const spw_input *input, survey *fil
     spw_tiles_scan scan = spw_tiles_scan_of(input->text, given, input->from_board, err);
     scan.as_0_1 = input->as_0_1;
     *file = (survey){ scan, scan, .as_in_research = !input->from_board,
-                      .arena = { input->budget, "the boards" } };
+                      .arena = { .budget = input->budget, .what = "the boards" } };
     spw_status status = survey_and_check(file, input, err);
     spw_arena_free(&file->arena);
     return status;

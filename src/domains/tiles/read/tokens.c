@@ -215,7 +215,7 @@ static void split_cells(const spw_token_cursor *cursor, spw_row *row, size_t sid
         spw_span cell = { word->text.start + i % each, 1 };
         cells[i] = (spw_token){ .text = cell, .value = value_of(cursor, cell) };
         if (isdigit((unsigned char)*cell.start))
-            digits |= 1U << cells[i].value;
+            digits |= 1U << (*cell.start - '0');
         else
             has_blank_sign |= cells[i].value == 0;
     }

@@ -343,11 +343,11 @@ spw_status spw_runs_remove(const char *run_dir, spw_error *err);
 /* What keeps a lock on a file system without flock. NULL stands for an flock. */
 typedef struct spw_lease spw_lease;
 
-/* Locks `fd`, which is open on `path`, as a run directory is locked. Waits up to `patience_ns` for
+/* Locks `fd`, which is open on `path`, as a run directory is locked. Waits up to `timeout_ns` for
  * a holder to let go and, unless that is 0, for as long as it takes to learn whether one is alive.
  * Returns 0, EWOULDBLOCK if the file is held, or another errno. If this process stands still for so
  * long that another host takes over its lease, `fd` stops working. */
-int spw_file_lock(int fd, const char *path, uint64_t patience_ns, spw_lease **lease);
+int spw_file_lock(int fd, const char *path, uint64_t timeout_ns, spw_lease **lease);
 /* To unlock, call this and then close `fd`. NULL is ignored. */
 void spw_lease_end(spw_lease *lease);
 

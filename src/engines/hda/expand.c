@@ -190,7 +190,7 @@ static spw_status address_outbox(spw_hda_worker *w, size_t parents, spw_error *e
     size_t stride = item_words(hda), ranks = hda->comm->ranks, workers = hda->worker_count;
     if (w->outbox.count == 0 || hda->is_alone)
         return SPW_OK;
-    uint64_t *items = w->outbox.items, *codes = items + hda->words + 1, least = UINT64_MAX;
+    uint64_t *items = w->outbox.items, *codes = items + hda->words + 1, least = items[0];
     spw_hash_batch batch = {
         items + 1, stride, w->outbox.count, w->expander.states, parents, codes
     };

@@ -57,7 +57,7 @@ typedef struct {
 typedef struct spw_hda_search spw_hda_search;
 
 typedef struct {
-    _Alignas(SPW_CACHE_LINE) spw_hda_search *hda;
+    spw_hda_search *hda;
     size_t index;
     spw_arena arena; /* for what only a running search needs */
     spw_counters *counters;
@@ -118,6 +118,7 @@ typedef struct {
     uint64_t order; /* the last that it answered */
     uint64_t balance[2], least_sent;
     spw_hda_answer answer; /* as last published */
+    char padding[SPW_CACHE_LINE];
 } spw_hda_worker;
 
 /* An order is the number of a wave, above these flags. */
@@ -166,13 +167,15 @@ struct spw_hda_search {
     spw_hda_worker *workers;
     size_t worker_count;
 
-    _Alignas(SPW_CACHE_LINE) _Atomic uint64_t ceiling; /* only a lower f is of use */
-    _Atomic uint64_t floor;                            /* no solution costs less */
+    char padding[SPW_CACHE_LINE];
+    _Atomic uint64_t ceiling; /* only a lower f is of use */
+    _Atomic uint64_t floor;   /* no solution costs less */
     _Atomic uint64_t order;
     atomic_size_t answers;
     atomic_bool is_wanted; /* a worker waits for the next wave */
     atomic_bool has_failed, has_overflowed;
-    _Alignas(SPW_CACHE_LINE) spw_waves waves;
+    char more_padding[SPW_CACHE_LINE];
+    spw_waves waves;
 };
 
 static inline uint64_t spw_hda_ceiling(const spw_hda_search *hda)

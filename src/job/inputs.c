@@ -4,10 +4,10 @@
 #include <limits.h>
 #include <sys/stat.h>
 
+#include "base/scoped.h"
 #include "domains/space/problem.h"
 #include "job/enumerator.h"
 #include "job/ranks.h"
-#include "job/scoped.h"
 
 /* Leaves the first `count` instances, and the sources up to `last`, which may be NULL. */
 static void roll_back(spw_inputs *inputs, size_t count, spw_source *last)

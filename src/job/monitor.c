@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "base/machine.h"
-#include "job/scoped.h"
+#include "base/scoped.h"
 #include "model/json.h"
 
 #define SECOND_NS UINT64_C(1000000000)

@@ -1,10 +1,10 @@
 /* The commands on a built-in space that search nothing: generating instances, and the tables. */
 #include <errno.h>
 
+#include "base/scoped.h"
 #include "domains/formats.h"
 #include "job/inputs.h"
 #include "job/monitor.h"
-#include "job/scoped.h"
 
 spw_status spw_generate(const char *space, uint64_t count, uint64_t seed, int64_t walk,
                         const spw_options *options, FILE *out, spw_error *err)

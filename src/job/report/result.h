@@ -3,7 +3,7 @@
 
 #include <jansson.h>
 
-#include "job/scoped.h"
+#include "base/scoped.h"
 #include "model/path.h"
 
 struct spw_result {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "base/file.h"
-#include "job/scoped.h"
+#include "base/scoped.h"
 
 /* A formatted path. One that is too long for the system stays so, and fails where it is used. */
 typedef struct {

@@ -21,7 +21,7 @@ static census census_of(spw_span text)
     for (spw_span word; spw_next_word(&text, PUNCTUATION, &word);) {
         bool is_number = isdigit((unsigned char)word.start[0]) ||
                          isdigit((unsigned char)word.start[word.length - 1]);
-        bool is_packed = word.length > 2 && strspn(word.start, "0123456789") >= word.length;
+        bool is_packed = word.length > 2 && spw_span_has_only(word, SPW_DIGITS);
         found.numbers += is_number + is_packed;
         found.words += !is_number && word.length > 1;
     }

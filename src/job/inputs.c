@@ -12,13 +12,12 @@
 /* Leaves the first `count` instances, and the sources up to `last`, which may be NULL. */
 static void roll_back(spw_inputs *inputs, size_t count, spw_source *last)
 {
-    while (inputs->count > count) {
-        spw_problem *problem = inputs->instances[--inputs->count].problem;
-        problem->type->free(problem, inputs->context->budget);
-    }
+    while (inputs->count > count)
+        spw_problem_free(inputs->instances[--inputs->count].problem, inputs->context->budget);
     for (spw_source **link = last ? &last->next : &inputs->sources; *link; inputs->source_count--) {
         spw_source *source = *link;
         *link = source->next;
+        spw_arena_free(&source->arena);
         spw_text_free(&source->text, inputs->context->budget);
         spw_arena_drop(&inputs->arena, source);
     }
@@ -43,7 +42,7 @@ static spw_status keep_text(spw_inputs *inputs, spw_source_kind kind, spw_text *
         spw_text_free(text, inputs->context->budget);
         return spw_error_status(err);
     }
-    *kept = (spw_source){ .kind = kind, .text = *text };
+    *kept = (spw_source){ .kind = kind, .text = *text, .arena.budget = inputs->context->budget };
     *(inputs->last_source ? &inputs->last_source->next : &inputs->sources) = kept;
     inputs->last_source = kept;
     inputs->source_count++;
@@ -91,26 +90,22 @@ static spw_status keep_file(spw_inputs *inputs, spw_source_kind kind, const char
 
 /* ---- Instances ---- */
 
-/* Takes over `problem`, even when it fails. */
-static spw_status add_instance(spw_inputs *inputs, spw_problem *problem, const char *file,
+static spw_status add_instance(spw_inputs *inputs, const spw_problem *problem, const char *file,
                                spw_error *err)
 {
-    const spw_options *options = inputs->context->options;
-    if (options->enumerate)
-        problem->fingerprint = spw_enumerator_fingerprint(problem->fingerprint, options);
-    spw_status status = SPW_OK;
-    if (spw_selection_takes(&inputs->selection, problem->id)) {
-        status = SPW_GROW(&inputs->arena, inputs->instances, inputs->count + 1, err);
-        if (status == SPW_OK) {
-            inputs->instances[inputs->count++] = (spw_instance){ .problem = problem, .file = file };
-            return SPW_OK;
-        }
-    }
-    problem->type->free(problem, inputs->context->budget);
-    return status;
+    if (!spw_selection_takes(&inputs->selection, problem->id))
+        return SPW_OK;
+    const spw_context *context = inputs->context;
+    spw_problem *copy;
+    SPW_TRY(SPW_GROW(&inputs->arena, inputs->instances, inputs->count + 1, err));
+    SPW_TRY(spw_problem_copy(problem, context->budget, &copy, err));
+    if (context->options->enumerate)
+        copy->fingerprint = spw_enumerator_fingerprint(copy->fingerprint, context->options);
+    inputs->instances[inputs->count++] = (spw_instance){ .problem = copy, .file = file };
+    return SPW_OK;
 }
 
-static spw_status add_for_reader(spw_input *input, spw_problem *problem, spw_error *err)
+static spw_status add_for_reader(spw_input *input, const spw_problem *problem, spw_error *err)
 {
     return add_instance(input->job, problem, input->text->name, err);
 }
@@ -147,7 +142,7 @@ static spw_status load_for_reader(spw_input *input, const char *path, const spw_
     return SPW_OK;
 }
 
-static spw_status read_source(spw_inputs *inputs, const spw_source *source, spw_error *err)
+static spw_status read_source(spw_inputs *inputs, spw_source *source, spw_error *err)
 {
     spw_input input = { .text = &source->text,
                         .from_board = source->kind == SPW_SOURCE_BOARD,
@@ -155,6 +150,7 @@ static spw_status read_source(spw_inputs *inputs, const spw_source *source, spw_
                         .assumed = inputs->assumed,
                         .as_0_1 = inputs->as_0_1,
                         .budget = inputs->context->budget,
+                        .arena = &source->arena,
                         .load = load_for_reader,
                         .has = has_for_reader,
                         .add = add_for_reader,
@@ -170,9 +166,9 @@ static spw_status read_source(spw_inputs *inputs, const spw_source *source, spw_
     return input.format->read(&input, err);
 }
 
-spw_status spw_inputs_read(spw_inputs *inputs, const spw_source *first, spw_error *err)
+spw_status spw_inputs_read(spw_inputs *inputs, spw_source *first, spw_error *err)
 {
-    for (const spw_source *source = first; source; source = source->next)
+    for (spw_source *source = first; source; source = source->next)
         if (source->kind != SPW_SOURCE_LOADED)
             SPW_TRY(read_source(inputs, source, err));
     return SPW_OK;
@@ -210,11 +206,10 @@ spw_status spw_inputs_add_space(spw_inputs *inputs, const spw_space *space, cons
 {
     char number[24];
     snprintf(number, sizeof number, "%zu", ++inputs->starts);
-    spw_problem *problem;
-    SPW_TRY(spw_space_problem_new(space, start, id ? id : number, inputs->context->budget, &problem,
-                                  err));
+    spw_space_problem problem;
+    SPW_TRY(spw_space_problem_init(&problem, space, start, id ? id : number, err));
     note_space(inputs, space);
-    return add_instance(inputs, problem, NULL, err);
+    return add_instance(inputs, &problem.base, NULL, err);
 }
 
 spw_status spw_inputs_set_program(spw_inputs *inputs, const spw_program *program, spw_error *err)

@@ -15,6 +15,7 @@ typedef struct spw_source {
     struct spw_source *next;
     spw_source_kind kind;
     spw_text text;
+    spw_arena arena; /* see spw_input */
 } spw_source;
 
 typedef struct {
@@ -54,7 +55,7 @@ spw_status spw_inputs_keep(spw_inputs *inputs, spw_source_kind kind, const char 
                            const void *bytes, size_t size, spw_error *err);
 
 /* Adds the instances of `first` and of the sources after it. */
-spw_status spw_inputs_read(spw_inputs *inputs, const spw_source *first, spw_error *err);
+spw_status spw_inputs_read(spw_inputs *inputs, spw_source *first, spw_error *err);
 
 /* These add all or nothing. `argument` is the file's path, the board, or the space's name. */
 spw_status spw_inputs_add(spw_inputs *inputs, spw_source_kind kind, const char *argument,

@@ -2,6 +2,7 @@
  * the user's terms. A format reads problems from text. */
 #pragma once
 
+#include "base/arena.h"
 #include "model/context.h"
 #include "model/path.h"
 #include "model/tables.h"
@@ -30,8 +31,6 @@ typedef struct {
     spw_status (*verify)(const spw_problem *problem, const spw_context *context,
                          const json_t *record, spw_error *err);
 
-    void (*free)(spw_problem *problem, spw_budget *budget);
-
     /* The rest is optional. */
     /* Checks the job's own solution as `verify` would, and in its place, for a problem whose
      * records may leave the moves in doubt. */
@@ -43,8 +42,11 @@ typedef struct {
      * SPW_EINPUT. */
     spw_status (*verify_plan)(const spw_problem *problem, const spw_context *context,
                               const spw_text *text, spw_cost *cost, spw_error *err);
-    /* Puts the options that the problem resolved, such as `goal`, in `settings`. */
-    spw_status (*settings)(const spw_problem *problem, json_t *settings, spw_error *err);
+    /* The options that the problem resolved, such as `goal`, or NULL when out of memory. */
+    json_t *(*settings)(const spw_problem *problem);
+    /* For spw_solution_report: writes a move to `text`, and returns it as JSON, or NULL when out of
+     * memory. Without this, a move is its number. */
+    json_t *(*write_move)(uint32_t move, FILE *text);
     /* A cost or a bound in the user's units, where they differ from the search's. The mapping
      * rises with `cost`. Returns NULL when out of memory. */
     json_t *(*cost_value)(const spw_problem *problem, spw_cost cost);
@@ -59,9 +61,10 @@ typedef struct {
     const char *enumerates_with;
 } spw_problem_type;
 
-/* The first member of each domain's own problem. */
+/* The first member of each domain's own problem, which owns nothing and is copied as bytes. */
 struct spw_problem {
     const spw_problem_type *type;
+    size_t bytes;           /* of the domain's own problem */
     const char *domain;     /* "tiles" */
     char id[64];            /* the file's own number for it, else counted from 1 */
     uint64_t fingerprint;   /* a hash of all that defines it, which a resumed run must match */
@@ -75,6 +78,11 @@ struct spw_problem {
                         size_t count, spw_error *err);
 };
 
+/* The copy has its own `unsolvable` and `fault`. */
+spw_status spw_problem_copy(const spw_problem *problem, spw_budget *budget, spw_problem **copy,
+                            spw_error *err);
+void spw_problem_free(spw_problem *copy, spw_budget *budget);
+
 /* What a reader is given. */
 typedef struct spw_input {
     const spw_format *format;
@@ -86,14 +94,15 @@ typedef struct spw_input {
      * refuse or know better, and the run can go on only with the problems that it guessed. */
     bool as_0_1;
     spw_budget *budget;
+    spw_arena *arena; /* for what the problems refer to; the reader names its use */
     /* Loads a file that the input refers to, such as a map. It goes through the job so that a run
      * directory keeps a copy. */
     spw_status (*load)(struct spw_input *input, const char *path, const spw_text **text,
                        spw_error *err);
     /* Whether there is such a file to load. A resumed run gets the answer that it had at first. */
     spw_status (*has)(struct spw_input *input, const char *path, bool *found, spw_error *err);
-    /* Takes over `problem`, even when it fails. */
-    spw_status (*add)(struct spw_input *input, spw_problem *problem, spw_error *err);
+    /* Adds a copy of `problem`. */
+    spw_status (*add)(struct spw_input *input, const spw_problem *problem, spw_error *err);
     void *job;
 } spw_input;
 

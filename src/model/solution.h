@@ -6,17 +6,15 @@
 /* Sets the record's `length`, and returns its empty `solution`, or NULL when out of memory. */
 json_t *spw_solution_begin(const spw_path *path, json_t *record);
 
-/* Writes a move to `text`, and returns it as JSON, or NULL when out of memory. */
-typedef json_t *spw_move_fn(uint32_t move, FILE *text);
+/* A `report` with the moves on one line, as the type's `write_move` gives them. */
+spw_status spw_solution_report(const spw_problem *problem, const spw_context *context,
+                               const spw_path *path, json_t *record, FILE *text, spw_error *err);
 
-/* The work of a problem's `report`, with the moves on one line. */
-spw_status spw_solution_report(const spw_path *path, spw_move_fn *move, json_t *record, FILE *text,
-                               spw_error *err);
+/* Whether the record gives `key` a value, and that is not `number`. */
+bool spw_record_contradicts(const json_t *record, const char *key, double number);
 
-/* A `report` in which a move is its number. */
-spw_status spw_solution_report_numbers(const spw_problem *problem, const spw_context *context,
-                                       const spw_path *path, json_t *record, FILE *text,
-                                       spw_error *err);
+/* Fails if the record has a `length` that is not `moves`. */
+spw_status spw_solution_check_length(const json_t *record, size_t moves, spw_error *err);
 
 /* The beginning of a `verify`: gives the record's `solution`, which must be an array, and as long
  * as its `length` if it has one. */

@@ -18,6 +18,35 @@ spw_span spw_span_trim(spw_span span)
     return span;
 }
 
+spw_span spw_span_skip(spw_span span, const char *characters)
+{
+    while (span.length && strchr(characters, span.start[0]))
+        span = spw_span_from(span, 1);
+    return span;
+}
+
+spw_span spw_span_strip(spw_span span, const char *characters)
+{
+    while (span.length && strchr(characters, span.start[span.length - 1]))
+        span.length--;
+    return spw_span_skip(span, characters);
+}
+
+spw_span spw_span_before(spw_span span, const char *characters)
+{
+    for (const char *found; *characters; characters++)
+        if ((found = memchr(span.start, *characters, span.length)))
+            span = spw_span_between(span.start, found);
+    return span;
+}
+
+spw_span spw_span_indented(spw_span line, const spw_text *text, const char *characters)
+{
+    for (; line.start > text->data && strchr(characters, line.start[-1]); line.length++)
+        line.start--;
+    return line;
+}
+
 bool spw_next_line(spw_lines *lines, spw_span *line)
 {
     if (lines->offset >= lines->text->size)
@@ -67,6 +96,18 @@ bool spw_span_is(spw_span span, const char *word)
     return spw_span_same(span, spw_span_of(word));
 }
 
+bool spw_span_begins(spw_span span, const char *prefix)
+{
+    return spw_span_is((spw_span){ span.start, SPW_MIN(span.length, strlen(prefix)) }, prefix);
+}
+
+bool spw_span_contains(spw_span span, const char *part)
+{
+    while (span.length && !spw_span_begins(span, part))
+        span = spw_span_from(span, 1);
+    return span.length > 0;
+}
+
 bool spw_span_in(spw_span word, const char *choices)
 {
     spw_span rest = spw_span_of(choices), choice;
@@ -95,9 +136,9 @@ bool spw_span_integer(spw_span span, int64_t *value)
 
 static bool is_whole_decimal(spw_span text, int64_t *value)
 {
-    size_t units = SPW_MIN(strspn(text.start, "0123456789"), text.length), end = units;
+    size_t units = SPW_MIN(strspn(text.start, SPW_DIGITS), text.length), end = units;
     if (end < text.length && text.start[end] == '.')
-        end += 1 + strspn(text.start + end + 1, "0123456789");
+        end += 1 + strspn(text.start + end + 1, SPW_DIGITS);
     int64_t shift = 0;
     if (end < text.length && ((text.start[end] != 'e' && text.start[end] != 'E') ||
                               !spw_span_integer(spw_span_from(text, end + 1), &shift)))
@@ -130,8 +171,7 @@ spw_status spw_refuse_spreadsheet_errors(const spw_text *text, spw_error *err)
                                           "#NUM!",   "#REF!", "#VALUE!" };
     spw_lines lines = { .text = text };
     for (spw_span line, cell; spw_next_line(&lines, &line);) {
-        const char *hash = memchr(line.start, '#', line.length);
-        spw_span rest = spw_span_from(line, hash ? (size_t)(hash - line.start) : line.length);
+        spw_span rest = spw_span_from(line, spw_span_before(line, "#").length);
         spw_next_word(&rest, ",;|\"", &cell);
         for (size_t i = 0; i < SPW_COUNT(errors); i++)
             if (spw_span_is(cell, errors[i]))

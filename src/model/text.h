@@ -8,6 +8,7 @@
 #include "base/util.h"
 
 #define SPW_TEXT_MAX (1024 * SPW_MIB)
+#define SPW_DIGITS "0123456789"
 
 typedef struct {
     char *name; /* for messages: the path as given */
@@ -51,6 +52,26 @@ static inline spw_span spw_span_between(const char *start, const char *end)
 /* Without the white space around it. */
 spw_span spw_span_trim(spw_span span);
 
+/* Without any of `characters` at its front, or at both ends. */
+spw_span spw_span_skip(spw_span span, const char *characters);
+spw_span spw_span_strip(spw_span span, const char *characters);
+
+/* What comes before the first of any of `characters`; all of `span` if it has none. */
+spw_span spw_span_before(spw_span span, const char *characters);
+
+static inline bool spw_span_has_any(spw_span span, const char *characters)
+{
+    return spw_span_before(span, characters).length < span.length;
+}
+
+static inline bool spw_span_has_only(spw_span span, const char *characters)
+{
+    return spw_span_skip(span, characters).length == 0;
+}
+
+/* Gives a line of `text` back those of `characters` that trimming took from its front. */
+spw_span spw_span_indented(spw_span line, const spw_text *text, const char *characters);
+
 /* Walks a text's lines. Begin with { .text = text }. */
 typedef struct {
     const spw_text *text;
@@ -65,9 +86,16 @@ bool spw_next_line(spw_lines *lines, spw_span *line);
  * none. */
 bool spw_next_word(spw_span *rest, const char *separators, spw_span *word);
 
-/* Compare with ASCII case ignored. */
+static inline bool spw_span_equal(spw_span a, spw_span b)
+{
+    return a.length == b.length && memcmp(a.start, b.start, a.length) == 0;
+}
+
+/* These ignore ASCII case. */
 bool spw_span_same(spw_span a, spw_span b);
 bool spw_span_is(spw_span span, const char *word);
+bool spw_span_begins(spw_span span, const char *prefix);
+bool spw_span_contains(spw_span span, const char *part);
 /* Whether `word` is one of the space-separated `choices`. */
 bool spw_span_in(spw_span word, const char *choices);
 

@@ -208,7 +208,7 @@ START_TEST(solutions_are_reported_and_replayed)
     fclose(out);
     ck_assert_str_eq(text, "5 6\n");
     ck_assert_ok(problem->type->verify(problem, context, record, &err), err);
-    ck_assert_ok(problem->type->settings(problem, record, &err), err);
+    ck_assert_int_eq(json_object_update_new(record, problem->type->settings(problem)), 0);
     ck_assert_str_eq(json_string_value(json_object_get(record, "goal")), "blank-last");
     ck_assert_str_eq(json_string_value(json_object_get(record, "size")), "3x3");
     json_decref(record);

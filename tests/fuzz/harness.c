@@ -130,11 +130,9 @@ static bool try_results(const spw_problem *problem, const spw_context *context,
 static bool try_problem(const spw_problem *problem, const spw_context *context,
                         const spw_text *results)
 {
-    spw_error err = { 0 };
-    json_t *settings = json_object();
-    require(!problem->type->settings || problem->type->settings(problem, settings, &err) == SPW_OK,
-            "settings can be written", err.message);
-    json_decref(settings);
+    json_auto_t *settings =
+        problem->type->settings ? problem->type->settings(problem) : json_object();
+    require(settings, "settings can be written", "");
     if (!problem->unsolvable && is_quick_to_open(problem))
         expand_start(problem, context);
     bool solved = results->data && try_results(problem, context, results);

@@ -160,10 +160,9 @@ static unsigned solve_in_legs(const spw_engine *engine, test_graph_spec spec)
     test_graph_state(graph, hardest, start);
 
     spw_error err;
-    spw_problem *problem;
-    spw_context *context = test_context("");
-    ck_assert_ok(spw_space_problem_new(&graph->space, start, NULL, context->budget, &problem, &err),
-                 err);
+    spw_space_problem own;
+    ck_assert_ok(spw_space_problem_init(&own, &graph->space, start, "1", &err), err);
+    spw_problem *problem = &own.base;
     size_t ranks = by_n_blocks ? 1 : rank_counts[spec.seed % SPW_COUNT(rank_counts)];
     test_journey whole =
         test_search_in_legs(engine ? engine : &spw_ddd, test_open_problem, problem, roomy, 0);
@@ -174,8 +173,6 @@ static unsigned solve_in_legs(const spw_engine *engine, test_graph_spec spec)
     ck_assert(engine || journey.has_economised);
     ck_assert_int_eq(whole.cost, graph->distance[hardest]);
     ck_assert_int_eq(journey.cost, graph->distance[hardest]);
-    problem->type->free(problem, context->budget);
-    test_context_free(context);
     test_graph_free(graph);
     return journey.legs;
 }

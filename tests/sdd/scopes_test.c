@@ -401,13 +401,13 @@ static uint64_t lane_taken(spw_sdd_worker *worker)
 START_TEST(a_hot_n_block_is_not_kept_blocked)
 {
     spw_error err;
-    spw_problem *problem;
+    spw_space_problem problem;
     spw_domain *domain;
     void *engine;
     spw_search *given = test_search("threads=2 abstraction=0", 1);
-    spw_budget *budget = given->context.budget;
-    ck_assert_ok(spw_space_problem_new(&lanes, origin, NULL, budget, &problem, &err), err);
-    ck_assert_ok(problem->type->open(problem, &given->context, NULL, 0, &domain, &err), err);
+    ck_assert_ok(spw_space_problem_init(&problem, &lanes, origin, "1", &err), err);
+    ck_assert_ok(problem.base.type->open(&problem.base, &given->context, NULL, 0, &domain, &err),
+                 err);
     given->domain = domain;
     ck_assert_ok(spw_pbnf.open(given, NULL, &engine, &err), err);
     spw_sdd_search *search = engine;
@@ -428,7 +428,6 @@ START_TEST(a_hot_n_block_is_not_kept_blocked)
 
     spw_pbnf.close(engine);
     domain->close(domain);
-    problem->type->free(problem, budget);
     test_search_free(given);
 }
 END_TEST

@@ -31,22 +31,21 @@ static spw_status has(spw_input *input, const char *path, bool *found, spw_error
     return SPW_OK;
 }
 
-static spw_status add(spw_input *input, spw_problem *problem, spw_error *err)
+static spw_status add(spw_input *input, const spw_problem *problem, spw_error *err)
 {
     test_reading *reading = (test_reading *)input;
-    spw_status status = spw_reserve(input->budget, &reading->problems, &reading->capacity,
-                                    reading->count + 1, sizeof *reading->problems, "problems", err);
-    if (status == SPW_OK)
-        reading->problems[reading->count++] = problem;
-    else
-        problem->type->free(problem, input->budget);
-    return status;
+    SPW_TRY(spw_reserve(input->budget, &reading->problems, &reading->capacity, reading->count + 1,
+                        sizeof *reading->problems, "problems", err));
+    SPW_TRY(spw_problem_copy(problem, input->budget, &reading->problems[reading->count], err));
+    reading->count++;
+    return SPW_OK;
 }
 
 test_reading test_reading_new(const spw_options *options, spw_budget *budget)
 {
     return (test_reading){
-        .input = { .options = options, .budget = budget, .load = load, .has = has, .add = add }
+        .input = { .options = options, .budget = budget, .load = load, .has = has, .add = add },
+        .arena.budget = budget,
     };
 }
 
@@ -60,6 +59,7 @@ static spw_status run(test_reading *reading, const spw_format *format, const cha
     if (!format)
         return spw_fail(&reading->err, SPW_EINPUT, "%s: no format recognises it", name);
     reading->input.format = format;
+    reading->input.arena = &reading->arena;
     return format->read(&reading->input, &reading->err);
 }
 
@@ -77,7 +77,8 @@ void test_reading_free(test_reading *reading)
 {
     spw_budget *budget = reading->input.budget;
     for (size_t i = 0; i < reading->count; i++)
-        reading->problems[i]->type->free(reading->problems[i], budget);
+        spw_problem_free(reading->problems[i], budget);
+    spw_arena_free(&reading->arena);
     spw_free(budget, reading->problems, reading->capacity * sizeof *reading->problems);
     for (size_t i = 0; i < reading->text_count; i++)
         spw_text_free(&reading->texts[i], budget);

@@ -43,7 +43,7 @@ typedef struct {
     spw_input *input;
     spw_error *err;
     spw_lines lines;
-    spw_map_cache maps;
+    struct spw_named_map *maps;
     header headings; /* the last */
     size_t rows;
     bool had_length; /* the last row did */
@@ -56,10 +56,10 @@ typedef struct {
 /* A tab, a semicolon, a bar or a comma, if the line has one; else a space. */
 static char delimiter_of(spw_span line)
 {
-    for (const char *delimiter = "\t;|,"; *delimiter; delimiter++)
-        if (memchr(line.start, *delimiter, line.length))
-            return *delimiter;
-    return ' ';
+    const char *delimiter = "\t;|, ";
+    while (delimiter[1] && !memchr(line.start, *delimiter, line.length))
+        delimiter++;
+    return *delimiter;
 }
 
 /* Takes from `rest` a cell, which may be empty unless spaces delimit it, and gives it bare. */
@@ -67,24 +67,15 @@ static spw_span take_cell(spw_span *rest, char delimiter)
 {
     if (delimiter == ' ')
         *rest = spw_span_trim(*rest);
-    const char *end = memchr(rest->start, delimiter, rest->length);
-    spw_span cell = { rest->start, end ? (size_t)(end - rest->start) : rest->length };
-    *rest = spw_span_from(*rest, cell.length + (end != NULL));
-    cell = spw_span_trim(cell);
-    while (cell.length && strchr("\"'", cell.start[0]))
-        cell = spw_span_from(cell, 1);
-    while (cell.length && strchr("\"'", cell.start[cell.length - 1]))
-        cell.length--;
-    return cell;
+    spw_span cell = spw_span_before(*rest, (char[]){ delimiter, '\0' });
+    *rest = spw_span_from(*rest, SPW_MIN(cell.length + 1, rest->length));
+    return spw_span_strip(spw_span_trim(cell), "\"'");
 }
 
 /* Tabs before a line are empty cells, as over a data frame's index. */
 static spw_span with_leading_cells(const spw_text *text, spw_span line)
 {
-    bool is_tabbed = delimiter_of(line) == '\t';
-    while (is_tabbed && line.start > text->data && line.start[-1] == '\t')
-        line = (spw_span){ line.start - 1, line.length + 1 };
-    return line;
+    return delimiter_of(line) == '\t' ? spw_span_indented(line, text, "\t") : line;
 }
 
 /* The column that a heading such as "map width", "Start X", "goal_row" or "sy" names, or
@@ -335,7 +326,7 @@ static spw_status take_ends(const reader *file, const int64_t ends[4], spw_route
 static spw_status add_row(reader *file, const scenario *row)
 {
     spw_route route = { 0 };
-    SPW_TRY(spw_map_find(&file->maps, &file->lines, row->map, &route.map, file->err));
+    SPW_TRY(spw_map_find(file->input, &file->maps, &file->lines, row->map, &route.map, file->err));
     const spw_map *map = route.map;
     int64_t width = row->numbers[COLUMN_WIDTH], height = row->numbers[COLUMN_HEIGHT];
     if (width != map->width || height != map->height)
@@ -344,7 +335,7 @@ static spw_status add_row(reader *file, const scenario *row)
                       " high, but %s is %d wide and %d high",
                       width, height, map->text->name, map->width, map->height);
     bool is_sound = take_ends(file, row->numbers + COLUMN_START_X, &route) == SPW_OK;
-    return spw_grid_add_problem(file->input, &route, ++file->rows,
+    return spw_grid_add_problem(file->input, route, ++file->rows,
                                 is_sound ? NULL : file->err->message, file->err);
 }
 
@@ -361,19 +352,6 @@ static spw_status read_line(reader *file, spw_span line)
     return add_row(file, &row);
 }
 
-static spw_status read_file(reader *file)
-{
-    const spw_text *text = file->input->text;
-    if (!file->input->as_0_1)
-        SPW_TRY(spw_refuse_spreadsheet_errors(text, file->err));
-    for (spw_span line; spw_next_line(&file->lines, &line);)
-        if (line.length)
-            SPW_TRY(read_line(file, line));
-    if (!file->rows)
-        return spw_fail(file->err, SPW_EINPUT, "%s: there is no scenario to solve", text->name);
-    return SPW_OK;
-}
-
 static spw_status read_board(reader *file)
 {
     spw_span rest = { file->input->text->data, file->input->text->size }, more;
@@ -383,18 +361,24 @@ static spw_status read_board(reader *file)
         return spw_fail(file->err, SPW_EINPUT,
                         "on a grid, --board is \"START_X START_Y GOAL_X GOAL_Y\", and needs --map");
     spw_route route = { 0 };
-    SPW_TRY(spw_map_find(&file->maps, &file->lines, rest, &route.map, file->err));
+    SPW_TRY(spw_map_find(file->input, &file->maps, &file->lines, rest, &route.map, file->err));
     SPW_TRY(take_ends(file, ends, &route));
-    return spw_grid_add_problem(file->input, &route, 1, NULL, file->err);
+    return spw_grid_add_problem(file->input, route, 1, NULL, file->err);
 }
 
 static spw_status read_scenarios(spw_input *input, spw_error *err)
 {
-    reader file = { .input = input, .err = err, .lines.text = input->text, .maps.input = input };
-    file.maps.arena = (spw_arena){ .budget = input->budget, .what = "the maps" };
-    spw_status status = input->from_board ? read_board(&file) : read_file(&file);
-    spw_map_cache_free(&file.maps);
-    return status;
+    reader file = { .input = input, .err = err, .lines.text = input->text };
+    if (input->from_board)
+        return read_board(&file);
+    if (!input->as_0_1)
+        SPW_TRY(spw_refuse_spreadsheet_errors(input->text, err));
+    for (spw_span line; spw_next_line(&file.lines, &line);)
+        if (line.length)
+            SPW_TRY(read_line(&file, line));
+    if (!file.rows)
+        return spw_fail(err, SPW_EINPUT, "%s: there is no scenario to solve", input->text->name);
+    return SPW_OK;
 }
 
 const spw_format spw_grid_format = { .name = "grid",

@@ -1,7 +1,6 @@
 /* Routes on a grid map, which all its instances share. x is the column and y the row. */
 #pragma once
 
-#include "base/arena.h"
 #include "model/problem.h"
 
 #define SPW_GRID_SIDE_MAX 65536
@@ -28,13 +27,14 @@ typedef enum {
     SPW_TERRAIN_WATER
 } spw_terrain;
 
+struct spw_named_map;
+
 typedef struct {
     const spw_text *text;
     int32_t width, height;
     uint8_t *terrain; /* row by row */
     uint8_t *moves;   /* for each cell, bit m says that move m is legal */
     uint64_t fingerprint;
-    size_t holders;
 } spw_map;
 
 static inline size_t spw_map_cell(const spw_map *map, spw_point point)
@@ -47,36 +47,20 @@ static inline bool spw_map_contains(const spw_map *map, int64_t x, int64_t y)
     return x >= 0 && x < map->width && y >= 0 && y < map->height;
 }
 
-/* Reads a Moving AI .map. The caller is its one holder, and `text` must outlive it. */
-spw_status spw_map_read(const spw_text *text, spw_budget *budget, spw_map **map, spw_error *err);
-
-/* Frees the map when its last holder lets go. */
-void spw_map_release(spw_map *map, spw_budget *budget);
-
-/* The maps that one scenario file names. Begin with `input` and the arena's budget. */
-typedef struct {
-    spw_input *input;
-    spw_arena arena;
-    struct spw_named_map *maps;
-    size_t count;
-} spw_map_cache;
-
-/* The map that the line last returned by `lines` names. The cache is one of its holders. */
-spw_status spw_map_find(spw_map_cache *cache, const spw_lines *lines, spw_span name, spw_map **map,
-                        spw_error *err);
-void spw_map_cache_free(spw_map_cache *cache);
+/* The map that the line last returned by `lines` names. `known` lists those that the scenario file
+ * has named, and begins as NULL. They lie in the input's arena. */
+spw_status spw_map_find(spw_input *input, struct spw_named_map **known, const spw_lines *lines,
+                        spw_span name, const spw_map **map, spw_error *err);
 
 typedef struct {
     spw_problem problem;
-    spw_map *map;
+    const spw_map *map;
     spw_point start, goal;
-    char fault[]; /* where the problem's points */
 } spw_route;
 
-/* Adds a copy of the route's map and ends, which becomes a holder of the map. `fault` says what is
- * wrong with the ends; it is NULL if nothing is. */
-spw_status spw_grid_add_problem(spw_input *input, const spw_route *route, size_t number,
-                                const char *fault, spw_error *err);
+/* Adds the route's map and ends. `fault` says what is wrong with the ends, or is NULL. */
+spw_status spw_grid_add_problem(spw_input *input, spw_route route, size_t number, const char *fault,
+                                spw_error *err);
 
 /* As a problem's `open`, for a spw_route. */
 spw_status spw_grid_open(const spw_problem *problem, const spw_context *context,

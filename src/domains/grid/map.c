@@ -1,8 +1,10 @@
-/* Reads a map, and finds each cell's moves. */
+/* The Moving AI maps that a scenario file names: where each is found, and reading it once. */
 #include <xxhash.h>
 
+#include "base/file.h"
 #include "domains/grid/grid.h"
 
+#define MAPS_MAX 4096
 #define SEPARATORS ":=,;"
 #define BLOCKED (SPW_TERRAIN_BLOCKED + 1)
 #define GROUND (SPW_TERRAIN_GROUND + 1)
@@ -100,41 +102,131 @@ static void find_moves(spw_map *map)
     }
 }
 
-static size_t cell_count(const spw_map *map)
+/* Fills a map that has only its text. */
+static spw_status read_map(spw_map *map, spw_arena *arena, spw_error *err)
 {
-    return (size_t)map->width * (size_t)map->height;
-}
+    spw_lines lines = { .text = map->text };
+    SPW_TRY(read_header(&lines, map, err));
+    SPW_TRY(read_rows(lines, map, err)); /* no memory goes to a size that is only claimed */
 
-static size_t bytes_of(const spw_map *map)
-{
-    return sizeof *map + 2 * cell_count(map);
-}
-
-spw_status spw_map_read(const spw_text *text, spw_budget *budget, spw_map **map, spw_error *err)
-{
-    spw_lines lines = { .text = text };
-    spw_map header = { .text = text, .holders = 1 };
-    SPW_TRY(read_header(&lines, &header, err));
-    SPW_TRY(read_rows(lines, &header, err)); /* no memory goes to a size that is only claimed */
-
-    spw_map *made = spw_alloc(budget, bytes_of(&header), "the map", err);
-    if (!made)
-        return spw_error_status(err);
-    *made = header;
-    made->terrain = (uint8_t *)(made + 1);
-    made->moves = made->terrain + cell_count(made);
-    if (read_rows(lines, made, err) != SPW_OK) {
-        spw_map_release(made, budget);
-        return spw_error_status(err);
-    }
-    find_moves(made);
-    made->fingerprint = XXH3_64bits_withSeed(made->terrain, cell_count(made), made->width);
-    *map = made;
+    size_t cells = (size_t)map->width * (size_t)map->height;
+    arena->what = "the map";
+    SPW_TRY(SPW_NEW(arena, map->terrain, 2 * cells, err));
+    map->moves = map->terrain + cells;
+    SPW_TRY(read_rows(lines, map, err));
+    find_moves(map);
+    map->fingerprint = XXH3_64bits_withSeed(map->terrain, cells, map->width);
     return SPW_OK;
 }
 
-void spw_map_release(spw_map *map, spw_budget *budget)
+/* ---- Finding a map's file ---- */
+
+typedef struct spw_named_map {
+    spw_span name;
+    bool by_base_name; /* there is no file where `name` says */
+    spw_map map;
+    struct spw_named_map *next;
+} named_map;
+
+static bool is_slash(char c)
 {
-    if (--map->holders == 0)
-        spw_free(budget, map, bytes_of(map));
+    return c == '/' || c == '\\';
+}
+
+static spw_span base_name(spw_span path)
+{
+    size_t start = path.length;
+    while (start && !is_slash(path.start[start - 1]))
+        start--;
+    return spw_span_from(path, start);
+}
+
+/* With the scenario file's directory before it, if `beside` and it is relative. */
+static spw_status spell_path(const spw_input *input, spw_span name, bool beside,
+                             char path[PATH_MAX], spw_error *err)
+{
+    const char *file = input->text->name, *slash = strrchr(file, '/');
+    spw_span directory = { file, 0 };
+    if (beside && slash && !(name.length && is_slash(name.start[0])))
+        directory.length = (size_t)(slash - file) + 1;
+    else if (spw_span_is(name, "-")) /* which would be standard input */
+        directory = spw_span_of("./");
+    SPW_TRY(spw_format_path(path, err, "%.*s%.*s", (int)directory.length, directory.start,
+                            (int)name.length, name.start));
+    for (char *c = path + directory.length; (c = strchr(c, '\\'));)
+        *c = '/';
+    return SPW_OK;
+}
+
+/* As named from the scenario file, as named from the current directory, or by its base name. */
+static spw_status locate(spw_input *input, named_map *wanted, char path[PATH_MAX], spw_error *err)
+{
+    spw_span base = base_name(wanted->name);
+    bool has_directory = base.length < wanted->name.length;
+    for (int beside = 1; has_directory && beside >= 0; beside--) {
+        bool found;
+        SPW_TRY(spell_path(input, wanted->name, beside, path, err));
+        SPW_TRY(input->has(input, path, &found, err));
+        if (found)
+            return SPW_OK;
+    }
+    wanted->by_base_name = has_directory;
+    return spell_path(input, base, true, path, err);
+}
+
+static spw_status check_unambiguous(const named_map *known, const spw_lines *lines,
+                                    const named_map *new, spw_error *err)
+{
+    spw_span base = base_name(new->name);
+    for (const named_map *old = known; old; old = old->next) {
+        const named_map *lost = new->by_base_name ? new : old, *other = lost == new ? old : new;
+        if (lost->by_base_name && spw_span_equal(base_name(old->name), base))
+            return spw_fail_line(err, lines,
+                                 "there is no map %.*s, and its base name could also stand for "
+                                 "%.*s: put each map where its path says, from this file",
+                                 SPW_SPAN_ARGS(lost->name), SPW_SPAN_ARGS(other->name));
+    }
+    return SPW_OK;
+}
+
+static spw_status load_named(spw_input *input, const named_map *known, const spw_lines *lines,
+                             named_map *wanted, const spw_text **text, spw_error *err)
+{
+    char path[PATH_MAX];
+    spw_error cause;
+    spw_status status = locate(input, wanted, path, &cause);
+    if (status == SPW_OK)
+        SPW_TRY(check_unambiguous(known, lines, wanted, err));
+    if (status == SPW_OK)
+        status = input->load(input, path, text, &cause);
+    if (status == SPW_EINPUT)
+        return spw_fail_line(err, lines,
+                             "cannot read the map %.*s: %s; put it beside this file, or give --map",
+                             SPW_SPAN_ARGS(wanted->name), cause.message);
+    if (status != SPW_OK)
+        *err = cause;
+    return status;
+}
+
+spw_status spw_map_find(spw_input *input, named_map **known, const spw_lines *lines, spw_span name,
+                        const spw_map **map, spw_error *err)
+{
+    const char *given = input->options->map;
+    name = given ? spw_span_of("") : input->as_0_1 ? base_name(name) : name;
+    named_map **link = known;
+    size_t count = 0;
+    for (; *link && !spw_span_equal((*link)->name, name); link = &(*link)->next)
+        count++;
+    if (count == MAPS_MAX)
+        return spw_fail_line(err, lines, "a file may name at most %d maps", MAPS_MAX);
+    if (!*link) {
+        named_map new = { .name = name };
+        SPW_TRY(given ? input->load(input, given, &new.map.text, err)
+                      : load_named(input, *known, lines, &new, &new.map.text, err));
+        SPW_TRY(read_map(&new.map, input->arena, err));
+        SPW_TRY(SPW_NEW(input->arena, *link, 1, err));
+        **link = new;
+    }
+    *map = &(*link)->map;
+    return SPW_OK;
 }

@@ -10,11 +10,6 @@
 /* Lets a cost that was printed to six decimals pass. */
 #define COST_TOLERANCE 1e-6
 
-static size_t bytes_with(const char *fault)
-{
-    return sizeof(spw_route) + (fault ? strlen(fault) + 1 : 0);
-}
-
 static const spw_route *route_of(const spw_problem *problem)
 {
     return (const spw_route *)problem;
@@ -88,10 +83,7 @@ static spw_status verify(const spw_problem *problem, const spw_context *context,
                         route->start.x, route->start.y);
 
     size_t moves = json_array_size(solution) - 1, diagonals = 0;
-    const json_t *claimed = json_object_get(record, "length");
-    if (claimed && !json_is_null(claimed) && json_number_value(claimed) != (double)moves)
-        return spw_fail(err, SPW_EWRONG, "the solution has %zu moves, which is not its length",
-                        moves);
+    SPW_TRY(spw_solution_check_length(record, moves, err));
     for (size_t i = 1; i <= moves; i++, at = next) {
         if (!read_cell(route->map, json_array_get(solution, i), &next))
             return spw_fail(err, SPW_EWRONG, "move %zu does not go to a cell of the map", i);
@@ -113,10 +105,9 @@ static spw_status verify(const spw_problem *problem, const spw_context *context,
     return SPW_OK;
 }
 
-static spw_status settings(const spw_problem *problem, json_t *values, spw_error *err)
+static json_t *settings(const spw_problem *problem)
 {
-    json_t *name = spw_json_text(route_of(problem)->map->text->name);
-    return json_object_set_new(values, "map", name) == 0 ? SPW_OK : spw_fail_memory(err);
+    return json_pack("{so}", "map", spw_json_text(route_of(problem)->map->text->name));
 }
 
 static spw_status print(const spw_problem *problem, const spw_domain *domain, const uint64_t *state,
@@ -129,35 +120,24 @@ static spw_status print(const spw_problem *problem, const spw_domain *domain, co
     return SPW_OK;
 }
 
-static void free_problem(spw_problem *problem, spw_budget *budget)
-{
-    spw_map_release(route_of(problem)->map, budget);
-    spw_free(budget, problem, bytes_with(problem->fault));
-}
-
 static const spw_problem_type grid_type = { .open = spw_grid_open,
                                             .report = report,
                                             .verify = verify,
-                                            .free = free_problem,
                                             .settings = settings,
                                             .cost_value = cost_value,
                                             .print = print };
 
-spw_status spw_grid_add_problem(spw_input *input, const spw_route *route, size_t number,
-                                const char *fault, spw_error *err)
+spw_status spw_grid_add_problem(spw_input *input, spw_route route, size_t number, const char *fault,
+                                spw_error *err)
 {
-    spw_route *grid = spw_alloc(input->budget, bytes_with(fault), "the scenarios", err);
-    if (!grid)
-        return spw_error_status(err);
-    *grid = *route;
-    spw_point ends[] = { route->start, route->goal };
-    grid->problem = (spw_problem){
+    spw_point ends[] = { route.start, route.goal };
+    route.problem = (spw_problem){
         .type = &grid_type,
+        .bytes = sizeof route,
         .domain = "grid",
-        .fingerprint = XXH3_64bits_withSeed(ends, sizeof ends, route->map->fingerprint),
-        .fault = fault ? memcpy(grid->fault, fault, strlen(fault) + 1) : NULL,
+        .fingerprint = XXH3_64bits_withSeed(ends, sizeof ends, route.map->fingerprint),
+        .fault = fault,
     };
-    snprintf(grid->problem.id, sizeof grid->problem.id, "%zu", number);
-    route->map->holders++;
-    return input->add(input, &grid->problem, err);
+    snprintf(route.problem.id, sizeof route.problem.id, "%zu", number);
+    return input->add(input, &route.problem, err);
 }

@@ -11,15 +11,8 @@ static json_t *move_pegs(uint32_t move, FILE *text)
     return json_pack("[ii]", from, to);
 }
 
-static spw_status report(const spw_problem *problem, const spw_context *context,
-                         const spw_path *path, json_t *record, FILE *text, spw_error *err)
-{
-    (void)problem, (void)context;
-    return spw_solution_report(path, move_pegs, record, text, err);
-}
-
 /* Moves the smallest disc on either peg, if it is on `from`. */
-static bool play(spw_pieces *tower, json_int_t from, json_int_t to)
+static bool move_disc(spw_pieces *tower, json_int_t from, json_int_t to)
 {
     uint8_t *peg = tower->at, *end = peg + tower->count;
     while (peg < end && *peg != from && *peg != to)
@@ -30,21 +23,12 @@ static bool play(spw_pieces *tower, json_int_t from, json_int_t to)
     return true;
 }
 
-static spw_status verify(const spw_problem *problem, const spw_context *context,
-                         const json_t *record, spw_error *err)
+static spw_status play(spw_pieces *tower, json_t *move, size_t number, spw_error *err)
 {
-    (void)context;
-    const json_t *moves;
-    SPW_TRY(spw_solution_moves(record, &moves, err));
-    const spw_pieces_problem *puzzle = (const spw_pieces_problem *)problem;
-    spw_pieces tower = puzzle->start;
-    for (size_t i = 0; i < json_array_size(moves); i++) {
-        json_int_t from, to;
-        if (json_unpack(json_array_get(moves, i), "[II!]", &from, &to) || !play(&tower, from, to))
-            return spw_fail(err, SPW_EWRONG, "move %zu is not a legal [from, to]", i + 1);
-    }
-    bool at_goal = spw_pieces_equal(&tower, &puzzle->goal);
-    return spw_solution_ends(record, at_goal, (spw_cost)json_array_size(moves), err);
+    json_int_t from, to;
+    if (json_unpack(move, "[II!]", &from, &to) != 0 || !move_disc(tower, from, to))
+        return spw_fail(err, SPW_EWRONG, "move %zu is not a legal [from, to]", number);
+    return SPW_OK;
 }
 
 static const char *accept(spw_pieces *tower)
@@ -111,7 +95,7 @@ static void shuffle(spw_pieces *tower, int64_t walk, uint64_t *seed)
         tower->at[disc] = (uint8_t)spw_random_below(seed, PEGS);
     while (walk > 0) {
         json_int_t move = (json_int_t)spw_random_below(seed, PEGS * PEGS);
-        walk -= play(tower, move / PEGS, move % PEGS);
+        walk -= move_disc(tower, move / PEGS, move % PEGS);
     }
 }
 
@@ -124,20 +108,19 @@ static spw_status print(const spw_problem *problem, const spw_domain *domain, co
     return SPW_OK;
 }
 
-static const spw_problem_type type = { .open = spw_hanoi_open,
-                                       .report = report,
-                                       .verify = verify,
-                                       .free = spw_pieces_free,
-                                       .settings = spw_pieces_settings,
-                                       .print = print };
-
 static const spw_pieces_kind kind = { .name = "hanoi",
                                       .space = "hanoi4",
                                       .pieces = "discs",
                                       .most = SPW_HANOI_DISCS_MAX,
                                       .single_digits = true,
                                       .hides_a_loss = true,
-                                      .type = &type,
+                                      .type = { .open = spw_hanoi_open,
+                                                .report = spw_solution_report,
+                                                .verify = spw_pieces_verify,
+                                                .settings = spw_pieces_settings,
+                                                .write_move = move_pegs,
+                                                .print = print },
+                                      .play = play,
                                       .accept = accept,
                                       .accept_lists = accept_lists,
                                       .could_be_tiles = could_be_tiles,

@@ -4,12 +4,6 @@
 #include "domains/msa/problem.h"
 #include "model/json.h"
 
-static void free_problem(spw_problem *base, spw_budget *budget)
-{
-    (void)budget;
-    spw_arena_free(&((spw_msa_problem *)base)->arena);
-}
-
 static const char *alphabet_name(const spw_msa_problem *problem)
 {
     return problem->matrix.alphabet == SPW_MSA_PROTEIN ? "protein" : "nucleotide";
@@ -34,13 +28,12 @@ static spw_status announce_and_open(const spw_problem *base, const spw_context *
     return spw_msa_open(base, context, heuristic, rung, domain, err);
 }
 
-static spw_status add_settings(const spw_problem *base, json_t *settings, spw_error *err)
+static json_t *settings(const spw_problem *base)
 {
     const spw_msa_problem *problem = (const spw_msa_problem *)base;
-    json_t *own = json_pack("{so ss ss si si}", "matrix", spw_json_text(problem->matrix_name),
-                            "matrix-kind", kind_name(problem), "alphabet", alphabet_name(problem),
-                            "gap", problem->gap, "gap-gap", problem->gap_gap);
-    return json_object_update_new(settings, own) == 0 ? SPW_OK : spw_fail_memory(err);
+    return json_pack("{so ss ss si si}", "matrix", spw_json_text(problem->matrix_name),
+                     "matrix-kind", kind_name(problem), "alphabet", alphabet_name(problem), "gap",
+                     problem->gap, "gap-gap", problem->gap_gap);
 }
 
 static json_t *cost_value(const spw_problem *base, spw_cost cost)
@@ -52,8 +45,7 @@ static const spw_problem_type problem_type = {
     .open = announce_and_open,
     .report = spw_msa_report,
     .verify = spw_msa_verify,
-    .free = free_problem,
-    .settings = add_settings,
+    .settings = settings,
     .cost_value = cost_value,
     .text_stands_alone = true,
 };
@@ -75,22 +67,15 @@ static uint64_t fingerprint(const spw_msa_problem *problem)
 
 static spw_status read_problem(spw_input *input, spw_error *err)
 {
-    spw_arena arena = { .budget = input->budget, .what = "the sequences" };
-    spw_msa_problem *problem;
-    SPW_TRY(SPW_NEW(&arena, problem, 1, err));
-    spw_status status =
-        spw_msa_sequences_read(&problem->sequences, &problem->notes, input->text, &arena, err);
-    if (status == SPW_OK)
-        status = spw_msa_choose_objective(problem, input, err);
-    if (status != SPW_OK) {
-        spw_arena_free(&arena);
-        return status;
-    }
-    problem->arena = arena;
-    problem->base = (spw_problem){
-        .type = &problem_type, .domain = "msa", .id = "1", .fingerprint = fingerprint(problem)
+    spw_msa_problem problem = {
+        .base = { .type = &problem_type, .bytes = sizeof problem, .domain = "msa", .id = "1" }
     };
-    return input->add(input, &problem->base, err);
+    input->arena->what = "the sequences";
+    SPW_TRY(
+        spw_msa_sequences_read(&problem.sequences, &problem.notes, input->text, input->arena, err));
+    SPW_TRY(spw_msa_choose_objective(&problem, input, err));
+    problem.base.fingerprint = fingerprint(&problem);
+    return input->add(input, &problem.base, err);
 }
 
 const spw_format spw_msa_format = {

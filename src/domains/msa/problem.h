@@ -22,7 +22,6 @@ typedef struct {
 
 typedef struct {
     spw_problem base;
-    spw_arena arena;
     spw_msa_sequences sequences;
     spw_msa_notes notes;
 

@@ -1,4 +1,6 @@
 /* Writes a path as gapped rows, and checks such rows by the objective as the user gave it. */
+#include "model/solution.h"
+
 #include "domains/msa/problem.h"
 
 #define GAP '-'
@@ -80,17 +82,6 @@ static spw_status sum_of_pairs(const spw_msa_problem *problem, const char *const
     return SPW_OK;
 }
 
-static bool equals(const json_t *value, double number)
-{
-    return json_is_number(value) && json_number_value(value) == number;
-}
-
-static bool contradicts(const json_t *record, const char *key, double number)
-{
-    const json_t *value = json_object_get(record, key);
-    return value && !json_is_null(value) && !equals(value, number);
-}
-
 spw_status spw_msa_verify(const spw_problem *base, const spw_context *context, const json_t *record,
                           spw_error *err)
 {
@@ -113,14 +104,15 @@ spw_status spw_msa_verify(const spw_problem *base, const spw_context *context, c
     SPW_TRY(sum_of_pairs(problem, rows, columns, &steps, err));
     /* The quotient is the double nearest to the exact decimal, as is the record's number. */
     double cost = (double)steps / problem->matrix.scale;
-    if (!equals(json_object_get(record, "cost"), cost))
+    const json_t *stated = json_object_get(record, "cost");
+    if (!json_is_number(stated) || json_number_value(stated) != cost)
         return spw_fail(err, SPW_EWRONG,
                         "the record's cost is wrong: with --matrix %s --gap %d --gap-gap %d the "
                         "alignment costs %.15g",
                         problem->matrix_name, problem->gap, problem->gap_gap, cost);
-    if (contradicts(record, "score", -cost))
+    if (spw_record_contradicts(record, "score", -cost))
         return spw_fail(err, SPW_EWRONG, "the record's score is not minus its cost");
-    if (contradicts(record, "length", (double)columns))
+    if (spw_record_contradicts(record, "length", (double)columns))
         return spw_fail(err, SPW_EWRONG, "the record's length is wrong: there are %zu columns",
                         columns);
     return SPW_OK;

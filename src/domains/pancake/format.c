@@ -15,23 +15,14 @@ static void flip(spw_pieces *pile, size_t count)
         swap(pile, place, count - 1 - place);
 }
 
-static spw_status verify(const spw_problem *problem, const spw_context *context,
-                         const json_t *record, spw_error *err)
+static spw_status play(spw_pieces *pile, json_t *move, size_t number, spw_error *err)
 {
-    (void)context;
-    const json_t *moves;
-    SPW_TRY(spw_solution_moves(record, &moves, err));
-    const spw_pieces_problem *puzzle = (const spw_pieces_problem *)problem;
-    spw_pieces pile = puzzle->start;
-    for (size_t i = 0; i < json_array_size(moves); i++) {
-        json_int_t count = json_integer_value(json_array_get(moves, i));
-        if (count < 2 || count > pile.count)
-            return spw_fail(err, SPW_EWRONG, "move %zu is not a flip of 2 to %u pancakes", i + 1,
-                            pile.count);
-        flip(&pile, (size_t)count);
-    }
-    bool at_goal = spw_pieces_equal(&pile, &puzzle->goal);
-    return spw_solution_ends(record, at_goal, (spw_cost)json_array_size(moves), err);
+    json_int_t count = json_integer_value(move);
+    if (count < 2 || count > pile->count)
+        return spw_fail(err, SPW_EWRONG, "move %zu is not a flip of 2 to %u pancakes", number,
+                        pile->count);
+    flip(pile, (size_t)count);
+    return SPW_OK;
 }
 
 static const char *accept(spw_pieces *pile)
@@ -84,19 +75,17 @@ static spw_status print(const spw_problem *problem, const spw_domain *domain, co
     return SPW_OK;
 }
 
-static const spw_problem_type type = { .open = spw_pancake_open,
-                                       .report = spw_solution_report_numbers,
-                                       .verify = verify,
-                                       .free = spw_pieces_free,
-                                       .settings = spw_pieces_settings,
-                                       .print = print };
-
 static const spw_pieces_kind kind = { .name = "pancake",
                                       .space = "pancake",
                                       .pieces = "pancakes",
                                       .most = SPW_PIECES_MAX,
                                       .written_from = 1,
-                                      .type = &type,
+                                      .type = { .open = spw_pancake_open,
+                                                .report = spw_solution_report,
+                                                .verify = spw_pieces_verify,
+                                                .settings = spw_pieces_settings,
+                                                .print = print },
+                                      .play = play,
                                       .accept = accept,
                                       .could_be_tiles = could_be_tiles,
                                       .usual_goal = usual_goal,

@@ -27,7 +27,9 @@ struct spw_pieces_kind {
     unsigned written_from; /* what is printed for a piece of value 0 */
     bool single_digits;    /* which need nothing between them */
     bool hides_a_loss;     /* a position that lacks any one piece is still a position */
-    const spw_problem_type *type;
+    spw_problem_type type;
+    /* Plays a record's move, which is counted from 1, or refuses it with SPW_EWRONG. */
+    spw_status (*play)(spw_pieces *position, json_t *move, size_t number, spw_error *err);
     /* Puts the pieces in standard form. Returns NULL, or what is wrong with them. */
     const char *(*accept)(spw_pieces *position);
     /* Optional: the same for a position that is written as `count` lists, one for each place. Only
@@ -60,5 +62,6 @@ spw_status spw_pieces_read(spw_input *input, spw_error *err);
 spw_status spw_pieces_generate(const char *shape, const spw_generation *generation,
                                const spw_options *options, FILE *out, spw_error *err);
 spw_status spw_pieces_add_goal(const char *shape, spw_input *input, spw_error *err);
-spw_status spw_pieces_settings(const spw_problem *problem, json_t *settings, spw_error *err);
-void spw_pieces_free(spw_problem *problem, spw_budget *budget);
+spw_status spw_pieces_verify(const spw_problem *problem, const spw_context *context,
+                             const json_t *record, spw_error *err);
+json_t *spw_pieces_settings(const spw_problem *problem);

@@ -4,6 +4,7 @@
 
 #include "domains/labels.h"
 #include "domains/pieces/scan.h"
+#include "model/solution.h"
 
 typedef struct {
     char text[4 * SPW_PIECES_MAX + 1];
@@ -96,20 +97,17 @@ static spw_status add(spw_input *input, const spw_pieces *start, const spw_piece
                       spw_span id, spw_error *err)
 {
     const spw_pieces_kind *kind = input->format->kind;
-    spw_pieces_problem *puzzle = spw_alloc(input->budget, sizeof *puzzle, "the instances", err);
-    if (!puzzle)
-        return spw_error_status(err);
+
     uint64_t fingerprint = XXH3_64bits_withSeed(start->at, start->count, kind->name[0]);
     if (!is_usual(kind, goal))
         fingerprint = XXH3_64bits_withSeed(goal->at, goal->count, fingerprint);
-    *puzzle = (spw_pieces_problem){
-        .problem = { .type = kind->type, .domain = kind->name, .fingerprint = fingerprint },
-        .kind = kind,
-        .start = *start,
-        .goal = *goal,
-    };
-    snprintf(puzzle->problem.id, sizeof puzzle->problem.id, "%.*s", SPW_SPAN_ARGS(id));
-    return input->add(input, &puzzle->problem, err);
+    spw_pieces_problem puzzle = { .kind = kind, .start = *start, .goal = *goal };
+    puzzle.problem = (spw_problem){ .type = &kind->type,
+                                    .bytes = sizeof puzzle,
+                                    .domain = kind->name,
+                                    .fingerprint = fingerprint };
+    snprintf(puzzle.problem.id, sizeof puzzle.problem.id, "%.*s", SPW_SPAN_ARGS(id));
+    return input->add(input, &puzzle.problem, err);
 }
 
 /* What a first pass over the file finds. */
@@ -219,16 +217,24 @@ spw_status spw_pieces_add_goal(const char *shape, spw_input *input, spw_error *e
     return add(input, &goal, &goal, spw_span_of("1"), err);
 }
 
-spw_status spw_pieces_settings(const spw_problem *problem, json_t *settings, spw_error *err)
+json_t *spw_pieces_settings(const spw_problem *problem)
 {
     const spw_pieces_problem *puzzle = (const spw_pieces_problem *)problem;
-    json_t *goal = json_string(text_of(puzzle->kind, &puzzle->goal).text);
-    return json_object_set_new(settings, "goal", goal) == 0 ? SPW_OK : spw_fail_memory(err);
+    return json_pack("{ss}", "goal", text_of(puzzle->kind, &puzzle->goal).text);
 }
 
-void spw_pieces_free(spw_problem *problem, spw_budget *budget)
+spw_status spw_pieces_verify(const spw_problem *problem, const spw_context *context,
+                             const json_t *record, spw_error *err)
 {
-    spw_free(budget, problem, sizeof(spw_pieces_problem));
+    (void)context;
+    const json_t *moves;
+    SPW_TRY(spw_solution_moves(record, &moves, err));
+    const spw_pieces_problem *puzzle = (const spw_pieces_problem *)problem;
+    spw_pieces now = puzzle->start;
+    for (size_t i = 0; i < json_array_size(moves); i++)
+        SPW_TRY(puzzle->kind->play(&now, json_array_get(moves, i), i + 1, err));
+    bool at_goal = spw_pieces_equal(&now, &puzzle->goal);
+    return spw_solution_ends(record, at_goal, (spw_cost)json_array_size(moves), err);
 }
 
 spw_status spw_pieces_generate(const char *shape, const spw_generation *generation,

@@ -2,20 +2,17 @@
 
 #include <ctype.h>
 #include <limits.h>
-#include <strings.h>
 
 #include "domains/labels.h"
 
 #define SEPARATORS ",;|()[]{}\"'"
-#define DIGITS "0123456789"
 #define EMPTY_CELL "a cell is empty, so one of the %s may be missing"
 
 /* A row of empty cells, or a table's rule, is as blank as a line with only a comment. */
 static spw_span without_comment(spw_span line)
 {
-    const char *hash = memchr(line.start, '#', line.length);
-    line.length = hash ? (size_t)(hash - line.start) : line.length;
-    if (strspn(line.start, ",;\"|:+-=` \t") >= line.length)
+    line = spw_span_before(line, "#");
+    if (spw_span_has_only(line, ",;\"|:+-=` \t"))
         line.length = 0;
     return spw_span_trim(line);
 }
@@ -23,39 +20,21 @@ static spw_span without_comment(spw_span line)
 static bool next_content(spw_lines *lines, spw_span *line, size_t *goal_mark_line)
 {
     while (spw_next_line(lines, line)) {
-        const char *hash = memchr(line->start, '#', line->length);
-        if (hash)
-            spw_note_comment(spw_span_from(*line, (size_t)(hash - line->start)), lines->number,
-                             goal_mark_line);
+        spw_span comment = spw_span_from(*line, spw_span_before(*line, "#").length);
+        if (comment.length)
+            spw_note_comment(comment, lines->number, goal_mark_line);
         if ((*line = without_comment(*line)).length)
             return true;
     }
     return false;
 }
 
-static bool has_any(spw_span span, const char *characters)
-{
-    for (; *characters; characters++)
-        if (memchr(span.start, *characters, span.length))
-            return true;
-    return false;
-}
-
 /* ---- Titles and labels ---- */
-
-static bool mentions(spw_span line, const char *name)
-{
-    for (size_t at = 0; at + strlen(name) <= line.length; at++)
-        if (strncasecmp(line.start + at, name, strlen(name)) == 0)
-            return true;
-    return false;
-}
 
 /* How many pieces a number in a line of words may stand for: Hanoi needs nothing between them. */
 static size_t pieces_in(spw_span number, bool ends_line)
 {
-    bool is_packed =
-        number.length >= (ends_line ? 3 : 4) && strspn(number.start, "0123") >= number.length;
+    bool is_packed = number.length >= (ends_line ? 3 : 4) && spw_span_has_only(number, "0123");
     return is_packed ? number.length : 1;
 }
 
@@ -85,7 +64,7 @@ bool spw_pieces_is_named(const char *name, const spw_text *text, size_t titles)
     spw_lines lines = { .text = text };
     for (spw_span line; spw_next_line(&lines, &line);) {
         spw_span content = without_comment(line);
-        if (mentions(content.length ? content : line, name))
+        if (spw_span_contains(content.length ? content : line, name))
             return *line.start != '>';
         if (content.length && (--titles == 0 || !is_title(content)))
             return false;
@@ -95,7 +74,7 @@ bool spw_pieces_is_named(const char *name, const spw_text *text, size_t titles)
 
 static bool speaks_of_goal(spw_span title)
 {
-    bool found = mentions(title, "to peg");
+    bool found = spw_span_contains(title, "to peg");
     for (spw_span word; spw_next_word(&title, SEPARATORS ":=", &word);)
         found |= spw_span_in(word, "goal target destination");
     return found;
@@ -104,12 +83,12 @@ static bool speaks_of_goal(spw_span title)
 /* Takes the "2." or "2)" of a numbered list from the front of `line`, but not from "2. 0. 1.". */
 static void take_numbering(spw_span *line, spw_span *id)
 {
-    size_t digits = strspn(line->start, DIGITS);
+    size_t digits = strspn(line->start, SPW_DIGITS);
     if (!digits || digits + 2 >= line->length || !strchr(".):", line->start[digits]) ||
         !isblank((unsigned char)line->start[digits + 1]))
         return;
     spw_span rest = spw_span_trim(spw_span_from(*line, digits + 1));
-    if (has_any(rest, "."))
+    if (spw_span_has_any(rest, "."))
         return;
     *id = (spw_span){ line->start, digits };
     *line = rest;
@@ -119,10 +98,8 @@ static void take_numbering(spw_span *line, spw_span *id)
  */
 static bool take_label(spw_span *line, const char *labels)
 {
-    spw_span head = *line, tail = { line->start + line->length, 0 }, word;
-    head.length = SPW_MIN(strcspn(head.start, ":=\n"), head.length);
-    if (head.length < line->length)
-        tail = spw_span_from(*line, head.length + 1);
+    spw_span head = spw_span_before(*line, ":="), word;
+    spw_span tail = spw_span_from(*line, SPW_MIN(head.length + 1, line->length));
     if (!spw_next_word(&head, SEPARATORS, &word) || !spw_span_in(word, labels))
         return false;
     while (spw_next_word(&head, SEPARATORS, &word))
@@ -141,7 +118,7 @@ static spw_status read_numbers(const spw_pieces_scan *scan, spw_span text, bool 
     pieces->count = 0;
     for (spw_span word; spw_next_word(&text, SEPARATORS, &word);) {
         int64_t value;
-        size_t step = single_digits && strspn(word.start, DIGITS) >= word.length ? 1 : word.length;
+        size_t step = single_digits && spw_span_has_only(word, SPW_DIGITS) ? 1 : word.length;
         for (size_t at = 0; at < word.length; at += step) {
             if (!spw_span_whole((spw_span){ word.start + at, step }, &value) || value < 0 ||
                 value > UINT8_MAX)
@@ -159,7 +136,9 @@ static spw_status read_numbers(const spw_pieces_scan *scan, spw_span text, bool 
 /* Whether an empty cell stands before a full one. Notes one that stands after the last. */
 static bool skips_a_cell(spw_span row, bool *ends_empty)
 {
-    const char *delimiters = has_any(row, ",;") ? ",;" : has_any(row, "|") ? "|" : "\t";
+    const char *delimiters = spw_span_has_any(row, ",;")  ? ",;"
+                             : spw_span_has_any(row, "|") ? "|"
+                                                          : "\t";
     bool is_framed = *row.start == '|', is_empty = true, skipped = false;
     for (const char *at = row.start + is_framed; at < row.start + row.length; at++) {
         if (strchr(delimiters, *at)) {
@@ -171,7 +150,7 @@ static bool skips_a_cell(spw_span row, bool *ends_empty)
             is_empty = false;
         }
     }
-    *ends_empty |= skipped || (is_empty && !is_framed && !has_any(row, ")]}"));
+    *ends_empty |= skipped || (is_empty && !is_framed && !spw_span_has_any(row, ")]}"));
     return false;
 }
 
@@ -331,20 +310,14 @@ static bool may_begin_bare_lists(const spw_pieces_scan *scan, spw_span line)
 
 /* ---- A first line of numbers that is no position ---- */
 
-static spw_span with_indent(const spw_text *text, spw_span line)
-{
-    for (; line.start > text->data && isblank((unsigned char)line.start[-1]); line.length++)
-        line.start--;
-    return line;
-}
-
 static spw_status take_frame(spw_pieces_scan *scan, spw_span line, bool *taken)
 {
     spw_lines ahead = scan->lines;
     spw_span next;
     if (!next_content(&ahead, &next, &(size_t){ 0 }))
         return SPW_OK;
-    spw_headings frame = spw_headings_of_frame(with_indent(scan->lines.text, line), next);
+    spw_headings frame =
+        spw_headings_of_frame(spw_span_indented(line, scan->lines.text, " \t"), next);
     if (!frame.columns)
         return SPW_OK;
     bool is_position = read_row(scan, line, &(spw_pieces_entry){ 0 }) == SPW_OK;
@@ -408,7 +381,7 @@ static spw_status take_opening(spw_pieces_scan *scan, spw_span line, bool *taken
 static bool has_tab_at_an_end(const spw_text *text, spw_span line)
 {
     bool leads = line.start > text->data && line.start[-1] == '\t';
-    return has_any(line, "\t") && (leads || line.start[line.length] == '\t');
+    return spw_span_has_any(line, "\t") && (leads || line.start[line.length] == '\t');
 }
 
 static bool is_place(const spw_pieces_scan *scan, spw_span line)
@@ -421,7 +394,7 @@ static bool is_place(const spw_pieces_scan *scan, spw_span line)
 static bool opens_with_title(const spw_pieces_scan *scan, spw_span line)
 {
     return !scan->begun && is_title(line) && !is_place(scan, line) &&
-           (line.start[line.length - 1] != ':' || mentions(line, scan->kind->name));
+           (line.start[line.length - 1] != ':' || spw_span_contains(line, scan->kind->name));
 }
 
 /* The last title may be the headings, unless it is prose about the puzzle. */
@@ -432,7 +405,8 @@ static spw_status take_title(spw_pieces_scan *scan, spw_span line)
     if (speaks_of_goal(line))
         scan->goal_hint_line = scan->lines.number;
     scan->headings = spw_headings_of(line);
-    if (scan->headings.may_be_prose && !scan->headings.numbered && mentions(line, scan->kind->name))
+    if (scan->headings.may_be_prose && !scan->headings.numbered &&
+        spw_span_contains(line, scan->kind->name))
         scan->headings = (spw_headings){ 0 };
     return spw_headings_check_order(line, &scan->lines, scan->err);
 }

@@ -32,16 +32,9 @@ static spw_status open_problem(const spw_problem *problem, const spw_context *co
     return spw_sas_open(problem, context, heuristic, rung, domain, err);
 }
 
-static void free_problem(spw_problem *problem, spw_budget *budget)
-{
-    (void)budget;
-    spw_arena_free(&((spw_sas_problem *)problem)->arena);
-}
-
 static const spw_problem_type problem_type = { .open = open_problem,
                                                .report = spw_sas_report,
                                                .verify = spw_sas_verify,
-                                               .free = free_problem,
                                                .verify_path = spw_sas_verify_path,
                                                .write_plan = spw_sas_write_plan,
                                                .verify_plan = spw_sas_verify_plan,
@@ -83,20 +76,13 @@ static spw_status read_problem(spw_input *input, spw_error *err)
                              "this is PDDL; translate it with Fast Downward first, by "
                              "'fast-downward.py --translate DOMAIN.pddl PROBLEM.pddl', and solve "
                              "the output.sas that it writes");
-    spw_arena arena = { .budget = input->budget, .what = "the planning task" };
-    spw_sas_problem *sas;
-    SPW_TRY(SPW_NEW(&arena, sas, 1, err));
-    spw_status status = spw_sas_read(input->text, &arena, &sas->task, err);
-    if (status != SPW_OK) {
-        spw_arena_free(&arena);
-        return status;
-    }
-    sas->arena = arena;
-    sas->base = (spw_problem){ .type = &problem_type,
-                               .domain = "sas",
-                               .id = "1",
-                               .fingerprint = spw_sas_fingerprint(&sas->task) };
-    return input->add(input, &sas->base, err);
+    spw_sas_problem sas = {
+        .base = { .type = &problem_type, .bytes = sizeof sas, .domain = "sas", .id = "1" }
+    };
+    input->arena->what = "the planning task";
+    SPW_TRY(spw_sas_read(input->text, input->arena, &sas.task, err));
+    sas.base.fingerprint = spw_sas_fingerprint(&sas.task);
+    return input->add(input, &sas.base, err);
 }
 
 const spw_format spw_sas_format = { .name = "sas", .recognises = recognises, .read = read_problem };

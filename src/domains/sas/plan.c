@@ -64,24 +64,19 @@ typedef struct {
     spw_cost cost;
 } reader;
 
-static spw_span skip(spw_span span, const char *characters)
-{
-    return spw_span_from(span, SPW_MIN(strspn(span.start, characters), span.length));
-}
-
 /* As in "0.000: (pick ball) [1] ; first", where the step, the duration and the comment may be left
  * out. A name may itself hold parentheses. */
 static bool parse_action(spw_span line, spw_span *name)
 {
-    line = skip(line, "0123456789.: \t");
+    line = spw_span_skip(line, "0123456789.: \t");
     if (!line.length || line.start[0] != '(')
         return false;
     for (size_t end = 1; end < line.length; end++) {
         if (line.start[end] != ')')
             continue;
-        spw_span rest = skip(spw_span_from(line, end + 1), " \t");
+        spw_span rest = spw_span_skip(spw_span_from(line, end + 1), " \t");
         if (rest.length && rest.start[0] == '[')
-            rest = skip(rest, "[0123456789.] \t");
+            rest = spw_span_skip(rest, "[0123456789.] \t");
         *name = (spw_span){ line.start + 1, end - 1 };
         if (!rest.length || rest.start[0] == ';')
             return true;
@@ -93,10 +88,10 @@ static bool parse_action(spw_span line, spw_span *name)
 static spw_status read_comment(reader *in, spw_span line, spw_error *err)
 {
     spw_span word;
-    line = skip(line, "; \t");
+    line = spw_span_skip(line, "; \t");
     if (!spw_next_word(&line, "=:", &word) || !spw_span_is(word, "cost"))
         return SPW_OK;
-    line = skip(line, " \t");
+    line = spw_span_skip(line, " \t");
     if (!line.length || (line.start[0] != '=' && line.start[0] != ':'))
         return SPW_OK;
     if (in->cost != SPW_SAS_UNSTATED_COST)

@@ -6,7 +6,6 @@
 
 typedef struct {
     spw_problem base;
-    spw_arena arena;
     spw_sas_task task;
 } spw_sas_problem;
 

@@ -1,5 +1,6 @@
 /* Checks a plan by the plain rules of the format. It shares nothing with the search but the task.
  */
+#include "base/scoped.h"
 #include "domains/sas/problem.h"
 
 /* An operator, as a step of a plan finds it. */
@@ -29,7 +30,7 @@ typedef struct {
     const spw_sas_task *task;
     const json_t *names; /* the plan, unless it is a `path` */
     const spw_path *path;
-    spw_arena arena;
+    spw_arena *arena;
     action *sorted;    /* by name, then by key */
     uint32_t *unmet;   /* by rule, the conditions that do not hold yet */
     uint32_t *ready;   /* the rules with none */
@@ -89,7 +90,7 @@ static int compare_actions(const void *left, const void *right, void *unused)
 static spw_status sort_actions(replay *r, spw_error *err)
 {
     const spw_sas_task *task = r->task;
-    SPW_TRY(SPW_NEW(&r->arena, r->sorted, task->operator_count, err));
+    SPW_TRY(SPW_NEW(r->arena, r->sorted, task->operator_count, err));
     for (size_t o = 0; o < task->operator_count; o++) {
         spw_sas_fact key = NO_KEY;
         SPW_SAS_EACH (f, task->operators[o].preconditions)
@@ -98,7 +99,7 @@ static spw_status sort_actions(replay *r, spw_error *err)
                 key = task->facts[f];
         r->sorted[o] = (action){ &task->operators[o], key };
     }
-    return spw_sas_sort(&r->arena, r->sorted, task->operator_count, sizeof *r->sorted,
+    return spw_sas_sort(r->arena, r->sorted, task->operator_count, sizeof *r->sorted,
                         compare_actions, NULL, err);
 }
 
@@ -199,11 +200,11 @@ static reading *reading_at(const replay *r, const readings *list, size_t index)
 static spw_status prepare(replay *r, spw_error *err)
 {
     const spw_sas_task *task = r->task;
-    SPW_TRY(SPW_NEW(&r->arena, r->fluents, task->variable_count, err));
-    SPW_TRY(SPW_NEW(&r->arena, r->places, task->variable_count, err));
-    SPW_TRY(SPW_NEW(&r->arena, r->values, task->variable_count, err));
-    SPW_TRY(SPW_NEW(&r->arena, r->unmet, task->rule_count, err));
-    SPW_TRY(SPW_NEW(&r->arena, r->ready, task->rule_count, err));
+    SPW_TRY(SPW_NEW(r->arena, r->fluents, task->variable_count, err));
+    SPW_TRY(SPW_NEW(r->arena, r->places, task->variable_count, err));
+    SPW_TRY(SPW_NEW(r->arena, r->values, task->variable_count, err));
+    SPW_TRY(SPW_NEW(r->arena, r->unmet, task->rule_count, err));
+    SPW_TRY(SPW_NEW(r->arena, r->ready, task->rule_count, err));
     for (size_t v = 0; v < task->variable_count; v++)
         r->values[v] = task->variables[v].initial;
     for (size_t e = 0; e < task->effect_count; e++) {
@@ -214,7 +215,7 @@ static spw_status prepare(replay *r, spw_error *err)
         r->places[fact.variable] = (uint32_t)r->fluent_count;
     }
     r->stride = sizeof(reading) + spw_round_up(r->fluent_count * sizeof(uint32_t), sizeof(reading));
-    return SPW_GROW(&r->arena, r->now.items, r->stride, err);
+    return SPW_GROW(r->arena, r->now.items, r->stride, err);
 }
 
 static const reading *take_in_hand(replay *r, size_t index)
@@ -230,7 +231,7 @@ static const reading *take_in_hand(replay *r, size_t index)
 static spw_status apply(replay *r, const spw_sas_operator *op, const reading *old, spw_error *err)
 {
     const spw_sas_task *task = r->task;
-    SPW_TRY(SPW_GROW(&r->arena, r->next.items, (r->next.count + 1) * r->stride, err));
+    SPW_TRY(SPW_GROW(r->arena, r->next.items, (r->next.count + 1) * r->stride, err));
     reading *new = memcpy(reading_at(r, &r->next, r->next.count++), old, r->stride);
     new->cost = SPW_MIN(old->cost + op->cost, SPW_COST_MAX + 1);
     SPW_SAS_EACH (e, op->effects) {
@@ -268,7 +269,7 @@ static spw_status play_step(replay *r, size_t step, spw_span name, actions meant
     if (!list.count)
         return spw_fail(err, SPW_EWRONG, "step %zu, '%.*s', is not applicable", step,
                         SPW_SPAN_ARGS(name));
-    SPW_TRY(spw_sas_sort(&r->arena, list.items, list.count, r->stride, compare_readings, r, err));
+    SPW_TRY(spw_sas_sort(r->arena, list.items, list.count, r->stride, compare_readings, r, err));
     r->next = (readings){ r->now.items, 0 };
     r->now = (readings){ list.items, 1 };
     for (size_t i = 1; i < list.count; i++) {
@@ -335,8 +336,10 @@ static spw_status play_plan(replay *r, spw_error *err)
 
 /* The dearer readings of a state can be as many as the steps, so they are followed only when the
  * claim is above the cheapest. */
-static spw_status follow(replay *r, spw_cost *cost, spw_error *err)
+static spw_status follow(replay *r, spw_budget *budget, spw_cost *cost, spw_error *err)
 {
+    SPW_SCOPED(spw_arena_free) spw_arena arena = { .budget = budget, .what = "replaying the plan" };
+    r->arena = &arena;
     spw_cost cheapest;
     SPW_TRY(prepare(r, err));
     if (r->names)
@@ -352,25 +355,17 @@ static spw_status follow(replay *r, spw_cost *cost, spw_error *err)
     return judge(r, *cost, &cheapest, err);
 }
 
-static spw_status check(replay r, spw_budget *budget, spw_cost *cost, spw_error *err)
-{
-    r.arena = (spw_arena){ .budget = budget, .what = "replaying the plan" };
-    spw_status status = follow(&r, cost, err);
-    spw_arena_free(&r.arena);
-    return status;
-}
-
 spw_status spw_sas_replay(const spw_problem *problem, const spw_context *context,
                           const json_t *names, spw_cost *cost, spw_error *err)
 {
-    return check((replay){ .task = spw_sas_task_of(problem), .names = names }, context->budget,
-                 cost, err);
+    return follow(&(replay){ .task = spw_sas_task_of(problem), .names = names }, context->budget,
+                  cost, err);
 }
 
 /* It has the very operators, so no sharing of names can slow it. */
 spw_status spw_sas_verify_path(const spw_problem *problem, const spw_context *context,
                                const spw_path *path, spw_error *err)
 {
-    return check((replay){ .task = spw_sas_task_of(problem), .path = path }, context->budget,
-                 &(spw_cost){ path->cost }, err);
+    return follow(&(replay){ .task = spw_sas_task_of(problem), .path = path }, context->budget,
+                  &(spw_cost){ path->cost }, err);
 }

@@ -3,26 +3,16 @@
 #include <inttypes.h>
 #include <xxhash.h>
 
+#include "base/scoped.h"
 #include "domains/space/adapter.h"
 #include "model/solution.h"
-
-typedef struct {
-    spw_problem problem;
-    spw_space space;
-    uint64_t start[];
-} space_problem;
-
-static size_t problem_bytes(const spw_space *space)
-{
-    return sizeof(space_problem) + spw_space_words(space) * sizeof(uint64_t);
-}
 
 static spw_status open_space(const spw_problem *problem, const spw_context *context,
                              const char *heuristic, unsigned rung, spw_domain **domain,
                              spw_error *err)
 {
     (void)rung;
-    const space_problem *self = (const space_problem *)problem;
+    const spw_space_problem *self = (const spw_space_problem *)problem;
     bool informed = self->space.heuristic || self->space.pattern_count;
     bool blind = heuristic && strcmp(heuristic, "blind") == 0;
     if (heuristic && !blind && !(informed && strcmp(heuristic, "own") == 0))
@@ -70,7 +60,7 @@ static spw_status verify(const spw_problem *problem, const spw_context *context,
                          const json_t *record, spw_error *err)
 {
     (void)context;
-    const space_problem *self = (const space_problem *)problem;
+    const spw_space_problem *self = (const spw_space_problem *)problem;
     const json_t *moves;
     SPW_TRY(spw_solution_moves(record, &moves, err));
     uint64_t state[SPW_STATE_WORDS_MAX];
@@ -93,7 +83,7 @@ static spw_status print(const spw_problem *problem, const spw_domain *domain, co
                         FILE *text, spw_error *err)
 {
     (void)domain;
-    const spw_space *space = &((const space_problem *)problem)->space;
+    const spw_space *space = &((const spw_space_problem *)problem)->space;
     if (space->print)
         return spw_space_called(space, "print", space->print(space->context, state, text), err);
     for (size_t i = 0; i < space->state_size; i++)
@@ -104,7 +94,7 @@ static spw_status print(const spw_problem *problem, const spw_domain *domain, co
 static spw_status visit(const spw_problem *problem, spw_cost depth, const uint64_t *states,
                         size_t count, spw_error *err)
 {
-    const spw_space *space = &((const space_problem *)problem)->space;
+    const spw_space *space = &((const spw_space_problem *)problem)->space;
     int code = space->visit(space->context, states, count, (uint64_t)depth);
     if (code == 0)
         return SPW_OK;
@@ -112,67 +102,56 @@ static spw_status visit(const spw_problem *problem, spw_cost depth, const uint64
                     space->name, code, depth);
 }
 
-static void free_problem(spw_problem *problem, spw_budget *budget)
-{
-    spw_free(budget, problem, problem_bytes(&((space_problem *)problem)->space));
-}
+static const spw_problem_type space_type = {
+    .open = open_space, .report = spw_solution_report, .verify = verify, .print = print
+};
 
-static const spw_problem_type space_type = { .open = open_space,
-                                             .report = spw_solution_report_numbers,
-                                             .verify = verify,
-                                             .free = free_problem,
-                                             .print = print };
-
-spw_status spw_space_problem_new(const spw_space *space, const void *start, const char *id,
-                                 spw_budget *budget, spw_problem **problem, spw_error *err)
+spw_status spw_space_problem_init(spw_space_problem *problem, const spw_space *space,
+                                  const void *start, const char *id, spw_error *err)
 {
     spw_space copy;
     SPW_TRY(spw_space_copy(&copy, space, err));
     if (!start)
         return spw_fail(err, SPW_EINPUT, "%s: the start is NULL", copy.name);
-    if (id && strlen(id) >= sizeof(*problem)->id)
+    if (strlen(id) >= sizeof problem->base.id)
         return spw_fail(err, SPW_EINPUT, "%s: an id may have at most %zu bytes", copy.name,
-                        sizeof(*problem)->id - 1);
-    space_problem *self = spw_alloc(budget, problem_bytes(&copy), "the instances", err);
-    if (!self)
-        return spw_error_status(err);
-    self->space = copy;
-    memcpy(self->start, start, copy.state_size);
+                        sizeof problem->base.id - 1);
+    *problem = (spw_space_problem){ .space = copy };
+    memcpy(problem->start, start, copy.state_size);
 
     /* The properties shape what a search stores, so they may not change on resume either. */
     uint64_t seed = (uint64_t)copy.properties << 32 | copy.version;
     seed = XXH3_64bits_withSeed(copy.name, strlen(copy.name), seed);
-    self->problem =
+    problem->base =
         (spw_problem){ .type = &space_type,
+                       .bytes = offsetof(spw_space_problem, start) +
+                                spw_space_words(&copy) * sizeof(uint64_t),
                        .domain = copy.name,
                        .fingerprint = XXH3_64bits_withSeed(start, copy.state_size, seed),
                        .is_users = true,
                        .visit = copy.visit ? visit : NULL };
-    snprintf(self->problem.id, sizeof self->problem.id, "%s", id ? id : "1");
-    *problem = &self->problem;
+    snprintf(problem->base.id, sizeof problem->base.id, "%s", id);
     return SPW_OK;
 }
 
 static spw_status read_line(const spw_program *program, const spw_space *space, spw_input *input,
                             const spw_lines *lines, spw_span line, size_t number, spw_error *err)
 {
-    char *copy = spw_alloc(input->budget, line.length + 1, "a line of the input", err);
-    if (!copy)
-        return spw_error_status(err);
+    SPW_SCOPED(spw_arena_free)
+    spw_arena arena = { .budget = input->budget, .what = "a line of the input" };
+    char *copy;
+    SPW_TRY(SPW_NEW(&arena, copy, line.length + 1, err));
     memcpy(copy, line.start, line.length);
     uint64_t state[SPW_STATE_WORDS_MAX] = { 0 };
     const char *fault = program->parse(space->context, copy, state);
     if (fault)
-        spw_error_set_line(err, lines, "%s", fault);
-    spw_free(input->budget, copy, line.length + 1);
-    if (fault)
-        return SPW_EINPUT;
+        return spw_fail_line(err, lines, "%s", fault);
 
     char id[24];
     snprintf(id, sizeof id, "%zu", number);
-    spw_problem *problem;
-    SPW_TRY(spw_space_problem_new(space, state, id, input->budget, &problem, err));
-    return input->add(input, problem, err);
+    spw_space_problem problem;
+    SPW_TRY(spw_space_problem_init(&problem, space, state, id, err));
+    return input->add(input, &problem.base, err);
 }
 
 spw_status spw_program_read(const spw_program *program, spw_input *input, spw_error *err)

@@ -4,9 +4,15 @@
 
 #include "model/problem.h"
 
-/* Validates `space`, which must outlive the problem, and copies `start`. A NULL `id` is "1". */
-spw_status spw_space_problem_new(const spw_space *space, const void *start, const char *id,
-                                 spw_budget *budget, spw_problem **problem, spw_error *err);
+typedef struct {
+    spw_problem base;
+    spw_space space;
+    uint64_t start[SPW_STATE_WORDS_MAX]; /* a copy has only the words of a state */
+} spw_space_problem;
+
+/* Validates `space`, which must outlive the problem, and copies `start`. */
+spw_status spw_space_problem_init(spw_space_problem *problem, const spw_space *space,
+                                  const void *start, const char *id, spw_error *err);
 
 /* Adds a problem for each line of the input but blank ones and those that begin with '#'. */
 spw_status spw_program_read(const spw_program *program, spw_input *input, spw_error *err);

@@ -9,7 +9,6 @@
 typedef struct {
     spw_problem base;
     spw_puzzle puzzle;
-    char why_unsolvable[];
 } tiles_problem;
 
 const spw_puzzle *spw_tiles_puzzle(const spw_problem *problem)
@@ -76,15 +75,11 @@ static spw_status verify(const spw_problem *problem, const spw_context *context,
     return spw_solution_ends(record, true, (spw_cost)length, err);
 }
 
-static spw_status settings(const spw_problem *problem, json_t *values, spw_error *err)
+static json_t *settings(const spw_problem *problem)
 {
     const spw_puzzle *puzzle = spw_tiles_puzzle(problem);
-    spw_tiles_string goal = spw_tiles_goal_text(puzzle->shape, puzzle->goal);
-    if (json_object_set_new(values, "goal", json_string(goal.text)) != 0 ||
-        json_object_set_new(values, "size",
-                            json_sprintf("%ux%u", puzzle->shape.width, puzzle->shape.height)))
-        return spw_fail_memory(err);
-    return SPW_OK;
+    return json_pack("{ss so}", "goal", spw_tiles_goal_text(puzzle->shape, puzzle->goal).text,
+                     "size", json_sprintf("%ux%u", puzzle->shape.width, puzzle->shape.height));
 }
 
 static spw_status print(const spw_problem *problem, const spw_domain *domain, const uint64_t *state,
@@ -99,16 +94,9 @@ static spw_status print(const spw_problem *problem, const spw_domain *domain, co
     return SPW_OK;
 }
 
-static void free_problem(spw_problem *problem, spw_budget *budget)
-{
-    tiles_problem *tiles = (tiles_problem *)problem;
-    spw_free(budget, tiles, sizeof *tiles + strlen(tiles->why_unsolvable) + 1);
-}
-
 static const spw_problem_type tiles_type = { .open = open_domain,
                                              .report = report,
                                              .verify = verify,
-                                             .free = free_problem,
                                              .settings = settings,
                                              .print = print,
                                              .enumerates_with = "manhattan" };
@@ -123,19 +111,15 @@ spw_status spw_tiles_add_problem(spw_input *input, const spw_puzzle *puzzle, int
                  spw_tiles_goal_text(shape, puzzle->goal).text,
                  spw_tiles_goal_hint(shape, puzzle->start).text);
 
-    size_t why_bytes = strlen(why) + 1;
-    tiles_problem *tiles = spw_alloc(input->budget, sizeof *tiles + why_bytes, "the boards", err);
-    if (!tiles)
-        return spw_error_status(err);
-    tiles->puzzle = *puzzle;
-    memcpy(tiles->why_unsolvable, why, why_bytes);
     uint64_t of_start = XXH3_64bits_withSeed(puzzle->start, spw_shape_cells(shape), shape.width);
-    tiles->base = (spw_problem){
+    tiles_problem tiles = { .puzzle = *puzzle };
+    tiles.base = (spw_problem){
         .type = &tiles_type,
+        .bytes = sizeof tiles,
         .domain = "tiles",
         .fingerprint = XXH3_64bits_withSeed(puzzle->goal, spw_shape_cells(shape), of_start),
-        .unsolvable = *why ? tiles->why_unsolvable : NULL,
+        .unsolvable = *why ? why : NULL,
     };
-    snprintf(tiles->base.id, sizeof tiles->base.id, "%" PRId64, number);
-    return input->add(input, &tiles->base, err);
+    snprintf(tiles.base.id, sizeof tiles.base.id, "%" PRId64, number);
+    return input->add(input, &tiles.base, err);
 }

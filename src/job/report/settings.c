@@ -69,7 +69,6 @@ json_t *spw_settings(const spw_attempt *attempt, bool finished)
     const char *hash = options->hash ? options->hash : SPW_HASH_DEFAULT;
     uint64_t store = job->estimates ? attempt->probe.store_bytes : disk->store_bytes;
     const char *run_dir = keeps_run_dir(attempt, finished) ? job->storage.dir.path : NULL;
-    spw_error ignored;
     json_t *settings = json_copy(job->settings);
     if (settings && set(settings, "domain", spw_json_text(problem->domain)) &&
         set(settings, "algorithm", spw_json_text(position->engine->name)) &&
@@ -84,7 +83,7 @@ json_t *spw_settings(const spw_attempt *attempt, bool finished)
         set(settings, "direct", json_string(disk->direct ? "on" : "off")) &&
         set(settings, "run-dir", spw_json_text(run_dir)) &&
         (!problem->type->settings ||
-         problem->type->settings(problem, settings, &ignored) == SPW_OK))
+         json_object_update_new(settings, problem->type->settings(problem)) == 0))
         return settings;
     json_decref(settings);
     return NULL;

@@ -115,13 +115,12 @@ static spw_status was_taken(spw_job *job, const char *name, bool *taken, spw_err
 
 spw_status spw_assumptions_end(spw_job *job, json_t *taken, spw_error *err)
 {
-    json_auto_t *resolved = json_object(); /* the settings that the problems have a use for */
+    const spw_problem *first = job->inputs.count ? job->inputs.instances->problem : NULL;
+    if (!first || !first->type->settings)
+        return SPW_OK;
+    json_auto_t *resolved = first->type->settings(first);
     if (!resolved)
         return spw_fail_memory(err);
-    if (job->inputs.count && job->inputs.instances->problem->type->settings) {
-        const spw_problem *first = job->inputs.instances->problem;
-        SPW_TRY(first->type->settings(first, resolved, err));
-    }
     for (void *at = json_object_iter(resolved); at; at = json_object_iter_next(resolved, at)) {
         const char *name = json_object_iter_key(at);
         bool is_taken;

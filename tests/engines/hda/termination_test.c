@@ -55,12 +55,9 @@ static void solve(test_graph_spec spec, size_t ranks, const char *const *options
     optimum = graph->distance[0];
 
     spw_error err;
-    spw_problem *problem;
-    spw_budget budget;
-    spw_budget_init(&budget, SPW_MIB, 0);
-    ck_assert_ok(spw_space_problem_new(&graph->space, start, NULL, &budget, &problem, &err), err);
-    search(test_open_problem, problem, ranks, options, stride);
-    problem->type->free(problem, &budget);
+    spw_space_problem problem;
+    ck_assert_ok(spw_space_problem_init(&problem, &graph->space, start, "1", &err), err);
+    search(test_open_problem, &problem.base, ranks, options, stride);
     test_graph_free(graph);
 }
 

@@ -23,8 +23,7 @@ static spw_status find_row(block_reader *blocks, spw_span name, spw_msa_sequence
 {
     spw_msa_sequences *sequences = blocks->reader->sequences;
     size_t i = 0;
-    while (i < sequences->count && (strlen(sequences->at[i].name) != name.length ||
-                                    memcmp(sequences->at[i].name, name.start, name.length) != 0))
+    while (i < sequences->count && !spw_span_equal(spw_span_of(sequences->at[i].name), name))
         i++;
     /* Where the blank line was lost, the first row begins the next block. */
     if (i == 0 && sequences->count > 1 &&
@@ -65,8 +64,8 @@ static bool is_clustal(spw_lines lines)
 {
     spw_span line;
     return spw_msa_next_content(&lines, &line) &&
-           (spw_msa_contains(line, "CLUSTAL") ||
-            spw_msa_contains(line, "multiple sequence alignment"));
+           (spw_span_contains(line, "CLUSTAL") ||
+            spw_span_contains(line, "multiple sequence alignment"));
 }
 
 static spw_status read_clustal(spw_msa_reader *reader)
@@ -75,7 +74,7 @@ static spw_status read_clustal(spw_msa_reader *reader)
     spw_span line;
     spw_msa_next_content(&reader->lines, &line);
     while (next_line(&blocks, &line)) {
-        bool is_mask = spw_msa_begins(line, "!SS_") || spw_msa_begins(line, "!GM_");
+        bool is_mask = spw_span_begins(line, "!SS_") || spw_span_begins(line, "!GM_");
         if (!is_mask && !spw_msa_consists_of(line, "*:. "))
             SPW_TRY(read_row(&blocks, line));
     }
@@ -91,7 +90,7 @@ static bool is_stockholm(spw_lines lines)
     spw_span line, word;
     while (spw_msa_next_line(&lines, &line) && line.start[0] == '#')
         if (spw_msa_next_word(&line, "#", &word) && spw_span_is(word, "STOCKHOLM") &&
-            spw_msa_next_word(&line, "", &word) && spw_msa_begins(word, "1."))
+            spw_msa_next_word(&line, "", &word) && spw_span_begins(word, "1."))
             return true;
     return false;
 }

@@ -6,7 +6,7 @@
 
 static bool is_header(spw_span line)
 {
-    return line.start[0] == '>' || spw_msa_begins(line, "\">");
+    return line.start[0] == '>' || spw_span_begins(line, "\">");
 }
 
 /* A spreadsheet fills each line out with empty cells, and quotes one that has a comma. Gives the
@@ -32,8 +32,7 @@ static bool recognises(spw_lines lines)
 
 static spw_span before_comment(spw_span line)
 {
-    const char *comment = line.start[0] == '#' ? line.start : memchr(line.start, ';', line.length);
-    return (spw_span){ line.start, comment ? (size_t)(comment - line.start) : line.length };
+    return spw_span_before(line, line.start[0] == '#' ? "#" : ";");
 }
 
 static spw_status read_fasta(spw_msa_reader *reader)
@@ -49,7 +48,7 @@ static spw_status read_fasta(spw_msa_reader *reader)
             in_annotation = spw_msa_skips_annotation(reader, name.text);
             if (!in_annotation)
                 SPW_TRY(spw_msa_add_row(reader, name, &row));
-        } else if (spw_msa_begins(line, "#NAME?")) {
+        } else if (spw_span_begins(line, "#NAME?")) {
             return spw_msa_refuse(
                 reader, "#NAME? is what a spreadsheet made of a row that began with a gap");
         } else if (in_annotation || before_comment(line).length == 0) {

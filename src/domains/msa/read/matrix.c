@@ -27,7 +27,7 @@ static bool next_content(spw_lines *lines, spw_span *line)
 {
     while (spw_msa_next_line(lines, line))
         if (!spw_msa_consists_of(*line, SEPARATORS " ") && line->start[0] != '#' &&
-            !spw_msa_begins(*line, "\"#"))
+            !spw_span_begins(*line, "\"#"))
             return true;
     return false;
 }
@@ -74,7 +74,7 @@ static bool is_headings(spw_span *line)
     spw_span rest = *line, tail = *line;
     size_t singles = 0;
     for (spw_span word; spw_msa_next_word(&rest, SEPARATORS, &word);) {
-        if (word.length == 1 && !spw_msa_is_digit(word.start[0]))
+        if (word.length == 1 && !isdigit((unsigned char)word.start[0]))
             singles++;
         else if (singles > 1)
             return true;
@@ -116,14 +116,9 @@ static bool next_cell(const matrix_reader *reader, spw_span *line, spw_span *cel
 {
     if (!reader->decimal_commas)
         return spw_msa_next_word(line, SEPARATORS, cell);
-    while (spw_msa_next_word(line, BUT_COMMAS, cell)) {
-        while (cell->length && cell->start[0] == ',')
-            *cell = spw_span_from(*cell, 1);
-        while (cell->length && cell->start[cell->length - 1] == ',')
-            cell->length--;
-        if (cell->length)
+    while (spw_msa_next_word(line, BUT_COMMAS, cell))
+        if ((*cell = spw_span_strip(*cell, ",")).length)
             return true;
-    }
     return false;
 }
 

@@ -228,8 +228,26 @@ static spw_status read_matrix(nexus *n)
 
 /* ---- Blocks ---- */
 
-static spw_status read_commands(nexus *n)
+/* Leaves what follows "#NEXUS" in `line`. */
+static bool find_signature(spw_lines *lines, spw_span *line)
 {
+    while (spw_msa_next_line(lines, line) && line->start[0] == '#')
+        if (spw_span_begins(*line, "#NEXUS")) {
+            *line = spw_span_from(*line, strlen("#NEXUS"));
+            return true;
+        }
+    return false;
+}
+
+static bool recognises(spw_lines lines)
+{
+    return find_signature(&lines, &(spw_span){ 0 });
+}
+
+static spw_status read_nexus(spw_msa_reader *reader)
+{
+    nexus *n = &(nexus){ .reader = reader };
+    find_signature(&reader->lines, &n->line);
     for (spw_msa_token command, word; next_token(n, &command);) {
         if (spw_span_in(command.text, "dimensions format")) {
             SPW_TRY(read_settings(n));
@@ -246,29 +264,6 @@ static spw_status read_commands(nexus *n)
     if (n->reader->sequences->count == 0)
         return spw_msa_refuse(n->reader, "this Nexus file has no matrix of sequences");
     return SPW_OK;
-}
-
-/* Leaves what follows "#NEXUS" in `line`. */
-static bool find_signature(spw_lines *lines, spw_span *line)
-{
-    while (spw_msa_next_line(lines, line) && line->start[0] == '#')
-        if (spw_msa_begins(*line, "#NEXUS")) {
-            *line = spw_span_from(*line, strlen("#NEXUS"));
-            return true;
-        }
-    return false;
-}
-
-static bool recognises(spw_lines lines)
-{
-    return find_signature(&lines, &(spw_span){ 0 });
-}
-
-static spw_status read_nexus(spw_msa_reader *reader)
-{
-    nexus n = { .reader = reader };
-    find_signature(&reader->lines, &n.line);
-    return read_commands(&n);
 }
 
 const spw_msa_syntax spw_msa_nexus = { recognises, read_nexus };

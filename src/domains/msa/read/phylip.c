@@ -3,7 +3,6 @@
 #include "domains/msa/read/reader.h"
 
 #define NAME_WIDTH 10
-#define DIGITS "0123456789"
 
 typedef struct {
     size_t rows, columns;
@@ -36,8 +35,8 @@ static bool parse_dimensions(spw_span line, dimensions *size)
             numbers[i] < 1)
             return false;
     }
-    *size = (dimensions){ (size_t)numbers[0], (size_t)numbers[1], !spw_msa_contains(line, "S"),
-                          !spw_msa_contains(line, "I") };
+    *size = (dimensions){ (size_t)numbers[0], (size_t)numbers[1], !spw_span_contains(line, "S"),
+                          !spw_span_contains(line, "I") };
     return spw_msa_consists_of(line, "Ii ") || spw_msa_consists_of(line, "Ss ");
 }
 
@@ -60,8 +59,8 @@ static spw_status count_sites(pass *p, size_t row, spw_span sites, spw_error *er
     while (sites.length) {
         spw_msa_character site = spw_msa_take(&sites);
         char c = site.plain;
-        p->digits += spw_msa_is_digit(c);
-        if (c == ' ' || spw_msa_is_digit(c))
+        p->digits += isdigit((unsigned char)c) != 0;
+        if (c == ' ' || isdigit((unsigned char)c))
             continue;
         if (c == '.')
             return spw_fail_line(
@@ -186,10 +185,10 @@ static bool looks_like_rows(spw_lines lines)
         size_t before = letters, numbers = 0;
         for (size_t i = 0; i < line.length; i++) {
             letters += spw_msa_is_letter(line.start[i]) || line.start[i] == '-';
-            digits += spw_msa_is_digit(line.start[i]);
+            digits += isdigit((unsigned char)line.start[i]) != 0;
         }
         for (spw_span word; spw_msa_next_word(&line, ",;|[]", &word);)
-            numbers += spw_msa_consists_of(word, DIGITS);
+            numbers += spw_msa_consists_of(word, SPW_DIGITS);
         if (letters == before || numbers > 2)
             return false;
     }

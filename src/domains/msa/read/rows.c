@@ -59,7 +59,7 @@ spw_status spw_msa_add_sites(spw_msa_reader *reader, spw_msa_sequence *row, spw_
     bool in_word = false, after_digit = false;
     while (text.length) {
         spw_msa_character c = spw_msa_take(&text);
-        if (spw_msa_is_digit(c.plain)) {
+        if (isdigit((unsigned char)c.plain)) {
             after_digit = true;
             continue;
         }
@@ -98,11 +98,11 @@ static bool has_three_letter_codes(spw_span text)
 static bool is_sentence(spw_span text)
 {
     spw_span rest = text, first, second;
-    if (spw_msa_begins(text, "sequence") && spw_msa_contains(text, "unavailable"))
+    if (spw_span_begins(text, "sequence") && spw_span_contains(text, "unavailable"))
         return true;
-    return spw_msa_next_word(&rest, "", &first) &&
-           spw_msa_next_word(&rest, "0123456789", &second) && first.length > 1 &&
-           spw_msa_is_letter(first.start[0]) && !spw_msa_is_lower(first.start[0]) &&
+    return spw_msa_next_word(&rest, "", &first) && spw_msa_next_word(&rest, SPW_DIGITS, &second) &&
+           first.length > 1 && spw_msa_is_letter(first.start[0]) &&
+           !spw_msa_is_lower(first.start[0]) &&
            spw_msa_consists_of(spw_span_from(first, 1), "abcdefghijklmnopqrstuvwxyz") &&
            !spw_msa_consists_of(text, "ACGTUNacgtun 0123456789" GAPS);
 }

@@ -32,7 +32,7 @@ static const char *other_format_of(const spw_text *text)
     if (!spw_msa_next_line(&(spw_lines){ .text = text }, &line))
         return NULL;
     for (size_t i = 0; i < SPW_COUNT(others); i++)
-        if (spw_msa_begins(line, others[i].opening) && strstr(text->data, others[i].mark))
+        if (spw_span_begins(line, others[i].opening) && strstr(text->data, others[i].mark))
             return others[i].name;
     return NULL;
 }

@@ -12,12 +12,18 @@ typedef struct {
     size_t count, name, sequence; /* columns */
 } headings;
 
+typedef struct {
+    spw_msa_token name;
+    spw_span letters;
+    size_t count;   /* of cells */
+    bool overflows; /* one beyond the headings is not empty */
+} entry;
+
 /* As spw_msa_next_content, but with the empty first cells that trimming would lose. */
 static bool next_row(spw_lines *lines, spw_span *line)
 {
     while (spw_msa_next_content(lines, line)) {
-        while (line->start > lines->text->data && line->start[-1] == '\t')
-            *line = (spw_span){ line->start - 1, line->length + 1 };
+        *line = spw_span_indented(*line, lines->text, "\t");
         if (!spw_msa_consists_of(*line, ",; "))
             return true;
     }
@@ -27,8 +33,6 @@ static bool next_row(spw_lines *lines, spw_span *line)
 /* After the last cell `rest` has no start. */
 static spw_msa_token take_cell(spw_span *rest, char delimiter)
 {
-    if (!rest->start)
-        return (spw_msa_token){ .text = { "", 0 } };
     size_t end = 0;
     for (bool quoted = false; end < rest->length && (quoted || rest->start[end] != delimiter);
          end++)
@@ -40,11 +44,16 @@ static spw_msa_token take_cell(spw_span *rest, char delimiter)
     return (spw_msa_token){ .text = text };
 }
 
-static spw_msa_token cell_at(spw_span line, const headings *table, size_t column)
+static entry entry_of(spw_span line, const headings *table)
 {
-    for (; column > 0; column--)
-        take_cell(&line, table->delimiter);
-    return take_cell(&line, table->delimiter);
+    entry found = { .name.text = { "", 0 }, .letters = { "", 0 } };
+    for (; line.start; found.count++) {
+        spw_msa_token cell = take_cell(&line, table->delimiter);
+        found.name = found.count == table->name ? cell : found.name;
+        found.letters = found.count == table->sequence ? cell.text : found.letters;
+        found.overflows |= found.count >= table->count && cell.text.length;
+    }
+    return found;
 }
 
 /* Without a heading that says so, the names are in the first other column. */
@@ -79,10 +88,8 @@ static bool recognises(spw_lines lines)
 {
     headings table;
     spw_span line;
-    if (!find_headings(&lines, &table) || !next_row(&lines, &line))
-        return false;
-    spw_span first = cell_at(line, &table, table.sequence).text;
-    return strcspn(first.start, "0123456789") >= first.length;
+    return find_headings(&lines, &table) && next_row(&lines, &line) &&
+           !spw_span_has_any(entry_of(line, &table).letters, SPW_DIGITS);
 }
 
 static spw_status read_table(spw_msa_reader *reader)
@@ -90,26 +97,19 @@ static spw_status read_table(spw_msa_reader *reader)
     headings table = { 0 };
     find_headings(&reader->lines, &table);
     for (spw_span line; next_row(&reader->lines, &line);) {
-        spw_msa_token name = cell_at(line, &table, table.name);
-        spw_span rest = line;
-        size_t count = 0, filled = 0;
-        while (rest.start) {
-            count++;
-            filled = take_cell(&rest, table.delimiter).text.length ? count : filled;
-        }
-        if (filled > table.count || count <= table.sequence)
-            return spw_msa_refuse(reader, "this row has %zu cells under %zu headings", count,
+        entry cells = entry_of(line, &table);
+        if (cells.overflows || cells.count <= table.sequence)
+            return spw_msa_refuse(reader, "this row has %zu cells under %zu headings", cells.count,
                                   table.count);
-        spw_span letters = cell_at(line, &table, table.sequence).text;
-        if (spw_msa_consists_of(letters, "- ")) {
+        if (spw_msa_consists_of(cells.letters, "- ")) {
             spw_msa_note(reader->notes, &reader->lines,
                          "the row '%.*s' has no sequence, and is left out",
-                         SPW_SPAN_ARGS(name.text));
+                         SPW_SPAN_ARGS(cells.name.text));
             continue;
         }
         spw_msa_sequence *row;
-        SPW_TRY(spw_msa_add_row(reader, name, &row));
-        SPW_TRY(spw_msa_add_free_text(reader, row, letters));
+        SPW_TRY(spw_msa_add_row(reader, cells.name, &row));
+        SPW_TRY(spw_msa_add_free_text(reader, row, cells.letters));
     }
     return SPW_OK;
 }

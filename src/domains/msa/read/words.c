@@ -57,19 +57,6 @@ bool spw_msa_next_word(spw_span *rest, const char *separators, spw_span *word)
     return word->length > 0;
 }
 
-bool spw_msa_begins(spw_span span, const char *prefix)
-{
-    return spw_span_is((spw_span){ span.start, SPW_MIN(span.length, strlen(prefix)) }, prefix);
-}
-
-bool spw_msa_contains(spw_span span, const char *part)
-{
-    for (; span.length; span = spw_span_from(span, 1))
-        if (spw_msa_begins(span, part))
-            return true;
-    return false;
-}
-
 bool spw_msa_consists_of(spw_span span, const char *characters)
 {
     while (span.length)

@@ -2,6 +2,8 @@
  * dashes are not ASCII. */
 #pragma once
 
+#include <ctype.h>
+
 #include "model/text.h"
 
 #define SPW_MSA_FOREIGN '\x7f'
@@ -22,10 +24,6 @@ bool spw_msa_next_content(spw_lines *lines, spw_span *line);
 /* As spw_next_word. */
 bool spw_msa_next_word(spw_span *rest, const char *separators, spw_span *word);
 
-/* These ignore ASCII case. */
-bool spw_msa_begins(spw_span span, const char *prefix);
-bool spw_msa_contains(spw_span span, const char *part);
-
 /* Whether every character is one of `characters`. */
 bool spw_msa_consists_of(spw_span span, const char *characters);
 
@@ -37,9 +35,4 @@ static inline bool spw_msa_is_lower(char c)
 static inline bool spw_msa_is_letter(char c)
 {
     return spw_msa_is_lower(c) || (c >= 'A' && c <= 'Z');
-}
-
-static inline bool spw_msa_is_digit(char c)
-{
-    return c >= '0' && c <= '9';
 }

@@ -2,7 +2,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-#include "base/arena.h"
+#include "base/scoped.h"
 #include "domains/labels.h"
 #include "domains/tiles/read/scan.h"
 
@@ -23,7 +23,6 @@ typedef struct {
     size_t odd_line;         /* of the first unknown label that is not the first board's too */
     size_t goal_mark_line;   /* the first that any board has */
     size_t misnumbered_line; /* of the first board that has a number, or none, unlike the first */
-    spw_arena arena;
     numbering *numbers;
     size_t number_count;
 } survey;
@@ -39,7 +38,8 @@ static void note_caption(survey *file, const spw_tiles_entry *entry)
         file->goal_mark_line = entry->goal_mark_line;
 }
 
-static spw_status note_board(survey *file, const spw_tiles_entry *entry, spw_error *err)
+static spw_status note_board(survey *file, const spw_tiles_entry *entry, spw_arena *arena,
+                             spw_error *err)
 {
     if (file->boards < 2)
         *(file->boards ? &file->second : &file->first) = *entry;
@@ -51,7 +51,7 @@ static spw_status note_board(survey *file, const spw_tiles_entry *entry, spw_err
     if (numbered != (file->first.board.number >= 0) && !file->misnumbered_line)
         file->misnumbered_line = entry->at.number;
     if (numbered) {
-        SPW_TRY(SPW_GROW(&file->arena, file->numbers, file->number_count + 1, err));
+        SPW_TRY(SPW_GROW(arena, file->numbers, file->number_count + 1, err));
         file->numbers[file->number_count++] = (numbering){ entry->board.number, entry->at.number };
     }
     return SPW_OK;
@@ -205,11 +205,15 @@ static spw_status add_boards(const survey *file, spw_input *input, spw_error *er
 }
 
 /* Labels come before numbers, since a goal may share its board's number, or have none. */
-static spw_status survey_and_check(survey *file, const spw_input *input, spw_error *err)
+static spw_status survey_as(spw_shape given, const spw_input *input, survey *file, spw_error *err)
 {
+    SPW_SCOPED(spw_arena_free) spw_arena arena = { .budget = input->budget, .what = "the boards" };
+    spw_tiles_scan scan = spw_tiles_scan_of(input->text, given, input->from_board, err);
+    scan.as_0_1 = input->as_0_1;
+    *file = (survey){ scan, scan, .as_in_research = !input->from_board };
     for (spw_tiles_entry entry; spw_tiles_next_entry(&file->end, &entry);) {
         if (!entry.is_goal) {
-            SPW_TRY(note_board(file, &entry, err));
+            SPW_TRY(note_board(file, &entry, &arena, err));
         } else if (file->goals++ == 0) {
             file->first_goal = entry;
             file->goals_lead = file->boards == 0;
@@ -223,17 +227,6 @@ static spw_status survey_and_check(survey *file, const spw_input *input, spw_err
     if (file->goal_mark_line && file->boards > 1 && !file->goals && !input->as_0_1)
         return spw_refuse_goal_mark(input->text, file->goal_mark_line, err);
     return check_numbers(file, input->text, err);
-}
-
-static spw_status survey_as(spw_shape given, const spw_input *input, survey *file, spw_error *err)
-{
-    spw_tiles_scan scan = spw_tiles_scan_of(input->text, given, input->from_board, err);
-    scan.as_0_1 = input->as_0_1;
-    *file = (survey){ scan, scan, .as_in_research = !input->from_board,
-                      .arena = { .budget = input->budget, .what = "the boards" } };
-    spw_status status = survey_and_check(file, input, err);
-    spw_arena_free(&file->arena);
-    return status;
 }
 
 spw_status spw_tiles_read(spw_input *input, spw_error *err)

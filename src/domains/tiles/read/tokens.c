@@ -22,11 +22,6 @@ typedef struct {
     size_t length;
 } symbol;
 
-static bool begins(spw_span span, const char *prefix)
-{
-    return span.length >= strlen(prefix) && memcmp(span.start, prefix, strlen(prefix)) == 0;
-}
-
 /* The punctuation that web pages, word processors and drawn boxes bring. */
 static symbol wide_symbol(spw_span rest)
 {
@@ -40,9 +35,9 @@ static symbol wide_symbol(spw_span rest)
         { "│", BAR },        { "┃", BAR },        { "║", BAR },
     };
     for (size_t i = 0; i < SPW_COUNT(known); i++)
-        if (begins(rest, known[i].text))
+        if (spw_span_begins(rest, known[i].text))
             return (symbol){ known[i].kind, strlen(known[i].text) };
-    bool draws_box = begins(rest, "\xe2\x94") || begins(rest, "\xe2\x95");
+    bool draws_box = spw_span_begins(rest, "\xe2\x94") || spw_span_begins(rest, "\xe2\x95");
     return draws_box && rest.length >= 3 ? (symbol){ SPACE, 3 } : (symbol){ LETTER, 1 };
 }
 
@@ -56,9 +51,9 @@ static symbol next_symbol(spw_span rest)
         [':'] = COLON,  ['='] = COLON,  ['#'] = LINE_COMMENT, ['%'] = LINE_COMMENT,
     };
     uint8_t first = (uint8_t)rest.start[0];
-    if (first == '/' && begins(rest, "//"))
+    if (first == '/' && spw_span_begins(rest, "//"))
         return (symbol){ LINE_COMMENT, 2 };
-    if (first == '/' && begins(rest, "/*"))
+    if (first == '/' && spw_span_begins(rest, "/*"))
         return (symbol){ BLOCK_COMMENT, 2 };
     return first < 128 ? (symbol){ ascii[first], 1 } : wide_symbol(rest);
 }
@@ -95,13 +90,13 @@ static int64_t value_of(const spw_token_cursor *cursor, spw_span text)
 /* A line such as |:--|:-:|, between the rows of a table. */
 static bool is_rule(spw_span line)
 {
-    return strspn(line.start, "-+=:| \t") >= line.length && memchr(line.start, '|', line.length);
+    return spw_span_has_only(line, "-+=:| \t") && spw_span_has_any(line, "|");
 }
 
 /* A border such as +---+---+, or the stars around a heading. */
 static bool is_ornament(spw_span text)
 {
-    return text.length > 2 && strspn(text.start, "-+_*~") >= text.length;
+    return text.length > 2 && spw_span_has_only(text, "-+_*~");
 }
 
 static void skip_block_comment(spw_token_cursor *cursor)

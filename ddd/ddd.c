@@ -130,10 +130,16 @@ static void close_search(void *engine)
     spw_arena_free(&search->arena);
 }
 
-static spw_status set_up(spw_ddd_search *search, spw_reader *saved, spw_error *err)
+static spw_status open_search(const spw_search *whole, bool is_frontier, spw_reader *saved,
+                              void **engine, spw_error *err)
 {
-    const spw_domain *domain = search->domain;
-    search->method = spw_ddd_method_for(search->search, search->is_frontier);
+    const spw_domain *domain = whole->domain;
+    spw_arena arena = { .budget = whole->context.budget, .what = "the expansion buffers" };
+    spw_ddd_search *search;
+    SPW_TRY(SPW_NEW(&arena, search, 1, err));
+    *search = (spw_ddd_search){ whole, domain, whole->context, arena, .is_frontier = is_frontier };
+    *engine = search;
+    search->method = spw_ddd_method_for(whole, is_frontier);
     search->is_layered = search->method == SPW_BY_LAYERS || search->method == SPW_BY_DEPTHS;
     search->by_marks = domain->expand_marked != NULL;
     SPW_TRY(spw_ddd_make_workers(search, err));
@@ -142,22 +148,6 @@ static spw_status set_up(spw_ddd_search *search, spw_reader *saved, spw_error *e
     SPW_TRY(saved ? spw_ddd_restore(search, saved, err) : spw_ddd_begin(search, err));
     publish_bounds(search);
     return spw_ddd_agree(search, err);
-}
-
-static spw_status open_search(const spw_search *whole, bool is_frontier, spw_reader *saved,
-                              void **engine, spw_error *err)
-{
-    spw_arena arena = { .budget = whole->context.budget, .what = "the expansion buffers" };
-    spw_ddd_search *search;
-    SPW_TRY(SPW_NEW(&arena, search, 1, err));
-    *search =
-        (spw_ddd_search){ whole, whole->domain, whole->context, arena, .is_frontier = is_frontier };
-    spw_status status = set_up(search, saved, err);
-    if (status == SPW_OK)
-        *engine = search;
-    else
-        close_search(search);
-    return status;
 }
 
 static spw_status open_ddd(const spw_search *whole, spw_reader *saved, void **engine,

@@ -159,19 +159,6 @@ static void choose_modes(spw_sdd_search *search, bool is_best_first)
     search->shape.mark_bits = search->keeps == SPW_KEEP_MARKS ? domain->mark_bits : 0;
 }
 
-static spw_status set_up(spw_sdd_search *search, spw_reader *saved, spw_error *err)
-{
-    const spw_domain *domain = search->domain;
-    search->incumbent = SPW_DEAD_END;
-    SPW_TRY(
-        domain->evaluate(domain, 0, domain->start, 1, &search->start_h, &search->start_class, err));
-
-    SPW_TRY(make_graph(search, saved, err));
-    SPW_TRY(spw_sdd_make_nblocks(search, err));
-    SPW_TRY(divide_memory(search, err));
-    return saved ? spw_sdd_restore(search, saved, err) : spw_sdd_start(search, err);
-}
-
 static spw_status open_search(bool is_best_first, const spw_search *given, spw_reader *saved,
                               void **engine, spw_error *err)
 {
@@ -180,19 +167,22 @@ static spw_status open_search(bool is_best_first, const spw_search *given, spw_r
     SPW_TRY(SPW_NEW(&arena, search, 1, err));
     search->arena = arena;
     search->search = given;
-    search->domain = given->domain;
+    const spw_domain *domain = search->domain = given->domain;
     search->context = given->context;
     choose_modes(search, is_best_first);
     spw_brief_lock_init(&search->lock);
     spw_brief_lock_init(&search->results_lock);
     pthread_cond_init(&search->released, NULL);
     TAILQ_INIT(&search->sets);
-    spw_status status = set_up(search, saved, err);
-    if (status == SPW_OK)
-        *engine = search;
-    else
-        close_search(search);
-    return status;
+    search->incumbent = SPW_DEAD_END;
+    *engine = search;
+
+    SPW_TRY(
+        domain->evaluate(domain, 0, domain->start, 1, &search->start_h, &search->start_class, err));
+    SPW_TRY(make_graph(search, saved, err));
+    SPW_TRY(spw_sdd_make_nblocks(search, err));
+    SPW_TRY(divide_memory(search, err));
+    return saved ? spw_sdd_restore(search, saved, err) : spw_sdd_start(search, err);
 }
 
 static spw_status open_sdd(const spw_search *search, spw_reader *saved, void **engine,

@@ -54,12 +54,7 @@ static spw_status open_engine(spw_attempt *attempt, spw_error *err)
                             .enumerates = search->enumeration != NULL,
                             .search = search };
     SPW_TRY(spw_engine_require(type, demands, err));
-    void *engine;
-    spw_status status = attempt->manifest
-                            ? spw_engine_restore(attempt->manifest, search, type, &engine, err)
-                            : type->open(search, NULL, &engine, err);
-    if (status == SPW_OK)
-        attempt->engine = engine;
+    spw_status status = spw_engine_open(type, search, attempt->manifest, &attempt->engine, err);
     status = spw_comm_agree(attempt->comm, status, err); /* before any packet is sent */
     if (attempt->manifest && status == SPW_EIO)
         job->missing_disk = *err;

@@ -114,7 +114,8 @@ typedef struct {
     const char *(*needs)(const spw_search *search);
 
     /* Begins a search, or with `saved` goes on with one. It takes what the budget has left, and
-     * holds no more states in RAM than --store-memory. `search` outlives the engine. */
+     * holds no more states in RAM than --store-memory. `search` outlives the engine. It sets
+     * `*engine` as soon as there is one to close, which spw_engine_open does after a failure. */
     spw_status (*open)(const spw_search *search, spw_reader *saved, void **engine, spw_error *err);
 
     /* Searches, and keeps the meter's bounds current, until it has `*finished` and filled the

@@ -7,11 +7,18 @@ spw_status spw_engine_save(const char *path, const spw_search *search, const spw
     return spw_checkpoint_write(path, search->context.comm, search->disk, header, states, err);
 }
 
-spw_status spw_engine_restore(spw_reader *reader, const spw_search *search, const spw_engine *type,
-                              void **engine, spw_error *err)
+spw_status spw_engine_open(const spw_engine *type, const spw_search *search, spw_reader *manifest,
+                           void **engine, spw_error *err)
 {
-    SPW_TRY(spw_checkpoint_begin_restore(reader, search->disk, err));
-    spw_status status = type->open(search, type->save ? reader : NULL, engine, err);
-    spw_checkpoint_end_restore(search->disk, status == SPW_OK);
+    if (manifest)
+        SPW_TRY(spw_checkpoint_begin_restore(manifest, search->disk, err));
+    void *opened = NULL;
+    spw_status status = type->open(search, type->save ? manifest : NULL, &opened, err);
+    if (status == SPW_OK)
+        *engine = opened;
+    else if (opened)
+        type->close(opened);
+    if (manifest)
+        spw_checkpoint_end_restore(search->disk, status == SPW_OK);
     return status;
 }

@@ -1,4 +1,4 @@
-/* Checkpoints of any engine, through io/checkpoint.h. */
+/* Opens any engine, and checkpoints it through io/checkpoint.h. */
 #pragma once
 
 #include "io/checkpoint.h"
@@ -8,6 +8,7 @@
 spw_status spw_engine_save(const char *path, const spw_search *search, const spw_engine *type,
                            void *engine, spw_manifest_part header, spw_error *err);
 
-/* Opens the engine from a manifest whose header has been read. The search has a new disk. */
-spw_status spw_engine_restore(spw_reader *reader, const spw_search *search, const spw_engine *type,
-                              void **engine, spw_error *err);
+/* Begins a search; or, on a new disk, goes on from a `manifest` whose header has been read. A
+ * failure leaves `*engine` as it was. */
+spw_status spw_engine_open(const spw_engine *type, const spw_search *search, spw_reader *manifest,
+                           void **engine, spw_error *err);

@@ -77,13 +77,10 @@ static void *open_leg(const spw_engine *type, const spw_search *search, const ch
     spw_error err;
     void *engine = NULL;
     spw_reader *reader = NULL;
-    if (manifest) {
+    if (manifest)
         ck_assert_ok(spw_checkpoint_open(manifest, &reader, &err), err);
-        ck_assert_ok(spw_engine_restore(reader, search, type, &engine, &err), err);
-        spw_reader_close(reader);
-    } else {
-        ck_assert_ok(type->open(search, NULL, &engine, &err), err);
-    }
+    ck_assert_ok(spw_engine_open(type, search, reader, &engine, &err), err);
+    spw_reader_close(reader);
     return engine;
 }
 

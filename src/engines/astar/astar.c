@@ -226,10 +226,17 @@ static void astar_close(void *engine)
     spw_arena_free(&a->arena);
 }
 
-static spw_status set_up(astar *a, spw_error *err)
+static spw_status astar_open(const spw_search *search, spw_reader *saved, void **engine,
+                             spw_error *err)
 {
-    const spw_context *context = &a->search->context;
-    const spw_domain *domain = a->domain;
+    (void)saved;
+    const spw_context *context = &search->context;
+    const spw_domain *domain = search->domain;
+    spw_arena arena = { .budget = context->budget, .what = "astar" };
+    astar *a;
+    SPW_TRY(SPW_NEW(&arena, a, 1, err));
+    *a = (astar){ .search = search, .domain = domain, .arena = arena };
+    *engine = a;
     SPW_TRY(spw_expander_init(&a->batch, &a->arena, a->search, 0, take, NULL, a, err));
     uint64_t room = spw_budget_left(context->budget), cap = context->options->store_memory;
     spw_budget_share(&a->store, context->budget, cap ? SPW_MIN(cap, room) : room);
@@ -245,22 +252,6 @@ static spw_status set_up(astar *a, spw_error *err)
     SPW_TRY(
         domain->evaluate(domain, 0, domain->start, 1, &start->edges->h, &start->edges->class, err));
     return start->edges->h == SPW_DEAD_END ? SPW_OK : take(a, start, err);
-}
-
-static spw_status astar_open(const spw_search *search, spw_reader *saved, void **engine,
-                             spw_error *err)
-{
-    (void)saved;
-    spw_arena arena = { .budget = search->context.budget, .what = "astar" };
-    astar *a;
-    SPW_TRY(SPW_NEW(&arena, a, 1, err));
-    *a = (astar){ .search = search, .domain = search->domain, .arena = arena };
-    spw_status status = set_up(a, err);
-    if (status == SPW_OK)
-        *engine = a;
-    else
-        astar_close(a);
-    return status;
 }
 
 const spw_engine spw_astar = {

@@ -10,8 +10,6 @@
 static void hda_close(void *engine)
 {
     spw_hda_search *hda = engine;
-    if (!hda)
-        return;
     spw_router_close(hda->router);
     for (size_t i = 0; i < hda->worker_count; i++) {
         spw_hda_worker *w = &hda->workers[i];
@@ -129,13 +127,8 @@ spw_status spw_hda_open(const spw_search *search, spw_reader *saved, spw_hda_mod
     hda->is_banded = !spw_domain_has(domain, SPW_UNIT_COST) && domain->dearest_move > 1;
     hda->ceiling = hda->first_ceiling = (uint64_t)SPW_MIN(domain->upper_bound, SPW_COST_MAX) + 1;
     spw_publish_bounds(search, 0, SPW_NO_CEILING);
-
-    spw_status status = set_up(hda, saved, err);
-    if (status == SPW_OK)
-        *engine = hda;
-    else
-        hda_close(hda);
-    return status;
+    *engine = hda;
+    return set_up(hda, saved, err);
 }
 
 static spw_status hda_open(const spw_search *search, spw_reader *saved, void **engine,

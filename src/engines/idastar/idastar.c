@@ -157,15 +157,9 @@ static spw_status ida_open(const spw_search *search, spw_reader *saved, void **e
     ida->words = ida->is_marked ? spw_marked_words(domain) : spw_state_words(domain) + 1;
     spw_brief_lock_init(&ida->lock);
     pthread_cond_init(&ida->changed, NULL);
-
-    spw_status status = divide_memory(ida, err);
-    if (status == SPW_OK)
-        status = begin_search(ida, err);
-    if (status == SPW_OK)
-        *engine = ida;
-    else
-        ida_close(ida);
-    return status;
+    *engine = ida;
+    SPW_TRY(divide_memory(ida, err));
+    return begin_search(ida, err);
 }
 
 const spw_engine spw_idastar = {

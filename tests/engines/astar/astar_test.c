@@ -3,6 +3,7 @@
 #include "engines/astar/astar.h"
 
 #include "engines/idastar/idastar.h"
+#include "search/saving.h"
 #include "tests/support/context.h"
 #include "tests/support/test.h"
 
@@ -166,7 +167,7 @@ static spw_status search(const spw_engine *type, spw_context *context, const gra
     void *engine;
     *outcome = (spw_outcome){ 0 };
     spw_meter_reset(context->meter);
-    SPW_TRY(type->open(&request, NULL, &engine, err));
+    SPW_TRY(spw_engine_open(type, &request, NULL, &engine, err));
     spw_status status = SPW_OK;
     for (bool finished = false; !finished && status == SPW_OK;) {
         status = type->run(engine, outcome, &finished, err);

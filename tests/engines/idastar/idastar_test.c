@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "engines/idastar/frames.h"
+#include "search/saving.h"
 #include "tests/support/context.h"
 #include "tests/support/graph.h"
 #include "tests/support/job.h"
@@ -136,7 +137,7 @@ static spw_status search(const spw_search *whole, uint64_t stride, spw_cost cost
     spw_search request = *whole;
     const spw_meter *meter = request.context.meter;
     void *engine;
-    SPW_TRY(spw_idastar.open(&request, NULL, &engine, err));
+    SPW_TRY(spw_engine_open(&spw_idastar, &request, NULL, &engine, err));
     spw_status status = SPW_OK;
     for (bool finished = false; !finished && status == SPW_OK;) {
         request.expansion_limit = spw_meter_totals(meter).expanded + stride;

@@ -122,6 +122,11 @@ static spw_status flush(void *engine, spw_error *err)
     return spw_store_flush(search->store, err);
 }
 
+static void save(void *engine, spw_writer *writer)
+{
+    (void)spw_ddd_transfer((spw_transfer){ .writer = writer }, engine, &(spw_error){ 0 });
+}
+
 static void close_search(void *engine)
 {
     spw_ddd_search *search = engine;
@@ -145,7 +150,8 @@ static spw_status open_search(const spw_search *whole, bool is_frontier, spw_rea
     SPW_TRY(spw_ddd_make_workers(search, err));
     SPW_TRY(
         domain->evaluate(domain, 0, domain->start, 1, &search->start_h, &search->start_class, err));
-    SPW_TRY(saved ? spw_ddd_restore(search, saved, err) : spw_ddd_begin(search, err));
+    SPW_TRY(saved ? spw_ddd_transfer((spw_transfer){ .reader = saved }, search, err)
+                  : spw_ddd_begin(search, err));
     publish_bounds(search);
     return spw_ddd_agree(search, err);
 }
@@ -178,7 +184,7 @@ const spw_engine spw_ddd = { .name = "ddd",
                              .open = open_ddd,
                              .run = run,
                              .flush = flush,
-                             .save = spw_ddd_save,
+                             .save = save,
                              .close = close_search,
                              .economise = spw_ddd_economise,
                              .survey = spw_ddd_survey,
@@ -192,5 +198,5 @@ const spw_engine spw_pfa = { .name = "pfa",
                              .open = open_pfa,
                              .run = run,
                              .flush = flush,
-                             .save = spw_ddd_save,
+                             .save = save,
                              .close = close_search };

@@ -6,6 +6,6 @@
 void spw_sdd_save(void *engine, spw_writer *writer);
 
 /* The abstraction comes first, and the rest once there are n-blocks and a store. */
-spw_status spw_sdd_restore_abstraction(const spw_sdd_search *search, spw_reader *reader,
-                                       spw_abstraction *abstraction, spw_error *err);
-spw_status spw_sdd_restore(spw_sdd_search *search, spw_reader *reader, spw_error *err);
+spw_status spw_sdd_transfer_abstraction(spw_transfer t, const spw_sdd_search *search,
+                                        spw_abstraction *abstraction, spw_error *err);
+spw_status spw_sdd_transfer(spw_transfer t, spw_sdd_search *search, spw_error *err);

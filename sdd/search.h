@@ -7,6 +7,7 @@
 #include <pthread.h>
 
 #include "io/scan.h"
+#include "io/transfer.h"
 #include "sdd/buddy.h"
 #include "sdd/graph.h"
 #include "sdd/set.h"

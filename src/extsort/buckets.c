@@ -42,7 +42,7 @@ static int compare_lengths(const void *a, const void *b)
     return (first > second) - (first < second);
 }
 
-void spw_bucket_tidy(spw_store *store, spw_bucket *bucket)
+static void drop_empty_runs(spw_store *store, spw_bucket *bucket)
 {
     size_t kept = 0;
     for (size_t i = 0; i < bucket->run_count; i++)
@@ -51,8 +51,13 @@ void spw_bucket_tidy(spw_store *store, spw_bucket *bucket)
         else
             spw_run_free(store, &bucket->runs[i]);
     bucket->run_count = kept;
-    if (kept > 1)
-        qsort(bucket->runs, kept, sizeof *bucket->runs, compare_lengths);
+}
+
+void spw_bucket_tidy(spw_store *store, spw_bucket *bucket)
+{
+    drop_empty_runs(store, bucket);
+    if (bucket->run_count > 1)
+        qsort(bucket->runs, bucket->run_count, sizeof *bucket->runs, compare_lengths);
 }
 
 size_t spw_bucket_like_runs(const spw_bucket *bucket, size_t most)
@@ -229,43 +234,29 @@ void spw_buckets_free(spw_store *store, spw_buckets *table)
     *table = (spw_buckets){ 0 };
 }
 
-void spw_buckets_save(spw_store *store, const spw_buckets *table, spw_writer *writer)
+spw_status spw_buckets_transfer(spw_transfer t, spw_store *store, spw_buckets *table,
+                                spw_error *err)
 {
-    spw_put(writer, table->count);
-    for (size_t i = 0; i < table->count; i++) {
-        const spw_bucket *bucket = table->at[i];
-        spw_put(writer, bucket->address.major);
-        spw_put(writer, bucket->address.minor);
-        spw_put(writer, bucket->address.class);
-        spw_put(writer, bucket->forgotten);
-        spw_put(writer, bucket->elsewhere);
-        spw_put(writer, bucket->run_count);
-        for (size_t r = 0; r < bucket->run_count; r++)
-            spw_run_save(store, &bucket->runs[r], writer);
-    }
-}
-
-spw_status spw_buckets_restore(spw_store *store, spw_reader *reader, spw_buckets *table,
-                               spw_error *err)
-{
-    for (size_t buckets = spw_get_count(reader); buckets > 0; buckets--) {
-        spw_address address;
-        address.major = (spw_cost)spw_get_at_most(reader, SPW_DEAD_END);
-        address.minor = (spw_cost)spw_get_at_most(reader, SPW_DEAD_END);
-        address.class = spw_get(reader);
+    for (size_t i = 0, count = spw_transfer_count(t, table->count); i < count; i++) {
+        spw_address address = t.writer ? table->at[i]->address : (spw_address){ 0 };
+        SPW_TRANSFER(t, address.major, SPW_DEAD_END);
+        SPW_TRANSFER(t, address.minor, SPW_DEAD_END);
+        SPW_TRANSFER(t, address.class, UINT64_MAX);
         spw_bucket *bucket;
         SPW_TRY(spw_buckets_find_or_add(store, table, address, &bucket, err));
-        bucket->forgotten = spw_get(reader);
-        bucket->elsewhere = spw_get(reader);
-        for (size_t runs = spw_get_count(reader); runs > 0; runs--) {
-            spw_run run = { 0 };
-            if (spw_run_restore(store, reader, &run, err) != SPW_OK) {
-                spw_run_free(store, &run);
-                return spw_error_status(err);
-            }
-            SPW_TRY(spw_bucket_add_run(store, bucket, &run, err));
+        SPW_TRANSFER(t, bucket->forgotten, UINT64_MAX);
+        SPW_TRANSFER(t, bucket->elsewhere, UINT64_MAX);
+        size_t runs = spw_transfer_count(t, bucket->run_count);
+        SPW_TRY(spw_reserve(spw_store_budget(store), &bucket->runs, &bucket->run_capacity, runs,
+                            sizeof *bucket->runs, USE, err));
+        while (bucket->run_count < runs)
+            bucket->runs[bucket->run_count++] = (spw_run){ 0 };
+        for (size_t r = 0; r < runs; r++)
+            SPW_TRY(spw_transfer_run(t, store, &bucket->runs[r], err));
+        if (t.reader) {
+            drop_empty_runs(store, bucket);
+            bucket->announced = spw_bucket_records_here(bucket);
         }
-        bucket->announced = spw_bucket_records_here(bucket);
     }
-    return spw_reader_status(reader, err);
+    return spw_transfer_status(t, err);
 }

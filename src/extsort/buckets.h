@@ -4,6 +4,7 @@
 
 #include "comm/comm.h"
 #include "io/scan.h"
+#include "io/transfer.h"
 
 /* Buckets that differ only in class make up one stage of a search. */
 typedef struct {
@@ -99,7 +100,6 @@ spw_status spw_buckets_fold(spw_store *store, size_t worker, spw_buckets *table,
 void spw_buckets_drop(spw_store *store, spw_buckets *table, size_t first, size_t end);
 void spw_buckets_free(spw_store *store, spw_buckets *table);
 
-/* The piles must be empty, the census current, and the store flushed. */
-void spw_buckets_save(spw_store *store, const spw_buckets *table, spw_writer *writer);
-spw_status spw_buckets_restore(spw_store *store, spw_reader *reader, spw_buckets *table,
-                               spw_error *err);
+/* To save, the piles must be empty, the census current, and the store flushed. */
+spw_status spw_buckets_transfer(spw_transfer t, spw_store *store, spw_buckets *table,
+                                spw_error *err);

@@ -1,6 +1,7 @@
-#include "sdd/archive.h"
-
-#include "sdd/blocks.h"
+/* A search by layers keeps the records that it expands, for the path and as the seeds of dives.
+ * They are pooled in full blocks, or the store's index would grow with the n-blocks times the
+ * depths. */
+#include "sdd/search.h"
 
 /* With marks a state has few neighbours, so the path can be found across this many moves. */
 #define MARKED_STRIDE 4

@@ -1,4 +1,5 @@
-#include "sdd/blocks.h"
+/* The records that lie in the store, as lists of blocks. */
+#include "sdd/search.h"
 
 #include "extsort/sort.h"
 

@@ -1,6 +1,6 @@
-#include "sdd/cache.h"
-
-#include "sdd/blocks.h"
+/* The cache of n-blocks as hash tables. A set has all that its n-block has seen, and its newest
+ * records are nowhere else until it is written. The worker must hold the n-block that it names. */
+#include "sdd/search.h"
 
 /* A victim is chosen among this many of the sets that were used longest ago. */
 #define VICTIM_CHOICES 8

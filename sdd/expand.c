@@ -1,12 +1,6 @@
-#include "sdd/expand.h"
+/* A worker's turn: it expands the open records of one n-block that lie in the turn's band. */
+#include "sdd/search.h"
 
-#include "sdd/archive.h"
-#include "sdd/blocks.h"
-#include "sdd/cache.h"
-#include "sdd/outbox.h"
-#include "sdd/refine.h"
-#include "sdd/schedule.h"
-#include "sdd/tally.h"
 #include "search/bounds.h"
 
 /* Records that must wait are put back in two blocks, near and far, if there are this many. */

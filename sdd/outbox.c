@@ -1,8 +1,6 @@
-#include "sdd/outbox.h"
-
-#include "sdd/blocks.h"
-#include "sdd/cache.h"
-#include "sdd/schedule.h"
+/* A worker collects records, and delivers them along one abstract edge at a time. So it needs only
+ * one destination in RAM at once, and loads none that gets no record. */
+#include "sdd/search.h"
 
 spw_status spw_sdd_outbox_reserve(spw_sdd_worker *worker, uint64_t **records, spw_error *err)
 {

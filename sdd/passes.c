@@ -1,14 +1,8 @@
-#include "sdd/passes.h"
+/* A pass searches from the start, or from the last f-layer, under a bound on f; and a dive from the
+ * deepest states of the last pass. Each is a series of rounds, between which no worker is busy. An
+ * enumeration makes one pass, with no bound, and so does a search by f. */
+#include "sdd/search.h"
 
-#include "sdd/archive.h"
-#include "sdd/blocks.h"
-#include "sdd/cache.h"
-#include "sdd/expand.h"
-#include "sdd/outbox.h"
-#include "sdd/refine.h"
-#include "sdd/schedule.h"
-#include "sdd/tally.h"
-#include "sdd/trace.h"
 #include "search/bounds.h"
 #include "search/dives.h"
 

@@ -1,9 +1,8 @@
-#include "sdd/refine.h"
+/* Makes the abstraction finer in mid-search. The blocks of the old n-blocks wait in a backlog, and
+ * are distributed to the new ones. */
+#include "sdd/search.h"
 
 #include "sdd/abstraction.h"
-#include "sdd/blocks.h"
-#include "sdd/cache.h"
-#include "sdd/schedule.h"
 
 /* The cache should hold this many scopes besides the workers', so that sets outlast one turn. A
  * best-first search comes back to a cluster of n-blocks many times in a row. */

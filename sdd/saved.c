@@ -1,7 +1,5 @@
-#include "sdd/saved.h"
-
-#include "sdd/blocks.h"
-#include "sdd/schedule.h"
+/* The engine's part of a checkpoint, whose layout docs/internals/sdd.md gives. */
+#include "sdd/search.h"
 
 #define MAGIC UINT64_C(0x6b636f6c622d6e) /* "n-block" */
 #define PLAIN_VERSION 1

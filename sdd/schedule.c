@@ -1,8 +1,7 @@
-#include "sdd/schedule.h"
+/* The queue of n-blocks that have work, and the rule that keeps workers' scopes apart. */
+#include "sdd/search.h"
 
 #include "base/heap.h"
-#include "sdd/blocks.h"
-#include "sdd/cache.h"
 
 /* A worker waits rather than look past this many n-blocks whose scopes are taken. */
 #define PASSED_OVER_MAX 128

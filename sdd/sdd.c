@@ -4,14 +4,7 @@
 #include "base/lock.h"
 #include "extsort/sort.h"
 #include "sdd/abstraction.h"
-#include "sdd/archive.h"
-#include "sdd/blocks.h"
-#include "sdd/cache.h"
-#include "sdd/expand.h"
-#include "sdd/passes.h"
-#include "sdd/refine.h"
-#include "sdd/saved.h"
-#include "sdd/schedule.h"
+#include "sdd/search.h"
 
 /* Of what the budget has left, in sixteenths; the store has the rest. */
 #define CACHE_SHARE 6

@@ -235,3 +235,168 @@ static inline bool spw_sdd_is_seed(const spw_sdd_worker *worker, size_t i)
     return worker->search->order == SPW_BY_F_LAYERS &&
            worker->expander.g[i] + worker->expander.h[i] < worker->search->bound;
 }
+
+/* ---- schedule.c ---- */
+
+/* Empties the n-blocks, the queue and the cache. */
+void spw_sdd_clear(spw_sdd_search *search);
+
+/* Lists an n-block that has changed, and gives it its place in the queue. */
+void spw_sdd_enqueue(spw_sdd_search *search, uint32_t node);
+void spw_sdd_set_width(spw_sdd_search *search, spw_cost width);
+
+/* No open record has a lower priority; SPW_DEAD_END if there is none. */
+spw_cost spw_sdd_least_open(const spw_sdd_search *search);
+
+/* Waits for an n-block whose scope is free, and holds that scope; or else draws some seeds. False
+ * when the round is over. */
+bool spw_sdd_acquire(spw_sdd_worker *worker);
+void spw_sdd_release(spw_sdd_worker *worker, bool failed);
+
+/* Starts to read what the worker's parents will need, and what its next turns will. */
+spw_status spw_sdd_prefetch(spw_sdd_worker *worker, spw_error *err);
+
+static inline bool spw_sdd_must_yield(const spw_sdd_search *search)
+{
+    return atomic_load_explicit(&search->halt, memory_order_relaxed) ||
+           spw_search_must_pause(search->search);
+}
+
+/* Whether the worker has more to do in its n-block. A worker that goes by f lets go at once, as a
+ * better n-block may be waiting for part of its scope. */
+static inline bool spw_sdd_turn_goes_on(const spw_sdd_worker *worker)
+{
+    const spw_sdd_search *search = worker->search;
+    return search->order != SPW_BY_F &&
+           search->nblocks[worker->turn.node].least <= worker->turn.band;
+}
+
+/* ---- blocks.c ---- */
+
+spw_status spw_blocks_move(spw_sdd_search *search, spw_blocks *to, spw_blocks *from,
+                           spw_error *err);
+/* Adds a run's blocks, which lie at that depth, so that its first comes last. */
+spw_status spw_blocks_share(spw_sdd_search *search, spw_blocks *blocks, const spw_run *run,
+                            spw_cost depth, unsigned roles, spw_error *err);
+/* Takes some roles from all, and releases those that have none left. */
+void spw_blocks_prune(spw_sdd_search *search, spw_blocks *blocks, unsigned lost_roles);
+
+static inline void spw_blocks_free(spw_sdd_search *search, spw_blocks *blocks)
+{
+    spw_blocks_prune(search, blocks, SPW_OPEN | SPW_SEEN);
+}
+
+/* Moves up to `most` of the last blocks to the worker's `drawn`. Call it under the lock. */
+bool spw_blocks_draw(spw_sdd_worker *worker, spw_blocks *blocks, size_t most);
+
+/* Sorts up to a block's worth of records, which are clobbered, into a block with one reference. */
+spw_status spw_sdd_put(const spw_sdd_worker *worker, uint64_t *records, size_t count, spw_need need,
+                       spw_block **block, spw_error *err);
+
+/* Likewise adds up to a buffer's worth to an n-block's blocks. */
+spw_status spw_sdd_write(spw_sdd_worker *worker, spw_nblock *nblock, uint64_t *records,
+                         size_t count, unsigned roles, spw_error *err);
+
+/* Whether the block may have a duplicate of a child of the worker's turn. */
+bool spw_sdd_may_have_duplicates(const spw_sdd_worker *worker, const spw_block_ref *ref);
+
+/* Puts all such blocks of an n-block in `worker->to_scan`. The run does not own them. */
+spw_status spw_sdd_list_seen(spw_sdd_worker *worker, const spw_nblock *nblock, spw_run *seen,
+                             spw_error *err);
+
+/* ---- cache.c ---- */
+
+/* Gives an n-block its set, with room for `extra` more, or leaves it none if that does not fit. */
+spw_status spw_sdd_fetch(spw_sdd_worker *worker, uint32_t node, size_t extra, spw_error *err);
+
+/* Opens those of the records that are not duplicates in an n-block. */
+spw_status spw_sdd_merge(spw_sdd_worker *worker, uint32_t node, const uint64_t *records,
+                         size_t count, spw_error *err);
+
+/* Writes records `first` up to `end` of an n-block's set to its blocks. */
+spw_status spw_sdd_write_set(spw_sdd_worker *worker, spw_nblock *nblock, size_t first, size_t end,
+                             unsigned roles, spw_error *err);
+
+/* Forgets an n-block's set, if it has one. Call it under the lock. */
+void spw_sdd_drop_set(spw_sdd_search *search, spw_nblock *nblock);
+
+/* Moves every set to the store, between rounds. If `may_pause`, some may be left. */
+spw_status spw_sdd_empty_cache(spw_sdd_search *search, bool may_pause, spw_error *err);
+
+/* ---- outbox.c ---- */
+
+/* Where to write up to `batch` records. To make room it may deliver the others. */
+spw_status spw_sdd_outbox_reserve(spw_sdd_worker *worker, uint64_t **records, spw_error *err);
+/* Finds the n-blocks of the `count` records that were written there. */
+spw_status spw_sdd_outbox_commit(spw_sdd_worker *worker, const uint32_t *classes, size_t count,
+                                 spw_error *err);
+spw_status spw_sdd_outbox_deliver(spw_sdd_worker *worker, spw_error *err);
+
+/* Makes up to `batch` records the worker's batch. */
+spw_status spw_sdd_unpack(spw_sdd_worker *worker, const uint64_t *records, size_t count,
+                          spw_error *err);
+
+/* The first `count` states of that batch, without marks. */
+const uint64_t *spw_sdd_plain_states(spw_sdd_worker *worker, size_t count);
+
+/* Delivers the records of the blocks that the worker has drawn. */
+spw_status spw_sdd_distribute(spw_sdd_worker *worker, spw_error *err);
+
+/* Distributes the backlog, between rounds, until a pause. */
+spw_status spw_sdd_distribute_backlog(spw_sdd_search *search, spw_error *err);
+
+/* ---- expand.c ---- */
+
+/* Also sets the search's `batch`. */
+spw_status spw_sdd_init_expander(spw_sdd_worker *worker, spw_error *err);
+
+/* One worker's part in a round. */
+spw_status spw_sdd_work(void *search, size_t index, spw_error *err);
+
+/* ---- archive.c ---- */
+
+/* Takes those to keep of the worker's batch. Flush before the round ends. */
+spw_status spw_sdd_archive(spw_sdd_worker *worker, size_t count, spw_error *err);
+spw_status spw_sdd_flush_archive(spw_sdd_worker *worker, spw_error *err);
+
+/* The records at one depth on the way to the open ones; NULL if they were not kept. */
+const spw_run *spw_sdd_archived(spw_sdd_search *search, spw_cost depth);
+
+void spw_archive_clear(spw_sdd_search *search, spw_archive *archive);
+
+/* ---- tally.c ---- */
+
+/* Counts the worker's batch, but for seeds, and shows it to an enumeration. */
+spw_status spw_sdd_count(spw_sdd_worker *worker, size_t count, spw_error *err);
+void spw_sdd_tally_pass(spw_sdd_search *search, bool is_complete);
+spw_status spw_sdd_report_tally(const spw_sdd_search *search, spw_outcome *outcome, spw_error *err);
+
+/* ---- refine.c ---- */
+
+/* Makes empty n-blocks for the search's graph, and reports it. */
+spw_status spw_sdd_make_nblocks(spw_sdd_search *search, spw_error *err);
+
+/* Ends the round if the scope that the worker holds calls for a finer abstraction. */
+void spw_sdd_watch_scope(spw_sdd_worker *worker);
+
+/* Splits the crowded n-block if it can, and then leaves every block in the backlog. */
+spw_status spw_sdd_refine(spw_sdd_search *search, spw_error *err);
+
+/* ---- passes.c ---- */
+
+spw_status spw_sdd_start(spw_sdd_search *search, spw_error *err);
+spw_status spw_sdd_run(void *engine, spw_outcome *outcome, bool *finished, spw_error *err);
+
+/* ---- trace.c ---- */
+
+/* Finds the path to the incumbent's goal, which is optimal. */
+spw_status spw_sdd_trace(spw_sdd_search *search, spw_path *path, spw_error *err);
+
+/* ---- saved.c ---- */
+
+void spw_sdd_save(void *engine, spw_writer *writer);
+
+/* The abstraction comes first, and the rest once there are n-blocks and a store. */
+spw_status spw_sdd_transfer_abstraction(spw_transfer t, const spw_sdd_search *search,
+                                        spw_abstraction *abstraction, spw_error *err);
+spw_status spw_sdd_transfer(spw_transfer t, spw_sdd_search *search, spw_error *err);

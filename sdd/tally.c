@@ -1,6 +1,5 @@
-#include "sdd/tally.h"
-
-#include "sdd/outbox.h"
+/* Counts expansions by f; or, in an enumeration, by depth. */
+#include "sdd/search.h"
 
 /* Where costs vary, f is counted ever more coarsely to stay within this. */
 #define ROWS_MAX 1024

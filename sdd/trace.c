@@ -1,8 +1,5 @@
-#include "sdd/trace.h"
+#include "sdd/search.h"
 
-#include "sdd/archive.h"
-#include "sdd/blocks.h"
-#include "sdd/outbox.h"
 #include "search/trace.h"
 
 typedef struct {

@@ -4,8 +4,8 @@
 
 #include "domains/space/problem.h"
 #include "model/path.h"
-#include "sdd/schedule.h"
 #include "sdd/sdd.h"
+#include "sdd/search.h"
 #include "tests/support/context.h"
 #include "tests/support/job.h"
 

@@ -50,7 +50,7 @@ static counts measure(const spw_problem *problem, spw_options *options, const ch
     search.domain = domain;
     must(spw_disk_new(&search.context, refuse_to_spill, NULL, &search.disk, &bench_err));
 
-    void *engine;
+    void *engine = NULL;
     spw_status status =
         hash ? spw_hda_open(&search, NULL, (spw_hda_mode){ .in_turn = true }, &engine, &bench_err)
              : spw_astar.open(&search, NULL, &engine, &bench_err);
@@ -58,6 +58,8 @@ static counts measure(const spw_problem *problem, spw_options *options, const ch
     if (status != SPW_EUNSUPPORTED) {
         must(status);
         found = run(&search, hash ? &spw_hda : &spw_astar, engine);
+    } else if (engine) {
+        (hash ? &spw_hda : &spw_astar)->close(engine);
     }
     spw_disk_free(search.disk);
     domain->close(domain);

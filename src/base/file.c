@@ -215,3 +215,13 @@ spw_status spw_format_path(char path[PATH_MAX], spw_error *err, const char *form
                         PATH_MAX - 1);
     return SPW_OK;
 }
+
+spw_filename spw_filename_of(const char *format, ...)
+{
+    spw_filename name;
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(name.text, sizeof name.text, format, arguments);
+    va_end(arguments);
+    return name;
+}

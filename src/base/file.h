@@ -68,3 +68,9 @@ spw_status spw_make_directories(const char *path, spw_error *err);
 /* Formats a path, and refuses one that is too long. */
 __attribute__((format(printf, 3, 4))) spw_status
 spw_format_path(char path[PATH_MAX], spw_error *err, const char *format, ...);
+
+/* A formatted path. One that is too long for the system stays so, and fails where it is used. */
+typedef struct {
+    char text[PATH_MAX + 1];
+} spw_filename;
+__attribute__((format(printf, 1, 2))) spw_filename spw_filename_of(const char *format, ...);

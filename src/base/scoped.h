@@ -2,6 +2,7 @@
  * jansson's json_auto_t is another. */
 #pragma once
 
+#include <stdio.h>
 #include <stdlib.h>
 
 /* `release` gets the variable's address. */
@@ -10,4 +11,10 @@
 static inline void spw_string_free(char **string)
 {
     free(*string);
+}
+
+static inline void spw_stream_close(FILE **stream)
+{
+    if (*stream)
+        fclose(*stream);
 }

@@ -95,6 +95,7 @@ int spw_main_over(spw_comm *comm, int argc, char **argv, const spw_program *prog
                   FILE *err)
 {
     spw_cli_reserve_descriptors();
+    SPW_SCOPED(spw_stream_close)
     FILE *nowhere = spw_comm_rank(comm) ? fopen("/dev/null", "we") : NULL;
     const char *invocation = argc > 0 ? argv[0] : "spillway", *slash = strrchr(invocation, '/');
     spw_cli cli = { .argc = argc,
@@ -111,8 +112,6 @@ int spw_main_over(spw_comm *comm, int argc, char **argv, const spw_program *prog
                     .repeat = 1,
                     .walk = -1 };
     int exit_code = run_in_prepared_process(&cli);
-    if (nowhere)
-        fclose(nowhere);
     free(cli.operands);
     free(cli.varied);
     spw_options_free(cli.options);

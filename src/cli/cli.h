@@ -4,6 +4,7 @@
 
 #include <signal.h>
 
+#include "base/scoped.h"
 #include "base/util.h"
 #include "model/json.h"
 #include "model/options.h"

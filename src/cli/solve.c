@@ -25,13 +25,9 @@ static void remove_earlier_plan(const spw_cli *cli)
     if (!path || spw_comm_rank(cli->comm) || lstat(path, &info) != 0 || !S_ISREG(info.st_mode) ||
         must_stay(cli, path))
         return;
-    FILE *file = fopen(path, "r+e");
-    if (!file)
-        return;
-    bool is_plan = fseek(file, -(long)strlen(ending), SEEK_END) == 0 &&
-                   fgets(tail, sizeof tail, file) && strcmp(tail, ending) == 0;
-    fclose(file);
-    if (is_plan)
+    SPW_SCOPED(spw_stream_close) FILE *file = fopen(path, "r+e");
+    if (file && fseek(file, -(long)strlen(ending), SEEK_END) == 0 &&
+        fgets(tail, sizeof tail, file) && strcmp(tail, ending) == 0)
         unlink(path);
 }
 

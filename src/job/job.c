@@ -197,7 +197,8 @@ static spw_status check_ranks(const spw_job *job, spw_error *err)
         instances = spw_mix(instances) ^ job->inputs.instances[i].problem->fingerprint;
     const spw_option_info *option;
     for (size_t i = 0; (option = spw_option_at(i)); i++) {
-        const char *value = option->fixed ? spw_options_given(job->storage.options, i) : NULL;
+        const char *value =
+            option->fixed ? spw_options_text(job->storage.options, option->name) : NULL;
         options = value ? XXH3_64bits_withSeed(value, strlen(value), options + i) : options;
     }
     SPW_TRY(spw_ranks_require_same(context->comm, instances, "instances", err));

@@ -15,21 +15,18 @@ static bool is_used(const spw_job *job, const char *users)
                                             : spw_span_in(spw_span_of(engine->name), users);
 }
 
-/* Whose option `index` is, if it was given in vain; else NULL. */
-static const char *absent_users(const spw_job *job, size_t index)
+/* Whose option `name` is, if it was given in vain; else NULL. */
+static const char *absent_users(const spw_job *job, const char *name)
 {
-    const char *users = spw_options_users(job->storage.options, index);
+    const char *users = spw_options_users(job->storage.options, name);
     return users && !is_used(job, users) ? users : NULL;
 }
 
 spw_status spw_unused_refuse_goal(const spw_job *job, spw_error *err)
 {
-    const spw_option_info *option;
-    for (size_t i = 0; (option = spw_option_at(i)); i++)
-        if (strcmp(option->name, "goal") == 0 && absent_users(job, i) && !job->inputs.as_0_1)
-            return spw_fail(err, SPW_EINPUT,
-                            "%.160s takes no --goal: its goal is part of its input",
-                            job->inputs.instances->problem->domain);
+    if (absent_users(job, "goal") && !job->inputs.as_0_1)
+        return spw_fail(err, SPW_EINPUT, "%.160s takes no --goal: its goal is part of its input",
+                        job->inputs.instances->problem->domain);
     return SPW_OK;
 }
 
@@ -74,7 +71,7 @@ void spw_unused_warn(spw_job *job)
     warn_of_others(job);
     const spw_option_info *option;
     for (size_t i = 0; (option = spw_option_at(i)); i++) {
-        const char *users = absent_users(job, i);
+        const char *users = absent_users(job, option->name);
         if (!users)
             continue;
         spw_error warning;

@@ -286,16 +286,17 @@ const spw_option_info *spw_option_named(const char *name)
     return o ? &o->info : NULL;
 }
 
-const char *spw_options_given(const spw_options *options, size_t index)
+const char *spw_options_text(const spw_options *options, const char *name)
 {
-    return *given_text(options, &all_options[index]);
+    const option *o = option_named(name);
+    return o ? *given_text(options, o) : NULL;
 }
 
-const char *spw_options_users(const spw_options *options, size_t index)
+const char *spw_options_users(const spw_options *options, const char *name)
 {
-    const option *o = &all_options[index];
-    bool is_set = o->kind == NUMBER ? spw_options_given(options, index) != NULL
-                                    : value_of(options, o).size != 0;
+    const option *o = option_named(name);
+    bool is_set =
+        o->kind == NUMBER ? *given_text(options, o) != NULL : value_of(options, o).size != 0;
     return is_set ? o->users : NULL;
 }
 

@@ -124,11 +124,11 @@ spw_status spw_parse_choice(const char *name, const char *text, const char *choi
 /* A deep copy; of the defaults if `options` is NULL. Returns NULL when out of memory. */
 spw_options *spw_options_copy(const spw_options *options);
 
-/* The text that option `index`, as numbered by spw_option_at, was set to; NULL if it was not. */
-const char *spw_options_given(const spw_options *options, size_t index);
+/* The text that an option was set to; NULL if it was not, or there is no such option. */
+const char *spw_options_text(const spw_options *options, const char *name);
 
 /* The names of its users, with spaces between; NULL if it is for all, or has its default value. */
-const char *spw_options_users(const spw_options *options, size_t index);
+const char *spw_options_users(const spw_options *options, const char *name);
 
 /* Sets in `stored` whatever `changes` sets, but refuses a FIXED option whose value would differ,
  * naming both values. */

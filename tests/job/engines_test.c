@@ -24,29 +24,40 @@ static const spw_search solving = { .domain = &directed_and_opaque },
                         counting = { .domain = &directed_and_opaque,
                                      .enumeration = &(const spw_enumeration){ 0 } };
 
+/* Those that `offered` speaks for. Any other is offered if, and only if, it is accepted. */
+static const char first_engines[] = "ddd astar pfa hda sdd pbnf idastar";
+
 static const struct {
     const char *engine;
     spw_demands demands;
-    const char *refusal;
+    const char *reason, *offered;
 } refusals[] = {
-    { "astar", { .ranks = 2 }, "not on 2 ranks: choose from auto, ddd, pfa, hda" },
-    { "pbnf", { .enumerates = true }, "cannot enumerate: choose from auto, ddd, pfa, sdd" },
-    { "hda", { .ranks = 3, .enumerates = true }, "cannot enumerate: choose from auto, ddd, pfa" },
-    { "pfa", { .estimates = true }, "cannot be estimated: choose from auto, ddd" },
-    { "pfa", { .search = &solving }, "known to be: choose from auto, ddd, astar, hda, idastar" },
-    { "sdd", { .enumerates = true, .search = &counting }, "moves: choose from auto, ddd, pfa" },
+    { "astar", { .ranks = 2 }, "not on 2 ranks", "ddd pfa hda" },
+    { "pbnf", { .enumerates = true }, "cannot enumerate", "ddd pfa sdd" },
+    { "hda", { .ranks = 3, .enumerates = true }, "cannot enumerate", "ddd pfa" },
+    { "pfa", { .estimates = true }, "cannot be estimated", "ddd" },
+    { "pfa", { .search = &solving }, "known to be", "ddd astar hda idastar" },
+    { "sdd", { .enumerates = true, .search = &counting }, "moves", "ddd pfa" },
 };
 
 START_TEST(a_refusal_offers_just_the_engines_that_would_do)
 {
     const spw_engine *engine;
-    spw_error err;
-    const char *refusal = refusals[_i].refusal;
+    spw_error err, expected;
+    spw_error_set(&expected, SPW_OK, "%s: choose from auto", refusals[_i].reason);
+    for (size_t i = 0; (engine = spw_engine_at(i)); i++) {
+        spw_span name = spw_span_of(engine->name);
+        bool accepted = spw_engine_require(engine, refusals[_i].demands, &err) == SPW_OK;
+        if (spw_span_in(name, first_engines))
+            ck_assert_int_eq(accepted, spw_span_in(name, refusals[_i].offered));
+        if (accepted)
+            spw_error_append(&expected, ", %s", engine->name);
+    }
     ck_assert_ok(spw_engine_find(refusals[_i].engine, &engine, &err), err);
     ck_assert_ok(spw_engine_require(engine, (spw_demands){ .ranks = 1 }, &err), err);
     ck_assert_int_eq(spw_engine_require(engine, refusals[_i].demands, &err), SPW_EUNSUPPORTED);
-    ck_assert_contains(err.message, refusal);
-    ck_assert_str_eq(strstr(err.message, refusal), refusal);
+    ck_assert_contains(err.message, expected.message);
+    ck_assert_str_eq(strstr(err.message, expected.message), expected.message);
 }
 END_TEST
 

@@ -125,7 +125,7 @@ START_TEST(a_copy_outlives_its_original)
     ck_assert_str_eq(copy->goal, "snail");
     ck_assert_int_eq(copy->threads, 3);
     for (size_t i = 0; spw_option_at(i); i++)
-        ck_assert_pstr_eq(spw_options_given(copy, i),
+        ck_assert_pstr_eq(spw_options_text(copy, spw_option_at(i)->name),
                           strcmp(spw_option_at(i)->name, "goal") == 0 ? "snail" : NULL);
     spw_options_free(copy);
 }

@@ -1,5 +1,4 @@
 /* The options that a sweep varies, and those that it does not. */
-#include <stdlib.h>
 
 #include "cli/sweep/sweep.h"
 
@@ -11,10 +10,7 @@ static const char kept_back[] = "run-dir trace total-time-limit";
 
 const char *spw_sweep_fixed(const spw_sweep *sweep, const char *name)
 {
-    for (size_t i = 0; spw_option_at(i); i++)
-        if (strcmp(spw_option_at(i)->name, name) == 0 && !spw_cli_has_word(kept_back, name))
-            return spw_options_given(sweep->cli->options, i);
-    return NULL;
+    return spw_cli_has_word(kept_back, name) ? NULL : spw_options_text(sweep->cli->options, name);
 }
 
 bool spw_option_defines_problem(const char *name)
@@ -69,8 +65,7 @@ const spw_axis *spw_sweep_axis(const spw_sweep *sweep, const char *name)
 
 static spw_status check_value(const spw_axis *axis, const char *value, spw_error *err)
 {
-    json_t *text = json_string(value);
-    json_decref(text);
+    json_auto_t *text = json_string(value);
     if (!text || !*value)
         return spw_fail(err, SPW_EINPUT, "--vary %s has a value that is empty, or not UTF-8",
                         axis->name);
@@ -156,15 +151,13 @@ spw_status spw_sweep_read_axes(spw_sweep *sweep, spw_error *err)
 
 json_t *spw_sweep_values(const spw_sweep *sweep, size_t index)
 {
-    json_t *values = json_object();
+    json_auto_t *values = json_object();
     size_t period = sweep->combinations;
     for (const spw_axis *axis = sweep->axes; axis < sweep->axes + sweep->axis_count; axis++) {
         period /= axis->count;
         const char *value = axis->values[index / period % axis->count];
-        if (json_object_set_new(values, axis->name, json_string(value)) != 0) {
-            json_decref(values);
+        if (json_object_set_new(values, axis->name, json_string(value)) != 0)
             return NULL;
-        }
     }
-    return values;
+    return json_incref(values);
 }

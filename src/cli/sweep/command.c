@@ -1,7 +1,6 @@
 /* spillway sweep: does the runs that --out lacks, then reports on all that it has. */
 #include <inttypes.h>
 #include <math.h>
-#include <stdlib.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -130,19 +129,14 @@ static spw_status probe(spw_sweep *sweep, const char *memory, spw_error *err)
     if (sweep->cli->progress.enabled)
         spw_cli_say(sweep->cli, "choosing the heuristic%s%s", memory ? " at memory=" : "",
                     memory ? memory : "");
-    json_t *values = spw_sweep_values(sweep, 0), *records = json_array();
+    json_auto_t *values = spw_sweep_values(sweep, 0), *records = json_array();
     for (size_t i = 0; i < sweep->axis_count; i++)
         if (!spw_option_defines_problem(sweep->axes[i].name))
             json_object_del(values, sweep->axes[i].name);
-    bool whole =
-        values && (!memory || json_object_set_new(values, "memory", json_string(memory)) == 0);
-    spw_status status =
-        whole ? spw_sweep_solve(sweep, values, NULL, records, err) : spw_fail_memory(err);
-    if (status == SPW_OK)
-        status = adopt_heuristic(sweep, records, err);
-    json_decref(values);
-    json_decref(records);
-    return status;
+    if (!values || (memory && json_object_set_new(values, "memory", json_string(memory)) != 0))
+        return spw_fail_memory(err);
+    SPW_TRY(spw_sweep_solve(sweep, values, NULL, records, err));
+    return adopt_heuristic(sweep, records, err);
 }
 
 /* At the smallest budget that is enough to choose one. */
@@ -211,16 +205,12 @@ static spw_status check_agreement(const spw_sweep *sweep, const json_t *rows, sp
 
 static spw_status make_run(spw_sweep *sweep, json_t *values, uint64_t repeat, spw_error *err)
 {
-    spw_sweep_path trace = spw_sweep_trace(sweep, sweep->last_run + 1);
+    spw_filename trace = spw_sweep_trace(sweep, sweep->last_run + 1);
     unlink(trace.text); /* of a run that was stopped */
-    json_t *records = json_array();
-    spw_status status = spw_sweep_solve(sweep, values, trace.text, records, err);
-    if (status == SPW_OK)
-        status = spw_sweep_add_run(sweep, records, values, repeat, err);
-    if (status == SPW_OK)
-        status = check_agreement(sweep, records, err);
-    json_decref(records);
-    return status;
+    json_auto_t *records = json_array();
+    SPW_TRY(spw_sweep_solve(sweep, values, trace.text, records, err));
+    SPW_TRY(spw_sweep_add_run(sweep, records, values, repeat, err));
+    return check_agreement(sweep, records, err);
 }
 
 /* Every combination has one turn before any has the next, so that drift spreads over all. */
@@ -229,29 +219,24 @@ static spw_status make_missing_runs(spw_sweep *sweep, spw_error *err)
     for (size_t i = 0; i < json_array_size(sweep->runs); i++)
         SPW_TRY(check_agreement(sweep, json_array_get(sweep->runs, i), err));
 
-    spw_status status = SPW_OK;
     bool resolved = false;
     uint64_t total = sweep->cli->repeat * sweep->combinations;
-    for (uint64_t turn = 0; turn < total && status == SPW_OK; turn++) {
+    for (uint64_t turn = 0; turn < total; turn++) {
         uint64_t repeat = turn / sweep->combinations + 1;
-        json_t *values = spw_sweep_values(sweep, turn % sweep->combinations);
+        json_auto_t *values = spw_sweep_values(sweep, turn % sweep->combinations);
         if (!values)
             return spw_fail_memory(err);
-        if (!spw_sweep_has_run(sweep, values, repeat)) {
-            status = resolved ? SPW_OK : resolve_heuristic(sweep, err);
-            resolved = true;
-            if (status == SPW_OK && sweep->cli->progress.enabled)
-                spw_cli_say(sweep->cli, "run %" PRIu64 " of %" PRIu64 ": %s", turn + 1, total,
-                            spw_label_values(values).text);
-            if (status == SPW_OK)
-                status = make_run(sweep, values, repeat, err);
-        }
-        json_decref(values);
+        if (spw_sweep_has_run(sweep, values, repeat))
+            continue;
+        if (!resolved)
+            SPW_TRY(resolve_heuristic(sweep, err));
+        resolved = true;
+        if (sweep->cli->progress.enabled)
+            spw_cli_say(sweep->cli, "run %" PRIu64 " of %" PRIu64 ": %s", turn + 1, total,
+                        spw_label_values(values).text);
+        SPW_TRY(make_run(sweep, values, repeat, err));
     }
-    if (status != SPW_OK && status == sweep->parent.stop)
-        spw_error_set(err, status, "%s; the same command does the runs that are missing",
-                      status == SPW_ETIME ? "out of time" : "interrupted");
-    return status;
+    return SPW_OK;
 }
 
 static spw_status run_and_report(spw_sweep *sweep, spw_error *err)
@@ -261,6 +246,9 @@ static spw_status run_and_report(spw_sweep *sweep, spw_error *err)
     double limit = sweep->cli->options->total_time_limit;
     spw_parent_begin(&sweep->parent, limit - fmin(limit / 5, REPORT_SECONDS));
     spw_status status = make_missing_runs(sweep, err);
+    if (status != SPW_OK && status == sweep->parent.stop)
+        spw_error_set(err, status, "%s; the same command does the runs that are missing",
+                      status == SPW_ETIME ? "out of time" : "interrupted");
     sweep->parent.deadline = 0;
     spw_error later;
     if (status == SPW_OK)
@@ -278,8 +266,7 @@ static spw_status run(spw_cli *cli, spw_error *err)
     spw_sweep sweep = { .cli = cli, .runs = json_array() };
     spw_status status = sweep.runs ? run_and_report(&sweep, err) : spw_fail_memory(err);
     spw_lease_end(sweep.lease);
-    if (sweep.rows)
-        fclose(sweep.rows);
+    spw_stream_close(&sweep.rows);
     json_decref(sweep.header);
     json_decref(sweep.runs);
     for (size_t i = 0; i < SPW_AXES_MAX; i++)

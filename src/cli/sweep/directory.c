@@ -1,6 +1,5 @@
 /* A sweep's --out directory, and the runs that it holds. */
 #include <errno.h>
-#include <stdlib.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -12,17 +11,14 @@
 #define LOCK_PATIENCE_NS 250000000
 #define NAME_BYTES 128 /* more than any file in the directory needs */
 
-spw_sweep_path spw_sweep_file(const spw_sweep *sweep, const char *name)
+spw_filename spw_sweep_file(const spw_sweep *sweep, const char *name)
 {
     const char *directory = sweep->cli->out_directory;
-    spw_sweep_path path;
     /* To gnuplot, a name that begins so is an option, a command to run or a block of data. */
-    snprintf(path.text, sizeof path.text, "%s%s/%s", strchr("-<$@~", *directory) ? "./" : "",
-             directory, name);
-    return path;
+    return spw_filename_of("%s%s/%s", strchr("-<$@~", *directory) ? "./" : "", directory, name);
 }
 
-spw_sweep_path spw_sweep_trace(const spw_sweep *sweep, json_int_t run)
+spw_filename spw_sweep_trace(const spw_sweep *sweep, json_int_t run)
 {
     return spw_sweep_file(sweep, spw_label_of("traces/%" JSON_INTEGER_FORMAT ".tsv", run).text);
 }
@@ -51,7 +47,7 @@ spw_status spw_sweep_lock(spw_sweep *sweep, spw_error *err)
             return spw_fail(err, SPW_EINPUT, "%s has a %s but no sweep: use another --out",
                             directory, ours[i]);
 
-    spw_sweep_path path = spw_sweep_file(sweep, ROWS);
+    spw_filename path = spw_sweep_file(sweep, ROWS);
     if (!(sweep->rows = fopen(path.text, "a+e")))
         return fail_file(sweep, err, ROWS);
     errno = spw_file_lock(fileno(sweep->rows), path.text, LOCK_PATIENCE_NS, &sweep->lease);
@@ -96,9 +92,7 @@ static spw_status keep_run(spw_sweep *sweep, json_t *rows, spw_error *err)
         json_object_del(json_array_get(rows, i), "solution");
         json_object_del(json_array_get(rows, i), "layers");
     }
-    json_int_t run = integer_of(json_array_get(rows, 0), "run");
-    if (run > sweep->last_run)
-        sweep->last_run = run;
+    sweep->last_run = SPW_MAX(sweep->last_run, integer_of(json_array_get(rows, 0), "run"));
     return json_array_append(sweep->runs, rows) == 0 ? SPW_OK : spw_fail_memory(err);
 }
 
@@ -148,35 +142,29 @@ static bool is_next_row(const spw_sweep *sweep, const json_t *run, const json_t 
 
 spw_status spw_sweep_load_runs(spw_sweep *sweep, spw_error *err)
 {
-    spw_status status = SPW_OK;
-    json_t *run = json_array();
-    char *line = NULL;
-    size_t capacity = 0, number = 0;
+    json_auto_t *run = json_array();
+    SPW_SCOPED(spw_string_free) char *line = NULL;
+    size_t capacity = 0, number = 1;
     off_t whole = 0;
-    for (ssize_t length; status == SPW_OK &&
-                         (length = getline(&line, &capacity, sweep->rows)) > 0 &&
-                         line[length - 1] == '\n';) {
-        json_t *row = json_loadb(line, (size_t)length, JSON_ALLOW_NUL, NULL);
-        number++;
-        if (!is_next_row(sweep, run, row)) {
-            status = spw_fail(err, SPW_ECORRUPT,
-                              "%s:%zu: damaged; delete the lines of that run to have it done "
-                              "again",
-                              spw_sweep_file(sweep, ROWS).text, number);
-        } else if (json_array_append(run, row) != 0) {
-            status = spw_fail_memory(err);
-        } else if ((json_int_t)json_array_size(run) >= integer_of(row, "run_rows")) {
-            status = keep_run(sweep, run, err);
+    for (ssize_t length;
+         (length = getline(&line, &capacity, sweep->rows)) > 0 && line[length - 1] == '\n';
+         number++) {
+        json_auto_t *row = json_loadb(line, (size_t)length, JSON_ALLOW_NUL, NULL);
+        if (!is_next_row(sweep, run, row))
+            return spw_fail(err, SPW_ECORRUPT,
+                            "%s:%zu: damaged; delete the lines of that run to have it done again",
+                            spw_sweep_file(sweep, ROWS).text, number);
+        if (json_array_append(run, row) != 0)
+            return spw_fail_memory(err);
+        if ((json_int_t)json_array_size(run) >= integer_of(row, "run_rows")) {
+            SPW_TRY(keep_run(sweep, run, err));
             whole = ftello(sweep->rows);
             json_decref(run);
             run = json_array();
         }
-        json_decref(row);
     }
-    if (status == SPW_OK && (!feof(sweep->rows) || ftruncate(fileno(sweep->rows), whole) != 0 ||
-                             fseeko(sweep->rows, 0, SEEK_END) != 0))
-        status = fail_file(sweep, err, ROWS);
-    free(line);
-    json_decref(run);
-    return status;
+    if (!feof(sweep->rows) || ftruncate(fileno(sweep->rows), whole) != 0 ||
+        fseeko(sweep->rows, 0, SEEK_END) != 0)
+        return fail_file(sweep, err, ROWS);
+    return SPW_OK;
 }

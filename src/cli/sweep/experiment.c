@@ -1,7 +1,6 @@
 /* A sweep's header: which experiment it is, on what machine, and by which commands. */
 #include <errno.h>
 #include <inttypes.h>
-#include <stdlib.h>
 #include <sys/utsname.h>
 #include <unistd.h>
 #include <xxhash.h>
@@ -15,7 +14,7 @@
 
 spw_status spw_sweep_load_header(spw_sweep *sweep, spw_error *err)
 {
-    spw_sweep_path path = spw_sweep_file(sweep, SPW_SWEEP_HEADER);
+    spw_filename path = spw_sweep_file(sweep, SPW_SWEEP_HEADER);
     json_error_t fault;
     json_t *header = sweep->header = json_load_file(path.text, 0, &fault);
     if (!header)
@@ -65,16 +64,13 @@ static json_t *stored_text(const char *text)
 
 static spw_status describe_file(const char *path, json_t *files, spw_error *err)
 {
-    FILE *file = fopen(path, "re");
+    SPW_SCOPED(spw_stream_close) FILE *file = fopen(path, "re");
     char block[1 << 16];
     uint64_t checksum = 0;
     for (size_t bytes; file && (bytes = fread(block, 1, sizeof block, file)) > 0;)
         checksum = XXH3_64bits_withSeed(block, bytes, checksum);
-    int code = !file || ferror(file) ? errno : 0;
-    if (file)
-        fclose(file);
-    if (code != 0)
-        return spw_fail(err, SPW_EINPUT, "%s: %s", path, strerror(code));
+    if (!file || ferror(file))
+        return spw_fail(err, SPW_EINPUT, "%s: %s", path, strerror(errno));
     json_t *entry = json_pack("{so so}", "name", stored_text(path), "checksum",
                               json_sprintf("%016" PRIx64, checksum));
     return json_array_append_new(files, entry) == 0 ? SPW_OK : spw_fail_memory(err);
@@ -148,14 +144,11 @@ static spw_status compare(json_t *held, json_t *wanted, const char *directory, s
 
 static json_t *processor_name(const char *fallback)
 {
-    FILE *file = fopen("/proc/cpuinfo", "re");
-    char line[256], name[sizeof line];
-    bool found = false;
-    while (file && !found && fgets(line, sizeof line, file))
-        found = sscanf(line, "model name : %255[^\n]", name) == 1;
-    if (file)
-        fclose(file);
-    return stored_text(found ? name : fallback);
+    SPW_SCOPED(spw_stream_close) FILE *file = fopen("/proc/cpuinfo", "re");
+    for (char line[256], name[sizeof line]; file && fgets(line, sizeof line, file);)
+        if (sscanf(line, "model name : %255[^\n]", name) == 1)
+            return stored_text(name);
+    return stored_text(fallback);
 }
 
 static json_t *describe_machine(void)
@@ -172,7 +165,7 @@ static json_t *describe_machine(void)
 /* As a shell would take it. */
 static json_t *describe_command(const spw_cli *cli)
 {
-    char *text = NULL;
+    SPW_SCOPED(spw_string_free) char *text = NULL;
     size_t size;
     FILE *line = open_memstream(&text, &size);
     if (!line)
@@ -181,9 +174,7 @@ static json_t *describe_command(const spw_cli *cli)
         fputs(i ? " " : "", line);
         spw_cli_print_quoted(line, i ? cli->argv[i] : cli->name);
     }
-    json_t *command = fclose(line) == 0 && text ? stored_text(text) : NULL;
-    free(text);
-    return command;
+    return fclose(line) == 0 && text ? stored_text(text) : NULL;
 }
 
 /* A directory with no runs is free for any experiment, such as a corrected one. */
@@ -211,19 +202,14 @@ static spw_status adopt(spw_sweep *sweep, json_t *experiment, json_t *machine, s
 
 spw_status spw_sweep_claim(spw_sweep *sweep, spw_error *err)
 {
-    json_t *experiment =
+    json_auto_t *experiment =
         json_pack("{ss s[] s[] s[]}", "release", spw_version(), "files", "referred", "vary");
-    json_t *machine = describe_machine(), *command = describe_command(sweep->cli);
-    spw_status status = describe(sweep, experiment, err);
-    if (status == SPW_OK)
-        status = adopt(sweep, experiment, machine, err);
+    json_auto_t *machine = describe_machine(), *command = describe_command(sweep->cli);
+    SPW_TRY(describe(sweep, experiment, err));
+    SPW_TRY(adopt(sweep, experiment, machine, err));
     json_t *commands = json_object_get(sweep->header, "commands");
-    if (status == SPW_OK &&
-        !json_equal(json_array_get(commands, json_array_size(commands) - 1), command) &&
+    if (!json_equal(json_array_get(commands, json_array_size(commands) - 1), command) &&
         json_array_append(commands, command) != 0)
-        status = spw_fail_memory(err);
-    json_decref(experiment);
-    json_decref(machine);
-    json_decref(command);
-    return status == SPW_OK ? spw_sweep_save_header(sweep, err) : status;
+        return spw_fail_memory(err);
+    return spw_sweep_save_header(sweep, err);
 }

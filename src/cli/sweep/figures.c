@@ -1,6 +1,5 @@
 /* Chooses the plots that suit what was varied, and gives them their data. */
 #include <math.h>
-#include <stdlib.h>
 
 #include "cli/sweep/plot.h"
 
@@ -27,36 +26,36 @@ static bool is_in_series(const spw_combination *each, const spw_combination *mod
            strcmp(codec_of(each), codec_of(model)) == 0;
 }
 
-static bool begins_series(const spw_report *report, const spw_combination *model, size_t axis)
+static bool begins_series(const spw_summary *summary, const spw_combination *model, size_t axis)
 {
-    const spw_combination *first = report->combinations;
+    const spw_combination *first = summary->combinations;
     while (first <= model && !is_in_series(first, model, axis))
         first++;
     return first == model;
 }
 
 /* The series of a page, such that all pages are about as full. */
-static size_t series_per_page(const spw_report *report, size_t axis)
+static size_t series_per_page(const spw_summary *summary, size_t axis)
 {
     size_t count = 0;
-    for (const spw_combination *each = report->combinations; each < report->end; each++)
-        count += begins_series(report, each, axis);
+    for (const spw_combination *each = summary->combinations; each < summary->end; each++)
+        count += begins_series(summary, each, axis);
     return count ? spw_div_up(count, spw_div_up(count, SPW_PLOT_SERIES_MAX)) : 0;
 }
 
 static void draw_series(spw_plot *plot, size_t axis, spw_measure measure)
 {
-    const spw_report *report = plot->report;
-    size_t most = series_per_page(report, axis);
-    for (const spw_combination *first = report->combinations; first < report->end; first++) {
-        if (!begins_series(report, first, axis))
+    const spw_summary *summary = plot->summary;
+    size_t most = series_per_page(summary, axis);
+    for (const spw_combination *first = summary->combinations; first < summary->end; first++) {
+        if (!begins_series(summary, first, axis))
             continue;
         if (plot->series_count == most)
             spw_plot_finish(plot);
         spw_label label = axis == BY_CODEC ? spw_label_value(codec_of(first))
-                                           : spw_report_label(report, first, 1U << axis);
+                                           : spw_summary_label(summary, first, 1U << axis);
         spw_plot_series(plot, label.text);
-        for (const spw_combination *each = first; each < report->end; each++) {
+        for (const spw_combination *each = first; each < summary->end; each++) {
             double seconds = each->measures[SPW_MEASURE_SECONDS].median;
             if (is_in_series(each, first, axis))
                 spw_plot_point(plot, axis == BY_CODEC ? seconds : each->place[axis],
@@ -66,11 +65,11 @@ static void draw_series(spw_plot *plot, size_t axis, spw_measure measure)
     spw_plot_finish(plot);
 }
 
-static void draw_axis(spw_report *report, size_t index)
+static void draw_axis(spw_summary *summary, size_t index)
 {
-    const spw_axis *axis = &report->sweep->axes[index];
+    const spw_axis *axis = &summary->sweep->axes[index];
     spw_plot time = {
-        .report = report,
+        .summary = summary,
         .style = axis->unit ? SPW_PLOT_LINES : SPW_PLOT_POINTS,
         .section = "Time and I/O",
         .name = spw_label_of("time-by-%s", axis->name),
@@ -85,7 +84,7 @@ static void draw_axis(spw_report *report, size_t index)
     spw_plot io = time;
     draw_series(&time, index, SPW_MEASURE_SECONDS);
 
-    const spw_combination *busiest = spw_report_greatest(report, SPW_MEASURE_TRAFFIC);
+    const spw_combination *busiest = spw_summary_greatest(summary, SPW_MEASURE_TRAFFIC);
     double traffic = busiest->measures[SPW_MEASURE_TRAFFIC].most;
     io.name = spw_label_of("io-by-%s", axis->name);
     io.caption = spw_label_of("I/O against %s", axis->name);
@@ -95,30 +94,30 @@ static void draw_axis(spw_report *report, size_t index)
 }
 
 /* Memory comes first, then the other quantities. With none, the longest axis has to do. */
-static void draw_axes(spw_report *report)
+static void draw_axes(spw_summary *summary)
 {
-    const spw_sweep *sweep = report->sweep;
-    size_t memory = spw_report_memory_axis(report), longest = 0;
+    const spw_sweep *sweep = summary->sweep;
+    size_t memory = spw_summary_memory_axis(summary), longest = 0;
     bool drawn = memory < SPW_AXES_MAX;
     if (drawn)
-        draw_axis(report, memory);
+        draw_axis(summary, memory);
     for (size_t i = 0; i < sweep->axis_count; i++) {
         const spw_axis *axis = &sweep->axes[i];
         if (axis->count > sweep->axes[longest].count)
             longest = i;
         if (i != memory && axis->unit && axis->count > 1) {
-            draw_axis(report, i);
+            draw_axis(summary, i);
             drawn = true;
         }
     }
     if (!drawn)
-        draw_axis(report, longest);
+        draw_axis(summary, longest);
 }
 
-static void draw_codecs(spw_report *report)
+static void draw_codecs(spw_summary *summary)
 {
     spw_plot plot = {
-        .report = report,
+        .summary = summary,
         .style = SPW_PLOT_POINTS,
         .wide = true,
         .section = "Codecs",
@@ -142,22 +141,23 @@ static spw_spread bar_part(const spw_spread measures[SPW_MEASURES], size_t part)
     return (spw_spread){ edges[part], edges[part], edges[part + 1] };
 }
 
-static void draw_time_shares(spw_report *report)
+static void draw_time_shares(spw_summary *summary)
 {
     static const char *const uses[] = { "computing", "waiting for the disk",
                                         "waiting for other workers" };
-    spw_plot plot = { .report = report,
+    spw_plot plot = { .summary = summary,
                       .style = SPW_PLOT_BARS,
                       .wide = true,
                       .section = "Where the time went",
                       .name = { "time-shares" },
                       .caption = { "The average worker's time" },
                       .x_title = { SEARCH_TIME } };
-    for (const spw_combination *next = report->combinations, *bars[BARS_MAX]; next < report->end;) {
+    for (const spw_combination *next = summary->combinations, *bars[BARS_MAX];
+         next < summary->end;) {
         size_t count = 0;
-        for (; next < report->end && count < BARS_MAX; next++)
+        for (; next < summary->end && count < BARS_MAX; next++)
             if (next->finished) {
-                plot.tics[count] = spw_report_label(report, next, 0);
+                plot.tics[count] = spw_summary_label(summary, next, 0);
                 bars[count++] = next;
             }
         plot.tic_count = count;
@@ -221,7 +221,7 @@ static double scan_column(spw_plot *plot, FILE *trace, size_t column, const char
     return most;
 }
 
-static void draw_trace_panels(spw_report *report, FILE *trace, const char *run)
+static void draw_trace(spw_summary *summary, const spw_combination *combination)
 {
     static const struct {
         const char *name, *caption, *what, *labels[2];
@@ -232,13 +232,21 @@ static void draw_trace_panels(spw_report *report, FILE *trace, const char *run)
         { "space", "Space", "in use", { "RAM", "disk" }, MEMORY },
         { "io", "I/O", "so far", { "written", "read" }, WRITTEN },
     };
+    json_int_t number = json_integer_value(json_object_get(combination->typical, "run"));
+    SPW_SCOPED(spw_stream_close)
+    FILE *trace = fopen(spw_sweep_trace(summary->sweep, number).text, "re");
+    double sample[TRACE_COLUMNS];
+    for (size_t i = 0; i < 2; i++) /* a line needs two points */
+        if (!trace || !next_sample(trace, sample))
+            return;
+    spw_label run = spw_summary_label(summary, combination, 0);
     for (size_t i = 0; i < SPW_COUNT(panels); i++) {
         size_t first = panels[i].column, count = panels[i].labels[1] ? 2 : 1;
-        spw_plot plot = { .report = report,
+        spw_plot plot = { .summary = summary,
                           .style = SPW_PLOT_STEPS,
                           .section = "One run",
                           .name = spw_label_of("trace-%s", panels[i].name),
-                          .caption = spw_label_of("%s, with %s", panels[i].caption, run),
+                          .caption = spw_label_of("%s, with %s", panels[i].caption, run.text),
                           .x_title = { "elapsed time (s)" },
                           .y_title = spw_label_of("%s", panels[i].what),
                           .free_y = first == F };
@@ -252,25 +260,13 @@ static void draw_trace_panels(spw_report *report, FILE *trace, const char *run)
     }
 }
 
-static void draw_trace(spw_report *report, const spw_combination *combination)
+void spw_summary_draw(spw_summary *summary)
 {
-    json_int_t run = json_integer_value(json_object_get(combination->typical, "run"));
-    FILE *trace = fopen(spw_sweep_trace(report->sweep, run).text, "re");
-    if (!trace)
-        return;
-    double first[TRACE_COLUMNS], second[TRACE_COLUMNS];
-    if (next_sample(trace, first) && next_sample(trace, second))
-        draw_trace_panels(report, trace, spw_report_label(report, combination, 0).text);
-    fclose(trace);
-}
-
-void spw_report_draw(spw_report *report)
-{
-    const spw_combination *slowest = spw_report_greatest(report, SPW_MEASURE_SECONDS);
+    const spw_combination *slowest = spw_summary_greatest(summary, SPW_MEASURE_SECONDS);
     if (!slowest)
         return;
-    draw_axes(report);
-    draw_codecs(report);
-    draw_time_shares(report);
-    draw_trace(report, slowest); /* which has the most to show */
+    draw_axes(summary);
+    draw_codecs(summary);
+    draw_time_shares(summary);
+    draw_trace(summary, slowest); /* which has the most to show */
 }

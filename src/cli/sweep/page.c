@@ -67,79 +67,79 @@ __attribute__((format(printf, 2, 3))) static void put(FILE *page, const char *ma
     fputs(markup, page);
 }
 
-static void put_summary(FILE *page, const spw_report *report)
+static void put_summary(FILE *page, const spw_summary *summary)
 {
-    const spw_sweep *sweep = report->sweep;
+    const spw_sweep *sweep = summary->sweep;
     size_t runs = json_array_size(sweep->runs);
     fprintf(page, "<header>\n<h1>spillway sweep</h1>\n<p>%zu run%s over ", runs,
             runs == 1 ? "" : "s");
     for (size_t i = 0; i < sweep->axis_count; i++)
         put(page, i ? " &times; %s" : "%s", sweep->axes[i].name);
     put(page, "</p>\n</header>\n<main>\n");
-    if (report->trouble)
+    if (summary->trouble)
         put(page, "<p class=\"card trouble\"><b>The sweep did not finish:</b> %s</p>\n",
-            report->trouble);
+            summary->trouble);
     put(page, "<div class=\"card findings\">\n");
-    for (size_t i = 0; i < report->finding_count; i++)
-        put(page, "<p>%s</p>\n", report->findings[i].text);
+    for (size_t i = 0; i < summary->finding_count; i++)
+        put(page, "<p>%s</p>\n", summary->findings[i].text);
     put(page,
         "</div>\n<p class=\"note\">Figures are medians over the repeats, and whiskers and ranges "
         "run from the least to the greatest. Times leave out the building and loading of "
         "tables. Sizes are in powers of 1024.</p>\n");
 }
 
-static void put_figures(FILE *page, const spw_report *report)
+static void put_figures(FILE *page, const spw_summary *summary)
 {
-    if (report->plotting.status != SPW_OK)
+    if (summary->plotting.status != SPW_OK)
         put(page, "<p class=\"card trouble\"><b>Plots are missing:</b> %s</p>\n",
-            report->plotting.message);
-    for (size_t i = 0; i < json_array_size(report->figures); i++) {
-        const json_t *figure = json_array_get(report->figures, i);
+            summary->plotting.message);
+    for (size_t i = 0; i < json_array_size(summary->figures); i++) {
+        const json_t *figure = json_array_get(summary->figures, i);
         const char *section = spw_row_text(figure, "section");
-        if (strcmp(section, spw_row_text(json_array_get(report->figures, i - 1), "section")) != 0)
+        if (strcmp(section, spw_row_text(json_array_get(summary->figures, i - 1), "section")) != 0)
             put(page, "<h2>%s</h2>\n<div class=\"figures\">\n", section);
         put(page,
             json_is_true(json_object_get(figure, "wide")) ? "<figure class=\"wide\">" : "<figure>");
         put(page, "<figcaption>%s</figcaption>\n", spw_row_text(figure, "caption"));
         fprintf(page, "%s</figure>\n", spw_row_text(figure, "svg"));
-        if (strcmp(section, spw_row_text(json_array_get(report->figures, i + 1), "section")) != 0)
+        if (strcmp(section, spw_row_text(json_array_get(summary->figures, i + 1), "section")) != 0)
             put(page, "</div>\n");
     }
 }
 
 /* The headings if `combination` is NULL. */
-static void put_row(FILE *page, const spw_report *report, const spw_combination *combination)
+static void put_row(FILE *page, const spw_summary *summary, const spw_combination *combination)
 {
     spw_label row[SPW_COLUMNS_MAX];
     const char *tag = combination ? "td" : "th";
-    for (size_t i = 0, columns = spw_report_row(report, combination, row); i < columns; i++)
-        put(page, i > report->sweep->axis_count ? "<%s class=\"number\">%s</%s>" : "<%s>%s</%s>",
+    for (size_t i = 0, columns = spw_summary_row(summary, combination, row); i < columns; i++)
+        put(page, i > summary->sweep->axis_count ? "<%s class=\"number\">%s</%s>" : "<%s>%s</%s>",
             tag, row[i].text, tag);
     put(page, "</tr>\n");
 }
 
-static void put_table(FILE *page, const spw_report *report)
+static void put_table(FILE *page, const spw_summary *summary)
 {
     put(page, "<h2>Every combination</h2>\n<div class=\"card\"><table>\n<tr>");
-    put_row(page, report, NULL);
-    for (const spw_combination *each = report->combinations; each < report->end; each++) {
-        put(page, each->failure             ? "<tr class=\"failed\">"
-                  : each == report->fastest ? "<tr class=\"best\">"
-                                            : "<tr>");
-        put_row(page, report, each);
+    put_row(page, summary, NULL);
+    for (const spw_combination *each = summary->combinations; each < summary->end; each++) {
+        put(page, each->failure              ? "<tr class=\"failed\">"
+                  : each == summary->fastest ? "<tr class=\"best\">"
+                                             : "<tr>");
+        put_row(page, summary, each);
     }
     put(page, "</table></div>\n");
 }
 
-static void put_failures(FILE *page, const spw_report *report)
+static void put_failures(FILE *page, const spw_summary *summary)
 {
     size_t failures = 0;
-    for (const spw_combination *each = report->combinations; each < report->end; each++) {
+    for (const spw_combination *each = summary->combinations; each < summary->end; each++) {
         if (!each->failure)
             continue;
         if (failures++ == 0)
             put(page, "<h2>Runs that did not finish</h2>\n<div class=\"card\"><table>\n");
-        put(page, "<tr><th>%s</th><td>%s</td></tr>\n", spw_report_label(report, each, 0).text,
+        put(page, "<tr><th>%s</th><td>%s</td></tr>\n", spw_summary_label(summary, each, 0).text,
             spw_row_text(each->failure, "message"));
     }
     if (failures)
@@ -209,16 +209,16 @@ static void put_circumstances(FILE *page, const spw_sweep *sweep)
     put(page, "</table></div>\n");
 }
 
-spw_status spw_report_write_page(const spw_report *report, spw_error *err)
+spw_status spw_summary_write_page(const spw_summary *summary, spw_error *err)
 {
     FILE *page;
-    SPW_TRY(spw_sweep_draft(report->sweep, &page, err));
+    SPW_TRY(spw_sweep_draft(summary->sweep, &page, err));
     fputs(head, page);
-    put_summary(page, report);
-    put_figures(page, report);
-    put_table(page, report);
-    put_failures(page, report);
-    put_circumstances(page, report->sweep);
+    put_summary(page, summary);
+    put_figures(page, summary);
+    put_table(page, summary);
+    put_failures(page, summary);
+    put_circumstances(page, summary->sweep);
     put(page, "</main>\n</body>\n</html>\n");
-    return spw_sweep_publish(report->sweep, page, "report.html", err);
+    return spw_sweep_publish(summary->sweep, page, "report.html", err);
 }

@@ -1,7 +1,6 @@
 #include "cli/sweep/plot.h"
 
 #include <math.h>
-#include <stdlib.h>
 #include <unistd.h>
 
 /* In pixels. */
@@ -30,7 +29,7 @@ static const int markers[SPW_PLOT_SERIES_MAX] = { 7, 5, 9, 13, 11, 15, 5, 7 };
 void spw_plot_series(spw_plot *plot, const char *label)
 {
     if (!plot->series_count && ++plot->page <= PAGES_MAX) {
-        spw_sweep_draft(plot->report->sweep, &plot->script, &plot->report->plotting);
+        spw_sweep_draft(plot->summary->sweep, &plot->script, &plot->summary->plotting);
         plot->x_most = plot->y_most = 0;
         plot->y_least = INFINITY;
     }
@@ -218,22 +217,9 @@ static void put_commands(FILE *script, const spw_plot *plot)
 
 /* ---- Drawing ---- */
 
-static spw_status keep_drawing(const spw_plot *plot, const char *text, const char *name,
-                               spw_error *err)
-{
-    FILE *draft;
-    SPW_TRY(spw_sweep_draft(plot->report->sweep, &draft, err));
-    fputs(text, draft);
-    SPW_TRY(spw_sweep_publish(plot->report->sweep, draft, name, err));
-    json_t *figure = json_pack("{ss ss ss sb}", "section", plot->section, "caption",
-                               plot->caption.text, "svg", strstr(text, "<svg"), "wide", plot->wide);
-    return json_array_append_new(plot->report->figures, figure) == 0 ? SPW_OK
-                                                                     : spw_fail_memory(err);
-}
-
 static spw_status draw(const spw_plot *plot, spw_error *err)
 {
-    spw_sweep *sweep = plot->report->sweep;
+    spw_sweep *sweep = plot->summary->sweep;
     spw_label stem =
         plot->page > 1 ? spw_label_of("%s-%zu", plot->name.text, plot->page) : plot->name;
     spw_label script = spw_label_of("plots/%s.gp", stem.text);
@@ -244,23 +230,29 @@ static spw_status draw(const spw_plot *plot, spw_error *err)
     unlink(spw_sweep_file(sweep, drawing.text).text);
 
     /* With its default settings, gnuplot reads no start-up file. */
-    spw_sweep_path path = spw_sweep_file(sweep, script.text);
-    char *arguments[] = { "gnuplot", "-d", path.text, NULL }, *text = NULL;
-    spw_process child;
+    spw_filename path = spw_sweep_file(sweep, script.text);
+    char *arguments[] = { "gnuplot", "-d", path.text, NULL };
+    SPW_SCOPED(spw_process_close) spw_process child = { 0 };
+    SPW_SCOPED(spw_string_free) char *text = NULL;
     SPW_TRY(spw_process_run(&sweep->parent, "gnuplot", arguments, &child, err));
-    bool drawn = child.exit_code == 0 && getdelim(&text, &(size_t){ 0 }, '\0', child.out) > 0 &&
-                 strstr(text, "<svg");
-    spw_status status = drawn ? keep_drawing(plot, text, drawing.text, err)
-                              : spw_fail(err, SPW_EINTERNAL, "%s", child.ending.message);
-    free(text);
-    fclose(child.out);
-    return status;
+    if (child.exit_code != 0 || getdelim(&text, &(size_t){ 0 }, '\0', child.out) <= 0 ||
+        !strstr(text, "<svg"))
+        return spw_fail(err, SPW_EINTERNAL, "%s", child.ending.message);
+
+    FILE *draft;
+    SPW_TRY(spw_sweep_draft(sweep, &draft, err));
+    fputs(text, draft);
+    SPW_TRY(spw_sweep_publish(sweep, draft, drawing.text, err));
+    json_t *figure = json_pack("{ss ss ss sb}", "section", plot->section, "caption",
+                               plot->caption.text, "svg", strstr(text, "<svg"), "wide", plot->wide);
+    return json_array_append_new(plot->summary->figures, figure) == 0 ? SPW_OK
+                                                                      : spw_fail_memory(err);
 }
 
 void spw_plot_finish(spw_plot *plot)
 {
     if (plot->script)
-        draw(plot, &plot->report->plotting);
+        draw(plot, &plot->summary->plotting);
     plot->script = NULL;
     plot->series_count = 0;
 }

@@ -1,5 +1,5 @@
 /* One plot: writes its gnuplot script to plots/NAME.gp, has gnuplot draw plots/NAME.svg, and adds
- * that to the report's figures. A failure is noted in the report's `plotting`. */
+ * that to the summary's figures. A failure is noted in the summary's `plotting`. */
 #pragma once
 
 #include "cli/sweep/report.h"
@@ -14,7 +14,7 @@ typedef enum {
 } spw_plot_style;
 
 typedef struct {
-    spw_report *report;
+    spw_summary *summary;
     spw_plot_style style;
     const char *section; /* of the page */
     spw_label name, caption, x_title, y_title;

@@ -163,24 +163,17 @@ static void explain(int status, const char *who, FILE *errors, spw_error *ending
 spw_status spw_process_run(spw_parent *parent, const char *who, char *const arguments[],
                            spw_process *child, spw_error *err)
 {
-    FILE *out = new_capture(), *errors = out ? new_capture() : NULL;
+    SPW_SCOPED(spw_stream_close) FILE *errors = (child->out = new_capture()) ? new_capture() : NULL;
     pid_t id = -1;
-    int code = errors ? start(parent, arguments, out, errors, &id) : errno;
-    if (code != 0 || id < 0) {
-        if (out)
-            fclose(out);
-        if (errors)
-            fclose(errors);
-        spw_error_set(err, code == ENOENT ? SPW_EINPUT : SPW_EIO, "cannot run %s: %s", arguments[0],
-                      strerror(code));
-        return spw_error_status(err);
-    }
+    int code = errors ? start(parent, arguments, child->out, errors, &id) : errno;
+    if (code != 0 || id < 0)
+        return spw_fail(err, code == ENOENT ? SPW_EINPUT : SPW_EIO, "cannot run %s: %s",
+                        arguments[0], strerror(code));
     int status = await(parent, id);
     end_stragglers(id);
-    rewind(out);
+    rewind(child->out);
     rewind(errors);
-    *child = (spw_process){ .out = out, .exit_code = WIFEXITED(status) ? WEXITSTATUS(status) : -1 };
+    child->exit_code = WIFEXITED(status) ? WEXITSTATUS(status) : -1;
     explain(status, who, errors, &child->ending);
-    fclose(errors);
     return SPW_OK;
 }

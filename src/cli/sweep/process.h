@@ -26,6 +26,11 @@ typedef struct {
 } spw_process;
 
 /* Runs `arguments`, found on the PATH, to its end, and calls it `who`. Fails only if it cannot be
- * started; otherwise the caller closes `out`. */
+ * started. `child` starts zeroed, and is closed even on failure. */
 spw_status spw_process_run(spw_parent *parent, const char *who, char *const arguments[],
                            spw_process *child, spw_error *err);
+
+static inline void spw_process_close(spw_process *child)
+{
+    spw_stream_close(&child->out);
+}

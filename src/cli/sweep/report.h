@@ -47,36 +47,36 @@ typedef struct {
     size_t finding_count;
     json_t *figures;    /* each with its `section`, `caption` and `svg` */
     spw_error plotting; /* why plots are missing; SPW_OK if none is */
-} spw_report;
+} spw_summary;
 
 /* ---- summary.c ---- */
 
 /* Gathers the runs into `combinations`, which the caller frees even on failure, and draws the
  * findings. */
-spw_status spw_report_summarise(spw_report *report, spw_error *err);
+spw_status spw_summarise(spw_summary *summary, spw_error *err);
 
 /* The index of the axis of memory, else of store-memory, else SPW_AXES_MAX. */
-size_t spw_report_memory_axis(const spw_report *report);
+size_t spw_summary_memory_axis(const spw_summary *summary);
 
 /* The combination whose finished runs reach the most of `measure`; NULL if no run finished. */
-const spw_combination *spw_report_greatest(const spw_report *report, spw_measure measure);
+const spw_combination *spw_summary_greatest(const spw_summary *summary, spw_measure measure);
 
 /* `except` is a set of axes, with a bit for each. The label also leaves out those with one value.
  */
 bool spw_combinations_match(const spw_combination *one, const spw_combination *other,
                             unsigned except);
-spw_label spw_report_label(const spw_report *report, const spw_combination *combination,
-                           unsigned except);
+spw_label spw_summary_label(const spw_summary *summary, const spw_combination *combination,
+                            unsigned except);
 
 /* Fills a row of the table, or its headings for NULL, and counts the columns: one for each axis,
  * then the outcome, then the measures. */
 #define SPW_COLUMNS_MAX (SPW_AXES_MAX + 10)
-size_t spw_report_row(const spw_report *report, const spw_combination *combination,
-                      spw_label row[SPW_COLUMNS_MAX]);
+size_t spw_summary_row(const spw_summary *summary, const spw_combination *combination,
+                       spw_label row[SPW_COLUMNS_MAX]);
 
 /* ---- figures.c and page.c ---- */
 
 /* Adds the figures that suit what was varied. */
-void spw_report_draw(spw_report *report);
+void spw_summary_draw(spw_summary *summary);
 
-spw_status spw_report_write_page(const spw_report *report, spw_error *err);
+spw_status spw_summary_write_page(const spw_summary *summary, spw_error *err);

@@ -1,6 +1,5 @@
 /* One run of a sweep: a process that solves all the instances. */
 #include <errno.h>
-#include <stdlib.h>
 #include <unistd.h>
 
 #include "cli/sweep/sweep.h"
@@ -82,23 +81,19 @@ static void put_arguments(FILE *words, const spw_sweep *sweep, const json_t *val
 static spw_status launch(spw_sweep *sweep, const json_t *values, const char *trace,
                          spw_process *child, spw_error *err)
 {
-    char *text = NULL;
+    SPW_SCOPED(spw_string_free) char *text = NULL;
     size_t size = 0;
-    FILE *words = open_memstream(&text, &size);
-    if (!words)
+    SPW_SCOPED(spw_stream_close) FILE *words = open_memstream(&text, &size);
+    if (words)
+        put_arguments(words, sweep, values, trace);
+    char **arguments =
+        words && fflush(words) == 0 && !ferror(words) ? calloc(size + 1, sizeof *arguments) : NULL;
+    if (!arguments)
         return spw_fail_memory(err);
-    put_arguments(words, sweep, values, trace);
-    bool whole = !ferror(words);
-    whole &= fclose(words) == 0 && text;
-
-    char **arguments = whole ? calloc(size + 1, sizeof *arguments) : NULL;
-    for (size_t at = 0, count = 0; arguments && at < size; at += strlen(text + at) + 1)
+    for (size_t at = 0, count = 0; at < size; at += strlen(text + at) + 1)
         arguments[count++] = text + at;
-    spw_status status = arguments
-                            ? spw_process_run(&sweep->parent, "the run", arguments, child, err)
-                            : spw_fail_memory(err);
+    spw_status status = spw_process_run(&sweep->parent, "the run", arguments, child, err);
     free(arguments);
-    free(text);
     return status;
 }
 
@@ -115,19 +110,17 @@ static json_t *failure_record(const spw_error *failure)
 /* A launcher may print lines of its own. An ending that no record explains gets one. */
 static spw_status read_records(const spw_process *child, json_t *records, spw_error *err)
 {
-    char *line = NULL;
+    SPW_SCOPED(spw_string_free) char *line = NULL;
     size_t capacity = 0;
     int failed = 0;
     bool all_finished = true;
     while (getline(&line, &capacity, child->out) > 0) {
-        json_t *record = json_loads(line, JSON_ALLOW_NUL, NULL);
+        json_auto_t *record = json_loads(line, JSON_ALLOW_NUL, NULL);
         if (*spw_row_text(record, "status")) {
             failed |= json_array_append(records, record);
             all_finished &= spw_row_finished(record);
         }
-        json_decref(record);
     }
-    free(line);
     bool answered = child->exit_code == 0 || child->exit_code == 11; /* solved, or unsolvable */
     if (!json_array_size(records) || child->exit_code < 0 || (all_finished && !answered))
         failed |= json_array_append_new(records, failure_record(&child->ending));
@@ -155,12 +148,10 @@ static spw_status settle(spw_parent *parent, const json_t *records)
 spw_status spw_sweep_solve(spw_sweep *sweep, const json_t *values, const char *trace,
                            json_t *records, spw_error *err)
 {
-    spw_process child;
+    SPW_SCOPED(spw_process_close) spw_process child = { 0 };
     SPW_TRY(spw_parent_poll(&sweep->parent));
     SPW_TRY(launch(sweep, values, trace, &child, err));
-    spw_status status = read_records(&child, records, err);
-    fclose(child.out);
-    SPW_TRY(status);
+    SPW_TRY(read_records(&child, records, err));
     /* Before there is a row, bad input is a slip in the command, and would spoil every run. */
     if (child.exit_code == spw_exit_code(SPW_EINPUT) && !trace && json_array_size(records) == 1)
         return spw_fail(err, SPW_EINPUT, "%s", spw_row_text(json_array_get(records, 0), "message"));

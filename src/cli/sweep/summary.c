@@ -1,6 +1,5 @@
 /* A sweep's runs, gathered by combination of values, and what follows from them. */
 #include <math.h>
-#include <stdlib.h>
 
 #include "cli/sweep/report.h"
 
@@ -123,13 +122,13 @@ bool spw_combinations_match(const spw_combination *one, const spw_combination *o
     return true;
 }
 
-spw_label spw_report_label(const spw_report *report, const spw_combination *combination,
-                           unsigned except)
+spw_label spw_summary_label(const spw_summary *summary, const spw_combination *combination,
+                            unsigned except)
 {
     spw_label label = { "" };
-    for (size_t i = 0; i < report->sweep->axis_count; i++) {
-        const spw_axis *axis = &report->sweep->axes[i];
-        if (!(except >> i & 1) && (axis->count > 1 || report->combinations + 1 == report->end))
+    for (size_t i = 0; i < summary->sweep->axis_count; i++) {
+        const spw_axis *axis = &summary->sweep->axes[i];
+        if (!(except >> i & 1) && (axis->count > 1 || summary->combinations + 1 == summary->end))
             spw_label_append(&label, axis->name, axis->values[combination->place[i]]);
     }
     return label;
@@ -160,11 +159,11 @@ static void fill_measures(const spw_combination *combination, spw_label *column)
     *column = state_bytes > 0 ? spw_label_of("%.2f", state_bytes) : none;
 }
 
-size_t spw_report_row(const spw_report *report, const spw_combination *combination,
-                      spw_label row[SPW_COLUMNS_MAX])
+size_t spw_summary_row(const spw_summary *summary, const spw_combination *combination,
+                       spw_label row[SPW_COLUMNS_MAX])
 {
-    const spw_axis *axes = report->sweep->axes;
-    size_t outcome = report->sweep->axis_count;
+    const spw_axis *axes = summary->sweep->axes;
+    size_t outcome = summary->sweep->axis_count;
     for (size_t i = 0; i < outcome; i++)
         row[i] =
             spw_label_value(combination ? axes[i].values[combination->place[i]] : axes[i].name);
@@ -184,22 +183,22 @@ size_t spw_report_row(const spw_report *report, const spw_combination *combinati
 
 /* ---- Findings ---- */
 
-static size_t axis_index(const spw_report *report, const char *name)
+static size_t axis_index(const spw_summary *summary, const char *name)
 {
-    const spw_axis *axis = spw_sweep_axis(report->sweep, name);
-    return axis && axis->count > 1 ? (size_t)(axis - report->sweep->axes) : SPW_AXES_MAX;
+    const spw_axis *axis = spw_sweep_axis(summary->sweep, name);
+    return axis && axis->count > 1 ? (size_t)(axis - summary->sweep->axes) : SPW_AXES_MAX;
 }
 
-size_t spw_report_memory_axis(const spw_report *report)
+size_t spw_summary_memory_axis(const spw_summary *summary)
 {
-    size_t memory = axis_index(report, "memory");
-    return memory < SPW_AXES_MAX ? memory : axis_index(report, "store-memory");
+    size_t memory = axis_index(summary, "memory");
+    return memory < SPW_AXES_MAX ? memory : axis_index(summary, "store-memory");
 }
 
-const spw_combination *spw_report_greatest(const spw_report *report, spw_measure measure)
+const spw_combination *spw_summary_greatest(const spw_summary *summary, spw_measure measure)
 {
     const spw_combination *found = NULL;
-    for (const spw_combination *each = report->combinations; each < report->end; each++)
+    for (const spw_combination *each = summary->combinations; each < summary->end; each++)
         if (each->finished &&
             (!found || each->measures[measure].most > found->measures[measure].most))
             found = each;
@@ -212,26 +211,26 @@ static double seconds(const spw_combination *combination)
                                                 : INFINITY;
 }
 
-static const spw_combination *fastest_like(const spw_report *report, const spw_combination *model,
+static const spw_combination *fastest_like(const spw_summary *summary, const spw_combination *model,
                                            unsigned except)
 {
     const spw_combination *best = NULL;
-    for (const spw_combination *each = report->combinations; each < report->end; each++)
+    for (const spw_combination *each = summary->combinations; each < summary->end; each++)
         if (spw_combinations_match(each, model, except) && seconds(each) < seconds(best))
             best = each;
     return best;
 }
 
-static spw_label find_least_memory(const spw_report *report, size_t index)
+static spw_label find_least_memory(const spw_summary *summary, size_t index)
 {
-    const spw_combination *least = report->fastest;
+    const spw_combination *least = summary->fastest;
     for (spw_combination model = *least; model.place[index]-- > 0;) {
-        const spw_combination *smaller = fastest_like(report, &model, ~(1U << index));
-        if (smaller && seconds(smaller) <= seconds(report->fastest) * CLOSE_ENOUGH)
+        const spw_combination *smaller = fastest_like(summary, &model, ~(1U << index));
+        if (smaller && seconds(smaller) <= seconds(summary->fastest) * CLOSE_ENOUGH)
             least = smaller;
     }
-    const spw_axis *axis = &report->sweep->axes[index];
-    spw_label rest = spw_report_label(report, least, 1U << index);
+    const spw_axis *axis = &summary->sweep->axes[index];
+    spw_label rest = spw_summary_label(summary, least, 1U << index);
     return spw_label_of("The least %s within 10%% of the best time is %s: %.3f s%s%s.", axis->name,
                         axis->values[least->place[index]], seconds(least),
                         *rest.text ? ", with " : "", rest.text);
@@ -239,25 +238,25 @@ static spw_label find_least_memory(const spw_report *report, size_t index)
 
 /* One sentence for each stretch of disk rates over which the same codec wins. Other options are as
  * in the combination with the most I/O, where the codec matters most. */
-static void find_codecs(spw_report *report, size_t rate, size_t codec)
+static void find_codecs(spw_summary *summary, size_t rate, size_t codec)
 {
-    const spw_axis *rates = &report->sweep->axes[rate], *codecs = &report->sweep->axes[codec];
-    spw_combination model = *spw_report_greatest(report, SPW_MEASURE_TRAFFIC);
+    const spw_axis *rates = &summary->sweep->axes[rate], *codecs = &summary->sweep->axes[codec];
+    spw_combination model = *spw_summary_greatest(summary, SPW_MEASURE_TRAFFIC);
     if (model.measures[SPW_MEASURE_TRAFFIC].median == 0)
         return;
     const char *winners[SPW_AXIS_VALUES_MAX + 1] = { NULL };
     for (model.place[rate] = 0; model.place[rate] < rates->count; model.place[rate]++) {
-        const spw_combination *best = fastest_like(report, &model, 1U << codec);
+        const spw_combination *best = fastest_like(summary, &model, 1U << codec);
         winners[model.place[rate]] = best ? codecs->values[best->place[codec]] : NULL;
     }
 
-    spw_label rest = spw_report_label(report, &model, 1U << rate | 1U << codec);
+    spw_label rest = spw_summary_label(summary, &model, 1U << rate | 1U << codec);
     for (size_t first = 0, last = 0; last < rates->count; last++) {
         if (winners[last + 1] == winners[last])
             continue;
         bool stretch = last > first;
         if (winners[last])
-            report->findings[report->finding_count++] =
+            summary->findings[summary->finding_count++] =
                 spw_label_of("%s disk-rate=%s%s%s%s%s, the fastest codec is compress=%s.",
                              stretch ? "From" : "At", rates->values[first],
                              stretch ? " to disk-rate=" : "", stretch ? rates->values[last] : "",
@@ -266,37 +265,38 @@ static void find_codecs(spw_report *report, size_t rate, size_t codec)
     }
 }
 
-static void draw_conclusions(spw_report *report)
+static void draw_conclusions(spw_summary *summary)
 {
-    const spw_combination *best = report->fastest = fastest_like(report, report->combinations, ~0U);
-    report->findings[report->finding_count++] =
+    const spw_combination *best = summary->fastest =
+        fastest_like(summary, summary->combinations, ~0U);
+    summary->findings[summary->finding_count++] =
         best ? spw_label_of("The best time is %.3f s, with %s.", seconds(best),
-                            spw_report_label(report, best, 0).text)
+                            spw_summary_label(summary, best, 0).text)
              : spw_label_of("No combination finished every time.");
-    size_t memory = spw_report_memory_axis(report), rate = axis_index(report, "disk-rate"),
-           codec = axis_index(report, "compress");
+    size_t memory = spw_summary_memory_axis(summary), rate = axis_index(summary, "disk-rate"),
+           codec = axis_index(summary, "compress");
     if (best && memory < SPW_AXES_MAX)
-        report->findings[report->finding_count++] = find_least_memory(report, memory);
+        summary->findings[summary->finding_count++] = find_least_memory(summary, memory);
     if (best && rate < SPW_AXES_MAX && codec < SPW_AXES_MAX)
-        find_codecs(report, rate, codec);
+        find_codecs(summary, rate, codec);
 }
 
-spw_status spw_report_summarise(spw_report *report, spw_error *err)
+spw_status spw_summarise(spw_summary *summary, spw_error *err)
 {
-    spw_sweep *sweep = report->sweep;
+    spw_sweep *sweep = summary->sweep;
     for (size_t a = 0; a < sweep->axis_count; a++)
         SPW_TRY(collect_values(&sweep->axes[a], sweep->runs, err));
     size_t count = json_array_size(sweep->runs);
-    report->end = report->combinations = calloc(count, sizeof *report->combinations);
-    measured_run *runs = report->combinations ? calloc(count, sizeof *runs) : NULL;
+    summary->end = summary->combinations = calloc(count, sizeof *summary->combinations);
+    measured_run *runs = summary->combinations ? calloc(count, sizeof *runs) : NULL;
     if (!runs)
         return spw_fail_memory(err);
     for (size_t i = 0; i < count; i++)
         runs[i] = measure(sweep, json_array_get(sweep->runs, i));
     qsort(runs, count, sizeof *runs, compare_places);
-    for (size_t done = 0; done < count; done += report->end++->runs)
-        *report->end = gather(runs + done, count - done);
+    for (size_t done = 0; done < count; done += summary->end++->runs)
+        *summary->end = gather(runs + done, count - done);
     free(runs);
-    draw_conclusions(report);
+    draw_conclusions(summary);
     return SPW_OK;
 }

@@ -70,11 +70,8 @@ spw_status spw_sweep_solve(spw_sweep *sweep, const json_t *values, const char *t
 /* ---- directory.c ---- */
 
 /* The path of a file in the directory, and of a run's trace. */
-typedef struct {
-    char text[PATH_MAX];
-} spw_sweep_path;
-spw_sweep_path spw_sweep_file(const spw_sweep *sweep, const char *name);
-spw_sweep_path spw_sweep_trace(const spw_sweep *sweep, json_int_t run);
+spw_filename spw_sweep_file(const spw_sweep *sweep, const char *name);
+spw_filename spw_sweep_trace(const spw_sweep *sweep, json_int_t run);
 
 /* Whether the file is there, and not empty. */
 bool spw_sweep_has_file(const spw_sweep *sweep, const char *name);

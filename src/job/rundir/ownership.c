@@ -180,8 +180,9 @@ static spw_status find_beside(const spw_rundir *dir, const char *path, spw_paths
     spw_filename copy = spw_filename_of("%s", path);
     SPW_SCOPED(spw_listing_close)
     spw_listing entry = { .directory = dirname(nested ? dirname(copy.text) : copy.text) };
-    while (spw_listing_next(&entry)) {
-        spw_filename other = spw_filename_of("%s%s", entry.path, nested ? last : "");
+    /* The parent itself comes first, as `cp -r RUN/. .` makes a copy of that. */
+    for (const char *at = entry.directory; at; at = spw_listing_next(&entry) ? entry.path : NULL) {
+        spw_filename other = spw_filename_of("%s%s", at, nested ? last : "");
         if (relation_of(dir, other.text) != UNRELATED)
             SPW_TRY(spw_paths_add(related, other.text, err));
     }

@@ -2,20 +2,9 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <stdarg.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
-
-spw_filename spw_filename_of(const char *format, ...)
-{
-    spw_filename name;
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(name.text, sizeof name.text, format, arguments);
-    va_end(arguments);
-    return name;
-}
 
 bool spw_paths_has(const spw_paths *list, const char *path)
 {

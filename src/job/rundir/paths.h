@@ -4,12 +4,6 @@
 #include "base/file.h"
 #include "base/scoped.h"
 
-/* A formatted path. One that is too long for the system stays so, and fails where it is used. */
-typedef struct {
-    char text[PATH_MAX + 1];
-} spw_filename;
-__attribute__((format(printf, 1, 2))) spw_filename spw_filename_of(const char *format, ...);
-
 /* A list of different paths, which it owns. It starts zeroed. */
 typedef struct {
     char **paths;

@@ -94,20 +94,11 @@ static spw_status find_goal(spw_job *job, bool *found, spw_error *err)
 
 /* ---- What was taken ---- */
 
-static bool is_given(const spw_options *options, const char *name)
-{
-    const spw_option_info *option;
-    for (size_t i = 0; (option = spw_option_at(i)); i++)
-        if (strcmp(option->name, name) == 0)
-            return spw_options_given(options, i) != NULL;
-    return false;
-}
-
 static spw_status was_taken(spw_job *job, const char *name, bool *taken, spw_error *err)
 {
     bool is_goal = strcmp(name, "goal") == 0, file_may_give = is_goal || strcmp(name, "size") == 0;
     const json_t *value = json_object_get(job->inputs.assumed, name);
-    *taken = value && !json_is_null(value) && !is_given(job->runtime.options, name);
+    *taken = value && !json_is_null(value) && !spw_options_text(job->runtime.options, name);
     if (*taken && file_may_give)
         SPW_TRY(depend_on(&job->inputs, name, taken, err));
     return *taken && is_goal && job->verifier.goal_is_open ? find_goal(job, taken, err) : SPW_OK;

@@ -6,38 +6,32 @@
 
 #define REPEATS_MAX 1000
 
-enum {
-    BOARD,
-    COUNT,
-    SEED,
-    WALK,
-    VARY,
-    REPEAT,
-    OUT,
-    LAUNCHER,
-    PROGRESS,
-    JSON,
-    HELP,
-    VERSION,
-    OWN_OPTIONS
-};
+#define FIELD(name) offsetof(spw_cli, name)
 
-static const spw_option_info own_options[OWN_OPTIONS] = {
-    [BOARD] = { "board", "\"T0 T1 ...\"", "one instance, in place of a file", true },
-    [COUNT] = { "count", "N", "how many instances (1)", true },
-    [SEED] = { "seed", "S", "the same seed gives the same instances (1)", true },
-    [WALK] = { "walk", "N", "take N random moves from the goal, in place of a uniform choice",
-               true },
-    [VARY] = { "vary", "NAME=A,B,...",
-               "try each value of an option, or of ranks; give it for each option to vary", true },
-    [REPEAT] = { "repeat", "N", "runs of each combination (1)", true },
-    [OUT] = { "out", "DIR", "keep the results and the report here", true },
-    [LAUNCHER] = { "launcher", "COMMAND", "starts ranks; %n is their number (mpirun -n %n)", true },
-    [PROGRESS] = { "progress", "auto|on|off", "report progress (on a terminal)", false },
-    [JSON] = { "json", NULL, "print one JSON object a line", false },
-    [HELP] = { "help", NULL, "print this page", false },
-    [VERSION] = { "version", NULL, "print the version", false },
+/* clang-format off */
+static const struct {
+    enum { FLAG, TEXT, LIST, NUMBER, CHOICE } kind;
+    size_t field;
+    uint64_t most; /* of a NUMBER */
+    spw_option_info info;
+} own_options[] = {
+    { TEXT, FIELD(board), 0, { "board", "\"T0 T1 ...\"", "one instance, in place of a file", true } },
+    { NUMBER, FIELD(count), INT64_MAX, { "count", "N", "how many instances (1)", true } },
+    { NUMBER, FIELD(seed), UINT64_MAX, { "seed", "S", "the same seed gives the same instances (1)", true } },
+    { NUMBER, FIELD(walk), INT64_MAX,
+      { "walk", "N", "take N random moves from the goal, in place of a uniform choice", true } },
+    { LIST, FIELD(varied), 0,
+      { "vary", "NAME=A,B,...", "try each value of an option, or of ranks; give it for each option to vary", true } },
+    { NUMBER, FIELD(repeat), REPEATS_MAX, { "repeat", "N", "runs of each combination (1)", true } },
+    { TEXT, FIELD(out_directory), 0, { "out", "DIR", "keep the results and the report here", true } },
+    { TEXT, FIELD(launcher), 0, { "launcher", "COMMAND", "starts ranks; %n is their number (mpirun -n %n)", true } },
+    { CHOICE, FIELD(shows_progress), 0, { "progress", "auto|on|off", "report progress (on a terminal)", false } },
+    { FLAG, FIELD(json), 0, { "json", NULL, "print one JSON object a line", false } },
+    { FLAG, FIELD(help), 0, { "help", NULL, "print this page", false } },
+    { FLAG, FIELD(version), 0, { "version", NULL, "print the version", false } },
 };
+/* clang-format on */
+#define OWN_OPTIONS SPW_COUNT(own_options)
 
 /* What getopt_long returns for an operand, and for option 0. */
 enum {
@@ -47,7 +41,7 @@ enum {
 
 const spw_option_info *spw_cli_option_at(size_t index)
 {
-    return index < OWN_OPTIONS ? &own_options[index] : spw_option_at(index - OWN_OPTIONS);
+    return index < OWN_OPTIONS ? &own_options[index].info : spw_option_at(index - OWN_OPTIONS);
 }
 
 bool spw_cli_has_word(const char *list, const char *word)
@@ -62,7 +56,7 @@ bool spw_cli_has_word(const char *list, const char *word)
 bool spw_cli_lists_option(const spw_cli_command *command, size_t index)
 {
     const spw_option_info *option = spw_cli_option_at(index);
-    if (index == HELP || spw_cli_has_word(command->options, option->name))
+    if (strcmp(option->name, "help") == 0 || spw_cli_has_word(command->options, option->name))
         return true;
     return index >= OWN_OPTIONS &&
            (spw_cli_has_word(command->options, "*") ||
@@ -72,45 +66,24 @@ bool spw_cli_lists_option(const spw_cli_command *command, size_t index)
 static spw_status take_option(spw_cli *cli, size_t index, const char *value, spw_error *err)
 {
     const spw_option_info *option = spw_cli_option_at(index);
-    const char **varied = cli->varied;
-    switch (index) {
-    case COUNT:
-        return spw_parse_number(option->name, value, 0, INT64_MAX, &cli->count, err);
-    case SEED:
-        return spw_parse_number(option->name, value, 0, UINT64_MAX, &cli->seed, err);
-    case WALK:
-        return spw_parse_number(option->name, value, 0, INT64_MAX, (uint64_t *)&cli->walk, err);
-    case REPEAT:
-        return spw_parse_number(option->name, value, 0, REPEATS_MAX, &cli->repeat, err);
-    case PROGRESS:
-        return spw_parse_choice(option->name, value, option->argument, &cli->shows_progress, err);
-    case BOARD:
-        if (cli->board)
-            return spw_fail(err, SPW_EINPUT, "--board is given twice; put several in a file");
-        cli->board = value;
-        break;
-    case VARY:
-        while (*varied)
-            varied++;
-        *varied = value;
-        break;
-    case OUT:
-        cli->out_directory = value;
-        break;
-    case LAUNCHER:
-        cli->launcher = value;
-        break;
-    case JSON:
-        cli->json = true;
-        break;
-    case HELP:
-        cli->help = true;
-        break;
-    case VERSION:
-        cli->version = true;
-        break;
-    default:
+    if (index >= OWN_OPTIONS)
         return spw_options_set(cli->options, option->name, value, err);
+    void *field = (char *)cli + own_options[index].field;
+    if (field == &cli->board && cli->board)
+        return spw_fail(err, SPW_EINPUT, "--board is given twice; put several in a file");
+    switch (own_options[index].kind) {
+    case NUMBER:
+        return spw_parse_number(option->name, value, 0, own_options[index].most, field, err);
+    case CHOICE:
+        return spw_parse_choice(option->name, value, option->argument, field, err);
+    case LIST:
+        cli->varied[cli->varied_count++] = value;
+        break;
+    case TEXT:
+        *(const char **)field = value;
+        break;
+    case FLAG:
+        *(bool *)field = true;
     }
     return SPW_OK;
 }
@@ -122,8 +95,10 @@ static spw_status take_operand(spw_cli *cli, char *word, spw_error *err)
         cli->operands[cli->operand_count++] = word;
         return SPW_OK;
     }
-    if (strcmp(word, "help") == 0)
-        return take_option(cli, HELP, "", err);
+    if (strcmp(word, "help") == 0) {
+        cli->help = true;
+        return SPW_OK;
+    }
     for (size_t i = 0; (cli->command = spw_cli_command_at(cli, i)); i++)
         if (strcmp(cli->command->name, word) == 0)
             return SPW_OK;
@@ -169,10 +144,10 @@ static spw_status check_command(const spw_cli *cli, const bool given[OWN_OPTIONS
                         cli->name, cli->name);
     /* An option that shapes one command's work would be silently lost on another. */
     for (size_t i = 0; i < OWN_OPTIONS; i++)
-        if (given[i] && own_options[i].fixed && !spw_cli_lists_option(command, i))
+        if (given[i] && own_options[i].info.fixed && !spw_cli_lists_option(command, i))
             return spw_fail(err, SPW_EINPUT, "%s does not take --%s", command->name,
-                            own_options[i].name);
-    size_t count = cli->operand_count + given[BOARD];
+                            own_options[i].info.name);
+    size_t count = cli->operand_count + (cli->board != NULL);
     if (count < command->least_operands ||
         (command->most_operands && count > command->most_operands))
         return spw_cli_refuse_operands(cli, err);
@@ -196,12 +171,14 @@ spw_status spw_cli_parse(spw_cli *cli, spw_error *err)
     spw_error *fault = err;
     optind = 0; /* starts getopt afresh */
     for (int code; (code = getopt_long(argc, argv, "-:h", table, NULL)) != -1;) {
-        spw_status status;
-        size_t index = code == 'h' ? HELP : (size_t)code - FIRST_OPTION;
+        spw_status status = SPW_OK;
+        size_t index = (size_t)code - FIRST_OPTION;
         if (index < OWN_OPTIONS)
             given[index] = true;
         if (code == OPERAND)
             status = take_operand(cli, optarg, fault);
+        else if (code == 'h')
+            cli->help = true;
         else if (code == '?' || code == ':')
             status = refuse_option(cli, code, argv[optind - 1], fault);
         else

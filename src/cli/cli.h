@@ -59,7 +59,8 @@ struct spw_cli {
 
     /* The options that are not the library's. */
     const char *board, *out_directory, *launcher;
-    const char **varied; /* each --vary, and then NULL */
+    const char **varied; /* each --vary */
+    size_t varied_count;
     bool json, help, version;
     int shows_progress; /* a spw_toggle */
     uint64_t count, seed, repeat;
@@ -163,5 +164,5 @@ spw_status spw_cli_signals_start(spw_cli *cli, spw_error *err);
  * print results. A second SIGINT still ends the process. NULL `signals` are ignored. */
 void spw_cli_signals_direct(spw_cli_signals *signals, spw_job *job);
 
-/* Gives the signals back as they were. NULL is ignored. */
+/* Gives the signals back as they were, once they are being dropped. NULL is ignored. */
 void spw_cli_signals_end(spw_cli_signals *signals);

@@ -98,9 +98,10 @@ void spw_cli_print_entry(void *context, const spw_entry *entry)
     cli->printed++;
     cli->faults += entry->fault != NULL;
     if (cli->json) {
-        json_t *record = json_pack("{so so sI so}", "path", spw_json_text(entry->path),
-                                   "description", spw_json_text(entry->description), "bytes",
-                                   (json_int_t)entry->bytes, "fault", spw_json_text(entry->fault));
+        json_auto_t *record =
+            json_pack("{so so sI so}", "path", spw_json_text(entry->path), "description",
+                      spw_json_text(entry->description), "bytes", (json_int_t)entry->bytes, "fault",
+                      spw_json_text(entry->fault));
         if (record) {
             json_dumpf(record, cli->out, JSON_COMPACT);
             fputc('\n', cli->out);
@@ -108,7 +109,6 @@ void spw_cli_print_entry(void *context, const spw_entry *entry)
             spw_cli_say(cli, "out of memory while listing %s", entry->path);
             cli->output_lost = true;
         }
-        json_decref(record);
     } else {
         char line[2 * PATH_MAX];
         snprintf(line, sizeof line, "%6s  %s  %s%s", spw_size_text(entry->bytes).text, entry->path,

@@ -64,13 +64,6 @@ static void start_cpu_timer(spw_cli_signals *signals)
         timer_settime(signals->cpu_timer, TIMER_ABSTIME, &when, NULL);
 }
 
-static void end_cpu_timer(spw_cli_signals *signals)
-{
-    if (signals->has_cpu_timer)
-        timer_delete(signals->cpu_timer);
-    signals->has_cpu_timer = false;
-}
-
 static _Noreturn void end_before_search(spw_cli *cli, int number)
 {
     spw_error err;
@@ -84,24 +77,17 @@ static _Noreturn void end_before_search(spw_cli *cli, int number)
     _exit(spw_exit_code(err.status));
 }
 
-static spw_request request_for(int number)
-{
-    if (number == SIGUSR1)
-        return SPW_REQUEST_CHECKPOINT;
-    return number == SIGXCPU ? SPW_REQUEST_TIME_UP : SPW_REQUEST_STOP;
-}
-
 /* False once the watch is over. */
 static bool deliver(spw_cli_signals *signals, int number)
 {
-    pthread_mutex_lock(&signals->lock);
-    bool watching = !signals->ending;
-    if (watching && !signals->directed && number != SIGUSR1)
+    SPW_HOLD(&signals->lock);
+    if (!signals->directed && number != SIGUSR1)
         end_before_search(signals->cli, number);
-    if (watching && signals->job)
-        spw_job_request(signals->job, request_for(number));
-    pthread_mutex_unlock(&signals->lock);
-    return watching;
+    if (signals->job)
+        spw_job_request(signals->job, number == SIGUSR1   ? SPW_REQUEST_CHECKPOINT
+                                      : number == SIGXCPU ? SPW_REQUEST_TIME_UP
+                                                          : SPW_REQUEST_STOP);
+    return !signals->ending;
 }
 
 static void *watch(void *argument)
@@ -146,18 +132,17 @@ void spw_cli_signals_direct(spw_cli_signals *signals, spw_job *job)
 {
     if (!signals)
         return;
-    end_cpu_timer(signals);
-    pthread_mutex_lock(&signals->lock);
+    SPW_HOLD(&signals->lock);
+    if (!signals->directed && signals->has_cpu_timer)
+        timer_delete(signals->cpu_timer);
     signals->directed = true;
     signals->job = job;
-    pthread_mutex_unlock(&signals->lock);
 }
 
 void spw_cli_signals_end(spw_cli_signals *signals)
 {
     if (!signals)
         return;
-    end_cpu_timer(signals);
     pthread_mutex_lock(&signals->lock);
     signals->ending = true;
     pthread_kill(signals->thread, SIGUSR1);

@@ -20,16 +20,6 @@
 #define SECONDS_PER_RECORD 50e-6
 #define HALTING_SECONDS 0.5
 
-static void release(pthread_mutex_t **lock)
-{
-    pthread_mutex_unlock(*lock);
-}
-
-/* Holds a lock to the end of the scope. */
-#define HOLD(lock)      \
-    SPW_SCOPED(release) \
-    __attribute__((unused)) pthread_mutex_t *held = (pthread_mutex_lock(lock), lock)
-
 /* A limit of 0 seconds is none. */
 static uint64_t time_after(uint64_t start_ns, double seconds)
 {
@@ -63,7 +53,7 @@ void spw_monitor_request(spw_monitor *monitor, spw_request request)
  * otherwise samples have to do. */
 uint64_t spw_monitor_peak_rss(spw_monitor *monitor)
 {
-    HOLD(&monitor->lock);
+    SPW_HOLD(&monitor->lock);
     bool brief = spw_now_ns() - monitor->began_ns < BRIEF_NS;
     uint64_t sample = monitor->quiet_resident;
     if (!brief || !sample) {
@@ -131,21 +121,21 @@ static void report_progress(spw_monitor *monitor, uint64_t resident)
 static void warn(void *context, const char *warning)
 {
     spw_monitor *monitor = context;
-    HOLD(&monitor->output_lock);
+    SPW_HOLD(&monitor->output_lock);
     add_warning(monitor, warning);
 }
 
 static void remark(void *context, const char *words)
 {
     spw_monitor *monitor = context;
-    HOLD(&monitor->output_lock);
+    SPW_HOLD(&monitor->output_lock);
     if (monitor->observer.on_remark)
         monitor->observer.on_remark(monitor->observer.context, words);
 }
 
 json_t *spw_monitor_take_warnings(spw_monitor *monitor)
 {
-    HOLD(&monitor->output_lock);
+    SPW_HOLD(&monitor->output_lock);
     json_t *warnings = monitor->warnings;
     monitor->warnings = NULL;
     return warnings ? warnings : json_array();
@@ -153,7 +143,7 @@ json_t *spw_monitor_take_warnings(spw_monitor *monitor)
 
 void spw_monitor_deliver(spw_monitor *monitor, spw_result *result)
 {
-    HOLD(&monitor->output_lock);
+    SPW_HOLD(&monitor->output_lock);
     if (monitor->observer.on_result)
         monitor->observer.on_result(monitor->observer.context, result);
     else
@@ -217,7 +207,7 @@ static uint64_t cpu_deadline(const spw_monitor *monitor, uint64_t now, uint64_t 
 /* Acts on whatever has fallen due, and returns when it should next be called. */
 static uint64_t keep_time(spw_monitor *monitor, uint64_t now, uint64_t resident)
 {
-    HOLD(&monitor->lock);
+    SPW_HOLD(&monitor->lock);
     uint64_t total = monitor->halt ? NEVER : total_deadline(monitor, resident);
     if (now >= total)
         halt(monitor, SPW_HALT_TOTAL_LIMIT);
@@ -248,7 +238,7 @@ static uint64_t keep_time(spw_monitor *monitor, uint64_t now, uint64_t resident)
 static bool sleep_until(spw_monitor *monitor, uint64_t wake)
 {
     struct timespec until = { (time_t)(wake / SECOND_NS), (long)(wake % SECOND_NS) };
-    HOLD(&monitor->lock);
+    SPW_HOLD(&monitor->lock);
     if (!monitor->ended)
         pthread_cond_timedwait(&monitor->ending, &monitor->lock, &until);
     return !monitor->ended;
@@ -260,7 +250,7 @@ static void *watch(void *argument)
     uint64_t resident = 0, next_tick = spw_now_ns() + TICK_NS;
     for (uint64_t due = 0; sleep_until(monitor, SPW_MIN(due, next_tick));) {
         if (spw_now_ns() >= next_tick) {
-            HOLD(&monitor->output_lock);
+            SPW_HOLD(&monitor->output_lock);
             resident = spw_resident_bytes();
             if (monitor->id)
                 report_progress(monitor, resident);
@@ -268,7 +258,7 @@ static void *watch(void *argument)
         }
         due = keep_time(monitor, spw_now_ns(), resident);
 
-        HOLD(&monitor->stop_lock);
+        SPW_HOLD(&monitor->stop_lock);
         if (monitor->on_stop && (monitor->halt || monitor->timed_out)) {
             monitor->on_stop(monitor->listener);
             monitor->on_stop = NULL;
@@ -357,7 +347,7 @@ void spw_monitor_begin(spw_monitor *monitor, const char *file, const char *id,
         halt(monitor, SPW_HALT_TOTAL_LIMIT);
     spw_monitor_rearm(monitor);
 
-    HOLD(&monitor->output_lock);
+    SPW_HOLD(&monitor->output_lock);
     monitor->file = file;
     monitor->id = id;
     if (++monitor->trace.instance == 1)
@@ -367,7 +357,7 @@ void spw_monitor_begin(spw_monitor *monitor, const char *file, const char *id,
 void spw_monitor_end(spw_monitor *monitor)
 {
     spw_monitor_reset_clock(monitor, false);
-    HOLD(&monitor->output_lock);
+    SPW_HOLD(&monitor->output_lock);
     write_row(monitor, true);
     monitor->id = NULL;
     json_array_clear(monitor->warnings);
@@ -375,7 +365,7 @@ void spw_monitor_end(spw_monitor *monitor)
 
 void spw_monitor_reset_clock(spw_monitor *monitor, bool running)
 {
-    HOLD(&monitor->lock);
+    SPW_HOLD(&monitor->lock);
     monitor->deadline_ns =
         running ? time_after(spw_now_ns(), monitor->runtime->options->time_limit) : NEVER;
     monitor->timed_out = false;
@@ -425,7 +415,7 @@ void spw_monitor_expect_checkpoint(spw_monitor *monitor, uint64_t resident_floor
 
 static void listen_for_stop(spw_monitor *monitor, void (*on_stop)(void *), void *listener)
 {
-    HOLD(&monitor->stop_lock);
+    SPW_HOLD(&monitor->stop_lock);
     monitor->on_stop = on_stop;
     monitor->listener = listener;
 }
@@ -433,7 +423,7 @@ static void listen_for_stop(spw_monitor *monitor, void (*on_stop)(void *), void 
 void spw_monitor_begin_checkpoint(spw_monitor *monitor, void (*on_stop)(void *), void *listener)
 {
     listen_for_stop(monitor, on_stop, listener);
-    HOLD(&monitor->lock);
+    SPW_HOLD(&monitor->lock);
     monitor->checkpoint_due = false;
     monitor->next_checkpoint_ns = NEVER;
     monitor->checkpoint_began_ns = spw_now_ns();
@@ -444,7 +434,7 @@ void spw_monitor_begin_checkpoint(spw_monitor *monitor, void (*on_stop)(void *),
 void spw_monitor_end_checkpoint(spw_monitor *monitor)
 {
     listen_for_stop(monitor, NULL, NULL);
-    HOLD(&monitor->lock);
+    SPW_HOLD(&monitor->lock);
     uint64_t now = spw_now_ns();
     uint64_t total = spw_meter_totals(&monitor->runtime->meter).bytes_written;
     uint64_t written = total - monitor->written_at_checkpoint;

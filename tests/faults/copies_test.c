@@ -97,6 +97,17 @@ START_TEST(either_of_two_can_go_first)
 }
 END_TEST
 
+START_TEST(a_copy_in_the_parent_directory_is_found)
+{
+    stop_halfway("");
+    shell(_i ? "rm -f run/spillway.home" : "true");
+    shell("mkdir outer && mv run outer && cp -r outer/run/. outer");
+    assert_goes_on("outer/run");
+    assert_goes_on("outer");
+    assert_nothing_is_left();
+}
+END_TEST
+
 START_TEST(a_refreshed_backup_has_one_set_of_files)
 {
     stop_halfway("");
@@ -190,6 +201,7 @@ END_TEST
 void test_cases(TCase *tests)
 {
     tcase_add_loop_test(tests, either_of_two_can_go_first, 0, 4 * SPW_COUNT(copies));
+    tcase_add_loop_test(tests, a_copy_in_the_parent_directory_is_found, 0, 2);
     tcase_add_test(tests, a_refreshed_backup_has_one_set_of_files);
     tcase_add_loop_test(tests, a_renamed_run_takes_its_files_along, 0, 4);
     tcase_add_loop_test(tests, a_distant_copy_harms_no_original, 0, 2);

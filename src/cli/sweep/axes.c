@@ -139,7 +139,7 @@ static spw_status add_axis(spw_sweep *sweep, const char *text, spw_error *err)
 spw_status spw_sweep_read_axes(spw_sweep *sweep, spw_error *err)
 {
     sweep->combinations = 1;
-    for (size_t i = 0; sweep->cli->varied[i]; i++) {
+    for (size_t i = 0; i < sweep->cli->varied_count; i++) {
         SPW_TRY(add_axis(sweep, sweep->cli->varied[i], err));
         sweep->combinations *= sweep->axes[i].count;
         if (sweep->combinations > COMBINATIONS_MAX)

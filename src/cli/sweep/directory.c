@@ -3,7 +3,6 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "cli/sweep/label.h"
 #include "cli/sweep/sweep.h"
 
 #define ROWS "results.jsonl"

@@ -6,7 +6,6 @@
 #include <xxhash.h>
 
 #include "base/machine.h"
-#include "cli/sweep/label.h"
 #include "cli/sweep/sweep.h"
 
 #define FORMAT "spillway sweep"

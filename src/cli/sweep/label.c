@@ -1,5 +1,3 @@
-#include "cli/sweep/label.h"
-
 #include <stdarg.h>
 
 #include "cli/sweep/sweep.h"

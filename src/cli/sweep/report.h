@@ -1,7 +1,6 @@
 /* What a sweep shows of its runs. */
 #pragma once
 
-#include "cli/sweep/label.h"
 #include "cli/sweep/sweep.h"
 
 /* Writes results.csv, the plots and report.html, and prints the table, or with --json the rows.

@@ -17,8 +17,7 @@ static void roll_back(spw_inputs *inputs, size_t count, spw_source *last)
     for (spw_source **link = last ? &last->next : &inputs->sources; *link; inputs->source_count--) {
         spw_source *source = *link;
         *link = source->next;
-        spw_arena_free(&source->arena);
-        spw_text_free(&source->text, inputs->context->budget);
+        spw_text_free(&source->text);
         spw_arena_drop(&inputs->arena, source);
     }
     inputs->last_source = last;
@@ -39,10 +38,10 @@ static spw_status keep_text(spw_inputs *inputs, spw_source_kind kind, spw_text *
 {
     spw_source *kept;
     if (SPW_NEW(&inputs->arena, kept, 1, err) != SPW_OK) {
-        spw_text_free(text, inputs->context->budget);
+        spw_text_free(text);
         return spw_error_status(err);
     }
-    *kept = (spw_source){ .kind = kind, .text = *text, .arena.budget = inputs->context->budget };
+    *kept = (spw_source){ .kind = kind, .text = *text };
     *(inputs->last_source ? &inputs->last_source->next : &inputs->sources) = kept;
     inputs->last_source = kept;
     inputs->source_count++;
@@ -150,7 +149,7 @@ static spw_status read_source(spw_inputs *inputs, spw_source *source, spw_error 
                         .assumed = inputs->assumed,
                         .as_0_1 = inputs->as_0_1,
                         .budget = inputs->context->budget,
-                        .arena = &source->arena,
+                        .arena = &source->text.arena,
                         .load = load_for_reader,
                         .has = has_for_reader,
                         .add = add_for_reader,

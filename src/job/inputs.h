@@ -15,7 +15,6 @@ typedef struct spw_source {
     struct spw_source *next;
     spw_source_kind kind;
     spw_text text;
-    spw_arena arena; /* see spw_input */
 } spw_source;
 
 typedef struct {

@@ -98,7 +98,7 @@ void spw_job_free(spw_job *job)
         return;
     json_decref(job->settings);
     spw_storage_close(&job->storage);
-    spw_text_free(&job->verifier.results, &job->runtime.budget);
+    spw_text_free(&job->verifier.results);
     spw_inputs_free(&job->inputs);
     spw_runtime_close(&job->runtime);
     free(job);

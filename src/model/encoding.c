@@ -8,7 +8,6 @@
 
 #include "model/text.h"
 
-#define WHAT "the input"
 #define HEAD_BYTES (4 * SPW_KIB) /* enough to tell the encoding */
 #define BYTE_ORDER_MARK "\xef\xbb\xbf"
 #define DOS_END_OF_FILE 0x1a
@@ -161,8 +160,7 @@ static spw_status refuse_size(const char *name, spw_error *err)
 }
 
 /* Fills the named `text` from `bytes`, which may be its own data, with two bytes to spare. */
-static spw_status decode(spw_text *text, spw_budget *budget, const uint8_t *bytes, size_t size,
-                         spw_error *err)
+static spw_status decode(spw_text *text, const uint8_t *bytes, size_t size, spw_error *err)
 {
     if (size > SPW_TEXT_MAX)
         return refuse_size(text->name, err);
@@ -172,25 +170,20 @@ static spw_status decode(spw_text *text, spw_budget *budget, const uint8_t *byte
     if (text->data && strcmp(job.from, "UTF-8") == 0)
         return unify_lines(text, err);
 
-    size_t capacity = job.written + 2;
-    char *out = spw_alloc(budget, capacity, WHAT, err);
-    if (!out)
-        return spw_error_status(err);
-    spw_status status = convert(&job, text->name, bytes, size, out, err);
-    spw_free(budget, text->data, text->capacity);
+    char *out;
+    SPW_TRY(SPW_NEW(&text->arena, out, job.written + 2, err));
+    SPW_TRY(convert(&job, text->name, bytes, size, out, err));
+    spw_arena_drop(&text->arena, text->data);
     text->data = out;
     text->size = job.written;
-    text->capacity = capacity;
-    return status == SPW_OK ? unify_lines(text, err) : status;
+    return unify_lines(text, err);
 }
 
 static spw_status begin(spw_text *text, spw_budget *budget, const char *name, spw_error *err)
 {
-    size_t bytes = strlen(name) + 1;
-    *text = (spw_text){ .name = spw_alloc(budget, bytes, WHAT, err) };
-    if (!text->name)
-        return spw_error_status(err);
-    memcpy(text->name, name, bytes);
+    *text = (spw_text){ .arena = { .budget = budget, .what = "the input" } };
+    SPW_TRY(SPW_NEW(&text->arena, text->name, strlen(name) + 1, err));
+    memcpy(text->name, name, strlen(name));
     return SPW_OK;
 }
 
@@ -201,10 +194,9 @@ static spw_status refuse_unreadable(const char *name, int code, spw_error *err)
 }
 
 /* Reads on until `text` holds `wanted` bytes or the file ends. */
-static spw_status read_up_to(spw_text *text, spw_budget *budget, int fd, size_t wanted,
-                             spw_error *err)
+static spw_status read_up_to(spw_text *text, int fd, size_t wanted, spw_error *err)
 {
-    SPW_TRY(spw_reserve(budget, &text->data, &text->capacity, wanted + 2, 1, WHAT, err));
+    SPW_TRY(SPW_GROW(&text->arena, text->data, wanted + 2, err));
     while (text->size < wanted) {
         ssize_t got = read(fd, text->data + text->size, wanted - text->size);
         if (got == 0)
@@ -216,7 +208,7 @@ static spw_status read_up_to(spw_text *text, spw_budget *budget, int fd, size_t 
     return SPW_OK;
 }
 
-static spw_status read_all(spw_text *text, spw_budget *budget, int fd, spw_error *err)
+static spw_status read_all(spw_text *text, int fd, spw_error *err)
 {
     struct stat info;
     size_t known = fstat(fd, &info) == 0 && S_ISREG(info.st_mode) ? (size_t)info.st_size : 0;
@@ -224,13 +216,13 @@ static spw_status read_all(spw_text *text, spw_budget *budget, int fd, spw_error
         return refuse_size(text->name, err);
 
     size_t wanted = known ? SPW_MIN(known + 1, HEAD_BYTES) : HEAD_BYTES;
-    SPW_TRY(read_up_to(text, budget, fd, wanted, err));
+    SPW_TRY(read_up_to(text, fd, wanted, err));
     SPW_TRY(check_head(text->name, (const uint8_t *)text->data, text->size, err));
     while (text->size == wanted && wanted <= SPW_TEXT_MAX) {
         wanted = wanted <= known ? known + 1 : SPW_MIN(wanted + wanted / 2 + 1, SPW_TEXT_MAX + 1);
-        SPW_TRY(read_up_to(text, budget, fd, wanted, err));
+        SPW_TRY(read_up_to(text, fd, wanted, err));
     }
-    return decode(text, budget, (const uint8_t *)text->data, text->size, err);
+    return decode(text, (const uint8_t *)text->data, text->size, err);
 }
 
 spw_status spw_text_load(spw_text *text, spw_budget *budget, const char *path, spw_error *err)
@@ -238,12 +230,11 @@ spw_status spw_text_load(spw_text *text, spw_budget *budget, const char *path, s
     SPW_TRY(begin(text, budget, path, err));
     bool is_stdin = strcmp(path, "-") == 0;
     int fd = is_stdin ? STDIN_FILENO : open(path, O_RDONLY | O_CLOEXEC);
-    spw_status status =
-        fd < 0 ? refuse_unreadable(path, errno, err) : read_all(text, budget, fd, err);
+    spw_status status = fd < 0 ? refuse_unreadable(path, errno, err) : read_all(text, fd, err);
     if (fd >= 0 && !is_stdin)
         close(fd);
     if (status != SPW_OK)
-        spw_text_free(text, budget);
+        spw_text_free(text);
     return status;
 }
 
@@ -251,16 +242,14 @@ spw_status spw_text_decode(spw_text *text, spw_budget *budget, const char *name,
                            size_t size, spw_error *err)
 {
     SPW_TRY(begin(text, budget, name, err));
-    spw_status status = decode(text, budget, size ? bytes : "", size, err);
+    spw_status status = decode(text, size ? bytes : "", size, err);
     if (status != SPW_OK)
-        spw_text_free(text, budget);
+        spw_text_free(text);
     return status;
 }
 
-void spw_text_free(spw_text *text, spw_budget *budget)
+void spw_text_free(spw_text *text)
 {
-    if (text->name)
-        spw_free(budget, text->name, strlen(text->name) + 1);
-    spw_free(budget, text->data, text->capacity);
+    spw_arena_free(&text->arena);
     *text = (spw_text){ 0 };
 }

@@ -2,7 +2,6 @@
  * the user's terms. A format reads problems from text. */
 #pragma once
 
-#include "base/arena.h"
 #include "model/context.h"
 #include "model/path.h"
 #include "model/tables.h"

@@ -4,7 +4,7 @@
 
 #include <string.h>
 
-#include "base/budget.h"
+#include "base/arena.h"
 #include "base/util.h"
 
 #define SPW_TEXT_MAX (1024 * SPW_MIB)
@@ -14,7 +14,7 @@ typedef struct {
     char *name; /* for messages: the path as given */
     char *data; /* followed by a NUL */
     size_t size;
-    size_t capacity; /* what `data` holds of the budget */
+    spw_arena arena; /* holds those, and what is read from them */
 } spw_text;
 
 /* Reads a file, or standard input for "-". A missing, unreadable, binary or oversized one is
@@ -24,7 +24,7 @@ spw_status spw_text_load(spw_text *text, spw_budget *budget, const char *path, s
 /* Copies `bytes`, which may be UTF-8, Latin-1 or UTF-16, with any kind of line ending. */
 spw_status spw_text_decode(spw_text *text, spw_budget *budget, const char *name, const void *bytes,
                            size_t size, spw_error *err);
-void spw_text_free(spw_text *text, spw_budget *budget);
+void spw_text_free(spw_text *text);
 
 /* A piece of a text; not NUL-terminated. Print it with "%.*s" and SPW_SPAN_ARGS. */
 typedef struct {

@@ -101,7 +101,7 @@ START_TEST(every_format_gives_the_same_rows)
     ck_assert_uint_eq(problem->base.fingerprint, plain);
     ck_assert_str_eq(problem->sequences.at[0].name, "one");
     ck_assert_str_eq(problem->sequences.at[1].name, formats[_i].second);
-    ck_assert_uint_eq(problem->notes.count, 0);
+    ck_assert_uint_eq(problem->sequences.notes.count, 0);
     finish();
 }
 END_TEST

@@ -182,7 +182,7 @@ void fuzz_run(const fuzz_case *sample, fuzz_tally *tally)
             require(budget.used == used, "all memory is given back", format->name);
         }
 
-    spw_text_free(&results, &budget);
+    spw_text_free(&results);
     spw_tables_free(context.tables, &budget);
     spw_pool_free(context.pool);
     spw_meter_destroy(&meter);

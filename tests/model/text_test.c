@@ -60,7 +60,7 @@ static void expect_text(spw_text *text, const char *expected)
 {
     ck_assert_str_eq(text->data, expected);
     ck_assert_uint_eq(text->size, strlen(expected));
-    spw_text_free(text, &budget);
+    spw_text_free(text);
     ck_assert_uint_eq(budget.used, 0);
 }
 
@@ -97,7 +97,7 @@ START_TEST(a_long_text_may_grow_as_it_is_converted)
     spw_error err;
     ck_assert_ok(spw_text_load(&text, &budget, write_input(dashes, sizeof dashes), &err), err);
     ck_assert(strcmp(text.data, expected) == 0);
-    spw_text_free(&text, &budget);
+    spw_text_free(&text);
 }
 END_TEST
 
@@ -159,7 +159,7 @@ START_TEST(lines_and_words_are_split)
     ck_assert(!spw_next_line(&lines, &line));
     ck_assert_int_eq(spw_fail_line(&err, &lines, "%d faults", 3), SPW_EINPUT);
     ck_assert_str_eq(err.message, "in:2: 3 faults");
-    spw_text_free(&text, &budget);
+    spw_text_free(&text);
 }
 END_TEST
 

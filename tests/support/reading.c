@@ -45,7 +45,6 @@ test_reading test_reading_new(const spw_options *options, spw_budget *budget)
 {
     return (test_reading){
         .input = { .options = options, .budget = budget, .load = load, .has = has, .add = add },
-        .arena.budget = budget,
     };
 }
 
@@ -59,7 +58,7 @@ static spw_status run(test_reading *reading, const spw_format *format, const cha
     if (!format)
         return spw_fail(&reading->err, SPW_EINPUT, "%s: no format recognises it", name);
     reading->input.format = format;
-    reading->input.arena = &reading->arena;
+    reading->input.arena = &reading->texts[reading->input.text - reading->texts].arena;
     return format->read(&reading->input, &reading->err);
 }
 
@@ -78,8 +77,7 @@ void test_reading_free(test_reading *reading)
     spw_budget *budget = reading->input.budget;
     for (size_t i = 0; i < reading->count; i++)
         spw_problem_free(reading->problems[i], budget);
-    spw_arena_free(&reading->arena);
     spw_free(budget, reading->problems, reading->capacity * sizeof *reading->problems);
     for (size_t i = 0; i < reading->text_count; i++)
-        spw_text_free(&reading->texts[i], budget);
+        spw_text_free(&reading->texts[i]);
 }

@@ -12,7 +12,6 @@ typedef struct {
     size_t count, capacity;
     spw_text texts[8];
     size_t text_count;
-    spw_arena arena;
     spw_error err;
 } test_reading;
 

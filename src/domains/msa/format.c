@@ -24,7 +24,13 @@ static spw_status announce_and_open(const spw_problem *base, const spw_context *
                    "aligning %zu %s sequences by the %s of %.300s, with --gap %d --gap-gap %d",
                    problem->sequences.count, alphabet_name(problem), kind_name(problem),
                    problem->matrix_name, problem->gap, problem->gap_gap);
-    spw_msa_notes_warn(&problem->notes, context->meter);
+    const spw_msa_notes *notes = &problem->sequences.notes;
+    for (size_t i = 0; i < notes->count; i++)
+        if (notes->at[i].repeats)
+            spw_warn(context->meter, "%s (and %zu more like it)", notes->at[i].text,
+                     notes->at[i].repeats);
+        else
+            spw_warn(context->meter, "%s", notes->at[i].text);
     return spw_msa_open(base, context, heuristic, rung, domain, err);
 }
 
@@ -71,8 +77,7 @@ static spw_status read_problem(spw_input *input, spw_error *err)
         .base = { .type = &problem_type, .bytes = sizeof problem, .domain = "msa", .id = "1" }
     };
     input->arena->what = "the sequences";
-    SPW_TRY(
-        spw_msa_sequences_read(&problem.sequences, &problem.notes, input->text, input->arena, err));
+    SPW_TRY(spw_msa_sequences_read(&problem.sequences, input->text, input->arena, err));
     SPW_TRY(spw_msa_choose_objective(&problem, input, err));
     problem.base.fingerprint = fingerprint(&problem);
     return input->add(input, &problem.base, err);

@@ -114,7 +114,7 @@ static spw_status cover_letter(spw_msa_problem *problem, const spw_msa_sequence 
                              "sequence '%.60s', position %zu: the matrix %s has no '%c'", row->name,
                              index + 1, problem->matrix_name, row->letters[index]);
     if (!matrix->listed[symbol] && !(is_nucleic && strchr("TUX", spw_msa_letter(symbol))))
-        spw_msa_note(&problem->notes, &lines,
+        spw_msa_note(&problem->sequences.notes, &lines,
                      "sequence '%.60s', position %zu: the matrix has no '%c', so it counts as %c",
                      row->name, index + 1, row->letters[index],
                      matrix->listed[spw_msa_symbol('X')] ? 'X' : 'N');

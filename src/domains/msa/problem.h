@@ -23,7 +23,6 @@ typedef struct {
 typedef struct {
     spw_problem base;
     spw_msa_sequences sequences;
-    spw_msa_notes notes;
 
     /* The objective as the user gave it. */
     spw_msa_matrix matrix;

@@ -1,12 +1,27 @@
 /* The sequences to be aligned, whatever format they came in. */
 #pragma once
 
-#include "base/arena.h"
 #include "domains/msa/matrix.h"
-#include "domains/msa/notes.h"
 
 #define SPW_MSA_SEQUENCES_MAX 16
 #define SPW_MSA_LENGTH_MAX 1000000
+
+/* More than there are kinds. */
+#define SPW_MSA_NOTES_MAX 10
+
+/* What was left out of the input, or taken for something else, to be told as warnings. */
+typedef struct {
+    size_t count;
+    struct {
+        const char *kind;
+        size_t repeats;
+        char text[400];
+    } at[SPW_MSA_NOTES_MAX];
+} spw_msa_notes;
+
+/* Notes "FILE:LINE: words". Further notes with the same `format` are only counted. */
+__attribute__((format(printf, 3, 4))) void
+spw_msa_note(spw_msa_notes *notes, const spw_lines *lines, const char *format, ...);
 
 typedef struct {
     char *name;     /* in FASTA, all that follows '>' */
@@ -21,14 +36,15 @@ typedef struct {
     size_t count;
     spw_msa_sequence at[SPW_MSA_SEQUENCES_MAX];
     spw_msa_alphabet declared; /* by the file */
+    spw_msa_notes notes;
 } spw_msa_sequences;
 
 /* Whether the text looks like a file of sequences, even of a format that cannot be read. */
 bool spw_msa_sequences_recognises(const spw_text *text);
 
 /* Fills the zeroed `sequences`, which refer to `text`. */
-spw_status spw_msa_sequences_read(spw_msa_sequences *sequences, spw_msa_notes *notes,
-                                  const spw_text *text, spw_arena *arena, spw_error *err);
+spw_status spw_msa_sequences_read(spw_msa_sequences *sequences, const spw_text *text,
+                                  spw_arena *arena, spw_error *err);
 
 /* Tells nucleotides from protein. Fails where the letters leave it in doubt, and the file does not
  * say. */

@@ -23,7 +23,7 @@ static bool holds_text(const char *path, const spw_text *text, spw_budget *budge
     if (strcmp(path, "-") == 0 || spw_text_load(&found, budget, path, &ignored) != SPW_OK)
         return false;
     bool same = found.size == text->size && memcmp(found.data, text->data, text->size) == 0;
-    spw_text_free(&found, budget);
+    spw_text_free(&found);
     return same;
 }
 

@@ -17,7 +17,7 @@ typedef struct {
 spw_status spw_job_load_results(spw_job *job, const char *path, bool assume, spw_error *err)
 {
     spw_text *text = &job->verifier.results;
-    spw_text_free(text, &job->runtime.budget);
+    spw_text_free(text);
     SPW_TRY(spw_text_load(text, &job->runtime.budget, path, err));
     return assume ? spw_assumptions_begin(job, err) : SPW_OK;
 }

@@ -175,26 +175,20 @@ static spw_status parse_one(spw_job *job, const char *record, spw_text *text, sp
 
 spw_status spw_job_verify(spw_job *job, const char *record, bool *checked, spw_error *err)
 {
-    spw_text text;
-    spw_records records;
+    SPW_SCOPED(spw_text_free) spw_text text = { 0 };
+    SPW_SCOPED(spw_records_close) spw_records records = { 0 };
     spw_claim claim = SPW_CLAIM_UNWANTED;
     spw_status status = parse_one(job, record, &text, &records, err);
     if (status == SPW_OK)
         status = spw_verifier_check(job, records.record, &claim, err);
     *checked = claim == SPW_CLAIM_SOLVED;
-    spw_records_close(&records);
-    spw_text_free(&text, records.budget);
     return status;
 }
 
 spw_status spw_job_assume(spw_job *job, const char *record, spw_error *err)
 {
-    spw_text text;
-    spw_records records;
+    SPW_SCOPED(spw_text_free) spw_text text = { 0 };
+    SPW_SCOPED(spw_records_close) spw_records records = { 0 };
     spw_status status = parse_one(job, record, &text, &records, err);
-    if (status != SPW_ENOMEM)
-        status = spw_verifier_assume(job, records.record, err);
-    spw_records_close(&records);
-    spw_text_free(&text, records.budget);
-    return status;
+    return status == SPW_ENOMEM ? status : spw_verifier_assume(job, records.record, err);
 }

@@ -16,12 +16,15 @@
 
 typedef struct {
     spw_lines lines;
+    spw_error *err;
     spw_msa_matrix *matrix;
     char columns[SPW_MSA_SYMBOLS + 1];
     bool decimal_commas, has_full_row, has_short_row;
     bool known[SPW_MSA_SYMBOLS][SPW_MSA_SYMBOLS];
     int64_t millionths[SPW_MSA_SYMBOLS][SPW_MSA_SYMBOLS];
 } matrix_reader;
+
+#define refuse(reader, ...) spw_fail_line((reader)->err, &(reader)->lines, __VA_ARGS__)
 
 static bool next_content(spw_lines *lines, spw_span *line)
 {
@@ -48,20 +51,18 @@ static size_t column_of(const matrix_reader *reader, int symbol)
 
 /* ---- The headings ---- */
 
-static spw_status read_columns(matrix_reader *reader, spw_span line, spw_error *err)
+static spw_status read_columns(matrix_reader *reader, spw_span line)
 {
     size_t count = 0;
     for (spw_span word; spw_msa_next_word(&line, SEPARATORS, &word); count++) {
         if (spw_span_is(word, "-"))
-            return spw_fail_line(err, &reader->lines,
-                                 "a matrix has no column for gaps: use --gap and --gap-gap");
+            return refuse(reader, "a matrix has no column for gaps: use --gap and --gap-gap");
         if (symbol_of(word) < 0)
-            return spw_fail_line(
-                err, &reader->lines,
-                "a matrix begins with a line of its letters, but '%.*s' is not one",
-                SPW_SPAN_ARGS(word));
+            return refuse(reader,
+                          "a matrix begins with a line of its letters, but '%.*s' is not one",
+                          SPW_SPAN_ARGS(word));
         if (column_of(reader, symbol_of(word)) < count)
-            return spw_fail_line(err, &reader->lines, "there are two columns for %c", *word.start);
+            return refuse(reader, "there are two columns for %c", *word.start);
         reader->columns[count] = *word.start;
     }
     return SPW_OK;
@@ -87,11 +88,11 @@ static bool is_headings(spw_span *line)
 }
 
 /* Titles may stand above them, but only if the first row follows. */
-static spw_status find_columns(matrix_reader *reader, spw_error *err)
+static spw_status find_columns(matrix_reader *reader)
 {
     spw_span first, line;
     if (!next_content(&reader->lines, &first))
-        return spw_fail(err, SPW_EINPUT, "%s: there is no matrix in this file",
+        return spw_fail(reader->err, SPW_EINPUT, "%s: there is no matrix in this file",
                         reader->lines.text->name);
     spw_lines lines = reader->lines;
     for (line = first;;) {
@@ -102,10 +103,10 @@ static spw_status find_columns(matrix_reader *reader, spw_error *err)
         if (goes_on && spw_msa_next_word(&row, SEPARATORS, &label) && symbol_of(label) >= 0 &&
             is_headings(&line)) {
             reader->lines = here;
-            return read_columns(reader, line, err);
+            return read_columns(reader, line);
         }
         if (!goes_on)
-            return read_columns(reader, first, err);
+            return read_columns(reader, first);
         line = next;
     }
 }
@@ -159,61 +160,55 @@ static bool may_group_thousands(spw_span cell)
     return cell.length >= 5 && cell.start[cell.length - 4] == ',' && fabs(parse_number(cell)) >= 1;
 }
 
-static spw_status read_entry(matrix_reader *reader, char row, char column, spw_span cell,
-                             spw_error *err)
+static spw_status read_entry(matrix_reader *reader, char row, char column, spw_span cell)
 {
     double value = parse_number(cell);
     if (!(fabs(value) <= SPW_MSA_ENTRY_MAX))
-        return spw_fail_line(err, &reader->lines, "'%.*s' is not a number from %d to %d",
-                             SPW_SPAN_ARGS(cell), -SPW_MSA_ENTRY_MAX, SPW_MSA_ENTRY_MAX);
+        return refuse(reader, "'%.*s' is not a number from %d to %d", SPW_SPAN_ARGS(cell),
+                      -SPW_MSA_ENTRY_MAX, SPW_MSA_ENTRY_MAX);
     if (may_group_thousands(cell))
-        return spw_fail_line(
-            err, &reader->lines,
-            "the comma of '%.*s' may mark decimals or thousands: write a point, or none",
-            SPW_SPAN_ARGS(cell));
+        return refuse(reader,
+                      "the comma of '%.*s' may mark decimals or thousands: write a point, or none",
+                      SPW_SPAN_ARGS(cell));
     int64_t millionths = llround(value * MILLION);
     if (fabs(value * MILLION - (double)millionths) > NOISE)
-        return spw_fail_line(err, &reader->lines,
-                             "'%.*s' has more than 6 decimals: round the matrix",
-                             SPW_SPAN_ARGS(cell));
+        return refuse(reader, "'%.*s' has more than 6 decimals: round the matrix",
+                      SPW_SPAN_ARGS(cell));
 
     int a = spw_msa_symbol(row), b = spw_msa_symbol(column);
     if (reader->known[a][b] && reader->millionths[a][b] != millionths)
-        return spw_fail_line(
-            err, &reader->lines, "the matrix is not symmetric: %c/%c is %.11g, but %c/%c is %.11g",
-            row, column, value, column, row, (double)reader->millionths[a][b] / MILLION);
+        return refuse(reader, "the matrix is not symmetric: %c/%c is %.11g, but %c/%c is %.11g",
+                      row, column, value, column, row, (double)reader->millionths[a][b] / MILLION);
     reader->millionths[a][b] = reader->millionths[b][a] = millionths;
     reader->known[a][b] = reader->known[b][a] = true;
     return SPW_OK;
 }
 
-static spw_status read_row(matrix_reader *reader, spw_span line, spw_error *err)
+static spw_status read_row(matrix_reader *reader, spw_span line)
 {
     spw_span label;
     spw_msa_next_word(&line, SEPARATORS, &label);
     int symbol = symbol_of(label);
     size_t width = strlen(reader->columns), diagonal = column_of(reader, symbol), count = 0;
     if (symbol < 0 || diagonal == width)
-        return spw_fail_line(err, &reader->lines,
-                             "a row must begin with the letter of a column, not '%.*s'",
-                             SPW_SPAN_ARGS(label));
+        return refuse(reader, "a row must begin with the letter of a column, not '%.*s'",
+                      SPW_SPAN_ARGS(label));
     if (reader->matrix->listed[symbol])
-        return spw_fail_line(err, &reader->lines, "there are two rows for %c", *label.start);
+        return refuse(reader, "there are two rows for %c", *label.start);
     reader->matrix->listed[symbol] = true;
 
     for (spw_span cell; next_cell(reader, &line, &cell); count++)
         if (count < width)
-            SPW_TRY(read_entry(reader, *label.start, reader->columns[count], cell, err));
+            SPW_TRY(read_entry(reader, *label.start, reader->columns[count], cell));
     /* Among full rows, one that stops at the diagonal has lost an entry. */
     reader->has_full_row |= count == width && diagonal + 1 < width;
     reader->has_short_row |= count < width;
     if ((count != width && count != diagonal + 1) ||
         (reader->has_full_row && reader->has_short_row))
-        return spw_fail_line(
-            err, &reader->lines,
-            "row %c has %zu entries for %zu columns; all rows must be full, or all "
-            "stop at the diagonal",
-            *label.start, count, width);
+        return refuse(reader,
+                      "row %c has %zu entries for %zu columns; all rows must be full, or all "
+                      "stop at the diagonal",
+                      *label.start, count, width);
     return SPW_OK;
 }
 
@@ -222,7 +217,7 @@ static int64_t common_divisor(int64_t a, int64_t b)
     return b == 0 ? a : common_divisor(b, a % b);
 }
 
-static spw_status make_whole(const matrix_reader *reader, spw_error *err)
+static spw_status make_whole(const matrix_reader *reader)
 {
     int64_t step = MILLION;
     for (int a = 0; a < SPW_MSA_SYMBOLS; a++)
@@ -234,7 +229,7 @@ static spw_status make_whole(const matrix_reader *reader, spw_error *err)
             int64_t steps = reader->millionths[a][b] / step;
             if (llabs(steps) > SPW_MSA_STEPS_MAX)
                 return spw_fail(
-                    err, SPW_EINPUT,
+                    reader->err, SPW_EINPUT,
                     "%.500s: %c/%c is more than %d of the matrix's steps of %g: round it "
                     "to fewer decimals",
                     reader->lines.text->name, spw_msa_letter(a), spw_msa_letter(b),
@@ -246,15 +241,15 @@ static spw_status make_whole(const matrix_reader *reader, spw_error *err)
 
 spw_status spw_msa_matrix_read(spw_msa_matrix *matrix, const spw_text *text, spw_error *err)
 {
-    matrix_reader reader = { .lines = { .text = text }, .matrix = matrix };
-    SPW_TRY(find_columns(&reader, err));
+    matrix_reader reader = { .lines = { .text = text }, .err = err, .matrix = matrix };
+    SPW_TRY(find_columns(&reader));
     settle_commas(&reader);
     for (spw_span line; next_content(&reader.lines, &line);)
-        SPW_TRY(read_row(&reader, line, err));
+        SPW_TRY(read_row(&reader, line));
     for (const char *column = reader.columns; *column; column++)
         if (!matrix->listed[spw_msa_symbol(*column)])
-            return spw_fail_line(err, &reader.lines, "the matrix ends with no row for %c", *column);
-    SPW_TRY(make_whole(&reader, err));
+            return refuse(&reader, "the matrix ends with no row for %c", *column);
+    SPW_TRY(make_whole(&reader));
     spw_msa_matrix_finish(matrix);
     return SPW_OK;
 }

@@ -59,7 +59,7 @@ static spw_status skip_description(spw_msa_reader *reader)
         return spw_msa_refuse(
             reader, "in PIR a line of description comes between a header and its letters");
     if (line.length >= 20 && spw_msa_consists_of(line, CAPITALS "acgtun"))
-        spw_msa_note(reader->notes, &reader->lines,
+        spw_msa_note(&reader->sequences->notes, &reader->lines,
                      "this line is left out as PIR's description, though it looks like residues");
     return SPW_OK;
 }

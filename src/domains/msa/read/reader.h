@@ -7,7 +7,6 @@
 typedef struct {
     spw_lines lines; /* at the start of the text, and then at the line that messages name */
     spw_msa_sequences *sequences;
-    spw_msa_notes *notes;
     spw_arena *arena;
     spw_error *err;
 } spw_msa_reader;

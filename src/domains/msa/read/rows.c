@@ -64,7 +64,7 @@ spw_status spw_msa_add_sites(spw_msa_reader *reader, spw_msa_sequence *row, spw_
             continue;
         }
         if (c.plain != ' ' && in_word && after_digit)
-            spw_msa_note(reader->notes, &reader->lines,
+            spw_msa_note(&reader->sequences->notes, &reader->lines,
                          "sequence '%.60s' has a digit among its letters, which is left out",
                          row->name);
         if (c.plain != ' ')
@@ -124,8 +124,8 @@ bool spw_msa_skips_annotation(spw_msa_reader *reader, spw_span header)
     spw_span name;
     if (!spw_msa_next_word(&header, "", &name) || !spw_span_in(name, ANNOTATIONS))
         return false;
-    spw_msa_note(reader->notes, &reader->lines, "the row '%.*s' is an annotation, and is left out",
-                 SPW_SPAN_ARGS(name));
+    spw_msa_note(&reader->sequences->notes, &reader->lines,
+                 "the row '%.*s' is an annotation, and is left out", SPW_SPAN_ARGS(name));
     return true;
 }
 

@@ -1,4 +1,6 @@
 /* Tells which format a file of sequences has, and checks what its reader found. */
+#include <stdarg.h>
+
 #include "domains/msa/read/reader.h"
 
 /* The first that recognises a text reads it, and FASTA's reader says what is wrong with the rest.
@@ -42,6 +44,25 @@ bool spw_msa_sequences_recognises(const spw_text *text)
     return syntax_of(text) || other_format_of(text);
 }
 
+void spw_msa_note(spw_msa_notes *notes, const spw_lines *lines, const char *format, ...)
+{
+    for (size_t i = 0; i < notes->count; i++)
+        if (notes->at[i].kind == format) {
+            notes->at[i].repeats++;
+            return;
+        }
+    if (notes->count == SPW_MSA_NOTES_MAX)
+        return;
+    notes->at[notes->count].kind = format;
+    char *text = notes->at[notes->count++].text;
+    int used =
+        snprintf(text, sizeof notes->at->text, "%.150s:%zu: ", lines->text->name, lines->number);
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(text + used, sizeof notes->at->text - used, format, arguments);
+    va_end(arguments);
+}
+
 static void finish_row(spw_msa_reader *reader, spw_msa_sequence *row)
 {
     /* A final '*' only marks the end. */
@@ -49,18 +70,18 @@ static void finish_row(spw_msa_reader *reader, spw_msa_sequence *row)
         row->length--;
 
     if (row->length == 0)
-        spw_msa_note(reader->notes, &row->body, "sequence '%.60s' is empty", row->name);
+        spw_msa_note(&reader->sequences->notes, &row->body, "sequence '%.60s' is empty", row->name);
     else if (row->dots > row->length && reader->sequences->at[0].dots == 0)
         spw_msa_note(
-            reader->notes, &row->body,
+            &reader->sequences->notes, &row->body,
             "the dots of sequence '%.60s' are read as gaps, not as the first row's letters",
             row->name);
 }
 
-spw_status spw_msa_sequences_read(spw_msa_sequences *sequences, spw_msa_notes *notes,
-                                  const spw_text *text, spw_arena *arena, spw_error *err)
+spw_status spw_msa_sequences_read(spw_msa_sequences *sequences, const spw_text *text,
+                                  spw_arena *arena, spw_error *err)
 {
-    spw_msa_reader reader = { { .text = text }, sequences, notes, arena, err };
+    spw_msa_reader reader = { { .text = text }, sequences, arena, err };
     const spw_msa_syntax *syntax = syntax_of(text);
     const char *other = syntax ? NULL : other_format_of(text);
     if (other)

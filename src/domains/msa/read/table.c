@@ -102,7 +102,7 @@ static spw_status read_table(spw_msa_reader *reader)
             return spw_msa_refuse(reader, "this row has %zu cells under %zu headings", cells.count,
                                   table.count);
         if (spw_msa_consists_of(cells.letters, "- ")) {
-            spw_msa_note(reader->notes, &reader->lines,
+            spw_msa_note(&reader->sequences->notes, &reader->lines,
                          "the row '%.*s' has no sequence, and is left out",
                          SPW_SPAN_ARGS(cells.name.text));
             continue;

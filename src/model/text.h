@@ -113,6 +113,8 @@ spw_status spw_refuse_spreadsheet_errors(const spw_text *text, spw_error *err);
 __attribute__((format(printf, 3, 4))) void
 spw_error_set_line(spw_error *err, const spw_lines *lines, const char *format, ...);
 #define spw_fail_line(err, lines, ...) (spw_error_set_line(err, lines, __VA_ARGS__), SPW_EINPUT)
+/* The same for a reader that has the members `err` and `lines`. */
+#define spw_refuse(reader, ...) spw_fail_line((reader)->err, &(reader)->lines, __VA_ARGS__)
 /* The same for any line of a text. */
 #define spw_fail_at(err, source, line, ...) \
     spw_fail_line(err, (&(spw_lines){ .text = (source), .number = (line) }), __VA_ARGS__)

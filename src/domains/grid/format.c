@@ -49,8 +49,6 @@ typedef struct {
     bool had_length; /* the last row did */
 } reader;
 
-#define refuse(file, ...) spw_fail_line((file)->err, &(file)->lines, __VA_ARGS__)
-
 /* ---- Cells and headings ---- */
 
 /* A tab, a semicolon, a bar or a comma, if the line has one; else a space. */
@@ -243,21 +241,22 @@ static spw_status pass_over(reader *file, spw_span line)
 {
     spw_span version;
     if (begins_map(line))
-        return refuse(file, "this is a map, which has no start or goal: solve its .scen file");
+        return spw_refuse(file, "this is a map, which has no start or goal: solve its .scen file");
     if (has_two_words(line, "version", &version) && !is_known_version(version))
-        return refuse(file, "the version is %.*s, but only 1 is known", SPW_SPAN_ARGS(version));
+        return spw_refuse(file, "the version is %.*s, but only 1 is known", SPW_SPAN_ARGS(version));
     if (line.start[0] != '#' && !is_prose(file, line))
-        return refuse(file, "%s",
-                      file->headings.kind == HEADINGS_PLACED
-                          ? "the row lacks a map or a whole number under one of the headings"
-                          : "a scenario is a bucket, a map, and the integers width, height, "
-                            "start x, start y, goal x and goal y");
+        return spw_refuse(file, "%s",
+                          file->headings.kind == HEADINGS_PLACED
+                              ? "the row lacks a map or a whole number under one of the headings"
+                              : "a scenario is a bucket, a map, and the integers width, height, "
+                                "start x, start y, goal x and goal y");
     header headings = headings_of(file->lines.text, line);
     if (file->input->as_0_1 || headings.kind == HEADINGS_NONE)
         return SPW_OK;
     if (headings.kind == HEADINGS_UNCLEAR)
-        return refuse(file, "these headings are not in the usual order, so they must name all of "
-                            "map, width, height, start x, start y, goal x and goal y");
+        return spw_refuse(file,
+                          "these headings are not in the usual order, so they must name all of "
+                          "map, width, height, start x, start y, goal x and goal y");
     file->headings = headings;
     return SPW_OK;
 }
@@ -268,12 +267,13 @@ static spw_status check_row(reader *file, const scenario *row, spw_span rest)
     bool had_length = file->had_length;
     file->had_length = rest.length != 0;
     if (lacks_cell(spw_span_between(after_map, rest.start), file->had_length))
-        return refuse(file, "a cell among the six numbers is empty");
+        return spw_refuse(file, "a cell among the six numbers is empty");
     if (had_length && !file->had_length)
-        return refuse(file, "this row has a field fewer than the one before, so it may have lost a "
-                            "number: if it only lacks the length, end it with a 0");
+        return spw_refuse(file,
+                          "this row has a field fewer than the one before, so it may have lost a "
+                          "number: if it only lacks the length, end it with a 0");
     if (names_map(rest))
-        return refuse(file, "the line names a second map: write one row a line");
+        return spw_refuse(file, "the line names a second map: write one row a line");
     return SPW_OK;
 }
 
@@ -305,15 +305,15 @@ static spw_status take_end(const reader *file, const spw_map *map, const char *w
                            const int64_t xy[2], spw_point *point)
 {
     if (!spw_map_contains(map, xy[0], xy[1]))
-        return refuse(
+        return spw_refuse(
             file, "the %s [%" PRId64 ", %" PRId64 "] is outside %s, which is %d wide and %d high",
             what, xy[0], xy[1], map->text->name, map->width, map->height);
     *point = (spw_point){ (int32_t)xy[0], (int32_t)xy[1] };
     if (map->terrain[spw_map_cell(map, *point)] == SPW_TERRAIN_BLOCKED)
-        return refuse(file,
-                      "the %s [%d, %d] is blocked in %s (x is the column and y the row, from "
-                      "0 at the top left)",
-                      what, point->x, point->y, map->text->name);
+        return spw_refuse(file,
+                          "the %s [%d, %d] is blocked in %s (x is the column and y the row, from "
+                          "0 at the top left)",
+                          what, point->x, point->y, map->text->name);
     return SPW_OK;
 }
 
@@ -330,10 +330,10 @@ static spw_status add_row(reader *file, const scenario *row)
     const spw_map *map = route.map;
     int64_t width = row->numbers[COLUMN_WIDTH], height = row->numbers[COLUMN_HEIGHT];
     if (width != map->width || height != map->height)
-        return refuse(file,
-                      "the scenario is for a map %" PRId64 " wide and %" PRId64
-                      " high, but %s is %d wide and %d high",
-                      width, height, map->text->name, map->width, map->height);
+        return spw_refuse(file,
+                          "the scenario is for a map %" PRId64 " wide and %" PRId64
+                          " high, but %s is %d wide and %d high",
+                          width, height, map->text->name, map->width, map->height);
     bool is_sound = take_ends(file, row->numbers + COLUMN_START_X, &route) == SPW_OK;
     return spw_grid_add_problem(file->input, route, ++file->rows,
                                 is_sound ? NULL : file->err->message, file->err);

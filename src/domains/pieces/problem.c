@@ -141,7 +141,7 @@ static spw_status take_survey(spw_pieces_scan scan, survey *file)
         file->starts += !entry.is_goal;
         file->most = SPW_MAX(file->most, entry.position.count);
         if (entry.is_goal && file->goal.count && !spw_pieces_equal(&file->goal, &entry.position))
-            return spw_pieces_refuse(&scan, "this is a second goal, and a file has only one");
+            return spw_refuse(&scan, "this is a second goal, and a file has only one");
         if (entry.is_goal)
             file->goal = entry.position;
     }
@@ -165,15 +165,14 @@ static spw_status add_entry(const spw_pieces_scan *scan, const spw_pieces_entry 
      */
     bool may_be_short = start->count < file->most || (kind->hides_a_loss && !file->goal.count);
     if (entry->has_empty_end && may_be_short && scan->doubts)
-        return spw_pieces_refuse(
-            scan,
-            "a cell is empty, so one of the %s may be missing: fill it, or take "
-            "the delimiter off the line's end",
-            kind->pieces);
+        return spw_refuse(scan,
+                          "a cell is empty, so one of the %s may be missing: fill it, or take "
+                          "the delimiter off the line's end",
+                          kind->pieces);
     spw_pieces goal = file->goal.count ? file->goal : default_goal(kind, input, start->count);
     if (goal.count != start->count)
-        return spw_pieces_refuse(scan, "there are %u %s here, but %u in the goal", start->count,
-                                 kind->pieces, goal.count);
+        return spw_refuse(scan, "there are %u %s here, but %u in the goal", start->count,
+                          kind->pieces, goal.count);
     if (entry->id.length && !spw_span_whole(entry->id, &number))
         return add(input, start, &goal, entry->id, err);
     char id[24];

@@ -122,11 +122,10 @@ static spw_status read_numbers(const spw_pieces_scan *scan, spw_span text, bool 
         for (size_t at = 0; at < word.length; at += step) {
             if (!spw_span_whole((spw_span){ word.start + at, step }, &value) || value < 0 ||
                 value > UINT8_MAX)
-                return spw_pieces_refuse(scan, "\"%.*s\" is not %s", SPW_SPAN_ARGS(word),
-                                         single_digits ? "a digit" : "a number from 0 to 255");
+                return spw_refuse(scan, "\"%.*s\" is not %s", SPW_SPAN_ARGS(word),
+                                  single_digits ? "a digit" : "a number from 0 to 255");
             if (pieces->count == kind->most)
-                return spw_pieces_refuse(scan, "there may be at most %u %s", kind->most,
-                                         kind->pieces);
+                return spw_refuse(scan, "there may be at most %u %s", kind->most, kind->pieces);
             pieces->at[pieces->count++] = (uint8_t)value;
         }
     }
@@ -158,10 +157,10 @@ static spw_status read_row(const spw_pieces_scan *scan, spw_span row, spw_pieces
 {
     const spw_pieces_kind *kind = scan->kind;
     if (row.length && skips_a_cell(row, &entry->has_empty_end))
-        return spw_pieces_refuse(scan, EMPTY_CELL, kind->pieces);
+        return spw_refuse(scan, EMPTY_CELL, kind->pieces);
     SPW_TRY(read_numbers(scan, row, kind->single_digits, &entry->position));
     if (!entry->position.count)
-        return spw_pieces_refuse(
+        return spw_refuse(
             scan, "there are no %s%s", kind->pieces,
             kind->accept_lists ? ": if this is an empty peg, put all four lists on one line" : "");
     const spw_headings *headings = &scan->headings;
@@ -170,16 +169,16 @@ static spw_status read_row(const spw_pieces_scan *scan, spw_span row, spw_pieces
     entry->has_empty_end &= !shares_cells && !headings->numbered;
     if (scan->doubts && shares_cells && cells > 1 &&
         cells == headings->columns - headings->before - headings->after)
-        return spw_pieces_refuse(
-            scan, "the headings do not say which column is the position: keep only that "
-                  "one, and give a goal as \"goal:\" or --goal");
+        return spw_refuse(scan,
+                          "the headings do not say which column is the position: keep only that "
+                          "one, and give a goal as \"goal:\" or --goal");
     if (entry->position.count < headings->numbered)
-        return spw_pieces_refuse(scan, EMPTY_CELL, kind->pieces);
+        return spw_refuse(scan, EMPTY_CELL, kind->pieces);
     if (headings->numbered && entry->position.count > headings->numbered)
-        return spw_pieces_refuse(scan, "there are more %s than headings", kind->pieces);
+        return spw_refuse(scan, "there are more %s than headings", kind->pieces);
     const char *fault = kind->accept(&entry->position);
     if (fault)
-        return spw_pieces_refuse(scan, "%s", fault);
+        return spw_refuse(scan, "%s", fault);
     entry->could_be_tiles = kind->could_be_tiles(&entry->position);
     return SPW_OK;
 }
@@ -285,7 +284,7 @@ static spw_status read_lists(const spw_pieces_scan *scan, const lists *found,
         entry->could_be_tiles &= numbers[i].count > 0;
     }
     const char *fault = scan->kind->accept_lists(numbers, found->count, &entry->position);
-    return fault ? spw_pieces_refuse(scan, "%s", fault) : SPW_OK;
+    return fault ? spw_refuse(scan, "%s", fault) : SPW_OK;
 }
 
 /* "3 2" over "1" may be two positions, or the discs on two pegs. "0" and "-" may be empty pegs. */
@@ -353,11 +352,10 @@ static spw_status take_count(const spw_pieces_scan *scan, spw_span line, bool *t
     *taken = counts && (least == most || !scan->kind->single_digits);
     if (*taken || (!counts && !stands_out))
         return SPW_OK;
-    return spw_pieces_refuse(
-        scan,
-        "%.*s may be a count of the %s or of the positions: remove it if so, and "
-        "else write \"start:\" before it",
-        SPW_SPAN_ARGS(word), scan->kind->pieces);
+    return spw_refuse(scan,
+                      "%.*s may be a count of the %s or of the positions: remove it if so, and "
+                      "else write \"start:\" before it",
+                      SPW_SPAN_ARGS(word), scan->kind->pieces);
 }
 
 /* For a line that is the first after the titles, or after a label. */
@@ -366,9 +364,9 @@ static spw_status take_opening(spw_pieces_scan *scan, spw_span line, bool *taken
     bool is_first = !scan->opened && !scan->begun;
     scan->opened = true;
     if (scan->doubts && scan->kind->accept_lists && may_begin_bare_lists(scan, line))
-        return spw_pieces_refuse(
-            scan, "these lines may be a list for each peg: if so, begin them with \"A:\" "
-                  "to \"D:\", and else with \"start:\"");
+        return spw_refuse(scan,
+                          "these lines may be a list for each peg: if so, begin them with \"A:\" "
+                          "to \"D:\", and else with \"start:\"");
     if (!is_first || scan->headings.numbered)
         return SPW_OK;
     SPW_TRY(take_frame(scan, line, taken));
@@ -442,8 +440,7 @@ static spw_status read_entry(spw_pieces_scan *scan, spw_pieces_entry *entry)
         return places.count ? read_lists(scan, &places, entry) : read_row(scan, line, entry);
     }
     scan->ended = true;
-    return entry->is_goal ? spw_pieces_refuse(scan, "no position follows the goal's label")
-                          : SPW_OK;
+    return entry->is_goal ? spw_refuse(scan, "no position follows the goal's label") : SPW_OK;
 }
 
 bool spw_pieces_next_entry(spw_pieces_scan *scan, spw_pieces_entry *entry)

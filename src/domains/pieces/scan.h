@@ -35,5 +35,3 @@ bool spw_pieces_is_named(const char *name, const spw_text *text, size_t titles);
 
 /* False at the end, or at a fault. */
 bool spw_pieces_next_entry(spw_pieces_scan *scan, spw_pieces_entry *entry);
-
-#define spw_pieces_refuse(scan, ...) spw_fail_line((scan)->err, &(scan)->lines, __VA_ARGS__)

@@ -62,6 +62,7 @@ typedef struct {
     uint64_t taken; /* of the budget, for `names` */
     json_t *names;
     spw_cost cost;
+    spw_error *err;
 } reader;
 
 /* As in "0.000: (pick ball) [1] ; first", where the step, the duration and the comment may be left
@@ -85,7 +86,7 @@ static bool parse_action(spw_span line, spw_span *name)
 }
 
 /* "; cost = 3 (unit cost)" states the cost. */
-static spw_status read_comment(reader *in, spw_span line, spw_error *err)
+static spw_status read_comment(reader *in, spw_span line)
 {
     spw_span word;
     line = spw_span_skip(line, "; \t");
@@ -95,38 +96,35 @@ static spw_status read_comment(reader *in, spw_span line, spw_error *err)
     if (!line.length || (line.start[0] != '=' && line.start[0] != ':'))
         return SPW_OK;
     if (in->cost != SPW_SAS_UNSTATED_COST)
-        return spw_fail_line(err, &in->lines, "a second cost: a plan file holds one plan");
+        return spw_refuse(in, "a second cost: a plan file holds one plan");
     spw_next_word(&line, "=:(", &word);
     if (!spw_span_whole(word, &in->cost) || in->cost < 0)
-        return spw_fail_line(err, &in->lines, "the cost is not a whole number, but '%.*s'",
-                             SPW_SPAN_ARGS(word));
+        return spw_refuse(in, "the cost is not a whole number, but '%.*s'", SPW_SPAN_ARGS(word));
     return SPW_OK;
 }
 
-static spw_status read_action(reader *in, spw_span line, spw_error *err)
+static spw_status read_action(reader *in, spw_span line)
 {
     spw_span name;
     if (!parse_action(line, &name))
-        return spw_fail_line(
-            err, &in->lines,
-            "expected an action in parentheses, or a comment after ';', not '%.*s'",
-            SPW_SPAN_ARGS(line));
-    SPW_TRY(spw_budget_take(in->budget, name.length + BYTES_PER_ACTION, "the plan", err));
+        return spw_refuse(in,
+                          "expected an action in parentheses, or a comment after ';', not '%.*s'",
+                          SPW_SPAN_ARGS(line));
+    SPW_TRY(spw_budget_take(in->budget, name.length + BYTES_PER_ACTION, "the plan", in->err));
     in->taken += name.length + BYTES_PER_ACTION;
     if (json_array_append_new(in->names, json_stringn_nocheck(name.start, name.length)) != 0)
-        return spw_fail_memory(err);
+        return spw_fail_memory(in->err);
     return SPW_OK;
 }
 
 spw_status spw_sas_verify_plan(const spw_problem *problem, const spw_context *context,
                                const spw_text *text, spw_cost *cost, spw_error *err)
 {
-    reader in = { { .text = text }, context->budget, 0, json_array(), SPW_SAS_UNSTATED_COST };
+    reader in = { { .text = text }, context->budget, 0, json_array(), SPW_SAS_UNSTATED_COST, err };
     spw_status status = in.names ? SPW_OK : spw_fail_memory(err);
     for (spw_span line; status == SPW_OK && spw_next_line(&in.lines, &line);)
         if (line.length)
-            status =
-                line.start[0] == ';' ? read_comment(&in, line, err) : read_action(&in, line, err);
+            status = line.start[0] == ';' ? read_comment(&in, line) : read_action(&in, line);
     if (status == SPW_OK)
         status = spw_sas_replay(problem, context, in.names, &in.cost, err);
     *cost = in.cost;

@@ -22,7 +22,7 @@ typedef struct {
 } reader;
 
 #define ATTEMPT(r, call) ((r)->status = (r)->status == SPW_OK ? (call) : (r)->status)
-#define FAIL(r, ...) ATTEMPT(r, spw_fail_line((r)->err, &(r)->lines, __VA_ARGS__))
+#define FAIL(r, ...) ATTEMPT(r, spw_refuse(r, __VA_ARGS__))
 
 #define APPEND(r, items, count, item)                                             \
     if (ATTEMPT(r, SPW_GROW((r)->arena, items, (count) + 1, (r)->err)) == SPW_OK) \

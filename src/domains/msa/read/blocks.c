@@ -30,8 +30,8 @@ static spw_status find_row(block_reader *blocks, spw_span name, spw_msa_sequence
         blocks->in_block == spw_low_bits((unsigned)sequences->count))
         blocks->in_block = 0;
     if (blocks->in_block >> i & 1)
-        return spw_msa_refuse(blocks->reader, "two rows of this %s block are named '%.*s'",
-                              blocks->format, SPW_SPAN_ARGS(name));
+        return spw_refuse(blocks->reader, "two rows of this %s block are named '%.*s'",
+                          blocks->format, SPW_SPAN_ARGS(name));
     blocks->in_block |= UINT32_C(1) << i;
     if (i == sequences->count)
         return spw_msa_add_row(blocks->reader, (spw_msa_token){ name, 0 }, row);
@@ -49,9 +49,9 @@ static spw_status read_row(block_reader *blocks, spw_span line)
         return SPW_OK;
     spw_msa_next_word(&rest, "", &sites);
     if (!spw_msa_consists_of(rest, "0123456789 "))
-        return spw_msa_refuse(
-            reader, "a row of %s is a name and then letters, each without spaces, not '%.*s'",
-            blocks->format, SPW_SPAN_ARGS(line));
+        return spw_refuse(reader,
+                          "a row of %s is a name and then letters, each without spaces, not '%.*s'",
+                          blocks->format, SPW_SPAN_ARGS(line));
     spw_msa_sequence *row;
     SPW_TRY(find_row(blocks, name, &row));
     return spw_msa_add_word(reader, row, sites, '_', '-');
@@ -104,11 +104,10 @@ static spw_status read_stockholm(spw_msa_reader *reader)
         if (line.start[0] != '#')
             SPW_TRY(read_row(&blocks, line));
     if (!spw_span_is(line, "//"))
-        return spw_msa_refuse(
+        return spw_refuse(
             reader, "the Stockholm alignment lacks its last line, '//': is the file cut short?");
     if (spw_msa_next_content(&reader->lines, &line))
-        return spw_msa_refuse(reader,
-                              "a second Stockholm alignment follows: give each its own file");
+        return spw_refuse(reader, "a second Stockholm alignment follows: give each its own file");
     return spw_msa_require_columns(reader, reader->sequences->at[0].columns, blocks.format);
 }
 

@@ -49,13 +49,13 @@ static spw_status read_fasta(spw_msa_reader *reader)
             if (!in_annotation)
                 SPW_TRY(spw_msa_add_row(reader, name, &row));
         } else if (spw_span_begins(line, "#NAME?")) {
-            return spw_msa_refuse(
-                reader, "#NAME? is what a spreadsheet made of a row that began with a gap");
+            return spw_refuse(reader,
+                              "#NAME? is what a spreadsheet made of a row that began with a gap");
         } else if (in_annotation || before_comment(line).length == 0) {
             continue;
         } else if (!row) {
-            return spw_msa_refuse(
-                reader, "text comes before the first '>' header; a comment begins with ';'");
+            return spw_refuse(reader,
+                              "text comes before the first '>' header; a comment begins with ';'");
         } else {
             SPW_TRY(spw_msa_add_free_text(reader, row, before_comment(line)));
         }

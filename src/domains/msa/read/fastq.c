@@ -19,8 +19,7 @@ static spw_status read_letters(spw_msa_reader *reader, spw_msa_sequence *row)
         if (line.start[0] == '+') {
             if (line.length == 1 || spw_span_is(spw_span_from(line, 1), row->name))
                 return SPW_OK;
-            return spw_msa_refuse(reader, "this '+' line of FASTQ is not that of '%.60s'",
-                                  row->name);
+            return spw_refuse(reader, "this '+' line of FASTQ is not that of '%.60s'", row->name);
         }
         /* A sequencer writes '.' for a base that it could not call. */
         SPW_TRY(spw_msa_add_word(reader, row, line, '.', 'N'));
@@ -34,8 +33,8 @@ static spw_status read_fastq(spw_msa_reader *reader)
     reader->sequences->declared = SPW_MSA_NUCLEOTIDE;
     for (spw_span line; spw_msa_next_content(&reader->lines, &line);) {
         if (line.start[0] != '@')
-            return spw_msa_refuse(reader, "a FASTQ record begins with '@', not '%.*s'",
-                                  SPW_SPAN_ARGS(line));
+            return spw_refuse(reader, "a FASTQ record begins with '@', not '%.*s'",
+                              SPW_SPAN_ARGS(line));
         spw_msa_sequence *row;
         SPW_TRY(spw_msa_add_row(reader, (spw_msa_token){ spw_span_from(line, 1), 0 }, &row));
         SPW_TRY(read_letters(reader, row));

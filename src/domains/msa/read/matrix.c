@@ -24,8 +24,6 @@ typedef struct {
     int64_t millionths[SPW_MSA_SYMBOLS][SPW_MSA_SYMBOLS];
 } matrix_reader;
 
-#define refuse(reader, ...) spw_fail_line((reader)->err, &(reader)->lines, __VA_ARGS__)
-
 static bool next_content(spw_lines *lines, spw_span *line)
 {
     while (spw_msa_next_line(lines, line))
@@ -56,13 +54,13 @@ static spw_status read_columns(matrix_reader *reader, spw_span line)
     size_t count = 0;
     for (spw_span word; spw_msa_next_word(&line, SEPARATORS, &word); count++) {
         if (spw_span_is(word, "-"))
-            return refuse(reader, "a matrix has no column for gaps: use --gap and --gap-gap");
+            return spw_refuse(reader, "a matrix has no column for gaps: use --gap and --gap-gap");
         if (symbol_of(word) < 0)
-            return refuse(reader,
-                          "a matrix begins with a line of its letters, but '%.*s' is not one",
-                          SPW_SPAN_ARGS(word));
+            return spw_refuse(reader,
+                              "a matrix begins with a line of its letters, but '%.*s' is not one",
+                              SPW_SPAN_ARGS(word));
         if (column_of(reader, symbol_of(word)) < count)
-            return refuse(reader, "there are two columns for %c", *word.start);
+            return spw_refuse(reader, "there are two columns for %c", *word.start);
         reader->columns[count] = *word.start;
     }
     return SPW_OK;
@@ -164,21 +162,22 @@ static spw_status read_entry(matrix_reader *reader, char row, char column, spw_s
 {
     double value = parse_number(cell);
     if (!(fabs(value) <= SPW_MSA_ENTRY_MAX))
-        return refuse(reader, "'%.*s' is not a number from %d to %d", SPW_SPAN_ARGS(cell),
-                      -SPW_MSA_ENTRY_MAX, SPW_MSA_ENTRY_MAX);
+        return spw_refuse(reader, "'%.*s' is not a number from %d to %d", SPW_SPAN_ARGS(cell),
+                          -SPW_MSA_ENTRY_MAX, SPW_MSA_ENTRY_MAX);
     if (may_group_thousands(cell))
-        return refuse(reader,
-                      "the comma of '%.*s' may mark decimals or thousands: write a point, or none",
-                      SPW_SPAN_ARGS(cell));
+        return spw_refuse(
+            reader, "the comma of '%.*s' may mark decimals or thousands: write a point, or none",
+            SPW_SPAN_ARGS(cell));
     int64_t millionths = llround(value * MILLION);
     if (fabs(value * MILLION - (double)millionths) > NOISE)
-        return refuse(reader, "'%.*s' has more than 6 decimals: round the matrix",
-                      SPW_SPAN_ARGS(cell));
+        return spw_refuse(reader, "'%.*s' has more than 6 decimals: round the matrix",
+                          SPW_SPAN_ARGS(cell));
 
     int a = spw_msa_symbol(row), b = spw_msa_symbol(column);
     if (reader->known[a][b] && reader->millionths[a][b] != millionths)
-        return refuse(reader, "the matrix is not symmetric: %c/%c is %.11g, but %c/%c is %.11g",
-                      row, column, value, column, row, (double)reader->millionths[a][b] / MILLION);
+        return spw_refuse(reader, "the matrix is not symmetric: %c/%c is %.11g, but %c/%c is %.11g",
+                          row, column, value, column, row,
+                          (double)reader->millionths[a][b] / MILLION);
     reader->millionths[a][b] = reader->millionths[b][a] = millionths;
     reader->known[a][b] = reader->known[b][a] = true;
     return SPW_OK;
@@ -191,10 +190,10 @@ static spw_status read_row(matrix_reader *reader, spw_span line)
     int symbol = symbol_of(label);
     size_t width = strlen(reader->columns), diagonal = column_of(reader, symbol), count = 0;
     if (symbol < 0 || diagonal == width)
-        return refuse(reader, "a row must begin with the letter of a column, not '%.*s'",
-                      SPW_SPAN_ARGS(label));
+        return spw_refuse(reader, "a row must begin with the letter of a column, not '%.*s'",
+                          SPW_SPAN_ARGS(label));
     if (reader->matrix->listed[symbol])
-        return refuse(reader, "there are two rows for %c", *label.start);
+        return spw_refuse(reader, "there are two rows for %c", *label.start);
     reader->matrix->listed[symbol] = true;
 
     for (spw_span cell; next_cell(reader, &line, &cell); count++)
@@ -205,10 +204,10 @@ static spw_status read_row(matrix_reader *reader, spw_span line)
     reader->has_short_row |= count < width;
     if ((count != width && count != diagonal + 1) ||
         (reader->has_full_row && reader->has_short_row))
-        return refuse(reader,
-                      "row %c has %zu entries for %zu columns; all rows must be full, or all "
-                      "stop at the diagonal",
-                      *label.start, count, width);
+        return spw_refuse(reader,
+                          "row %c has %zu entries for %zu columns; all rows must be full, or all "
+                          "stop at the diagonal",
+                          *label.start, count, width);
     return SPW_OK;
 }
 
@@ -248,7 +247,7 @@ spw_status spw_msa_matrix_read(spw_msa_matrix *matrix, const spw_text *text, spw
         SPW_TRY(read_row(&reader, line));
     for (const char *column = reader.columns; *column; column++)
         if (!matrix->listed[spw_msa_symbol(*column)])
-            return refuse(&reader, "the matrix ends with no row for %c", *column);
+            return spw_refuse(&reader, "the matrix ends with no row for %c", *column);
     SPW_TRY(make_whole(&reader));
     spw_msa_matrix_finish(matrix);
     return SPW_OK;

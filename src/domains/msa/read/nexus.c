@@ -89,15 +89,14 @@ static spw_status set(nexus *n, spw_span name, spw_span value)
     if (spw_span_in(name, "ntax nchar")) {
         int64_t *count = spw_span_is(name, "ntax") ? &n->rows : &n->columns;
         if (!spw_span_integer(value, count) || *count < 1)
-            return spw_msa_refuse(n->reader, "Nexus's %.*s is a count, not '%.*s'",
-                                  SPW_SPAN_ARGS(name), SPW_SPAN_ARGS(value));
+            return spw_refuse(n->reader, "Nexus's %.*s is a count, not '%.*s'", SPW_SPAN_ARGS(name),
+                              SPW_SPAN_ARGS(value));
     } else if (!n->in_data) {
         return SPW_OK;
     } else if (spw_span_is(name, "datatype")) {
         if (!spw_span_in(value, "dna rna nucleotide protein"))
-            return spw_msa_refuse(n->reader,
-                                  "Nexus data of type '%.*s' are not DNA, RNA or protein",
-                                  SPW_SPAN_ARGS(value));
+            return spw_refuse(n->reader, "Nexus data of type '%.*s' are not DNA, RNA or protein",
+                              SPW_SPAN_ARGS(value));
         n->reader->sequences->declared =
             spw_span_is(value, "protein") ? SPW_MSA_PROTEIN : SPW_MSA_NUCLEOTIDE;
     } else if (spw_span_in(name, "gap missing matchchar") && value.length > 0) {
@@ -110,9 +109,8 @@ static spw_status set(nexus *n, spw_span name, spw_span value)
     } else if ((spw_span_in(name, "transpose nolabels tokens equate") &&
                 !spw_span_is(value, "no")) ||
                (spw_span_is(name, "labels") && spw_span_is(value, "no"))) {
-        return spw_msa_refuse(n->reader,
-                              "a Nexus matrix with %.*s is not read: convert it to FASTA",
-                              SPW_SPAN_ARGS(name));
+        return spw_refuse(n->reader, "a Nexus matrix with %.*s is not read: convert it to FASTA",
+                          SPW_SPAN_ARGS(name));
     }
     return SPW_OK;
 }
@@ -152,9 +150,9 @@ static spw_status find_row(nexus *n, const spw_msa_token *name, spw_msa_sequence
         if (n->interleaved && is_named(*row, name))
             return SPW_OK;
     if (n->rows && sequences->count == (size_t)n->rows)
-        return spw_msa_refuse(n->reader,
-                              "'%.*s' is not among the %zu rows that this Nexus file declares",
-                              SPW_SPAN_ARGS(name->text), sequences->count);
+        return spw_refuse(n->reader,
+                          "'%.*s' is not among the %zu rows that this Nexus file declares",
+                          SPW_SPAN_ARGS(name->text), sequences->count);
     return spw_msa_add_row(n->reader, *name, row);
 }
 
@@ -165,8 +163,8 @@ static spw_status read_site(nexus *n, spw_msa_sequence *row)
     spw_msa_character site = spw_msa_take(&n->line);
     char c = site.plain;
     if (c == '(' || c == '{')
-        return spw_msa_refuse(
-            reader, "row '%.60s' has a Nexus set of states: write one letter for it", row->name);
+        return spw_refuse(reader, "row '%.60s' has a Nexus set of states: write one letter for it",
+                          row->name);
     if (folded(c) == folded(n->gap))
         c = '-';
     else if (c == n->missing && !strchr("NnXx", c))
@@ -174,10 +172,10 @@ static spw_status read_site(nexus *n, spw_msa_sequence *row)
     else if (c == n->match && row != first && row->columns < first->columns)
         c = n->first_row[row->columns];
     else if (c == n->match || c == '.')
-        return spw_msa_refuse(reader,
-                              "row '%.60s' has a '%c' that is neither Nexus's GAP nor a MATCHCHAR "
-                              "under a letter of the first row",
-                              row->name, c);
+        return spw_refuse(reader,
+                          "row '%.60s' has a '%c' that is neither Nexus's GAP nor a MATCHCHAR "
+                          "under a letter of the first row",
+                          row->name, c);
     if (n->match && row == first) {
         SPW_TRY(SPW_GROW(reader->arena, n->first_row, row->columns + 1, reader->err));
         n->first_row[row->columns] = c;
@@ -207,22 +205,22 @@ static spw_status read_matrix(nexus *n)
 {
     spw_msa_reader *reader = n->reader;
     if (reader->sequences->count > 0)
-        return spw_msa_refuse(reader, "a second Nexus matrix follows: give each its own file");
+        return spw_refuse(reader, "a second Nexus matrix follows: give each its own file");
     if (!n->columns && !n->unaligned)
-        return spw_msa_refuse(reader, "a Nexus matrix needs DIMENSIONS NCHAR before it");
+        return spw_refuse(reader, "a Nexus matrix needs DIMENSIONS NCHAR before it");
     for (spw_msa_token name; !comes_next(n, ';');) {
         spw_msa_sequence *row;
         if (!next_token(n, &name))
-            return spw_msa_refuse(reader,
-                                  "the Nexus matrix lacks its last ';': is the file cut short?");
+            return spw_refuse(reader,
+                              "the Nexus matrix lacks its last ';': is the file cut short?");
         SPW_TRY(find_row(n, &name, &row));
         SPW_TRY(read_sites(n, row));
     }
     if (!n->unaligned)
         SPW_TRY(spw_msa_require_columns(reader, (size_t)n->columns, "Nexus"));
     if (n->rows && reader->sequences->count != (size_t)n->rows)
-        return spw_msa_refuse(reader, "the Nexus matrix has %zu rows, but NTAX is %lld",
-                              reader->sequences->count, (long long)n->rows);
+        return spw_refuse(reader, "the Nexus matrix has %zu rows, but NTAX is %lld",
+                          reader->sequences->count, (long long)n->rows);
     return SPW_OK;
 }
 
@@ -262,7 +260,7 @@ static spw_status read_nexus(spw_msa_reader *reader)
         }
     }
     if (n->reader->sequences->count == 0)
-        return spw_msa_refuse(n->reader, "this Nexus file has no matrix of sequences");
+        return spw_refuse(n->reader, "this Nexus file has no matrix of sequences");
     return SPW_OK;
 }
 

@@ -17,6 +17,7 @@ typedef struct {
 typedef struct {
     spw_msa_reader *reader;
     spw_lines lines;
+    spw_error *err;
     dimensions size;
     layout layout;
     size_t columns[SPW_MSA_SEQUENCES_MAX];
@@ -54,7 +55,7 @@ static spw_span take_name(spw_span *line, bool strict)
     return name;
 }
 
-static spw_status count_sites(pass *p, size_t row, spw_span sites, spw_error *err)
+static spw_status count_sites(pass *p, size_t row, spw_span sites)
 {
     while (sites.length) {
         spw_msa_character site = spw_msa_take(&sites);
@@ -63,38 +64,34 @@ static spw_status count_sites(pass *p, size_t row, spw_span sites, spw_error *er
         if (c == ' ' || isdigit((unsigned char)c))
             continue;
         if (c == '.')
-            return spw_fail_line(
-                err, &p->lines,
-                "in PHYLIP '.' may be a gap or the first row's letter: write which");
+            return spw_refuse(p,
+                              "in PHYLIP '.' may be a gap or the first row's letter: write which");
         if (spw_msa_symbol(c) < 0 && c != '-' && c != '~')
-            return spw_fail_line(err, &p->lines,
-                                 "'%.*s' is not a letter, in row %zu of this PHYLIP file",
-                                 SPW_SPAN_ARGS(site.written), row + 1);
+            return spw_refuse(p, "'%.*s' is not a letter, in row %zu of this PHYLIP file",
+                              SPW_SPAN_ARGS(site.written), row + 1);
         p->digests[row] = spw_mix(p->digests[row] + (uint64_t)c);
         if (++p->columns[row] > p->size.columns)
-            return spw_fail_line(
-                err, &p->lines,
-                "row %zu has more than the %zu columns that this PHYLIP file declares", row + 1,
+            return spw_refuse(
+                p, "row %zu has more than the %zu columns that this PHYLIP file declares", row + 1,
                 p->size.columns);
     }
     return SPW_OK;
 }
 
-static spw_status fail_short(const pass *p, size_t row, spw_error *err)
+static spw_status fail_short(const pass *p, size_t row)
 {
-    return spw_fail_line(err, &p->lines,
-                         "row %zu ends after %zu of the %zu columns that this PHYLIP file declares",
-                         row + 1, p->columns[row], p->size.columns);
+    return spw_refuse(p, "row %zu ends after %zu of the %zu columns that this PHYLIP file declares",
+                      row + 1, p->columns[row], p->size.columns);
 }
 
-static spw_status read_line(pass *p, size_t row, bool is_named, spw_error *err)
+static spw_status read_line(pass *p, size_t row, bool is_named)
 {
     spw_span line, name = { 0 };
     if (!spw_msa_next_line(&p->lines, &line))
-        return fail_short(p, row, err);
+        return fail_short(p, row);
     if (is_named)
         name = take_name(&line, p->layout.strict);
-    SPW_TRY(count_sites(p, row, line, err));
+    SPW_TRY(count_sites(p, row, line));
     if (!p->reader)
         return SPW_OK;
     p->reader->lines = p->lines;
@@ -104,45 +101,43 @@ static spw_status read_line(pass *p, size_t row, bool is_named, spw_error *err)
     return spw_msa_add_sites(p->reader, sequence, line);
 }
 
-static spw_status read_rows(pass *p, spw_error *err)
+static spw_status read_rows(pass *p)
 {
     for (size_t row = 0; row < p->size.rows; row++) {
-        SPW_TRY(read_line(p, row, true, err));
+        SPW_TRY(read_line(p, row, true));
         while (!p->layout.interleaved && p->columns[row] < p->size.columns)
-            SPW_TRY(read_line(p, row, false, err));
+            SPW_TRY(read_line(p, row, false));
     }
     for (size_t row = 0; row < p->size.rows; row++)
         if (p->columns[row] != p->columns[0])
-            return spw_fail_line(
-                err, &p->lines,
-                "rows 1 and %zu of this PHYLIP file have %zu and %zu columns so far", row + 1,
-                p->columns[0], p->columns[row]);
+            return spw_refuse(p,
+                              "rows 1 and %zu of this PHYLIP file have %zu and %zu columns so far",
+                              row + 1, p->columns[0], p->columns[row]);
     for (size_t row = 0; row > 0 || p->columns[0] < p->size.columns; row = (row + 1) % p->size.rows)
-        SPW_TRY(read_line(p, row, false, err));
+        SPW_TRY(read_line(p, row, false));
     for (size_t row = 0; row < p->size.rows; row++)
         if (p->columns[row] < p->size.columns)
-            return fail_short(p, row, err);
+            return fail_short(p, row);
 
     p->is_complete = true;
     spw_span line;
     if (spw_msa_next_content(&p->lines, &line))
-        return spw_fail_line(err, &p->lines, "%s",
-                             parse_dimensions(line, &(dimensions){ 0 })
-                                 ? "a second PHYLIP data set follows: give each its own file"
-                                 : "more follows the rows that this PHYLIP file declares");
+        return spw_refuse(p, "%s",
+                          parse_dimensions(line, &(dimensions){ 0 })
+                              ? "a second PHYLIP data set follows: give each its own file"
+                              : "more follows the rows that this PHYLIP file declares");
     return SPW_OK;
 }
 
 /* Sets the layout of `start`. Where several give the same letters, the digits go with the names.
  * Where none fits, the fault is that of the one that got furthest. */
-static spw_status choose_layout(pass *start, spw_error *err)
+static spw_status choose_layout(pass *start)
 {
     static const layout layouts[] = {
         { false, true }, { false, false }, { true, true }, { true, false }
     };
     if (start->size.rows > SPW_MSA_SEQUENCES_MAX)
-        return spw_fail_line(err, &start->lines, "at most %d sequences can be aligned",
-                             SPW_MSA_SEQUENCES_MAX);
+        return spw_refuse(start, "at most %d sequences can be aligned", SPW_MSA_SEQUENCES_MAX);
     pass best = { 0 };
     size_t furthest = 0;
     for (const layout *l = layouts; l < layouts + SPW_COUNT(layouts); l++) {
@@ -151,14 +146,15 @@ static spw_status choose_layout(pass *start, spw_error *err)
         pass p = *start;
         p.layout = *l;
         spw_error fault;
-        if (read_rows(&p, &fault) != SPW_OK) {
+        p.err = &fault;
+        if (read_rows(&p) != SPW_OK) {
             size_t reached = p.is_complete ? SIZE_MAX : p.lines.number;
             if (reached > furthest)
-                *err = fault, furthest = reached;
+                *start->err = fault, furthest = reached;
         } else if (best.size.rows && memcmp(p.digests, best.digests, sizeof p.digests) != 0) {
-            return spw_fail_line(err, &start->lines,
-                                 "these PHYLIP rows could be interleaved or sequential: put I or S "
-                                 "after the two numbers");
+            return spw_refuse(start,
+                              "these PHYLIP rows could be interleaved or sequential: put I or S "
+                              "after the two numbers");
         } else if (!best.size.rows || p.digits < best.digits) {
             best = p;
         }
@@ -167,10 +163,10 @@ static spw_status choose_layout(pass *start, spw_error *err)
     return best.size.rows ? SPW_OK : SPW_EINPUT;
 }
 
-static bool begin_pass(spw_lines lines, pass *start)
+static bool begin_pass(spw_lines lines, spw_error *err, pass *start)
 {
     spw_span line;
-    *start = (pass){ .lines = lines };
+    *start = (pass){ .lines = lines, .err = err };
     return spw_msa_next_content(&start->lines, &line) && parse_dimensions(line, &start->size);
 }
 
@@ -198,17 +194,17 @@ static bool looks_like_rows(spw_lines lines)
 static bool recognises(spw_lines lines)
 {
     pass start;
-    return begin_pass(lines, &start) &&
-           (looks_like_rows(start.lines) || choose_layout(&start, &(spw_error){ 0 }) == SPW_OK);
+    return begin_pass(lines, &(spw_error){ 0 }, &start) &&
+           (looks_like_rows(start.lines) || choose_layout(&start) == SPW_OK);
 }
 
 static spw_status read_phylip(spw_msa_reader *reader)
 {
     pass p;
-    begin_pass(reader->lines, &p);
-    SPW_TRY(choose_layout(&p, reader->err));
+    begin_pass(reader->lines, reader->err, &p);
+    SPW_TRY(choose_layout(&p));
     p.reader = reader;
-    return read_rows(&p, reader->err);
+    return read_rows(&p);
 }
 
 const spw_msa_syntax spw_msa_phylip = { recognises, read_phylip };

@@ -56,8 +56,8 @@ static spw_status skip_description(spw_msa_reader *reader)
         spw_next_line(&reader->lines, &line);
     }
     if (ends_sequence(line) && spw_msa_consists_of(line, CAPITALS "*"))
-        return spw_msa_refuse(
-            reader, "in PIR a line of description comes between a header and its letters");
+        return spw_refuse(reader,
+                          "in PIR a line of description comes between a header and its letters");
     if (line.length >= 20 && spw_msa_consists_of(line, CAPITALS "acgtun"))
         spw_msa_note(&reader->sequences->notes, &reader->lines,
                      "this line is left out as PIR's description, though it looks like residues");
@@ -85,9 +85,9 @@ static spw_status read_pir(spw_msa_reader *reader)
     size_t proteins = 0, nucleotides = 0;
     for (spw_span line; next_header(&reader->lines, &line);) {
         if (!is_header(line))
-            return spw_msa_refuse(reader,
-                                  "a PIR entry begins with a line such as '>P1;name', not '%.*s'",
-                                  SPW_SPAN_ARGS(line));
+            return spw_refuse(reader,
+                              "a PIR entry begins with a line such as '>P1;name', not '%.*s'",
+                              SPW_SPAN_ARGS(line));
         proteins += spw_span_in(type_of(line), PROTEIN_TYPES);
         nucleotides += spw_span_in(type_of(line), NUCLEOTIDE_TYPES);
         SPW_TRY(read_entry(reader, line));

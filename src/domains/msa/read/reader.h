@@ -11,8 +11,6 @@ typedef struct {
     spw_error *err;
 } spw_msa_reader;
 
-#define spw_msa_refuse(reader, ...) spw_fail_line((reader)->err, &(reader)->lines, __VA_ARGS__)
-
 /* A name or a cell. */
 typedef struct {
     spw_span text;

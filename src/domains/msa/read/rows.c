@@ -12,7 +12,7 @@ spw_status spw_msa_add_row(spw_msa_reader *reader, spw_msa_token name, spw_msa_s
 {
     spw_msa_sequences *sequences = reader->sequences;
     if (sequences->count == SPW_MSA_SEQUENCES_MAX)
-        return spw_msa_refuse(reader, "at most %d sequences can be aligned", SPW_MSA_SEQUENCES_MAX);
+        return spw_refuse(reader, "at most %d sequences can be aligned", SPW_MSA_SEQUENCES_MAX);
     char *copy;
     SPW_TRY(SPW_NEW(reader->arena, copy, name.text.length + 1, reader->err));
     *row = &sequences->at[sequences->count++];
@@ -30,11 +30,11 @@ spw_status spw_msa_add_site(spw_msa_reader *reader, spw_msa_sequence *row, spw_m
     if (symbol < 0 && strchr(GAPS, site.plain))
         return SPW_OK;
     if (symbol < 0)
-        return spw_msa_refuse(reader, "sequence '%.60s', position %zu: '%.*s' is not a letter",
-                              row->name, row->length + 1, SPW_SPAN_ARGS(site.written));
+        return spw_refuse(reader, "sequence '%.60s', position %zu: '%.*s' is not a letter",
+                          row->name, row->length + 1, SPW_SPAN_ARGS(site.written));
     if (row->length == SPW_MSA_LENGTH_MAX)
-        return spw_msa_refuse(reader, "sequence '%.60s' is over the limit of %d letters", row->name,
-                              SPW_MSA_LENGTH_MAX);
+        return spw_refuse(reader, "sequence '%.60s' is over the limit of %d letters", row->name,
+                          SPW_MSA_LENGTH_MAX);
     SPW_TRY(SPW_GROW(reader->arena, row->letters, row->length + 1, reader->err));
     row->letters[row->length++] = site.plain;
     if (!row->first_lines[symbol])
@@ -110,12 +110,12 @@ static bool is_sentence(spw_span text)
 spw_status spw_msa_add_free_text(spw_msa_reader *reader, spw_msa_sequence *row, spw_span text)
 {
     if (has_three_letter_codes(text))
-        return spw_msa_refuse(reader,
-                              "sequence '%.60s' has three-letter codes: write one letter a residue",
-                              row->name);
+        return spw_refuse(reader,
+                          "sequence '%.60s' has three-letter codes: write one letter a residue",
+                          row->name);
     if (is_sentence(text))
-        return spw_msa_refuse(reader, "sequence '%.60s' holds words, not residues: '%.*s'",
-                              row->name, SPW_SPAN_ARGS(text));
+        return spw_refuse(reader, "sequence '%.60s' holds words, not residues: '%.*s'", row->name,
+                          SPW_SPAN_ARGS(text));
     return spw_msa_add_sites(reader, row, text);
 }
 

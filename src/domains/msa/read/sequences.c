@@ -85,11 +85,11 @@ spw_status spw_msa_sequences_read(spw_msa_sequences *sequences, const spw_text *
     const spw_msa_syntax *syntax = syntax_of(text);
     const char *other = syntax ? NULL : other_format_of(text);
     if (other)
-        return spw_msa_refuse(&reader, "this is %s, which is not read: convert it to FASTA", other);
+        return spw_refuse(&reader, "this is %s, which is not read: convert it to FASTA", other);
     SPW_TRY((syntax ? syntax : &spw_msa_fasta)->read(&reader));
     if (sequences->count < 2)
-        return spw_msa_refuse(&reader, "an alignment needs at least 2 sequences, but there %s",
-                              sequences->count ? "is only one" : "are none");
+        return spw_refuse(&reader, "an alignment needs at least 2 sequences, but there %s",
+                          sequences->count ? "is only one" : "are none");
     for (size_t i = 0; i < sequences->count; i++)
         finish_row(&reader, &sequences->at[i]);
     return SPW_OK;

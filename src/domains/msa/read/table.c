@@ -99,8 +99,8 @@ static spw_status read_table(spw_msa_reader *reader)
     for (spw_span line; next_row(&reader->lines, &line);) {
         entry cells = entry_of(line, &table);
         if (cells.overflows || cells.count <= table.sequence)
-            return spw_msa_refuse(reader, "this row has %zu cells under %zu headings", cells.count,
-                                  table.count);
+            return spw_refuse(reader, "this row has %zu cells under %zu headings", cells.count,
+                              table.count);
         if (spw_msa_consists_of(cells.letters, "- ")) {
             spw_msa_note(&reader->sequences->notes, &reader->lines,
                          "the row '%.*s' has no sequence, and is left out",

@@ -6,7 +6,7 @@
 #define BYTES_PER_CHARACTER 48
 #define BETWEEN_RECORDS " \t\r\n[,]"
 
-bool spw_records_recognise(const spw_text *text)
+bool spw_json_records_recognise(const spw_text *text)
 {
     char first = text->data[strspn(text->data, BETWEEN_RECORDS)];
     return first == '{' || first == '\0';
@@ -35,7 +35,7 @@ static void advance(spw_lines *lines, size_t bytes)
         lines->number += lines->text->data[lines->offset++] == '\n';
 }
 
-static spw_status refuse(spw_records *records, const json_error_t *fault, spw_error *err)
+static spw_status refuse(spw_json_records *records, const json_error_t *fault, spw_error *err)
 {
     if (json_error_code(fault) == json_error_out_of_memory || !*fault->text)
         return spw_fail_memory(err);
@@ -48,7 +48,7 @@ static spw_status refuse(spw_records *records, const json_error_t *fault, spw_er
 
 /* Where a record ends is known only once it is parsed, so the parser sees no more than would fit.
  */
-static spw_status parse(spw_records *records, spw_span rest, spw_error *err)
+static spw_status parse(spw_json_records *records, spw_span rest, spw_error *err)
 {
     size_t seen = SPW_MIN(rest.length, spw_budget_left(records->budget) / BYTES_PER_CHARACTER);
     json_error_t fault;
@@ -71,22 +71,22 @@ static spw_status parse(spw_records *records, spw_span rest, spw_error *err)
     return status;
 }
 
-spw_status spw_records_next(spw_records *records, spw_error *err)
+spw_status spw_json_records_next(spw_json_records *records, spw_error *err)
 {
     spw_lines *lines = &records->lines;
     advance(lines, records->length);
-    spw_records_close(records);
+    spw_json_records_close(records);
     advance(lines, strspn(lines->text->data + lines->offset, BETWEEN_RECORDS));
     spw_span rest = { lines->text->data + lines->offset, lines->text->size - lines->offset };
     if (!rest.length)
         return SPW_OK;
     spw_status status = parse(records, rest, err);
     if (status != SPW_OK)
-        spw_records_close(records);
+        spw_json_records_close(records);
     return status;
 }
 
-void spw_records_close(spw_records *records)
+void spw_json_records_close(spw_json_records *records)
 {
     json_decref(records->record);
     spw_budget_give(records->budget, records->length * BYTES_PER_CHARACTER);

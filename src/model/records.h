@@ -13,13 +13,13 @@ typedef struct {
     json_t
         *record; /* NULL after the last. A whole number in it is an integer, even if written 2.0 */
     size_t length; /* of its text, at `lines.offset` */
-} spw_records;
+} spw_json_records;
 
 /* Whether the text is empty or begins as JSON does. */
-bool spw_records_recognise(const spw_text *text);
+bool spw_json_records_recognise(const spw_text *text);
 
 /* Replaces `record` by the next. A failure names the line, and leaves none. */
-spw_status spw_records_next(spw_records *records, spw_error *err);
+spw_status spw_json_records_next(spw_json_records *records, spw_error *err);
 
 /* For a walk that is given up before the end. */
-void spw_records_close(spw_records *records);
+void spw_json_records_close(spw_json_records *records);

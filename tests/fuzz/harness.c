@@ -112,12 +112,12 @@ static bool try_plan(const spw_problem *problem, const spw_context *context, con
 static bool try_results(const spw_problem *problem, const spw_context *context,
                         const spw_text *results)
 {
-    if (problem->type->verify_plan && !spw_records_recognise(results))
+    if (problem->type->verify_plan && !spw_json_records_recognise(results))
         return try_plan(problem, context, results);
-    spw_records records = { .lines.text = results, .budget = context->budget };
+    spw_json_records records = { .lines.text = results, .budget = context->budget };
     for (bool solved = false;;) {
         spw_error err = { 0 };
-        require_ending(spw_records_next(&records, &err), SPW_EINPUT, &err);
+        require_ending(spw_json_records_next(&records, &err), SPW_EINPUT, &err);
         if (!records.record)
             return solved;
         require(json_is_object(records.record), "a record is an object", results->name);

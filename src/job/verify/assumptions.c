@@ -5,9 +5,10 @@
 /* Boards with no goal from anywhere have the first of these at which some solution ends. */
 static const char *const standard_goals[] = { "blank-first", "blank-last", "snail" };
 
-static spw_records records_of(spw_job *job)
+static spw_json_records records_of(spw_job *job)
 {
-    return (spw_records){ .lines.text = &job->verifier.results, .budget = &job->runtime.budget };
+    return (spw_json_records){ .lines.text = &job->verifier.results,
+                               .budget = &job->runtime.budget };
 }
 
 static spw_status assume_goal(json_t *assumed, const char *goal, spw_error *err)
@@ -18,9 +19,9 @@ static spw_status assume_goal(json_t *assumed, const char *goal, spw_error *err)
 
 spw_status spw_assumptions_begin(spw_job *job, spw_error *err)
 {
-    SPW_SCOPED(spw_records_close) spw_records records = records_of(job);
-    for (bool seeks = spw_records_recognise(records.lines.text); seeks;) {
-        SPW_TRY(spw_records_next(&records, err));
+    SPW_SCOPED(spw_json_records_close) spw_json_records records = records_of(job);
+    for (bool seeks = spw_json_records_recognise(records.lines.text); seeks;) {
+        SPW_TRY(spw_json_records_next(&records, err));
         seeks = records.record && !json_is_object(json_object_get(records.record, "settings"));
     }
     SPW_TRY(spw_verifier_assume(job, records.record, err));
@@ -78,9 +79,9 @@ static spw_status find_goal(spw_job *job, bool *found, spw_error *err)
     *found = false;
     for (size_t i = 0; !*found && i < SPW_COUNT(standard_goals); i++) {
         SPW_TRY(adopt_goal(&job->inputs, standard_goals[i], err));
-        SPW_SCOPED(spw_records_close) spw_records records = records_of(job);
+        SPW_SCOPED(spw_json_records_close) spw_json_records records = records_of(job);
         while (!*found) {
-            SPW_TRY(spw_records_next(&records, err));
+            SPW_TRY(spw_json_records_next(&records, err));
             if (!records.record)
                 break;
             spw_claim claim;

@@ -75,14 +75,14 @@ static spw_status check_plan(verdict *v, bool *has_task, spw_error *err)
 
 static spw_status check_results(verdict *v, spw_error *err)
 {
-    SPW_SCOPED(spw_records_close)
-    spw_records records = { .lines.text = &v->job->verifier.results,
-                            .budget = &v->job->runtime.budget };
+    SPW_SCOPED(spw_json_records_close)
+    spw_json_records records = { .lines.text = &v->job->verifier.results,
+                                 .budget = &v->job->runtime.budget };
     bool is_plan = false;
-    if (!spw_records_recognise(records.lines.text))
+    if (!spw_json_records_recognise(records.lines.text))
         SPW_TRY(check_plan(v, &is_plan, err));
     while (!is_plan) {
-        SPW_TRY(spw_records_next(&records, err));
+        SPW_TRY(spw_json_records_next(&records, err));
         if (!records.record)
             break;
         spw_claim claim;

@@ -161,12 +161,12 @@ spw_status spw_verifier_assume(spw_job *job, const json_t *record, spw_error *er
 
 /* ---- A record as a string ---- */
 
-static spw_status parse_one(spw_job *job, const char *record, spw_text *text, spw_records *records,
-                            spw_error *err)
+static spw_status parse_one(spw_job *job, const char *record, spw_text *text,
+                            spw_json_records *records, spw_error *err)
 {
-    *records = (spw_records){ .lines.text = text, .budget = &job->runtime.budget };
+    *records = (spw_json_records){ .lines.text = text, .budget = &job->runtime.budget };
     SPW_TRY(spw_text_decode(text, records->budget, "the record", record, strlen(record), err));
-    SPW_TRY(spw_records_next(records, err));
+    SPW_TRY(spw_json_records_next(records, err));
     spw_span whole = spw_span_trim((spw_span){ text->data, text->size });
     if (!records->record || records->length != whole.length)
         return spw_fail(err, SPW_EINPUT, "a record is one JSON object, and this is not");
@@ -176,7 +176,7 @@ static spw_status parse_one(spw_job *job, const char *record, spw_text *text, sp
 spw_status spw_job_verify(spw_job *job, const char *record, bool *checked, spw_error *err)
 {
     SPW_SCOPED(spw_text_free) spw_text text = { 0 };
-    SPW_SCOPED(spw_records_close) spw_records records = { 0 };
+    SPW_SCOPED(spw_json_records_close) spw_json_records records = { 0 };
     spw_claim claim = SPW_CLAIM_UNWANTED;
     spw_status status = parse_one(job, record, &text, &records, err);
     if (status == SPW_OK)
@@ -188,7 +188,7 @@ spw_status spw_job_verify(spw_job *job, const char *record, bool *checked, spw_e
 spw_status spw_job_assume(spw_job *job, const char *record, spw_error *err)
 {
     SPW_SCOPED(spw_text_free) spw_text text = { 0 };
-    SPW_SCOPED(spw_records_close) spw_records records = { 0 };
+    SPW_SCOPED(spw_json_records_close) spw_json_records records = { 0 };
     spw_status status = parse_one(job, record, &text, &records, err);
     return status == SPW_ENOMEM ? status : spw_verifier_assume(job, records.record, err);
 }

@@ -7,8 +7,7 @@ spw_status spw_cli_load_job(spw_cli *cli, size_t files, spw_error *err)
         return spw_fail(err, SPW_EINPUT,
                         "give --board or a file, not both; a board goes in quotes");
     SPW_TRY(spw_job_new(cli->options, &cli->job, err));
-    if (cli->program)
-        SPW_TRY(spw_job_set_program(cli->job, cli->program, err));
+    SPW_TRY(spw_job_set_program(cli->job, cli->program, err));
     if (cli->results) {
         cli->file = cli->results;
         /* Several files may have been solved in as many ways. */

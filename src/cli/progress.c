@@ -9,31 +9,34 @@
 #include "cli/cli.h"
 
 #define RATE_SECONDS 3.0 /* the time over which the rate is smoothed */
-#define PARTS_MAX 10
 #define PART_BYTES 48
-#define LINE_BYTES (PARTS_MAX * (PART_BYTES + 2))
 
-/* On a narrow terminal the least important parts are left out. */
+/* The parts of the line, the most important first. A narrow terminal leaves out the last. */
 typedef enum {
-    DETAIL,
-    USEFUL,
-    IMPORTANT,
-    VITAL
-} importance;
+    PHASE,
+    BOUND,
+    STATES,
+    RATE,
+    LAYER,
+    RAM,
+    DISK,
+    ID,
+    AGE,
+    TIME_LEFT,
+    PARTS
+} part;
 
 typedef struct {
-    struct {
-        char text[PART_BYTES];
-        importance rank;
-    } parts[PARTS_MAX];
-    size_t count;
-} line_parts;
+    size_t kept; /* of the parts */
+    char text[PARTS * (PART_BYTES + 2)];
+} progress_line;
 
-__attribute__((format(printf, 3, 4))) static void add(line_parts *line, importance rank,
+__attribute__((format(printf, 3, 4))) static void add(progress_line *line, part which,
                                                       const char *format, ...)
 {
-    char *text = line->parts[line->count].text;
-    line->parts[line->count++].rank = rank;
+    if (which >= line->kept)
+        return;
+    char *text = stpcpy(strchr(line->text, '\0'), *line->text ? "  " : "");
     va_list arguments;
     va_start(arguments, format);
     vsnprintf(text, PART_BYTES, format, arguments);
@@ -44,57 +47,37 @@ __attribute__((format(printf, 3, 4))) static void add(line_parts *line, importan
             *text = '?';
 }
 
-static void describe_search(const spw_progress *now, double rate, line_parts *line)
+static void describe_search(const spw_progress *now, double rate, progress_line *line)
 {
-    add(line, VITAL, "f=%" PRId64, now->lower_bound);
-    add(line, VITAL, "%s states", spw_scaled_text((double)now->expanded, 1000).text);
-    add(line, IMPORTANT, "%s/s", spw_scaled_text(rate, 1000).text);
+    add(line, BOUND, "f=%" PRId64, now->lower_bound);
+    add(line, STATES, "%s states", spw_scaled_text((double)now->expanded, 1000).text);
+    add(line, RATE, "%s/s", spw_scaled_text(rate, 1000).text);
     if (!now->layer_forecast)
         return;
     double done = (double)now->layer_states, forecast = (double)now->layer_forecast;
-    add(line, IMPORTANT, "layer %s/~%s", spw_scaled_text(done, 1000).text,
+    add(line, LAYER, "layer %s/~%s", spw_scaled_text(done, 1000).text,
         spw_scaled_text(forecast, 1000).text);
     if (done < forecast && rate >= 1)
-        add(line, DETAIL, "~%s left", spw_time_text((forecast - done) / rate).text);
+        add(line, TIME_LEFT, "~%s left", spw_time_text((forecast - done) / rate).text);
 }
 
-static line_parts describe(const spw_progress *now, double rate)
+static progress_line describe(const spw_progress *now, double rate, size_t kept)
 {
-    line_parts line = { .count = 0 };
+    progress_line line = { .kept = kept };
     if (now->id && *now->id)
-        add(&line, DETAIL, "#%.16s", now->id);
-    add(&line, DETAIL, "%s", spw_time_text(now->seconds).text);
+        add(&line, ID, "#%.16s", now->id);
+    add(&line, AGE, "%s", spw_time_text(now->seconds).text);
     const char *phase = now->phase ? now->phase : "starting";
     if (now->phase_total)
-        add(&line, VITAL, "%s %.0f%%", phase,
+        add(&line, PHASE, "%s %.0f%%", phase,
             floor(fmin(100, 100 * (double)now->phase_done / (double)now->phase_total)));
     else
-        add(&line, VITAL, "%s", phase);
+        add(&line, PHASE, "%s", phase);
     if (now->expanded)
         describe_search(now, rate, &line);
-    add(&line, USEFUL, "RAM %s", spw_size_text(now->memory_bytes).text);
-    add(&line, USEFUL, "disk %s", spw_size_text(now->disk_bytes).text);
+    add(&line, RAM, "RAM %s", spw_size_text(now->memory_bytes).text);
+    add(&line, DISK, "disk %s", spw_size_text(now->disk_bytes).text);
     return line;
-}
-
-/* Joins as many parts as fit in `width` columns, the most important first. */
-static void fit(const line_parts *line, size_t width, char text[LINE_BYTES])
-{
-    bool kept[PARTS_MAX] = { false };
-    size_t used = 0;
-    for (int rank = VITAL; rank >= DETAIL; rank--)
-        for (size_t i = 0; i < line->count; i++) {
-            size_t length = strlen(line->parts[i].text) + (used ? 2 : 0);
-            if (line->parts[i].rank == (importance)rank && used + length <= width) {
-                kept[i] = true;
-                used += length;
-            }
-        }
-    char *end = text;
-    *end = '\0';
-    for (size_t i = 0; i < line->count; i++)
-        if (kept[i])
-            end = stpcpy(stpcpy(end, end == text ? "" : "  "), line->parts[i].text);
 }
 
 /* One column is left free, as some terminals wrap on filling the last. */
@@ -130,10 +113,11 @@ static void show(void *context, const spw_progress *now)
         return;
 
     FILE *stream = cli->err;
-    line_parts line = describe(now, progress->rate);
-    char text[LINE_BYTES];
-    fit(&line, progress->on_terminal ? terminal_width(stream) : SIZE_MAX, text);
-    fprintf(stream, progress->on_terminal ? "\r%s\033[K" : "%s\n", text);
+    size_t width = progress->on_terminal ? terminal_width(stream) : SIZE_MAX;
+    progress_line line = describe(now, progress->rate, PARTS);
+    while (strlen(line.text) > width)
+        line = describe(now, progress->rate, line.kept - 1);
+    fprintf(stream, progress->on_terminal ? "\r%s\033[K" : "%s\n", line.text);
     fflush(stream);
     progress->drawn = progress->on_terminal;
     /* About 40 lines in the first hour, and later one an hour. */

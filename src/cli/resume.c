@@ -2,10 +2,8 @@
 
 static spw_status run(spw_cli *cli, spw_error *err)
 {
-    const char *run_dir = cli->operands[0];
     SPW_TRY(spw_cli_signals_start(cli, err));
-    SPW_TRY(cli->program ? spw_job_open_program(run_dir, cli->program, cli->options, &cli->job, err)
-                         : spw_job_open(run_dir, cli->options, &cli->job, err));
+    SPW_TRY(spw_job_open_program(cli->operands[0], cli->program, cli->options, &cli->job, err));
     return spw_cli_run_job(cli, err);
 }
 

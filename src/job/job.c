@@ -181,7 +181,9 @@ static spw_status run_instances(spw_job *job, spw_error *err)
     SPW_TRY(find_engine(job, err)); /* a run directory may have named one */
     spw_unused_warn(job);
     SPW_TRY(spw_settings_prepare(job, err));
-    SPW_TRY(spw_monitor_trace(&job->monitor, job->storage.resumed, err));
+    spw_status status =
+        spw_trace_file_open(&job->monitor.trace, &job->runtime, job->storage.resumed, err);
+    SPW_TRY(spw_comm_agree(job->runtime.context.comm, status, err));
     for (size_t i = 0; i < job->inputs.count; i++)
         SPW_TRY(job->storage.states[i].in_journal ? repeat_result(job, i, err)
                                                   : spw_attempt_instance(job, i, err));

@@ -312,13 +312,6 @@ void spw_monitor_stop(spw_monitor *monitor)
     pthread_cond_destroy(&monitor->ending);
 }
 
-spw_status spw_monitor_trace(spw_monitor *monitor, bool resumed, spw_error *err)
-{
-    /* The thread leaves the trace alone until an instance begins. */
-    spw_status status = spw_trace_file_open(&monitor->trace, monitor->runtime, resumed, err);
-    return spw_comm_agree(monitor->runtime->context.comm, status, err);
-}
-
 void spw_monitor_rearm(spw_monitor *monitor)
 {
     /* A request sets its reason and then the flags, so clearing first cannot lose one. */

@@ -40,8 +40,8 @@ typedef struct {
 
     pthread_mutex_t output_lock; /* keeps the observer's callbacks apart */
     spw_observer observer;
-    spw_trace_file trace;
-    json_t *warnings; /* may be NULL while there are none */
+    spw_trace_file trace; /* which the job may open before its first instance */
+    json_t *warnings;     /* may be NULL while there are none */
     spw_cost shown_bound;
     const char *file, *id; /* `id` is NULL between instances */
 
@@ -56,9 +56,6 @@ typedef struct {
 
 spw_status spw_monitor_start(spw_monitor *monitor, const spw_observer *observer, spw_error *err);
 void spw_monitor_stop(spw_monitor *monitor);
-
-/* Starts --trace, as spw_trace_file_open does. */
-spw_status spw_monitor_trace(spw_monitor *monitor, bool resumed, spw_error *err);
 
 /* Safe in a signal handler, and before the start or after the stop. */
 void spw_monitor_request(spw_monitor *monitor, spw_request request);

@@ -10,11 +10,7 @@
 /* The forecast of layer `last` from the first `seen`, over its true size. */
 static double error_of(const spw_layer *layers, size_t seen, size_t last)
 {
-    spw_growth growth = spw_growth_fit(layers, seen);
-    double states = 0;
-    for (size_t i = seen; i <= last; i++)
-        states = spw_growth_next(&growth);
-    return states / (double)layers[last].states;
+    return spw_growth_forecast(layers, seen, last + 1 - seen) / (double)layers[last].states;
 }
 
 static void assert_within(double error, double factor)

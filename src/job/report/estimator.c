@@ -118,11 +118,11 @@ static void add_forecast(const spw_account *account, row layer, spw_report *repo
     double seconds_each = (double)(spw_now_ns() - account->attempt->probe.began_ns) / 1e9 /
                           (double)survey->expanded *
                           fmax((double)outcome->expanded_below_cost / layer.total, 1);
-    spw_growth growth = spw_growth_fit(outcome->layers, outcome->layer_count);
     spw_cost step = survey->f - layer.f;
     for (size_t i = 0; i < FORECAST_LAYERS_MAX && layer.total < FORECAST_STATES_MAX; i++) {
         layer.f += step;
-        layer.states = round(fmax(spw_growth_next(&growth), i ? 0 : (double)survey->begun));
+        double states = spw_growth_forecast(outcome->layers, outcome->layer_count, i + 1);
+        layer.states = round(fmax(states, i ? 0 : (double)survey->begun));
         if (layer.states < 1 || layer.f >= account->tally.upper_bound)
             break;
         layer.total += layer.states;

@@ -10,37 +10,35 @@
 /* A slope spans enough layers to grow by this factor, so that the ripple in slow growth cancels. */
 #define SPAN_FACTOR 4.5
 
+/* A rate, and the place among the layers where it holds: 0.5 is between the first two. */
+typedef struct {
+    double rate, place;
+} slope;
+
 /* Of the span that ends at layer `*end`, which then becomes the layer where it begins. Beyond one
  * step the span is even, since odd and even layers often differ. */
-static spw_slope slope_before(const spw_layer *layers, size_t *end)
+static slope slope_before(const spw_layer *layers, size_t *end)
 {
     size_t last = *end, steps = 1;
     double states = (double)layers[last].states;
     while (steps < last && states < SPAN_FACTOR * (double)layers[last - steps].states)
         steps += steps == 1 ? 1 : 2;
     *end -= SPW_MIN(steps, last);
-    return (spw_slope){ .rate = log(states / (double)layers[*end].states) / (double)(last - *end),
-                        .place = (double)(last + *end) / 2 };
+    return (slope){ .rate = log(states / (double)layers[*end].states) / (double)(last - *end),
+                    .place = (double)(last + *end) / 2 };
 }
 
-spw_growth spw_growth_fit(const spw_layer *layers, size_t count)
+double spw_growth_forecast(const spw_layer *layers, size_t count, size_t ahead)
 {
     size_t end = count - 1;
-    spw_growth growth = { .latest = slope_before(layers, &end),
-                          .power = USUAL_POWER,
-                          .count = count,
-                          .states = (double)layers[count - 1].states };
-    spw_slope latest = growth.latest, earlier = end ? slope_before(layers, &end) : (spw_slope){ 0 };
+    slope latest = slope_before(layers, &end);
+    slope earlier = end ? slope_before(layers, &end) : (slope){ 0 };
+    double power = USUAL_POWER, states = (double)layers[count - 1].states;
     if (latest.rate > 0 && earlier.rate > 0) {
         double seen = log(earlier.rate / latest.rate) / log(latest.place / earlier.place);
-        growth.power = (USUAL_POWER + SPW_CLAMP(seen, 0, POWER_MAX)) / 2;
+        power = (USUAL_POWER + SPW_CLAMP(seen, 0, POWER_MAX)) / 2;
     }
-    return growth;
-}
-
-double spw_growth_next(spw_growth *growth)
-{
-    double place = (double)growth->count++ - 0.5;
-    double rate = growth->latest.rate * pow(growth->latest.place / place, growth->power);
-    return growth->states *= exp(rate);
+    for (size_t layer = count; layer < count + ahead; layer++)
+        states *= exp(latest.rate * pow(latest.place / ((double)layer - 0.5), power));
+    return states;
 }

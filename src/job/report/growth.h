@@ -9,20 +9,6 @@
 
 #define SPW_GROWTH_LAYERS_MIN 2
 
-/* A rate, and the place among the layers where it holds: 0.5 is between the first two. */
-typedef struct {
-    double rate, place;
-} spw_slope;
-
-typedef struct {
-    spw_slope latest;
-    double power;
-    size_t count;  /* of layers so far */
-    double states; /* of the last */
-} spw_growth;
-
-/* From a search's first `count` layers: at least SPW_GROWTH_LAYERS_MIN, and none of them empty. */
-spw_growth spw_growth_fit(const spw_layer *layers, size_t count);
-
-/* The states of each further layer in turn. */
-double spw_growth_next(spw_growth *growth);
+/* From a search's first `count` layers, which are at least SPW_GROWTH_LAYERS_MIN and none of them
+ * empty, forecasts the states of the one that is `ahead` beyond the last. */
+double spw_growth_forecast(const spw_layer *layers, size_t count, size_t ahead);

@@ -352,15 +352,16 @@ static spw_status give_files(const spw_rundir *dir, const char *path, spw_error 
     spw_status status = spw_rundir_lock(&copy, err);
     if (status != SPW_OK)
         return status == SPW_EINPUT ? SPW_OK : status;
-    SPW_SCOPED(spw_ownership_free) spw_ownership its = { 0 };
+    spw_ownership its = { 0 };
     relation found = relation_of(dir, path); /* now that it cannot change */
     if (found == SHARING)
-        return take_new_id(&copy, &its, SPW_ID_COPIED, dir->path, BY_LINK, err);
-    if (found == UNRELATED)
-        return SPW_OK;
-    SPW_TRY(spw_ownership_read(&copy, &its, err));
-    memcpy(its.former_owner, dir->path, PATH_MAX);
-    return take_files(&copy, &its, BY_LINK, err);
+        status = take_new_id(&copy, &its, SPW_ID_COPIED, dir->path, BY_LINK, err);
+    if (found == SEPARATING && (status = spw_ownership_read(&copy, &its, err)) == SPW_OK) {
+        memcpy(its.former_owner, dir->path, PATH_MAX);
+        status = take_files(&copy, &its, BY_LINK, err);
+    }
+    spw_ownership_free(&its);
+    return status;
 }
 
 /* ---- Separating ---- */

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "base/budget.h"
+#include "base/scoped.h"
 
 /* Begin with `budget` and `what`, which names the memory's use as for spw_alloc. */
 typedef struct {
@@ -10,6 +11,10 @@ typedef struct {
     const char *what;
     struct spw_arena_block *newest;
 } spw_arena;
+
+/* Declares an arena that is freed at the end of its scope. */
+#define SPW_SCRATCH(name, budget, what) \
+    SPW_SCOPED(spw_arena_free) spw_arena name = { budget, what, NULL }
 
 /* Points `array` at `count` zeroed items, which share no cache line with any others. Each array
  * costs up to three lines more, so an arena is not for many small ones. */

@@ -1,7 +1,6 @@
 /* The examination of one state against all of its domain's promises. Only check.c uses this. */
 #pragma once
 
-#include "base/arena.h"
 #include "model/domain.h"
 
 /* One worker's room for examining states. */

@@ -14,7 +14,7 @@
 
 #include <string.h>
 
-#include "base/budget.h"
+#include "base/arena.h"
 
 #define SPW_STATE_WORDS_MAX (SPW_STATE_SIZE_MAX / 8)
 
@@ -89,6 +89,26 @@ typedef struct {
     uint32_t offset, width; /* a width of 0 is for a feature that the others imply */
 } spw_feature_field;
 
+static inline uint32_t spw_field_value(const uint64_t *state, spw_feature_field field)
+{
+    unsigned word = field.offset / 64, shift = field.offset % 64;
+    uint64_t bits = state[word] >> shift;
+    if (shift + field.width > 64)
+        bits |= state[word + 1] << (64 - shift);
+    return (uint32_t)(bits & ((UINT64_C(1) << field.width) - 1));
+}
+
+/* Flips the bits of `value` in the field that starts at bit `offset`. */
+static inline void spw_field_flip(uint64_t *state, unsigned offset, uint64_t value)
+{
+    state[offset / 64] ^= value << offset % 64;
+    uint64_t beyond = value >> 1 >> (63 - offset % 64);
+    if (beyond)
+        state[offset / 64 + 1] ^= beyond;
+}
+
+typedef void spw_emit_fn(void *listener, const uint32_t *values);
+
 typedef struct spw_domain spw_domain;
 
 struct spw_domain {
@@ -129,14 +149,28 @@ struct spw_domain {
     spw_status (*features)(const spw_domain *domain, size_t worker, const uint64_t *state,
                            uint32_t *values, spw_error *err);
     spw_status (*abstract_moves)(const spw_domain *domain, const uint32_t *variables,
-                                 const uint32_t *values, size_t count,
-                                 void (*emit)(void *listener, const uint32_t *values),
+                                 const uint32_t *values, size_t count, spw_emit_fn *emit,
                                  void *listener, spw_error *err);
 };
 
 static inline size_t spw_state_words(const spw_domain *domain)
 {
     return (domain->state_bits + 63) / 64;
+}
+
+/* For a scoped variable, which may be NULL. */
+static inline void spw_domain_close(spw_domain **domain)
+{
+    if (*domain)
+        (*domain)->close(*domain);
+}
+
+/* Takes a domain out of a scoped variable, once nothing more can fail. */
+static inline spw_status spw_domain_keep(spw_domain **scoped, spw_domain **kept)
+{
+    *kept = *scoped;
+    *scoped = NULL;
+    return SPW_OK;
 }
 
 /* The `is_goal` of a domain that has a `goal`. */
@@ -146,6 +180,16 @@ static inline spw_status spw_is_only_goal(const spw_domain *domain, size_t worke
     (void)worker, (void)err;
     *goal = *state == *domain->goal &&
             memcmp(state, domain->goal, spw_state_words(domain) * sizeof *state) == 0;
+    return SPW_OK;
+}
+
+/* The `features` of a domain whose `feature_fields` hold them all. */
+static inline spw_status spw_read_fields(const spw_domain *domain, size_t worker,
+                                         const uint64_t *state, uint32_t *values, spw_error *err)
+{
+    (void)worker, (void)err;
+    for (size_t f = 0; f < domain->feature_count; f++)
+        values[f] = spw_field_value(state, domain->feature_fields[f]);
     return SPW_OK;
 }
 

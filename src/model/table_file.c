@@ -46,9 +46,12 @@ spw_status spw_table_file_path(const char *directory, const char *key, const cha
                            suffix);
 }
 
-static spw_status read_header(spw_table_file *file, spw_error *err)
+spw_status spw_table_file_open(spw_table_file *file, const char *path, spw_error *err)
 {
-    const char *path = file->path;
+    /* O_NONBLOCK, so that a pipe of this name is refused and not waited for. */
+    *file = (spw_table_file){ .path = path, .fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK) };
+    if (file->fd < 0)
+        return spw_fail_errno(err, errno, "%s: open", path);
     header head;
     SPW_TRY(spw_read_at(file->fd, &head, KEY_OFFSET, 0, path, err));
     if (memcmp(head.magic, MAGIC, sizeof head.magic) != 0)
@@ -78,16 +81,10 @@ static spw_status read_header(spw_table_file *file, spw_error *err)
     return SPW_OK;
 }
 
-spw_status spw_table_file_open(spw_table_file *file, const char *path, spw_error *err)
+void spw_table_file_close(spw_table_file *file)
 {
-    /* O_NONBLOCK, so that a pipe of this name is refused and not waited for. */
-    *file = (spw_table_file){ .path = path, .fd = open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK) };
-    if (file->fd < 0)
-        return spw_fail_errno(err, errno, "%s: open", path);
-    spw_status status = read_header(file, err);
-    if (status != SPW_OK)
+    if (file->fd >= 0)
         close(file->fd);
-    return status;
 }
 
 typedef struct {

@@ -21,8 +21,9 @@ spw_status spw_table_file_path(const char *directory, const char *key, const cha
                                char path[PATH_MAX], spw_error *err);
 
 /* Checks the header and the file's size. Damage is SPW_ECORRUPT, with the file and offset. `path`
- * must outlive `file`, and after success the caller closes `fd`. */
+ * must outlive `file`. Close it even after a failure. */
 spw_status spw_table_file_open(spw_table_file *file, const char *path, spw_error *err);
+void spw_table_file_close(spw_table_file *file);
 
 /* Reads and checks all of the table, on the pool. */
 spw_status spw_table_file_read(const spw_context *context, const spw_table_file *file, void *table,

@@ -9,6 +9,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "base/arena.h"
 #include "model/table_file.h"
 
 #define PADDING 64
@@ -31,18 +32,18 @@ spw_tables *spw_tables_new(void)
     return calloc(1, sizeof(spw_tables));
 }
 
-static void unload(loaded *table, spw_budget *budget)
+static void unload(loaded **link, spw_budget *budget)
 {
+    loaded *table = *link;
+    *link = table->next;
     spw_recycle(budget, table->data, table->bytes + PADDING);
     free(table);
 }
 
 void spw_tables_free(spw_tables *tables, spw_budget *budget)
 {
-    for (loaded *table = tables ? tables->first : NULL, *next; table; table = next) {
-        next = table->next;
-        unload(table, budget);
-    }
+    while (tables && tables->first)
+        unload(&tables->first, budget);
     free(tables);
     spw_budget_drop_cache(budget);
 }
@@ -64,28 +65,28 @@ typedef struct {
     bool filled, warned;
 } request;
 
+static spw_status read_file(const request *want, spw_error *err)
+{
+    const spw_table_spec *spec = want->spec;
+    SPW_SCOPED(spw_table_file_close) spw_table_file file;
+    SPW_TRY(spw_table_file_open(&file, want->path, err));
+    if (strcmp(file.key, spec->key) != 0 || file.bytes != spec->bytes)
+        return spw_fail(err, SPW_ECORRUPT, "%s: the header at byte 0 is another table's",
+                        want->path);
+    SPW_TRY(spw_table_file_read(want->context, &file, want->data, err));
+    if (!spec->is_current || spec->is_current(spec->builder, want->data))
+        return SPW_OK;
+    unlink(want->path);
+    return spw_fail(err, SPW_ECORRUPT, "%s: its space has changed, but not its version",
+                    want->path);
+}
+
 /* Fills the table from its file, if that is there and sound. Fails only when asked to stop. */
 static spw_status try_file(request *want, spw_error *err)
 {
     if (access(want->path, F_OK) != 0)
         return SPW_OK;
-    spw_table_file file;
-    spw_status status = spw_table_file_open(&file, want->path, err);
-    if (status == SPW_OK) {
-        if (strcmp(file.key, want->spec->key) != 0 || file.bytes != want->spec->bytes) {
-            status = spw_fail(err, SPW_ECORRUPT, "%s: the header at byte 0 is another table's",
-                              want->path);
-        } else {
-            status = spw_table_file_read(want->context, &file, want->data, err);
-        }
-        close(file.fd);
-    }
-    const spw_table_spec *spec = want->spec;
-    if (status == SPW_OK && spec->is_current && !spec->is_current(spec->builder, want->data)) {
-        status = spw_fail(err, SPW_ECORRUPT, "%s: its space has changed, but not its version",
-                          want->path);
-        unlink(want->path);
-    }
+    spw_status status = read_file(want, err);
     want->filled = status == SPW_OK;
     if (status == SPW_OK || status == SPW_EINTERRUPTED)
         return status;
@@ -188,7 +189,7 @@ static loaded *load(const spw_context *context, const spw_table_spec *spec, spw_
         memset((char *)table->data + spec->bytes, 0, PADDING);
     request want = { .context = context, .spec = spec, .data = table->data };
     if (!table->data || fill(&want, err) != SPW_OK) {
-        unload(table, context->budget);
+        unload(&table, context->budget);
         return NULL;
     }
     table->next = context->tables->first;
@@ -230,15 +231,11 @@ void spw_table_release(const spw_context *context, const void *table)
 
 void spw_tables_trim(const spw_context *context)
 {
-    for (loaded **link = &context->tables->first; *link;) {
-        loaded *table = *link;
-        if (table->users) {
-            link = &table->next;
-        } else {
-            *link = table->next;
-            unload(table, context->budget);
-        }
-    }
+    for (loaded **link = &context->tables->first; *link;)
+        if ((*link)->users)
+            link = &(*link)->next;
+        else
+            unload(link, context->budget);
 }
 
 bool spw_tables_give_way(const spw_context *context, spw_status status)
@@ -280,16 +277,12 @@ uint64_t spw_tables_ns(const spw_tables *tables)
 static spw_status audit_file(const spw_context *context, const spw_table_file *file,
                              spw_table_audit_fn *audit, spw_error *err)
 {
-    void *table = spw_alloc_pages(context->budget, file->bytes + PADDING, WHAT, err);
-    if (!table)
-        return spw_error_status(err);
-    spw_status status = spw_table_file_read(context, file, table, err);
-    if (status == SPW_OK) {
-        spw_meter_phase(context->meter, "checking tables", 0);
-        status = audit(context, file->key, table, file->bytes, err);
-    }
-    spw_free_pages(context->budget, table, file->bytes + PADDING);
-    return status;
+    SPW_SCRATCH(arena, context->budget, WHAT);
+    char *table;
+    SPW_TRY(SPW_NEW(&arena, table, file->bytes + PADDING, err));
+    SPW_TRY(spw_table_file_read(context, file, table, err));
+    spw_meter_phase(context->meter, "checking tables", 0);
+    return audit(context, file->key, table, file->bytes, err);
 }
 
 /* What is wrong with the file goes to the visitor; only what is wrong with us is a failure. */
@@ -299,13 +292,10 @@ static spw_status visit_file(const spw_context *context, const char *name,
 {
     char path[PATH_MAX];
     SPW_TRY(spw_format_path(path, err, "%s/%s", context->options->tables, name));
-    spw_table_file file;
+    SPW_SCOPED(spw_table_file_close) spw_table_file file;
     spw_status status = spw_table_file_open(&file, path, err);
-    if (status == SPW_OK) {
-        if (audit)
-            status = audit_file(context, &file, audit, err);
-        close(file.fd);
-    }
+    if (status == SPW_OK && audit)
+        status = audit_file(context, &file, audit, err);
     if (status != SPW_OK && status != SPW_ECORRUPT && status != SPW_EIO)
         return status;
     struct stat info;

@@ -19,8 +19,7 @@ static spw_status features(const spw_domain *domain, size_t worker, const uint64
 }
 
 static spw_status abstract_moves(const spw_domain *domain, const uint32_t *variables,
-                                 const uint32_t *values, size_t count,
-                                 void (*emit)(void *listener, const uint32_t *values),
+                                 const uint32_t *values, size_t count, spw_emit_fn *emit,
                                  void *listener, spw_error *err)
 {
     const spw_domain *inner = spw_inner(domain);

@@ -1,7 +1,6 @@
 /* A domain that stands in for another, and changes some of what it does. */
 #pragma once
 
-#include "base/arena.h"
 #include "model/domain.h"
 
 typedef struct {

@@ -72,20 +72,9 @@ static spw_status expand(const spw_domain *domain, size_t worker, const spw_pare
     return SPW_OK;
 }
 
-static spw_status features(const spw_domain *domain, size_t worker, const uint64_t *state,
-                           uint32_t *values, spw_error *err)
-{
-    (void)worker, (void)err;
-    spw_point at = unpack((const grid_domain *)domain, *state);
-    values[0] = (uint32_t)at.x;
-    values[1] = (uint32_t)at.y;
-    return SPW_OK;
-}
-
 /* Each coordinate changes by at most 1. */
 static spw_status abstract_moves(const spw_domain *domain, const uint32_t *variables,
-                                 const uint32_t *values, size_t count,
-                                 void (*emit)(void *listener, const uint32_t *values),
+                                 const uint32_t *values, size_t count, spw_emit_fn *emit,
                                  void *listener, spw_error *err)
 {
     if (count > FEATURES)
@@ -157,7 +146,7 @@ spw_status spw_grid_open(const spw_problem *problem, const spw_context *context,
         .feature_count = FEATURES,
         .feature_sizes = grid->feature_sizes,
         .feature_fields = grid->feature_fields,
-        .features = features,
+        .features = spw_read_fields,
         .abstract_moves = abstract_moves,
     };
     *domain = &grid->base;

@@ -159,8 +159,7 @@ static void close_hanoi(spw_domain *domain)
     const spw_context *context = self->adapter.context;
     for (size_t i = 0; i < self->estimator.plan.table_count; i++)
         spw_table_release(context, self->estimator.tables[i].entries);
-    spw_adapter_destroy(&self->adapter);
-    spw_free(context->budget, self, sizeof *self);
+    spw_adapter_close(domain);
 }
 
 spw_status spw_hanoi_open(const spw_problem *problem, const spw_context *context, const char *name,
@@ -175,32 +174,28 @@ spw_status spw_hanoi_open(const spw_problem *problem, const spw_context *context
         SPW_TRY(parse_heuristic(name, &size, err));
     uint64_t start = state_of(&puzzle->start);
 
-    hanoi *self = spw_alloc(context->budget, sizeof *self, "the domain", err);
-    if (!self)
-        return spw_error_status(err);
+    spw_arena arena = { .budget = context->budget, .what = "the domain" };
+    hanoi *self;
+    SPW_TRY(SPW_NEW(&arena, self, 1, err));
+    SPW_SCOPED(spw_domain_close) spw_domain *opened = &self->adapter.domain;
     estimator *estimates = &self->estimator;
     estimates->plan = split(&tower, size);
     spw_space space = *spw_hanoi_describe(tower, &estimates->rules)->abstract;
     space.heuristic = size ? heuristic : NULL;
-    spw_status status = spw_adapter_init(&self->adapter, &space, &start, context, err);
+    SPW_TRY(spw_adapter_init(&self->adapter, arena, &space, &start, context, err));
+    opened->close = close_hanoi;
     spw_hanoi_rules room;
-    for (size_t i = 0; status == SPW_OK && i < estimates->plan.table_count; i++)
-        status = spw_pattern_acquire(context, spw_hanoi_describe(estimates->plan.parts[i], &room),
-                                     &estimates->tables[i], err);
-    if (status != SPW_OK) {
-        close_hanoi(&self->adapter.domain);
-        return status;
-    }
+    for (size_t i = 0; i < estimates->plan.table_count; i++)
+        SPW_TRY(spw_pattern_acquire(context, spw_hanoi_describe(estimates->plan.parts[i], &room),
+                                    &estimates->tables[i], err));
     snprintf(self->heuristic, sizeof self->heuristic, "pdb:%u", size);
-    *domain = &self->adapter.domain;
-    (*domain)->heuristic = size ? self->heuristic : "blind";
-    (*domain)->state_bits = 2 * discs;
+    opened->heuristic = size ? self->heuristic : "blind";
+    opened->state_bits = 2 * discs;
     for (unsigned disc = 0; disc < discs; disc++)
         self->feature_fields[disc] = (spw_feature_field){ 2 * disc, 2 };
-    (*domain)->feature_fields = self->feature_fields;
-    (*domain)->expansion_limit = next > size ? expansion_limit_for(context, &tower, next) : 0;
-    (*domain)->close = close_hanoi;
-    return SPW_OK;
+    opened->feature_fields = self->feature_fields;
+    opened->expansion_limit = next > size ? expansion_limit_for(context, &tower, next) : 0;
+    return spw_domain_keep(&opened, domain);
 }
 
 spw_status spw_hanoi_audit(const spw_context *context, const char *key, const void *table,

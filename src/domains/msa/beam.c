@@ -241,18 +241,14 @@ static spw_status run_beam(beam *b, spw_msa_lattice *lattice, size_t width, spw_
 {
     const spw_context *context = lattice->context;
     b->width = width;
-    size_t bytes = b->ring_size * level_bytes(b);
-    char *memory = spw_alloc(context->budget, bytes, "the beam search", err);
-    if (!memory)
-        return spw_error_status(err);
-    for (size_t i = 0; i < b->ring_size; i++) {
-        char *nodes = memory + i * level_bytes(b);
+    SPW_SCRATCH(arena, context->budget, "the beam search");
+    char *nodes; /* in one array, so that the levels get huge pages */
+    SPW_TRY(SPW_NEW(&arena, nodes, b->ring_size * level_bytes(b), err));
+    for (size_t i = 0; i < b->ring_size; i++, nodes += level_bytes(b)) {
         uint32_t *slots = (uint32_t *)(nodes + 2 * b->width * b->node_bytes);
         b->ring[i] = (level){ .nodes = nodes, .slots = slots, .cutoff = SPW_COST_MAX };
     }
-    spw_status status = sweep(b, context->meter, err);
-    spw_free(context->budget, memory, bytes);
-    SPW_TRY(status);
+    SPW_TRY(sweep(b, context->meter, err));
     lattice->beam_expansions += (uint64_t)b->expanded;
     context->meter->upper_bound = SPW_MIN(context->meter->upper_bound, b->bound);
     return SPW_OK;

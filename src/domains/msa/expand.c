@@ -43,11 +43,6 @@ typedef struct {
     int32_t stored[SPW_MSA_TRIPLES_MAX][8], excess[SPW_MSA_TRIPLES_MAX][8];
 } expansion;
 
-static inline price least_of(price a, price b)
-{
-    return a < b ? a : b;
-}
-
 /* `longest` is the most letters that any row has left after the move. */
 SPW_SPECIALISED void price_pairs(expansion *e, size_t rows, int32_t longest)
 {
@@ -239,7 +234,7 @@ static void settle(const expansion *e, size_t rows, uint32_t settled, price paid
             const price *term = &e->terms[spw_msa_pair_index(i, row)][2 * moves];
             now_owed[i][0] = owed[i][0] + term[0];
             now_owed[i][1] = owed[i][1] + term[1];
-            least += least_of(now_owed[i][0], now_owed[i][1]);
+            least += SPW_MIN(now_owed[i][0], now_owed[i][1]);
         }
         if (least <= e->ceiling)
             settle(e, row, settled | moves << row, now_paid, now_owed);
@@ -250,12 +245,12 @@ static void branch_and_bound(expansion *e, size_t rows)
 {
     e->open[DENSE_ROWS] = e->dense[0];
     for (size_t move = 1; move < SPW_COUNT(e->dense); move++)
-        e->open[DENSE_ROWS] = least_of(e->open[DENSE_ROWS], e->dense[move]);
+        e->open[DENSE_ROWS] = SPW_MIN(e->open[DENSE_ROWS], e->dense[move]);
     for (size_t j = DENSE_ROWS; j + 1 < rows; j++) {
         e->open[j + 1] = e->open[j];
         for (size_t i = 0; i < j; i++) {
             const price *term = e->terms[spw_msa_pair_index(i, j)];
-            e->open[j + 1] += least_of(least_of(term[0], term[1]), least_of(term[2], term[3]));
+            e->open[j + 1] += SPW_MIN(SPW_MIN(term[0], term[1]), SPW_MIN(term[2], term[3]));
         }
     }
     price owed[ROWS][2] = { { 0 } };
@@ -268,7 +263,7 @@ SPW_SPECIALISED void expand_state(expansion *e, size_t rows)
     uint32_t longest = 0, leaders = 0;
     e->ended = 0;
     for (size_t row = 0; row < rows; row++) {
-        e->at[row] = spw_msa_position(e->lattice, e->state, row);
+        e->at[row] = spw_field_value(e->state, e->lattice->feature_fields[row]);
         e->ended |= (uint32_t)(e->at[row] == pairs->rows[row].length) << row;
         longest = SPW_MAX(longest, pairs->rows[row].length - e->at[row]);
     }

@@ -1,17 +1,7 @@
 #include "domains/msa/lattice.h"
 
-static spw_status read_features(const spw_domain *domain, size_t worker, const uint64_t *state,
-                                uint32_t *values, spw_error *err)
-{
-    (void)worker, (void)err;
-    for (size_t row = 0; row < domain->feature_count; row++)
-        values[row] = spw_msa_position((const spw_msa_lattice *)domain, state, row);
-    return SPW_OK;
-}
-
 static spw_status abstract_moves(const spw_domain *domain, const uint32_t *variables,
-                                 const uint32_t *values, size_t count,
-                                 void (*emit)(void *listener, const uint32_t *values),
+                                 const uint32_t *values, size_t count, spw_emit_fn *emit,
                                  void *listener, spw_error *err)
 {
     (void)err;
@@ -38,18 +28,9 @@ static spw_status evaluate(const spw_domain *domain, size_t worker, const uint64
         uint32_t at[SPW_MSA_SEQUENCES_MAX];
         classes[i] = 0;
         for (size_t row = 0; row < lattice->pairs.row_count; row++)
-            classes[i] += at[row] = spw_msa_position(lattice, states, row);
+            classes[i] += at[row] = spw_field_value(states, lattice->feature_fields[row]);
         h[i] = spw_msa_estimate(lattice, at);
     }
-    return SPW_OK;
-}
-
-static spw_status is_goal(const spw_domain *domain, size_t worker, const uint64_t *state,
-                          bool *goal, spw_error *err)
-{
-    (void)worker, (void)err;
-    const spw_msa_lattice *lattice = (const spw_msa_lattice *)domain;
-    *goal = memcmp(state, lattice->goal, spw_state_words(domain) * sizeof *state) == 0;
     return SPW_OK;
 }
 
@@ -69,19 +50,16 @@ static void lay_out_states(spw_msa_lattice *lattice, const spw_msa_sequences *se
         unsigned bits = SPW_MAX(spw_bit_width(length), 1);
         if (used % 64 + bits > 64)
             used = (unsigned)spw_round_up(used, 64);
-        spw_msa_field field = { used / 64, used % 64, (uint32_t)spw_low_bits(bits) };
         lattice->feature_fields[row] = (spw_feature_field){ used, bits };
-        used += bits;
-
-        lattice->fields[row] = field;
         lattice->feature_sizes[row] = (uint32_t)length + 1;
-        lattice->goal[field.word] |= length << field.shift;
+        spw_field_flip(lattice->goal, used, length);
         for (unsigned byte = 0; byte < 256; byte++)
             if (byte >> row % 8 & 1) {
                 spw_msa_step *step = &lattice->steps[row / 8][byte];
                 step->levels++;
-                step->words[field.word] |= UINT64_C(1) << field.shift;
+                spw_field_flip(step->words, used, 1);
             }
+        used += bits;
     }
     lattice->base.state_bits = used;
 }
@@ -99,23 +77,21 @@ spw_status spw_msa_open(const spw_problem *base, const spw_context *context, con
     lattice->base = (spw_domain){
         .properties = SPW_ACYCLIC | SPW_CONSISTENT,
         .start = lattice->start,
+        .goal = lattice->goal,
         .dearest_move = problem->costs.dearest * (spw_cost)(rows * (rows - 1) / 2),
         .upper_bound = SPW_DEAD_END,
         .evaluate = evaluate,
         .expand = spw_msa_expand,
-        .is_goal = is_goal,
+        .is_goal = spw_is_only_goal,
         .close = close_lattice,
         .feature_count = rows,
         .feature_sizes = lattice->feature_sizes,
         .feature_fields = lattice->feature_fields,
-        .features = read_features,
+        .features = spw_read_fields,
         .abstract_moves = abstract_moves,
     };
     lay_out_states(lattice, &problem->sequences);
-    spw_status status = spw_msa_build_heuristic(lattice, heuristic, rung, err);
-    if (status == SPW_OK)
-        *domain = &lattice->base;
-    else
-        close_lattice(&lattice->base);
-    return status;
+    SPW_SCOPED(spw_domain_close) spw_domain *opened = &lattice->base;
+    SPW_TRY(spw_msa_build_heuristic(lattice, heuristic, rung, err));
+    return spw_domain_keep(&opened, domain);
 }

@@ -162,17 +162,25 @@ static spw_status fill_triple(void *context, size_t worker, size_t task, spw_err
     return SPW_OK;
 }
 
-static spw_status build(builder *b, spw_arena *scratch, uint64_t allowance, spw_error *err)
+spw_status spw_msa_triples_build(spw_msa_triples *triples, const spw_msa_pairs *pairs,
+                                 int32_t slack, uint64_t allowance, spw_error *err)
 {
-    spw_msa_triples *triples = b->triples;
-    const spw_context *context = b->pairs->context;
+    const spw_context *context = pairs->context;
+    SPW_SCRATCH(scratch, context->budget, "the tables of triples");
+    triples->arena = scratch;
+    triples->slack = slack;
+    list_triples(triples, pairs->row_count);
+
+    builder b = { .triples = triples, .pairs = pairs };
+    for (size_t i = 0; i < pairs->row_count; i++)
+        b.stride = SPW_MAX(b.stride, spw_round_up(pairs->rows[i].length + 2, SPW_CACHE_LINE));
     size_t workers = spw_pool_size(context->pool), bytes;
-    SPW_TRY(SPW_NEW(scratch, b->windows, b->pairs->pair_count * b->stride, err));
-    SPW_TRY(SPW_NEW(scratch, b->lines, workers * LINES * b->stride, err));
+    SPW_TRY(SPW_NEW(&scratch, b.windows, pairs->pair_count * b.stride, err));
+    SPW_TRY(SPW_NEW(&scratch, b.lines, workers * LINES * b.stride, err));
     spw_meter_phase(context->meter, "aligning triples", 0);
     for (;;) {
-        SPW_TRY(spw_pool_for(context->pool, workers, b->pairs->pair_count, find_windows, b, err));
-        bytes = lay_out(b, NULL);
+        SPW_TRY(spw_pool_for(context->pool, workers, pairs->pair_count, find_windows, &b, err));
+        bytes = lay_out(&b, NULL);
         if (bytes <= allowance)
             break;
         if (triples->slack == 0) {
@@ -184,22 +192,7 @@ static spw_status build(builder *b, spw_arena *scratch, uint64_t allowance, spw_
     }
     char *memory;
     SPW_TRY(SPW_NEW(&triples->arena, memory, bytes, err));
-    lay_out(b, memory);
+    lay_out(&b, memory);
     spw_meter_phase(context->meter, "aligning triples", bytes);
-    return spw_pool_for(context->pool, workers, triples->count, fill_triple, b, err);
-}
-
-spw_status spw_msa_triples_build(spw_msa_triples *triples, const spw_msa_pairs *pairs,
-                                 int32_t slack, uint64_t allowance, spw_error *err)
-{
-    builder b = { .triples = triples, .pairs = pairs };
-    for (size_t i = 0; i < pairs->row_count; i++)
-        b.stride = SPW_MAX(b.stride, spw_round_up(pairs->rows[i].length + 2, SPW_CACHE_LINE));
-    spw_arena scratch = { .budget = pairs->context->budget, .what = "the tables of triples" };
-    triples->arena = scratch;
-    triples->slack = slack;
-    list_triples(triples, pairs->row_count);
-    spw_status status = build(&b, &scratch, allowance, err);
-    spw_arena_free(&scratch);
-    return status;
+    return spw_pool_for(context->pool, workers, triples->count, fill_triple, &b, err);
 }

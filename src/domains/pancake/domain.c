@@ -23,12 +23,8 @@ typedef struct {
 
 static void unpack(const pancakes *self, const uint64_t *state, stack *pile)
 {
-    for (unsigned i = 0, bit = 0; i < self->count; i++, bit += self->bits) {
-        uint64_t field = state[bit / 64] >> bit % 64;
-        if (bit % 64 + self->bits > 64)
-            field |= state[bit / 64 + 1] << (64 - bit % 64);
-        pile->at[i] = (uint8_t)(field & ((1U << self->bits) - 1));
-    }
+    for (unsigned i = 0, bit = 0; i < self->count; i++, bit += self->bits)
+        pile->at[i] = (uint8_t)spw_field_value(state, (spw_feature_field){ bit, self->bits });
     pile->at[self->count] = (uint8_t)self->count;
 }
 
@@ -112,8 +108,7 @@ static spw_status features(const spw_domain *domain, size_t worker, const uint64
 }
 
 static spw_status abstract_moves(const spw_domain *domain, const uint32_t *variables,
-                                 const uint32_t *places, size_t count,
-                                 void (*emit)(void *listener, const uint32_t *values),
+                                 const uint32_t *places, size_t count, spw_emit_fn *emit,
                                  void *listener, spw_error *err)
 {
     (void)variables, (void)err;

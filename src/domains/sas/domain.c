@@ -171,8 +171,10 @@ static spw_status make_workspaces(spw_sas_domain *sas, size_t workers, spw_error
     spw_arena *arena = &sas->arena;
     SPW_TRY(SPW_NEW(arena, sas->workspaces, workers, err));
     for (workspace *w = sas->workspaces; w < sas->workspaces + workers; w++) {
-        SPW_TRY(spw_sas_derivation_new(model, arena, &w->parent, err));
-        SPW_TRY(spw_sas_derivation_new(model, arena, &w->child, err));
+        SPW_TRY(SPW_NEW(arena, w->parent.state, model->layout.full_words, err));
+        SPW_TRY(SPW_NEW(arena, w->child.state, model->layout.full_words, err));
+        SPW_TRY(SPW_NEW(arena, w->parent.news, model->task->variable_count, err));
+        w->child.news = w->parent.news; /* which hold nothing between derivations */
         SPW_TRY(SPW_NEW(arena, w->hits, HITS_AT_ONCE + spw_sas_hits_max(&model->applicable), err));
         SPW_TRY(SPW_NEW(arena, w->states, SPW_SAS_ESTIMATE_BATCH * model->layout.words, err));
         SPW_TRY(SPW_NEW(arena, w->edges, SPW_SAS_ESTIMATE_BATCH, err));
@@ -180,12 +182,18 @@ static spw_status make_workspaces(spw_sas_domain *sas, size_t workers, spw_error
     return SPW_OK;
 }
 
-static spw_status build(spw_sas_domain *sas, const spw_sas_task *task, const char *heuristic,
-                        unsigned rung, spw_error *err)
+spw_status spw_sas_open(const spw_problem *problem, const spw_context *context,
+                        const char *heuristic, unsigned rung, spw_domain **domain, spw_error *err)
 {
+    spw_arena arena = { .budget = context->budget, .what = "the planning task's tables" };
+    spw_sas_domain *sas;
+    SPW_TRY(SPW_NEW(&arena, sas, 1, err));
+    *sas = (spw_sas_domain){ .domain.close = close_domain, .context = context, .arena = arena };
+    SPW_SCOPED(spw_domain_close) spw_domain *opened = &sas->domain;
+
     const spw_sas_model *model = &sas->model;
     bool undirected;
-    SPW_TRY(spw_sas_model_build(task, &sas->arena, &sas->model, err));
+    SPW_TRY(spw_sas_model_build(spw_sas_task_of(problem), &sas->arena, &sas->model, err));
     SPW_TRY(spw_sas_prove_undirected(model, sas->context, &undirected, err));
     SPW_TRY(make_workspaces(sas, spw_pool_size(sas->context->pool), err));
     bool unit_cost = model->cheapest == 1 && model->dearest == 1;
@@ -203,21 +211,6 @@ static spw_status build(spw_sas_domain *sas, const spw_sas_task *task, const cha
     };
     SPW_TRY(spw_sas_open_heuristic(sas, heuristic, rung, err));
     SPW_TRY(spw_sas_list_features(sas, err));
-    return choose_expansion(sas, err);
-}
-
-spw_status spw_sas_open(const spw_problem *problem, const spw_context *context,
-                        const char *heuristic, unsigned rung, spw_domain **domain, spw_error *err)
-{
-    spw_arena arena = { .budget = context->budget, .what = "the planning task's tables" };
-    spw_sas_domain *sas;
-    SPW_TRY(SPW_NEW(&arena, sas, 1, err));
-    sas->arena = arena;
-    sas->context = context;
-    spw_status status = build(sas, spw_sas_task_of(problem), heuristic, rung, err);
-    if (status == SPW_OK)
-        *domain = &sas->domain;
-    else
-        close_domain(&sas->domain);
-    return status;
+    SPW_TRY(choose_expansion(sas, err));
+    return spw_domain_keep(&opened, domain);
 }

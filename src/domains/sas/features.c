@@ -46,21 +46,19 @@ static bool next_outcomes(const spw_sas_task *task, const spw_sas_operator *op,
 /* Some may come more than once. They come in the operators' order, by which checkpoints number
  * their n-blocks. */
 static spw_status abstract_moves(const spw_domain *domain, const uint32_t *chosen,
-                                 const uint32_t *values, size_t count,
-                                 void (*emit)(void *listener, const uint32_t *values),
+                                 const uint32_t *values, size_t count, spw_emit_fn *emit,
                                  void *listener, spw_error *err)
 {
     const spw_sas_domain *sas = (const spw_sas_domain *)domain;
     const spw_sas_task *task = sas->model.task;
     const spw_sas_index *writers = &sas->writers;
-    size_t bytes =
-        2 * count * sizeof(spw_sas_range) + (task->variable_count + 2 * count) * sizeof(uint32_t);
-    spw_sas_range *lists = spw_alloc(sas->context->budget, bytes, "the abstract moves", err);
-    if (!lists)
-        return spw_error_status(err);
-    memset(lists, 0xff, bytes);
-    uint32_t *known = (uint32_t *)(lists + 2 * count), *outcome = known + task->variable_count;
-    uint32_t *variables = outcome + count;
+    SPW_SCRATCH(arena, sas->context->budget, "the abstract moves");
+    spw_sas_range *lists;
+    uint32_t *known;
+    SPW_TRY(SPW_NEW(&arena, lists, 2 * count, err));
+    SPW_TRY(SPW_NEW(&arena, known, task->variable_count + 2 * count, err));
+    memset(known, 0xff, task->variable_count * sizeof *known);
+    uint32_t *outcome = known + task->variable_count, *variables = outcome + count;
     for (size_t i = 0; i < count; i++) {
         variables[i] = domain->feature_numbers[chosen[i]];
         spw_sas_fact fact = { variables[i], values[i] };
@@ -79,17 +77,6 @@ static spw_status abstract_moves(const spw_domain *domain, const uint32_t *chose
             emit(listener, outcome);
         while (next_outcomes(task, op, known, variables, count, outcome));
     }
-    spw_free(sas->context->budget, lists, bytes);
-    return SPW_OK;
-}
-
-static spw_status features(const spw_domain *domain, size_t worker, const uint64_t *state,
-                           uint32_t *values, spw_error *err)
-{
-    (void)worker, (void)err;
-    const spw_sas_domain *sas = (const spw_sas_domain *)domain;
-    for (size_t f = 0; f < domain->feature_count; f++)
-        values[f] = spw_sas_get(state, sas->model.layout.fields[domain->feature_numbers[f]]);
     return SPW_OK;
 }
 
@@ -113,7 +100,7 @@ spw_status spw_sas_list_features(spw_sas_domain *sas, spw_error *err)
     domain->feature_sizes = sizes;
     domain->feature_fields = fields;
     domain->feature_numbers = variables;
-    domain->features = features;
+    domain->features = spw_read_fields;
     domain->abstract_moves = abstract_moves;
     return spw_sas_index_build(&sas->arena, task->fact_total + task->variable_count, list_writers,
                                task, &sas->writers, err);

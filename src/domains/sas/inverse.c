@@ -160,16 +160,14 @@ spw_status spw_sas_prove_undirected(const spw_sas_model *model, const spw_contex
         task->operator_count > OPERATORS_MAX ||
         task->fact_count + task->effect_count > MENTIONS_MAX)
         return SPW_OK;
-    prover *p = spw_alloc(context->budget, sizeof *p, "analysing the planning task", err);
-    if (!p)
-        return spw_error_status(err);
+    SPW_SCRATCH(arena, context->budget, "analysing the planning task");
+    prover *p;
+    SPW_TRY(SPW_NEW(&arena, p, 1, err));
     p->task = task;
     *proved = find_pairs(p);
-    spw_status status = SPW_OK;
     for (size_t o = 0; *proved && o < task->operator_count; o++) {
-        status = spw_meter_check(context->meter, err);
-        *proved = status == SPW_OK && has_inverse(p, &task->operators[o]);
+        SPW_TRY(spw_meter_check(context->meter, err));
+        *proved = has_inverse(p, &task->operators[o]);
     }
-    spw_free(context->budget, p, sizeof *p);
-    return status;
+    return SPW_OK;
 }

@@ -91,9 +91,8 @@ static bool merge(spw_sas_clauses *clauses, spw_sas_range *range, spw_sas_clause
     return false;
 }
 
-/* Returns false if `fact` contradicts a constant, or what the range held. */
-static bool merge_fact(spw_sas_clauses *clauses, const spw_sas_layout *layout, spw_sas_fact fact,
-                       spw_sas_range *range)
+bool spw_sas_add_fact(spw_sas_clauses *clauses, const spw_sas_layout *layout, spw_sas_fact fact,
+                      spw_sas_range *range)
 {
     spw_sas_field field = layout->fields[fact.variable];
     if (field.width == 0)
@@ -114,16 +113,10 @@ spw_sas_range spw_sas_add_test(spw_sas_clauses *clauses, const spw_sas_layout *l
 {
     spw_sas_range test = { clauses->count, clauses->count };
     SPW_SAS_EACH (f, range)
-        if (!merge_fact(clauses, layout, facts[f], &test)) {
+        if (!spw_sas_add_fact(clauses, layout, facts[f], &test)) {
             clauses->items[test.first] = (spw_sas_clause){ .mask = 0, .bits = UINT64_MAX };
             test.end = clauses->count = test.first + 1;
             break;
         }
     return test;
-}
-
-void spw_sas_add_order(spw_sas_clauses *clauses, const spw_sas_layout *layout, spw_sas_fact fact,
-                       spw_sas_range *range)
-{
-    merge_fact(clauses, layout, fact, range);
 }

@@ -5,6 +5,7 @@
 #pragma once
 
 #include "domains/sas/task.h"
+#include "model/domain.h"
 
 typedef struct {
     uint32_t offset, width; /* in bits; a field may straddle two words */
@@ -23,21 +24,14 @@ spw_status spw_sas_lay_out(const spw_sas_task *task, spw_arena *arena, spw_sas_l
 
 static inline uint32_t spw_sas_get(const uint64_t *state, spw_sas_field field)
 {
-    unsigned word = field.offset / 64, shift = field.offset % 64;
-    uint64_t bits = state[word] >> shift;
-    if (shift + field.width > 64)
-        bits |= state[word + 1] << (64 - shift);
-    return (uint32_t)(bits & ((UINT64_C(1) << field.width) - 1)) | field.constant;
+    return spw_field_value(state, (spw_feature_field){ field.offset, field.width }) |
+           field.constant;
 }
 
 /* The field must be zero beforehand. */
 static inline void spw_sas_put(uint64_t *state, spw_sas_field field, uint32_t value)
 {
-    unsigned word = field.offset / 64, shift = field.offset % 64;
-    uint64_t bits = value ^ field.constant;
-    state[word] |= bits << shift;
-    if (shift + field.width > 64)
-        state[word + 1] |= bits >> (64 - shift);
+    spw_field_flip(state, field.offset, value ^ field.constant);
 }
 
 /* Some bits of one word: a test that they have these values, or an order to give them these. */
@@ -57,9 +51,10 @@ typedef struct {
 spw_sas_range spw_sas_add_test(spw_sas_clauses *clauses, const spw_sas_layout *layout,
                                const spw_sas_fact *facts, spw_sas_range range);
 
-/* Extends `range`, which must end the list, with an order to make `fact` true. */
-void spw_sas_add_order(spw_sas_clauses *clauses, const spw_sas_layout *layout, spw_sas_fact fact,
-                       spw_sas_range *range);
+/* Extends `range`, which must end the list, with an order to make `fact` true. Returns false
+ * if that contradicts a constant, or what the range held. */
+bool spw_sas_add_fact(spw_sas_clauses *clauses, const spw_sas_layout *layout, spw_sas_fact fact,
+                      spw_sas_range *range);
 
 static inline bool spw_sas_passes(const spw_sas_clauses *clauses, spw_sas_range test,
                                   const uint64_t *state)

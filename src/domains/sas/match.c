@@ -136,8 +136,8 @@ static spw_status build_tree(builder *b, spw_arena *arena, spw_error *err)
     return SPW_OK;
 }
 
-static spw_sas_hit *descend(const spw_sas_matcher *matcher, const node *at, const uint64_t *state,
-                            uint32_t tag, spw_sas_hit *hits)
+spw_sas_hit *spw_sas_match_tree(const spw_sas_matcher *matcher, const node *at,
+                                const uint64_t *state, uint32_t tag, spw_sas_hit *hits)
 {
     SPW_SAS_EACH (place, at->tested) {
         uint32_t condition = matcher->order[place];
@@ -151,15 +151,9 @@ static spw_sas_hit *descend(const spw_sas_matcher *matcher, const node *at, cons
         for (uint32_t left = spw_sas_length(fork->children); left > 1; left -= left / 2)
             child += child[left / 2].value <= value ? left / 2 : 0;
         if (child->value == value)
-            hits = descend(matcher, child, state, tag, hits);
+            hits = spw_sas_match_tree(matcher, child, state, tag, hits);
     }
     return hits;
-}
-
-spw_sas_hit *spw_sas_match_tree(const spw_sas_matcher *matcher, const uint64_t *state, uint32_t tag,
-                                spw_sas_hit *hits)
-{
-    return descend(matcher, matcher->nodes, state, tag, hits);
 }
 
 spw_status spw_sas_matcher_build(spw_arena *arena, const spw_sas_layout *layout,

@@ -56,15 +56,15 @@ static inline uint32_t spw_sas_take_hit(spw_sas_hit *hit)
     return condition;
 }
 
-spw_sas_hit *spw_sas_match_tree(const spw_sas_matcher *matcher, const uint64_t *state, uint32_t tag,
-                                spw_sas_hit *hits);
+spw_sas_hit *spw_sas_match_tree(const spw_sas_matcher *matcher, const struct spw_sas_node *at,
+                                const uint64_t *state, uint32_t tag, spw_sas_hit *hits);
 
 /* Writes the conditions that hold in the full `state`, and returns the end of what it wrote. */
 static inline spw_sas_hit *spw_sas_match(const spw_sas_matcher *matcher, const uint64_t *state,
                                          uint32_t tag, spw_sas_hit *restrict hits)
 {
     if (!matcher->sets)
-        return spw_sas_match_tree(matcher, state, tag, hits);
+        return spw_sas_match_tree(matcher, matcher->nodes, state, tag, hits);
     const uint8_t *bytes = (const uint8_t *)state;
     const spw_sas_set *sets = matcher->sets;
     for (uint32_t group = 0; group < matcher->groups; group++) {

@@ -5,7 +5,7 @@ static spw_sas_step begin_step(spw_sas_model *model, const spw_sas_effect *effec
     spw_sas_range test =
         spw_sas_add_test(&model->clauses, &model->layout, model->task->facts, effect->conditions);
     spw_sas_step step = { test, { test.end, test.end } };
-    spw_sas_add_order(&model->clauses, &model->layout, effect->fact, &step.orders);
+    spw_sas_add_fact(&model->clauses, &model->layout, effect->fact, &step.orders);
     return step;
 }
 
@@ -24,8 +24,8 @@ static void compile_operators(spw_sas_model *model)
             const spw_sas_effect *effect = &task->effects[e];
             bool plain = spw_sas_length(effect->conditions) == 0;
             if (plain && after_plain)
-                spw_sas_add_order(&model->clauses, &model->layout, effect->fact,
-                                  &model->steps[steps - 1].orders);
+                spw_sas_add_fact(&model->clauses, &model->layout, effect->fact,
+                                 &model->steps[steps - 1].orders);
             else
                 model->steps[steps++] = begin_step(model, effect);
             model->has_conditional_effects |= !plain;
@@ -75,13 +75,6 @@ spw_status spw_sas_model_build(const spw_sas_task *task, spw_arena *arena, spw_s
         model->rules[r] = begin_step(model, &task->rules[r]);
     compile_operators(model);
     return index_operators(model, arena, err);
-}
-
-spw_status spw_sas_derivation_new(const spw_sas_model *model, spw_arena *arena,
-                                  spw_sas_derivation *derivation, spw_error *err)
-{
-    SPW_TRY(SPW_NEW(arena, derivation->state, model->layout.full_words, err));
-    return SPW_NEW(arena, derivation->news, model->task->variable_count, err);
 }
 
 /* Returns whether the rule derived something new. */

@@ -32,8 +32,6 @@ typedef struct {
 
 spw_status spw_sas_model_build(const spw_sas_task *task, spw_arena *arena, spw_sas_model *model,
                                spw_error *err);
-spw_status spw_sas_derivation_new(const spw_sas_model *model, spw_arena *arena,
-                                  spw_sas_derivation *derivation, spw_error *err);
 
 /* Sets `*proved` only if every move from a reachable state can be undone by one of the same cost.
  * It does not try on large tasks, nor on those with axioms or conditional effects. */

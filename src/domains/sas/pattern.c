@@ -96,37 +96,29 @@ static int compare_digits(const void *left, const void *right)
     return a->variable < b->variable ? -1 : 1;
 }
 
-static spw_status choose(chooser *c, spw_arena *arena, spw_error *err)
+spw_status spw_sas_choose_pattern(const spw_sas_model *model, uint32_t most_entries,
+                                  spw_budget *budget, spw_sas_pattern *pattern, spw_error *err)
 {
-    const spw_sas_task *task = c->model->task;
-    SPW_TRY(SPW_NEW(arena, c->trials, task->operator_count, err));
-    SPW_TRY(SPW_NEW(arena, c->candidates, task->variable_count, err));
-    SPW_TRY(SPW_NEW(arena, c->proposed, task->variable_count, err));
-    SPW_TRY(SPW_NEW(arena, c->last_writer, task->variable_count, err));
-    SPW_TRY(spw_sas_index_build(arena, task->variable_count, list_writers, c, &c->writers, err));
+    const spw_sas_task *task = model->task;
+    SPW_SCRATCH(arena, budget, "choosing a pattern");
+    chooser c = { .model = model, .most_entries = most_entries, .pattern = pattern };
+    SPW_TRY(SPW_NEW(&arena, c.trials, task->operator_count, err));
+    SPW_TRY(SPW_NEW(&arena, c.candidates, task->variable_count, err));
+    SPW_TRY(SPW_NEW(&arena, c.proposed, task->variable_count, err));
+    SPW_TRY(SPW_NEW(&arena, c.last_writer, task->variable_count, err));
+    SPW_TRY(spw_sas_index_build(&arena, task->variable_count, list_writers, &c, &c.writers, err));
     for (size_t o = 0; o < task->operator_count; o++)
         SPW_SAS_EACH (e, task->operators[o].effects)
             if (spw_sas_length(task->effects[e].conditions))
-                c->trials[o] = 1;
+                c.trials[o] = 1;
 
-    spw_sas_pattern *pattern = c->pattern;
     *pattern = (spw_sas_pattern){ .entries = 1 };
-    propose(c, task->goal);
-    for (size_t next = 0; next < c->candidate_count; next++)
-        consider(c, c->candidates[next]);
+    propose(&c, task->goal);
+    for (size_t next = 0; next < c.candidate_count; next++)
+        consider(&c, c.candidates[next]);
 
     qsort(pattern->digits, pattern->count, sizeof *pattern->digits, compare_digits);
     for (uint32_t d = 0, weight = 1; d < pattern->count; weight *= pattern->digits[d++].size)
         pattern->digits[d].weight = weight;
     return SPW_OK;
-}
-
-spw_status spw_sas_choose_pattern(const spw_sas_model *model, uint32_t most_entries,
-                                  spw_budget *budget, spw_sas_pattern *pattern, spw_error *err)
-{
-    spw_arena arena = { .budget = budget, .what = "choosing a pattern" };
-    chooser c = { .model = model, .most_entries = most_entries, .pattern = pattern };
-    spw_status status = choose(&c, &arena, err);
-    spw_arena_free(&arena);
-    return status;
 }

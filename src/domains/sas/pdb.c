@@ -276,16 +276,21 @@ static void regress(regression *r, frontier *open, uint32_t entry)
 
 /* ---- The table ---- */
 
-static spw_status fill(const spw_sas_model *model, spw_meter *meter, spw_arena *scratch,
-                       const spw_sas_pdb *pdb, spw_error *err)
+spw_status spw_sas_pdb_build(const spw_sas_model *model, spw_meter *meter, spw_arena *arena,
+                             spw_sas_pdb *pdb, spw_error *err)
 {
     const spw_sas_pattern *pattern = &pdb->pattern;
+    SPW_TRY(spw_budget_require(arena->budget, pattern->entries * SPW_SAS_PDB_BUILD_BYTES,
+                               "building the pattern database", err));
+    SPW_TRY(SPW_NEW(arena, pdb->distances, pattern->entries, err));
+    spw_meter_phase(meter, "building a pattern database", pattern->entries);
+    SPW_SCRATCH(scratch, arena->budget, arena->what);
     regression r = { .model = model, .pattern = pattern };
     frontier open = { .distances = pdb->distances };
-    SPW_TRY(build_regression(&r, scratch, err));
-    SPW_TRY(SPW_NEW(scratch, open.entries, pattern->entries, err));
+    SPW_TRY(build_regression(&r, &scratch, err));
+    SPW_TRY(SPW_NEW(&scratch, open.entries, pattern->entries, err));
     if (model->cheapest != model->dearest)
-        SPW_TRY(SPW_NEW(scratch, open.places, pattern->entries, err));
+        SPW_TRY(SPW_NEW(&scratch, open.places, pattern->entries, err));
 
     uint32_t goal[SPW_SAS_PATTERN_MAX];
     for (size_t d = 0; d < pattern->count; d++)
@@ -302,20 +307,6 @@ static spw_status fill(const spw_sas_model *model, spw_meter *meter, spw_arena *
         regress(&r, &open, entry);
     }
     return SPW_OK;
-}
-
-spw_status spw_sas_pdb_build(const spw_sas_model *model, spw_meter *meter, spw_arena *arena,
-                             spw_sas_pdb *pdb, spw_error *err)
-{
-    uint32_t entries = pdb->pattern.entries;
-    SPW_TRY(spw_budget_require(arena->budget, entries * SPW_SAS_PDB_BUILD_BYTES,
-                               "building the pattern database", err));
-    SPW_TRY(SPW_NEW(arena, pdb->distances, entries, err));
-    spw_meter_phase(meter, "building a pattern database", entries);
-    spw_arena scratch = { .budget = arena->budget, .what = arena->what };
-    spw_status status = fill(model, meter, &scratch, pdb, err);
-    spw_arena_free(&scratch);
-    return status;
 }
 
 void spw_sas_pdb_estimate(const spw_sas_pdb *pdb, const uint64_t *states, size_t words,

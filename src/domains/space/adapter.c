@@ -170,19 +170,27 @@ static spw_status features(const spw_domain *domain, size_t worker, const uint64
 }
 
 static spw_status abstract_moves(const spw_domain *domain, const uint32_t *variables,
-                                 const uint32_t *values, size_t count,
-                                 void (*emit)(void *listener, const uint32_t *values),
+                                 const uint32_t *values, size_t count, spw_emit_fn *emit,
                                  void *listener, spw_error *err)
 {
     return spw_space_abstract_moves(space_of(domain), variables, values, count, emit, listener,
                                     err);
 }
 
-spw_status spw_adapter_init(spw_adapter *adapter, const spw_space *space, const void *start,
-                            const spw_context *context, spw_error *err)
+void spw_adapter_close(spw_domain *domain)
+{
+    spw_adapter *adapter = (spw_adapter *)domain;
+    for (size_t p = 0; adapter->patterns && p < adapter->space.pattern_count; p++)
+        spw_table_release(adapter->context, adapter->patterns[p].table.entries);
+    spw_arena_free(&adapter->arena);
+}
+
+spw_status spw_adapter_init(spw_adapter *adapter, spw_arena owner, const spw_space *space,
+                            const void *start, const spw_context *context, spw_error *err)
 {
     bool informed = space->heuristic || space->pattern_count;
     bool staged = informed || space->properties & SPW_ACYCLIC;
+    adapter->arena = owner;
     adapter->space = *space;
     adapter->context = context;
     memcpy(adapter->start, start, space->state_size);
@@ -197,6 +205,7 @@ spw_status spw_adapter_init(spw_adapter *adapter, const spw_space *space, const 
         .evaluate = evaluate,
         .expand = staged ? expand_staged : expand_directly,
         .is_goal = is_goal,
+        .close = spw_adapter_close,
         .feature_count = space->feature_count,
         .feature_sizes = space->feature_sizes,
         .features = space->features ? features : NULL,
@@ -204,7 +213,6 @@ spw_status spw_adapter_init(spw_adapter *adapter, const spw_space *space, const 
     };
 
     spw_arena *arena = &adapter->arena;
-    *arena = (spw_arena){ .budget = context->budget, .what = "the successors" };
     size_t workers = staged ? spw_pool_size(context->pool) : 0, words = spw_space_words(space);
     SPW_TRY(SPW_NEW(arena, adapter->stages, workers, err));
     for (spw_children *stage = adapter->stages; stage < adapter->stages + workers; stage++) {
@@ -221,20 +229,6 @@ spw_status spw_adapter_init(spw_adapter *adapter, const spw_space *space, const 
     return SPW_OK;
 }
 
-void spw_adapter_destroy(spw_adapter *adapter)
-{
-    for (size_t p = 0; adapter->patterns && p < adapter->space.pattern_count; p++)
-        spw_table_release(adapter->context, adapter->patterns[p].table.entries);
-    spw_arena_free(&adapter->arena);
-}
-
-static void close_adapter(spw_domain *domain)
-{
-    spw_adapter *adapter = (spw_adapter *)domain;
-    spw_adapter_destroy(adapter);
-    spw_free(adapter->context->budget, adapter, sizeof *adapter);
-}
-
 spw_status spw_adapter_open(const spw_space *space, const void *start, bool blind,
                             const spw_context *context, spw_domain **domain, spw_error *err)
 {
@@ -243,14 +237,10 @@ spw_status spw_adapter_open(const spw_space *space, const void *start, bool blin
         searched.heuristic = NULL;
         searched.pattern_count = 0;
     }
-    spw_adapter *adapter = spw_alloc(context->budget, sizeof *adapter, "the domain", err);
-    if (!adapter)
-        return spw_error_status(err);
-    spw_status status = spw_adapter_init(adapter, &searched, start, context, err);
-    adapter->domain.close = close_adapter;
-    if (status == SPW_OK)
-        *domain = &adapter->domain;
-    else
-        close_adapter(&adapter->domain);
-    return status;
+    spw_arena arena = { .budget = context->budget, .what = "the domain" };
+    spw_adapter *adapter;
+    SPW_TRY(SPW_NEW(&arena, adapter, 1, err));
+    SPW_SCOPED(spw_domain_close) spw_domain *opened = &adapter->domain;
+    SPW_TRY(spw_adapter_init(adapter, arena, &searched, start, context, err));
+    return spw_domain_keep(&opened, domain);
 }

@@ -1,7 +1,6 @@
 /* A batched spw_domain over a spw_space, which gives one state at a time. */
 #pragma once
 
-#include "base/arena.h"
 #include "domains/space/pattern.h"
 
 /* The first member of its owner's struct. */
@@ -15,12 +14,13 @@ typedef struct {
     spw_children *stages; /* where each worker's children wait to be evaluated */
 } spw_adapter;
 
-/* Fills the zeroed `adapter` from a valid space, and loads its pattern databases. The heuristic is
- * named "own", or "blind" if the space has none. The owner then sets `domain.close`, and may lower
- * `domain.state_bits` within the same number of words. Destroy it even after a failure. */
-spw_status spw_adapter_init(spw_adapter *adapter, const spw_space *space, const void *start,
-                            const spw_context *context, spw_error *err);
-void spw_adapter_destroy(spw_adapter *adapter);
+/* Fills the zeroed `adapter` from a valid space, loads its pattern databases, and takes over the
+ * arena that holds it. The heuristic is named "own", or "blind" if the space has none. The owner
+ * may then lower `domain.state_bits` within the same number of words. Close it even after a
+ * failure. */
+spw_status spw_adapter_init(spw_adapter *adapter, spw_arena owner, const spw_space *space,
+                            const void *start, const spw_context *context, spw_error *err);
+void spw_adapter_close(spw_domain *domain);
 
 /* A domain that is only an adapter. With `blind` it ignores the space's estimates. */
 spw_status spw_adapter_open(const spw_space *space, const void *start, bool blind,

@@ -9,8 +9,6 @@
 
 #include <inttypes.h>
 
-#include "base/arena.h"
-
 #define BLOCK_WORDS 256 /* of pending bits; a block is a worker's task */
 #define BLOCK_ENTRIES (BLOCK_WORDS * 64)
 #define BATCH 64
@@ -235,41 +233,34 @@ static spw_status search(builder *build, spw_pool *pool, spw_error *err)
     }
 }
 
-static spw_status make_workspaces(builder *build, spw_arena *arena, size_t workers, spw_error *err)
-{
-    size_t words = spw_space_words(build->pattern->abstract), blocks = count_blocks(build->pattern);
-    SPW_TRY(SPW_NEW(arena, build->workspaces, workers, err));
-    for (workspace *each = build->workspaces; each < build->workspaces + workers; each++) {
-        each->build = build;
-        each->least = SPW_DEAD_END;
-        each->children = (spw_children){ words, 0, BATCH, NULL, each->edges, relax_children, each };
-        SPW_TRY(SPW_NEW(arena, each->parents, BATCH * words, err));
-        SPW_TRY(SPW_NEW(arena, each->children.states, BATCH * words, err));
-    }
-    SPW_TRY(SPW_NEW(arena, build->pending, blocks * BLOCK_WORDS, err));
-    return SPW_NEW(arena, build->block_pending, blocks, err);
-}
-
-/* A little more than make_workspaces takes. */
-static size_t workspace_bytes(const spw_pattern *pattern, size_t workers)
-{
-    size_t batch = BATCH * spw_space_words(pattern->abstract) * sizeof(uint64_t);
-    return workers * (sizeof(workspace) + 2 * batch + SPW_KIB) +
-           count_blocks(pattern) * (BLOCK_WORDS * sizeof(uint64_t) + sizeof(atomic_bool));
-}
-
 static spw_status build_table(const spw_context *context, void *argument, void *table,
                               spw_error *err)
 {
     builder *build = argument;
     build->table.entries = table;
     spw_meter_phase(context->meter, "building tables", build->pattern->entries);
-    spw_arena arena = { .budget = context->budget, .what = "building a pattern database" };
-    spw_status status = make_workspaces(build, &arena, spw_pool_size(context->pool), err);
-    if (status == SPW_OK)
-        status = search(build, context->pool, err);
-    spw_arena_free(&arena);
-    return status;
+    SPW_SCRATCH(arena, context->budget, "building a pattern database");
+    size_t workers = spw_pool_size(context->pool);
+    size_t words = spw_space_words(build->pattern->abstract), blocks = count_blocks(build->pattern);
+    SPW_TRY(SPW_NEW(&arena, build->workspaces, workers, err));
+    for (workspace *each = build->workspaces; each < build->workspaces + workers; each++) {
+        each->build = build;
+        each->least = SPW_DEAD_END;
+        each->children = (spw_children){ words, 0, BATCH, NULL, each->edges, relax_children, each };
+        SPW_TRY(SPW_NEW(&arena, each->parents, BATCH * words, err));
+        SPW_TRY(SPW_NEW(&arena, each->children.states, BATCH * words, err));
+    }
+    SPW_TRY(SPW_NEW(&arena, build->pending, blocks * BLOCK_WORDS, err));
+    SPW_TRY(SPW_NEW(&arena, build->block_pending, blocks, err));
+    return search(build, context->pool, err);
+}
+
+/* A little more than build_table takes. */
+static size_t workspace_bytes(const spw_pattern *pattern, size_t workers)
+{
+    size_t batch = BATCH * spw_space_words(pattern->abstract) * sizeof(uint64_t);
+    return workers * (sizeof(workspace) + 2 * batch + SPW_KIB) +
+           count_blocks(pattern) * (BLOCK_WORDS * sizeof(uint64_t) + sizeof(atomic_bool));
 }
 
 static bool is_current(void *argument, const void *entries)

@@ -187,7 +187,7 @@ spw_status spw_space_expand(const spw_space *space, const uint64_t *states, size
 }
 
 typedef struct {
-    void (*emit)(void *listener, const uint32_t *values);
+    spw_emit_fn *emit;
     void *listener;
 } emitter;
 
@@ -199,8 +199,7 @@ static void drain_to_emitter(spw_children *children)
 }
 
 spw_status spw_space_abstract_moves(const spw_space *space, const uint32_t *variables,
-                                    const uint32_t *values, size_t count,
-                                    void (*emit)(void *listener, const uint32_t *values),
+                                    const uint32_t *values, size_t count, spw_emit_fn *emit,
                                     void *listener, spw_error *err)
 {
     if (!count) {

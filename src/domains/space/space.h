@@ -41,6 +41,5 @@ spw_status spw_space_expand(const spw_space *space, const uint64_t *states, size
 
 /* As spw_domain's abstract_moves. */
 spw_status spw_space_abstract_moves(const spw_space *space, const uint32_t *variables,
-                                    const uint32_t *values, size_t count,
-                                    void (*emit)(void *listener, const uint32_t *values),
+                                    const uint32_t *values, size_t count, spw_emit_fn *emit,
                                     void *listener, spw_error *err);

@@ -17,8 +17,8 @@ typedef struct {
 } node;
 
 typedef struct {
-    spw_arena arena;
-    spw_domain *blind, *checked; /* the walk is blind, so that it passes through dead ends */
+    spw_arena *arena;
+    spw_domain *blind; /* the walk is blind, so that it passes through dead ends */
     size_t state_bytes;
     uint64_t most;
 
@@ -47,13 +47,13 @@ static size_t *find_slot(const survey *self, const uint64_t *state)
 
 static spw_status make_room(survey *self)
 {
-    SPW_TRY(SPW_GROW(&self->arena, self->nodes,
+    SPW_TRY(SPW_GROW(self->arena, self->nodes,
                      (self->count + 1) * (sizeof(node) + self->state_bytes), self->err));
     if (2 * self->count < self->slot_count)
         return SPW_OK;
-    spw_arena_drop(&self->arena, self->slots);
+    spw_arena_drop(self->arena, self->slots);
     self->slot_count = SPW_MAX(2 * self->slot_count, 1024);
-    SPW_TRY(SPW_NEW(&self->arena, self->slots, self->slot_count, self->err));
+    SPW_TRY(SPW_NEW(self->arena, self->slots, self->slot_count, self->err));
     for (size_t i = 0; i < self->count; i++)
         *find_slot(self, node_at(self, i)->state) = i + 1;
     return SPW_OK;
@@ -100,43 +100,31 @@ static void ignore_child(void *visitor, const uint64_t *child, const spw_edge *e
     (void)visitor, (void)child, (void)edge;
 }
 
-static spw_status walk(survey *self, const spw_context *context, const spw_space *space,
-                       const void *start, spw_error *err)
+static spw_status walk(const spw_context *context, const spw_space *space, const void *start,
+                       uint64_t most, spw_error *err)
 {
-    SPW_TRY(spw_adapter_open(space, start, true, context, &self->blind, err));
-    SPW_TRY(spw_adapter_open(space, start, false, context, &self->checked, err));
-    SPW_TRY(spw_check_wrap(self->checked, context, &self->checked, err));
-    SPW_TRY(reach(self, self->blind->start, 0, false));
-    for (; self->parent < self->count; self->parent++) {
-        node *parent = node_at(self, self->parent);
+    SPW_SCOPED(spw_domain_close) spw_domain *blind = NULL, *checked = NULL;
+    SPW_TRY(spw_adapter_open(space, start, true, context, &blind, err));
+    SPW_TRY(spw_adapter_open(space, start, false, context, &checked, err));
+    SPW_TRY(spw_check_wrap(checked, context, &checked, err));
+
+    SPW_SCRATCH(arena, context->budget, "checking the space");
+    survey self = { &arena, blind, spw_space_words(space) * sizeof(uint64_t), most, .err = err };
+    SPW_TRY(reach(&self, blind->start, 0, false));
+    for (; self.parent < self.count; self.parent++) {
+        node *parent = node_at(&self, self.parent);
         uint64_t state[SPW_STATE_WORDS_MAX]; /* the nodes move as they grow */
-        memcpy(state, parent->state, self->state_bytes);
+        memcpy(state, parent->state, self.state_bytes);
         spw_cost h;
         uint32_t class;
-        SPW_TRY(self->checked->evaluate(self->checked, 0, state, 1, &h, &class, err));
+        SPW_TRY(checked->evaluate(checked, 0, state, 1, &h, &class, err));
         parent->owed = SPW_MAX(parent->owed, h);
         if (h != SPW_DEAD_END)
-            SPW_TRY(spw_visit_children(self->checked, 0, state, ignore_child, NULL, err));
-        SPW_TRY(spw_visit_children(self->blind, 0, state, reach_child, self, err));
-        SPW_TRY(self->status);
+            SPW_TRY(spw_visit_children(checked, 0, state, ignore_child, NULL, err));
+        SPW_TRY(spw_visit_children(blind, 0, state, reach_child, &self, err));
+        SPW_TRY(self.status);
     }
     return SPW_OK;
-}
-
-static spw_status survey_space(const spw_context *context, const spw_space *space,
-                               const void *start, uint64_t states, spw_error *err)
-{
-    survey self = { .arena = { context->budget, "checking the space", NULL },
-                    .state_bytes = spw_space_words(space) * sizeof(uint64_t),
-                    .most = states,
-                    .err = err };
-    spw_status status = walk(&self, context, space, start, err);
-    spw_arena_free(&self.arena);
-    if (self.checked)
-        self.checked->close(self.checked);
-    if (self.blind)
-        self.blind->close(self.blind);
-    return status;
 }
 
 spw_status spw_space_check(const spw_space *space, const void *start, uint64_t states,
@@ -157,7 +145,7 @@ spw_status spw_space_check(const spw_space *space, const void *start, uint64_t s
     spw_status status =
         context.tables ? spw_pool_new(&meter, &context.pool, err) : spw_fail_memory(err);
     if (status == SPW_OK) {
-        status = survey_space(&context, &copy, start, states, err);
+        status = walk(&context, &copy, start, states, err);
         spw_pool_free(context.pool);
     }
     spw_tables_free(context.tables, &budget);

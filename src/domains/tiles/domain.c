@@ -24,10 +24,7 @@ static void unpack(const spw_tiles *tiles, const uint64_t *words, unsigned offse
 {
     unsigned bits = tiles->field_bits, slots = tiles->slots, blank = slots * (slots + 1) / 2;
     for (unsigned slot = 0; slot < slots; slot++, offset += bits) {
-        uint64_t field = words[offset / 64] >> offset % 64;
-        if (offset % 64 + bits > 64)
-            field |= words[offset / 64 + 1] << (64 - offset % 64);
-        unsigned cell = (unsigned)field & ((1U << bits) - 1);
+        unsigned cell = spw_field_value(words, (spw_feature_field){ offset, bits });
         board->cell[slot] = (uint8_t)cell;
         board->slot[cell] = (uint8_t)slot;
         blank -= cell;
@@ -142,7 +139,7 @@ static void play_move(const spw_tiles *tiles, const spw_parents *parents, const 
                                         .class = spw_tiles_class(tiles, move->from, &sums) });
     for (size_t word = 0; word < words; word++)
         child[word] = parents->states[move->parent * words + word];
-    spw_tiles_flip(child, move->slot * tiles->field_bits, move->from ^ move->to);
+    spw_field_flip(child, move->slot * tiles->field_bits, move->from ^ move->to);
 }
 
 static spw_status expand(const spw_domain *domain, size_t worker, const spw_parents *parents,
@@ -185,7 +182,7 @@ static void expand_marked(const spw_domain *domain, size_t worker, const spw_mar
                 uint64_t *child = children[move] + counts[move]++ * words;
                 memcpy(child, record, words * sizeof *child);
                 child[0] = (record[0] & ~spw_low_bits(SPW_TILES_MOVES)) | spw_tiles_mark_back(move);
-                spw_tiles_flip(child, SPW_TILES_MOVES + board.slot[from] * tiles->field_bits,
+                spw_field_flip(child, SPW_TILES_MOVES + board.slot[from] * tiles->field_bits,
                                from ^ blank);
             }
         }
@@ -219,8 +216,7 @@ static size_t index_of(const uint32_t *list, size_t count, uint32_t wanted)
 }
 
 static spw_status abstract_moves(const spw_domain *domain, const uint32_t *variables,
-                                 const uint32_t *values, size_t count,
-                                 void (*emit)(void *listener, const uint32_t *values),
+                                 const uint32_t *values, size_t count, spw_emit_fn *emit,
                                  void *listener, spw_error *err)
 {
     (void)err;
@@ -327,15 +323,19 @@ static void close_tiles(spw_domain *domain)
     spw_arena_free(&tiles->arena);
 }
 
-static spw_status set_up(spw_tiles *tiles, const spw_puzzle *puzzle, spw_error *err)
+spw_status spw_tiles_open_with(const spw_puzzle *puzzle, const spw_context *context,
+                               const spw_tiles_heuristic *heuristic, spw_domain **domain,
+                               spw_error *err)
 {
-    tiles->patterns = spw_tiles_heuristic_patterns(&tiles->heuristic);
-    SPW_TRY(spw_tiles_patterns_acquire(&tiles->patterns, &tiles->context, err));
-    lay_out_board(tiles, puzzle);
-    deal_slots(tiles, puzzle);
-    for (size_t view = 0; view < tiles->heuristic.view_count; view++)
-        set_view(tiles, &tiles->heuristic.views[view], &tiles->views[view]);
-
+    spw_arena arena = { .budget = context->budget, .what = "the puzzle" };
+    spw_tiles *tiles;
+    SPW_TRY(SPW_NEW(&arena, tiles, 1, err));
+    tiles->arena = arena;
+    tiles->context = *context;
+    tiles->heuristic = *heuristic;
+    spw_puzzle faced = spw_tiles_facing(puzzle, heuristic->is_backward);
+    lay_out_board(tiles, &faced);
+    deal_slots(tiles, &faced);
     tiles->domain = (spw_domain){
         .heuristic = tiles->heuristic.name.text,
         .state_bits = tiles->slots * tiles->field_bits,
@@ -356,28 +356,17 @@ static spw_status set_up(spw_tiles *tiles, const spw_puzzle *puzzle, spw_error *
         .features = features,
         .abstract_moves = abstract_moves,
     };
-    if (!tiles->heuristic.view_count)
-        return SPW_OK;
-    tiles->domain.mark_bits = SPW_TILES_MOVES;
-    tiles->domain.expand_marked = expand_marked;
-    return tiles->cells <= SPW_PATTERN_CELLS_MAX ? spw_tiles_use_kernel(tiles, err) : SPW_OK;
-}
+    SPW_SCOPED(spw_domain_close) spw_domain *opened = &tiles->domain;
 
-spw_status spw_tiles_open_with(const spw_puzzle *puzzle, const spw_context *context,
-                               const spw_tiles_heuristic *heuristic, spw_domain **domain,
-                               spw_error *err)
-{
-    spw_arena arena = { .budget = context->budget, .what = "the puzzle" };
-    spw_tiles *tiles;
-    SPW_TRY(SPW_NEW(&arena, tiles, 1, err));
-    tiles->arena = arena;
-    tiles->context = *context;
-    tiles->heuristic = *heuristic;
-    spw_puzzle faced = spw_tiles_facing(puzzle, heuristic->is_backward);
-    spw_status status = set_up(tiles, &faced, err);
-    if (status == SPW_OK)
-        *domain = &tiles->domain;
-    else
-        close_tiles(&tiles->domain);
-    return status;
+    tiles->patterns = spw_tiles_heuristic_patterns(heuristic);
+    SPW_TRY(spw_tiles_patterns_acquire(&tiles->patterns, context, err));
+    for (size_t view = 0; view < heuristic->view_count; view++)
+        set_view(tiles, &heuristic->views[view], &tiles->views[view]);
+    if (heuristic->view_count) {
+        opened->mark_bits = SPW_TILES_MOVES;
+        opened->expand_marked = expand_marked;
+        if (tiles->cells <= SPW_PATTERN_CELLS_MAX)
+            SPW_TRY(spw_tiles_use_kernel(tiles, err));
+    }
+    return spw_domain_keep(&opened, domain);
 }

@@ -8,7 +8,6 @@
  * So a child's h and class follow from its parent's, and one bit for each view. */
 #pragma once
 
-#include "base/arena.h"
 #include "domains/tiles/pdb/partition.h"
 #include "domains/tiles/tiles.h"
 
@@ -129,21 +128,12 @@ static inline bool spw_tiles_nears_home(const spw_tiles *tiles, unsigned slot, u
     return spw_tiles_from_home(tiles, slot, to) < spw_tiles_from_home(tiles, slot, from);
 }
 
-/* Flips the bits of `value` in the field that starts at bit `offset`. */
-static inline void spw_tiles_flip(uint64_t *words, unsigned offset, uint64_t value)
-{
-    words[offset / 64] ^= value << offset % 64;
-    uint64_t beyond = value >> 1 >> (63 - offset % 64);
-    if (beyond)
-        words[offset / 64 + 1] ^= beyond;
-}
-
 /* Packs the cell of each slot into the zeroed `words`, above `offset` bits. */
 static inline void spw_tiles_pack(const spw_tiles *tiles, const uint8_t *cells, unsigned offset,
                                   uint64_t *words)
 {
     for (unsigned slot = 0; slot < tiles->slots; slot++)
-        spw_tiles_flip(words, offset + slot * tiles->field_bits, cells[slot]);
+        spw_field_flip(words, offset + slot * tiles->field_bits, cells[slot]);
 }
 
 /* The heuristic's views are taken as they are, even if it awaits a fit. */

@@ -44,9 +44,14 @@ static uint8_t *labels_of(const auditor *audit, uint32_t block)
 }
 
 /* Labels the goal's block by walking, and each other block from the first neighbour to reach it. */
-static spw_status label_states(const auditor *audit, uint32_t *queue, bool *queued, spw_error *err)
+static spw_status label_states(auditor *audit, spw_arena *arena, spw_error *err)
 {
     const spw_tiles_blocks *blocks = audit->blocks;
+    uint32_t *queue;
+    bool *queued;
+    SPW_TRY(SPW_NEW(arena, audit->labels, blocks->count * blocks->pattern.orders, err));
+    SPW_TRY(SPW_NEW(arena, queue, blocks->count, err));
+    SPW_TRY(SPW_NEW(arena, queued, blocks->count, err));
     placement cells[SPW_ORDERS_MAX];
     memset(audit->labels, UNREACHED, blocks->count * blocks->pattern.orders);
     place_tiles(blocks, blocks->goal, cells);
@@ -130,23 +135,6 @@ static spw_status check_block(void *context, size_t worker, size_t task, spw_err
     return spw_meter_check(audit->meter, err);
 }
 
-static spw_status prove(const spw_context *context, const spw_tiles_pattern *pattern,
-                        const uint8_t *table, spw_arena *arena, spw_error *err)
-{
-    auditor audit = { .meter = context->meter, .table = table };
-    SPW_TRY(spw_tiles_blocks_new(pattern, arena, &audit.blocks, err));
-    size_t count = audit.blocks->count;
-    uint32_t *queue;
-    bool *queued;
-    SPW_TRY(SPW_NEW(arena, audit.labels, count * pattern->orders, err));
-    SPW_TRY(SPW_NEW(arena, queue, count, err));
-    SPW_TRY(SPW_NEW(arena, queued, count, err));
-    spw_meter_phase(context->meter, "checking tables", 2 * count);
-    SPW_TRY(label_states(&audit, queue, queued, err));
-    return spw_pool_for(context->pool, spw_pool_size(context->pool), count, check_block, &audit,
-                        err);
-}
-
 spw_status spw_tiles_audit_table(const spw_context *context, const char *key, const void *table,
                                  size_t bytes, spw_error *err)
 {
@@ -159,8 +147,12 @@ spw_status spw_tiles_audit_table(const spw_context *context, const char *key, co
         return spw_fail(err, SPW_ECORRUPT, "the table \"%s\" has %zu bytes in place of %zu", key,
                         bytes, pattern.table_bytes);
 
-    spw_arena arena = { .budget = context->budget, .what = "checking a pattern database" };
-    spw_status status = prove(context, &pattern, table, &arena, err);
-    spw_arena_free(&arena);
-    return status;
+    SPW_SCRATCH(arena, context->budget, "checking a pattern database");
+    auditor audit = { .meter = context->meter, .table = table };
+    SPW_TRY(spw_tiles_blocks_new(&pattern, &arena, &audit.blocks, err));
+    size_t count = audit.blocks->count;
+    spw_meter_phase(context->meter, "checking tables", 2 * count);
+    SPW_TRY(label_states(&audit, &arena, err));
+    return spw_pool_for(context->pool, spw_pool_size(context->pool), count, check_block, &audit,
+                        err);
 }

@@ -221,19 +221,6 @@ static spw_status write_edge(void *context, size_t worker, size_t task, spw_erro
     return spw_meter_check(build->meter, err);
 }
 
-static spw_status lay_out(builder *build, const spw_tiles_pattern *pattern, spw_arena *arena,
-                          spw_error *err)
-{
-    SPW_TRY(spw_tiles_blocks_new(pattern, arena, &build->blocks, err));
-    size_t count = build->blocks->count;
-    build->words = spw_div_up(pattern->orders, 64);
-    SPW_TRY(SPW_NEW(arena, build->seen, 3 * count * build->words, err));
-    build->front = build->seen + count * build->words;
-    build->twos = build->front + count * build->words;
-    SPW_TRY(SPW_NEW(arena, build->seen_count, count, err));
-    return SPW_NEW(arena, build->has_front, count, err);
-}
-
 static spw_status search_and_write(builder *build, spw_pool *pool, spw_error *err)
 {
     const spw_tiles_blocks *blocks = build->blocks;
@@ -265,11 +252,15 @@ static spw_status search_and_write(builder *build, spw_pool *pool, spw_error *er
 spw_status spw_tiles_pattern_build(const spw_context *context, void *pattern, void *table,
                                    spw_error *err)
 {
-    spw_arena arena = { .budget = context->budget, .what = "building a pattern database" };
+    SPW_SCRATCH(arena, context->budget, "building a pattern database");
     builder build = { .meter = context->meter, .table = table };
-    spw_status status = lay_out(&build, pattern, &arena, err);
-    if (status == SPW_OK)
-        status = search_and_write(&build, context->pool, err);
-    spw_arena_free(&arena);
-    return status;
+    SPW_TRY(spw_tiles_blocks_new(pattern, &arena, &build.blocks, err));
+    size_t count = build.blocks->count;
+    build.words = spw_div_up(build.blocks->pattern.orders, 64);
+    SPW_TRY(SPW_NEW(&arena, build.seen, 3 * count * build.words, err));
+    build.front = build.seen + count * build.words;
+    build.twos = build.front + count * build.words;
+    SPW_TRY(SPW_NEW(&arena, build.seen_count, count, err));
+    SPW_TRY(SPW_NEW(&arena, build.has_front, count, err));
+    return search_and_write(&build, context->pool, err);
 }

@@ -176,12 +176,6 @@ static choice settle(const fitter *fit, choice chosen, size_t most_tables)
     return chosen;
 }
 
-static choice extend(const fitter *fit, choice chosen, size_t most_tables)
-{
-    improve(fit, &chosen, chosen.count, most_tables);
-    return settle(fit, chosen, most_tables);
-}
-
 /* The views that promise the least search. They have no more tables than are affordable, or than
  * the sampled heuristic has. */
 static choice choose(fitter *fit)
@@ -193,9 +187,11 @@ static choice choose(fitter *fit)
     size_t most_tables = spw_tiles_affordable_tables(&tiles->context, &fit->catalogue->patterns);
     most_tables = SPW_MAX(most_tables, tiles->patterns.count);
 
-    choice chosen = extend(fit, (choice){ .work = INFINITY }, most_tables);
-    while (chosen.count < SPW_VIEWS_MAX) {
-        choice wider = extend(fit, chosen, most_tables);
+    choice chosen = { .work = INFINITY };
+    for (size_t view = 0; view < SPW_VIEWS_MAX; view++) {
+        choice wider = chosen;
+        improve(fit, &wider, view, most_tables);
+        wider = settle(fit, wider, most_tables);
         if (wider.work * VIEW_COST > chosen.work)
             break;
         chosen = wider;
@@ -218,12 +214,14 @@ typedef struct {
     double least_effort;
 } trials;
 
-/* Samples the search with `tiles`, whose heuristic may become the best. Given a catalogue, it then
- * makes `next` a fit to that sample. */
-static spw_status sample_and_fit(trials *all, spw_tiles *tiles,
-                                 const spw_tiles_catalogue *catalogue, spw_tiles_heuristic *next,
-                                 spw_error *err)
+/* Samples the search under `trial`, which may become the best. Given a catalogue, it then makes
+ * `trial` a fit to that sample. */
+static spw_status try_heuristic(trials *all, const spw_tiles_catalogue *catalogue,
+                                spw_tiles_heuristic *trial, spw_error *err)
 {
+    SPW_SCOPED(spw_domain_close) spw_domain *domain = NULL;
+    SPW_TRY(spw_tiles_open_with(all->puzzle, all->context, trial, &domain, err));
+    spw_tiles *tiles = (spw_tiles *)domain;
     spw_meter_phase(all->context->meter, "fitting the heuristic", 0);
     tiles->arena.what = "fitting a heuristic";
     spw_tiles_sample *sample;
@@ -246,20 +244,10 @@ static spw_status sample_and_fit(trials *all, spw_tiles *tiles,
     fit->catalogue = catalogue;
     SPW_TRY(measure_catalogue(fit, err));
     choice chosen = choose(fit);
-    next->view_count = chosen.count;
+    trial->view_count = chosen.count;
     for (size_t view = 0; view < chosen.count; view++)
-        next->views[view] = catalogue->partitions[chosen.views[view]];
+        trial->views[view] = catalogue->partitions[chosen.views[view]];
     return SPW_OK;
-}
-
-static spw_status try_heuristic(trials *all, const spw_tiles_catalogue *catalogue,
-                                spw_tiles_heuristic *trial, spw_error *err)
-{
-    spw_domain *domain;
-    SPW_TRY(spw_tiles_open_with(all->puzzle, all->context, trial, &domain, err));
-    spw_status status = sample_and_fit(all, (spw_tiles *)domain, catalogue, trial, err);
-    domain->close(domain);
-    return status;
 }
 
 /* The catalogue's tables stay in RAM for the next fit, unless a sample needs their room. */

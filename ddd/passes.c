@@ -94,12 +94,8 @@ static spw_status add_start(spw_ddd_search *search, spw_buckets *table, spw_erro
         spw_address address = search->method == SPW_BY_BANDS
                                   ? (spw_address){ .major = h }
                                   : spw_ddd_address(search, h, 0, search->start_class);
-        spw_run run = { 0 };
-        spw_status status = spw_run_append(search->store, 0, &run, record, 1, SPW_NEED_SOON, err);
-        if (status == SPW_OK)
-            status = spw_buckets_add_run(search->store, table, address, &run, err);
-        spw_run_free(search->store, &run);
-        SPW_TRY(status);
+        SPW_TRY(spw_buckets_add_records(search->store, 0, table, address,
+                                        (spw_records){ record, 1 }, SPW_NEED_SOON, err));
     }
     return spw_buckets_census(search->store, search->context.comm, table, err);
 }

@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "base/scoped.h"
 #include "model/path.h"
 
 #define SAMPLE_MAX 256
@@ -218,22 +219,9 @@ spw_status spw_abstraction_refine(const spw_graph *coarse, const spw_sample *sam
 
 /* ---- The first abstraction ---- */
 
-static spw_status refine_for_workers(spw_sample *sample, spw_graph_limits limits, spw_graph *graph,
-                                     spw_error *err)
+static void free_sample(spw_sample *sample)
 {
-    size_t others = spw_pool_size(sample->context->pool) - 1;
-    limits.bytes = SPW_MIN(limits.bytes, FIRST_GRAPH_BYTES_MAX);
-    while (graph->count < 2 + 4 * others * graph->largest_scope) {
-        if (!sample->count)
-            SPW_TRY(sample_by_walking(sample, err));
-        spw_graph finer;
-        SPW_TRY(spw_abstraction_refine(graph, sample, limits, &finer, err));
-        if (!finer.is_whole)
-            break;
-        spw_graph_free(graph);
-        *graph = finer;
-    }
-    return SPW_OK;
+    spw_arena_free(&sample->arena);
 }
 
 spw_status spw_abstraction_begin(const spw_context *context, const spw_domain *domain,
@@ -241,8 +229,18 @@ spw_status spw_abstraction_begin(const spw_context *context, const spw_domain *d
 {
     spw_abstraction first = essentials(domain);
     SPW_TRY(spw_graph_build(context, domain, &first, SPW_NO_GRAPH_LIMITS, graph, err));
-    spw_sample sample = spw_sample_empty(context, domain);
-    spw_status status = refine_for_workers(&sample, limits, graph, err);
-    spw_arena_free(&sample.arena);
-    return status;
+    SPW_SCOPED(free_sample) spw_sample sample = spw_sample_empty(context, domain);
+    size_t others = spw_pool_size(context->pool) - 1;
+    limits.bytes = SPW_MIN(limits.bytes, FIRST_GRAPH_BYTES_MAX);
+    while (graph->count < 2 + 4 * others * graph->largest_scope) {
+        if (!sample.count)
+            SPW_TRY(sample_by_walking(&sample, err));
+        spw_graph finer;
+        SPW_TRY(spw_abstraction_refine(graph, &sample, limits, &finer, err));
+        if (!finer.is_whole)
+            break;
+        spw_graph_free(graph);
+        *graph = finer;
+    }
+    return SPW_OK;
 }

@@ -29,7 +29,7 @@ static spw_status offer_goal(spw_sdd_worker *worker, const uint64_t *state, spw_
     return SPW_OK;
 }
 
-static spw_status take_children(void *engine, const spw_children *children, spw_error *err)
+spw_status spw_sdd_take(void *engine, const spw_children *children, spw_error *err)
 {
     spw_sdd_worker *worker = engine;
     const spw_sdd_search *search = worker->search;
@@ -78,8 +78,8 @@ SPW_SPECIALISED void label(size_t words, uint64_t payload, const uint64_t *child
     }
 }
 
-static spw_status take_marked(void *engine, uint32_t class, const uint64_t *children, size_t count,
-                              spw_error *err)
+spw_status spw_sdd_take_marked(void *engine, uint32_t class, const uint64_t *children, size_t count,
+                               spw_error *err)
 {
     spw_sdd_worker *worker = engine;
     const spw_sdd_search *search = worker->search;
@@ -105,16 +105,6 @@ static spw_status take_marked(void *engine, uint32_t class, const uint64_t *chil
             classes[i] = class;
         SPW_TRY(spw_sdd_outbox_commit(worker, classes, piece, err));
     }
-    return SPW_OK;
-}
-
-spw_status spw_sdd_init_expander(spw_sdd_worker *worker, spw_error *err)
-{
-    spw_sdd_search *search = worker->search;
-    spw_expander *x = &worker->expander;
-    SPW_TRY(spw_expander_init(x, &worker->arena, search->search, worker->index, take_children,
-                              take_marked, worker, err));
-    search->batch = x->children.capacity = SPW_MIN(x->capacity, search->block_records);
     return SPW_OK;
 }
 
@@ -286,22 +276,6 @@ static spw_status drop_beaten(spw_sdd_worker *worker, size_t *count, spw_error *
     return SPW_OK;
 }
 
-/* Brings together the parents that share h and class. The outbox must be empty. */
-static void group_parents(spw_sdd_worker *worker, size_t count)
-{
-    spw_groups *groups = &worker->groups;
-    size_t words = worker->search->shape.words;
-    for (uint64_t *records = worker->parents; count > 0; spw_groups_clear(groups)) {
-        while (groups->records < count && spw_groups_have_room(groups))
-            spw_groups_note(groups, records + groups->records * words, words,
-                            SPW_MIN(count - groups->records, SPW_BATCH_MAX));
-        spw_groups_arrange(groups, records, words, worker->grouped);
-        memcpy(records, worker->grouped, groups->records * words * sizeof *records);
-        records += groups->records * words;
-        count -= groups->records;
-    }
-}
-
 static spw_status expand_some(spw_sdd_worker *worker, spw_nblock *nblock, spw_error *err)
 {
     const spw_sdd_search *search = worker->search;
@@ -314,8 +288,9 @@ static spw_status expand_some(spw_sdd_worker *worker, spw_nblock *nblock, spw_er
         SPW_TRY(put_back(worker, nblock, worker->grouped, all - count, err));
         SPW_TRY(drop_beaten(worker, &count, err));
     }
-    if (search->keeps == SPW_KEEP_MARKS)
-        group_parents(worker, count);
+    if (search->keeps == SPW_KEEP_MARKS) /* by h and class; the outbox is empty */
+        spw_groups_gather(&worker->groups, worker->parents, count, words, UINT64_MAX,
+                          worker->grouped);
     while (done < count && !(done && spw_sdd_must_yield(search))) {
         size_t batch = SPW_MIN(count - done, search->batch);
         SPW_TRY(expand_batch(worker, worker->parents + done * words, batch, err));

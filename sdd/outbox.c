@@ -21,7 +21,7 @@ spw_status spw_sdd_outbox_commit(spw_sdd_worker *worker, const uint32_t *classes
                             shape.words, count, classes, shape.mark_bits };
     uint64_t keys[SPW_BATCH_MAX];
     SPW_TRY(spw_graph_project(&search->graph, worker->index, view, worker->features, keys, err));
-    spw_groups_note(&worker->groups, keys, 1, count);
+    spw_groups_note(&worker->groups, keys, count);
     return SPW_OK;
 }
 

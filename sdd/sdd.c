@@ -44,7 +44,11 @@ static spw_status make_worker(spw_sdd_search *search, spw_error *err)
     SPW_TRY(SPW_NEW(&worker->arena, worker->sieve, spw_set_bytes(search->shape, records), err));
     SPW_TRY(SPW_NEW(&worker->arena, worker->groups.place_of, records, err));
     SPW_TRY(SPW_NEW(&worker->arena, worker->features, search->domain->feature_count, err));
-    return spw_sdd_init_expander(worker, err);
+    spw_expander *x = &worker->expander;
+    SPW_TRY(spw_expander_init(x, &worker->arena, search->search, worker->index, spw_sdd_take,
+                              spw_sdd_take_marked, worker, err));
+    search->batch = x->children.capacity = SPW_MIN(x->capacity, search->block_records);
+    return SPW_OK;
 }
 
 /* A worker has about six buffers, which share the room that the store leaves for work buffers. */

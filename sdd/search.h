@@ -347,8 +347,8 @@ spw_status spw_sdd_distribute_backlog(spw_sdd_search *search, spw_error *err);
 
 /* ---- expand.c ---- */
 
-/* Also sets the search's `batch`. */
-spw_status spw_sdd_init_expander(spw_sdd_worker *worker, spw_error *err);
+spw_take_fn spw_sdd_take;
+spw_take_marked_fn spw_sdd_take_marked;
 
 /* One worker's part in a round. */
 spw_status spw_sdd_work(void *search, size_t index, spw_error *err);

@@ -148,6 +148,17 @@ spw_status spw_buckets_add_run(spw_store *store, spw_buckets *table, spw_address
     return status;
 }
 
+spw_status spw_buckets_add_records(spw_store *store, size_t worker, spw_buckets *table,
+                                   spw_address address, spw_records sorted, spw_need need,
+                                   spw_error *err)
+{
+    spw_run run = { 0 };
+    if (spw_run_append(store, worker, &run, sorted.records, sorted.count, need, err) == SPW_OK)
+        return spw_buckets_add_run(store, table, address, &run, err);
+    spw_run_free(store, &run);
+    return spw_error_status(err);
+}
+
 spw_status spw_buckets_share_run(spw_store *store, spw_buckets *table, spw_address address,
                                  const spw_run *run, spw_error *err)
 {

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "comm/comm.h"
+#include "extsort/sort.h"
 #include "io/scan.h"
 #include "io/transfer.h"
 
@@ -68,9 +69,13 @@ spw_bucket *spw_buckets_find(const spw_buckets *table, spw_address address);
 spw_status spw_buckets_find_or_add(spw_store *store, spw_buckets *table, spw_address address,
                                    spw_bucket **bucket, spw_error *err);
 
-/* Adds a run at an address, as spw_bucket_add_run; or a run that shares the blocks of one. */
+/* Adds a run at an address, as spw_bucket_add_run; a new run; or one that shares the blocks of one.
+ */
 spw_status spw_buckets_add_run(spw_store *store, spw_buckets *table, spw_address address,
                                spw_run *run, spw_error *err);
+spw_status spw_buckets_add_records(spw_store *store, size_t worker, spw_buckets *table,
+                                   spw_address address, spw_records sorted, spw_need need,
+                                   spw_error *err);
 spw_status spw_buckets_share_run(spw_store *store, spw_buckets *table, spw_address address,
                                  const spw_run *run, spw_error *err);
 

@@ -1,12 +1,14 @@
 #include "search/groups.h"
 
 #include "base/util.h"
+#include "model/domain.h"
 
-void spw_groups_note(spw_groups *groups, const uint64_t *keys, size_t stride, size_t count)
+SPW_SPECIALISED void note(spw_groups *groups, const uint64_t *keys, size_t stride, uint64_t mask,
+                          size_t count)
 {
     uint16_t *place_of = groups->place_of + groups->records;
     for (size_t i = 0; i < count; i++) {
-        uint64_t key = keys[i * stride];
+        uint64_t key = keys[i * stride] & mask;
         size_t place = (key * UINT64_C(0x9e3779b97f4a7c15) >> 48) % SPW_GROUP_PLACES;
         while (groups->table[place].count && groups->table[place].key != key)
             place = (place + 1) % SPW_GROUP_PLACES;
@@ -17,6 +19,11 @@ void spw_groups_note(spw_groups *groups, const uint64_t *keys, size_t stride, si
         place_of[i] = (uint16_t)place;
     }
     groups->records += count;
+}
+
+void spw_groups_note(spw_groups *groups, const uint64_t *keys, size_t count)
+{
+    note(groups, keys, 1, UINT64_MAX, count);
 }
 
 SPW_SPECIALISED void scatter(size_t words, spw_groups *groups, const uint64_t *records,
@@ -47,4 +54,17 @@ void spw_groups_clear(spw_groups *groups)
     while (groups->count)
         groups->table[groups->places[--groups->count]].count = 0;
     groups->records = 0;
+}
+
+void spw_groups_gather(spw_groups *groups, uint64_t *records, size_t count, size_t words,
+                       uint64_t mask, uint64_t *spare)
+{
+    for (; count > 0; spw_groups_clear(groups)) {
+        while (groups->records < count && spw_groups_have_room(groups))
+            note(groups, records + groups->records * words, words, mask,
+                 SPW_MIN(count - groups->records, SPW_BATCH_MAX));
+        spw_groups_arrange(groups, records, words, spare);
+        records = mempcpy(records, spare, groups->records * words * sizeof *records);
+        count -= groups->records;
+    }
 }

@@ -23,8 +23,8 @@ static inline bool spw_groups_have_room(const spw_groups *groups)
     return groups->count <= SPW_GROUP_PLACES / 2;
 }
 
-/* Takes the keys of the next `count` records, which lie `stride` words apart. */
-void spw_groups_note(spw_groups *groups, const uint64_t *keys, size_t stride, size_t count);
+/* Takes the keys of the next `count` records. */
+void spw_groups_note(spw_groups *groups, const uint64_t *keys, size_t count);
 
 /* Copies the records that were noted to `out`, one group after another. */
 void spw_groups_arrange(spw_groups *groups, const uint64_t *records, size_t words, uint64_t *out);
@@ -42,3 +42,8 @@ static inline spw_arranged spw_groups_at(const spw_groups *groups, size_t i)
 }
 
 void spw_groups_clear(spw_groups *groups);
+
+/* Brings together, in place, the records whose first words agree under `mask`, or as many at a time
+ * as there are places for. The table is empty before and after. */
+void spw_groups_gather(spw_groups *groups, uint64_t *records, size_t count, size_t words,
+                       uint64_t mask, uint64_t *spare);

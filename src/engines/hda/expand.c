@@ -59,7 +59,7 @@ SPW_SPECIALISED void write_children(spw_hda_worker *w, const spw_children *child
     }
 }
 
-static spw_status take_children(void *worker, const spw_children *children, spw_error *err)
+spw_status spw_hda_take(void *worker, const spw_children *children, spw_error *err)
 {
     uint64_t *item;
     SPW_TRY(extend(worker, children->count, &item, err));
@@ -93,8 +93,8 @@ static spw_status expand(spw_hda_worker *w, const uint64_t *records, size_t *cou
 /* A node's tag is its class above its marks. Marked records of one word, such as the 15-puzzle's,
  * have loops of their own, which save a tenth of a search's instructions. */
 
-static spw_status take_marked(void *worker, uint32_t class, const uint64_t *marked, size_t count,
-                              spw_error *err)
+spw_status spw_hda_take_marked(void *worker, uint32_t class, const uint64_t *marked, size_t count,
+                               spw_error *err)
 {
     spw_hda_worker *w = worker;
     const spw_domain *domain = w->hda->domain;
@@ -139,27 +139,6 @@ static spw_status expand_marked(spw_hda_worker *w, const uint64_t *record, size_
         SPW_TRY(spw_expand_marked(&w->expander, &batch, g, err));
     }
     return SPW_OK;
-}
-
-void spw_hda_group_batch(spw_hda_worker *w)
-{
-    spw_groups *groups = &w->classes;
-    size_t words = w->hda->words;
-    unsigned bits = w->hda->domain->mark_bits;
-    groups->place_of = (uint16_t *)w->buffers[1];
-    for (size_t first = 0, end = 0; first < w->batch.count; first = end) {
-        while (end < w->batch.count && spw_groups_have_room(groups)) {
-            uint64_t classes[SPW_BATCH_MAX];
-            size_t count = SPW_MIN(w->batch.count - end, SPW_BATCH_MAX);
-            for (size_t i = 0; i < count; i++)
-                classes[i] = (uint32_t)w->batch.records[end++ * words] >> bits;
-            spw_groups_note(groups, classes, 1, count);
-        }
-        uint64_t *records = w->batch.records + first * words;
-        spw_groups_arrange(groups, records, words, w->buffers[0]);
-        memcpy(records, w->buffers[0], (end - first) * words * sizeof *records);
-        spw_groups_clear(groups);
-    }
 }
 
 /* ---- Addressing the outbox ---- */
@@ -219,12 +198,6 @@ static spw_status forward(spw_hda_worker *w, const uint64_t *records, size_t cou
         item[words] = trailer_of(w, h);
     }
     return address_outbox(w, 0, err);
-}
-
-spw_status spw_hda_init_expander(spw_hda_worker *w, spw_error *err)
-{
-    return spw_expander_init(&w->expander, &w->arena, w->hda->search, w->index, take_children,
-                             take_marked, w, err);
 }
 
 spw_status spw_hda_seed(spw_hda_worker *w, spw_error *err)

@@ -46,6 +46,7 @@ static spw_status init_worker(spw_hda_search *hda, size_t index, size_t filter_b
     size_t words = hda->words, slack = SPW_SORT_SLACK / sizeof(uint64_t);
     for (size_t b = 0; b < SPW_WORK_BUFFERS; b++)
         SPW_TRY(SPW_NEW(&w->arena, w->buffers[b], hda->shape.buffer_records * words + slack, err));
+    w->classes.place_of = (uint16_t *)w->buffers[1];
     SPW_TRY(SPW_NEW(&w->arena, w->batch.records,
                     SPW_BATCH_BLOCKS * hda->shape.block_records * words + slack, err));
 
@@ -53,7 +54,8 @@ static spw_status init_worker(spw_hda_search *hda, size_t index, size_t filter_b
     w->cache.capacity = w->filter.capacity / words;
     SPW_TRY(SPW_NEW(&w->arena, w->filter.words, w->filter.capacity, err));
     SPW_TRY(SPW_NEW(&w->arena, w->cache.words, w->cache.capacity * words, err));
-    return spw_hda_init_expander(w, err);
+    return spw_expander_init(&w->expander, &w->arena, hda->search, index, spw_hda_take,
+                             spw_hda_take_marked, w, err);
 }
 
 /* The store takes all that the budget has left, so the rest is set aside first. */

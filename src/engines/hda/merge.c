@@ -128,7 +128,8 @@ spw_status spw_hda_step_merge(spw_hda_worker *w, spw_error *err)
                                           w->buffers[1], &records, err);
     spw_store_release(hda->store, interval->blocks, interval->block_count);
     SPW_TRY(status);
-    SPW_TRY(halts ? spw_hda_add_run(w, table_of(w), merge->address, records, need_of(merge), err)
+    SPW_TRY(halts ? spw_buckets_add_records(hda->store, w->index, table_of(w), merge->address,
+                                            records, need_of(merge), err)
                   : output(w, records, err));
     return interval->is_last ? finish(w, err) : SPW_OK;
 }

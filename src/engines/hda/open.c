@@ -3,17 +3,6 @@
 
 #define CACHE_GROUP 32
 
-spw_status spw_hda_add_run(spw_hda_worker *w, spw_buckets *table, spw_address address,
-                           spw_records records, spw_need need, spw_error *err)
-{
-    spw_store *store = w->hda->store;
-    spw_run run = { 0 };
-    if (spw_run_append(store, w->index, &run, records.records, records.count, need, err) == SPW_OK)
-        return spw_buckets_add_run(store, table, address, &run, err);
-    spw_run_free(store, &run);
-    return spw_error_status(err);
-}
-
 spw_records spw_hda_sort_pile(spw_hda_worker *w, spw_bucket *bucket)
 {
     const spw_hda_search *hda = w->hda;
@@ -25,7 +14,8 @@ spw_records spw_hda_sort_pile(spw_hda_worker *w, spw_bucket *bucket)
 spw_status spw_hda_pile_to_run(spw_hda_worker *w, spw_bucket *bucket, spw_error *err)
 {
     spw_need need = (uint64_t)bucket->address.major <= w->front ? SPW_NEED_SOON : SPW_NEED_LATE;
-    return spw_hda_add_run(w, &w->open, bucket->address, spw_hda_sort_pile(w, bucket), need, err);
+    return spw_buckets_add_records(w->hda->store, w->index, &w->open, bucket->address,
+                                   spw_hda_sort_pile(w, bucket), need, err);
 }
 
 /* Of the largest piles, sorts the one that is needed last. */

@@ -213,9 +213,7 @@ spw_status spw_hda_split_band(spw_hda_worker *w, spw_bucket *bucket, spw_error *
 spw_records spw_hda_sort_pile(spw_hda_worker *w, spw_bucket *bucket);
 spw_status spw_hda_pile_to_run(spw_hda_worker *w, spw_bucket *bucket, spw_error *err);
 
-/* Adds to the bucket at `address` a run of sorted records; or blocks, to its first list. */
-spw_status spw_hda_add_run(spw_hda_worker *w, spw_buckets *table, spw_address address,
-                           spw_records records, spw_need need, spw_error *err);
+/* Adds blocks to the first list of the bucket at `address`. */
 spw_status spw_hda_list_blocks(spw_store *store, spw_buckets *table, spw_address address,
                                spw_block *const *blocks, size_t count, spw_error *err);
 
@@ -266,14 +264,12 @@ spw_status spw_hda_relieve_index(spw_hda_worker *w, spw_error *err);
 
 /* ---- Children (expand.c) ---- */
 
-spw_status spw_hda_init_expander(spw_hda_worker *w, spw_error *err);
+spw_take_fn spw_hda_take;
+spw_take_marked_fn spw_hda_take_marked;
 
 /* Each fills the empty outbox: with the start, or from a slice of the batch. */
 spw_status spw_hda_seed(spw_hda_worker *w, spw_error *err);
 spw_status spw_hda_step_batch(spw_hda_worker *w, spw_error *err);
-
-/* Puts nodes of equal class together in the batch. */
-void spw_hda_group_batch(spw_hda_worker *w);
 
 /* ---- The worker (worker.c) ---- */
 

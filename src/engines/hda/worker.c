@@ -206,7 +206,8 @@ static spw_status take_up_work(spw_hda_worker *w, bool *worked, spw_error *err)
         return spw_hda_begin_check(w, bucket, err);
     SPW_TRY(spw_hda_take_batch(w, bucket, batch_size(w), err));
     if (hda->is_marked)
-        spw_hda_group_batch(w);
+        spw_groups_gather(&w->classes, w->batch.records, w->batch.count, hda->words,
+                          UINT32_MAX & ~spw_low_bits(hda->domain->mark_bits), w->buffers[0]);
     return SPW_OK;
 }
 
@@ -218,7 +219,8 @@ static spw_status return_batch(spw_hda_worker *w, spw_error *err)
     spw_records sorted =
         spw_sort(&hda->shape.layout, hda->cpu, w->batch.records, w->buffers[0], w->batch.count);
     w->batch.count = 0;
-    return spw_hda_add_run(w, &w->open, w->batch.address, sorted, SPW_NEED_SOON, err);
+    return spw_buckets_add_records(hda->store, w->index, &w->open, w->batch.address, sorted,
+                                   SPW_NEED_SOON, err);
 }
 
 static spw_status work(spw_hda_worker *w, bool *worked, spw_error *err)

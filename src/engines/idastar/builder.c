@@ -41,11 +41,10 @@ static spw_status make_room(spw_frame_builder *builder, size_t count, spw_error 
     return SPW_OK;
 }
 
-uint64_t *spw_builder_add(spw_frame_builder *builder, uint64_t f, uint64_t g, uint32_t class,
-                          size_t count, spw_error *err)
+spw_status spw_builder_add(spw_frame_builder *builder, uint64_t f, uint64_t g, uint32_t class,
+                           size_t count, uint64_t **records, spw_error *err)
 {
-    if (make_room(builder, count, err) != SPW_OK)
-        return NULL;
+    SPW_TRY(make_room(builder, count, err));
     uint32_t *slot = find(builder, f, g, class);
     if (!*slot) {
         uint32_t arrival = (uint32_t)builder->group_count++;
@@ -55,8 +54,9 @@ uint64_t *spw_builder_add(spw_frame_builder *builder, uint64_t f, uint64_t g, ui
     }
     builder->groups[*slot - 1].count += (uint32_t)count;
     builder->pieces[builder->piece_count++] = (spw_piece){ *slot - 1, (uint32_t)count };
+    *records = builder->records + builder->count * builder->words;
     builder->count += count;
-    return builder->records + (builder->count - count) * builder->words;
+    return SPW_OK;
 }
 
 static int compare_groups(const void *left, const void *right)

@@ -42,9 +42,8 @@ spw_status spw_ida_take(void *engine, const spw_children *children, spw_error *e
             !spw_transpositions_admit(&ida->table, child, g, ida->iteration))
             continue;
 
-        uint64_t *record = spw_builder_add(&worker->builder, f, g, edge->class, 1, err);
-        if (!record)
-            return spw_error_status(err);
+        uint64_t *record;
+        SPW_TRY(spw_builder_add(&worker->builder, f, g, edge->class, 1, &record, err));
         spw_copy_words(record, child, children->words);
         record[children->words] = worker->indexes[edge->parent] | (edge->cost ? 0 : FREE_MOVE);
     }
@@ -69,9 +68,8 @@ spw_status spw_ida_take_marked(void *engine, uint32_t class, const uint64_t *rec
 {
     spw_ida_worker *worker = engine;
     uint64_t g = (uint64_t)worker->batch.child_g, f = g + worker->batch.child_h;
-    uint64_t *room = spw_builder_add(&worker->builder, f, g, class, count, err);
-    if (!room)
-        return spw_error_status(err);
+    uint64_t *room;
+    SPW_TRY(spw_builder_add(&worker->builder, f, g, class, count, &room, err));
     memcpy(room, records, count * worker->ida->words * sizeof *records);
     return SPW_OK;
 }

@@ -50,10 +50,9 @@ typedef struct {
     size_t count, piece_count, group_count, index_size;
 } spw_frame_builder;
 
-/* Adds `count` children that share an f, a g and a class, and returns where to write their records;
- * NULL with `err` set if there is no room. */
-uint64_t *spw_builder_add(spw_frame_builder *builder, uint64_t f, uint64_t g, uint32_t class,
-                          size_t count, spw_error *err);
+/* Adds `count` children that share an f, a g and a class, to be written at `*records`. */
+spw_status spw_builder_add(spw_frame_builder *builder, uint64_t f, uint64_t g, uint32_t class,
+                           size_t count, uint64_t **records, spw_error *err);
 
 /* Empties the builder into a frame that spw_frame_new made for it. */
 void spw_builder_fill(spw_frame_builder *builder, spw_frame *frame);

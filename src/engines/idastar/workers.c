@@ -80,9 +80,8 @@ static spw_status push_frame(spw_ida_worker *worker, spw_frame *parent, spw_erro
 spw_status spw_ida_seed(spw_ida *ida, spw_error *err)
 {
     spw_ida_worker *first = &ida->workers[0];
-    uint64_t *record = spw_builder_add(&first->builder, ida->start_h, 0, ida->start_class, 1, err);
-    if (!record)
-        return spw_error_status(err);
+    uint64_t *record;
+    SPW_TRY(spw_builder_add(&first->builder, ida->start_h, 0, ida->start_class, 1, &record, err));
     memset(record, 0, ida->words * sizeof *record);
     if (ida->is_marked)
         spw_mark(ida->domain, ida->domain->start, 0, record);

@@ -109,17 +109,20 @@ static spw_result *solve_board(const char *engine, const char *options)
     return result;
 }
 
+/* An informed search has the least store, but whether it spills depends on how the workers meet. A
+ * blind one holds nearly 3 MB of states however they do. */
 START_TEST(a_coarse_abstraction_stays_within_the_budget)
 {
     const char *memory = test_is_sanitized() ? "1G" : "16M";
     char options[100];
-    snprintf(options, sizeof options, "abstraction=%s memory=%s store-memory=8K threads=2",
-             _i / 2 ? "0" : "none", memory);
+    bool is_blind = _i / 4, is_divided = _i / 2 % 2;
+    snprintf(options, sizeof options, "abstraction=%s memory=%s threads=2 store-memory=%s",
+             is_divided ? "0" : "none", memory, is_blind ? "1M heuristic=blind" : "8K");
     spw_result *result = solve_board(engines[_i % 2], options);
     ck_assert_msg(spw_result_solved(result), "%s", spw_result_json(result));
     ck_assert_int_eq(spw_result_cost(result), 31);
-    ck_assert(test_number(result, "n_blocks") == (_i / 2 ? 9 : 1));
-    ck_assert(test_number(result, "bytes_read") > 0);
+    ck_assert(test_number(result, "n_blocks") == (is_divided ? 9 : 1));
+    ck_assert(!is_blind || test_number(result, "bytes_read") > 0);
     ck_assert(test_is_sanitized() || test_number(result, "peak_rss_bytes") <= 16 * SPW_MIB);
     spw_result_free(result);
 }
@@ -435,7 +438,7 @@ END_TEST
 void test_cases(TCase *tests)
 {
     tcase_add_loop_test(tests, every_child_falls_in_its_parents_scope, 0, 2);
-    tcase_add_loop_test(tests, a_coarse_abstraction_stays_within_the_budget, 0, 4);
+    tcase_add_loop_test(tests, a_coarse_abstraction_stays_within_the_budget, 0, 8);
     tcase_add_loop_test(tests, a_scope_that_outgrows_the_cache_is_refined, 0, 2);
     if (!test_is_sanitized())
         tcase_add_loop_test(tests, a_search_that_fits_is_not_refined, 0, 2);

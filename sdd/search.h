@@ -236,41 +236,6 @@ static inline bool spw_sdd_is_seed(const spw_sdd_worker *worker, size_t i)
            worker->expander.g[i] + worker->expander.h[i] < worker->search->bound;
 }
 
-/* ---- schedule.c ---- */
-
-/* Empties the n-blocks, the queue and the cache. */
-void spw_sdd_clear(spw_sdd_search *search);
-
-/* Lists an n-block that has changed, and gives it its place in the queue. */
-void spw_sdd_enqueue(spw_sdd_search *search, uint32_t node);
-void spw_sdd_set_width(spw_sdd_search *search, spw_cost width);
-
-/* No open record has a lower priority; SPW_DEAD_END if there is none. */
-spw_cost spw_sdd_least_open(const spw_sdd_search *search);
-
-/* Waits for an n-block whose scope is free, and holds that scope; or else draws some seeds. False
- * when the round is over. */
-bool spw_sdd_acquire(spw_sdd_worker *worker);
-void spw_sdd_release(spw_sdd_worker *worker, bool failed);
-
-/* Starts to read what the worker's parents will need, and what its next turns will. */
-spw_status spw_sdd_prefetch(spw_sdd_worker *worker, spw_error *err);
-
-static inline bool spw_sdd_must_yield(const spw_sdd_search *search)
-{
-    return atomic_load_explicit(&search->halt, memory_order_relaxed) ||
-           spw_search_must_pause(search->search);
-}
-
-/* Whether the worker has more to do in its n-block. A worker that goes by f lets go at once, as a
- * better n-block may be waiting for part of its scope. */
-static inline bool spw_sdd_turn_goes_on(const spw_sdd_worker *worker)
-{
-    const spw_sdd_search *search = worker->search;
-    return search->order != SPW_BY_F &&
-           search->nblocks[worker->turn.node].least <= worker->turn.band;
-}
-
 /* ---- blocks.c ---- */
 
 spw_status spw_blocks_move(spw_sdd_search *search, spw_blocks *to, spw_blocks *from,
@@ -323,6 +288,52 @@ void spw_sdd_drop_set(spw_sdd_search *search, spw_nblock *nblock);
 /* Moves every set to the store, between rounds. If `may_pause`, some may be left. */
 spw_status spw_sdd_empty_cache(spw_sdd_search *search, bool may_pause, spw_error *err);
 
+/* ---- archive.c ---- */
+
+/* Takes those to keep of the worker's batch. Flush before the round ends. */
+spw_status spw_sdd_archive(spw_sdd_worker *worker, size_t count, spw_error *err);
+spw_status spw_sdd_flush_archive(spw_sdd_worker *worker, spw_error *err);
+
+/* The records at one depth on the way to the open ones; NULL if they were not kept. */
+const spw_run *spw_sdd_archived(spw_sdd_search *search, spw_cost depth);
+
+void spw_archive_clear(spw_sdd_search *search, spw_archive *archive);
+
+/* ---- schedule.c ---- */
+
+/* Empties the n-blocks, the queue and the cache. */
+void spw_sdd_clear(spw_sdd_search *search);
+
+/* Lists an n-block that has changed, and gives it its place in the queue. */
+void spw_sdd_enqueue(spw_sdd_search *search, uint32_t node);
+void spw_sdd_set_width(spw_sdd_search *search, spw_cost width);
+
+/* No open record has a lower priority; SPW_DEAD_END if there is none. */
+spw_cost spw_sdd_least_open(const spw_sdd_search *search);
+
+/* Waits for an n-block whose scope is free, and holds that scope; or else draws some seeds. False
+ * when the round is over. */
+bool spw_sdd_acquire(spw_sdd_worker *worker);
+void spw_sdd_release(spw_sdd_worker *worker, bool failed);
+
+/* Starts to read what the worker's parents will need, and what its next turns will. */
+spw_status spw_sdd_prefetch(spw_sdd_worker *worker, spw_error *err);
+
+static inline bool spw_sdd_must_yield(const spw_sdd_search *search)
+{
+    return atomic_load_explicit(&search->halt, memory_order_relaxed) ||
+           spw_search_must_pause(search->search);
+}
+
+/* Whether the worker has more to do in its n-block. A worker that goes by f lets go at once, as a
+ * better n-block may be waiting for part of its scope. */
+static inline bool spw_sdd_turn_goes_on(const spw_sdd_worker *worker)
+{
+    const spw_sdd_search *search = worker->search;
+    return search->order != SPW_BY_F &&
+           search->nblocks[worker->turn.node].least <= worker->turn.band;
+}
+
 /* ---- outbox.c ---- */
 
 /* Where to write up to `batch` records. To make room it may deliver the others. */
@@ -345,32 +356,6 @@ spw_status spw_sdd_distribute(spw_sdd_worker *worker, spw_error *err);
 /* Distributes the backlog, between rounds, until a pause. */
 spw_status spw_sdd_distribute_backlog(spw_sdd_search *search, spw_error *err);
 
-/* ---- expand.c ---- */
-
-spw_take_fn spw_sdd_take;
-spw_take_marked_fn spw_sdd_take_marked;
-
-/* One worker's part in a round. */
-spw_status spw_sdd_work(void *search, size_t index, spw_error *err);
-
-/* ---- archive.c ---- */
-
-/* Takes those to keep of the worker's batch. Flush before the round ends. */
-spw_status spw_sdd_archive(spw_sdd_worker *worker, size_t count, spw_error *err);
-spw_status spw_sdd_flush_archive(spw_sdd_worker *worker, spw_error *err);
-
-/* The records at one depth on the way to the open ones; NULL if they were not kept. */
-const spw_run *spw_sdd_archived(spw_sdd_search *search, spw_cost depth);
-
-void spw_archive_clear(spw_sdd_search *search, spw_archive *archive);
-
-/* ---- tally.c ---- */
-
-/* Counts the worker's batch, but for seeds, and shows it to an enumeration. */
-spw_status spw_sdd_count(spw_sdd_worker *worker, size_t count, spw_error *err);
-void spw_sdd_tally_pass(spw_sdd_search *search, bool is_complete);
-spw_status spw_sdd_report_tally(const spw_sdd_search *search, spw_outcome *outcome, spw_error *err);
-
 /* ---- refine.c ---- */
 
 /* Makes empty n-blocks for the search's graph, and reports it. */
@@ -382,16 +367,6 @@ void spw_sdd_watch_scope(spw_sdd_worker *worker);
 /* Splits the crowded n-block if it can, and then leaves every block in the backlog. */
 spw_status spw_sdd_refine(spw_sdd_search *search, spw_error *err);
 
-/* ---- passes.c ---- */
-
-spw_status spw_sdd_start(spw_sdd_search *search, spw_error *err);
-spw_status spw_sdd_run(void *engine, spw_outcome *outcome, bool *finished, spw_error *err);
-
-/* ---- trace.c ---- */
-
-/* Finds the path to the incumbent's goal, which is optimal. */
-spw_status spw_sdd_trace(spw_sdd_search *search, spw_path *path, spw_error *err);
-
 /* ---- saved.c ---- */
 
 void spw_sdd_save(void *engine, spw_writer *writer);
@@ -400,3 +375,28 @@ void spw_sdd_save(void *engine, spw_writer *writer);
 spw_status spw_sdd_transfer_abstraction(spw_transfer t, const spw_sdd_search *search,
                                         spw_abstraction *abstraction, spw_error *err);
 spw_status spw_sdd_transfer(spw_transfer t, spw_sdd_search *search, spw_error *err);
+
+/* ---- tally.c ---- */
+
+/* Counts the worker's batch, but for seeds, and shows it to an enumeration. */
+spw_status spw_sdd_count(spw_sdd_worker *worker, size_t count, spw_error *err);
+void spw_sdd_tally_pass(spw_sdd_search *search, bool is_complete);
+spw_status spw_sdd_report_tally(const spw_sdd_search *search, spw_outcome *outcome, spw_error *err);
+
+/* ---- trace.c ---- */
+
+/* Finds the path to the incumbent's goal, which is optimal. */
+spw_status spw_sdd_trace(spw_sdd_search *search, spw_path *path, spw_error *err);
+
+/* ---- expand.c ---- */
+
+spw_take_fn spw_sdd_take;
+spw_take_marked_fn spw_sdd_take_marked;
+
+/* One worker's part in a round. */
+spw_status spw_sdd_work(void *search, size_t index, spw_error *err);
+
+/* ---- passes.c ---- */
+
+spw_status spw_sdd_start(spw_sdd_search *search, spw_error *err);
+spw_status spw_sdd_run(void *engine, spw_outcome *outcome, bool *finished, spw_error *err);

@@ -232,7 +232,9 @@ START_TEST(a_frame_groups_any_number_of_classes)
                                   .words = 1 };
     for (uint64_t i = 0; i < ROUNDS * CLASSES; i++) {
         uint32_t class = (uint32_t)(i * 7 % CLASSES) << 15;
-        *spw_builder_add(&builder, 9, 4, class, 1, &err) = class;
+        uint64_t *record;
+        ck_assert_ok(spw_builder_add(&builder, 9, 4, class, 1, &record, &err), err);
+        *record = class;
     }
     spw_frames frames = { .budget = context->budget };
     spw_frame *frame = spw_frame_new(&frames, NULL, &builder, &err);

@@ -124,7 +124,7 @@ static spw_status flush(void *engine, spw_error *err)
 
 static void save(void *engine, spw_writer *writer)
 {
-    (void)spw_ddd_transfer((spw_transfer){ .writer = writer }, engine, &(spw_error){ 0 });
+    (void)spw_ddd_marshal((spw_marshal){ .writer = writer }, engine, &(spw_error){ 0 });
 }
 
 static void close_search(void *engine)
@@ -150,7 +150,7 @@ static spw_status open_search(const spw_search *whole, bool is_frontier, spw_rea
     SPW_TRY(spw_ddd_make_workers(search, err));
     SPW_TRY(
         domain->evaluate(domain, 0, domain->start, 1, &search->start_h, &search->start_class, err));
-    SPW_TRY(saved ? spw_ddd_transfer((spw_transfer){ .reader = saved }, search, err)
+    SPW_TRY(saved ? spw_ddd_marshal((spw_marshal){ .reader = saved }, search, err)
                   : spw_ddd_begin(search, err));
     publish_bounds(search);
     return spw_ddd_agree(search, err);

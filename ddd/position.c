@@ -46,52 +46,52 @@ spw_status spw_ddd_agree(spw_ddd_search *search, spw_error *err)
 
 /* ---- Checkpoints ---- */
 
-static spw_status transfer_outcome(spw_transfer t, spw_outcome *outcome, spw_budget *budget,
-                                   spw_error *err)
+static spw_status marshal_outcome(spw_marshal m, spw_outcome *outcome, spw_budget *budget,
+                                  spw_error *err)
 {
-    SPW_TRANSFER(t, outcome->expanded_below_cost, UINT64_MAX);
-    SPW_TRANSFER(t, outcome->has_layers, 1);
-    for (size_t i = 0, count = spw_transfer_count(t, outcome->layer_count); i < count; i++) {
-        if (t.reader)
+    SPW_MARSHAL(m, outcome->expanded_below_cost, UINT64_MAX);
+    SPW_MARSHAL(m, outcome->has_layers, 1);
+    for (size_t i = 0, count = spw_marshal_count(m, outcome->layer_count); i < count; i++) {
+        if (m.reader)
             SPW_TRY(spw_outcome_add_layer(outcome, budget, 0, 0, err));
-        SPW_TRANSFER(t, outcome->layers[i].f, SPW_DEAD_END);
-        SPW_TRANSFER(t, outcome->layers[i].states, UINT64_MAX);
+        SPW_MARSHAL(m, outcome->layers[i].f, SPW_DEAD_END);
+        SPW_MARSHAL(m, outcome->layers[i].states, UINT64_MAX);
     }
     spw_path *path = &outcome->path;
-    path->state_count = spw_transfer_count(t, path->state_count);
+    path->state_count = spw_marshal_count(m, path->state_count);
     SPW_TRY(spw_reserve(budget, &path->states, &path->state_capacity, path->state_count,
                         sizeof *path->states, "the solution", err));
-    spw_transfer_words(t, path->states, path->state_count);
-    return spw_transfer_status(t, err);
+    spw_marshal_words(m, path->states, path->state_count);
+    return spw_marshal_status(m, err);
 }
 
-spw_status spw_ddd_transfer(spw_transfer t, spw_ddd_search *search, spw_error *err)
+spw_status spw_ddd_marshal(spw_marshal m, spw_ddd_search *search, spw_error *err)
 {
     uint64_t method = search->method - search->by_marks, state_bits = search->domain->state_bits;
-    if (spw_transfer_number(t, method, UINT64_MAX) != method ||
-        spw_transfer_number(t, state_bits, UINT64_MAX) != state_bits) {
-        SPW_TRY(spw_transfer_status(t, err));
+    if (spw_marshal_number(m, method, UINT64_MAX) != method ||
+        spw_marshal_number(m, state_bits, UINT64_MAX) != state_bits) {
+        SPW_TRY(spw_marshal_status(m, err));
         return spw_fail(err, SPW_EINPUT,
                         "the domain's properties or state size have changed since the checkpoint");
     }
-#define COST(name) SPW_TRANSFER(t, search->name, SPW_DEAD_END);
+#define COST(name) SPW_MARSHAL(m, search->name, SPW_DEAD_END);
     SPW_DDD_POSITION(COST)
     COST(goal.g) COST(goal_h) COST(goal_class) COST(unread) COST(best) COST(least_pruned);
-    search->goal.tag = (uint32_t)spw_transfer_number(t, search->goal.tag, UINT64_MAX);
-    spw_transfer_words(t, search->goal.state, spw_state_words(search->domain));
-    SPW_TRY(transfer_outcome(t, &search->outcome, search->context.budget, err));
+    search->goal.tag = (uint32_t)spw_marshal_number(m, search->goal.tag, UINT64_MAX);
+    spw_marshal_words(m, search->goal.state, spw_state_words(search->domain));
+    SPW_TRY(marshal_outcome(m, &search->outcome, search->context.budget, err));
 
-    if (t.reader)
+    if (m.reader)
         SPW_TRY(spw_ddd_make_sorter(search, err));
-    SPW_TRY(spw_buckets_transfer(t, search->store, &search->sorter->open, err));
-    SPW_TRY(spw_buckets_transfer(t, search->store, &search->closed, err));
-    SPW_TRY(spw_buckets_transfer(t, search->store, &search->seen, err));
-    SPW_TRANSFER(t, search->relay_count, SPW_RELAYS_MAX - 1);
+    SPW_TRY(spw_buckets_marshal(m, search->store, &search->sorter->open, err));
+    SPW_TRY(spw_buckets_marshal(m, search->store, &search->closed, err));
+    SPW_TRY(spw_buckets_marshal(m, search->store, &search->seen, err));
+    SPW_MARSHAL(m, search->relay_count, SPW_RELAYS_MAX - 1);
     for (size_t i = 0; i < search->relay_count; i++) {
         COST(relays[i].progress) COST(relays[i].f) COST(relays[i].top) COST(relays[i].width);
-        SPW_TRANSFER(t, search->relays[i].pinned, 1);
-        SPW_TRY(spw_buckets_transfer(t, search->store, &search->relays[i].open, err));
-        SPW_TRY(spw_buckets_transfer(t, search->store, &search->relays[i].seen, err));
+        SPW_MARSHAL(m, search->relays[i].pinned, 1);
+        SPW_TRY(spw_buckets_marshal(m, search->store, &search->relays[i].open, err));
+        SPW_TRY(spw_buckets_marshal(m, search->store, &search->relays[i].seen, err));
     }
-    return spw_transfer_status(t, err);
+    return spw_marshal_status(m, err);
 }

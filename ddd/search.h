@@ -180,7 +180,7 @@ spw_status spw_ddd_economise(void *engine, bool *done, spw_error *err);
 
 /* Brings every rank's position up to date after a sweep. */
 spw_status spw_ddd_agree(spw_ddd_search *search, spw_error *err);
-spw_status spw_ddd_transfer(spw_transfer t, spw_ddd_search *search, spw_error *err);
+spw_status spw_ddd_marshal(spw_marshal m, spw_ddd_search *search, spw_error *err);
 
 /* ---- expand.c ---- */
 

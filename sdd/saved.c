@@ -5,76 +5,76 @@
 #define PLAIN_VERSION 1
 #define F_LAYERS_VERSION 2
 
-static spw_status fail_mismatch(spw_transfer t, const char *what, spw_error *err)
+static spw_status fail_mismatch(spw_marshal m, const char *what, spw_error *err)
 {
-    SPW_TRY(spw_transfer_status(t, err));
+    SPW_TRY(spw_marshal_status(m, err));
     return spw_fail(err, SPW_ECORRUPT, "the checkpoint's %s does not suit this search", what);
 }
 
-spw_status spw_sdd_transfer_abstraction(spw_transfer t, const spw_sdd_search *search,
-                                        spw_abstraction *abstraction, spw_error *err)
+spw_status spw_sdd_marshal_abstraction(spw_marshal m, const spw_sdd_search *search,
+                                       spw_abstraction *abstraction, spw_error *err)
 {
     const spw_domain *domain = search->domain;
     uint64_t version = search->order == SPW_BY_F_LAYERS ? F_LAYERS_VERSION : PLAIN_VERSION;
-    if (spw_transfer_number(t, MAGIC, UINT64_MAX) != MAGIC ||
-        spw_transfer_number(t, version, UINT64_MAX) != version)
-        return fail_mismatch(t, "format", err);
-    if (spw_transfer_number(t, domain->properties, UINT64_MAX) != domain->properties)
-        return fail_mismatch(t, "list of the domain's promises", err);
-    SPW_TRANSFER(t, abstraction->count, SPW_MIN(SPW_ABSTRACTION_MAX, domain->feature_count));
+    if (spw_marshal_number(m, MAGIC, UINT64_MAX) != MAGIC ||
+        spw_marshal_number(m, version, UINT64_MAX) != version)
+        return fail_mismatch(m, "format", err);
+    if (spw_marshal_number(m, domain->properties, UINT64_MAX) != domain->properties)
+        return fail_mismatch(m, "list of the domain's promises", err);
+    SPW_MARSHAL(m, abstraction->count, SPW_MIN(SPW_ABSTRACTION_MAX, domain->feature_count));
     for (size_t i = 0; i < abstraction->count; i++)
         abstraction->features[i] =
-            (uint32_t)spw_transfer_number(t, abstraction->features[i], domain->feature_count - 1);
+            (uint32_t)spw_marshal_number(m, abstraction->features[i], domain->feature_count - 1);
     if (!spw_abstraction_fits(domain, abstraction))
-        return fail_mismatch(t, "abstraction", err);
-    return spw_transfer_status(t, err);
+        return fail_mismatch(m, "abstraction", err);
+    return spw_marshal_status(m, err);
 }
 
-static spw_status transfer_counts(spw_transfer t, spw_sdd_search *search, spw_error *err)
+static spw_status marshal_counts(spw_marshal m, spw_sdd_search *search, spw_error *err)
 {
     size_t words = spw_state_words(search->domain);
-#define COST(name) SPW_TRANSFER(t, search->name, SPW_DEAD_END);
+#define COST(name) SPW_MARSHAL(m, search->name, SPW_DEAD_END);
     SPW_SDD_PROGRESS(COST)
-    SPW_TRANSFER(t, search->incumbent, SPW_DEAD_END);
-    spw_transfer_words(t, search->goal, words);
-    SPW_TRANSFER(t, search->deepest_count, SPW_MIN(SPW_DEEPEST_MAX, SPW_DEEPEST_WORDS / words));
-    spw_transfer_words(t, search->deepest, search->deepest_count * words);
-    search->tally_count = spw_transfer_count(t, search->tally_count);
+    SPW_MARSHAL(m, search->incumbent, SPW_DEAD_END);
+    spw_marshal_words(m, search->goal, words);
+    SPW_MARSHAL(m, search->deepest_count, SPW_MIN(SPW_DEEPEST_MAX, SPW_DEEPEST_WORDS / words));
+    spw_marshal_words(m, search->deepest, search->deepest_count * words);
+    search->tally_count = spw_marshal_count(m, search->tally_count);
     SPW_TRY(SPW_GROW(&search->arena, search->tally, search->tally_count, err));
     for (size_t i = 0; i < search->tally_count; i++) {
-        SPW_TRANSFER(t, search->tally[i].f, SPW_COST_MAX);
-        SPW_TRANSFER(t, search->tally[i].expanded, UINT64_MAX);
-        SPW_TRANSFER(t, search->tally[i].in_pass, UINT64_MAX);
-        SPW_TRANSFER(t, search->tally[i].in_last_pass, UINT64_MAX);
+        SPW_MARSHAL(m, search->tally[i].f, SPW_COST_MAX);
+        SPW_MARSHAL(m, search->tally[i].expanded, UINT64_MAX);
+        SPW_MARSHAL(m, search->tally[i].in_pass, UINT64_MAX);
+        SPW_MARSHAL(m, search->tally[i].in_last_pass, UINT64_MAX);
     }
-    return spw_transfer_status(t, err);
+    return spw_marshal_status(m, err);
 }
 
-static spw_status transfer_archive(spw_transfer t, spw_sdd_search *search, spw_archive *archive,
-                                   spw_error *err)
+static spw_status marshal_archive(spw_marshal m, spw_sdd_search *search, spw_archive *archive,
+                                  spw_error *err)
 {
-    size_t depths = spw_transfer_count(t, archive->depths);
+    size_t depths = spw_marshal_count(m, archive->depths);
     SPW_TRY(SPW_GROW(&search->arena, archive->at, depths, err));
     archive->depths = depths;
     for (size_t depth = 0; depth < depths; depth++)
-        SPW_TRY(spw_transfer_run(t, search->store, &archive->at[depth], err));
+        SPW_TRY(spw_marshal_run(m, search->store, &archive->at[depth], err));
     return SPW_OK;
 }
 
 /* A block may come back in pieces. */
-static spw_status transfer_blocks(spw_transfer t, spw_sdd_search *search, spw_blocks *blocks,
-                                  spw_error *err)
+static spw_status marshal_blocks(spw_marshal m, spw_sdd_search *search, spw_blocks *blocks,
+                                 spw_error *err)
 {
-    for (size_t i = 0, count = spw_transfer_count(t, blocks->count); i < count; i++) {
-        spw_block_ref ref = t.writer ? blocks->at[i] : (spw_block_ref){ 0 };
-        unsigned roles = (unsigned)spw_transfer_number(t, ref.roles, SPW_OPEN | SPW_SEEN);
-        spw_cost least = (spw_cost)spw_transfer_number(t, ref.least, SPW_COST_MAX);
-        if (t.writer) {
-            spw_store_save_block(search->store, ref.block, t.writer);
+    for (size_t i = 0, count = spw_marshal_count(m, blocks->count); i < count; i++) {
+        spw_block_ref ref = m.writer ? blocks->at[i] : (spw_block_ref){ 0 };
+        unsigned roles = (unsigned)spw_marshal_number(m, ref.roles, SPW_OPEN | SPW_SEEN);
+        spw_cost least = (spw_cost)spw_marshal_number(m, ref.least, SPW_COST_MAX);
+        if (m.writer) {
+            spw_store_save_block(search->store, ref.block, m.writer);
             continue;
         }
         spw_run pieces = { 0 };
-        spw_status status = spw_store_restore_block(search->store, t.reader, &pieces, err);
+        spw_status status = spw_store_restore_block(search->store, m.reader, &pieces, err);
         if (status == SPW_OK)
             status = spw_blocks_share(search, blocks, &pieces, least, roles, err);
         spw_run_free(search->store, &pieces);
@@ -83,16 +83,16 @@ static spw_status transfer_blocks(spw_transfer t, spw_sdd_search *search, spw_bl
     return SPW_OK;
 }
 
-static spw_status transfer_nblock(spw_transfer t, spw_sdd_search *search, size_t index,
-                                  spw_error *err)
+static spw_status marshal_nblock(spw_marshal m, spw_sdd_search *search, size_t index,
+                                 spw_error *err)
 {
-    uint64_t key = t.writer ? search->graph.keys[search->listed[index]] : 0;
-    uint32_t node = spw_graph_find(&search->graph, spw_transfer_number(t, key, UINT64_MAX));
+    uint64_t key = m.writer ? search->graph.keys[search->listed[index]] : 0;
+    uint32_t node = spw_graph_find(&search->graph, spw_marshal_number(m, key, UINT64_MAX));
     if (node == SPW_NO_NODE)
-        return fail_mismatch(t, "abstract graph", err);
+        return fail_mismatch(m, "abstract graph", err);
     spw_nblock *nblock = &search->nblocks[node];
-    spw_status status = transfer_blocks(t, search, &nblock->blocks, err);
-    if (t.writer)
+    spw_status status = marshal_blocks(m, search, &nblock->blocks, err);
+    if (m.writer)
         return status;
     for (size_t i = 0; i < nblock->blocks.count; i++)
         if (nblock->blocks.at[i].roles & SPW_OPEN)
@@ -101,26 +101,26 @@ static spw_status transfer_nblock(spw_transfer t, spw_sdd_search *search, size_t
     return status;
 }
 
-spw_status spw_sdd_transfer(spw_transfer t, spw_sdd_search *search, spw_error *err)
+spw_status spw_sdd_marshal(spw_marshal m, spw_sdd_search *search, spw_error *err)
 {
-    SPW_TRY(transfer_counts(t, search, err));
-    SPW_TRY(transfer_archive(t, search, &search->archive, err));
-    SPW_TRY(transfer_archive(t, search, &search->dive_archive, err));
+    SPW_TRY(marshal_counts(m, search, err));
+    SPW_TRY(marshal_archive(m, search, &search->archive, err));
+    SPW_TRY(marshal_archive(m, search, &search->dive_archive, err));
     if (search->order == SPW_BY_F_LAYERS) {
-        SPW_TRY(transfer_archive(t, search, &search->f_layer, err));
-        SPW_TRY(transfer_blocks(t, search, &search->seeds, err));
+        SPW_TRY(marshal_archive(m, search, &search->f_layer, err));
+        SPW_TRY(marshal_blocks(m, search, &search->seeds, err));
     }
-    SPW_TRY(transfer_blocks(t, search, &search->backlog, err));
-    for (size_t i = 0, count = spw_transfer_count(t, search->listed_count); i < count; i++)
-        SPW_TRY(transfer_nblock(t, search, i, err));
-    return spw_transfer_status(t, err);
+    SPW_TRY(marshal_blocks(m, search, &search->backlog, err));
+    for (size_t i = 0, count = spw_marshal_count(m, search->listed_count); i < count; i++)
+        SPW_TRY(marshal_nblock(m, search, i, err));
+    return spw_marshal_status(m, err);
 }
 
 void spw_sdd_save(void *engine, spw_writer *writer)
 {
     spw_sdd_search *search = engine;
-    spw_transfer t = { .writer = writer };
+    spw_marshal m = { .writer = writer };
     spw_error none;
-    (void)spw_sdd_transfer_abstraction(t, search, &search->graph.abstraction, &none);
-    (void)spw_sdd_transfer(t, search, &none);
+    (void)spw_sdd_marshal_abstraction(m, search, &search->graph.abstraction, &none);
+    (void)spw_sdd_marshal(m, search, &none);
 }

@@ -85,8 +85,8 @@ static spw_status make_graph(spw_sdd_search *search, spw_reader *saved, spw_erro
                                      err);
 
     spw_abstraction abstraction = { 0 };
-    SPW_TRY(saved ? spw_sdd_transfer_abstraction((spw_transfer){ .reader = saved }, search,
-                                                 &abstraction, err)
+    SPW_TRY(saved ? spw_sdd_marshal_abstraction((spw_marshal){ .reader = saved }, search,
+                                                &abstraction, err)
                   : spw_abstraction_parse(search->domain, given, &abstraction, err));
     spw_status status = spw_graph_build(context, search->domain, &abstraction, SPW_NO_GRAPH_LIMITS,
                                         &search->graph, err);
@@ -180,7 +180,7 @@ static spw_status open_search(bool is_best_first, const spw_search *given, spw_r
     SPW_TRY(make_graph(search, saved, err));
     SPW_TRY(spw_sdd_make_nblocks(search, err));
     SPW_TRY(divide_memory(search, err));
-    return saved ? spw_sdd_transfer((spw_transfer){ .reader = saved }, search, err)
+    return saved ? spw_sdd_marshal((spw_marshal){ .reader = saved }, search, err)
                  : spw_sdd_start(search, err);
 }
 

@@ -6,8 +6,8 @@
 
 #include <pthread.h>
 
+#include "io/marshal.h"
 #include "io/scan.h"
-#include "io/transfer.h"
 #include "sdd/buddy.h"
 #include "sdd/graph.h"
 #include "sdd/set.h"
@@ -372,9 +372,9 @@ spw_status spw_sdd_refine(spw_sdd_search *search, spw_error *err);
 void spw_sdd_save(void *engine, spw_writer *writer);
 
 /* The abstraction comes first, and the rest once there are n-blocks and a store. */
-spw_status spw_sdd_transfer_abstraction(spw_transfer t, const spw_sdd_search *search,
-                                        spw_abstraction *abstraction, spw_error *err);
-spw_status spw_sdd_transfer(spw_transfer t, spw_sdd_search *search, spw_error *err);
+spw_status spw_sdd_marshal_abstraction(spw_marshal m, const spw_sdd_search *search,
+                                       spw_abstraction *abstraction, spw_error *err);
+spw_status spw_sdd_marshal(spw_marshal m, spw_sdd_search *search, spw_error *err);
 
 /* ---- tally.c ---- */
 

@@ -245,29 +245,28 @@ void spw_buckets_free(spw_store *store, spw_buckets *table)
     *table = (spw_buckets){ 0 };
 }
 
-spw_status spw_buckets_transfer(spw_transfer t, spw_store *store, spw_buckets *table,
-                                spw_error *err)
+spw_status spw_buckets_marshal(spw_marshal m, spw_store *store, spw_buckets *table, spw_error *err)
 {
-    for (size_t i = 0, count = spw_transfer_count(t, table->count); i < count; i++) {
-        spw_address address = t.writer ? table->at[i]->address : (spw_address){ 0 };
-        SPW_TRANSFER(t, address.major, SPW_DEAD_END);
-        SPW_TRANSFER(t, address.minor, SPW_DEAD_END);
-        SPW_TRANSFER(t, address.class, UINT64_MAX);
+    for (size_t i = 0, count = spw_marshal_count(m, table->count); i < count; i++) {
+        spw_address address = m.writer ? table->at[i]->address : (spw_address){ 0 };
+        SPW_MARSHAL(m, address.major, SPW_DEAD_END);
+        SPW_MARSHAL(m, address.minor, SPW_DEAD_END);
+        SPW_MARSHAL(m, address.class, UINT64_MAX);
         spw_bucket *bucket;
         SPW_TRY(spw_buckets_find_or_add(store, table, address, &bucket, err));
-        SPW_TRANSFER(t, bucket->forgotten, UINT64_MAX);
-        SPW_TRANSFER(t, bucket->elsewhere, UINT64_MAX);
-        size_t runs = spw_transfer_count(t, bucket->run_count);
+        SPW_MARSHAL(m, bucket->forgotten, UINT64_MAX);
+        SPW_MARSHAL(m, bucket->elsewhere, UINT64_MAX);
+        size_t runs = spw_marshal_count(m, bucket->run_count);
         SPW_TRY(spw_reserve(spw_store_budget(store), &bucket->runs, &bucket->run_capacity, runs,
                             sizeof *bucket->runs, USE, err));
         while (bucket->run_count < runs)
             bucket->runs[bucket->run_count++] = (spw_run){ 0 };
         for (size_t r = 0; r < runs; r++)
-            SPW_TRY(spw_transfer_run(t, store, &bucket->runs[r], err));
-        if (t.reader) {
+            SPW_TRY(spw_marshal_run(m, store, &bucket->runs[r], err));
+        if (m.reader) {
             drop_empty_runs(store, bucket);
             bucket->announced = spw_bucket_records_here(bucket);
         }
     }
-    return spw_transfer_status(t, err);
+    return spw_marshal_status(m, err);
 }

@@ -4,8 +4,8 @@
 
 #include "comm/comm.h"
 #include "extsort/sort.h"
+#include "io/marshal.h"
 #include "io/scan.h"
-#include "io/transfer.h"
 
 /* Buckets that differ only in class make up one stage of a search. */
 typedef struct {
@@ -106,5 +106,4 @@ void spw_buckets_drop(spw_store *store, spw_buckets *table, size_t first, size_t
 void spw_buckets_free(spw_store *store, spw_buckets *table);
 
 /* To save, the piles must be empty, the census current, and the store flushed. */
-spw_status spw_buckets_transfer(spw_transfer t, spw_store *store, spw_buckets *table,
-                                spw_error *err);
+spw_status spw_buckets_marshal(spw_marshal m, spw_store *store, spw_buckets *table, spw_error *err);

@@ -21,31 +21,31 @@ spw_status spw_hda_flush(void *engine, spw_error *err)
 }
 
 /* What belongs to no one worker. */
-static spw_status transfer_shared(spw_transfer t, spw_hda_search *hda, spw_error *err)
+static spw_status marshal_shared(spw_marshal m, spw_hda_search *hda, spw_error *err)
 {
-    uint64_t version = spw_transfer_number(t, VERSION, UINT64_MAX);
-    uint64_t fingerprint = spw_transfer_number(t, hda->hash.fingerprint, UINT64_MAX);
-    SPW_TRY(spw_transfer_status(t, err));
+    uint64_t version = spw_marshal_number(m, VERSION, UINT64_MAX);
+    uint64_t fingerprint = spw_marshal_number(m, hda->hash.fingerprint, UINT64_MAX);
+    SPW_TRY(spw_marshal_status(m, err));
     if (version != VERSION || fingerprint != hda->hash.fingerprint)
         return spw_fail(err, SPW_EUNSUPPORTED,
                         "the checkpoint is from an hda with another %s: resume it with the "
                         "spillway that wrote it",
                         version != VERSION ? "layout" : "owner hash");
     /* The domain's upper bound may differ from run to run, but this is the one that pruned. */
-    SPW_TRANSFER(t, hda->first_ceiling, SPW_COST_MAX + UINT64_C(1));
-    SPW_TRANSFER(t, hda->ceiling, hda->first_ceiling);
-    SPW_TRANSFER(t, hda->floor, hda->ceiling);
-    SPW_TRANSFER(t, hda->has_overflowed, 1);
-    return spw_buckets_transfer(t, hda->store, &hda->inherited, err);
+    SPW_MARSHAL(m, hda->first_ceiling, SPW_COST_MAX + UINT64_C(1));
+    SPW_MARSHAL(m, hda->ceiling, hda->first_ceiling);
+    SPW_MARSHAL(m, hda->floor, hda->ceiling);
+    SPW_MARSHAL(m, hda->has_overflowed, 1);
+    return spw_buckets_marshal(m, hda->store, &hda->inherited, err);
 }
 
 /* The workers' parts are restored in their own way, as they may be dealt to other workers. */
 void spw_hda_save(void *engine, spw_writer *writer)
 {
     spw_hda_search *hda = engine;
-    spw_transfer t = { .writer = writer };
+    spw_marshal m = { .writer = writer };
     spw_error none;
-    (void)transfer_shared(t, hda, &none);
+    (void)marshal_shared(m, hda, &none);
     spw_put(writer, hda->worker_count);
     for (size_t i = 0; i < hda->worker_count; i++) {
         spw_hda_worker *w = &hda->workers[i];
@@ -54,9 +54,9 @@ void spw_hda_save(void *engine, spw_writer *writer)
         spw_put(writer, w->band_bits);
         spw_put(writer, w->has_goal);
         spw_put_words(writer, w->goal, hda->words);
-        (void)spw_buckets_transfer(t, hda->store, &w->unsettled, &none);
-        (void)spw_buckets_transfer(t, hda->store, &w->closed, &none);
-        (void)spw_buckets_transfer(t, hda->store, &w->open, &none);
+        (void)spw_buckets_marshal(m, hda->store, &w->unsettled, &none);
+        (void)spw_buckets_marshal(m, hda->store, &w->closed, &none);
+        (void)spw_buckets_marshal(m, hda->store, &w->open, &none);
     }
 }
 
@@ -97,7 +97,7 @@ static spw_status restore_table(const saved_worker *saved, spw_reader *reader, s
 {
     spw_store *store = saved->owners->hda->store;
     spw_buckets read = { 0 };
-    spw_status status = spw_buckets_transfer((spw_transfer){ .reader = reader }, store, &read, err);
+    spw_status status = spw_buckets_marshal((spw_marshal){ .reader = reader }, store, &read, err);
     for (size_t i = 0; i < read.count; i++)
         for (size_t r = 0; r < read.at[i]->run_count && status == SPW_OK; r++)
             status = hand_on(saved, table, read.at[i]->address, &read.at[i]->runs[r], err);
@@ -128,7 +128,7 @@ static spw_status restore_worker(const saved_worker *saved, spw_reader *reader, 
 
 spw_status spw_hda_restore(spw_hda_search *hda, spw_reader *reader, spw_error *err)
 {
-    SPW_TRY(transfer_shared((spw_transfer){ .reader = reader }, hda, err));
+    SPW_TRY(marshal_shared((spw_marshal){ .reader = reader }, hda, err));
     size_t workers = spw_get_at_most(reader, SPW_THREADS_MAX);
     for (size_t i = 0; i < workers; i++) {
         size_t shard = spw_first_shard(i, workers), end_shard = spw_first_shard(i + 1, workers);

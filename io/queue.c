@@ -33,6 +33,7 @@ struct spw_io_queue {
     spw_counters *counters;
     spw_codec *codec;
     spw_io_queue_shape shape;
+    uint8_t *buffers;
     uint64_t *decoded;
 
     spw_ring *ring;
@@ -65,25 +66,25 @@ static size_t read_buffer_bytes(size_t page_bytes)
     return spw_round_up(page_bytes + 2 * SPW_IO_ALIGNMENT + SPW_CODEC_SLACK, SPW_IO_ALIGNMENT);
 }
 
-/* The buffers follow the queue itself. */
-static size_t own_bytes(spw_io_queue_shape shape)
+/* They lie apart from the queue, so that a search that never spills touches no huge page here. */
+static size_t buffers_bytes(spw_io_queue_shape shape)
 {
-    return spw_round_up(sizeof(spw_io_queue), SPW_IO_ALIGNMENT) +
-           shape.write_buffers * write_buffer_bytes(shape.page_bytes) +
+    return shape.write_buffers * write_buffer_bytes(shape.page_bytes) +
            (shape.write_buffers ? SPW_READ_AHEAD + 1 : 1) * read_buffer_bytes(shape.page_bytes) +
            spw_round_up(shape.page_bytes, SPW_IO_ALIGNMENT);
 }
 
 size_t spw_io_queue_bytes(spw_io_queue_shape shape)
 {
-    return own_bytes(shape) + RING_BYTES + spw_codec_bytes(shape.page_bytes, shape.compress);
+    return spw_round_up(sizeof(spw_io_queue) + SPW_CACHE_LINE, SPW_IO_ALIGNMENT) +
+           buffers_bytes(shape) + RING_BYTES + spw_codec_bytes(shape.page_bytes, shape.compress);
 }
 
 spw_status spw_io_queue_new(const spw_context *context, spw_disk *disk, size_t worker,
                             spw_io_queue_shape shape, spw_io_queue **queue, spw_error *err)
 {
-    spw_io_queue *made = *queue =
-        spw_alloc_pages(context->budget, own_bytes(shape), "the disk buffers", err);
+    const char *what = "the disk buffers";
+    spw_io_queue *made = *queue = spw_alloc(context->budget, sizeof *made, what, err);
     if (!made)
         return spw_error_status(err);
     *made = (spw_io_queue){ .context = *context,
@@ -95,7 +96,10 @@ spw_status spw_io_queue_new(const spw_context *context, spw_disk *disk, size_t w
     made->wants_ring =
         shape.write_buffers && context->options->io != SPW_IO_POSIX && worker < spw_rings_allowed();
 
-    uint8_t *next = (uint8_t *)made + spw_round_up(sizeof *made, SPW_IO_ALIGNMENT);
+    uint8_t *next = made->buffers =
+        spw_alloc_pages(context->budget, buffers_bytes(shape), what, err);
+    if (!next)
+        return spw_error_status(err);
     for (size_t i = 0; i < shape.write_buffers; i++, next += write_buffer_bytes(shape.page_bytes))
         made->writes[i].transfer = (spw_transfer){ .is_write = true, .data = next };
     for (size_t i = 0; i < made->read_count; i++, next += read_buffer_bytes(shape.page_bytes))
@@ -452,5 +456,6 @@ void spw_io_queue_free(spw_io_queue *queue)
     spw_ring_free(queue->ring);
     spw_codec_free(queue->codec);
     pthread_mutex_destroy(&queue->lock);
-    spw_free_pages(budget, queue, own_bytes(queue->shape));
+    spw_free_pages(budget, queue->buffers, buffers_bytes(queue->shape));
+    spw_free(budget, queue, sizeof *queue);
 }

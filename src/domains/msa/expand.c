@@ -263,7 +263,7 @@ SPW_SPECIALISED void expand_state(expansion *e, size_t rows)
     uint32_t longest = 0, leaders = 0;
     e->ended = 0;
     for (size_t row = 0; row < rows; row++) {
-        e->at[row] = spw_field_value(e->state, e->lattice->feature_fields[row]);
+        e->at[row] = spw_msa_position(e->lattice, e->state, row);
         e->ended |= (uint32_t)(e->at[row] == pairs->rows[row].length) << row;
         longest = SPW_MAX(longest, pairs->rows[row].length - e->at[row]);
     }

@@ -28,7 +28,7 @@ static spw_status evaluate(const spw_domain *domain, size_t worker, const uint64
         uint32_t at[SPW_MSA_SEQUENCES_MAX];
         classes[i] = 0;
         for (size_t row = 0; row < lattice->pairs.row_count; row++)
-            classes[i] += at[row] = spw_field_value(states, lattice->feature_fields[row]);
+            classes[i] += at[row] = spw_msa_position(lattice, states, row);
         h[i] = spw_msa_estimate(lattice, at);
     }
     return SPW_OK;
@@ -50,6 +50,8 @@ static void lay_out_states(spw_msa_lattice *lattice, const spw_msa_sequences *se
         unsigned bits = SPW_MAX(spw_bit_width(length), 1);
         if (used % 64 + bits > 64)
             used = (unsigned)spw_round_up(used, 64);
+        lattice->fields[row] =
+            (spw_msa_field){ used / 64, used % 64, (uint32_t)spw_low_bits(bits) };
         lattice->feature_fields[row] = (spw_feature_field){ used, bits };
         lattice->feature_sizes[row] = (uint32_t)length + 1;
         spw_field_flip(lattice->goal, used, length);

@@ -8,6 +8,11 @@
 /* A count takes up to 20 bits, and never straddles two words. */
 #define SPW_MSA_WORDS_MAX ((SPW_MSA_SEQUENCES_MAX + 2) / 3)
 
+/* Quicker to read than a spw_feature_field, which would add 2% to an expansion's instructions. */
+typedef struct {
+    uint32_t word, shift, mask;
+} spw_msa_field;
+
 /* What moving some rows adds to a state, and to its level. */
 typedef struct {
     uint32_t levels;
@@ -20,6 +25,7 @@ typedef struct {
     const spw_context *context;
     spw_msa_pairs pairs;
     spw_msa_triples triples;
+    spw_msa_field fields[SPW_MSA_SEQUENCES_MAX];
     spw_msa_step steps[2][256]; /* for a move's low byte, and for its high byte */
     uint64_t start[SPW_MSA_WORDS_MAX], goal[SPW_MSA_WORDS_MAX];
     uint32_t feature_sizes[SPW_MSA_SEQUENCES_MAX];
@@ -27,6 +33,13 @@ typedef struct {
     char heuristic[24];
     uint64_t table_bytes_filled, beam_expansions; /* all the work that opening it took */
 } spw_msa_lattice;
+
+static inline uint32_t spw_msa_position(const spw_msa_lattice *lattice, const uint64_t *state,
+                                        size_t row)
+{
+    const spw_msa_field *field = &lattice->fields[row];
+    return (uint32_t)(state[field->word] >> field->shift) & field->mask;
+}
 
 /* The domain's `expand`. It leaves out every child that is over its limit. */
 spw_status spw_msa_expand(const spw_domain *domain, size_t worker, const spw_parents *parents,

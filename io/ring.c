@@ -25,7 +25,7 @@ spw_ring *spw_ring_new(unsigned depth)
     return NULL;
 }
 
-#if defined(__SANITIZE_THREAD__)
+#ifdef SPW_THREAD_SANITIZER
 /* liburing unmaps by raw system calls. ThreadSanitizer would miss them, and take the next ring at
  * the same address for this one. It forgets only the whole pages that the C library unmaps. */
 static void close_ring(spw_ring *ring)

@@ -19,6 +19,20 @@ _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "files hold little-end
 #define SPW_CACHE_LINE 64
 #define SPW_HUGE_PAGE (2 * SPW_MIB)
 
+/* GCC and Clang each have their own way to tell which sanitizer is compiled in. */
+#ifdef __has_feature
+#define SPW_HAS_FEATURE(name) __has_feature(name)
+#else
+#define SPW_HAS_FEATURE(name) 0
+#endif
+#if defined(__SANITIZE_THREAD__) || SPW_HAS_FEATURE(thread_sanitizer)
+#define SPW_THREAD_SANITIZER
+#endif
+#if defined(__SANITIZE_ADDRESS__) || SPW_HAS_FEATURE(address_sanitizer) || \
+    defined(SPW_THREAD_SANITIZER)
+#define SPW_SANITIZER
+#endif
+
 /* For a function that thin wrappers specialise by passing constants. An unoptimised build would
  * keep the branches that those constants rule out, and warn about them. */
 #ifdef __OPTIMIZE__

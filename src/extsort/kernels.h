@@ -1,6 +1,7 @@
 /* The inner loops behind src/extsort/sort.h, in one set for each CPU level and record width. */
 #pragma once
 
+#include "base/util.h"
 #include "extsort/sort.h"
 
 /* Where a kernel takes `words`, it is the width that the set was chosen for. */
@@ -84,7 +85,7 @@ SPW_SPECIALISED const uint64_t *spw_record_pick(bool condition, const uint64_t *
 
 /* A loop over registers must vanish, or they become an array in memory. Under a sanitizer they are
  * one anyway, and unrolling only slows the build. */
-#if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
+#ifdef SPW_SANITIZER
 #define SPW_UNROLLED
 #else
 #define SPW_UNROLLED _Pragma("GCC unroll 16")

@@ -72,7 +72,7 @@ static spw_status resolve_tables(spw_options *options, spw_error *err)
 
 static uint64_t resident_at_start(void)
 {
-#if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
+#ifdef SPW_SANITIZER
     return 2 * SPW_MIB; /* a sanitizer's own pages would swamp a small budget */
 #else
     return spw_resident_bytes();

@@ -7,8 +7,10 @@ mpirun=(mpirun -q --allow-run-as-root --oversubscribe --bind-to none --timeout 3
 # Naming the transports also spares each start a search for network cards.
 export OMPI_MCA_pml=ob1 OMPI_MCA_btl=self,vader OMPI_MCA_oob_tcp_if_include=lo
 export OMPI_MCA_odls_base_sigkill_timeout=0 OMPI_MCA_mpi_yield_when_idle=0
-# Open MPI has no frame pointers, so only the slow unwinder finds its libraries in a stack.
-export LSAN_OPTIONS=suppressions=$PWD/tests/mpi/leaks.supp:print_suppressions=0:fast_unwind_on_malloc=0
+if is_sanitized; then
+    export LD_PRELOAD=${spillway%/*}/tests/mpi/keep_plugins.so ASAN_OPTIONS=verify_asan_link_order=0
+    export LSAN_OPTIONS=suppressions=$PWD/tests/mpi/leaks.supp:print_suppressions=0:malloc_context_size=2
+fi
 
 # on RANKS CODE ARGUMENT...
 on() {

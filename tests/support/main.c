@@ -32,7 +32,7 @@ bool test_has_cpu(spw_cpu cpu, const char *what)
 
 bool test_is_sanitized(void)
 {
-#if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
+#ifdef SPW_SANITIZER
     return true;
 #else
     return false;
@@ -41,7 +41,7 @@ bool test_is_sanitized(void)
 
 void test_add_long_loop(TCase *tests, const TTest *test, size_t count, size_t stride)
 {
-#if !defined(__SANITIZE_THREAD__)
+#ifndef SPW_THREAD_SANITIZER
     stride = 1;
 #endif
     for (size_t i = 0; i < count; i += stride)

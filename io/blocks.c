@@ -54,10 +54,14 @@ void spw_store_free_block(spw_store *store, spw_block *block)
     store->blocks_folded -= block->leaves - 1;
 }
 
-/* Finds the block a place in RAM, and pins its page. Small blocks share a page. */
-static spw_status place(spw_store *store, size_t worker, spw_block *block, spw_need need,
-                        uint64_t **records, spw_error *err)
+/* Makes a block with a place in RAM, and pins its page. Small blocks share a page. */
+static spw_status place(spw_store *store, size_t worker, size_t count, spw_need need,
+                        spw_block **placed, spw_error *err)
 {
+    SPW_HOLD(&store->lock);
+    SPW_TRY(spw_store_reclaim(store, worker, err));
+    SPW_TRY(spw_store_new_block(store, worker, count, placed, err));
+    spw_block *block = *placed;
     size_t capacity = store->shape.block_records;
     spw_page *page = store->filling[need];
     if (!page || page->count + block->count > capacity) {
@@ -67,7 +71,7 @@ static spw_status place(spw_store *store, size_t worker, spw_block *block, spw_n
             store->filling[need] = page;
     }
     block->page = page;
-    block->records = *records = page->records + page->count * store->shape.layout.words;
+    block->records = page->records + page->count * store->shape.layout.words;
     LIST_INSERT_HEAD(&page->blocks, block, link);
     page->count += block->count;
     page->pins++;
@@ -78,25 +82,14 @@ static spw_status place(spw_store *store, size_t worker, spw_block *block, spw_n
 spw_status spw_store_put(spw_store *store, size_t worker, const uint64_t *records, size_t count,
                          spw_need need, spw_block **block, spw_error *err)
 {
-    uint64_t *copy = NULL;
-    pthread_mutex_lock(&store->lock);
-    spw_status status = spw_store_reclaim(store, worker, err);
-    if (status == SPW_OK)
-        status = spw_store_new_block(store, worker, count, block, err);
-    if (status == SPW_OK && (status = place(store, worker, *block, need, &copy, err)) != SPW_OK)
-        spw_store_unref(store, *block);
-    pthread_mutex_unlock(&store->lock);
-    if (status != SPW_OK)
-        return status;
-
+    SPW_TRY(place(store, worker, count, need, block, err));
     size_t words = store->shape.layout.words, bytes = spw_record_bytes(store);
-    memcpy(copy, records, count * bytes);
+    memcpy((uint64_t *)(*block)->records, records, count * bytes);
     memcpy((*block)->bounds, records, bytes);
     memcpy((*block)->bounds + words, records + (count - 1) * words, bytes);
 
-    pthread_mutex_lock(&store->lock);
+    SPW_HOLD(&store->lock);
     spw_store_unpin(store, (*block)->page);
-    pthread_mutex_unlock(&store->lock);
     return SPW_OK;
 }
 
@@ -112,23 +105,21 @@ void spw_store_unref(spw_store *store, spw_block *block)
 
 void spw_store_retain(spw_store *store, spw_block *const *blocks, size_t count)
 {
-    pthread_mutex_lock(&store->lock);
+    SPW_HOLD(&store->lock);
     for (size_t i = 0; i < count; i++)
         blocks[i]->references++;
-    pthread_mutex_unlock(&store->lock);
 }
 
 void spw_store_release(spw_store *store, spw_block *const *blocks, size_t count)
 {
-    pthread_mutex_lock(&store->lock);
+    SPW_HOLD(&store->lock);
     for (size_t i = 0; i < count; i++)
         spw_store_unref(store, blocks[i]);
-    pthread_mutex_unlock(&store->lock);
 }
 
 void spw_store_advise(spw_store *store, spw_block *const *blocks, size_t count, spw_need need)
 {
-    pthread_mutex_lock(&store->lock);
+    SPW_HOLD(&store->lock);
     for (size_t i = 0; i < count; i++) {
         spw_page *page = blocks[i]->page;
         if (page && page->need >= 0 && page->need != (int)need) {
@@ -136,5 +127,4 @@ void spw_store_advise(spw_store *store, spw_block *const *blocks, size_t count, 
             spw_store_list_page(store, page, need);
         }
     }
-    pthread_mutex_unlock(&store->lock);
 }

@@ -6,8 +6,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "base/file.h"
 #include "base/machine.h"
+#include "base/scoped.h"
 #include "comm/comm.h"
 #include "io/disk_state.h"
 
@@ -70,23 +70,21 @@ static void save_volumes(const spw_disk *disk, spw_writer *writer)
     }
 }
 
-static spw_status restore_volumes(spw_disk *disk, spw_reader *reader, spw_error *err)
+spw_status spw_checkpoint_begin_restore(spw_reader *reader, spw_disk *disk, spw_error *err)
 {
+    disk->checkpointed = true;
+    disk->manifest_bytes = spw_reader_size(reader);
     disk->slot_bytes = disk->saved_slot_bytes = spw_get_at_most(reader, SLOT_BYTES_MAX);
     size_t count = spw_get_at_most(reader, SPW_VOLUMES_MAX);
-    spw_status status = spw_reader_status(reader, err);
-    for (size_t i = 0; i < count && status == SPW_OK; i++) {
-        char *directory = spw_get_string(reader);
+    for (size_t i = 0; i < count; i++) {
+        SPW_SCOPED(spw_string_free) char *directory = spw_get_string(reader);
         uint64_t stamp = spw_get(reader);
         bool mirrored = spw_get(reader);
-        status = spw_reader_status(reader, err);
-        if (status == SPW_OK)
-            status = spw_disk_reopen_volume(disk, directory ? directory : "", stamp, mirrored, err);
-        if (status == SPW_OK)
-            status = restore_slots(&disk->volumes[i], reader, err);
-        free(directory);
+        SPW_TRY(spw_reader_status(reader, err));
+        SPW_TRY(spw_disk_reopen_volume(disk, directory ? directory : "", stamp, mirrored, err));
+        SPW_TRY(restore_slots(&disk->volumes[i], reader, err));
     }
-    return status;
+    return spw_reader_status(reader, err);
 }
 
 static spw_status copy_slot(spw_disk *disk, spw_volume *volume, size_t number, void *buffer,
@@ -317,13 +315,6 @@ spw_status spw_checkpoint_open(const char *path, spw_reader **reader, spw_error 
     SPW_TRY(spw_reader_open(path, &manifest_kind, reader, err));
     spw_get(*reader); /* the epoch */
     return SPW_OK;
-}
-
-spw_status spw_checkpoint_begin_restore(spw_reader *reader, spw_disk *disk, spw_error *err)
-{
-    disk->checkpointed = true;
-    disk->manifest_bytes = spw_reader_size(reader);
-    return restore_volumes(disk, reader, err);
 }
 
 void spw_checkpoint_end_restore(spw_disk *disk, bool succeeded)

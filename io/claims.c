@@ -6,7 +6,6 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-#include "base/file.h"
 #include "io/disk_state.h"
 
 /* The search goes on spilling until it can pause, so a claim is larger by this part of the whole.
@@ -28,16 +27,13 @@ static void release(spw_claim *claim)
 /* Returns 0 or an errno. For a moment it is named as a spill file that no checkpoint has. */
 static int open_claim(const spw_disk *disk, spw_claim *claim, const char *directory)
 {
-    char path[PATH_MAX];
-    spw_error too_long;
     if (claim->is_open)
         return 0;
-    if (spw_disk_name_file(disk, directory, SPW_VOLUMES_MAX, path, &too_long) != SPW_OK)
-        return ENAMETOOLONG;
-    if ((claim->fd = open(path, O_WRONLY | O_CREAT | O_CLOEXEC | O_NOFOLLOW, 0666)) < 0)
+    spw_filename path = spw_disk_name_file(disk, directory, SPW_VOLUMES_MAX);
+    if ((claim->fd = open(path.text, O_WRONLY | O_CREAT | O_CLOEXEC | O_NOFOLLOW, 0666)) < 0)
         return errno;
     claim->is_open = true;
-    unlink(path);
+    unlink(path.text);
     return 0;
 }
 

@@ -5,7 +5,6 @@
 #include <sys/vfs.h>
 #include <unistd.h>
 
-#include "base/file.h"
 #include "base/machine.h"
 #include "comm/comm.h"
 #include "io/disk_state.h"
@@ -18,16 +17,13 @@
 spw_status spw_disk_new(const spw_context *context, spw_places_fn *find_places, void *job,
                         spw_disk **disk, spw_error *err)
 {
-    spw_disk *made = calloc(1, sizeof *made);
-    if (!made)
+    if (!(*disk = malloc(sizeof **disk)))
         return spw_fail_memory(err);
-    made->context = *context;
-    made->find_places = find_places;
-    made->job = job;
-    made->cap = made->room = context->options->disk;
-    made->free_at_ns = spw_now_ns();
-    pthread_mutex_init(&made->lock, NULL);
-    *disk = made;
+    uint64_t cap = context->options->disk;
+    **disk = (spw_disk){
+        *context,   find_places, job, .free_at_ns = spw_now_ns(), .lock = PTHREAD_MUTEX_INITIALIZER,
+        .cap = cap, .room = cap
+    };
     return SPW_OK;
 }
 
@@ -68,19 +64,10 @@ bool spw_is_spill_name(const char *name, const char *run_id)
                           strcmp(number + digits, NAME_SUFFIX ".new") == 0);
 }
 
-spw_status spw_disk_name_file(const spw_disk *disk, const char *directory, size_t volume,
-                              char path[PATH_MAX], spw_error *err)
+spw_filename spw_disk_name_file(const spw_disk *disk, const char *directory, size_t volume)
 {
-    return spw_format_path(path, err, "%s/" NAME_PREFIX "%s-%zu" NAME_SUFFIX, directory,
-                           disk->places.run_id, volume);
-}
-
-static bool lies_in(const spw_disk *disk, size_t volume, const char *directory)
-{
-    char path[PATH_MAX];
-    spw_error too_long;
-    return spw_disk_name_file(disk, directory, volume, path, &too_long) == SPW_OK &&
-           spw_same_file(path, disk->volumes[volume].file.path);
+    return spw_filename_of("%s/" NAME_PREFIX "%s-%zu" NAME_SUFFIX, directory, disk->places.run_id,
+                           volume);
 }
 
 static spw_status ask_for_places(spw_disk *disk, spw_error *err)
@@ -102,7 +89,8 @@ static spw_status add_volume(spw_disk *disk, const char *directory, uint64_t sta
     char path[PATH_MAX];
     spw_volume *volume = &disk->volumes[disk->volume_count];
     spw_toggle direct = disk->context.options->direct;
-    SPW_TRY(spw_disk_name_file(disk, directory, disk->volume_count, path, err));
+    SPW_TRY(spw_format_path(path, err, "%s",
+                            spw_disk_name_file(disk, directory, disk->volume_count).text));
     SPW_TRY(spw_spill_open(&volume->file, path, stamp, create, direct != SPW_OFF, err));
     volume->stamp = stamp;
     disk->volume_count++;
@@ -115,19 +103,15 @@ static spw_status add_volume(spw_disk *disk, const char *directory, uint64_t sta
 
 spw_status spw_disk_open_mirror(spw_disk *disk, size_t volume, bool create, spw_error *err)
 {
-    char path[PATH_MAX];
-    SPW_TRY(spw_disk_name_file(disk, disk->places.run_dir, volume, path, err));
-    return spw_spill_open(&disk->volumes[volume].mirror, path,
+    spw_filename path = spw_disk_name_file(disk, disk->places.run_dir, volume);
+    return spw_spill_open(&disk->volumes[volume].mirror, path.text,
                           create ? 0 : disk->volumes[volume].stamp, create,
                           disk->context.options->direct != SPW_OFF, err);
 }
 
 static bool holds_volume(const spw_disk *disk, const char *directory, size_t volume)
 {
-    char path[PATH_MAX];
-    spw_error too_long;
-    return spw_disk_name_file(disk, directory, volume, path, &too_long) == SPW_OK &&
-           access(path, F_OK) == 0;
+    return access(spw_disk_name_file(disk, directory, volume).text, F_OK) == 0;
 }
 
 /* If no place has it, the failure is that of the place where it was. */
@@ -245,7 +229,9 @@ static void find_room(spw_disk *disk)
 static spw_status give_volume(spw_disk *disk, const char *directory, spw_error *err)
 {
     size_t index = 0;
-    while (index < disk->volume_count && !lies_in(disk, index, directory))
+    while (index < disk->volume_count &&
+           !spw_same_file(spw_disk_name_file(disk, directory, index).text,
+                          disk->volumes[index].file.path))
         index++;
     if (index == disk->volume_count) {
         if (spw_disk_bytes(disk) + 2 * SPW_SPILL_HEADER_BYTES > disk->cap)

@@ -2,9 +2,9 @@
  * the last checkpoint names is not given out again. */
 #pragma once
 
-#include <limits.h>
 #include <pthread.h>
 
+#include "base/file.h"
 #include "io/disk.h"
 #include "io/spill_file.h"
 
@@ -12,10 +12,8 @@
 #define SPW_VOLUMES_MAX (2 * SPW_SCRATCH_MAX)
 
 /* A slot's word is its number of uses, and these. It is free when the word is 0. */
-#define SPW_SLOT_NAMED (UINT32_C(1) << 31) /* by the last checkpoint */
-#define SPW_SLOT_NAMING                                                       \
-    (UINT32_C(1) << 30) /* by one being written, or perhaps by one being read \
-                         */
+#define SPW_SLOT_NAMED (UINT32_C(1) << 31)  /* by the last checkpoint */
+#define SPW_SLOT_NAMING (UINT32_C(1) << 30) /* by one being written, or perhaps one being read */
 #define SPW_SLOT_USES (SPW_SLOT_NAMING - 1)
 
 /* One spill file and its slots. */
@@ -68,7 +66,6 @@ struct spw_disk {
     bool checkpointed;       /* a manifest may name the files */
     size_t slot_bytes;       /* a multiple of SPW_IO_ALIGNMENT, or 0 before it is set */
     size_t saved_slot_bytes; /* in the manifest that was restored */
-    size_t map_bytes;        /* of the volumes' `slots` */
     spw_volume volumes[SPW_VOLUMES_MAX];
     size_t volume_count, next_volume;
 
@@ -118,8 +115,7 @@ spw_status spw_disk_reopen_volume(spw_disk *disk, const char *directory, uint64_
 /* Opens the mirror of a volume, or with `create` makes an empty one that has no stamp yet. */
 spw_status spw_disk_open_mirror(spw_disk *disk, size_t volume, bool create, spw_error *err);
 
-spw_status spw_disk_name_file(const spw_disk *disk, const char *directory, size_t volume,
-                              char path[PATH_MAX], spw_error *err);
+spw_filename spw_disk_name_file(const spw_disk *disk, const char *directory, size_t volume);
 
 /* Brings the room that is held for a checkpoint up to date, and `room` with it. */
 void spw_claims_update(spw_disk *disk, bool has_grown);

@@ -46,13 +46,6 @@ static spw_status take_number(spw_store *store, uint32_t *number, spw_error *err
     return SPW_OK;
 }
 
-static void give_number(spw_store *store, uint32_t number)
-{
-    spw_indirect_uses *uses = &store->indirect_uses;
-    uses->at[number] = uses->first_free;
-    uses->first_free = number;
-}
-
 /* For one more copy of a descriptor, in RAM or in an indirect block. */
 static void use(spw_store *store, const spw_block *block)
 {
@@ -72,22 +65,21 @@ static spw_status read_entries(spw_store *store, size_t worker, const spw_block 
     entries->count = 0;
     SPW_TRY(spw_io_read_bytes(store->queues[worker], &indirect->extent,
                               store->queues[indirect->writer], &data, err));
-    spw_status status = SPW_OK;
-    pthread_mutex_lock(&store->lock);
+    SPW_HOLD(&store->lock);
     for (const uint8_t *end = data + indirect->extent.bytes; data < end; data += bytes) {
         spw_block *entry;
-        if ((status = spw_store_new_block(store, worker, 0, &entry, err)) != SPW_OK)
-            break;
+        if (spw_store_new_block(store, worker, 0, &entry, err) != SPW_OK) {
+            while (entries->count)
+                spw_store_unref(store, entries->at[--entries->count]);
+            return spw_error_status(err);
+        }
         memcpy(entry, data, bytes);
         store->blocks_folded += entry->leaves - 1;
         if (!is_last_use)
             use(store, entry);
         entries->at[entries->count++] = entry;
     }
-    pthread_mutex_unlock(&store->lock);
-    if (status != SPW_OK)
-        spw_store_release(store, entries->at, entries->count);
-    return status;
+    return SPW_OK;
 }
 
 spw_status spw_indirect_read(spw_store *store, size_t worker, const spw_block *indirect,
@@ -105,9 +97,10 @@ spw_status spw_store_reclaim(spw_store *store, size_t worker, spw_error *err)
         spw_entries entries;
         status = read_entries(store, worker, dead, true, &entries, err);
         pthread_mutex_lock(&store->lock);
-        for (size_t i = 0; status == SPW_OK && i < entries.count; i++)
+        for (size_t i = 0; i < entries.count; i++)
             spw_store_unref(store, entries.at[i]);
-        give_number(store, dead->number);
+        store->indirect_uses.at[dead->number] = store->indirect_uses.first_free;
+        store->indirect_uses.first_free = dead->number;
         spw_store_free_block(store, dead);
     }
     return status;
@@ -126,10 +119,8 @@ spw_status spw_run_unfold(spw_store *store, size_t worker, spw_run *run, size_t 
     run->count += entries.count - 1;
 
     /* A long scan puts no block, and must not heap up the indirect blocks that it is done with. */
-    pthread_mutex_lock(&store->lock);
-    spw_status status = spw_store_reclaim(store, worker, err);
-    pthread_mutex_unlock(&store->lock);
-    return status;
+    SPW_HOLD(&store->lock);
+    return spw_store_reclaim(store, worker, err);
 }
 
 /* ---- Writing ---- */
@@ -157,21 +148,16 @@ static spw_status write_indirect(spw_store *store, size_t worker, spw_block *con
     }
     SPW_TRY(spw_io_commit(queue, true, count * bytes, &whole.extent, err));
 
-    pthread_mutex_lock(&store->lock);
-    spw_status status = take_number(store, &whole.number, err);
-    if (status == SPW_OK)
-        status = spw_store_new_block(store, worker, 0, indirect, err);
-    if (status == SPW_OK) {
-        for (size_t i = 0; i < count; i++)
-            use(store, blocks[i]);
-        **indirect = whole;
-        memcpy((*indirect)->bounds, blocks[0]->bounds, spw_record_bytes(store));
-        memcpy((*indirect)->bounds + words, blocks[count - 1]->bounds + words,
-               spw_record_bytes(store));
-        store->blocks_folded += whole.leaves - 1;
-    }
-    pthread_mutex_unlock(&store->lock);
-    return status;
+    SPW_HOLD(&store->lock);
+    SPW_TRY(take_number(store, &whole.number, err));
+    SPW_TRY(spw_store_new_block(store, worker, 0, indirect, err));
+    for (size_t i = 0; i < count; i++)
+        use(store, blocks[i]);
+    **indirect = whole;
+    memcpy((*indirect)->bounds, blocks[0]->bounds, spw_record_bytes(store));
+    memcpy((*indirect)->bounds + words, blocks[count - 1]->bounds + words, spw_record_bytes(store));
+    store->blocks_folded += whole.leaves - 1;
+    return SPW_OK;
 }
 
 /* A merge has an indirect block of each level open for each of its runs, so little memory needs
@@ -191,7 +177,7 @@ static size_t measure_stretch(spw_store *store, spw_block *const *blocks, size_t
     size_t capacity = entries_per_block(store);
     size_t length = 0;
     uint64_t leaves = 0, largest = 1;
-    pthread_mutex_lock(&store->lock);
+    SPW_HOLD(&store->lock);
     for (; length < SPW_MIN(count, capacity); length++) {
         const spw_block *block = blocks[length];
         if (!block->extent.bytes || block->leaves > most)
@@ -199,7 +185,6 @@ static size_t measure_stretch(spw_store *store, spw_block *const *blocks, size_t
         leaves += block->leaves;
         largest = SPW_MAX(largest, block->leaves);
     }
-    pthread_mutex_unlock(&store->lock);
     *is_worth_folding = length == capacity || leaves >= GAIN_MIN * largest;
     return length;
 }

@@ -3,7 +3,7 @@
 #include <inttypes.h>
 #include <xxhash.h>
 
-#include "base/file.h"
+#include "base/scoped.h"
 #include "io/ring.h"
 
 #define PREFETCHES (2 * SPW_PREFETCH_MAX)
@@ -198,10 +198,9 @@ static spw_status take_buffer(spw_io_queue *queue, write_buffer **fresh, spw_err
 
     spw_slot slot;
     SPW_TRY(spw_slot_take(queue->disk, &slot, err));
-    pthread_mutex_lock(&queue->lock);
+    SPW_HOLD(&queue->lock);
     buffer->slot = slot;
     buffer->holds_slot = true;
-    pthread_mutex_unlock(&queue->lock);
     buffer->filled = 0;
     *fresh = buffer;
     return SPW_OK;
@@ -283,17 +282,16 @@ spw_status spw_io_flush(spw_io_queue *queue, spw_error *err)
 
 static bool copy_if_held(spw_io_queue *writer, const spw_extent *extent, uint8_t *to)
 {
-    bool held = false;
-    pthread_mutex_lock(&writer->lock);
-    for (size_t i = 0; i < writer->shape.write_buffers && !held; i++) {
+    SPW_HOLD(&writer->lock);
+    for (size_t i = 0; i < writer->shape.write_buffers; i++) {
         const write_buffer *buffer = &writer->writes[i];
-        held = buffer->holds_slot && buffer->slot.volume == extent->slot.volume &&
-               buffer->slot.number == extent->slot.number;
-        if (held)
+        if (buffer->holds_slot && buffer->slot.volume == extent->slot.volume &&
+            buffer->slot.number == extent->slot.number) {
             memcpy(to, buffer->transfer.data + extent->offset, extent->bytes);
+            return true;
+        }
     }
-    pthread_mutex_unlock(&writer->lock);
-    return held;
+    return false;
 }
 
 /* Waits until the kernel has done with a buffer whose contents are not wanted. */

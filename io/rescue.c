@@ -5,7 +5,6 @@
 #include <inttypes.h>
 #include <sys/stat.h>
 
-#include "base/file.h"
 #include "io/disk_state.h"
 
 #define WATCH_EVERY_NS 1000000000

@@ -73,9 +73,8 @@ static void let_go(spw_store *store, spw_scan_block *block)
 {
     if (!block->pinned)
         return;
-    pthread_mutex_lock(&store->lock);
+    SPW_HOLD(&store->lock);
     spw_store_unpin(store, block->pinned);
-    pthread_mutex_unlock(&store->lock);
     block->pinned = NULL;
 }
 

@@ -32,7 +32,7 @@ typedef struct {
 static uint64_t checksum_of(const frame *subject, uint64_t offset)
 {
     uint64_t header = XXH3_64bits_withSeed(subject, offsetof(frame, checksum), offset);
-    return XXH3_64bits_withSeed(subject->data, le16toh(subject->bytes), header);
+    return XXH3_64bits_withSeed(subject->data, subject->bytes, header);
 }
 
 struct spw_writer {

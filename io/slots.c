@@ -2,7 +2,7 @@
 #include <errno.h>
 #include <inttypes.h>
 
-#include "base/file.h"
+#include "base/scoped.h"
 #include "io/disk_state.h"
 
 #define GROWTH_MAX (64 * SPW_MIB)
@@ -103,11 +103,8 @@ bool spw_disk_is_scarce(const spw_disk *disk)
 
 static spw_status reserve_slots(spw_disk *disk, spw_volume *volume, size_t count, spw_error *err)
 {
-    size_t capacity = volume->capacity;
-    SPW_TRY(spw_reserve(disk->context.budget, &volume->slots, &volume->capacity, count,
-                        sizeof *volume->slots, "the map of the spill files", err));
-    disk->map_bytes += (volume->capacity - capacity) * sizeof *volume->slots;
-    return SPW_OK;
+    return spw_reserve(disk->context.budget, &volume->slots, &volume->capacity, count,
+                       sizeof *volume->slots, "the map of the spill files", err);
 }
 
 spw_status spw_slots_resize(spw_disk *disk, size_t bytes, spw_error *err)
@@ -232,30 +229,26 @@ static spw_status take_from_any(spw_disk *disk, spw_slot *slot, spw_error *err)
 
 spw_status spw_slot_take(spw_disk *disk, spw_slot *slot, spw_error *err)
 {
-    pthread_mutex_lock(&disk->lock);
-    spw_status status = spw_disk_prepare(disk, err);
-    if (status == SPW_OK) {
-        spw_rescue_watch(disk);
+    SPW_HOLD(&disk->lock);
+    SPW_TRY(spw_disk_prepare(disk, err));
+    spw_rescue_watch(disk);
+    spw_status status = take_from_any(disk, slot, err);
+    if (status == SPW_EDISK && spw_claims_release(disk))
         status = take_from_any(disk, slot, err);
-        if (status == SPW_EDISK && spw_claims_release(disk))
-            status = take_from_any(disk, slot, err);
-        spw_disk_look_ahead(disk);
-    }
-    pthread_mutex_unlock(&disk->lock);
+    spw_disk_look_ahead(disk);
     return status;
 }
 
 void spw_slot_use(spw_disk *disk, spw_slot slot)
 {
-    pthread_mutex_lock(&disk->lock);
+    SPW_HOLD(&disk->lock);
     disk->volumes[slot.volume].slots[slot.number]++;
-    pthread_mutex_unlock(&disk->lock);
 }
 
 void spw_slot_release(spw_disk *disk, spw_slot slot)
 {
     spw_volume *volume = &disk->volumes[slot.volume];
-    pthread_mutex_lock(&disk->lock);
+    SPW_HOLD(&disk->lock);
     if (--volume->slots[slot.number] == 0) {
         volume->free_count++;
         volume->lowest_free = SPW_MIN(volume->lowest_free, slot.number);
@@ -265,7 +258,6 @@ void spw_slot_release(spw_disk *disk, spw_slot slot)
     } else {
         disk->stale_slots += volume->slots[slot.number] == SPW_SLOT_NAMED;
     }
-    pthread_mutex_unlock(&disk->lock);
 }
 
 void spw_slots_rewrite(spw_disk *disk, uint32_t kept, uint32_t if_naming)

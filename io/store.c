@@ -175,30 +175,26 @@ static size_t pages_for_states(const spw_store *store)
 
 spw_status spw_store_borrow(spw_store *store, size_t worker, spw_page **page, spw_error *err)
 {
-    pthread_mutex_lock(&store->lock);
-    spw_status status = spw_store_find_page(store, worker, page, err);
-    store->loans += status == SPW_OK;
-    pthread_mutex_unlock(&store->lock);
-    return status;
+    SPW_HOLD(&store->lock);
+    SPW_TRY(spw_store_find_page(store, worker, page, err));
+    store->loans++;
+    return SPW_OK;
 }
 
 void spw_store_repay(spw_store *store, spw_page *page)
 {
-    pthread_mutex_lock(&store->lock);
+    SPW_HOLD(&store->lock);
     store->loans--;
     store->pages_held--;
     spw_pages_give(&store->pages, page);
-    pthread_mutex_unlock(&store->lock);
 }
 
 bool spw_store_is_overdrawn(spw_store *store)
 {
-    pthread_mutex_lock(&store->lock);
+    SPW_HOLD(&store->lock);
     size_t pages = pages_for_states(store), workers = store->shape.workers;
     size_t kept = SPW_MAX(pages / 8, (SPW_WORKER_PAGES_MIN - SPW_LOANS_MIN) * workers);
-    bool overdrawn = store->loans >= SPW_LOANS_MIN * workers && store->loans + kept >= pages;
-    pthread_mutex_unlock(&store->lock);
-    return overdrawn;
+    return store->loans >= SPW_LOANS_MIN * workers && store->loans + kept >= pages;
 }
 
 /* ---- Forecasts ---- */
@@ -221,7 +217,7 @@ void spw_store_announce_backlog(spw_store *store)
     /* A block's entry is its bounds, its extent, and at worst a run and a bucket of its own. */
     uint64_t entry_bytes = 2 * spw_record_bytes(store) + 40;
     spw_disk *disk = store->disk;
-    pthread_mutex_lock(&disk->lock);
+    SPW_HOLD(&disk->lock);
     disk->backlog = (spw_backlog){
         .store_bytes = store->allowance + store->outside,
         .unsaved_bytes = bytes_on_disk(store, unsaved),
@@ -235,8 +231,9 @@ void spw_store_announce_backlog(spw_store *store)
         spw_disk_ask_for_checkpoint(disk); /* it is the last chance of one */
     }
     spw_disk_look_ahead(disk);
-    size_t map_bytes = disk->map_bytes;
-    pthread_mutex_unlock(&disk->lock);
+    size_t map_bytes = 0;
+    for (size_t i = 0; i < disk->volume_count; i++)
+        map_bytes += disk->volumes[i].capacity * sizeof *disk->volumes[i].slots;
     /* These two grow by half at a time, into a copy, out of half of the reserve. */
     size_t uses_bytes = store->indirect_uses.count * sizeof *store->indirect_uses.at / 2 * 3;
     store->pages.reserve = store->reserve + 3 * SPW_MAX(map_bytes, uses_bytes);
@@ -244,10 +241,9 @@ void spw_store_announce_backlog(spw_store *store)
 
 void spw_store_forecast(spw_store *store, uint64_t records)
 {
-    pthread_mutex_lock(&store->lock);
+    SPW_HOLD(&store->lock);
     store->forecast_records = records;
     spw_store_announce_backlog(store);
-    pthread_mutex_unlock(&store->lock);
 }
 
 bool spw_store_needs_checkpoint(const spw_store *store)
@@ -261,9 +257,7 @@ uint64_t spw_store_capacity(spw_store *store)
     pthread_mutex_lock(&store->disk->lock);
     uint64_t room = store->disk->room ? SPW_MIN(store->disk->room, ample) : ample;
     pthread_mutex_unlock(&store->disk->lock);
-    pthread_mutex_lock(&store->lock);
-    uint64_t records = pages_for_states(store) * store->shape.block_records +
-                       room / (bytes_on_disk(store, sample) + 1) * sample;
-    pthread_mutex_unlock(&store->lock);
-    return records;
+    SPW_HOLD(&store->lock);
+    return pages_for_states(store) * store->shape.block_records +
+           room / (bytes_on_disk(store, sample) + 1) * sample;
 }

@@ -5,6 +5,7 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
+#include "base/scoped.h"
 #include "base/util.h"
 
 #define MAPPED_FROM (64 * SPW_KIB)
@@ -101,7 +102,7 @@ static void keep(spw_budget *root, void *memory, size_t bytes)
 
 static void *take_cached(spw_budget *root, size_t bytes)
 {
-    pthread_mutex_lock(&root->cache_lock);
+    SPW_HOLD(&root->cache_lock);
     mapping **link = &root->cache;
     while (*link && (*link)->bytes < bytes)
         link = &(*link)->next;
@@ -115,7 +116,6 @@ static void *take_cached(spw_budget *root, size_t bytes)
         keep(root, memory + rest_at, all - rest_at);
         root->cached_bytes -= all;
     }
-    pthread_mutex_unlock(&root->cache_lock);
     return memory;
 }
 
@@ -123,14 +123,13 @@ static void shrink_cache(spw_budget *root, uint64_t bytes)
 {
     if (root->cached_bytes <= bytes)
         return;
-    pthread_mutex_lock(&root->cache_lock);
+    SPW_HOLD(&root->cache_lock);
     while (root->cached_bytes > bytes) {
         mapping dropped = *root->cache;
         munmap(root->cache, dropped.bytes);
         root->cache = dropped.next;
         root->cached_bytes -= dropped.bytes; /* only now may the test above let others by */
     }
-    pthread_mutex_unlock(&root->cache_lock);
 }
 
 void spw_budget_drop_cache(spw_budget *budget)
@@ -230,9 +229,8 @@ void spw_recycle(spw_budget *budget, void *memory, size_t bytes)
     if (!memory)
         return;
     spw_budget *root = root_of(budget);
-    pthread_mutex_lock(&root->cache_lock);
+    SPW_HOLD(&root->cache_lock);
     keep(root, memory, whole_pages(bytes));
-    pthread_mutex_unlock(&root->cache_lock);
     spw_budget_give(budget, whole_pages(bytes));
 }
 

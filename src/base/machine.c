@@ -8,16 +8,14 @@
 #include <unistd.h>
 
 #include "base/file.h"
+#include "base/scoped.h"
 #include "base/util.h"
 
 #define UNKNOWN UINT64_MAX
 
 static FILE *open_under(const char *directory, const char *name)
 {
-    char path[PATH_MAX];
-    spw_error err;
-    return spw_format_path(path, &err, "%s/%s", directory, name) == SPW_OK ? fopen(path, "re")
-                                                                           : NULL;
+    return fopen(spw_filename_of("%s/%s", directory, name).text, "re");
 }
 
 /* Number `column`, from 0, after `label` on the first line that begins with it; UNKNOWN if the
@@ -25,14 +23,11 @@ static FILE *open_under(const char *directory, const char *name)
  * too. */
 static uint64_t read_number(const char *directory, const char *name, const char *label, int column)
 {
-    FILE *file = open_under(directory, name);
-    if (!file)
-        return UNKNOWN;
+    SPW_SCOPED(spw_stream_close) FILE *file = open_under(directory, name);
     char line[256], *next = NULL;
-    while (!next && fgets(line, sizeof line, file))
+    while (file && !next && fgets(line, sizeof line, file))
         if (strncmp(line, label, strlen(label)) == 0)
             next = line + strlen(label);
-    fclose(file);
 
     uint64_t number = UNKNOWN;
     for (; next && column >= 0; column--) {
@@ -73,18 +68,16 @@ static bool list_has(char *list, const char *word)
 /* The name of this process's group under a version 1 `controller`, or in version 2 for "". */
 static bool find_group_name(const char *root, const char *controller, char name[PATH_MAX])
 {
-    FILE *file = open_under(root, "proc/self/cgroup");
-    bool found = false;
-    for (char line[PATH_MAX]; file && !found && fgets(line, sizeof line, file);) {
+    SPW_SCOPED(spw_stream_close) FILE *file = open_under(root, "proc/self/cgroup");
+    for (char line[PATH_MAX]; file && fgets(line, sizeof line, file);) {
         char *rest = line;
         strsep(&rest, ":");
-        found = list_has(strsep(&rest, ":"), controller) && rest;
-        if (found)
+        if (list_has(strsep(&rest, ":"), controller) && rest) {
             snprintf(name, PATH_MAX, "%.*s", (int)strcspn(rest, "\n"), rest);
+            return true;
+        }
     }
-    if (file)
-        fclose(file);
-    return found;
+    return false;
 }
 
 /* If this line of mountinfo mounts the group `name`, gives its directory and returns the length of
@@ -115,14 +108,12 @@ static uint64_t least_in_groups(const char *root, const char *controller,
 {
     uint64_t least = *controller ? least_in_groups(root, "", allows) : UNKNOWN;
     char name[PATH_MAX], path[PATH_MAX], line[2 * PATH_MAX];
-    FILE *mounts =
-        find_group_name(root, controller, name) ? open_under(root, "proc/self/mountinfo") : NULL;
-    if (!mounts)
+    if (!find_group_name(root, controller, name))
         return least;
+    SPW_SCOPED(spw_stream_close) FILE *mounts = open_under(root, "proc/self/mountinfo");
     size_t mount_length = 0;
-    while (!mount_length && fgets(line, sizeof line, mounts))
+    while (mounts && !mount_length && fgets(line, sizeof line, mounts))
         mount_length = locate_group(root, line, controller, name, path);
-    fclose(mounts);
     for (char *end = mount_length ? strchr(path, '\0') : NULL; end;
          end = strrchr(path + mount_length, '/')) {
         *end = '\0';

@@ -1,7 +1,8 @@
 #include "base/pool.h"
 
 #include <sched.h>
-#include <stdlib.h>
+
+#include "base/scoped.h"
 
 /* Calls come in quick succession, and waking a sleeping thread takes tens of microseconds, so a
  * waiter first polls for this long. */
@@ -35,17 +36,15 @@ static void await_value(spw_pool *pool, const _Atomic uint64_t *variable, uint64
     for (uint64_t began = spw_now_ns(); spw_now_ns() - began < POLL_NS; sched_yield())
         if (*variable == value)
             return;
-    pthread_mutex_lock(&pool->lock);
+    SPW_HOLD(&pool->lock);
     while (*variable != value)
         pthread_cond_wait(&pool->changed, &pool->lock);
-    pthread_mutex_unlock(&pool->lock);
 }
 
 static void announce(spw_pool *pool)
 {
-    pthread_mutex_lock(&pool->lock);
+    SPW_HOLD(&pool->lock);
     pthread_cond_broadcast(&pool->changed);
-    pthread_mutex_unlock(&pool->lock);
 }
 
 static void take_part(member *self)
@@ -53,10 +52,9 @@ static void take_part(member *self)
     spw_pool *pool = self->pool;
     spw_error err;
     if (pool->work(pool->context, self->number, &err) != SPW_OK) {
-        pthread_mutex_lock(&pool->lock);
+        SPW_HOLD(&pool->lock);
         if (pool->failure.status == SPW_OK)
             pool->failure = err;
-        pthread_mutex_unlock(&pool->lock);
     }
     self->finished_at = spw_now_ns();
 }

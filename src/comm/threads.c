@@ -94,13 +94,12 @@ static bool test(spw_transfer *transfer)
 static bool probe(spw_comm *comm, size_t *sender)
 {
     member *self = (member *)comm;
-    pthread_mutex_lock(&self->lock);
+    SPW_HOLD(&self->lock);
     const spw_transfer *found = self->waiting;
     while (found && !(found->kind == SPW_SEND && found->tag == SPW_TAG_PACKET))
         found = found->next;
     if (found)
         *sender = found->peer;
-    pthread_mutex_unlock(&self->lock);
     return found;
 }
 

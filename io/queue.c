@@ -143,7 +143,8 @@ static spw_status start(spw_io_queue *queue, spw_transfer *transfer, spw_slot sl
     transfer->due_ns = spw_throttle_book(queue->disk, bytes);
     uint64_t began = spw_now_ns();
     spw_status status = spw_ring_start(queue->ring, transfer, err);
-    if (status == SPW_OK)
+    /* A read fails only when it is awaited, as on a ring, so that the mirror can stand in. */
+    if (status == SPW_OK || !transfer->is_write)
         status = spw_spill_limit_cache(file, bytes, err);
     spw_count(&queue->counters->io_wait_ns, spw_now_ns() - began);
     if (!queue->ring) /* pread and pwrite block */

@@ -54,10 +54,12 @@ static spw_status finish_plainly(spw_transfer *transfer, spw_error *err)
 {
     size_t done = transfer->done, left = transfer->bytes - done;
     uint64_t offset = transfer->offset + done;
+    uint8_t *rest = transfer->data + done;
+    SPW_TRY(transfer->is_write
+                ? spw_write_at(transfer->fd, rest, left, offset, transfer->path, err)
+                : spw_read_at(transfer->fd, rest, left, offset, transfer->path, err));
     transfer->done = transfer->bytes;
-    if (transfer->is_write)
-        return spw_write_at(transfer->fd, transfer->data + done, left, offset, transfer->path, err);
-    return spw_read_at(transfer->fd, transfer->data + done, left, offset, transfer->path, err);
+    return SPW_OK;
 }
 
 spw_status spw_ring_start(spw_ring *ring, spw_transfer *transfer, spw_error *err)

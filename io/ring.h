@@ -28,7 +28,8 @@ size_t spw_rings_allowed(void);
 spw_ring *spw_ring_new(unsigned depth);
 void spw_ring_free(spw_ring *ring);
 
-/* Starts a transfer. Unless this fails, it and its data must stay put until it has been awaited. */
+/* Starts a transfer. Unless this fails, it and its data must stay put until it has been awaited.
+ * Awaiting one that has failed tries it again. */
 spw_status spw_ring_start(spw_ring *ring, spw_transfer *transfer, spw_error *err);
 
 /* Returns when all of the transfer is done, or has failed. The kernel then no longer uses it. */

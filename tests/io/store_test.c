@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "base/file.h"
+#include "io/checkpoint.h"
 #include "io/ring.h"
 #include "io/scan.h"
 #include "io/spill_file.h"
@@ -245,6 +246,39 @@ START_TEST(damage_is_named_by_file_and_offset)
 }
 END_TEST
 
+static spw_status flush_runs(void *context, spw_error *err)
+{
+    return spw_store_flush(((fixture *)context)->store, err);
+}
+
+static void save_runs(void *context, spw_writer *writer)
+{
+    fixture *f = context;
+    for (size_t i = 0; i < WORKERS; i++)
+        spw_run_save(f->store, &f->runs[i], writer);
+}
+
+START_TEST(the_copy_stands_in_for_a_file_that_cannot_be_read)
+{
+    char options[200];
+    snprintf(options, sizeof options, "threads=3 store-memory=16K self-contained=on %s",
+             transfers[_i]);
+    fixture f = set_up(options, 1);
+    spw_error err;
+    ck_assert_ok(on_all(&f, fill_run, &err), err);
+    spw_manifest_part states = { &f, flush_runs, save_runs };
+    ck_assert_ok(spw_checkpoint_write(spw_filename_of("%s/manifest", test_directory()).text,
+                                      f.search->context.comm, f.search->disk,
+                                      (spw_manifest_part){ 0 }, states, &err),
+                 err);
+
+    ck_assert_int_eq(truncate(test_spill_path(0), 5 * SPW_SPILL_HEADER_BYTES), 0);
+    ck_assert_ok(on_all(&f, check_run, &err), err);
+    ck_assert_int_eq(unlink(test_spill_path(0)), 0);
+    tear_down(&f);
+}
+END_TEST
+
 /* Engines' lists grow with the search, long after the store has taken all that it could. */
 START_TEST(a_full_store_yields_to_other_users_of_the_budget)
 {
@@ -302,6 +336,8 @@ void test_cases(TCase *tests)
     tcase_add_test(tests, dead_runs_give_their_space_back);
     tcase_add_test(tests, the_disk_budget_is_a_hard_cap);
     tcase_add_loop_test(tests, damage_is_named_by_file_and_offset, 0, 4);
+    tcase_add_loop_test(tests, the_copy_stands_in_for_a_file_that_cannot_be_read, 0,
+                        SPW_COUNT(transfers));
     tcase_add_test(tests, a_full_store_yields_to_other_users_of_the_budget);
     tcase_add_test(tests, a_small_budget_says_what_would_do);
 }

@@ -1,4 +1,4 @@
-/* The external sort. Workers put records into open buckets in any order. A sweep then parts out
+/* The external sort. Workers put records into open buckets in any order. A sweep then hands out
  * some of those buckets by key intervals, sorted and with the copies of each key combined.
  *
  * It knows nothing of searching. A sweep that is cut short leaves what it had not reached in the

@@ -99,8 +99,9 @@ test_a_signal_ends_a_wait_for_input() {
     mkfifo pipe
     exec 3<>pipe
     start solve - --json <pipe
-    # SIGINT is bit 1.
-    await grep -q '^SigBlk.*[2367abef]$' "/proc/$pid/status"
+    # SIGINT is bit 1. Bash blocks it too as it forks, and a sanitizer may block all for a moment.
+    await grep -qx spillway "/proc/$pid/comm"
+    await grep -q '^SigBlk.*[2367]$' "/proc/$pid/status"
     kill -INT "$pid"
     ends 26
     record '.status == "interrupted"'

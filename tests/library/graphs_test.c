@@ -86,13 +86,14 @@ START_TEST(graphs_that_spill)
     uint64_t seed = (uint64_t)_i;
     test_graph_spec spec = spec_of(_i, seed);
     spec.state_size = state_sizes[1 + _i % (SPW_COUNT(state_sizes) - 1)];
-    spec.nodes = spec.state_size < 100 ? 12000 : 3000;
+    int threads = thread_counts[_i % SPW_COUNT(thread_counts)];
+    /* Each worker keeps some pages, however little the store has. */
+    spec.nodes = spec.state_size < 100 ? 12000 : threads > 2 ? 6000 : 3000;
     spec.degree = 5;
     spec.goals = 1;
     /* A cheap path through an acyclic graph is found too soon. */
     spec.toll = spec.shape == SPW_ACYCLIC && spec.costs != TEST_COSTS_UNIT ? INT64_C(1) << 44 : 0;
     test_graph *graph = test_graph_new(spec);
-    int threads = thread_counts[_i % SPW_COUNT(thread_counts)];
     effort made = solve(graph, hard_start(graph),
                         test_options("algorithm=ddd store-memory=1K threads=%d", threads));
     ck_assert_msg(made.spilled > 0, "nothing spilled in %.0f expansions", made.expanded);

@@ -55,6 +55,13 @@ static void write_walled_grid(FILE *file)
     fprintf(file, "version 1\n0 wall.map %d %d 0 0 0 %d 0\n", SIDE, SIDE, SIDE - 1);
 }
 
+/* They are 18 and 26 moves from the goal. */
+static void write_eight_puzzle(FILE *file)
+{
+    fprintf(file, "goal: blank-first\n%s\n",
+            test_is_sanitized() ? "5 3 2 1 0 7 6 4 8" : "7 2 4 5 0 6 8 3 1");
+}
+
 static const struct {
     const char *options, *text;
     void (*write)(FILE *file);
@@ -63,7 +70,7 @@ static const struct {
     bool has_marks;
 } cases[] = {
     { "heuristic=manhattan", .text = "goal: blank-first\n8 0 6 5 4 7 2 3 1\n", .has_marks = true },
-    { "heuristic=blind", .text = "goal: blank-first\n7 2 4 5 0 6 8 3 1\n" },
+    { "heuristic=blind", .write = write_eight_puzzle },
     { "domain=hanoi heuristic=pdb:3", .text = "3 3 3 3 3 3 3\n" },
     { "domain=pancake heuristic=blind", .text = "1 3 7 5 2 6 4\n" },
     { "heuristic=blind",

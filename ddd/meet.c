@@ -56,9 +56,12 @@ static spw_status grow(ball *b, bool *grown, spw_error *err)
     size_t end = b->starts[b->radius + 1];
     b->child_count = 0;
     for (b->parent = b->starts[b->radius]; b->parent < end && b->child_count <= b->capacity;
-         b->parent++)
-        SPW_TRY(
-            spw_visit_children(b->search->domain, 0, entry_at(b, b->parent) + 1, collect, b, err));
+         b->parent++) {
+        spw_cost h = (spw_cost)(label_at(b, b->parent) >> 32), limit = SPW_DEAD_END;
+        uint32_t class = (uint32_t)label_at(b, b->parent);
+        spw_parents parent = { 1, entry_at(b, b->parent) + 1, &h, &class, &limit };
+        SPW_TRY(spw_visit_batch(b->search->domain, 0, &parent, collect, b, err));
+    }
     if (!(*grown = b->child_count <= b->capacity))
         return SPW_OK;
 

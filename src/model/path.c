@@ -12,26 +12,31 @@ static void drain_to_visitor(spw_children *children)
         call->visit(call->visitor, children->states + i * children->words, &children->edges[i]);
 }
 
-spw_status spw_visit_within(const spw_domain *domain, size_t worker, const uint64_t *state,
-                            spw_cost limit, spw_child_fn *visit, void *visitor, spw_error *err)
+spw_status spw_visit_batch(const spw_domain *domain, size_t worker, const spw_parents *parents,
+                           spw_child_fn *visit, void *visitor, spw_error *err)
 {
-    spw_cost h;
-    uint32_t class;
-    SPW_TRY(domain->evaluate(domain, worker, state, 1, &h, &class, err));
-
     uint64_t child[SPW_STATE_WORDS_MAX];
     spw_edge edge;
     child_visit call = { visit, visitor };
-    spw_parents parents = { 1, state, &h, &class, &limit };
     spw_children children = { .words = spw_state_words(domain),
                               .capacity = 1,
                               .states = child,
                               .edges = &edge,
                               .drain = drain_to_visitor,
                               .engine = &call };
-    SPW_TRY(domain->expand(domain, worker, &parents, &children, err));
+    SPW_TRY(domain->expand(domain, worker, parents, &children, err));
     drain_to_visitor(&children);
     return SPW_OK;
+}
+
+spw_status spw_visit_within(const spw_domain *domain, size_t worker, const uint64_t *state,
+                            spw_cost limit, spw_child_fn *visit, void *visitor, spw_error *err)
+{
+    spw_cost h;
+    uint32_t class;
+    SPW_TRY(domain->evaluate(domain, worker, state, 1, &h, &class, err));
+    spw_parents parent = { 1, state, &h, &class, &limit };
+    return spw_visit_batch(domain, worker, &parent, visit, visitor, err);
 }
 
 spw_status spw_visit_children(const spw_domain *domain, size_t worker, const uint64_t *state,

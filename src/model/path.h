@@ -30,7 +30,13 @@ typedef void spw_child_fn(void *visitor, const uint64_t *child, const spw_edge *
 spw_status spw_visit_children(const spw_domain *domain, size_t worker, const uint64_t *state,
                               spw_child_fn *visit, void *visitor, spw_error *err);
 
-/* The same, but the domain may leave out children beyond `limit`, as in spw_parents. */
+/* The same for parents whose h and class are known. Finding those from scratch can cost far more
+ * than an expansion. */
+spw_status spw_visit_batch(const spw_domain *domain, size_t worker, const spw_parents *parents,
+                           spw_child_fn *visit, void *visitor, spw_error *err);
+
+/* As spw_visit_children, but the domain may leave out children beyond `limit`, as in spw_parents.
+ */
 spw_status spw_visit_within(const spw_domain *domain, size_t worker, const uint64_t *state,
                             spw_cost limit, spw_child_fn *visit, void *visitor, spw_error *err);
 

@@ -218,6 +218,37 @@ START_TEST(interval_lists_balance_the_ranks)
 }
 END_TEST
 
+static spw_domain uncounted;
+static _Atomic uint64_t evaluations;
+
+static spw_status count_evaluations(const spw_domain *domain, size_t worker, const uint64_t *states,
+                                    size_t count, spw_cost *h, uint32_t *classes, spw_error *err)
+{
+    evaluations += count;
+    return uncounted.evaluate(domain, worker, states, count, h, classes, err);
+}
+
+static spw_domain *open_counted_tiles(void *puzzle, const spw_context *context)
+{
+    spw_domain *domain = test_open_manhattan(puzzle, context);
+    uncounted = *domain;
+    domain->evaluate = count_evaluations;
+    return domain;
+}
+
+/* With pattern databases, an h from scratch costs as much as hundreds of expansions. */
+START_TEST(only_the_path_is_evaluated_from_scratch)
+{
+    spw_puzzle puzzle = test_puzzle(4, 4, 0);
+    test_scramble(&puzzle, 140, 3);
+    /* So little RAM makes pfa forget most of the path, and search for it again. */
+    static const char *const frugal[] = { "store-memory=64K direct=off", NULL };
+    test_journey journey =
+        test_search_in_legs(_i ? &spw_pfa : &spw_ddd, open_counted_tiles, &puzzle, frugal, 0);
+    ck_assert_uint_le(evaluations, 4 * (uint64_t)journey.cost);
+}
+END_TEST
+
 void test_cases(TCase *tests)
 {
     test_add_long_loop(tests, layers_resume_to_the_same_counts, 5 * SPW_COUNT(rank_counts), 4);
@@ -226,5 +257,6 @@ void test_cases(TCase *tests)
     test_add_long_loop(tests, layers_are_handed_over_to_a_frontier_search, 14, 4);
     tcase_add_test(tests, a_later_pass_recovers_its_path);
     tcase_add_loop_test(tests, n_blocks_resume_to_the_same_counts, 0, 4);
+    tcase_add_loop_test(tests, only_the_path_is_evaluated_from_scratch, 0, 2);
     tcase_add_test(tests, interval_lists_balance_the_ranks);
 }

@@ -20,7 +20,8 @@
     X(idle_ns)          \
     X(states_sent)      \
     X(cache_hits)       \
-    X(cache_misses)
+    X(cache_misses)     \
+    X(bytes_sent) /* by earlier processes; the ranks count this one's, in spw_traffic */
 
 /* One worker's counters, on their own cache lines. Only that worker adds to them. */
 typedef struct {

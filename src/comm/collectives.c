@@ -40,10 +40,12 @@ void spw_nap(uint64_t began_ns)
         nanosleep(&(struct timespec){ .tv_nsec = (long)SPW_MIN(waited / 16, NAP_MAX_NS) }, NULL);
 }
 
-static void wait_for(const spw_comm *comm, spw_transfer *transfer)
+static void wait_for(spw_comm *comm, spw_transfer *transfer)
 {
-    for (uint64_t began = spw_now_ns(); !comm->transport->test(transfer);)
+    uint64_t began = spw_now_ns();
+    while (!comm->transport->test(transfer))
         spw_nap(began);
+    comm->traffic.waited_ns += spw_now_ns() - began;
 }
 
 static void perform(spw_comm *comm, spw_transfer transfer)

@@ -11,11 +11,18 @@
 #define SPW_RANKS_MAX 65536
 #define SPW_REDUCTION_WORDS 16
 
+/* What a rank has spent on the others since it began. */
+typedef struct {
+    uint64_t bytes_sent; /* to one rank at a time, so not in reductions, gathers or broadcasts */
+    uint64_t waited_ns;  /* in calls that block */
+} spw_traffic;
+
 struct spw_comm {
     size_t rank, ranks;
     size_t node_ranks;               /* those that share this rank's memory, itself included */
     size_t cpu_ranks;                /* those that may run on its CPUs */
     struct spw_transport *transport; /* private; NULL for a rank alone */
+    spw_traffic traffic;
 };
 
 /* A rank alone. It needs no closing, and its collectives return at once. */

@@ -33,6 +33,7 @@ static void start(spw_comm *comm, spw_transfer *transfer)
     int bytes = (int)transfer->bytes, peer = (int)transfer->peer, tag = transfer->tag;
     switch (transfer->kind) {
     case SPW_SEND:
+        comm->traffic.bytes_sent += transfer->bytes;
         (tag == SPW_TAG_PACKET ? MPI_Issend : MPI_Isend)(data, bytes, MPI_BYTE, peer, tag,
                                                          self->world, handle);
         break;

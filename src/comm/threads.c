@@ -75,6 +75,7 @@ static void start(spw_comm *comm, spw_transfer *transfer)
     team *all = self->team;
     if (transfer->kind == SPW_SEND) {
         member *receiver = &all->members[transfer->peer];
+        comm->traffic.bytes_sent += transfer->bytes;
         transfer->peer = comm->rank;
         meet(receiver, transfer);
     } else if (transfer->kind == SPW_RECEIVE) {

@@ -40,7 +40,7 @@ typedef struct spw_transfer {
 } spw_transfer;
 
 typedef struct spw_transport {
-    /* A rank has one collective under way at a time. */
+    /* A rank has one collective under way at a time. A send adds to its traffic. */
     void (*start)(spw_comm *comm, spw_transfer *transfer);
     bool (*test)(spw_transfer *transfer);
     /* Whether a packet waits for its receive to begin, and from whom. */

@@ -38,6 +38,7 @@ typedef struct {
     const spw_problem *problem;
     spw_position position; /* its tally's work is that of earlier processes */
     uint64_t began_ns, began_cpu_ns, began_tables_ns;
+    spw_traffic began_traffic;
 
     spw_reader *manifest; /* until its engine has been restored */
     spw_domain *domain;

@@ -1,6 +1,8 @@
 /* Accounting for an attempt, and reporting it. */
 #include "job/attempt.h"
 
+#include <unistd.h>
+
 #include "job/ranks.h"
 #include "job/report/report.h"
 
@@ -19,6 +21,7 @@ void spw_attempt_start_clocks(spw_attempt *attempt)
     attempt->began_ns = spw_now_ns();
     attempt->began_cpu_ns = cpu_ns();
     attempt->began_tables_ns = spw_tables_ns(attempt->job->runtime.context.tables);
+    attempt->began_traffic = attempt->comm->traffic;
 }
 
 void spw_attempt_inherit(spw_attempt *attempt, const spw_totals *totals)
@@ -52,6 +55,11 @@ spw_tally spw_attempt_tally(const spw_attempt *attempt)
 
     spw_tally tally = attempt->position.tally;
     tally.totals = spw_meter_totals(&runtime->meter);
+    const spw_traffic *traffic = &attempt->comm->traffic;
+    tally.totals.bytes_sent += traffic->bytes_sent - attempt->began_traffic.bytes_sent;
+    /* While the job's thread waits for other ranks, no worker has anything to do. */
+    tally.totals.idle_ns +=
+        (traffic->waited_ns - attempt->began_traffic.waited_ns) * runtime->meter.workers;
     tally.lower_bound = SPW_MAX(tally.lower_bound, lower_bound);
     tally.upper_bound = SPW_MIN(tally.upper_bound, upper_bound);
     tally.wall_ns += elapsed;
@@ -71,6 +79,31 @@ bool spw_attempt_worth_keeping(const spw_attempt *attempt)
     uint64_t began = job->monitor.halt ? job->runtime.began_ns : attempt->began_ns;
     return job->storage.dir.named || job->storage.resumed ||
            (double)(spw_now_ns() - began) / 1e9 >= SPW_WORTH_KEEPING_SECONDS;
+}
+
+static spw_rank_tally rank_tally(const spw_tally *tally)
+{
+    spw_rank_tally own = { .expanded = tally->totals.expanded,
+                           .states_sent = tally->totals.states_sent,
+                           .bytes_sent = tally->totals.bytes_sent,
+                           .cpu_ns = tally->cpu_ns,
+                           .idle_ns = tally->totals.idle_ns,
+                           .peak_rss = tally->peak_rss,
+                           .peak_disk = tally->peak_disk };
+    gethostname(own.host, sizeof own.host - 1);
+    return own;
+}
+
+/* A rank alone takes no memory for this, so that it can report having none. */
+static spw_status list_ranks(spw_comm *comm, spw_arena *arena, const spw_rank_tally *own,
+                             const spw_rank_tally **by_rank, spw_error *err)
+{
+    spw_gathered all = { .words = (uint64_t *)own };
+    if (comm->ranks > 1)
+        SPW_TRY(
+            spw_comm_allgather(comm, arena, all.words, sizeof *own / sizeof *all.words, &all, err));
+    *by_rank = (const spw_rank_tally *)all.words;
+    return SPW_OK;
 }
 
 /* Sums the work, and takes the best bounds and the highest peaks. */
@@ -133,6 +166,9 @@ spw_status spw_attempt_report(spw_attempt *attempt, const spw_error *ending,
                             .ending = *ending,
                             .outcome = outcome,
                             .tally = spw_attempt_tally(attempt) };
+    SPW_SCRATCH(arena, &job->runtime.budget, "the ranks' tallies");
+    spw_rank_tally own = rank_tally(&account.tally);
+    SPW_TRY(list_ranks(attempt->comm, &arena, &own, &account.by_rank, err));
     SPW_TRY(total_over_ranks(attempt->comm, &account.tally, err));
     SPW_TRY(load_balance(attempt, &account.load_balance, err));
     SPW_TRY(pass_warnings(job, err));

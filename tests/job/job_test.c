@@ -45,6 +45,8 @@ START_TEST(records_are_complete)
     for (size_t i = 0; i < SPW_COUNT(times); i++)
         ck_assert(json_is_real(test_field(&run, 0, times[i])));
     ck_assert(json_is_null(test_field(&run, 0, "load_balance")));
+    ck_assert(json_is_null(test_field(&run, 0, "bytes_sent")));
+    ck_assert(json_is_null(test_field(&run, 0, "by_rank")));
 
     /* Counters are for one instance alone. */
     ck_assert_int_eq(test_integer(&run, 1, "cost"), 0);

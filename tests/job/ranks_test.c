@@ -1,5 +1,6 @@
 /* Jobs on three ranks: what happens on one of them must end the same way on all. */
 #include <fcntl.h>
+#include <limits.h>
 #include <unistd.h>
 
 #include "tests/support/job.h"
@@ -108,6 +109,66 @@ START_TEST(a_stop_on_one_rank_is_resumed_on_all)
     ck_assert_int_ge(test_integer(ranks.runs, 0, "expanded"), before / 2);
     finish(&ranks);
     ck_assert_uint_eq(finish(&ranks), 0);
+}
+END_TEST
+
+static json_int_t share_of(const json_t *by_rank, size_t rank, const char *field)
+{
+    const json_t *value = json_object_get(json_array_get(by_rank, rank), field);
+    ck_assert_msg(json_is_integer(value), "rank %zu has no %s", rank, field);
+    return json_integer_value(value);
+}
+
+static void assert_ranks_add_up(const test_run *run)
+{
+    static const char *const sums[] = { "expanded", "states_sent", "bytes_sent" };
+    static const char *const times[] = { "cpu_seconds", "idle_seconds" };
+    static const char *const peaks[] = { "peak_rss_bytes", "peak_disk_bytes" };
+    const json_t *by_rank = test_field(run, 0, "by_rank"), *entry;
+    ck_assert_uint_eq(json_array_size(by_rank), RANKS);
+    json_int_t sum[SPW_COUNT(sums)] = { 0 }, peak[SPW_COUNT(peaks)] = { 0 };
+    double seconds[SPW_COUNT(times)] = { 0 };
+    char host[HOST_NAME_MAX + 1] = "";
+    gethostname(host, sizeof host - 1);
+    for (size_t rank = 0; (entry = json_array_get(by_rank, rank)); rank++) {
+        ck_assert_str_eq(json_string_value(json_object_get(entry, "host")), host);
+        for (size_t i = 0; i < SPW_COUNT(sums); i++)
+            sum[i] += share_of(by_rank, rank, sums[i]);
+        for (size_t i = 0; i < SPW_COUNT(times); i++)
+            seconds[i] += json_real_value(json_object_get(entry, times[i]));
+        for (size_t i = 0; i < SPW_COUNT(peaks); i++)
+            peak[i] = SPW_MAX(peak[i], share_of(by_rank, rank, peaks[i]));
+    }
+    for (size_t i = 0; i < SPW_COUNT(sums); i++) {
+        ck_assert_int_gt(sum[i], 0);
+        ck_assert_int_eq(sum[i], test_integer(run, 0, sums[i]));
+    }
+    for (size_t i = 0; i < SPW_COUNT(times); i++) {
+        ck_assert_double_gt(seconds[i], 0);
+        ck_assert_double_eq_tol(seconds[i], json_real_value(test_field(run, 0, times[i])), 1e-5);
+    }
+    for (size_t i = 0; i < SPW_COUNT(peaks); i++)
+        ck_assert_int_eq(peak[i], test_integer(run, 0, peaks[i]));
+}
+
+/* The second leg is far shorter than the first, so it alone would show less. */
+START_TEST(each_rank_keeps_its_tally_across_a_resume)
+{
+    test_enter_directory();
+    team ranks;
+    init_team(&ranks, engines[_i], "run-dir=run");
+    stop_at(&ranks, 600);
+    assert_ranks_add_up(ranks.runs);
+    json_auto_t *before = json_deep_copy(test_field(ranks.runs, 0, "by_rank"));
+    stop_at(&ranks, 1);
+    assert_ranks_add_up(ranks.runs);
+    const json_t *after = test_field(ranks.runs, 0, "by_rank");
+    for (size_t rank = 0; rank < RANKS; rank++) {
+        json_int_t gain = share_of(after, rank, "expanded") - share_of(before, rank, "expanded");
+        ck_assert(gain >= 0 && gain <= (json_int_t)ranks.planes[rank].expansions);
+        ck_assert_int_ge(share_of(after, rank, "bytes_sent"), share_of(before, rank, "bytes_sent"));
+    }
+    finish(&ranks);
 }
 END_TEST
 
@@ -248,6 +309,7 @@ void test_cases(TCase *tests)
 {
     tcase_add_loop_test(tests, a_stop_on_one_rank_is_resumed_on_all, 0,
                         SPW_COUNT(engines) * SPW_COUNT(layouts));
+    tcase_add_loop_test(tests, each_rank_keeps_its_tally_across_a_resume, 0, SPW_COUNT(engines));
     tcase_add_loop_test(tests, a_failure_on_one_rank_is_the_record_of_all, 0, SPW_COUNT(engines));
     tcase_add_loop_test(tests, ranks_resume_from_the_newest_epoch_that_all_have, 0, CRASHES);
     tcase_add_test(tests, a_rank_without_its_own_directory_changes_nothing);

@@ -28,6 +28,8 @@ test_every_engine_agrees_with_one_process_on_every_domain() {
             --memory 96M --store-memory 64K --direct off </dev/null
         records "map(.cost) == ${costs}[:${#inputs[@]}] and any(.bytes_written > 0)"
         records "all(.settings.ranks == $ranks and .load_balance >= 1)"
+        records "all((.by_rank | length) == $ranks and ([.by_rank[].expanded] | add) == .expanded)"
+        records "any(.bytes_sent > 0) == ($ranks > 1)"
         is_empty err
     done <<'END'
 ddd 2 2

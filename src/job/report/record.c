@@ -6,6 +6,8 @@
 /* What a move of a solution may take as JSON values, as text and in the result, besides its state.
  */
 #define BYTES_PER_MOVE 512
+/* Likewise for an entry of `by_rank`. */
+#define BYTES_PER_RANK 2048
 
 /* Every record has these, in this order. */
 /* clang-format off */
@@ -16,15 +18,21 @@ static const char *const fields[] = {
     "states", "radius", "widest_layer", "deepest", "forecast",
     "peak_rss_bytes", "peak_disk_bytes", "bytes_written", "records_written", "bytes_read",
     "wall_seconds", "search_seconds", "cpu_seconds", "io_wait_seconds", "idle_seconds",
-    "states_sent", "load_balance", "n_blocks", "largest_scope", "cache_hits", "cache_misses",
+    "states_sent", "bytes_sent", "load_balance", "by_rank",
+    "n_blocks", "largest_scope", "cache_hits", "cache_misses",
     "settings",
 };
 /* clang-format on */
 
-static void put_seconds(spw_report *report, const char *field, uint64_t ns)
+static double seconds(uint64_t ns)
 {
     uint64_t microseconds = spw_div_up(ns, 1000);
-    spw_report_put(report, field, json_real((double)microseconds / 1e6));
+    return (double)microseconds / 1e6;
+}
+
+static void put_seconds(spw_report *report, const char *field, uint64_t ns)
+{
+    spw_report_put(report, field, json_real(seconds(ns)));
 }
 
 static json_t *cost_value(const spw_problem *problem, spw_cost cost)
@@ -71,6 +79,31 @@ spw_result *spw_result_of_error(const char *file, const spw_error *failure)
     return spw_report_finish(&report, failure, NULL, &result, &ignored) == SPW_OK ? result : NULL;
 }
 
+static json_t *rank_value(const spw_rank_tally *rank)
+{
+    /* clang-format off */
+    return json_pack("{so sI sI sI sf sf sI sI}",
+                     "host", spw_json_text(rank->host),
+                     "expanded", (json_int_t)rank->expanded,
+                     "states_sent", (json_int_t)rank->states_sent,
+                     "bytes_sent", (json_int_t)rank->bytes_sent,
+                     "cpu_seconds", seconds(rank->cpu_ns),
+                     "idle_seconds", seconds(rank->idle_ns),
+                     "peak_rss_bytes", (json_int_t)rank->peak_rss,
+                     "peak_disk_bytes", (json_int_t)rank->peak_disk);
+    /* clang-format on */
+}
+
+static void put_sharing(spw_report *report, const spw_account *account)
+{
+    spw_report_put_count(report, "states_sent", account->tally.totals.states_sent);
+    spw_report_put_count(report, "bytes_sent", account->tally.totals.bytes_sent);
+    spw_report_put(report, "load_balance", json_real(account->load_balance));
+    spw_report_put(report, "by_rank", json_array());
+    for (size_t rank = 0; rank < account->attempt->comm->ranks; rank++)
+        spw_report_append(report, "by_rank", rank_value(&account->by_rank[rank]));
+}
+
 static void put_work(spw_report *report, const spw_account *account)
 {
     const spw_tally *tally = &account->tally;
@@ -87,10 +120,8 @@ static void put_work(spw_report *report, const spw_account *account)
     put_seconds(report, "cpu_seconds", tally->cpu_ns);
     put_seconds(report, "io_wait_seconds", tally->totals.io_wait_ns);
     put_seconds(report, "idle_seconds", tally->totals.idle_ns);
-    if (account->load_balance > 0) {
-        spw_report_put_count(report, "states_sent", tally->totals.states_sent);
-        spw_report_put(report, "load_balance", json_real(account->load_balance));
-    }
+    if (account->load_balance > 0)
+        put_sharing(report, account);
     const spw_meter *meter = account->attempt->search.context.meter;
     if (!meter->n_blocks)
         return;
@@ -243,7 +274,9 @@ static spw_status write_within_budget(const spw_account *account, json_t *warnin
     spw_budget *budget = &account->attempt->job->runtime.budget;
     const spw_outcome *outcome = account->ending.status == SPW_OK ? account->outcome : NULL;
     const spw_path *path = outcome && outcome->solved ? &outcome->path : NULL;
-    uint64_t need = outcome ? outcome->layer_count * BYTES_PER_MOVE : 0;
+    uint64_t need = account->attempt->comm->ranks * BYTES_PER_RANK;
+    if (outcome)
+        need += outcome->layer_count * BYTES_PER_MOVE;
     if (path)
         need += path->length * BYTES_PER_MOVE + path->state_count * sizeof *path->states;
     uint64_t extra = need > SPW_RECORD_RESERVE ? need - SPW_RECORD_RESERVE : 0;

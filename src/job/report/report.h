@@ -2,14 +2,23 @@
  * options ask for. */
 #pragma once
 
+#include <limits.h>
+
 #include "job/attempt.h"
+
+/* One rank's part of the tally. */
+typedef struct {
+    char host[HOST_NAME_MAX + 1];
+    uint64_t expanded, states_sent, bytes_sent, cpu_ns, idle_ns, peak_rss, peak_disk;
+} spw_rank_tally;
 
 typedef struct {
     const spw_attempt *attempt;
     spw_error ending;           /* with SPW_OK, a remark or "" */
     const spw_outcome *outcome; /* what was proved, if `ending` is SPW_OK */
     spw_tally tally;            /* over all ranks */
-    double load_balance;        /* 0 unless the engine shares its work out */
+    const spw_rank_tally *by_rank;
+    double load_balance; /* 0 unless the engine shares its work out */
 
     /* How far an estimate's probe got. */
     spw_survey survey;

@@ -1,9 +1,9 @@
 /* Messages of a fixed size between any two workers of any ranks, packed into packets. Worker w of
  * rank r has the address r * workers + w. Messages arrive once each, in no promised order.
  *
- * No call blocks, so one thread may also drive several mailboxes in turn. A mailbox belongs to one
- * thread at a time, and mailbox 0 to the job's thread: its calls also move the whole rank's packets
- * to and from other ranks, so it must go on receiving while any worker runs. */
+ * Only spw_mailbox_wait blocks, so one thread may also drive several mailboxes in turn. A mailbox
+ * belongs to one thread at a time, and mailbox 0 to the job's thread: its calls also move the whole
+ * rank's packets to and from other ranks, so it must go on receiving while any worker runs. */
 #pragma once
 
 #include "comm/comm.h"
@@ -19,7 +19,8 @@ typedef struct {
     uint64_t seed;  /* for tests: unless 0, packets are tiny and few, and are delayed at random */
 } spw_router_shape;
 
-/* The `bytes` beyond which packets become neither larger nor more. */
+/* The `bytes` beyond which packets become neither larger nor more. A worker's share does not grow
+ * with the workers. */
 uint64_t spw_router_plenty(size_t workers, size_t ranks);
 
 /* Neither is collective. A rank has one router at a time, and sends nothing until all have opened
@@ -32,12 +33,36 @@ spw_mailbox *spw_router_mailbox(spw_router *router, size_t worker);
 
 /* Copies messages into packets, and returns how many it took. Each is followed by one word, its
  * address, which may be the sender's own. It stops short when all the sender's packets are in
- * flight: receive, and try again with the rest. */
-size_t spw_mailbox_send(spw_mailbox *mailbox, const uint64_t *addressed, size_t count);
+ * flight: receive, and try again with the rest.
+ *
+ * The label says once what the messages have in common. A packet has only one, so a change of label
+ * flushes. */
+size_t spw_mailbox_send(spw_mailbox *mailbox, uint64_t label, const uint64_t *addressed,
+                        size_t count);
 
 /* Sends the packets that are only partly filled. It always can. */
 void spw_mailbox_flush(spw_mailbox *mailbox);
 
-/* The number of messages in the next packet, or 0 if none has come. They lie end to end at
- * `*messages`, and stay valid, whatever is sent meanwhile, until this mailbox next receives. */
-size_t spw_mailbox_receive(spw_mailbox *mailbox, const uint64_t **messages);
+/* Messages that came in one packet, end to end. */
+typedef struct {
+    uint64_t label;
+    const uint64_t *messages;
+    size_t count;
+} spw_mail;
+
+/* The next, or NULL if none has come. It stays valid, whatever is sent meanwhile, until this
+ * mailbox next receives. */
+const spw_mail *spw_mailbox_receive(spw_mailbox *mailbox);
+
+/* For a worker that has received all there was, and has been idle since `began_ns`. Blocks until
+ * the mailbox is woken, unless it has been since the last wait. Mail from its own rank does not
+ * wake it, which would cost two switches of thread a packet; but a sender that runs out of packets
+ * wakes those that hold them, and is woken when one returns.
+ *
+ * Mailbox 0 has to poll if there are other ranks, so there it only naps. */
+void spw_mailbox_wait(spw_mailbox *mailbox, uint64_t began_ns);
+
+/* From any thread: wakes one mailbox, all of a rank's, or those with mail. */
+void spw_mailbox_wake(spw_mailbox *mailbox);
+void spw_router_wake_all(spw_router *router);
+void spw_router_wake_addressees(spw_router *router);

@@ -1,11 +1,12 @@
 /* The inside of a router.
  *
- * A mailbox fills one packet for each worker of its own rank, and one for each other rank, so its
- * memory grows with workers + ranks and not with their product. It owns a few more, and that is all
- * it can have in flight. A packet for another rank is sorted by worker before it leaves; where it
- * arrives, each worker is handed its own segment. Queues are the only shared state, and they are
- * touched once a packet, without locks. */
+ * A mailbox fills one packet for each worker of its own rank, and one for each other rank. It owns
+ * some more, and that is all it can have in flight. A packet for another rank is sorted by worker
+ * before it leaves; where it arrives, each worker is handed its own segment. Queues are touched
+ * once a packet, without locks. */
 #pragma once
+
+#include <semaphore.h>
 
 #include "base/arena.h"
 #include "base/util.h"
@@ -17,8 +18,7 @@ typedef struct spw_packet spw_packet;
 typedef struct spw_segment {
     struct spw_segment *next;
     spw_packet *packet;
-    const uint64_t *messages;
-    size_t count;
+    spw_mail mail;
 } spw_segment;
 
 /* A queue with many producers and a single consumer. */
@@ -31,19 +31,25 @@ typedef struct {
 struct spw_packet {
     /* It stands for the packet in queues, and is a local packet's one segment. */
     _Alignas(SPW_CACHE_LINE) spw_segment whole;
-    uint64_t *data; /* the header, which is where each worker's segment ends, then the messages */
+    /* The header, which is where each worker's segment ends; the messages; and between ranks, the
+     * label. */
+    uint64_t *data;
     uint16_t *workers;     /* to another rank: whom each message is for */
     spw_segment *segments; /* from another rank: one for each worker */
     atomic_size_t unread;  /* segments */
-    spw_mpsc *home;
+    spw_mailbox *sender;   /* NULL for those that take arrivals from other ranks */
     spw_transfer transfer;
 };
 
 struct spw_mailbox {
+    sem_t bell;
+    atomic_bool is_woken; /* so the bell has been posted, or is about to be */
+    atomic_bool is_short; /* of packets */
     spw_mpsc inbox, spare;
     spw_router *router;
     spw_packet **filling; /* for each worker of this rank, then for each rank */
     size_t filling_count;
+    uint64_t label; /* of those */
     spw_segment *reading;
     uint64_t *sorted; /* changes places with the data of a packet as it is sorted */
     uint64_t seed;
@@ -96,6 +102,9 @@ static inline spw_packet *spw_mpsc_pop_newest(spw_mpsc *queue)
         continue;
     return segment ? segment->packet : NULL;
 }
+
+/* Gives a packet that is done with back to its owner. */
+void spw_packet_return(spw_router *router, spw_packet *packet);
 
 /* Moves packets to and from other ranks, as far as it can without waiting. */
 void spw_router_progress(spw_router *router);

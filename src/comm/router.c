@@ -5,9 +5,12 @@
 /* The messages of a packet: enough to hide the cost of sending, and few enough to stay in cache. */
 #define PAYLOAD_MAX (16 * SPW_KIB)
 #define PAYLOAD_MIN ((size_t)256)
-/* What a mailbox can have in flight while it fills a packet on every route. */
+/* For a mailbox's packets within its rank. With more workers they are smaller. */
+#define MAILBOX_BYTES (2 * SPW_MIB)
+/* What a mailbox can have in flight while it fills a packet on every route: at least this many, and
+ * if smaller packets allow it, enough to flush a few times. */
 #define SPARE_PACKETS_MIN 16
-#define SPARE_PACKETS_MAX 256
+#define SPARE_PACKETS_PER_WORKER 3
 #define ARRIVALS_MAX 64
 /* Each send under way costs a test in every call, and may sit in its receiver's MPI library. */
 #define SENDS_MAX 16
@@ -19,7 +22,7 @@ static size_t messages_in(const spw_router *router, size_t bytes)
 
 static size_t data_bytes(const spw_router *router, size_t messages)
 {
-    size_t words = router->header_words + messages * router->words;
+    size_t words = router->header_words + messages * router->words + 1;
     return spw_round_up(words * sizeof(uint64_t), SPW_CACHE_LINE);
 }
 
@@ -35,21 +38,22 @@ static void start(spw_router *router, spw_packet *packet)
 static void deliver(spw_router *router, spw_packet *packet)
 {
     const uint64_t *messages = packet->data + router->header_words;
-    size_t total =
-        (packet->transfer.bytes / sizeof *messages - router->header_words) / router->words;
-    size_t segments = 0;
+    size_t last = packet->transfer.bytes / sizeof *messages - 1, segments = 0;
+    size_t total = (last - router->header_words) / router->words;
     for (size_t worker = 0, first = 0; worker < router->workers; worker++) {
         size_t end = router->header_words ? packet->data[worker] : total;
-        packet->segments[worker] = (spw_segment){ .packet = packet,
-                                                  .messages = messages + first * router->words,
-                                                  .count = end - first };
+        spw_mail mail = { packet->data[last], messages + first * router->words, end - first };
+        packet->segments[worker] = (spw_segment){ .packet = packet, .mail = mail };
         segments += end > first;
         first = end;
     }
     packet->unread = segments;
+    /* There are few packets for arrivals, so none may lie unread. */
     for (size_t worker = 0; worker < router->workers; worker++)
-        if (packet->segments[worker].count)
+        if (packet->segments[worker].mail.count) {
             spw_mpsc_push(&router->mailboxes[worker].inbox, &packet->segments[worker]);
+            spw_mailbox_wake(&router->mailboxes[worker]);
+        }
 }
 
 void spw_router_progress(spw_router *router)
@@ -73,7 +77,7 @@ void spw_router_progress(spw_router *router)
             deliver(router, packet);
         } else {
             router->sends--;
-            spw_mpsc_push(packet->home, &packet->whole);
+            spw_packet_return(router, packet);
         }
     }
     for (spw_segment *next; router->sends < SENDS_MAX && (next = spw_mpsc_pop(&router->outgoing));
@@ -105,18 +109,18 @@ static size_t packet_bytes(const spw_router *router, bool arrives, size_t *data)
     return sizeof(spw_packet) + *data + spw_round_up(rest, SPW_CACHE_LINE);
 }
 
-static spw_status add_packets(spw_router *router, spw_mpsc *home, size_t count, spw_error *err)
+static spw_status add_packets(spw_router *router, spw_mailbox *sender, size_t count, spw_error *err)
 {
     char *next;
-    size_t data, bytes = packet_bytes(router, home == &router->spare, &data);
+    size_t data, bytes = packet_bytes(router, !sender, &data);
     SPW_TRY(SPW_NEW(&router->arena, next, count * bytes, err));
     for (; count > 0; count--, next += bytes) {
         spw_packet *packet = (spw_packet *)next;
         void *rest = next + sizeof *packet + data;
         *packet = (spw_packet){
-            { .packet = packet }, (uint64_t *)(packet + 1), rest, rest, .home = home
+            { .packet = packet }, (uint64_t *)(packet + 1), rest, rest, .sender = sender
         };
-        spw_mpsc_push(home, &packet->whole);
+        spw_packet_return(router, packet);
     }
     return SPW_OK;
 }
@@ -124,19 +128,20 @@ static spw_status add_packets(spw_router *router, spw_mpsc *home, size_t count, 
 static spw_status equip(spw_router *router, const spw_router_shape *shape, spw_error *err)
 {
     size_t workers = router->workers, routes = workers + router->comm->ranks, data;
-    size_t spare = SPW_CLAMP(shape->bytes / workers / PAYLOAD_MAX * 3 / 4, SPARE_PACKETS_MIN,
-                             SPARE_PACKETS_MAX);
-    size_t each = routes - 1 + (shape->seed ? 0 : spare);
     size_t arrivals = !router->comm->transport ? 0
                       : shape->seed            ? 2
                                                : SPW_MIN(4 + 4 * workers, ARRIVALS_MAX);
-    /* Two packets' worth covers the rest of a mailbox. */
-    for (size_t payload = PAYLOAD_MAX; payload >= PAYLOAD_MIN; payload /= 2) {
+    uint64_t bytes = SPW_MIN(shape->bytes, spw_router_plenty(workers, router->comm->ranks));
+    bytes -= SPW_MIN(bytes, arrivals * packet_bytes(router, true, &data));
+    size_t each = 0, least = routes - 1 + SPARE_PACKETS_MIN;
+    for (size_t payload = PAYLOAD_MAX;
+         payload >= PAYLOAD_MIN && each < least + SPARE_PACKETS_PER_WORKER * workers;
+         payload /= 2) {
         router->capacity = messages_in(router, payload);
-        size_t mailbox = (each + 2) * packet_bytes(router, false, &data) + routes * sizeof(void *);
-        if (workers * mailbox + arrivals * packet_bytes(router, true, &data) <= shape->bytes)
-            break;
+        /* An eighth covers the rest of a mailbox. */
+        each = bytes / workers / 8 * 7 / packet_bytes(router, false, &data);
     }
+    each = shape->seed ? routes - 1 : SPW_MAX(each, least);
     if (shape->seed)
         router->capacity = SPW_MIN(router->capacity, 1 + spw_mix(shape->seed) % 4);
 
@@ -145,19 +150,20 @@ static spw_status equip(spw_router *router, const spw_router_shape *shape, spw_e
         spw_mailbox *mailbox = &router->mailboxes[worker];
         size_t address = router->comm->rank * workers + worker;
         mailbox->router = router;
+        sem_init(&mailbox->bell, 0, 0);
         mailbox->seed = shape->seed ? spw_mix(shape->seed + address) | 1 : 0;
         SPW_TRY(SPW_NEW(&router->arena, mailbox->filling, routes, err));
         if (router->header_words)
             SPW_TRY(SPW_NEW(&router->arena, mailbox->sorted,
                             data_bytes(router, router->capacity) / sizeof(uint64_t), err));
-        SPW_TRY(add_packets(router, &mailbox->spare, each, err));
+        SPW_TRY(add_packets(router, mailbox, each, err));
     }
-    return add_packets(router, &router->spare, arrivals, err);
+    return add_packets(router, NULL, arrivals, err);
 }
 
 uint64_t spw_router_plenty(size_t workers, size_t ranks)
 {
-    return workers * (workers + ranks + SPARE_PACKETS_MAX) * (PAYLOAD_MAX + SPW_KIB);
+    return workers * (MAILBOX_BYTES + (ranks - 1) * PAYLOAD_MAX / 2 * 3);
 }
 
 spw_status spw_router_open(spw_comm *comm, spw_budget *budget, const spw_router_shape *shape,
@@ -192,5 +198,7 @@ void spw_router_close(spw_router *router)
             spw_nap(began);
         transport->drain = NULL;
     }
+    for (size_t worker = 0; worker < router->workers; worker++)
+        sem_destroy(&router->mailboxes[worker].bell);
     spw_arena_free(&router->arena);
 }

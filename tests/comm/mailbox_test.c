@@ -33,13 +33,22 @@ typedef struct {
     atomic_size_t finished; /* workers that have all their messages */
 } rank_state;
 
-/* Sends the messages from number `first` on, to each address in turn, and counts those that went.
+/* It changes often at first, and then seldom enough for packets to fill. */
+static uint64_t label_of(size_t from, size_t number)
+{
+    return spw_mix(from << 8 | spw_bit_width(number));
+}
+
+/* Sends messages of one label from `first` on, to each address in turn, and counts those that went.
  */
 static size_t send_some(spw_mailbox *mailbox, const trial *shape, size_t from, size_t first,
                         size_t end)
 {
     uint64_t messages[MESSAGES_AT_ONCE][WORDS + 1];
     size_t all = shape->ranks * shape->workers, count = SPW_MIN(end - first, MESSAGES_AT_ONCE);
+    uint64_t label = label_of(from, first / all);
+    while (count && label_of(from, (first + count - 1) / all) != label)
+        count--;
     for (size_t i = 0; i < count; i++) {
         size_t number = (first + i) / all, to = (first + i) % all;
         messages[i][FROM] = from;
@@ -47,32 +56,35 @@ static size_t send_some(spw_mailbox *mailbox, const trial *shape, size_t from, s
         messages[i][SEAL] = spw_mix(from * shape->rounds + number) + to;
         messages[i][WORDS] = to;
     }
-    return spw_mailbox_send(mailbox, (const uint64_t *)messages, count);
+    return spw_mailbox_send(mailbox, label, (const uint64_t *)messages, count);
 }
 
 static size_t check_arrivals(spw_mailbox *mailbox, size_t address, const trial *shape, bool *seen)
 {
-    const uint64_t *message;
-    size_t count = spw_mailbox_receive(mailbox, &message);
-    for (size_t i = 0; i < count; i++, message += WORDS) {
+    const spw_mail *mail = spw_mailbox_receive(mailbox);
+    if (!mail)
+        return 0;
+    const uint64_t *message = mail->messages;
+    for (size_t i = 0; i < mail->count; i++, message += WORDS) {
         size_t slot = message[FROM] * shape->rounds + message[NUMBER];
         if (message[SEAL] != spw_mix(slot) + address || seen[slot])
             ck_abort_msg("worker %zu got a stray or a second copy", address);
+        if (mail->label != label_of(message[FROM], message[NUMBER]))
+            ck_abort_msg("worker %zu got a message under another's label", address);
         seen[slot] = true;
     }
-    return count;
+    return mail->count;
 }
 
 /* Worker 0 moves the rank's packets, so it stays until all ranks say that they have finished. */
 static spw_status serve_to_the_end(rank_state *rank, spw_error *err)
 {
-    const uint64_t *none;
     uint64_t began = spw_now_ns();
     for (spw_reduction reduction = { 0 }; reduction.min[0] < rank->trial->workers;) {
         reduction.words[0] = rank->finished;
         SPW_TRY(spw_comm_iallreduce(rank->comm, &reduction, err));
         for (bool done = false; !done; spw_nap(began)) {
-            if (spw_mailbox_receive(spw_router_mailbox(rank->router, 0), &none))
+            if (spw_mailbox_receive(spw_router_mailbox(rank->router, 0)))
                 ck_abort_msg("more came than was sent");
             SPW_TRY(spw_comm_test(rank->comm, &reduction, &done, err));
         }
@@ -90,16 +102,19 @@ static spw_status exchange(void *context, size_t worker, spw_error *err)
     bool *seen = calloc(total, sizeof *seen);
     ck_assert_ptr_nonnull(seen);
     uint64_t began = spw_now_ns();
+    /* Nothing else wakes a worker, so it hangs if a sender that runs short fails to. */
     for (size_t sent = 0, received = 0; sent < total || received < total;) {
-        sent += send_some(mailbox, shape, address, sent, total);
-        if (sent == total)
+        size_t gone = send_some(mailbox, shape, address, sent, total);
+        if (gone && (sent += gone) == total) {
             spw_mailbox_flush(mailbox);
+            spw_router_wake_addressees(rank->router);
+        }
         size_t count = check_arrivals(mailbox, address, shape, seen);
         received += count;
-        if (count)
+        if (gone || count)
             began = spw_now_ns();
         else
-            spw_nap(began);
+            spw_mailbox_wait(mailbox, began);
     }
     /* That ends the reading of the last packet, which its sender may be waiting for. */
     ck_assert_uint_eq(check_arrivals(mailbox, address, shape, seen), 0);
@@ -154,8 +169,7 @@ static void jam_then_recover(void *context, spw_comm *comm)
                 ck_abort_msg("more is in flight than the router has room for");
         send_some(mailbox, shape, 0, 0, 1);
         spw_mailbox_flush(mailbox);
-        const uint64_t *messages;
-        spw_mailbox_receive(mailbox, &messages);
+        spw_mailbox_receive(mailbox);
     }
     spw_error err;
     spw_status own = comm->rank == 1 ? spw_fail(&err, SPW_EDISK, "no room") : SPW_OK;
@@ -185,9 +199,31 @@ START_TEST(a_thousand_ranks_fit_a_modest_share)
 }
 END_TEST
 
+static uint64_t bytes_a_worker(size_t workers)
+{
+    spw_error err;
+    spw_budget budget;
+    spw_router *router;
+    spw_budget_init(&budget, 4096 * SPW_MIB, 0);
+    spw_comm comm = SPW_COMM_ALONE;
+    spw_router_shape shape = { .workers = workers, .words = 2, .bytes = budget.limit };
+    ck_assert_ok(spw_router_open(&comm, &budget, &shape, &router, &err), err);
+    uint64_t used = budget.used;
+    spw_router_close(router);
+    ck_assert_uint_le(used, spw_router_plenty(workers, 1));
+    return used / workers;
+}
+
+START_TEST(more_workers_take_no_more_each)
+{
+    ck_assert_uint_le(bytes_a_worker(64), bytes_a_worker(2) / 16 * 17);
+}
+END_TEST
+
 void test_cases(TCase *tests)
 {
     tcase_add_loop_test(tests, every_message_arrives_once, 0, SPW_COUNT(trials));
     tcase_add_loop_test(tests, a_jammed_router_closes_after_a_failure, 0, SPW_COUNT(trials));
+    tcase_add_test(tests, more_workers_take_no_more_each);
     tcase_add_test(tests, a_thousand_ranks_fit_a_modest_share);
 }

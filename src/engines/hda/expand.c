@@ -8,24 +8,14 @@
 #define READS_EARNED 16
 #define READS_EARNED_MARKED 2
 
-static size_t item_words(const spw_hda_search *hda)
-{
-    return hda->words + 2;
-}
-
 /* Adds `count` items to the outbox, to be filled from `*item` on. */
 static spw_status extend(spw_hda_worker *w, size_t count, uint64_t **item, spw_error *err)
 {
-    size_t words = item_words(w->hda);
+    size_t words = w->hda->item_words;
     SPW_TRY(SPW_GROW(&w->arena, w->outbox.items, (w->outbox.count + count) * words, err));
     *item = w->outbox.items + w->outbox.count * words;
     w->outbox.count += count;
     return SPW_OK;
-}
-
-static uint64_t trailer_of(const spw_hda_worker *w, spw_cost h)
-{
-    return (uint64_t)h << 1 | (w->order & SPW_ORDER_COLOUR);
 }
 
 /* ---- The general path ---- */
@@ -35,7 +25,7 @@ SPW_SPECIALISED void write_children(spw_hda_worker *w, const spw_children *child
 {
     spw_hda_search *hda = w->hda;
     const spw_expander *parents = &w->expander;
-    uint64_t ceiling = spw_hda_ceiling(hda), colour = trailer_of(w, 0);
+    uint64_t ceiling = spw_hda_ceiling(hda);
     bool needs_clue = !spw_domain_has(hda->domain, SPW_UNDIRECTED);
     size_t bytes = spw_div_up(hda->domain->state_bits, 8);
     for (size_t i = 0, count = children->count; i < count; i++) {
@@ -53,7 +43,7 @@ SPW_SPECIALISED void write_children(spw_hda_worker *w, const spw_children *child
             item[0] |= spw_clue(item[0], state, parents->states + edge->parent * words,
                                 w->parent_hashes[edge->parent], bytes);
         memcpy(item + 1, state, words * sizeof *state);
-        item[words + 1] = (uint64_t)edge->h << 1 | colour;
+        item[words + 1] = edge->h;
         item[words + 2] = edge->parent;
         item += words + 3;
     }
@@ -103,17 +93,16 @@ spw_status spw_hda_take_marked(void *worker, uint32_t class, const uint64_t *mar
     if (tag > UINT32_MAX || spw_tag_bits(payload) < SPW_TAG_BITS)
         return spw_fail(err, SPW_EUNSUPPORTED, "hda has no room for this cost or class");
     SPW_TRY(extend(w, count, &item, err));
-    size_t words = w->hda->words, wide = spw_marked_words(domain);
-    uint64_t trailer = trailer_of(w, w->expander.child_h), marks = spw_low_bits(bits);
-    for (size_t i = 0; wide == 1 && i < count; i++, item += 4) {
-        item[0] = payload | tag | (marked[i] & marks);
-        item[1] = marked[i] >> bits;
-        item[2] = trailer;
+    size_t stride = w->hda->item_words, wide = spw_marked_words(domain);
+    uint64_t marks = spw_low_bits(bits);
+    for (size_t i = 0; wide == 1 && i < count; i++, item += stride) {
+        uint64_t record = marked[i];
+        item[0] = payload | tag | (record & marks);
+        item[1] = record >> bits;
     }
-    for (size_t i = 0; wide > 1 && i < count; i++, item += words + 2) {
+    for (size_t i = 0; wide > 1 && i < count; i++, item += stride) {
         item[0] = payload | tag | (marked[i * wide] & marks);
         spw_unmark(domain, marked + i * wide, item + 1);
-        item[words] = trailer;
     }
     return SPW_OK;
 }
@@ -143,13 +132,14 @@ static spw_status expand_marked(spw_hda_worker *w, const uint64_t *record, size_
 
 /* ---- Addressing the outbox ---- */
 
+/* On the tuned path, only for nodes whose h is 0. */
 static spw_status test_goals(spw_hda_worker *w, spw_error *err)
 {
     spw_hda_search *hda = w->hda;
-    size_t words = hda->words, stride = item_words(hda);
+    size_t words = hda->words, stride = hda->item_words;
     for (size_t i = 0; i < w->outbox.count; i++) {
         const uint64_t *item = w->outbox.items + i * stride;
-        if (item[words] >> 1 != 0 || spw_payload_f(item[0]) >= spw_hda_ceiling(hda))
+        if ((!hda->is_marked && item[words] != 0) || spw_payload_f(item[0]) >= spw_hda_ceiling(hda))
             continue;
         bool goal;
         SPW_TRY(hda->domain->is_goal(hda->domain, w->index, item + 1, &goal, err));
@@ -162,14 +152,18 @@ static spw_status test_goals(spw_hda_worker *w, spw_error *err)
     return SPW_OK;
 }
 
-/* Unless `parents` is 0, the items are children of that many of the expander's states. */
-static spw_status address_outbox(spw_hda_worker *w, size_t parents, spw_error *err)
+/* Unless `parents` is 0, the items are children of that many of the expander's states. On the tuned
+ * path they all have one f, and this `h`. */
+static spw_status address_outbox(spw_hda_worker *w, size_t parents, spw_cost h, spw_error *err)
 {
     const spw_hda_search *hda = w->hda;
-    size_t stride = item_words(hda), ranks = hda->comm->ranks, workers = hda->worker_count;
-    if (w->outbox.count == 0 || hda->is_alone)
+    size_t stride = hda->item_words, ranks = hda->comm->ranks, workers = hda->worker_count;
+    if (w->outbox.count == 0)
         return SPW_OK;
-    uint64_t *items = w->outbox.items, *codes = items + hda->words + 1, least = items[0];
+    uint64_t *items = w->outbox.items, *codes = items + hda->message_words, least = items[0];
+    w->outbox.label = spw_hda_label(w, spw_payload_f(least), h);
+    if (hda->is_alone)
+        return SPW_OK;
     spw_hash_batch batch = {
         items + 1, stride, w->outbox.count, w->expander.states, parents, codes
     };
@@ -181,7 +175,10 @@ static spw_status address_outbox(spw_hda_worker *w, size_t parents, spw_error *e
         least = SPW_MIN(least, items[i]);
     }
     w->balance[w->order & SPW_ORDER_COLOUR] += batch.count;
-    w->least_sent = SPW_MIN(w->least_sent, spw_payload_f(least));
+    /* Their bucket is not full until they have arrived, so they belong to the stage before. */
+    uint64_t f = spw_payload_f(least), stage = spw_hda_stage(hda, f, h + 1);
+    w->least_sent = SPW_MIN(w->least_sent, stage);
+    w->outbox.is_urgent |= !hda->is_marked && f <= hda->floor;
     spw_count(&w->counters->states_sent, batch.count - own);
     return SPW_OK;
 }
@@ -193,11 +190,12 @@ static spw_status forward(spw_hda_worker *w, const uint64_t *records, size_t cou
     size_t words = w->hda->words;
     uint64_t *item;
     SPW_TRY(extend(w, count, &item, err));
-    for (size_t i = 0; i < count; i++, item += words + 2) {
+    for (size_t i = 0; i < count; i++, item += w->hda->item_words) {
         memcpy(item, records + i * words, words * sizeof *item);
-        item[words] = trailer_of(w, h);
+        if (!w->hda->is_marked)
+            item[words] = h;
     }
-    return address_outbox(w, 0, err);
+    return address_outbox(w, 0, h, err);
 }
 
 spw_status spw_hda_seed(spw_hda_worker *w, spw_error *err)
@@ -213,7 +211,7 @@ spw_status spw_hda_seed(spw_hda_worker *w, spw_error *err)
     record[0] = spw_payload(h) | (hda->is_marked ? (uint64_t) class << domain->mark_bits : 0);
     memcpy(record + 1, domain->start, (hda->words - 1) * sizeof *record);
     SPW_TRY(forward(w, record, 1, h, err));
-    return test_goals(w, err);
+    return h == 0 ? test_goals(w, err) : SPW_OK;
 }
 
 spw_status spw_hda_step_batch(spw_hda_worker *w, spw_error *err)
@@ -230,11 +228,11 @@ spw_status spw_hda_step_batch(spw_hda_worker *w, spw_error *err)
     bool was_full = count == w->slice;
     SPW_TRY(hda->is_marked ? expand_marked(w, records, count, err)
                            : expand(w, records, &count, err));
-    if (w->outbox.count * item_words(hda) > OUTBOX_WORDS)
+    if (w->outbox.count * hda->item_words > OUTBOX_WORDS)
         w->slice -= w->slice / 2;
     else if (was_full)
         w->slice = SPW_MIN(w->slice + w->slice / 8 + 1, most);
     if (!hda->is_marked || w->expander.child_h == 0)
         SPW_TRY(test_goals(w, err));
-    return address_outbox(w, hda->is_marked ? 0 : count, err);
+    return address_outbox(w, hda->is_marked ? 0 : count, w->expander.child_h, err);
 }

@@ -42,7 +42,7 @@ static spw_status init_worker(spw_hda_search *hda, size_t index, size_t filter_b
     w->counters = &context->meter->counters[index];
     w->mailbox = spw_router_mailbox(hda->router, index);
     w->slice = 1;
-    w->least_sent = SPW_NO_F;
+    w->least_sent = SPW_NO_STAGE;
     size_t words = hda->words, slack = SPW_SORT_SLACK / sizeof(uint64_t);
     for (size_t b = 0; b < SPW_WORK_BUFFERS; b++)
         SPW_TRY(SPW_NEW(&w->arena, w->buffers[b], hda->shape.buffer_records * words + slack, err));
@@ -93,11 +93,13 @@ static spw_status set_up(spw_hda_search *hda, spw_reader *saved, spw_error *err)
 
     uint64_t workers = hda->shape.workers;
     SPW_TRY(spw_comm_allreduce(hda->comm, SPW_OP_MIN, &workers, 1, err));
-    spw_router_shape shape = { workers, hda->words + 1, packets, hda->mode.seed };
+    spw_router_shape shape = { workers, hda->message_words, packets, hda->mode.seed };
     SPW_TRY(spw_router_open(hda->comm, context->budget, &shape, &hda->router, err));
     SPW_TRY(SPW_NEW(&hda->arena, hda->workers, workers, err));
     hda->worker_count = workers;
     hda->is_alone = workers * ranks == 1;
+    /* With no destinations between them, a lone worker's messages can be piled as they lie. */
+    hda->item_words = hda->message_words + !(hda->is_alone && hda->is_marked);
     for (size_t i = 0; i < workers; i++)
         SPW_TRY(init_worker(hda, i, filters / workers, err));
 
@@ -126,6 +128,7 @@ spw_status spw_hda_open(const spw_search *search, spw_reader *saved, spw_hda_mod
     hda->cpu = context->options->cpu;
     hda->words = spw_state_words(domain) + 1;
     hda->is_marked = domain->expand_marked && domain->mark_bits <= MARK_BITS_MAX;
+    hda->message_words = hda->words + !hda->is_marked;
     hda->is_banded = !spw_domain_has(domain, SPW_UNIT_COST) && domain->dearest_move > 1;
     hda->ceiling = hda->first_ceiling = (uint64_t)SPW_MIN(domain->upper_bound, SPW_COST_MAX) + 1;
     spw_publish_bounds(search, 0, SPW_NO_CEILING);
@@ -155,6 +158,7 @@ static spw_status run_worker(void *context, size_t worker, spw_error *err)
         bool worked = false;
         if (spw_hda_step(w, &worked, err) != SPW_OK) {
             hda->has_failed = true;
+            spw_router_wake_all(hda->router);
             return spw_error_status(err);
         }
         if (worked) {
@@ -163,7 +167,7 @@ static spw_status run_worker(void *context, size_t worker, spw_error *err)
         }
         uint64_t now = spw_now_ns();
         idle_since = idle_since ? idle_since : now;
-        spw_nap(idle_since);
+        spw_mailbox_wait(w->mailbox, idle_since);
         spw_count(&w->counters->idle_ns, spw_now_ns() - now);
     }
     return SPW_OK;
@@ -198,6 +202,7 @@ static spw_status hda_run(void *engine, spw_outcome *outcome, bool *finished, sp
     const spw_context *context = &hda->search->context;
     spw_meter_phase(context->meter, "searching", 0);
     hda->waves.next_flags &= SPW_ORDER_COLOUR;
+    hda->is_wanted = true;
     hda->order = hda->workers[0].order & ~(uint64_t)SPW_ORDER_HALT;
     for (size_t i = 0; i < hda->worker_count; i++)
         hda->workers[i].order = hda->order;

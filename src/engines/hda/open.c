@@ -86,7 +86,7 @@ SPW_SPECIALISED spw_status accept(spw_hda_worker *w, const uint64_t *message, si
 {
     if (!w->cache.size)
         for (; count > 0; count--, message += stride)
-            SPW_TRY(push(w, message, message[words] >> 1, words, err));
+            SPW_TRY(push(w, message, message[words], words, err));
     for (size_t group; (group = SPW_MIN(count, CACHE_GROUP)) > 0; count -= group) {
         uint64_t *entries[CACHE_GROUP];
         for (size_t i = 0; i < group; i++) {
@@ -100,19 +100,37 @@ SPW_SPECIALISED spw_status accept(spw_hda_worker *w, const uint64_t *message, si
                 continue;
             entry[0] = f + 1;
             memcpy(entry + 1, message + 1, (words - 1) * sizeof f);
-            SPW_TRY(push(w, message, message[words] >> 1, words, err));
+            SPW_TRY(push(w, message, message[words], words, err));
         }
     }
     return SPW_OK;
 }
 
-spw_status spw_hda_accept(spw_hda_worker *w, const uint64_t *messages, size_t count, size_t stride,
-                          spw_error *err)
+/* Nodes that are all bound for one bucket. */
+static spw_status push_group(spw_hda_worker *w, const spw_mail *mail, spw_error *err)
+{
+    const spw_hda_search *hda = w->hda;
+    uint64_t stage = mail->label >> 1;
+    for (size_t done = 0, count; done < mail->count; done += count) {
+        spw_bucket *bucket;
+        SPW_TRY(make_room(w, spw_hda_stage_f(hda, stage), spw_hda_stage_h(stage), &bucket, err));
+        spw_page *page = TAILQ_FIRST(&bucket->pile);
+        count = SPW_MIN(mail->count - done, hda->shape.block_records - page->count);
+        memcpy(page->records + page->count * hda->words, mail->messages + done * hda->words,
+               count * hda->words * sizeof *page->records);
+        page->count += count;
+        bucket->pile_records += count;
+    }
+    return SPW_OK;
+}
+
+spw_status spw_hda_accept(spw_hda_worker *w, const spw_mail *mail, size_t stride, spw_error *err)
 {
     size_t words = w->hda->words;
-    return words == 2   ? accept(w, messages, count, stride, 2, err)
-           : words == 3 ? accept(w, messages, count, stride, 3, err)
-                        : accept(w, messages, count, stride, words, err);
+    return w->hda->is_marked ? push_group(w, mail, err)
+           : words == 2      ? accept(w, mail->messages, mail->count, stride, 2, err)
+           : words == 3      ? accept(w, mail->messages, mail->count, stride, 3, err)
+                             : accept(w, mail->messages, mail->count, stride, words, err);
 }
 
 spw_status spw_hda_split_band(spw_hda_worker *w, spw_bucket *bucket, spw_error *err)

@@ -27,7 +27,8 @@ enum {
     SPW_UNCHECKED
 };
 
-#define SPW_NO_F UINT64_MAX
+#define SPW_NO_STAGE UINT64_MAX
+#define SPW_SEED_COUNTS 8
 #define SPW_RECENT_BUCKETS 128
 #define SPW_BATCH_BLOCKS 4
 
@@ -47,11 +48,18 @@ typedef struct {
     spw_interval interval;
 } spw_hda_merge;
 
+/* The seeds at the floor, from some h on. */
+typedef struct {
+    uint64_t counts[SPW_SEED_COUNTS]; /* for that h and the next few */
+    uint64_t next_h;                  /* the least beyond those, or UINT64_MAX */
+} spw_hda_seeds;
+
 /* A worker's part of a wave. */
 typedef struct {
     uint64_t balance[2]; /* by colour: the messages that it has sent, less those received */
-    uint64_t least;      /* f, of all that it holds and has sent in the new colour */
+    uint64_t least;      /* stage, of all that it holds and has sent in the new colour */
     bool is_busy;        /* it may yet send, though told to halt */
+    spw_hda_seeds seeds;
 } spw_hda_answer;
 
 typedef struct spw_hda_search spw_hda_search;
@@ -98,27 +106,26 @@ typedef struct {
     spw_expander expander;
     uint32_t parent_hashes[SPW_BATCH_MAX];
 
-    /* A message is a node, then its h above the colour of its wave. Here its destination follows,
-     * and it already counts as sent. */
+    /* An item is a message, and then its destination. It already counts as sent. */
     struct {
-        uint64_t *items;
+        uint64_t label, *items;
         size_t next, count; /* those before `next` have gone */
+        bool is_urgent;     /* since the last flush, some were at the floor */
     } outbox;
 
-    /* On the tuned path a layer is searched in dives, each from about as many seeds as all before
-     * it. The seeds are the uphill buckets. */
-    uint64_t dive_f, dive_seeds;
-    spw_cost dive_h;       /* the greatest of the seeds that are let in */
     uint64_t read_credit;  /* closed records that small checks may read */
     uint64_t lead, lead_f; /* the nodes, and the highest f, that it took up ahead of the floor */
 
     bool has_goal;
     uint64_t goal[SPW_RECORD_WORDS_MAX];
 
-    uint64_t order; /* the last that it answered */
+    uint64_t order;  /* the last that it answered */
+    unsigned rested; /* steps since then */
     uint64_t balance[2], least_sent;
     spw_hda_answer answer; /* as last published */
     char padding[SPW_CACHE_LINE];
+    _Atomic uint64_t stage; /* the least that it held after its last step */
+    char more_padding[SPW_CACHE_LINE];
 } spw_hda_worker;
 
 /* An order is the number of a wave, above these flags. */
@@ -129,15 +136,15 @@ enum {
     SPW_ORDER_WAVE = 8
 };
 
-/* Only worker 0 touches this. */
+/* Only worker 0 changes this, and not while it is asking. */
 typedef struct {
     enum {
         SPW_WAVE_RESTING,
         SPW_WAVE_ASKING,
         SPW_WAVE_REDUCING
-    } stage;
+    } phase;
     uint64_t next_flags;
-    unsigned rested; /* steps */
+    uint64_t seeds, seed_h; /* the layer has this many seeds below this h */
     spw_reduction reduction;
     bool finished;
 } spw_waves;
@@ -153,7 +160,8 @@ struct spw_hda_search {
     spw_store *store;
     spw_store_shape shape;
     spw_router *router;
-    size_t words;        /* of a record */
+    size_t words; /* of a record */
+    size_t message_words, item_words;
     size_t step_records; /* to sort or merge in one step */
     bool is_marked;      /* it takes the domain's tuned path */
     bool is_banded;      /* costs are spread */
@@ -170,9 +178,11 @@ struct spw_hda_search {
     char padding[SPW_CACHE_LINE];
     _Atomic uint64_t ceiling; /* only a lower f is of use */
     _Atomic uint64_t floor;   /* no solution costs less */
+    _Atomic uint64_t stage;   /* the least that any worker had work for, as of the last wave */
+    _Atomic uint64_t dive;    /* the stage of the shallowest seeds that are let in */
     _Atomic uint64_t order;
     atomic_size_t answers;
-    atomic_bool is_wanted; /* a worker waits for the next wave */
+    atomic_bool is_wanted; /* the next wave is */
     atomic_bool has_failed, has_overflowed;
     char more_padding[SPW_CACHE_LINE];
     spw_waves waves;
@@ -200,11 +210,36 @@ static inline spw_address spw_hda_closed_address(const spw_hda_search *hda, spw_
     return (spw_address){ .major = hda->is_banded ? 0 : h };
 }
 
+/* Work flows from lower stages to higher. A stage is an f, and on the tuned path also an h, which
+ * falls as the stages rise. There f is below 2^31, and h is from -1 up to INT32_MAX. */
+static inline uint64_t spw_hda_stage(const spw_hda_search *hda, uint64_t f, spw_cost h)
+{
+    return hda->is_marked ? f << 32 | (uint64_t)(INT32_MAX - h) : f;
+}
+
+static inline uint64_t spw_hda_stage_f(const spw_hda_search *hda, uint64_t stage)
+{
+    return hda->is_marked && stage != SPW_NO_STAGE ? stage >> 32 : stage;
+}
+
+static inline spw_cost spw_hda_stage_h(uint64_t stage)
+{
+    return INT32_MAX - (spw_cost)(uint32_t)stage;
+}
+
+/* On the tuned path a packet's nodes are bound for one bucket: its label is their stage, above the
+ * colour of their wave, and a message is only a node. Otherwise the label is the colour, and a
+ * message is a node and its h. */
+static inline uint64_t spw_hda_label(const spw_hda_worker *w, uint64_t f, spw_cost h)
+{
+    uint64_t stage = w->hda->is_marked ? spw_hda_stage(w->hda, f, h) : 0;
+    return stage << 1 | (w->order & SPW_ORDER_COLOUR);
+}
+
 /* ---- OPEN (open.c) ---- */
 
-/* Opens messages that lie `stride` words apart. */
-spw_status spw_hda_accept(spw_hda_worker *w, const uint64_t *messages, size_t count, size_t stride,
-                          spw_error *err);
+/* Opens messages that lie `stride` words apart, which on the tuned path is end to end. */
+spw_status spw_hda_accept(spw_hda_worker *w, const spw_mail *mail, size_t stride, spw_error *err);
 
 /* Deals some of a wide band into narrower ones. */
 spw_status spw_hda_split_band(spw_hda_worker *w, spw_bucket *bucket, spw_error *err);
@@ -271,6 +306,16 @@ spw_take_marked_fn spw_hda_take_marked;
 spw_status spw_hda_seed(spw_hda_worker *w, spw_error *err);
 spw_status spw_hda_step_batch(spw_hda_worker *w, spw_error *err);
 
+/* ---- Dives (dives.c) ---- */
+
+/* The stage at which a bucket's nodes must be taken up. Seeds beyond the dive have an h of -1. */
+uint64_t spw_hda_stage_of(const spw_hda_search *hda, spw_address address);
+
+spw_hda_seeds spw_hda_count_seeds(const spw_hda_worker *w);
+
+/* Given the seeds of all workers, lets in the next dive's, or leaves more for a wave to count. */
+void spw_hda_widen_dive(spw_hda_search *hda, const spw_hda_seeds *seeds);
+
 /* ---- The worker (worker.c) ---- */
 
 /* Does a little work without ever blocking on another worker, and says whether there was any. */
@@ -278,8 +323,8 @@ spw_status spw_hda_step(spw_hda_worker *w, bool *worked, spw_error *err);
 
 /* ---- Termination (waves.c) ---- */
 
-/* A worker's part, and worker 0's further part. */
-void spw_hda_answer_wave(spw_hda_worker *w);
+/* A worker's part after each step, and worker 0's further part. */
+void spw_hda_join_waves(spw_hda_worker *w);
 spw_status spw_hda_lead_wave(spw_hda_search *hda, spw_error *err);
 
 /* ---- With no worker running ---- */

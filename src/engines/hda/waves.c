@@ -1,14 +1,17 @@
 /* Mattern's counting waves, which prove a floor under the cost while the workers run on.
  *
  * Each message has the colour that its sender last heard of. In a wave every worker reports what it
- * has sent and received of each colour, and the least f that it holds or has sent in the new one.
- * If all of the old colour has been received, no node anywhere escaped those reports, so their
+ * has sent and received of each colour, and the least stage that it holds or has sent in the new
+ * one. If all of the old colour has been received, no node anywhere escaped those reports, so their
  * least f is a floor, and the colours change places. The search is over when the floor meets the
- * ceiling. To end or to pause, workers halt, and waves go on until nothing is in flight. */
+ * ceiling. To end or to pause, workers halt, and waves go on until nothing is in flight.
+ *
+ * A worker that holds nodes at the proven stage may always take them up. When a rank has none left,
+ * it starts a wave. So the workers never all sleep, and none needs a timer. */
 #include "engines/hda/search.h"
 
-/* Steps of worker 0 between waves, unless someone is waiting. */
-#define REST_STEPS 64
+/* A worker's steps between waves, at most. */
+#define REST_STEPS 128
 
 /* The words of a reduction. */
 enum {
@@ -16,58 +19,140 @@ enum {
     LEAST = UNRECEIVED + 2,
     CEILING,
     BUSY,
-    PAUSE
+    PAUSE,
+    NEXT_SEED_H,
+    SEEDS,
+    WORDS = SEEDS + SPW_SEED_COUNTS
 };
+
+_Static_assert(WORDS <= SPW_REDUCTION_WORDS, "a wave is one reduction");
+
+static void want_wave(spw_hda_search *hda)
+{
+    if (!hda->is_wanted && !atomic_exchange(&hda->is_wanted, true))
+        spw_mailbox_wake(hda->workers[0].mailbox);
+}
+
+static bool all_have_passed(const spw_hda_search *hda)
+{
+    uint64_t stage = hda->stage;
+    for (size_t i = 0; i < hda->worker_count; i++)
+        if (hda->workers[i].stage <= stage)
+            return false;
+    return true;
+}
+
+/* ---- Every worker ---- */
 
 static uint64_t least_held(const spw_hda_worker *w)
 {
-    uint64_t least = w->open.count ? (uint64_t)w->open.at[0]->address.major : SPW_NO_F;
+    const spw_hda_search *hda = w->hda;
+    uint64_t least = SPW_NO_STAGE;
+    size_t end = hda->is_marked && w->open.count
+                     ? spw_buckets_seek(&w->open, w->open.at[0]->address.major + 1, 0)
+                     : w->open.count > 0;
+    for (size_t i = 0; i < end; i++) {
+        uint64_t stage = spw_hda_stage_of(hda, w->open.at[i]->address);
+        least = SPW_MIN(least, stage);
+    }
     if (w->batch.count)
-        least = SPW_MIN(least, (uint64_t)w->batch.address.major);
+        least = SPW_MIN(least, spw_hda_stage_of(hda, w->batch.address));
     if (w->merge.kind == SPW_MERGE_CHECK || w->merge.kind == SPW_MERGE_OPEN)
-        least = SPW_MIN(least, (uint64_t)w->merge.address.major);
-    return least;
+        least = SPW_MIN(least, spw_hda_stage_of(hda, w->merge.address));
+    return spw_hda_stage_f(hda, least) < spw_hda_ceiling(hda) ? least : SPW_NO_STAGE;
 }
 
-void spw_hda_answer_wave(spw_hda_worker *w)
+static void answer(spw_hda_worker *w)
 {
     spw_hda_search *hda = w->hda;
     uint64_t order = atomic_load_explicit(&hda->order, memory_order_acquire);
     if (order == w->order || order & SPW_ORDER_LEAVE)
         return;
     if ((order ^ w->order) & SPW_ORDER_COLOUR)
-        w->least_sent = SPW_NO_F;
+        w->least_sent = SPW_NO_STAGE;
     w->order = order;
+    w->rested = 0;
     spw_mailbox_flush(w->mailbox);
+    uint64_t held = least_held(w);
     memcpy(w->answer.balance, w->balance, sizeof w->balance);
-    w->answer.least = SPW_MIN(least_held(w), w->least_sent);
+    w->answer.least = SPW_MIN(held, w->least_sent);
     w->answer.is_busy = w->outbox.count || w->batch.count || w->merge.kind != SPW_MERGE_NONE;
-    atomic_fetch_add_explicit(&hda->answers, 1, memory_order_release);
+    if (hda->is_marked)
+        w->answer.seeds = spw_hda_count_seeds(w);
+    if (++hda->answers == hda->worker_count)
+        spw_mailbox_wake(hda->workers[0].mailbox);
     spw_hda_settle(w, atomic_load_explicit(&hda->floor, memory_order_relaxed));
 }
+
+void spw_hda_join_waves(spw_hda_worker *w)
+{
+    spw_hda_search *hda = w->hda;
+    /* It has not passed a stage until the children have gone. */
+    uint64_t held = least_held(w);
+    if (held < w->stage || (held > w->stage && w->outbox.count == 0)) {
+        w->stage = held;
+        if (all_have_passed(hda))
+            want_wave(hda);
+    }
+    answer(w);
+    /* Only worker 0 looks at the limit on expansions, which takes every worker's counter. */
+    if (++w->rested >= REST_STEPS || (w->index ? spw_meter_pausing(hda->search->context.meter)
+                                               : spw_search_must_pause(hda->search)))
+        want_wave(hda);
+}
+
+/* ---- Worker 0 ---- */
 
 static void give_order(spw_hda_search *hda, uint64_t flags)
 {
     uint64_t wave = hda->order / SPW_ORDER_WAVE + 1;
     atomic_store_explicit(&hda->answers, 0, memory_order_relaxed);
     atomic_store_explicit(&hda->order, wave * SPW_ORDER_WAVE | flags, memory_order_release);
+    spw_router_wake_all(hda->router);
 }
 
 static spw_status start_reduction(spw_hda_search *hda, spw_error *err)
 {
     uint64_t *words = hda->waves.reduction.words;
-    words[UNRECEIVED] = words[UNRECEIVED + 1] = words[BUSY] = 0;
-    words[LEAST] = SPW_NO_F;
+    memset(words, 0, WORDS * sizeof *words);
+    words[LEAST] = words[NEXT_SEED_H] = UINT64_MAX;
     for (size_t i = 0; i < hda->worker_count; i++) {
-        const spw_hda_answer *answer = &hda->workers[i].answer;
+        const spw_hda_answer *part = &hda->workers[i].answer;
         for (size_t colour = 0; colour < 2; colour++)
-            words[UNRECEIVED + colour] += answer->balance[colour];
-        words[LEAST] = SPW_MIN(words[LEAST], answer->least);
-        words[BUSY] |= answer->is_busy;
+            words[UNRECEIVED + colour] += part->balance[colour];
+        words[LEAST] = SPW_MIN(words[LEAST], part->least);
+        words[BUSY] |= part->is_busy;
+        words[NEXT_SEED_H] = SPW_MIN(words[NEXT_SEED_H], part->seeds.next_h);
+        for (size_t h = 0; h < SPW_SEED_COUNTS; h++)
+            words[SEEDS + h] += part->seeds.counts[h];
     }
     words[CEILING] = hda->ceiling;
     words[PAUSE] = spw_search_must_pause(hda->search);
     return spw_comm_iallreduce(hda->comm, &hda->waves.reduction, err);
+}
+
+/* After a wave that no node escaped. */
+static void advance(spw_hda_search *hda, const spw_reduction *reduction)
+{
+    uint64_t stage = reduction->min[LEAST], f = spw_hda_stage_f(hda, stage);
+    f = SPW_MIN(f, reduction->min[CEILING]);
+    bool is_new_layer = f > hda->floor;
+    if (is_new_layer) {
+        hda->floor = f;
+        hda->waves.seeds = hda->waves.seed_h = 0;
+    }
+    if (!hda->is_marked) {
+        stage = hda->floor;
+    } else if (stage != SPW_NO_STAGE && spw_hda_stage_h(stage) < 0) {
+        /* Only seeds are left. All have passed the layer's first stage, so another wave follows. */
+        stage = spw_hda_stage(hda, f, INT32_MAX);
+        spw_hda_seeds seeds = { .next_h = reduction->min[NEXT_SEED_H] };
+        memcpy(seeds.counts, reduction->sum + SEEDS, sizeof seeds.counts);
+        if (!is_new_layer)
+            spw_hda_widen_dive(hda, &seeds);
+    }
+    if (atomic_exchange(&hda->stage, stage) != stage)
+        spw_router_wake_all(hda->router);
 }
 
 /* It looks only at the reduction, so that every rank decides alike. */
@@ -77,9 +162,10 @@ static void conclude_wave(spw_hda_search *hda)
     const spw_reduction *reduction = &waves->reduction;
     uint64_t ceiling = reduction->min[CEILING], colour = waves->next_flags & SPW_ORDER_COLOUR;
     bool was_halted = waves->next_flags & SPW_ORDER_HALT;
+    hda->is_wanted = false;
     spw_hda_lower_ceiling(hda, ceiling);
     if (reduction->sum[UNRECEIVED + !colour] == 0) {
-        hda->floor = SPW_MAX(hda->floor, SPW_MIN(reduction->min[LEAST], ceiling));
+        advance(hda, reduction);
         waves->next_flags ^= SPW_ORDER_COLOUR;
     }
     spw_publish_bounds(hda->search, hda->floor < hda->first_ceiling ? hda->floor : 0, ceiling);
@@ -89,30 +175,30 @@ static void conclude_wave(spw_hda_search *hda)
     if (was_halted && !reduction->max[BUSY] && !reduction->sum[UNRECEIVED] &&
         !reduction->sum[UNRECEIVED + 1])
         give_order(hda, SPW_ORDER_LEAVE);
+    else if (waves->next_flags & SPW_ORDER_HALT || all_have_passed(hda))
+        want_wave(hda);
 }
 
 spw_status spw_hda_lead_wave(spw_hda_search *hda, spw_error *err)
 {
     spw_waves *waves = &hda->waves;
-    if (waves->stage == SPW_WAVE_RESTING) {
-        if (++waves->rested < REST_STEPS && !hda->is_wanted && !spw_search_must_pause(hda->search))
+    if (waves->phase == SPW_WAVE_RESTING) {
+        if (!hda->is_wanted)
             return SPW_OK;
-        waves->rested = 0;
-        hda->is_wanted = false;
         give_order(hda, waves->next_flags);
-        spw_hda_answer_wave(hda->workers);
-        waves->stage = SPW_WAVE_ASKING;
+        answer(hda->workers);
+        waves->phase = SPW_WAVE_ASKING;
     }
-    if (waves->stage == SPW_WAVE_ASKING) {
+    if (waves->phase == SPW_WAVE_ASKING) {
         if (atomic_load_explicit(&hda->answers, memory_order_acquire) < hda->worker_count)
             return SPW_OK;
         SPW_TRY(start_reduction(hda, err));
-        waves->stage = SPW_WAVE_REDUCING;
+        waves->phase = SPW_WAVE_REDUCING;
     }
     bool done;
     SPW_TRY(spw_comm_test(hda->comm, &waves->reduction, &done, err));
     if (done) {
-        waves->stage = SPW_WAVE_RESTING;
+        waves->phase = SPW_WAVE_RESTING;
         conclude_wave(hda);
     }
     return SPW_OK;

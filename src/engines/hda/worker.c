@@ -1,15 +1,17 @@
 /* One step of a worker: it receives, sends, and goes on with its work or chooses the next. */
 #include "engines/hda/search.h"
 
-#define PACKETS_PER_STEP 64
+#define PACKETS_PER_STEP 1024
 #define BUCKETS_CONSIDERED 256
 /* A check may read this many closed records for each of its own, and more only on credit.
  * On the tuned path, where no filter spares it those reads, it has only credit. */
 #define READS_PER_NODE 24
 /* What each counts for, once the worker has had to read from the disk. */
 #define DISK_READ_WEIGHT 4
-#define DIVE_SEEDS_MIN 15
-#define DIVE_GAP 2 /* in h, within one dive */
+/* A worker that waits for a bucket to fill plays the seeds of this many further stages. */
+#define SEED_STAGES_AHEAD 3
+/* What a seed above the floor counts for in the lead, as a whole search follows from it. */
+#define SEED_WEIGHT 8
 #define REOPENED_ONE_IN 32
 
 /* These are shares of the nodes that the worker has closed, so that waste stays in proportion. */
@@ -32,17 +34,11 @@ static uint64_t lead_allowed(const spw_hda_worker *w)
 
 static spw_status receive(spw_hda_worker *w, bool *worked, spw_error *err)
 {
-    size_t stride = w->hda->words + 1;
-    const uint64_t *messages;
-    for (size_t packets = 0, count;
-         packets < PACKETS_PER_STEP && (count = spw_mailbox_receive(w->mailbox, &messages));
+    const spw_mail *mail;
+    for (size_t packets = 0; packets < PACKETS_PER_STEP && (mail = spw_mailbox_receive(w->mailbox));
          packets++) {
-        size_t odd = 0;
-        for (size_t i = 1; i <= count; i++)
-            odd += messages[i * stride - 1] & SPW_ORDER_COLOUR;
-        w->balance[0] -= count - odd;
-        w->balance[1] -= odd;
-        SPW_TRY(spw_hda_accept(w, messages, count, stride, err));
+        w->balance[mail->label & SPW_ORDER_COLOUR] -= mail->count;
+        SPW_TRY(spw_hda_accept(w, mail, w->hda->message_words, err));
         *worked = true;
     }
     return SPW_OK;
@@ -50,16 +46,25 @@ static spw_status receive(spw_hda_worker *w, bool *worked, spw_error *err)
 
 static spw_status send(spw_hda_worker *w, bool *worked, spw_error *err)
 {
-    size_t stride = w->hda->words + 2, count = w->outbox.count - w->outbox.next;
+    size_t stride = w->hda->item_words, count = w->outbox.count - w->outbox.next;
     const uint64_t *items = w->outbox.items + w->outbox.next * stride;
     if (w->hda->is_alone)
-        SPW_TRY(spw_hda_accept(w, items, count, stride, err));
+        SPW_TRY(spw_hda_accept(w, &(spw_mail){ w->outbox.label, items, count }, stride, err));
     else
-        count = spw_mailbox_send(w->mailbox, items, count);
+        count = spw_mailbox_send(w->mailbox, w->outbox.label, items, count);
     *worked |= count > 0;
     if ((w->outbox.next += count) == w->outbox.count)
         w->outbox.next = w->outbox.count = 0;
     return SPW_OK;
+}
+
+/* Nodes above the floor, or for a bucket that is still filling, can wait for the next wave. */
+static void flush(spw_hda_worker *w)
+{
+    spw_mailbox_flush(w->mailbox);
+    if (w->outbox.is_urgent)
+        spw_router_wake_addressees(w->hda->router);
+    w->outbox.is_urgent = false;
 }
 
 /* ---- Choosing ---- */
@@ -77,75 +82,61 @@ static uint64_t excess_reads(const spw_hda_worker *w, const spw_bucket *bucket)
     return reads - SPW_MIN(paid, reads);
 }
 
-/* Lets in the deepest seeds that are left, until the layer's count passes a power of two. Workers
- * have like shares of each bucket, so they agree on this without a word. The three dives of
- * search/dives.h cost hda a fifth more expansions over a dozen of Korf's boards. */
-static void widen_dive(spw_hda_worker *w, size_t end)
-{
-    unsigned width = spw_bit_width(w->dive_seeds | DIVE_SEEDS_MIN);
-    for (size_t i = 0; i < end && spw_bit_width(w->dive_seeds) <= width; i++) {
-        w->dive_h = w->open.at[i]->address.minor;
-        w->dive_seeds += spw_bucket_records(w->open.at[i]);
-    }
-}
-
-/* Seeds climb, so those whose h is one less have yet to fill a bucket. Taking up the next ones too
- * gives other workers the time to finish their part of it, which saves a second check. */
-static bool goes_before(const spw_bucket *deeper, const spw_bucket *unchecked)
-{
-    return deeper->address.class == SPW_UPHILL &&
-           deeper->address.minor + 2 >= unchecked->address.minor;
-}
+/* A bucket to take up, if any, and the credit that this costs. */
+typedef struct {
+    spw_bucket *bucket;
+    uint64_t reads;
+} choice;
 
 /* Of the first `end` buckets, the deepest that is worth its check; failing that the shallowest,
- * whose children will fill the others. NULL if there are only seeds beyond the dive.
- *
- * Unchecked nodes well below the rest are the end of an earlier dive, which is where a goal would
- * be, so they go first; but a mere handful has to wait for credit. */
-static spw_bucket *choose_in_dive(spw_hda_worker *w, size_t end)
-{
-    spw_bucket *shallowest = NULL;
-    spw_cost reach = SPW_COST_MAX;
-    for (size_t i = 0; i < end && w->open.at[i]->address.minor <= reach; i++) {
-        spw_bucket *bucket = w->open.at[i];
-        spw_address address = bucket->address;
-        if (address.class == SPW_UPHILL) {
-            if (address.minor <= w->dive_h || w->front < w->dive_f)
-                shallowest = bucket;
-            continue;
-        }
-        uint64_t excess = address.class == SPW_UNCHECKED ? excess_reads(w, bucket) : 0;
-        if (excess <= w->read_credit) {
-            w->read_credit -= excess;
-            return bucket;
-        }
-        if (!shallowest || !goes_before(shallowest, bucket))
-            shallowest = bucket;
-        if (w->hda->is_marked && spw_bucket_records(bucket) >= batch_size(w) / 4)
-            reach = address.minor + DIVE_GAP;
-    }
-    return shallowest;
-}
-
-static spw_bucket *choose_by_depth(spw_hda_worker *w, size_t end)
+ * whose children will fill the others. */
+static choice choose_by_depth(const spw_hda_worker *w, size_t end)
 {
     end = SPW_MIN(end, BUCKETS_CONSIDERED);
-    if (w->front > w->dive_f) {
-        w->dive_f = w->front;
-        w->dive_h = -1;
-        w->dive_seeds = 0;
+    for (size_t i = 0; i < end; i++) {
+        spw_bucket *bucket = w->open.at[i];
+        uint64_t reads = bucket->address.class == SPW_UNCHECKED ? excess_reads(w, bucket) : 0;
+        if (reads <= w->read_credit)
+            return (choice){ bucket, reads };
     }
-    spw_bucket *bucket = choose_in_dive(w, end);
-    if (bucket)
-        return bucket;
-    widen_dive(w, end);
-    return choose_in_dive(w, end);
+    return (choice){ w->open.at[end - 1], 0 };
+}
+
+/* The same on the tuned path, where a check that credit does not cover waits until its bucket is
+ * full: late arrivals would read the closed runs again, and leave one more. */
+static choice choose_in_dive(const spw_hda_worker *w, size_t end)
+{
+    const spw_hda_search *hda = w->hda;
+    uint64_t due = hda->stage;
+    bool is_ahead = w->front > spw_hda_stage_f(hda, due);
+    spw_bucket *full = NULL, *seeds = NULL;
+    for (size_t i = 0; i < end; i++) {
+        spw_bucket *bucket = w->open.at[i];
+        uint64_t stage = spw_hda_stage_of(hda, bucket->address);
+        if (bucket->address.class == SPW_UPHILL) {
+            if (is_ahead ? !seeds : stage <= due + SEED_STAGES_AHEAD && spw_hda_stage_h(stage) >= 0)
+                seeds = bucket;
+            continue;
+        }
+        uint64_t reads = bucket->address.class == SPW_UNCHECKED ? excess_reads(w, bucket) : 0;
+        if (reads <= w->read_credit)
+            return (choice){ bucket, reads };
+        if (stage <= due)
+            full = bucket;
+    }
+    return (choice){ full ? full : seeds, 0 };
 }
 
 static bool is_too_wide(const spw_hda_worker *w, const spw_bucket *bucket)
 {
     return w->hda->is_banded && bucket->address.class == SPW_UNCHECKED &&
            bucket->address.minor > w->band_bits;
+}
+
+static choice choose_band(const spw_hda_worker *w, size_t end)
+{
+    spw_bucket *widest = w->open.at[end - 1];
+    return (choice){ is_too_wide(w, widest) ? widest : w->open.at[0], 0 };
 }
 
 /* Narrow bands make for small batches, and wide ones for nodes that have to be reopened. */
@@ -187,11 +178,14 @@ static spw_status take_up_work(spw_hda_worker *w, bool *worked, spw_error *err)
         return SPW_OK;
     w->front = w->open.at[0]->address.major;
     size_t end = spw_buckets_seek(&w->open, (spw_cost)w->front + 1, 0);
-    spw_bucket *bucket = w->open.at[end - 1];
     if (hda->is_banded)
         fit_bands(w);
-    if (!is_too_wide(w, bucket))
-        bucket = hda->is_banded ? w->open.at[0] : choose_by_depth(w, end);
+    choice chosen = hda->is_marked    ? choose_in_dive(w, end)
+                    : !hda->is_banded ? choose_by_depth(w, end)
+                                      : choose_band(w, end);
+    spw_bucket *bucket = chosen.bucket;
+    if (!bucket)
+        return SPW_OK;
     if (is_too_wide(w, bucket)) {
         *worked = true;
         return spw_hda_split_band(w, bucket, err);
@@ -199,9 +193,10 @@ static spw_status take_up_work(spw_hda_worker *w, bool *worked, spw_error *err)
 
     uint64_t kind = bucket->address.class, nodes = spw_bucket_records(bucket);
     if ((kind == SPW_UNCHECKED && !may_take_up(w, nodes)) ||
-        (kind == SPW_UPHILL && !may_take_up(w, SPW_MIN(nodes, batch_size(w)))))
+        (kind == SPW_UPHILL && !may_take_up(w, SEED_WEIGHT * nodes)))
         return SPW_OK;
     *worked = true;
+    w->read_credit -= chosen.reads;
     if (kind == SPW_UNCHECKED)
         return spw_hda_begin_check(w, bucket, err);
     SPW_TRY(spw_hda_take_batch(w, bucket, batch_size(w), err));
@@ -245,10 +240,8 @@ spw_status spw_hda_step(spw_hda_worker *w, bool *worked, spw_error *err)
         SPW_TRY(work(w, worked, err));
     if (w->outbox.count > 0)
         SPW_TRY(send(w, worked, err));
-    spw_hda_answer_wave(w);
-    if (w->batch.count == 0 || w->outbox.count > 0)
-        spw_mailbox_flush(w->mailbox);
-    if (!*worked && !atomic_load_explicit(&hda->is_wanted, memory_order_relaxed))
-        atomic_store_explicit(&hda->is_wanted, true, memory_order_relaxed);
+    if (w->batch.count == 0 && w->outbox.count == 0)
+        flush(w);
+    spw_hda_join_waves(w);
     return w->index == 0 ? spw_hda_lead_wave(hda, err) : SPW_OK;
 }

@@ -94,15 +94,15 @@ START_TEST(unruly_dives)
     optimum = test_search_in_legs(&spw_astar, test_open_manhattan, &puzzle,
                                   (const char *[]){ "", NULL }, 0)
                   .cost;
-    mode = (spw_hda_mode){ .seed = 1 + _i, .in_turn = true };
+    mode = (spw_hda_mode){ .seed = 1 + _i, .in_turn = _i % 3 == 0 };
     const char *const legs[] = { "threads=3 store-memory=32K direct=off",
                                  "threads=1 store-memory=32K direct=off", NULL };
-    search(test_open_manhattan, &puzzle, 1, legs, _i % 4 == 0 ? 200 : 0);
+    search(test_open_manhattan, &puzzle, _i % 5 == 0 ? 2 : 1, legs, _i % 4 == 0 ? 200 : 0);
 }
 END_TEST
 
 void test_cases(TCase *tests)
 {
     tcase_add_loop_test(tests, unruly_messages, 0, GROUPS);
-    tcase_add_loop_test(tests, unruly_dives, 0, GROUPS);
+    tcase_add_loop_test(tests, unruly_dives, 0, 3 * GROUPS);
 }

@@ -182,7 +182,7 @@ struct spw_hda_search {
     _Atomic uint64_t dive;    /* the stage of the shallowest seeds that are let in */
     _Atomic uint64_t order;
     atomic_size_t answers;
-    atomic_bool is_wanted; /* the next wave is */
+    atomic_bool is_wanted; /* a wave should begin */
     atomic_bool has_failed, has_overflowed;
     char more_padding[SPW_CACHE_LINE];
     spw_waves waves;

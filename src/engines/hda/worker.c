@@ -108,7 +108,7 @@ static choice choose_in_dive(const spw_hda_worker *w, size_t end)
 {
     const spw_hda_search *hda = w->hda;
     uint64_t due = hda->stage;
-    bool is_ahead = w->front > spw_hda_stage_f(hda, due);
+    bool is_ahead = w->front > hda->floor;
     spw_bucket *full = NULL, *seeds = NULL;
     for (size_t i = 0; i < end; i++) {
         spw_bucket *bucket = w->open.at[i];

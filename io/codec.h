@@ -5,7 +5,8 @@
 #include "io/record.h"
 #include "model/options.h"
 
-/* One thread's working memory. */
+/* One thread's working memory. Packing and unpacking use none, so for those threads may share it.
+ */
 typedef struct spw_codec spw_codec;
 
 /* No block grows by more than this, since one that would is stored as it is. */

@@ -47,6 +47,12 @@ static inline bool spw_block_is_indirect(const spw_block *block)
     return block->leaves > 1;
 }
 
+/* Only while no worker is busy. */
+static inline bool spw_block_is_in_ram(const spw_block *block)
+{
+    return block->page != NULL;
+}
+
 static inline const uint64_t *spw_block_first(const spw_block *block)
 {
     return block->bounds;

@@ -27,7 +27,7 @@ enum {
     IALLREDUCE,
     BROADCAST,
     ALLGATHER,
-    SHIFT,
+    EXCHANGE,
     CALLS
 };
 
@@ -247,28 +247,66 @@ spw_status spw_comm_allgather(spw_comm *comm, spw_arena *arena, const uint64_t *
     return SPW_OK;
 }
 
-spw_status spw_comm_shift(spw_comm *comm, size_t distance, spw_shift *shift, spw_error *err)
+/* Receives `due[r]` messages from each rank r. After a failure it drops them, so that their senders
+ * can go on. */
+static spw_status receive_all(spw_comm *comm, const spw_exchange *exchange, uint32_t *due,
+                              spw_transfer *receives, spw_error *err)
 {
-    size_t ranks = comm->ranks, capacity = SPW_MIN(shift->in_capacity, TRANSFER_MAX);
-    /* The greatest complement is that of the least capacity. */
-    uint64_t most[] = { shift->out_bytes, ~capacity, shift->more };
-    SPW_TRY(allreduce(comm, SHIFT, SPW_OP_MAX, most, SPW_COUNT(most), err));
-    if (most[0] > ~most[1])
-        return spw_fail(err, SPW_EINTERNAL, "a rank sent %" PRIu64 " bytes to a buffer of %" PRIu64,
-                        most[0], ~most[1]);
-    shift->more = most[2];
-    if ((distance %= ranks) == 0) {
-        if ((shift->in_bytes = shift->out_bytes))
-            memmove(shift->in, shift->out, shift->in_bytes);
-        return SPW_OK;
+    spw_status status = SPW_OK;
+    for (size_t distance = 1; distance < comm->ranks;) {
+        size_t count = 0;
+        while (count < exchange->in_count && distance < comm->ranks) {
+            size_t sender = (comm->rank + distance) % comm->ranks;
+            if (!due[sender]) {
+                distance++;
+                continue;
+            }
+            due[sender]--;
+            exchange->in[count].rank = sender;
+            receives[count] = (spw_transfer){ SPW_RECEIVE, exchange->in[count].data,
+                                              exchange->message_bytes, .peer = sender };
+            comm->transport->start(comm, &receives[count++]);
+        }
+        for (size_t i = 0; i < count; i++) {
+            wait_for(comm, &receives[i]);
+            exchange->in[i].bytes = receives[i].bytes;
+        }
+        if (count && status == SPW_OK)
+            status = exchange->take(exchange->context, count, err);
     }
+    return status;
+}
 
-    spw_transfer in = { SPW_RECEIVE, shift->in, capacity,
-                        .peer = (comm->rank + ranks - distance) % ranks };
-    comm->transport->start(comm, &in);
-    perform(comm, (spw_transfer){ SPW_SEND, (void *)shift->out, shift->out_bytes,
-                                  .peer = (comm->rank + distance) % ranks });
-    wait_for(comm, &in);
-    shift->in_bytes = in.bytes;
-    return SPW_OK;
+/* No rank waits before all its sends have begun, so none can wait for ever. */
+spw_status spw_comm_exchange(spw_comm *comm, spw_budget *budget, spw_exchange *exchange,
+                             spw_error *err)
+{
+    SPW_SCRATCH(arena, budget, "an exchange between ranks");
+    spw_transfer *sends;
+    uint32_t *counts;
+    SPW_TRY(SPW_NEW(&arena, sends, exchange->out_count + exchange->in_count, err));
+    SPW_TRY(SPW_NEW(&arena, counts, 2 * comm->ranks, err));
+    for (size_t i = 0; i < exchange->out_count; i++) {
+        const spw_message *message = &exchange->out[i];
+        if (message->bytes > exchange->message_bytes || message->rank == comm->rank)
+            return spw_fail(err, SPW_EINTERNAL, "rank %zu can take no message of %zu bytes",
+                            message->rank, message->bytes);
+        sends[i] = (spw_transfer){ SPW_SEND, message->data, message->bytes, .peer = message->rank };
+        counts[message->rank]++;
+    }
+    uint64_t most[] = { exchange->more, exchange->out_count };
+    SPW_TRY(allreduce(comm, EXCHANGE + CALLS * exchange->message_bytes, SPW_OP_MAX, most,
+                      SPW_COUNT(most), err));
+    exchange->more = most[0];
+    if (!most[1])
+        return SPW_OK;
+
+    perform(comm, (spw_transfer){ SPW_ALLTOALL, counts, .bytes = sizeof *counts });
+    for (size_t i = 0; i < exchange->out_count; i++)
+        comm->transport->start(comm, &sends[i]);
+    spw_status status =
+        receive_all(comm, exchange, counts + comm->ranks, sends + exchange->out_count, err);
+    for (size_t i = 0; i < exchange->out_count; i++)
+        wait_for(comm, &sends[i]);
+    return status;
 }

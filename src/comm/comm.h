@@ -68,16 +68,28 @@ spw_status spw_comm_allgather(spw_comm *comm, spw_arena *arena, const uint64_t *
                               spw_gathered *all, spw_error *err);
 
 typedef struct {
-    const void *out;
-    size_t out_bytes; /* may be 0 */
-    void *in;
-    size_t in_capacity; /* under 2 GiB, and enough for what any rank sends */
-    size_t in_bytes;    /* set to what came */
-    bool more;          /* set if any rank's is, so that all can loop until none has more to send */
-} spw_shift;
+    void *data;
+    size_t bytes;
+    size_t rank; /* the other one */
+} spw_message;
 
-/* Sends to rank + distance, and receives from rank - distance, both modulo the ranks. */
-spw_status spw_comm_shift(spw_comm *comm, size_t distance, spw_shift *shift, spw_error *err);
+typedef struct {
+    spw_message *out;
+    size_t out_count;
+    spw_message *in; /* at least one, each with `data` for a message */
+    size_t in_count;
+    size_t message_bytes; /* the most in any: the same on every rank, and under 2 GiB */
+    /* Gets the first `count` of `in`, which may then be filled again. */
+    spw_status (*take)(void *context, size_t count, spw_error *err);
+    void *context;
+    bool more; /* set if any rank's is, so that all can loop until none has more to send */
+} spw_exchange;
+
+/* Sends any number of messages to any other ranks, and takes all that they send here. Messages
+ * travel at once, and each rank receives at its own pace. A failure of `take` is this rank's alone,
+ * and the others meet it in their next call. */
+spw_status spw_comm_exchange(spw_comm *comm, spw_budget *budget, spw_exchange *exchange,
+                             spw_error *err);
 
 /* An allreduce that does not block. Each rank fills `words`, and all learn three results of each.
  */

@@ -49,6 +49,10 @@ static void start(spw_comm *comm, spw_transfer *transfer)
     case SPW_ALLGATHER:
         MPI_Iallgather(MPI_IN_PLACE, 0, MPI_BYTE, data, bytes, MPI_BYTE, self->world, handle);
         break;
+    case SPW_ALLTOALL:
+        MPI_Ialltoall(data, bytes, MPI_BYTE, (char *)data + comm->ranks * transfer->bytes, bytes,
+                      MPI_BYTE, self->world, handle);
+        break;
     case SPW_ALLGATHERV:
         MPI_Iallgatherv(MPI_IN_PLACE, 0, MPI_UINT64_T, data, (const int *)transfer->counts,
                         (const int *)transfer->starts, MPI_UINT64_T, self->world, handle);

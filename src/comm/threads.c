@@ -49,8 +49,16 @@ static void meet(member *receiver, spw_transfer *transfer)
     in->done = out->done = true;
 }
 
-/* The last rank to arrive builds the result in the root's data, and copies it to the others. */
-static void complete(const member *members, size_t ranks, const spw_transfer *own)
+static void transpose(const member *members, size_t ranks, size_t bytes)
+{
+    for (size_t from = 0; from < ranks; from++)
+        for (size_t to = 0; to < ranks; to++)
+            memcpy((char *)members[to].collective->data + (ranks + from) * bytes,
+                   (char *)members[from].collective->data + to * bytes, bytes);
+}
+
+/* Builds the result in the root's data, and copies it to the others. */
+static void share_result(const member *members, size_t ranks, const spw_transfer *own)
 {
     char *result = members[own->peer].collective->data;
     for (size_t rank = 1; rank < ranks && own->kind != SPW_BROADCAST; rank++) {
@@ -65,6 +73,15 @@ static void complete(const member *members, size_t ranks, const spw_transfer *ow
     for (size_t rank = 0; rank < ranks; rank++)
         memmove(members[rank].collective->data, result,
                 own->bytes * (own->kind == SPW_ALLGATHER ? ranks : 1));
+}
+
+/* The last rank to arrive does the work of all. */
+static void complete(const member *members, size_t ranks, const spw_transfer *own)
+{
+    if (own->kind == SPW_ALLTOALL)
+        transpose(members, ranks, own->bytes);
+    else
+        share_result(members, ranks, own);
     for (size_t rank = 0; rank < ranks; rank++)
         members[rank].collective->done = true;
 }

@@ -22,6 +22,7 @@ typedef struct spw_transfer {
         SPW_ALLREDUCE, /* of one summary */
         SPW_BROADCAST, /* from `peer` */
         SPW_ALLGATHER, /* of `bytes` from each rank */
+        SPW_ALLTOALL,  /* of `bytes` for each rank; those from each are put after them */
         SPW_ALLGATHERV /* of counts[r] words from rank r, at starts[r] */
     } kind;
     void *data;

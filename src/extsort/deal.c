@@ -1,176 +1,318 @@
-/* Sends each rank its interval of a stage. In round d every rank streams to the one d places on, in
- * packed slices, through two of its work buffers; so memory does not grow with the ranks. */
+/* Sends each rank its interval of a stage, in rounds. In each, the workers fill a work buffer
+ * apiece with packed slices of the runs, the ranks exchange those, and the workers unpack what has
+ * come. So memory grows with neither the stage nor the ranks. */
+#include <stdlib.h>
+
 #include "extsort/splitters.h"
 #include "io/codec.h"
 
-#define MESSAGE_BYTES_MAX (512 * SPW_KIB)
+/* The most that a worker packs in a round, and the most messages that it has room to receive. */
+#define ROUND_BYTES (4 * SPW_MIB)
+#define INBOXES_MAX 32
 
-/* Precedes the encoded records in a message. */
+/* Precedes the encoded records, which are all for one rank and from one block. */
 typedef struct {
-    uint32_t part, begins_run, count, bytes;
+    uint32_t rank, part, count, bytes;
 } slice;
+
+#define SLICE_OVERHEAD (sizeof(slice) + SPW_CODEC_OVERHEAD)
+
+/* The uses of a worker's buffers. Each serves again once it is free. */
+enum {
+    PACKED = 0,   /* slices, as they were made */
+    INDEX = 2,    /* pointers to those */
+    OUTGOING = 1, /* the same slices, by rank */
+    INCOMING = 2,
+    UNPACKED = 0
+};
+
+/* A run that has been taken from its bucket, and reaches beyond this rank's interval. */
+typedef struct {
+    size_t part;
+    spw_run run;
+} stray;
+
+/* What one worker has in hand. It may take many rounds over a run. */
+typedef struct {
+    stray *dealing; /* NULL between two runs */
+    spw_run kept;
+    size_t next;                          /* the first of its blocks that is not done */
+    uint64_t floor[SPW_RECORD_WORDS_MAX]; /* no key below this is left in it */
+    size_t slices, bytes;                 /* packed in this round */
+    bool is_full;
+} hand;
 
 typedef struct {
     spw_sorter *sorter;
     spw_arena arena;
     spw_stage_part *parts;
-    size_t count;
-    spw_cut_points splitters;
-    size_t slice_records, message_bytes; /* the least that any rank can take */
-
-    size_t distance;
-    size_t outgoing_bytes;
-    spw_run arriving;
-    size_t arriving_part;
+    size_t part_count;
+    stray *strays;
+    size_t stray_count;
+    atomic_size_t next_stray;
+    hand *hands;
+    size_t hand_count;
+    spw_exchange exchange;
 } deal;
 
-static uint8_t *outgoing(const deal *work)
+static void *buffer_of(const deal *work, size_t worker, size_t use)
 {
-    return (uint8_t *)work->sorter->workers[0].buffers[1];
+    return work->sorter->workers[worker].buffers[use];
 }
 
-/* ---- Receiving ---- */
-
-static spw_status begin_arrival(deal *work, size_t part, spw_error *err)
+static size_t bytes_of(const spw_sorter *sorter, size_t records)
 {
-    spw_bucket *bucket = work->parts[work->arriving_part].bucket;
-    work->arriving_part = part;
-    return spw_bucket_add_run(work->sorter->store, bucket, &work->arriving, err);
+    return records * sorter->shape.layout.words * sizeof(uint64_t);
 }
 
-static spw_status take_records(deal *work, const uint64_t *records, size_t count, spw_error *err)
+static spw_need need_of(const spw_stage_part *part)
 {
-    spw_need need = work->parts[work->arriving_part].is_subtrahend ? SPW_NEED_OFTEN : SPW_NEED_SOON;
-    return spw_run_append(work->sorter->store, 0, &work->arriving, records, count, need, err);
+    return part->is_subtrahend ? SPW_NEED_OFTEN : SPW_NEED_SOON;
 }
 
-/* Sends what has been packed, and unpacks what comes. */
-static spw_status exchange(deal *work, bool *more, spw_error *err)
+static slice slice_at(const uint8_t *place)
+{
+    slice header;
+    memcpy(&header, place, sizeof header);
+    return header;
+}
+
+/* Whether all the keys from those of the first block to those of the last are this rank's. */
+static bool are_home(const spw_sorter *sorter, const spw_block *first, const spw_block *last)
+{
+    size_t rank = sorter->context.comm->rank;
+    return spw_splitters_owner(sorter, spw_block_first(first)) == rank &&
+           spw_splitters_owner(sorter, spw_block_last(last, &sorter->shape.layout)) == rank;
+}
+
+/* ---- Packing ---- */
+
+static spw_status pack_slice(deal *work, size_t worker, size_t rank, const uint64_t *records,
+                             size_t count, spw_error *err)
 {
     spw_sorter *sorter = work->sorter;
-    uint64_t **buffers = sorter->workers[0].buffers;
-    spw_shift shift = { outgoing(work), work->outgoing_bytes, buffers[2], work->message_bytes, 0,
-                        *more };
-    SPW_TRY(spw_comm_shift(sorter->context.comm, work->distance, &shift, err));
-    work->outgoing_bytes = 0;
-    *more = shift.more;
+    hand *own = &work->hands[worker];
+    uint8_t *place = (uint8_t *)buffer_of(work, worker, PACKED) + own->bytes;
+    size_t bytes;
+    SPW_TRY(spw_encode(sorter->codec, SPW_COMPRESS_PACK, records, count, place + sizeof(slice),
+                       &bytes, err));
+    slice header = { (uint32_t)rank, (uint32_t)own->dealing->part, (uint32_t)count,
+                     (uint32_t)bytes };
+    memcpy(place, &header, sizeof header);
+    own->bytes += sizeof header + bytes;
+    ((uint8_t **)buffer_of(work, worker, INDEX))[own->slices++] = place;
+    spw_count(&sorter->context.meter->counters[worker].states_sent, count);
+    return SPW_OK;
+}
 
+/* Cuts the records of a block at the splitters. Each of them may become a slice, so that much room
+ * must be left; or else the block waits for the next round. */
+static spw_status deal_block(deal *work, size_t worker, const uint64_t *records, size_t count,
+                             spw_error *err)
+{
+    spw_sorter *sorter = work->sorter;
+    const spw_comm *comm = sorter->context.comm;
+    const spw_layout *layout = &sorter->shape.layout;
+    hand *own = &work->hands[worker];
+    size_t room = SPW_MIN(bytes_of(sorter, sorter->shape.buffer_records), ROUND_BYTES);
+    memcpy(own->floor, records, bytes_of(sorter, 1));
+    if ((own->is_full = own->bytes + bytes_of(sorter, count) + count * SLICE_OVERHEAD > room))
+        return SPW_OK;
+
+    for (size_t piece; count > 0; records += piece * layout->words, count -= piece) {
+        size_t rank = spw_splitters_owner(sorter, records);
+        piece = rank + 1 < comm->ranks
+                    ? spw_records_below(layout, records, count, spw_splitter_after(sorter, rank))
+                    : count;
+        if (rank == comm->rank) {
+            SPW_TRY(spw_run_append(sorter->store, worker, &own->kept, records, piece,
+                                   need_of(&work->parts[own->dealing->part]), err));
+        } else {
+            piece = SPW_MIN(piece, sorter->slice_records);
+            SPW_TRY(pack_slice(work, worker, rank, records, piece, err));
+        }
+    }
+    return SPW_OK;
+}
+
+/* Takes the next blocks that all stay here, which are not even read, or the next that do not. */
+static spw_status deal_stretch(deal *work, size_t worker, spw_error *err)
+{
+    spw_sorter *sorter = work->sorter;
+    hand *own = &work->hands[worker];
+    spw_block *const *blocks = own->dealing->run.blocks + own->next;
+    size_t count = 1, left = own->dealing->run.count - own->next;
+    bool stays = are_home(sorter, blocks[0], blocks[0]);
+    while (count < left && are_home(sorter, blocks[count], blocks[count]) == stays)
+        count++;
+    if (stays) {
+        own->next += count;
+        return spw_run_share(sorter->store, &own->kept, blocks, count, err);
+    }
+    spw_scan scan = spw_scan_between(sorter->store, worker, blocks, count, own->floor, NULL, err);
+    while (!own->is_full && spw_scan_next(&scan))
+        scan.status = deal_block(work, worker, scan.records, scan.count, err);
+    SPW_TRY(spw_scan_end(&scan));
+    own->next = own->is_full ? spw_run_seek(&sorter->shape.layout, &own->dealing->run, own->floor)
+                             : own->next + count;
+    return SPW_OK;
+}
+
+static spw_status finish_run(deal *work, hand *own, spw_error *err)
+{
+    spw_store *store = work->sorter->store;
+    spw_bucket *bucket = work->parts[own->dealing->part].bucket;
+    spw_run_free(store, &own->dealing->run);
+    own->dealing = NULL;
+    SPW_HOLD(&work->sorter->lock);
+    return spw_bucket_add_run(store, bucket, &own->kept, err);
+}
+
+static int compare_slices(const void *a, const void *b)
+{
+    const uint8_t *first = *(uint8_t *const *)a, *second = *(uint8_t *const *)b;
+    uint32_t first_rank = slice_at(first).rank, second_rank = slice_at(second).rank;
+    if (first_rank != second_rank)
+        return first_rank < second_rank ? -1 : 1;
+    return (first > second) - (first < second);
+}
+
+/* A run is read once for all the ranks, so its slices for one are far apart until this. */
+static void group_by_rank(const deal *work, size_t worker)
+{
+    uint8_t **index = buffer_of(work, worker, INDEX), *out = buffer_of(work, worker, OUTGOING);
+    size_t count = work->hands[worker].slices;
+    qsort(index, count, sizeof *index, compare_slices);
+    for (size_t i = 0; i < count; i++)
+        out = mempcpy(out, index[i], sizeof(slice) + slice_at(index[i]).bytes);
+}
+
+static spw_status pack(void *context, size_t worker, spw_error *err)
+{
+    deal *work = context;
+    hand *own = &work->hands[worker];
+    own->slices = own->bytes = 0;
+    for (own->is_full = false; !own->is_full;) {
+        if (!own->dealing) {
+            size_t next = work->next_stray++;
+            if (next >= work->stray_count)
+                break;
+            own->dealing = &work->strays[next];
+            own->next = 0;
+            memset(own->floor, 0, bytes_of(work->sorter, 1));
+        }
+        SPW_TRY(own->next < own->dealing->run.count ? deal_stretch(work, worker, err)
+                                                    : finish_run(work, own, err));
+    }
+    group_by_rank(work, worker);
+    return SPW_OK;
+}
+
+/* ---- Unpacking ---- */
+
+/* Slices come in no order, so each goes on the first run that ends below it. As in patience
+ * sorting, no other choice leaves fewer runs. */
+static spw_status attach(spw_sorter *sorter, size_t worker, spw_bucket *bucket, spw_block *block,
+                         spw_error *err)
+{
+    const spw_layout *layout = &sorter->shape.layout;
+    SPW_HOLD(&sorter->lock);
+    for (size_t r = 0; r < bucket->run_count; r++) {
+        spw_run *run = &bucket->runs[r];
+        const uint64_t *last = spw_block_last(run->blocks[run->count - 1], layout);
+        if (spw_key_compare(layout, last, spw_block_first(block)) < 0) {
+            SPW_TRY(spw_run_share(sorter->store, run, &block, 1, err));
+            return spw_run_keep_short(sorter->store, worker, run, err);
+        }
+    }
+    spw_run run = { 0 };
+    SPW_TRY(spw_run_share(sorter->store, &run, &block, 1, err));
+    return spw_bucket_add_run(sorter->store, bucket, &run, err);
+}
+
+static spw_status unpack_message(void *context, size_t worker, size_t index, spw_error *err)
+{
+    const deal *work = context;
+    spw_sorter *sorter = work->sorter;
+    const spw_message *message = &work->exchange.in[index];
+    uint64_t *records = buffer_of(work, worker, UNPACKED);
     slice next;
-    for (const uint8_t *data = shift.in, *end = data + shift.in_bytes; data < end;
+    for (const uint8_t *data = message->data, *end = data + message->bytes; data < end;
          data += next.bytes) {
-        memcpy(&next, data, sizeof next);
+        next = slice_at(data);
         data += sizeof next;
-        if (next.part >= work->count || next.count > work->slice_records ||
+        if (next.part >= work->part_count || next.count > sorter->slice_records ||
             data + next.bytes > end ||
-            !spw_decode(sorter->codec, data, next.bytes, next.count, buffers[0]))
+            !spw_decode(sorter->codec, data, next.bytes, next.count, records))
             return spw_fail(err, SPW_ECORRUPT, "a message between ranks is damaged");
-        if (next.begins_run)
-            SPW_TRY(begin_arrival(work, next.part, err));
-        SPW_TRY(take_records(work, buffers[0], next.count, err));
+        const spw_stage_part *part = &work->parts[next.part];
+        spw_block *block;
+        SPW_TRY(
+            spw_store_put(sorter->store, worker, records, next.count, need_of(part), &block, err));
+        spw_status status = attach(sorter, worker, part->bucket, block, err);
+        spw_store_release(sorter->store, &block, 1);
+        SPW_TRY(status);
     }
     return SPW_OK;
 }
 
-/* ---- Sending ---- */
-
-static spw_status send_records(deal *work, size_t part, bool *begins_run, const uint64_t *records,
-                               size_t count, spw_error *err)
+static spw_status unpack(void *context, size_t count, spw_error *err)
 {
-    spw_sorter *sorter = work->sorter;
-    size_t words = sorter->shape.layout.words;
-    spw_count(&sorter->context.meter->counters[0].states_sent, count);
-    for (size_t done = 0, piece; done < count; done += piece, *begins_run = false) {
-        piece = SPW_MIN(count - done, work->slice_records);
-        size_t most = sizeof(slice) + piece * words * sizeof *records + SPW_CODEC_OVERHEAD;
-        if (work->outgoing_bytes + most > work->message_bytes)
-            SPW_TRY(exchange(work, &(bool){ true }, err));
-        uint8_t *place = outgoing(work) + work->outgoing_bytes;
-        size_t bytes;
-        SPW_TRY(spw_encode(sorter->codec, SPW_COMPRESS_PACK, records + done * words, piece,
-                           place + sizeof(slice), &bytes, err));
-        slice header = { (uint32_t)part, *begins_run, (uint32_t)piece, (uint32_t)bytes };
-        memcpy(place, &header, sizeof header);
-        work->outgoing_bytes += sizeof header + bytes;
+    deal *work = context;
+    uint64_t bytes = 0;
+    for (size_t i = 0; i < count; i++)
+        bytes += work->exchange.in[i].bytes;
+    return spw_pool_for(work->sorter->context.pool,
+                        spw_sorter_workers_for(work->sorter, bytes / 256), count, unpack_message,
+                        work, err);
+}
+
+/* ---- The rounds ---- */
+
+/* Makes messages of a worker's slices, each as long as an inbox allows. */
+static spw_status list_messages(deal *work, size_t worker, spw_error *err)
+{
+    spw_exchange *exchange = &work->exchange;
+    spw_message *last = NULL;
+    uint8_t *data = buffer_of(work, worker, OUTGOING);
+    for (size_t i = 0; i < work->hands[worker].slices; i++) {
+        slice next = slice_at(data);
+        size_t bytes = sizeof next + next.bytes;
+        if (!last || last->rank != next.rank || last->bytes + bytes > exchange->message_bytes) {
+            SPW_TRY(SPW_GROW(&work->arena, exchange->out, exchange->out_count + 1, err));
+            last = &exchange->out[exchange->out_count++];
+            *last = (spw_message){ data, 0, next.rank };
+        }
+        last->bytes += bytes;
+        data += bytes;
     }
     return SPW_OK;
-}
-
-/* A run's keys from `low` up to `high`, where NULL is no limit. */
-typedef struct {
-    size_t part;
-    const uint64_t *low, *high;
-    bool begins_run;
-} range;
-
-static spw_status pass_on(deal *work, range *keys, spw_block *const *blocks, size_t count,
-                          spw_error *err)
-{
-    const spw_layout *layout = &work->sorter->shape.layout;
-    spw_scan scan =
-        spw_scan_between(work->sorter->store, 0, blocks, count, keys->low, keys->high, err);
-    while (spw_scan_next(&scan)) {
-        size_t from =
-            keys->low ? spw_records_below(layout, scan.records, scan.count, keys->low) : 0;
-        size_t to = keys->high ? spw_records_below(layout, scan.records, scan.count, keys->high)
-                               : scan.count;
-        const uint64_t *records = scan.records + from * layout->words;
-        scan.status = work->distance ? send_records(work, keys->part, &keys->begins_run, records,
-                                                    to - from, err)
-                                     : take_records(work, records, to - from, err);
-    }
-    return spw_scan_end(&scan);
-}
-
-static spw_status deal_run(deal *work, range keys, const spw_run *run, spw_error *err)
-{
-    const spw_layout *layout = &work->sorter->shape.layout;
-    size_t first = keys.low ? spw_run_seek(layout, run, keys.low) : 0;
-    size_t last = keys.high ? spw_run_seek(layout, run, keys.high) : run->count;
-    size_t end = SPW_MIN(last + 1, run->count);
-    if (work->distance)
-        return pass_on(work, &keys, run->blocks + first, end - first, err);
-
-    /* Of what stays here, only the blocks at the two ends need reading. */
-    size_t whole = SPW_MIN(first + (keys.low != NULL), last);
-    SPW_TRY(begin_arrival(work, keys.part, err));
-    SPW_TRY(pass_on(work, &keys, run->blocks + first, whole - first, err));
-    SPW_TRY(spw_run_share(work->sorter->store, &work->arriving, run->blocks + whole, last - whole,
-                          err));
-    return pass_on(work, &keys, run->blocks + last, end - last, err);
 }
 
 static spw_status deal_round(deal *work, spw_error *err)
 {
-    const spw_comm *comm = work->sorter->context.comm;
-    size_t target = (comm->rank + work->distance) % comm->ranks;
-    const spw_cut_point *low = spw_point_at(&work->splitters, target);
-    const spw_cut_point *high = spw_point_at(&work->splitters, target + 1);
-    for (size_t part = 0; part < work->count; part++) {
-        size_t group = work->parts[part].group;
-        if (group < low->group || group > high->group)
-            continue;
-        range keys = { part, group == low->group ? low->key : NULL,
-                       group == high->group ? high->key : NULL, true };
-        for (size_t r = 0; r < work->parts[part].dealt.run_count; r++)
-            SPW_TRY(deal_run(work, keys, &work->parts[part].dealt.runs[r], err));
+    const spw_context *context = &work->sorter->context;
+    SPW_TRY(spw_pool_run(context->pool, work->hand_count, pack, work, err));
+    work->exchange.out_count = 0;
+    work->exchange.more = false;
+    for (size_t worker = 0; worker < work->hand_count; worker++) {
+        SPW_TRY(list_messages(work, worker, err));
+        work->exchange.more |= work->hands[worker].is_full;
     }
-    for (bool more = work->distance > 0; more;) {
-        more = false;
-        SPW_TRY(exchange(work, &more, err));
-    }
-    return SPW_OK;
+    return spw_comm_exchange(context->comm, context->budget, &work->exchange, err);
 }
 
 /* ---- The whole deal ---- */
 
 static spw_status list_parts(deal *work, const spw_sweeper *sweeper, spw_error *err)
 {
-    for (size_t group = 0; group < work->sorter->stage.count; group++) {
-        spw_bucket *own = work->sorter->stage.at[group], *bucket = own;
+    for (size_t i = 0; i < work->sorter->stage.count; i++) {
+        spw_bucket *own = work->sorter->stage.at[i], *bucket = own;
+        if (sweeper->is_dealt && sweeper->is_dealt(&own->address))
+            continue;
         for (size_t index = 0; bucket; index++) {
-            SPW_TRY(SPW_GROW(&work->arena, work->parts, work->count + 1, err));
-            work->parts[work->count++] =
-                (spw_stage_part){ group, bucket, .is_subtrahend = bucket != own };
+            SPW_TRY(SPW_GROW(&work->arena, work->parts, work->part_count + 1, err));
+            work->parts[work->part_count++] = (spw_stage_part){ bucket, bucket != own };
             if (!sweeper->subtrahend)
                 break;
             bucket = sweeper->subtrahend(sweeper->context, &own->address, index);
@@ -179,43 +321,73 @@ static spw_status list_parts(deal *work, const spw_sweeper *sweeper, spw_error *
     return SPW_OK;
 }
 
-static spw_status deal_all(deal *work, const spw_sweeper *sweeper, spw_error *err)
+/* Takes them from their buckets, and makes a hand for each worker that they are worth. */
+static spw_status take_strays(deal *work, spw_error *err)
 {
     spw_sorter *sorter = work->sorter;
-    const spw_store_shape *shape = &sorter->shape;
-    size_t buffer_bytes = shape->buffer_records * shape->layout.words * sizeof(uint64_t);
-    uint64_t sizes[] = { SPW_MIN(shape->block_records,
-                                 MESSAGE_BYTES_MAX / 16 / shape->layout.words),
-                         SPW_MIN(buffer_bytes, MESSAGE_BYTES_MAX) };
-    SPW_TRY(spw_comm_allreduce(sorter->context.comm, SPW_OP_MIN, sizes, SPW_COUNT(sizes), err));
-    work->slice_records = sizes[0];
-    work->message_bytes = sizes[1];
-    SPW_TRY(list_parts(work, sweeper, err));
-    SPW_TRY(spw_splitters_choose(sorter, &work->arena, work->parts, work->count, &work->splitters,
-                                 err));
-
-    for (size_t part = 0; part < work->count; part++) {
+    uint64_t records = 0;
+    for (size_t part = 0; part < work->part_count; part++) {
         spw_bucket *bucket = work->parts[part].bucket;
-        work->parts[part].dealt = (spw_bucket){ .runs = bucket->runs,
-                                                .run_count = bucket->run_count,
-                                                .run_capacity = bucket->run_capacity };
-        bucket->runs = NULL;
-        bucket->run_count = bucket->run_capacity = 0;
+        for (size_t r = 0; r < bucket->run_count; r++) {
+            spw_run *run = &bucket->runs[r];
+            if (!run->count || are_home(sorter, run->blocks[0], run->blocks[run->count - 1]))
+                continue;
+            SPW_TRY(SPW_GROW(&work->arena, work->strays, work->stray_count + 1, err));
+            work->strays[work->stray_count++] = (stray){ part, *run };
+            records += run->records;
+            *run = (spw_run){ 0 };
+        }
+        spw_bucket_tidy(sorter->store, bucket);
     }
-    for (; work->distance < sorter->context.comm->ranks; work->distance++)
-        SPW_TRY(deal_round(work, err));
-    return begin_arrival(work, 0, err);
+    size_t hands = SPW_MIN(spw_sorter_workers_for(sorter, records / 64), work->stray_count);
+    SPW_TRY(SPW_NEW(&work->arena, work->hands, SPW_MAX(hands, 1), err));
+    work->hand_count = SPW_MAX(hands, 1);
+    return SPW_OK;
+}
+
+/* An inbox holds any one slice. Ranks may differ in memory, so the first deal sizes those. */
+static spw_status make_inboxes(deal *work, spw_error *err)
+{
+    spw_sorter *sorter = work->sorter;
+    if (!sorter->slice_records) {
+        uint64_t least = sorter->shape.block_records;
+        SPW_TRY(spw_comm_allreduce(sorter->context.comm, SPW_OP_MIN, &least, 1, err));
+        sorter->slice_records = least;
+    }
+    size_t bytes = bytes_of(sorter, sorter->slice_records) + SLICE_OVERHEAD;
+    size_t each = SPW_MIN(bytes_of(sorter, sorter->shape.buffer_records) / bytes, INBOXES_MAX);
+    size_t workers = sorter->shape.workers;
+    spw_exchange *exchange = &work->exchange;
+    *exchange = (spw_exchange){
+        .in_count = each * workers, .message_bytes = bytes, .take = unpack, .context = work
+    };
+    SPW_TRY(SPW_NEW(&work->arena, exchange->in, exchange->in_count, err));
+    for (size_t i = 0; i < exchange->in_count; i++)
+        exchange->in[i].data = (char *)buffer_of(work, i % workers, INCOMING) + i / workers * bytes;
+    return SPW_OK;
+}
+
+static void end_deal(deal *work)
+{
+    for (size_t i = 0; i < work->stray_count; i++)
+        spw_run_free(work->sorter->store, &work->strays[i].run);
+    for (size_t worker = 0; worker < work->hand_count; worker++)
+        spw_run_free(work->sorter->store, &work->hands[worker].kept);
+    spw_arena_free(&work->arena);
 }
 
 spw_status spw_sorter_deal(spw_sorter *sorter, const spw_sweeper *sweeper, spw_error *err)
 {
+    SPW_SCOPED(end_deal)
     deal work = { sorter,
                   .arena = { .budget = sorter->context.budget, .what = "dealing a stage" } };
     spw_meter_phase(sorter->context.meter, "exchanging", 0);
-    spw_status status = deal_all(&work, sweeper, err);
-    spw_run_free(sorter->store, &work.arriving);
-    for (size_t part = 0; part < work.count; part++)
-        spw_bucket_forget(sorter->store, &work.parts[part].dealt);
-    spw_arena_free(&work.arena);
-    return status;
+    SPW_TRY(list_parts(&work, sweeper, err));
+    SPW_TRY(spw_splitters_adjust(sorter, work.parts, work.part_count, err));
+    SPW_TRY(take_strays(&work, err));
+    SPW_TRY(make_inboxes(&work, err));
+    do
+        SPW_TRY(deal_round(&work, err));
+    while (work.exchange.more);
+    return SPW_OK;
 }

@@ -83,7 +83,8 @@ spw_status spw_sorter_sort_piles(spw_sorter *sorter, const spw_buckets *buckets,
     for (size_t i = 0; i < buckets->count; i++)
         records += buckets->at[i]->pile_records;
     size_t workers = spw_sorter_workers_for(sorter, records / 8);
-    size_t sharers = sorter->shape.workers * sorter->context.comm->ranks;
+    /* A deal copies the blocks that it cuts, which are few however many the ranks are. */
+    size_t sharers = sorter->shape.workers * SPW_MIN(sorter->context.comm->ranks, 8);
     grain most = { SPW_MIN(records / workers + 1, sorter->shape.buffer_records),
                    sharers > 1 ? SPW_MAX(records / (8 * sharers), 128) : UINT64_MAX };
     pile_sort work = {

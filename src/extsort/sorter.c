@@ -25,8 +25,10 @@ static spw_status equip(spw_sorter *sorter, spw_disk *disk, const spw_layout *la
         for (size_t i = 0; i < SPW_WORK_BUFFERS; i++)
             if (!(own->buffers[i] = spw_alloc(sorter->arena.budget, buffer_bytes(shape), USE, err)))
                 return spw_error_status(err);
-    if (sorter->context.comm->ranks == 1)
+    size_t ranks = sorter->context.comm->ranks;
+    if (ranks == 1)
         return SPW_OK;
+    SPW_TRY(SPW_NEW(&sorter->arena, sorter->splitters, (ranks - 1) * layout->words, err));
     return spw_codec_new(sorter->context.budget, layout->words, shape->page_bytes,
                          SPW_COMPRESS_PACK, sorter->cpu, &sorter->codec, err);
 }

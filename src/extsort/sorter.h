@@ -38,12 +38,15 @@ typedef struct {
     spw_arena arena;
     spw_sort_worker *workers;
     size_t appenders_max;
-    struct spw_codec *codec; /* for slices on their way to other ranks; NULL for a rank alone */
 
     pthread_mutex_t lock; /* for `open` and for handing out work */
     spw_buckets open;
     spw_buckets stage; /* the buckets for the next sweep */
 
+    /* Over ranks. */
+    uint64_t *splitters;     /* a key between each two ranks, the same on all */
+    struct spw_codec *codec; /* for slices on their way to other ranks */
+    size_t slice_records;    /* the most that every rank can take at once */
     /* Fading sums of what this rank was dealt and kept, in stages of one bucket. */
     uint64_t lately_dealt, lately_kept;
 
@@ -93,6 +96,9 @@ typedef struct {
     /* Optional. The buckets that `visit` compares this one with, by index; NULL past the last. Over
      * ranks their keys must go where its own do. */
     spw_bucket *(*subtrahend)(void *context, const spw_address *address, size_t index);
+    /* Optional. Whether a bucket is spread evenly over the ranks, with no key on two of them, and
+     * has no subtrahend; so that it need not be dealt. */
+    bool (*is_dealt)(const spw_address *address);
     bool skips_whole; /* `visit` does not read an interval that needs no merge */
 } spw_sweeper;
 

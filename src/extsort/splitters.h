@@ -1,38 +1,25 @@
-/* The interval list: which rank gets which keys of a stage. The stage's buckets, or groups, are
- * laid end to end, and the ranks' samples cut them into parts of equal size. It is worked out
- * afresh for each stage, so skewed keys stay balanced as the search moves. */
+/* The interval list: which rank gets which keys. One cut serves every bucket of a stage, so a child
+ * changes rank only if its move changes the leading bits of its key. The cut stands from stage to
+ * stage while it balances, and so follows skewed keys as the search moves. */
 #pragma once
 
 #include "extsort/sorter.h"
 
 /* A bucket of the stage, or a subtrahend of one. */
 typedef struct {
-    size_t group; /* the index in the stage */
     spw_bucket *bucket;
     bool is_subtrahend;
-    spw_bucket dealt; /* the runs that it had, once the deal has begun */
 } spw_stage_part;
 
-/* A place in the stage. In memory its key follows it. */
-typedef struct {
-    uint64_t weight; /* of a sample: the records that it stands for */
-    uint64_t group;
-    uint64_t key[];
-} spw_cut_point;
-
-typedef struct {
-    const spw_layout *layout;
-    uint64_t *words;
-    size_t point_words, count;
-} spw_cut_points;
-
-static inline spw_cut_point *spw_point_at(const spw_cut_points *points, size_t index)
+/* The least key of the rank after `rank`, which is not the last. */
+static inline uint64_t *spw_splitter_after(const spw_sorter *sorter, size_t rank)
 {
-    return (spw_cut_point *)(points->words + index * points->point_words);
+    return sorter->splitters + rank * sorter->shape.layout.words;
 }
 
-/* Collective. Gives where each rank's interval begins, and then a point beyond the last group.
- * `parts` are in order of group. */
-spw_status spw_splitters_choose(const spw_sorter *sorter, spw_arena *arena,
-                                const spw_stage_part *parts, size_t count,
-                                spw_cut_points *splitters, spw_error *err);
+/* The rank whose interval has the key of `record`. */
+size_t spw_splitters_owner(const spw_sorter *sorter, const uint64_t *record);
+
+/* Collective. Moves the sorter's splitters, unless they divide these parts evenly as they are. */
+spw_status spw_splitters_adjust(spw_sorter *sorter, const spw_stage_part *parts, size_t count,
+                                spw_error *err);

@@ -93,20 +93,66 @@ static spw_status try_gather(spw_comm *comm, spw_error *err)
     return gather_within(comm, SPW_MIB, err);
 }
 
-static spw_status try_shift(spw_comm *comm, spw_error *err)
+/* From none to more than a rank has room for at once. */
+#define MESSAGES_MAX 4
+#define INBOXES 2
+
+static size_t messages_between(size_t from, size_t to)
 {
-    uint64_t out[WORDS_MAX], in[WORDS_MAX];
-    fill(out, comm->rank, WORDS_MAX);
-    for (size_t distance = 0; distance < comm->ranks; distance++) {
-        size_t from = (comm->rank + comm->ranks - distance) % comm->ranks;
-        spw_shift shift = { out, count_of(comm->rank) * sizeof *out, in, sizeof in,
-                            .more = 2 * comm->rank == distance };
-        SPW_TRY(spw_comm_shift(comm, distance, &shift, err));
-        ck_assert_uint_eq(shift.in_bytes, count_of(from) * sizeof *in);
-        ck_assert(shift.more == (distance % 2 == 0));
-        expect_words(in, from, count_of(from));
+    return from == to ? 0 : (from + 2 * to) % (MESSAGES_MAX + 1);
+}
+
+static size_t words_in(size_t from, size_t to, size_t message)
+{
+    return message == 1 ? WORDS_MAX : word_of(from, to + message) % WORDS_MAX;
+}
+
+typedef struct {
+    const spw_comm *comm;
+    spw_message in[INBOXES];
+    size_t taken[RANKS_MAX];
+    bool fails;
+} receiver;
+
+static spw_status take_messages(void *context, size_t count, spw_error *err)
+{
+    receiver *self = context;
+    for (const spw_message *message = self->in; message < self->in + count; message++) {
+        size_t words = words_in(message->rank, self->comm->rank, self->taken[message->rank]++);
+        ck_assert_uint_eq(message->bytes, words * sizeof(uint64_t));
+        expect_words(message->data, message->rank, words);
     }
+    return self->fails ? spw_fail(err, SPW_EDISK, "no room") : SPW_OK;
+}
+
+static spw_status exchange_with(spw_comm *comm, size_t message_bytes, bool fails, spw_error *err)
+{
+    uint64_t words[WORDS_MAX], inboxes[INBOXES][WORDS_MAX], sent = comm->traffic.bytes_sent;
+    fill(words, comm->rank, WORDS_MAX);
+    spw_message out[RANKS_MAX * MESSAGES_MAX];
+    receiver self = { comm, { { .data = inboxes[0] }, { .data = inboxes[1] } }, .fails = fails };
+    spw_exchange exchange = {
+        out, 0, self.in, INBOXES, message_bytes, take_messages, &self, .more = comm->rank == 3
+    };
+    for (size_t to = 0; to < comm->ranks; to++)
+        for (size_t i = 0; i < messages_between(comm->rank, to); i++) {
+            size_t bytes = words_in(comm->rank, to, i) * sizeof *words;
+            out[exchange.out_count++] = (spw_message){ words, bytes, to };
+            sent += bytes;
+        }
+    spw_budget budget;
+    spw_budget_init(&budget, SPW_MIB, 0);
+    SPW_TRY(spw_comm_exchange(comm, &budget, &exchange, err));
+    for (size_t from = 0; from < comm->ranks; from++)
+        ck_assert_uint_eq(self.taken[from], messages_between(from, comm->rank));
+    ck_assert(exchange.more == (comm->ranks > 3));
+    ck_assert_uint_eq(comm->traffic.bytes_sent, sent);
     return SPW_OK;
+}
+
+static spw_status try_exchange(spw_comm *comm, spw_error *err)
+{
+    return exchange_with(comm, WORDS_MAX * sizeof(uint64_t), false, err);
 }
 
 static spw_status try_iallreduce(spw_comm *comm, spw_error *err)
@@ -124,7 +170,7 @@ static spw_status try_iallreduce(spw_comm *comm, spw_error *err)
 }
 
 static spw_status (*const collectives[])(spw_comm *, spw_error *) = { try_allreduce, try_broadcast,
-                                                                      try_gather, try_shift,
+                                                                      try_gather, try_exchange,
                                                                       try_iallreduce };
 
 static void try_all(void *context, spw_comm *comm)
@@ -189,12 +235,19 @@ static void fail_inside(void *context, spw_comm *comm)
     }
     expect_failure(comm, status, &err, SPW_EIO, "rank 0: unreadable");
 
-    status = comm->rank ? try_shift(comm, &err) : try_allreduce(comm, &err);
+    status = comm->rank ? try_exchange(comm, &err) : try_allreduce(comm, &err);
     expect_failure(comm, status, &err, SPW_EINTERNAL, "out of step");
 
-    spw_shift shift = { &reduction, sizeof reduction, &err, comm->rank ? sizeof err : 1, 0, false };
-    status = spw_comm_shift(comm, 1, &shift, &err);
-    expect_failure(comm, status, &err, SPW_EINTERNAL, "to a buffer of 1");
+    size_t bytes = WORDS_MAX * sizeof(uint64_t);
+    status = exchange_with(comm, bytes + comm->rank, false, &err);
+    expect_failure(comm, status, &err, SPW_EINTERNAL, "out of step");
+    status = exchange_with(comm, bytes - 1, false, &err);
+    expect_failure(comm, status, &err, SPW_EINTERNAL, "can take no message");
+
+    /* With more messages yet to come. */
+    status = exchange_with(comm, bytes, comm->rank == 1, &err);
+    ck_assert_int_eq(status, comm->rank == 1 ? SPW_EDISK : SPW_OK);
+    expect_failure(comm, status, &err, SPW_EDISK, "rank 1: no room");
     try_all(context, comm);
 }
 

@@ -215,6 +215,7 @@ START_TEST(interval_lists_balance_the_ranks)
     test_journey journey =
         test_search_over_ranks(8, &spw_pfa, test_open_manhattan, &puzzle, roomy, 0);
     ck_assert_uint_le(journey.busiest, journey.expanded / 8 * 11 / 10);
+    ck_assert_uint_le(journey.states_sent, journey.expanded / 2);
 }
 END_TEST
 

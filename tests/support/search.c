@@ -47,6 +47,15 @@ spw_search *test_search(const char *options, size_t directories)
     return &owned->search;
 }
 
+spw_search *test_search_of_rank(const char *options, size_t directories, size_t rank)
+{
+    spw_error err;
+    owned_search *owned = (owned_search *)test_search(options, directories);
+    ck_assert_ok(spw_format_path(owned->run_dir, &err, "%s/rank-%zu", test_directory(), rank), err);
+    ck_assert_ok(spw_make_directories(owned->run_dir, &err), err);
+    return &owned->search;
+}
+
 void test_search_free(spw_search *search)
 {
     owned_search *owned = (owned_search *)search;
@@ -132,13 +141,8 @@ static void travel(void *context, spw_comm *comm)
     itinerary *plan = context;
     const char *const *options = plan->options;
     for (bool finished = false; !finished; options = options[1] ? options + 1 : plan->options) {
-        spw_error err;
         pthread_mutex_lock(&plan->lock);
-        owned_search *owned = (owned_search *)test_search(*options, 2);
-        ck_assert_ok(
-            spw_format_path(owned->run_dir, &err, "%s/rank-%zu", test_directory(), comm->rank),
-            err);
-        ck_assert_ok(spw_make_directories(owned->run_dir, &err), err);
+        owned_search *owned = (owned_search *)test_search_of_rank(*options, 2, comm->rank);
         spw_domain *domain = plan->open(plan->problem, owned->context);
         pthread_mutex_unlock(&plan->lock);
 

@@ -7,6 +7,8 @@
 /* Options are as for test_context. It spills to `directories` scratch directories, "0" and on, in
  * test_directory(), and has no domain. */
 spw_search *test_search(const char *options, size_t directories);
+/* The same in a directory of that rank's own. */
+spw_search *test_search_of_rank(const char *options, size_t directories, size_t rank);
 void test_search_free(spw_search *search);
 
 /* The path of the spill file in one of those directories. It lasts until the next call. */

@@ -140,11 +140,11 @@ spw_status spw_run_ranks(size_t ranks, spw_rank_fn *body, void *context, spw_err
     size_t ready = 0;
     for (; ready < ranks; ready++) {
         member *next = &all.members[ready];
-        *next =
-            (member){ .comm = { ready, ranks, ranks, ranks, ranks > 1 ? &next->transport : NULL },
-                      .transport = { .start = start, .test = test, .probe = probe },
-                      .team = &all,
-                      .lock = PTHREAD_MUTEX_INITIALIZER };
+        *next = (member){ .comm = { ready, ranks, ranks, ranks,
+                                    .transport = ranks > 1 ? &next->transport : NULL },
+                          .transport = { .start = start, .test = test, .probe = probe },
+                          .team = &all,
+                          .lock = PTHREAD_MUTEX_INITIALIZER };
         if (ready && pthread_create(&next->thread, NULL, serve, next) != 0)
             break;
     }

@@ -40,7 +40,7 @@ void spw_nap(uint64_t began_ns)
         nanosleep(&(struct timespec){ .tv_nsec = (long)SPW_MIN(waited / 16, NAP_MAX_NS) }, NULL);
 }
 
-static void wait_for(spw_comm *comm, spw_transfer *transfer)
+static void nap_until_done(spw_comm *comm, spw_transfer *transfer)
 {
     uint64_t began = spw_now_ns();
     while (!comm->transport->test(transfer))
@@ -48,9 +48,23 @@ static void wait_for(spw_comm *comm, spw_transfer *transfer)
     comm->traffic.waited_ns += spw_now_ns() - began;
 }
 
+/* A collective passes from rank to rank, and would wait for the end of a nap at each. */
+static void wait_for(spw_comm *comm, spw_transfer *transfer)
+{
+    if (!comm->transport->wait) {
+        nap_until_done(comm, transfer);
+        return;
+    }
+    uint64_t began = spw_now_ns();
+    comm->transport->wait(transfer);
+    comm->traffic.waited_ns += spw_now_ns() - began;
+}
+
 static void perform(spw_comm *comm, spw_transfer transfer)
 {
+    uint64_t began = spw_now_ns();
     comm->transport->start(comm, &transfer);
+    comm->traffic.waited_ns += spw_now_ns() - began;
     wait_for(comm, &transfer);
 }
 
@@ -125,6 +139,9 @@ static spw_status reduce(spw_comm *comm, uint64_t call, spw_status status, const
 {
     SPW_TRY(end_reduction(comm, SPW_OK, err));
     start_reduction(comm, call, status, words, count);
+    /* These follow what one rank does alone, perhaps for hours and with every CPU. */
+    if (call == AGREE || call % CALLS == BROADCAST)
+        nap_until_done(comm, &comm->transport->reduction);
     return end_reduction(comm, status, err);
 }
 
@@ -231,7 +248,7 @@ spw_status spw_comm_allgather(spw_comm *comm, spw_arena *arena, const uint64_t *
     all->count = total;
     SPW_TRY(SPW_NEW(arena, all->words, total, err));
     SPW_TRY(SPW_NEW(arena, all->starts, 2 * comm->ranks + 1, err));
-    SPW_TRY(spw_comm_agree(comm, SPW_OK, err)); /* that all had room */
+    SPW_TRY(spw_comm_any(comm, &(bool){ false }, err)); /* fails unless all had room */
 
     uint32_t *starts = all->starts, *counts = starts + comm->ranks + 1;
     counts[comm->rank] = (uint32_t)count;

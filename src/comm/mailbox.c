@@ -1,3 +1,4 @@
+#include <sched.h>
 #include <string.h>
 
 #include "comm/packets.h"
@@ -177,7 +178,10 @@ const spw_mail *spw_mailbox_receive(spw_mailbox *mailbox)
 void spw_mailbox_wait(spw_mailbox *mailbox, uint64_t began_ns)
 {
     if (drives_router(mailbox)) {
-        spw_nap(began_ns);
+        if (mailbox->router->comm->transport->wait)
+            sched_yield(); /* a nap would hold up every reduction that passes through this rank */
+        else
+            spw_nap(began_ns);
         return;
     }
     while (sem_wait(&mailbox->bell) != 0) /* a signal came */

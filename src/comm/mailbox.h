@@ -59,7 +59,7 @@ const spw_mail *spw_mailbox_receive(spw_mailbox *mailbox);
  * wake it, which would cost two switches of thread a packet; but a sender that runs out of packets
  * wakes those that hold them, and is woken when one returns.
  *
- * Mailbox 0 has to poll if there are other ranks, so there it only naps. */
+ * Mailbox 0 has to poll if there are other ranks, so there it only naps, or yields. */
 void spw_mailbox_wait(spw_mailbox *mailbox, uint64_t began_ns);
 
 /* From any thread: wakes one mailbox, all of a rank's, or those with mail. */

@@ -24,11 +24,35 @@ static void combine(void *from, void *into, int *count, MPI_Datatype *type)
         spw_summary_combine((spw_summary *)into + i, (spw_summary *)from + i);
 }
 
-/* NOLINTBEGIN(clang-analyzer-optin.mpi.MPI-Checker): `test` ends each transfer. */
+/* False for a kind that it leaves alone. Open MPI's blocking collectives take a logarithmic number
+ * of steps for small data, where in its non-blocking gathers each rank sends to every other. */
+static bool perform(const member *self, spw_transfer *transfer)
+{
+    void *data = transfer->data;
+    int bytes = (int)transfer->bytes;
+    if (transfer->kind == SPW_BROADCAST)
+        MPI_Bcast(data, bytes, MPI_BYTE, (int)transfer->peer, self->world);
+    else if (transfer->kind == SPW_ALLGATHER)
+        MPI_Allgather(MPI_IN_PLACE, 0, MPI_BYTE, data, bytes, MPI_BYTE, self->world);
+    else if (transfer->kind == SPW_ALLGATHERV)
+        MPI_Allgatherv(MPI_IN_PLACE, 0, MPI_UINT64_T, data, (const int *)transfer->counts,
+                       (const int *)transfer->starts, MPI_UINT64_T, self->world);
+    else if (transfer->kind == SPW_ALLTOALL)
+        MPI_Alltoall(data, bytes, MPI_BYTE, (char *)data + self->comm.ranks * transfer->bytes,
+                     bytes, MPI_BYTE, self->world);
+    else
+        return false;
+    return true;
+}
+
+/* NOLINTBEGIN(clang-analyzer-optin.mpi.MPI-Checker): `test` or `await` ends each transfer. */
 static void start(spw_comm *comm, spw_transfer *transfer)
 {
     const member *self = (member *)comm;
     MPI_Request *handle = (MPI_Request *)&transfer->handle;
+    *handle = MPI_REQUEST_NULL;
+    if (self->transport.wait && perform(self, transfer))
+        return;
     void *data = transfer->data;
     int bytes = (int)transfer->bytes, peer = (int)transfer->peer, tag = transfer->tag;
     switch (transfer->kind) {
@@ -58,19 +82,33 @@ static void start(spw_comm *comm, spw_transfer *transfer)
                         (const int *)transfer->starts, MPI_UINT64_T, self->world, handle);
     }
 }
-/* NOLINTEND(clang-analyzer-optin.mpi.MPI-Checker) */
+
+static void note_size(spw_transfer *transfer, MPI_Status *status)
+{
+    if (transfer->kind == SPW_RECEIVE) {
+        int bytes;
+        MPI_Get_count(status, MPI_BYTE, &bytes);
+        transfer->bytes = (size_t)bytes;
+    }
+}
 
 static bool test(spw_transfer *transfer)
 {
-    int done, bytes;
+    int done;
     MPI_Status status;
     MPI_Test((MPI_Request *)&transfer->handle, &done, &status);
-    if (done && transfer->kind == SPW_RECEIVE) {
-        MPI_Get_count(&status, MPI_BYTE, &bytes);
-        transfer->bytes = (size_t)bytes;
-    }
+    if (done)
+        note_size(transfer, &status);
     return done;
 }
+
+static void await(spw_transfer *transfer)
+{
+    MPI_Status status;
+    MPI_Wait((MPI_Request *)&transfer->handle, &status);
+    note_size(transfer, &status);
+}
+/* NOLINTEND(clang-analyzer-optin.mpi.MPI-Checker) */
 
 static bool probe(spw_comm *comm, size_t *sender)
 {
@@ -134,6 +172,9 @@ spw_status spw_mpi_open(MPI_Comm ranks, spw_comm **comm, spw_error *err)
                       .world = world };
     self->comm.transport = size > 1 ? &self->transport : NULL;
     survey_node(world, &self->comm);
+    int shares_cpus = self->comm.cpu_ranks > 1;
+    MPI_Allreduce(MPI_IN_PLACE, &shares_cpus, 1, MPI_INT, MPI_MAX, world);
+    self->transport.wait = shares_cpus ? NULL : await;
     MPI_Type_contiguous(sizeof(spw_summary), MPI_BYTE, &self->summary);
     MPI_Type_commit(&self->summary);
     MPI_Op_create(combine, true, &self->combine);

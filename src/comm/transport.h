@@ -1,5 +1,5 @@
-/* What MPI, or threads in its place, give a rank: transfers, which never block and cannot fail.
- * Everything else is built on them, so the same code runs over both. */
+/* What MPI, or threads in its place, give a rank: transfers, which cannot fail. Everything else
+ * is built on them, so the same code runs over both. */
 #pragma once
 
 #include "comm/comm.h"
@@ -44,6 +44,9 @@ typedef struct spw_transport {
     /* A rank has one collective under way at a time. A send adds to its traffic. */
     void (*start)(spw_comm *comm, spw_transfer *transfer);
     bool (*test)(spw_transfer *transfer);
+    /* Blocks until the transfer is done, and keeps a CPU busy meanwhile; so it is NULL if any ranks
+     * share CPUs. If it is set, `start` may block too, for any collective but an allreduce. */
+    void (*wait)(spw_transfer *transfer);
     /* Whether a packet waits for its receive to begin, and from whom. */
     bool (*probe)(spw_comm *comm, size_t *sender);
 

@@ -110,6 +110,24 @@ test_the_ranks_of_a_node_share_it() {
     record '.warnings | length == 1 and (.[0] | test("--bind-to none"))'
 }
 
+# These block in MPI, where the ranks of the other tests nap.
+test_ranks_with_cpus_of_their_own_answer_and_fail_together() {
+    (($(nproc) > 1)) || skip "there is one CPU"
+    mpirun=("${mpirun[@]/#none/hwthread}")
+    export OMPI_MCA_mpi_yield_when_idle=1 # for the sake of the tests that run beside this
+    local engine command
+    find_engines
+    for engine in "${engines[@]}"; do
+        command=(solve easy.txt --json --algorithm "$engine" --heuristic manhattan --threads 1
+            --store-memory 64K --direct off)
+        on 2 0 "${command[@]}"
+        record '.cost == 45 and .states_sent > 0 and (.states_below_cost // 32090) == 32090'
+        exits 25 "${mpirun[@]}" -n 1 "$spillway_mpi" "${command[@]}" : \
+            -n 1 "$spillway_mpi" "${command[@]}" --disk 16K
+        record '.message | test("^rank 1: .*disk")'
+    done
+}
+
 test_a_program_runs_its_own_space() {
     exits 0 "${mpirun[@]}" -n 3 "${spillway%/*}/examples/mpi/knight" 100
     # Each two leaps gain three squares along the diagonal.

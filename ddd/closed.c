@@ -45,7 +45,7 @@ spw_status spw_ddd_close(void *engine, const spw_address *address, spw_run *run,
     spw_address home = *address;
     search->newly_closed += run->records;
     if (home.class & SPW_CLIMBING) {
-        home = (spw_address){ home.major - 2, home.minor, home.class & ~SPW_CLIMBING };
+        home = spw_ddd_home(home);
     } else if (search->method == SPW_BY_BANDS) {
         SPW_TRY(remember(search, spw_band_epoch(search), run, err));
         home = (spw_address){ search->highest_top, search->waves, 0 };

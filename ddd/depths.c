@@ -26,6 +26,7 @@ static spw_status dive(spw_ddd_search *search, spw_error *err)
     if (!search->least_g)
         return SPW_OK;
     search->held = 0;
+    spw_buckets_free(search->store, &search->seen);
     SPW_TRY(spw_ddd_open_seeds(search, SPW_COST_MAX, err));
     return spw_frontier_take_relay(search, true, err);
 }
@@ -34,8 +35,8 @@ spw_status spw_ddd_choose_depth(spw_ddd_search *search, spw_error *err)
 {
     spw_sorter *sorter = search->sorter;
     spw_buckets *open = &sorter->open;
-    if (search->by_marks && !open->count && search->phase == SPW_SEARCHING &&
-        search->best == SPW_DEAD_END && search->least_pruned != SPW_DEAD_END)
+    if (!open->count && search->phase == SPW_SEARCHING && search->best == SPW_DEAD_END &&
+        search->least_pruned != SPW_DEAD_END)
         SPW_TRY(dive(search, err));
 
     spw_cost g = SPW_DEAD_END;

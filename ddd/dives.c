@@ -49,10 +49,17 @@ static void forecast_layer(spw_ddd_search *search)
     spw_store_forecast(search->store, notes->swept_states / ranks);
 }
 
+/* One move raises f by at most 2. */
+static spw_cost layer_below(const spw_ddd_search *search)
+{
+    return search->f - (spw_buckets_between(&search->closed, search->f - 1, search->f) ? 1 : 2);
+}
+
 void spw_ddd_begin_dive(spw_ddd_search *search)
 {
-    const spw_buckets *table = search->by_marks ? &search->closed : &search->sorter->open;
-    spw_cost f = search->by_marks ? search->f - 2 : search->f;
+    bool climbs = search->by_marks || search->method == SPW_BY_DEPTHS;
+    const spw_buckets *table = climbs ? &search->closed : &search->sorter->open;
+    spw_cost f = climbs ? layer_below(search) : search->f;
     seed_layer seeds = { table, spw_buckets_seek(table, f, 0), spw_buckets_seek(table, f + 1, 0) };
     search->least_g = spw_next_dive(&search->dives, search->least_g,
                                     spw_buckets_between(table, f, f + 1), depth_of_seeds, &seeds);
@@ -70,13 +77,13 @@ void spw_ddd_begin_layer(spw_ddd_search *search, spw_cost f)
 spw_status spw_ddd_open_seeds(spw_ddd_search *search, spw_cost last_g, spw_error *err)
 {
     const spw_buckets *closed = &search->closed;
-    size_t first = spw_buckets_seek(closed, search->f - 2, search->seed_g);
+    spw_cost below = layer_below(search);
+    uint64_t flags = SPW_CLIMBING | (below == search->f - 1 ? SPW_CLIMBING_ONE : 0);
+    size_t first = spw_buckets_seek(closed, below, search->seed_g);
     search->seed_g = last_g + 1;
-    for (size_t i = first, end = spw_buckets_seek(closed, search->f - 2, last_g + 1); i < end;
-         i++) {
+    for (size_t i = first, end = spw_buckets_seek(closed, below, last_g + 1); i < end; i++) {
         const spw_bucket *seeds = closed->at[i];
-        spw_address address = { search->f, seeds->address.minor,
-                                seeds->address.class | SPW_CLIMBING };
+        spw_address address = { search->f, seeds->address.minor, seeds->address.class | flags };
         SPW_TRY(spw_buckets_share(search->store, &search->sorter->open, address, seeds, err));
     }
     return SPW_OK;

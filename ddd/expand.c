@@ -9,6 +9,7 @@ struct spw_ddd_worker {
     spw_ddd_search *search;
     size_t index;
     spw_address address;          /* of the parents */
+    spw_cost bound;               /* on their children's f */
     uint32_t tags[SPW_BATCH_MAX]; /* that their children are to carry */
 };
 
@@ -73,7 +74,7 @@ static spw_status expand_marked(spw_ddd_worker *self, const uint64_t *records, s
 {
     spw_ddd_search *search = self->search;
     bool climbs = self->address.class & SPW_CLIMBING;
-    spw_cost f = self->address.major - (climbs ? 2 : 0), g = self->address.minor;
+    spw_cost f = spw_ddd_home(self->address).major, g = self->address.minor;
     spw_marked_batch batch = { count, records, f - g, (uint32_t)self->address.class, climbs };
     SPW_TRY(spw_expand_marked(&self->batch, &batch, g, err));
     if (climbs || search->method != SPW_BY_DEPTHS)
@@ -106,12 +107,13 @@ static spw_status take_child(spw_ddd_worker *self, const uint64_t *state, const 
     spw_ddd_search *search = self->search;
     spw_cost g = self->batch.g[edge->parent] + edge->cost;
     uint64_t sum = (uint64_t)g + (uint64_t)edge->h;
-    if (sum > (uint64_t)search->bound) {
+    if (sum > (uint64_t)self->bound) {
         note_pruned(search, sum);
         return SPW_OK;
     }
     spw_cost f = (spw_cost)sum;
-    if (f >= atomic_load_explicit(&search->best, memory_order_relaxed))
+    if (f >= atomic_load_explicit(&search->best, memory_order_relaxed) ||
+        (self->address.class & SPW_CLIMBING && f < self->address.major))
         return SPW_OK;
     const char *fault = broken_promise(self, edge, f);
     if (fault)
@@ -143,7 +145,7 @@ static spw_status expand_plain(spw_ddd_worker *self, const uint64_t *record, siz
 {
     const spw_ddd_search *search = self->search;
     spw_expander *batch = &self->batch;
-    spw_address address = self->address;
+    spw_address address = spw_ddd_home(self->address);
     for (size_t i = 0; i < count; i++, record += search->words) {
         spw_unpack(search, record, batch->states + i * batch->words);
         self->tags[i] = search->tag_bits ? spw_own_tag(search, record) : 0;
@@ -154,11 +156,13 @@ static spw_status expand_plain(spw_ddd_worker *self, const uint64_t *record, siz
     if (!search->is_layered)
         SPW_TRY(spw_expander_evaluate(batch, count, err));
 
-    /* Children above a bound that is only a guess must be seen, to know the next one. */
-    spw_cost ceiling = search->best;
-    if (ceiling == SPW_DEAD_END && search->bound_is_proven)
-        ceiling = search->bound + 1;
-    return spw_expand(batch, count, (uint64_t)ceiling, err);
+    /* A dive by depth goes one layer beyond the pass before it. Above a bound that is only a guess,
+     * the least f must be seen, to know the next one. */
+    bool dives = search->method == SPW_BY_DEPTHS && search->least_g;
+    self->bound = dives ? search->f : search->bound;
+    spw_cost ceiling = dives || search->bound_is_proven ? self->bound + 1 : search->least_pruned;
+    spw_cost best = search->best;
+    return spw_expand(batch, count, (uint64_t)SPW_MIN(ceiling, best), err);
 }
 
 /* ---- Intervals ---- */

@@ -6,6 +6,7 @@
  * stretch divides itself. With a consistent heuristic the rerun's bound is that state's f, and f
  * falls towards the start, so most reruns are a small part of what they repeat. */
 #include "ddd/search.h"
+#include "search/dives.h"
 
 /* Closed states and relays may each take this share of a pass's states, and this of the stores. */
 #define SHARE_OF_PASS 10
@@ -31,6 +32,20 @@ static bool may_forget(const spw_ddd_search *search, const spw_bucket *bucket)
     return !bucket->forgotten && (!search->least_g || bucket->address.major == search->f);
 }
 
+/* Whether the widest dive after this pass may start as far back as that depth. Its seeds are whole
+ * depths, so they exceed its share; with fewer, a dive that would serve A* could fail. */
+static bool may_seed_dive(const spw_ddd_search *search, spw_cost depth)
+{
+    if (search->method != SPW_BY_DEPTHS || search->phase != SPW_SEARCHING || search->least_g ||
+        search->held > search->capacity / SHARE_OF_STORES)
+        return false;
+    uint64_t deeper = spw_buckets_total(&search->sorter->open);
+    for (size_t i = 0; i < search->closed.count; i++)
+        if (search->closed.at[i]->address.minor > depth)
+            deeper += spw_bucket_records(search->closed.at[i]);
+    return deeper < spw_widest_dive((uint64_t)pass_size(search));
+}
+
 /* A stage's minor rises with time. Layers keep their buckets, for the counts. An enumeration has no
  * path, and keeps only its last depth. */
 static void forget_oldest(spw_ddd_search *search)
@@ -44,7 +59,8 @@ static void forget_oldest(spw_ddd_search *search)
                 oldest = SPW_MIN(oldest, closed->at[i]->address.minor);
                 newest = SPW_MAX(newest, closed->at[i]->address.minor);
             }
-        if (oldest == SPW_DEAD_END || (enumerates && oldest == newest))
+        if (oldest == SPW_DEAD_END ||
+            (enumerates ? oldest == newest : may_seed_dive(search, oldest)))
             return;
         for (size_t i = closed->count; i-- > 0;) {
             spw_bucket *bucket = closed->at[i];

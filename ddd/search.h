@@ -114,8 +114,17 @@ typedef struct {
     bool must_yield;
 } spw_ddd_search;
 
-/* In the class of a marked bucket: its records are closed ones, whose uphill moves are now due. */
+/* In the class of a bucket: its records are closed ones, whose moves up to its f are now due. Their
+ * own f is lower by 2, or with the second flag by 1. */
 #define SPW_CLIMBING (UINT64_C(1) << 32)
+#define SPW_CLIMBING_ONE (UINT64_C(1) << 33)
+
+/* Where the records of a layer's bucket belong, whether or not they are climbing. */
+static inline spw_address spw_ddd_home(spw_address address)
+{
+    spw_cost rise = address.class & SPW_CLIMBING_ONE ? 1 : address.class & SPW_CLIMBING ? 2 : 0;
+    return (spw_address){ address.major - rise, address.minor, (uint32_t)address.class };
+}
 
 /* Marks and levels leave no duplicate among the closed states. */
 static inline bool spw_ddd_subtracts(const spw_ddd_search *search)
@@ -123,13 +132,14 @@ static inline bool spw_ddd_subtracts(const spw_ddd_search *search)
     return !search->by_marks && search->method != SPW_BY_LEVELS;
 }
 
-/* Whether a goal met at `g` leaves nothing to do, in mid-stage too. A sweep by depth without marks
- * goes on, as states below the cost may lie just one step shallower. */
+/* Whether a goal met at `g` leaves nothing to do, in mid-stage too. A full sweep by depth without
+ * marks goes on, as states below the cost may lie just one step shallower. */
 static inline bool spw_ddd_is_settled_by(const spw_ddd_search *search, spw_cost g)
 {
     if (search->phase == SPW_RERUNNING)
         return g != SPW_DEAD_END;
-    return g <= search->f && (search->by_marks || search->method != SPW_BY_DEPTHS);
+    return g <= search->f &&
+           (search->by_marks || search->least_g || search->method != SPW_BY_DEPTHS);
 }
 
 /* Over ranks, every function below that takes `err` is collective, unless it takes a worker or a
@@ -205,8 +215,8 @@ spw_status spw_ddd_survey(void *engine, spw_outcome *outcome, spw_survey *survey
 /* ---- dives.c ---- */
 
 void spw_ddd_begin_layer(spw_ddd_search *search, spw_cost f);
-/* Begins the next dive that goes wider than the last, or else the full sweep. With marks the seeds
- * are the closed layer below, and without, what is open of this one. */
+/* Begins the next dive that goes wider than the last, or else the full sweep. The seeds are the
+ * closed layer below; or, in a search that stores every child, what is open of this one. */
 void spw_ddd_begin_dive(spw_ddd_search *search);
 /* Opens, for climbing, the closed states of the layer below from `seed_g` to `last_g`. */
 spw_status spw_ddd_open_seeds(spw_ddd_search *search, spw_cost last_g, spw_error *err);

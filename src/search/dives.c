@@ -1,15 +1,26 @@
 #include "search/dives.h"
 
-#define SEEDS_MIN 1000
+/* Even so small a layer is worth it, as on pancakes the next can be 500 times as large. */
+#define SEEDS_MIN 100
+
+static uint64_t seeds_of_dive(spw_cost dive, uint64_t seeds)
+{
+    static const uint64_t thousandths[SPW_DIVES] = { 2, 20, 100 };
+    return spw_div_up(seeds * thousandths[dive], 1000);
+}
+
+uint64_t spw_widest_dive(uint64_t seeds)
+{
+    return seeds_of_dive(SPW_DIVES - 1, seeds);
+}
 
 spw_cost spw_next_dive(spw_cost *dives, spw_cost last_g, uint64_t seeds, spw_seed_depth_fn *depth,
                        const void *engine)
 {
-    static const uint64_t thousandths[SPW_DIVES] = { 2, 20, 100 };
     if (*dives == 0)
         last_g = SPW_DEAD_END;
     while (*dives < SPW_DIVES && seeds >= SEEDS_MIN) {
-        spw_cost g = depth(engine, spw_div_up(seeds * thousandths[(*dives)++], 1000));
+        spw_cost g = depth(engine, seeds_of_dive((*dives)++, seeds));
         if (g < last_g)
             return g;
     }

@@ -17,6 +17,9 @@ typedef spw_cost spw_seed_depth_fn(const void *engine, uint64_t count);
 spw_cost spw_next_dive(spw_cost *dives, spw_cost last_g, uint64_t seeds, spw_seed_depth_fn *depth,
                        const void *engine);
 
+/* The seeds that the last dive asks for. */
+uint64_t spw_widest_dive(uint64_t seeds);
+
 /* Each pass is meant to be this many times the last. */
 #define SPW_PASS_GROWTH 3
 

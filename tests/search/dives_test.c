@@ -11,7 +11,7 @@ static const struct {
     { { 9000, 0, 0, 800, 0, 0, 180, 0, 0, 20 }, { 9, 6, 3, 0 } },
     { { 9000, 0, 0, 801, 0, 0, 180, 0, 0, 19 }, { 6, 3, 0 } }, /* two shares reach depth 3 */
     { { 9800, 0, 0, 0, 0, 0, 0, 0, 0, 200 }, { 9, 0 } },       /* two fit in depth 9 */
-    { { 900, 0, 0, 80, 0, 0, 17, 0, 0, 2 }, { 0 } },           /* too few to be worth it */
+    { { 90, 0, 0, 6, 0, 0, 2, 0, 0, 1 }, { 0 } },              /* too few to be worth it */
 };
 
 static spw_cost depth_of_seeds(const void *context, uint64_t count)

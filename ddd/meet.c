@@ -59,7 +59,7 @@ static spw_status grow(ball *b, bool *grown, spw_error *err)
          b->parent++) {
         spw_cost h = (spw_cost)(label_at(b, b->parent) >> 32), limit = SPW_DEAD_END;
         uint32_t class = (uint32_t)label_at(b, b->parent);
-        spw_parents parent = { 1, entry_at(b, b->parent) + 1, &h, &class, &limit };
+        spw_parents parent = { 1, entry_at(b, b->parent) + 1, &h, &class, .limit = &limit };
         SPW_TRY(spw_visit_batch(b->search->domain, 0, &parent, collect, b, err));
     }
     if (!(*grown = b->child_count <= b->capacity))

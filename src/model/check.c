@@ -71,7 +71,7 @@ static spw_status expand(const spw_domain *domain, size_t worker, const spw_pare
 {
     checker *self = (checker *)domain;
     SPW_TRY(earlier_failure(self, err));
-    for (size_t i = 0; i < parents->count; i++)
+    for (size_t i = 0; i < parents->count && !parents->skips_estimates; i++)
         SPW_TRY(spw_examine_moves(&self->inspectors[worker].examiner,
                                   parents->states + i * spw_state_words(domain), parents->h[i],
                                   parents->classes[i], parents->limit[i], err));
@@ -143,6 +143,8 @@ static spw_status expand_sampling(const spw_domain *domain, size_t worker,
 {
     checker *self = (checker *)domain;
     inspector *own = &self->inspectors[worker];
+    if (parents->skips_estimates)
+        return spw_inner(domain)->expand(spw_inner(domain), worker, parents, children, err);
     /* A batch nearly always shares one estimate, or is a single state. */
     if (own->due_in < parents->count || (parents->count && parents->h[0] < own->least_h))
         return inspect_and_expand(domain, worker, parents, children, err);

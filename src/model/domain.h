@@ -30,6 +30,9 @@ typedef struct {
     /* The engine has no use for a child of parent i whose cost + h exceeds limit[i]. The domain may
      * leave it out, or not. SPW_DEAD_END asks for all. */
     const spw_cost *limit;
+    /* Only the children's states are wanted. A domain whose heuristic is dear may then give any h
+     * and class, and keep dead ends, if it can take such children back as parents. */
+    bool skips_estimates;
 } spw_parents;
 
 typedef struct {

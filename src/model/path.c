@@ -35,7 +35,7 @@ spw_status spw_visit_within(const spw_domain *domain, size_t worker, const uint6
     spw_cost h;
     uint32_t class;
     SPW_TRY(domain->evaluate(domain, worker, state, 1, &h, &class, err));
-    spw_parents parent = { 1, state, &h, &class, &limit };
+    spw_parents parent = { 1, state, &h, &class, .limit = &limit };
     return spw_visit_batch(domain, worker, &parent, visit, visitor, err);
 }
 

@@ -73,7 +73,7 @@ static void expand(const spw_domain *domain, const uint64_t *state, spw_cost lim
     uint32_t level;
     spw_error err;
     domain->evaluate(domain, 0, state, 1, &h, &level, &err);
-    spw_parents parents = { 1, state, &h, &level, &limit };
+    spw_parents parents = { 1, state, &h, &level, .limit = &limit };
     spw_children children = { .words = spw_state_words(domain),
                               .capacity = SPW_COUNT(out->edges),
                               .states = out->states,

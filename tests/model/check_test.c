@@ -105,7 +105,7 @@ static spw_status try_marked(const spw_domain *domain, uint64_t state, spw_error
 static spw_status try_plain(const spw_domain *domain, uint64_t state, spw_error *err)
 {
     spw_cost h = (spw_cost)(state % 1000);
-    spw_parents parents = { 1, &state, &h, &(uint32_t){ 0 }, &h };
+    spw_parents parents = { 1, &state, &h, &(uint32_t){ 0 }, .limit = &h };
     spw_children children = { 1, 0, 2, (uint64_t[2]){ 0 }, (spw_edge[2]){ { 0 } }, NULL, NULL };
     SPW_TRY(domain->expand(domain, 0, &parents, &children, err));
     ck_assert(children.count == 1 && children.states[0] == state - 1);

@@ -148,7 +148,7 @@ static spw_status expand_node(beam *b, const node *n, uint32_t depth, spw_error 
     uint64_t states[FAN_OUT * SPW_MSA_WORDS_MAX];
     spw_edge edges[FAN_OUT];
     spw_cost room = b->bound - 1 - n->f, limit;
-    spw_parents parents = { 1, n->state, &n->h, &depth, &limit };
+    spw_parents parents = { 1, n->state, &n->h, &depth, .limit = &limit };
     b->parent_g = n->f - n->h;
     b->offspring = 0;
     for (spw_cost reach = b->reach;; reach *= 2) {

@@ -41,17 +41,20 @@ static spw_status is_goal(const spw_domain *domain, size_t worker, const uint64_
 /* ---- Expanding any task ---- */
 
 /* Estimates the waiting children, and hands over those that are of use. */
-static void deliver(const spw_sas_domain *sas, size_t worker, size_t count, const spw_cost *limits,
-                    spw_children *children)
+static void deliver(const spw_sas_domain *sas, size_t worker, size_t count,
+                    const spw_parents *parents, spw_children *children)
 {
     const workspace *w = &sas->workspaces[worker];
     size_t words = sas->model.layout.words;
     spw_cost h[SPW_SAS_ESTIMATE_BATCH];
-    spw_sas_estimate(sas, worker, &w->child, w->states, count, h);
+    if (parents->skips_estimates)
+        memset(h, 0, sizeof h);
+    else
+        spw_sas_estimate(sas, worker, &w->child, w->states, count, h);
     for (size_t i = 0; i < count; i++) {
         spw_edge edge = w->edges[i];
         edge.h = h[i];
-        if (edge.h == SPW_DEAD_END || edge.cost + edge.h > limits[edge.parent])
+        if (edge.h == SPW_DEAD_END || edge.cost + edge.h > parents->limit[edge.parent])
             continue;
         uint64_t *child = spw_child(children, edge);
         for (size_t word = 0; word < words; word++)
@@ -76,12 +79,12 @@ static spw_status expand(const spw_domain *domain, size_t worker, const spw_pare
             w->edges[waiting++] =
                 (spw_edge){ .cost = model->task->operators[op].cost, .parent = p, .move = op };
             if (waiting == SPW_SAS_ESTIMATE_BATCH) {
-                deliver(sas, worker, waiting, parents->limit, children);
+                deliver(sas, worker, waiting, parents, children);
                 waiting = 0;
             }
         }
     }
-    deliver(sas, worker, waiting, parents->limit, children);
+    deliver(sas, worker, waiting, parents, children);
     return SPW_OK;
 }
 

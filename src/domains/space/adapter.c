@@ -134,17 +134,6 @@ static void pass_on(spw_children *stage)
         check_stage(stage, h, classes);
 }
 
-static spw_status expand_staged(const spw_domain *domain, size_t worker, const spw_parents *parents,
-                                spw_children *children, spw_error *err)
-{
-    expansion call = { domain, parents, children, SPW_OK, err };
-    spw_children stage = ((const spw_adapter *)domain)->stages[worker];
-    stage.engine = &call;
-    SPW_TRY(spw_space_expand(space_of(domain), parents->states, parents->count, &stage, err));
-    pass_on(&stage);
-    return call.status;
-}
-
 /* With nothing to evaluate, successors go straight into the engine's buffer. */
 static spw_status expand_directly(const spw_domain *domain, size_t worker,
                                   const spw_parents *parents, spw_children *children,
@@ -152,6 +141,19 @@ static spw_status expand_directly(const spw_domain *domain, size_t worker,
 {
     (void)worker;
     return spw_space_expand(space_of(domain), parents->states, parents->count, children, err);
+}
+
+static spw_status expand_staged(const spw_domain *domain, size_t worker, const spw_parents *parents,
+                                spw_children *children, spw_error *err)
+{
+    if (parents->skips_estimates)
+        return expand_directly(domain, worker, parents, children, err);
+    expansion call = { domain, parents, children, SPW_OK, err };
+    spw_children stage = ((const spw_adapter *)domain)->stages[worker];
+    stage.engine = &call;
+    SPW_TRY(spw_space_expand(space_of(domain), parents->states, parents->count, &stage, err));
+    pass_on(&stage);
+    return call.status;
 }
 
 static spw_status is_goal(const spw_domain *domain, size_t worker, const uint64_t *state,

@@ -152,13 +152,16 @@ static size_t values_each(const spw_hash *hash)
     return hash->keys.count + SPW_CACHE_LINE / sizeof(uint32_t);
 }
 
-spw_status spw_hash_init(spw_hash *hash, spw_arena *arena, const spw_context *context,
-                         const spw_domain *domain, spw_error *err)
+static spw_status build(spw_hash *hash, spw_arena *arena, const spw_context *context,
+                        const spw_domain *domain, bool avoids_dead_ends, spw_error *err)
 {
     const char *name = context->options->hash;
     size_t kind;
     SPW_TRY(choose(name ? name : SPW_HASH_DEFAULT, domain, &kind, err));
-    *hash = (spw_hash){ { .domain = domain }, spw_state_words(domain), kind, .fingerprint = kind };
+    *hash = (spw_hash){ { .domain = domain, .avoids_dead_ends = avoids_dead_ends },
+                        spw_state_words(domain),
+                        kind,
+                        .fingerprint = kind };
     if (kind == MULTIPLICATIVE)
         return SPW_OK;
 
@@ -179,6 +182,20 @@ spw_status spw_hash_init(spw_hash *hash, spw_arena *arena, const spw_context *co
     if (kind == ZOBRIST || keys->fields)
         return tabulate(hash, arena, err);
     return SPW_NEW(arena, hash->values, spw_pool_size(context->pool) * values_each(hash), err);
+}
+
+spw_status spw_hash_init(spw_hash *hash, spw_arena *arena, const spw_context *context,
+                         const spw_domain *domain, spw_error *err)
+{
+    return build(hash, arena, context, domain, false, err);
+}
+
+spw_status spw_hash_recall(spw_hash *hash, spw_arena *arena, const spw_context *context,
+                           uint64_t fingerprint, spw_error *err)
+{
+    if (hash->fingerprint == fingerprint)
+        return SPW_OK;
+    return build(hash, arena, context, hash->keys.domain, true, err);
 }
 
 /* ---- Hashing ---- */

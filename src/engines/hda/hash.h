@@ -32,6 +32,11 @@ typedef struct {
 spw_status spw_hash_init(spw_hash *hash, spw_arena *arena, const spw_context *context,
                          const spw_domain *domain, spw_error *err);
 
+/* Unless the hash has a checkpoint's fingerprint, makes it again as version 0.1.0 did. The caller
+ * must still compare them. */
+spw_status spw_hash_recall(spw_hash *hash, spw_arena *arena, const spw_context *context,
+                           uint64_t fingerprint, spw_error *err);
+
 /* States that lie `stride` words apart, and optionally the states that they are children of. */
 typedef struct {
     const uint64_t *states;

@@ -16,6 +16,7 @@ typedef struct {
     /* While choosing a child. */
     size_t step;
     uint64_t least_draw;
+    spw_edge move;
 } walk;
 
 static uint64_t *state_at(const walk *w, size_t step)
@@ -26,7 +27,6 @@ static uint64_t *state_at(const walk *w, size_t step)
 /* The choice does not depend on the order of the children, which kernels may differ in. */
 static void draw_child(void *visitor, const uint64_t *child, const spw_edge *edge)
 {
-    (void)edge;
     walk *w = visitor;
     uint64_t draw = spw_mix(w->step);
     for (size_t i = 0; i < w->words; i++)
@@ -35,6 +35,7 @@ static void draw_child(void *visitor, const uint64_t *child, const spw_edge *edg
         return;
     w->moved[w->step] = true;
     w->least_draw = draw;
+    w->move = *edge;
     memcpy(state_at(w, w->step), child, w->words * sizeof *child);
 }
 
@@ -45,13 +46,17 @@ static spw_status take_walk(walk *w, spw_keys *keys, spw_arena *scratch, spw_err
     SPW_TRY(SPW_NEW(scratch, w->states, STEPS * w->words, err));
     SPW_TRY(SPW_NEW(scratch, w->before, keys->count, err));
     SPW_TRY(SPW_NEW(scratch, w->after, keys->count, err));
-    spw_cost h;
-    uint32_t class;
-    SPW_TRY(domain->evaluate(domain, 0, domain->start, 1, &h, &class, err));
-    for (w->step = 0; w->step < STEPS; w->step++) {
+    spw_edge start = { 0 }, last = { 0 };
+    SPW_TRY(domain->evaluate(domain, 0, domain->start, 1, &start.h, &start.class, err));
+    for (w->step = 0; w->step < STEPS; w->step++, last = w->move) {
         memcpy(state_at(w, w->step), domain->start, w->words * sizeof *w->states);
-        if (w->step > 0 && h != SPW_DEAD_END)
-            SPW_TRY(spw_visit_children(domain, 0, state_at(w, w->step - 1), draw_child, w, err));
+        w->move = start;
+        if (w->step == 0 || start.h == SPW_DEAD_END)
+            continue;
+        const uint64_t *state = state_at(w, w->step - 1);
+        spw_cost limit = SPW_DEAD_END;
+        spw_parents parent = { 1, state, &last.h, &last.class, &limit, !keys->avoids_dead_ends };
+        SPW_TRY(spw_visit_batch(domain, 0, &parent, draw_child, w, err));
     }
     return SPW_OK;
 }

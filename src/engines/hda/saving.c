@@ -26,6 +26,7 @@ static spw_status marshal_shared(spw_marshal m, spw_hda_search *hda, spw_error *
     uint64_t version = spw_marshal_number(m, VERSION, UINT64_MAX);
     uint64_t fingerprint = spw_marshal_number(m, hda->hash.fingerprint, UINT64_MAX);
     SPW_TRY(spw_marshal_status(m, err));
+    SPW_TRY(spw_hash_recall(&hda->hash, &hda->arena, &hda->search->context, fingerprint, err));
     if (version != VERSION || fingerprint != hda->hash.fingerprint)
         return spw_fail(err, SPW_EUNSUPPORTED,
                         "the checkpoint is from an hda with another %s: resume it with the "

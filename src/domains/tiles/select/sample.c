@@ -87,8 +87,8 @@ static spw_status expand_nodes(tree *search, size_t first, size_t count, spw_err
     spw_children children = {
         words, 0, SPW_BATCH_MAX, child_states, edges, adopt_children, search
     };
-    SPW_TRY(domain->expand(domain, 0, &(spw_parents){ count, states, h, classes, limit }, &children,
-                           err));
+    SPW_TRY(domain->expand(domain, 0, &(spw_parents){ count, states, h, classes, .limit = limit },
+                           &children, err));
     adopt_children(&children);
     return SPW_OK;
 }

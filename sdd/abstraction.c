@@ -38,7 +38,7 @@ static bool add(const spw_domain *domain, spw_abstraction *abstraction, uint32_t
     return spw_abstraction_fits(domain, abstraction);
 }
 
-static spw_abstraction essentials(const spw_domain *domain)
+spw_abstraction spw_abstraction_essentials(const spw_domain *domain)
 {
     return (spw_abstraction){ .count = domain->class_holds_feature_0, .features = { 0 } };
 }
@@ -49,7 +49,7 @@ spw_status spw_abstraction_parse(const spw_domain *domain, const char *text,
     *abstraction = (spw_abstraction){ 0 };
     if (strcmp(text, "none") == 0)
         return SPW_OK;
-    *abstraction = essentials(domain);
+    *abstraction = spw_abstraction_essentials(domain);
     for (const char *item = text;; item++) {
         size_t digits = strspn(item, "0123456789");
         if (digits == 0 || digits > 9 || (item[digits] && item[digits] != ','))
@@ -217,30 +217,30 @@ spw_status spw_abstraction_refine(const spw_graph *coarse, const spw_sample *sam
     return SPW_OK;
 }
 
-/* ---- The first abstraction ---- */
+/* ---- Enough n-blocks for the workers ---- */
 
 static void free_sample(spw_sample *sample)
 {
     spw_arena_free(&sample->arena);
 }
 
-spw_status spw_abstraction_begin(const spw_context *context, const spw_domain *domain,
-                                 spw_graph_limits limits, spw_graph *graph, spw_error *err)
+spw_status spw_abstraction_divide(const spw_context *context, const spw_graph *coarse,
+                                  spw_graph_limits limits, spw_graph *finer, spw_error *err)
 {
-    spw_abstraction first = essentials(domain);
-    SPW_TRY(spw_graph_build(context, domain, &first, SPW_NO_GRAPH_LIMITS, graph, err));
-    SPW_SCOPED(free_sample) spw_sample sample = spw_sample_empty(context, domain);
+    SPW_SCOPED(free_sample) spw_sample sample = spw_sample_empty(context, coarse->domain);
     size_t others = spw_pool_size(context->pool) - 1;
     limits.bytes = SPW_MIN(limits.bytes, FIRST_GRAPH_BYTES_MAX);
-    while (graph->count < 2 + 4 * others * graph->largest_scope) {
+    *finer = (spw_graph){ 0 };
+    for (const spw_graph *last = coarse; last->count < 2 + 4 * others * last->largest_scope;
+         last = finer) {
         if (!sample.count)
             SPW_TRY(sample_by_walking(&sample, err));
-        spw_graph finer;
-        SPW_TRY(spw_abstraction_refine(graph, &sample, limits, &finer, err));
-        if (!finer.is_whole)
+        spw_graph next;
+        SPW_TRY(spw_abstraction_refine(last, &sample, limits, &next, err));
+        if (!next.is_whole)
             break;
-        spw_graph_free(graph);
-        *graph = finer;
+        spw_graph_free(finer);
+        *finer = next;
     }
     return SPW_OK;
 }

@@ -3,7 +3,10 @@
 
 #include "sdd/graph.h"
 
-/* Reads --abstraction, and adds the feature that the domain's class holds unless it is "none". */
+/* The feature that the domain's class holds, if there is one. */
+spw_abstraction spw_abstraction_essentials(const spw_domain *domain);
+
+/* Reads --abstraction, and adds the essentials unless it is "none". */
 spw_status spw_abstraction_parse(const spw_domain *domain, const char *text,
                                  spw_abstraction *abstraction, spw_error *err);
 void spw_abstraction_format(const spw_graph *graph, char *text, size_t size);
@@ -27,6 +30,7 @@ spw_status spw_sample_add(spw_sample *sample, const uint64_t *state, spw_error *
 spw_status spw_abstraction_refine(const spw_graph *coarse, const spw_sample *sample,
                                   spw_graph_limits limits, spw_graph *finer, spw_error *err);
 
-/* Builds the graph that a search begins with, which is just fine enough for the pool's workers. */
-spw_status spw_abstraction_begin(const spw_context *context, const spw_domain *domain,
-                                 spw_graph_limits limits, spw_graph *graph, spw_error *err);
+/* Builds `finer` with just enough features more for the pool's workers. It is not whole if `coarse`
+ * will do, or cannot be split. Free it after a failure too. */
+spw_status spw_abstraction_divide(const spw_context *context, const spw_graph *coarse,
+                                  spw_graph_limits limits, spw_graph *finer, spw_error *err);

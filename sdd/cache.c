@@ -64,6 +64,7 @@ static spw_status evict(spw_sdd_worker *worker, spw_set *set, spw_error *err)
     nblock->holder = holder;
     if (status != SPW_OK)
         search->halt = true;
+    pthread_cond_signal(&search->has_turn);
     pthread_cond_broadcast(&search->released);
     return status;
 }
@@ -190,6 +191,7 @@ static spw_status load(spw_sdd_worker *worker, uint32_t node, size_t extra, spw_
     SPW_TRY(spw_sdd_list_seen(worker, nblock, &seen, err));
     note_size(worker, node, seen.records);
     worker->thrashed += seen.records;
+    worker->loaded += seen.records;
     /* The next layer is likely to be as large as the last, and to come along several edges. */
     if (search->keeps != SPW_KEEP_ALL)
         extra = SPW_MAX(2 * extra, search->keeps == SPW_KEEP_LAYERS ? seen.records : 0);
@@ -286,7 +288,8 @@ spw_status spw_sdd_merge(spw_sdd_worker *worker, uint32_t node, const uint64_t *
     worker->thrashed -= SPW_MIN(worker->thrashed, count);
     if (!nblock->set)
         return sift(worker, nblock, records, count, err);
-    spw_additions added = spw_set_add(nblock->set, records, count, worker->turn.band);
+    spw_additions added =
+        spw_set_add(nblock->set, records, count, SPW_MAX(worker->turn.band, nblock->reached));
     nblock->least = SPW_MIN(nblock->least, added.least);
     spw_count(&worker->counters->reopened, added.reopened);
     return SPW_OK;

@@ -56,8 +56,8 @@ spw_status spw_sdd_take(void *engine, const spw_children *children, spw_error *e
             if (is_goal)
                 continue;
         }
-        record[0] = spw_payload_of(shape, (spw_cost)(search->order == SPW_BY_F ? f : g), edge->h,
-                                   edge->class);
+        record[0] = spw_payload_of(shape, spw_sdd_priority_of(search, (spw_cost)g, edge->h),
+                                   edge->h, edge->class);
         record[1] = moves; /* or the state goes over it */
         spw_copy_words(record + shape.lead, state, children->words);
         record += shape.words;
@@ -280,6 +280,10 @@ static spw_status expand_some(spw_sdd_worker *worker, spw_nblock *nblock, spw_er
 {
     const spw_sdd_search *search = worker->search;
     size_t words = search->shape.words, count, done = 0;
+    if (search->lap_width > search->width) {
+        worker->turn.band = nblock->least | (search->width - 1);
+        nblock->reached = SPW_MAX(nblock->reached, worker->turn.band);
+    }
     SPW_TRY(gather(worker, nblock, &count, err));
     SPW_TRY(spw_sdd_prefetch(worker, err));
     if (search->keeps == SPW_KEEP_ALL) {

@@ -107,7 +107,7 @@ spw_status spw_sdd_unpack(spw_sdd_worker *worker, const uint64_t *records, size_
         SPW_TRY(x->domain->evaluate(x->domain, worker->index, spw_sdd_plain_states(worker, count),
                                     count, x->h, x->classes, err));
     for (size_t i = 0; i < count && worker->search->order == SPW_BY_F; i++)
-        x->g[i] -= x->h[i];
+        x->g[i] = spw_sdd_g_of(worker->search, x->g[i], x->h[i]);
     return SPW_OK;
 }
 

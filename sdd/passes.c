@@ -1,6 +1,6 @@
 /* A pass searches from the start, or from the last f-layer, under a bound on f; and a dive from the
  * deepest states of the last pass. Each is a series of rounds, between which no worker is busy. An
- * enumeration makes one pass, with no bound, and so does a search by f. */
+ * enumeration makes one pass, with no bound, and so do most searches by f. */
 #include "sdd/search.h"
 
 #include "search/bounds.h"
@@ -13,6 +13,20 @@
 
 /* A round or a band with fewer expansions is not worth sharing out. */
 #define SHARED_FROM_WORK 128
+/* Choosing the first features takes about as long as this many expansions. */
+#define DIVIDED_FROM_WORK 256
+
+/* Laps widen while they load more records than this for each expansion. */
+#define LOADS_PER_EXPANSION 2
+#define LAP_GROWTH_MAX 8
+
+/* A search by f makes passes if the start has this many children, and while each pass is this many
+ * times the last. To repeat them then costs less than to store the children beyond the bound. */
+#define CHILDREN_FOR_PASSES 16
+#define GROWTH_FOR_PASSES 4
+/* Its dives may take twice the last pass and a little more, where so many loads count as one. */
+#define GREEDY_WORK_MIN 4096
+#define GREEDY_LOADS 16
 
 /* ---- Passes and dives ---- */
 
@@ -31,6 +45,8 @@ static void reset(spw_sdd_search *search, spw_cost bound, spw_cost depth)
     search->work = search->breadth = search->most_breadth = 0;
     search->depth = search->dive_depth = depth;
     search->crowded = 0;
+    search->loaded = 0;
+    search->lap_top = -1;
 }
 
 /* Begins a dive, or with depth 0 a pass by f-layers, from the last pass's states of that depth on.
@@ -51,14 +67,15 @@ static spw_status begin_from(spw_sdd_search *search, spw_cost depth, spw_error *
     return SPW_OK;
 }
 
-static spw_status begin_pass(spw_sdd_search *search, spw_cost bound, spw_error *err)
+/* By f, a dive too begins at the start, and has a `dive_depth` of 1. */
+static spw_status begin_pass(spw_sdd_search *search, spw_cost bound, bool dives, spw_error *err)
 {
-    reset(search, bound, 0);
+    reset(search, bound, dives);
     spw_archive_clear(search, &search->archive);
     spw_sdd_worker *worker = search->workers[0];
     uint64_t *record;
     SPW_TRY(spw_sdd_outbox_reserve(worker, &record, err));
-    record[0] = spw_payload_of(search->shape, search->order == SPW_BY_F ? search->start_h : 0,
+    record[0] = spw_payload_of(search->shape, spw_sdd_priority_of(search, 0, search->start_h),
                                search->start_h, search->start_class);
     record[1] = 0;
     spw_sdd_put_state(search, record, search->domain->start);
@@ -80,10 +97,16 @@ static spw_cost depth_of_seeds(const void *engine, uint64_t count)
 
 static spw_status dive_or_pass(spw_sdd_search *search, spw_error *err)
 {
+    if (search->order == SPW_BY_F) {
+        bool dives = !search->dive_depth && search->is_informed &&
+                     search->next_bound == search->proved && search->proved <= INT32_MAX;
+        return begin_pass(search, search->next_bound, dives, err);
+    }
     spw_cost depth = spw_next_dive(&search->dives, search->dive_depth, (uint64_t)search->last_work,
                                    depth_of_seeds, search);
-    return depth || search->order == SPW_BY_F_LAYERS ? begin_from(search, depth, err)
-                                                     : begin_pass(search, search->next_bound, err);
+    return depth || search->order == SPW_BY_F_LAYERS
+               ? begin_from(search, depth, err)
+               : begin_pass(search, search->next_bound, false, err);
 }
 
 static void plan_next_pass(spw_sdd_search *search)
@@ -91,7 +114,9 @@ static void plan_next_pass(spw_sdd_search *search)
     spw_cost work = search->work;
     spw_cost stride = spw_next_stride(search->bound - search->last_bound,
                                       (uint64_t)search->last_work, (uint64_t)work);
-    if (!search->is_informed && work >= BLIND_FROM_WORK)
+    if (search->order == SPW_BY_F)
+        stride = work / GROWTH_FOR_PASSES < search->last_work ? SPW_COST_MAX : 0;
+    else if (!search->is_informed && work >= BLIND_FROM_WORK)
         stride = SPW_COST_MAX;
     stride = SPW_MIN(stride, highest_bound(search) - search->bound);
 
@@ -119,13 +144,19 @@ static spw_status end_pass(spw_sdd_search *search, bool *finished, spw_error *er
     return dive_or_pass(search, err);
 }
 
+static void count_child(void *count, const uint64_t *child, const spw_edge *edge)
+{
+    (void)child, (void)edge;
+    ++*(size_t *)count;
+}
+
 spw_status spw_sdd_start(spw_sdd_search *search, spw_error *err)
 {
     const spw_domain *domain = search->domain;
-    search->width = 1;
+    search->width = search->lap_width = 1;
     search->dives = SPW_DIVES;
     if (search->search->enumeration)
-        return begin_pass(search, SPW_COST_MAX, err);
+        return begin_pass(search, SPW_COST_MAX, false, err);
 
     search->proved = search->last_bound = search->start_h;
     bool is_goal = false;
@@ -135,8 +166,12 @@ spw_status spw_sdd_start(spw_sdd_search *search, spw_error *err)
         search->incumbent = 0;
         spw_copy_words(search->goal, domain->start, spw_state_words(domain));
     }
-    return begin_pass(search, search->order == SPW_BY_F ? highest_bound(search) : search->start_h,
-                      err);
+    size_t children = 0;
+    if (search->order == SPW_BY_F && spw_sdd_has_unit_costs(search) &&
+        search->start_h != SPW_DEAD_END)
+        SPW_TRY(spw_visit_children(domain, 0, domain->start, count_child, &children, err));
+    bool is_one_pass = search->order == SPW_BY_F && children < CHILDREN_FOR_PASSES;
+    return begin_pass(search, is_one_pass ? highest_bound(search) : search->start_h, false, err);
 }
 
 /* ---- Rounds ---- */
@@ -178,9 +213,28 @@ static void fit_width(spw_sdd_search *search, uint64_t reopened)
     spw_cost width = search->width, least = spw_sdd_least_open(search);
     uint64_t work = search->round.work, bands = SPW_MAX(search->round.bands, 1);
     if (width > 1 && (4 * reopened > work || work > 64 * SHARED_FROM_WORK * bands))
-        spw_sdd_set_width(search, width / 2);
+        spw_sdd_set_width(search, width / 2, width / 2);
     else if (work < SHARED_FROM_WORK * bands && 16 * reopened <= work && width < least / 16)
-        spw_sdd_set_width(search, 2 * width);
+        spw_sdd_set_width(search, 2 * width, 2 * width);
+}
+
+/* Beyond the cache, each lap loads all that its n-blocks have seen. So a lap then spans several
+ * bands, which an n-block expands in order while it is loaded. Much of a wide lap may lie above the
+ * cost, so laps widen only as one ends, and narrow while one outgrows the search before it. */
+static void fit_lap(spw_sdd_search *search, uint64_t reopened)
+{
+    spw_cost width = search->width, lap = search->lap_width, least = spw_sdd_least_open(search);
+    bool has_ended = least > search->lap_top, reopens = 4 * reopened > search->round.work;
+    if (has_ended)
+        search->work_before_lap = search->work;
+    if (lap > width && (reopens || search->work > LAP_GROWTH_MAX * search->work_before_lap))
+        spw_sdd_set_width(search, width, lap / 2);
+    else if (has_ended && !reopens && lap < least / 2 &&
+             search->round.loaded > LOADS_PER_EXPANSION * search->round.work)
+        spw_sdd_set_width(search, width, 2 * lap);
+    else if (lap == width)
+        fit_width(search, reopened);
+    search->lap_top = spw_sdd_least_open(search) | (search->lap_width - 1);
 }
 
 static spw_status run_round(spw_sdd_search *search, spw_error *err)
@@ -192,8 +246,9 @@ static spw_status run_round(spw_sdd_search *search, spw_error *err)
     uint64_t quota = 2 * SHARED_FROM_WORK + (is_shared ? (uint64_t)search->work / 8 : 0);
     bool by_g = search->order == SPW_BY_G;
     search->round.band_max = by_g ? search->queue[0].band : SPW_COST_MAX;
-    search->round.quota = by_g && workers == search->worker_count ? UINT64_MAX : quota;
-    search->round.work = search->round.bands = 0;
+    search->round.quota =
+        by_g && search->is_divided && workers == search->worker_count ? UINT64_MAX : quota;
+    search->round.work = search->round.bands = search->round.loaded = 0;
     /* Seeds that are yet to be distributed may be for any n-block. */
     size_t in_use = search->seeds.count ? search->graph.count : search->listed_count;
     search->round.lacks_scopes =
@@ -202,8 +257,10 @@ static spw_status run_round(spw_sdd_search *search, spw_error *err)
     spw_meter_phase(meter, search->dive_depth ? "diving" : "expanding", 0);
     SPW_TRY(spw_pool_run(search->context.pool, workers, spw_sdd_work, search, err));
     search->work += (spw_cost)search->round.work;
+    search->all_work += search->round.work;
+    search->loaded += search->round.loaded;
     if (!spw_sdd_has_unit_costs(search))
-        fit_width(search, spw_meter_totals(meter).reopened - reopened);
+        fit_lap(search, spw_meter_totals(meter).reopened - reopened);
     return SPW_OK;
 }
 
@@ -216,15 +273,24 @@ static void show_progress(const spw_sdd_search *search)
     search->context.meter->layer_states = (uint64_t)search->work;
 }
 
+static bool is_dear_dive(const spw_sdd_search *search)
+{
+    if (search->order != SPW_BY_F)
+        return search->dive_depth && search->work > search->last_work;
+    spw_cost spent = search->work + (spw_cost)(search->loaded / GREEDY_LOADS);
+    return search->dive_depth && spent > 2 * search->last_work + GREEDY_WORK_MIN;
+}
+
 static spw_status advance(spw_sdd_search *search, bool *finished, spw_error *err)
 {
     if (search->backlog.count)
         return spw_sdd_distribute_backlog(search, err);
     show_progress(search);
     spw_cost least = spw_sdd_least_open(search);
-    bool dive_is_dear = search->dive_depth && search->work > search->last_work;
-    if (least >= search->incumbent || dive_is_dear)
+    if (least >= search->incumbent || is_dear_dive(search))
         return end_pass(search, finished, err);
+    if (!search->is_divided && (search->crowded || search->all_work >= DIVIDED_FROM_WORK))
+        return spw_sdd_divide(search, err);
     if (search->crowded)
         return spw_sdd_refine(search, err);
     if (search->order == SPW_BY_G && search->keeps != SPW_KEEP_ALL && least > search->depth)

@@ -2,6 +2,7 @@
  * are distributed to the new ones. */
 #include "sdd/search.h"
 
+#include "base/scoped.h"
 #include "sdd/abstraction.h"
 
 /* The cache should hold this many scopes besides the workers', so that sets outlast one turn. A
@@ -51,7 +52,8 @@ void spw_sdd_watch_scope(spw_sdd_worker *worker)
         const spw_set *set = search->nblocks[scope.nodes[i]].set;
         bytes += set ? UINT64_C(1) << set->order : 0;
     }
-    size_t spare = search->order == SPW_BY_F ? SPARE_SCOPES_BEST_FIRST : SPARE_SCOPES;
+    bool comes_back = search->order == SPW_BY_F && search->lap_width == search->width;
+    size_t spare = comes_back ? SPARE_SCOPES_BEST_FIRST : SPARE_SCOPES;
     bool is_tight =
         worker->overflowed || bytes * (search->worker_count + spare) > search->cache.bytes;
     if ((is_tight && (search->order != SPW_BY_F_LAYERS || has_thrashed(worker))) ||
@@ -89,6 +91,22 @@ static spw_status adopt(spw_sdd_search *search, spw_graph *finer, spw_error *err
     search->graph = *finer;
     *finer = (spw_graph){ 0 };
     return spw_sdd_make_nblocks(search, err);
+}
+
+spw_status spw_sdd_divide(spw_sdd_search *search, spw_error *err)
+{
+    spw_meter_phase(search->context.meter, "building the abstract graph", 0);
+    SPW_SCOPED(spw_graph_free) spw_graph finer;
+    spw_status status =
+        spw_abstraction_divide(&search->context, &search->graph, search->graph_limits, &finer, err);
+    if (status != SPW_OK)
+        return status == SPW_EINTERRUPTED ? SPW_OK : status;
+    search->is_divided = true;
+    if (!finer.is_whole)
+        return SPW_OK;
+    search->crowded = 0;
+    SPW_TRY(spw_sdd_empty_cache(search, false, err));
+    return adopt(search, &finer, err);
 }
 
 spw_status spw_sdd_refine(spw_sdd_search *search, spw_error *err)

@@ -35,6 +35,8 @@ static spw_status marshal_counts(spw_marshal m, spw_sdd_search *search, spw_erro
     size_t words = spw_state_words(search->domain);
 #define COST(name) SPW_MARSHAL(m, search->name, SPW_DEAD_END);
     SPW_SDD_PROGRESS(COST)
+    if (m.reader)
+        search->lap_width = search->width;
     SPW_MARSHAL(m, search->incumbent, SPW_DEAD_END);
     spw_marshal_words(m, search->goal, words);
     SPW_MARSHAL(m, search->deepest_count, SPW_MIN(SPW_DEEPEST_MAX, SPW_DEEPEST_WORDS / words));

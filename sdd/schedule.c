@@ -73,7 +73,7 @@ void spw_sdd_enqueue(spw_sdd_search *search, uint32_t node)
     if (nblock->least == SPW_DEAD_END)
         return;
     const spw_turn *last = &search->last_turn;
-    spw_turn turn = { nblock->least | (search->width - 1), search->graph.keys[node], 0, node };
+    spw_turn turn = { nblock->least | (search->lap_width - 1), search->graph.keys[node], 0, node };
     if (turn.band == last->band)
         turn.lap = last->lap + waits_for_next_lap(search, turn.key);
     if (!nblock->turn || turn.band < search->queue[nblock->turn - 1].band)
@@ -81,10 +81,11 @@ void spw_sdd_enqueue(spw_sdd_search *search, uint32_t node)
                        &turn);
 }
 
-void spw_sdd_set_width(spw_sdd_search *search, spw_cost width)
+void spw_sdd_set_width(spw_sdd_search *search, spw_cost width, spw_cost lap_width)
 {
     size_t count = search->queue_count;
     search->width = width;
+    search->lap_width = lap_width;
     search->queue_count = 0;
     for (size_t place = 0; place < count; place++) {
         uint32_t node = search->queue[place].node;
@@ -125,7 +126,8 @@ static bool are_seeds_due(const spw_sdd_search *search)
 
 spw_cost spw_sdd_least_open(const spw_sdd_search *search)
 {
-    spw_cost queued = search->queue_count ? search->queue[0].band & -search->width : SPW_DEAD_END;
+    spw_cost queued =
+        search->queue_count ? search->queue[0].band & -search->lap_width : SPW_DEAD_END;
     return SPW_MIN(queued, least_seed_depth(search));
 }
 
@@ -251,7 +253,8 @@ static void hold(spw_sdd_worker *worker)
     }
     worker->is_busy = true;
     worker->expanded_before = worker->counters->expanded;
-    worker->largest_count = 0;
+    worker->turn_end = worker->turn.band;
+    worker->loaded = worker->largest_count = 0;
     worker->overflowed = false;
     worker->least_pruned = search->least_pruned;
     worker->is_informed = search->is_informed;
@@ -265,26 +268,35 @@ static bool is_anyone_busy(const spw_sdd_search *search)
     return false;
 }
 
+/* Any idle worker can take any turn. So one that finds none wakes nobody, and one that finds a turn
+ * wakes one more, who does likewise. */
 bool spw_sdd_acquire(spw_sdd_worker *worker)
 {
     spw_sdd_search *search = worker->search;
     bool found = false;
+    if (spw_search_must_pause(search->search))
+        search->halt = true;
     pthread_mutex_lock(&search->lock);
     worker->drawn = (spw_drawn){ 0 };
-    while (!spw_sdd_must_yield(search)) {
+    while (!search->halt) {
         found = (are_seeds_due(search) && spw_blocks_draw(worker, &search->seeds, SEED_BLOCKS)) ||
                 take_turn(worker, true) || take_turn(worker, false);
         if (found || !is_anyone_busy(search))
             break;
         uint64_t began = spw_now_ns();
-        pthread_cond_wait(&search->released, &search->lock);
+        pthread_cond_wait(&search->has_turn, &search->lock);
         spw_count(&worker->counters->idle_ns, spw_now_ns() - began);
     }
     if (found)
         hold(worker);
     else
         worker->cluster = worker->next_cluster = 0;
+    bool may_be_more = search->queue_count || search->seeds.count;
     pthread_mutex_unlock(&search->lock);
+    if (!found)
+        pthread_cond_broadcast(&search->has_turn);
+    else if (may_be_more)
+        pthread_cond_signal(&search->has_turn);
     return found;
 }
 
@@ -308,9 +320,12 @@ void spw_sdd_release(spw_sdd_worker *worker, bool failed)
     search->least_pruned = SPW_MIN(search->least_pruned, worker->least_pruned);
     search->is_informed |= worker->is_informed;
     search->round.work += worker->counters->expanded - worker->expanded_before;
+    search->round.loaded += worker->loaded;
     if (failed || search->round.work >= search->round.quota ||
         (search->round.bands >= BANDS_PER_ROUND && !spw_sdd_has_unit_costs(search)))
         search->halt = true;
+    if (failed)
+        pthread_cond_broadcast(&search->has_turn);
     pthread_cond_broadcast(&search->released);
     pthread_mutex_unlock(&search->lock);
 }
@@ -351,7 +366,7 @@ static void list_next_turns(spw_sdd_worker *worker, read_list *reads)
     spw_sdd_search *search = worker->search;
     spw_turn passed[PASSED_OVER_MAX];
     size_t count = 0, turns = 0;
-    while (turns < TURNS_AHEAD && count < PASSED_OVER_MAX && has_work(search, worker->turn.band)) {
+    while (turns < TURNS_AHEAD && count < PASSED_OVER_MAX && has_work(search, worker->turn_end)) {
         spw_turn turn = passed[count++] = pop(search);
         uint64_t cluster = cluster_of(search, turn.key);
         if (is_with_rival(worker, cluster))

@@ -80,17 +80,17 @@ static spw_status make_graph(spw_sdd_search *search, spw_reader *saved, spw_erro
     search->graph_limits =
         (spw_graph_limits){ UINT64_MAX, sixteenth(search) * NBLOCKS_SHARE * 3 / 4,
                             sizeof(spw_nblock) + sizeof(spw_turn) + sizeof *search->listed };
-    if (!saved && !given)
-        return spw_abstraction_begin(context, search->domain, search->graph_limits, &search->graph,
-                                     err);
+    search->is_divided = given;
 
-    spw_abstraction abstraction = { 0 };
-    SPW_TRY(saved ? spw_sdd_marshal_abstraction((spw_marshal){ .reader = saved }, search,
-                                                &abstraction, err)
-                  : spw_abstraction_parse(search->domain, given, &abstraction, err));
+    spw_abstraction abstraction = spw_abstraction_essentials(search->domain);
+    if (saved)
+        SPW_TRY(spw_sdd_marshal_abstraction((spw_marshal){ .reader = saved }, search, &abstraction,
+                                            err));
+    else if (given)
+        SPW_TRY(spw_abstraction_parse(search->domain, given, &abstraction, err));
     spw_status status = spw_graph_build(context, search->domain, &abstraction, SPW_NO_GRAPH_LIMITS,
                                         &search->graph, err);
-    if (status == SPW_ENOMEM && !saved)
+    if (status == SPW_ENOMEM && given && !saved)
         spw_error_append(err, ", or fewer features in --abstraction");
     if (status == SPW_OK && !search->graph.is_whole)
         return spw_fail(err, SPW_EUNSUPPORTED, "the abstract graph has over 2^30 edges");
@@ -137,6 +137,7 @@ static void close_search(void *engine)
     spw_graph_free(&search->graph);
     pthread_mutex_destroy(&search->lock);
     pthread_mutex_destroy(&search->results_lock);
+    pthread_cond_destroy(&search->has_turn);
     pthread_cond_destroy(&search->released);
     spw_arena_free(&search->arena);
 }
@@ -170,6 +171,7 @@ static spw_status open_search(bool is_best_first, const spw_search *given, spw_r
     choose_modes(search, is_best_first);
     spw_brief_lock_init(&search->lock);
     spw_brief_lock_init(&search->results_lock);
+    pthread_cond_init(&search->has_turn, NULL);
     pthread_cond_init(&search->released, NULL);
     TAILQ_INIT(&search->sets);
     search->incumbent = SPW_DEAD_END;

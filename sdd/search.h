@@ -17,7 +17,7 @@
 /* The order of expansion. A record's priority is its f if that is SPW_BY_F, and else its g. */
 typedef enum {
     SPW_BY_G,       /* sdd: in passes from the start, each under a higher bound on f */
-    SPW_BY_F,       /* pbnf: in one pass */
+    SPW_BY_F,       /* pbnf: in one pass, unless states have very many children */
     SPW_BY_F_LAYERS /* pbnf with marks: by g in a pass for each f, which goes on from the last */
 } spw_sdd_order;
 
@@ -47,8 +47,9 @@ typedef struct {
 
 typedef struct {
     spw_blocks blocks;
-    spw_set *set;   /* NULL unless it is in the cache */
-    spw_cost least; /* of the priorities of its open records; SPW_DEAD_END if it has none */
+    spw_set *set;     /* NULL unless it is in the cache */
+    spw_cost least;   /* of the priorities of its open records; SPW_DEAD_END if it has none */
+    spw_cost reached; /* the highest band that it has expanded */
 
     /* Under the search's lock. */
     uint32_t turn;           /* its place in the queue, plus 1 */
@@ -144,7 +145,8 @@ typedef struct {
     bool is_busy;                   /* under the search's lock, as are the next */
     uint64_t cluster, next_cluster; /* that it has claimed, plus 1 */
     spw_turn turn;
-    uint64_t expanded_before, largest_count;
+    spw_cost turn_end; /* the band of the queue, of which `turn.band` may be a part */
+    uint64_t expanded_before, loaded, largest_count;
     uint32_t largest_node;
     bool overflowed, is_informed;
     spw_cost least_pruned;
@@ -167,6 +169,8 @@ struct spw_sdd_search {
 
     spw_graph graph; /* its arena also holds `nblocks`, `listed` and `queue` */
     spw_graph_limits graph_limits;
+    bool is_divided;   /* the abstraction is the user's, or has been fitted to the workers */
+    uint64_t all_work; /* the expansions since the search was opened */
     spw_nblock *nblocks;
     spw_blocks backlog; /* not yet distributed to n-blocks */
     spw_blocks seeds;   /* what is left of the last f-layer; the shallowest comes last */
@@ -177,16 +181,19 @@ struct spw_sdd_search {
 
     /* For the cache, the queue and the round. */
     pthread_mutex_t lock;
-    pthread_cond_t released;
+    pthread_cond_t has_turn, released; /* for idle workers; for those that await one n-block */
     spw_buddy cache;
     TAILQ_HEAD(, spw_set) sets; /* the one that was used last comes last */
     uint32_t *listed;           /* the n-blocks that may hold anything */
     spw_turn *queue, last_turn; /* a binary heap */
     spw_turn last_seed;         /* the depth and least key of the seeds that were drawn last */
     size_t listed_count, queue_count;
+    spw_cost lap_width; /* of the queue's bands: a power of two, and at least `width` */
+    spw_cost lap_top, work_before_lap;
+    uint64_t loaded; /* the records that this pass or dive has brought back into the cache */
     struct {
         spw_cost band_max;
-        uint64_t work, quota, bands;
+        uint64_t work, quota, bands, loaded;
         bool lacks_scopes; /* there are too few n-blocks to keep the workers apart */
     } round;
     atomic_bool halt;         /* ends the round */
@@ -208,6 +215,26 @@ struct spw_sdd_search {
 static inline bool spw_sdd_has_unit_costs(const spw_sdd_search *search)
 {
     return spw_domain_has(search->domain, SPW_UNIT_COST);
+}
+
+/* A dive by f is greedy: to it, one less in f is worth only this many less in h. */
+static inline spw_cost spw_sdd_weight_of_f(const spw_sdd_search *search)
+{
+    return search->bound / 2 + 1;
+}
+
+static inline spw_cost spw_sdd_priority_of(const spw_sdd_search *search, spw_cost g, spw_cost h)
+{
+    if (search->order != SPW_BY_F)
+        return g;
+    return search->dive_depth ? (g + h) * spw_sdd_weight_of_f(search) + h : g + h;
+}
+
+static inline spw_cost spw_sdd_g_of(const spw_sdd_search *search, spw_cost priority, spw_cost h)
+{
+    if (search->order != SPW_BY_F)
+        return priority;
+    return (search->dive_depth ? (priority - h) / spw_sdd_weight_of_f(search) : priority) - h;
 }
 
 /* Between a state and a record, in which no mark is set at first. */
@@ -306,13 +333,14 @@ void spw_sdd_clear(spw_sdd_search *search);
 
 /* Lists an n-block that has changed, and gives it its place in the queue. */
 void spw_sdd_enqueue(spw_sdd_search *search, uint32_t node);
-void spw_sdd_set_width(spw_sdd_search *search, spw_cost width);
+void spw_sdd_set_width(spw_sdd_search *search, spw_cost width, spw_cost lap_width);
 
 /* No open record has a lower priority; SPW_DEAD_END if there is none. */
 spw_cost spw_sdd_least_open(const spw_sdd_search *search);
 
 /* Waits for an n-block whose scope is free, and holds that scope; or else draws some seeds. False
- * when the round is over. */
+ * when the round is over. Unless it has failed, a worker that releases must acquire again, as that
+ * is what wakes the others. */
 bool spw_sdd_acquire(spw_sdd_worker *worker);
 void spw_sdd_release(spw_sdd_worker *worker, bool failed);
 
@@ -326,12 +354,14 @@ static inline bool spw_sdd_must_yield(const spw_sdd_search *search)
 }
 
 /* Whether the worker has more to do in its n-block. A worker that goes by f lets go at once, as a
- * better n-block may be waiting for part of its scope. */
+ * better n-block may be waiting for part of its scope, unless laps are wide to spare the disk. */
 static inline bool spw_sdd_turn_goes_on(const spw_sdd_worker *worker)
 {
     const spw_sdd_search *search = worker->search;
-    return search->order != SPW_BY_F &&
-           search->nblocks[worker->turn.node].least <= worker->turn.band;
+    bool may_stay = search->order != SPW_BY_F ||
+                    (search->lap_width > search->width &&
+                     worker->counters->expanded - worker->expanded_before < search->round.quota);
+    return may_stay && search->nblocks[worker->turn.node].least <= worker->turn_end;
 }
 
 /* ---- outbox.c ---- */
@@ -360,6 +390,10 @@ spw_status spw_sdd_distribute_backlog(spw_sdd_search *search, spw_error *err);
 
 /* Makes empty n-blocks for the search's graph, and reports it. */
 spw_status spw_sdd_make_nblocks(spw_sdd_search *search, spw_error *err);
+
+/* Adds features until there are enough n-blocks for the workers. That can take far longer than a
+ * tiny search, so it waits until the search has proved not to be one. */
+spw_status spw_sdd_divide(spw_sdd_search *search, spw_error *err);
 
 /* Ends the round if the scope that the worker holds calls for a finer abstraction. */
 void spw_sdd_watch_scope(spw_sdd_worker *worker);

@@ -252,13 +252,13 @@ spw_status spw_comm_allgather(spw_comm *comm, spw_arena *arena, const uint64_t *
 
     uint32_t *starts = all->starts, *counts = starts + comm->ranks + 1;
     counts[comm->rank] = (uint32_t)count;
-    if (comm->transport)
+    if (comm->transport && total)
         perform(comm, (spw_transfer){ SPW_ALLGATHER, counts, .bytes = sizeof *counts });
     for (size_t rank = 0; rank < comm->ranks; rank++)
         starts[rank + 1] = starts[rank] + counts[rank];
     if (count)
         memcpy(all->words + starts[comm->rank], words, count * sizeof *words);
-    if (comm->transport)
+    if (comm->transport && total)
         perform(comm, (spw_transfer){ SPW_ALLGATHERV, all->words, total * sizeof *words,
                                       .counts = counts, .starts = starts });
     return SPW_OK;

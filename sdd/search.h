@@ -220,7 +220,7 @@ static inline bool spw_sdd_has_unit_costs(const spw_sdd_search *search)
 /* A dive by f is greedy: to it, one less in f is worth only this many less in h. */
 static inline spw_cost spw_sdd_weight_of_f(const spw_sdd_search *search)
 {
-    return search->bound / 2 + 1;
+    return search->bound - search->bound / 4 + 1;
 }
 
 static inline spw_cost spw_sdd_priority_of(const spw_sdd_search *search, spw_cost g, spw_cost h)

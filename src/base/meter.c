@@ -24,6 +24,7 @@ void spw_meter_reset(spw_meter *meter)
 #define ZERO(name) meter->counters[worker].name = 0;
         SPW_COUNTERS(ZERO)
 #undef ZERO
+        meter->counters[worker].next_look = 0;
     }
     spw_meter_phase(meter, "starting", 0);
     meter->lower_bound = 0;
@@ -52,6 +53,19 @@ uint64_t spw_meter_commitment(const spw_meter *meter)
 {
     uint64_t expanded = spw_meter_totals(meter).expanded, foreseen = meter->expansions_foreseen;
     return SPW_MAX(expanded, foreseen);
+}
+
+bool spw_meter_has_reached(spw_meter *meter, size_t worker, uint64_t limit)
+{
+    spw_counters *own = &meter->counters[worker];
+    if (meter->expansions_foreseen >= limit)
+        return true;
+    if (own->limit_seen == limit && own->expanded < own->next_look)
+        return false;
+    uint64_t expanded = spw_meter_totals(meter).expanded, left = limit - SPW_MIN(expanded, limit);
+    own->limit_seen = limit;
+    own->next_look = own->expanded + left / meter->workers;
+    return left == 0;
 }
 
 void spw_meter_phase(spw_meter *meter, const char *phase, uint64_t total)

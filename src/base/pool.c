@@ -1,61 +1,67 @@
 #include "base/pool.h"
 
 #include <sched.h>
+#include <semaphore.h>
+#include <stdlib.h>
 
-#include "base/scoped.h"
+#include "base/machine.h"
 
 /* Calls come in quick succession, and waking a sleeping thread takes tens of microseconds, so a
- * waiter first polls for this long. */
+ * waiter that has a CPU to itself first polls for this long. */
 #define POLL_NS 200000
+
+/* Each worker passes a call on to this many, so that none has to wake them all. */
+#define FAN_OUT 4
 
 typedef struct {
     spw_pool *pool;
     size_t number;
     pthread_t thread;
-    _Atomic uint64_t calls; /* raised to hand this worker the current call */
+    sem_t bell; /* rung for a call; worker 0's, when the others have finished it */
     uint64_t finished_at;
+    char padding[SPW_CACHE_LINE];
 } member;
 
 struct spw_pool {
     spw_meter *meter;
-    size_t size;
-    pthread_mutex_t lock;
-    pthread_cond_t changed;
+    size_t size, crowding;
 
     /* The current call. A NULL `work` tells the threads to end. */
     spw_worker_fn *work;
     void *context;
-    _Atomic uint64_t finished;
+    size_t called;
+    atomic_size_t unfinished;
+    atomic_bool has_failed;
     spw_error failure;
 
     member members[];
 };
 
-static void await_value(spw_pool *pool, const _Atomic uint64_t *variable, uint64_t value)
+static void await_bell(member *self)
 {
-    for (uint64_t began = spw_now_ns(); spw_now_ns() - began < POLL_NS; sched_yield())
-        if (*variable == value)
+    uint64_t poll_ns = self->pool->crowding == 1 ? POLL_NS : 0;
+    for (uint64_t began = spw_now_ns(); spw_now_ns() - began < poll_ns; sched_yield())
+        if (sem_trywait(&self->bell) == 0)
             return;
-    SPW_HOLD(&pool->lock);
-    while (*variable != value)
-        pthread_cond_wait(&pool->changed, &pool->lock);
+    while (sem_wait(&self->bell) != 0) /* a signal */
+        continue;
 }
 
-static void announce(spw_pool *pool)
+static void pass_on(const member *self)
 {
-    SPW_HOLD(&pool->lock);
-    pthread_cond_broadcast(&pool->changed);
+    spw_pool *pool = self->pool;
+    size_t first = self->number * FAN_OUT + 1;
+    for (size_t next = first; next < SPW_MIN(first + FAN_OUT, pool->called); next++)
+        sem_post(&pool->members[next].bell);
 }
 
 static void take_part(member *self)
 {
     spw_pool *pool = self->pool;
     spw_error err;
-    if (pool->work(pool->context, self->number, &err) != SPW_OK) {
-        SPW_HOLD(&pool->lock);
-        if (pool->failure.status == SPW_OK)
-            pool->failure = err;
-    }
+    if (pool->work(pool->context, self->number, &err) != SPW_OK &&
+        !atomic_exchange(&pool->has_failed, true))
+        pool->failure = err;
     self->finished_at = spw_now_ns();
 }
 
@@ -63,13 +69,14 @@ static void *serve(void *argument)
 {
     member *self = argument;
     spw_pool *pool = self->pool;
-    for (uint64_t call = 1;; call++) {
-        await_value(pool, &self->calls, call);
+    for (;;) {
+        await_bell(self);
+        pass_on(self);
         if (!pool->work)
             return NULL;
         take_part(self);
-        pool->finished++;
-        announce(pool);
+        if (--pool->unfinished == 0)
+            sem_post(&pool->members[0].bell);
     }
 }
 
@@ -77,11 +84,10 @@ static void hand_out(spw_pool *pool, size_t workers, spw_worker_fn *work, void *
 {
     pool->work = work;
     pool->context = context;
-    pool->finished = 0;
-    pool->failure.status = SPW_OK;
-    for (size_t worker = 1; worker < workers; worker++)
-        pool->members[worker].calls++;
-    announce(pool);
+    pool->called = workers;
+    pool->unfinished = workers - 1;
+    pool->has_failed = false;
+    pass_on(&pool->members[0]);
 }
 
 bool spw_thread_start(pthread_t *thread, void *(*run)(void *), void *argument)
@@ -99,10 +105,12 @@ spw_status spw_pool_new(spw_meter *meter, spw_pool **pool, spw_error *err)
     spw_pool *made = calloc(1, sizeof *made + meter->workers * sizeof(member));
     if (!made)
         return spw_fail_memory(err);
-    *made = (spw_pool){ meter, 0, PTHREAD_MUTEX_INITIALIZER, .changed = PTHREAD_COND_INITIALIZER };
+    size_t cpus = meter->workers > 1 ? spw_machine_cpus("") : 1;
+    *made = (spw_pool){ meter, .crowding = spw_div_up(meter->workers, cpus) };
     for (size_t number = 0; number < meter->workers; made->size = ++number) {
         member *next = &made->members[number];
         *next = (member){ .pool = made, .number = number };
+        sem_init(&next->bell, 0, 0);
         if (number && !spw_thread_start(&next->thread, serve, next)) {
             spw_pool_free(made);
             return spw_fail(err, SPW_ENOMEM,
@@ -121,14 +129,19 @@ void spw_pool_free(spw_pool *pool)
     hand_out(pool, pool->size, NULL, NULL);
     for (size_t worker = 1; worker < pool->size; worker++)
         pthread_join(pool->members[worker].thread, NULL);
-    pthread_cond_destroy(&pool->changed);
-    pthread_mutex_destroy(&pool->lock);
+    for (size_t worker = 0; worker < pool->size; worker++)
+        sem_destroy(&pool->members[worker].bell);
     free(pool);
 }
 
 size_t spw_pool_size(const spw_pool *pool)
 {
     return pool->size;
+}
+
+size_t spw_pool_crowding(const spw_pool *pool)
+{
+    return pool->crowding;
 }
 
 spw_status spw_pool_run(spw_pool *pool, size_t workers, spw_worker_fn *work, void *context,
@@ -140,13 +153,14 @@ spw_status spw_pool_run(spw_pool *pool, size_t workers, spw_worker_fn *work, voi
 
     hand_out(pool, workers, work, context);
     take_part(&pool->members[0]);
-    await_value(pool, &pool->finished, workers - 1);
+    await_bell(&pool->members[0]);
 
     uint64_t now = spw_now_ns();
     for (size_t worker = 0; worker < workers; worker++)
         spw_count(&pool->meter->counters[worker].idle_ns, now - pool->members[worker].finished_at);
-    if (pool->failure.status != SPW_OK)
-        *err = pool->failure;
+    if (!pool->has_failed)
+        return SPW_OK;
+    *err = pool->failure;
     return pool->failure.status;
 }
 

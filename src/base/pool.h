@@ -20,6 +20,9 @@ void spw_pool_free(spw_pool *pool);
 
 size_t spw_pool_size(const spw_pool *pool);
 
+/* How many of the workers have to take turns on each CPU; 1 if each has its own. */
+size_t spw_pool_crowding(const spw_pool *pool);
+
 typedef spw_status spw_worker_fn(void *context, size_t worker, spw_error *err);
 typedef spw_status spw_task_fn(void *context, size_t worker, size_t task, spw_error *err);
 

@@ -60,6 +60,7 @@ spw_status spw_ddd_make_sorter(spw_ddd_search *search, spw_error *err)
     SPW_TRY(spw_sorter_new(&search->context, search->search->disk, &layout, &sorter, err));
     sorter->fold_owned = fold_tables;
     sorter->owner = search;
+    sorter->visits_are_light = search->by_marks;
     search->sorter = sorter;
     search->store = sorter->store;
     search->words = layout.words;

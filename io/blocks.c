@@ -1,6 +1,8 @@
 /* The life of a block: its descriptor, its place in a page and its references. */
 #include "io/store_state.h"
 
+#define RELEASE_BATCH 64
+
 /* The index grows with what is spilled, at the expense of the pages for states. */
 static spw_status grow_index(spw_store *store, size_t worker, spw_error *err)
 {
@@ -17,6 +19,7 @@ static spw_status grow_index(spw_store *store, size_t worker, spw_error *err)
     SPW_TRY(spw_store_find_page(store, worker, &page, err));
     store->pages_held--;
     store->index_pages++;
+    spw_store_announce_backlog(store);
     size_t bytes = spw_descriptor_bytes(store);
     for (size_t i = store->shape.page_bytes / bytes; i-- > 0;) {
         spw_block *block = (spw_block *)((char *)page->records + i * bytes);
@@ -38,20 +41,22 @@ spw_status spw_store_new_block(spw_store *store, size_t worker, size_t count, sp
     return SPW_OK;
 }
 
+static void free_all_but_slot(spw_store *store, spw_block *block)
+{
+    if (block->page && !block->extent.bytes)
+        store->unsaved_records -= block->count;
+    if (block->page)
+        spw_store_unplace(store, block);
+    LIST_INSERT_HEAD(&store->unused, block, link);
+    store->block_count--;
+    store->blocks_folded -= block->leaves - 1;
+}
+
 void spw_store_free_block(spw_store *store, spw_block *block)
 {
     if (block->extent.bytes)
         spw_slot_release(store->disk, block->extent.slot);
-    else if (block->page)
-        store->unsaved_records -= block->count;
-    if (block->page) {
-        block->page->pins++;
-        LIST_REMOVE(block, link);
-        spw_store_unpin(store, block->page);
-    }
-    LIST_INSERT_HEAD(&store->unused, block, link);
-    store->block_count--;
-    store->blocks_folded -= block->leaves - 1;
+    free_all_but_slot(store, block);
 }
 
 /* Makes a block with a place in RAM, and pins its page. Small blocks share a page. */
@@ -67,6 +72,7 @@ static spw_status place(spw_store *store, size_t worker, size_t count, spw_need 
     if (!page || page->count + block->count > capacity) {
         SPW_TRY(spw_store_find_page(store, worker, &page, err));
         spw_store_list_page(store, page, need);
+        page->pins = 1;
         if (!store->filling[need] || block->count < store->filling[need]->count)
             store->filling[need] = page;
     }
@@ -83,13 +89,12 @@ spw_status spw_store_put(spw_store *store, size_t worker, const uint64_t *record
                          spw_need need, spw_block **block, spw_error *err)
 {
     SPW_TRY(place(store, worker, count, need, block, err));
+    spw_page *page = (*block)->page;
     size_t words = store->shape.layout.words, bytes = spw_record_bytes(store);
     memcpy((uint64_t *)(*block)->records, records, count * bytes);
     memcpy((*block)->bounds, records, bytes);
     memcpy((*block)->bounds + words, records + (count - 1) * words, bytes);
-
-    SPW_HOLD(&store->lock);
-    spw_store_unpin(store, (*block)->page);
+    spw_store_let_go(store, page);
     return SPW_OK;
 }
 
@@ -103,18 +108,47 @@ void spw_store_unref(spw_store *store, spw_block *block)
         spw_store_free_block(store, block);
 }
 
-void spw_store_retain(spw_store *store, spw_block *const *blocks, size_t count)
+void spw_blocks_retain(spw_block *const *blocks, size_t count)
 {
-    SPW_HOLD(&store->lock);
     for (size_t i = 0; i < count; i++)
         blocks[i]->references++;
 }
 
+static bool unref_unless_last(spw_block *block)
+{
+    for (uint16_t references = block->references; references > 1;)
+        if (atomic_compare_exchange_weak(&block->references, &references, references - 1))
+            return true;
+    return false;
+}
+
+/* Slots go back after the store's lock is dropped, since the disk's may take long to get. */
+static void release_batch(spw_store *store, spw_block *const *blocks, size_t count)
+{
+    spw_slot slots[RELEASE_BATCH];
+    size_t slot_count = 0;
+    pthread_mutex_lock(&store->lock);
+    for (size_t i = 0; i < count; i++) {
+        spw_block *block = blocks[i];
+        if (block->references == 1 && block->extent.bytes && !spw_block_is_indirect(block)) {
+            slots[slot_count++] = block->extent.slot;
+            free_all_but_slot(store, block);
+        } else {
+            spw_store_unref(store, block);
+        }
+    }
+    pthread_mutex_unlock(&store->lock);
+    for (size_t i = 0; i < slot_count; i++)
+        spw_slot_release(store->disk, slots[i]);
+}
+
 void spw_store_release(spw_store *store, spw_block *const *blocks, size_t count)
 {
-    SPW_HOLD(&store->lock);
-    for (size_t i = 0; i < count; i++)
-        spw_store_unref(store, blocks[i]);
+    size_t done = 0;
+    while (done < count && unref_unless_last(blocks[done]))
+        done++;
+    for (; done < count; done += RELEASE_BATCH)
+        release_batch(store, blocks + done, SPW_MIN(count - done, RELEASE_BATCH));
 }
 
 void spw_store_advise(spw_store *store, spw_block *const *blocks, size_t count, spw_need need)

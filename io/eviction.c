@@ -1,6 +1,4 @@
 /* Moves blocks from RAM to the disk: to free a page, or for a checkpoint. */
-#include <sched.h>
-
 #include "io/store_state.h"
 
 /* What is needed late is needed in no known order, so the oldest goes first. The rest is read in
@@ -31,11 +29,45 @@ static void withdraw(spw_store *store, spw_page *page)
 
 void spw_store_unpin(spw_store *store, spw_page *page)
 {
-    if (--page->pins > 0 || !LIST_EMPTY(&page->blocks))
+    if (--page->pins > 0)
         return;
-    withdraw(store, page);
     spw_pages_give(&store->pages, page);
     store->pages_held--;
+}
+
+/* The page may pass to other blocks before it is pinned, but a block that has left never returns.
+ */
+spw_page *spw_store_pin(spw_store *store, const spw_block *block)
+{
+    spw_page *page = block->page;
+    uint32_t pins = page ? page->pins : 0;
+    while (pins && !atomic_compare_exchange_weak(&page->pins, &pins, pins + 1))
+        continue;
+    if (pins && block->page)
+        return page;
+    if (pins)
+        spw_store_let_go(store, page);
+    return NULL;
+}
+
+void spw_store_let_go(spw_store *store, spw_page *page)
+{
+    for (uint32_t pins = page->pins; pins > 1;)
+        if (atomic_compare_exchange_weak(&page->pins, &pins, pins - 1))
+            return;
+    SPW_HOLD(&store->lock);
+    spw_store_unpin(store, page);
+}
+
+void spw_store_unplace(spw_store *store, spw_block *block)
+{
+    spw_page *page = block->page;
+    block->page = NULL;
+    LIST_REMOVE(block, link);
+    if (LIST_EMPTY(&page->blocks)) {
+        withdraw(store, page);
+        spw_store_unpin(store, page);
+    }
 }
 
 /* The caller keeps the block and its page alive. */
@@ -70,13 +102,12 @@ static spw_status evict(spw_store *store, size_t worker, spw_page *page, spw_err
         spw_block *block = LIST_FIRST(&page->blocks);
         block->references++;
         status = save(store, worker, block, lasting, err);
-        if (status == SPW_OK) {
-            LIST_REMOVE(block, link);
-            block->page = NULL;
-        }
+        if (status == SPW_OK)
+            spw_store_unplace(store, block);
         spw_store_unref(store, block);
     }
     store->evictions--;
+    pthread_cond_broadcast(&store->evicted);
     spw_store_unpin(store, page);
     return status;
 }
@@ -86,14 +117,14 @@ static spw_page *choose_victim(spw_store *store)
     for (size_t need = 0; need < SPW_NEEDS; need++)
         for (spw_page *page = TAILQ_FIRST(&store->evictable[need]); page;
              page = TAILQ_NEXT(page, link))
-            if (!page->pins)
+            if (page->pins == 1)
                 return page;
     return NULL;
 }
 
 spw_status spw_store_find_page(spw_store *store, size_t worker, spw_page **page, spw_error *err)
 {
-    spw_store_announce_backlog(store);
+    spw_store_refresh_backlog(store);
     for (;;) {
         /* --store-memory gives way when there is nothing left to evict. */
         spw_page *victim = store->pages_held >= store->page_cap ? choose_victim(store) : NULL;
@@ -106,9 +137,7 @@ spw_status spw_store_find_page(spw_store *store, size_t worker, spw_page **page,
         if (victim || (victim = choose_victim(store))) {
             SPW_TRY(evict(store, worker, victim, err));
         } else if (store->evictions) {
-            pthread_mutex_unlock(&store->lock);
-            sched_yield();
-            pthread_mutex_lock(&store->lock);
+            pthread_cond_wait(&store->evicted, &store->lock);
         } else {
             return spw_fail(err, SPW_ENOMEM,
                             "only %s could be had for states, which is too little: raise --memory, "

@@ -91,7 +91,8 @@ spw_page *spw_pages_take(spw_pages *pages)
     }
     spw_page *page = TAILQ_FIRST(&pages->free);
     TAILQ_REMOVE(&pages->free, page, link);
-    *page = (spw_page){ .records = page->records };
+    page->count = 0;
+    LIST_INIT(&page->blocks);
     return page;
 }
 

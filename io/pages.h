@@ -13,8 +13,8 @@ typedef struct spw_page {
 
     /* The store's own, while the page holds blocks. */
     LIST_HEAD(, spw_block) blocks;
-    uint32_t pins;
-    int need; /* the spw_need that it is listed under; -1 while it is being evicted */
+    _Atomic uint32_t pins; /* one for all its blocks, and one for each reader or writer */
+    int need;              /* the spw_need that it is listed under; -1 while it is being evicted */
 } spw_page;
 
 typedef TAILQ_HEAD(spw_page_list, spw_page) spw_page_list;

@@ -230,8 +230,9 @@ static int choose_method(spw_io_queue *queue)
      * has none. */
     size_t least = queue->context.options->disk_rate ? 0 : 128 * SPW_KIB;
     size_t bytes = SPW_MAX(SPW_BLOCKS_PER_SLOT * queue->shape.page_bytes, least);
-    if (queue->wait_per_slot_ns < ZSTD_NS_PER_BYTE_SAVED * bytes &&
-        !spw_disk_is_scarce(queue->disk))
+    /* On a shared CPU zstd takes longer, and much of a wait is for the CPU. */
+    uint64_t zstd_ns = ZSTD_NS_PER_BYTE_SAVED * bytes * spw_pool_crowding(queue->context.pool);
+    if (queue->wait_per_slot_ns < zstd_ns && !spw_disk_is_scarce(queue->disk))
         return SPW_COMPRESS_PACK;
     queue->disk->used_zstd = true;
     return SPW_COMPRESS_ZSTD + 1;

@@ -37,11 +37,21 @@ spw_status spw_run_share(spw_store *store, spw_run *run, spw_block *const *block
                          spw_error *err)
 {
     SPW_TRY(spw_run_reserve(store, run, count, err));
-    spw_store_retain(store, blocks, count);
+    spw_blocks_retain(blocks, count);
     for (size_t i = 0; i < count; i++) {
         run->blocks[run->count++] = blocks[i];
         run->records += blocks[i]->count;
     }
+    return SPW_OK;
+}
+
+spw_status spw_run_move(spw_store *store, spw_run *run, spw_run *from, spw_error *err)
+{
+    SPW_TRY(spw_run_reserve(store, run, from->count, err));
+    for (size_t i = 0; i < from->count; i++)
+        run->blocks[run->count++] = from->blocks[i];
+    run->records += from->records;
+    from->count = from->records = 0;
     return SPW_OK;
 }
 
@@ -59,17 +69,9 @@ void spw_run_order(const spw_store *store, spw_run *run)
     }
 }
 
-void spw_run_clear(spw_store *store, spw_run *run)
-{
-    if (run->count)
-        spw_store_release(store, run->blocks, run->count);
-    run->count = 0;
-    run->records = 0;
-}
-
 void spw_run_free(spw_store *store, spw_run *run)
 {
-    spw_run_clear(store, run);
+    spw_store_release(store, run->blocks, run->count);
     spw_free(spw_store_budget(store), run->blocks, run->capacity * sizeof *run->blocks);
     *run = (spw_run){ 0 };
 }

@@ -18,6 +18,9 @@ spw_status spw_run_append(spw_store *store, size_t worker, spw_run *run, const u
 spw_status spw_run_share(spw_store *store, spw_run *run, spw_block *const *blocks, size_t count,
                          spw_error *err);
 
+/* Appends all the blocks of `from`, which keeps its list for more. */
+spw_status spw_run_move(spw_store *store, spw_run *run, spw_run *from, spw_error *err);
+
 /* Call it after appending a block. Now and then it folds the run, if the store is crowded. */
 spw_status spw_run_keep_short(spw_store *store, size_t worker, spw_run *run, spw_error *err);
 
@@ -27,8 +30,6 @@ void spw_run_order(const spw_store *store, spw_run *run);
 /* Makes room in its list for `more` blocks. */
 spw_status spw_run_reserve(spw_store *store, spw_run *run, size_t more, spw_error *err);
 
-/* Empties the run, but keeps its list for more blocks. */
-void spw_run_clear(spw_store *store, spw_run *run);
 void spw_run_free(spw_store *store, spw_run *run);
 
 /* The first block that does not end below `key`; `run->count` if all do. */

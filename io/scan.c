@@ -29,14 +29,11 @@ static spw_status prepare(spw_scan *scan, const spw_block *block)
 {
     spw_store *store = scan->store;
     spw_scan_block *next = &scan->window[scan->prepared++ % SPW_READ_AHEAD];
-    pthread_mutex_lock(&store->lock);
-    *next =
-        (spw_scan_block){ block->page, block->records, block->count, block->writer, block->extent };
-    if (next->pinned)
-        next->pinned->pins++;
-    pthread_mutex_unlock(&store->lock);
+    *next = (spw_scan_block){ spw_store_pin(store, block), block->records, .count = block->count };
     if (next->pinned)
         return SPW_OK;
+    next->writer = block->writer;
+    next->extent = block->extent;
     return spw_io_read_ahead(store->queues[scan->worker], &next->extent,
                              store->queues[next->writer], scan->err);
 }
@@ -71,10 +68,8 @@ static spw_status advance(spw_scan *scan)
 
 static void let_go(spw_store *store, spw_scan_block *block)
 {
-    if (!block->pinned)
-        return;
-    SPW_HOLD(&store->lock);
-    spw_store_unpin(store, block->pinned);
+    if (block->pinned)
+        spw_store_let_go(store, block->pinned);
     block->pinned = NULL;
 }
 
@@ -125,14 +120,12 @@ spw_status spw_run_find(spw_store *store, size_t worker, const spw_run *run, uin
 spw_status spw_store_prefetch(spw_store *store, size_t worker, spw_block *const *blocks,
                               size_t count, spw_error *err)
 {
-    for (size_t i = 0; i < count; i++) {
-        pthread_mutex_lock(&store->lock);
-        bool is_in_ram = blocks[i]->page != NULL;
-        uint64_t reserve = spw_pages_safe_reserve(&store->pages);
-        pthread_mutex_unlock(&store->lock);
-        if (!is_in_ram)
+    pthread_mutex_lock(&store->lock);
+    uint64_t reserve = spw_pages_safe_reserve(&store->pages);
+    pthread_mutex_unlock(&store->lock);
+    for (size_t i = 0; i < count; i++)
+        if (!blocks[i]->page)
             SPW_TRY(spw_io_prefetch(store->queues[worker], &blocks[i]->extent,
                                     store->queues[blocks[i]->writer], reserve, err));
-    }
     return SPW_OK;
 }

@@ -11,6 +11,8 @@
 #define BUFFER_BYTES_MAX (128 * SPW_MIB)
 /* Of the spare pages, descriptors get this share before runs are folded. */
 #define INDEX_SHARE 8
+/* The disk is told of the backlog each time that this part of the pages has been wanted. */
+#define BACKLOG_LAG 256
 
 /* Left in the budget for what engines allocate as they go: lists of runs, and the path. */
 static uint64_t reserve_of(uint64_t room)
@@ -120,6 +122,7 @@ spw_status spw_store_new(const spw_context *context, spw_disk *disk, const spw_l
         spw_arena_take(&arena, &made, 1, sizeof *made + shape.workers * sizeof *made->queues, err));
     *made = (spw_store){ shape, *context, disk, arena, .allowance = allowance };
     spw_brief_lock_init(&made->lock);
+    pthread_cond_init(&made->evicted, NULL);
     for (size_t worker = 0; worker < shape.workers; worker++)
         if (spw_io_queue_new(context, disk, worker, queue, &made->queues[worker], err) != SPW_OK) {
             spw_store_free(made);
@@ -140,6 +143,7 @@ void spw_store_free(spw_store *store)
     if (store->indirect_uses.count) /* which spares reading the dead indirect blocks */
         spw_slots_rewrite(store->disk, ~SPW_SLOT_USES, 0);
     spw_pages_destroy(&store->pages);
+    pthread_cond_destroy(&store->evicted);
     pthread_mutex_destroy(&store->lock);
     spw_arena_free(&store->arena);
 }
@@ -158,6 +162,7 @@ void spw_store_withhold(spw_store *store, uint64_t bytes)
 {
     if (store->allowance == store->context.options->store_memory)
         store->page_cap -= SPW_MIN(bytes / store->shape.page_bytes, store->page_cap - 1);
+    spw_store_announce_backlog(store);
 }
 
 void spw_store_note_outside(spw_store *store, uint64_t bytes)
@@ -181,20 +186,30 @@ spw_status spw_store_borrow(spw_store *store, size_t worker, spw_page **page, sp
     return SPW_OK;
 }
 
-void spw_store_repay(spw_store *store, spw_page *page)
+void spw_store_repay(spw_store *store, spw_page_list *pages)
 {
+    if (TAILQ_EMPTY(pages))
+        return;
     SPW_HOLD(&store->lock);
-    store->loans--;
-    store->pages_held--;
-    spw_pages_give(&store->pages, page);
+    size_t count = 0;
+    for (spw_page *page; (page = TAILQ_FIRST(pages)); count++) {
+        TAILQ_REMOVE(pages, page, link);
+        spw_pages_give(&store->pages, page);
+    }
+    store->loans -= count;
+    store->pages_held -= count;
 }
 
-bool spw_store_is_overdrawn(spw_store *store)
+bool spw_store_is_overdrawn(const spw_store *store)
 {
-    SPW_HOLD(&store->lock);
+    return store->loans >= store->loans_allowed;
+}
+
+static size_t loans_allowed(const spw_store *store)
+{
     size_t pages = pages_for_states(store), workers = store->shape.workers;
     size_t kept = SPW_MAX(pages / 8, (SPW_WORKER_PAGES_MIN - SPW_LOANS_MIN) * workers);
-    return store->loans >= SPW_LOANS_MIN * workers && store->loans + kept >= pages;
+    return SPW_MAX(SPW_LOANS_MIN * workers, pages - SPW_MIN(kept, pages));
 }
 
 /* ---- Forecasts ---- */
@@ -208,7 +223,8 @@ static uint64_t bytes_on_disk(const spw_store *store, uint64_t records)
     return (uint64_t)((double)records * rate * 1.125);
 }
 
-void spw_store_announce_backlog(spw_store *store)
+/* The caller holds the disk's lock too. */
+static void announce_backlog(spw_store *store)
 {
     const spw_store_shape *shape = &store->shape;
     uint64_t unsaved = store->unsaved_records + store->loans * shape->block_records;
@@ -216,8 +232,9 @@ void spw_store_announce_backlog(spw_store *store)
     uint64_t spilled = store->forecast_records - SPW_MIN(in_ram, store->forecast_records);
     /* A block's entry is its bounds, its extent, and at worst a run and a bucket of its own. */
     uint64_t entry_bytes = 2 * spw_record_bytes(store) + 40;
+    store->loans_allowed = loans_allowed(store);
+    store->unannounced = 0;
     spw_disk *disk = store->disk;
-    SPW_HOLD(&disk->lock);
     disk->backlog = (spw_backlog){
         .store_bytes = store->allowance + store->outside,
         .unsaved_bytes = bytes_on_disk(store, unsaved),
@@ -237,6 +254,22 @@ void spw_store_announce_backlog(spw_store *store)
     /* These two grow by half at a time, into a copy, out of half of the reserve. */
     size_t uses_bytes = store->indirect_uses.count * sizeof *store->indirect_uses.at / 2 * 3;
     store->pages.reserve = store->reserve + 3 * SPW_MAX(map_bytes, uses_bytes);
+}
+
+void spw_store_announce_backlog(spw_store *store)
+{
+    SPW_HOLD(&store->disk->lock);
+    announce_backlog(store);
+}
+
+/* The disk's lock is held while a file grows, and to wait for that here would stop every worker. */
+void spw_store_refresh_backlog(spw_store *store)
+{
+    if (++store->unannounced <= store->pages_held / BACKLOG_LAG ||
+        pthread_mutex_trylock(&store->disk->lock) != 0)
+        return;
+    announce_backlog(store);
+    pthread_mutex_unlock(&store->disk->lock);
 }
 
 void spw_store_forecast(spw_store *store, uint64_t records)

@@ -29,9 +29,9 @@ typedef struct spw_block {
 
     /* The store's own. */
     uint32_t leaves; /* the blocks of records that it stands for */
-    uint16_t references;
+    _Atomic uint16_t references;
     uint16_t writer;
-    spw_page *page; /* NULL if it is not in RAM */
+    spw_page *_Atomic page; /* NULL if it is not in RAM */
     union {
         const uint64_t *records;
         uint32_t number; /* of an indirect block */
@@ -100,7 +100,7 @@ void spw_store_note_outside(spw_store *store, uint64_t bytes);
 /* Copies `count` records, at least one, into a block with one reference. */
 spw_status spw_store_put(spw_store *store, size_t worker, const uint64_t *records, size_t count,
                          spw_need need, spw_block **block, spw_error *err);
-void spw_store_retain(spw_store *store, spw_block *const *blocks, size_t count);
+void spw_blocks_retain(spw_block *const *blocks, size_t count);
 void spw_store_release(spw_store *store, spw_block *const *blocks, size_t count);
 void spw_store_advise(spw_store *store, spw_block *const *blocks, size_t count, spw_need need);
 
@@ -136,10 +136,11 @@ spw_status spw_indirect_read(spw_store *store, size_t worker, const spw_block *i
 /* ---- Pages on loan ---- */
 
 spw_status spw_store_borrow(spw_store *store, size_t worker, spw_page **page, spw_error *err);
-void spw_store_repay(spw_store *store, spw_page *page);
+/* Takes back all the pages of a list, and leaves it empty. */
+void spw_store_repay(spw_store *store, spw_page_list *pages);
 
 /* Whether so many are out that the caller should turn some into blocks before it borrows more. */
-bool spw_store_is_overdrawn(spw_store *store);
+bool spw_store_is_overdrawn(const spw_store *store);
 
 /* ---- Checkpoints ---- */
 

@@ -23,7 +23,10 @@ struct spw_store {
     pthread_mutex_t lock; /* for all below, and for the store's own fields of blocks and pages */
     spw_pages pages;
     size_t page_cap; /* on loans and pages of blocks together, from --store-memory */
-    size_t pages_held, loans, index_pages, evictions;
+    size_t pages_held, index_pages, evictions;
+    atomic_size_t loans, loans_allowed; /* read without the lock */
+    pthread_cond_t evicted;             /* signalled as each eviction ends */
+    size_t unannounced;                 /* pages found since the disk was told of the backlog */
 
     spw_page_list evictable[SPW_NEEDS]; /* pages of blocks, the next to evict first */
     spw_page *filling[SPW_NEEDS];       /* the pages that small blocks are now being packed into */
@@ -54,6 +57,11 @@ static inline size_t spw_descriptor_bytes(const spw_store *store)
 /* What restoring takes from the budget, if the manifest's blocks are too large for the pages. */
 uint64_t spw_store_recut_bytes(const spw_disk *disk);
 
+/* Pins and returns the block's page, or NULL if it is only on the disk. Then lets go of it. These
+ * take the lock only to drop a page's last pin. */
+spw_page *spw_store_pin(spw_store *store, const spw_block *block);
+void spw_store_let_go(spw_store *store, spw_page *page);
+
 /* The callers of all these hold the lock. Those that take a `worker` may drop it for a while. */
 
 /* Those that could still go to the index, or back to the budget. */
@@ -69,8 +77,11 @@ spw_status spw_store_find_page(spw_store *store, size_t worker, spw_page **page,
 void spw_store_list_page(spw_store *store, spw_page *page, spw_need need);
 void spw_store_unlist_page(spw_store *store, spw_page *page);
 
-/* Frees the page when it has neither pins nor blocks. */
+/* Frees the page with its last pin. */
 void spw_store_unpin(spw_store *store, spw_page *page);
+
+/* Takes a block out of its page. */
+void spw_store_unplace(spw_store *store, spw_block *block);
 
 /* A descriptor with one reference, for a block that is nowhere yet. */
 spw_status spw_store_new_block(spw_store *store, size_t worker, size_t count, spw_block **block,
@@ -85,3 +96,5 @@ void spw_store_unref(spw_store *store, spw_block *block);
 
 /* Tells the disk what is on its way, and whether the memory is running out. */
 void spw_store_announce_backlog(spw_store *store);
+/* The same for each page that is wanted: it does so only now and then, and never waits. */
+void spw_store_refresh_backlog(spw_store *store);

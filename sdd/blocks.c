@@ -31,7 +31,7 @@ spw_status spw_blocks_share(spw_sdd_search *search, spw_blocks *blocks, const sp
                             spw_cost depth, unsigned roles, spw_error *err)
 {
     for (size_t i = run->count; i-- > 0;) {
-        spw_store_retain(search->store, &run->blocks[i], 1);
+        spw_blocks_retain(&run->blocks[i], 1);
         SPW_TRY(add(search, blocks, run->blocks[i], depth, roles, err));
     }
     return SPW_OK;

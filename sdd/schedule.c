@@ -395,7 +395,7 @@ spw_status spw_sdd_prefetch(spw_sdd_worker *worker, spw_error *err)
         list_reads(worker, worker->turn.node, &worker->turn, SPW_PREFETCH_MAX, &reads);
     else
         list_next_turns(worker, &reads);
-    spw_store_retain(search->store, reads.blocks, reads.count);
+    spw_blocks_retain(reads.blocks, reads.count);
     pthread_mutex_unlock(&search->lock);
     spw_status status =
         spw_store_prefetch(search->store, worker->index, reads.blocks, reads.count, err);

@@ -7,12 +7,14 @@
 size_t spw_pile_drain(spw_store *store, spw_page_list *pile, size_t most, uint64_t *out)
 {
     size_t count = 0, words = spw_store_shape_of(store)->layout.words;
+    spw_page_list drained = TAILQ_HEAD_INITIALIZER(drained);
     for (spw_page *page; (page = TAILQ_FIRST(pile)) && count + page->count <= most;) {
         memcpy(out + count * words, page->records, page->count * words * sizeof *out);
         count += page->count;
         TAILQ_REMOVE(pile, page, link);
-        spw_store_repay(store, page);
+        TAILQ_INSERT_TAIL(&drained, page, link);
     }
+    spw_store_repay(store, &drained);
     return count;
 }
 
@@ -73,10 +75,7 @@ size_t spw_bucket_like_runs(const spw_bucket *bucket, size_t most)
 void spw_bucket_forget(spw_store *store, spw_bucket *bucket)
 {
     uint64_t records = spw_bucket_records(bucket);
-    for (spw_page *page; (page = TAILQ_FIRST(&bucket->pile));) {
-        TAILQ_REMOVE(&bucket->pile, page, link);
-        spw_store_repay(store, page);
-    }
+    spw_store_repay(store, &bucket->pile);
     for (size_t i = 0; i < bucket->run_count; i++)
         spw_run_free(store, &bucket->runs[i]);
     spw_free(spw_store_budget(store), bucket->runs, bucket->run_capacity * sizeof *bucket->runs);

@@ -65,7 +65,7 @@ static void hand_over(spw_cutter *cutter, const size_t *stops, spw_interval *int
         spw_block **last = &interval->blocks[interval->block_count - 1];
         if (!interval->is_last &&
             spw_key_compare(layout, spw_block_last(*last, layout), interval->high) >= 0) {
-            spw_store_retain(cutter->store, last, 1);
+            spw_blocks_retain(last, 1);
             cutter->next[r]--;
         }
     }
@@ -127,9 +127,11 @@ spw_status spw_cut(spw_cutter *cutter, size_t worker, uint64_t records, spw_inte
             blocks++;
         }
     }
-    /* A split block is read twice, so take several times as much besides. */
+    /* A split block is read twice, so take several times as much besides, unless that would leave
+     * other workers with nothing. */
+    uint64_t besides = cutter->fair_share ? SPW_MIN(5 * taken, cutter->fair_share) : 5 * taken;
     if (blocks > 1)
-        records = SPW_MAX(records, 6 * taken);
+        records = SPW_MAX(records, taken + besides);
     records = SPW_MIN(records, spw_store_shape_of(cutter->store)->buffer_records);
 
     for (size_t r; !(interval->is_last = (r = lowest_run(cutter, stops)) == cutter->run_count);) {

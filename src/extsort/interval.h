@@ -25,6 +25,7 @@ typedef struct {
     size_t run_count;
     size_t next[SPW_FAN_IN_MAX]; /* in each run, the first block that reaches `floor` */
     uint64_t floor[SPW_RECORD_WORDS_MAX];
+    uint64_t fair_share; /* of records, for each of several workers; 0 for a worker alone */
 } spw_cutter;
 
 /* The most runs that can be cut at once. */

@@ -6,11 +6,15 @@ typedef struct {
     uint64_t run_records, block_records;
 } grain;
 
+/* Runs of like keys would all begin their blocks at much the same ones, which leaves few places to
+ * cut intervals. So a run that is to be shared out begins with a block of random length. */
 static spw_status append_in_blocks(spw_sorter *sorter, size_t worker, spw_run *run,
-                                   spw_records sorted, size_t block_records, spw_error *err)
+                                   spw_records sorted, uint64_t block_records, spw_error *err)
 {
-    size_t piece = block_records < sorter->shape.block_records ? block_records : sorted.count;
-    for (size_t done = 0; done < sorted.count; done += piece)
+    size_t most = SPW_MIN(block_records, sorter->shape.block_records), piece = sorted.count;
+    if (block_records != UINT64_MAX && sorted.count > most)
+        piece = most - spw_mix(sorted.records[0]) % most;
+    for (size_t done = 0; done < sorted.count; done += piece, piece = most)
         SPW_TRY(spw_run_append(sorter->store, worker, run,
                                sorted.records + done * sorter->shape.layout.words,
                                SPW_MIN(piece, sorted.count - done), SPW_NEED_SOON, err));
@@ -82,9 +86,10 @@ spw_status spw_sorter_sort_piles(spw_sorter *sorter, const spw_buckets *buckets,
     uint64_t records = 0;
     for (size_t i = 0; i < buckets->count; i++)
         records += buckets->at[i]->pile_records;
-    size_t workers = spw_sorter_workers_for(sorter, records / 8);
+    size_t workers = spw_sorter_workers_for_light(sorter, records);
     /* A deal copies the blocks that it cuts, which are few however many the ranks are. */
-    size_t sharers = sorter->shape.workers * SPW_MIN(sorter->context.comm->ranks, 8);
+    size_t sharers =
+        spw_sorter_workers_to_sweep(sorter, records) * SPW_MIN(sorter->context.comm->ranks, 8);
     grain most = { SPW_MIN(records / workers + 1, sorter->shape.buffer_records),
                    sharers > 1 ? SPW_MAX(records / (8 * sharers), 128) : UINT64_MAX };
     pile_sort work = {

@@ -5,6 +5,7 @@
  * open buckets, so that these are all that a checkpoint has to hold. */
 #pragma once
 
+#include <math.h>
 #include <pthread.h>
 
 #include "base/arena.h"
@@ -12,6 +13,8 @@
 #include "extsort/interval.h"
 
 #define SPW_APPENDER_PLACES 256
+/* To bring in a worker costs about as much as to sort this many records. */
+#define SPW_WAKING_RECORDS 1024
 
 /* The page that a worker is filling for one bucket. */
 typedef struct {
@@ -39,7 +42,7 @@ typedef struct {
     spw_sort_worker *workers;
     size_t appenders_max;
 
-    pthread_mutex_t lock; /* for `open` and for handing out work */
+    pthread_mutex_t lock; /* for `open`, and for the piles of `stage` */
     spw_buckets open;
     spw_buckets stage; /* the buckets for the next sweep */
 
@@ -55,6 +58,9 @@ typedef struct {
     spw_status (*fold_owned)(void *owner, spw_error *err);
     void *owner;
     uint64_t stage_mark, merge_mark, tables_mark; /* of the last folding, in and between sweeps */
+
+    /* The owner sets this if a visit costs about as much as a sort. Others may cost any amount. */
+    bool visits_are_light;
 
     /* Ends a sweep as a pause does. The owner sets and clears it. */
     atomic_bool halt;
@@ -73,7 +79,7 @@ static inline bool spw_sorter_must_yield(const spw_sorter *sorter)
 /* ---- Putting records (piles.c) ---- */
 
 /* The records are in the open bucket once the worker has called spw_sorter_release. A sweep does
- * that after each interval. */
+ * that before it ends. */
 spw_status spw_sorter_put(spw_sorter *sorter, size_t worker, const spw_address *address,
                           const uint64_t *records, size_t count, spw_error *err);
 void spw_sorter_release(spw_sorter *sorter, size_t worker);
@@ -131,4 +137,18 @@ spw_status spw_sorter_settle(spw_sorter *sorter, spw_error *err);
 static inline size_t spw_sorter_workers_for(const spw_sorter *sorter, uint64_t records)
 {
     return SPW_CLAMP(records / 256, 1, sorter->shape.workers);
+}
+
+/* How many workers should share `records` that take only nanoseconds each. Every worker adds a cost
+ * of its own while it divides theirs, so the best number is a square root. */
+static inline size_t spw_sorter_workers_for_light(const spw_sorter *sorter, uint64_t records)
+{
+    size_t workers = (size_t)sqrt((double)records / SPW_WAKING_RECORDS);
+    return SPW_CLAMP(workers, 1, sorter->shape.workers);
+}
+
+static inline size_t spw_sorter_workers_to_sweep(const spw_sorter *sorter, uint64_t records)
+{
+    return sorter->visits_are_light ? spw_sorter_workers_for_light(sorter, records)
+                                    : spw_sorter_workers_for(sorter, records);
 }

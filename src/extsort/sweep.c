@@ -1,4 +1,5 @@
 /* The second half of the external sort: workers merge runs, an interval at a time. */
+#include "base/lock.h"
 #include "extsort/sorter.h"
 
 /* Intervals of this size stay in the cache from the merge to their use. */
@@ -25,7 +26,7 @@ typedef struct {
     size_t strand_count;
     uint64_t *folding_mark, steady_until;
 
-    /* Under the sorter's lock. */
+    pthread_mutex_t lock; /* for all below, and for what the strands keep */
     uint64_t interval_records;
     size_t current;
     spw_cutter cutter;
@@ -78,7 +79,7 @@ static spw_status visit_share(sweep *work, size_t worker, share now, share next,
     spw_sorter *sorter = work->sorter;
     spw_run *kept = &sorter->workers[worker].kept;
     spw_status status = SPW_OK;
-    pthread_mutex_unlock(&sorter->lock);
+    pthread_mutex_unlock(&work->lock);
     if (next.owner && !(work->sweeper->skips_whole &&
                         spw_interval_is_whole(&sorter->shape.layout, next.interval)))
         status = spw_store_prefetch(sorter->store, worker, next.interval->blocks,
@@ -87,13 +88,11 @@ static spw_status visit_share(sweep *work, size_t worker, share now, share next,
         status = work->sweeper->visit(work->sweeper->context, worker, &now.owner->address,
                                       now.interval, kept, err);
     spw_store_release(sorter->store, now.interval->blocks, now.interval->block_count);
-    spw_sorter_release(sorter, worker);
-
-    pthread_mutex_lock(&sorter->lock);
-    if (status == SPW_OK)
-        status = spw_run_share(sorter->store, &now.owner->kept, kept->blocks, kept->count, err);
     sorter->context.meter->phase_done += kept->records * sorter->shape.layout.words * 8;
-    spw_run_clear(sorter->store, kept);
+
+    pthread_mutex_lock(&work->lock);
+    if (status == SPW_OK)
+        status = spw_run_move(sorter->store, &now.owner->kept, kept, err);
     work->over |= status != SPW_OK || must_end(sorter, work->steady_until);
     work->breaks_off |= spw_store_wants_folding(sorter->store, work->folding_mark);
     return status;
@@ -109,7 +108,7 @@ static spw_status visit_intervals(void *context, size_t worker, spw_error *err)
     spw_interval *intervals = sorter->workers[worker].intervals;
     share now = { .interval = &intervals[0] }, next = { .interval = &intervals[1] };
     uint64_t bytes_read = counters->bytes_read;
-    pthread_mutex_lock(&sorter->lock);
+    pthread_mutex_lock(&work->lock);
     spw_status status = deal(work, worker, &now, err);
     while (now.owner && status == SPW_OK) {
         if (counters->bytes_read > bytes_read &&
@@ -123,7 +122,8 @@ static spw_status visit_intervals(void *context, size_t worker, spw_error *err)
         if (!now.owner && status == SPW_OK)
             status = deal(work, worker, &now, err);
     }
-    pthread_mutex_unlock(&sorter->lock);
+    pthread_mutex_unlock(&work->lock);
+    spw_sorter_release(sorter, worker);
     if (now.owner)
         spw_store_release(sorter->store, now.interval->blocks, now.interval->block_count);
     return status;
@@ -151,15 +151,19 @@ static spw_status run_sweep(sweep *work, spw_status (*relieve)(spw_sorter *, spw
     for (const strand *each = work->strands; each < work->strands + work->strand_count; each++)
         for (size_t r = 0; r < each->run_count; r++)
             records += each->runs[r].records;
-    size_t workers = spw_sorter_workers_for(sorter, records);
+    size_t workers = spw_sorter_workers_to_sweep(sorter, records);
     work->interval_records =
         SPW_MIN(workers > 1 ? records / (4 * workers) : records, INTERVAL_BYTES / record_bytes);
+    work->cutter.fair_share = workers > 1 ? records / (2 * workers) : 0;
 
     spw_meter *meter = sorter->context.meter;
     spw_meter_phase(meter, work->sweeper->phase, records * record_bytes);
     begin_strand(work);
     for (;;) {
-        SPW_TRY(spw_pool_run(sorter->context.pool, workers, visit_intervals, work, err));
+        spw_brief_lock_init(&work->lock);
+        spw_status status = spw_pool_run(sorter->context.pool, workers, visit_intervals, work, err);
+        pthread_mutex_destroy(&work->lock);
+        SPW_TRY(status);
         for (size_t i = 0; i < work->strand_count; i++)
             spw_run_order(sorter->store, &work->strands[i].kept);
         if (!work->breaks_off)

@@ -13,6 +13,7 @@ typedef struct {
     spw_sorter *sorter;
     size_t puts, halt_every;
     _Atomic size_t visits;
+    size_t largest[16];                   /* of the intervals that each worker has had */
     _Atomic uint8_t put[KEYS], got[KEYS]; /* the marks of each key */
 } trial;
 
@@ -106,7 +107,47 @@ START_TEST(every_key_comes_out_once_with_all_its_marks)
 }
 END_TEST
 
+static spw_status note_largest(void *context, size_t worker, const spw_address *address,
+                               const spw_interval *interval, spw_run *kept, spw_error *err)
+{
+    (void)address, (void)kept;
+    trial *t = context;
+    spw_records records;
+    SPW_TRY(spw_sorter_load(t->sorter, worker, interval, &records, err));
+    t->largest[worker] = SPW_MAX(t->largest[worker], records.count);
+    return SPW_OK;
+}
+
+/* Each worker sorts a run of random keys, so every interval splits a block of every run. */
+START_TEST(no_interval_is_much_more_than_a_workers_share)
+{
+    const size_t records = 300000;
+    spw_search *search = test_search("threads=16", 1);
+    trial *t = calloc(1, sizeof *t);
+    spw_error err;
+    ck_assert_ok(spw_sorter_new(&search->context, search->disk, &(spw_layout){ .words = 1 },
+                                &t->sorter, &err),
+                 err);
+    spw_sorter *sorter = t->sorter;
+    for (uint64_t i = 0; i < records; i++)
+        if (spw_sorter_put(sorter, 0, &(spw_address){ 0 }, &(uint64_t){ spw_mix(i) }, 1, &err))
+            ck_abort_msg("%s", err.message);
+    spw_sorter_release(sorter, 0);
+    ck_assert_ok(spw_buckets_move(sorter->store, &sorter->open, 0, 1, &sorter->stage, NULL, &err),
+                 err);
+    spw_sweeper sweeper = { "testing", t, .visit = note_largest };
+    ck_assert_ok(spw_sorter_sweep(sorter, &sweeper, &err), err);
+    ck_assert_uint_eq(sorter->open.count, 0);
+    for (size_t worker = 0; worker < SPW_COUNT(t->largest); worker++)
+        ck_assert_uint_lt(t->largest[worker], 2 * records / SPW_COUNT(t->largest));
+    spw_sorter_free(sorter);
+    test_search_free(search);
+    free(t);
+}
+END_TEST
+
 void test_cases(TCase *tests)
 {
+    tcase_add_test(tests, no_interval_is_much_more_than_a_workers_share);
     tcase_add_loop_test(tests, every_key_comes_out_once_with_all_its_marks, 0, 12);
 }

@@ -1,0 +1,2 @@
+$(BUILD)/bench/locks.so: $(BUILD)/bench/locks.o
+	$(CC) $(CFLAGS) $(LDFLAGS) -shared $^ -ldl -lrt -o $@

@@ -144,7 +144,7 @@ static inline size_t spw_sorter_workers_for(const spw_sorter *sorter, uint64_t r
 static inline size_t spw_sorter_workers_for_light(const spw_sorter *sorter, uint64_t records)
 {
     size_t workers = (size_t)sqrt((double)records / SPW_WAKING_RECORDS);
-    return SPW_CLAMP(workers, 1, sorter->shape.workers);
+    return SPW_MAX(SPW_MIN(workers, sorter->shape.workers), 1);
 }
 
 static inline size_t spw_sorter_workers_to_sweep(const spw_sorter *sorter, uint64_t records)

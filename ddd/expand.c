@@ -195,8 +195,7 @@ static spw_status expand(spw_ddd_worker *self, const uint64_t *records, size_t c
             return SPW_OK;
     }
     SPW_TRY((search->by_marks ? expand_marked : expand_plain)(self, records, count, err));
-    uint64_t limit = search->search->expansion_limit;
-    if (limit && spw_meter_has_reached(search->context.meter, self->index, limit))
+    if (spw_search_must_pause(search->search, self->index))
         search->sorter->halt = true;
     return SPW_OK;
 }

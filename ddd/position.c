@@ -22,7 +22,7 @@ spw_status spw_ddd_agree(spw_ddd_search *search, spw_error *err)
         [REOPENED] = search->reopened_here,
         [CAPACITY] = search->is_frontier ? spw_store_capacity(sorter->store) : 0,
         [TRIFLE] = sorter->shape.buffer_records,
-        [YIELDERS] = spw_search_must_pause(search->search),
+        [YIELDERS] = spw_search_must_pause(search->search, 0),
     };
     SPW_TRY(spw_comm_allreduce(comm, SPW_OP_SUM, sums, SUMS, err));
     search->newly_closed = 0;

@@ -111,7 +111,7 @@ static spw_status evict_all(void *context, size_t w, spw_error *err)
     spw_status status = SPW_OK;
     pthread_mutex_lock(&search->lock);
     for (spw_set *victim; status == SPW_OK &&
-                          !(task->may_pause && spw_search_must_pause(search->search)) &&
+                          !(task->may_pause && spw_search_must_pause(search->search, w)) &&
                           (victim = choose_victim(search, 1));)
         status = evict(search->workers[w], victim, err);
     pthread_mutex_unlock(&search->lock);

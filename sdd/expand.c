@@ -295,7 +295,7 @@ static spw_status expand_some(spw_sdd_worker *worker, spw_nblock *nblock, spw_er
     if (search->keeps == SPW_KEEP_MARKS) /* by h and class; the outbox is empty */
         spw_groups_gather(&worker->groups, worker->parents, count, words, UINT64_MAX,
                           worker->grouped);
-    while (done < count && !(done && spw_sdd_must_yield(search))) {
+    while (done < count && !(done && spw_sdd_must_yield(worker))) {
         size_t batch = SPW_MIN(count - done, search->batch);
         SPW_TRY(expand_batch(worker, worker->parents + done * words, batch, err));
         done += batch;
@@ -310,7 +310,7 @@ static spw_status take_turn(spw_sdd_worker *worker, spw_error *err)
 {
     do
         SPW_TRY(expand_some(worker, &worker->search->nblocks[worker->turn.node], err));
-    while (spw_sdd_turn_goes_on(worker) && !spw_sdd_must_yield(worker->search));
+    while (spw_sdd_turn_goes_on(worker) && !spw_sdd_must_yield(worker));
     return SPW_OK;
 }
 

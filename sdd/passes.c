@@ -303,7 +303,7 @@ spw_status spw_sdd_run(void *engine, spw_outcome *outcome, bool *finished, spw_e
     spw_sdd_search *search = engine;
     *finished = false;
     while (!*finished && search->incumbent > search->proved) {
-        if (spw_search_must_pause(search->search))
+        if (spw_search_must_pause(search->search, 0))
             return SPW_OK;
         SPW_TRY(advance(search, finished, err));
     }

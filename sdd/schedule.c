@@ -274,7 +274,7 @@ bool spw_sdd_acquire(spw_sdd_worker *worker)
 {
     spw_sdd_search *search = worker->search;
     bool found = false;
-    if (spw_search_must_pause(search->search))
+    if (spw_search_must_pause(search->search, worker->index))
         search->halt = true;
     pthread_mutex_lock(&search->lock);
     worker->drawn = (spw_drawn){ 0 };

@@ -347,10 +347,10 @@ void spw_sdd_release(spw_sdd_worker *worker, bool failed);
 /* Starts to read what the worker's parents will need, and what its next turns will. */
 spw_status spw_sdd_prefetch(spw_sdd_worker *worker, spw_error *err);
 
-static inline bool spw_sdd_must_yield(const spw_sdd_search *search)
+static inline bool spw_sdd_must_yield(const spw_sdd_worker *worker)
 {
-    return atomic_load_explicit(&search->halt, memory_order_relaxed) ||
-           spw_search_must_pause(search->search);
+    return atomic_load_explicit(&worker->search->halt, memory_order_relaxed) ||
+           spw_search_must_pause(worker->search->search, worker->index);
 }
 
 /* Whether the worker has more to do in its n-block. A worker that goes by f lets go at once, as a

@@ -24,7 +24,7 @@ void spw_meter_reset(spw_meter *meter)
 #define ZERO(name) meter->counters[worker].name = 0;
         SPW_COUNTERS(ZERO)
 #undef ZERO
-        meter->counters[worker].next_look = 0;
+        meter->counters[worker].expanded_at_look = 0;
     }
     spw_meter_phase(meter, "starting", 0);
     meter->lower_bound = 0;
@@ -32,6 +32,7 @@ void spw_meter_reset(spw_meter *meter)
     meter->layer_states = 0;
     meter->layer_forecast = 0;
     meter->expansions_foreseen = 0;
+    meter->expansions_seen = 0;
     meter->n_blocks = 0;
     meter->largest_scope = 0;
     meter->disk_bytes = 0;
@@ -58,14 +59,16 @@ uint64_t spw_meter_commitment(const spw_meter *meter)
 bool spw_meter_has_reached(spw_meter *meter, size_t worker, uint64_t limit)
 {
     spw_counters *own = &meter->counters[worker];
-    if (meter->expansions_foreseen >= limit)
+    uint64_t seen = meter->expansions_seen;
+    if (seen >= limit || meter->expansions_foreseen >= limit)
         return true;
-    if (own->limit_seen == limit && own->expanded < own->next_look)
+    if ((own->expanded - own->expanded_at_look) * meter->workers < limit - seen)
         return false;
-    uint64_t expanded = spw_meter_totals(meter).expanded, left = limit - SPW_MIN(expanded, limit);
-    own->limit_seen = limit;
-    own->next_look = own->expanded + left / meter->workers;
-    return left == 0;
+    own->expanded_at_look = own->expanded;
+    uint64_t sum = spw_meter_totals(meter).expanded;
+    while (seen < sum && !atomic_compare_exchange_weak(&meter->expansions_seen, &seen, sum))
+        continue;
+    return sum >= limit;
 }
 
 void spw_meter_phase(spw_meter *meter, const char *phase, uint64_t total)

@@ -28,7 +28,7 @@ typedef struct {
 #define SPW_FIELD(name) _Atomic uint64_t name;
     SPW_COUNTERS(SPW_FIELD)
 #undef SPW_FIELD
-    uint64_t limit_seen, next_look; /* of spw_meter_has_reached */
+    uint64_t expanded_at_look; /* when it last summed them all, for spw_meter_has_reached */
     char padding[SPW_CACHE_LINE];
 } spw_counters;
 
@@ -48,6 +48,7 @@ typedef struct {
     _Atomic uint64_t layer_states, layer_forecast;
     /* What `expanded` is forecast to reach before the search can end; 0 if unknown. */
     _Atomic uint64_t expansions_foreseen;
+    _Atomic uint64_t expansions_seen; /* the most that spw_meter_has_reached has summed */
     _Atomic uint64_t disk_bytes, peak_disk_bytes;
     _Atomic uint64_t n_blocks, largest_scope; /* 0 unless the engine has an abstraction */
 
@@ -74,9 +75,8 @@ spw_totals spw_meter_totals(const spw_meter *meter);
 /* The expansions that are done, or that are foreseen if those are more. */
 uint64_t spw_meter_commitment(const spw_meter *meter);
 
-/* Whether the commitment has reached `limit`, for a worker to ask after each batch. It sums the
- * counters only when this worker has done its share of what was left at its last look. So one
- * worker may be late to see the limit, but not all can be. */
+/* Whether the commitment has reached `limit`. Every worker must ask after each of its batches, as
+ * the counters are summed only when one has done its share of what was left at the last sum. */
 bool spw_meter_has_reached(spw_meter *meter, size_t worker, uint64_t limit);
 
 /* Names the work now under way, of `total` units, or 0 if unknown. Add to `phase_done` as it goes.

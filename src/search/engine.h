@@ -42,16 +42,13 @@ typedef struct {
     const spw_enumeration *enumeration; /* NULL to search for a goal */
 } spw_search;
 
-static inline bool spw_search_is_at_limit(const spw_search *search)
+/* Whether `run` should return. It is cheap, and each worker must ask after each batch that it
+ * expands. Ranks must agree on the answer before they act on it. */
+static inline bool spw_search_must_pause(const spw_search *search, size_t worker)
 {
-    return search->expansion_limit &&
-           spw_meter_commitment(search->context.meter) >= search->expansion_limit;
-}
-
-/* Whether `run` should return. Ranks must agree on this before they act on it. */
-static inline bool spw_search_must_pause(const spw_search *search)
-{
-    return spw_meter_pausing(search->context.meter) || spw_search_is_at_limit(search);
+    spw_meter *meter = search->context.meter;
+    uint64_t limit = search->expansion_limit;
+    return spw_meter_pausing(meter) || (limit && spw_meter_has_reached(meter, worker, limit));
 }
 
 typedef struct {

@@ -59,8 +59,9 @@ START_TEST(a_call_wakes_no_other_worker)
 }
 END_TEST
 
-/* The first `1 << _i` workers are busy. Each asks after every batch, until one is told to stop. */
-START_TEST(busy_workers_see_a_limit_soon_however_few_they_are)
+/* The first `1 << _i` workers are busy. Each asks after every batch, until one is told to stop.
+ * Then the idle ones are told too. */
+START_TEST(workers_see_a_limit_at_once_however_few_are_busy)
 {
     const uint64_t batch = 100;
     spw_meter meter;
@@ -74,7 +75,8 @@ START_TEST(busy_workers_see_a_limit_soon_however_few_they_are)
             spw_count(&meter.counters[worker].expanded, batch);
         } while (!spw_meter_has_reached(&meter, worker, limit));
         ck_assert_uint_ge(spw_meter_totals(&meter).expanded, limit);
-        ck_assert_uint_lt(spw_meter_totals(&meter).expanded, limit + 64 * batch);
+        ck_assert_uint_lt(spw_meter_totals(&meter).expanded, limit + batch);
+        ck_assert(spw_meter_has_reached(&meter, 63, limit));
     }
     ck_assert(!spw_meter_has_reached(&meter, 0, 9000000));
     meter.expansions_foreseen = 9000000;
@@ -87,5 +89,5 @@ void test_cases(TCase *tests)
 {
     tcase_add_test(tests, a_call_reaches_each_of_its_workers_once_and_brings_back_a_failure);
     tcase_add_test(tests, a_call_wakes_no_other_worker);
-    tcase_add_loop_test(tests, busy_workers_see_a_limit_soon_however_few_they_are, 0, 7);
+    tcase_add_loop_test(tests, workers_see_a_limit_at_once_however_few_are_busy, 0, 7);
 }

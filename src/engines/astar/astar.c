@@ -204,16 +204,13 @@ static spw_status conclude(astar *a, spw_outcome *outcome, spw_error *err)
 static spw_status astar_run(void *engine, spw_outcome *outcome, bool *finished, spw_error *err)
 {
     astar *a = engine;
-    spw_meter *meter = a->search->context.meter;
-    uint64_t limit = a->search->expansion_limit;
-    uint64_t elsewhere = spw_meter_totals(meter).expanded - a->expanded;
-    spw_meter_phase(meter, "searching", 0);
+    spw_meter_phase(a->search->context.meter, "searching", 0);
     do {
         const spw_open_entry *top = spw_open_top(&a->open);
         if ((*finished = !top || top->f >= a->ceiling))
             return conclude(a, outcome, err);
         SPW_TRY(expand_batch(a, top->f, err));
-    } while (!spw_meter_pausing(meter) && !(limit && elsewhere + a->expanded >= limit));
+    } while (!spw_search_must_pause(a->search, 0));
     return SPW_OK;
 }
 

@@ -95,9 +95,7 @@ void spw_hda_join_waves(spw_hda_worker *w)
             want_wave(hda);
     }
     answer(w);
-    /* Only worker 0 looks at the limit on expansions, which takes every worker's counter. */
-    if (++w->rested >= REST_STEPS || (w->index ? spw_meter_pausing(hda->search->context.meter)
-                                               : spw_search_must_pause(hda->search)))
+    if (++w->rested >= REST_STEPS || spw_search_must_pause(hda->search, w->index))
         want_wave(hda);
 }
 
@@ -127,7 +125,7 @@ static spw_status start_reduction(spw_hda_search *hda, spw_error *err)
             words[SEEDS + h] += part->seeds.counts[h];
     }
     words[CEILING] = hda->ceiling;
-    words[PAUSE] = spw_search_must_pause(hda->search);
+    words[PAUSE] = spw_search_must_pause(hda->search, 0);
     return spw_comm_iallreduce(hda->comm, &hda->waves.reduction, err);
 }
 

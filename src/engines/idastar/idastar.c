@@ -83,7 +83,7 @@ static spw_status ida_run(void *engine, spw_outcome *outcome, bool *finished, sp
         SPW_TRY(spw_ida_iterate(ida, &exhausted, err));
         if (exhausted)
             SPW_TRY(end_iteration(ida, err));
-        pausing = spw_search_must_pause(ida->search);
+        pausing = spw_search_must_pause(ida->search, 0);
     }
     *finished = spw_ida_is_settled(ida);
     return *finished ? conclude(ida, outcome, err) : SPW_OK;

@@ -162,7 +162,6 @@ static spw_status work(void *context, size_t index, spw_error *err)
     spw_ida *ida = context;
     spw_ida_worker *worker = &ida->workers[index];
     spw_meter *meter = ida->search->context.meter;
-    uint64_t limit = ida->search->expansion_limit;
     spw_status status = SPW_OK;
     pthread_mutex_lock(&ida->lock);
     for (spw_slice slice; take_slice(worker, &slice);) {
@@ -179,8 +178,8 @@ static spw_status work(void *context, size_t index, spw_error *err)
         ida->current += expanded;
         atomic_store_explicit(&meter->layer_states, ida->current, memory_order_relaxed);
         spw_frame_release(&ida->frames, slice.frame);
-        ida->must_yield |= status != SPW_OK || spw_meter_pausing(meter) ||
-                           (limit && ida->expanded >= limit) || ida->active < workers_wanted(ida);
+        ida->must_yield |= status != SPW_OK || spw_search_must_pause(ida->search, index) ||
+                           ida->active < workers_wanted(ida);
     }
     pthread_cond_broadcast(&ida->changed);
     pthread_mutex_unlock(&ida->lock);

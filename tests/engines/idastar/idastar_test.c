@@ -142,7 +142,8 @@ static spw_status search(const spw_search *whole, uint64_t stride, spw_cost cost
     for (bool finished = false; !finished && status == SPW_OK;) {
         request.expansion_limit = spw_meter_totals(meter).expanded + stride;
         status = spw_idastar.run(engine, outcome, &finished, err);
-        ck_assert(finished || status != SPW_OK || spw_search_is_at_limit(&request));
+        ck_assert(finished || status != SPW_OK ||
+                  spw_meter_commitment(meter) >= request.expansion_limit);
         ck_assert(meter->lower_bound <= cost && cost <= meter->upper_bound);
     }
     spw_idastar.close(engine);

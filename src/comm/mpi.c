@@ -4,6 +4,7 @@
 
 #include "base/util.h"
 #include "comm/transport.h"
+#include "model/table_shelf.h"
 #include "spillway_mpi.h"
 
 typedef struct {
@@ -120,6 +121,16 @@ static bool probe(spw_comm *comm, size_t *sender)
     return found;
 }
 
+static spw_shelf *share_shelf(MPI_Comm node)
+{
+    int rank;
+    MPI_Comm_rank(node, &rank);
+    spw_shelf_ticket ticket;
+    spw_shelf *made = rank ? NULL : spw_shelf_new(&ticket);
+    MPI_Bcast(&ticket, sizeof ticket, MPI_BYTE, 0, node);
+    return rank ? spw_shelf_open(&ticket) : made;
+}
+
 /* Counts the ranks on this node, and the most of them that may run on any one of this rank's CPUs.
  */
 static void survey_node(MPI_Comm world, spw_comm *comm)
@@ -128,6 +139,7 @@ static void survey_node(MPI_Comm world, spw_comm *comm)
     int node_ranks, users[CPU_SETSIZE];
     MPI_Comm_split_type(world, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &node);
     MPI_Comm_size(node, &node_ranks);
+    comm->shelf = node_ranks > 1 ? share_shelf(node) : NULL;
     cpu_set_t allowed;
     bool known = sched_getaffinity(0, sizeof allowed, &allowed) == 0;
     for (size_t cpu = 0; cpu < CPU_SETSIZE; cpu++)
@@ -187,6 +199,7 @@ void spw_mpi_close(spw_comm *comm)
     if (!comm)
         return;
     member *self = (member *)comm;
+    spw_shelf_close(comm->shelf);
     MPI_Op_free(&self->combine);
     MPI_Type_free(&self->summary);
     MPI_Comm_free(&self->world);

@@ -13,7 +13,6 @@
 #define VERSION 1
 #define CHUNK_BYTES SPW_MIB
 #define CHECKSUM_BYTES sizeof(uint64_t)
-#define LOCK_POLL_NS 20000000
 
 /* As stored, up to the end of the key. */
 typedef struct {
@@ -162,7 +161,7 @@ spw_status spw_table_draft_claim(spw_meter *meter, const char *path, int *fd, sp
         if (!waited)
             spw_meter_phase(meter, "waiting for another process's tables", 0);
         waited = true;
-        nanosleep(&(struct timespec){ .tv_nsec = LOCK_POLL_NS }, NULL);
+        usleep(SPW_TABLE_POLL_US);
         status = spw_meter_check(meter, err);
     }
     if (status == SPW_OK && code != 0)

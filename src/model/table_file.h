@@ -1,4 +1,4 @@
-/* The file of one cached table; docs/tables.md gives the format. Only tables.c uses this. */
+/* The file of one cached table; docs/tables.md gives the format. Only the cache uses this. */
 #pragma once
 
 #include "base/file.h"
@@ -7,6 +7,7 @@
 
 #define SPW_TABLE_SUFFIX ".table"
 #define SPW_DRAFT_SUFFIX SPW_TABLE_SUFFIX ".new"
+#define SPW_TABLE_POLL_US 20000 /* while another process fills a table */
 
 typedef struct {
     char key[SPW_TABLE_KEY_MAX + 1];

@@ -11,6 +11,7 @@
 
 #include "base/arena.h"
 #include "model/table_file.h"
+#include "model/table_shelf.h"
 
 #define PADDING 64
 #define WHAT "a pattern database"
@@ -19,11 +20,13 @@ typedef struct loaded {
     struct loaded *next;
     void *data;
     size_t bytes, users;
+    spw_shelf_hold hold;
     char key[];
 } loaded;
 
 struct spw_tables {
     loaded *first;
+    const spw_shelf *shelf;
     _Atomic uint64_t ns;
 };
 
@@ -32,11 +35,18 @@ spw_tables *spw_tables_new(void)
     return calloc(1, sizeof(spw_tables));
 }
 
+void spw_tables_share(spw_tables *tables, const spw_shelf *shelf)
+{
+    tables->shelf = shelf;
+}
+
 static void unload(loaded **link, spw_budget *budget)
 {
     loaded *table = *link;
     *link = table->next;
-    spw_recycle(budget, table->data, table->bytes + PADDING);
+    (table->hold.is_shared ? spw_free_pages : spw_recycle)(budget, table->data,
+                                                           table->bytes + PADDING);
+    spw_shelf_let_go(&table->hold);
     free(table);
 }
 
@@ -172,6 +182,26 @@ static spw_status fill(request *want, spw_error *err)
     return status;
 }
 
+/* The first of a node's ranks to want the table fills it for all. */
+static spw_status bring_in(const spw_context *context, const spw_table_spec *spec, loaded *table,
+                           spw_error *err)
+{
+    const spw_shelf *shelf = context->tables->shelf;
+    size_t bytes = spec->bytes + PADDING;
+    table->data = (shelf ? spw_alloc_pages : spw_alloc_recycled)(context->budget, bytes, WHAT, err);
+    if (!table->data)
+        return spw_error_status(err);
+    SPW_TRY(
+        spw_shelf_take(shelf, context->meter, spec->key, table->data, bytes, &table->hold, err));
+    if (table->hold.is_filled)
+        return SPW_OK;
+    memset((char *)table->data + spec->bytes, 0, PADDING);
+    request want = { .context = context, .spec = spec, .data = table->data };
+    SPW_TRY(fill(&want, err));
+    spw_shelf_publish(&table->hold, spec->key);
+    return SPW_OK;
+}
+
 static loaded *load(const spw_context *context, const spw_table_spec *spec, spw_error *err)
 {
     size_t key_size = strlen(spec->key) + 1;
@@ -184,11 +214,7 @@ static loaded *load(const spw_context *context, const spw_table_spec *spec, spw_
     }
     memcpy(table->key, spec->key, key_size);
     table->bytes = spec->bytes;
-    table->data = spw_alloc_recycled(context->budget, spec->bytes + PADDING, WHAT, err);
-    if (table->data)
-        memset((char *)table->data + spec->bytes, 0, PADDING);
-    request want = { .context = context, .spec = spec, .data = table->data };
-    if (!table->data || fill(&want, err) != SPW_OK) {
+    if (bring_in(context, spec, table, err) != SPW_OK) {
         unload(&table, context->budget);
         return NULL;
     }

@@ -4,6 +4,8 @@
 
 #include "model/context.h"
 
+struct spw_shelf;
+
 typedef struct {
     /* Identifies the contents exactly, and is stored in the header: the owner's name first, as in
      * "tiles 1 5x5 blank 0 cells 1,2,5,6,7,12". At most SPW_TABLE_KEY_MAX bytes. */
@@ -27,6 +29,9 @@ typedef enum {
 
 /* Returns NULL when out of memory. Touches no file. */
 spw_tables *spw_tables_new(void);
+/* Keeps the tables on the node's shelf, if there is one. The budget is still charged in full, as
+ * they are all in this process's resident size. */
+void spw_tables_share(spw_tables *tables, const struct spw_shelf *shelf);
 /* Also drops the budget's cache, where the tables' memory would stay. */
 void spw_tables_free(spw_tables *tables, spw_budget *budget);
 

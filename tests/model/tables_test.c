@@ -5,10 +5,12 @@
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
+#include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
 #include "model/table_file.h"
+#include "model/table_shelf.h"
 #include "tests/support/context.h"
 #include "tests/support/test.h"
 
@@ -20,6 +22,7 @@
 /* Shared with the processes that a test forks. */
 typedef struct {
     _Atomic int builds, warnings;
+    _Atomic int awaited; /* children hold their table until this many more have it */
     char warning[1024];
     useconds_t delay;
     bool die;
@@ -213,7 +216,10 @@ static pid_t acquire_in_child(const spw_context *context, const char *key)
     if (child == 0) {
         spw_error err;
         const void *table;
-        _exit(acquire(context, key, 100000, &table, &err));
+        spw_status status = acquire(context, key, 100000, &table, &err);
+        for (seen->awaited--; seen->awaited > 0;)
+            usleep(1000);
+        _exit(status);
     }
     return child;
 }
@@ -317,6 +323,106 @@ START_TEST(a_table_in_recycled_memory_has_nothing_of_the_last)
 }
 END_TEST
 
+/* ---- The ranks of a node ---- */
+
+static spw_context *open_rank(const char *options, const spw_shelf *shelf)
+{
+    spw_context *context = open_context(options);
+    spw_tables_share(context->tables, shelf);
+    return context;
+}
+
+static uint64_t shelved_bytes(const spw_shelf_ticket *ticket)
+{
+    struct stat info;
+    ck_assert_int_eq(fstat((int)ticket->descriptor, &info), 0);
+    return (uint64_t)info.st_blocks * 512;
+}
+
+START_TEST(ranks_hold_one_copy_which_the_last_frees)
+{
+    spw_shelf_ticket ticket;
+    spw_shelf *shelves[2] = { spw_shelf_new(&ticket) };
+    shelves[1] = spw_shelf_open(&ticket);
+    spw_context *first = open_rank("", shelves[0]), *second = open_rank("", shelves[1]);
+    spw_error err;
+    const void *table;
+    ck_assert_ok(acquire(first, KEY, LARGE_BYTES, &table, &err), err);
+    uint64_t one_copy = shelved_bytes(&ticket);
+    ck_assert(one_copy >= LARGE_BYTES && one_copy < 2 * LARGE_BYTES);
+    flip_bit(path_of(first, SPW_TABLE_SUFFIX), 1000); /* which neither has to read */
+    ck_assert_ok(acquire(second, KEY, LARGE_BYTES, &table, &err), err);
+    ck_assert_uint_eq(shelved_bytes(&ticket), one_copy);
+    ck_assert_uint_ge(second->budget->used, LARGE_BYTES);
+
+    test_context_free(first);
+    use(second, LARGE_BYTES);
+    ck_assert(seen->builds == 1 && seen->warnings == 0);
+    spw_table_release(second, table);
+    spw_tables_trim(second);
+    ck_assert_uint_eq(shelved_bytes(&ticket), 0);
+
+    use(second, FIXTURE_BYTES);
+    flip_bit(path_of(second, SPW_TABLE_SUFFIX), 60);
+    int builds = seen->builds, warnings = seen->warnings;
+    use(second, FIXTURE_BYTES);
+    ck_assert(seen->builds == builds + 1 && seen->warnings == warnings + 1);
+    test_context_free(second);
+
+    ticket.inode++;
+    ck_assert_ptr_null(spw_shelf_open(&ticket));
+    spw_shelf_close(shelves[0]);
+    spw_shelf_close(shelves[1]);
+}
+END_TEST
+
+START_TEST(of_eight_ranks_with_no_cache_one_builds_after_one_that_died)
+{
+    enum {
+        RANKS = 8
+    };
+    spw_shelf_ticket ticket;
+    spw_shelf *shelf = spw_shelf_new(&ticket);
+    spw_context *context = open_rank("tables=" FIXTURE "/below-a-file", shelf);
+    seen->die = true;
+    ck_assert(WIFSIGNALED(await(acquire_in_child(context, KEY))));
+    seen->die = false;
+    seen->delay = 100000;
+    seen->awaited = RANKS;
+    pid_t children[RANKS];
+    for (size_t i = 0; i < RANKS; i++)
+        children[i] = acquire_in_child(context, KEY);
+    for (size_t i = 0; i < RANKS; i++)
+        ck_assert_int_eq(await(children[i]), 0);
+    ck_assert_int_eq(seen->builds, 2);
+    test_context_free(context);
+    spw_shelf_close(shelf);
+}
+END_TEST
+
+START_TEST(waiting_for_a_rank_can_be_stopped)
+{
+    spw_shelf_ticket ticket;
+    spw_shelf *shelf = spw_shelf_new(&ticket);
+    spw_context *context = open_rank("", shelf);
+    spw_error err;
+    const void *table;
+    spw_shelf_hold filler = { 0 };
+    void *memory = spw_alloc_pages(context->budget, 100, "a table", &err);
+    ck_assert_ok(spw_shelf_take(shelf, context->meter, KEY, memory, 100, &filler, &err), err);
+    context->meter->stop = true;
+    ck_assert_int_eq(acquire(context, KEY, 100, &table, &err), SPW_EINTERRUPTED);
+    ck_assert(seen->builds == 0 && strstr(err.message, "another rank"));
+
+    context->meter->stop = false;
+    spw_shelf_let_go(&filler);
+    use(context, 100);
+    spw_free_pages(context->budget, memory, 100);
+    test_context_free(context);
+    spw_shelf_close(shelf);
+}
+END_TEST
+
 void test_cases(TCase *tests)
 {
     tcase_add_test(tests, a_table_is_built_once_and_kept_until_trimmed);
@@ -329,4 +435,7 @@ void test_cases(TCase *tests)
     tcase_add_test(tests, a_cache_that_cannot_be_written_is_a_warning);
     tcase_add_test(tests, idle_tables_make_way_within_the_budget);
     tcase_add_test(tests, a_table_in_recycled_memory_has_nothing_of_the_last);
+    tcase_add_test(tests, ranks_hold_one_copy_which_the_last_frees);
+    tcase_add_test(tests, of_eight_ranks_with_no_cache_one_builds_after_one_that_died);
+    tcase_add_test(tests, waiting_for_a_rank_can_be_stopped);
 }

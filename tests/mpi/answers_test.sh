@@ -110,6 +110,27 @@ test_the_ranks_of_a_node_share_it() {
     record '.warnings | length == 1 and (.[0] | test("--bind-to none"))'
 }
 
+# shelved RUN_DIR: the resident and proportional kB of the tables that its rank shares.
+shelved() {
+    awk '/^[0-9a-f]+-/ { is_table = /spillway-tables/ }
+        is_table && /^Rss:/ { rss += $2 }
+        is_table && /^Pss:/ { pss += $2 }
+        END { print rss + 0, pss + 0 }' "/proc/$(holder "$1")/smaps"
+}
+
+test_the_ranks_of_a_node_hold_one_copy_of_each_table() {
+    launch 3 solve endless.txt --heuristic pdb:4-4-4-4-4-4 --threads 1 --memory 64M --direct off \
+        --run-dir run --progress on
+    await grep -q ' states' err
+    local dir rss pss
+    for dir in run run/rank-1 run/rank-2; do
+        read -r rss pss < <(shelved "$dir")
+        ((rss > 200 && 3 * pss <= rss)) || fail "$dir holds $pss of $rss kB"
+    done
+    kill -TERM "$(holder run)"
+    ends 26
+}
+
 # These block in MPI, where the ranks of the other tests nap.
 test_ranks_with_cpus_of_their_own_answer_and_fail_together() {
     (($(nproc) > 1)) || skip "there is one CPU"

@@ -153,7 +153,10 @@ static spw_status open_search(const spw_search *whole, bool is_frontier, spw_rea
     SPW_TRY(saved ? spw_ddd_marshal((spw_marshal){ .reader = saved }, search, err)
                   : spw_ddd_begin(search, err));
     publish_bounds(search);
-    return spw_ddd_agree(search, err);
+    SPW_TRY(spw_ddd_agree(search, err));
+    if (search->is_layered)
+        spw_ddd_show_layer(search);
+    return SPW_OK;
 }
 
 static spw_status open_ddd(const spw_search *whole, spw_reader *saved, void **engine,

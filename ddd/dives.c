@@ -22,7 +22,7 @@ static spw_cost depth_of_seeds(const void *context, uint64_t count)
 }
 
 /* Layers grow by a factor that changes slowly. */
-static void forecast_layer(spw_ddd_search *search)
+static uint64_t layer_forecast(const spw_ddd_search *search)
 {
     const spw_buckets *closed = &search->closed;
     double sizes[2] = { 0 };
@@ -31,10 +31,25 @@ static void forecast_layer(spw_ddd_search *search)
         first = spw_buckets_seek(closed, closed->at[end - 1]->address.major, 0);
         sizes[i] = (double)spw_buckets_records(closed, first, end);
     }
-    uint64_t forecast = sizes[1] > 0 ? (uint64_t)SPW_MIN(sizes[0] * sizes[0] / sizes[1], 1e17) : 0;
+    return sizes[1] > 0 ? (uint64_t)SPW_MIN(sizes[0] * sizes[0] / sizes[1], 1e17) : 0;
+}
+
+void spw_ddd_show_layer(const spw_ddd_search *search)
+{
+    /* A sweep by depths goes through the layers below again, so it is measured as a pass. */
+    bool is_pass = search->method == SPW_BY_DEPTHS && !search->least_g;
+    uint64_t states = is_pass ? (uint64_t)search->progress
+                              : spw_buckets_between(&search->closed, search->f, search->f + 1);
     spw_meter *meter = search->context.meter;
-    meter->layer_forecast = forecast;
-    meter->layer_states = spw_buckets_between(closed, search->f, search->f + 1);
+    meter->layer_forecast = is_pass ? (uint64_t)search->expected : layer_forecast(search);
+    meter->layer_states = states / search->context.comm->ranks;
+}
+
+static void forecast_layer(spw_ddd_search *search)
+{
+    spw_ddd_show_layer(search);
+    uint64_t forecast = layer_forecast(search);
+    spw_meter *meter = search->context.meter;
     /* A dive usually spares the search the rest of the layer. */
     if (search->least_g)
         return;

@@ -215,6 +215,9 @@ spw_status spw_ddd_survey(void *engine, spw_outcome *outcome, spw_survey *survey
 /* ---- dives.c ---- */
 
 void spw_ddd_begin_layer(spw_ddd_search *search, spw_cost f);
+
+/* Tells the meter how far the layer has got, and how large it is likely to be. */
+void spw_ddd_show_layer(const spw_ddd_search *search);
 /* Begins the next dive that goes wider than the last, or else the full sweep. The seeds are the
  * closed layer below; or, in a search that stores every child, what is open of this one. */
 void spw_ddd_begin_dive(spw_ddd_search *search);

@@ -21,7 +21,13 @@ typedef struct {
     unsigned rung;
     uint64_t rung_ends; /* the expansions at which the next rung is due; 0 for never */
     spw_tally tally;
+    uint64_t disk_bytes, layer_states, layer_forecast; /* the meter's as read, for `status` alone */
 } spw_position;
+
+/* Reads the header of an open manifest, which must be of this run and problem. A failure leaves the
+ * position as it was. */
+spw_status spw_position_read(spw_position *position, spw_reader *reader, const char *path,
+                             uint64_t own_id, uint64_t own_fingerprint, spw_error *err);
 
 /* The search of a job that only estimates. */
 typedef struct {

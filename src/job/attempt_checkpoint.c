@@ -9,6 +9,7 @@
 
 #define COSTS(X) X(initial_h) X(lower_bound) X(upper_bound)
 #define MEASURES(X) X(wall_ns) X(search_ns) X(cpu_ns) X(peak_rss) X(peak_disk)
+#define GAUGES(X) X(disk_bytes) X(layer_states) X(layer_forecast)
 
 static void put_header(void *context, spw_writer *writer)
 {
@@ -26,12 +27,13 @@ static void put_header(void *context, spw_writer *writer)
     spw_put(writer, SPW_COUNTER_COUNT);
 #define PUT_COUNTER(name) PUT(totals.name)
     SPW_COUNTERS(PUT_COUNTER)
+#define PUT_GAUGE(name) spw_put(writer, attempt->job->runtime.meter.name);
+    GAUGES(PUT_GAUGE)
 }
 
-/* A failure leaves the position as it was. */
-static spw_status get_header(spw_attempt *attempt, const char *path, spw_error *err)
+spw_status spw_position_read(spw_position *position, spw_reader *reader, const char *path,
+                             uint64_t own_id, uint64_t own_fingerprint, spw_error *err)
 {
-    spw_reader *reader = attempt->manifest;
     uint64_t run_id = spw_get(reader), fingerprint = spw_get(reader);
     SPW_SCOPED(spw_string_free) char *engine = spw_get_string(reader);
     SPW_SCOPED(spw_string_free) char *heuristic = spw_get_string(reader);
@@ -46,17 +48,18 @@ static spw_status get_header(spw_attempt *attempt, const char *path, spw_error *
     uint64_t stored = spw_get_at_most(reader, SPW_COUNTER_COUNT), read = 0;
 #define GET_COUNTER(name) found.tally.totals.name = read++ < stored ? spw_get(reader) : 0;
     SPW_COUNTERS(GET_COUNTER)
+#define GET_GAUGE(name) found.name = spw_reader_version(reader) > 1 ? spw_get(reader) : 0;
+    GAUGES(GET_GAUGE)
     SPW_TRY(spw_reader_status(reader, err));
 
-    uint64_t own_id = attempt->job->storage.dir.id;
-    if (run_id != own_id || fingerprint != attempt->problem->fingerprint || !engine)
+    if (run_id != own_id || fingerprint != own_fingerprint || !engine)
         return spw_fail(err, SPW_ECORRUPT,
                         "%.800s: is the checkpoint of problem %016" PRIx64 " in run %016" PRIx64
                         ", not of %016" PRIx64 " in %016" PRIx64,
-                        path, fingerprint, run_id, attempt->problem->fingerprint, own_id);
+                        path, fingerprint, run_id, own_fingerprint, own_id);
     SPW_TRY(spw_engine_find(engine, &found.engine, err));
-    free(attempt->position.heuristic);
-    attempt->position = found;
+    free(position->heuristic);
+    *position = found;
     heuristic = NULL; /* which the position now owns */
     return SPW_OK;
 }
@@ -73,7 +76,8 @@ spw_status spw_attempt_read_manifest(spw_attempt *attempt, spw_error *err)
     if (!found)
         return spw_storage_discard(&attempt->job->storage, attempt->index, err);
     SPW_TRY(spw_checkpoint_open(path.text, &attempt->manifest, err));
-    SPW_TRY(get_header(attempt, path.text, err));
+    SPW_TRY(spw_position_read(&attempt->position, attempt->manifest, path.text,
+                              attempt->job->storage.dir.id, attempt->problem->fingerprint, err));
     spw_attempt_inherit(attempt, &attempt->position.tally.totals);
     attempt->is_saved = attempt->position.engine->save;
     if (!attempt->is_saved) {

@@ -64,18 +64,55 @@ static spw_status note_deepest(spw_ddd_search *search, const spw_run *run, size_
     return spw_scan_end(&scan);
 }
 
-static spw_status count_depths(spw_ddd_search *search, spw_error *err)
+/* Adds to `outcome` the depths below `end` that it lacks. */
+static spw_status list_depths(const spw_ddd_search *search, spw_cost end, spw_outcome *outcome,
+                              spw_error *err)
 {
-    spw_outcome *outcome = &search->outcome;
-    spw_budget *budget = search->context.budget;
-    size_t words = spw_state_words(search->domain);
-    size_t most = SPW_MIN(SPW_DEEPEST_MAX, SPW_DEEPEST_WORDS / words);
+    spw_cost first = (spw_cost)outcome->layer_count;
     for (size_t i = 0; i < search->closed.count; i++) {
         const spw_bucket *bucket = search->closed.at[i];
         spw_cost depth = bucket->address.minor;
+        if (depth < first || depth >= end)
+            continue;
         for (spw_cost next; (next = (spw_cost)outcome->layer_count) <= depth;)
-            SPW_TRY(spw_outcome_add_layer(outcome, budget, next, 0, err));
+            if (spw_outcome_add_layer(outcome, search->context.budget, next, 0, err) != SPW_OK) {
+                outcome->layer_count = (size_t)first;
+                return spw_error_status(err);
+            }
         outcome->layers[depth].states += spw_bucket_records(bucket);
+    }
+    return SPW_OK;
+}
+
+spw_status spw_ddd_note_depths(const spw_ddd_search *search, spw_error *err)
+{
+    const spw_buckets *open = &search->sorter->open;
+    spw_cost under_way = SPW_DEAD_END;
+    for (size_t i = 0; i < open->count; i++)
+        under_way = SPW_MIN(under_way, open->at[i]->address.minor);
+    return list_depths(search, under_way, search->search->enumeration->counted, err);
+}
+
+spw_status spw_ddd_deepen(spw_ddd_search *search, spw_error *err)
+{
+    const spw_enumeration *enumeration = search->search->enumeration;
+    if (!enumeration || enumeration->saved_max_depth == enumeration->max_depth)
+        return SPW_OK;
+    for (size_t i = search->closed.count; i-- > 0;)
+        if (search->closed.at[i]->address.minor == enumeration->saved_max_depth)
+            SPW_TRY(spw_buckets_move(search->store, &search->closed, i, i + 1,
+                                     &search->sorter->open, NULL, err));
+    return SPW_OK;
+}
+
+static spw_status count_depths(spw_ddd_search *search, spw_error *err)
+{
+    spw_outcome *outcome = &search->outcome;
+    size_t words = spw_state_words(search->domain);
+    size_t most = SPW_MIN(SPW_DEEPEST_MAX, SPW_DEEPEST_WORDS / words);
+    SPW_TRY(list_depths(search, SPW_DEAD_END, outcome, err));
+    for (size_t i = 0; i < search->closed.count; i++) {
+        const spw_bucket *bucket = search->closed.at[i];
         /* All but the last depth have been forgotten. */
         for (size_t r = 0; r < bucket->run_count; r++)
             SPW_TRY(note_deepest(search, &bucket->runs[r], most, err));

@@ -150,7 +150,9 @@ spw_status spw_frontier_take_relay(spw_ddd_search *search, bool pinned, spw_erro
 spw_status spw_frontier_advance(spw_ddd_search *search, spw_error *err)
 {
     forget_oldest(search);
-    if (search->search->enumeration || search->best != SPW_DEAD_END)
+    if (search->search->enumeration)
+        return spw_ddd_note_depths(search, err);
+    if (search->best != SPW_DEAD_END)
         return SPW_OK;
     spw_cost since = search->progress - search->relays[search->relay_count - 1].progress;
     if (since < spacing(search) ||

@@ -209,6 +209,10 @@ spw_status spw_ddd_holds(const spw_ddd_search *search, const spw_bucket *bucket,
 
 /* Fills the outcome but for its path, unless it is `*stopped`. */
 spw_status spw_ddd_count(spw_ddd_search *search, bool *stopped, spw_error *err);
+/* After a stage of an enumeration: adds the depths that are whole to those counted. */
+spw_status spw_ddd_note_depths(const spw_ddd_search *search, spw_error *err);
+/* After a restore: opens again what an enumeration left unexpanded under a lower --max-depth. */
+spw_status spw_ddd_deepen(spw_ddd_search *search, spw_error *err);
 /* For a search that keeps its closed states. */
 spw_status spw_ddd_survey(void *engine, spw_outcome *outcome, spw_survey *survey, spw_error *err);
 

@@ -287,6 +287,8 @@ static spw_status advance(spw_sdd_search *search, bool *finished, spw_error *err
         return spw_sdd_distribute_backlog(search, err);
     show_progress(search);
     spw_cost least = spw_sdd_least_open(search);
+    if (search->search->enumeration)
+        SPW_TRY(spw_sdd_note_depths(search, least, err));
     if (least >= search->incumbent || is_dear_dive(search))
         return end_pass(search, finished, err);
     if (!search->is_divided && (search->crowded || search->all_work >= DIVIDED_FROM_WORK))

@@ -158,6 +158,21 @@ static void choose_modes(spw_sdd_search *search, bool is_best_first)
     search->shape.mark_bits = search->keeps == SPW_KEEP_MARKS ? domain->mark_bits : 0;
 }
 
+/* An enumeration keeps no state of its last depth, so it cannot go beyond one that it has begun. */
+static spw_status restore(spw_sdd_search *search, spw_reader *saved, spw_error *err)
+{
+    SPW_TRY(spw_sdd_marshal((spw_marshal){ .reader = saved }, search, err));
+    const spw_enumeration *enumeration = search->search->enumeration;
+    if (!enumeration || enumeration->saved_max_depth == enumeration->max_depth ||
+        (spw_cost)search->tally_count <= enumeration->saved_max_depth)
+        return SPW_OK;
+    spw_warn(search->context.meter,
+             "sdd kept no states at the earlier --max-depth, so the enumeration starts again");
+    search->tally_count = search->deepest_count = 0;
+    spw_blocks_free(search, &search->backlog);
+    return spw_sdd_start(search, err);
+}
+
 static spw_status open_search(bool is_best_first, const spw_search *given, spw_reader *saved,
                               void **engine, spw_error *err)
 {
@@ -182,8 +197,7 @@ static spw_status open_search(bool is_best_first, const spw_search *given, spw_r
     SPW_TRY(make_graph(search, saved, err));
     SPW_TRY(spw_sdd_make_nblocks(search, err));
     SPW_TRY(divide_memory(search, err));
-    return saved ? spw_sdd_marshal((spw_marshal){ .reader = saved }, search, err)
-                 : spw_sdd_start(search, err);
+    return saved ? restore(search, saved, err) : spw_sdd_start(search, err);
 }
 
 static spw_status open_sdd(const spw_search *search, spw_reader *saved, void **engine,

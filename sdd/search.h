@@ -415,6 +415,8 @@ spw_status spw_sdd_marshal(spw_marshal m, spw_sdd_search *search, spw_error *err
 /* Counts the worker's batch, but for seeds, and shows it to an enumeration. */
 spw_status spw_sdd_count(spw_sdd_worker *worker, size_t count, spw_error *err);
 void spw_sdd_tally_pass(spw_sdd_search *search, bool is_complete);
+/* Between rounds of an enumeration: adds the depths that are whole to those counted. */
+spw_status spw_sdd_note_depths(const spw_sdd_search *search, spw_cost under_way, spw_error *err);
 spw_status spw_sdd_report_tally(const spw_sdd_search *search, spw_outcome *outcome, spw_error *err);
 
 /* ---- trace.c ---- */

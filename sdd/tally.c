@@ -91,6 +91,16 @@ spw_status spw_sdd_count(spw_sdd_worker *worker, size_t count, spw_error *err)
                               count, err);
 }
 
+spw_status spw_sdd_note_depths(const spw_sdd_search *search, spw_cost under_way, spw_error *err)
+{
+    spw_outcome *counted = search->search->enumeration->counted;
+    for (size_t i = counted->layer_count; i < search->tally_count && search->tally[i].f < under_way;
+         i++)
+        SPW_TRY(spw_outcome_add_layer(counted, search->context.budget, search->tally[i].f,
+                                      search->tally[i].in_pass, err));
+    return SPW_OK;
+}
+
 void spw_sdd_tally_pass(spw_sdd_search *search, bool is_complete)
 {
     for (size_t i = 0; i < search->tally_count; i++) {

@@ -346,6 +346,7 @@ spw_status spw_attempt_instance(spw_job *job, size_t index, spw_error *err)
         .search = { .context = job->runtime.context, .notes = &attempt.notes },
         .disk = job->idle_disk,
     };
+    spw_enumerator_init(&attempt.enumerator, instance->problem, job->runtime.options);
     if (job->runtime.options->enumerate)
         attempt.search.enumeration = &attempt.enumerator.enumeration;
     spw_monitor_begin(&job->monitor, instance->file, instance->problem->id,
@@ -355,6 +356,7 @@ spw_status spw_attempt_instance(spw_job *job, size_t index, spw_error *err)
     close_engine(&attempt);
     free_disk(&attempt);
     spw_attempt_close_domain(&attempt);
+    spw_outcome_free(&attempt.enumerator.counted, &job->runtime.budget);
     spw_budget_drop_cache(&job->runtime.budget);
     spw_reader_close(attempt.manifest);
     free(attempt.position.heuristic);

@@ -13,7 +13,7 @@
 
 static void put_header(void *context, spw_writer *writer)
 {
-    const spw_attempt *attempt = context;
+    spw_attempt *attempt = context;
     spw_tally tally = spw_attempt_tally(attempt);
     spw_put(writer, attempt->job->storage.dir.id);
     spw_put(writer, attempt->problem->fingerprint);
@@ -29,6 +29,9 @@ static void put_header(void *context, spw_writer *writer)
     SPW_COUNTERS(PUT_COUNTER)
 #define PUT_GAUGE(name) spw_put(writer, attempt->job->runtime.meter.name);
     GAUGES(PUT_GAUGE)
+    if (attempt->search.enumeration)
+        (void)spw_enumerator_marshal((spw_marshal){ .writer = writer }, &attempt->enumerator, NULL,
+                                     &(spw_error){ 0 });
 }
 
 spw_status spw_position_read(spw_position *position, spw_reader *reader, const char *path,
@@ -78,6 +81,9 @@ spw_status spw_attempt_read_manifest(spw_attempt *attempt, spw_error *err)
     SPW_TRY(spw_checkpoint_open(path.text, &attempt->manifest, err));
     SPW_TRY(spw_position_read(&attempt->position, attempt->manifest, path.text,
                               attempt->job->storage.dir.id, attempt->problem->fingerprint, err));
+    if (attempt->search.enumeration && spw_reader_version(attempt->manifest) > 1)
+        SPW_TRY(spw_enumerator_marshal((spw_marshal){ .reader = attempt->manifest },
+                                       &attempt->enumerator, attempt->search.context.budget, err));
     spw_attempt_inherit(attempt, &attempt->position.tally.totals);
     attempt->is_saved = attempt->position.engine->save;
     if (!attempt->is_saved) {

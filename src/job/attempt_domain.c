@@ -13,7 +13,7 @@ static spw_status try_open(spw_attempt *attempt, const char *name, spw_domain **
     const spw_context *context = &attempt->search.context;
     const spw_problem *problem = attempt->problem;
     return attempt->search.enumeration
-               ? spw_enumerator_open(&attempt->enumerator, problem, context, domain, err)
+               ? spw_enumerator_open(&attempt->enumerator, context, domain, err)
                : problem->type->open(problem, context, name, attempt->position.rung, domain, err);
 }
 

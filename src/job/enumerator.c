@@ -14,9 +14,18 @@ static spw_cost max_depth_of(const spw_options *options)
     return options->given.max_depth ? SPW_MIN(options->max_depth, SPW_COST_MAX) : SPW_COST_MAX;
 }
 
-uint64_t spw_enumerator_fingerprint(uint64_t fingerprint, const spw_options *options)
+uint64_t spw_enumerator_fingerprint(uint64_t fingerprint, const spw_options *options, bool as_0_1)
 {
-    return spw_mix(fingerprint) ^ spw_mix((uint64_t)max_depth_of(options) + 1);
+    spw_cost depth = as_0_1 ? max_depth_of(options) : SPW_COST_MAX;
+    return spw_mix(fingerprint) ^ spw_mix((uint64_t)depth + 1);
+}
+
+bool spw_enumerator_goes_beyond(const spw_result *result, const spw_options *options)
+{
+    json_auto_t *record = json_loads(spw_result_json(result), 0, NULL);
+    size_t depths = json_array_size(json_object_get(record, "layers"));
+    return depths > 0 && json_is_null(json_object_get(record, "radius")) &&
+           (spw_cost)depths <= max_depth_of(options);
 }
 
 static spw_status visit(void *context, size_t worker, spw_cost depth, const uint64_t *states,
@@ -27,9 +36,22 @@ static spw_status visit(void *context, size_t worker, spw_cost depth, const uint
     return problem->visit(problem, depth, states, count, err);
 }
 
-spw_status spw_enumerator_open(spw_enumerator *enumerator, const spw_problem *problem,
-                               const spw_context *context, spw_domain **domain, spw_error *err)
+void spw_enumerator_init(spw_enumerator *enumerator, const spw_problem *problem,
+                         const spw_options *options)
 {
+    *enumerator = (spw_enumerator){ .enumeration = { .max_depth = max_depth_of(options),
+                                                     .saved_max_depth = max_depth_of(options),
+                                                     .counted = &enumerator->counted,
+                                                     .visit = problem->visit ? visit : NULL,
+                                                     .context = (void *)problem },
+                                    .counted.has_layers = true,
+                                    .problem = problem };
+}
+
+spw_status spw_enumerator_open(spw_enumerator *enumerator, const spw_context *context,
+                               spw_domain **domain, spw_error *err)
+{
+    const spw_problem *problem = enumerator->problem;
     const spw_problem_type *type = problem->type;
     if (!type->print)
         return spw_fail(err, SPW_EUNSUPPORTED, "the states of %s cannot be enumerated",
@@ -46,12 +68,25 @@ spw_status spw_enumerator_open(spw_enumerator *enumerator, const spw_problem *pr
         own->close(own);
         return spw_error_status(err);
     }
-    *enumerator = (spw_enumerator){ .enumeration = { .max_depth = max_depth_of(context->options),
-                                                     .visit = problem->visit ? visit : NULL,
-                                                     .context = (void *)problem },
-                                    .problem = problem,
-                                    .own = own };
+    enumerator->own = own;
     return SPW_OK;
+}
+
+spw_status spw_enumerator_marshal(spw_marshal m, spw_enumerator *enumerator, spw_budget *budget,
+                                  spw_error *err)
+{
+    spw_enumeration *enumeration = &enumerator->enumeration;
+    spw_outcome *counted = &enumerator->counted;
+    uint64_t depth = (uint64_t)enumeration->max_depth;
+    enumeration->saved_max_depth = (spw_cost)spw_marshal_number(m, depth, depth);
+    for (size_t i = 0, count = spw_marshal_count(m, counted->layer_count); i < count; i++) {
+        if (i == counted->layer_count)
+            SPW_TRY(spw_outcome_add_layer(counted, budget, (spw_cost)i, 0, err));
+        uint64_t states = spw_marshal_number(m, counted->layers[i].states, UINT64_MAX);
+        if (m.reader) /* while it is saved, the monitor may be reporting it */
+            counted->layers[i].states = states;
+    }
+    return spw_marshal_status(m, err);
 }
 
 /* ---- The record ---- */
@@ -91,6 +126,14 @@ spw_status spw_enumerator_report(const spw_enumerator *enumerator, const spw_out
             fprintf(report->text, "%5" PRId64 " %15" PRIu64 "\n", layer->f, layer->states);
     }
 
+    spw_report_put(report, "states_below_cost", json_null());
+    if (outcome == &enumerator->counted) {
+        fprintf(report->text,
+                "%" PRIu64 " state%s up to depth %" PRId64 ", the last that it finished\n", states,
+                states == 1 ? "" : "s", last->f);
+        return SPW_OK;
+    }
+
     /* What lies beyond --max-depth is not known. */
     bool exhausted = last->f < enumerator->enumeration.max_depth;
     fprintf(report->text,
@@ -98,7 +141,6 @@ spw_status spw_enumerator_report(const spw_enumerator *enumerator, const spw_out
             ", at depth %" PRId64 "\n",
             states, states == 1 ? "" : "s", exhausted ? "radius" : "up to depth", last->f,
             widest->states, widest->f);
-    spw_report_put(report, "states_below_cost", json_null());
     spw_report_put_count(report, "states", states);
     spw_report_put(report, "radius", exhausted ? json_integer(last->f) : json_null());
     spw_report_put(report, "widest_layer",

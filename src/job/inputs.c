@@ -99,7 +99,8 @@ static spw_status add_instance(spw_inputs *inputs, const spw_problem *problem, c
     SPW_TRY(SPW_GROW(&inputs->arena, inputs->instances, inputs->count + 1, err));
     SPW_TRY(spw_problem_copy(problem, context->budget, &copy, err));
     if (context->options->enumerate)
-        copy->fingerprint = spw_enumerator_fingerprint(copy->fingerprint, context->options);
+        copy->fingerprint =
+            spw_enumerator_fingerprint(copy->fingerprint, context->options, inputs->as_0_1);
     inputs->instances[inputs->count++] = (spw_instance){ .problem = copy, .file = file };
     return SPW_OK;
 }

@@ -344,7 +344,9 @@ spw_status spw_options_resume(spw_options *stored, const spw_options *changes, s
     for (const option *o = all_options; o < options_end; o++) {
         const char *was = *given_text(stored, o);
         const char *wanted = *given_text(changes, o);
-        if (wanted && o->info.fixed && !same_value(stored, changes, o))
+        bool deepens =
+            was && was == stored->given.max_depth && changes->max_depth > stored->max_depth;
+        if (wanted && o->info.fixed && !deepens && !same_value(stored, changes, o))
             return spw_fail(err, SPW_EINPUT,
                             "a resumed run cannot change --%s from '%.400s' to '%.400s'",
                             o->info.name, was ? was : "auto", wanted);

@@ -7,11 +7,16 @@
 typedef struct spw_disk spw_disk;
 typedef struct spw_writer spw_writer;
 typedef struct spw_reader spw_reader;
+typedef struct spw_outcome spw_outcome;
 
 /* Makes a search a complete breadth-first enumeration. Its domain has unit costs, no goal and no
  * dead end, and h is 0 unless it has a tuned path. */
 typedef struct {
     spw_cost max_depth; /* the last depth to count; SPW_COST_MAX for all */
+    /* That of the checkpoint, if there is one. What it had counted of that depth is unexpanded. */
+    spw_cost saved_max_depth;
+    /* The engine adds each layer that this lacks as soon as it is whole, for a stop to report. */
+    spw_outcome *counted;
     /* Optional. Gets each state once, in batches, on any worker of the rank that holds it; after a
      * resume it gets again those since the checkpoint. */
     spw_status (*visit)(void *context, size_t worker, spw_cost depth, const uint64_t *states,
@@ -61,7 +66,7 @@ typedef struct {
 #define SPW_DEEPEST_WORDS (2 * SPW_STATE_WORDS_MAX)
 
 /* What a search that ended has proved. Free it with spw_outcome_free. */
-typedef struct {
+struct spw_outcome {
     bool solved; /* otherwise there is no solution */
     spw_path path;
     uint64_t expanded_below_cost;
@@ -72,7 +77,7 @@ typedef struct {
     /* An enumeration's layers are by depth. These are some states of the last, end to end. */
     uint64_t deepest[SPW_DEEPEST_WORDS];
     size_t deepest_count;
-} spw_outcome;
+};
 
 static inline spw_status spw_outcome_add_layer(spw_outcome *outcome, spw_budget *budget, spw_cost f,
                                                uint64_t states, spw_error *err)

@@ -114,4 +114,23 @@ test_a_run_directory_holds_one_enumeration() {
     record ".layers == $(<resumed) and .layers[-1][0] == 19"
 }
 
+# The disk is too small for the whole space.
+test_a_stopped_enumeration_has_its_layers_and_can_go_deeper() {
+    run 0 enumerate tiles:5x5 --max-depth 14 --json
+    layers=$(jq -c .layers out)
+    run 25 enumerate tiles:5x5 --max-depth 13 --run-dir run --store-memory 1K --direct off --disk 400K \
+        --threads 1 --compress none --json
+    record "(.layers | length > 9) and .layers == ${layers}[:.layers | length] and .radius == null"
+    run 25 resume run
+    has out '^ +9 +1904$'
+    has out 'the last that it finished'
+    for depth in 13 14 14; do
+        run 0 resume run --max-depth "$depth" --disk 1G --store-memory 64M --json
+        record ".status == \"complete\" and .layers == ${layers}[:$depth + 1]"
+    done
+    [[ $(wc -l <run/results.jsonl) == 2 ]] || fail "not one record for each depth"
+    run 2 resume run --max-depth 13
+    has err "cannot change --max-depth from '14' to '13'"
+}
+
 run_tests

@@ -1,6 +1,7 @@
 /* Enumerations against a plain breadth-first search, through the public interface. */
 #include <stdlib.h>
 
+#include "model/options.h"
 #include "tests/support/graph.h"
 #include "tests/support/job.h"
 #include "tests/support/planning.h"
@@ -265,26 +266,88 @@ START_TEST(ranks_share_the_visits)
 }
 END_TEST
 
+/* A result that is not complete has the oracle's first layers, and at least `least` of them. */
+static void assert_first_layers(const oracle *truth, size_t least, const spw_result *result)
+{
+    json_auto_t *record = json_loads(spw_result_json(result), 0, NULL);
+    const json_t *layers = json_object_get(record, "layers");
+    ck_assert_uint_ge(json_array_size(layers), least);
+    ck_assert(json_is_null(json_object_get(record, "states")));
+    for (uint32_t depth = 0, next = 0; depth < json_array_size(layers); depth++) {
+        uint32_t first = next;
+        while (next < truth->reached && truth->depth[truth->queue[next]] == depth)
+            next++;
+        json_auto_t *layer = json_pack("[ii]", depth, next - first);
+        ck_assert_msg(json_equal(json_array_get(layers, depth), layer), "%.2000s",
+                      spw_result_json(result));
+    }
+}
+
+static spw_job *make_stoppable(void *context, spw_options *options)
+{
+    watched *self = context;
+    spw_error err;
+    spw_job *job;
+    ck_assert_ok(spw_job_new(options, &job, &err), err);
+    ck_assert_ok(spw_job_add_space(job, &self->space, self->start, NULL, &err), err);
+    if (spw_comm_rank(options->comm) == 0)
+        self->stopped = job;
+    return job;
+}
+
+/* Runs until it meets `stop_depth`. Frees `options`. */
+static spw_result *run_leg(watched *self, size_t ranks, uint64_t stop_depth, spw_options *options)
+{
+    self->stop_depth = stop_depth;
+    spw_result *result = test_run_ranks(ranks, options, make_stoppable, self);
+    if (spw_result_status(result) == SPW_EINTERRUPTED)
+        assert_first_layers(&self->truth, stop_depth, result);
+    return result;
+}
+
 START_TEST(a_stopped_enumeration_goes_on)
 {
     watched *self = watch_graph(_i, NODES_MAX);
     spw_result *result = NULL;
     int legs = 0;
     do {
-        spw_error err;
         spw_options *options =
             test_options("enumerate=on store-memory=1K direct=off threads=%d run-dir=%s/run",
                          thread_counts[legs++ % 3], test_directory());
-        ck_assert_ok(spw_job_new(options, &self->stopped, &err), err);
-        ck_assert_ok(spw_job_add_space(self->stopped, &self->space, self->start, NULL, &err), err);
-        self->stop_depth = legs <= 3 ? radius_of(&self->truth) * legs / 4 : UINT64_MAX;
         spw_result_free(result);
-        result = test_run_job(self->stopped);
-        spw_job_free(self->stopped);
-        spw_options_free(options);
+        result =
+            run_leg(self, 1, legs <= 3 ? radius_of(&self->truth) * legs / 4 : UINT64_MAX, options);
     } while (spw_result_status(result) == SPW_EINTERRUPTED);
     ck_assert_int_eq(legs, 4);
     assert_answer(self, UNREACHED, result);
+    release(self, result);
+}
+END_TEST
+
+/* The first leg stops short of its last depth, stops within it, or finishes. */
+START_TEST(max_depth_can_be_raised)
+{
+    watched *self = watch_graph(_i, 2000);
+    const oracle *truth = &self->truth;
+    const char *algorithm = _i % 5 == 4 ? "sdd" : "pfa";
+    size_t ranks = _i % 5 == 3 ? 3 : 1;
+    uint32_t depth = truth->depth[truth->queue[truth->reached / 2]];
+    const uint64_t stops[] = { depth - 2, depth, UINT64_MAX };
+    uint64_t stop = stops[_i % SPW_COUNT(stops)];
+    spw_result *result = NULL;
+    for (uint32_t leg = 0; leg < 2; leg++) {
+        spw_result_free(result);
+        memset(self->visits, 0, sizeof self->visits);
+        result = run_leg(self, ranks, leg ? UINT64_MAX : stop,
+                         test_options("enumerate=on store-memory=1K direct=off threads=2 "
+                                      "algorithm=%s max-depth=%u run-dir=%s/run",
+                                      algorithm, depth + 2 * leg, test_directory()));
+        ck_assert_int_eq(spw_result_status(result),
+                         leg || stop > depth ? SPW_OK : SPW_EINTERRUPTED);
+    }
+    json_decref(assert_counts(truth, depth + 2, result));
+    bool starts_again = stop > depth || (stop == depth && *algorithm == 's');
+    ck_assert_uint_eq(self->visits[truth->queue[0]], starts_again);
     release(self, result);
 }
 END_TEST
@@ -300,6 +363,7 @@ START_TEST(a_failed_visit_ends_it)
              self->truth.depth[self->forbidden]);
     ck_assert_int_eq(spw_result_status(result), SPW_EDOMAIN);
     ck_assert_str_eq(spw_result_message(result), expected);
+    assert_first_layers(&self->truth, self->truth.depth[self->forbidden], result);
     release(self, result);
 }
 END_TEST
@@ -340,6 +404,7 @@ void test_cases(TCase *tests)
     tcase_add_loop_test(tests, max_depth_is_the_last_that_is_counted, 0, 10);
     tcase_add_loop_test(tests, ranks_share_the_visits, 0, 4);
     tcase_add_loop_test(tests, a_stopped_enumeration_goes_on, 0, 4);
+    tcase_add_loop_test(tests, max_depth_can_be_raised, 0, 15);
     tcase_add_loop_test(tests, a_failed_visit_ends_it, 0, 4);
     tcase_add_loop_test(tests, a_task_reaches_its_dead_ends_too, 0, 24);
 }

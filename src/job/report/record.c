@@ -148,6 +148,8 @@ static void put_proof(spw_report *report, const spw_account *account, const spw_
 {
     const spw_problem *problem = account->attempt->problem;
     spw_report_put(report, "initial_h", cost_value(problem, account->tally.initial_h));
+    if (account->outcome && account->outcome->has_layers)
+        put_layers(report, account->outcome);
     if (account->ending.status != SPW_OK) {
         spw_report_put(report, "lower_bound", cost_value(problem, account->tally.lower_bound));
         spw_report_put(report, "upper_bound", cost_value(problem, account->tally.upper_bound));
@@ -160,8 +162,6 @@ static void put_proof(spw_report *report, const spw_account *account, const spw_
         spw_report_put_count(report, "length", path->length);
         spw_report_put_count(report, "expanded_below_cost", account->outcome->expanded_below_cost);
     }
-    if (account->outcome->has_layers)
-        put_layers(report, account->outcome);
 }
 
 /* ---- The text for people ---- */
@@ -259,7 +259,7 @@ static spw_status write_record(const spw_account *account, const spw_path *path,
         write_summary(report.text, account, report.record);
     if (path)
         SPW_TRY(write_solution(&report, attempt->problem, &job->runtime.context, path, err));
-    if (ending->status == SPW_OK && attempt->search.enumeration)
+    if (account->outcome && attempt->search.enumeration)
         SPW_TRY(spw_enumerator_report(&attempt->enumerator, account->outcome, &report, err));
     if (ending->status == SPW_OK && job->estimates)
         spw_estimate_report(account, &report);
@@ -272,7 +272,7 @@ static spw_status write_within_budget(const spw_account *account, json_t *warnin
                                       json_t *settings, spw_result **result, spw_error *err)
 {
     spw_budget *budget = &account->attempt->job->runtime.budget;
-    const spw_outcome *outcome = account->ending.status == SPW_OK ? account->outcome : NULL;
+    const spw_outcome *outcome = account->outcome;
     const spw_path *path = outcome && outcome->solved ? &outcome->path : NULL;
     uint64_t need = account->attempt->comm->ranks * BYTES_PER_RANK;
     if (outcome)
@@ -297,11 +297,16 @@ spw_status spw_record(spw_account *account, spw_result **result, spw_error *err)
         account->tally.initial_h = account->tally.lower_bound = SPW_DEAD_END;
     if (attempt->job->estimates)
         spw_probe_end(account);
+    const spw_outcome *counted = &attempt->enumerator.counted;
+    if (account->ending.status != SPW_OK)
+        account->outcome = counted->layer_count ? counted : NULL;
     spw_error failure;
     spw_status status = write_within_budget(account, warnings, settings, result, &failure);
     spw_outcome_free(&account->surveyed, attempt->search.context.budget);
     if (status == SPW_OK)
         return SPW_OK;
-    account->ending = failure;
+    if (account->ending.status == SPW_OK)
+        account->ending = failure;
+    account->outcome = NULL;
     return write_record(account, NULL, warnings, settings, result, err);
 }

@@ -15,7 +15,7 @@ typedef struct {
 typedef struct {
     const spw_attempt *attempt;
     spw_error ending;           /* with SPW_OK, a remark or "" */
-    const spw_outcome *outcome; /* what was proved, if `ending` is SPW_OK */
+    const spw_outcome *outcome; /* what was proved, if `ending` is SPW_OK, or counted */
     spw_tally tally;            /* over all ranks */
     const spw_rank_tally *by_rank;
     double load_balance; /* 0 unless the engine shares its work out */

@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "base/machine.h"
+#include "job/enumerator.h"
 #include "job/ranks.h"
 #include "job/report/result.h"
 
@@ -288,12 +289,17 @@ static spw_status share_states(spw_storage *storage, spw_error *err)
     return SPW_OK;
 }
 
-static spw_status check_same_job(spw_storage *storage, spw_error *err)
+static spw_status check_same_job(spw_storage *storage, bool *is_deeper, spw_error *err)
 {
     SPW_SCOPED(spw_jobfile_close) spw_jobfile file = { 0 };
     SPW_TRY(open_jobfile(storage, &file, err));
+    *is_deeper = storage->options->max_depth > file.options->max_depth;
     SPW_TRY(spw_options_resume(file.options, storage->options, err));
     SPW_TRY(spw_jobfile_compare(&file, &storage->dir, storage->inputs, err));
+    if (file.options->given.max_depth && !storage->options->given.max_depth)
+        return spw_fail(err, SPW_EINPUT,
+                        "%.800s: holds a run with --max-depth %.20s: give that, or more",
+                        storage->dir.path, file.options->given.max_depth);
     const char *algorithm = file.options->given.algorithm,
                *heuristic = file.options->given.heuristic;
     if (algorithm)
@@ -301,23 +307,41 @@ static spw_status check_same_job(spw_storage *storage, spw_error *err)
     return heuristic ? spw_options_set(storage->options, "heuristic", heuristic, err) : SPW_OK;
 }
 
+/* An enumeration that ended at a --max-depth which has since been raised is not finished. */
+static spw_status forget_shallow_results(spw_storage *storage, spw_error *err)
+{
+    for (size_t i = 0; storage->options->given.max_depth && i < storage->inputs->count; i++) {
+        spw_instance_state *state = &storage->states[i];
+        SPW_SCOPED(spw_result_release) spw_result *result = NULL;
+        if (state->in_journal)
+            SPW_TRY(spw_journal_read(&storage->journal, state->offset, &result, err));
+        if (result && spw_enumerator_goes_beyond(result, storage->options))
+            *state = (spw_instance_state){ 0 };
+    }
+    return SPW_OK;
+}
+
 static spw_status take_over(spw_storage *storage, spw_error *err)
 {
     storage->resumed = true;
-    SPW_TRY(check_same_job(storage, err));
+    bool is_deeper;
+    SPW_TRY(check_same_job(storage, &is_deeper, err));
     SPW_TRY(spw_ranks_require_same(storage->inputs->context->comm,
                                    storage->dir.id - storage->dir.rank,
                                    "runs in their run directories", err));
     storage->dir.named |= !storage->opened;
     SPW_TRY(spw_rundir_remove_drafts(&storage->dir, err));
     SPW_TRY(open_journal(storage, err));
+    SPW_TRY(forget_shallow_results(storage, err));
     SPW_TRY(share_states(storage, err));
     if (has_work_left(storage))
         SPW_TRY(check_scratch(storage, err));
     SPW_TRY(spw_ownership_take(&storage->dir, &storage->scratch, storage->inputs->context->meter,
                                &storage->ownership, err));
     SPW_TRY(note_manifests(storage, err));
-    return remove_orphans(storage, err);
+    SPW_TRY(remove_orphans(storage, err));
+    /* The job file is to have the new depth before any result has. */
+    return is_deeper ? spw_storage_prepare(storage, err) : SPW_OK;
 }
 
 /* With no job file there is only what a crash left before writing it, or else damage. */

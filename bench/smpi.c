@@ -83,7 +83,8 @@ int sched_yield(void)
     return 0;
 }
 
-/* SMPI says MPI_THREAD_SINGLE, but has no quarrel with threads that never call it. */
+/* SMPI says MPI_THREAD_SINGLE, but has no quarrel with threads that never call it. This level
+ * keeps the ranks from having a heartbeat. */
 int MPI_Query_thread(int *level)
 {
     *level = MPI_THREAD_FUNNELED;

@@ -230,6 +230,10 @@ typedef struct {
     void (*on_warning)(void *context, const char *warning);
     /* What was chosen for an instance, in words, as it starts. The record's settings repeat it. */
     void (*on_remark)(void *context, const char *remark);
+    /* A rank has been silent for the option "peer-timeout", and MPI is about to end every process.
+     * It comes on one rank, which need not be rank 0, from another thread. The callee owns
+     * `result`, and should flush what it prints. */
+    void (*on_abort)(void *context, spw_result *result);
 } spw_observer;
 
 /* Copies `options`, which may be NULL for the defaults. */

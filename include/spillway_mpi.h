@@ -1,6 +1,7 @@
 /* spillway over MPI. Link libspillway-mpi, which holds all of libspillway, in its place.
  *
- * A failure of MPI itself, such as a lost rank, ends the whole MPI job. The last checkpoint stands.
+ * A failure of MPI itself, such as a lost or silent rank, ends the whole MPI job. The last
+ * checkpoint stands.
  */
 #ifndef SPILLWAY_MPI_H
 #define SPILLWAY_MPI_H
@@ -15,7 +16,8 @@ extern "C" {
 #pragma GCC visibility push(default)
 
 /* Joins the processes of `ranks`, for spw_options_set_comm. All of them call both functions. MPI
- * must have MPI_THREAD_FUNNELED or more, and only the thread that calls the job calls MPI. */
+ * must have MPI_THREAD_FUNNELED or more. Only with MPI_THREAD_MULTIPLE does a second thread call
+ * it, for the heartbeat that the option "peer-timeout" needs. */
 spw_status spw_mpi_open(MPI_Comm ranks, spw_comm **comm, spw_error *err);
 void spw_mpi_close(spw_comm *comm);
 

@@ -57,7 +57,7 @@ int main(int argc, char **argv)
         return spw_exit_code(SPW_EINPUT);
     }
     int level;
-    MPI_Init_thread(&argc, &argv, MPI_THREAD_FUNNELED, &level);
+    MPI_Init_thread(&argc, &argv, MPI_THREAD_MULTIPLE, &level);
     spw_error err;
     spw_comm *comm = NULL;
     spw_result *result = NULL;

@@ -106,6 +106,8 @@ int spw_main_over(spw_comm *comm, int argc, char **argv, const spw_program *prog
                     .comm = comm,
                     .out = nowhere ? nowhere : out,
                     .err = nowhere ? nowhere : err,
+                    .own_out = out,
+                    .own_err = err,
                     .launcher = "mpirun",
                     .count = 1,
                     .seed = 1,

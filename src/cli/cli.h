@@ -49,8 +49,9 @@ struct spw_cli {
     const char *invocation; /* argv[0] */
     const char *name;       /* its last part, which begins messages */
     const spw_program *program;
-    spw_comm *comm; /* NULL for one process */
-    FILE *out, *err;
+    spw_comm *comm;          /* NULL for one process */
+    FILE *out, *err;         /* which lead nowhere, but on rank 0 */
+    FILE *own_out, *own_err; /* for a rank that has to report in its place */
 
     const spw_cli_command *command; /* NULL if none was named */
     char **operands;                /* what follows the command, less the options */

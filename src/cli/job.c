@@ -31,6 +31,16 @@ static void on_result(void *context, spw_result *result)
         spw_job_request(cli->job, SPW_REQUEST_KEEP_RESULTS);
 }
 
+static void on_abort(void *context, spw_result *result)
+{
+    spw_cli *cli = context;
+    spw_cli_progress_end(cli);
+    cli->out = cli->own_out;
+    cli->err = cli->own_err;
+    spw_cli_print_result(cli, result);
+    spw_result_free(result);
+}
+
 static void print_resume_command(const spw_cli *cli, const char *run_dir)
 {
     spw_cli_say(cli, "%s; go on with:",
@@ -53,6 +63,7 @@ spw_status spw_cli_run_job(spw_cli *cli, spw_error *err)
     spw_cli_signals_direct(cli->signals, cli->job);
     spw_observer observer = spw_cli_progress_start(cli);
     observer.on_result = on_result;
+    observer.on_abort = on_abort;
     spw_status status = spw_job_run(cli->job, &observer, err);
     spw_cli_progress_end(cli);
 

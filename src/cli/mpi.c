@@ -11,7 +11,7 @@ static void start_mpi(void)
     sigfillset(&all);
     pthread_sigmask(SIG_BLOCK, &all, &previous);
     int level;
-    MPI_Init_thread(NULL, NULL, MPI_THREAD_FUNNELED, &level);
+    MPI_Init_thread(NULL, NULL, MPI_THREAD_MULTIPLE, &level);
     pthread_sigmask(SIG_SETMASK, &previous, NULL);
 }
 

@@ -11,6 +11,7 @@ typedef struct {
     spw_comm comm; /* first, so that it leads back here */
     spw_transport transport;
     MPI_Comm world;
+    MPI_Comm beats; /* the same ranks, so that no other message is matched against a beat */
     MPI_Datatype summary;
     MPI_Op combine;
 } member;
@@ -56,14 +57,16 @@ static void start(spw_comm *comm, spw_transfer *transfer)
         return;
     void *data = transfer->data;
     int bytes = (int)transfer->bytes, peer = (int)transfer->peer, tag = transfer->tag;
+    MPI_Comm among = tag == SPW_TAG_BEAT ? self->beats : self->world;
     switch (transfer->kind) {
     case SPW_SEND:
-        comm->traffic.bytes_sent += transfer->bytes;
-        (tag == SPW_TAG_PACKET ? MPI_Issend : MPI_Isend)(data, bytes, MPI_BYTE, peer, tag,
-                                                         self->world, handle);
+        if (tag != SPW_TAG_BEAT)
+            comm->traffic.bytes_sent += transfer->bytes;
+        (tag == SPW_TAG_PACKET ? MPI_Issend : MPI_Isend)(data, bytes, MPI_BYTE, peer, tag, among,
+                                                         handle);
         break;
     case SPW_RECEIVE:
-        MPI_Irecv(data, bytes, MPI_BYTE, peer, tag, self->world, handle);
+        MPI_Irecv(data, bytes, MPI_BYTE, peer, tag, among, handle);
         break;
     case SPW_ALLREDUCE:
         MPI_Iallreduce(MPI_IN_PLACE, data, 1, self->summary, self->combine, self->world, handle);
@@ -131,6 +134,11 @@ static spw_shelf *share_shelf(MPI_Comm node)
     return rank ? spw_shelf_open(&ticket) : made;
 }
 
+static void end_all(spw_comm *comm, int exit_code)
+{
+    MPI_Abort(((member *)comm)->beats, exit_code);
+}
+
 /* Counts the ranks on this node, and the most of them that may run on any one of this rank's CPUs.
  */
 static void survey_node(MPI_Comm world, spw_comm *comm)
@@ -179,14 +187,18 @@ spw_status spw_mpi_open(MPI_Comm ranks, spw_comm **comm, spw_error *err)
         MPI_Comm_free(&world);
         return spw_fail_memory(err);
     }
-    *self = (member){ .comm = { .rank = (size_t)rank, .ranks = (size_t)size },
-                      .transport = { .start = start, .test = test, .probe = probe },
-                      .world = world };
+    *self =
+        (member){ .comm = { .rank = (size_t)rank, .ranks = (size_t)size },
+                  .transport = { .start = start, .test = test, .probe = probe, .abort = end_all },
+                  .world = world };
     self->comm.transport = size > 1 ? &self->transport : NULL;
     survey_node(world, &self->comm);
     int shares_cpus = self->comm.cpu_ranks > 1;
     MPI_Allreduce(MPI_IN_PLACE, &shares_cpus, 1, MPI_INT, MPI_MAX, world);
     self->transport.wait = shares_cpus ? NULL : await;
+    MPI_Allreduce(MPI_IN_PLACE, &level, 1, MPI_INT, MPI_MIN, world);
+    self->transport.takes_beats = level == MPI_THREAD_MULTIPLE;
+    MPI_Comm_dup(world, &self->beats);
     MPI_Type_contiguous(sizeof(spw_summary), MPI_BYTE, &self->summary);
     MPI_Type_commit(&self->summary);
     MPI_Op_create(combine, true, &self->combine);
@@ -202,6 +214,7 @@ void spw_mpi_close(spw_comm *comm)
     spw_shelf_close(comm->shelf);
     MPI_Op_free(&self->combine);
     MPI_Type_free(&self->summary);
+    MPI_Comm_free(&self->beats);
     MPI_Comm_free(&self->world);
     free(self);
 }

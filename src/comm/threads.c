@@ -92,7 +92,8 @@ static void start(spw_comm *comm, spw_transfer *transfer)
     team *all = self->team;
     if (transfer->kind == SPW_SEND) {
         member *receiver = &all->members[transfer->peer];
-        comm->traffic.bytes_sent += transfer->bytes;
+        if (transfer->tag != SPW_TAG_BEAT)
+            comm->traffic.bytes_sent += transfer->bytes;
         transfer->peer = comm->rank;
         meet(receiver, transfer);
     } else if (transfer->kind == SPW_RECEIVE) {
@@ -140,11 +141,13 @@ spw_status spw_run_ranks(size_t ranks, spw_rank_fn *body, void *context, spw_err
     size_t ready = 0;
     for (; ready < ranks; ready++) {
         member *next = &all.members[ready];
-        *next = (member){ .comm = { ready, ranks, ranks, ranks,
-                                    .transport = ranks > 1 ? &next->transport : NULL },
-                          .transport = { .start = start, .test = test, .probe = probe },
-                          .team = &all,
-                          .lock = PTHREAD_MUTEX_INITIALIZER };
+        *next = (member){
+            .comm = { ready, ranks, ranks, ranks,
+                      .transport = ranks > 1 ? &next->transport : NULL },
+            .transport = { .start = start, .test = test, .probe = probe, .takes_beats = true },
+            .team = &all,
+            .lock = PTHREAD_MUTEX_INITIALIZER
+        };
         if (ready && pthread_create(&next->thread, NULL, serve, next) != 0)
             break;
     }

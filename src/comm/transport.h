@@ -30,7 +30,8 @@ typedef struct spw_transfer {
     size_t peer;
     enum {
         SPW_TAG_DATA,
-        SPW_TAG_PACKET /* its send is done only once the receive has begun */
+        SPW_TAG_PACKET, /* its send is done only once the receive has begun */
+        SPW_TAG_BEAT    /* of comm/pulse.h: on a thread of its own, and no part of the traffic */
     } tag;
     const uint32_t *counts, *starts;
 
@@ -49,6 +50,9 @@ typedef struct spw_transport {
     void (*wait)(spw_transfer *transfer);
     /* Whether a packet waits for its receive to begin, and from whom. */
     bool (*probe)(spw_comm *comm, size_t *sender);
+    bool takes_beats;
+    /* Ends every rank's process, from any thread. NULL if they are one process. */
+    void (*abort)(spw_comm *comm, int exit_code);
 
     /* The rest starts zeroed. */
     spw_error failure; /* what the ranks agreed on, until they recover */

@@ -4,6 +4,7 @@
 
 #include "base/machine.h"
 #include "base/scoped.h"
+#include "job/report/report.h"
 #include "model/json.h"
 
 #define SECOND_NS UINT64_C(1000000000)
@@ -148,6 +149,21 @@ void spw_monitor_deliver(spw_monitor *monitor, spw_result *result)
         monitor->observer.on_result(monitor->observer.context, result);
     else
         spw_result_free(result);
+}
+
+void spw_monitor_report_silence(void *context, const spw_error *silence)
+{
+    spw_monitor *monitor = context;
+    SPW_HOLD(&monitor->output_lock);
+    if (!monitor->observer.on_abort)
+        return;
+    spw_error failure = *silence;
+    spw_error_append(&failure, "; the last checkpoint stands");
+    spw_result *result =
+        spw_result_of_abort(monitor->id ? monitor->file : NULL, monitor->id, &failure);
+    if (result)
+        monitor->observer.on_abort(monitor->observer.context, result);
+    monitor->observer.on_progress = NULL;
 }
 
 /* ---- The thread ---- */

@@ -5,6 +5,7 @@
 
 #include <pthread.h>
 
+#include "comm/pulse.h"
 #include "job/report/trace_file.h"
 
 #define SPW_WARNINGS_MAX 16
@@ -22,6 +23,7 @@ typedef enum {
 typedef struct {
     spw_runtime *runtime;
     pthread_t thread;
+    spw_pulse *pulse;      /* the job's, which lasts longer than any instance */
     _Atomic spw_halt halt; /* why the whole job is to stop */
     atomic_bool timed_out, checkpoint_due;
     _Atomic spw_cost
@@ -94,6 +96,10 @@ void spw_monitor_end_checkpoint(spw_monitor *monitor);
 
 /* The warnings since the last call, as a JSON array; NULL when out of memory. */
 json_t *spw_monitor_take_warnings(spw_monitor *monitor);
+
+/* A spw_silence_fn, whose context is the monitor. The job's thread may be anywhere, so the record
+ * only names the instance. */
+spw_silence_fn spw_monitor_report_silence;
 
 /* Gives `result` to the observer, or frees it. */
 void spw_monitor_deliver(spw_monitor *monitor, spw_result *result);

@@ -94,6 +94,8 @@ spw_status spw_runtime_open(spw_runtime *runtime, const spw_options *options, sp
     SPW_TRY(resolve_tables(resolved, err));
     if (resolved->checkpoint_every <= 0)
         resolved->checkpoint_every = 600;
+    if (resolved->peer_timeout <= 0)
+        resolved->peer_timeout = 600;
 
     /* A budget that this alone exceeds is refused by the first step that needs memory. */
     size_t workers = (size_t)resolved->threads;

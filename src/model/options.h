@@ -85,6 +85,7 @@ enum {
     X(trace, "trace", TEXT, FREE, NULL, "FILE", "write f, states, RAM, disk and I/O over time here") \
     X(time_limit, "time-limit", TIME, FREE, NULL, "TIME", "for each instance") \
     X(total_time_limit, "total-time-limit", TIME, FREE, NULL, "TIME", "for the whole command, the last checkpoint included") \
+    X(peer_timeout, "peer-timeout", TIME, FREE, NULL, "TIME", "under MPI, give up when another rank has been silent this long (10m)") \
     X(run_dir, "run-dir", TEXT, FREE, NULL, "DIR", "keep checkpoints and results here, or resume from here") \
     X(checkpoint_every, "checkpoint-every", TIME, FREE, NULL, "TIME", "time between checkpoints (10m)") \
     X(self_contained, "self-contained", SWITCH, FREE, SPW_SPILLERS, NULL, "copy spilled states into the run directory at each checkpoint")

@@ -2,6 +2,7 @@
 # Signals, lost ranks and full disks under mpirun.
 source tests/mpi/harness.sh
 source tests/cli/slurm.sh
+source tests/cli/tasks.sh
 
 fixtures=$PWD/tests/faults/fixtures
 spilling=(--heuristic manhattan --store-memory 512K --direct off --threads 1 --json)
@@ -42,6 +43,40 @@ test_a_killed_rank_is_resumed() {
         "$spillway" verify board.txt out >/dev/null
         [[ -z $(find "$engine" -name 'spillway-1.*') ]] || fail "files are left"
     done
+}
+
+# Whichever rank it is, one record names it.
+test_a_silent_rank_ends_the_job_and_the_checkpoint_stands() {
+    local silent directory
+    for silent in 2 0; do
+        launch 3 solve endless.txt "${spilling[@]}" --run-dir "$silent-%r" --disk-rate 2M \
+            --checkpoint-every 50ms --peer-timeout 2s
+        for directory in "$silent"-{0,1,2}; do
+            await test -e "$directory/spillway-1.checkpoint"
+        done
+        kill -STOP "$(holder "$silent-$silent")"
+        ends 40
+        record ".status == \"error\" and .id == \"1\" and
+            (.message | startswith(\"rank $silent on $HOSTNAME has been silent for 2.0s\"))"
+    done
+    on 3 23 resume '0-%r' --json --time-limit 1ms
+    record '.expanded > 0 and .warnings == []'
+}
+
+# Rank 0 waits for a file, as it might for a disk. Then the whole job is suspended.
+test_busy_or_suspended_ranks_are_not_silent() {
+    corridor 3 >task.sas
+    mkfifo plan
+    launch 2 solve task.sas --json --threads 1 --run-dir run --plan-file plan --peer-timeout 2s
+    await test -s run/spillway.journal -a -s run/rank-1/spillway.lock
+    sleep 2.5
+    kill -STOP "$(holder run)" "$(holder run/rank-1)"
+    sleep 2.5
+    kill -CONT "$(holder run)" "$(holder run/rank-1)"
+    timeout 60 cat plan >written
+    ends 0
+    has written '^; cost'
+    record '.status == "solved"'
 }
 
 test_a_full_disk_on_one_rank_stops_all_and_resumes() {

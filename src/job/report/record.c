@@ -67,7 +67,7 @@ static spw_status begin_record(spw_report *report, const char *file, const char 
     return SPW_OK;
 }
 
-spw_result *spw_result_of_error(const char *file, const spw_error *failure)
+spw_result *spw_result_of_abort(const char *file, const char *id, const spw_error *failure)
 {
     SPW_SCOPED(spw_report_free) spw_report report = { 0 };
     spw_result *result;
@@ -75,8 +75,14 @@ spw_result *spw_result_of_error(const char *file, const spw_error *failure)
     if (begin_record(&report, file, status_word(failure->status, false), failure, &ignored) !=
         SPW_OK)
         return NULL;
+    spw_report_put(&report, "id", spw_json_text(id));
     spw_report_put(&report, "warnings", json_array());
     return spw_report_finish(&report, failure, NULL, &result, &ignored) == SPW_OK ? result : NULL;
+}
+
+spw_result *spw_result_of_error(const char *file, const spw_error *failure)
+{
+    return spw_result_of_abort(file, NULL, failure);
 }
 
 static json_t *rank_value(const spw_rank_tally *rank)

@@ -28,6 +28,9 @@ typedef struct {
 /* Replays the solution, if there is one. If it is wrong, the result says that instead. */
 spw_status spw_record(spw_account *account, spw_result **result, spw_error *err);
 
+/* spw_result_of_error for the instance `id`, which may be NULL. */
+spw_result *spw_result_of_abort(const char *file, const char *id, const spw_error *failure);
+
 /* ---- settings.c: every option as it was finally resolved ---- */
 
 /* Fills the job's `settings` and `idle_disk`, once its storage has begun. */

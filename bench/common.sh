@@ -36,6 +36,14 @@ run_sections() {
     done
 }
 
+# goal WORDS RATIO OPERATOR LIMIT, where RATIO is an expression.
+goal() {
+    awk -v words="$1" "BEGIN {
+        ratio = $2
+        printf \"%-6s %s: %.3f (goal $3 $4)\n\n\", (ratio $3 $4) ? \"met\" : \"MISSED\", words, ratio
+    }"
+}
+
 # rows FILE: a table's rows, less its header.
 rows() {
     tail -n +2 "$1"

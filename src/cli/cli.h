@@ -144,6 +144,11 @@ void spw_cli_progress_end(spw_cli *cli);
 /* Makes the job of --board, or else of the first `files` operands. */
 spw_status spw_cli_load_job(spw_cli *cli, size_t files, spw_error *err);
 
+/* The same for an enumeration, where an operand may name a space, such as tiles:4x3. A file with
+ * such a name is written as "./tiles:4x3". */
+bool spw_cli_names_space(const spw_cli *cli, const char *operand);
+spw_status spw_cli_load_spaces(spw_cli *cli, spw_error *err);
+
 /* Directs the signals to the job, runs it and prints its results. */
 spw_status spw_cli_run_job(spw_cli *cli, spw_error *err);
 

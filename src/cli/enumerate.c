@@ -2,22 +2,27 @@
 
 #include "cli/cli.h"
 
-/* A file with such a name is written as "./tiles:4x3". */
-static bool names_space(const spw_cli *cli, const char *operand)
+bool spw_cli_names_space(const spw_cli *cli, const char *operand)
 {
     return !cli->program && operand[strspn(operand, "abcdefghijklmnopqrstuvwxyz0123456789")] == ':';
+}
+
+spw_status spw_cli_load_spaces(spw_cli *cli, spw_error *err)
+{
+    SPW_TRY(spw_cli_load_job(cli, cli->board ? cli->operand_count : 0, err));
+    for (size_t i = 0; i < cli->operand_count; i++) {
+        cli->file = cli->operands[i];
+        SPW_TRY(spw_cli_names_space(cli, cli->file) ? spw_job_add_goal(cli->job, cli->file, err)
+                                                    : spw_job_add_file(cli->job, cli->file, err));
+    }
+    return SPW_OK;
 }
 
 static spw_status run(spw_cli *cli, spw_error *err)
 {
     SPW_TRY(spw_cli_signals_start(cli, err));
     SPW_TRY(spw_options_set(cli->options, "enumerate", "on", err));
-    SPW_TRY(spw_cli_load_job(cli, cli->board ? cli->operand_count : 0, err));
-    for (size_t i = 0; i < cli->operand_count; i++) {
-        cli->file = cli->operands[i];
-        SPW_TRY(names_space(cli, cli->file) ? spw_job_add_goal(cli->job, cli->file, err)
-                                            : spw_job_add_file(cli->job, cli->file, err));
-    }
+    SPW_TRY(spw_cli_load_spaces(cli, err));
     return spw_cli_run_job(cli, err);
 }
 

@@ -19,6 +19,28 @@ rows() {
     jq -es "$1" d/results.jsonl >/dev/null || fail "not so: $1"
 }
 
+# edit_rows FILTER: replaces each row in d by what the filter makes of it.
+edit_rows() {
+    jq -c "$1" d/results.jsonl >edited
+    mv edited d/results.jsonl
+}
+
+# points PLOT: the x and y of its points, with a slash for each gap and two between series.
+points() {
+    sed -n '/<< END$/,/^END$/p' "d/plots/$1.gp" | awk '!/END/ { print NF ? $1 ":" $2 : "/" }' | xargs
+}
+
+# plots PLOT POINTS
+plots() {
+    [[ $(points "$1") == "$2" ]] || fail "$1 has $(points "$1"), not $2"
+}
+
+# Four boards of the 8-puzzle, which take 1 to 4 moves.
+write_set() {
+    printf '%s\n' 'goal: blank-first' '1 0 2 3 4 5 6 7 8' '1 2 0 3 4 5 6 7 8' '1 2 5 3 4 0 6 7 8' \
+        '1 2 5 3 4 8 6 7 0' >set.txt
+}
+
 # mock_ranks SCRIPT: makes a spillway-mpi that is not, and ./launch to run the script in its place.
 mock_ranks() {
     cp "$spillway" spillway
@@ -39,8 +61,10 @@ test_budgets_engines_and_codecs_agree_and_are_plotted() {
     [[ $(grep -c ' 1/1 solved  *45 ' out) == 18 && $(grep -c $'\r$' d/results.csv) == 19 ]] ||
         fail "rows are missing"
     [[ $(grep solved out | cut -d ' ' -f 1 | uniq | xargs) == '256K 1M 16M' ]] || fail "not in order"
-    for plot in time-by-store-memory io-by-store-memory codecs time-shares trace-{f,states,space}; do
-        has "d/plots/$plot.svg" '</svg>'
+    for plot in {time,written,read,disk}-by-store-memory codecs time-shares trace-{f,states,space}; do
+        [[ $(grep . "d/plots/$plot.svg" | tail -n 1) == '</svg>' ]] || fail "$plot.svg is not whole"
+        [[ $(head -c 5 "d/plots/$plot.pdf")$(tail -n 1 "d/plots/$plot.pdf") == %PDF-%%EOF ]] ||
+            fail "$plot.pdf is not whole"
     done
     has d/report.html 'search time \(s\)'
     has d/report.html 'least store-memory within 10%'
@@ -86,9 +110,8 @@ test_repeats_interleave_and_only_what_is_missing_is_run() {
 test_medians_ranges_and_findings() {
     command=(easy.txt "${quick[@]}" --out d --vary 'memory=1G,256M,512M' --repeat 3)
     sweep 0 "${command[@]}"
-    jq -c '.search_seconds = {"1G": [9, 2, 1], "512M": [2.1, 2.2, 2.15], "256M": [0.5, 3, 2.3]}
-           [.vary.memory][.repeat - 1]' d/results.jsonl >edited
-    mv edited d/results.jsonl
+    edit_rows '.search_seconds = {"1G": [9, 2, 1], "512M": [2.1, 2.2, 2.15], "256M": [0.5, 3, 2.3]}
+           [.vary.memory][.repeat - 1]'
     sweep 0 "${command[@]}"
     has out '^256M .* 2.300  0.500-3.000 '
     has out 'best time is 2.000 s, with memory=1G'
@@ -100,12 +123,119 @@ test_the_report_names_the_rates_at_which_each_codec_wins() {
         --vary 'compress=none,zstd')
     sweep 0 "${command[@]}"
     rows 'map(.settings["disk-rate"]) | unique == [null, 1073741824, 2147483648]'
-    jq -c '.search_seconds = if .vary.compress == "zstd" then 2 elif .vary["disk-rate"] == "none"
-           then 1 else 3 end' d/results.jsonl >edited
-    mv edited d/results.jsonl
+    edit_rows '.search_seconds = if .vary.compress == "zstd" then 2 elif .vary["disk-rate"] == "none"
+           then 1 else 3 end'
     sweep 0 "${command[@]}"
     has out '^From disk-rate=1G to disk-rate=2G, the fastest codec is compress=zstd'
     has out '^At disk-rate=none, the fastest codec is compress=none'
+}
+
+# ddd misses board 4, and sdd board 1 in one of its runs; astar solves none.
+# shellcheck disable=SC2016
+test_a_set_is_summed_over_the_instances_that_all_solved() {
+    write_set
+    command=(set.txt "${quick[@]}" --out d --vary 'algorithm=ddd,sdd,pfa,astar' --repeat 2)
+    sweep 0 "${command[@]}"
+    has out '^ddd  *4/4  *10 '
+    has out '^Every combination solved all'
+    edit_rows '{ddd: [1, 2, 8, null], sdd: [[3, null][.repeat - 1], 1, 4, 7], pfa: [9, 3, 12, 5], astar: []}
+        [.vary.algorithm][(.id | tonumber) - 1] as $time | .expanded = 10 * ($time // 1) * ($time // 1) |
+        if $time then .search_seconds = $time + .repeat - 1.5 else .status = "out-of-time" | .cost = null end'
+    sweep 0 "${command[@]}"
+    has out '^ddd  *3/4  *5  *10.0  *9.000-11.0  *4.00  *680  *160 '
+    has out '^sdd  *3/4  *5  *5.000  *4.000-6.000  *2.00  *170  *40'
+    has out '^pfa  *4/4  *5  *15.0  *14.0-16.0  *6.00 '
+    has out '^astar  *0/4  *-  *- '
+    has out 'best coverage is 4 of 4, with algorithm=pfa\.'
+    has out 'over the 2 instances solved by every combination that solved any'
+    has out 'best time at that coverage is 15.000 s, with algorithm=pfa'
+
+    diff <(cut -d , -f 1-10 d/summary.csv) - <<'END'
+algorithm,runs,instances,solved,common,geomean_seconds,geomean_expanded,cost,search_seconds,expanded
+"ddd",2,4,3,2,4,160,5,10,680
+"sdd",2,4,3,2,2,40,5,5,170
+"pfa",2,4,4,2,6,360,5,15,1530
+"astar",2,4,0,0,,,,,
+END
+    has d/instances.csv '^"sdd","set.txt","1","out-of-time",2,1,0,1,2.5,90,'
+    has d/instances.csv '^"pfa","set.txt","3","solved",2,2,1,3,12,1440,.*,11.5,12.5.$'
+    for table in d/{results,instances,summary}.csv; do
+        [[ $(awk -F , '{ print NF }' "$table" | uniq | wc -l) == 1 ]] || fail "$table is ragged"
+    done
+    has d/summary.tex '^sdd & 3/4 & 5 & 5.000 & 4.000--6.000 & 2.00 & .* & -- \\\\$'
+    has d/report.html '<td> ?4</td><td[^>]*>4</td><td[^>]*>out-of-time</td><td[^>]*>7.00</td><td[^>]*best">5.00<'
+    plots cactus '1:1 2:2 3:8 / / 1:1 2:4 3:7 / / 1:3 2:5 3:9 4:12'
+    plots scatter-time-1 '9:1 3:2 12:8 5:-1'
+    plots scatter-expanded-2 '810:-1 90:10 1440:160 250:490'
+    plots coverage-by-algorithm '0:3 1:3 2:4 3:0'
+}
+
+# shellcheck disable=SC2016
+test_a_crash_costs_only_the_instances_that_it_cut_off() {
+    write_set
+    mock_ranks '[[ $2 == 1 ]] && exec "${@:3}"; "${@:3}" | head -n 3; kill -KILL $$'
+    sweep 0 set.txt set.txt "${quick[@]}" --out d --vary ranks=1,2 --launcher ./launch
+    has out '^1  *8/8  *6 '
+    has out '^2  *3/8  *6 '
+    has d/instances.csv '^"2","set.txt","4","no result",1,0,0,,'
+}
+
+test_combinations_with_other_ids_are_judged_on_their_own() {
+    write_set
+    sweep 0 set.txt "${quick[@]}" --out d --vary id=1-2,2-4
+    has out '^1-2  *2/2  *3 '
+    has out '^2-4  *3/3  *9 '
+}
+
+test_sizes_and_workers_stand_at_their_amounts() {
+    command=(--board '1 0 2 3 4 5 6 7 8' --goal blank-first --heuristic manhattan --out d
+        --vary 'store-memory=none,16M,1M,2M' --vary 'threads=8,2')
+    sweep 0 "${command[@]}"
+    edit_rows '.bytes_written = 700 | .bytes_read = 300 | .peak_disk_bytes = 500 | .search_seconds =
+        if .vary.threads == "2" then 12 else {"1M": 12, "2M": 6, "16M": 4, none: 3}[.vary["store-memory"]] end'
+    sweep 0 "${command[@]}"
+    has d/plots/time-by-store-memory.gp '^set logscale x'
+    [[ $(points time-by-store-memory) == *'/ / 1048576:12 2097152:6 16777216:4 / 33554432:3' ]] ||
+        fail "not at their sizes: $(points time-by-store-memory)"
+    plots speedup-by-threads '2:1 8:1 / / 2:1 8:2 / / 2:1 8:3 / / 2:1 8:4'
+    plots efficiency-by-threads '2:1 8:0.25 / / 2:1 8:0.5 / / 2:1 8:0.75 / / 2:1 8:1'
+    for plot in written:700 read:300 disk:500; do
+        [[ $(points "${plot%:*}-by-threads") == "2:${plot#*:} 8:${plot#*:} /"* ]] || fail "not so: $plot"
+    done
+}
+
+test_a_set_is_drawn() {
+    needs_gnuplot
+    write_set
+    command=(set.txt "${quick[@]}" --out d --vary 'algorithm=astar,idastar')
+    sweep 0 "${command[@]}"
+    edit_rows 'if .run == 2 and .id == "4" then .status = "out-of-time" | .cost = null else . end'
+    run 0 sweep "${command[@]}"
+    is_empty err
+    has d/plots/cactus.svg '>idastar<'
+    has d/plots/scatter-time-2.svg '>unsolved<'
+    has d/plots/scatter-time-2.pdf '^%PDF-'
+}
+
+test_a_space_is_enumerated() {
+    command=(tiles:3x2 pancake:5 --threads 1 --out d)
+    sweep 0 "${command[@]}" --vary algorithm=pfa,sdd
+    rows 'map([.file, .status, .states]) == ([["tiles:3x2", "complete", 360], ["pancake:5", "complete", 120]] | . + .)'
+    has out '^algorithm  *solved  *states '
+    has out '^sdd  *2/2  *480 '
+    sweep 2 tiles:3x2 pancake:6 --threads 1 --out d --vary algorithm=pfa
+    has err 'another experiment'
+    edit_rows 'if .run == 1 then .states += 1 else . end'
+    sweep 32 "${command[@]}" --vary algorithm=pfa,sdd
+    has err 'disagree on the states.* has 361.* has 360'
+
+    rm -r d
+    sweep 0 tiles:3x3 --threads 1 --out d --vary max-depth=0,2
+    rows 'map(.states) == [1, 7]'
+    # A file of such a name is solved.
+    cp easy.txt tiles:4x4
+    sweep 0 tiles:4x4 "${quick[@]}" --out e --vary compress=none
+    has out '1/1 solved  *45 '
 }
 
 test_a_limit_is_a_row_and_auto_is_resolved_once() {
@@ -207,6 +337,10 @@ test_a_sweep_that_0_1_began_goes_on() {
     cp -r "$fixtures"/sweep-0.1.0/* .
     cp d/results.jsonl before
     command=(board.txt "${quick[@]}" --memory 64M --out d)
+    echo mine >d/summary.csv
+    sweep 2 "${command[@]}" --vary compress=none
+    has err 'summary.csv would be replaced'
+    mv d/summary.csv mine.csv
     sweep 0 "${command[@]}" --vary compress=none,zstd,pack
     has err 'first runs were made by spillway 0.1.0'
     head -n 2 d/results.jsonl | cmp - before
@@ -244,6 +378,7 @@ easy.txt --vary threads=$many,65|at most 64 values
 easy.txt --vary threads=$many --vary gap=$many --vary io=auto,posix|at most 4096
 - --vary memory=1G|regular file
 absent.txt --vary memory=1G|absent.txt
+cube:3 --vary memory=1G|there is no space
 END
     sweep 2 easy.txt --id 7 --vary memory=1G --out d
     rows 'length == 0'
@@ -289,6 +424,9 @@ test_hostile_names_stay_text() {
     [[ $(jq -r .file d/results.jsonl | uniq) == "$name" ]] || fail "the name has changed"
     grep -qF ",\"'${name//\"/\"\"}\",\"1\"," d/results.csv || fail "the CSV has a formula"
     has d/report.html '<code>=1\+&quot;2&quot;,&lt;script&gt;`touch ran`&#39;'
+    grep -qF "\"'${name//\"/\"\"}\"" d/instances.csv || fail "instances.csv has a formula"
+    grep -qF '\texttt{\char60}script\texttt{\char62}\&\texttt{\char92}\%s@x,y & none' d/summary.tex ||
+        fail "LaTeX got a command"
     has d/plots/time-by-scratch.svg '‵touch ran‵'
     if grep -E '[`"%<]' d/plots/*.gp | grep -v '<< END$'; then fail "gnuplot got a command"; fi
     if grep -i '<script' d/report.html d/plots/*.svg; then fail "markup got through"; fi

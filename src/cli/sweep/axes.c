@@ -35,8 +35,7 @@ bool spw_axis_is_default(const spw_axis *axis, const char *value)
     return spw_cli_has_word(axis->unit ? "default none auto" : "default", value);
 }
 
-/* A value in its unit. A default counts as the most, but for that of ranks, which is none. */
-static double amount_of(const spw_axis *axis, const char *value)
+double spw_axis_amount(const spw_axis *axis, const char *value)
 {
     return strcmp(axis->name, "ranks") == 0 ? strtod(value, NULL)
                                             : spw_option_amount(axis->name, value);
@@ -44,8 +43,8 @@ static double amount_of(const spw_axis *axis, const char *value)
 
 static int compare_values(const void *one, const void *other, void *axis)
 {
-    double a = amount_of(axis, *(const char *const *)one);
-    double b = amount_of(axis, *(const char *const *)other);
+    double a = spw_axis_amount(axis, *(const char *const *)one);
+    double b = spw_axis_amount(axis, *(const char *const *)other);
     return (a > b) - (a < b);
 }
 

@@ -19,6 +19,10 @@ static bool same_setting(const json_t *one, const json_t *other, const char *nam
 static spw_status check_arguments(spw_sweep *sweep, spw_error *err)
 {
     const spw_cli *cli = sweep->cli;
+    for (char **input = cli->operands; *input; input++)
+        sweep->has_spaces |= spw_cli_names_space(cli, *input) && access(*input, F_OK) != 0;
+    if (sweep->has_spaces)
+        SPW_TRY(spw_options_set(cli->options, "enumerate", "on", err));
     SPW_TRY(spw_sweep_read_axes(sweep, err));
     if (!sweep->axis_count || !cli->out_directory || !*cli->out_directory || !cli->repeat)
         return spw_fail(err, SPW_EINPUT,
@@ -42,7 +46,8 @@ static spw_status try_inputs(const spw_sweep *sweep, spw_error *err)
             !spw_axis_is_default(axis, axis->values[0]))
             status = spw_options_set(trial.options, axis->name, axis->values[0], err);
     if (status == SPW_OK)
-        status = spw_cli_load_job(&trial, trial.operand_count, err);
+        status = sweep->has_spaces ? spw_cli_load_spaces(&trial, err)
+                                   : spw_cli_load_job(&trial, trial.operand_count, err);
     spw_job_free(trial.job);
     spw_options_free(trial.options);
     return status == SPW_ENOMEM ? SPW_OK : status;
@@ -96,7 +101,8 @@ static bool wants_heuristic(const spw_sweep *sweep)
     bool automatic = !axis && !sweep->cli->options->heuristic;
     for (size_t i = 0; axis && i < axis->count; i++)
         automatic |= spw_cli_has_word("auto default", axis->values[i]);
-    return automatic && !json_object_get(sweep->header, "heuristic");
+    return automatic && !sweep->cli->options->enumerate &&
+           !json_object_get(sweep->header, "heuristic");
 }
 
 /* Takes the heuristic that the hardest instance came to, if any came to one. */
@@ -175,9 +181,10 @@ static const json_t *first_answer(const spw_sweep *sweep, const json_t *row, siz
 
 static spw_label describe_answer(const json_t *row)
 {
-    return spw_label_of("run %.0f (%s) has %s", spw_row_number(row, "run"),
-                        spw_label_values(json_object_get(row, "vary")).text,
-                        spw_label_json(json_object_get(row, "cost"), "none").text);
+    return spw_label_of(
+        "run %.0f (%s) has %s", spw_row_number(row, "run"),
+        spw_label_values(json_object_get(row, "vary")).text,
+        spw_label_json(json_object_get(row, spw_row_answer_field(row)), "none").text);
 }
 
 static spw_status check_agreement(const spw_sweep *sweep, const json_t *rows, spw_error *err)
@@ -185,15 +192,15 @@ static spw_status check_agreement(const spw_sweep *sweep, const json_t *rows, sp
     for (size_t i = 0; i < json_array_size(rows); i++) {
         const json_t *row = json_array_get(rows, i);
         const json_t *first = spw_row_finished(row) ? first_answer(sweep, row, i) : row;
-        if (first == row ||
-            json_equal(json_object_get(first, "cost"), json_object_get(row, "cost")))
+        const char *field = spw_row_answer_field(row);
+        if (first == row || json_equal(json_object_get(first, field), json_object_get(row, field)))
             continue;
         const char *file = spw_row_text(row, "file");
         return spw_fail(
             err, SPW_EINTERNAL,
-            "runs disagree on the optimal cost of instance %.100s of %.200s: %s, and %s; %s",
-            spw_row_text(row, "id"), *file ? file : "--board", describe_answer(first).text,
-            describe_answer(row).text,
+            "runs disagree on the %s of instance %.100s of %.200s: %s, and %s; %s",
+            strcmp(field, "cost") == 0 ? "optimal cost" : field, spw_row_text(row, "id"),
+            *file ? file : "--board", describe_answer(first).text, describe_answer(row).text,
             same_setting(first, row, "version")
                 ? "the heuristic overestimates, or spillway has a bug"
                 : "two releases made them, and may read the input differently: use another --out");
@@ -276,11 +283,12 @@ static spw_status run(spw_cli *cli, spw_error *err)
 
 const spw_cli_command spw_cli_sweep = {
     .name = "sweep",
-    .operands = "FILE... --vary NAME=A,B --out DIR",
+    .operands = "FILE|SPACE... --vary NAME=A,B --out DIR",
     .summary = "time a search under each combination of options",
     .details = "Solves the instances once for each combination of the varied options, each in a\n"
-               "process of its own, and writes results.jsonl, results.csv and report.html to\n"
-               "--out. Run again, it does only the runs that are missing.\n",
+               "process of its own, and writes the results, tables, plots and report.html to\n"
+               "--out. A SPACE, such as tiles:4x3, is enumerated. Run again, it does only the\n"
+               "runs that are missing.\n",
     .options = "board vary repeat out launcher progress json *",
     .least_operands = 1,
     .run = run,

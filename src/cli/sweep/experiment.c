@@ -87,8 +87,13 @@ static int describe_option(const char *name, const char *value, json_t *experime
 static spw_status describe(const spw_sweep *sweep, json_t *experiment, spw_error *err)
 {
     const spw_cli *cli = sweep->cli;
-    for (char **input = cli->operands; *input; input++)
-        SPW_TRY(describe_file(*input, json_object_get(experiment, "files"), err));
+    json_t *files = json_object_get(experiment, "files");
+    for (char **input = cli->operands; *input; input++) {
+        if (!sweep->has_spaces || !spw_cli_names_space(cli, *input))
+            SPW_TRY(describe_file(*input, files, err));
+        else if (json_array_append_new(files, json_pack("{so}", "name", stored_text(*input))) != 0)
+            return spw_fail_memory(err);
+    }
     const char *referred[] = { cli->options->matrix, cli->options->map };
     for (size_t i = 0; i < SPW_COUNT(referred); i++)
         if (referred[i] && access(referred[i], F_OK) == 0) /* a matrix may be a name */
@@ -176,6 +181,17 @@ static json_t *describe_command(const spw_cli *cli)
     return fclose(line) == 0 && text ? stored_text(text) : NULL;
 }
 
+/* Until it has a sweep of this version, files of these names in a directory are the user's own. */
+static spw_status check_room_for_tables(const spw_sweep *sweep, spw_error *err)
+{
+    static const char *const tables[] = { "instances.csv", "summary.csv", "summary.tex" };
+    for (size_t i = 0; spw_row_number(sweep->header, "version") < 2 && i < SPW_COUNT(tables); i++)
+        if (spw_sweep_has_file(sweep, tables[i]))
+            return spw_fail(err, SPW_EINPUT, "%.800s would be replaced by the sweep's own: move it",
+                            spw_sweep_file(sweep, tables[i]).text);
+    return SPW_OK;
+}
+
 /* A directory with no runs is free for any experiment, such as a corrected one. */
 static spw_status adopt(spw_sweep *sweep, json_t *experiment, json_t *machine, spw_error *err)
 {
@@ -204,6 +220,7 @@ spw_status spw_sweep_claim(spw_sweep *sweep, spw_error *err)
     json_auto_t *experiment =
         json_pack("{ss s[] s[] s[]}", "release", spw_version(), "files", "referred", "vary");
     json_auto_t *machine = describe_machine(), *command = describe_command(sweep->cli);
+    SPW_TRY(check_room_for_tables(sweep, err));
     SPW_TRY(describe(sweep, experiment, err));
     SPW_TRY(adopt(sweep, experiment, machine, err));
     json_t *commands = json_object_get(sweep->header, "commands");

@@ -1,117 +1,19 @@
-/* Chooses the plots that suit what was varied, and gives them their data. */
+/* Chooses the plots that suit a sweep, and draws those of its codecs, its time and its trace. */
 #include <math.h>
 
 #include "cli/sweep/plot.h"
 
 #define BARS_MAX 36 /* of a page */
-#define SEARCH_TIME "search time (s)"
 
-/* ---- A measure against an axis, or against time ---- */
+/* ---- Codecs ---- */
 
-/* In place of an axis: x is the time, and each codec is a series. */
-#define BY_CODEC SPW_AXES_MAX
-
+/* NULL if it did not spill. */
 static const char *codec_of(const spw_combination *combination)
 {
     const char *varied = spw_row_value(combination->typical, "compress");
+    if (combination->measures[SPW_MEASURE_STATE_BYTES].median == 0)
+        return NULL;
     return *varied ? varied : spw_row_setting(combination->typical, "compress");
-}
-
-/* Whether `each` has a point in the series of `model`. */
-static bool is_in_series(const spw_combination *each, const spw_combination *model, size_t axis)
-{
-    if (axis != BY_CODEC)
-        return each->finished && spw_combinations_match(each, model, 1U << axis);
-    return each->measures[SPW_MEASURE_STATE_BYTES].median > 0 &&
-           strcmp(codec_of(each), codec_of(model)) == 0;
-}
-
-static bool begins_series(const spw_summary *summary, const spw_combination *model, size_t axis)
-{
-    const spw_combination *first = summary->combinations;
-    while (first <= model && !is_in_series(first, model, axis))
-        first++;
-    return first == model;
-}
-
-/* The series of a page, such that all pages are about as full. */
-static size_t series_per_page(const spw_summary *summary, size_t axis)
-{
-    size_t count = 0;
-    for (const spw_combination *each = summary->combinations; each < summary->end; each++)
-        count += begins_series(summary, each, axis);
-    return count ? spw_div_up(count, spw_div_up(count, SPW_PLOT_SERIES_MAX)) : 0;
-}
-
-static void draw_series(spw_plot *plot, size_t axis, spw_measure measure)
-{
-    const spw_summary *summary = plot->summary;
-    size_t most = series_per_page(summary, axis);
-    for (const spw_combination *first = summary->combinations; first < summary->end; first++) {
-        if (!begins_series(summary, first, axis))
-            continue;
-        if (plot->series_count == most)
-            spw_plot_finish(plot);
-        spw_label label = axis == BY_CODEC ? spw_label_value(codec_of(first))
-                                           : spw_summary_label(summary, first, 1U << axis);
-        spw_plot_series(plot, label.text);
-        for (const spw_combination *each = first; each < summary->end; each++) {
-            double seconds = each->measures[SPW_MEASURE_SECONDS].median;
-            if (is_in_series(each, first, axis))
-                spw_plot_point(plot, axis == BY_CODEC ? seconds : each->place[axis],
-                               each->measures[measure]);
-        }
-    }
-    spw_plot_finish(plot);
-}
-
-static void draw_axis(spw_summary *summary, size_t index)
-{
-    const spw_axis *axis = &summary->sweep->axes[index];
-    spw_plot time = {
-        .summary = summary,
-        .style = axis->unit ? SPW_PLOT_LINES : SPW_PLOT_POINTS,
-        .section = "Time and I/O",
-        .name = spw_label_of("time-by-%s", axis->name),
-        .caption = spw_label_of("Time against %s", axis->name),
-        .x_title = axis->unit && *axis->unit ? spw_label_of("%s (%s)", axis->name, axis->unit)
-                                             : spw_label_of("%s", axis->name),
-        .y_title = { SEARCH_TIME },
-        .tic_count = axis->count,
-    };
-    for (size_t i = 0; i < axis->count; i++)
-        time.tics[i] = spw_label_value(axis->values[i]);
-    spw_plot io = time;
-    draw_series(&time, index, SPW_MEASURE_SECONDS);
-
-    const spw_combination *busiest = spw_summary_greatest(summary, SPW_MEASURE_TRAFFIC);
-    double traffic = busiest->measures[SPW_MEASURE_TRAFFIC].most;
-    io.name = spw_label_of("io-by-%s", axis->name);
-    io.caption = spw_label_of("I/O against %s", axis->name);
-    spw_plot_scale(&io, "written and read", traffic, true);
-    if (traffic > 0)
-        draw_series(&io, index, SPW_MEASURE_TRAFFIC);
-}
-
-/* Memory comes first, then the other quantities. With none, the longest axis has to do. */
-static void draw_axes(spw_summary *summary)
-{
-    const spw_sweep *sweep = summary->sweep;
-    size_t memory = spw_summary_memory_axis(summary), longest = 0;
-    bool drawn = memory < SPW_AXES_MAX;
-    if (drawn)
-        draw_axis(summary, memory);
-    for (size_t i = 0; i < sweep->axis_count; i++) {
-        const spw_axis *axis = &sweep->axes[i];
-        if (axis->count > sweep->axes[longest].count)
-            longest = i;
-        if (i != memory && axis->unit && axis->count > 1) {
-            draw_axis(summary, i);
-            drawn = true;
-        }
-    }
-    if (!drawn)
-        draw_axis(summary, longest);
 }
 
 static void draw_codecs(spw_summary *summary)
@@ -119,14 +21,25 @@ static void draw_codecs(spw_summary *summary)
     spw_plot plot = {
         .summary = summary,
         .style = SPW_PLOT_POINTS,
-        .wide = true,
         .section = "Codecs",
         .name = { "codecs" },
         .caption = { "Bytes a state against time, for each combination that spilled" },
-        .x_title = { SEARCH_TIME },
+        .x_title = { SPW_SEARCH_TIME },
         .y_title = { "size on disk (bytes a state)" }
     };
-    draw_series(&plot, BY_CODEC, SPW_MEASURE_STATE_BYTES);
+    json_auto_t *codecs = json_object(); /* as a set that keeps its order */
+    for (const spw_combination *each = summary->combinations; each < summary->end; each++)
+        if (codec_of(each))
+            json_object_set(codecs, codec_of(each), json_null());
+    for (void *at = json_object_iter(codecs); at; at = json_object_iter_next(codecs, at)) {
+        const char *codec = json_object_iter_key(at);
+        spw_plot_series(&plot, spw_label_value(codec).text, json_object_size(codecs));
+        for (const spw_combination *each = summary->combinations; each < summary->end; each++)
+            if (codec_of(each) && strcmp(codec_of(each), codec) == 0)
+                spw_plot_point(&plot, each->measures[SPW_MEASURE_SECONDS].median,
+                               each->measures[SPW_MEASURE_STATE_BYTES]);
+    }
+    spw_plot_finish(&plot);
 }
 
 /* ---- Where the time went ---- */
@@ -151,18 +64,18 @@ static void draw_time_shares(spw_summary *summary)
                       .section = "Where the time went",
                       .name = { "time-shares" },
                       .caption = { "The average worker's time" },
-                      .x_title = { SEARCH_TIME } };
+                      .x_title = { SPW_SEARCH_TIME } };
     for (const spw_combination *next = summary->combinations, *bars[BARS_MAX];
          next < summary->end;) {
         size_t count = 0;
         for (; next < summary->end && count < BARS_MAX; next++)
-            if (next->finished) {
-                plot.tics[count] = spw_summary_label(summary, next, 0);
+            if (next->typical) {
+                plot.tics[count] = (spw_tic){ spw_summary_legend(summary, next, 0), (double)count };
                 bars[count++] = next;
             }
         plot.tic_count = count;
         for (size_t part = 0; count && part < SPW_COUNT(uses); part++) {
-            spw_plot_series(&plot, uses[part]);
+            spw_plot_series(&plot, uses[part], SPW_COUNT(uses));
             for (size_t i = 0; i < count; i++)
                 spw_plot_point(&plot, (double)i, bar_part(bars[i]->measures, part));
         }
@@ -203,7 +116,7 @@ static bool next_sample(FILE *trace, double sample[TRACE_COLUMNS])
 static double scan_column(spw_plot *plot, FILE *trace, size_t column, const char *label)
 {
     if (label)
-        spw_plot_series(plot, label);
+        spw_plot_series(plot, label, SPW_PLOT_SERIES_MAX);
     /* Counters start again with each instance, and are drawn as running totals. */
     bool counts = column == EXPANDED || column >= WRITTEN;
     double most = 0, earlier = 0, instance = 0;
@@ -216,7 +129,7 @@ static double scan_column(spw_plot *plot, FILE *trace, size_t column, const char
         most = fmax(most, value);
         /* There is no bound until the tables are ready. */
         if (label && (column != F || value > 0))
-            spw_plot_point(plot, sample[SECONDS], (spw_spread){ value, value, value });
+            spw_plot_point(plot, sample[SECONDS], spw_exactly(value));
     }
     return most;
 }
@@ -249,7 +162,7 @@ static void draw_trace(spw_summary *summary, const spw_combination *combination)
                           .caption = spw_label_of("%s, with %s", panels[i].caption, run.text),
                           .x_title = { "elapsed time (s)" },
                           .y_title = spw_label_of("%s", panels[i].what),
-                          .free_y = first == F };
+                          .y_scale = first == F ? SPW_Y_FREE : SPW_Y_FROM_ZERO };
         double most = fmax(scan_column(&plot, trace, first, NULL),
                            scan_column(&plot, trace, first + count - 1, NULL));
         if (first != F)
@@ -262,11 +175,12 @@ static void draw_trace(spw_summary *summary, const spw_combination *combination)
 
 void spw_summary_draw(spw_summary *summary)
 {
-    const spw_combination *slowest = spw_summary_greatest(summary, SPW_MEASURE_SECONDS);
-    if (!slowest)
-        return;
-    draw_axes(summary);
+    if (spw_summary_is_of_set(summary))
+        spw_draw_comparisons(summary);
+    spw_draw_curves(summary);
     draw_codecs(summary);
     draw_time_shares(summary);
-    draw_trace(summary, slowest); /* which has the most to show */
+    const spw_combination *slowest = spw_summary_greatest(summary, SPW_MEASURE_SECONDS);
+    if (slowest)
+        draw_trace(summary, slowest); /* which has the most to show */
 }

@@ -28,8 +28,8 @@ spw_label spw_label_value(const char *value)
 
 void spw_label_append(spw_label *label, const char *name, const char *value)
 {
-    *label = spw_label_of("%s%s%.20s=%s", label->text, *label->text ? " " : "", name,
-                          spw_label_value(value).text);
+    *label = spw_label_of("%s%s%.20s%s%s", label->text, *label->text ? " " : "", name,
+                          *name ? "=" : "", spw_label_value(value).text);
 }
 
 spw_label spw_label_values(json_t *values)

@@ -1,4 +1,5 @@
 /* report.html: one file, with no script and nothing to fetch. */
+#include <math.h>
 #include <stdarg.h>
 
 #include "cli/sweep/report.h"
@@ -26,7 +27,7 @@ static const char head[] =
     ".trouble { border-left-color: #d55e00; background: #fff4ec }\n"
     ".note { margin: 8px 2px; color: #5b6472; font-size: 13px }\n"
     ".figures { display: grid; gap: 16px; align-items: start;"
-    " grid-template-columns: repeat(auto-fill, minmax(min(100%, 460px), 1fr)) }\n"
+    " grid-template-columns: repeat(auto-fill, minmax(min(100%, 340px), 1fr)) }\n"
     "figure { break-inside: avoid }\n"
     "figure.wide { grid-column: 1 / -1 }\n"
     "figcaption { font-size: 14px; font-weight: 600 }\n"
@@ -38,6 +39,9 @@ static const char head[] =
     "tr + tr { border-top: 1px solid #edf0f4 }\n"
     ".number { text-align: right; white-space: nowrap }\n"
     ".best { background: #e3f4ec; font-weight: 600 }\n"
+    "td.best { background: none }\n"
+    "summary { margin: 8px 0; font-weight: 600; cursor: pointer }\n"
+    "th.number { white-space: normal }\n"
     ".failed { color: #a8420a }\n"
     "code { font: 13px/1.6 ui-monospace, monospace; overflow-wrap: anywhere }\n"
     "</style>\n</head>\n<body>\n";
@@ -101,7 +105,8 @@ static void put_figures(FILE *page, const spw_summary *summary)
         put(page,
             json_is_true(json_object_get(figure, "wide")) ? "<figure class=\"wide\">" : "<figure>");
         put(page, "<figcaption>%s</figcaption>\n", spw_row_text(figure, "caption"));
-        fprintf(page, "%s</figure>\n", spw_row_text(figure, "svg"));
+        fputs(spw_row_text(figure, "svg"), page);
+        put(page, "<p class=\"note\">plots/%s</p></figure>\n", spw_row_text(figure, "name"));
         if (strcmp(section, spw_row_text(json_array_get(summary->figures, i + 1), "section")) != 0)
             put(page, "</div>\n");
     }
@@ -123,12 +128,76 @@ static void put_table(FILE *page, const spw_summary *summary)
     put(page, "<h2>Every combination</h2>\n<div class=\"card\"><table>\n<tr>");
     put_row(page, summary, NULL);
     for (const spw_combination *each = summary->combinations; each < summary->end; each++) {
-        put(page, each->failure              ? "<tr class=\"failed\">"
-                  : each == summary->fastest ? "<tr class=\"best\">"
-                                             : "<tr>");
+        put(page, each == summary->best ? "<tr class=\"best\">"
+                  : !each->solved       ? "<tr class=\"failed\">"
+                                        : "<tr>");
         put_row(page, summary, each);
     }
     put(page, "</table></div>\n");
+}
+
+/* The cost or the states, if the combinations that solved the instance solved the same problem. */
+static spw_label answer_of(const spw_summary *summary, size_t index)
+{
+    const json_t *answer = NULL;
+    for (const spw_combination *each = summary->combinations; each < summary->end; each++) {
+        const json_t *row = each->cells[index].typical;
+        const json_t *own = json_object_get(row, spw_row_answer_field(row));
+        if (own && answer && !json_equal(own, answer))
+            return spw_label_of("varies");
+        answer = own ? own : answer;
+    }
+    return json_is_number(answer) ? spw_measure_text(SPW_MEASURE_ANSWER, json_number_value(answer))
+                                  : spw_label_of("-");
+}
+
+/* The least amount is in bold. */
+static void put_instance(FILE *page, const spw_summary *summary, size_t index, spw_measure measure)
+{
+    const json_t *row = summary->instances[index].row;
+    double least = INFINITY;
+    for (const spw_combination *each = summary->combinations; each < summary->end; each++)
+        if (spw_cell_is_solved(&each->cells[index]))
+            least = fmin(least, each->cells[index].measures[measure].median);
+    const char *file = spw_row_text(row, "file");
+    bool names_file = summary->sweep->cli->operand_count > 1;
+    put(page, "<tr><td>%s %s</td><td class=\"number\">%s</td>", names_file ? file : "",
+        spw_row_text(row, "id"), answer_of(summary, index).text);
+    for (const spw_combination *each = summary->combinations; each < summary->end; each++) {
+        const spw_cell *cell = &each->cells[index];
+        double amount = cell->measures[measure].median;
+        if (spw_cell_is_solved(cell))
+            put(page, "<td class=\"number%s\">%s</td>", amount == least ? " best" : "",
+                spw_measure_text(measure, amount).text);
+        else
+            put(page, "<td class=\"number failed\">%s</td>",
+                cell->runs ? spw_cell_status(cell) : "");
+    }
+    put(page, "</tr>\n");
+}
+
+static void put_instance_tables(FILE *page, const spw_summary *summary)
+{
+    static const struct {
+        const char *title;
+        spw_measure measure;
+    } tables[] = { { "Seconds", SPW_MEASURE_MEAN_SECONDS },
+                   { "Expanded", SPW_MEASURE_EXPANDED },
+                   { "Peak RAM", SPW_MEASURE_PEAK_RSS },
+                   { "Peak disk", SPW_MEASURE_PEAK_DISK } };
+    put(page, "<h2>Every instance</h2>\n");
+    for (size_t i = 0; i < SPW_COUNT(tables); i++) {
+        put(page, "<details%s><summary>%s</summary><div class=\"card\"><table>\n", i ? "" : " open",
+            tables[i].title);
+        put(page, "<tr><th>instance</th><th class=\"number\">%s</th>",
+            summary->sweep->cli->options->enumerate ? "states" : "cost");
+        for (const spw_combination *each = summary->combinations; each < summary->end; each++)
+            put(page, "<th class=\"number\">%s</th>", spw_summary_legend(summary, each, 0).text);
+        put(page, "</tr>\n");
+        for (size_t instance = 0; instance < summary->instance_count; instance++)
+            put_instance(page, summary, instance, tables[i].measure);
+        put(page, "</table></div></details>\n");
+    }
 }
 
 static void put_failures(FILE *page, const spw_summary *summary)
@@ -146,27 +215,20 @@ static void put_failures(FILE *page, const spw_summary *summary)
         put(page, "</table></div>\n");
 }
 
-/* As the run with the most rows names them. */
-static void put_instances(FILE *page, const json_t *runs)
+static void put_instances(FILE *page, const spw_summary *summary)
 {
-    const json_t *rows = NULL;
-    for (size_t i = 0; i < json_array_size(runs); i++) {
-        const json_t *run = json_array_get(runs, i);
-        if (json_array_size(run) > json_array_size(rows) &&
-            *spw_row_text(json_array_get(run, 0), "id"))
-            rows = run;
-    }
+    size_t shown = SPW_MIN(summary->instance_count, INSTANCES_SHOWN);
     fputs("<tr><th>Instances</th><td>", page);
-    for (size_t i = 0; i < json_array_size(rows) && i < INSTANCES_SHOWN; i++) {
-        const json_t *row = json_array_get(rows, i);
+    for (size_t i = 0; i < shown; i++) {
+        const json_t *row = summary->instances[i].row;
         const char *file = spw_row_text(row, "file");
         put(page, "%s<code>%s</code>", i ? ", " : "", spw_row_text(row, "id"));
-        if (*file && (i + 1 == INSTANCES_SHOWN ||
-                      strcmp(file, spw_row_text(json_array_get(rows, i + 1), "file")) != 0))
+        if (*file && (i + 1 == shown ||
+                      strcmp(file, spw_row_text(summary->instances[i + 1].row, "file")) != 0))
             put(page, " of <code>%s</code>", file);
     }
-    if (json_array_size(rows) > INSTANCES_SHOWN)
-        fprintf(page, ", and %zu more", json_array_size(rows) - INSTANCES_SHOWN);
+    if (shown < summary->instance_count)
+        fprintf(page, ", and %zu more", summary->instance_count - shown);
     fputs("</td></tr>\n", page);
 }
 
@@ -187,8 +249,9 @@ static void put_releases(FILE *page, const json_t *runs)
     }
 }
 
-static void put_circumstances(FILE *page, const spw_sweep *sweep)
+static void put_circumstances(FILE *page, const spw_summary *summary)
 {
+    const spw_sweep *sweep = summary->sweep;
     const json_t *machine = json_object_get(sweep->header, "machine");
     const json_t *commands = json_object_get(sweep->header, "commands");
     const char *heuristic = spw_row_text(sweep->header, "heuristic");
@@ -196,7 +259,7 @@ static void put_circumstances(FILE *page, const spw_sweep *sweep)
     for (size_t i = 0; i < json_array_size(commands); i++)
         put(page, "<tr><th>%s</th><td><code>%s</code></td></tr>\n", i ? "Then" : "Command",
             json_string_value(json_array_get(commands, i)));
-    put_instances(page, sweep->runs);
+    put_instances(page, summary);
     if (*heuristic)
         put(page,
             "<tr><th>Heuristic</th><td><code>%s</code>, which <code>auto</code> chose at the "
@@ -215,10 +278,12 @@ spw_status spw_summary_write_page(const spw_summary *summary, spw_error *err)
     SPW_TRY(spw_sweep_draft(summary->sweep, &page, err));
     fputs(head, page);
     put_summary(page, summary);
-    put_figures(page, summary);
     put_table(page, summary);
+    put_figures(page, summary);
+    if (spw_summary_is_of_set(summary))
+        put_instance_tables(page, summary);
     put_failures(page, summary);
-    put_circumstances(page, summary->sweep);
+    put_circumstances(page, summary);
     put(page, "</main>\n</body>\n</html>\n");
     return spw_sweep_publish(summary->sweep, page, "report.html", err);
 }

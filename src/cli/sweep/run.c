@@ -67,7 +67,7 @@ static void put_arguments(FILE *words, const spw_sweep *sweep, const json_t *val
     if (ranks)
         put_launcher(words, sweep->cli->launcher, ranks);
     put_word(words, ranks ? sweep->ranks_program : sweep->program);
-    put_word(words, "solve");
+    put_word(words, sweep->has_spaces ? "enumerate" : "solve");
     put_word(words, "--json");
     for (size_t i = 0; spw_option_at(i); i++)
         put_option(words, spw_option_at(i)->name, value_of(sweep, values, spw_option_at(i)->name));

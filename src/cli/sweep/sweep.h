@@ -25,6 +25,7 @@ typedef struct {
     size_t axis_count, combinations;
     char program[PATH_MAX], ranks_program[PATH_MAX];
     spw_parent parent;
+    bool has_spaces; /* an operand is a space such as tiles:4x3, so the runs are of `enumerate` */
 
     FILE *rows; /* results.jsonl, whose lock is the directory's */
     spw_lease *lease;
@@ -44,7 +45,8 @@ __attribute__((format(printf, 1, 2))) spw_label spw_label_of(const char *format,
 /* A user's text, printable, and shortened if it is long. */
 spw_label spw_label_value(const char *value);
 
-/* Adds a word such as "memory=1G", and gives those of an object's members. */
+/* Adds a word such as "memory=1G", or with no name the value alone; and gives the words of an
+ * object's members. */
 void spw_label_append(spw_label *label, const char *name, const char *value);
 spw_label spw_label_values(json_t *values);
 
@@ -61,6 +63,9 @@ const spw_axis *spw_sweep_axis(const spw_sweep *sweep, const char *name);
 
 /* Whether the value leaves the option unset. */
 bool spw_axis_is_default(const spw_axis *axis, const char *value);
+
+/* A quantity in its unit. A default counts as the most, but for that of ranks, which is none. */
+double spw_axis_amount(const spw_axis *axis, const char *value);
 
 /* Puts quantities in rising order. */
 void spw_axis_sort(spw_axis *axis);
@@ -151,4 +156,10 @@ static inline const char *spw_row_setting(const json_t *row, const char *name)
 static inline bool spw_row_finished(const json_t *row)
 {
     return spw_cli_has_word("solved unsolvable complete", spw_row_text(row, "status"));
+}
+
+/* The field in which a finished row has the answer that all runs must agree on. */
+static inline const char *spw_row_answer_field(const json_t *row)
+{
+    return strcmp(spw_row_text(row, "status"), "complete") == 0 ? "states" : "cost";
 }

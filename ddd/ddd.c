@@ -150,8 +150,7 @@ static spw_status open_search(const spw_search *whole, bool is_frontier, spw_rea
     SPW_TRY(spw_ddd_make_workers(search, err));
     SPW_TRY(
         domain->evaluate(domain, 0, domain->start, 1, &search->start_h, &search->start_class, err));
-    SPW_TRY(saved ? spw_ddd_marshal((spw_marshal){ .reader = saved }, search, err)
-                  : spw_ddd_begin(search, err));
+    SPW_TRY(saved ? spw_ddd_restore(search, saved, err) : spw_ddd_begin(search, err));
     SPW_TRY(spw_ddd_deepen(search, err));
     publish_bounds(search);
     SPW_TRY(spw_ddd_agree(search, err));

@@ -49,6 +49,8 @@ spw_status spw_ddd_agree(spw_ddd_search *search, spw_error *err)
 static spw_status marshal_outcome(spw_marshal m, spw_outcome *outcome, spw_budget *budget,
                                   spw_error *err)
 {
+    if (m.reader)
+        spw_outcome_free(outcome, budget);
     SPW_MARSHAL(m, outcome->expanded_below_cost, UINT64_MAX);
     SPW_MARSHAL(m, outcome->has_layers, 1);
     for (size_t i = 0, count = spw_marshal_count(m, outcome->layer_count); i < count; i++) {
@@ -81,7 +83,7 @@ spw_status spw_ddd_marshal(spw_marshal m, spw_ddd_search *search, spw_error *err
     spw_marshal_words(m, search->goal.state, spw_state_words(search->domain));
     SPW_TRY(marshal_outcome(m, &search->outcome, search->context.budget, err));
 
-    if (m.reader)
+    if (!search->sorter)
         SPW_TRY(spw_ddd_make_sorter(search, err));
     SPW_TRY(spw_buckets_marshal(m, search->store, &search->sorter->open, err));
     SPW_TRY(spw_buckets_marshal(m, search->store, &search->closed, err));

@@ -190,7 +190,13 @@ spw_status spw_ddd_economise(void *engine, bool *done, spw_error *err);
 
 /* Brings every rank's position up to date after a sweep. */
 spw_status spw_ddd_agree(spw_ddd_search *search, spw_error *err);
+/* Every rank saves the same position, so restoring another's part only adds its runs. */
 spw_status spw_ddd_marshal(spw_marshal m, spw_ddd_search *search, spw_error *err);
+
+/* ---- moving.c ---- */
+
+/* Goes on from a checkpoint, which may be that of other ranks. */
+spw_status spw_ddd_restore(spw_ddd_search *search, spw_reader *saved, spw_error *err);
 
 /* ---- expand.c ---- */
 

@@ -9,7 +9,7 @@
 #include "base/machine.h"
 #include "base/scoped.h"
 #include "comm/comm.h"
-#include "io/disk_state.h"
+#include "io/queue.h"
 
 #define SLOT_BYTES_MAX (64 * SPW_MIB)
 
@@ -37,15 +37,17 @@ static void save_slots(const spw_volume *volume, spw_writer *writer)
     }
 }
 
+/* With no volume it only passes over them. */
 static spw_status restore_slots(spw_volume *volume, spw_reader *reader, spw_error *err)
 {
     bool is_listed = spw_reader_version(reader) > 1; /* or else any may be in use */
-    size_t count = is_listed ? spw_get_at_most(reader, UINT32_MAX) : volume->count, end = 0;
+    size_t present = volume ? volume->count : 0;
+    size_t count = is_listed ? spw_get_at_most(reader, UINT32_MAX) : present, end = 0;
     for (bool in_use = true; end < count; in_use = !in_use) {
         size_t first = end;
         end += is_listed ? spw_get_at_most(reader, count - end) : count;
         SPW_TRY(spw_reader_status(reader, err));
-        for (size_t number = first; in_use && number < SPW_MIN(end, volume->count); number++) {
+        for (size_t number = first; in_use && number < SPW_MIN(end, present); number++) {
             volume->slots[number] = SPW_SLOT_NAMING;
             volume->free_count--;
         }
@@ -73,6 +75,7 @@ static void save_volumes(const spw_disk *disk, spw_writer *writer)
 spw_status spw_checkpoint_begin_restore(spw_reader *reader, spw_disk *disk, spw_error *err)
 {
     disk->checkpointed = true;
+    disk->origin = disk;
     disk->manifest_bytes = spw_reader_size(reader);
     disk->slot_bytes = disk->saved_slot_bytes = spw_get_at_most(reader, SLOT_BYTES_MAX);
     size_t count = spw_get_at_most(reader, SPW_VOLUMES_MAX);
@@ -85,6 +88,46 @@ spw_status spw_checkpoint_begin_restore(spw_reader *reader, spw_disk *disk, spw_
         SPW_TRY(restore_slots(&disk->volumes[i], reader, err));
     }
     return spw_reader_status(reader, err);
+}
+
+/* With no places it only passes over the volumes. */
+spw_status spw_checkpoint_survey(spw_reader *reader, const spw_places *places,
+                                 spw_spill_survey *survey, spw_error *err)
+{
+    *survey = (spw_spill_survey){ .slot_bytes = spw_get_at_most(reader, SLOT_BYTES_MAX) };
+    for (size_t i = 0, count = spw_get_at_most(reader, SPW_VOLUMES_MAX); i < count; i++) {
+        SPW_SCOPED(spw_string_free) char *stored = spw_get_string(reader);
+        uint64_t stamp = spw_get(reader);
+        spw_get(reader); /* a mirror is found like any file that has moved */
+        SPW_TRY(restore_slots(NULL, reader, err));
+        if (!places)
+            continue;
+        const char *directory = stored && *stored ? stored : places->run_dir;
+        if (spw_places_have_volume(places, directory, i, stamp))
+            survey->found++;
+        else if (survey->missing++ == 0)
+            survey->first_missing = spw_places_name_file(places, directory, i);
+    }
+    return spw_reader_status(reader, err);
+}
+
+spw_status spw_checkpoint_begin_outline(spw_reader *reader, spw_disk *disk, spw_error *err)
+{
+    spw_spill_survey unwanted;
+    spw_checkpoint_copy_from(disk, NULL);
+    return spw_checkpoint_survey(reader, NULL, &unwanted, err);
+}
+
+void spw_checkpoint_expect_copies(spw_disk *disk, size_t slot_bytes)
+{
+    disk->foreign_slot_bytes = slot_bytes;
+}
+
+void spw_checkpoint_copy_from(spw_disk *disk, spw_disk *origin)
+{
+    spw_io_queue_free(disk->copying);
+    disk->copying = NULL;
+    disk->origin = origin;
 }
 
 static spw_status copy_slot(spw_disk *disk, spw_volume *volume, size_t number, void *buffer,
@@ -218,6 +261,7 @@ static spw_status write_manifest(const char *path, spw_comm *comm, spw_disk *dis
     spw_writer *writer;
     SPW_TRY(spw_writer_open(pending, &manifest_kind, room, &writer, err));
     spw_put(writer, epoch);
+    spw_put(writer, comm->ranks);
     if (header.save)
         header.save(header.owner, writer);
     save_volumes(disk, writer);
@@ -264,61 +308,46 @@ spw_status spw_checkpoint_write(const char *path, spw_comm *comm, spw_disk *disk
     return status;
 }
 
-/* Gives 0 for a file that is not there. */
-static spw_status read_epoch(const char *path, uint64_t *epoch, spw_error *err)
+static spw_checkpoint_id get_id(spw_reader *reader, size_t first_ranks)
 {
-    *epoch = 0;
-    if (access(path, F_OK) != 0 && errno == ENOENT)
-        return SPW_OK;
-    spw_reader *reader;
-    SPW_TRY(spw_reader_open(path, &manifest_kind, &reader, err));
-    *epoch = spw_get(reader);
-    spw_reader_close(reader);
-    return SPW_OK;
+    spw_checkpoint_id id = { spw_get(reader), first_ranks };
+    if (spw_reader_version(reader) > 1)
+        id.ranks = spw_get_at_most(reader, SPW_RANKS_MAX);
+    return id;
 }
 
-spw_status spw_checkpoint_settle(const spw_context *context, const char *path, bool *found,
-                                 spw_error *err)
+spw_status spw_checkpoint_identify(const char *path, size_t first_ranks, spw_checkpoint_id *id,
+                                   spw_error *err)
 {
-    enum {
-        NEWER,
-        OLDER,
-        ANY
-    };
-    char pending[PATH_MAX];
-    uint64_t own[2];
-    SPW_TRY(spw_format_path(pending, err, "%s" SPW_PENDING_SUFFIX, path));
-    SPW_TRY(read_epoch(pending, &own[NEWER], err));
-    SPW_TRY(read_epoch(path, &own[OLDER], err));
+    *id = (spw_checkpoint_id){ 0 };
+    if (access(path, F_OK) != 0 && errno == ENOENT)
+        return SPW_OK;
+    SPW_SCOPED(spw_reader_release) spw_reader *reader = NULL;
+    SPW_TRY(spw_reader_open(path, &manifest_kind, &reader, err));
+    *id = get_id(reader, first_ranks);
+    return spw_reader_status(reader, err);
+}
 
-    /* An epoch that all have is one of rank 0's. */
-    uint64_t offered[2] = { own[NEWER], own[OLDER] }, all_have[3] = { [ANY] = own[OLDER] != 0 };
-    SPW_TRY(spw_comm_broadcast(context->comm, 0, offered, sizeof offered, err));
-    for (size_t i = NEWER; i <= OLDER; i++)
-        all_have[i] = offered[i] && (offered[i] == own[NEWER] || offered[i] == own[OLDER]);
-    SPW_TRY(spw_comm_allreduce(context->comm, SPW_OP_MIN, all_have, SPW_COUNT(all_have), err));
-
-    *found = all_have[NEWER] || all_have[OLDER];
-    if (!*found && all_have[ANY])
-        return spw_fail(err, SPW_ECORRUPT, "%.900s: the ranks hold different checkpoints", path);
-    if (!*found && own[OLDER])
-        spw_warn(context->meter,
-                 "%s: another rank lacks this checkpoint, so the search starts again", path);
-    bool is_pending = *found && own[NEWER] == offered[all_have[NEWER] ? NEWER : OLDER];
-    if (own[NEWER] && !is_pending && unlink(pending) != 0)
-        return spw_fail_errno(err, errno, "%s: remove", pending);
-    return is_pending ? promote(pending, path, err) : SPW_OK;
+spw_status spw_checkpoint_settle(const char *path, bool takes_pending, spw_error *err)
+{
+    spw_filename pending = spw_filename_of("%s" SPW_PENDING_SUFFIX, path);
+    if (takes_pending)
+        return promote(pending.text, path, err);
+    if (access(pending.text, F_OK) == 0 && unlink(pending.text) != 0)
+        return spw_fail_errno(err, errno, "%s: remove", pending.text);
+    return SPW_OK;
 }
 
 spw_status spw_checkpoint_open(const char *path, spw_reader **reader, spw_error *err)
 {
     SPW_TRY(spw_reader_open(path, &manifest_kind, reader, err));
-    spw_get(*reader); /* the epoch */
+    get_id(*reader, 0);
     return SPW_OK;
 }
 
 void spw_checkpoint_end_restore(spw_disk *disk, bool succeeded)
 {
+    spw_checkpoint_copy_from(disk, NULL);
     if (succeeded) {
         spw_slots_rewrite(disk, ~SPW_SLOT_NAMING, 0);
         spw_disk_look_ahead(disk);

@@ -64,10 +64,26 @@ bool spw_is_spill_name(const char *name, const char *run_id)
                           strcmp(number + digits, NAME_SUFFIX ".new") == 0);
 }
 
-spw_filename spw_disk_name_file(const spw_disk *disk, const char *directory, size_t volume)
+spw_filename spw_places_name_file(const spw_places *places, const char *directory, size_t volume)
 {
-    return spw_filename_of("%s/" NAME_PREFIX "%s-%zu" NAME_SUFFIX, directory, disk->places.run_id,
+    return spw_filename_of("%s/" NAME_PREFIX "%s-%zu" NAME_SUFFIX, directory, places->run_id,
                            volume);
+}
+
+bool spw_places_have_volume(const spw_places *places, const char *directory, size_t volume,
+                            uint64_t stamp)
+{
+    for (size_t i = 0; i < places->scratch_count; i++)
+        if (spw_spill_has_stamp(spw_places_name_file(places, places->scratch[i], volume).text,
+                                stamp))
+            return true;
+    return spw_spill_has_stamp(spw_places_name_file(places, directory, volume).text, stamp) ||
+           spw_spill_has_stamp(spw_places_name_file(places, places->run_dir, volume).text, stamp);
+}
+
+const char *spw_disk_file(const spw_disk *disk, size_t index)
+{
+    return index < disk->volume_count ? disk->volumes[index].file.path : NULL;
 }
 
 static spw_status ask_for_places(spw_disk *disk, spw_error *err)
@@ -204,6 +220,16 @@ static void warn_if_in_ram(const spw_disk *disk, const char *directory)
                  directory);
 }
 
+static uint64_t retired_bytes(const spw_disk *disk)
+{
+    uint64_t bytes = 0;
+    for (const spw_volume *volume = disk->volumes; volume < disk->volumes + disk->volume_count;
+         volume++)
+        if (volume->is_retired)
+            bytes += volume->file.size * (1 + spw_volume_is_mirrored(disk, volume));
+    return bytes;
+}
+
 static void find_room(spw_disk *disk)
 {
     const spw_places *places = &disk->places;
@@ -222,17 +248,21 @@ static void find_room(spw_disk *disk)
     /* The ranks of a node most likely spill to the same disks. */
     uint64_t share = free_bytes / disk->context.comm->node_ranks;
     uint64_t held = spw_disk_bytes(disk), given = disk->context.options->disk;
-    disk->cap = given ? given : held + share / 10 * 9;
+    disk->cap = given ? given + retired_bytes(disk) : held + share / 10 * 9;
     disk->room = disk->apparent_room = SPW_MIN(disk->cap, held + free_bytes);
 }
 
+/* A directory may also have volumes that were retired, and are now empty. */
 static spw_status give_volume(spw_disk *disk, const char *directory, spw_error *err)
 {
-    size_t index = 0;
-    while (index < disk->volume_count &&
-           !spw_same_file(spw_disk_name_file(disk, directory, index).text,
-                          disk->volumes[index].file.path))
-        index++;
+    size_t index = disk->volume_count;
+    for (size_t i = 0; i < disk->volume_count; i++) {
+        const spw_volume *volume = &disk->volumes[i];
+        if (!volume->is_retired &&
+            spw_same_file(spw_disk_name_file(disk, directory, i).text, volume->file.path) &&
+            (index == disk->volume_count || volume->count > disk->volumes[index].count))
+            index = i;
+    }
     if (index == disk->volume_count) {
         if (spw_disk_bytes(disk) + 2 * SPW_SPILL_HEADER_BYTES > disk->cap)
             return spw_fail(err, SPW_EDISK,
@@ -265,6 +295,39 @@ spw_status spw_disk_prepare(spw_disk *disk, spw_error *err)
     }
     disk->prepared = usable > 0;
     return disk->prepared ? SPW_OK : SPW_EDISK;
+}
+
+spw_status spw_disk_can_grow(spw_disk *disk, double part, bool *can, spw_error *err)
+{
+    SPW_TRY(spw_disk_prepare(disk, err));
+    *can = (double)spw_disk_bytes(disk) * (1 + part) < 0.7 * (double)disk->room;
+    return SPW_OK;
+}
+
+static void unprepare(spw_disk *disk, bool retires)
+{
+    spw_claims_release(disk);
+    for (spw_volume *volume = disk->volumes; volume < disk->volumes + disk->volume_count;
+         volume++) {
+        volume->is_retired = retires && volume->count > 0;
+        volume->in_scratch = false;
+    }
+    disk->prepared = disk->is_nearly_full = false;
+}
+
+void spw_disk_retire_files(spw_disk *disk)
+{
+    unprepare(disk, true);
+}
+
+spw_status spw_disk_take_stock(spw_disk *disk, spw_error *err)
+{
+    if (!disk->volume_count)
+        return SPW_OK;
+    unprepare(disk, false);
+    SPW_TRY(spw_disk_prepare(disk, err));
+    spw_disk_look_ahead(disk);
+    return SPW_OK;
 }
 
 spw_disk_settings spw_disk_report(const spw_disk *disk)

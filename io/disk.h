@@ -59,6 +59,22 @@ bool spw_disk_lacks_a_file(const spw_disk *disk);
 /* Whether each spill file, or a copy that stands in for it, still has its name and its length. */
 bool spw_disk_is_whole(const spw_disk *disk);
 
+/* ---- When a search moves to other ranks. No worker may be busy. ---- */
+
+/* Finds whether the files could grow by this part of their size, and still not be nearly full. */
+spw_status spw_disk_can_grow(spw_disk *disk, double part, bool *can, spw_error *err);
+
+/* For a search that is about to write all its blocks again: they go to other files, so that the
+ * next checkpoint empties these. Until spw_disk_take_stock these do not count against --disk. No
+ * write may be under way. */
+void spw_disk_retire_files(spw_disk *disk);
+
+/* After that checkpoint, or once other files are gone: finds the room afresh. */
+spw_status spw_disk_take_stock(spw_disk *disk, spw_error *err);
+
+/* The path of each spill file in turn, and then NULL. */
+const char *spw_disk_file(const spw_disk *disk, size_t index);
+
 /* What the automatic options came to, or would come to if the search spilled. */
 typedef struct {
     const char *io, *compress;

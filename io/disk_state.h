@@ -26,6 +26,7 @@ typedef struct {
     bool is_nameless; /* it was removed, and could not be written again */
     bool in_run_dir;
     bool in_scratch; /* so it may take new data */
+    bool is_retired; /* its blocks are being written again elsewhere */
     uint32_t *slots;
     size_t count, capacity, free_count, lowest_free;
 } spw_volume;
@@ -68,6 +69,11 @@ struct spw_disk {
     size_t saved_slot_bytes; /* in the manifest that was restored */
     spw_volume volumes[SPW_VOLUMES_MAX];
     size_t volume_count, next_volume;
+
+    /* During a restore. */
+    spw_disk *origin;             /* of the runs that are read: this, another, or NULL for none */
+    struct spw_io_queue *copying; /* reads those of its blocks that cannot stay where they are */
+    size_t foreign_slot_bytes;    /* the largest of any other origin */
 
     uint64_t cap;            /* --disk */
     uint64_t apparent_room;  /* the cap, or less if less was said to be free */
@@ -115,7 +121,17 @@ spw_status spw_disk_reopen_volume(spw_disk *disk, const char *directory, uint64_
 /* Opens the mirror of a volume, or with `create` makes an empty one that has no stamp yet. */
 spw_status spw_disk_open_mirror(spw_disk *disk, size_t volume, bool create, spw_error *err);
 
-spw_filename spw_disk_name_file(const spw_disk *disk, const char *directory, size_t volume);
+spw_filename spw_places_name_file(const spw_places *places, const char *directory, size_t volume);
+
+static inline spw_filename spw_disk_name_file(const spw_disk *disk, const char *directory,
+                                              size_t volume)
+{
+    return spw_places_name_file(&disk->places, directory, volume);
+}
+
+/* Whether a volume's file is in `directory`, or in any of the places. */
+bool spw_places_have_volume(const spw_places *places, const char *directory, size_t volume,
+                            uint64_t stamp);
 
 /* Brings the room that is held for a checkpoint up to date, and `room` with it. */
 void spw_claims_update(spw_disk *disk, bool has_grown);

@@ -37,59 +37,74 @@ void spw_run_save(spw_store *store, const spw_run *run, spw_writer *writer)
         spw_store_save_block(store, run->blocks[i], writer);
 }
 
-static spw_io_queue_shape saved_shape(const spw_disk *disk, size_t words)
+static spw_io_queue_shape saved_shape(size_t slot_bytes, size_t words)
 {
-    return (spw_io_queue_shape){ words, disk->saved_slot_bytes / SPW_BLOCKS_PER_SLOT, 0,
-                                 SPW_COMPRESS_PACK };
+    return (spw_io_queue_shape){ words, slot_bytes / SPW_BLOCKS_PER_SLOT, 0, SPW_COMPRESS_PACK };
 }
 
 uint64_t spw_store_recut_bytes(const spw_disk *disk)
 {
-    return disk->saved_slot_bytes > disk->slot_bytes ? spw_io_queue_bytes(saved_shape(disk, 1)) : 0;
+    size_t own = disk->saved_slot_bytes > disk->slot_bytes ? disk->saved_slot_bytes : 0;
+    size_t largest = SPW_MAX(own, disk->foreign_slot_bytes);
+    return largest ? spw_io_queue_bytes(saved_shape(largest, 1)) : 0;
 }
 
-/* A search that began with more memory has blocks too large for this store's pages. Each is read,
- * and written again in pieces. */
-static spw_status recut(spw_store *store, const spw_block *block, spw_run *run, spw_error *err)
+/* A block cannot stay where it is if it is another rank's, or too large for this store's pages
+ * because the search began with more memory. It is read, and written again in pieces. */
+static spw_status copy_block(spw_store *store, const spw_extent *extent, size_t count, spw_run *run,
+                             spw_error *err)
 {
     SPW_TRY(spw_meter_check(store->context.meter, err));
-    spw_io_queue *queue;
+    spw_disk *disk = store->disk;
+    if (!disk->copying)
+        SPW_TRY(
+            spw_io_queue_new(&store->context, disk->origin, 0,
+                             saved_shape(disk->origin->saved_slot_bytes, store->shape.layout.words),
+                             &disk->copying, err));
     const uint64_t *records;
-    spw_status status =
-        spw_io_queue_new(&store->context, store->disk, 0,
-                         saved_shape(store->disk, store->shape.layout.words), &queue, err);
-    if (status == SPW_OK)
-        status = spw_io_read(queue, &block->extent, queue, block->count, &records, err);
-    if (status == SPW_OK)
-        status = spw_run_append(store, 0, run, records, block->count, SPW_NEED_LATE, err);
-    spw_io_queue_free(queue);
-    return status;
+    SPW_TRY(spw_io_read(disk->copying, extent, disk->copying, count, &records, err));
+    return spw_run_append(store, 0, run, records, count, SPW_NEED_LATE, err);
 }
 
-spw_status spw_store_restore_block(spw_store *store, spw_reader *reader, spw_run *run,
-                                   spw_error *err)
+/* Takes over a use of the extent's slot. */
+static spw_status keep_block(spw_store *store, const spw_extent *extent, size_t count,
+                             const uint64_t *bounds, spw_run *run, spw_error *err)
 {
-    size_t page_bytes = store->disk->saved_slot_bytes / SPW_BLOCKS_PER_SLOT;
-    size_t count =
-        spw_get_at_most(reader, (page_bytes - SPW_CODEC_SLACK) / spw_record_bytes(store));
     spw_block *block;
     pthread_mutex_lock(&store->lock);
     spw_status status = spw_store_new_block(store, 0, count, &block, err);
     pthread_mutex_unlock(&store->lock);
     SPW_TRY(status);
+    block->extent = *extent;
+    memcpy(block->bounds, bounds, 2 * spw_record_bytes(store));
+    status = spw_run_share(store, run, &block, 1, err);
+    spw_store_release(store, &block, 1);
+    return status == SPW_OK ? spw_run_keep_short(store, 0, run, err) : status;
+}
 
+spw_status spw_store_restore_block(spw_store *store, spw_reader *reader, spw_run *run,
+                                   spw_error *err)
+{
+    spw_disk *origin = store->disk->origin;
+    size_t page_bytes = origin ? origin->saved_slot_bytes / SPW_BLOCKS_PER_SLOT : UINT32_MAX;
+    size_t count =
+        spw_get_at_most(reader, (page_bytes - SPW_CODEC_SLACK) / spw_record_bytes(store));
     spw_extent extent = { .bytes = (uint32_t)spw_get_at_most(reader, page_bytes) };
     extent.offset =
         (uint32_t)spw_get_at_most(reader, SPW_BLOCKS_PER_SLOT * page_bytes - extent.bytes);
     spw_get_words(reader, &extent.checksum, 1);
-    spw_get_words(reader, block->bounds, 2 * store->shape.layout.words);
-    if ((status = spw_slot_restore(store->disk, reader, &extent.slot, err)) == SPW_OK) {
-        block->extent = extent;
-        status = page_bytes == store->shape.page_bytes ? spw_run_share(store, run, &block, 1, err)
-                                                       : recut(store, block, run, err);
+    uint64_t bounds[2 * SPW_RECORD_WORDS_MAX];
+    spw_get_words(reader, bounds, 2 * store->shape.layout.words);
+    if (!origin) {
+        spw_get(reader), spw_get(reader); /* its volume and slot */
+        return spw_reader_status(reader, err);
     }
-    spw_store_release(store, &block, 1);
-    return status == SPW_OK ? spw_run_keep_short(store, 0, run, err) : status;
+    SPW_TRY(spw_slot_restore(origin, reader, &extent.slot, err));
+    if (origin == store->disk && page_bytes == store->shape.page_bytes)
+        return keep_block(store, &extent, count, bounds, run, err);
+    spw_status status = copy_block(store, &extent, count, run, err);
+    spw_slot_release(origin, extent.slot);
+    return status;
 }
 
 spw_status spw_run_restore(spw_store *store, spw_reader *reader, spw_run *run, spw_error *err)

@@ -42,3 +42,9 @@ char *spw_get_string(spw_reader *reader); /* the caller frees it */
 /* The first failure so far. */
 spw_status spw_reader_status(const spw_reader *reader, spw_error *err);
 void spw_reader_close(spw_reader *reader);
+
+/* For SPW_SCOPED. */
+static inline void spw_reader_release(spw_reader **reader)
+{
+    spw_reader_close(*reader);
+}

@@ -50,6 +50,17 @@ static spw_status check_header(spw_spill_file *file, uint64_t stamp, spw_error *
     return SPW_OK;
 }
 
+bool spw_spill_has_stamp(const char *path, uint64_t stamp)
+{
+    spw_spill_file file = { (char *)path, .fd = open(path, O_RDONLY | O_CLOEXEC | O_NOFOLLOW) };
+    if (file.fd < 0)
+        return false;
+    spw_error ignored;
+    bool has = check_header(&file, stamp, &ignored) == SPW_OK;
+    close(file.fd);
+    return has;
+}
+
 /* Some file systems take the flag and then refuse the transfers, so try one. */
 static bool go_direct(int fd)
 {

@@ -22,6 +22,8 @@ typedef struct {
  * file is SPW_ECORRUPT. `direct` is a wish. */
 spw_status spw_spill_open(spw_spill_file *file, const char *path, uint64_t stamp, bool create,
                           bool direct, spw_error *err);
+/* Whether it could be read, and has that stamp. */
+bool spw_spill_has_stamp(const char *path, uint64_t stamp);
 spw_status spw_spill_stamp(spw_spill_file *file, uint64_t stamp, spw_error *err);
 /* If the file has lost its name or gained another, goes on with a copy under its own. No write may
  * be under way. */

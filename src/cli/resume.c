@@ -13,7 +13,7 @@ const spw_cli_command spw_cli_resume = {
     .summary = "go on with a stopped solve or enumerate",
     .details = "Goes on from the last checkpoint in a run directory, and prints the results of\n"
                "all its instances. The options below replace those that the run was given.\n",
-    .options = "progress json max-depth *free",
+    .options = "progress json algorithm max-depth *free",
     .over_ranks = true,
     .least_operands = 1,
     .most_operands = 1,

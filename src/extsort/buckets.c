@@ -255,12 +255,13 @@ spw_status spw_buckets_marshal(spw_marshal m, spw_store *store, spw_buckets *tab
         SPW_TRY(spw_buckets_find_or_add(store, table, address, &bucket, err));
         SPW_MARSHAL(m, bucket->forgotten, UINT64_MAX);
         SPW_MARSHAL(m, bucket->elsewhere, UINT64_MAX);
-        size_t runs = spw_marshal_count(m, bucket->run_count);
+        size_t first = m.reader ? bucket->run_count : 0;
+        size_t runs = first + spw_marshal_count(m, bucket->run_count);
         SPW_TRY(spw_reserve(spw_store_budget(store), &bucket->runs, &bucket->run_capacity, runs,
                             sizeof *bucket->runs, USE, err));
         while (bucket->run_count < runs)
             bucket->runs[bucket->run_count++] = (spw_run){ 0 };
-        for (size_t r = 0; r < runs; r++)
+        for (size_t r = first; r < runs; r++)
             SPW_TRY(spw_marshal_run(m, store, &bucket->runs[r], err));
         if (m.reader) {
             drop_empty_runs(store, bucket);

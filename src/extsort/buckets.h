@@ -105,5 +105,6 @@ spw_status spw_buckets_fold(spw_store *store, size_t worker, spw_buckets *table,
 void spw_buckets_drop(spw_store *store, spw_buckets *table, size_t first, size_t end);
 void spw_buckets_free(spw_store *store, spw_buckets *table);
 
-/* To save, the piles must be empty, the census current, and the store flushed. */
+/* To save, the piles must be empty, the census current, and the store flushed. Restoring adds to
+ * the runs that the table has. */
 spw_status spw_buckets_marshal(spw_marshal m, spw_store *store, spw_buckets *table, spw_error *err);

@@ -15,7 +15,8 @@
 static spw_status find_places(void *context, spw_places *places, spw_error *err)
 {
     spw_attempt *attempt = context;
-    return spw_storage_places(&attempt->job->storage, attempt->index, attempt->manifest != NULL,
+    bool is_restoring = attempt->manifest && !attempt->succession.is_under_way;
+    return spw_storage_places(&attempt->job->storage, attempt->index, is_restoring,
                               &attempt->disk_id, places, err);
 }
 
@@ -54,6 +55,13 @@ static spw_status open_engine(spw_attempt *attempt, spw_error *err)
                             .enumerates = search->enumeration != NULL,
                             .search = search };
     SPW_TRY(spw_engine_require(type, demands, err));
+    if (job->engine && job->engine != type)
+        SPW_TRY(spw_engine_require(job->engine, demands, err));
+    SPW_TRY(spw_storage_enrol(&job->storage, err));
+    const spw_succession *succession = &attempt->succession;
+    search->move = attempt->manifest && succession->is_under_way ? &succession->move : NULL;
+    if (search->move)
+        spw_checkpoint_expect_copies(search->disk, succession->slot_bytes);
     spw_status status = spw_engine_open(type, search, attempt->manifest, &attempt->engine, err);
     status = spw_comm_agree(attempt->comm, status, err); /* before any packet is sent */
     if (attempt->manifest && status == SPW_EIO)
@@ -99,12 +107,6 @@ static void change_engine(spw_attempt *attempt, const spw_engine *engine)
     attempt->position.engine = engine;
 }
 
-static spw_status discard_checkpoint(spw_attempt *attempt, spw_error *err)
-{
-    attempt->is_saved = attempt->was_restored = false;
-    return spw_storage_discard(&attempt->job->storage, attempt->index, err);
-}
-
 /* The checkpoint stands until the next heuristic is open. A climb that an earlier process planned
  * may find less memory now, and so no larger tables; then the search goes back to its checkpoint.
  */
@@ -125,7 +127,7 @@ static spw_status climb(spw_attempt *attempt, const spw_engine *engine, spw_erro
     bool returns = may_return && attempt->domain_bytes <= bytes;
     SPW_TRY(spw_comm_any(attempt->comm, &returns, err));
     if (!returns)
-        return discard_checkpoint(attempt, err);
+        return spw_attempt_discard(attempt, err);
     spw_attempt_close_domain(attempt);
     SPW_TRY(spw_attempt_read_manifest(attempt, err));
     spw_attempt_start_clocks(attempt);
@@ -147,7 +149,7 @@ static spw_status restart(spw_attempt *attempt, spw_step step, spw_error *err)
         return climb(attempt, step.engine, err);
     announce(attempt, step);
     change_engine(attempt, step.engine);
-    return discard_checkpoint(attempt, err);
+    return spw_attempt_discard(attempt, err);
 }
 
 /* Collective. The engine lives on under its new name, and the last checkpoint stands until the
@@ -210,6 +212,23 @@ static spw_status answer_pause(spw_attempt *attempt, spw_error *err)
     return moved ? spw_attempt_checkpoint(attempt, err) : SPW_OK;
 }
 
+/* A restored search is saved at once if it has other ranks or another engine, so that the files of
+ * the old ones can go. */
+static spw_status settle_in(spw_attempt *attempt, spw_error *err)
+{
+    const spw_engine *wanted = attempt->job->engine, *type = attempt->position.engine;
+    bool moved = false;
+    if (wanted && wanted != type && type->economise)
+        SPW_TRY(economise(attempt, (spw_step){ SPW_STEP_ECONOMISE, wanted, NULL }, &moved, err));
+    if (wanted && wanted != attempt->position.engine)
+        spw_warn(attempt->search.context.meter,
+                 "this search cannot turn into one by %s, and goes on as %s; to start it again, "
+                 "remove %s",
+                 wanted->name, type->name,
+                 spw_rundir_manifest(&attempt->job->storage.dir, attempt->index).text);
+    return moved || attempt->search.move ? spw_attempt_checkpoint(attempt, err) : SPW_OK;
+}
+
 /* A copy of a run directory cannot keep the original from going on, and freeing the states. */
 static spw_status answer_missing_files(spw_attempt *attempt, spw_error *err)
 {
@@ -266,9 +285,13 @@ static spw_status search(spw_attempt *attempt, spw_outcome *outcome, bool *pause
             return SPW_OK;
 
         bool finished = false;
-        spw_status status = SPW_OK;
-        if (!attempt->engine)
-            status = open_engine(attempt, err);
+        bool restores = attempt->manifest;
+        spw_status status = attempt->engine ? SPW_OK : open_engine(attempt, err);
+        if (status == SPW_OK && restores) {
+            SPW_TRY(settle_in(attempt, err));
+            if (attempt->reported)
+                continue;
+        }
         if (status == SPW_OK)
             status = attempt->position.engine->run(attempt->engine, outcome, &finished, err);
         if (status == SPW_OK && finished)
@@ -289,7 +312,8 @@ static void explain(const spw_attempt *attempt, spw_error *ending)
         *ending = other;
     if (ending->status == SPW_ENOMEM && !job->storage.options->memory)
         spw_error_append(ending, "; the budget is %s", job->runtime.memory_origin);
-    bool unrestored = ending->status == SPW_EIO && attempt->manifest && attempt->search.domain;
+    bool unrestored = ending->status == SPW_EIO && (attempt->succession.lacks_files ||
+                                                    (attempt->manifest && attempt->search.domain));
     if ((unrestored || ending->status == SPW_ECORRUPT) && attempt->state->has_manifest) {
         spw_error_append(ending, "; to start this instance again, remove %s",
                          spw_rundir_manifest(&job->storage.dir, attempt->index).text);
@@ -363,6 +387,7 @@ spw_status spw_attempt_instance(spw_job *job, size_t index, spw_error *err)
     spw_error untidy;
     if (spw_attempt_tidy(&attempt, &untidy) != SPW_OK)
         spw_storage_fail(&job->storage, &untidy);
+    spw_succession_free(&attempt.succession);
     spw_monitor_end(&job->monitor);
     return status;
 }

@@ -1,6 +1,7 @@
 /* One process's work on one instance, from its start or its checkpoint to its record. */
 #pragma once
 
+#include "io/checkpoint.h"
 #include "job/enumerator.h"
 #include "job/job.h"
 
@@ -36,6 +37,18 @@ typedef struct {
     uint64_t began_ns;
 } spw_probe;
 
+/* A checkpoint of other ranks, from when it is found until one of these ranks replaces it. */
+typedef struct {
+    bool is_under_way, lacks_files;
+    spw_move move; /* for the engine */
+    spw_checkpoint_id id;
+    spw_arena arena;
+    struct spw_adoption *adoptions; /* the former ranks that this one stands in for */
+    size_t adoption_count;
+    size_t slot_bytes;   /* the largest that any of those has */
+    spw_paths strangers; /* spill files of theirs that no run directory here will know of */
+} spw_succession;
+
 typedef struct {
     spw_job *job;
     spw_comm *comm;
@@ -47,6 +60,7 @@ typedef struct {
     spw_traffic began_traffic;
 
     spw_reader *manifest; /* until its engine has been restored */
+    spw_succession succession;
     spw_domain *domain;
     spw_enumerator enumerator;
     spw_probe probe;
@@ -77,6 +91,14 @@ spw_status spw_attempt_instance(spw_job *job, size_t index, spw_error *err);
  * the engine, unless that starts again when resumed. */
 spw_status spw_attempt_read_manifest(spw_attempt *attempt, spw_error *err);
 
+/* Not collective. Opens a manifest of `rank`, and reads its header. The caller closes `*reader`,
+ * even after a failure, and frees the position's heuristic. */
+spw_status spw_attempt_open_manifest(spw_attempt *attempt, const char *path, size_t rank,
+                                     spw_reader **reader, spw_position *position, spw_error *err);
+
+/* Gives up the checkpoint, for a search that starts again. */
+spw_status spw_attempt_discard(spw_attempt *attempt, spw_error *err);
+
 /* For a paused engine. A failure that the search can go on from is only a warning. */
 spw_status spw_attempt_checkpoint(spw_attempt *attempt, spw_error *err);
 
@@ -86,6 +108,18 @@ spw_status spw_attempt_stop(spw_attempt *attempt, const spw_error *reason, spw_e
 
 /* Discards the checkpoint once its result is safe, or if it is too slight to hold on to. */
 spw_status spw_attempt_tidy(spw_attempt *attempt, spw_error *err);
+
+/* ---- attempt_move.c, where every call that takes `err` is collective ---- */
+
+/* Chooses the newest checkpoint whose files the ranks can reach between them, and opens `manifest`
+ * with this rank's part of its position; or leaves that NULL, if the search must start again. A
+ * missing file is SPW_EIO, and changes nothing. */
+spw_status spw_attempt_find_checkpoint(spw_attempt *attempt, spw_error *err);
+
+/* Once that checkpoint is replaced or given up: removes what former ranks have left of it. */
+spw_status spw_attempt_end_move(spw_attempt *attempt, spw_error *err);
+
+void spw_succession_free(spw_succession *succession);
 
 /* ---- attempt_domain.c ---- */
 

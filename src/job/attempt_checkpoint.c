@@ -4,6 +4,7 @@
 #include <inttypes.h>
 
 #include "job/engines.h"
+#include "job/policy/policy.h"
 #include "job/ranks.h"
 #include "search/saving.h"
 
@@ -67,28 +68,50 @@ spw_status spw_position_read(spw_position *position, spw_reader *reader, const c
     return SPW_OK;
 }
 
+spw_status spw_attempt_open_manifest(spw_attempt *attempt, const char *path, size_t rank,
+                                     spw_reader **reader, spw_position *position, spw_error *err)
+{
+    const spw_rundir *dir = &attempt->job->storage.dir;
+    SPW_TRY(spw_checkpoint_open(path, reader, err));
+    SPW_TRY(spw_position_read(position, *reader, path, dir->id - dir->rank + rank,
+                              attempt->problem->fingerprint, err));
+    if (!attempt->search.enumeration || spw_reader_version(*reader) == 1)
+        return SPW_OK;
+    return spw_enumerator_marshal((spw_marshal){ .reader = *reader }, &attempt->enumerator,
+                                  attempt->search.context.budget, err);
+}
+
+spw_status spw_attempt_discard(spw_attempt *attempt, spw_error *err)
+{
+    spw_storage *storage = &attempt->job->storage;
+    spw_comm *comm = attempt->comm;
+    attempt->is_saved = attempt->was_restored = false;
+    /* Without rank 0's manifest, the others' count for nothing. */
+    SPW_TRY(spw_comm_agree(
+        comm, comm->rank ? SPW_OK : spw_storage_discard(storage, attempt->index, err), err));
+    SPW_TRY(spw_storage_discard(storage, attempt->index, err));
+    return spw_attempt_end_move(attempt, err);
+}
+
 spw_status spw_attempt_read_manifest(spw_attempt *attempt, spw_error *err)
 {
     bool found = attempt->state->has_manifest;
     SPW_TRY(spw_comm_any(attempt->comm, &found, err));
     if (!found)
         return SPW_OK;
-    spw_filename path = spw_rundir_manifest(&attempt->job->storage.dir, attempt->index);
-    if (attempt->comm->ranks > 1)
-        SPW_TRY(spw_checkpoint_settle(&attempt->search.context, path.text, &found, err));
-    if (!found)
-        return spw_storage_discard(&attempt->job->storage, attempt->index, err);
-    SPW_TRY(spw_checkpoint_open(path.text, &attempt->manifest, err));
-    SPW_TRY(spw_position_read(&attempt->position, attempt->manifest, path.text,
-                              attempt->job->storage.dir.id, attempt->problem->fingerprint, err));
-    if (attempt->search.enumeration && spw_reader_version(attempt->manifest) > 1)
-        SPW_TRY(spw_enumerator_marshal((spw_marshal){ .reader = attempt->manifest },
-                                       &attempt->enumerator, attempt->search.context.budget, err));
+    SPW_TRY(spw_attempt_find_checkpoint(attempt, err));
+    if (!attempt->manifest)
+        return spw_attempt_discard(attempt, err);
     spw_attempt_inherit(attempt, &attempt->position.tally.totals);
     attempt->is_saved = attempt->position.engine->save;
     if (!attempt->is_saved) {
         spw_reader_close(attempt->manifest);
         attempt->manifest = NULL;
+        /* With no states to go on from, it takes the engine that a new search would. */
+        if (attempt->job->engine)
+            attempt->position.engine = attempt->job->engine;
+        else if (attempt->comm->ranks > 1)
+            attempt->position.engine = spw_policy_spilling_engine();
     }
     return SPW_OK;
 }
@@ -116,8 +139,12 @@ static spw_status write_checkpoint(spw_attempt *attempt, spw_error *err)
         spw_engine_save(path.text, &attempt->search, attempt->position.engine, attempt->engine,
                         (spw_manifest_part){ attempt, .save = put_header }, err);
     spw_monitor_end_checkpoint(&job->monitor);
-    attempt->is_saved |= status == SPW_OK && attempt->position.engine->save;
-    return status;
+    SPW_TRY(status);
+    attempt->is_saved |= attempt->position.engine->save != NULL;
+    if (!attempt->succession.is_under_way)
+        return SPW_OK;
+    SPW_TRY(spw_attempt_end_move(attempt, err));
+    return spw_disk_take_stock(attempt->search.disk, err);
 }
 
 spw_status spw_attempt_checkpoint(spw_attempt *attempt, spw_error *err)
@@ -180,7 +207,9 @@ spw_status spw_attempt_tidy(spw_attempt *attempt, spw_error *err)
     bool unsafe = storage->dir.named && storage->failure.status != SPW_OK;
     SPW_TRY(spw_comm_any(attempt->comm, &unsafe, err));
     spw_error failure;
-    if (!unsafe && spw_storage_discard(storage, attempt->index, &failure) != SPW_OK)
+    if (unsafe)
+        return SPW_OK;
+    if (spw_storage_discard(storage, attempt->index, &failure) != SPW_OK)
         spw_storage_fail(storage, &failure);
-    return SPW_OK;
+    return spw_attempt_end_move(attempt, err);
 }

@@ -7,6 +7,7 @@
 #include "job/engines.h"
 #include "job/ranks.h"
 #include "job/report/report.h"
+#include "job/rundir/peers.h"
 
 const char *spw_version(void)
 {
@@ -63,9 +64,12 @@ spw_status spw_job_new(const spw_options *options, spw_job **job, spw_error *err
 {
     spw_job *made = allocate_job();
     bool whole = made && (made->storage.options = spw_options_copy(options));
-    if (whole)
+    spw_status status = whole ? configure(made, err) : spw_fail_memory(err);
+    if (status == SPW_OK) {
         made->inputs.as_0_1 = spw_jobfile_reads_as_0_1(made->storage.options);
-    return hand_over(whole ? configure(made, err) : spw_fail_memory(err), options, made, job, err);
+        status = spw_comm_any(made->runtime.context.comm, &made->inputs.as_0_1, err);
+    }
+    return hand_over(status, options, made, job, err);
 }
 
 static spw_status load(spw_job *job, const char *run_dir, const spw_program *program,
@@ -187,6 +191,8 @@ static spw_status run_instances(spw_job *job, spw_error *err)
     for (size_t i = 0; i < job->inputs.count; i++)
         SPW_TRY(job->storage.states[i].in_journal ? repeat_result(job, i, err)
                                                   : spw_attempt_instance(job, i, err));
+    if (job->missing_disk.status == SPW_OK)
+        SPW_TRY(spw_peers_dismiss(&job->storage, err));
     return keep_lost_results(job, err);
 }
 
@@ -273,7 +279,8 @@ const char *spw_job_unfinished_dir(const spw_job *job)
 {
     if (!job->left_unfinished)
         return NULL;
-    return job->storage.dir.ranks > 1 ? job->storage.name : job->storage.dir.path;
+    const spw_rundir *dir = &job->storage.dir;
+    return dir->ranks > 1 || dir->most_ranks ? job->storage.name : dir->path;
 }
 
 bool spw_job_is_saved(const spw_job *job)

@@ -1,5 +1,10 @@
 #include "job/ranks.h"
 
+#include <errno.h>
+#include <fcntl.h>
+#include <sys/stat.h>
+
+#include "base/file.h"
 #include "base/util.h"
 #include "job/report/result.h"
 #include "model/options.h"
@@ -59,4 +64,24 @@ spw_status spw_ranks_share_result(spw_comm *comm, spw_status status, spw_result 
     if (status != SPW_OK)
         spw_result_free(*result);
     return status;
+}
+
+spw_status spw_ranks_share_file(spw_comm *comm, const char *path, int fd, spw_error *err)
+{
+    SPW_SCOPED(spw_descriptor_close)
+    int source = comm->rank ? -1 : open(path, O_RDONLY | O_CLOEXEC);
+    struct stat info = { 0 };
+    if (comm->rank == 0 && (source < 0 || fstat(source, &info) != 0))
+        return spw_fail_errno(err, errno, "%s: open", path);
+    uint64_t size = (uint64_t)info.st_size;
+    SPW_TRY(spw_comm_broadcast(comm, 0, &size, sizeof size, err));
+    char piece[32 * SPW_KIB];
+    for (uint64_t done = 0, bytes; (bytes = SPW_MIN(size - done, sizeof piece)); done += bytes) {
+        if (comm->rank == 0)
+            SPW_TRY(spw_read_at(source, piece, bytes, done, path, err));
+        SPW_TRY(spw_comm_broadcast(comm, 0, piece, bytes, err));
+        if (fd >= 0)
+            SPW_TRY(spw_write_at(fd, piece, bytes, done, path, err));
+    }
+    return SPW_OK;
 }

@@ -3,6 +3,8 @@
  * on a clock, a signal or a machine goes through here before any rank acts on it. */
 #pragma once
 
+#include <unistd.h>
+
 #include "comm/comm.h"
 
 /* Ends a step of the public interface: all ranks get one status, and are ready for the next step.
@@ -20,3 +22,14 @@ spw_status spw_ranks_require_same(spw_comm *comm, uint64_t value, const char *wh
  * has one. */
 spw_status spw_ranks_share_result(spw_comm *comm, spw_status status, spw_result **result,
                                   spw_error *err);
+
+/* For SPW_SCOPED. */
+static inline void spw_descriptor_close(const int *fd)
+{
+    if (*fd >= 0)
+        close(*fd);
+}
+
+/* Writes the contents of rank 0's file at `path` to each `fd` that is not negative. Elsewhere
+ * `path` is for messages. */
+spw_status spw_ranks_share_file(spw_comm *comm, const char *path, int fd, spw_error *err);

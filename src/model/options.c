@@ -337,6 +337,18 @@ static bool same_value(const spw_options *a, const spw_options *b, const option 
     return holds_text(o) && x.text && y.text ? strcmp(x.text, y.text) == 0 : x.size == y.size;
 }
 
+/* Of the fixed options, an enumeration may go deeper, and ddd may go on as pfa. */
+static bool may_change(const spw_options *stored, const spw_options *changes, const option *o)
+{
+    const char *wanted = *given_text(changes, o);
+    if (wanted == changes->given.max_depth && stored->given.max_depth)
+        return changes->max_depth >= stored->max_depth;
+    if (wanted == changes->given.algorithm && strcmp(wanted, "pfa") == 0 &&
+        (!stored->algorithm || strcmp(stored->algorithm, "ddd") == 0))
+        return true;
+    return same_value(stored, changes, o);
+}
+
 spw_status spw_options_resume(spw_options *stored, const spw_options *changes, spw_error *err)
 {
     if (!changes)
@@ -344,9 +356,7 @@ spw_status spw_options_resume(spw_options *stored, const spw_options *changes, s
     for (const option *o = all_options; o < options_end; o++) {
         const char *was = *given_text(stored, o);
         const char *wanted = *given_text(changes, o);
-        bool deepens =
-            was && was == stored->given.max_depth && changes->max_depth > stored->max_depth;
-        if (wanted && o->info.fixed && !deepens && !same_value(stored, changes, o))
+        if (wanted && o->info.fixed && !may_change(stored, changes, o))
             return spw_fail(err, SPW_EINPUT,
                             "a resumed run cannot change --%s from '%.400s' to '%.400s'",
                             o->info.name, was ? was : "auto", wanted);

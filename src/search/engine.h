@@ -34,6 +34,20 @@ typedef struct {
     char abstraction[512]; /* as --abstraction takes it; empty if the engine has none */
 } spw_notes;
 
+/* Adds a rank's part of a checkpoint to what an engine has restored so far. */
+typedef spw_status spw_restore_fn(void *engine, spw_reader *saved, spw_error *err);
+
+/* A search goes on from a checkpoint that other ranks wrote. Every rank's `open` restores `saved`,
+ * calls `adopt`, and then shares the states out with the others. */
+typedef struct {
+    /* `saved` is rank 0's part, for the position alone: its runs come back empty, and its counts
+     * are not this rank's. */
+    bool is_outline;
+    /* Calls `restore` on the part of each former rank that this one stands in for. */
+    spw_status (*adopt)(void *job, spw_restore_fn *restore, void *engine, spw_error *err);
+    void *job;
+} spw_move;
+
 /* All that an engine is given. Searches can run at once if each has its own pool, meter, domain,
  * disk and notes, and a share of the budget. */
 typedef struct {
@@ -45,6 +59,7 @@ typedef struct {
      */
     uint64_t expansion_limit;
     const spw_enumeration *enumeration; /* NULL to search for a goal */
+    const spw_move *move; /* for `open`, if the engine spans ranks; NULL if they are as they were */
 } spw_search;
 
 /* Whether `run` should return. It is cheap, and each worker must ask after each batch that it

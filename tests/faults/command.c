@@ -1,17 +1,21 @@
 #include "tests/faults/command.h"
 
+#include <sched.h>
 #include <stdarg.h>
 #include <stdlib.h>
+#include <unistd.h>
 
+#include "comm/threads.h"
 #include "io/checkpoint.h"
 #include "io/store_state.h"
-#include "tests/support/test.h"
+#include "tests/support/runs.h"
 
 static ending last;
 static schedule due;
-static spw_job *running;
+static spw_job *_Atomic running;
 static _Atomic uint64_t blocks;
-static atomic_bool checkpointing;
+static atomic_int checkpointing; /* ranks */
+static atomic_bool is_counting;
 
 WRAP(spw_status, spw_job_run, spw_job *job, const spw_observer *observer, spw_error *err)
 {
@@ -31,7 +35,7 @@ WRAP(spw_status, spw_store_new, const spw_context *context, spw_disk *disk,
 WRAP(spw_status, spw_store_put, spw_store *store, size_t worker, const uint64_t *records,
      size_t count, spw_need need, spw_block **block, spw_error *err)
 {
-    uint64_t number = checkpointing ? 0 : ++blocks;
+    uint64_t number = checkpointing || !is_counting ? 0 : ++blocks;
     if (number && number == due.meddle_after) {
         fault_suspend(true);
         due.meddle();
@@ -47,11 +51,21 @@ WRAP(spw_status, spw_store_put, spw_store *store, size_t worker, const uint64_t 
 WRAP(spw_status, spw_checkpoint_write, const char *path, spw_comm *comm, spw_disk *disk,
      spw_manifest_part header, spw_manifest_part states, spw_error *err)
 {
-    checkpointing = true;
+    checkpointing++;
     spw_status status = real_spw_checkpoint_write(path, comm, disk, header, states, err);
-    checkpointing = false;
-    last.checkpoints += status == SPW_OK;
+    checkpointing--;
+    if (comm->rank == 0)
+        last.checkpoints += status == SPW_OK;
+    is_counting = true;
     return status;
+}
+
+static void begin(schedule when)
+{
+    last = (ending){ 0 };
+    due = when;
+    blocks = 0;
+    is_counting = !when.awaits_checkpoint;
 }
 
 const ending *run_command(fault_plan plan, schedule when, const char *format, ...)
@@ -65,9 +79,7 @@ const ending *run_command(fault_plan plan, schedule when, const char *format, ..
     for (char *rest = line; (words[count] = strtok_r(rest, " ", &rest));)
         count++;
 
-    last = (ending){ 0 };
-    due = when;
-    blocks = 0;
+    begin(when);
     FILE *out = fmemopen(last.out, sizeof last.out - 1, "w");
     FILE *err = fmemopen(last.err, sizeof last.err - 1, "w");
     fault_arm(plan);
@@ -76,6 +88,73 @@ const ending *run_command(fault_plan plan, schedule when, const char *format, ..
     fclose(out);
     fclose(err);
     last.blocks = blocks;
+    return &last;
+}
+
+typedef struct {
+    const char *hosts, *run_dir;
+    spw_options *options[8];
+} resumption;
+
+static void note_result(void *comm, spw_result *result)
+{
+    if (spw_comm_rank(comm) == 0) {
+        size_t length = strlen(last.out);
+        snprintf(last.out + length, sizeof last.out - length, "%s\n", spw_result_json(result));
+        last.exit_code = SPW_MAX(last.exit_code, spw_result_exit_code(result));
+    }
+    spw_result_free(result);
+}
+
+static void resume_rank(void *context, spw_comm *comm)
+{
+    const resumption *plan = context;
+    if (plan->hosts &&
+        (unshare(CLONE_FS) != 0 || chdir((char[]){ plan->hosts[comm->rank], 0 }) != 0))
+        abort();
+    spw_options *options = plan->options[comm->rank];
+    spw_options_set_comm(options, comm);
+    spw_observer observer = { .size = sizeof observer, .context = comm, .on_result = note_result };
+    spw_job *job = NULL;
+    spw_error err;
+    spw_status status = spw_job_open(plan->run_dir, options, &job, &err);
+    if (status == SPW_OK)
+        status = spw_job_run(job, &observer, &err);
+    spw_job_free(job);
+    if (status != SPW_OK && comm->rank == 0) {
+        last.exit_code = spw_exit_code(status);
+        snprintf(last.err, sizeof last.err, "%s", err.message);
+    }
+}
+
+/* Rank 0 has a thread of its own too, so that the caller keeps its current directory. */
+static void *run_ranks(void *context)
+{
+    resumption *plan = context;
+    size_t ranks = 0;
+    while (plan->options[ranks])
+        ranks++;
+    spw_error err;
+    if (spw_run_ranks(ranks, resume_rank, plan, &err) != SPW_OK)
+        abort();
+    return NULL;
+}
+
+const ending *resume_on(size_t ranks, const char *hosts, fault_plan plan, schedule when,
+                        const char *run_dir, const char *options)
+{
+    resumption team = { hosts, run_dir, { 0 } };
+    for (size_t rank = 0; rank < ranks; rank++)
+        team.options[rank] = test_bare_options(options);
+    begin(when);
+    fault_arm(plan);
+    pthread_t first;
+    if (pthread_create(&first, NULL, run_ranks, &team) != 0 || pthread_join(first, NULL) != 0)
+        abort();
+    last.faults = fault_disarm();
+    last.blocks = blocks;
+    for (size_t rank = 0; rank < ranks; rank++)
+        spw_options_free(team.options[rank]);
     return &last;
 }
 

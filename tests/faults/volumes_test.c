@@ -139,7 +139,7 @@ START_TEST(a_checkpoint_after_a_purge_resumes)
     };
     uint64_t blocks = search_blocks(&small);
     search_reset(&small);
-    schedule when = { blocks / 5, blocks * 3 / 4, blocks / 2, cases[_i].meddle };
+    schedule when = { blocks / 5, blocks * 3 / 4, blocks / 2, .meddle = cases[_i].meddle };
     const ending *end = search_start(&small, NO_FAULT, when, cases[_i].options);
     ck_assert_msg(end->exit_code == EXIT_STOPPED && !end->faults.leak, "%s", end->err);
     ck_assert_contains(end->out, "removed while in use");
@@ -162,7 +162,7 @@ START_TEST(a_purge_that_cannot_be_mended_is_no_success)
 {
     uint64_t blocks = search_blocks(&small);
     search_reset(&small);
-    schedule when = { 0, blocks / 2, blocks / 2, purge_and_forbid };
+    schedule when = { 0, blocks / 2, blocks / 2, .meddle = purge_and_forbid };
     const ending *end = search_start(&small, NO_FAULT, when, "--scratch run");
     ck_assert_uint_eq(end->checkpoints, 0);
     ck_assert_int_ne(end->exit_code, 0);
@@ -174,7 +174,7 @@ START_TEST(a_checkpoint_whose_states_were_purged_is_not_called_saved)
 {
     uint64_t blocks = search_blocks(&small);
     search_reset(&small);
-    schedule when = { blocks / 5, blocks / 2, blocks / 2, purge_and_forbid };
+    schedule when = { blocks / 5, blocks / 2, blocks / 2, .meddle = purge_and_forbid };
     const ending *end =
         run_command(NO_FAULT, when, "%s --memory 32M --store-memory 8K --threads 1 --run-dir run",
                     small.command);

@@ -279,8 +279,13 @@ START_TEST(a_rank_without_its_own_directory_changes_nothing)
         const char *directory = lost ? "run1" : "run0";
         move_file(directory, "away");
         const test_run *run = run_team(&ranks);
-        ck_assert_int_eq(run->failure.status, SPW_EIO);
-        ck_assert_contains(run->failure.message, "is missing from a run");
+        if (lost) {
+            ck_assert_int_eq(test_integer(run, 0, "exit"), 40);
+            ck_assert_contains(test_string(run, 0, "message"), "run1/" MANIFEST " (of rank 1)");
+        } else {
+            ck_assert_int_eq(run->failure.status, SPW_EIO);
+            ck_assert_contains(run->failure.message, "is missing from a run");
+        }
         ck_assert_uint_eq(test_count_files("run*/" MANIFEST), RANKS - 1);
         ck_assert_uint_eq(test_count_files(directory), 0);
         move_file("away", directory);

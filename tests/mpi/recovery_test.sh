@@ -95,6 +95,35 @@ test_a_full_disk_on_one_rank_stops_all_and_resumes() {
     done
 }
 
+# Each leg ends when the disk is full, and has more of it in all than the last.
+test_a_search_moves_to_three_ranks_to_two_and_back_to_one() {
+    write_board
+    local command=(solve board.txt --heuristic manhattan --store-memory 64K --direct off --threads 1
+        --json --algorithm ddd --scratch 'local%r')
+    run 0 "${command[@]}"
+    local unbroken expanded
+    unbroken=$(jq .expanded out)
+    run 25 "${command[@]}" --run-dir run --disk 400K
+    expanded=$(jq .expanded out)
+    on 3 25 resume run --json
+    record ".settings.ranks == 3 and .expanded > $expanded"
+    expanded=$(jq .expanded out)
+    compgen -G 'local2/*.spill' >/dev/null || fail "rank 2 has no states"
+
+    mv local2 away
+    on 2 40 resume run --json --disk 900K
+    record '.message | test("local2/spillway-.*spill \\(of rank 2\\)")'
+    mv away local2
+    on 2 25 resume run --json --disk 900K
+    record ".settings.ranks == 2 and .expanded > $expanded"
+    scratch_is_empty local2
+
+    run 0 resume run --json --disk 1G
+    record ".cost == 46 and .states_below_cost == 262571 and .expanded <= 1.05 * $unbroken"
+    scratch_is_empty local?
+    [[ ! -e run/rank-1 ]] || fail "left: $(find run)"
+}
+
 test_signals_reach_all_ranks_through_any_one() {
     launch 3 solve endless.txt "${spilling[@]}" --run-dir run --progress on
     await grep -q ' states' err
@@ -106,10 +135,6 @@ test_signals_reach_all_ranks_through_any_one() {
     local expanded
     expanded=$(jq .expanded out)
 
-    on 2 2 resume run
-    has err 'on 3 ranks, so it cannot go on with 2$'
-    run 2 resume run
-    has err 'on 3 ranks, so it cannot go on with 1$'
     on 3 23 resume run --json --time-limit 50ms
     record ".status == \"out-of-time\" and .expanded >= $expanded"
 

@@ -99,9 +99,14 @@ static spw_status restore_table(const saved_worker *saved, spw_reader *reader, s
     spw_store *store = saved->owners->hda->store;
     spw_buckets read = { 0 };
     spw_status status = spw_buckets_marshal((spw_marshal){ .reader = reader }, store, &read, err);
-    for (size_t i = 0; i < read.count; i++)
-        for (size_t r = 0; r < read.at[i]->run_count && status == SPW_OK; r++)
-            status = hand_on(saved, table, read.at[i]->address, &read.at[i]->runs[r], err);
+    for (size_t i = 0; i < read.count && status == SPW_OK; i++) {
+        spw_bucket *bucket = read.at[i], *heir;
+        if (bucket->forgotten &&
+            (status = spw_buckets_find_or_add(store, table, bucket->address, &heir, err)) == SPW_OK)
+            heir->forgotten += bucket->forgotten;
+        for (size_t r = 0; r < bucket->run_count && status == SPW_OK; r++)
+            status = hand_on(saved, table, bucket->address, &bucket->runs[r], err);
+    }
     spw_buckets_free(store, &read);
     return status;
 }
@@ -127,9 +132,13 @@ static spw_status restore_worker(const saved_worker *saved, spw_reader *reader, 
     return restore_table(saved, reader, &first->open, err);
 }
 
-spw_status spw_hda_restore(spw_hda_search *hda, spw_reader *reader, spw_error *err)
+/* Adds one rank's part. */
+static spw_status restore_rank(void *engine, spw_reader *reader, spw_error *err)
 {
+    spw_hda_search *hda = engine;
+    bool had_overflowed = hda->has_overflowed;
     SPW_TRY(marshal_shared((spw_marshal){ .reader = reader }, hda, err));
+    hda->has_overflowed |= had_overflowed;
     size_t workers = spw_get_at_most(reader, SPW_THREADS_MAX);
     for (size_t i = 0; i < workers; i++) {
         size_t shard = spw_first_shard(i, workers), end_shard = spw_first_shard(i + 1, workers);
@@ -140,4 +149,16 @@ spw_status spw_hda_restore(spw_hda_search *hda, spw_reader *reader, spw_error *e
         SPW_TRY(restore_worker(&saved, reader, err));
     }
     return spw_reader_status(reader, err);
+}
+
+spw_status spw_hda_restore(spw_hda_search *hda, spw_reader *reader, spw_error *err)
+{
+    const spw_move *move = hda->search->move;
+    if (!move)
+        return restore_rank(hda, reader, err);
+    spw_disk_retire_files(hda->search->disk);
+    SPW_TRY(move->is_outline ? marshal_shared((spw_marshal){ .reader = reader }, hda, err)
+                             : restore_rank(hda, reader, err));
+    SPW_TRY(move->adopt(move->job, restore_rank, hda, err));
+    return spw_hda_rehash(hda, err);
 }

@@ -336,3 +336,6 @@ spw_status spw_hda_trace(spw_hda_search *hda, spw_path *path, spw_error *err);
 spw_status spw_hda_flush(void *engine, spw_error *err);
 void spw_hda_save(void *engine, spw_writer *writer);
 spw_status spw_hda_restore(spw_hda_search *hda, spw_reader *reader, spw_error *err);
+
+/* Collective (moving.c). Sends every node that has been restored to its present owner. */
+spw_status spw_hda_rehash(spw_hda_search *hda, spw_error *err);

@@ -2,6 +2,8 @@
 
 #include <inttypes.h>
 
+#include "comm/comm.h"
+
 static const spw_file_kind job_kind = { "SPWJOB\0\0", 2 };
 
 typedef struct {
@@ -79,6 +81,8 @@ spw_status spw_jobfile_write(const spw_rundir *dir, const spw_paths *scratch,
     spw_put(writer, dir->rank);
     spw_put(writer, dir->ranks);
     spw_put(writer, inputs->as_0_1);
+    spw_put(writer, dir->first_ranks);
+    spw_put(writer, dir->most_ranks);
     spw_put_string(writer, summarise(inputs).text);
     spw_put_string(writer, inputs->space);
     put_paths(writer, &dir->scratch);
@@ -122,13 +126,20 @@ static spw_status get_options(spw_reader *reader, spw_options *options, spw_erro
 
 spw_status spw_jobfile_open(spw_jobfile *file, spw_rundir *dir, spw_error *err)
 {
-    SPW_TRY(
-        spw_reader_open(spw_rundir_file(dir, SPW_JOB_FILE).text, &job_kind, &file->reader, err));
+    return spw_jobfile_open_at(file, spw_rundir_file(dir, SPW_JOB_FILE).text, dir, err);
+}
+
+spw_status spw_jobfile_open_at(spw_jobfile *file, const char *path, spw_rundir *dir, spw_error *err)
+{
+    SPW_TRY(spw_reader_open(path, &job_kind, &file->reader, err));
     dir->id = spw_get(file->reader);
     dir->named = spw_get_at_most(file->reader, 1);
     file->rank = spw_get(file->reader);
     file->ranks = spw_get(file->reader);
-    file->as_0_1 = spw_reader_version(file->reader) == 1 || spw_get_at_most(file->reader, 1);
+    bool is_old = spw_reader_version(file->reader) == 1;
+    file->as_0_1 = is_old || spw_get_at_most(file->reader, 1);
+    dir->first_ranks = is_old ? file->ranks : spw_get_at_most(file->reader, SPW_RANKS_MAX);
+    dir->most_ranks = is_old ? 0 : spw_get_at_most(file->reader, SPW_RANKS_MAX);
     SPW_TRY(get_string(file->reader, &file->summary, err));
     SPW_TRY(get_string(file->reader, &file->space, err));
     SPW_TRY(get_paths(file->reader, &dir->scratch, err));

@@ -7,7 +7,8 @@
 #include "job/inputs.h"
 #include "job/rundir/rundir.h"
 
-/* `scratch` is the list that is in use, and `options` are those that the user set. */
+/* `scratch` is the list that is in use, with any "%r", and `options` are those that the user set.
+ */
 spw_status spw_jobfile_write(const spw_rundir *dir, const spw_paths *scratch,
                              const spw_options *options, const spw_inputs *inputs, spw_error *err);
 
@@ -24,6 +25,9 @@ typedef struct {
 /* Reads as far as the options, and fills in what `dir` says of the run. `file` starts zeroed, and
  * is closed even on failure. */
 spw_status spw_jobfile_open(spw_jobfile *file, spw_rundir *dir, spw_error *err);
+/* The same for one that is not in `dir`. */
+spw_status spw_jobfile_open_at(spw_jobfile *file, const char *path, spw_rundir *dir,
+                               spw_error *err);
 void spw_jobfile_close(spw_jobfile *file);
 
 /* Of the run in the directory at `path`. */

@@ -9,6 +9,7 @@ typedef struct {
     spw_result *waiting; /* for the journal, until there is a run directory */
     uint64_t offset;     /* in the journal that the run began with */
     bool in_journal, finished, has_manifest;
+    bool may_move; /* its checkpoint may have files in the directories of ranks that have left */
 } spw_instance_state;
 
 typedef struct {

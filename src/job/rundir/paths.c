@@ -60,7 +60,7 @@ spw_status spw_locate(const char *path, size_t rank, char absolute[PATH_MAX], sp
 {
     spw_filename ranked;
     SPW_TRY(spw_format_path(ranked.text, err, "%s", path));
-    for (const char *mark; (mark = strstr(ranked.text, "%r"));)
+    for (const char *mark; rank != SPW_ANY_RANK && (mark = strstr(ranked.text, "%r"));)
         ranked =
             spw_filename_of("%.*s%zu%s", (int)(mark - ranked.text), ranked.text, rank, mark + 2);
     return spw_absolute(ranked.text, absolute, err);
@@ -80,6 +80,16 @@ spw_status spw_paths_parse(spw_paths *list, const char *text, size_t rank, spw_e
         if (!*rest)
             return SPW_OK;
     }
+}
+
+spw_status spw_paths_locate(spw_paths *list, const spw_paths *names, size_t rank, spw_error *err)
+{
+    for (size_t i = 0; i < names->count; i++) {
+        char located[PATH_MAX];
+        SPW_TRY(spw_locate(names->paths[i], rank, located, err));
+        SPW_TRY(spw_paths_add(list, located, err));
+    }
+    return SPW_OK;
 }
 
 /* Leaves in `nearest` the last directory on the way to `path` that exists. Returns 0 if it is open

@@ -19,8 +19,12 @@ spw_status spw_absolute(const char *path, char absolute[PATH_MAX], spw_error *er
 /* As spw_absolute, with the rank for each "%r". */
 spw_status spw_locate(const char *path, size_t rank, char absolute[PATH_MAX], spw_error *err);
 
-/* Adds each of the directories in "DIR,DIR...", located. */
+/* As a rank, it leaves each "%r" as it is. */
+#define SPW_ANY_RANK SIZE_MAX
+
+/* Adds each of the directories in "DIR,DIR...", or in `names`, located. */
 spw_status spw_paths_parse(spw_paths *list, const char *text, size_t rank, spw_error *err);
+spw_status spw_paths_locate(spw_paths *list, const spw_paths *names, size_t rank, spw_error *err);
 
 /* Fails unless files can be made in the directory at the absolute `path`, or it can be made itself.
  * One that is merely full passes. It leaves nothing behind. */

@@ -285,8 +285,7 @@ spw_status spw_rundir_discard(const spw_rundir *dir, size_t instance, spw_error 
 {
     SPW_TRY(spw_lease_check(dir->lease, err));
     spw_filename manifest = spw_rundir_manifest(dir, instance);
-    if (dir->ranks > 1)
-        SPW_TRY(spw_remove_file(spw_filename_of("%s" SPW_PENDING_SUFFIX, manifest.text).text, err));
+    SPW_TRY(spw_checkpoint_settle(manifest.text, false, err));
     SPW_TRY(spw_remove_file(manifest.text, err));
     SPW_TRY(spw_sync_parent(manifest.text, err));
     SPW_WALK(file, dir, err);

@@ -17,6 +17,8 @@ typedef struct {
     uint64_t id;         /* random, plus the rank; 0 if it is not known */
     uint64_t spill_id;   /* what its spill files are named after; 0 if it is not known */
     size_t rank, ranks;  /* whose it is; one process has 0 and 1 */
+    size_t first_ranks;  /* that began the run */
+    size_t most_ranks;   /* that it has had; 0 if no rank has joined it or left it */
     bool nested;         /* in rank 0's, as SPW_RANK_PREFIX and the rank */
     bool named;          /* by --run-dir, so it outlives its search */
     spw_paths scratch;   /* every other directory that may hold its spill files */

@@ -1,6 +1,8 @@
 #include "job/rundir/storage.h"
 
+#include <errno.h>
 #include <inttypes.h>
+#include <sys/mman.h>
 #include <unistd.h>
 
 #include "base/machine.h"
@@ -175,11 +177,31 @@ spw_status spw_storage_prepare(spw_storage *storage, spw_error *err)
         SPW_TRY(spw_paths_add_all(&dir->scratch, &storage->scratch, err));
         if (dir->scratch.count)
             SPW_TRY(spw_ownership_write(dir, &storage->ownership, err));
-        SPW_TRY(spw_jobfile_write(dir, &storage->scratch, storage->options, storage->inputs, err));
+        SPW_TRY(spw_jobfile_write(dir, &storage->scratch_names, storage->options, storage->inputs,
+                                  err));
         storage->stale = false;
     }
     return storage->journal.dir ? spw_journal_reclaim(&storage->journal, err)
                                 : open_journal(storage, err);
+}
+
+/* Rank 0 goes first, so that no directory is made of which its job file does not know. */
+spw_status spw_storage_enrol(spw_storage *storage, spw_error *err)
+{
+    spw_comm *comm = storage->inputs->context->comm;
+    if (!storage->has_other_ranks)
+        return SPW_OK;
+    SPW_TRY(spw_comm_agree(comm, comm->rank ? SPW_OK : spw_storage_prepare(storage, err), err));
+    SPW_TRY(spw_comm_agree(comm, comm->rank ? spw_storage_prepare(storage, err) : SPW_OK, err));
+    storage->joins = storage->has_other_ranks = false;
+    return SPW_OK;
+}
+
+static spw_status name_scratch(spw_storage *storage, const char *list, spw_error *err)
+{
+    if (list)
+        SPW_TRY(spw_paths_parse(&storage->scratch_names, list, SPW_ANY_RANK, err));
+    return spw_paths_locate(&storage->scratch, &storage->scratch_names, storage->dir.rank, err);
 }
 
 static spw_status check_scratch(const spw_storage *storage, spw_error *err)
@@ -214,7 +236,7 @@ static spw_status place_in_scratch(spw_storage *storage, spw_error *err)
     const char *list =
         storage->options->scratch ? storage->options->scratch : spw_default_scratch();
     if (!scratch->count)
-        SPW_TRY(spw_paths_parse(scratch, list, dir->rank, err));
+        SPW_TRY(name_scratch(storage, list, err));
     /* Most searches never spill, so only a directory that the user chose may bar them. */
     if (storage->options->scratch || spw_named_scratch())
         SPW_TRY(check_scratch(storage, err));
@@ -227,8 +249,10 @@ static spw_status place_in_scratch(spw_storage *storage, spw_error *err)
     SPW_TRY(spw_format_path(storage->name, err, "%.*s/run-%016" PRIx64, length, list,
                             dir->id - dir->rank));
     SPW_TRY(spw_rundir_locate(dir, storage->name, err));
-    if (scratch->count == 1)
+    if (scratch->count == 1) {
         spw_paths_free(scratch);
+        spw_paths_free(&storage->scratch_names);
+    }
     /* Ranks make theirs at once, so that all have one or none has. */
     return dir->ranks > 1 ? spw_storage_prepare(storage, err) : SPW_OK;
 }
@@ -258,33 +282,73 @@ static spw_status remove_orphans(const spw_storage *storage, spw_error *err)
     return file.status;
 }
 
-static spw_status open_jobfile(spw_storage *storage, spw_jobfile *file, spw_error *err)
+static spw_status open_own_jobfile(spw_rundir *dir, spw_jobfile *file, spw_error *err)
 {
-    spw_rundir *dir = &storage->dir;
     SPW_TRY(spw_jobfile_open(file, dir, err));
-    if (file->ranks != dir->ranks)
-        return spw_fail(err, SPW_EINPUT,
-                        "%.800s: holds a run on %zu rank%s, so it cannot go on with %zu", dir->path,
-                        file->ranks, file->ranks == 1 ? "" : "s", dir->ranks);
     if (file->rank != dir->rank)
         return spw_fail(err, SPW_EINPUT, "%.800s: is the run directory of rank %zu, not of %zu",
                         dir->path, file->rank, dir->rank);
     return SPW_OK;
 }
 
-/* Rank 0's journal says which instances are finished. */
+/* A rank that joins the run reads a copy of rank 0's, whose directory it may be unable to reach. */
+static spw_status open_jobfile(spw_storage *storage, spw_comm *comm, spw_jobfile *file,
+                               spw_error *err)
+{
+    spw_rundir *dir = &storage->dir;
+    if (!storage->joins)
+        SPW_TRY(open_own_jobfile(dir, file, err));
+    bool any_joins = storage->joins;
+    SPW_TRY(spw_comm_any(comm, &any_joins, err));
+    storage->has_other_ranks = any_joins || file->ranks != dir->ranks;
+    if (!any_joins)
+        return SPW_OK;
+    spw_filename path = spw_rundir_file(dir, SPW_JOB_FILE);
+    if (!storage->joins)
+        return spw_ranks_share_file(comm, path.text, -1, err);
+
+    SPW_SCOPED(spw_descriptor_close) int copy = memfd_create(SPW_JOB_FILE, MFD_CLOEXEC);
+    if (copy < 0)
+        return spw_fail_errno(err, errno, "%s: copy", path.text);
+    SPW_TRY(spw_ranks_share_file(comm, path.text, copy, err));
+    SPW_SCOPED(spw_rundir_close) spw_rundir first = { 0 };
+    SPW_TRY(spw_jobfile_open_at(file, spw_filename_of("/proc/self/fd/%d", copy).text, &first, err));
+    dir->id = first.id + dir->rank;
+    dir->named = first.named;
+    return SPW_OK;
+}
+
+/* Rank 0's job file says which ranks the run has had. */
+static spw_status share_history(spw_storage *storage, const spw_jobfile *file, spw_error *err)
+{
+    spw_rundir *dir = &storage->dir;
+    size_t most = SPW_MAX(dir->most_ranks, SPW_MAX(file->ranks, dir->ranks));
+    size_t history[] = { dir->first_ranks, storage->has_other_ranks ? most : dir->most_ranks,
+                         storage->has_other_ranks };
+    SPW_TRY(spw_comm_broadcast(storage->inputs->context->comm, 0, history, sizeof history, err));
+    dir->first_ranks = history[0];
+    dir->most_ranks = history[1];
+    storage->has_other_ranks = history[2];
+    return SPW_OK;
+}
+
+/* Rank 0's directory says which instances are finished, and which have a checkpoint. */
 static spw_status share_states(spw_storage *storage, spw_error *err)
 {
     spw_comm *comm = storage->inputs->context->comm;
     for (size_t first = 0; first < storage->inputs->count; first += STATES_AT_ONCE) {
         spw_instance_state *states = storage->states + first;
         size_t count = SPW_MIN(storage->inputs->count - first, STATES_AT_ONCE);
-        bool finished[STATES_AT_ONCE];
-        for (size_t i = 0; i < count; i++)
-            finished[i] = states[i].finished;
-        SPW_TRY(spw_comm_broadcast(comm, 0, finished, count * sizeof *finished, err));
-        for (size_t i = 0; i < count; i++)
-            states[i].finished = states[i].in_journal = finished[i];
+        bool flags[STATES_AT_ONCE][2];
+        for (size_t i = 0; i < count; i++) {
+            flags[i][0] = states[i].finished;
+            flags[i][1] = states[i].has_manifest;
+        }
+        SPW_TRY(spw_comm_broadcast(comm, 0, flags, count * sizeof *flags, err));
+        for (size_t i = 0; i < count; i++) {
+            states[i].finished = states[i].in_journal = flags[i][0];
+            states[i].may_move = flags[i][1] && !flags[i][0];
+        }
     }
     return SPW_OK;
 }
@@ -292,7 +356,8 @@ static spw_status share_states(spw_storage *storage, spw_error *err)
 static spw_status check_same_job(spw_storage *storage, bool *is_deeper, spw_error *err)
 {
     SPW_SCOPED(spw_jobfile_close) spw_jobfile file = { 0 };
-    SPW_TRY(open_jobfile(storage, &file, err));
+    SPW_TRY(open_jobfile(storage, storage->inputs->context->comm, &file, err));
+    SPW_TRY(share_history(storage, &file, err));
     *is_deeper = storage->options->max_depth > file.options->max_depth;
     SPW_TRY(spw_options_resume(file.options, storage->options, err));
     SPW_TRY(spw_jobfile_compare(&file, &storage->dir, storage->inputs, err));
@@ -331,14 +396,21 @@ static spw_status take_over(spw_storage *storage, spw_error *err)
                                    "runs in their run directories", err));
     storage->dir.named |= !storage->opened;
     SPW_TRY(spw_rundir_remove_drafts(&storage->dir, err));
-    SPW_TRY(open_journal(storage, err));
+    if (!storage->joins)
+        SPW_TRY(open_journal(storage, err));
     SPW_TRY(forget_shallow_results(storage, err));
+    SPW_TRY(note_manifests(storage, err));
     SPW_TRY(share_states(storage, err));
     if (has_work_left(storage))
         SPW_TRY(check_scratch(storage, err));
+    if (storage->joins) {
+        /* In scratch it keeps a new id, as a copy of the run may have a rank of the same number. */
+        if (!storage->scratch.count)
+            storage->dir.spill_id = storage->ownership.spill_id = storage->dir.id;
+        return SPW_OK;
+    }
     SPW_TRY(spw_ownership_take(&storage->dir, &storage->scratch, storage->inputs->context->meter,
                                &storage->ownership, err));
-    SPW_TRY(note_manifests(storage, err));
     SPW_TRY(remove_orphans(storage, err));
     /* The job file is to have the new depth before any result has. */
     return is_deeper ? spw_storage_prepare(storage, err) : SPW_OK;
@@ -349,14 +421,6 @@ static bool holds_a_run(const spw_rundir *dir)
 {
     return spw_rundir_has(dir, SPW_JOB_FILE) || spw_rundir_has(dir, SPW_JOURNAL_FILE) ||
            spw_rundir_has(dir, SPW_RESULTS_FILE);
-}
-
-static spw_status fail_missing(const spw_rundir *dir, spw_error *err)
-{
-    return spw_fail(err, SPW_EIO,
-                    "%.800s: is missing from a run that other ranks hold: start each rank on the "
-                    "node that it had, or remove the run with 'clean'",
-                    dir->path);
 }
 
 static spw_status make_or_take_over(spw_storage *storage, spw_error *err)
@@ -371,8 +435,14 @@ static spw_status make_or_take_over(spw_storage *storage, spw_error *err)
                         dir->path);
     bool elsewhere = holds_a_run(dir);
     SPW_TRY(spw_comm_any(storage->inputs->context->comm, &elsewhere, err));
-    if (elsewhere && !holds_a_run(dir))
-        return fail_missing(dir, err);
+    storage->joins = elsewhere && !holds_a_run(dir);
+    if (storage->joins && dir->rank == 0)
+        return spw_fail(err, SPW_EIO,
+                        "%.800s: is missing from a run that other ranks hold: start rank 0 on the "
+                        "node that it had, or remove the run with 'clean'",
+                        dir->path);
+    if (storage->joins)
+        return take_over(storage, err);
     if (!elsewhere)
         SPW_TRY(check_scratch(storage, err));
     SPW_TRY(make_and_lock(dir, err));
@@ -384,19 +454,20 @@ spw_status spw_storage_open(spw_storage *storage, const char *path, const spw_op
 {
     storage->opened = true;
     spw_rundir *dir = &storage->dir;
-    dir->rank = spw_comm_rank(changes ? changes->comm : NULL);
-    dir->ranks = spw_comm_ranks(changes ? changes->comm : NULL);
+    spw_comm *comm = changes && changes->comm ? changes->comm : &SPW_COMM_ALONE;
+    dir->rank = comm->rank;
+    dir->ranks = comm->ranks;
     SPW_TRY(spw_format_path(storage->name, err, "%s", path));
     SPW_TRY(spw_rundir_locate(dir, path, err));
-    if (dir->rank && !spw_rundir_is_ours(dir))
-        return fail_missing(dir, err); /* if rank 0's is too, its words are the ones shown */
-    SPW_TRY(spw_rundir_claim(dir, path, err));
-    SPW_TRY(open_jobfile(storage, file, err));
+    storage->joins = dir->rank && !holds_a_run(dir);
+    if (!storage->joins)
+        SPW_TRY(spw_rundir_claim(dir, path, err));
+    SPW_TRY(open_jobfile(storage, comm, file, err));
     SPW_TRY(spw_options_resume(file->options, changes, err));
     storage->options = file->options;
     file->options = NULL;
     if (!storage->options->scratch) {
-        storage->scratch = file->scratch;
+        storage->scratch_names = file->scratch;
         file->scratch = (spw_paths){ 0 };
     }
     return SPW_OK;
@@ -414,9 +485,8 @@ spw_status spw_storage_begin(spw_storage *storage, spw_error *err)
     SPW_TRY(spw_comm_broadcast(comm, 0, &id, sizeof id, err));
     storage->dir.id = storage->dir.spill_id = storage->ownership.spill_id = id + comm->rank;
     storage->dir.rank = comm->rank;
-    storage->dir.ranks = comm->ranks;
-    if (options->scratch)
-        SPW_TRY(spw_paths_parse(&storage->scratch, options->scratch, comm->rank, err));
+    storage->dir.ranks = storage->dir.first_ranks = comm->ranks;
+    SPW_TRY(name_scratch(storage, options->scratch, err));
     if (storage->scratch.count > SPW_SCRATCH_MAX)
         return spw_fail(err, SPW_EINPUT, "--scratch takes at most %d directories", SPW_SCRATCH_MAX);
     if (storage->opened)
@@ -484,9 +554,9 @@ spw_status spw_storage_discard(spw_storage *storage, size_t instance, spw_error 
 
 spw_status spw_storage_end(spw_storage *storage, bool refused, bool *unfinished, spw_error *err)
 {
-    *unfinished = false;
+    bool work_left = has_work_left(storage) || storage->owes_results;
+    *unfinished = storage->joins && work_left;
     if (storage->dir.held) {
-        bool work_left = has_work_left(storage) || storage->owes_results;
         bool stays = storage->dir.named ? storage->resumed || !refused
                                         : work_left && (storage->resumed || storage->worth_keeping);
         spw_error failure;
@@ -509,6 +579,7 @@ void spw_storage_close(spw_storage *storage)
     spw_options_free(storage->options);
     storage->options = NULL;
     spw_paths_free(&storage->scratch);
+    spw_paths_free(&storage->scratch_names);
     spw_ownership_free(&storage->ownership);
     spw_rundir_close(&storage->dir);
 }

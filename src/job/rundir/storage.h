@@ -1,6 +1,6 @@
 /* What a job keeps on disk: when its run directory is made, what goes in it, and whether it stays.
  * The job's thread calls, or a worker while that thread is inside an engine. Each rank has its own,
- * and only spw_storage_begin is collective. */
+ * and spw_storage_open, spw_storage_begin and spw_storage_enrol are collective. */
 #pragma once
 
 #include "io/disk.h"
@@ -14,10 +14,11 @@
 /* It starts zeroed but for `inputs`. */
 typedef struct {
     spw_inputs *inputs;
-    spw_options *options; /* as the user set them */
-    spw_rundir dir;       /* has its path from the beginning, and is held once it exists */
-    char name[PATH_MAX];  /* of the run directory, as all ranks would be given it */
-    spw_paths scratch;    /* where to spill; if empty, in the run directory */
+    spw_options *options;    /* as the user set them */
+    spw_rundir dir;          /* has its path from the beginning, and is held once it exists */
+    char name[PATH_MAX];     /* of the run directory, as all ranks would be given it */
+    spw_paths scratch;       /* where to spill; if empty, in the run directory */
+    spw_paths scratch_names; /* the same, as all ranks would be given them */
     spw_ownership ownership;
     spw_journal journal; /* open once the run directory is complete */
     spw_instance_state *states;
@@ -25,9 +26,11 @@ typedef struct {
     uint64_t waiting_bytes;
     uint64_t bytes_beside_journal; /* of the run's other files; 0 until they are counted */
 
-    bool opened;  /* by spw_storage_open */
-    bool resumed; /* the run directory was there before */
-    bool stale;   /* the job file lacks this run's options or scratch directories */
+    bool opened;          /* by spw_storage_open */
+    bool resumed;         /* the run directory was there before */
+    bool joins;           /* that is, other ranks' were; this rank has yet to make its own */
+    bool has_other_ranks; /* than the job file knows of */
+    bool stale;           /* the job file lacks this run's options or scratch directories */
     bool worth_keeping;
     bool owes_results; /* which did not reach the user, and so count as work left */
     spw_error failure; /* the first that no result reports */
@@ -45,6 +48,10 @@ spw_status spw_storage_begin(spw_storage *storage, spw_error *err);
 /* Makes the run directory if need be, brings its job file up to date, and writes again any file of
  * the job that has been removed. */
 spw_status spw_storage_prepare(spw_storage *storage, spw_error *err);
+
+/* Before a search, if ranks have joined or left: stores that, and makes the new ranks' directories.
+ * So a resume that cannot go on changes nothing. */
+spw_status spw_storage_enrol(spw_storage *storage, spw_error *err);
 
 /* For an instance's disk. While `restoring` it changes no file of the run. `id` must outlive
  * `places`. */

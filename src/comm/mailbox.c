@@ -5,6 +5,10 @@
 
 /* A product then divides any address by the workers of a rank exactly, and does not overflow. */
 #define RECIPROCAL_BITS 46
+/* A packet was last in its reader's cache, and there are too many for the processor to foresee. */
+#define PREFETCH_BYTES 192
+/* Waking a thread takes tens of microseconds, so one with a CPU to itself first polls this long. */
+#define POLL_NS 1000000
 
 spw_mailbox *spw_router_mailbox(spw_router *router, size_t worker)
 {
@@ -37,67 +41,78 @@ static void sort_by_worker(spw_mailbox *mailbox, spw_packet *packet)
     packet->data = ends;
 }
 
-static void dispatch(spw_mailbox *mailbox, size_t route)
+static void dispatch(spw_mailbox *mailbox, size_t index)
 {
     spw_router *router = mailbox->router;
-    spw_packet *packet = mailbox->filling[route];
-    mailbox->filling[route] = NULL;
-    mailbox->filling_count--;
-    if (route < router->workers) {
-        packet->whole.mail.label = mailbox->label;
-        packet->whole.mail.messages = packet->data + router->header_words;
+    spw_route *route = &mailbox->routes[index];
+    spw_packet *packet = route->packet;
+    const uint64_t *messages = packet->data + router->header_words;
+    size_t rank = router->comm->rank, words = route->next - packet->data;
+    packet->whole.mail =
+        (spw_mail){ mailbox->label, messages, (size_t)(route->next - messages) / router->words };
+    *route = (spw_route){ 0 };
+    mailbox->filling--;
+    if (index - rank < router->workers) {
         atomic_store_explicit(&packet->unread, 1, memory_order_relaxed);
-        spw_mpsc_push(&router->mailboxes[route].inbox, &packet->whole);
+        spw_mpsc_push(&router->mailboxes[index - rank].inbox, &packet->whole);
         return;
     }
     if (router->header_words)
         sort_by_worker(mailbox, packet);
-    size_t words = router->header_words + packet->whole.mail.count * router->words;
     packet->data[words++] = mailbox->label;
-    packet->transfer = (spw_transfer){ SPW_SEND, packet->data, words * sizeof *packet->data,
-                                       route - router->workers, .tag = SPW_TAG_PACKET };
+    packet->transfer =
+        (spw_transfer){ SPW_SEND, packet->data, words * sizeof *packet->data,
+                        index < rank ? index : index + 1 - router->workers, .tag = SPW_TAG_PACKET };
     spw_mpsc_push(&router->outgoing, &packet->whole);
 }
 
-static __attribute__((noinline)) spw_packet *next_packet(spw_mailbox *mailbox, size_t route)
+/* Gives a route an empty packet, unless all are in flight. */
+static __attribute__((noinline)) bool renew(spw_mailbox *mailbox, size_t index)
 {
-    if (mailbox->filling[route])
-        dispatch(mailbox, route);
+    spw_router *router = mailbox->router;
+    if (mailbox->routes[index].packet)
+        dispatch(mailbox, index);
     spw_packet *packet = spw_mpsc_pop_newest(&mailbox->spare);
     if (!packet) {
         mailbox->is_short = true;
         /* One that returned just before that woke nobody. */
         if (!(packet = spw_mpsc_pop_newest(&mailbox->spare))) {
-            spw_router_wake_addressees(mailbox->router);
-            return NULL;
+            spw_router_wake_addressees(router);
+            return false;
         }
     }
-    packet->whole.mail.count = 0;
-    mailbox->filling_count++;
-    return mailbox->filling[route] = packet;
+    uint64_t *first = packet->data + router->header_words;
+    mailbox->routes[index] =
+        (spw_route){ first, first + router->capacity * router->words, packet->workers, packet };
+    mailbox->filling++;
+    return true;
 }
 
-/* Addresses come in no order, so nothing here branches on them. */
+/* Addresses come in no order, so nothing here branches on them. Unless several workers of another
+ * rank share a route, its index is their address. */
 SPW_SPECIALISED size_t send(spw_mailbox *mailbox, const uint64_t *message, size_t count,
-                            size_t words)
+                            size_t words, bool shares_routes)
 {
-    const spw_router *router = mailbox->router;
-    spw_packet **filling = mailbox->filling;
-    size_t workers = router->workers, first_address = router->comm->rank * workers;
-    size_t capacity = router->capacity, header_words = router->header_words;
+    spw_route *routes = mailbox->routes;
+    size_t workers = mailbox->router->workers, own = mailbox->router->comm->rank;
     uint64_t reciprocal = spw_div_up(UINT64_C(1) << RECIPROCAL_BITS, workers);
     for (size_t i = 0; i < count; i++, message += words + 1) {
-        size_t to = message[words], rank = to * reciprocal >> RECIPROCAL_BITS,
-               local = to - first_address;
-        size_t route = local ^ ((local ^ (workers + rank)) & -(size_t)(local >= workers));
-        spw_packet *packet = filling[route];
-        if (!packet || packet->whole.mail.count == capacity)
-            if (!(packet = next_packet(mailbox, route)))
-                return i;
-        size_t place = packet->whole.mail.count++;
-        if (header_words)
-            packet->workers[place] = (uint16_t)(to - rank * workers);
-        memcpy(packet->data + header_words + place * words, message, words * sizeof *message);
+        size_t index = message[words], worker = 0;
+        if (shares_routes) {
+            size_t rank = index * reciprocal >> RECIPROCAL_BITS;
+            worker = index - rank * workers;
+            index =
+                rank + (worker & -(size_t)(rank == own)) + ((workers - 1) & -(size_t)(rank > own));
+        }
+        spw_route *route = &routes[index];
+        if (route->next == route->end && !renew(mailbox, index))
+            return i;
+        if (shares_routes)
+            *route->worker++ = (uint16_t)worker;
+        uint64_t *place = route->next;
+        route->next = place + words;
+        __builtin_prefetch((char *)place + PREFETCH_BYTES, 1);
+        memcpy(place, message, words * sizeof *message);
     }
     return count;
 }
@@ -109,10 +124,11 @@ size_t spw_mailbox_send(spw_mailbox *mailbox, uint64_t label, const uint64_t *ad
         spw_mailbox_flush(mailbox);
     mailbox->label = label;
     size_t words = mailbox->router->words;
-    return words == 2   ? send(mailbox, addressed, count, 2)
-           : words == 3 ? send(mailbox, addressed, count, 3)
-           : words == 4 ? send(mailbox, addressed, count, 4)
-                        : send(mailbox, addressed, count, words);
+    bool shares_routes = mailbox->router->header_words;
+    return words == 2   ? send(mailbox, addressed, count, 2, shares_routes)
+           : words == 3 ? send(mailbox, addressed, count, 3, shares_routes)
+           : words == 4 ? send(mailbox, addressed, count, 4, shares_routes)
+                        : send(mailbox, addressed, count, words, shares_routes);
 }
 
 static bool dawdles(spw_mailbox *mailbox)
@@ -125,7 +141,7 @@ static bool drives_router(const spw_mailbox *mailbox)
     return mailbox->router->comm->transport && mailbox == mailbox->router->mailboxes;
 }
 
-static void progress(spw_mailbox *mailbox)
+void spw_mailbox_progress(spw_mailbox *mailbox)
 {
     if (drives_router(mailbox) && !dawdles(mailbox))
         spw_router_progress(mailbox->router);
@@ -133,12 +149,13 @@ static void progress(spw_mailbox *mailbox)
 
 void spw_mailbox_flush(spw_mailbox *mailbox)
 {
-    if (!mailbox->filling_count)
-        return;
-    for (size_t route = 0; mailbox->filling_count; route++)
-        if (mailbox->filling[route])
-            dispatch(mailbox, route);
-    progress(mailbox);
+    /* Each rank begins with the next, so that they do not all send to the same one at once. */
+    const spw_router *router = mailbox->router;
+    size_t routes = router->workers + router->comm->ranks - 1;
+    for (size_t index = router->comm->rank; mailbox->filling;
+         index = index + 1 < routes ? index + 1 : 0)
+        if (mailbox->routes[index].packet)
+            dispatch(mailbox, index);
 }
 
 /* ---- Receiving ---- */
@@ -161,7 +178,6 @@ const spw_segment *spw_mailbox_next(spw_mailbox *mailbox)
 
 const spw_mail *spw_mailbox_receive(spw_mailbox *mailbox)
 {
-    progress(mailbox);
     if (!spw_mailbox_next(mailbox))
         return NULL;
     if (dawdles(mailbox)) { /* the segment is delayed, and others overtake it */
@@ -175,19 +191,28 @@ const spw_mail *spw_mailbox_receive(spw_mailbox *mailbox)
 
 /* ---- Waiting ---- */
 
-void spw_mailbox_wait(spw_mailbox *mailbox, uint64_t began_ns)
+static bool is_polling(const spw_mailbox *mailbox, uint64_t began_ns)
 {
-    if (drives_router(mailbox)) {
+    return mailbox->router->polls && !mailbox->is_woken && spw_now_ns() - began_ns < POLL_NS;
+}
+
+bool spw_mailbox_wait(spw_mailbox *mailbox, uint64_t began_ns)
+{
+    if (drives_router(mailbox) && !mailbox->is_woken) {
         if (mailbox->router->comm->transport->wait)
             sched_yield(); /* a nap would hold up every reduction that passes through this rank */
         else
             spw_nap(began_ns);
-        return;
+        return mailbox->inbox.newest;
     }
+    for (; is_polling(mailbox, began_ns); sched_yield())
+        if (mailbox->inbox.newest)
+            return true;
     while (sem_wait(&mailbox->bell) != 0) /* a signal came */
         continue;
     /* Unlike a store, this sees what was done by those who found it woken already. */
     atomic_exchange(&mailbox->is_woken, false);
+    return true;
 }
 
 void spw_mailbox_wake(spw_mailbox *mailbox)

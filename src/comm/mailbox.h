@@ -2,8 +2,8 @@
  * rank r has the address r * workers + w. Messages arrive once each, in no promised order.
  *
  * Only spw_mailbox_wait blocks, so one thread may also drive several mailboxes in turn. A mailbox
- * belongs to one thread at a time, and mailbox 0 to the job's thread: its calls also move the whole
- * rank's packets to and from other ranks, so it must go on receiving while any worker runs. */
+ * belongs to one thread at a time, and mailbox 0 to the job's thread, which must call
+ * spw_mailbox_progress for as long as any worker runs. */
 #pragma once
 
 #include "comm/comm.h"
@@ -16,6 +16,7 @@ typedef struct {
     size_t workers; /* in each rank */
     size_t words;   /* in a message */
     uint64_t bytes; /* for this rank's packets; it takes less if that is plenty, more if it must */
+    bool polls;     /* each worker has a CPU to itself */
     uint64_t seed;  /* for tests: unless 0, packets are tiny and few, and are delayed at random */
 } spw_router_shape;
 
@@ -43,6 +44,10 @@ size_t spw_mailbox_send(spw_mailbox *mailbox, uint64_t label, const uint64_t *ad
 /* Sends the packets that are only partly filled. It always can. */
 void spw_mailbox_flush(spw_mailbox *mailbox);
 
+/* For mailbox 0, moves packets to and from other ranks, as far as it can without waiting. Packets
+ * travel between calls, so call it once between short pieces of work. */
+void spw_mailbox_progress(spw_mailbox *mailbox);
+
 /* Messages that came in one packet, end to end. */
 typedef struct {
     uint64_t label;
@@ -57,10 +62,11 @@ const spw_mail *spw_mailbox_receive(spw_mailbox *mailbox);
 /* For a worker that has received all there was, and has been idle since `began_ns`. Blocks until
  * the mailbox is woken, unless it has been since the last wait. Mail from its own rank does not
  * wake it, which would cost two switches of thread a packet; but a sender that runs out of packets
- * wakes those that hold them, and is woken when one returns.
+ * wakes those that hold them, and is woken when one returns. With a CPU to itself it polls at
+ * first, and returns as soon as there is mail.
  *
- * Mailbox 0 has to poll if there are other ranks, so there it only naps, or yields. */
-void spw_mailbox_wait(spw_mailbox *mailbox, uint64_t began_ns);
+ * If there are other ranks, mailbox 0 only naps or yields, and is false if there is no news. */
+bool spw_mailbox_wait(spw_mailbox *mailbox, uint64_t began_ns);
 
 /* From any thread: wakes one mailbox, all of a rank's, or those with mail. */
 void spw_mailbox_wake(spw_mailbox *mailbox);

@@ -41,15 +41,23 @@ struct spw_packet {
     spw_transfer transfer;
 };
 
+/* The packet that is being filled for one rank, or for one worker of this rank. It is zeroed while
+ * there is none. */
+typedef struct {
+    uint64_t *next, *end;
+    uint16_t *worker; /* the next of the packet's `workers` */
+    spw_packet *packet;
+} spw_route;
+
 struct spw_mailbox {
     sem_t bell;
     atomic_bool is_woken; /* so the bell has been posted, or is about to be */
     atomic_bool is_short; /* of packets */
     spw_mpsc inbox, spare;
     spw_router *router;
-    spw_packet **filling; /* for each worker of this rank, then for each rank */
-    size_t filling_count;
-    uint64_t label; /* of those */
+    spw_route *routes; /* in order of address */
+    size_t filling;    /* of those */
+    uint64_t label;    /* of those */
     spw_segment *reading;
     uint64_t *sorted; /* changes places with the data of a packet as it is sorted */
     uint64_t seed;
@@ -62,6 +70,7 @@ struct spw_router {
     size_t workers, words;
     size_t capacity;     /* messages in a packet */
     size_t header_words; /* 0 unless there are several ranks of several workers */
+    bool polls;
     spw_mailbox *mailboxes;
     char padding[SPW_CACHE_LINE];
 

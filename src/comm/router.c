@@ -13,7 +13,7 @@
 #define SPARE_PACKETS_PER_WORKER 3
 #define ARRIVALS_MAX 64
 /* Each send under way costs a test in every call, and may sit in its receiver's MPI library. */
-#define SENDS_MAX 16
+#define SENDS_MAX 64
 
 static size_t messages_in(const spw_router *router, size_t bytes)
 {
@@ -127,13 +127,13 @@ static spw_status add_packets(spw_router *router, spw_mailbox *sender, size_t co
 
 static spw_status equip(spw_router *router, const spw_router_shape *shape, spw_error *err)
 {
-    size_t workers = router->workers, routes = workers + router->comm->ranks, data;
-    size_t arrivals = !router->comm->transport ? 0
-                      : shape->seed            ? 2
-                                               : SPW_MIN(4 + 4 * workers, ARRIVALS_MAX);
+    size_t workers = router->workers, routes = workers + router->comm->ranks - 1, data;
     uint64_t bytes = SPW_MIN(shape->bytes, spw_router_plenty(workers, router->comm->ranks));
-    bytes -= SPW_MIN(bytes, arrivals * packet_bytes(router, true, &data));
-    size_t each = 0, least = routes - 1 + SPARE_PACKETS_MIN;
+    size_t arrival_bytes = packet_bytes(router, true, &data);
+    size_t arrivals = SPW_MIN(SPW_MAX(4 + 4 * workers, bytes / 4 / arrival_bytes), ARRIVALS_MAX);
+    arrivals = !router->comm->transport ? 0 : shape->seed ? 2 : arrivals;
+    bytes -= SPW_MIN(bytes, arrivals * arrival_bytes);
+    size_t each = 0, least = routes + SPARE_PACKETS_MIN;
     for (size_t payload = PAYLOAD_MAX;
          payload >= PAYLOAD_MIN && each < least + SPARE_PACKETS_PER_WORKER * workers;
          payload /= 2) {
@@ -141,7 +141,7 @@ static spw_status equip(spw_router *router, const spw_router_shape *shape, spw_e
         /* An eighth covers the rest of a mailbox. */
         each = bytes / workers / 8 * 7 / packet_bytes(router, false, &data);
     }
-    each = shape->seed ? routes - 1 : SPW_MAX(each, least);
+    each = shape->seed ? routes : SPW_MAX(each, least);
     if (shape->seed)
         router->capacity = SPW_MIN(router->capacity, 1 + spw_mix(shape->seed) % 4);
 
@@ -152,7 +152,7 @@ static spw_status equip(spw_router *router, const spw_router_shape *shape, spw_e
         mailbox->router = router;
         sem_init(&mailbox->bell, 0, 0);
         mailbox->seed = shape->seed ? spw_mix(shape->seed + address) | 1 : 0;
-        SPW_TRY(SPW_NEW(&router->arena, mailbox->filling, routes, err));
+        SPW_TRY(SPW_NEW(&router->arena, mailbox->routes, routes, err));
         if (router->header_words)
             SPW_TRY(SPW_NEW(&router->arena, mailbox->sorted,
                             data_bytes(router, router->capacity) / sizeof(uint64_t), err));
@@ -173,8 +173,12 @@ spw_status spw_router_open(spw_comm *comm, spw_budget *budget, const spw_router_
     spw_router *made;
     SPW_TRY(SPW_NEW(&arena, made, 1, err));
     *made =
-        (spw_router){ comm, arena, shape->workers, shape->words,
-                      .header_words = comm->transport && shape->workers > 1 ? shape->workers : 0 };
+        (spw_router){ comm,
+                      arena,
+                      shape->workers,
+                      shape->words,
+                      .header_words = comm->transport && shape->workers > 1 ? shape->workers : 0,
+                      .polls = shape->polls };
     if (equip(made, shape, err) != SPW_OK) {
         spw_arena_free(&made->arena);
         return spw_error_status(err);

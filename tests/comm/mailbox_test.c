@@ -61,6 +61,7 @@ static size_t send_some(spw_mailbox *mailbox, const trial *shape, size_t from, s
 
 static size_t check_arrivals(spw_mailbox *mailbox, size_t address, const trial *shape, bool *seen)
 {
+    spw_mailbox_progress(mailbox);
     const spw_mail *mail = spw_mailbox_receive(mailbox);
     if (!mail)
         return 0;
@@ -84,6 +85,7 @@ static spw_status serve_to_the_end(rank_state *rank, spw_error *err)
         reduction.words[0] = rank->finished;
         SPW_TRY(spw_comm_iallreduce(rank->comm, &reduction, err));
         for (bool done = false; !done; spw_nap(began)) {
+            spw_mailbox_progress(spw_router_mailbox(rank->router, 0));
             if (spw_mailbox_receive(spw_router_mailbox(rank->router, 0)))
                 ck_abort_msg("more came than was sent");
             SPW_TRY(spw_comm_test(rank->comm, &reduction, &done, err));
@@ -129,7 +131,7 @@ static spw_router *open_router(spw_comm *comm, spw_budget *budget, const trial *
     spw_router *router;
     /* The ranks' packets differ in size. */
     spw_router_shape wanted = { shape->workers, WORDS, shape->bytes >> 2 * comm->rank,
-                                .seed = shape->seed };
+                                .polls = shape->workers == 3, .seed = shape->seed };
     ck_assert_ok(spw_router_open(comm, budget, &wanted, &router, &err), err);
     ck_assert_ok(spw_comm_agree(comm, SPW_OK, &err), err);
     return router;
@@ -169,6 +171,7 @@ static void jam_then_recover(void *context, spw_comm *comm)
                 ck_abort_msg("more is in flight than the router has room for");
         send_some(mailbox, shape, 0, 0, 1);
         spw_mailbox_flush(mailbox);
+        spw_mailbox_progress(mailbox);
         spw_mailbox_receive(mailbox);
     }
     spw_error err;

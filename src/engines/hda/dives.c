@@ -4,7 +4,11 @@
  * boards. */
 #include "engines/hda/search.h"
 
-#define DIVE_SEEDS_MIN 15
+/* Each stage of a dive ends in a wait, so no dive is tiny: not in itself, nor beside its layer, nor
+ * beside the packet that every worker then sends to every other. */
+#define DIVE_SEEDS_MIN 127
+#define DIVE_SHARE_MIN 256
+#define DIVE_SEEDS_PER_PAIR_OF_SQUADS 4096
 
 /* Nodes are due one stage before the bucket that they will add to. */
 uint64_t spw_hda_stage_of(const spw_hda_search *hda, spw_address address)
@@ -27,20 +31,29 @@ spw_hda_seeds spw_hda_count_seeds(const spw_hda_worker *w)
         spw_address address = w->open.at[i]->address;
         if (address.class != SPW_UPHILL)
             continue;
-        if (address.minor - first_h >= SPW_SEED_COUNTS) {
-            seeds.next_h = address.minor;
-            break;
-        }
-        seeds.counts[address.minor - first_h] = spw_bucket_records(w->open.at[i]);
+        uint64_t count = spw_bucket_records(w->open.at[i]);
+        seeds.total += count;
+        if (address.minor - first_h < SPW_SEED_COUNTS)
+            seeds.counts[address.minor - first_h] = count;
+        else
+            seeds.next_h = SPW_MIN(seeds.next_h, (uint64_t)address.minor);
     }
     return seeds;
 }
 
-/* It takes the deepest that are left, until the layer's count passes a power of two. */
+/* The seeds that a layer has let in after its next dive, unless whole buckets make them more. */
+static uint64_t enough_seeds(const spw_hda_search *hda, uint64_t taken, uint64_t all)
+{
+    uint64_t squads = spw_hda_squads(hda);
+    uint64_t least = SPW_MAX(all / DIVE_SHARE_MIN, squads * squads * DIVE_SEEDS_PER_PAIR_OF_SQUADS);
+    uint64_t enough = 2 * spw_floor_pow2(taken | least | DIVE_SEEDS_MIN);
+    return enough > all - all / 4 ? all : enough;
+}
+
 void spw_hda_widen_dive(spw_hda_search *hda, const spw_hda_seeds *seeds)
 {
     spw_waves *waves = &hda->waves;
-    uint64_t enough = 2 * spw_floor_pow2(waves->seeds | DIVE_SEEDS_MIN);
+    uint64_t enough = enough_seeds(hda, waves->seeds, waves->seeds + seeds->total);
     for (size_t i = 0; i < SPW_SEED_COUNTS && waves->seeds < enough; i++, waves->seed_h++)
         waves->seeds += seeds->counts[i];
     if (waves->seeds >= enough || seeds->next_h == UINT64_MAX)

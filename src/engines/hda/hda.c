@@ -93,7 +93,8 @@ static spw_status set_up(spw_hda_search *hda, spw_reader *saved, spw_error *err)
 
     uint64_t workers = hda->shape.workers;
     SPW_TRY(spw_comm_allreduce(hda->comm, SPW_OP_MIN, &workers, 1, err));
-    spw_router_shape shape = { workers, hda->message_words, packets, hda->mode.seed };
+    bool polls = spw_pool_crowding(context->pool) == 1 && hda->comm->cpu_ranks == 1;
+    spw_router_shape shape = { workers, hda->message_words, packets, polls, hda->mode.seed };
     SPW_TRY(spw_router_open(hda->comm, context->budget, &shape, &hda->router, err));
     SPW_TRY(SPW_NEW(&hda->arena, hda->workers, workers, err));
     hda->worker_count = workers;
@@ -150,26 +151,28 @@ static bool must_leave(const spw_hda_search *hda)
            atomic_load_explicit(&hda->has_failed, memory_order_relaxed);
 }
 
+static spw_status take_turn(spw_hda_worker *w, spw_error *err)
+{
+    bool worked = false;
+    SPW_TRY(spw_hda_step(w, &worked, err));
+    if (worked || must_leave(w->hda))
+        return SPW_OK;
+    uint64_t began = spw_now_ns();
+    while (!spw_mailbox_wait(w->mailbox, began))
+        SPW_TRY(spw_hda_poll(w->hda, err));
+    spw_count(&w->counters->idle_ns, spw_now_ns() - began);
+    return SPW_OK;
+}
+
 static spw_status run_worker(void *context, size_t worker, spw_error *err)
 {
     spw_hda_search *hda = context;
-    spw_hda_worker *w = &hda->workers[worker];
-    for (uint64_t idle_since = 0; !must_leave(hda);) {
-        bool worked = false;
-        if (spw_hda_step(w, &worked, err) != SPW_OK) {
+    while (!must_leave(hda))
+        if (take_turn(&hda->workers[worker], err) != SPW_OK) {
             hda->has_failed = true;
             spw_router_wake_all(hda->router);
             return spw_error_status(err);
         }
-        if (worked) {
-            idle_since = 0;
-            continue;
-        }
-        uint64_t now = spw_now_ns();
-        idle_since = idle_since ? idle_since : now;
-        spw_mailbox_wait(w->mailbox, idle_since);
-        spw_count(&w->counters->idle_ns, spw_now_ns() - now);
-    }
     return SPW_OK;
 }
 

@@ -4,6 +4,9 @@
 
 /* Runs are merged when this many are of like length. */
 #define MERGE_FROM 4
+/* On the tuned path the longest closed runs are read only by the few dives that follow. They are
+ * the next layer's seeds too, so to merge them would keep them twice. */
+#define LONGEST_SPARED 3
 
 /* Takes the first `count` runs of a bucket. */
 static void begin(spw_hda_worker *w, spw_bucket *bucket, size_t count, int kind)
@@ -25,10 +28,12 @@ static void begin(spw_hda_worker *w, spw_bucket *bucket, size_t count, int kind)
 
 static bool begin_if_due(spw_hda_worker *w, spw_bucket *bucket, int kind)
 {
-    if (!bucket || bucket->run_count < MERGE_FROM)
+    size_t spared = w->hda->is_marked && kind == SPW_MERGE_CLOSED ? LONGEST_SPARED : 0;
+    if (!bucket || bucket->run_count < MERGE_FROM + spared)
         return false;
     spw_bucket_tidy(w->hda->store, bucket);
-    size_t count = spw_bucket_like_runs(bucket, spw_fan_in(&w->hda->shape));
+    size_t count = spw_bucket_like_runs(
+        bucket, SPW_MIN(spw_fan_in(&w->hda->shape), bucket->run_count - spared));
     if (count >= MERGE_FROM)
         begin(w, bucket, count, kind);
     return count >= MERGE_FROM;

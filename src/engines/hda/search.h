@@ -52,6 +52,7 @@ typedef struct {
 typedef struct {
     uint64_t counts[SPW_SEED_COUNTS]; /* for that h and the next few */
     uint64_t next_h;                  /* the least beyond those, or UINT64_MAX */
+    uint64_t total;                   /* of those and all beyond */
 } spw_hda_seeds;
 
 /* A worker's part of a wave. */
@@ -178,7 +179,7 @@ struct spw_hda_search {
     char padding[SPW_CACHE_LINE];
     _Atomic uint64_t ceiling; /* only a lower f is of use */
     _Atomic uint64_t floor;   /* no solution costs less */
-    _Atomic uint64_t stage;   /* the least that any worker had work for, as of the last wave */
+    _Atomic uint64_t stage;   /* the least that any worker had work for, when last seen */
     _Atomic uint64_t dive;    /* the stage of the shallowest seeds that are let in */
     _Atomic uint64_t order;
     atomic_size_t answers;
@@ -198,6 +199,12 @@ static inline void spw_hda_lower_ceiling(spw_hda_search *hda, uint64_t f)
     for (uint64_t old = hda->ceiling; f < old;)
         if (atomic_compare_exchange_weak(&hda->ceiling, &old, f))
             return;
+}
+
+/* The job's workers, in eights. Fewer send so few packets that they search just as one would. */
+static inline uint64_t spw_hda_squads(const spw_hda_search *hda)
+{
+    return hda->comm->ranks * hda->worker_count / 8;
 }
 
 static inline spw_address spw_hda_address(uint64_t f, uint64_t minor, uint64_t kind)
@@ -326,6 +333,9 @@ spw_status spw_hda_step(spw_hda_worker *w, bool *worked, spw_error *err);
 /* A worker's part after each step, and worker 0's further part. */
 void spw_hda_join_waves(spw_hda_worker *w);
 spw_status spw_hda_lead_wave(spw_hda_search *hda, spw_error *err);
+
+/* What an idle worker 0 must still do for the other ranks. */
+spw_status spw_hda_poll(spw_hda_search *hda, spw_error *err);
 
 /* ---- With no worker running ---- */
 

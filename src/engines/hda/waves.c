@@ -6,8 +6,8 @@
  * least f is a floor, and the colours change places. The search is over when the floor meets the
  * ceiling. To end or to pause, workers halt, and waves go on until nothing is in flight.
  *
- * A worker that holds nodes at the proven stage may always take them up. When a rank has none left,
- * it starts a wave. So the workers never all sleep, and none needs a timer. */
+ * A worker that holds nodes at the present stage may always take them up. When a rank has none
+ * left, it moves on. So the workers never all sleep, and none needs a timer. */
 #include "engines/hda/search.h"
 
 /* A worker's steps between waves, at most. */
@@ -21,6 +21,7 @@ enum {
     BUSY,
     PAUSE,
     NEXT_SEED_H,
+    ALL_SEEDS,
     SEEDS,
     WORDS = SEEDS + SPW_SEED_COUNTS
 };
@@ -33,13 +34,22 @@ static void want_wave(spw_hda_search *hda)
         spw_mailbox_wake(hda->workers[0].mailbox);
 }
 
-static bool all_have_passed(const spw_hda_search *hda)
+/* Once all of a rank's workers have passed the stage, a wave finds the next. Without other ranks,
+ * all that they sent has been delivered, so within a dive they go straight on. That proves nothing,
+ * and need not: a stage that is begun too soon only has late arrivals. */
+static void move_on(spw_hda_search *hda)
 {
-    uint64_t stage = hda->stage;
-    for (size_t i = 0; i < hda->worker_count; i++)
-        if (hda->workers[i].stage <= stage)
-            return false;
-    return true;
+    uint64_t stage = hda->stage, least = SPW_NO_STAGE;
+    for (size_t i = 0; i < hda->worker_count; i++) {
+        uint64_t held = hda->workers[i].stage;
+        if (held <= stage)
+            return;
+        least = SPW_MIN(least, held);
+    }
+    if (!hda->is_marked || hda->comm->ranks > 1 || least > stage + 1 || spw_hda_stage_h(least) < 0)
+        want_wave(hda);
+    else if (atomic_compare_exchange_strong(&hda->stage, &stage, least))
+        spw_router_wake_all(hda->router);
 }
 
 /* ---- Every worker ---- */
@@ -91,8 +101,7 @@ void spw_hda_join_waves(spw_hda_worker *w)
     uint64_t held = least_held(w);
     if (held < w->stage || (held > w->stage && w->outbox.count == 0)) {
         w->stage = held;
-        if (all_have_passed(hda))
-            want_wave(hda);
+        move_on(hda);
     }
     answer(w);
     if (++w->rested >= REST_STEPS || spw_search_must_pause(hda->search, w->index))
@@ -121,6 +130,7 @@ static spw_status start_reduction(spw_hda_search *hda, spw_error *err)
         words[LEAST] = SPW_MIN(words[LEAST], part->least);
         words[BUSY] |= part->is_busy;
         words[NEXT_SEED_H] = SPW_MIN(words[NEXT_SEED_H], part->seeds.next_h);
+        words[ALL_SEEDS] += part->seeds.total;
         for (size_t h = 0; h < SPW_SEED_COUNTS; h++)
             words[SEEDS + h] += part->seeds.counts[h];
     }
@@ -144,7 +154,8 @@ static void advance(spw_hda_search *hda, const spw_reduction *reduction)
     } else if (stage != SPW_NO_STAGE && spw_hda_stage_h(stage) < 0) {
         /* Only seeds are left. All have passed the layer's first stage, so another wave follows. */
         stage = spw_hda_stage(hda, f, INT32_MAX);
-        spw_hda_seeds seeds = { .next_h = reduction->min[NEXT_SEED_H] };
+        spw_hda_seeds seeds = { .next_h = reduction->min[NEXT_SEED_H],
+                                .total = reduction->sum[ALL_SEEDS] };
         memcpy(seeds.counts, reduction->sum + SEEDS, sizeof seeds.counts);
         if (!is_new_layer)
             spw_hda_widen_dive(hda, &seeds);
@@ -173,8 +184,10 @@ static void conclude_wave(spw_hda_search *hda)
     if (was_halted && !reduction->max[BUSY] && !reduction->sum[UNRECEIVED] &&
         !reduction->sum[UNRECEIVED + 1])
         give_order(hda, SPW_ORDER_LEAVE);
-    else if (waves->next_flags & SPW_ORDER_HALT || all_have_passed(hda))
+    else if (waves->next_flags & SPW_ORDER_HALT)
         want_wave(hda);
+    else
+        move_on(hda);
 }
 
 spw_status spw_hda_lead_wave(spw_hda_search *hda, spw_error *err)
@@ -200,4 +213,14 @@ spw_status spw_hda_lead_wave(spw_hda_search *hda, spw_error *err)
         conclude_wave(hda);
     }
     return SPW_OK;
+}
+
+/* A rank learns of another's failure only in a wave, so it starts them even if it is stuck. */
+spw_status spw_hda_poll(spw_hda_search *hda, spw_error *err)
+{
+    spw_hda_worker *w = hda->workers;
+    spw_mailbox_progress(w->mailbox);
+    if (++w->rested >= REST_STEPS)
+        want_wave(hda);
+    return hda->waves.phase == SPW_WAVE_REDUCING ? spw_hda_lead_wave(hda, err) : SPW_OK;
 }

@@ -2,10 +2,14 @@
 #include "engines/hda/search.h"
 
 #define PACKETS_PER_STEP 1024
+/* A slice on the tuned path takes little longer than a call of MPI. */
+#define MARKED_SLICES_PER_PROGRESS 4
 #define BUCKETS_CONSIDERED 256
 /* A check may read this many closed records for each of its own, and more only on credit.
  * On the tuned path, where no filter spares it those reads, it has only credit. */
 #define READS_PER_NODE 24
+/* There it is also charged for the packets that take its children to the other workers. */
+#define READS_PER_SQUAD 1024
 /* What each counts for, once the worker has had to read from the disk. */
 #define DISK_READ_WEIGHT 4
 /* A worker that waits for a bucket to fill plays the seeds of this many further stages. */
@@ -78,8 +82,9 @@ static uint64_t excess_reads(const spw_hda_worker *w, const spw_bucket *bucket)
         reads += SPW_MIN(run->records, nodes * w->hda->shape.block_records);
     if (w->counters->bytes_read)
         reads *= DISK_READ_WEIGHT;
-    uint64_t paid = w->hda->is_marked ? 0 : READS_PER_NODE * nodes;
-    return reads - SPW_MIN(paid, reads);
+    if (w->hda->is_marked)
+        return reads + READS_PER_SQUAD * spw_hda_squads(w->hda);
+    return reads - SPW_MIN(READS_PER_NODE * nodes, reads);
 }
 
 /* A bucket to take up, if any, and the credit that this costs. */
@@ -243,5 +248,8 @@ spw_status spw_hda_step(spw_hda_worker *w, bool *worked, spw_error *err)
     if (w->batch.count == 0 && w->outbox.count == 0)
         flush(w);
     spw_hda_join_waves(w);
+    if (!hda->is_marked || !w->batch.count || w->outbox.count ||
+        w->rested % MARKED_SLICES_PER_PROGRESS == 0)
+        spw_mailbox_progress(w->mailbox);
     return w->index == 0 ? spw_hda_lead_wave(hda, err) : SPW_OK;
 }

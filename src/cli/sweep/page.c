@@ -128,9 +128,9 @@ static void put_table(FILE *page, const spw_summary *summary)
     put(page, "<h2>Every combination</h2>\n<div class=\"card\"><table>\n<tr>");
     put_row(page, summary, NULL);
     for (const spw_combination *each = summary->combinations; each < summary->end; each++) {
-        put(page, each == summary->best ? "<tr class=\"best\">"
-                  : !each->solved       ? "<tr class=\"failed\">"
-                                        : "<tr>");
+        put(page, !each->solved           ? "<tr class=\"failed\">"
+                  : each == summary->best ? "<tr class=\"best\">"
+                                          : "<tr>");
         put_row(page, summary, each);
     }
     put(page, "</table></div>\n");

@@ -11,9 +11,10 @@
 #define HEIGHT 310
 #define FONT 14
 #define LINE 21
-#define LETTER 8
+#define LETTER 8 /* on average; a digit is wider */
+#define DIGIT 10
 #define KEY_SAMPLE 50
-#define MARGINS 90 /* beside the x axis */
+#define MARGINS 150 /* beside the first and the last tic */
 
 /* The table has what later pages would show. */
 #define PAGES_MAX 6
@@ -167,6 +168,7 @@ static void put_canvas(FILE *script, const spw_plot *plot)
             "set tics nomirror out scale 0.5,0 textcolor '#000000'\n"
             "set grid %s linetype 1 linecolor '#e5e7eb'\n"
             "set bars 0.6\n"
+            "set pointintervalbox 0\n"
             "set rmargin 3\n"
             "set tmargin %g\n"
             "set key at screen 0.5,0.98 center top vertical maxrows %d Left reverse samplen 2\n",
@@ -196,7 +198,8 @@ static void put_tics(FILE *script, const spw_plot *plot, char axis)
         const spw_label *label = &plot->tics[i].label;
         bool has_room = true;
         if (plot->x_scale >= SPW_X_LINEAR) {
-            double middle = distance_of(plot, i), half = (pixels(label) + LETTER) / 2.0;
+            double middle = distance_of(plot, i),
+                   half = (double)strlen(label->text) * DIGIT / 2 + 2;
             has_room = !(middle - half < clear_from);
             clear_from = has_room ? middle + half : clear_from;
         }

@@ -242,9 +242,16 @@ static void measure_combination(const spw_summary *summary, spw_combination *all
     }
 }
 
-static void free_samples(sample **samples)
+static spw_status gather_all(spw_summary *summary, sample *samples, size_t count, spw_error *err)
 {
-    free(*samples);
+    SPW_TRY(take_samples(summary, samples, err));
+    qsort(samples, count, sizeof *samples, compare_samples);
+    for (sample *next = samples; next < samples + count;)
+        SPW_TRY(gather(summary, &next, samples + count, err));
+    find_common(summary);
+    for (spw_combination *each = summary->combinations; each < summary->end; each++)
+        measure_combination(summary, each);
+    return SPW_OK;
 }
 
 spw_status spw_summarise(spw_summary *summary, spw_error *err)
@@ -255,20 +262,14 @@ spw_status spw_summarise(spw_summary *summary, spw_error *err)
     size_t runs = json_array_size(sweep->runs), rows = 0;
     for (size_t i = 0; i < runs; i++)
         rows += json_array_size(json_array_get(sweep->runs, i));
-    SPW_SCOPED(free_samples) sample *samples = calloc(rows + 1, sizeof *samples);
+    sample *samples = calloc(rows + 1, sizeof *samples);
     summary->instances = calloc(rows + 1, sizeof *summary->instances);
     summary->end = summary->combinations = calloc(runs + 1, sizeof *summary->combinations);
-    if (!samples || !summary->instances || !summary->combinations)
-        return spw_fail_memory(err);
-
-    SPW_TRY(take_samples(summary, samples, err));
-    qsort(samples, rows, sizeof *samples, compare_samples);
-    for (sample *next = samples; next < samples + rows;)
-        SPW_TRY(gather(summary, &next, samples + rows, err));
-    find_common(summary);
-    for (spw_combination *each = summary->combinations; each < summary->end; each++)
-        measure_combination(summary, each);
-    return SPW_OK;
+    spw_status status = samples && summary->instances && summary->combinations
+                            ? gather_all(summary, samples, rows, err)
+                            : spw_fail_memory(err);
+    free(samples);
+    return status;
 }
 
 void spw_summary_free(spw_summary *summary)

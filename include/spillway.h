@@ -205,7 +205,7 @@ void spw_result_free(spw_result *result);
 /* A list of instances that share options, tables and one run directory. */
 typedef struct spw_job spw_job;
 
-/* Owned by the library, which may add members at the end. */
+/* Owned by the library, which may add members at the end. On rank 0 it is of all the ranks. */
 typedef struct {
     const char *file, *id; /* the instance */
     const char *phase;
@@ -214,7 +214,9 @@ typedef struct {
     uint64_t phase_done, phase_total;      /* bytes or entries of this phase; 0 when unknown */
     uint64_t layer_states, layer_forecast; /* of the current f-layer; 0 when unknown */
     uint64_t memory_bytes, disk_bytes;
-    double seconds; /* since the instance began */
+    double seconds;      /* since the instance began */
+    double rate;         /* states a second, smoothed */
+    double seconds_left; /* in the layer, by its forecast; 0 when unknown */
 } spw_progress;
 
 /* What a running job tells its caller. Every callback is optional, and no two run at once. */
@@ -325,6 +327,7 @@ typedef struct {
     const char *description;
     uint64_t bytes;
     const char *fault; /* why it cannot be used; NULL if it can */
+    const char *state; /* of a usable run directory: "running", "stopped" or "finished" */
 } spw_entry;
 typedef void spw_entry_fn(void *context, const spw_entry *entry);
 
@@ -338,6 +341,11 @@ spw_status spw_tables_list(const spw_options *options, bool check, spw_entry_fn 
 /* Visits the run directories in scratch. */
 spw_status spw_runs_list(const spw_options *options, spw_entry_fn *visit, void *context,
                          spw_error *err);
+/* Visits a line of JSON for each instance of a run, as `spillway status --json` prints them. It
+ * changes nothing, and needs neither the run's lock nor its scratch. */
+typedef void spw_record_fn(void *context, const char *record);
+spw_status spw_runs_inspect(const char *run_dir, spw_record_fn *visit, void *context,
+                            spw_error *err);
 /* Removes a run directory that no process holds, and its spill files, but no file that anyone else
  * or a copy may need. On success the message in `err` is empty, or names files that were left. */
 spw_status spw_runs_remove(const char *run_dir, spw_error *err);

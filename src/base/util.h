@@ -108,6 +108,14 @@ static inline uint64_t spw_now_ns(void)
     return (uint64_t)now.tv_sec * 1000000000 + (uint64_t)now.tv_nsec;
 }
 
+/* Since 1970. */
+static inline double spw_unix_seconds(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_REALTIME, &now);
+    return (double)now.tv_sec + (double)now.tv_nsec / 1e9;
+}
+
 /* A quantity in a few digits, as an option would take it. Use it as spw_size_text(bytes).text. */
 typedef struct {
     char text[24];

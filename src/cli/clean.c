@@ -6,8 +6,9 @@ static spw_status list(spw_cli *cli, spw_error *err)
     if (!cli->json && cli->printed == 0)
         spw_cli_say(cli, "no run directory is left in scratch");
     else if (!cli->json)
-        spw_cli_say(cli, "go on with '%s resume RUN_DIR', or remove with '%s clean RUN_DIR'",
-                    cli->name, cli->name);
+        spw_cli_say(cli,
+                    "look with '%s status RUN_DIR', go on with 'resume', or remove with 'clean'",
+                    cli->name);
     return SPW_OK;
 }
 
@@ -25,8 +26,9 @@ const spw_cli_command spw_cli_clean = {
     .name = "clean",
     .operands = "[RUN_DIR...]",
     .summary = "list the run directories in scratch, or remove those named",
-    .details = "Lists the run directories left in scratch, or removes those named, with their\n"
-               "spill files. It refuses one that is in use, and deletes no file of anyone else.\n",
+    .details = "Lists the run directories in scratch as running, stopped or finished, or removes\n"
+               "those named, with their spill files. It refuses one that is in use, and deletes\n"
+               "no file of anyone else.\n",
     .options = "json scratch",
     .run = run,
 };

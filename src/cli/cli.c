@@ -10,10 +10,17 @@
 
 const spw_cli_command *spw_cli_command_at(const spw_cli *cli, size_t index)
 {
-    static const spw_cli_command *const commands[] = {
-        &spw_cli_solve,    &spw_cli_resume, &spw_cli_enumerate, &spw_cli_verify, &spw_cli_generate,
-        &spw_cli_estimate, &spw_cli_sweep,  &spw_cli_tables,    &spw_cli_clean,  NULL
-    };
+    static const spw_cli_command *const commands[] = { &spw_cli_solve,
+                                                       &spw_cli_resume,
+                                                       &spw_cli_status,
+                                                       &spw_cli_enumerate,
+                                                       &spw_cli_verify,
+                                                       &spw_cli_generate,
+                                                       &spw_cli_estimate,
+                                                       &spw_cli_sweep,
+                                                       &spw_cli_tables,
+                                                       &spw_cli_clean,
+                                                       NULL };
     for (const spw_cli_command *const *command = commands; *command; command++)
         if (!(cli->program && (*command)->built_in_only) && index-- == 0)
             return *command;

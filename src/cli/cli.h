@@ -28,8 +28,9 @@ typedef struct {
     spw_status (*run)(spw_cli *cli, spw_error *err);
 } spw_cli_command;
 
-extern const spw_cli_command spw_cli_solve, spw_cli_resume, spw_cli_enumerate, spw_cli_verify,
-    spw_cli_generate, spw_cli_estimate, spw_cli_sweep, spw_cli_tables, spw_cli_clean;
+extern const spw_cli_command spw_cli_solve, spw_cli_resume, spw_cli_status, spw_cli_enumerate,
+    spw_cli_verify, spw_cli_generate, spw_cli_estimate, spw_cli_sweep, spw_cli_tables,
+    spw_cli_clean;
 
 /* Progress on standard error: one line that is redrawn on a terminal, else lines that grow rarer.
  */
@@ -38,9 +39,6 @@ typedef struct {
     bool drawn;       /* the terminal's last line is ours */
     double began;     /* by spw_cli_clock */
     double next_line; /* off a terminal: seconds after `began` */
-    double rate;      /* states a second, smoothed */
-    double seconds;   /* this and the next are of the instance's last sample */
-    uint64_t expanded;
 } spw_cli_progress;
 
 struct spw_cli {
@@ -136,7 +134,10 @@ static inline double spw_cli_clock(void)
 /* Gives an observer that shows progress, warnings and remarks. Its context is `cli`. */
 spw_observer spw_cli_progress_start(spw_cli *cli);
 
-/* Ends an instance's progress, and clears the line for other output. */
+/* Writes a whole line of it. */
+void spw_cli_print_progress(FILE *stream, const spw_progress *now);
+
+/* Clears the line for other output. */
 void spw_cli_progress_end(spw_cli *cli);
 
 /* ---- Jobs ---- */

@@ -99,9 +99,9 @@ void spw_cli_print_entry(void *context, const spw_entry *entry)
     cli->faults += entry->fault != NULL;
     if (cli->json) {
         json_auto_t *record =
-            json_pack("{so so sI so}", "path", spw_json_text(entry->path), "description",
+            json_pack("{so so sI so so}", "path", spw_json_text(entry->path), "description",
                       spw_json_text(entry->description), "bytes", (json_int_t)entry->bytes, "fault",
-                      spw_json_text(entry->fault));
+                      spw_json_text(entry->fault), "state", spw_json_text(entry->state));
         if (record) {
             json_dumpf(record, cli->out, JSON_COMPACT);
             fputc('\n', cli->out);
@@ -111,7 +111,8 @@ void spw_cli_print_entry(void *context, const spw_entry *entry)
         }
     } else {
         char line[2 * PATH_MAX];
-        snprintf(line, sizeof line, "%6s  %s  %s%s", spw_size_text(entry->bytes).text, entry->path,
+        snprintf(line, sizeof line, "%6s  %s  %s%s%s%s", spw_size_text(entry->bytes).text,
+                 entry->path, entry->state ? entry->state : "", entry->state ? ": " : "",
                  entry->fault ? "UNUSABLE: " : "",
                  entry->fault ? entry->fault : entry->description);
         spw_cli_make_printable(line);

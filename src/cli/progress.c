@@ -8,7 +8,6 @@
 
 #include "cli/cli.h"
 
-#define RATE_SECONDS 3.0 /* the time over which the rate is smoothed */
 #define PART_BYTES 48
 
 /* The parts of the line, the most important first. A narrow terminal leaves out the last. */
@@ -47,21 +46,21 @@ __attribute__((format(printf, 3, 4))) static void add(progress_line *line, part 
             *text = '?';
 }
 
-static void describe_search(const spw_progress *now, double rate, progress_line *line)
+static void describe_search(const spw_progress *now, progress_line *line)
 {
     add(line, BOUND, "f=%" PRId64, now->lower_bound);
     add(line, STATES, "%s states", spw_scaled_text((double)now->expanded, 1000).text);
-    add(line, RATE, "%s/s", spw_scaled_text(rate, 1000).text);
+    add(line, RATE, "%s/s", spw_scaled_text(now->rate, 1000).text);
     if (!now->layer_forecast)
         return;
     double done = (double)now->layer_states, forecast = (double)now->layer_forecast;
     add(line, LAYER, "layer %s/~%s", spw_scaled_text(done, 1000).text,
         spw_scaled_text(forecast, 1000).text);
-    if (done < forecast && rate >= 1)
-        add(line, TIME_LEFT, "~%s left", spw_time_text((forecast - done) / rate).text);
+    if (now->seconds_left > 0)
+        add(line, TIME_LEFT, "~%s left", spw_time_text(now->seconds_left).text);
 }
 
-static progress_line describe(const spw_progress *now, double rate, size_t kept)
+static progress_line describe(const spw_progress *now, size_t kept)
 {
     progress_line line = { .kept = kept };
     if (now->id && *now->id)
@@ -71,10 +70,10 @@ static progress_line describe(const spw_progress *now, double rate, size_t kept)
     if (now->phase_total)
         add(&line, PHASE, "%s %.0f%%", phase,
             floor(fmin(100, 100 * (double)now->phase_done / (double)now->phase_total)));
-    else
+    else if (*phase)
         add(&line, PHASE, "%s", phase);
     if (now->expanded)
-        describe_search(now, rate, &line);
+        describe_search(now, &line);
     add(&line, RAM, "RAM %s", spw_size_text(now->memory_bytes).text);
     add(&line, DISK, "disk %s", spw_size_text(now->disk_bytes).text);
     return line;
@@ -88,35 +87,24 @@ static size_t terminal_width(FILE *stream)
     return (known ? size.ws_col : 80) - 1;
 }
 
-/* A resumed search starts with a large count, so the rate comes from differences alone. */
-static void update_rate(spw_cli_progress *progress, const spw_progress *now)
+void spw_cli_print_progress(FILE *stream, const spw_progress *now)
 {
-    double elapsed = now->seconds - progress->seconds;
-    if (now->expanded < progress->expanded || !progress->expanded) {
-        progress->rate = 0;
-    } else if (elapsed > 0) {
-        double latest = (double)(now->expanded - progress->expanded) / elapsed;
-        double weight = progress->rate > 0 ? 1 - exp(-elapsed / RATE_SECONDS) : 1;
-        progress->rate += (latest - progress->rate) * weight;
-    }
-    progress->seconds = now->seconds;
-    progress->expanded = now->expanded;
+    fprintf(stream, "%s\n", describe(now, PARTS).text);
 }
 
 static void show(void *context, const spw_progress *now)
 {
     spw_cli *cli = context;
     spw_cli_progress *progress = &cli->progress;
-    update_rate(progress, now);
     double age = spw_cli_clock() - progress->began;
     if (!progress->on_terminal && age < progress->next_line)
         return;
 
     FILE *stream = cli->err;
     size_t width = progress->on_terminal ? terminal_width(stream) : SIZE_MAX;
-    progress_line line = describe(now, progress->rate, PARTS);
+    progress_line line = describe(now, PARTS);
     while (strlen(line.text) > width)
-        line = describe(now, progress->rate, line.kept - 1);
+        line = describe(now, line.kept - 1);
     fprintf(stream, progress->on_terminal ? "\r%s\033[K" : "%s\n", line.text);
     fflush(stream);
     progress->drawn = progress->on_terminal;
@@ -124,7 +112,7 @@ static void show(void *context, const spw_progress *now)
     progress->next_line = age + fmin(1 + age / 5, 3600);
 }
 
-static void clear_line(spw_cli *cli)
+void spw_cli_progress_end(spw_cli *cli)
 {
     if (!cli->progress.drawn)
         return;
@@ -135,13 +123,13 @@ static void clear_line(spw_cli *cli)
 
 static void warn(void *cli, const char *warning)
 {
-    clear_line(cli);
+    spw_cli_progress_end(cli);
     spw_cli_say(cli, "warning: %s", warning);
 }
 
 static void remark(void *cli, const char *text)
 {
-    clear_line(cli);
+    spw_cli_progress_end(cli);
     spw_cli_say(cli, "%s", text);
 }
 
@@ -164,10 +152,4 @@ spw_observer spw_cli_progress_start(spw_cli *cli)
         .on_warning = enabled || !cli->json ? warn : NULL,
         .on_remark = cli->json ? NULL : remark,
     };
-}
-
-void spw_cli_progress_end(spw_cli *cli)
-{
-    clear_line(cli);
-    cli->progress.expanded = 0;
 }

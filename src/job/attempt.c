@@ -373,7 +373,7 @@ spw_status spw_attempt_instance(spw_job *job, size_t index, spw_error *err)
     spw_enumerator_init(&attempt.enumerator, instance->problem, job->runtime.options);
     if (job->runtime.options->enumerate)
         attempt.search.enumeration = &attempt.enumerator.enumeration;
-    spw_monitor_begin(&job->monitor, instance->file, instance->problem->id,
+    spw_monitor_begin(&job->monitor, instance->file, instance->problem->id, index,
                       job->inputs.count - index - 1);
     spw_attempt_start_clocks(&attempt);
     spw_status status = conclude(&attempt, err);

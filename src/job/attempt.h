@@ -15,6 +15,9 @@ typedef struct {
     uint64_t peak_rss, peak_disk;
 } spw_tally;
 
+/* Adds another rank's work, and takes the better bounds and the higher peaks. */
+void spw_tally_add(spw_tally *tally, const spw_tally *more);
+
 /* Where an instance stands: the job's header in its manifest. */
 typedef struct {
     const spw_engine *engine;

@@ -254,14 +254,7 @@ static spw_status choose(spw_attempt *attempt, spw_arena *arena, auction *chosen
 /* The limit of a rung is on each rank's own expansions, so what is left of it stays the same. */
 static void add_work(spw_position *position, const spw_tally *more)
 {
-    spw_tally *tally = &position->tally;
-#define ADD(name) tally->totals.name += more->totals.name;
-    SPW_COUNTERS(ADD)
-    tally->cpu_ns += more->cpu_ns;
-    tally->peak_rss = SPW_MAX(tally->peak_rss, more->peak_rss);
-    tally->peak_disk = SPW_MAX(tally->peak_disk, more->peak_disk);
-    tally->lower_bound = SPW_MAX(tally->lower_bound, more->lower_bound);
-    tally->upper_bound = SPW_MIN(tally->upper_bound, more->upper_bound);
+    spw_tally_add(&position->tally, more);
     position->rung_ends += position->rung_ends ? more->totals.expanded : 0;
 }
 

@@ -70,6 +70,17 @@ spw_tally spw_attempt_tally(const spw_attempt *attempt)
     return tally;
 }
 
+void spw_tally_add(spw_tally *tally, const spw_tally *more)
+{
+#define ADD(name) tally->totals.name += more->totals.name;
+    SPW_COUNTERS(ADD)
+    tally->cpu_ns += more->cpu_ns;
+    tally->peak_rss = SPW_MAX(tally->peak_rss, more->peak_rss);
+    tally->peak_disk = SPW_MAX(tally->peak_disk, more->peak_disk);
+    tally->lower_bound = SPW_MAX(tally->lower_bound, more->lower_bound);
+    tally->upper_bound = SPW_MIN(tally->upper_bound, more->upper_bound);
+}
+
 bool spw_attempt_worth_keeping(const spw_attempt *attempt)
 {
     const spw_job *job = attempt->job;
@@ -79,19 +90,6 @@ bool spw_attempt_worth_keeping(const spw_attempt *attempt)
     uint64_t began = job->monitor.halt ? job->runtime.began_ns : attempt->began_ns;
     return job->storage.dir.named || job->storage.resumed ||
            (double)(spw_now_ns() - began) / 1e9 >= SPW_WORTH_KEEPING_SECONDS;
-}
-
-static spw_rank_tally rank_tally(const spw_tally *tally)
-{
-    spw_rank_tally own = { .expanded = tally->totals.expanded,
-                           .states_sent = tally->totals.states_sent,
-                           .bytes_sent = tally->totals.bytes_sent,
-                           .cpu_ns = tally->cpu_ns,
-                           .idle_ns = tally->totals.idle_ns,
-                           .peak_rss = tally->peak_rss,
-                           .peak_disk = tally->peak_disk };
-    gethostname(own.host, sizeof own.host - 1);
-    return own;
 }
 
 /* A rank alone takes no memory for this, so that it can report having none. */
@@ -167,7 +165,8 @@ spw_status spw_attempt_report(spw_attempt *attempt, const spw_error *ending,
                             .outcome = outcome,
                             .tally = spw_attempt_tally(attempt) };
     SPW_SCRATCH(arena, &job->runtime.budget, "the ranks' tallies");
-    spw_rank_tally own = rank_tally(&account.tally);
+    spw_rank_tally own = spw_rank_tally_of(&account.tally);
+    gethostname(own.host, sizeof own.host - 1);
     SPW_TRY(list_ranks(attempt->comm, &arena, &own, &account.by_rank, err));
     SPW_TRY(total_over_ranks(attempt->comm, &account.tally, err));
     SPW_TRY(load_balance(attempt, &account.load_balance, err));

@@ -5,6 +5,7 @@
 #include "base/machine.h"
 #include "base/scoped.h"
 #include "job/report/report.h"
+#include "job/rundir/progress_file.h"
 #include "model/json.h"
 
 #define SECOND_NS UINT64_C(1000000000)
@@ -20,6 +21,7 @@
 #define UNMAPPED_BYTES_PER_SECOND 5e9
 #define SECONDS_PER_RECORD 50e-6
 #define HALTING_SECONDS 0.5
+#define FILE_SECONDS_MIN 0.5 /* between progress files, and before the first */
 
 /* A limit of 0 seconds is none. */
 static uint64_t time_after(uint64_t start_ns, double seconds)
@@ -66,7 +68,7 @@ uint64_t spw_monitor_peak_rss(spw_monitor *monitor)
     return monitor->peak_rss = SPW_MAX(monitor->peak_rss, sample);
 }
 
-/* ---- The observer and the trace. The first four are called with the output lock. ---- */
+/* ---- The observer and the files. Those before `warn` are called with the output lock. ---- */
 
 static void add_warning(spw_monitor *monitor, const char *warning)
 {
@@ -90,33 +92,60 @@ static spw_cost bound_to_show(spw_monitor *monitor)
     return monitor->shown_bound = SPW_MAX(monitor->shown_bound, bound);
 }
 
-static void write_row(spw_monitor *monitor, bool last)
+static void write_row(spw_monitor *monitor, const spw_gauges *job, bool last)
 {
     spw_error failure;
     if (monitor->trace.runtime &&
-        spw_trace_file_sample(&monitor->trace, bound_to_show(monitor), last, &failure) != SPW_OK)
+        spw_trace_file_sample(&monitor->trace, monitor->dial.instance, bound_to_show(monitor), job,
+                              last, &failure) != SPW_OK)
         add_warning(monitor, failure.message);
 }
 
-static void report_progress(spw_monitor *monitor, uint64_t resident)
+/* A file that is there at the start was left by a job that was killed. */
+static void show_in(spw_monitor *monitor, const char *run_dir)
+{
+    if (run_dir || monitor->run_dir)
+        spw_progress_file_remove(run_dir ? run_dir : monitor->run_dir);
+    monitor->run_dir = run_dir;
+}
+
+static void write_progress_file(spw_monitor *monitor, const spw_progress *progress)
+{
+    double age = (double)(spw_now_ns() - monitor->runtime->began_ns) / 1e9;
+    double interval = SPW_CLAMP(age / 5, FILE_SECONDS_MIN, SPW_PROGRESS_FILE_SECONDS);
+    if (!monitor->run_dir || age < monitor->file_age + interval)
+        return;
+    spw_progress_file_write(monitor->run_dir, monitor->index, progress);
+    monitor->file_age = age;
+}
+
+/* Returns the resident size. */
+static uint64_t report_progress(spw_monitor *monitor)
 {
     const spw_meter *meter = &monitor->runtime->meter;
     spw_monitor_peak_rss(monitor);
+    spw_gauges job = spw_gauges_read(&monitor->dial, meter);
+    uint64_t resident = job.memory_bytes;
+    spw_gauges_pool(&job, &monitor->dial, monitor->runtime->context.comm, monitor->pulse);
     spw_progress progress = { .file = monitor->file,
                               .id = monitor->id,
                               .phase = meter->phase,
                               .lower_bound = bound_to_show(monitor),
-                              .expanded = spw_meter_totals(meter).expanded,
+                              .expanded = job.expanded,
                               .phase_done = meter->phase_done,
                               .phase_total = meter->phase_total,
-                              .layer_states = meter->layer_states,
+                              .layer_states = job.layer_states,
                               .layer_forecast = meter->layer_forecast,
-                              .memory_bytes = resident,
-                              .disk_bytes = meter->disk_bytes,
-                              .seconds = (double)(spw_now_ns() - monitor->began_ns) / 1e9 };
-    write_row(monitor, false);
+                              .memory_bytes = job.memory_bytes,
+                              .disk_bytes = job.disk_bytes,
+                              .seconds = (double)(spw_now_ns() - monitor->began_ns) / 1e9,
+                              .rate = (double)job.rate };
+    progress.seconds_left = spw_seconds_left(&progress);
+    write_row(monitor, &job, false);
+    write_progress_file(monitor, &progress);
     if (monitor->observer.on_progress)
         monitor->observer.on_progress(monitor->observer.context, &progress);
+    return resident;
 }
 
 static void warn(void *context, const char *warning)
@@ -155,6 +184,7 @@ void spw_monitor_report_silence(void *context, const spw_error *silence)
 {
     spw_monitor *monitor = context;
     SPW_HOLD(&monitor->output_lock);
+    show_in(monitor, NULL);
     if (!monitor->observer.on_abort)
         return;
     spw_error failure = *silence;
@@ -267,9 +297,7 @@ static void *watch(void *argument)
     for (uint64_t due = 0; sleep_until(monitor, SPW_MIN(due, next_tick));) {
         if (spw_now_ns() >= next_tick) {
             SPW_HOLD(&monitor->output_lock);
-            resident = spw_resident_bytes();
-            if (monitor->id)
-                report_progress(monitor, resident);
+            resident = monitor->id ? report_progress(monitor) : spw_resident_bytes();
             next_tick = spw_now_ns() + TICK_NS; /* however slow the observer was */
         }
         due = keep_time(monitor, spw_now_ns(), resident);
@@ -340,7 +368,13 @@ void spw_monitor_rearm(spw_monitor *monitor)
         meter->pause = true;
 }
 
-void spw_monitor_begin(spw_monitor *monitor, const char *file, const char *id,
+void spw_monitor_show_in(spw_monitor *monitor, const char *run_dir)
+{
+    SPW_HOLD(&monitor->output_lock);
+    show_in(monitor, run_dir);
+}
+
+void spw_monitor_begin(spw_monitor *monitor, const char *file, const char *id, size_t index,
                        size_t instances_left)
 {
     /* The thread leaves these alone while `id` is NULL. */
@@ -359,15 +393,23 @@ void spw_monitor_begin(spw_monitor *monitor, const char *file, const char *id,
     SPW_HOLD(&monitor->output_lock);
     monitor->file = file;
     monitor->id = id;
-    if (++monitor->trace.instance == 1)
-        write_row(monitor, false);
+    monitor->index = index;
+    monitor->dial = (spw_dial){ .instance = monitor->dial.instance + 1 };
+    if (monitor->dial.instance == 1)
+        write_row(monitor, &(spw_gauges){ .memory_bytes = spw_resident_bytes() }, false);
 }
 
 void spw_monitor_end(spw_monitor *monitor)
 {
     spw_monitor_reset_clock(monitor, false);
+    spw_runtime *runtime = monitor->runtime;
+    spw_gauges job = { 0 };
+    if (runtime->options->trace || runtime->context.comm->ranks > 1) {
+        job = spw_gauges_read(&(spw_dial){ 0 }, &runtime->meter);
+        spw_gauges_total(&job, runtime->context.comm);
+    }
     SPW_HOLD(&monitor->output_lock);
-    write_row(monitor, true);
+    write_row(monitor, &job, true);
     monitor->id = NULL;
     json_array_clear(monitor->warnings);
 }

@@ -46,6 +46,10 @@ typedef struct {
     json_t *warnings;     /* may be NULL while there are none */
     spw_cost shown_bound;
     const char *file, *id; /* `id` is NULL between instances */
+    size_t index;
+    spw_dial dial;
+    const char *run_dir; /* see spw_monitor_show_in */
+    double file_age;     /* the job's, in seconds, at the last progress file */
 
     pthread_mutex_t lock; /* never held over a callback */
     pthread_cond_t ending;
@@ -62,9 +66,14 @@ void spw_monitor_stop(spw_monitor *monitor);
 /* Safe in a signal handler, and before the start or after the stop. */
 void spw_monitor_request(spw_monitor *monitor, spw_request request);
 
+/* Keeps a progress file in the run directory, whenever that exists, until it is called with NULL.
+ */
+void spw_monitor_show_in(spw_monitor *monitor, const char *run_dir);
+
 /* Bracket each instance. The first resets the meter and starts the clock of --time-limit.
- * `instances_left` come after this one, and will need time for their records. */
-void spw_monitor_begin(spw_monitor *monitor, const char *file, const char *id,
+ * `instances_left` come after this one, and will need time for their records. The second is
+ * collective. */
+void spw_monitor_begin(spw_monitor *monitor, const char *file, const char *id, size_t index,
                        size_t instances_left);
 void spw_monitor_end(spw_monitor *monitor);
 

@@ -63,6 +63,11 @@ record() {
     records "length == 1 and (.[0] | $1)"
 }
 
+# shows RUN_DIR FILTER: the filter holds for the array of the records that `status` gives.
+shows() {
+    "$spillway" status "$1" --json | jq -es "$2" >/dev/null
+}
+
 scratch_is_empty() {
     [[ -z $(find "${@:-scratch}" -mindepth 1 2>/dev/null) ]] || fail "left: $(find "${@:-scratch}")"
 }

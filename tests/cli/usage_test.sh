@@ -6,7 +6,7 @@ manual=$PWD/docs/cli.md
 test_help_covers_every_command_and_fits_a_terminal() {
     run 0 --help
     mv out overview
-    for command in solve resume verify generate tables clean; do
+    for command in solve resume status verify generate tables clean; do
         has overview "^  $command "
         run 0 "$command" --help
         has out "^Usage: spillway $command "

@@ -48,6 +48,8 @@ static node *node_at(int directory, const char *name)
     if (node_count == SPW_COUNT(nodes))
         ck_abort_msg("too many files: %s", name);
     int fd = openat(directory, name, O_RDONLY);
+    if (fd < 0) /* the monitor has just renamed it */
+        return NULL;
     node *made = &nodes[node_count++];
     made->number = info.st_ino;
     made->fd = fcntl(fd, F_DUPFD, OWN_DESCRIPTORS_FROM);

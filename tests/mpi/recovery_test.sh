@@ -144,6 +144,28 @@ test_signals_reach_all_ranks_through_any_one() {
     [[ ! -e run ]] || fail "left: $(find run)"
 }
 
+test_progress_status_and_the_trace_are_of_all_ranks() {
+    launch 3 solve endless.txt "${spilling[@]}" --algorithm ddd --run-dir run --store-memory 64K \
+        --disk-rate 1M --trace trace --progress on
+    await grep -q '[0-9][KM] states' err
+    kill -TERM "$(holder run)"
+    ends 26
+    local expanded
+    expanded=$(jq .expanded out)
+    [[ $(tail -n 1 trace | cut -f 4,10) == "$expanded"$'\t'ended ]] || fail "$(tail -n 1 trace)"
+    run 0 status run --json
+    record ".expanded == $expanded and .run.ranks == 3 and (.by_rank | length) == 3"
+
+    # So slow a disk holds each rank near its own count, and in the layer that it was saved in.
+    launch 3 resume run --disk-rate 1K
+    await shows run ".[0].progress | .expanded >= $expanded and .layer_forecast > 0"
+    kill -KILL "$(holder run)"
+    ends 137
+
+    run 23 resume run --json --disk-rate 1G --time-limit 50ms
+    shows run ".[0] | .expanded == $(jq .expanded out) and .warnings == []"
+}
+
 test_copies_of_a_run_go_on_apart() {
     write_board
     local command=("$spillway_mpi" solve board.txt --heuristic manhattan --store-memory 64K

@@ -39,8 +39,8 @@ static json_t *cost_value(const spw_problem *problem, spw_cost cost)
 {
     if (cost == SPW_DEAD_END)
         return json_null();
-    return problem->type->cost_value ? problem->type->cost_value(problem, cost)
-                                     : json_integer(cost);
+    return problem && problem->type->cost_value ? problem->type->cost_value(problem, cost)
+                                                : json_integer(cost);
 }
 
 static const char *status_word(spw_status status, bool solved)
@@ -85,11 +85,22 @@ spw_result *spw_result_of_error(const char *file, const spw_error *failure)
     return spw_result_of_abort(file, NULL, failure);
 }
 
+spw_rank_tally spw_rank_tally_of(const spw_tally *tally)
+{
+    return (spw_rank_tally){ .expanded = tally->totals.expanded,
+                             .states_sent = tally->totals.states_sent,
+                             .bytes_sent = tally->totals.bytes_sent,
+                             .cpu_ns = tally->cpu_ns,
+                             .idle_ns = tally->totals.idle_ns,
+                             .peak_rss = tally->peak_rss,
+                             .peak_disk = tally->peak_disk };
+}
+
 static json_t *rank_value(const spw_rank_tally *rank)
 {
     /* clang-format off */
     return json_pack("{so sI sI sI sf sf sI sI}",
-                     "host", spw_json_text(rank->host),
+                     "host", spw_json_text(*rank->host ? rank->host : NULL),
                      "expanded", (json_int_t)rank->expanded,
                      "states_sent", (json_int_t)rank->states_sent,
                      "bytes_sent", (json_int_t)rank->bytes_sent,
@@ -100,19 +111,18 @@ static json_t *rank_value(const spw_rank_tally *rank)
     /* clang-format on */
 }
 
-static void put_sharing(spw_report *report, const spw_account *account)
+static void put_sharing(spw_report *report, const spw_tally *tally, const spw_rank_tally *by_rank,
+                        size_t ranks)
 {
-    spw_report_put_count(report, "states_sent", account->tally.totals.states_sent);
-    spw_report_put_count(report, "bytes_sent", account->tally.totals.bytes_sent);
-    spw_report_put(report, "load_balance", json_real(account->load_balance));
+    spw_report_put_count(report, "states_sent", tally->totals.states_sent);
+    spw_report_put_count(report, "bytes_sent", tally->totals.bytes_sent);
     spw_report_put(report, "by_rank", json_array());
-    for (size_t rank = 0; rank < account->attempt->comm->ranks; rank++)
-        spw_report_append(report, "by_rank", rank_value(&account->by_rank[rank]));
+    for (size_t rank = 0; rank < ranks; rank++)
+        spw_report_append(report, "by_rank", rank_value(&by_rank[rank]));
 }
 
-static void put_work(spw_report *report, const spw_account *account)
+static void put_tally(spw_report *report, const spw_tally *tally)
 {
-    const spw_tally *tally = &account->tally;
     spw_report_put_count(report, "expanded", tally->totals.expanded);
     spw_report_put_count(report, "generated", tally->totals.generated);
     spw_report_put_count(report, "reopened", tally->totals.reopened);
@@ -126,8 +136,16 @@ static void put_work(spw_report *report, const spw_account *account)
     put_seconds(report, "cpu_seconds", tally->cpu_ns);
     put_seconds(report, "io_wait_seconds", tally->totals.io_wait_ns);
     put_seconds(report, "idle_seconds", tally->totals.idle_ns);
-    if (account->load_balance > 0)
-        put_sharing(report, account);
+}
+
+static void put_work(spw_report *report, const spw_account *account)
+{
+    const spw_tally *tally = &account->tally;
+    put_tally(report, tally);
+    if (account->load_balance > 0) {
+        put_sharing(report, tally, account->by_rank, account->attempt->comm->ranks);
+        spw_report_put(report, "load_balance", json_real(account->load_balance));
+    }
     const spw_meter *meter = account->attempt->search.context.meter;
     if (!meter->n_blocks)
         return;
@@ -168,6 +186,29 @@ static void put_proof(spw_report *report, const spw_account *account, const spw_
         spw_report_put_count(report, "length", path->length);
         spw_report_put_count(report, "expanded_below_cost", account->outcome->expanded_below_cost);
     }
+}
+
+spw_status spw_record_standing(spw_report *report, const spw_standing *standing,
+                               const spw_error *fault, spw_error *err)
+{
+    const spw_instance *instance = standing->instance;
+    const spw_problem *problem = instance ? instance->problem : NULL;
+    SPW_TRY(begin_record(report, instance ? instance->file : NULL, standing->status, fault, err));
+    spw_report_put(report, "id", spw_json_text(standing->id));
+    spw_report_put(report, "domain", spw_json_text(problem ? problem->domain : NULL));
+    spw_report_put(report, "warnings", json_array());
+    const spw_tally *tally = standing->tally;
+    if (!tally)
+        return SPW_OK;
+    put_tally(report, tally);
+    if (standing->ranks)
+        put_sharing(report, tally, standing->by_rank, standing->ranks);
+    if (!standing->enumerates) {
+        spw_report_put(report, "initial_h", cost_value(problem, tally->initial_h));
+        spw_report_put(report, "lower_bound", cost_value(problem, tally->lower_bound));
+        spw_report_put(report, "upper_bound", cost_value(problem, tally->upper_bound));
+    }
+    return SPW_OK;
 }
 
 /* ---- The text for people ---- */

@@ -12,6 +12,9 @@ typedef struct {
     uint64_t expanded, states_sent, bytes_sent, cpu_ns, idle_ns, peak_rss, peak_disk;
 } spw_rank_tally;
 
+/* It leaves the host empty. */
+spw_rank_tally spw_rank_tally_of(const spw_tally *tally);
+
 typedef struct {
     const spw_attempt *attempt;
     spw_error ending;           /* with SPW_OK, a remark or "" */
@@ -30,6 +33,22 @@ spw_status spw_record(spw_account *account, spw_result **result, spw_error *err)
 
 /* spw_result_of_error for the instance `id`, which may be NULL. */
 spw_result *spw_result_of_abort(const char *file, const char *id, const spw_error *failure);
+
+/* An unfinished instance, as its run directory tells of it. */
+typedef struct {
+    size_t index;
+    const char *id, *status;
+    uint64_t fingerprint;
+    const spw_instance *instance; /* NULL if its input cannot be read here */
+    bool enumerates;
+    const spw_tally *tally; /* of its checkpoint; NULL if it has none */
+    const spw_rank_tally *by_rank;
+    size_t ranks; /* 0 unless all of their parts are known */
+} spw_standing;
+
+/* Opens `report`, and fills in all the fields but `settings`. The message is that of `fault`. */
+spw_status spw_record_standing(spw_report *report, const spw_standing *standing,
+                               const spw_error *fault, spw_error *err);
 
 /* ---- settings.c: every option as it was finally resolved ---- */
 

@@ -41,6 +41,12 @@ const char *spw_report_words(spw_report *report)
                                                                                : report->words;
 }
 
+char *spw_report_json(const spw_report *report)
+{
+    return report->failed ? NULL
+                          : spw_json_dump(report->record, JSON_COMPACT | JSON_REAL_PRECISION(15));
+}
+
 /* Copies `bytes` to `*end` in the block, moves `*end` past them, and returns where they are. */
 static uint64_t append(spw_result *result, uint64_t *end, const void *data, size_t bytes)
 {
@@ -56,7 +62,7 @@ spw_status spw_report_finish(spw_report *report, const spw_error *ending, const 
 {
     const char *text = spw_report_words(report);
     SPW_SCOPED(spw_string_free)
-    char *json = spw_json_dump(report->record, JSON_COMPACT | JSON_REAL_PRECISION(15));
+    char *json = spw_report_json(report);
     if (!text || !json)
         return spw_fail_memory(err);
     const spw_path steps = path ? *path : (spw_path){ 0 };

@@ -42,6 +42,9 @@ void spw_report_append(spw_report *report, const char *field, json_t *value);
 /* The text so far; NULL if anything has failed. */
 const char *spw_report_words(spw_report *report);
 
+/* The record as a line, which the caller frees; NULL if anything has failed. */
+char *spw_report_json(const spw_report *report);
+
 /* `path` is NULL unless solved. */
 spw_status spw_report_finish(spw_report *report, const spw_error *ending, const spw_path *path,
                              spw_result **made, spw_error *err);

@@ -7,8 +7,6 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "base/machine.h"
-
 #define MAGIC "# spillway trace 1\n"
 #define COLUMNS                                                                             \
     "seconds\tinstance\tf\texpanded\tmemory_bytes\tdisk_bytes\tbytes_written\tbytes_read\t" \
@@ -53,8 +51,8 @@ void spw_trace_file_close(spw_trace_file *trace)
     trace->runtime = NULL;
 }
 
-spw_status spw_trace_file_sample(spw_trace_file *trace, spw_cost lower_bound, bool last,
-                                 spw_error *err)
+spw_status spw_trace_file_sample(spw_trace_file *trace, uint64_t instance, spw_cost lower_bound,
+                                 const spw_gauges *job, bool last, spw_error *err)
 {
     spw_runtime *runtime = trace->runtime;
     uint64_t now = spw_now_ns();
@@ -64,16 +62,14 @@ spw_status spw_trace_file_sample(spw_trace_file *trace, spw_cost lower_bound, bo
     trace->next_row_ns = now + age / AGE_PER_ROW;
 
     /* Times are printed as integers, so that no locale changes their decimal point. */
-    spw_meter *meter = &runtime->meter;
-    spw_totals totals = spw_meter_totals(meter);
-    uint64_t age_ms = age / 1000000, wait_ms = totals.io_wait_ns / 1000000;
-    const char *phase = last ? "ended" : meter->phase;
+    uint64_t age_ms = age / 1000000, wait_ms = job->io_wait_ns / 1000000;
+    const char *phase = last ? "ended" : runtime->meter.phase;
     if (dprintf(trace->fd,
-                "%" PRIu64 ".%03" PRIu64 "\t%zu\t%" PRId64 "\t%" PRIu64 "\t%" PRIu64 "\t%" PRIu64
-                "\t%" PRIu64 "\t%" PRIu64 "\t%" PRIu64 ".%03" PRIu64 "\t%s\n",
-                age_ms / 1000, age_ms % 1000, trace->instance, lower_bound, totals.expanded,
-                spw_resident_bytes(), (uint64_t)meter->disk_bytes, totals.bytes_written,
-                totals.bytes_read, wait_ms / 1000, wait_ms % 1000, phase ? phase : "starting") >= 0)
+                "%" PRIu64 ".%03" PRIu64 "\t%" PRIu64 "\t%" PRId64 "\t%" PRIu64 "\t%" PRIu64
+                "\t%" PRIu64 "\t%" PRIu64 "\t%" PRIu64 "\t%" PRIu64 ".%03" PRIu64 "\t%s\n",
+                age_ms / 1000, age_ms % 1000, instance, lower_bound, job->expanded,
+                job->memory_bytes, job->disk_bytes, job->bytes_written, job->bytes_read,
+                wait_ms / 1000, wait_ms % 1000, phase ? phase : "starting") >= 0)
         return SPW_OK;
     spw_error_set(err, SPW_EIO, "the trace in %.900s ends early: %m", runtime->options->trace);
     spw_trace_file_close(trace);

@@ -2,13 +2,12 @@
  */
 #pragma once
 
-#include "job/runtime.h"
+#include "job/report/gauges.h"
 
 /* It starts zeroed. */
 typedef struct {
     spw_runtime *runtime; /* NULL unless the file is open */
     int fd;
-    size_t instance; /* counted from 1 */
     uint64_t next_row_ns;
 } spw_trace_file;
 
@@ -21,5 +20,5 @@ void spw_trace_file_close(spw_trace_file *trace);
 
 /* Writes a row to an open trace if one is due, or if it is the instance's `last`. A failure to
  * write ends the trace. */
-spw_status spw_trace_file_sample(spw_trace_file *trace, spw_cost lower_bound, bool last,
-                                 spw_error *err);
+spw_status spw_trace_file_sample(spw_trace_file *trace, uint64_t instance, spw_cost lower_bound,
+                                 const spw_gauges *job, bool last, spw_error *err);

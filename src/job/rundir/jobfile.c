@@ -195,10 +195,23 @@ static spw_status compare_spaces(const spw_jobfile *file, const spw_rundir *dir,
                     *inputs->space ? inputs->space : "a built-in domain");
 }
 
+size_t spw_jobfile_count(spw_jobfile *file)
+{
+    return spw_get_count(file->reader);
+}
+
+spw_status spw_jobfile_next_instance(spw_jobfile *file, char **id, uint64_t *fingerprint,
+                                     spw_error *err)
+{
+    SPW_TRY(get_string(file->reader, id, err));
+    *fingerprint = spw_get(file->reader);
+    return spw_reader_status(file->reader, err);
+}
+
 static spw_status compare_instances(spw_jobfile *file, const spw_rundir *dir,
                                     const spw_inputs *inputs, spw_error *err)
 {
-    size_t count = spw_get_count(file->reader);
+    size_t count = spw_jobfile_count(file);
     SPW_TRY(spw_reader_status(file->reader, err));
     if (count != inputs->count)
         return spw_fail(err, SPW_EINPUT,
@@ -207,9 +220,8 @@ static spw_status compare_instances(spw_jobfile *file, const spw_rundir *dir,
     for (size_t i = 0; i < count; i++) {
         const spw_problem *problem = inputs->instances[i].problem;
         SPW_SCOPED(spw_string_free) char *id = NULL;
-        SPW_TRY(get_string(file->reader, &id, err));
-        uint64_t fingerprint = spw_get(file->reader);
-        SPW_TRY(spw_reader_status(file->reader, err));
+        uint64_t fingerprint;
+        SPW_TRY(spw_jobfile_next_instance(file, &id, &fingerprint, err));
         if (fingerprint != problem->fingerprint || strcmp(id, problem->id) != 0)
             return spw_fail(err, SPW_EINPUT,
                             "%.600s: holds another problem: instance %.63s with fingerprint "

@@ -37,7 +37,13 @@ spw_status spw_jobfile_run_id(const char *path, uint64_t *id, spw_error *err);
  * lock and leaves any fault to be found by whoever takes the directory over. */
 bool spw_jobfile_reads_as_0_1(const spw_options *options);
 
-/* Either of these may follow spw_jobfile_open. The first fails, naming both, unless the file's
+/* After spw_jobfile_open: the number of instances, and then each in turn. The caller frees `*id`.
+ */
+size_t spw_jobfile_count(spw_jobfile *file);
+spw_status spw_jobfile_next_instance(spw_jobfile *file, char **id, uint64_t *fingerprint,
+                                     spw_error *err);
+
+/* Either of these may follow it instead. The first fails, naming both, unless the file's
  * instances are those of `inputs`. The second reads the copies into the empty `inputs`. */
 spw_status spw_jobfile_compare(spw_jobfile *file, const spw_rundir *dir, const spw_inputs *inputs,
                                spw_error *err);

@@ -118,6 +118,7 @@ static spw_status cut_tail(const spw_log *file, spw_error *err)
     return SPW_OK;
 }
 
+/* Without a `meter` it only looks. */
 static spw_status scan(spw_journal *journal, spw_meter *meter, spw_instance_state *states,
                        size_t count, spw_error *err)
 {
@@ -127,19 +128,22 @@ static spw_status scan(spw_journal *journal, spw_meter *meter, spw_instance_stat
         SPW_SCOPED(spw_result_release) spw_result *result = NULL;
         spw_status status = read_entry(journal, offset, &header, &result, err);
         if (status == SPW_ECORRUPT) {
-            if (offset == entries->end)
+            if (meter && offset == entries->end)
                 spw_warn(meter, "%s: the instance whose result was there is solved again",
                          err->message);
             offset += 8;
             continue;
         }
         SPW_TRY(status);
-        SPW_TRY(mend_line(journal, meter, spw_result_json(result), err));
+        if (meter)
+            SPW_TRY(mend_line(journal, meter, spw_result_json(result), err));
         if (header.instance < count)
             states[header.instance] =
                 (spw_instance_state){ .offset = offset, .in_journal = true, .finished = true };
         entries->end = offset += sizeof header + header.bytes;
     }
+    if (!meter)
+        return SPW_OK;
     if (journal->lines.end < journal->lines.size) {
         SPW_TRY(begin_mending(journal, meter, err));
         SPW_TRY(cut_tail(&journal->lines, err));
@@ -166,15 +170,25 @@ spw_status spw_journal_reclaim(spw_journal *journal, spw_error *err)
     return reclaim_log(&journal->lines, err);
 }
 
-static spw_status open_log(spw_log *file, const spw_rundir *dir, const char *name, spw_error *err)
+static spw_status open_log(spw_log *file, const spw_rundir *dir, const char *name, int flags,
+                           spw_error *err)
 {
     file->path = spw_rundir_file(dir, name);
     struct stat info;
-    file->fd = open(file->path.text, O_RDWR | O_CREAT | O_CLOEXEC, 0666);
+    file->fd = open(file->path.text, flags | O_CLOEXEC, 0666);
     if (file->fd < 0 || fstat(file->fd, &info) != 0)
         return spw_fail_errno(err, errno, "%s: open", file->path.text);
     file->size = (uint64_t)info.st_size;
-    return reclaim_log(file, err);
+    return flags == O_RDONLY ? SPW_OK : reclaim_log(file, err);
+}
+
+spw_status spw_journal_peek(spw_journal *journal, const spw_rundir *dir, spw_instance_state *states,
+                            size_t count, spw_error *err)
+{
+    *journal = (spw_journal){ .dir = dir, .entries.fd = -1, .lines.fd = -1 };
+    if (spw_rundir_has(dir, SPW_JOURNAL_FILE))
+        SPW_TRY(open_log(&journal->entries, dir, SPW_JOURNAL_FILE, O_RDONLY, err));
+    return scan(journal, NULL, states, count, err);
 }
 
 spw_status spw_journal_open(spw_journal *journal, const spw_rundir *dir, spw_meter *meter,
@@ -182,8 +196,8 @@ spw_status spw_journal_open(spw_journal *journal, const spw_rundir *dir, spw_met
 {
     SPW_SCOPED(spw_journal_close)
     spw_journal made = { .dir = dir, .entries.fd = -1, .lines.fd = -1 };
-    SPW_TRY(open_log(&made.entries, dir, SPW_JOURNAL_FILE, err));
-    SPW_TRY(open_log(&made.lines, dir, SPW_RESULTS_FILE, err));
+    SPW_TRY(open_log(&made.entries, dir, SPW_JOURNAL_FILE, O_RDWR | O_CREAT, err));
+    SPW_TRY(open_log(&made.lines, dir, SPW_RESULTS_FILE, O_RDWR | O_CREAT, err));
     /* A process that was killed may not have synced its last result or its last rename, and this
      * one is about to reuse the space that they freed. */
     SPW_TRY(spw_sync_parent(made.entries.path.text, err));

@@ -30,6 +30,10 @@ typedef struct {
  * entries are passed over, and results.jsonl is mended, each with a warning. */
 spw_status spw_journal_open(spw_journal *journal, const spw_rundir *dir, spw_meter *meter,
                             spw_instance_state *states, size_t count, spw_error *err);
+/* Notes them likewise, but opens only the journal, if there is one, and only for reading. Close it
+ * even on failure. */
+spw_status spw_journal_peek(spw_journal *journal, const spw_rundir *dir, spw_instance_state *states,
+                            size_t count, spw_error *err);
 void spw_journal_close(spw_journal *journal);
 
 /* Whether both files still have their names, and no others; and writing again any that has not. */

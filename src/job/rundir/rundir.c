@@ -26,6 +26,8 @@ static const char *const job_files[] = { SPW_RESULTS_FILE,
                                          (SPW_RESULTS_FILE DRAFT_SUFFIX),
                                          (SPW_JOURNAL_FILE DRAFT_SUFFIX),
                                          SPW_JOURNAL_FILE,
+                                         (SPW_PROGRESS_FILE DRAFT_SUFFIX),
+                                         SPW_PROGRESS_FILE,
                                          (SPW_HOME_FILE DRAFT_SUFFIX),
                                          SPW_HOME_FILE,
                                          (SPW_JOB_FILE DRAFT_SUFFIX),
@@ -77,14 +79,19 @@ spw_filename spw_disk_id_of(uint64_t run_id, size_t instance)
 
 /* ---- The lock ---- */
 
+static spw_holder read_signature(int fd)
+{
+    spw_holder holder = { 0 };
+    if (pread(fd, holder.name, sizeof holder.name - 1, 0) <= 0)
+        strcpy(holder.name, "another process");
+    holder.name[strcspn(holder.name, "\n")] = '\0';
+    return holder;
+}
+
 static spw_status fail_held(const spw_rundir *dir, int fd, spw_error *err)
 {
-    char holder[128] = "";
-    if (pread(fd, holder, sizeof holder - 1, 0) < 0)
-        *holder = '\0';
-    holder[strcspn(holder, "\n")] = '\0';
     return spw_fail(err, SPW_EINPUT, "%.800s: is locked, as it is in use by %s", dir->path,
-                    *holder ? holder : "another process");
+                    read_signature(fd).name);
 }
 
 /* The name is only for messages, so a disk too full for it stops nothing. */
@@ -126,25 +133,32 @@ spw_status spw_rundir_lock(spw_rundir *dir, spw_error *err)
     }
 }
 
-spw_status spw_rundir_claim(spw_rundir *dir, const char *path, spw_error *err)
+spw_status spw_rundir_find(spw_rundir *dir, const char *path, spw_error *err)
 {
     SPW_TRY(spw_rundir_locate(dir, path, err));
     if (!spw_rundir_is_ours(dir))
         return spw_fail(err, SPW_EINPUT, "%.900s: %s", path,
                         access(dir->path, F_OK) == 0 ? "is not a run directory of spillway"
                                                      : "there is no such run directory");
+    return SPW_OK;
+}
+
+spw_status spw_rundir_claim(spw_rundir *dir, const char *path, spw_error *err)
+{
+    SPW_TRY(spw_rundir_find(dir, path, err));
     return spw_rundir_lock(dir, err);
 }
 
-spw_status spw_rundir_probe(const spw_rundir *dir, spw_error *err)
+spw_holder spw_rundir_holder(const spw_rundir *dir)
 {
     spw_filename path = spw_rundir_file(dir, SPW_LOCK_FILE);
     int fd = open(path.text, O_RDONLY | O_CLOEXEC);
-    if (fd < 0)
-        return SPW_OK;
-    spw_status status = spw_file_is_locked(fd, path.text) ? fail_held(dir, fd, err) : SPW_OK;
-    close(fd);
-    return status;
+    spw_holder holder = read_signature(fd);
+    if (fd >= 0) {
+        holder.is_live = spw_file_is_locked(fd, path.text);
+        close(fd);
+    }
+    return holder;
 }
 
 void spw_rundir_unlock(spw_rundir *dir)

@@ -8,6 +8,7 @@
 #define SPW_JOB_FILE "spillway.job"
 #define SPW_HOME_FILE "spillway.home"
 #define SPW_JOURNAL_FILE "spillway.journal"
+#define SPW_PROGRESS_FILE "spillway.progress"
 #define SPW_RESULTS_FILE "results.jsonl"
 #define SPW_OLD_RESULTS_FILE "results.jsonl.old"
 #define SPW_RANK_PREFIX "rank-"
@@ -44,10 +45,17 @@ spw_filename spw_disk_id_of(uint64_t run_id, size_t instance);
 
 /* Takes the lock of a directory that exists, or says who holds it. */
 spw_status spw_rundir_lock(spw_rundir *dir, spw_error *err);
-/* Locks the run directory that a user names, and refuses what is not one. */
+/* Locate the run directory that a user names, and refuse what is not one. The second locks it. */
+spw_status spw_rundir_find(spw_rundir *dir, const char *path, spw_error *err);
 spw_status spw_rundir_claim(spw_rundir *dir, const char *path, spw_error *err);
-/* Says who holds the lock, if anyone does, and changes nothing. */
-spw_status spw_rundir_probe(const spw_rundir *dir, spw_error *err);
+
+/* Who holds the lock, or last did. Asking changes nothing. */
+typedef struct {
+    char name[128]; /* such as "process 12 on node3" */
+    bool is_live;
+} spw_holder;
+spw_holder spw_rundir_holder(const spw_rundir *dir);
+
 /* Gives up the lock, if it is held. */
 void spw_rundir_unlock(spw_rundir *dir);
 /* Does that, and frees the list. */

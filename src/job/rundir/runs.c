@@ -1,11 +1,62 @@
-/* Listing and removing the run directories that jobs have left. */
+/* Looking at, listing and removing run directories. */
+#include "job/rundir/runs.h"
+
 #include <dirent.h>
 #include <errno.h>
 #include <inttypes.h>
 #include <unistd.h>
 
-#include "job/rundir/jobfile.h"
 #include "job/rundir/ownership.h"
+
+/* ---- Looking on ---- */
+
+spw_status spw_view_open(spw_view *view, spw_error *err)
+{
+    view->holder = spw_rundir_holder(&view->dir);
+    view->progress = spw_progress_file_read(&view->dir);
+    view->holder.is_live |= *view->progress.live_host != '\0';
+    SPW_TRY(spw_jobfile_open(&view->file, &view->dir, err));
+    view->count = spw_jobfile_count(&view->file);
+    if (!(view->states = calloc(view->count + 1, sizeof *view->states)))
+        return spw_fail_memory(err);
+    SPW_TRY(spw_journal_peek(&view->journal, &view->dir, view->states, view->count, err));
+    for (size_t i = 0; i < view->count; i++)
+        view->finished += view->states[i].finished;
+    return SPW_OK;
+}
+
+void spw_view_close(spw_view *view)
+{
+    json_decref(view->progress.figures);
+    free(view->states);
+    spw_journal_close(&view->journal);
+    spw_jobfile_close(&view->file);
+    spw_rundir_close(&view->dir);
+}
+
+const char *spw_view_state(const spw_view *view)
+{
+    return view->holder.is_live            ? "running"
+           : view->finished == view->count ? "finished"
+                                           : "stopped";
+}
+
+uint64_t spw_view_bytes(spw_view *view)
+{
+    SPW_SCOPED(spw_ownership_free) spw_ownership ownership = { 0 };
+    spw_error ignored;
+    if (spw_ownership_read(&view->dir, &ownership, &ignored) == SPW_OK)
+        view->dir.spill_id = ownership.spill_id;
+    else
+        spw_paths_free(&view->dir.scratch);
+    uint64_t bytes = 0;
+    SPW_WALK(walk, &view->dir, &ignored);
+    while (spw_walk_next(&walk))
+        bytes += walk.bytes;
+    return bytes;
+}
+
+/* ---- Listing ---- */
 
 static int is_of_rank(const struct dirent *entry)
 {
@@ -42,25 +93,30 @@ static spw_status find_runs(const char *parent, bool of_ranks, spw_paths *runs, 
     return status;
 }
 
+/* Only rank 0 is sure to have all the results, so a directory in its own is in the same state. */
+static const char *state_of_parent(const spw_view *view)
+{
+    SPW_SCOPED(spw_view_close)
+    spw_view parent = { .dir = spw_rundir_at(spw_rundir_file(&view->dir, "..").text) };
+    bool is_nested = view->file.rank && spw_view_open(&parent, &(spw_error){ 0 }) == SPW_OK &&
+                     parent.dir.id + view->file.rank == view->dir.id;
+    return is_nested ? spw_view_state(&parent) : NULL;
+}
+
 static void describe(const char *path, spw_entry_fn *visit, void *context)
 {
-    SPW_SCOPED(spw_rundir_close) spw_rundir dir = spw_rundir_at(path);
-    SPW_SCOPED(spw_jobfile_close) spw_jobfile file = { 0 };
-    SPW_SCOPED(spw_ownership_free) spw_ownership ownership = { 0 };
-    spw_entry entry = { .path = path };
-    spw_error unreadable, held, ignored;
-    if (spw_jobfile_open(&file, &dir, &unreadable) != SPW_OK)
-        entry.fault = unreadable.message;
-    if (spw_rundir_probe(&dir, &held) != SPW_OK)
-        entry.fault = held.message;
-    entry.description = file.summary ? file.summary : "an unknown job";
-    if (spw_ownership_read(&dir, &ownership, &ignored) == SPW_OK)
-        dir.spill_id = ownership.spill_id;
+    SPW_SCOPED(spw_view_close) spw_view view = { .dir = spw_rundir_at(path) };
+    spw_error unreadable;
+    /* One that is being made has its lock before its job file. */
+    bool is_usable = spw_view_open(&view, &unreadable) == SPW_OK || view.holder.is_live;
+    const char *inherited = view.holder.is_live ? NULL : state_of_parent(&view);
+    spw_entry entry = { .path = path,
+                        .description = view.file.summary ? view.file.summary : "an unknown job",
+                        .bytes = spw_view_bytes(&view) };
+    if (is_usable)
+        entry.state = inherited ? inherited : spw_view_state(&view);
     else
-        spw_paths_free(&dir.scratch);
-    SPW_WALK(walk, &dir, &ignored);
-    while (spw_walk_next(&walk))
-        entry.bytes += walk.bytes;
+        entry.fault = unreadable.message;
     visit(context, &entry);
 }
 
@@ -75,6 +131,19 @@ spw_status spw_runs_list(const spw_options *options, spw_entry_fn *visit, void *
     for (size_t i = 0; i < runs.count; i++)
         describe(runs.paths[i], visit, context);
     return status;
+}
+
+/* ---- Removing ---- */
+
+/* Some file systems keep each host's locks to itself. */
+static spw_status check_not_live(const spw_rundir *dir, spw_error *err)
+{
+    spw_progress_file progress = spw_progress_file_read(dir);
+    json_decref(progress.figures);
+    if (*progress.live_host)
+        return spw_fail(err, SPW_EINPUT, "%.800s: was in use on %s some seconds ago", dir->path,
+                        progress.live_host);
+    return SPW_OK;
 }
 
 static spw_status remove_run(const char *path, spw_error *err)
@@ -106,6 +175,7 @@ spw_status spw_runs_remove(const char *run_dir, spw_error *err)
     spw_rundir outer = { 0 };
     SPW_SCOPED(spw_paths_free) spw_paths nested = { 0 };
     SPW_TRY(spw_rundir_locate(&outer, run_dir, err));
+    SPW_TRY(check_not_live(&outer, err));
     SPW_TRY(find_runs(outer.path, true, &nested, err));
     for (size_t i = 0; i < nested.count; i++)
         SPW_TRY(remove_run(nested.paths[i], err));

@@ -1,5 +1,5 @@
-/* Encodes a block of sorted records. An encoded block names its own method; the store keeps its
- * length, its record count and its checksum. */
+/* Encodes a block of records, each by how it differs from the last. An encoded block names its own
+ * method; the store keeps its length, its record count and its checksum. */
 #pragma once
 
 #include "io/record.h"
@@ -23,9 +23,9 @@ spw_status spw_codec_new(spw_budget *budget, size_t words, size_t block_bytes, i
                          spw_cpu cpu, spw_codec **codec, spw_error *err);
 void spw_codec_free(spw_codec *codec);
 
-/* Encodes `count` ascending records, at least one, and gives the length in `*bytes`. `compress` is
- * not auto, and is no stronger than the codec was made for. The bytes do not depend on the CPU. It
- * fails only when zstd can get no memory. */
+/* Encodes `count` records, at least one, and gives the length in `*bytes`. `compress` is not auto,
+ * and is no stronger than the codec was made for. The bytes do not depend on the CPU. It fails only
+ * when zstd can get no memory. */
 spw_status spw_encode(spw_codec *codec, int compress, const uint64_t *records, size_t count,
                       uint8_t *out, size_t *bytes, spw_error *err);
 

@@ -20,9 +20,9 @@ typedef enum {
     SPW_NEEDS
 } spw_need;
 
-/* An immutable stretch of records in ascending order, with no key twice. It lives while it has
- * references. An indirect block stands for a stretch of other blocks, whose descriptors are on the
- * disk.
+/* An immutable stretch of records: in ascending order and with no key twice, if it is to be sought
+ * by key. It lives while it has references. An indirect block stands for a stretch of other blocks,
+ * whose descriptors are on the disk.
  */
 typedef struct spw_block {
     uint64_t count;

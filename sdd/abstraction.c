@@ -225,10 +225,11 @@ static void free_sample(spw_sample *sample)
 }
 
 spw_status spw_abstraction_divide(const spw_context *context, const spw_graph *coarse,
-                                  spw_graph_limits limits, spw_graph *finer, spw_error *err)
+                                  size_t workers, spw_graph_limits limits, spw_graph *finer,
+                                  spw_error *err)
 {
     SPW_SCOPED(free_sample) spw_sample sample = spw_sample_empty(context, coarse->domain);
-    size_t others = spw_pool_size(context->pool) - 1;
+    size_t others = workers - 1;
     limits.bytes = SPW_MIN(limits.bytes, FIRST_GRAPH_BYTES_MAX);
     *finer = (spw_graph){ 0 };
     for (const spw_graph *last = coarse; last->count < 2 + 4 * others * last->largest_scope;

@@ -30,7 +30,8 @@ spw_status spw_sample_add(spw_sample *sample, const uint64_t *state, spw_error *
 spw_status spw_abstraction_refine(const spw_graph *coarse, const spw_sample *sample,
                                   spw_graph_limits limits, spw_graph *finer, spw_error *err);
 
-/* Builds `finer` with just enough features more for the pool's workers. It is not whole if `coarse`
+/* Builds `finer` with just enough features more for so many workers. It is not whole if `coarse`
  * will do, or cannot be split. Free it after a failure too. */
 spw_status spw_abstraction_divide(const spw_context *context, const spw_graph *coarse,
-                                  spw_graph_limits limits, spw_graph *finer, spw_error *err);
+                                  size_t workers, spw_graph_limits limits, spw_graph *finer,
+                                  spw_error *err);

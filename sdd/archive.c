@@ -63,7 +63,8 @@ spw_status spw_sdd_flush_archive(spw_sdd_worker *worker, spw_error *err)
     spw_block *block;
     if (!worker->pooled_count)
         return SPW_OK;
-    SPW_TRY(spw_sdd_put(worker, worker->pooled, worker->pooled_count, SPW_NEED_LATE, &block, err));
+    SPW_TRY(spw_store_put(search->store, worker->index, worker->pooled, worker->pooled_count,
+                          SPW_NEED_LATE, &block, err));
     worker->pooled_count = 0;
     spw_status status = SPW_OK;
     if (is_for_archive(search, depth))
@@ -74,7 +75,8 @@ spw_status spw_sdd_flush_archive(spw_sdd_worker *worker, spw_error *err)
     return status;
 }
 
-spw_status spw_sdd_archive(spw_sdd_worker *worker, size_t count, spw_error *err)
+spw_status spw_sdd_archive(spw_sdd_worker *worker, const uint64_t *records, size_t count,
+                           spw_error *err)
 {
     const spw_sdd_search *search = worker->search;
     size_t words = search->shape.words;
@@ -83,10 +85,11 @@ spw_status spw_sdd_archive(spw_sdd_worker *worker, size_t count, spw_error *err)
     if (worker->pooled_depth != worker->turn.band)
         SPW_TRY(spw_sdd_flush_archive(worker, err));
     worker->pooled_depth = worker->turn.band;
-    for (size_t i = 0; i < count; i++) {
-        spw_copy_words(worker->pooled + worker->pooled_count * words, worker->batch + i * words,
-                       words);
-        worker->pooled_count += !spw_sdd_is_seed(worker, i);
+    for (size_t piece; count > 0; count -= piece, records += piece * words) {
+        piece = SPW_MIN(count, search->block_records - worker->pooled_count);
+        memcpy(worker->pooled + worker->pooled_count * words, records,
+               piece * words * sizeof *records);
+        worker->pooled_count += piece;
         if (worker->pooled_count == search->block_records)
             SPW_TRY(spw_sdd_flush_archive(worker, err));
     }

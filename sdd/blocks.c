@@ -1,7 +1,6 @@
-/* The records that lie in the store, as lists of blocks. */
+/* The records that lie in the store, as lists of blocks. They keep the order of their arrival, in
+ * which each is so like the last that a sort would save less than a tenth of the disk. */
 #include "sdd/search.h"
-
-#include "extsort/sort.h"
 
 /* Takes over a reference to the block, even when it fails. */
 static spw_status add(spw_sdd_search *search, spw_blocks *blocks, spw_block *block, spw_cost least,
@@ -37,11 +36,10 @@ spw_status spw_blocks_share(spw_sdd_search *search, spw_blocks *blocks, const sp
     return SPW_OK;
 }
 
-void spw_blocks_prune(spw_sdd_search *search, spw_blocks *blocks, unsigned lost_roles)
+void spw_blocks_prune(spw_sdd_search *search, spw_blocks *blocks)
 {
     size_t kept = 0;
     for (size_t i = 0; i < blocks->count; i++) {
-        blocks->at[i].roles &= ~lost_roles & 3;
         if (blocks->at[i].roles)
             blocks->at[kept++] = blocks->at[i];
         else
@@ -54,42 +52,42 @@ void spw_blocks_prune(spw_sdd_search *search, spw_blocks *blocks, unsigned lost_
     }
 }
 
+void spw_blocks_free(spw_sdd_search *search, spw_blocks *blocks)
+{
+    for (size_t i = 0; i < blocks->count; i++)
+        blocks->at[i].roles = 0;
+    spw_blocks_prune(search, blocks);
+}
+
 bool spw_blocks_draw(spw_sdd_worker *worker, spw_blocks *blocks, size_t most)
 {
     spw_drawn *drawn = &worker->drawn;
     *drawn = (spw_drawn){ .least_key = UINT64_MAX };
     for (; drawn->count < most && blocks->count; blocks->count--) {
         const spw_block_ref *ref = &blocks->at[blocks->count - 1];
-        if (drawn->count && (ref->roles != drawn->roles || (worker->search->keeps != SPW_KEEP_ALL &&
-                                                            (spw_cost)ref->least != drawn->least)))
+        if (drawn->count &&
+            (spw_sdd_roles_of(worker->search, ref) != drawn->roles ||
+             (worker->search->keeps != SPW_KEEP_ALL && (spw_cost)ref->least != drawn->least)))
             break;
-        drawn->roles = ref->roles;
+        drawn->roles = spw_sdd_roles_of(worker->search, ref);
         drawn->least = (spw_cost)ref->least;
         drawn->blocks[drawn->count++] = ref->block;
     }
     return drawn->count > 0;
 }
 
-spw_status spw_sdd_put(const spw_sdd_worker *worker, uint64_t *records, size_t count, spw_need need,
-                       spw_block **block, spw_error *err)
-{
-    spw_store *store = worker->search->store;
-    spw_records sorted =
-        spw_sort(&spw_store_shape_of(store)->layout, worker->search->context.options->cpu, records,
-                 worker->spare, count);
-    return spw_store_put(store, worker->index, sorted.records, sorted.count, need, block, err);
-}
-
 /* A search with marks reads each block once. A short one costs as much to read as a long one, and
  * takes little room, so those stay in RAM. */
 static spw_need need_of(const spw_sdd_search *search, size_t count, unsigned roles)
 {
+    if (roles == SPW_RETIRED)
+        return SPW_NEED_LATE;
     bool stays =
         search->keeps == SPW_KEEP_MARKS ? count < search->block_records / 8 : roles & SPW_OPEN;
     return stays ? SPW_NEED_SOON : SPW_NEED_OFTEN;
 }
 
-static spw_status write_block(spw_sdd_worker *worker, spw_nblock *nblock, uint64_t *records,
+static spw_status write_block(spw_sdd_worker *worker, spw_nblock *nblock, const uint64_t *records,
                               size_t count, unsigned roles, spw_error *err)
 {
     spw_sdd_search *search = worker->search;
@@ -100,20 +98,19 @@ static spw_status write_block(spw_sdd_worker *worker, spw_nblock *nblock, uint64
         nblock->least = SPW_MIN(nblock->least, least);
 
     spw_block *block;
-    SPW_TRY(spw_sdd_put(worker, records, count, need_of(search, count, roles), &block, err));
-    return add(search, &nblock->blocks, block, least, roles, err);
+    SPW_TRY(spw_store_put(search->store, worker->index, records, count,
+                          need_of(search, count, roles), &block, err));
+    return roles == SPW_RETIRED ? add(search, &nblock->blocks, block, SPW_COST_MAX, SPW_SEEN, err)
+                                : add(search, &nblock->blocks, block, least, roles, err);
 }
 
-/* Each block is sorted alone, which is enough for the codec. The last goes first, as a sort may
- * clobber what follows its records. */
-spw_status spw_sdd_write(spw_sdd_worker *worker, spw_nblock *nblock, uint64_t *records,
+spw_status spw_sdd_write(spw_sdd_worker *worker, spw_nblock *nblock, const uint64_t *records,
                          size_t count, unsigned roles, spw_error *err)
 {
     const spw_sdd_search *search = worker->search;
-    for (size_t first; count > 0; count = first) {
-        first = count - SPW_MIN(count, search->block_records);
-        SPW_TRY(write_block(worker, nblock, records + first * search->shape.words, count - first,
-                            roles, err));
+    for (size_t piece; count > 0; count -= piece, records += piece * search->shape.words) {
+        piece = SPW_MIN(count, search->block_records);
+        SPW_TRY(write_block(worker, nblock, records, piece, roles, err));
     }
     return SPW_OK;
 }
@@ -122,7 +119,7 @@ bool spw_sdd_may_have_duplicates(const spw_sdd_worker *worker, const spw_block_r
 {
     const spw_sdd_search *search = worker->search;
     spw_cost deeper = (spw_cost)ref->least - worker->turn.band;
-    if (!(ref->roles & SPW_SEEN))
+    if (!(spw_sdd_roles_of(worker->search, ref) & SPW_SEEN))
         return false;
     if (search->keeps == SPW_KEEP_MARKS)
         return deeper == 1;
@@ -130,16 +127,17 @@ bool spw_sdd_may_have_duplicates(const spw_sdd_worker *worker, const spw_block_r
            !spw_domain_has(search->domain, SPW_BIPARTITE);
 }
 
-spw_status spw_sdd_list_seen(spw_sdd_worker *worker, const spw_nblock *nblock, spw_run *seen,
-                             spw_error *err)
+spw_status spw_sdd_list(spw_sdd_worker *worker, const spw_nblock *nblock, unsigned roles,
+                        spw_run *listed, spw_error *err)
 {
     SPW_TRY(SPW_GROW(&worker->arena, worker->to_scan, nblock->blocks.count, err));
-    *seen = (spw_run){ .blocks = worker->to_scan };
+    *listed = (spw_run){ .blocks = worker->to_scan };
     for (size_t i = 0; i < nblock->blocks.count; i++) {
         const spw_block_ref *ref = &nblock->blocks.at[i];
-        if (spw_sdd_may_have_duplicates(worker, ref)) {
-            seen->blocks[seen->count++] = ref->block;
-            seen->records += ref->block->count;
+        if ((roles & SPW_SEEN && spw_sdd_may_have_duplicates(worker, ref)) ||
+            roles & spw_sdd_roles_of(worker->search, ref) & SPW_RETIRED) {
+            listed->blocks[listed->count++] = ref->block;
+            listed->records += ref->block->count;
         }
     }
     return SPW_OK;

@@ -6,6 +6,8 @@
 #define VICTIM_CHOICES 8
 /* An n-block is written afresh when it has this many more blocks than it needs. */
 #define SPARE_BLOCKS 6
+/* Or when this part of its set can be retired, and would fill this part of a block. */
+#define RETIRED_PART 4
 
 /* ---- Eviction ---- */
 
@@ -25,17 +27,36 @@ static bool is_fragmented(const spw_sdd_search *search, const spw_set *set)
     const spw_blocks *blocks = &search->nblocks[set->node].blocks;
     size_t seen = 0;
     for (size_t i = 0; i < blocks->count; i++)
-        seen += (blocks->at[i].roles & SPW_SEEN) != 0;
+        seen += (spw_sdd_roles_of(search, &blocks->at[i]) & SPW_SEEN) != 0;
     return seen > SPARE_BLOCKS + 2 * (set->count / search->block_records);
 }
 
+/* How many of the first records to retire. Those that came first have nearly the least priorities.
+ */
+static uint32_t count_retiring(const spw_sdd_search *search, const spw_set *set)
+{
+    uint32_t count = 0;
+    for (const uint64_t *record = set->records;
+         count < set->queued && spw_priority(record) < search->retired_below;
+         record += set->shape.words)
+        count++;
+    return count >= SPW_MAX(set->count, search->block_records) / RETIRED_PART ? count : 0;
+}
+
+/* A record retires only as all are written afresh, or a copy that it had beaten would pass for the
+ * best. */
 static spw_status write_back(spw_sdd_worker *worker, spw_set *set, spw_error *err)
 {
     spw_sdd_search *search = worker->search;
     spw_nblock *nblock = &search->nblocks[set->node];
-    if (search->keeps == SPW_KEEP_ALL && is_fragmented(search, set)) {
-        spw_blocks_prune(search, &nblock->blocks, SPW_SEEN);
-        set->saved = 0;
+    uint32_t retiring = count_retiring(search, set);
+    if (retiring || (search->keeps == SPW_KEEP_ALL && is_fragmented(search, set))) {
+        for (size_t i = 0; i < nblock->blocks.count; i++)
+            if (spw_sdd_roles_of(search, &nblock->blocks.at[i]) != SPW_RETIRED)
+                nblock->blocks.at[i].roles &= SPW_OPEN;
+        spw_blocks_prune(search, &nblock->blocks);
+        SPW_TRY(spw_sdd_write_set(worker, nblock, 0, retiring, SPW_RETIRED, err));
+        set->saved = retiring;
     }
     SPW_TRY(spw_sdd_write_set(worker, nblock, set->saved, set->queued, SPW_SEEN, err));
     return spw_sdd_write_set(worker, nblock, set->queued, set->count, SPW_SEEN | SPW_OPEN, err);
@@ -180,7 +201,7 @@ static void drop_originals(const spw_sdd_worker *worker, spw_nblock *nblock, siz
     for (size_t i = 0; i < count; i++)
         if (spw_sdd_may_have_duplicates(worker, &nblock->blocks.at[i]))
             nblock->blocks.at[i].roles = 0;
-    spw_blocks_prune(worker->search, &nblock->blocks, 0);
+    spw_blocks_prune(worker->search, &nblock->blocks);
 }
 
 static spw_status load(spw_sdd_worker *worker, uint32_t node, size_t extra, spw_error *err)
@@ -188,13 +209,15 @@ static spw_status load(spw_sdd_worker *worker, uint32_t node, size_t extra, spw_
     spw_sdd_search *search = worker->search;
     spw_nblock *nblock = &search->nblocks[node];
     spw_run seen;
-    SPW_TRY(spw_sdd_list_seen(worker, nblock, &seen, err));
+    SPW_TRY(spw_sdd_list(worker, nblock, SPW_SEEN, &seen, err));
     note_size(worker, node, seen.records);
     worker->thrashed += seen.records;
     worker->loaded += seen.records;
     /* The next layer is likely to be as large as the last, and to come along several edges. */
     if (search->keeps != SPW_KEEP_ALL)
         extra = SPW_MAX(2 * extra, search->keeps == SPW_KEEP_LAYERS ? seen.records : 0);
+    if (!search->loaded) /* so there is room to spare */
+        extra = SPW_MAX(extra, nblock->last_breadth + nblock->last_breadth / 4);
     SPW_TRY(provide(worker, node, seen.records + extra, err));
     if (!nblock->set)
         return SPW_OK;
@@ -242,6 +265,14 @@ spw_status spw_sdd_fetch(spw_sdd_worker *worker, uint32_t node, size_t extra, sp
 
 /* ---- Detecting duplicates ---- */
 
+static spw_set *fill_sieve(spw_sdd_worker *worker, const uint64_t *records, size_t count)
+{
+    spw_record_shape shape = worker->search->shape;
+    spw_set *sieve = spw_set_init(worker->sieve, spw_set_bytes(shape, count), shape);
+    spw_set_add(sieve, records, count, 0);
+    return sieve;
+}
+
 /* Beats the children in the sieve that are duplicates of these older records. */
 static spw_status sift_block(spw_sdd_worker *worker, spw_nblock *nblock, spw_set *sieve,
                              const uint64_t *records, size_t count, spw_error *err)
@@ -264,11 +295,9 @@ static spw_status sift(spw_sdd_worker *worker, spw_nblock *nblock, const uint64_
                        size_t count, spw_error *err)
 {
     spw_sdd_search *search = worker->search;
-    spw_set *sieve =
-        spw_set_init(worker->sieve, spw_set_bytes(search->shape, count), search->shape);
-    spw_set_add(sieve, records, count, 0);
+    spw_set *sieve = fill_sieve(worker, records, count);
     spw_run seen;
-    SPW_TRY(spw_sdd_list_seen(worker, nblock, &seen, err));
+    SPW_TRY(spw_sdd_list(worker, nblock, SPW_SEEN, &seen, err));
     size_t originals = nblock->blocks.count;
     spw_scan scan = spw_scan_begin(search->store, worker->index, seen.blocks, seen.count, err);
     while (spw_scan_next(&scan))
@@ -292,5 +321,46 @@ spw_status spw_sdd_merge(spw_sdd_worker *worker, uint32_t node, const uint64_t *
         spw_set_add(nblock->set, records, count, SPW_MAX(worker->turn.band, nblock->reached));
     nblock->least = SPW_MIN(nblock->least, added.least);
     spw_count(&worker->counters->reopened, added.reopened);
+    return SPW_OK;
+}
+
+/* For an n-block that does not fit. */
+static spw_status sift_parents(spw_sdd_worker *worker, size_t *count, spw_error *err)
+{
+    spw_sdd_search *search = worker->search;
+    spw_set *sieve = fill_sieve(worker, worker->parents, *count);
+    spw_run all;
+    SPW_TRY(spw_sdd_list(worker, &search->nblocks[worker->turn.node], SPW_SEEN | SPW_RETIRED, &all,
+                         err));
+    spw_scan scan = spw_scan_begin(search->store, worker->index, all.blocks, all.count, err);
+    while (spw_scan_next(&scan))
+        for (size_t i = 0; i < scan.count; i++) {
+            const uint64_t *old = scan.records + i * search->shape.words;
+            uint64_t *parent = spw_set_find(sieve, old);
+            if (parent && spw_priority(old) < spw_priority(parent))
+                parent[0] |= SPW_BEATEN;
+        }
+    *count = spw_set_copy(sieve, 0, sieve->count, worker->parents);
+    return spw_scan_end(&scan);
+}
+
+/* To expand a beaten record is only a waste, so without room this is skipped; unless its children
+ * could pass for new, their betters having retired. */
+spw_status spw_sdd_drop_beaten(spw_sdd_worker *worker, size_t *count, spw_error *err)
+{
+    const spw_sdd_search *search = worker->search;
+    size_t words = search->shape.words, kept = 0;
+    if (!*count || (search->order != SPW_BY_F && spw_sdd_has_unit_costs(search)))
+        return SPW_OK;
+    SPW_TRY(spw_sdd_fetch(worker, worker->turn.node, 0, err));
+    const spw_set *set = search->nblocks[worker->turn.node].set;
+    if (!set)
+        return spw_sdd_retires(search) ? sift_parents(worker, count, err) : SPW_OK;
+    for (size_t i = 0; i < *count; i++) {
+        const uint64_t *record = worker->parents + i * words, *best = spw_set_find(set, record);
+        if (best ? spw_priority(record) <= spw_priority(best) : !spw_sdd_retires(search))
+            spw_copy_words(worker->parents + kept++ * words, record, words);
+    }
+    *count = kept;
     return SPW_OK;
 }

@@ -1,6 +1,7 @@
 /* A worker's turn: it expands the open records of one n-block that lie in the turn's band. */
 #include "sdd/search.h"
 
+#include "base/scoped.h"
 #include "search/bounds.h"
 
 /* Records that must wait are put back in two blocks, near and far, if there are this many. */
@@ -94,21 +95,24 @@ spw_status spw_sdd_take_marked(void *engine, uint32_t class, const uint64_t *chi
     uint64_t payload = spw_payload_of(search->shape, g, h, class);
     for (size_t piece; count > 0; count -= piece, children += piece * words) {
         uint64_t *records;
-        uint32_t classes[SPW_BATCH_MAX];
         piece = SPW_MIN(count, search->batch);
         SPW_TRY(spw_sdd_outbox_reserve(worker, &records, err));
         if (words == 1)
             label(1, payload, children, piece, records);
         else
             label(words, payload, children, piece, records);
-        for (size_t i = 0; i < piece; i++)
-            classes[i] = class;
-        SPW_TRY(spw_sdd_outbox_commit(worker, classes, piece, err));
+        SPW_TRY(spw_sdd_outbox_commit_run(worker, class, piece, err));
     }
     return SPW_OK;
 }
 
 /* ---- A batch of parents ---- */
+
+static bool is_at_last_depth(const spw_sdd_worker *worker)
+{
+    const spw_enumeration *enumeration = worker->search->search->enumeration;
+    return enumeration && worker->turn.band >= enumeration->max_depth;
+}
 
 /* Children beyond the bound are taken to exist, which is cheaper than to look for them. */
 static spw_status play_if_wanted(spw_sdd_worker *worker, const spw_marked_batch *batch,
@@ -123,20 +127,38 @@ static spw_status play_if_wanted(spw_sdd_worker *worker, const spw_marked_batch 
     return SPW_OK;
 }
 
-static spw_status play_marked(spw_sdd_worker *worker, size_t count, spw_error *err)
+SPW_SPECIALISED void unlabel(size_t words, const uint64_t *records, size_t count, uint64_t *states)
 {
+    for (size_t i = 0; i < count; i++, records += 1 + words)
+        spw_copy_words(states + i * words, records + 1, words);
+}
+
+/* With marks, a batch has one g, h and class. A seed is back from the last pass, which counted and
+ * kept it. */
+static spw_status expand_run(spw_sdd_worker *worker, const uint64_t *records, size_t count,
+                             spw_error *err)
+{
+    const spw_sdd_search *search = worker->search;
     const spw_expander *x = &worker->expander;
+    SPW_TRY(spw_sdd_unpack(worker, records, 1, err));
+    bool is_seed = search->order == SPW_BY_F_LAYERS && *x->g + *x->h < search->bound;
+    if (!is_seed)
+        SPW_TRY(spw_sdd_archive(worker, records, count, err));
+    if (*x->g + *x->h >= search->incumbent)
+        return SPW_OK;
+    if (x->words == 1)
+        unlabel(1, records, count, x->states);
+    else
+        unlabel(x->words, records, count, x->states);
+    if (!is_seed)
+        SPW_TRY(spw_sdd_count(worker, count, err));
+    if (is_at_last_depth(worker))
+        return SPW_OK;
     worker->is_informed = true;
-    for (size_t first = 0, end = 0; first < count; first = end) {
-        while (end < count && x->h[end] == x->h[first] && x->classes[end] == x->classes[first])
-            end++;
-        spw_marked_batch batch = { end - first, x->states + first * x->words, x->h[first],
-                                   x->classes[first], .uphill = false };
-        SPW_TRY(play_if_wanted(worker, &batch, err));
-        batch.uphill = true;
-        SPW_TRY(play_if_wanted(worker, &batch, err));
-    }
-    return SPW_OK;
+    spw_marked_batch batch = { count, x->states, *x->h, *x->classes, .uphill = false };
+    SPW_TRY(play_if_wanted(worker, &batch, err));
+    batch.uphill = true;
+    return play_if_wanted(worker, &batch, err);
 }
 
 /* Drops from the batch those that cannot beat the incumbent. */
@@ -156,16 +178,13 @@ static spw_status expand_batch(spw_sdd_worker *worker, uint64_t *records, size_t
                                spw_error *err)
 {
     const spw_sdd_search *search = worker->search;
-    const spw_enumeration *enumeration = search->search->enumeration;
     SPW_TRY(spw_sdd_unpack(worker, records, count, err));
-    SPW_TRY(spw_sdd_archive(worker, count, err));
+    SPW_TRY(spw_sdd_archive(worker, records, count, err));
     if (search->incumbent != SPW_DEAD_END)
         SPW_TRY(drop_hopeless(worker, records, &count, err));
     SPW_TRY(spw_sdd_count(worker, count, err));
-    if (!count || (enumeration && worker->turn.band >= enumeration->max_depth))
+    if (!count || is_at_last_depth(worker))
         return SPW_OK;
-    if (search->keeps == SPW_KEEP_MARKS)
-        return play_marked(worker, count, err);
     /* Beyond the bound, only a child with a lower f than any yet pruned is of interest. */
     uint64_t ceiling = (uint64_t)SPW_MIN(search->incumbent, worker->least_pruned);
     return spw_expand(&worker->expander, count, ceiling, err);
@@ -173,8 +192,9 @@ static spw_status expand_batch(spw_sdd_worker *worker, uint64_t *records, size_t
 
 /* ---- A turn ---- */
 
-/* Takes the open records that only the n-block's set has: as parents if they fit. With marks they
- * are not needed again, and so the set is dropped. */
+/* Takes as parents the open records that only the n-block's set has. With marks they are not needed
+ * again, so the set is dropped once it has been gone through. Otherwise those that do not fit are
+ * written. */
 static spw_status take_newest(spw_sdd_worker *worker, spw_nblock *nblock, size_t *count,
                               spw_error *err)
 {
@@ -183,15 +203,19 @@ static spw_status take_newest(spw_sdd_worker *worker, spw_nblock *nblock, size_t
     if (!set || set->queued == set->count ||
         (search->keeps != SPW_KEEP_ALL && spw_set_newest(set) > worker->turn.band))
         return SPW_OK;
-    size_t first = set->queued, direct = search->buffer_records - search->block_records;
-    size_t end = SPW_MIN(first + direct, set->count);
-    set->queued = set->count;
-    *count = spw_set_copy(set, first, end, worker->parents);
-    SPW_TRY(spw_sdd_write_set(worker, nblock, end, set->count, SPW_OPEN, err));
-    if (search->keeps == SPW_KEEP_MARKS) {
-        pthread_mutex_lock(&search->lock);
+    bool has_marks = search->keeps == SPW_KEEP_MARKS;
+    size_t room = search->buffer_records - (has_marks ? 0 : search->block_records);
+    size_t end = SPW_MIN(set->queued + room, set->count);
+    *count = spw_set_copy(set, set->queued, end, worker->parents);
+    if (!has_marks) {
+        set->queued = set->count;
+        return spw_sdd_write_set(worker, nblock, end, set->count, SPW_OPEN, err);
+    }
+    set->saved = set->queued = (uint32_t)end;
+    if (end == set->count) {
+        nblock->last_breadth = set->count;
+        SPW_HOLD(&search->lock);
         spw_sdd_drop_set(search, nblock);
-        pthread_mutex_unlock(&search->lock);
     }
     return SPW_OK;
 }
@@ -225,7 +249,7 @@ static spw_status gather(spw_sdd_worker *worker, spw_nblock *nblock, size_t *cou
         memcpy(worker->parents + *count * words, scan.records,
                scan.count * words * sizeof(uint64_t));
     spw_status status = spw_scan_end(&scan);
-    spw_blocks_prune(search, &nblock->blocks, 0);
+    spw_blocks_prune(search, &nblock->blocks);
     return status;
 }
 
@@ -256,24 +280,21 @@ static spw_status put_back(spw_sdd_worker *worker, spw_nblock *nblock, uint64_t 
     return spw_sdd_write(worker, nblock, records, near, SPW_OPEN, err);
 }
 
-/* To expand a record that has been beaten is only a waste, so without room this is skipped. */
-static spw_status drop_beaten(spw_sdd_worker *worker, size_t *count, spw_error *err)
+/* Brings together the parents of each h and class. The outbox is empty, so its groups are free. */
+static void join_runs(spw_sdd_worker *worker, size_t count)
 {
-    const spw_sdd_search *search = worker->search;
-    size_t words = search->shape.words, kept = 0;
-    if (search->order != SPW_BY_F && spw_sdd_has_unit_costs(search))
-        return SPW_OK;
-    SPW_TRY(spw_sdd_fetch(worker, worker->turn.node, 0, err));
-    const spw_set *set = search->nblocks[worker->turn.node].set;
-    if (!set)
-        return SPW_OK;
-    for (size_t i = 0; i < *count; i++) {
-        const uint64_t *record = worker->parents + i * words, *best = spw_set_find(set, record);
-        if (!best || spw_priority(record) <= spw_priority(best))
-            spw_copy_words(worker->parents + kept++ * words, record, words);
+    spw_groups *groups = &worker->groups;
+    uint64_t *parents = worker->parents, *joined = worker->outgoing;
+    size_t words = worker->search->shape.words;
+    for (size_t done = 0; done < count; done += groups->records, spw_groups_clear(groups)) {
+        for (size_t next; (next = done + groups->records) < count && spw_groups_have_room(groups);)
+            spw_groups_note_run(
+                groups, parents[next * words],
+                spw_sdd_run_length(worker->search, parents + next * words, count - next));
+        spw_groups_arrange(groups, parents + done * words, words, joined + done * words);
     }
-    *count = kept;
-    return SPW_OK;
+    worker->parents = joined;
+    worker->outgoing = parents;
 }
 
 static spw_status expand_some(spw_sdd_worker *worker, spw_nblock *nblock, spw_error *err)
@@ -290,14 +311,19 @@ static spw_status expand_some(spw_sdd_worker *worker, spw_nblock *nblock, spw_er
         size_t all = count;
         count = split(words, worker->parents, all, worker->turn.band, worker->grouped);
         SPW_TRY(put_back(worker, nblock, worker->grouped, all - count, err));
-        SPW_TRY(drop_beaten(worker, &count, err));
+        SPW_TRY(spw_sdd_drop_beaten(worker, &count, err));
     }
-    if (search->keeps == SPW_KEEP_MARKS) /* by h and class; the outbox is empty */
-        spw_groups_gather(&worker->groups, worker->parents, count, words, UINT64_MAX,
-                          worker->grouped);
+    if (search->keeps == SPW_KEEP_MARKS)
+        join_runs(worker, count);
     while (done < count && !(done && spw_sdd_must_yield(worker))) {
+        uint64_t *records = worker->parents + done * words;
         size_t batch = SPW_MIN(count - done, search->batch);
-        SPW_TRY(expand_batch(worker, worker->parents + done * words, batch, err));
+        if (search->keeps == SPW_KEEP_MARKS) {
+            batch = spw_sdd_run_length(search, records, batch);
+            SPW_TRY(expand_run(worker, records, batch, err));
+        } else {
+            SPW_TRY(expand_batch(worker, records, batch, err));
+        }
         done += batch;
     }
     SPW_TRY(spw_sdd_outbox_deliver(worker, err));
@@ -322,5 +348,7 @@ spw_status spw_sdd_work(void *search, size_t index, spw_error *err)
         status = (worker->drawn.count ? spw_sdd_distribute : take_turn)(worker, err);
         spw_sdd_release(worker, status != SPW_OK);
     }
-    return status == SPW_OK ? spw_sdd_flush_archive(worker, err) : status;
+    SPW_TRY(status);
+    SPW_TRY(spw_sdd_flush_counts(worker, err));
+    return spw_sdd_flush_archive(worker, err);
 }

@@ -91,6 +91,21 @@ spw_status spw_graph_project(const spw_graph *graph, size_t worker, spw_state_vi
     return SPW_OK;
 }
 
+bool spw_graph_fields_agree(const spw_graph *graph, spw_state_view view)
+{
+    uint64_t changes[SPW_STATE_WORDS_MAX], changed = 0;
+    for (size_t w = 0, words = spw_state_words(graph->domain); w < words; w++) {
+        uint64_t bits = 0;
+        for (size_t i = 1; i < view.count; i++)
+            bits |= view.states[i * view.stride + w] ^ view.states[w];
+        changes[w] = bits;
+    }
+    spw_state_view summary = { changes, 0, 1, &(uint32_t){ 0 }, view.mark_bits };
+    for (size_t index = 0; index < graph->abstraction.count && !changed; index++)
+        add_feature(graph, index, summary, &changed);
+    return !changed;
+}
+
 static uint32_t *slot_of(const spw_graph *graph, uint64_t key)
 {
     size_t mask = graph->slot_count - 1, at = spw_mix(key) & mask;

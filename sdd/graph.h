@@ -86,5 +86,8 @@ bool spw_graph_reads_fields(const spw_domain *domain);
 spw_status spw_graph_project(const spw_graph *graph, size_t worker, spw_state_view view,
                              uint32_t *values, uint64_t *keys, spw_error *err);
 
+/* Whether states of one class all have the same key. Only if spw_graph_reads_fields. */
+bool spw_graph_fields_agree(const spw_graph *graph, spw_state_view view);
+
 /* Writes the graph in Graphviz's language. */
 spw_status spw_graph_draw(const spw_graph *graph, const char *path, spw_error *err);

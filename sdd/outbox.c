@@ -12,17 +12,45 @@ spw_status spw_sdd_outbox_reserve(spw_sdd_worker *worker, uint64_t **records, sp
     return SPW_OK;
 }
 
+static spw_status project(spw_sdd_worker *worker, const uint64_t *records, const uint32_t *classes,
+                          size_t count, uint64_t *keys, spw_error *err)
+{
+    spw_record_shape shape = worker->search->shape;
+    spw_state_view view = { records + shape.lead, shape.words, count, classes, shape.mark_bits };
+    return spw_graph_project(&worker->search->graph, worker->index, view, worker->features, keys,
+                             err);
+}
+
+static const uint64_t *uncommitted(const spw_sdd_worker *worker)
+{
+    return worker->outbox + worker->groups.records * worker->search->shape.words;
+}
+
 spw_status spw_sdd_outbox_commit(spw_sdd_worker *worker, const uint32_t *classes, size_t count,
                                  spw_error *err)
 {
-    const spw_sdd_search *search = worker->search;
-    spw_record_shape shape = search->shape;
-    spw_state_view view = { worker->outbox + worker->groups.records * shape.words + shape.lead,
-                            shape.words, count, classes, shape.mark_bits };
     uint64_t keys[SPW_BATCH_MAX];
-    SPW_TRY(spw_graph_project(&search->graph, worker->index, view, worker->features, keys, err));
+    SPW_TRY(project(worker, uncommitted(worker), classes, count, keys, err));
     spw_groups_note(&worker->groups, keys, count);
     return SPW_OK;
+}
+
+spw_status spw_sdd_outbox_commit_run(spw_sdd_worker *worker, uint32_t class, size_t count,
+                                     spw_error *err)
+{
+    spw_record_shape shape = worker->search->shape;
+    const uint64_t *records = uncommitted(worker);
+    spw_state_view view = { records + shape.lead, shape.words, count, NULL, shape.mark_bits };
+    if (spw_graph_fields_agree(&worker->search->graph, view)) {
+        uint64_t key;
+        SPW_TRY(project(worker, records, &class, 1, &key, err));
+        spw_groups_note_run(&worker->groups, key, count);
+        return SPW_OK;
+    }
+    uint32_t classes[SPW_BATCH_MAX];
+    for (size_t i = 0; i < count; i++)
+        classes[i] = class;
+    return spw_sdd_outbox_commit(worker, classes, count, err);
 }
 
 /* The worker does not hold the n-block, so blocks are made apart, and join it when it is free. */
@@ -31,9 +59,7 @@ static spw_status append(spw_sdd_worker *worker, uint32_t node, const uint64_t *
 {
     spw_sdd_search *search = worker->search;
     spw_nblock *nblock = &search->nblocks[node], apart = { .least = SPW_DEAD_END };
-    memcpy(worker->outgoing, records, count * search->shape.words * sizeof *records);
-    spw_status status =
-        spw_sdd_write(worker, &apart, worker->outgoing, count, worker->drawn.roles, err);
+    spw_status status = spw_sdd_write(worker, &apart, records, count, worker->drawn.roles, err);
     pthread_mutex_lock(&search->lock);
     while (nblock->holder)
         pthread_cond_wait(&search->released, &search->lock);
@@ -114,14 +140,20 @@ spw_status spw_sdd_unpack(spw_sdd_worker *worker, const uint64_t *records, size_
 static spw_status add_stored(spw_sdd_worker *worker, const uint64_t *records, size_t count,
                              spw_error *err)
 {
-    size_t words = worker->search->shape.words;
+    const spw_sdd_search *search = worker->search;
+    const uint32_t *classes = worker->expander.classes;
+    size_t words = search->shape.words;
+    bool by_runs = search->keeps == SPW_KEEP_MARKS;
     for (size_t piece; count > 0; count -= piece, records += piece * words) {
         uint64_t *place;
-        piece = SPW_MIN(count, worker->search->batch);
-        SPW_TRY(spw_sdd_unpack(worker, records, piece, err));
+        piece = SPW_MIN(count, search->batch);
+        if (by_runs)
+            piece = spw_sdd_run_length(search, records, piece);
+        SPW_TRY(spw_sdd_unpack(worker, records, by_runs ? 1 : piece, err));
         SPW_TRY(spw_sdd_outbox_reserve(worker, &place, err));
         memcpy(place, records, piece * words * sizeof *records);
-        SPW_TRY(spw_sdd_outbox_commit(worker, worker->expander.classes, piece, err));
+        SPW_TRY(by_runs ? spw_sdd_outbox_commit_run(worker, *classes, piece, err)
+                        : spw_sdd_outbox_commit(worker, classes, piece, err));
     }
     return SPW_OK;
 }

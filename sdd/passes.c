@@ -13,6 +13,8 @@
 
 /* A round or a band with fewer expansions is not worth sharing out. */
 #define SHARED_FROM_WORK 128
+/* With marks a round takes nanoseconds a state, and gets a worker for each so many of its pass. */
+#define MARKED_WORK_PER_WORKER 32768
 /* Choosing the first features takes about as long as this many expansions. */
 #define DIVIDED_FROM_WORK 256
 
@@ -195,7 +197,7 @@ static spw_status turn_layer(spw_sdd_search *search, spw_error *err)
                 ref->roles = 0;
             search->breadth += ref->roles & SPW_OPEN ? (spw_cost)ref->block->count : 0;
         }
-        spw_blocks_prune(search, &nblock->blocks, 0);
+        spw_blocks_prune(search, &nblock->blocks);
         search->breadth += nblock->set ? nblock->set->count : 0;
         nblock->is_listed = nblock->set || nblock->blocks.count > 0;
         if (nblock->is_listed)
@@ -241,18 +243,22 @@ static spw_status run_round(spw_sdd_search *search, spw_error *err)
 {
     spw_meter *meter = search->context.meter;
     bool is_shared = search->round.work >= SHARED_FROM_WORK;
-    size_t workers = is_shared ? search->worker_count : 1;
+    size_t workers = is_shared ? search->crew : 1;
+    if (search->keeps == SPW_KEEP_MARKS)
+        workers = SPW_MIN(workers, 2 + (size_t)(search->work + search->last_work / 8) /
+                                           MARKED_WORK_PER_WORKER);
     uint64_t reopened = spw_meter_totals(meter).reopened;
     uint64_t quota = 2 * SHARED_FROM_WORK + (is_shared ? (uint64_t)search->work / 8 : 0);
     bool by_g = search->order == SPW_BY_G;
     search->round.band_max = by_g ? search->queue[0].band : SPW_COST_MAX;
     search->round.quota =
-        by_g && search->is_divided && workers == search->worker_count ? UINT64_MAX : quota;
+        by_g && search->is_divided && (is_shared || search->crew == 1) ? UINT64_MAX : quota;
     search->round.work = search->round.bands = search->round.loaded = 0;
     /* Seeds that are yet to be distributed may be for any n-block. */
     size_t in_use = search->seeds.count ? search->graph.count : search->listed_count;
     search->round.lacks_scopes =
-        search->worker_count > 1 && in_use < 4 * search->worker_count * search->graph.largest_scope;
+        search->crew > 1 && in_use < 4 * search->crew * search->graph.largest_scope;
+    search->retired_below = spw_sdd_retires(search) ? spw_sdd_least_open(search) - 2 : 0;
     search->halt = false;
     spw_meter_phase(meter, search->dive_depth ? "diving" : "expanding", 0);
     SPW_TRY(spw_pool_run(search->context.pool, workers, spw_sdd_work, search, err));

@@ -63,6 +63,67 @@ static bool waits_for_next_lap(const spw_sdd_search *search, uint64_t key)
     return cluster_of(search, key) < cluster_of(search, last);
 }
 
+/* ---- Claims ----
+ *
+ * A worker takes the turns of a whole cluster out of the heap, and is given those that its scope is
+ * in the way of. So workers seldom meet, no one passes over the same turns again and again, and
+ * each can tell what it will need next. Its claims are in order, and all of one band. */
+
+static spw_turn *claims_of(const spw_sdd_worker *worker)
+{
+    return worker->search->queue + worker->search->graph.count + worker->index * SPW_CLAIMS_MAX;
+}
+
+static void put_claim(spw_sdd_search *search, spw_turn *place, spw_turn turn)
+{
+    *place = turn;
+    note_place(search->nblocks, place, (size_t)(place - search->queue));
+}
+
+static bool may_claim(const spw_sdd_worker *worker, const spw_turn *turn)
+{
+    spw_cost band = worker->claim_count ? claims_of(worker)->band : worker->turn_end;
+    return turn->band == band && worker->claim_count < SPW_CLAIMS_MAX;
+}
+
+static void claim(spw_sdd_worker *worker, spw_turn turn)
+{
+    spw_turn *claims = claims_of(worker), *place = claims + worker->claim_count++;
+    for (; place > claims && spw_turn_is_before(&turn, place - 1); place--)
+        put_claim(worker->search, place, place[-1]);
+    put_claim(worker->search, place, turn);
+    worker->search->claim_count++;
+}
+
+static spw_turn unclaim(spw_sdd_worker *worker, spw_turn *place)
+{
+    spw_turn turn = *place, *last = claims_of(worker) + --worker->claim_count;
+    for (; place < last; place++)
+        put_claim(worker->search, place, place[1]);
+    worker->search->nblocks[turn.node].turn = 0;
+    worker->search->claim_count--;
+    return turn;
+}
+
+static void give_up_claims(spw_sdd_worker *worker)
+{
+    while (worker->claim_count) {
+        spw_turn turn = unclaim(worker, claims_of(worker) + worker->claim_count - 1);
+        put_back(worker->search, &turn, 1);
+    }
+}
+
+/* Claims what the heap begins with of that cluster. */
+static void claim_cluster(spw_sdd_worker *worker, uint64_t key)
+{
+    spw_sdd_search *search = worker->search;
+    while (search->queue_count && may_claim(worker, search->queue) &&
+           cluster_of(search, search->queue->key) == cluster_of(search, key))
+        claim(worker, pop(search));
+}
+
+/* ---- Changes to the queue ---- */
+
 void spw_sdd_enqueue(spw_sdd_search *search, uint32_t node)
 {
     spw_nblock *nblock = &search->nblocks[node];
@@ -74,11 +135,14 @@ void spw_sdd_enqueue(spw_sdd_search *search, uint32_t node)
         return;
     const spw_turn *last = &search->last_turn;
     spw_turn turn = { nblock->least | (search->lap_width - 1), search->graph.keys[node], 0, node };
+    if (nblock->turn && search->queue[nblock->turn - 1].band <= turn.band)
+        return;
     if (turn.band == last->band)
         turn.lap = last->lap + waits_for_next_lap(search, turn.key);
-    if (!nblock->turn || turn.band < search->queue[nblock->turn - 1].band)
-        spw_heap_raise(heap_of(search), nblock->turn ? nblock->turn - 1 : search->queue_count++,
-                       &turn);
+    if (nblock->turn > search->graph.count)
+        unclaim(search->workers[(nblock->turn - 1 - search->graph.count) / SPW_CLAIMS_MAX],
+                &search->queue[nblock->turn - 1]);
+    spw_heap_raise(heap_of(search), nblock->turn ? nblock->turn - 1 : search->queue_count++, &turn);
 }
 
 void spw_sdd_set_width(spw_sdd_search *search, spw_cost width, spw_cost lap_width)
@@ -102,7 +166,9 @@ void spw_sdd_clear(spw_sdd_search *search)
         spw_blocks_free(search, &nblock->blocks);
         *nblock = (spw_nblock){ .least = SPW_DEAD_END };
     }
-    search->queue_count = 0;
+    for (size_t w = 0; w < search->worker_count; w++)
+        search->workers[w]->claim_count = 0;
+    search->queue_count = search->claim_count = 0;
     search->last_turn = search->last_seed = (spw_turn){ 0 };
 }
 
@@ -151,83 +217,161 @@ static void set_hot(spw_sdd_search *search, uint32_t node, bool is_hot)
         search->nblocks[scope.nodes[i]].is_hot = is_hot;
 }
 
+/* One with records of the band and no place in the queue has just been passed over. */
+static bool comes_before(const spw_sdd_search *search, uint32_t node, const spw_turn *turn)
+{
+    const spw_nblock *nblock = &search->nblocks[node];
+    return node != turn->node && nblock->least <= turn->band &&
+           (!nblock->turn || spw_turn_is_before(&search->queue[nblock->turn - 1], turn));
+}
+
 /* By f-layers no state is kept once it is expanded, so an n-block must wait until all its records
  * of a depth have come. They have if its neighbours are done with the depth before, which this
- * tests, and if it is within the horizon, so that nothing can give those more. */
+ * tests, and if it is within the horizon, so that nothing can give those more.
+ *
+ * In a wide lap it waits for the neighbours that come before it, or it would be loaded again for
+ * what they send. */
 static bool is_complete(const spw_sdd_search *search, const spw_turn *turn)
 {
+    bool by_layers = search->order == SPW_BY_F_LAYERS;
+    if (!by_layers && search->lap_width == search->width)
+        return true;
     spw_node_list users = spw_list_of(&search->graph.users, turn->node);
-    for (size_t i = 0; i < users.count && search->order == SPW_BY_F_LAYERS; i++) {
+    for (size_t i = 0; i < users.count; i++) {
         const spw_nblock *user = &search->nblocks[users.nodes[i]];
-        if (user->holder || user->least < turn->band)
+        if (user->holder)
+            return false;
+        if (by_layers ? user->least < turn->band : comes_before(search, users.nodes[i], turn))
             return false;
     }
     return true;
 }
 
-/* No turn of a higher band may be taken now. */
-static spw_cost horizon(const spw_sdd_search *search)
+/* The best band in the heap or among the claims. */
+static spw_cost best_band(const spw_sdd_search *search)
 {
-    spw_cost band = search->round.band_max;
-    if (search->order != SPW_BY_F_LAYERS || !search->queue_count)
-        return band;
-    band = SPW_MIN(search->queue[0].band + 1, least_seed_depth(search));
+    spw_cost band = search->queue_count ? search->queue->band : SPW_DEAD_END;
+    for (size_t w = 0, left = search->claim_count; left; left -= search->workers[w++]->claim_count)
+        if (search->workers[w]->claim_count)
+            band = SPW_MIN(band, claims_of(search->workers[w])->band);
+    return band;
+}
+
+/* No turn of a higher band may be taken now. It never falls during a round. */
+static spw_cost horizon(const spw_sdd_search *search, spw_cost best)
+{
+    bool is_wide = search->lap_width > search->width;
+    if ((search->order != SPW_BY_F_LAYERS && !is_wide) || best == SPW_DEAD_END)
+        return search->round.band_max;
+    spw_cost lead = !is_wide, band = SPW_MIN(best + lead, least_seed_depth(search));
+    band = SPW_MIN(band, search->round.band_max);
     for (size_t w = 0; w < search->worker_count; w++) {
         const spw_sdd_worker *worker = search->workers[w];
         if (worker->is_busy)
-            band = SPW_MIN(band, worker->drawn.count ? worker->drawn.least : worker->turn.band + 1);
+            band =
+                SPW_MIN(band, worker->drawn.count ? worker->drawn.least : worker->turn_end + lead);
     }
     return band;
 }
 
-static bool has_work(const spw_sdd_search *search, spw_cost band_max)
+static bool is_worthwhile(const spw_sdd_search *search, const spw_turn *turn)
 {
-    return search->queue_count && search->queue[0].band <= band_max &&
-           spw_sdd_least_open(search) < search->incumbent;
+    return (turn->band & -search->lap_width) < search->incumbent;
 }
 
-/* Workers that keep to their own clusters seldom meet, and each can tell what it will need next. */
-static bool is_with_rival(const spw_sdd_worker *worker, uint64_t cluster)
+static bool is_ready(const spw_sdd_search *search, const spw_turn *turn)
 {
-    const spw_sdd_search *search = worker->search;
-    for (size_t w = 0; w < search->worker_count; w++) {
-        const spw_sdd_worker *rival = search->workers[w];
-        if (rival != worker &&
-            (rival->cluster == cluster + 1 || rival->next_cluster == cluster + 1))
+    return is_free(search, turn->node, false) && is_complete(search, turn);
+}
+
+/* The first of a worker's claims that can be taken now, if the heap has no better band; or NULL. */
+static spw_turn *ready_claim(const spw_sdd_worker *owner)
+{
+    const spw_sdd_search *search = owner->search;
+    spw_turn *claims = claims_of(owner);
+    if (!owner->claim_count || !is_worthwhile(search, claims) ||
+        (search->queue_count && search->queue->band < claims->band))
+        return NULL;
+    for (spw_turn *turn = claims; turn < claims + owner->claim_count; turn++)
+        if (is_ready(search, turn))
+            return turn;
+    return NULL;
+}
+
+/* Gives a turn to a worker that holds part of its scope, if one can take it. */
+static bool hand_over(spw_sdd_search *search, const spw_turn *turn)
+{
+    spw_node_list scope = spw_list_of(&search->graph.scopes, turn->node);
+    for (size_t i = 0; i < scope.count; i++) {
+        size_t holder = search->nblocks[scope.nodes[i]].holder;
+        if (holder && may_claim(search->workers[holder - 1], turn)) {
+            claim(search->workers[holder - 1], *turn);
             return true;
+        }
     }
     return false;
 }
 
-/* Takes the best n-block whose scope is free; if `avoids_rivals`, only one of the best band in a
- * cluster that no other worker has claimed.
+/* Takes the best turn in the heap whose scope is free, up to a band, and before `own` if that is
+ * not NULL.
  *
  * One that is passed over becomes hot, unless it is in the way of a better hot one: no n-block of a
  * worse band may take any of its scope. So the best is free as soon as those who are now in its way
- * have let go, which is what makes PBNF safe. */
-static bool take_turn(spw_sdd_worker *worker, bool avoids_rivals)
+ * have let go, which is what makes PBNF safe. One that is handed over needs no such care, as it
+ * waits only for a turn that is as good. */
+static bool take_queued(spw_sdd_worker *worker, spw_cost band_max, const spw_turn *own)
 {
     spw_sdd_search *search = worker->search;
     spw_turn passed[PASSED_OVER_MAX], *turn = &worker->turn;
     size_t count = 0, heated = 0;
-    spw_cost band_max = horizon(search);
     bool found = false;
-    while (!found && count < PASSED_OVER_MAX && has_work(search, band_max)) {
+    while (!found && count < PASSED_OVER_MAX && search->queue_count &&
+           search->queue->band <= band_max && (!own || spw_turn_is_before(search->queue, own)) &&
+           is_worthwhile(search, search->queue)) {
         *turn = pop(search);
-        if (avoids_rivals)
-            band_max = turn->band;
         for (; heated < count && passed[heated].band < turn->band; heated++)
             if (is_free(search, passed[heated].node, true))
                 set_hot(search, passed[heated].node, true);
-        found = !(avoids_rivals && is_with_rival(worker, cluster_of(search, turn->key))) &&
-                is_free(search, turn->node, false) && is_complete(search, turn);
-        if (!found)
+        found = is_ready(search, turn);
+        if (!found && !hand_over(search, turn))
             passed[count++] = *turn;
     }
     while (heated)
         set_hot(search, passed[--heated].node, false);
+    if (found) {
+        if (worker->claim_count && claims_of(worker)->band != turn->band)
+            give_up_claims(worker);
+        worker->turn_end = turn->band;
+        claim_cluster(worker, turn->key);
+    }
     put_back(search, passed, count);
     return found;
+}
+
+static bool take_claim(spw_sdd_worker *worker, spw_sdd_worker *owner, spw_turn *place)
+{
+    if (place)
+        worker->turn = unclaim(owner, place);
+    return place;
+}
+
+/* The worker's own, or else one of the best band from the heap or from a rival, or else any. */
+static bool take_turn(spw_sdd_worker *worker)
+{
+    spw_sdd_search *search = worker->search;
+    spw_turn *own = ready_claim(worker);
+    if (own)
+        return take_queued(worker, own->band, own) || take_claim(worker, worker, own);
+    spw_cost best = best_band(search), band_max = horizon(search, best);
+    if (take_queued(worker, SPW_MIN(best, band_max), NULL))
+        return true;
+    give_up_claims(worker);
+    for (size_t i = 1; i < search->worker_count && search->claim_count; i++) {
+        spw_sdd_worker *rival = search->workers[(worker->index + i) % search->worker_count];
+        if (take_claim(worker, rival, ready_claim(rival)))
+            return true;
+    }
+    return take_queued(worker, band_max, NULL);
 }
 
 static spw_node_list held_scope(const spw_sdd_worker *worker)
@@ -244,10 +388,6 @@ static void hold(spw_sdd_worker *worker)
         atomic_store_explicit(&search->nblocks[scope.nodes[i]].holder,
                               (uint16_t)(worker->index + 1), memory_order_relaxed);
     if (scope.count) {
-        uint64_t cluster = cluster_of(search, worker->turn.key) + 1;
-        if (cluster != worker->cluster)
-            worker->next_cluster = 0;
-        worker->cluster = cluster;
         search->round.bands += worker->turn.band > search->last_turn.band;
         search->last_turn = worker->turn;
     }
@@ -280,7 +420,7 @@ bool spw_sdd_acquire(spw_sdd_worker *worker)
     worker->drawn = (spw_drawn){ 0 };
     while (!search->halt) {
         found = (are_seeds_due(search) && spw_blocks_draw(worker, &search->seeds, SEED_BLOCKS)) ||
-                take_turn(worker, true) || take_turn(worker, false);
+                take_turn(worker);
         if (found || !is_anyone_busy(search))
             break;
         uint64_t began = spw_now_ns();
@@ -290,8 +430,8 @@ bool spw_sdd_acquire(spw_sdd_worker *worker)
     if (found)
         hold(worker);
     else
-        worker->cluster = worker->next_cluster = 0;
-    bool may_be_more = search->queue_count || search->seeds.count;
+        give_up_claims(worker);
+    bool may_be_more = search->queue_count || search->claim_count || search->seeds.count;
     pthread_mutex_unlock(&search->lock);
     if (!found)
         pthread_cond_broadcast(&search->has_turn);
@@ -324,10 +464,10 @@ void spw_sdd_release(spw_sdd_worker *worker, bool failed)
     if (failed || search->round.work >= search->round.quota ||
         (search->round.bands >= BANDS_PER_ROUND && !spw_sdd_has_unit_costs(search)))
         search->halt = true;
+    pthread_mutex_unlock(&search->lock);
     if (failed)
         pthread_cond_broadcast(&search->has_turn);
     pthread_cond_broadcast(&search->released);
-    pthread_mutex_unlock(&search->lock);
 }
 
 /* ---- Reading ahead ---- */
@@ -360,26 +500,18 @@ static void list_scope(const spw_sdd_worker *worker, uint32_t node, size_t most,
         list_reads(worker, scope.nodes[i], NULL, most, reads);
 }
 
-/* Those that the worker is likely to take. It looks into only one more cluster, and claims it. */
+/* Those that the worker is likely to take. If it has claimed too few, it claims more clusters. */
 static void list_next_turns(spw_sdd_worker *worker, read_list *reads)
 {
     spw_sdd_search *search = worker->search;
-    spw_turn passed[PASSED_OVER_MAX];
-    size_t count = 0, turns = 0;
-    while (turns < TURNS_AHEAD && count < PASSED_OVER_MAX && has_work(search, worker->turn_end)) {
-        spw_turn turn = passed[count++] = pop(search);
-        uint64_t cluster = cluster_of(search, turn.key);
-        if (is_with_rival(worker, cluster))
-            continue;
-        if (cluster + 1 != worker->cluster && !worker->next_cluster)
-            worker->next_cluster = cluster + 1;
-        if (cluster + 1 != worker->cluster && cluster + 1 != worker->next_cluster)
-            break;
-        list_reads(worker, turn.node, &turn, SPW_PREFETCH_MAX, reads);
-        list_scope(worker, turn.node, SPW_PREFETCH_MAX, reads);
-        turns++;
+    while (worker->claim_count < TURNS_AHEAD && search->queue_count &&
+           may_claim(worker, search->queue))
+        claim_cluster(worker, search->queue->key);
+    const spw_turn *claims = claims_of(worker);
+    for (size_t i = 0; i < SPW_MIN(worker->claim_count, TURNS_AHEAD); i++) {
+        list_reads(worker, claims[i].node, &claims[i], SPW_PREFETCH_MAX, reads);
+        list_scope(worker, claims[i].node, SPW_PREFETCH_MAX, reads);
     }
-    put_back(search, passed, count);
 }
 
 /* In the order of need. The scope that is held leaves half of the list for the next parents. */

@@ -2,7 +2,6 @@
 #include "sdd/sdd.h"
 
 #include "base/lock.h"
-#include "extsort/sort.h"
 #include "sdd/abstraction.h"
 #include "sdd/search.h"
 
@@ -14,7 +13,7 @@
 /* What is not divided, so that a small budget goes to the store's buffers. */
 #define STORE_BYTES_MIN (2 * SPW_MIB)
 
-#define BUFFER_BYTES_MAX (2 * SPW_MIB)
+#define BUFFER_BYTES_MAX (512 * SPW_KIB)
 #define FIRST_SPLIT_ABOVE 256
 
 /* Of a payload's note. Where each move changes h by 1, it is small, and the class may be large. */
@@ -32,15 +31,13 @@ static spw_status make_worker(spw_sdd_search *search, spw_error *err)
     search->workers[search->worker_count++] = worker;
 
     /* As one array, the buffers can have huge pages. */
-    size_t records = search->buffer_records, slack = SPW_SORT_SLACK / sizeof(uint64_t);
-    size_t buffer = records * search->shape.words + slack;
-    size_t block = search->block_records * search->shape.words + slack;
-    SPW_TRY(SPW_NEW(&worker->arena, worker->parents, 4 * buffer + 2 * block, err));
+    size_t records = search->buffer_records, buffer = records * search->shape.words;
+    size_t block = search->block_records * search->shape.words;
+    SPW_TRY(SPW_NEW(&worker->arena, worker->parents, 4 * buffer + block, err));
     worker->outbox = worker->parents + buffer;
     worker->grouped = worker->outbox + buffer;
     worker->outgoing = worker->grouped + buffer;
-    worker->spare = worker->outgoing + buffer;
-    worker->pooled = worker->spare + block;
+    worker->pooled = worker->outgoing + buffer;
     SPW_TRY(SPW_NEW(&worker->arena, worker->sieve, spw_set_bytes(search->shape, records), err));
     SPW_TRY(SPW_NEW(&worker->arena, worker->groups.place_of, records, err));
     SPW_TRY(SPW_NEW(&worker->arena, worker->features, search->domain->feature_count, err));
@@ -62,6 +59,7 @@ static spw_status make_workers(spw_sdd_search *search, spw_error *err)
     search->buffer_records = SPW_MAX(records / block, 2) * block;
     while (search->worker_count < shape->workers)
         SPW_TRY(make_worker(search, err));
+    search->crew = search->worker_count;
     return SPW_OK;
 }
 

@@ -30,8 +30,9 @@ typedef enum {
 
 /* What a block's records are kept for. */
 enum {
-    SPW_OPEN = 1, /* to be expanded */
-    SPW_SEEN = 2  /* to detect duplicates */
+    SPW_OPEN = 1,   /* to be expanded */
+    SPW_SEEN = 2,   /* to detect duplicates */
+    SPW_RETIRED = 4 /* for the path alone. It is stored as SPW_SEEN, with the greatest `least`. */
 };
 
 typedef struct {
@@ -47,12 +48,13 @@ typedef struct {
 
 typedef struct {
     spw_blocks blocks;
-    spw_set *set;     /* NULL unless it is in the cache */
-    spw_cost least;   /* of the priorities of its open records; SPW_DEAD_END if it has none */
-    spw_cost reached; /* the highest band that it has expanded */
+    spw_set *set;          /* NULL unless it is in the cache */
+    spw_cost least;        /* of the priorities of its open records; SPW_DEAD_END if it has none */
+    spw_cost reached;      /* the highest band that it has expanded */
+    uint32_t last_breadth; /* with marks: of the last depth that it expanded from its set */
 
     /* Under the search's lock. */
-    uint32_t turn;           /* its place in the queue, plus 1 */
+    uint32_t turn;           /* its place in `queue`, plus 1 */
     _Atomic uint16_t holder; /* a worker, plus 1 */
     bool is_listed, is_hot;
 } spw_nblock;
@@ -84,6 +86,8 @@ typedef struct {
     size_t depths;
 } spw_archive;
 
+#define SPW_CLAIMS_MAX 24
+#define SPW_SUM_PLACES 16
 #define SPW_DRAWN_MAX 32
 
 /* Blocks that a worker distributes at once. They are alike, so their records may share new ones. */
@@ -125,12 +129,17 @@ typedef struct {
     spw_arena arena;
 
     uint64_t *parents, *outbox, *grouped, *outgoing; /* `buffer_records` each */
-    uint64_t *spare, *pooled;                        /* a block's worth each */
-    size_t pooled_count;                             /* on their way to the archive */
+    uint64_t *pooled; /* up to a block's worth, on their way to the archive */
+    size_t pooled_count;
     spw_cost pooled_depth;
     char *sieve; /* room for a set */
     spw_block **to_scan;
     uint32_t *features;
+
+    /* Expansions by f that the tally has yet to get: a hash table, then those that it has lost. */
+    spw_layer sums[SPW_SUM_PLACES + SPW_BATCH_MAX];
+    size_t lost_sums;
+    spw_cost sampled_depth; /* of which an enumeration has all the states that it reports, plus 1 */
 
     spw_groups groups; /* of the records in the outbox, by n-block */
     spw_drawn drawn;   /* it has roles if those records come from it, and are not children */
@@ -141,14 +150,15 @@ typedef struct {
     /* How many more records it has lately loaded again than it has delivered; at least 0. */
     uint64_t thrashed;
 
+    size_t claim_count; /* under the search's lock */
+
     /* Since it took its n-block, or drew seeds. */
-    bool is_busy;                   /* under the search's lock, as are the next */
-    uint64_t cluster, next_cluster; /* that it has claimed, plus 1 */
+    bool is_busy; /* under the search's lock */
     spw_turn turn;
     spw_cost turn_end; /* the band of the queue, of which `turn.band` may be a part */
     uint64_t expanded_before, loaded, largest_count;
     uint32_t largest_node;
-    bool overflowed, is_informed;
+    bool overflowed, lacks_room, is_informed;
     spw_cost least_pruned;
 } spw_sdd_worker;
 
@@ -166,6 +176,8 @@ struct spw_sdd_search {
     spw_store *store;
     size_t worker_count, block_records, buffer_records, batch;
     spw_sdd_worker *workers[SPW_THREADS_MAX];
+    size_t
+        crew; /* the workers that take turns: fewer if the cache lacks room for all their scopes */
 
     spw_graph graph; /* its arena also holds `nblocks`, `listed` and `queue` */
     spw_graph_limits graph_limits;
@@ -185,12 +197,14 @@ struct spw_sdd_search {
     spw_buddy cache;
     TAILQ_HEAD(, spw_set) sets; /* the one that was used last comes last */
     uint32_t *listed;           /* the n-blocks that may hold anything */
-    spw_turn *queue, last_turn; /* a binary heap */
-    spw_turn last_seed;         /* the depth and least key of the seeds that were drawn last */
-    size_t listed_count, queue_count;
+    spw_turn *queue; /* a binary heap, with room for all; then SPW_CLAIMS_MAX for each worker */
+    spw_turn last_turn;
+    spw_turn last_seed; /* the depth and least key of the seeds that were drawn last */
+    size_t listed_count, queue_count, claim_count;
     spw_cost lap_width; /* of the queue's bands: a power of two, and at least `width` */
     spw_cost lap_top, work_before_lap;
-    uint64_t loaded; /* the records that this pass or dive has brought back into the cache */
+    spw_cost retired_below; /* no child can have a duplicate of a lower priority */
+    uint64_t loaded;        /* the records that this pass or dive has brought back into the cache */
     struct {
         spw_cost band_max;
         uint64_t work, quota, bands, loaded;
@@ -215,6 +229,21 @@ struct spw_sdd_search {
 static inline bool spw_sdd_has_unit_costs(const spw_sdd_search *search)
 {
     return spw_domain_has(search->domain, SPW_UNIT_COST);
+}
+
+/* Where moves cost 1, have inverses, and change h by at most 1, a neighbour's f is within 2. So
+ * states far enough below the least open f need not be seen again. */
+static inline bool spw_sdd_retires(const spw_sdd_search *search)
+{
+    return search->order == SPW_BY_F && !search->dive_depth &&
+           spw_domain_has(search->domain, SPW_UNIT_COST | SPW_UNDIRECTED | SPW_CONSISTENT);
+}
+
+static inline unsigned spw_sdd_roles_of(const spw_sdd_search *search, const spw_block_ref *ref)
+{
+    bool is_retired =
+        ref->least == SPW_COST_MAX && ref->roles == SPW_SEEN && spw_sdd_retires(search);
+    return is_retired ? SPW_RETIRED : ref->roles;
 }
 
 /* A dive by f is greedy: to it, one less in f is worth only this many less in h. */
@@ -256,11 +285,15 @@ static inline void spw_sdd_get_state(const spw_sdd_search *search, uint64_t *sta
         spw_copy_words(state, record + search->shape.lead, spw_words_of_state(search->shape));
 }
 
-/* Whether state `i` of the worker's batch is back from the last pass, for its uphill moves. */
-static inline bool spw_sdd_is_seed(const spw_sdd_worker *worker, size_t i)
+/* How many of the first `count` records, at least one, are known to have the same g, h and class.
+ */
+static inline size_t spw_sdd_run_length(const spw_sdd_search *search, const uint64_t *records,
+                                        size_t count)
 {
-    return worker->search->order == SPW_BY_F_LAYERS &&
-           worker->expander.g[i] + worker->expander.h[i] < worker->search->bound;
+    size_t length = 1, words = search->shape.words, most = *records & SPW_NOTED ? count : 1;
+    while (length < most && records[length * words] == *records)
+        length++;
+    return length;
 }
 
 /* ---- blocks.c ---- */
@@ -270,31 +303,24 @@ spw_status spw_blocks_move(spw_sdd_search *search, spw_blocks *to, spw_blocks *f
 /* Adds a run's blocks, which lie at that depth, so that its first comes last. */
 spw_status spw_blocks_share(spw_sdd_search *search, spw_blocks *blocks, const spw_run *run,
                             spw_cost depth, unsigned roles, spw_error *err);
-/* Takes some roles from all, and releases those that have none left. */
-void spw_blocks_prune(spw_sdd_search *search, spw_blocks *blocks, unsigned lost_roles);
-
-static inline void spw_blocks_free(spw_sdd_search *search, spw_blocks *blocks)
-{
-    spw_blocks_prune(search, blocks, SPW_OPEN | SPW_SEEN);
-}
+/* Releases those that have no roles left. */
+void spw_blocks_prune(spw_sdd_search *search, spw_blocks *blocks);
+void spw_blocks_free(spw_sdd_search *search, spw_blocks *blocks);
 
 /* Moves up to `most` of the last blocks to the worker's `drawn`. Call it under the lock. */
 bool spw_blocks_draw(spw_sdd_worker *worker, spw_blocks *blocks, size_t most);
 
-/* Sorts up to a block's worth of records, which are clobbered, into a block with one reference. */
-spw_status spw_sdd_put(const spw_sdd_worker *worker, uint64_t *records, size_t count, spw_need need,
-                       spw_block **block, spw_error *err);
-
-/* Likewise adds up to a buffer's worth to an n-block's blocks. */
-spw_status spw_sdd_write(spw_sdd_worker *worker, spw_nblock *nblock, uint64_t *records,
+/* Adds records to an n-block's blocks. */
+spw_status spw_sdd_write(spw_sdd_worker *worker, spw_nblock *nblock, const uint64_t *records,
                          size_t count, unsigned roles, spw_error *err);
 
 /* Whether the block may have a duplicate of a child of the worker's turn. */
 bool spw_sdd_may_have_duplicates(const spw_sdd_worker *worker, const spw_block_ref *ref);
 
-/* Puts all such blocks of an n-block in `worker->to_scan`. The run does not own them. */
-spw_status spw_sdd_list_seen(spw_sdd_worker *worker, const spw_nblock *nblock, spw_run *seen,
-                             spw_error *err);
+/* Puts an n-block's blocks in `worker->to_scan`: all such if `roles` has SPW_SEEN, and the retired
+ * if it has SPW_RETIRED. The run does not own them. */
+spw_status spw_sdd_list(spw_sdd_worker *worker, const spw_nblock *nblock, unsigned roles,
+                        spw_run *listed, spw_error *err);
 
 /* ---- cache.c ---- */
 
@@ -304,6 +330,9 @@ spw_status spw_sdd_fetch(spw_sdd_worker *worker, uint32_t node, size_t extra, sp
 /* Opens those of the records that are not duplicates in an n-block. */
 spw_status spw_sdd_merge(spw_sdd_worker *worker, uint32_t node, const uint64_t *records,
                          size_t count, spw_error *err);
+
+/* Drops those of the worker's parents that have since been reached more cheaply. */
+spw_status spw_sdd_drop_beaten(spw_sdd_worker *worker, size_t *count, spw_error *err);
 
 /* Writes records `first` up to `end` of an n-block's set to its blocks. */
 spw_status spw_sdd_write_set(spw_sdd_worker *worker, spw_nblock *nblock, size_t first, size_t end,
@@ -317,8 +346,9 @@ spw_status spw_sdd_empty_cache(spw_sdd_search *search, bool may_pause, spw_error
 
 /* ---- archive.c ---- */
 
-/* Takes those to keep of the worker's batch. Flush before the round ends. */
-spw_status spw_sdd_archive(spw_sdd_worker *worker, size_t count, spw_error *err);
+/* Takes records of the worker's turn, if their depth is kept. Flush before the round ends. */
+spw_status spw_sdd_archive(spw_sdd_worker *worker, const uint64_t *records, size_t count,
+                           spw_error *err);
 spw_status spw_sdd_flush_archive(spw_sdd_worker *worker, spw_error *err);
 
 /* The records at one depth on the way to the open ones; NULL if they were not kept. */
@@ -335,7 +365,7 @@ void spw_sdd_clear(spw_sdd_search *search);
 void spw_sdd_enqueue(spw_sdd_search *search, uint32_t node);
 void spw_sdd_set_width(spw_sdd_search *search, spw_cost width, spw_cost lap_width);
 
-/* No open record has a lower priority; SPW_DEAD_END if there is none. */
+/* Between rounds, no open record has a lower priority; SPW_DEAD_END if there is none. */
 spw_cost spw_sdd_least_open(const spw_sdd_search *search);
 
 /* Waits for an n-block whose scope is free, and holds that scope; or else draws some seeds. False
@@ -371,6 +401,9 @@ spw_status spw_sdd_outbox_reserve(spw_sdd_worker *worker, uint64_t **records, sp
 /* Finds the n-blocks of the `count` records that were written there. */
 spw_status spw_sdd_outbox_commit(spw_sdd_worker *worker, const uint32_t *classes, size_t count,
                                  spw_error *err);
+/* Likewise for records of one class. It is quick if they are all for one n-block. */
+spw_status spw_sdd_outbox_commit_run(spw_sdd_worker *worker, uint32_t class, size_t count,
+                                     spw_error *err);
 spw_status spw_sdd_outbox_deliver(spw_sdd_worker *worker, spw_error *err);
 
 /* Makes up to `batch` records the worker's batch. */
@@ -412,8 +445,10 @@ spw_status spw_sdd_marshal(spw_marshal m, spw_sdd_search *search, spw_error *err
 
 /* ---- tally.c ---- */
 
-/* Counts the worker's batch, but for seeds, and shows it to an enumeration. */
+/* Counts the worker's batch, and shows it to an enumeration. With marks, all have the g and h of
+ * the first. Flush before the round ends. */
 spw_status spw_sdd_count(spw_sdd_worker *worker, size_t count, spw_error *err);
+spw_status spw_sdd_flush_counts(spw_sdd_worker *worker, spw_error *err);
 void spw_sdd_tally_pass(spw_sdd_search *search, bool is_complete);
 /* Between rounds of an enumeration: adds the depths that are whole to those counted. */
 spw_status spw_sdd_note_depths(const spw_sdd_search *search, spw_cost under_way, spw_error *err);

@@ -118,13 +118,19 @@ uint64_t *spw_set_find(const spw_set *set, const uint64_t *record)
     return slot ? record_in(set->shape, set, slot) : NULL;
 }
 
-size_t spw_set_copy(const spw_set *set, size_t first, size_t end, uint64_t *out)
+SPW_SPECIALISED size_t copy(size_t words, const uint64_t *record, size_t all, uint64_t *out)
 {
-    size_t words = set->shape.words, count = 0;
-    for (const uint64_t *record = set->records + first * words; first < end;
-         first++, record += words) {
+    size_t count = 0;
+    for (; all > 0; all--, record += words) {
         spw_copy_words(out + count * words, record, words);
         count += !(record[0] & SPW_BEATEN);
     }
     return count;
+}
+
+size_t spw_set_copy(const spw_set *set, size_t first, size_t end, uint64_t *out)
+{
+    size_t words = set->shape.words;
+    const uint64_t *records = set->records + first * words;
+    return words == 2 ? copy(2, records, end - first, out) : copy(words, records, end - first, out);
 }

@@ -1,10 +1,10 @@
 /* Counts expansions by f; or, in an enumeration, by depth. */
 #include "sdd/search.h"
 
+#include "base/scoped.h"
+
 /* Where costs vary, f is counted ever more coarsely to stay within this. */
 #define ROWS_MAX 1024
-/* A batch is summed in this many places before it goes to the tally. */
-#define SUMS 16
 
 static void coarsen(spw_sdd_search *search)
 {
@@ -45,50 +45,65 @@ static spw_status add(spw_sdd_search *search, spw_layer sum, spw_error *err)
     return SPW_OK;
 }
 
-static void keep_deepest(spw_sdd_worker *worker, const uint64_t *states, size_t count)
+spw_status spw_sdd_flush_counts(spw_sdd_worker *worker, spw_error *err)
+{
+    SPW_HOLD(&worker->search->results_lock);
+    for (size_t i = 0; i < SPW_SUM_PLACES + worker->lost_sums; i++) {
+        if (worker->sums[i].states)
+            SPW_TRY(add(worker->search, worker->sums[i], err));
+        worker->sums[i].states = 0;
+    }
+    worker->lost_sums = 0;
+    return SPW_OK;
+}
+
+static inline void note(spw_sdd_worker *worker, spw_cost f, uint64_t states)
+{
+    spw_layer *sum = &worker->sums[f & (SPW_SUM_PLACES - 1)];
+    if (sum->f != f) {
+        if (sum->states)
+            worker->sums[SPW_SUM_PLACES + worker->lost_sums++] = *sum;
+        *sum = (spw_layer){ f, 0 };
+    }
+    sum->states += states;
+}
+
+static void keep_deepest(spw_sdd_worker *worker, size_t count)
 {
     spw_sdd_search *search = worker->search;
-    size_t words = worker->expander.words;
+    size_t words = worker->expander.words,
+           most = SPW_MIN(SPW_DEEPEST_MAX, SPW_DEEPEST_WORDS / words);
+    SPW_HOLD(&search->results_lock);
     if (search->deepest_f != worker->expander.g[0])
         search->deepest_count = 0;
     search->deepest_f = worker->expander.g[0];
-    size_t room = SPW_MIN(SPW_DEEPEST_MAX, SPW_DEEPEST_WORDS / words) - search->deepest_count;
-    count = SPW_MIN(count, room);
-    memcpy(search->deepest + search->deepest_count * words, states, count * words * sizeof *states);
+    count = SPW_MIN(count, most - search->deepest_count);
+    memcpy(search->deepest + search->deepest_count * words, spw_sdd_plain_states(worker, count),
+           count * words * sizeof(uint64_t));
     search->deepest_count += count;
+    if (search->deepest_count == most)
+        worker->sampled_depth = search->deepest_f + 1;
 }
 
 spw_status spw_sdd_count(spw_sdd_worker *worker, size_t count, spw_error *err)
 {
-    spw_sdd_search *search = worker->search;
-    const spw_enumeration *enumeration = search->search->enumeration;
-    spw_layer sums[SUMS + SPW_BATCH_MAX];
-    size_t used = SUMS;
-    memset(sums, 0, SUMS * sizeof *sums);
-    for (size_t i = 0; i < count; i++) {
-        spw_cost f = worker->expander.g[i] + (enumeration ? 0 : worker->expander.h[i]);
-        spw_layer *sum = &sums[f & (SUMS - 1)];
-        if (spw_sdd_is_seed(worker, i))
-            continue;
-        if (sum->states && sum->f != f)
-            sums[used++] = (spw_layer){ f, 1 };
-        else
-            *sum = (spw_layer){ f, sum->states + 1 };
+    const spw_enumeration *enumeration = worker->search->search->enumeration;
+    const spw_cost *g = worker->expander.g, *h = worker->expander.h;
+    if (worker->lost_sums + count > SPW_BATCH_MAX)
+        SPW_TRY(spw_sdd_flush_counts(worker, err));
+    if (!enumeration) {
+        bool are_alike = worker->search->keeps == SPW_KEEP_MARKS;
+        for (size_t i = 0, step = are_alike ? count : 1; i < count; i += step)
+            note(worker, g[i] + h[i], step);
+        return SPW_OK;
     }
-
-    const uint64_t *states = enumeration ? spw_sdd_plain_states(worker, count) : NULL;
-    spw_status status = SPW_OK;
-    pthread_mutex_lock(&search->results_lock);
-    for (size_t i = 0; i < used && status == SPW_OK; i++)
-        if (sums[i].states)
-            status = add(search, sums[i], err);
-    if (enumeration)
-        keep_deepest(worker, states, count);
-    pthread_mutex_unlock(&search->results_lock);
-    if (status != SPW_OK || !enumeration || !enumeration->visit)
-        return status;
-    return enumeration->visit(enumeration->context, worker->index, worker->expander.g[0], states,
-                              count, err);
+    note(worker, *g, count);
+    if (worker->sampled_depth != *g + 1)
+        keep_deepest(worker, count);
+    if (!enumeration->visit)
+        return SPW_OK;
+    return enumeration->visit(enumeration->context, worker->index, *g,
+                              spw_sdd_plain_states(worker, count), count, err);
 }
 
 spw_status spw_sdd_note_depths(const spw_sdd_search *search, spw_cost under_way, spw_error *err)

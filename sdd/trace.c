@@ -9,6 +9,7 @@ typedef struct {
     uint64_t *walks;
     size_t count, origin, first_end; /* the record being extended, and the first of the longest */
     spw_cost g;                      /* that the ends would have */
+    spw_set *ends;
     spw_status status;
     spw_error *err;
 
@@ -65,19 +66,27 @@ static spw_status follow(spw_tracer *tracer, const uint64_t *record, spw_error *
     return SPW_OK;
 }
 
-/* An end has no marks, so it sorts just before any stored record of its state. */
-static spw_status try_ends(spw_tracer *tracer, const uint64_t *records, size_t count,
-                           spw_error *err)
+static spw_status try_ends(spw_tracer *tracer, const uint64_t *record, size_t count, spw_error *err)
 {
     const seeker *self = tracer->engine;
     spw_record_shape shape = self->search->shape;
-    spw_layout layout = { .words = shape.words, .payload_mask = UINT64_MAX };
-    for (size_t i = self->first_end; i < self->count; i++) {
-        const uint64_t *end = walk_at(self, i);
-        size_t below = spw_records_below(&layout, records, count, end);
-        if (below < count && spw_have_same_state(shape, records + below * shape.words, end))
-            return follow(tracer, end, err);
-    }
+    for (; count > 0; count--, record += shape.words)
+        if (spw_set_find(self->ends, record))
+            for (size_t i = self->first_end; i < self->count; i++)
+                if (spw_have_same_state(shape, record, walk_at(self, i)))
+                    return follow(tracer, walk_at(self, i), err);
+    return SPW_OK;
+}
+
+/* The set is kept sparse, as nearly every search of it is in vain. */
+static spw_status hash_ends(seeker *self, spw_error *err)
+{
+    spw_sdd_search *search = self->search;
+    size_t count = self->count - self->first_end;
+    size_t bytes = spw_set_bytes(search->shape, count + SPW_MIN(16 * count, 1024));
+    SPW_TRY(spw_arena_grow(&search->arena, &self->ends, bytes, 1, err));
+    spw_set_add(spw_set_init(self->ends, bytes, search->shape), walk_at(self, self->first_end),
+                count, 0);
     return SPW_OK;
 }
 
@@ -94,6 +103,7 @@ static spw_status seek_in_archive(spw_tracer *tracer, spw_error *err)
     }
     if (!layer)
         return spw_fail_no_parent(err);
+    SPW_TRY(hash_ends(self, err));
     spw_scan scan = spw_scan_begin(self->search->store, 0, layer->blocks, layer->count, err);
     return spw_trace_scan(tracer, scan, try_ends, err);
 }
@@ -140,8 +150,9 @@ static spw_status try_nblock(spw_tracer *tracer, const spw_nblock *nblock, spw_e
     spw_run seen;
     self->last_set = NULL;
     if (nblock->set)
-        return try_set(tracer, nblock->set, err);
-    SPW_TRY(spw_sdd_list_seen(self->search->workers[0], nblock, &seen, err));
+        SPW_TRY(try_set(tracer, nblock->set, err));
+    unsigned roles = nblock->set ? SPW_RETIRED : SPW_RETIRED | SPW_SEEN;
+    SPW_TRY(spw_sdd_list(self->search->workers[0], nblock, roles, &seen, err));
     spw_scan scan = spw_scan_begin(self->search->store, 0, seen.blocks, seen.count, err);
     return spw_trace_scan(tracer, scan, try_parents, err);
 }

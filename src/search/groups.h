@@ -13,8 +13,8 @@ typedef struct {
         uint32_t count; /* 0 if the place is free; once arranged, where the group ends */
     } table[SPW_GROUP_PLACES];
     uint16_t places[SPW_GROUP_PLACES]; /* of the groups, in the order in which they began */
-    uint16_t *place_of;                /* each record's; the owner provides the room */
-    size_t count, records;
+    uint16_t *place_of; /* and length of each run; the owner provides one for each record */
+    size_t count, records, runs;
 } spw_groups;
 
 /* Whether the keys of SPW_BATCH_MAX more records are sure to find places. */
@@ -25,6 +25,9 @@ static inline bool spw_groups_have_room(const spw_groups *groups)
 
 /* Takes the keys of the next `count` records. */
 void spw_groups_note(spw_groups *groups, const uint64_t *keys, size_t count);
+
+/* Likewise for records that all have one key, which is far quicker. */
+void spw_groups_note_run(spw_groups *groups, uint64_t key, size_t count);
 
 /* Copies the records that were noted to `out`, one group after another. */
 void spw_groups_arrange(spw_groups *groups, const uint64_t *records, size_t words, uint64_t *out);

@@ -96,9 +96,9 @@ START_TEST(n_blocks_are_not_loaded_again_for_each_band)
     fclose(file);
 
     spw_error err;
-    spw_options *options =
-        test_options("algorithm=%s heuristic=blind store-memory=512K direct=off abstraction=0",
-                     _i ? "sdd" : "pbnf");
+    spw_options *options = test_options(
+        "algorithm=%s heuristic=blind store-memory=512K direct=off abstraction=0 threads=%d",
+        _i % 2 ? "sdd" : "pbnf", 1 + _i / 2);
     spw_job *job;
     ck_assert_ok(spw_job_new(options, &job, &err), err);
     ck_assert_ok(spw_job_add_file(job, "input", &err), err);
@@ -212,6 +212,6 @@ void test_cases(TCase *tests)
     tcase_add_loop_test(tests, pancakes_are_solved_by_diving_and_few_children_are_kept, 0,
                         SPW_COUNT(stacks));
     tcase_add_loop_test(tests, a_dive_into_pancakes_is_resumed, 0, 3);
-    tcase_add_loop_test(tests, n_blocks_are_not_loaded_again_for_each_band, 0, 2);
+    tcase_add_loop_test(tests, n_blocks_are_not_loaded_again_for_each_band, 0, 4);
     tcase_add_loop_test(tests, setting_up_asks_little_more_than_a_tiny_search, 0, 5);
 }

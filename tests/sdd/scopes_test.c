@@ -284,6 +284,28 @@ START_TEST(no_two_workers_hold_overlapping_scopes)
 }
 END_TEST
 
+/* Three workers run ahead of each other, and at times find no room for an n-block. */
+START_TEST(old_states_retire_and_still_give_the_path)
+{
+    static cube world = { .together = 1 };
+    spw_space space = cube_space(&world);
+    double bytes_read[2];
+    for (size_t i = 0; i < 2; i++, space.properties = SPW_UNIT_COST) {
+        spw_result *result =
+            solve(&space, origin,
+                  test_options("algorithm=pbnf abstraction=0 threads=%d store-memory=8K direct=off",
+                               1 + 2 * _i));
+        ck_assert_int_eq(spw_result_cost(result), 3 * (SIDE - 1));
+        ck_assert(_i || test_number(result, "expanded") <= SIDE * SIDE * SIDE);
+        bytes_read[i] = test_number(result, "bytes_read");
+        spw_result_free(result);
+    }
+    ck_assert_double_gt(bytes_read[1], 0);
+    ck_assert_msg(_i || 2 * bytes_read[0] < bytes_read[1], "%g and %g", bytes_read[0],
+                  bytes_read[1]);
+}
+END_TEST
+
 START_TEST(a_space_that_cannot_be_abstracted_is_refused)
 {
     static cube world = { .hides_a_move = true };
@@ -444,6 +466,7 @@ void test_cases(TCase *tests)
         tcase_add_loop_test(tests, a_search_that_fits_is_not_refined, 0, 2);
     tcase_add_test(tests, an_abstraction_can_be_given_and_drawn);
     tcase_add_loop_test(tests, no_two_workers_hold_overlapping_scopes, 0, 2);
+    tcase_add_loop_test(tests, old_states_retire_and_still_give_the_path, 0, 2);
     tcase_add_loop_test(tests, a_space_that_cannot_be_abstracted_is_refused, 0, 2);
     tcase_add_loop_test(tests, an_infinite_graph_is_solved, 0, 2);
     tcase_add_test(tests, a_hot_n_block_is_not_kept_blocked);

@@ -10,26 +10,23 @@
 run_dir=${1:?usage: sbatch slurm.sh RUN_DIR FILE... [OPTION...]}
 shift
 
-# SIGTERM would make mpirun kill the ranks before they have saved. It passes SIGUSR2 on, which
-# stops a search too.
+# When a job is stopped, srun leaves the ranks all of Slurm's KillWait in which to save, where mpirun
+# kills them after two seconds. Some releases of srun do not inherit --cpus-per-task.
 program=(spillway)
 if ((${SLURM_JOB_NUM_NODES:-1} > 1)); then
-    program=(env --block-signal=TERM mpirun -q --bind-to none spillway-mpi)
+    program=(srun --quiet --mpi="${SLURM_MPI_TYPE:-pmix}" --cpus-per-task="${SLURM_CPUS_PER_TASK:-1}"
+        spillway-mpi)
 fi
 
-# Slurm leaves only KillWait, 30 s by default, between SIGTERM and SIGKILL, so the search stops by
-# itself within 98% of the time left. That is [[DAYS-]HOURS:]MINUTES:SECONDS, or a word.
-limit=$(squeue --noheader --jobs "$SLURM_JOB_ID" --format %L | awk -F '[-:]' 'NF > 1 {
-    left = $NF + 60 * $(NF - 1) + (NF > 2 ? 3600 * $(NF - 2) : 0) + (NF > 3 ? 86400 * $1 : 0)
-    printf "%dms", 980 * left
-    exit
-}')
+# The search stops by itself, in time to save before the job's end. Slurm sets this only since 23.02.
+SLURM_JOB_END_TIME=$(SLURM_TIME_FORMAT=%s squeue --noheader --jobs "$SLURM_JOB_ID" --format %e)
+export SLURM_JOB_END_TIME
 
 # The job ends when this shell does, so it must outlive the last checkpoint. Bash runs a trap only
-# between commands or in `wait`, which then returns early.
+# between commands or in `wait`, which then returns early. SIGUSR2 stops a search as SIGTERM does,
+# but srun passes it on.
 trap 'signalled=1; kill -USR2 $! 2>/dev/null' TERM
-"${program[@]}" solve --json --run-dir "$run_dir" --scratch "${TMPDIR:-/tmp}" --self-contained \
-    ${limit:+--total-time-limit "$limit"} "$@" &
+"${program[@]}" solve --json --run-dir "$run_dir" --scratch "${TMPDIR:-/tmp}" --self-contained "$@" &
 if [[ $signalled ]]; then
     kill -USR2 $!
 fi

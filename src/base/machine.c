@@ -9,6 +9,7 @@
 
 #include "base/file.h"
 #include "base/scoped.h"
+#include "base/slurm.h"
 #include "base/util.h"
 
 #define UNKNOWN UINT64_MAX
@@ -173,9 +174,11 @@ static uint64_t soft_limit(int resource)
 
 spw_memory_room spw_machine_memory(const char *root, size_t processes)
 {
+    uint64_t resident = own_size(root, "VmRSS:");
     const spw_memory_room rooms[] = {
         { machine_memory(root) / processes, "the machine's available RAM" },
         { least_in_groups(root, "memory", group_memory) / processes, "the cgroup's limit" },
+        { less(spw_slurm_memory(processes), resident), "Slurm's allocation" },
         { less(soft_limit(RLIMIT_AS), own_size(root, "VmSize:")), "the address-space limit" },
         { less(soft_limit(RLIMIT_DATA), own_size(root, "VmData:")), "the data-size limit" },
     };
@@ -184,7 +187,7 @@ spw_memory_room spw_machine_memory(const char *root, size_t processes)
         if (rooms[i].bytes < least.bytes)
             least = rooms[i];
     /* A budget covers the whole process, so what it already holds is part of its room. */
-    least.bytes += own_size(root, "VmRSS:");
+    least.bytes += resident;
     return least;
 }
 

@@ -9,8 +9,9 @@ typedef struct {
     const char *origin; /* a constant such as "the cgroup's limit" */
 } spw_memory_room;
 
-/* The least of what the machine's RAM, this process's cgroup and its ancestors, and RLIMIT_AS and
- * RLIMIT_DATA leave to one of `processes` that share the first two. `root` prefixes /proc and /sys:
+/* The least of what the machine's RAM, this process's cgroup and its ancestors, Slurm, and
+ * RLIMIT_AS and RLIMIT_DATA leave to one of `processes` that share the first three. `root` prefixes
+ * /proc and /sys:
  * "" but in tests. */
 spw_memory_room spw_machine_memory(const char *root, size_t processes);
 

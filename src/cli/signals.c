@@ -12,6 +12,9 @@
 /* timeout(1) signals its child and then its whole group, so one SIGINT can arrive twice. */
 static const struct timespec echo_time = { .tv_nsec = 100 * 1000 * 1000 };
 
+/* SIGCONTs that come closer together than this are a scheduler's time slices. */
+#define SLICE_SECONDS 120
+
 /* How long before the kernel's kill a command that is still loading gives up. */
 #define CPU_MARGIN_NS (100 * 1000 * 1000)
 
@@ -21,13 +24,14 @@ struct spw_cli_signals {
     pthread_t thread;
     timer_t cpu_timer;
     bool has_cpu_timer;
+    double slice_ends; /* by spw_cli_clock */
 
     pthread_mutex_t lock; /* guards the rest */
     bool directed, ending;
     spw_job *job;
 };
 
-static void add_if_fatal(sigset_t *set, int number)
+static void add_if_unhandled(sigset_t *set, int number)
 {
     struct sigaction action;
     if (sigaction(number, NULL, &action) == 0 && action.sa_handler == SIG_DFL)
@@ -44,9 +48,9 @@ void spw_cli_signals_fill(sigset_t *set)
     for (size_t i = 0; i < SPW_COUNT(always); i++)
         sigaddset(set, always[i]);
     for (size_t i = 0; i < SPW_COUNT(others); i++)
-        add_if_fatal(set, others[i]);
+        add_if_unhandled(set, others[i]);
     for (int number = SIGRTMIN; number <= SIGRTMAX; number++)
-        add_if_fatal(set, number);
+        add_if_unhandled(set, number);
 }
 
 /* `ulimit -t` sets equal soft and hard limits, so the kernel sends SIGKILL with no SIGXCPU before.
@@ -77,14 +81,28 @@ static _Noreturn void end_before_search(spw_cli *cli, int number)
     _exit(spw_exit_code(err.status));
 }
 
+/* Open MPI's launcher ends a job with SIGCONT, SIGTERM a second later, and SIGKILL after one more.
+ * A checkpoint that begins at the first has twice the time, and does no harm after a mere Ctrl-Z.
+ */
+static bool is_warning(spw_cli_signals *signals)
+{
+    double now = spw_cli_clock();
+    bool is_isolated = now >= signals->slice_ends;
+    signals->slice_ends = now + SLICE_SECONDS;
+    return is_isolated;
+}
+
 /* False once the watch is over. */
 static bool deliver(spw_cli_signals *signals, int number)
 {
     SPW_HOLD(&signals->lock);
-    if (!signals->directed && number != SIGUSR1)
+    if (number == SIGCONT && !is_warning(signals))
+        return !signals->ending;
+    bool only_saves = number == SIGUSR1 || number == SIGCONT;
+    if (!signals->directed && !only_saves)
         end_before_search(signals->cli, number);
     if (signals->job)
-        spw_job_request(signals->job, number == SIGUSR1   ? SPW_REQUEST_CHECKPOINT
+        spw_job_request(signals->job, only_saves          ? SPW_REQUEST_CHECKPOINT
                                       : number == SIGXCPU ? SPW_REQUEST_TIME_UP
                                                           : SPW_REQUEST_STOP);
     return !signals->ending;
@@ -116,6 +134,8 @@ spw_status spw_cli_signals_start(spw_cli *cli, spw_error *err)
         return spw_fail_memory(err);
     *started = (spw_cli_signals){ .cli = cli, .lock = PTHREAD_MUTEX_INITIALIZER };
     spw_cli_signals_fill(&started->watched);
+    if (cli->comm)
+        add_if_unhandled(&started->watched, SIGCONT);
     pthread_sigmask(SIG_BLOCK, &started->watched, &started->previous_mask);
 
     if (!spw_thread_start(&started->thread, watch, started)) {

@@ -32,6 +32,12 @@ static spw_seen observe(const spw_attempt *attempt)
                        .has_checkpoint = attempt->state->has_manifest };
 }
 
+/* Whether a time limit, where 0 is none, ends a search before it is worth keeping. */
+static bool is_brief(double limit)
+{
+    return limit > 0 && limit < SPW_WORTH_KEEPING_SECONDS;
+}
+
 static spw_status open_engine(spw_attempt *attempt, spw_error *err)
 {
     spw_job *job = attempt->job;
@@ -42,9 +48,9 @@ static spw_status open_engine(spw_attempt *attempt, spw_error *err)
 
     spw_seen seen = observe(attempt);
     search->expansion_limit = spw_policy_limit(&seen);
-    bool kept_at_limit = spw_attempt_worth_keeping(attempt) ||
-                         search->context.options->total_time_limit >= SPW_WORTH_KEEPING_SECONDS ||
-                         spw_cpu_limit_seconds() >= SPW_WORTH_KEEPING_SECONDS;
+    bool kept_at_limit =
+        spw_attempt_worth_keeping(attempt) ||
+        !(is_brief(search->context.options->total_time_limit) || is_brief(spw_cpu_limit_seconds()));
     spw_monitor_expect_checkpoint(&job->monitor,
                                   type->save && kept_at_limit ? job->runtime.budget.used : 0);
 

@@ -22,6 +22,9 @@
 #define SECONDS_PER_RECORD 50e-6
 #define HALTING_SECONDS 0.5
 #define FILE_SECONDS_MIN 0.5 /* between progress files, and before the first */
+/* Under a launcher: the search's time for each second of checkpoints, and the least between two. */
+#define SEARCH_PER_CHECKPOINT 20
+#define CHECKPOINT_GAP_SECONDS 30.0
 
 /* A limit of 0 seconds is none. */
 static uint64_t time_after(uint64_t start_ns, double seconds)
@@ -250,6 +253,21 @@ static uint64_t cpu_deadline(const spw_monitor *monitor, uint64_t now, uint64_t 
     return left > 0 ? time_after(now, left / workers) : now;
 }
 
+/* Open MPI's launcher kills the ranks two seconds after Ctrl-C, which may be too soon for a last
+ * checkpoint. So by default ranks take one as often as they can at little cost. */
+static uint64_t checkpoint_deadline(const spw_monitor *monitor, uint64_t resident)
+{
+    const spw_options *options = monitor->runtime->options;
+    double gap = options->checkpoint_every;
+    if (options->comm && !options->given.checkpoint_every && monitor->resident_floor) {
+        double lasts = monitor->checkpoint_seconds;
+        if (lasts == 0)
+            lasts = (double)unsaved_bytes(monitor, resident) * monitor->flush_ns_per_byte / 1e9;
+        gap = SPW_CLAMP(SEARCH_PER_CHECKPOINT * lasts, CHECKPOINT_GAP_SECONDS, gap);
+    }
+    return monitor->unsaved_since_ns == NEVER ? NEVER : time_after(monitor->unsaved_since_ns, gap);
+}
+
 /* Acts on whatever has fallen due, and returns when it should next be called. */
 static uint64_t keep_time(spw_monitor *monitor, uint64_t now, uint64_t resident)
 {
@@ -265,12 +283,12 @@ static uint64_t keep_time(spw_monitor *monitor, uint64_t now, uint64_t resident)
         monitor->timed_out = true;
         raise_stop(&monitor->runtime->meter);
     }
-    if (now >= monitor->next_checkpoint_ns) {
-        monitor->next_checkpoint_ns = NEVER;
+    uint64_t checkpoint = checkpoint_deadline(monitor, resident);
+    if (now >= checkpoint) {
+        checkpoint = monitor->unsaved_since_ns = NEVER;
         spw_monitor_request(monitor, SPW_REQUEST_CHECKPOINT);
     }
-    uint64_t next =
-        SPW_MIN(SPW_MIN(total, cpu), SPW_MIN(monitor->deadline_ns, monitor->next_checkpoint_ns));
+    uint64_t next = SPW_MIN(SPW_MIN(total, cpu), SPW_MIN(monitor->deadline_ns, checkpoint));
 
     /* A timer that is started during the wait cannot fall due sooner than its length from now, so
      * nobody has to wake this thread. */
@@ -321,7 +339,7 @@ spw_status spw_monitor_start(spw_monitor *monitor, const spw_observer *observer,
     if (observer)
         memcpy(&monitor->observer, observer, SPW_MIN(observer->size, sizeof *observer));
     monitor->deadline_ns = NEVER;
-    monitor->next_checkpoint_ns = time_after(spw_now_ns(), runtime->options->checkpoint_every);
+    monitor->unsaved_since_ns = spw_now_ns();
     monitor->flush_ns_per_byte = ASSUMED_NS_PER_BYTE;
     monitor->flush_cpu_ns_per_byte = ASSUMED_CPU_NS_PER_BYTE;
     monitor->process_peak = spw_peak_resident_bytes();
@@ -431,6 +449,8 @@ spw_status spw_monitor_stop_reason(spw_monitor *monitor, spw_error *err)
     case SPW_HALT_TIME_UP:
         return spw_fail(err, SPW_ETIME, "the time that the process was allowed is up");
     case SPW_HALT_TOTAL_LIMIT:
+        if (!options->given.total_time_limit)
+            return spw_fail(err, SPW_ETIME, "the Slurm job's time is nearly up");
         return spw_fail(err, SPW_ETIME, "reached --total-time-limit %s",
                         options->given.total_time_limit);
     case SPW_HALT_CPU_LIMIT:
@@ -476,7 +496,7 @@ void spw_monitor_begin_checkpoint(spw_monitor *monitor, void (*on_stop)(void *),
     listen_for_stop(monitor, on_stop, listener);
     SPW_HOLD(&monitor->lock);
     monitor->checkpoint_due = false;
-    monitor->next_checkpoint_ns = NEVER;
+    monitor->unsaved_since_ns = NEVER;
     monitor->checkpoint_began_ns = spw_now_ns();
     monitor->checkpoint_began_cpu = spw_cpu_charged_seconds();
     monitor->written_at_checkpoint = spw_meter_totals(&monitor->runtime->meter).bytes_written;
@@ -497,5 +517,6 @@ void spw_monitor_end_checkpoint(spw_monitor *monitor)
         monitor->flush_cpu_ns_per_byte = 1.5 * cpu_ns / (double)written;
     }
     monitor->written_at_checkpoint = total;
-    monitor->next_checkpoint_ns = time_after(now, monitor->runtime->options->checkpoint_every);
+    monitor->checkpoint_seconds = (double)(now - monitor->checkpoint_began_ns) / 1e9;
+    monitor->unsaved_since_ns = now;
 }

@@ -5,6 +5,7 @@
 
 #include "base/file.h"
 #include "base/machine.h"
+#include "base/slurm.h"
 #include "job/engines.h"
 #include "model/tables.h"
 
@@ -28,8 +29,9 @@ static spw_status resolve_memory_and_threads(spw_runtime *runtime, spw_comm *com
     }
     if (!options->threads) {
         uint64_t cpus = spw_machine_cpus("") / comm->cpu_ranks;
+        uint64_t allocated = spw_slurm_cpus(comm->node_ranks);
         uint64_t shares = options->memory / MEMORY_PER_WORKER;
-        uint64_t threads = SPW_MIN(cpus, shares);
+        uint64_t threads = SPW_MIN(SPW_MIN(cpus, allocated), shares);
         options->threads = (int64_t)SPW_CLAMP(threads, 1, SPW_THREADS_MAX);
     }
     /* Work is dealt out evenly, so every rank has as many workers as the one with fewest. */
@@ -94,6 +96,8 @@ spw_status spw_runtime_open(spw_runtime *runtime, const spw_options *options, sp
     SPW_TRY(resolve_tables(resolved, err));
     if (resolved->checkpoint_every <= 0)
         resolved->checkpoint_every = 600;
+    if (resolved->total_time_limit <= 0)
+        resolved->total_time_limit = spw_slurm_seconds_left();
     if (resolved->peer_timeout <= 0)
         resolved->peer_timeout = 600;
 

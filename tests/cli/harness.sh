@@ -4,7 +4,7 @@
 
 spillway=$(realpath "${BUILD:-build}/spillway")
 export SPILLWAY_TABLES=tables
-unset SPILLWAY_SCRATCH
+unset SPILLWAY_SCRATCH "${!SLURM_@}"
 
 # Board 12 of Richard Korf, "Depth-first iterative-deepening", Artificial Intelligence 27 (1985).
 # Its optimal solution has 45 moves.

@@ -206,15 +206,29 @@ test_the_budget_holds_on_every_rank() {
     done
 }
 
-test_the_slurm_recipe_keeps_mpirun_from_killing_the_ranks() {
+# The SIGTERM that follows mpirun's SIGCONT is put off, and SIGKILL comes in its place.
+test_the_first_sign_of_ctrl_c_takes_a_checkpoint() {
+    OMPI_MCA_odls_base_sigkill_timeout=100 launch 2 solve endless.txt "${spilling[@]}" --run-dir run \
+        --checkpoint-every 1h --progress on
+    await grep -q ' states' err
+    kill -TERM "$pid"
+    await test -e run/spillway-1.checkpoint -a -e run/rank-1/spillway-1.checkpoint
+    kill -KILL "$(holder run)" "$(holder run/rank-1)" "$pid"
+    ends 137 2>/dev/null
+    on 2 23 resume run --json --time-limit 1ms
+    record '.expanded > 0 and .warnings == []'
+}
+
+test_the_slurm_recipe_shares_a_node_and_stops_all_ranks() {
     mkdir bin
-    printf '#!/bin/sh\nexec %q --allow-run-as-root --oversubscribe -n 2 "$@"\n' \
-        "$(command -v mpirun)" >bin/mpirun
-    SLURM_JOB_NUM_NODES=2 submit 10:00:00 endless.txt
+    # shellcheck disable=SC2016
+    printf '#!/bin/bash\nwhile [[ $1 == --* ]]; do shift; done\nexec %s -n 2 "$@"\n' \
+        "${mpirun[*]}" >bin/srun
+    SLURM_JOB_NUM_NODES=2 SLURM_MEM_PER_NODE=800 submit NONE endless.txt
     await_search
-    kill -TERM -- "-$pid"
+    kill -TERM "$pid"
     ends 26
-    record '.status == "interrupted" and .settings.ranks == 2'
+    record '.status == "interrupted" and .settings.ranks == 2 and .settings.memory == 300 * 1048576'
     was_requeued
 }
 

@@ -5,6 +5,7 @@
 #include "cli/cli.h"
 
 #define REPEATS_MAX 1000
+#define RANKS_MAX 65536
 
 #define FIELD(name) offsetof(spw_cli, name)
 
@@ -25,6 +26,9 @@ static const struct {
     { NUMBER, FIELD(repeat), REPEATS_MAX, { "repeat", "N", "runs of each combination (1)", true } },
     { TEXT, FIELD(out_directory), 0, { "out", "DIR", "keep the results and the report here", true } },
     { TEXT, FIELD(launcher), 0, { "launcher", "COMMAND", "starts ranks; %n is their number (mpirun -n %n)", true } },
+    { NUMBER, FIELD(min_ranks), RANKS_MAX, { "min-ranks", "N", "the ranks to begin with (1)", true } },
+    { NUMBER, FIELD(max_ranks), RANKS_MAX, { "max-ranks", "N", "the most ranks to ask for", true } },
+    { TEXT, FIELD(growth), 0, { "growth", "FACTOR", "how many times as many ranks to ask for next (2)", true } },
     { CHOICE, FIELD(shows_progress), 0, { "progress", "auto|on|off", "report progress (on a terminal)", false } },
     { FLAG, FIELD(json), 0, { "json", NULL, "print one JSON object a line", false } },
     { FLAG, FIELD(help), 0, { "help", NULL, "print this page", false } },

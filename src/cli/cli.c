@@ -10,17 +10,11 @@
 
 const spw_cli_command *spw_cli_command_at(const spw_cli *cli, size_t index)
 {
-    static const spw_cli_command *const commands[] = { &spw_cli_solve,
-                                                       &spw_cli_resume,
-                                                       &spw_cli_status,
-                                                       &spw_cli_enumerate,
-                                                       &spw_cli_verify,
-                                                       &spw_cli_generate,
-                                                       &spw_cli_estimate,
-                                                       &spw_cli_sweep,
-                                                       &spw_cli_tables,
-                                                       &spw_cli_clean,
-                                                       NULL };
+    static const spw_cli_command *const commands[] = {
+        &spw_cli_solve,    &spw_cli_resume,   &spw_cli_status,   &spw_cli_enumerate,
+        &spw_cli_verify,   &spw_cli_generate, &spw_cli_estimate, &spw_cli_sweep,
+        &spw_cli_allocate, &spw_cli_tables,   &spw_cli_clean,    NULL
+    };
     for (const spw_cli_command *const *command = commands; *command; command++)
         if (!(cli->program && (*command)->built_in_only) && index-- == 0)
             return *command;
@@ -116,6 +110,8 @@ int spw_main_over(spw_comm *comm, int argc, char **argv, const spw_program *prog
                     .own_out = out,
                     .own_err = err,
                     .launcher = "mpirun",
+                    .growth = "2",
+                    .min_ranks = 1,
                     .count = 1,
                     .seed = 1,
                     .repeat = 1,

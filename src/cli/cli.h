@@ -29,8 +29,8 @@ typedef struct {
 } spw_cli_command;
 
 extern const spw_cli_command spw_cli_solve, spw_cli_resume, spw_cli_status, spw_cli_enumerate,
-    spw_cli_verify, spw_cli_generate, spw_cli_estimate, spw_cli_sweep, spw_cli_tables,
-    spw_cli_clean;
+    spw_cli_verify, spw_cli_generate, spw_cli_estimate, spw_cli_sweep, spw_cli_allocate,
+    spw_cli_tables, spw_cli_clean;
 
 /* Progress on standard error: one line that is redrawn on a terminal, else lines that grow rarer.
  */
@@ -57,12 +57,12 @@ struct spw_cli {
     spw_options *options;
 
     /* The options that are not the library's. */
-    const char *board, *out_directory, *launcher;
+    const char *board, *out_directory, *launcher, *growth;
     const char **varied; /* each --vary */
     size_t varied_count;
     bool json, help, version;
     int shows_progress; /* a spw_toggle */
-    uint64_t count, seed, repeat;
+    uint64_t count, seed, repeat, min_ranks, max_ranks;
     int64_t walk;
 
     /* The command's work. */

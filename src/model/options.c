@@ -104,8 +104,7 @@ static spw_status refuse(const char *name, const char *text, const char *expecte
     return spw_fail(err, SPW_EINPUT, "--%s takes %s, not '%.60s'", name, expected, text);
 }
 
-/* Reads a plain decimal such as 1.5, whatever the locale. Returns what follows, or NULL. */
-static const char *read_decimal(const char *text, double *number)
+const char *spw_read_decimal(const char *text, double *number)
 {
     double digits = 0, scale = 1;
     bool any = false, fraction = false;
@@ -126,7 +125,7 @@ static spw_status parse_size(const char *name, const char *text, uint64_t *bytes
 {
     static const char prefixes[] = "KMGT";
     double number;
-    const char *unit = read_decimal(text, &number);
+    const char *unit = spw_read_decimal(text, &number);
     const char *prefix = unit && *unit > '9' ? strchr(prefixes, *unit & ~0x20) : NULL;
     if (prefix) {
         number *= (double)(UINT64_C(1) << 10 * (prefix - prefixes + 1));
@@ -149,7 +148,7 @@ static spw_status parse_time(const char *name, const char *text, double *seconds
         { "", 1 }, { "ms", 1e-3 }, { "s", 1 }, { "m", 60 }, { "h", 3600 }, { "d", 86400 }
     };
 
-    const char *unit = read_decimal(text, seconds);
+    const char *unit = spw_read_decimal(text, seconds);
     for (size_t i = 0; unit && i < SPW_COUNT(units); i++) {
         if (strcasecmp(unit, units[i].name) != 0)
             continue;

@@ -122,6 +122,9 @@ spw_status spw_parse_number(const char *name, const char *text, uint64_t least, 
 spw_status spw_parse_choice(const char *name, const char *text, const char *choices, int *choice,
                             spw_error *err);
 
+/* Reads a plain decimal such as 1.5, whatever the locale. Returns what follows, or NULL. */
+const char *spw_read_decimal(const char *text, double *number);
+
 /* A deep copy; of the defaults if `options` is NULL. Returns NULL when out of memory. */
 spw_options *spw_options_copy(const spw_options *options);
 

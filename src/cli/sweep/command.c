@@ -27,12 +27,9 @@ static spw_status check_arguments(spw_sweep *sweep, spw_error *err)
     if (!sweep->axis_count || !cli->out_directory || !*cli->out_directory || !cli->repeat)
         return spw_fail(err, SPW_EINPUT,
                         "sweep needs --vary NAME=A,B,..., --out DIR and a --repeat above 0");
-    struct stat info;
-    for (char **input = cli->operands; *input; input++)
-        if (strcmp(*input, "-") == 0 || (stat(*input, &info) == 0 && !S_ISREG(info.st_mode)))
-            return spw_fail(err, SPW_EINPUT,
-                            "%s: every run reads the input, so it must be a regular file", *input);
-    return spw_sweep_find_programs(sweep, err);
+    SPW_TRY(spw_words_check_inputs(cli, err));
+    return spw_programs_find(&sweep->programs,
+                             spw_sweep_axis(sweep, "ranks") ? "--vary ranks" : NULL, err);
 }
 
 /* Reads the inputs as the first run will. */

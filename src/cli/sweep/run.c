@@ -1,52 +1,7 @@
 /* One run of a sweep: a process that solves all the instances. */
-#include <errno.h>
-#include <unistd.h>
-
 #include "cli/sweep/sweep.h"
 
-spw_status spw_sweep_find_programs(spw_sweep *sweep, spw_error *err)
-{
-    if (!realpath("/proc/self/exe", sweep->program))
-        return spw_fail_errno(err, errno, "cannot find this program");
-    const char *suffix = strrchr(sweep->program, '-');
-    SPW_TRY(spw_format_path(sweep->ranks_program, err, "%s%s", sweep->program,
-                            suffix && strcmp(suffix, "-mpi") == 0 ? "" : "-mpi"));
-    if (spw_sweep_axis(sweep, "ranks") && access(sweep->ranks_program, X_OK) != 0)
-        return spw_fail(err, SPW_EUNSUPPORTED, "--vary ranks needs %s: %s", sweep->ranks_program,
-                        strerror(errno));
-    return SPW_OK;
-}
-
-/* ---- The arguments, written as words that each end in a NUL ---- */
-
-static void put_word(FILE *words, const char *word)
-{
-    fwrite(word, 1, strlen(word) + 1, words);
-}
-
-static void put_option(FILE *words, const char *name, const char *value)
-{
-    if (value)
-        fprintf(words, "--%s=%s%c", name, value, '\0');
-}
-
-static void put_launcher(FILE *words, const char *launcher, const char *ranks)
-{
-    for (const char *c = launcher; *c; c++) {
-        if (c[0] == '%' && c[1] == 'n') {
-            fputs(ranks, words);
-            c++;
-        } else if (*c != ' ') {
-            fputc(*c, words);
-        }
-        if (*c != ' ' && (c[1] == ' ' || !c[1]))
-            fputc('\0', words);
-    }
-    if (!strstr(launcher, "%n")) {
-        put_word(words, "-n");
-        put_word(words, ranks);
-    }
-}
+/* ---- The arguments ---- */
 
 /* NULL if the run leaves the option unset. */
 static const char *value_of(const spw_sweep *sweep, const json_t *values, const char *name)
@@ -60,41 +15,20 @@ static const char *value_of(const spw_sweep *sweep, const json_t *values, const 
     return value;
 }
 
-static void put_arguments(FILE *words, const spw_sweep *sweep, const json_t *values,
-                          const char *trace)
-{
-    const char *ranks = value_of(sweep, values, "ranks");
-    if (ranks)
-        put_launcher(words, sweep->cli->launcher, ranks);
-    put_word(words, ranks ? sweep->ranks_program : sweep->program);
-    put_word(words, sweep->has_spaces ? "enumerate" : "solve");
-    put_word(words, "--json");
-    for (size_t i = 0; spw_option_at(i); i++)
-        put_option(words, spw_option_at(i)->name, value_of(sweep, values, spw_option_at(i)->name));
-    put_option(words, "board", sweep->cli->board);
-    put_option(words, "trace", trace);
-    put_word(words, "--");
-    for (char **input = sweep->cli->operands; *input; input++)
-        put_word(words, *input);
-}
-
 static spw_status launch(spw_sweep *sweep, const json_t *values, const char *trace,
                          spw_process *child, spw_error *err)
 {
-    SPW_SCOPED(spw_string_free) char *text = NULL;
-    size_t size = 0;
-    SPW_SCOPED(spw_stream_close) FILE *words = open_memstream(&text, &size);
-    if (words)
-        put_arguments(words, sweep, values, trace);
-    char **arguments =
-        words && fflush(words) == 0 && !ferror(words) ? calloc(size + 1, sizeof *arguments) : NULL;
-    if (!arguments)
-        return spw_fail_memory(err);
-    for (size_t at = 0, count = 0; at < size; at += strlen(text + at) + 1)
-        arguments[count++] = text + at;
-    spw_status status = spw_process_run(&sweep->parent, "the run", arguments, child, err);
-    free(arguments);
-    return status;
+    SPW_SCOPED(spw_words_free) spw_words words = { 0 };
+    spw_words_begin(&words, &sweep->programs, sweep->cli->launcher,
+                    value_of(sweep, values, "ranks"));
+    spw_words_add(&words, sweep->has_spaces ? "enumerate" : "solve");
+    spw_words_add(&words, "--json");
+    const spw_option_info *option;
+    for (size_t i = 0; (option = spw_option_at(i)); i++)
+        spw_words_add_option(&words, option->name, value_of(sweep, values, option->name));
+    spw_words_add_option(&words, "trace", trace);
+    spw_words_add_inputs(&words, sweep->cli);
+    return spw_words_run(&words, &sweep->parent, "the run", child, err);
 }
 
 /* ---- The records ---- */

@@ -5,7 +5,7 @@
 #include <string.h>
 
 #include "base/file.h"
-#include "cli/sweep/process.h"
+#include "cli/words.h"
 
 #define SPW_AXES_MAX 8
 #define SPW_AXIS_VALUES_MAX 64
@@ -23,7 +23,7 @@ typedef struct {
     spw_cli *cli;
     spw_axis axes[SPW_AXES_MAX];
     size_t axis_count, combinations;
-    char program[PATH_MAX], ranks_program[PATH_MAX];
+    spw_programs programs;
     spw_parent parent;
     bool has_spaces; /* an operand is a space such as tiles:4x3, so the runs are of `enumerate` */
 
@@ -81,9 +81,6 @@ const char *spw_sweep_fixed(const spw_sweep *sweep, const char *name);
 bool spw_option_defines_problem(const char *name);
 
 /* ---- run.c ---- */
-
-/* Finds the programs that the runs need. */
-spw_status spw_sweep_find_programs(spw_sweep *sweep, spw_error *err);
 
 /* Solves the instances with these values in another process, and fills the array `records`. A run
  * with no `trace` is not to be a row. A stop gives its status, with no message. */

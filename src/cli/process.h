@@ -9,6 +9,7 @@ typedef struct {
     struct sigaction previous_child;
     double deadline; /* on the monotonic clock; 0 for none */
     spw_status stop; /* SPW_EINTERRUPTED or SPW_ETIME, once either has come */
+    bool saves;      /* whether the children are searches that will be resumed */
 } spw_parent;
 
 /* Between these the signals that stop a search are held, and passed on to the child. A time limit
@@ -20,17 +21,19 @@ void spw_parent_end(spw_parent *parent);
 spw_status spw_parent_poll(spw_parent *parent);
 
 typedef struct {
-    FILE *out;        /* what it wrote, to be read from the start */
-    int exit_code;    /* -1 if a signal ended it */
-    spw_error ending; /* how it ended, and the start of what it said, in case that is a failure */
+    FILE *relays_to;    /* if the caller sets this, what it says goes there, and `errors` is NULL */
+    FILE *out, *errors; /* what it wrote and said, to be read from the start */
+    int exit_code;      /* -1 if a signal ended it */
+    spw_error ending;   /* how it ended, and the start of what it said, in case that is a failure */
 } spw_process;
 
 /* Runs `arguments`, found on the PATH, to its end, and calls it `who`. Fails only if it cannot be
- * started. `child` starts zeroed, and is closed even on failure. */
+ * started. `child` starts zeroed but for `relays_to`, and is closed even on failure. */
 spw_status spw_process_run(spw_parent *parent, const char *who, char *const arguments[],
                            spw_process *child, spw_error *err);
 
 static inline void spw_process_close(spw_process *child)
 {
     spw_stream_close(&child->out);
+    spw_stream_close(&child->errors);
 }

@@ -1,4 +1,4 @@
-#include "cli/sweep/process.h"
+#include "cli/process.h"
 
 #include <ctype.h>
 #include <errno.h>
@@ -71,6 +71,8 @@ static _Noreturn void become(const spw_parent *parent, pid_t parent_id, char *co
     setpgid(0, 0);
     sigaction(SIGTERM, &(struct sigaction){ .sa_handler = SIG_DFL }, NULL);
     sigprocmask(SIG_UNBLOCK, &parent->watched, NULL);
+    if (!parent->saves) /* or the end of the job would pass for the end of its own time */
+        unsetenv("SLURM_JOB_END_TIME");
     prctl(PR_SET_PDEATHSIG, SIGTERM);
     int nothing = open("/dev/null", O_RDONLY | O_CLOEXEC);
     if (getppid() == parent_id && nothing >= 0 && dup2(nothing, STDIN_FILENO) >= 0 &&
@@ -99,18 +101,21 @@ static int start(const spw_parent *parent, char *const arguments[], FILE *out, F
     return code;
 }
 
-/* The first request to stop is passed on, and a second kills. */
+/* The first request to stop is passed on, and a second kills. Launchers hand SIGUSR2 to the ranks
+ * and wait for them to save, where after SIGTERM they soon kill them. */
 static int await(spw_parent *parent, pid_t id)
 {
     int status = 0;
     double asked = 0;
     while (waitpid(id, &status, WNOHANG) == 0) {
         int number = next_signal(parent, 3600);
+        if (number == SIGUSR1 && parent->saves)
+            kill(-id, SIGUSR1);
         if (!note_stop(parent, number))
             continue;
         if (asked == 0) {
             asked = spw_cli_clock();
-            kill(-id, SIGTERM);
+            kill(-id, parent->saves ? SIGUSR2 : SIGTERM);
             kill(-id, SIGCONT);
         } else if (spw_cli_clock() > asked + ECHO_SECONDS) {
             kill(-id, SIGKILL);
@@ -142,7 +147,9 @@ static void explain(int status, const char *who, FILE *errors, spw_error *ending
     /* Runs of white space, and the rules that mpirun draws, become one space. */
     char said[600];
     size_t length = 0;
-    for (int c, previous = 0; length < sizeof said - 1 && (c = fgetc(errors)) != EOF;
+    if (errors)
+        rewind(errors);
+    for (int c, previous = 0; errors && length < sizeof said - 1 && (c = fgetc(errors)) != EOF;
          previous = c) {
         bool rule = c == '-' && length >= 2 && previous == '-' && said[length - 2] == '-';
         bool space = isspace(c) || iscntrl(c);
@@ -151,6 +158,8 @@ static void explain(int status, const char *who, FILE *errors, spw_error *ending
     }
     length -= length && said[length - 1] == ' ';
     said[length] = '\0';
+    if (errors)
+        rewind(errors);
     if (WIFSIGNALED(status))
         spw_error_set(ending, SPW_EINTERNAL, "%s was ended by signal %d (%s)", who,
                       WTERMSIG(status), strsignal(WTERMSIG(status)));
@@ -163,17 +172,17 @@ static void explain(int status, const char *who, FILE *errors, spw_error *ending
 spw_status spw_process_run(spw_parent *parent, const char *who, char *const arguments[],
                            spw_process *child, spw_error *err)
 {
-    SPW_SCOPED(spw_stream_close) FILE *errors = (child->out = new_capture()) ? new_capture() : NULL;
+    child->out = new_capture();
+    FILE *errors = child->relays_to ? child->relays_to : (child->errors = new_capture());
     pid_t id = -1;
-    int code = errors ? start(parent, arguments, child->out, errors, &id) : errno;
+    int code = child->out && errors ? start(parent, arguments, child->out, errors, &id) : errno;
     if (code != 0 || id < 0)
         return spw_fail(err, code == ENOENT ? SPW_EINPUT : SPW_EIO, "cannot run %s: %s",
                         arguments[0], strerror(code));
     int status = await(parent, id);
     end_stragglers(id);
     rewind(child->out);
-    rewind(errors);
     child->exit_code = WIFEXITED(status) ? WEXITSTATUS(status) : -1;
-    explain(status, who, errors, &child->ending);
+    explain(status, who, child->errors, &child->ending);
     return SPW_OK;
 }

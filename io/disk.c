@@ -312,7 +312,8 @@ static void unprepare(spw_disk *disk, bool retires)
         volume->is_retired = retires && volume->count > 0;
         volume->in_scratch = false;
     }
-    disk->prepared = disk->is_nearly_full = false;
+    disk->prepared = false;
+    disk->is_nearly_full = false;
 }
 
 void spw_disk_retire_files(spw_disk *disk)

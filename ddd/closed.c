@@ -43,11 +43,10 @@ spw_status spw_ddd_close(void *engine, const spw_address *address, spw_run *run,
 {
     spw_ddd_search *search = engine;
     spw_address home = *address;
-    search->newly_closed += run->records;
     /* An enumeration's last depth has no children to subtract it from, and may be opened again. */
     const spw_enumeration *enumeration = search->search->enumeration;
     if (enumeration && home.minor == enumeration->max_depth)
-        return spw_buckets_add_run(search->store, &search->closed, home, run, err);
+        return spw_buckets_add_run(search->store, &search->closing, home, run, err);
     if (home.class & SPW_CLIMBING) {
         home = spw_ddd_home(home);
     } else if (search->method == SPW_BY_BANDS) {
@@ -58,7 +57,7 @@ spw_status spw_ddd_close(void *engine, const spw_address *address, spw_run *run,
     } else if (spw_ddd_subtracts(search) && search->is_frontier) {
         SPW_TRY(remember(search, home, run, err));
     }
-    return spw_buckets_add_run(search->store, &search->closed, home, run, err);
+    return spw_buckets_add_run(search->store, &search->closing, home, run, err);
 }
 
 spw_status spw_ddd_holds(const spw_ddd_search *search, const spw_bucket *bucket,

@@ -31,6 +31,7 @@ static spw_status try_goal(spw_ddd_worker *self, const uint64_t *state, spw_cost
     pthread_mutex_lock(&search->sorter->lock);
     if (g < search->best) {
         search->best = g;
+        search->has_new_goal = true;
         search->goal.tag = tag;
         if (!reruns)
             memcpy(search->goal.state, state, bytes);
@@ -269,19 +270,13 @@ static spw_status visit(void *engine, size_t worker, const spw_address *address,
     return SPW_OK;
 }
 
-/* Climbers were dealt before they were closed. */
-static bool is_dealt(const spw_address *address)
-{
-    return address->class & SPW_CLIMBING;
-}
-
 spw_status spw_ddd_expand_stage(spw_ddd_search *search, spw_error *err)
 {
     const char *phase = search->phase == SPW_RERUNNING ? "recovering the path"
                         : search->least_g              ? "diving"
                                                        : "expanding";
     spw_sweeper sweeper = {
-        phase, search, visit, spw_ddd_close, spw_ddd_subtrahend, .is_dealt = is_dealt
+        phase, search, visit, spw_ddd_close, spw_ddd_subtrahend, .is_dealt = spw_ddd_is_dealt
     };
     return spw_sorter_sweep(search->sorter, &sweeper, err);
 }

@@ -158,6 +158,8 @@ spw_status spw_frontier_advance(spw_ddd_search *search, spw_error *err)
     if (since < spacing(search) ||
         size_of(&search->sorter->open, &search->seen) > allowance(search))
         return SPW_OK;
+    if (search->method == SPW_BY_DEPTHS) /* so the relay is the next stage */
+        SPW_TRY(spw_sorter_deal_ahead(search->sorter, spw_ddd_is_dealt, err));
     return spw_frontier_take_relay(search, false, err);
 }
 

@@ -4,7 +4,7 @@
 #include "ddd/packing.h"
 
 #define RADIUS_MAX 64
-/* The ball may have this share of the pass's states, and a few more. */
+/* Every rank grows the whole ball. It may have this share of a rank's states, and a few more. */
 #define SHARE_OF_PASS 1024
 #define BALL_MIN 64
 
@@ -145,7 +145,8 @@ spw_status spw_frontier_meet(spw_ddd_search *search, spw_error *err)
     uint64_t room = sorter->shape.buffer_records * sorter->shape.layout.words / b.layout.words;
     SPW_TRY(spw_sorter_settle(sorter, err));
     SPW_TRY(spw_comm_allreduce(search->context.comm, SPW_OP_MIN, &room, 1, err));
-    b.capacity = SPW_MIN(room, (uint64_t)search->expanded / SHARE_OF_PASS + BALL_MIN);
+    uint64_t share = (uint64_t)search->expanded / search->context.comm->ranks / SHARE_OF_PASS;
+    b.capacity = SPW_MIN(room, share + BALL_MIN);
     make_entry(&b, search->goal.state, search->goal_h, (uint32_t)search->goal_class,
                entry_at(&b, 0));
 

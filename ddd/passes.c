@@ -69,21 +69,41 @@ spw_status spw_ddd_make_sorter(spw_ddd_search *search, spw_error *err)
 
 void spw_ddd_drop_frontier(spw_ddd_search *search)
 {
+    search->sorter->is_gathered = false;
     spw_buckets_free(search->store, &search->sorter->stage);
     spw_buckets_free(search->store, &search->sorter->open);
     spw_buckets_free(search->store, &search->seen);
+}
+
+static void drop_all_buckets(spw_ddd_search *search)
+{
+    while (search->relay_count)
+        spw_frontier_drop_relay(search, search->relay_count - 1);
+    spw_ddd_drop_frontier(search);
+    spw_buckets_free(search->store, &search->closing);
+    spw_buckets_free(search->store, &search->closed);
 }
 
 void spw_ddd_end_pass(spw_ddd_search *search)
 {
     if (!search->sorter)
         return;
-    while (search->relay_count)
-        spw_frontier_drop_relay(search, search->relay_count - 1);
-    spw_buckets_free(search->store, &search->closed);
-    spw_buckets_free(search->store, &search->seen);
+    drop_all_buckets(search);
     spw_sorter_free(search->sorter);
     search->sorter = NULL;
+}
+
+/* A new sorter takes a millisecond or two, so the last one serves while the records are alike. */
+static spw_status renew_sorter(spw_ddd_search *search, spw_error *err)
+{
+    spw_cost f_bits = search->f_bits, tag_bits = search->tag_bits;
+    size_payload(search);
+    if (search->sorter && search->f_bits == f_bits && search->tag_bits == tag_bits) {
+        drop_all_buckets(search);
+        return SPW_OK;
+    }
+    spw_ddd_end_pass(search);
+    return spw_ddd_make_sorter(search, err);
 }
 
 static spw_status add_start(spw_ddd_search *search, spw_buckets *table, spw_error *err)
@@ -114,7 +134,6 @@ spw_status spw_ddd_relay_start(spw_ddd_search *search, spw_error *err)
 /* `bound` is at least the start's h. */
 static spw_status begin_pass(spw_ddd_search *search, spw_cost bound, spw_error *err)
 {
-    spw_ddd_end_pass(search);
     search->bound = bound;
     search->least_pruned = SPW_DEAD_END;
     search->progress = search->held = search->dives = search->least_g = 0;
@@ -122,8 +141,7 @@ static spw_status begin_pass(spw_ddd_search *search, spw_cost bound, spw_error *
     search->width = search->widest = 1;
     search->context.meter->layer_states = 0;
     search->context.meter->layer_forecast = (uint64_t)search->expected;
-    size_payload(search);
-    SPW_TRY(spw_ddd_make_sorter(search, err));
+    SPW_TRY(renew_sorter(search, err));
     if (search->is_frontier)
         SPW_TRY(spw_ddd_relay_start(search, err));
     return add_start(search, &search->sorter->open, err);

@@ -1,45 +1,57 @@
 /* A search's position: kept alike on all ranks, saved and restored. */
 #include "ddd/search.h"
 
+static bool has_records_here(const spw_buckets *table)
+{
+    size_t i = 0;
+    while (i < table->count && !spw_bucket_records_here(table->at[i]))
+        i++;
+    return i < table->count;
+}
+
 spw_status spw_ddd_agree(spw_ddd_search *search, spw_error *err)
 {
     spw_sorter *sorter = search->sorter;
     spw_comm *comm = search->context.comm;
-    SPW_TRY(spw_buckets_census(sorter->store, comm, &search->closed, err));
-    if (spw_ddd_subtracts(search))
-        SPW_TRY(spw_buckets_census(sorter->store, comm, &search->seen, err));
-
     enum {
-        CLOSED,
         REOPENED,
         CAPACITY,
         TRIFLE,
         YIELDERS,
-        SUMS
+        PRUNED,
+        BEST,
+        FINDERS,
+        ABROAD
     };
-    uint64_t sums[SUMS] = {
-        [CLOSED] = search->newly_closed,
-        [REOPENED] = search->reopened_here,
-        [CAPACITY] = search->is_frontier ? spw_store_capacity(sorter->store) : 0,
-        [TRIFLE] = sorter->shape.buffer_records,
-        [YIELDERS] = spw_search_must_pause(search->search, 0),
-    };
-    SPW_TRY(spw_comm_allreduce(comm, SPW_OP_SUM, sums, SUMS, err));
-    search->newly_closed = 0;
-    search->expanded += (spw_cost)sums[CLOSED];
-    search->progress += (spw_cost)sums[CLOSED];
-    search->held += (spw_cost)sums[CLOSED];
-    search->reopened = (spw_cost)sums[REOPENED];
-    search->capacity = (spw_cost)sums[CAPACITY];
-    search->trifle = (spw_cost)sums[TRIFLE];
-    search->must_yield = sums[YIELDERS] > 0;
-
     spw_cost best = search->best;
-    uint64_t least[] = { (uint64_t)search->least_pruned, (uint64_t)best };
-    SPW_TRY(spw_comm_allreduce(comm, SPW_OP_MIN, least, SPW_COUNT(least), err));
-    search->least_pruned = (spw_cost)least[0];
-    search->best = (spw_cost)least[1];
-    if (least[1] == SPW_DEAD_END)
+    spw_reduction all = { .words = {
+                              [REOPENED] = search->reopened_here,
+                              [CAPACITY] =
+                                  search->is_frontier ? spw_store_capacity(sorter->store) : 0,
+                              [TRIFLE] = sorter->shape.buffer_records,
+                              [YIELDERS] = spw_search_must_pause(search->search, 0),
+                              [PRUNED] = (uint64_t)search->least_pruned,
+                              [BEST] = (uint64_t)best,
+                              [FINDERS] = search->has_new_goal,
+                              [ABROAD] = comm->rank > 0 && has_records_here(&sorter->open),
+                          } };
+    spw_buckets *tables[] = { &sorter->open, &search->closing, &search->seen };
+    SPW_TRY(spw_buckets_census_with(sorter->store, comm, tables, SPW_COUNT(tables), &all, err));
+    spw_cost closed = (spw_cost)spw_buckets_total(&search->closing);
+    SPW_TRY(spw_buckets_move(sorter->store, &search->closing, 0, search->closing.count,
+                             &search->closed, NULL, err));
+    sorter->is_gathered = !all.sum[ABROAD];
+    search->has_new_goal = false;
+    search->expanded += closed;
+    search->progress += closed;
+    search->held += closed;
+    search->reopened = (spw_cost)all.sum[REOPENED];
+    search->capacity = (spw_cost)all.sum[CAPACITY];
+    search->trifle = (spw_cost)all.sum[TRIFLE];
+    search->must_yield = all.sum[YIELDERS] > 0;
+    search->least_pruned = (spw_cost)all.min[PRUNED];
+    search->best = (spw_cost)all.min[BEST];
+    if (!all.sum[FINDERS])
         return SPW_OK;
     return spw_share_least(comm, &best, &search->goal, sizeof search->goal, err);
 }

@@ -106,7 +106,8 @@ typedef struct {
     spw_outcome outcome;           /* the counts, and the path after `goal` */
 
     /* This rank's news for spw_ddd_agree. */
-    uint64_t newly_closed;
+    spw_buckets closing; /* apart from `closed`, so that the census need not read all that */
+    bool has_new_goal;
     _Atomic uint64_t reopened_here; /* in this band */
     /* What that gives back. */
     spw_cost reopened;
@@ -124,6 +125,12 @@ static inline spw_address spw_ddd_home(spw_address address)
 {
     spw_cost rise = address.class & SPW_CLIMBING_ONE ? 1 : address.class & SPW_CLIMBING ? 2 : 0;
     return (spw_address){ address.major - rise, address.minor, (uint32_t)address.class };
+}
+
+/* Climbers were dealt before they were closed. */
+static inline bool spw_ddd_is_dealt(const spw_address *address)
+{
+    return address->class & SPW_CLIMBING;
 }
 
 /* Marks and levels leave no duplicate among the closed states. */

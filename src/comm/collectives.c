@@ -13,10 +13,13 @@
 /* A sleep lasts tens of microseconds at the least, so shorter waits than this only yield. */
 #define YIELD_NS 400000
 #define NAP_MAX_NS 1000000
+/* The terms of a sparse sum that travel at once. */
+#define SHEET_TERMS 256
 
 /* The last words of a summary. */
 enum {
-    BLAME = SPW_REDUCTION_WORDS, /* 0 unless the rank failed; the highest explains most */
+    TERMS = SPW_REDUCTION_WORDS, /* in a sparse sum */
+    BLAME,                       /* 0 unless the rank failed; the highest explains most */
     CALL                         /* one of those below, plus CALLS times any size that it has */
 };
 
@@ -27,7 +30,9 @@ enum {
     IALLREDUCE,
     BROADCAST,
     ALLGATHER,
+    ALLGATHER_EQUAL,
     EXCHANGE,
+    SPARSE_SUM,
     CALLS
 };
 
@@ -210,6 +215,14 @@ spw_status spw_comm_iallreduce(spw_comm *comm, spw_reduction *reduction, spw_err
     return SPW_OK;
 }
 
+static void copy_results(const spw_transport *transport, spw_reduction *reduction)
+{
+    uint64_t *results[] = { reduction->sum, reduction->min, reduction->max };
+    for (size_t op = 0; op <= SPW_OP_MAX; op++)
+        memcpy(results[op], transport ? transport->summary.by[op] : reduction->words,
+               sizeof reduction->words);
+}
+
 spw_status spw_comm_test(spw_comm *comm, spw_reduction *reduction, bool *done, spw_error *err)
 {
     spw_transport *transport = comm->transport;
@@ -217,11 +230,110 @@ spw_status spw_comm_test(spw_comm *comm, spw_reduction *reduction, bool *done, s
         return SPW_OK;
     if (transport)
         SPW_TRY(end_reduction(comm, SPW_OK, err));
-    uint64_t *results[] = { reduction->sum, reduction->min, reduction->max };
-    for (size_t op = 0; op <= SPW_OP_MAX; op++)
-        memcpy(results[op], transport ? transport->summary.by[op] : reduction->words,
-               sizeof reduction->words);
+    copy_results(transport, reduction);
     return SPW_OK;
+}
+
+/* ---- Sparse sums, which MPI lacks ---- */
+
+/* The least keys of some ranks, with their sums. */
+typedef struct {
+    size_t count;
+    spw_term terms[SHEET_TERMS];
+} sheet;
+
+static int compare_keys(const spw_term *a, const spw_term *b)
+{
+    size_t w = 0;
+    while (w + 1 < SPW_TERM_KEY_WORDS && a->key[w] == b->key[w])
+        w++;
+    return (a->key[w] > b->key[w]) - (a->key[w] < b->key[w]);
+}
+
+static size_t sheet_bytes(const sheet *terms)
+{
+    return offsetof(sheet, terms) + terms->count * sizeof(spw_term);
+}
+
+static void add_sheet(sheet *into, const sheet *from)
+{
+    sheet sum;
+    size_t i = 0, j = 0;
+    for (sum.count = 0; sum.count < SHEET_TERMS && (i < into->count || j < from->count);) {
+        int order = i == into->count   ? 1
+                    : j == from->count ? -1
+                                       : compare_keys(&into->terms[i], &from->terms[j]);
+        spw_term *next = &sum.terms[sum.count++];
+        *next = order <= 0 ? into->terms[i++] : from->terms[j++];
+        if (order == 0)
+            next->value += from->terms[j++].value;
+    }
+    memcpy(into, &sum, sheet_bytes(&sum));
+}
+
+/* Either may be NULL. */
+static void swap_sheets(spw_comm *comm, size_t peer, sheet *out, sheet *in)
+{
+    spw_transfer send = { SPW_SEND, out, out ? sheet_bytes(out) : 0, .peer = peer };
+    if (out) {
+        comm->transport->start(comm, &send);
+        comm->traffic.bytes_sent -= send.bytes;
+    }
+    if (in)
+        perform(comm, (spw_transfer){ SPW_RECEIVE, in, sizeof *in, .peer = peer });
+    if (out)
+        wait_for(comm, &send);
+}
+
+/* By recursive doubling. Each rank beyond the last power of two has another stand in for it. */
+static void sum_sheets(spw_comm *comm, sheet *own)
+{
+    size_t rank = comm->rank, doubling = spw_floor_pow2(comm->ranks), twin = rank ^ doubling;
+    sheet other;
+    if (rank >= doubling) {
+        swap_sheets(comm, twin, own, NULL);
+        swap_sheets(comm, twin, NULL, own);
+        return;
+    }
+    if (twin < comm->ranks) {
+        swap_sheets(comm, twin, NULL, &other);
+        add_sheet(own, &other);
+    }
+    for (size_t bit = 1; bit < doubling; bit *= 2) {
+        swap_sheets(comm, rank ^ bit, own, &other);
+        add_sheet(own, &other);
+    }
+    if (twin < comm->ranks)
+        swap_sheets(comm, twin, own, NULL);
+}
+
+spw_status spw_comm_sparse_sum(spw_comm *comm, const spw_sparse_sum *sum, spw_reduction *along,
+                               spw_error *err)
+{
+    uint64_t words[TERMS + 1] = { [TERMS] = sum->count };
+    memcpy(words, along->words, sizeof along->words);
+    if (comm->transport)
+        SPW_TRY(reduce(comm, SPARSE_SUM, SPW_OK, words, SPW_COUNT(words), err));
+    copy_results(comm->transport, along);
+    if (!(comm->transport ? comm->transport->summary.by[SPW_OP_MAX][TERMS] : sum->count))
+        return SPW_OK;
+
+    spw_status status = SPW_OK;
+    size_t done = 0;
+    sheet least;
+    do {
+        least.count = SPW_MIN(sum->count - done, SHEET_TERMS);
+        if (least.count)
+            memcpy(least.terms, sum->terms + done, least.count * sizeof(spw_term));
+        sum_sheets(comm, &least);
+        for (spw_term *term = least.terms; term < least.terms + least.count; term++) {
+            if (done < sum->count && compare_keys(term, &sum->terms[done]) == 0)
+                term->value -= sum->terms[done++].value;
+            if (status == SPW_OK)
+                status = sum->take(sum->context, term, err);
+        }
+    } while (least.count == SHEET_TERMS);
+    return status;
 }
 
 /* ---- Moving data ---- */
@@ -261,6 +373,15 @@ spw_status spw_comm_allgather(spw_comm *comm, spw_arena *arena, const uint64_t *
     if (comm->transport && total)
         perform(comm, (spw_transfer){ SPW_ALLGATHERV, all->words, total * sizeof *words,
                                       .counts = counts, .starts = starts });
+    return SPW_OK;
+}
+
+spw_status spw_comm_allgather_equal(spw_comm *comm, void *data, size_t bytes, spw_error *err)
+{
+    if (!comm->transport)
+        return SPW_OK;
+    SPW_TRY(reduce(comm, ALLGATHER_EQUAL + CALLS * bytes, SPW_OK, NULL, 0, err));
+    perform(comm, (spw_transfer){ SPW_ALLGATHER, data, .bytes = bytes });
     return SPW_OK;
 }
 

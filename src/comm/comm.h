@@ -68,6 +68,10 @@ typedef struct {
 spw_status spw_comm_allgather(spw_comm *comm, spw_arena *arena, const uint64_t *words, size_t count,
                               spw_gathered *all, spw_error *err);
 
+/* The same, in place and in half the time, where each has `bytes`. Rank r's are the rth in `data`.
+ */
+spw_status spw_comm_allgather_equal(spw_comm *comm, void *data, size_t bytes, spw_error *err);
+
 typedef struct {
     void *data;
     size_t bytes;
@@ -104,6 +108,26 @@ typedef struct {
  * so go on starting and testing them even while idle or blocked. */
 spw_status spw_comm_iallreduce(spw_comm *comm, spw_reduction *reduction, spw_error *err);
 spw_status spw_comm_test(spw_comm *comm, spw_reduction *reduction, bool *done, spw_error *err);
+
+#define SPW_TERM_KEY_WORDS 4
+
+typedef struct {
+    uint64_t key[SPW_TERM_KEY_WORDS]; /* the most significant first */
+    uint64_t value;
+} spw_term;
+
+typedef struct {
+    const spw_term *terms; /* in ascending order, with no key twice */
+    size_t count;
+    /* Gets each key that any rank has, with the sum of the other ranks' values. */
+    spw_status (*take)(void *context, const spw_term *others, spw_error *err);
+    void *context;
+} spw_sparse_sum;
+
+/* An allreduce of sparse vectors, whose time grows with the keys and the logarithm of the ranks. It
+ * does `along` too, at no cost. A failure of `take` is this rank's alone, as in an exchange. */
+spw_status spw_comm_sparse_sum(spw_comm *comm, const spw_sparse_sum *sum, spw_reduction *along,
+                               spw_error *err);
 
 /* One turn of a polling loop, on any thread, that has waited since `began_ns`. It yields at first,
  * and then sleeps for a small part of the time waited, up to a millisecond. */

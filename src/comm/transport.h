@@ -4,8 +4,8 @@
 
 #include "comm/comm.h"
 
-/* The caller's words, and two with which the ranks check on each other. */
-#define SPW_SUMMARY_WORDS (SPW_REDUCTION_WORDS + 2)
+/* The caller's words, and three that the collectives use themselves. */
+#define SPW_SUMMARY_WORDS (SPW_REDUCTION_WORDS + 3)
 
 /* The sum, the least and the greatest of each word, over some ranks. */
 typedef struct {

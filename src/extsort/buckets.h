@@ -87,6 +87,10 @@ spw_status spw_buckets_share(spw_store *store, spw_buckets *table, spw_address a
  * same buckets with the same counts, and so can make the same choices. */
 spw_status spw_buckets_census(spw_store *store, spw_comm *comm, spw_buckets *table, spw_error *err);
 
+/* The same for several tables, and a reduction besides, in the time of one. */
+spw_status spw_buckets_census_with(spw_store *store, spw_comm *comm, spw_buckets *const *tables,
+                                   size_t count, spw_reduction *along, spw_error *err);
+
 /* The records in the buckets from index `first` up to `end`. */
 uint64_t spw_buckets_records(const spw_buckets *table, size_t first, size_t end);
 

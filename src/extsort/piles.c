@@ -87,9 +87,7 @@ spw_status spw_sorter_sort_piles(spw_sorter *sorter, const spw_buckets *buckets,
     for (size_t i = 0; i < buckets->count; i++)
         records += buckets->at[i]->pile_records;
     size_t workers = spw_sorter_workers_for_light(sorter, records);
-    /* A deal copies the blocks that it cuts, which are few however many the ranks are. */
-    size_t sharers =
-        spw_sorter_workers_to_sweep(sorter, records) * SPW_MIN(sorter->context.comm->ranks, 8);
+    size_t sharers = spw_sorter_workers_to_sweep(sorter, records);
     grain most = { SPW_MIN(records / workers + 1, sorter->shape.buffer_records),
                    sharers > 1 ? SPW_MAX(records / (8 * sharers), 128) : UINT64_MAX };
     pile_sort work = {

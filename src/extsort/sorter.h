@@ -48,6 +48,10 @@ typedef struct {
 
     /* Over ranks. */
     uint64_t *splitters;     /* a key between each two ranks, the same on all */
+    size_t owners;           /* the ranks that have an interval: all, or only the first */
+    bool is_dealt_ahead;     /* so the next deal keeps the cut */
+    bool is_gathered;        /* the owner may set it while only the first rank has open records */
+    uint64_t *samples;       /* room for those of all ranks */
     struct spw_codec *codec; /* for slices on their way to other ranks */
     size_t slice_records;    /* the most that every rank can take at once */
     /* Fading sums of what this rank was dealt and kept, in stages of one bucket. */
@@ -109,7 +113,7 @@ typedef struct {
 } spw_sweeper;
 
 /* Sweeps the stage and empties it. When it must yield, it ends early, but after some progress. Over
- * ranks it is collective, and takes a census of the open buckets. */
+ * ranks it is collective, and needs a census of the open buckets before and after. */
 spw_status spw_sorter_sweep(spw_sorter *sorter, const spw_sweeper *sweeper, spw_error *err);
 
 /* The records of an interval, in the worker's first buffer. */
@@ -125,10 +129,13 @@ spw_status spw_sorter_compact(spw_sorter *sorter, spw_bucket *bucket, spw_error 
 
 /* ---- Over ranks (deal.c) ---- */
 
-/* Collective. Gives each rank one key interval of the stage, which has no piles, and of its
- * subtrahends.
- */
+/* Collective. Gives each rank one key interval of the stage and of its subtrahends. */
 spw_status spw_sorter_deal(spw_sorter *sorter, const spw_sweeper *sweeper, spw_error *err);
+
+/* Collective, and only saves time. Deals the open buckets, for an owner who is about to settle them
+ * and then make them the stage. `is_dealt` is as a sweeper's. */
+spw_status spw_sorter_deal_ahead(spw_sorter *sorter, bool (*is_dealt)(const spw_address *address),
+                                 spw_error *err);
 
 /* Collective. Sorts the open piles, and takes a census. */
 spw_status spw_sorter_settle(spw_sorter *sorter, spw_error *err);

@@ -1,14 +1,16 @@
 #include "extsort/splitters.h"
 
-#include <stdlib.h>
+#include "extsort/kernels.h"
 
-/* A rank samples one record in so many, within these limits, and shows the others fewer. */
-#define RECORDS_PER_SAMPLE 512
+/* The limits on the records that a rank samples, and on the points that it shows the others. */
 #define SAMPLES_MIN 256
-#define SAMPLES_MAX 1024
-#define SHOWN_MIN 32
-#define SHOWN_MAX 128
-#define GATHERED_BYTES (128 * SPW_KIB)
+#define SAMPLES_MAX 8192
+#define SHOWN_MIN 8
+#define SHOWN_MAX 256
+/* The points of all ranks may take this many blocks, within these limits. */
+#define GATHERED_BLOCKS 4
+#define GATHERED_BYTES_MIN (32 * SPW_KIB)
+#define GATHERED_BYTES_MAX (256 * SPW_KIB)
 
 /* A block on the disk is read for this many samples. For fewer its bounds stand in, unless its run
  * is so short that they say little. */
@@ -23,6 +25,7 @@
  * rank, which soon costs more than moving the excess does. */
 #define TOLERANCE 32
 
+/* It sorts as a record of one more word. */
 typedef struct {
     uint64_t weight; /* the records that it stands for */
     uint64_t key[];
@@ -49,18 +52,16 @@ static void add_point(sample *points, const uint64_t *key, uint64_t weight)
     point *added = point_at(points, points->count++);
     added->weight = weight;
     memmove(added->key, key, points->layout->words * sizeof *key);
-}
-
-static int compare_points(const void *a, const void *b, void *layout)
-{
-    return spw_key_compare(layout, ((const point *)a)->key, ((const point *)b)->key);
+    added->key[0] &= ~points->layout->payload_mask;
 }
 
 /* Returns their weight. */
-static uint64_t sort_points(sample *points)
+static uint64_t sort_points(const spw_sorter *sorter, sample *points, uint64_t *spare)
 {
-    qsort_r(points->words, points->count, point_words(points->layout) * sizeof(uint64_t),
-            compare_points, (void *)points->layout);
+    size_t words = point_words(points->layout);
+    if (points->count)
+        spw_quicksort(spw_kernels_for(sorter->cpu, words), words, points->words, spare,
+                      points->count, 2 * spw_bit_width(points->count));
     uint64_t weight = 0;
     for (size_t i = 0; i < points->count; i++)
         weight += point_at(points, i)->weight;
@@ -94,23 +95,32 @@ static spw_status sample_block(spw_store *store, const spw_run *run, size_t inde
     return spw_scan_end(&scan);
 }
 
-/* Adds at most `room` points. */
-static spw_status survey(spw_store *store, const spw_stage_part *parts, size_t count, size_t room,
-                         sample *points, spw_error *err)
+static void sample_pile(const spw_page_list *pile, uint64_t step, uint64_t *next, sample *points)
 {
-    uint64_t everywhere[2] = { 0 }, here[2] = { 0 };
-    for (const spw_stage_part *part = parts; part < parts + count; part++) {
-        everywhere[part->is_subtrahend] += spw_bucket_records(part->bucket);
-        here[part->is_subtrahend] += spw_bucket_records_here(part->bucket);
+    for (const spw_page *page = TAILQ_FIRST(pile); page; page = TAILQ_NEXT(page, link)) {
+        for (; *next < page->count; *next += step)
+            add_point(points, page->records + *next * points->layout->words, step);
+        *next -= page->count;
     }
-    bool with_subtrahends = everywhere[true] > HEAVY_SUBTRAHENDS * everywhere[false];
-    uint64_t records = here[false] + (with_subtrahends ? here[true] : 0);
-    uint64_t wanted = SPW_CLAMP(records / RECORDS_PER_SAMPLE, SAMPLES_MIN, SAMPLES_MAX);
-    uint64_t step = records / SPW_MIN(wanted, room / 2) + 1, next = step / 2;
+}
+
+/* Adds at most `room` points. A sample costs about as much as a light visit, and its error falls
+ * with the root of its size, so the best size is the records to the power of 2/3. */
+static spw_status survey(spw_store *store, const spw_stage_part *parts, size_t count,
+                         bool with_subtrahends, size_t room, sample *points, spw_error *err)
+{
+    uint64_t records = 0;
+    for (const spw_stage_part *part = parts; part < parts + count; part++)
+        if (with_subtrahends || !part->is_subtrahend)
+            records += spw_bucket_records_here(part->bucket);
+    uint64_t wanted = (uint64_t)pow((double)records / 2, 2.0 / 3);
+    wanted = SPW_MIN(SPW_CLAMP(wanted, SAMPLES_MIN, SAMPLES_MAX), room / 2);
+    uint64_t step = records / wanted + 1, next = step / 2;
 
     for (const spw_stage_part *part = parts; part < parts + count; part++) {
         if (part->is_subtrahend && !with_subtrahends)
             continue;
+        sample_pile(&part->bucket->pile, step, &next, points);
         for (size_t r = 0; r < part->bucket->run_count; r++)
             for (size_t b = 0; b < part->bucket->runs[r].count; b++)
                 SPW_TRY(sample_block(store, &part->bucket->runs[r], b, step, &next, points, err));
@@ -118,20 +128,15 @@ static spw_status survey(spw_store *store, const spw_stage_part *parts, size_t c
     return SPW_OK;
 }
 
-/* Leaves at most `most` points, each in the middle of those that it stands for. */
-static void thin(sample *points, size_t most)
+/* Adds `count` points that share the weight of `own`, each in the middle of those it stands for. */
+static void add_quantiles(const sample *own, uint64_t weight, size_t count, sample *shown)
 {
-    uint64_t step = sort_points(points) / most + 1, weight = step / 2;
-    size_t count = points->count;
-    if (count <= most)
-        return;
-    points->count = 0;
-    for (size_t i = 0; i < count; i++) {
-        const point *next = point_at(points, i);
-        weight += next->weight;
-        if (weight >= step)
-            add_point(points, next->key, weight / step * step);
-        weight %= step;
+    uint64_t below = 0, none[SPW_RECORD_WORDS_MAX] = { 0 };
+    for (size_t i = 0, at = 0; i < count; i++) {
+        uint64_t from = weight * i / count, to = weight * (i + 1) / count;
+        while (at + 1 < own->count && below + point_at(own, at)->weight <= (from + to) / 2)
+            below += point_at(own, at++)->weight;
+        add_point(shown, weight ? point_at(own, at)->key : none, to - from);
     }
 }
 
@@ -149,7 +154,7 @@ static uint64_t appetite(const spw_sorter *sorter)
 
 size_t spw_splitters_owner(const spw_sorter *sorter, const uint64_t *record)
 {
-    size_t low = 0, high = sorter->context.comm->ranks - 1;
+    size_t low = 0, high = sorter->owners - 1;
     while (low < high) {
         size_t middle = low + (high - low) / 2;
         if (spw_key_compare(&sorter->shape.layout, record, spw_splitter_after(sorter, middle)) < 0)
@@ -188,27 +193,41 @@ static void place_splitters(spw_sorter *sorter, const sample *all, const uint64_
     }
 }
 
-/* Each rank has shown its appetite, and then its points. */
-static spw_status recut(spw_sorter *sorter, spw_arena *arena, const spw_gathered *shown,
-                        spw_error *err)
+/* Each rank has shown `each` points, of which the first has its appetite for a weight. */
+static void recut(spw_sorter *sorter, size_t each, uint64_t *spare, uint64_t *shares)
 {
     size_t ranks = sorter->context.comm->ranks;
-    uint64_t *shares, hunger = 0;
-    SPW_TRY(SPW_NEW(arena, shares, ranks, err));
-    sample all = { &sorter->shape.layout, shown->words, 0 };
+    sample all = { &sorter->shape.layout, sorter->samples, ranks * each };
+    uint64_t hunger = 0;
     for (size_t rank = 0; rank < ranks; rank++) {
-        const uint64_t *words = shown->words + shown->starts[rank];
-        size_t count = shown->starts[rank + 1] - shown->starts[rank] - 1;
-        hunger += shares[rank] = words[0];
-        memmove(point_at(&all, all.count), words + 1, count * sizeof *words);
-        all.count += count / point_words(all.layout);
+        hunger += shares[rank] = point_at(&all, rank * each)->weight;
+        point_at(&all, rank * each)->weight = 0;
     }
-    uint64_t total = sort_points(&all);
+    uint64_t total = sort_points(sorter, &all, spare);
     for (size_t rank = 0; rank < ranks; rank++)
         shares[rank] = (uint64_t)(((__uint128_t)total * shares[rank] + hunger / 2) / hunger);
     if (!is_balanced(sorter, &all, shares))
         place_splitters(sorter, &all, shares);
-    return SPW_OK;
+}
+
+/* Every rank sorts the points of all, so more of them balance better but take longer. */
+static size_t points_to_show(const spw_sorter *sorter, uint64_t records)
+{
+    size_t ranks = sorter->context.comm->ranks;
+    size_t block_bytes = sorter->slice_records * sorter->shape.layout.words * sizeof(uint64_t);
+    size_t bytes = SPW_CLAMP(GATHERED_BLOCKS * block_bytes, GATHERED_BYTES_MIN, GATHERED_BYTES_MAX);
+    size_t fair = bytes / (point_words(&sorter->shape.layout) * sizeof(uint64_t)) / ranks;
+    size_t best = (size_t)(sqrt(3 * (double)records) / (double)ranks);
+    if (!sorter->visits_are_light)
+        best *= 4;
+    return SPW_CLAMP(SPW_MIN(best, fair), SHOWN_MIN, SHOWN_MAX);
+}
+
+/* Sharing a stage takes a few collectives, in which one rank could have swept this much. */
+static bool is_too_small_to_share(const spw_sorter *sorter, uint64_t records)
+{
+    uint64_t most = SPW_MIN(sorter->context.comm->ranks, 64) * (sorter->visits_are_light ? 256 : 4);
+    return records <= SPW_MIN(most, sorter->slice_records);
 }
 
 spw_status spw_splitters_adjust(spw_sorter *sorter, const spw_stage_part *parts, size_t count,
@@ -216,19 +235,27 @@ spw_status spw_splitters_adjust(spw_sorter *sorter, const spw_stage_part *parts,
 {
     spw_comm *comm = sorter->context.comm;
     const spw_layout *layout = &sorter->shape.layout;
-    size_t words = point_words(layout);
+    uint64_t own_records = 0, subtracted = 0;
+    for (const spw_stage_part *part = parts; part < parts + count; part++)
+        *(part->is_subtrahend ? &subtracted : &own_records) += part->records;
+    sorter->owners = is_too_small_to_share(sorter, own_records + subtracted) ? 1 : comm->ranks;
+    if (sorter->owners == 1)
+        return SPW_OK;
 
-    /* The sample fits in a work buffer, which is idle between sweeps. */
-    uint64_t *buffer = sorter->workers[0].buffers[0];
-    size_t room = (sorter->shape.buffer_records * layout->words - 1) / words;
-    buffer[0] = appetite(sorter);
-    sample own = { layout, buffer + 1, 0 };
-    SPW_TRY(survey(sorter->store, parts, count, room, &own, err));
-    size_t fair = GATHERED_BYTES / (words * sizeof *buffer) / comm->ranks;
-    thin(&own, SPW_CLAMP(fair, SHOWN_MIN, SHOWN_MAX));
+    /* This rank's sample fits in a work buffer, which is idle between sweeps. */
+    uint64_t **buffers = sorter->workers[0].buffers;
+    size_t words = point_words(layout), room = sorter->shape.buffer_records * layout->words / words;
+    sample own = { layout, buffers[0], 0 };
+    SPW_TRY(survey(sorter->store, parts, count, subtracted > HEAVY_SUBTRAHENDS * own_records, room,
+                   &own, err));
 
-    SPW_SCRATCH(arena, sorter->context.budget, "a sample of a stage");
-    spw_gathered shown;
-    SPW_TRY(spw_comm_allgather(comm, &arena, buffer, 1 + own.count * words, &shown, err));
-    return recut(sorter, &arena, &shown, err);
+    size_t each = 1 + points_to_show(sorter, own_records + subtracted);
+    size_t half = comm->ranks * each * words + SPW_SORT_SLACK / sizeof(uint64_t);
+    SPW_TRY(SPW_GROW(&sorter->arena, sorter->samples, 2 * half + comm->ranks, err));
+    sample shown = { layout, sorter->samples + comm->rank * each * words, 0 };
+    add_point(&shown, sorter->splitters, appetite(sorter));
+    add_quantiles(&own, sort_points(sorter, &own, buffers[1]), each - 1, &shown);
+    SPW_TRY(spw_comm_allgather_equal(comm, sorter->samples, each * words * sizeof(uint64_t), err));
+    recut(sorter, each, sorter->samples + half, sorter->samples + 2 * half);
+    return SPW_OK;
 }

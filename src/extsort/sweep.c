@@ -280,9 +280,9 @@ static spw_status prepare_stage(spw_sorter *sorter, const spw_sweeper *sweeper, 
 {
     const spw_buckets *stage = &sorter->stage;
     bool alone = sorter->context.comm->ranks == 1;
-    SPW_TRY(spw_sorter_sort_piles(sorter, stage, alone, err));
     if (!alone)
         SPW_TRY(spw_sorter_deal(sorter, sweeper, err));
+    SPW_TRY(spw_sorter_sort_piles(sorter, stage, alone, err));
     *ready = stage->count > 0;
     for (size_t i = 0; i < stage->count && *ready; i++) {
         if ((*ready = !stage->at[i]->pile_records))
@@ -363,6 +363,5 @@ spw_status spw_sorter_sweep(spw_sorter *sorter, const spw_sweeper *sweeper, spw_
     spw_buckets *stage = &sorter->stage;
     for (size_t i = 0; i < stage->count; i++)
         stage->at[i]->elsewhere = stage->at[i]->announced = 0;
-    SPW_TRY(spw_buckets_move(sorter->store, stage, 0, stage->count, &sorter->open, NULL, err));
-    return spw_buckets_census(sorter->store, sorter->context.comm, &sorter->open, err);
+    return spw_buckets_move(sorter->store, stage, 0, stage->count, &sorter->open, NULL, err);
 }

@@ -93,6 +93,82 @@ static spw_status try_gather(spw_comm *comm, spw_error *err)
     return gather_within(comm, SPW_MIB, err);
 }
 
+static spw_status try_equal_gather(spw_comm *comm, spw_error *err)
+{
+    uint64_t words[RANKS_MAX][3];
+    fill(words[comm->rank], comm->rank, 3);
+    SPW_TRY(spw_comm_allgather_equal(comm, words, sizeof words[0], err));
+    for (size_t rank = 0; rank < comm->ranks; rank++)
+        expect_words(words[rank], rank, 3);
+    return SPW_OK;
+}
+
+/* Some ranks have no term, some have every key, and some keys are nobody's. */
+static bool has_term(size_t rank, size_t index)
+{
+    return rank % 4 != 1 && index % 7 && (rank == 3 || word_of(rank, index) % 3 == 0);
+}
+
+static spw_term term_of(size_t rank, size_t index)
+{
+    return (spw_term){ { index / 512, index / 64 % 8, index / 8 % 8, index % 8 << 61 },
+                       -word_of(rank, index) };
+}
+
+typedef struct {
+    const spw_comm *comm;
+    size_t next, fails_at;
+} summer;
+
+/* Moves on to the next key that any rank has, and gives the sum of the others' values. */
+static uint64_t next_sum(summer *self)
+{
+    for (; self->next < WORDS_MAX; self->next++) {
+        uint64_t sum = 0, holders = 0;
+        for (size_t rank = 0; rank < self->comm->ranks; rank++)
+            if (has_term(rank, self->next)) {
+                holders++;
+                sum += rank == self->comm->rank ? 0 : term_of(rank, self->next).value;
+            }
+        if (holders)
+            return sum;
+    }
+    return 0;
+}
+
+static spw_status take_term(void *context, const spw_term *others, spw_error *err)
+{
+    summer *self = context;
+    uint64_t sum = next_sum(self);
+    spw_term expected = term_of(0, self->next++);
+    expected.value = sum;
+    if (memcmp(others, &expected, sizeof expected) != 0)
+        ck_abort_msg("term %zu is wrong", self->next - 1);
+    return self->next > self->fails_at ? spw_fail(err, SPW_ENOMEM, "no room") : SPW_OK;
+}
+
+static spw_status sum_sparsely(spw_comm *comm, size_t fails_at, spw_error *err)
+{
+    spw_term terms[WORDS_MAX];
+    summer self = { comm, .fails_at = fails_at };
+    spw_sparse_sum sum = { terms, 0, take_term, &self };
+    for (size_t i = 0; i < WORDS_MAX; i++)
+        if (has_term(comm->rank, i))
+            terms[sum.count++] = term_of(comm->rank, i);
+    spw_reduction along;
+    fill(along.words, comm->rank, SPW_REDUCTION_WORDS);
+    SPW_TRY(spw_comm_sparse_sum(comm, &sum, &along, err));
+    next_sum(&self);
+    ck_assert_uint_eq(self.next, WORDS_MAX);
+    expect_reduced(comm, SPW_OP_MIN, along.min, SPW_REDUCTION_WORDS);
+    return SPW_OK;
+}
+
+static spw_status try_sparse_sum(spw_comm *comm, spw_error *err)
+{
+    return sum_sparsely(comm, SIZE_MAX, err);
+}
+
 /* From none to more than a rank has room for at once. */
 #define MESSAGES_MAX 4
 #define INBOXES 2
@@ -169,9 +245,10 @@ static spw_status try_iallreduce(spw_comm *comm, spw_error *err)
     return SPW_OK;
 }
 
-static spw_status (*const collectives[])(spw_comm *, spw_error *) = { try_allreduce, try_broadcast,
-                                                                      try_gather, try_exchange,
-                                                                      try_iallreduce };
+static spw_status (*const collectives[])(spw_comm *, spw_error *) = {
+    try_allreduce,  try_broadcast, try_gather,    try_equal_gather,
+    try_sparse_sum, try_exchange,  try_iallreduce
+};
 
 static void try_all(void *context, spw_comm *comm)
 {
@@ -248,6 +325,8 @@ static void fail_inside(void *context, spw_comm *comm)
     status = exchange_with(comm, bytes, comm->rank == 1, &err);
     ck_assert_int_eq(status, comm->rank == 1 ? SPW_EDISK : SPW_OK);
     expect_failure(comm, status, &err, SPW_EDISK, "rank 1: no room");
+    status = sum_sparsely(comm, comm->rank == 2 ? 5 : SIZE_MAX, &err);
+    expect_failure(comm, status, &err, SPW_ENOMEM, "rank 2: no room");
     try_all(context, comm);
 }
 

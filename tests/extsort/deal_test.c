@@ -8,6 +8,7 @@
 
 #define RANKS_MAX 5
 #define KEYS 24000
+#define FEW_KEYS 4
 #define CLASSES 7
 
 typedef struct {
@@ -65,6 +66,8 @@ static uint64_t sweep(player *self, uint64_t end, uint8_t marks)
                  err);
     spw_sweeper sweeper = { "testing", self, .visit = tick_off };
     ck_assert_ok(spw_sorter_sweep(sorter, &sweeper, &err), err);
+    ck_assert_ok(spw_buckets_census(sorter->store, comm, &sorter->open, &err), err);
+    ck_assert_uint_eq(sorter->open.count, 0);
 
     for (uint64_t key = 0; key < end; key++) {
         if (self->all->owners[key] != comm->rank)
@@ -74,7 +77,10 @@ static uint64_t sweep(player *self, uint64_t end, uint8_t marks)
             ck_abort_msg("key %zu has marks %d", (size_t)key, got);
         own++;
     }
-    ck_assert_uint_le(own, end / comm->ranks * 11 / 10);
+    if (end > FEW_KEYS)
+        ck_assert_uint_le(own, end / comm->ranks * 11 / 10);
+    else
+        ck_assert_uint_eq(own, comm->rank ? 0 : end);
     return spw_meter_totals(sorter->context.meter).states_sent - sent;
 }
 
@@ -98,7 +104,8 @@ static void play(void *context, spw_comm *comm)
     /* Every rank has every key. */
     for (uint64_t i = 0; i < KEYS; i++)
         put_key(&self, i * 7919 % KEYS);
-    ck_assert_uint_gt(sweep(&self, KEYS, (uint8_t)spw_low_bits((unsigned)comm->ranks)), KEYS / 3);
+    uint8_t everyone = (uint8_t)spw_low_bits((unsigned)comm->ranks);
+    ck_assert_uint_gt(sweep(&self, KEYS, everyone), KEYS / 3);
 
     /* Half of them are gone, so the cut must move. */
     put_own(&self, KEYS / 2);
@@ -110,6 +117,22 @@ static void play(void *context, spw_comm *comm)
     put_own(&self, end);
     sent = sweep(&self, end, 0);
     ck_assert(sent == 0 || self.all->is_tight);
+
+    /* A tiny stage goes to the first rank, and the next is shared again. */
+    for (uint64_t key = 0; key < FEW_KEYS; key++)
+        put_key(&self, key);
+    sweep(&self, FEW_KEYS, everyone);
+    for (uint64_t key = 0; key < KEYS && comm->rank == 0; key++)
+        put_key(&self, key);
+    sweep(&self, KEYS, 1);
+
+    /* Some ranks send runs, and others piles. */
+    for (uint64_t key = 0; key < KEYS; key++)
+        put_key(&self, key);
+    spw_sorter_release(self.sorter, 0);
+    if (comm->rank % 2)
+        ck_assert_ok(spw_sorter_sort_piles(self.sorter, &self.sorter->open, false, &err), err);
+    sweep(&self, KEYS, everyone);
     spw_sorter_free(self.sorter);
 }
 

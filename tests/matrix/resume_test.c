@@ -211,7 +211,7 @@ END_TEST
 START_TEST(interval_lists_balance_the_ranks)
 {
     spw_puzzle puzzle = test_puzzle(4, 4, 0);
-    test_scramble(&puzzle, 140, 3);
+    test_scramble(&puzzle, 280, 3); /* so that the stages too small to share count for little */
     test_journey journey =
         test_search_over_ranks(8, &spw_pfa, test_open_manhattan, &puzzle, roomy, 0);
     ck_assert_uint_le(journey.busiest, journey.expanded / 8 * 11 / 10);
@@ -241,7 +241,7 @@ static spw_domain *open_counted_tiles(void *puzzle, const spw_context *context)
 START_TEST(only_the_path_is_evaluated_from_scratch)
 {
     spw_puzzle puzzle = test_puzzle(4, 4, 0);
-    test_scramble(&puzzle, 140, 3);
+    test_scramble(&puzzle, 280, 3); /* so that the stages too small to share count for little */
     /* So little RAM makes pfa forget most of the path, and search for it again. */
     static const char *const frugal[] = { "store-memory=64K direct=off", NULL };
     test_journey journey =

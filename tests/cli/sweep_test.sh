@@ -66,6 +66,7 @@ test_budgets_engines_and_codecs_agree_and_are_plotted() {
         [[ $(head -c 5 "d/plots/$plot.pdf")$(tail -n 1 "d/plots/$plot.pdf") == %PDF-%%EOF ]] ||
             fail "$plot.pdf is not whole"
     done
+    if grep -lE 'scale\(0\.0*\)' d/plots/*.svg; then fail "a transform that librsvg refuses"; fi
     has d/report.html 'search time \(s\)'
     has d/report.html 'least store-memory within 10%'
     has d/report.html '<code>spillway sweep easy.txt '

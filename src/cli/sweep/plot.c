@@ -168,7 +168,7 @@ static void put_canvas(FILE *script, const spw_plot *plot)
             "set tics nomirror out scale 0.5,0 textcolor '#000000'\n"
             "set grid %s linetype 1 linecolor '#e5e7eb'\n"
             "set bars 0.6\n"
-            "set pointintervalbox 1e-6\n" /* or whiskers blank what is near; 0 stands for 1 */
+            "set pointintervalbox 0.01\n" /* or whiskers blank what is near; 0 stands for 1 */
             "set rmargin 3\n"
             "set tmargin %g\n"
             "set key at screen 0.5,0.98 center top vertical maxrows %d Left reverse samplen 2\n",

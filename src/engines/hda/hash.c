@@ -153,12 +153,12 @@ static size_t values_each(const spw_hash *hash)
 }
 
 static spw_status build(spw_hash *hash, spw_arena *arena, const spw_context *context,
-                        const spw_domain *domain, bool avoids_dead_ends, spw_error *err)
+                        const spw_domain *domain, bool is_legacy, spw_error *err)
 {
     const char *name = context->options->hash;
     size_t kind;
     SPW_TRY(choose(name ? name : SPW_HASH_DEFAULT, domain, &kind, err));
-    *hash = (spw_hash){ { .domain = domain, .avoids_dead_ends = avoids_dead_ends },
+    *hash = (spw_hash){ { .domain = domain, .is_legacy = is_legacy },
                         spw_state_words(domain),
                         kind,
                         .fingerprint = kind };

@@ -12,9 +12,9 @@ typedef struct {
     size_t count;                    /* of features */
     size_t *first;                   /* in `keys`, of each feature, and then their total */
     uint32_t *keys;                  /* those of a feature that the others imply are 0 */
-    /* As in version 0.1.0, the walk that they are fitted to estimates every child. With a dear
-     * heuristic that takes far longer than a small search. */
-    bool avoids_dead_ends;
+    /* As in version 0.1.0, for its checkpoints. Its clusters were coarser, and its walk estimated
+     * every child, which with a dear heuristic takes far longer than a small search. */
+    bool is_legacy;
 } spw_keys;
 
 static inline uint32_t *spw_keys_of(const spw_keys *keys, size_t feature)

@@ -1,10 +1,14 @@
 /* Cuts each feature's domain transition graph into clusters that few transitions leave, after
  * Jinnai and Fukunaga's greedy abstract features. */
+#include <math.h>
+
 #include "base/util.h"
 #include "engines/hda/keys.h"
 
-/* Clusters are halves, or smaller until the abstract states take this many bits to number. */
-#define ABSTRACT_BITS_MIN 10
+/* Clusters are halves, or smaller until the abstract states take more than this many bits to
+ * number. A search crowds into few of them, most of all in its last layer. */
+#define ABSTRACT_BITS 16
+#define LEGACY_ABSTRACT_BITS 10
 
 typedef struct {
     size_t first, end;    /* in `targets` */
@@ -77,7 +81,9 @@ static void grow_cluster(graph *g, uint32_t seed, uint32_t size, uint32_t *keys)
 
 spw_status spw_keys_project(spw_keys *keys, spw_arena *scratch, spw_error *err)
 {
-    uint64_t clusters = UINT64_C(1) << spw_div_up(ABSTRACT_BITS_MIN, keys->count);
+    uint64_t clusters = keys->is_legacy
+                            ? UINT64_C(1) << spw_div_up(LEGACY_ABSTRACT_BITS, keys->count)
+                            : (uint64_t)exp2(ABSTRACT_BITS / (double)keys->count) + 1;
     for (uint32_t feature = 0; feature < keys->count; feature++) {
         graph g = { scratch, spw_keys_size(keys, feature), .err = err };
         if (g.size <= clusters || spw_keys_imply(keys, feature))

@@ -91,6 +91,25 @@ spw_status spw_hda_refill_filter(spw_hda_worker *w, spw_error *err)
 
 /* ---- Checking ---- */
 
+spw_status spw_hda_prefetch_closed(spw_hda_worker *w, spw_cost h, const uint64_t *low,
+                                   const uint64_t *high, spw_error *err)
+{
+    const spw_hda_search *hda = w->hda;
+    const spw_layout *layout = &hda->shape.layout;
+    if (!hda->is_marked || !w->counters->bytes_read)
+        return SPW_OK;
+    spw_block *blocks[SPW_PREFETCH_MAX];
+    size_t count = 0;
+    spw_closed_cursor cursor = { w, .h = h };
+    for (const spw_run *run; (run = spw_hda_next_closed(&cursor));)
+        for (size_t i = low ? spw_run_seek(layout, run, low) : 0;
+             i < run->count && count < SPW_PREFETCH_MAX && !spw_block_is_indirect(run->blocks[i]) &&
+             (!high || spw_key_compare(layout, spw_block_first(run->blocks[i]), high) < 0);
+             i++)
+            blocks[count++] = run->blocks[i];
+    return spw_store_prefetch(hda->store, w->index, blocks, count, err);
+}
+
 static spw_status subtract_closed(spw_hda_worker *w, spw_records *records, spw_error *err)
 {
     const spw_hda_search *hda = w->hda;

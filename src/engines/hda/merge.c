@@ -100,6 +100,8 @@ static spw_status finish(spw_hda_worker *w, spw_error *err)
 spw_status spw_hda_begin_check(spw_hda_worker *w, spw_bucket *bucket, spw_error *err)
 {
     if (bucket->run_count == 0) {
+        if (bucket->pile_records >= SPW_PREFETCH_MAX)
+            SPW_TRY(spw_hda_prefetch_closed(w, bucket->address.minor, NULL, NULL, err));
         spw_records records = spw_hda_sort_pile(w, bucket);
         begin(w, bucket, 0, SPW_MERGE_CHECK);
         SPW_TRY(output(w, records, err));
@@ -129,8 +131,14 @@ spw_status spw_hda_step_merge(spw_hda_worker *w, spw_error *err)
         SPW_TRY(spw_cut(&merge->cutter, w->index, hda->step_records, interval, err));
 
     spw_records records;
-    spw_status status = spw_interval_load(hda->store, w->index, hda->cpu, interval, w->buffers[0],
-                                          w->buffers[1], &records, err);
+    spw_status status = spw_store_prefetch(hda->store, w->index, interval->blocks,
+                                           SPW_MIN(interval->block_count, SPW_PREFETCH_MAX), err);
+    if (status == SPW_OK && merge->kind == SPW_MERGE_CHECK && !halts)
+        status = spw_hda_prefetch_closed(w, merge->address.minor, interval->low,
+                                         interval->is_last ? NULL : interval->high, err);
+    if (status == SPW_OK)
+        status = spw_interval_load(hda->store, w->index, hda->cpu, interval, w->buffers[0],
+                                   w->buffers[1], &records, err);
     spw_store_release(hda->store, interval->blocks, interval->block_count);
     SPW_TRY(status);
     SPW_TRY(halts ? spw_buckets_add_records(hda->store, w->index, table_of(w), merge->address,

@@ -187,9 +187,22 @@ spw_status spw_hda_take_blocks(spw_hda_worker *w, spw_run *list, size_t wanted, 
     return SPW_OK;
 }
 
+/* Starts to read the blocks of the next few batches. */
+static spw_status prefetch(spw_hda_worker *w, const spw_run *list, spw_error *err)
+{
+    size_t end = list->count - SPW_MIN(w->batch.prefetched, list->count), first = end;
+    while (first > 0 && list->count - first < SPW_PREFETCH_MAX &&
+           !spw_block_is_indirect(list->blocks[first - 1]))
+        first--;
+    w->batch.prefetched = list->count - first;
+    return spw_store_prefetch(w->hda->store, w->index, list->blocks + first, end - first, err);
+}
+
 spw_status spw_hda_take_batch(spw_hda_worker *w, spw_bucket *bucket, size_t wanted, spw_error *err)
 {
     const spw_hda_search *hda = w->hda;
+    if (!spw_address_equal(&w->batch.address, &bucket->address))
+        w->batch.prefetched = 0;
     w->batch.address = bucket->address;
     if (bucket->pile_records) {
         w->batch.count =
@@ -197,7 +210,11 @@ spw_status spw_hda_take_batch(spw_hda_worker *w, spw_bucket *bucket, size_t want
         bucket->pile_records -= w->batch.count;
     } else {
         spw_run *list = &bucket->runs[bucket->run_count - 1];
+        if (w->counters->bytes_read)
+            SPW_TRY(prefetch(w, list, err));
+        size_t blocks = list->count;
         SPW_TRY(spw_hda_take_blocks(w, list, wanted, err));
+        w->batch.prefetched -= SPW_MIN(blocks - list->count, w->batch.prefetched);
         bucket->run_count -= list->count == 0;
     }
     spw_hda_drop_if_empty(w, bucket);

@@ -101,6 +101,7 @@ typedef struct {
         spw_address address;
         uint64_t *records;
         size_t count;
+        size_t prefetched; /* blocks at the end of the bucket's list */
     } batch;
     spw_groups classes;
     size_t slice; /* parents to expand in one step */
@@ -278,6 +279,11 @@ typedef struct {
 
 /* NULL after the last. */
 const spw_run *spw_hda_next_closed(spw_closed_cursor *cursor);
+
+/* Starts to read what a check of the keys from `low` on is sure to, unless a filter may spare it.
+ * Either key may be NULL. */
+spw_status spw_hda_prefetch_closed(spw_hda_worker *w, spw_cost h, const uint64_t *low,
+                                   const uint64_t *high, spw_error *err);
 
 /* Drops from `records`, which are sorted and in one of the first two work buffers, the nodes that
  * are of no use or closed already. The rest are the merge's to close. */

@@ -7,8 +7,9 @@
 #define RECIPROCAL_BITS 46
 /* A packet was last in its reader's cache, and there are too many for the processor to foresee. */
 #define PREFETCH_BYTES 192
-/* Waking a thread takes tens of microseconds, so one with a CPU to itself first polls this long. */
-#define POLL_NS 1000000
+/* Waking a thread takes tens of microseconds, so one with a CPU to itself first polls this long. It
+ * does not yield, which on a busy machine would give away a whole time slice. */
+#define POLL_NS 100000
 
 spw_mailbox *spw_router_mailbox(spw_router *router, size_t worker)
 {
@@ -205,7 +206,7 @@ bool spw_mailbox_wait(spw_mailbox *mailbox, uint64_t began_ns)
             spw_nap(began_ns);
         return mailbox->inbox.newest;
     }
-    for (; is_polling(mailbox, began_ns); sched_yield())
+    while (is_polling(mailbox, began_ns))
         if (mailbox->inbox.newest)
             return true;
     while (sem_wait(&mailbox->bell) != 0) /* a signal came */

@@ -11,11 +11,11 @@
 typedef struct spw_router spw_router;
 typedef struct spw_mailbox spw_mailbox;
 
-/* `workers` and `words` must be the same on every rank. */
+/* All but `polls` must be the same on every rank. */
 typedef struct {
     size_t workers; /* in each rank */
     size_t words;   /* in a message */
-    uint64_t bytes; /* for this rank's packets; it takes less if that is plenty, more if it must */
+    uint64_t bytes; /* for a rank's packets; it takes less if that is plenty, more if it must */
     bool polls;     /* each worker has a CPU to itself */
     uint64_t seed;  /* for tests: unless 0, packets are tiny and few, and are delayed at random */
 } spw_router_shape;

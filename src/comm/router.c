@@ -4,6 +4,7 @@
 
 /* The messages of a packet: enough to hide the cost of sending, and few enough to stay in cache. */
 #define PAYLOAD_MAX (16 * SPW_KIB)
+#define PAYLOAD_OVER_RANKS_MAX (64 * SPW_KIB)
 #define PAYLOAD_MIN ((size_t)256)
 /* For a mailbox's packets within its rank. With more workers they are smaller. */
 #define MAILBOX_BYTES (2 * SPW_MIB)
@@ -12,17 +13,13 @@
 #define SPARE_PACKETS_MIN 16
 #define SPARE_PACKETS_PER_WORKER 3
 #define ARRIVALS_MAX 64
+#define ARRIVALS_BYTES (2 * SPW_MIB)
 /* Each send under way costs a test in every call, and may sit in its receiver's MPI library. */
 #define SENDS_MAX 64
 
-static size_t messages_in(const spw_router *router, size_t bytes)
+static size_t data_bytes(const spw_router *router)
 {
-    return spw_div_up(bytes, router->words * sizeof(uint64_t));
-}
-
-static size_t data_bytes(const spw_router *router, size_t messages)
-{
-    size_t words = router->header_words + messages * router->words + 1;
+    size_t words = router->header_words + router->capacity * router->words + 1;
     return spw_round_up(words * sizeof(uint64_t), SPW_CACHE_LINE);
 }
 
@@ -59,7 +56,7 @@ static void deliver(spw_router *router, spw_packet *packet)
 void spw_router_progress(spw_router *router)
 {
     const spw_transport *transport = router->comm->transport;
-    size_t most = data_bytes(router, messages_in(router, PAYLOAD_MAX));
+    size_t most = data_bytes(router);
     for (size_t sender; router->spare.newest && transport->probe(router->comm, &sender);) {
         spw_packet *packet = spw_mpsc_pop_newest(&router->spare);
         packet->transfer =
@@ -98,25 +95,23 @@ static bool drain(void *context)
 
 /* ---- Opening and closing ---- */
 
-/* A packet is followed by its data, and then by its `workers` or its `segments`. One that arrives
- * may be as large as any rank's can be. */
-static size_t packet_bytes(const spw_router *router, bool arrives, size_t *data)
+/* A packet is followed by its data, and then by its `workers` or its `segments`. */
+static size_t packet_bytes(const spw_router *router, bool arrives)
 {
-    *data = data_bytes(router, arrives ? messages_in(router, PAYLOAD_MAX) : router->capacity);
     size_t rest = arrives                ? router->workers * sizeof(spw_segment)
                   : router->header_words ? router->capacity * sizeof(uint16_t)
                                          : 0;
-    return sizeof(spw_packet) + *data + spw_round_up(rest, SPW_CACHE_LINE);
+    return sizeof(spw_packet) + data_bytes(router) + spw_round_up(rest, SPW_CACHE_LINE);
 }
 
 static spw_status add_packets(spw_router *router, spw_mailbox *sender, size_t count, spw_error *err)
 {
     char *next;
-    size_t data, bytes = packet_bytes(router, !sender, &data);
+    size_t bytes = packet_bytes(router, !sender);
     SPW_TRY(SPW_NEW(&router->arena, next, count * bytes, err));
     for (; count > 0; count--, next += bytes) {
         spw_packet *packet = (spw_packet *)next;
-        void *rest = next + sizeof *packet + data;
+        void *rest = next + sizeof *packet + data_bytes(router);
         *packet = (spw_packet){
             { .packet = packet }, (uint64_t *)(packet + 1), rest, rest, .sender = sender
         };
@@ -125,25 +120,40 @@ static spw_status add_packets(spw_router *router, spw_mailbox *sender, size_t co
     return SPW_OK;
 }
 
+typedef struct {
+    size_t each, arrivals; /* packets for a mailbox, and for what comes from other ranks */
+} packet_counts;
+
+/* Sets the largest capacity at which `bytes` make enough packets. */
+static packet_counts size_packets(spw_router *router, size_t routes, uint64_t bytes)
+{
+    bool has_ranks = router->comm->transport;
+    size_t workers = router->workers, least = routes + SPARE_PACKETS_MIN;
+    packet_counts counts = { 0 };
+    for (size_t payload = has_ranks ? PAYLOAD_OVER_RANKS_MAX : PAYLOAD_MAX;
+         payload >= PAYLOAD_MIN && counts.each < least + SPARE_PACKETS_PER_WORKER * workers;
+         payload /= 2) {
+        router->capacity = spw_div_up(payload, router->words * sizeof(uint64_t));
+        size_t arrival = packet_bytes(router, true);
+        if (has_ranks)
+            counts.arrivals = SPW_MIN(SPW_MAX(4 + 4 * workers, bytes / 4 / arrival), ARRIVALS_MAX);
+        uint64_t rest = bytes - SPW_MIN(bytes, counts.arrivals * arrival);
+        /* An eighth covers the rest of a mailbox. */
+        counts.each = rest / workers / 8 * 7 / packet_bytes(router, false);
+    }
+    counts.each = SPW_MAX(counts.each, least);
+    return counts;
+}
+
 static spw_status equip(spw_router *router, const spw_router_shape *shape, spw_error *err)
 {
-    size_t workers = router->workers, routes = workers + router->comm->ranks - 1, data;
-    uint64_t bytes = SPW_MIN(shape->bytes, spw_router_plenty(workers, router->comm->ranks));
-    size_t arrival_bytes = packet_bytes(router, true, &data);
-    size_t arrivals = SPW_MIN(SPW_MAX(4 + 4 * workers, bytes / 4 / arrival_bytes), ARRIVALS_MAX);
-    arrivals = !router->comm->transport ? 0 : shape->seed ? 2 : arrivals;
-    bytes -= SPW_MIN(bytes, arrivals * arrival_bytes);
-    size_t each = 0, least = routes + SPARE_PACKETS_MIN;
-    for (size_t payload = PAYLOAD_MAX;
-         payload >= PAYLOAD_MIN && each < least + SPARE_PACKETS_PER_WORKER * workers;
-         payload /= 2) {
-        router->capacity = messages_in(router, payload);
-        /* An eighth covers the rest of a mailbox. */
-        each = bytes / workers / 8 * 7 / packet_bytes(router, false, &data);
-    }
-    each = shape->seed ? routes : SPW_MAX(each, least);
-    if (shape->seed)
+    size_t workers = router->workers, ranks = router->comm->ranks, routes = workers + ranks - 1;
+    packet_counts counts =
+        size_packets(router, routes, SPW_MIN(shape->bytes, spw_router_plenty(workers, ranks)));
+    if (shape->seed) {
+        counts = (packet_counts){ routes, SPW_MIN(counts.arrivals, 2) };
         router->capacity = SPW_MIN(router->capacity, 1 + spw_mix(shape->seed) % 4);
+    }
 
     SPW_TRY(SPW_NEW(&router->arena, router->mailboxes, workers, err));
     for (size_t worker = 0; worker < workers; worker++) {
@@ -154,16 +164,17 @@ static spw_status equip(spw_router *router, const spw_router_shape *shape, spw_e
         mailbox->seed = shape->seed ? spw_mix(shape->seed + address) | 1 : 0;
         SPW_TRY(SPW_NEW(&router->arena, mailbox->routes, routes, err));
         if (router->header_words)
-            SPW_TRY(SPW_NEW(&router->arena, mailbox->sorted,
-                            data_bytes(router, router->capacity) / sizeof(uint64_t), err));
-        SPW_TRY(add_packets(router, mailbox, each, err));
+            SPW_TRY(SPW_NEW(&router->arena, mailbox->sorted, data_bytes(router) / sizeof(uint64_t),
+                            err));
+        SPW_TRY(add_packets(router, mailbox, counts.each, err));
     }
-    return add_packets(router, NULL, arrivals, err);
+    return add_packets(router, NULL, counts.arrivals, err);
 }
 
 uint64_t spw_router_plenty(size_t workers, size_t ranks)
 {
-    return workers * (MAILBOX_BYTES + (ranks - 1) * PAYLOAD_MAX / 2 * 3);
+    return workers * (MAILBOX_BYTES + (ranks - 1) * PAYLOAD_MAX / 2 * 3) +
+           (ranks > 1 ? ARRIVALS_BYTES : 0);
 }
 
 spw_status spw_router_open(spw_comm *comm, spw_budget *budget, const spw_router_shape *shape,

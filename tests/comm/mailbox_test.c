@@ -21,7 +21,7 @@ typedef struct {
 } trial;
 
 static const trial trials[] = {
-    { 1, 1, 3000, SPW_MIB, 0 }, { 1, 4, 9000, SPW_MIB, 0 }, { 3, 1, 20000, SPW_MIB, 0 },
+    { 1, 1, 3000, SPW_MIB, 0 }, { 1, 4, 9000, SPW_MIB, 0 }, { 3, 1, 20000, 4 * SPW_MIB, 0 },
     { 2, 3, 9000, SPW_MIB, 0 }, { 3, 2, 300, 0, 0 },        { 1, 3, 20, 0, 1 },
     { 4, 1, 20, 0, 2 },         { 2, 2, 20, 0, 3 },         { 3, 3, 8, 0, 4 },
 };
@@ -129,9 +129,8 @@ static spw_router *open_router(spw_comm *comm, spw_budget *budget, const trial *
 {
     spw_error err;
     spw_router *router;
-    /* The ranks' packets differ in size. */
-    spw_router_shape wanted = { shape->workers, WORDS, shape->bytes >> 2 * comm->rank,
-                                .polls = shape->workers == 3, .seed = shape->seed };
+    spw_router_shape wanted = { shape->workers, WORDS, shape->bytes, .polls = shape->workers == 3,
+                                .seed = shape->seed };
     ck_assert_ok(spw_router_open(comm, budget, &wanted, &router, &err), err);
     ck_assert_ok(spw_comm_agree(comm, SPW_OK, &err), err);
     return router;

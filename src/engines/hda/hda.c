@@ -91,10 +91,11 @@ static spw_status set_up(spw_hda_search *hda, spw_reader *saved, spw_error *err)
     hda->step_records =
         SPW_CLAMP(STEP_WORDS / hda->words, 4 * hda->shape.block_records, hda->shape.buffer_records);
 
-    uint64_t workers = hda->shape.workers;
-    SPW_TRY(spw_comm_allreduce(hda->comm, SPW_OP_MIN, &workers, 1, err));
+    uint64_t least[] = { hda->shape.workers, packets };
+    SPW_TRY(spw_comm_allreduce(hda->comm, SPW_OP_MIN, least, SPW_COUNT(least), err));
+    size_t workers = least[0];
     bool polls = spw_pool_crowding(context->pool) == 1 && hda->comm->cpu_ranks == 1;
-    spw_router_shape shape = { workers, hda->message_words, packets, polls, hda->mode.seed };
+    spw_router_shape shape = { workers, hda->message_words, least[1], polls, hda->mode.seed };
     SPW_TRY(spw_router_open(hda->comm, context->budget, &shape, &hda->router, err));
     SPW_TRY(SPW_NEW(&hda->arena, hda->workers, workers, err));
     hda->worker_count = workers;

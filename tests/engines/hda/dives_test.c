@@ -41,7 +41,22 @@ START_TEST(any_workers_expand_what_one_does)
 }
 END_TEST
 
+/* A crowd joins small dives, which may cost it the rest of the last layer, but nothing before. */
+START_TEST(a_crowd_wastes_nothing_below_the_cost)
+{
+    spw_puzzle puzzle = test_puzzle(4, 4, 0);
+    test_scramble(&puzzle, 140, scrambles[2]);
+    test_journey alone = search(&puzzle, 1, "threads=1");
+    test_journey crowd = search(&puzzle, 1, "threads=9 store-memory=16M");
+    ck_assert_int_eq(crowd.cost, alone.cost);
+    ck_assert_uint_ge(crowd.expanded_below_cost, alone.expanded_below_cost);
+    ck_assert_uint_le(crowd.expanded_below_cost,
+                      alone.expanded_below_cost + alone.expanded_below_cost / 32);
+}
+END_TEST
+
 void test_cases(TCase *tests)
 {
     tcase_add_loop_test(tests, any_workers_expand_what_one_does, 0, SPW_COUNT(scrambles));
+    tcase_add_test(tests, a_crowd_wastes_nothing_below_the_cost);
 }

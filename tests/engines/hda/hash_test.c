@@ -64,6 +64,63 @@ START_TEST(tables_and_increments_give_the_sum_of_the_keys)
 }
 END_TEST
 
+typedef struct {
+    uint64_t *seed, draw, state;
+} random_child;
+
+static void draw_child(void *visitor, const uint64_t *state, const spw_edge *edge)
+{
+    (void)edge;
+    random_child *child = visitor;
+    uint64_t draw = spw_random(child->seed);
+    if (draw >= child->draw)
+        *child = (random_child){ child->seed, draw, *state };
+}
+
+/* Of the states that short walks from the start reach, the busiest of 32 workers' share. */
+static double busiest_share(const spw_hash *hash)
+{
+    enum {
+        WALKS = 1000,
+        STEPS = 30,
+        WORKERS = 32
+    };
+    spw_error err;
+    const spw_domain *domain = hash->keys.domain;
+    size_t owned[WORKERS] = { 0 }, most = 0;
+    for (uint64_t seed = 0, walk = 0; walk < WALKS; walk++) {
+        uint64_t state = *domain->start;
+        for (int step = 0; step < STEPS; step++) {
+            random_child child = { .seed = &seed };
+            ck_assert_ok(spw_visit_children(domain, 0, &state, draw_child, &child, &err), err);
+            state = child.state;
+        }
+        size_t count = ++owned[spw_code_owner(code_of(hash, &state, NULL), 1, WORKERS)];
+        most = SPW_MAX(most, count);
+    }
+    return (double)most / WALKS;
+}
+
+START_TEST(abstract_zobrist_balances_better_than_in_the_release_and_recalls_that)
+{
+    const uint64_t released = 0x61d541f00c559120; /* in version 0.1.0's checkpoints */
+    spw_error err;
+    spw_context *context = test_context("hash=abstract-zobrist");
+    spw_puzzle puzzle = test_puzzle(4, 4, 0);
+    spw_domain *domain = test_open_tiles(&puzzle, context, "manhattan");
+    spw_hash hash;
+    spw_arena arena = { context->budget, .what = "the hash" };
+    ck_assert_ok(spw_hash_init(&hash, &arena, context, domain, &err), err);
+    double share = busiest_share(&hash);
+    ck_assert_ok(spw_hash_recall(&hash, &arena, context, released, &err), err);
+    ck_assert_uint_eq(hash.fingerprint, released);
+    ck_assert_double_lt(share, 0.75 * busiest_share(&hash));
+    spw_arena_free(&arena);
+    domain->close(domain);
+    test_context_free(context);
+}
+END_TEST
+
 static spw_status open_in_turn(const spw_search *search, spw_reader *saved, void **engine,
                                spw_error *err)
 {
@@ -129,6 +186,7 @@ void test_cases(TCase *tests)
 {
     tcase_add_loop_test(tests, tables_and_increments_give_the_sum_of_the_keys, 0,
                         SPW_COUNT(hashes));
+    tcase_add_test(tests, abstract_zobrist_balances_better_than_in_the_release_and_recalls_that);
     tcase_add_test(tests, two_workers_waste_little_and_structure_saves_messages);
     tcase_add_test(tests, the_option_is_resolved_or_refused);
 }

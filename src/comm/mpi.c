@@ -1,11 +1,14 @@
 /* The transport over MPI. */
 #include <sched.h>
+#include <signal.h>
 #include <stdlib.h>
 
 #include "base/util.h"
 #include "comm/transport.h"
 #include "model/table_shelf.h"
 #include "spillway_mpi.h"
+
+#define ABORT_SECONDS 10
 
 typedef struct {
     spw_comm comm; /* first, so that it leads back here */
@@ -134,9 +137,16 @@ static spw_shelf *share_shelf(MPI_Comm node)
     return rank ? spw_shelf_open(&ticket) : made;
 }
 
+/* For any lesser communicator MPICH tells each rank, and so waits for the silent one. */
 static void end_all(spw_comm *comm, int exit_code)
 {
-    MPI_Abort(((member *)comm)->beats, exit_code);
+    (void)comm;
+    /* On a host that is cut off, it waits for the launcher, and would hold the run directory. */
+    timer_t timer;
+    struct sigevent death = { .sigev_notify = SIGEV_SIGNAL, .sigev_signo = SIGKILL };
+    if (timer_create(CLOCK_MONOTONIC, &death, &timer) == 0)
+        timer_settime(timer, 0, &(struct itimerspec){ .it_value.tv_sec = ABORT_SECONDS }, NULL);
+    MPI_Abort(MPI_COMM_WORLD, exit_code);
 }
 
 /* Counts the ranks on this node, and the most of them that may run on any one of this rank's CPUs.

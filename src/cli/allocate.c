@@ -83,6 +83,24 @@ static void add_arguments(const allocator *self, spw_words *words)
     }
 }
 
+static void note_unfinished(void *found, const char *record)
+{
+    json_auto_t *parsed = json_loads(record, JSON_ALLOW_NUL, NULL);
+    const json_t *run = json_object_get(parsed, "run");
+    *(bool *)found |=
+        !json_equal(json_object_get(run, "finished"), json_object_get(run, "instances"));
+}
+
+/* Once it has passed on a signal, MPICH's launcher may exit 0 whatever the ranks do. */
+static void check_success(const allocator *self, spw_process *child)
+{
+    bool is_unfinished = false;
+    if (child->exit_code == 0)
+        spw_runs_inspect(self->run_dir.text, note_unfinished, &is_unfinished, &(spw_error){ 0 });
+    if (is_unfinished)
+        child->exit_code = spw_exit_code(self->parent.stop ? self->parent.stop : SPW_EINTERRUPTED);
+}
+
 static spw_status launch(allocator *self, uint64_t ranks, spw_process *child, spw_error *err)
 {
     char count[24];
@@ -94,6 +112,7 @@ static spw_status launch(allocator *self, uint64_t ranks, spw_process *child, sp
     double began = spw_cli_clock();
     SPW_TRY(spw_words_run(&words, &self->parent, "the launcher", child, err));
     double seconds = spw_cli_clock() - began;
+    check_success(self, child);
     self->rank_seconds += (double)ranks * seconds;
     json_t *allocation = json_pack("{sI sf si}", "ranks", (json_int_t)ranks, "seconds", seconds,
                                    "exit_code", child->exit_code);

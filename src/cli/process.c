@@ -10,6 +10,8 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "base/file.h"
+
 /* timeout(1) signals its child and then its whole group, so one signal can arrive twice. */
 #define ECHO_SECONDS 0.1
 /* What a launcher leaves running gets this long to tidy up. */
@@ -101,8 +103,17 @@ static int start(const spw_parent *parent, char *const arguments[], FILE *out, F
     return code;
 }
 
-/* The first request to stop is passed on, and a second kills. Launchers hand SIGUSR2 to the ranks
- * and wait for them to save, where after SIGTERM they soon kill them. */
+/* Most launchers hand SIGUSR2 to the ranks and wait for them to save, where after SIGTERM they soon
+ * kill them. MPICH's does that for SIGTERM, and dies of SIGUSR2. */
+static int saving_signal(pid_t launcher)
+{
+    char program[PATH_MAX] = "";
+    ssize_t length =
+        readlink(spw_filename_of("/proc/%d/exe", launcher).text, program, sizeof program - 1);
+    return length > 0 && strstr(program, "mpiexec.hydra") ? SIGTERM : SIGUSR2;
+}
+
+/* The first request to stop is passed on, and a second kills. */
 static int await(spw_parent *parent, pid_t id)
 {
     int status = 0;
@@ -115,7 +126,7 @@ static int await(spw_parent *parent, pid_t id)
             continue;
         if (asked == 0) {
             asked = spw_cli_clock();
-            kill(-id, parent->saves ? SIGUSR2 : SIGTERM);
+            kill(-id, parent->saves ? saving_signal(id) : SIGTERM);
             kill(-id, SIGCONT);
         } else if (spw_cli_clock() > asked + ECHO_SECONDS) {
             kill(-id, SIGKILL);

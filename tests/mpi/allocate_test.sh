@@ -78,6 +78,13 @@ test_a_search_that_outgrows_its_disk_goes_on_with_more_ranks() {
     scratch_is_empty scratch
 }
 
+test_a_launcher_s_false_success_costs_no_run() {
+    printf '#!/bin/sh\nshift 2\n%s "$@"\nexit 0\n' "${spillway@Q}" >liar
+    chmod +x liar
+    run 26 allocate endless.txt "${spilling[@]}" --launcher './liar %n' --max-ranks 2 --time-limit 10ms
+    compgen -G 'scratch/run-*/spillway.job' >/dev/null || fail "the run is gone"
+}
+
 test_a_stop_is_passed_on_and_the_search_saved() {
     start allocate endless.txt --heuristic manhattan --threads 1 --store-memory 512K --json --progress on \
         --launcher "${mpirun[*]}" --min-ranks 2 --max-ranks 4

@@ -3,10 +3,24 @@
 source tests/cli/harness.sh
 
 spillway_mpi=$spillway-mpi
-mpirun=(mpirun -q --allow-run-as-root --oversubscribe --bind-to none --timeout 300)
-# Naming the transports also spares each start a search for network cards.
-export OMPI_MCA_pml=ob1 OMPI_MCA_btl=self,vader OMPI_MCA_oob_tcp_if_include=lo
-export OMPI_MCA_odls_base_sigkill_timeout=0 OMPI_MCA_mpi_yield_when_idle=0
+
+is_mpich() {
+    grep -sqa libmpich "$spillway_mpi"
+}
+
+# `killed` is the launcher's exit code when a rank is killed. Naming the transports also spares each
+# start a search for network cards.
+# shellcheck disable=SC2034
+if is_mpich; then
+    # Over UCX's TCP, MPICH 4.0 can hang in the MPI_Finalize of any program.
+    mpirun=(mpiexec.hydra -iface lo -bind-to none) killed=9 over_tcp=()
+    export UCX_TLS=posix,self MPIEXEC_TIMEOUT=300
+else
+    mpirun=(mpirun -q --allow-run-as-root --oversubscribe --bind-to none --timeout 300) killed=137
+    over_tcp=(--mca btl 'tcp,self' --mca btl_tcp_if_include lo)
+    export OMPI_MCA_pml=ob1 OMPI_MCA_btl=self,vader OMPI_MCA_oob_tcp_if_include=lo
+    export OMPI_MCA_odls_base_sigkill_timeout=0 OMPI_MCA_mpi_yield_when_idle=0
+fi
 if is_sanitized; then
     export LD_PRELOAD=${spillway%/*}/tests/mpi/keep_plugins.so ASAN_OPTIONS=verify_asan_link_order=0
     export LSAN_OPTIONS=suppressions=$PWD/tests/mpi/leaks.supp:print_suppressions=0:malloc_context_size=2
@@ -28,8 +42,9 @@ find_engines() {
 # of every rank.
 apart() {
     # shellcheck disable=SC2016
-    exits 0 "${mpirun[@]}" --mca btl tcp,self --mca btl_tcp_if_include lo -n "$1" bash -c '
-        mkdir -p "node-$OMPI_COMM_WORLD_RANK" && cd "node-$OMPI_COMM_WORLD_RANK" || exit
+    exits 0 "${mpirun[@]}" "${over_tcp[@]}" -n "$1" bash -c '
+        node=node-${OMPI_COMM_WORLD_RANK:-$PMI_RANK}
+        mkdir -p "$node" && cd "$node" || exit
         "$@"
         echo $? >code' rank "$spillway_mpi" "${@:3}"
     local rank
@@ -51,10 +66,10 @@ holder() {
 }
 
 run_mpi_tests() {
-    if [[ ! -x $spillway_mpi ]] || ! command -v mpirun >/dev/null; then
+    if [[ ! -x $spillway_mpi ]] || ! command -v "${mpirun[0]}" >/dev/null; then
         echo "SKIP ${0##*/}: MPI is not installed"
     elif grep -qa __tsan_init "$spillway_mpi"; then
-        echo "SKIP ${0##*/}: Open MPI is not built for ThreadSanitizer"
+        echo "SKIP ${0##*/}: MPI is not built for ThreadSanitizer"
     else
         run_tests
     fi

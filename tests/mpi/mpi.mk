@@ -4,3 +4,8 @@ $(BUILD)/tests/mpi/keep_plugins.so: tests/mpi/keep_plugins.c
 	$(CC) $(BASE_FLAGS) -shared $< -o $@
 
 test-programs: $(BUILD)/tests/mpi/keep_plugins.so
+
+.PHONY: test-mpich
+test-mpich:
+	@tools/deps mpich
+	@$(MAKE) test BUILD=$(BUILD)/mpich MPI_PACKAGE=mpich TESTS='$(wildcard tests/mpi/*_test.sh)'

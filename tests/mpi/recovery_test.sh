@@ -31,7 +31,7 @@ test_a_killed_rank_is_resumed() {
         done
         victim=$(holder "$engine/rank-1")
         kill -KILL "$victim"
-        ends 137
+        ends "$killed"
 
         launch 2 resume "$engine" --json --checkpoint-every 1h
         await is_taken_over "$engine/rank-1" "$victim"
@@ -160,7 +160,7 @@ test_progress_status_and_the_trace_are_of_all_ranks() {
     launch 3 resume run --disk-rate 1K
     await shows run ".[0].progress | .expanded >= $expanded and .layer_forecast > 0"
     kill -KILL "$(holder run)"
-    ends 137
+    ends "$killed"
 
     run 23 resume run --json --disk-rate 1G --time-limit 50ms
     shows run ".[0] | .expanded == $(jq .expanded out) and .warnings == []"
@@ -207,19 +207,26 @@ test_the_budget_holds_on_every_rank() {
 }
 
 # The SIGTERM that follows mpirun's SIGCONT is put off, and SIGKILL comes in its place.
+# MPICH passes SIGTERM on at once, and waits.
 test_the_first_sign_of_ctrl_c_takes_a_checkpoint() {
     OMPI_MCA_odls_base_sigkill_timeout=100 launch 2 solve endless.txt "${spilling[@]}" --run-dir run \
         --checkpoint-every 1h --progress on
     await grep -q ' states' err
     kill -TERM "$pid"
     await test -e run/spillway-1.checkpoint -a -e run/rank-1/spillway-1.checkpoint
-    kill -KILL "$(holder run)" "$(holder run/rank-1)" "$pid"
-    ends 137 2>/dev/null
+    if is_mpich; then
+        wait "$pid" || (($? == 26))
+        record '.status == "interrupted"'
+    else
+        kill -KILL "$(holder run)" "$(holder run/rank-1)" "$pid"
+        ends 137 2>/dev/null
+    fi
     on 2 23 resume run --json --time-limit 1ms
     record '.expanded > 0 and .warnings == []'
 }
 
 test_the_slurm_recipe_shares_a_node_and_stops_all_ranks() {
+    if is_mpich; then skip "MPICH's launcher cannot stand in for srun, as it dies of SIGUSR2"; fi
     mkdir bin
     # shellcheck disable=SC2016
     printf '#!/bin/bash\nwhile [[ $1 == --* ]]; do shift; done\nexec %s -n 2 "$@"\n' \

@@ -49,10 +49,15 @@ static spw_status plan(sharing *work, spw_error *err)
         work->shortfall_ends[rank] = shortfall += work->share - kept;
     }
 
+    return SPW_OK;
+}
+
+static spw_status consider_copying(sharing *work, spw_error *err)
+{
     spw_disk *disk = work->search->search->disk;
-    if ((double)work->share < COPIES_BELOW * (double)work->load)
-        SPW_TRY(
-            spw_disk_can_grow(disk, (double)work->share / (double)work->load, &work->copies, err));
+    if (work->copies || (double)work->share >= COPIES_BELOW * (double)work->load)
+        return SPW_OK;
+    SPW_TRY(spw_disk_can_grow(disk, (double)work->share / (double)work->load, &work->copies, err));
     if (!work->copies)
         return SPW_OK;
     SPW_TRY(spw_store_flush(work->search->store, err));
@@ -148,18 +153,20 @@ static void end_sharing(sharing *work)
     spw_courier_close(&work->courier);
 }
 
-static spw_status share_out(spw_ddd_search *search, spw_error *err)
+static spw_status share_out(spw_ddd_search *search, bool must_copy, spw_error *err)
 {
     SPW_SCOPED(end_sharing)
     sharing work = { search,
                      .courier = { search->store, &search->context, receive, .context = &work } };
     spw_buckets *tables[TABLES_MAX];
     size_t count = list_tables(search, tables);
+    work.copies = must_copy;
     for (size_t t = 0; t < count; t++)
         for (size_t i = 0; i < tables[t]->count; i++)
             work.load += spw_bucket_records_here(tables[t]->at[i]);
     SPW_TRY(spw_courier_open(&work.courier, search->sorter->workers[0].buffers[0], err));
     SPW_TRY(plan(&work, err));
+    SPW_TRY(consider_copying(&work, err));
     for (size_t t = 0; t < count; t++) {
         work.table = tables[t];
         for (size_t i = 0; work.load > work.share && i < work.table->count; i++)
@@ -178,9 +185,12 @@ static spw_status restore_rank(void *engine, spw_reader *saved, spw_error *err)
 spw_status spw_ddd_restore(spw_ddd_search *search, spw_reader *saved, spw_error *err)
 {
     const spw_move *move = search->search->move;
-    SPW_TRY(restore_rank(search, saved, err));
     if (!move)
-        return SPW_OK;
+        return restore_rank(search, saved, err);
+    bool must_copy = spw_disk_is_over_budget(search->search->disk);
+    if (must_copy)
+        spw_disk_retire_files(search->search->disk);
+    SPW_TRY(restore_rank(search, saved, err));
     SPW_TRY(move->adopt(move->job, restore_rank, search, err));
-    return share_out(search, err);
+    return share_out(search, must_copy, err);
 }

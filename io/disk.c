@@ -297,6 +297,11 @@ spw_status spw_disk_prepare(spw_disk *disk, spw_error *err)
     return disk->prepared ? SPW_OK : SPW_EDISK;
 }
 
+bool spw_disk_is_over_budget(const spw_disk *disk)
+{
+    return disk->cap && spw_disk_bytes(disk) > disk->cap;
+}
+
 spw_status spw_disk_can_grow(spw_disk *disk, double part, bool *can, spw_error *err)
 {
     SPW_TRY(spw_disk_prepare(disk, err));

@@ -61,7 +61,10 @@ bool spw_disk_is_whole(const spw_disk *disk);
 
 /* ---- When a search moves to other ranks. No worker may be busy. ---- */
 
-/* Finds whether the files could grow by this part of their size, and still not be nearly full. */
+/* Whether the files that were restored take more than --disk now allows. */
+bool spw_disk_is_over_budget(const spw_disk *disk);
+
+/* Finds whether they could grow by this part of their size, and still not be nearly full. */
 spw_status spw_disk_can_grow(spw_disk *disk, double part, bool *can, spw_error *err);
 
 /* For a search that is about to write all its blocks again: they go to other files, so that the

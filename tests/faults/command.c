@@ -117,10 +117,12 @@ static void resume_rank(void *context, spw_comm *comm)
     spw_observer observer = { .size = sizeof observer, .context = comm, .on_result = note_result };
     spw_job *job = NULL;
     spw_error err;
+    fault_suspend(false);
     spw_status status = spw_job_open(plan->run_dir, options, &job, &err);
     if (status == SPW_OK)
         status = spw_job_run(job, &observer, &err);
     spw_job_free(job);
+    fault_suspend(true);
     if (status != SPW_OK && comm->rank == 0) {
         last.exit_code = spw_exit_code(status);
         snprintf(last.err, sizeof last.err, "%s", err.message);
@@ -135,6 +137,7 @@ static void *run_ranks(void *context)
     while (plan->options[ranks])
         ranks++;
     spw_error err;
+    fault_suspend(true);
     if (spw_run_ranks(ranks, resume_rank, plan, &err) != SPW_OK)
         abort();
     return NULL;
@@ -148,9 +151,11 @@ const ending *resume_on(size_t ranks, const char *hosts, fault_plan plan, schedu
         team.options[rank] = test_bare_options(options);
     begin(when);
     fault_arm(plan);
+    fault_suspend(true);
     pthread_t first;
     if (pthread_create(&first, NULL, run_ranks, &team) != 0 || pthread_join(first, NULL) != 0)
         abort();
+    fault_suspend(false);
     last.faults = fault_disarm();
     last.blocks = blocks;
     for (size_t rank = 0; rank < ranks; rank++)

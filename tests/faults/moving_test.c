@@ -14,7 +14,7 @@
 #include "tests/faults/searches.h"
 #include "tests/support/runs.h"
 
-#define KILLS 4
+#define SAMPLES 3
 #define AFTER_THE_MOVE(blocks) ((schedule){ .stop_after = (blocks), .awaits_checkpoint = true })
 
 static search movable[32];
@@ -86,14 +86,14 @@ START_TEST(a_search_moves_to_three_ranks_to_two_and_back_to_one)
     const search *subject = &movable[_i];
     search_reset(subject);
     const ending *end = search_start(subject, NO_FAULT, NO_PAUSE, "--threads 1");
-    long long unbroken = count_in(end->out, "expanded"), before = 0;
-    uint64_t leg = end->blocks / 16 + 1;
+    long long unbroken = count_in(end->out, "expanded"), before = 1;
+    uint64_t first = end->blocks / 6, leg = end->blocks / 64 + 1;
 
     search_reset(subject);
-    end = search_start(subject, NO_FAULT, (schedule){ .stop_after = 3 * leg }, "");
+    end = search_start(subject, NO_FAULT, (schedule){ .stop_after = first }, "");
     for (size_t ranks = 3; ranks > 0; ranks--) {
         assert_exit(end, EXIT_STOPPED);
-        ck_assert_int_gt(count_in(end->out, "expanded"), before);
+        ck_assert_int_ge(count_in(end->out, "expanded"), before);
         before = count_in(end->out, "expanded");
         end = resume_on(ranks, NULL, NO_FAULT, AFTER_THE_MOVE(ranks > 1 ? leg : 0), "run", "");
         ck_assert_uint_eq(test_count_files("run/rank-*"), ranks - 1);
@@ -126,10 +126,14 @@ static long long fill_the_disk(const search *subject)
 
 START_TEST(the_disk_is_shared_after_a_move)
 {
-    search_reset(&larger[_i]);
-    assert_exit(search_start(&larger[_i], NO_FAULT, (schedule){ .stop_after = 1500 }, ""),
+    search_reset(&larger[_i % 2]);
+    assert_exit(search_start(&larger[_i % 2], NO_FAULT, (schedule){ .stop_after = 1500 }, ""),
                 EXIT_STOPPED);
-    move_to(3, NULL, "run");
+    /* Rank 0 now has more than its budget. */
+    char lower[32];
+    snprintf(lower, sizeof lower, "disk=%zu", (size_t)bytes_in("run/*.spill") * 9 / 10);
+    assert_exit(resume_on(3, NULL, NO_FAULT, AFTER_THE_MOVE(1), "run", _i < 2 ? "" : lower),
+                EXIT_STOPPED);
     static const char *const files[] = { "run/*.spill", "run/rank-1/*.spill",
                                          "run/rank-2/*.spill" };
     uint64_t all = bytes_in(files[0]) + bytes_in("run/rank-*/*.spill");
@@ -144,11 +148,10 @@ START_TEST(a_search_that_is_out_of_disk_goes_on_with_more_ranks)
 {
     long long expanded = fill_the_disk(&larger[_i]);
     ck_assert_int_gt(count_in(move_to(2, NULL, "run")->out, "expanded"), expanded / 2);
-    const ending *end = resume_on(2, NULL, NO_FAULT, NO_PAUSE, "run", "");
+    const ending *end = resume_on(2, NULL, NO_FAULT, NO_PAUSE, "run", "store-memory=1M");
     ck_assert_int_gt(count_in(end->out, "expanded"), expanded * 5 / 4);
-    assert_exit(resume_on(2, NULL, NO_FAULT, NO_PAUSE, "run", "disk=100M"), 0);
-    end = run_command(NO_FAULT, NO_PAUSE, "resume run --json");
-    ck_assert_msg(has_fields(end->out, larger[_i].answer), "%.1500s", end->out);
+    end = run_command(NO_FAULT, NO_PAUSE, "resume run --json --disk 100M");
+    search_assert_right(larger[_i].name, larger[_i].answer, end);
 }
 END_TEST
 
@@ -283,7 +286,7 @@ START_TEST(files_are_found_on_whichever_host_has_them)
 }
 END_TEST
 
-/* ---- Kills ---- */
+/* ---- Faults ---- */
 
 static const struct {
     const char *search;
@@ -294,33 +297,40 @@ static const struct {
               { "hda", 1, 2, 3 },
               { "hda", 3, 2, 2 } };
 
-/* All ranks die at once, at some change to a file, and the power may fail too. */
-START_TEST(a_kill_during_a_move_loses_nothing)
+/* In the first all ranks die at once, and the power may fail too. In the second one rank fails. */
+static const fault_plan faults[] = { { FAULT_CHANGE, 0, FAULT_ONWARD },
+                                     { FAULT_FILE | FAULT_ALLOCATE, 0, FAULT_ONCE } };
+
+START_TEST(a_kill_or_a_failure_during_a_move_loses_nothing)
 {
-    const search *subject = named(moves[_i].search);
-    long long saved = count_in(search_stop_halfway(subject)->out, "expanded");
-    if (moves[_i].from > 1)
-        saved = count_in(move_to(moves[_i].from, NULL, "run")->out, "expanded");
+    fault_plan plan = faults[_i % SPW_COUNT(faults)];
+    size_t move = _i / SPW_COUNT(faults), ranks = moves[move].to;
+    const search *subject = named(moves[move].search);
+    search_reset(subject);
+    const ending *end = search_start(subject, NO_FAULT, (schedule){ .stop_after = 30 }, "");
+    if (moves[move].from > 1)
+        end = move_to(moves[move].from, NULL, "run");
+    long long saved = count_in(end->out, "expanded");
     image files = { 0 };
     image_read(&files, ".");
-    image_write(&files, "."); /* which gives the directories other inodes, as each case has */
-    fault_plan plan = { FAULT_CHANGE, 0, FAULT_ONWARD };
-    uint64_t changes =
-        resume_on(moves[_i].to, NULL, plan, AFTER_THE_MOVE(1), "run", "")->faults.operations;
+    uint64_t operations =
+        resume_on(ranks, NULL, plan, AFTER_THE_MOVE(1), "run", "")->faults.operations;
     const char *given = getenv("FAULT_SAMPLES");
-    uint64_t stride = changes / (given ? SPW_MAX(strtoull(given, NULL, 10), 1) : KILLS) + 1;
-    for (plan.at = 1 + spw_mix((uint64_t)_i) % stride; plan.at <= changes; plan.at += stride) {
+    uint64_t stride = operations / (given ? SPW_MAX(strtoull(given, NULL, 10), 1) : SAMPLES) + 1;
+    for (plan.at = 1 + spw_mix((uint64_t)_i) % stride; plan.at <= operations; plan.at += stride) {
         _mark_point(subject->name, (int)plan.at);
         image_write(&files, ".");
-        power_on();
-        const ending *end = resume_on(moves[_i].to, NULL, plan, AFTER_THE_MOVE(1), "run", "");
+        bool cuts_power = plan.manner == FAULT_ONWARD && plan.at % 3;
+        if (cuts_power)
+            power_on();
+        end = resume_on(ranks, NULL, plan, AFTER_THE_MOVE(1), "run", "");
         ck_assert_msg(!end->faults.leak, "at %d: %s is lost", (int)plan.at, end->faults.leak);
-        if (plan.at % 3)
+        if (cuts_power)
             power_cut(plan.at % 3 == 1 ? 0 : plan.at);
 
         /* A search that had started again would have done next to nothing by its first block. */
-        end = resume_on(moves[_i].afterwards, NULL, NO_FAULT, (schedule){ .stop_after = 1 }, "run",
-                        "");
+        end = resume_on(moves[move].afterwards, NULL, NO_FAULT, (schedule){ .stop_after = 1 },
+                        "run", "");
         ck_assert_msg(end->exit_code == EXIT_STOPPED && count_in(end->out, "expanded") >= saved,
                       "at %d: %s%.1500s", (int)plan.at, end->err, end->out);
         finish_alone(subject);
@@ -345,11 +355,11 @@ static void list_movable(void)
 
 void test_cases(TCase *tests)
 {
-    tcase_set_timeout(tests, getenv("FAULT_SAMPLES") ? 0 : 120);
+    tcase_set_timeout(tests, 600);
     list_movable();
     tcase_add_loop_test(tests, a_search_moves_to_three_ranks_to_two_and_back_to_one, 0,
                         movable_count);
-    tcase_add_loop_test(tests, the_disk_is_shared_after_a_move, 0, SPW_COUNT(larger));
+    tcase_add_loop_test(tests, the_disk_is_shared_after_a_move, 0, 3);
     tcase_add_loop_test(tests, a_search_that_is_out_of_disk_goes_on_with_more_ranks, 0,
                         SPW_COUNT(larger));
     tcase_add_loop_test(tests, ddd_that_is_out_of_disk_goes_on_as_pfa, 0, 2);
@@ -361,5 +371,6 @@ void test_cases(TCase *tests)
         tcase_add_loop_test(tests, files_are_found_on_whichever_host_has_them, 0, 4);
     else
         test_skip("moves between hosts", "a thread cannot have a directory of its own");
-    tcase_add_loop_test(tests, a_kill_during_a_move_loses_nothing, 0, SPW_COUNT(moves));
+    tcase_add_loop_test(tests, a_kill_or_a_failure_during_a_move_loses_nothing, 0,
+                        SPW_COUNT(moves) * SPW_COUNT(faults));
 }

@@ -316,8 +316,13 @@ spw_status spw_rundir_remove(spw_rundir *dir, spw_error *err)
         SPW_TRY(spw_rundir_remove_role(dir, role, err));
     /* The results are ours only if the job's files, which come first, were made. */
     bool own_results = spw_rundir_has(dir, SPW_JOB_FILE) || spw_rundir_has(dir, SPW_JOURNAL_FILE);
-    for (size_t i = own_results ? 0 : 2; i < SPW_COUNT(job_files); i++)
-        SPW_TRY(spw_remove_file(spw_rundir_file(dir, job_files[i]).text, err));
+    for (size_t i = own_results ? 0 : 2; i < SPW_COUNT(job_files); i++) {
+        spw_filename path = spw_rundir_file(dir, job_files[i]);
+        /* Results that outlived it in a power cut would be taken for a damaged run. */
+        if (dir->rank && strcmp(job_files[i], SPW_JOB_FILE) == 0)
+            SPW_TRY(spw_sync_parent(path.text, err));
+        SPW_TRY(spw_remove_file(path.text, err));
+    }
     spw_rundir_close(dir); /* NFS keeps a removed file in its directory while it is open */
     rmdir(dir->path);
     char outer[PATH_MAX];

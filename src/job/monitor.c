@@ -260,9 +260,11 @@ static uint64_t checkpoint_deadline(const spw_monitor *monitor, uint64_t residen
     const spw_options *options = monitor->runtime->options;
     double gap = options->checkpoint_every;
     if (options->comm && !options->given.checkpoint_every && monitor->resident_floor) {
-        double lasts = monitor->checkpoint_seconds;
-        if (lasts == 0)
-            lasts = (double)unsaved_bytes(monitor, resident) * monitor->flush_ns_per_byte / 1e9;
+        /* The last one is the better guide, until the search has outgrown it. */
+        uint64_t bytes = unsaved_bytes(monitor, resident);
+        double lasts = bytes <= 2 * monitor->checkpoint_bytes
+                           ? monitor->checkpoint_seconds
+                           : (double)bytes * monitor->flush_ns_per_byte / 1e9;
         gap = SPW_CLAMP(SEARCH_PER_CHECKPOINT * lasts, CHECKPOINT_GAP_SECONDS, gap);
     }
     return monitor->unsaved_since_ns == NEVER ? NEVER : time_after(monitor->unsaved_since_ns, gap);
@@ -498,6 +500,7 @@ void spw_monitor_begin_checkpoint(spw_monitor *monitor, void (*on_stop)(void *),
     monitor->checkpoint_due = false;
     monitor->unsaved_since_ns = NEVER;
     monitor->checkpoint_began_ns = spw_now_ns();
+    monitor->checkpoint_bytes = unsaved_bytes(monitor, spw_resident_bytes());
     monitor->checkpoint_began_cpu = spw_cpu_charged_seconds();
     monitor->written_at_checkpoint = spw_meter_totals(&monitor->runtime->meter).bytes_written;
 }

@@ -56,8 +56,9 @@ typedef struct {
     bool ended;
     uint64_t began_ns, deadline_ns, checkpoint_began_ns;
     uint64_t unsaved_since_ns; /* when the checkpoint timer started, if it is running */
-    double checkpoint_began_cpu, checkpoint_seconds; /* of the latest */
-    uint64_t peak_rss;                               /* of the instance */
+    uint64_t checkpoint_bytes; /* what the latest was expected to write */
+    double checkpoint_began_cpu, checkpoint_seconds;
+    uint64_t peak_rss;                     /* of the instance */
     uint64_t process_peak, quiet_resident; /* the second is 0 unless a brief instance sampled it */
 } spw_monitor;
 

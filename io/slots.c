@@ -65,8 +65,8 @@ void spw_disk_look_ahead(spw_disk *disk)
         forecast > disk->room / 10 * 9 || needed - disk->backlog.unsaved_bytes > disk->room / 2;
 
     /* Ask once on the way up, and only for a search that has begun to spill. */
+    disk->had_room |= needed <= disk->room / 20 * 17;
     if (needed < disk->room / 10 * 7) {
-        disk->had_room = true;
         disk->is_nearly_full = false;
     } else if (needed > disk->room / 20 * 17 && !disk->is_nearly_full && disk->prepared) {
         disk->is_nearly_full = disk->context.meter->pause = true;

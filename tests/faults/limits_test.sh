@@ -49,6 +49,18 @@ test_the_disk_cap_holds_and_a_larger_one_finishes() {
     done
 }
 
+# As after a move to more ranks, the disk is well filled from the start.
+test_a_little_more_disk_is_not_spent_in_vain() {
+    local disk saved=0
+    for disk in 1000K 1200K; do
+        run 25 solve --board '3 14 9 11 5 4 8 2 13 12 6 7 10 1 15 0' "${eight[@]:3}" \
+            --heuristic manhattan --run-dir run --disk "$disk"
+        "$spillway" status run --json >out || true
+        record ".expanded > $saved"
+        saved=$(jq .expanded out)
+    done
+}
+
 test_a_full_disk_resumes_with_another_directory() {
     need_small_disks
     exits 25 with_disk 600K "${eight[@]}" --run-dir run --scratch small --disk 1G

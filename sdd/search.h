@@ -87,7 +87,7 @@ typedef struct {
 } spw_archive;
 
 #define SPW_CLAIMS_MAX 24
-#define SPW_SUM_PLACES 16
+#define SPW_SUMS_MAX 1024
 #define SPW_DRAWN_MAX 32
 
 /* Blocks that a worker distributes at once. They are alike, so their records may share new ones. */
@@ -136,9 +136,11 @@ typedef struct {
     spw_block **to_scan;
     uint32_t *features;
 
-    /* Expansions by f that the tally has yet to get: a hash table, then those that it has lost. */
-    spw_layer sums[SPW_SUM_PLACES + SPW_BATCH_MAX];
-    size_t lost_sums;
+    /* Expansions by f that the tally has yet to get, and where each f was last put. */
+    spw_layer sums[SPW_SUMS_MAX];
+    uint16_t sum_of[SPW_SUMS_MAX];
+    size_t sum_count;
+    spw_cost tally_shift;   /* as it was when the worker last looked */
     spw_cost sampled_depth; /* of which an enumeration has all the states that it reports, plus 1 */
 
     spw_groups groups; /* of the records in the outbox, by n-block */

@@ -48,24 +48,21 @@ static spw_status add(spw_sdd_search *search, spw_layer sum, spw_error *err)
 spw_status spw_sdd_flush_counts(spw_sdd_worker *worker, spw_error *err)
 {
     SPW_HOLD(&worker->search->results_lock);
-    for (size_t i = 0; i < SPW_SUM_PLACES + worker->lost_sums; i++) {
-        if (worker->sums[i].states)
-            SPW_TRY(add(worker->search, worker->sums[i], err));
-        worker->sums[i].states = 0;
-    }
-    worker->lost_sums = 0;
+    while (worker->sum_count)
+        SPW_TRY(add(worker->search, worker->sums[--worker->sum_count], err));
+    worker->tally_shift = worker->search->tally_shift;
     return SPW_OK;
 }
 
 static inline void note(spw_sdd_worker *worker, spw_cost f, uint64_t states)
 {
-    spw_layer *sum = &worker->sums[f & (SPW_SUM_PLACES - 1)];
-    if (sum->f != f) {
-        if (sum->states)
-            worker->sums[SPW_SUM_PLACES + worker->lost_sums++] = *sum;
-        *sum = (spw_layer){ f, 0 };
+    uint16_t *place = &worker->sum_of[(uint64_t)(f >> worker->tally_shift) % SPW_SUMS_MAX];
+    f &= -((spw_cost)1 << worker->tally_shift);
+    if (*place >= worker->sum_count || worker->sums[*place].f != f) {
+        *place = (uint16_t)worker->sum_count++;
+        worker->sums[*place] = (spw_layer){ f, 0 };
     }
-    sum->states += states;
+    worker->sums[*place].states += states;
 }
 
 static void keep_deepest(spw_sdd_worker *worker, size_t count)
@@ -89,7 +86,7 @@ spw_status spw_sdd_count(spw_sdd_worker *worker, size_t count, spw_error *err)
 {
     const spw_enumeration *enumeration = worker->search->search->enumeration;
     const spw_cost *g = worker->expander.g, *h = worker->expander.h;
-    if (worker->lost_sums + count > SPW_BATCH_MAX)
+    if (worker->sum_count + count > SPW_SUMS_MAX)
         SPW_TRY(spw_sdd_flush_counts(worker, err));
     if (!enumeration) {
         bool are_alike = worker->search->keeps == SPW_KEEP_MARKS;

@@ -55,7 +55,7 @@ static void free_all_but_slot(spw_store *store, spw_block *block)
 void spw_store_free_block(spw_store *store, spw_block *block)
 {
     if (block->extent.bytes)
-        spw_slot_release(store->disk, block->extent.slot);
+        spw_slots_release(store->disk, &block->extent.slot, 1, 1);
     free_all_but_slot(store, block);
 }
 
@@ -63,8 +63,6 @@ void spw_store_free_block(spw_store *store, spw_block *block)
 static spw_status place(spw_store *store, size_t worker, size_t count, spw_need need,
                         spw_block **placed, spw_error *err)
 {
-    SPW_HOLD(&store->lock);
-    SPW_TRY(spw_store_reclaim(store, worker, err));
     SPW_TRY(spw_store_new_block(store, worker, count, placed, err));
     spw_block *block = *placed;
     size_t capacity = store->shape.block_records;
@@ -85,16 +83,31 @@ static spw_status place(spw_store *store, size_t worker, size_t count, spw_need 
     return SPW_OK;
 }
 
-spw_status spw_store_put(spw_store *store, size_t worker, const uint64_t *records, size_t count,
-                         spw_need need, spw_block **block, spw_error *err)
+static spw_status place_all(spw_store *store, size_t worker, size_t count, spw_need need,
+                            spw_block **blocks, spw_error *err)
 {
-    SPW_TRY(place(store, worker, count, need, block, err));
-    spw_page *page = (*block)->page;
+    SPW_HOLD(&store->lock);
+    SPW_TRY(spw_store_reclaim(store, worker, err));
+    for (; count > 0; count -= (*blocks++)->count)
+        SPW_TRY(
+            place(store, worker, SPW_MIN(count, store->shape.block_records), need, blocks, err));
+    return SPW_OK;
+}
+
+spw_status spw_store_put(spw_store *store, size_t worker, const uint64_t *records, size_t count,
+                         spw_need need, spw_block **blocks, spw_error *err)
+{
+    SPW_TRY(place_all(store, worker, count, need, blocks, err));
     size_t words = store->shape.layout.words, bytes = spw_record_bytes(store);
-    memcpy((uint64_t *)(*block)->records, records, count * bytes);
-    memcpy((*block)->bounds, records, bytes);
-    memcpy((*block)->bounds + words, records + (count - 1) * words, bytes);
-    spw_store_let_go(store, page);
+    for (const uint64_t *end = records + count * words; records < end; blocks++) {
+        spw_block *block = *blocks;
+        spw_page *page = block->page;
+        memcpy((uint64_t *)block->records, records, block->count * bytes);
+        memcpy(block->bounds, records, bytes);
+        records += block->count * words;
+        memcpy(block->bounds + words, records - words, bytes);
+        spw_store_let_go(store, page);
+    }
     return SPW_OK;
 }
 
@@ -138,8 +151,7 @@ static void release_batch(spw_store *store, spw_block *const *blocks, size_t cou
         }
     }
     pthread_mutex_unlock(&store->lock);
-    for (size_t i = 0; i < slot_count; i++)
-        spw_slot_release(store->disk, slots[i]);
+    spw_slots_release(store->disk, slots, slot_count, 1);
 }
 
 void spw_store_release(spw_store *store, spw_block *const *blocks, size_t count)

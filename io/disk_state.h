@@ -92,10 +92,15 @@ struct spw_disk {
 
 /* ---- Safe from any thread ---- */
 
-/* A free slot with one use, from each scratch directory in turn. SPW_EDISK if there is no room. */
+/* A slot's writer holds this many uses, and passes one to each block with no need of the lock. */
+#define SPW_WRITERS_USES (UINT32_C(1) << 24)
+
+/* A free slot with those uses, from each scratch directory in turn. SPW_EDISK if there is no room.
+ */
 spw_status spw_slot_take(spw_disk *disk, spw_slot *slot, spw_error *err);
 void spw_slot_use(spw_disk *disk, spw_slot slot);
-void spw_slot_release(spw_disk *disk, spw_slot slot);
+/* Gives up so many uses of each. */
+void spw_slots_release(spw_disk *disk, const spw_slot *slots, size_t count, uint32_t uses);
 
 /* Queues a transfer for --disk-rate, and gives the time at which it completes; 0 for no limit. */
 uint64_t spw_throttle_book(spw_disk *disk, size_t bytes);

@@ -70,45 +70,38 @@ void spw_store_unplace(spw_store *store, spw_block *block)
     }
 }
 
-/* The caller keeps the block and its page alive. */
-static spw_status save(spw_store *store, size_t worker, spw_block *block, bool lasting,
-                       spw_error *err)
+/* Pages that one worker writes without the lock. None of their blocks may come or go meanwhile. */
+typedef struct {
+    spw_page *pages[SPW_PAGE_BATCH_MAX];
+    spw_need need; /* of all */
+    size_t count;
+    uint64_t records, bytes; /* that were written */
+} page_batch;
+
+static spw_status write_pages(spw_store *store, size_t worker, page_batch *batch, spw_error *err)
 {
-    if (block->extent.bytes)
-        return SPW_OK;
-    spw_extent extent;
-    pthread_mutex_unlock(&store->lock);
-    spw_status status =
-        spw_io_write(store->queues[worker], lasting, block->records, block->count, &extent, err);
-    pthread_mutex_lock(&store->lock);
-    if (status != SPW_OK)
-        return status;
-    block->extent = extent;
-    block->writer = (uint16_t)worker;
-    store->unsaved_records -= block->count;
-    store->records_encoded += block->count;
-    store->bytes_encoded += extent.bytes;
+    for (size_t i = 0; i < batch->count; i++)
+        for (spw_block *block = LIST_FIRST(&batch->pages[i]->blocks); block;
+             block = LIST_NEXT(block, link)) {
+            if (block->extent.bytes)
+                continue;
+            SPW_TRY(spw_io_write(store->queues[worker], batch->need == SPW_NEED_LATE,
+                                 block->records, block->count, &block->extent, err));
+            block->writer = (uint16_t)worker;
+            batch->records += block->count;
+            batch->bytes += block->extent.bytes;
+        }
     return SPW_OK;
 }
 
-static spw_status evict(spw_store *store, size_t worker, spw_page *page, spw_error *err)
+static spw_status save(spw_store *store, size_t worker, page_batch *batch, spw_error *err)
 {
-    bool lasting = page->need == SPW_NEED_LATE;
-    withdraw(store, page);
-    page->pins++;
-    store->evictions++;
-    spw_status status = SPW_OK;
-    while (status == SPW_OK && !LIST_EMPTY(&page->blocks)) {
-        spw_block *block = LIST_FIRST(&page->blocks);
-        block->references++;
-        status = save(store, worker, block, lasting, err);
-        if (status == SPW_OK)
-            spw_store_unplace(store, block);
-        spw_store_unref(store, block);
-    }
-    store->evictions--;
-    pthread_cond_broadcast(&store->evicted);
-    spw_store_unpin(store, page);
+    pthread_mutex_unlock(&store->lock);
+    spw_status status = write_pages(store, worker, batch, err);
+    pthread_mutex_lock(&store->lock);
+    store->unsaved_records -= batch->records;
+    store->records_encoded += batch->records;
+    store->bytes_encoded += batch->bytes;
     return status;
 }
 
@@ -120,6 +113,31 @@ static spw_page *choose_victim(spw_store *store)
             if (page->pins == 1)
                 return page;
     return NULL;
+}
+
+/* Evicts the victim, and the next ones up to a batch. */
+static spw_status evict(spw_store *store, size_t worker, spw_page *victim, spw_error *err)
+{
+    page_batch batch = { .need = (spw_need)victim->need };
+    do {
+        batch.pages[batch.count++] = victim;
+        withdraw(store, victim);
+        for (spw_block *block = LIST_FIRST(&victim->blocks); block; block = LIST_NEXT(block, link))
+            block->references++;
+    } while (batch.count < spw_store_batch(store) && (victim = choose_victim(store)) &&
+             victim->need == (int)batch.need);
+    store->evictions++;
+    spw_status status = save(store, worker, &batch, err);
+    for (size_t i = 0; i < batch.count; i++)
+        for (spw_block *block = LIST_FIRST(&batch.pages[i]->blocks), *next; block; block = next) {
+            next = LIST_NEXT(block, link);
+            if (block->extent.bytes)
+                spw_store_unplace(store, block);
+            spw_store_unref(store, block);
+        }
+    store->evictions--;
+    pthread_cond_broadcast(&store->evicted);
+    return status;
 }
 
 spw_status spw_store_find_page(spw_store *store, size_t worker, spw_page **page, spw_error *err)
@@ -159,15 +177,12 @@ static spw_status flush_pages(void *context, size_t worker, spw_error *err)
     spw_status status = SPW_OK;
     pthread_mutex_lock(&store->lock);
     for (size_t need = 0; need < SPW_NEEDS; need++)
-        for (spw_page *page; status == SPW_OK && (page = progress->next[need]);) {
-            progress->next[need] = TAILQ_NEXT(page, link);
-            uint64_t unsaved = 0;
-            for (spw_block *block = LIST_FIRST(&page->blocks); block && status == SPW_OK;
-                 block = LIST_NEXT(block, link)) {
-                unsaved += block->extent.bytes ? 0 : block->count;
-                status = save(store, worker, block, need == SPW_NEED_LATE, err);
-            }
-            store->context.meter->phase_done += unsaved * spw_record_bytes(store);
+        for (spw_page **next = &progress->next[need]; status == SPW_OK && *next;) {
+            page_batch batch = { .need = (spw_need)need };
+            for (; *next && batch.count < spw_store_batch(store); *next = TAILQ_NEXT(*next, link))
+                batch.pages[batch.count++] = *next;
+            status = save(store, worker, &batch, err);
+            store->context.meter->phase_done += batch.records * spw_record_bytes(store);
         }
     pthread_mutex_unlock(&store->lock);
     return status == SPW_OK ? spw_io_flush(store->queues[worker], err) : status;
@@ -175,6 +190,8 @@ static spw_status flush_pages(void *context, size_t worker, spw_error *err)
 
 spw_status spw_store_flush(spw_store *store, spw_error *err)
 {
+    for (size_t worker = 0; worker < store->shape.workers; worker++)
+        spw_store_repay(store, &store->stocks[worker].pages);
     spw_meter_phase(store->context.meter, "checkpoint",
                     store->unsaved_records * spw_record_bytes(store));
     pthread_mutex_lock(&store->lock);

@@ -180,7 +180,8 @@ static size_t measure_stretch(spw_store *store, spw_block *const *blocks, size_t
     SPW_HOLD(&store->lock);
     for (; length < SPW_MIN(count, capacity); length++) {
         const spw_block *block = blocks[length];
-        if (!block->extent.bytes || block->leaves > most)
+        bool is_being_evicted = block->page && block->page->need < 0;
+        if (is_being_evicted || !block->extent.bytes || block->leaves > most)
             break;
         leaves += block->leaves;
         largest = SPW_MAX(largest, block->leaves);

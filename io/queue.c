@@ -15,7 +15,8 @@
 typedef struct {
     spw_transfer transfer;
     spw_slot slot;
-    bool holds_slot; /* and a use of it; changed under the queue's lock */
+    bool holds_slot; /* changed under the queue's lock */
+    uint32_t uses;   /* of the slot, that no block has been given */
     size_t filled;
 } write_buffer;
 
@@ -143,6 +144,8 @@ static spw_status start(spw_io_queue *queue, spw_transfer *transfer, spw_slot sl
     transfer->due_ns = spw_throttle_book(queue->disk, bytes);
     uint64_t began = spw_now_ns();
     spw_status status = spw_ring_start(queue->ring, transfer, err);
+    if (transfer->in_flight) /* so any delay was for the CPU, which zstd would only make worse */
+        began = spw_now_ns();
     /* A read fails only when it is awaited, as on a ring, so that the mirror can stand in. */
     if (status == SPW_OK || !transfer->is_write)
         status = spw_spill_limit_cache(file, bytes, err);
@@ -184,7 +187,7 @@ static spw_status retire(spw_io_queue *queue, write_buffer *buffer, spw_error *e
     pthread_mutex_lock(&queue->lock);
     buffer->holds_slot = false;
     pthread_mutex_unlock(&queue->lock);
-    spw_slot_release(queue->disk, buffer->slot);
+    spw_slots_release(queue->disk, &buffer->slot, 1, buffer->uses);
     return SPW_OK;
 }
 
@@ -202,6 +205,7 @@ static spw_status take_buffer(spw_io_queue *queue, write_buffer **fresh, spw_err
     SPW_HOLD(&queue->lock);
     buffer->slot = slot;
     buffer->holds_slot = true;
+    buffer->uses = SPW_WRITERS_USES;
     buffer->filled = 0;
     *fresh = buffer;
     return SPW_OK;
@@ -255,7 +259,7 @@ spw_status spw_io_commit(spw_io_queue *queue, bool lasting, size_t bytes, spw_ex
     *extent = (spw_extent){ buffer->slot, (uint32_t)buffer->filled, (uint32_t)bytes,
                             XXH3_64bits(buffer->transfer.data + buffer->filled, bytes) };
     buffer->filled += bytes;
-    spw_slot_use(queue->disk, buffer->slot);
+    buffer->uses--;
     return SPW_OK;
 }
 
@@ -444,7 +448,7 @@ void spw_io_queue_free(spw_io_queue *queue)
     for (size_t i = 0; i < queue->shape.write_buffers; i++) {
         settle(queue, &queue->writes[i].transfer);
         if (queue->writes[i].holds_slot)
-            spw_slot_release(queue->disk, queue->writes[i].slot);
+            spw_slots_release(queue->disk, &queue->writes[i].slot, 1, queue->writes[i].uses);
     }
     settle(queue, &queue->direct.transfer);
     for (size_t i = 0; i < queue->read_count; i++) {

@@ -22,11 +22,13 @@ spw_status spw_run_append(spw_store *store, size_t worker, spw_run *run, const u
 {
     const spw_store_shape *shape = spw_store_shape_of(store);
     for (size_t done = 0, piece; done < count; done += piece) {
-        piece = SPW_MIN(count - done, shape->block_records);
+        size_t blocks =
+            SPW_MIN(spw_store_batch(store), FOLDING_STRIDE - run->count % FOLDING_STRIDE);
+        piece = SPW_MIN(count - done, blocks * shape->block_records);
         SPW_TRY(spw_run_reserve(store, run, spw_div_up(count - done, shape->block_records), err));
         SPW_TRY(spw_store_put(store, worker, records + done * shape->layout.words, piece, need,
                               &run->blocks[run->count], err));
-        run->count++;
+        run->count += spw_div_up(piece, shape->block_records);
         run->records += piece;
         SPW_TRY(spw_run_keep_short(store, worker, run, err));
     }

@@ -103,7 +103,7 @@ spw_status spw_store_restore_block(spw_store *store, spw_reader *reader, spw_run
     if (origin == store->disk && page_bytes == store->shape.page_bytes)
         return keep_block(store, &extent, count, bounds, run, err);
     spw_status status = copy_block(store, &extent, count, run, err);
-    spw_slot_release(origin, extent.slot);
+    spw_slots_release(origin, &extent.slot, 1, 1);
     return status;
 }
 

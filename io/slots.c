@@ -219,7 +219,7 @@ static spw_status take_from_any(spw_disk *disk, spw_slot *slot, spw_error *err)
         while (volume->slots[volume->lowest_free] != 0)
             volume->lowest_free++;
         *slot = (spw_slot){ (uint32_t)index, (uint32_t)volume->lowest_free++ };
-        volume->slots[slot->number] = 1;
+        volume->slots[slot->number] = SPW_WRITERS_USES;
         volume->free_count--;
         spw_claims_update(disk, grows);
         return SPW_OK;
@@ -245,11 +245,10 @@ void spw_slot_use(spw_disk *disk, spw_slot slot)
     disk->volumes[slot.volume].slots[slot.number]++;
 }
 
-void spw_slot_release(spw_disk *disk, spw_slot slot)
+static void release(spw_disk *disk, spw_slot slot, uint32_t uses)
 {
     spw_volume *volume = &disk->volumes[slot.volume];
-    SPW_HOLD(&disk->lock);
-    if (--volume->slots[slot.number] == 0) {
+    if ((volume->slots[slot.number] -= uses) == 0) {
         volume->free_count++;
         volume->lowest_free = SPW_MIN(volume->lowest_free, slot.number);
         /* Space that will be wanted again in a moment is not worth giving back. */
@@ -258,6 +257,15 @@ void spw_slot_release(spw_disk *disk, spw_slot slot)
     } else {
         disk->stale_slots += volume->slots[slot.number] == SPW_SLOT_NAMED;
     }
+}
+
+void spw_slots_release(spw_disk *disk, const spw_slot *slots, size_t count, uint32_t uses)
+{
+    if (!count)
+        return;
+    SPW_HOLD(&disk->lock);
+    for (size_t i = 0; i < count; i++)
+        release(disk, slots[i], uses);
 }
 
 void spw_slots_rewrite(spw_disk *disk, uint32_t kept, uint32_t if_naming)

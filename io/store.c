@@ -6,6 +6,9 @@
 #define PAGE_BYTES_MAX (256 * SPW_KIB)
 #define PAGE_RECORDS_MIN 15
 #define PAGES_PER_WORKER 512
+/* Below this size pages are dear to handle, so a worker then makes do with fewer. */
+#define PAGE_BYTES_FAIR (32 * SPW_KIB)
+#define PAGES_PER_WORKER_FEW 96
 #define PAGES_PER_WRITE_BUFFER 48
 #define BUFFER_PAGES_MIN 16
 #define BUFFER_BYTES_MAX (128 * SPW_MIB)
@@ -27,8 +30,10 @@ static size_t choose_page_bytes(const spw_context *context, uint64_t allowance, 
     size_t workers = spw_pool_size(context->pool);
     size_t bytes = spw_floor_pow2(allowance / (workers * PAGES_PER_WORKER));
     bytes = SPW_MAX(bytes, SPW_MIN(spw_floor_pow2(allowance / 64), SPW_IO_ALIGNMENT));
-    if (allowance != context->options->store_memory)
-        bytes = SPW_MAX(bytes, SPW_MIN(spw_floor_pow2(allowance / PAGES_PER_WORKER), 32 * SPW_KIB));
+    uint64_t fair = SPW_MIN(allowance / PAGES_PER_WORKER, PAGE_BYTES_FAIR);
+    if (allowance == context->options->store_memory)
+        fair = SPW_MIN(fair, allowance / (workers * PAGES_PER_WORKER_FEW));
+    bytes = SPW_MAX(bytes, spw_floor_pow2(fair));
     bytes = SPW_CLAMP(bytes, PAGE_BYTES_MIN, PAGE_BYTES_MAX);
     while (bytes < PAGE_RECORDS_MIN * record_bytes + SPW_CODEC_SLACK)
         bytes *= 2;
@@ -105,6 +110,17 @@ static void set_up_pages(spw_store *store, uint64_t reserve)
         TAILQ_INIT(&store->evictable[need]);
 }
 
+static spw_status equip_workers(spw_store *store, spw_io_queue_shape queue, spw_error *err)
+{
+    SPW_TRY(SPW_NEW(&store->arena, store->stocks, store->shape.workers, err));
+    for (size_t worker = 0; worker < store->shape.workers; worker++) {
+        TAILQ_INIT(&store->stocks[worker].pages);
+        SPW_TRY(spw_io_queue_new(&store->context, store->disk, worker, queue,
+                                 &store->queues[worker], err));
+    }
+    return SPW_OK;
+}
+
 spw_status spw_store_new(const spw_context *context, spw_disk *disk, const spw_layout *layout,
                          spw_store **store, spw_error *err)
 {
@@ -123,11 +139,10 @@ spw_status spw_store_new(const spw_context *context, spw_disk *disk, const spw_l
     *made = (spw_store){ shape, *context, disk, arena, .allowance = allowance };
     spw_brief_lock_init(&made->lock);
     pthread_cond_init(&made->evicted, NULL);
-    for (size_t worker = 0; worker < shape.workers; worker++)
-        if (spw_io_queue_new(context, disk, worker, queue, &made->queues[worker], err) != SPW_OK) {
-            spw_store_free(made);
-            return spw_error_status(err);
-        }
+    if (equip_workers(made, queue, err) != SPW_OK) {
+        spw_store_free(made);
+        return spw_error_status(err);
+    }
     set_up_pages(made, reserve + spw_store_recut_bytes(disk));
     spw_store_announce_backlog(made);
     *store = made;
@@ -178,11 +193,33 @@ static size_t pages_for_states(const spw_store *store)
 
 /* ---- Loans ---- */
 
-spw_status spw_store_borrow(spw_store *store, size_t worker, spw_page **page, spw_error *err)
+size_t spw_store_batch(const spw_store *store)
+{
+    size_t spare = store->loans_allowed / store->shape.workers - SPW_LOANS_MIN;
+    return SPW_MIN(1 + spare / SPW_PAGE_BATCH_MAX, SPW_PAGE_BATCH_MAX);
+}
+
+/* A small search takes its pages singly. */
+static spw_status restock(spw_store *store, size_t worker, spw_error *err)
 {
     SPW_HOLD(&store->lock);
-    SPW_TRY(spw_store_find_page(store, worker, page, err));
-    store->loans++;
+    size_t wanted = SPW_MIN(spw_store_batch(store),
+                            1 + store->pages_held / SPW_LOANS_MIN / store->shape.workers);
+    for (spw_page *page; wanted > 0; wanted--) {
+        SPW_TRY(spw_store_find_page(store, worker, &page, err));
+        TAILQ_INSERT_TAIL(&store->stocks[worker].pages, page, link);
+        store->loans++;
+    }
+    return SPW_OK;
+}
+
+spw_status spw_store_borrow(spw_store *store, size_t worker, spw_page **page, spw_error *err)
+{
+    spw_page_list *stock = &store->stocks[worker].pages;
+    if (TAILQ_EMPTY(stock))
+        SPW_TRY(restock(store, worker, err));
+    *page = TAILQ_FIRST(stock);
+    TAILQ_REMOVE(stock, *page, link);
     return SPW_OK;
 }
 

@@ -95,11 +95,18 @@ void spw_store_withhold(spw_store *store, uint64_t bytes);
 /* Adds to the --store-memory that is reported the part that the engine kept for its own states. */
 void spw_store_note_outside(spw_store *store, uint64_t bytes);
 
+#define SPW_PAGE_BATCH_MAX 8
+
+/* How many pages a worker handles for each time that it takes a lock: fewer where they are scarce.
+ */
+size_t spw_store_batch(const spw_store *store);
+
 /* ---- Blocks ---- */
 
-/* Copies `count` records, at least one, into a block with one reference. */
+/* Copies `count` records, at least one, into as few blocks as hold them, with one reference each.
+ * They may be up to a batch. */
 spw_status spw_store_put(spw_store *store, size_t worker, const uint64_t *records, size_t count,
-                         spw_need need, spw_block **block, spw_error *err);
+                         spw_need need, spw_block **blocks, spw_error *err);
 void spw_blocks_retain(spw_block *const *blocks, size_t count);
 void spw_store_release(spw_store *store, spw_block *const *blocks, size_t count);
 void spw_store_advise(spw_store *store, spw_block *const *blocks, size_t count, spw_need need);

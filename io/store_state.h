@@ -12,6 +12,12 @@ typedef struct {
     uint32_t *at, count, first_free;
 } spw_indirect_uses;
 
+/* What one worker has to itself. */
+typedef struct {
+    spw_page_list pages; /* on loan, and not yet asked for */
+    char padding[SPW_CACHE_LINE];
+} spw_stock;
+
 struct spw_store {
     spw_store_shape shape;
     spw_context context;
@@ -41,6 +47,7 @@ struct spw_store {
     uint64_t unsaved_records, forecast_records;
     uint64_t records_encoded, bytes_encoded;
 
+    spw_stock *stocks;
     spw_io_queue *queues[];
 };
 

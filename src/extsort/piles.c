@@ -12,19 +12,20 @@ static spw_status append_in_blocks(spw_sorter *sorter, size_t worker, spw_run *r
                                    spw_records sorted, uint64_t block_records, spw_error *err)
 {
     size_t most = SPW_MIN(block_records, sorter->shape.block_records), piece = sorted.count;
+    size_t later = most < sorter->shape.block_records ? most : sorted.count;
     if (block_records != UINT64_MAX && sorted.count > most)
         piece = most - spw_mix(sorted.records[0]) % most;
-    for (size_t done = 0; done < sorted.count; done += piece, piece = most)
+    for (size_t done = 0; done < sorted.count; done += piece, piece = later)
         SPW_TRY(spw_run_append(sorter->store, worker, run,
                                sorted.records + done * sorter->shape.layout.words,
                                SPW_MIN(piece, sorted.count - done), SPW_NEED_SOON, err));
     return SPW_OK;
 }
 
-/* Sorts part of a bucket's pile into a run of that bucket. The caller holds the lock, which this
- * drops for a while. */
+/* Sorts part of a bucket's pile, in two buffers, into a run of that bucket. The caller holds the
+ * lock, which this drops for a while. */
 static spw_status sort_from_pile(spw_sorter *sorter, size_t worker, spw_bucket *bucket, grain most,
-                                 spw_error *err)
+                                 uint64_t *const *buffers, spw_error *err)
 {
     /* Equal pieces, so that no short run is left over. */
     uint64_t pieces = spw_div_up(bucket->pile_records, most.run_records), count = 0;
@@ -40,10 +41,10 @@ static spw_status sort_from_pile(spw_sorter *sorter, size_t worker, spw_bucket *
     pthread_mutex_unlock(&sorter->lock);
 
     const spw_layout *layout = &sorter->shape.layout;
-    uint64_t **buffers = sorter->workers[worker].buffers;
-    spw_pile_drain(sorter->store, &taken, count, buffers[1]);
+    spw_pile_drain(sorter->store, &taken, count, buffers[0]);
     spw_run run = { 0 };
-    spw_records sorted = spw_sort(layout, sorter->cpu, buffers[1], buffers[2], count);
+    spw_records sorted =
+        spw_sort(layout, sorter->cpu, buffers[0], spw_sorter_spare(sorter, buffers, count), count);
     spw_status status = append_in_blocks(sorter, worker, &run, sorted, most.block_records, err);
 
     pthread_mutex_lock(&sorter->lock);
@@ -73,7 +74,8 @@ static spw_status sort_next_piles(void *context, size_t worker, spw_error *err)
             work->next++;
             continue;
         }
-        status = sort_from_pile(sorter, worker, bucket, work->grain, err);
+        status = sort_from_pile(sorter, worker, bucket, work->grain,
+                                sorter->workers[worker].buffers, err);
         work->over |= status != SPW_OK || (work->may_yield && spw_sorter_must_yield(sorter));
     }
     pthread_mutex_unlock(&sorter->lock);
@@ -112,10 +114,18 @@ static void return_page(const spw_sorter *sorter, spw_appender *appender)
     appender->bucket->pile_records += page->count;
 }
 
+static void return_full_pages(const spw_sorter *sorter, spw_sort_worker *own)
+{
+    for (size_t i = 0; i < own->full_count; i++)
+        return_page(sorter, &own->full[i]);
+    own->full_count = 0;
+}
+
 void spw_sorter_release(spw_sorter *sorter, size_t worker)
 {
     spw_sort_worker *own = &sorter->workers[worker];
     pthread_mutex_lock(&sorter->lock);
+    return_full_pages(sorter, own);
     while (own->appender_count > 0) {
         spw_appender *appender = &own->appenders[own->places_in_use[--own->appender_count]];
         return_page(sorter, appender);
@@ -135,7 +145,8 @@ static spw_status relieve_store(spw_sorter *sorter, size_t worker, spw_error *er
         if (!fullest->pile_records)
             break;
         SPW_TRY(sort_from_pile(sorter, worker, fullest,
-                               (grain){ sorter->shape.buffer_records, UINT64_MAX }, err));
+                               (grain){ sorter->shape.buffer_records, UINT64_MAX },
+                               sorter->workers[worker].buffers + 1, err));
     }
     return SPW_OK;
 }
@@ -144,9 +155,16 @@ static spw_status relieve_store(spw_sorter *sorter, size_t worker, spw_error *er
 static spw_status renew_page(spw_sorter *sorter, size_t worker, spw_appender *appender,
                              spw_error *err)
 {
+    spw_sort_worker *own = &sorter->workers[worker];
+    if (appender->page) {
+        own->full[own->full_count++] = *appender;
+        appender->page = NULL;
+        if (own->full_count < spw_store_batch(sorter->store))
+            return spw_store_borrow(sorter->store, worker, &appender->page, err);
+    }
     spw_status status = SPW_OK;
     pthread_mutex_lock(&sorter->lock);
-    return_page(sorter, appender);
+    return_full_pages(sorter, own);
     spw_page *page = TAILQ_FIRST(&appender->bucket->pile);
     if (page && page->count < sorter->shape.block_records) {
         TAILQ_REMOVE(&appender->bucket->pile, page, link);

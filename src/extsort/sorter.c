@@ -72,9 +72,12 @@ spw_status spw_sorter_load(spw_sorter *sorter, size_t worker, const spw_interval
                            spw_records *records, spw_error *err)
 {
     uint64_t **buffers = sorter->workers[worker].buffers;
-    SPW_TRY(spw_interval_load(sorter->store, worker, sorter->cpu, interval, buffers[0], buffers[1],
-                              records, err));
-    if (records->records != buffers[0]) {
+    size_t most = 0;
+    for (size_t i = 0; i < interval->block_count; i++)
+        most += interval->blocks[i]->count;
+    SPW_TRY(spw_interval_load(sorter->store, worker, sorter->cpu, interval, buffers[0],
+                              spw_sorter_spare(sorter, buffers, most), records, err));
+    if (records->records == buffers[1]) {
         buffers[1] = buffers[0];
         buffers[0] = records->records;
     }

@@ -25,12 +25,15 @@ typedef struct {
 
 /* What one worker has to itself. */
 typedef struct {
-    uint64_t *buffers[SPW_WORK_BUFFERS]; /* the first holds its interval; the others sort piles */
-    spw_interval intervals[2];           /* the one in hand, and one that is being read ahead */
+    uint64_t
+        *buffers[SPW_WORK_BUFFERS]; /* while the first holds its interval, the others sort piles */
+    spw_interval intervals[2];      /* the one in hand, and one that is being read ahead */
     spw_run kept;
     spw_appender appenders[SPW_APPENDER_PLACES]; /* a hash table */
     uint8_t places_in_use[SPW_APPENDER_PLACES];
     size_t appender_count;
+    spw_appender full[SPW_PAGE_BATCH_MAX]; /* pages that have yet to join their piles */
+    size_t full_count;
 } spw_sort_worker;
 
 typedef struct {
@@ -78,6 +81,17 @@ static inline bool spw_sorter_must_yield(const spw_sorter *sorter)
 {
     return atomic_load_explicit(&sorter->halt, memory_order_relaxed) ||
            spw_meter_pausing(sorter->context.meter);
+}
+
+/* Where to sort or merge `count` records of the first of two buffers. A few stay within that one,
+ * so that a worker with little to do touches few huge pages. */
+static inline uint64_t *spw_sorter_spare(const spw_sorter *sorter, uint64_t *const *buffers,
+                                         size_t count)
+{
+    size_t record_bytes = sorter->shape.layout.words * sizeof(uint64_t);
+    size_t taken = spw_round_up(count * record_bytes + SPW_SORT_SLACK, SPW_CACHE_LINE);
+    bool fits = taken + count * record_bytes <= sorter->shape.buffer_records * record_bytes;
+    return fits ? buffers[0] + taken / sizeof(uint64_t) : buffers[1];
 }
 
 /* ---- Putting records (piles.c) ---- */

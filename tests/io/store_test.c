@@ -8,6 +8,7 @@
 #include "io/ring.h"
 #include "io/scan.h"
 #include "io/spill_file.h"
+#include "io/store_state.h"
 #include "tests/support/search.h"
 #include "tests/support/test.h"
 
@@ -110,6 +111,41 @@ START_TEST(runs_survive_eviction)
     ck_assert_uint_gt(totals.bytes_read, 0);
     for (size_t directory = 0; directory < 2; directory++)
         ck_assert_uint_gt(size_of(test_spill_path(directory)), totals.bytes_written / 3);
+    tear_down(&f);
+}
+END_TEST
+
+static spw_status borrow_and_fill(void *context, size_t worker, spw_error *err)
+{
+    fixture *f = context;
+    spw_page *page;
+    spw_page_list loan = TAILQ_HEAD_INITIALIZER(loan);
+    SPW_TRY(spw_store_borrow(f->store, worker, &page, err));
+    TAILQ_INSERT_HEAD(&loan, page, link);
+    spw_status status = fill_run(f, worker, err);
+    spw_store_repay(f->store, &loan);
+    return status;
+}
+
+START_TEST(pages_that_move_in_batches_all_come_back)
+{
+    spw_error err;
+    fixture f = set_up("threads=3 store-memory=2M direct=off", 1), filled[4];
+    ck_assert_uint_gt(spw_store_batch(f.store), 4);
+    for (size_t i = 0; i < SPW_COUNT(filled); i++) {
+        filled[i] = f;
+        ck_assert_ok(on_all(&filled[i], borrow_and_fill, &err), err);
+    }
+    ck_assert_uint_gt(spw_meter_totals(f.search->context.meter).bytes_written, 0);
+    ck_assert_ok(spw_store_flush(f.store, &err), err);
+    ck_assert_uint_eq(f.store->unsaved_records, 0);
+    for (size_t i = 0; i < SPW_COUNT(filled); i++) {
+        ck_assert_ok(on_all(&filled[i], check_run, &err), err);
+        for (size_t worker = 0; worker < WORKERS; worker++)
+            spw_run_free(f.store, &filled[i].runs[worker]);
+    }
+    ck_assert_uint_eq(f.store->pages_held, 0);
+    ck_assert_uint_eq(f.store->disk->volumes->free_count, f.store->disk->volumes->count);
     tear_down(&f);
 }
 END_TEST
@@ -331,6 +367,7 @@ void test_cases(TCase *tests)
     else
         test_skip("reading ahead", "the system refuses io_uring");
     spw_ring_free(ring);
+    tcase_add_test(tests, pages_that_move_in_batches_all_come_back);
     tcase_add_test(tests, what_fits_touches_no_file);
     tcase_add_test(tests, a_run_is_probed_by_key);
     tcase_add_test(tests, dead_runs_give_their_space_back);

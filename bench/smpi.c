@@ -2,8 +2,11 @@
  * this replaces the calls that would be wrong or slow there, where ranks take turns on one thread.
  */
 #include <dlfcn.h>
+#include <malloc.h>
+#include <math.h>
 #include <sched.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
 #include <time.h>
@@ -12,8 +15,7 @@
 #include "spillway_mpi.h"
 
 #define RANKS_MAX 1024
-#define TAGS 4
-#define TAG_REDUCTION (TAGS - 1)
+#define TAG_REDUCTION (-1)
 #define REDUCTION_BYTES_MAX 4096
 #define YIELD_SECONDS_MAX 200e-6
 
@@ -28,16 +30,27 @@
 double simgrid_get_clock(void);
 long sg_actor_self_get_pid(void);
 void sg_actor_sleep_for(double seconds);
+size_t sg_host_count(void);
+struct s4u_Host **sg_host_list(void);
+double sg_host_get_route_latency(const struct s4u_Host *from, const struct s4u_Host *to);
+double sg_host_get_route_bandwidth(const struct s4u_Host *from, const struct s4u_Host *to);
 struct s4u_Semaphore *sg_sem_init(int value);
+void sg_sem_acquire(struct s4u_Semaphore *semaphore);
 int sg_sem_acquire_timeout(struct s4u_Semaphore *semaphore, double seconds);
 void sg_sem_release(struct s4u_Semaphore *semaphore);
 
-static struct {
-    double lead; /* CPU time that it has used, and the simulation has yet to pass */
+typedef struct {
+    double time;    /* which may be ahead of the simulation's */
+    double news_at; /* when something that it has polled for is due; 0 if that is not known */
     struct s4u_Semaphore *bell;
     bool is_listening, is_rung;
-    int unclaimed[TAGS]; /* messages sent to it, less the receives that it has begun */
-} nodes[RANKS_MAX];
+    struct message *inbox;    /* those that no receive has claimed, oldest first */
+    int receives_waiting;     /* for a message to claim */
+    double out_free, in_free; /* when short messages have left its link */
+} node;
+
+static node nodes[RANKS_MAX];
+static double latency, bandwidth;
 
 /* smpirun makes the ranks in order, and SimGrid numbers them from 1. */
 static int own_rank(void)
@@ -70,6 +83,12 @@ static double cpu_seconds(void)
     return now - lost;
 }
 
+/* Moves a rank's clock on to `least` or the simulation's, if it is behind. */
+static double time_of(int rank, double least)
+{
+    return nodes[rank].time = fmax(nodes[rank].time, fmax(least, simgrid_get_clock()));
+}
+
 /* Who has been running the program's own code, and since when. */
 static int runner = -1;
 static double running_since;
@@ -86,17 +105,15 @@ static int suspend(void)
     int rank = own_rank();
     double used = cpu_seconds() - running_since;
     if (rank == runner && used > 0)
-        nodes[rank].lead += used;
+        nodes[rank].time = time_of(rank, 0) + used;
     return rank;
 }
 
-static void catch_up(double lead_allowed)
+static void catch_up(int rank, double lead_allowed)
 {
-    double *lead = &nodes[own_rank()].lead;
-    if (*lead > lead_allowed) {
-        sg_actor_sleep_for(*lead);
-        *lead = 0;
-    }
+    double lead = nodes[rank].time - simgrid_get_clock();
+    if (lead > lead_allowed)
+        sg_actor_sleep_for(lead);
 }
 
 static void end_call(const int *rank)
@@ -118,7 +135,7 @@ int clock_gettime(clockid_t clock, struct timespec *now)
     if (!is_simulated || clock != CLOCK_MONOTONIC)
         return (int)syscall(SYS_clock_gettime, clock, now);
     SUSPENDED(rank);
-    long ns = (long)((simgrid_get_clock() + nodes[rank].lead) * 1e9);
+    long ns = (long)(time_of(rank, 0) * 1e9);
     *now = (struct timespec){ ns / 1000000000, ns % 1000000000 };
     return 0;
 }
@@ -128,8 +145,8 @@ int nanosleep(const struct timespec *time, struct timespec *left)
     if (!is_simulated)
         return (int)syscall(SYS_nanosleep, time, left);
     SUSPENDED(rank);
-    nodes[rank].lead += (double)time->tv_sec + (double)time->tv_nsec * 1e-9;
-    catch_up(0);
+    time_of(rank, time_of(rank, 0) + (double)time->tv_sec + (double)time->tv_nsec * 1e-9);
+    catch_up(rank, 0);
     return 0;
 }
 
@@ -157,18 +174,39 @@ static void ring(int rank)
     }
 }
 
+static void await_bell(int rank, bool for_ever)
+{
+    node *own = &nodes[rank];
+    if (!own->bell)
+        own->bell = sg_sem_init(0);
+    own->is_listening = !own->is_rung;
+    if (own->is_listening && for_ever)
+        sg_sem_acquire(own->bell);
+    else if (own->is_listening)
+        sg_sem_acquire_timeout(own->bell, own->news_at
+                                              ? fmax(own->news_at - simgrid_get_clock(), CALL_LEAD)
+                                              : YIELD_SECONDS_MAX);
+    own->is_listening = own->is_rung = false;
+    own->news_at = 0;
+}
+
 int sched_yield(void)
 {
     if (!is_simulated)
         return 0;
     SUSPENDED(rank);
-    catch_up(nodes[rank].is_rung ? POLL_LEAD : CALL_LEAD);
-    if (!nodes[rank].bell)
-        nodes[rank].bell = sg_sem_init(0);
-    if ((nodes[rank].is_listening = !nodes[rank].is_rung))
-        sg_sem_acquire_timeout(nodes[rank].bell, YIELD_SECONDS_MAX);
-    nodes[rank].is_listening = nodes[rank].is_rung = false;
+    catch_up(rank, POLL_LEAD);
+    await_bell(rank, false);
     return 0;
+}
+
+/* For a poll. If it has not, the next yield ends then. */
+static bool has_come(int rank, double moment)
+{
+    if (moment <= time_of(rank, 0))
+        return true;
+    nodes[rank].news_at = nodes[rank].news_at ? fmin(nodes[rank].news_at, moment) : moment;
+    return false;
 }
 
 /* SMPI says MPI_THREAD_SINGLE, but has no quarrel with threads that never call it. This level
@@ -185,7 +223,7 @@ int MPI_Query_thread(int *level)
     int MPI_##name parameters            \
     {                                    \
         SUSPENDED(rank);                 \
-        catch_up(CALL_LEAD);             \
+        catch_up(rank, CALL_LEAD);       \
         return PMPI_##name(__VA_ARGS__); \
     }
 
@@ -206,20 +244,79 @@ BLOCKING(Allgatherv,
          out, sent, out_type, in, counts, starts, in_type, comm)
 /* NOLINTEND(readability-inconsistent-declaration-parameter-name) */
 
-/* ---- Channels ---- */
+/* ---- Messages ----
+ *
+ * SMPI takes tens of microseconds over each, and most are so short that the latency is all that
+ * matters. Those are timed here: they queue for the link at either end. Longer ones are SMPI's. */
 
-/* The messages of one tag from one rank to another, which match in order. */
-typedef struct {
-    unsigned sent, expected, received;
-} channel;
+typedef struct message {
+    struct message *next;
+    int source, tag, bytes, holders;
+    bool is_short;
+    double due_at, taken_at; /* a long one may be later than due; it is taken at 0 until it is */
+    char data[];
+} message;
 
-static channel channels[TAGS][RANKS_MAX][RANKS_MAX];
-
-static channel *channel_of(int tag, int from, int to)
+static void let_go(message *self)
 {
-    if (tag >= TAGS || from < 0 || from >= RANKS_MAX || to >= RANKS_MAX)
+    if (--self->holders == 0)
+        free(self);
+}
+
+/* The caller must let go of it, and pass it to SMPI unless it is short. */
+static message *post(int rank, int dest, int tag, const void *data, int bytes)
+{
+    bool is_short = bytes <= latency * bandwidth || tag == TAG_REDUCTION;
+    message *made = malloc(sizeof *made + (is_short ? (size_t)bytes : 0)),
+            **end = &nodes[dest].inbox;
+    if (!made)
         abort();
-    return &channels[tag][from][to];
+    double leaves_at = time_of(rank, 0);
+    if (is_short)
+        leaves_at = nodes[rank].out_free =
+            fmax(nodes[rank].out_free, leaves_at) + bytes / bandwidth;
+    *made = (message){ NULL, rank, tag, bytes, 2, is_short, .due_at = leaves_at + latency };
+    if (is_short)
+        memcpy(made->data, data, (size_t)bytes);
+    while (*end)
+        end = &(*end)->next;
+    *end = made;
+    ring(dest);
+    return made;
+}
+
+static message **find(int rank, int source, int tag)
+{
+    message **at = &nodes[rank].inbox;
+    while (*at && ((*at)->tag != tag || (source != MPI_ANY_SOURCE && (*at)->source != source)))
+        at = &(*at)->next;
+    return at;
+}
+
+/* NULL if none has been sent, unless it waits. */
+static message *claim(int rank, int source, int tag, bool waits)
+{
+    message **at;
+    while (!*(at = find(rank, source, tag)) && waits)
+        await_bell(rank, true);
+    message *found = *at;
+    if (found)
+        *at = found->next;
+    return found;
+}
+
+static void take(int rank, message *self, void *into)
+{
+    node *own = &nodes[rank];
+    if (self->is_short) {
+        own->in_free = fmax(own->in_free + self->bytes / bandwidth, self->due_at);
+        time_of(rank, own->in_free);
+        memcpy(into, self->data, (size_t)self->bytes);
+    }
+    self->taken_at = time_of(rank, 0);
+    if (self->holders > 1)
+        ring(self->source);
+    let_go(self);
 }
 
 /* ---- The non-blocking allreduce ----
@@ -233,30 +330,23 @@ typedef struct {
     int count;
     MPI_Datatype type;
     MPI_Op op;
-    MPI_Comm comm;
     int rank, ranks, bytes;
     int bit; /* in which the rank that it next hears from differs from this one; 0 at the end */
     bool has_reported;
 } reduction;
 
-/* SMPI buffers small sends, so they do not block. */
 static void send_to(const reduction *self, int rank)
 {
-    catch_up(CALL_LEAD);
-    channel_of(TAG_REDUCTION, self->rank, rank)->sent++;
-    PMPI_Send(self->data, self->bytes, MPI_BYTE, rank, TAG_REDUCTION, self->comm);
-    ring(rank);
+    let_go(post(self->rank, rank, TAG_REDUCTION, self->data, self->bytes));
 }
 
 static bool receive(const reduction *self, void *into, bool waits)
 {
     int peer = self->rank ^ self->bit;
-    channel *in = channel_of(TAG_REDUCTION, peer, self->rank);
-    if (!waits && in->sent == in->received)
+    const message *next = *find(self->rank, peer, TAG_REDUCTION);
+    if (!waits && !(next && has_come(self->rank, next->due_at)))
         return false;
-    catch_up(CALL_LEAD);
-    PMPI_Recv(into, self->bytes, MPI_BYTE, peer, TAG_REDUCTION, self->comm, MPI_STATUS_IGNORE);
-    in->received++;
+    take(self->rank, claim(self->rank, peer, TAG_REDUCTION, true), into);
     return true;
 }
 
@@ -287,20 +377,21 @@ static bool advance(reduction *self, bool waits)
 /* ---- Requests ----
  *
  * SimGrid 3.32 never forgets a transfer that MPI_Test ends, and walks through them all after every
- * computation. So tests are answered here, from counts that all ranks share, and MPI_Wait ends each
- * transfer once it is done or nearly so. Every request that spillway makes must begin here. */
+ * computation. So tests are answered here, and MPI_Wait ends each long transfer once it is done or
+ * nearly so. Every request that spillway makes must begin here. */
 
 typedef struct {
     enum {
         SEND,
+        SYNCHRONOUS_SEND,
         RECEIVE,
         REDUCTION
     } kind;
-    MPI_Request real;
-    channel *channel;
-    int source;
-    unsigned number; /* in its channel, from 1 */
-    bool is_on_its_way;
+    message *message; /* NULL until a receive has claimed one */
+    void *into;
+    int source, tag;
+    MPI_Comm comm;
+    MPI_Request real; /* for a long message */
     reduction reduction;
 } pending;
 
@@ -314,56 +405,75 @@ static pending *begin(pending what, MPI_Request *request)
     return made;
 }
 
-static int begin_send(__typeof__(PMPI_Isend) *send, const void *buf, int count,
-                      MPI_Datatype datatype, int dest, int tag, MPI_Comm comm, MPI_Request *request)
+static int begin_send(pending what, const void *buf, int count, MPI_Datatype datatype, int dest,
+                      MPI_Request *request)
 {
     SUSPENDED(rank);
-    catch_up(CALL_LEAD);
-    channel *out = channel_of(tag, rank, dest);
-    pending *self = begin((pending){ SEND, .channel = out, .number = out->sent + 1 }, request);
-    send(buf, count, datatype, dest, tag, comm, &self->real);
-    out->sent++;
-    nodes[dest].unclaimed[tag]++;
-    ring(dest);
+    pending *self = begin(what, request);
+    if (datatype != MPI_BYTE)
+        abort();
+    if (count > latency * bandwidth) {
+        catch_up(rank, CALL_LEAD);
+        PMPI_Issend(buf, count, datatype, dest, self->tag, self->comm, &self->real);
+    }
+    self->message = post(rank, dest, self->tag, buf, count);
     return MPI_SUCCESS;
 }
 
 int MPI_Isend(const void *buf, int count, MPI_Datatype datatype, int dest, int tag, MPI_Comm comm,
               MPI_Request *request)
 {
-    return begin_send(PMPI_Isend, buf, count, datatype, dest, tag, comm, request);
+    return begin_send((pending){ SEND, .tag = tag, .comm = comm }, buf, count, datatype, dest,
+                      request);
 }
 
 int MPI_Issend(const void *buf, int count, MPI_Datatype datatype, int dest, int tag, MPI_Comm comm,
                MPI_Request *request)
 {
-    return begin_send(PMPI_Issend, buf, count, datatype, dest, tag, comm, request);
+    return begin_send((pending){ SYNCHRONOUS_SEND, .tag = tag, .comm = comm }, buf, count, datatype,
+                      dest, request);
 }
 
+/* A long message sets out when both its ends have begun. */
+static void match(int rank, pending *self, bool waits)
+{
+    message *found = self->message = claim(rank, self->source, self->tag, waits);
+    nodes[rank].receives_waiting -= found != NULL;
+    if (!found || found->is_short)
+        return;
+    catch_up(rank, CALL_LEAD);
+    PMPI_Irecv(self->into, found->bytes, MPI_BYTE, self->source, self->tag, self->comm,
+               &self->real);
+    found->due_at = time_of(rank, 0) + latency + found->bytes / bandwidth;
+}
+
+/* Receives that cannot claim a message at once must be ended in the order in which they began. */
 int MPI_Irecv(void *buf, int count, MPI_Datatype datatype, int source, int tag, MPI_Comm comm,
               MPI_Request *request)
 {
+    (void)count, (void)datatype;
     SUSPENDED(rank);
-    catch_up(CALL_LEAD);
-    channel *in = channel_of(tag, source, rank);
-    nodes[rank].unclaimed[tag]--;
-    pending *self = begin(
-        (pending){ RECEIVE, .channel = in, .source = source, .number = ++in->expected }, request);
-    return PMPI_Irecv(buf, count, datatype, source, tag, comm, &self->real);
+    pending *self = begin((pending){ RECEIVE, NULL, buf, source, tag, .comm = comm }, request);
+    if (nodes[rank].receives_waiting++ == 0)
+        match(rank, self, false);
+    return MPI_SUCCESS;
 }
 
 int MPI_Iprobe(int source, int tag, MPI_Comm comm, int *flag, MPI_Status *status)
 {
+    (void)comm;
     SUSPENDED(rank);
-    catch_up(POLL_LEAD);
-    *flag = nodes[rank].unclaimed[tag] > 0;
-    return *flag ? PMPI_Iprobe(source, tag, comm, flag, status) : MPI_SUCCESS;
+    catch_up(rank, POLL_LEAD);
+    const message *next = *find(rank, source, tag);
+    if ((*flag = next && has_come(rank, next->due_at)))
+        status->MPI_SOURCE = next->source;
+    return MPI_SUCCESS;
 }
 
 int MPI_Iallreduce(const void *sendbuf, void *recvbuf, int count, MPI_Datatype datatype, MPI_Op op,
                    MPI_Comm comm, MPI_Request *request)
 {
-    reduction tree = { recvbuf, count, datatype, op, comm, own_rank(), .bit = 1 };
+    reduction tree = { recvbuf, count, datatype, op, own_rank(), .bit = 1 };
     PMPI_Comm_size(comm, &tree.ranks);
     PMPI_Type_size(datatype, &tree.bytes);
     if (sendbuf != MPI_IN_PLACE || (tree.bytes *= count) > REDUCTION_BYTES_MAX)
@@ -372,20 +482,40 @@ int MPI_Iallreduce(const void *sendbuf, void *recvbuf, int count, MPI_Datatype d
     return MPI_SUCCESS;
 }
 
-static int finish(MPI_Request *request, MPI_Status *status)
+/* A status has no public field for the size, and spillway never reads its tag. */
+int MPI_Get_count(const MPI_Status *status, MPI_Datatype datatype, int *count)
+{
+    (void)datatype;
+    *count = status->MPI_TAG;
+    return MPI_SUCCESS;
+}
+
+static void end_transfer(int rank, pending *self, MPI_Status *status)
+{
+    if (!self->message)
+        match(rank, self, true);
+    message *own = self->message;
+    if (!own->is_short) {
+        catch_up(rank, CALL_LEAD);
+        PMPI_Wait(&self->real, MPI_STATUS_IGNORE);
+    }
+    status->MPI_TAG = own->bytes;
+    if (self->kind == RECEIVE)
+        take(rank, own, self->into);
+    else
+        let_go(own);
+}
+
+/* spillway ends a synchronous send only by testing it. */
+static int finish(int rank, MPI_Request *request, MPI_Status *status)
 {
     if (*request == MPI_REQUEST_NULL)
         return MPI_SUCCESS;
-    catch_up(CALL_LEAD);
     pending *self = (pending *)*request;
     if (self->kind == REDUCTION)
         advance(&self->reduction, true);
     else
-        PMPI_Wait(&self->real, status);
-    if (self->kind == RECEIVE) {
-        self->channel->received++;
-        ring(self->source);
-    }
+        end_transfer(rank, self, status);
     free(self);
     *request = MPI_REQUEST_NULL;
     return MPI_SUCCESS;
@@ -394,37 +524,44 @@ static int finish(MPI_Request *request, MPI_Status *status)
 int MPI_Wait(MPI_Request *request, MPI_Status *status)
 {
     SUSPENDED(rank);
-    return finish(request, status);
+    return finish(rank, request, status);
 }
 
-/* A message sets out when both its ends have begun. The receiver's first test after that fails, and
- * its second waits for what is left of the journey. */
-static bool is_due(pending *self)
+static bool is_done(int rank, pending *self)
 {
     if (self->kind == REDUCTION)
         return advance(&self->reduction, false);
-    if (self->kind == SEND)
-        return self->channel->received >= self->number;
-    bool was_on_its_way = self->is_on_its_way;
-    self->is_on_its_way = self->channel->sent >= self->number;
-    if (self->is_on_its_way && !was_on_its_way)
-        ring(own_rank());
-    return was_on_its_way;
+    if (!self->message)
+        match(rank, self, false);
+    const message *own = self->message;
+    if (self->kind == RECEIVE)
+        return own && has_come(rank, own->due_at);
+    return (self->kind == SEND && own->is_short) ||
+           (own->taken_at > 0 && has_come(rank, own->taken_at + latency));
 }
 
 int MPI_Test(MPI_Request *request, int *flag, MPI_Status *status)
 {
     SUSPENDED(rank);
-    catch_up(POLL_LEAD);
-    *flag = *request == MPI_REQUEST_NULL || is_due((pending *)*request);
+    catch_up(rank, POLL_LEAD);
+    *flag = *request == MPI_REQUEST_NULL || is_done(rank, (pending *)*request);
     if (!*flag)
         return MPI_SUCCESS;
     ring(rank); /* it may have more to do before it waits again */
-    return finish(request, status);
+    return finish(rank, request, status);
 }
 
 int main(int argc, char **argv)
 {
+    struct s4u_Host **hosts = sg_host_list();
+    if (sg_host_count() > 1) {
+        latency = sg_host_get_route_latency(hosts[0], hosts[1]);
+        bandwidth = sg_host_get_route_bandwidth(hosts[0], hosts[1]);
+    }
+    free(hosts);
+    /* The ranks share a heap, and one of them would be charged for tidying it for all. */
+    mallopt(M_MXFAST, 0);
+    mallopt(M_TRIM_THRESHOLD, -1);
     *(void **)&libc_clock_gettime = dlsym(RTLD_NEXT, "clock_gettime");
     is_simulated = true;
     return spw_mpi_main(argc, argv, NULL, stdout, stderr);

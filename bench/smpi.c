@@ -1,49 +1,23 @@
 /* Starts spillway-mpi under SimGrid's SMPI, for bench/scaling. The program's own code is unchanged;
  * this replaces the calls that would be wrong or slow there, where ranks take turns on one thread.
  */
-#include <dlfcn.h>
-#include <malloc.h>
 #include <math.h>
-#include <sched.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/mman.h>
-#include <sys/syscall.h>
-#include <time.h>
-#include <unistd.h>
 
+#include "bench/smpi_time.h"
 #include "spillway_mpi.h"
 
-#define RANKS_MAX 1024
 #define TAG_REDUCTION (-1)
 #define REDUCTION_BYTES_MAX 4096
-#define YIELD_SECONDS_MAX 200e-6
-
-/* How far a rank may be ahead of the simulation when it calls SMPI, and when it only polls. */
-#define CALL_LEAD 1e-6
-#define POLL_LEAD 50e-6
-
-/* A pause that is shorter than this was not for another process. */
-#define TIME_SLICE_MIN 20e-6
 
 /* SimGrid's, declared here so that this file can be checked without it. */
-double simgrid_get_clock(void);
-long sg_actor_self_get_pid(void);
-void sg_actor_sleep_for(double seconds);
 size_t sg_host_count(void);
 struct s4u_Host **sg_host_list(void);
 double sg_host_get_route_latency(const struct s4u_Host *from, const struct s4u_Host *to);
 double sg_host_get_route_bandwidth(const struct s4u_Host *from, const struct s4u_Host *to);
-struct s4u_Semaphore *sg_sem_init(int value);
-void sg_sem_acquire(struct s4u_Semaphore *semaphore);
-int sg_sem_acquire_timeout(struct s4u_Semaphore *semaphore, double seconds);
-void sg_sem_release(struct s4u_Semaphore *semaphore);
 
 typedef struct {
-    double time;    /* which may be ahead of the simulation's */
-    double news_at; /* when something that it has polled for is due; 0 if that is not known */
-    struct s4u_Semaphore *bell;
-    bool is_listening, is_rung;
     struct message *inbox;    /* those that no receive has claimed, oldest first */
     int receives_waiting;     /* for a message to claim */
     double out_free, in_free; /* when short messages have left its link */
@@ -51,163 +25,6 @@ typedef struct {
 
 static node nodes[RANKS_MAX];
 static double latency, bandwidth;
-
-/* smpirun makes the ranks in order, and SimGrid numbers them from 1. */
-static int own_rank(void)
-{
-    return (int)sg_actor_self_get_pid() - 1;
-}
-
-/* ---- Time ----
- *
- * SMPI would charge for computation at every call, and let the other ranks have a turn, which cools
- * the caches. Here a rank that only polls or reads the clock keeps its turn. */
-
-static __typeof__(clock_gettime) *libc_clock_gettime;
-
-static double seconds_on(clockid_t clock)
-{
-    struct timespec now;
-    libc_clock_gettime(clock, &now);
-    return (double)now.tv_sec + (double)now.tv_nsec * 1e-9;
-}
-
-/* This thread's. That clock takes a system call, so the wall's stands in for it between pauses. */
-static double cpu_seconds(void)
-{
-    static double last, lost;
-    double now = seconds_on(CLOCK_MONOTONIC);
-    if (now - last > TIME_SLICE_MIN)
-        lost = now - seconds_on(CLOCK_THREAD_CPUTIME_ID);
-    last = now;
-    return now - lost;
-}
-
-/* Moves a rank's clock on to `least` or the simulation's, if it is behind. */
-static double time_of(int rank, double least)
-{
-    return nodes[rank].time = fmax(nodes[rank].time, fmax(least, simgrid_get_clock()));
-}
-
-/* Who has been running the program's own code, and since when. */
-static int runner = -1;
-static double running_since;
-
-static void resume(void)
-{
-    runner = own_rank();
-    running_since = cpu_seconds();
-}
-
-/* If another rank ran last, this one is back from a call that sets MPI up, and is not charged. */
-static int suspend(void)
-{
-    int rank = own_rank();
-    double used = cpu_seconds() - running_since;
-    if (rank == runner && used > 0)
-        nodes[rank].time = time_of(rank, 0) + used;
-    return rank;
-}
-
-static void catch_up(int rank, double lead_allowed)
-{
-    double lead = nodes[rank].time - simgrid_get_clock();
-    if (lead > lead_allowed)
-        sg_actor_sleep_for(lead);
-}
-
-static void end_call(const int *rank)
-{
-    (void)rank;
-    resume();
-}
-
-/* Stops the rank's CPU clock until the end of the scope. */
-#define SUSPENDED(rank) __attribute__((cleanup(end_call))) int rank = suspend()
-
-/* Each rank's monitor and its thread for signals are real threads, which must keep out of SimGrid.
- * They stay on real time, so a simulated run can have no time limit or timed checkpoint. */
-static _Thread_local bool is_simulated;
-
-/* NOLINTBEGIN(readability-inconsistent-declaration-parameter-name): libc's names are reserved. */
-int clock_gettime(clockid_t clock, struct timespec *now)
-{
-    if (!is_simulated || clock != CLOCK_MONOTONIC)
-        return (int)syscall(SYS_clock_gettime, clock, now);
-    SUSPENDED(rank);
-    long ns = (long)(time_of(rank, 0) * 1e9);
-    *now = (struct timespec){ ns / 1000000000, ns % 1000000000 };
-    return 0;
-}
-
-int nanosleep(const struct timespec *time, struct timespec *left)
-{
-    if (!is_simulated)
-        return (int)syscall(SYS_nanosleep, time, left);
-    SUSPENDED(rank);
-    time_of(rank, time_of(rank, 0) + (double)time->tv_sec + (double)time->tv_nsec * 1e-9);
-    catch_up(rank, 0);
-    return 0;
-}
-
-/* A virtual machine's host may take milliseconds over the first touch of a huge page, at random,
- * and every rank would wait for that one. So these are touched at once, off the clock. */
-int madvise(void *start, size_t bytes, int advice)
-{
-    long result = syscall(SYS_madvise, start, bytes, advice);
-    if (is_simulated && advice == MADV_HUGEPAGE) {
-        SUSPENDED(rank);
-        syscall(SYS_madvise, start, bytes, MADV_POPULATE_WRITE);
-    }
-    return (int)result;
-}
-/* NOLINTEND(readability-inconsistent-declaration-parameter-name) */
-
-/* A rank that polls would see a message at once, but each turn of its loop is slow to simulate. So
- * a yield lasts until the rank's bell is rung, which happens whenever it has something to find. */
-static void ring(int rank)
-{
-    nodes[rank].is_rung = true;
-    if (nodes[rank].is_listening) {
-        nodes[rank].is_listening = false;
-        sg_sem_release(nodes[rank].bell);
-    }
-}
-
-static void await_bell(int rank, bool for_ever)
-{
-    node *own = &nodes[rank];
-    if (!own->bell)
-        own->bell = sg_sem_init(0);
-    own->is_listening = !own->is_rung;
-    if (own->is_listening && for_ever)
-        sg_sem_acquire(own->bell);
-    else if (own->is_listening)
-        sg_sem_acquire_timeout(own->bell, own->news_at
-                                              ? fmax(own->news_at - simgrid_get_clock(), CALL_LEAD)
-                                              : YIELD_SECONDS_MAX);
-    own->is_listening = own->is_rung = false;
-    own->news_at = 0;
-}
-
-int sched_yield(void)
-{
-    if (!is_simulated)
-        return 0;
-    SUSPENDED(rank);
-    catch_up(rank, POLL_LEAD);
-    await_bell(rank, false);
-    return 0;
-}
-
-/* For a poll. If it has not, the next yield ends then. */
-static bool has_come(int rank, double moment)
-{
-    if (moment <= time_of(rank, 0))
-        return true;
-    nodes[rank].news_at = nodes[rank].news_at ? fmin(nodes[rank].news_at, moment) : moment;
-    return false;
-}
 
 /* SMPI says MPI_THREAD_SINGLE, but has no quarrel with threads that never call it. This level
  * keeps the ranks from having a heartbeat. */
@@ -222,7 +39,7 @@ int MPI_Query_thread(int *level)
 #define BLOCKING(name, parameters, ...)  \
     int MPI_##name parameters            \
     {                                    \
-        SUSPENDED(rank);                 \
+        SUSPENDED();                     \
         catch_up(rank, CALL_LEAD);       \
         return PMPI_##name(__VA_ARGS__); \
     }
@@ -408,7 +225,7 @@ static pending *begin(pending what, MPI_Request *request)
 static int begin_send(pending what, const void *buf, int count, MPI_Datatype datatype, int dest,
                       MPI_Request *request)
 {
-    SUSPENDED(rank);
+    SUSPENDED();
     pending *self = begin(what, request);
     if (datatype != MPI_BYTE)
         abort();
@@ -452,7 +269,7 @@ int MPI_Irecv(void *buf, int count, MPI_Datatype datatype, int source, int tag, 
               MPI_Request *request)
 {
     (void)count, (void)datatype;
-    SUSPENDED(rank);
+    SUSPENDED();
     pending *self = begin((pending){ RECEIVE, NULL, buf, source, tag, .comm = comm }, request);
     if (nodes[rank].receives_waiting++ == 0)
         match(rank, self, false);
@@ -462,7 +279,7 @@ int MPI_Irecv(void *buf, int count, MPI_Datatype datatype, int source, int tag, 
 int MPI_Iprobe(int source, int tag, MPI_Comm comm, int *flag, MPI_Status *status)
 {
     (void)comm;
-    SUSPENDED(rank);
+    SUSPENDED();
     catch_up(rank, POLL_LEAD);
     const message *next = *find(rank, source, tag);
     if ((*flag = next && has_come(rank, next->due_at)))
@@ -523,7 +340,7 @@ static int finish(int rank, MPI_Request *request, MPI_Status *status)
 
 int MPI_Wait(MPI_Request *request, MPI_Status *status)
 {
-    SUSPENDED(rank);
+    SUSPENDED();
     return finish(rank, request, status);
 }
 
@@ -542,7 +359,7 @@ static bool is_done(int rank, pending *self)
 
 int MPI_Test(MPI_Request *request, int *flag, MPI_Status *status)
 {
-    SUSPENDED(rank);
+    SUSPENDED();
     catch_up(rank, POLL_LEAD);
     *flag = *request == MPI_REQUEST_NULL || is_done(rank, (pending *)*request);
     if (!*flag)
@@ -559,10 +376,6 @@ int main(int argc, char **argv)
         bandwidth = sg_host_get_route_bandwidth(hosts[0], hosts[1]);
     }
     free(hosts);
-    /* The ranks share a heap, and one of them would be charged for tidying it for all. */
-    mallopt(M_MXFAST, 0);
-    mallopt(M_TRIM_THRESHOLD, -1);
-    *(void **)&libc_clock_gettime = dlsym(RTLD_NEXT, "clock_gettime");
-    is_simulated = true;
+    simulate_time();
     return spw_mpi_main(argc, argv, NULL, stdout, stderr);
 }

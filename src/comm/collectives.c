@@ -325,7 +325,8 @@ spw_status spw_comm_sparse_sum(spw_comm *comm, const spw_sparse_sum *sum, spw_re
         least.count = SPW_MIN(sum->count - done, SHEET_TERMS);
         if (least.count)
             memcpy(least.terms, sum->terms + done, least.count * sizeof(spw_term));
-        sum_sheets(comm, &least);
+        if (comm->transport)
+            sum_sheets(comm, &least);
         for (spw_term *term = least.terms; term < least.terms + least.count; term++) {
             if (done < sum->count && compare_keys(term, &sum->terms[done]) == 0)
                 term->value -= sum->terms[done++].value;

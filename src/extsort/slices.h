@@ -65,8 +65,10 @@ typedef struct {
 /* Whether all the keys from those of the first block to those of the last are this rank's. */
 bool spw_blocks_are_home(const spw_sorter *sorter, const spw_block *first, const spw_block *last);
 
+/* These are tasks for the pool, with the deal as their context. */
+
 /* Fills the worker's SPW_OUTGOING from the strays, and returns to their buckets what stays. */
-spw_status spw_slices_pack(void *deal, size_t worker, spw_error *err);
+spw_status spw_slices_pack(void *context, size_t worker, spw_error *err);
 
 /* Adds to the buckets the slices in the exchange's inbox of that index. */
-spw_status spw_slices_unpack(void *deal, size_t worker, size_t inbox, spw_error *err);
+spw_status spw_slices_unpack(void *context, size_t worker, size_t inbox, spw_error *err);

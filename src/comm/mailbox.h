@@ -48,6 +48,9 @@ void spw_mailbox_flush(spw_mailbox *mailbox);
  * travel between calls, so call it once between short pieces of work. */
 void spw_mailbox_progress(spw_mailbox *mailbox);
 
+/* For the job's thread: whether other ranks have yet to take a packet that has been sent. */
+bool spw_router_is_sending(const spw_router *router);
+
 /* Messages that came in one packet, end to end. */
 typedef struct {
     uint64_t label;

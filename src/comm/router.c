@@ -82,6 +82,11 @@ void spw_router_progress(spw_router *router)
         start(router, next->packet);
 }
 
+bool spw_router_is_sending(const spw_router *router)
+{
+    return router->sends || router->outgoing.newest;
+}
+
 /* The workers have stopped, so what has come for them is dropped. */
 static bool drain(void *context)
 {

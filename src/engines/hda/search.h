@@ -28,7 +28,7 @@ enum {
 };
 
 #define SPW_NO_STAGE UINT64_MAX
-#define SPW_SEED_COUNTS 8
+#define SPW_SEED_COUNTS 7
 #define SPW_RECENT_BUCKETS 128
 #define SPW_BATCH_BLOCKS 4
 

@@ -17,6 +17,7 @@
 enum {
     UNRECEIVED, /* one for each colour */
     LEAST = UNRECEIVED + 2,
+    HELD, /* the least stage in any list or outbox */
     CEILING,
     BUSY,
     PAUSE,
@@ -34,19 +35,30 @@ static void want_wave(spw_hda_search *hda)
         spw_mailbox_wake(hda->workers[0].mailbox);
 }
 
-/* Once all of a rank's workers have passed the stage, a wave finds the next. Without other ranks,
- * all that they sent has been delivered, so within a dive they go straight on. That proves nothing,
- * and need not: a stage that is begun too soon only has late arrivals. */
-static void move_on(spw_hda_search *hda)
+/* Within a dive, a stage follows on the mere word that all have passed the last. That proves
+ * nothing, and need not: a stage that is begun too soon only has late arrivals. */
+static bool is_in_reach(const spw_hda_search *hda, uint64_t stage, uint64_t held)
 {
-    uint64_t stage = hda->stage, least = SPW_NO_STAGE;
+    return hda->is_marked && held <= stage + 1 && spw_hda_stage_h(held) >= 0;
+}
+
+static uint64_t least_published(const spw_hda_search *hda)
+{
+    uint64_t least = SPW_NO_STAGE;
     for (size_t i = 0; i < hda->worker_count; i++) {
         uint64_t held = hda->workers[i].stage;
-        if (held <= stage)
-            return;
         least = SPW_MIN(least, held);
     }
-    if (!hda->is_marked || hda->comm->ranks > 1 || least > stage + 1 || spw_hda_stage_h(least) < 0)
+    return least;
+}
+
+/* If all of a rank's workers have passed the stage. Without other ranks, they may need no wave. */
+static void move_on(spw_hda_search *hda)
+{
+    uint64_t stage = hda->stage, least = least_published(hda);
+    if (least <= stage)
+        return;
+    if (hda->comm->ranks > 1 || !is_in_reach(hda, stage, least))
         want_wave(hda);
     else if (atomic_compare_exchange_strong(&hda->stage, &stage, least))
         spw_router_wake_all(hda->router);
@@ -134,13 +146,14 @@ static spw_status start_reduction(spw_hda_search *hda, spw_error *err)
         for (size_t h = 0; h < SPW_SEED_COUNTS; h++)
             words[SEEDS + h] += part->seeds.counts[h];
     }
+    words[HELD] = least_published(hda);
     words[CEILING] = hda->ceiling;
     words[PAUSE] = spw_search_must_pause(hda->search, 0);
     return spw_comm_iallreduce(hda->comm, &hda->waves.reduction, err);
 }
 
-/* After a wave that no node escaped. */
-static void advance(spw_hda_search *hda, const spw_reduction *reduction)
+/* After a wave that no node escaped. Gives the stage that it proves. */
+static uint64_t advance(spw_hda_search *hda, const spw_reduction *reduction)
 {
     uint64_t stage = reduction->min[LEAST], f = spw_hda_stage_f(hda, stage);
     f = SPW_MIN(f, reduction->min[CEILING]);
@@ -160,8 +173,7 @@ static void advance(spw_hda_search *hda, const spw_reduction *reduction)
         if (!is_new_layer)
             spw_hda_widen_dive(hda, &seeds);
     }
-    if (atomic_exchange(&hda->stage, stage) != stage)
-        spw_router_wake_all(hda->router);
+    return stage;
 }
 
 /* It looks only at the reduction, so that every rank decides alike. */
@@ -173,9 +185,16 @@ static void conclude_wave(spw_hda_search *hda)
     bool was_halted = waves->next_flags & SPW_ORDER_HALT;
     hda->is_wanted = false;
     spw_hda_lower_ceiling(hda, ceiling);
+    uint64_t due = hda->stage, stage = due, held = reduction->min[HELD];
     if (reduction->sum[UNRECEIVED + !colour] == 0) {
-        advance(hda, reduction);
+        stage = advance(hda, reduction);
         waves->next_flags ^= SPW_ORDER_COLOUR;
+    }
+    if (is_in_reach(hda, due, held))
+        stage = SPW_MAX(due, held);
+    if (stage != due) {
+        hda->stage = stage;
+        spw_router_wake_all(hda->router);
     }
     spw_publish_bounds(hda->search, hda->floor < hda->first_ceiling ? hda->floor : 0, ceiling);
     waves->finished = hda->floor >= ceiling;
@@ -190,11 +209,18 @@ static void conclude_wave(spw_hda_search *hda)
         move_on(hda);
 }
 
+/* The next stage's bucket is not full until what this rank has sent has been taken. */
+static bool awaits_delivery(const spw_hda_search *hda)
+{
+    return hda->is_marked && spw_router_is_sending(hda->router) &&
+           hda->workers->rested < REST_STEPS;
+}
+
 spw_status spw_hda_lead_wave(spw_hda_search *hda, spw_error *err)
 {
     spw_waves *waves = &hda->waves;
     if (waves->phase == SPW_WAVE_RESTING) {
-        if (!hda->is_wanted)
+        if (!hda->is_wanted || awaits_delivery(hda))
             return SPW_OK;
         give_order(hda, waves->next_flags);
         answer(hda->workers);
@@ -222,5 +248,5 @@ spw_status spw_hda_poll(spw_hda_search *hda, spw_error *err)
     spw_mailbox_progress(w->mailbox);
     if (++w->rested >= REST_STEPS)
         want_wave(hda);
-    return hda->waves.phase == SPW_WAVE_REDUCING ? spw_hda_lead_wave(hda, err) : SPW_OK;
+    return spw_hda_lead_wave(hda, err);
 }

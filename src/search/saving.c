@@ -24,3 +24,13 @@ spw_status spw_engine_open(const spw_engine *type, const spw_search *search, spw
         spw_checkpoint_end_restore(search->disk, status == SPW_OK);
     return status;
 }
+
+spw_status spw_restore_parts(const spw_search *search, spw_reader *saved, spw_restore_fn *restore,
+                             void *engine, bool *must_copy, spw_error *err)
+{
+    const spw_move *move = search->move;
+    if ((*must_copy = move && spw_disk_is_over_budget(search->disk)))
+        spw_disk_retire_files(search->disk);
+    SPW_TRY(restore(engine, saved, err));
+    return move ? move->adopt(move->job, restore, engine, err) : SPW_OK;
+}

@@ -12,3 +12,8 @@ spw_status spw_engine_save(const char *path, const spw_search *search, const spw
  * failure leaves `*engine` as it was. */
 spw_status spw_engine_open(const spw_engine *type, const spw_search *search, spw_reader *manifest,
                            void **engine, spw_error *err);
+
+/* For an engine's `open`: restores `saved`, and after a move the parts that this rank adopts. If
+ * those exceed --disk their files are retired, and it `*must_copy` every state that it keeps. */
+spw_status spw_restore_parts(const spw_search *search, spw_reader *saved, spw_restore_fn *restore,
+                             void *engine, bool *must_copy, spw_error *err);

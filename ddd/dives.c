@@ -3,24 +3,6 @@
 
 #include "ddd/search.h"
 
-typedef struct {
-    const spw_buckets *table;
-    size_t first, end;
-} seed_layer;
-
-/* Forgotten states cannot be seeds. */
-static spw_cost depth_of_seeds(const void *context, uint64_t count)
-{
-    const seed_layer *seeds = context;
-    spw_bucket *const *at = seeds->table->at;
-    size_t next = seeds->end;
-    for (uint64_t deepest = 0; deepest < count && !at[next - 1]->forgotten;)
-        deepest += spw_bucket_records(at[--next]);
-    if (next == seeds->end || at[next]->address.minor == at[seeds->first]->address.minor)
-        return 0;
-    return at[next]->address.minor;
-}
-
 /* Layers grow by a factor that changes slowly. */
 static uint64_t layer_forecast(const spw_ddd_search *search)
 {
@@ -75,9 +57,8 @@ void spw_ddd_begin_dive(spw_ddd_search *search)
     bool climbs = search->by_marks || search->method == SPW_BY_DEPTHS;
     const spw_buckets *table = climbs ? &search->closed : &search->sorter->open;
     spw_cost f = climbs ? layer_below(search) : search->f;
-    seed_layer seeds = { table, spw_buckets_seek(table, f, 0), spw_buckets_seek(table, f + 1, 0) };
-    search->least_g = spw_next_dive(&search->dives, search->least_g,
-                                    spw_buckets_between(table, f, f + 1), depth_of_seeds, &seeds);
+    search->least_g = spw_next_dive_in(&search->dives, search->least_g,
+                                       spw_buckets_between(table, f, f + 1), table, f);
     search->seed_g = search->least_g;
     forecast_layer(search);
 }

@@ -150,6 +150,10 @@ typedef struct spw_space {
      * it a state is shown as its bytes. */
     int (*visit)(void *context, const void *states, size_t count, uint64_t depth);
     int (*print)(void *context, const void *state, FILE *out);
+
+    /* The only state that `is_goal` accepts, if there is just one. A bidirectional search needs it.
+     */
+    const void *goal;
 } spw_space;
 
 /* A pattern database: the distances to the goal in a smaller, abstract space, built on first use

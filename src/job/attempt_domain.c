@@ -68,6 +68,7 @@ spw_status spw_attempt_open_domain(spw_attempt *attempt, spw_error *err)
     /* Saved states are sorted by the very heuristic that they were found with. */
     const char *name =
         attempt->manifest ? attempt->position.heuristic : attempt->job->storage.options->heuristic;
+    attempt->search.context.is_bidirectional = attempt->position.engine->is_bidirectional;
     SPW_TRY(open_heuristic(attempt, name, err));
     SPW_TRY(follow_rank_0(attempt, err));
     const spw_context *context = &attempt->search.context;

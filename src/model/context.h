@@ -14,4 +14,7 @@ typedef struct {
     spw_pool *pool;
     spw_tables *tables;
     spw_comm *comm; /* see comm/comm.h; engines always have one, and domains do not use it */
+
+    bool is_bidirectional; /* so a domain should estimate the way back too, though that takes tables
+                            */
 } spw_context;

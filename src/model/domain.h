@@ -87,6 +87,17 @@ typedef struct {
     bool uphill; /* play the unmarked moves that raise h, in place of those that lower it */
 } spw_marked_batch;
 
+/* The same for a bidirectional search, where every move also changes the estimate back to the start
+ * by exactly 1. A move's rise counts 1 if it raises the estimate towards the end that is sought,
+ * and 1 if it lowers the estimate towards the other. */
+typedef struct {
+    size_t count;
+    const uint64_t *records;
+    uint32_t class; /* as `evaluate_back` gives it; so are the children's */
+    bool from_goal; /* the end that is sought is the start */
+    unsigned rise;  /* play the unmarked moves that have this one */
+} spw_paired_batch;
+
 /* The bits of a state that hold one feature's value. They may straddle two words. */
 typedef struct {
     uint32_t offset, width; /* a width of 0 is for a feature that the others imply */
@@ -119,7 +130,7 @@ struct spw_domain {
     unsigned state_bits;   /* at least 1 */
     unsigned properties;   /* SPW_UNDIRECTED and the rest, for this heuristic */
     const uint64_t *start;
-    const uint64_t *goal; /* optional, for spw_is_only_goal */
+    const uint64_t *goal; /* optional: the only one */
     bool is_backward;     /* it starts at the problem's goal, and its goal is the problem's start */
     spw_cost dearest_move; /* no move costs more; SPW_COST_MAX if unknown */
     spw_cost upper_bound;  /* some solution costs no more; SPW_DEAD_END if unknown */
@@ -141,6 +152,13 @@ struct spw_domain {
     /* Optional. Each child has just one mark: the move back to its parent. */
     unsigned mark_bits;
     void (*expand_marked)(const spw_domain *domain, size_t worker, const spw_marked_batch *batch,
+                          spw_marked_sink *sink);
+
+    /* Optional, in an undirected domain with a `goal`. Gives a consistent estimate of each state's
+     * distance from the start. `classes` is NULL unless the caller uses `expand_paired`. */
+    spw_status (*evaluate_back)(const spw_domain *domain, size_t worker, const uint64_t *states,
+                                size_t count, spw_cost *h, uint32_t *classes, spw_error *err);
+    void (*expand_paired)(const spw_domain *domain, size_t worker, const spw_paired_batch *batch,
                           spw_marked_sink *sink);
 
     /* Optional, and as in spw_space. `abstract_moves` calls `emit` with each set of values. */

@@ -56,9 +56,11 @@ spw_status spw_path_prepend(spw_path *path, spw_budget *budget, const spw_domain
     return SPW_OK;
 }
 
-static void reverse_states(uint64_t *states, size_t count, size_t words)
+void spw_path_reverse(spw_path *path, const spw_domain *domain)
 {
-    for (size_t front = 0, back = count - 1; front < back; front++, back--)
+    uint64_t *states = path->states;
+    size_t words = spw_state_words(domain);
+    for (size_t front = 0, back = path->state_count / words - 1; front < back; front++, back--)
         for (size_t w = 0; w < words; w++) {
             uint64_t word = states[front * words + w];
             states[front * words + w] = states[back * words + w];
@@ -105,7 +107,7 @@ spw_status spw_path_finish(spw_path *path, spw_budget *budget, const spw_domain 
 {
     size_t words = spw_state_words(domain);
     path->length = path->state_count / words - 1;
-    reverse_states(path->states, path->length + 1, words);
+    spw_path_reverse(path, domain);
     path->moves = spw_alloc(budget, path->length * sizeof *path->moves, "the solution", err);
     if (!path->moves)
         return spw_error_status(err);

@@ -17,6 +17,9 @@ typedef struct {
 spw_status spw_path_prepend(spw_path *path, spw_budget *budget, const spw_domain *domain,
                             const uint64_t *state, spw_error *err);
 
+/* Turns round the states that it has so far. */
+void spw_path_reverse(spw_path *path, const spw_domain *domain);
+
 /* Replays the states from the domain's start, taking the cheapest move between each pair, and fills
  * `length`, `moves` and `cost`. Fails unless they end at a goal and cost exactly `cost`. */
 spw_status spw_path_finish(spw_path *path, spw_budget *budget, const spw_domain *domain,

@@ -12,6 +12,19 @@ static void expand_marked(const spw_domain *domain, size_t worker, const spw_mar
     spw_inner(domain)->expand_marked(spw_inner(domain), worker, batch, sink);
 }
 
+static spw_status evaluate_back(const spw_domain *domain, size_t worker, const uint64_t *states,
+                                size_t count, spw_cost *h, uint32_t *classes, spw_error *err)
+{
+    const spw_domain *inner = spw_inner(domain);
+    return inner->evaluate_back(inner, worker, states, count, h, classes, err);
+}
+
+static void expand_paired(const spw_domain *domain, size_t worker, const spw_paired_batch *batch,
+                          spw_marked_sink *sink)
+{
+    spw_inner(domain)->expand_paired(spw_inner(domain), worker, batch, sink);
+}
+
 static spw_status features(const spw_domain *domain, size_t worker, const uint64_t *state,
                            uint32_t *values, spw_error *err)
 {
@@ -42,6 +55,8 @@ void *spw_wrap(spw_domain *inner, size_t bytes, spw_budget *budget, spw_error *e
     self->domain.evaluate = evaluate;
     self->domain.close = spw_wrapper_close;
     self->domain.expand_marked = inner->expand_marked ? expand_marked : NULL;
+    self->domain.evaluate_back = inner->evaluate_back ? evaluate_back : NULL;
+    self->domain.expand_paired = inner->expand_paired ? expand_paired : NULL;
     self->domain.features = inner->features ? features : NULL;
     self->domain.abstract_moves = inner->abstract_moves ? abstract_moves : NULL;
     return self;

@@ -27,6 +27,32 @@ spw_cost spw_next_dive(spw_cost *dives, spw_cost last_g, uint64_t seeds, spw_see
     return 0;
 }
 
+typedef struct {
+    const spw_buckets *table;
+    size_t first, end;
+} seed_layer;
+
+/* Forgotten states cannot be seeds. */
+static spw_cost depth_of_seeds(const void *context, uint64_t count)
+{
+    const seed_layer *seeds = context;
+    spw_bucket *const *at = seeds->table->at;
+    size_t next = seeds->end;
+    for (uint64_t deepest = 0; deepest < count && !at[next - 1]->forgotten;)
+        deepest += spw_bucket_records(at[--next]);
+    if (next == seeds->end || at[next]->address.minor == at[seeds->first]->address.minor)
+        return 0;
+    return at[next]->address.minor;
+}
+
+spw_cost spw_next_dive_in(spw_cost *dives, spw_cost last_g, uint64_t seeds,
+                          const spw_buckets *table, spw_cost layer)
+{
+    seed_layer all = { table, spw_buckets_seek(table, layer, 0),
+                       spw_buckets_seek(table, layer + 1, 0) };
+    return spw_next_dive(dives, last_g, seeds, depth_of_seeds, &all);
+}
+
 spw_cost spw_next_stride(spw_cost stride, uint64_t last_work, uint64_t work)
 {
     if (!last_work)

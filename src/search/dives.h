@@ -5,6 +5,7 @@
  * layer's seeds, and then from more. All this is in integers, which keeps ranks in step. */
 #pragma once
 
+#include "extsort/buckets.h"
 #include "search/engine.h"
 
 #define SPW_DIVES 3 /* in a layer, at most */
@@ -16,6 +17,11 @@ typedef spw_cost spw_seed_depth_fn(const void *engine, uint64_t count);
  * tried in this layer, of which the latest was from `last_g`. */
 spw_cost spw_next_dive(spw_cost *dives, spw_cost last_g, uint64_t seeds, spw_seed_depth_fn *depth,
                        const void *engine);
+
+/* The same where the seeds are the buckets of `table` whose major is `layer`, with g as their
+ * minor. The dives take their shares of `seeds`, which is at most all of them. */
+spw_cost spw_next_dive_in(spw_cost *dives, spw_cost last_g, uint64_t seeds,
+                          const spw_buckets *table, spw_cost layer);
 
 /* The seeds that the last dive asks for. */
 uint64_t spw_widest_dive(uint64_t seeds);

@@ -125,6 +125,7 @@ typedef struct {
     bool is_parallel; /* it shares a search out among the workers */
     bool spans_ranks;
     bool enumerates;
+    bool is_bidirectional;
 
     /* Optional. What it needs that the search's space lacks, in words that follow "needs"; NULL if
      * nothing. It is opened only on a space that lacks nothing. */

@@ -95,3 +95,10 @@ spw_status spw_expand_marked(spw_expander *expander, const spw_marked_batch *bat
     expander->domain->expand_marked(expander->domain, expander->worker, batch, &expander->sink);
     return kept_failure(expander, err);
 }
+
+spw_status spw_expand_paired(spw_expander *expander, const spw_paired_batch *batch, spw_error *err)
+{
+    spw_count(&expander->counters->expanded, batch->rise ? 0 : batch->count);
+    expander->domain->expand_paired(expander->domain, expander->worker, batch, &expander->sink);
+    return kept_failure(expander, err);
+}

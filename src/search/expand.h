@@ -50,3 +50,7 @@ spw_status spw_expand(spw_expander *expander, size_t count, uint64_t ceiling, sp
  * expansion. */
 spw_status spw_expand_marked(spw_expander *expander, const spw_marked_batch *batch, spw_cost g,
                              spw_error *err);
+
+/* Plays a third of them, for a bidirectional search. The moves of no rise count as the expansion.
+ */
+spw_status spw_expand_paired(spw_expander *expander, const spw_paired_batch *batch, spw_error *err);

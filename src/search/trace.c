@@ -165,31 +165,37 @@ spw_status spw_trace_step(spw_tracer *tracer, bool *stepped, spw_error *err)
                             tracer->earliest.state, err);
 }
 
-static spw_status walk(spw_tracer *tracer, spw_seek_fn *seek, spw_error *err)
+static spw_status walk(spw_tracer *tracer, spw_seek_fn *seek, const uint64_t *root, spw_error *err)
 {
     for (;;) {
         bool stepped;
         SPW_TRY(spw_trace_step(tracer, &stepped, err));
         if (!stepped)
             SPW_TRY(back_up(tracer, err));
-        if (memcmp(tracer->earliest.state, tracer->search->domain->start, state_bytes(tracer)) == 0)
+        if (memcmp(tracer->earliest.state, root, state_bytes(tracer)) == 0)
             return SPW_OK;
         SPW_TRY(seek(tracer, err));
     }
 }
 
-spw_status spw_trace(spw_tracer *tracer, spw_seek_fn *seek, spw_cost cost, spw_error *err)
+spw_status spw_trace_to(spw_tracer *tracer, spw_seek_fn *seek, const uint64_t *root, spw_error *err)
 {
     const spw_domain *domain = tracer->search->domain;
-    spw_budget *budget = tracer->search->context.budget;
-    bool has_unit_costs = spw_domain_has(domain, SPW_UNIT_COST);
-    spw_meter_phase(tracer->search->context.meter, "reading the path",
-                    has_unit_costs ? (uint64_t)cost + 1 : 0);
-    if (!has_unit_costs)
-        tracer->visited = (spw_nodes){ .budget = budget, .words = spw_state_words(domain) };
-    spw_status status = walk(tracer, seek, err);
+    if (!spw_domain_has(domain, SPW_UNIT_COST))
+        tracer->visited = (spw_nodes){ .budget = tracer->search->context.budget,
+                                       .words = spw_state_words(domain) };
+    spw_status status = walk(tracer, seek, root, err);
     spw_nodes_free(&tracer->visited);
-    return status == SPW_OK ? spw_path_finish(tracer->path, budget, domain, cost, err) : status;
+    return status;
+}
+
+spw_status spw_trace(spw_tracer *tracer, spw_seek_fn *seek, spw_cost cost, spw_error *err)
+{
+    const spw_search *search = tracer->search;
+    spw_meter_phase(search->context.meter, "reading the path",
+                    spw_domain_has(search->domain, SPW_UNIT_COST) ? (uint64_t)cost + 1 : 0);
+    SPW_TRY(spw_trace_to(tracer, seek, search->domain->start, err));
+    return spw_path_finish(tracer->path, search->context.budget, search->domain, cost, err);
 }
 
 spw_status spw_fail_no_parent(spw_error *err)

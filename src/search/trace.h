@@ -63,6 +63,10 @@ spw_status spw_trace_step(spw_tracer *tracer, bool *stepped, spw_error *err);
 typedef spw_status spw_seek_fn(spw_tracer *tracer, spw_error *err);
 spw_status spw_trace(spw_tracer *tracer, spw_seek_fn *seek, spw_cost cost, spw_error *err);
 
+/* The same walk to `root`, which leaves the path unfinished. */
+spw_status spw_trace_to(spw_tracer *tracer, spw_seek_fn *seek, const uint64_t *root,
+                        spw_error *err);
+
 spw_status spw_fail_no_parent(spw_error *err);
 
 /* Collective. Makes `*value` the least of any rank's and, unless that is SPW_DEAD_END, `data` that

@@ -30,6 +30,8 @@ static const search special[] = {
     { "sdd", SOLVE_BLIND "sdd --domain hanoi", SIX_DISCS, SIX_DISCS_ANSWER, "" },
     { "sdd-marks", SOLVE_TILES "sdd", EIGHT_PUZZLE, EIGHT_PUZZLE_ANSWER, "" },
     { "pbnf-fringe", SOLVE_TILES "pbnf --threads 2", EIGHT_PUZZLE, EIGHT_PUZZLE_ANSWER, "" },
+    { "bae", SOLVE_BLIND "bae --domain hanoi", "3 3 3 3 3 3 3\n", "\"cost\":25", "" },
+    { "bae-marks", SOLVE_TILES "bae", EIGHT_PUZZLE, "\"cost\":31", "" },
 };
 
 #define HANOI_ON(name) \
@@ -39,7 +41,7 @@ static const search usual[] = { SPW_ENGINES(HANOI_ON) };
 search searches[SPW_COUNT(special) + SPW_COUNT(usual)];
 int search_count;
 
-/* Every engine that spills solves the six discs, as usual unless a special search has it do so. */
+/* Every engine that spills solves a tower, as usual unless a special search has it do so. */
 __attribute__((constructor)) static void list_searches(void)
 {
     memcpy(searches, special, sizeof special);
@@ -47,7 +49,7 @@ __attribute__((constructor)) static void list_searches(void)
     for (size_t e = 0; e < SPW_COUNT(usual); e++) {
         bool is_special = false;
         for (size_t i = 0; i < SPW_COUNT(special); i++)
-            is_special |= strcmp(special[i].input, SIX_DISCS) == 0 &&
+            is_special |= strstr(special[i].command, "--domain hanoi") &&
                           spw_span_in(spw_span_of(usual[e].name), special[i].command);
         if (spw_engine_at(e)->save && !is_special)
             searches[search_count++] = usual[e];

@@ -66,7 +66,8 @@ static const struct {
     const char *options, *text;
     void (*write)(FILE *file);
     bool is_directed;
-    bool has_costs; /* other than 1, and so no layers */
+    bool is_one_way; /* it is directed, or names no goal state to search back from */
+    bool has_costs;  /* other than 1, and so no layers */
     bool has_marks;
 } cases[] = {
     { "heuristic=manhattan", .text = "goal: blank-first\n8 0 6 5 4 7 2 3 1\n", .has_marks = true },
@@ -75,10 +76,10 @@ static const struct {
     { "domain=pancake heuristic=blind", .text = "1 3 7 5 2 6 4\n" },
     { "heuristic=blind",
       .text = ">a\nMKVLAAGIVGLLLAQWERTY\n>b\nMKILAGGVLLSQWDRT\n>c\nMRVAAGLVALAHWEKTYF\n",
-      .has_costs = true },
+      .is_one_way = true, .has_costs = true },
     { "heuristic=octile", .write = write_walled_grid, .has_costs = true },
-    { "heuristic=blind", .write = write_reversible_task },
-    { "heuristic=blind", .write = write_one_way_task, .is_directed = true },
+    { "heuristic=blind", .write = write_reversible_task, .is_one_way = true },
+    { "heuristic=blind", .write = write_one_way_task, .is_directed = true, .is_one_way = true },
 };
 
 static void write_input(size_t index)
@@ -110,7 +111,8 @@ static double cost_of(const test_run *run)
     return json_number_value(test_field(run, 0, "cost"));
 }
 
-/* An engine that may reopen states gives no layers. pbnf reopens none where there are marks. */
+/* An engine that may reopen states gives no layers, nor does bae, whose order is not f's. pbnf
+ * reopens none where there are marks. */
 static void assert_layers(size_t index, const char *engine, const test_run *run,
                           const test_run *oracle)
 {
@@ -118,6 +120,7 @@ static void assert_layers(size_t index, const char *engine, const test_run *run,
                  *expected = test_field(oracle, 0, "layers");
     ck_assert_int_eq(json_array_size(expected) > 0, !cases[index].has_costs);
     bool reopens = strcmp(engine, "hda") == 0 || strcmp(engine, "idastar") == 0 ||
+                   strcmp(engine, "bae") == 0 ||
                    (strcmp(engine, "pbnf") == 0 && !cases[index].has_marks);
     ck_assert(json_equal(layers, reopens ? json_null() : expected));
 }
@@ -135,7 +138,8 @@ START_TEST(every_engine_is_optimal_on_every_domain)
         snprintf(options, sizeof options, "algorithm=%s threads=%d %s", engine, thread_counts[t],
                  type->save ? "store-memory=2K direct=off" : "");
         test_run run = solve(index, options);
-        if (cases[index].is_directed && strcmp(engine, "pfa") == 0) {
+        if ((cases[index].is_directed && strcmp(engine, "pfa") == 0) ||
+            (cases[index].is_one_way && type->is_bidirectional)) {
             ck_assert_int_eq(test_integer(&run, 0, "exit"), 34);
             ck_assert_contains(test_string(&run, 0, "message"), "ddd");
         } else {

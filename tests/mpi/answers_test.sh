@@ -44,8 +44,10 @@ END
 
 test_ranks_that_share_no_files_spill_and_count_exactly() {
     run 0 solve easy.txt --json --algorithm astar --heuristic manhattan
-    local layers engine
+    local layers both_ways engine
     layers=$(jq -c .layers out)
+    run 0 solve easy.txt --json --algorithm bae --heuristic manhattan
+    both_ways=$(jq .expanded_below_cost out)
     mkdir node-0
     cp easy.txt node-0
     find_engines
@@ -53,7 +55,12 @@ test_ranks_that_share_no_files_spill_and_count_exactly() {
         apart 2 0 solve easy.txt --json --algorithm "$engine" --heuristic manhattan \
             --store-memory 64K --direct off --threads 1
         record ".cost == 45 and (.layers // $layers) == $layers"
-        record '.bytes_written > 0 and .states_sent > 0 and .expanded >= 32090'
+        record '.bytes_written > 0 and .states_sent > 0'
+        if [[ $engine == bae ]]; then
+            record ".expanded_below_cost == $both_ways"
+        else
+            record '.expanded >= 32090'
+        fi
         "$spillway" verify easy.txt out >/dev/null
         scratch_is_empty node-*/scratch
     done

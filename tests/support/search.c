@@ -143,6 +143,7 @@ static void travel(void *context, spw_comm *comm)
     for (bool finished = false; !finished; options = options[1] ? options + 1 : plan->options) {
         pthread_mutex_lock(&plan->lock);
         owned_search *owned = (owned_search *)test_search_of_rank(*options, 2, comm->rank);
+        owned->context->is_bidirectional = plan->type->is_bidirectional;
         spw_domain *domain = plan->open(plan->problem, owned->context);
         pthread_mutex_unlock(&plan->lock);
 

@@ -29,9 +29,9 @@ static spw_point unpack(const grid_domain *grid, uint64_t state)
                         (int32_t)(state >> grid->x_bits) };
 }
 
-static spw_cost estimate(const grid_domain *grid, int32_t x, int32_t y)
+static spw_cost estimate(const grid_domain *grid, int32_t x, int32_t y, spw_point to)
 {
-    spw_cost dx = abs(x - grid->goal.x), dy = abs(y - grid->goal.y);
+    spw_cost dx = abs(x - to.x), dy = abs(y - to.y);
     return SPW_MAX(dx, dy) * grid->long_step + SPW_MIN(dx, dy) * grid->short_step;
 }
 
@@ -42,8 +42,20 @@ static spw_status evaluate(const spw_domain *domain, size_t worker, const uint64
     const grid_domain *grid = (const grid_domain *)domain;
     for (size_t i = 0; i < count; i++) {
         spw_point at = unpack(grid, states[i]);
-        h[i] = estimate(grid, at.x, at.y);
+        h[i] = estimate(grid, at.x, at.y, grid->goal);
         classes[i] = 0;
+    }
+    return SPW_OK;
+}
+
+static spw_status evaluate_back(const spw_domain *domain, size_t worker, const uint64_t *states,
+                                size_t count, spw_cost *h, uint32_t *classes, spw_error *err)
+{
+    (void)worker, (void)classes, (void)err;
+    const grid_domain *grid = (const grid_domain *)domain;
+    for (size_t i = 0; i < count; i++) {
+        spw_point at = unpack(grid, states[i]);
+        h[i] = estimate(grid, at.x, at.y, unpack(grid, grid->start));
     }
     return SPW_OK;
 }
@@ -62,7 +74,7 @@ static spw_status expand(const spw_domain *domain, size_t worker, const spw_pare
             uint32_t move = (uint32_t)__builtin_ctz(left);
             spw_point step = spw_grid_steps[move];
             spw_edge edge = { .cost = move < 4 ? SPW_GRID_STRAIGHT : SPW_GRID_DIAGONAL,
-                              .h = estimate(grid, at.x + step.x, at.y + step.y),
+                              .h = estimate(grid, at.x + step.x, at.y + step.y, grid->goal),
                               .parent = parent,
                               .move = move };
             if (edge.cost + edge.h <= limit)
@@ -140,6 +152,7 @@ spw_status spw_grid_open(const spw_problem *problem, const spw_context *context,
         .dearest_move = SPW_GRID_DIAGONAL,
         .upper_bound = SPW_DEAD_END,
         .evaluate = evaluate,
+        .evaluate_back = evaluate_back,
         .expand = expand,
         .is_goal = spw_is_only_goal,
         .close = close_domain,

@@ -36,9 +36,15 @@ typedef struct {
     spw_pattern_table tables[SPW_HANOI_DISCS_MAX];
 } estimator;
 
+/* What is estimated: the way to the goal, and in a bidirectional search that to the start too. */
+typedef struct {
+    size_t count;
+    spw_tower at[2];
+} targets;
+
 typedef struct {
     spw_adapter adapter;
-    estimator estimator;
+    estimator estimators[2];
     char heuristic[16];
     spw_feature_field feature_fields[SPW_HANOI_DISCS_MAX];
 } hanoi;
@@ -92,6 +98,15 @@ static int heuristic(void *context, const void *state, spw_cost *estimate)
     return 0;
 }
 
+static spw_status evaluate_back(const spw_domain *domain, size_t worker, const uint64_t *states,
+                                size_t count, spw_cost *h, uint32_t *classes, spw_error *err)
+{
+    (void)worker, (void)classes, (void)err;
+    for (size_t i = 0; i < count; i++)
+        heuristic(&((hanoi *)domain)->estimators[1], &states[i], &h[i]);
+    return SPW_OK;
+}
+
 static uint64_t entries_of(unsigned discs)
 {
     return spw_low_bits(2 * discs) + 1;
@@ -105,15 +120,17 @@ static spw_pattern_key key_of(spw_tower of)
 }
 
 /* The group at a rung, or at the highest below it whose tables can be built in the budget. */
-static unsigned group_at(const spw_context *context, const spw_tower *tower, size_t rung)
+static unsigned group_at(const spw_context *context, const targets *ends, size_t rung)
 {
     uint64_t room = spw_budget_left(context->budget) + spw_tables_idle_bytes(context);
     for (rung = SPW_MIN(rung, SPW_COUNT(rungs) - 1);; rung--) {
-        unsigned size = SPW_MIN(rungs[rung], tower->discs);
-        grouping plan = split(tower, size);
+        unsigned size = SPW_MIN(rungs[rung], ends->at[0].discs);
         uint64_t bytes = entries_of(size) / 8;
-        for (size_t i = 0; i < plan.table_count; i++)
-            bytes += entries_of(plan.parts[i].discs);
+        for (size_t end = 0; end < ends->count; end++) {
+            grouping plan = split(&ends->at[end], size);
+            for (size_t i = 0; i < plan.table_count; i++)
+                bytes += entries_of(plan.parts[i].discs);
+        }
         if (rung == 0 || bytes + spw_search_room(context) <= room)
             return size;
     }
@@ -157,9 +174,21 @@ static void close_hanoi(spw_domain *domain)
 {
     hanoi *self = (hanoi *)domain;
     const spw_context *context = self->adapter.context;
-    for (size_t i = 0; i < self->estimator.plan.table_count; i++)
-        spw_table_release(context, self->estimator.tables[i].entries);
+    for (const estimator *each = self->estimators; each < self->estimators + 2; each++)
+        for (size_t i = 0; i < each->plan.table_count; i++)
+            spw_table_release(context, each->tables[i].entries);
     spw_adapter_close(domain);
+}
+
+static spw_status acquire_tables(estimator *self, const spw_context *context,
+                                 const spw_tower *tower, unsigned size, spw_error *err)
+{
+    spw_hanoi_rules room;
+    self->plan = split(tower, size);
+    for (size_t i = 0; i < self->plan.table_count; i++)
+        SPW_TRY(spw_pattern_acquire(context, spw_hanoi_describe(self->plan.parts[i], &room),
+                                    &self->tables[i], err));
+    return SPW_OK;
 }
 
 spw_status spw_hanoi_open(const spw_problem *problem, const spw_context *context, const char *name,
@@ -168,33 +197,33 @@ spw_status spw_hanoi_open(const spw_problem *problem, const spw_context *context
     const spw_pieces_problem *puzzle = (const spw_pieces_problem *)problem;
     unsigned discs = puzzle->start.count;
     const spw_tower tower = { .discs = discs, .goal = state_of(&puzzle->goal) };
-    unsigned size = group_at(context, &tower, rung);
-    unsigned next = name ? 0 : group_at(context, &tower, (size_t)rung + 1);
+    uint64_t start = state_of(&puzzle->start);
+    const targets ends = { 1 + context->is_bidirectional, { tower, { discs, start } } };
+    unsigned size = group_at(context, &ends, rung);
+    unsigned next = name ? 0 : group_at(context, &ends, (size_t)rung + 1);
     if (name)
         SPW_TRY(parse_heuristic(name, &size, err));
-    uint64_t start = state_of(&puzzle->start);
 
     spw_arena arena = { .budget = context->budget, .what = "the domain" };
     hanoi *self;
     SPW_TRY(SPW_NEW(&arena, self, 1, err));
     SPW_SCOPED(spw_domain_close) spw_domain *opened = &self->adapter.domain;
-    estimator *estimates = &self->estimator;
-    estimates->plan = split(&tower, size);
-    spw_space space = *spw_hanoi_describe(tower, &estimates->rules)->abstract;
+    spw_space space = *spw_hanoi_describe(tower, &self->estimators[0].rules)->abstract;
+    space.goal = &self->estimators[0].rules.tower.goal;
     space.heuristic = size ? heuristic : NULL;
     SPW_TRY(spw_adapter_init(&self->adapter, arena, &space, &start, context, err));
     opened->close = close_hanoi;
-    spw_hanoi_rules room;
-    for (size_t i = 0; i < estimates->plan.table_count; i++)
-        SPW_TRY(spw_pattern_acquire(context, spw_hanoi_describe(estimates->plan.parts[i], &room),
-                                    &estimates->tables[i], err));
+    for (size_t end = 0; end < ends.count; end++)
+        SPW_TRY(acquire_tables(&self->estimators[end], context, &ends.at[end], size, err));
+    opened->evaluate_back = context->is_bidirectional ? evaluate_back : NULL;
     snprintf(self->heuristic, sizeof self->heuristic, "pdb:%u", size);
     opened->heuristic = size ? self->heuristic : "blind";
     opened->state_bits = 2 * discs;
     for (unsigned disc = 0; disc < discs; disc++)
         self->feature_fields[disc] = (spw_feature_field){ 2 * disc, 2 };
     opened->feature_fields = self->feature_fields;
-    opened->expansion_limit = next > size ? expansion_limit_for(context, &tower, next) : 0;
+    for (size_t end = 0; end < ends.count && next > size; end++)
+        opened->expansion_limit += expansion_limit_for(context, &ends.at[end], next);
     return spw_domain_keep(&opened, domain);
 }
 

@@ -13,6 +13,7 @@ typedef struct {
     unsigned count, bits; /* of pancakes, and of each */
     bool blind;
     uint64_t start[WORDS_MAX], goal[WORDS_MAX];
+    uint8_t start_place[SPW_PIECES_MAX + 1]; /* of each pancake, and the plate */
     uint32_t feature_sizes[SPW_PIECES_MAX];
 } pancakes;
 
@@ -52,6 +53,22 @@ static spw_status evaluate(const spw_domain *domain, size_t worker, const uint64
         h[i] = classes[i] = 0;
         for (unsigned k = 0; k < self->count && !self->blind; k++)
             h[i] += is_gap(pile.at[k], pile.at[k + 1]);
+    }
+    return SPW_OK;
+}
+
+/* Towards the start, a gap is a pair of neighbours that were not neighbours there. */
+static spw_status evaluate_back(const spw_domain *domain, size_t worker, const uint64_t *states,
+                                size_t count, spw_cost *h, uint32_t *classes, spw_error *err)
+{
+    (void)worker, (void)classes, (void)err;
+    const pancakes *self = (const pancakes *)domain;
+    for (size_t i = 0; i < count; i++) {
+        stack pile;
+        unpack(self, states + i * spw_state_words(domain), &pile);
+        h[i] = 0;
+        for (unsigned k = 0; k < self->count; k++)
+            h[i] += is_gap(self->start_place[pile.at[k]], self->start_place[pile.at[k + 1]]);
     }
     return SPW_OK;
 }
@@ -149,8 +166,10 @@ spw_status spw_pancake_open(const spw_problem *problem, const spw_context *conte
     for (unsigned place = self->count; place-- > 0;) {
         push(self->start, WORDS_MAX, self->bits, home[puzzle->start.at[place]]);
         push(self->goal, WORDS_MAX, self->bits, place);
+        self->start_place[home[puzzle->start.at[place]]] = (uint8_t)place;
         self->feature_sizes[place] = self->count;
     }
+    self->start_place[self->count] = (uint8_t)self->count;
     self->domain = (spw_domain){ .heuristic = blind ? "blind" : "gap",
                                  .state_bits = self->count * self->bits,
                                  .properties = SPW_UNDIRECTED | SPW_UNIT_COST | SPW_CONSISTENT,
@@ -159,6 +178,7 @@ spw_status spw_pancake_open(const spw_problem *problem, const spw_context *conte
                                  .dearest_move = 1,
                                  .upper_bound = SPW_DEAD_END,
                                  .evaluate = evaluate,
+                                 .evaluate_back = blind ? NULL : evaluate_back,
                                  .expand = expand,
                                  .is_goal = spw_is_only_goal,
                                  .close = close_pancakes,

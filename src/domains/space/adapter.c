@@ -196,12 +196,15 @@ spw_status spw_adapter_init(spw_adapter *adapter, spw_arena owner, const spw_spa
     adapter->space = *space;
     adapter->context = context;
     memcpy(adapter->start, start, space->state_size);
+    if (space->goal)
+        memcpy(adapter->goal, space->goal, space->state_size);
     adapter->domain = (spw_domain){
         .heuristic = informed ? "own" : "blind",
         .state_bits = 8 * (unsigned)space->state_size,
         /* Distances in abstractions are consistent, and so is their maximum. */
         .properties = space->properties | (space->heuristic ? 0 : SPW_CONSISTENT),
         .start = adapter->start,
+        .goal = space->goal ? adapter->goal : NULL,
         .dearest_move = space->properties & SPW_UNIT_COST ? 1 : SPW_COST_MAX,
         .upper_bound = SPW_DEAD_END,
         .evaluate = evaluate,

@@ -8,7 +8,7 @@ typedef struct {
     spw_domain domain;
     spw_space space;
     const spw_context *context;
-    uint64_t start[SPW_STATE_WORDS_MAX];
+    uint64_t start[SPW_STATE_WORDS_MAX], goal[SPW_STATE_WORDS_MAX];
     spw_arena arena;
     struct spw_adapter_pattern *patterns;
     spw_children *stages; /* where each worker's children wait to be evaluated */

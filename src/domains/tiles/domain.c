@@ -92,6 +92,21 @@ static spw_status evaluate(const spw_domain *domain, size_t worker, const uint64
     return SPW_OK;
 }
 
+static spw_status evaluate_back(const spw_domain *domain, size_t worker, const uint64_t *states,
+                                size_t count, spw_cost *h, uint32_t *classes, spw_error *err)
+{
+    const spw_tiles *tiles = spw_tiles_of(domain);
+    for (size_t i = 0; i < count; i++, states += spw_state_words(domain)) {
+        uint32_t own, back;
+        SPW_TRY(evaluate(&tiles->back->domain, worker, states, 1, &h[i], &back, err));
+        if (!classes)
+            continue;
+        SPW_TRY(evaluate(domain, worker, states, 1, &(spw_cost){ 0 }, &own, err));
+        classes[i] = spw_tiles_paired_class(tiles, own, back);
+    }
+    return SPW_OK;
+}
+
 static size_t list_moves(const spw_tiles *tiles, const uint64_t *state, uint32_t parent,
                          pending_move *moves)
 {
@@ -159,13 +174,12 @@ static spw_status expand(const spw_domain *domain, size_t worker, const spw_pare
     return SPW_OK;
 }
 
-/* For boards too large for the kernels, and so for tables. */
-static void expand_marked(const spw_domain *domain, size_t worker, const spw_marked_batch *batch,
-                          spw_marked_sink *sink)
+/* For boards too large for the kernels, and so for tables. The search makes for the goal of
+ * `tiles`. Without a `behind`, a move's rise tells only whether it raises that estimate. */
+static void slide_marked(const spw_tiles *tiles, const spw_tiles *behind,
+                         const spw_paired_batch *batch, spw_marked_sink *sink)
 {
-    (void)worker;
-    const spw_tiles *tiles = spw_tiles_of(domain);
-    size_t words = spw_marked_words(domain);
+    size_t words = spw_marked_words(&tiles->domain);
     unsigned blank = batch->class;
     for (size_t first = 0; first < batch->count; first += GROUP) {
         uint64_t children[SPW_TILES_MOVES][GROUP * SPW_TILES_WORDS_MAX];
@@ -176,8 +190,12 @@ static void expand_marked(const spw_domain *domain, size_t worker, const spw_mar
             unpack(tiles, record, SPW_TILES_MOVES, &board);
             for (unsigned move = 0; move < SPW_TILES_MOVES; move++) {
                 int from = tiles->neighbour[blank][move];
-                if (from < 0 || record[0] >> move & 1 ||
-                    spw_tiles_nears_home(tiles, board.slot[from], from, blank) == batch->uphill)
+                if (from < 0 || record[0] >> move & 1)
+                    continue;
+                unsigned rise =
+                    !spw_tiles_nears_home(tiles, board.slot[from], from, blank) +
+                    (behind && spw_tiles_nears_home(behind, board.slot[from], from, blank));
+                if (rise != batch->rise)
                     continue;
                 uint64_t *child = children[move] + counts[move]++ * words;
                 memcpy(child, record, words * sizeof *child);
@@ -190,6 +208,23 @@ static void expand_marked(const spw_domain *domain, size_t worker, const spw_mar
             if (counts[move])
                 sink->put(sink, tiles->neighbour[blank][move], children[move], counts[move]);
     }
+}
+
+static void expand_marked(const spw_domain *domain, size_t worker, const spw_marked_batch *batch,
+                          spw_marked_sink *sink)
+{
+    (void)worker;
+    spw_paired_batch one_way = { batch->count, batch->records, batch->class,
+                                 .rise = batch->uphill };
+    slide_marked(spw_tiles_of(domain), NULL, &one_way, sink);
+}
+
+static void expand_paired(const spw_domain *domain, size_t worker, const spw_paired_batch *batch,
+                          spw_marked_sink *sink)
+{
+    (void)worker;
+    const spw_tiles *ways[2] = { spw_tiles_of(domain), spw_tiles_of(domain)->back };
+    slide_marked(ways[batch->from_goal], ways[!batch->from_goal], batch, sink);
 }
 
 /* Feature t is the cell of tile t, so feature 0 is the blank's. */
@@ -273,7 +308,10 @@ static void deal_slots(spw_tiles *tiles, const spw_puzzle *puzzle)
     for (unsigned cell = 0; dealt < tiles->slots; cell++)
         if (puzzle->goal[cell])
             tiles->home[dealt++] = (uint8_t)cell;
+}
 
+static void lay_out_states(spw_tiles *tiles, const spw_puzzle *puzzle)
+{
     for (unsigned slot = 0; slot < tiles->slots; slot++) {
         uint8_t tile = tiles->tile[slot] = puzzle->goal[tiles->home[slot]];
         tiles->start_cell[slot] = (uint8_t)spw_tiles_cell_of(puzzle->start, tile);
@@ -319,13 +357,15 @@ static void set_view(const spw_tiles *tiles, const spw_tiles_partition *partitio
 static void close_tiles(spw_domain *domain)
 {
     spw_tiles *tiles = (spw_tiles *)domain;
+    if (tiles->back)
+        close_tiles(&tiles->back->domain);
     spw_tiles_patterns_release(&tiles->patterns, &tiles->context);
     spw_arena_free(&tiles->arena);
 }
 
-spw_status spw_tiles_open_with(const spw_puzzle *puzzle, const spw_context *context,
-                               const spw_tiles_heuristic *heuristic, spw_domain **domain,
-                               spw_error *err)
+static spw_status open_tiles(const spw_puzzle *puzzle, const spw_context *context,
+                             const spw_tiles_heuristic *heuristic, const spw_tiles *opposite,
+                             spw_domain **domain, spw_error *err)
 {
     spw_arena arena = { .budget = context->budget, .what = "the puzzle" };
     spw_tiles *tiles;
@@ -335,7 +375,11 @@ spw_status spw_tiles_open_with(const spw_puzzle *puzzle, const spw_context *cont
     tiles->heuristic = *heuristic;
     spw_puzzle faced = spw_tiles_facing(puzzle, heuristic->is_backward);
     lay_out_board(tiles, &faced);
-    deal_slots(tiles, &faced);
+    if (opposite)
+        memcpy(tiles->home, opposite->start_cell, sizeof tiles->home);
+    else
+        deal_slots(tiles, &faced);
+    lay_out_states(tiles, &faced);
     tiles->domain = (spw_domain){
         .heuristic = tiles->heuristic.name.text,
         .state_bits = tiles->slots * tiles->field_bits,
@@ -369,4 +413,25 @@ spw_status spw_tiles_open_with(const spw_puzzle *puzzle, const spw_context *cont
             SPW_TRY(spw_tiles_use_kernel(tiles, err));
     }
     return spw_domain_keep(&opened, domain);
+}
+
+spw_status spw_tiles_open_with(const spw_puzzle *puzzle, const spw_context *context,
+                               const spw_tiles_heuristic *heuristic, spw_domain **domain,
+                               spw_error *err)
+{
+    return open_tiles(puzzle, context, heuristic, NULL, domain, err);
+}
+
+spw_status spw_tiles_open_back(spw_tiles *tiles, const spw_puzzle *puzzle,
+                               const spw_tiles_heuristic *heuristic, spw_error *err)
+{
+    spw_domain *back;
+    SPW_TRY(open_tiles(puzzle, &tiles->context, heuristic, tiles, &back, err));
+    tiles->back = (spw_tiles *)back;
+    tiles->classes = tiles->cells;
+    for (size_t view = 1; view < tiles->heuristic.view_count; view++)
+        tiles->classes *= SPW_LEAD_RADIX;
+    tiles->domain.evaluate_back = evaluate_back;
+    tiles->domain.expand_paired = tiles->plan ? spw_tiles_expand_paired : expand_paired;
+    return SPW_OK;
 }

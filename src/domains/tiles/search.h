@@ -14,7 +14,8 @@
 /* No view leads by this much: patterns of six tiles add far less to the Manhattan distance. It
  * keeps a class within 28 bits. */
 #define SPW_LEAD_RADIX 212
-#define SPW_TILES_WORDS_MAX 11 /* 99 fields of 7 bits, and the marks */
+#define SPW_PAIRED_VIEWS_MAX (SPW_VIEWS_MAX + 1) /* in both directions, for as many leads */
+#define SPW_TILES_WORDS_MAX 11                   /* 99 fields of 7 bits, and the marks */
 
 /* One pattern of a view. Its table may be for a rotated or reflected board. */
 typedef struct {
@@ -33,7 +34,7 @@ typedef struct {
     uint8_t part_of[SPW_PATTERN_CELLS_MAX]; /* by slot */
 } spw_tiles_view;
 
-typedef struct {
+typedef struct spw_tiles {
     spw_domain domain;
     spw_context context;
     spw_tiles_heuristic heuristic;
@@ -51,6 +52,10 @@ typedef struct {
 
     spw_tiles_view views[SPW_VIEWS_MAX];
     struct spw_tiles_plan *plan; /* for the kernels */
+
+    /* In a bidirectional search: the puzzle the other way round, with the same states. */
+    struct spw_tiles *back;
+    uint32_t classes; /* a paired class is this one's own, plus this many times `back`'s leads */
 } spw_tiles;
 
 static inline const spw_tiles *spw_tiles_of(const spw_domain *domain)
@@ -87,6 +92,12 @@ static inline uint32_t spw_tiles_class(const spw_tiles *tiles, unsigned blank,
 static inline unsigned spw_tiles_class_blank(const spw_tiles *tiles, uint32_t class)
 {
     return class % tiles->cells;
+}
+
+/* Both classes have the same blank. */
+static inline uint32_t spw_tiles_paired_class(const spw_tiles *tiles, uint32_t own, uint32_t back)
+{
+    return own + tiles->classes * (back / tiles->cells);
 }
 
 /* The sums less h. */
@@ -141,6 +152,10 @@ spw_status spw_tiles_open_with(const spw_puzzle *puzzle, const spw_context *cont
                                const spw_tiles_heuristic *heuristic, spw_domain **domain,
                                spw_error *err);
 
+/* Opens `tiles->back`, with a heuristic for the other direction. */
+spw_status spw_tiles_open_back(spw_tiles *tiles, const spw_puzzle *puzzle,
+                               const spw_tiles_heuristic *heuristic, spw_error *err);
+
 /* The part for the tiles whose goal cells are `goal`, which one of `patterns` must serve. */
 spw_tiles_part spw_tiles_part_of(const spw_tiles *tiles, const spw_tiles_patterns *patterns,
                                  spw_cells goal);
@@ -160,3 +175,7 @@ spw_status spw_tiles_measure_part(const spw_tiles_part *part, const uint8_t *cel
 /* Gives `expand_marked` to the kernel that the options choose, once it has passed a check against
  * the portable one. For boards of up to SPW_PATTERN_CELLS_MAX cells. */
 spw_status spw_tiles_use_kernel(spw_tiles *tiles, spw_error *err);
+
+/* The `expand_paired` of a domain that uses a kernel, as its `back` does. */
+void spw_tiles_expand_paired(const spw_domain *domain, size_t worker, const spw_paired_batch *batch,
+                             spw_marked_sink *sink);

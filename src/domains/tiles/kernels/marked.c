@@ -1,4 +1,5 @@
-/* `expand_marked` on the kernels: prepares their tables, and chains their stages. */
+/* `expand_marked` and `expand_paired` on the kernels: prepares their tables, and chains their
+ * stages. */
 #include "domains/tiles/kernels/kernel.h"
 #include "domains/tiles/search.h"
 
@@ -22,57 +23,107 @@ struct spw_tiles_plan {
     buffers *buffers;                                           /* by worker */
 };
 
-/* One move on one chunk of a batch. */
+/* A heuristic, as it stands for all the states of a batch. */
 typedef struct {
     const spw_tiles *tiles;
+    spw_tiles_sums sums;
+    unsigned first;             /* the bit of its first view, in a list's `falls` */
+    uint32_t leaders, trailers; /* the views that equal h, and the others, a bit each */
+} standing;
+
+/* One move on one chunk of a batch. */
+typedef struct {
     const spw_tiles_kernel *kernel;
-    const planned_move *move;
     buffers *work;
     spw_marked_sink *sink;
-    bool uphill;
-    spw_tiles_sums sums;
-    uint32_t leaders, trailers; /* the views that equal h, and the others, a bit each */
+    unsigned blank, move;
+    const spw_tiles_step *step;
 } pass;
 
-static void judge(const pass *run, uint32_t views)
+static standing standing_of(const spw_tiles *tiles, uint32_t class, unsigned first)
 {
-    for (; views; views &= views - 1)
-        run->kernel->judge(&run->move->step, &run->move->probes[__builtin_ctz(views)],
-                           &run->work->list, &run->work->fetch);
+    standing h = { tiles, spw_tiles_class_sums(tiles, class), .first = first };
+    for (size_t view = 0; view < tiles->heuristic.view_count; view++)
+        *(h.sums.of[view] == 0 ? &h.leaders : &h.trailers) |= 1U << (first + view);
+    return h;
 }
 
-/* h falls if all the leaders do. The trailers only decide a child's class, so they are read only
- * for the children that are wanted. */
-static void judge_views(const pass *run)
+/* h falls if all the leaders do. */
+static bool lowers(const standing *h, uint32_t falls)
 {
-    for (uint32_t left = run->leaders; left;) {
-        uint32_t views = run->uphill ? left : left & -left;
-        judge(run, views);
-        left &= ~views;
-        if (left || run->trailers)
-            run->kernel->keep(&run->move->step, &run->work->list,
-                              (spw_tiles_filter){ views, views, run->uphill });
+    return (falls & h->leaders) == h->leaders;
+}
+
+static uint32_t class_after(const pass *run, const standing *h, uint32_t falls)
+{
+    spw_tiles_sums sums = spw_tiles_moved(h->tiles, h->sums, falls >> h->first);
+    return spw_tiles_class(h->tiles, run->step->from, &sums);
+}
+
+static pass begin_passes(const spw_tiles *tiles, size_t worker, uint32_t class,
+                         spw_marked_sink *sink)
+{
+    return (pass){ tiles->plan->kernel, &tiles->plan->buffers[worker], sink,
+                   .blank = spw_tiles_class_blank(tiles, class) };
+}
+
+/* Lists the records of the chunk at `first` that can make `run->move`. False if it leaves the
+ * board. */
+static bool select_chunk(pass *run, const spw_tiles *tiles, const uint64_t *records, size_t first,
+                         size_t count)
+{
+    if (tiles->neighbour[run->blank][run->move] < 0)
+        return false;
+    run->step = &tiles->plan->moves[run->blank][run->move].step;
+    run->kernel->select(run->step, records + (first << run->step->wide),
+                        SPW_MIN(count - first, SPW_TILES_CHUNK), &run->work->list);
+    return true;
+}
+
+static void judge(const pass *run, const standing *h, uint32_t views)
+{
+    const planned_move *move = &h->tiles->plan->moves[run->blank][run->move];
+    for (; views; views &= views - 1) {
+        spw_tiles_probe probe = move->probes[__builtin_ctz(views) - h->first];
+        probe.view += h->first;
+        run->kernel->judge(run->step, &probe, &run->work->list, &run->work->fetch);
     }
-    judge(run, run->trailers);
 }
 
-/* Each set of views that can fall together leads to a class. */
-static void deliver(const pass *run)
+/* Judges the leaders, and drops the states whose h goes the other way, so that later lookups are
+ * spared. Those that `is_last` would drop are left to the filter of the play. */
+static void narrow(const pass *run, const standing *h, bool uphill, bool is_last)
 {
-    const spw_tiles_step *step = &run->move->step;
-    uint32_t all = run->leaders | run->trailers;
-    for (uint32_t falls = 0, left = (uint32_t)run->work->list.count; left && falls <= all;
-         falls++) {
-        if (((falls & run->leaders) == run->leaders) == run->uphill)
+    for (uint32_t left = h->leaders; left;) {
+        uint32_t views = uphill ? left : left & -left;
+        judge(run, h, views);
+        left &= ~views;
+        if (left || !is_last)
+            run->kernel->keep(run->step, &run->work->list,
+                              (spw_tiles_filter){ views, views, uphill });
+    }
+}
+
+/* Plays the move on the states in which just these of `all` views fall. */
+static size_t play(const pass *run, uint32_t all, uint32_t falls)
+{
+    return run->kernel->play(run->step, &run->work->list, (spw_tiles_filter){ all, falls, false },
+                             run->work->children);
+}
+
+/* The trailers only decide a child's class, so they are read only for the children that are wanted.
+ * Each set of views that can fall together leads to a class. */
+static void pass_marked(const pass *run, const standing *h, bool uphill)
+{
+    narrow(run, h, uphill, !h->trailers);
+    judge(run, h, h->trailers);
+    uint32_t all = h->leaders | h->trailers;
+    size_t count, left = run->work->list.count;
+    for (uint32_t falls = 0; left && falls <= all; falls++) {
+        if (lowers(h, falls) == uphill || !(count = play(run, all, falls)))
             continue;
-        size_t count = run->kernel->play(
-            step, &run->work->list, (spw_tiles_filter){ all, falls, false }, run->work->children);
-        if (!count)
-            continue;
-        spw_tiles_sums sums = spw_tiles_moved(run->tiles, run->sums, falls);
-        run->sink->put(run->sink, spw_tiles_class(run->tiles, step->from, &sums),
-                       run->work->children, count);
-        left -= (uint32_t)count;
+        run->sink->put(run->sink, class_after(run, h, falls), run->work->children, count);
+        left -= count;
     }
 }
 
@@ -80,27 +131,54 @@ static void expand_marked(const spw_domain *domain, size_t worker, const spw_mar
                           spw_marked_sink *sink)
 {
     const spw_tiles *tiles = spw_tiles_of(domain);
-    unsigned blank = spw_tiles_class_blank(tiles, batch->class);
-    pass run = { .tiles = tiles,
-                 .kernel = tiles->plan->kernel,
-                 .work = &tiles->plan->buffers[worker],
-                 .sink = sink,
-                 .uphill = batch->uphill,
-                 .sums = spw_tiles_class_sums(tiles, batch->class) };
-    for (size_t view = 0; view < tiles->heuristic.view_count; view++)
-        *(run.sums.of[view] == 0 ? &run.leaders : &run.trailers) |= 1U << view;
+    pass run = begin_passes(tiles, worker, batch->class, sink);
+    standing h = standing_of(tiles, batch->class, 0);
+    for (size_t first = 0; first < batch->count; first += SPW_TILES_CHUNK)
+        for (run.move = 0; run.move < SPW_TILES_MOVES; run.move++)
+            if (select_chunk(&run, tiles, batch->records, first, batch->count))
+                pass_marked(&run, &h, batch->uphill);
+}
 
-    for (size_t first = 0; first < batch->count; first += SPW_TILES_CHUNK) {
-        for (unsigned move = 0; move < SPW_TILES_MOVES; move++) {
-            if (tiles->neighbour[blank][move] < 0)
-                continue;
-            run.move = &tiles->plan->moves[blank][move];
-            run.kernel->select(&run.move->step, batch->records + (first << run.move->step.wide),
-                               SPW_MIN(batch->count - first, SPW_TILES_CHUNK), &run.work->list);
-            judge_views(&run);
-            deliver(&run);
-        }
+/* `h` has the domain's own heuristic, and then the one back to its start. Most moves raise an
+ * estimate, so the one that must fall is read first. */
+static void pass_paired(const pass *run, const standing h[2], const spw_paired_batch *batch)
+{
+    const standing *ahead = &h[batch->from_goal], *behind = &h[!batch->from_goal];
+    if (batch->rise == 1) {
+        judge(run, ahead, ahead->leaders);
+        judge(run, behind, behind->leaders);
+    } else {
+        narrow(run, batch->rise ? behind : ahead, false, false);
+        narrow(run, batch->rise ? ahead : behind, true, !ahead->trailers && !behind->trailers);
     }
+    judge(run, ahead, ahead->trailers);
+    judge(run, behind, behind->trailers);
+
+    uint32_t all = ahead->leaders | ahead->trailers | behind->leaders | behind->trailers;
+    size_t count, left = run->work->list.count;
+    for (uint32_t falls = 0; left && falls <= all; falls++) {
+        unsigned rise = !lowers(ahead, falls) + lowers(behind, falls);
+        if (rise != batch->rise || !(count = play(run, all, falls)))
+            continue;
+        uint32_t class = spw_tiles_paired_class(h[0].tiles, class_after(run, &h[0], falls),
+                                                class_after(run, &h[1], falls));
+        run->sink->put(run->sink, class, run->work->children, count);
+        left -= count;
+    }
+}
+
+void spw_tiles_expand_paired(const spw_domain *domain, size_t worker, const spw_paired_batch *batch,
+                             spw_marked_sink *sink)
+{
+    const spw_tiles *tiles = spw_tiles_of(domain);
+    pass run = begin_passes(tiles, worker, batch->class, sink);
+    const standing h[2] = { standing_of(tiles, batch->class % tiles->classes, 0),
+                            standing_of(tiles->back, batch->class / tiles->classes * tiles->cells,
+                                        (unsigned)tiles->heuristic.view_count) };
+    for (size_t first = 0; first < batch->count; first += SPW_TILES_CHUNK)
+        for (run.move = 0; run.move < SPW_TILES_MOVES; run.move++)
+            if (select_chunk(&run, tiles, batch->records, first, batch->count))
+                pass_paired(&run, h, batch);
 }
 
 static bool is_wide(const spw_tiles *tiles)

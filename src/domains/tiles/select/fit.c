@@ -14,6 +14,8 @@
 #define F_MAX 512
 /* A further view slows each expansion, so it must cut the search by this much. */
 #define VIEW_COST 1.25
+/* In a bidirectional search the two directions' classes multiply. */
+#define BIDIRECTIONAL_VIEWS 2
 
 typedef uint16_t f_values[SPW_TILES_SAMPLE_SIZE];
 
@@ -188,7 +190,8 @@ static choice choose(fitter *fit)
     most_tables = SPW_MAX(most_tables, tiles->patterns.count);
 
     choice chosen = { .work = INFINITY };
-    for (size_t view = 0; view < SPW_VIEWS_MAX; view++) {
+    size_t most_views = tiles->context.is_bidirectional ? BIDIRECTIONAL_VIEWS : SPW_VIEWS_MAX;
+    for (size_t view = 0; view < most_views; view++) {
         choice wider = chosen;
         improve(fit, &wider, view, most_tables);
         wider = settle(fit, wider, most_tables);
@@ -265,6 +268,14 @@ static spw_status fit_one_way(trials *all, const spw_tiles_heuristic *heuristic,
     return SPW_OK;
 }
 
+static spw_tiles_heuristic best_of(const trials *all)
+{
+    spw_tiles_heuristic best = all->best;
+    best.awaits_fit = false;
+    best.name = spw_tiles_drawn_name(&best);
+    return best;
+}
+
 /* A heuristic's errors differ at the two ends, so one direction's search can be many times as long
  * as the other's. */
 spw_status spw_tiles_fit(const spw_puzzle *puzzle, const spw_context *context,
@@ -274,8 +285,17 @@ spw_status spw_tiles_fit(const spw_puzzle *puzzle, const spw_context *context,
     SPW_TRY(fit_one_way(&all, heuristic, err));
     spw_tiles_heuristic_reverse(heuristic, spw_tiles_cell_of(puzzle->start, 0));
     SPW_TRY(fit_one_way(&all, heuristic, err));
-    *heuristic = all.best;
-    heuristic->awaits_fit = false;
-    heuristic->name = spw_tiles_drawn_name(heuristic);
+    *heuristic = best_of(&all);
+    return SPW_OK;
+}
+
+spw_status spw_tiles_fit_both(const spw_puzzle *puzzle, const spw_context *context,
+                              spw_tiles_heuristic both[2], spw_error *err)
+{
+    for (size_t way = 0; way < 2; way++) {
+        trials all = { puzzle, context, .least_effort = INFINITY };
+        SPW_TRY(fit_one_way(&all, &both[way], err));
+        both[way] = best_of(&all);
+    }
     return SPW_OK;
 }

@@ -27,7 +27,8 @@ size_t spw_tiles_affordable_tables(const spw_context *context, const spw_tiles_p
     size_t largest = 1;
     for (size_t i = 0; i < patterns->count; i++)
         largest = SPW_MAX(largest, patterns->at[i].table_bytes);
-    return SPW_MIN(room_for_tables(context) / 2 / largest, SPW_TABLES_MAX);
+    uint64_t room = room_for_tables(context) / (context->is_bidirectional ? 4 : 2);
+    return SPW_MIN(room / largest, SPW_TABLES_MAX);
 }
 
 /* A fit reads its catalogues a table at a time. Those of the two directions share most of their
@@ -69,6 +70,10 @@ spw_tiles_ladder spw_tiles_ladder_for(const spw_puzzle *puzzle, const spw_contex
     for (unsigned largest = SMALLEST_PATTERN; largest <= SPW_PATTERN_TILES_MAX; largest++) {
         ladder.rungs[ladder.count] = spw_tiles_heuristic_sized(puzzle, "pdb:", largest);
         spw_tiles_patterns patterns = spw_tiles_heuristic_patterns(&ladder.rungs[ladder.count]);
+        if (context->is_bidirectional) {
+            spw_tiles_heuristic back = spw_tiles_opposite(puzzle, &ladder.rungs[ladder.count]);
+            spw_tiles_patterns_add(&patterns, &back, &back.views[0], SPW_TABLES_MAX);
+        }
         spw_tiles_price cost = spw_tiles_price_of(&patterns, context);
         if (cost.bytes + SPW_MAX(cost.build_bytes, spw_search_room(context)) <= room)
             ladder.ns[ladder.count++] = cost.ns;
@@ -106,18 +111,26 @@ spw_tiles_heuristic spw_tiles_climb(const spw_puzzle *puzzle, const spw_context 
     return ladder.rungs[chosen];
 }
 
+static spw_status open_named(const spw_puzzle *puzzle, const spw_context *context, const char *name,
+                             spw_domain **domain, spw_error *err)
+{
+    if (context->is_bidirectional)
+        return spw_tiles_open_both(puzzle, context, name, domain, err);
+    spw_tiles_heuristic heuristic;
+    SPW_TRY(spw_tiles_heuristic_named(puzzle, name, &heuristic, err));
+    if (heuristic.awaits_fit)
+        SPW_TRY(spw_tiles_fit(puzzle, context, &heuristic, err));
+    return spw_tiles_open_with(puzzle, context, &heuristic, domain, err);
+}
+
 spw_status spw_tiles_open(const spw_puzzle *puzzle, const spw_context *context, const char *name,
                           unsigned rung, spw_domain **domain, spw_error *err)
 {
-    spw_tiles_heuristic heuristic;
+    spw_tiles_name chosen;
     uint64_t expansion_limit = 0;
-    if (name)
-        SPW_TRY(spw_tiles_heuristic_named(puzzle, name, &heuristic, err));
-    else
-        heuristic = spw_tiles_climb(puzzle, context, &rung, &expansion_limit);
-    if (heuristic.awaits_fit)
-        SPW_TRY(spw_tiles_fit(puzzle, context, &heuristic, err));
-    SPW_TRY(spw_tiles_open_with(puzzle, context, &heuristic, domain, err));
+    if (!name)
+        chosen = spw_tiles_climb(puzzle, context, &rung, &expansion_limit).name;
+    SPW_TRY(open_named(puzzle, context, name ? name : chosen.text, domain, err));
     (*domain)->expansion_limit = expansion_limit;
     (*domain)->rung = rung;
     return SPW_OK;

@@ -46,6 +46,19 @@ spw_status spw_tiles_take_sample(const spw_tiles *tiles, spw_arena *arena,
 spw_status spw_tiles_fit(const spw_puzzle *puzzle, const spw_context *context,
                          spw_tiles_heuristic *heuristic, spw_error *err);
 
+/* The same for both directions of a bidirectional search, given a heuristic for each. */
+spw_status spw_tiles_fit_both(const spw_puzzle *puzzle, const spw_context *context,
+                              spw_tiles_heuristic both[2], spw_error *err);
+
+/* The heuristic that a bidirectional search takes with this one, for the other direction. */
+spw_tiles_heuristic spw_tiles_opposite(const spw_puzzle *puzzle,
+                                       const spw_tiles_heuristic *heuristic);
+
+/* Opens a domain for a bidirectional search. A name may draw the views of both directions, as in
+ * "pdb:PICTURE+rev:PICTURE"; any other is taken with its opposite. */
+spw_status spw_tiles_open_both(const spw_puzzle *puzzle, const spw_context *context,
+                               const char *name, spw_domain **domain, spw_error *err);
+
 #define SPW_RUNGS_MAX 6
 
 typedef struct {
@@ -63,6 +76,6 @@ spw_tiles_ladder spw_tiles_ladder_for(const spw_puzzle *puzzle, const spw_contex
 spw_tiles_heuristic spw_tiles_climb(const spw_puzzle *puzzle, const spw_context *context,
                                     unsigned *rung, uint64_t *expansion_limit);
 
-/* How many tables like the largest of these a fitted heuristic may have: half the budget's worth.
- */
+/* How many tables like the largest of these a fitted heuristic may have: half the budget's worth,
+ * in all of its directions. */
 size_t spw_tiles_affordable_tables(const spw_context *context, const spw_tiles_patterns *patterns);

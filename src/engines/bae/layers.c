@@ -1,0 +1,267 @@
+/* Chooses each stage: the states of one side that share b and g. */
+#include "engines/bae/search.h"
+#include "search/dives.h"
+
+/* Both sides dive before every layer, so their dives are this much narrower than a one-way
+ * search's.
+ */
+#define DIVE_THRIFT 4
+
+static void raise_lower(spw_bae_search *search, spw_cost lower)
+{
+    if (lower <= search->lower)
+        return;
+    search->lower = lower;
+    search->expanded_mark = search->expanded[0] + search->expanded[1];
+}
+
+static spw_status take_stage(spw_bae_search *search, size_t first, spw_error *err)
+{
+    spw_sorter *sorter = search->sorter;
+    spw_address at = sorter->open.at[first]->address;
+    return spw_buckets_move(search->store, &sorter->open, first,
+                            spw_buckets_seek(&sorter->open, at.major, at.minor + 1), &sorter->stage,
+                            NULL, err);
+}
+
+/* ---- Without marks ----
+ *
+ * Every child is stored, and is a probe too if the other side may have closed it. */
+
+static spw_status choose_plain(spw_bae_search *search, spw_error *err)
+{
+    const spw_buckets *open = &search->sorter->open;
+    size_t first[3] = { [2] = open->count };
+    for (unsigned side = 0; side < 2; side++)
+        first[side] =
+            spw_buckets_seek(open, spw_bae_address((spw_bae_label){ .side = side }).major, 0);
+    if (first[0] > 0)
+        return take_stage(search, 0, err);
+    /* A side finds only what the other has closed, so the roots come first. */
+    for (unsigned side = 0; side < 2; side++)
+        if (!search->expanded[side])
+            return take_stage(search, first[side], err);
+    if (first[0] == first[1] || first[1] == first[2]) {
+        raise_lower(search, search->upper);
+        return SPW_OK;
+    }
+
+    spw_cost b[2];
+    for (unsigned side = 0; side < 2; side++)
+        b[side] = spw_bae_label_of(&open->at[first[side]]->address).b;
+    spw_cost lower = (b[0] + b[1] + 1) / 2;
+    if (search->upper != SPW_DEAD_END &&
+        spw_domain_has(search->domain, SPW_BIPARTITE | SPW_UNIT_COST))
+        lower += (lower ^ search->upper) & 1;
+    raise_lower(search, SPW_MIN(lower, search->upper));
+    if (search->lower == search->upper)
+        return SPW_OK;
+
+    /* Half a layer proves nothing. After a whole one, the turn goes to the side that has done less.
+     */
+    if (b[search->side] > search->top[search->side]) {
+        search->side = search->expanded[1] < search->expanded[0];
+        search->top[search->side] = b[search->side];
+    }
+    return take_stage(search, first[search->side], err);
+}
+
+/* ---- With marks ----
+ *
+ * A move keeps b, or raises it by 2 or 4. A child that raises it is not stored: its closed parent
+ * is read again when that layer grows. Marks keep a state from going back to any parent, so there
+ * is nothing to subtract.
+ *
+ * Once the two top layers are high enough for a path that costs `lower`, a join looks for one. */
+
+static uint64_t layer_size(const spw_bae_search *search, spw_cost side, spw_cost below_top)
+{
+    spw_cost b = search->top[side] - below_top;
+    return spw_buckets_between(&search->closed[side], b, b + 1);
+}
+
+/* How many times larger the next layer is likely to be. */
+static double growth(const spw_bae_search *search, spw_cost side)
+{
+    return SPW_MAX((double)layer_size(search, side, 0) / (double)(layer_size(search, side, 2) + 1),
+                   1.0);
+}
+
+static double forecast(const spw_bae_search *search, spw_cost side)
+{
+    return (double)layer_size(search, side, 0) * growth(search, side);
+}
+
+/* The layers that must be grown before a join is sure to find any path that costs `lower`. */
+static spw_cost layers_lacking(const spw_bae_search *search)
+{
+    return search->lower - 1 - (search->top[0] + search->top[1]) / 2;
+}
+
+/* A dive grows all the layers that are lacking on one side, from its deepest states. A path that is
+ * shallow on one side is deep on the other, so the sides take turns. Each dive is sized by the
+ * layer that it might spare. */
+static bool begin_dive(spw_bae_search *search, double spared)
+{
+    for (int tries = 0; tries < 2; tries++) {
+        spw_cost side = tries ? !search->side : search->dives[1] < search->dives[0];
+        double seeds = spared / DIVE_THRIFT;
+        for (spw_cost layer = 0; layer < layers_lacking(search); layer++)
+            seeds /= growth(search, side);
+        search->side = side;
+        search->whole_top = search->top[side];
+        search->least_g = search->dive_g[side] =
+            spw_next_dive_in(&search->dives[side], search->dive_g[side],
+                             SPW_MIN((uint64_t)seeds, layer_size(search, side, 0)),
+                             &search->closed[side], search->top[side]);
+        if (search->least_g)
+            return true;
+    }
+    return false;
+}
+
+static void begin_whole_layer(spw_bae_search *search, spw_cost side)
+{
+    uint64_t states = (uint64_t)forecast(search, side), ranks = search->context.comm->ranks;
+    spw_meter *meter = search->context.meter;
+    meter->expansions_foreseen = spw_meter_totals(meter).expanded + states / ranks;
+    spw_store_forecast(search->store, (spw_buckets_total(&search->closed[0]) +
+                                       spw_buckets_total(&search->closed[1]) + states) /
+                                          ranks);
+    search->side = side;
+    search->dives[0] = search->dives[1] = 0;
+}
+
+/* Whether a side has run out of states, all of them nearer than `lower`. */
+static bool is_cut_off(const spw_bae_search *search, spw_cost side)
+{
+    const spw_buckets *closed = &search->closed[side];
+    spw_cost last = closed->at[closed->count - 1]->address.major;
+    return last + 4 <= search->top[side] && last < search->lower;
+}
+
+/* After a join that found nothing. */
+static void end_join(spw_bae_search *search)
+{
+    if (!search->least_g) {
+        bool is_hopeless = is_cut_off(search, 0) || is_cut_off(search, 1);
+        raise_lower(search, is_hopeless ? SPW_DEAD_END : search->lower + 2);
+        search->dives[0] = search->dives[1] = 0;
+        return;
+    }
+    /* A dive's states lack the marks of the parents that it did not reach. */
+    spw_buckets *closed = &search->closed[search->side];
+    spw_buckets_drop(search->store, closed, spw_buckets_seek(closed, search->whole_top + 1, 0),
+                     closed->count);
+    search->top[search->side] = search->whole_top;
+    search->least_g = 0;
+}
+
+void spw_bae_show_layer(const spw_bae_search *search)
+{
+    double last = (double)layer_size(search, search->side, 2);
+    spw_meter *meter = search->context.meter;
+    meter->layer_forecast =
+        (uint64_t)(last * last / (double)(layer_size(search, search->side, 4) + 1));
+    meter->layer_states = layer_size(search, search->side, 0) / search->context.comm->ranks;
+}
+
+static void begin_pass(spw_bae_search *search)
+{
+    search->seed_g = 0;
+    if ((search->is_joining = layers_lacking(search) <= 0))
+        return;
+    spw_cost smaller = forecast(search, 1) < forecast(search, 0);
+    if (!search->least_g && !begin_dive(search, forecast(search, smaller)))
+        begin_whole_layer(search, smaller);
+    search->top[search->side] += 2;
+    search->seed_g = search->least_g;
+    spw_bae_show_layer(search);
+}
+
+/* The closed buckets of a side that have one b and g. */
+typedef struct {
+    const spw_buckets *table;
+    size_t first, end;
+} stretch;
+
+static stretch closed_at(const spw_bae_search *search, unsigned side, spw_cost b, spw_cost g)
+{
+    const spw_buckets *closed = &search->closed[side];
+    return (stretch){ closed, spw_buckets_seek(closed, b, g), spw_buckets_seek(closed, b, g + 1) };
+}
+
+/* Opens again the closed states of layer `b` at the label's side and depth. */
+static spw_status reopen(spw_bae_search *search, spw_cost b, spw_bae_label label, spw_error *err)
+{
+    stretch seeds = closed_at(search, label.side, b, label.g);
+    for (size_t i = seeds.first; i < seeds.end; i++) {
+        label.class = (uint32_t)seeds.table->at[i]->address.class;
+        SPW_TRY(spw_buckets_share(search->store, &search->sorter->open, spw_bae_address(label),
+                                  seeds.table->at[i], err));
+    }
+    return SPW_OK;
+}
+
+static spw_status open_climbers(spw_bae_search *search, spw_cost g, spw_error *err)
+{
+    spw_bae_label label = { .side = (unsigned)search->side,
+                            .b = search->top[search->side],
+                            .g = g };
+    for (label.rise = 1; label.rise <= 2; label.rise++)
+        SPW_TRY(reopen(search, label.b - 2 * (spw_cost)label.rise, label, err));
+    return SPW_OK;
+}
+
+/* The least b from which one move can reach a state that the other side has closed. */
+static spw_cost least_joiner(const spw_bae_search *search, unsigned side)
+{
+    return 2 * search->lower - search->top[!side] - 4;
+}
+
+/* A path's move from depth `g` may be played from either end, so the side with fewer states there
+ * plays it. Few of either side's states are as deep as half of the path. */
+static spw_status open_joiners(spw_bae_search *search, spw_cost g, spw_error *err)
+{
+    const spw_cost depths[2] = { g, search->lower - 1 - g };
+    uint64_t sizes[2] = { 0 };
+    for (unsigned side = 0; side < 2; side++) {
+        for (spw_cost b = least_joiner(search, side); b <= search->top[side]; b += 2) {
+            stretch each = closed_at(search, side, b, depths[side]);
+            sizes[side] += spw_buckets_records(each.table, each.first, each.end);
+        }
+    }
+    unsigned side = sizes[1] < sizes[0];
+    spw_bae_label label = { .side = side, .g = depths[side], .rise = SPW_JOINING };
+    for (label.b = least_joiner(search, side); label.b <= search->top[side]; label.b += 2)
+        SPW_TRY(reopen(search, label.b, label, err));
+    return SPW_OK;
+}
+
+static spw_status choose_marked(spw_bae_search *search, spw_error *err)
+{
+    const spw_buckets *open = &search->sorter->open;
+    while (search->lower < search->upper) {
+        spw_cost depths = search->is_joining ? search->lower : search->top[search->side];
+        /* Climbers are swept with the open states of their own depth. */
+        if (open->count && (search->is_joining || open->at[0]->address.minor < search->seed_g))
+            return take_stage(search, 0, err);
+        if (open->count || search->seed_g < depths) {
+            SPW_TRY(
+                (search->is_joining ? open_joiners : open_climbers)(search, search->seed_g++, err));
+            continue;
+        }
+        if (search->is_joining)
+            end_join(search);
+        if (search->lower < search->upper)
+            begin_pass(search);
+    }
+    return SPW_OK;
+}
+
+spw_status spw_bae_choose(spw_bae_search *search, spw_error *err)
+{
+    if (search->lower >= search->upper)
+        return SPW_OK;
+    return search->by_marks ? choose_marked(search, err) : choose_plain(search, err);
+}

@@ -89,12 +89,6 @@ typedef struct {
     double time;
 } checkpoint;
 
-static void free_checkpoint(checkpoint *saved)
-{
-    free(saved->whole.heuristic);
-    free(saved->by_rank);
-}
-
 /* Passes over a manifest that is not there. */
 static spw_status read_part(const onlooker *self, const spw_standing *standing, size_t rank,
                             checkpoint *saved, spw_error *err)
@@ -131,10 +125,12 @@ static spw_status read_checkpoint(const onlooker *self, const spw_standing *stan
 {
     spw_filename path = spw_rundir_manifest(&self->view.dir, standing->index);
     spw_checkpoint_id id;
-    SPW_TRY(spw_checkpoint_identify(path.text, self->view.dir.first_ranks, &id, err));
+    spw_status status = spw_checkpoint_identify(path.text, self->view.dir.first_ranks, &id, err);
     struct stat info;
-    if (!id.ranks || stat(path.text, &info) != 0)
+    if (stat(path.text, &info) != 0) /* a live run may have removed it just now */
         return SPW_OK;
+    if (status != SPW_OK || !id.ranks)
+        return status;
     saved->time = (double)info.st_mtim.tv_sec + (double)info.st_mtim.tv_nsec / 1e9;
     saved->ranks = id.ranks; /* which the job may no longer have */
     if (!(saved->by_rank = calloc(saved->ranks, sizeof *saved->by_rank)))
@@ -179,38 +175,45 @@ static void put_settings(spw_report *report, const onlooker *self, const checkpo
                   spw_json_text(saved->whole.heuristic), "ranks", (json_int_t)saved->ranks));
 }
 
-static spw_status record_unfinished(const onlooker *self, spw_standing *standing,
-                                    spw_report *report, spw_error *err)
+static spw_status record_checkpoint(const onlooker *self, spw_standing standing,
+                                    const checkpoint *saved, spw_report *report, spw_error *err)
 {
-    if (standing->index < self->inputs.count) {
-        const spw_instance *instance = &self->inputs.instances[standing->index];
-        /* Units are not borrowed from an input that is now read otherwise. */
-        standing->instance =
-            instance->problem->fingerprint == standing->fingerprint ? instance : NULL;
-    }
-    standing->enumerates = self->view.file.options->enumerate;
-    SPW_SCOPED(free_checkpoint) checkpoint saved = { 0 };
-    spw_error fault;
-    if (read_checkpoint(self, standing, &saved, &fault) != SPW_OK) {
-        standing->status = "error";
-        return spw_record_standing(report, standing, &fault, err);
-    }
-    standing->status = standing->index == self->current ? "running"
-                       : saved.ranks_read               ? "stopped"
-                                                        : "pending";
-    standing->tally = saved.ranks_read ? &saved.whole.tally : NULL;
-    standing->by_rank = saved.by_rank;
-    standing->ranks = saved.ranks_read == saved.ranks ? saved.ranks : 0;
-    SPW_TRY(spw_record_standing(report, standing, &(spw_error){ 0 }, err));
-    put_settings(report, self, &saved);
-    if (saved.ranks_read)
-        spw_report_put(report, "checkpoint", checkpoint_value(&saved));
-    if (saved.ranks_read && saved.ranks_read < saved.ranks)
+    standing.status = standing.index == self->current ? "running"
+                      : saved->ranks_read             ? "stopped"
+                                                      : "pending";
+    standing.tally = saved->ranks_read ? &saved->whole.tally : NULL;
+    standing.by_rank = saved->by_rank;
+    standing.ranks = saved->ranks_read == saved->ranks ? saved->ranks : 0;
+    SPW_TRY(spw_record_standing(report, &standing, &(spw_error){ 0 }, err));
+    put_settings(report, self, saved);
+    if (saved->ranks_read)
+        spw_report_put(report, "checkpoint", checkpoint_value(saved));
+    if (saved->ranks_read && saved->ranks_read < saved->ranks)
         spw_report_append(report, "warnings",
                           json_sprintf("the checkpoint's counts are those of the %zu of %zu ranks "
                                        "whose run directories can be seen from here",
-                                       saved.ranks_read, saved.ranks));
+                                       saved->ranks_read, saved->ranks));
     return SPW_OK;
+}
+
+static spw_status record_unfinished(const onlooker *self, spw_standing standing, spw_report *report,
+                                    spw_error *err)
+{
+    const spw_instance *instance =
+        standing.index < self->inputs.count ? &self->inputs.instances[standing.index] : NULL;
+    /* Units are not borrowed from an input that is now read otherwise. */
+    if (instance && instance->problem->fingerprint == standing.fingerprint)
+        standing.instance = instance;
+    standing.enumerates = self->view.file.options->enumerate;
+    standing.status = "error";
+    checkpoint saved = { 0 };
+    spw_error fault;
+    spw_status status = read_checkpoint(self, &standing, &saved, &fault) == SPW_OK
+                            ? record_checkpoint(self, standing, &saved, report, err)
+                            : spw_record_standing(report, &standing, &fault, err);
+    free(saved.whole.heuristic);
+    free(saved.by_rank);
+    return status;
 }
 
 static spw_status record_finished(const onlooker *self, size_t index, spw_report *report,
@@ -232,7 +235,7 @@ static spw_status visit_instance(onlooker *self, size_t index, spw_record_fn *vi
     SPW_SCOPED(spw_report_free) spw_report report = { 0 };
     bool is_finished = self->view.states[index].finished;
     SPW_TRY(is_finished ? record_finished(self, index, &report, err)
-                        : record_unfinished(self, &standing, &report, err));
+                        : record_unfinished(self, standing, &report, err));
     if (!json_object_get(report.record, "checkpoint"))
         spw_report_put(&report, "checkpoint", json_null());
     json_t *now = index == self->current && !is_finished ? self->view.progress.figures : NULL;

@@ -3,7 +3,7 @@
 
 recipe=$PWD/examples/slurm.sh
 
-# submit END_TIME ARGUMENT...: starts the job as $pid, in a process group of its own. squeue gives
+# submit SECONDS_LEFT ARGUMENT...: starts the job as $pid, in a process group of its own. squeue gives
 # the state and the reason that are in the file `state`, and scontrol logs to the file `requeued`.
 submit() {
     mkdir -p bin node
@@ -11,7 +11,7 @@ submit() {
 #!/bin/bash
 [[ $* == *'--jobs 77 '* ]] || exit 1
 case ${*: -1} in
-%e) [[ $SLURM_TIME_FORMAT == %s ]] && cat end ;;
+%e) [[ $SLURM_TIME_FORMAT == %s && $(<left) != NONE ]] && echo $((EPOCHSECONDS + $(<left))) || echo NONE ;;
 '%T %r') cat state ;;
 esac
 END
@@ -20,7 +20,7 @@ END
 echo "$* after $(compgen -G 'run/*.checkpoint')" >>requeued
 END
     chmod +x bin/*
-    echo "$1" >end
+    echo "$1" >left
     echo RUNNING None >state
     rm -f requeued
     : >err

@@ -4,7 +4,7 @@ source tests/cli/harness.sh
 source tests/cli/slurm.sh
 
 test_sigterm_at_the_time_limit_saves_and_requeues() {
-    submit $((EPOCHSECONDS + 90000)) endless.txt
+    submit 90000 endless.txt
     await_search
     echo COMPLETING TimeLimit >state
     kill -TERM -- "-$pid"
@@ -17,7 +17,7 @@ test_sigterm_at_the_time_limit_saves_and_requeues() {
     local expanded
     expanded=$(jq .expanded out)
     rm -r node
-    submit $((EPOCHSECONDS + 3)) endless.txt
+    submit 4 endless.txt --disk-rate 1M
     ends 23
     record ".expanded >= $expanded and (.message | contains(\"Slurm\"))"
     was_requeued

@@ -298,6 +298,41 @@ START_TEST(a_rank_without_its_own_directory_changes_nothing)
 }
 END_TEST
 
+/* The checkpoint of auto's trial has counters, but no states and no engine for ranks. */
+START_TEST(ranks_go_on_from_one_process_that_had_not_begun_to_spill)
+{
+    test_enter_directory();
+    team ranks;
+    init_team(&ranks, "auto", "run-dir=run");
+    ranks.planes[0].hook = test_plane_stop;
+    ranks.planes[0].hook_at = 500;
+    test_run alone = test_run_all(test_plane_job(ranks.planes, "run-dir=run", 2));
+    ck_assert_str_eq(test_string(&alone, 0, "settings.algorithm"), "astar");
+    ranks.planes[0].hook = NULL;
+    const test_run *run = run_team(&ranks);
+    ck_assert_int_eq(test_integer(run, 0, "cost"), test_plane_cost(ranks.planes, 0));
+    ck_assert_int_eq(test_integer(run, 0, "expanded"),
+                     test_integer(&alone, 0, "expanded") + SIDE * SIDE - 1);
+    json_decref(alone.records);
+    ck_assert_uint_eq(finish(&ranks), 0);
+}
+END_TEST
+
+START_TEST(a_run_stays_with_ddd_if_pfa_does_not_take_its_space)
+{
+    test_enter_directory();
+    team ranks;
+    init_team(&ranks, "ddd", "run-dir=run");
+    for (size_t rank = 0; rank < RANKS; rank++)
+        ranks.planes[rank].space.properties &= ~(uint32_t)(SPW_UNDIRECTED | SPW_BIPARTITE);
+    stop_at(&ranks, 300);
+    ranks.engine = "pfa";
+    ck_assert_int_eq(test_integer(run_team(&ranks), 0, "exit"), 34);
+    ranks.engine = "ddd";
+    finish(&ranks);
+}
+END_TEST
+
 START_TEST(ranks_refuse_to_search_different_spaces)
 {
     test_enter_directory();
@@ -318,5 +353,7 @@ void test_cases(TCase *tests)
     tcase_add_loop_test(tests, a_failure_on_one_rank_is_the_record_of_all, 0, SPW_COUNT(engines));
     tcase_add_loop_test(tests, ranks_resume_from_the_newest_epoch_that_all_have, 0, CRASHES);
     tcase_add_test(tests, a_rank_without_its_own_directory_changes_nothing);
+    tcase_add_test(tests, ranks_go_on_from_one_process_that_had_not_begun_to_spill);
+    tcase_add_test(tests, a_run_stays_with_ddd_if_pfa_does_not_take_its_space);
     tcase_add_test(tests, ranks_refuse_to_search_different_spaces);
 }

@@ -5,6 +5,7 @@
 #include "job/engines.h"
 #include "job/policy/policy.h"
 #include "job/report/report.h"
+#include "job/rundir/roster.h"
 #include "search/saving.h"
 
 /* An engine that expanded fewer states left too little in the heap to be worth releasing. */
@@ -63,7 +64,7 @@ static spw_status open_engine(spw_attempt *attempt, spw_error *err)
     SPW_TRY(spw_engine_require(type, demands, err));
     if (job->engine && job->engine != type)
         SPW_TRY(spw_engine_require(job->engine, demands, err));
-    SPW_TRY(spw_storage_enrol(&job->storage, err));
+    SPW_TRY(spw_roster_enrol(&job->storage, err));
     const spw_succession *succession = &attempt->succession;
     search->move = attempt->manifest && succession->is_under_way ? &succession->move : NULL;
     if (search->move)

@@ -157,8 +157,8 @@ static spw_status hold_auction(spw_attempt *attempt, spw_arena *arena, auction *
     SPW_TRY(spw_comm_allreduce(comm, SPW_OP_MAX, sale->first_bids, parts, err));
     for (size_t rank = 0; rank < parts; rank++) {
         reach first = reach_of(sale->bids[rank] = sale->first_bids[rank]);
-        if (first == ALL_FILES || (first == SOME_FILES && rank < comm->ranks) ||
-            rank % comm->ranks == comm->rank)
+        if (rank % comm->ranks == comm->rank || first == ALL_FILES ||
+            (first == SOME_FILES && rank < comm->ranks))
             continue;
         SPW_TRY(look_for(attempt, sale->id, rank, &seen, err));
         if (seen.reach > first)

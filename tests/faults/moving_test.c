@@ -355,14 +355,18 @@ static void list_movable(void)
 
 void test_cases(TCase *tests)
 {
-    tcase_set_timeout(tests, 600);
+    tcase_set_timeout(tests, getenv("FAULT_SAMPLES") ? 0 : 600);
     list_movable();
-    tcase_add_loop_test(tests, a_search_moves_to_three_ranks_to_two_and_back_to_one, 0,
-                        movable_count);
-    tcase_add_loop_test(tests, the_disk_is_shared_after_a_move, 0, 3);
-    tcase_add_loop_test(tests, a_search_that_is_out_of_disk_goes_on_with_more_ranks, 0,
-                        SPW_COUNT(larger));
-    tcase_add_loop_test(tests, ddd_that_is_out_of_disk_goes_on_as_pfa, 0, 2);
+    test_add_long_loop(tests, a_kill_or_a_failure_during_a_move_loses_nothing,
+                       SPW_COUNT(moves) * SPW_COUNT(faults), 7);
+    if (getenv("FAULT_SAMPLES"))
+        return;
+    test_add_long_loop(tests, a_search_moves_to_three_ranks_to_two_and_back_to_one,
+                       (size_t)movable_count, 3);
+    test_add_long_loop(tests, the_disk_is_shared_after_a_move, 3, 3);
+    test_add_long_loop(tests, a_search_that_is_out_of_disk_goes_on_with_more_ranks,
+                       SPW_COUNT(larger), 2);
+    test_add_long_loop(tests, ddd_that_is_out_of_disk_goes_on_as_pfa, 2, 2);
     glob(FIXTURES "/*/{ddd-marks,pfa,hda,enumerate,ranks/*}/expected", GLOB_BRACE, NULL, &stored);
     tcase_add_loop_test(tests, a_run_of_a_release_moves, 0, (int)stored.gl_pathc);
     tcase_add_test(tests, each_instance_moves_in_its_turn);
@@ -371,6 +375,4 @@ void test_cases(TCase *tests)
         tcase_add_loop_test(tests, files_are_found_on_whichever_host_has_them, 0, 4);
     else
         test_skip("moves between hosts", "a thread cannot have a directory of its own");
-    tcase_add_loop_test(tests, a_kill_or_a_failure_during_a_move_loses_nothing, 0,
-                        SPW_COUNT(moves) * SPW_COUNT(faults));
 }

@@ -1,20 +1,18 @@
 #include "job/rundir/storage.h"
 
-#include <errno.h>
 #include <inttypes.h>
-#include <sys/mman.h>
 #include <unistd.h>
 
 #include "base/machine.h"
 #include "job/enumerator.h"
 #include "job/ranks.h"
 #include "job/report/result.h"
+#include "job/rundir/roster.h"
 
 /* A scratch directory with less than this part of another's free space is nearly full. */
 #define NEARLY_FULL_SHARE 64
 /* Room within --disk for the instance's own result. */
 #define RESULT_ROOM (16 * SPW_KIB)
-#define STATES_AT_ONCE 4096
 /* Results wait in RAM for a run directory that may never be made. Those beyond this share of the
  * budget are solved again on resume, so the quick ones may fill only half of it. */
 #define WAITING_SHARE 64
@@ -185,18 +183,6 @@ spw_status spw_storage_prepare(spw_storage *storage, spw_error *err)
                                 : open_journal(storage, err);
 }
 
-/* Rank 0 goes first, so that no directory is made of which its job file does not know. */
-spw_status spw_storage_enrol(spw_storage *storage, spw_error *err)
-{
-    spw_comm *comm = storage->inputs->context->comm;
-    if (!storage->has_other_ranks)
-        return SPW_OK;
-    SPW_TRY(spw_comm_agree(comm, comm->rank ? SPW_OK : spw_storage_prepare(storage, err), err));
-    SPW_TRY(spw_comm_agree(comm, comm->rank ? spw_storage_prepare(storage, err) : SPW_OK, err));
-    storage->joins = storage->has_other_ranks = false;
-    return SPW_OK;
-}
-
 static spw_status name_scratch(spw_storage *storage, const char *list, spw_error *err)
 {
     if (list)
@@ -282,82 +268,11 @@ static spw_status remove_orphans(const spw_storage *storage, spw_error *err)
     return file.status;
 }
 
-static spw_status open_own_jobfile(spw_rundir *dir, spw_jobfile *file, spw_error *err)
-{
-    SPW_TRY(spw_jobfile_open(file, dir, err));
-    if (file->rank != dir->rank)
-        return spw_fail(err, SPW_EINPUT, "%.800s: is the run directory of rank %zu, not of %zu",
-                        dir->path, file->rank, dir->rank);
-    return SPW_OK;
-}
-
-/* A rank that joins the run reads a copy of rank 0's, whose directory it may be unable to reach. */
-static spw_status open_jobfile(spw_storage *storage, spw_comm *comm, spw_jobfile *file,
-                               spw_error *err)
-{
-    spw_rundir *dir = &storage->dir;
-    if (!storage->joins)
-        SPW_TRY(open_own_jobfile(dir, file, err));
-    bool any_joins = storage->joins;
-    SPW_TRY(spw_comm_any(comm, &any_joins, err));
-    storage->has_other_ranks = any_joins || file->ranks != dir->ranks;
-    if (!any_joins)
-        return SPW_OK;
-    spw_filename path = spw_rundir_file(dir, SPW_JOB_FILE);
-    if (!storage->joins)
-        return spw_ranks_share_file(comm, path.text, -1, err);
-
-    SPW_SCOPED(spw_descriptor_close) int copy = memfd_create(SPW_JOB_FILE, MFD_CLOEXEC);
-    if (copy < 0)
-        return spw_fail_errno(err, errno, "%s: copy", path.text);
-    SPW_TRY(spw_ranks_share_file(comm, path.text, copy, err));
-    SPW_SCOPED(spw_rundir_close) spw_rundir first = { 0 };
-    SPW_TRY(spw_jobfile_open_at(file, spw_filename_of("/proc/self/fd/%d", copy).text, &first, err));
-    dir->id = first.id + dir->rank;
-    dir->named = first.named;
-    return SPW_OK;
-}
-
-/* Rank 0's job file says which ranks the run has had. */
-static spw_status share_history(spw_storage *storage, const spw_jobfile *file, spw_error *err)
-{
-    spw_rundir *dir = &storage->dir;
-    size_t most = SPW_MAX(dir->most_ranks, SPW_MAX(file->ranks, dir->ranks));
-    size_t history[] = { dir->first_ranks, storage->has_other_ranks ? most : dir->most_ranks,
-                         storage->has_other_ranks };
-    SPW_TRY(spw_comm_broadcast(storage->inputs->context->comm, 0, history, sizeof history, err));
-    dir->first_ranks = history[0];
-    dir->most_ranks = history[1];
-    storage->has_other_ranks = history[2];
-    return SPW_OK;
-}
-
-/* Rank 0's directory says which instances are finished, and which have a checkpoint. */
-static spw_status share_states(spw_storage *storage, spw_error *err)
-{
-    spw_comm *comm = storage->inputs->context->comm;
-    for (size_t first = 0; first < storage->inputs->count; first += STATES_AT_ONCE) {
-        spw_instance_state *states = storage->states + first;
-        size_t count = SPW_MIN(storage->inputs->count - first, STATES_AT_ONCE);
-        bool flags[STATES_AT_ONCE][2];
-        for (size_t i = 0; i < count; i++) {
-            flags[i][0] = states[i].finished;
-            flags[i][1] = states[i].has_manifest;
-        }
-        SPW_TRY(spw_comm_broadcast(comm, 0, flags, count * sizeof *flags, err));
-        for (size_t i = 0; i < count; i++) {
-            states[i].finished = states[i].in_journal = flags[i][0];
-            states[i].may_move = flags[i][1] && !flags[i][0];
-        }
-    }
-    return SPW_OK;
-}
-
 static spw_status check_same_job(spw_storage *storage, bool *is_deeper, spw_error *err)
 {
     SPW_SCOPED(spw_jobfile_close) spw_jobfile file = { 0 };
-    SPW_TRY(open_jobfile(storage, storage->inputs->context->comm, &file, err));
-    SPW_TRY(share_history(storage, &file, err));
+    SPW_TRY(spw_roster_open_jobfile(storage, storage->inputs->context->comm, &file, err));
+    SPW_TRY(spw_roster_share_history(storage, &file, err));
     *is_deeper = storage->options->max_depth > file.options->max_depth;
     SPW_TRY(spw_options_resume(file.options, storage->options, err));
     SPW_TRY(spw_jobfile_compare(&file, &storage->dir, storage->inputs, err));
@@ -400,7 +315,7 @@ static spw_status take_over(spw_storage *storage, spw_error *err)
         SPW_TRY(open_journal(storage, err));
     SPW_TRY(forget_shallow_results(storage, err));
     SPW_TRY(note_manifests(storage, err));
-    SPW_TRY(share_states(storage, err));
+    SPW_TRY(spw_roster_share_states(storage, err));
     if (has_work_left(storage))
         SPW_TRY(check_scratch(storage, err));
     if (storage->joins) {
@@ -462,7 +377,7 @@ spw_status spw_storage_open(spw_storage *storage, const char *path, const spw_op
     storage->joins = dir->rank && !holds_a_run(dir);
     if (!storage->joins)
         SPW_TRY(spw_rundir_claim(dir, path, err));
-    SPW_TRY(open_jobfile(storage, comm, file, err));
+    SPW_TRY(spw_roster_open_jobfile(storage, comm, file, err));
     SPW_TRY(spw_options_resume(file->options, changes, err));
     storage->options = file->options;
     file->options = NULL;

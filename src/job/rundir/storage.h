@@ -1,6 +1,6 @@
 /* What a job keeps on disk: when its run directory is made, what goes in it, and whether it stays.
  * The job's thread calls, or a worker while that thread is inside an engine. Each rank has its own,
- * and spw_storage_open, spw_storage_begin and spw_storage_enrol are collective. */
+ * and only spw_storage_open and spw_storage_begin are collective. */
 #pragma once
 
 #include "io/disk.h"
@@ -48,10 +48,6 @@ spw_status spw_storage_begin(spw_storage *storage, spw_error *err);
 /* Makes the run directory if need be, brings its job file up to date, and writes again any file of
  * the job that has been removed. */
 spw_status spw_storage_prepare(spw_storage *storage, spw_error *err);
-
-/* Before a search, if ranks have joined or left: stores that, and makes the new ranks' directories.
- * So a resume that cannot go on changes nothing. */
-spw_status spw_storage_enrol(spw_storage *storage, spw_error *err);
 
 /* For an instance's disk. While `restoring` it changes no file of the run. `id` must outlive
  * `places`. */

@@ -21,19 +21,17 @@ typedef struct {
 static spw_status plan(sharing *work, spw_error *err)
 {
     spw_comm *comm = work->sorter->context.comm;
+    uint64_t total = work->load, shortfall = 0;
+    SPW_TRY(spw_comm_allreduce(comm, SPW_OP_SUM, &total, 1, err));
+    work->share = spw_div_up(total, comm->ranks);
     spw_gathered loads;
     SPW_TRY(spw_comm_allgather(comm, &work->courier.arena, &work->load, 1, &loads, err));
-    uint64_t total = 0, shortfall = 0;
-    for (size_t rank = 0; rank < comm->ranks; rank++)
-        total += loads.words[rank];
-    work->share = spw_div_up(total, comm->ranks);
     work->shortfall_ends = loads.words;
     for (size_t rank = 0; rank < comm->ranks; rank++) {
         uint64_t load = loads.words[rank], kept = SPW_MIN(load, work->share);
         work->surplus_start += rank < comm->rank ? load - kept : 0;
         work->shortfall_ends[rank] = shortfall += work->share - kept;
     }
-
     return SPW_OK;
 }
 

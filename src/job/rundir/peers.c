@@ -87,6 +87,7 @@ static spw_status remove_if_spent(const spw_storage *storage, size_t rank, spw_e
         (spw_rundir_has(dir, SPW_JOB_FILE) || spw_rundir_has(dir, SPW_JOURNAL_FILE)))
         return SPW_OK;
     if (!spw_rundir_is_ours(dir)) {
+        SPW_TRY(spw_rundir_remove_role(dir, SPW_FILE_DRAFT, err)); /* an outline */
         rmdir(dir->path);
         return SPW_OK;
     }

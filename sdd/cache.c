@@ -154,18 +154,23 @@ static spw_status provide(spw_sdd_worker *worker, uint32_t node, size_t capacity
 {
     spw_sdd_search *search = worker->search;
     spw_nblock *nblock = &search->nblocks[node];
-    spw_set *victim;
     unsigned order = spw_bit_width(spw_set_bytes(search->shape, capacity) - 1);
     order = SPW_MAX(order, SPW_ORDER_MIN);
-    if (order > SPW_ORDER_MAX || (size_t)1 << order > search->cache.bytes / 2)
+    if (order > SPW_ORDER_MAX || (size_t)1 << order > search->cache.bytes / 2) {
+        search->has_overflowed = true;
         return SPW_OK;
+    }
 
     spw_status status = SPW_OK;
     void *chunk = NULL;
     pthread_mutex_lock(&search->lock);
-    while (status == SPW_OK && !(chunk = spw_buddy_take(&search->cache, order)) &&
-           (victim = choose_victim(search, VICTIM_CHOICES)))
+    while (status == SPW_OK && !(chunk = spw_buddy_take(&search->cache, order))) {
+        search->has_overflowed = true;
+        spw_set *victim = choose_victim(search, VICTIM_CHOICES);
+        if (!victim)
+            break;
         status = evict(worker, victim, err);
+    }
     pthread_mutex_unlock(&search->lock);
     if (!chunk)
         return status;
@@ -216,7 +221,7 @@ static spw_status load(spw_sdd_worker *worker, uint32_t node, size_t extra, spw_
     /* The next layer is likely to be as large as the last, and to come along several edges. */
     if (search->keeps != SPW_KEEP_ALL)
         extra = SPW_MAX(2 * extra, search->keeps == SPW_KEEP_LAYERS ? seen.records : 0);
-    if (!search->loaded) /* so there is room to spare */
+    if (!search->has_overflowed)
         extra = SPW_MAX(extra, nblock->last_breadth + nblock->last_breadth / 4);
     SPW_TRY(provide(worker, node, seen.records + extra, err));
     if (!nblock->set)

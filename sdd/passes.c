@@ -18,6 +18,11 @@
 /* Choosing the first features takes about as long as this many expansions. */
 #define DIVIDED_FROM_WORK 256
 
+/* Bands widen for turns of this many expansions, while each is a small part of the search so far.
+ */
+#define TURN_WORK 32
+#define BAND_PART 64
+
 /* Laps widen while they load more records than this for each expansion. */
 #define LOADS_PER_EXPANSION 2
 #define LAP_GROWTH_MAX 8
@@ -214,9 +219,12 @@ static void fit_width(spw_sdd_search *search, uint64_t reopened)
 {
     spw_cost width = search->width, least = spw_sdd_least_open(search);
     uint64_t work = search->round.work, bands = SPW_MAX(search->round.bands, 1);
-    if (width > 1 && (4 * reopened > work || work > 64 * SHARED_FROM_WORK * bands))
+    uint64_t for_turns =
+        SPW_MIN(TURN_WORK * search->round.turns, (uint64_t)search->work / BAND_PART * bands);
+    uint64_t wanted = SHARED_FROM_WORK * bands;
+    if (width > 1 && (4 * reopened > work || work > SPW_MAX(64 * wanted, 4 * for_turns)))
         spw_sdd_set_width(search, width / 2, width / 2);
-    else if (work < SHARED_FROM_WORK * bands && 16 * reopened <= work && width < least / 16)
+    else if (work < SPW_MAX(wanted, for_turns) && 16 * reopened <= work && width < least / 16)
         spw_sdd_set_width(search, 2 * width, 2 * width);
 }
 
@@ -231,7 +239,7 @@ static void fit_lap(spw_sdd_search *search, uint64_t reopened)
         search->work_before_lap = search->work;
     if (lap > width && (reopens || search->work > LAP_GROWTH_MAX * search->work_before_lap))
         spw_sdd_set_width(search, width, lap / 2);
-    else if (has_ended && !reopens && lap < least / 2 &&
+    else if (has_ended && !reopens && search->has_overflowed && lap < least / 2 &&
              search->round.loaded > LOADS_PER_EXPANSION * search->round.work)
         spw_sdd_set_width(search, width, 2 * lap);
     else if (lap == width)
@@ -253,7 +261,7 @@ static spw_status run_round(spw_sdd_search *search, spw_error *err)
     search->round.band_max = by_g ? search->queue[0].band : SPW_COST_MAX;
     search->round.quota =
         by_g && search->is_divided && (is_shared || search->crew == 1) ? UINT64_MAX : quota;
-    search->round.work = search->round.bands = search->round.loaded = 0;
+    search->round.work = search->round.bands = search->round.turns = search->round.loaded = 0;
     /* Seeds that are yet to be distributed may be for any n-block. */
     size_t in_use = search->seeds.count ? search->graph.count : search->listed_count;
     search->round.lacks_scopes =

@@ -388,6 +388,7 @@ static void hold(spw_sdd_worker *worker)
         atomic_store_explicit(&search->nblocks[scope.nodes[i]].holder,
                               (uint16_t)(worker->index + 1), memory_order_relaxed);
     if (scope.count) {
+        search->round.turns++;
         search->round.bands += worker->turn.band > search->last_turn.band;
         search->last_turn = worker->turn;
     }

@@ -197,6 +197,7 @@ struct spw_sdd_search {
     pthread_mutex_t lock;
     pthread_cond_t has_turn, released; /* for idle workers; for those that await one n-block */
     spw_buddy cache;
+    atomic_bool has_overflowed; /* the cache has at some time lacked room for a set */
     TAILQ_HEAD(, spw_set) sets; /* the one that was used last comes last */
     uint32_t *listed;           /* the n-blocks that may hold anything */
     spw_turn *queue; /* a binary heap, with room for all; then SPW_CLAIMS_MAX for each worker */
@@ -209,7 +210,7 @@ struct spw_sdd_search {
     uint64_t loaded;        /* the records that this pass or dive has brought back into the cache */
     struct {
         spw_cost band_max;
-        uint64_t work, quota, bands, loaded;
+        uint64_t work, quota, bands, turns, loaded;
         bool lacks_scopes; /* there are too few n-blocks to keep the workers apart */
     } round;
     atomic_bool halt;         /* ends the round */

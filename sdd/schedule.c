@@ -9,8 +9,6 @@
 #define BANDS_PER_ROUND 16
 /* Seeds are drawn a few blocks at a time, so that they are still in RAM when their turns come. */
 #define SEED_BLOCKS 4
-/* Most turns are shorter than a read, so a worker reads ahead for this many. */
-#define TURNS_AHEAD 6
 
 /* ---- The queue ----
  *
@@ -120,6 +118,14 @@ static void claim_cluster(spw_sdd_worker *worker, uint64_t key)
     while (search->queue_count && may_claim(worker, search->queue) &&
            cluster_of(search, search->queue->key) == cluster_of(search, key))
         claim(worker, pop(search));
+}
+
+const spw_turn *spw_sdd_claim_ahead(spw_sdd_worker *worker, size_t wanted)
+{
+    spw_sdd_search *search = worker->search;
+    while (worker->claim_count < wanted && search->queue_count && may_claim(worker, search->queue))
+        claim_cluster(worker, search->queue->key);
+    return claims_of(worker);
 }
 
 /* ---- Changes to the queue ---- */
@@ -469,69 +475,4 @@ void spw_sdd_release(spw_sdd_worker *worker, bool failed)
     if (failed)
         pthread_cond_broadcast(&search->has_turn);
     pthread_cond_broadcast(&search->released);
-}
-
-/* ---- Reading ahead ---- */
-
-typedef struct {
-    spw_block *blocks[SPW_PREFETCH_MAX];
-    size_t count;
-} read_list;
-
-/* Lists an n-block's parents of a turn, or with NULL what it has seen, until the list has `most`.
- */
-static void list_reads(const spw_sdd_worker *worker, uint32_t node, const spw_turn *turn,
-                       size_t most, read_list *reads)
-{
-    const spw_nblock *nblock = &worker->search->nblocks[node];
-    if ((nblock->holder && nblock->holder != worker->index + 1) || (!turn && nblock->set))
-        return;
-    for (size_t i = 0; i < nblock->blocks.count && reads->count < most; i++) {
-        const spw_block_ref *ref = &nblock->blocks.at[i];
-        if (turn ? ref->roles & SPW_OPEN && (spw_cost)ref->least <= turn->band
-                 : spw_sdd_may_have_duplicates(worker, ref))
-            reads->blocks[reads->count++] = ref->block;
-    }
-}
-
-static void list_scope(const spw_sdd_worker *worker, uint32_t node, size_t most, read_list *reads)
-{
-    spw_node_list scope = spw_list_of(&worker->search->graph.scopes, node);
-    for (size_t i = 0; i < scope.count; i++)
-        list_reads(worker, scope.nodes[i], NULL, most, reads);
-}
-
-/* Those that the worker is likely to take. If it has claimed too few, it claims more clusters. */
-static void list_next_turns(spw_sdd_worker *worker, read_list *reads)
-{
-    spw_sdd_search *search = worker->search;
-    while (worker->claim_count < TURNS_AHEAD && search->queue_count &&
-           may_claim(worker, search->queue))
-        claim_cluster(worker, search->queue->key);
-    const spw_turn *claims = claims_of(worker);
-    for (size_t i = 0; i < SPW_MIN(worker->claim_count, TURNS_AHEAD); i++) {
-        list_reads(worker, claims[i].node, &claims[i], SPW_PREFETCH_MAX, reads);
-        list_scope(worker, claims[i].node, SPW_PREFETCH_MAX, reads);
-    }
-}
-
-/* In the order of need. The scope that is held leaves half of the list for the next parents. */
-spw_status spw_sdd_prefetch(spw_sdd_worker *worker, spw_error *err)
-{
-    spw_sdd_search *search = worker->search;
-    read_list reads = { .count = 0 };
-    if (!worker->counters->bytes_read)
-        return SPW_OK;
-    pthread_mutex_lock(&search->lock);
-    list_scope(worker, worker->turn.node, SPW_PREFETCH_MAX / 2, &reads);
-    if (spw_sdd_turn_goes_on(worker))
-        list_reads(worker, worker->turn.node, &worker->turn, SPW_PREFETCH_MAX, &reads);
-    else
-        list_next_turns(worker, &reads);
-    spw_blocks_retain(reads.blocks, reads.count);
-    pthread_mutex_unlock(&search->lock);
-    spw_status status =
-        spw_store_prefetch(search->store, worker->index, reads.blocks, reads.count, err);
-    spw_store_release(search->store, reads.blocks, reads.count);
-    return status;
 }

@@ -377,8 +377,9 @@ spw_cost spw_sdd_least_open(const spw_sdd_search *search);
 bool spw_sdd_acquire(spw_sdd_worker *worker);
 void spw_sdd_release(spw_sdd_worker *worker, bool failed);
 
-/* Starts to read what the worker's parents will need, and what its next turns will. */
-spw_status spw_sdd_prefetch(spw_sdd_worker *worker, spw_error *err);
+/* Under the lock, gives the turns that the worker is likely to take, of which it has `claim_count`.
+ * It first claims more, if they are fewer than `wanted`. */
+const spw_turn *spw_sdd_claim_ahead(spw_sdd_worker *worker, size_t wanted);
 
 static inline bool spw_sdd_must_yield(const spw_sdd_worker *worker)
 {
@@ -396,6 +397,11 @@ static inline bool spw_sdd_turn_goes_on(const spw_sdd_worker *worker)
                      worker->counters->expanded - worker->expanded_before < search->round.quota);
     return may_stay && search->nblocks[worker->turn.node].least <= worker->turn_end;
 }
+
+/* ---- prefetch.c ---- */
+
+/* Starts to read what the worker's parents will need, and what its next turns will. */
+spw_status spw_sdd_prefetch(spw_sdd_worker *worker, spw_error *err);
 
 /* ---- outbox.c ---- */
 

@@ -100,9 +100,10 @@ bool spw_graph_fields_agree(const spw_graph *graph, spw_state_view view)
             bits |= view.states[i * view.stride + w] ^ view.states[w];
         changes[w] = bits;
     }
-    spw_state_view summary = { changes, 0, 1, &(uint32_t){ 0 }, view.mark_bits };
+    spw_state_view summary = { changes, 0, 1, NULL, view.mark_bits };
     for (size_t index = 0; index < graph->abstraction.count && !changed; index++)
-        add_feature(graph, index, summary, &changed);
+        if (!is_in_class(graph->domain, graph->abstraction.features[index]))
+            add_feature(graph, index, summary, &changed);
     return !changed;
 }
 

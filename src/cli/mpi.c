@@ -15,9 +15,24 @@ static void start_mpi(void)
     pthread_sigmask(SIG_SETMASK, &previous, NULL);
 }
 
+/* Launchers pass these on at any time. While MPI starts or ends they would kill the rank, so they
+ * wait for the search. */
+static sigset_t relayed_signals(void)
+{
+    sigset_t watched, relayed;
+    spw_cli_signals_fill(&watched);
+    sigemptyset(&relayed);
+    sigaddset(&relayed, SIGUSR1);
+    if (sigismember(&watched, SIGUSR2))
+        sigaddset(&relayed, SIGUSR2);
+    return relayed;
+}
+
 int spw_mpi_main(int argc, char **argv, const spw_program *program, FILE *out, FILE *err)
 {
     spw_cli_reserve_descriptors();
+    sigset_t relayed = relayed_signals(), previous;
+    pthread_sigmask(SIG_BLOCK, &relayed, &previous);
     int started, exit_code;
     MPI_Initialized(&started);
     if (!started)
@@ -33,5 +48,8 @@ int spw_mpi_main(int argc, char **argv, const spw_program *program, FILE *out, F
     }
     if (!started)
         MPI_Finalize();
+    while (sigtimedwait(&relayed, NULL, &(struct timespec){ 0 }) > 0)
+        continue;
+    pthread_sigmask(SIG_SETMASK, &previous, NULL);
     return exit_code;
 }

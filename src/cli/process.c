@@ -14,6 +14,9 @@
 
 /* timeout(1) signals its child and then its whole group, so one signal can arrive twice. */
 #define ECHO_SECONDS 0.1
+/* A launcher that has yet to start the ranks drops the signal that it is to pass on. So that is
+ * sent again, first after this long, and then ever more seldom. */
+#define REPEAT_SECONDS 1.0
 /* What a launcher leaves running gets this long to tidy up. */
 #define STRAGGLER_SECONDS 5
 
@@ -117,22 +120,33 @@ static int saving_signal(pid_t launcher)
 static int await(spw_parent *parent, pid_t id)
 {
     int status = 0;
-    double asked = 0;
+    double asked = 0, repeats = INFINITY;
+    bool has_repeated = false;
     while (waitpid(id, &status, WNOHANG) == 0) {
-        int number = next_signal(parent, 3600);
+        double now = spw_cli_clock();
+        if (now >= repeats) {
+            kill(-id, SIGUSR2);
+            repeats = now + (now - asked);
+            has_repeated = true;
+        }
+        int number = next_signal(parent, fmin(repeats - now, 3600));
         if (number == SIGUSR1 && parent->saves)
             kill(-id, SIGUSR1);
         if (!note_stop(parent, number))
             continue;
         if (asked == 0) {
             asked = spw_cli_clock();
-            kill(-id, parent->saves ? saving_signal(id) : SIGTERM);
+            int passed = parent->saves ? saving_signal(id) : SIGTERM;
+            repeats = passed == SIGUSR2 ? asked + REPEAT_SECONDS : INFINITY;
+            kill(-id, passed);
             kill(-id, SIGCONT);
         } else if (spw_cli_clock() > asked + ECHO_SECONDS) {
             kill(-id, SIGKILL);
         }
     }
-    return status;
+    /* A launcher that took the first signal dies of a later one only when its ranks have ended. */
+    bool was_ending = has_repeated && WIFSIGNALED(status) && WTERMSIG(status) == SIGUSR2;
+    return was_ending ? W_EXITCODE(spw_exit_code(parent->stop), 0) : status;
 }
 
 static void end_stragglers(pid_t group)

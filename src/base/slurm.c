@@ -36,19 +36,19 @@ uint64_t spw_slurm_cpus(size_t processes)
     return share_of(1, processes);
 }
 
-/* Slurm's megabytes are MiB, and it sets one of these at most. */
+/* Slurm's megabytes are MiB. It sets one of these at most, but a job that another has submitted
+ * inherits that one's too. */
 uint64_t spw_slurm_memory(size_t processes)
 {
     uint64_t per_node = number_in("SLURM_MEM_PER_NODE", AMOUNT_MAX);
     uint64_t per_cpu = number_in("SLURM_MEM_PER_CPU", AMOUNT_MAX);
-    if (per_node)
-        return per_node * SPW_MIB / processes;
+    uint64_t of_node = per_node ? per_node * SPW_MIB / processes : UINT64_MAX;
     if (!per_cpu)
-        return UINT64_MAX;
+        return of_node;
     uint64_t mib = share_of(per_cpu, processes);
     if (mib == UINT64_MAX) /* a task has one CPU unless it asks for more */
         mib = per_cpu;
-    return SPW_MIN(mib, AMOUNT_MAX) * SPW_MIB;
+    return SPW_MIN(SPW_MIN(mib, AMOUNT_MAX) * SPW_MIB, of_node);
 }
 
 double spw_slurm_seconds_left(void)

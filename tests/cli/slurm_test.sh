@@ -64,6 +64,8 @@ test_the_allocation_sets_the_default_budgets() {
     is_given '.memory == 600' SLURM_MEM_PER_CPU=400 SLURM_CPUS_ON_NODE=2
     is_given '.memory == 600' SLURM_MEM_PER_CPU=400 SLURM_CPUS_PER_TASK=2
     is_given '.memory == 300' SLURM_MEM_PER_CPU=400
+    is_given '.memory == 300' SLURM_MEM_PER_CPU=400 SLURM_MEM_PER_NODE=800
+    is_given '.memory == 300' SLURM_MEM_PER_CPU=800 SLURM_MEM_PER_NODE=400
     is_given '.threads == 1' SLURM_CPUS_ON_NODE=1
     local value
     for value in 0 '' -1 1e3 99999999999999999999; do

@@ -87,9 +87,13 @@ bool spw_attempt_worth_keeping(const spw_attempt *attempt)
     if (job->estimates)
         return false;
     /* When the whole job stops, the instances that it finished are at stake too. */
-    uint64_t began = job->monitor.halt ? job->runtime.began_ns : attempt->began_ns;
+    spw_halt halt = job->monitor.halt;
+    uint64_t began = halt ? job->runtime.began_ns : attempt->began_ns;
+    bool is_signalled = halt == SPW_HALT_INTERRUPTED || halt == SPW_HALT_TIME_UP;
+    double least = is_signalled && attempt->comm->ranks > 1 ? SPW_WORTH_KEEPING_SECONDS_ON_RANKS
+                                                            : SPW_WORTH_KEEPING_SECONDS;
     return job->storage.dir.named || job->storage.resumed ||
-           (double)(spw_now_ns() - began) / 1e9 >= SPW_WORTH_KEEPING_SECONDS;
+           (double)(spw_now_ns() - began) / 1e9 >= least;
 }
 
 /* A rank alone takes no memory for this, so that it can report having none. */

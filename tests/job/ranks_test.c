@@ -3,6 +3,7 @@
 #include <limits.h>
 #include <unistd.h>
 
+#include "job/job.h"
 #include "tests/support/job.h"
 #include "tests/support/plane.h"
 #include "tests/support/ranks.h"
@@ -19,6 +20,7 @@ typedef struct {
     test_plane planes[RANKS];
     const char *engine;
     const char *options, *last_options; /* the second adds to the last rank's */
+    uint64_t age_seconds;               /* for which the job seems to have run as it begins */
     test_run runs[RANKS];
 } team;
 
@@ -43,6 +45,7 @@ static void run_rank(void *context, spw_comm *comm)
         ck_assert_ok(spw_job_add_space(plane->job, &plane->space, (uint16_t[]){ x, 0 }, NULL, &err),
                      err);
     plane->expansions = 0;
+    plane->job->runtime.began_ns -= ranks->age_seconds * UINT64_C(1000000000);
     test_trust_spaces(plane->job);
     ranks->runs[comm->rank] = test_run_all(plane->job);
     spw_options_free(options);
@@ -109,6 +112,18 @@ START_TEST(a_stop_on_one_rank_is_resumed_on_all)
     ck_assert_int_ge(test_integer(ranks.runs, 0, "expanded"), before / 2);
     finish(&ranks);
     ck_assert_uint_eq(finish(&ranks), 0);
+}
+END_TEST
+
+START_TEST(a_stop_after_a_few_seconds_keeps_an_unnamed_run)
+{
+    test_enter_directory();
+    team ranks;
+    init_team(&ranks, engines[_i], "scratch=.");
+    ranks.age_seconds = SPW_WORTH_KEEPING_SECONDS_ON_RANKS;
+    stop_at(&ranks, 300);
+    ck_assert_uint_gt(test_count_files("run-*/*.checkpoint*"), 0);
+    json_decref(ranks.runs[0].records);
 }
 END_TEST
 
@@ -349,6 +364,8 @@ void test_cases(TCase *tests)
 {
     tcase_add_loop_test(tests, a_stop_on_one_rank_is_resumed_on_all, 0,
                         SPW_COUNT(engines) * SPW_COUNT(layouts));
+    tcase_add_loop_test(tests, a_stop_after_a_few_seconds_keeps_an_unnamed_run, 0,
+                        SPW_COUNT(engines));
     tcase_add_loop_test(tests, each_rank_keeps_its_tally_across_a_resume, 0, SPW_COUNT(engines));
     tcase_add_loop_test(tests, a_failure_on_one_rank_is_the_record_of_all, 0, SPW_COUNT(engines));
     tcase_add_loop_test(tests, ranks_resume_from_the_newest_epoch_that_all_have, 0, CRASHES);

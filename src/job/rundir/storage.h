@@ -8,8 +8,10 @@
 #include "job/rundir/journal.h"
 #include "job/rundir/ownership.h"
 
-/* An unnamed run directory stays for an unfinished search of at least this long. */
+/* An unnamed run directory stays for an unfinished search of at least this long. The time of
+ * several ranks is dearer, so less is enough when a signal stops them. */
 #define SPW_WORTH_KEEPING_SECONDS 60
+#define SPW_WORTH_KEEPING_SECONDS_ON_RANKS 5
 
 /* It starts zeroed but for `inputs`. */
 typedef struct {

@@ -130,4 +130,22 @@ test_fresh_progress_from_another_host_means_a_live_run() {
     [[ ! -e run ]] || fail "left: $(find run)"
 }
 
+# Nobody holds the directory of a rank that has left, whose instances may have yet to move.
+test_clean_takes_no_part_of_a_run_that_is_in_use() {
+    cp -r "$fixtures/0.1.0/ranks/ddd/run" .
+    cp -r run/rank-1 run/rank-2
+    local held named
+    while read -r held named; do
+        exits 2 flock "$held/spillway.lock" "$spillway" clean "$named"
+        has err 'in use'
+        diff -r -x spillway.lock "$fixtures/0.1.0/ranks/ddd/run/rank-1" run/rank-1
+    done <<'END'
+run run
+run run/rank-1
+run/rank-2 run
+END
+    run 0 clean run
+    [[ ! -e run ]] || fail "left: $(find run)"
+}
+
 run_tests

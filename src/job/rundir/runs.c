@@ -135,52 +135,72 @@ spw_status spw_runs_list(const spw_options *options, spw_entry_fn *visit, void *
 
 /* ---- Removing ---- */
 
-/* Some file systems keep each host's locks to itself. */
-static spw_status check_not_live(const spw_rundir *dir, spw_error *err)
+/* What the directory's own lock does not tell: some file systems keep each host's locks to itself,
+ * and nobody holds the directory of a former rank, though a running job may yet need it. */
+static spw_status check_not_running(const char *path, spw_error *err)
 {
-    spw_progress_file progress = spw_progress_file_read(dir);
-    json_decref(progress.figures);
-    if (*progress.live_host)
-        return spw_fail(err, SPW_EINPUT, "%.800s: was in use on %s some seconds ago", dir->path,
-                        progress.live_host);
+    SPW_SCOPED(spw_view_close) spw_view view = { .dir = spw_rundir_at(path) };
+    (void)spw_view_open(&view, &(spw_error){ 0 });
+    if (*view.progress.live_host)
+        return spw_fail(err, SPW_EINPUT, "%.800s: was in use on %s some seconds ago", path,
+                        view.progress.live_host);
+    const char *state = state_of_parent(&view);
+    if (state && strcmp(state, "running") == 0)
+        return spw_fail(err, SPW_EINPUT, "%.800s: is part of a run that is in use", path);
     return SPW_OK;
 }
 
-static spw_status remove_run(const char *path, spw_error *err)
+static spw_status remove_claimed(spw_rundir *dir, spw_error *err)
 {
-    SPW_SCOPED(spw_rundir_close) spw_rundir dir = { 0 };
-    SPW_TRY(spw_rundir_claim(&dir, path, err));
     /* With its job file damaged or gone, only the files in the directory itself can be found. */
     spw_jobfile file = { 0 };
     spw_status status =
-        spw_rundir_has(&dir, SPW_JOB_FILE) ? spw_jobfile_open(&file, &dir, err) : SPW_OK;
+        spw_rundir_has(dir, SPW_JOB_FILE) ? spw_jobfile_open(&file, dir, err) : SPW_OK;
     spw_jobfile_close(&file);
     bool leaves_files = false;
     if (status == SPW_ECORRUPT)
-        spw_paths_free(&dir.scratch);
+        spw_paths_free(&dir->scratch);
     else
-        SPW_TRY(status == SPW_OK ? spw_ownership_give_up(&dir, &leaves_files, err) : status);
-    SPW_TRY(spw_rundir_remove(&dir, err));
+        SPW_TRY(status == SPW_OK ? spw_ownership_give_up(dir, &leaves_files, err) : status);
+    SPW_TRY(spw_rundir_remove(dir, err));
     *err->message = '\0';
     if (leaves_files)
         spw_error_set(err, SPW_OK,
                       "%.800s: may have been a copy, so its spill files stay in scratch. If the "
                       "original is gone for good, remove spillway-%016" PRIx64 "-*.spill",
-                      dir.path, dir.spill_id ? dir.spill_id : dir.id);
+                      dir->path, dir->spill_id ? dir->spill_id : dir->id);
     return SPW_OK;
 }
 
+static spw_status check_not_held(const char *path, spw_error *err)
+{
+    SPW_SCOPED(spw_rundir_close) spw_rundir dir = { 0 };
+    return spw_rundir_claim(&dir, path, err);
+}
+
+static spw_status remove_nested(const char *path, spw_error *err)
+{
+    SPW_SCOPED(spw_rundir_close) spw_rundir dir = { 0 };
+    SPW_TRY(spw_rundir_claim(&dir, path, err));
+    return remove_claimed(&dir, err);
+}
+
+/* Nothing goes if any of the directories is in use. */
 spw_status spw_runs_remove(const char *run_dir, spw_error *err)
 {
-    spw_rundir outer = { 0 };
+    SPW_SCOPED(spw_rundir_close) spw_rundir outer = { 0 };
     SPW_SCOPED(spw_paths_free) spw_paths nested = { 0 };
     SPW_TRY(spw_rundir_locate(&outer, run_dir, err));
-    SPW_TRY(check_not_live(&outer, err));
+    SPW_TRY(check_not_running(outer.path, err));
     SPW_TRY(find_runs(outer.path, true, &nested, err));
-    for (size_t i = 0; i < nested.count; i++)
-        SPW_TRY(remove_run(nested.paths[i], err));
     if (!nested.count || spw_rundir_is_ours(&outer))
-        return remove_run(run_dir, err);
+        SPW_TRY(spw_rundir_claim(&outer, run_dir, err));
+    for (size_t i = 0; i < nested.count; i++)
+        SPW_TRY(check_not_held(nested.paths[i], err));
+    for (size_t i = 0; i < nested.count; i++)
+        SPW_TRY(remove_nested(nested.paths[i], err));
+    if (outer.held)
+        return remove_claimed(&outer, err);
     rmdir(outer.path); /* on a node that rank 0 did not run on */
     return SPW_OK;
 }

@@ -21,7 +21,7 @@ struct spw_comm {
     size_t rank, ranks;
     size_t node_ranks;               /* those that share this rank's memory, itself included */
     size_t cpu_ranks;                /* those that may run on its CPUs */
-    struct spw_shelf *shelf;         /* for the tables of those on its node; may be NULL */
+    struct spw_shm *shm;             /* for the tables of those on its node; may be NULL */
     struct spw_transport *transport; /* private; NULL for a rank alone */
     spw_traffic traffic;
 };

@@ -5,7 +5,7 @@
 
 #include "base/util.h"
 #include "comm/transport.h"
-#include "model/table_shelf.h"
+#include "model/table_shm.h"
 #include "spillway_mpi.h"
 
 #define ABORT_SECONDS 10
@@ -127,14 +127,14 @@ static bool probe(spw_comm *comm, size_t *sender)
     return found;
 }
 
-static spw_shelf *share_shelf(MPI_Comm node)
+static spw_shm *open_node_shm(MPI_Comm node)
 {
     int rank;
     MPI_Comm_rank(node, &rank);
-    spw_shelf_ticket ticket;
-    spw_shelf *made = rank ? NULL : spw_shelf_new(&ticket);
-    MPI_Bcast(&ticket, sizeof ticket, MPI_BYTE, 0, node);
-    return rank ? spw_shelf_open(&ticket) : made;
+    spw_shm_handle handle;
+    spw_shm *made = rank ? NULL : spw_shm_new(&handle);
+    MPI_Bcast(&handle, sizeof handle, MPI_BYTE, 0, node);
+    return rank ? spw_shm_open(&handle) : made;
 }
 
 /* For any lesser communicator MPICH tells each rank, and so waits for the silent one. */
@@ -157,7 +157,7 @@ static void survey_node(MPI_Comm world, spw_comm *comm)
     int node_ranks, users[CPU_SETSIZE];
     MPI_Comm_split_type(world, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &node);
     MPI_Comm_size(node, &node_ranks);
-    comm->shelf = node_ranks > 1 ? share_shelf(node) : NULL;
+    comm->shm = node_ranks > 1 ? open_node_shm(node) : NULL;
     cpu_set_t allowed;
     bool known = sched_getaffinity(0, sizeof allowed, &allowed) == 0;
     for (size_t cpu = 0; cpu < CPU_SETSIZE; cpu++)
@@ -221,7 +221,7 @@ void spw_mpi_close(spw_comm *comm)
     if (!comm)
         return;
     member *self = (member *)comm;
-    spw_shelf_close(comm->shelf);
+    spw_shm_close(comm->shm);
     MPI_Op_free(&self->combine);
     MPI_Type_free(&self->summary);
     MPI_Comm_free(&self->beats);

@@ -31,7 +31,7 @@ typedef struct spw_transfer {
     enum {
         SPW_TAG_DATA,
         SPW_TAG_PACKET, /* its send is done only once the receive has begun */
-        SPW_TAG_BEAT    /* of comm/pulse.h: on a thread of its own, and no part of the traffic */
+        SPW_TAG_BEAT /* of comm/heartbeat.h: on a thread of its own, and no part of the traffic */
     } tag;
     const uint32_t *counts, *starts;
 

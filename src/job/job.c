@@ -255,11 +255,11 @@ static spw_status run_job(spw_job *job, const spw_observer *observer, spw_error 
     SPW_TRY(spw_monitor_start(&job->monitor, observer, err));
     job->has_run = true;
     spw_runtime *runtime = &job->runtime;
-    spw_status status =
-        spw_pulse_start(runtime->context.comm, &runtime->budget, runtime->options->peer_timeout,
-                        spw_monitor_report_silence, &job->monitor, &job->monitor.pulse, err);
+    spw_status status = spw_heartbeat_start(
+        runtime->context.comm, &runtime->budget, runtime->options->peer_timeout,
+        spw_monitor_report_silence, &job->monitor, &job->monitor.heartbeat, err);
     status = end_step(job, status == SPW_OK ? run_watched(job, err) : status, err);
-    spw_pulse_stop(job->monitor.pulse);
+    spw_heartbeat_stop(job->monitor.heartbeat);
     spw_monitor_stop(&job->monitor);
     spw_storage_close(&job->storage);
     return status;

@@ -129,7 +129,7 @@ static uint64_t report_progress(spw_monitor *monitor)
     spw_monitor_peak_rss(monitor);
     spw_gauges job = spw_gauges_read(&monitor->dial, meter);
     uint64_t resident = job.memory_bytes;
-    spw_gauges_pool(&job, &monitor->dial, monitor->runtime->context.comm, monitor->pulse);
+    spw_gauges_pool(&job, &monitor->dial, monitor->runtime->context.comm, monitor->heartbeat);
     spw_progress progress = { .file = monitor->file,
                               .id = monitor->id,
                               .phase = meter->phase,

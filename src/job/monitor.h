@@ -5,7 +5,7 @@
 
 #include <pthread.h>
 
-#include "comm/pulse.h"
+#include "comm/heartbeat.h"
 #include "job/report/trace_file.h"
 
 #define SPW_WARNINGS_MAX 16
@@ -23,8 +23,8 @@ typedef enum {
 typedef struct {
     spw_runtime *runtime;
     pthread_t thread;
-    spw_pulse *pulse;      /* the job's, which lasts longer than any instance */
-    _Atomic spw_halt halt; /* why the whole job is to stop */
+    spw_heartbeat *heartbeat; /* the job's, which lasts longer than any instance */
+    _Atomic spw_halt halt;    /* why the whole job is to stop */
     atomic_bool timed_out, checkpoint_due;
     _Atomic spw_cost
         proven_bound; /* by the instance's earlier engines and heuristics; the job sets it */

@@ -114,7 +114,7 @@ spw_status spw_runtime_open(spw_runtime *runtime, const spw_options *options, sp
                                       .tables = spw_tables_new() };
     if (!runtime->context.tables)
         return spw_fail_memory(err);
-    spw_tables_share(runtime->context.tables, comm->shelf);
+    spw_tables_share(runtime->context.tables, comm->shm);
     return spw_pool_new(&runtime->meter, &runtime->context.pool, err);
 }
 

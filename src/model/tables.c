@@ -11,7 +11,7 @@
 
 #include "base/arena.h"
 #include "model/table_file.h"
-#include "model/table_shelf.h"
+#include "model/table_shm.h"
 
 #define PADDING 64
 #define WHAT "a pattern database"
@@ -20,13 +20,13 @@ typedef struct loaded {
     struct loaded *next;
     void *data;
     size_t bytes, users;
-    spw_shelf_hold hold;
+    spw_shm_hold hold;
     char key[];
 } loaded;
 
 struct spw_tables {
     loaded *first;
-    const spw_shelf *shelf;
+    const spw_shm *shm;
     _Atomic uint64_t ns;
 };
 
@@ -35,9 +35,9 @@ spw_tables *spw_tables_new(void)
     return calloc(1, sizeof(spw_tables));
 }
 
-void spw_tables_share(spw_tables *tables, const spw_shelf *shelf)
+void spw_tables_share(spw_tables *tables, const spw_shm *shm)
 {
-    tables->shelf = shelf;
+    tables->shm = shm;
 }
 
 static void unload(loaded **link, spw_budget *budget)
@@ -46,7 +46,7 @@ static void unload(loaded **link, spw_budget *budget)
     *link = table->next;
     (table->hold.is_shared ? spw_free_pages : spw_recycle)(budget, table->data,
                                                            table->bytes + PADDING);
-    spw_shelf_let_go(&table->hold);
+    spw_shm_detach(&table->hold);
     free(table);
 }
 
@@ -186,19 +186,18 @@ static spw_status fill(request *want, spw_error *err)
 static spw_status bring_in(const spw_context *context, const spw_table_spec *spec, loaded *table,
                            spw_error *err)
 {
-    const spw_shelf *shelf = context->tables->shelf;
+    const spw_shm *shm = context->tables->shm;
     size_t bytes = spec->bytes + PADDING;
-    table->data = (shelf ? spw_alloc_pages : spw_alloc_recycled)(context->budget, bytes, WHAT, err);
+    table->data = (shm ? spw_alloc_pages : spw_alloc_recycled)(context->budget, bytes, WHAT, err);
     if (!table->data)
         return spw_error_status(err);
-    SPW_TRY(
-        spw_shelf_take(shelf, context->meter, spec->key, table->data, bytes, &table->hold, err));
+    SPW_TRY(spw_shm_attach(shm, context->meter, spec->key, table->data, bytes, &table->hold, err));
     if (table->hold.is_filled)
         return SPW_OK;
     memset((char *)table->data + spec->bytes, 0, PADDING);
     request want = { .context = context, .spec = spec, .data = table->data };
     SPW_TRY(fill(&want, err));
-    spw_shelf_publish(&table->hold, spec->key);
+    spw_shm_publish(&table->hold, spec->key);
     return SPW_OK;
 }
 

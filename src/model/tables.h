@@ -4,7 +4,7 @@
 
 #include "model/context.h"
 
-struct spw_shelf;
+struct spw_shm;
 
 typedef struct {
     /* Identifies the contents exactly, and is stored in the header: the owner's name first, as in
@@ -29,9 +29,9 @@ typedef enum {
 
 /* Returns NULL when out of memory. Touches no file. */
 spw_tables *spw_tables_new(void);
-/* Keeps the tables on the node's shelf, if there is one. The budget is still charged in full, as
- * they are all in this process's resident size. */
-void spw_tables_share(spw_tables *tables, const struct spw_shelf *shelf);
+/* Keeps the tables in the node's shared memory, if it has any. The budget is still charged in full,
+ * as they are all in this process's resident size. */
+void spw_tables_share(spw_tables *tables, const struct spw_shm *shm);
 /* Also drops the budget's cache, where the tables' memory would stay. */
 void spw_tables_free(spw_tables *tables, spw_budget *budget);
 

@@ -10,7 +10,7 @@
 #include <unistd.h>
 
 #include "model/table_file.h"
-#include "model/table_shelf.h"
+#include "model/table_shm.h"
 #include "tests/support/context.h"
 #include "tests/support/test.h"
 
@@ -325,34 +325,34 @@ END_TEST
 
 /* ---- The ranks of a node ---- */
 
-static spw_context *open_rank(const char *options, const spw_shelf *shelf)
+static spw_context *open_rank(const char *options, const spw_shm *shm)
 {
     spw_context *context = open_context(options);
-    spw_tables_share(context->tables, shelf);
+    spw_tables_share(context->tables, shm);
     return context;
 }
 
-static uint64_t shelved_bytes(const spw_shelf_ticket *ticket)
+static uint64_t shared_bytes(const spw_shm_handle *handle)
 {
     struct stat info;
-    ck_assert_int_eq(fstat((int)ticket->descriptor, &info), 0);
+    ck_assert_int_eq(fstat((int)handle->descriptor, &info), 0);
     return (uint64_t)info.st_blocks * 512;
 }
 
 START_TEST(ranks_hold_one_copy_which_the_last_frees)
 {
-    spw_shelf_ticket ticket;
-    spw_shelf *shelves[2] = { spw_shelf_new(&ticket) };
-    shelves[1] = spw_shelf_open(&ticket);
-    spw_context *first = open_rank("", shelves[0]), *second = open_rank("", shelves[1]);
+    spw_shm_handle handle;
+    spw_shm *shms[2] = { spw_shm_new(&handle) };
+    shms[1] = spw_shm_open(&handle);
+    spw_context *first = open_rank("", shms[0]), *second = open_rank("", shms[1]);
     spw_error err;
     const void *table;
     ck_assert_ok(acquire(first, KEY, LARGE_BYTES, &table, &err), err);
-    uint64_t one_copy = shelved_bytes(&ticket);
+    uint64_t one_copy = shared_bytes(&handle);
     ck_assert(one_copy >= LARGE_BYTES && one_copy < 2 * LARGE_BYTES);
     flip_bit(path_of(first, SPW_TABLE_SUFFIX), 1000); /* which neither has to read */
     ck_assert_ok(acquire(second, KEY, LARGE_BYTES, &table, &err), err);
-    ck_assert_uint_eq(shelved_bytes(&ticket), one_copy);
+    ck_assert_uint_eq(shared_bytes(&handle), one_copy);
     ck_assert_uint_ge(second->budget->used, LARGE_BYTES);
 
     test_context_free(first);
@@ -360,7 +360,7 @@ START_TEST(ranks_hold_one_copy_which_the_last_frees)
     ck_assert(seen->builds == 1 && seen->warnings == 0);
     spw_table_release(second, table);
     spw_tables_trim(second);
-    ck_assert_uint_eq(shelved_bytes(&ticket), 0);
+    ck_assert_uint_eq(shared_bytes(&handle), 0);
 
     use(second, FIXTURE_BYTES);
     flip_bit(path_of(second, SPW_TABLE_SUFFIX), 60);
@@ -369,10 +369,10 @@ START_TEST(ranks_hold_one_copy_which_the_last_frees)
     ck_assert(seen->builds == builds + 1 && seen->warnings == warnings + 1);
     test_context_free(second);
 
-    ticket.inode++;
-    ck_assert_ptr_null(spw_shelf_open(&ticket));
-    spw_shelf_close(shelves[0]);
-    spw_shelf_close(shelves[1]);
+    handle.inode++;
+    ck_assert_ptr_null(spw_shm_open(&handle));
+    spw_shm_close(shms[0]);
+    spw_shm_close(shms[1]);
 }
 END_TEST
 
@@ -381,9 +381,9 @@ START_TEST(of_eight_ranks_with_no_cache_one_builds_after_one_that_died)
     enum {
         RANKS = 8
     };
-    spw_shelf_ticket ticket;
-    spw_shelf *shelf = spw_shelf_new(&ticket);
-    spw_context *context = open_rank("tables=" FIXTURE "/below-a-file", shelf);
+    spw_shm_handle handle;
+    spw_shm *shm = spw_shm_new(&handle);
+    spw_context *context = open_rank("tables=" FIXTURE "/below-a-file", shm);
     seen->die = true;
     ck_assert(WIFSIGNALED(await(acquire_in_child(context, KEY))));
     seen->die = false;
@@ -396,30 +396,30 @@ START_TEST(of_eight_ranks_with_no_cache_one_builds_after_one_that_died)
         ck_assert_int_eq(await(children[i]), 0);
     ck_assert_int_eq(seen->builds, 2);
     test_context_free(context);
-    spw_shelf_close(shelf);
+    spw_shm_close(shm);
 }
 END_TEST
 
 START_TEST(waiting_for_a_rank_can_be_stopped)
 {
-    spw_shelf_ticket ticket;
-    spw_shelf *shelf = spw_shelf_new(&ticket);
-    spw_context *context = open_rank("", shelf);
+    spw_shm_handle handle;
+    spw_shm *shm = spw_shm_new(&handle);
+    spw_context *context = open_rank("", shm);
     spw_error err;
     const void *table;
-    spw_shelf_hold filler = { 0 };
+    spw_shm_hold filler = { 0 };
     void *memory = spw_alloc_pages(context->budget, 100, "a table", &err);
-    ck_assert_ok(spw_shelf_take(shelf, context->meter, KEY, memory, 100, &filler, &err), err);
+    ck_assert_ok(spw_shm_attach(shm, context->meter, KEY, memory, 100, &filler, &err), err);
     context->meter->stop = true;
     ck_assert_int_eq(acquire(context, KEY, 100, &table, &err), SPW_EINTERRUPTED);
     ck_assert(seen->builds == 0 && strstr(err.message, "another rank"));
 
     context->meter->stop = false;
-    spw_shelf_let_go(&filler);
+    spw_shm_detach(&filler);
     use(context, 100);
     spw_free_pages(context->budget, memory, 100);
     test_context_free(context);
-    spw_shelf_close(shelf);
+    spw_shm_close(shm);
 }
 END_TEST
 

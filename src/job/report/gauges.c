@@ -38,14 +38,15 @@ spw_gauges spw_gauges_read(spw_dial *dial, const spw_meter *meter)
                          .io_wait_ns = totals.io_wait_ns };
 }
 
-void spw_gauges_pool(spw_gauges *own, const spw_dial *dial, const spw_comm *comm, spw_pulse *pulse)
+void spw_gauges_pool(spw_gauges *own, const spw_dial *dial, const spw_comm *comm,
+                     spw_heartbeat *heartbeat)
 {
     _Static_assert(WORDS < SPW_NEWS_WORDS, "news is the gauges and then their instance");
     spw_news told = { .words[WORDS] = dial->instance }, sum = { 0 };
     memcpy(told.words, own, sizeof *own);
-    spw_pulse_tell(pulse, &told);
+    spw_heartbeat_tell(heartbeat, &told);
     for (size_t rank = 0; rank < (comm->rank ? 1 : comm->ranks); rank++) {
-        spw_news heard = rank && pulse ? spw_pulse_heard(pulse, rank) : told;
+        spw_news heard = rank && heartbeat ? spw_heartbeat_heard(heartbeat, rank) : told;
         for (size_t i = 0; i < WORDS && heard.words[WORDS] == dial->instance; i++)
             sum.words[i] += heard.words[i];
     }

@@ -1,7 +1,7 @@
 /* The figures that progress and traces show, for the whole job. One thread at a time. */
 #pragma once
 
-#include "comm/pulse.h"
+#include "comm/heartbeat.h"
 #include "job/runtime.h"
 
 /* Each is a sum over the ranks. */
@@ -27,7 +27,8 @@ double spw_seconds_left(const spw_progress *progress);
 
 /* Sends them with the heartbeat, and on rank 0 adds the other ranks' latest. Without a heartbeat it
  * takes the others to be like this one. */
-void spw_gauges_pool(spw_gauges *own, const spw_dial *dial, const spw_comm *comm, spw_pulse *pulse);
+void spw_gauges_pool(spw_gauges *own, const spw_dial *dial, const spw_comm *comm,
+                     spw_heartbeat *heartbeat);
 
 /* Sums them by a collective, and so exactly. After a failure of the ranks it leaves them as they
  * are. */

@@ -1,7 +1,7 @@
 /* A link has one beat on its way at a time: a rank sends, rank 0 answers, and the rank sends again.
  * So nothing piles up for a rank that stands still, and nothing is in flight after the last answer.
  */
-#include "comm/pulse.h"
+#include "comm/heartbeat.h"
 
 #include <limits.h>
 #include <semaphore.h>
@@ -37,7 +37,7 @@ typedef struct {
     double silence; /* in seconds */
 } peer;
 
-struct spw_pulse {
+struct spw_heartbeat {
     spw_comm *comm;
     spw_arena arena;
     double timeout;
@@ -54,130 +54,130 @@ struct spw_pulse {
     peer peers[];
 };
 
-static size_t rank_of(const spw_pulse *pulse, const peer *other)
+static size_t rank_of(const spw_heartbeat *heartbeat, const peer *other)
 {
-    return pulse->first + (size_t)(other - pulse->peers);
+    return heartbeat->first + (size_t)(other - heartbeat->peers);
 }
 
-static void begin(spw_pulse *pulse, peer *other, bool sends)
+static void begin(spw_heartbeat *heartbeat, peer *other, bool sends)
 {
     other->state = sends ? SENDING : LISTENING;
     other->transfer =
         (spw_transfer){ sends ? SPW_SEND : SPW_RECEIVE, &other->moving, sizeof other->moving,
-                        rank_of(pulse, other), .tag = SPW_TAG_BEAT };
-    pulse->comm->transport->start(pulse->comm, &other->transfer);
+                        rank_of(heartbeat, other), .tag = SPW_TAG_BEAT };
+    heartbeat->comm->transport->start(heartbeat->comm, &other->transfer);
 }
 
 /* Takes a link as far as it goes without waiting. The answer to a last beat closes it. */
-static void advance(spw_pulse *pulse, peer *other)
+static void advance(spw_heartbeat *heartbeat, peer *other)
 {
-    bool (*is_done)(spw_transfer *) = pulse->comm->transport->test;
-    bool answers = pulse->comm->rank == 0;
+    bool (*is_done)(spw_transfer *) = heartbeat->comm->transport->test;
+    bool answers = heartbeat->comm->rank == 0;
     if (other->state == LISTENING && is_done(&other->transfer)) {
-        SPW_HOLD(&pulse->lock);
+        SPW_HOLD(&heartbeat->lock);
         other->heard = other->moving;
         other->silence = 0;
         other->state = !answers && other->heard.is_last ? CLOSED : SPEAKING;
     }
     if (other->state == SPEAKING) {
-        pthread_mutex_lock(&pulse->lock);
-        other->moving = pulse->own;
-        pthread_mutex_unlock(&pulse->lock);
+        pthread_mutex_lock(&heartbeat->lock);
+        other->moving = heartbeat->own;
+        pthread_mutex_unlock(&heartbeat->lock);
         if (answers)
             other->moving.is_last = other->heard.is_last;
-        begin(pulse, other, true);
+        begin(heartbeat, other, true);
     }
     if (other->state == SENDING && is_done(&other->transfer)) {
         if (other->heard.is_last)
             other->state = CLOSED;
         else
-            begin(pulse, other, false);
+            begin(heartbeat, other, false);
     }
 }
 
 /* A lost link silences each side to the other, and a lost rank 0 is silent to all. The lower ranks
  * give up first, so that there is one report, and the rest still end if they are cut off. */
-static double patience(const spw_pulse *pulse)
+static double patience(const spw_heartbeat *heartbeat)
 {
-    return pulse->timeout + spw_bit_width(pulse->comm->rank) * DEFERENCE_SECONDS;
+    return heartbeat->timeout + spw_bit_width(heartbeat->comm->rank) * DEFERENCE_SECONDS;
 }
 
-static void give_up(spw_pulse *pulse, const peer *lost)
+static void give_up(spw_heartbeat *heartbeat, const peer *lost)
 {
     size_t others = 0;
-    for (const peer *other = pulse->peers; other < pulse->peers + pulse->count; other++)
-        others += other != lost && other->silence > pulse->timeout / 2;
+    for (const peer *other = heartbeat->peers; other < heartbeat->peers + heartbeat->count; other++)
+        others += other != lost && other->silence > heartbeat->timeout / 2;
     spw_error silence;
     spw_error_set(&silence, SPW_EIO, "rank %zu%s%s has been silent for %s (--peer-timeout)",
-                  rank_of(pulse, lost), *lost->heard.host ? " on " : "", lost->heard.host,
-                  spw_time_text(pulse->timeout).text);
+                  rank_of(heartbeat, lost), *lost->heard.host ? " on " : "", lost->heard.host,
+                  spw_time_text(heartbeat->timeout).text);
     if (others)
         spw_error_append(&silence, ", like %zu more", others);
-    pulse->on_silence(pulse->context, &silence);
-    pulse->comm->transport->abort(pulse->comm, spw_exit_code(silence.status));
+    heartbeat->on_silence(heartbeat->context, &silence);
+    heartbeat->comm->transport->abort(heartbeat->comm, spw_exit_code(silence.status));
 }
 
 /* Tends every link once, and says whether any is still open. */
-static bool look(spw_pulse *pulse)
+static bool look(spw_heartbeat *heartbeat)
 {
     /* After a longer gap this rank was suspended, and probably the others with it. */
     uint64_t now = spw_now_ns();
-    double passed = SPW_MIN((double)(now - pulse->looked_ns) / 1e9, pulse->timeout / 4);
-    pulse->looked_ns = now;
+    double passed = SPW_MIN((double)(now - heartbeat->looked_ns) / 1e9, heartbeat->timeout / 4);
+    heartbeat->looked_ns = now;
 
     const peer *quietest = NULL;
-    for (peer *other = pulse->peers; other < pulse->peers + pulse->count; other++) {
+    for (peer *other = heartbeat->peers; other < heartbeat->peers + heartbeat->count; other++) {
         other->silence += passed;
-        advance(pulse, other);
+        advance(heartbeat, other);
         if (other->state == CLOSED)
             other->silence = 0;
         else if (!quietest || other->silence > quietest->silence)
             quietest = other;
     }
-    if (quietest && quietest->silence >= patience(pulse) && pulse->comm->transport->abort)
-        give_up(pulse, quietest);
+    if (quietest && quietest->silence >= patience(heartbeat) && heartbeat->comm->transport->abort)
+        give_up(heartbeat, quietest);
     return quietest;
 }
 
 static void *keep_beating(void *argument)
 {
-    spw_pulse *pulse = argument;
-    double tick = SPW_MAX(TICK_SECONDS, (double)pulse->comm->ranks * TICK_SECONDS_PER_RANK);
-    uint64_t tick_ns = (uint64_t)(1e9 * SPW_MIN(tick, pulse->timeout / TICKS_PER_TIMEOUT));
+    spw_heartbeat *heartbeat = argument;
+    double tick = SPW_MAX(TICK_SECONDS, (double)heartbeat->comm->ranks * TICK_SECONDS_PER_RANK);
+    uint64_t tick_ns = (uint64_t)(1e9 * SPW_MIN(tick, heartbeat->timeout / TICKS_PER_TIMEOUT));
     struct timespec until;
     do {
-        look(pulse);
+        look(heartbeat);
         uint64_t wake = spw_now_ns() + tick_ns;
         until = (struct timespec){ (time_t)(wake / 1000000000), (long)(wake % 1000000000) };
-    } while (sem_clockwait(&pulse->ending, CLOCK_MONOTONIC, &until) != 0);
+    } while (sem_clockwait(&heartbeat->ending, CLOCK_MONOTONIC, &until) != 0);
     return NULL;
 }
 
-spw_status spw_pulse_start(spw_comm *comm, spw_budget *budget, double timeout,
-                           spw_silence_fn *on_silence, void *context, spw_pulse **pulse,
-                           spw_error *err)
+spw_status spw_heartbeat_start(spw_comm *comm, spw_budget *budget, double timeout,
+                               spw_silence_fn *on_silence, void *context, spw_heartbeat **heartbeat,
+                               spw_error *err)
 {
-    *pulse = NULL;
+    *heartbeat = NULL;
     if (!comm->transport || !comm->transport->takes_beats)
         return SPW_OK;
     spw_arena arena = { .budget = budget, .what = "the ranks' heartbeat" };
     size_t count = comm->rank ? 1 : comm->ranks - 1;
     char *room;
-    spw_status status = SPW_NEW(&arena, room, sizeof(spw_pulse) + count * sizeof(peer), err);
+    spw_status status = SPW_NEW(&arena, room, sizeof(spw_heartbeat) + count * sizeof(peer), err);
     if ((status = spw_comm_agree(comm, status, err)) != SPW_OK) {
         spw_arena_free(&arena);
         return status;
     }
-    spw_pulse *made = *pulse = (spw_pulse *)room;
-    *made = (spw_pulse){ comm,
-                         arena,
-                         timeout,
-                         on_silence,
-                         context,
-                         .looked_ns = spw_now_ns(),
-                         .lock = PTHREAD_MUTEX_INITIALIZER,
-                         .first = comm->rank ? 0 : 1,
-                         .count = count };
+    spw_heartbeat *made = *heartbeat = (spw_heartbeat *)room;
+    *made = (spw_heartbeat){ comm,
+                             arena,
+                             timeout,
+                             on_silence,
+                             context,
+                             .looked_ns = spw_now_ns(),
+                             .lock = PTHREAD_MUTEX_INITIALIZER,
+                             .first = comm->rank ? 0 : 1,
+                             .count = count };
     gethostname(made->own.host, sizeof made->own.host - 1);
     sem_init(&made->ending, 0, 0);
     for (size_t i = 0; i < count && comm->rank == 0; i++)
@@ -188,32 +188,32 @@ spw_status spw_pulse_start(spw_comm *comm, spw_budget *budget, double timeout,
     return spw_comm_agree(comm, status, err);
 }
 
-void spw_pulse_stop(spw_pulse *pulse)
+void spw_heartbeat_stop(spw_heartbeat *heartbeat)
 {
-    if (!pulse)
+    if (!heartbeat)
         return;
-    sem_post(&pulse->ending);
-    if (pulse->has_thread)
-        pthread_join(pulse->thread, NULL);
-    pulse->own.is_last = true;
-    for (uint64_t began = spw_now_ns(); look(pulse);)
+    sem_post(&heartbeat->ending);
+    if (heartbeat->has_thread)
+        pthread_join(heartbeat->thread, NULL);
+    heartbeat->own.is_last = true;
+    for (uint64_t began = spw_now_ns(); look(heartbeat);)
         spw_nap(began);
-    sem_destroy(&pulse->ending);
-    spw_arena_free(&pulse->arena);
+    sem_destroy(&heartbeat->ending);
+    spw_arena_free(&heartbeat->arena);
 }
 
-void spw_pulse_tell(spw_pulse *pulse, const spw_news *news)
+void spw_heartbeat_tell(spw_heartbeat *heartbeat, const spw_news *news)
 {
-    if (!pulse)
+    if (!heartbeat)
         return;
-    SPW_HOLD(&pulse->lock);
-    pulse->own.news = *news;
+    SPW_HOLD(&heartbeat->lock);
+    heartbeat->own.news = *news;
 }
 
-spw_news spw_pulse_heard(spw_pulse *pulse, size_t rank)
+spw_news spw_heartbeat_heard(spw_heartbeat *heartbeat, size_t rank)
 {
-    if (!pulse || rank - pulse->first >= pulse->count)
+    if (!heartbeat || rank - heartbeat->first >= heartbeat->count)
         return (spw_news){ 0 };
-    SPW_HOLD(&pulse->lock);
-    return pulse->peers[rank - pulse->first].heard.news;
+    SPW_HOLD(&heartbeat->lock);
+    return heartbeat->peers[rank - heartbeat->first].heard.news;
 }

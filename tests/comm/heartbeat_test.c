@@ -1,5 +1,5 @@
 /* News between ranks that are threads. tests/mpi has the ranks that fall silent. */
-#include "comm/pulse.h"
+#include "comm/heartbeat.h"
 
 #include "tests/support/ranks.h"
 #include "tests/support/test.h"
@@ -12,13 +12,13 @@ static spw_news news_of(size_t rank, uint64_t round)
     return news;
 }
 
-static void await_news(spw_pulse *pulse, size_t rank, uint64_t round)
+static void await_news(spw_heartbeat *heartbeat, size_t rank, uint64_t round)
 {
     spw_news expected = news_of(rank, round), heard;
     uint64_t began = spw_now_ns();
     do {
         spw_nap(began);
-        heard = spw_pulse_heard(pulse, rank);
+        heard = spw_heartbeat_heard(heartbeat, rank);
     } while (memcmp(&heard, &expected, sizeof heard) != 0);
 }
 
@@ -29,17 +29,18 @@ static void trade_news(void *context, spw_comm *comm)
     spw_budget_init(&budget, SPW_MIB, 0);
     spw_error err;
     for (uint64_t job = 0; job < 2; job++) {
-        spw_pulse *pulse;
-        ck_assert_int_eq(spw_pulse_start(comm, &budget, 0.01, NULL, NULL, &pulse, &err), SPW_OK);
+        spw_heartbeat *heartbeat;
+        ck_assert_int_eq(spw_heartbeat_start(comm, &budget, 0.01, NULL, NULL, &heartbeat, &err),
+                         SPW_OK);
         for (uint64_t round = 3 * job; round < 3 * job + 3; round++) {
             spw_news own = news_of(comm->rank, round);
-            spw_pulse_tell(pulse, &own);
+            spw_heartbeat_tell(heartbeat, &own);
             for (size_t rank = 0; rank < comm->ranks; rank++)
                 if ((rank == 0) != (comm->rank == 0))
-                    await_news(pulse, rank, round);
+                    await_news(heartbeat, rank, round);
             ck_assert_int_eq(spw_comm_agree(comm, SPW_OK, &err), SPW_OK);
         }
-        spw_pulse_stop(pulse);
+        spw_heartbeat_stop(heartbeat);
     }
     ck_assert_uint_eq(budget.used, 0);
     ck_assert_uint_eq(comm->traffic.bytes_sent, 0);

@@ -4,7 +4,6 @@
  * own.
  */
 #include <errno.h>
-#include <fcntl.h>
 
 #include "job/attempt.h"
 #include "job/ranks.h"
@@ -268,7 +267,7 @@ static void clear_work(spw_position *position)
 }
 
 /* Gives the ranks that have no part of their own a copy of rank 0's manifest. That may be too large
- * for their memory, so it lies in their run directories, with no name once it is open. */
+ * for their memory, and they may have no run directory yet. */
 static spw_status open_outline(spw_attempt *attempt, spw_error *err)
 {
     const spw_rundir *dir = &attempt->job->storage.dir;
@@ -278,17 +277,14 @@ static spw_status open_outline(spw_attempt *attempt, spw_error *err)
     if (!wants)
         return any_wants ? spw_ranks_share_file(attempt->comm, path.text, -1, err) : SPW_OK;
 
-    char draft[PATH_MAX];
-    SPW_SCOPED(spw_descriptor_close) int fd = -1;
-    SPW_TRY(spw_make_directories(dir->path, err));
-    SPW_TRY(spw_draft_open(path.text, draft, &fd, err));
-    spw_status status = spw_ranks_share_file(attempt->comm, draft, fd, err);
-    if (status == SPW_OK)
-        status = spw_attempt_open_manifest(attempt, draft, 0, &attempt->manifest,
-                                           &attempt->position, err);
-    unlink(draft);
-    rmdir(dir->path); /* if it was made for this */
-    return status;
+    SPW_SCOPED(spw_stream_close) FILE *copy = tmpfile();
+    if (!copy)
+        return spw_fail_errno(err, errno, P_tmpdir ": cannot hold a copy of rank 0's manifest");
+    spw_filename name = spw_filename_of("/proc/self/fd/%d", fileno(copy));
+    SPW_TRY(spw_ranks_share_file(attempt->comm, "the copy of rank 0's manifest in " P_tmpdir,
+                                 fileno(copy), err));
+    return spw_attempt_open_manifest(attempt, name.text, 0, &attempt->manifest, &attempt->position,
+                                     err);
 }
 
 static spw_status note_adoption(spw_attempt *attempt, struct spw_adoption adoption, spw_error *err)

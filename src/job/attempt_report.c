@@ -160,8 +160,8 @@ static spw_status pass_warnings(spw_job *job, spw_error *err)
     return SPW_OK;
 }
 
-spw_status spw_attempt_report(spw_attempt *attempt, const spw_error *ending,
-                              const spw_outcome *outcome, spw_error *err)
+static spw_status report(spw_attempt *attempt, const spw_error *ending, const spw_outcome *outcome,
+                         spw_error *err)
 {
     spw_job *job = attempt->job;
     spw_account account = { .attempt = attempt,
@@ -188,4 +188,12 @@ spw_status spw_attempt_report(spw_attempt *attempt, const spw_error *ending,
     if (how == SPW_OK && account.tally.wall_ns >= SYNC_FROM_NS)
         spw_storage_sync(&job->storage);
     return SPW_OK;
+}
+
+/* More collectives follow even a failure, so a rank that has failed alone must first tell the rest.
+ */
+spw_status spw_attempt_report(spw_attempt *attempt, const spw_error *ending,
+                              const spw_outcome *outcome, spw_error *err)
+{
+    return spw_ranks_end_step(attempt->comm, report(attempt, ending, outcome, err), err);
 }

@@ -86,11 +86,8 @@ static spw_status remove_if_spent(const spw_storage *storage, size_t rank, spw_e
     if (!peer.is_here &&
         (spw_rundir_has(dir, SPW_JOB_FILE) || spw_rundir_has(dir, SPW_JOURNAL_FILE)))
         return SPW_OK;
-    if (!spw_rundir_is_ours(dir)) {
-        SPW_TRY(spw_rundir_remove_role(dir, SPW_FILE_DRAFT, err)); /* an outline */
-        rmdir(dir->path);
+    if (access(dir->path, F_OK) != 0)
         return SPW_OK;
-    }
     SPW_WALK(file, dir, err);
     while (spw_walk_next(&file))
         if (file.role == SPW_FILE_MANIFEST)

@@ -22,6 +22,7 @@ typedef int lock_fn(pthread_mutex_t *);
 static _Atomic unsigned samples, samples_holding[PLACES];
 static _Thread_local struct {
     lock_fn *lock, *trylock, *unlock;
+    int (*wait)(pthread_cond_t *, pthread_mutex_t *);
     pthread_mutex_t *volatile held[NESTING_MAX];
 } own __attribute__((tls_model("initial-exec")));
 
@@ -40,6 +41,7 @@ static void watch_thread(void)
     *(void **)&own.lock = dlsym(RTLD_NEXT, "pthread_mutex_lock");
     *(void **)&own.trylock = dlsym(RTLD_NEXT, "pthread_mutex_trylock");
     *(void **)&own.unlock = dlsym(RTLD_NEXT, "pthread_mutex_unlock");
+    *(void **)&own.wait = dlsym(RTLD_NEXT, "pthread_cond_wait");
     sigaction(SIGURG, &(struct sigaction){ .sa_handler = sample, .sa_flags = SA_RESTART }, NULL);
     struct sigevent event = { .sigev_notify = SIGEV_THREAD_ID, .sigev_signo = SIGURG };
     event._sigev_un._tid = gettid();
@@ -83,6 +85,15 @@ EXPORTED int pthread_mutex_unlock(pthread_mutex_t *mutex)
         watch_thread();
     replace(mutex, NULL);
     return own.unlock(mutex);
+}
+
+/* It lets go of the mutex while it falls asleep and wakes. */
+EXPORTED int pthread_cond_wait(pthread_cond_t *cond, pthread_mutex_t *mutex)
+{
+    replace(mutex, NULL);
+    int code = own.wait(cond, mutex);
+    replace(NULL, mutex);
+    return code;
 }
 
 __attribute__((destructor)) static void report(void)

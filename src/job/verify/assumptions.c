@@ -84,7 +84,7 @@ static spw_status find_goal(spw_job *job, bool *found, spw_error *err)
             SPW_TRY(spw_json_records_next(&records, err));
             if (!records.record)
                 break;
-            spw_claim claim;
+            spw_claim_kind claim;
             spw_status status = spw_verifier_check(job, records.record, &claim, err);
             SPW_TRY(status == SPW_EWRONG ? SPW_OK : status);
             *found = status == SPW_OK && claim == SPW_CLAIM_SOLVED;

@@ -85,7 +85,7 @@ static spw_status check_results(verdict *v, spw_error *err)
         SPW_TRY(spw_json_records_next(&records, err));
         if (!records.record)
             break;
-        spw_claim claim;
+        spw_claim_kind claim;
         spw_status status = spw_verifier_check(v->job, records.record, &claim, err);
         v->verified += status == SPW_OK && claim == SPW_CLAIM_SOLVED;
         v->unsolved += status == SPW_OK && claim == SPW_CLAIM_UNSOLVED;

@@ -115,7 +115,8 @@ static spw_status replay(spw_job *job, const json_t *record, const char *id, clo
     return status;
 }
 
-spw_status spw_verifier_check(spw_job *job, const json_t *record, spw_claim *claim, spw_error *err)
+spw_status spw_verifier_check(spw_job *job, const json_t *record, spw_claim_kind *claim,
+                              spw_error *err)
 {
     char number[24];
     const json_t *value = json_object_get(record, "id");
@@ -177,7 +178,7 @@ spw_status spw_job_verify(spw_job *job, const char *record, bool *checked, spw_e
 {
     SPW_SCOPED(spw_text_free) spw_text text = { 0 };
     SPW_SCOPED(spw_json_records_close) spw_json_records records = { 0 };
-    spw_claim claim = SPW_CLAIM_UNWANTED;
+    spw_claim_kind claim = SPW_CLAIM_UNWANTED;
     spw_status status = parse_one(job, record, &text, &records, err);
     if (status == SPW_OK)
         status = spw_verifier_check(job, records.record, &claim, err);

@@ -15,10 +15,11 @@ typedef enum {
     SPW_CLAIM_UNWANTED, /* --id leaves its instance out */
     SPW_CLAIM_UNSOLVED,
     SPW_CLAIM_SOLVED
-} spw_claim;
+} spw_claim_kind;
 
 /* SPW_EWRONG if the record claims a solution that is none. */
-spw_status spw_verifier_check(spw_job *job, const json_t *record, spw_claim *claim, spw_error *err);
+spw_status spw_verifier_check(spw_job *job, const json_t *record, spw_claim_kind *claim,
+                              spw_error *err);
 
 /* spw_job_assume for a record that is parsed. */
 spw_status spw_verifier_assume(spw_job *job, const json_t *record, spw_error *err);

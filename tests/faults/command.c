@@ -8,19 +8,32 @@
 #include "comm/threads.h"
 #include "io/checkpoint.h"
 #include "io/store_state.h"
+#include "job/job.h"
 #include "tests/support/runs.h"
+
+#define MOST_RANKS 7
 
 static ending last;
 static schedule due;
-static spw_job *_Atomic running;
+static spw_job *_Atomic running[MOST_RANKS];
 static _Atomic uint64_t blocks;
 static atomic_int checkpointing; /* ranks */
 static atomic_bool is_counting;
 
 WRAP(spw_status, spw_job_run, spw_job *job, const spw_observer *observer, spw_error *err)
 {
-    running = job;
-    return real_spw_job_run(job, observer, err);
+    size_t rank = job->runtime.context.comm->rank;
+    running[rank] = job;
+    spw_status status = real_spw_job_run(job, observer, err);
+    running[rank] = NULL;
+    return status;
+}
+
+/* Of every rank at once: so small a search could end before the others heard it from one. */
+static void request(spw_request what)
+{
+    for (size_t rank = 0; rank < MOST_RANKS && running[rank]; rank++)
+        spw_job_request(running[rank], what);
 }
 
 /* So that even these small searches fold their index. */
@@ -42,9 +55,9 @@ WRAP(spw_status, spw_store_put, spw_store *store, size_t worker, const uint64_t 
         fault_suspend(false);
     }
     if (number && number == due.stop_after)
-        spw_job_request(running, SPW_REQUEST_STOP);
+        request(SPW_REQUEST_STOP);
     else if (number && due.checkpoint_every && number % due.checkpoint_every == 0)
-        spw_job_request(running, SPW_REQUEST_CHECKPOINT);
+        request(SPW_REQUEST_CHECKPOINT);
     return real_spw_store_put(store, worker, records, count, need, block, err);
 }
 
@@ -93,7 +106,7 @@ const ending *run_command(fault_plan plan, schedule when, const char *format, ..
 
 typedef struct {
     const char *hosts, *run_dir;
-    spw_options *options[8];
+    spw_options *options[MOST_RANKS + 1];
 } resumption;
 
 static void note_result(void *comm, spw_result *result)

@@ -87,7 +87,8 @@ START_TEST(a_search_moves_to_three_ranks_to_two_and_back_to_one)
     search_reset(subject);
     const ending *end = search_start(subject, NO_FAULT, NO_PAUSE, "--threads 1");
     long long unbroken = count_in(end->out, "expanded"), before = 1;
-    uint64_t first = end->blocks / 6, leg = end->blocks / 64 + 1;
+    /* Early and short, since a stop may take two layers to act, and the searches have few. */
+    uint64_t first = end->blocks / 8, leg = end->blocks / 128 + 1;
 
     search_reset(subject);
     end = search_start(subject, NO_FAULT, (schedule){ .stop_after = first }, "");

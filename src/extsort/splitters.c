@@ -142,7 +142,7 @@ static void add_quantiles(const sample *own, uint64_t weight, size_t count, samp
 
 /* The records that this rank should be dealt for each that it is to keep, in 256ths. Copies of a
  * state come from several ranks, and more so in the thick of the keys than at their ends. */
-static uint64_t appetite(const spw_sorter *sorter)
+static uint64_t duplication(const spw_sorter *sorter)
 {
     if (sorter->stage.count > 1)
         return 256;
@@ -193,19 +193,20 @@ static void place_splitters(spw_sorter *sorter, const sample *all, const uint64_
     }
 }
 
-/* Each rank has shown `each` points, of which the first has its appetite for a weight. */
+/* Each rank has shown `each` points, of which the first has its duplication for a weight. */
 static void recut(spw_sorter *sorter, size_t each, uint64_t *spare, uint64_t *shares)
 {
     size_t ranks = sorter->context.comm->ranks;
     sample all = { &sorter->shape.layout, sorter->samples, ranks * each };
-    uint64_t hunger = 0;
+    uint64_t all_shares = 0;
     for (size_t rank = 0; rank < ranks; rank++) {
-        hunger += shares[rank] = point_at(&all, rank * each)->weight;
+        all_shares += shares[rank] = point_at(&all, rank * each)->weight;
         point_at(&all, rank * each)->weight = 0;
     }
     uint64_t total = sort_points(sorter, &all, spare);
     for (size_t rank = 0; rank < ranks; rank++)
-        shares[rank] = (uint64_t)(((__uint128_t)total * shares[rank] + hunger / 2) / hunger);
+        shares[rank] =
+            (uint64_t)(((__uint128_t)total * shares[rank] + all_shares / 2) / all_shares);
     if (!is_balanced(sorter, &all, shares))
         place_splitters(sorter, &all, shares);
 }
@@ -253,7 +254,7 @@ spw_status spw_splitters_adjust(spw_sorter *sorter, const spw_stage_part *parts,
     size_t half = comm->ranks * each * words + SPW_SORT_SLACK / sizeof(uint64_t);
     SPW_TRY(SPW_GROW(&sorter->arena, sorter->samples, 2 * half + comm->ranks, err));
     sample shown = { layout, sorter->samples + comm->rank * each * words, 0 };
-    add_point(&shown, sorter->splitters, appetite(sorter));
+    add_point(&shown, sorter->splitters, duplication(sorter));
     add_quantiles(&own, sort_points(sorter, &own, buffers[1]), each - 1, &shown);
     SPW_TRY(spw_comm_allgather_equal(comm, sorter->samples, each * words * sizeof(uint64_t), err));
     recut(sorter, each, sorter->samples + half, sorter->samples + 2 * half);

@@ -241,7 +241,7 @@ static spw_domain *open_counted_tiles(void *puzzle, const spw_context *context)
 START_TEST(only_the_path_is_evaluated_from_scratch)
 {
     spw_puzzle puzzle = test_puzzle(4, 4, 0);
-    test_scramble(&puzzle, 280, 3); /* so that the stages too small to share count for little */
+    test_scramble(&puzzle, 280, 3);
     /* So little RAM makes pfa forget most of the path, and search for it again. */
     static const char *const frugal[] = { "store-memory=64K direct=off", NULL };
     test_journey journey =

@@ -8,7 +8,7 @@
  * beside the packet that every worker then sends to every other. */
 #define DIVE_SEEDS_MIN 127
 #define DIVE_SHARE_MIN 256
-#define DIVE_SEEDS_PER_PAIR_OF_SQUADS 16384
+#define DIVE_SEEDS_PER_PACKET 256
 
 /* Nodes are due one stage before the bucket that they will add to. */
 uint64_t spw_hda_stage_of(const spw_hda_search *hda, spw_address address)
@@ -44,8 +44,8 @@ spw_hda_seeds spw_hda_count_seeds(const spw_hda_worker *w)
 /* The seeds that a layer has let in after its next dive, unless whole buckets make them more. */
 static uint64_t enough_seeds(const spw_hda_search *hda, uint64_t taken, uint64_t all)
 {
-    uint64_t squads = spw_hda_squads(hda);
-    uint64_t least = SPW_MAX(all / DIVE_SHARE_MIN, squads * squads * DIVE_SEEDS_PER_PAIR_OF_SQUADS);
+    uint64_t senders = spw_hda_senders(hda);
+    uint64_t least = SPW_MAX(all / DIVE_SHARE_MIN, senders * senders * DIVE_SEEDS_PER_PACKET);
     return 2 * spw_floor_pow2(taken | least | DIVE_SEEDS_MIN);
 }
 

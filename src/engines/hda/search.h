@@ -202,10 +202,11 @@ static inline void spw_hda_lower_ceiling(spw_hda_search *hda, uint64_t f)
             return;
 }
 
-/* The job's workers, in eights. Fewer send so few packets that they search just as one would. */
-static inline uint64_t spw_hda_squads(const spw_hda_search *hda)
+/* The job's workers, rounded down to a multiple of eight. Fewer send so few packets that they
+ * search just as one would. */
+static inline uint64_t spw_hda_senders(const spw_hda_search *hda)
 {
-    return hda->comm->ranks * hda->worker_count / 8;
+    return hda->comm->ranks * hda->worker_count / 8 * 8;
 }
 
 static inline spw_address spw_hda_address(uint64_t f, uint64_t minor, uint64_t kind)

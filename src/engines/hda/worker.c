@@ -9,7 +9,7 @@
  * On the tuned path, where no filter spares it those reads, it has only credit. */
 #define READS_PER_NODE 24
 /* There it is also charged for the packets that take its children to the other workers. */
-#define READS_PER_SQUAD 1024
+#define READS_PER_PACKET 128
 /* What each counts for, once the worker has had to read from the disk. */
 #define DISK_READ_WEIGHT 4
 /* A worker that waits for a bucket to fill plays the seeds of this many further stages. */
@@ -83,7 +83,7 @@ static uint64_t excess_reads(const spw_hda_worker *w, const spw_bucket *bucket)
     if (w->counters->bytes_read)
         reads *= DISK_READ_WEIGHT;
     if (w->hda->is_marked)
-        return reads + READS_PER_SQUAD * spw_hda_squads(w->hda);
+        return reads + READS_PER_PACKET * spw_hda_senders(w->hda);
     return reads - SPW_MIN(READS_PER_NODE * nodes, reads);
 }
 

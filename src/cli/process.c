@@ -144,9 +144,10 @@ static int await(spw_parent *parent, pid_t id)
             kill(-id, SIGKILL);
         }
     }
-    /* A launcher that took the first signal dies of a later one only when its ranks have ended. */
-    bool was_ending = has_repeated && WIFSIGNALED(status) && WTERMSIG(status) == SIGUSR2;
-    return was_ending ? W_EXITCODE(spw_exit_code(parent->stop), 0) : status;
+    /* A repeat kills only a launcher or a rank that has not begun to search, or has saved. */
+    bool died_of_it =
+        WIFSIGNALED(status) ? WTERMSIG(status) == SIGUSR2 : WEXITSTATUS(status) == 128 + SIGUSR2;
+    return has_repeated && died_of_it ? W_EXITCODE(spw_exit_code(parent->stop), 0) : status;
 }
 
 static void end_stragglers(pid_t group)

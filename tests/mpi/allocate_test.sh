@@ -96,20 +96,26 @@ test_a_stop_is_passed_on_and_the_search_saved() {
     record '.expanded > 0'
 }
 
-# Like mpirun, this launcher drops a signal before it has ranks, and dies of one after them.
+# Like mpirun, this launcher drops a signal before it has ranks. A later one may kill it, or a rank
+# that is exiting.
 test_a_stop_is_not_lost_while_the_launcher_starts() {
     cat >slow <<'END'
 #!/bin/bash
-trap 'trap - USR2' USR2
+trap 'trap "$(<ending)" USR2' USR2
 touch ready
 for _ in {1..1200}; do sleep 0.1; done
 END
     chmod +x slow
-    start allocate endless.txt --launcher ./slow --max-ranks 2
-    await test -e ready
-    kill -INT "$pid"
-    ends 26
-    ! grep -q launcher err || fail "the launcher is blamed"
+    local ending
+    for ending in - 'exit 140'; do
+        echo "$ending" >ending
+        rm -f ready
+        start allocate endless.txt --launcher ./slow --max-ranks 2
+        await test -e ready
+        kill -INT "$pid"
+        ends 26
+        ! grep -q launcher err || fail "the launcher is blamed"
+    done
 }
 
 run_mpi_tests

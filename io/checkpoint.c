@@ -111,7 +111,7 @@ spw_status spw_checkpoint_survey(spw_reader *reader, const spw_places *places,
     return spw_reader_status(reader, err);
 }
 
-spw_status spw_checkpoint_begin_outline(spw_reader *reader, spw_disk *disk, spw_error *err)
+spw_status spw_checkpoint_begin_empty(spw_reader *reader, spw_disk *disk, spw_error *err)
 {
     spw_spill_survey unwanted;
     spw_checkpoint_copy_from(disk, NULL);

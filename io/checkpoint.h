@@ -63,8 +63,8 @@ typedef struct {
 spw_status spw_checkpoint_survey(spw_reader *reader, const spw_places *places,
                                  spw_spill_survey *survey, spw_error *err);
 
-/* Begins to restore only its outline: every run comes back empty. */
-spw_status spw_checkpoint_begin_outline(spw_reader *reader, spw_disk *disk, spw_error *err);
+/* Begins to restore it without its states: every run comes back empty. */
+spw_status spw_checkpoint_begin_empty(spw_reader *reader, spw_disk *disk, spw_error *err);
 
 /* Before the store is made: leaves it room to read another disk, with slots of up to this size. */
 void spw_checkpoint_expect_copies(spw_disk *disk, size_t slot_bytes);

@@ -1,6 +1,6 @@
 #include "extsort/sharing.h"
 
-#include "extsort/courier.h"
+#include "extsort/shuffle.h"
 
 /* A rank that keeps less than this part of its states copies them to new files, if it has room, so
  * as to give back the old. */
@@ -9,7 +9,7 @@
 typedef struct {
     spw_sorter *sorter;
     spw_disk *disk;
-    spw_courier courier;
+    spw_shuffle shuffle;
     spw_buckets *table; /* that all ranks are now sharing out */
     uint64_t load, share;
     /* The ranks' surpluses, laid end to end, fill their shortfalls, laid likewise. */
@@ -25,7 +25,7 @@ static spw_status plan(sharing *work, spw_error *err)
     SPW_TRY(spw_comm_allreduce(comm, SPW_OP_SUM, &total, 1, err));
     work->share = spw_div_up(total, comm->ranks);
     spw_gathered loads;
-    SPW_TRY(spw_comm_allgather(comm, &work->courier.arena, &work->load, 1, &loads, err));
+    SPW_TRY(spw_comm_allgather(comm, &work->shuffle.arena, &work->load, 1, &loads, err));
     work->shortfall_ends = loads.words;
     for (size_t rank = 0; rank < comm->ranks; rank++) {
         uint64_t load = loads.words[rank], kept = SPW_MIN(load, work->share);
@@ -72,7 +72,7 @@ static spw_status hand_over(sharing *work, spw_address address, spw_block *const
     spw_scan scan = spw_scan_begin(store, 0, blocks, count, err);
     while (spw_scan_next(&scan))
         scan.status =
-            spw_courier_send(&work->courier, heir, address, scan.records, scan.count, err);
+            spw_shuffle_send(&work->shuffle, heir, address, scan.records, scan.count, err);
     return spw_scan_end(&scan);
 }
 
@@ -133,7 +133,7 @@ static spw_status receive(void *context, spw_address address, const uint64_t *re
 
 static void end_sharing(sharing *work)
 {
-    spw_courier_close(&work->courier);
+    spw_shuffle_close(&work->shuffle);
 }
 
 spw_status spw_share_out(spw_sorter *sorter, spw_disk *disk, spw_buckets *const *tables,
@@ -141,19 +141,19 @@ spw_status spw_share_out(spw_sorter *sorter, spw_disk *disk, spw_buckets *const 
 {
     SPW_SCOPED(end_sharing)
     sharing work = { sorter, disk,
-                     .courier = { sorter->store, &sorter->context, receive, .context = &work } };
+                     .shuffle = { sorter->store, &sorter->context, receive, .context = &work } };
     work.copies = must_copy;
     for (size_t t = 0; t < count; t++)
         for (size_t i = 0; i < tables[t]->count; i++)
             work.load += spw_bucket_records_here(tables[t]->at[i]);
-    SPW_TRY(spw_courier_open(&work.courier, sorter->workers[0].buffers[0], err));
+    SPW_TRY(spw_shuffle_open(&work.shuffle, sorter->workers[0].buffers[0], err));
     SPW_TRY(plan(&work, err));
     SPW_TRY(consider_copying(&work, err));
     for (size_t t = 0; t < count; t++) {
         work.table = tables[t];
         for (size_t i = 0; work.load > work.share && i < work.table->count; i++)
             SPW_TRY(share_bucket(&work, work.table->at[i], err));
-        SPW_TRY(spw_courier_finish(&work.courier, err));
+        SPW_TRY(spw_shuffle_finish(&work.shuffle, err));
         SPW_TRY(spw_buckets_recount(sorter->store, sorter->context.comm, work.table, err));
     }
     return SPW_OK;

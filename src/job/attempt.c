@@ -16,7 +16,7 @@
 static spw_status find_places(void *context, spw_places *places, spw_error *err)
 {
     spw_attempt *attempt = context;
-    bool is_restoring = attempt->manifest && !attempt->succession.is_under_way;
+    bool is_restoring = attempt->manifest && !attempt->migration.is_under_way;
     return spw_storage_places(&attempt->job->storage, attempt->index, is_restoring,
                               &attempt->disk_id, places, err);
 }
@@ -65,10 +65,10 @@ static spw_status open_engine(spw_attempt *attempt, spw_error *err)
     if (job->engine && job->engine != type)
         SPW_TRY(spw_engine_require(job->engine, demands, err));
     SPW_TRY(spw_roster_enrol(&job->storage, err));
-    const spw_succession *succession = &attempt->succession;
-    search->move = attempt->manifest && succession->is_under_way ? &succession->move : NULL;
+    const spw_migration *migration = &attempt->migration;
+    search->move = attempt->manifest && migration->is_under_way ? &migration->move : NULL;
     if (search->move)
-        spw_checkpoint_expect_copies(search->disk, succession->slot_bytes);
+        spw_checkpoint_expect_copies(search->disk, migration->slot_bytes);
     spw_status status = spw_engine_open(type, search, attempt->manifest, &attempt->engine, err);
     status = spw_comm_agree(attempt->comm, status, err); /* before any packet is sent */
     if (attempt->manifest && status == SPW_EIO)
@@ -319,7 +319,7 @@ static void explain(const spw_attempt *attempt, spw_error *ending)
         *ending = other;
     if (ending->status == SPW_ENOMEM && !job->storage.options->memory)
         spw_error_append(ending, "; the budget is %s", job->runtime.memory_origin);
-    bool unrestored = ending->status == SPW_EIO && (attempt->succession.lacks_files ||
+    bool unrestored = ending->status == SPW_EIO && (attempt->migration.lacks_files ||
                                                     (attempt->manifest && attempt->search.domain));
     if ((unrestored || ending->status == SPW_ECORRUPT) && attempt->state->has_manifest) {
         spw_error_append(ending, "; to start this instance again, remove %s",
@@ -394,7 +394,7 @@ spw_status spw_attempt_instance(spw_job *job, size_t index, spw_error *err)
     spw_error untidy;
     if (spw_attempt_tidy(&attempt, &untidy) != SPW_OK)
         spw_storage_fail(&job->storage, &untidy);
-    spw_succession_free(&attempt.succession);
+    spw_migration_free(&attempt.migration);
     spw_monitor_end(&job->monitor);
     return status;
 }

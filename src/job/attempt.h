@@ -48,9 +48,9 @@ typedef struct {
     spw_arena arena;
     struct spw_adoption *adoptions; /* the former ranks that this one stands in for */
     size_t adoption_count;
-    size_t slot_bytes;   /* the largest that any of those has */
-    spw_paths strangers; /* spill files of theirs that no run directory here will know of */
-} spw_succession;
+    size_t slot_bytes; /* the largest that any of those has */
+    spw_paths orphans; /* spill files of theirs that no run directory here will know of */
+} spw_migration;
 
 typedef struct {
     spw_job *job;
@@ -63,7 +63,7 @@ typedef struct {
     spw_traffic began_traffic;
 
     spw_reader *manifest; /* until its engine has been restored */
-    spw_succession succession;
+    spw_migration migration;
     spw_domain *domain;
     spw_enumerator enumerator;
     spw_probe probe;
@@ -122,7 +122,7 @@ spw_status spw_attempt_find_checkpoint(spw_attempt *attempt, spw_error *err);
 /* Once that checkpoint is replaced or given up: removes what former ranks have left of it. */
 spw_status spw_attempt_end_move(spw_attempt *attempt, spw_error *err);
 
-void spw_succession_free(spw_succession *succession);
+void spw_migration_free(spw_migration *migration);
 
 /* ---- attempt_domain.c ---- */
 

@@ -141,7 +141,7 @@ static spw_status write_checkpoint(spw_attempt *attempt, spw_error *err)
     spw_monitor_end_checkpoint(&job->monitor);
     SPW_TRY(status);
     attempt->is_saved |= attempt->position.engine->save != NULL;
-    if (!attempt->succession.is_under_way)
+    if (!attempt->migration.is_under_way)
         return SPW_OK;
     SPW_TRY(spw_attempt_end_move(attempt, err));
     return spw_disk_take_stock(attempt->search.disk, err);

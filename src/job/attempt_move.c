@@ -20,7 +20,7 @@ typedef enum {
 
 struct spw_adoption {
     size_t rank;
-    bool is_inhabited; /* its directory is that of the present rank of that number too */
+    bool is_dir_in_use; /* its directory is that of the present rank of that number too */
 };
 
 /* ---- One part ---- */
@@ -67,7 +67,7 @@ static spw_status open_part(spw_attempt *attempt, spw_checkpoint_id wanted, size
 /* For one that was reached a moment ago. */
 static spw_status reopen_part(spw_attempt *attempt, size_t rank, part *found, spw_error *err)
 {
-    SPW_TRY(open_part(attempt, attempt->succession.id, rank, found, err));
+    SPW_TRY(open_part(attempt, attempt->migration.id, rank, found, err));
     return found->reader ? SPW_OK : spw_fail_errno(err, ENOENT, "%s: open", found->path.text);
 }
 
@@ -109,88 +109,88 @@ static spw_status look_for(spw_attempt *attempt, spw_checkpoint_id id, size_t ra
 
 /* ---- Who takes each part ---- */
 
-/* A rank's bid for a part is its reach, a lot, and the rank. The highest wins. */
-#define BID_RANK_BITS 16
-#define BID_LOT_BITS 32
+/* A rank's score for a part is its reach, a hash to break ties, and the rank. The highest wins. */
+#define RANK_BITS 16
+#define TIE_BREAK_BITS 32
 
-static uint64_t bid_for(size_t rank, reach extent, size_t bidder)
+static uint64_t score_for(size_t rank, reach extent, size_t taker)
 {
-    uint64_t lot = spw_mix(rank * SPW_RANKS_MAX + bidder + 1) >> (64 - BID_LOT_BITS);
-    return ((uint64_t)extent << BID_LOT_BITS | lot) << BID_RANK_BITS | bidder;
+    uint64_t tie_break = spw_mix(rank * SPW_RANKS_MAX + taker + 1) >> (64 - TIE_BREAK_BITS);
+    return ((uint64_t)extent << TIE_BREAK_BITS | tie_break) << RANK_BITS | taker;
 }
 
-static reach reach_of(uint64_t bid)
+static reach reach_of(uint64_t score)
 {
-    return (reach)(bid >> (BID_LOT_BITS + BID_RANK_BITS));
+    return (reach)(score >> (TIE_BREAK_BITS + RANK_BITS));
 }
 
-static size_t bidder_of(uint64_t bid)
+static size_t taker_of(uint64_t score)
 {
-    return bid & spw_low_bits(BID_RANK_BITS);
+    return score & spw_low_bits(RANK_BITS);
 }
 
 typedef struct {
     spw_checkpoint_id id;
-    uint64_t *first_bids, *bids; /* for each part */
-    reach least;                 /* of any part */
+    uint64_t *first_scores, *scores; /* for each part */
+    reach least;                     /* of any part */
     sighting own;
-} auction;
+} assignment;
 
 /* Each part is first offered to one rank: its own, if that is still there. On a shared file system
  * that settles all. A rank that can reach some of its own files would take them for strays, so no
  * other can have its part. */
-static spw_status hold_auction(spw_attempt *attempt, spw_arena *arena, auction *sale,
+static spw_status assign_parts(spw_attempt *attempt, spw_arena *arena, assignment *plan,
                                spw_error *err)
 {
     spw_comm *comm = attempt->comm;
-    size_t parts = sale->id.ranks;
-    SPW_TRY(SPW_NEW(arena, sale->first_bids, parts, err));
-    SPW_TRY(SPW_NEW(arena, sale->bids, parts, err));
+    size_t parts = plan->id.ranks;
+    SPW_TRY(SPW_NEW(arena, plan->first_scores, parts, err));
+    SPW_TRY(SPW_NEW(arena, plan->scores, parts, err));
     sighting seen;
     for (size_t rank = comm->rank; rank < parts; rank += comm->ranks) {
-        SPW_TRY(look_for(attempt, sale->id, rank, &seen, err));
-        sale->first_bids[rank] = bid_for(rank, seen.reach, comm->rank);
+        SPW_TRY(look_for(attempt, plan->id, rank, &seen, err));
+        plan->first_scores[rank] = score_for(rank, seen.reach, comm->rank);
         if (rank == comm->rank)
-            sale->own = seen;
+            plan->own = seen;
     }
-    SPW_TRY(spw_comm_allreduce(comm, SPW_OP_MAX, sale->first_bids, parts, err));
+    SPW_TRY(spw_comm_allreduce(comm, SPW_OP_MAX, plan->first_scores, parts, err));
     for (size_t rank = 0; rank < parts; rank++) {
-        reach first = reach_of(sale->bids[rank] = sale->first_bids[rank]);
+        reach first = reach_of(plan->scores[rank] = plan->first_scores[rank]);
         if (rank % comm->ranks == comm->rank || first == ALL_FILES ||
             (first == SOME_FILES && rank < comm->ranks))
             continue;
-        SPW_TRY(look_for(attempt, sale->id, rank, &seen, err));
+        SPW_TRY(look_for(attempt, plan->id, rank, &seen, err));
         if (seen.reach > first)
-            sale->bids[rank] = bid_for(rank, seen.reach, comm->rank);
+            plan->scores[rank] = score_for(rank, seen.reach, comm->rank);
     }
-    SPW_TRY(spw_comm_allreduce(comm, SPW_OP_MAX, sale->bids, parts, err));
-    sale->least = ALL_FILES;
+    SPW_TRY(spw_comm_allreduce(comm, SPW_OP_MAX, plan->scores, parts, err));
+    plan->least = ALL_FILES;
     for (size_t rank = 0; rank < parts; rank++)
-        sale->least = SPW_MIN(sale->least, reach_of(sale->bids[rank]));
+        plan->least = SPW_MIN(plan->least, reach_of(plan->scores[rank]));
     return SPW_OK;
 }
 
-static bool is_unmoved(const auction *sale, size_t ranks)
+static bool is_unmoved(const assignment *plan, size_t ranks)
 {
-    for (size_t rank = 0; rank < sale->id.ranks; rank++)
-        if (bidder_of(sale->bids[rank]) != rank || reach_of(sale->bids[rank]) == NOTHING)
+    for (size_t rank = 0; rank < plan->id.ranks; rank++)
+        if (taker_of(plan->scores[rank]) != rank || reach_of(plan->scores[rank]) == NOTHING)
             return false;
-    return sale->id.ranks == ranks;
+    return plan->id.ranks == ranks;
 }
 
 /* Only the rank that came nearest to a part knows what it lacks. */
-static spw_status fail_unreached(spw_attempt *attempt, const auction *sale, spw_error *err)
+static spw_status fail_unreached(spw_attempt *attempt, const assignment *plan, spw_error *err)
 {
     spw_error list;
     spw_error_set(&list, SPW_EIO, "no rank can reach these files of the checkpoint:");
     size_t missing = 0;
-    for (size_t rank = 0; rank < sale->id.ranks; rank++) {
-        if (reach_of(sale->bids[rank]) == ALL_FILES || missing++ >= MISSING_NAMED_MAX)
+    for (size_t rank = 0; rank < plan->id.ranks; rank++) {
+        if (reach_of(plan->scores[rank]) == ALL_FILES || missing++ >= MISSING_NAMED_MAX)
             continue;
         sighting seen = { 0 };
-        size_t nearest = bidder_of(sale->bids[rank]);
+        size_t nearest = taker_of(plan->scores[rank]);
         if (nearest == attempt->comm->rank)
-            SPW_TRY(look_for(attempt, sale->id, rank, &seen, err));
+            SPW_TRY(look_for(attempt, plan->id, rank, &seen, err));
         spw_filename *path = &seen.files.first_missing;
         SPW_TRY(spw_comm_broadcast(attempt->comm, nearest, path, sizeof *path, err));
         spw_error_append(&list, "%s %s (of rank %zu)", missing > 1 ? "," : "", path->text, rank);
@@ -198,17 +198,17 @@ static spw_status fail_unreached(spw_attempt *attempt, const auction *sale, spw_
     if (missing > MISSING_NAMED_MAX)
         spw_error_append(&list, ", and those of %zu more ranks", missing - MISSING_NAMED_MAX);
     spw_error_append(&list, "; start a rank on each node that the run had");
-    attempt->succession.lacks_files = true;
+    attempt->migration.lacks_files = true;
     *err = attempt->job->missing_disk = list;
     return SPW_EIO;
 }
 
 /* Where ranks have never come or gone, a manifest that is not there was removed on purpose. */
-static spw_status answer_unreached(spw_attempt *attempt, const auction *sale, spw_error *err)
+static spw_status answer_unreached(spw_attempt *attempt, const assignment *plan, spw_error *err)
 {
     const spw_rundir *dir = &attempt->job->storage.dir;
-    if (dir->most_ranks || sale->least != NOTHING)
-        return fail_unreached(attempt, sale, err);
+    if (dir->most_ranks || plan->least != NOTHING)
+        return fail_unreached(attempt, plan, err);
     spw_filename path = spw_rundir_manifest(dir, attempt->index);
     bool was_removed = access(path.text, F_OK) != 0;
     SPW_TRY(spw_comm_any(attempt->comm, &was_removed, err));
@@ -219,7 +219,7 @@ static spw_status answer_unreached(spw_attempt *attempt, const auction *sale, sp
 
 /* A checkpoint that all ranks have is one of rank 0's two. `chosen->id.ranks` stays 0 if there is
  * none, as when a rank died in the first. */
-static spw_status choose(spw_attempt *attempt, spw_arena *arena, auction *chosen, spw_error *err)
+static spw_status choose(spw_attempt *attempt, spw_arena *arena, assignment *chosen, spw_error *err)
 {
     const spw_rundir *dir = &attempt->job->storage.dir;
     spw_filename path = spw_rundir_manifest(dir, attempt->index);
@@ -229,12 +229,12 @@ static spw_status choose(spw_attempt *attempt, spw_arena *arena, auction *chosen
         SPW_TRY(spw_checkpoint_identify(path.text, dir->first_ranks, &ids[1], err));
     }
     SPW_TRY(spw_comm_broadcast(attempt->comm, 0, ids, sizeof ids, err));
-    auction newer = { .id = ids[0] }, older = { .id = ids[1] };
+    assignment newer = { .id = ids[0] }, older = { .id = ids[1] };
     if (newer.id.ranks)
-        SPW_TRY(hold_auction(attempt, arena, &newer, err));
+        SPW_TRY(assign_parts(attempt, arena, &newer, err));
     if (older.id.ranks && newer.least != ALL_FILES)
-        SPW_TRY(hold_auction(attempt, arena, &older, err));
-    const auction *best = newer.least > NOTHING && older.least != ALL_FILES ? &newer : &older;
+        SPW_TRY(assign_parts(attempt, arena, &older, err));
+    const assignment *best = newer.least > NOTHING && older.least != ALL_FILES ? &newer : &older;
     /* Ranks that are as they were find for themselves what is wrong with their spill files. */
     if (best->least == ALL_FILES || is_unmoved(best, attempt->comm->ranks)) {
         *chosen = *best;
@@ -268,11 +268,11 @@ static void clear_work(spw_position *position)
 
 /* Gives the ranks that have no part of their own a copy of rank 0's manifest. That may be too large
  * for their memory, and they may have no run directory yet. */
-static spw_status open_outline(spw_attempt *attempt, spw_error *err)
+static spw_status borrow_manifest(spw_attempt *attempt, spw_error *err)
 {
     const spw_rundir *dir = &attempt->job->storage.dir;
     spw_filename path = spw_rundir_manifest(dir, attempt->index);
-    bool wants = attempt->succession.move.is_outline && dir->rank > 0, any_wants = wants;
+    bool wants = attempt->migration.move.is_position_only && dir->rank > 0, any_wants = wants;
     SPW_TRY(spw_comm_any(attempt->comm, &any_wants, err));
     if (!wants)
         return any_wants ? spw_ranks_share_file(attempt->comm, path.text, -1, err) : SPW_OK;
@@ -289,16 +289,15 @@ static spw_status open_outline(spw_attempt *attempt, spw_error *err)
 
 static spw_status note_adoption(spw_attempt *attempt, struct spw_adoption adoption, spw_error *err)
 {
-    spw_succession *succession = &attempt->succession;
-    SPW_TRY(
-        SPW_GROW(&succession->arena, succession->adoptions, succession->adoption_count + 1, err));
-    succession->adoptions[succession->adoption_count++] = adoption;
+    spw_migration *migration = &attempt->migration;
+    SPW_TRY(SPW_GROW(&migration->arena, migration->adoptions, migration->adoption_count + 1, err));
+    migration->adoptions[migration->adoption_count++] = adoption;
     SPW_SCOPED(close_part) part found = { 0 };
     SPW_TRY(reopen_part(attempt, adoption.rank, &found, err));
     add_work(&attempt->position, &found.position.tally);
     spw_spill_survey files;
     SPW_TRY(spw_checkpoint_survey(found.reader, NULL, &files, err));
-    succession->slot_bytes = SPW_MAX(succession->slot_bytes, files.slot_bytes);
+    migration->slot_bytes = SPW_MAX(migration->slot_bytes, files.slot_bytes);
     return SPW_OK;
 }
 
@@ -319,15 +318,15 @@ static spw_status adopt_one(spw_attempt *attempt, struct spw_adoption adoption,
 {
     SPW_SCOPED(close_part) part found = { 0 };
     SPW_TRY(reopen_part(attempt, adoption.rank, &found, err));
-    if (!adoption.is_inhabited)
+    if (!adoption.is_dir_in_use)
         SPW_TRY(spw_peer_take(&found.peer, &attempt->job->storage, err));
     spw_places places = spw_peer_places(&found.peer, found.peer.dir.spill_id, attempt->index);
     SPW_SCOPED(free_disk) spw_disk *origin = NULL;
     SPW_TRY(spw_disk_new(&attempt->search.context, give_places, &places, &origin, err));
     SPW_TRY(spw_checkpoint_begin_restore(found.reader, origin, err));
     const char *path;
-    for (size_t i = 0; adoption.is_inhabited && (path = spw_disk_file(origin, i)); i++)
-        SPW_TRY(spw_paths_add(&attempt->succession.strangers, path, err));
+    for (size_t i = 0; adoption.is_dir_in_use && (path = spw_disk_file(origin, i)); i++)
+        SPW_TRY(spw_paths_add(&attempt->migration.orphans, path, err));
 
     spw_checkpoint_copy_from(attempt->search.disk, origin);
     spw_status status = restore(engine, found.reader, err);
@@ -338,41 +337,41 @@ static spw_status adopt_one(spw_attempt *attempt, struct spw_adoption adoption,
 static spw_status adopt(void *job, spw_restore_fn *restore, void *engine, spw_error *err)
 {
     spw_attempt *attempt = job;
-    const spw_succession *succession = &attempt->succession;
+    const spw_migration *migration = &attempt->migration;
     spw_meter_phase(attempt->search.context.meter, "moving", 0);
-    for (size_t i = 0; i < succession->adoption_count; i++)
-        SPW_TRY(adopt_one(attempt, succession->adoptions[i], restore, engine, err));
+    for (size_t i = 0; i < migration->adoption_count; i++)
+        SPW_TRY(adopt_one(attempt, migration->adoptions[i], restore, engine, err));
     return SPW_OK;
 }
 
-static spw_status take_parts(spw_attempt *attempt, const auction *sale, spw_error *err)
+static spw_status take_parts(spw_attempt *attempt, const assignment *plan, spw_error *err)
 {
     spw_comm *comm = attempt->comm;
     spw_storage *storage = &attempt->job->storage;
-    spw_succession *succession = &attempt->succession;
-    bool has_own = comm->rank < sale->id.ranks && bidder_of(sale->bids[comm->rank]) == comm->rank;
-    *succession = (spw_succession){ .is_under_way = !is_unmoved(sale, comm->ranks),
-                                    .move = { !has_own, adopt, attempt },
-                                    .id = sale->id,
-                                    .arena = { attempt->search.context.budget,
-                                               .what = "moving the search" } };
+    spw_migration *migration = &attempt->migration;
+    bool has_own = comm->rank < plan->id.ranks && taker_of(plan->scores[comm->rank]) == comm->rank;
+    *migration =
+        (spw_migration){ .is_under_way = !is_unmoved(plan, comm->ranks),
+                         .move = { !has_own, adopt, attempt },
+                         .id = plan->id,
+                         .arena = { attempt->search.context.budget, .what = "moving the search" } };
     spw_filename path = spw_rundir_manifest(&storage->dir, attempt->index);
-    SPW_TRY(sale->own.reach == NOTHING
+    SPW_TRY(plan->own.reach == NOTHING
                 ? spw_storage_discard(storage, attempt->index, err) /* what it has is stale */
-                : spw_checkpoint_settle(path.text, sale->own.is_pending, err));
+                : spw_checkpoint_settle(path.text, plan->own.is_pending, err));
     if (has_own || comm->rank == 0)
         SPW_TRY(spw_attempt_open_manifest(attempt, path.text, comm->rank, &attempt->manifest,
                                           &attempt->position, err));
-    if (!succession->is_under_way)
+    if (!migration->is_under_way)
         return spw_attempt_end_move(attempt, err); /* that a kill cut short */
 
-    SPW_TRY(open_outline(attempt, err));
+    SPW_TRY(borrow_manifest(attempt, err));
     if (!has_own)
         clear_work(&attempt->position);
-    for (size_t rank = 0; rank < sale->id.ranks; rank++) {
-        bool is_inhabited = rank < comm->ranks && reach_of(sale->first_bids[rank]) != NOTHING;
-        if (rank != comm->rank && bidder_of(sale->bids[rank]) == comm->rank)
-            SPW_TRY(note_adoption(attempt, (struct spw_adoption){ rank, is_inhabited }, err));
+    for (size_t rank = 0; rank < plan->id.ranks; rank++) {
+        bool is_dir_in_use = rank < comm->ranks && reach_of(plan->first_scores[rank]) != NOTHING;
+        if (rank != comm->rank && taker_of(plan->scores[rank]) == comm->rank)
+            SPW_TRY(note_adoption(attempt, (struct spw_adoption){ rank, is_dir_in_use }, err));
     }
     return SPW_OK;
 }
@@ -380,14 +379,14 @@ static spw_status take_parts(spw_attempt *attempt, const auction *sale, spw_erro
 spw_status spw_attempt_find_checkpoint(spw_attempt *attempt, spw_error *err)
 {
     const spw_rundir *dir = &attempt->job->storage.dir;
-    spw_succession_free(&attempt->succession);
+    spw_migration_free(&attempt->migration);
     if (dir->ranks == 1 && !dir->most_ranks)
         return spw_attempt_open_manifest(attempt, spw_rundir_manifest(dir, attempt->index).text, 0,
                                          &attempt->manifest, &attempt->position, err);
     SPW_SCRATCH(arena, attempt->search.context.budget, "finding the checkpoint");
-    auction sale = { 0 };
-    SPW_TRY(choose(attempt, &arena, &sale, err));
-    return sale.id.ranks ? take_parts(attempt, &sale, err) : SPW_OK;
+    assignment plan = { 0 };
+    SPW_TRY(choose(attempt, &arena, &plan, err));
+    return plan.id.ranks ? take_parts(attempt, &plan, err) : SPW_OK;
 }
 
 /* ---- Afterwards ---- */
@@ -395,25 +394,25 @@ spw_status spw_attempt_find_checkpoint(spw_attempt *attempt, spw_error *err)
 spw_status spw_attempt_end_move(spw_attempt *attempt, spw_error *err)
 {
     const spw_storage *storage = &attempt->job->storage;
-    spw_succession *succession = &attempt->succession;
+    spw_migration *migration = &attempt->migration;
     if (!attempt->state->may_move)
         return SPW_OK;
     SPW_TRY(spw_comm_agree(attempt->comm, SPW_OK, err)); /* that all have done with it */
     attempt->state->may_move = false;
-    for (size_t i = 0; i < succession->strangers.count; i++)
-        unlink(succession->strangers.paths[i]);
-    for (size_t i = 0; i < succession->adoption_count; i++) {
-        struct spw_adoption adoption = succession->adoptions[i];
-        if (adoption.rank < attempt->comm->ranks && !adoption.is_inhabited)
+    for (size_t i = 0; i < migration->orphans.count; i++)
+        unlink(migration->orphans.paths[i]);
+    for (size_t i = 0; i < migration->adoption_count; i++) {
+        struct spw_adoption adoption = migration->adoptions[i];
+        if (adoption.rank < attempt->comm->ranks && !adoption.is_dir_in_use)
             spw_peer_discard(storage, adoption.rank, attempt->index);
     }
-    spw_succession_free(succession);
+    spw_migration_free(migration);
     return spw_peers_dismiss(storage, err);
 }
 
-void spw_succession_free(spw_succession *succession)
+void spw_migration_free(spw_migration *migration)
 {
-    spw_arena_free(&succession->arena);
-    spw_paths_free(&succession->strangers);
-    *succession = (spw_succession){ 0 };
+    spw_arena_free(&migration->arena);
+    spw_paths_free(&migration->orphans);
+    *migration = (spw_migration){ 0 };
 }

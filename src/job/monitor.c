@@ -99,8 +99,8 @@ static void write_row(spw_monitor *monitor, const spw_gauges *job, bool last)
 {
     spw_error failure;
     if (monitor->trace.runtime &&
-        spw_trace_file_sample(&monitor->trace, monitor->dial.instance, bound_to_show(monitor), job,
-                              last, &failure) != SPW_OK)
+        spw_trace_file_sample(&monitor->trace, monitor->tracker.instance, bound_to_show(monitor),
+                              job, last, &failure) != SPW_OK)
         add_warning(monitor, failure.message);
 }
 
@@ -127,9 +127,9 @@ static uint64_t report_progress(spw_monitor *monitor)
 {
     const spw_meter *meter = &monitor->runtime->meter;
     spw_monitor_peak_rss(monitor);
-    spw_gauges job = spw_gauges_read(&monitor->dial, meter);
+    spw_gauges job = spw_gauges_read(&monitor->tracker, meter);
     uint64_t resident = job.memory_bytes;
-    spw_gauges_pool(&job, &monitor->dial, monitor->runtime->context.comm, monitor->heartbeat);
+    spw_gauges_pool(&job, &monitor->tracker, monitor->runtime->context.comm, monitor->heartbeat);
     spw_progress progress = { .file = monitor->file,
                               .id = monitor->id,
                               .phase = meter->phase,
@@ -414,8 +414,8 @@ void spw_monitor_begin(spw_monitor *monitor, const char *file, const char *id, s
     monitor->file = file;
     monitor->id = id;
     monitor->index = index;
-    monitor->dial = (spw_dial){ .instance = monitor->dial.instance + 1 };
-    if (monitor->dial.instance == 1)
+    monitor->tracker = (spw_rate_tracker){ .instance = monitor->tracker.instance + 1 };
+    if (monitor->tracker.instance == 1)
         write_row(monitor, &(spw_gauges){ .memory_bytes = spw_resident_bytes() }, false);
 }
 
@@ -425,7 +425,7 @@ void spw_monitor_end(spw_monitor *monitor)
     spw_runtime *runtime = monitor->runtime;
     spw_gauges job = { 0 };
     if (runtime->options->trace || runtime->context.comm->ranks > 1) {
-        job = spw_gauges_read(&(spw_dial){ 0 }, &runtime->meter);
+        job = spw_gauges_read(&(spw_rate_tracker){ 0 }, &runtime->meter);
         spw_gauges_total(&job, runtime->context.comm);
     }
     SPW_HOLD(&monitor->output_lock);

@@ -47,7 +47,7 @@ typedef struct {
     spw_cost shown_bound;
     const char *file, *id; /* `id` is NULL between instances */
     size_t index;
-    spw_dial dial;
+    spw_rate_tracker tracker;
     const char *run_dir; /* see spw_monitor_show_in */
     double file_age;     /* the job's, in seconds, at the last progress file */
 

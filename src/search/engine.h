@@ -42,7 +42,7 @@ typedef spw_status spw_restore_fn(void *engine, spw_reader *saved, spw_error *er
 typedef struct {
     /* `saved` is rank 0's part, for the position alone: its runs come back empty, and its counts
      * are not this rank's. */
-    bool is_outline;
+    bool is_position_only;
     /* Calls `restore` on the part of each former rank that this one stands in for. */
     spw_status (*adopt)(void *job, spw_restore_fn *restore, void *engine, spw_error *err);
     void *job;

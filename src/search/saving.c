@@ -11,8 +11,8 @@ spw_status spw_engine_open(const spw_engine *type, const spw_search *search, spw
                            void **engine, spw_error *err)
 {
     if (manifest)
-        SPW_TRY(search->move && search->move->is_outline
-                    ? spw_checkpoint_begin_outline(manifest, search->disk, err)
+        SPW_TRY(search->move && search->move->is_position_only
+                    ? spw_checkpoint_begin_empty(manifest, search->disk, err)
                     : spw_checkpoint_begin_restore(manifest, search->disk, err));
     void *opened = NULL;
     spw_status status = type->open(search, type->save ? manifest : NULL, &opened, err);

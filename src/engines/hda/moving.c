@@ -1,7 +1,7 @@
 /* With other ranks, nearly every state has another owner. So each list is read, and its nodes are
  * sent to their owners, which sort them into runs again. All ranks take the same bucket at once. */
 #include "engines/hda/search.h"
-#include "extsort/courier.h"
+#include "extsort/shuffle.h"
 
 /* The uses of the work buffers. The first two are worker 0's. */
 enum {
@@ -19,7 +19,7 @@ enum {
 
 typedef struct {
     spw_hda_search *hda;
-    spw_courier courier;
+    spw_shuffle shuffle;
     spw_buckets open, closed; /* as they were restored, of all workers together */
     bool is_closing;          /* the bucket under way is of CLOSED */
     size_t *arrivals;         /* for each worker, the nodes in its buffer */
@@ -102,7 +102,7 @@ static spw_status send_block(rehashing *work, spw_address address, const uint64_
     for (size_t i = count; i-- > 0;)
         spw_copy_words(by_rank + --starts[owners[i * words]] * words, nodes + i * words, words);
     for (size_t rank = 0; rank < ranks; rank++)
-        SPW_TRY(spw_courier_send(&work->courier, rank, address, by_rank + starts[rank] * words,
+        SPW_TRY(spw_shuffle_send(&work->shuffle, rank, address, by_rank + starts[rank] * words,
                                  starts[rank + 1] - starts[rank], err));
     return SPW_OK;
 }
@@ -121,7 +121,7 @@ static spw_status send_table(rehashing *work, spw_buckets *table, spw_error *err
             SPW_TRY(spw_scan_end(&scan));
             spw_run_free(hda->store, run);
         }
-        SPW_TRY(spw_courier_finish(&work->courier, err));
+        SPW_TRY(spw_shuffle_finish(&work->shuffle, err));
         for (size_t worker = 0; worker < hda->worker_count; worker++)
             SPW_TRY(store_arrivals(work, worker, bucket->address, err));
     }
@@ -167,17 +167,17 @@ static void end_rehashing(rehashing *work)
 {
     spw_buckets_free(work->hda->store, &work->open);
     spw_buckets_free(work->hda->store, &work->closed);
-    spw_courier_close(&work->courier);
+    spw_shuffle_close(&work->shuffle);
 }
 
 spw_status spw_hda_rehash(spw_hda_search *hda, spw_error *err)
 {
     SPW_SCOPED(end_rehashing)
-    rehashing work = { hda, .courier = { hda->store, &hda->search->context, receive,
+    rehashing work = { hda, .shuffle = { hda->store, &hda->search->context, receive,
                                          .context = &work } };
-    SPW_TRY(spw_courier_open(&work.courier, hda->workers[0].buffers[MESSAGES], err));
-    SPW_TRY(SPW_NEW(&work.courier.arena, work.arrivals, hda->worker_count, err));
-    SPW_TRY(SPW_NEW(&work.courier.arena, work.starts, hda->comm->ranks + 1, err));
+    SPW_TRY(spw_shuffle_open(&work.shuffle, hda->workers[0].buffers[MESSAGES], err));
+    SPW_TRY(SPW_NEW(&work.shuffle.arena, work.arrivals, hda->worker_count, err));
+    SPW_TRY(SPW_NEW(&work.shuffle.arena, work.starts, hda->comm->ranks + 1, err));
     uint64_t band_bits = hda->workers[0].band_bits;
     SPW_TRY(spw_comm_allreduce(hda->comm, SPW_OP_MAX, &band_bits, 1, err));
 

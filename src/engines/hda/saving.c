@@ -157,8 +157,8 @@ spw_status spw_hda_restore(spw_hda_search *hda, spw_reader *reader, spw_error *e
     if (!move)
         return restore_rank(hda, reader, err);
     spw_disk_retire_files(hda->search->disk);
-    SPW_TRY(move->is_outline ? marshal_shared((spw_marshal){ .reader = reader }, hda, err)
-                             : restore_rank(hda, reader, err));
+    SPW_TRY(move->is_position_only ? marshal_shared((spw_marshal){ .reader = reader }, hda, err)
+                                   : restore_rank(hda, reader, err));
     SPW_TRY(move->adopt(move->job, restore_rank, hda, err));
     return spw_hda_rehash(hda, err);
 }

@@ -17,17 +17,17 @@ typedef struct {
     uint64_t instance; /* the same on every rank, and not 0 */
     uint64_t read_ns, expanded;
     double rate;
-} spw_dial;
+} spw_rate_tracker;
 
 /* This rank's alone. */
-spw_gauges spw_gauges_read(spw_dial *dial, const spw_meter *meter);
+spw_gauges spw_gauges_read(spw_rate_tracker *tracker, const spw_meter *meter);
 
 /* The time that the rest of the layer will take, by its forecast and the rate; 0 if unknown. */
 double spw_seconds_left(const spw_progress *progress);
 
 /* Sends them with the heartbeat, and on rank 0 adds the other ranks' latest. Without a heartbeat it
  * takes the others to be like this one. */
-void spw_gauges_pool(spw_gauges *own, const spw_dial *dial, const spw_comm *comm,
+void spw_gauges_pool(spw_gauges *own, const spw_rate_tracker *tracker, const spw_comm *comm,
                      spw_heartbeat *heartbeat);
 
 /* Sums them by a collective, and so exactly. After a failure of the ranks it leaves them as they

@@ -14,9 +14,9 @@ typedef struct {
     size_t current; /* the instance under way; SIZE_MAX for none */
     spw_runtime runtime;
     spw_inputs inputs; /* has no instances if only a user's program can read them */
-} onlooker;
+} inspection;
 
-static void close_onlooker(onlooker *self)
+static void close_inspection(inspection *self)
 {
     json_decref(self->run);
     spw_inputs_free(&self->inputs);
@@ -26,7 +26,7 @@ static void close_onlooker(onlooker *self)
 
 /* ---- The run ---- */
 
-static spw_status read_inputs(onlooker *self, spw_error *err)
+static spw_status read_inputs(inspection *self, spw_error *err)
 {
     SPW_SCOPED(spw_rundir_close) spw_rundir dir = spw_rundir_at(self->view.dir.path);
     SPW_SCOPED(spw_jobfile_close) spw_jobfile file = { 0 };
@@ -43,7 +43,7 @@ static spw_status read_inputs(onlooker *self, spw_error *err)
     return spw_jobfile_load(&file, &dir, inputs, err);
 }
 
-static spw_status describe_run(onlooker *self, spw_error *err)
+static spw_status describe_run(inspection *self, spw_error *err)
 {
     spw_view *view = &self->view;
     uint64_t bytes = spw_view_bytes(view);
@@ -90,7 +90,7 @@ typedef struct {
 } checkpoint;
 
 /* Passes over a manifest that is not there. */
-static spw_status read_part(const onlooker *self, const spw_standing *standing, size_t rank,
+static spw_status read_part(const inspection *self, const spw_standing *standing, size_t rank,
                             checkpoint *saved, spw_error *err)
 {
     spw_rundir dir = { .rank = rank };
@@ -120,7 +120,7 @@ static spw_status read_part(const onlooker *self, const spw_standing *standing, 
 }
 
 /* There is none unless rank 0 has its part. */
-static spw_status read_checkpoint(const onlooker *self, const spw_standing *standing,
+static spw_status read_checkpoint(const inspection *self, const spw_standing *standing,
                                   checkpoint *saved, spw_error *err)
 {
     spw_filename path = spw_rundir_manifest(&self->view.dir, standing->index);
@@ -161,7 +161,7 @@ static json_t *checkpoint_value(const checkpoint *saved)
 
 /* ---- The records ---- */
 
-static void put_settings(spw_report *report, const onlooker *self, const checkpoint *saved)
+static void put_settings(spw_report *report, const inspection *self, const checkpoint *saved)
 {
     json_t *settings = json_object();
     report->failed |=
@@ -175,7 +175,7 @@ static void put_settings(spw_report *report, const onlooker *self, const checkpo
                   spw_json_text(saved->whole.heuristic), "ranks", (json_int_t)saved->ranks));
 }
 
-static spw_status record_checkpoint(const onlooker *self, spw_standing standing,
+static spw_status record_checkpoint(const inspection *self, spw_standing standing,
                                     const checkpoint *saved, spw_report *report, spw_error *err)
 {
     standing.status = standing.index == self->current ? "running"
@@ -196,8 +196,8 @@ static spw_status record_checkpoint(const onlooker *self, spw_standing standing,
     return SPW_OK;
 }
 
-static spw_status record_unfinished(const onlooker *self, spw_standing standing, spw_report *report,
-                                    spw_error *err)
+static spw_status record_unfinished(const inspection *self, spw_standing standing,
+                                    spw_report *report, spw_error *err)
 {
     const spw_instance *instance =
         standing.index < self->inputs.count ? &self->inputs.instances[standing.index] : NULL;
@@ -216,7 +216,7 @@ static spw_status record_unfinished(const onlooker *self, spw_standing standing,
     return status;
 }
 
-static spw_status record_finished(const onlooker *self, size_t index, spw_report *report,
+static spw_status record_finished(const inspection *self, size_t index, spw_report *report,
                                   spw_error *err)
 {
     SPW_SCOPED(spw_result_release) spw_result *result = NULL;
@@ -225,8 +225,8 @@ static spw_status record_finished(const onlooker *self, size_t index, spw_report
     return report->record ? SPW_OK : spw_fail_memory(err);
 }
 
-static spw_status visit_instance(onlooker *self, size_t index, spw_record_fn *visit, void *context,
-                                 spw_error *err)
+static spw_status visit_instance(inspection *self, size_t index, spw_record_fn *visit,
+                                 void *context, spw_error *err)
 {
     spw_standing standing = { .index = index };
     SPW_SCOPED(spw_string_free) char *id = NULL;
@@ -251,7 +251,7 @@ static spw_status visit_instance(onlooker *self, size_t index, spw_record_fn *vi
 spw_status spw_runs_inspect(const char *run_dir, spw_record_fn *visit, void *context,
                             spw_error *err)
 {
-    SPW_SCOPED(close_onlooker) onlooker self = { .name = run_dir };
+    SPW_SCOPED(close_inspection) inspection self = { .name = run_dir };
     spw_view *view = &self.view;
     SPW_TRY(spw_rundir_find(&view->dir, run_dir, err));
     SPW_TRY(spw_view_open(view, err));

@@ -8,7 +8,7 @@
 
 #include "job/rundir/ownership.h"
 
-/* ---- Looking on ---- */
+/* ---- Viewing ---- */
 
 spw_status spw_view_open(spw_view *view, spw_error *err)
 {

@@ -1,4 +1,4 @@
-/* A run directory as an onlooker sees it, who takes no lock and changes nothing. */
+/* A read-only view of a run directory, which takes no lock. */
 #pragma once
 
 #include "job/rundir/jobfile.h"

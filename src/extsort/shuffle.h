@@ -21,17 +21,17 @@ typedef struct {
     size_t message_records, messages_max;
     char *outbox;
     size_t used, capacity;
-} spw_courier;
+} spw_shuffle;
 
 /* Collective. It uses one of the engine's work buffers. Close it even after a failure. */
-spw_status spw_courier_open(spw_courier *courier, uint64_t *buffer, spw_error *err);
-void spw_courier_close(spw_courier *courier);
+spw_status spw_shuffle_open(spw_shuffle *shuffle, uint64_t *buffer, spw_error *err);
+void spw_shuffle_close(spw_shuffle *shuffle);
 
 /* The other ranks must be in one of these two. A stop is SPW_EINTERRUPTED. */
-spw_status spw_courier_send(spw_courier *courier, size_t rank, spw_address address,
+spw_status spw_shuffle_send(spw_shuffle *shuffle, size_t rank, spw_address address,
                             const uint64_t *records, size_t count, spw_error *err);
 /* Returns once all that any rank has sent is delivered. */
-spw_status spw_courier_finish(spw_courier *courier, spw_error *err);
+spw_status spw_shuffle_finish(spw_shuffle *shuffle, spw_error *err);
 
 /* Adds sorted records to the bucket at `address`: to a run that ends below them, if there is one.
  */

@@ -21,6 +21,17 @@ static uint64_t number_in(const char *variable, uint64_t most)
     return *end || number > most ? 0 : number;
 }
 
+/* The variable lists their ids. Under `srun --pty` only the first has a terminal, and a shell in
+ * any other ends at once. */
+size_t spw_slurm_tasks(void)
+{
+    const char *ids = getenv("SLURM_PTY_PORT") ? NULL : getenv("SLURM_GTIDS");
+    size_t tasks = 1;
+    for (; ids && *ids; ids++)
+        tasks += *ids == ',';
+    return tasks;
+}
+
 /* Of a resource that comes with each CPU. Only --cpus-per-task sets the first variable, and a
  * launcher may start more processes than the job has tasks. */
 static uint64_t share_of(uint64_t per_cpu, size_t processes)

@@ -5,6 +5,9 @@
 #include <stddef.h>
 #include <stdint.h>
 
+/* How many tasks of this step srun has started on this node; at least 1. */
+size_t spw_slurm_tasks(void);
+
 /* The part of one of `processes` that share this node's allocation; UINT64_MAX if there is no
  * limit.
  */

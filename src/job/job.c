@@ -3,6 +3,7 @@
 #include <xxhash.h>
 
 #include "base/machine.h"
+#include "base/slurm.h"
 #include "domains/space/space.h"
 #include "job/engines.h"
 #include "job/ranks.h"
@@ -40,11 +41,21 @@ static spw_status find_engine(spw_job *job, spw_error *err)
     return SPW_OK;
 }
 
+/* Stopping before a Slurm job's end pays only if the run will be resumed. One with no name may lie
+ * in scratch that goes with the job, so it uses all its time. */
+static void resolve_total_time_limit(spw_job *job)
+{
+    spw_options *options = job->runtime.options;
+    if (options->total_time_limit <= 0 && (options->run_dir || job->storage.opened))
+        options->total_time_limit = spw_slurm_seconds_left();
+}
+
 /* Follows the storage's options. */
 static spw_status configure(spw_job *job, spw_error *err)
 {
     SPW_TRY(find_engine(job, err));
     SPW_TRY(spw_runtime_open(&job->runtime, job->storage.options, err));
+    resolve_total_time_limit(job);
     return spw_selection_parse(&job->inputs.selection, job->runtime.options->id, &job->inputs.arena,
                                err);
 }

@@ -21,6 +21,8 @@
 #define UNMAPPED_BYTES_PER_SECOND 5e9
 #define SECONDS_PER_RECORD 50e-6
 #define HALTING_SECONDS 0.5
+/* Of a Slurm job's time, the search has at least this part: nobody asked for it to stop early. */
+#define SLURM_SEARCH_SHARE 0.9
 #define FILE_SECONDS_MIN 0.5 /* between progress files, and before the first */
 /* Under a launcher: the search's time for each second of checkpoints, and the least between two. */
 #define SEARCH_PER_CHECKPOINT 20
@@ -233,10 +235,13 @@ static double search_seconds(const spw_monitor *monitor, uint64_t resident, doub
 /* When to stop for --total-time-limit. */
 static uint64_t total_deadline(const spw_monitor *monitor, uint64_t resident)
 {
-    double limit = monitor->runtime->options->total_time_limit;
-    return time_after(monitor->runtime->began_ns,
-                      search_seconds(monitor, resident, limit, SPW_MIN(limit / 10, HALTING_SECONDS),
-                                     monitor->flush_ns_per_byte));
+    const spw_options *options = monitor->runtime->options;
+    double limit = options->total_time_limit;
+    double seconds = search_seconds(monitor, resident, limit, SPW_MIN(limit / 10, HALTING_SECONDS),
+                                    monitor->flush_ns_per_byte);
+    if (!options->given.total_time_limit)
+        seconds = SPW_MAX(seconds, SLURM_SEARCH_SHARE * limit);
+    return time_after(monitor->runtime->began_ns, seconds);
 }
 
 /* The soonest that it can be time to stop for the hard limit on CPU time, which kills with no

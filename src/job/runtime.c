@@ -19,17 +19,21 @@
 static spw_status resolve_memory_and_threads(spw_runtime *runtime, spw_comm *comm, spw_error *err)
 {
     spw_options *options = runtime->options;
+    size_t processes = SPW_MAX(comm->node_ranks, spw_slurm_tasks()); /* that share the node */
     if (options->memory) {
         snprintf(runtime->memory_origin, sizeof runtime->memory_origin, "--memory");
     } else {
-        spw_memory_room room = spw_machine_memory("", comm->node_ranks);
+        spw_memory_room room = spw_machine_memory("", processes);
         options->memory = room.bytes / 4 * 3;
         snprintf(runtime->memory_origin, sizeof runtime->memory_origin, "75%% of %s%s",
-                 comm->node_ranks > 1 ? "a rank's share of " : "", room.origin);
+                 comm->node_ranks > 1 ? "a rank's share of "
+                 : processes > 1      ? "a task's share of "
+                                      : "",
+                 room.origin);
     }
     if (!options->threads) {
         uint64_t cpus = spw_machine_cpus("") / comm->cpu_ranks;
-        uint64_t allocated = spw_slurm_cpus(comm->node_ranks);
+        uint64_t allocated = spw_slurm_cpus(processes);
         uint64_t shares = options->memory / MEMORY_PER_WORKER;
         uint64_t threads = SPW_MIN(SPW_MIN(cpus, allocated), shares);
         options->threads = (int64_t)SPW_CLAMP(threads, 1, SPW_THREADS_MAX);
@@ -96,8 +100,6 @@ spw_status spw_runtime_open(spw_runtime *runtime, const spw_options *options, sp
     SPW_TRY(resolve_tables(resolved, err));
     if (resolved->checkpoint_every <= 0)
         resolved->checkpoint_every = 600;
-    if (resolved->total_time_limit <= 0)
-        resolved->total_time_limit = spw_slurm_seconds_left();
     if (resolved->peer_timeout <= 0)
         resolved->peer_timeout = 600;
 

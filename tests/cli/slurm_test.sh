@@ -53,12 +53,13 @@ test_a_job_that_finishes_or_fails_is_not_requeued() {
 
 # is_given FILTER VARIABLE=VALUE...: the filter holds for the settings of a search in that environment.
 is_given() {
+    rm -rf run
     exits 0 env "${@:2}" "$spillway" solve --board '1 0 2 3' --goal blank-first --json "${options[@]}"
     record ".settings | .memory /= 1048576 | $1"
 }
 
 test_the_allocation_sets_the_default_budgets() {
-    local options=() none='(.["memory-origin"] | contains("Slurm") | not) and .["total-time-limit"] == null'
+    local options=(--run-dir run) none='(.["memory-origin"] | contains("Slurm") | not) and .["total-time-limit"] == null'
     is_given '.memory == 600 and .["memory-origin"] == "75% of Slurm'\''s allocation"' SLURM_MEM_PER_NODE=800
     is_given '.memory == 300 and .threads == 1' SLURM_MEM_PER_CPU=400 SLURM_CPUS_PER_TASK=1 SLURM_CPUS_ON_NODE=2
     is_given '.memory == 600' SLURM_MEM_PER_CPU=400 SLURM_CPUS_ON_NODE=2
@@ -67,6 +68,10 @@ test_the_allocation_sets_the_default_budgets() {
     is_given '.memory == 300' SLURM_MEM_PER_CPU=400 SLURM_MEM_PER_NODE=800
     is_given '.memory == 300' SLURM_MEM_PER_CPU=800 SLURM_MEM_PER_NODE=400
     is_given '.threads == 1' SLURM_CPUS_ON_NODE=1
+    is_given '.memory == 300 and .threads == 1' SLURM_MEM_PER_NODE=1600 SLURM_CPUS_ON_NODE=4 SLURM_GTIDS=8,9,10,11
+    is_given '.memory == 300' SLURM_MEM_PER_CPU=400 SLURM_CPUS_ON_NODE=2 SLURM_GTIDS=0,1
+    is_given '.memory == 600' SLURM_MEM_PER_NODE=800 SLURM_GTIDS=12
+    is_given '.memory == 600' SLURM_MEM_PER_NODE=800 SLURM_GTIDS=0,1 SLURM_PTY_PORT=1
     local value
     for value in 0 '' -1 1e3 99999999999999999999; do
         is_given "$none" SLURM_{MEM_PER_NODE,MEM_PER_CPU,CPUS_PER_TASK,JOB_END_TIME}="$value"
@@ -76,6 +81,14 @@ test_the_allocation_sets_the_default_budgets() {
     options=(--memory 900M --threads 2 --total-time-limit 1h)
     is_given '.memory == 900 and .threads == 2 and .["total-time-limit"] == 3600' \
         SLURM_MEM_PER_NODE=800 SLURM_CPUS_PER_TASK=1 SLURM_JOB_END_TIME=$((EPOCHSECONDS + 100))
+}
+
+test_only_a_run_that_can_be_resumed_stops_before_the_job_ends() {
+    local options=() end=SLURM_JOB_END_TIME=$((EPOCHSECONDS + 9000))
+    is_given '.["total-time-limit"] == null' "$end"
+    run 23 solve endless.txt --heuristic manhattan --run-dir run --time-limit 1ms
+    exits 23 env "$end" "$spillway" resume run --json
+    record '.settings["total-time-limit"] > 8000'
 }
 
 run_tests

@@ -45,6 +45,24 @@ test_a_killed_rank_is_resumed() {
     done
 }
 
+# The second instance's checkpoint waits in rank 1's directory while one process has the first.
+test_a_former_rank_s_directory_is_not_cleaned_while_the_run_is_live() {
+    local name former before
+    for name in run disk%r/run; do
+        former=${name/\%r/1}
+        [[ $name == *%r* ]] || former+=/rank-1
+        on 2 23 solve endless.txt endless.txt "${spilling[@]}" --run-dir "$name" --time-limit 100ms
+        before=$(holder "${name/\%r/0}")
+        start resume "$name" --time-limit 1h --disk-rate 100K
+        await is_taken_over "${name/\%r/0}" "$before"
+        exits 2 "$spillway" clean "$former"
+        has err 'in use'
+        kill -KILL "$pid"
+        wait "$pid" || true
+        run 0 clean "$former"
+    done
+}
+
 # Whichever rank it is, one record names it.
 test_a_silent_rank_ends_the_job_and_the_checkpoint_stands() {
     local silent directory

@@ -34,6 +34,16 @@ static void put_paths(spw_writer *writer, const spw_paths *list)
         spw_put_string(writer, list->paths[i]);
 }
 
+/* It stands among the options, but only serves to find the other ranks' directories. */
+static void put_pattern(spw_writer *writer, const char *name)
+{
+    char pattern[PATH_MAX];
+    if (strstr(name, "%r") && spw_absolute(name, pattern, &(spw_error){ 0 }) == SPW_OK) {
+        spw_put_string(writer, "run-dir");
+        spw_put_string(writer, pattern);
+    }
+}
+
 /* A resumed run may have another current directory, and its run directory may have moved. */
 static void put_options(spw_writer *writer, const spw_options *options)
 {
@@ -70,7 +80,7 @@ static void put_inputs(spw_writer *writer, const spw_inputs *inputs)
     }
 }
 
-spw_status spw_jobfile_write(const spw_rundir *dir, const spw_paths *scratch,
+spw_status spw_jobfile_write(const spw_rundir *dir, const char *name, const spw_paths *scratch,
                              const spw_options *options, const spw_inputs *inputs, spw_error *err)
 {
     spw_writer *writer;
@@ -87,6 +97,7 @@ spw_status spw_jobfile_write(const spw_rundir *dir, const spw_paths *scratch,
     spw_put_string(writer, inputs->space);
     put_paths(writer, &dir->scratch);
     put_paths(writer, scratch);
+    put_pattern(writer, name);
     put_options(writer, options);
     put_inputs(writer, inputs);
     return spw_writer_close(writer, err);
@@ -113,14 +124,17 @@ static spw_status get_paths(spw_reader *reader, spw_paths *list, spw_error *err)
     return SPW_OK;
 }
 
-static spw_status get_options(spw_reader *reader, spw_options *options, spw_error *err)
+static spw_status get_options(spw_jobfile *file, spw_error *err)
 {
+    spw_reader *reader = file->reader;
     for (;;) {
         SPW_SCOPED(spw_string_free) char *name = spw_get_string(reader), *value = NULL;
         if (!name)
             return spw_reader_status(reader, err);
-        SPW_TRY(get_string(reader, &value, err));
-        SPW_TRY(spw_options_set(options, name, value, err));
+        bool is_pattern = !file->pattern && strcmp(name, "run-dir") == 0;
+        SPW_TRY(get_string(reader, is_pattern ? &file->pattern : &value, err));
+        if (!is_pattern)
+            SPW_TRY(spw_options_set(file->options, name, value, err));
     }
 }
 
@@ -146,12 +160,13 @@ spw_status spw_jobfile_open_at(spw_jobfile *file, const char *path, spw_rundir *
     SPW_TRY(get_paths(file->reader, &file->scratch, err));
     if (!(file->options = spw_options_new()))
         return spw_fail_memory(err);
-    return get_options(file->reader, file->options, err);
+    return get_options(file, err);
 }
 
 void spw_jobfile_close(spw_jobfile *file)
 {
     spw_reader_close(file->reader);
+    free(file->pattern);
     free(file->summary);
     free(file->space);
     spw_paths_free(&file->scratch);

@@ -7,15 +7,16 @@
 #include "job/inputs.h"
 #include "job/rundir/rundir.h"
 
-/* `scratch` is the list that is in use, with any "%r", and `options` are those that the user set.
- */
-spw_status spw_jobfile_write(const spw_rundir *dir, const spw_paths *scratch,
+/* `name` is the run directory's and `scratch` the list that is in use, both with any "%r".
+ * `options` are those that the user set. */
+spw_status spw_jobfile_write(const spw_rundir *dir, const char *name, const spw_paths *scratch,
                              const spw_options *options, const spw_inputs *inputs, spw_error *err);
 
 typedef struct {
     spw_reader *reader;
     size_t rank, ranks;
     bool as_0_1;   /* see spw_input */
+    char *pattern; /* the run directory's absolute name if that has "%r", else NULL */
     char *summary; /* of the instances, for people */
     char *space;   /* as in spw_inputs */
     spw_paths scratch;

@@ -93,14 +93,27 @@ static spw_status find_runs(const char *parent, bool of_ranks, spw_paths *runs, 
     return status;
 }
 
-/* Only rank 0 is sure to have all the results, so a directory in its own is in the same state. */
-static const char *state_of_parent(const spw_view *view)
+/* Where rank 0's directory would be: around this one, unless that is where a pattern put it. */
+static spw_rundir locate_rank_0(const spw_view *view)
 {
-    SPW_SCOPED(spw_view_close)
-    spw_view parent = { .dir = spw_rundir_at(spw_rundir_file(&view->dir, "..").text) };
-    bool is_nested = view->file.rank && spw_view_open(&parent, &(spw_error){ 0 }) == SPW_OK &&
-                     parent.dir.id + view->file.rank == view->dir.id;
-    return is_nested ? spw_view_state(&parent) : NULL;
+    const char *pattern = view->file.pattern;
+    spw_rundir own = { .rank = view->file.rank }, first = { 0 };
+    spw_error ignored;
+    if (pattern && spw_rundir_locate(&own, pattern, &ignored) == SPW_OK &&
+        spw_same_file(own.path, view->dir.path) &&
+        spw_rundir_locate(&first, pattern, &ignored) == SPW_OK)
+        return first;
+    return spw_rundir_at(spw_rundir_file(&view->dir, "..").text);
+}
+
+/* Only rank 0 is sure to have all the results, so the other ranks' directories are in its state.
+ * NULL for its own, or if that is out of reach. */
+static const char *state_of_rank_0(const spw_view *view)
+{
+    SPW_SCOPED(spw_view_close) spw_view first = { .dir = locate_rank_0(view) };
+    bool is_found = view->file.rank && spw_view_open(&first, &(spw_error){ 0 }) == SPW_OK &&
+                    first.dir.id + view->file.rank == view->dir.id;
+    return is_found ? spw_view_state(&first) : NULL;
 }
 
 static void describe(const char *path, spw_entry_fn *visit, void *context)
@@ -109,7 +122,7 @@ static void describe(const char *path, spw_entry_fn *visit, void *context)
     spw_error unreadable;
     /* One that is being made has its lock before its job file. */
     bool is_usable = spw_view_open(&view, &unreadable) == SPW_OK || view.holder.is_live;
-    const char *inherited = view.holder.is_live ? NULL : state_of_parent(&view);
+    const char *inherited = view.holder.is_live ? NULL : state_of_rank_0(&view);
     spw_entry entry = { .path = path,
                         .description = view.file.summary ? view.file.summary : "an unknown job",
                         .bytes = spw_view_bytes(&view) };
@@ -144,7 +157,7 @@ static spw_status check_not_running(const char *path, spw_error *err)
     if (*view.progress.live_host)
         return spw_fail(err, SPW_EINPUT, "%.800s: was in use on %s some seconds ago", path,
                         view.progress.live_host);
-    const char *state = state_of_parent(&view);
+    const char *state = state_of_rank_0(&view);
     if (state && strcmp(state, "running") == 0)
         return spw_fail(err, SPW_EINPUT, "%.800s: is part of a run that is in use", path);
     return SPW_OK;

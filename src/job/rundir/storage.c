@@ -175,8 +175,8 @@ spw_status spw_storage_prepare(spw_storage *storage, spw_error *err)
         SPW_TRY(spw_paths_add_all(&dir->scratch, &storage->scratch, err));
         if (dir->scratch.count)
             SPW_TRY(spw_ownership_write(dir, &storage->ownership, err));
-        SPW_TRY(spw_jobfile_write(dir, &storage->scratch_names, storage->options, storage->inputs,
-                                  err));
+        SPW_TRY(spw_jobfile_write(dir, storage->name, &storage->scratch_names, storage->options,
+                                  storage->inputs, err));
         storage->stale = false;
     }
     return storage->journal.dir ? spw_journal_reclaim(&storage->journal, err)

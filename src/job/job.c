@@ -248,10 +248,10 @@ static spw_status run_watched(spw_job *job, spw_error *err)
         spw_storage_end(storage, true, &job->left_unfinished, &ignored);
     SPW_TRY(status);
 
-    spw_monitor_show_in(&job->monitor, storage->dir.rank ? NULL : storage->dir.path);
+    spw_monitor_set_run_dir(&job->monitor, &storage->dir, storage->name);
     if (end_step(job, run_instances(job, err), err) != SPW_OK)
         spw_storage_fail(storage, err);
-    spw_monitor_show_in(&job->monitor, NULL);
+    spw_monitor_set_run_dir(&job->monitor, NULL, NULL);
     bool refused = job->has_reported && !job->has_searched;
     return spw_storage_end(storage, refused, &job->left_unfinished, err);
 }

@@ -1,6 +1,7 @@
 #include "job/monitor.h"
 
 #include <string.h>
+#include <unistd.h>
 
 #include "base/machine.h"
 #include "base/scoped.h"
@@ -109,18 +110,18 @@ static void write_row(spw_monitor *monitor, const spw_gauges *job, bool last)
 /* A file that is there at the start was left by a job that was killed. */
 static void show_in(spw_monitor *monitor, const char *run_dir)
 {
-    if (run_dir || monitor->run_dir)
-        spw_progress_file_remove(run_dir ? run_dir : monitor->run_dir);
-    monitor->run_dir = run_dir;
+    if (run_dir || monitor->progress_dir)
+        spw_progress_file_remove(run_dir ? run_dir : monitor->progress_dir);
+    monitor->progress_dir = run_dir;
 }
 
 static void write_progress_file(spw_monitor *monitor, const spw_progress *progress)
 {
     double age = (double)(spw_now_ns() - monitor->runtime->began_ns) / 1e9;
     double interval = SPW_CLAMP(age / 5, FILE_SECONDS_MIN, SPW_PROGRESS_FILE_SECONDS);
-    if (!monitor->run_dir || age < monitor->file_age + interval)
+    if (!monitor->progress_dir || age < monitor->file_age + interval)
         return;
-    spw_progress_file_write(monitor->run_dir, monitor->index, progress);
+    spw_progress_file_write(monitor->progress_dir, monitor->index, progress);
     monitor->file_age = age;
 }
 
@@ -193,7 +194,13 @@ void spw_monitor_report_silence(void *context, const spw_error *silence)
     if (!monitor->observer.on_abort)
         return;
     spw_error failure = *silence;
-    spw_error_append(&failure, "; the last checkpoint stands");
+    if (monitor->dir)
+        spw_error_append(&failure, "; the run is kept in %s", monitor->dir_name);
+    if (monitor->dir && monitor->id) {
+        bool is_saved = access(spw_rundir_manifest(monitor->dir, monitor->index).text, F_OK) == 0;
+        spw_error_append(&failure, is_saved ? ", and its last checkpoint stands"
+                                            : ", but this search has no checkpoint yet");
+    }
     spw_result *result =
         spw_result_of_abort(monitor->id ? monitor->file : NULL, monitor->id, &failure);
     if (result)
@@ -393,10 +400,12 @@ void spw_monitor_rearm(spw_monitor *monitor)
         meter->pause = true;
 }
 
-void spw_monitor_show_in(spw_monitor *monitor, const char *run_dir)
+void spw_monitor_set_run_dir(spw_monitor *monitor, const spw_rundir *dir, const char *name)
 {
     SPW_HOLD(&monitor->output_lock);
-    show_in(monitor, run_dir);
+    monitor->dir = dir;
+    monitor->dir_name = name;
+    show_in(monitor, dir && dir->rank == 0 ? dir->path : NULL);
 }
 
 void spw_monitor_begin(spw_monitor *monitor, const char *file, const char *id, size_t index,

@@ -7,6 +7,7 @@
 
 #include "comm/heartbeat.h"
 #include "job/report/trace_file.h"
+#include "job/rundir/rundir.h"
 
 #define SPW_WARNINGS_MAX 16
 
@@ -48,8 +49,9 @@ typedef struct {
     const char *file, *id; /* `id` is NULL between instances */
     size_t index;
     spw_rate_tracker tracker;
-    const char *run_dir; /* see spw_monitor_show_in */
-    double file_age;     /* the job's, in seconds, at the last progress file */
+    const spw_rundir *dir; /* see spw_monitor_set_run_dir */
+    const char *dir_name, *progress_dir;
+    double file_age; /* the job's, in seconds, at the last progress file */
 
     pthread_mutex_t lock; /* never held over a callback */
     pthread_cond_t ending;
@@ -68,9 +70,9 @@ void spw_monitor_stop(spw_monitor *monitor);
 /* Safe in a signal handler, and before the start or after the stop. */
 void spw_monitor_request(spw_monitor *monitor, spw_request request);
 
-/* Keeps a progress file in the run directory, whenever that exists, until it is called with NULL.
- */
-void spw_monitor_show_in(spw_monitor *monitor, const char *run_dir);
+/* Lends it this rank's run directory, and the name that `resume` takes, until a call with NULL.
+ * Rank 0 keeps a progress file there, whenever the directory exists. */
+void spw_monitor_set_run_dir(spw_monitor *monitor, const spw_rundir *dir, const char *name);
 
 /* Bracket each instance. The first resets the meter and starts the clock of --time-limit.
  * `instances_left` come after this one, and will need time for their records. The second is
@@ -109,7 +111,7 @@ void spw_monitor_end_checkpoint(spw_monitor *monitor);
 json_t *spw_monitor_take_warnings(spw_monitor *monitor);
 
 /* A spw_silence_fn, whose context is the monitor. The job's thread may be anywhere, so the record
- * only names the instance. */
+ * only names the instance and the run directory. */
 spw_silence_fn spw_monitor_report_silence;
 
 /* Gives `result` to the observer, or frees it. */

@@ -76,9 +76,19 @@ test_a_silent_rank_ends_the_job_and_the_checkpoint_stands() {
         ends 40
         record ".status == \"error\" and .id == \"1\" and
             (.message | startswith(\"rank $silent on $HOSTNAME has been silent for 2.0s\"))"
+        has out "kept in $silent-%r, and its last checkpoint stands"
     done
     on 3 23 resume '0-%r' --json --time-limit 1ms
     record '.expanded > 0 and .warnings == []'
+}
+
+test_a_silent_rank_s_record_promises_no_checkpoint_that_is_not_there() {
+    launch 2 solve endless.txt "${spilling[@]}" --run-dir run --disk-rate 1M --checkpoint-every 1h \
+        --peer-timeout 2s
+    await test -e run/spillway.progress
+    kill -STOP "$(holder run/rank-1)"
+    ends 40
+    has out 'kept in run, but this search has no checkpoint'
 }
 
 # Rank 0 waits for a file, as it might for a disk. Then the whole job is suspended.

@@ -6,6 +6,7 @@
 
 #include "base/file.h"
 #include "base/machine.h"
+#include "base/scratch.h"
 #include "cli/words.h"
 
 #define GROWTH_MAX 1000
@@ -42,18 +43,23 @@ static spw_filename choose_run_dir(const spw_options *options)
 {
     if (options->run_dir)
         return spw_filename_of("%s", options->run_dir);
-    const char *scratch = options->scratch ? options->scratch : getenv("SPILLWAY_SCRATCH");
-    if (!scratch || !*scratch || strstr(scratch, "%r"))
+    const char *scratch = options->scratch ? options->scratch : spw_default_scratch();
+    if (strstr(scratch, "%r"))
         scratch = "scratch";
     return spw_filename_of("%.*s/run-%016" PRIx64, (int)strcspn(scratch, ","), scratch,
                            spw_unique_number());
 }
 
 /* Of --total-time-limit, which covers every allocation. */
-static double seconds_left(const allocator *self)
+static double seconds_spent(const allocator *self)
+{
+    return self->cli->options->time_spent + spw_cli_clock() - self->began;
+}
+
+static bool is_out_of_time(const allocator *self)
 {
     double limit = self->cli->options->total_time_limit;
-    return limit > 0 ? limit - (spw_cli_clock() - self->began) : INFINITY;
+    return limit > 0 && seconds_spent(self) >= limit;
 }
 
 /* A resume reads the run directory's copy of the input, which cannot have changed meanwhile. */
@@ -69,10 +75,10 @@ static void add_arguments(const allocator *self, spw_words *words)
     for (size_t i = 0; (option = spw_option_at(i)); i++)
         if (!resumes || !option->fixed)
             spw_words_add_option(words, option->name, spw_options_text(cli->options, option->name));
-    if (isfinite(seconds_left(self))) {
-        char limit[32];
-        snprintf(limit, sizeof limit, "%.0fms", fmax(1, 1000 * seconds_left(self)));
-        spw_words_add_option(words, "total-time-limit", limit);
+    if (resumes && cli->options->total_time_limit > 0) {
+        char spent[32];
+        snprintf(spent, sizeof spent, "%.0fms", ceil(1000 * seconds_spent(self)));
+        spw_words_add_option(words, "time-spent", spent);
     }
     if (resumes) {
         spw_words_add(words, "--");
@@ -119,12 +125,27 @@ static spw_status launch(allocator *self, uint64_t ranks, spw_process *child, sp
     return json_array_append_new(self->allocations, allocation) ? spw_fail_memory(err) : SPW_OK;
 }
 
-/* What more ranks would give the search that it lacked; NULL if nothing. */
-static const char *shortage_of(const spw_process *child)
+/* The exit code is the largest of the instances', so one that is out of time hides this. */
+static bool has_result_out_of_memory(const allocator *self, FILE *results)
 {
-    return child->exit_code == spw_exit_code(SPW_ENOMEM)  ? "memory"
-           : child->exit_code == spw_exit_code(SPW_EDISK) ? "disk"
-                                                          : NULL;
+    const char *mark = self->cli->json ? "\"status\":\"out-of-memory\"" : ": out-of-memory";
+    SPW_SCOPED(spw_string_free) char *line = NULL;
+    bool found = false;
+    for (size_t capacity = 0; !found && getline(&line, &capacity, results) > 0;)
+        found = strstr(line, mark);
+    rewind(results);
+    return found;
+}
+
+/* What more ranks would give the search that it lacked; NULL if nothing. */
+static const char *shortage_of(const allocator *self, const spw_process *child)
+{
+    if (child->exit_code == spw_exit_code(SPW_EDISK))
+        return "disk";
+    bool lacks_memory = child->exit_code == spw_exit_code(SPW_ETIME)
+                            ? has_result_out_of_memory(self, child->out)
+                            : child->exit_code == spw_exit_code(SPW_ENOMEM);
+    return lacks_memory ? "memory" : NULL;
 }
 
 /* ---- Reporting ---- */
@@ -225,8 +246,8 @@ static spw_status allocate(allocator *self, spw_error *err)
         SPW_SCOPED(spw_process_close)
         spw_process child = { .relays_to = cli->progress.enabled ? cli->err : NULL };
         SPW_TRY(launch(self, ranks, &child, err));
-        const char *shortage = shortage_of(&child);
-        if (!shortage || ranks == cli->max_ranks || seconds_left(self) <= 0 ||
+        const char *shortage = shortage_of(self, &child);
+        if (!shortage || ranks == cli->max_ranks || is_out_of_time(self) ||
             spw_parent_poll(&self->parent) != SPW_OK)
             return report(self, &child, err);
         uint64_t more = next_ranks(self, ranks);

@@ -46,6 +46,7 @@ static spw_status find_engine(spw_job *job, spw_error *err)
 static void resolve_total_time_limit(spw_job *job)
 {
     spw_options *options = job->runtime.options;
+    options->total_time_limit = spw_options_seconds_left(options);
     if (options->total_time_limit <= 0 && (options->run_dir || job->storage.opened))
         options->total_time_limit = spw_slurm_seconds_left();
 }

@@ -369,6 +369,13 @@ spw_status spw_options_resume(spw_options *stored, const spw_options *changes, s
     return SPW_OK;
 }
 
+double spw_options_seconds_left(const spw_options *options)
+{
+    const double instant = 1e-6;
+    double limit = options->total_time_limit;
+    return limit > 0 ? SPW_MAX(limit - options->time_spent, instant) : 0;
+}
+
 static json_t *report(const spw_options *options, const option *o)
 {
     field_value v = value_of(options, o);

@@ -85,6 +85,7 @@ enum {
     X(trace, "trace", TEXT, FREE, NULL, "FILE", "write f, states, RAM, disk and I/O over time here") \
     X(time_limit, "time-limit", TIME, FREE, NULL, "TIME", "for each instance") \
     X(total_time_limit, "total-time-limit", TIME, FREE, NULL, "TIME", "for the whole command, the last checkpoint included") \
+    X(time_spent, "time-spent", TIME, FREE, NULL, "TIME", "how much of --total-time-limit earlier commands have used") \
     X(peer_timeout, "peer-timeout", TIME, FREE, NULL, "TIME", "under MPI, give up when another rank has been silent this long (10m)") \
     X(run_dir, "run-dir", TEXT, FREE, NULL, "DIR", "keep checkpoints and results here, or resume from here") \
     X(checkpoint_every, "checkpoint-every", TIME, FREE, NULL, "TIME", "time between checkpoints (10m)") \
@@ -108,6 +109,9 @@ struct spw_options {
 };
 
 #define SPW_OPTION_COUNT (sizeof((spw_options *)0)->given / sizeof(char *))
+
+/* What --time-spent leaves of --total-time-limit; 0 only if there is no limit. */
+double spw_options_seconds_left(const spw_options *options);
 
 /* NULL if there is none. */
 const spw_option_info *spw_option_named(const char *name);

@@ -38,6 +38,25 @@ test_ranks_grow_geometrically_up_to_the_most() {
 END
 }
 
+test_an_instance_out_of_time_hides_none_that_is_out_of_memory() {
+    local small=(endless.txt --heuristic manhattan --algorithm astar --threads 1 --store-memory 64K)
+    local format
+    for format in --progress=off --json; do
+        run 22 solve "${small[@]}" "$format"
+        mv out results
+        printf '#!/bin/sh\ncat results\nexit 23\n' >mixed
+        chmod +x mixed
+        run 23 allocate easy.txt --launcher ./mixed --max-ranks 2 "$format"
+        has out '"ranks":2,"seconds"|, 2 ranks for'
+    done
+}
+
+test_time_spent_counts_against_the_limit_and_is_not_stored() {
+    run 23 solve easy.txt "${spilling[@]}" --run-dir run --total-time-limit 1h --time-spent 2h
+    run 0 resume run --json
+    record '.cost == 45 and .settings["total-time-limit"] == 3600'
+}
+
 test_words_reach_the_launcher_as_they_are() {
     write_fake
     # shellcheck disable=SC2016
@@ -48,8 +67,8 @@ test_words_reach_the_launcher_as_they_are() {
     has out '^[0-9.e-]+ rank-hours: 1 rank for .*s, 2 ranks for .*s$'
     has err 'out of disk on 1 rank, so the search goes on with 2$'
     grep -F "[1][>y|z][$spillway_mpi][solve]" log | grep -F '[--id=1]' | grep -qF "[--][$odd]" || fail "$(<log)"
-    grep -F '[resume]' log | grep -F '[--disk=1M]' | grep -E 'limit=3[0-9]{6}ms' | grep -qF "[--][$odd.run]" ||
-        fail "$(<log)"
+    grep -F '[resume]' log | grep -F '[--disk=1M]' | grep -E 'limit=1h.*time-spent=[0-9]+ms' |
+        grep -qF "[--][$odd.run]" || fail "$(<log)"
     [[ ! -e x && ! -e y ]] || fail "a shell saw them"
 }
 

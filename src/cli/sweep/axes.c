@@ -6,7 +6,7 @@
 #define RANKS_MAX 65536
 
 /* Each run has a run directory and a trace of its own, and the limit is on the whole sweep. */
-static const char kept_back[] = "run-dir trace total-time-limit";
+static const char kept_back[] = "run-dir trace total-time-limit time-spent";
 
 const char *spw_sweep_fixed(const spw_sweep *sweep, const char *name)
 {

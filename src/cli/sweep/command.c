@@ -247,7 +247,7 @@ static spw_status run_and_report(spw_sweep *sweep, spw_error *err)
 {
     SPW_TRY(check_arguments(sweep, err));
     SPW_TRY(open_directory(sweep, err));
-    double limit = sweep->cli->options->total_time_limit;
+    double limit = spw_options_seconds_left(sweep->cli->options);
     spw_parent_begin(&sweep->parent, limit - fmin(limit / 5, REPORT_SECONDS));
     spw_status status = make_missing_runs(sweep, err);
     if (status != SPW_OK && status == sweep->parent.stop)

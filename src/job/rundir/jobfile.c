@@ -50,7 +50,8 @@ static void put_options(spw_writer *writer, const spw_options *options)
     const spw_option_info *option;
     for (size_t i = 0; (option = spw_option_at(i)); i++) {
         const char *value = spw_options_text(options, option->name);
-        if (!value || value == options->given.run_dir || value == options->given.scratch)
+        if (!value || value == options->given.run_dir || value == options->given.scratch ||
+            value == options->given.time_spent)
             continue;
         char path[PATH_MAX];
         spw_error ignored;

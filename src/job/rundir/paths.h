@@ -25,12 +25,3 @@ spw_status spw_locate(const char *path, size_t rank, char absolute[PATH_MAX], sp
 /* Adds each of the directories in "DIR,DIR...", or in `names`, located. */
 spw_status spw_paths_parse(spw_paths *list, const char *text, size_t rank, spw_error *err);
 spw_status spw_paths_locate(spw_paths *list, const spw_paths *names, size_t rank, spw_error *err);
-
-/* Fails unless files can be made in the directory at the absolute `path`, or it can be made itself.
- * One that is merely full passes. It leaves nothing behind. */
-spw_status spw_scratch_check(const char *path, spw_error *err);
-
-/* $SPILLWAY_SCRATCH, or NULL. */
-const char *spw_named_scratch(void);
-/* That, else "scratch" if this user may write there, else $TMPDIR or /var/tmp. */
-const char *spw_default_scratch(void);

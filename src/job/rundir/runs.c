@@ -6,6 +6,7 @@
 #include <inttypes.h>
 #include <unistd.h>
 
+#include "base/scratch.h"
 #include "job/rundir/ownership.h"
 
 /* ---- Viewing ---- */

@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "base/machine.h"
+#include "base/scratch.h"
 #include "job/enumerator.h"
 #include "job/ranks.h"
 #include "job/report/result.h"

@@ -321,15 +321,14 @@ START_TEST(a_kill_or_a_failure_during_a_move_loses_nothing)
     for (plan.at = 1 + spw_mix((uint64_t)_i) % stride; plan.at <= operations; plan.at += stride) {
         _mark_point(subject->name, (int)plan.at);
         image_write(&files, ".");
-        bool cuts_power = plan.manner == FAULT_ONWARD && plan.at % 2;
+        bool cuts_power = plan.manner == FAULT_ONWARD && plan.at % 3;
         if (cuts_power)
             power_on();
         end = resume_on(ranks, NULL, plan, AFTER_THE_MOVE(1), "run", "");
         ck_assert_msg(!end->faults.leak, "at %d: %s is lost", (int)plan.at, end->faults.leak);
         bool went_on = has_fields(end->out, subject->answer); /* having skipped its checkpoint */
-        /* A cut that tears may lose both names of a rename, which no file system does. */
         if (cuts_power)
-            power_cut(0);
+            power_cut(plan.at % 3 == 1 ? 0 : plan.at);
 
         /* A search that had started again would have done next to nothing by its first block. */
         end = resume_on(moves[move].afterwards, NULL, NO_FAULT, (schedule){ .stop_after = 1 },

@@ -152,16 +152,42 @@ static const node *target_of(const listing *names, const char *name)
     return NULL;
 }
 
+static const char *name_of(const listing *names, const node *target)
+{
+    for (size_t i = 0; i < names->count; i++)
+        if (names->links[i].target == target)
+            return names->links[i].name;
+    return NULL;
+}
+
+static bool change_is_kept(uint64_t seed, const char *name)
+{
+    for (const char *c = name; seed && *c; c++)
+        seed = spw_mix(seed + (uint8_t)*c) + 1;
+    return draw(&seed, KEPT) == KEPT;
+}
+
+/* A renamed file may be left with both of its names, but not with neither. */
+static const node *surviving_target(const listing *old, const listing *new, const char *name,
+                                    uint64_t seed)
+{
+    const node *was = target_of(old, name), *is = target_of(new, name);
+    const char *renamed = was && !is ? name_of(new, was) : NULL;
+    return change_is_kept(seed, name) && (!renamed || change_is_kept(seed, renamed)) ? is : was;
+}
+
 static void add_survivors(image *left, const node *directory, const char *path, uint64_t *seed)
 {
     const listing *old = &directory->safe_names;
     listing new;
     list(directory, &new);
+    draw(seed, KEPT);
+    uint64_t names_seed = *seed;
     for (size_t i = 0; i < old->count + new.count; i++) {
         const char *name = i < old->count ? old->links[i].name : new.links[i - old->count].name;
         if (i >= old->count && target_of(old, name))
             continue;
-        const node *target = target_of(draw(seed, KEPT) == KEPT ? &new : old, name);
+        const node *target = surviving_target(old, &new, name, names_seed);
         if (!target)
             continue;
         char below[2 * NAME_MAX];

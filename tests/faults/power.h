@@ -12,5 +12,6 @@ void power_on(void);
 void power_note_sync(int fd);
 
 /* Leaves only what survives. Seed 0 loses all that was not synced. Any other keeps, drops or
- * garbles each changed sector at random, and likewise keeps or undoes each change to a name. */
+ * garbles each changed sector at random, and likewise keeps or undoes each change to a name,
+ * except that a renamed file keeps one. */
 void power_cut(uint64_t seed);

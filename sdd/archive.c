@@ -1,6 +1,6 @@
-/* A search by layers keeps the records that it expands, for the path and as the seeds of dives.
- * They are pooled in full blocks, or the store's index would grow with the n-blocks times the
- * depths. */
+/* A search by layers, or by f in passes, keeps the records that it expands, for the path and as the
+ * seeds of dives. They are pooled in full blocks, or the store's index would grow with the n-blocks
+ * times the depths. */
 #include "sdd/search.h"
 
 /* With marks a state has few neighbours, so the path can be found across this many moves. */
@@ -31,6 +31,8 @@ const spw_run *spw_sdd_archived(spw_sdd_search *search, spw_cost depth)
  */
 static bool is_for_archive(const spw_sdd_search *search, spw_cost depth)
 {
+    if (search->order == SPW_BY_F)
+        return !search->dive_depth && search->bound < spw_sdd_highest_bound(search);
     if (search->keeps == SPW_KEEP_ALL || search->search->enumeration ||
         (search->dive_depth && depth == search->dive_depth))
         return false;
@@ -80,11 +82,12 @@ spw_status spw_sdd_archive(spw_sdd_worker *worker, const uint64_t *records, size
 {
     const spw_sdd_search *search = worker->search;
     size_t words = search->shape.words;
-    if (!is_for_archive(search, worker->turn.band) && !is_for_f_layer(search))
+    spw_cost depth = search->order == SPW_BY_F ? 0 : worker->turn.band;
+    if (!is_for_archive(search, depth) && !is_for_f_layer(search))
         return SPW_OK;
-    if (worker->pooled_depth != worker->turn.band)
+    if (worker->pooled_depth != depth)
         SPW_TRY(spw_sdd_flush_archive(worker, err));
-    worker->pooled_depth = worker->turn.band;
+    worker->pooled_depth = depth;
     for (size_t piece; count > 0; count -= piece, records += piece * words) {
         piece = SPW_MIN(count, search->block_records - worker->pooled_count);
         memcpy(worker->pooled + worker->pooled_count * words, records,

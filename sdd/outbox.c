@@ -133,8 +133,22 @@ spw_status spw_sdd_unpack(spw_sdd_worker *worker, const uint64_t *records, size_
         SPW_TRY(x->domain->evaluate(x->domain, worker->index, spw_sdd_plain_states(worker, count),
                                     count, x->h, x->classes, err));
     for (size_t i = 0; i < count && worker->search->order == SPW_BY_F; i++)
-        x->g[i] = spw_sdd_g_of(worker->search, x->g[i], x->h[i]);
+        x->g[i] -= x->h[i];
     return SPW_OK;
+}
+
+/* A dive by f is given the whole archive, and takes only the records that are deep enough. These
+ * are the worker's batch. */
+static size_t copy_deep(spw_sdd_worker *worker, uint64_t *to, size_t count)
+{
+    const spw_expander *x = &worker->expander;
+    size_t words = worker->search->shape.words, kept = 0;
+    for (size_t i = 0; i < count; i++)
+        if (x->g[i] >= worker->search->dive_depth) {
+            x->classes[kept] = x->classes[i];
+            spw_copy_words(to + kept++ * words, worker->batch + i * words, words);
+        }
+    return kept;
 }
 
 static spw_status add_stored(spw_sdd_worker *worker, const uint64_t *records, size_t count,
@@ -151,9 +165,12 @@ static spw_status add_stored(spw_sdd_worker *worker, const uint64_t *records, si
             piece = spw_sdd_run_length(search, records, piece);
         SPW_TRY(spw_sdd_unpack(worker, records, by_runs ? 1 : piece, err));
         SPW_TRY(spw_sdd_outbox_reserve(worker, &place, err));
-        memcpy(place, records, piece * words * sizeof *records);
-        SPW_TRY(by_runs ? spw_sdd_outbox_commit_run(worker, *classes, piece, err)
-                        : spw_sdd_outbox_commit(worker, classes, piece, err));
+        if (by_runs) {
+            memcpy(place, records, piece * words * sizeof *records);
+            SPW_TRY(spw_sdd_outbox_commit_run(worker, *classes, piece, err));
+        } else {
+            SPW_TRY(spw_sdd_outbox_commit(worker, classes, copy_deep(worker, place, piece), err));
+        }
     }
     return SPW_OK;
 }

@@ -31,16 +31,11 @@
  * times the last. To repeat them then costs less than to store the children beyond the bound. */
 #define CHILDREN_FOR_PASSES 16
 #define GROWTH_FOR_PASSES 4
-/* Its dives may take twice the last pass and a little more, where so many loads count as one. */
-#define GREEDY_WORK_MIN 4096
-#define GREEDY_LOADS 16
+/* It places its dives by a sample of so many blocks, in which it tells apart so many depths. */
+#define SAMPLED_BLOCKS 256
+#define SAMPLED_DEPTHS 256
 
 /* ---- Passes and dives ---- */
-
-static spw_cost highest_bound(const spw_sdd_search *search)
-{
-    return SPW_MIN(search->domain->upper_bound, SPW_COST_MAX);
-}
 
 static void reset(spw_sdd_search *search, spw_cost bound, spw_cost depth)
 {
@@ -52,7 +47,6 @@ static void reset(spw_sdd_search *search, spw_cost bound, spw_cost depth)
     search->work = search->breadth = search->most_breadth = 0;
     search->depth = search->dive_depth = depth;
     search->crowded = 0;
-    search->loaded = 0;
     search->lap_top = -1;
 }
 
@@ -64,7 +58,8 @@ static spw_status begin_from(spw_sdd_search *search, spw_cost depth, spw_error *
     if (depth)
         search->least_pruned = search->proved + 1;
     if (search->order != SPW_BY_F_LAYERS)
-        return spw_blocks_share(search, &search->backlog, &search->archive.at[depth], depth,
+        return spw_blocks_share(search, &search->backlog,
+                                &search->archive.at[search->order == SPW_BY_F ? 0 : depth], depth,
                                 SPW_OPEN | SPW_SEEN, err);
     for (spw_cost each = (spw_cost)search->f_layer.depths; each-- > depth;)
         SPW_TRY(spw_blocks_share(search, &search->seeds, &search->f_layer.at[each], each, SPW_OPEN,
@@ -74,10 +69,9 @@ static spw_status begin_from(spw_sdd_search *search, spw_cost depth, spw_error *
     return SPW_OK;
 }
 
-/* By f, a dive too begins at the start, and has a `dive_depth` of 1. */
-static spw_status begin_pass(spw_sdd_search *search, spw_cost bound, bool dives, spw_error *err)
+static spw_status begin_pass(spw_sdd_search *search, spw_cost bound, spw_error *err)
 {
-    reset(search, bound, dives);
+    reset(search, bound, 0);
     spw_archive_clear(search, &search->archive);
     spw_sdd_worker *worker = search->workers[0];
     uint64_t *record;
@@ -102,18 +96,56 @@ static spw_cost depth_of_seeds(const void *engine, uint64_t count)
     return (spw_cost)depth;
 }
 
+/* By f, about how many states the last pass had at each depth, counted down from its bound. */
+typedef struct {
+    spw_cost bound;
+    uint64_t states[SAMPLED_DEPTHS];
+} depth_profile;
+
+static spw_status sample_depths(spw_sdd_search *search, depth_profile *profile, spw_error *err)
+{
+    const spw_run *pass = spw_sdd_archived(search, 0);
+    spw_sdd_worker *worker = search->workers[0];
+    *profile = (depth_profile){ .bound = search->last_bound };
+    size_t blocks = pass ? pass->count : 0, step = blocks / SAMPLED_BLOCKS + 1;
+    for (size_t block = 0; block < blocks; block += step) {
+        spw_scan scan = spw_scan_begin(search->store, 0, pass->blocks + block, 1, err);
+        while (spw_scan_next(&scan))
+            for (size_t i = 0; scan.status == SPW_OK && i < scan.count; i++) {
+                scan.status =
+                    spw_sdd_unpack(worker, scan.records + i * search->shape.words, 1, err);
+                spw_cost height = profile->bound - *worker->expander.g;
+                profile->states[SPW_CLAMP(height, 0, SAMPLED_DEPTHS - 1)] += step;
+            }
+        SPW_TRY(spw_scan_end(&scan));
+    }
+    return SPW_OK;
+}
+
+static spw_cost depth_in_profile(const void *context, uint64_t count)
+{
+    const depth_profile *profile = context;
+    uint64_t deepest = 0;
+    for (spw_cost height = 0; height < SAMPLED_DEPTHS - 1; height++)
+        if ((deepest += profile->states[height]) >= count)
+            return profile->bound - height;
+    return 0;
+}
+
 static spw_status dive_or_pass(spw_sdd_search *search, spw_error *err)
 {
-    if (search->order == SPW_BY_F) {
-        bool dives = !search->dive_depth && search->is_informed &&
-                     search->next_bound == search->proved && search->proved <= INT32_MAX;
-        return begin_pass(search, search->next_bound, dives, err);
+    uint64_t seeds = (uint64_t)search->last_work;
+    spw_cost depth;
+    if (search->order == SPW_BY_F && search->dives < SPW_DIVES) {
+        depth_profile profile;
+        SPW_TRY(sample_depths(search, &profile, err));
+        depth =
+            spw_next_dive(&search->dives, search->dive_depth, seeds, depth_in_profile, &profile);
+    } else {
+        depth = spw_next_dive(&search->dives, search->dive_depth, seeds, depth_of_seeds, search);
     }
-    spw_cost depth = spw_next_dive(&search->dives, search->dive_depth, (uint64_t)search->last_work,
-                                   depth_of_seeds, search);
-    return depth || search->order == SPW_BY_F_LAYERS
-               ? begin_from(search, depth, err)
-               : begin_pass(search, search->next_bound, false, err);
+    return depth || search->order == SPW_BY_F_LAYERS ? begin_from(search, depth, err)
+                                                     : begin_pass(search, search->next_bound, err);
 }
 
 static void plan_next_pass(spw_sdd_search *search)
@@ -125,12 +157,13 @@ static void plan_next_pass(spw_sdd_search *search)
         stride = work / GROWTH_FOR_PASSES < search->last_work ? SPW_COST_MAX : 0;
     else if (!search->is_informed && work >= BLIND_FROM_WORK)
         stride = SPW_COST_MAX;
-    stride = SPW_MIN(stride, highest_bound(search) - search->bound);
+    stride = SPW_MIN(stride, spw_sdd_highest_bound(search) - search->bound);
 
     search->proved = search->least_pruned;
     search->next_bound = SPW_MAX(search->bound + stride, search->proved);
-    bool dives_pay = search->keeps != SPW_KEEP_ALL && search->is_informed &&
-                     work >= GROWTH_FOR_DIVES * search->last_work;
+    bool has_seeds = search->keeps != SPW_KEEP_ALL || search->order == SPW_BY_F;
+    bool dives_pay =
+        has_seeds && search->is_informed && work >= GROWTH_FOR_DIVES * search->last_work;
     search->dives = dives_pay ? 0 : SPW_DIVES;
     search->last_bound = search->bound;
     search->last_work = work;
@@ -163,7 +196,7 @@ spw_status spw_sdd_start(spw_sdd_search *search, spw_error *err)
     search->width = search->lap_width = 1;
     search->dives = SPW_DIVES;
     if (search->search->enumeration)
-        return begin_pass(search, SPW_COST_MAX, false, err);
+        return begin_pass(search, SPW_COST_MAX, err);
 
     search->proved = search->last_bound = search->start_h;
     bool is_goal = false;
@@ -178,7 +211,7 @@ spw_status spw_sdd_start(spw_sdd_search *search, spw_error *err)
         search->start_h != SPW_DEAD_END)
         SPW_TRY(spw_visit_children(domain, 0, domain->start, count_child, &children, err));
     bool is_one_pass = search->order == SPW_BY_F && children < CHILDREN_FOR_PASSES;
-    return begin_pass(search, is_one_pass ? highest_bound(search) : search->start_h, false, err);
+    return begin_pass(search, is_one_pass ? spw_sdd_highest_bound(search) : search->start_h, err);
 }
 
 /* ---- Rounds ---- */
@@ -272,7 +305,6 @@ static spw_status run_round(spw_sdd_search *search, spw_error *err)
     SPW_TRY(spw_pool_run(search->context.pool, workers, spw_sdd_work, search, err));
     search->work += (spw_cost)search->round.work;
     search->all_work += search->round.work;
-    search->loaded += search->round.loaded;
     if (!spw_sdd_has_unit_costs(search))
         fit_lap(search, spw_meter_totals(meter).reopened - reopened);
     return SPW_OK;
@@ -287,12 +319,10 @@ static void show_progress(const spw_sdd_search *search)
     search->context.meter->layer_states = (uint64_t)search->work;
 }
 
+/* By f, states have so many children that the next pass may be hundreds of times the last. */
 static bool is_dear_dive(const spw_sdd_search *search)
 {
-    if (search->order != SPW_BY_F)
-        return search->dive_depth && search->work > search->last_work;
-    spw_cost spent = search->work + (spw_cost)(search->loaded / GREEDY_LOADS);
-    return search->dive_depth && spent > 2 * search->last_work + GREEDY_WORK_MIN;
+    return search->order != SPW_BY_F && search->dive_depth && search->work > search->last_work;
 }
 
 static spw_status advance(spw_sdd_search *search, bool *finished, spw_error *err)

@@ -80,7 +80,8 @@ typedef struct {
     uint64_t in_last_pass; /* in the last that was complete */
 } spw_tally_row;
 
-/* The records of each depth that is kept, as lists of blocks in no order. */
+/* The records of each depth that is kept, as lists of blocks in no order. By f, depths come mixed,
+ * and all are in the first list. */
 typedef struct {
     spw_run *at;
     size_t depths;
@@ -207,7 +208,6 @@ struct spw_sdd_search {
     spw_cost lap_width; /* of the queue's bands: a power of two, and at least `width` */
     spw_cost lap_top, work_before_lap;
     spw_cost retired_below; /* no child can have a duplicate of a lower priority */
-    uint64_t loaded;        /* the records that this pass or dive has brought back into the cache */
     struct {
         spw_cost band_max;
         uint64_t work, quota, bands, turns, loaded;
@@ -249,24 +249,14 @@ static inline unsigned spw_sdd_roles_of(const spw_sdd_search *search, const spw_
     return is_retired ? SPW_RETIRED : ref->roles;
 }
 
-/* A dive by f is greedy: to it, one less in f is worth only this many less in h. */
-static inline spw_cost spw_sdd_weight_of_f(const spw_sdd_search *search)
+static inline spw_cost spw_sdd_highest_bound(const spw_sdd_search *search)
 {
-    return search->bound - search->bound / 4 + 1;
+    return SPW_MIN(search->domain->upper_bound, SPW_COST_MAX);
 }
 
 static inline spw_cost spw_sdd_priority_of(const spw_sdd_search *search, spw_cost g, spw_cost h)
 {
-    if (search->order != SPW_BY_F)
-        return g;
-    return search->dive_depth ? (g + h) * spw_sdd_weight_of_f(search) + h : g + h;
-}
-
-static inline spw_cost spw_sdd_g_of(const spw_sdd_search *search, spw_cost priority, spw_cost h)
-{
-    if (search->order != SPW_BY_F)
-        return priority;
-    return (search->dive_depth ? (priority - h) / spw_sdd_weight_of_f(search) : priority) - h;
+    return search->order == SPW_BY_F ? g + h : g;
 }
 
 /* Between a state and a record, in which no mark is set at first. */

@@ -157,10 +157,23 @@ static spw_status try_nblock(spw_tracer *tracer, const spw_nblock *nblock, spw_e
     return spw_trace_scan(tracer, scan, try_parents, err);
 }
 
+/* The n-blocks of a dive by f have nothing above its seeds, but the last pass does. */
+static spw_status seek_above_dive(spw_tracer *tracer, spw_error *err)
+{
+    spw_sdd_search *search = ((seeker *)tracer->engine)->search;
+    const spw_run *pass = spw_sdd_archived(search, 0);
+    if (!pass)
+        return spw_fail_no_parent(err);
+    spw_scan scan = spw_scan_begin(search->store, 0, pass->blocks, pass->count, err);
+    return spw_trace_scan(tracer, scan, try_parents, err);
+}
+
 static spw_status seek_in_nblocks(spw_tracer *tracer, spw_error *err)
 {
     const seeker *self = tracer->engine;
     const spw_sdd_search *search = self->search;
+    if (search->dive_depth && tracer->earliest.g <= search->dive_depth)
+        return seek_above_dive(tracer, err);
     const spw_graph *graph = &search->graph;
     spw_cost h;
     uint32_t class;

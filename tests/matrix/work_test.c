@@ -58,6 +58,30 @@ START_TEST(pancakes_are_solved_by_diving_and_few_children_are_kept)
 }
 END_TEST
 
+/* Each takes a dive after a pass that outgrows its cache. The first costs 2 more than its h. */
+static const struct {
+    const char *stack, *options;
+} cramped[] = {
+    { "9 3 17 12 1 20 7 14 5 19 2 16 10 22 4 13 8 21 6 18 11 15 24 23", "store-memory=3M" },
+    { "1 20 19 23 8 13 9 10 18 4 6 5 21 3 12 16 11 7 22 14 2 24 15 17", "store-memory=128K" },
+    { "1 11 10 29 30 14 4 18 21 7 3 23 2 24 25 16 17 19 9 13 5 6 12 26 8 28 22 20 27 15",
+      "store-memory=128K threads=2" },
+};
+
+START_TEST(pbnf_keeps_few_more_pancakes_than_ddd_expands_beyond_ram)
+{
+    char options[100];
+    snprintf(options, sizeof options, "domain=pancake direct=off %s", cramped[_i].options);
+    spw_result *ddd = solve_board(cramped[_i].stack, "ddd", "domain=pancake");
+    spw_result *pbnf = solve_board(cramped[_i].stack, "pbnf", options);
+    ck_assert_double_gt(test_number(pbnf, "bytes_read"), 0);
+    assert_within(pbnf, 2, ddd, "expanded");
+    ck_assert_double_le(test_number(pbnf, "generated"), 2 * test_number(ddd, "expanded"));
+    spw_result_free(ddd);
+    spw_result_free(pbnf);
+}
+END_TEST
+
 START_TEST(a_dive_into_pancakes_is_resumed)
 {
     static const char *const legs[] = { "store-memory=256K direct=off", "threads=2 direct=off",
@@ -70,7 +94,7 @@ START_TEST(a_dive_into_pancakes_is_resumed)
     spw_problem *problem = reading.problems[0];
     test_journey whole = test_search_in_legs(&spw_ddd, test_open_problem, problem, legs, 0);
     test_journey journey = test_search_over_ranks(_i == 2 ? 3 : 1, _i ? &spw_pfa : &spw_pbnf,
-                                                  test_open_problem, problem, legs, _i ? 20 : 200);
+                                                  test_open_problem, problem, legs, 20);
     ck_assert_int_eq(journey.cost, whole.cost);
     ck_assert_uint_eq(journey.states_below_cost, _i ? whole.states_below_cost : 0);
     ck_assert_uint_le(journey.expanded, 20000);
@@ -211,6 +235,8 @@ void test_cases(TCase *tests)
     tcase_add_test(tests, a_frontier_search_keeps_the_seeds_of_every_dive);
     tcase_add_loop_test(tests, pancakes_are_solved_by_diving_and_few_children_are_kept, 0,
                         SPW_COUNT(stacks));
+    tcase_add_loop_test(tests, pbnf_keeps_few_more_pancakes_than_ddd_expands_beyond_ram, 0,
+                        SPW_COUNT(cramped));
     tcase_add_loop_test(tests, a_dive_into_pancakes_is_resumed, 0, 3);
     tcase_add_loop_test(tests, n_blocks_are_not_loaded_again_for_each_band, 0, 4);
     tcase_add_loop_test(tests, setting_up_asks_little_more_than_a_tiny_search, 0, 5);

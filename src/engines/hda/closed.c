@@ -178,7 +178,9 @@ spw_status spw_hda_admit(spw_hda_worker *w, spw_error *err)
     w->admitted += run->records;
     w->band_yield += run->records;
 
-    uint64_t f = w->merge.address.major, h = hda->is_banded ? 0 : w->merge.address.minor;
+    uint64_t f = w->merge.address.major, h = w->merge.address.minor;
+    if (hda->is_banded && !spw_hda_is_level((spw_cost)h))
+        h = 0;
     SPW_TRY(spw_hda_list_blocks(store, &w->open, spw_hda_address(f, h, SPW_READY), run->blocks,
                                 run->count, err));
     if (hda->is_marked)

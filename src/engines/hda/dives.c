@@ -13,6 +13,8 @@
 /* Nodes are due one stage before the bucket that they will add to. */
 uint64_t spw_hda_stage_of(const spw_hda_search *hda, spw_address address)
 {
+    if (hda->has_levels)
+        return spw_hda_sweep_stage(hda, address);
     uint64_t f = address.major;
     spw_cost h = address.minor;
     if (address.class != SPW_UPHILL)

@@ -75,6 +75,7 @@ static spw_status expand(spw_hda_worker *w, const uint64_t *records, size_t *cou
     if ((*count = kept) == 0)
         return SPW_OK;
     SPW_TRY(spw_expander_evaluate(parents, kept, err));
+    w->deepest_level = SPW_MAX(w->deepest_level, parents->classes[0]);
     return spw_expand(parents, kept, ceiling, err);
 }
 
@@ -177,8 +178,10 @@ static spw_status address_outbox(spw_hda_worker *w, size_t parents, spw_cost h, 
     w->balance[w->order & SPW_ORDER_COLOUR] += batch.count;
     /* Their bucket is not full until they have arrived, so they belong to the stage before. */
     uint64_t f = spw_payload_f(least), stage = spw_hda_stage(hda, f, h + 1);
+    if (f < hda->horizon)
+        stage = SPW_MIN(stage, w->level_stage + 1);
     w->least_sent = SPW_MIN(w->least_sent, stage);
-    w->outbox.is_urgent |= !hda->is_marked && f <= hda->floor;
+    w->outbox.is_urgent |= !hda->is_marked && (f <= hda->floor || f < hda->horizon);
     spw_count(&w->counters->states_sent, batch.count - own);
     return SPW_OK;
 }

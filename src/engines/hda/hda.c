@@ -132,6 +132,7 @@ spw_status spw_hda_open(const spw_search *search, spw_reader *saved, spw_hda_mod
     hda->is_marked = domain->expand_marked && domain->mark_bits <= MARK_BITS_MAX;
     hda->message_words = hda->words + !hda->is_marked;
     hda->is_banded = !spw_domain_has(domain, SPW_UNIT_COST) && domain->dearest_move > 1;
+    hda->has_levels = hda->is_banded && spw_domain_has(domain, SPW_ACYCLIC);
     hda->ceiling = hda->first_ceiling = (uint64_t)SPW_MIN(domain->upper_bound, SPW_COST_MAX) + 1;
     spw_publish_bounds(search, 0, SPW_NO_CEILING);
     *engine = hda;

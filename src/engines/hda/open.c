@@ -13,7 +13,8 @@ spw_records spw_hda_sort_pile(spw_hda_worker *w, spw_bucket *bucket)
 
 spw_status spw_hda_pile_to_run(spw_hda_worker *w, spw_bucket *bucket, spw_error *err)
 {
-    spw_need need = (uint64_t)bucket->address.major <= w->front ? SPW_NEED_SOON : SPW_NEED_LATE;
+    uint64_t front = w->horizon ? 0 : w->front;
+    spw_need need = (uint64_t)bucket->address.major <= front ? SPW_NEED_SOON : SPW_NEED_LATE;
     return spw_buckets_add_records(w->hda->store, w->index, &w->open, bucket->address,
                                    spw_hda_sort_pile(w, bucket), need, err);
 }
@@ -57,16 +58,9 @@ static inline spw_bucket **recent_place(spw_hda_worker *w, uint64_t f, uint64_t 
     return &w->recent[(hash >> 32) * SPW_RECENT_BUCKETS >> 32];
 }
 
-/* Bands widen with their distance from the front, as in a radix heap, so there are few of them. */
-SPW_SPECIALISED spw_status push(spw_hda_worker *w, const uint64_t *record, uint64_t h, size_t words,
-                                spw_error *err)
+SPW_SPECIALISED spw_status pile(spw_hda_worker *w, const uint64_t *record, uint64_t f,
+                                uint64_t minor, size_t words, spw_error *err)
 {
-    uint64_t f = spw_payload_f(record[0]), minor = h;
-    if (w->hda->is_banded) {
-        uint64_t distance = f > w->front ? f - w->front : w->front - f;
-        minor = SPW_MAX(w->band_bits, spw_bit_width(distance >> 2));
-        f = f >> minor << minor;
-    }
     spw_bucket **place = recent_place(w, f, minor), *bucket = *place;
     spw_page *page = bucket ? TAILQ_FIRST(&bucket->pile) : NULL;
     if (!page || (uint64_t)bucket->address.major != f || (uint64_t)bucket->address.minor != minor ||
@@ -78,6 +72,21 @@ SPW_SPECIALISED spw_status push(spw_hda_worker *w, const uint64_t *record, uint6
     bucket->pile_records++;
     memcpy(page->records + page->count++ * words, record, words * sizeof *record);
     return SPW_OK;
+}
+
+/* Bands widen with their distance from the front, as in a radix heap, so there are few of them. */
+SPW_SPECIALISED spw_status push(spw_hda_worker *w, const uint64_t *record, uint64_t h, size_t words,
+                                spw_error *err)
+{
+    uint64_t f = spw_payload_f(record[0]), minor = h;
+    if (f < w->horizon) {
+        f = minor = 0;
+    } else if (w->hda->is_banded) {
+        uint64_t distance = f > w->front ? f - w->front : w->front - f;
+        minor = SPW_MAX(w->band_bits, spw_bit_width(distance >> 2));
+        f = SPW_MAX(f >> minor << minor, w->horizon);
+    }
+    return pile(w, record, f, minor, words, err);
 }
 
 /* The cache forgets, but all that it says is true, so it needs no care when it grows. */
@@ -133,12 +142,35 @@ spw_status spw_hda_accept(spw_hda_worker *w, const spw_mail *mail, size_t stride
                              : accept(w, mail->messages, mail->count, stride, words, err);
 }
 
+/* Deals the last nodes of the batch. A node has no room for its level, so the domain is asked. */
+static spw_status deal_by_level(spw_hda_worker *w, spw_error *err)
+{
+    const spw_domain *domain = w->hda->domain;
+    size_t words = w->hda->words, count = 0;
+    const uint64_t *nodes[SPW_BATCH_MAX];
+    while (w->batch.count > 0 && count < w->expander.capacity) {
+        const uint64_t *node = nodes[count] = w->batch.records + --w->batch.count * words;
+        if (spw_payload_f(node[0]) < w->horizon)
+            spw_copy_words(w->expander.states + count++ * (words - 1), node + 1, words - 1);
+        else
+            SPW_TRY(push(w, node, 0, words, err));
+    }
+    spw_cost h[SPW_BATCH_MAX];
+    uint32_t levels[SPW_BATCH_MAX];
+    if (count)
+        SPW_TRY(domain->evaluate(domain, w->index, w->expander.states, count, h, levels, err));
+    for (size_t i = 0; i < count; i++)
+        SPW_TRY(pile(w, nodes[i], 0, spw_hda_level_minor(w, levels[i]), words, err));
+    return SPW_OK;
+}
+
 spw_status spw_hda_split_band(spw_hda_worker *w, spw_bucket *bucket, spw_error *err)
 {
     size_t words = w->hda->words;
     SPW_TRY(spw_hda_take_batch(w, bucket, SIZE_MAX, err));
     while (w->batch.count > 0)
-        SPW_TRY(push(w, w->batch.records + --w->batch.count * words, 0, words, err));
+        SPW_TRY(w->horizon ? deal_by_level(w, err)
+                           : push(w, w->batch.records + --w->batch.count * words, 0, words, err));
     return SPW_OK;
 }
 

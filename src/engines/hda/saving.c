@@ -2,7 +2,7 @@
  * docs/internals/hda.md gives the layout. */
 #include "engines/hda/search.h"
 
-#define VERSION 1
+#define VERSION 2
 
 static spw_status sort_piles(void *context, size_t worker, spw_error *err)
 {
@@ -27,16 +27,22 @@ static spw_status marshal_shared(spw_marshal m, spw_hda_search *hda, spw_error *
     uint64_t fingerprint = spw_marshal_number(m, hda->hash.fingerprint, UINT64_MAX);
     SPW_TRY(spw_marshal_status(m, err));
     SPW_TRY(spw_hash_recall(&hda->hash, &hda->arena, &hda->search->context, fingerprint, err));
-    if (version != VERSION || fingerprint != hda->hash.fingerprint)
+    bool is_known = version >= 1 && version <= VERSION;
+    if (!is_known || fingerprint != hda->hash.fingerprint)
         return spw_fail(err, SPW_EUNSUPPORTED,
                         "the checkpoint is from an hda with another %s: resume it with the "
                         "spillway that wrote it",
-                        version != VERSION ? "layout" : "owner hash");
+                        is_known ? "owner hash" : "layout");
     /* The domain's upper bound may differ from run to run, but this is the one that pruned. */
     SPW_MARSHAL(m, hda->first_ceiling, SPW_COST_MAX + UINT64_C(1));
     SPW_MARSHAL(m, hda->ceiling, hda->first_ceiling);
     SPW_MARSHAL(m, hda->floor, hda->ceiling);
     SPW_MARSHAL(m, hda->has_overflowed, 1);
+    if (version >= 2) {
+        SPW_MARSHAL(m, hda->horizon, hda->has_levels ? hda->first_ceiling : 0);
+        SPW_MARSHAL(m, hda->waves.sweep_width, SPW_COST_MAX);
+        SPW_MARSHAL(m, hda->waves.closed, UINT64_MAX);
+    }
     return spw_buckets_marshal(m, hda->store, &hda->inherited, err);
 }
 

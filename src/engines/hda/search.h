@@ -19,7 +19,11 @@
 
 /* The address of an open bucket is the least f that it may hold; then its h, or where costs are
  * spread the logarithm of its width in f; then its kind. Only an unchecked bucket has a pile and
- * sorted runs. The others have lists of blocks, in no order. */
+ * sorted runs. The others have lists of blocks, in no order.
+ *
+ * In a sweep (levels.c), nodes below the horizon are at an f of 0. They arrive with a width of 0,
+ * and are then dealt by level: the width is that of a range of levels, and above its bits is the
+ * first of those plus 1, which is also its stage. */
 enum {
     SPW_READY,
     SPW_UPHILL, /* expanded at f - 2, but for the moves that raise h */
@@ -28,6 +32,10 @@ enum {
 };
 
 #define SPW_NO_STAGE UINT64_MAX
+#define SPW_WIDTH_BITS 6
+#define SPW_LEVEL_STAGES (UINT64_C(1) << 33)
+/* CLOSED has this many buckets for levels, which take them in turn. */
+#define SPW_LEVEL_BUCKETS 1024
 #define SPW_SEED_COUNTS 7
 #define SPW_RECENT_BUCKETS 128
 #define SPW_BATCH_BLOCKS 4
@@ -61,6 +69,8 @@ typedef struct {
     uint64_t least;      /* stage, of all that it holds and has sent in the new colour */
     bool is_busy;        /* it may yet send, though told to halt */
     spw_hda_seeds seeds;
+    uint64_t closed, band_bits, deepest_level;
+    bool rereads; /* it has read far more from the disk than it has closed */
 } spw_hda_answer;
 
 typedef struct spw_hda_search spw_hda_search;
@@ -79,8 +89,10 @@ typedef struct {
     /* Where costs are spread: bands at the front are 2^band_bits wide. */
     unsigned band_bits;
     uint64_t band_end, band_yield, band_reopened;
+    uint64_t horizon, level_stage; /* of the sweep, when it last looked */
+    uint32_t deepest_level;        /* of a sample of the nodes that it has expanded */
 
-    spw_buckets closed; /* by h; or all in one, where costs are spread */
+    spw_buckets closed; /* by h; or where costs are spread, by level or at 0 */
     uint64_t admitted;  /* nodes that have joined CLOSED */
     /* A cache of states that it has opened, with their f plus 1, and a Bloom filter of CLOSED. */
     struct {
@@ -146,7 +158,8 @@ typedef struct {
         SPW_WAVE_REDUCING
     } phase;
     uint64_t next_flags;
-    uint64_t seeds, seed_h; /* the layer has this many seeds below this h */
+    uint64_t seeds, seed_h;       /* the layer has this many seeds below this h */
+    uint64_t sweep_width, closed; /* in f; and the nodes closed before the sweep */
     spw_reduction reduction;
     bool finished;
 } spw_waves;
@@ -167,6 +180,7 @@ struct spw_hda_search {
     size_t step_records; /* to sort or merge in one step */
     bool is_marked;      /* it takes the domain's tuned path */
     bool is_banded;      /* costs are spread */
+    bool has_levels;     /* and the space is acyclic */
     bool is_alone;       /* there is one worker in all, who needs no hash and no packets */
     uint64_t first_ceiling;
 
@@ -182,6 +196,7 @@ struct spw_hda_search {
     _Atomic uint64_t floor;   /* no solution costs less */
     _Atomic uint64_t stage;   /* the least that any worker had work for, when last seen */
     _Atomic uint64_t dive;    /* the stage of the shallowest seeds that are let in */
+    _Atomic uint64_t horizon; /* the sweep takes every lower f; 0 before the first */
     _Atomic uint64_t order;
     atomic_size_t answers;
     atomic_bool is_wanted; /* a wave should begin */
@@ -214,20 +229,37 @@ static inline spw_address spw_hda_address(uint64_t f, uint64_t minor, uint64_t k
     return (spw_address){ (spw_cost)f, (spw_cost)minor, kind };
 }
 
+/* Of the minor part of an address, where costs are spread. */
+static inline bool spw_hda_is_level(spw_cost minor)
+{
+    return minor >> SPW_WIDTH_BITS > 0;
+}
+
+static inline bool spw_hda_is_one_level(spw_cost minor)
+{
+    return spw_hda_is_level(minor) && (minor & spw_low_bits(SPW_WIDTH_BITS)) == 0;
+}
+
 static inline spw_address spw_hda_closed_address(const spw_hda_search *hda, spw_cost h)
 {
-    return (spw_address){ .major = hda->is_banded ? 0 : h };
+    if (hda->is_banded && h >= 0)
+        h = spw_hda_is_level(h) ? ((h >> SPW_WIDTH_BITS) - 1) % SPW_LEVEL_BUCKETS + 1 : 0;
+    return (spw_address){ .major = h };
 }
 
 /* Work flows from lower stages to higher. A stage is an f, and on the tuned path also an h, which
- * falls as the stages rise. There f is below 2^31, and h is from -1 up to INT32_MAX. */
+ * falls as the stages rise. There f is below 2^31, and h is from -1 up to INT32_MAX.
+ * Where there are levels, their stages come before that of any f. */
 static inline uint64_t spw_hda_stage(const spw_hda_search *hda, uint64_t f, spw_cost h)
 {
-    return hda->is_marked ? f << 32 | (uint64_t)(INT32_MAX - h) : f;
+    return hda->is_marked ? f << 32 | (uint64_t)(INT32_MAX - h)
+                          : f + hda->has_levels * SPW_LEVEL_STAGES;
 }
 
 static inline uint64_t spw_hda_stage_f(const spw_hda_search *hda, uint64_t stage)
 {
+    if (hda->has_levels && stage != SPW_NO_STAGE)
+        return stage < SPW_LEVEL_STAGES ? hda->floor : stage - SPW_LEVEL_STAGES;
     return hda->is_marked && stage != SPW_NO_STAGE ? stage >> 32 : stage;
 }
 
@@ -250,7 +282,7 @@ static inline uint64_t spw_hda_label(const spw_hda_worker *w, uint64_t f, spw_co
 /* Opens messages that lie `stride` words apart, which on the tuned path is end to end. */
 spw_status spw_hda_accept(spw_hda_worker *w, const spw_mail *mail, size_t stride, spw_error *err);
 
-/* Deals some of a wide band into narrower ones. */
+/* Deals some of a wide band into narrower ones, or below the horizon by level. */
 spw_status spw_hda_split_band(spw_hda_worker *w, spw_bucket *bucket, spw_error *err);
 
 /* Empties a bucket's pile into the first work buffer, and sorts it there or in the second. */
@@ -329,6 +361,24 @@ spw_hda_seeds spw_hda_count_seeds(const spw_hda_worker *w);
 
 /* Given the seeds of all workers, lets in the next dive's, or leaves more for a wave to count. */
 void spw_hda_widen_dive(spw_hda_search *hda, const spw_hda_seeds *seeds);
+
+/* ---- Sweeps by level (levels.c) ---- */
+
+/* A bucket's stage. That is 0 for a band that begins below the horizon. */
+uint64_t spw_hda_sweep_stage(const spw_hda_search *hda, spw_address address);
+
+/* The minor part of the address for a node below the horizon. */
+spw_cost spw_hda_level_minor(const spw_hda_worker *w, uint32_t level);
+
+/* The bucket to deal or take up next; NULL if all lie beyond the horizon. */
+spw_bucket *spw_hda_choose_in_sweep(spw_hda_worker *w);
+
+/* Whether the levels are full enough for the first sweep, and a worker's reads many enough. */
+bool spw_hda_levels_are_full(const spw_hda_search *hda, uint64_t closed, uint64_t deepest_level);
+bool spw_hda_rereads(const spw_hda_worker *w);
+
+/* Moves the horizon beyond the floor, given the closed nodes and the widest band of all workers. */
+void spw_hda_begin_sweep(spw_hda_search *hda, uint64_t closed, unsigned band_bits);
 
 /* ---- The worker (worker.c) ---- */
 

@@ -51,7 +51,7 @@ static spw_status look_up(spw_tracer *t, const uint64_t *neighbour, const spw_ed
         return SPW_OK;
     spw_copy_words(q->low + 1, neighbour, hda->words - 1);
     spw_copy_words(q->high + 1, neighbour, hda->words - 1);
-    return search_closed(t, owner % hda->worker_count, edge->h, err);
+    return search_closed(t, owner % hda->worker_count, hda->is_banded ? 0 : edge->h, err);
 }
 
 static void read_clue(query *q, const uint64_t *state, uint64_t payload)
@@ -72,6 +72,25 @@ static void read_clue(query *q, const uint64_t *state, uint64_t payload)
     }
 }
 
+static spw_status search_workers(spw_tracer *t, spw_cost h, spw_error *err)
+{
+    const query *q = t->engine;
+    for (size_t worker = 0; worker < q->hda->worker_count; worker++)
+        SPW_TRY(search_closed(t, worker, h, err));
+    return SPW_OK;
+}
+
+/* What was closed before the sweeps, and then the levels below `level`, the nearest first. */
+static spw_status search_levels(spw_tracer *t, uint32_t level, spw_error *err)
+{
+    const spw_hda_search *hda = ((const query *)t->engine)->hda;
+    SPW_TRY(search_workers(t, 0, err));
+    spw_cost end = hda->horizon ? SPW_MIN(level, SPW_LEVEL_BUCKETS) : 0;
+    for (spw_cost back = 0; back < end && !t->is_found; back++)
+        SPW_TRY(search_workers(t, (level - back) << SPW_WIDTH_BITS, err));
+    return SPW_OK;
+}
+
 static spw_status seek_parent(spw_tracer *t, spw_error *err)
 {
     query *q = t->engine;
@@ -82,9 +101,7 @@ static spw_status seek_parent(spw_tracer *t, spw_error *err)
     uint32_t class;
     SPW_TRY(domain->evaluate(domain, 0, t->earliest.state, 1, &h, &class, err));
     read_clue(q, t->earliest.state, spw_payload((uint64_t)t->earliest.g + h) | t->earliest.tag);
-    for (size_t worker = 0; worker < q->hda->worker_count; worker++)
-        SPW_TRY(search_closed(t, worker, -1, err));
-    return SPW_OK;
+    return q->hda->has_levels ? search_levels(t, class, err) : search_workers(t, -1, err);
 }
 
 spw_status spw_hda_trace(spw_hda_search *hda, spw_path *path, spw_error *err)

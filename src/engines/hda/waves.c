@@ -24,7 +24,11 @@ enum {
     NEXT_SEED_H,
     ALL_SEEDS,
     SEEDS,
-    WORDS = SEEDS + SPW_SEED_COUNTS
+    WORDS = SEEDS + SPW_SEED_COUNTS,
+    CLOSED = SEEDS, /* a space with levels has no seeds */
+    BAND_BITS,
+    DEEPEST_LEVEL,
+    REREADS
 };
 
 _Static_assert(WORDS <= SPW_REDUCTION_WORDS, "a wave is one reduction");
@@ -73,6 +77,8 @@ static uint64_t least_held(const spw_hda_worker *w)
     size_t end = hda->is_marked && w->open.count
                      ? spw_buckets_seek(&w->open, w->open.at[0]->address.major + 1, 0)
                      : w->open.count > 0;
+    if (hda->horizon)
+        end = SPW_MIN(spw_buckets_seek(&w->open, 1, 0) + 1, w->open.count);
     for (size_t i = 0; i < end; i++) {
         uint64_t stage = spw_hda_stage_of(hda, w->open.at[i]->address);
         least = SPW_MIN(least, stage);
@@ -99,6 +105,10 @@ static void answer(spw_hda_worker *w)
     memcpy(w->answer.balance, w->balance, sizeof w->balance);
     w->answer.least = SPW_MIN(held, w->least_sent);
     w->answer.is_busy = w->outbox.count || w->batch.count || w->merge.kind != SPW_MERGE_NONE;
+    w->answer.closed = w->admitted;
+    w->answer.band_bits = w->band_bits;
+    w->answer.deepest_level = w->deepest_level;
+    w->answer.rereads = spw_hda_rereads(w);
     if (hda->is_marked)
         w->answer.seeds = spw_hda_count_seeds(w);
     if (++hda->answers == hda->worker_count)
@@ -145,11 +155,23 @@ static spw_status start_reduction(spw_hda_search *hda, spw_error *err)
         words[ALL_SEEDS] += part->seeds.total;
         for (size_t h = 0; h < SPW_SEED_COUNTS; h++)
             words[SEEDS + h] += part->seeds.counts[h];
+        if (hda->has_levels) {
+            words[CLOSED] += part->closed;
+            words[BAND_BITS] = SPW_MAX(words[BAND_BITS], part->band_bits);
+            words[DEEPEST_LEVEL] = SPW_MAX(words[DEEPEST_LEVEL], part->deepest_level);
+            words[REREADS] |= part->rereads;
+        }
     }
     words[HELD] = least_published(hda);
     words[CEILING] = hda->ceiling;
     words[PAUSE] = spw_search_must_pause(hda->search, 0);
     return spw_comm_iallreduce(hda->comm, &hda->waves.reduction, err);
+}
+
+static bool needs_sweeps(const spw_hda_search *hda, const spw_reduction *reduction)
+{
+    return hda->has_levels && reduction->max[REREADS] &&
+           spw_hda_levels_are_full(hda, reduction->sum[CLOSED], reduction->max[DEEPEST_LEVEL]);
 }
 
 /* After a wave that no node escaped. Gives the stage that it proves. */
@@ -162,8 +184,15 @@ static uint64_t advance(spw_hda_search *hda, const spw_reduction *reduction)
         hda->floor = f;
         hda->waves.seeds = hda->waves.seed_h = 0;
     }
-    if (!hda->is_marked) {
-        stage = hda->floor;
+    if (hda->floor < hda->horizon) {
+        /* Within a sweep the stage only rises. Nodes that have yet to be dealt hold it back. */
+        uint64_t due = hda->stage;
+        stage = stage < SPW_LEVEL_STAGES ? SPW_MAX(stage, due) : due;
+    } else if (hda->horizon || needs_sweeps(hda, reduction)) {
+        spw_hda_begin_sweep(hda, reduction->sum[CLOSED], (unsigned)reduction->max[BAND_BITS]);
+        stage = 0;
+    } else if (!hda->is_marked) {
+        stage = spw_hda_stage(hda, hda->floor, 0);
     } else if (stage != SPW_NO_STAGE && spw_hda_stage_h(stage) < 0) {
         /* Only seeds are left. All have passed the layer's first stage, so another wave follows. */
         stage = spw_hda_stage(hda, f, INT32_MAX);

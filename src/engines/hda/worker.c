@@ -16,6 +16,8 @@
 #define SEED_STAGES_AHEAD 3
 /* What a seed above the floor counts for in the lead, as a whole search follows from it. */
 #define SEED_WEIGHT 8
+/* And a node ahead of the level that is due, as its g is seldom the best yet. */
+#define LEVEL_WEIGHT 32
 #define REOPENED_ONE_IN 32
 
 /* These are shares of the nodes that the worker has closed, so that waste stays in proportion. */
@@ -135,7 +137,8 @@ static choice choose_in_dive(const spw_hda_worker *w, size_t end)
 static bool is_too_wide(const spw_hda_worker *w, const spw_bucket *bucket)
 {
     return w->hda->is_banded && bucket->address.class == SPW_UNCHECKED &&
-           bucket->address.minor > w->band_bits;
+           (w->horizon ? !spw_hda_is_one_level(bucket->address.minor)
+                       : bucket->address.minor > w->band_bits);
 }
 
 static choice choose_band(const spw_hda_worker *w, size_t end)
@@ -164,16 +167,44 @@ static void fit_bands(spw_hda_worker *w)
 static bool may_take_up(spw_hda_worker *w, uint64_t nodes)
 {
     const spw_hda_search *hda = w->hda;
-    uint64_t floor = atomic_load_explicit(&hda->floor, memory_order_relaxed);
-    if (w->front <= floor || hda->is_alone)
+    uint64_t floor =
+        atomic_load_explicit(w->horizon ? &hda->stage : &hda->floor, memory_order_relaxed);
+    uint64_t front = w->horizon ? w->level_stage : w->front;
+    nodes *= w->horizon ? LEVEL_WEIGHT : 1;
+    if (front <= floor || hda->is_alone)
         return true;
     if (w->lead_f <= floor)
         w->lead = 0;
     if (w->lead + nodes > lead_allowed(w))
         return false;
     w->lead += nodes;
-    w->lead_f = SPW_MAX(w->lead_f, w->front);
+    w->lead_f = SPW_MAX(w->lead_f, front);
     return true;
+}
+
+/* Takes note of a new sweep. */
+static void face_horizon(spw_hda_worker *w)
+{
+    uint64_t horizon = w->hda->horizon;
+    if (horizon == w->horizon)
+        return;
+    w->band_bits = spw_bit_width((horizon - SPW_MIN(horizon, w->hda->floor)) / 2);
+    w->front = w->horizon = horizon;
+    w->level_stage = w->lead_f = 0;
+}
+
+static choice choose(spw_hda_worker *w)
+{
+    const spw_hda_search *hda = w->hda;
+    face_horizon(w);
+    if (w->horizon)
+        return (choice){ spw_hda_choose_in_sweep(w), 0 };
+    w->front = w->open.at[0]->address.major;
+    size_t end = spw_buckets_seek(&w->open, (spw_cost)w->front + 1, 0);
+    if (!hda->is_banded)
+        return hda->is_marked ? choose_in_dive(w, end) : choose_by_depth(w, end);
+    fit_bands(w);
+    return choose_band(w, end);
 }
 
 static spw_status take_up_work(spw_hda_worker *w, bool *worked, spw_error *err)
@@ -181,13 +212,7 @@ static spw_status take_up_work(spw_hda_worker *w, bool *worked, spw_error *err)
     const spw_hda_search *hda = w->hda;
     if (w->open.count == 0 || (uint64_t)w->open.at[0]->address.major >= spw_hda_ceiling(hda))
         return SPW_OK;
-    w->front = w->open.at[0]->address.major;
-    size_t end = spw_buckets_seek(&w->open, (spw_cost)w->front + 1, 0);
-    if (hda->is_banded)
-        fit_bands(w);
-    choice chosen = hda->is_marked    ? choose_in_dive(w, end)
-                    : !hda->is_banded ? choose_by_depth(w, end)
-                                      : choose_band(w, end);
+    choice chosen = choose(w);
     spw_bucket *bucket = chosen.bucket;
     if (!bucket)
         return SPW_OK;

@@ -159,7 +159,8 @@ static spw_status renew_page(spw_sorter *sorter, size_t worker, spw_appender *ap
     if (appender->page) {
         own->full[own->full_count++] = *appender;
         appender->page = NULL;
-        if (own->full_count < spw_store_batch(sorter->store))
+        if (own->full_count < spw_store_batch(sorter->store) &&
+            !spw_store_is_overdrawn(sorter->store))
             return spw_store_borrow(sorter->store, worker, &appender->page, err);
     }
     spw_status status = SPW_OK;

@@ -146,8 +146,35 @@ START_TEST(no_interval_is_much_more_than_a_workers_share)
 }
 END_TEST
 
+/* A worker takes its pages in batches, and may let go of its piles at any point of one. */
+START_TEST(piles_stay_within_their_share_however_they_are_put)
+{
+    spw_search *search = test_search("direct=off store-memory=512K", 1);
+    spw_sorter *sorter;
+    spw_error err;
+    ck_assert_ok(
+        spw_sorter_new(&search->context, search->disk, &(spw_layout){ .words = 1 }, &sorter, &err),
+        err);
+    size_t page = sorter->shape.block_records, room = 512 * SPW_KIB / sizeof(uint64_t);
+    ck_assert_uint_gt(spw_store_batch(sorter->store), 2);
+    for (uint64_t key = 0; key < 3 * room;) {
+        for (uint64_t end = key + _i * page + 1; key < end; key++)
+            if (spw_sorter_put(sorter, 0, &(spw_address){ 0 }, &key, 1, &err))
+                ck_abort_msg("%s", err.message);
+        spw_sorter_release(sorter, 0);
+        if (sorter->open.at[0]->pile_records > room)
+            ck_abort_msg("a pile has outgrown the store, at key %zu", (size_t)key);
+    }
+    ck_assert_uint_ge(spw_bucket_records(sorter->open.at[0]), 3 * room);
+    spw_sorter_free(sorter);
+    test_search_free(search);
+}
+END_TEST
+
 void test_cases(TCase *tests)
 {
+    tcase_add_loop_test(tests, piles_stay_within_their_share_however_they_are_put, 0,
+                        SPW_PAGE_BATCH_MAX + 2);
     tcase_add_test(tests, no_interval_is_much_more_than_a_workers_share);
     tcase_add_loop_test(tests, every_key_comes_out_once_with_all_its_marks, 0, 12);
 }

@@ -34,6 +34,7 @@ typedef struct {
     spw_transfer transfer;
     beat moving; /* the transfer's data */
     beat heard;
+    bool was_heard;
     double silence; /* in seconds */
 } peer;
 
@@ -76,6 +77,7 @@ static void advance(spw_heartbeat *heartbeat, peer *other)
     if (other->state == LISTENING && is_done(&other->transfer)) {
         SPW_HOLD(&heartbeat->lock);
         other->heard = other->moving;
+        other->was_heard = true;
         other->silence = 0;
         other->state = !answers && other->heard.is_last ? CLOSED : SPEAKING;
     }
@@ -153,6 +155,16 @@ static void *keep_beating(void *argument)
     return NULL;
 }
 
+/* Trades a first beat with each peer, so that its host can be named however soon it falls silent.
+ */
+static void greet(spw_heartbeat *heartbeat)
+{
+    uint64_t began = spw_now_ns();
+    for (const peer *other = heartbeat->peers; other < heartbeat->peers + heartbeat->count; other++)
+        while (!other->was_heard && look(heartbeat))
+            spw_nap(began);
+}
+
 spw_status spw_heartbeat_start(spw_comm *comm, spw_budget *budget, double timeout,
                                spw_silence_fn *on_silence, void *context, spw_heartbeat **heartbeat,
                                spw_error *err)
@@ -182,6 +194,7 @@ spw_status spw_heartbeat_start(spw_comm *comm, spw_budget *budget, double timeou
     sem_init(&made->ending, 0, 0);
     for (size_t i = 0; i < count && comm->rank == 0; i++)
         begin(made, &made->peers[i], false);
+    greet(made);
     made->has_thread = spw_thread_start(&made->thread, keep_beating, made);
     if (!made->has_thread)
         status = spw_fail(err, SPW_ENOMEM, "the system allows no more threads: lower --threads");

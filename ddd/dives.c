@@ -38,12 +38,12 @@ static void forecast_layer(spw_ddd_search *search)
     size_t ranks = search->context.comm->ranks;
     if (search->by_marks) /* whose full sweep reaches the goal's depth last */
         meter->expansions_foreseen = spw_meter_totals(meter).expanded + forecast / ranks;
-    if (search->is_frontier)
-        return;
     spw_notes *notes = search->search->notes;
     notes->swept_f = search->f;
-    notes->swept_states = (uint64_t)search->expanded_mark + forecast;
-    spw_store_forecast(search->store, notes->swept_states / ranks);
+    notes->swept_states = forecast + (search->is_frontier ? spw_buckets_total(&search->closed)
+                                                          : (uint64_t)search->expanded_mark);
+    if (!search->is_frontier)
+        spw_store_forecast(search->store, notes->swept_states / ranks);
 }
 
 /* One move raises f by at most 2. */

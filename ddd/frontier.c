@@ -52,7 +52,11 @@ static void forget_oldest(spw_ddd_search *search)
 {
     spw_buckets *closed = &search->closed;
     bool enumerates = search->search->enumeration;
-    while (search->held > (enumerates ? 0 : allowance(search))) {
+    /* The next depth is about to be closed, so what is forgotten now makes room for it. */
+    spw_cost next = search->method == SPW_BY_DEPTHS && search->best == SPW_DEAD_END
+                        ? (spw_cost)spw_buckets_total(&search->sorter->open)
+                        : 0;
+    while (search->held > (enumerates ? 0 : SPW_MAX(allowance(search) - next, 0))) {
         spw_cost oldest = SPW_DEAD_END, newest = 0;
         for (size_t i = 0; i < closed->count; i++)
             if (may_forget(search, closed->at[i])) {

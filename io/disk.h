@@ -57,6 +57,10 @@ bool spw_disk_wants_checkpoint(spw_disk *disk);
  * they come to. It is false while the checkpoint that the disk wants would free much. */
 bool spw_disk_is_nearly_full(const spw_disk *disk);
 
+/* Whether a layer has been forecast to spill, and to leave it nearly full. That asks for one pause.
+ */
+bool spw_disk_will_fill(const spw_disk *disk);
+
 /* Whether room is so short that it is worth time to save some, as with a slower codec. */
 bool spw_disk_is_scarce(const spw_disk *disk);
 

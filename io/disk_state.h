@@ -48,10 +48,11 @@ typedef struct {
 
 /* What the store has yet to write. */
 typedef struct {
-    uint64_t store_bytes;    /* the most that it keeps in RAM */
-    uint64_t unsaved_bytes;  /* what a checkpoint would add to the spill files now */
-    uint64_t manifest_bytes; /* and the size of its manifest */
-    uint64_t forecast_bytes; /* what it will have spilled by the end of this layer */
+    uint64_t store_bytes;          /* the most that it keeps in RAM */
+    uint64_t unsaved_bytes;        /* what a checkpoint would add to the spill files now */
+    uint64_t manifest_bytes;       /* and the size of its manifest */
+    uint64_t forecast_bytes;       /* what it will have spilled by the end of this layer */
+    uint64_t forecast_whole_bytes; /* and that with the states in RAM */
     spw_disk_load load;
 } spw_backlog;
 
@@ -91,7 +92,7 @@ struct spw_disk {
     bool outlived_failure; /* of the last checkpoint */
     bool had_room, warned_of_forecast;
     atomic_bool awaits_freeing; /* of the stale slots, by the checkpoint that it has asked for */
-    atomic_bool wants_checkpoint, is_nearly_full, scarce, lacks_ring, used_zstd;
+    atomic_bool wants_checkpoint, is_nearly_full, will_fill, scarce, lacks_ring, used_zstd;
 };
 
 #define SPW_EACH_PART(part, disk) \

@@ -61,6 +61,8 @@ void spw_disk_look_ahead(spw_disk *disk)
                  "this layer is forecast to need %s of disk, and there is room for %s",
                  spw_size_text(forecast).text, spw_size_text(disk->room).text);
     }
+    if (forecast && disk->backlog.forecast_whole_bytes > disk->room / 20 * 17 && !disk->will_fill)
+        disk->will_fill = disk->context.meter->pause = true;
     disk->scarce =
         forecast > disk->room / 10 * 9 || needed - disk->backlog.unsaved_bytes > disk->room / 2;
 
@@ -107,6 +109,11 @@ bool spw_disk_wants_checkpoint(spw_disk *disk)
 bool spw_disk_is_nearly_full(const spw_disk *disk)
 {
     return disk->is_nearly_full && !disk->awaits_freeing;
+}
+
+bool spw_disk_will_fill(const spw_disk *disk)
+{
+    return disk->will_fill;
 }
 
 bool spw_disk_is_scarce(const spw_disk *disk)

@@ -296,6 +296,7 @@ static void announce_backlog(spw_store *store)
         .manifest_bytes =
             (store->block_count + store->blocks_folded + store->loans) * entry_bytes + 4 * SPW_KIB,
         .forecast_bytes = bytes_on_disk(store, spilled / untried_gain),
+        .forecast_whole_bytes = bytes_on_disk(store, store->forecast_records / untried_gain),
         .load.block_bytes = SPW_MAX(peaks.block_bytes, held),
         .load.all_bytes = SPW_MAX(peaks.all_bytes, held + store->loans * shape->page_bytes),
         .load.packing = (double)bytes_on_disk(store, sample / untried_gain) /

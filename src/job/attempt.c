@@ -29,6 +29,7 @@ static spw_seen observe(const spw_attempt *attempt)
                        .engine = attempt->position.engine,
                        .is_auto = !spw_attempt_named_engine(attempt),
                        .has_other_ranks = attempt->comm->ranks > 1,
+                       .is_probe = attempt->job->estimates,
                        .rung_ends = attempt->position.rung_ends,
                        .inherited = attempt->inherited_expansions,
                        .has_opened = attempt->engine != NULL,
@@ -138,7 +139,7 @@ static spw_status climb(spw_attempt *attempt, const spw_engine *engine, spw_erro
     snprintf(heuristic, sizeof heuristic, "%s", position->heuristic);
     change_engine(attempt, engine);
     spw_attempt_close_domain(attempt);
-    attempt->notes.swept_f = 0;
+    attempt->notes.swept_states /= SPW_RUNG_GAIN;
     position->rung++;
     SPW_TRY(spw_attempt_open_domain(attempt, err));
 
@@ -173,6 +174,10 @@ static spw_status restart(spw_attempt *attempt, spw_step step, spw_error *err)
         return climb(attempt, step.engine, err);
     announce(attempt, step);
     change_engine(attempt, step.engine);
+    if (step.kind == SPW_STEP_TURN) {
+        spw_attempt_close_domain(attempt);
+        SPW_TRY(spw_attempt_open_domain(attempt, err));
+    }
     return spw_attempt_discard(attempt, err);
 }
 
@@ -193,25 +198,28 @@ static spw_status economise(spw_attempt *attempt, spw_step step, bool *done, spw
 /* Collective. Ranks pool what they have seen, and so all get the same step. */
 static spw_status choose_at_pause(spw_attempt *attempt, spw_step *step, spw_error *err)
 {
+    uint64_t commitment = spw_meter_commitment(attempt->search.context.meter);
     uint64_t most[] = {
-        spw_meter_commitment(attempt->search.context.meter) >= attempt->position.rung_ends,
+        commitment >= attempt->position.rung_ends,
         spw_attempt_expansions(attempt),
         spw_disk_is_nearly_full(attempt->search.disk),
+        commitment,
     };
     SPW_TRY(spw_comm_allreduce(attempt->comm, SPW_OP_MAX, most, SPW_COUNT(most), err));
     spw_seen seen = observe(attempt);
     seen.rung_is_spent = most[0];
     seen.expanded = most[1];
     seen.disk_is_nearly_full = most[2];
+    seen.commitment = most[3];
     const spw_meter *meter = attempt->search.context.meter;
     seen.generated = spw_meter_totals(meter).generated;
     seen.rise = (uint64_t)(meter->lower_bound - attempt->position.tally.initial_h);
     seen.forecast = meter->layer_forecast;
     seen.transposed = attempt->notes.transposed;
     seen.checkpoint_is_due = attempt->job->monitor.checkpoint_due;
+    seen.disk_will_fill = spw_disk_will_fill(attempt->search.disk);
     *step = spw_policy_next(&seen);
-    if (!attempt->job->estimates)
-        attempt->search.expansion_limit = spw_policy_limit(&seen);
+    attempt->search.expansion_limit = spw_policy_limit(&seen);
     return SPW_OK;
 }
 
@@ -227,7 +235,7 @@ static spw_status answer_pause(spw_attempt *attempt, spw_error *err)
         return SPW_OK;
     spw_step step;
     SPW_TRY(choose_at_pause(attempt, &step, err));
-    if (step.kind == SPW_STEP_CLIMB || step.kind == SPW_STEP_RESTART)
+    if (spw_step_starts_again(step))
         return restart(attempt, step, err);
     bool moved;
     SPW_TRY(economise(attempt, step, &moved, err));

@@ -96,8 +96,9 @@ spw_status spw_attempt_open_domain(spw_attempt *attempt, spw_error *err)
             return spw_fail_memory(err);
     }
 
-    if (spw_tables_idle_bytes(context) >
-        spw_policy_idle_room(domain, position->rung_ends, spw_budget_left(context->budget)))
+    bool is_last = attempt->index + 1 == attempt->job->inputs.count;
+    if (spw_tables_idle_bytes(context) > spw_policy_idle_room(domain, position->rung_ends, is_last,
+                                                              spw_budget_left(context->budget)))
         spw_tables_trim(context);
     attempt->domain_bytes = context->budget->used - spw_tables_idle_bytes(context);
 

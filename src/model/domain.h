@@ -144,6 +144,9 @@ struct spw_domain {
     unsigned rung; /* of auto's ladder, if that is above the one that was asked for */
     /* How many expansions --algorithm auto should try in RAM; 0 leaves that to the policy. */
     uint64_t trial_length;
+    /* How many states a rank's A* may foresee before auto seeks a cheaper way; 0 for any number. */
+    uint64_t states_worth_keeping;
+    bool suits_both_ends; /* auto's ladder has this rung for a bidirectional search too */
 
     /* Gives each state's h, or SPW_DEAD_END, and its class, from nothing but the state. */
     spw_status (*evaluate)(const spw_domain *domain, size_t worker, const uint64_t *states,

@@ -86,7 +86,7 @@ spw_status spw_reach_wrap(spw_domain *inner, spw_budget *budget, spw_domain **wr
     domain->is_backward = false;
     domain->dearest_move = 1;
     domain->upper_bound = SPW_DEAD_END;
-    domain->expansion_limit = domain->rung = 0;
+    domain->expansion_limit = domain->states_worth_keeping = domain->rung = 0;
     domain->class_holds_feature_0 &= !spw_domain_has(inner, SPW_ACYCLIC);
     domain->evaluate = evaluate;
     domain->expand = expand;

@@ -25,11 +25,12 @@ typedef struct {
     void *context;
 } spw_enumeration;
 
-/* What an engine leaves for the job, and for the engines that follow it with the same heuristic.
- * Only the job's thread uses it. */
+/* What an engine leaves for the job, and for the engines that follow it. Only the job's thread
+ * uses it. */
 typedef struct {
-    /* The last layer that ddd began to sweep in full, its dives having failed, and the states that
-     * it foresaw by the end of it. A frontier search may begin there. */
+    /* The last layer that is known to need a full sweep, its dives having failed, and about how
+     * many states there are by the end of it. A frontier search may begin there, with any
+     * heuristic. */
     spw_cost swept_f;
     uint64_t swept_states;
     char abstraction[512]; /* as --abstraction takes it; empty if the engine has none */

@@ -6,6 +6,13 @@
 static const spw_domain undirected = { .properties = SPW_UNDIRECTED | SPW_UNIT_COST }, directed;
 static const spw_search two_way = { .domain = &undirected }, one_way = { .domain = &directed };
 
+#define TILES .properties = SPW_UNDIRECTED | SPW_UNIT_COST, .states_worth_keeping = 1000
+static const spw_domain fixed = { TILES }, fitted = { TILES, .suits_both_ends = true };
+static const spw_search on_fixed = { .domain = &fixed }, on_fitted = { .domain = &fitted };
+
+#define FIXED(type) .search = &on_fixed, .engine = &spw_##type, .is_auto = true
+#define FITTED(type) .search = &on_fitted, .engine = &spw_##type, .is_auto = true
+#define FORESEES(states) .inherited = 500, .expanded = 700, .commitment = 500 + (states)
 #define AUTO(type) .search = &two_way, .engine = &spw_##type, .is_auto = true
 #define NAMED(type) .search = &two_way, .engine = &spw_##type
 #define DIRECTED .search = &one_way, .engine = &spw_ddd, .is_auto = true
@@ -48,6 +55,26 @@ static const struct {
     { { AUTO(pfa), .disk_is_nearly_full = true }, SPW_STEP_GO_ON, &spw_pfa },
     { { NAMED(ddd), .disk_is_nearly_full = true }, SPW_STEP_GO_ON, &spw_ddd },
     { { DIRECTED, .disk_is_nearly_full = true }, SPW_STEP_GO_ON, &spw_ddd },
+
+    { { FIXED(ddd), FORESEES(999) }, SPW_STEP_GO_ON, &spw_ddd },
+    { { FIXED(ddd), FORESEES(1000) }, SPW_STEP_ECONOMISE, &spw_pfa },
+    { { FIXED(ddd), .expanded = 500, .commitment = 1000 }, SPW_STEP_GO_ON, &spw_ddd },
+    { { FIXED(ddd), FORESEES(1000), .is_probe = true }, SPW_STEP_GO_ON, &spw_ddd },
+    { { FIXED(ddd), FORESEES(1000), RUNG_SPENT }, SPW_STEP_CLIMB, &spw_ddd },
+    { { FIXED(ddd), FORESEES(2000), RUNG_SPENT }, SPW_STEP_CLIMB, &spw_pfa },
+    { { .search = &on_fitted, .engine = &spw_ddd, FORESEES(1000) }, SPW_STEP_GO_ON, &spw_ddd },
+    { { FITTED(ddd), FORESEES(1000) }, SPW_STEP_TURN, &spw_bae },
+    { { FITTED(ddd), FORESEES(1000), .is_probe = true }, SPW_STEP_TURN, &spw_bae },
+    { { FITTED(ddd), FORESEES(1000), .has_other_ranks = true }, SPW_STEP_ECONOMISE, &spw_pfa },
+    { { FITTED(ddd), RUNG_SPENT }, SPW_STEP_CLIMB, &spw_bae },
+    { { FITTED(bae), RUNG_SPENT }, SPW_STEP_CLIMB, &spw_bae },
+    { { FITTED(pfa), FORESEES(9000) }, SPW_STEP_GO_ON, &spw_pfa },
+    { { FITTED(bae), FORESEES(9000) }, SPW_STEP_GO_ON, &spw_bae },
+    { { FITTED(bae), .disk_will_fill = true }, SPW_STEP_TURN, &spw_pfa },
+    { { FITTED(bae), .disk_is_nearly_full = true }, SPW_STEP_TURN, &spw_pfa },
+    { { FITTED(bae), FAILED(SPW_EDISK) }, SPW_STEP_TURN, &spw_pfa },
+    { { FITTED(bae), FAILED(SPW_EDISK), .has_checkpoint = true }, SPW_STEP_FAIL, &spw_bae },
+    { { NAMED(bae), .disk_will_fill = true }, SPW_STEP_GO_ON, &spw_bae },
 
     { { AUTO(astar), .failure = SPW_ENOMEM, .rung_ends = 900000 }, SPW_STEP_RESTART, &spw_ddd },
     { { NAMED(astar), FAILED(SPW_ENOMEM), .rung_ends = 900000 }, SPW_STEP_CLIMB, &spw_astar },
@@ -100,9 +127,19 @@ START_TEST(only_auto_has_a_trial_and_a_small_weighted_space_has_a_longer_one)
 }
 END_TEST
 
+/* A limit that it had reached would pause it again at once. */
+START_TEST(a_search_that_keeps_its_states_is_looked_at_again_later)
+{
+    ck_assert_uint_eq(spw_policy_limit(&(spw_seen){ FIXED(ddd), FORESEES(999) }), 1500);
+    ck_assert_uint_gt(spw_policy_limit(&(spw_seen){ FIXED(ddd), FORESEES(1000) }), 1500);
+    ck_assert_uint_eq(spw_policy_limit(&(spw_seen){ FIXED(pfa), FORESEES(1000) }), 0);
+}
+END_TEST
+
 void test_cases(TCase *tests)
 {
     tcase_add_test(tests, the_next_step_follows_from_what_was_seen);
     tcase_add_test(tests, a_search_begins_in_ram_unless_it_is_meant_to_spill);
     tcase_add_test(tests, only_auto_has_a_trial_and_a_small_weighted_space_has_a_longer_one);
+    tcase_add_test(tests, a_search_that_keeps_its_states_is_looked_at_again_later);
 }

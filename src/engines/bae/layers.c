@@ -3,9 +3,9 @@
 #include "search/dives.h"
 
 /* Both sides dive before every layer, so their dives are this much narrower than a one-way
- * search's.
- */
+ * search's. Those before the last layer are narrower still, as the bound has had its chance. */
 #define DIVE_THRIFT 4
+#define LAST_DIVE_THRIFT 32
 
 static void raise_lower(spw_bae_search *search, spw_cost lower)
 {
@@ -72,7 +72,11 @@ static spw_status choose_plain(spw_bae_search *search, spw_error *err)
  * is read again when that layer grows. Marks keep a state from going back to any parent, so there
  * is nothing to subtract.
  *
- * Once the two top layers are high enough for a path that costs `lower`, a join looks for one. */
+ * Once the two top layers are high enough for a path that costs `lower`, a join looks for one.
+ *
+ * The last layer before a join is the largest by far, and is never read again if the next dives
+ * find the path. So a large one is fleeting: each depth is joined as it closes, and then forgotten.
+ */
 
 static uint64_t layer_size(const spw_bae_search *search, spw_cost side, spw_cost below_top)
 {
@@ -105,7 +109,7 @@ static bool begin_dive(spw_bae_search *search, double spared)
 {
     for (int tries = 0; tries < 2; tries++) {
         spw_cost side = tries ? !search->side : search->dives[1] < search->dives[0];
-        double seeds = spared / DIVE_THRIFT;
+        double seeds = spared / (layers_lacking(search) > 1 ? DIVE_THRIFT : LAST_DIVE_THRIFT);
         for (spw_cost layer = 0; layer < layers_lacking(search); layer++)
             seeds /= growth(search, side);
         search->side = side;
@@ -125,10 +129,16 @@ static void begin_whole_layer(spw_bae_search *search, spw_cost side)
     uint64_t states = (uint64_t)forecast(search, side), ranks = search->context.comm->ranks;
     spw_meter *meter = search->context.meter;
     meter->expansions_foreseen = spw_meter_totals(meter).expanded + states / ranks;
-    spw_store_forecast(search->store, (spw_buckets_total(&search->closed[0]) +
-                                       spw_buckets_total(&search->closed[1]) + states) /
-                                          ranks);
+    uint64_t most = search->domain->states_worth_keeping;
+    search->is_fleeting =
+        most && states / ranks >= most && layers_lacking(search) == 1 && !search->has_met;
+    uint64_t held = spw_buckets_total(&search->closed[0]) + spw_buckets_total(&search->closed[1]);
+    spw_store_forecast(search->store, (held + (search->is_fleeting ? 0 : states)) / ranks);
+    /* A frontier search would do well to make its own dives at this bound, which are wider. */
+    search->search->notes->swept_f = search->lower - 2;
+    search->search->notes->swept_states = held;
     search->side = side;
+    search->whole_top = search->top[side];
     search->dives[0] = search->dives[1] = 0;
 }
 
@@ -140,21 +150,34 @@ static bool is_cut_off(const spw_bae_search *search, spw_cost side)
     return last + 4 <= search->top[side] && last < search->lower;
 }
 
-/* After a join that found nothing. */
-static void end_join(spw_bae_search *search)
+/* Drops what has been closed above `whole_top`. */
+static void drop_unkept(spw_bae_search *search)
 {
-    if (!search->least_g) {
-        bool is_hopeless = is_cut_off(search, 0) || is_cut_off(search, 1);
-        raise_lower(search, is_hopeless ? SPW_DEAD_END : search->lower + 2);
-        search->dives[0] = search->dives[1] = 0;
-        return;
-    }
-    /* A dive's states lack the marks of the parents that it did not reach. */
     spw_buckets *closed = &search->closed[search->side];
     spw_buckets_drop(search->store, closed, spw_buckets_seek(closed, search->whole_top + 1, 0),
                      closed->count);
+}
+
+/* Undoes a fleeting layer; or a dive, whose states lack the marks of the parents that it did not
+ * reach. */
+static void take_back(spw_bae_search *search)
+{
+    drop_unkept(search);
     search->top[search->side] = search->whole_top;
-    search->least_g = 0;
+    search->least_g = search->is_fleeting = search->depth_is_joined = 0;
+}
+
+/* After a join that found nothing. */
+static void end_join(spw_bae_search *search)
+{
+    bool was_dive = search->least_g;
+    if (was_dive || search->is_fleeting)
+        take_back(search);
+    if (was_dive)
+        return;
+    bool is_hopeless = is_cut_off(search, 0) || is_cut_off(search, 1);
+    raise_lower(search, is_hopeless ? SPW_DEAD_END : search->lower + 2);
+    search->dives[0] = search->dives[1] = 0;
 }
 
 void spw_bae_show_layer(const spw_bae_search *search)
@@ -238,25 +261,59 @@ static spw_status open_joiners(spw_bae_search *search, spw_cost g, spw_error *er
     return SPW_OK;
 }
 
+/* For the depth of a fleeting layer that has just closed. */
+static spw_status join_or_forget(spw_bae_search *search, spw_error *err)
+{
+    spw_cost g = search->seed_g - 1;
+    if ((search->depth_is_joined = !search->depth_is_joined))
+        return open_joiners(search, search->side ? search->lower - 1 - g : g, err);
+    drop_unkept(search);
+    return SPW_OK;
+}
+
+/* The first open bucket that can be swept. The next depth of a growing layer waits for its
+ * climbers. */
+static size_t first_due(const spw_bae_search *search)
+{
+    const spw_buckets *open = &search->sorter->open;
+    spw_address next = spw_bae_address((spw_bae_label){
+        .side = (unsigned)search->side, .b = search->top[search->side], .g = search->seed_g });
+    if (search->is_joining || spw_buckets_seek(open, next.major, next.minor) > 0)
+        return 0;
+    return spw_buckets_seek(open, next.major, next.minor + 1);
+}
+
 static spw_status choose_marked(spw_bae_search *search, spw_error *err)
 {
     const spw_buckets *open = &search->sorter->open;
     while (search->lower < search->upper) {
         spw_cost depths = search->is_joining ? search->lower : search->top[search->side];
-        /* Climbers are swept with the open states of their own depth. */
-        if (open->count && (search->is_joining || open->at[0]->address.minor < search->seed_g))
-            return take_stage(search, 0, err);
-        if (open->count || search->seed_g < depths) {
+        if (first_due(search) < open->count)
+            return take_stage(search, first_due(search), err);
+        if (search->is_fleeting && layer_size(search, search->side, 0)) {
+            SPW_TRY(join_or_forget(search, err));
+        } else if (open->count || search->seed_g < depths) {
             SPW_TRY(
                 (search->is_joining ? open_joiners : open_climbers)(search, search->seed_g++, err));
-            continue;
+        } else {
+            if (search->is_joining)
+                end_join(search);
+            if (search->lower < search->upper)
+                begin_pass(search);
         }
-        if (search->is_joining)
-            end_join(search);
-        if (search->lower < search->upper)
-            begin_pass(search);
     }
     return SPW_OK;
+}
+
+void spw_bae_mind_meeting(spw_bae_search *search)
+{
+    if (!search->is_fleeting || search->is_joining)
+        return;
+    search->best = SPW_DEAD_END;
+    search->has_met = true;
+    spw_buckets_free(search->store, &search->sorter->open);
+    take_back(search);
+    begin_pass(search);
 }
 
 spw_status spw_bae_choose(spw_bae_search *search, spw_error *err)

@@ -20,6 +20,8 @@
 /* What frontier search holds, and the time that it takes, beside A*. */
 #define FRUGAL_STATES (1.0 / 3)
 #define FRUGAL_TIME 1.2
+/* The states of a long search from one end, beside those from both. */
+#define ONE_END_STATES 2
 
 /* ---- The work that proves a bound ---- */
 
@@ -140,10 +142,15 @@ static void add_leg(const spw_outlook *outlook, const spw_leg *leg, double expan
     run->leg = leg;
     run->engine = leg->engine;
     double full_bytes = fmax(NEARLY_FULL * room / leg->packing, leg->ram_bytes);
-    if (leg->frugal && room > 0 && held_bytes > full_bytes) {
+    if (room == 0)
+        full_bytes = INFINITY;
+    if (leg->worth_keeping > 0)
+        full_bytes = fmin(full_bytes, leg->worth_keeping);
+    if (leg->frugal && held_bytes > full_bytes) {
         run->engine = leg->frugal;
-        expanded *= FRUGAL_TIME;
-        held_bytes = fmax(held_bytes * FRUGAL_STATES, full_bytes);
+        double scale = leg->engine->is_bidirectional ? ONE_END_STATES : 1;
+        expanded *= scale * FRUGAL_TIME;
+        held_bytes = fmax(held_bytes * scale * FRUGAL_STATES, full_bytes);
         spilled = spilled_bytes(leg, held_bytes);
     }
     double packed = held_bytes * leg->packing;

@@ -12,6 +12,7 @@
 typedef struct {
     const spw_engine *engine;
     const spw_engine *frugal; /* that takes over when the disk is nearly full; may be NULL */
+    double worth_keeping;     /* or once the store would hold these bytes; 0 for any number */
     char heuristic[1024];
 
     /* Evenly spaced bounds, each with the expansions that proved it. */

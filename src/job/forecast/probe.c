@@ -78,7 +78,7 @@ static const spw_engine *engine_for_full_disk(spw_seen seen)
 {
     seen.disk_is_nearly_full = true;
     spw_step step = spw_policy_next(&seen);
-    return step.kind == SPW_STEP_ECONOMISE ? step.engine : NULL;
+    return step.kind == SPW_STEP_ECONOMISE || step.kind == SPW_STEP_TURN ? step.engine : NULL;
 }
 
 static uint64_t least_memory(const spw_attempt *attempt)
@@ -111,6 +111,10 @@ static bool describe_leg(const spw_attempt *attempt, spw_seen seen, uint64_t own
     *leg = (spw_leg){
         .engine = seen.engine,
         .frugal = engine_for_full_disk(seen),
+        .worth_keeping = seen.engine->is_bidirectional
+                             ? 0
+                             : (double)(attempt->domain->states_worth_keeping *
+                                        spw_marked_words(attempt->domain) * sizeof(uint64_t)),
         .expanded = (double)expanded,
         .limit = limit * scale,
         .foresees = attempt->search.context.meter->expansions_foreseen > 0,
@@ -255,7 +259,7 @@ spw_status spw_probe_choose(spw_attempt *attempt, spw_seen seen, spw_step *step,
     SPW_TRY(spw_comm_any(attempt->comm, &seen.rung_is_spent, err));
     *step = spw_policy_next(&seen);
     SPW_TRY(spw_monitor_agree_stop(monitor, &halt, err));
-    if (halt.status == SPW_OK && (step->kind == SPW_STEP_CLIMB || step->kind == SPW_STEP_RESTART))
+    if (halt.status == SPW_OK && spw_step_starts_again(*step))
         return SPW_OK;
     *err = halt.status == SPW_OK ? time_up : halt;
     return spw_error_status(err);

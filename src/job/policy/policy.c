@@ -15,8 +15,12 @@
 #define FIRST_LOOK 1024
 #define DEPTH_FIRST_MAX (1 << 25)
 
+/* Another engine repeats the work so far, so the layer ahead must be this many times that. */
+#define DWARFS_FROM 3.5
+
 static const spw_engine *const trial = &spw_astar, *const spilling = &spw_ddd,
-                               *const frugal = &spw_pfa, *const depth_first = &spw_idastar;
+                               *const frugal = &spw_pfa, *const depth_first = &spw_idastar,
+                               *const both_ends = &spw_bae;
 
 const spw_engine *spw_policy_first_engine(const spw_options *options, size_t ranks)
 {
@@ -35,9 +39,12 @@ uint64_t spw_policy_rung_ends(const spw_domain *domain, const char *named, uint6
     return domain->expansion_limit && !named ? expanded + domain->expansion_limit : 0;
 }
 
-uint64_t spw_policy_idle_room(const spw_domain *domain, uint64_t rung_ends, uint64_t left)
+uint64_t spw_policy_idle_room(const spw_domain *domain, uint64_t rung_ends, bool is_last_instance,
+                              uint64_t left)
 {
-    return rung_ends && domain->expansion_limit < BRIEF_RUNG_EXPANSIONS ? left : left / 2;
+    if (rung_ends && domain->expansion_limit < BRIEF_RUNG_EXPANSIONS)
+        return left;
+    return is_last_instance ? 0 : left / 2;
 }
 
 static bool is_on_trial(const spw_seen *seen)
@@ -63,14 +70,47 @@ static uint64_t trial_length(const spw_domain *domain)
     return 30000;
 }
 
+static bool may_economise(const spw_seen *seen)
+{
+    return seen->is_auto && seen->engine == spilling && !frugal->needs(seen->search);
+}
+
+/* Its scaling over ranks is unproved, and it has no use for a device. */
+static bool may_pair(const spw_seen *seen)
+{
+    return may_economise(seen) && seen->search->domain->suits_both_ends && !seen->has_other_ranks &&
+           !seen->search->context.device;
+}
+
+static bool is_paired(const spw_seen *seen)
+{
+    return seen->is_auto && seen->engine == both_ends;
+}
+
+/* Whether A* is to give way once it foresees more states than are worth keeping. An estimate
+ * reckons with frontier search, but needs the layers that A* keeps. */
+static bool may_outgrow(const spw_seen *seen)
+{
+    return may_economise(seen) && seen->search->domain->states_worth_keeping &&
+           (!seen->is_probe || may_pair(seen));
+}
+
+/* The part of a count of expansions that is this engine's. */
+static uint64_t own(const spw_seen *seen, uint64_t expansions)
+{
+    return expansions - SPW_MIN(seen->inherited, expansions);
+}
+
 uint64_t spw_policy_limit(const spw_seen *seen)
 {
-    uint64_t ends = seen->inherited;
+    uint64_t ends = seen->inherited, worth_keeping = seen->search->domain->states_worth_keeping;
     if (is_on_trial(seen))
         ends += trial_length(seen->search->domain);
     else if (is_depth_first(seen))
-        ends +=
-            SPW_MAX(2 * spw_floor_pow2(seen->expanded - SPW_MIN(ends, seen->expanded)), FIRST_LOOK);
+        ends += SPW_MAX(2 * spw_floor_pow2(own(seen, seen->expanded)), FIRST_LOOK);
+    else if (may_outgrow(seen))
+        ends += own(seen, seen->commitment) < worth_keeping ? worth_keeping
+                                                            : 2 * own(seen, seen->commitment);
     else
         return seen->rung_ends;
     return seen->rung_ends ? SPW_MIN(seen->rung_ends, ends) : ends;
@@ -90,16 +130,28 @@ static bool depth_first_still_wins(const spw_seen *seen)
            SPW_MAX(seen->expanded, seen->forecast) < DEPTH_FIRST_MAX;
 }
 
-static bool may_economise(const spw_seen *seen)
+/* Whether it has outgrown them, even with a heuristic that cut the search by `gain`. */
+static bool has_outgrown(const spw_seen *seen, uint64_t gain)
 {
-    return seen->is_auto && seen->engine == spilling && !frugal->needs(seen->search);
+    uint64_t foreseen = own(seen, seen->commitment);
+    return may_outgrow(seen) && foreseen / gain >= seen->search->domain->states_worth_keeping &&
+           (double)foreseen >= DWARFS_FROM * (double)own(seen, seen->expanded);
+}
+
+static const spw_engine *engine_after_climb(const spw_seen *seen)
+{
+    if (!seen->is_auto || is_on_trial(seen) || is_paired(seen))
+        return seen->engine;
+    if (may_pair(seen))
+        return both_ends;
+    /* Frontier search begins at the bound that is proved. Otherwise, the stronger heuristic's
+     * search may fit the disk that this one's did not. */
+    return has_outgrown(seen, SPW_RUNG_GAIN) ? frugal : spilling;
 }
 
 static spw_step climb(const spw_seen *seen)
 {
-    /* The stronger heuristic's search may fit the disk that this one's did not. */
-    bool keeps_engine = !seen->is_auto || is_on_trial(seen);
-    return (spw_step){ SPW_STEP_CLIMB, keeps_engine ? seen->engine : spilling, NULL };
+    return (spw_step){ SPW_STEP_CLIMB, engine_after_climb(seen), NULL };
 }
 
 static spw_step after_pause(const spw_seen *seen)
@@ -114,6 +166,12 @@ static spw_step after_pause(const spw_seen *seen)
     if (may_economise(seen) && seen->disk_is_nearly_full)
         return (spw_step){ SPW_STEP_ECONOMISE, frugal,
                            "the disk is nearly full, so the search goes on" };
+    if (is_paired(seen) && (seen->disk_is_nearly_full || seen->disk_will_fill))
+        return (spw_step){ SPW_STEP_TURN, frugal,
+                           "the disk would not hold a search from both ends, so it goes on" };
+    if (has_outgrown(seen, 1))
+        return may_pair(seen) ? (spw_step){ SPW_STEP_TURN, both_ends, NULL }
+                              : (spw_step){ SPW_STEP_ECONOMISE, frugal, NULL };
     return (spw_step){ SPW_STEP_GO_ON, seen->engine, NULL };
 }
 
@@ -130,8 +188,8 @@ static spw_step after_failure(const spw_seen *seen)
     bool outgrew_budget =
         seen->has_opened && (seen->failure == SPW_ENOMEM || seen->failure == SPW_EDISK);
     /* Where there is a checkpoint, whether to give it up is the user's choice. */
-    if (outgrew_budget && may_economise(seen) && !seen->has_checkpoint)
-        return (spw_step){ SPW_STEP_RESTART, frugal,
+    if (outgrew_budget && (may_economise(seen) || is_paired(seen)) && !seen->has_checkpoint)
+        return (spw_step){ is_paired(seen) ? SPW_STEP_TURN : SPW_STEP_RESTART, frugal,
                            "the states would not fit the budgets, so the search starts again" };
     return fail;
 }

@@ -1,6 +1,7 @@
 /* BAE* against A* and Dijkstra's algorithm: whole, and stopped again and again over ranks. */
 #include "engines/bae/bae.h"
 
+#include "comm/comm.h"
 #include "domains/space/problem.h"
 #include "engines/astar/astar.h"
 #include "tests/support/graph.h"
@@ -75,6 +76,49 @@ START_TEST(marked_layers_resume_to_the_same_counts)
     ck_assert_uint_ge(journey.legs, 4);
     ck_assert_uint_gt(journey.bytes_written, 0);
     ck_assert_int_eq(journey.states_sent > 0, ranks > 1);
+}
+END_TEST
+
+/* Nearly every layer that comes last before a join is fleeting. */
+static spw_domain *open_forgetful(void *puzzle, const spw_context *context)
+{
+    spw_domain *domain = test_open_manhattan(puzzle, context);
+    domain->states_worth_keeping = 3 / context->comm->ranks; /* the same in all, on 1 or 3 */
+    return domain;
+}
+
+/* Searches this small seldom dive, so many of them meet in a layer that has to be grown again. */
+START_TEST(fleeting_layers_keep_the_cost)
+{
+    uint64_t expanded[2] = { 0 };
+    for (unsigned round = 0; round < (test_is_sanitized() ? 6 : 30); round++) {
+        spw_puzzle puzzle = test_puzzle(3 + round % 2, 3, round);
+        test_scramble(&puzzle, 1 + 7 * round, round);
+        test_journey kept = test_search_in_legs(&spw_bae, test_open_manhattan, &puzzle, roomy, 0);
+        test_journey fleeting = test_search_in_legs(&spw_bae, open_forgetful, &puzzle, roomy, 0);
+        ck_assert_int_eq(
+            fleeting.cost,
+            test_search_in_legs(&spw_astar, test_open_manhattan, &puzzle, roomy, 0).cost);
+        expanded[0] += kept.expanded;
+        expanded[1] += fleeting.expanded;
+    }
+    ck_assert_uint_gt(expanded[1], expanded[0]);
+}
+END_TEST
+
+START_TEST(fleeting_layers_resume_to_the_same_counts)
+{
+    spw_puzzle puzzle = test_puzzle(4, 3, 0);
+    memcpy(puzzle.start, (uint8_t[]){ 6, 10, 1, 7, 11, 0, 5, 3, 8, 9, 2, 4 }, 12);
+    test_journey whole = test_search_in_legs(&spw_bae, open_forgetful, &puzzle, roomy, 0);
+    size_t ranks = 1 + 2 * (size_t)_i;
+    test_journey journey = test_search_over_ranks(ranks, &spw_bae, open_forgetful, &puzzle,
+                                                  changing, whole.expanded / 24 / ranks);
+    ck_assert_int_eq(journey.cost,
+                     test_search_in_legs(&spw_astar, test_open_manhattan, &puzzle, roomy, 0).cost);
+    ck_assert_uint_eq(journey.expanded_below_cost, whole.expanded_below_cost);
+    ck_assert_uint_ge(journey.legs, 8);
+    ck_assert_uint_gt(journey.bytes_written, 0);
 }
 END_TEST
 
@@ -259,6 +303,8 @@ void test_cases(TCase *tests)
     tcase_add_loop_test(tests, boards_of_every_kind, 0, SPW_COUNT(kinds));
     tcase_add_test(tests, a_board_of_the_wrong_parity_has_no_solution);
     tcase_add_loop_test(tests, marked_layers_resume_to_the_same_counts, 0, 2);
+    tcase_add_test(tests, fleeting_layers_keep_the_cost);
+    tcase_add_loop_test(tests, fleeting_layers_resume_to_the_same_counts, 0, 2);
     tcase_add_test(tests, the_name_of_a_fit_means_both_of_its_heuristics);
     tcase_add_loop_test(tests, two_directions_have_five_partitions_at_most, 0, 3);
     tcase_add_loop_test(tests, estimates_back_keep_the_cost_and_shrink_the_search, 0, 2);

@@ -4,6 +4,9 @@
 #include "domains/tiles/search.h"
 
 #define SELF_CHECK_STATES (2 * SPW_TILES_LANES_MAX + 3)
+/* A kernel expands a state in about the time that it takes to find fresh memory for it, or to spill
+ * it. Up to this size the memory of tables that are done with serves for much of them. */
+#define WORTH_KEEPING_BYTES (4096 * SPW_MIB)
 
 /* One worker's. */
 typedef struct {
@@ -326,5 +329,6 @@ spw_status spw_tiles_use_kernel(spw_tiles *tiles, spw_error *err)
                         "the tiles' vector kernel disagrees with the portable one on this machine: "
                         "use --cpu portable");
     tiles->domain.expand_marked = expand_marked;
+    tiles->domain.states_worth_keeping = WORTH_KEEPING_BYTES / (sizeof(uint64_t) << is_wide(tiles));
     return SPW_OK;
 }

@@ -78,7 +78,7 @@ static choice settle(const chooser *self, choice chosen)
 
 static double time_of(const choice *chosen)
 {
-    return chosen->work * pow(SPW_TILES_VIEW_COST, (double)chosen->count);
+    return chosen->work * spw_tiles_views_cost(chosen->count);
 }
 
 void spw_tiles_choose(const spw_tiles *tiles, const spw_tiles_candidates *candidates,

@@ -79,7 +79,7 @@ static spw_status sample_trial(fitter *fit, refit_fn *refit, spw_error *err)
     /* The logarithm of a long search's time, less a term that depends only on the solution's cost.
      */
     double effort = log(sample->weight) - (double)sample->f / 2 * log(SPW_TILES_LAYER_GROWTH) +
-                    (double)tiles->heuristic.view_count * log(SPW_TILES_VIEW_COST);
+                    log(spw_tiles_views_cost(tiles->heuristic.view_count));
     if (effort < fit->effort) {
         fit->best = tiles->heuristic;
         fit->effort = effort;

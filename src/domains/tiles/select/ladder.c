@@ -15,7 +15,7 @@
 #define NS_PER_EXPANSION 100
 #define NS_PER_FIT 1000000000
 /* It takes less, but as it only halves the search, that must be several times as long. */
-#define NS_PER_WIDE_FIT 30000000000
+#define NS_PER_WIDE_FIT 14000000000
 
 static uint64_t room_for_tables(const spw_context *context)
 {
@@ -131,14 +131,27 @@ static spw_status open_named(const spw_puzzle *puzzle, const spw_context *contex
     return spw_tiles_open_with(puzzle, context, &heuristic, domain, err);
 }
 
+/* On fixed partitions a search is too short, or RAM too scarce, for a second set of tables. */
+static bool fits_both_ways(const spw_puzzle *puzzle, spw_context context,
+                           const spw_tiles_heuristic *heuristic)
+{
+    context.is_bidirectional = true;
+    return heuristic->awaits_fit && add_fit(&(spw_tiles_ladder){ 0 }, puzzle, &context, "fit:");
+}
+
 spw_status spw_tiles_open(const spw_puzzle *puzzle, const spw_context *context, const char *name,
                           unsigned rung, spw_domain **domain, spw_error *err)
 {
-    spw_tiles_name chosen;
-    uint64_t expansion_limit = 0;
-    if (!name)
-        chosen = spw_tiles_climb(puzzle, context, &rung, &expansion_limit).name;
-    SPW_TRY(open_named(puzzle, context, name ? name : chosen.text, domain, err));
+    if (name) {
+        SPW_TRY(open_named(puzzle, context, name, domain, err));
+        (*domain)->rung = rung;
+        return SPW_OK;
+    }
+    uint64_t expansion_limit;
+    spw_tiles_heuristic chosen = spw_tiles_climb(puzzle, context, &rung, &expansion_limit);
+    bool suits_both_ends = fits_both_ways(puzzle, *context, &chosen);
+    SPW_TRY(open_named(puzzle, context, chosen.name.text, domain, err));
+    (*domain)->suits_both_ends = suits_both_ends;
     (*domain)->expansion_limit = expansion_limit;
     (*domain)->rung = rung;
     return SPW_OK;

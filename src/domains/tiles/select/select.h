@@ -10,8 +10,14 @@
 /* About how much larger each f-layer is than the last. So a state whose h is 2 higher stands for a
  * search that is this much smaller. */
 #define SPW_TILES_LAYER_GROWTH 7.0
-/* A further view slows each expansion, so it must cut the search by this much. */
-#define SPW_TILES_VIEW_COST 1.25
+
+/* The relative time of an expansion. Each view adds lookups, and multiplies the buckets; with four
+ * those are so many that they cost as much again. */
+static inline double spw_tiles_views_cost(size_t views)
+{
+    static const double costs[SPW_VIEWS_MAX + 1] = { 0.8, 1, 1.25, 1.55, 2.4 };
+    return costs[views];
+}
 
 /* The partitions that a heuristic may be fitted from. */
 typedef struct {

@@ -55,22 +55,23 @@ void spw_disk_look_ahead(spw_disk *disk)
     if (!disk->room)
         return;
     uint64_t forecast = disk->backlog.forecast_bytes, needed = spw_disk_bytes_to_checkpoint(disk);
+    uint64_t nearly_all = disk->room / 20 * 17;
     if (forecast > disk->room && !disk->warned_of_forecast) {
         disk->warned_of_forecast = true;
         spw_warn(disk->context.meter,
                  "this layer is forecast to need %s of disk, and there is room for %s",
                  spw_size_text(forecast).text, spw_size_text(disk->room).text);
     }
-    if (forecast && disk->backlog.forecast_whole_bytes > disk->room / 20 * 17 && !disk->will_fill)
+    if (forecast && disk->backlog.forecast_whole_bytes > nearly_all && !disk->will_fill)
         disk->will_fill = disk->context.meter->pause = true;
     disk->scarce =
         forecast > disk->room / 10 * 9 || needed - disk->backlog.unsaved_bytes > disk->room / 2;
 
     /* Ask once on the way up, and only for a search that has begun to spill. */
-    disk->had_room |= needed <= disk->room / 20 * 17;
+    disk->had_room |= needed <= nearly_all;
     if (needed < disk->room / 10 * 7) {
         disk->is_nearly_full = false;
-    } else if (needed > disk->room / 20 * 17 && !disk->is_nearly_full && disk->prepared) {
+    } else if (needed > nearly_all && !disk->is_nearly_full && disk->prepared) {
         disk->is_nearly_full = disk->context.meter->pause = true;
         disk->wants_checkpoint |= disk->had_room;
         spw_warn(disk->context.meter,
@@ -78,7 +79,7 @@ void spw_disk_look_ahead(spw_disk *disk)
                  spw_size_text(disk->room).text);
     }
     /* A new checkpoint frees what only the last one needs. */
-    if (needed > disk->room / 20 * 17 && disk->stale_slots * disk->slot_bytes > disk->room / 16) {
+    if (needed > nearly_all && disk->stale_slots * disk->slot_bytes > disk->room / 16) {
         disk->stale_slots = 0;
         disk->awaits_freeing = true;
         spw_disk_ask_for_checkpoint(disk);

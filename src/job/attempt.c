@@ -199,25 +199,26 @@ static spw_status economise(spw_attempt *attempt, spw_step step, bool *done, spw
 static spw_status choose_at_pause(spw_attempt *attempt, spw_step *step, spw_error *err)
 {
     uint64_t commitment = spw_meter_commitment(attempt->search.context.meter);
+    uint64_t expanded = spw_attempt_expansions(attempt), inherited = attempt->inherited_expansions;
     uint64_t most[] = {
-        commitment >= attempt->position.rung_ends,
-        spw_attempt_expansions(attempt),
-        spw_disk_is_nearly_full(attempt->search.disk),
-        commitment,
+        commitment >= attempt->position.rung_ends,     expanded,
+        spw_disk_is_nearly_full(attempt->search.disk), spw_disk_will_fill(attempt->search.disk),
+        expanded - SPW_MIN(inherited, expanded),       commitment - SPW_MIN(inherited, commitment),
     };
     SPW_TRY(spw_comm_allreduce(attempt->comm, SPW_OP_MAX, most, SPW_COUNT(most), err));
     spw_seen seen = observe(attempt);
     seen.rung_is_spent = most[0];
     seen.expanded = most[1];
     seen.disk_is_nearly_full = most[2];
-    seen.commitment = most[3];
+    seen.disk_will_fill = most[3];
+    seen.own_expanded = most[4];
+    seen.own_foreseen = most[5];
     const spw_meter *meter = attempt->search.context.meter;
     seen.generated = spw_meter_totals(meter).generated;
     seen.rise = (uint64_t)(meter->lower_bound - attempt->position.tally.initial_h);
     seen.forecast = meter->layer_forecast;
     seen.transposed = attempt->notes.transposed;
     seen.checkpoint_is_due = attempt->job->monitor.checkpoint_due;
-    seen.disk_will_fill = spw_disk_will_fill(attempt->search.disk);
     *step = spw_policy_next(&seen);
     attempt->search.expansion_limit = spw_policy_limit(&seen);
     return SPW_OK;
@@ -250,6 +251,8 @@ static spw_status answer_pause(spw_attempt *attempt, spw_error *err)
         return SPW_OK;
     /* The checkpoint may have freed too little, or have filled the disk itself. */
     SPW_TRY(choose_at_pause(attempt, &step, err));
+    if (step.kind == SPW_STEP_TURN)
+        return restart(attempt, step, err);
     SPW_TRY(economise(attempt, step, &moved, err));
     return moved ? spw_attempt_checkpoint(attempt, err) : SPW_OK;
 }

@@ -96,7 +96,8 @@ spw_status spw_attempt_open_domain(spw_attempt *attempt, spw_error *err)
             return spw_fail_memory(err);
     }
 
-    bool is_last = attempt->index + 1 == attempt->job->inputs.count;
+    /* With no cache, tables that are given up may have to be built again. */
+    bool is_last = attempt->index + 1 == attempt->job->inputs.count && context->options->tables;
     if (spw_tables_idle_bytes(context) > spw_policy_idle_room(domain, position->rung_ends, is_last,
                                                               spw_budget_left(context->budget)))
         spw_tables_trim(context);

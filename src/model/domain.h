@@ -144,7 +144,8 @@ struct spw_domain {
     unsigned rung; /* of auto's ladder, if that is above the one that was asked for */
     /* How many expansions --algorithm auto should try in RAM; 0 leaves that to the policy. */
     uint64_t trial_length;
-    /* How many states a rank's A* may foresee before auto seeks a cheaper way; 0 for any number. */
+    /* A rank's layer of this many states costs more to keep than to find again, so auto leaves A*,
+     * and bae forgets it if it can. 0 if there is no such number. */
     uint64_t states_worth_keeping;
     bool suits_both_ends; /* auto's ladder has this rung for a bidirectional search too */
 

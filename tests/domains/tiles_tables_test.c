@@ -271,6 +271,32 @@ START_TEST(auto_keeps_within_the_budget)
 }
 END_TEST
 
+/* A resumed search names its heuristic, so the rung alone must tell. */
+START_TEST(only_a_fit_with_room_for_another_suits_both_ends)
+{
+    static const struct {
+        const char *options;
+        unsigned side, rung;
+        bool suits;
+    } rungs[] = { { "memory=5G", 5, 4, true },
+                  { "memory=5G", 5, 5, true },
+                  { "memory=5G", 5, 3, false },
+                  { "memory=3G", 5, 4, false },
+                  { "memory=5G", 4, 4, false } };
+    for (size_t i = 0; i < SPW_COUNT(rungs); i++) {
+        spw_error err;
+        spw_domain *domain;
+        spw_context *context = test_context(rungs[i].options);
+        spw_puzzle puzzle = test_puzzle(rungs[i].side, rungs[i].side, 0);
+        ck_assert_ok(spw_tiles_open(&puzzle, context, "manhattan", rungs[i].rung, &domain, &err),
+                     err);
+        ck_assert_msg(domain->suits_both_ends == rungs[i].suits, "row %zu", i);
+        domain->close(domain);
+        test_context_free(context);
+    }
+}
+END_TEST
+
 START_TEST(the_way_back_is_built_for_any_start)
 {
     spw_error err;
@@ -322,6 +348,7 @@ void test_cases(TCase *tests)
 {
     tcase_add_loop_test(tests, built_tables_pass_the_audit, 0, SPW_COUNT(keys));
     tcase_add_test(tests, the_way_back_is_built_for_any_start);
+    tcase_add_test(tests, only_a_fit_with_room_for_another_suits_both_ends);
     tcase_add_test(tests, a_wide_fit_builds_nothing_that_was_not_built_ahead);
     tcase_add_test(tests, the_audit_finds_any_flipped_bit);
     tcase_add_test(tests, the_audit_knows_its_own_keys);

@@ -87,6 +87,20 @@ START_TEST(a_full_disk_brings_in_the_frugal_engine_if_there_is_one)
 }
 END_TEST
 
+START_TEST(so_do_more_states_than_are_worth_keeping)
+{
+    spw_outlook outlook = outlook_of(leg_of(1, INFINITY));
+    outlook.disk_room = 0;
+    outlook.legs[0].frugal = &spw_pfa;
+    spw_prospect keeping = spw_outlook_at(&outlook, 28);
+    ck_assert_ptr_eq(keeping.engine, &spw_ddd);
+    outlook.legs[0].worth_keeping = 1e8;
+    ck_assert_ptr_eq(spw_outlook_at(&outlook, 22).engine, &spw_ddd);
+    ck_assert_ptr_eq(spw_outlook_at(&outlook, 28).engine, &spw_pfa);
+    ck_assert(spw_outlook_at(&outlook, 28).disk_bytes < keeping.disk_bytes);
+}
+END_TEST
+
 START_TEST(a_ceiling_ends_the_run_whatever_the_cost)
 {
     spw_outlook outlook = outlook_of(leg_of(1, INFINITY));
@@ -141,6 +155,7 @@ void test_cases(TCase *tests)
     tcase_add_test(tests, only_what_ram_cannot_hold_goes_to_the_disk);
     tcase_add_test(tests, a_run_takes_the_next_heuristic_only_past_the_limit);
     tcase_add_test(tests, a_full_disk_brings_in_the_frugal_engine_if_there_is_one);
+    tcase_add_test(tests, so_do_more_states_than_are_worth_keeping);
     tcase_add_test(tests, a_ceiling_ends_the_run_whatever_the_cost);
     tcase_add_test(tests, a_far_solution_gives_no_range);
     tcase_add_loop_test(tests, any_course_gives_ordered_numbers, 0, 8);

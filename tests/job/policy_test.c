@@ -12,7 +12,7 @@ static const spw_search on_fixed = { .domain = &fixed }, on_fitted = { .domain =
 
 #define FIXED(type) .search = &on_fixed, .engine = &spw_##type, .is_auto = true
 #define FITTED(type) .search = &on_fitted, .engine = &spw_##type, .is_auto = true
-#define FORESEES(states) .inherited = 500, .expanded = 700, .commitment = 500 + (states)
+#define FORESEES(states) .inherited = 500, .own_expanded = 200, .own_foreseen = (states)
 #define AUTO(type) .search = &two_way, .engine = &spw_##type, .is_auto = true
 #define NAMED(type) .search = &two_way, .engine = &spw_##type
 #define DIRECTED .search = &one_way, .engine = &spw_ddd, .is_auto = true
@@ -58,7 +58,7 @@ static const struct {
 
     { { FIXED(ddd), FORESEES(999) }, SPW_STEP_GO_ON, &spw_ddd },
     { { FIXED(ddd), FORESEES(1000) }, SPW_STEP_ECONOMISE, &spw_pfa },
-    { { FIXED(ddd), .expanded = 500, .commitment = 1000 }, SPW_STEP_GO_ON, &spw_ddd },
+    { { FIXED(ddd), .own_expanded = 500, .own_foreseen = 1000 }, SPW_STEP_GO_ON, &spw_ddd },
     { { FIXED(ddd), FORESEES(1000), .is_probe = true }, SPW_STEP_GO_ON, &spw_ddd },
     { { FIXED(ddd), FORESEES(1000), RUNG_SPENT }, SPW_STEP_CLIMB, &spw_ddd },
     { { FIXED(ddd), FORESEES(2000), RUNG_SPENT }, SPW_STEP_CLIMB, &spw_pfa },
@@ -67,6 +67,7 @@ static const struct {
     { { FITTED(ddd), FORESEES(1000), .is_probe = true }, SPW_STEP_TURN, &spw_bae },
     { { FITTED(ddd), FORESEES(1000), .has_other_ranks = true }, SPW_STEP_ECONOMISE, &spw_pfa },
     { { FITTED(ddd), RUNG_SPENT }, SPW_STEP_CLIMB, &spw_bae },
+    { { FITTED(pfa), FORESEES(2000), RUNG_SPENT }, SPW_STEP_CLIMB, &spw_pfa },
     { { FITTED(bae), RUNG_SPENT }, SPW_STEP_CLIMB, &spw_bae },
     { { FITTED(pfa), FORESEES(9000) }, SPW_STEP_GO_ON, &spw_pfa },
     { { FITTED(bae), FORESEES(9000) }, SPW_STEP_GO_ON, &spw_bae },

@@ -124,19 +124,20 @@ static bool begin_dive(spw_bae_search *search, double spared)
     return false;
 }
 
+static uint64_t states_held(const spw_bae_search *search)
+{
+    return spw_buckets_total(&search->closed[0]) + spw_buckets_total(&search->closed[1]);
+}
+
 static void begin_whole_layer(spw_bae_search *search, spw_cost side)
 {
     uint64_t states = (uint64_t)forecast(search, side), ranks = search->context.comm->ranks;
     spw_meter *meter = search->context.meter;
     meter->expansions_foreseen = spw_meter_totals(meter).expanded + states / ranks;
     uint64_t most = search->domain->states_worth_keeping;
-    search->is_fleeting =
-        most && states / ranks >= most && layers_lacking(search) == 1 && !search->has_met;
-    uint64_t held = spw_buckets_total(&search->closed[0]) + spw_buckets_total(&search->closed[1]);
-    spw_store_forecast(search->store, (held + (search->is_fleeting ? 0 : states)) / ranks);
-    /* A frontier search would do well to make its own dives at this bound, which are wider. */
-    search->search->notes->swept_f = search->lower - 2;
-    search->search->notes->swept_states = held;
+    search->is_fleeting = most && states / ranks >= most && layers_lacking(search) == 1;
+    spw_store_forecast(search->store,
+                       (states_held(search) + (search->is_fleeting ? 0 : states)) / ranks);
     search->side = side;
     search->whole_top = search->top[side];
     search->dives[0] = search->dives[1] = 0;
@@ -164,7 +165,7 @@ static void take_back(spw_bae_search *search)
 {
     drop_unkept(search);
     search->top[search->side] = search->whole_top;
-    search->least_g = search->is_fleeting = search->depth_is_joined = 0;
+    search->least_g = search->is_fleeting = 0;
 }
 
 /* After a join that found nothing. */
@@ -187,11 +188,15 @@ void spw_bae_show_layer(const spw_bae_search *search)
     meter->layer_forecast =
         (uint64_t)(last * last / (double)(layer_size(search, search->side, 4) + 1));
     meter->layer_states = layer_size(search, search->side, 0) / search->context.comm->ranks;
+    /* A frontier search would do well to make its own dives at this bound, which are wider. */
+    spw_notes *notes = search->search->notes;
+    notes->swept_f = search->lower - 2;
+    notes->swept_states = states_held(search);
 }
 
 static void begin_pass(spw_bae_search *search)
 {
-    search->seed_g = 0;
+    search->seed_g = search->joined_g = 0;
     if ((search->is_joining = layers_lacking(search) <= 0))
         return;
     spw_cost smaller = forecast(search, 1) < forecast(search, 0);
@@ -200,75 +205,6 @@ static void begin_pass(spw_bae_search *search)
     search->top[search->side] += 2;
     search->seed_g = search->least_g;
     spw_bae_show_layer(search);
-}
-
-/* The closed buckets of a side that have one b and g. */
-typedef struct {
-    const spw_buckets *table;
-    size_t first, end;
-} stretch;
-
-static stretch closed_at(const spw_bae_search *search, unsigned side, spw_cost b, spw_cost g)
-{
-    const spw_buckets *closed = &search->closed[side];
-    return (stretch){ closed, spw_buckets_seek(closed, b, g), spw_buckets_seek(closed, b, g + 1) };
-}
-
-/* Opens again the closed states of layer `b` at the label's side and depth. */
-static spw_status reopen(spw_bae_search *search, spw_cost b, spw_bae_label label, spw_error *err)
-{
-    stretch seeds = closed_at(search, label.side, b, label.g);
-    for (size_t i = seeds.first; i < seeds.end; i++) {
-        label.class = (uint32_t)seeds.table->at[i]->address.class;
-        SPW_TRY(spw_buckets_share(search->store, &search->sorter->open, spw_bae_address(label),
-                                  seeds.table->at[i], err));
-    }
-    return SPW_OK;
-}
-
-static spw_status open_climbers(spw_bae_search *search, spw_cost g, spw_error *err)
-{
-    spw_bae_label label = { .side = (unsigned)search->side,
-                            .b = search->top[search->side],
-                            .g = g };
-    for (label.rise = 1; label.rise <= 2; label.rise++)
-        SPW_TRY(reopen(search, label.b - 2 * (spw_cost)label.rise, label, err));
-    return SPW_OK;
-}
-
-/* The least b from which one move can reach a state that the other side has closed. */
-static spw_cost least_joiner(const spw_bae_search *search, unsigned side)
-{
-    return 2 * search->lower - search->top[!side] - 4;
-}
-
-/* A path's move from depth `g` may be played from either end, so the side with fewer states there
- * plays it. Few of either side's states are as deep as half of the path. */
-static spw_status open_joiners(spw_bae_search *search, spw_cost g, spw_error *err)
-{
-    const spw_cost depths[2] = { g, search->lower - 1 - g };
-    uint64_t sizes[2] = { 0 };
-    for (unsigned side = 0; side < 2; side++) {
-        for (spw_cost b = least_joiner(search, side); b <= search->top[side]; b += 2) {
-            stretch each = closed_at(search, side, b, depths[side]);
-            sizes[side] += spw_buckets_records(each.table, each.first, each.end);
-        }
-    }
-    unsigned side = sizes[1] < sizes[0];
-    spw_bae_label label = { .side = side, .g = depths[side], .rise = SPW_JOINING };
-    for (label.b = least_joiner(search, side); label.b <= search->top[side]; label.b += 2)
-        SPW_TRY(reopen(search, label.b, label, err));
-    return SPW_OK;
-}
-
-/* For the depth of a fleeting layer that has just closed. */
-static spw_status join_or_forget(spw_bae_search *search, spw_error *err)
-{
-    spw_cost g = search->seed_g - 1;
-    if ((search->depth_is_joined = !search->depth_is_joined))
-        return open_joiners(search, search->side ? search->lower - 1 - g : g, err);
-    drop_unkept(search);
-    return SPW_OK;
 }
 
 /* The first open bucket that can be swept. The next depth of a growing layer waits for its
@@ -290,30 +226,35 @@ static spw_status choose_marked(spw_bae_search *search, spw_error *err)
         spw_cost depths = search->is_joining ? search->lower : search->top[search->side];
         if (first_due(search) < open->count)
             return take_stage(search, first_due(search), err);
-        if (search->is_fleeting && layer_size(search, search->side, 0)) {
-            SPW_TRY(join_or_forget(search, err));
-        } else if (open->count || search->seed_g < depths) {
-            SPW_TRY(
-                (search->is_joining ? open_joiners : open_climbers)(search, search->seed_g++, err));
-        } else {
-            if (search->is_joining)
-                end_join(search);
-            if (search->lower < search->upper)
-                begin_pass(search);
+        bool is_fleeting = search->is_fleeting && !search->is_joining;
+        if (is_fleeting && search->joined_g < search->seed_g) {
+            SPW_TRY(spw_bae_join_latest(search, err));
+            continue;
         }
+        if (is_fleeting && !search->has_met)
+            drop_unkept(search);
+        if (open->count || search->seed_g < depths) {
+            SPW_TRY((search->is_joining ? spw_bae_open_joiners
+                                        : spw_bae_open_climbers)(search, search->seed_g++, err));
+            continue;
+        }
+        if (search->is_joining)
+            end_join(search);
+        if (search->lower < search->upper)
+            begin_pass(search);
     }
     return SPW_OK;
 }
 
 void spw_bae_mind_meeting(spw_bae_search *search)
 {
-    if (!search->is_fleeting || search->is_joining)
+    if (!search->is_fleeting || search->is_joining || search->has_met)
         return;
     search->best = SPW_DEAD_END;
     search->has_met = true;
+    search->seed_g = search->joined_g = 0;
     spw_buckets_free(search->store, &search->sorter->open);
-    take_back(search);
-    begin_pass(search);
+    drop_unkept(search);
 }
 
 spw_status spw_bae_choose(spw_bae_search *search, spw_error *err)

@@ -27,8 +27,8 @@
     X(seed_g)         /* the next depth whose closed states are to be read again */ \
     X(least_g)        /* of the present dive; 0 outside one */ \
     X(is_fleeting)    /* the growing layer is forgotten, a depth at a time */ \
-    X(depth_is_joined) /* its latest */ \
-    X(has_met)        /* in such a layer, so the next is kept for the path */ \
+    X(joined_g)       /* the next of its depths to be joined */ \
+    X(has_met)        /* in such a layer, so it is grown again, and kept as far as that */ \
     X(whole_top)      /* the side's `top` before a dive or a fleeting layer */ \
     X(dives[0]) X(dives[1])   /* tried since a layer was last grown in full */ \
     X(dive_g[0]) X(dive_g[1]) /* the `least_g` of the latest */
@@ -57,7 +57,7 @@ typedef struct {
     spw_cost side; /* that is growing */
     spw_cost lower, upper, expanded[2], expanded_mark, top[2];
     spw_cost is_joining, seed_g, least_g, whole_top, dives[2], dive_g[2];
-    spw_cost is_fleeting, depth_is_joined, has_met;
+    spw_cost is_fleeting, joined_g, has_met;
 
     /* This rank's news for the others. Workers change the meeting under the sorter's lock. */
     spw_buckets closing[2];
@@ -130,8 +130,17 @@ spw_status spw_bae_describe(const spw_bae_search *search, unsigned side, spw_cos
 spw_status spw_bae_choose(spw_bae_search *search, spw_error *err);
 /* After a sweep in which the sides met. It takes the meeting back if its path was forgotten. */
 void spw_bae_mind_meeting(spw_bae_search *search);
-/* With marks: tells the meter how far the growing layer has got. */
+/* With marks: tells the meter how far the growing layer has got, and the notes what is proved. */
 void spw_bae_show_layer(const spw_bae_search *search);
+
+/* ---- reopen.c ---- */
+
+/* Those of depth `g` whose moves may lead up into the growing layer. */
+spw_status spw_bae_open_climbers(spw_bae_search *search, spw_cost g, spw_error *err);
+/* Those whose moves may be the one from depth `g` of a path that costs `lower`. */
+spw_status spw_bae_open_joiners(spw_bae_search *search, spw_cost g, spw_error *err);
+/* The same for the depth of a fleeting layer that has just closed. */
+spw_status spw_bae_join_latest(spw_bae_search *search, spw_error *err);
 
 /* ---- trace.c ---- */
 

@@ -95,22 +95,16 @@ static bool may_outgrow(const spw_seen *seen)
            (!seen->is_probe || may_pair(seen));
 }
 
-/* The part of a count of expansions that is this engine's. */
-static uint64_t own(const spw_seen *seen, uint64_t expansions)
-{
-    return expansions - SPW_MIN(seen->inherited, expansions);
-}
-
 uint64_t spw_policy_limit(const spw_seen *seen)
 {
     uint64_t ends = seen->inherited, worth_keeping = seen->search->domain->states_worth_keeping;
     if (is_on_trial(seen))
         ends += trial_length(seen->search->domain);
     else if (is_depth_first(seen))
-        ends += SPW_MAX(2 * spw_floor_pow2(own(seen, seen->expanded)), FIRST_LOOK);
+        ends +=
+            SPW_MAX(2 * spw_floor_pow2(seen->expanded - SPW_MIN(ends, seen->expanded)), FIRST_LOOK);
     else if (may_outgrow(seen))
-        ends += own(seen, seen->commitment) < worth_keeping ? worth_keeping
-                                                            : 2 * own(seen, seen->commitment);
+        ends += seen->own_foreseen < worth_keeping ? worth_keeping : 2 * seen->own_foreseen;
     else
         return seen->rung_ends;
     return seen->rung_ends ? SPW_MIN(seen->rung_ends, ends) : ends;
@@ -130,12 +124,12 @@ static bool depth_first_still_wins(const spw_seen *seen)
            SPW_MAX(seen->expanded, seen->forecast) < DEPTH_FIRST_MAX;
 }
 
-/* Whether it has outgrown them, even with a heuristic that cut the search by `gain`. */
+/* Whether it foresees more states than are worth keeping, even if they were cut by `gain`. */
 static bool has_outgrown(const spw_seen *seen, uint64_t gain)
 {
-    uint64_t foreseen = own(seen, seen->commitment);
-    return may_outgrow(seen) && foreseen / gain >= seen->search->domain->states_worth_keeping &&
-           (double)foreseen >= DWARFS_FROM * (double)own(seen, seen->expanded);
+    uint64_t most = seen->search->domain->states_worth_keeping;
+    return most && seen->own_foreseen / gain >= most &&
+           (double)seen->own_foreseen >= DWARFS_FROM * (double)seen->own_expanded;
 }
 
 static const spw_engine *engine_after_climb(const spw_seen *seen)
@@ -146,7 +140,7 @@ static const spw_engine *engine_after_climb(const spw_seen *seen)
         return both_ends;
     /* Frontier search begins at the bound that is proved. Otherwise, the stronger heuristic's
      * search may fit the disk that this one's did not. */
-    return has_outgrown(seen, SPW_RUNG_GAIN) ? frugal : spilling;
+    return has_outgrown(seen, SPW_RUNG_GAIN) && !seen->is_probe ? frugal : spilling;
 }
 
 static spw_step climb(const spw_seen *seen)
@@ -169,7 +163,7 @@ static spw_step after_pause(const spw_seen *seen)
     if (is_paired(seen) && (seen->disk_is_nearly_full || seen->disk_will_fill))
         return (spw_step){ SPW_STEP_TURN, frugal,
                            "the disk would not hold a search from both ends, so it goes on" };
-    if (has_outgrown(seen, 1))
+    if (may_outgrow(seen) && has_outgrown(seen, 1))
         return may_pair(seen) ? (spw_step){ SPW_STEP_TURN, both_ends, NULL }
                               : (spw_step){ SPW_STEP_ECONOMISE, frugal, NULL };
     return (spw_step){ SPW_STEP_GO_ON, seen->engine, NULL };

@@ -25,15 +25,16 @@ typedef struct {
     uint64_t inherited; /* the expansions before this engine */
 
     /* After a pause: the most that any rank has seen. */
-    uint64_t expanded, commitment; /* as spw_meter_commitment */
-    bool rung_is_spent, disk_is_nearly_full;
+    uint64_t expanded;
+    uint64_t own_expanded, own_foreseen; /* by this engine: so far, and by the end of its layer */
+    bool rung_is_spent, disk_is_nearly_full, disk_will_fill;
 
     /* After a pause, for a rank alone. */
     uint64_t generated;
     uint64_t rise;     /* of the lower bound, from the start's estimate */
     uint64_t forecast; /* the expansions of the layer under way; 0 if unknown */
     double transposed; /* as in spw_notes */
-    bool checkpoint_is_due, disk_will_fill;
+    bool checkpoint_is_due;
 
     /* After a failure, which other ranks may not have seen. */
     spw_status failure;
@@ -45,7 +46,7 @@ typedef enum {
     SPW_STEP_FAIL,
     SPW_STEP_CLIMB,     /* start again with the next heuristic */
     SPW_STEP_RESTART,   /* start again on another engine */
-    SPW_STEP_TURN,      /* start again on this rung, from two ends in place of one or the reverse */
+    SPW_STEP_TURN,      /* start again from two ends in place of one, or the reverse */
     SPW_STEP_ECONOMISE, /* go on as the frugal engine, if the search can be turned into one */
 } spw_step_kind;
 

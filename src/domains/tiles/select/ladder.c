@@ -10,6 +10,7 @@
  */
 #define FIT_FROM_CELLS 20
 #define FIT_FROM_TABLES 8
+#define FIT_RUNG (SPW_PATTERN_TILES_MAX - SMALLEST_PATTERN + 2)
 
 /* Rough costs, in the units of spw_tiles_price. */
 #define NS_PER_EXPANSION 100
@@ -131,27 +132,26 @@ static spw_status open_named(const spw_puzzle *puzzle, const spw_context *contex
     return spw_tiles_open_with(puzzle, context, &heuristic, domain, err);
 }
 
-/* On fixed partitions a search is too short, or RAM too scarce, for a second set of tables. */
-static bool fits_both_ways(const spw_puzzle *puzzle, spw_context context,
-                           const spw_tiles_heuristic *heuristic)
+/* Whether the rung is a fit, and there is room for one each way. Below those a search is too short
+ * to repay a second set of tables. */
+static bool suits_both_ends(const spw_puzzle *puzzle, spw_context context, unsigned rung)
 {
+    if (rung < FIT_RUNG)
+        return false;
     context.is_bidirectional = true;
-    return heuristic->awaits_fit && add_fit(&(spw_tiles_ladder){ 0 }, puzzle, &context, "fit:");
+    return spw_tiles_ladder_for(puzzle, &context, false).count > FIT_RUNG;
 }
 
 spw_status spw_tiles_open(const spw_puzzle *puzzle, const spw_context *context, const char *name,
                           unsigned rung, spw_domain **domain, spw_error *err)
 {
-    if (name) {
-        SPW_TRY(open_named(puzzle, context, name, domain, err));
-        (*domain)->rung = rung;
-        return SPW_OK;
-    }
-    uint64_t expansion_limit;
-    spw_tiles_heuristic chosen = spw_tiles_climb(puzzle, context, &rung, &expansion_limit);
-    bool suits_both_ends = fits_both_ways(puzzle, *context, &chosen);
-    SPW_TRY(open_named(puzzle, context, chosen.name.text, domain, err));
-    (*domain)->suits_both_ends = suits_both_ends;
+    spw_tiles_name chosen;
+    uint64_t expansion_limit = 0;
+    if (!name)
+        chosen = spw_tiles_climb(puzzle, context, &rung, &expansion_limit).name;
+    bool may_pair = suits_both_ends(puzzle, *context, rung); /* before the tables take their room */
+    SPW_TRY(open_named(puzzle, context, name ? name : chosen.text, domain, err));
+    (*domain)->suits_both_ends = may_pair;
     (*domain)->expansion_limit = expansion_limit;
     (*domain)->rung = rung;
     return SPW_OK;

@@ -61,6 +61,7 @@ spw_status spw_ddd_make_sorter(spw_ddd_search *search, spw_error *err)
     sorter->fold_owned = fold_tables;
     sorter->owner = search;
     sorter->visits_are_light = search->by_marks;
+    sorter->class_period = domain->class_period;
     search->sorter = sorter;
     search->store = sorter->store;
     search->words = layout.words;

@@ -75,6 +75,9 @@ typedef struct {
 
     /* The owner sets this if a visit costs about as much as a sort. Others may cost any amount. */
     bool visits_are_light;
+    /* Optional, as a domain's: buckets whose classes have the same remainder are visited together.
+     */
+    uint32_t class_period;
 
     /* Ends a sweep as a pause does. The owner sets and clears it. */
     atomic_bool halt;

@@ -1,4 +1,6 @@
 /* The second half of the external sort: workers merge runs, an interval at a time. */
+#include <stdlib.h>
+
 #include "base/lock.h"
 #include "extsort/courier.h"
 
@@ -325,6 +327,17 @@ static spw_status put_back_remnant(sweep *work, spw_error *err)
     return status;
 }
 
+/* By the remainder of the domain's class, and then by that class. */
+static int compare_strands(const void *a, const void *b, void *sorter)
+{
+    uint32_t period = ((const spw_sorter *)sorter)->class_period;
+    uint32_t first = (uint32_t)((const strand *)a)->address.class;
+    uint32_t second = (uint32_t)((const strand *)b)->address.class;
+    if (first % period != second % period)
+        return first % period < second % period ? -1 : 1;
+    return (first > second) - (first < second);
+}
+
 static spw_status sweep_stage(spw_sorter *sorter, const spw_sweeper *sweeper, spw_error *err)
 {
     size_t count = sorter->stage.count;
@@ -335,6 +348,8 @@ static spw_status sweep_stage(spw_sorter *sorter, const spw_sweeper *sweeper, sp
         const spw_bucket *bucket = sorter->stage.at[i];
         strands[i] = (strand){ bucket->address, bucket->runs, bucket->run_count, { 0 } };
     }
+    if (sorter->class_period)
+        qsort_r(strands, count, sizeof *strands, compare_strands, sorter);
 
     sweep work = { sorter,          sweeper, strands, count, .folding_mark = &sorter->stage_mark,
                    .is_stage = true };

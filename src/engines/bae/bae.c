@@ -201,6 +201,7 @@ static spw_status open_search(const spw_search *whole, spw_reader *saved, void *
     search->sorter->fold_owned = fold_closed;
     search->sorter->owner = search;
     search->sorter->visits_are_light = search->by_marks;
+    search->sorter->class_period = domain->class_period;
     SPW_TRY(saved ? restore(search, saved, err) : begin(search, err));
     if (search->by_marks)
         spw_bae_show_layer(search);

@@ -329,6 +329,7 @@ spw_status spw_tiles_use_kernel(spw_tiles *tiles, spw_error *err)
                         "the tiles' vector kernel disagrees with the portable one on this machine: "
                         "use --cpu portable");
     tiles->domain.expand_marked = expand_marked;
+    tiles->domain.class_period = tiles->patterns.count ? tiles->cells : 0; /* by the blank's cell */
     tiles->domain.states_worth_keeping = WORTH_KEEPING_BYTES / (sizeof(uint64_t) << is_wide(tiles));
     return SPW_OK;
 }

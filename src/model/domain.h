@@ -141,13 +141,13 @@ struct spw_domain {
 
     /* After this many expansions a stronger heuristic is worth its tables; 0 if there is none. */
     uint64_t expansion_limit;
-    unsigned rung; /* of auto's ladder, if that is above the one that was asked for */
+    unsigned rung;        /* of auto's ladder, if that is above the one that was asked for */
+    bool suits_both_ends; /* the ladder has that rung for a bidirectional search too */
     /* How many expansions --algorithm auto should try in RAM; 0 leaves that to the policy. */
     uint64_t trial_length;
     /* A rank's layer of this many states costs more to keep than to find again, so auto leaves A*,
      * and bae forgets it if it can. 0 if there is no such number. */
     uint64_t states_worth_keeping;
-    bool suits_both_ends; /* auto's ladder has this rung for a bidirectional search too */
 
     /* Gives each state's h, or SPW_DEAD_END, and its class, from nothing but the state. */
     spw_status (*evaluate)(const spw_domain *domain, size_t worker, const uint64_t *states,

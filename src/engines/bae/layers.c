@@ -2,10 +2,8 @@
 #include "engines/bae/search.h"
 #include "search/dives.h"
 
-/* Both sides dive before every layer, so their dives are this much narrower than a one-way
- * search's. Those before the last layer are narrower still, as the bound has had its chance. */
-#define DIVE_THRIFT 4
-#define LAST_DIVE_THRIFT 32
+/* Dives before a bound's last layer are this much narrower, as wide ones have failed already. */
+#define LAST_DIVE_THRIFT 16
 
 static void raise_lower(spw_bae_search *search, spw_cost lower)
 {
@@ -104,12 +102,13 @@ static spw_cost layers_lacking(const spw_bae_search *search)
 
 /* A dive grows all the layers that are lacking on one side, from its deepest states. A path that is
  * shallow on one side is deep on the other, so the sides take turns. Each dive is sized by the
- * layer that it might spare. */
+ * next layer, and by how many more it might spare. */
 static bool begin_dive(spw_bae_search *search, double spared)
 {
     for (int tries = 0; tries < 2; tries++) {
         spw_cost side = tries ? !search->side : search->dives[1] < search->dives[0];
-        double seeds = spared / (layers_lacking(search) > 1 ? DIVE_THRIFT : LAST_DIVE_THRIFT);
+        spw_cost later = layers_lacking(search) - 1;
+        double seeds = later ? spared * (double)later : spared / LAST_DIVE_THRIFT;
         for (spw_cost layer = 0; layer < layers_lacking(search); layer++)
             seeds /= growth(search, side);
         search->side = side;

@@ -182,7 +182,7 @@ static spw_status walk(spw_tracer *tracer, spw_seek_fn *seek, const uint64_t *ro
 spw_status spw_trace_to(spw_tracer *tracer, spw_seek_fn *seek, const uint64_t *root, spw_error *err)
 {
     const spw_domain *domain = tracer->search->domain;
-    if (!spw_domain_has(domain, SPW_UNIT_COST))
+    if (tracer->guesses || !spw_domain_has(domain, SPW_UNIT_COST))
         tracer->visited = (spw_nodes){ .budget = tracer->search->context.budget,
                                        .words = spw_state_words(domain) };
     spw_status status = walk(tracer, seek, root, err);

@@ -18,13 +18,14 @@ typedef struct {
     const spw_search *search;
     spw_path *path;
     void *engine;
+    bool guesses;          /* optional: what it takes for a parent may turn out to have none */
     spw_ancestor earliest; /* the state of the path whose parent is sought */
 
     bool is_found;
     spw_ancestor parent;
     spw_cost demerit; /* of `parent`: the least of any rank's is taken */
 
-    spw_nodes visited; /* empty unless moves may be free; a `parent` is the path's next state */
+    spw_nodes visited; /* empty unless it may back up; a `parent` is the path's next state */
     spw_node_id at;
 } spw_tracer;
 
@@ -62,7 +63,7 @@ spw_status spw_trace_step(spw_tracer *tracer, bool *stepped, spw_error *err);
 
 /* Walks to the start from a goal, which some rank has accepted, and finishes the path. `seek` looks
  * for each parent, and may take steps of its own. Free moves could lead round in circles, so where
- * there may be any this is a depth-first search that tries no state twice. */
+ * there may be any, or it guesses, this is a depth-first search that tries no state twice. */
 typedef spw_status spw_seek_fn(spw_tracer *tracer, spw_error *err);
 spw_status spw_trace(spw_tracer *tracer, spw_seek_fn *seek, spw_cost cost, spw_error *err);
 

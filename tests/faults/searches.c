@@ -7,6 +7,7 @@
 
 #define EIGHT_PUZZLE "goal: blank-first\n8 0 6 5 4 7 2 3 1\n"
 #define EIGHT_PUZZLE_ANSWER "\"cost\":31,\"states_below_cost\":6549"
+#define NINE_PUZZLE "size: 5x2\ngoal: blank-first\n3 4 0 1 8 5 9 2 6 7\n"
 #define SIX_DISCS "3 3 3 3 3 3\n"
 #define SIX_DISCS_ANSWER "\"cost\":17,\"states_below_cost\":4090"
 #define THREE_PROTEINS ">a\nMKVLAAGIVGLLLAQW\n>b\nMRVTAGHLLCSAW\n>c\nKKLYAGPVGLSQWE\n"
@@ -31,7 +32,7 @@ static const search special[] = {
     { "sdd-marks", SOLVE_TILES "sdd", EIGHT_PUZZLE, EIGHT_PUZZLE_ANSWER, "" },
     { "pbnf-fringe", SOLVE_TILES "pbnf --threads 2", EIGHT_PUZZLE, EIGHT_PUZZLE_ANSWER, "" },
     { "bae", SOLVE_BLIND "bae --domain hanoi", "3 3 3 3 3 3 3\n", "\"cost\":25", "" },
-    { "bae-marks", SOLVE_TILES "bae", EIGHT_PUZZLE, "\"cost\":31", "" },
+    { "bae-marks", SOLVE_TILES "bae", NINE_PUZZLE, "\"cost\":34", "" },
     /* With a second member, a run's length would depend on their race. */
     { "portfolio", SOLVE_BLIND "portfolio --members ddd --domain hanoi", SIX_DISCS, "\"cost\":17",
       "" },

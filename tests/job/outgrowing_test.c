@@ -87,7 +87,7 @@ END_TEST
 START_TEST(a_search_from_both_ends_gives_way_when_the_disk_would_not_hold_it)
 {
     test_enter_directory();
-    test_run run = solve(&(ladder){ "store-memory=256K disk=5M", true, 0, "pfa", "manhattan" });
+    test_run run = solve(&(ladder){ "store-memory=256K disk=3M", true, 0, "pfa", "manhattan" });
     char *warnings = json_dumps(test_field(&run, 0, "warnings"), 0);
     ck_assert_contains(warnings, "would not hold a search from both ends");
     ck_assert_int_gt(test_integer(&run, 0, "bytes_written"), 0);

@@ -34,11 +34,9 @@ static spw_status agree(spw_bae_search *search, bool *must_yield, spw_error *err
                                  NULL, err));
     }
     *must_yield = all.sum[0];
-    if (all.sum[1]) {
+    if (all.sum[1])
         SPW_TRY(
             spw_share_least(comm, &search->best, &search->meeting, sizeof search->meeting, err));
-        spw_bae_mind_meeting(search);
-    }
     search->upper = search->best;
     return SPW_OK;
 }

@@ -230,7 +230,7 @@ static spw_status choose_marked(spw_bae_search *search, spw_error *err)
             SPW_TRY(spw_bae_join_latest(search, err));
             continue;
         }
-        if (is_fleeting && !search->has_met)
+        if (is_fleeting)
             drop_unkept(search);
         if (open->count || search->seed_g < depths) {
             SPW_TRY((search->is_joining ? spw_bae_open_joiners
@@ -243,17 +243,6 @@ static spw_status choose_marked(spw_bae_search *search, spw_error *err)
             begin_pass(search);
     }
     return SPW_OK;
-}
-
-void spw_bae_mind_meeting(spw_bae_search *search)
-{
-    if (!search->is_fleeting || search->is_joining || search->has_met)
-        return;
-    search->best = SPW_DEAD_END;
-    search->has_met = true;
-    search->seed_g = search->joined_g = 0;
-    spw_buckets_free(search->store, &search->sorter->open);
-    drop_unkept(search);
 }
 
 spw_status spw_bae_choose(spw_bae_search *search, spw_error *err)

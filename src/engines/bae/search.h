@@ -28,7 +28,6 @@
     X(least_g)        /* of the present dive; 0 outside one */ \
     X(is_fleeting)    /* the growing layer is forgotten, a depth at a time */ \
     X(joined_g)       /* the next of its depths to be joined */ \
-    X(has_met)        /* in such a layer, so it is grown again, and kept as far as that */ \
     X(whole_top)      /* the side's `top` before a dive or a fleeting layer */ \
     X(dives[0]) X(dives[1])   /* tried since a layer was last grown in full */ \
     X(dive_g[0]) X(dive_g[1]) /* the `least_g` of the latest */
@@ -57,7 +56,7 @@ typedef struct {
     spw_cost side; /* that is growing */
     spw_cost lower, upper, expanded[2], expanded_mark, top[2];
     spw_cost is_joining, seed_g, least_g, whole_top, dives[2], dive_g[2];
-    spw_cost is_fleeting, joined_g, has_met;
+    spw_cost is_fleeting, joined_g;
 
     /* This rank's news for the others. Workers change the meeting under the sorter's lock. */
     spw_buckets closing[2];
@@ -128,8 +127,6 @@ spw_status spw_bae_describe(const spw_bae_search *search, unsigned side, spw_cos
 
 /* Moves the next stage out of the open buckets; or nothing, if it can raise `lower` to `upper`. */
 spw_status spw_bae_choose(spw_bae_search *search, spw_error *err);
-/* After a sweep in which the sides met. It takes the meeting back if its path was forgotten. */
-void spw_bae_mind_meeting(spw_bae_search *search);
 /* With marks: tells the meter how far the growing layer has got, and the notes what is proved. */
 void spw_bae_show_layer(const spw_bae_search *search);
 

@@ -87,7 +87,7 @@ static spw_domain *open_forgetful(void *puzzle, const spw_context *context)
     return domain;
 }
 
-/* Searches this small seldom dive, so many of them meet in a layer that has to be grown again. */
+/* Searches this small seldom dive, so many of them meet in a layer that they have forgotten. */
 START_TEST(fleeting_layers_keep_the_cost)
 {
     uint64_t expanded[2] = { 0 };

@@ -203,7 +203,8 @@ static spw_status choose_at_pause(spw_attempt *attempt, spw_step *step, spw_erro
     uint64_t most[] = {
         commitment >= attempt->position.rung_ends,     expanded,
         spw_disk_is_nearly_full(attempt->search.disk), spw_disk_will_fill(attempt->search.disk),
-        expanded - SPW_MIN(inherited, expanded),       commitment - SPW_MIN(inherited, commitment),
+        expanded - SPW_MIN(inherited, expanded), /* ranks inherit different counts */
+        commitment - SPW_MIN(inherited, commitment),
     };
     SPW_TRY(spw_comm_allreduce(attempt->comm, SPW_OP_MAX, most, SPW_COUNT(most), err));
     spw_seen seen = observe(attempt);

@@ -163,8 +163,7 @@ struct spw_domain {
     unsigned mark_bits;
     void (*expand_marked)(const spw_domain *domain, size_t worker, const spw_marked_batch *batch,
                           spw_marked_sink *sink);
-    uint32_t
-        class_period; /* optional: classes with the same remainder read the same table entries */
+    uint32_t class_period; /* optional: classes with one remainder read the same table slices */
     const struct spw_device_code *device_code; /* optional: the same moves, for a device */
 
     /* Optional, in an undirected domain with a `goal`. Gives a consistent estimate of each state's

@@ -91,7 +91,7 @@ static spw_domain *open_forgetful(void *puzzle, const spw_context *context)
 START_TEST(fleeting_layers_keep_the_cost)
 {
     uint64_t expanded[2] = { 0 };
-    for (unsigned round = 0; round < (test_is_sanitized() ? 6 : 30); round++) {
+    for (unsigned round = 0; round < 30; round += test_is_sanitized() ? 5 : 1) {
         spw_puzzle puzzle = test_puzzle(3 + round % 2, 3, round);
         test_scramble(&puzzle, 1 + 7 * round, round);
         test_journey kept = test_search_in_legs(&spw_bae, test_open_manhattan, &puzzle, roomy, 0);

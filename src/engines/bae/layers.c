@@ -187,7 +187,7 @@ void spw_bae_show_layer(const spw_bae_search *search)
     meter->layer_forecast =
         (uint64_t)(last * last / (double)(layer_size(search, search->side, 4) + 1));
     meter->layer_states = layer_size(search, search->side, 0) / search->context.comm->ranks;
-    /* A frontier search would do well to make its own dives at this bound, which are wider. */
+    /* A frontier search is to make its own dives at this bound, which may succeed. */
     spw_notes *notes = search->search->notes;
     notes->swept_f = search->lower - 2;
     notes->swept_states = states_held(search);
